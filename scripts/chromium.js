@@ -1,0 +1,51 @@
+// Opens a page of this project in headless Chromium with WebGPU switched on.
+import fs from 'node:fs';
+import path from 'node:path';
+import { chromium } from 'playwright-core';
+import { createServer } from 'vite';
+import { root } from './paths.js';
+import { libraryPath, unpack } from './software-adapter.js';
+
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe'];
+const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
+const FLAGS = [
+  '--enable-unsafe-webgpu',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-quic',
+];
+
+/** CHROMIUM if it is set, else an installed browser, else the one that npm brought. */
+function findBrowser() {
+  const folders = (process.env.PATH ?? '').split(path.delimiter);
+  const candidates = folders.flatMap((folder) => NAMES.map((name) => path.join(folder, name)));
+  const installed = process.env.CHROMIUM ?? [...candidates, MAC_CHROME].find(fs.existsSync);
+  if (installed) return { executablePath: installed };
+  const folder = ['swiftshader.tar', 'al2023.tar', 'fonts.tar', 'chromium'].map(unpack)[0];
+  return {
+    executablePath: path.join(folder, 'chromium'),
+    env: { ...process.env, LD_LIBRARY_PATH: libraryPath(path.join(folder, 'lib')) },
+  };
+}
+
+export function launchChromium() {
+  return chromium.launch({ ...findBrowser(), args: FLAGS });
+}
+
+/** Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults. */
+export async function openPage(pathname) {
+  const server = await createServer({
+    root,
+    configFile: path.join(root, 'vite.site.config.ts'),
+    logLevel: 'error',
+    server: { host: '127.0.0.1', port: 0, hmr: false, watch: null },
+  });
+  await server.listen();
+  const browser = await launchChromium();
+  const page = await browser.newPage();
+  const errors = [];
+  page.on('pageerror', (error) => errors.push(error.message));
+  page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
+  await page.goto(new URL(pathname, server.resolvedUrls.local[0]).href);
+  return { page, errors, close: () => Promise.all([browser.close(), server.close()]) };
+}

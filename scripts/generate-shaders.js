@@ -1,0 +1,55 @@
+// Turns shaders/*.wgsl into one typed module. Bindings and uniform offsets come from reflection,
+// so a name that differs between TypeScript and WGSL is a type error.
+import fs from 'node:fs';
+import path from 'node:path';
+import { ResourceType, WgslReflect } from 'wgsl_reflect/wgsl_reflect.module.js';
+import { lastChange, root } from './paths.js';
+
+const OUTPUT = 'src/backend/gpu/shaders.generated.ts';
+const folder = path.join(root, 'shaders');
+
+/** A shader's text with its `// @include` lines resolved, and no comments or indentation. */
+function readShader(file) {
+  return fs
+    .readFileSync(path.join(folder, file), 'utf8')
+    .replace(/^\/\/ @include (\S+)/gm, (_, included) => readShader(included))
+    .replace(/\/\/(?! @unroll).*/g, '')
+    .replace(/^\s+|[ \r]+$/gm, '');
+}
+
+const scalarType = (type) => (type.format ? scalarType(type.format) : type.name);
+
+function describe(file) {
+  const source = readShader(file);
+  const [params, ...buffers] = new WgslReflect(source).getBindGroups()[0];
+  if (params.resourceType !== ResourceType.Uniform) {
+    throw new Error(`${file}: binding 0 must be the uniform parameters`);
+  }
+  const fields = params.members.map((member) => [
+    member.name,
+    member.offset,
+    scalarType(member.type),
+  ]);
+  const paramTypes = params.members.map(
+    ({ name, isArray }) => `${name}: ${isArray ? 'ArrayLike<number>' : 'number'}`,
+  );
+  const label = path.basename(file, '.wgsl');
+  const shader = {
+    label,
+    source,
+    paramBytes: params.size,
+    fields,
+    buffers: buffers.map(({ name, access }) => ({ name, writable: access === 'read_write' })),
+  };
+  const name = label.replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
+  const bufferNames = buffers.map((buffer) => `'${buffer.name}'`).join(' | ');
+  const type = `Shader<{ ${paramTypes.join('; ')} }, ${bufferNames}>`;
+  return `export const ${name}Shader: ${type} = ${JSON.stringify(shader)};\n`;
+}
+
+export function generateShaders() {
+  if (lastChange(OUTPUT) > lastChange('shaders', 'scripts/generate-shaders.js')) return;
+  const files = fs.readdirSync(folder).filter((file) => file.endsWith('.wgsl'));
+  const header = "import type { Shader } from './shader.js';\n";
+  fs.writeFileSync(path.join(root, OUTPUT), [header, ...files.map(describe)].join('\n'));
+}

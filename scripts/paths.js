@@ -1,0 +1,22 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('..', import.meta.url));
+
+/** The latest modification time of the named files, and of all files under the named folders. */
+export function lastChange(...names) {
+  const times = names.flatMap((name) => {
+    const entry = path.resolve(root, name);
+    const stats = fs.statSync(entry, { throwIfNoEntry: false });
+    if (!stats?.isDirectory()) return stats?.mtimeMs ?? 0;
+    return lastChange(...fs.readdirSync(entry).map((child) => path.join(entry, child)));
+  });
+  return Math.max(0, ...times);
+}
+
+/** Lets tests and pages import the package by name and get its sources. */
+export const sourceAliases = [
+  { find: /^trilith$/, replacement: path.join(root, 'src/index.ts') },
+  { find: /^trilith\/(\w+)$/, replacement: path.join(root, 'src/$1/index.ts') },
+];

@@ -1,0 +1,39 @@
+import { defineConfig } from 'vitest/config';
+import { sourceAliases } from './scripts/paths.js';
+
+export default defineConfig({
+  resolve: { alias: sourceAliases },
+  build: {
+    target: 'es2022',
+    minify: false,
+    lib: {
+      entry: { index: 'src/index.ts', io: 'src/io/index.ts', cli: 'src/cli/main.ts' },
+      formats: ['es'],
+    },
+    rolldownOptions: {
+      external: [/^node:/],
+      // One file per module lets users' bundlers drop whole algorithms with their kernels.
+      output: { preserveModules: true, preserveModulesRoot: 'src', entryFileNames: '[name].js' },
+    },
+  },
+  test: {
+    globalSetup: 'test/support/global-setup.js',
+    maxWorkers: 2,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    projects: [
+      {
+        extends: true,
+        test: { name: 'node', exclude: ['test/{browser,long}/**', '**/node_modules/**'] },
+      },
+      {
+        extends: true,
+        test: { name: 'browser', include: ['test/browser/*.test.js'], fileParallelism: false },
+      },
+      {
+        extends: true,
+        test: { name: 'long', include: ['test/long/*.test.js'], testTimeout: 1_800_000 },
+      },
+    ],
+  },
+});
