@@ -1,0 +1,111 @@
+import type { Dtype } from './dtype.js';
+
+/** Something that holds memory until it is told to let go. */
+export interface Resource {
+  /** Does nothing the second time. */
+  release(): void;
+}
+
+/** A column-major matrix in the memory of some backend. */
+export interface Storage extends Resource {
+  readonly rows: number;
+  readonly cols: number;
+  readonly dtype: Dtype;
+}
+
+/** A rectangle of a stored matrix, possibly seen transposed. Views copy nothing. */
+export class Block {
+  private constructor(
+    readonly storage: Storage,
+    /** The corner, in the coordinates of the storage. */
+    readonly storageRow: number,
+    readonly storageCol: number,
+    /** The shape, as the view shows it. */
+    readonly rows: number,
+    readonly cols: number,
+    readonly isTransposed: boolean,
+  ) {}
+
+  static of(storage: Storage): Block {
+    return new Block(storage, 0, 0, storage.rows, storage.cols, false);
+  }
+
+  get isEmpty(): boolean {
+    return this.rows === 0 || this.cols === 0;
+  }
+
+  get transposed(): Block {
+    const { storage, storageRow, storageCol, rows, cols, isTransposed } = this;
+    return new Block(storage, storageRow, storageCol, cols, rows, !isTransposed);
+  }
+
+  /** The block at (row, col); it reaches the edges unless a size is given. */
+  view(row: number, col: number, rows = this.rows - row, cols = this.cols - col): Block {
+    if (!(Math.min(row, col, rows, cols, this.rows - row - rows, this.cols - col - cols) >= 0)) {
+      throw new RangeError(`${rows}×${cols} at (${row}, ${col}) leaves ${this.rows}×${this.cols}`);
+    }
+    const { storage, storageRow, storageCol, isTransposed } = this;
+    return isTransposed
+      ? new Block(storage, storageRow + col, storageCol + row, rows, cols, true)
+      : new Block(storage, storageRow + row, storageCol + col, rows, cols, false);
+  }
+
+  rowRange(from: number, to = this.rows): Block {
+    return this.view(from, 0, to - from, this.cols);
+  }
+
+  colRange(from: number, to = this.cols): Block {
+    return this.view(0, from, this.rows, to - from);
+  }
+
+  /** The first `count` rows (or all, if there are fewer) and the rest. */
+  splitRows(count: number): [Block, Block] {
+    const at = Math.min(count, this.rows);
+    return [this.rowRange(0, at), this.rowRange(at)];
+  }
+
+  /** The first `count` columns (or all, if there are fewer) and the rest. */
+  splitCols(count: number): [Block, Block] {
+    const at = Math.min(count, this.cols);
+    return [this.colRange(0, at), this.colRange(at)];
+  }
+
+  /** The four blocks [a11 a12; a21 a22] around a leading square of this order. */
+  quadrants(order: number): Quadrants {
+    return {
+      a11: this.view(0, 0, order, order),
+      a12: this.view(0, order, order),
+      a21: this.view(order, 0, this.rows - order, order),
+      a22: this.view(order, order),
+    };
+  }
+}
+
+export interface Quadrants {
+  a11: Block;
+  a12: Block;
+  a21: Block;
+  a22: Block;
+}
+
+/** One step down the diagonal: the quadrants of what remains from (start, start) on. */
+export interface DiagonalStep extends Quadrants {
+  start: number;
+  end: number;
+  /** a11 above a21. */
+  panel: Block;
+  /** a12 above a22. */
+  right: Block;
+}
+
+export function diagonalSteps(a: Block, blockSize: number): DiagonalStep[] {
+  const steps: DiagonalStep[] = [];
+  const order = Math.min(a.rows, a.cols);
+  for (let start = 0; start < order; start += blockSize) {
+    const end = Math.min(order, start + blockSize);
+    const rest = a.view(start, start);
+    const [panel, right] = rest.splitCols(end - start);
+    steps.push({ start, end, panel, right, ...rest.quadrants(end - start) });
+  }
+  return steps;
+}

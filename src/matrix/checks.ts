@@ -1,0 +1,52 @@
+import { ArgumentError, NonFiniteError, ShapeError } from '../errors.js';
+import { columnData, type Dense } from './dense.js';
+
+interface Shape {
+  readonly rows: number;
+  readonly cols: number;
+}
+
+export function shapeText({ rows, cols }: Shape): string {
+  return `${rows}×${cols}`;
+}
+
+export function checkDimensions(rows: unknown, cols: unknown): void {
+  if ([rows, cols].every((size) => Number.isInteger(size) && (size as number) >= 0)) return;
+  throw new ShapeError(
+    `A matrix cannot be ${String(rows)}×${String(cols)}: dimensions are whole numbers from 0 up.`,
+  );
+}
+
+export function checkSquare(a: Shape, caller: string, advice = ''): void {
+  if (a.rows === a.cols) return;
+  throw new ShapeError(
+    `${caller} needs a square matrix, but got ${shapeText(a)}. ${advice}`.trim(),
+  );
+}
+
+export function checkRows(b: Shape, rows: number, name = 'b'): void {
+  if (b.rows === rows) return;
+  throw new ShapeError(`${name} has ${b.rows} rows, but the matrix calls for ${rows}.`);
+}
+
+/** Lets `undefined` and the listed values through. */
+export function checkChoice<T>(name: string, value: T | undefined, choices: readonly T[]): void {
+  if (value === undefined || choices.includes(value)) return;
+  const listed = choices.map((choice) => JSON.stringify(choice)).join(', ');
+  throw new ArgumentError(`${name} must be one of ${listed}, but is ${JSON.stringify(value)}.`);
+}
+
+/** Lets whole numbers from `min` to `max` through. */
+export function checkInteger(name: string, value: number, min: number, max = Infinity): void {
+  if (Number.isInteger(value) && value >= min && value <= max) return;
+  const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
+  throw new ArgumentError(`${name} must be a whole number ${range}, but is ${String(value)}.`);
+}
+
+/** The error for the first such entry from `firstCol` on; there must be one. */
+export function nonFiniteEntry(matrix: Dense, name: string, firstCol = 0): NonFiniteError {
+  const data = columnData(matrix, firstCol, matrix.cols);
+  const index = data.findIndex((value) => !Number.isFinite(value));
+  const col = firstCol + Math.floor(index / matrix.rows);
+  return new NonFiniteError(name, index % matrix.rows, col, data[index]);
+}

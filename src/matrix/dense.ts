@@ -1,0 +1,64 @@
+import type { Dtype, RealArray } from './dtype.js';
+
+/** Column-major entries with no padding, on the JavaScript heap or in WebAssembly memory. */
+export interface Dense {
+  readonly rows: number;
+  readonly cols: number;
+  readonly dtype: Dtype;
+  /** Read it afresh after an allocation or an await: WebAssembly memory may have moved. */
+  readonly data: RealArray;
+}
+
+/** The entries of columns `from` up to `to`, without a copy. */
+export function columnData({ rows, data }: Dense, from: number, to = from + 1): RealArray {
+  return data.subarray(from * rows, to * rows);
+}
+
+/** Columns `from` up to `to` as a matrix that shares the entries. */
+export function denseColumns(whole: Dense, from: number, to: number): Dense {
+  return {
+    rows: whole.rows,
+    cols: to - from,
+    dtype: whole.dtype,
+    get data() {
+      return columnData(whole, from, to);
+    },
+  };
+}
+
+export function diagonalOf({ rows, cols, data }: Dense): Float64Array {
+  const diagonal = new Float64Array(Math.min(rows, cols));
+  for (let i = 0; i < diagonal.length; i++) diagonal[i] = data[i * (rows + 1)];
+  return diagonal;
+}
+
+/** The largest magnitude, or NaN if there is one. */
+export function maxAbs(values: ArrayLike<number>): number {
+  let max = 0;
+  for (let i = 0; i < values.length; i++) max = Math.max(max, Math.abs(values[i]));
+  return max;
+}
+
+/** Consecutive ranges [from, to) of at most `size` that cover 0 up to `length`. */
+export function ranges(length: number, size: number): [number, number][] {
+  const all: [number, number][] = [];
+  for (let from = 0; from < length; from += size) all.push([from, Math.min(length, from + size)]);
+  return all;
+}
+
+/** Ranges of whole columns that hold about `entries` entries each. */
+export function columnRanges(
+  { rows, cols }: { rows: number; cols: number },
+  entries: number,
+): [number, number][] {
+  return ranges(cols, Math.max(1, Math.floor(entries / rows)));
+}
+
+export function roundUp(value: number, multiple: number): number {
+  return Math.ceil(value / multiple) * multiple;
+}
+
+/** The largest multiple that fits in `value`, but at least one. */
+export function roundDown(value: number, multiple: number): number {
+  return Math.max(1, Math.floor(value / multiple)) * multiple;
+}

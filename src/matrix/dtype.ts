@@ -1,0 +1,36 @@
+import { LimitError } from '../errors.js';
+
+/** The number format of a matrix: IEEE single or double precision. */
+export type Dtype = 'f32' | 'f64';
+
+/** The typed arrays that hold entries. */
+export type RealArray = Float32Array | Float64Array;
+
+export const BYTES: Record<Dtype, number> = { f32: 4, f64: 8 };
+
+/** The unit roundoff u, half the spacing of the numbers above 1. */
+export const ROUNDOFF: Record<Dtype, number> = { f32: 2 ** -24, f64: 2 ** -53 };
+
+/** The most entries of one matrix: 4 GiB in f64, all that WebAssembly can address. */
+export const MAX_ENTRIES = 2 ** 29;
+
+export function dtypeOf(data: unknown): Dtype {
+  return data instanceof Float32Array ? 'f32' : 'f64';
+}
+
+export function checkSize(rows: number, cols: number): void {
+  if (Math.max(rows * cols, rows, cols) <= MAX_ENTRIES) return;
+  throw new LimitError(
+    `A dense ${rows}×${cols} matrix is too large: the limit is ${MAX_ENTRIES} entries.`,
+  );
+}
+
+/** A zeroed array for a matrix of this size. */
+export function allocateEntries(rows: number, cols: number, dtype: Dtype): RealArray {
+  checkSize(rows, cols);
+  try {
+    return new (dtype === 'f32' ? Float32Array : Float64Array)(rows * cols);
+  } catch (cause) {
+    throw new LimitError(`There is not enough memory for a ${rows}×${cols} matrix.`, { cause });
+  }
+}

@@ -1,0 +1,58 @@
+// Scaling by a power of two changes no digit, so it is the only kind that Trilith uses.
+
+const bits = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8));
+
+/** 2 to the power `exponent`, which must be from −1022 to 1023. */
+function normalPower(exponent: number): number {
+  bits.setUint32(0, (exponent + 1023) << 20);
+  bits.setUint32(4, 0);
+  return bits.getFloat64(0);
+}
+
+/** value·2^exponent, also where 2^exponent itself is out of range. */
+export function timesPowerOfTwo(value: number, exponent: number): number {
+  for (; exponent > 1000; exponent -= 1000) value *= 2 ** 1000;
+  for (; exponent < -1000; exponent += 1000) value *= 2 ** -1000;
+  return value * normalPower(exponent);
+}
+
+/** The e with 2^e ≤ |value| < 2^(e+1); 0 for zero. */
+export function exponentOf(value: number): number {
+  if (value === 0) return 0;
+  bits.setFloat64(0, value);
+  const biased = (bits.getUint32(0) >>> 20) & 0x7ff;
+  return biased === 0 ? exponentOf(value * 2 ** 64) - 64 : biased - 1023;
+}
+
+/** Entry (i, j) is multiplied by 2^(rows[i] + cols[j]). A missing list stands for zeros. */
+export interface Scaling {
+  readonly rows?: Int32Array;
+  readonly cols?: Int32Array;
+}
+
+export function negated(exponents: Int32Array | undefined): Int32Array | undefined {
+  return exponents?.map((exponent) => -exponent);
+}
+
+/** value·2^exponent, for a quantity such as a norm that may overflow where entries do not. */
+export interface WideNumber {
+  readonly value: number;
+  readonly exponent: number;
+}
+
+/** The exponent that brings a column's largest entry to about 1 once its rows are scaled. */
+export function normalizingShift(column: ArrayLike<number>, rowExponents: Int32Array): number {
+  let top = -Infinity;
+  for (let i = 0; i < column.length; i++) {
+    if (column[i] !== 0) top = Math.max(top, exponentOf(column[i]) + rowExponents[i]);
+  }
+  return top === -Infinity ? 0 : -top;
+}
+
+/** 2^exponents[i], all divided by the largest of them. */
+export function relativePowers(exponents: Int32Array): { powers: Float64Array; top: number } {
+  const top = exponents.reduce((most, exponent) => Math.max(most, exponent), exponents[0] ?? 0);
+  const powers = new Float64Array(exponents.length);
+  for (let i = 0; i < powers.length; i++) powers[i] = timesPowerOfTwo(1, exponents[i] - top);
+  return { powers, top };
+}
