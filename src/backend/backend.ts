@@ -1,0 +1,60 @@
+import type { Block } from '../matrix/block.js';
+import type { Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
+import type { Scope } from './scope.js';
+
+/** One triangle of a block as its view shows it, the diagonal included. */
+export type Triangle = 'lower' | 'upper';
+
+export interface TrsmOptions {
+  /** Solve T·X = B (`'left'`, the default) or X·T = B. */
+  side?: 'left' | 'right';
+  triangle: Triangle;
+  /** Take the diagonal as ones, and never read it. */
+  unitDiagonal?: boolean;
+}
+
+/**
+ * The operations that every algorithm is written in. They take effect in the order of the calls,
+ * and all but `read` and `finish` only enqueue. A result may share its storage with an operand,
+ * but must not overlap it. With beta 0 the old result is never read. With a `triangle`, the other
+ * entries of the result are left as they are.
+ */
+export interface Backend {
+  readonly engine: Engine;
+  readonly dtype: Dtype;
+  readonly scope: Scope;
+
+  /** A new matrix with unspecified contents, which the scope frees unless it is kept. */
+  allocate(rows: number, cols: number): Block;
+  free(...blocks: Block[]): void;
+
+  /** `source` has the backend's dtype, and may be reused as soon as this returns. */
+  write(source: Dense, target: Block): void;
+  /** Resolves once `target` holds the block as it is at this point in the queue. */
+  read(source: Block, target: Dense): Promise<void>;
+  /** Starts what is enqueued, where that can run beside the calling thread. */
+  flush(): void;
+  /** Resolves once all that is enqueued is sure to take effect, without reading anything back. */
+  finish(): Promise<void>;
+
+  copy(source: Block, target: Block, triangle?: Triangle): void;
+  fill(target: Block, value: number, diagonal?: number, triangle?: Triangle): void;
+  /** B = alpha·A + beta·B */
+  add(alpha: number, a: Block, beta: number, b: Block): void;
+  /** Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views. */
+  swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void;
+  /** C = alpha·A·B + beta·C */
+  gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void;
+  /** Overwrites B with the solution of a triangular system. */
+  trsm(t: Block, b: Block, options: TrsmOptions): void;
+}
+
+/** A place to compute. It outlives calls, and opens a backend for each. */
+export interface Engine {
+  readonly kind: 'gpu' | 'cpu';
+  readonly dtype: Dtype;
+  /** The panel width that suits a factorization of this order. */
+  blockSize(order: number): number;
+  open(scope: Scope): Backend;
+}

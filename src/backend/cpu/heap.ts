@@ -1,0 +1,87 @@
+// The one WebAssembly memory that all kernel modules share, and its allocator.
+import { LimitError } from '../../errors.js';
+import { roundUp } from '../../matrix/dense.js';
+
+const PAGE = 65536;
+const ALIGNMENT = 64;
+/** The kernels' fixed scratch areas (kernels/lib/workspace.ts) lie below this address. */
+const RESERVED = 3 * 2 ** 20;
+
+interface Gap {
+  start: number;
+  end: number;
+}
+
+class Heap {
+  readonly memory = new WebAssembly.Memory({ initial: RESERVED / PAGE + 16 });
+  /** `memory.buffer` is a slow getter. */
+  buffer = this.memory.buffer;
+  bytesInUse = 0;
+  peakBytes = 0;
+  /** In address order; the last one is endless. */
+  private readonly gaps: Gap[] = [{ start: RESERVED, end: Infinity }];
+
+  allocate(bytes: number): number {
+    const size = padded(bytes);
+    const index = this.gaps.findIndex(({ start, end }) => end - start >= size);
+    const gap = this.gaps[index];
+    const address = gap.start;
+    if (address + size > this.buffer.byteLength) this.growTo(address + size, bytes);
+    gap.start += size;
+    if (gap.start === gap.end) this.gaps.splice(index, 1);
+    this.bytesInUse += size;
+    this.peakBytes = Math.max(this.peakBytes, this.bytesInUse);
+    return address;
+  }
+
+  free(address: number, bytes: number): void {
+    const end = address + padded(bytes);
+    const index = this.gaps.findIndex(({ start }) => start >= end);
+    const after = this.gaps[index];
+    const before = index > 0 && this.gaps[index - 1].end === address && this.gaps[index - 1];
+    if (after.start === end) {
+      after.start = before ? before.start : address;
+      if (before) this.gaps.splice(index - 1, 1);
+    } else if (before) before.end = end;
+    else this.gaps.splice(index, 0, { start: address, end });
+    this.bytesInUse -= end - address;
+  }
+
+  private growTo(end: number, requested: number): void {
+    try {
+      this.memory.grow(Math.ceil((end - this.buffer.byteLength) / PAGE));
+    } catch (cause) {
+      const [more, used] = [requested, this.bytesInUse].map((bytes) => Math.ceil(bytes / 2 ** 20));
+      throw new LimitError(
+        `WebAssembly memory (4 GiB at most) has no room for ${more} MiB beside the ${used} MiB ` +
+          'in use. Dispose of factorizations that are no longer needed, or use a smaller matrix.',
+        { cause },
+      );
+    }
+    this.buffer = this.memory.buffer;
+  }
+}
+
+function padded(bytes: number): number {
+  return roundUp(bytes || 1, ALIGNMENT);
+}
+
+let shared: Heap | undefined;
+
+export function heap(): Heap {
+  return (shared ??= new Heap());
+}
+
+/** Lends a kernel a list of integers, and copies back what it wrote there. */
+export function withIntegers<T>(values: Int32Array, use: (address: number) => T): T {
+  const address = heap().allocate(values.byteLength);
+  const view = (): Int32Array => new Int32Array(heap().buffer, address, values.length);
+  try {
+    view().set(values);
+    const result = use(address);
+    values.set(view());
+    return result;
+  } finally {
+    heap().free(address, values.byteLength);
+  }
+}

@@ -1,0 +1,88 @@
+// Finds WebGPU in a browser, in Deno or in Node, and gets a device from it.
+import { DeviceError } from '../../errors.js';
+
+/** The GPU behind a context. */
+export interface AdapterInfo {
+  /** Vendor and model, as far as the browser reveals them. */
+  readonly name: string;
+  /** Whether the shaders run on the CPU. Its timings say nothing about real GPUs. */
+  readonly isSoftware: boolean;
+}
+
+/** Dawn shuts down when this object is collected, so it stays referenced. */
+let nodeGpu: Promise<GPU> | undefined;
+
+async function loadNodeGpu(): Promise<GPU> {
+  // In a variable, so that bundlers leave the optional package alone.
+  const name = 'webgpu';
+  try {
+    const dawn = (await import(/* @vite-ignore */ /* webpackIgnore: true */ name)) as {
+      create(flags: string[]): GPU;
+    };
+    return dawn.create([]);
+  } catch (cause) {
+    throw new DeviceError('In Node, WebGPU needs the package webgpu: npm install webgpu.', {
+      cause,
+    });
+  }
+}
+
+async function findGpu(): Promise<GPU> {
+  if (globalThis.navigator?.gpu) return navigator.gpu;
+  if (globalThis.process?.versions?.node) return (nodeGpu ??= loadNodeGpu());
+  throw new DeviceError('This browser offers no WebGPU here; it needs HTTPS or localhost.');
+}
+
+/** A device with the largest buffers that the best adapter allows. */
+export async function requestDevice(): Promise<GPUDevice> {
+  const gpu = await findGpu();
+  try {
+    const adapter = await gpu.requestAdapter({ powerPreference: 'high-performance' });
+    if (!adapter) throw new DeviceError('WebGPU found no adapter on this machine.');
+    const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+    return await adapter.requestDevice({
+      requiredLimits: { maxBufferSize, maxStorageBufferBindingSize },
+    });
+  } catch (cause) {
+    throw asDeviceError(cause, 'WebGPU gave no device');
+  }
+}
+
+export function describeAdapter(device: GPUDevice): AdapterInfo {
+  const info: Partial<GPUAdapterInfo> = device.adapterInfo ?? {};
+  const name = info.description || [info.vendor, info.architecture].filter(Boolean).join(' ');
+  const softwareNames = /swiftshader|llvmpipe|lavapipe|basic render|warp|software/i;
+  return {
+    name: name || 'unnamed adapter',
+    isSoftware: !!info.isFallbackAdapter || softwareNames.test(`${name} ${info.architecture}`),
+  };
+}
+
+export function asDeviceError(cause: unknown, what: string): DeviceError {
+  if (cause instanceof DeviceError) return cause;
+  const detail = String((cause as { message?: string } | undefined)?.message ?? cause);
+  return new DeviceError(`${what}: ${detail.split('\n')[0]}`, { cause });
+}
+
+/** Runs `action`; the promise gives the error that the device raised for it, if any. */
+export function captureErrors(
+  device: GPUDevice,
+  action: () => void,
+): Promise<DeviceError | undefined> {
+  device.pushErrorScope('validation');
+  device.pushErrorScope('out-of-memory');
+  let thrown: unknown;
+  try {
+    action();
+  } catch (cause) {
+    thrown = cause;
+  }
+  return Promise.all([device.popErrorScope(), device.popErrorScope()]).then(
+    ([outOfMemory, invalid]) => {
+      if (outOfMemory) return asDeviceError(outOfMemory, 'The GPU ran out of memory');
+      const fault = invalid ?? thrown;
+      return fault ? asDeviceError(fault, 'The GPU refused a command') : undefined;
+    },
+    (cause) => asDeviceError(cause, 'The GPU stopped answering'),
+  );
+}

@@ -1,0 +1,78 @@
+import type { DeviceError } from '../../errors.js';
+import { roundUp } from '../../matrix/dense.js';
+import type { Meter } from '../meter.js';
+import { captureErrors } from './adapter.js';
+
+/** Up to this size buffers come in powers of two; larger ones in sixteenths of one. */
+const SMALL_BYTES = 2 ** 21;
+const MAX_IDLE_BYTES = 2 ** 27;
+
+export interface PooledBuffer {
+  readonly buffer: GPUBuffer;
+  readonly size: number;
+  readonly usage: number;
+  /** Gives the error with which its creation failed, if it did. */
+  readonly created: Promise<DeviceError | undefined>;
+  isUsable: boolean;
+}
+
+/** Reuses buffers, since making one costs far more than a dispatch. */
+export class BufferPool {
+  /** Oldest first. */
+  private idle: PooledBuffer[] = [];
+  private isClosed = false;
+
+  constructor(
+    private readonly device: GPUDevice,
+    private readonly maxBytes: number,
+    private readonly meter: Meter,
+  ) {}
+
+  acquire(bytes: number, usage: number): PooledBuffer {
+    const power = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
+    const size = Math.min(this.maxBytes, bytes > SMALL_BYTES ? roundUp(bytes, power / 16) : power);
+    const slack = size > SMALL_BYTES ? 1.25 : 4;
+    const index = this.idle.findLastIndex(
+      (idle) => idle.usage === usage && idle.size >= size && idle.size <= size * slack,
+    );
+    if (index >= 0) return this.idle.splice(index, 1)[0];
+    // Large buffers that fit no longer go first, so that they do not add to this call's peak.
+    if (size > SMALL_BYTES) this.evict((idle) => idle.usage === usage && idle.size > SMALL_BYTES);
+    return this.create(size, usage);
+  }
+
+  /** Every command that uses the buffer must have been submitted. */
+  release(pooled: PooledBuffer): void {
+    this.idle.push(pooled);
+    let excess = this.idle.reduce((bytes, { size }) => bytes + size, -MAX_IDLE_BYTES);
+    this.evict(({ size, isUsable }) => this.isClosed || !isUsable || (excess -= size) + size > 0);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.evict(() => true);
+  }
+
+  private create(size: number, usage: number): PooledBuffer {
+    let buffer!: GPUBuffer;
+    const created = captureErrors(this.device, () => {
+      buffer = this.device.createBuffer({ size, usage });
+    });
+    const pooled = { buffer, size, usage, created, isUsable: true };
+    this.meter.addDeviceBytes(size);
+    void created.then((error) => {
+      pooled.isUsable = !error;
+      if (error) this.evict(() => true);
+    });
+    return pooled;
+  }
+
+  private evict(shouldGo: (idle: PooledBuffer) => boolean): void {
+    this.idle = this.idle.filter((idle) => {
+      if (!shouldGo(idle)) return true;
+      idle.buffer?.destroy();
+      this.meter.addDeviceBytes(-idle.size);
+      return false;
+    });
+  }
+}

@@ -1,0 +1,190 @@
+import type { DeviceError } from '../../errors.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import { asDeviceError, captureErrors } from './adapter.js';
+import type { PooledBuffer } from './buffer-pool.js';
+import type { GpuEngine } from './gpu-engine.js';
+import type { Constants, Shader, ShaderParams } from './shader.js';
+import type { Slab } from './storage.js';
+import { PARAM_BYTES, paramSlot } from './submitter.js';
+import type { BindGroups, BufferCopy, Command, Dispatch } from './submitter.js';
+import { MAP_READ } from './usage.js';
+
+interface DispatchOptions {
+  workgroups: Dispatch['workgroups'];
+  constants?: Constants;
+  flops?: number;
+}
+
+/**
+ * One call's commands, batched into bounded submissions. They reach the queue in order and at
+ * once, unless a pipeline is still compiling; then they wait for it, still in order.
+ */
+export class CommandStream {
+  private batch: Command[] = [];
+  private batchFlops = 0;
+  private batchParamBytes = 0;
+  private readonly bindGroups: BindGroups = new Map();
+  /** The last of the actions that wait for a pipeline. */
+  private backlog?: Promise<void>;
+  /** The device's verdicts on what was sent, which come some time later. */
+  private verdicts: Promise<void>[] = [];
+  private readonly waiters = new Set<(reason: unknown) => void>();
+  private stopped?: { reason: unknown };
+
+  constructor(
+    private readonly engine: GpuEngine,
+    private readonly signal?: AbortSignal,
+  ) {
+    engine.watchers.add(this.stop);
+    signal?.addEventListener('abort', this.abort);
+  }
+
+  acquire(bytes: number, usage: number): PooledBuffer {
+    const pooled = this.engine.pool.acquire(bytes, usage);
+    this.expect(pooled.created);
+    return pooled;
+  }
+
+  /** Runs `release` once all commands so far are on the device's queue. */
+  retire(release: () => void): void {
+    this.flush();
+    this.inOrder(release);
+  }
+
+  dispatch<Params extends ShaderParams, Buffers extends string>(
+    shader: Shader<Params, Buffers>,
+    params: NoInfer<Params>,
+    buffers: Record<Buffers, Slab>,
+    { workgroups, constants, flops = 0 }: DispatchOptions,
+  ): void {
+    const { pipelines, tuning, meter } = this.engine;
+    const pipeline = pipelines.get(shader, constants);
+    const isFull = this.batchParamBytes + paramSlot(pipeline) > PARAM_BYTES;
+    if (isFull || this.batchFlops + flops > tuning.submissionFlops) this.flush();
+    const slabs = shader.buffers.map(({ name }) => buffers[name]);
+    this.batch.push({ pipeline, params, slabs, workgroups });
+    this.batchParamBytes += paramSlot(pipeline);
+    this.batchFlops += flops;
+    meter.gpuFlops += flops;
+  }
+
+  copyBuffer(...copy: BufferCopy['copy']): void {
+    this.batch.push({ copy });
+  }
+
+  writeBuffer(buffer: GPUBuffer, offset: number, data: RealArray): void {
+    this.flush();
+    const held = this.backlog ? data.slice() : data;
+    const { device, meter } = this.engine;
+    meter.bytesUploaded += data.byteLength;
+    this.send(() =>
+      device.queue.writeBuffer(buffer, offset, held.buffer, held.byteOffset, held.byteLength),
+    );
+  }
+
+  /** Maps a staging buffer, hands its contents to `consume`, and returns it to the pool. */
+  readBuffer(
+    staging: PooledBuffer,
+    bytes: number,
+    consume: (data: Float32Array) => void,
+  ): Promise<void> {
+    const { pool, meter } = this.engine;
+    this.flush();
+    meter.readbacks++;
+    meter.bytesDownloaded += bytes;
+    const verdicts = this.verdictsSoFar();
+    const map = async (): Promise<void> => {
+      try {
+        if (this.stopped) return;
+        await staging.buffer.mapAsync(MAP_READ, 0, bytes);
+        if (!this.stopped) consume(new Float32Array(staging.buffer.getMappedRange(0, bytes)));
+        staging.buffer.unmap();
+      } catch (cause) {
+        staging.isUsable = false;
+        // An earlier fault, if there is one, names the cause better.
+        await verdicts;
+        this.stop(asDeviceError(cause, 'The GPU returned no result'));
+      } finally {
+        pool.release(staging);
+      }
+    };
+    const mapped = new Promise((resolve) => this.inOrder(() => resolve(map())));
+    return this.unlessStopped(Promise.all([mapped, verdicts]));
+  }
+
+  flush(): void {
+    const { batch } = this;
+    if (batch.length === 0) return;
+    this.batch = [];
+    this.batchFlops = this.batchParamBytes = 0;
+    const compiling = batch.flatMap((command) =>
+      'pipeline' in command && !command.pipeline.compiled ? [command.pipeline.ready] : [],
+    );
+    this.send(() => this.engine.submitter.submit(batch, this.bindGroups), compiling);
+  }
+
+  /** Resolves once the device has accepted everything so far. */
+  finish(): Promise<void> {
+    this.flush();
+    return this.unlessStopped(this.verdictsSoFar());
+  }
+
+  /** Drops whatever has not been submitted. */
+  release(): void {
+    this.stop(undefined);
+    this.engine.watchers.delete(this.stop);
+    this.signal?.removeEventListener('abort', this.abort);
+  }
+
+  private readonly abort = (): void => this.stop(this.signal?.reason);
+
+  private readonly stop = (reason: unknown): void => {
+    this.stopped ??= { reason };
+    for (const reject of this.waiters) reject(this.stopped.reason);
+  };
+
+  private send(action: () => void, prerequisites: Promise<void>[] = []): void {
+    this.inOrder(() => {
+      if (!this.stopped) this.expect(captureErrors(this.engine.device, action));
+    }, prerequisites);
+  }
+
+  private inOrder(action: () => void, prerequisites: Promise<void>[] = []): void {
+    if (!this.backlog && prerequisites.length === 0) return action();
+    const ready = Promise.all(prerequisites).catch(this.stop);
+    const done = Promise.all([this.backlog, ready]).then(() => {
+      if (this.backlog === done) this.backlog = undefined;
+      action();
+    });
+    this.backlog = done;
+  }
+
+  private expect(verdict: Promise<DeviceError | undefined>): void {
+    this.verdicts.push(verdict.then((error) => error && this.stop(error)));
+  }
+
+  private verdictsSoFar(): Promise<void> {
+    return new Promise((resolve) =>
+      this.inOrder(() => {
+        const all = Promise.all(this.verdicts).then(() => undefined);
+        this.verdicts = [all];
+        resolve(all);
+      }),
+    );
+  }
+
+  /** Rejects the moment that the call is aborted or the device fails, so nothing hangs. */
+  private unlessStopped(work: Promise<unknown>): Promise<void> {
+    const outcome = new Promise<void>((resolve, reject) => {
+      this.waiters.add(reject);
+      if (this.stopped) this.stop(this.stopped.reason);
+      void work.then(() => {
+        this.waiters.delete(reject);
+        resolve();
+      });
+    });
+    // A caller that fails for another reason never awaits this.
+    outcome.catch(() => undefined);
+    return outcome;
+  }
+}

@@ -1,0 +1,93 @@
+import { Block } from '../../matrix/block.js';
+import type { Dense } from '../../matrix/dense.js';
+import type { Backend, Triangle, TrsmOptions } from '../backend.js';
+import { diagonalsOf, mirrored } from '../diagonals.js';
+import type { Scope } from '../scope.js';
+import { solveByHalves } from '../triangular.js';
+import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
+import { gemm } from './gemm.js';
+import type { GpuEngine } from './gpu-engine.js';
+import { swapRows } from './swap-rows.js';
+import { read, write } from './transfer.js';
+import { gpuLeafSolver } from './trsm.js';
+import { Workspace } from './workspace.js';
+
+/** The backend operations as WGSL dispatches. The kernels write untransposed results only. */
+export class GpuBackend implements Backend {
+  readonly dtype = 'f32';
+  private readonly work: Workspace;
+
+  constructor(
+    readonly engine: GpuEngine,
+    readonly scope: Scope,
+  ) {
+    this.work = scope.own(new Workspace(engine, scope.signal));
+  }
+
+  allocate(rows: number, cols: number): Block {
+    return Block.of(this.scope.own(this.work.allocate(rows, cols)));
+  }
+
+  free(...blocks: Block[]): void {
+    this.work.stream.retire(() => this.scope.free(...blocks.map(({ storage }) => storage)));
+  }
+
+  write(source: Dense, target: Block): void {
+    if (!target.isEmpty) write(this.work, source, target);
+  }
+
+  read(source: Block, target: Dense): Promise<void> {
+    return source.isEmpty ? Promise.resolve() : read(this.work, source, target);
+  }
+
+  flush(): void {
+    this.work.stream.flush();
+  }
+
+  finish(): Promise<void> {
+    return this.work.stream.finish();
+  }
+
+  copy(source: Block, target: Block, triangle?: Triangle): void {
+    if (target.isTransposed)
+      return this.copy(source.transposed, target.transposed, mirrored(triangle));
+    forEachPair(this.work, source, target, diagonalsOf(triangle), (from, to, wanted) =>
+      copyPart(this.work, from, to, wanted),
+    );
+  }
+
+  fill(target: Block, value: number, diagonal = value, triangle?: Triangle): void {
+    if (target.isTransposed)
+      return this.fill(target.transposed, value, diagonal, mirrored(triangle));
+    fill(this.work, target, value, diagonal, diagonalsOf(triangle));
+  }
+
+  add(alpha: number, a: Block, beta: number, b: Block): void {
+    if (b.isTransposed) return this.add(alpha, a.transposed, beta, b.transposed);
+    forEachPair(this.work, a, b, diagonalsOf(), (from, to) =>
+      accumulatePart(this.work, alpha, from, beta, to),
+    );
+  }
+
+  swapRows(a: Block, pivots: Int32Array, reverse = false): void {
+    if (!a.isEmpty) swapRows(this.work, a, pivots, reverse);
+  }
+
+  gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void {
+    if (c.isTransposed) {
+      return this.gemm(alpha, b.transposed, a.transposed, beta, c.transposed, mirrored(triangle));
+    }
+    if (c.isEmpty) return;
+    if (alpha !== 0 && a.cols > 0)
+      return gemm(this.work, alpha, a, b, beta, c, diagonalsOf(triangle));
+    // The sum of no slices reads nothing, but needs some other buffer to be bound.
+    const nothing = this.work.scratch('result', 1, 1);
+    forEachTile([c], diagonalsOf(triangle), Infinity, ([tile], wanted) =>
+      accumulatePart(this.work, 0, nothing, beta, tile, wanted, 0),
+    );
+  }
+
+  trsm(t: Block, b: Block, options: TrsmOptions): void {
+    solveByHalves(this, gpuLeafSolver(this.work), t, b, options);
+  }
+}

@@ -1,0 +1,64 @@
+/** A WGSL kernel with the layout that reflection found in it. */
+export interface Shader<Params, Buffers extends string> {
+  readonly label: string;
+  readonly source: string;
+  readonly paramBytes: number;
+  readonly fields: readonly [name: string, offset: number, type: 'f32' | 'i32' | 'u32'][];
+  /** Never set: it only carries the type. */
+  readonly params?: Params;
+  /** In binding order, after the parameters at binding 0. */
+  readonly buffers: readonly { name: Buffers; writable: boolean }[];
+}
+
+export type ShaderParams = Record<string, number | ArrayLike<number>>;
+export type AnyShader = Shader<ShaderParams, string>;
+
+/** New values for a shader's `const NAME = …u;` lines. */
+export type Constants = Readonly<Record<string, number>>;
+
+export function encodeParams(
+  shader: AnyShader,
+  params: ShaderParams,
+  view: DataView,
+  at: number,
+): void {
+  for (const [name, offset, type] of shader.fields) {
+    const value = params[name];
+    const values = typeof value === 'number' ? [value] : value;
+    for (let i = 0; i < values.length; i++) {
+      if (type === 'f32') view.setFloat32(at + offset + 4 * i, values[i], true);
+      else view.setInt32(at + offset + 4 * i, values[i], true);
+    }
+  }
+}
+
+/**
+ * Sets the constants and writes out the loops marked `// @unroll`. Several WGSL compilers do not
+ * unroll by themselves, and an array indexed by a variable cannot stay in registers.
+ */
+export function specialize(source: string, constants: Constants): string {
+  let text = source.replace(/const (\w+) = \d+u;/g, (line, name: string) =>
+    name in constants ? `const ${name} = ${constants[name]}u;` : line,
+  );
+  const marked = /for \(var (\w+) = 0u; \w+ < (\w+); \w+\+\+\) \{ \/\/ @unroll/;
+  for (let loop = marked.exec(text); loop; loop = marked.exec(text)) {
+    const [header, counter, bound] = loop;
+    const start = loop.index + header.length;
+    const end = closingBrace(text, start);
+    const body = text.slice(start, end);
+    const copies = Array.from(
+      { length: constants[bound] ?? parseInt(bound) },
+      (_, index) => `{ const ${counter} = ${index}u;${body}}`,
+    );
+    text = text.slice(0, loop.index) + copies.join('\n') + text.slice(end + 1);
+  }
+  return text;
+}
+
+function closingBrace(text: string, from: number): number {
+  for (let at = from, depth = 0; at < text.length; at++) {
+    if (text[at] === '{') depth++;
+    else if (text[at] === '}' && depth-- === 0) return at;
+  }
+  throw new SyntaxError('A loop marked @unroll has no end.');
+}

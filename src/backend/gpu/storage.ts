@@ -1,0 +1,96 @@
+// Device matrices as column slabs, and the cutting of blocks into parts that one binding holds.
+import type { Block, Storage } from '../../matrix/block.js';
+import { ranges } from '../../matrix/dense.js';
+
+/** Whole columns of a matrix in one binding. */
+export interface Slab {
+  /** Names the binding in the cache of bind groups. */
+  readonly id: number;
+  readonly binding: { buffer: GPUBuffer; offset: number; size: number };
+  /** The index of the slab's first entry within the binding. */
+  readonly firstEntry: number;
+}
+
+let slabCount = 0;
+
+export function makeSlab(buffer: GPUBuffer, size: number, offset = 0, firstEntry = 0): Slab {
+  return { id: slabCount++, binding: { buffer, offset, size }, firstEntry };
+}
+
+export class GpuStorage implements Storage {
+  readonly dtype = 'f32';
+
+  constructor(
+    readonly rows: number,
+    readonly cols: number,
+    /** Entries from one column to the next. */
+    readonly stride: number,
+    readonly slabCols: number,
+    readonly slabs: readonly Slab[],
+    private onRelease?: () => void,
+  ) {}
+
+  release(): void {
+    this.onRelease?.();
+    this.onRelease = undefined;
+  }
+}
+
+/** Where the entries of a block lie in its slab; all in entries. */
+export interface Region {
+  readonly slab: Slab;
+  readonly offset: number;
+  readonly down: number;
+  readonly across: number;
+}
+
+/** The block must lie within one slab. */
+export function regionOf(block: Block): Region {
+  const { stride, slabCols, slabs } = block.storage as GpuStorage;
+  const slab = slabs[Math.floor(block.storageCol / slabCols)];
+  const offset = slab.firstEntry + block.storageRow + (block.storageCol % slabCols) * stride;
+  return block.isTransposed
+    ? { slab, offset, down: stride, across: 1 }
+    : { slab, offset, down: 1, across: stride };
+}
+
+export function shareBuffer(a: Block, b: Block): boolean {
+  return regionOf(a).slab.binding.buffer === regionOf(b).slab.binding.buffer;
+}
+
+/** Whether a kernel can take the block as an array of vec4. */
+export function isQuadAligned(block: Block): boolean {
+  const { slab, offset, across } = regionOf(block);
+  const end = offset + (block.cols - 1) * across + Math.ceil(block.rows / 4) * 4;
+  return (
+    !block.isTransposed && offset % 4 === 0 && across % 4 === 0 && end * 4 <= slab.binding.size
+  );
+}
+
+/** The columns of the view at which a new slab begins. */
+export function slabCuts(block: Block): number[] {
+  const { slabCols } = block.storage as GpuStorage;
+  const cuts: number[] = [];
+  if (block.isTransposed) return cuts;
+  for (let at = slabCols - (block.storageCol % slabCols); at < block.cols; at += slabCols) {
+    cuts.push(at);
+  }
+  return cuts;
+}
+
+/** Ranges of at most `size` columns, in none of which any of these equally wide blocks changes slab. */
+export function columnParts(size: number, ...blocks: Block[]): [number, number][] {
+  const edges = [0, ...new Set(blocks.flatMap(slabCuts)), blocks[0].cols].sort((x, y) => x - y);
+  return edges
+    .slice(1)
+    .flatMap((end, index) =>
+      ranges(end - edges[index], size).map(([from, to]): [number, number] => [
+        edges[index] + from,
+        edges[index] + to,
+      ]),
+    );
+}
+
+export function rowParts(size: number, ...blocks: Block[]): [number, number][] {
+  return columnParts(size, ...blocks.map((block) => block.transposed));
+}

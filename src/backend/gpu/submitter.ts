@@ -1,0 +1,89 @@
+import { roundUp } from '../../matrix/dense.js';
+import type { Meter } from '../meter.js';
+import type { Pipeline } from './pipelines.js';
+import { encodeParams, type ShaderParams } from './shader.js';
+import type { Slab } from './storage.js';
+import { COPY_DST, UNIFORM } from './usage.js';
+
+/** The parameter bytes of one submission; each dispatch takes a multiple of 256. */
+export const PARAM_BYTES = 2 ** 16;
+
+export interface Dispatch {
+  pipeline: Pipeline;
+  params: ShaderParams;
+  slabs: Slab[];
+  workgroups: [x: number, y?: number, z?: number];
+}
+
+export interface BufferCopy {
+  copy: [source: GPUBuffer, from: number, target: GPUBuffer, to: number, bytes: number];
+}
+
+export type Command = Dispatch | BufferCopy;
+
+/** Bind groups by pipeline and buffers. A call keeps its own, so none outlives its buffers. */
+export type BindGroups = Map<string, GPUBindGroup>;
+
+export function paramSlot({ shader }: Pipeline): number {
+  return roundUp(shader.paramBytes, 256);
+}
+
+/** Encodes a batch of commands as one submission with one upload of parameters. */
+export class Submitter {
+  private readonly params = new DataView(new ArrayBuffer(PARAM_BYTES));
+  /** One buffer serves all batches, because the queue orders each write after the last batch. */
+  private readonly paramBuffer: GPUBuffer;
+
+  constructor(
+    private readonly device: GPUDevice,
+    private readonly meter: Meter,
+  ) {
+    this.paramBuffer = device.createBuffer({ size: PARAM_BYTES, usage: UNIFORM | COPY_DST });
+  }
+
+  submit(commands: Command[], bindGroups: BindGroups): void {
+    const encoder = this.device.createCommandEncoder();
+    let pass: GPUComputePassEncoder | undefined;
+    let offset = 0;
+    for (const command of commands) {
+      if ('copy' in command) {
+        pass?.end();
+        pass = undefined;
+        encoder.copyBufferToBuffer(...command.copy);
+        continue;
+      }
+      const { pipeline, params, workgroups } = command;
+      encodeParams(pipeline.shader, params, this.params, offset);
+      pass ??= encoder.beginComputePass();
+      pass.setPipeline(pipeline.compiled!);
+      pass.setBindGroup(0, this.bindGroup(command, bindGroups), [offset]);
+      pass.dispatchWorkgroups(workgroups[0], workgroups[1] ?? 1, workgroups[2] ?? 1);
+      offset += paramSlot(pipeline);
+      this.meter.dispatches++;
+    }
+    pass?.end();
+    if (offset > 0)
+      this.device.queue.writeBuffer(this.paramBuffer, 0, this.params.buffer, 0, offset);
+    this.device.queue.submit([encoder.finish()]);
+    this.meter.submissions++;
+  }
+
+  close(): void {
+    this.paramBuffer.destroy();
+  }
+
+  private bindGroup({ pipeline, slabs }: Dispatch, known: BindGroups): GPUBindGroup {
+    const key = pipeline.shader.label + slabs.map(({ id }) => id).join();
+    let group = known.get(key);
+    if (!group) {
+      const resources = [
+        { buffer: this.paramBuffer, size: pipeline.shader.paramBytes },
+        ...slabs.map(({ binding }) => binding),
+      ];
+      const entries = resources.map((resource, binding) => ({ binding, resource }));
+      group = this.device.createBindGroup({ layout: pipeline.layout, entries });
+      known.set(key, group);
+    }
+    return group;
+  }
+}

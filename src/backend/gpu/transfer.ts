@@ -1,0 +1,81 @@
+// Moves blocks between the host and the device: directly where a block is one run of memory,
+// and otherwise through a scratch buffer and the copy kernel.
+import type { Block } from '../../matrix/block.js';
+import { columnData, columnRanges, type Dense } from '../../matrix/dense.js';
+import { diagonalsOf } from '../diagonals.js';
+import { copyPart, forEachTile } from './entrywise.js';
+import { columnParts, regionOf, type Region } from './storage.js';
+import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
+import type { Workspace } from './workspace.js';
+
+const SCRATCH_ENTRIES = 2 ** 19;
+/** One readback brings at most this much, which bounds both staging memory and the copy out of it. */
+const READBACK_ENTRIES = 2 ** 23;
+
+export function write(work: Workspace, source: Dense, target: Block): void {
+  work.checkColumn(target.rows);
+  forEachRun(work, target, COPY_DST, (part, from, isDirect) => {
+    const landing = isDirect ? part : transferScratch(work, part);
+    const region = regionOf(landing);
+    const data = columnData(source, from, from + part.cols);
+    work.stream.writeBuffer(region.slab.binding.buffer, byteOffset(region), data);
+    if (!isDirect) copyAcross(work, landing, part);
+  });
+}
+
+export function read(work: Workspace, source: Block, target: Dense): Promise<void> {
+  work.checkColumn(source.rows);
+  const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
+  const readbacks = columnRanges(source, entries).map(([left, right]) => {
+    const bytes = (right - left) * source.rows * 4;
+    const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
+    forEachRun(work, source.colRange(left, right), COPY_SRC, (part, from, isDirect) => {
+      const departure = isDirect ? part : transferScratch(work, part);
+      if (!isDirect) copyAcross(work, part, departure);
+      const region = regionOf(departure);
+      const [to, size] = [from, part.cols].map((cols) => cols * source.rows * 4);
+      work.stream.copyBuffer(
+        region.slab.binding.buffer,
+        byteOffset(region),
+        staging.buffer,
+        to,
+        size,
+      );
+    });
+    return work.stream.readBuffer(staging, bytes, (data) =>
+      target.data.set(data, left * source.rows),
+    );
+  });
+  const all = Promise.all(readbacks).then(() => undefined);
+  all.catch(() => undefined);
+  return all;
+}
+
+/** Visits ranges of columns, and tells whether each can be copied as plain bytes. */
+function forEachRun(
+  work: Workspace,
+  block: Block,
+  usage: number,
+  visit: (part: Block, from: number, isDirect: boolean) => void,
+): void {
+  const { slab, down, across } = regionOf(block);
+  const isRun = !block.isTransposed && down === 1 && (across === block.rows || block.cols === 1);
+  const isDirect = isRun && (slab.binding.buffer.usage & usage) !== 0;
+  const entries = isDirect ? READBACK_ENTRIES : Math.min(SCRATCH_ENTRIES, work.scratchEntries);
+  for (const [from, to] of columnParts(Math.max(1, Math.floor(entries / block.rows)), block)) {
+    visit(block.colRange(from, to), from, isDirect);
+  }
+}
+
+function transferScratch(work: Workspace, { rows, cols }: Block): Block {
+  return work.scratch('transfer', rows, cols, rows);
+}
+
+function copyAcross(work: Workspace, source: Block, target: Block): void {
+  const pair = target.isTransposed ? [source.transposed, target.transposed] : [source, target];
+  forEachTile(pair, diagonalsOf(), Infinity, ([from, to]) => copyPart(work, from, to));
+}
+
+function byteOffset({ slab, offset }: Region): number {
+  return slab.binding.offset + offset * 4;
+}

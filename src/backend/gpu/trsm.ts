@@ -1,0 +1,43 @@
+import { roundDown } from '../../matrix/dense.js';
+import type { LeafSolver } from '../triangular.js';
+import { diagonalsOf } from '../diagonals.js';
+import { copyPart, forEachTile } from './entrywise.js';
+import { trsmShader } from './shaders.generated.js';
+import { columnParts, regionOf, slabCuts } from './storage.js';
+import type { Workspace } from './workspace.js';
+
+const LEAF_ORDER = 64;
+const COLS_PER_WORKGROUP = 64;
+const MAX_COLS = 2 ** 17;
+
+export function gpuLeafSolver(work: Workspace): LeafSolver {
+  return {
+    maxOrder: Math.min(LEAF_ORDER, roundDown(Math.sqrt(work.scratchEntries), 4)),
+    forcedCut: (b) => slabCuts(b.transposed)[0],
+    solve(t, b, isUpper, unitDiagonal) {
+      const order = t.rows;
+      const padded = Math.ceil(order / 4) * 4;
+      // An upper triangle is packed back to front, which makes it a lower one.
+      const packed = work.scratch('left', padded, padded);
+      forEachTile([t], diagonalsOf(), Infinity, ([tile], _, row, col) => {
+        const [top, left] = isUpper
+          ? [order - row - tile.rows, order - col - tile.cols]
+          : [row, col];
+        copyPart(work, tile, packed.view(top, left, tile.rows, tile.cols), undefined, isUpper);
+      });
+      for (const [from, to] of columnParts(MAX_COLS, b)) {
+        const { slab, offset, down, across } = regionOf(b.colRange(from, to));
+        const cols = to - from;
+        const walk = isUpper
+          ? { offset: offset + (order - 1) * down, down: -down }
+          : { offset, down };
+        work.stream.dispatch(
+          trsmShader,
+          { order, cols, ...walk, across, triangleStride: padded / 4, unitDiagonal: +unitDiagonal },
+          { triangle: regionOf(packed).slab, b: slab },
+          { workgroups: [Math.ceil(cols / COLS_PER_WORKGROUP)], flops: order * order * cols },
+        );
+      }
+    },
+  };
+}
