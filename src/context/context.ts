@@ -1,0 +1,118 @@
+import type { Engine } from '../backend/backend.js';
+import { cpuEngine } from '../backend/cpu/cpu-backend.js';
+import type { AdapterInfo } from '../backend/gpu/adapter.js';
+import { GpuEngine } from '../backend/gpu/gpu-engine.js';
+import { Meter } from '../backend/meter.js';
+import { ArgumentError, DeviceError } from '../errors.js';
+import { checkChoice, checkInteger } from '../matrix/checks.js';
+import type { Dtype } from '../matrix/dtype.js';
+
+/** The settings of {@link createContext}. */
+export interface ContextOptions {
+  /**
+   * `'auto'` (the default) picks the faster backend for each call. `'gpu'` sends all f32 work to
+   * the GPU, and fails without an adapter. `'cpu'` never touches WebGPU.
+   */
+  backend?: 'auto' | 'gpu' | 'cpu';
+  /** Your own device. Its limits are respected, and it is never destroyed. */
+  device?: GPUDevice;
+  /** The panel width of the blocked algorithms. */
+  blockSize?: number;
+  /** A limit in bytes on one GPU buffer, below the device's own. At least 256. */
+  maxBindingSize?: number;
+}
+
+/** Where calls run. Make one with {@link createContext} and pass it as the option `context`. */
+export interface Context extends Disposable {
+  readonly backend: 'auto' | 'gpu' | 'cpu';
+  /** Undefined if there is no GPU, or the backend is `'cpu'`. */
+  readonly adapter: AdapterInfo | undefined;
+  /** Frees the GPU memory, with any factors in it. */
+  dispose(): void;
+}
+
+/** Below this much work a real GPU's latency outweighs its speed. */
+const CROSSOVER_FLOPS = 3e8;
+
+/** The context as the library sees it. */
+export class Runtime implements Context {
+  readonly backend: Context['backend'];
+  readonly meter = new Meter();
+  readonly cpu: Record<Dtype, Engine>;
+  private current?: GpuEngine;
+  private request?: Promise<GpuEngine>;
+  private isDisposed = false;
+
+  constructor(private readonly options: ContextOptions = {}) {
+    const { backend = 'auto', blockSize, maxBindingSize, device } = options;
+    checkChoice('backend', backend, ['auto', 'gpu', 'cpu']);
+    if (blockSize !== undefined) checkInteger('blockSize', blockSize, 1);
+    if (maxBindingSize !== undefined) checkInteger('maxBindingSize', maxBindingSize, 256);
+    if (device !== undefined && typeof device?.createBuffer !== 'function') {
+      throw new ArgumentError('device must be a GPUDevice.');
+    }
+    this.backend = backend;
+    this.cpu = { f32: cpuEngine('f32', blockSize), f64: cpuEngine('f64', blockSize) };
+  }
+
+  get adapter(): AdapterInfo | undefined {
+    return this.current?.adapter;
+  }
+
+  /** The GPU; after a loss, a fresh one if the context may ask for its own. */
+  async gpu(): Promise<GpuEngine> {
+    this.checkAlive();
+    if (this.backend === 'cpu') throw new DeviceError("A context with backend 'cpu' has no GPU.");
+    if (this.current?.loss && !this.options.device) this.current = this.request = undefined;
+    const engine = await (this.request ??= GpuEngine.create(this.options, this.meter));
+    if (this.isDisposed) engine.dispose();
+    return (this.current = engine);
+  }
+
+  /** Where to do this much work in this precision. */
+  async engineFor(dtype: Dtype, flops: number): Promise<Engine> {
+    this.checkAlive();
+    if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
+    if (this.backend === 'gpu') return this.gpu();
+    if (flops < CROSSOVER_FLOPS) return this.cpu.f32;
+    const gpu = await this.gpu().catch(() => undefined);
+    return gpu && !gpu.adapter.isSoftware ? gpu : this.cpu.f32;
+  }
+
+  dispose(): void {
+    this.isDisposed = true;
+    this.current?.dispose();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  private checkAlive(): void {
+    if (this.isDisposed) throw new ArgumentError('This context was disposed of; create a new one.');
+  }
+}
+
+/**
+ * Makes a context. Calls that are given none share a default one with backend `'auto'`.
+ *
+ * @throws {DeviceError} if the backend is `'gpu'` and there is no adapter.
+ * @example
+ * const context = await createContext({ backend: 'cpu' });
+ * const { info } = await solve([[2, 1], [0, 3]], [3, 3], { context });
+ * info.backend; // => 'cpu'
+ */
+export async function createContext(options: ContextOptions = {}): Promise<Context> {
+  const runtime = new Runtime({ ...options });
+  if (runtime.backend === 'gpu') await runtime.gpu();
+  if (runtime.backend === 'auto') await runtime.gpu().catch(() => undefined);
+  return runtime;
+}
+
+let shared: Runtime | undefined;
+
+export async function runtimeOf(context: Context | Promise<Context> | undefined): Promise<Runtime> {
+  const given = (await context) ?? (shared ??= new Runtime());
+  if (given instanceof Runtime) return given;
+  throw new ArgumentError('context must come from createContext.');
+}

@@ -1,0 +1,97 @@
+import type { Backend, Engine } from '../backend/backend.js';
+import { Scope } from '../backend/scope.js';
+import { DeviceError } from '../errors.js';
+import type { Dtype } from '../matrix/dtype.js';
+import { runtimeOf, type Runtime } from './context.js';
+import type { ComputeOptions, Info } from './options.js';
+import { rising, type Progress } from './progress.js';
+
+/** One attempt at one call: its backends, its memory and its progress. */
+export class Job {
+  readonly scope: Scope;
+  private readonly backends = new Map<Engine, Backend>();
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly engine: Engine,
+    readonly progress: Progress,
+    signal?: AbortSignal,
+    /** Why this is not the first attempt. */
+    readonly fallback?: string,
+  ) {
+    this.scope = new Scope(signal);
+  }
+
+  /** The backend that was chosen for this call. */
+  get backend(): Backend {
+    return this.on(this.engine);
+  }
+
+  cpu(dtype: Dtype): Backend {
+    return this.on(this.runtime.cpu[dtype]);
+  }
+
+  on(engine: Engine): Backend {
+    if (!this.backends.has(engine)) this.backends.set(engine, engine.open(this.scope));
+    return this.backends.get(engine)!;
+  }
+
+  info(method: string): Info {
+    const precision = this.engine.dtype === 'f32' ? 'single' : 'double';
+    return withFallback({ backend: this.engine.kind, precision, method }, [this.fallback]);
+  }
+
+  /** Runs `work`, and frees all that it did not keep, however it ends. */
+  async run<T>(work: (job: Job) => Promise<T>): Promise<T> {
+    try {
+      this.scope.signal?.throwIfAborted();
+      this.progress(0);
+      const result = await work(this);
+      this.progress(1);
+      return result;
+    } finally {
+      this.scope.close();
+    }
+  }
+}
+
+export function withFallback(info: Info, reasons: (string | undefined)[]): Info {
+  const fallback = reasons.filter(Boolean).join('; ');
+  return fallback ? { ...info, fallback } : info;
+}
+
+/** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
+export async function compute<T>(
+  { context, signal, onProgress }: ComputeOptions,
+  dtype: Dtype,
+  flops: number,
+  work: (job: Job) => Promise<T>,
+): Promise<T> {
+  const runtime = await runtimeOf(context);
+  const engine = await abortable(runtime.engineFor(dtype, flops), signal);
+  const progress = rising(onProgress);
+  try {
+    return await new Job(runtime, engine, progress, signal).run(work);
+  } catch (error) {
+    const canRetry = runtime.backend === 'auto' && engine.kind === 'gpu';
+    if (!(canRetry && error instanceof DeviceError)) throw error;
+    const cpu = await runtime.engineFor(dtype, 0);
+    return new Job(runtime, cpu, progress, signal, error.message).run(work);
+  }
+}
+
+/** Settles as `promise` does, or with the signal's reason if that comes first. */
+export async function abortable<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T> {
+  if (!signal) return promise;
+  let onAbort!: () => void;
+  const aborted = new Promise<void>((resolve) => (onAbort = resolve));
+  signal.addEventListener('abort', onAbort);
+  if (signal.aborted) onAbort();
+  try {
+    await Promise.race([promise, aborted]);
+  } finally {
+    signal.removeEventListener('abort', onAbort);
+  }
+  signal.throwIfAborted();
+  return promise;
+}

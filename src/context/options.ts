@@ -1,0 +1,45 @@
+import { ArgumentError } from '../errors.js';
+import { checkChoice } from '../matrix/checks.js';
+import type { Dtype } from '../matrix/dtype.js';
+import type { Context } from './context.js';
+
+/** The options that every long-running call takes. */
+export interface RunOptions {
+  /** Aborts the call, which then rejects with the signal's reason and frees what it held. */
+  signal?: AbortSignal;
+  /** Gets a rising fraction from 0 to 1. */
+  onProgress?: (fraction: number) => void;
+}
+
+/** The options that every computing function takes. */
+export interface ComputeOptions extends RunOptions {
+  context?: Context | Promise<Context>;
+  /** By default that of the input: single if all of it is f32, and double otherwise. */
+  precision?: 'single' | 'double';
+}
+
+/** What produced an answer. */
+export interface Info {
+  /** Where the O(n³) work ran. */
+  readonly backend: 'gpu' | 'cpu';
+  /** `'mixed'` is a double-precision answer refined from single-precision factors. */
+  readonly precision: 'single' | 'mixed' | 'double';
+  readonly method: string;
+  /** Why the first choice was left, if it was. */
+  readonly fallback?: string;
+}
+
+export function checkOptions(options: RunOptions): void {
+  if (typeof options !== 'object' || options === null) {
+    throw new ArgumentError(`The options must be an object, but are ${String(options)}.`);
+  }
+  options.signal?.throwIfAborted();
+}
+
+export function resultDtype(options: ComputeOptions, ...inputs: { dtype: Dtype }[]): Dtype {
+  checkOptions(options);
+  const { precision } = options;
+  checkChoice('precision', precision, ['single', 'double']);
+  if (precision) return precision === 'single' ? 'f32' : 'f64';
+  return inputs.every(({ dtype }) => dtype === 'f32') ? 'f32' : 'f64';
+}

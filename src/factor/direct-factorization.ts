@@ -1,0 +1,132 @@
+import type { Backend } from '../backend/backend.js';
+import { Holding } from '../context/holding.js';
+import type { Job } from '../context/job.js';
+import type { RunOptions } from '../context/options.js';
+import { finished } from '../context/staging.js';
+import { SingularMatrixError } from '../errors.js';
+import { checkRows, checkSquare } from '../matrix/checks.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import type { Scaling, WideNumber } from '../matrix/powers.js';
+import { convertColumns } from '../panel/convert.js';
+import { surveyInput } from '../panel/survey.js';
+import { Determinant, type LogDeterminant } from './determinant.js';
+import { Factorization } from './factorization.js';
+import { estimateNorms } from './norm-estimate.js';
+import { substituteScaled, type SquareFactors } from './square-factors.js';
+
+/** The options of a factorization's own `solve`. */
+export interface SubstituteOptions extends RunOptions {
+  /** Solve Aᵀ·x = b. */
+  transpose?: boolean;
+}
+
+/** Factors of A with what is known of A itself. */
+export interface FactoredMatrix<Factors extends SquareFactors = SquareFactors> {
+  readonly factors: Factors;
+  /** What was done to A before it was factored. */
+  readonly scaling: Scaling;
+  /** ‖A‖₁ */
+  readonly norm: WideNumber;
+}
+
+/** What LU, Cholesky and LDLᵀ have in common. Nothing here is refined; for that, see `factorize`. */
+export abstract class DirectFactorization<
+  Factors extends SquareFactors = SquareFactors,
+> extends Factorization {
+  /** @internal */
+  protected state: FactoredMatrix<Factors>;
+
+  /** @internal */
+  constructor(job: Job, method: string, state: FactoredMatrix<Factors>) {
+    super(new Holding(job, [state.factors.packed.storage]), job.info(method));
+    this.state = state;
+  }
+
+  /**
+   * Solves A·x = b at the precision of the factors.
+   * @throws {SingularMatrixError} if a pivot is zero, or nothing but rounding error.
+   */
+  solve<B extends MatrixLike | VectorLike>(
+    b: B,
+    options: SubstituteOptions = {},
+  ): Promise<SolutionOf<B>> {
+    return this.useSquare('solve', options, async (job) => {
+      const operand = await readOperand(b, 'b');
+      checkRows(operand.matrix, this.state.factors.packed.rows);
+      await surveyInput(job.scope, operand.matrix, 'b');
+      return shapedLike<B>(operand, await this.substitute(job, operand.matrix, options.transpose));
+    });
+  }
+
+  /** A⁻¹. To solve a system, `solve` is faster and more accurate. */
+  inverse(options: RunOptions = {}): Promise<Matrix> {
+    return this.useSquare('inverse', options, (job) => {
+      const { rows, storage } = this.state.factors.packed;
+      return this.substitute(job, Matrix.identity(rows, storage));
+    });
+  }
+
+  /** The determinant, which is ±Infinity or 0 outside the range of f64; see `logDet`. */
+  async det(options: RunOptions = {}): Promise<number> {
+    return (await this.determinant('det', options)).value;
+  }
+
+  /** The sign and natural logarithm of the determinant. It cannot overflow. */
+  async logDet(options: RunOptions = {}): Promise<LogDeterminant> {
+    return (await this.determinant('logDet', options)).logarithm;
+  }
+
+  /** An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. */
+  rcond(options: RunOptions = {}): Promise<number> {
+    return this.useSquare('rcond', options, (job) => this.estimateRcond(job.backend));
+  }
+
+  private useSquare<T>(
+    caller: string,
+    options: RunOptions,
+    work: (job: Job) => Promise<T>,
+  ): Promise<T> {
+    return this.holding.use(options, (job) => {
+      checkSquare(this.state.factors.packed, caller, 'For a least-squares solution, use lstsq.');
+      return work(job);
+    });
+  }
+
+  private determinant(caller: string, options: RunOptions): Promise<Determinant> {
+    return this.useSquare(caller, options, () =>
+      Promise.resolve(new Determinant(this.state.factors.determinantTerms, this.state.scaling)),
+    );
+  }
+
+  private async substitute({ backend }: Job, b: Matrix, transpose = false): Promise<Matrix> {
+    const { determinantTerms, hasNoisePivot } = this.state.factors;
+    if (determinantTerms.includes(0) || (await hasNoisePivot?.(backend)))
+      throw new SingularMatrixError(0);
+    const { x, scaling } = await substituteScaled(
+      backend,
+      this.state.factors,
+      this.state.scaling,
+      b,
+      transpose,
+    );
+    return finished(backend, x, scaling);
+  }
+
+  private async estimateRcond(backend: Backend): Promise<number> {
+    const { factors, scaling, norm } = this.state;
+    const order = factors.packed.rows;
+    if (order === 0) return 1;
+    if (factors.determinantTerms.includes(0)) return 0;
+    // The inverse of A·2^−exponent is in range even where that of A is not.
+    const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
+    const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {
+      const raw = await substituteScaled(backend, factors, { ...scaling, cols }, b, transpose);
+      const x = Matrix.zeros(order, b.cols);
+      convertColumns(raw.x, 0, b.cols, raw.scaling, x);
+      return x;
+    });
+    return Math.min(1, 1 / (norm.value * inverseNorm));
+  }
+}

@@ -1,0 +1,84 @@
+import type { Backend } from '../backend/backend.js';
+import { compute } from '../context/job.js';
+import { resultDtype, type ComputeOptions } from '../context/options.js';
+import type { Progress } from '../context/progress.js';
+import { finished, isSafeMagnitude, uniformScaling, upload } from '../context/staging.js';
+import { ShapeError } from '../errors.js';
+import type { Block } from '../matrix/block.js';
+import { shapeText } from '../matrix/checks.js';
+import { denseColumns, maxAbs, ranges, roundUp } from '../matrix/dense.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import { exponentOf } from '../matrix/powers.js';
+import { surveyInput } from '../panel/survey.js';
+
+/** A long product is read back in strips of about this much work, which paces its progress. */
+const STRIP_FLOPS = 4e9;
+const MIN_STRIP_COLS = 512;
+/** Two entries this far below the largest of their matrices still have a product in f32. */
+const MAX_SPREAD = 2 ** 60;
+
+/**
+ * The product A·B. A flat array is one column.
+ *
+ * @example
+ * const c = await matmul([[1, 2], [3, 4]], [[5], [6]]);
+ * c.toArray(); // => [[17], [39]]
+ */
+export async function matmul(
+  A: MatrixLike | VectorLike,
+  B: MatrixLike | VectorLike,
+  options: ComputeOptions = {},
+): Promise<Matrix> {
+  const [a, b] = [await readMatrixArgument(A, 'A'), await readMatrixArgument(B, 'B')];
+  const dtype = resultDtype(options, a, b);
+  if (a.cols !== b.rows) {
+    throw new ShapeError(
+      `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
+    );
+  }
+  return compute(options, dtype, 2 * a.rows * a.cols * b.cols, async (job) => {
+    const aMax = maxAbs((await surveyInput(job.scope, a, 'A')).maxima);
+    const bMax = maxAbs((await surveyInput(job.scope, b, 'B')).maxima);
+    const needsScaling =
+      dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
+    // Scaling would flush the small entries of a matrix that spans most of the range.
+    const needsDouble = needsScaling && (isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
+    const backend = needsDouble ? job.cpu('f64') : job.backend;
+    const [aShift, bShift] = [aMax, bMax].map((max) =>
+      needsScaling && !needsDouble ? exponentOf(max) : 0,
+    );
+    const left = await upload(backend, a, uniformScaling(a.cols, -aShift));
+    const right = await upload(backend, b, uniformScaling(b.cols, -bShift));
+    const product = await multiplyInStrips(backend, left, right, job.progress);
+    return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype);
+  });
+}
+
+function isSpreadOut({ data }: Matrix, largest: number): boolean {
+  return data.some((value) => value !== 0 && Math.abs(value) * MAX_SPREAD < largest);
+}
+
+/** Each strip is enqueued before the last one is awaited, so the GPU never runs dry. */
+async function multiplyInStrips(
+  backend: Backend,
+  a: Block,
+  b: Block,
+  progress: Progress,
+): Promise<Matrix> {
+  const product = Matrix.zeros(a.rows, b.cols, { dtype: backend.dtype });
+  const width = Math.min(b.cols, roundUp(STRIP_FLOPS / (2 * a.rows * a.cols), MIN_STRIP_COLS));
+  const strip = backend.allocate(a.rows, width);
+  let arriving: Promise<void> | undefined;
+  for (const [from, to] of ranges(b.cols, width)) {
+    const part = strip.colRange(0, to - from);
+    const previous = arriving;
+    backend.gemm(1, a, b.colRange(from, to), 0, part);
+    arriving = backend.read(part, denseColumns(product, from, to));
+    await previous;
+    progress(from / b.cols);
+  }
+  await arriving;
+  return product;
+}

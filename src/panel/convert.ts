@@ -1,0 +1,39 @@
+import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { columnData, type Dense } from '../matrix/dense.js';
+import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+
+/** Fills `target` from the columns `from` up to `to` of `source`: scaled first, then rounded. */
+export function convertColumns(
+  source: Dense,
+  from: number,
+  to: number,
+  { rows: rowExponents, cols: colExponents }: Scaling,
+  target: Dense,
+): void {
+  const { rows } = source;
+  const [entries, result] = [columnData(source, from, to), target.data];
+  if (rowExponents || colExponents) {
+    for (let j = from, at = 0; j < to; j++) {
+      const exponent = colExponents?.[j] ?? 0;
+      const factor = timesPowerOfTwo(1, exponent);
+      if (!rowExponents && Math.abs(exponent) <= 1000) {
+        for (let i = 0; i < rows; i++, at++) result[at] = entries[at] * factor;
+        continue;
+      }
+      for (let i = 0; i < rows; i++, at++) {
+        result[at] = timesPowerOfTwo(entries[at], exponent + (rowExponents?.[i] ?? 0));
+      }
+    }
+  } else if (
+    source instanceof HostMatrix &&
+    target instanceof HostMatrix &&
+    source.dtype !== target.dtype
+  ) {
+    elementwiseKernels(target.dtype).convert(
+      entries.length,
+      source.addressOf(0, from),
+      target.address,
+    );
+  } else result.set(entries);
+}

@@ -1,0 +1,49 @@
+import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Scope } from '../backend/scope.js';
+import { nonFiniteEntry } from '../matrix/checks.js';
+import { columnData, columnRanges, maxAbs, type Dense } from '../matrix/dense.js';
+import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+
+/** Passes over a user's matrix go through a buffer of this many entries, which stays in cache. */
+export const CHUNK_ENTRIES = 2 ** 16;
+
+export interface Survey {
+  /** Each column's largest magnitude, or NaN if an entry is not finite. */
+  maxima: Float64Array;
+  /** Each column's 1-norm divided by its maximum, which cannot overflow. */
+  sums: Float64Array;
+}
+
+export async function survey(scope: Scope, matrix: Dense): Promise<Survey> {
+  const { rows, cols, dtype } = matrix;
+  const parts = columnRanges(matrix, CHUNK_ENTRIES);
+  const inPlace = matrix instanceof HostMatrix;
+  const chunk = scope.host(rows, inPlace ? 0 : (parts[0]?.[1] ?? 0), dtype);
+  const found = scope.host(cols, 2, 'f64');
+  const { surveyColumns } = elementwiseKernels(dtype);
+  for (const [from, to] of parts) {
+    if (!inPlace) chunk.data.set(columnData(matrix, from, to));
+    const address = inPlace ? matrix.addressOf(0, from) : chunk.address;
+    surveyColumns(rows, to - from, address, found.addressOf(from, 0), found.addressOf(from, 1));
+    if (scope.isDueToPause) await scope.pace();
+  }
+  const both = found.data.slice() as Float64Array;
+  scope.free(chunk, found);
+  return { maxima: both.subarray(0, cols), sums: both.subarray(cols) };
+}
+
+/** Surveys a user's matrix, and names its first entry that is not finite. */
+export async function surveyInput(scope: Scope, matrix: Dense, name: string): Promise<Survey> {
+  const found = await survey(scope, matrix);
+  const col = found.maxima.findIndex(Number.isNaN);
+  if (col >= 0) throw nonFiniteEntry(matrix, name, col);
+  return found;
+}
+
+/** ‖A‖₁, with the exponent of A's largest entry. */
+export function oneNormOf({ maxima, sums }: Survey): WideNumber {
+  const exponent = exponentOf(maxAbs(maxima));
+  const relative = sums.map((sum, j) => sum * timesPowerOfTwo(maxima[j], -exponent));
+  return { value: maxAbs(relative), exponent };
+}

@@ -1,0 +1,46 @@
+import type { Engine } from '../backend/backend.js';
+import type { Job } from '../context/job.js';
+import { readToHost } from '../factor/look-ahead.js';
+import { substituteScaled, type SquareFactors } from '../factor/square-factors.js';
+import { Block, type Resource } from '../matrix/block.js';
+import { Matrix } from '../matrix/matrix.js';
+import { convertColumns } from '../panel/convert.js';
+
+/** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
+export const GPU_COLUMNS = 32;
+
+/**
+ * Factors as refinement uses them: f64 in and out, whatever their own precision. Factors made on
+ * the GPU get a copy on the host, so the dozens of vector solves that follow cost one readback.
+ */
+export class ApproximateInverse {
+  static async of(job: Job, engine: Engine, factors: SquareFactors): Promise<ApproximateInverse> {
+    const backend = job.on(engine);
+    if (engine.kind === 'cpu') await backend.finish();
+    const packed =
+      engine.kind === 'cpu' ? factors.packed : Block.of(await readToHost(backend, factors.packed));
+    return new ApproximateInverse(engine, factors, { ...factors, packed });
+  }
+
+  private constructor(
+    readonly engine: Engine,
+    private readonly onEngine: SquareFactors,
+    readonly onHost: SquareFactors,
+  ) {}
+
+  get resources(): Resource[] {
+    return [this.onEngine.packed.storage, this.onHost.packed.storage];
+  }
+
+  async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
+    const [backend, factors] =
+      b.cols >= GPU_COLUMNS
+        ? [job.on(this.engine), this.onEngine]
+        : [job.cpu(this.engine.dtype), this.onHost];
+    const { x, scaling } = await substituteScaled(backend, factors, {}, b, transpose);
+    if (x.dtype === 'f64' && !scaling.cols) return x;
+    const wide = Matrix.zeros(x.rows, x.cols);
+    convertColumns(x, 0, x.cols, scaling, wide);
+    return wide;
+  }
+}

@@ -1,0 +1,109 @@
+// The ways to factor a system, in the order in which they are tried, and the test of each.
+import type { Backend, Engine } from '../backend/backend.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Job } from '../context/job.js';
+import type { Progress } from '../context/progress.js';
+import { upload } from '../context/staging.js';
+import { factorLu } from '../factor/lu/blocked.js';
+import { estimateNorms } from '../factor/norm-estimate.js';
+import type { SquareFactors } from '../factor/square-factors.js';
+import type { Block } from '../matrix/block.js';
+import { maxAbs } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+import { Random } from '../matrix/random.js';
+import { survey } from '../panel/survey.js';
+import { ApproximateInverse } from './approximate-inverse.js';
+import type { Prepared } from './refinement.js';
+import { residualOf } from './residual.js';
+import type { ScaledSystem } from './scaled-system.js';
+
+/** Above this rcond, f32 factors are safely far from those of a singular matrix. */
+const TRUSTED_RCOND = 1e-5;
+/** Partial pivoting stays far below this growth, except on matrices that defeat it. */
+const MAX_GROWTH = 1e5;
+/** A probe passes once its error is this far below any direction's share of a random vector. */
+const PROBE_TARGET = 1e-7;
+
+export interface Attempt {
+  readonly method: string;
+  readonly engine: Engine;
+  readonly factor: (backend: Backend, a: Block, progress: Progress) => Promise<SquareFactors>;
+}
+
+export function planAttempts({ engine, runtime }: Job): Attempt[] {
+  const engines = engine.dtype === 'f32' ? [engine, runtime.cpu.f64] : [engine];
+  return engines.map((engine) => ({ method: 'lu', engine, factor: factorLu }));
+}
+
+/** Factors the system. Unless it is the last resort, unfit factors give the reason instead. */
+export async function prepare(
+  job: Job,
+  system: ScaledSystem,
+  { engine, factor }: Attempt,
+  isLastResort: boolean,
+  progress: Progress,
+): Promise<Prepared | string> {
+  const backend = job.on(engine);
+  const factors = await factor(backend, await upload(backend, system.a), progress);
+  const inverse = await ApproximateInverse.of(job, engine, factors);
+  const prepared = {
+    system,
+    inverse,
+    rcond: await estimateRcond(job, system, inverse),
+    contraction: 0,
+  };
+  const verdict = isLastResort ? prepared : await examine(job, prepared);
+  if (typeof verdict === 'string') job.scope.free(...inverse.resources);
+  return verdict;
+}
+
+export async function estimateRcond(
+  job: Job,
+  system: ScaledSystem,
+  inverse: ApproximateInverse,
+): Promise<number> {
+  if (system.order === 0) return 1;
+  if (inverse.onHost.determinantTerms.includes(0)) return 0;
+  const [norm] = await estimateNorms(system.order, (x, transpose) =>
+    inverse.apply(job, x, transpose),
+  );
+  return Math.min(1, 1 / (system.norm * norm));
+}
+
+async function examine(job: Job, prepared: Prepared): Promise<Prepared | string> {
+  const { system, inverse, rcond } = prepared;
+  const { dtype } = inverse.engine;
+  const largest = maxAbs(
+    (await survey(job.scope, inverse.onHost.packed.storage as HostMatrix)).maxima,
+  );
+  if (Number.isNaN(largest)) return `the ${dtype} factors overflowed`;
+  if (largest > MAX_GROWTH * system.largestEntry) return `the pivots grew too much in ${dtype}`;
+  if (dtype === 'f64' || rcond >= TRUSTED_RCOND) return prepared;
+  const contraction = rcond > 0 ? await probe(job, prepared) : 1;
+  return contraction < 1
+    ? { ...prepared, contraction }
+    : 'the matrix is too ill-conditioned for f32 factors';
+}
+
+/**
+ * Refines a random guess at the solution of A·x = 0, and returns the worst factor by which a step
+ * shrank it, or 1 if it did not vanish. The user's own b cannot show this: if it is consistent,
+ * refinement converges on a singular matrix too.
+ */
+async function probe(job: Job, { system, inverse }: Prepared): Promise<number> {
+  const random = new Random(1);
+  const zero = Matrix.zeros(system.order, 1);
+  const error = Matrix.fromFunction(system.order, 1, () => random.symmetric());
+  let [size, worst] = [maxAbs(error.data), 0];
+  for (let step = 0; size > PROBE_TARGET; step++) {
+    const correction = await inverse.apply(job, (await residualOf(job, system.a, zero, error)).r);
+    for (let i = 0; i < error.rows; i++) error.data[i] += correction.data[i];
+    const ratio = maxAbs(error.data) / size;
+    size *= ratio;
+    // The first step may magnify an error that all later ones shrink.
+    if (step === 0 && Number.isFinite(ratio)) continue;
+    if (!(ratio <= 0.5)) return 1;
+    worst = Math.max(worst, ratio);
+  }
+  return worst;
+}

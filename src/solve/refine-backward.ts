@@ -1,0 +1,79 @@
+// Refinement with residuals at the answer's own precision, f64. It stops on the backward error
+// and bounds the forward error from the last residual, as LAPACK's xGERFS does.
+import type { Job } from '../context/job.js';
+import { columnData, maxAbs } from '../matrix/dense.js';
+import { ROUNDOFF } from '../matrix/dtype.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { MAX_STEPS, NO_DIGITS, propagate, type Prepared, type Refined } from './refinement.js';
+import { residualOf, residualRoundings, type Residual } from './residual.js';
+
+const U = ROUNDOFF.f64;
+
+interface BackwardErrors {
+  normwise: number;
+  componentwise: number;
+}
+
+export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): Promise<Refined> {
+  const { system, inverse } = prepared;
+  const y = await inverse.apply(job, b);
+  const errors = Array.from({ length: b.cols }, () => ({
+    normwise: Infinity,
+    componentwise: Infinity,
+  }));
+  let active = errors.map((_, j) => j);
+  let residual: Residual;
+  for (let step = 0; ; step++) {
+    const { r, size } = (residual = await residualOf(job, system.a, b, y));
+    active = active.filter((j) => {
+      const before = errors[j];
+      errors[j] = measure(columnData(r, j), columnData(size, j), system.backwardError(b, y, r, j));
+      return isImproving(before, errors[j]);
+    });
+    if (active.length === 0 || step === MAX_STEPS) break;
+    const correction = await inverse.apply(job, r);
+    for (const j of active) {
+      for (let at = j * y.rows; at < (j + 1) * y.rows; at++) y.data[at] += correction.data[at];
+    }
+  }
+
+  const { r, size } = residual;
+  const attainable = Math.max(8, Math.sqrt(system.order) / 2) * U;
+  const hasConverged = errors.every(({ normwise }) => normwise <= attainable);
+  if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
+  const rounding = residualRoundings(system.order) * U;
+  for (let at = 0; at < r.data.length; at++) {
+    size.data[at] = Math.abs(r.data[at]) + rounding * size.data[at];
+  }
+  const { normwise, componentwise } = await propagate(job, prepared, y, size);
+  const bounds = {
+    normwise: relativeToExact(normwise),
+    componentwise: relativeToExact(componentwise),
+  };
+  return { y, r, bounds, hasConverged };
+}
+
+function measure(
+  r: ArrayLike<number>,
+  size: ArrayLike<number>,
+  ofOriginal: number,
+): BackwardErrors {
+  let componentwise = 0;
+  for (let i = 0; i < r.length; i++) {
+    if (r[i] !== 0) componentwise = Math.max(componentwise, Math.abs(r[i]) / size[i]);
+  }
+  const ofScaled = componentwise === 0 ? 0 : maxAbs(r) / maxAbs(size);
+  return { normwise: Math.max(ofScaled, ofOriginal), componentwise };
+}
+
+/** Either measure counts: where x has exact zeros, the componentwise one never falls. */
+function isImproving(before: BackwardErrors, now: BackwardErrors): boolean {
+  return (['normwise', 'componentwise'] as const).some(
+    (kind) => now[kind] > 2 * U && now[kind] <= before[kind] / 2,
+  );
+}
+
+/** From an error relative to the computed solution. */
+function relativeToExact(error: number): number {
+  return error < 0.5 ? error / (1 - error) : 1;
+}

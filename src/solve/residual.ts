@@ -1,0 +1,64 @@
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Job } from '../context/job.js';
+import { upload } from '../context/staging.js';
+import { Block } from '../matrix/block.js';
+import { columnData, ranges } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+import { subtractProduct, takeMagnitudes } from '../panel/system.js';
+
+/** From this many columns on, GEMM beats one fused pass over A for each. */
+const GEMM_COLUMNS = 5;
+/** Terms summed apart before they join the total, which keeps the residual's own error near u. */
+const GEMM_GROUP = 64;
+
+export interface Residual {
+  /** b − A·y */
+  r: Matrix;
+  /** |A|·|y| + |b|, against which r and its rounding error are measured. */
+  size: Matrix;
+}
+
+/** The most roundings that any term of a residual goes through. */
+export function residualRoundings(order: number): number {
+  return Math.min(order, GEMM_GROUP + order / 32) + 1;
+}
+
+/** In f64. */
+export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix): Promise<Residual> {
+  const { scope } = job;
+  const r = new Matrix(b.rows, b.cols, b.data.slice());
+  const size = magnitudes(b);
+  if (b.cols < GEMM_COLUMNS) {
+    for (let j = 0; j < b.cols; j++) {
+      subtractProduct(scope, a, columnData(y, j), columnData(r, j), columnData(size, j));
+      if (scope.isDueToPause) await scope.pace();
+    }
+    return { r, size };
+  }
+  const cpu = job.cpu('f64');
+  const blocks: Block[] = [];
+  for (const matrix of [y, r, magnitudes(y), size]) blocks.push(await upload(cpu, matrix));
+  const [yBlock, rBlock, yMagnitudes, sizeBlock] = blocks;
+  const aMagnitudes = scope.host(a.rows, GEMM_GROUP, 'f64');
+  for (const [from, to] of ranges(a.cols, GEMM_GROUP)) {
+    takeMagnitudes(a, from, aMagnitudes);
+    cpu.gemm(-1, Block.of(a).colRange(from, to), yBlock.rowRange(from, to), 1, rBlock);
+    cpu.gemm(
+      1,
+      Block.of(aMagnitudes).colRange(0, to - from),
+      yMagnitudes.rowRange(from, to),
+      1,
+      sizeBlock,
+    );
+    await cpu.finish();
+  }
+  await Promise.all([cpu.read(rBlock, r), cpu.read(sizeBlock, size)]);
+  cpu.free(...blocks, Block.of(aMagnitudes));
+  return { r, size };
+}
+
+function magnitudes({ rows, cols, data }: Matrix): Matrix {
+  const result = Matrix.zeros(rows, cols);
+  for (let i = 0; i < data.length; i++) result.data[i] = Math.abs(data[i]);
+  return result;
+}

@@ -1,0 +1,75 @@
+import { runtimeOf } from '../context/context.js';
+import { compute } from '../context/job.js';
+import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { stage } from '../context/progress.js';
+import { checkRows, checkSquare } from '../matrix/checks.js';
+import type { Dtype } from '../matrix/dtype.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
+import type { MatrixLike, SolutionOf } from '../matrix/input.js';
+import { surveyInput } from '../panel/survey.js';
+import { FactoredSystem } from './factored-system.js';
+import { ScaledSystem } from './scaled-system.js';
+import { solveFactored, type SolveResult } from './solution.js';
+
+/** The options of {@link solve}. */
+export interface SolveOptions extends ComputeOptions {
+  /** Return an answer, with its honest bound, even if rcond is below the epsilon of f64. */
+  allowIllConditioned?: boolean;
+}
+
+/** f32 factors repay their extra steps of refinement from this order per right-hand side on. */
+const MIXED_ORDER_PER_COLUMN = 32;
+const MIXED_MIN_ORDER = 256;
+
+/**
+ * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
+ * It factors in f32, on the GPU where that is faster, and refines against the original data. If
+ * that cannot reach full accuracy it factors again in f64, and `info.fallback` says why.
+ *
+ * @throws {SingularMatrixError} if the equilibrated matrix is singular to double precision.
+ * @example
+ * const { x, errorBound } = await solve([[4, 1], [1, 3]], [6, 7]);
+ * x; // => [1, 2]
+ * errorBound < 1e-14; // => true
+ */
+export async function solve<B extends MatrixLike | VectorLike>(
+  A: MatrixLike,
+  b: B,
+  options: SolveOptions = {},
+): Promise<SolveResult<SolutionOf<B>>> {
+  const a = await readMatrixArgument(A);
+  const operand = await readOperand(b, 'b');
+  const { rows: order, cols: count } = operand.matrix;
+  const dtype = resultDtype(options, a, operand.matrix);
+  checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
+  checkRows(operand.matrix, a.rows);
+  const factorFlops = (2 / 3) * order ** 3;
+  const factorDtype = await firstDtype(options, dtype, order, count);
+  return compute(options, factorDtype, factorFlops + 2 * order ** 2 * count, async (job) => {
+    await surveyInput(job.scope, operand.matrix, 'b');
+    const system = await ScaledSystem.load(job.scope, a);
+    const share = order / (order + 100 + 12 * count);
+    const factored = await FactoredSystem.create(job, system, stage(job.progress, 0, share));
+    const demands = { ...options, dtype };
+    const { result } = await solveFactored(
+      job,
+      factored,
+      operand.matrix,
+      demands,
+      stage(job.progress, share, 1),
+    );
+    return { ...result, x: shapedLike<B>(operand, result.x) };
+  });
+}
+
+/** The precision of the first factors to try. */
+export async function firstDtype(
+  { context }: ComputeOptions,
+  answer: Dtype,
+  order: number,
+  count: number,
+): Promise<Dtype> {
+  if (answer === 'f32' || (await runtimeOf(context)).backend === 'gpu') return 'f32';
+  return order >= Math.max(MIXED_MIN_ORDER, MIXED_ORDER_PER_COLUMN * count) ? 'f32' : 'f64';
+}

@@ -1,0 +1,64 @@
+import { expect, test } from 'vitest';
+import { LimitError, matmul, ShapeError } from 'trilith';
+import { inModes, MODES, SLABS } from '../support/modes.js';
+import {
+  expectClose,
+  integerMatrix,
+  mapEntries,
+  multiply,
+  randomMatrix,
+} from '../support/reference.js';
+
+inModes('matmul', [...MODES, SLABS], (env) => {
+  test.each([
+    [0, 0, 0],
+    [3, 0, 2],
+    [0, 3, 2],
+    [2, 3, 0],
+    [1, 1, 1],
+    [257, 130, 255],
+  ])('%i×%i by %i columns', async (m, k, n) => {
+    const [a, b] = [integerMatrix(m, k, 1), integerMatrix(k, n, 2)];
+    const c = await matmul(a, b, env.options);
+    expect([c.rows, c.cols, c.dtype]).toEqual([m, n, env.dtype]);
+    expectClose(c, multiply(a, b), 0);
+  });
+
+  test('factors at the ends of the range', async () => {
+    const huge = env.dtype === 'f32' ? 1e30 : 1e300;
+    const [a, b] = [randomMatrix(9, 8, 1), randomMatrix(8, 7, 2)];
+    const product = await matmul(
+      mapEntries(a, (x) => x * huge),
+      mapEntries(b, (x) => x / huge),
+      env.options,
+    );
+    expectClose(product, multiply(a, b), 8 * env.eps);
+    expectClose(await matmul([[huge, 1 / huge]], [1 / huge, huge], env.options), [2], 2 * env.eps);
+    await expect(matmul([[huge]], [[huge]], env.options)).rejects.toThrow(LimitError);
+  });
+
+  test('names the faulty operand', async () => {
+    await expect(matmul([[1, 2]], [[1, 2]], env.options)).rejects.toThrow(ShapeError);
+    await expect(matmul([[1, 2]], [1, NaN], env.options)).rejects.toThrow(
+      /B has NaN at row 1, column 0/,
+    );
+  });
+});
+
+test('a product of several strips is whole, and reports progress', async () => {
+  const [a, b, x] = [
+    integerMatrix(1500, 1400, 1, 'f32'),
+    integerMatrix(1400, 2100, 2, 'f32'),
+    integerMatrix(2100, 1),
+  ];
+  const fractions = [];
+  const c = await matmul(a, b, { onProgress: (fraction) => fractions.push(fraction) });
+  expectClose(multiply(c, x), multiply(a, multiply(b, x)), 0);
+  expect(fractions.length).toBeGreaterThan(3);
+});
+
+test('precision follows the input', async () => {
+  const single = [Float32Array.of(1, 2)];
+  expect((await matmul(single, Float32Array.of(1, 2))).dtype).toBe('f32');
+  expect((await matmul(single, [1, 2])).dtype).toBe('f64');
+});

@@ -1,0 +1,32 @@
+import { expect, test } from 'vitest';
+import { solve } from 'trilith';
+import { describeWithData, loadData } from '../support/data.js';
+import { DOUBLE_MODES, useMode } from '../support/modes.js';
+import { backwardError, column, multiply } from '../support/reference.js';
+
+describeWithData('matrices from applications, with a GPU context', () => {
+  const env = useMode(DOUBLE_MODES[0]);
+
+  test.each([
+    ['494_bus', 'mixed', 'lu'],
+    ['Trefethen_2000', 'mixed', 'lu'],
+    ['olm1000', 'mixed', 'lu'],
+    ['west0479', 'mixed', 'lu'],
+    ['reorientation_1', 'mixed', 'lu'],
+    ['hangGlider_2', 'mixed', 'lu'],
+    ['adder_dcop_05', 'double', 'lu'],
+    ['nnc1374', 'double', 'lu'],
+  ])('%s solves in %s precision by %s', async (name, precision, method) => {
+    const a = await loadData(`matrices/${name}.mtx`);
+    const b = multiply(a, column(new Array(a.rows).fill(1))).data;
+    const result = await solve(a, b, env.options);
+    expect(result.backwardError).toBeLessThanOrEqual(1e-15);
+    expect(backwardError(a, result.x, b)).toBeLessThanOrEqual(1e-15);
+    expect(result.info).toMatchObject({
+      precision,
+      method,
+      backend: precision === 'mixed' ? 'gpu' : 'cpu',
+    });
+    if (precision === 'double') expect(result.info.fallback).toMatch(/f32/);
+  });
+});

@@ -1,0 +1,46 @@
+// The ways in which every algorithm runs. Without an adapter the GPU modes fail; they never skip.
+import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
+import { createContext } from 'trilith';
+import { HARDWARE_TUNING } from '../../src/backend/gpu/tuning.js';
+
+export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
+export const CPU_SINGLE = { name: 'CPU f32', backend: 'cpu', dtype: 'f32' };
+export const CPU_DOUBLE = { name: 'CPU f64', backend: 'cpu', dtype: 'f64' };
+export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE];
+
+/** Both backends with double-precision input. */
+export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
+export const HARDWARE_TILES = { ...GPU, name: 'GPU f32, workgroup tiles', tuning: HARDWARE_TUNING };
+export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
+export const withBlockSize = (blockSize, modes = MODES) =>
+  modes.map((mode) => ({ ...mode, name: `${mode.name}, block size ${blockSize}`, blockSize }));
+
+export const EPSILON = { f32: 2 ** -23, f64: 2 ** -52 };
+
+/** Declares a suite for each mode. `env.options` is ready when its tests run. */
+export function inModes(title, modes, suite) {
+  for (const mode of modes) {
+    describe(`${title} (${mode.name})`, () => suite(useMode(mode)));
+  }
+}
+
+export function useMode(mode) {
+  const { backend, dtype, blockSize, maxBindingSize, tuning } = mode;
+  const precision = dtype === 'f32' ? 'single' : 'double';
+  const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
+  const strayErrors = [];
+  beforeAll(async () => {
+    env.context = await createContext({ backend, blockSize, maxBindingSize });
+    env.options = { context: env.context, precision };
+    if (backend !== 'gpu') return;
+    env.gpu = await env.context.gpu();
+    if (tuning) env.gpu.tuning = tuning;
+    env.gpu.device.addEventListener('uncapturederror', ({ error }) =>
+      strayErrors.push(error.message),
+    );
+  });
+  // Errors inside Trilith's own error scopes become DeviceErrors; these are all the others.
+  afterEach(() => expect(strayErrors.splice(0)).toEqual([]));
+  afterAll(() => env.context?.dispose());
+  return env;
+}
