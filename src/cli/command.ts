@@ -1,0 +1,30 @@
+import type { Info, Matrix, SolveOptions } from '../index.js';
+
+/** The command line itself is wrong. */
+export class UsageError extends Error {}
+
+/** A number in a report, with its key in JSON and its label in text. */
+export interface Figure {
+  key: string;
+  label: string;
+  value: number;
+}
+
+export interface Outcome {
+  problem: string;
+  info: Info;
+  /** The conventional count for the problem, whatever method ran. */
+  flops: number;
+  figures: Figure[];
+  /** The result, and its name in the report. */
+  result: Matrix;
+  resultName: string;
+}
+
+export interface Command {
+  files: string;
+  fileCount: [least: number, most: number];
+  summary: string;
+  /** Reads the input, and returns the computation, which is timed by itself. */
+  load(files: string[]): Promise<(options: SolveOptions) => Promise<Outcome>>;
+}

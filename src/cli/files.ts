@@ -1,0 +1,43 @@
+import fs from 'node:fs/promises';
+import { getSystemErrorMap } from 'node:util';
+import { TrilithError, type Matrix } from '../index.js';
+import { readMatrix, writeMatrix } from '../io/index.js';
+
+class FileError extends TrilithError {
+  override name = 'FileError';
+
+  constructor(action: string, path: string, cause: unknown) {
+    const { errno = 0, message } = cause as NodeJS.ErrnoException;
+    super(`Cannot ${action} ${path}: ${getSystemErrorMap().get(errno)?.[1] ?? message}.`);
+  }
+}
+
+export async function loadMatrix(path: string): Promise<Matrix> {
+  const bytes = await fs.readFile(path).catch((cause) => {
+    throw new FileError('read', path, cause);
+  });
+  return readMatrix(bytes, { name: path });
+}
+
+/** A right-hand side may be saved as one row. */
+export async function loadRightHandSide(path: string, rows: number): Promise<Matrix> {
+  const b = await loadMatrix(path);
+  return b.rows === 1 && b.cols === rows ? b.transpose() : b;
+}
+
+/** Writes beside the file and renames, so that a failure leaves the old file and not half a new one. */
+export async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
+  const bytes = await writeMatrix(matrix);
+  const target = await fs.realpath(path).catch(() => path);
+  const existing = await fs.stat(target).catch(() => undefined);
+  const draft = `${target}.${process.pid}.tmp`;
+  try {
+    // A device or a pipe must not be replaced.
+    if (existing && !existing.isFile()) return await fs.writeFile(path, bytes);
+    await fs.writeFile(draft, bytes, { mode: existing?.mode });
+    await fs.rename(draft, target);
+  } catch (cause) {
+    await fs.rm(draft, { force: true }).catch(() => undefined);
+    throw new FileError('write', path, cause);
+  }
+}

@@ -1,0 +1,83 @@
+#!/usr/bin/env node
+import { parseArgs } from 'node:util';
+import { Runtime } from '../context/context.js';
+import { createContext, TrilithError, type Context } from '../index.js';
+import { UsageError, type Command } from './command.js';
+import { saveMatrix } from './files.js';
+import { withProgressBar } from './progress-bar.js';
+import { formatJson, formatText } from './report.js';
+import { solveCommand } from './solve.js';
+
+const COMMANDS = new Map<string, Command>([['solve', solveCommand]]);
+
+const OPTIONS = {
+  backend: { type: 'string', default: 'auto' },
+  precision: { type: 'string' },
+  out: { type: 'string' },
+  json: { type: 'boolean' },
+  'allow-ill-conditioned': { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+const HELP = `Usage: trilith <command> [files] [options]
+
+Commands:
+${[...COMMANDS].map(([name, { files, summary }]) => `  ${`${name} ${files}`.padEnd(26)}${summary}`).join('\n')}
+
+Options:
+  --backend auto|gpu|cpu    Where to compute; auto picks the faster
+  --precision single|double The accuracy of the result; double by default
+  --out FILE                Write the result to a file
+  --json                    Print the report and the result as JSON
+  --allow-ill-conditioned   solve: answer even if A is singular to working precision
+  -h, --help                Show this help
+
+Files are in Matrix Market format.`;
+
+async function main(args: string[]): Promise<string> {
+  const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  const [name, ...files] = positionals;
+  if (values.help || name === undefined) return HELP;
+  const command = COMMANDS.get(name);
+  if (!command) throw new UsageError(`There is no command "${name}".`);
+  const [least, most] = command.fileCount;
+  if (files.length < least || files.length > most)
+    throw new UsageError(`Usage: trilith ${name} ${command.files}.`);
+
+  const run = await command.load(files);
+  // With 'auto' WebGPU starts only if the problem is large enough to gain from it.
+  const backend = values.backend as Context['backend'];
+  const context = backend === 'auto' ? new Runtime() : await createContext({ backend });
+  try {
+    const start = performance.now();
+    const outcome = await withProgressBar(name, (onProgress) =>
+      run({
+        context,
+        onProgress,
+        precision: values.precision as 'single' | 'double' | undefined,
+        allowIllConditioned: values['allow-ill-conditioned'],
+      }),
+    );
+    const report = {
+      ...outcome,
+      adapter: context.adapter,
+      seconds: (performance.now() - start) / 1000,
+    };
+    if (values.out !== undefined) await saveMatrix(values.out, outcome.result);
+    return values.json ? formatJson(report) : formatText(report, values.out);
+  } finally {
+    context.dispose();
+  }
+}
+
+try {
+  console.log(await main(process.argv.slice(2)));
+} catch (error) {
+  const { code, name, message } = error as NodeJS.ErrnoException;
+  const isUsage = error instanceof UsageError || code?.startsWith?.('ERR_PARSE_ARGS');
+  if (isUsage)
+    console.error(`trilith: ${message.split(/\.\s/)[0].replace(/\.$/, '')}. See trilith --help.`);
+  else if (error instanceof TrilithError) console.error(`trilith: ${name}: ${message}`);
+  else throw error;
+  process.exitCode = isUsage ? 2 : 1;
+}

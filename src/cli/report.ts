@@ -1,0 +1,63 @@
+import type { AdapterInfo } from '../index.js';
+import type { Outcome } from './command.js';
+
+const [SHOWN_ROWS, SHOWN_COLS] = [8, 4];
+
+export interface Report extends Outcome {
+  adapter: AdapterInfo | undefined;
+  seconds: number;
+}
+
+export function formatJson(report: Report): string {
+  const { problem, info, adapter = null, seconds, flops, figures, result, resultName } = report;
+  return JSON.stringify({
+    ...{ problem, info, adapter, seconds, gflops: flops / seconds / 1e9 },
+    ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
+    [resultName]: result.cols === 1 ? Array.from(result.data) : result.toArray(),
+  });
+}
+
+export function formatText(report: Report, savedTo?: string): string {
+  const { problem, info, seconds, flops, figures, resultName } = report;
+  const rows = [
+    ['Problem', problem],
+    ['Adapter', describeAdapter(report)],
+    ['Method', `${info.method} on the ${info.backend.toUpperCase()}, ${info.precision} precision`],
+    ...(info.fallback ? [['Fallback', info.fallback]] : []),
+    ['Time', `${seconds.toFixed(3)} s, ${(flops / seconds / 1e9).toPrecision(3)} GFLOP/s`],
+    ...figures.map(({ label, value }) => [label, formatFigure(value)]),
+    ...(savedTo === undefined ? preview(report) : [`written to ${savedTo}`]).map((line, i) => [
+      i === 0 ? resultName : '',
+      line,
+    ]),
+  ];
+  const width = Math.max(...rows.map(([label]) => label.length)) + 2;
+  return rows.map(([label, text]) => label.padEnd(width) + text).join('\n');
+}
+
+function describeAdapter({ adapter, info }: Report): string {
+  if (!adapter) return 'none in use';
+  const kind = adapter.isSoftware
+    ? ' (a software adapter: its speed says nothing about a real GPU)'
+    : '';
+  return `${adapter.name}${kind}${info.backend === 'cpu' ? ', not used for this answer' : ''}`;
+}
+
+function formatFigure(value: number): string {
+  if (Number.isInteger(value) && Math.abs(value) < 1e9) return String(value);
+  return Math.abs(value) < 1e-3 ? value.toExponential(1) : value.toPrecision(7);
+}
+
+function preview({ result }: Report): string[] {
+  const [rows, cols] = [Math.min(result.rows, SHOWN_ROWS), Math.min(result.cols, SHOWN_COLS)];
+  const digits = result.dtype === 'f32' ? 7 : 15;
+  const lines = Array.from({ length: rows }, (_, i) =>
+    Array.from({ length: cols }, (_, j) => String(+result.get(i, j).toPrecision(digits)).padEnd(24))
+      .join('')
+      .trimEnd(),
+  );
+  const isCut = rows < result.rows || cols < result.cols;
+  return isCut
+    ? [...lines, `… (${result.rows}×${result.cols} in all; --out FILE saves it)`]
+    : lines;
+}

@@ -1,0 +1,162 @@
+// The Matrix Market exchange format, in all its real forms.
+import { columnData } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+import { COMPLEX_REFUSAL, formatNumber, numberFault, parseNumber } from './numbers.js';
+import { quoted, type LineReader } from './text.js';
+
+const BANNER = /^%%?\s*MatrixMarket\b/i;
+/** The factor between an entry and its mirror image; 0 where the file gives both. */
+const MIRROR = new Map([
+  ['general', 0],
+  ['symmetric', 1],
+  ['hermitian', 1],
+  ['skew-symmetric', -1],
+]);
+
+interface Header {
+  isVector: boolean;
+  isCoordinate: boolean;
+  isPattern: boolean;
+  mirror: number;
+}
+
+export function isMatrixMarket(firstLine: string): boolean {
+  return BANNER.test(firstLine);
+}
+
+export function readMatrixMarket(reader: LineReader): Matrix {
+  const header = readHeader(reader);
+  const { isVector, isCoordinate, mirror } = header;
+  const sizes = readSizes(reader, header);
+  const [rows, cols] = isVector ? [sizes[0], 1] : sizes;
+  if (mirror !== 0 && rows !== cols)
+    throw reader.error(`a symmetric matrix cannot be ${rows}×${cols}.`);
+  const matrix = Matrix.zeros(rows, cols);
+  if (isCoordinate) readCoordinates(reader, header, matrix, sizes.at(-1)!);
+  else readArray(reader, header, matrix);
+  if (nextFields(reader))
+    throw reader.error('there are more entries than the size line announces.');
+  return matrix;
+}
+
+function readHeader(reader: LineReader): Header {
+  const banner = reader.next() ?? '';
+  if (!isMatrixMarket(banner)) {
+    throw reader.error(
+      'a Matrix Market file begins like "%%MatrixMarket matrix array real general".',
+    );
+  }
+  const [object, format, field, symmetry = 'general'] = banner
+    .replace(BANNER, '')
+    .trim()
+    .toLowerCase()
+    .split(/\s+/);
+  if (field === 'complex') throw reader.error(COMPLEX_REFUSAL);
+  const expect = (word: string | undefined, choices: string[]): void => {
+    if (word !== undefined && choices.includes(word)) return;
+    throw reader.error(
+      `the header has ${word ? quoted(word) : 'nothing'} in place of ${choices.join(' or ')}.`,
+    );
+  };
+  expect(object, ['matrix', 'vector']);
+  expect(format, ['array', 'coordinate']);
+  expect(field, ['real', 'double', 'integer', ...(format === 'coordinate' ? ['pattern'] : [])]);
+  expect(symmetry, [...MIRROR.keys()]);
+  return {
+    isVector: object === 'vector',
+    isCoordinate: format === 'coordinate',
+    isPattern: field === 'pattern',
+    mirror: MIRROR.get(symmetry)!,
+  };
+}
+
+function nextFields(reader: LineReader): string[] | undefined {
+  let text = reader.next();
+  while (text?.startsWith('%')) text = reader.next();
+  if (text === undefined) return undefined;
+  return /\s/.test(text) ? text.split(/\s+/) : [text];
+}
+
+function readSizes(reader: LineReader, { isVector, isCoordinate }: Header): number[] {
+  const names = [
+    ...(isVector ? ['length'] : ['rows', 'columns']),
+    ...(isCoordinate ? ['entries'] : []),
+  ];
+  const fields = nextFields(reader) ?? [];
+  if (fields.length === names.length && fields.every((field) => /^\d{1,30}$/.test(field)))
+    return fields.map(Number);
+  const found = fields.length > 0 ? quoted(fields.join(' ')) : 'missing';
+  throw reader.error(
+    `the size line must give ${names.join(', ')} as whole numbers, but is ${found}.`,
+  );
+}
+
+function readValue(reader: LineReader, text: string): number {
+  const value = parseNumber(text);
+  if (!Number.isFinite(value)) throw reader.error(numberFault(text));
+  return value;
+}
+
+function readEntry(reader: LineReader, fieldCount: number, index: number, total: number): string[] {
+  const fields = nextFields(reader);
+  if (!fields) throw reader.error(`the file ends after ${index} of its ${total} entries.`);
+  if (fields.length === fieldCount) return fields;
+  throw reader.error(
+    `an entry has ${fieldCount} field(s) in this file, but this one has ${fields.length}.`,
+  );
+}
+
+function readArray(reader: LineReader, { mirror }: Header, { rows, cols, data }: Matrix): void {
+  const total = mirror === 0 ? rows * cols : (rows * (rows + mirror)) / 2;
+  for (let j = 0, index = 0; j < cols && index < total; j++) {
+    for (let i = mirror === 0 ? 0 : mirror > 0 ? j : j + 1; i < rows; i++) {
+      const value = readValue(reader, readEntry(reader, 1, index++, total)[0]);
+      data[i + j * rows] = value;
+      if (mirror !== 0) data[j + i * rows] = mirror * value || 0;
+    }
+  }
+}
+
+/** Entries given twice are added, as in a finite-element assembly. */
+function readCoordinates(
+  reader: LineReader,
+  header: Header,
+  { rows, cols, data }: Matrix,
+  total: number,
+): void {
+  const { isVector, isPattern, mirror } = header;
+  const position = (text: string, name: string, limit: number): number => {
+    const index = parseNumber(text);
+    if (Number.isInteger(index) && index >= 1 && index <= limit) return index - 1;
+    throw reader.error(`the ${name} ${quoted(text)} is not a whole number from 1 to ${limit}.`);
+  };
+  const mirrored: number[] = [];
+  for (let index = 0; index < total; index++) {
+    const fields = readEntry(reader, 3 - +isVector - +isPattern, index, total);
+    const i = position(fields[0], 'row', rows);
+    const j = isVector ? 0 : position(fields[1], 'column', cols);
+    const value = isPattern ? 1 : readValue(reader, fields.at(-1)!);
+    if (mirror < 0 && i === j && value !== 0)
+      throw reader.error('a skew-symmetric matrix has a zero diagonal.');
+    if (mirror !== 0 && i !== j) {
+      if (data[j + i * rows] !== 0) {
+        throw reader.error(
+          'this entry and its mirror image are both given; call the matrix general.',
+        );
+      }
+      mirrored.push(i, j);
+    }
+    data[i + j * rows] = isPattern ? 1 : data[i + j * rows] + value;
+  }
+  for (let at = 0; at < mirrored.length; at += 2) {
+    const [i, j] = [mirrored[at], mirrored[at + 1]];
+    if (data[i + j * rows] !== 0) data[j + i * rows] = mirror * data[i + j * rows];
+  }
+}
+
+export function* writeMatrixMarket(matrix: Matrix): Generator<string, void> {
+  yield `%%MatrixMarket matrix array real general\n${matrix.rows} ${matrix.cols}\n`;
+  if (matrix.rows === 0) return;
+  for (let j = 0; j < matrix.cols; j++)
+    yield `${Array.from(columnData(matrix, j), formatNumber).join('\n')}\n`;
+}

@@ -1,0 +1,77 @@
+// Turns bytes into numbered lines, whatever encoding and line ends a file was saved with.
+import { ParseError } from '../errors.js';
+
+/** Files are decoded in pieces, since a large one exceeds the longest possible string. */
+const PIECE_BYTES = 2 ** 20;
+
+/** UTF-16 shows in a byte-order mark, or in the zero bytes of its digits. */
+function encodingOf(bytes: Uint8Array): string {
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] > 0 && bytes[1] === 0))
+    return 'utf-16le';
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] > 0))
+    return 'utf-16be';
+  return 'utf-8';
+}
+
+/** The text of a file in pieces that may end anywhere, with every line end as \n. */
+export function* textPieces(bytes: Uint8Array): Generator<string, void> {
+  const decoder = new TextDecoder(encodingOf(bytes));
+  let endedInReturn = false;
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+    const stream = at + PIECE_BYTES < bytes.length;
+    const piece = decoder.decode(bytes.subarray(at, at + PIECE_BYTES), { stream });
+    const skip: number = endedInReturn && piece.startsWith('\n') ? 1 : 0;
+    endedInReturn = piece.endsWith('\r');
+    yield piece.slice(skip).replace(/\r\n?/g, '\n');
+  }
+}
+
+/** Reads a text file line by line, and knows where it is. */
+export class LineReader {
+  /** Of the line last read, counting from 1. */
+  line = 0;
+  private readonly pieces: Generator<string, void>;
+  private lines: string[] = [];
+  private index = 0;
+  private partial = '';
+
+  constructor(
+    bytes: Uint8Array,
+    private readonly file?: string,
+  ) {
+    this.pieces = textPieces(bytes);
+  }
+
+  /** The next line that is not blank, trimmed; undefined at the end. */
+  next(): string | undefined {
+    while (this.index < this.lines.length || this.refill()) {
+      const text = this.lines[this.index++].trim();
+      this.line++;
+      if (text) return text;
+    }
+    return undefined;
+  }
+
+  error(cause: string): ParseError {
+    return new ParseError(Math.max(1, this.line), cause, this.file);
+  }
+
+  private refill(): boolean {
+    this.index = 0;
+    for (let piece = this.pieces.next(); !piece.done; piece = this.pieces.next()) {
+      this.lines = piece.value.split('\n');
+      this.lines[0] = this.partial + this.lines[0];
+      this.partial = this.lines.pop()!;
+      if (this.lines.length > 0) return true;
+    }
+    this.lines = this.partial ? [this.partial] : [];
+    this.partial = '';
+    return this.lines.length > 0;
+  }
+}
+
+/** A piece of a file, made fit to stand in a one-line message. */
+export function quoted(text: string): string {
+  const shown = text.length > 40 ? `${text.slice(0, 40)}…` : text;
+  return `"${shown.replace(/\p{C}/gu, '�')}"`;
+}

@@ -1,0 +1,77 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { readMatrix } from 'trilith/io';
+import { root } from '../../scripts/paths.js';
+import { useCli } from '../support/cli.js';
+import { expectClose, rows } from '../support/reference.js';
+
+const { run, node, save, pathOf } = useCli();
+const A = save('a.mtx', rows`4 1; 2 3`);
+
+test('the built-in problem gives the capacitance of a cube, through the GPU', () => {
+  const { stdout, status } = run('solve', '--backend', 'gpu', '--json');
+  const report = JSON.parse(stdout);
+  expect(status).toBe(0);
+  expect(report.info).toEqual({ backend: 'gpu', precision: 'mixed', method: 'lu' });
+  expect(report.backwardError).toBeLessThan(1e-15);
+  expect(report.capacitance).toBeCloseTo(0.66068, 3);
+});
+
+test('solves files, and writes the solution', async () => {
+  const { stdout, stderr, status } = run('solve', A, save('b.mtx', [[6], [8]]), '--out', 'x.mtx');
+  expect([status, stderr]).toEqual([0, '']);
+  expect(stdout).toMatch(/GFLOP\/s[^]*Backward error[^]*Error bound[^]*written to x.mtx/);
+  expectClose(await readMatrix(fs.readFileSync(pathOf('x.mtx'))), [1, 2], 1e-15);
+});
+
+test('without b the solution is all ones', () => {
+  expectClose(JSON.parse(run('solve', A, '--json').stdout).x, [1, 1], 1e-15);
+});
+
+test('--help lists the options', () => {
+  expect(run('--help')).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/solve \[A\] \[b\][^]*--backend/),
+  });
+});
+
+test.each([
+  [
+    [
+      'solve',
+      save('singular.mtx', rows`1 2; 2 4`),
+    ],
+    1,
+    /SingularMatrixError/,
+  ],
+  [['solve', save('wide.mtx', [[1, 2, 3]])], 1, /ShapeError.*lstsq/],
+  [['solve', A, save('long.mtx', [[1], [2], [3]])], 1, /ShapeError: b has 3 rows/],
+  [
+    [
+      'solve',
+      save('nan.mtx', rows`1 NaN; 2 4`),
+    ],
+    1,
+    /nan.mtx, line 5: "NaN"/,
+  ],
+  [['solve', 'absent.mtx'], 1, /Cannot read absent.mtx: no such file/],
+  [['solve', A, '--out', 'absent/x.mtx'], 1, /Cannot write/],
+  [['solve', A, '--backend', 'tpu'], 1, /backend must be one of/],
+  [['solve', '--fast'], 2, /--fast/],
+  [['solve', A, A, A], 2, /Usage/],
+  [['dissolve'], 2, /no command "dissolve"/],
+])('%j fails with one line', (args, code, message) => {
+  const { stdout, stderr, status } = run(...args);
+  expect([status, stdout]).toEqual([code, '']);
+  expect(stderr).toMatch(/^trilith: .*\n$/);
+  expect(stderr).toMatch(message);
+});
+
+test('a program that never disposes of its GPU context still exits', () => {
+  const program = `import { createContext, solve } from '${pathToFileURL(path.join(root, 'dist/index.js'))}';
+    const context = await createContext({ backend: 'gpu' });
+    console.log((await solve(rows`1 2; 3 4`, [1, 2], { context })).info.backend);`;
+  expect(node('--input-type=module', '-e', program)).toMatchObject({ status: 0, stdout: 'gpu\n' });
+});
