@@ -38,24 +38,10 @@ test('--help lists the options', () => {
 });
 
 test.each([
-  [
-    [
-      'solve',
-      save('singular.mtx', rows`1 2; 2 4`),
-    ],
-    1,
-    /SingularMatrixError/,
-  ],
+  [['solve', save('singular.mtx', rows`1 2; 2 4`)], 1, /SingularMatrixError/],
   [['solve', save('wide.mtx', [[1, 2, 3]])], 1, /ShapeError.*lstsq/],
   [['solve', A, save('long.mtx', [[1], [2], [3]])], 1, /ShapeError: b has 3 rows/],
-  [
-    [
-      'solve',
-      save('nan.mtx', rows`1 NaN; 2 4`),
-    ],
-    1,
-    /nan.mtx, line 5: "NaN"/,
-  ],
+  [['solve', save('nan.mtx', rows`1 NaN; 2 4`)], 1, /nan.mtx, line 5: "NaN"/],
   [['solve', 'absent.mtx'], 1, /Cannot read absent.mtx: no such file/],
   [['solve', A, '--out', 'absent/x.mtx'], 1, /Cannot write/],
   [['solve', A, '--backend', 'tpu'], 1, /backend must be one of/],
@@ -72,6 +58,6 @@ test.each([
 test('a program that never disposes of its GPU context still exits', () => {
   const program = `import { createContext, solve } from '${pathToFileURL(path.join(root, 'dist/index.js'))}';
     const context = await createContext({ backend: 'gpu' });
-    console.log((await solve(rows`1 2; 3 4`, [1, 2], { context })).info.backend);`;
+    console.log((await solve([[1, 2], [3, 4]], [1, 2], { context })).info.backend);`;
   expect(node('--input-type=module', '-e', program)).toMatchObject({ status: 0, stdout: 'gpu\n' });
 });
