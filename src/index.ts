@@ -14,3 +14,16 @@ export type { MatrixLike } from './matrix/input.js';
 export { Matrix, type DtypeOptions } from './matrix/matrix.js';
 export type { SolveResult } from './solve/solution.js';
 export { solve, type SolveOptions } from './solve/solve.js';
+export type { SymmetricOptions } from './context/loading.js';
+export { cond, norm, type NormOptions, type NormOrder } from './eigen/norm.js';
+export { cholesky, type CholeskyFactorization } from './factor/cholesky/cholesky.js';
+export type { Inertia } from './factor/ldl/block-diagonal.js';
+export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
+export {
+  factorize,
+  type FactorizeOptions,
+  type Solver,
+  type SolverOptions,
+} from './solve/factorize.js';
+export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
+export type { Structure } from './solve/structure.js';

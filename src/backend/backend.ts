@@ -40,12 +40,16 @@ export interface Backend {
 
   copy(source: Block, target: Block, triangle?: Triangle): void;
   fill(target: Block, value: number, diagonal?: number, triangle?: Triangle): void;
+  /** Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not for transposed views. */
+  survey(a: Block, result: Block): void;
   /** B = alpha·A + beta·B */
   add(alpha: number, a: Block, beta: number, b: Block): void;
   /** Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views. */
   swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void;
   /** C = alpha·A·B + beta·C */
   gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void;
+  /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
+  syrk(alpha: number, a: Block, beta: number, c: Block, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */
   trsm(t: Block, b: Block, options: TrsmOptions): void;
 }

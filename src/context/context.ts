@@ -6,6 +6,7 @@ import { Meter } from '../backend/meter.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { CallQueue } from './call-queue.js';
 
 /** The settings of {@link createContext}. */
 export interface ContextOptions {
@@ -38,6 +39,8 @@ const CROSSOVER_FLOPS = 3e8;
 export class Runtime implements Context {
   readonly backend: Context['backend'];
   readonly meter = new Meter();
+  /** Operations on device matrices keep their order, since they may share entries. */
+  readonly deviceCalls = new CallQueue();
   readonly cpu: Record<Dtype, Engine>;
   private current?: GpuEngine;
   private request?: Promise<GpuEngine>;
@@ -88,7 +91,7 @@ export class Runtime implements Context {
     this.dispose();
   }
 
-  private checkAlive(): void {
+  checkAlive(): void {
     if (this.isDisposed) throw new ArgumentError('This context was disposed of; create a new one.');
   }
 }

@@ -1,8 +1,9 @@
 import type { Engine } from '../backend/backend.js';
 import { ArgumentError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
+import { CallQueue } from './call-queue.js';
 import type { Runtime } from './context.js';
-import { abortable, Job } from './job.js';
+import { Job } from './job.js';
 import { checkOptions, type RunOptions } from './options.js';
 import { rising } from './progress.js';
 
@@ -19,11 +20,15 @@ export class Holding {
   readonly runtime: Runtime;
   readonly engine: Engine;
   private readonly resources = new Set<Resource>();
-  private lastCall: Promise<unknown> = Promise.resolve();
+
   private activeCalls = 0;
   private isDisposed = false;
 
-  constructor(job: Job, resources: Resource[]) {
+  constructor(
+    job: Job,
+    resources: Resource[],
+    private readonly calls = new CallQueue(),
+  ) {
     this.runtime = job.runtime;
     this.engine = job.engine;
     this.replace(job, resources);
@@ -37,22 +42,29 @@ export class Holding {
     for (const resource of resources) this.resources.add(scope.keep(resource));
   }
 
-  /** Runs `work` after all earlier calls on the same object. */
-  async use<T>(options: RunOptions, work: (job: Job) => Promise<T>): Promise<T> {
+  /** Runs `work` after all earlier calls, and keeps this memory and that of `others` until it ends. */
+  async use<T>(
+    options: RunOptions,
+    work: (job: Job) => Promise<T>,
+    others: Holding[] = [],
+  ): Promise<T> {
     checkOptions(options);
-    if (this.isDisposed) throw new ArgumentError('This object was disposed of, and holds nothing.');
+    this.checkAlive();
     const { signal, onProgress } = options;
-    const earlier = this.lastCall;
-    const call = abortable(earlier, signal).then(() =>
-      new Job(this.runtime, this.engine, rising(onProgress), signal).run(work),
-    );
-    this.lastCall = Promise.allSettled([earlier, call]).then(() => undefined);
-    this.activeCalls++;
+    const start = (): Promise<T> =>
+      new Job(this.runtime, this.engine, rising(onProgress), signal).run(work);
+    for (const holding of [this, ...others]) holding.activeCalls++;
     try {
-      return await call;
+      return await this.calls.run(start, signal);
     } finally {
-      if (--this.activeCalls === 0 && this.isDisposed) releaseAll(this.resources);
+      for (const holding of [this, ...others]) {
+        if (--holding.activeCalls === 0 && holding.isDisposed) releaseAll(holding.resources);
+      }
     }
+  }
+
+  checkAlive(): void {
+    if (this.isDisposed) throw new ArgumentError('This object was disposed of, and holds nothing.');
   }
 
   /** Calls that were made before still finish. */

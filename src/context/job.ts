@@ -2,9 +2,11 @@ import type { Backend, Engine } from '../backend/backend.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
 import { rising, type Progress } from './progress.js';
+import { residenceOf, type Source } from './resident.js';
 
 /** One attempt at one call: its backends, its memory and its progress. */
 export class Job {
@@ -60,38 +62,35 @@ export function withFallback(info: Info, reasons: (string | undefined)[]): Info 
   return fallback ? { ...info, fallback } : info;
 }
 
+/** What a call needs, from which its backend is chosen. */
+export interface Demand {
+  dtype: Dtype;
+  flops?: number;
+  /** If it is on a device, the call runs there too, in its context unless another is given. */
+  source?: Source;
+  cpuOnly?: boolean;
+}
+
 /** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
 export async function compute<T>(
   { context, signal, onProgress }: ComputeOptions,
-  dtype: Dtype,
-  flops: number,
+  { dtype, flops = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
 ): Promise<T> {
-  const runtime = await runtimeOf(context);
-  const engine = await abortable(runtime.engineFor(dtype, flops), signal);
+  const home = residenceOf(source);
+  const runtime = await runtimeOf(context ?? home?.runtime);
+  runtime.checkAlive();
+  const settled = cpuOnly
+    ? runtime.cpu[dtype]
+    : home?.runtime === runtime && dtype === 'f32' && home.engine;
+  const engine = settled || (await abortable(runtime.engineFor(dtype, flops), signal));
   const progress = rising(onProgress);
   try {
     return await new Job(runtime, engine, progress, signal).run(work);
   } catch (error) {
     const canRetry = runtime.backend === 'auto' && engine.kind === 'gpu';
     if (!(canRetry && error instanceof DeviceError)) throw error;
-    const cpu = await runtime.engineFor(dtype, 0);
-    return new Job(runtime, cpu, progress, signal, error.message).run(work);
+    runtime.checkAlive();
+    return new Job(runtime, runtime.cpu[dtype], progress, signal, error.message).run(work);
   }
-}
-
-/** Settles as `promise` does, or with the signal's reason if that comes first. */
-export async function abortable<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T> {
-  if (!signal) return promise;
-  let onAbort!: () => void;
-  const aborted = new Promise<void>((resolve) => (onAbort = resolve));
-  signal.addEventListener('abort', onAbort);
-  if (signal.aborted) onAbort();
-  try {
-    await Promise.race([promise, aborted]);
-  } finally {
-    signal.removeEventListener('abort', onAbort);
-  }
-  signal.throwIfAborted();
-  return promise;
 }

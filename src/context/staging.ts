@@ -6,7 +6,7 @@ import type { Block } from '../matrix/block.js';
 import { columnRanges, denseColumns, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { exponentOf, type Scaling } from '../matrix/powers.js';
+import { columnScaling, exponentOf, type Scaling } from '../matrix/powers.js';
 import { convertColumns } from '../panel/convert.js';
 import { survey } from '../panel/survey.js';
 
@@ -21,7 +21,7 @@ export function isSafeMagnitude(magnitude: number, dtype: Dtype): boolean {
 /** The exponents that bring these magnitudes to about 1, or undefined if all are safe already. */
 export function normalizing(magnitudes: Float64Array, dtype: Dtype): Int32Array | undefined {
   if (magnitudes.every((magnitude) => isSafeMagnitude(magnitude, dtype))) return undefined;
-  return new Int32Array(magnitudes.length).map((_, j) => -exponentOf(magnitudes[j]));
+  return columnScaling(magnitudes).cols;
 }
 
 /** One exponent for all of `cols` columns, as a scaling. */
@@ -89,7 +89,12 @@ export async function finished(
   return result;
 }
 
+/** The cause of the LimitErrors that are about values and not about memory. */
+export const OUT_OF_RANGE = 'range';
+
 export function outOfRange(dtype: Dtype, how: 'large' | 'small'): LimitError {
   const remedy = dtype === 'f32' ? "Set precision to 'double', or scale" : 'Scale';
-  return new LimitError(`The result is too ${how} for ${dtype}. ${remedy} the input.`);
+  return new LimitError(`The result is too ${how} for ${dtype}. ${remedy} the input.`, {
+    cause: OUT_OF_RANGE,
+  });
 }

@@ -9,7 +9,7 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling, WideNumber } from '../matrix/powers.js';
-import { convertColumns } from '../panel/convert.js';
+import { rescaled } from '../panel/convert.js';
 import { surveyInput } from '../panel/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
@@ -40,7 +40,10 @@ export abstract class DirectFactorization<
 
   /** @internal */
   constructor(job: Job, method: string, state: FactoredMatrix<Factors>) {
-    super(new Holding(job, [state.factors.packed.storage]), job.info(method));
+    super(
+      new Holding(job, [state.factors.packed.storage, ...(state.factors.companions ?? [])]),
+      job.info(method),
+    );
     this.state = state;
   }
 
@@ -123,9 +126,7 @@ export abstract class DirectFactorization<
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
     const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {
       const raw = await substituteScaled(backend, factors, { ...scaling, cols }, b, transpose);
-      const x = Matrix.zeros(order, b.cols);
-      convertColumns(raw.x, 0, b.cols, raw.scaling, x);
-      return x;
+      return rescaled(raw.x, raw.scaling);
     });
     return Math.min(1, 1 / (norm.value * inverseNorm));
   }

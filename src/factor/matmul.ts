@@ -38,7 +38,7 @@ export async function matmul(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
     );
   }
-  return compute(options, dtype, 2 * a.rows * a.cols * b.cols, async (job) => {
+  return compute(options, { dtype, flops: 2 * a.rows * a.cols * b.cols }, async (job) => {
     const aMax = maxAbs((await surveyInput(job.scope, a, 'A')).maxima);
     const bMax = maxAbs((await surveyInput(job.scope, b, 'B')).maxima);
     const needsScaling =

@@ -1,6 +1,6 @@
 import type { Backend } from '../backend/backend.js';
 import { normalizing, readMatrix, upload } from '../context/staging.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Resource } from '../matrix/block.js';
 import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { negated, normalizingShift, type Scaling } from '../matrix/powers.js';
@@ -9,10 +9,17 @@ import { survey } from '../panel/survey.js';
 /** The factors of a square matrix, whatever the method. */
 export interface SquareFactors {
   readonly packed: Block;
+  /** Other memory that `substitute` relies on. */
+  readonly companions?: readonly Resource[];
   /** Numbers whose product is the determinant; a zero among them means no solve is possible. */
   readonly determinantTerms: Float64Array;
   /** Overwrites B with A⁻¹·B or A⁻ᵀ·B. `packed` is the factors' own block, or a copy elsewhere. */
-  readonly substitute: (backend: Backend, packed: Block, b: Block, transpose: boolean) => void;
+  readonly substitute: (
+    backend: Backend,
+    packed: Block,
+    b: Block,
+    transpose: boolean,
+  ) => void | Promise<void>;
   /** Whether some pivot is no more than the rounding error of its own computation. */
   readonly hasNoisePivot?: (backend: Backend) => Promise<boolean>;
 }
@@ -36,7 +43,7 @@ export async function substituteScaled(
     ? columnShifts(b, before)
     : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
   const block = await upload(backend, b, { rows: before, cols: shifts });
-  substitute(backend, packed, block, transpose);
+  await substitute(backend, packed, block, transpose);
   const x = await readMatrix(backend, block);
   backend.free(block);
   return { x, scaling: { rows: after, cols: negated(shifts) } };

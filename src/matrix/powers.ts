@@ -56,3 +56,14 @@ export function relativePowers(exponents: Int32Array): { powers: Float64Array; t
   for (let i = 0; i < powers.length; i++) powers[i] = timesPowerOfTwo(1, exponents[i] - top);
   return { powers, top };
 }
+
+/** The same powers of two for rows and columns, which bring entries of these sizes to 1 to 4. */
+export function symmetricScaling(sizes: Float64Array): Required<Scaling> {
+  const exponents = new Int32Array(sizes.length).map((_, i) => -(exponentOf(sizes[i]) >> 1));
+  return { rows: exponents, cols: exponents };
+}
+
+/** The powers of two that bring columns of these sizes to 1 to 2. */
+export function columnScaling(sizes: Float64Array): { cols: Int32Array } {
+  return { cols: new Int32Array(sizes.length).map((_, j) => -exponentOf(sizes[j])) };
+}

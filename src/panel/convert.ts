@@ -1,6 +1,7 @@
 import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { columnData, type Dense } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 
 /** Fills `target` from the columns `from` up to `to` of `source`: scaled first, then rounded. */
@@ -14,11 +15,16 @@ export function convertColumns(
   const { rows } = source;
   const [entries, result] = [columnData(source, from, to), target.data];
   if (rowExponents || colExponents) {
+    // Two moderate powers have a product in range, which makes the scaling one exact multiplication.
+    const isModerate = (exponent: number): boolean => Math.abs(exponent) <= 500;
+    const rowFactors = new Float64Array(rows).fill(1);
+    rowExponents?.forEach((exponent, i) => (rowFactors[i] = timesPowerOfTwo(1, exponent)));
+    const rowsAreModerate = rowExponents?.every(isModerate) ?? true;
     for (let j = from, at = 0; j < to; j++) {
       const exponent = colExponents?.[j] ?? 0;
       const factor = timesPowerOfTwo(1, exponent);
-      if (!rowExponents && Math.abs(exponent) <= 1000) {
-        for (let i = 0; i < rows; i++, at++) result[at] = entries[at] * factor;
+      if (rowsAreModerate && isModerate(exponent)) {
+        for (let i = 0; i < rows; i++, at++) result[at] = entries[at] * (rowFactors[i] * factor);
         continue;
       }
       for (let i = 0; i < rows; i++, at++) {
@@ -36,4 +42,11 @@ export function convertColumns(
       target.address,
     );
   } else result.set(entries);
+}
+
+/** A scaled copy in f64. */
+export function rescaled(source: Dense, scaling: Scaling): Matrix {
+  const result = Matrix.zeros(source.rows, source.cols);
+  convertColumns(source, 0, source.cols, scaling, result);
+  return result;
 }

@@ -4,7 +4,7 @@ import { readToHost } from '../factor/look-ahead.js';
 import { substituteScaled, type SquareFactors } from '../factor/square-factors.js';
 import { Block, type Resource } from '../matrix/block.js';
 import { Matrix } from '../matrix/matrix.js';
-import { convertColumns } from '../panel/convert.js';
+import { rescaled } from '../panel/convert.js';
 
 /** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
 export const GPU_COLUMNS = 32;
@@ -26,10 +26,19 @@ export class ApproximateInverse {
     readonly engine: Engine,
     private readonly onEngine: SquareFactors,
     readonly onHost: SquareFactors,
+    private readonly isTransposed = false,
   ) {}
 
+  get transposed(): ApproximateInverse {
+    return new ApproximateInverse(this.engine, this.onEngine, this.onHost, !this.isTransposed);
+  }
+
   get resources(): Resource[] {
-    return [this.onEngine.packed.storage, this.onHost.packed.storage];
+    return [
+      this.onEngine.packed.storage,
+      this.onHost.packed.storage,
+      ...(this.onEngine.companions ?? []),
+    ];
   }
 
   async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
@@ -37,10 +46,13 @@ export class ApproximateInverse {
       b.cols >= GPU_COLUMNS
         ? [job.on(this.engine), this.onEngine]
         : [job.cpu(this.engine.dtype), this.onHost];
-    const { x, scaling } = await substituteScaled(backend, factors, {}, b, transpose);
-    if (x.dtype === 'f64' && !scaling.cols) return x;
-    const wide = Matrix.zeros(x.rows, x.cols);
-    convertColumns(x, 0, x.cols, scaling, wide);
-    return wide;
+    const { x, scaling } = await substituteScaled(
+      backend,
+      factors,
+      {},
+      b,
+      transpose !== this.isTransposed,
+    );
+    return x.dtype === 'f64' && !scaling.cols ? x : rescaled(x, scaling);
   }
 }

@@ -1,21 +1,27 @@
 // The ways to factor a system, in the order in which they are tried, and the test of each.
-import type { Backend, Engine } from '../backend/backend.js';
+import type { Backend, Engine, Triangle } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { mirrored } from '../backend/diagonals.js';
 import type { Job } from '../context/job.js';
 import type { Progress } from '../context/progress.js';
 import { upload } from '../context/staging.js';
+import { NotPositiveDefiniteError } from '../errors.js';
+import { factorCholesky } from '../factor/cholesky/blocked.js';
+import { readToHost } from '../factor/look-ahead.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import { estimateNorms } from '../factor/norm-estimate.js';
+import { factorQr, squareQrFactors } from '../factor/qr/blocked.js';
 import type { SquareFactors } from '../factor/square-factors.js';
 import type { Block } from '../matrix/block.js';
-import { maxAbs } from '../matrix/dense.js';
+import { diagonalOf, maxAbs } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { survey } from '../panel/survey.js';
-import { ApproximateInverse } from './approximate-inverse.js';
+import { ApproximateInverse, GPU_COLUMNS } from './approximate-inverse.js';
 import type { Prepared } from './refinement.js';
 import { residualOf } from './residual.js';
 import type { ScaledSystem } from './scaled-system.js';
+import type { Structure } from './structure.js';
 
 /** Above this rcond, f32 factors are safely far from those of a singular matrix. */
 const TRUSTED_RCOND = 1e-5;
@@ -24,27 +30,89 @@ const MAX_GROWTH = 1e5;
 /** A probe passes once its error is this far below any direction's share of a random vector. */
 const PROBE_TARGET = 1e-7;
 
+type Factor = (backend: Backend, a: Block, progress: Progress) => Promise<SquareFactors>;
+
 export interface Attempt {
   readonly method: string;
   readonly engine: Engine;
-  readonly factor: (backend: Backend, a: Block, progress: Progress) => Promise<SquareFactors>;
+  readonly factor: Factor;
+  /** The method rests on the caller's word, so its factors may be those of another matrix. */
+  readonly isAssumed?: boolean;
 }
 
-export function planAttempts({ engine, runtime }: Job): Attempt[] {
-  const engines = engine.dtype === 'f32' ? [engine, runtime.cpu.f64] : [engine];
-  return engines.map((engine) => ({ method: 'lu', engine, factor: factorLu }));
+export interface Rejection {
+  readonly reason: string;
+  /** The method could not be carried out at all. */
+  readonly isBreakdown?: boolean;
 }
 
-/** Factors the system. Unless it is the last resort, unfit factors give the reason instead. */
+export function planAttempts(
+  { engine, runtime }: Job,
+  structure: Structure,
+  isAssumed: boolean,
+  columns: number,
+): Attempt[] {
+  const double = runtime.cpu.f64;
+  const engines = engine === double ? [double] : [engine, double];
+  const lu = (engine: Engine): Attempt => ({ method: 'lu', engine, factor: factorLu });
+  // Householder QR is stable on every matrix, also on those that defeat partial pivoting.
+  const qr: Attempt = {
+    method: 'qr',
+    engine: double,
+    factor: async (...args) => squareQrFactors(await factorQr(...args)),
+  };
+  if (structure === 'general' || structure === 'symmetric') return [...engines.map(lu), qr];
+  if (structure === 'positive-definite') {
+    const both = (engine: Engine): Attempt[] => [
+      { method: 'cholesky', engine, factor: factorCholesky, isAssumed },
+      lu(engine),
+    ];
+    return [...engines.flatMap(both), qr];
+  }
+  const method = structure === 'diagonal' ? structure : 'triangular';
+  const factor = asItStands(structure === 'upper-triangular' ? 'upper' : 'lower');
+  const worthwhile = columns >= GPU_COLUMNS ? engines : [double];
+  const substitutions = worthwhile.map((engine) => ({ method, engine, factor, isAssumed }));
+  return isAssumed ? [...substitutions, lu(double), qr] : substitutions;
+}
+
+/** A triangular matrix is its own factor. */
+function asItStands(triangle: Triangle): Factor {
+  return async (backend, a) => {
+    const host = await readToHost(backend, a);
+    const determinantTerms = diagonalOf(host);
+    backend.scope.free(host);
+    return {
+      packed: a,
+      determinantTerms,
+      substitute: (on, t, b, transpose) =>
+        on.trsm(transpose ? t.transposed : t, b, {
+          triangle: transpose ? mirrored(triangle) : triangle,
+        }),
+    };
+  };
+}
+
+/** Factors the system. Unless it is the last resort, unfit factors are rejected. */
 export async function prepare(
   job: Job,
   system: ScaledSystem,
-  { engine, factor }: Attempt,
+  attempt: Attempt,
   isLastResort: boolean,
   progress: Progress,
-): Promise<Prepared | string> {
+): Promise<Prepared | Rejection> {
+  const { engine, factor } = attempt;
   const backend = job.on(engine);
-  const factors = await factor(backend, await upload(backend, system.a), progress);
+  const block = await upload(backend, system.a);
+  let factors: SquareFactors;
+  try {
+    factors = await factor(backend, block, progress);
+  } catch (error) {
+    if (!(error instanceof NotPositiveDefiniteError)) throw error;
+    backend.free(block);
+    await backend.finish();
+    return { reason: `the matrix is not positive definite in ${engine.dtype}`, isBreakdown: true };
+  }
   const inverse = await ApproximateInverse.of(job, engine, factors);
   const prepared = {
     system,
@@ -52,9 +120,10 @@ export async function prepare(
     rcond: await estimateRcond(job, system, inverse),
     contraction: 0,
   };
-  const verdict = isLastResort ? prepared : await examine(job, prepared);
-  if (typeof verdict === 'string') job.scope.free(...inverse.resources);
-  return verdict;
+  const verdict = isLastResort ? prepared : await examine(job, prepared, attempt);
+  if (typeof verdict !== 'string') return verdict;
+  job.scope.free(...inverse.resources);
+  return { reason: verdict };
 }
 
 export async function estimateRcond(
@@ -70,7 +139,11 @@ export async function estimateRcond(
   return Math.min(1, 1 / (system.norm * norm));
 }
 
-async function examine(job: Job, prepared: Prepared): Promise<Prepared | string> {
+async function examine(
+  job: Job,
+  prepared: Prepared,
+  { method, isAssumed }: Attempt,
+): Promise<Prepared | string> {
   const { system, inverse, rcond } = prepared;
   const { dtype } = inverse.engine;
   const largest = maxAbs(
@@ -78,10 +151,12 @@ async function examine(job: Job, prepared: Prepared): Promise<Prepared | string>
   );
   if (Number.isNaN(largest)) return `the ${dtype} factors overflowed`;
   if (largest > MAX_GROWTH * system.largestEntry) return `the pivots grew too much in ${dtype}`;
-  if (dtype === 'f64' || rcond >= TRUSTED_RCOND) return prepared;
+
+  if (!isAssumed && (dtype === 'f64' || rcond >= TRUSTED_RCOND)) return prepared;
   const contraction = rcond > 0 ? await probe(job, prepared) : 1;
-  return contraction < 1
-    ? { ...prepared, contraction }
+  if (contraction < 1) return { ...prepared, contraction };
+  return isAssumed
+    ? `the assumed ${method} factors in ${dtype} do not fit the matrix`
     : 'the matrix is too ill-conditioned for f32 factors';
 }
 

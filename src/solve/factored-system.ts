@@ -1,57 +1,113 @@
 import { withFallback, type Job } from '../context/job.js';
 import type { Info } from '../context/options.js';
 import { NO_PROGRESS, type Progress } from '../context/progress.js';
+import { finished } from '../context/staging.js';
 import { SingularMatrixError } from '../errors.js';
+import type { Resource } from '../matrix/block.js';
+import { checkChoice } from '../matrix/checks.js';
+import { denseColumns, ranges } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import { planAttempts, prepare, type Attempt } from './attempts.js';
-import type { Prepared } from './refinement.js';
-import type { ScaledSystem } from './scaled-system.js';
+import { Matrix } from '../matrix/matrix.js';
+import { estimateRcond, planAttempts, prepare, type Attempt } from './attempts.js';
+import type { Prepared, Refined } from './refinement.js';
+import { ScaledSystem } from './scaled-system.js';
+import { detectStructure, STRUCTURES, type Structure } from './structure.js';
 
 const EPSILON = 2 * ROUNDOFF.f64;
+const INVERSE_STRIP = 512;
+
+/** How the method is chosen. */
+export interface FactorChoices {
+  /** Skips the detection of structure. A wrong assumption costs time, never accuracy. */
+  assume?: Structure;
+}
+
+interface History {
+  readonly reserve: Attempt[];
+  readonly reasons: (string | undefined)[];
+  readonly transposedSystem?: ScaledSystem;
+}
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
 export class FactoredSystem {
-  static async create(job: Job, system: ScaledSystem, progress: Progress): Promise<FactoredSystem> {
-    return FactoredSystem.firstFit(job, system, planAttempts(job), [job.fallback], progress);
+  /** `columns` is how many right-hand sides to expect. */
+  static async create(
+    job: Job,
+    a: Matrix,
+    { assume }: FactorChoices,
+    columns: number,
+    progress: Progress,
+  ): Promise<FactoredSystem> {
+    checkChoice('assume', assume, STRUCTURES);
+    const structure = assume ?? (await detectStructure(job.scope, a));
+    const definite =
+      structure === 'positive-definite' && (await ScaledSystem.loadDefinite(job.scope, a));
+    const system = definite || (await ScaledSystem.load(job.scope, a));
+    const known = structure === 'positive-definite' && !definite ? 'general' : structure;
+    const reserve = planAttempts(job, known, assume !== undefined, columns);
+    return FactoredSystem.firstFit(job, system, { reserve, reasons: [job.fallback] }, progress);
   }
 
   private static async firstFit(
     job: Job,
     system: ScaledSystem,
-    [attempt, ...reserve]: Attempt[],
-    reasons: (string | undefined)[],
+    history: History,
     progress: Progress,
   ): Promise<FactoredSystem> {
+    const [attempt, ...reserve] = history.reserve;
     const outcome = await prepare(job, system, attempt, reserve.length === 0, progress);
-    if (typeof outcome !== 'string') return new FactoredSystem(outcome, attempt, reserve, reasons);
-    return FactoredSystem.firstFit(job, system, reserve, [...reasons, outcome], progress);
+    // Once Cholesky has worked in f32, LU in f32 can do no better.
+    const useful =
+      'isBreakdown' in outcome && outcome.isBreakdown
+        ? reserve
+        : reserve.filter(({ engine }) => engine.dtype === 'f64');
+    if (!('reason' in outcome))
+      return new FactoredSystem(outcome, attempt, { ...history, reserve: useful });
+    const reasons = [...history.reasons, outcome.reason];
+    return FactoredSystem.firstFit(job, system, { ...history, reserve: useful, reasons }, progress);
   }
 
   private constructor(
     readonly prepared: Prepared,
     private readonly attempt: Attempt,
-    private readonly reserve: Attempt[],
-    private readonly reasons: (string | undefined)[],
+    private readonly history: History,
   ) {}
 
-  get canImprove(): boolean {
-    return this.reserve.length > 0;
+  get resources(): Resource[] {
+    const { system, inverse } = this.prepared;
+    return [system.a, (this.history.transposedSystem ?? system).a, ...inverse.resources];
   }
 
   get description(): string {
     return `${this.attempt.engine.dtype} ${this.attempt.method} factors`;
   }
 
+  /** Other f64 factors help only where these were unstable, not where the matrix is to blame. */
+  shouldImprove({ hasConverged, bounds }: Refined): boolean {
+    if (hasConverged || this.history.reserve.length === 0) return false;
+    return (
+      this.attempt.engine.dtype === 'f32' ||
+      (bounds.normwise >= 1 && this.prepared.rcond >= EPSILON)
+    );
+  }
+
   /** The same system with the next better factors. */
   improved(job: Job, reason: string): Promise<FactoredSystem> {
-    const { system } = this.prepared;
-    return FactoredSystem.firstFit(
-      job,
-      system,
-      this.reserve,
-      [...this.reasons, reason],
-      NO_PROGRESS,
-    );
+    const history = { ...this.history, reasons: [...this.history.reasons, reason] };
+    return FactoredSystem.firstFit(job, this.prepared.system, history, NO_PROGRESS);
+  }
+
+  /** The same, ready for `transposed`. */
+  async withTranspose(job: Job): Promise<FactoredSystem> {
+    const transposedSystem =
+      this.history.transposedSystem ?? (await this.prepared.system.transposed(job.scope));
+    return new FactoredSystem(this.prepared, this.attempt, { ...this.history, transposedSystem });
+  }
+
+  /** Aᵀ with these factors of A. */
+  async transposed(job: Job): Promise<Prepared> {
+    const [system, inverse] = [this.history.transposedSystem!, this.prepared.inverse.transposed];
+    return { ...this.prepared, system, inverse, rcond: await estimateRcond(job, system, inverse) };
   }
 
   checkSolvable(allowIllConditioned = false): void {
@@ -60,9 +116,23 @@ export class FactoredSystem {
       throw new SingularMatrixError(rcond);
   }
 
+  /** A⁻¹ = C·(R·A·C)⁻¹·R, without refinement. */
+  async inverse(job: Job, dtype: Dtype, progress = job.progress): Promise<Matrix> {
+    const { system, inverse } = this.prepared;
+    const { order, scaling } = system;
+    const result = Matrix.zeros(order, order);
+    for (const [from, to] of ranges(order, INVERSE_STRIP)) {
+      const units = Matrix.zeros(order, to - from);
+      for (let j = from; j < to; j++) units.set(j, j - from, 1);
+      denseColumns(result, from, to).data.set((await inverse.apply(job, units)).data);
+      progress(to / order);
+    }
+    return finished(job, result, { rows: scaling.cols, cols: scaling.rows }, dtype);
+  }
+
   info(answer: Dtype): Info {
     const { engine, method } = this.attempt;
     const precision = engine.dtype === 'f64' ? 'double' : answer === 'f64' ? 'mixed' : 'single';
-    return withFallback({ backend: engine.kind, precision, method }, this.reasons);
+    return withFallback({ backend: engine.kind, precision, method }, this.history.reasons);
   }
 }

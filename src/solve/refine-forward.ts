@@ -4,13 +4,16 @@
 import type { Job } from '../context/job.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { Matrix } from '../matrix/matrix.js';
+import { addDoubled } from '../panel/doubled.js';
 import { MAX_STEPS, propagate, type Bounds, type Prepared, type Refined } from './refinement.js';
-import { residualOf } from './residual.js';
+import { doubledResidualOf, residualOf } from './residual.js';
 import { weightedMax } from './scaled-system.js';
 
 /** A component is not followed until its corrections are smaller than this share of it. */
 const STABLE = 0.25;
+/** Below this rcond, f64 residuals are too coarse even for an f32 answer. */
+const PLAIN_RCOND = 2 ** -26;
 
 /** Follows the relative size of the corrections in one measure. */
 class Convergence {
@@ -77,24 +80,38 @@ export async function refineForward(
   prepared: Prepared,
   b: Matrix,
   dtype: Dtype,
+  extraPrecise: boolean,
 ): Promise<Refined> {
   const { system, inverse } = prepared;
   const roundoff = ROUNDOFF[dtype];
+  const isDoubled = extraPrecise || prepared.rcond < PLAIN_RCOND;
   const y = await inverse.apply(job, b);
+  // What y cannot hold of the solution, so that its own rounding does not stall the corrections.
+  const tail = Matrix.zeros(b.rows, b.cols);
   const columns = Array.from({ length: b.cols }, () => new Column(roundoff));
   for (let step = 0; step < MAX_STEPS && columns.some(({ isWorking }) => isWorking); step++) {
-    const correction = await inverse.apply(job, (await residualOf(job, system.a, b, y)).r);
+    const r = isDoubled
+      ? await doubledResidualOf(job, system.a, b, y, tail)
+      : (await residualOf(job, system.a, b, y)).r;
+    const correction = await inverse.apply(job, r);
     columns.forEach((column, j) => {
       if (!column.isWorking) return;
       const [solution, change] = [columnData(y, j), columnData(correction, j)];
       column.observe(solution, change, system.solutionWeights);
       if (!column.isWorking && !column.hasConverged) return;
-      for (let i = 0; i < solution.length; i++) solution[i] += change[i];
+      addDoubled(solution, columnData(tail, j), change);
     });
   }
 
   const gamma = Math.max(10, Math.sqrt(system.order));
-  const hidden = await hiddenError(job, prepared, b, y, gamma * ROUNDOFF.f64, roundoff);
+  const hidden = await hiddenError(
+    job,
+    prepared,
+    b,
+    y,
+    gamma * ROUNDOFF.f64 ** (isDoubled ? 2 : 1),
+    roundoff,
+  );
   const bound = (kind: keyof Bounds): number => {
     const error = hidden[kind] + maxAbs(columns.map((column) => column[kind]?.error ?? 1));
     return error <= Math.sqrt(roundoff) ? Math.max(error, gamma * roundoff) : 1;

@@ -4,6 +4,7 @@ import { upload } from '../context/staging.js';
 import { Block } from '../matrix/block.js';
 import { columnData, ranges } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
+import { subtractDoubled } from '../panel/doubled.js';
 import { subtractProduct, takeMagnitudes } from '../panel/system.js';
 
 /** From this many columns on, GEMM beats one fused pass over A for each. */
@@ -55,6 +56,23 @@ export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix):
   await Promise.all([cpu.read(rBlock, r), cpu.read(sizeBlock, size)]);
   cpu.free(...blocks, Block.of(aMagnitudes));
   return { r, size };
+}
+
+/** b − A·(y + tail) in double-double, rounded to f64. */
+export async function doubledResidualOf(
+  { scope }: Job,
+  a: HostMatrix,
+  b: Matrix,
+  y: Matrix,
+  tail: Matrix,
+): Promise<Matrix> {
+  const r = Matrix.from(b);
+  for (let j = 0; j < b.cols; j++) {
+    await subtractDoubled(scope, a, columnData(y, j), columnData(r, j), {
+      xTail: columnData(tail, j),
+    });
+  }
+  return r;
 }
 
 function magnitudes({ rows, cols, data }: Matrix): Matrix {

@@ -1,10 +1,19 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
+import { columnData, diagonalOf, maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { exponentOf, relativePowers, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+import {
+  columnScaling,
+  negated,
+  relativePowers,
+  symmetricScaling,
+  timesPowerOfTwo,
+  type Scaling,
+  type WideNumber,
+} from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
 import { copyWithRowMaxima, scaleInPlace, type Equilibration } from '../panel/system.js';
 
 /**
@@ -24,12 +33,27 @@ export class ScaledSystem {
   /** ‖A‖∞ in the units of the two lists of weights: value·2^exponent. */
   private readonly originalNorm: WideNumber;
 
-  static async load(scope: Scope, source: Matrix): Promise<ScaledSystem> {
+  /** Scales rows and then columns to about 1, unless a scaling is given. */
+  static async load(scope: Scope, source: Matrix, given: Scaling = {}): Promise<ScaledSystem> {
     const a = scope.host(source.rows, source.cols, 'f64');
     const maxima = await copyWithRowMaxima(scope, source, a);
     if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
-    const rowExponents = new Int32Array(a.rows).map((_, i) => -exponentOf(maxima[i]));
-    return new ScaledSystem(a, rowExponents, await scaleInPlace(scope, source, a, rowExponents));
+    const rowExponents = given.rows ?? columnScaling(maxima).cols;
+    return new ScaledSystem(
+      a,
+      rowExponents,
+      await scaleInPlace(scope, source, a, rowExponents, given.cols),
+    );
+  }
+
+  /** Scales symmetrically; undefined if the result shows that the matrix is not positive definite. */
+  static async loadDefinite(scope: Scope, source: Matrix): Promise<ScaledSystem | undefined> {
+    const diagonal = diagonalOf(source);
+    if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
+    const system = await ScaledSystem.load(scope, source, symmetricScaling(diagonal));
+    if (system.largestEntry < 4) return system;
+    scope.free(system.a);
+    return undefined;
   }
 
   private constructor(
@@ -45,6 +69,12 @@ export class ScaledSystem {
     this.solutionWeights = powers;
     this.residualWeights = relativePowers(rowExponents.map((exponent) => -exponent)).powers;
     this.originalNorm = { value: weightedMax(rowSums, this.residualWeights), exponent: top };
+  }
+
+  transposed(scope: Scope): Promise<ScaledSystem> {
+    const { rows, cols } = this.scaling;
+    const original = rescaled(this.a, { rows: negated(rows), cols: negated(cols) });
+    return ScaledSystem.load(scope, original.transpose(), { rows: cols, cols: rows });
   }
 
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) of the original system, from column j of the scaled one. */

@@ -4,15 +4,15 @@ import type { Info } from '../context/options.js';
 import type { Progress } from '../context/progress.js';
 import { outOfRange } from '../context/staging.js';
 import { columnShifts } from '../factor/square-factors.js';
-import { columnData, columnRanges, denseColumns, maxAbs, type Dense } from '../matrix/dense.js';
+import { columnData, columnRanges, denseColumns, maxAbs } from '../matrix/dense.js';
 import type { Dtype, RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { negated, type Scaling } from '../matrix/powers.js';
-import { convertColumns } from '../panel/convert.js';
+import { negated } from '../matrix/powers.js';
+import { convertColumns, rescaled } from '../panel/convert.js';
 import type { FactoredSystem } from './factored-system.js';
 import { refineBackward } from './refine-backward.js';
 import { refineForward } from './refine-forward.js';
-import type { Bounds, Refined } from './refinement.js';
+import type { Bounds, Prepared, Refined } from './refinement.js';
 import { residualOf } from './residual.js';
 import { weightedMax, type ScaledSystem } from './scaled-system.js';
 
@@ -33,9 +33,18 @@ export interface SolveResult<X = RealArray | Matrix> {
   info: Info;
 }
 
-export interface Demands {
-  dtype: Dtype;
+/** How a solution is refined. */
+export interface RefinementChoices {
+  /** Use double-double residuals, which make x exact to rounding unless A is nearly singular. */
+  extraPrecise?: boolean;
+  /** Return an answer, with its honest bound, even if rcond is below the epsilon of f64. */
   allowIllConditioned?: boolean;
+  /** Solve Aᵀ·x = b. */
+  transpose?: boolean;
+}
+
+export interface Demands extends RefinementChoices {
+  dtype: Dtype;
 }
 
 /** Also returns the factors that it ended with, which may be better than those it was given. */
@@ -43,26 +52,30 @@ export async function solveFactored(
   job: Job,
   factored: FactoredSystem,
   b: Matrix,
-  { dtype, allowIllConditioned }: Demands,
+  { dtype, allowIllConditioned, extraPrecise = false, transpose }: Demands,
   progress: Progress,
 ): Promise<{ result: SolveResult<Matrix>; factored: FactoredSystem }> {
-  const { system } = factored.prepared;
+  const oriented = async (): Promise<Prepared> => {
+    factored.checkSolvable(allowIllConditioned);
+    return transpose ? factored.transposed(job) : factored.prepared;
+  };
+  let prepared = await oriented();
+  const { system } = prepared;
   const x = Matrix.zeros(b.rows, b.cols, { dtype });
   const worst = { backwardError: 0, errorBound: 0, componentwiseErrorBound: 0 };
-  factored.checkSolvable(allowIllConditioned);
   for (const [from, to] of b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : []) {
     const batch = new Matrix(b.rows, to - from, columnData(b, from, to));
     const shifts = columnShifts(batch, system.scaling.rows);
     const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts });
-    const refine = ({ prepared }: FactoredSystem): Promise<Refined> =>
-      dtype === 'f32'
-        ? refineForward(job, prepared, scaled, dtype)
+    const refine = (): Promise<Refined> =>
+      dtype === 'f32' || extraPrecise
+        ? refineForward(job, prepared, scaled, dtype, extraPrecise)
         : refineBackward(job, prepared, scaled);
-    let refined = await refine(factored);
-    while (!refined.hasConverged && factored.canImprove) {
+    let refined = await refine();
+    while (factored.shouldImprove(refined)) {
       factored = await factored.improved(job, `refinement stalled with ${factored.description}`);
-      factored.checkSolvable(allowIllConditioned);
-      refined = await refine(factored);
+      prepared = await oriented();
+      refined = await refine();
     }
 
     const part = denseColumns(x, from, to);
@@ -90,15 +103,9 @@ export async function solveFactored(
   // A componentwise bound is a normwise one too.
   worst.errorBound = Math.min(worst.errorBound, worst.componentwiseErrorBound);
   return {
-    result: { x, rcond: factored.prepared.rcond, ...worst, info: factored.info(dtype) },
+    result: { x, rcond: prepared.rcond, ...worst, info: factored.info(dtype) },
     factored,
   };
-}
-
-function rescaled(source: Dense, scaling: Scaling): Matrix {
-  const result = Matrix.zeros(source.rows, source.cols);
-  convertColumns(source, 0, source.cols, scaling, result);
-  return result;
 }
 
 function roundingLoss({ solutionWeights }: ScaledSystem, exact: Matrix, rounded: Matrix): Bounds {

@@ -8,15 +8,12 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
 import type { MatrixLike, SolutionOf } from '../matrix/input.js';
 import { surveyInput } from '../panel/survey.js';
-import { FactoredSystem } from './factored-system.js';
-import { ScaledSystem } from './scaled-system.js';
-import { solveFactored, type SolveResult } from './solution.js';
+import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
+import { transposedStructure } from './structure.js';
 
 /** The options of {@link solve}. */
-export interface SolveOptions extends ComputeOptions {
-  /** Return an answer, with its honest bound, even if rcond is below the epsilon of f64. */
-  allowIllConditioned?: boolean;
-}
+export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
 
 /** f32 factors repay their extra steps of refinement from this order per right-hand side on. */
 const MIXED_ORDER_PER_COLUMN = 32;
@@ -24,7 +21,8 @@ const MIXED_MIN_ORDER = 256;
 
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
- * It factors in f32, on the GPU where that is faster, and refines against the original data. If
+ * It picks substitution, Cholesky or LU by the structure of A. It factors in f32,
+ * on the GPU where that is faster, and refines against the original data. If
  * that cannot reach full accuracy it factors again in f64, and `info.fallback` says why.
  *
  * @throws {SingularMatrixError} if the equilibrated matrix is singular to double precision.
@@ -46,21 +44,34 @@ export async function solve<B extends MatrixLike | VectorLike>(
   checkRows(operand.matrix, a.rows);
   const factorFlops = (2 / 3) * order ** 3;
   const factorDtype = await firstDtype(options, dtype, order, count);
-  return compute(options, factorDtype, factorFlops + 2 * order ** 2 * count, async (job) => {
-    await surveyInput(job.scope, operand.matrix, 'b');
-    const system = await ScaledSystem.load(job.scope, a);
-    const share = order / (order + 100 + 12 * count);
-    const factored = await FactoredSystem.create(job, system, stage(job.progress, 0, share));
-    const demands = { ...options, dtype };
-    const { result } = await solveFactored(
-      job,
-      factored,
-      operand.matrix,
-      demands,
-      stage(job.progress, share, 1),
-    );
-    return { ...result, x: shapedLike<B>(operand, result.x) };
-  });
+  return compute(
+    options,
+    { dtype: factorDtype, flops: factorFlops + 2 * order ** 2 * count },
+    async (job) => {
+      await surveyInput(job.scope, operand.matrix, 'b');
+      const share = order / (order + 100 + 12 * count);
+      // Equilibration and pivoting work best on the very matrix that is solved with.
+      const [matrix, assume] = options.transpose
+        ? [a.transpose(), transposedStructure(options.assume)]
+        : [a, options.assume];
+      const factored = await FactoredSystem.create(
+        job,
+        matrix,
+        { assume },
+        count,
+        stage(job.progress, 0, share),
+      );
+      const demands = { ...options, dtype, transpose: false };
+      const { result } = await solveFactored(
+        job,
+        factored,
+        operand.matrix,
+        demands,
+        stage(job.progress, share, 1),
+      );
+      return { ...result, x: shapedLike<B>(operand, result.x) };
+    },
+  );
 }
 
 /** The precision of the first factors to try. */

@@ -148,6 +148,25 @@ inModes('kernels', [...MODES, HARDWARE_TILES, SLABS, TINY_SLABS], (env) => {
     await target.expectToHold(a);
   });
 
+  test.each(ORDERS)('syrk and survey of order %i', async (order) => {
+    const [a, c] = [integerMatrix(order, 37), integerMatrix(order, order, 2)];
+    const [source, result] = [place(env.ops, a), place(env.ops, c, LAYOUTS.aligned)];
+    env.ops.syrk(2, source.block, -1, result.block);
+    await result.expectToHold(
+      mapEntries(multiply(a, a.transpose()), (value, i, j) =>
+        i >= j ? 2 * value - c.get(i, j) : c.get(i, j),
+      ),
+    );
+    const measures = place(env.ops, garbage(Matrix.zeros(2, 37)));
+    env.ops.survey(source.block, measures.block);
+    const sizes = (j) => a.data.slice(j * order, (j + 1) * order).map(Math.abs);
+    await measures.expectToHold(
+      Matrix.fromFunction(2, 37, (i, j) =>
+        i ? sizes(j).reduce((x, y) => x + y, 0) : Math.max(0, ...sizes(j)),
+      ),
+    );
+  });
+
   test('copy, add and fill', () =>
     check(
       { m: size, n: size, triangle, at: fc.tuple(placing, placing) },

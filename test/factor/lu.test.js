@@ -1,3 +1,4 @@
+import { hilbert } from 'trilith/gallery';
 import { expect, test } from 'vitest';
 import {
   ArgumentError,
@@ -13,7 +14,6 @@ import { GPU, HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../su
 import {
   expectClose,
   factorizationRatio,
-  hilbert,
   mapEntries,
   maxNorm,
   multiply,

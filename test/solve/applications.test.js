@@ -8,8 +8,8 @@ describeWithData('matrices from applications, with a GPU context', () => {
   const env = useMode(DOUBLE_MODES[0]);
 
   test.each([
-    ['494_bus', 'mixed', 'lu'],
-    ['Trefethen_2000', 'mixed', 'lu'],
+    ['494_bus', 'mixed', 'cholesky'],
+    ['Trefethen_2000', 'mixed', 'cholesky'],
     ['olm1000', 'mixed', 'lu'],
     ['west0479', 'mixed', 'lu'],
     ['reorientation_1', 'mixed', 'lu'],

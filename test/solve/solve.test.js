@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { hilbert } from 'trilith/gallery';
 import { expect, test } from 'vitest';
 import { LimitError, Matrix, ShapeError, SingularMatrixError, solve } from 'trilith';
 import { DOUBLE_MODES, GPU, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
@@ -6,7 +7,6 @@ import {
   backwardError,
   column,
   expectClose,
-  hilbert,
   integerMatrix,
   mapEntries,
   multiply,

@@ -1,6 +1,7 @@
 // The ways in which every algorithm runs. Without an adapter the GPU modes fail; they never skip.
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
+import { requestDevice } from '../../src/backend/gpu/adapter.js';
 import { HARDWARE_TUNING } from '../../src/backend/gpu/tuning.js';
 
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
@@ -24,20 +25,28 @@ export function inModes(title, modes, suite) {
   }
 }
 
+// One device for all modes of a file, so that the driver compiles each shader once.
+let sharedDevice;
+const strayErrors = [];
+
+async function watchedDevice() {
+  const device = await requestDevice();
+  device.addEventListener('uncapturederror', ({ error }) => strayErrors.push(error.message));
+  return device;
+}
+
 export function useMode(mode) {
   const { backend, dtype, blockSize, maxBindingSize, tuning } = mode;
   const precision = dtype === 'f32' ? 'single' : 'double';
   const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
-  const strayErrors = [];
+
   beforeAll(async () => {
-    env.context = await createContext({ backend, blockSize, maxBindingSize });
+    const device = backend === 'gpu' ? await (sharedDevice ??= watchedDevice()) : undefined;
+    env.context = await createContext({ backend, device, blockSize, maxBindingSize });
     env.options = { context: env.context, precision };
     if (backend !== 'gpu') return;
     env.gpu = await env.context.gpu();
     if (tuning) env.gpu.tuning = tuning;
-    env.gpu.device.addEventListener('uncapturederror', ({ error }) =>
-      strayErrors.push(error.message),
-    );
   });
   // Errors inside Trilith's own error scopes become DeviceErrors; these are all the others.
   afterEach(() => expect(strayErrors.splice(0)).toEqual([]));

@@ -102,10 +102,6 @@ export function backwardError(a, x, b) {
   return residual === 0 ? 0 : residual / (oneNorm(a.transpose()) * maxNorm(x) + maxNorm(b));
 }
 
-export function hilbert(order) {
-  return Matrix.fromFunction(order, order, (i, j) => 1 / (i + j + 1));
-}
-
 /** Small whole numbers: their products and sums are exact in any order and precision. */
 export function integerMatrix(rows, cols, seed = 1, dtype = 'f64') {
   const random = new Random(seed);

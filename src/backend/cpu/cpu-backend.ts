@@ -152,6 +152,19 @@ class CpuBackend implements Backend {
     }
   }
 
+  syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
+    this.gemm(alpha, a, a.transposed, beta, c, triangle);
+  }
+
+  survey(a: Block, result: Block): void {
+    const { measureColumns } = elementwiseKernels(this.dtype);
+    this.fill(result, 0);
+    this.inColumnSteps(a, STEP_ENTRIES, (part, from) => {
+      const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
+      measureColumns(part.rows, part.cols, address, stride, target, step);
+    });
+  }
+
   trsm(t: Block, b: Block, options: TrsmOptions): void {
     solveByHalves(this, this.leafSolver, t, b, options);
   }

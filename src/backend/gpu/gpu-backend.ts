@@ -7,6 +7,7 @@ import { solveByHalves } from '../triangular.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { GpuEngine } from './gpu-engine.js';
+import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
 import { read, write } from './transfer.js';
 import { gpuLeafSolver } from './trsm.js';
@@ -85,6 +86,14 @@ export class GpuBackend implements Backend {
     forEachTile([c], diagonalsOf(triangle), Infinity, ([tile], wanted) =>
       accumulatePart(this.work, 0, nothing, beta, tile, wanted, 0),
     );
+  }
+
+  syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
+    this.gemm(alpha, a, a.transposed, beta, c, triangle);
+  }
+
+  survey(a: Block, result: Block): void {
+    surveyColumns(this.work, a, result);
   }
 
   trsm(t: Block, b: Block, options: TrsmOptions): void {

@@ -1,11 +1,12 @@
 import { compute } from '../../context/job.js';
+import { load } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type RunOptions } from '../../context/options.js';
-import { normalizing, upload } from '../../context/staging.js';
+import { readSource } from '../../context/resident.js';
 import { LimitError } from '../../errors.js';
-import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
+import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { negated } from '../../matrix/powers.js';
-import { oneNormOf, surveyInput } from '../../panel/survey.js';
+import { columnScaling, negated } from '../../matrix/powers.js';
+import { oneNormOf } from '../../panel/survey.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
 import { downloadTriangle } from '../triangles.js';
@@ -47,15 +48,14 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
  * f.dispose();
  */
 export async function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
-  const a = await readMatrixArgument(A);
+  const a = await readSource(A);
   const dtype = resultDtype(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
-  return compute(options, dtype, flops, async (job) => {
+  return compute(options, { dtype, flops, source: a }, async (job) => {
     const { backend } = job;
-    const found = await surveyInput(job.scope, a, 'A');
     // Scaling columns changes neither the pivots nor L.
-    const scaling = { cols: normalizing(found.maxima, dtype) };
-    const factors = await factorLu(backend, await upload(backend, a, scaling), job.progress);
+    const { block, scaling, found } = await load(backend, a, { scalingFor: columnScaling });
+    const factors = await factorLu(backend, block, job.progress);
     await backend.finish();
     if (!factors.determinantTerms.every(Number.isFinite)) {
       throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);

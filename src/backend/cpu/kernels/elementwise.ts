@@ -73,6 +73,15 @@ export function surveyColumns(m: i32, n: i32, a: usize, maxima: usize, sums: usi
   }
 }
 
+/** Each column's largest magnitude and 1-norm, one above the other; both NaN if it holds one. */
+export function measureColumns(m: i32, n: i32, a: usize, lda: i32, result: usize, step: i32): void {
+  for (let j = 0; j < n; j++, a += lda, result += step) {
+    const sum = sumOfMagnitudes(m, a);
+    put(result, isNaN(sum) ? sum : largest(m, a));
+    put(result + SIZE, sum);
+  }
+}
+
 /** Converts n entries of the other precision to this one. */
 export function convert(n: i32, from: usize, to: usize): void {
   let i = 0;

@@ -1,0 +1,22 @@
+// Runs the error-bound study and prints its table: npm run study -- [--systems N] [--large N]
+import { parseArgs } from 'node:util';
+import { createContext } from 'trilith';
+import { brokenGroups, studySystem } from '../test/support/study.js';
+
+const { values } = parseArgs({
+  options: {
+    systems: { type: 'string', default: '20000' },
+    large: { type: 'string', default: '10' },
+  },
+});
+const orders = Array.from({ length: +values.systems }, (_, index) => 5 + (index % 96));
+orders.push(...new Array(+values.large).fill(1000));
+
+const contexts = [await createContext({ backend: 'gpu' }), await createContext({ backend: 'cpu' })];
+const tallies = new Map();
+for (const [seed, order] of orders.entries()) {
+  for (const dtype of ['f32', 'f64']) await studySystem(tallies, contexts, dtype, order, seed);
+  if (seed % 1000 === 999) console.error(`${seed + 1} of ${orders.length} systems`);
+}
+console.table(Object.fromEntries([...tallies].sort()));
+process.exitCode = brokenGroups(tallies).length > 0 ? 1 : 0;

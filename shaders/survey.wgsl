@@ -1,0 +1,42 @@
+// For each column, one workgroup finds the largest magnitude and the 1-norm. The maximum is taken
+// on the bits, where infinity and NaN reliably rank above every number.
+
+const THREADS = 64u;
+
+struct Params {
+  rows: u32,
+  offset: u32,
+  stride: u32,
+  resultOffset: u32,
+  resultStride: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> source: array<u32>;
+@group(0) @binding(2) var<storage, read_write> result: array<u32>;
+
+var<workgroup> maxima: array<u32, THREADS>;
+var<workgroup> sums: array<f32, THREADS>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
+  var largest = 0u;
+  var sum = 0.0;
+  for (var row = thread; row < params.rows; row += THREADS) {
+    let magnitude = source[params.offset + group.x * params.stride + row] & 0x7fffffffu;
+    largest = max(largest, magnitude);
+    sum += bitcast<f32>(magnitude);
+  }
+  maxima[thread] = largest;
+  sums[thread] = sum;
+  workgroupBarrier();
+  if (thread == 0u) {
+    for (var other = 1u; other < THREADS; other++) {
+      largest = max(largest, maxima[other]);
+      sum += sums[other];
+    }
+    let at = params.resultOffset + group.x * params.resultStride;
+    result[at] = largest;
+    result[at + 1u] = bitcast<u32>(sum);
+  }
+}

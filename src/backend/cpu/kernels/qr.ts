@@ -1,0 +1,72 @@
+// @build f32 f64
+// Recursive QR of a tall panel as Q = I − Y·T·Yᵀ (Elmroth and Gustavson 2000). The panel becomes Y
+// with its ones and zeros written out, so every product is a plain GEMM; R goes to its own matrix.
+import { product } from './lib/blas-imports';
+import { addTransposedProduct } from './lib/gemv';
+import { addOuterProduct, extendT, makeReflector } from './lib/householder';
+import { SIZE, put } from './lib/real';
+
+const LEAF_WIDTH: i32 = 8;
+
+/** Moves the first `rows` entries of each of `cols` columns into R, and leaves zeros. */
+function moveToR(rows: i32, cols: i32, a: usize, lda: i32, r: usize, ldr: i32): void {
+  for (let j = 0; j < cols; j++, a += lda, r += ldr) {
+    memory.copy(r, a, rows * SIZE);
+    memory.fill(a, 0, rows * SIZE);
+  }
+}
+
+function factorLeaf(
+  m: i32,
+  n: i32,
+  a: usize,
+  lda: i32,
+  t: usize,
+  r: usize,
+  ld: i32,
+  work: usize,
+): void {
+  for (let j = 0; j < n; j++) {
+    const v = a + j * (lda + SIZE);
+    const tau = makeReflector(m - j, v);
+    moveToR(j + 1, 1, a + j * lda, lda, r + j * ld, ld);
+    put(v, 1);
+    // One pass gives the products with the earlier reflectors and with the later columns.
+    memory.fill(work, 0, n * SIZE);
+    addTransposedProduct(m - j, n, 1, a + j * SIZE, lda, v, work, SIZE);
+    extendT(j, tau, work, t, ld);
+    addOuterProduct(m - j, n - j - 1, -tau, v, work + (j + 1) * SIZE, v + lda, lda);
+  }
+}
+
+/** T and R start as zeros. They and `work` have the stride `ld` and at least n columns. */
+export function factorPanel(
+  m: i32,
+  n: i32,
+  a: usize,
+  lda: i32,
+  t: usize,
+  r: usize,
+  ld: i32,
+  work: usize,
+): void {
+  if (n <= LEAF_WIDTH) {
+    factorLeaf(m, n, a, lda, t, r, ld, work);
+    return;
+  }
+  const half = ((n >> 1) + 7) & ~7;
+  const rest = n - half;
+  const right = a + half * lda;
+  const y2 = right + half * SIZE;
+  const t12 = t + half * ld;
+  const corner = half * (ld + SIZE);
+  factorPanel(m, half, a, lda, t, r, ld, work);
+  product(half, rest, m, 1, a, lda, SIZE, right, SIZE, lda, 0, t12, ld);
+  product(half, rest, half, 1, t, ld, SIZE, t12, SIZE, ld, 0, work, ld);
+  product(m, rest, half, -1, a, SIZE, lda, work, SIZE, ld, 1, right, lda);
+  moveToR(half, rest, right, lda, r + half * ld, ld);
+  factorPanel(m - half, rest, y2, lda, t + corner, r + corner, ld, work);
+  product(half, rest, m - half, 1, a + half * SIZE, lda, SIZE, y2, SIZE, lda, 0, t12, ld);
+  product(half, rest, half, 1, t, SIZE, ld, t12, SIZE, ld, 0, work, ld);
+  product(half, rest, rest, -1, work, SIZE, ld, t + corner, SIZE, ld, 0, t12, ld);
+}

@@ -1,0 +1,25 @@
+import type { Block } from '../../matrix/block.js';
+import { surveyShader } from './shaders.generated.js';
+import { columnParts, regionOf } from './storage.js';
+import type { Workspace } from './workspace.js';
+
+const MAX_WORKGROUPS = 65535;
+
+/** Column j of `result` gets the largest magnitude and the 1-norm of column j of `source`. */
+export function surveyColumns(work: Workspace, source: Block, result: Block): void {
+  for (const [from, to] of columnParts(MAX_WORKGROUPS, source, result)) {
+    const [input, output] = [source, result].map((block) => regionOf(block.colRange(from, to)));
+    work.stream.dispatch(
+      surveyShader,
+      {
+        rows: source.rows,
+        offset: input.offset,
+        stride: input.across,
+        resultOffset: output.offset,
+        resultStride: output.across,
+      },
+      { source: input.slab, result: output.slab },
+      { workgroups: [to - from] },
+    );
+  }
+}

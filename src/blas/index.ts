@@ -1,0 +1,10 @@
+export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
+export { DeviceMatrix, type DeviceOptions } from './device-matrix.js';
+export {
+  gemm,
+  syrk,
+  trsm,
+  type GemmOptions,
+  type SyrkOptions,
+  type TrsmOptions,
+} from './operations.js';

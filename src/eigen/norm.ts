@@ -1,0 +1,104 @@
+import { compute } from '../context/job.js';
+import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { OUT_OF_RANGE, uniformScaling } from '../context/staging.js';
+import { LimitError, SingularMatrixError } from '../errors.js';
+import { checkChoice, checkSquare } from '../matrix/checks.js';
+import { maxAbs } from '../matrix/dense.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
+import { surveyInput } from '../panel/survey.js';
+import { inv } from '../solve/inverse.js';
+
+/** Largest column sum, largest row sum, Frobenius norm, or largest magnitude. */
+export type NormOrder = 1 | 'inf' | 'fro' | 'max';
+
+/** The options of {@link norm} and {@link cond}. */
+export interface NormOptions extends ComputeOptions {
+  /** `Infinity` is the same as `'inf'`. */
+  ord?: NormOrder | typeof Infinity;
+}
+
+function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
+  const order = ord === Infinity ? 'inf' : (ord ?? fallback);
+  checkChoice('ord', order, [1, 'inf', 'fro', 'max']);
+  return order as NormOrder;
+}
+
+async function wideNorm(
+  a: Matrix,
+  order: NormOrder,
+  { context, signal }: ComputeOptions,
+): Promise<WideNumber> {
+  return compute({ context, signal }, { dtype: 'f64' }, async ({ scope }) => {
+    const { maxima } = await surveyInput(scope, a, 'A');
+    const exponent = exponentOf(maxAbs(maxima));
+    if (order === 'max') return { value: maxAbs(maxima), exponent: 0 };
+    // Sums run in f64 whatever the dtype, on entries scaled so that they cannot overflow.
+    const [first, second] = [exponent >> 1, exponent - (exponent >> 1)].map((part) =>
+      timesPowerOfTwo(1, -part),
+    );
+    const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
+    const { rows, data } = a;
+    for (let j = 0; j < a.cols; j++) {
+      for (let i = 0; i < rows; i++) {
+        const entry = Math.abs(data[i + j * rows]) * first * second;
+        sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
+      }
+      if (j % 64 === 63) await scope.pace();
+    }
+    return {
+      value:
+        order === 'fro' ? Math.sqrt(sums.reduce((total, sum) => total + sum, 0)) : maxAbs(sums),
+      exponent,
+    };
+  });
+}
+
+/**
+ * A norm of a matrix or vector; by default the Frobenius norm, which for a vector is its length.
+ *
+ * @example
+ * await norm([3, 4]); // => 5
+ * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
+ */
+export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
+  const a = await readMatrixArgument(A);
+  resultDtype(options, a);
+  const { value, exponent } = await wideNorm(a, orderOf(options, 'fro'), options);
+  options.onProgress?.(1);
+  return timesPowerOfTwo(value, exponent);
+}
+
+/**
+ * The condition number ‖A‖·‖A⁻¹‖, by default in the 1-norm; Infinity for a singular matrix. It is
+ * computed, not estimated: for an O(n²) estimate, use a factorization's `rcond`.
+ *
+ * @example
+ * await cond([[1, 0], [0, 100]]); // => 100
+ */
+export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<number> {
+  const a = await readMatrixArgument(A);
+  const dtype = resultDtype(options, a);
+  const order = orderOf(options, 1);
+  checkSquare(a, 'cond');
+  if (a.rows === 0) return 1;
+  const size = await wideNorm(a, order, options);
+  // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
+  const shift = size.exponent + exponentOf(size.value);
+  const scaled = rescaled(a, uniformScaling(a.cols, -shift));
+  const invert = async (precision: 'single' | 'double'): Promise<number> => {
+    try {
+      const inverse = await inv(scaled, { ...options, precision, allowIllConditioned: true });
+      const { value, exponent } = await wideNorm(inverse, order, options);
+      return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
+    } catch (error) {
+      if (error instanceof SingularMatrixError) return Infinity;
+      if (!(error instanceof LimitError && error.cause === OUT_OF_RANGE)) throw error;
+      return precision === 'single' ? invert('double') : Infinity;
+    }
+  };
+  return invert(dtype === 'f32' ? 'single' : 'double');
+}

@@ -1,0 +1,74 @@
+import type { Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+
+/** How many eigenvalues have each sign. */
+export interface Inertia {
+  readonly positive: number;
+  readonly negative: number;
+  /** Those lost in the rounding errors of the factorization. */
+  readonly zero: number;
+}
+
+/** The D of LDLᵀ. couplings[k] is its entry (k + 1, k), and is not 0 where a 2×2 block begins. */
+export class BlockDiagonal {
+  constructor(
+    private readonly diagonal: Float64Array,
+    private readonly couplings: Float64Array,
+  ) {}
+
+  /** A block's determinant is taken as two terms, since their product may overflow. */
+  get determinantTerms(): Float64Array {
+    const { diagonal, couplings } = this;
+    const terms = diagonal.slice();
+    couplings.forEach(
+      (e, k) => e !== 0 && terms.set([e, (diagonal[k] / e) * diagonal[k + 1] - e], k),
+    );
+    return terms;
+  }
+
+  toMatrix(options: Pick<Dense, 'dtype'>): Matrix {
+    const order = this.diagonal.length;
+    const entry = (i: number, j: number): number =>
+      i === j ? this.diagonal[i] : Math.abs(i - j) === 1 ? this.couplings[Math.min(i, j)] : 0;
+    return Matrix.fromFunction(order, order, entry, options);
+  }
+
+  solveInPlace({ rows, data }: Dense): void {
+    const { diagonal, couplings } = this;
+    for (let at = 0; at < data.length; at++) {
+      const k = at % rows;
+      const e = couplings[k];
+      if (e === 0) {
+        data[at] /= diagonal[k];
+        continue;
+      }
+      const [top, bottom, x, y] = [diagonal[k] / e, diagonal[k + 1] / e, data[at], data[at + 1]];
+      const divisor = (top * bottom - 1) * e;
+      data[at] = (bottom * x - y) / divisor;
+      data[++at] = (top * y - x) / divisor;
+    }
+  }
+
+  /** A pivot counts as zero if it is rounding error beside the terms that cancelled in it. */
+  inertia({ rows, data, dtype }: Dense): Inertia {
+    const { diagonal, couplings } = this;
+    const noise = (8 + Math.sqrt(rows)) * ROUNDOFF[dtype];
+    const cancelled = new Float64Array(rows);
+    const counts = { positive: 0, negative: 0, zero: 0 };
+    for (let k = 0; k < rows; k++) {
+      const size = Math.abs(couplings[k] || couplings[k - 1] || diagonal[k]);
+      for (let i = k + 1; i < rows; i++) cancelled[i] += data[i + k * rows] ** 2 * size;
+      if (couplings[k]) continue;
+      // The pivoting rule gives every 2×2 block one eigenvalue of each sign.
+      const isPair = !!couplings[k - 1];
+      const scale = isPair ? Math.sqrt(cancelled[k - 1]) * Math.sqrt(cancelled[k]) : cancelled[k];
+      if (size <= noise * scale) counts.zero += isPair ? 2 : 1;
+      else {
+        counts.positive += +(isPair || diagonal[k] > 0);
+        counts.negative += +(isPair || diagonal[k] < 0);
+      }
+    }
+    return counts;
+  }
+}

@@ -1,0 +1,53 @@
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Progress } from '../../context/progress.js';
+import { readMatrix } from '../../context/staging.js';
+import { Block } from '../../matrix/block.js';
+import { diagonalOf } from '../../matrix/dense.js';
+import { factorLdlPanel } from '../../panel/ldl.js';
+import type { SquareFactors } from '../square-factors.js';
+import { BlockDiagonal, type Inertia } from './block-diagonal.js';
+
+/** Half of a panel's work is matrix-vector products, so panels are narrow. */
+const MAX_PANEL = 48;
+
+export interface LdlFactors extends SquareFactors {
+  readonly pivots: Int32Array;
+  readonly d: BlockDiagonal;
+  readonly inertia: Inertia;
+}
+
+/** For a CPU backend only: the pivot search may look at any column, which would be a readback each. */
+export async function factorLdl(cpu: Backend, a: Block, progress: Progress): Promise<LdlFactors> {
+  const { scope, dtype } = cpu;
+  const order = a.rows;
+  const host = a.storage as HostMatrix;
+  const w = scope.host(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)) + 1, dtype);
+  const couplings = scope.host(order, 1, dtype);
+  const pivots = new Int32Array(order);
+  couplings.data.fill(0);
+  await cpu.finish();
+  for (let start = 0; start < order;) {
+    const end = factorLdlPanel(host, start, w, pivots, couplings);
+    const { a21, a22 } = a.view(start, start).quadrants(end - start);
+    cpu.gemm(-1, a21, Block.of(w).view(end, 0, a21.rows, a21.cols).transposed, 1, a22, 'lower');
+    await cpu.finish();
+    progress(1 - (1 - end / order) ** 3);
+    start = end;
+  }
+  const d = new BlockDiagonal(diagonalOf(host), Float64Array.from(couplings.data));
+  const inertia = d.inertia(host);
+  return {
+    ...{ packed: a, pivots, d, inertia, determinantTerms: d.determinantTerms },
+    hasNoisePivot: () => Promise.resolve(inertia.zero > 0),
+    async substitute(backend, l, b) {
+      backend.swapRows(b, pivots);
+      backend.trsm(l, b, { triangle: 'lower', unitDiagonal: true });
+      const middle = await readMatrix(backend, b);
+      d.solveInPlace(middle);
+      backend.write(middle, b);
+      backend.trsm(l.transposed, b, { triangle: 'upper', unitDiagonal: true });
+      backend.swapRows(b, pivots, true);
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import type { Backend } from '../../backend/backend.js';
+import type { Block } from '../../matrix/block.js';
+import { ranges } from '../../matrix/dense.js';
+
+/**
+ * Q as a product of block reflectors I − Y·T·Yᵀ. Each Y is a panel of `y` from the diagonal down,
+ * with its ones and zeros written out, and its T stands in the same columns of `t`.
+ */
+export interface Reflectors {
+  readonly y: Block;
+  readonly t: Block;
+}
+
+/** Applies block reflectors of up to `width` vectors to blocks of up to `cols` columns. */
+export class Reflecting {
+  private readonly products: Block;
+  private readonly weights: Block;
+
+  constructor(
+    private readonly backend: Backend,
+    width: number,
+    cols: number,
+  ) {
+    [this.products, this.weights] = [0, 1].map(() => backend.allocate(width, cols));
+  }
+
+  /** C = (I − Y·T·Yᵀ)·C. Pass Tᵀ for the transposed reflector, and Cᵀ for one from the right. */
+  apply(y: Block, t: Block, c: Block): void {
+    const [products, weights] = [this.products, this.weights].map((work) =>
+      work.view(0, 0, y.cols, c.cols),
+    );
+    this.backend.gemm(1, y.transposed, c, 0, products);
+    this.backend.gemm(1, t, products, 0, weights);
+    this.backend.gemm(-1, y, weights, 1, c);
+  }
+
+  free(): void {
+    this.backend.free(this.products, this.weights);
+  }
+}
+
+function panelsOf({ y, t }: Reflectors): { start: number; y: Block; t: Block }[] {
+  return ranges(y.cols, t.rows).map(([start, end]) => ({
+    start,
+    y: y.colRange(start, end).rowRange(start),
+    t: t.view(0, start, end - start, end - start),
+  }));
+}
+
+/** C = Q·C, or Qᵀ·C. */
+export function applyQ(backend: Backend, q: Reflectors, c: Block, transpose = false): void {
+  const reflecting = new Reflecting(backend, q.t.rows, c.cols);
+  for (const { start, y, t } of transpose ? panelsOf(q) : panelsOf(q).reverse()) {
+    reflecting.apply(y, transpose ? t.transposed : t, c.rowRange(start));
+  }
+  reflecting.free();
+}
+
+/** Fills `target` with the first columns of Q, skipping the part that is still the identity. */
+export function formQ(backend: Backend, q: Reflectors, target: Block): Block {
+  const reflecting = new Reflecting(backend, q.t.rows, target.cols);
+  backend.fill(target, 0, 1);
+  for (const { start, y, t } of panelsOf(q).reverse()) {
+    if (start < target.cols) reflecting.apply(y, t, target.view(start, start));
+  }
+  reflecting.free();
+  return target;
+}

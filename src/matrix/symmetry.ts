@@ -1,0 +1,51 @@
+import { ranges } from './dense.js';
+import { ROUNDOFF, type Dtype } from './dtype.js';
+import { Matrix } from './matrix.js';
+
+/** Both triangles of a tile this wide stay in cache. */
+const TILE = 32;
+
+/** The asymmetry that a product such as Q·D·Qᵀ leaves, relative to its rows' largest entries. */
+export function symmetryTolerance(order: number, ...dtypes: Dtype[]): number {
+  return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtypes.includes('f32') ? 'f32' : 'f64'];
+}
+
+/** Strips of columns, narrow enough that their rows are read from cache. */
+export function symmetryStrips(order: number): [number, number][] {
+  return ranges(order, TILE);
+}
+
+/** The first (row, column) in a strip that differs from its mirror image by over limits[i]·limits[j]. */
+export function findAsymmetry(
+  { rows: n, data }: Matrix,
+  from: number,
+  to: number,
+  limits: Float64Array,
+): [number, number] | undefined {
+  for (let top = from; top < n; top += TILE) {
+    const bottom = Math.min(n, top + TILE);
+    for (let j = from; j < to; j++) {
+      for (let i = Math.max(top, j + 1); i < bottom; i++) {
+        const difference = data[i + j * n] - data[j + i * n];
+        if (difference !== 0 && Math.abs(difference) > limits[i] * limits[j]) return [i, j];
+      }
+    }
+  }
+  return undefined;
+}
+
+/** The symmetric matrix that has this triangle of `a`. */
+export function mirrorTriangle(a: Matrix, triangle: 'lower' | 'upper'): Matrix {
+  const { rows: n, data: source } = a;
+  const result = Matrix.zeros(n, n, a);
+  const { data } = result;
+  const [down, across] = triangle === 'lower' ? [1, n] : [n, 1];
+  for (const [from, to] of symmetryStrips(n)) {
+    for (let i = from; i < n; i++) {
+      for (let j = from; j < Math.min(to, i + 1); j++) {
+        data[i + j * n] = data[j + i * n] = source[i * down + j * across];
+      }
+    }
+  }
+  return result;
+}

@@ -1,0 +1,12 @@
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { choleskyKernels } from '../backend/cpu/wasm/cholesky.generated.js';
+import { NotPositiveDefiniteError } from '../errors.js';
+
+/** Factors in place the diagonal block that begins at row `start` of the whole matrix. */
+export function factorCholeskyBlock(
+  { rows, dtype, address, stride }: HostMatrix,
+  start: number,
+): void {
+  const failure = choleskyKernels(dtype).factorBlock(rows, address, stride);
+  if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
+}

@@ -1,0 +1,73 @@
+// Matrix-vector residuals with every product and sum carried in double-double, and rounded once.
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { doubledKernels } from '../backend/cpu/wasm/doubled.generated.js';
+import type { Scope } from '../backend/scope.js';
+import { columnData, columnRanges } from '../matrix/dense.js';
+import type { RealArray } from '../matrix/dtype.js';
+
+const STEP_ENTRIES = 2 ** 21;
+
+/** r = (r + rTail) − A·(x + xTail) */
+export async function subtractDoubled(
+  scope: Scope,
+  a: HostMatrix,
+  x: RealArray,
+  r: RealArray,
+  { xTail, rTail }: { xTail?: RealArray; rTail?: RealArray },
+): Promise<void> {
+  const [factors, sums] = [scope.host(a.cols, 2, 'f64'), scope.host(a.rows + 1, 2, 'f64')];
+  factors.data.fill(0).set(x);
+  sums.data.fill(0).set(r);
+  if (xTail) factors.data.set(xTail, a.cols);
+  if (rTail) sums.data.set(rTail, sums.rows);
+  for (const [from, to] of columnRanges(a, STEP_ENTRIES)) {
+    const vectors = [factors.addressOf(from, 0), factors.addressOf(from, 1)] as const;
+    doubledKernels('f64').subtractProduct(
+      a.rows,
+      to - from,
+      a.addressOf(0, from),
+      ...vectors,
+      sums.address,
+      sums.addressOf(0, 1),
+    );
+    if (scope.isDueToPause) await scope.pace();
+  }
+  const [head, tail] = [columnData(sums, 0), columnData(sums, 1)];
+  for (let i = 0; i < a.rows; i++) r[i] = head[i] + tail[i];
+  scope.free(factors, sums);
+}
+
+/** r −= Aᵀ·x */
+export async function subtractTransposedDoubled(
+  scope: Scope,
+  a: HostMatrix,
+  x: RealArray,
+  r: RealArray,
+): Promise<void> {
+  const [factors, sums] = [scope.host(a.rows, 1, 'f64'), scope.host(a.cols, 1, 'f64')];
+  factors.data.set(x);
+  sums.data.set(r);
+  for (const [from, to] of columnRanges(a, STEP_ENTRIES)) {
+    doubledKernels('f64').subtractTransposedProduct(
+      a.rows,
+      to - from,
+      a.addressOf(0, from),
+      factors.address,
+      sums.addressOf(from, 0),
+    );
+    if (scope.isDueToPause) await scope.pace();
+  }
+  r.set(sums.data);
+  scope.free(factors, sums);
+}
+
+/** (head, tail) += change, entry by entry, with no rounding error in the sum of the heads. */
+export function addDoubled(head: RealArray, tail: RealArray, change: RealArray): void {
+  for (let i = 0; i < head.length; i++) {
+    const term = change[i] + tail[i];
+    const sum = head[i] + term;
+    const part = sum - head[i];
+    tail[i] = head[i] - (sum - part) + (term - part);
+    head[i] = sum;
+  }
+}

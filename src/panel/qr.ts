@@ -1,0 +1,27 @@
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { qrKernels } from '../backend/cpu/wasm/qr.generated.js';
+import type { Scope } from '../backend/scope.js';
+
+/**
+ * Overwrites a panel with Y, where Q = I − Y·T·Yᵀ. A wide panel gets as many reflectors as it has
+ * rows; its other columns are left alone. The caller frees `t` and `r`.
+ */
+export function factorQrPanel(scope: Scope, panel: HostMatrix): { t: HostMatrix; r: HostMatrix } {
+  const { rows, dtype, address, stride } = panel;
+  const width = Math.min(rows, panel.cols);
+  const [t, r, work] = [0, 1, 2].map(() => scope.host(width, width, dtype));
+  t.data.fill(0);
+  r.data.fill(0);
+  qrKernels(dtype).factorPanel(
+    rows,
+    width,
+    address,
+    stride,
+    t.address,
+    r.address,
+    t.stride,
+    work.address,
+  );
+  scope.free(work);
+  return { t, r };
+}

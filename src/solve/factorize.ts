@@ -1,0 +1,140 @@
+import { Holding } from '../context/holding.js';
+import { compute, type Job } from '../context/job.js';
+import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
+import { stage } from '../context/progress.js';
+import { Determinant, type LogDeterminant } from '../factor/determinant.js';
+import { Factorization } from '../factor/factorization.js';
+import { checkRows, checkSquare } from '../matrix/checks.js';
+import type { Dtype } from '../matrix/dtype.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+  type SolutionOf,
+} from '../matrix/input.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { surveyInput } from '../panel/survey.js';
+import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
+import { firstDtype } from './solve.js';
+
+/** The options of {@link factorize}. The choices of refinement become the defaults of its solves. */
+export interface FactorizeOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
+
+/** The options of a {@link Solver}'s `solve`. */
+export interface SolverOptions extends RunOptions, RefinementChoices {}
+
+/** The result of {@link factorize}. It keeps its own copy of A, against which it refines. */
+export class Solver extends Factorization {
+  /** @internal */
+  constructor(
+    job: Job,
+    private factored: FactoredSystem,
+    private readonly dtype: Dtype,
+    private readonly defaults: FactorizeOptions,
+  ) {
+    super(new Holding(job, factored.resources), factored.info(dtype));
+  }
+
+  /** Gives what {@link solve} gives, for O(n²) work a column. */
+  solve<B extends MatrixLike | VectorLike>(
+    b: B,
+    options: SolverOptions = {},
+  ): Promise<SolveResult<SolutionOf<B>>> {
+    return this.holding.use(options, async (job) => {
+      const operand = await readOperand(b, 'b');
+      checkRows(operand.matrix, this.factored.prepared.system.order);
+      await surveyInput(job.scope, operand.matrix, 'b');
+      const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
+      const demands = { ...this.defaults, ...options, dtype };
+      if (demands.transpose) this.adopt(job, await this.factored.withTranspose(job));
+      const { result, factored } = await solveFactored(
+        job,
+        this.factored,
+        operand.matrix,
+        demands,
+        job.progress,
+      );
+      this.adopt(job, factored);
+      return { ...result, x: shapedLike<B>(operand, result.x) };
+    });
+  }
+
+  /** A⁻¹, from factors at the precision of the answer. */
+  inverse(options: RunOptions = {}): Promise<Matrix> {
+    return this.holding.use(options, async (job) => {
+      const factored = await this.atFullPrecision(job);
+      factored.checkSolvable(this.defaults.allowIllConditioned);
+      return factored.inverse(job, this.dtype);
+    });
+  }
+
+  /** The determinant, which is ±Infinity or 0 outside the range of f64; see `logDet`. */
+  async det(options: RunOptions = {}): Promise<number> {
+    return (await this.determinant(options)).value;
+  }
+
+  /** The sign and natural logarithm of the determinant. It cannot overflow. */
+  async logDet(options: RunOptions = {}): Promise<LogDeterminant> {
+    return (await this.determinant(options)).logarithm;
+  }
+
+  /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
+  rcond(options: RunOptions = {}): Promise<number> {
+    return this.holding.use(options, () => Promise.resolve(this.factored.prepared.rcond));
+  }
+
+  private determinant(options: RunOptions): Promise<Determinant> {
+    return this.holding.use(options, async (job) => {
+      const { system, inverse } = (await this.atFullPrecision(job)).prepared;
+      return new Determinant(inverse.onHost.determinantTerms, system.scaling);
+    });
+  }
+
+  /** Refinement cannot mend a determinant, and costs more than new factors for an inverse. */
+  private async atFullPrecision(job: Job): Promise<FactoredSystem> {
+    if (this.info.precision === 'mixed') {
+      this.adopt(job, await this.factored.improved(job, 'det and inverse need f64 factors'));
+    }
+    return this.factored;
+  }
+
+  private adopt(job: Job, factored: FactoredSystem): void {
+    this.holding.replace(job, factored.resources);
+    this.factored = factored;
+    this.currentInfo = factored.info(this.dtype);
+  }
+}
+
+/**
+ * Factors A once, by the method that {@link solve} would pick, for any number of later solves.
+ *
+ * @throws {SingularMatrixError} as `solve` does.
+ * @example
+ * const f = await factorize([[2, 1], [1, 3]]);
+ * (await f.solve([3, 4])).x; // => [1, 1]
+ * (await f.solve([2, 1])).x; // => [1, 0]
+ * f.dispose();
+ */
+export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): Promise<Solver> {
+  const a = await readMatrixArgument(A);
+  const dtype = resultDtype(options, a);
+  checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
+  const demand = {
+    dtype: await firstDtype(options, dtype, a.rows, 1),
+    flops: (2 / 3) * a.rows ** 3,
+  };
+  return compute(options, demand, async (job) => {
+    const factored = await FactoredSystem.create(job, a, options, 1, stage(job.progress, 0, 0.95));
+    factored.checkSolvable(options.allowIllConditioned);
+    const { precision, extraPrecise, allowIllConditioned, transpose } = options;
+    return new Solver(job, factored, dtype, {
+      precision,
+      extraPrecise,
+      allowIllConditioned,
+      transpose,
+    });
+  });
+}

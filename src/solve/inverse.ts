@@ -1,0 +1,71 @@
+import { compute } from '../context/job.js';
+import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { stage } from '../context/progress.js';
+import type { LogDeterminant } from '../factor/determinant.js';
+import { lu, type LuFactorization } from '../factor/lu/lu.js';
+import { checkSquare } from '../matrix/checks.js';
+import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { readSource } from '../context/resident.js';
+import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import type { RefinementChoices } from './solution.js';
+
+/** The options of {@link inv}. */
+export interface InverseOptions
+  extends ComputeOptions, FactorChoices, Pick<RefinementChoices, 'allowIllConditioned'> {}
+
+/**
+ * The inverse of a square matrix. To solve a system, `solve` is faster and more accurate.
+ *
+ * @throws {SingularMatrixError} if the equilibrated matrix is singular to double precision.
+ * @example
+ * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
+ */
+export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<Matrix> {
+  const a = await readMatrixArgument(A);
+  const dtype = resultDtype(options, a);
+  checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
+  return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
+    const factored = await FactoredSystem.create(
+      job,
+      a,
+      options,
+      a.rows,
+      stage(job.progress, 0, 0.3),
+    );
+    factored.checkSolvable(options.allowIllConditioned);
+    return factored.inverse(job, dtype, stage(job.progress, 0.3, 1));
+  });
+}
+
+async function withLu<T>(
+  A: MatrixLike,
+  options: ComputeOptions,
+  caller: string,
+  use: (f: LuFactorization) => Promise<T>,
+): Promise<T> {
+  const a = await readSource(A);
+  checkSquare(a, caller);
+  const f = await lu(a, options);
+  return use(f).finally(() => f.dispose());
+}
+
+/**
+ * The determinant. Outside the range of f64 it is ±Infinity or 0; {@link logDet} has no such limit.
+ *
+ * @example
+ * await det([[1, 2], [4, 4]]); // => -4
+ */
+export function det(A: MatrixLike, options: ComputeOptions = {}): Promise<number> {
+  return withLu(A, options, 'det', (f) => f.det());
+}
+
+/**
+ * The sign and natural logarithm of the determinant.
+ *
+ * @example
+ * await logDet([[-1e200, 0], [0, 1e200]]); // => { sign: -1, log: 921.0340371976182 }
+ */
+export function logDet(A: MatrixLike, options: ComputeOptions = {}): Promise<LogDeterminant> {
+  return withLu(A, options, 'logDet', (f) => f.logDet());
+}

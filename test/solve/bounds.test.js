@@ -1,0 +1,50 @@
+import { expect, test } from 'vitest';
+import { createContext, solve } from 'trilith';
+import { hilbert, refinementSystem, withCondition } from 'trilith/gallery';
+import { errorsOf, exactSolve } from '../support/exact-solve.js';
+import { DOUBLE_MODES, inModes } from '../support/modes.js';
+import { randomMatrix } from '../support/reference.js';
+import { brokenGroups, studySystem } from '../support/study.js';
+
+test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
+  const contexts = [
+    await createContext({ backend: 'gpu' }),
+    await createContext({ backend: 'cpu' }),
+  ];
+  const tallies = new Map();
+  for (let seed = 0; seed < 150; seed++)
+    await studySystem(tallies, contexts, dtype, 5 + (seed % 96), seed);
+  expect(brokenGroups(tallies)).toEqual([]);
+  const onGpu = tallies.get(`${dtype} gpu normwise within`);
+  expect(onGpu.systems - onGpu.f64).toBeGreaterThan(25);
+  contexts[0].dispose();
+});
+
+test('the reference solver is exact on the scaled Hilbert matrix', () => {
+  const a = hilbert(5);
+  a.data.forEach((entry, at) => (a.data[at] = Math.round(entry * 2520)));
+  expect(
+    errorsOf([25, -300, 1050, -1400, 630], exactSolve(a, [2520, 0, 0, 0, 0])).componentwise,
+  ).toBeLessThan(1e-25);
+});
+
+inModes('bounds', DOUBLE_MODES, (env) => {
+  test('the default bounds hold too', async () => {
+    for (let seed = 0; seed < 60; seed++) {
+      const { A, b } = await refinementSystem(5 + seed, { seed, dtype: 'f64' });
+      const result = await solve(A, b, { ...env.options, allowIllConditioned: true });
+      const errors = errorsOf(result.x, exactSolve(A, b));
+      expect(Math.min(1, errors.normwise)).toBeLessThanOrEqual(result.errorBound);
+      expect(Math.min(1, errors.componentwise)).toBeLessThanOrEqual(result.componentwiseErrorBound);
+    }
+  });
+
+  test('extraPrecise gives every digit at a condition number of 1e12', async () => {
+    const [a, b] = [await withCondition(61, 1e12), randomMatrix(61, 1).data];
+    const exact = exactSolve(a, b);
+    expect(errorsOf((await solve(a, b, env.options)).x, exact).normwise).toBeGreaterThan(1e-9);
+    const { x, errorBound } = await solve(a, b, { ...env.options, extraPrecise: true });
+    expect(errorsOf(x, exact).componentwise).toBeLessThanOrEqual(env.eps);
+    expect(errorBound).toBe(10 * 2 ** -53);
+  });
+});
