@@ -27,3 +27,6 @@ export {
 } from './solve/factorize.js';
 export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
 export type { Structure } from './solve/structure.js';
+export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
+export type { RankOptions } from './factor/rank.js';
+export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';

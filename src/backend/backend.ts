@@ -6,6 +6,8 @@ import type { Scope } from './scope.js';
 /** One triangle of a block as its view shows it, the diagonal included. */
 export type Triangle = 'lower' | 'upper';
 
+export type ColumnMove = readonly [from: number, to: number];
+
 export interface TrsmOptions {
   /** Solve T·X = B (`'left'`, the default) or X·T = B. */
   side?: 'left' | 'right';
@@ -39,6 +41,8 @@ export interface Backend {
   finish(): Promise<void>;
 
   copy(source: Block, target: Block, triangle?: Triangle): void;
+  /** Between two storages, neither seen transposed. */
+  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void;
   fill(target: Block, value: number, diagonal?: number, triangle?: Triangle): void;
   /** Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not for transposed views. */
   survey(a: Block, result: Block): void;

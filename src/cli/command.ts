@@ -1,4 +1,4 @@
-import type { Info, Matrix, SolveOptions } from '../index.js';
+import type { Info, LstsqOptions, Matrix, SolveOptions } from '../index.js';
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}
@@ -26,5 +26,5 @@ export interface Command {
   fileCount: [least: number, most: number];
   summary: string;
   /** Reads the input, and returns the computation, which is timed by itself. */
-  load(files: string[]): Promise<(options: SolveOptions) => Promise<Outcome>>;
+  load(files: string[]): Promise<(options: SolveOptions & LstsqOptions) => Promise<Outcome>>;
 }

@@ -2,13 +2,18 @@
 import { parseArgs } from 'node:util';
 import { Runtime } from '../context/context.js';
 import { createContext, TrilithError, type Context } from '../index.js';
+import { parseNumber } from '../io/numbers.js';
 import { UsageError, type Command } from './command.js';
 import { saveMatrix } from './files.js';
+import { lstsqCommand } from './lstsq.js';
 import { withProgressBar } from './progress-bar.js';
 import { formatJson, formatText } from './report.js';
 import { solveCommand } from './solve.js';
 
-const COMMANDS = new Map<string, Command>([['solve', solveCommand]]);
+const COMMANDS = new Map<string, Command>([
+  ['solve', solveCommand],
+  ['lstsq', lstsqCommand],
+]);
 
 const OPTIONS = {
   backend: { type: 'string', default: 'auto' },
@@ -16,6 +21,8 @@ const OPTIONS = {
   out: { type: 'string' },
   json: { type: 'boolean' },
   'allow-ill-conditioned': { type: 'boolean' },
+  'extra-precise': { type: 'boolean' },
+  rtol: { type: 'string' },
   help: { type: 'boolean', short: 'h' },
 } as const;
 
@@ -30,6 +37,8 @@ Options:
   --out FILE                Write the result to a file
   --json                    Print the report and the result as JSON
   --allow-ill-conditioned   solve: answer even if A is singular to working precision
+  --extra-precise           solve, lstsq: refine with double-double residuals
+  --rtol NUMBER             lstsq: singular values up to this share count as zero
   -h, --help                Show this help
 
 Files are in Matrix Market format.`;
@@ -56,6 +65,8 @@ async function main(args: string[]): Promise<string> {
         onProgress,
         precision: values.precision as 'single' | 'double' | undefined,
         allowIllConditioned: values['allow-ill-conditioned'],
+        extraPrecise: values['extra-precise'],
+        rtol: values.rtol === undefined ? undefined : parseNumber(values.rtol),
       }),
     );
     const report = {

@@ -39,8 +39,7 @@ export class Job {
   }
 
   info(method: string): Info {
-    const precision = this.engine.dtype === 'f32' ? 'single' : 'double';
-    return withFallback({ backend: this.engine.kind, precision, method }, [this.fallback]);
+    return withFallback(infoOf(this.engine, method), [this.fallback]);
   }
 
   /** Runs `work`, and frees all that it did not keep, however it ends. */
@@ -55,6 +54,14 @@ export class Job {
       this.scope.close();
     }
   }
+}
+
+export function infoOf({ kind, dtype }: Engine, method: string, answer = dtype): Info {
+  return {
+    backend: kind,
+    precision: dtype === 'f64' ? 'double' : answer === 'f64' ? 'mixed' : 'single',
+    method,
+  };
 }
 
 export function withFallback(info: Info, reasons: (string | undefined)[]): Info {

@@ -29,6 +29,11 @@ export function uniformScaling(cols: number, exponent: number): Scaling {
   return exponent === 0 ? {} : { cols: new Int32Array(cols).fill(exponent) };
 }
 
+/** The one exponent that brings the largest of these columns to about 1. */
+export function evenScaling(maxima: Float64Array): Scaling {
+  return uniformScaling(maxima.length, -exponentOf(maxAbs(maxima)));
+}
+
 /** Scales `source`, rounds it to the backend's precision, and stores it in `target`. */
 export async function upload(
   backend: Backend,
@@ -73,10 +78,11 @@ export async function finished(
   dtype = computed.dtype,
 ): Promise<Matrix> {
   const isScaled = scaling.rows !== undefined || scaling.cols !== undefined;
-  const wasZero = isScaled && computed.data.every((value) => value === 0);
+  const isChanged = isScaled || dtype !== computed.dtype;
+  const wasZero = isChanged && computed.data.every((value) => value === 0);
   const result =
     dtype === computed.dtype ? computed : Matrix.zeros(computed.rows, computed.cols, { dtype });
-  if (isScaled || result !== computed) {
+  if (isChanged) {
     for (const [from, to] of columnRanges(computed, TRANSFER_ENTRIES)) {
       convertColumns(computed, from, to, scaling, denseColumns(result, from, to));
       if (scope.isDueToPause) await scope.pace();
@@ -84,7 +90,7 @@ export async function finished(
   }
   const largest = maxAbs((await survey(scope, result)).maxima);
   if (Number.isNaN(largest)) throw outOfRange(dtype, 'large');
-  if (dtype === 'f32' && isScaled && !wasZero && largest < 2 ** -126)
+  if (dtype === 'f32' && isChanged && !wasZero && largest < 2 ** -126)
     throw outOfRange(dtype, 'small');
   return result;
 }

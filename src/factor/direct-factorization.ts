@@ -25,13 +25,15 @@ export interface SubstituteOptions extends RunOptions {
 /** Factors of A with what is known of A itself. */
 export interface FactoredMatrix<Factors extends SquareFactors = SquareFactors> {
   readonly factors: Factors;
+  /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
+  readonly rows?: number;
   /** What was done to A before it was factored. */
   readonly scaling: Scaling;
   /** ‖A‖₁ */
   readonly norm: WideNumber;
 }
 
-/** What LU, Cholesky and LDLᵀ have in common. Nothing here is refined; for that, see `factorize`. */
+/** What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see `factorize`. */
 export abstract class DirectFactorization<
   Factors extends SquareFactors = SquareFactors,
 > extends Factorization {
@@ -55,9 +57,11 @@ export abstract class DirectFactorization<
     b: B,
     options: SubstituteOptions = {},
   ): Promise<SolutionOf<B>> {
-    return this.useSquare('solve', options, async (job) => {
+    return this.holding.use(options, async (job) => {
+      const { packed } = this.state.factors;
+      checkSquare(options.transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
       const operand = await readOperand(b, 'b');
-      checkRows(operand.matrix, this.state.factors.packed.rows);
+      checkRows(operand.matrix, this.shape.rows);
       await surveyInput(job.scope, operand.matrix, 'b');
       return shapedLike<B>(operand, await this.substitute(job, operand.matrix, options.transpose));
     });
@@ -86,13 +90,18 @@ export abstract class DirectFactorization<
     return this.useSquare('rcond', options, (job) => this.estimateRcond(job.backend));
   }
 
+  private get shape(): { rows: number; cols: number } {
+    const { rows, cols } = this.state.factors.packed;
+    return { rows: this.state.rows ?? rows, cols };
+  }
+
   private useSquare<T>(
     caller: string,
     options: RunOptions,
     work: (job: Job) => Promise<T>,
   ): Promise<T> {
     return this.holding.use(options, (job) => {
-      checkSquare(this.state.factors.packed, caller, 'For a least-squares solution, use lstsq.');
+      checkSquare(this.shape, caller);
       return work(job);
     });
   }

@@ -1,6 +1,59 @@
+import type { Backend } from '../backend/backend.js';
+import type { Block } from '../matrix/block.js';
+import { columnData, type Dense } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+
 /** Where each of `length` rows came from, after rows i and pivots[i] were exchanged in turn. */
 export function permutationOf(pivots: Int32Array, length: number): number[] {
   const order = Array.from({ length }, (_, i) => i);
   pivots.forEach((pivot, i) => ([order[i], order[pivot]] = [order[pivot], order[i]]));
   return order;
+}
+
+/** The exchanges that bring about this order. */
+export function pivotsOf(order: readonly number[]): Int32Array {
+  const current = order.map((_, i) => i);
+  const place = current.slice();
+  return Int32Array.from(order, (wanted, i) => {
+    const at = place[wanted];
+    current[at] = current[i];
+    place[current[at]] = at;
+    return at;
+  });
+}
+
+export function inverseOf(order: readonly number[]): number[] {
+  const inverse = new Array<number>(order.length);
+  order.forEach((from, to) => (inverse[from] = to));
+  return inverse;
+}
+
+/** Column j becomes the old column order[j]. Only the columns that move are touched. */
+export function permuteColumns(backend: Backend, a: Block, order: readonly number[]): void {
+  const moved = order.flatMap((from, to) => (from === to ? [] : [to]));
+  if (a.isEmpty || moved.length === 0) return;
+  const held = backend.allocate(a.rows, moved.length);
+  backend.copyColumns(
+    a,
+    held,
+    moved.map((to, slot) => [order[to], slot]),
+  );
+  backend.copyColumns(
+    held,
+    a,
+    moved.map((to, slot) => [slot, to]),
+  );
+  backend.free(held);
+}
+
+/** The listed columns, in a new matrix. */
+export function selectColumns(a: Dense, columns: readonly number[]): Matrix {
+  const result = Matrix.zeros(a.rows, columns.length, a);
+  columns.forEach((from, to) => result.data.set(columnData(a, from), to * a.rows));
+  return result;
+}
+
+/** The listed rows, in a new matrix. */
+export function selectRows({ rows, cols, data, dtype }: Dense, listed: readonly number[]): Matrix {
+  return Matrix.fromFunction(listed.length, cols, (i, j) => data[listed[i] + j * rows], { dtype });
 }

@@ -44,7 +44,7 @@ export async function substituteScaled(
     : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
   const block = await upload(backend, b, { rows: before, cols: shifts });
   await substitute(backend, packed, block, transpose);
-  const x = await readMatrix(backend, block);
+  const x = await readMatrix(backend, block.rowRange(0, packed.cols));
   backend.free(block);
   return { x, scaling: { rows: after, cols: negated(shifts) } };
 }

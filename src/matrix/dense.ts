@@ -62,3 +62,11 @@ export function roundUp(value: number, multiple: number): number {
 export function roundDown(value: number, multiple: number): number {
   return Math.max(1, Math.floor(value / multiple)) * multiple;
 }
+
+/** The 2-norm, free of overflow and underflow. */
+export function euclidean(values: ArrayLike<number>): number {
+  const largest = maxAbs(values);
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += (values[i] / largest) ** 2;
+  return largest > 0 && largest < Infinity ? largest * Math.sqrt(sum) : largest;
+}

@@ -1,3 +1,4 @@
+import { withIntegers } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { qrKernels } from '../backend/cpu/wasm/qr.generated.js';
 import type { Scope } from '../backend/scope.js';
@@ -24,4 +25,15 @@ export function factorQrPanel(scope: Scope, panel: HostMatrix): { t: HostMatrix;
   );
   scope.free(work);
   return { t, r };
+}
+
+/** The first `count` column exchanges of a pivoted QR factorization of `a`, which is destroyed. */
+export function choosePivots(scope: Scope, a: HostMatrix, count: number): Int32Array {
+  const pivots = new Int32Array(count);
+  const work = scope.host(a.cols, 1, a.dtype);
+  withIntegers(pivots, (list) =>
+    qrKernels(a.dtype).choosePivots(a.rows, a.cols, count, a.address, list, work.address),
+  );
+  scope.free(work);
+  return pivots;
 }

@@ -10,7 +10,7 @@ import { factorCholesky } from '../factor/cholesky/blocked.js';
 import { readToHost } from '../factor/look-ahead.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import { estimateNorms } from '../factor/norm-estimate.js';
-import { factorQr, squareQrFactors } from '../factor/qr/blocked.js';
+import { factorQr, qrSubstitution } from '../factor/qr/blocked.js';
 import type { SquareFactors } from '../factor/square-factors.js';
 import type { Block } from '../matrix/block.js';
 import { diagonalOf, maxAbs } from '../matrix/dense.js';
@@ -59,7 +59,7 @@ export function planAttempts(
   const qr: Attempt = {
     method: 'qr',
     engine: double,
-    factor: async (...args) => squareQrFactors(await factorQr(...args)),
+    factor: async (...args) => qrSubstitution(await factorQr(...args)),
   };
   if (structure === 'general' || structure === 'symmetric') return [...engines.map(lu), qr];
   if (structure === 'positive-definite') {

@@ -1,4 +1,4 @@
-import { withFallback, type Job } from '../context/job.js';
+import { infoOf, withFallback, type Job } from '../context/job.js';
 import type { Info } from '../context/options.js';
 import { NO_PROGRESS, type Progress } from '../context/progress.js';
 import { finished } from '../context/staging.js';
@@ -132,7 +132,6 @@ export class FactoredSystem {
 
   info(answer: Dtype): Info {
     const { engine, method } = this.attempt;
-    const precision = engine.dtype === 'f64' ? 'double' : answer === 'f64' ? 'mixed' : 'single';
-    return withFallback({ backend: engine.kind, precision, method }, this.history.reasons);
+    return withFallback(infoOf(engine, method, answer), this.history.reasons);
   }
 }

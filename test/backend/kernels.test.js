@@ -167,6 +167,19 @@ inModes('kernels', [...MODES, HARDWARE_TILES, SLABS, TINY_SLABS], (env) => {
     );
   });
 
+  test.each(ORDERS)('copies listed columns of %i rows', async (order) => {
+    const a = integerMatrix(order, 150);
+    const target = place(env.ops, garbage(a));
+    env.ops.copyColumns(
+      place(env.ops, a).block,
+      target.block,
+      Array.from({ length: 149 }, (_, j) => [(j * 7) % 150, j + 1]),
+    );
+    await target.expectToHold(
+      mapEntries(a, (_, i, j) => (j ? a.get(i, ((j - 1) * 7) % 150) : NaN)),
+    );
+  });
+
   test('copy, add and fill', () =>
     check(
       { m: size, n: size, triangle, at: fc.tuple(placing, placing) },

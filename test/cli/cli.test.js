@@ -30,6 +30,14 @@ test('without b the solution is all ones', () => {
   expectClose(JSON.parse(run('solve', A, '--json').stdout).x, [1, 1], 1e-15);
 });
 
+test('lstsq fits a line', () => {
+  const files = [save('design.mtx', rows`1 0; 1 1; 1 2`), save('y.mtx', [[1, 3, 5]])];
+  const { x, rank, residualNorm } = JSON.parse(
+    run('lstsq', ...files, '--json', '--extra-precise').stdout,
+  );
+  expectClose([...x, rank, residualNorm], [1, 2, 2, 0], 1e-15);
+});
+
 test('--help lists the options', () => {
   expect(run('--help')).toMatchObject({
     status: 0,

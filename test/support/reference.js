@@ -113,3 +113,9 @@ export function rows(strings, ...values) {
   const lines = String.raw(strings, ...values).split(';');
   return lines.map((line) => line.trim().split(/\s+/).map(Number));
 }
+
+/** ‖I − QᵀQ‖ / (nε) */
+export function orthogonalityRatio(q, eps) {
+  const error = oneNorm(subtract(Matrix.identity(q.cols), multiply(q.transpose(), q)));
+  return error && error / (q.rows * eps);
+}

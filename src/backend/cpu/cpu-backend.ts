@@ -8,7 +8,7 @@ import {
   type Dense,
 } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Backend, Engine, Triangle, TrsmOptions } from '../backend.js';
+import type { Backend, ColumnMove, Engine, Triangle, TrsmOptions } from '../backend.js';
 import { diagonalsOf, mirrored, misses, seenFrom } from '../diagonals.js';
 import type { Scope } from '../scope.js';
 import { solveByHalves, type LeafSolver } from '../triangular.js';
@@ -102,6 +102,18 @@ class CpuBackend implements Backend {
     this.inColumnSteps(b, STEP_ENTRIES, (part, from) =>
       addNow(alpha, a.colRange(from, from + part.cols), beta, part, triangle, from),
     );
+  }
+
+  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void {
+    for (const [first, end] of columnRanges(
+      { rows: source.rows, cols: moves.length },
+      STEP_ENTRIES,
+    )) {
+      this.queue.push(() => {
+        for (const [from, to] of moves.slice(first, end))
+          addNow(1, source.colRange(from, from + 1), 0, target.colRange(to, to + 1));
+      });
+    }
   }
 
   fill(target: Block, value: number, diagonal = value, triangle?: Triangle): void {

@@ -1,9 +1,10 @@
 import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
-import type { Backend, Triangle, TrsmOptions } from '../backend.js';
+import type { Backend, ColumnMove, Triangle, TrsmOptions } from '../backend.js';
 import { diagonalsOf, mirrored } from '../diagonals.js';
 import type { Scope } from '../scope.js';
 import { solveByHalves } from '../triangular.js';
+import { copyColumns } from './copy-columns.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { GpuEngine } from './gpu-engine.js';
@@ -55,6 +56,10 @@ export class GpuBackend implements Backend {
     forEachPair(this.work, source, target, diagonalsOf(triangle), (from, to, wanted) =>
       copyPart(this.work, from, to, wanted),
     );
+  }
+
+  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void {
+    if (source.rows > 0) copyColumns(this.work, source, target, moves);
   }
 
   fill(target: Block, value: number, diagonal = value, triangle?: Triangle): void {

@@ -5,6 +5,7 @@ import { diagonalSteps, type Block, type DiagonalStep } from '../../matrix/block
 import { diagonalOf } from '../../matrix/dense.js';
 import { factorQrPanel } from '../../panel/qr.js';
 import { factorWithLookAhead, readToHost, type PanelSteps } from '../look-ahead.js';
+import { pivotsOf } from '../permutation.js';
 import type { SquareFactors } from '../square-factors.js';
 import { applyQ, Reflecting, type Reflectors } from './reflectors.js';
 
@@ -125,16 +126,27 @@ export async function factorQr(backend: Backend, a: Block, progress: Progress): 
   return steps.finish();
 }
 
-/** The factors of a square matrix as a way to solve with it, on the backend that made them. */
-export function squareQrFactors(factors: QrFactors): SquareFactors {
+/** The factors as a way to solve, on the backend that made them. For a tall matrix x is B's first rows. */
+export function qrSubstitution(
+  factors: QrFactors,
+  permutation: readonly number[] = [],
+): SquareFactors {
+  const pivots = pivotsOf(permutation);
+  const parity = (i: number): number => ((pivots[i] ?? i) === i ? 1 : -1);
   return {
     packed: factors.r,
     companions: [factors.y.storage, factors.t.storage],
-    determinantTerms: factors.diagonal.map((entry, i) => entry * factors.signs[i]),
+    determinantTerms: factors.diagonal.map((entry, i) => entry * factors.signs[i] * parity(i)),
     substitute(backend, r, b, transpose) {
-      if (transpose) backend.trsm(r.transposed, b, { triangle: 'lower' });
-      applyQ(backend, factors, b, !transpose);
-      if (!transpose) backend.trsm(r, b, { triangle: 'upper' });
+      if (transpose) {
+        backend.swapRows(b, pivots);
+        backend.trsm(r.transposed, b, { triangle: 'lower' });
+        applyQ(backend, factors, b);
+      } else {
+        applyQ(backend, factors, b, true);
+        backend.trsm(r, b.rowRange(0, r.rows), { triangle: 'upper' });
+        backend.swapRows(b, pivots, true);
+      }
     },
   };
 }

@@ -3,8 +3,9 @@
 // with its ones and zeros written out, so every product is a plain GEMM; R goes to its own matrix.
 import { product } from './lib/blas-imports';
 import { addTransposedProduct } from './lib/gemv';
-import { addOuterProduct, extendT, makeReflector } from './lib/householder';
+import { addOuterProduct, extendT, makeReflector, reflectLeft, twoNorm } from './lib/householder';
 import { SIZE, put } from './lib/real';
+import { exchange } from './lib/vector';
 
 const LEAF_WIDTH: i32 = 8;
 
@@ -69,4 +70,35 @@ export function factorPanel(
   product(half, rest, m - half, 1, a + half * SIZE, lda, SIZE, y2, SIZE, lda, 0, t12, ld);
   product(half, rest, half, 1, t, SIZE, ld, t12, SIZE, ld, 0, work, ld);
   product(half, rest, rest, -1, work, SIZE, ld, t + corner, SIZE, ld, 0, t12, ld);
+}
+
+/**
+ * Householder QR with column pivoting, for its first `count` pivots alone: column j was exchanged
+ * with column pivots[j]. Norms are taken afresh at each step, so they cannot drift.
+ */
+export function choosePivots(
+  m: i32,
+  n: i32,
+  count: i32,
+  a: usize,
+  pivots: usize,
+  work: usize,
+): void {
+  const lda = m * SIZE;
+  for (let k = 0; k < count; k++) {
+    const v = a + k * (lda + SIZE);
+    let best = 0;
+    let bestNorm: f64 = -1;
+    for (let j = 0; j < n - k; j++) {
+      const norm = twoNorm(m - k, v + j * lda);
+      if (norm <= bestNorm) continue;
+      best = j;
+      bestNorm = norm;
+    }
+    store<i32>(pivots + k * 4, k + best);
+    for (let i = 0; i < m - k; i++) exchange(v + i * SIZE, v + best * lda + i * SIZE);
+    const tau = makeReflector(m - k, v);
+    put(v, 1);
+    reflectLeft(m - k, n - k - 1, tau, v, v + lda, lda, work);
+  }
 }

@@ -1,0 +1,37 @@
+import type { Block } from '../../matrix/block.js';
+import { ranges } from '../../matrix/dense.js';
+import type { ColumnMove } from '../backend.js';
+import { copyColumnsShader } from './shaders.generated.js';
+import { regionOf, type Slab } from './storage.js';
+import type { Workspace } from './workspace.js';
+
+/** The offsets that the shader's `moves` holds. */
+const OFFSETS_PER_DISPATCH = 256;
+const ROWS_PER_WORKGROUP = 512;
+
+export function copyColumns(
+  work: Workspace,
+  source: Block,
+  target: Block,
+  moves: readonly ColumnMove[],
+): void {
+  const routes = new Map<string, { source: Slab; result: Slab; offsets: number[] }>();
+  for (const [from, to] of moves) {
+    const [start, end] = [regionOf(source.colRange(from)), regionOf(target.colRange(to))];
+    const key = `${start.slab.id} ${end.slab.id}`;
+    if (!routes.has(key)) routes.set(key, { source: start.slab, result: end.slab, offsets: [] });
+    routes.get(key)!.offsets.push(start.offset, end.offset);
+  }
+  const { rows } = source;
+  for (const { offsets, ...slabs } of routes.values()) {
+    for (const [first, end] of ranges(offsets.length, OFFSETS_PER_DISPATCH)) {
+      const workgroups: [number, number] = [
+        Math.min(4096, Math.ceil(rows / ROWS_PER_WORKGROUP)),
+        (end - first) / 2,
+      ];
+      work.stream.dispatch(copyColumnsShader, { rows, moves: offsets.slice(first, end) }, slabs, {
+        workgroups,
+      });
+    }
+  }
+}

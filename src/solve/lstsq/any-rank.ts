@@ -1,0 +1,148 @@
+// Least squares of minimum norm. The rank is decided on the column-equilibrated matrix, but the norm
+// is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
+// A_B·z to b; and take the shortest x with [I K]·x = z.
+import type { Backend } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
+import { readMatrix, upload } from '../../context/staging.js';
+import { factorLu } from '../../factor/lu/blocked.js';
+import {
+  inverseOf,
+  permutationOf,
+  permuteColumns,
+  selectColumns,
+  selectRows,
+} from '../../factor/permutation.js';
+import { factorQr } from '../../factor/qr/blocked.js';
+import { factorPivotedQr } from '../../factor/qr/pivoted.js';
+import { countAbove } from '../../factor/rank.js';
+import type { Block } from '../../matrix/block.js';
+import { columnData, euclidean, maxAbs } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Accuracy } from './augmented.js';
+import { extremeSingularValues } from './extremes.js';
+import {
+  equilibrateColumns,
+  solveFullRank,
+  type Equilibrated,
+  type FullRankProblem,
+} from './full-rank.js';
+import { residualNorms } from './residual-norms.js';
+
+/** Each costs a factorization, and matrices that hide even one from pivoting are contrived. */
+const MAX_HIDDEN = 16;
+
+interface Basis {
+  /** The columns, those of the basis first. */
+  order: number[];
+  rank: number;
+  /** The other columns in terms of the basis, both equilibrated. */
+  coefficients: Matrix;
+}
+
+export async function solveAnyRank(
+  job: Job,
+  a: Matrix,
+  scaled: Equilibrated,
+  b: Matrix,
+  rtol: number,
+  accuracy: Accuracy,
+): Promise<{ x: Matrix; rank: number; caveat?: string }> {
+  const cpu = job.cpu('f64');
+  const fullRank = async (
+    tall: Matrix,
+    kind: FullRankProblem['kind'],
+    b: Matrix,
+  ): Promise<Matrix> => {
+    const problem = { ...accuracy, tall: await equilibrateColumns(job, tall), kind, b };
+    return (await solveFullRank(job, cpu.engine, problem, NO_PROGRESS)) as Matrix;
+  };
+  const basis = await chooseBasis(
+    cpu,
+    await upload(cpu, scaled.a),
+    rtol,
+    stage(job.progress, 0, 0.7),
+  );
+  const { order, rank } = basis;
+  if (rank === 0) return { x: Matrix.zeros(a.cols, b.cols), rank };
+  const z = await fullRank(selectColumns(a, order.slice(0, rank)), 'least-squares', b);
+  const place = inverseOf(order);
+  const basic = Matrix.fromFunction(a.cols, b.cols, (i, j) =>
+    place[i] < rank ? z.data[place[i] + j * rank] : 0,
+  );
+  if (rank === a.cols || !Number.isFinite(maxAbs(z.data))) return { x: basic, rank };
+
+  const constraints = constraintsOf(basis, scaled.exponents);
+  if (Number.isFinite(maxAbs(constraints.data))) {
+    const rows = await pivotRows(cpu, constraints);
+    const shortest = await fullRank(selectRows(constraints, rows), 'minimum-norm', z);
+    const x = selectRows(shortest, inverseOf(rows.map((row) => order[row])));
+    const [before, after] = [
+      await residualNorms(job, scaled, b, basic),
+      await residualNorms(job, scaled, b, x),
+    ];
+    const slack = Math.sqrt(Math.max(rtol, 1e-16));
+    if (after.every((norm, j) => norm <= before[j] + slack * euclidean(columnData(b, j))))
+      return { x, rank };
+  }
+  return {
+    x: basic,
+    rank,
+    caveat: 'the columns differ too much in scale to find the shortest x; this one fits as well',
+  };
+}
+
+async function chooseBasis(
+  cpu: Backend,
+  a: Block,
+  rtol: number,
+  progress: Progress,
+): Promise<Basis> {
+  const pivoted = await factorPivotedQr(cpu, a, progress);
+  let { r, permutation: order } = pivoted;
+  let rank = countAbove(pivoted.diagonal, rtol);
+  // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan 1987).
+  for (let hidden = 0; hidden < MAX_HIDDEN && rank > 1; hidden++) {
+    const { smallest, weakest } = await extremeSingularValues(cpu, r.view(0, 0, rank, rank));
+    if (smallest * Math.sqrt(rank) > rtol * Math.abs(pivoted.diagonal[0])) break;
+    const largest = maxAbs(weakest.data);
+    const leaving = Math.max(
+      0,
+      weakest.data.findIndex((entry) => Math.abs(entry) === largest),
+    );
+    const moved = [...order.keys()].filter((j) => j !== leaving).concat(leaving);
+    permuteColumns(cpu, r, moved);
+    const again = await factorQr(cpu, r, NO_PROGRESS);
+    cpu.free(again.y, again.t);
+    [r, order, rank] = [again.r, moved.map((j) => order[j]), rank - 1];
+  }
+  const { a11, a12 } = r.rowRange(0, rank).quadrants(rank);
+  cpu.trsm(a11, a12, { triangle: 'upper' });
+  const coefficients = await readMatrix(cpu, a12);
+  // Rounding dust would tie a large column to a small one, and be magnified by their ratio.
+  for (let j = 0; j < coefficients.cols; j++) {
+    const column = columnData(coefficients, j);
+    const dust = Math.min(rtol, 1e-13) * maxAbs(column);
+    column.forEach((entry, i) => Math.abs(entry) <= dust && (column[i] = 0));
+  }
+  return { order, rank, coefficients };
+}
+
+/** [I K]ᵀ in the caller's units; its row i is for x[order[i]]. */
+function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Array): Matrix {
+  return Matrix.fromFunction(order.length, rank, (i, j) => {
+    if (i < rank) return +(i === j);
+    return timesPowerOfTwo(
+      coefficients.data[j + (i - rank) * rank],
+      exponents[order[j]] - exponents[order[i]],
+    );
+  });
+}
+
+/** Householder QR respects rows of very different size only if each pivot row is its column's largest. */
+async function pivotRows(cpu: Backend, a: Matrix): Promise<number[]> {
+  const { pivots, packed } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
+  cpu.free(packed);
+  return permutationOf(pivots, a.rows);
+}

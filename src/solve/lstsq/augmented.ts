@@ -1,0 +1,143 @@
+// Solves [I A; Aᵀ 0]·[r; x] = [top; bottom] for a tall A of full rank by QR, and refines r and x
+// together (Björck 1967). Least squares is bottom = 0. The minimum-norm solution of Aᵀ·r = bottom
+// is top = 0. Refining x alone would not converge when the residual is large.
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Job } from '../../context/job.js';
+import { readMatrix, upload } from '../../context/staging.js';
+import type { QrFactors } from '../../factor/qr/blocked.js';
+import { applyQ } from '../../factor/qr/reflectors.js';
+import { Block } from '../../matrix/block.js';
+import { columnData, euclidean, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { columnScaling, negated } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
+import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../panel/doubled.js';
+import { MAX_STEPS } from '../refinement.js';
+import type { Extremes } from './extremes.js';
+
+/** Corrections this far below the rounding of the answer's largest entry end the refinement. */
+const NEGLIGIBLE = 1e-8;
+
+/** An m×k part above an n×k part. */
+export type Stacked = readonly [upper: Matrix, lower: Matrix];
+
+export interface TallFactors {
+  readonly a: HostMatrix;
+  readonly backend: Backend;
+  readonly qr: QrFactors;
+  readonly extremes: Extremes;
+}
+
+export interface Accuracy {
+  readonly dtype: Dtype;
+  readonly extraPrecise?: boolean;
+}
+
+/** `wanted` is the part of the solution that is the answer: 0 for r, 1 for x. */
+export async function solveAugmented(
+  job: Job,
+  factors: TallFactors,
+  data: Stacked,
+  wanted: 0 | 1,
+  { dtype, extraPrecise }: Accuracy,
+): Promise<{ answer: Matrix; hasConverged: boolean }> {
+  const solution = await correctionFor(factors, data);
+  const answer = solution[wanted];
+  const residualOf = extraPrecise ? doubledResidual : plainResidual;
+  const sizes = new Float64Array(answer.cols).fill(Infinity);
+  let active = Array.from(sizes.keys());
+  for (let step = 0; step < MAX_STEPS && active.length > 0; step++) {
+    const correction = await correctionFor(
+      factors,
+      await residualOf(job, factors.a, data, solution),
+    );
+    active = active.filter((j) => {
+      const [change, current] = [columnData(correction[wanted], j), columnData(answer, j)];
+      const [before, size] = [sizes[j], (sizes[j] = euclidean(change))];
+      // An error in r reaches x a step later, so the second correction may exceed the first.
+      const isUseful = size <= before / 2 || (step === 1 && size < euclidean(current) / 2);
+      if (!isUseful) return false;
+      const isFinal = current.every(
+        (entry, i) => Math.abs(change[i]) <= ROUNDOFF[dtype] * Math.abs(entry),
+      );
+      solution.forEach((part, k) => addColumn(part, correction[k], j));
+      // Entries that should be zero shrink for ever, and never become final.
+      return !isFinal && size > ROUNDOFF[dtype] * NEGLIGIBLE * euclidean(current);
+    });
+  }
+
+  // Converged means as accurate as factors in f64 could make it.
+  const { largest, smallest } = factors.extremes;
+  const noise = extraPrecise ? ROUNDOFF.f64 ** 2 : ROUNDOFF.f64;
+  const hasConverged = sizes.every((size, j) => {
+    const [r, x] = solution.map((part) => euclidean(columnData(part, j)));
+    const [own, sensitivity] = wanted === 1 ? [x, x + r / smallest] : [r, r];
+    return size <= 16 * (ROUNDOFF[dtype] * own + (noise * sensitivity * largest) / smallest);
+  });
+  return { answer, hasConverged };
+}
+
+function addColumn(target: Matrix, source: Matrix, j: number): void {
+  for (let at = j * target.rows; at < (j + 1) * target.rows; at++)
+    target.data[at] += source.data[at];
+}
+
+async function correctionFor({ backend, qr }: TallFactors, [f, g]: Stacked): Promise<Stacked> {
+  const sizes = new Float64Array(f.cols).map((_, j) =>
+    Math.max(maxAbs(columnData(f, j)), maxAbs(columnData(g, j))),
+  );
+  const scaling = columnScaling(sizes);
+  const [d, h] = [await upload(backend, f, scaling), await upload(backend, g, scaling)];
+  const [head, dx] = [d.rowRange(0, g.rows), backend.allocate(g.rows, g.cols)];
+  applyQ(backend, qr, d, true);
+  backend.trsm(qr.r.transposed, h, { triangle: 'lower' });
+  backend.copy(head, dx);
+  backend.add(-1, h, 1, dx);
+  backend.trsm(qr.r, dx, { triangle: 'upper' });
+  backend.copy(h, head);
+  applyQ(backend, qr, d);
+  const parts = await Promise.all([d, dx].map((block) => readMatrix(backend, block)));
+  backend.free(d, h, dx);
+  const [upper, lower] = parts.map((part) => rescaled(part, { cols: negated(scaling.cols) }));
+  return [upper, lower];
+}
+
+async function plainResidual(
+  job: Job,
+  a: HostMatrix,
+  data: Stacked,
+  solution: Stacked,
+): Promise<Stacked> {
+  const cpu = job.cpu('f64');
+  const blocks: Block[] = [];
+  for (const part of [...data, ...solution]) blocks.push(await upload(cpu, part));
+  const [f, g, r, x] = blocks;
+  cpu.add(-1, r, 1, f);
+  cpu.gemm(-1, Block.of(a), x, 1, f);
+  cpu.gemm(-1, Block.of(a).transposed, r, 1, g);
+  const residual = [await readMatrix(cpu, f), await readMatrix(cpu, g)] as const;
+  cpu.free(...blocks);
+  return residual;
+}
+
+async function doubledResidual(
+  { scope }: Job,
+  a: HostMatrix,
+  data: Stacked,
+  [r, x]: Stacked,
+): Promise<Stacked> {
+  const [f, g] = data.map((part) => Matrix.from(part));
+  for (let j = 0; j < f.cols; j++) {
+    const rTail = new Float64Array(f.rows);
+    addDoubled(
+      columnData(f, j),
+      rTail,
+      columnData(r, j).map((entry) => -entry),
+    );
+    await subtractDoubled(scope, a, columnData(x, j), columnData(f, j), { rTail });
+    await subtractTransposedDoubled(scope, a, columnData(r, j), columnData(g, j));
+  }
+  return [f, g];
+}

@@ -1,0 +1,93 @@
+import type { Engine } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Job } from '../../context/job.js';
+import type { Progress } from '../../context/progress.js';
+import { upload } from '../../context/staging.js';
+import { readToHost } from '../../factor/look-ahead.js';
+import { factorQr } from '../../factor/qr/blocked.js';
+import { columnShifts } from '../../factor/square-factors.js';
+import { Block } from '../../matrix/block.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { exponentOf, negated } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
+import { surveyInput } from '../../panel/survey.js';
+import { solveAugmented, type Accuracy, type Stacked } from './augmented.js';
+import { extremeSingularValues } from './extremes.js';
+
+/** Below this ratio of singular values, f32 factors cannot tell a small one from zero. */
+const TRUSTED_RATIO = 2e-6;
+
+/** A matrix in f64 with columns of about unit length, and the exponents that made them so. */
+export interface Equilibrated {
+  readonly a: HostMatrix;
+  readonly exponents: Int32Array;
+}
+
+export async function equilibrateColumns(job: Job, matrix: Matrix): Promise<Equilibrated> {
+  const { maxima, sums } = await surveyInput(job.scope, matrix, 'A');
+  const exponents = new Int32Array(matrix.cols).map(
+    (_, j) => -exponentOf(maxima[j]) - (exponentOf(sums[j]) >> 1),
+  );
+  const block = await upload(job.cpu('f64'), matrix, { cols: exponents });
+  await job.cpu('f64').finish();
+  return { a: block.storage as HostMatrix, exponents };
+}
+
+export interface FullRankProblem extends Accuracy {
+  /** A for least squares; Aᵀ for the minimum-norm solution. */
+  readonly tall: Equilibrated;
+  readonly kind: 'least-squares' | 'minimum-norm';
+  readonly b: Matrix;
+  /** Without it the rank is not questioned. */
+  readonly rtol?: number;
+}
+
+/** The solution in f64, or why factors on this engine did not give it. */
+export async function solveFullRank(
+  job: Job,
+  engine: Engine,
+  problem: FullRankProblem,
+  progress: Progress,
+): Promise<Matrix | string> {
+  const {
+    tall: { a, exponents },
+    kind,
+    b,
+    rtol,
+  } = problem;
+  const backend = job.on(engine);
+  const qr = await factorQr(backend, await upload(backend, a), progress);
+  const r = await readToHost(backend, qr.r);
+  try {
+    const extremes = await extremeSingularValues(job.cpu(engine.dtype), Block.of(r));
+    const ratio = extremes.smallest / extremes.largest;
+    if (
+      rtol !== undefined &&
+      engine.dtype === 'f32' &&
+      !(ratio > Math.max(2 * rtol, TRUSTED_RATIO))
+    ) {
+      return 'the matrix is too ill-conditioned for f32 factors';
+    }
+    if (rtol !== undefined && !(ratio > rtol)) return 'the matrix is rank-deficient, or nearly';
+
+    const isFit = kind === 'least-squares';
+    const rowExponents = isFit ? new Int32Array(a.rows) : exponents;
+    const shifts = columnShifts(b, rowExponents);
+    const scaled = rescaled(b, { rows: rowExponents, cols: shifts });
+    const data: Stacked = isFit
+      ? [scaled, Matrix.zeros(a.cols, b.cols)]
+      : [Matrix.zeros(a.rows, b.cols), scaled];
+    const { answer, hasConverged } = await solveAugmented(
+      job,
+      { a, backend, qr, extremes },
+      data,
+      isFit ? 1 : 0,
+      problem,
+    );
+    if (!hasConverged && engine.dtype === 'f32') return 'refinement stalled with f32 factors';
+    return rescaled(answer, { rows: isFit ? exponents : undefined, cols: negated(shifts) });
+  } finally {
+    job.scope.free(r);
+    backend.free(qr.y, qr.t, qr.r);
+  }
+}

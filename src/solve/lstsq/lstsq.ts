@@ -1,0 +1,121 @@
+import { compute, infoOf, withFallback, type Job } from '../../context/job.js';
+import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { finished } from '../../context/staging.js';
+import { rankTolerance, type RankOptions } from '../../factor/rank.js';
+import { checkRows } from '../../matrix/checks.js';
+import { maxAbs } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import type { VectorLike } from '../../matrix/host-input.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+  type SolutionOf,
+} from '../../matrix/input.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { surveyInput } from '../../panel/survey.js';
+import { firstDtype } from '../solve.js';
+import { solveAnyRank } from './any-rank.js';
+import type { Accuracy } from './augmented.js';
+import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
+import { residualNorms } from './residual-norms.js';
+
+/** The options of {@link lstsq}. `rtol` applies to A with its columns scaled to equal length. */
+export interface LstsqOptions extends ComputeOptions, RankOptions {
+  /** Refine with double-double residuals, which removes nearly all rounding error from x. */
+  extraPrecise?: boolean;
+}
+
+/** The result of {@link lstsq}. */
+export interface LstsqResult<X = RealArray | Matrix> {
+  x: X;
+  /** The rank that was used. */
+  rank: number;
+  /** ‖b − A·x‖₂, the largest over the columns of b. */
+  residualNorm: number;
+  /** The same for each column. */
+  residualNorms: Float64Array;
+  info: Info;
+}
+
+/**
+ * The x that minimizes ‖b − A·x‖₂, and the shortest one if there are many. It serves every shape
+ * and rank, by QR with refinement, and never forms AᵀA.
+ *
+ * @example
+ * const { x, rank } = await lstsq([[1, 0], [1, 1], [1, 2]], [1, 3, 5]);
+ * [...x, rank]; // => [1, 2, 2]
+ */
+export async function lstsq<B extends MatrixLike | VectorLike>(
+  A: MatrixLike,
+  b: B,
+  options: LstsqOptions = {},
+): Promise<LstsqResult<SolutionOf<B>>> {
+  const a = await readMatrixArgument(A);
+  const operand = await readOperand(b, 'b');
+  const dtype = resultDtype(options, a, operand.matrix);
+  checkRows(operand.matrix, a.rows);
+  const shorter = Math.min(a.rows, a.cols);
+  const demand = {
+    dtype: await firstDtype(options, dtype, shorter, operand.matrix.cols),
+    flops: 2 * a.rows * a.cols * shorter,
+  };
+  return compute(options, demand, async (job) => {
+    await surveyInput(job.scope, operand.matrix, 'b');
+    const scaled = await equilibrateColumns(job, a);
+    const {
+      x: exact,
+      rank,
+      info,
+    } = await solveLeastSquares(job, a, scaled, operand.matrix, { ...options, dtype });
+    const x = await finished(job, exact, {}, dtype);
+    const norms = await residualNorms(job, scaled, operand.matrix, x);
+    return {
+      x: shapedLike<B>(operand, x),
+      rank,
+      residualNorm: maxAbs(norms),
+      residualNorms: norms,
+      info,
+    };
+  });
+}
+
+/** Tries plain QR, which nearly always serves, before the pivoted one. */
+async function solveLeastSquares(
+  job: Job,
+  a: Matrix,
+  scaled: Equilibrated,
+  b: Matrix,
+  demands: Accuracy & RankOptions,
+): Promise<{ x: Matrix; rank: number; info: Info }> {
+  const { dtype, extraPrecise } = demands;
+  const rtol = rankTolerance(demands, a, dtype);
+  const reasons = [job.fallback];
+  const isWide = a.rows < a.cols;
+  // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
+  if (a.data.length > 0 && !(isWide && demands.rtol !== undefined)) {
+    const tall = isWide ? await equilibrateColumns(job, a.transpose()) : scaled;
+    const problem = {
+      tall,
+      kind: isWide ? 'minimum-norm' : 'least-squares',
+      b,
+      rtol,
+      dtype,
+      extraPrecise,
+    } as const;
+    for (const engine of new Set([job.engine, job.runtime.cpu.f64])) {
+      const x = await solveFullRank(job, engine, problem, stage(job.progress, 0, 0.85));
+      if (typeof x !== 'string')
+        return { x, rank: tall.a.cols, info: withFallback(infoOf(engine, 'qr', dtype), reasons) };
+      reasons.push(x);
+    }
+  }
+  const { x, rank, caveat } = await solveAnyRank(job, a, scaled, b, rtol, { dtype, extraPrecise });
+  return {
+    x,
+    rank,
+    info: withFallback(infoOf(job.runtime.cpu.f64, 'pivoted-qr', dtype), [...reasons, caveat]),
+  };
+}

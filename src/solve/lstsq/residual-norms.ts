@@ -1,0 +1,29 @@
+import type { Job } from '../../context/job.js';
+import { readMatrix, upload } from '../../context/staging.js';
+import { columnShifts } from '../../factor/square-factors.js';
+import { Block } from '../../matrix/block.js';
+import { columnData, euclidean } from '../../matrix/dense.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Equilibrated } from './full-rank.js';
+
+/** ‖b − A·x‖₂ for each column, computed in scaled units so that nothing leaves the range. */
+export async function residualNorms(
+  job: Job,
+  { a, exponents }: Equilibrated,
+  b: Matrix,
+  x: Matrix,
+): Promise<Float64Array> {
+  const cpu = job.cpu('f64');
+  const cols = columnShifts(b, new Int32Array(b.rows));
+  const [r, y] = [
+    await upload(cpu, b, { cols }),
+    await upload(cpu, x, { rows: negated(exponents), cols }),
+  ];
+  cpu.gemm(-1, Block.of(a), y, 1, r);
+  const residual = await readMatrix(cpu, r);
+  cpu.free(r, y);
+  return new Float64Array(b.cols).map((_, j) =>
+    timesPowerOfTwo(euclidean(columnData(residual, j)), -cols[j]),
+  );
+}
