@@ -1,32 +1,74 @@
 // What is measured: the inputs of each case, its conventional flop count, and the check of a result.
 import { Matrix, type Dtype } from 'trilith';
-import { Random } from '../src/matrix/random.js';
-import { distance, times } from './checks.js';
+import { random } from 'trilith/gallery';
+import { distance, length, lengthChange, scaled, times, timesTransposed } from './checks.js';
 
 /** Named matrices; a vector is one column. */
 export type Matrices = Record<string, Matrix>;
 
 export interface Case {
-  flops(n: number): number;
-  inputs(n: number, dtype: Dtype): Matrices;
+  flops: (n: number) => number;
+  inputs: (n: number, dtype: Dtype) => Matrices;
   /** A relative residual, in O(n²) work, from products with the random vector `v`. */
-  residual(inputs: Matrices, outputs: Matrices, v: Float64Array): number;
+  residual: (inputs: Matrices, outputs: Matrices, v: Float64Array) => number;
 }
 
-function random(rows: number, cols: number, dtype: Dtype, seed = 1): Matrix {
-  const source = new Random(seed);
-  return Matrix.fromFunction(rows, cols, () => source.symmetric(), { dtype });
+const general: Case['inputs'] = (n, dtype) => ({ a: random(n, n, { dtype }) });
+
+/** With a shift of 2√n it is positive definite. */
+function symmetric(n: number, dtype: Dtype, shift = 0): Matrix {
+  const { data } = random(n, n);
+  return Matrix.fromFunction(
+    n,
+    n,
+    (i, j) => data[Math.max(i, j) + Math.min(i, j) * n] + (i === j ? shift : 0),
+    { dtype },
+  );
 }
 
-export const CASES = {
-  matmul: {
-    flops: (n) => 2 * n ** 3,
-    inputs: (n, dtype) => ({ a: random(n, n, dtype), b: random(n, n, dtype, 2) }),
+function product(depthOf: (n: number) => number): Case {
+  return {
+    flops: (n) => 2 * n * n * depthOf(n),
+    inputs: (n, dtype) => ({
+      a: random(n, depthOf(n), { dtype }),
+      b: random(depthOf(n), n, { dtype, seed: 2 }),
+    }),
     residual: ({ a, b }, { c }, v) => distance(times(c, v), times(a, times(b, v))),
+  };
+}
+
+/** `gemm`, `syrk` and `trsm` stay on the device; all others go from host array to host result. */
+export const CASES = {
+  matmul: product((n) => n),
+  gemm: product((n) => n),
+  'gemm-k32': product(() => 32),
+  'gemm-k64': product(() => 64),
+  'gemm-k128': product(() => 128),
+  syrk: {
+    flops: (n) => n ** 3,
+    inputs: general,
+    residual({ a }, { c }, v) {
+      const [lower, upper] = [times(c, v), timesTransposed(c, v)];
+      return distance(
+        lower.map((value, i) => value + upper[i] - c.get(i, i) * v[i]),
+        times(a, timesTransposed(a, v)),
+      );
+    },
+  },
+  trsm: {
+    flops: (n) => n ** 3,
+    inputs(n, dtype) {
+      const full = symmetric(n, dtype, 2 * Math.sqrt(n));
+      return {
+        t: Matrix.fromFunction(n, n, (i, j) => (i < j ? 0 : full.get(i, j)), { dtype }),
+        b: random(n, n, { dtype }),
+      };
+    },
+    residual: ({ t, b }, { x }, v) => distance(times(t, times(x, v)), times(b, v)),
   },
   lu: {
     flops: (n) => (2 / 3) * n ** 3,
-    inputs: (n, dtype) => ({ a: random(n, n, dtype) }),
+    inputs: general,
     residual({ a }, { l, u, permutation }, v) {
       const image = times(a, v);
       return distance(
@@ -37,9 +79,58 @@ export const CASES = {
   },
   solve: {
     flops: (n) => (2 / 3) * n ** 3 + 2 * n ** 2,
-    inputs: (n, dtype) => ({ a: random(n, n, dtype), b: random(n, 1, dtype, 2) }),
+    inputs: (n, dtype) => ({ ...general(n, dtype), b: random(n, 1, { dtype, seed: 2 }) }),
     residual: ({ a, b }, { x }) =>
-      distance(times(a, x.data), b.data, Math.sqrt(a.rows) * Math.hypot(...x.data)),
+      distance(times(a, x.data), b.data, Math.sqrt(a.rows) * length(x.data)),
+  },
+  cholesky: {
+    flops: (n) => n ** 3 / 3,
+    inputs: (n, dtype) => ({ a: symmetric(n, dtype, 2 * Math.sqrt(n)) }),
+    residual: ({ a }, { l }, v) => distance(times(l, timesTransposed(l, v)), times(a, v)),
+  },
+  /** With Q formed, as the peers do. */
+  qr: {
+    flops: (n) => (8 / 3) * n ** 3,
+    inputs: general,
+    residual: ({ a }, { q, r }, v) =>
+      Math.max(distance(times(q, times(r, v)), times(a, v)), lengthChange(q, v)),
+  },
+  'qr-r': {
+    flops: (n) => (4 / 3) * n ** 3,
+    inputs: general,
+    residual: ({ a }, { r }, v) =>
+      distance(timesTransposed(r, times(r, v)), timesTransposed(a, times(a, v))),
+  },
+  eigh: {
+    flops: (n) => (14 / 3) * n ** 3,
+    inputs: (n, dtype) => ({ a: symmetric(n, dtype) }),
+    residual: ({ a }, { values, vectors }, v) =>
+      Math.max(
+        distance(times(vectors, scaled(values, v)), times(a, times(vectors, v))),
+        lengthChange(vectors, v),
+      ),
+  },
+  svd: {
+    flops: (n) => (28 / 3) * n ** 3,
+    inputs: general,
+    residual: ({ a }, { u, s, v: right }, v) =>
+      Math.max(
+        distance(times(u, scaled(s, v)), times(a, times(right, v))),
+        lengthChange(u, v),
+        lengthChange(right, v),
+      ),
+  },
+  eig: {
+    flops: (n) => (79 / 3) * n ** 3,
+    inputs: general,
+    // The real part of A·V·v = V·Λ·v.
+    residual({ a }, { re, im, vectorsRe, vectorsIm }, v) {
+      const imaginary = times(vectorsIm, scaled(im, v));
+      return distance(
+        times(vectorsRe, scaled(re, v)).map((value, i) => value - imaginary[i]),
+        times(a, times(vectorsRe, v)),
+      );
+    },
   },
 } satisfies Record<string, Case>;
 
@@ -50,5 +141,5 @@ export const MAX_RATIO = 10;
 
 export function residualOf(name: CaseName, inputs: Matrices, outputs: Matrices, n: number): number {
   const benchCase: Case = CASES[name];
-  return benchCase.residual(inputs, outputs, random(n, 1, 'f64', 3).data as Float64Array);
+  return benchCase.residual(inputs, outputs, random(n, 1, { seed: 3 }).data as Float64Array);
 }

@@ -1,9 +1,9 @@
-import { Matrix, type Dtype } from 'trilith';
+import type { Dtype } from 'trilith';
 import type { CaseName, Matrices } from '../cases.js';
 
 /**
  * One library's way to do one case, in three steps of which only the second is timed: bring the
- * inputs to its favourite host layout; compute, from host array to host result; hand that over.
+ * inputs to its favourite layout; compute; hand the result over for checking.
  */
 export type Runner = (inputs: Matrices) => Timed | Promise<Timed>;
 export type Timed = () => Collect | Promise<Collect>;
@@ -16,6 +16,9 @@ export interface Contender {
   load: () => Promise<Runners>;
 }
 
-export function fromRowMajor(rows: number, cols: number, data: ArrayLike<number>): Matrix {
-  return Matrix.from({ rows, cols, data, order: 'row-major' });
+export function mapValues<From, To>(
+  record: Record<string, From>,
+  change: (value: From) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
 }

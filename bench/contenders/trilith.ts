@@ -1,27 +1,86 @@
-import { createContext, lu, matmul, Matrix, solve, type Context } from 'trilith';
-import type { Runners } from './contender.js';
+import {
+  cholesky,
+  createContext,
+  lu,
+  matmul,
+  Matrix,
+  qr,
+  solve,
+  type Context,
+  type Dtype,
+} from 'trilith';
+import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
+import type { Matrices } from '../cases.js';
+import type { Runner, Runners } from './contender.js';
 
-export async function load(backend: Context['backend']): Promise<Runners> {
-  const options = { context: await createContext({ backend }) };
+type OnDevice = Record<string, DeviceMatrix>;
+
+function fromHost(compute: (inputs: Matrices) => Promise<Matrices>): Runner {
+  return (inputs) => async () => {
+    const outputs = await compute(inputs);
+    return () => outputs;
+  };
+}
+
+/** Times an operation on device matrices, to the moment that one entry of its result is back. */
+function onDevice(
+  context: Context,
+  key: string,
+  operate: (inputs: OnDevice, result: DeviceMatrix) => Promise<unknown>,
+): Runner {
+  return async (inputs) => {
+    const uploaded: OnDevice = {};
+    for (const [name, matrix] of Object.entries(inputs))
+      uploaded[name] = await DeviceMatrix.upload(matrix, { context });
+    const order = Object.values(inputs)[0].rows;
+
+    const result = await DeviceMatrix.zeros(order, order, { context });
+    return async () => {
+      await operate(uploaded, result);
+      await result.view(0, 0, 1, 1).download();
+      return async () => {
+        // Once more on fresh input, since an operation may work in place.
+        if (inputs.t) await result.write(inputs.b);
+        await operate(uploaded, result);
+        const output = await result.download();
+        for (const matrix of [result, ...Object.values(uploaded)]) matrix.dispose();
+        return { [key]: output };
+      };
+    };
+  };
+}
+
+function deviceRunners(context: Context): Runners {
+  const product = onDevice(context, 'c', ({ a, b }, c) => gemm(a, b, c));
   return {
-    matmul:
-      ({ a, b }) =>
-      async () => {
-        const c = await matmul(a, b, options);
-        return () => ({ c });
-      },
-    lu:
-      ({ a }) =>
-      async () => {
-        using f = await lu(a, options);
-        const [l, u] = [await f.L(), await f.U()];
-        return () => ({ l, u, permutation: Matrix.from(f.permutation) });
-      },
-    solve:
-      ({ a, b }) =>
-      async () => {
-        const { x } = await solve(a, b, options);
-        return () => ({ x });
-      },
+    ...{ gemm: product, 'gemm-k32': product, 'gemm-k64': product, 'gemm-k128': product },
+    syrk: onDevice(context, 'c', ({ a }, c) => syrk(a, c)),
+    trsm: onDevice(context, 'x', ({ t }, x) => trsm(t, x, { triangle: 'lower' })),
+  };
+}
+
+export async function load(backend: Context['backend'], dtype: Dtype): Promise<Runners> {
+  const context = await createContext({ backend });
+  const options = { context };
+  return {
+    ...(dtype === 'f32' && backend !== 'auto' ? deviceRunners(context) : {}),
+    matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
+    lu: fromHost(async ({ a }) => {
+      using f = await lu(a, options);
+      return { l: await f.L(), u: await f.U(), permutation: Matrix.from(f.permutation) };
+    }),
+    solve: fromHost(async ({ a, b }) => ({ x: (await solve(a, b, options)).x })),
+    cholesky: fromHost(async ({ a }) => {
+      using f = await cholesky(a, options);
+      return { l: await f.L() };
+    }),
+    qr: fromHost(async ({ a }) => {
+      using f = await qr(a, options);
+      return { q: await f.Q(), r: await f.R() };
+    }),
+    'qr-r': fromHost(async ({ a }) => {
+      using f = await qr(a, options);
+      return { r: await f.R() };
+    }),
   };
 }
