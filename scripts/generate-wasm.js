@@ -18,7 +18,13 @@ function buildsOf(source) {
 
 async function compile(file, { dtype, relaxed }) {
   const { default: asc } = await import('assemblyscript/asc');
-  const flags = [...FLAGS, ...(relaxed ? ['--enable', 'relaxed-simd'] : [])];
+  // Warning 112 is about v128 in exported functions, and fires on helpers shared between files too.
+  const flags = [
+    ...FLAGS,
+    '--disableWarning',
+    '112',
+    ...(relaxed ? ['--enable', 'relaxed-simd'] : []),
+  ];
   let binary;
   const { error, stderr } = await asc.main([`${KERNELS}/${file}`, '-o', 'out.wasm', ...flags], {
     readFile(name) {

@@ -30,3 +30,7 @@ export type { Structure } from './solve/structure.js';
 export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
 export type { RankOptions } from './factor/rank.js';
 export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
+export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.js';
+export type { Subset } from './eigen/symmetric/subset.js';
+export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
+export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';

@@ -3,7 +3,7 @@ import type { Runners } from './contender.js';
 import { rowMajor, type Bridge } from './row-major.js';
 
 const jax: Bridge<np.Array> = {
-  wrap: (data, shape) => np.array(data as Float32Array<ArrayBuffer>, { shape }),
+  wrap: (data, shape) => np.array(data, { shape }),
   unwrap: async (array) => ({ shape: array.shape, data: (await array.data()) as Float32Array }),
 };
 

@@ -1,11 +1,13 @@
 import {
   cholesky,
   createContext,
+  eigh,
   lu,
   matmul,
   Matrix,
   qr,
   solve,
+  svd,
   type Context,
   type Dtype,
 } from 'trilith';
@@ -77,6 +79,14 @@ export async function load(backend: Context['backend'], dtype: Dtype): Promise<R
     qr: fromHost(async ({ a }) => {
       using f = await qr(a, options);
       return { q: await f.Q(), r: await f.R() };
+    }),
+    eigh: fromHost(async ({ a }) => {
+      const { values, vectors } = await eigh(a, options);
+      return { values: Matrix.from(values), vectors };
+    }),
+    svd: fromHost(async ({ a }) => {
+      const { U, s, V } = await svd(a, options);
+      return { u: U, s: Matrix.from(s), v: V };
     }),
     'qr-r': fromHost(async ({ a }) => {
       using f = await qr(a, options);

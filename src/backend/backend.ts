@@ -39,6 +39,8 @@ export interface Backend {
   flush(): void;
   /** Resolves once all that is enqueued is sure to take effect, without reading anything back. */
   finish(): Promise<void>;
+  /** Waits until little is left in the queue, so that progress is true and an abort stops the work. */
+  catchUp(): Promise<void>;
 
   copy(source: Block, target: Block, triangle?: Triangle): void;
   /** Between two storages, neither seen transposed. */
@@ -64,5 +66,7 @@ export interface Engine {
   readonly dtype: Dtype;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
+  /** The band of the two-stage reductions, and how many sweeps of its chase are applied together. */
+  readonly bandShape: { width: number; sweeps: number };
   open(scope: Scope): Backend;
 }

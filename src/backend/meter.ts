@@ -10,8 +10,14 @@ export class Meter {
   deviceBytes = 0;
   peakDeviceBytes = 0;
 
+  /** Told as each stage of a long algorithm ends. Setting it makes every stage wait for the device. */
+  onStage?: (name: string) => void;
+
   addDeviceBytes(bytes: number): void {
     this.deviceBytes += bytes;
     this.peakDeviceBytes = Math.max(this.peakDeviceBytes, this.deviceBytes);
   }
 }
+
+/** The flops of all contexts in WebAssembly, by each kernel's leading term. */
+export const hostWork = { flops: 0 };

@@ -19,6 +19,7 @@ export interface Outcome {
   /** The result, and its name in the report. */
   result: Matrix;
   resultName: string;
+  vectors?: Record<string, Matrix>;
 }
 
 export interface Command {
@@ -26,5 +27,7 @@ export interface Command {
   fileCount: [least: number, most: number];
   summary: string;
   /** Reads the input, and returns the computation, which is timed by itself. */
-  load(files: string[]): Promise<(options: SolveOptions & LstsqOptions) => Promise<Outcome>>;
+  load(
+    files: string[],
+  ): Promise<(options: SolveOptions & LstsqOptions & { vectors: boolean }) => Promise<Outcome>>;
 }

@@ -1,7 +1,9 @@
 import fs from 'node:fs/promises';
+import { extname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { TrilithError, type Matrix } from '../index.js';
 import { readMatrix, writeMatrix } from '../io/index.js';
+import type { Outcome } from './command.js';
 
 class FileError extends TrilithError {
   override name = 'FileError';
@@ -25,8 +27,17 @@ export async function loadRightHandSide(path: string, rows: number): Promise<Mat
   return b.rows === 1 && b.cols === rows ? b.transpose() : b;
 }
 
+/** Vectors go to files beside the result, with their names before the extension. */
+export async function saveOutcome(path: string, { result, vectors = {} }: Outcome): Promise<void> {
+  await saveMatrix(path, result);
+  const extension = extname(path);
+  const stem = path.slice(0, path.length - extension.length);
+  for (const [name, matrix] of Object.entries(vectors))
+    await saveMatrix(`${stem}.${name}${extension}`, matrix);
+}
+
 /** Writes beside the file and renames, so that a failure leaves the old file and not half a new one. */
-export async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
+async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
   const bytes = await writeMatrix(matrix);
   const target = await fs.realpath(path).catch(() => path);
   const existing = await fs.stat(target).catch(() => undefined);

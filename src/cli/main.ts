@@ -4,15 +4,18 @@ import { Runtime } from '../context/context.js';
 import { createContext, TrilithError, type Context } from '../index.js';
 import { parseNumber } from '../io/numbers.js';
 import { UsageError, type Command } from './command.js';
-import { saveMatrix } from './files.js';
+import { saveOutcome } from './files.js';
 import { lstsqCommand } from './lstsq.js';
 import { withProgressBar } from './progress-bar.js';
 import { formatJson, formatText } from './report.js';
 import { solveCommand } from './solve.js';
+import { eighCommand, svdCommand } from './spectra.js';
 
 const COMMANDS = new Map<string, Command>([
   ['solve', solveCommand],
   ['lstsq', lstsqCommand],
+  ['eigh', eighCommand],
+  ['svd', svdCommand],
 ]);
 
 const OPTIONS = {
@@ -23,6 +26,7 @@ const OPTIONS = {
   'allow-ill-conditioned': { type: 'boolean' },
   'extra-precise': { type: 'boolean' },
   rtol: { type: 'string' },
+  vectors: { type: 'boolean', default: false },
   help: { type: 'boolean', short: 'h' },
 } as const;
 
@@ -39,6 +43,8 @@ Options:
   --allow-ill-conditioned   solve: answer even if A is singular to working precision
   --extra-precise           solve, lstsq: refine with double-double residuals
   --rtol NUMBER             lstsq: singular values up to this share count as zero
+  --vectors                 eigh, svd, eig: also the vectors, for --json and --out
+                            (--out s.mtx puts U in s.U.mtx)
   -h, --help                Show this help
 
 Files are in Matrix Market format.`;
@@ -66,6 +72,7 @@ async function main(args: string[]): Promise<string> {
         precision: values.precision as 'single' | 'double' | undefined,
         allowIllConditioned: values['allow-ill-conditioned'],
         extraPrecise: values['extra-precise'],
+        vectors: values.vectors,
         rtol: values.rtol === undefined ? undefined : parseNumber(values.rtol),
       }),
     );
@@ -74,7 +81,7 @@ async function main(args: string[]): Promise<string> {
       adapter: context.adapter,
       seconds: (performance.now() - start) / 1000,
     };
-    if (values.out !== undefined) await saveMatrix(values.out, outcome.result);
+    if (values.out !== undefined) await saveOutcome(values.out, outcome);
     return values.json ? formatJson(report) : formatText(report, values.out);
   } finally {
     context.dispose();

@@ -14,6 +14,9 @@ export function formatJson(report: Report): string {
     ...{ problem, info, adapter, seconds, gflops: flops / seconds / 1e9 },
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
     [resultName]: result.cols === 1 ? Array.from(result.data) : result.toArray(),
+    ...Object.fromEntries(
+      Object.entries(report.vectors ?? {}).map(([name, matrix]) => [name, matrix.toArray()]),
+    ),
   });
 }
 

@@ -5,8 +5,15 @@ import type { Dtype } from '../matrix/dtype.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
-import { rising, type Progress } from './progress.js';
+import { rising, stage, type Progress } from './progress.js';
 import { residenceOf, type Source } from './resident.js';
+import { readMatrix } from './staging.js';
+
+export type StageRunner = <T>(
+  name: string,
+  share: number,
+  work: (progress: Progress) => Promise<T>,
+) => Promise<T>;
 
 /** One attempt at one call: its backends, its memory and its progress. */
 export class Job {
@@ -40,6 +47,18 @@ export class Job {
 
   info(method: string): Info {
     return withFallback(infoOf(this.engine, method), [this.fallback]);
+  }
+
+  /** Runs named stages in turn, each with its share of the progress; the shares add up to `total`. */
+  stages(total: number): StageRunner {
+    let done = 0;
+    return async (name, share, work) => {
+      const result = await work(stage(this.progress, done / total, (done += share) / total));
+      const { onStage } = this.runtime.meter;
+      if (onStage) await readMatrix(this.backend, this.backend.allocate(1, 1));
+      onStage?.(name);
+      return result;
+    };
   }
 
   /** Runs `work`, and frees all that it did not keep, however it ends. */

@@ -34,10 +34,11 @@ export interface Loaded {
 }
 
 export interface LoadOptions {
-  /** Asked only if the magnitude of some column is not safe. */
+  /** Asked only if the magnitude of some column is not safe, or with `alwaysScale`. */
   scalingFor: (maxima: Float64Array, matrix: Matrix) => Scaling;
   symmetric?: Pick<SymmetricOptions, 'uplo'>;
   name?: string;
+  alwaysScale?: boolean;
 }
 
 export async function load(
@@ -45,9 +46,9 @@ export async function load(
   source: Source,
   options: LoadOptions,
 ): Promise<Loaded> {
-  const { scalingFor, symmetric, name = 'A' } = options;
+  const { scalingFor, symmetric, name = 'A', alwaysScale } = options;
   checkChoice('uplo', symmetric?.uplo, ['lower', 'upper']);
-  const resident = await loadResident(backend, source, symmetric);
+  const resident = !alwaysScale && (await loadResident(backend, source, symmetric));
   if (resident) return resident;
   const given = await readMatrixArgument(source);
   const matrix = symmetric?.uplo ? mirrorTriangle(given, symmetric.uplo) : given;
@@ -56,7 +57,8 @@ export async function load(
     const position = await asymmetryOf(backend.scope, matrix, found.maxima, backend.dtype);
     if (position) throw new NotSymmetricError(name, ...position);
   }
-  const scaling = areSafe(found.maxima, backend.dtype) ? {} : scalingFor(found.maxima, matrix);
+  const scaling =
+    !alwaysScale && areSafe(found.maxima, backend.dtype) ? {} : scalingFor(found.maxima, matrix);
   return { block: await upload(backend, matrix, scaling), scaling, found };
 }
 

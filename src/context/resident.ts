@@ -25,6 +25,6 @@ export function residenceOf(input: unknown): Residence | undefined {
   return (input as Partial<Resident> | null | undefined)?.[RESIDENCE];
 }
 
-export async function readSource(input: MatrixLike): Promise<Source> {
-  return residenceOf(input) ? (input as Resident) : readMatrixArgument(input);
+export async function readSource(input: MatrixLike, name = 'A'): Promise<Source> {
+  return residenceOf(input) ? (input as Resident) : readMatrixArgument(input, name);
 }

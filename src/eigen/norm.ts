@@ -11,19 +11,20 @@ import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.j
 import { rescaled } from '../panel/convert.js';
 import { surveyInput } from '../panel/survey.js';
 import { inv } from '../solve/inverse.js';
+import { svd } from './svd/svd.js';
 
-/** Largest column sum, largest row sum, Frobenius norm, or largest magnitude. */
-export type NormOrder = 1 | 'inf' | 'fro' | 'max';
+/** Largest column sum, singular value or row sum; the Frobenius norm; or the largest magnitude. */
+export type NormOrder = 1 | 2 | 'inf' | 'fro' | 'max';
 
 /** The options of {@link norm} and {@link cond}. */
 export interface NormOptions extends ComputeOptions {
   /** `Infinity` is the same as `'inf'`. */
-  ord?: NormOrder | typeof Infinity;
+  ord?: Exclude<NormOrder, number> | number;
 }
 
 function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
   const order = ord === Infinity ? 'inf' : (ord ?? fallback);
-  checkChoice('ord', order, [1, 'inf', 'fro', 'max']);
+  checkChoice('ord', order, [1, 2, 'inf', 'fro', 'max']);
   return order as NormOrder;
 }
 
@@ -67,7 +68,9 @@ async function wideNorm(
 export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
   const a = await readMatrixArgument(A);
   resultDtype(options, a);
-  const { value, exponent } = await wideNorm(a, orderOf(options, 'fro'), options);
+  const order = orderOf(options, 'fro');
+  if (order === 2) return (await svd(a, { ...options, vectors: false })).s[0] ?? 0;
+  const { value, exponent } = await wideNorm(a, order, options);
   options.onProgress?.(1);
   return timesPowerOfTwo(value, exponent);
 }
@@ -83,8 +86,9 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
   const a = await readMatrixArgument(A);
   const dtype = resultDtype(options, a);
   const order = orderOf(options, 1);
-  checkSquare(a, 'cond');
-  if (a.rows === 0) return 1;
+  if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
+  if (a.data.length === 0) return 1;
+  if (order === 2) return spectralCondition(a, options);
   const size = await wideNorm(a, order, options);
   // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
   const shift = size.exponent + exponentOf(size.value);
@@ -101,4 +105,13 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
     }
   };
   return invert(dtype === 'f32' ? 'single' : 'double');
+}
+
+/** Where f32 cannot resolve the smallest singular value, f64 takes over. */
+async function spectralCondition(a: Matrix, options: ComputeOptions): Promise<number> {
+  const { s, info } = await svd(a, { ...options, vectors: false });
+  const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
+  return info.precision === 'single' && ratio > 1e5
+    ? spectralCondition(a, { ...options, precision: 'double' })
+    : ratio;
 }

@@ -55,7 +55,7 @@ function workLeft({ rows, cols }: Block, start: number): number {
   return (rows - start) * (cols - start) * (Math.min(rows, cols) - start);
 }
 
-interface Fetch {
+export interface Fetch {
   host: HostMatrix;
   arrived: Promise<void>;
 }

@@ -1,5 +1,6 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { choleskyKernels } from '../backend/cpu/wasm/cholesky.generated.js';
+import { hostWork } from '../backend/meter.js';
 import { NotPositiveDefiniteError } from '../errors.js';
 
 /** Factors in place the diagonal block that begins at row `start` of the whole matrix. */
@@ -8,5 +9,6 @@ export function factorCholeskyBlock(
   start: number,
 ): void {
   const failure = choleskyKernels(dtype).factorBlock(rows, address, stride);
+  hostWork.flops += rows ** 3 / 3;
   if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
 }

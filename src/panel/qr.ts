@@ -1,28 +1,23 @@
 import { withIntegers } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { qrKernels } from '../backend/cpu/wasm/qr.generated.js';
+import { hostWork } from '../backend/meter.js';
 import type { Scope } from '../backend/scope.js';
 
 /**
  * Overwrites a panel with Y, where Q = I − Y·T·Yᵀ. A wide panel gets as many reflectors as it has
- * rows; its other columns are left alone. The caller frees `t` and `r`.
+ * rows. The caller frees `t` and `r`.
  */
 export function factorQrPanel(scope: Scope, panel: HostMatrix): { t: HostMatrix; r: HostMatrix } {
-  const { rows, dtype, address, stride } = panel;
-  const width = Math.min(rows, panel.cols);
-  const [t, r, work] = [0, 1, 2].map(() => scope.host(width, width, dtype));
+  const { rows, cols, dtype, address, stride } = panel;
+  const width = Math.min(rows, cols);
+  const [t, r, work] = [width, cols, cols].map((columns) => scope.host(width, columns, dtype));
+  const { factorPanel, finishWide } = qrKernels(dtype);
   t.data.fill(0);
   r.data.fill(0);
-  qrKernels(dtype).factorPanel(
-    rows,
-    width,
-    address,
-    stride,
-    t.address,
-    r.address,
-    t.stride,
-    work.address,
-  );
+  factorPanel(rows, width, address, stride, t.address, r.address, t.stride, work.address);
+  if (cols > rows) finishWide(rows, cols, address, t.address, r.address, work.address);
+  hostWork.flops += 3 * rows * width * width;
   scope.free(work);
   return { t, r };
 }

@@ -38,6 +38,18 @@ test('lstsq fits a line', () => {
   expectClose([...x, rank, residualNorm], [1, 2, 2, 0], 1e-15);
 });
 
+test('eigh and svd give values, and vectors on request', async () => {
+  const file = save('symmetric.mtx', rows`2 1; 1 2`);
+  expect(JSON.parse(run('eigh', file, '--json').stdout)).toSatisfy(
+    ({ values, vectors }) => Math.abs(values[1] - 3) < 1e-15 && !vectors,
+  );
+  expect(run('svd', file, '--vectors', '--out', 's.mtx').status).toBe(0);
+  expectClose(await readMatrix(fs.readFileSync(pathOf('s.mtx'))), [3, 1], 1e-15);
+  const v = await readMatrix(fs.readFileSync(pathOf('s.V.mtx')));
+  expectClose(v.data.map(Math.abs), new Array(4).fill(Math.SQRT1_2), 1e-15);
+  expect(run('eigh', A).stderr).toMatch(/NotSymmetricError/);
+});
+
 test('--help lists the options', () => {
   expect(run('--help')).toMatchObject({
     status: 0,

@@ -10,6 +10,7 @@ import {
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Backend, ColumnMove, Engine, Triangle, TrsmOptions } from '../backend.js';
 import { diagonalsOf, mirrored, misses, seenFrom } from '../diagonals.js';
+import { hostWork } from '../meter.js';
 import type { Scope } from '../scope.js';
 import { solveByHalves, type LeafSolver } from '../triangular.js';
 import { withIntegers } from './heap.js';
@@ -29,6 +30,7 @@ export function cpuEngine(dtype: Dtype, blockSize?: number): Engine {
     kind: 'cpu',
     dtype,
     blockSize: (order) => blockSize ?? (order > 1500 ? 240 : 120),
+    bandShape: { width: Math.min(blockSize ?? 40, 40), sweeps: 20 },
     open: (scope) => new CpuBackend(engine, scope),
   };
   return engine;
@@ -42,6 +44,7 @@ class CpuBackend implements Backend {
     maxOrder: 256,
     solve: (t, b, isUpper, unit) => {
       const { trsm } = blasKernels(this.dtype);
+      hostWork.flops += t.rows * t.rows * b.cols;
       this.inColumnSteps(b, STEP_FLOPS / t.rows, (part) =>
         trsm(t.rows, part.cols, ...located(t), +isUpper, +unit, ...located(part)),
       );
@@ -89,6 +92,10 @@ class CpuBackend implements Backend {
   flush(): void {}
 
   finish(): Promise<void> {
+    return this.queue.drain();
+  }
+
+  catchUp(): Promise<void> {
     return this.queue.drain();
   }
 
@@ -142,6 +149,7 @@ class CpuBackend implements Backend {
     }
     if (c.isEmpty) return;
     const { gemm } = blasKernels(this.dtype);
+    hostWork.flops += (triangle ? 1 : 2) * c.rows * c.cols * a.cols;
     const width = Math.min(c.cols, GEMM_COLS);
     // A narrow product is bound by memory, as if it had 16 columns.
     const rowFlops = 2 * Math.max(width, 16);

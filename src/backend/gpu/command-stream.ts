@@ -23,6 +23,8 @@ export class CommandStream {
   private batch: Command[] = [];
   private batchFlops = 0;
   private batchParamBytes = 0;
+  private flopsSinceFence = 0;
+  private fence: Promise<unknown> = Promise.resolve();
   private readonly bindGroups: BindGroups = new Map();
   /** The last of the actions that wait for a pipeline. */
   private backlog?: Promise<void>;
@@ -65,6 +67,7 @@ export class CommandStream {
     this.batch.push({ pipeline, params, slabs, workgroups });
     this.batchParamBytes += paramSlot(pipeline);
     this.batchFlops += flops;
+    this.flopsSinceFence += flops;
     meter.gpuFlops += flops;
   }
 
@@ -127,6 +130,21 @@ export class CommandStream {
   finish(): Promise<void> {
     this.flush();
     return this.unlessStopped(this.verdictsSoFar());
+  }
+
+  /** Waits for the work up to the previous fence, so the device always has the next lot in hand. */
+  catchUp(): Promise<void> {
+    this.flush();
+    if (this.flopsSinceFence < this.engine.tuning.submissionFlops)
+      return this.unlessStopped(Promise.resolve());
+    const previous = this.fence;
+    this.flopsSinceFence = 0;
+    this.fence = new Promise((resolve) =>
+      this.inOrder(() =>
+        resolve(this.engine.device.queue.onSubmittedWorkDone().catch(() => undefined)),
+      ),
+    );
+    return this.unlessStopped(previous);
   }
 
   /** Drops whatever has not been submitted. */

@@ -50,6 +50,10 @@ export class GpuBackend implements Backend {
     return this.work.stream.finish();
   }
 
+  catchUp(): Promise<void> {
+    return this.work.stream.catchUp();
+  }
+
   copy(source: Block, target: Block, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.copy(source.transposed, target.transposed, mirrored(triangle));

@@ -64,6 +64,10 @@ export class GpuEngine implements Engine {
     return this.settings.blockSize ?? (order < 8 * blockSize ? blockSize / 2 : blockSize);
   }
 
+  get bandShape(): Engine['bandShape'] {
+    return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32 };
+  }
+
   open(scope: Scope): GpuBackend {
     if (this.loss) throw this.loss;
     return new GpuBackend(this, scope);

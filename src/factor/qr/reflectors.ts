@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
+import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
 
@@ -16,22 +17,31 @@ export class Reflecting {
   private readonly products: Block;
   private readonly weights: Block;
 
+  /** `forTransposed` suits blocks that are transposed views, which are then never repacked. */
   constructor(
     private readonly backend: Backend,
     width: number,
     cols: number,
+    forTransposed = false,
   ) {
-    [this.products, this.weights] = [0, 1].map(() => backend.allocate(width, cols));
+    [this.products, this.weights] = [0, 1].map(() =>
+      forTransposed ? backend.allocate(cols, width).transposed : backend.allocate(width, cols),
+    );
   }
 
-  /** C = (I − Y·T·Yᵀ)·C. Pass Tᵀ for the transposed reflector, and Cᵀ for one from the right. */
-  apply(y: Block, t: Block, c: Block): void {
+  /** T·Yᵀ·C, valid until the next call. */
+  weigh(y: Block, t: Block, c: Block): Block {
     const [products, weights] = [this.products, this.weights].map((work) =>
       work.view(0, 0, y.cols, c.cols),
     );
     this.backend.gemm(1, y.transposed, c, 0, products);
     this.backend.gemm(1, t, products, 0, weights);
-    this.backend.gemm(-1, y, weights, 1, c);
+    return weights;
+  }
+
+  /** C = (I − Y·T·Yᵀ)·C. Pass Tᵀ for the transposed reflector, and Cᵀ for one from the right. */
+  apply(y: Block, t: Block, c: Block): void {
+    this.backend.gemm(-1, y, this.weigh(y, t, c), 1, c);
   }
 
   free(): void {
@@ -52,6 +62,22 @@ export function applyQ(backend: Backend, q: Reflectors, c: Block, transpose = fa
   const reflecting = new Reflecting(backend, q.t.rows, c.cols);
   for (const { start, y, t } of transpose ? panelsOf(q) : panelsOf(q).reverse()) {
     reflecting.apply(y, transpose ? t.transposed : t, c.rowRange(start));
+  }
+  reflecting.free();
+}
+
+/** C = Q·C at the backend's pace, for a C large enough to call for progress. */
+export async function applyQInSteps(
+  backend: Backend,
+  q: Reflectors,
+  c: Block,
+  progress: Progress,
+): Promise<void> {
+  const reflecting = new Reflecting(backend, q.t.rows, c.cols, c.isTransposed);
+  for (const { start, y, t } of panelsOf(q).reverse()) {
+    reflecting.apply(y, t, c.rowRange(start));
+    await backend.catchUp();
+    progress((1 - start / q.y.cols) ** 2);
   }
   reflecting.free();
 }

@@ -4,7 +4,7 @@
 import { product } from './lib/blas-imports';
 import { addTransposedProduct } from './lib/gemv';
 import { addOuterProduct, extendT, makeReflector, reflectLeft, twoNorm } from './lib/householder';
-import { SIZE, put } from './lib/real';
+import { get, put, SIZE } from './lib/real';
 import { exchange } from './lib/vector';
 
 const LEAF_WIDTH: i32 = 8;
@@ -70,6 +70,14 @@ export function factorPanel(
   product(half, rest, m - half, 1, a + half * SIZE, lda, SIZE, y2, SIZE, lda, 0, t12, ld);
   product(half, rest, half, 1, t, SIZE, ld, t12, SIZE, ld, 0, work, ld);
   product(half, rest, rest, -1, work, SIZE, ld, t + corner, SIZE, ld, 0, t12, ld);
+}
+
+/** After `factorPanel` on the first m columns of an m×n panel, gives R its other columns. */
+export function finishWide(m: i32, n: i32, a: usize, t: usize, r: usize, work: usize): void {
+  const ld = m * SIZE;
+  memory.copy(r + m * ld, a + m * ld, (n - m) * ld);
+  for (let j = 0; j < m; j++)
+    reflectLeft(m, n - m, get(t + j * (ld + SIZE)), a + j * ld, r + m * ld, ld, work);
 }
 
 /**

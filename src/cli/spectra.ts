@@ -1,0 +1,39 @@
+import { eigh, Matrix, svd } from '../index.js';
+import type { Command } from './command.js';
+import { loadMatrix } from './files.js';
+
+export const eighCommand: Command = {
+  files: 'A',
+  fileCount: [1, 1],
+  summary: 'Eigenvalues of a symmetric matrix, ascending',
+  async load([file]) {
+    const a = await loadMatrix(file);
+    return async (options) => {
+      const { values, vectors, info } = await eigh(a, options);
+      return {
+        ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
+        flops: (vectors ? 14 / 3 : 4 / 3) * a.rows ** 3,
+        ...{ result: Matrix.from(values), resultName: 'values', vectors: vectors && { vectors } },
+      };
+    };
+  },
+};
+
+export const svdCommand: Command = {
+  files: 'A',
+  fileCount: [1, 1],
+  summary: 'Singular values, descending',
+  async load([file]) {
+    const a = await loadMatrix(file);
+    const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
+    return async (options) => {
+      const { U, s, V, info } = await svd(a, options);
+      return {
+        ...{ problem: `${file}, ${a.rows}×${a.cols}`, info, figures: [] },
+        flops:
+          shorter ** 2 * (U ? 6 * longer + (10 / 3) * shorter : 2 * longer + (2 / 3) * shorter),
+        ...{ result: Matrix.from(s), resultName: 's', vectors: U && V && { U, V } },
+      };
+    };
+  },
+};

@@ -1,0 +1,47 @@
+import type { Backend } from '../backend/backend.js';
+import type { Progress } from '../context/progress.js';
+import type { Block } from '../matrix/block.js';
+import { denseColumns, ranges, roundUp } from '../matrix/dense.js';
+import { joinSweeps, type Sweeps } from '../panel/band.js';
+
+/**
+ * Z = Q·Z for the Q of a bulge chase, whose store it frees. The reflectors at the same depth in
+ * successive sweeps overlap, so they are joined into blocks and applied by GEMM. Z is a transposed
+ * view: the rows that a block touches are then whole columns of the storage, always aligned.
+ */
+export async function applySweeps(
+  backend: Backend,
+  sweeps: Sweeps,
+  z: Block,
+  progress: Progress,
+): Promise<void> {
+  const { scope, dtype } = backend;
+  const { width, stored } = sweeps;
+  const order = z.rows;
+  const group = Math.min(width, backend.engine.bandShape.sweeps);
+  const height = roundUp(width + group - 1, 4);
+  const joined = scope.host(height, 2 * group * Math.ceil(order / width), dtype);
+  const [blocks, products] = [
+    backend.allocate(height, joined.cols),
+    backend.allocate(z.cols, group).transposed,
+  ];
+  for (const [sweep, end] of ranges(z.isEmpty ? 0 : order - 1, group).reverse()) {
+    const count = end - sweep;
+    const starts = ranges(order - sweep - 1, width).map(([offset]) => sweep + 1 + offset);
+    joinSweeps(scope, sweeps, sweep, count, starts, joined);
+    backend.write(
+      denseColumns(joined, 0, 2 * count * starts.length),
+      blocks.colRange(0, 2 * count * starts.length),
+    );
+    starts.forEach((start, index) => {
+      const rows = z.rowRange(start, Math.min(order, start + height));
+      const [y, yt] = blocks.view(0, 2 * index * count, rows.rows, 2 * count).splitCols(count);
+      backend.gemm(1, y.transposed, rows, 0, products.rowRange(0, count));
+      backend.gemm(-1, yt, products.rowRange(0, count), 1, rows);
+    });
+    await backend.catchUp();
+    progress((1 - sweep / order) ** 2);
+  }
+  backend.free(blocks, products);
+  scope.free(joined, stored);
+}

@@ -1,0 +1,78 @@
+import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { readSource } from '../../context/resident.js';
+import { outOfRange } from '../../context/staging.js';
+import { matmul } from '../../factor/matmul.js';
+import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
+import { columnData } from '../../matrix/dense.js';
+import type { MatrixLike } from '../../matrix/input.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { svd, type SvdOptions, type SvdResult } from './svd.js';
+
+/** The options of the functions that decide a rank from singular values. */
+export interface SubspaceOptions extends ComputeOptions, RankOptions {}
+
+async function decompose(
+  A: MatrixLike,
+  options: SubspaceOptions,
+  vectors: (isWide: boolean) => SvdOptions['vectors'],
+): Promise<SvdResult<Matrix | undefined> & { rank: number }> {
+  const a = await readSource(A);
+  const rtol = rankTolerance(options, a, resultDtype(options, a));
+  const result = await svd(a, { ...options, vectors: vectors(a.rows < a.cols) });
+  return { ...result, rank: countAbove(result.s, rtol) };
+}
+
+function columnsOf(a: Matrix, from: number, to: number): Matrix {
+  return new Matrix(a.rows, to - from, columnData(a, from, to).slice());
+}
+
+/**
+ * The number of singular values above `rtol` times the largest.
+ *
+ * @example
+ * await rank([[1, 2], [2, 4]]); // => 1
+ */
+export async function rank(A: MatrixLike, options: SubspaceOptions = {}): Promise<number> {
+  return (await decompose(A, options, () => false)).rank;
+}
+
+/**
+ * An orthonormal basis of the range of A, in columns.
+ *
+ * @example
+ * (await orth([[3, 6], [4, 8]])).data.map(Math.abs); // => [0.6, 0.8]
+ */
+export async function orth(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+  const { U, rank } = await decompose(A, options, () => 'thin');
+  return columnsOf(U!, 0, rank);
+}
+
+/**
+ * An orthonormal basis of the x with A·x = 0, in columns.
+ *
+ * @example
+ * (await nullSpace([[3, 4]])).data.map(Math.abs); // => [0.8, 0.6]
+ */
+export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+  const { V, rank } = await decompose(A, options, (isWide) => (isWide ? 'full' : 'thin'));
+  return columnsOf(V!, rank, V!.cols);
+}
+
+/**
+ * The Moore-Penrose pseudoinverse. To fit a model, `lstsq` is faster and more accurate.
+ *
+ * @example
+ * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
+ */
+export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+  checkOptions(options);
+  const part = (from: number, to: number): SubspaceOptions => ({
+    ...options,
+    onProgress: options.onProgress && stage(options.onProgress, from, to),
+  });
+  const { U, s, V, rank } = await decompose(A, part(0, 0.9), () => 'thin');
+  const weighted = Matrix.fromFunction(rank, U!.rows, (i, j) => U!.data[j + i * U!.rows] / s[i], U);
+  if (!weighted.data.every(Number.isFinite)) throw outOfRange(weighted.dtype, 'large');
+  return matmul(columnsOf(V!, 0, rank), weighted, part(0.9, 1));
+}

@@ -1,0 +1,131 @@
+import type { Backend } from '../../backend/backend.js';
+import { compute } from '../../context/job.js';
+import { load } from '../../context/loading.js';
+import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import type { Progress } from '../../context/progress.js';
+import { readSource } from '../../context/resident.js';
+import { download, evenScaling } from '../../context/staging.js';
+import { factorQr } from '../../factor/qr/blocked.js';
+import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
+import type { Block } from '../../matrix/block.js';
+import { checkChoice } from '../../matrix/checks.js';
+import { checkSize, type RealArray } from '../../matrix/dtype.js';
+import type { MatrixLike } from '../../matrix/input.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { applySweeps } from '../back-transform.js';
+import { divideAndConquer } from '../divide/divide-and-conquer.js';
+import { checkReduced, unscaledValues } from '../values.js';
+import { generalToBand } from './to-band.js';
+
+/** The options of {@link svd}. */
+export interface SvdOptions extends ComputeOptions {
+  /** `'thin'` (the default) gives min(m, n) columns in U and V, `'full'` makes both square. */
+  vectors?: 'thin' | 'full' | boolean;
+}
+
+/** A = U·diag(s)·Vᵀ. Note that it holds V, not Vᵀ. */
+export interface SvdResult<Vectors = Matrix> {
+  U: Vectors;
+  /** Descending. */
+  s: RealArray;
+  V: Vectors;
+  info: Info;
+}
+
+/**
+ * The singular value decomposition of any shape, by reduction to band and bidiagonal form and divide
+ * and conquer. Each singular value is accurate to a few ε times the largest.
+ *
+ * @example
+ * (await svd([[3, 0], [0, -4], [0, 0]])).s; // => [4, 3]
+ */
+export function svd(
+  A: MatrixLike,
+  options?: SvdOptions & { vectors?: 'thin' | 'full' | true },
+): Promise<SvdResult>;
+export function svd(A: MatrixLike, options: SvdOptions): Promise<SvdResult<Matrix | undefined>>;
+export async function svd(
+  A: MatrixLike,
+  options: SvdOptions = {},
+): Promise<SvdResult<Matrix | undefined>> {
+  const a = await readSource(A);
+  const dtype = resultDtype(options, a);
+  checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
+  const wantsVectors = options.vectors !== false;
+  const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
+  const kept = options.vectors === 'full' ? longer : shorter;
+  checkSize(longer, kept);
+
+  return compute(
+    options,
+    { dtype, flops: (wantsVectors ? 4 : 1) * longer * shorter ** 2, source: a },
+    async (job) => {
+      const { backend } = job;
+      const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
+      const stage = job.stages(wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
+      const { block, scaling } = await load(backend, a, { scalingFor: evenScaling });
+      const tall = a.rows >= a.cols ? block : transposedCopy(backend, block);
+      const qr =
+        longer > shorter
+          ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
+          : undefined;
+      const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
+        generalToBand(backend, qr?.r ?? tall, progress),
+      );
+      const reduced = await stage('band to bidiagonal', 0.05, (progress) =>
+        band.chase(wantsVectors, progress),
+      );
+      checkReduced(backend, reduced);
+      const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.05, (progress) =>
+        divideAndConquer(backend, reduced, { isSvd: true, wantsVectors }, progress),
+      );
+      const result = {
+        s: await unscaledValues(backend, solved.values, scaling.cols?.[0] ?? 0),
+        info: job.info('two-stage'),
+      };
+      if (!wantsVectors) return { ...result, U: undefined, V: undefined };
+
+      const [right, left] = solved.vectors;
+      for (const [side, [z, reflectors]] of (
+        [
+          [left, q],
+          [right, p],
+        ] as const
+      ).entries()) {
+        await stage('vectors to band', 0.2, (progress) =>
+          applySweeps(backend, reduced.sweeps[side], z, progress),
+        );
+        await stage('vectors to dense', 0.1, (progress) =>
+          applyQInSteps(backend, reflectors, z.rowRange(z.rows - reflectors.y.rows), progress),
+        );
+      }
+      const long = qr
+        ? await stage('QR', 2 * qrShare, (progress) => lengthen(backend, qr, left, kept, progress))
+        : left;
+      const [U, V] = a.rows >= a.cols ? [long, right] : [right, long];
+      return { ...result, U: await download(backend, U), V: await download(backend, V) };
+    },
+  );
+}
+
+function transposedCopy(backend: Backend, a: Block): Block {
+  const copy = backend.allocate(a.cols, a.rows);
+  backend.copy(a.transposed, copy);
+  backend.free(a);
+  return copy;
+}
+
+/** The first `cols` columns of Q·diag(U, I). */
+async function lengthen(
+  backend: Backend,
+  q: Reflectors,
+  u: Block,
+  cols: number,
+  progress: Progress,
+): Promise<Block> {
+  const result = backend.allocate(q.y.rows, cols);
+  backend.fill(result, 0, 1);
+  backend.copy(u, result.view(0, 0, u.rows, u.cols));
+  await applyQInSteps(backend, q, result, progress);
+  return result;
+}

@@ -1,0 +1,67 @@
+import type { Backend } from '../../backend/backend.js';
+import type { Progress } from '../../context/progress.js';
+import { fetchBlock, type Fetch } from '../../factor/look-ahead.js';
+import { Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
+import { diagonalSteps, type Block } from '../../matrix/block.js';
+import { Band } from '../../panel/band.js';
+import { factorQrPanel } from '../../panel/qr.js';
+
+/**
+ * A = Q·B·Pᵀ for a square A, with B an upper band: QR of a panel of columns, then of a panel of
+ * rows. Both sets of reflectors overwrite `a`; those of P act from row `band.width` down.
+ */
+export async function generalToBand(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+): Promise<{ band: Band; q: Reflectors; p: Reflectors }> {
+  const { scope, dtype } = backend;
+  const order = a.rows;
+  const width = Math.min(backend.engine.bandShape.width, order || 1);
+  const band = new Band(scope, order, width, 'upper', dtype);
+  const count = Math.max(0, order - width);
+  const q = { y: a, t: backend.allocate(width, order) };
+  const p = {
+    y: a.transposed.view(order - count, 0, count, count),
+    t: backend.allocate(width, count),
+  };
+  const sides = [
+    new Reflecting(backend, width, order),
+    new Reflecting(backend, width, order, true),
+  ];
+
+  /** Factors a panel and updates the rest, first the part that is the next panel, which it requests. */
+  const step = async (
+    isRows: boolean,
+    start: number,
+    panel: Block,
+    rest: Block,
+    { host, arrived }: Fetch,
+  ): Promise<Fetch> => {
+    await arrived;
+    const { t, r } = factorQrPanel(scope, host);
+    const tBlock = (isRows ? p : q).t.view(0, start, t.rows, t.cols);
+    band.set(start, isRows ? start + width : start, r, isRows);
+    backend.write(host, panel);
+    backend.write(t, tBlock);
+    const y = panel.colRange(0, t.cols);
+    scope.free(host, t, r);
+    const [near, far] = rest.splitRows(width);
+    const weights = sides[+isRows].weigh(y, tBlock.transposed, rest);
+    backend.gemm(-1, y.rowRange(0, near.rows), weights, 1, near);
+    const next = fetchBlock(backend, near.transposed);
+    backend.gemm(-1, y.rowRange(near.rows), weights, 1, far);
+    backend.flush();
+    return next;
+  };
+
+  let fetched = fetchBlock(backend, a.colRange(0, Math.min(width, order)));
+  for (const { start, end, panel, right, a12, a22 } of diagonalSteps(a, width)) {
+    fetched = await step(false, start, panel, right, fetched);
+    if (end < order) fetched = await step(true, start, a12.transposed, a22.transposed, fetched);
+    progress(1 - (1 - end / order) ** 3);
+  }
+  await fetched.arrived;
+  for (const side of sides) side.free();
+  return { band, q, p };
+}

@@ -1,0 +1,102 @@
+import { compute } from '../../context/job.js';
+import type { SymmetricOptions } from '../../context/loading.js';
+import { checkOptions, resultDtype, type Info } from '../../context/options.js';
+import { readSource } from '../../context/resident.js';
+import { download } from '../../context/staging.js';
+import { ShapeError } from '../../errors.js';
+import { applyQInSteps } from '../../factor/qr/reflectors.js';
+import { checkSquare, shapeText } from '../../matrix/checks.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import type { MatrixLike } from '../../matrix/input.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { applySweeps } from '../back-transform.js';
+import { divideAndConquer } from '../divide/divide-and-conquer.js';
+import { checkReduced, unscaledValues } from '../values.js';
+import { standardForm } from './standard-form.js';
+import { wantedBy, type Subset } from './subset.js';
+import { symmetricToBand } from './to-band.js';
+
+/** The options of {@link eigh}. `uplo` applies to B too. */
+export interface EighOptions extends SymmetricOptions {
+  /** `false` skips all work on eigenvectors. */
+  vectors?: boolean;
+  subset?: Subset;
+  /** Solve A·x = λ·B·x for a positive definite B. The vectors then satisfy XᵀBX = I. */
+  B?: MatrixLike;
+}
+
+/** The result of {@link eigh}. */
+export interface EighResult<Vectors = Matrix> {
+  /** Ascending. */
+  values: RealArray;
+  /** One orthonormal column for each value. */
+  vectors: Vectors;
+  info: Info;
+}
+
+/**
+ * Eigenvalues and eigenvectors of a symmetric matrix, by reduction to band and tridiagonal form and
+ * divide and conquer. Each eigenvalue is accurate to a few ε times the largest.
+ *
+ * @example
+ * (await eigh([[2, 1], [1, 2]])).values; // => [1, 3]
+ * (await eigh([[2, 1], [1, 2]], { subset: { index: [1, 1] }, vectors: false })).values; // => [3]
+ */
+export function eigh(
+  A: MatrixLike,
+  options?: EighOptions & { vectors?: true },
+): Promise<EighResult>;
+export function eigh(A: MatrixLike, options: EighOptions): Promise<EighResult<Matrix | undefined>>;
+export async function eigh(
+  A: MatrixLike,
+  options: EighOptions = {},
+): Promise<EighResult<Matrix | undefined>> {
+  checkOptions(options);
+  const a = await readSource(A);
+  const b = options.B === undefined ? undefined : await readSource(options.B, 'B');
+  const dtype = resultDtype(options, a, b ?? a);
+  checkSquare(a, 'eigh');
+  if (b && shapeText(b) !== shapeText(a))
+    throw new ShapeError(`B is ${shapeText(b)}, but A is ${shapeText(a)}.`);
+  const isWanted = wantedBy(options.subset, a.rows);
+  const wantsVectors = options.vectors !== false;
+
+  return compute(
+    options,
+    { dtype, flops: (wantsVectors ? 2 : 0.5) * a.rows ** 3, source: a },
+    async (job) => {
+      const { backend } = job;
+      const stage = job.stages(wantsVectors ? 1 : 0.35);
+      const { a: dense, exponent, metric } = await standardForm(backend, a, b, options);
+      const { band, q } = await stage('dense to band', 0.2, (progress) =>
+        symmetricToBand(backend, dense, progress),
+      );
+      const reduced = await stage('band to tridiagonal', 0.08, (progress) =>
+        band.chase(wantsVectors, progress),
+      );
+      checkReduced(backend, reduced);
+      const round = dtype === 'f32' ? Math.fround : Number;
+      const keep = (value: number, place: number): boolean =>
+        isWanted(round(timesPowerOfTwo(value, -exponent)), place);
+      const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.07, (progress) =>
+        divideAndConquer(backend, reduced, { isSvd: false, wantsVectors, keep }, progress),
+      );
+      const result = {
+        values: await unscaledValues(backend, solved.values, exponent),
+        info: job.info('two-stage'),
+      };
+      const [z] = solved.vectors;
+      if (!z) return { ...result, vectors: undefined };
+
+      await stage('vectors to band', 0.37, (progress) =>
+        applySweeps(backend, reduced.sweeps[0], z, progress),
+      );
+      await stage('vectors to dense', 0.2, (progress) =>
+        applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
+      );
+      if (metric) backend.trsm(metric.l.transposed, z, { triangle: 'upper' });
+      return { ...result, vectors: await download(backend, z, metric?.scaling) };
+    },
+  );
+}

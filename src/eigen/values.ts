@@ -1,0 +1,21 @@
+import type { Backend } from '../backend/backend.js';
+import { finished, outOfRange, uniformScaling } from '../context/staging.js';
+import { maxAbs } from '../matrix/dense.js';
+import type { RealArray } from '../matrix/dtype.js';
+import { Matrix } from '../matrix/matrix.js';
+import type { Diagonals } from '../panel/band.js';
+
+/** Eigenvalues or singular values of a matrix that was scaled by 2^exponent, as the caller gets them. */
+export async function unscaledValues(
+  backend: Backend,
+  values: ArrayLike<number>,
+  exponent: number,
+): Promise<RealArray> {
+  const column = new Matrix(values.length, 1, Float64Array.from(values));
+  return (await finished(backend, column, uniformScaling(1, -exponent), backend.dtype)).data;
+}
+
+/** An iteration on numbers that overflowed would only spin to its cap. */
+export function checkReduced({ dtype }: Backend, { d, e }: Diagonals): void {
+  if (!Number.isFinite(maxAbs(d) + maxAbs(e))) throw outOfRange(dtype, 'large');
+}
