@@ -41,12 +41,16 @@ export class NonFiniteError extends TrilithError {
 export class SingularMatrixError extends TrilithError {
   override name = 'SingularMatrixError';
 
-  constructor(readonly rcond: number) {
+  constructor(
+    readonly rcond: number,
+    message?: string,
+  ) {
     super(
-      rcond === 0
-        ? 'The matrix is singular. Use lstsq for the least-squares solution of minimum norm.'
-        : `The matrix is singular to working precision (rcond ${rcond.toExponential(1)}). ` +
-            'Use lstsq for the least-squares solution of minimum norm, or set allowIllConditioned.',
+      message ??
+        (rcond === 0
+          ? 'The matrix is singular. Use lstsq for the least-squares solution of minimum norm.'
+          : `The matrix is singular to working precision (rcond ${rcond.toExponential(1)}). ` +
+            'Use lstsq for the least-squares solution of minimum norm, or set allowIllConditioned.'),
     );
   }
 }

@@ -34,3 +34,13 @@ export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.
 export type { Subset } from './eigen/symmetric/subset.js';
 export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
 export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';
+export { eig, type EigOptions, type EigResult } from './eigen/nonsymmetric/eig.js';
+export { expm } from './eigen/nonsymmetric/expm.js';
+export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
+export {
+  schur,
+  type Complex,
+  type SchurOptions,
+  type SchurResult,
+} from './eigen/nonsymmetric/schur.js';
+export { lyapunov, sylvester } from './eigen/nonsymmetric/sylvester.js';

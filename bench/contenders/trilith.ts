@@ -1,6 +1,7 @@
 import {
   cholesky,
   createContext,
+  eig,
   eigh,
   lu,
   matmul,
@@ -87,6 +88,15 @@ export async function load(backend: Context['backend'], dtype: Dtype): Promise<R
     svd: fromHost(async ({ a }) => {
       const { U, s, V } = await svd(a, options);
       return { u: U, s: Matrix.from(s), v: V };
+    }),
+    eig: fromHost(async ({ a }) => {
+      const { values, vectors } = await eig(a, options);
+      return {
+        re: Matrix.from(values.re),
+        im: Matrix.from(values.im),
+        vectorsRe: vectors.re,
+        vectorsIm: vectors.im,
+      };
     }),
     'qr-r': fromHost(async ({ a }) => {
       using f = await qr(a, options);

@@ -9,13 +9,14 @@ import { lstsqCommand } from './lstsq.js';
 import { withProgressBar } from './progress-bar.js';
 import { formatJson, formatText } from './report.js';
 import { solveCommand } from './solve.js';
-import { eighCommand, svdCommand } from './spectra.js';
+import { eigCommand, eighCommand, svdCommand } from './spectra.js';
 
 const COMMANDS = new Map<string, Command>([
   ['solve', solveCommand],
   ['lstsq', lstsqCommand],
   ['eigh', eighCommand],
   ['svd', svdCommand],
+  ['eig', eigCommand],
 ]);
 
 const OPTIONS = {

@@ -1,4 +1,4 @@
-import { eigh, Matrix, svd } from '../index.js';
+import { eig, eigh, Matrix, svd } from '../index.js';
 import type { Command } from './command.js';
 import { loadMatrix } from './files.js';
 
@@ -33,6 +33,24 @@ export const svdCommand: Command = {
         flops:
           shorter ** 2 * (U ? 6 * longer + (10 / 3) * shorter : 2 * longer + (2 / 3) * shorter),
         ...{ result: Matrix.from(s), resultName: 's', vectors: U && V && { U, V } },
+      };
+    };
+  },
+};
+
+export const eigCommand: Command = {
+  files: 'A',
+  fileCount: [1, 1],
+  summary: 'Eigenvalues of any square matrix, as rows of real and imaginary part',
+  async load([file]) {
+    const a = await loadMatrix(file);
+    return async (options) => {
+      const { values, vectors, info } = await eig(a, options);
+      return {
+        ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
+        flops: (vectors ? 79 / 3 : 10) * a.rows ** 3,
+        ...{ result: Matrix.from([values.re, values.im]).transpose(), resultName: 'values' },
+        vectors: vectors && { vectorsRe: vectors.re, vectorsIm: vectors.im },
       };
     };
   },

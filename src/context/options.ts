@@ -2,6 +2,7 @@ import { ArgumentError } from '../errors.js';
 import { checkChoice } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { Context } from './context.js';
+import { stage } from './progress.js';
 
 /** The options that every long-running call takes. */
 export interface RunOptions {
@@ -42,4 +43,14 @@ export function resultDtype(options: ComputeOptions, ...inputs: { dtype: Dtype }
   checkChoice('precision', precision, ['single', 'double']);
   if (precision) return precision === 'single' ? 'f32' : 'f64';
   return inputs.every(({ dtype }) => dtype === 'f32') ? 'f32' : 'f64';
+}
+
+/** The options for a call that makes up the part from `from` to `to` of another's progress. */
+export function partOf<Options extends RunOptions>(
+  options: Options,
+  from: number,
+  to: number,
+): Options {
+  checkOptions(options);
+  return { ...options, onProgress: options.onProgress && stage(options.onProgress, from, to) };
 }

@@ -1,5 +1,4 @@
-import { checkChoice, nonFiniteEntry } from '../matrix/checks.js';
-import { maxAbs } from '../matrix/dense.js';
+import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { writeMatrixMarket } from './matrix-market.js';
@@ -22,7 +21,7 @@ export async function writeMatrix(
 ): Promise<Uint8Array<ArrayBuffer>> {
   const matrix = await readMatrixArgument(A);
   checkChoice('format', options.format, ['mtx']);
-  if (!Number.isFinite(maxAbs(matrix.data))) throw nonFiniteEntry(matrix, 'A');
+  checkFinite(matrix, 'A');
   const encoder = new TextEncoder();
   const parts = Array.from(writeMatrixMarket(matrix), (text) => encoder.encode(text));
   return new Uint8Array(await new Blob(parts).arrayBuffer());

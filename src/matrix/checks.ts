@@ -1,5 +1,5 @@
 import { ArgumentError, NonFiniteError, ShapeError } from '../errors.js';
-import { columnData, type Dense } from './dense.js';
+import { columnData, maxAbs, type Dense } from './dense.js';
 
 interface Shape {
   readonly rows: number;
@@ -49,4 +49,8 @@ export function nonFiniteEntry(matrix: Dense, name: string, firstCol = 0): NonFi
   const index = data.findIndex((value) => !Number.isFinite(value));
   const col = firstCol + Math.floor(index / matrix.rows);
   return new NonFiniteError(name, index % matrix.rows, col, data[index]);
+}
+
+export function checkFinite(matrix: Dense, name: string): void {
+  if (!Number.isFinite(maxAbs(matrix.data))) throw nonFiniteEntry(matrix, name);
 }

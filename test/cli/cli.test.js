@@ -50,6 +50,14 @@ test('eigh and svd give values, and vectors on request', async () => {
   expect(run('eigh', A).stderr).toMatch(/NotSymmetricError/);
 });
 
+test('eig keeps imaginary parts', () => {
+  expectClose(
+    JSON.parse(run('eig', save('turn.mtx', rows`1 -2; 2 1`), '--json').stdout).values,
+    rows`1 2; 1 -2`,
+    1e-15,
+  );
+});
+
 test('--help lists the options', () => {
   expect(run('--help')).toMatchObject({
     status: 0,

@@ -37,9 +37,9 @@ export function cpuEngine(dtype: Dtype, blockSize?: number): Engine {
 }
 
 /** The backend operations in WebAssembly SIMD. */
-class CpuBackend implements Backend {
+export class CpuBackend implements Backend {
   readonly dtype: Dtype;
-  private readonly queue: WorkQueue;
+  readonly queue: WorkQueue;
   private readonly leafSolver: LeafSolver = {
     maxOrder: 256,
     solve: (t, b, isUpper, unit) => {

@@ -17,7 +17,7 @@ import { Workspace } from './workspace.js';
 /** The backend operations as WGSL dispatches. The kernels write untransposed results only. */
 export class GpuBackend implements Backend {
   readonly dtype = 'f32';
-  private readonly work: Workspace;
+  readonly work: Workspace;
 
   constructor(
     readonly engine: GpuEngine,
@@ -88,6 +88,12 @@ export class GpuBackend implements Backend {
       return this.gemm(alpha, b.transposed, a.transposed, beta, c.transposed, mirrored(triangle));
     }
     if (c.isEmpty) return;
+    const whole = a.cols - (a.cols % 4);
+    // A ragged sum is packed, which for a narrow result costs more than the product. Only its end need be.
+    if (c.cols <= 4 && whole >= 64 && whole < a.cols) {
+      this.gemm(alpha, a.colRange(0, whole), b.rowRange(0, whole), beta, c, triangle);
+      return this.gemm(alpha, a.colRange(whole), b.rowRange(whole), 1, c, triangle);
+    }
     if (alpha !== 0 && a.cols > 0)
       return gemm(this.work, alpha, a, b, beta, c, diagonalsOf(triangle));
     // The sum of no slices reads nothing, but needs some other buffer to be bound.

@@ -1,5 +1,4 @@
-import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
-import { stage } from '../../context/progress.js';
+import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { readSource } from '../../context/resident.js';
 import { outOfRange } from '../../context/staging.js';
 import { matmul } from '../../factor/matmul.js';
@@ -66,13 +65,8 @@ export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): P
  * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
  */
 export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
-  checkOptions(options);
-  const part = (from: number, to: number): SubspaceOptions => ({
-    ...options,
-    onProgress: options.onProgress && stage(options.onProgress, from, to),
-  });
-  const { U, s, V, rank } = await decompose(A, part(0, 0.9), () => 'thin');
+  const { U, s, V, rank } = await decompose(A, partOf(options, 0, 0.9), () => 'thin');
   const weighted = Matrix.fromFunction(rank, U!.rows, (i, j) => U!.data[j + i * U!.rows] / s[i], U);
   if (!weighted.data.every(Number.isFinite)) throw outOfRange(weighted.dtype, 'large');
-  return matmul(columnsOf(V!, 0, rank), weighted, part(0.9, 1));
+  return matmul(columnsOf(V!, 0, rank), weighted, partOf(options, 0.9, 1));
 }

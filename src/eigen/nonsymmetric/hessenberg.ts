@@ -1,0 +1,99 @@
+import type { Backend } from '../../backend/backend.js';
+import { hessenbergWidth, reduceColumn } from '../../backend/hessenberg-column.js';
+import { compute } from '../../context/job.js';
+import { load } from '../../context/loading.js';
+import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { stage, type Progress } from '../../context/progress.js';
+import { readSource } from '../../context/resident.js';
+import { download, evenScaling } from '../../context/staging.js';
+import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
+import type { Block } from '../../matrix/block.js';
+import { checkSquare } from '../../matrix/checks.js';
+import { ranges } from '../../matrix/dense.js';
+import type { MatrixLike } from '../../matrix/input.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { negated } from '../../matrix/powers.js';
+
+/**
+ * The GPU takes two dispatches a column here, which only large matrices repay. So as the measure for
+ * the choice of a backend, this share of n³ stands in for the true flop count.
+ */
+export const GPU_WORTH = 0.3;
+
+/** Overwrites `a` with H = Qᵀ·A·Q. The panel stays on the backend, so nothing is read back. */
+export async function reduceToHessenberg(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+): Promise<Reflectors> {
+  const order = a.rows;
+  const width = hessenbergWidth(backend, order);
+  const count = Math.max(0, order - 2);
+  const q = { y: backend.allocate(order, count), t: backend.allocate(width, count) };
+  const tall = [0, 1, 2, 3].map(() => backend.allocate(order, width));
+  const triangle = backend.allocate(width, width);
+  const [left, right] = [false, true].map(
+    (forTransposed) => new Reflecting(backend, width, order, forTransposed),
+  );
+  for (const [start, end] of ranges(count, width)) {
+    const rest = a.view(start, start);
+    const [head, trailing] = rest.splitCols(end - start);
+    const [panel, v, av, avt] = tall.map((block) => block.view(0, 0, head.rows, head.cols));
+    const t = triangle.view(0, 0, head.cols, head.cols);
+    backend.copy(head, panel);
+    backend.fill(v, 0);
+    backend.fill(t, 0);
+    for (let j = 0; j < panel.cols; j++) {
+      reduceColumn(backend, { panel, v, av, t }, j);
+      backend.gemm(1, rest, v.colRange(j, j + 1), 0, av.colRange(j, j + 1));
+    }
+    backend.gemm(1, av, t, 0, avt);
+    backend.gemm(-1, avt, v.rowRange(v.cols).transposed, 1, trailing);
+    left.apply(v, t.transposed, trailing);
+    right.apply(v, t.transposed, a.view(0, start, start).transposed);
+    backend.copy(panel, head);
+    backend.copy(v, q.y.view(start, start, v.rows, v.cols));
+    backend.copy(t, q.t.view(0, start, t.rows, t.cols));
+    await backend.catchUp();
+    progress(1 - (1 - end / order) ** 2);
+  }
+  backend.free(...tall, triangle);
+  left.free();
+  right.free();
+  return q;
+}
+
+/** A = Q·H·Qᵀ */
+export interface HessenbergResult {
+  /** Zero below its first subdiagonal. */
+  H: Matrix;
+  Q: Matrix;
+  info: Info;
+}
+
+/**
+ * Reduces a square matrix to upper Hessenberg form by an orthogonal similarity.
+ *
+ * @example
+ * const { H } = await hessenberg([[1, 2, 3], [3, 5, 6], [4, 8, 9]]);
+ * [H.get(1, 0), H.get(2, 0)]; // => [-5, 0]
+ */
+export async function hessenberg(
+  A: MatrixLike,
+  options: ComputeOptions = {},
+): Promise<HessenbergResult> {
+  const a = await readSource(A);
+  const dtype = resultDtype(options, a);
+  checkSquare(a, 'hessenberg');
+  return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3, source: a }, async (job) => {
+    const { backend } = job;
+    const { block, scaling } = await load(backend, a, { scalingFor: evenScaling });
+    const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
+    const H = await download(backend, block, { cols: negated(scaling.cols) });
+    return {
+      H,
+      Q: await download(backend, formQ(backend, q, block)),
+      info: job.info('hessenberg'),
+    };
+  });
+}

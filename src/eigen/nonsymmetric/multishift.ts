@@ -1,0 +1,104 @@
+// Small-bulge multishift QR with aggressive early deflation (Braman, Byers and Mathias 2002).
+import type { Progress } from '../../context/progress.js';
+import { ConvergenceError } from '../../errors.js';
+import { ranges } from '../../matrix/dense.js';
+import { findSplit, type ShiftPair } from '../../panel/schur-window.js';
+import { spectrumOf, type SchurForm, type Spectrum } from './schur-form.js';
+
+/** Up to this order a block goes by plain double-shift QR. */
+const SMALL = 60;
+/** If this share of a window deflates, another window is cheaper than a sweep. */
+const ENOUGH_DEFLATED = 0.16;
+const EXCEPTIONAL_PERIOD = 5;
+const MAX_STALLED = 120;
+
+type Range = [first: number, end: number];
+
+/** A chain of b bulges needs a window of 6b + 4 rows, which must not exceed MAX_WINDOW. */
+function bulgeCount(order: number): number {
+  return Math.max(5, Math.min(32, Math.round(0.8 * Math.sqrt(order))));
+}
+
+export async function iterateToSchurForm(form: SchurForm, progress: Progress): Promise<void> {
+  for (let end = form.order, stalled = 0; end > 0;) {
+    const first = findSplit(form.h, end, stalled);
+    progress(1 - (end / form.order) ** 2);
+    if (end - first <= SMALL) {
+      if (end - first > 1) {
+        const window = await form.open(first, end);
+        window.toSchurForm();
+        await form.commit(first, window, [first, end]);
+      }
+      [end, stalled] = [first, 0];
+      continue;
+    }
+    const bulges = bulgeCount(end - first);
+    // A window that stalls is widened, in case the eigenvalues that are ready lie further up.
+    const size = Math.min(end - first - 1, 3 * bulges + 8 * (stalled % EXCEPTIONAL_PERIOD));
+    const tied = await deflateEarly(form, [first, end], size);
+    const deflated = size - tied.re.length;
+    end -= deflated;
+    stalled = deflated > 0 ? 0 : stalled + 1;
+    if (stalled > MAX_STALLED)
+      throw new ConvergenceError(`The QR iteration stalled with ${end} eigenvalues left to find.`);
+    if (deflated > ENOUGH_DEFLATED * size || end - first <= SMALL) continue;
+    const isExceptional = stalled > 0 && stalled % EXCEPTIONAL_PERIOD === 0;
+    await sweep(
+      form,
+      [first, end],
+      isExceptional ? exceptionalShifts(form, end, bulges) : shiftsFrom(tied, bulges),
+    );
+  }
+}
+
+/** Deflates what it can of the last `size` rows, and returns the window's other eigenvalues. */
+async function deflateEarly(form: SchurForm, [first, end]: Range, size: number): Promise<Spectrum> {
+  const top = end - size;
+  const coupling = form.entry(top, top - 1);
+  const window = await form.open(top, end);
+  window.toSchurForm();
+  const kept = window.deflateSpike(coupling);
+  const tied = spectrumOf(window.h, kept);
+  if (kept === size) form.discard(window);
+  else {
+    const folded = window.foldSpike(kept, coupling);
+    form.h.data[top + (top - 1) * form.order] = folded;
+    await form.commit(top, window, [first, end]);
+  }
+  return tied;
+}
+
+/** The smallest eigenvalues, a conjugate pair or two real ones to a bulge. */
+function shiftsFrom({ re, im }: Spectrum, count: number): ShiftPair[] {
+  const bySize = [...re.keys()].sort((p, q) => Math.hypot(re[p], im[p]) - Math.hypot(re[q], im[q]));
+  const pairs: ShiftPair[] = [];
+  let waiting: number | undefined;
+  for (const k of bySize) {
+    if (im[k] > 0) pairs.push([re[k], re[k], im[k]]);
+    if (im[k] !== 0) continue;
+    if (waiting !== undefined) pairs.push([waiting, re[k], 0]);
+    waiting = waiting === undefined ? re[k] : undefined;
+  }
+  return pairs.slice(0, count);
+}
+
+/** Shifts unrelated to the spectrum, which break the symmetry that traps a permutation matrix. */
+function exceptionalShifts(form: SchurForm, end: number, count: number): ShiftPair[] {
+  return Array.from({ length: count }, (_, index) => {
+    const k = end - 1 - 2 * index;
+    const size = Math.abs(form.entry(k, k - 1)) + Math.abs(form.entry(k - 1, k - 2));
+    const re = form.entry(k, k) + 0.75 * size;
+    return [re, re, 0.66 * size];
+  });
+}
+
+/** Chases a chain of bulges through the block, one window of twice its length at a time. */
+async function sweep(form: SchurForm, [first, end]: Range, shifts: ShiftPair[]): Promise<void> {
+  const length = 3 * shifts.length;
+  for (const [from, to] of ranges(end - first - 1 + length - 3, length)) {
+    const top = Math.max(first, first + from - length + 2);
+    const window = await form.open(top, Math.min(end, first + to + 3));
+    window.chase([first - top, end - top], [first + from - top, first + to - top], shifts);
+    await form.commit(top, window, [first, end]);
+  }
+}

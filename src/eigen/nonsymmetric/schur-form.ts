@@ -1,0 +1,94 @@
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { readToHost } from '../../factor/look-ahead.js';
+import { Block } from '../../matrix/block.js';
+import type { Dense } from '../../matrix/dense.js';
+import { SchurWindow } from '../../panel/schur-window.js';
+
+/** The largest window that any step opens. */
+export const MAX_WINDOW = 200;
+
+export interface Spectrum {
+  re: Float64Array;
+  im: Float64Array;
+}
+
+/** The eigenvalues of the first `count` rows of a real Schur form, each pair's positive one first. */
+export function spectrumOf({ rows, data }: Dense, count = rows): Spectrum {
+  const [re, im] = [new Float64Array(count), new Float64Array(count)];
+  for (let k = 0, at = 0; k < count; k++, at += rows + 1) {
+    re[k] = data[at];
+    if (k + 1 === count || data[at + 1] === 0) continue;
+    im[k] = Math.sqrt(Math.abs(data[at + 1])) * Math.sqrt(Math.abs(data[at + rows]));
+    im[k + 1] = -im[k];
+  }
+  return { re, im };
+}
+
+/**
+ * A = Z·H·Zᵀ on its way to Schur form. H stays on the host, where every step must look at it; that
+ * costs no readback. Z stays on the call's backend. Work is done in small windows of H, and reaches
+ * the rest of H and Z by GEMM.
+ */
+export class SchurForm {
+  readonly order: number;
+  private readonly spare: Block;
+  private readonly vectorWork: Block[];
+
+  /** Without `vectors`, only the eigenvalues of H are kept right. */
+  constructor(
+    readonly cpu: Backend,
+    readonly h: HostMatrix,
+    readonly vectors?: { backend: Backend; z: Block },
+  ) {
+    this.order = h.rows;
+    const most = Math.min(MAX_WINDOW, h.rows);
+    this.spare = cpu.allocate(h.rows, most);
+    this.vectorWork = vectors
+      ? [h.rows, most].map((rows) => vectors.backend.allocate(rows, most))
+      : [];
+  }
+
+  entry(row: number, col: number): number {
+    return this.h.data[row + col * this.order];
+  }
+
+  async open(from: number, to: number): Promise<SchurWindow> {
+    const block = Block.of(this.h).view(from, from, to - from, to - from);
+    return new SchurWindow(this.cpu.scope, await readToHost(this.cpu, block));
+  }
+
+  /** Puts a window back, and applies its U outside it; for eigenvalues alone, only within `active`. */
+  async commit(
+    from: number,
+    window: SchurWindow,
+    active: [number, number] = [0, this.order],
+  ): Promise<void> {
+    const { cpu, order, vectors } = this;
+    const [h, u] = [Block.of(this.h), Block.of(window.u)];
+    const to = from + u.rows;
+    const [first, end] = vectors ? [0, order] : active;
+    cpu.copy(Block.of(window.h), h.view(from, from, u.rows, u.rows));
+    multiplyInPlace(cpu, h.rowRange(first, from).colRange(from, to), u, this.spare);
+    multiplyInPlace(cpu, h.rowRange(from, to).colRange(to, end).transposed, u, this.spare);
+    if (vectors) {
+      const [spare, uploaded] = [this.vectorWork[0], this.vectorWork[1].view(0, 0, u.rows, u.rows)];
+      vectors.backend.write(window.u, uploaded);
+      multiplyInPlace(vectors.backend, vectors.z.colRange(from, to), uploaded, spare);
+      await vectors.backend.catchUp();
+    }
+    await cpu.finish();
+    this.discard(window);
+  }
+
+  discard({ h, u }: SchurWindow): void {
+    this.cpu.scope.free(h, u);
+  }
+}
+
+/** A = A·U */
+function multiplyInPlace(backend: Backend, a: Block, u: Block, spare: Block): void {
+  const old = spare.view(0, 0, a.rows, a.cols);
+  backend.copy(a, old);
+  backend.gemm(1, old, u, 0, a);
+}

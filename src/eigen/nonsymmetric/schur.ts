@@ -1,0 +1,108 @@
+import { compute, type Job, type StageRunner } from '../../context/job.js';
+import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { download, uniformScaling, upload } from '../../context/staging.js';
+import { ArgumentError } from '../../errors.js';
+import { readToHost } from '../../factor/look-ahead.js';
+import { inverseOf, selectRows } from '../../factor/permutation.js';
+import { formQ } from '../../factor/qr/reflectors.js';
+import { Block } from '../../matrix/block.js';
+import { checkSquare } from '../../matrix/checks.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { surveyInput } from '../../panel/survey.js';
+import { unscaledValues } from '../values.js';
+import { balance } from './balance.js';
+import { GPU_WORTH, reduceToHessenberg } from './hessenberg.js';
+import { iterateToSchurForm } from './multishift.js';
+import { moveToFront } from './reorder.js';
+import { SchurForm, spectrumOf } from './schur-form.js';
+
+/** Complex data as two real planes. */
+export interface Complex<Plane> {
+  re: Plane;
+  im: Plane;
+}
+
+/** The options of {@link schur}. */
+export interface SchurOptions extends ComputeOptions {
+  /** Picks the eigenvalues to put first. A conjugate pair goes together if either is picked. */
+  select?: (re: number, im: number) => boolean;
+}
+
+/** A = Z·T·Zᵀ */
+export interface SchurResult {
+  /** Upper triangular, but for a 2×2 block for each conjugate pair. */
+  T: Matrix;
+  Z: Matrix;
+  /** In the order of T's diagonal. */
+  values: Complex<RealArray>;
+  /** How many eigenvalues were selected; the same columns of Z span their invariant subspace. */
+  selected: number;
+  info: Info;
+}
+
+/** Takes the shares 0.25 and 0.6 of the progress. */
+export async function toSchurForm(
+  job: Job,
+  stage: StageRunner,
+  a: Matrix,
+  wantsVectors: boolean,
+): Promise<SchurForm> {
+  const { backend } = job;
+  const form = await stage('Hessenberg form', 0.25, async (progress) => {
+    const block = await upload(backend, a);
+    const q = await reduceToHessenberg(backend, block, progress);
+    const h = await readToHost(backend, block);
+    const vectors = wantsVectors ? { backend, z: formQ(backend, q, block) } : undefined;
+    backend.free(q.y, q.t);
+    await backend.catchUp();
+    return new SchurForm(job.cpu(backend.dtype), h, vectors);
+  });
+  await stage('QR iteration', 0.6, (progress) => iterateToSchurForm(form, progress));
+  return form;
+}
+
+/** The eigenvalues of a form whose matrix was scaled by 2^shift. */
+export async function valuesOf({ cpu, h }: SchurForm, shift: number): Promise<Complex<RealArray>> {
+  const { re, im } = spectrumOf(h);
+  const both = await unscaledValues(cpu, [...re, ...im], shift);
+  return { re: both.slice(0, re.length), im: both.slice(re.length) };
+}
+
+/**
+ * The real Schur form, with chosen eigenvalues first if asked.
+ *
+ * @throws {ConvergenceError} if a selected eigenvalue is too close to another to be moved past it.
+ * @example
+ * const { values, selected } = await schur([[2, 1], [0, -3]], { select: (re) => re < 0 });
+ * [...values.re, selected]; // => [-3, 2, 1]
+ */
+export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<SchurResult> {
+  const a = await readMatrixArgument(A);
+  const dtype = resultDtype(options, a);
+  const { select = () => false } = options;
+  checkSquare(a, 'schur');
+  if (typeof select !== 'function')
+    throw new ArgumentError('select must be a function of re and im.');
+  return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3 }, async (job) => {
+    await surveyInput(job.scope, a, 'A');
+    // Scaling rows and columns would leave Z no longer orthogonal.
+    const { matrix, order, shift } = await balance(job.scope, a, false);
+    const form = await toSchurForm(job, job.stages(0.9), matrix, true);
+    const [{ re, im }, exact] = [await valuesOf(form, shift), spectrumOf(form.h)];
+    const picks = Array.from(re, (real, k) => select(real, im[k]));
+    const flags = Int32Array.from(
+      picks,
+      (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
+    );
+    await moveToFront(form, flags);
+    return {
+      T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),
+      Z: selectRows(await download(job.backend, form.vectors!.z), inverseOf(order)),
+      values: await valuesOf(form, shift),
+      selected: flags.reduce((sum, flag) => sum + flag, 0),
+      info: job.info('multishift-qr'),
+    };
+  });
+}
