@@ -124,6 +124,18 @@ inModes('eig and schur', MODES, (env) => {
     expectClose(values.re, [1, 3], 2 * env.eps);
   });
 
+  test('balancing is dropped where it would spoil the eigenvectors', async () => {
+    const fallbacks = [];
+    for (let seed = 0; seed < 40; seed++) {
+      const powers = integerMatrix(7, 7, seed);
+      const a = mapEntries(randomMatrix(7, 7, seed), (value, i, j) =>
+        i > j + 1 ? 0 : value * 1e4 ** powers.get(i, j),
+      );
+      fallbacks.push((await checkEig(a, env)).info.fallback);
+    }
+    expect(fallbacks).toContain('balancing spoilt the eigenvectors');
+  });
+
   test('balancing recovers the eigenvalues of a badly scaled matrix', async () => {
     const base = randomMatrix(30, 30);
     const { re, im } = (await eig(base)).values;
@@ -158,25 +170,10 @@ inModes('eig and schur', [CPU_SINGLE, CPU_DOUBLE], (env) => {
 });
 
 test('a swap that would not be stable is refused', async () => {
-  const outcomes = [];
-  for (let seed = 0; seed < 300; seed++) {
-    const [x, y, z, w] = randomMatrix(4, 1, seed).data;
-    const a = Matrix.from(
-      rows`1 1e4 ${x * 1e4} ${y * 1e4}; -1e-12 1 ${z} ${w * 1e4}; 0 0 ${1 + 1e-5} 1e4; 0 0 -1e-12 ${1 + 1e-5}`,
-    );
-    outcomes.push(
-      await checkSchur(a, { options: {}, eps: 2 ** -52 }, { select: (re) => re > 1 }).catch(
-        (error) => error,
-      ),
-    );
-  }
-  const errors = outcomes.filter((outcome) => outcome instanceof Error);
-  expect(errors.length).toBeGreaterThan(0);
-  expect(
-    errors.filter(
-      (error) => !(error instanceof ConvergenceError && /too close/.test(error.message)),
-    ),
-  ).toEqual([]);
+  const a = rows`1 23000 1.5 -98; -2e-17 1 -0.00075 980; 0 0 0.99999999957 23000; 0 0 -2e-17 0.99999999957`;
+  const refusal = schur(a, { select: (re) => re < 1 });
+  await expect(refusal).rejects.toThrow(ConvergenceError);
+  await expect(refusal).rejects.toThrow(/row 2 is too close/);
 });
 
 describeWithData('eig on public data', () =>

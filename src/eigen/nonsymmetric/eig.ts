@@ -1,13 +1,14 @@
 import { compute, withFallback, type Job } from '../../context/job.js';
 import { asymmetryOf } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { readMatrix, uniformScaling, upload } from '../../context/staging.js';
+import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { euclidean, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { Random } from '../../matrix/random.js';
-import { surveyInput } from '../../panel/survey.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { oneNormOf, survey, surveyInput } from '../../panel/survey.js';
 import { eigh } from '../symmetric/eigh.js';
 import { balance } from './balance.js';
 import { eigenvectorsOf } from './eigenvectors.js';
@@ -32,6 +33,9 @@ export interface EigResult<Vectors = Complex<Matrix>> {
   leftVectors?: Complex<Matrix>;
   info: Info;
 }
+
+/** The most ‖A·v − λ·v‖₁ / (n·‖A‖₁·ε) that is accepted from a balanced matrix. */
+const MAX_RATIO = 4;
 
 type AnyEigResult = EigResult<Complex<Matrix> | undefined>;
 
@@ -66,7 +70,7 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
   if (isSymmetric) return bySymmetry(a, options);
   return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3 }, async (job) => {
     const [result, wasScaled] = await bySchurForm(job, a, options, true);
-    if (!wasScaled || hasSmallResiduals(a, result)) return result;
+    if (!wasScaled || (await hasSmallResiduals(job, a, result))) return result;
     const [plain] = await bySchurForm(job, a, options, false);
     return {
       ...plain,
@@ -114,34 +118,45 @@ async function bySchurForm(
   return [result, balanced.exponents.some((exponent) => exponent !== 0)];
 }
 
-/**
- * A small residual in the balanced matrix need not be small in A. A random sum of all the vectors
- * shows that in O(n²) work.
- */
-function hasSmallResiduals(a: Matrix, { values, vectors, leftVectors }: AnyEigResult): boolean {
-  const { rows: n, data } = a;
-  const size = maxAbs(data);
-  const isSmall = ({ re, im }: Complex<Matrix>, isLeft: boolean): boolean => {
-    const random = new Random(1);
-    const [sum, residual] = [new Float64Array(n), new Float64Array(n)];
-    for (let j = 0; j < n; j++) {
-      // The real part of the equation of v·(p + i·q).
-      const [p, q] = [random.symmetric(), random.symmetric()];
-      const [lambdaRe, lambdaIm] = [
-        values.re[j] / size,
-        (isLeft ? -values.im[j] : values.im[j]) / size,
-      ];
-      for (let i = 0, at = j * n; i < n; i++, at++) {
-        const real = re.data[at] * p - im.data[at] * q;
-        sum[i] += real;
-        residual[i] += lambdaRe * real - lambdaIm * (re.data[at] * q + im.data[at] * p);
-      }
-    }
-    for (let j = 0; j < n; j++) {
-      for (let i = 0; i < n; i++)
-        residual[isLeft ? j : i] -= (data[i + j * n] / size) * sum[isLeft ? i : j];
-    }
-    return euclidean(residual) <= 4 * (n + 4) * ROUNDOFF[re.dtype] * (euclidean(data) / size);
+/** A small residual in the balanced matrix need not be small in A, so it is measured there. */
+async function hasSmallResiduals(
+  { backend, scope }: Job,
+  a: Matrix,
+  { values, vectors, leftVectors }: AnyEigResult,
+): Promise<boolean> {
+  const n = a.rows;
+  const { value: norm, exponent } = oneNormOf(await survey(scope, a));
+  const block = await upload(backend, a, uniformScaling(n, -exponent));
+  const product = backend.allocate(n, n);
+  const times = async (matrix: Block, plane: Matrix): Promise<RealArray> => {
+    const uploaded = await upload(backend, plane);
+    backend.gemm(1, matrix, uploaded, 0, product);
+    backend.free(uploaded);
+    return (await readMatrix(backend, product)).data;
   };
-  return (!vectors || isSmall(vectors, false)) && (!leftVectors || isSmall(leftVectors, true));
+  for (const [v, matrix, sign] of [
+    [vectors, block, 1],
+    [leftVectors, block.transposed, -1],
+  ] as const) {
+    if (!v) continue;
+    const [re, im, x, y] = [
+      await times(matrix, v.re),
+      await times(matrix, v.im),
+      v.re.data,
+      v.im.data,
+    ];
+    for (let j = 0; j < n; j++) {
+      const [p, q] = [values.re[j], sign * values.im[j]].map((part) =>
+        timesPowerOfTwo(part, -exponent),
+      );
+      let residual = 0;
+      for (let at = j * n; at < (j + 1) * n; at++) {
+        residual += Math.sqrt(
+          (re[at] - p * x[at] + q * y[at]) ** 2 + (im[at] - p * y[at] - q * x[at]) ** 2,
+        );
+      }
+      if (!(residual <= MAX_RATIO * n * norm * 2 * ROUNDOFF[backend.dtype])) return false;
+    }
+  }
+  return true;
 }

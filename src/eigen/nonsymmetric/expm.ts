@@ -8,6 +8,7 @@ import { resultDtype, type ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { download, isSafeMagnitude, uniformScaling, upload } from '../../context/staging.js';
 import { factorLu } from '../../factor/lu/blocked.js';
+import { bandwidths } from '../../matrix/banded.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs } from '../../matrix/dense.js';
@@ -16,7 +17,6 @@ import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../../matrix/powers.js';
 import { oneNormOf, surveyInput } from '../../panel/survey.js';
-import { bandwidths } from '../../solve/structure.js';
 
 /** The approximant's degree, the size up to which it is exact to rounding, and a norm whose sixth power is in range. */
 const PADE: Record<Dtype, { degree: number; reach: number; maxExponent: number }> = {
