@@ -16,7 +16,11 @@ export type { SolveResult } from './solve/solution.js';
 export { solve, type SolveOptions } from './solve/solve.js';
 export type { SymmetricOptions } from './context/loading.js';
 export { cond, norm, type NormOptions, type NormOrder } from './eigen/norm.js';
-export { cholesky, type CholeskyFactorization } from './factor/cholesky/cholesky.js';
+export {
+  cholesky,
+  type CholeskyFactorization,
+  type CholeskyOptions,
+} from './factor/cholesky/cholesky.js';
 export type { Inertia } from './factor/ldl/block-diagonal.js';
 export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
 export {
@@ -44,3 +48,11 @@ export {
   type SchurResult,
 } from './eigen/nonsymmetric/schur.js';
 export { lyapunov, sylvester } from './eigen/nonsymmetric/sylvester.js';
+export type { PivotedCholeskyFactorization } from './factor/cholesky/pivoted.js';
+export { solveBanded, type SolveBandedOptions } from './solve/band/solve-banded.js';
+export {
+  factorizeLeading,
+  type Border,
+  type BorderedFactorization,
+  type BorderedOptions,
+} from './solve/bordered.js';

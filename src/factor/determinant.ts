@@ -1,4 +1,6 @@
+import type { Backend } from '../backend/backend.js';
 import { exponentOf, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import type { SquareFactors } from './square-factors.js';
 
 /** A determinant as `sign`·e^`log`. A singular matrix has sign 0 and log −∞. */
 export interface LogDeterminant {
@@ -8,11 +10,26 @@ export interface LogDeterminant {
 
 /** A product kept as a mantissa and an exponent, so that it cannot overflow on the way. */
 export class Determinant {
-  private mantissa = 1;
   private exponent = 0;
 
-  /** `terms` belong to the matrix after `scaling`; the value is that of the matrix before. */
-  constructor(terms: Float64Array, { rows = new Int32Array(), cols = new Int32Array() }: Scaling) {
+  /** The determinant of the matrix before the `scaling` with which it was factored. */
+  static async of(
+    backend: Backend,
+    factors: SquareFactors,
+    scaling: Scaling,
+  ): Promise<Determinant> {
+    return new Determinant(
+      factors.determinantTerms,
+      scaling,
+      await factors.determinantSign?.(backend),
+    );
+  }
+
+  private constructor(
+    terms: Float64Array,
+    { rows = new Int32Array(), cols = new Int32Array() }: Scaling,
+    private mantissa = 1,
+  ) {
     for (const exponent of [...rows, ...cols]) this.exponent -= exponent;
     for (const term of terms) {
       const size = exponentOf(term);

@@ -13,8 +13,8 @@ import { rescaled } from '../panel/convert.js';
 import { surveyInput } from '../panel/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
-import { estimateNorms } from './norm-estimate.js';
-import { substituteScaled, type SquareFactors } from './square-factors.js';
+import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
+import { resourcesOf, substituteScaled, type SquareFactors } from './square-factors.js';
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions {
@@ -29,8 +29,8 @@ export interface FactoredMatrix<Factors extends SquareFactors = SquareFactors> {
   readonly rows?: number;
   /** What was done to A before it was factored. */
   readonly scaling: Scaling;
-  /** ‖A‖₁ */
-  readonly norm: WideNumber;
+  /** ‖A‖₁; or after an update, matrices whose product has that norm. */
+  readonly norm: WideNumber | ((backend: Backend) => Promise<Matrix[]>);
 }
 
 /** What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see `factorize`. */
@@ -42,10 +42,7 @@ export abstract class DirectFactorization<
 
   /** @internal */
   constructor(job: Job, method: string, state: FactoredMatrix<Factors>) {
-    super(
-      new Holding(job, [state.factors.packed.storage, ...(state.factors.companions ?? [])]),
-      job.info(method),
-    );
+    super(new Holding(job, resourcesOf(state.factors)), job.info(method));
     this.state = state;
   }
 
@@ -90,6 +87,24 @@ export abstract class DirectFactorization<
     return this.useSquare('rcond', options, (job) => this.estimateRcond(job.backend));
   }
 
+  /**
+   * Takes the state that `work` returns, once nothing can fail any more.
+   * @internal
+   */
+  protected replaceState(
+    options: RunOptions,
+    work: (job: Job) => Promise<FactoredMatrix<Factors>>,
+  ): Promise<void> {
+    return this.holding.use(options, async (job) => {
+      const state = await work(job);
+      await job.backend.finish();
+      job.progress(1);
+      job.scope.signal?.throwIfAborted();
+      this.holding.replace(job, resourcesOf(state.factors));
+      this.state = state;
+    });
+  }
+
   private get shape(): { rows: number; cols: number } {
     const { rows, cols } = this.state.factors.packed;
     return { rows: this.state.rows ?? rows, cols };
@@ -107,8 +122,8 @@ export abstract class DirectFactorization<
   }
 
   private determinant(caller: string, options: RunOptions): Promise<Determinant> {
-    return this.useSquare(caller, options, () =>
-      Promise.resolve(new Determinant(this.state.factors.determinantTerms, this.state.scaling)),
+    return this.useSquare(caller, options, ({ backend }) =>
+      Determinant.of(backend, this.state.factors, this.state.scaling),
     );
   }
 
@@ -127,10 +142,12 @@ export abstract class DirectFactorization<
   }
 
   private async estimateRcond(backend: Backend): Promise<number> {
-    const { factors, scaling, norm } = this.state;
+    const { factors, scaling, norm: known } = this.state;
     const order = factors.packed.rows;
     if (order === 0) return 1;
     if (factors.determinantTerms.includes(0)) return 0;
+    const norm =
+      typeof known === 'function' ? await estimateProductNorm(await known(backend)) : known;
     // The inverse of A·2^−exponent is in range even where that of A is not.
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
     const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {

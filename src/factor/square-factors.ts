@@ -13,6 +13,8 @@ export interface SquareFactors {
   readonly companions?: readonly Resource[];
   /** Numbers whose product is the determinant; a zero among them means no solve is possible. */
   readonly determinantTerms: Float64Array;
+  /** A further factor ±1 of the determinant, where finding it takes work. */
+  readonly determinantSign?: (backend: Backend) => number | Promise<number>;
   /** Overwrites B with A⁻¹·B or A⁻ᵀ·B. `packed` is the factors' own block, or a copy elsewhere. */
   readonly substitute: (
     backend: Backend,
@@ -22,6 +24,10 @@ export interface SquareFactors {
   ) => void | Promise<void>;
   /** Whether some pivot is no more than the rounding error of its own computation. */
   readonly hasNoisePivot?: (backend: Backend) => Promise<boolean>;
+}
+
+export function resourcesOf({ packed, companions = [] }: SquareFactors): Resource[] {
+  return [packed.storage, ...companions];
 }
 
 /** A solution at the factors' precision, and the scaling that it still needs. */

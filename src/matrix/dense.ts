@@ -70,3 +70,8 @@ export function euclidean(values: ArrayLike<number>): number {
   for (let i = 0; i < values.length; i++) sum += (values[i] / largest) ** 2;
   return largest > 0 && largest < Infinity ? largest * Math.sqrt(sum) : largest;
 }
+
+/** 0, 1, …, length − 1 */
+export function indices(length: number): number[] {
+  return Array.from({ length }, (_, i) => i);
+}

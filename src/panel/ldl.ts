@@ -15,3 +15,26 @@ export function factorLdlPanel(
     factorPanel(a.rows, start, w.cols - 1, a.address, w.address, list, couplings.address),
   );
 }
+
+/** Pivoted Cholesky of the columns from `start` up to `end`; returns where it ran out of pivots. */
+export function factorSemidefinitePanel(
+  a: HostMatrix,
+  start: number,
+  end: number,
+  remaining: HostMatrix,
+  pivots: Int32Array,
+  tolerance: number,
+): number {
+  const kernels = ldlKernels(a.dtype);
+  return withIntegers(pivots, (list) =>
+    kernels.factorSemidefinitePanel(
+      a.rows,
+      start,
+      end,
+      a.address,
+      remaining.address,
+      list,
+      tolerance,
+    ),
+  );
+}

@@ -1,7 +1,7 @@
 import type { Engine } from '../backend/backend.js';
 import type { Job } from '../context/job.js';
 import { readToHost } from '../factor/look-ahead.js';
-import { substituteScaled, type SquareFactors } from '../factor/square-factors.js';
+import { resourcesOf, substituteScaled, type SquareFactors } from '../factor/square-factors.js';
 import { Block, type Resource } from '../matrix/block.js';
 import { Matrix } from '../matrix/matrix.js';
 import { rescaled } from '../panel/convert.js';
@@ -34,11 +34,7 @@ export class ApproximateInverse {
   }
 
   get resources(): Resource[] {
-    return [
-      this.onEngine.packed.storage,
-      this.onHost.packed.storage,
-      ...(this.onEngine.companions ?? []),
-    ];
+    return [...resourcesOf(this.onEngine), this.onHost.packed.storage];
   }
 
   async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {

@@ -10,18 +10,23 @@ import { factorCholesky } from '../factor/cholesky/blocked.js';
 import { readToHost } from '../factor/look-ahead.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import { estimateNorms } from '../factor/norm-estimate.js';
-import { factorQr, qrSubstitution } from '../factor/qr/blocked.js';
+import { factorQr } from '../factor/qr/blocked.js';
+import { fromReflectors } from '../factor/qr/orthogonal.js';
+import { qrSubstitution } from '../factor/qr/substitution.js';
 import type { SquareFactors } from '../factor/square-factors.js';
+import { bandFrom, bandwidths } from '../matrix/banded.js';
 import type { Block } from '../matrix/block.js';
+import { checkChoice } from '../matrix/checks.js';
 import { diagonalOf, maxAbs } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { survey } from '../panel/survey.js';
 import { ApproximateInverse, GPU_COLUMNS } from './approximate-inverse.js';
+import { planBand } from './band/band-plan.js';
+import { loadDefinite, loadDense } from './dense-system.js';
 import type { Prepared } from './refinement.js';
-import { residualOf } from './residual.js';
 import type { ScaledSystem } from './scaled-system.js';
-import type { Structure } from './structure.js';
+import { detectStructure, STRUCTURES, type Structure } from './structure.js';
 
 /** Above this rcond, f32 factors are safely far from those of a singular matrix. */
 const TRUSTED_RCOND = 1e-5;
@@ -46,7 +51,52 @@ export interface Rejection {
   readonly isBreakdown?: boolean;
 }
 
-export function planAttempts(
+/** A system, and the ways to factor it. */
+export interface Plan {
+  readonly system: ScaledSystem;
+  readonly attempts: Attempt[];
+}
+
+/** How the method is chosen. */
+export interface FactorChoices {
+  /** Skips the detection of structure. A wrong assumption costs time, never accuracy. */
+  assume?: Structure;
+}
+
+/** `columns` is how many right-hand sides to expect. */
+export async function planDense(
+  job: Job,
+  a: Matrix,
+  { assume }: FactorChoices,
+  columns: number,
+): Promise<Plan> {
+  checkChoice('assume', assume, STRUCTURES);
+  const structure = assume ?? (await detectStructure(job.scope, a));
+  if (structure === 'banded')
+    return planBand(
+      job,
+      bandFrom(a.rows, bandwidths(a), (i, j) => a.data[i + j * a.rows]),
+    );
+  const definite = structure === 'positive-definite' && (await loadDefinite(job.scope, a));
+  const known = structure === 'positive-definite' && !definite ? 'general' : structure;
+  return {
+    system: definite || (await loadDense(job.scope, a)),
+    attempts: attemptsFor(job, known, assume !== undefined, columns),
+  };
+}
+
+const lu = (engine: Engine): Attempt => ({ method: 'lu', engine, factor: factorLu });
+
+/** Ends with Householder QR, which is stable also on the matrices that defeat partial pivoting. */
+export function generalAttempts(engines: Engine[], double: Engine): Attempt[] {
+  const factor: Factor = async (...args) => {
+    const qr = await factorQr(...args);
+    return qrSubstitution(fromReflectors(qr), qr.r, qr.diagonal);
+  };
+  return [...engines.map(lu), { method: 'qr', engine: double, factor }];
+}
+
+function attemptsFor(
   { engine, runtime }: Job,
   structure: Structure,
   isAssumed: boolean,
@@ -54,26 +104,19 @@ export function planAttempts(
 ): Attempt[] {
   const double = runtime.cpu.f64;
   const engines = engine === double ? [double] : [engine, double];
-  const lu = (engine: Engine): Attempt => ({ method: 'lu', engine, factor: factorLu });
-  // Householder QR is stable on every matrix, also on those that defeat partial pivoting.
-  const qr: Attempt = {
-    method: 'qr',
-    engine: double,
-    factor: async (...args) => qrSubstitution(await factorQr(...args)),
-  };
-  if (structure === 'general' || structure === 'symmetric') return [...engines.map(lu), qr];
+  if (structure === 'general' || structure === 'symmetric') return generalAttempts(engines, double);
   if (structure === 'positive-definite') {
     const both = (engine: Engine): Attempt[] => [
       { method: 'cholesky', engine, factor: factorCholesky, isAssumed },
       lu(engine),
     ];
-    return [...engines.flatMap(both), qr];
+    return [...engines.flatMap(both), ...generalAttempts([], double)];
   }
   const method = structure === 'diagonal' ? structure : 'triangular';
   const factor = asItStands(structure === 'upper-triangular' ? 'upper' : 'lower');
   const worthwhile = columns >= GPU_COLUMNS ? engines : [double];
   const substitutions = worthwhile.map((engine) => ({ method, engine, factor, isAssumed }));
-  return isAssumed ? [...substitutions, lu(double), qr] : substitutions;
+  return isAssumed ? [...substitutions, ...generalAttempts([double], double)] : substitutions;
 }
 
 /** A triangular matrix is its own factor. */
@@ -103,7 +146,7 @@ export async function prepare(
 ): Promise<Prepared | Rejection> {
   const { engine, factor } = attempt;
   const backend = job.on(engine);
-  const block = await upload(backend, system.a);
+  const block = await upload(backend, system.matrix.a);
   let factors: SquareFactors;
   try {
     factors = await factor(backend, block, progress);
@@ -171,7 +214,7 @@ async function probe(job: Job, { system, inverse }: Prepared): Promise<number> {
   const error = Matrix.fromFunction(system.order, 1, () => random.symmetric());
   let [size, worst] = [maxAbs(error.data), 0];
   for (let step = 0; size > PROBE_TARGET; step++) {
-    const correction = await inverse.apply(job, (await residualOf(job, system.a, zero, error)).r);
+    const correction = await inverse.apply(job, (await system.matrix.residual(job, zero, error)).r);
     for (let i = 0; i < error.rows; i++) error.data[i] += correction.data[i];
     const ratio = maxAbs(error.data) / size;
     size *= ratio;

@@ -4,23 +4,15 @@ import { NO_PROGRESS, type Progress } from '../context/progress.js';
 import { finished } from '../context/staging.js';
 import { SingularMatrixError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
-import { checkChoice } from '../matrix/checks.js';
 import { denseColumns, ranges } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { estimateRcond, planAttempts, prepare, type Attempt } from './attempts.js';
+import { estimateRcond, prepare, type Attempt, type Plan } from './attempts.js';
 import type { Prepared, Refined } from './refinement.js';
-import { ScaledSystem } from './scaled-system.js';
-import { detectStructure, STRUCTURES, type Structure } from './structure.js';
+import type { ScaledSystem } from './scaled-system.js';
 
 const EPSILON = 2 * ROUNDOFF.f64;
 const INVERSE_STRIP = 512;
-
-/** How the method is chosen. */
-export interface FactorChoices {
-  /** Skips the detection of structure. A wrong assumption costs time, never accuracy. */
-  assume?: Structure;
-}
 
 interface History {
   readonly reserve: Attempt[];
@@ -30,22 +22,13 @@ interface History {
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
 export class FactoredSystem {
-  /** `columns` is how many right-hand sides to expect. */
-  static async create(
-    job: Job,
-    a: Matrix,
-    { assume }: FactorChoices,
-    columns: number,
-    progress: Progress,
-  ): Promise<FactoredSystem> {
-    checkChoice('assume', assume, STRUCTURES);
-    const structure = assume ?? (await detectStructure(job.scope, a));
-    const definite =
-      structure === 'positive-definite' && (await ScaledSystem.loadDefinite(job.scope, a));
-    const system = definite || (await ScaledSystem.load(job.scope, a));
-    const known = structure === 'positive-definite' && !definite ? 'general' : structure;
-    const reserve = planAttempts(job, known, assume !== undefined, columns);
-    return FactoredSystem.firstFit(job, system, { reserve, reasons: [job.fallback] }, progress);
+  static create(job: Job, { system, attempts }: Plan, progress: Progress): Promise<FactoredSystem> {
+    return FactoredSystem.firstFit(
+      job,
+      system,
+      { reserve: attempts, reasons: [job.fallback] },
+      progress,
+    );
   }
 
   private static async firstFit(
@@ -75,7 +58,15 @@ export class FactoredSystem {
 
   get resources(): Resource[] {
     const { system, inverse } = this.prepared;
-    return [system.a, (this.history.transposedSystem ?? system).a, ...inverse.resources];
+    return [
+      system.matrix.a,
+      (this.history.transposedSystem ?? system).matrix.a,
+      ...inverse.resources,
+    ];
+  }
+
+  get isSingular(): boolean {
+    return this.prepared.rcond < EPSILON;
   }
 
   get description(): string {
@@ -85,10 +76,7 @@ export class FactoredSystem {
   /** Other f64 factors help only where these were unstable, not where the matrix is to blame. */
   shouldImprove({ hasConverged, bounds }: Refined): boolean {
     if (hasConverged || this.history.reserve.length === 0) return false;
-    return (
-      this.attempt.engine.dtype === 'f32' ||
-      (bounds.normwise >= 1 && this.prepared.rcond >= EPSILON)
-    );
+    return this.attempt.engine.dtype === 'f32' || (bounds.normwise >= 1 && !this.isSingular);
   }
 
   /** The same system with the next better factors. */
@@ -97,10 +85,17 @@ export class FactoredSystem {
     return FactoredSystem.firstFit(job, this.prepared.system, history, NO_PROGRESS);
   }
 
+  /** The same, without the attempts in reserve that rest on memory which is not its own. */
+  restrictedTo(attempts: Attempt[]): FactoredSystem {
+    const methods = attempts.map(({ method }) => method);
+    const reserve = this.history.reserve.filter(({ method }) => methods.includes(method));
+    return new FactoredSystem(this.prepared, this.attempt, { ...this.history, reserve });
+  }
+
   /** The same, ready for `transposed`. */
   async withTranspose(job: Job): Promise<FactoredSystem> {
     const transposedSystem =
-      this.history.transposedSystem ?? (await this.prepared.system.transposed(job.scope));
+      this.history.transposedSystem ?? (await this.prepared.system.matrix.transposed(job.scope));
     return new FactoredSystem(this.prepared, this.attempt, { ...this.history, transposedSystem });
   }
 
@@ -112,7 +107,7 @@ export class FactoredSystem {
 
   checkSolvable(allowIllConditioned = false): void {
     const { rcond } = this.prepared;
-    if (rcond === 0 || (rcond < EPSILON && !allowIllConditioned))
+    if (rcond === 0 || (this.isSingular && !allowIllConditioned))
       throw new SingularMatrixError(rcond);
   }
 

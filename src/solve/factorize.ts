@@ -16,7 +16,8 @@ import {
 } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { surveyInput } from '../panel/survey.js';
-import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import { planDense, type FactorChoices } from './attempts.js';
+import { FactoredSystem } from './factored-system.js';
 import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
 import { firstDtype } from './solve.js';
 
@@ -89,7 +90,7 @@ export class Solver extends Factorization {
   private determinant(options: RunOptions): Promise<Determinant> {
     return this.holding.use(options, async (job) => {
       const { system, inverse } = (await this.atFullPrecision(job)).prepared;
-      return new Determinant(inverse.onHost.determinantTerms, system.scaling);
+      return Determinant.of(job.cpu('f64'), inverse.onHost, system.scaling);
     });
   }
 
@@ -127,14 +128,22 @@ export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): 
     flops: (2 / 3) * a.rows ** 3,
   };
   return compute(options, demand, async (job) => {
-    const factored = await FactoredSystem.create(job, a, options, 1, stage(job.progress, 0, 0.95));
+    const factored = await FactoredSystem.create(
+      job,
+      await planDense(job, a, options, 1),
+      stage(job.progress, 0, 0.95),
+    );
     factored.checkSolvable(options.allowIllConditioned);
-    const { precision, extraPrecise, allowIllConditioned, transpose } = options;
-    return new Solver(job, factored, dtype, {
-      precision,
-      extraPrecise,
-      allowIllConditioned,
-      transpose,
-    });
+    return new Solver(job, factored, dtype, lastingChoices(options));
   });
+}
+
+/** The options that outlast the call which made a solver. */
+export function lastingChoices({
+  precision,
+  extraPrecise,
+  allowIllConditioned,
+  transpose,
+}: FactorizeOptions): FactorizeOptions {
+  return { precision, extraPrecise, allowIllConditioned, transpose };
 }

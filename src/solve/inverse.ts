@@ -7,7 +7,8 @@ import { checkSquare } from '../matrix/checks.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { readSource } from '../context/resident.js';
-import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import { planDense, type FactorChoices } from './attempts.js';
+import { FactoredSystem } from './factored-system.js';
 import type { RefinementChoices } from './solution.js';
 
 /** The options of {@link inv}. */
@@ -28,9 +29,7 @@ export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<
   return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
     const factored = await FactoredSystem.create(
       job,
-      a,
-      options,
-      a.rows,
+      await planDense(job, a, options, a.rows),
       stage(job.progress, 0, 0.3),
     );
     factored.checkSolvable(options.allowIllConditioned);

@@ -5,7 +5,7 @@ import { columnData, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { MAX_STEPS, NO_DIGITS, propagate, type Prepared, type Refined } from './refinement.js';
-import { residualOf, residualRoundings, type Residual } from './residual.js';
+import type { Residual } from './residual.js';
 
 const U = ROUNDOFF.f64;
 
@@ -24,7 +24,7 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
   let active = errors.map((_, j) => j);
   let residual: Residual;
   for (let step = 0; ; step++) {
-    const { r, size } = (residual = await residualOf(job, system.a, b, y));
+    const { r, size } = (residual = await system.matrix.residual(job, b, y));
     active = active.filter((j) => {
       const before = errors[j];
       errors[j] = measure(columnData(r, j), columnData(size, j), system.backwardError(b, y, r, j));
@@ -41,7 +41,7 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
   const attainable = Math.max(8, Math.sqrt(system.order) / 2) * U;
   const hasConverged = errors.every(({ normwise }) => normwise <= attainable);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
-  const rounding = residualRoundings(system.order) * U;
+  const rounding = system.matrix.roundings * U;
   for (let at = 0; at < r.data.length; at++) {
     size.data[at] = Math.abs(r.data[at]) + rounding * size.data[at];
   }

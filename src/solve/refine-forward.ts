@@ -7,7 +7,6 @@ import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { addDoubled } from '../panel/doubled.js';
 import { MAX_STEPS, propagate, type Bounds, type Prepared, type Refined } from './refinement.js';
-import { doubledResidualOf, residualOf } from './residual.js';
 import { weightedMax } from './scaled-system.js';
 
 /** A component is not followed until its corrections are smaller than this share of it. */
@@ -91,8 +90,8 @@ export async function refineForward(
   const columns = Array.from({ length: b.cols }, () => new Column(roundoff));
   for (let step = 0; step < MAX_STEPS && columns.some(({ isWorking }) => isWorking); step++) {
     const r = isDoubled
-      ? await doubledResidualOf(job, system.a, b, y, tail)
-      : (await residualOf(job, system.a, b, y)).r;
+      ? await system.matrix.doubledResidual(job, b, y, tail)
+      : (await system.matrix.residual(job, b, y)).r;
     const correction = await inverse.apply(job, r);
     columns.forEach((column, j) => {
       if (!column.isWorking) return;
@@ -139,7 +138,7 @@ async function hiddenError(
     for (const value of solution) spread = Math.max(spread, quotient(largest, value));
   }
   if ((2 * noise * spread) / prepared.rcond <= negligible) return { normwise: 0, componentwise: 0 };
-  const { size } = await residualOf(job, prepared.system.a, b, y);
+  const { size } = await prepared.system.matrix.residual(job, b, y);
   for (let at = 0; at < size.data.length; at++) size.data[at] *= noise;
   return propagate(job, prepared, y, size);
 }

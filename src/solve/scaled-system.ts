@@ -1,20 +1,24 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
-import { nonFiniteEntry } from '../matrix/checks.js';
-import { columnData, diagonalOf, maxAbs } from '../matrix/dense.js';
+import type { Job } from '../context/job.js';
+import { columnData, maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import {
-  columnScaling,
-  negated,
-  relativePowers,
-  symmetricScaling,
-  timesPowerOfTwo,
-  type Scaling,
-  type WideNumber,
-} from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
-import { copyWithRowMaxima, scaleInPlace, type Equilibration } from '../panel/system.js';
+import { relativePowers, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+import type { Equilibration } from '../panel/system.js';
+import type { Residual } from './residual.js';
+
+/** The scaled matrix, dense or banded, and what refinement asks of it. */
+export interface SystemMatrix {
+  /** The entries, in the form in which they are factored. */
+  readonly a: HostMatrix;
+  /** The most roundings that any term of a residual goes through. */
+  readonly roundings: number;
+  residual(job: Job, b: Matrix, y: Matrix): Promise<Residual>;
+  /** b − A·(y + tail) in double-double, rounded to f64. */
+  doubledResidual(job: Job, b: Matrix, y: Matrix, tail: Matrix): Promise<Matrix>;
+  transposed(scope: Scope): Promise<ScaledSystem>;
+}
 
 /**
  * A·x = b as (R·A·C)·y = R·b, with powers of two in the diagonal matrices R and C. The scaled
@@ -33,35 +37,12 @@ export class ScaledSystem {
   /** ‖A‖∞ in the units of the two lists of weights: value·2^exponent. */
   private readonly originalNorm: WideNumber;
 
-  /** Scales rows and then columns to about 1, unless a scaling is given. */
-  static async load(scope: Scope, source: Matrix, given: Scaling = {}): Promise<ScaledSystem> {
-    const a = scope.host(source.rows, source.cols, 'f64');
-    const maxima = await copyWithRowMaxima(scope, source, a);
-    if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
-    const rowExponents = given.rows ?? columnScaling(maxima).cols;
-    return new ScaledSystem(
-      a,
-      rowExponents,
-      await scaleInPlace(scope, source, a, rowExponents, given.cols),
-    );
-  }
-
-  /** Scales symmetrically; undefined if the result shows that the matrix is not positive definite. */
-  static async loadDefinite(scope: Scope, source: Matrix): Promise<ScaledSystem | undefined> {
-    const diagonal = diagonalOf(source);
-    if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
-    const system = await ScaledSystem.load(scope, source, symmetricScaling(diagonal));
-    if (system.largestEntry < 4) return system;
-    scope.free(system.a);
-    return undefined;
-  }
-
-  private constructor(
-    readonly a: HostMatrix,
+  constructor(
+    readonly matrix: SystemMatrix,
     rowExponents: Int32Array,
     { colExponents, colMaxima, colSums, rowSums }: Equilibration,
   ) {
-    this.order = a.rows;
+    this.order = matrix.a.cols;
     this.scaling = { rows: rowExponents, cols: colExponents };
     this.norm = maxAbs(colSums);
     this.largestEntry = maxAbs(colMaxima);
@@ -69,12 +50,6 @@ export class ScaledSystem {
     this.solutionWeights = powers;
     this.residualWeights = relativePowers(rowExponents.map((exponent) => -exponent)).powers;
     this.originalNorm = { value: weightedMax(rowSums, this.residualWeights), exponent: top };
-  }
-
-  transposed(scope: Scope): Promise<ScaledSystem> {
-    const { rows, cols } = this.scaling;
-    const original = rescaled(this.a, { rows: negated(rows), cols: negated(cols) });
-    return ScaledSystem.load(scope, original.transpose(), { rows: cols, cols: rows });
   }
 
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) of the original system, from column j of the scaled one. */

@@ -13,7 +13,6 @@ import type { FactoredSystem } from './factored-system.js';
 import { refineBackward } from './refine-backward.js';
 import { refineForward } from './refine-forward.js';
 import type { Bounds, Prepared, Refined } from './refinement.js';
-import { residualOf } from './residual.js';
 import { weightedMax, type ScaledSystem } from './scaled-system.js';
 
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
@@ -91,7 +90,7 @@ export async function solveFactored(
     const y = rescaled(part, { rows: negated(system.scaling.cols), cols: shifts });
     const loss = roundingLoss(system, refined.y, y);
     const r =
-      (loss.componentwise === 0 && refined.r) || (await residualOf(job, system.a, scaled, y)).r;
+      (loss.componentwise === 0 && refined.r) || (await system.matrix.residual(job, scaled, y)).r;
     for (let j = 0; j < y.cols; j++) {
       worst.backwardError = Math.max(worst.backwardError, system.backwardError(scaled, y, r, j));
     }

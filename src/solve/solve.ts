@@ -8,7 +8,8 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
 import type { MatrixLike, SolutionOf } from '../matrix/input.js';
 import { surveyInput } from '../panel/survey.js';
-import { FactoredSystem, type FactorChoices } from './factored-system.js';
+import { planDense, type FactorChoices } from './attempts.js';
+import { FactoredSystem } from './factored-system.js';
 import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
 import { transposedStructure } from './structure.js';
 
@@ -56,9 +57,7 @@ export async function solve<B extends MatrixLike | VectorLike>(
         : [a, options.assume];
       const factored = await FactoredSystem.create(
         job,
-        matrix,
-        { assume },
-        count,
+        await planDense(job, matrix, { assume }, count),
         stage(job.progress, 0, share),
       );
       const demands = { ...options, dtype, transpose: false };

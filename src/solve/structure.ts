@@ -1,5 +1,6 @@
 import type { Scope } from '../backend/scope.js';
 import { asymmetryOf } from '../context/loading.js';
+import { bandwidths } from '../matrix/banded.js';
 import { diagonalOf } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 
@@ -10,26 +11,21 @@ export const STRUCTURES = [
   'lower-triangular',
   'upper-triangular',
   'diagonal',
+  'banded',
 ] as const;
 
 /** What `solve` can make use of in a matrix. */
 export type Structure = (typeof STRUCTURES)[number];
 
-/** How far the nonzeros reach below and above the diagonal. A dense matrix takes O(n) to tell. */
-export function bandwidths({ rows: n, data }: Matrix): { lower: number; upper: number } {
-  let [lower, upper] = [0, 0];
-  for (let j = 0; j < n; j++) {
-    for (let i = n - 1; i > j + lower; i--) if (data[i + j * n] !== 0) lower = i - j;
-    for (let i = 0; i < j - upper; i++) if (data[i + j * n] !== 0) upper = j - i;
-  }
-  return { lower, upper };
-}
+/** A band up to this share of the order is faster in compact storage, even unblocked and in f64. */
+const NARROW_BAND = 1 / 8;
 
 /** 'positive-definite' is a guess: symmetric with a positive diagonal. */
 export async function detectStructure(scope: Scope, a: Matrix): Promise<Structure> {
   const { lower, upper } = bandwidths(a);
   if (upper === 0) return lower === 0 ? 'diagonal' : 'lower-triangular';
   if (lower === 0) return 'upper-triangular';
+  if (lower + upper + 1 <= NARROW_BAND * a.rows) return 'banded';
   const diagonal = diagonalOf(a);
   if (!diagonal.every((entry) => entry > 0)) return 'general';
   return (await asymmetryOf(scope, a, diagonal, a.dtype)) ? 'general' : 'positive-definite';

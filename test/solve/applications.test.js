@@ -10,7 +10,7 @@ describeWithData('matrices from applications, with a GPU context', () => {
   test.each([
     ['494_bus', 'mixed', 'cholesky'],
     ['Trefethen_2000', 'mixed', 'cholesky'],
-    ['olm1000', 'mixed', 'lu'],
+    ['olm1000', 'double', 'band-lu'],
     ['west0479', 'mixed', 'lu'],
     ['reorientation_1', 'mixed', 'lu'],
     ['hangGlider_2', 'mixed', 'lu'],
@@ -27,6 +27,6 @@ describeWithData('matrices from applications, with a GPU context', () => {
       method,
       backend: precision === 'mixed' ? 'gpu' : 'cpu',
     });
-    if (precision === 'double') expect(result.info.fallback).toMatch(/f32/);
+    if (precision === 'double' && method === 'lu') expect(result.info.fallback).toMatch(/f32/);
   });
 });

@@ -5,9 +5,7 @@ import { diagonalSteps, type Block, type DiagonalStep } from '../../matrix/block
 import { diagonalOf } from '../../matrix/dense.js';
 import { factorQrPanel } from '../../panel/qr.js';
 import { factorWithLookAhead, readToHost, type PanelSteps } from '../look-ahead.js';
-import { pivotsOf } from '../permutation.js';
-import type { SquareFactors } from '../square-factors.js';
-import { applyQ, Reflecting, type Reflectors } from './reflectors.js';
+import { Reflecting, type Reflectors } from './reflectors.js';
 
 /** Building T costs more the wider a panel is, so QR takes narrower ones than LU. */
 const MAX_PANEL = 64;
@@ -124,29 +122,4 @@ export async function factorQr(backend: Backend, a: Block, progress: Progress): 
   };
   await factorWithLookAhead(backend, a, progress, method, steps.blockSize);
   return steps.finish();
-}
-
-/** The factors as a way to solve, on the backend that made them. For a tall matrix x is B's first rows. */
-export function qrSubstitution(
-  factors: QrFactors,
-  permutation: readonly number[] = [],
-): SquareFactors {
-  const pivots = pivotsOf(permutation);
-  const parity = (i: number): number => ((pivots[i] ?? i) === i ? 1 : -1);
-  return {
-    packed: factors.r,
-    companions: [factors.y.storage, factors.t.storage],
-    determinantTerms: factors.diagonal.map((entry, i) => entry * factors.signs[i] * parity(i)),
-    substitute(backend, r, b, transpose) {
-      if (transpose) {
-        backend.swapRows(b, pivots);
-        backend.trsm(r.transposed, b, { triangle: 'lower' });
-        applyQ(backend, factors, b);
-      } else {
-        applyQ(backend, factors, b, true);
-        backend.trsm(r, b.rowRange(0, r.rows), { triangle: 'upper' });
-        backend.swapRows(b, pivots, true);
-      }
-    },
-  };
 }

@@ -107,3 +107,37 @@ export function factorPanel(
   }
   return k;
 }
+
+/**
+ * Columns `first` until `end` of Cholesky with diagonal pivoting. `remaining` is the diagonal of what
+ * is left to factor. Returns `end`, or the column at which no pivot exceeded `tolerance`.
+ */
+export function factorSemidefinitePanel(
+  n: i32,
+  first: i32,
+  end: i32,
+  a: usize,
+  remaining: usize,
+  pivots: usize,
+  tolerance: Real,
+): i32 {
+  const ld = n * SIZE;
+  for (let k = first; k < end; k++) {
+    let best = k;
+    for (let i = k; i < n; i++)
+      if (get(remaining + i * SIZE) > get(remaining + best * SIZE)) best = i;
+    const pivot = get(remaining + best * SIZE);
+    if (!(pivot > tolerance)) return k;
+    store<i32>(pivots + k * 4, best);
+    swapSymmetric(n, a, remaining, 1, k, best);
+    const row = a + k * SIZE + first * ld;
+    const below = a + k * (ld + SIZE) + SIZE;
+    put(below - SIZE, sqrt(pivot));
+    addProduct(n - k - 1, k - first, -1, row + SIZE, ld, row, ld, below);
+    divide(n - k - 1, sqrt(pivot), below);
+    for (let at = 0, left = remaining + (k + 1) * SIZE; at < (n - k - 1) * SIZE; at += SIZE) {
+      put(left + at, get(left + at) - get(below + at) * get(below + at));
+    }
+  }
+  return end;
+}

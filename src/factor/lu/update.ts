@@ -1,0 +1,148 @@
+// P·(A + x·yᵀ) = L·(U + w·yᵀ) with w = L⁻¹·P·x. Pivoted eliminations between adjacent rows reduce w to
+// its first entry, which leaves U Hessenberg; a second pass makes it triangular again (Kiełbasiński
+// and Schwetlick 1988). The host decides them in a diagonal window, and the backend does the rest.
+import type { Backend } from '../../backend/backend.js';
+import { applyChain, type Link } from '../../backend/chain.js';
+import { surveyBlock } from '../../context/loading.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { outOfRange, readMatrix, upload } from '../../context/staging.js';
+import type { Block } from '../../matrix/block.js';
+import { diagonalOf, maxAbs, ranges } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { permutationOf, pivotsOf } from '../permutation.js';
+import { copyOf } from '../updating.js';
+import { factorLu, luFactors, type LuFactors } from './blocked.js';
+
+/** These pivots bound only L's subdiagonal. Once another entry passes this, L is pivoted afresh. */
+const MAX_MULTIPLIER = 64;
+
+/** Of two adjacent vectors: (first, second) becomes (a·first + b·second, c·first + d·second). */
+type Mix = readonly [a: number, b: number, c: number, d: number];
+
+/** A diagonal block of the factors on the host, as rows, with what was done to it. */
+class Window {
+  readonly l: number[][];
+  readonly u: number[][];
+  readonly rows: number[];
+  readonly lMixes: Mix[] = [];
+  readonly uMixes: Mix[] = [];
+
+  constructor(packed: Matrix, subdiagonal: Float64Array) {
+    const lines = packed.toArray();
+    this.l = lines.map((line, i) => line.map((value, j) => (i > j ? value : +(i === j))));
+    this.u = lines.map((line, i) =>
+      line.map((value, j) => (i <= j ? value : i === j + 1 ? subdiagonal[j] : 0)),
+    );
+    this.rows = lines.map((_, i) => i);
+  }
+
+  /** Mixes rows k and k + 1 of U so that (first, second) becomes (the result, 0). */
+  eliminate(k: number, first: number, second: number): number {
+    const { l, u, rows } = this;
+    const below = l[k + 1][k];
+    const rival = below * first + second;
+    const isSwap = Math.abs(rival) > Math.abs(first);
+    const t = isSwap ? first / rival : second && second / first;
+    const uMix: Mix = isSwap ? [below, 1, 1 - t * below, -t] : [1, 0, -t, 1];
+    const lMix: Mix = isSwap ? [t, 1 - t * below, 1, -below] : [1, t, 0, 1];
+    for (let j = k; j < u.length; j++) [u[k][j], u[k + 1][j]] = mixed(uMix, u[k][j], u[k + 1][j]);
+    for (let i = k; i < l.length; i++) [l[i][k], l[i][k + 1]] = mixed(lMix, l[i][k], l[i][k + 1]);
+    if (isSwap) [l[k], l[k + 1], rows[k], rows[k + 1]] = [l[k + 1], l[k], rows[k + 1], rows[k]];
+    [l[k][k], l[k][k + 1], l[k + 1][k + 1]] = [1, 0, 1];
+    [this.lMixes[k], this.uMixes[k]] = [lMix, uMix];
+    return isSwap ? rival : first;
+  }
+}
+
+function mixed([a, b, c, d]: Mix, first: number, second: number): [number, number] {
+  return [a * first + b * second, c * first + d * second];
+}
+
+/** Mixes adjacent columns in turn, as a chain whose carry is the column that moves along. */
+function mixColumns(backend: Backend, strip: Block, mixes: Mix[], backwards: boolean): void {
+  if (strip.isEmpty) return;
+  const count = mixes.length;
+  const [others, carry] = backwards ? strip.splitCols(count) : strip.splitCols(1).reverse();
+  const [spare, carried] = [copyOf(backend, others), copyOf(backend, carry)];
+  const links = mixes.map(([a, b, c, d]): Link => (backwards ? [c, d, a, b] : [b, a, d, c]));
+  applyChain(backend, spare, carried, links, { backwards });
+  const [settled, last] = backwards ? strip.splitCols(1).reverse() : strip.splitCols(count);
+  backend.copy(spare, settled);
+  backend.copy(carried, last);
+  backend.free(spare, carried);
+}
+
+export async function updatedLu(
+  backend: Backend,
+  old: LuFactors,
+  x: Matrix,
+  y: Matrix,
+  progress: Progress,
+): Promise<LuFactors> {
+  const order = old.packed.rows;
+  const a = copyOf(backend, old.packed);
+  const permutation = permutationOf(old.pivots, order);
+  const solved = await upload(backend, x);
+  backend.swapRows(solved, old.pivots);
+  backend.trsm(a, solved, { triangle: 'lower', unitDiagonal: true });
+  const w = Float64Array.from((await readMatrix(backend, solved)).data);
+  const [subdiagonal, diagonal] = [new Float64Array(order), new Float64Array(order)];
+
+  const pass = async (backwards: boolean): Promise<void> => {
+    const windows = ranges(order - 1, Math.min(64, backend.engine.blockSize(order)));
+    for (const [start, last] of backwards ? windows.reverse() : windows) {
+      const { a11, a12, a21 } = a.view(start, start).quadrants(last - start + 1);
+      const window = new Window(await readMatrix(backend, a11), subdiagonal.subarray(start));
+      const { l, u, rows } = window;
+      for (let step = 0; step < last - start; step++) {
+        const k = backwards ? last - start - 1 - step : step;
+        if (backwards) w[start + k] = window.eliminate(k, w[start + k], w[start + k + 1]);
+        else window.eliminate(k, u[k][k], u[k + 1][k]);
+        subdiagonal[start + k] = u[k + 1][k] = backwards ? u[k + 1][k] : 0;
+      }
+      const packed = Matrix.fromFunction(
+        a11.rows,
+        a11.cols,
+        (i, j) => (i > j ? l : u)[i][j],
+        backend,
+      );
+      backend.write(packed, a11);
+      diagonal.set(diagonalOf(packed), start);
+      mixColumns(backend, a21, window.lMixes, backwards);
+      mixColumns(backend, a12.transposed, window.uMixes, backwards);
+      backend.swapRows(a.view(start, 0, a11.rows, start), pivotsOf(rows));
+      permutation.splice(start, rows.length, ...rows.map((row) => permutation[start + row]));
+      progress(backwards ? 0.45 * (1 - start / order) : 0.45 * (1 + last / order));
+    }
+  };
+  await pass(true);
+  if (order > 0) backend.add(w[0], (await upload(backend, y)).transposed, 1, a.rowRange(0, 1));
+  await pass(false);
+  if (order === 1) diagonal.set((await readMatrix(backend, a)).data);
+  if (!Number.isFinite(maxAbs(diagonal))) throw outOfRange(backend.dtype, 'large');
+  return tamed(backend, a, permutation, diagonal);
+}
+
+/** With P·L = L₂·U₂ the factors become L₂ and U₂·U. That is O(n³), and needed only now and then. */
+async function tamed(
+  backend: Backend,
+  a: Block,
+  permutation: number[],
+  diagonal: Float64Array,
+): Promise<LuFactors> {
+  const order = a.rows;
+  const l = backend.allocate(order, order);
+  backend.copy(a, l, 'lower');
+  backend.fill(l, 0, 1, 'upper');
+  if (maxAbs((await surveyBlock(backend, l)).maxima) <= MAX_MULTIPLIER)
+    return luFactors(a, pivotsOf(permutation), diagonal);
+  const again = await factorLu(backend, l, NO_PROGRESS);
+  const u = copyOf(backend, l);
+  for (const upper of [u, a]) backend.fill(upper.rowRange(1), 0, 0, 'lower');
+  backend.gemm(1, u, a, 0, l, 'upper');
+  const rows = permutationOf(again.pivots, order).map((row) => permutation[row]);
+  const pivots = diagonal.map(
+    (pivot, i) => pivot * again.determinantTerms[i] * (again.pivots[i] === i ? 1 : -1),
+  );
+  return luFactors(l, pivotsOf(rows), pivots);
+}

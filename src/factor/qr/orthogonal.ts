@@ -1,0 +1,67 @@
+// The Q of a QR factorization in its two forms: reflectors as first made, and written-out columns
+// once it has been updated. Each form makes the other where it has to.
+import type { Backend } from '../../backend/backend.js';
+import { NO_PROGRESS } from '../../context/progress.js';
+import { upload } from '../../context/staging.js';
+import type { Block, Resource } from '../../matrix/block.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { copyOf } from '../updating.js';
+import { factorQr, type QrFactors } from './blocked.js';
+import { applyQ, formQ } from './reflectors.js';
+
+export interface Orthogonal {
+  readonly rows: number;
+  readonly resources: Resource[];
+  /** The first min(m, n) columns, which must not be changed. */
+  thin(backend: Backend): Block;
+  /** C = Q·C or Qᵀ·C, with all m columns. */
+  apply(backend: Backend, c: Block, transpose: boolean): void | Promise<void>;
+  /** Likewise for a solve, which with Qᵀ needs only the first min(m, n) rows of the result. */
+  applyForSolve(backend: Backend, c: Block, transpose: boolean): void;
+  /** ±1, for a square Q. */
+  determinant(backend: Backend): number | Promise<number>;
+}
+
+export function fromReflectors(factors: QrFactors): Orthogonal {
+  const { y, t, signs } = factors;
+  const apply = (backend: Backend, c: Block, transpose: boolean): void =>
+    applyQ(backend, factors, c, transpose);
+  return {
+    ...{ rows: y.rows, resources: [y.storage, t.storage], apply, applyForSolve: apply },
+    thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
+    determinant: () => signs.reduce((product, sign) => product * sign, 1),
+  };
+}
+
+export function fromColumns(q: Block): Orthogonal {
+  const applyForSolve = (backend: Backend, c: Block, transpose: boolean): void => {
+    const old = copyOf(backend, c);
+    backend.gemm(1, transpose ? q.transposed : q, old, 0, c.rowRange(0, q.cols));
+    backend.free(old);
+  };
+  // The QR factorization of Q itself completes it to a square, and its R is a diagonal of ±1.
+  const completed = (backend: Backend): Promise<QrFactors> =>
+    factorQr(backend, copyOf(backend, q), NO_PROGRESS);
+  return {
+    ...{ rows: q.rows, resources: [q.storage], applyForSolve },
+    thin: () => q,
+    async apply(backend, c, transpose) {
+      if (q.rows === q.cols) return applyForSolve(backend, c, transpose);
+      const factors = await completed(backend);
+      const signs = await upload(
+        backend,
+        Matrix.fromFunction(q.cols, q.cols, (i, j) =>
+          i === j ? Math.sign(factors.diagonal[i]) : 0,
+        ),
+      );
+      const top = c.rowRange(0, q.cols);
+      if (transpose) applyQ(backend, factors, c, true);
+      backend.gemm(1, signs, copyOf(backend, top), 0, top);
+      if (!transpose) applyQ(backend, factors, c);
+    },
+    async determinant(backend) {
+      const { signs, diagonal } = await completed(backend);
+      return diagonal.reduce((product, entry, i) => product * Math.sign(entry) * signs[i], 1);
+    },
+  };
+}

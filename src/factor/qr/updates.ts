@@ -1,0 +1,251 @@
+// Changes to a thin QR factorization in O(m·n) (Daniel, Gragg, Kaufman and Stewart 1976). The last
+// column of Q and the last row of R are the carry. One chain of rotations gathers a vector into it
+// and keeps R triangular; another eliminates it against R's diagonal.
+import type { Backend } from '../../backend/backend.js';
+import { applyChain, type Link } from '../../backend/chain.js';
+import { readMatrix, upload } from '../../context/staging.js';
+import type { Block } from '../../matrix/block.js';
+import { euclidean, indices, ranges } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { Random } from '../../matrix/random.js';
+import { copyOf, gathering, moved, NEW, rearranged } from '../updating.js';
+
+/** A projection that keeps this share of a vector's length has left it orthogonal to rounding. */
+const KEPT_ENOUGH = 0.7;
+
+/** Q with its columns written out, and R with its zeros, and its diagonal on the host. */
+export interface ExplicitQr {
+  q: Block;
+  r: Block;
+  diagonal: number[];
+}
+
+/** A copy with the listed columns of Q and rows of R, and the listed rows and columns of A. */
+function selected(
+  backend: Backend,
+  { q, r, diagonal }: ExplicitQr,
+  inner: number[],
+  rows = indices(q.rows),
+  cols = indices(r.cols),
+): ExplicitQr {
+  return {
+    q: rearranged(backend, q, rows, inner),
+    r: rearranged(backend, r, inner, cols),
+    diagonal: inner.map((k) => diagonal[k] ?? 0),
+  };
+}
+
+function thin({ q, r, diagonal }: ExplicitQr): ExplicitQr {
+  const count = Math.min(q.rows, r.cols);
+  return { q: q.colRange(0, count), r: r.rowRange(0, count), diagonal: diagonal.slice(0, count) };
+}
+
+/** A copy whose Q spans `u` too, by one more column if there is room, and u's coordinates in it. */
+async function extended(
+  backend: Backend,
+  old: ExplicitQr,
+  u: Matrix,
+): Promise<[ExplicitQr, number[]]> {
+  const { rows, cols } = old.q;
+  const hasRoom = cols < rows;
+  const result = selected(backend, old, hasRoom ? [...indices(cols), NEW] : indices(cols));
+  const [vector, part] = [backend.allocate(rows, 1), backend.allocate(cols, 1)];
+  const [coordinates, random] = [new Array<number>(cols).fill(0), new Random(1)];
+  // u = Q·coordinates + weight·rest throughout.
+  let [rest, weight, kept] = [u.data, 1, 0];
+  for (let round = 0; round < 8; round++) {
+    const length = euclidean(rest);
+    const isNoise = length <= (round === 0 ? 0 : ROUNDOFF[backend.dtype]) || round === 4;
+    const direction = isNoise ? rest.map(() => random.normal()) : rest;
+    const norm = euclidean(direction);
+    weight *= isNoise ? 0 : length;
+    await upload(
+      backend,
+      new Matrix(
+        rows,
+        1,
+        direction.map((entry) => entry / norm),
+      ),
+      {},
+      vector,
+    );
+    if (kept >= KEPT_ENOUGH) break;
+    backend.gemm(1, old.q.transposed, vector, 0, part);
+    backend.gemm(-1, old.q, part, 1, vector);
+    const [inside, outside] = await Promise.all([
+      readMatrix(backend, part),
+      readMatrix(backend, vector),
+    ]);
+    inside.data.forEach((entry, k) => (coordinates[k] += weight * entry));
+    if (!hasRoom) return [result, coordinates];
+    // The first round is never the last: Q's own small loss of orthogonality must not compound.
+    [rest, kept] = [Float64Array.from(outside.data), round > 0 ? euclidean(outside.data) : 0];
+  }
+  backend.copy(vector, result.q.colRange(cols));
+  return [result, [...coordinates, weight]];
+}
+
+/** Runs `rotate` with the carries in columns of their own, and puts them back. */
+async function withCarries(
+  backend: Backend,
+  { q, r }: ExplicitQr,
+  rotate: (qCarry: Block, rCarry: Block) => void | Promise<void>,
+): Promise<void> {
+  const homes = [q, r.transposed].map((matrix) => matrix.colRange(matrix.cols - 1));
+  const carries = homes.map((home) => copyOf(backend, home));
+  await rotate(carries[0], carries[1]);
+  carries.forEach((carry, k) => backend.copy(carry, homes[k]));
+}
+
+/** Turns the coordinates from `start` on into one, that of the carry, which it returns. */
+async function gather(
+  backend: Backend,
+  factors: ExplicitQr,
+  coordinates: number[],
+  start: number,
+): Promise<number> {
+  const { q, r, diagonal } = factors;
+  const last = q.cols - 1;
+  const { links, total } = gathering(coordinates.slice(start, last), coordinates[last]);
+  links.forEach(([c], k) => (diagonal[start + k] *= c));
+  await withCarries(backend, factors, (qCarry, rCarry) => {
+    applyChain(backend, q.colRange(start, last), qCarry, links, { backwards: true });
+    applyChain(
+      backend,
+      r.view(start, start, last - start).transposed,
+      rCarry.rowRange(start),
+      links,
+      { backwards: true, lower: true },
+    );
+  });
+  return total;
+}
+
+/** Zeroes the carried row from column `start` up to its own diagonal, with one readback a window. */
+async function eliminate(
+  backend: Backend,
+  factors: ExplicitQr,
+  start: number,
+): Promise<ExplicitQr> {
+  const { q, r, diagonal } = factors;
+  const last = q.cols - 1;
+  await withCarries(backend, factors, async (qCarry, rCarry) => {
+    for (const [offset, stop] of ranges(last - start, backend.engine.blockSize(last))) {
+      const [from, to] = [start + offset, start + stop];
+      const [window, spike] = await Promise.all(
+        [r.view(from, from, to - from, to - from), rCarry.rowRange(from, to)].map((block) =>
+          readMatrix(backend, block),
+        ),
+      );
+      const [entries, carry] = [window.data, Float64Array.from(spike.data)];
+      const links = indices(to - from).map((k): Link => {
+        const pivot = entries[k * (window.rows + 1)];
+        const length = (diagonal[from + k] = Math.hypot(pivot, carry[k]));
+        const [c, s] = length === 0 ? [1, 0] : [pivot / length, carry[k] / length];
+        for (let j = k + 1; j < carry.length; j++)
+          carry[j] = c * carry[j] - s * entries[k + j * window.rows];
+        return [c, s, -s, c];
+      });
+      applyChain(backend, q.colRange(from, to), qCarry, links);
+      applyChain(backend, r.view(from, from, to - from).transposed, rCarry.rowRange(from), links, {
+        lower: true,
+      });
+    }
+    backend.fill(rCarry.rowRange(0, last), 0);
+    if (last < r.cols)
+      [diagonal[last]] = (await readMatrix(backend, rCarry.rowRange(last, last + 1))).data;
+  });
+  return thin(factors);
+}
+
+export async function withProduct(
+  backend: Backend,
+  old: ExplicitQr,
+  u: Matrix,
+  v: Matrix,
+): Promise<ExplicitQr> {
+  if (old.q.isEmpty) return old;
+  const [factors, coordinates] = await extended(backend, old, u);
+  const weight = await gather(backend, factors, coordinates, 0);
+  backend.add(
+    weight,
+    (await upload(backend, v)).transposed,
+    1,
+    factors.r.rowRange(factors.r.rows - 1),
+  );
+  return eliminate(backend, factors, 0);
+}
+
+export async function withRow(
+  backend: Backend,
+  old: ExplicitQr,
+  i: number,
+  row: Matrix,
+): Promise<ExplicitQr> {
+  const count = old.q.cols;
+  const factors = selected(
+    backend,
+    old,
+    [...indices(count), NEW],
+    indices(old.q.rows).toSpliced(i, 0, NEW),
+  );
+  backend.fill(factors.q.view(i, count, 1, 1), 1);
+  await upload(backend, row, {}, factors.r.rowRange(count).transposed);
+  return eliminate(backend, factors, 0);
+}
+
+/** Once the unit vector of row i is gathered into the carry, that row is all that the carry adds. */
+export async function withoutRow(
+  backend: Backend,
+  old: ExplicitQr,
+  i: number,
+): Promise<ExplicitQr> {
+  const [factors, coordinates] = await extended(
+    backend,
+    old,
+    Matrix.fromFunction(old.q.rows, 1, (k) => +(k === i)),
+  );
+  await gather(backend, factors, coordinates, 0);
+  return selected(
+    backend,
+    factors,
+    indices(factors.q.cols - 1),
+    indices(old.q.rows).toSpliced(i, 1),
+  );
+}
+
+export async function withColumn(
+  backend: Backend,
+  old: ExplicitQr,
+  j: number,
+  column: Matrix,
+): Promise<ExplicitQr> {
+  const cols = indices(old.r.cols).toSpliced(j, 0, NEW);
+  if (old.q.rows === 0) return selected(backend, old, [], [], cols);
+  const [factors, coordinates] = await extended(backend, old, column);
+  const last = factors.q.cols - 1;
+  const place = Math.min(j, last);
+  const entries = [
+    ...coordinates.slice(0, place),
+    await gather(backend, factors, coordinates, place),
+  ];
+  const result = selected(backend, factors, moved(indices(last + 1), last, place), undefined, cols);
+  await upload(backend, Matrix.from(entries), {}, result.r.view(0, j, place + 1, 1));
+  if (place === j) result.diagonal[j] = entries[j];
+  return result;
+}
+
+export async function withoutColumn(
+  backend: Backend,
+  old: ExplicitQr,
+  j: number,
+): Promise<ExplicitQr> {
+  const [count, cols] = [old.q.cols, indices(old.r.cols).toSpliced(j, 1)];
+  if (j >= count) return selected(backend, old, indices(count), undefined, cols);
+  return eliminate(
+    backend,
+    selected(backend, old, moved(indices(count), j, count - 1), undefined, cols),
+    j,
+  );
+}

@@ -1,0 +1,122 @@
+// What the updates of all factorizations share. Each works on a copy that stays on the backend and
+// replaces the factors only at its end, so a failure or an abort leaves them exactly as they were.
+import type { Backend } from '../backend/backend.js';
+import type { Link } from '../backend/chain.js';
+import { outOfRange } from '../context/staging.js';
+import { ShapeError } from '../errors.js';
+import type { Block } from '../matrix/block.js';
+import { checkFinite, shapeText } from '../matrix/checks.js';
+import { maxAbs } from '../matrix/dense.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import { exponentOf, type Scaling } from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
+
+/** A change beyond this, in the units of the factors, could overflow within the next few steps. */
+const MAX_MAGNITUDE = { f32: 2 ** 100, f64: 2 ** 900 };
+
+/** A vector of this length, given flat or as one row or column. */
+export async function readVector(
+  input: MatrixLike | VectorLike,
+  length: number,
+  name: string,
+): Promise<Matrix> {
+  const given = await readMatrixArgument(input, name);
+  if (given.data.length !== length || Math.min(given.rows, given.cols) > 1) {
+    throw new ShapeError(
+      `${name} must be a vector of ${length} entries, but is ${shapeText(given)}.`,
+    );
+  }
+  const vector = new Matrix(length, 1, Float64Array.from(given.data));
+  checkFinite(vector, name);
+  return vector;
+}
+
+/** The change in the units of the factors. */
+export function inFactorUnits({ dtype }: Backend, change: Matrix, scaling: Scaling): Matrix {
+  const scaled = rescaled(change, scaling);
+  if (!(maxAbs(scaled.data) < MAX_MAGNITUDE[dtype])) throw outOfRange(dtype, 'large');
+  return scaled;
+}
+
+/** x·yᵀ with the size moved from x to y, and y's entries scaled as the columns of the factors. */
+export function balancedProduct(
+  backend: Backend,
+  x: Matrix,
+  y: Matrix,
+  columnExponents?: Int32Array,
+): [Matrix, Matrix] {
+  const exponent = exponentOf(maxAbs(x.data));
+  return [
+    rescaled(x, { cols: Int32Array.of(-exponent) }),
+    inFactorUnits(backend, y, { rows: columnExponents, cols: Int32Array.of(exponent) }),
+  ];
+}
+
+export function copyOf(backend: Backend, block: Block): Block {
+  const copy = backend.allocate(block.rows, block.cols);
+  backend.copy(block, copy);
+  return copy;
+}
+
+/** Stands in a list of indices for a new row or column of zeros. */
+export const NEW = -1;
+
+/** The list with the item at `from` taken out and put back at `to`. */
+export function moved<T>(items: T[], from: number, to: number): T[] {
+  return items.toSpliced(from, 1).toSpliced(to, 0, items[from]);
+}
+
+function runsOf(list: number[]): { from: number; to: number; length: number }[] {
+  const runs: { from: number; to: number; length: number }[] = [];
+  list.forEach((from, to) => {
+    const last = runs.at(-1);
+    if (last && last.from !== NEW && last.from + last.length === from) last.length++;
+    else runs.push({ from, to, length: 1 });
+  });
+  return runs;
+}
+
+/** A new matrix of the listed rows and columns, by block copies. `isLower` reads the rest as zeros. */
+export function rearranged(
+  backend: Backend,
+  source: Block,
+  rows: number[],
+  cols: number[],
+  isLower = false,
+): Block {
+  const result = backend.allocate(rows.length, cols.length);
+  for (const col of runsOf(cols)) {
+    for (const row of runsOf(rows)) {
+      const target = result.view(row.to, col.to, row.length, col.length);
+      if (row.from === NEW || col.from === NEW || (isLower && row.from < col.from))
+        backend.fill(target, 0);
+      else
+        backend.copy(
+          source.view(row.from, col.from, row.length, col.length),
+          target,
+          isLower && row.from === col.from ? 'lower' : undefined,
+        );
+    }
+  }
+  return result;
+}
+
+/**
+ * The rotations that gather `weights`, last to first, into a carry that starts as `carry`, and the
+ * value that it ends with. Each leaves its own column multiplied by links[j][0].
+ */
+export function gathering(
+  weights: ArrayLike<number>,
+  carry: number,
+): { links: Link[]; total: number } {
+  const links = new Array<Link>(weights.length);
+  for (let j = weights.length - 1; j >= 0; j--) {
+    const length = Math.hypot(carry, weights[j]);
+    const [c, s] = length === 0 ? [1, 0] : [carry / length, weights[j] / length];
+    links[j] = [c, -s, s, c];
+    carry = length;
+  }
+  return { links, total: carry };
+}

@@ -1,0 +1,65 @@
+import { compute } from '../../context/job.js';
+import { resultDtype, type ComputeOptions } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { ArgumentError, ShapeError } from '../../errors.js';
+import { transposedBand } from '../../matrix/banded.js';
+import { checkInteger, checkRows } from '../../matrix/checks.js';
+import type { VectorLike } from '../../matrix/host-input.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+  type SolutionOf,
+} from '../../matrix/input.js';
+import { surveyInput } from '../../panel/survey.js';
+import { FactoredSystem } from '../factored-system.js';
+import { solveFactored, type RefinementChoices, type SolveResult } from '../solution.js';
+import { planBand } from './band-plan.js';
+
+/** The options of {@link solveBanded}. */
+export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
+
+/**
+ * Solves a band system in time and memory linear in its order, with the bounds of `solve`. As in
+ * SciPy's `solve_banded`, `ab[upper + i − j][j]` is A[i][j]; the unused corners are never read.
+ *
+ * @example
+ * const { x } = await solveBanded([1, 1], [[0, -1, -1], [2, 2, 2], [-1, -1, 0]], [1, 0, 1]);
+ * x; // => [1, 1, 1]
+ */
+export async function solveBanded<B extends MatrixLike | VectorLike>(
+  widths: readonly [lower: number, upper: number],
+  ab: MatrixLike,
+  b: B,
+  options: SolveBandedOptions = {},
+): Promise<SolveResult<SolutionOf<B>>> {
+  if (widths?.length !== 2)
+    throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
+  const [lower, upper] = widths;
+  checkInteger('lower', lower, 0);
+  checkInteger('upper', upper, 0);
+  const [entries, operand] = [await readMatrixArgument(ab, 'ab'), await readOperand(b, 'b')];
+  const dtype = resultDtype(options, entries, operand.matrix);
+  if (entries.rows !== lower + upper + 1) {
+    throw new ShapeError(
+      `ab needs a row for each of the ${lower + upper + 1} diagonals, but has ${entries.rows}.`,
+    );
+  }
+  checkRows(operand.matrix, entries.cols);
+  return compute(options, { dtype: 'f64' }, async (job) => {
+    await surveyInput(job.scope, operand.matrix, 'b');
+    const band = { lower, upper, entries };
+    const plan = planBand(job, options.transpose ? transposedBand(band) : band);
+    const factored = await FactoredSystem.create(job, plan, stage(job.progress, 0, 0.5));
+    const demands = { ...options, dtype, transpose: false };
+    const { result } = await solveFactored(
+      job,
+      factored,
+      operand.matrix,
+      demands,
+      stage(job.progress, 0.5, 1),
+    );
+    return { ...result, x: shapedLike<B>(operand, result.x) };
+  });
+}

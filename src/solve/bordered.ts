@@ -1,0 +1,177 @@
+import type { Engine } from '../backend/backend.js';
+import { Holding } from '../context/holding.js';
+import { compute, infoOf, withFallback, type Job } from '../context/job.js';
+import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
+import { NO_PROGRESS } from '../context/progress.js';
+import { upload } from '../context/staging.js';
+import { ShapeError } from '../errors.js';
+import { Factorization } from '../factor/factorization.js';
+import { factorLu, type LuFactors } from '../factor/lu/blocked.js';
+import { factorBordered } from '../factor/lu/bordered.js';
+import { columnShifts } from '../factor/square-factors.js';
+import { copyOf } from '../factor/updating.js';
+import type { Resource } from '../matrix/block.js';
+import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
+import { columnData } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
+import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import type { Scaling } from '../matrix/powers.js';
+import { generalAttempts, planDense, type Attempt } from './attempts.js';
+import { loadDense } from './dense-system.js';
+import { FactoredSystem } from './factored-system.js';
+import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
+import type { RefinementChoices } from './solution.js';
+import { firstDtype } from './solve.js';
+
+/** The options of {@link factorizeLeading}. */
+export interface BorderedOptions extends ComputeOptions, RefinementChoices {}
+
+/** The rest of A = [B C; D E]. */
+export interface Border {
+  /** n×k, to the right of B. */
+  C: MatrixLike;
+  /** k×n, below B. */
+  D: MatrixLike;
+  /** k×k */
+  E: MatrixLike;
+}
+
+/** The result of {@link factorizeLeading}. */
+export class BorderedFactorization extends Factorization {
+  private readonly order: number;
+
+  /** @internal */
+  constructor(
+    job: Job,
+    /** B, with the last border around it: a new one of that width is written in its place. */
+    private whole: Matrix,
+    private readonly scaling: Required<Scaling>,
+    private leading: Map<Engine, LuFactors>,
+    private readonly dtype: Dtype,
+    private readonly defaults: FactorizeOptions,
+  ) {
+    super(
+      new Holding(job, storagesOf(leading)),
+      withFallback(infoOf(job.engine, 'lu', dtype), [job.fallback]),
+    );
+    this.order = whole.rows;
+  }
+
+  /**
+   * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker than
+   * partial pivoting; refinement makes up for that, and where it cannot the whole is factored afresh.
+   */
+  withBorder({ C, D, E }: Border, options: RunOptions = {}): Promise<Solver> {
+    return this.holding.use(options, async (job) => {
+      const scaling = this.surround(
+        await readMatrixArgument(C, 'C'),
+        await readMatrixArgument(D, 'D'),
+        await readMatrixArgument(E, 'E'),
+      );
+      const system = await loadDense(job.scope, this.whole, scaling);
+      const leading = new Map(this.leading);
+      const incremental = (engine: Engine): Attempt => ({
+        method: 'bordered-lu',
+        engine,
+        factor: async (backend, a, progress) => {
+          if (!leading.has(engine))
+            leading.set(
+              engine,
+              await factorLu(
+                backend,
+                copyOf(backend, a.view(0, 0, this.order, this.order)),
+                NO_PROGRESS,
+              ),
+            );
+          return factorBordered(backend, leading.get(engine)!, a, progress);
+        },
+      });
+      const double = job.runtime.cpu.f64;
+      const afresh = generalAttempts([double], double);
+      const attempts = [...new Set([job.engine, double])].map(incremental);
+      let factored = await FactoredSystem.create(
+        job,
+        { system, attempts: [...attempts, ...afresh] },
+        job.progress,
+      );
+      // The scaling was B's; before the whole is called singular, it gets its own.
+      if (factored.isSingular)
+        factored = await FactoredSystem.create(
+          job,
+          await planDense(job, this.whole, {}, 1),
+          NO_PROGRESS,
+        );
+      factored.checkSolvable(this.defaults.allowIllConditioned);
+      this.holding.replace(job, storagesOf((this.leading = leading)));
+      return new Solver(job, factored.restrictedTo(afresh), this.dtype, this.defaults);
+    });
+  }
+
+  /** Writes the border into `whole`, and returns B's scaling extended over it. */
+  private surround(c: Matrix, d: Matrix, e: Matrix): Scaling {
+    const [n, k] = [this.order, e.rows];
+    const [found, expected] = [
+      [c, d, e].map(shapeText).join(', '),
+      `${n}×${k}, ${k}×${n}, ${k}×${k}`,
+    ];
+    if (found !== expected)
+      throw new ShapeError(`C, D and E are ${found}, but must be ${expected}.`);
+    for (const [name, part] of Object.entries({ C: c, D: d, E: e })) checkFinite(part, name);
+    const old = this.whole;
+    const whole = old.rows === n + k ? old : Matrix.zeros(n + k, n + k);
+    for (let j = 0; j < n + k; j++) {
+      const column = columnData(whole, j);
+      if (j >= n) column.set(columnData(c, j - n));
+      else if (whole !== old) column.set(columnData(old, j).subarray(0, n));
+      column.set(j < n ? columnData(d, j) : columnData(e, j - n), n);
+    }
+    this.whole = whole;
+    const rows = Int32Array.from([
+      ...this.scaling.rows,
+      ...columnShifts(d.transpose(), this.scaling.cols),
+    ]);
+    const right = new Matrix(n + k, k, columnData(whole, n, n + k));
+    return { rows, cols: Int32Array.from([...this.scaling.cols, ...columnShifts(right, rows)]) };
+  }
+}
+
+function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
+  return [...factors.values()].map(({ packed }) => packed.storage);
+}
+
+/**
+ * Factors the fixed leading block B of systems [B C; D E] whose border changes. B may be singular.
+ *
+ * @example
+ * const leading = await factorizeLeading([[2, 0], [0, 0]]);
+ * const f = await leading.withBorder({ C: [[0], [1]], D: [[0, 1]], E: [[0]] });
+ * (await f.solve([2, 3, 4])).x; // => [1, 4, 3]
+ */
+export async function factorizeLeading(
+  B: MatrixLike,
+  options: BorderedOptions = {},
+): Promise<BorderedFactorization> {
+  const b = await readMatrixArgument(B, 'B');
+  const dtype = resultDtype(options, b);
+  checkSquare(b, 'factorizeLeading');
+  checkFinite(b, 'B');
+  const demand = {
+    dtype: await firstDtype(options, dtype, b.rows, 1),
+    flops: (2 / 3) * b.rows ** 3,
+  };
+  return compute(options, demand, async (job) => {
+    const { matrix, scaling } = await loadDense(job.scope, b);
+    const factors = await factorLu(job.backend, await upload(job.backend, matrix.a), job.progress);
+    await job.backend.finish();
+    const leading = new Map([[job.engine, factors]]);
+    return new BorderedFactorization(
+      job,
+      Matrix.from(b, { dtype: 'f64' }),
+      scaling,
+      leading,
+      dtype,
+      lastingChoices(options),
+    );
+  });
+}

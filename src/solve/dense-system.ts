@@ -1,0 +1,50 @@
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Scope } from '../backend/scope.js';
+import { nonFiniteEntry } from '../matrix/checks.js';
+import { diagonalOf } from '../matrix/dense.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
+import { copyWithRowMaxima, scaleInPlace } from '../panel/system.js';
+import { doubledResidualOf, residualOf, residualRoundings } from './residual.js';
+import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
+
+/** Scales rows and then columns to about 1, unless a scaling is given. */
+export async function loadDense(
+  scope: Scope,
+  source: Matrix,
+  given: Scaling = {},
+): Promise<ScaledSystem> {
+  const a = scope.host(source.rows, source.cols, 'f64');
+  const maxima = await copyWithRowMaxima(scope, source, a);
+  if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
+  const rows = given.rows ?? columnScaling(maxima).cols;
+  const equilibration = await scaleInPlace(scope, source, a, rows, given.cols);
+  return new ScaledSystem(denseMatrix(a, rows, equilibration.colExponents), rows, equilibration);
+}
+
+function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemMatrix {
+  return {
+    a,
+    roundings: residualRoundings(a.rows),
+    residual: (job, b, y) => residualOf(job, a, b, y),
+    doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
+    transposed(scope) {
+      const original = rescaled(a, { rows: negated(rows), cols: negated(cols) });
+      return loadDense(scope, original.transpose(), { rows: cols, cols: rows });
+    },
+  };
+}
+
+/** Scales symmetrically; undefined if the result shows that the matrix is not positive definite. */
+export async function loadDefinite(
+  scope: Scope,
+  source: Matrix,
+): Promise<ScaledSystem | undefined> {
+  const diagonal = diagonalOf(source);
+  if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
+  const system = await loadDense(scope, source, symmetricScaling(diagonal));
+  if (system.largestEntry < 4) return system;
+  scope.free(system.matrix.a);
+  return undefined;
+}
