@@ -5,5 +5,8 @@ import { sourceAliases } from './scripts/paths.js';
 export default defineConfig({
   resolve: { alias: sourceAliases },
   worker: { format: 'es' },
-  optimizeDeps: { entries: ['bench/index.html', 'bench/worker.ts'] },
+  optimizeDeps: {
+    entries: ['bench/index.html', 'bench/peer-worker.ts'],
+    exclude: ['onnxruntime-web'],
+  },
 });

@@ -37,6 +37,16 @@ function product(depthOf: (n: number) => number): Case {
   };
 }
 
+const system: Case = {
+  flops: (n) => (2 / 3) * n ** 3 + 2 * n ** 2,
+  inputs: (n, dtype) => ({ ...general(n, dtype), b: random(n, 1, { dtype, seed: 2 }) }),
+  residual: ({ a, b }, { x }) =>
+    distance(times(a, x.data), b.data, Math.sqrt(a.rows) * length(x.data)),
+};
+
+/** The width of the border in the case `bordered`. */
+export const BORDER = 100;
+
 /** `gemm`, `syrk` and `trsm` stay on the device; all others go from host array to host result. */
 export const CASES = {
   matmul: product((n) => n),
@@ -77,16 +87,27 @@ export const CASES = {
       );
     },
   },
-  solve: {
-    flops: (n) => (2 / 3) * n ** 3 + 2 * n ** 2,
-    inputs: (n, dtype) => ({ ...general(n, dtype), b: random(n, 1, { dtype, seed: 2 }) }),
-    residual: ({ a, b }, { x }) =>
-      distance(times(a, x.data), b.data, Math.sqrt(a.rows) * length(x.data)),
-  },
+  solve: system,
+  /** A new border and a solve, rated as the solve that it replaces. */
+  bordered: system,
   cholesky: {
     flops: (n) => n ** 3 / 3,
     inputs: (n, dtype) => ({ a: symmetric(n, dtype, 2 * Math.sqrt(n)) }),
     residual: ({ a }, { l }, v) => distance(times(l, timesTransposed(l, v)), times(a, v)),
+  },
+  'cholesky-update': {
+    flops: (n) => 4 * n ** 2,
+    inputs: (n, dtype) => ({
+      a: symmetric(n, dtype, 2 * Math.sqrt(n)),
+      u: random(n, 1, { dtype }),
+    }),
+    residual({ a, u }, { l, count }, v) {
+      const added = times(u, timesTransposed(u, v));
+      return distance(
+        times(l, timesTransposed(l, v)),
+        times(a, v).map((value, i) => value + count.data[0] * added[i]),
+      );
+    },
   },
   /** With Q formed, as the peers do. */
   qr: {

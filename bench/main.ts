@@ -1,13 +1,9 @@
-import { createContext } from 'trilith';
 import { CASES } from './cases.js';
-import { CONTENDERS } from './contenders/index.js';
+import { OURS, PEERS } from './contenders/index.js';
+import { PLANS, trialsOf } from './plans.js';
 import { runSuite } from './suite.js';
-
-const context = await createContext();
-const { adapter } = context;
-context.dispose();
+import { limitsOf, stagesOf, tableOf } from './table.js';
 
 // What scripts/bench.js drives.
-Object.assign(window, {
-  bench: { adapter, cases: Object.keys(CASES), contenders: Object.keys(CONTENDERS), runSuite },
-});
+const names = { cases: Object.keys(CASES), contenders: Object.keys({ ...OURS, ...PEERS }) };
+Object.assign(window, { bench: { names, PLANS, trialsOf, runSuite, tableOf, stagesOf, limitsOf } });

@@ -1,12 +1,15 @@
+import type { Dtype } from 'trilith';
 import { CASES, MAX_RATIO, residualOf, type CaseName } from './cases.js';
-import type { Runners } from './contenders/contender.js';
-import { CONTENDERS, type ContenderName } from './contenders/index.js';
+import type { Collect, Runner } from './contenders/contender.js';
+import type { ContenderName } from './contenders/index.js';
 
 /** Warm calls go on until they have had this long, and number at least MIN_CALLS. */
-const TARGET_MS = 600;
-const [MIN_CALLS, MAX_CALLS] = [3, 2000];
+const TARGET_MS = 400;
+const MIN_CALLS = 3;
 /** A call slower than this is repeated only once. */
-const SLOW_MS = 2500;
+const SLOW_MS = 2000;
+/** Faster calls are timed in batches, since a browser's clock is coarse. */
+const SAMPLE_MS = 10;
 
 export interface Trial {
   contender: ContenderName;
@@ -15,7 +18,7 @@ export interface Trial {
 }
 
 export interface Timing {
-  /** The first call of this case and order; with the first order it includes compilation. */
+  /** The first call of this case and order, with any compilation that it needed. */
   firstMs: number;
   medianMs: number;
   /** The interquartile range over the median. */
@@ -25,29 +28,46 @@ export interface Timing {
   isRight: boolean;
 }
 
-const loaded = new Map<ContenderName, Promise<Runners>>();
+/** Wraps the warm calls, and is told how many they were. */
+export type Observer = (
+  warmCalls: () => Promise<number>,
+  oneCall: () => Promise<void>,
+) => Promise<unknown>;
 
-/** Undefined if the contender has no such function. */
-export async function measure({ contender, name, order }: Trial): Promise<Timing | undefined> {
-  const { dtype, load } = CONTENDERS[contender];
-  if (!loaded.has(contender)) loaded.set(contender, load());
-  const runner = (await loaded.get(contender)!)[name];
-  if (!runner) return undefined;
+export async function measure(
+  { name, order }: Trial,
+  dtype: Dtype,
+  runner: Runner,
+  observe: Observer = (calls) => calls(),
+): Promise<Timing> {
   const inputs = CASES[name].inputs(order, dtype);
   const call = await runner(inputs);
-
-  let collect!: Awaited<ReturnType<typeof call>>;
-  const time = async (): Promise<number> => {
+  let collect!: Collect;
+  const oneCall = async (): Promise<void> => void (collect = await call());
+  /** The mean time of as many calls as fill a sample, and their number. */
+  const sample = async (leastMs: number): Promise<[number, number]> => {
     const start = performance.now();
-    collect = await call();
-    return performance.now() - start;
+    let count = 0;
+    do await oneCall();
+    while ((++count, performance.now() - start < leastMs));
+    return [(performance.now() - start) / count, count];
   };
-  const firstMs = await time();
-  const times = [await time()];
-  const start = performance.now();
-  const wantsMore = (): boolean =>
-    times.length < MIN_CALLS || performance.now() - start < TARGET_MS;
-  while (times[0] < SLOW_MS && times.length < MAX_CALLS && wantsMore()) times.push(await time());
+
+  const [firstMs] = await sample(0);
+  const times: number[] = [];
+  await observe(async () => {
+    const start = performance.now();
+    let total = 0;
+    do {
+      const [ms, count] = await sample(SAMPLE_MS);
+      times.push(ms);
+      total += count;
+    } while (
+      times[0] < SLOW_MS &&
+      (times.length < MIN_CALLS || performance.now() - start < TARGET_MS)
+    );
+    return total;
+  }, oneCall);
 
   times.sort((x, y) => x - y);
   const quantile = (share: number): number => times[Math.round(share * (times.length - 1))];

@@ -1,46 +1,117 @@
-// Runs the benchmark page in Chromium and prints its results.
+// Runs the benchmark page in Chromium and prints its results. A wrong result fails the run.
+import { spawnSync } from 'node:child_process';
 import os from 'node:os';
+import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { openPage } from './chromium.js';
+import { root } from './paths.js';
 
+const USAGE =
+  'npm run bench -- [--quick] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
-    cases: { type: 'string' },
-    contenders: { type: 'string' },
-    orders: { type: 'string', default: '1024' },
+    quick: { type: 'boolean' },
+    json: { type: 'boolean' },
+    cases: list,
+    orders: list,
+    contenders: list,
   },
 });
 
-function formatResult({ name, order, contender, timing, failure }) {
-  const head = `${name.padEnd(10)}${String(order).padStart(6)}  ${contender.padEnd(10)}`;
-  if (!timing) return `${head}  ${failure}`;
-  const { medianMs, gflops, residual, isRight } = timing;
-  const figures = `${medianMs.toFixed(1).padStart(9)} ms${gflops.toFixed(2).padStart(8)} GFLOP/s`;
-  return `${head}${figures}  residual ${residual.toExponential(1)}${isRight ? '' : '  WRONG'}`;
+async function choosePlan(page) {
+  const { names, PLANS } = await page.evaluate(() => ({
+    names: window.bench.names,
+    PLANS: window.bench.PLANS,
+  }));
+  if (!(values.cases ?? values.orders ?? values.contenders))
+    return PLANS[values.quick ? 'quick' : 'full'];
+  const [cases, contenders] = ['cases', 'contenders'].map((key) => {
+    const chosen = values[key]?.split(',') ?? names[key];
+    if (chosen.every((name) => names[key].includes(name))) return chosen;
+    throw new Error(`The ${key} are ${names[key].join(', ')}.\n${USAGE}`);
+  });
+  const orders = (values.orders ?? '1024').split(',').map(Number);
+  const trials = await page.evaluate(
+    (args) => window.bench.trialsOf(...args),
+    [cases, orders, contenders],
+  );
+  return { ...PLANS.full, trials };
+}
+
+/** Native LAPACK on one thread, as Trilith's CPU backend is, for the trials that that backend ran. */
+function runOpenBlas(results) {
+  const ours = results.filter(({ contender, timing }) => contender === 'cpu-f64' && timing);
+  const trials = ours.map(({ name, order, timing }) => [
+    name,
+    order,
+    timing.gflops * timing.medianMs * 1e6,
+  ]);
+  const python = ['python3', '/usr/bin/python3'].find(
+    (name) => spawnSync(name, ['-c', 'import scipy']).status === 0,
+  );
+  if (!python || values.contenders) return [];
+  const script = path.join(root, 'scripts/openblas.py');
+  const options = {
+    env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  };
+  return JSON.parse(spawnSync(python, [script, JSON.stringify(trials)], options).stdout);
+}
+
+function print({ machine, adapter }, { table, stages, limits }) {
+  console.log(`${machine}; adapter: ${adapter?.name ?? 'none'}`);
+  if (adapter?.isSoftware)
+    console.log('A software adapter: its figures say nothing about a real GPU.');
+  console.log(limits.map((limit) => limit.join(' ')).join('; '));
+  const widths = table[0].map((_, k) => Math.max(...table.map((row) => row[k].length)));
+  for (const row of table)
+    console.log(
+      row
+        .map((cell, k) => cell.padStart(widths[k]))
+        .join(' ')
+        .trimEnd(),
+    );
+  for (const line of stages) console.log(line);
 }
 
 const { page, close } = await openPage('bench/index.html');
 try {
   await page.waitForFunction('window.bench');
-  const { adapter, ...known } = await page.evaluate(() => ({ ...window.bench, runSuite: null }));
-  const [cases, contenders] = ['cases', 'contenders'].map(
-    (key) => values[key]?.split(',') ?? known[key],
+  const devtools = await page.context().newCDPSession(page);
+  await devtools.send('Performance.enable');
+  await page.exposeFunction('threadClock', async () => {
+    const { metrics } = await devtools.send('Performance.getMetrics');
+    return 1000 * metrics.find(({ name }) => name === 'ThreadTime').value;
+  });
+  await page.exposeFunction(
+    'showProgress',
+    (text) => process.stderr.isTTY && process.stderr.write(`\r\x1b[K${text}`),
   );
-  const trials = cases.flatMap((name) =>
-    values.orders
-      .split(',')
-      .flatMap((order) => contenders.map((contender) => ({ name, order: +order, contender }))),
+  const report = await page.evaluate(
+    (plan) =>
+      window.bench
+        .runSuite(plan, {
+          threadClock: window.threadClock,
+          onProgress: (fraction, next) =>
+            window.showProgress(`${Math.round(100 * fraction)}% ${Object.values(next).join(' ')}`),
+        })
+        .finally(() => window.showProgress('')),
+    await choosePlan(page),
   );
-  console.log(`${os.cpus().length} × ${os.cpus()[0].model}; adapter: ${adapter?.name ?? 'none'}`);
-  if (adapter?.isSoftware)
-    console.log('A software adapter: its figures say nothing about a real GPU.');
-  const results = await page.evaluate(
-    (all) => window.bench.runSuite(all, { limitMs: 60_000 }),
-    trials,
-  );
-  results.sort((x, y) => cases.indexOf(x.name) - cases.indexOf(y.name) || x.order - y.order);
-  console.log(results.map(formatResult).join('\n'));
-  if (results.some(({ timing }) => timing && !timing.isRight)) process.exitCode = 1;
+  report.machine = `${os.cpus().length} × ${os.cpus()[0].model}`;
+  report.results.push(...runOpenBlas(report.results));
+  const format = (whole) => {
+    const { tableOf, stagesOf, limitsOf } = window.bench;
+    return {
+      table: tableOf(whole.results),
+      stages: stagesOf(whole.results),
+      limits: limitsOf(whole),
+    };
+  };
+  if (values.json) console.log(JSON.stringify(report));
+  else print(report, await page.evaluate(format, report));
+  if (report.results.some(({ timing }) => timing && !timing.isRight)) process.exitCode = 1;
 } finally {
   await close();
 }

@@ -56,3 +56,5 @@ export {
   type BorderedFactorization,
   type BorderedOptions,
 } from './solve/bordered.js';
+export type { TuningProfile } from './context/profile.js';
+export { tune } from './factor/tune.js';

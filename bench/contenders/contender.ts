@@ -1,4 +1,3 @@
-import type { Dtype } from 'trilith';
 import type { CaseName, Matrices } from '../cases.js';
 
 /**
@@ -10,11 +9,6 @@ export type Timed = () => Collect | Promise<Collect>;
 export type Collect = () => Matrices | Promise<Matrices>;
 
 export type Runners = Partial<Record<CaseName, Runner>>;
-
-export interface Contender {
-  dtype: Dtype;
-  load: () => Promise<Runners>;
-}
 
 export function mapValues<From, To>(
   record: Record<string, From>,

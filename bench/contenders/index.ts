@@ -1,18 +1,33 @@
-import type { Context, Dtype } from 'trilith';
-import type { Contender } from './contender.js';
+import type { Dtype } from 'trilith';
+import type { Runners } from './contender.js';
 
-function trilith(backend: Context['backend'], dtype: Dtype): Contender {
-  return { dtype, load: async () => (await import('./trilith.js')).load(backend, dtype) };
+/** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine. */
+export const OURS = {
+  'gpu-f32': { backend: 'gpu', dtype: 'f32' },
+  'cpu-f32': { backend: 'cpu', dtype: 'f32' },
+  'cpu-f64': { backend: 'cpu', dtype: 'f64' },
+  'auto-f32': { backend: 'auto', dtype: 'f32' },
+  'auto-f64': { backend: 'auto', dtype: 'f64' },
+} as const;
+
+interface Peer {
+  dtype: Dtype;
+  module: () => Promise<{ load: () => Runners | Promise<Runners> }>;
 }
 
 /** Each is loaded only when it is asked for. */
-export const CONTENDERS = {
-  'gpu-f32': trilith('gpu', 'f32'),
-  'cpu-f32': trilith('cpu', 'f32'),
-  'cpu-f64': trilith('cpu', 'f64'),
-  'jax-js': { dtype: 'f32', load: async () => (await import('./jax-js.js')).load() },
-  'numpy-ts': { dtype: 'f64', load: async () => (await import('./numpy-ts.js')).load() },
-  'ml-matrix': { dtype: 'f64', load: async () => (await import('./ml-matrix.js')).load() },
-} satisfies Record<string, Contender>;
+export const PEERS = {
+  'jax-js': { dtype: 'f32', module: () => import('./jax-js.js') },
+  tfjs: { dtype: 'f32', module: () => import('./tfjs.js') },
+  onnx: { dtype: 'f32', module: () => import('./onnx.js') },
+  'numpy-ts': { dtype: 'f64', module: () => import('./numpy-ts.js') },
+  'ml-matrix': { dtype: 'f64', module: () => import('./ml-matrix.js') },
+} satisfies Record<string, Peer>;
 
-export type ContenderName = keyof typeof CONTENDERS;
+export type OurName = keyof typeof OURS;
+export type PeerName = keyof typeof PEERS;
+export type ContenderName = OurName | PeerName;
+
+export function isOurs(name: string): name is OurName {
+  return name in OURS;
+}

@@ -1,8 +1,8 @@
 import {
   cholesky,
-  createContext,
   eig,
   eigh,
+  factorizeLeading,
   lu,
   matmul,
   Matrix,
@@ -13,7 +13,7 @@ import {
   type Dtype,
 } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
-import type { Matrices } from '../cases.js';
+import { BORDER, type Matrices } from '../cases.js';
 import type { Runner, Runners } from './contender.js';
 
 type OnDevice = Record<string, DeviceMatrix>;
@@ -62,11 +62,13 @@ function deviceRunners(context: Context): Runners {
   };
 }
 
-export async function load(backend: Context['backend'], dtype: Dtype): Promise<Runners> {
-  const context = await createContext({ backend });
-  const options = { context };
+export function runnersFor(
+  options: { context: Context; signal?: AbortSignal },
+  dtype: Dtype,
+): Runners {
+  const { context } = options;
   return {
-    ...(dtype === 'f32' && backend !== 'auto' ? deviceRunners(context) : {}),
+    ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);
@@ -98,6 +100,39 @@ export async function load(backend: Context['backend'], dtype: Dtype): Promise<R
         vectorsIm: vectors.im,
       };
     }),
+    async 'cholesky-update'({ a, u }) {
+      const f = await cholesky(a, options);
+      let count = 0;
+      return async () => {
+        await f.update(u, options);
+        count++;
+        return async () => ({
+          l: await f.L().finally(() => f.dispose()),
+          count: Matrix.from([count]),
+        });
+      };
+    },
+    async bordered({ a, b }) {
+      const n = a.rows - BORDER;
+      const part = (row: number, col: number, rows: number, cols: number): Matrix =>
+        Matrix.from({
+          data: a.data,
+          shape: [rows, cols],
+          stride: [1, a.rows],
+          offset: row + col * a.rows,
+        });
+      const leading = await factorizeLeading(part(0, 0, n, n), options);
+      const border = {
+        C: part(0, n, n, BORDER),
+        D: part(n, 0, BORDER, n),
+        E: part(n, n, BORDER, BORDER),
+      };
+      return async () => {
+        using f = await leading.withBorder(border, options);
+        const { x } = await f.solve(b, options);
+        return () => (leading.dispose(), { x });
+      };
+    },
     'qr-r': fromHost(async ({ a }) => {
       using f = await qr(a, options);
       return { r: await f.R() };

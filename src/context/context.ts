@@ -2,11 +2,13 @@ import type { Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import type { AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
+import { HARDWARE_TUNING, type GpuTuning } from '../backend/gpu/tuning.js';
 import { Meter } from '../backend/meter.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { CallQueue } from './call-queue.js';
+import { fits, type TuningProfile } from './profile.js';
 
 /** The settings of {@link createContext}. */
 export interface ContextOptions {
@@ -21,6 +23,8 @@ export interface ContextOptions {
   blockSize?: number;
   /** A limit in bytes on one GPU buffer, below the device's own. At least 256. */
   maxBindingSize?: number;
+  /** A profile from `tune`. One of another adapter or version, or a damaged one, is ignored. */
+  tuning?: TuningProfile | null;
 }
 
 /** Where calls run. Make one with {@link createContext} and pass it as the option `context`. */
@@ -28,12 +32,14 @@ export interface Context extends Disposable {
   readonly backend: 'auto' | 'gpu' | 'cpu';
   /** Undefined if there is no GPU, or the backend is `'cpu'`. */
   readonly adapter: AdapterInfo | undefined;
+  /** The profile in use, if any. */
+  readonly tuning: TuningProfile | undefined;
   /** Frees the GPU memory, with any factors in it. */
   dispose(): void;
 }
 
-/** Below this much work a real GPU's latency outweighs its speed. */
-const CROSSOVER_FLOPS = 3e8;
+/** A multiple of the CPU's GEMM tile. Smaller orders take half of it. */
+const CPU_BLOCK_SIZE = 240;
 
 /** The context as the library sees it. */
 export class Runtime implements Context {
@@ -42,6 +48,7 @@ export class Runtime implements Context {
   /** Operations on device matrices keep their order, since they may share entries. */
   readonly deviceCalls = new CallQueue();
   readonly cpu: Record<Dtype, Engine>;
+  tuning: TuningProfile | undefined;
   private current?: GpuEngine;
   private request?: Promise<GpuEngine>;
   private isDisposed = false;
@@ -55,7 +62,11 @@ export class Runtime implements Context {
       throw new ArgumentError('device must be a GPUDevice.');
     }
     this.backend = backend;
-    this.cpu = { f32: cpuEngine('f32', blockSize), f64: cpuEngine('f64', blockSize) };
+    const widthFor = (order: number): number => {
+      const widest = this.tuning?.cpu.blockSize ?? CPU_BLOCK_SIZE;
+      return blockSize ?? (order > 1500 ? widest : Math.min(widest, CPU_BLOCK_SIZE / 2));
+    };
+    this.cpu = { f32: cpuEngine('f32', widthFor), f64: cpuEngine('f64', widthFor) };
   }
 
   get adapter(): AdapterInfo | undefined {
@@ -69,7 +80,18 @@ export class Runtime implements Context {
     if (this.current?.loss && !this.options.device) this.current = this.request = undefined;
     const engine = await (this.request ??= GpuEngine.create(this.options, this.meter));
     if (this.isDisposed) engine.dispose();
-    return (this.current = engine);
+    if (this.current !== engine) {
+      this.current = engine;
+      this.adopt(this.tuning);
+    }
+    return engine;
+  }
+
+  /** Uses a profile if it fits the present adapter, and the defaults if not. */
+  adopt(profile: unknown): void {
+    const gpu = this.current;
+    this.tuning = fits(profile, gpu?.adapter.name ?? null) ? structuredClone(profile) : undefined;
+    if (gpu) gpu.tuning = { ...gpu.tuning, ...this.tuning?.gpu };
   }
 
   /** Where to do this much work in this precision. */
@@ -77,9 +99,11 @@ export class Runtime implements Context {
     this.checkAlive();
     if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
     if (this.backend === 'gpu') return this.gpu();
-    if (flops < CROSSOVER_FLOPS) return this.cpu.f32;
+    // The default context starts WebGPU only once a problem is large enough for a typical GPU.
+    const pays = ({ crossoverFlops }: GpuTuning): boolean => flops >= (crossoverFlops ?? Infinity);
+    if (!pays(this.current?.tuning ?? HARDWARE_TUNING)) return this.cpu.f32;
     const gpu = await this.gpu().catch(() => undefined);
-    return gpu && !gpu.adapter.isSoftware ? gpu : this.cpu.f32;
+    return gpu && !gpu.loss && pays(gpu.tuning) ? gpu : this.cpu.f32;
   }
 
   dispose(): void {
@@ -109,6 +133,7 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
   const runtime = new Runtime({ ...options });
   if (runtime.backend === 'gpu') await runtime.gpu();
   if (runtime.backend === 'auto') await runtime.gpu().catch(() => undefined);
+  runtime.adopt(options.tuning);
   return runtime;
 }
 

@@ -25,12 +25,13 @@ const STEP_ENTRIES = 2 ** 20;
 /** The kernel's own blocks, so that cutting a product into steps costs little extra packing. */
 const [GEMM_DEPTH, GEMM_COLS] = [256, 1020];
 
-export function cpuEngine(dtype: Dtype, blockSize?: number): Engine {
+export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine {
+  const bandShape = { width: Math.min(blockSize(Infinity), 40), sweeps: 20 };
   const engine: Engine = {
     kind: 'cpu',
     dtype,
-    blockSize: (order) => blockSize ?? (order > 1500 ? 240 : 120),
-    bandShape: { width: Math.min(blockSize ?? 40, 40), sweeps: 20 },
+    blockSize,
+    bandShape,
     open: (scope) => new CpuBackend(engine, scope),
   };
   return engine;

@@ -48,9 +48,14 @@ export class BufferPool {
     this.evict(({ size, isUsable }) => this.isClosed || !isUsable || (excess -= size) + size > 0);
   }
 
+  /** Destroys the idle buffers. */
+  trim(): void {
+    this.evict(() => true);
+  }
+
   close(): void {
     this.isClosed = true;
-    this.evict(() => true);
+    this.trim();
   }
 
   private create(size: number, usage: number): PooledBuffer {
@@ -62,7 +67,7 @@ export class BufferPool {
     this.meter.addDeviceBytes(size);
     void created.then((error) => {
       pooled.isUsable = !error;
-      if (error) this.evict(() => true);
+      if (error) this.trim();
     });
     return pooled;
   }

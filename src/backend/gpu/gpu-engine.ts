@@ -68,6 +68,11 @@ export class GpuEngine implements Engine {
     return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32 };
   }
 
+  /** The same device under other settings, for a trial that must not disturb other calls. */
+  tunedBy(tuning: GpuTuning, blockSize?: number): GpuEngine {
+    return Object.assign(Object.create(this) as GpuEngine, { tuning, settings: { blockSize } });
+  }
+
   open(scope: Scope): GpuBackend {
     if (this.loss) throw this.loss;
     return new GpuBackend(this, scope);

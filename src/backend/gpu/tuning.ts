@@ -15,23 +15,38 @@ export interface GpuTuning {
   readonly submissionFlops: number;
   /** With fewer workgroups than this the device is idle in part, so a long sum is split. */
   readonly minWorkgroups: number;
+  /** Below this much work the GPU's latency outweighs its speed; null if it never pays. */
+  readonly crossoverFlops: number | null;
 }
 
 /** For results at most four columns wide, where the speed is that of reading A. */
 export const NARROW_TILE: GemmTile = { family: 'register', threads: [32, 1], outputs: [4, 4] };
 
+/** The candidates of `tune`. All fit WebGPU's default limits. */
+export const GEMM_TILES: readonly GemmTile[] = [
+  { family: 'workgroup', threads: [8, 16], outputs: [8, 4] },
+  { family: 'register', threads: [2, 4], outputs: [16, 16] },
+  { family: 'workgroup', threads: [8, 8], outputs: [8, 8] },
+  { family: 'register', threads: [8, 8], outputs: [8, 8] },
+  { family: 'workgroup', threads: [16, 16], outputs: [8, 8] },
+  { family: 'workgroup', threads: [16, 16], outputs: [4, 4] },
+  { family: 'register', threads: [16, 8], outputs: [8, 4] },
+];
+
 /** 64×64 tiles in workgroup memory, the published winner on hardware. */
 export const HARDWARE_TUNING: GpuTuning = {
-  tile: { family: 'workgroup', threads: [8, 16], outputs: [8, 4] },
+  tile: GEMM_TILES[0],
   blockSize: 128,
   submissionFlops: 2e10,
   minWorkgroups: 128,
+  crossoverFlops: 3e8,
 };
 
-/** Measured on SwiftShader. */
+/** Measured on SwiftShader, which the CPU backend beats at every size. */
 export const SOFTWARE_TUNING: GpuTuning = {
-  tile: { family: 'register', threads: [2, 4], outputs: [16, 16] },
+  tile: GEMM_TILES[1],
   blockSize: 128,
   submissionFlops: 1e9,
   minWorkgroups: 8,
+  crossoverFlops: null,
 };

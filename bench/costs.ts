@@ -1,0 +1,101 @@
+// What one call costs apart from time on this device, and what that would come to on others.
+import type { Context } from 'trilith';
+import { heap } from '../src/backend/cpu/heap.js';
+import { hostWork } from '../src/backend/meter.js';
+import type { Runtime } from '../src/context/context.js';
+import type { Probe } from './probe.js';
+
+export interface Costs {
+  readbacks: number;
+  dispatches: number;
+  bytesMoved: number;
+  gpuFlops: number;
+  /** Of all flops, on the GPU and in WebAssembly. */
+  gpuShare: number;
+  peakDeviceBytes: number;
+  peakWasmBytes: number;
+  /** The CPU time of the calling thread: the floor on a real GPU. */
+  hostMs: number;
+  /** The sum of the passes, where the adapter has timestamp queries. */
+  gpuMs?: number;
+  /** Milliseconds for each stage of an eigensolver, from a call that waits for the device between them. */
+  stages?: Record<string, number>;
+  /** A projection, not a measurement. */
+  projectedMs?: { at2Tflops: number; at15Tflops: number };
+}
+
+/** What a projection assumes: GEMM at half of the peak, a PCIe link, and no overlap of host and device. */
+export const ASSUMED = { efficiency: 0.5, readbackMs: 1, dispatchMs: 0.005, bytesPerMs: 1e7 };
+
+function projected(
+  { hostMs, gpuFlops, readbacks, dispatches, bytesMoved }: Costs,
+  tflops: number,
+): number {
+  const overhead =
+    readbacks * ASSUMED.readbackMs +
+    dispatches * ASSUMED.dispatchMs +
+    bytesMoved / ASSUMED.bytesPerMs;
+  return hostMs + overhead + gpuFlops / (ASSUMED.efficiency * tflops * 1e9);
+}
+
+/** Averages over the calls that `warmCalls` makes. `hostClock` reads the thread's time. */
+export async function countCosts(
+  context: Context,
+  hostClock: () => Promise<number>,
+  warmCalls: () => Promise<number>,
+): Promise<Costs> {
+  const { meter } = context as Runtime;
+  const [before, hostFlops, wasmBytes] = [{ ...meter }, hostWork.flops, heap().bytesInUse];
+  meter.peakDeviceBytes = meter.deviceBytes;
+  heap().peakBytes = wasmBytes;
+  const start = await hostClock();
+  const calls = await warmCalls();
+  const hostMs = ((await hostClock()) - start) / calls;
+  const per = (
+    key: 'readbacks' | 'dispatches' | 'bytesUploaded' | 'bytesDownloaded' | 'gpuFlops',
+  ): number => (meter[key] - before[key]) / calls;
+  const gpuFlops = per('gpuFlops');
+  const costs: Costs = {
+    ...{
+      readbacks: per('readbacks'),
+      dispatches: per('dispatches'),
+      bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
+    },
+    ...{
+      gpuFlops,
+      gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),
+      hostMs,
+    },
+    ...{ peakDeviceBytes: meter.peakDeviceBytes, peakWasmBytes: heap().peakBytes - wasmBytes },
+  };
+  return gpuFlops === 0
+    ? costs
+    : {
+        ...costs,
+        projectedMs: { at2Tflops: projected(costs, 2), at15Tflops: projected(costs, 15) },
+      };
+}
+
+/** One more call, with timestamps on its passes and a wait after each of its stages. */
+export async function inspect(
+  context: Context,
+  probe: Probe | undefined,
+  call: () => Promise<void>,
+): Promise<Partial<Costs>> {
+  const { meter } = context as Runtime;
+  const stages: Record<string, number> = {};
+  let last = performance.now();
+  meter.onStage = (name) =>
+    (stages[name] = (stages[name] ?? 0) - last + (last = performance.now()));
+  try {
+    const passes = probe?.hasTimestamps ? await probe.record(call) : void (await call());
+    return {
+      gpuMs: passes?.length
+        ? passes.reduce((sum, [start, end]) => sum + end - start, 0)
+        : undefined,
+      stages: Object.keys(stages).length > 0 ? stages : undefined,
+    };
+  } finally {
+    meter.onStage = undefined;
+  }
+}

@@ -1,0 +1,64 @@
+// Which trials make up a run.
+import type { CaseName } from './cases.js';
+import type { ContenderName } from './contenders/index.js';
+import type { Trial } from './measure.js';
+
+export function trialsOf(
+  names: CaseName[],
+  orders: number[],
+  contenders: ContenderName[],
+): Trial[] {
+  return names.flatMap((name) =>
+    orders.flatMap((order) => contenders.map((contender) => ({ name, order, contender }))),
+  );
+}
+
+const BACKENDS: ContenderName[] = ['gpu-f32', 'cpu-f32', 'cpu-f64'];
+const KERNELS: CaseName[] = ['gemm', 'gemm-k32', 'gemm-k64', 'gemm-k128', 'syrk', 'trsm'];
+const FACTORIZATIONS: CaseName[] = ['matmul', 'lu', 'solve', 'cholesky', 'qr'];
+const SPECTRA: CaseName[] = ['eigh', 'svd', 'eig'];
+
+export interface Plan {
+  trials: Trial[];
+  /** For all the calls of one peer's trial together. */
+  limitMs: number;
+}
+
+export const PLANS = {
+  quick: {
+    limitMs: 8000,
+    trials: [
+      ...trialsOf(KERNELS, [256, 512], ['gpu-f32', 'cpu-f32']),
+      ...trialsOf(FACTORIZATIONS, [256, 512], BACKENDS),
+      ...trialsOf(SPECTRA, [128, 256], BACKENDS),
+      ...trialsOf(
+        ['matmul', 'solve'],
+        [256, 512],
+        ['jax-js', 'tfjs', 'onnx', 'numpy-ts', 'ml-matrix'],
+      ),
+      ...trialsOf(SPECTRA, [128, 256], ['ml-matrix']),
+    ],
+  },
+  full: {
+    limitMs: 45_000,
+    trials: [
+      ...trialsOf(KERNELS, [512, 1024, 2048], ['gpu-f32', 'cpu-f32']),
+      ...trialsOf([...FACTORIZATIONS, 'qr-r'], [256, 512, 1024, 2048], BACKENDS),
+      ...trialsOf(SPECTRA, [256, 512, 1024], BACKENDS),
+      ...trialsOf(['eigh'], [2048], ['gpu-f32']),
+      ...trialsOf(['lu', 'cholesky'], [4096], ['gpu-f32', 'cpu-f32']),
+      ...trialsOf(['cholesky-update'], [2048], BACKENDS),
+      ...trialsOf(['solve', 'bordered'], [2100], ['cpu-f64']),
+      ...trialsOf(['solve'], [400, 4000], ['cpu-f64']),
+      ...trialsOf(['solve'], [32, 64, 128, 256, 512, 1024], ['auto-f64', 'ml-matrix']),
+      ...trialsOf(['matmul', 'solve'], [256, 512, 1024, 2048], ['auto-f32']),
+      ...trialsOf(['matmul'], [1024], ['jax-js', 'tfjs', 'onnx', 'numpy-ts', 'ml-matrix']),
+      ...trialsOf(['solve', 'cholesky'], [1024], ['jax-js']),
+      ...trialsOf(['solve', 'cholesky'], [1024, 2048], ['numpy-ts']),
+      ...trialsOf(['qr'], [1024], ['numpy-ts', 'ml-matrix']),
+      ...trialsOf(['eigh'], [256], ['jax-js']),
+      ...trialsOf(['eigh', 'svd'], [1024], ['ml-matrix']),
+      ...trialsOf(['eig'], [512], ['ml-matrix']),
+    ],
+  },
+} satisfies Record<string, Plan>;

@@ -1,0 +1,71 @@
+// The results as rows of text, for the page and the command line alike.
+import type { Report, Result } from './suite.js';
+
+const significant = (value?: number): string =>
+  value === undefined ? '' : String(+value.toPrecision(3));
+const percent = (share?: number): string =>
+  share === undefined ? '' : `${Math.round(100 * share)}%`;
+const megabytes = (bytes?: number): string => (bytes ? significant(bytes / 1e6) : '');
+
+const COLUMNS: [heading: string, cell: (result: Result) => string][] = [
+  ['case', ({ name }) => name],
+  ['order', ({ order }) => String(order)],
+  ['library', ({ contender }) => contender],
+  ['ms', ({ timing, failure }) => failure ?? significant(timing?.medianMs)],
+  ['spread', ({ timing }) => percent(timing?.spread)],
+  ['first ms', ({ timing }) => significant(timing?.firstMs)],
+  ['GFLOP/s', ({ timing }) => significant(timing?.gflops)],
+  [
+    'residual',
+    ({ timing }) =>
+      timing ? timing.residual.toExponential(0) + (timing.isRight ? '' : ' WRONG') : '',
+  ],
+  ['of GEMM', ({ shares }) => percent(shares?.ofGemm)],
+  ['of peak', ({ shares }) => percent(shares?.ofPeak)],
+  ['host ms', ({ costs }) => significant(costs?.hostMs)],
+  ['GPU ms', ({ costs }) => significant(costs?.gpuMs)],
+  ['GPU flops', ({ costs }) => percent(costs?.gpuShare || undefined)],
+  ['readbacks', ({ costs }) => significant(costs?.readbacks || undefined)],
+  ['dispatches', ({ costs }) => significant(costs?.dispatches || undefined)],
+  ['moved MB', ({ costs }) => megabytes(costs?.bytesMoved)],
+  ['GPU MB', ({ costs }) => megabytes(costs?.peakDeviceBytes)],
+  ['wasm MB', ({ costs }) => megabytes(costs?.peakWasmBytes)],
+  [
+    'projected ms, 2 / 15 TFLOP/s',
+    ({ costs }) =>
+      Object.values(costs?.projectedMs ?? {})
+        .map(significant)
+        .join(' / '),
+  ],
+];
+
+/** Headings first; the results by case in the order of their appearance, then by order. */
+export function tableOf(results: Result[]): string[][] {
+  const names = results.map(({ name }) => name);
+  const sorted = results.toSorted(
+    (x, y) => names.indexOf(x.name) - names.indexOf(y.name) || x.order - y.order,
+  );
+  return [
+    COLUMNS.map(([heading]) => heading),
+    ...sorted.map((result) => COLUMNS.map(([, cell]) => cell(result))),
+  ];
+}
+
+export function stagesOf(results: Result[]): string[] {
+  return results.flatMap(({ name, order, contender, costs }) => {
+    const stages = Object.entries(costs?.stages ?? {}).map(
+      ([stage, ms]) => `${stage} ${significant(ms)}`,
+    );
+    return stages.length > 0 ? [`${name} ${order} ${contender}, ms: ${stages.join(', ')}`] : [];
+  });
+}
+
+export function limitsOf({ limits }: Pick<Report, 'limits'>): [label: string, value: string][] {
+  if (!limits) return [];
+  return [
+    ['Arithmetic peak', `${significant(limits.peakGflops)} GFLOP/s`],
+    ['Bandwidth', `${significant(limits.bandwidthGBs)} GB/s`],
+    ['Readback', `${significant(limits.readbackMs)} ms`],
+    ['Dispatch', `${significant(limits.dispatchMicroseconds)} µs`],
+  ];
+}

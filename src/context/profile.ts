@@ -1,0 +1,39 @@
+import { GEMM_TILES, type GemmTile } from '../backend/gpu/tuning.js';
+
+/** Rises whenever the kernels change enough to outdate what was measured. */
+export const PROFILE_VERSION = 1;
+
+/** What `tune` measured. It is plain JSON: store it, and pass it to `createContext` as `tuning`. */
+export interface TuningProfile {
+  readonly version: number;
+  /** The name of the adapter, or null if there was none. */
+  readonly adapter: string | null;
+  readonly cpu: { readonly blockSize: number };
+  readonly gpu: {
+    readonly tile: GemmTile;
+    readonly blockSize: number;
+    readonly submissionFlops: number;
+    /** The work from which `'auto'` takes the GPU; null for never. */
+    readonly crossoverFlops: number | null;
+  } | null;
+}
+
+function isWithin(value: unknown, least: number, most: number): boolean {
+  return typeof value === 'number' && value >= least && value <= most;
+}
+
+/** Whether this is a whole profile of this version for this adapter. Anything else is to be ignored. */
+export function fits(candidate: unknown, adapter: string | null): candidate is TuningProfile {
+  const { version, adapter: name, cpu, gpu } = (candidate ?? {}) as Partial<TuningProfile>;
+  const isBlockSize = (size: unknown): boolean => Number.isInteger(size) && isWithin(size, 16, 512);
+  if (version !== PROFILE_VERSION || name !== adapter || !isBlockSize(cpu?.blockSize)) return false;
+  if (!gpu) return adapter === null;
+  const describe = (tile?: GemmTile): string =>
+    [tile?.family, tile?.threads, tile?.outputs].map((part) => JSON.stringify(part)).join();
+  return (
+    GEMM_TILES.some((tile) => describe(tile) === describe(gpu.tile)) &&
+    isBlockSize(gpu.blockSize) &&
+    isWithin(gpu.submissionFlops, 1e7, 1e12) &&
+    (gpu.crossoverFlops === null || isWithin(gpu.crossoverFlops, 0, Infinity))
+  );
+}
