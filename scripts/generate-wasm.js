@@ -54,16 +54,19 @@ async function generate(file, output) {
     (binaries[build.dtype] ??= []).unshift(await compile(file, build));
   }
   const name = path.basename(file, '.ts').replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
+  const isLinked = WebAssembly.Module.imports(
+    new WebAssembly.Module(Buffer.from(Object.values(binaries)[0].at(-1), 'base64')),
+  ).some(({ module }) => module === 'blas-imports');
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
     'interface Kernels {',
     ...signatures(source),
     '}',
     `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(${JSON.stringify(binaries)}${
-      source.includes('/blas-imports') ? ', blasKernels' : ''
+      isLinked ? ', blasKernels' : ''
     });`,
   ];
-  if (source.includes('/blas-imports')) {
+  if (isLinked) {
     lines.unshift("import { blasKernels } from './blas.generated.js';");
   }
   fs.writeFileSync(output, lines.join('\n'));

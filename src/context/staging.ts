@@ -89,10 +89,14 @@ export async function finished(
     }
   }
   const largest = maxAbs((await survey(scope, result)).maxima);
-  if (Number.isNaN(largest)) throw outOfRange(dtype, 'large');
-  if (dtype === 'f32' && isChanged && !wasZero && largest < 2 ** -126)
-    throw outOfRange(dtype, 'small');
+  checkRange(dtype, largest, isChanged && !wasZero);
   return result;
+}
+
+/** `wasNonzero` tells that the result was scaled or rounded from one that was not all zero. */
+export function checkRange(dtype: Dtype, largest: number, wasNonzero: boolean): void {
+  if (Number.isNaN(largest)) throw outOfRange(dtype, 'large');
+  if (dtype === 'f32' && wasNonzero && largest < 2 ** -126) throw outOfRange(dtype, 'small');
 }
 
 /** The cause of the LimitErrors that are about values and not about memory. */

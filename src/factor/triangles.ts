@@ -1,32 +1,68 @@
 import type { Backend, Triangle } from '../backend/backend.js';
-import { finished, readMatrix } from '../context/staging.js';
+import { checkRange } from '../context/staging.js';
 import type { Block } from '../matrix/block.js';
-import type { Dense } from '../matrix/dense.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { columnData, columnRanges, maxAbs } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
+import { convertColumns } from '../panel/convert.js';
+import { survey } from '../panel/survey.js';
+import { fetchBlock, type Fetch } from './look-ahead.js';
 
-/** Zeroes all but one triangle, and sets the diagonal if a value is given. */
-export function keepTriangle(
-  { rows, cols, data }: Dense,
-  triangle: Triangle,
-  diagonal?: number,
-): void {
-  for (let j = 0; j < cols; j++) {
-    const top = j * rows;
-    if (triangle === 'lower') data.fill(0, top, top + Math.min(j, rows));
-    else data.fill(0, top + j + 1, top + rows);
-    if (diagonal !== undefined && j < rows) data[top + j] = diagonal;
-  }
-}
+const STRIP_ENTRIES = 2 ** 20;
 
-/** One triangular factor out of the block that it shares with another. */
+/**
+ * One triangular factor out of the block that it shares with another. It comes in strips that end at
+ * the diagonal, so the other half is neither moved nor written: fresh memory is dear to touch.
+ */
 export async function downloadTriangle(
   backend: Backend,
   block: Block,
   triangle: Triangle,
-  { scaling, diagonal }: { scaling?: Scaling; diagonal?: number } = {},
+  { scaling = {}, diagonal }: { scaling?: Scaling; diagonal?: number } = {},
 ): Promise<Matrix> {
-  const matrix = await readMatrix(backend, block);
-  keepTriangle(matrix, triangle, diagonal);
-  return finished(backend, matrix, scaling);
+  const { scope, dtype } = backend;
+  const result = Matrix.zeros(block.rows, block.cols, backend);
+  const rowsOf = (from: number, to: number): [number, number] =>
+    triangle === 'lower' ? [Math.min(from, block.rows), block.rows] : [0, Math.min(to, block.rows)];
+  const strips = columnRanges(block, STRIP_ENTRIES);
+  const request = (strip?: [number, number]): Fetch | undefined =>
+    strip && fetchBlock(backend, block.colRange(...strip).rowRange(...rowsOf(...strip)));
+  let [fetched, computed, largest] = [request(strips[0]), 0, 0];
+  for (const [index, [from, to]] of strips.entries()) {
+    const { host, arrived } = fetched!;
+    fetched = request(strips.at(index + 1));
+    await arrived;
+    const [top, bottom] = rowsOf(from, to);
+    const own = (j: number): number[] => rowsOf(j, j + 1).map((row) => row - top);
+    for (let j = from; j < to; j++) {
+      const [first, end] = own(j);
+      columnData(host, j - from)
+        .fill(0, 0, first)
+        .fill(0, end);
+    }
+    if (scaling.rows ?? scaling.cols) {
+      computed = Math.max(computed, maxAbs((await survey(scope, host)).maxima));
+      convertColumns(
+        host,
+        0,
+        host.cols,
+        { rows: scaling.rows?.subarray(top, bottom), cols: scaling.cols?.subarray(from) },
+        host,
+      );
+    }
+    for (let j = from; diagonal !== undefined && j < Math.min(to, bottom); j++)
+      columnData(host, j - from)[j - top] = diagonal;
+    largest = Math.max(largest, maxAbs((await survey(scope, host)).maxima));
+    for (let j = from; j < to; j++) {
+      const [first, end] = own(j);
+      result.data.set(
+        columnData(host, j - from).subarray(first, end),
+        top + first + j * block.rows,
+      );
+    }
+    scope.free(host);
+    await scope.pace();
+  }
+  checkRange(dtype, largest, computed > 0);
+  return result;
 }

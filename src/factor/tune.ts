@@ -127,7 +127,7 @@ async function tuneGpu(
     gpu.tunedBy({ ...defaults, tile, submissionFlops, blockSize }, blockSize);
   await bench(withBlocks(64), (backend) => timeLu(backend, 130));
   const [blockSize] = await fastest(
-    [128, 64, 256],
+    [...new Set([defaults.blockSize, 128, 64, 256])],
     BUDGET_MS.blocks,
     stage(progress, 0.6, 0.8),
     (size) =>

@@ -1,5 +1,6 @@
 import { ShapeError } from '../errors.js';
 import { checkChoice, checkDimensions, shapeText } from './checks.js';
+import { ranges } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import { readHostInput, type HostInput } from './host-input.js';
 
@@ -80,7 +81,15 @@ export class Matrix {
 
   /** A new matrix with rows and columns exchanged. */
   transpose(): Matrix {
-    return Matrix.from({ rows: this.cols, cols: this.rows, data: this.data, order: 'row-major' });
+    const { rows, cols, data } = this;
+    const result = Matrix.zeros(cols, rows, this);
+    const target = result.data;
+    // In strips, so that the scattered reads stay in cache.
+    for (const [from, to] of ranges(cols, 16)) {
+      for (let i = 0; i < rows; i++)
+        for (let j = from; j < to; j++) target[j + i * cols] = data[i + j * rows];
+    }
+    return result;
   }
 
   /** The entries as an array of rows. */

@@ -2,18 +2,18 @@
 
 const bits = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8));
 
-/** 2 to the power `exponent`, which must be from −1022 to 1023. */
-function normalPower(exponent: number): number {
-  bits.setUint32(0, (exponent + 1023) << 20);
-  bits.setUint32(4, 0);
-  return bits.getFloat64(0);
-}
+/** 2^−1000 to 2^1000, by doubling, since engines need not round `**` exactly. */
+const POWERS = /* @__PURE__ */ (() => {
+  const powers = new Float64Array(2001).fill(1);
+  for (let k = 1; k <= 1000; k++) powers[1000 - k] = 1 / (powers[1000 + k] = 2 * powers[999 + k]);
+  return powers;
+})();
 
 /** value·2^exponent, also where 2^exponent itself is out of range. */
 export function timesPowerOfTwo(value: number, exponent: number): number {
-  for (; exponent > 1000; exponent -= 1000) value *= 2 ** 1000;
-  for (; exponent < -1000; exponent += 1000) value *= 2 ** -1000;
-  return value * normalPower(exponent);
+  for (; exponent > 1000; exponent -= 1000) value *= POWERS[2000];
+  for (; exponent < -1000; exponent += 1000) value *= POWERS[0];
+  return value * POWERS[1000 + exponent];
 }
 
 /** The e with 2^e ≤ |value| < 2^(e+1); 0 for zero. */
@@ -42,6 +42,12 @@ export interface WideNumber {
 
 /** The exponent that brings a column's largest entry to about 1 once its rows are scaled. */
 export function normalizingShift(column: ArrayLike<number>, rowExponents: Int32Array): number {
+  // A product in the middle of the range is exact, and far cheaper than taking each entry apart.
+  let largest = 0;
+  for (let i = 0; i < column.length; i++) {
+    largest = Math.max(largest, Math.abs(timesPowerOfTwo(column[i], rowExponents[i])));
+  }
+  if (largest > 1e-300 && largest < Infinity) return -exponentOf(largest);
   let top = -Infinity;
   for (let i = 0; i < column.length; i++) {
     if (column[i] !== 0) top = Math.max(top, exponentOf(column[i]) + rowExponents[i]);

@@ -1,5 +1,5 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { choleskyKernels } from '../backend/cpu/wasm/cholesky.generated.js';
+import { directKernels } from '../backend/cpu/wasm/direct.generated.js';
 import { hostWork } from '../backend/meter.js';
 import { NotPositiveDefiniteError } from '../errors.js';
 
@@ -8,7 +8,7 @@ export function factorCholeskyBlock(
   { rows, dtype, address, stride }: HostMatrix,
   start: number,
 ): void {
-  const failure = choleskyKernels(dtype).factorBlock(rows, address, stride);
+  const failure = directKernels(dtype).choleskyBlock(rows, address, stride);
   hostWork.flops += rows ** 3 / 3;
   if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
 }

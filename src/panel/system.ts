@@ -47,7 +47,7 @@ export async function scaleInPlace(
   rowExponents: Int32Array,
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
-  const { scaleRows, scaleColumn, addMagnitudes } = systemKernels('f64');
+  const { scaleRows, scaleColumn, addWeightedMagnitudes } = systemKernels('f64');
   const { rows, cols } = a;
   const work = scope.host(rows, 2, 'f64');
   const [factors, rowSums] = [work.addressOf(0, 0), work.addressOf(0, 1)];
@@ -73,7 +73,7 @@ export async function scaleInPlace(
     const factor = timesPowerOfTwo(1, remaining);
     colMaxima[j] = largest * factor;
     colSums[j] = scaleColumn(rows, column, factor);
-    addMagnitudes(rows, timesPowerOfTwo(1, -colExponents[j]), column, rowSums);
+    addWeightedMagnitudes(rows, timesPowerOfTwo(1, -colExponents[j]), column, rowSums);
     if (j % 64 === 63 && scope.isDueToPause) await scope.pace();
   }
   const result = {
@@ -97,7 +97,7 @@ export function subtractProduct(
   const work = scope.host(a.rows, 4, 'f64');
   [x, r, size].forEach((vector, j) => work.data.set(vector, j * a.rows));
   const [xAt, rAt, sizeAt, spare] = [0, 1, 2, 3].map((j) => work.addressOf(0, j));
-  systemKernels('f64').subtractProduct(a.rows, a.address, xAt, rAt, sizeAt, spare);
+  systemKernels('f64').residual(a.rows, a.address, xAt, rAt, sizeAt, spare);
   r.set(columnData(work, 1));
   size.set(columnData(work, 2));
   scope.free(work);
@@ -107,5 +107,5 @@ export function subtractProduct(
 export function takeMagnitudes(a: HostMatrix, from: number, target: HostMatrix): void {
   const count = a.rows * Math.min(target.cols, a.cols - from);
   target.data.fill(0);
-  systemKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
+  systemKernels('f64').addWeightedMagnitudes(count, 1, a.addressOf(0, from), target.address);
 }

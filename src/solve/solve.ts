@@ -1,5 +1,5 @@
 import { runtimeOf } from '../context/context.js';
-import { compute } from '../context/job.js';
+import { compute, type Job } from '../context/job.js';
 import { resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -7,11 +7,14 @@ import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
 import type { MatrixLike, SolutionOf } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import { solveSmall } from '../panel/small-solve.js';
 import { surveyInput } from '../panel/survey.js';
 import { planDense, type FactorChoices } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
+import { residualRoundings } from './residual.js';
 import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
-import { transposedStructure } from './structure.js';
+import { detectStructure, transposedStructure } from './structure.js';
 
 /** The options of {@link solve}. */
 export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
@@ -49,6 +52,14 @@ export async function solve<B extends MatrixLike | VectorLike>(
     options,
     { dtype: factorDtype, flops: factorFlops + 2 * order ** 2 * count },
     async (job) => {
+      const isPlain =
+        dtype === 'f64' && !(options.extraPrecise || options.assume || options.transpose);
+      const small =
+        isPlain &&
+        job.engine.dtype === 'f64' &&
+        count === 1 &&
+        (await bySmallPath(job, a, operand.matrix));
+      if (small) return { ...small, x: shapedLike<B>(operand, small.x) };
       await surveyInput(job.scope, operand.matrix, 'b');
       const share = order / (order + 100 + 12 * count);
       // Equilibration and pivoting work best on the very matrix that is solved with.
@@ -71,6 +82,24 @@ export async function solve<B extends MatrixLike | VectorLike>(
       return { ...result, x: shapedLike<B>(operand, result.x) };
     },
   );
+}
+
+async function bySmallPath(
+  job: Job,
+  a: Matrix,
+  b: Matrix,
+): Promise<SolveResult<Matrix> | undefined> {
+  const structure = a.rows < MIXED_MIN_ORDER && (await detectStructure(job.scope, a));
+  const isDefinite = structure === 'positive-definite';
+  const solution =
+    (isDefinite || structure === 'general') &&
+    solveSmall(a, b, isDefinite, residualRoundings(a.rows));
+  if (!solution) return undefined;
+  return {
+    ...solution,
+    x: new Matrix(a.rows, 1, solution.x),
+    info: job.info(isDefinite ? 'cholesky' : 'lu'),
+  };
 }
 
 /** The precision of the first factors to try. */

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { createContext, solve } from 'trilith';
-import { hilbert, refinementSystem, withCondition } from 'trilith/gallery';
+import { createContext, factorize, solve } from 'trilith';
+import { hilbert, positiveDefinite, refinementSystem, withCondition } from 'trilith/gallery';
 import { errorsOf, exactSolve } from '../support/exact-solve.js';
 import { DOUBLE_MODES, inModes } from '../support/modes.js';
-import { randomMatrix } from '../support/reference.js';
+import { expectClose, mapEntries, randomMatrix } from '../support/reference.js';
 import { brokenGroups, studySystem } from '../support/study.js';
 
 test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
@@ -36,6 +36,27 @@ inModes('bounds', DOUBLE_MODES, (env) => {
       const errors = errorsOf(result.x, exactSolve(A, b));
       expect(Math.min(1, errors.normwise)).toBeLessThanOrEqual(result.errorBound);
       expect(Math.min(1, errors.componentwise)).toBeLessThanOrEqual(result.componentwiseErrorBound);
+    }
+  });
+
+  test('a small system gets the same verdict by itself as from factorize', async () => {
+    for (const n of [2, 3, 7, 33, 130]) {
+      for (const a of [
+        mapEntries(randomMatrix(n, n), (value, i, j) => value * 3 ** ((i % 7) - (j % 5))),
+        await positiveDefinite(n),
+      ]) {
+        const b = randomMatrix(n, 1).data;
+        const [alone, factored] = [
+          await solve(a, b, env.options),
+          await (await factorize(a, env.options)).solve(b),
+        ];
+        expect(alone.info).toEqual(factored.info);
+        expectClose([alone.rcond], [factored.rcond], 1e-9);
+        for (const bound of ['errorBound', 'componentwiseErrorBound'])
+          expectClose([alone[bound]], [factored[bound]], 0.5);
+        expect(errorsOf(alone.x, exactSolve(a, b)).normwise).toBeLessThan(alone.errorBound);
+        expect(alone.backwardError).toBeLessThan(env.eps);
+      }
     }
   });
 

@@ -16,6 +16,7 @@ import { oneNormOf, surveyInput } from '../../panel/survey.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { selectRows } from '../permutation.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
+import { downloadTriangle } from '../triangles.js';
 import { balancedProduct, inFactorUnits, readVector } from '../updating.js';
 import { factorQr, type QrFactors } from './blocked.js';
 import { fromColumns, fromReflectors } from './orthogonal.js';
@@ -182,9 +183,8 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
       factors,
       scaling: { cols },
     } = this.state;
-    return download(backend, factors.packed, {
-      cols: cols && Int32Array.from(factors.permutation, (j) => -cols[j]),
-    });
+    const scaling = { cols: cols && Int32Array.from(factors.permutation, (j) => -cols[j]) };
+    return downloadTriangle(backend, factors.packed, 'upper', { scaling });
   }
 
   /** `work` may change `columns`, which is a copy. */

@@ -1,10 +1,9 @@
-// @build f32 f64
 // Recursive LU of a tall panel with partial pivoting (Toledo 1997).
-import { product, trsm } from './lib/blas-imports';
-import { addProduct } from './lib/gemv';
-import { Real, SIZE, get } from './lib/real';
-import { applySwaps } from './lib/swap';
-import { axpy, divide, indexOfLargest } from './lib/vector';
+import { product, trsm } from './blas-imports';
+import { addProduct } from './gemv';
+import { Real, SIZE, get } from './real';
+import { applySwaps } from './swap';
+import { axpy, divide, indexOfLargest } from './vector';
 
 const LEAF_WIDTH: i32 = 8;
 
@@ -28,7 +27,7 @@ function factorLeaf(m: i32, first: i32, end: i32, a: usize, pivots: usize): void
 }
 
 /** Factors columns `first` until `end` of a panel with m rows; row i is exchanged with pivots[i]. */
-export function factorColumns(m: i32, first: i32, end: i32, a: usize, pivots: usize): void {
+export function factorLuColumns(m: i32, first: i32, end: i32, a: usize, pivots: usize): void {
   if (end - first <= LEAF_WIDTH) {
     factorLeaf(m, first, end, a, pivots);
     return;
@@ -39,11 +38,11 @@ export function factorColumns(m: i32, first: i32, end: i32, a: usize, pivots: us
   const left = a + first * lda;
   const right = a + middle * lda;
   const a12 = right + first * SIZE;
-  factorColumns(m, first, middle, a, pivots);
+  factorLuColumns(m, first, middle, a, pivots);
   applySwaps(end - middle, right, SIZE, lda, pivots, first, middle);
   trsm(half, end - middle, left + first * SIZE, SIZE, lda, false, true, a12, SIZE, lda);
   // prettier-ignore
   product(m - middle, end - middle, half, -1, left + middle * SIZE, SIZE, lda, a12, SIZE, lda, 1, right + middle * SIZE, lda);
-  factorColumns(m, middle, end, a, pivots);
+  factorLuColumns(m, middle, end, a, pivots);
   applySwaps(half, left, SIZE, lda, pivots, middle, end);
 }

@@ -1,9 +1,8 @@
-// @build f32 f64
 // Recursive Cholesky of a diagonal block, in its lower triangle.
-import { UNBOUNDED, gemm, trsm } from './lib/blas-imports';
-import { addProduct } from './lib/gemv';
-import { SIZE, get, put } from './lib/real';
-import { divide } from './lib/vector';
+import { UNBOUNDED, gemm, trsm } from './blas-imports';
+import { addProduct } from './gemv';
+import { SIZE, get, put } from './real';
+import { divide } from './vector';
 
 const LEAF_ORDER: i32 = 24;
 
@@ -21,16 +20,16 @@ function factorLeaf(n: i32, a: usize, lda: i32): i32 {
 }
 
 /** Returns 0, or the order of the first leading minor that is not positive. */
-export function factorBlock(n: i32, a: usize, lda: i32): i32 {
+export function factorCholesky(n: i32, a: usize, lda: i32): i32 {
   if (n <= LEAF_ORDER) return factorLeaf(n, a, lda);
   const half = ((n >> 1) + 7) & ~7;
   const rest = n - half;
   const a21 = a + half * SIZE;
   const a22 = a21 + half * lda;
-  const first = factorBlock(half, a, lda);
+  const first = factorCholesky(half, a, lda);
   if (first != 0) return first;
   trsm(half, rest, a, SIZE, lda, false, false, a21, lda, SIZE);
   gemm(rest, rest, half, -1, a21, SIZE, lda, a21, lda, SIZE, 1, a22, SIZE, lda, 0, UNBOUNDED);
-  const second = factorBlock(rest, a22, lda);
+  const second = factorCholesky(rest, a22, lda);
   return second == 0 ? 0 : half + second;
 }
