@@ -1,4 +1,5 @@
 import type { Info, LstsqOptions, Matrix, SolveOptions } from '../index.js';
+import type { ReadOptions } from '../io/index.js';
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}
@@ -29,5 +30,6 @@ export interface Command {
   /** Reads the input, and returns the computation, which is timed by itself. */
   load(
     files: string[],
+    reading: ReadOptions,
   ): Promise<(options: SolveOptions & LstsqOptions & { vectors: boolean }) => Promise<Outcome>>;
 }

@@ -2,7 +2,7 @@ import fs from 'node:fs/promises';
 import { extname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { TrilithError, type Matrix } from '../index.js';
-import { readMatrix, writeMatrix } from '../io/index.js';
+import { readMatrix, writeMatrix, type ReadOptions } from '../io/index.js';
 import type { Outcome } from './command.js';
 
 class FileError extends TrilithError {
@@ -14,16 +14,24 @@ class FileError extends TrilithError {
   }
 }
 
-export async function loadMatrix(path: string): Promise<Matrix> {
+export async function loadMatrix(path: string, options: ReadOptions): Promise<Matrix> {
   const bytes = await fs.readFile(path).catch((cause) => {
     throw new FileError('read', path, cause);
   });
-  return readMatrix(bytes, { name: path });
+  return readMatrix(bytes, {
+    ...options,
+    name: path,
+    onNotice: (notice) => console.error(`trilith: ${path}: ${notice}`),
+  });
 }
 
 /** A right-hand side may be saved as one row. */
-export async function loadRightHandSide(path: string, rows: number): Promise<Matrix> {
-  const b = await loadMatrix(path);
+export async function loadRightHandSide(
+  path: string,
+  rows: number,
+  options: ReadOptions,
+): Promise<Matrix> {
+  const b = await loadMatrix(path, options);
   return b.rows === 1 && b.cols === rows ? b.transpose() : b;
 }
 
@@ -38,7 +46,7 @@ export async function saveOutcome(path: string, { result, vectors = {} }: Outcom
 
 /** Writes beside the file and renames, so that a failure leaves the old file and not half a new one. */
 async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
-  const bytes = await writeMatrix(matrix);
+  const bytes = await writeMatrix(matrix, { name: path });
   const target = await fs.realpath(path).catch(() => path);
   const existing = await fs.stat(target).catch(() => undefined);
   const draft = `${target}.${process.pid}.tmp`;

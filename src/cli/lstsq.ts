@@ -6,9 +6,9 @@ export const lstsqCommand: Command = {
   files: 'A b',
   fileCount: [2, 2],
   summary: 'Fit A·x to b by least squares, for any shape and rank',
-  async load([matrixFile, vectorFile]) {
-    const a = await loadMatrix(matrixFile);
-    const b = await loadRightHandSide(vectorFile, a.rows);
+  async load([matrixFile, vectorFile], reading) {
+    const a = await loadMatrix(matrixFile, reading);
+    const b = await loadRightHandSide(vectorFile, a.rows, reading);
     const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
     return async (options) => {
       const { x, rank, residualNorm, info } = await lstsq(a, b, options);

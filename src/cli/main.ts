@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import { Runtime } from '../context/context.js';
 import { createContext, TrilithError, type Context } from '../index.js';
+import type { ReadOptions } from '../io/index.js';
 import { parseNumber } from '../io/numbers.js';
 import { UsageError, type Command } from './command.js';
 import { saveOutcome } from './files.js';
@@ -27,6 +28,9 @@ const OPTIONS = {
   'allow-ill-conditioned': { type: 'boolean' },
   'extra-precise': { type: 'boolean' },
   rtol: { type: 'string' },
+  delimiter: { type: 'string' },
+  decimal: { type: 'string' },
+  header: { type: 'boolean' },
   vectors: { type: 'boolean', default: false },
   help: { type: 'boolean', short: 'h' },
 } as const;
@@ -38,7 +42,7 @@ ${[...COMMANDS].map(([name, { files, summary }]) => `  ${`${name} ${files}`.padE
 
 Options:
   --backend auto|gpu|cpu    Where to compute; auto picks the faster
-  --precision single|double The accuracy of the result; double by default
+  --precision single|double The accuracy of the result; by default that of the files
   --out FILE                Write the result to a file
   --json                    Print the report and the result as JSON
   --allow-ill-conditioned   solve: answer even if A is singular to working precision
@@ -46,9 +50,13 @@ Options:
   --rtol NUMBER             lstsq: singular values up to this share count as zero
   --vectors                 eigh, svd, eig: also the vectors, for --json and --out
                             (--out s.mtx puts U in s.U.mtx)
+  --delimiter CHARACTER     A table's separator, where it is ambiguous
+  --decimal .|,             A table's decimal mark, where it is ambiguous
+  --header                  A table's first row holds names, even if they are numbers
   -h, --help                Show this help
 
-Files are in Matrix Market format.`;
+Files are Matrix Market, .npy, or tables (CSV, TSV, white space). The extension of --out picks its
+format: .mtx, .npy, .csv, .tsv or .txt.`;
 
 async function main(args: string[]): Promise<string> {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
@@ -60,7 +68,11 @@ async function main(args: string[]): Promise<string> {
   if (files.length < least || files.length > most)
     throw new UsageError(`Usage: trilith ${name} ${command.files}.`);
 
-  const run = await command.load(files);
+  const run = await command.load(files, {
+    delimiter: values.delimiter,
+    decimal: values.decimal,
+    header: values.header,
+  } as ReadOptions);
   // With 'auto' WebGPU starts only if the problem is large enough to gain from it.
   const backend = values.backend as Context['backend'];
   const context = backend === 'auto' ? new Runtime() : await createContext({ backend });

@@ -1,4 +1,5 @@
 import { matmul, Matrix, solve } from '../index.js';
+import type { ReadOptions } from '../io/index.js';
 import { cubeCapacitance } from './capacitance.js';
 import type { Command, Figure } from './command.js';
 import { loadMatrix, loadRightHandSide } from './files.js';
@@ -18,8 +19,8 @@ export const solveCommand: Command = {
   files: '[A] [b]',
   fileCount: [0, 2],
   summary: 'Solve A·x = b. Without b, use A·ones; without A, a built-in problem',
-  async load(files) {
-    const problem = files.length === 0 ? builtIn() : await fromFiles(files);
+  async load(files, reading) {
+    const problem = files.length === 0 ? builtIn() : await fromFiles(files, reading);
     const { title, a, b } = problem;
     return async (options) => {
       const { x, info, rcond, backwardError, errorBound } = await solve(a, b, options);
@@ -49,13 +50,16 @@ function builtIn(): Problem {
   };
 }
 
-async function fromFiles([matrixFile, vectorFile]: string[]): Promise<Problem> {
-  const a = await loadMatrix(matrixFile);
+async function fromFiles(
+  [matrixFile, vectorFile]: string[],
+  reading: ReadOptions,
+): Promise<Problem> {
+  const a = await loadMatrix(matrixFile, reading);
   if (vectorFile !== undefined) {
     return {
       title: matrixFile,
       a,
-      b: await loadRightHandSide(vectorFile, a.rows),
+      b: await loadRightHandSide(vectorFile, a.rows, reading),
       figures: () => [],
     };
   }

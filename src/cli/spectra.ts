@@ -6,8 +6,8 @@ export const eighCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
   summary: 'Eigenvalues of a symmetric matrix, ascending',
-  async load([file]) {
-    const a = await loadMatrix(file);
+  async load([file], reading) {
+    const a = await loadMatrix(file, reading);
     return async (options) => {
       const { values, vectors, info } = await eigh(a, options);
       return {
@@ -23,8 +23,8 @@ export const svdCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
   summary: 'Singular values, descending',
-  async load([file]) {
-    const a = await loadMatrix(file);
+  async load([file], reading) {
+    const a = await loadMatrix(file, reading);
     const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
     return async (options) => {
       const { U, s, V, info } = await svd(a, options);
@@ -42,8 +42,8 @@ export const eigCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
   summary: 'Eigenvalues of any square matrix, as rows of real and imaginary part',
-  async load([file]) {
-    const a = await loadMatrix(file);
+  async load([file], reading) {
+    const a = await loadMatrix(file, reading);
     return async (options) => {
       const { values, vectors, info } = await eig(a, options);
       return {

@@ -1,2 +1,2 @@
 export { readMatrix, type ReadOptions } from './read.js';
-export { writeMatrix, type WriteOptions } from './write.js';
+export { writeMatrix, type Format, type WriteOptions } from './write.js';

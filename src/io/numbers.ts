@@ -1,25 +1,67 @@
 import { quoted } from './text.js';
 
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const NOT_FINITE = /^[+-]?(?:nan|inf|infinity)$/i;
-const COMPLEX = /^\(?[+-]?[\d.][\d.e+\- ]*[ij]\)?$/i;
+export type Mark = '.' | ',';
 
-/** Reads a decimal number, also with a Unicode minus or Fortran's D. Anything else gives NaN. */
-export function parseNumber(text: string): number {
-  if (DECIMAL.test(text)) return Number(text);
-  const plain = text.replace(/[−–]/g, '-').replace(/d/i, 'e');
-  return DECIMAL.test(plain) ? Number(plain) : NaN;
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const NOT_FINITE = /^[+-]?(?:nan|inf|infinity|na|n\/a|null|none|#[a-z]+[/!?].{0,3})$/i;
+const COMPLEX = /^\(?[+-]?[\d.][\d.e+\- ]*(?:[ij]|im)\)?$/i;
+/** Thousands in groups, as in 1,234.5, 1.234,5, 1 234,5 or 1'234.5. */
+const GROUPED = /^[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:([.,])\d*)?$/;
+
+/** With a Unicode minus or a dash for the sign, and Fortran's D for the exponent. */
+function inAscii(text: string): string {
+  return text.replace(/[−–\x96]/g, '-').replace(/d/i, 'e');
 }
 
-export function looksComplex(text: string): boolean {
-  return COMPLEX.test(text);
+/** Reads a number with a decimal point. Anything else gives NaN. */
+export function parseNumber(text: string): number {
+  if (DECIMAL.test(text)) return Number(text);
+  return DECIMAL.test(inAscii(text)) ? Number(inAscii(text)) : NaN;
+}
+
+export interface Spelling {
+  /** With a decimal point, and no groups. */
+  plain: string;
+  /** The decimal mark that the text shows or implies. */
+  mark?: Mark;
+  /** That mark might group thousands instead. */
+  isDoubtful?: boolean;
+}
+
+/** How a table's cell spells its number; undefined if it holds none. */
+export function spellingOf(cell: string): Spelling | undefined {
+  if (cell.length > 8 && DECIMAL.test(cell))
+    return { plain: cell, mark: cell.includes('.') ? '.' : undefined };
+  const text = inAscii(cell);
+  const [, group, mark] = (GROUPED.exec(text) ?? []) as (string | undefined)[];
+  if (group === undefined) {
+    const plain = text.replace(',', '.');
+    return DECIMAL.test(plain)
+      ? { plain, mark: /[.,]/.exec(text)?.[0] as Mark | undefined }
+      : undefined;
+  }
+  const parts = text.split(group);
+  const implied = group === '.' ? ',' : group === ',' ? '.' : undefined;
+  if (group === mark) return undefined;
+  if (implied && !mark && parts.length === 2)
+    return { plain: parts.join('.'), mark: group as Mark, isDoubtful: true };
+  return { plain: parts.join('').replace(',', '.'), mark: (mark as Mark | undefined) ?? implied };
+}
+
+export function isNumeric(cell: string): boolean {
+  return spellingOf(cell) !== undefined;
+}
+
+/** A missing, infinite or complex value: an error to report, and never a label to skip. */
+export function isUnusableNumber(cell: string): boolean {
+  return NOT_FINITE.test(cell) || COMPLEX.test(cell);
 }
 
 export const COMPLEX_REFUSAL = 'complex data is not supported; Trilith works on real matrices.';
 
 /** Why `text` gave no finite number. */
 export function numberFault(text: string): string {
-  if (looksComplex(text)) return `${quoted(text)}: ${COMPLEX_REFUSAL}`;
+  if (COMPLEX.test(text)) return `${quoted(text)}: ${COMPLEX_REFUSAL}`;
   if (NOT_FINITE.test(text)) return `${quoted(text)} is not a finite number.`;
   if (!Number.isNaN(parseNumber(text))) return `${quoted(text)} is too large for double precision.`;
   return `${quoted(text)} is not a number.`;

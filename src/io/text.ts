@@ -10,11 +10,23 @@ function encodingOf(bytes: Uint8Array): string {
     return 'utf-16le';
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] > 0))
     return 'utf-16be';
-  return 'utf-8';
+  return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
 }
 
-/** The text of a file in pieces that may end anywhere, with every line end as \n. */
-export function* textPieces(bytes: Uint8Array): Generator<string, void> {
+/** In a legacy code page only a dash or a no-break space can matter, and the Windows ones agree on those. */
+function isUtf8(bytes: Uint8Array): boolean {
+  const decoder = new TextDecoder('utf-8', { fatal: true });
+  try {
+    for (let at = 0; at < bytes.length; at += PIECE_BYTES)
+      decoder.decode(bytes.subarray(at, at + PIECE_BYTES), { stream: true });
+    return true;
+  } catch {
+    return bytes[0] === 0xef && bytes[1] === 0xbb;
+  }
+}
+
+/** The text of a file in pieces that may end anywhere, with every line end as \n and no DOS end mark. */
+function* textPieces(bytes: Uint8Array): Generator<string, void> {
   const decoder = new TextDecoder(encodingOf(bytes));
   let endedInReturn = false;
   for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
@@ -22,7 +34,7 @@ export function* textPieces(bytes: Uint8Array): Generator<string, void> {
     const piece = decoder.decode(bytes.subarray(at, at + PIECE_BYTES), { stream });
     const skip: number = endedInReturn && piece.startsWith('\n') ? 1 : 0;
     endedInReturn = piece.endsWith('\r');
-    yield piece.slice(skip).replace(/\r\n?/g, '\n');
+    yield piece.slice(skip).replace(/\r\n?/g, '\n').replaceAll('\x1a', '');
   }
 }
 
@@ -37,19 +49,30 @@ export class LineReader {
 
   constructor(
     bytes: Uint8Array,
-    private readonly file?: string,
+    readonly file?: string,
   ) {
     this.pieces = textPieces(bytes);
   }
 
   /** The next line that is not blank, trimmed; undefined at the end. */
   next(): string | undefined {
+    return this.nextUntrimmed()?.trim();
+  }
+
+  nextUntrimmed(): string | undefined {
     while (this.index < this.lines.length || this.refill()) {
-      const text = this.lines[this.index++].trim();
+      const text = this.lines[this.index++];
       this.line++;
-      if (text) return text;
+      if (text.trim()) return text;
     }
     return undefined;
+  }
+
+  /** What `next` will give; empty at the end. */
+  peek(): string {
+    const text = this.next();
+    if (text !== undefined) [this.index, this.line] = [this.index - 1, this.line - 1];
+    return text ?? '';
   }
 
   error(cause: string): ParseError {

@@ -1,28 +1,57 @@
+import { ArgumentError } from '../errors.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { writeMatrixMarket } from './matrix-market.js';
+import { writeNpy } from './npy.js';
+import { writeTable } from './table.js';
+
+const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt'] as const;
+
+/** Matrix Market, NumPy, or a table separated by commas, tabs or blanks. */
+export type Format = (typeof FORMATS)[number];
 
 /** The options of {@link writeMatrix}. */
 export interface WriteOptions {
-  format?: 'mtx';
+  /** By default that of the name's extension, and otherwise `'mtx'`. */
+  format?: Format;
+  name?: string;
+}
+
+export function formatOfName(name = ''): Format | undefined {
+  return FORMATS.find((format) => name.toLowerCase().endsWith(`.${format}`));
+}
+
+function partsOf(matrix: Matrix, format: Format): Uint8Array[] {
+  if (format === 'npy') return writeNpy(matrix);
+  if (format !== 'mtx' && matrix.data.length === 0) {
+    throw new ArgumentError("A table cannot hold an empty matrix; use the format 'mtx' or 'npy'.");
+  }
+  const encoder = new TextEncoder();
+  const texts =
+    format === 'mtx'
+      ? writeMatrixMarket(matrix)
+      : writeTable(matrix, ({ csv: ',', tsv: '\t', txt: ' ' } as const)[format]);
+  return Array.from(texts, (text) => encoder.encode(text));
 }
 
 /**
  * The bytes of a file that holds the matrix. Reading them gives back every digit.
  *
  * @example
- * const bytes = await writeMatrix([[0.1, 1 / 3]]);
- * (await readMatrix(bytes)).get(0, 1) === 1 / 3; // => true
+ * const bytes = await writeMatrix([[0.1, 1 / 3]], { format: 'csv' });
+ * new TextDecoder().decode(bytes); // => '0.1,0.3333333333333333\n'
  */
 export async function writeMatrix(
   A: MatrixLike | VectorLike,
   options: WriteOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   const matrix = await readMatrixArgument(A);
-  checkChoice('format', options.format, ['mtx']);
+  checkChoice('format', options.format, FORMATS);
   checkFinite(matrix, 'A');
-  const encoder = new TextEncoder();
-  const parts = Array.from(writeMatrixMarket(matrix), (text) => encoder.encode(text));
-  return new Uint8Array(await new Blob(parts).arrayBuffer());
+  const parts = partsOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx');
+  const bytes = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
+  parts.reduce((at, part) => (bytes.set(part, at), at + part.length), 0);
+  return bytes;
 }

@@ -58,6 +58,16 @@ test('eig keeps imaginary parts', () => {
   );
 });
 
+test('a table is read with a word on what was skipped, and a failure leaves --out as it was', () => {
+  fs.writeFileSync(pathOf('table.CSV'), 'x;y\n2,0;0\n0;4\n');
+  expect(run('solve', 'table.CSV', '--out', 'x.csv')).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/header on line 1/),
+  });
+  expect(run('solve', 'singular.mtx', '--out', 'x.csv').status).toBe(1);
+  expect(fs.readFileSync(pathOf('x.csv'), 'utf8')).toBe('1\n1\n');
+});
+
 test('--help lists the options', () => {
   expect(run('--help')).toMatchObject({
     status: 0,
