@@ -8,28 +8,34 @@ import { libraryPath, unpack } from './software-adapter.js';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe'];
 const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
-const FLAGS = [
-  '--enable-unsafe-webgpu',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-quic',
-];
+const FLAGS = ['--disable-background-networking', '--disable-component-update', '--disable-quic'];
+
+/** The first of these programs that is on the PATH. */
+export function findProgram(names) {
+  const folders = (process.env.PATH ?? '').split(path.delimiter);
+  return folders
+    .flatMap((folder) => names.map((name) => path.join(folder, name)))
+    .find(fs.existsSync);
+}
 
 /** CHROMIUM if it is set, else an installed browser, else the one that npm brought. */
 function findBrowser() {
-  const folders = (process.env.PATH ?? '').split(path.delimiter);
-  const candidates = folders.flatMap((folder) => NAMES.map((name) => path.join(folder, name)));
-  const installed = process.env.CHROMIUM ?? [...candidates, MAC_CHROME].find(fs.existsSync);
+  const installed = process.env.CHROMIUM ?? findProgram(NAMES) ?? [MAC_CHROME].find(fs.existsSync);
   if (installed) return { executablePath: installed };
   const folder = ['swiftshader.tar', 'al2023.tar', 'fonts.tar', 'chromium'].map(unpack)[0];
   return {
     executablePath: path.join(folder, 'chromium'),
-    env: { ...process.env, LD_LIBRARY_PATH: libraryPath(path.join(folder, 'lib')) },
+    env: {
+      ...process.env,
+      FONTCONFIG_PATH:
+        process.env.FONTCONFIG_PATH ?? (fs.existsSync('/etc/fonts') ? '/etc/fonts' : folder),
+      LD_LIBRARY_PATH: libraryPath(path.join(folder, 'lib')),
+    },
   };
 }
 
-export function launchChromium() {
-  return chromium.launch({ ...findBrowser(), args: FLAGS });
+export function launchChromium(flags = ['--enable-unsafe-webgpu']) {
+  return chromium.launch({ ...findBrowser(), args: [...FLAGS, ...flags] });
 }
 
 /** Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults. */
@@ -42,7 +48,7 @@ export async function openPage(pathname) {
   });
   await server.listen();
   const browser = await launchChromium();
-  const page = await browser.newPage();
+  const page = await browser.newPage({ locale: 'en-US' });
   const errors = [];
   page.on('pageerror', (error) => errors.push(error.message));
   page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));

@@ -1,0 +1,238 @@
+// Drives the built site, served under a base path.
+import fs from 'node:fs';
+import path from 'node:path';
+import { build, preview } from 'vite';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { writeMatrix } from 'trilith/io';
+import { launchChromium } from '../../scripts/chromium.js';
+import { root } from '../../scripts/paths.js';
+
+const DEMOS = ['solve', 'drum', 'airflow', 'regression', 'compression', 'inside'];
+const config = { root, configFile: path.join(root, 'vite.site.config.ts'), logLevel: 'error' };
+let browser, server, page, base;
+const faults = [];
+
+beforeAll(async () => {
+  await build(config);
+  server = await preview({
+    ...config,
+    base: '/any/base/',
+    preview: { host: '127.0.0.1', port: 0 },
+  });
+  [base] = server.resolvedUrls.local;
+  browser = await launchChromium();
+});
+afterAll(() => Promise.all([browser?.close(), server?.close()]));
+afterEach(async () => {
+  await page?.close();
+  expect(faults.splice(0)).toEqual([]);
+});
+
+async function open(pathname, options = {}, from = browser) {
+  page = await from.newPage({ locale: 'en-US', ...options });
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('console', (message) => message.type() === 'error' && faults.push(message.text()));
+  page.on(
+    'request',
+    (request) =>
+      /^http/.test(request.url()) &&
+      !request.url().startsWith(base) &&
+      faults.push(`outside request: ${request.url()}`),
+  );
+  await page.goto(base + pathname);
+  if (/demo\/./.test(pathname)) await page.waitForSelector('#stats dd');
+}
+
+const idle = () => page.waitForSelector('body[aria-busy=false]', { timeout: 100_000 });
+const fact = async (term) => (await idle(), page.locator(`dt:text-is("${term}") + dd`).innerText());
+const figure = async (term) => parseFloat(await fact(term));
+const press = (name) => page.getByRole('button', { name, exact: true }).click();
+const pick = (label, value) => page.getByLabel(label, { exact: true }).selectOption(value);
+const slide = (label, value) =>
+  page.getByRole('slider', { name: label, exact: true }).fill(String(value));
+const upload = (name, contents) =>
+  page
+    .locator('input[type=file]')
+    .setInputFiles({ name, mimeType: 'application/octet-stream', buffer: Buffer.from(contents) });
+const textOf = (selector) =>
+  expect.poll(() => page.locator(selector).innerText(), { timeout: 30_000 });
+
+async function download(name) {
+  const [file] = await Promise.all([page.waitForEvent('download'), press(name)]);
+  return fs.readFileSync(await file.path(), 'utf8');
+}
+
+async function drag(...points) {
+  const { x, y, width, height } = await page.locator('canvas.interactive').boundingBox();
+  for (const [k, [across, down]] of points.entries()) {
+    await page.mouse.move(x + across * width, y + down * height, { steps: 3 });
+    if (k === 0) await page.mouse.down();
+  }
+  await page.mouse.up();
+}
+
+test('the root leads to the list of pages', async () => {
+  await open('');
+  await page.getByRole('link', { name: /^Drum modes/ }).click();
+  await textOf('h1').toBe('Drum modes');
+});
+
+test('solve: samples, all four tasks, and the GPU', async () => {
+  await open('demo/solve/');
+  await textOf('#verdict').toMatch(/Trust 1\d digits/);
+  await slide('Order of the sample', 100);
+  for (const task of ['fit', 'eigenvalues', 'singularValues', 'solve']) {
+    await pick('Task', task);
+    expect(await figure('Residual')).toBeLessThan(task === 'fit' ? 1 : 1e-13);
+  }
+  await pick('Backend', 'gpu');
+  expect([await fact('Backend'), await fact('Problem')]).toEqual(['GPU, mixed', '100 × 100']);
+  await pick('Sample', 'hilbert');
+  await textOf('[role=alert]').toMatch(/singular/);
+});
+
+test('solve: files of each format, markup as text, and a bad line', async () => {
+  await open('demo/solve/');
+  for (const [format, b] of [
+    ['mtx', 6],
+    ['npy', 10],
+    ['csv', 14],
+  ]) {
+    await upload(
+      `a.${format}`,
+      await writeMatrix(
+        [
+          [2, 0, b],
+          [0, 4, 2],
+        ],
+        { format },
+      ),
+    );
+    await textOf('#result').toBe(`${b / 2}\n0.5`);
+    expect(await download('Download the result')).toBe(`${b / 2}\n0.5\n`);
+  }
+  await upload('<img src=x onerror=alert(1)>.csv', '<b>x</b>,<i>y</i>\n1,2\n3,4\n');
+  await textOf('#name').toBe('<img src=x onerror=alert(1)>.csv: 2 × 2');
+  expect(await page.locator('main').innerText()).toContain('<b>x</b>,<i>y</i>');
+  expect(await page.locator('main img, main b').count()).toBe(0);
+  await page.locator('textarea').fill('1 2\n3 4\n5 six');
+  await press('Use the pasted matrix');
+  await textOf('[role=alert]').toMatch(/line 3: .*"six"/);
+});
+
+test('drum: the disc matches Bessel, a drawn square its own formula, and cancel works', async () => {
+  await open('demo/drum/');
+  expect(await figure('Off the Bessel zeros by')).toBeLessThan(1);
+  expect(await figure('Residual')).toBeLessThan(1e-3);
+  const lowest = async () => (
+    await idle(),
+    parseFloat(await page.locator('.thumbnails button').first().innerText())
+  );
+  expect(await lowest()).toBeCloseTo(2.404826, 2);
+  await drag([0.2, 0.2], [0.8, 0.2], [0.8, 0.8], [0.2, 0.8], [0.2, 0.2]);
+  expect((await lowest()) / ((Math.PI * Math.SQRT2 * 0.94) / 1.2)).toBeCloseTo(1, 1);
+  await slide('Grid points', 4000);
+  await press('Cancel');
+  await textOf('[role=alert]').toBe('Cancelled.');
+});
+
+test('airflow: the cylinder is exact, and wind reuses the factors', async () => {
+  await open('demo/airflow/');
+  expect(await figure('Cylinder off by')).toBeLessThan(2e-3);
+  expect(await figure('Residual')).toBeLessThan(1e-15);
+  const lifts = [await figure('Lift coefficient')];
+  await slide('Wind angle, degrees', 5);
+  lifts.push(await figure('Lift coefficient'));
+  expect([await fact('Factors'), lifts[1] > lifts[0]]).toEqual(['reused', true]);
+  await drag([0.34, 0.38], [0.25, 0.2]);
+  lifts.push(await figure('Lift coefficient'));
+  await page.locator('canvas.interactive').press('ArrowLeft');
+  lifts.push(await figure('Lift coefficient'));
+  await slide('Its angle, degrees', -5);
+  lifts.push(await figure('Lift coefficient'));
+  expect([await fact('Factors'), new Set(lifts).size]).toEqual(['new', 5]);
+});
+
+test('regression: a point pulls the mean to it, and its removal restores the fit', async () => {
+  await open('demo/regression/');
+  const before = await fact('At x = 6.7');
+  await press('Add');
+  expect([await fact('Problem'), await fact('At x = 6.7')]).toEqual([
+    '2001 points',
+    expect.stringMatching(/^-1\.4\d ± 0\.39/),
+  ]);
+  await press('Remove nearest');
+  expect([await fact('Problem'), await fact('At x = 6.7')]).toEqual(['2000 points', before]);
+  await page.locator('.u-over').click();
+  expect([await fact('Problem'), (await figure('Residual')) < 1e-11]).toEqual([
+    '2001 points',
+    true,
+  ]);
+});
+
+test('compression: the error is what the spectrum predicts', async () => {
+  await open('demo/compression/');
+  const coarse = await figure('Error');
+  await slide('Rank', 60);
+  expect(await figure('Error')).toBeLessThan(coarse / 2);
+  expect(await figure('Error')).toBeCloseTo(await figure('Error by the spectrum'), 1);
+  expect(await figure('Residual')).toBeLessThan(1e-5);
+  await upload('own.png', await page.screenshot({ clip: { x: 0, y: 0, width: 200, height: 90 } }));
+  await expect.poll(() => fact('Problem')).toBe('90 × 600');
+  await upload('<b>.png', 'no picture');
+  await textOf('[role=alert]').toMatch(/^<b>\.png is not a picture/);
+});
+
+test.each(['lu', 'cholesky', 'qr'])(
+  'inside: %s alternates between the processors, and ends right',
+  async (method) => {
+    await open('demo/inside/');
+    await pick('Factorization', method);
+    for (const processor of ['CPU', 'GPU']) {
+      await press('Step');
+      await textOf('#caption').toMatch(`The ${processor}`);
+    }
+    await press('Finish');
+    await textOf('#caption').toMatch(/^Done/);
+    expect(await fact('Backend')).toBe('GPU, single');
+    expect(await figure('Residual')).toSatisfy((residual) => residual > 0 && residual < 1e-5);
+  },
+);
+
+test('benchmark: measures, charts, cancels and exports', async () => {
+  await open('bench/');
+  await press('Run');
+  await page.waitForSelector('h2:text-is("gemm-k32")', { timeout: 100_000 });
+  await press('Cancel');
+  await textOf('[role=status]').toBe('Cancelled.');
+  const { adapter, limits, timeline, results } = JSON.parse(await download('Export JSON'));
+  expect(/software one/.test(await page.locator('.warning').innerText())).toBe(adapter.isSoftware);
+  expect(
+    Object.values(limits).every((value) => value > 0) &&
+      timeline.cpu.length > 4 &&
+      timeline.gpu.length > 4,
+  ).toBe(true);
+  expect(results[0]).toMatchObject({
+    name: 'gemm',
+    timing: { isRight: true },
+    costs: { readbacks: 1, gpuShare: 1 },
+  });
+});
+
+test('without WebGPU, at phone width, every demo says so and runs on the CPU', async () => {
+  const plain = await launchChromium(['--disable-gpu']);
+  for (const name of DEMOS) {
+    await open(
+      `demo/${name}/`,
+      { viewport: { width: 360, height: 700 }, colorScheme: 'dark' },
+      plain,
+    );
+    expect([await page.locator('#adapter').innerText(), await fact('Backend')]).toEqual([
+      expect.stringMatching(/no WebGPU/),
+      expect.stringMatching(/^CPU/),
+    ]);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+    await page.close();
+  }
+  await plain.close();
+});
