@@ -12,7 +12,11 @@ const { values } = parseArgs({
 const orders = Array.from({ length: +values.systems }, (_, index) => 5 + (index % 96));
 orders.push(...new Array(+values.large).fill(1000));
 
-const contexts = [await createContext({ backend: 'gpu' }), await createContext({ backend: 'cpu' })];
+// With its usual panel width, the GPU would leave systems this small wholly to the host.
+const contexts = [
+  await createContext({ backend: 'gpu', blockSize: 16 }),
+  await createContext({ backend: 'cpu' }),
+];
 const tallies = new Map();
 for (const [seed, order] of orders.entries()) {
   for (const dtype of ['f32', 'f64']) await studySystem(tallies, contexts, dtype, order, seed);

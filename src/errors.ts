@@ -9,17 +9,35 @@ export class TrilithError extends Error {
   override name = 'TrilithError';
 }
 
-/** An input has the wrong form or dimensions. */
+/**
+ * An input has the wrong form or dimensions.
+ *
+ * @example
+ * const error = await solve([[1, 2]], [1]).catch((caught) => caught);
+ * error instanceof ShapeError; // => true
+ */
 export class ShapeError extends TrilithError {
   override name = 'ShapeError';
 }
 
-/** An option or argument has a value that the call cannot use, or the object was disposed. */
+/**
+ * An option or argument has a value that the call cannot use, or the object was disposed.
+ *
+ * @example
+ * const error = await createContext({ blockSize: 0 }).catch((caught) => caught);
+ * error instanceof ArgumentError; // => true
+ */
 export class ArgumentError extends TrilithError {
   override name = 'ArgumentError';
 }
 
-/** An entry is NaN, infinite or not a number at all. `row` and `column` count from 0. */
+/**
+ * An entry is NaN, infinite or not a number at all. `row` and `column` count from 0.
+ *
+ * @example
+ * const error = await solve([[NaN]], [1]).catch((caught) => caught);
+ * error instanceof NonFiniteError; // => true
+ */
 export class NonFiniteError extends TrilithError {
   override name = 'NonFiniteError';
 
@@ -37,7 +55,13 @@ export class NonFiniteError extends TrilithError {
   }
 }
 
-/** The matrix is singular to working precision. `rcond` is its reciprocal condition number. */
+/**
+ * The matrix is singular to working precision. `rcond` is its reciprocal condition number.
+ *
+ * @example
+ * const error = await inv([[1, 2], [2, 4]]).catch((caught) => caught);
+ * error instanceof SingularMatrixError; // => true
+ */
 export class SingularMatrixError extends TrilithError {
   override name = 'SingularMatrixError';
 
@@ -55,7 +79,13 @@ export class SingularMatrixError extends TrilithError {
   }
 }
 
-/** The leading principal minor of this `order` (counting from 1) is not positive. */
+/**
+ * The leading principal minor of this `order` (counting from 1) is not positive.
+ *
+ * @example
+ * const error = await cholesky([[1, 2], [2, 1]]).catch((caught) => caught);
+ * error instanceof NotPositiveDefiniteError; // => true
+ */
 export class NotPositiveDefiniteError extends TrilithError {
   override name = 'NotPositiveDefiniteError';
 
@@ -71,7 +101,13 @@ export class NotPositiveDefiniteError extends TrilithError {
   }
 }
 
-/** The entry at `row`, `column` (counting from 0) differs from its mirror image. */
+/**
+ * The entry at `row`, `column` (counting from 0) differs from its mirror image.
+ *
+ * @example
+ * const error = await eigh([[1, 2], [3, 4]]).catch((caught) => caught);
+ * error instanceof NotSymmetricError; // => true
+ */
 export class NotSymmetricError extends TrilithError {
   override name = 'NotSymmetricError';
 
@@ -87,17 +123,37 @@ export class NotSymmetricError extends TrilithError {
   }
 }
 
-/** An iteration reached its cap, or a step could not be taken stably. */
+/**
+ * An iteration reached its cap, or a step could not be taken stably.
+ *
+ * @example
+ * const close = [[1, 23e3, 1.5, -98], [-2e-17, 1, -75e-5, 980]];
+ * close.push([0, 0, 0.99999999957, 23e3], [0, 0, -2e-17, 0.99999999957]);
+ * const error = await schur(close, { select: (re) => re < 1 }).catch((caught) => caught);
+ * error instanceof ConvergenceError; // => true
+ */
 export class ConvergenceError extends TrilithError {
   override name = 'ConvergenceError';
 }
 
-/** A size or a value is beyond what the memory, the device or the number format can hold. */
+/**
+ * A size or a value is beyond what the memory, the device or the number format can hold.
+ *
+ * @example
+ * const error = await matmul([[1e300]], [[1e300]]).catch((caught) => caught);
+ * error instanceof LimitError; // => true
+ */
 export class LimitError extends TrilithError {
   override name = 'LimitError';
 }
 
-/** A file could not be read. `line` counts from 1, and is 0 where the format has no lines. */
+/**
+ * A file could not be read. `line` counts from 1, and is 0 where the format has no lines.
+ *
+ * @example
+ * const error = await readMatrix('1,2\n3,x').catch((caught) => caught);
+ * error instanceof ParseError; // => true
+ */
 export class ParseError extends TrilithError {
   override name = 'ParseError';
 
@@ -111,7 +167,14 @@ export class ParseError extends TrilithError {
   }
 }
 
-/** There is no GPU, or it was lost, ran out of memory or refused a command. */
+/**
+ * There is no GPU, or it was lost, ran out of memory or refused a command.
+ *
+ * @example
+ * const context = await createContext({ backend: 'cpu' });
+ * const error = await DeviceMatrix.wrap(null, { context, rows: 1, cols: 1 }).catch((caught) => caught);
+ * error instanceof DeviceError; // => true
+ */
 export class DeviceError extends TrilithError {
   override name = 'DeviceError';
 }

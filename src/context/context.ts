@@ -51,6 +51,7 @@ export class Runtime implements Context {
   tuning: TuningProfile | undefined;
   private current?: GpuEngine;
   private request?: Promise<GpuEngine>;
+  private isReplacing = false;
   private isDisposed = false;
 
   constructor(private readonly options: ContextOptions = {}) {
@@ -77,7 +78,12 @@ export class Runtime implements Context {
   async gpu(): Promise<GpuEngine> {
     this.checkAlive();
     if (this.backend === 'cpu') throw new DeviceError("A context with backend 'cpu' has no GPU.");
-    if (this.current?.loss && !this.options.device) this.current = this.request = undefined;
+    if (this.current?.loss && !this.options.device && !this.isReplacing) {
+      this.isReplacing = true;
+      this.request = GpuEngine.create(this.options, this.meter).finally(
+        () => (this.isReplacing = false),
+      );
+    }
     const engine = await (this.request ??= GpuEngine.create(this.options, this.meter));
     if (this.isDisposed) engine.dispose();
     if (this.current !== engine) {

@@ -1,7 +1,8 @@
 import type { Backend, Engine } from '../backend/backend.js';
+import { checkRoom } from '../backend/cpu/heap.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
-import type { Dtype } from '../matrix/dtype.js';
+import { BYTES, type Dtype } from '../matrix/dtype.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
@@ -18,17 +19,23 @@ export type StageRunner = <T>(
 /** One attempt at one call: its backends, its memory and its progress. */
 export class Job {
   readonly scope: Scope;
+  /** Until the work is done, each report is also a point at which an abort takes effect. */
+  readonly progress: Progress;
   private readonly backends = new Map<Engine, Backend>();
 
   constructor(
     readonly runtime: Runtime,
     readonly engine: Engine,
-    readonly progress: Progress,
+    report: Progress,
     signal?: AbortSignal,
     /** Why this is not the first attempt. */
     readonly fallback?: string,
   ) {
     this.scope = new Scope(signal);
+    this.progress = (fraction) => {
+      report(fraction);
+      if (fraction < 1) signal?.throwIfAborted();
+    };
   }
 
   /** The backend that was chosen for this call. */
@@ -92,6 +99,8 @@ export function withFallback(info: Info, reasons: (string | undefined)[]): Info 
 export interface Demand {
   dtype: Dtype;
   flops?: number;
+  /** How many entries the call will hold on its backend, where that is several matrices. */
+  entries?: number;
   /** If it is on a device, the call runs there too, in its context unless another is given. */
   source?: Source;
   cpuOnly?: boolean;
@@ -100,7 +109,7 @@ export interface Demand {
 /** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
 export async function compute<T>(
   { context, signal, onProgress }: ComputeOptions,
-  { dtype, flops = 0, source, cpuOnly }: Demand,
+  { dtype, flops = 0, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
 ): Promise<T> {
   const home = residenceOf(source);
@@ -110,6 +119,7 @@ export async function compute<T>(
     ? runtime.cpu[dtype]
     : home?.runtime === runtime && dtype === 'f32' && home.engine;
   const engine = settled || (await abortable(runtime.engineFor(dtype, flops), signal));
+  if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype]);
   const progress = rising(onProgress);
   try {
     return await new Job(runtime, engine, progress, signal).run(work);

@@ -1,3 +1,4 @@
+import { checkRoom } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
@@ -15,6 +16,8 @@ export async function loadDense(
   source: Matrix,
   given: Scaling = {},
 ): Promise<ScaledSystem> {
+  // The matrix, and the f64 factors that may be needed in the end.
+  checkRoom(16 * source.data.length);
   const a = scope.host(source.rows, source.cols, 'f64');
   const maxima = await copyWithRowMaxima(scope, source, a);
   if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');

@@ -59,7 +59,7 @@ inModes('device matrices', [GPU, SLABS, CPU_SINGLE], (env) => {
   });
 
   test('the factorizations take one, and leave it on the device and unchanged', async () => {
-    const a = await positiveDefinite(257, { dtype: 'f32' });
+    const a = await positiveDefinite(450, { dtype: 'f32' });
     const onDevice = await upload(a);
     const before = env.context.meter.bytesDownloaded;
     const f = await cholesky(onDevice);
@@ -69,7 +69,7 @@ inModes('device matrices', [GPU, SLABS, CPU_SINGLE], (env) => {
     expectClose(await f.L(), await fromHost.L(), 0);
     expectClose([await f.rcond()], [await fromHost.rcond()], 1e-5);
     expectClose(await (await lu(onDevice.transposed)).U(), await (await lu(a, env.options)).U(), 0);
-    expect((await solve(onDevice, onDevice.view(0, 0, 257, 1))).x.get(0, 0)).toBe(1);
+    expect((await solve(onDevice, onDevice.view(0, 0, 450, 1))).x.get(0, 0)).toBe(1);
     expectClose(await onDevice.download(), a, 0);
   });
 

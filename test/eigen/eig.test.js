@@ -1,44 +1,16 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ConvergenceError, eig, hessenberg, Matrix, schur, ShapeError } from 'trilith';
+import { ConvergenceError, eig, Matrix, schur, ShapeError } from 'trilith';
 import { describeWithData, loadData } from '../support/data.js';
-import {
-  CPU_DOUBLE,
-  CPU_SINGLE,
-  HARDWARE_TILES,
-  inModes,
-  MODES,
-  SLABS,
-  withBlockSize,
-} from '../support/modes.js';
+import { CPU_DOUBLE, CPU_SINGLE, inModes, MODES } from '../support/modes.js';
 import { checkEig, checkSchur, expectSpectrum, HARD_MATRICES } from '../support/nonsymmetric.js';
 import {
   expectClose,
-  factorizationRatio,
   integerMatrix,
   mapEntries,
-  multiply,
-  orthogonalityRatio,
   randomMatrix,
   rows,
 } from '../support/reference.js';
-
-inModes('hessenberg', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
-  test.each(MODES.includes(env.mode) ? [0, 1, 2, 3, 255, 256, 257] : [3, 4, 110])(
-    'order %i',
-    async (n) => {
-      const a = randomMatrix(n, n, 1, env.dtype);
-      const readbacks = env.context.meter.readbacks;
-      const { H, Q } = await hessenberg(a, env.options);
-      expect(env.context.meter.readbacks - readbacks).toBeLessThanOrEqual(4);
-      expect(factorizationRatio(a, multiply(Q, H, Q.transpose()), env.eps)).toBeLessThan(
-        n > 200 ? 1 : 10,
-      );
-      expect(orthogonalityRatio(Q, env.eps)).toBeLessThan(n > 200 ? 1 : 10);
-      expect(H.data.every((value, at) => value === 0 || at % n <= at / n + 1)).toBe(true);
-    },
-  );
-});
 
 inModes('eig and schur', MODES, (env) => {
   test.each([0, 1, 2, 3, 61, 257])('random, of order %i', async (n) => {

@@ -8,7 +8,7 @@ import { brokenGroups, studySystem } from '../support/study.js';
 
 test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
   const contexts = [
-    await createContext({ backend: 'gpu' }),
+    await createContext({ backend: 'gpu', blockSize: 16 }),
     await createContext({ backend: 'cpu' }),
   ];
   const tallies = new Map();

@@ -3,6 +3,7 @@ import { LimitError } from '../../errors.js';
 import { roundUp } from '../../matrix/dense.js';
 
 const PAGE = 65536;
+const MAX_BYTES = 2 ** 32;
 const ALIGNMENT = 64;
 /** The kernels' fixed scratch areas (kernels/lib/workspace.ts) lie below this address. */
 const RESERVED = 3 * 2 ** 20;
@@ -51,15 +52,24 @@ class Heap {
     try {
       this.memory.grow(Math.ceil((end - this.buffer.byteLength) / PAGE));
     } catch (cause) {
-      const [more, used] = [requested, this.bytesInUse].map((bytes) => Math.ceil(bytes / 2 ** 20));
-      throw new LimitError(
-        `WebAssembly memory (4 GiB at most) has no room for ${more} MiB beside the ${used} MiB ` +
-          'in use. Dispose of factorizations that are no longer needed, or use a smaller matrix.',
-        { cause },
-      );
+      throw noRoom(requested, cause);
     }
     this.buffer = this.memory.buffer;
   }
+}
+
+/** Fails now if a call that is going to need this much would fail only after long work. */
+export function checkRoom(bytes: number): void {
+  if (bytes + heap().bytesInUse + RESERVED > MAX_BYTES) throw noRoom(bytes);
+}
+
+function noRoom(bytes: number, cause?: unknown): LimitError {
+  const [more, used] = [bytes, heap().bytesInUse].map((count) => Math.ceil(count / 2 ** 20));
+  return new LimitError(
+    `WebAssembly memory (4 GiB at most) has no room for ${more} MiB beside the ${used} MiB in use. ` +
+      'Use a smaller matrix or single precision, or dispose of factorizations that are not needed.',
+    { cause },
+  );
 }
 
 function padded(bytes: number): number {

@@ -3,7 +3,7 @@ import { roundUp } from '../../matrix/dense.js';
 import type { Meter } from '../meter.js';
 import { captureErrors } from './adapter.js';
 
-/** Up to this size buffers come in powers of two; larger ones in sixteenths of one. */
+/** Up to this size buffers come in coarse steps and serve smaller requests; larger ones fit closely. */
 const SMALL_BYTES = 2 ** 21;
 const MAX_IDLE_BYTES = 2 ** 27;
 
@@ -30,7 +30,13 @@ export class BufferPool {
 
   acquire(bytes: number, usage: number): PooledBuffer {
     const power = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
-    const size = Math.min(this.maxBytes, bytes > SMALL_BYTES ? roundUp(bytes, power / 16) : power);
+    const size = Math.min(
+      this.maxBytes,
+      roundUp(
+        bytes,
+        bytes > SMALL_BYTES ? power / 16 : bytes > SMALL_BYTES / 2 ? power / 4 : power,
+      ),
+    );
     const slack = size > SMALL_BYTES ? 1.25 : 4;
     const index = this.idle.findLastIndex(
       (idle) => idle.usage === usage && idle.size >= size && idle.size <= size * slack,

@@ -201,8 +201,9 @@ export class CommandStream {
         resolve();
       });
     });
-    // A caller that fails for another reason never awaits this.
-    outcome.catch(() => undefined);
+    // This also handles the rejection, for a caller that fails for another reason and never awaits it.
+    const stopPolling = this.engine.poller.start();
+    outcome.then(stopPolling, stopPolling);
     return outcome;
   }
 }

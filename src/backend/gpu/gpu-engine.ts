@@ -7,6 +7,7 @@ import { describeAdapter, requestDevice, type AdapterInfo } from './adapter.js';
 import { BufferPool } from './buffer-pool.js';
 import { GpuBackend } from './gpu-backend.js';
 import { PipelineCache } from './pipelines.js';
+import { Poller } from './poller.js';
 import { Submitter } from './submitter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
 
@@ -29,6 +30,7 @@ export class GpuEngine implements Engine {
   readonly pool: BufferPool;
   readonly pipelines: PipelineCache;
   readonly submitter: Submitter;
+  readonly poller: Poller;
   /** Told when the device goes, since after that it raises no errors of its own. */
   readonly watchers = new Set<(error: DeviceError) => void>();
   tuning: GpuTuning;
@@ -53,6 +55,7 @@ export class GpuEngine implements Engine {
     this.tuning = this.adapter.isSoftware ? SOFTWARE_TUNING : HARDWARE_TUNING;
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
     this.pipelines = new PipelineCache(device);
+    this.poller = new Poller(device.queue);
     this.submitter = new Submitter(device, meter);
     void device.lost.then(({ message }) =>
       this.shutDown(`The GPU device was lost, and all that it held (${message.split('\n')[0]}).`),
@@ -61,7 +64,9 @@ export class GpuEngine implements Engine {
 
   blockSize(order: number): number {
     const { blockSize } = this.tuning;
-    return this.settings.blockSize ?? (order < 8 * blockSize ? blockSize / 2 : blockSize);
+    return (
+      this.settings.blockSize ?? (order < 8 * blockSize ? roundDown(blockSize / 2, 32) : blockSize)
+    );
   }
 
   get bandShape(): Engine['bandShape'] {

@@ -8,7 +8,7 @@ import { columnParts, regionOf, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
 import type { Workspace } from './workspace.js';
 
-const SCRATCH_ENTRIES = 2 ** 19;
+const SCRATCH_ENTRIES = 2 ** 17;
 /** One readback brings at most this much, which bounds both staging memory and the copy out of it. */
 const READBACK_ENTRIES = 2 ** 23;
 

@@ -45,7 +45,7 @@ export const HARDWARE_TUNING: GpuTuning = {
 /** Measured on SwiftShader, which the CPU backend beats at every size. */
 export const SOFTWARE_TUNING: GpuTuning = {
   tile: GEMM_TILES[1],
-  blockSize: 256,
+  blockSize: 192,
   submissionFlops: 1e9,
   minWorkgroups: 8,
   crossoverFlops: null,

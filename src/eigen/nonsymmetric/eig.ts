@@ -68,15 +68,19 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
     },
   );
   if (isSymmetric) return bySymmetry(a, options);
-  return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3 }, async (job) => {
-    const [result, wasScaled] = await bySchurForm(job, a, options, true);
-    if (!wasScaled || (await hasSmallResiduals(job, a, result))) return result;
-    const [plain] = await bySchurForm(job, a, options, false);
-    return {
-      ...plain,
-      info: withFallback(plain.info, [job.fallback, 'balancing spoilt the eigenvectors']),
-    };
-  });
+  return compute(
+    options,
+    { dtype, flops: GPU_WORTH * a.rows ** 3, entries: 4 * a.rows ** 2 },
+    async (job) => {
+      const [result, wasScaled] = await bySchurForm(job, a, options, true);
+      if (!wasScaled || (await hasSmallResiduals(job, a, result))) return result;
+      const [plain] = await bySchurForm(job, a, options, false);
+      return {
+        ...plain,
+        info: withFallback(plain.info, [job.fallback, 'balancing spoilt the eigenvectors']),
+      };
+    },
+  );
 }
 
 async function bySymmetry(

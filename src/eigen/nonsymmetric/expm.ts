@@ -37,7 +37,7 @@ export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise
   checkSquare(a, 'expm');
   return compute(
     options,
-    { dtype, flops: 10 * a.rows ** 3 },
+    { dtype, flops: 10 * a.rows ** 3, entries: 8 * a.rows ** 2 },
     async ({ backend, scope, progress }) => {
       const norm = oneNormOf(await surveyInput(scope, a, 'A'));
       const prescaled = Math.max(

@@ -85,24 +85,28 @@ export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<
   checkSquare(a, 'schur');
   if (typeof select !== 'function')
     throw new ArgumentError('select must be a function of re and im.');
-  return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3 }, async (job) => {
-    await surveyInput(job.scope, a, 'A');
-    // Scaling rows and columns would leave Z no longer orthogonal.
-    const { matrix, order, shift } = await balance(job.scope, a, false);
-    const form = await toSchurForm(job, job.stages(0.9), matrix, true);
-    const [{ re, im }, exact] = [await valuesOf(form, shift), spectrumOf(form.h)];
-    const picks = Array.from(re, (real, k) => select(real, im[k]));
-    const flags = Int32Array.from(
-      picks,
-      (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
-    );
-    await moveToFront(form, flags);
-    return {
-      T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),
-      Z: selectRows(await download(job.backend, form.vectors!.z), inverseOf(order)),
-      values: await valuesOf(form, shift),
-      selected: flags.reduce((sum, flag) => sum + flag, 0),
-      info: job.info('multishift-qr'),
-    };
-  });
+  return compute(
+    options,
+    { dtype, flops: GPU_WORTH * a.rows ** 3, entries: 4 * a.rows ** 2 },
+    async (job) => {
+      await surveyInput(job.scope, a, 'A');
+      // Scaling rows and columns would leave Z no longer orthogonal.
+      const { matrix, order, shift } = await balance(job.scope, a, false);
+      const form = await toSchurForm(job, job.stages(0.9), matrix, true);
+      const [{ re, im }, exact] = [await valuesOf(form, shift), spectrumOf(form.h)];
+      const picks = Array.from(re, (real, k) => select(real, im[k]));
+      const flags = Int32Array.from(
+        picks,
+        (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
+      );
+      await moveToFront(form, flags);
+      return {
+        T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),
+        Z: selectRows(await download(job.backend, form.vectors!.z), inverseOf(order)),
+        values: await valuesOf(form, shift),
+        selected: flags.reduce((sum, flag) => sum + flag, 0),
+        info: job.info('multishift-qr'),
+      };
+    },
+  );
 }

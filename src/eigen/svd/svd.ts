@@ -58,7 +58,14 @@ export async function svd(
 
   return compute(
     options,
-    { dtype, flops: (wantsVectors ? 4 : 1) * longer * shorter ** 2, source: a },
+    {
+      dtype,
+      flops: (wantsVectors ? 4 : 1) * longer * shorter ** 2,
+      entries:
+        longer * shorter +
+        (wantsVectors ? 6 * shorter ** 2 + (longer > shorter ? longer * kept : 0) : 0),
+      source: a,
+    },
     async (job) => {
       const { backend } = job;
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;

@@ -64,7 +64,12 @@ export async function eigh(
 
   return compute(
     options,
-    { dtype, flops: (wantsVectors ? 2 : 0.5) * a.rows ** 3, source: a },
+    {
+      dtype,
+      flops: (wantsVectors ? 2 : 0.5) * a.rows ** 3,
+      entries: ((wantsVectors ? 4 : 1) + (b ? 1 : 0)) * a.rows ** 2,
+      source: a,
+    },
     async (job) => {
       const { backend } = job;
       const stage = job.stages(wantsVectors ? 1 : 0.35);

@@ -1,0 +1,135 @@
+// Installs the package outside the checkout, and uses it as strangers do.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { build, preview } from 'vite';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { launchChromium } from '../../scripts/chromium.js';
+import { root } from '../../scripts/paths.js';
+
+const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'trilith-'));
+const run = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+let tarball, browser;
+
+const program = (from, backend, report) => `import { createContext, solve } from '${from}';
+  const { x, info } = await solve([[4, 1], [2, 3]], [6, 8], { context: createContext({ backend: '${backend}' }) });
+  ${report}([...x.map(Math.round), info.backend].join());`;
+
+beforeAll(async () => {
+  const packed = JSON.parse(run(root, 'npm', 'pack', '--json', '--pack-destination', folder));
+  tarball = path.join(folder, packed[0].filename);
+  browser = await launchChromium();
+});
+afterAll(async () => {
+  await browser?.close();
+  fs.rmSync(folder, { recursive: true });
+});
+
+test('publint and attw find nothing', () => {
+  expect(run(root, 'npx', 'publint', '--strict', tarball)).toMatch(/All good/);
+  expect(run(root, 'npx', 'attw', tarball, '--profile', 'esm-only')).not.toMatch(
+    /node16 \(from ESM\): (?!🟢)/u,
+  );
+});
+
+describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
+  const app = path.join(folder, source.split(' ')[1]);
+  const write = (name, text) => fs.writeFileSync(path.join(app, name), text);
+  const inNode = (backend) =>
+    run(
+      app,
+      process.execPath,
+      '--input-type=module',
+      '-e',
+      program('trilith', backend, 'console.log'),
+    );
+
+  async function titleOf(outDir, pathname) {
+    const server = await preview({
+      root: app,
+      configFile: false,
+      build: { outDir },
+      preview: { host: '127.0.0.1', port: 0 },
+    });
+    const page = await browser.newPage();
+    await page.goto(server.resolvedUrls.local[0] + pathname);
+    await page.waitForFunction('document.title').finally(() => server.close());
+    expect(await page.evaluate('crossOriginIsolated')).toBe(false);
+    return page.title();
+  }
+
+  beforeAll(() => {
+    fs.mkdirSync(app);
+    write('package.json', '{ "type": "module", "private": true }');
+    run(app, 'npm', 'install', source === 'a tarball' ? tarball : `git+${pathToFileURL(root)}`);
+  }, 300_000);
+
+  test('it solves in Node, without webgpu and with it', () => {
+    expect(
+      fs.readdirSync(path.join(app, 'node_modules')).filter((name) => name[0] !== '.'),
+    ).toEqual(['trilith']);
+    expect(inNode('auto')).toBe('1,2,cpu\n');
+    expect(() => inNode('gpu')).toThrow(/npm install webgpu/);
+    expect(run(app, 'npx', 'trilith', '--help')).toMatch(/^Usage/);
+    fs.symlinkSync(path.join(root, 'node_modules/webgpu'), path.join(app, 'node_modules/webgpu'));
+    expect(inNode('gpu')).toBe('1,2,gpu\n');
+  });
+
+  test('its types compile in a strict project', () => {
+    write(
+      'use.ts',
+      `import { lu, solve, type Matrix } from 'trilith'; import { DeviceMatrix } from 'trilith/blas';
+      export const x: Float32Array | Float64Array = (await solve([[1]], [1])).x;
+      export const X: Matrix = await (await lu(await DeviceMatrix.upload([[1]]))).solve([[1]]);`,
+    );
+    const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2022'.split(' ');
+    expect(
+      run(
+        app,
+        process.execPath,
+        path.join(root, 'node_modules/typescript/bin/tsc'),
+        ...flags,
+        'use.ts',
+      ),
+    ).toBe('');
+  });
+
+  test('it solves from a bare module script, and in a Worker', async () => {
+    const from = './node_modules/trilith/dist/index.js';
+    write(
+      'bare.html',
+      `<script type="module">${program(from, 'gpu', 'document.title = ')}</script>`,
+    );
+    write('worker.js', program(from, 'gpu', 'postMessage'));
+    write(
+      'worker.html',
+      `<script>new Worker('worker.js', { type: 'module' }).onmessage = ({ data }) => (document.title = data);</script>`,
+    );
+    expect([await titleOf('.', 'bare.html'), await titleOf('.', 'worker.html')]).toEqual([
+      '1,2,gpu',
+      '1,2,gpu',
+    ]);
+  });
+
+  test('it solves in a Vite app, which carries no eigensolver and at most 60 kB', async () => {
+    write(
+      'index.html',
+      `<script type="module">${program('trilith', 'gpu', 'document.title = ')}</script>`,
+    );
+    const { output } = await build({ root: app, configFile: false, logLevel: 'error' });
+    const chunks = output.filter(({ type }) => type === 'chunk');
+    const code = chunks.map((chunk) => chunk.code).join('');
+    expect(
+      chunks
+        .flatMap(({ moduleIds }) => moduleIds)
+        .filter((id) => /eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
+    ).toEqual([]);
+    expect(code).not.toMatch(/hessenberg/i);
+    expect(gzipSync(code).length).toBeLessThanOrEqual(60_000);
+    expect(await titleOf('dist', '')).toBe('1,2,gpu');
+  });
+});

@@ -1,0 +1,17 @@
+// The kernel and solver suites, and with them every shader, for an engine with another WGSL compiler.
+import { createContext } from 'trilith';
+import { measureLimits } from '../../bench/limits.ts';
+import '../backend/kernels.test.js';
+import '../eigen/hessenberg.test.js';
+import '../factor/cholesky.test.js';
+import '../factor/updates.test.js';
+import '../solve/lstsq.test.js';
+import '../solve/solve.test.js';
+import '../solve/structure.test.js';
+import { runTests } from './vitest.js';
+
+export async function run() {
+  const context = await createContext({ backend: 'gpu' });
+  const { readbackMs } = await measureLimits((await context.gpu()).device);
+  return { adapter: context.adapter.name, readbackMs, ...(await runTests(/./)) };
+}

@@ -1,0 +1,58 @@
+// Runs every example in the sources' comments and in the manual. `value; // => expected` is a check.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import * as main from 'trilith';
+import * as blas from 'trilith/blas';
+import * as gallery from 'trilith/gallery';
+import * as io from 'trilith/io';
+import { root } from '../scripts/paths.js';
+
+const API = { ...main, ...blas, ...gallery, ...io };
+const AsyncFunction = (async () => {}).constructor;
+
+const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
+const filesIn = (folder, ending) =>
+  fs
+    .readdirSync(path.join(root, folder), { recursive: true })
+    .filter((file) => file.endsWith(ending))
+    .map((file) => path.join(folder, file));
+
+const comments = filesIn('src', '.ts').flatMap((file) =>
+  [
+    ...read(file).matchAll(
+      /\* @example\n((?: *\*(?!\/).*\n)+) *\*\/\n(?:export )?(?:async )?(?:function|class) (\w+)/g,
+    ),
+  ].map(([, code, name]) => [name, code.replace(/^ *\* ?/gm, '')]),
+);
+const pages = ['README.md', ...filesIn('docs', '.md')].flatMap((file) =>
+  [...read(file).matchAll(/```js\n([^]*?)```/g)].map(([, code], k) => [`${file} ${k + 1}`, code]),
+);
+
+/** Arrays of any type alike, and numbers to 12 digits. */
+function plain(value) {
+  if (typeof value === 'number') return Math.abs(value) < 1e-14 ? 0 : +value.toPrecision(12);
+  if (Array.isArray(value) || ArrayBuffer.isView(value)) return Array.from(value, plain);
+  return value && typeof value === 'object'
+    ? Object.fromEntries(Object.entries(value).map(([key, part]) => [key, plain(part)]))
+    : value;
+}
+
+test.each([...comments, ...pages])('the example of %s', async (_, code) => {
+  const imported = [...code.matchAll(/^import \{(.*)\} from/gm)].flatMap(([, names]) =>
+    names.split(',').map((name) => name.trim()),
+  );
+  const body = code.replace(/^import .*/gm, '').replace(/^(.*); \/\/ => (.*)$/gm, 'check($1, $2);');
+  expect(imported.filter((name) => !(name in API))).toEqual([]);
+  expect(body).toContain('check(');
+  const check = (actual, expected) => expect(plain(actual)).toEqual(plain(expected));
+  await new AsyncFunction('check', ...Object.keys(API), `{${body}}`)(check, ...Object.values(API));
+});
+
+test('every export has an example, and a place in the API page', () => {
+  const [shown, page] = [comments.map(([name]) => name), read('docs/api.md')];
+  expect(Object.keys(API).filter((name) => !shown.includes(name))).toEqual([]);
+  expect(
+    Object.keys(API).filter((name) => !new RegExp(`\`(\\w+\\.)?${name}\\b`).test(page)),
+  ).toEqual([]);
+});
