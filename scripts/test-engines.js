@@ -24,6 +24,8 @@ await build({
     outDir,
     emptyOutDir: true,
     minify: false,
+    // The package declares no side effects, which would drop the imports of the suites.
+    rolldownOptions: { treeshake: false },
     target: 'es2022',
     lib: { entry: 'test/engines/suites.js', formats: ['es'], fileName: () => 'suites.mjs' },
   },

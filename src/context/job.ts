@@ -130,3 +130,11 @@ export async function compute<T>(
     return new Job(runtime, runtime.cpu[dtype], progress, signal, error.message).run(work);
   }
 }
+
+/** Runs O(n²) work on the host that is part of a larger call, and so reports no progress of its own. */
+export function onHost<T>(
+  { context, signal }: ComputeOptions,
+  work: (scope: Scope) => Promise<T>,
+): Promise<T> {
+  return compute({ context, signal }, { dtype: 'f64' }, ({ scope }) => work(scope));
+}

@@ -9,12 +9,8 @@ import type { Dtype } from '../matrix/dtype.js';
 import { readMatrixArgument } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
-import {
-  findAsymmetry,
-  mirrorTriangle,
-  symmetryStrips,
-  symmetryTolerance,
-} from '../matrix/symmetry.js';
+import { findAsymmetry, symmetryStrips, symmetryTolerance } from '../matrix/symmetry.js';
+import { pacedMatrix } from '../panel/paced.js';
 import { surveyInput, type Survey } from '../panel/survey.js';
 import type { ComputeOptions } from './options.js';
 import { residenceOf, type Source } from './resident.js';
@@ -51,7 +47,9 @@ export async function load(
   const resident = !alwaysScale && (await loadResident(backend, source, symmetric));
   if (resident) return resident;
   const given = await readMatrixArgument(source);
-  const matrix = symmetric?.uplo ? mirrorTriangle(given, symmetric.uplo) : given;
+  const matrix = symmetric?.uplo
+    ? await mirrorTriangle(backend.scope, given, symmetric.uplo)
+    : given;
   const found = await surveyInput(backend.scope, matrix, name);
   if (symmetric && !symmetric.uplo) {
     const position = await asymmetryOf(backend.scope, matrix, found.maxima, backend.dtype);
@@ -77,6 +75,18 @@ export async function asymmetryOf(
     if (scope.isDueToPause) await scope.pace();
   }
   return undefined;
+}
+
+/** The symmetric matrix that has this triangle of `a`. */
+function mirrorTriangle(
+  scope: Scope,
+  { rows: n, dtype, data }: Matrix,
+  triangle: Triangle,
+): Promise<Matrix> {
+  const isLower = triangle === 'lower';
+  return pacedMatrix(scope, n, n, dtype, (i, j) =>
+    i > j === isLower ? data[i + j * n] : data[j + i * n],
+  );
 }
 
 function areSafe(maxima: Float64Array, dtype: Dtype): boolean {

@@ -8,6 +8,7 @@ import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { columnScaling, exponentOf, type Scaling } from '../matrix/powers.js';
 import { convertColumns } from '../panel/convert.js';
+import { pacedRescale } from '../panel/paced.js';
 import { survey } from '../panel/survey.js';
 
 /** Magnitudes within 2^±this can be multiplied and summed with room to spare. */
@@ -82,12 +83,7 @@ export async function finished(
   const wasZero = isChanged && computed.data.every((value) => value === 0);
   const result =
     dtype === computed.dtype ? computed : Matrix.zeros(computed.rows, computed.cols, { dtype });
-  if (isChanged) {
-    for (const [from, to] of columnRanges(computed, TRANSFER_ENTRIES)) {
-      convertColumns(computed, from, to, scaling, denseColumns(result, from, to));
-      if (scope.isDueToPause) await scope.pace();
-    }
-  }
+  if (isChanged) await pacedRescale(scope, computed, scaling, result);
   const largest = maxAbs((await survey(scope, result)).maxima);
   checkRange(dtype, largest, isChanged && !wasZero);
   return result;

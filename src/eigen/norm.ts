@@ -1,4 +1,4 @@
-import { compute } from '../context/job.js';
+import { onHost } from '../context/job.js';
 import { resultDtype, type ComputeOptions } from '../context/options.js';
 import { OUT_OF_RANGE, uniformScaling } from '../context/staging.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
@@ -8,7 +8,7 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
+import { pacedRescale } from '../panel/paced.js';
 import { surveyInput } from '../panel/survey.js';
 import { inv } from '../solve/inverse.js';
 import { svd } from './svd/svd.js';
@@ -28,12 +28,8 @@ function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
   return order as NormOrder;
 }
 
-async function wideNorm(
-  a: Matrix,
-  order: NormOrder,
-  { context, signal }: ComputeOptions,
-): Promise<WideNumber> {
-  return compute({ context, signal }, { dtype: 'f64' }, async ({ scope }) => {
+async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): Promise<WideNumber> {
+  return onHost(options, async (scope) => {
     const { maxima } = await surveyInput(scope, a, 'A');
     const exponent = exponentOf(maxAbs(maxima));
     if (order === 'max') return { value: maxAbs(maxima), exponent: 0 };
@@ -92,7 +88,9 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
   const size = await wideNorm(a, order, options);
   // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
   const shift = size.exponent + exponentOf(size.value);
-  const scaled = rescaled(a, uniformScaling(a.cols, -shift));
+  const scaled = await onHost(options, (scope) =>
+    pacedRescale(scope, a, uniformScaling(a.cols, -shift)),
+  );
   const invert = async (precision: 'single' | 'double'): Promise<number> => {
     try {
       const inverse = await inv(scaled, { ...options, precision, allowIllConditioned: true });

@@ -84,7 +84,7 @@ export abstract class DirectFactorization<
 
   /** An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. */
   rcond(options: RunOptions = {}): Promise<number> {
-    return this.useSquare('rcond', options, (job) => this.estimateRcond(job.backend));
+    return this.useSquare('rcond', options, (job) => this.estimateRcond(job));
   }
 
   /**
@@ -141,13 +141,14 @@ export abstract class DirectFactorization<
     return finished(backend, x, scaling);
   }
 
-  private async estimateRcond(backend: Backend): Promise<number> {
+  private async estimateRcond(job: Job): Promise<number> {
+    const { backend } = job;
     const { factors, scaling, norm: known } = this.state;
     const order = factors.packed.rows;
     if (order === 0) return 1;
     if (factors.determinantTerms.includes(0)) return 0;
     const norm =
-      typeof known === 'function' ? await estimateProductNorm(await known(backend)) : known;
+      typeof known === 'function' ? await estimateProductNorm(job, await known(backend)) : known;
     // The inverse of A·2^−exponent is in range even where that of A is not.
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
     const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {

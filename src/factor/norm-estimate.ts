@@ -1,10 +1,13 @@
 // Estimates ‖B‖₁ from a few products with B and Bᵀ (Hager 1984; Higham 1988). The estimate is
 // never too large, and seldom too small by more than a factor of 3.
+import type { Job } from '../context/job.js';
+import { readMatrix, uniformScaling, upload } from '../context/staging.js';
+import type { Block } from '../matrix/block.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
+import { survey } from '../panel/survey.js';
 
 const MAX_ROUNDS = 4;
 
@@ -67,30 +70,25 @@ export async function estimateNorms(
 }
 
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
-export async function estimateProductNorm(factors: Matrix[]): Promise<WideNumber> {
-  const exponents = factors.map(({ data }) => exponentOf(maxAbs(data)));
-  const scaled = factors.map((factor, k) =>
-    rescaled(factor, { cols: new Int32Array(factor.cols).fill(-exponents[k]) }),
-  );
-  const times = (x: Matrix, { rows, data }: Matrix, transpose: boolean): Matrix => {
-    const y = Matrix.zeros(rows, x.cols);
-    for (let at = 0; at < y.data.length; at += rows) {
-      for (let j = 0; j < rows; j++) {
-        for (let i = 0; i < rows; i++)
-          y.data[at + (transpose ? j : i)] += data[i + j * rows] * x.data[at + (transpose ? i : j)];
-      }
-    }
-    return y;
-  };
-  const [value] = await estimateNorms(factors[0].rows, (x, transpose) =>
-    Promise.resolve(
-      (transpose ? scaled : scaled.toReversed()).reduce(
-        (y, factor) => times(y, factor, transpose),
-        x,
-      ),
-    ),
-  );
-  return { value, exponent: exponents[0] + exponents[1] };
+export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<WideNumber> {
+  const cpu = job.cpu('f64');
+  const blocks: Block[] = [];
+  let exponent = 0;
+  for (const factor of factors) {
+    const size = exponentOf(maxAbs((await survey(job.scope, factor)).maxima));
+    blocks.push(await upload(cpu, factor, uniformScaling(factor.cols, -size)));
+    exponent += size;
+  }
+  const [value] = await estimateNorms(factors[0].rows, async (x, transpose) => {
+    const [first, second] = transpose
+      ? blocks.map((block) => block.transposed)
+      : blocks.toReversed();
+    const [vectors, middle] = [await upload(cpu, x), cpu.allocate(x.rows, x.cols)];
+    cpu.gemm(1, first, vectors, 0, middle);
+    cpu.gemm(1, second, middle, 0, vectors);
+    return readMatrix(cpu, vectors);
+  });
+  return { value, exponent };
 }
 
 /** Climbs from one column of B to a larger one. Its steps tell whether to go on. */

@@ -8,7 +8,6 @@ import { formQ } from '../factor/qr/reflectors.js';
 import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js';
 import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
-import { mirrorTriangle } from '../matrix/symmetry.js';
 
 /** The same seed gives the same matrix, up to rounding between engines. */
 export interface GalleryOptions extends DtypeOptions {
@@ -136,7 +135,13 @@ export async function withEigenvalues(
   const order = values.length;
   const q = await randomOrthogonal(order, { seed: options.seed });
   const weighted = Matrix.fromFunction(order, order, (i, j) => q.data[j + i * order] * values[i]);
-  return Matrix.from(mirrorTriangle(await matmul(q, weighted), 'lower'), options);
+  const { data } = await matmul(q, weighted);
+  return Matrix.fromFunction(
+    order,
+    order,
+    (i, j) => data[Math.max(i, j) + Math.min(i, j) * order],
+    options,
+  );
 }
 
 /**

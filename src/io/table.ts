@@ -36,7 +36,7 @@ function* recordsOf(reader: LineReader): Generator<TextRecord, void> {
   for (let text = reader.nextUntrimmed(); text !== undefined; text = reader.nextUntrimmed()) {
     const { line } = reader;
     // A sign followed by a capital is a spreadsheet's error value, such as #N/A, and no comment.
-    if (/^\s*(#(?![A-Z]+[/!?])|%)|^[\s,;|"]*$/.test(text)) continue;
+    if (/^\s*(#(?![A-Z]+[/!?])|%|```)|^[\s,;|"]*$/.test(text)) continue;
     while (/(^|[,;\t| ])"/.test(text) && text.split('"').length % 2 === 0) {
       const more = reader.line - line < MAX_CELL_LINES ? reader.nextUntrimmed() : undefined;
       if (more === undefined)
@@ -90,6 +90,10 @@ export function readTable(
       throw fault(
         `${quoted(numeric)} is a number, in a column that holds labels or nothing in other rows.`,
       );
+    if (labels > 0 && count > 0 && /^(grand )?(totals?|sum):?$/i.test(cells[0]))
+      throw fault(
+        `the row ${quoted(cells[0])} looks like a sum of the others. Delete it, or rename it if it is data.`,
+      );
     if (count + cols > values.length) {
       checkSize(count / cols + 1, cols);
       const larger = new Float64Array(2 * (count + cols));
@@ -114,6 +118,8 @@ export function readTable(
     notify(
       `Skipped ${labels} column(s) of row labels, such as ${quoted(sampled[preamble][labels - 1])}.`,
     );
+  if (sampled[preamble].length > width)
+    notify(`Skipped the empty cells after cell ${width} of each row.`);
   return new Matrix(cols, count / cols, values.subarray(0, count)).transpose();
 }
 

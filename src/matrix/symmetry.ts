@@ -1,6 +1,6 @@
 import { ranges } from './dense.js';
 import { ROUNDOFF, type Dtype } from './dtype.js';
-import { Matrix } from './matrix.js';
+import type { Matrix } from './matrix.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
@@ -32,20 +32,4 @@ export function findAsymmetry(
     }
   }
   return undefined;
-}
-
-/** The symmetric matrix that has this triangle of `a`. */
-export function mirrorTriangle(a: Matrix, triangle: 'lower' | 'upper'): Matrix {
-  const { rows: n, data: source } = a;
-  const result = Matrix.zeros(n, n, a);
-  const { data } = result;
-  const [down, across] = triangle === 'lower' ? [1, n] : [n, 1];
-  for (const [from, to] of symmetryStrips(n)) {
-    for (let i = from; i < n; i++) {
-      for (let j = from; j < Math.min(to, i + 1); j++) {
-        data[i + j * n] = data[j + i * n] = source[i * down + j * across];
-      }
-    }
-  }
-  return result;
 }

@@ -5,7 +5,7 @@ import { nonFiniteEntry } from '../matrix/checks.js';
 import { diagonalOf } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
+import { pacedRescale, pacedTranspose } from '../panel/paced.js';
 import { copyWithRowMaxima, scaleInPlace } from '../panel/system.js';
 import { doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
@@ -32,9 +32,9 @@ function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemM
     roundings: residualRoundings(a.rows),
     residual: (job, b, y) => residualOf(job, a, b, y),
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
-    transposed(scope) {
-      const original = rescaled(a, { rows: negated(rows), cols: negated(cols) });
-      return loadDense(scope, original.transpose(), { rows: cols, cols: rows });
+    async transposed(scope) {
+      const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });
+      return loadDense(scope, await pacedTranspose(scope, original), { rows: cols, cols: rows });
     },
   };
 }

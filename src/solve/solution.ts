@@ -16,7 +16,7 @@ import type { Bounds, Prepared, Refined } from './refinement.js';
 import { weightedMax, type ScaledSystem } from './scaled-system.js';
 
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
-const BATCH_ENTRIES = 2 ** 19;
+const BATCH_ENTRIES = 2 ** 18;
 
 /** A solution with the measures of its accuracy, each the worst over the columns of b. */
 export interface SolveResult<X = RealArray | Matrix> {
@@ -77,6 +77,7 @@ export async function solveFactored(
       refined = await refine();
     }
 
+    await job.scope.pace();
     const part = denseColumns(x, from, to);
     convertColumns(
       refined.y,
@@ -98,6 +99,7 @@ export async function solveFactored(
     worst.errorBound = Math.max(worst.errorBound, total('normwise'));
     worst.componentwiseErrorBound = Math.max(worst.componentwiseErrorBound, total('componentwise'));
     progress(to / b.cols);
+    await job.scope.pace();
   }
   // A componentwise bound is a normwise one too.
   worst.errorBound = Math.min(worst.errorBound, worst.componentwiseErrorBound);

@@ -8,6 +8,7 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
 import type { MatrixLike, SolutionOf } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
+import { pacedTranspose } from '../panel/paced.js';
 import { solveSmall } from '../panel/small-solve.js';
 import { surveyInput } from '../panel/survey.js';
 import { planDense, type FactorChoices } from './attempts.js';
@@ -64,7 +65,7 @@ export async function solve<B extends MatrixLike | VectorLike>(
       const share = order / (order + 100 + 12 * count);
       // Equilibration and pivoting work best on the very matrix that is solved with.
       const [matrix, assume] = options.transpose
-        ? [a.transpose(), transposedStructure(options.assume)]
+        ? [await pacedTranspose(job.scope, a), transposedStructure(options.assume)]
         : [a, options.assume];
       const factored = await FactoredSystem.create(
         job,

@@ -52,6 +52,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     const server = await preview({
       root: app,
       configFile: false,
+      logLevel: 'error',
       build: { outDir },
       preview: { host: '127.0.0.1', port: 0 },
     });

@@ -26,7 +26,8 @@ test.each([
   ['the index of pandas', ',0,1,2\n0,1.5,-2,1000\n1,4,0.25,-1234.5\n', 2],
   ['the index of R', '"V1" "V2" "V3"\n"1" 1.5 -2 1000\n"2" 4 0.25 -1234.5\n', 2],
   ['dates as labels', 'day,a,b,c\n2024-01-01,1.5,-2,1000\n2024-01-02,4,0.25,-1234.5\n', 2],
-  ['empty rows and trailing delimiters', 'sep=;\n\n1.5;-2;1000;\n;;;\n4;0.25;-1234.5;\n\n', 0],
+  ['empty rows and trailing delimiters', 'sep=;\n\n1.5;-2;1000;\n;;;\n4;0.25;-1234.5;\n\n', 1],
+  ['a Markdown fence', '```csv\n1.5,-2,1000\n4,0.25,-1234.5\n```', 0],
   ["a Unicode minus and Fortran's D", '1.5 −2 1D+3\n4 2.5d-1 −1234.5\n', 0],
 ])('%s', async (_, source, noticeCount) => {
   const notices = [];
@@ -49,6 +50,7 @@ test.each([
   ['1,2\n#N/A,4\n5,6', 2, /not a finite number/],
   ['1,2\n3,4\nTotal,6', 3, /"Total" is not a number/],
   ['a,1\nb,2\n3,4', 3, /holds labels/],
+  ['a,1\nb,2\nTotal,3', 3, /sum of the others/],
   ['(1+2j),(3+4j)\n(1+0j),(0+1j)', 1, /complex/],
   ['1+2i,3\n4,5', 1, /complex/],
   ['1,234;2\n3;4,567', 1, /decimal mark or group thousands/],

@@ -33,41 +33,68 @@ function divide(aHigh, aLow, bHigh, bLow) {
   low = second - (high - first);
 }
 
-/** The solution as high and low parts. */
-export function exactSolve(a, b) {
+/** Returns the function that solves with the factors. */
+function factor(a) {
   const n = a.rows;
-  const hi = a.toArray().map((row, i) => Float64Array.from([...row, b[i]]));
-  const lo = hi.map(() => new Float64Array(n + 1));
+  const hi = a.toArray().map((row) => Float64Array.from(row));
+  const lo = hi.map(() => new Float64Array(n));
+  const order = hi.map((_, i) => i);
   for (let k = 0; k < n; k++) {
     let pivot = k;
     for (let i = k; i < n; i++) if (Math.abs(hi[i][k]) > Math.abs(hi[pivot][k])) pivot = i;
-    for (const part of [hi, lo]) [part[k], part[pivot]] = [part[pivot], part[k]];
+    for (const part of [hi, lo, order]) [part[k], part[pivot]] = [part[pivot], part[k]];
     for (let i = k + 1; i < n; i++) {
-      divide(hi[i][k], lo[i][k], hi[k][k], lo[k][k]);
-      const [fHigh, fLow, rowHigh, rowLow, topHigh, topLow] = [
-        high,
-        low,
-        hi[i],
-        lo[i],
-        hi[k],
-        lo[k],
-      ];
-      for (let j = k + 1; j <= n; j++) {
-        subtractProduct(rowHigh[j], rowLow[j], fHigh, fLow, topHigh[j], topLow[j]);
+      const [rowHigh, rowLow, topHigh, topLow] = [hi[i], lo[i], hi[k], lo[k]];
+      divide(rowHigh[k], rowLow[k], topHigh[k], topLow[k]);
+      [rowHigh[k], rowLow[k]] = [high, low];
+      for (let j = k + 1; j < n; j++) {
+        subtractProduct(rowHigh[j], rowLow[j], rowHigh[k], rowLow[k], topHigh[j], topLow[j]);
         rowHigh[j] = high;
         rowLow[j] = low;
       }
     }
   }
-  const x = { high: new Float64Array(n), low: new Float64Array(n) };
-  for (let i = n - 1; i >= 0; i--) {
-    [high, low] = [hi[i][n], lo[i][n]];
-    for (let j = i + 1; j < n; j++)
-      subtractProduct(high, low, hi[i][j], lo[i][j], x.high[j], x.low[j]);
-    divide(high, low, hi[i][i], lo[i][i]);
-    [x.high[i], x.low[i]] = [high, low];
+  return (b) => {
+    const x = { high: Float64Array.from(order, (row) => b[row]), low: new Float64Array(n) };
+    const reduce = (i, from, to) => {
+      [high, low] = [x.high[i], x.low[i]];
+      for (let j = from; j < to; j++)
+        subtractProduct(high, low, hi[i][j], lo[i][j], x.high[j], x.low[j]);
+      if (from > i) divide(high, low, hi[i][i], lo[i][i]);
+      [x.high[i], x.low[i]] = [high, low];
+    };
+    for (let i = 0; i < n; i++) reduce(i, 0, i);
+    for (let i = n - 1; i >= 0; i--) reduce(i, i + 1, n);
+    return x;
+  };
+}
+
+/** Row i of b − A·x as if in fourfold precision: every product is split exactly, and the sum distilled. */
+function exactResidual(a, x, b, i) {
+  const terms = [b[i]];
+  for (let j = 0; j < a.cols; j++) {
+    for (const part of [x.high[j], x.low[j]]) {
+      subtractProduct(0, 0, a.data[i + j * a.rows], 0, part, 0);
+      terms.push(high, low);
+    }
   }
-  return x;
+  for (let pass = 0; pass < 3; pass++) {
+    for (let k = 1; k < terms.length; k++) {
+      const sum = terms[k - 1] + terms[k];
+      const part = sum - terms[k - 1];
+      terms[k - 1] = terms[k - 1] - (sum - part) + (terms[k] - part);
+      terms[k] = sum;
+    }
+  }
+  return terms.reduce((sum, term) => sum + term);
+}
+
+/** The solution as high and low parts. Near a condition number of 1/u it needs its one refinement. */
+export function exactSolve(a, b) {
+  const solve = factor(a);
+  const x = solve(b);
+  const correction = solve(Array.from(b, (_, i) => exactResidual(a, x, b, i)));
+  return { high: x.high, low: x.low.map((value, i) => value + correction.high[i]) };
 }
 
 export function errorsOf(x, { high, low }) {

@@ -1,11 +1,12 @@
 // Similarities that change no digit: a permutation that sets aside eigenvalues that need no work, and
 // powers of two that even out row and column norms.
 import type { Scope } from '../../backend/scope.js';
-import { selectColumns, selectRows } from '../../factor/permutation.js';
+import { uniformScaling } from '../../context/staging.js';
 import { maxAbs } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
+import { pacedMatrix, pacedRescale } from '../../panel/paced.js';
+import { survey } from '../../panel/survey.js';
 
 const MAX_SWEEPS = 100;
 /** A scaling is made only if it shrinks a row and its column to less than this. */
@@ -22,14 +23,18 @@ export interface Balanced {
 
 export async function balance(scope: Scope, a: Matrix, mayScale: boolean): Promise<Balanced> {
   const { order, first, end } = isolate(a);
-  const permuted = end - first === a.rows ? a : selectRows(selectColumns(a, order), order);
-  await scope.pace();
-  const exponents = mayScale ? await evenOut(scope, permuted, first, end) : new Int32Array(a.rows);
-  const matrix = rescaled(permuted, { rows: negated(exponents), cols: exponents });
-  const shift = -exponentOf(maxAbs(matrix.data));
-  await scope.pace();
+  const { rows: n, data } = a;
+  const permuted = await pacedMatrix(scope, n, n, 'f64', (i, j) => data[order[i] + order[j] * n]);
+  const exponents = mayScale ? await evenOut(scope, permuted, first, end) : new Int32Array(n);
+  const matrix = await pacedRescale(
+    scope,
+    permuted,
+    { rows: negated(exponents), cols: exponents },
+    permuted,
+  );
+  const shift = -exponentOf(maxAbs((await survey(scope, matrix)).maxima));
   return {
-    matrix: rescaled(matrix, { cols: exponents.map(() => shift) }),
+    matrix: await pacedRescale(scope, matrix, uniformScaling(n, shift), matrix),
     order,
     exponents,
     shift,
@@ -71,7 +76,8 @@ async function evenOut(scope: Scope, a: Matrix, first: number, end: number): Pro
   const n = a.rows;
   const exponents = new Int32Array(n);
   // The largest entry goes to 2^480, which leaves the most room for the squares of small ones.
-  const { data } = rescaled(a, { cols: new Int32Array(n).fill(480 - exponentOf(maxAbs(a.data))) });
+  const largest = maxAbs((await survey(scope, a)).maxima);
+  const { data } = await pacedRescale(scope, a, uniformScaling(n, 480 - exponentOf(largest)));
   for (let sweep = 0, hasChanged = true; hasChanged && sweep < MAX_SWEEPS; sweep++) {
     hasChanged = false;
     for (let k = first; k < end; k++) {

@@ -1,4 +1,4 @@
-import { compute, withFallback, type Job } from '../../context/job.js';
+import { compute, onHost, withFallback, type Job } from '../../context/job.js';
 import { asymmetryOf } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
 import { readMatrix, uniformScaling, upload } from '../../context/staging.js';
@@ -53,20 +53,16 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
   const a = await readMatrixArgument(A);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'eig');
-  const isSymmetric = await compute(
-    { ...options, onProgress: undefined },
-    { dtype, cpuOnly: true },
-    async ({ scope }) => {
-      const { maxima } = await surveyInput(scope, a, 'A');
-      // Stricter than eigh's own test, since here nobody has said that the matrix is meant to be symmetric.
-      return !(await asymmetryOf(
-        scope,
-        a,
-        maxima.map((size) => size / 8),
-        a.dtype,
-      ));
-    },
-  );
+  const isSymmetric = await onHost(options, async (scope) => {
+    const { maxima } = await surveyInput(scope, a, 'A');
+    // Stricter than eigh's own test, since here nobody has said that the matrix is meant to be symmetric.
+    return !(await asymmetryOf(
+      scope,
+      a,
+      maxima.map((size) => size / 8),
+      a.dtype,
+    ));
+  });
   if (isSymmetric) return bySymmetry(a, options);
   return compute(
     options,

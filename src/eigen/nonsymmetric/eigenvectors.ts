@@ -1,3 +1,4 @@
+import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
 import { readMatrix, upload } from '../../context/staging.js';
 import { permuteColumns } from '../../factor/permutation.js';
@@ -5,6 +6,8 @@ import { columnData, denseColumns, euclidean, type Dense } from '../../matrix/de
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
+import { convertColumns } from '../../panel/convert.js';
+import { pacedMatrix, inColumnSteps } from '../../panel/paced.js';
 import { writeEigenvector } from '../../panel/quasi-triangular.js';
 import type { Balanced } from './balance.js';
 import { spectrumOf, type SchurForm } from './schur-form.js';
@@ -13,8 +16,9 @@ import type { Complex } from './schur.js';
 const STRIP = 240;
 
 /** The transpose with its rows and columns in reverse order, which is upper quasi-triangular again. */
-export function flipped({ rows: n, data }: Dense): Matrix {
-  return Matrix.fromFunction(n, n, (i, j) => data[n - 1 - j + (n - 1 - i) * n]);
+export function flipped(scope: Scope, t: Dense): Promise<Matrix> {
+  const n = t.rows;
+  return pacedMatrix(scope, n, n, t.dtype, (i, j) => t.data[n - 1 - j + (n - 1 - i) * n]);
 }
 
 /** Unit eigenvectors of the original matrix. For the left ones it reverses the columns of Z. */
@@ -28,7 +32,10 @@ export async function eigenvectorsOf(
   const { backend, z } = form.vectors!;
   const { scope, dtype } = backend;
   const t = scope.host(n, n, 'f64');
-  t.data.set((isLeft ? flipped(h) : h).data);
+  const source = isLeft ? await flipped(scope, h) : h;
+  await inColumnSteps(scope, t, (from, to) =>
+    convertColumns(source, from, to, {}, denseColumns(t, from, to)),
+  );
   if (isLeft)
     permuteColumns(
       backend,
@@ -55,6 +62,7 @@ export async function eigenvectorsOf(
       const vector = normalized(denseColumns(packed, k - from, k - from + size), exponents);
       // A left eigenvector is the conjugate of the transpose's right one.
       store(result, vector, balanced.order, isLeft ? n - k - size : k, size, isLeft ? -1 : 1);
+      if (scope.isDueToPause) await scope.pace();
     }
     progress((to / n) ** 2);
   }

@@ -3,13 +3,14 @@ import { resultDtype, type ComputeOptions, type Info } from '../../context/optio
 import { download, uniformScaling, upload } from '../../context/staging.js';
 import { ArgumentError } from '../../errors.js';
 import { readToHost } from '../../factor/look-ahead.js';
-import { inverseOf, selectRows } from '../../factor/permutation.js';
+import { inverseOf } from '../../factor/permutation.js';
 import { formQ } from '../../factor/qr/reflectors.js';
 import { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import { pacedMatrix } from '../../panel/paced.js';
 import { surveyInput } from '../../panel/survey.js';
 import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
@@ -100,9 +101,16 @@ export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<
         (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
       );
       await moveToFront(form, flags);
+      const [{ data }, places] = [await download(job.backend, form.vectors!.z), inverseOf(order)];
       return {
         T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),
-        Z: selectRows(await download(job.backend, form.vectors!.z), inverseOf(order)),
+        Z: await pacedMatrix(
+          job.scope,
+          a.rows,
+          a.rows,
+          dtype,
+          (i, j) => data[places[i] + j * a.rows],
+        ),
         values: await valuesOf(form, shift),
         selected: flags.reduce((sum, flag) => sum + flag, 0),
         info: job.info('multishift-qr'),

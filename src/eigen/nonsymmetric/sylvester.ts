@@ -1,6 +1,6 @@
 // The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
 import type { Backend } from '../../backend/backend.js';
-import { compute } from '../../context/job.js';
+import { compute, onHost } from '../../context/job.js';
 import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { rising } from '../../context/progress.js';
 import { finished, readMatrix, uniformScaling, upload } from '../../context/staging.js';
@@ -14,6 +14,7 @@ import { ROUNDOFF } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf } from '../../matrix/powers.js';
+import { pacedTranspose } from '../../panel/paced.js';
 import { solveSylvesterLeaf } from '../../panel/quasi-triangular.js';
 import { flipped } from './eigenvectors.js';
 import { schur, type SchurResult } from './schur.js';
@@ -50,7 +51,9 @@ async function solveWithSchurForms(
 ): Promise<Matrix> {
   const { dtype } = a.T;
   const quiet = { ...options, onProgress: undefined };
-  const transformed = await matmul(await matmul(a.Z.transpose(), c, quiet), b.Z, quiet);
+  const transposed = (z: Matrix): Promise<Matrix> =>
+    onHost(options, (scope) => pacedTranspose(scope, z));
+  const transformed = await matmul(await matmul(await transposed(a.Z), c, quiet), b.Z, quiet);
   const y = await compute(quiet, { dtype: 'f64' }, async ({ backend }) => {
     const shift = -exponentOf(Math.max(maxAbs(a.T.data), maxAbs(b.T.data)));
     const cShift = -exponentOf(maxAbs(transformed.data));
@@ -76,7 +79,7 @@ async function solveWithSchurForms(
       dtype,
     );
   });
-  return matmul(await matmul(a.Z, y, quiet), b.Z.transpose(), partOf(options, 0.95, 1));
+  return matmul(await matmul(a.Z, y, quiet), await transposed(b.Z), partOf(options, 0.95, 1));
 }
 
 /** Checks a·X + X·b = c, and fixes the precision for all the steps. */
@@ -144,7 +147,7 @@ export async function lyapunov(
   const form = await schur(a, partOf(shared, 0, 0.75));
   const n = a.rows;
   const transposed = {
-    T: flipped(form.T),
+    T: await onHost(shared, (scope) => flipped(scope, form.T)),
     Z: selectColumns(
       form.Z,
       Array.from({ length: n }, (_, j) => n - 1 - j),

@@ -1,3 +1,4 @@
+import { onHost } from '../../context/job.js';
 import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { readSource } from '../../context/resident.js';
 import { outOfRange } from '../../context/staging.js';
@@ -6,6 +7,7 @@ import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.j
 import { columnData } from '../../matrix/dense.js';
 import type { MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { pacedMatrix } from '../../panel/paced.js';
 import { svd, type SvdOptions, type SvdResult } from './svd.js';
 
 /** The options of the functions that decide a rank from singular values. */
@@ -23,7 +25,7 @@ async function decompose(
 }
 
 function columnsOf(a: Matrix, from: number, to: number): Matrix {
-  return new Matrix(a.rows, to - from, columnData(a, from, to).slice());
+  return new Matrix(a.rows, to - from, columnData(a, from, to));
 }
 
 /**
@@ -66,7 +68,16 @@ export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): P
  */
 export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
   const { U, s, V, rank } = await decompose(A, partOf(options, 0, 0.9), () => 'thin');
-  const weighted = Matrix.fromFunction(rank, U!.rows, (i, j) => U!.data[j + i * U!.rows] / s[i], U);
-  if (!weighted.data.every(Number.isFinite)) throw outOfRange(weighted.dtype, 'large');
+  if (
+    !s
+      .subarray(0, rank)
+      .map((value) => 1 / value)
+      .every(Number.isFinite)
+  )
+    throw outOfRange(U!.dtype, 'large');
+  const { rows, dtype, data } = U!;
+  const weighted = await onHost(options, (scope) =>
+    pacedMatrix(scope, rank, rows, dtype, (i, j) => data[j + i * rows] / s[i]),
+  );
   return matmul(columnsOf(V!, 0, rank), weighted, partOf(options, 0.9, 1));
 }

@@ -11,6 +11,7 @@ import { readOperand, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { rescaled } from '../../panel/convert.js';
+import { pacedTranspose } from '../../panel/paced.js';
 import { oneNormOf } from '../../panel/survey.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
@@ -140,7 +141,7 @@ export class CholeskyFactorization extends DirectFactorization {
         : undefined;
       const norm = async (backend: Backend): Promise<Matrix[]> => {
         const lower = await this.lower(backend);
-        return [lower, lower.transpose()];
+        return [lower, await pacedTranspose(backend.scope, lower)];
       };
       return { factors: choleskyFactors(l, diagonal), scaling: { rows, cols: rows }, norm };
     });

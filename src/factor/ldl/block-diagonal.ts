@@ -29,9 +29,12 @@ export class BlockDiagonal {
 
   toMatrix(options: Pick<Dense, 'dtype'>): Matrix {
     const order = this.diagonal.length;
-    const entry = (i: number, j: number): number =>
-      i === j ? this.diagonal[i] : Math.abs(i - j) === 1 ? this.couplings[Math.min(i, j)] : 0;
-    return Matrix.fromFunction(order, order, entry, options);
+    const d = Matrix.zeros(order, order, options);
+    this.diagonal.forEach((entry, k) => d.set(k, k, entry));
+    this.couplings.forEach(
+      (entry, k) => entry !== 0 && [0, 1].forEach((side) => d.set(k + side, k + 1 - side, entry)),
+    );
+    return d;
   }
 
   solveInPlace({ rows, data }: Dense): void {

@@ -15,6 +15,7 @@ import {
   type SolutionOf,
 } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import { pacedTranspose } from '../../panel/paced.js';
 import { surveyInput } from '../../panel/survey.js';
 import { firstDtype } from '../solve.js';
 import { solveAnyRank } from './any-rank.js';
@@ -96,7 +97,9 @@ async function solveLeastSquares(
   const isWide = a.rows < a.cols;
   // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
   if (a.data.length > 0 && !(isWide && demands.rtol !== undefined)) {
-    const tall = isWide ? await equilibrateColumns(job, a.transpose()) : scaled;
+    const tall = isWide
+      ? await equilibrateColumns(job, await pacedTranspose(job.scope, a))
+      : scaled;
     const problem = {
       tall,
       kind: isWide ? 'minimum-norm' : 'least-squares',
