@@ -44,10 +44,30 @@ const system: Case = {
     distance(times(a, x.data), b.data, Math.sqrt(a.rows) * length(x.data)),
 };
 
+const lu: Case = {
+  flops: (n) => (2 / 3) * n ** 3,
+  inputs: general,
+  residual({ a }, { l, u, permutation }, v) {
+    const image = times(a, v);
+    return distance(
+      times(l, times(u, v)),
+      image.map((_, i) => image[permutation.data[i]]),
+    );
+  },
+};
+
+const cholesky: Case = {
+  flops: (n) => n ** 3 / 3,
+  inputs: (n, dtype) => ({ a: symmetric(n, dtype, 2 * Math.sqrt(n)) }),
+  residual: ({ a }, { l }, v) => distance(times(l, timesTransposed(l, v)), times(a, v)),
+};
+
 /** The width of the border in the case `bordered`. */
 export const BORDER = 100;
 
-/** `gemm`, `syrk` and `trsm` stay on the device; all others go from host array to host result. */
+/**
+ * `gemm`, `syrk` and `trsm` stay on the device, and the `-only` cases leave their factors there. All
+ * others go from host array to host result. */
 export const CASES = {
   matmul: product((n) => n),
   gemm: product((n) => n),
@@ -76,25 +96,13 @@ export const CASES = {
     },
     residual: ({ t, b }, { x }, v) => distance(times(t, times(x, v)), times(b, v)),
   },
-  lu: {
-    flops: (n) => (2 / 3) * n ** 3,
-    inputs: general,
-    residual({ a }, { l, u, permutation }, v) {
-      const image = times(a, v);
-      return distance(
-        times(l, times(u, v)),
-        image.map((_, i) => image[permutation.data[i]]),
-      );
-    },
-  },
+  lu,
+  'lu-only': lu,
   solve: system,
   /** A new border and a solve, rated as the solve that it replaces. */
   bordered: system,
-  cholesky: {
-    flops: (n) => n ** 3 / 3,
-    inputs: (n, dtype) => ({ a: symmetric(n, dtype, 2 * Math.sqrt(n)) }),
-    residual: ({ a }, { l }, v) => distance(times(l, timesTransposed(l, v)), times(a, v)),
-  },
+  cholesky,
+  'cholesky-only': cholesky,
   'cholesky-update': {
     flops: (n) => 4 * n ** 2,
     inputs: (n, dtype) => ({

@@ -46,7 +46,7 @@ export const PLANS = {
       ...trialsOf([...FACTORIZATIONS, 'qr-r'], [256, 512, 1024, 2048], BACKENDS),
       ...trialsOf(SPECTRA, [256, 512, 1024], BACKENDS),
       ...trialsOf(['eigh'], [2048], ['gpu-f32']),
-      ...trialsOf(['lu', 'cholesky'], [4096], ['gpu-f32', 'cpu-f32']),
+      ...trialsOf(['lu', 'cholesky', 'lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'cpu-f32']),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),
       ...trialsOf(['solve', 'bordered'], [2100], ['cpu-f64']),
       ...trialsOf(['solve'], [400, 4000], ['cpu-f64']),

@@ -1,4 +1,5 @@
-// Runs the error-bound study and prints its table: npm run study -- [--systems N] [--large N]
+// Runs the error-bound study and prints its table.
+// Usage: npm run study -- [--systems N] [--large N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import { brokenGroups, studySystem } from '../test/support/study.js';
@@ -7,6 +8,7 @@ const { values } = parseArgs({
   options: {
     systems: { type: 'string', default: '20000' },
     large: { type: 'string', default: '10' },
+    dtypes: { type: 'string', default: 'f32,f64' },
   },
 });
 const orders = Array.from({ length: +values.systems }, (_, index) => 5 + (index % 96));
@@ -19,7 +21,8 @@ const contexts = [
 ];
 const tallies = new Map();
 for (const [seed, order] of orders.entries()) {
-  for (const dtype of ['f32', 'f64']) await studySystem(tallies, contexts, dtype, order, seed);
+  for (const dtype of values.dtypes.split(','))
+    await studySystem(tallies, contexts, dtype, order, seed);
   if (seed % 1000 === 999) console.error(`${seed + 1} of ${orders.length} systems`);
 }
 console.table(Object.fromEntries([...tallies].sort()));

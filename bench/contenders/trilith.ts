@@ -11,6 +11,7 @@ import {
   svd,
   type Context,
   type Dtype,
+  type LuFactorization,
 } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { BORDER, type Matrices } from '../cases.js';
@@ -23,6 +24,24 @@ function fromHost(compute: (inputs: Matrices) => Promise<Matrices>): Runner {
     const outputs = await compute(inputs);
     return () => outputs;
   };
+}
+
+/** Times a factorization alone; its factors are fetched only to be checked. */
+function leavingFactors<F extends { dispose(): void }>(
+  factor: (a: Matrix) => Promise<F>,
+  fetch: (f: F) => Promise<Matrices>,
+): Runner {
+  let last: F | undefined;
+  return ({ a }) =>
+    async () => {
+      last?.dispose();
+      const f = (last = await factor(a));
+      return () => fetch(f).finally(() => f.dispose());
+    };
+}
+
+async function luParts(f: LuFactorization): Promise<Matrices> {
+  return { l: await f.L(), u: await f.U(), permutation: Matrix.from(f.permutation) };
 }
 
 /** Times an operation on device matrices, to the moment that one entry of its result is back. */
@@ -72,13 +91,18 @@ export function runnersFor(
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);
-      return { l: await f.L(), u: await f.U(), permutation: Matrix.from(f.permutation) };
+      return await luParts(f);
     }),
+    'lu-only': leavingFactors((a) => lu(a, options), luParts),
     solve: fromHost(async ({ a, b }) => ({ x: (await solve(a, b, options)).x })),
     cholesky: fromHost(async ({ a }) => {
       using f = await cholesky(a, options);
       return { l: await f.L() };
     }),
+    'cholesky-only': leavingFactors(
+      (a) => cholesky(a, options),
+      async (f) => ({ l: await f.L() }),
+    ),
     qr: fromHost(async ({ a }) => {
       using f = await qr(a, options);
       return { q: await f.Q(), r: await f.R() };

@@ -32,10 +32,8 @@ const stage = view(
   'interactive',
 );
 const chart = new Chart('The pressure around a cylinder, computed and exact', 190);
-const chosen = choice(
-  'Body',
-  { 0: 'Wing', 1: 'Flap', 2: 'Cylinder' } as Record<string, string>,
-  () => choose(+chosen.value),
+const chosen = choice<string>('Body', { 0: 'Wing', 1: 'Flap', 2: 'Cylinder' }, () =>
+  choose(+chosen.value),
 );
 const angle = slider(
   'Its angle, degrees',

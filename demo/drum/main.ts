@@ -35,10 +35,10 @@ const unknowns = slider(
   () => void compute(),
 );
 let isMoving = !matchMedia('(prefers-reduced-motion: reduce)').matches;
-const motion = button(
-  isMoving ? 'Pause' : 'Play',
-  () => (motion.textContent = (isMoving = !isMoving) ? 'Pause' : 'Play'),
-);
+const motion = button(isMoving ? 'Pause' : 'Play', () => {
+  isMoving = !isMoving;
+  motion.textContent = isMoving ? 'Pause' : 'Play';
+});
 
 let requested = SHAPES.disc.polygon;
 let drum: { polygon: Polygon; modes: Modes } | undefined;

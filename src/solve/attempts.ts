@@ -214,7 +214,7 @@ async function probe(job: Job, { system, inverse }: Prepared): Promise<number> {
   const error = Matrix.fromFunction(system.order, 1, () => random.symmetric());
   let [size, worst] = [maxAbs(error.data), 0];
   for (let step = 0; size > PROBE_TARGET; step++) {
-    const correction = await inverse.apply(job, (await system.matrix.residual(job, zero, error)).r);
+    const correction = await inverse.apply(job, await system.matrix.bareResidual(job, zero, error));
     for (let i = 0; i < error.rows; i++) error.data[i] += correction.data[i];
     const ratio = maxAbs(error.data) / size;
     size *= ratio;

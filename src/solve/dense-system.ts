@@ -7,7 +7,7 @@ import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
 import { pacedRescale, pacedTranspose } from '../panel/paced.js';
 import { copyWithRowMaxima, scaleInPlace } from '../panel/system.js';
-import { doubledResidualOf, residualOf, residualRoundings } from './residual.js';
+import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
 
 /** Scales rows and then columns to about 1, unless a scaling is given. */
@@ -31,6 +31,7 @@ function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemM
     a,
     roundings: residualRoundings(a.rows),
     residual: (job, b, y) => residualOf(job, a, b, y),
+    bareResidual: (job, b, y) => bareResidualOf(job, a, b, y),
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
     async transposed(scope) {
       const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });

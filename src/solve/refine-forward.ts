@@ -91,7 +91,7 @@ export async function refineForward(
   for (let step = 0; step < MAX_STEPS && columns.some(({ isWorking }) => isWorking); step++) {
     const r = isDoubled
       ? await system.matrix.doubledResidual(job, b, y, tail)
-      : (await system.matrix.residual(job, b, y)).r;
+      : await system.matrix.bareResidual(job, b, y);
     const correction = await inverse.apply(job, r);
     columns.forEach((column, j) => {
       if (!column.isWorking) return;

@@ -1,6 +1,6 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { upload } from '../context/staging.js';
+import { readMatrix, upload } from '../context/staging.js';
 import { Block } from '../matrix/block.js';
 import { columnData, ranges } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
@@ -27,9 +27,10 @@ export function residualRoundings(order: number): number {
 /** In f64. */
 export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix): Promise<Residual> {
   const { scope } = job;
-  const r = new Matrix(b.rows, b.cols, b.data.slice());
+
   const size = magnitudes(b);
   if (b.cols < GEMM_COLUMNS) {
+    const r = Matrix.from(b);
     for (let j = 0; j < b.cols; j++) {
       subtractProduct(scope, a, columnData(y, j), columnData(r, j), columnData(size, j));
       if (scope.isDueToPause) await scope.pace();
@@ -37,13 +38,10 @@ export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix):
     return { r, size };
   }
   const cpu = job.cpu('f64');
-  const blocks: Block[] = [];
-  for (const matrix of [y, r, magnitudes(y), size]) blocks.push(await upload(cpu, matrix));
-  const [yBlock, rBlock, yMagnitudes, sizeBlock] = blocks;
+  const [yMagnitudes, sizeBlock] = [await upload(cpu, magnitudes(y)), await upload(cpu, size)];
   const aMagnitudes = scope.host(a.rows, GEMM_GROUP, 'f64');
   for (const [from, to] of ranges(a.cols, GEMM_GROUP)) {
     takeMagnitudes(a, from, aMagnitudes);
-    cpu.gemm(-1, Block.of(a).colRange(from, to), yBlock.rowRange(from, to), 1, rBlock);
     cpu.gemm(
       1,
       Block.of(aMagnitudes).colRange(0, to - from),
@@ -53,9 +51,25 @@ export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix):
     );
     await cpu.finish();
   }
-  await Promise.all([cpu.read(rBlock, r), cpu.read(sizeBlock, size)]);
-  cpu.free(...blocks, Block.of(aMagnitudes));
-  return { r, size };
+  await cpu.read(sizeBlock, size);
+  cpu.free(yMagnitudes, sizeBlock, Block.of(aMagnitudes));
+  return { r: await bareResidualOf(job, a, b, y), size };
+}
+
+/** b − A·y alone, for half the work. */
+export async function bareResidualOf(
+  job: Job,
+  a: HostMatrix,
+  b: Matrix,
+  y: Matrix,
+): Promise<Matrix> {
+  const cpu = job.cpu('f64');
+  const [solution, r] = [await upload(cpu, y), await upload(cpu, b)];
+  for (const [from, to] of ranges(a.cols, GEMM_GROUP))
+    cpu.gemm(-1, Block.of(a).colRange(from, to), solution.rowRange(from, to), 1, r);
+  const residual = await readMatrix(cpu, r);
+  cpu.free(solution, r);
+  return residual;
 }
 
 /** b − A·(y + tail) in double-double, rounded to f64. */

@@ -15,6 +15,7 @@ export interface SystemMatrix {
   /** The most roundings that any term of a residual goes through. */
   readonly roundings: number;
   residual(job: Job, b: Matrix, y: Matrix): Promise<Residual>;
+  bareResidual(job: Job, b: Matrix, y: Matrix): Promise<Matrix>;
   /** b − A·(y + tail) in double-double, rounded to f64. */
   doubledResidual(job: Job, b: Matrix, y: Matrix, tail: Matrix): Promise<Matrix>;
   transposed(scope: Scope): Promise<ScaledSystem>;

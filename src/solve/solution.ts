@@ -91,7 +91,7 @@ export async function solveFactored(
     const y = rescaled(part, { rows: negated(system.scaling.cols), cols: shifts });
     const loss = roundingLoss(system, refined.y, y);
     const r =
-      (loss.componentwise === 0 && refined.r) || (await system.matrix.residual(job, scaled, y)).r;
+      (loss.componentwise === 0 && refined.r) || (await system.matrix.bareResidual(job, scaled, y));
     for (let j = 0; j < y.cols; j++) {
       worst.backwardError = Math.max(worst.backwardError, system.backwardError(scaled, y, r, j));
     }

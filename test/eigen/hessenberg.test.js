@@ -1,4 +1,3 @@
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { hessenberg } from 'trilith';
 import { HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';

@@ -1,4 +1,3 @@
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { LimitError, Matrix, NonFiniteError } from 'trilith';
 import { readMatrix, writeMatrix } from 'trilith/io';

@@ -13,6 +13,12 @@ import { factorLu, type LuFactors } from './blocked.js';
 /** Wider steps mean fewer readbacks, but more work in their triangles. */
 const MAX_STEP = 48;
 
+interface Step {
+  start: number;
+  end: number; /** Counted from row `start`. */
+  pivots: Int32Array;
+}
+
 /** `leading` is left as it is; `a`, the whole matrix, is consumed. */
 export async function factorBordered(
   backend: Backend,
@@ -31,12 +37,11 @@ export async function factorBordered(
   backend.fill(packed.rowRange(order), 0);
   backend.free(a);
 
-  const steps = ranges(n, width).map(([start, end]) => ({
+  const steps = ranges(n, width).map(([start, end]): Step => ({
     start,
     end,
-    pivots: new Int32Array() as Int32Array,
+    pivots: new Int32Array(),
   }));
-  type Step = (typeof steps)[number];
   const partsOf = (factors: Block, { start, end }: Step, b: Block): Block[] => [
     factors.view(order, start, end - start, end - start),
     factors.view(n, start, order - n, end - start),

@@ -77,11 +77,10 @@ export function loadBand(
   const matrix: SystemMatrix = {
     a: band.entries,
     roundings: height + 1,
-    residual: async (job, b, y) => (await job.scope.pace(), residualOf(band, b, y)),
-    doubledResidual: async (job, b, y, tail) => (
-      await job.scope.pace(),
-      doubledResidualOf(band, b, y, tail)
-    ),
+    residual: (job, b, y) => job.scope.pace().then(() => residualOf(band, b, y)),
+    bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
+    doubledResidual: (job, b, y, tail) =>
+      job.scope.pace().then(() => doubledResidualOf(band, b, y, tail)),
     transposed(into) {
       const entry = bandReader(band);
       const original = bandFrom(order, band, (i, j) =>

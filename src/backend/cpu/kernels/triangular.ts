@@ -122,8 +122,8 @@ export function sylvesterLeaf(
   ldc: i32,
 ): f64 {
   let smallest: f64 = Infinity;
-  for (let j = 0, cols = 1; j < n; j += cols) {
-    cols = j + 1 < n ? blockBefore(b, ldb, j + 2) : 1;
+  for (let j = 0; j < n;) {
+    const cols = j + 1 < n ? blockBefore(b, ldb, j + 2) : 1;
     for (let q = j; q < j + cols; q++) addProduct(m, j, -1, c, ldc, b + q * ldb, 8, c + q * ldc);
     for (let i = m; i > 0;) {
       const rows = blockBefore(a, lda, i);
@@ -149,6 +149,7 @@ export function sylvesterLeaf(
         addProduct(i, rows, -1, a + i * lda, lda, x + q * ldc, 8, c + (j + q) * ldc);
       }
     }
+    j += cols;
   }
   return smallest;
 }
