@@ -1,4 +1,5 @@
-// What is measured: the inputs of each case, its conventional flop count, and the check of a result.
+// What is measured: the inputs of each case, its conventional flop count, and the check of a
+// result.
 import { Matrix, type Dtype } from 'trilith';
 import { random } from 'trilith/gallery';
 import { distance, length, lengthChange, scaled, times, timesTransposed } from './checks.js';
@@ -66,8 +67,8 @@ const cholesky: Case = {
 export const BORDER = 100;
 
 /**
- * `gemm`, `syrk` and `trsm` stay on the device, and the `-only` cases leave their factors there. All
- * others go from host array to host result. */
+ * `gemm`, `syrk` and `trsm` stay on the device, and the `-only` cases leave their factors there.
+ * All others go from host array to host result. */
 export const CASES = {
   matmul: product((n) => n),
   gemm: product((n) => n),

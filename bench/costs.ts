@@ -18,13 +18,19 @@ export interface Costs {
   hostMs: number;
   /** The sum of the passes, where the adapter has timestamp queries. */
   gpuMs?: number;
-  /** Milliseconds for each stage of an eigensolver, from a call that waits for the device between them. */
+  /**
+   * Milliseconds for each stage of an eigensolver, from a call that waits for the device between
+   * them.
+   */
   stages?: Record<string, number>;
   /** A projection, not a measurement. */
   projectedMs?: { at2Tflops: number; at15Tflops: number };
 }
 
-/** What a projection assumes: GEMM at half of the peak, a PCIe link, and no overlap of host and device. */
+/**
+ * What a projection assumes: GEMM at half of the peak, a PCIe link, and no overlap of host and
+ * device.
+ */
 export const ASSUMED = { efficiency: 0.5, readbackMs: 1, dispatchMs: 0.005, bytesPerMs: 1e7 };
 
 function projected(

@@ -21,7 +21,10 @@ export async function measureLimits(device: GPUDevice): Promise<Limits> {
   const buffers = [0, 1].map(() =>
     device.createBuffer({ size: GROUPS * BYTES_PER_GROUP, usage: GPUBufferUsage.STORAGE }),
   );
-  /** Workgroups a millisecond, in dispatches of `most` at most; the work doubles until it can be timed. */
+  /**
+   * Workgroups a millisecond, in dispatches of `most` at most; the work doubles until it can be
+   * timed.
+   */
   const rateOf = async (entryPoint: string, most: number): Promise<number> => {
     const pipeline = await device.createComputePipelineAsync({
       layout: 'auto',

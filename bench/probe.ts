@@ -1,4 +1,5 @@
-// Watches a device from outside: when the calling thread only waits for it, and when its passes run.
+// Watches a device from outside: when the calling thread only waits for it, and when its passes
+// run.
 
 export type Span = [startMs: number, endMs: number];
 
@@ -64,7 +65,9 @@ export class Probe {
     return !!this.queries;
   }
 
-  /** A clock that stands still during the waits. Time for which the thread was pre-empted counts. */
+  /**
+   * A clock that stands still during the waits. Time for which the thread was pre-empted counts.
+   */
   busyMs(): number {
     return this.waits.reduce((now, [start, end]) => now - (end - start), performance.now());
   }

@@ -27,7 +27,9 @@ export interface Result extends Trial {
 export interface Report {
   adapter?: AdapterInfo;
   browser: string;
-  /** 'thread' is the system's own account; 'estimate' is the time not spent waiting for the device. */
+  /**
+   * 'thread' is the system's own account; 'estimate' is the time not spent waiting for the device.
+   */
   hostClock: 'thread' | 'estimate';
   limits?: Limits;
   /** When the CPU and the GPU worked during one LU. */

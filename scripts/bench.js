@@ -39,7 +39,9 @@ async function choosePlan(page) {
   return { ...PLANS.full, trials };
 }
 
-/** Native LAPACK on one thread, as Trilith's CPU backend is, for the trials that that backend ran. */
+/**
+ * Native LAPACK on one thread, as Trilith's CPU backend is, for the trials that that backend ran.
+ */
 function runOpenBlas(results) {
   const ours = results.filter(({ contender, timing }) => contender === 'cpu-f64' && timing);
   const trials = ours.map(({ name, order, timing }) => [

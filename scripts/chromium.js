@@ -38,7 +38,9 @@ export function launchChromium(flags = ['--enable-unsafe-webgpu']) {
   return chromium.launch({ ...findBrowser(), args: [...FLAGS, ...flags] });
 }
 
-/** Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults. */
+/**
+ * Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults.
+ */
 export async function openPage(pathname) {
   const server = await createServer({
     root,

@@ -1,6 +1,6 @@
-// One column of a Hessenberg panel, in a single workgroup, so that the panel never leaves the device.
-// It applies the panel's earlier reflectors I − V·T·Vᵀ from both sides, makes the next one, and
-// extends T. `av` holds A·V. Its twin is kernels/hessenberg.ts.
+// One column of a Hessenberg panel, in a single workgroup, so that the panel never leaves the
+// device. It applies the panel's earlier reflectors I − V·T·Vᵀ from both sides, makes the next one,
+// and extends T. `av` holds A·V. Its twin is kernels/hessenberg.ts.
 
 const MAX_WIDTH = 32u;
 const THREADS = 128u;
@@ -103,7 +103,8 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   let own = j * params.stride;
   applyEarlierReflectors(thread);
 
-  // The norm takes two passes, the maximum and then the scaled sum, so that no square leaves the range.
+  // The norm takes two passes, the maximum and then the scaled sum, so that no square leaves the
+  // range.
   let head = panel[own + j + 1u];
   var largest = 0.0;
   for (var i = j + 2u + thread; i < params.rows; i += THREADS) {

@@ -2,42 +2,9 @@
 
 export type { AdapterInfo } from './backend/gpu/adapter.js';
 export { createContext, type Context, type ContextOptions } from './context/context.js';
-export type { ComputeOptions, Info, RunOptions } from './context/options.js';
-export * from './errors.js';
-export type { LogDeterminant } from './factor/determinant.js';
-export type { SubstituteOptions } from './factor/direct-factorization.js';
-export { lu, type LuFactorization } from './factor/lu/lu.js';
-export { matmul } from './factor/matmul.js';
-export type { Dtype, RealArray } from './matrix/dtype.js';
-export type { VectorLike } from './matrix/host-input.js';
-export type { MatrixLike } from './matrix/input.js';
-export { Matrix, type DtypeOptions } from './matrix/matrix.js';
-export type { SolveResult } from './solve/solution.js';
-export { solve, type SolveOptions } from './solve/solve.js';
 export type { SymmetricOptions } from './context/loading.js';
-export { cond, norm, type NormOptions, type NormOrder } from './eigen/norm.js';
-export {
-  cholesky,
-  type CholeskyFactorization,
-  type CholeskyOptions,
-} from './factor/cholesky/cholesky.js';
-export type { Inertia } from './factor/ldl/block-diagonal.js';
-export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
-export {
-  factorize,
-  type FactorizeOptions,
-  type Solver,
-  type SolverOptions,
-} from './solve/factorize.js';
-export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
-export type { Structure } from './solve/structure.js';
-export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
-export type { RankOptions } from './factor/rank.js';
-export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
-export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.js';
-export type { Subset } from './eigen/symmetric/subset.js';
-export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
-export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';
+export type { ComputeOptions, Info, RunOptions } from './context/options.js';
+export type { TuningProfile } from './context/profile.js';
 export { eig, type EigOptions, type EigResult } from './eigen/nonsymmetric/eig.js';
 export { expm } from './eigen/nonsymmetric/expm.js';
 export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
@@ -48,7 +15,31 @@ export {
   type SchurResult,
 } from './eigen/nonsymmetric/schur.js';
 export { lyapunov, sylvester } from './eigen/nonsymmetric/sylvester.js';
+export { cond, norm, type NormOptions, type NormOrder } from './eigen/norm.js';
+export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
+export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';
+export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.js';
+export type { Subset } from './eigen/symmetric/subset.js';
+export * from './errors.js';
+export {
+  cholesky,
+  type CholeskyFactorization,
+  type CholeskyOptions,
+} from './factor/cholesky/cholesky.js';
 export type { PivotedCholeskyFactorization } from './factor/cholesky/pivoted.js';
+export type { LogDeterminant } from './factor/determinant.js';
+export type { SubstituteOptions } from './factor/direct-factorization.js';
+export type { Inertia } from './factor/ldl/block-diagonal.js';
+export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
+export { lu, type LuFactorization } from './factor/lu/lu.js';
+export { matmul } from './factor/matmul.js';
+export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
+export type { RankOptions } from './factor/rank.js';
+export { tune } from './factor/tune.js';
+export type { Dtype, RealArray } from './matrix/dtype.js';
+export type { VectorLike } from './matrix/host-input.js';
+export type { MatrixLike } from './matrix/input.js';
+export { Matrix, type DtypeOptions } from './matrix/matrix.js';
 export { solveBanded, type SolveBandedOptions } from './solve/band/solve-banded.js';
 export {
   factorizeLeading,
@@ -56,5 +47,14 @@ export {
   type BorderedFactorization,
   type BorderedOptions,
 } from './solve/bordered.js';
-export type { TuningProfile } from './context/profile.js';
-export { tune } from './factor/tune.js';
+export {
+  factorize,
+  type FactorizeOptions,
+  type Solver,
+  type SolverOptions,
+} from './solve/factorize.js';
+export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
+export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
+export type { SolveResult } from './solve/solution.js';
+export { solve, type SolveOptions } from './solve/solve.js';
+export type { Structure } from './solve/structure.js';

@@ -1,4 +1,5 @@
-// Runs every example in the sources' comments and in the manual. `value; // => expected` is a check.
+// Runs every example in the sources' comments and in the manual. `value; // => expected` is a
+// check.
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';

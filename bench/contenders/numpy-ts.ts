@@ -4,7 +4,9 @@ import { rowMajor, withV, type Bridge } from './row-major.js';
 
 type Arrays = Record<string, np.NDArrayCore>;
 
-/** Its arrays live in WebAssembly memory; they are freed after each call so that it never runs out. */
+/**
+ * Its arrays live in WebAssembly memory; they are freed after each call so that it never runs out.
+ */
 const live: np.NDArrayCore[] = [];
 
 const numpy: Bridge<np.NDArrayCore> = {

@@ -10,7 +10,9 @@ export interface Bridge<Native> {
 
 type Natives<Native> = Record<string, Native>;
 
-/** Wrapping and unwrapping are timed, since they are the upload and download; transposing is not. */
+/**
+ * Wrapping and unwrapping are timed, since they are the upload and download; transposing is not.
+ */
 export function rowMajor<Native>(
   { wrap, unwrap }: Bridge<Native>,
   compute: (inputs: Natives<Native>) => Natives<Native> | Promise<Natives<Native>>,

@@ -1,5 +1,6 @@
-// Vortex panels of constant strength, chosen so that each body is a streamline. A panel's strength is
-// then the speed along it. A wing sheds its flow smoothly (Kutta); a cylinder has no circulation.
+// Vortex panels of constant strength, chosen so that each body is a streamline. A panel's strength
+// is then the speed along it. A wing sheds its flow smoothly (Kutta); a cylinder has no
+// circulation.
 import { Matrix, type RealArray } from 'trilith';
 import { cornersOf, GRID_COLS, GRID_ROWS, WIDTH, type Body, type Point } from './bodies.js';
 

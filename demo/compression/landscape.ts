@@ -1,4 +1,6 @@
-/** A picture to start with: smooth parts that need few singular values, and edges that need many. */
+/**
+ * A picture to start with: smooth parts that need few singular values, and edges that need many.
+ */
 export function paintLandscape(width: number): OffscreenCanvas {
   const canvas = new OffscreenCanvas(width, Math.round(0.75 * width));
   const context = canvas.getContext('2d')!;

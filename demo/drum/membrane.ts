@@ -1,5 +1,6 @@
-// The Laplacian on a grid inside a polygon. Where the rim cuts a grid line, the true distance enters
-// the diagonal (Gibou and others 2002), which keeps the matrix symmetric and the error O(h²).
+// The Laplacian on a grid inside a polygon. Where the rim cuts a grid line, the true distance
+// enters the diagonal (Gibou and others 2002), which keeps the matrix symmetric and the error
+// O(h²).
 import { Matrix } from 'trilith';
 
 /** Its corners, within the square from −1 to 1. */

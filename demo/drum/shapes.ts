@@ -42,7 +42,10 @@ function bessel(n: number, x: number): number {
   );
 }
 
-/** The lowest frequencies of the unit disc: the zeros of the Bessel functions, twice each but for J₀. */
+/**
+ * The lowest frequencies of the unit disc: the zeros of the Bessel functions, twice each but for
+ * J₀.
+ */
 export function discFrequencies(count: number): number[] {
   const zeros: number[] = [];
   for (let n = 0; n < count; n++) {

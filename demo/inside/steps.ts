@@ -1,4 +1,5 @@
-// Three blocked factorizations, written out with the public API so that they can stop after any half step.
+// Three blocked factorizations, written out with the public API so that they can stop after any
+// half step.
 import { cholesky, createContext, lu, Matrix, qr, type ComputeOptions } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 

@@ -85,7 +85,9 @@ class Run {
     };
   }
 
-  /** The finished factors, together with what remains to be factored, must give back the original. */
+  /**
+   * The finished factors, together with what remains to be factored, must give back the original.
+   */
   private async residualOf(held: Matrix): Promise<number> {
     const { original, method, order } = this;
     const [n, finished] = [held.rows, (this.done * held.rows) / PANELS];

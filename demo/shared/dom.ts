@@ -1,4 +1,5 @@
-// Elements are built from properties and text nodes, never from markup, so a file's text stays text.
+// Elements are built from properties and text nodes, never from markup, so a file's text stays
+// text.
 
 type Properties<Tag extends keyof HTMLElementTagNameMap> = Partial<HTMLElementTagNameMap[Tag]>;
 

@@ -39,18 +39,25 @@ export interface Backend {
   flush(): void;
   /** Resolves once all that is enqueued is sure to take effect, without reading anything back. */
   finish(): Promise<void>;
-  /** Waits until little is left in the queue, so that progress is true and an abort stops the work. */
+  /**
+   * Waits until little is left in the queue, so that progress is true and an abort stops the work.
+   */
   catchUp(): Promise<void>;
 
   copy(source: Block, target: Block, triangle?: Triangle): void;
   /** Between two storages, neither seen transposed. */
   copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void;
   fill(target: Block, value: number, diagonal?: number, triangle?: Triangle): void;
-  /** Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not for transposed views. */
+  /**
+   * Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not
+   * for transposed views.
+   */
   survey(a: Block, result: Block): void;
   /** B = alpha·A + beta·B */
   add(alpha: number, a: Block, beta: number, b: Block): void;
-  /** Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views. */
+  /**
+   * Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views.
+   */
   swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void;
   /** C = alpha·A·B + beta·C */
   gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void;
@@ -66,7 +73,9 @@ export interface Engine {
   readonly dtype: Dtype;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
-  /** The band of the two-stage reductions, and how many sweeps of its chase are applied together. */
+  /**
+   * The band of the two-stage reductions, and how many sweeps of its chase are applied together.
+   */
   readonly bandShape: { width: number; sweeps: number };
   open(scope: Scope): Backend;
 }

@@ -25,7 +25,10 @@ export interface ChainOptions {
   lower?: boolean;
 }
 
-/** Applies links[j] to column j of `a` and `carry`, a column with a storage of its own, for each j in turn. */
+/**
+ * Applies links[j] to column j of `a` and `carry`, a column with a storage of its own, for each j
+ * in turn.
+ */
 export function applyChain(
   backend: Backend,
   a: Block,

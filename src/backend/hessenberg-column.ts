@@ -1,4 +1,5 @@
-// A backend operation that stands outside the interface, so that only eigenproblems carry its kernels.
+// A backend operation that stands outside the interface, so that only eigenproblems carry its
+// kernels.
 import type { Block } from '../matrix/block.js';
 import { roundDown, roundUp } from '../matrix/dense.js';
 import type { Backend } from './backend.js';
@@ -28,7 +29,10 @@ export function hessenbergWidth(backend: Backend, order: number): number {
   return roundDown(Math.min(MAX_WIDTH, backend.engine.blockSize(order), fitting, order), 1);
 }
 
-/** Updates column j of the panel, reduces it below its subdiagonal, and adds its reflector to V and T. */
+/**
+ * Updates column j of the panel, reduces it below its subdiagonal, and adds its reflector to V and
+ * T.
+ */
 export function reduceColumn(
   backend: Backend,
   { panel, v, av, t }: HessenbergPanel,

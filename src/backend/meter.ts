@@ -10,7 +10,9 @@ export class Meter {
   deviceBytes = 0;
   peakDeviceBytes = 0;
 
-  /** Told as each stage of a long algorithm ends. Setting it makes every stage wait for the device. */
+  /**
+   * Told as each stage of a long algorithm ends. Setting it makes every stage wait for the device.
+   */
   onStage?: (name: string) => void;
 
   addDeviceBytes(bytes: number): void {

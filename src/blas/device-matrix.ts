@@ -12,7 +12,7 @@ import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
 import { RESIDENCE, type Residence } from '../context/resident.js';
-import { readMatrix, upload } from '../context/staging.js';
+import { copyOf, readMatrix, upload } from '../context/staging.js';
 import { DeviceError, LimitError, ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
@@ -121,8 +121,7 @@ export class DeviceMatrix implements Disposable {
     const { runtime, engine } = this.holding;
     const copyTo = (backend: Backend): Promise<Block> =>
       this.holding.use({ signal: backend.scope.signal }, async () => {
-        const copy = backend.allocate(this.rows, this.cols);
-        backend.copy(this.block, copy);
+        const copy = copyOf(backend, this.block);
         await backend.finish();
         return copy;
       });

@@ -44,7 +44,9 @@ export async function saveOutcome(path: string, { result, vectors = {} }: Outcom
     await saveMatrix(`${stem}.${name}${extension}`, matrix);
 }
 
-/** Writes beside the file and renames, so that a failure leaves the old file and not half a new one. */
+/**
+ * Writes beside the file and renames, so that a failure leaves the old file and not half a new one.
+ */
 async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
   const bytes = await writeMatrix(matrix, { name: path });
   const target = await fs.realpath(path).catch(() => path);

@@ -42,7 +42,9 @@ export class Holding {
     for (const resource of resources) this.resources.add(scope.keep(resource));
   }
 
-  /** Runs `work` after all earlier calls, and keeps this memory and that of `others` until it ends. */
+  /**
+   * Runs `work` after all earlier calls, and keeps this memory and that of `others` until it ends.
+   */
   async use<T>(
     options: RunOptions,
     work: (job: Job) => Promise<T>,

@@ -56,7 +56,9 @@ export class Job {
     return withFallback(infoOf(this.engine, method), [this.fallback]);
   }
 
-  /** Runs named stages in turn, each with its share of the progress; the shares add up to `total`. */
+  /**
+   * Runs named stages in turn, each with its share of the progress; the shares add up to `total`.
+   */
   stages(total: number): StageRunner {
     let done = 0;
     return async (name, share, work) => {
@@ -131,7 +133,9 @@ export async function compute<T>(
   }
 }
 
-/** Runs O(n²) work on the host that is part of a larger call, and so reports no progress of its own. */
+/**
+ * Runs O(n²) work on the host that is part of a larger call, and so reports no progress of its own.
+ */
 export function onHost<T>(
   { context, signal }: ComputeOptions,
   work: (scope: Scope) => Promise<T>,

@@ -14,7 +14,7 @@ import { pacedMatrix } from '../panel/paced.js';
 import { surveyInput, type Survey } from '../panel/survey.js';
 import type { ComputeOptions } from './options.js';
 import { residenceOf, type Source } from './resident.js';
-import { isSafeMagnitude, readMatrix, upload } from './staging.js';
+import { copyOf, isSafeMagnitude, readMatrix, upload } from './staging.js';
 
 /** The options of the functions for symmetric matrices. */
 export interface SymmetricOptions extends ComputeOptions {
@@ -93,7 +93,9 @@ function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
   return maxima.every((magnitude) => isSafeMagnitude(magnitude, dtype));
 }
 
-/** Checks on the device. Anything unusual is left to the host, which can scale it or name the fault. */
+/**
+ * Checks on the device. Anything unusual is left to the host, which can scale it or name the fault.
+ */
 async function loadResident(
   backend: Backend,
   source: Source,
@@ -128,8 +130,7 @@ export async function surveyBlock(backend: Backend, block: Block): Promise<Surve
 }
 
 async function isSymmetric(backend: Backend, a: Block, { maxima }: Survey): Promise<boolean> {
-  const difference = backend.allocate(a.rows, a.cols);
-  backend.copy(a, difference);
+  const difference = copyOf(backend, a);
   backend.add(-1, a.transposed, 1, difference);
   const found = await surveyBlock(backend, difference);
   backend.free(difference);

@@ -22,7 +22,9 @@ function isWithin(value: unknown, least: number, most: number): boolean {
   return typeof value === 'number' && value >= least && value <= most;
 }
 
-/** Whether this is a whole profile of this version for this adapter. Anything else is to be ignored. */
+/**
+ * Whether this is a whole profile of this version for this adapter. Anything else is to be ignored.
+ */
 export function fits(candidate: unknown, adapter: string | null): candidate is TuningProfile {
   const { version, adapter: name, cpu, gpu } = (candidate ?? {}) as Partial<TuningProfile>;
   const isBlockSize = (size: unknown): boolean => Number.isInteger(size) && isWithin(size, 16, 512);

@@ -56,6 +56,12 @@ export async function upload(
   return target;
 }
 
+export function copyOf(backend: Backend, block: Block): Block {
+  const copy = backend.allocate(block.rows, block.cols);
+  backend.copy(block, copy);
+  return copy;
+}
+
 export async function readMatrix(backend: Backend, block: Block): Promise<Matrix> {
   const matrix = Matrix.zeros(block.rows, block.cols, { dtype: backend.dtype });
   await backend.read(block, matrix);

@@ -5,7 +5,10 @@ import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Diagonals } from '../panel/band.js';
 
-/** Eigenvalues or singular values of a matrix that was scaled by 2^exponent, as the caller gets them. */
+/**
+ * Eigenvalues or singular values of a matrix that was scaled by 2^exponent, as the caller gets
+ * them.
+ */
 export async function unscaledValues(
   backend: Backend,
   values: ArrayLike<number>,

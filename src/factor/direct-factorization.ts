@@ -33,7 +33,10 @@ export interface FactoredMatrix<Factors extends SquareFactors = SquareFactors> {
   readonly norm: WideNumber | ((backend: Backend) => Promise<Matrix[]>);
 }
 
-/** What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see `factorize`. */
+/**
+ * What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see
+ * `factorize`.
+ */
 export abstract class DirectFactorization<
   Factors extends SquareFactors = SquareFactors,
 > extends Factorization {

@@ -1,11 +1,11 @@
 import type { Backend } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
-import { columnData, type Dense } from '../matrix/dense.js';
+import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 
 /** Where each of `length` rows came from, after rows i and pivots[i] were exchanged in turn. */
 export function permutationOf(pivots: Int32Array, length: number): number[] {
-  const order = Array.from({ length }, (_, i) => i);
+  const order = indices(length);
   pivots.forEach((pivot, i) => ([order[i], order[pivot]] = [order[pivot], order[i]]));
   return order;
 }

@@ -11,7 +11,9 @@ export interface RankOptions {
   rtol?: number;
 }
 
-/** N·ε in f32 would discard every digit of a long matrix, so there the errors are taken as random. */
+/**
+ * N·ε in f32 would discard every digit of a long matrix, so there the errors are taken as random.
+ */
 export function rankTolerance(
   { rtol }: RankOptions,
   shape: { rows: number; cols: number },

@@ -11,8 +11,8 @@ import { fetchBlock, type Fetch } from './look-ahead.js';
 const STRIP_ENTRIES = 2 ** 20;
 
 /**
- * One triangular factor out of the block that it shares with another. It comes in strips that end at
- * the diagonal, so the other half is neither moved nor written: fresh memory is dear to touch.
+ * One triangular factor out of the block that it shares with another. It comes in strips that end
+ * at the diagonal, so the other half is neither moved nor written: fresh memory is dear to touch.
  */
 export async function downloadTriangle(
   backend: Backend,

@@ -158,8 +158,8 @@ async function tuneGpu(
 }
 
 /**
- * Picks the GEMM kernel and its tiles, the block sizes and the CPU/GPU crossover on this device, in a
- * few seconds, checking each candidate's result first. The context uses the profile from then on.
+ * Picks the GEMM kernel and its tiles, the block sizes and the CPU/GPU crossover on this device, in
+ * a few seconds, checking each candidate's result first. The context uses the profile from then on.
  *
  * @example
  * const profile = await tune(await createContext({ backend: 'cpu' }));

@@ -54,12 +54,6 @@ export function balancedProduct(
   ];
 }
 
-export function copyOf(backend: Backend, block: Block): Block {
-  const copy = backend.allocate(block.rows, block.cols);
-  backend.copy(block, copy);
-  return copy;
-}
-
 /** Stands in a list of indices for a new row or column of zeros. */
 export const NEW = -1;
 
@@ -78,7 +72,9 @@ function runsOf(list: number[]): { from: number; to: number; length: number }[] 
   return runs;
 }
 
-/** A new matrix of the listed rows and columns, by block copies. `isLower` reads the rest as zeros. */
+/**
+ * A new matrix of the listed rows and columns, by block copies. `isLower` reads the rest as zeros.
+ */
 export function rearranged(
   backend: Backend,
   source: Block,

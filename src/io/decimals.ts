@@ -1,4 +1,5 @@
-// "1,234" is a thousand and more, or one and a bit. The other numbers of the file decide, or nobody does.
+// "1,234" is a thousand and more, or one and a bit. The other numbers of the file decide, or nobody
+// does.
 import { ParseError } from '../errors.js';
 import { parseNumber, spellingOf, type Mark } from './numbers.js';
 import { quoted } from './text.js';

@@ -1,4 +1,5 @@
-// Works out from its first lines how a table is laid out: delimiter, labels, and where the data begins.
+// Works out from its first lines how a table is laid out: delimiter, labels, and where the data
+// begins.
 import { isNumeric, isUnusableNumber } from './numbers.js';
 
 /** A blank stands for any run of white space. */
@@ -28,7 +29,10 @@ export function splitCells(text: string, delimiter: Delimiter): string[] {
   );
 }
 
-/** Titles may hold any punctuation, so only lines with numbers have a vote, and ties go to the later. */
+/**
+ * Titles may hold any punctuation, so only lines with numbers have a vote, and ties go to the
+ * later.
+ */
 export function findDelimiter(sample: string[]): Delimiter {
   const votes = sample
     .filter((text) => /\d/.test(text))

@@ -15,7 +15,9 @@ import {
 import { quoted, type LineReader } from './text.js';
 
 const SAMPLE_RECORDS = 40;
-/** A quoted cell may run over this many lines; beyond that its closing quote is taken to be lost. */
+/**
+ * A quoted cell may run over this many lines; beyond that its closing quote is taken to be lost.
+ */
 const MAX_CELL_LINES = 20;
 
 /** What a table does not say about itself. Each is detected if it is left out. */
@@ -123,7 +125,10 @@ export function readTable(
   return new Matrix(cols, count / cols, values.subarray(0, count)).transpose();
 }
 
-/** One column with decimal commas looks just like two of whole numbers, unless something gives it away. */
+/**
+ * One column with decimal commas looks just like two of whole numbers, unless something gives it
+ * away.
+ */
 function checkForDecimalCommas(
   sample: TextRecord[],
   cells: string[][],

@@ -13,7 +13,10 @@ function encodingOf(bytes: Uint8Array): string {
   return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
 }
 
-/** In a legacy code page only a dash or a no-break space can matter, and the Windows ones agree on those. */
+/**
+ * In a legacy code page only a dash or a no-break space can matter, and the Windows ones agree on
+ * those.
+ */
 function isUtf8(bytes: Uint8Array): boolean {
   const decoder = new TextDecoder('utf-8', { fatal: true });
   try {
@@ -25,7 +28,10 @@ function isUtf8(bytes: Uint8Array): boolean {
   }
 }
 
-/** The text of a file in pieces that may end anywhere, with every line end as \n and no DOS end mark. */
+/**
+ * The text of a file in pieces that may end anywhere, with every line end as \n and no DOS end
+ * mark.
+ */
 function* textPieces(bytes: Uint8Array): Generator<string, void> {
   const decoder = new TextDecoder(encodingOf(bytes));
   let endedInReturn = false;

@@ -12,7 +12,7 @@ export const BYTES: Record<Dtype, number> = { f32: 4, f64: 8 };
 export const ROUNDOFF: Record<Dtype, number> = { f32: 2 ** -24, f64: 2 ** -53 };
 
 /** The most entries of one matrix: 4 GiB in f64, all that WebAssembly can address. */
-export const MAX_ENTRIES = 2 ** 29;
+const MAX_ENTRIES = 2 ** 29;
 
 export function dtypeOf(data: unknown): Dtype {
   return data instanceof Float32Array ? 'f32' : 'f64';

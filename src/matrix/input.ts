@@ -22,7 +22,7 @@ export interface Operand {
   isVector: boolean;
 }
 
-export function isDownloadable(input: unknown): input is Downloadable {
+function isDownloadable(input: unknown): input is Downloadable {
   return typeof (input as Partial<Downloadable> | null)?.download === 'function';
 }
 

@@ -15,7 +15,10 @@ export function symmetryStrips(order: number): [number, number][] {
   return ranges(order, TILE);
 }
 
-/** The first (row, column) in a strip that differs from its mirror image by over limits[i]·limits[j]. */
+/**
+ * The first (row, column) in a strip that differs from its mirror image by over
+ * limits[i]·limits[j].
+ */
 export function findAsymmetry(
   { rows: n, data }: Matrix,
   from: number,

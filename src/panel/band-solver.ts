@@ -42,7 +42,10 @@ function columnwise(solve: (x: number, transpose: boolean) => void): BandSolve {
   };
 }
 
-/** `band.upper` includes `band.lower` empty diagonals for the fill. Row j is exchanged with j + pivots[j]. */
+/**
+ * `band.upper` includes `band.lower` empty diagonals for the fill. Row j is exchanged with j +
+ * pivots[j].
+ */
 export async function factorBandLu(
   cpu: Backend,
   band: Banded<HostMatrix>,

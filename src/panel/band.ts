@@ -50,7 +50,10 @@ export class Band {
     }
   }
 
-  /** Reduces the band and frees it. `sweeps` are those from the left and, unless symmetric, the right. */
+  /**
+   * Reduces the band and frees it. `sweeps` are those from the left and, unless symmetric, the
+   * right.
+   */
   async chase(
     keepsReflectors: boolean,
     progress: (fraction: number) => void,

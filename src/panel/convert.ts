@@ -15,7 +15,8 @@ export function convertColumns(
   const { rows } = source;
   const [entries, result] = [columnData(source, from, to), target.data];
   if (rowExponents || colExponents) {
-    // Two moderate powers have a product in range, which makes the scaling one exact multiplication.
+    // Two moderate powers have a product in range, which makes the scaling one exact
+    // multiplication.
     const isModerate = (exponent: number): boolean => Math.abs(exponent) <= 500;
     const rowFactors = new Float64Array(rows).fill(1);
     rowExponents?.forEach((exponent, i) => (rowFactors[i] = timesPowerOfTwo(1, exponent)));

@@ -2,7 +2,10 @@ import { withIntegers } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { ldlKernels } from '../backend/cpu/wasm/ldl.generated.js';
 
-/** Factors the columns of `a` from `start` on, as many as `w` has room for; returns where it stopped. */
+/**
+ * Factors the columns of `a` from `start` on, as many as `w` has room for; returns where it
+ * stopped.
+ */
 export function factorLdlPanel(
   a: HostMatrix,
   start: number,

@@ -3,7 +3,9 @@ import { triangularKernels } from '../backend/cpu/wasm/triangular.generated.js';
 import { hostWork } from '../backend/meter.js';
 import type { Block } from '../matrix/block.js';
 
-/** Writes the eigenvector of T's block at row k to two columns of `target`: real and imaginary part. */
+/**
+ * Writes the eigenvector of T's block at row k to two columns of `target`: real and imaginary part.
+ */
 export function writeEigenvector(
   t: HostMatrix,
   k: number,

@@ -43,7 +43,10 @@ export class SchurWindow {
     );
   }
 
-  /** Sorts the Schur form by whether `coupling` still ties a block to the rest; returns the rows tied. */
+  /**
+   * Sorts the Schur form by whether `coupling` still ties a block to the rest; returns the rows
+   * tied.
+   */
   deflateSpike(coupling: number): number {
     hostWork.flops += 4 * this.h.rows ** 3;
     return this.kernels.deflateSpike(...this.matrices, coupling);
@@ -58,7 +61,10 @@ export class SchurWindow {
     return folded;
   }
 
-  /** Moves the head of a chain of bulges over `rows`, within the `active` block; both count from the window. */
+  /**
+   * Moves the head of a chain of bulges over `rows`, within the `active` block; both count from the
+   * window.
+   */
   chase(active: [number, number], rows: [number, number], shifts: ShiftPair[]): void {
     const list = this.scope.host(3, shifts.length, 'f64');
     list.data.set(shifts.flat());
@@ -67,7 +73,9 @@ export class SchurWindow {
     this.scope.free(list);
   }
 
-  /** Moves the flagged rows' blocks to the top. Returns the row of one that could not pass, if any. */
+  /**
+   * Moves the flagged rows' blocks to the top. Returns the row of one that could not pass, if any.
+   */
   gather(flags: Int32Array): number | undefined {
     const stuck = withIntegers(flags, (list) => this.kernels.gatherFlagged(...this.matrices, list));
     return stuck < 0 ? undefined : stuck;

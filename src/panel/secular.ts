@@ -94,7 +94,10 @@ export class Secular {
   }
 }
 
-/** Turns coordinates in the rotated vectors into coordinates in the original ones, in `cols` columns. */
+/**
+ * Turns coordinates in the rotated vectors into coordinates in the original ones, in `cols`
+ * columns.
+ */
 export function undoRotations(
   scope: Scope,
   rotations: Rotation[],

@@ -3,13 +3,12 @@ import { Holding } from '../context/holding.js';
 import { compute, infoOf, withFallback, type Job } from '../context/job.js';
 import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { NO_PROGRESS } from '../context/progress.js';
-import { upload } from '../context/staging.js';
+import { copyOf, upload } from '../context/staging.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import { columnShifts } from '../factor/square-factors.js';
-import { copyOf } from '../factor/updating.js';
 import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
 import { columnData } from '../matrix/dense.js';
@@ -59,8 +58,9 @@ export class BorderedFactorization extends Factorization {
   }
 
   /**
-   * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker than
-   * partial pivoting; refinement makes up for that, and where it cannot the whole is factored afresh.
+   * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker
+   * than partial pivoting; refinement makes up for that, and where it cannot the whole is factored
+   * afresh.
    */
   withBorder({ C, D, E }: Border, options: RunOptions = {}): Promise<Solver> {
     return this.holding.use(options, async (job) => {

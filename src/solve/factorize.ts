@@ -21,7 +21,9 @@ import { FactoredSystem } from './factored-system.js';
 import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
 import { firstDtype } from './solve.js';
 
-/** The options of {@link factorize}. The choices of refinement become the defaults of its solves. */
+/**
+ * The options of {@link factorize}. The choices of refinement become the defaults of its solves.
+ */
 export interface FactorizeOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
 
 /** The options of a {@link Solver}'s `solve`. */

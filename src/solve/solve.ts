@@ -5,16 +5,21 @@ import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, readOperand, shapedLike } from '../matrix/input.js';
+import { readMatrixArgument, readOperand, shapedLike, type Operand } from '../matrix/input.js';
 import type { MatrixLike, SolutionOf } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { pacedTranspose } from '../panel/paced.js';
 import { solveSmall } from '../panel/small-solve.js';
 import { surveyInput } from '../panel/survey.js';
-import { planDense, type FactorChoices } from './attempts.js';
+import { planDense, type FactorChoices, type Plan } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
 import { residualRoundings } from './residual.js';
-import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
+import {
+  solveFactored,
+  type Demands,
+  type RefinementChoices,
+  type SolveResult,
+} from './solution.js';
 import { detectStructure, transposedStructure } from './structure.js';
 
 /** The options of {@link solve}. */
@@ -67,22 +72,37 @@ export async function solve<B extends MatrixLike | VectorLike>(
       const [matrix, assume] = options.transpose
         ? [await pacedTranspose(job.scope, a), transposedStructure(options.assume)]
         : [a, options.assume];
-      const factored = await FactoredSystem.create(
+      return solveByPlan<B>(
         job,
         await planDense(job, matrix, { assume }, count),
-        stage(job.progress, 0, share),
+        operand,
+        { ...options, dtype },
+        share,
       );
-      const demands = { ...options, dtype, transpose: false };
-      const { result } = await solveFactored(
-        job,
-        factored,
-        operand.matrix,
-        demands,
-        stage(job.progress, share, 1),
-      );
-      return { ...result, x: shapedLike<B>(operand, result.x) };
     },
   );
+}
+
+/**
+ * The plan's matrix is transposed already, if that was asked for. Factoring takes `share` of the
+ * progress.
+ */
+export async function solveByPlan<B>(
+  job: Job,
+  plan: Plan,
+  b: Operand,
+  demands: Demands,
+  share: number,
+): Promise<SolveResult<SolutionOf<B>>> {
+  const factored = await FactoredSystem.create(job, plan, stage(job.progress, 0, share));
+  const { result } = await solveFactored(
+    job,
+    factored,
+    b.matrix,
+    { ...demands, transpose: false },
+    stage(job.progress, share, 1),
+  );
+  return { ...result, x: shapedLike<B>(b, result.x) };
 }
 
 async function bySmallPath(

@@ -1,4 +1,5 @@
-// The kernel and solver suites, and with them every shader, for an engine with another WGSL compiler.
+// The kernel and solver suites, and with them every shader, for an engine with another WGSL
+// compiler.
 import { createContext } from 'trilith';
 import { measureLimits } from '../../bench/limits.ts';
 import '../backend/kernels.test.js';

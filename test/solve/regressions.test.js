@@ -26,7 +26,9 @@ function loadRegression(name) {
 const digits = (x, certified) =>
   Math.min(...certified.map((value, i) => -Math.log10(Math.abs(x[i] / value - 1))));
 
-/** The minimum-norm or least-squares solution from the augmented system, by another route than QR. */
+/**
+ * The minimum-norm or least-squares solution from the augmented system, by another route than QR.
+ */
 async function byAugmentedSystem(a, b) {
   const tall = a.rows >= a.cols ? a : a.transpose();
   const [m, order] = [tall.rows, a.rows + a.cols];

@@ -69,7 +69,10 @@ function factor(a) {
   };
 }
 
-/** Row i of b − A·x as if in fourfold precision: every product is split exactly, and the sum distilled. */
+/**
+ * Row i of b − A·x as if in fourfold precision: every product is split exactly, and the sum
+ * distilled.
+ */
 function exactResidual(a, x, b, i) {
   const terms = [b[i]];
   for (let j = 0; j < a.cols; j++) {
@@ -89,7 +92,9 @@ function exactResidual(a, x, b, i) {
   return terms.reduce((sum, term) => sum + term);
 }
 
-/** The solution as high and low parts. Near a condition number of 1/u it needs its one refinement. */
+/**
+ * The solution as high and low parts. Near a condition number of 1/u it needs its one refinement.
+ */
 export function exactSolve(a, b) {
   const solve = factor(a);
   const x = solve(b);

@@ -1,6 +1,8 @@
 import { requestDevice } from '../../src/backend/gpu/adapter.js';
 
-/** A real device that logs what it is asked to do, so that costs are not taken on Trilith's word. */
+/**
+ * A real device that logs what it is asked to do, so that costs are not taken on Trilith's word.
+ */
 export async function spyDevice(device) {
   device ??= await requestDevice();
   const spy = { device, events: [], bytes: 0, peakBytes: 0, onEvent: undefined };

@@ -22,7 +22,9 @@ function unlessSingular(error) {
   if (!(error instanceof SingularMatrixError)) throw error;
 }
 
-/** Adds one system, solved in each context, to `tallies`: a Map from a group's name to its counts. */
+/**
+ * Adds one system, solved in each context, to `tallies`: a Map from a group's name to its counts.
+ */
 export async function studySystem(tallies, contexts, dtype, order, seed) {
   const { A, b } = await refinementSystem(order, { seed, dtype });
   const exact = exactSolve(A, b);

@@ -3,7 +3,9 @@ import { roundUp } from '../../matrix/dense.js';
 import type { Meter } from '../meter.js';
 import { captureErrors } from './adapter.js';
 
-/** Up to this size buffers come in coarse steps and serve smaller requests; larger ones fit closely. */
+/**
+ * Up to this size buffers come in coarse steps and serve smaller requests; larger ones fit closely.
+ */
 const SMALL_BYTES = 2 ** 21;
 const MAX_IDLE_BYTES = 2 ** 27;
 

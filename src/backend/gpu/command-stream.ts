@@ -201,7 +201,8 @@ export class CommandStream {
         resolve();
       });
     });
-    // This also handles the rejection, for a caller that fails for another reason and never awaits it.
+    // This also handles the rejection, for a caller that fails for another reason and never awaits
+    // it.
     const stopPolling = this.engine.poller.start();
     outcome.then(stopPolling, stopPolling);
     return outcome;

@@ -16,7 +16,7 @@ interface Grid {
 }
 
 /** `target` lies in one slab and is not transposed, here and in all the `…Part` functions. */
-export function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
+function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
   const { slab, offset, across } = regionOf(target);
   const { rows, cols } = target;
   return {

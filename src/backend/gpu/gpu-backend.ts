@@ -89,7 +89,8 @@ export class GpuBackend implements Backend {
     }
     if (c.isEmpty) return;
     const whole = a.cols - (a.cols % 4);
-    // A ragged sum is packed, which for a narrow result costs more than the product. Only its end need be.
+    // A ragged sum is packed, which for a narrow result costs more than the product. Only its end
+    // need be.
     if (c.cols <= 4 && whole >= 64 && whole < a.cols) {
       this.gemm(alpha, a.colRange(0, whole), b.rowRange(0, whole), beta, c, triangle);
       return this.gemm(alpha, a.colRange(whole), b.rowRange(whole), 1, c, triangle);

@@ -78,7 +78,9 @@ export function slabCuts(block: Block): number[] {
   return cuts;
 }
 
-/** Ranges of at most `size` columns, in none of which any of these equally wide blocks changes slab. */
+/**
+ * Ranges of at most `size` columns, in none of which any of these equally wide blocks changes slab.
+ */
 export function columnParts(size: number, ...blocks: Block[]): [number, number][] {
   const edges = [0, ...new Set(blocks.flatMap(slabCuts)), blocks[0].cols].sort((x, y) => x - y);
   return edges

@@ -9,7 +9,9 @@ import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
 import type { Workspace } from './workspace.js';
 
 const SCRATCH_ENTRIES = 2 ** 17;
-/** One readback brings at most this much, which bounds both staging memory and the copy out of it. */
+/**
+ * One readback brings at most this much, which bounds both staging memory and the copy out of it.
+ */
 const READBACK_ENTRIES = 2 ** 23;
 
 export function write(work: Workspace, source: Dense, target: Block): void {

@@ -22,8 +22,9 @@ export class Basis {
   }
 
   /**
-   * Begins a merge of the block at `start`, whose halves meet at `split`. The untouched vectors move
-   * to its front. The function returned appends mixtures of the involved ones, from their coordinates.
+   * Begins a merge of the block at `start`, whose halves meet at `split`. The untouched vectors
+   * move to its front. The function returned appends mixtures of the involved ones, from their
+   * coordinates.
    */
   beginMerge(
     start: number,
@@ -58,7 +59,9 @@ export class Basis {
     };
   }
 
-  /** The listed vectors as the columns of a transposed view, which suits the reflectors that follow. */
+  /**
+   * The listed vectors as the columns of a transposed view, which suits the reflectors that follow.
+   */
   extract(columns: number[]): Block {
     const { backend, q, spare } = this;
     backend.copyColumns(

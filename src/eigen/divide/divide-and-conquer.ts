@@ -1,6 +1,6 @@
-// Divide and conquer for a symmetric tridiagonal matrix (Cuppen 1981) and for an upper bidiagonal one
-// (Gu and Eisenstat 1995). A merge needs only the first and last rows of its halves' vectors. The
-// host keeps those itself, so nothing is read back, and values alone cost O(n²).
+// Divide and conquer for a symmetric tridiagonal matrix (Cuppen 1981) and for an upper bidiagonal
+// one (Gu and Eisenstat 1995). A merge needs only the first and last rows of its halves' vectors.
+// The host keeps those itself, so nothing is read back, and values alone cost O(n²).
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
@@ -30,7 +30,10 @@ export interface Request {
   keep?: (value: number, place: number) => boolean;
 }
 
-/** Eigenvalues ascend and singular values descend. The vectors are [Q] or [V, U], or none if they were not wanted. */
+/**
+ * Eigenvalues ascend and singular values descend. The vectors are [Q] or [V, U], or none if they
+ * were not wanted.
+ */
 export async function divideAndConquer(
   backend: Backend,
   { d, e }: Diagonals,

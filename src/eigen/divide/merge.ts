@@ -1,5 +1,5 @@
-// The step that joins two solved halves: deflation, the secular equation, and the mixing matrix that
-// takes the halves' vectors to those of the whole.
+// The step that joins two solved halves: deflation, the secular equation, and the mixing matrix
+// that takes the halves' vectors to those of the whole.
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import { euclidean, maxAbs } from '../../matrix/dense.js';

@@ -1,5 +1,5 @@
-// Similarities that change no digit: a permutation that sets aside eigenvalues that need no work, and
-// powers of two that even out row and column norms.
+// Similarities that change no digit: a permutation that sets aside eigenvalues that need no work,
+// and powers of two that even out row and column norms.
 import type { Scope } from '../../backend/scope.js';
 import { uniformScaling } from '../../context/staging.js';
 import { maxAbs } from '../../matrix/dense.js';
@@ -41,7 +41,9 @@ export async function balance(scope: Scope, a: Matrix, mayScale: boolean): Promi
   };
 }
 
-/** Moves rows with nothing off the diagonal to the end, and such columns to the front, repeatedly. */
+/**
+ * Moves rows with nothing off the diagonal to the end, and such columns to the front, repeatedly.
+ */
 function isolate({ rows: n, data }: Matrix): { order: number[]; first: number; end: number } {
   const [inRow, inColumn] = [new Int32Array(n), new Int32Array(n)];
   for (let j = 0; j < n; j++) {

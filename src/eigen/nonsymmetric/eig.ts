@@ -55,7 +55,8 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
   checkSquare(a, 'eig');
   const isSymmetric = await onHost(options, async (scope) => {
     const { maxima } = await surveyInput(scope, a, 'A');
-    // Stricter than eigh's own test, since here nobody has said that the matrix is meant to be symmetric.
+    // Stricter than eigh's own test, since here nobody has said that the matrix is meant to be
+    // symmetric.
     return !(await asymmetryOf(
       scope,
       a,

@@ -2,7 +2,7 @@ import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
 import { readMatrix, upload } from '../../context/staging.js';
 import { permuteColumns } from '../../factor/permutation.js';
-import { columnData, denseColumns, euclidean, type Dense } from '../../matrix/dense.js';
+import { columnData, denseColumns, euclidean, indices, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
@@ -15,7 +15,9 @@ import type { Complex } from './schur.js';
 
 const STRIP = 240;
 
-/** The transpose with its rows and columns in reverse order, which is upper quasi-triangular again. */
+/**
+ * The transpose with its rows and columns in reverse order, which is upper quasi-triangular again.
+ */
 export function flipped(scope: Scope, t: Dense): Promise<Matrix> {
   const n = t.rows;
   return pacedMatrix(scope, n, n, t.dtype, (i, j) => t.data[n - 1 - j + (n - 1 - i) * n]);
@@ -36,12 +38,7 @@ export async function eigenvectorsOf(
   await inColumnSteps(scope, t, (from, to) =>
     convertColumns(source, from, to, {}, denseColumns(t, from, to)),
   );
-  if (isLeft)
-    permuteColumns(
-      backend,
-      z,
-      Array.from({ length: n }, (_, j) => n - 1 - j),
-    );
+  if (isLeft) permuteColumns(backend, z, indices(n).reverse());
   const { im } = spectrumOf(t);
   const [strip, product] = [scope.host(n, STRIP + 2, 'f64'), backend.allocate(n, STRIP + 1)];
   const result = { re: Matrix.zeros(n, n, h), im: Matrix.zeros(n, n, h) };
@@ -71,7 +68,10 @@ export async function eigenvectorsOf(
   return result;
 }
 
-/** Undoes the balancing of a vector given as one or two columns; makes its length 1 and its largest entry real. */
+/**
+ * Undoes the balancing of a vector given as one or two columns; makes its length 1 and its largest
+ * entry real.
+ */
 function normalized(parts: Dense, exponents: Int32Array): Complex<Float64Array> {
   const n = parts.rows;
   const planes = [

@@ -18,7 +18,10 @@ import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../../matrix/powers.js';
 import { oneNormOf, surveyInput } from '../../panel/survey.js';
 
-/** The approximant's degree, the size up to which it is exact to rounding, and a norm whose sixth power is in range. */
+/**
+ * The approximant's degree, the size up to which it is exact to rounding, and a norm whose sixth
+ * power is in range.
+ */
 const PADE: Record<Dtype, { degree: number; reach: number; maxExponent: number }> = {
   f32: { degree: 7, reach: 3.92, maxExponent: 16 },
   f64: { degree: 13, reach: 4.25, maxExponent: 128 },
@@ -117,7 +120,9 @@ async function squaringsForRounding(
   return Math.ceil(log / (2 * degree));
 }
 
-/** The approximant at scale·A, from A, A², A⁴ and A⁶: (V − U)⁻¹·(V + U), with U odd and V even in A. */
+/**
+ * The approximant at scale·A, from A, A², A⁴ and A⁶: (V − U)⁻¹·(V + U), with U odd and V even in A.
+ */
 async function pade(backend: Backend, [a, a2, a4, a6]: Block[], scale: number): Promise<Block> {
   const { degree } = PADE[backend.dtype];
   const coefficients = [1];
@@ -152,7 +157,9 @@ async function pade(backend: Backend, [a, a2, a4, a6]: Block[], scale: number): 
   return odd;
 }
 
-/** Squares `count` times, carrying a power of two apart so that the backend never leaves its range. */
+/**
+ * Squares `count` times, carrying a power of two apart so that the backend never leaves its range.
+ */
 async function square(
   backend: Backend,
   start: Block,

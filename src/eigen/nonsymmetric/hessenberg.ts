@@ -15,8 +15,8 @@ import type { Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
 
 /**
- * The GPU takes two dispatches a column here, which only large matrices repay. So as the measure for
- * the choice of a backend, this share of n³ stands in for the true flop count.
+ * The GPU takes two dispatches a column here, which only large matrices repay. So as the measure
+ * for the choice of a backend, this share of n³ stands in for the true flop count.
  */
 export const GPU_WORTH = 0.3;
 

@@ -13,7 +13,9 @@ export interface Spectrum {
   im: Float64Array;
 }
 
-/** The eigenvalues of the first `count` rows of a real Schur form, each pair's positive one first. */
+/**
+ * The eigenvalues of the first `count` rows of a real Schur form, each pair's positive one first.
+ */
 export function spectrumOf({ rows, data }: Dense, count = rows): Spectrum {
   const [re, im] = [new Float64Array(count), new Float64Array(count)];
   for (let k = 0, at = 0; k < count; k++, at += rows + 1) {
@@ -58,7 +60,9 @@ export class SchurForm {
     return new SchurWindow(this.cpu.scope, await readToHost(this.cpu, block));
   }
 
-  /** Puts a window back, and applies its U outside it; for eigenvalues alone, only within `active`. */
+  /**
+   * Puts a window back, and applies its U outside it; for eigenvalues alone, only within `active`.
+   */
   async commit(
     from: number,
     window: SchurWindow,

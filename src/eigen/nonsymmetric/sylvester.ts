@@ -9,7 +9,7 @@ import { matmul } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
 import type { Block } from '../../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { indices, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
@@ -148,10 +148,7 @@ export async function lyapunov(
   const n = a.rows;
   const transposed = {
     T: await onHost(shared, (scope) => flipped(scope, form.T)),
-    Z: selectColumns(
-      form.Z,
-      Array.from({ length: n }, (_, j) => n - 1 - j),
-    ),
+    Z: selectColumns(form.Z, indices(n).reverse()),
   };
   const x = await solveWithSchurForms(form, transposed, q, shared);
   const mirror = q.transpose().data;

@@ -4,7 +4,7 @@ import { load } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
-import { download, evenScaling } from '../../context/staging.js';
+import { copyOf, download, evenScaling } from '../../context/staging.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
@@ -33,8 +33,8 @@ export interface SvdResult<Vectors = Matrix> {
 }
 
 /**
- * The singular value decomposition of any shape, by reduction to band and bidiagonal form and divide
- * and conquer. Each singular value is accurate to a few ε times the largest.
+ * The singular value decomposition of any shape, by reduction to band and bidiagonal form and
+ * divide and conquer. Each singular value is accurate to a few ε times the largest.
  *
  * @example
  * (await svd([[3, 0], [0, -4], [0, 0]])).s; // => [4, 3]
@@ -71,7 +71,8 @@ export async function svd(
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = job.stages(wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
       const { block, scaling } = await load(backend, a, { scalingFor: evenScaling });
-      const tall = a.rows >= a.cols ? block : transposedCopy(backend, block);
+      const tall = a.rows >= a.cols ? block : copyOf(backend, block.transposed);
+      if (tall !== block) backend.free(block);
       const qr =
         longer > shorter
           ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
@@ -113,13 +114,6 @@ export async function svd(
       return { ...result, U: await download(backend, U), V: await download(backend, V) };
     },
   );
-}
-
-function transposedCopy(backend: Backend, a: Block): Block {
-  const copy = backend.allocate(a.cols, a.rows);
-  backend.copy(a.transposed, copy);
-  backend.free(a);
-  return copy;
 }
 
 /** The first `cols` columns of Q·diag(U, I). */

@@ -30,7 +30,9 @@ export async function generalToBand(
     new Reflecting(backend, width, order, true),
   ];
 
-  /** Factors a panel and updates the rest, first the part that is the next panel, which it requests. */
+  /**
+   * Factors a panel and updates the rest, first the part that is the next panel, which it requests.
+   */
   const step = async (
     isRows: boolean,
     start: number,

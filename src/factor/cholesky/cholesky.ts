@@ -30,8 +30,8 @@ import {
 } from './updates.js';
 
 /**
- * The result of {@link cholesky}. Its changes take O(n²) work where the factor is. One that fails or
- * is aborted leaves the factor exactly as it was.
+ * The result of {@link cholesky}. Its changes take O(n²) work where the factor is. One that fails
+ * or is aborted leaves the factor exactly as it was.
  */
 export class CholeskyFactorization extends DirectFactorization {
   /** The lower triangular factor, with A = L·Lᵀ. */

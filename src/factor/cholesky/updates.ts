@@ -2,13 +2,13 @@
 // costs one triangular solve, one readback of a vector, and one chain (Gill and others 1974).
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/chain.js';
-import { outOfRange, readMatrix, upload } from '../../context/staging.js';
+import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { copyOf, gathering, moved, NEW, rearranged } from '../updating.js';
+import { gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A lower triangle on the backend, with its diagonal on the host. */
 export interface Triangle {
@@ -33,7 +33,10 @@ async function divided(backend: Backend, l: Block, u: Block): Promise<RealArray>
   return data;
 }
 
-/** Rotates `carry` into the columns of `l`, which may be taller than wide; its rows below them remain. */
+/**
+ * Rotates `carry` into the columns of `l`, which may be taller than wide; its rows below them
+ * remain.
+ */
 export async function absorb(
   backend: Backend,
   { l, diagonal }: Triangle,

@@ -17,7 +17,9 @@ export interface LdlFactors extends SquareFactors {
   readonly inertia: Inertia;
 }
 
-/** For a CPU backend only: the pivot search may look at any column, which would be a readback each. */
+/**
+ * For a CPU backend only: the pivot search may look at any column, which would be a readback each.
+ */
 export async function factorLdl(cpu: Backend, a: Block, progress: Progress): Promise<LdlFactors> {
   const { scope, dtype } = cpu;
   const order = a.rows;

@@ -65,7 +65,9 @@ export function luFactors(packed: Block, pivots: Int32Array, diagonal: Float64Ar
   };
 }
 
-/** Compares the smallest pivot with the terms that cancelled in it, which no scaling of A affects. */
+/**
+ * Compares the smallest pivot with the terms that cancelled in it, which no scaling of A affects.
+ */
 async function hasNoisePivot(
   backend: Backend,
   lu: Block,

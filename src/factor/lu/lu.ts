@@ -36,8 +36,9 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
   }
 
   /**
-   * Becomes the factorization of the square A + x·yᵀ, with pivoting, for O(n²) work where the factors
-   * are. Entries of L may then exceed 1. A failure or an abort leaves the factors as they were.
+   * Becomes the factorization of the square A + x·yᵀ, with pivoting, for O(n²) work where the
+   * factors are. Entries of L may then exceed 1. A failure or an abort leaves the factors as they
+   * were.
    */
   update(
     x: MatrixLike | VectorLike,

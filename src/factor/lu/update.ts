@@ -1,16 +1,16 @@
-// P·(A + x·yᵀ) = L·(U + w·yᵀ) with w = L⁻¹·P·x. Pivoted eliminations between adjacent rows reduce w to
-// its first entry, which leaves U Hessenberg; a second pass makes it triangular again (Kiełbasiński
-// and Schwetlick 1988). The host decides them in a diagonal window, and the backend does the rest.
+// P·(A + x·yᵀ) = L·(U + w·yᵀ) with w = L⁻¹·P·x. Pivoted eliminations between adjacent rows reduce w
+// to its first entry, which leaves U Hessenberg; a second pass makes it triangular again
+// (Kiełbasiński and Schwetlick 1988). The host decides them in a diagonal window, and the backend
+// does the rest.
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/chain.js';
 import { surveyBlock } from '../../context/loading.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { outOfRange, readMatrix, upload } from '../../context/staging.js';
+import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf, maxAbs, ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
-import { copyOf } from '../updating.js';
 import { factorLu, luFactors, type LuFactors } from './blocked.js';
 
 /** These pivots bound only L's subdiagonal. Once another entry passes this, L is pivoted afresh. */

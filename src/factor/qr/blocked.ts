@@ -58,7 +58,9 @@ export class QrSteps {
     this.backend.scope.free(t, r);
   }
 
-  /** Applies a step's Qᵀ to columns on its right, from the `skip`th on, and copies their rows of R. */
+  /**
+   * Applies a step's Qᵀ to columns on its right, from the `skip`th on, and copies their rows of R.
+   */
   update({ start, end, panel }: DiagonalStep, columns: Block, skip = 0): void {
     const top = columns.rowRange(0, panel.cols);
     this.reflecting.apply(panel, this.tBlock(start, panel.cols).transposed, columns);

@@ -2,10 +2,9 @@
 // once it has been updated. Each form makes the other where it has to.
 import type { Backend } from '../../backend/backend.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { upload } from '../../context/staging.js';
+import { copyOf, upload } from '../../context/staging.js';
 import type { Block, Resource } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { copyOf } from '../updating.js';
 import { factorQr, type QrFactors } from './blocked.js';
 import { applyQ, formQ } from './reflectors.js';
 

@@ -6,6 +6,7 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { upload } from '../../context/staging.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
+import { indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
 import { choosePivots, factorQrPanel } from '../../panel/qr.js';
@@ -28,7 +29,7 @@ export async function factorPivotedQr(
 ): Promise<PivotedQrFactors> {
   const { scope } = backend;
   const steps = new QrSteps(backend, a);
-  const permutation = Array.from({ length: a.cols }, (_, j) => j);
+  const permutation = indices(a.cols);
   const reorder = (start: number, order: number[]): void => {
     const before = permutation.slice(start, start + order.length);
     order.forEach((from, to) => (permutation[start + to] = before[from]));
@@ -63,7 +64,9 @@ export async function factorPivotedQr(
   return { ...steps.finish(), permutation };
 }
 
-/** Takes each sketch afresh. Updating the last one is cheaper, but drowns small columns in rounding. */
+/**
+ * Takes each sketch afresh. Updating the last one is cheaper, but drowns small columns in rounding.
+ */
 class Sketcher {
   private mixer?: Block;
 

@@ -37,16 +37,18 @@ export interface QrOptions extends ComputeOptions, RankOptions {
   pivoting?: boolean;
 }
 
-/** The columns of A, in the caller's order, with their exponents; and the order in which R has them. */
+/**
+ * The columns of A, in the caller's order, with their exponents; and the order in which R has them.
+ */
 interface Columns {
   exponents: number[];
   permutation: number[];
 }
 
 /**
- * The result of {@link qr}. With a tall matrix of full rank, `solve` gives least squares. Its changes
- * take O(m·n) work where the factors are, after the first has formed the thin Q. One that fails or is
- * aborted leaves the factors as they were.
+ * The result of {@link qr}. With a tall matrix of full rank, `solve` gives least squares. Its
+ * changes take O(m·n) work where the factors are, after the first has formed the thin Q. One that
+ * fails or is aborted leaves the factors as they were.
  */
 export class QrFactorization extends DirectFactorization<QrSubstitution> {
   private readonly revealed?: { factors: QrSubstitution; rank: number };

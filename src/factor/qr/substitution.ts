@@ -13,7 +13,10 @@ export interface QrSubstitution extends SquareFactors {
   readonly permutation: readonly number[];
 }
 
-/** The factors as a way to solve, on the backend that made them. For a tall matrix x is B's first rows. */
+/**
+ * The factors as a way to solve, on the backend that made them. For a tall matrix x is B's first
+ * rows.
+ */
 export function qrSubstitution(
   q: Orthogonal,
   r: Block,

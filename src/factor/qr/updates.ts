@@ -3,13 +3,13 @@
 // and keeps R triangular; another eliminates it against R's diagonal.
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/chain.js';
-import { readMatrix, upload } from '../../context/staging.js';
+import { copyOf, readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
-import { copyOf, gathering, moved, NEW, rearranged } from '../updating.js';
+import { gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A projection that keeps this share of a vector's length has left it orthogonal to rounding. */
 const KEPT_ENOUGH = 0.7;
@@ -122,7 +122,9 @@ async function gather(
   return total;
 }
 
-/** Zeroes the carried row from column `start` up to its own diagonal, with one readback a window. */
+/**
+ * Zeroes the carried row from column `start` up to its own diagonal, with one readback a window.
+ */
 async function eliminate(
   backend: Backend,
   factors: ExplicitQr,
@@ -195,7 +197,9 @@ export async function withRow(
   return eliminate(backend, factors, 0);
 }
 
-/** Once the unit vector of row i is gathered into the carry, that row is all that the carry adds. */
+/**
+ * Once the unit vector of row i is gathered into the carry, that row is all that the carry adds.
+ */
 export async function withoutRow(
   backend: Backend,
   old: ExplicitQr,

@@ -1,6 +1,5 @@
 import { compute } from '../../context/job.js';
 import { resultDtype, type ComputeOptions } from '../../context/options.js';
-import { stage } from '../../context/progress.js';
 import { ArgumentError, ShapeError } from '../../errors.js';
 import { transposedBand } from '../../matrix/banded.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
@@ -8,13 +7,12 @@ import type { VectorLike } from '../../matrix/host-input.js';
 import {
   readMatrixArgument,
   readOperand,
-  shapedLike,
   type MatrixLike,
   type SolutionOf,
 } from '../../matrix/input.js';
 import { surveyInput } from '../../panel/survey.js';
-import { FactoredSystem } from '../factored-system.js';
-import { solveFactored, type RefinementChoices, type SolveResult } from '../solution.js';
+import type { RefinementChoices, SolveResult } from '../solution.js';
+import { solveByPlan } from '../solve.js';
 import { planBand } from './band-plan.js';
 
 /** The options of {@link solveBanded}. */
@@ -51,15 +49,6 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
     await surveyInput(job.scope, operand.matrix, 'b');
     const band = { lower, upper, entries };
     const plan = planBand(job, options.transpose ? transposedBand(band) : band);
-    const factored = await FactoredSystem.create(job, plan, stage(job.progress, 0, 0.5));
-    const demands = { ...options, dtype, transpose: false };
-    const { result } = await solveFactored(
-      job,
-      factored,
-      operand.matrix,
-      demands,
-      stage(job.progress, 0.5, 1),
-    );
-    return { ...result, x: shapedLike<B>(operand, result.x) };
+    return solveByPlan<B>(job, plan, operand, { ...options, dtype }, 0.5);
   });
 }

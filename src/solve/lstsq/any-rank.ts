@@ -1,5 +1,5 @@
-// Least squares of minimum norm. The rank is decided on the column-equilibrated matrix, but the norm
-// is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
+// Least squares of minimum norm. The rank is decided on the column-equilibrated matrix, but the
+// norm is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
 // A_B·z to b; and take the shortest x with [I K]·x = z.
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
@@ -105,7 +105,8 @@ async function chooseBasis(
   const pivoted = await factorPivotedQr(cpu, a, progress);
   let { r, permutation: order } = pivoted;
   let rank = countAbove(pivoted.diagonal, rtol);
-  // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan 1987).
+  // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan
+  // 1987).
   for (let hidden = 0; hidden < MAX_HIDDEN && rank > 1; hidden++) {
     const { smallest, weakest } = await extremeSingularValues(cpu, r.view(0, 0, rank, rank));
     if (smallest * Math.sqrt(rank) > rtol * Math.abs(pivoted.diagonal[0])) break;
@@ -143,7 +144,10 @@ function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Arr
   });
 }
 
-/** Householder QR respects rows of very different size only if each pivot row is its column's largest. */
+/**
+ * Householder QR respects rows of very different size only if each pivot row is its column's
+ * largest.
+ */
 async function pivotRows(cpu: Backend, a: Matrix): Promise<number[]> {
   const { pivots, packed } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
   cpu.free(packed);

@@ -4,7 +4,10 @@
 import { get, put } from './lib/real';
 import { axpy, divide, dot, exchange, indexOfLargest } from './lib/vector';
 
-/** LU with partial pivoting; `upper` has room for the fill. Takes and returns the last column reached. */
+/**
+ * LU with partial pivoting; `upper` has room for the fill. Takes and returns the last column
+ * reached.
+ */
 export function factorLu(
   n: i32,
   lower: i32,

@@ -4,7 +4,8 @@ import { multiply } from './lib/gemm';
 import { Real } from './lib/real';
 import { solveTriangular } from './lib/trsm';
 
-// Exported only to keep them out of line: engines optimize a function between calls, never during one.
+// Exported only to keep them out of line: engines optimize a function between calls, never during
+// one.
 export { macroKernel, microKernel, packA, packB } from './lib/gemm';
 export { substitutePacked } from './lib/trsm';
 

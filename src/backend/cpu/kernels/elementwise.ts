@@ -58,7 +58,9 @@ export function swapRows(
   applySwaps(cols, a, down, across, pivots, first, end);
 }
 
-/** Per column, as f64: its largest magnitude (NaN if it is not finite), and its 1-norm over that. */
+/**
+ * Per column, as f64: its largest magnitude (NaN if it is not finite), and its 1-norm over that.
+ */
 export function surveyColumns(m: i32, n: i32, a: usize, maxima: usize, sums: usize): void {
   for (let j = 0; j < n; j++, a += m * SIZE) {
     const top = <f64>largest(m, a);

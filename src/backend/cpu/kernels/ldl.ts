@@ -109,8 +109,8 @@ export function factorPanel(
 }
 
 /**
- * Columns `first` until `end` of Cholesky with diagonal pivoting. `remaining` is the diagonal of what
- * is left to factor. Returns `end`, or the column at which no pivot exceeded `tolerance`.
+ * Columns `first` until `end` of Cholesky with diagonal pivoting. `remaining` is the diagonal of
+ * what is left to factor. Returns `end`, or the column at which no pivot exceeded `tolerance`.
  */
 export function factorSemidefinitePanel(
   n: i32,

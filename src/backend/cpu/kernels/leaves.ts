@@ -126,7 +126,9 @@ function golubKahanSweep(
   }
 }
 
-/** The SVD of an upper bidiagonal matrix with n rows and n or n + 1 columns; V's extra one is null. */
+/**
+ * The SVD of an upper bidiagonal matrix with n rows and n or n + 1 columns; V's extra one is null.
+ */
 export function bidiagonalLeaf(n: i32, cols: i32, d: usize, e: usize, u: usize, v: usize): bool {
   const tolerance = NEGLIGIBLE * max(largest(n, d), largest(cols - 1, e));
   if (cols > n) clearColumn(0, n, d, e, cols, v);

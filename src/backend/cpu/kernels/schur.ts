@@ -49,7 +49,9 @@ export function deflateSpike(n: i32, h: usize, u: usize, coupling: f64): i32 {
   return end;
 }
 
-/** Reflects x onto its first entry, which it returns, as a similarity on rows `first` up to `end`. */
+/**
+ * Reflects x onto its first entry, which it returns, as a similarity on rows `first` up to `end`.
+ */
 function reflectSimilarly(first: i32, end: i32, x: usize, work: usize): Real {
   const length = end - first;
   const tau = makeReflector(length, x);
@@ -101,7 +103,9 @@ export function chaseChain(
   }
 }
 
-/** Moves the blocks whose rows are flagged to the top, in order. Returns −1, or the row that stuck. */
+/**
+ * Moves the blocks whose rows are flagged to the top, in order. Returns −1, or the row that stuck.
+ */
 export function gatherFlagged(n: i32, h: usize, u: usize, flags: usize): i32 {
   openWindow(n, h, u);
   for (let k = 0, top = 0; k < n;) {

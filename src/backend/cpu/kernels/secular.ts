@@ -38,7 +38,8 @@ function sumTerms(first: i32, end: i32, z: usize, gaps: usize, offset: f64): f64
 
 /**
  * Root i, stored as two f64: origin and offset. Each step solves a model with the two nearest poles
- * (Li 1993), inside a bracket that bisection shrinks if the model is slow. Leaves `gaps` at the origin.
+ * (Li 1993), inside a bracket that bisection shrinks if the model is slow. Leaves `gaps` at the
+ * origin.
  */
 function findRoot(
   k: i32,
@@ -99,7 +100,8 @@ function findRoot(
 
 /**
  * Finds roots `first` until `end`, and multiplies their factors into `squares`, which start as ones
- * and end as the z² for which these roots are exact (Gu and Eisenstat 1995). Tells if all converged.
+ * and end as the z² for which these roots are exact (Gu and Eisenstat 1995). Tells if all
+ * converged.
  */
 export function findRoots(
   k: i32,
@@ -126,7 +128,10 @@ export function findRoots(
   return true;
 }
 
-/** Scatters the unit vector of one root to the listed `rows` of `column`. The left one is the SVD's u. */
+/**
+ * Scatters the unit vector of one root to the listed `rows` of `column`. The left one is the SVD's
+ * u.
+ */
 export function rootVector(
   k: i32,
   d: usize,
@@ -149,7 +154,10 @@ export function rootVector(
   for (let j = 0; j < k; j++) put(column + <i32>get(rows + j * 8) * 8, get(work + j * 8));
 }
 
-/** Applies `count` rotations, each four f64 (two rows, cosine, sine), to a column from last to first. */
+/**
+ * Applies `count` rotations, each four f64 (two rows, cosine, sine), to a column from last to
+ * first.
+ */
 export function undoRotations(count: i32, rotations: usize, column: usize): void {
   for (let at = rotations + (count - 1) * 32; count > 0; count--, at -= 32) {
     const p = column + <i32>get(at) * 8,

@@ -1,7 +1,7 @@
 // @build f64
 // All of `solve` for one small, tame system in a single call: at these orders the scheduling of the
-// general path costs several times the arithmetic. The steps are the same (solve/refine-backward.ts),
-// and whatever is unusual is left to that path.
+// general path costs several times the arithmetic. The steps are the same
+// (solve/refine-backward.ts), and whatever is unusual is left to that path.
 import { factorCholesky } from './lib/cholesky';
 import { addProduct, addTransposedProduct } from './lib/gemv';
 import { factorLuColumns } from './lib/lu';
@@ -77,7 +77,9 @@ function applyWeighted(x: usize, transpose: bool, before: usize, after: usize): 
   return sumOfMagnitudes(n, x);
 }
 
-/** Estimates the 1-norm of diag(left)·A⁻¹·diag(right), or with A⁻ᵀ, as factor/norm-estimate.ts does. */
+/**
+ * Estimates the 1-norm of diag(left)·A⁻¹·diag(right), or with A⁻ᵀ, as factor/norm-estimate.ts does.
+ */
 function estimateNorm(transpose: bool, left: usize, right: usize, x: usize): f64 {
   for (let i = 0; i < n; i++)
     put(x + i * 8, ((i & 1 ? -1 : 1) * (1 + <f64>i / <f64>(n - 1))) / (1.5 * n));
@@ -98,7 +100,10 @@ function estimateNorm(transpose: bool, left: usize, right: usize, x: usize): f64
   return max(estimate, alternating);
 }
 
-/** Scales A in place and returns its 1-norm, or NaN if it is not tame. `sums` gets ‖row‖₁ of the original. */
+/**
+ * Scales A in place and returns its 1-norm, or NaN if it is not tame. `sums` gets ‖row‖₁ of the
+ * original.
+ */
 function equilibrate(a: usize, rows: usize, cols: usize, sums: usize): f64 {
   memory.fill(rows, 0, ld);
   memory.fill(sums, 0, ld);

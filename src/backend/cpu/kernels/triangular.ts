@@ -1,5 +1,6 @@
 // @build f64
-// Substitution with quasi-triangular matrices, scaled to about 1: eigenvectors and Sylvester equations.
+// Substitution with quasi-triangular matrices, scaled to about 1: eigenvectors and Sylvester
+// equations.
 import { addProduct } from './lib/gemv';
 import { get, put } from './lib/real';
 import { solutionAt, solveSmallSylvester } from './lib/small-sylvester';
@@ -22,7 +23,9 @@ function divide(xRe: f64, xIm: f64, yRe: f64, yIm: f64): void {
   im = (isWide ? xIm - xRe * ratio : xIm * ratio - xRe) / divisor;
 }
 
-/** x /= y, where a y smaller than `floor` is raised to it: a defective eigenvalue gets a vector too. */
+/**
+ * x /= y, where a y smaller than `floor` is raised to it: a defective eigenvalue gets a vector too.
+ */
 function divideAt(xRe: usize, xIm: usize, yRe: f64, yIm: f64, floor: f64): void {
   const isSmall = abs(yRe) + abs(yIm) < floor;
   divide(get(xRe), get(xIm), isSmall ? floor : yRe, isSmall ? 0 : yIm);
@@ -30,7 +33,10 @@ function divideAt(xRe: usize, xIm: usize, yRe: f64, yIm: f64, floor: f64): void 
   put(xIm, im);
 }
 
-/** Solves (B − λ)·x = r in place for a 2×2 block, with complete pivoting. x's imaginary part is `apart` on. */
+/**
+ * Solves (B − λ)·x = r in place for a 2×2 block, with complete pivoting. x's imaginary part is
+ * `apart` on.
+ */
 function solvePair(
   block: usize,
   ld: i32,
@@ -83,7 +89,8 @@ function blockBefore(t: usize, ld: i32, end: i32): i32 {
 
 /**
  * The eigenvector of the block of T (order n) with `size` rows from row k, for the eigenvalue whose
- * imaginary part is not negative. Its real and imaginary parts fill two columns at x; the largest is 1.
+ * imaginary part is not negative. Its real and imaginary parts fill two columns at x; the largest
+ * is 1.
  */
 export function eigenvector(n: i32, t: usize, k: i32, size: i32, ulp: f64, x: usize): void {
   const ld = n * 8;

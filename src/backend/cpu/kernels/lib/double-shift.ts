@@ -12,11 +12,15 @@ import {
 } from './window';
 
 const EXCEPTIONAL_PERIOD = 10;
-/** After this many steps without a deflation, an entry need only be small beside the whole matrix. */
+/**
+ * After this many steps without a deflation, an entry need only be small beside the whole matrix.
+ */
 const PATIENCE = 35;
 const MAX_STEPS = 300;
 
-/** The test of Ahues and Tisseur (1997), which keeps small eigenvalues of graded matrices accurate. */
+/**
+ * The test of Ahues and Tisseur (1997), which keeps small eigenvalues of graded matrices accurate.
+ */
 function isNegligible(k: i32, end: i32): bool {
   const below = abs(entry(k, k - 1));
   if (below <= TINY) return true;
@@ -28,7 +32,9 @@ function isNegligible(k: i32, end: i32): bool {
   return below * abs(entry(k - 1, k)) <= max(TINY * scale, ULP * abs(entry(k, k)) * gap);
 }
 
-/** The first row of the unreduced block that ends before `end`, whose subdiagonal entry is zeroed. */
+/**
+ * The first row of the unreduced block that ends before `end`, whose subdiagonal entry is zeroed.
+ */
 export function splitBefore(end: i32, stalled: i32): i32 {
   let first = end - 1;
   while (first > 0 && !isNegligible(first, end)) {

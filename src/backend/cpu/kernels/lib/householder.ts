@@ -37,7 +37,8 @@ export function makeReflector(n: i32, x: usize): Real {
   const tail = twoNorm(n - 1, x + SIZE);
   const head = <f64>get(x);
   const beta = -copysign(hypotenuse(head, tail), head);
-  // Inputs are scaled far above this, so such a tail is rounding dust; and its reciprocal overflows.
+  // Inputs are scaled far above this, so such a tail is rounding dust; and its reciprocal
+  // overflows.
   if (tail == 0 || abs(beta) < (sizeof<Real>() == 4 ? 1e-37 : 1e-300)) {
     scale(n - 1, 0, x + SIZE);
     return 0;

@@ -26,7 +26,9 @@ function factorLeaf(m: i32, first: i32, end: i32, a: usize, pivots: usize): void
   }
 }
 
-/** Factors columns `first` until `end` of a panel with m rows; row i is exchanged with pivots[i]. */
+/**
+ * Factors columns `first` until `end` of a panel with m rows; row i is exchanged with pivots[i].
+ */
 export function factorLuColumns(m: i32, first: i32, end: i32, a: usize, pivots: usize): void {
   if (end - first <= LEAF_WIDTH) {
     factorLeaf(m, first, end, a, pivots);

@@ -14,7 +14,10 @@ import {
 } from './window';
 import { EDGE_TILE } from './workspace';
 
-/** In f64: a trial copy of the two blocks, 4×4, with [−X; I] in two more columns; then the rotations. */
+/**
+ * In f64: a trial copy of the two blocks, 4×4, with [−X; I] in two more columns; then the
+ * rotations.
+ */
 const TRIAL: usize = EDGE_TILE + 256;
 const PAIRS: usize = TRIAL + 192;
 
@@ -29,7 +32,10 @@ function turn(p: usize, q: usize): void {
   store<f64>(q, cosine * y - sine * x);
 }
 
-/** Swaps the block of order m at row k with the next, of order n. A swap that is not stable is not made. */
+/**
+ * Swaps the block of order m at row k with the next, of order n. A swap that is not stable is not
+ * made.
+ */
 function swapBlocks(k: i32, m: i32, n: i32): bool {
   const size = m + n;
   if (size == 2) {
@@ -50,7 +56,8 @@ function swapBlocks(k: i32, m: i32, n: i32): bool {
       largest = max(largest, abs(entry(k + i, k + j)));
     }
   }
-  // With pivots of at least ε² times the largest entry, X cannot overflow and needs no scale factor.
+  // With pivots of at least ε² times the largest entry, X cannot overflow and needs no scale
+  // factor.
   solveSmallSylvester(
     m,
     n,

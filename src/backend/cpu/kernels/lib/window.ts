@@ -37,7 +37,9 @@ export function blockBefore(end: i32): i32 {
   return end >= 2 && entry(end - 1, end - 2) != 0 ? 2 : 1;
 }
 
-/** The rotation last made, as a similarity on indices p and q of the diagonal block [first, end). */
+/**
+ * The rotation last made, as a similarity on indices p and q of the diagonal block [first, end).
+ */
 export function rotateSimilarly(p: i32, q: i32, first: i32, end: i32): void {
   const c = <Real>cosine,
     s = <Real>sine;
@@ -46,7 +48,9 @@ export function rotateSimilarly(p: i32, q: i32, first: i32, end: i32): void {
   rotate(order, uAddress + p * ld, uAddress + q * ld, SIZE, c, s);
 }
 
-/** Makes the 2×2 block at k triangular if its eigenvalues are real, or else equal on its diagonal. */
+/**
+ * Makes the 2×2 block at k triangular if its eigenvalues are real, or else equal on its diagonal.
+ */
 export function standardize(k: i32): void {
   for (let pass = 0; pass < 2 && entry(k + 1, k) != 0; pass++) {
     const b = entry(k, k + 1),
@@ -77,7 +81,9 @@ export function standardize(k: i32): void {
   }
 }
 
-/** Applies I − τ·v·vᵀ, v = (1, v1, v2), to three adjacent columns from `x` on; to two if v2 is 0. */
+/**
+ * Applies I − τ·v·vᵀ, v = (1, v1, v2), to three adjacent columns from `x` on; to two if v2 is 0.
+ */
 function reflectColumns(rows: i32, x: usize, tau: Real, v1: Real, v2: Real): void {
   const y = x + ld;
   // The third column may not exist; then the second stands in, and is stored last.
@@ -107,7 +113,9 @@ function reflectColumns(rows: i32, x: usize, tau: Real, v1: Real, v2: Real): voi
   }
 }
 
-/** Reflects (x, y, z) onto its first entry, as a similarity on rows k to k + 2; returns that entry. */
+/**
+ * Reflects (x, y, z) onto its first entry, as a similarity on rows k to k + 2; returns that entry.
+ */
 function reflectThree(k: i32, end: i32, uRows: i32, x: f64, y: f64, z: f64): f64 {
   const size = abs(x) + abs(y) + abs(z);
   if (abs(y) + abs(z) == 0 || size < TINY) return x;
@@ -130,7 +138,9 @@ function reflectThree(k: i32, end: i32, uRows: i32, x: f64, y: f64, z: f64): f64
   return beta;
 }
 
-/** Starts a bulge at row k with the shifts re1 + i·im and re2 − i·im. Only `uRows` of U are nonzero. */
+/**
+ * Starts a bulge at row k with the shifts re1 + i·im and re2 − i·im. Only `uRows` of U are nonzero.
+ */
 export function introduceBulge(k: i32, end: i32, uRows: i32, re1: f64, re2: f64, im: f64): void {
   const corner = entry(k, k);
   const size = abs(corner - re2) + abs(im) + abs(entry(k + 1, k));
