@@ -38,7 +38,12 @@ export default defineConfig({
       },
       {
         extends: true,
-        test: { name: 'long', include: ['test/long/*.test.js'], testTimeout: 1_800_000 },
+        test: {
+          name: 'long',
+          exclude: ['test/browser/**', '**/node_modules/**'],
+          env: { TRILITH_LONG: '1' },
+          testTimeout: 1_800_000,
+        },
       },
     ],
   },

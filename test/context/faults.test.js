@@ -3,6 +3,7 @@ import * as trilith from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
 import { heap } from '../../src/backend/cpu/heap.js';
 import { GEMM_TILES } from '../../src/backend/gpu/tuning.js';
+import { IS_LONG_RUN } from '../support/long.js';
 import { GPU, inModes, MODES } from '../support/modes.js';
 import { backwardError, randomMatrix } from '../support/reference.js';
 
@@ -121,12 +122,12 @@ function heldBytes({ gpu, context }) {
 inModes('resources', MODES, (env) => {
   test("an abort at any report of progress rejects with the signal's reason, and frees everything", async () => {
     for (const call of CALLS) {
-      let reports = 0;
-      await call({ ...env.options, onProgress: () => reports++ });
+      await call(env.options);
       const before = heldBytes(env);
-      for (let step = 0; step < reports; step++) {
+      // Some stages report by the clock, so the number of reports is not known beforehand.
+      for (let step = 0; ; step++) {
         const controller = new AbortController();
-        let [seen, stoppedAt] = [0, 0];
+        let [seen, stoppedAt] = [0, 1];
         const onProgress = (fraction) =>
           seen++ === step && controller.abort('stop', (stoppedAt = fraction));
         const outcome = await call({ ...env.options, signal: controller.signal, onProgress }).catch(
@@ -134,6 +135,10 @@ inModes('resources', MODES, (env) => {
         );
         // Only a call that has reported its end may still succeed.
         if (stoppedAt < 1) expect(outcome).toBe('stop');
+        if (controller.signal.aborted) continue;
+        expect(step).toBeGreaterThan(1);
+        expect(outcome).not.toBeInstanceOf(Error);
+        break;
       }
       await call(env.options);
       expect(heldBytes(env)).toEqual(before);
@@ -142,7 +147,8 @@ inModes('resources', MODES, (env) => {
 });
 
 inModes('resources', [GPU], (env) => {
-  test('after 1,000 mixed calls, some failing and some overlapping, memory is flat', async () => {
+  const rounds = IS_LONG_RUN ? 100 : 25;
+  test(`after ${10 * rounds} mixed calls, some failing and some overlapping, memory is flat`, async () => {
     const mixed = [...CALLS.slice(0, 3), CALLS[4], CALLS[7], CALLS[9], CALLS[10], ...FAILURES];
     const round = async (index) => {
       const options = { context: env.context, precision: index % 4 ? 'double' : 'single' };
@@ -150,9 +156,9 @@ inModes('resources', [GPU], (env) => {
       expect(outcomes.map(({ status }) => status[0]).join('')).toBe('fffffffrrr');
     };
     const idle = heldBytes(env);
-    for (let index = 0; index < 20; index++) await round(index);
+    for (let index = 0; index < rounds / 5; index++) await round(index);
     const [wasm, device] = [heap().buffer.byteLength, env.context.meter.peakDeviceBytes];
-    for (let index = 20; index < 100; index++) await round(index);
+    for (let index = rounds / 5; index < rounds; index++) await round(index);
     expect(heap().buffer.byteLength).toBeLessThanOrEqual(wasm + 2 ** 17);
     expect(env.context.meter.peakDeviceBytes).toBeLessThanOrEqual(1.5 * device);
     expect(heldBytes(env)).toEqual(idle);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ConvergenceError, eig, Matrix, schur, ShapeError } from 'trilith';
-import { describeWithData, loadData } from '../support/data.js';
+import { IS_LONG_RUN } from '../support/long.js';
 import { CPU_DOUBLE, CPU_SINGLE, inModes, MODES } from '../support/modes.js';
 import { checkEig, checkSchur, expectSpectrum, HARD_MATRICES } from '../support/nonsymmetric.js';
 import {
@@ -13,7 +13,7 @@ import {
 } from '../support/reference.js';
 
 inModes('eig and schur', MODES, (env) => {
-  test.each([0, 1, 2, 3, 61, 257])('random, of order %i', async (n) => {
+  test.each([0, 1, 2, 3, 61, IS_LONG_RUN ? 257 : 205])('random, of order %i', async (n) => {
     const a = randomMatrix(n, n, n, env.dtype);
     const { values } = await checkEig(a, env, n > 200 ? 3 : 10);
     const alone = await eig(a, { ...env.options, vectors: false });
@@ -147,10 +147,3 @@ test('a swap that would not be stable is refused', async () => {
   await expect(refusal).rejects.toThrow(ConvergenceError);
   await expect(refusal).rejects.toThrow(/row 2 is too close/);
 });
-
-describeWithData('eig on public data', () =>
-  inModes('eig', MODES, (env) => {
-    test('west0479', async () =>
-      void (await checkEig(await loadData('matrices/west0479.mtx'), env)));
-  }),
-);

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { ArgumentError, eigh, Matrix, NotSymmetricError, ShapeError } from 'trilith';
 import { positiveDefinite, withEigenvalues } from 'trilith/gallery';
 import { describeWithData, loadData } from '../support/data.js';
+import { longTest } from '../support/long.js';
 import { HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
 import { expectClose, mapEntries, multiply, randomMatrix, rows } from '../support/reference.js';
 import {
@@ -100,7 +101,9 @@ describeWithData('eigh and svd on public data', () =>
     const files =
       'B_05_d3eq0 B_40_graded B_bug316_gesdd B_glued_09b Julien_30 Moler_200 T_0016_smalleig T_Godunov_169 T_bug414 T_matlab_ud_0250';
     test.each(files.split(' '))('%s', (name) => checkCollected(name, env));
-    test('494_bus', async () =>
-      void (await checkEigh(await loadData('matrices/494_bus.mtx'), env)));
+    longTest(
+      '494_bus',
+      async () => void (await checkEigh(await loadData('matrices/494_bus.mtx'), env)),
+    );
   }),
 );

@@ -10,6 +10,7 @@ import {
   ShapeError,
   SingularMatrixError,
 } from 'trilith';
+import { IS_LONG_RUN } from '../support/long.js';
 import { GPU, HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
 import {
   expectClose,
@@ -152,7 +153,7 @@ inModes('lu', [GPU], (env) => {
   });
 });
 
-test.each([2048, 2047])(
+test.each(IS_LONG_RUN ? [2048, 2047] : [2048])(
   'lu of order %i looks ahead, within its budget of readbacks and memory',
   async (n) => {
     const spy = await spyDevice();

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { createContext, det, Matrix, qr, ShapeError, SingularMatrixError } from 'trilith';
 import { DeviceMatrix } from 'trilith/blas';
 import { kahan, withSingularValues } from 'trilith/gallery';
+import { longTest } from '../support/long.js';
 import { GPU, HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
 import {
   expectClose,
@@ -136,7 +137,7 @@ inModes('qr', [GPU], (env) => {
     expectClose(await f.R(), rows`-5 -3; 0 1`, 4 * env.eps);
   });
 
-  test('of a 200,000×64 matrix keeps most of the work on the GPU', async () => {
+  longTest('of a 200,000×64 matrix keeps most of the work on the GPU', async () => {
     const [a, before] = [randomMatrix(200_000, 64, 1, 'f32'), env.context.meter.gpuFlops];
     const f = await qr(a, env.options);
     expect(env.context.meter.gpuFlops - before).toBeGreaterThan(0.8 * 2 * 200_000 * 64 ** 2);
@@ -146,7 +147,7 @@ inModes('qr', [GPU], (env) => {
   });
 });
 
-test('qr of order 2048 keeps to its budget of readbacks', async () => {
+longTest('qr of order 2048 keeps to its budget of readbacks', async () => {
   const spy = await spyDevice();
   const [a, x] = [randomMatrix(2048, 2048, 1, 'f32'), randomMatrix(2048, 1, 2)];
   const f = await qr(a, { context: await createContext({ backend: 'gpu', device: spy.device }) });

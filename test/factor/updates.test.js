@@ -14,6 +14,7 @@ import {
 } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
 import { Random } from '../../src/matrix/random.js';
+import { IS_LONG_RUN } from '../support/long.js';
 import { GPU, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
 import {
   expectClose,
@@ -45,7 +46,7 @@ const RUNS = (env) =>
     : env.mode.maxBindingSize
       ? [[150, 14]]
       : [
-          [3, 200],
+          [3, IS_LONG_RUN ? 200 : 60],
           [150, 24],
         ];
 
