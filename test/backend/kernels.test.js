@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { garbage, inTriangle, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
+import { longTest } from '../support/long.js';
 import { HARDWARE_TILES, inModes, MODES, SLABS } from '../support/modes.js';
 import {
   integerMatrix,
@@ -85,7 +86,9 @@ inModes('kernels', [...MODES, HARDWARE_TILES, SLABS, TINY_SLABS], (env) => {
       150,
     ));
 
-  test('gemm with a long sum, a long side or one column', async () => {
+  // Tiny slabs cut these shapes into thousands of dispatches.
+  const shapeTest = env.mode === TINY_SLABS ? longTest : test;
+  shapeTest('gemm with a long sum, a long side or one column', async () => {
     const across = [LAYOUTS.aligned, true];
     await checkGemm(env.ops, { m: 9, n: 6, k: 2501, at: [[], across, []] });
     await checkGemm(env.ops, { m: 30, n: 2100, k: 5, beta: 0 });
