@@ -61,6 +61,11 @@ export interface Backend {
   swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void;
   /** C = alpha·A·B + beta·C */
   gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void;
+  /**
+   * C = A·B with each sum taken in short groups. Equal terms all round the same way, so the error
+   * of a plain sum of them grows with its length.
+   */
+  gemmInGroups(a: Block, b: Block, c: Block): void;
   /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */

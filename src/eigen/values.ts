@@ -1,8 +1,10 @@
 import type { Backend } from '../backend/backend.js';
+import type { Loaded } from '../context/loading.js';
 import { finished, outOfRange, uniformScaling } from '../context/staging.js';
 import { maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import { timesPowerOfTwo } from '../matrix/powers.js';
 import type { Diagonals } from '../panel/band.js';
 
 /**
@@ -21,4 +23,9 @@ export async function unscaledValues(
 /** An iteration on numbers that overflowed would only spin to its cap. */
 export function checkReduced({ dtype }: Backend, { d, e }: Diagonals): void {
   if (!Number.isFinite(maxAbs(d) + maxAbs(e))) throw outOfRange(dtype, 'large');
+}
+
+/** The median of the columns' largest entries, after an even scaling. */
+export function typicalColumn({ found: { maxima }, scaling }: Loaded): number {
+  return timesPowerOfTwo(maxima.toSorted()[maxima.length >> 1] ?? 0, scaling.cols?.[0] ?? 0);
 }

@@ -5,6 +5,7 @@ import {
   denseColumns,
   ranges,
   roundDown,
+  roundUp,
   type Dense,
 } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -170,6 +171,37 @@ export class CpuBackend implements Backend {
           );
         }
       }
+    }
+  }
+
+  gemmInGroups(a: Block, b: Block, c: Block): void {
+    if (c.isEmpty || a.cols === 0) return this.fill(c, 0);
+    if (c.isTransposed) return this.gemmInGroups(b.transposed, a.transposed, c.transposed);
+    const { gemm } = blasKernels(this.dtype);
+    const { lo, hi } = diagonalsOf();
+    const group = roundUp(Math.sqrt(a.cols), 16);
+    hostWork.flops += 2 * c.rows * c.cols * a.cols;
+    for (const [near, far] of ranges(
+      a.cols,
+      roundDown(STEP_FLOPS / (2 * c.rows * c.cols), group),
+    )) {
+      this.queue.push(() => {
+        for (let p = near; p < far; p += group) {
+          const [left, right] = [located(a.colRange(p)), located(b.rowRange(p))];
+          gemm(
+            c.rows,
+            c.cols,
+            Math.min(group, far - p),
+            1,
+            ...left,
+            ...right,
+            +(p > 0),
+            ...located(c),
+            lo,
+            hi,
+          );
+        }
+      });
     }
   }
 

@@ -23,7 +23,13 @@ const MIN_SLICE = 256;
 /** Keeps every grid within 65,535 workgroups each way. */
 const MAX_EXTENT = 2 ** 17;
 
-/** C = alpha·A·B + beta·C in the wanted entries of a C that is neither empty nor transposed. */
+/** One invocation sums no more terms than this, which bounds its time and its rounding error. */
+const MAX_SLICE = 4096;
+
+/**
+ * C = alpha·A·B + beta·C in the wanted entries of a C that is neither empty nor transposed. Sums
+ * are cut into slices of at most `maxSlice` terms, as far as the scratch space allows.
+ */
 export function gemm(
   work: Workspace,
   alpha: number,
@@ -32,6 +38,7 @@ export function gemm(
   beta: number,
   c: Block,
   wanted: Diagonals,
+  maxSlice = MAX_SLICE,
 ): void {
   const { height, width, depth } = partShape(work, a, c);
   for (const [near, far] of columnParts(depth, a, b.transposed)) {
@@ -50,7 +57,7 @@ export function gemm(
           ? aPart
           : (packedA ??= pack(work, 'left', aPart, aPart.rows, k));
         const second = isDirect(bPart) ? bPart : pack(work, 'right', bPart, k, bPart.cols);
-        multiplyPart(work, alpha, first, second, near === 0 ? beta : 1, cPart, inPart);
+        multiplyPart(work, alpha, first, second, near === 0 ? beta : 1, cPart, inPart, maxSlice);
       }
     }
   }
@@ -106,14 +113,16 @@ function multiplyPart(
   beta: number,
   c: Block,
   wanted: Diagonals,
+  maxSlice: number,
 ): void {
   const { tuning } = work.engine;
   const { family, threads, outputs } = c.cols <= 4 ? NARROW_TILE : tuning.tile;
   const [m, n, kQuads] = [c.rows, c.cols, a.cols / 4];
   const [x, y] = [m, n].map((extent, axis) => Math.ceil(extent / (threads[axis] * outputs[axis])));
   const room = work.scratchEntries / (roundUp(m, 4) * n);
+  const toFillDevice = Math.min(tuning.minWorkgroups / (x * y), a.cols / MIN_SLICE);
   const sliceCount = roundDown(
-    Math.min(tuning.minWorkgroups / (x * y), a.cols / MIN_SLICE, room),
+    Math.min(Math.max(toFillDevice, Math.ceil(a.cols / maxSlice)), room),
     1,
   );
   const sliceQuads = Math.ceil(kQuads / sliceCount);

@@ -1,5 +1,5 @@
 import { Block } from '../../matrix/block.js';
-import type { Dense } from '../../matrix/dense.js';
+import { roundUp, type Dense } from '../../matrix/dense.js';
 import type { Backend, ColumnMove, Triangle, TrsmOptions } from '../backend.js';
 import { diagonalsOf, mirrored } from '../diagonals.js';
 import type { Scope } from '../scope.js';
@@ -102,6 +102,12 @@ export class GpuBackend implements Backend {
     forEachTile([c], diagonalsOf(triangle), Infinity, ([tile], wanted) =>
       accumulatePart(this.work, 0, nothing, beta, tile, wanted, 0),
     );
+  }
+
+  gemmInGroups(a: Block, b: Block, c: Block): void {
+    if (c.isEmpty || a.cols === 0) return this.fill(c, 0);
+    if (c.isTransposed) return this.gemmInGroups(b.transposed, a.transposed, c.transposed);
+    gemm(this.work, 1, a, b, 0, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
   }
 
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {

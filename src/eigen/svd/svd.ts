@@ -14,7 +14,7 @@ import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { applySweeps } from '../back-transform.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
-import { checkReduced, unscaledValues } from '../values.js';
+import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
 
 /** The options of {@link svd}. */
@@ -70,7 +70,8 @@ export async function svd(
       const { backend } = job;
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = job.stages(wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
-      const { block, scaling } = await load(backend, a, { scalingFor: evenScaling });
+      const loaded = await load(backend, a, { scalingFor: evenScaling });
+      const { block, scaling } = loaded;
       const tall = a.rows >= a.cols ? block : copyOf(backend, block.transposed);
       if (tall !== block) backend.free(block);
       const qr =
@@ -78,7 +79,7 @@ export async function svd(
           ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
           : undefined;
       const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
-        generalToBand(backend, qr?.r ?? tall, progress),
+        generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
       );
       const reduced = await stage('band to bidiagonal', 0.05, (progress) =>
         band.chase(wantsVectors, progress),

@@ -13,6 +13,7 @@ import { factorQrPanel } from '../../panel/qr.js';
 export async function generalToBand(
   backend: Backend,
   a: Block,
+  typicalColumn: number,
   progress: Progress,
 ): Promise<{ band: Band; q: Reflectors; p: Reflectors }> {
   const { scope, dtype } = backend;
@@ -41,7 +42,7 @@ export async function generalToBand(
     { host, arrived }: Fetch,
   ): Promise<Fetch> => {
     await arrived;
-    const { t, r } = factorQrPanel(scope, host);
+    const { t, r } = factorQrPanel(scope, host, typicalColumn);
     const tBlock = (isRows ? p : q).t.view(0, start, t.rows, t.cols);
     band.set(start, isRows ? start + width : start, r, isRows);
     backend.write(host, panel);
@@ -49,7 +50,7 @@ export async function generalToBand(
     const y = panel.colRange(0, t.cols);
     scope.free(host, t, r);
     const [near, far] = rest.splitRows(width);
-    const weights = sides[+isRows].weigh(y, tBlock.transposed, rest);
+    const weights = sides[+isRows].weigh(y, tBlock.transposed, rest, true);
     backend.gemm(-1, y.rowRange(0, near.rows), weights, 1, near);
     const next = fetchBlock(backend, near.transposed);
     backend.gemm(-1, y.rowRange(near.rows), weights, 1, far);

@@ -73,9 +73,9 @@ export async function eigh(
     async (job) => {
       const { backend } = job;
       const stage = job.stages(wantsVectors ? 1 : 0.35);
-      const { a: dense, exponent, metric } = await standardForm(backend, a, b, options);
+      const { a: dense, exponent, typical, metric } = await standardForm(backend, a, b, options);
       const { band, q } = await stage('dense to band', 0.2, (progress) =>
-        symmetricToBand(backend, dense, progress),
+        symmetricToBand(backend, dense, typical, progress),
       );
       const reduced = await stage('band to tridiagonal', 0.08, (progress) =>
         band.chase(wantsVectors, progress),

@@ -9,11 +9,14 @@ import type { Block } from '../../matrix/block.js';
 import { columnData, diagonalOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { typicalColumn } from '../values.js';
 
 /** A symmetric matrix on the backend whose eigenvalues are the problem's times 2^exponent. */
 export interface StandardForm {
   a: Block;
   exponent: number;
+  /** The size of a typical column, or 0 if it is not known. */
+  typical: number;
   /** With B: its Cholesky factor, and the scaling that the rows of the vectors still need. */
   metric?: { l: Block; scaling: Scaling };
 }
@@ -26,8 +29,12 @@ export async function standardForm(
   symmetric: SymmetricOptions,
 ): Promise<StandardForm> {
   if (!B) {
-    const { block, scaling } = await load(backend, A, { scalingFor: evenScaling, symmetric });
-    return { a: block, exponent: scaling.cols?.[0] ?? 0 };
+    const loaded = await load(backend, A, { scalingFor: evenScaling, symmetric });
+    return {
+      a: loaded.block,
+      exponent: loaded.scaling.cols?.[0] ?? 0,
+      typical: typicalColumn(loaded),
+    };
   }
   const metric = await load(backend, B, {
     scalingFor: (_, b) => symmetricScaling(diagonalOf(b)),
@@ -54,5 +61,5 @@ export async function standardForm(
   });
   backend.trsm(l, a, { triangle: 'lower' });
   backend.trsm(l.transposed, a, { side: 'right', triangle: 'upper' });
-  return { a, exponent, metric: { l, scaling: { rows: metric.scaling.rows } } };
+  return { a, exponent, typical: 0, metric: { l, scaling: { rows: metric.scaling.rows } } };
 }

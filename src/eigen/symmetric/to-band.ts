@@ -16,6 +16,7 @@ import { factorQrPanel } from '../../panel/qr.js';
 export async function symmetricToBand(
   backend: Backend,
   a: Block,
+  typicalColumn: number,
   progress: Progress,
 ): Promise<{ band: Band; q: Reflectors }> {
   const { scope, dtype } = backend;
@@ -40,8 +41,8 @@ export async function symmetricToBand(
       small.view(0, 0, y.cols, y.cols),
     ];
     backend.gemm(1, y, t, 0, yt);
-    backend.gemm(1, trailing, yt, 0, w);
-    backend.gemm(1, yt.transposed, w, 0, middle);
+    backend.gemmInGroups(trailing, yt, w);
+    backend.gemmInGroups(yt.transposed, w, middle);
     backend.gemm(-0.5, y, middle, 1, w);
     backend.copy(y, part(0, 1));
     backend.copy(y, part(2, 3));
@@ -51,7 +52,7 @@ export async function symmetricToBand(
   const method: PanelSteps = {
     hostBlock: ({ start }) => a.view(start + width, start, count - start, width),
     factor({ start, panel }, host) {
-      const { t, r } = factorQrPanel(scope, host);
+      const { t, r } = factorQrPanel(scope, host, typicalColumn);
       const tBlock = q.t.view(0, start, t.rows, t.cols);
       const trailing = a.view(start + width, start + width);
       const near = Math.min(width, trailing.cols);

@@ -30,11 +30,12 @@ export class Reflecting {
   }
 
   /** T·Yᵀ·C, valid until the next call. */
-  weigh(y: Block, t: Block, c: Block): Block {
+  weigh(y: Block, t: Block, c: Block, inGroups = false): Block {
     const [products, weights] = [this.products, this.weights].map((work) =>
       work.view(0, 0, y.cols, c.cols),
     );
-    this.backend.gemm(1, y.transposed, c, 0, products);
+    if (inGroups) this.backend.gemmInGroups(y.transposed, c, products);
+    else this.backend.gemm(1, y.transposed, c, 0, products);
     this.backend.gemm(1, t, products, 0, weights);
     return weights;
   }

@@ -15,7 +15,9 @@ export function twoNorm(n: i32, x: usize): f64 {
     const last: f64 = i < n ? get(x + i * 4) : 0;
     return sqrt(f64x2.extract_lane(sums, 0) + f64x2.extract_lane(sums, 1) + last * last);
   }
-  const squares = <f64>dot(n, x, x);
+  // In groups, since equal terms all round the same way.
+  let squares: f64 = 0;
+  for (let i = 0; i < n; i += 64) squares += dot(min(64, n - i), x + i * SIZE, x + i * SIZE);
   if (squares > 1e-280 && squares < 1e280) return sqrt(squares);
   const top = <f64>largest(n, x);
   if (top == 0) return squares;
