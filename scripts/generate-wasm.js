@@ -35,7 +35,19 @@ async function compile(file, { dtype, relaxed }) {
     writeFile: (_, bytes) => (binary = bytes),
   });
   if (error) throw new Error(`${file} (${dtype}):\n${stderr}`);
-  return Buffer.from(binary).toString('base64');
+  return binary;
+}
+
+/**
+ * Printable text that kernel-module.ts decodes. A byte always becomes the same one or two
+ * characters, so this compresses a third better than base64.
+ */
+function encode(binary) {
+  const codes = [...binary].flatMap((byte) => [
+    ...(byte < 88 ? [] : [122 + Math.floor(byte / 88)]),
+    35 + (byte % 88),
+  ]);
+  return Buffer.from(codes).toString('latin1');
 }
 
 function signatures(source) {
@@ -49,14 +61,17 @@ function signatures(source) {
 async function generate(file, output) {
   const source = fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
   const binaries = {};
+  let binary;
   for (const build of buildsOf(source)) {
     // The first binary that an engine accepts is used, so the relaxed one goes first.
-    (binaries[build.dtype] ??= []).unshift(await compile(file, build));
+    const compiled = await compile(file, build);
+    (binaries[build.dtype] ??= []).unshift(encode(compiled));
+    binary ??= compiled;
   }
   const name = path.basename(file, '.ts').replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
-  const isLinked = WebAssembly.Module.imports(
-    new WebAssembly.Module(Buffer.from(Object.values(binaries)[0].at(-1), 'base64')),
-  ).some(({ module }) => module === 'blas-imports');
+  const isLinked = WebAssembly.Module.imports(new WebAssembly.Module(binary)).some(
+    ({ module }) => module === 'blas-imports',
+  );
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
     'interface Kernels {',

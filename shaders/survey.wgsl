@@ -5,6 +5,8 @@ const THREADS = 64u;
 
 struct Params {
   rows: u32,
+  // Only entries with row - column <= hi count.
+  hi: u32,
   offset: u32,
   stride: u32,
   resultOffset: u32,
@@ -22,7 +24,7 @@ var<workgroup> sums: array<f32, THREADS>;
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
   var largest = 0u;
   var sum = 0.0;
-  for (var row = thread; row < params.rows; row += THREADS) {
+  for (var row = thread; row < min(params.rows, params.hi + group.x + 1u); row += THREADS) {
     let magnitude = source[params.offset + group.x * params.stride + row] & 0x7fffffffu;
     largest = max(largest, magnitude);
     sum += bitcast<f32>(magnitude);

@@ -1,6 +1,7 @@
 import type { Block } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
+import type { Audit } from './audit.js';
 import type { Scope } from './scope.js';
 
 /** One triangle of a block as its view shows it, the diagonal included. */
@@ -26,6 +27,8 @@ export interface Backend {
   readonly engine: Engine;
   readonly dtype: Dtype;
   readonly scope: Scope;
+  /** Present where results have to be checked. */
+  readonly audit?: Audit;
 
   /** A new matrix with unspecified contents, which the scope frees unless it is kept. */
   allocate(rows: number, cols: number): Block;
@@ -39,6 +42,8 @@ export interface Backend {
   flush(): void;
   /** Resolves once all that is enqueued is sure to take effect, without reading anything back. */
   finish(): Promise<void>;
+  /** Where work runs beside the calling thread: resolves once all that was started has ended. */
+  settle?(): Promise<void>;
   /**
    * Waits until little is left in the queue, so that progress is true and an abort stops the work.
    */
@@ -52,7 +57,8 @@ export interface Backend {
    * Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not
    * for transposed views.
    */
-  survey(a: Block, result: Block): void;
+  survey(a: Block, result: Block, triangle?: 'upper'): void;
+  setDiagonal(target: Block, values: ArrayLike<number>): void;
   /** B = alpha·A + beta·B */
   add(alpha: number, a: Block, beta: number, b: Block): void;
   /**

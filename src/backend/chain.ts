@@ -1,11 +1,12 @@
 // A backend operation that stands outside the interface, so that only updates carry its kernels.
 import type { Block } from '../matrix/block.js';
-import { ranges } from '../matrix/dense.js';
+import { indices, ranges } from '../matrix/dense.js';
 import type { Backend } from './backend.js';
 import type { CpuBackend } from './cpu/cpu-backend.js';
 import { located } from './cpu/host-matrix.js';
 import { chainKernels } from './cpu/wasm/chain.generated.js';
 import { GpuBackend } from './gpu/gpu-backend.js';
+import type { Kernel } from './gpu/kernels.js';
 import { chainShader } from './gpu/shaders.generated.js';
 import { columnParts, regionOf, rowParts } from './gpu/storage.js';
 
@@ -17,6 +18,18 @@ const STRIDED_ROWS = 8;
 
 /** (entry, carry) becomes (x·entry + y·carry, z·entry + w·carry). */
 export type Link = readonly [x: number, y: number, z: number, w: number];
+
+const CHAIN: Kernel<typeof chainShader> = {
+  shader: chainShader,
+  trial: (backend, a, _, c) =>
+    applyChain(
+      backend,
+      c.colRange(0, 9),
+      a.colRange(0, 1),
+      indices(9).map((j) => [j, 1, 2, -1]),
+      { lower: true },
+    ),
+};
 
 export interface ChainOptions {
   /** From the last column to the first. */
@@ -51,7 +64,7 @@ export function applyChain(
         const [[firstRow, rowStep], rows] = [skipped(top), bottom - top];
         const walk = { offset: entries.offset, down: entries.down, step: way * entries.across };
         backend.work.stream.dispatch(
-          chainShader,
+          CHAIN,
           {
             rows,
             count: to - from,

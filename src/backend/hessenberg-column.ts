@@ -7,6 +7,7 @@ import type { CpuBackend } from './cpu/cpu-backend.js';
 import { located } from './cpu/host-matrix.js';
 import { hessenbergKernels } from './cpu/wasm/hessenberg.generated.js';
 import { GpuBackend } from './gpu/gpu-backend.js';
+import type { Kernel } from './gpu/kernels.js';
 import { hessenbergColumnShader } from './gpu/shaders.generated.js';
 import { regionOf } from './gpu/storage.js';
 
@@ -19,6 +20,16 @@ export interface HessenbergPanel {
   av: Block;
   t: Block;
 }
+
+const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
+  shader: hessenbergColumnShader,
+  trial(backend, a, _, c) {
+    const [v, t] = [c.rows, 4].map((rows) => backend.allocate(rows, 4));
+    for (const block of [v, t]) backend.fill(block, 0);
+    const panel = { panel: c.colRange(0, 4), v, av: a.colRange(0, 4), t };
+    for (let j = 0; j < 4; j++) reduceColumn(backend, panel, j);
+  },
+};
 
 /** The widest panel that the kernels take: on the GPU it has to fit one binding. */
 export function hessenbergWidth(backend: Backend, order: number): number {
@@ -41,7 +52,7 @@ export function reduceColumn(
   if (backend instanceof GpuBackend) {
     const [p, vs, avs, ts] = [panel, v, av, t].map(regionOf);
     backend.work.stream.dispatch(
-      hessenbergColumnShader,
+      HESSENBERG_COLUMN,
       { rows: panel.rows, column: j, stride: p.across, tStride: ts.across },
       { panel: p.slab, v: vs.slab, av: avs.slab, t: ts.slab },
       { workgroups: [1], flops: 8 * panel.rows * j },

@@ -7,12 +7,13 @@ import {
 } from '../backend/gpu/foreign.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { runtimeOf, type Runtime } from '../context/context.js';
+import { DISPOSE } from '../context/dispose.js';
 import { Holding } from '../context/holding.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
 import { RESIDENCE, type Residence } from '../context/resident.js';
-import { copyOf, readMatrix, upload } from '../context/staging.js';
+import { readResult, upload } from '../context/staging.js';
 import { DeviceError, LimitError, ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
@@ -95,6 +96,7 @@ export class DeviceMatrix implements Disposable {
       rising(options.onProgress),
       options.signal,
     );
+    job.isChained = true;
     return job.run(async ({ backend }) => {
       const block = await make(backend);
       await backend.finish();
@@ -119,13 +121,11 @@ export class DeviceMatrix implements Disposable {
   /** @internal */
   get [RESIDENCE](): Residence {
     const { runtime, engine } = this.holding;
-    const copyTo = (backend: Backend): Promise<Block> =>
-      this.holding.use({ signal: backend.scope.signal }, async () => {
-        const copy = copyOf(backend, this.block);
-        await backend.finish();
-        return copy;
-      });
-    return { runtime, engine, copyTo };
+    return {
+      runtime,
+      engine,
+      lend: (read, signal) => this.holding.use({ signal }, () => read(this.block)),
+    };
   }
 
   /** The block whose corner is (row, col). It shares these entries. */
@@ -139,12 +139,14 @@ export class DeviceMatrix implements Disposable {
 
   /** The entries as they are, with any infinities that an operation produced. */
   download(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => readMatrix(backend, this.block));
+    return this.holding.use(options, ({ backend }) => readResult(backend, this.block));
   }
 
   /** Overwrites the entries with those of a host matrix. */
   write(A: HostInput, options: RunOptions = {}): Promise<void> {
-    return this.holding.use(options, async ({ backend }) => {
+    return this.holding.use(options, async (job) => {
+      const { backend } = job;
+      job.isChained = true;
       const { rows, cols, data } = readHostInput(A, 'A');
       const a = new Matrix(rows, cols, data);
       if (rows !== this.rows || cols !== this.cols) {
@@ -162,7 +164,7 @@ export class DeviceMatrix implements Disposable {
     this.holding.dispose();
   }
 
-  [Symbol.dispose](): void {
+  [DISPOSE](): void {
     this.dispose();
   }
 }

@@ -134,9 +134,10 @@ function enqueue(
   operation: (backend: Backend) => void,
 ): Promise<DeviceMatrix> {
   const others = operands.map(({ holding }) => holding);
-  const work = async ({ backend }: Job): Promise<DeviceMatrix> => {
-    operation(backend);
-    await backend.finish();
+  const work = async (job: Job): Promise<DeviceMatrix> => {
+    job.isChained = true;
+    operation(job.backend);
+    await job.backend.finish();
     return result;
   };
   return result.holding.use(options, work, others);

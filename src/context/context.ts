@@ -2,12 +2,13 @@ import type { Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import type { AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
-import { HARDWARE_TUNING, type GpuTuning } from '../backend/gpu/tuning.js';
+import { HARDWARE_TUNING, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
 import { Meter } from '../backend/meter.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { CallQueue } from './call-queue.js';
+import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
 
 /** The settings of {@link createContext}. */
@@ -41,6 +42,8 @@ export interface Context extends Disposable {
 /** A multiple of the CPU's GEMM tile. Smaller orders take half of it. */
 const CPU_BLOCK_SIZE = 240;
 
+const MAX_PAUSE_MS = 60_000;
+
 /** The context as the library sees it. */
 export class Runtime implements Context {
   readonly backend: Context['backend'];
@@ -52,6 +55,9 @@ export class Runtime implements Context {
   private current?: GpuEngine;
   private request?: Promise<GpuEngine>;
   private isReplacing = false;
+  private losses = 0;
+  /** When a lost device may be replaced. */
+  private resumeAt = 0;
   private isDisposed = false;
 
   constructor(private readonly options: ContextOptions = {}) {
@@ -80,24 +86,45 @@ export class Runtime implements Context {
     if (this.backend === 'cpu') throw new DeviceError("A context with backend 'cpu' has no GPU.");
     if (this.current?.loss && !this.options.device && !this.isReplacing) {
       this.isReplacing = true;
-      this.request = GpuEngine.create(this.options, this.meter).finally(
-        () => (this.isReplacing = false),
-      );
+      this.request = this.replacement().finally(() => (this.isReplacing = false));
     }
     const engine = await (this.request ??= GpuEngine.create(this.options, this.meter));
     if (this.isDisposed) engine.dispose();
     if (this.current !== engine) {
       this.current = engine;
+      engine.watchers.add(() => this.backOff());
       this.adopt(this.tuning);
     }
     return engine;
+  }
+
+  /** Whether the GPU was lost so often that it is being left alone for a while. */
+  get isResting(): boolean {
+    return performance.now() < this.resumeAt;
+  }
+
+  /** Browsers take WebGPU away from a site that keeps losing devices, so repeats get a pause. */
+  private backOff(): void {
+    const pause = this.losses++ === 0 ? 0 : Math.min(MAX_PAUSE_MS, 250 * 2 ** this.losses);
+    this.resumeAt = performance.now() + pause;
+  }
+
+  private async replacement(): Promise<GpuEngine> {
+    if (this.isResting)
+      await new Promise((resolve) => setTimeout(resolve, this.resumeAt - performance.now()));
+    this.checkAlive();
+    return GpuEngine.create(this.options, this.meter, this.losses);
   }
 
   /** Uses a profile if it fits the present adapter, and the defaults if not. */
   adopt(profile: unknown): void {
     const gpu = this.current;
     this.tuning = fits(profile, gpu?.adapter.name ?? null) ? structuredClone(profile) : undefined;
-    if (gpu) gpu.tuning = { ...gpu.tuning, ...this.tuning?.gpu };
+    if (!gpu) return;
+    const tuned = { ...gpu.tuning, ...this.tuning?.gpu };
+    gpu.tuning = tileFits(tuned.tile, gpu.device.limits)
+      ? tuned
+      : { ...tuned, tile: gpu.tuning.tile };
   }
 
   /** Where to do this much work in this precision. */
@@ -107,7 +134,7 @@ export class Runtime implements Context {
     if (this.backend === 'gpu') return this.gpu();
     // The default context starts WebGPU only once a problem is large enough for a typical GPU.
     const pays = ({ crossoverFlops }: GpuTuning): boolean => flops >= (crossoverFlops ?? Infinity);
-    if (!pays(this.current?.tuning ?? HARDWARE_TUNING)) return this.cpu.f32;
+    if (this.isResting || !pays(this.current?.tuning ?? HARDWARE_TUNING)) return this.cpu.f32;
     const gpu = await this.gpu().catch(() => undefined);
     return gpu && !gpu.loss && pays(gpu.tuning) ? gpu : this.cpu.f32;
   }
@@ -117,7 +144,7 @@ export class Runtime implements Context {
     this.current?.dispose();
   }
 
-  [Symbol.dispose](): void {
+  [DISPOSE](): void {
     this.dispose();
   }
 

@@ -1,11 +1,12 @@
+import { CheckFailure } from '../backend/audit.js';
 import type { Engine } from '../backend/backend.js';
 import { ArgumentError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { CallQueue } from './call-queue.js';
 import type { Runtime } from './context.js';
-import { Job } from './job.js';
+import { Job, reasonToLeave } from './job.js';
 import { checkOptions, type RunOptions } from './options.js';
-import { rising } from './progress.js';
+import { NO_PROGRESS, rising } from './progress.js';
 
 /** The backstop for objects that are dropped without `dispose`. */
 const forgotten = /* @__PURE__ */ new FinalizationRegistry(releaseAll);
@@ -18,7 +19,12 @@ function releaseAll(resources: Set<Resource>): void {
 /** Memory that outlives the call that filled it, and the queue of calls that use it. */
 export class Holding {
   readonly runtime: Runtime;
-  readonly engine: Engine;
+  engine: Engine;
+  /**
+   * Set by an owner that can go on without the device after a failed check. It has to `replace`
+   * what is held with memory on the CPU.
+   */
+  evacuate?: (job: Job, reason: string) => void | Promise<void>;
   private readonly resources = new Set<Resource>();
 
   private activeCalls = 0;
@@ -53,8 +59,23 @@ export class Holding {
     checkOptions(options);
     this.checkAlive();
     const { signal, onProgress } = options;
-    const start = (): Promise<T> =>
-      new Job(this.runtime, this.engine, rising(onProgress), signal).run(work);
+    const progress = rising(onProgress);
+    const newJob = (): Job => new Job(this.runtime, this.engine, progress, signal);
+    const start = async (): Promise<T> => {
+      const job = newJob();
+      try {
+        return await job.run(work);
+      } catch (error) {
+        const { evacuate } = this;
+        if (!(evacuate && error instanceof CheckFailure)) throw error;
+        const reason = await reasonToLeave(job, error);
+        await new Job(this.runtime, this.engine, NO_PROGRESS, signal).run(async (rescue) => {
+          await evacuate(rescue, reason);
+          this.engine = this.runtime.cpu[this.engine.dtype];
+        });
+        return newJob().run(work);
+      }
+    };
     for (const holding of [this, ...others]) holding.activeCalls++;
     try {
       return await this.calls.run(start, signal);

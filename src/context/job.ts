@@ -1,5 +1,7 @@
+import { CheckFailure } from '../backend/audit.js';
 import type { Backend, Engine } from '../backend/backend.js';
 import { checkRoom } from '../backend/cpu/heap.js';
+import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
@@ -21,6 +23,8 @@ export class Job {
   readonly scope: Scope;
   /** Until the work is done, each report is also a point at which an abort takes effect. */
   readonly progress: Progress;
+  /** Set by the calls of `trilith/blas`, which end once their work is on the device's queue. */
+  isChained = false;
   private readonly backends = new Map<Engine, Backend>();
 
   constructor(
@@ -70,14 +74,23 @@ export class Job {
     };
   }
 
-  /** Runs `work`, and frees all that it did not keep, however it ends. */
+  /**
+   * Runs `work`, and frees all that it did not keep, however it ends. It waits for the device, since
+   * a process that exits while one is busy may crash.
+   */
   async run<T>(work: (job: Job) => Promise<T>): Promise<T> {
+    const settled = (): Promise<void> | undefined =>
+      this.isChained ? undefined : this.backends.get(this.engine)?.settle?.();
     try {
       this.scope.signal?.throwIfAborted();
       this.progress(0);
       const result = await work(this);
+      await settled();
       this.progress(1);
       return result;
+    } catch (error) {
+      await settled()?.catch(() => undefined);
+      throw error;
     } finally {
       this.scope.close();
     }
@@ -108,6 +121,21 @@ export interface Demand {
   cpuOnly?: boolean;
 }
 
+/** Why work that failed on a device goes on on the CPU. Throws where it must not. */
+export async function reasonToLeave(
+  { runtime, engine, scope }: Job,
+  error: unknown,
+): Promise<string> {
+  if (!(engine instanceof GpuEngine && error instanceof DeviceError)) throw error;
+  // This also takes a kernel that has gone bad out of use.
+  const fault =
+    error instanceof CheckFailure && (await abortable(engine.kernels.retest(), scope.signal));
+  const mayBeRounding = error instanceof CheckFailure && !error.isCertain && !fault;
+  if (runtime.backend !== 'auto' && !mayBeRounding) throw error;
+  runtime.checkAlive();
+  return error.message;
+}
+
 /** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
 export async function compute<T>(
   { context, signal, onProgress }: ComputeOptions,
@@ -123,13 +151,12 @@ export async function compute<T>(
   const engine = settled || (await abortable(runtime.engineFor(dtype, flops), signal));
   if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype]);
   const progress = rising(onProgress);
+  const job = new Job(runtime, engine, progress, signal);
   try {
-    return await new Job(runtime, engine, progress, signal).run(work);
+    return await job.run(work);
   } catch (error) {
-    const canRetry = runtime.backend === 'auto' && engine.kind === 'gpu';
-    if (!(canRetry && error instanceof DeviceError)) throw error;
-    runtime.checkAlive();
-    return new Job(runtime, runtime.cpu[dtype], progress, signal, error.message).run(work);
+    const reason = await reasonToLeave(job, error);
+    return new Job(runtime, runtime.cpu[dtype], progress, signal, reason).run(work);
   }
 }
 

@@ -1,5 +1,5 @@
 // Input that is on the GPU already, and need not come to the host to be checked and factored.
-import type { Backend, Engine } from '../backend/backend.js';
+import type { Engine } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
 import { readMatrixArgument, type Downloadable, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
@@ -10,8 +10,8 @@ export const RESIDENCE = /* @__PURE__ */ Symbol('residence');
 export interface Residence {
   readonly runtime: Runtime;
   readonly engine: Engine;
-  /** A copy on a backend of the same engine, made after all operations so far. */
-  copyTo(backend: Backend): Promise<Block>;
+  /** Runs `read` on the entries, after all operations so far and before any later one. */
+  lend<T>(read: (block: Block) => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
 
 export interface Resident extends Downloadable {

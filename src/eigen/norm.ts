@@ -6,12 +6,12 @@ import { checkChoice, checkSquare } from '../matrix/checks.js';
 import { maxAbs } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
-import { Matrix } from '../matrix/matrix.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 import { pacedRescale } from '../panel/paced.js';
 import { surveyInput } from '../panel/survey.js';
 import { inv } from '../solve/inverse.js';
-import { svd } from './svd/svd.js';
+import { scaledSvd } from './svd/svd.js';
 
 /** Largest column sum, singular value or row sum; the Frobenius norm; or the largest magnitude. */
 export type NormOrder = 1 | 2 | 'inf' | 'fro' | 'max';
@@ -65,7 +65,10 @@ export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}
   const a = await readMatrixArgument(A);
   resultDtype(options, a);
   const order = orderOf(options, 'fro');
-  if (order === 2) return (await svd(a, { ...options, vectors: false })).s[0] ?? 0;
+  if (order === 2) {
+    const { s, exponent } = await scaledSvd(a, { ...options, vectors: false });
+    return timesPowerOfTwo(s[0] ?? 0, -exponent);
+  }
   const { value, exponent } = await wideNorm(a, order, options);
   options.onProgress?.(1);
   return timesPowerOfTwo(value, exponent);
@@ -107,7 +110,7 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
 
 /** Where f32 cannot resolve the smallest singular value, f64 takes over. */
 async function spectralCondition(a: Matrix, options: ComputeOptions): Promise<number> {
-  const { s, info } = await svd(a, { ...options, vectors: false });
+  const { s, info } = await scaledSvd(a, { ...options, vectors: false });
   const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
   return info.precision === 'single' && ratio > 1e5
     ? spectralCondition(a, { ...options, precision: 'double' })

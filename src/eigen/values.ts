@@ -6,6 +6,7 @@ import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo } from '../matrix/powers.js';
 import type { Diagonals } from '../panel/band.js';
+import { rescaled } from '../panel/convert.js';
 
 /**
  * Eigenvalues or singular values of a matrix that was scaled by 2^exponent, as the caller gets
@@ -17,7 +18,11 @@ export async function unscaledValues(
   exponent: number,
 ): Promise<RealArray> {
   const column = new Matrix(values.length, 1, Float64Array.from(values));
-  return (await finished(backend, column, uniformScaling(1, -exponent), backend.dtype)).data;
+  const scaling = uniformScaling(1, -exponent);
+  // Values are accurate beside the matrix, so while that is in range, their underflow loses nothing.
+  if (exponent <= 126)
+    return (await finished(backend, Matrix.from(rescaled(column, scaling), backend))).data;
+  return (await finished(backend, column, scaling, backend.dtype)).data;
 }
 
 /** An iteration on numbers that overflowed would only spin to its cap. */

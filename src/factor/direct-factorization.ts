@@ -1,20 +1,26 @@
+import { CheckFailure } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
 import { Holding } from '../context/holding.js';
-import type { Job } from '../context/job.js';
+import { withFallback, type Job } from '../context/job.js';
 import type { RunOptions } from '../context/options.js';
-import { finished } from '../context/staging.js';
-import { SingularMatrixError } from '../errors.js';
+import { finished, OUT_OF_RANGE } from '../context/staging.js';
+import { LimitError, SingularMatrixError } from '../errors.js';
+import type { Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../matrix/input.js';
+import { inLayers, LAYER_BITS } from '../matrix/layers.js';
 import { Matrix } from '../matrix/matrix.js';
-import type { Scaling, WideNumber } from '../matrix/powers.js';
+import type { WideNumber } from '../matrix/powers.js';
 import { rescaled } from '../panel/convert.js';
+import { pacedRescale } from '../panel/paced.js';
 import { surveyInput } from '../panel/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
+import { copyToHost } from './look-ahead.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
 import { resourcesOf, substituteScaled, type SquareFactors } from './square-factors.js';
+import { judge, type Candidates, type Factored, type Verdict } from './verdict.js';
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions {
@@ -23,14 +29,26 @@ export interface SubstituteOptions extends RunOptions {
 }
 
 /** Factors of A with what is known of A itself. */
-export interface FactoredMatrix<Factors extends SquareFactors = SquareFactors> {
-  readonly factors: Factors;
+export interface FactoredMatrix<
+  Factors extends SquareFactors = SquareFactors,
+> extends Candidates<Factors> {
   /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
   readonly rows?: number;
-  /** What was done to A before it was factored. */
-  readonly scaling: Scaling;
   /** ‖A‖₁; or after an update, matrices whose product has that norm. */
   readonly norm: WideNumber | ((backend: Backend) => Promise<Matrix[]>);
+  readonly verdict?: Verdict;
+}
+
+function heldBy({ factors, twin }: Candidates): Resource[] {
+  return [...resourcesOf(factors), ...(twin ? resourcesOf(twin.factors) : [])];
+}
+
+/** The same on the CPU. */
+export async function movedToCpu<State extends Factored>(
+  { backend }: Job,
+  state: State,
+): Promise<State> {
+  return { ...state, factors: await state.factors.movedTo!((block) => copyToHost(backend, block)) };
 }
 
 /**
@@ -45,13 +63,17 @@ export abstract class DirectFactorization<
 
   /** @internal */
   constructor(job: Job, method: string, state: FactoredMatrix<Factors>) {
-    super(new Holding(job, resourcesOf(state.factors)), job.info(method));
+    super(new Holding(job, heldBy(state)), job.info(method));
     this.state = state;
+    this.holding.evacuate = async (rescue, reason) => {
+      this.adopt(rescue, await movedToCpu(rescue, this.state));
+      this.currentInfo = withFallback({ ...this.info, backend: 'cpu' }, [reason]);
+    };
   }
 
   /**
    * Solves A·x = b at the precision of the factors.
-   * @throws {SingularMatrixError} if a pivot is zero, or nothing but rounding error.
+   * @throws {SingularMatrixError} if A is singular to that precision.
    */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
@@ -59,19 +81,38 @@ export abstract class DirectFactorization<
   ): Promise<SolutionOf<B>> {
     return this.holding.use(options, async (job) => {
       const { packed } = this.state.factors;
-      checkSquare(options.transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
+      const transpose = !!options.transpose;
+      checkSquare(transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
       const operand = await readOperand(b, 'b');
       checkRows(operand.matrix, this.shape.rows);
       await surveyInput(job.scope, operand.matrix, 'b');
-      return shapedLike<B>(operand, await this.substitute(job, operand.matrix, options.transpose));
+
+      const [backend, { factors, scaling }] = await this.solvable(job);
+      const x = await inLayers(
+        operand.matrix,
+        LAYER_BITS[backend.dtype],
+        transpose ? scaling.cols : scaling.rows,
+        async (layer) => {
+          const raw = await substituteScaled(backend, factors, scaling, layer, transpose);
+          return pacedRescale(job.scope, raw.x, raw.scaling);
+        },
+      );
+      return shapedLike<B>(operand, await finished(job, x, {}, backend.dtype));
     });
   }
 
   /** A⁻¹. To solve a system, `solve` is faster and more accurate. */
   inverse(options: RunOptions = {}): Promise<Matrix> {
-    return this.useSquare('inverse', options, (job) => {
-      const { rows, storage } = this.state.factors.packed;
-      return this.substitute(job, Matrix.identity(rows, storage));
+    return this.useSquare('inverse', options, async (job) => {
+      const [backend, { factors, scaling }] = await this.solvable(job);
+      const raw = await substituteScaled(
+        backend,
+        factors,
+        scaling,
+        Matrix.identity(this.shape.rows, backend),
+        false,
+      );
+      return finished(job, raw.x, raw.scaling);
     });
   }
 
@@ -99,13 +140,31 @@ export abstract class DirectFactorization<
     work: (job: Job) => Promise<FactoredMatrix<Factors>>,
   ): Promise<void> {
     return this.holding.use(options, async (job) => {
-      const state = await work(job);
-      await job.backend.finish();
+      const state = await work(job).catch((error) => {
+        if (!(job.backend.audit && error instanceof LimitError && error.cause === OUT_OF_RANGE))
+          throw error;
+        throw new CheckFailure('An update overflowed on the GPU.', false);
+      });
+      await Promise.all([job.backend.finish(), job.cpu(job.engine.dtype).finish()]);
+      await job.backend.settle?.();
       job.progress(1);
       job.scope.signal?.throwIfAborted();
-      this.holding.replace(job, resourcesOf(state.factors));
-      this.state = state;
+      this.adopt(job, state);
     });
+  }
+
+  /**
+   * The twin, where there is one. It can be made only while A is known, so before any change.
+   * @internal
+   */
+  protected async twin(job: Job): Promise<Factored | undefined> {
+    if (this.state.original) await this.verdict(job);
+    return this.state.twin;
+  }
+
+  private adopt(job: Job, state: FactoredMatrix<Factors>): void {
+    this.holding.replace(job, heldBy(state));
+    this.state = state;
   }
 
   private get shape(): { rows: number; cols: number } {
@@ -124,34 +183,56 @@ export abstract class DirectFactorization<
     });
   }
 
-  private determinant(caller: string, options: RunOptions): Promise<Determinant> {
-    return this.useSquare(caller, options, ({ backend }) =>
-      Determinant.of(backend, this.state.factors, this.state.scaling),
+  private async verdict(job: Job): Promise<Verdict> {
+    if (!this.state.verdict) {
+      const verdict = await judge(job, this.state);
+      this.adopt(job, {
+        ...this.state,
+        verdict,
+        twin: verdict.twin ?? this.state.twin,
+        original: undefined,
+      });
+    }
+    return this.state.verdict!;
+  }
+
+  /** The factors that answer for A, and where they are. */
+  private async answering(job: Job): Promise<[Backend, Factored]> {
+    const { twin, original, twinOf } = this.state;
+    const chosen = (twin ?? (original && twinOf)) ? (await this.verdict(job)).twin : undefined;
+    return chosen ? [job.cpu(job.engine.dtype), chosen] : [job.backend, this.state];
+  }
+
+  private async solvable(job: Job): Promise<[Backend, Factored]> {
+    const { isSingular, smallest } = await this.verdict(job);
+    if (!isSingular) return this.answering(job);
+    const other = job.engine.dtype === 'f32' ? ', or solve, which goes on to double precision' : '';
+    throw new SingularMatrixError(
+      smallest,
+      `The matrix is singular to the precision of these factors. Use lstsq for the least-squares solution of minimum norm${other}.`,
     );
   }
 
-  private async substitute({ backend }: Job, b: Matrix, transpose = false): Promise<Matrix> {
-    const { determinantTerms, hasNoisePivot } = this.state.factors;
-    if (determinantTerms.includes(0) || (await hasNoisePivot?.(backend)))
-      throw new SingularMatrixError(0);
-    const { x, scaling } = await substituteScaled(
-      backend,
-      this.state.factors,
-      this.state.scaling,
-      b,
-      transpose,
-    );
-    return finished(backend, x, scaling);
+  private determinant(caller: string, options: RunOptions): Promise<Determinant> {
+    return this.useSquare(caller, options, async (job) => {
+      const { isDoubtful, twin } = this.state;
+      const [backend, { factors, scaling }] =
+        isDoubtful || twin ? await this.answering(job) : [job.backend, this.state];
+      return Determinant.of(backend, factors, scaling);
+    });
   }
 
   private async estimateRcond(job: Job): Promise<number> {
-    const { backend } = job;
-    const { factors, scaling, norm: known } = this.state;
+    const [backend, { factors, scaling }] = await this.answering(job);
+    const { norm: known } = this.state;
     const order = factors.packed.rows;
     if (order === 0) return 1;
     if (factors.determinantTerms.includes(0)) return 0;
     const norm =
-      typeof known === 'function' ? await estimateProductNorm(job, await known(backend)) : known;
+      typeof known === 'function'
+        ? await estimateProductNorm(job, await known(job.backend))
+        : known;
+
     // The inverse of A·2^−exponent is in range even where that of A is not.
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
     const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {

@@ -1,3 +1,4 @@
+import { DISPOSE } from '../context/dispose.js';
 import type { Holding } from '../context/holding.js';
 import type { Info } from '../context/options.js';
 
@@ -27,7 +28,7 @@ export abstract class Factorization implements Disposable {
     this.holding.dispose();
   }
 
-  [Symbol.dispose](): void {
+  [DISPOSE](): void {
     this.dispose();
   }
 }

@@ -1,7 +1,8 @@
+import { readPlainly } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Progress } from '../context/progress.js';
-import { diagonalSteps, type Block, type DiagonalStep } from '../matrix/block.js';
+import { Block, diagonalSteps, type DiagonalStep } from '../matrix/block.js';
 
 /** What one right-looking factorization does at each step. */
 export interface PanelSteps {
@@ -64,6 +65,19 @@ export interface Fetch {
 export function fetchBlock(backend: Backend, block: Block): Fetch {
   const host = backend.scope.host(block.rows, block.cols, backend.dtype);
   return { host, arrived: backend.read(block, host) };
+}
+
+/** As {@link fetchBlock}, for entries that no later check will look at. */
+export function fetchResult(backend: Backend, block: Block): Fetch {
+  const host = backend.scope.host(block.rows, block.cols, backend.dtype);
+  return { host, arrived: readPlainly(backend, block, host) };
+}
+
+/** A copy on the CPU backend that no kernel of the device has touched. */
+export async function copyToHost(backend: Backend, block: Block): Promise<Block> {
+  const { host, arrived } = fetchResult(backend, block);
+  await arrived;
+  return Block.of(host);
 }
 
 export async function readToHost(backend: Backend, block: Block): Promise<HostMatrix> {

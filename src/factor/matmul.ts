@@ -1,6 +1,7 @@
 import type { Backend } from '../backend/backend.js';
 import { compute } from '../context/job.js';
 import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { confirm, probeFor, roundingsOf } from '../context/probe.js';
 import type { Progress } from '../context/progress.js';
 import { finished, isSafeMagnitude, uniformScaling, upload } from '../context/staging.js';
 import { ShapeError } from '../errors.js';
@@ -11,7 +12,8 @@ import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf } from '../matrix/powers.js';
-import { surveyInput } from '../panel/survey.js';
+import { pacedRescale } from '../panel/paced.js';
+import { lengthsOf, survey, surveyInput, type Survey } from '../panel/survey.js';
 
 /** A long product is read back in strips of about this much work, which paces its progress. */
 const STRIP_FLOPS = 4e9;
@@ -39,8 +41,11 @@ export async function matmul(
     );
   }
   return compute(options, { dtype, flops: 2 * a.rows * a.cols * b.cols }, async (job) => {
-    const aMax = maxAbs((await surveyInput(job.scope, a, 'A')).maxima);
-    const bMax = maxAbs((await surveyInput(job.scope, b, 'B')).maxima);
+    // The surveys carry the probe along, so the check costs no pass of its own.
+    const probe = probeFor(job.backend, a.rows);
+    let aFound = await surveyInput(job.scope, a, 'A', probe);
+    let bFound = await surveyInput(job.scope, b, 'B', aFound.products);
+    const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
     const needsScaling =
       dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
     // Scaling would flush the small entries of a matrix that spans most of the range.
@@ -52,8 +57,33 @@ export async function matmul(
     const left = await upload(backend, a, uniformScaling(a.cols, -aShift));
     const right = await upload(backend, b, uniformScaling(b.cols, -bShift));
     const product = await multiplyInStrips(backend, left, right, job.progress);
-    return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype);
+    const found = backend.audit && (await survey(job.scope, product, probe));
+    if (found) {
+      if (needsScaling) {
+        aFound = await survey(
+          job.scope,
+          await pacedRescale(job.scope, a, uniformScaling(a.cols, -aShift)),
+          probe,
+        );
+        bFound = await survey(
+          job.scope,
+          await pacedRescale(job.scope, b, uniformScaling(b.cols, -bShift)),
+          aFound.products,
+        );
+      }
+      confirmProduct(aFound, bFound, found);
+    }
+    return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
   });
+}
+
+function confirmProduct(a: Survey, b: Survey, product: Survey): void {
+  const terms = a.maxima.length;
+  const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
+  // Terms of one sign all round alike, but then the result is as large as their sum.
+  const allowance = (j: number): number =>
+    roundingsOf(terms) * (longest * lengths[j] + own[j]) + Math.min(terms / 2, 2048) * own[j];
+  confirm('product', product.products!, b.products!, allowance);
 }
 
 function isSpreadOut({ data }: Matrix, largest: number): boolean {

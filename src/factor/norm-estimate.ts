@@ -63,8 +63,8 @@ export async function estimateNorms(
     );
     active = active.filter((search, k) => search.takeImage(columns[k]));
   }
-  return searches.map(({ estimate }, k) => {
-    const best = Math.max(estimate, oneNorm(images[searches.length + k]));
+  return searches.map(({ estimate, floor }, k) => {
+    const best = Math.max(estimate, floor, oneNorm(images[searches.length + k]));
     return Number.isNaN(best) ? Infinity : best;
   });
 }
@@ -94,6 +94,7 @@ export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<
 /** Climbs from one column of B to a larger one. Its steps tell whether to go on. */
 class Search {
   estimate = 0;
+  floor = 0;
   readonly signs: Float64Array;
   private column = -1;
 
@@ -123,6 +124,8 @@ class Search {
     for (let i = 0; i < gradient.length; i++) {
       if (Math.abs(gradient[i]) > Math.abs(gradient[this.column])) this.column = i;
     }
+    // No entry of Bᵀ·signs exceeds the norm. This one may be rounding error that hides a larger column.
+    this.floor = Math.max(this.floor, Math.abs(gradient[this.column]));
     return this.column !== previous;
   }
 

@@ -1,10 +1,14 @@
+import type { Sketch } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
+import { confirmEquation, probeOf } from '../context/probe.js';
 import { normalizing, readMatrix, upload } from '../context/staging.js';
 import type { Block, Resource } from '../matrix/block.js';
 import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { negated, normalizingShift, type Scaling } from '../matrix/powers.js';
+import { pacedRescale } from '../panel/paced.js';
 import { survey } from '../panel/survey.js';
+import { inverseOf } from './permutation.js';
 
 /** The factors of a square matrix, whatever the method. */
 export interface SquareFactors {
@@ -22,8 +26,51 @@ export interface SquareFactors {
     b: Block,
     transpose: boolean,
   ) => void | Promise<void>;
-  /** Whether some pivot is no more than the rounding error of its own computation. */
-  readonly hasNoisePivot?: (backend: Backend) => Promise<boolean>;
+  /** For factors on a device: wᵀ times their product. */
+  readonly sketch?: (backend: Backend, weights: Float64Array) => Promise<Sketch>;
+  /** For factors on a device: what any solution from `substitute` has to satisfy. */
+  readonly equation?: (backend: Backend, transpose: boolean) => Promise<Equation>;
+  /** The same factors with each block replaced by `move`'s copy of it. */
+  readonly movedTo?: (move: (block: Block) => Promise<Block>) => Promise<SquareFactors>;
+  /** For a tall matrix: square factors with the same singular values. */
+  readonly core?: SquareFactors;
+}
+
+/** image·x = weights·b */
+export interface Equation {
+  readonly image: Sketch;
+  readonly weights: ArrayLike<number>;
+}
+
+/** Asks the device once for each of A and Aᵀ. */
+export function remembered(find: Required<SquareFactors>['equation']): SquareFactors['equation'] {
+  const known: Equation[] = [];
+  return async (backend, transpose) => (known[+transpose] ??= await find(backend, transpose));
+}
+
+/** From a way to multiply a row by A or by Aᵀ. */
+export function equationBy(
+  sketch: (backend: Backend, weights: Float64Array, transpose: boolean) => Promise<Sketch>,
+  order: number,
+): SquareFactors['equation'] {
+  return remembered(async (backend, transpose) => {
+    const weights = probeOf(order);
+    return { image: await sketch(backend, weights, transpose), weights };
+  });
+}
+
+/** Entry i of the sketch goes to places[i]. */
+export function scattered({ values, sizes }: Sketch, places: readonly number[]): Sketch {
+  const sources = inverseOf(places);
+  return {
+    values: values.map((_, j) => values[sources[j]]),
+    sizes: sizes.map((_, j) => sizes[sources[j]]),
+  };
+}
+
+/** Whether elimination has grown entries further than it does on all but contrived matrices. */
+export function hasGrown(growth: number, order: number): boolean {
+  return !(growth <= 24 + 8 * Math.sqrt(order));
 }
 
 export function resourcesOf({ packed, companions = [] }: SquareFactors): Resource[] {
@@ -39,7 +86,7 @@ export interface RawSolution {
 /** Solves with the factors of a scaled A, normalizing the columns of B if they need it. */
 export async function substituteScaled(
   backend: Backend,
-  { packed, substitute }: SquareFactors,
+  { packed, substitute, equation }: SquareFactors,
   ofA: Scaling,
   b: Matrix,
   transpose: boolean,
@@ -48,10 +95,16 @@ export async function substituteScaled(
   const shifts = before
     ? columnShifts(b, before)
     : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
-  const block = await upload(backend, b, { rows: before, cols: shifts });
+  const scaling = { rows: before, cols: shifts };
+  const block = await upload(backend, b, scaling);
   await substitute(backend, packed, block, transpose);
   const x = await readMatrix(backend, block.rowRange(0, packed.cols));
   backend.free(block);
+  if (backend.audit) {
+    const { image, weights } = await equation!(backend, transpose);
+    const given = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
+    await confirmEquation(backend.scope, 'solution', [image, x], [weights, given], true);
+  }
   return { x, scaling: { rows: after, cols: negated(shifts) } };
 }
 

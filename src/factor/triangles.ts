@@ -6,7 +6,7 @@ import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
 import { convertColumns } from '../panel/convert.js';
 import { survey } from '../panel/survey.js';
-import { fetchBlock, type Fetch } from './look-ahead.js';
+import { fetchResult, type Fetch } from './look-ahead.js';
 
 const STRIP_ENTRIES = 2 ** 20;
 
@@ -26,7 +26,7 @@ export async function downloadTriangle(
     triangle === 'lower' ? [Math.min(from, block.rows), block.rows] : [0, Math.min(to, block.rows)];
   const strips = columnRanges(block, STRIP_ENTRIES);
   const request = (strip?: [number, number]): Fetch | undefined =>
-    strip && fetchBlock(backend, block.colRange(...strip).rowRange(...rowsOf(...strip)));
+    strip && fetchResult(backend, block.colRange(...strip).rowRange(...rowsOf(...strip)));
   let [fetched, computed, largest] = [request(strips[0]), 0, 0];
   for (const [index, [from, to]] of strips.entries()) {
     const { host, arrived } = fetched!;

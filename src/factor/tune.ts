@@ -2,7 +2,7 @@
 import type { Backend, Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import type { GpuEngine } from '../backend/gpu/gpu-engine.js';
-import { GEMM_TILES } from '../backend/gpu/tuning.js';
+import { GEMM_TILES, tileFits } from '../backend/gpu/tuning.js';
 import { runtimeOf, type Context } from '../context/context.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type RunOptions } from '../context/options.js';
@@ -113,7 +113,9 @@ async function tuneGpu(
     (await bench(gpu, (backend) => timeUpdate(backend, order))) < TRIAL_MS
   )
     order *= 2;
-  const tiles = [...new Set([defaults.tile, ...GEMM_TILES])];
+  const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) =>
+    tileFits(tile, gpu.device.limits),
+  );
   const [tile, ms] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
     bench(gpu.tunedBy({ ...defaults, tile }), async (backend) =>
       (await isRight(backend, cpu.open(backend.scope))) ? timeUpdate(backend, order) : Infinity,

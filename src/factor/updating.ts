@@ -10,7 +10,7 @@ import { maxAbs } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
-import { exponentOf, type Scaling } from '../matrix/powers.js';
+import type { Scaling } from '../matrix/powers.js';
 import { rescaled } from '../panel/convert.js';
 
 /** A change beyond this, in the units of the factors, could overflow within the next few steps. */
@@ -38,20 +38,6 @@ export function inFactorUnits({ dtype }: Backend, change: Matrix, scaling: Scali
   const scaled = rescaled(change, scaling);
   if (!(maxAbs(scaled.data) < MAX_MAGNITUDE[dtype])) throw outOfRange(dtype, 'large');
   return scaled;
-}
-
-/** x·yᵀ with the size moved from x to y, and y's entries scaled as the columns of the factors. */
-export function balancedProduct(
-  backend: Backend,
-  x: Matrix,
-  y: Matrix,
-  columnExponents?: Int32Array,
-): [Matrix, Matrix] {
-  const exponent = exponentOf(maxAbs(x.data));
-  return [
-    rescaled(x, { cols: Int32Array.of(-exponent) }),
-    inFactorUnits(backend, y, { rows: columnExponents, cols: Int32Array.of(exponent) }),
-  ];
 }
 
 /** Stands in a list of indices for a new row or column of zeros. */

@@ -13,7 +13,7 @@ export interface Banded<Entries extends Dense = Dense> extends Bandwidths {
 }
 
 /** How far the nonzeros reach below and above the diagonal. A dense matrix takes O(n) to tell. */
-export function bandwidths({ rows: n, data }: Matrix): Bandwidths {
+export function bandwidths({ rows: n, data }: Dense): Bandwidths {
   let [lower, upper] = [0, 0];
   for (let j = 0; j < n; j++) {
     for (let i = n - 1; i > j + lower; i--) if (data[i + j * n] !== 0) lower = i - j;

@@ -75,3 +75,16 @@ export function euclidean(values: ArrayLike<number>): number {
 export function indices(length: number): number[] {
   return Array.from({ length }, (_, i) => i);
 }
+
+export function dot(x: ArrayLike<number>, y: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < x.length; i++) sum += x[i] * y[i];
+  return sum;
+}
+
+/** The largest value less the smallest. */
+export function spreadOf(values: Int32Array | Float64Array): number {
+  let [least, most] = [Infinity, -Infinity];
+  for (const value of values) [least, most] = [Math.min(least, value), Math.max(most, value)];
+  return Math.max(0, most - least);
+}

@@ -40,6 +40,12 @@ export interface WideNumber {
   readonly exponent: number;
 }
 
+export function wideRatio(above: WideNumber, below: WideNumber): number {
+  const size = exponentOf(below.value);
+  const quotient = above.value / timesPowerOfTwo(below.value, -size);
+  return timesPowerOfTwo(quotient, above.exponent - below.exponent - size);
+}
+
 /** The exponent that brings a column's largest entry to about 1 once its rows are scaled. */
 export function normalizingShift(column: ArrayLike<number>, rowExponents: Int32Array): number {
   // A product in the middle of the range is exact, and far cheaper than taking each entry apart.

@@ -1,13 +1,12 @@
-import { ranges } from './dense.js';
+import { ranges, type Dense } from './dense.js';
 import { ROUNDOFF, type Dtype } from './dtype.js';
-import type { Matrix } from './matrix.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
 
 /** The asymmetry that a product such as Q·D·Qᵀ leaves, relative to its rows' largest entries. */
-export function symmetryTolerance(order: number, ...dtypes: Dtype[]): number {
-  return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtypes.includes('f32') ? 'f32' : 'f64'];
+export function symmetryTolerance(order: number, dtype: Dtype): number {
+  return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtype];
 }
 
 /** Strips of columns, narrow enough that their rows are read from cache. */
@@ -20,7 +19,7 @@ export function symmetryStrips(order: number): [number, number][] {
  * limits[i]·limits[j].
  */
 export function findAsymmetry(
-  { rows: n, data }: Matrix,
+  { rows: n, data }: Dense,
   from: number,
   to: number,
   limits: Float64Array,

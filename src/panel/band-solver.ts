@@ -1,8 +1,8 @@
-// Band LU and Cholesky in f64. They are bound by memory, so the CPU alone does them.
+// Band LU, QR and Cholesky in f64. They are bound by memory, so the CPU alone does them.
+import type { Backend } from '../backend/backend.js';
 import type { CpuBackend } from '../backend/cpu/cpu-backend.js';
 import { located, type HostMatrix } from '../backend/cpu/host-matrix.js';
 import { bandKernels } from '../backend/cpu/wasm/band.generated.js';
-import type { Backend } from '../backend/backend.js';
 import { NotPositiveDefiniteError } from '../errors.js';
 import type { Banded } from '../matrix/banded.js';
 import type { Block } from '../matrix/block.js';
@@ -65,6 +65,20 @@ export async function factorBandLu(
   return columnwise((x, transpose) =>
     (transpose ? solveLuTransposed : solveLu)(...shape, ...at, x),
   );
+}
+
+/** The band is laid out as for LU. */
+export async function factorBandQr(
+  cpu: Backend,
+  band: Banded<HostMatrix>,
+  taus: HostMatrix,
+  progress: (fraction: number) => void,
+): Promise<BandSolve> {
+  const { factorQr, solveQr } = bandKernels('f64');
+  const shape = [band.entries.cols, band.lower, band.upper] as const;
+  const at = [...denseView(band), taus.address] as const;
+  await inSteps(cpu, band, progress, (first, end) => factorQr(...shape, first, end, ...at));
+  return columnwise((x, transpose) => solveQr(...shape, ...at, x, +transpose));
 }
 
 export async function factorBandCholesky(

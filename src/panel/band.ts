@@ -50,6 +50,28 @@ export class Band {
     }
   }
 
+  /** B·x or Bᵀ·x, before the chase. */
+  times(x: Float64Array, transpose = false): Float64Array {
+    const {
+      order,
+      width,
+      middle,
+      kind,
+      storage: { data, rows },
+    } = this;
+    const product = new Float64Array(order);
+    for (let j = 0; j < order; j++) {
+      const [first, last] =
+        kind === 'upper' ? [Math.max(0, j - width), j] : [j, Math.min(order - 1, j + width)];
+      for (let i = first; i <= last; i++) {
+        const entry = data[middle + i - j + j * rows];
+        if (!transpose) product[i] += entry * x[j];
+        if (transpose || (kind === 'symmetric' && i !== j)) product[j] += entry * x[i];
+      }
+    }
+    return product;
+  }
+
   /**
    * Reduces the band and frees it. `sweeps` are those from the left and, unless symmetric, the
    * right.

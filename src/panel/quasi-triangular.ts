@@ -2,6 +2,7 @@ import { located, type HostMatrix } from '../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../backend/cpu/wasm/triangular.generated.js';
 import { hostWork } from '../backend/meter.js';
 import type { Block } from '../matrix/block.js';
+import { ROUNDOFF } from '../matrix/dtype.js';
 
 /**
  * Writes the eigenvector of T's block at row k to two columns of `target`: real and imaginary part.
@@ -18,8 +19,27 @@ export function writeEigenvector(
   hostWork.flops += size * k * k;
 }
 
-/** Solves A·X + X·B = C in place for small f64 host blocks, and returns the smallest pivot. */
-export function solveSylvesterLeaf(a: Block, b: Block, c: Block): number {
+/** Two columns of `x`, from `col` on, become a multiple of (T − λ)⁻¹ times their complex vector. */
+export function solveShifted(
+  t: HostMatrix,
+  re: number,
+  im: number,
+  x: HostMatrix,
+  col: number,
+): void {
+  triangularKernels('f64').solveShifted(
+    t.rows,
+    t.address,
+    re,
+    im,
+    ROUNDOFF.f64,
+    x.addressOf(0, col),
+  );
+  hostWork.flops += 2 * t.rows ** 2;
+}
+
+/** Solves A·X + X·B = C in place for small f64 host blocks. */
+export function solveSylvesterLeaf(a: Block, b: Block, c: Block): void {
   const [[aAt, , lda], [bAt, , ldb], [cAt, , ldc]] = [a, b, c].map(located);
-  return triangularKernels('f64').sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
+  triangularKernels('f64').sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
 }

@@ -1,5 +1,5 @@
-import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
 import { columnData, columnRanges, maxAbs, type Dense } from '../matrix/dense.js';
@@ -13,29 +13,50 @@ export interface Survey {
   maxima: Float64Array;
   /** Each column's 1-norm divided by its maximum, which cannot overflow. */
   sums: Float64Array;
+  /** Each column's inner product with the weights, if any were given. */
+  products?: Float64Array;
 }
 
-export async function survey(scope: Scope, matrix: Dense): Promise<Survey> {
+/** At least the length of each column, and seldom much more. */
+export function lengthsOf({ maxima, sums }: Survey): Float64Array {
+  return maxima.map((max, j) => max * Math.sqrt(sums[j]));
+}
+
+export async function survey(
+  scope: Scope,
+  matrix: Dense,
+  weights?: ArrayLike<number>,
+): Promise<Survey> {
   const { rows, cols, dtype } = matrix;
   const parts = columnRanges(matrix, CHUNK_ENTRIES);
   const inPlace = matrix instanceof HostMatrix;
   const chunk = scope.host(rows, inPlace ? 0 : (parts[0]?.[1] ?? 0), dtype);
-  const found = scope.host(cols, 2, 'f64');
-  const { surveyColumns } = elementwiseKernels(dtype);
+  const found = scope.host(cols, 3, 'f64');
+  const held = scope.host(weights ? rows : 0, 1, dtype);
+  const { surveyColumns, weighColumns } = elementwiseKernels(dtype);
+  if (weights) held.data.set(weights);
   for (const [from, to] of parts) {
     if (!inPlace) chunk.data.set(columnData(matrix, from, to));
     const address = inPlace ? matrix.addressOf(0, from) : chunk.address;
     surveyColumns(rows, to - from, address, found.addressOf(from, 0), found.addressOf(from, 1));
+    if (weights) weighColumns(rows, to - from, address, held.address, found.addressOf(from, 2));
     if (scope.isDueToPause) await scope.pace();
   }
-  const both = found.data.slice() as Float64Array;
-  scope.free(chunk, found);
-  return { maxima: both.subarray(0, cols), sums: both.subarray(cols) };
+  const [maxima, sums, products] = [0, 1, 2].map(
+    (j) => columnData(found, j).slice() as Float64Array,
+  );
+  scope.free(chunk, found, held);
+  return { maxima, sums, products: weights && products };
 }
 
 /** Surveys a user's matrix, and names its first entry that is not finite. */
-export async function surveyInput(scope: Scope, matrix: Dense, name: string): Promise<Survey> {
-  const found = await survey(scope, matrix);
+export async function surveyInput(
+  scope: Scope,
+  matrix: Dense,
+  name: string,
+  weights?: ArrayLike<number>,
+): Promise<Survey> {
+  const found = await survey(scope, matrix, weights);
   const col = found.maxima.findIndex(Number.isNaN);
   if (col >= 0) throw nonFiniteEntry(matrix, name, col);
   return found;

@@ -4,12 +4,17 @@ import { systemKernels } from '../backend/cpu/wasm/system.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { columnData, columnRanges, denseColumns, maxAbs, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
-import { exponentOf, normalizingShift, timesPowerOfTwo } from '../matrix/powers.js';
+import {
+  exponentOf,
+  normalizingShift,
+  timesPowerOfTwo,
+  type WideNumber,
+} from '../matrix/powers.js';
 import { convertColumns } from './convert.js';
 import { CHUNK_ENTRIES } from './survey.js';
 
-/** A column whose rows were scaled to less than this may have lost entries to underflow. */
-const TINY = 2 ** -900;
+/** A column whose rows were scaled to less than this may have lost entries that would be in range. */
+const TINY = 2 ** -60;
 
 /** Copies `source` into `target`, and returns the largest magnitude in each row. */
 export async function copyWithRowMaxima(
@@ -35,15 +40,19 @@ export interface Equilibration {
   /** Each column's largest magnitude and 1-norm, after all scaling. */
   colMaxima: Float64Array;
   colSums: Float64Array;
-  /** Each row's 1-norm after the scaling of the rows alone. */
-  rowSums: Float64Array;
+  /** ‖A‖∞ before any scaling. */
+  originalNorm: WideNumber;
 }
 
-/** Scales the rows of `a`, a copy of `source`, and then its columns: as given, or to about 1. */
+/**
+ * Scales the rows of `a`, a copy of `source`, and then its columns: as given, or to about 1. `top`
+ * is the largest magnitude in it.
+ */
 export async function scaleInPlace(
   scope: Scope,
   source: Dense,
   a: HostMatrix,
+  top: number,
   rowExponents: Int32Array,
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
@@ -54,14 +63,17 @@ export async function scaleInPlace(
   work.data
     .fill(0)
     .set(Float64Array.from(rowExponents, (exponent) => timesPowerOfTwo(1, exponent)));
-  const factorsAreFinite = !work.data.includes(Infinity);
+  const factorsAreExact = rowExponents.every((exponent) => Math.abs(exponent) < 1024);
+  const exponent = Math.max(-1000, exponentOf(top));
   const colExponents = givenColExponents ?? new Int32Array(cols);
   const [colMaxima, colSums] = [new Float64Array(cols), new Float64Array(cols)];
   for (let j = 0; j < cols; j++) {
     const column = a.addressOf(0, j);
+    addWeightedMagnitudes(rows, timesPowerOfTwo(1, -exponent), column, rowSums);
     let largest = scaleRows(rows, column, factors);
     let remaining = givenColExponents?.[j] ?? -exponentOf(largest);
-    const isExact = factorsAreFinite && largest >= TINY;
+    const isExact =
+      factorsAreExact && largest >= TINY && largest < Infinity && Math.abs(remaining) < 1024;
     colExponents[j] = remaining;
     if (!isExact) {
       colExponents[j] =
@@ -73,14 +85,14 @@ export async function scaleInPlace(
     const factor = timesPowerOfTwo(1, remaining);
     colMaxima[j] = largest * factor;
     colSums[j] = scaleColumn(rows, column, factor);
-    addWeightedMagnitudes(rows, timesPowerOfTwo(1, -colExponents[j]), column, rowSums);
+
     if (j % 64 === 63 && scope.isDueToPause) await scope.pace();
   }
   const result = {
     colExponents,
     colMaxima,
     colSums,
-    rowSums: Float64Array.from(columnData(work, 1)),
+    originalNorm: { value: maxAbs(columnData(work, 1)), exponent },
   };
   scope.free(work);
   return result;

@@ -1,9 +1,9 @@
 import type { Engine } from '../backend/backend.js';
 import type { Job } from '../context/job.js';
-import { readToHost } from '../factor/look-ahead.js';
+import { copyToHost } from '../factor/look-ahead.js';
 import { resourcesOf, substituteScaled, type SquareFactors } from '../factor/square-factors.js';
-import { Block, type Resource } from '../matrix/block.js';
-import { Matrix } from '../matrix/matrix.js';
+import type { Resource } from '../matrix/block.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { rescaled } from '../panel/convert.js';
 
 /** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
@@ -18,7 +18,7 @@ export class ApproximateInverse {
     const backend = job.on(engine);
     if (engine.kind === 'cpu') await backend.finish();
     const packed =
-      engine.kind === 'cpu' ? factors.packed : Block.of(await readToHost(backend, factors.packed));
+      engine.kind === 'cpu' ? factors.packed : await copyToHost(backend, factors.packed);
     return new ApproximateInverse(engine, factors, { ...factors, packed });
   }
 
@@ -33,13 +33,18 @@ export class ApproximateInverse {
     return new ApproximateInverse(this.engine, this.onEngine, this.onHost, !this.isTransposed);
   }
 
+  /** The same without the factors on the device. */
+  on(cpu: Engine): ApproximateInverse {
+    return new ApproximateInverse(cpu, this.onHost, this.onHost, this.isTransposed);
+  }
+
   get resources(): Resource[] {
     return [...resourcesOf(this.onEngine), this.onHost.packed.storage];
   }
 
   async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
     const [backend, factors] =
-      b.cols >= GPU_COLUMNS
+      b.cols >= GPU_COLUMNS && this.onEngine.equation
         ? [job.on(this.engine), this.onEngine]
         : [job.cpu(this.engine.dtype), this.onHost];
     const { x, scaling } = await substituteScaled(

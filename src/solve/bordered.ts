@@ -2,11 +2,12 @@ import type { Engine } from '../backend/backend.js';
 import { Holding } from '../context/holding.js';
 import { compute, infoOf, withFallback, type Job } from '../context/job.js';
 import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
+import { sketchOf } from '../context/probe.js';
 import { NO_PROGRESS } from '../context/progress.js';
 import { copyOf, upload } from '../context/staging.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
-import { factorLu, type LuFactors } from '../factor/lu/blocked.js';
+import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import { columnShifts } from '../factor/square-factors.js';
 import type { Resource } from '../matrix/block.js';
@@ -16,10 +17,11 @@ import type { Dtype } from '../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
-import { generalAttempts, planDense, type Attempt } from './attempts.js';
+import type { Attempt } from './attempts.js';
 import { loadDense } from './dense-system.js';
 import { FactoredSystem } from './factored-system.js';
 import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
+import { doubleAttempts, planDense } from './plans.js';
 import type { RefinementChoices } from './solution.js';
 import { firstDtype } from './solve.js';
 
@@ -55,6 +57,12 @@ export class BorderedFactorization extends Factorization {
       withFallback(infoOf(job.engine, 'lu', dtype), [job.fallback]),
     );
     this.order = whole.rows;
+    // The CPU factors B afresh when it is next needed.
+    this.holding.evacuate = (rescue, reason) => {
+      this.leading.delete(rescue.engine);
+      this.holding.replace(rescue, storagesOf(this.leading));
+      this.currentInfo = withFallback({ ...this.info, backend: 'cpu' }, [reason]);
+    };
   }
 
   /**
@@ -88,7 +96,7 @@ export class BorderedFactorization extends Factorization {
         },
       });
       const double = job.runtime.cpu.f64;
-      const afresh = generalAttempts([double], double);
+      const afresh = doubleAttempts(job);
       const attempts = [...new Set([job.engine, double])].map(incremental);
       let factored = await FactoredSystem.create(
         job,
@@ -162,7 +170,13 @@ export async function factorizeLeading(
   };
   return compute(options, demand, async (job) => {
     const { matrix, scaling } = await loadDense(job.scope, b);
-    const factors = await factorLu(job.backend, await upload(job.backend, matrix.a), job.progress);
+    const sketch = job.backend.audit && (await sketchOf(job.scope, matrix.a));
+    const factors = await checkedLu(
+      job.backend,
+      await upload(job.backend, matrix.a),
+      job.progress,
+      sketch,
+    );
     await job.backend.finish();
     const leading = new Map([[job.engine, factors]]);
     return new BorderedFactorization(

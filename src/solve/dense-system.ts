@@ -2,7 +2,7 @@ import { checkRoom } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
-import { diagonalOf } from '../matrix/dense.js';
+import { diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
 import { pacedRescale, pacedTranspose } from '../panel/paced.js';
@@ -13,7 +13,7 @@ import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
 /** Scales rows and then columns to about 1, unless a scaling is given. */
 export async function loadDense(
   scope: Scope,
-  source: Matrix,
+  source: Dense,
   given: Scaling = {},
 ): Promise<ScaledSystem> {
   // The matrix, and the f64 factors that may be needed in the end.
@@ -22,7 +22,7 @@ export async function loadDense(
   const maxima = await copyWithRowMaxima(scope, source, a);
   if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
   const rows = given.rows ?? columnScaling(maxima).cols;
-  const equilibration = await scaleInPlace(scope, source, a, rows, given.cols);
+  const equilibration = await scaleInPlace(scope, source, a, maxAbs(maxima), rows, given.cols);
   return new ScaledSystem(denseMatrix(a, rows, equilibration.colExponents), rows, equilibration);
 }
 
@@ -37,6 +37,7 @@ function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemM
       const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });
       return loadDense(scope, await pacedTranspose(scope, original), { rows: cols, cols: rows });
     },
+    scaledBy: (scope, scaling) => loadDense(scope, a, scaling),
   };
 }
 

@@ -3,15 +3,21 @@ import type { Info } from '../context/options.js';
 import { NO_PROGRESS, type Progress } from '../context/progress.js';
 import { finished } from '../context/staging.js';
 import { SingularMatrixError } from '../errors.js';
+import { BAD_UNITS } from '../factor/scaling/column-order.js';
+import { hasGrown } from '../factor/square-factors.js';
 import type { Resource } from '../matrix/block.js';
 import { denseColumns, ranges } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { estimateRcond, prepare, type Attempt, type Plan } from './attempts.js';
+import { estimateRcond, prepare, SINGULAR_RCOND, type Attempt } from './attempts.js';
+import type { Plan } from './plans.js';
 import type { Prepared, Refined } from './refinement.js';
 import type { ScaledSystem } from './scaled-system.js';
 
-const EPSILON = 2 * ROUNDOFF.f64;
+/** Random matrices have an rcond near 1/n². This far below that, the scaling may be to blame. */
+const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
+/** Past this spread of the scaling, an entry that f32 flushes may be large in the caller's units. */
+const SINGLE_SPREAD = 40;
 const INVERSE_STRIP = 512;
 
 interface History {
@@ -22,13 +28,32 @@ interface History {
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
 export class FactoredSystem {
-  static create(job: Job, { system, attempts }: Plan, progress: Progress): Promise<FactoredSystem> {
-    return FactoredSystem.firstFit(
+  static async create(
+    job: Job,
+    { system, attempts, alternative }: Plan,
+    progress: Progress,
+  ): Promise<FactoredSystem> {
+    const first = await FactoredSystem.firstFit(
       job,
       system,
       { reserve: attempts, reasons: [job.fallback] },
       progress,
     );
+    // A definite matrix is scaled by its diagonal, and no scaling does much better.
+    const mayGain = first.isPoor && !first.attempt.method.endsWith('cholesky');
+    const other = mayGain && (await alternative?.());
+    if (!other) return first;
+    const history = {
+      reserve: attempts.filter(
+        ({ engine, method }) => engine.dtype === 'f64' && !method.endsWith('cholesky'),
+      ),
+      reasons: [...first.history.reasons, `${first.description} called for another scaling`],
+    };
+    const second = await FactoredSystem.firstFit(job, other, history, NO_PROGRESS);
+    const [kept, dropped] =
+      second.prepared.rcond > 4 * first.prepared.rcond ? [second, first] : [first, second];
+    job.scope.free(...dropped.resources);
+    return kept;
   }
 
   private static async firstFit(
@@ -66,7 +91,15 @@ export class FactoredSystem {
   }
 
   get isSingular(): boolean {
-    return this.prepared.rcond < EPSILON;
+    return this.prepared.rcond < SINGULAR_RCOND;
+  }
+
+  get isPoor(): boolean {
+    const { rcond, system } = this.prepared;
+    return (
+      this.isSingular ||
+      rcond * system.order ** 2 < POOR[system.spread < BAD_UNITS ? 'plain' : 'inBadUnits']
+    );
   }
 
   get description(): string {
@@ -83,6 +116,32 @@ export class FactoredSystem {
   improved(job: Job, reason: string): Promise<FactoredSystem> {
     const history = { ...this.history, reasons: [...this.history.reasons, reason] };
     return FactoredSystem.firstFit(job, this.prepared.system, history, NO_PROGRESS);
+  }
+
+  /** The same system with factors that need no refinement, as a determinant and an inverse do. */
+  async exact(job: Job, answer: Dtype): Promise<FactoredSystem> {
+    const { system, growth } = this.prepared;
+    const { engine, readsAll } = this.attempt;
+    if (this.history.reserve.length === 0) return this;
+    const isCoarse = engine.dtype === 'f32' && (answer === 'f64' || system.spread > SINGLE_SPREAD);
+    const isFit =
+      !isCoarse &&
+      !hasGrown(growth, system.order) &&
+      (await readsAll?.(job.scope, system)) !== false;
+    if (isFit) return this;
+    const reason = `det and inverse need ${isCoarse ? 'f64' : 'other'} factors`;
+    return (await this.improved(job, reason)).exact(job, answer);
+  }
+
+  /** The same with the host's copy of the factors alone. */
+  withoutDevice({ runtime }: Job, reason: string): FactoredSystem {
+    const engine = runtime.cpu.f32;
+    if (this.attempt.engine.kind === 'cpu') return this;
+    return new FactoredSystem(
+      { ...this.prepared, inverse: this.prepared.inverse.on(engine) },
+      { ...this.attempt, engine },
+      { ...this.history, reasons: [...this.history.reasons, reason] },
+    );
   }
 
   /** The same, without the attempts in reserve that rest on memory which is not its own. */

@@ -16,8 +16,8 @@ import {
 } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { surveyInput } from '../panel/survey.js';
-import { planDense, type FactorChoices } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
+import { planDense, type FactorChoices } from './plans.js';
 import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
 import { firstDtype } from './solve.js';
 
@@ -39,6 +39,8 @@ export class Solver extends Factorization {
     private readonly defaults: FactorizeOptions,
   ) {
     super(new Holding(job, factored.resources), factored.info(dtype));
+    this.holding.evacuate = (rescue, reason) =>
+      this.adopt(rescue, this.factored.withoutDevice(rescue, reason));
   }
 
   /** Gives what {@link solve} gives, for O(n²) work a column. */
@@ -98,9 +100,7 @@ export class Solver extends Factorization {
 
   /** Refinement cannot mend a determinant, and costs more than new factors for an inverse. */
   private async atFullPrecision(job: Job): Promise<FactoredSystem> {
-    if (this.info.precision === 'mixed') {
-      this.adopt(job, await this.factored.improved(job, 'det and inverse need f64 factors'));
-    }
+    this.adopt(job, await this.factored.exact(job, this.dtype));
     return this.factored;
   }
 

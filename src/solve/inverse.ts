@@ -1,14 +1,14 @@
 import { compute } from '../context/job.js';
 import { resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
+import { readSource } from '../context/resident.js';
 import type { LogDeterminant } from '../factor/determinant.js';
-import { lu, type LuFactorization } from '../factor/lu/lu.js';
+import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { readSource } from '../context/resident.js';
-import { planDense, type FactorChoices } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
+import { planDense, type FactorChoices } from './plans.js';
 import type { RefinementChoices } from './solution.js';
 
 /** The options of {@link inv}. */
@@ -27,11 +27,10 @@ export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<
   const dtype = resultDtype(options, a);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
-    const factored = await FactoredSystem.create(
-      job,
-      await planDense(job, a, options, a.rows),
-      stage(job.progress, 0, 0.3),
-    );
+    const plan = await planDense(job, a, options, a.rows);
+    const first = await FactoredSystem.create(job, plan, stage(job.progress, 0, 0.3));
+    first.checkSolvable(options.allowIllConditioned);
+    const factored = await first.exact(job, dtype);
     factored.checkSolvable(options.allowIllConditioned);
     return factored.inverse(job, dtype, stage(job.progress, 0.3, 1));
   });
@@ -45,7 +44,7 @@ async function withLu<T>(
 ): Promise<T> {
   const a = await readSource(A);
   checkSquare(a, caller);
-  const f = await lu(a, options);
+  const f = await luOrOverflow(a, options, true);
   return use(f).finally(() => f.dispose());
 }
 

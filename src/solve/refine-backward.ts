@@ -4,7 +4,16 @@ import type { Job } from '../context/job.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { MAX_STEPS, NO_DIGITS, propagate, type Prepared, type Refined } from './refinement.js';
+import {
+  componentwiseBackwardError,
+  ESTIMATE_SLACK,
+  isOutOfReach,
+  MAX_STEPS,
+  NO_DIGITS,
+  propagate,
+  type Prepared,
+  type Refined,
+} from './refinement.js';
 import type { Residual } from './residual.js';
 
 const U = ROUNDOFF.f64;
@@ -27,7 +36,14 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
     const { r, size } = (residual = await system.matrix.residual(job, b, y));
     active = active.filter((j) => {
       const before = errors[j];
-      errors[j] = measure(columnData(r, j), columnData(size, j), system.backwardError(b, y, r, j));
+      const ofScaled = maxAbs(columnData(r, j)) / maxAbs(columnData(size, j));
+      errors[j] = {
+        normwise: Math.max(
+          maxAbs(columnData(size, j)) && ofScaled,
+          system.backwardError(b, y, r, j),
+        ),
+        componentwise: componentwiseBackwardError(residual, j),
+      };
       return isImproving(before, errors[j]);
     });
     if (active.length === 0 || step === MAX_STEPS) break;
@@ -39,11 +55,18 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
 
   const { r, size } = residual;
   const attainable = Math.max(8, Math.sqrt(system.order) / 2) * U;
-  const hasConverged = errors.every(({ normwise }) => normwise <= attainable);
+  // What f32 factors leave unsolved in the small equations, f64 factors may yet solve.
+  const isSingle = inverse.engine.dtype === 'f32';
+  const hasConverged =
+    errors.every(
+      ({ normwise, componentwise }) =>
+        normwise <= attainable && (!isSingle || componentwise <= 4 * attainable),
+    ) && !isOutOfReach(prepared, y, residual);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
   const rounding = system.matrix.roundings * U;
   for (let at = 0; at < r.data.length; at++) {
-    size.data[at] = Math.abs(r.data[at]) + rounding * size.data[at];
+    const [unsolved, noise] = [Math.abs(r.data[at]), rounding * size.data[at]];
+    size.data[at] = unsolved + noise + ESTIMATE_SLACK * Math.max(0, unsolved - 4 * noise);
   }
   const { normwise, componentwise } = await propagate(job, prepared, y, size);
   const bounds = {
@@ -51,19 +74,6 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
     componentwise: relativeToExact(componentwise),
   };
   return { y, r, bounds, hasConverged };
-}
-
-function measure(
-  r: ArrayLike<number>,
-  size: ArrayLike<number>,
-  ofOriginal: number,
-): BackwardErrors {
-  let componentwise = 0;
-  for (let i = 0; i < r.length; i++) {
-    if (r[i] !== 0) componentwise = Math.max(componentwise, Math.abs(r[i]) / size[i]);
-  }
-  const ofScaled = componentwise === 0 ? 0 : maxAbs(r) / maxAbs(size);
-  return { normwise: Math.max(ofScaled, ofOriginal), componentwise };
 }
 
 /** Either measure counts: where x has exact zeros, the componentwise one never falls. */

@@ -6,7 +6,17 @@ import { columnData, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { addDoubled } from '../panel/doubled.js';
-import { MAX_STEPS, propagate, type Bounds, type Prepared, type Refined } from './refinement.js';
+import {
+  ESTIMATE_SLACK,
+  isOutOfReach,
+  MAX_STEPS,
+  NO_DIGITS,
+  propagate,
+  UNDERFLOW,
+  type Bounds,
+  type Prepared,
+  type Refined,
+} from './refinement.js';
 import { weightedMax } from './scaled-system.js';
 
 /** A component is not followed until its corrections are smaller than this share of it. */
@@ -40,6 +50,8 @@ class Convergence {
 class Column {
   readonly normwise: Convergence;
   componentwise?: Convergence;
+  /** The last correction: its largest entry, and its largest share of an entry of y. */
+  last = { size: Infinity, share: Infinity };
   /** In the scaled variables; while it works, unstable components may yet settle. */
   private readonly scaled: Convergence;
 
@@ -65,6 +77,7 @@ class Column {
     for (let i = 0; i < y.length; i++) worst = Math.max(worst, quotient(dy[i], y[i]));
     this.normwise.observe(quotient(weightedMax(dy, weights), weightedMax(y, weights)));
     this.scaled.observe(quotient(maxAbs(dy), maxAbs(y)));
+    this.last = { size: maxAbs(dy), share: worst };
     if (worst <= STABLE) (this.componentwise ??= new Convergence(this.roundoff)).observe(worst);
     else this.componentwise = undefined;
   }
@@ -102,43 +115,72 @@ export async function refineForward(
     });
   }
 
-  const gamma = Math.max(10, Math.sqrt(system.order));
-  const hidden = await hiddenError(
-    job,
-    prepared,
-    b,
-    y,
-    gamma * ROUNDOFF.f64 ** (isDoubled ? 2 : 1),
-    roundoff,
-  );
+  const gamma = gammaOf(system.order);
+  const noise = gamma * ROUNDOFF.f64 ** (isDoubled ? 2 : 1);
+  const hidden = await hiddenError(job, prepared, b, y, columns, noise, roundoff);
+  if (!hidden) return { y, bounds: NO_DIGITS, hasConverged: false };
   const bound = (kind: keyof Bounds): number => {
     const error = hidden[kind] + maxAbs(columns.map((column) => column[kind]?.error ?? 1));
     return error <= Math.sqrt(roundoff) ? Math.max(error, gamma * roundoff) : 1;
   };
   const bounds = { normwise: bound('normwise'), componentwise: bound('componentwise') };
-  return { y, bounds, hasConverged: columns.every(({ hasConverged }) => hasConverged) };
+  // Where it is f32 factors that leave room for a hidden error, f64 factors may rule it out.
+  const open =
+    isDoubled && !y.data.includes(0)
+      ? Math.max(hidden.normwise, hidden.componentwise)
+      : hidden.normwise;
+  const isHeldBack = inverse.engine.dtype === 'f32' && !(open <= gamma * roundoff);
+  return {
+    y,
+    bounds,
+    hasConverged: !isHeldBack && columns.every(({ hasConverged }) => hasConverged),
+  };
+}
+
+/** A tight bound is at most 2γu. */
+export function gammaOf(order: number): number {
+  return Math.max(10, Math.sqrt(order));
 }
 
 /**
- * The error that corrections cannot reveal, because its residual is lost in the rounding `noise`.
- * It matters only for very ill-conditioned systems, so a crude bound usually rules it out.
+ * The error that corrections cannot reveal, because its residual is lost in the rounding `noise`,
+ * or in the rounding of the last solve.
+ * It matters only for very ill-conditioned systems and widely spread solutions, so a crude bound
+ * usually rules it out. Undefined if only f64 factors can tell.
  */
 async function hiddenError(
   job: Job,
   prepared: Prepared,
   b: Matrix,
   y: Matrix,
+  columns: Column[],
   noise: number,
   negligible: number,
-): Promise<Bounds> {
-  let spread = 1;
+): Promise<Bounds | undefined> {
+  const solving = 2 * ROUNDOFF[prepared.inverse.engine.dtype];
+  let crude = 0;
   for (let j = 0; j < y.cols; j++) {
     const solution = columnData(y, j);
     const largest = maxAbs(solution);
-    for (const value of solution) spread = Math.max(spread, quotient(largest, value));
+    const lost = noise * largest + solving * columns[j].last.size;
+    for (const value of solution) crude = Math.max(crude, quotient(lost, value));
   }
-  if ((2 * noise * spread) / prepared.rcond <= negligible) return { normwise: 0, componentwise: 0 };
-  const { size } = await prepared.system.matrix.residual(job, b, y);
-  for (let at = 0; at < size.data.length; at++) size.data[at] *= noise;
+  if ((2 * crude) / prepared.rcond <= negligible) return { normwise: 0, componentwise: 0 };
+  const residual = await prepared.system.matrix.residual(job, b, y);
+  if (isOutOfReach(prepared, y, residual)) return undefined;
+  const { r, size } = residual;
+  const solved = prepared.system.matrix.roundings * ROUNDOFF.f64 + 2 * gammaOf(y.rows) * negligible;
+  for (let at = 0; at < size.data.length; at++) {
+    // A small equation may be unsolved although its correction was lost beside the others.
+    const unsolved =
+      Math.abs(r.data[at]) > solved * size.data[at] + UNDERFLOW ? Math.abs(r.data[at]) : 0;
+    if (unsolved > 0 && prepared.inverse.engine.dtype === 'f32') return undefined;
+    const { last } = columns[Math.floor(at / y.rows)];
+    const corrected = Math.min(
+      Math.min(last.share, 1) * size.data[at],
+      last.size * prepared.system.norm,
+    );
+    size.data[at] = noise * size.data[at] + solving * corrected + ESTIMATE_SLACK * unsolved;
+  }
   return propagate(job, prepared, y, size);
 }

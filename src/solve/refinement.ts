@@ -1,12 +1,22 @@
 // What the two kinds of iterative refinement share.
 import type { Job } from '../context/job.js';
 import { estimateNorms } from '../factor/norm-estimate.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
+import { columnData, indices, maxAbs } from '../matrix/dense.js';
+import { LAYER_BITS } from '../matrix/layers.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { wideRatio } from '../matrix/powers.js';
 import type { ApproximateInverse } from './approximate-inverse.js';
+import type { Residual } from './residual.js';
 import { weightedMax, type ScaledSystem } from './scaled-system.js';
 
 export const MAX_STEPS = 40;
+
+/** Right-hand sides are scaled to about 1. What underflow can add to a residual is below this. */
+export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
+/** A residual above rounding gives a sharp bound, which must hold even if the estimate is low. */
+export const ESTIMATE_SLACK = 10;
+/** Solves with f32 factors lose what lies much further below the largest entry of a vector. */
+const SINGLE_REACH = 2 ** -50;
 
 /** An equilibrated system with factors that were found fit for it. */
 export interface Prepared {
@@ -15,6 +25,8 @@ export interface Prepared {
   readonly rcond: number;
   /** By how much a step of refinement shrinks an error, where that was measured; else 0. */
   readonly contraction: number;
+  /** The largest entry of the factors over that of the matrix. */
+  readonly growth: number;
 }
 
 /** Bounds on the relative error of x, the worst over its columns. */
@@ -34,6 +46,33 @@ export interface Refined {
 
 export const NO_DIGITS: Bounds = { normwise: 1, componentwise: 1 };
 
+/** The least change to each entry of A and b, relative to it, that makes column j of y exact. */
+export function componentwiseBackwardError({ r, size }: Residual, j: number): number {
+  let worst = 0;
+  for (let at = j * r.rows; at < (j + 1) * r.rows; at++) {
+    const excess = Math.abs(r.data[at]) - UNDERFLOW;
+    if (!(excess <= 0)) worst = Math.max(worst, excess / size.data[at]);
+  }
+  return worst;
+}
+
+/** Whether the equations, or the entries of y that matter most, are too small for f32 factors. */
+export function isOutOfReach(
+  { system, inverse }: Prepared,
+  y: Matrix,
+  { size }: Residual,
+): boolean {
+  if (inverse.engine.dtype === 'f64') return false;
+  return indices(y.cols).some((j) => {
+    const [solution, sizes] = [columnData(y, j), columnData(size, j)];
+    const least = SINGLE_REACH * maxAbs(sizes);
+    return (
+      sizes.some((value) => value > 0 && value < least) ||
+      weightedMax(solution, system.solutionWeights) < SINGLE_REACH * maxAbs(solution)
+    );
+  });
+}
+
 /** The relative error |A⁻¹|·uncertainty that an uncertain residual leaves in y, by estimate. */
 export async function propagate(
   job: Job,
@@ -43,16 +82,18 @@ export async function propagate(
 ): Promise<Bounds> {
   const { system, inverse, contraction } = prepared;
   const { order, solutionWeights } = system;
+
   // One pair of estimates serves all columns: it takes the worst of them in each row.
   const [normwise, componentwise, reciprocals] = [0, 1, 2].map(() => new Float64Array(order));
   for (let j = 0; j < y.cols; j++) {
     const [solution, error] = [columnData(y, j), columnData(uncertainty, j)];
-    const [xNorm, yNorm] = [weightedMax(solution, solutionWeights), maxAbs(solution)];
+    const yNorm = maxAbs(solution);
+    const xNorm = wideRatio(system.solutionNorm(solution), system.solutionUnit);
     if (maxAbs(error) === 0) continue;
-    if (xNorm === 0) return NO_DIGITS;
+    if (!(xNorm > 0)) return NO_DIGITS;
     for (let i = 0; i < order; i++) {
-      normwise[i] = Math.max(normwise[i], error[i] / xNorm);
-      componentwise[i] = Math.max(componentwise[i], error[i] / yNorm);
+      normwise[i] = Math.max(normwise[i], (error[i] + UNDERFLOW) / xNorm);
+      componentwise[i] = Math.max(componentwise[i], (error[i] + UNDERFLOW) / yNorm);
       reciprocals[i] = Math.max(reciprocals[i], yNorm / Math.abs(solution[i]));
     }
   }

@@ -1,10 +1,18 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
+import type { Bandwidths } from '../matrix/banded.js';
+import { columnData, maxAbs, spreadOf } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { relativePowers, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+import {
+  normalizingShift,
+  relativePowers,
+  timesPowerOfTwo,
+  wideRatio,
+  type Scaling,
+  type WideNumber,
+} from '../matrix/powers.js';
 import type { Equilibration } from '../panel/system.js';
 import type { Residual } from './residual.js';
 
@@ -12,6 +20,8 @@ import type { Residual } from './residual.js';
 export interface SystemMatrix {
   /** The entries, in the form in which they are factored. */
   readonly a: HostMatrix;
+  /** Set where `a` is compact storage. */
+  readonly widths?: Bandwidths;
   /** The most roundings that any term of a residual goes through. */
   readonly roundings: number;
   residual(job: Job, b: Matrix, y: Matrix): Promise<Residual>;
@@ -19,6 +29,20 @@ export interface SystemMatrix {
   /** b − A·(y + tail) in double-double, rounded to f64. */
   doubledResidual(job: Job, b: Matrix, y: Matrix, tail: Matrix): Promise<Matrix>;
   transposed(scope: Scope): Promise<ScaledSystem>;
+  /** A system whose original is this scaled matrix. */
+  scaledBy(scope: Scope, scaling: Scaling): Promise<ScaledSystem>;
+}
+
+/** The ∞-norm of a vector whose entries are multiplied by these powers of two. */
+function weightedNorm(exponents: Int32Array): (values: RealArray) => WideNumber {
+  const { powers, top } = relativePowers(exponents);
+  return (values) => {
+    const value = weightedMax(values, powers);
+    if (value > 1e-290) return { value, exponent: top };
+    const shift = normalizingShift(values, exponents);
+    const scaled = values.map((entry, i) => timesPowerOfTwo(entry, exponents[i] + shift));
+    return { value: maxAbs(scaled), exponent: -shift };
+  };
 }
 
 /**
@@ -32,34 +56,51 @@ export class ScaledSystem {
   readonly norm: number;
   readonly largestEntry: number;
   /** x is a multiple of y weighted by these, the largest of which is 1. */
-  readonly solutionWeights: Float64Array;
-  /** Likewise for the residual. */
-  private readonly residualWeights: Float64Array;
-  /** ‖A‖∞ in the units of the two lists of weights: value·2^exponent. */
+  solutionWeights!: Float64Array;
+  /** That multiple. */
+  solutionUnit!: WideNumber;
+  /** The norms of x and of the original's residual, from those of the scaled system. */
+  solutionNorm!: (y: RealArray) => WideNumber;
+  private readonly residualNorm: (r: RealArray) => WideNumber;
   private readonly originalNorm: WideNumber;
 
   constructor(
     readonly matrix: SystemMatrix,
     rowExponents: Int32Array,
-    { colExponents, colMaxima, colSums, rowSums }: Equilibration,
+    { colExponents, colMaxima, colSums, originalNorm }: Equilibration,
   ) {
     this.order = matrix.a.cols;
     this.scaling = { rows: rowExponents, cols: colExponents };
     this.norm = maxAbs(colSums);
     this.largestEntry = maxAbs(colMaxima);
-    const { powers, top } = relativePowers(colExponents);
-    this.solutionWeights = powers;
-    this.residualWeights = relativePowers(rowExponents.map((exponent) => -exponent)).powers;
-    this.originalNorm = { value: weightedMax(rowSums, this.residualWeights), exponent: top };
+    this.measureSolutionsBy(colExponents);
+    this.residualNorm = weightedNorm(rowExponents.map((exponent) => -exponent));
+    this.originalNorm = originalNorm;
+  }
+
+  /** From now on, the x whose norm counts is y times these powers of two. */
+  measureSolutionsBy(exponents: Int32Array): void {
+    const { powers, top } = relativePowers(exponents);
+    // A weight that underflowed would hide the error of its entry.
+    this.solutionWeights = powers.map((power) => Math.max(power, 1e-300));
+    this.solutionUnit = { value: 1, exponent: top };
+    this.solutionNorm = weightedNorm(exponents);
+  }
+
+  /** By how many bits the scaling changes the ratio of two entries, at most. */
+  get spread(): number {
+    return spreadOf(this.scaling.rows) + spreadOf(this.scaling.cols);
   }
 
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) of the original system, from column j of the scaled one. */
   backwardError(b: Matrix, y: Matrix, r: Matrix, j: number): number {
-    const { value, exponent } = this.originalNorm;
-    const residual = weightedMax(columnData(r, j), this.residualWeights);
-    const solution = weightedMax(columnData(y, j), this.solutionWeights);
-    const target = weightedMax(columnData(b, j), this.residualWeights);
-    return residual === 0 ? 0 : residual / (timesPowerOfTwo(value * solution, exponent) + target);
+    const [residual, target] = [r, b].map((vectors) => this.residualNorm(columnData(vectors, j)));
+    const [norm, solution] = [this.originalNorm, this.solutionNorm(columnData(y, j))];
+    const product = {
+      value: norm.value * solution.value,
+      exponent: norm.exponent + solution.exponent,
+    };
+    return residual.value && 1 / (wideRatio(product, residual) + wideRatio(target, residual));
   }
 }
 

@@ -1,19 +1,22 @@
 // Solves for all right-hand sides with a factored system, and accounts for the last rounding.
 import type { Job } from '../context/job.js';
 import type { Info } from '../context/options.js';
-import type { Progress } from '../context/progress.js';
+import { NO_PROGRESS, type Progress } from '../context/progress.js';
 import { outOfRange } from '../context/staging.js';
 import { columnShifts } from '../factor/square-factors.js';
 import { columnData, columnRanges, denseColumns, maxAbs } from '../matrix/dense.js';
-import type { Dtype, RealArray } from '../matrix/dtype.js';
+import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
+import { LAYER_BITS, peeled } from '../matrix/layers.js';
 import { Matrix } from '../matrix/matrix.js';
-import { negated } from '../matrix/powers.js';
+import { negated, wideRatio } from '../matrix/powers.js';
 import { convertColumns, rescaled } from '../panel/convert.js';
+import { contractionWith } from './attempts.js';
 import type { FactoredSystem } from './factored-system.js';
 import { refineBackward } from './refine-backward.js';
-import { refineForward } from './refine-forward.js';
-import type { Bounds, Prepared, Refined } from './refinement.js';
-import { weightedMax, type ScaledSystem } from './scaled-system.js';
+import { gammaOf, refineForward } from './refine-forward.js';
+import { NO_DIGITS, type Bounds, type Prepared, type Refined } from './refinement.js';
+import type { ScaledSystem } from './scaled-system.js';
+import { SpreadSolutions } from './spread-solutions.js';
 
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
 const BATCH_ENTRIES = 2 ** 18;
@@ -46,14 +49,51 @@ export interface Demands extends RefinementChoices {
   dtype: Dtype;
 }
 
-/** Also returns the factors that it ended with, which may be better than those it was given. */
+interface Solved {
+  result: SolveResult<Matrix>;
+  /** The factors that it ended with, which may be better than those it was given. */
+  factored: FactoredSystem;
+}
+
 export async function solveFactored(
+  job: Job,
+  factored: FactoredSystem,
+  b: Matrix,
+  demands: Demands,
+  progress: Progress,
+): Promise<Solved> {
+  const { rows, cols } = factored.prepared.system.scaling;
+  const { large, small } = peeled(b, LAYER_BITS.f64, demands.transpose ? cols : rows);
+  const solved = await solveLayer(job, factored, large, demands, progress);
+  if (!small) return solved;
+
+  // The bounds so far allow for the small entries of b, so they only have to grow by this change.
+  const rest = await solveFactored(job, solved.factored, small, demands, NO_PROGRESS);
+  const result = { ...solved.result, info: rest.result.info };
+  let [normwise, componentwise] = [0, 0];
+  for (let j = 0; j < b.cols; j++) {
+    const [x, change] = [columnData(result.x, j), columnData(rest.result.x, j)];
+    const norm = maxAbs(x);
+    change.forEach((value, i) => {
+      const before = x[i];
+      x[i] += value;
+      if (x[i] === before) return;
+      normwise = Math.max(normwise, Math.abs(x[i] - before) / norm);
+      componentwise = Math.max(componentwise, Math.abs(x[i] / before - 1));
+    });
+  }
+  result.errorBound = Math.min(1, result.errorBound + 2 * normwise);
+  result.componentwiseErrorBound = Math.min(1, result.componentwiseErrorBound + 2 * componentwise);
+  return { result, factored: rest.factored };
+}
+
+async function solveLayer(
   job: Job,
   factored: FactoredSystem,
   b: Matrix,
   { dtype, allowIllConditioned, extraPrecise = false, transpose }: Demands,
   progress: Progress,
-): Promise<{ result: SolveResult<Matrix>; factored: FactoredSystem }> {
+): Promise<Solved> {
   const oriented = async (): Promise<Prepared> => {
     factored.checkSolvable(allowIllConditioned);
     return transpose ? factored.transposed(job) : factored.prepared;
@@ -61,21 +101,35 @@ export async function solveFactored(
   let prepared = await oriented();
   const { system } = prepared;
   const x = Matrix.zeros(b.rows, b.cols, { dtype });
+  const isForward = dtype === 'f32' || extraPrecise;
+  const refine = (by: Prepared, target: Matrix): Promise<Refined> =>
+    isForward
+      ? refineForward(job, by, target, dtype, extraPrecise)
+      : refineBackward(job, by, target);
+  // A plain answer is promised no more than the condition number leaves, and only as a whole.
+  const spread = isForward
+    ? new SpreadSolutions(job, refine, 'componentwise', 2 * gammaOf(b.rows) * ROUNDOFF[dtype])
+    : new SpreadSolutions(
+        job,
+        refine,
+        'normwise',
+        Math.min(0.5, (1024 * b.rows * ROUNDOFF.f64) / prepared.rcond),
+      );
   const worst = { backwardError: 0, errorBound: 0, componentwiseErrorBound: 0 };
   for (const [from, to] of b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : []) {
     const batch = new Matrix(b.rows, to - from, columnData(b, from, to));
     const shifts = columnShifts(batch, system.scaling.rows);
     const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts });
-    const refine = (): Promise<Refined> =>
-      dtype === 'f32' || extraPrecise
-        ? refineForward(job, prepared, scaled, dtype, extraPrecise)
-        : refineBackward(job, prepared, scaled);
-    let refined = await refine();
+    let refined = await refine(prepared, scaled);
     while (factored.shouldImprove(refined)) {
       factored = await factored.improved(job, `refinement stalled with ${factored.description}`);
       prepared = await oriented();
-      refined = await refine();
+      refined = await refine(prepared, scaled);
     }
+    if (!factored.isSingular) refined = await spread.mended(prepared, scaled, refined);
+    // Every bound takes the factors for an inverse, which here they have yet to prove.
+    else if ((await contractionWith(job, prepared)) > 0.1)
+      refined = { ...refined, bounds: NO_DIGITS };
 
     await job.scope.pace();
     const part = denseColumns(x, from, to);
@@ -109,17 +163,20 @@ export async function solveFactored(
   };
 }
 
-function roundingLoss({ solutionWeights }: ScaledSystem, exact: Matrix, rounded: Matrix): Bounds {
+function roundingLoss(system: ScaledSystem, exact: Matrix, rounded: Matrix): Bounds {
   const loss = { normwise: 0, componentwise: 0 };
   for (let j = 0; j < exact.cols; j++) {
     const [before, after] = [columnData(exact, j), columnData(rounded, j)];
-    const norm = weightedMax(before, solutionWeights);
-    for (let i = 0; i < before.length; i++) {
-      const change = Math.abs(after[i] - before[i]);
-      if (change === 0) continue;
-      loss.normwise = Math.max(loss.normwise, (change * solutionWeights[i]) / norm || 0);
-      loss.componentwise = Math.max(loss.componentwise, change / Math.abs(before[i]));
-    }
+    const changes = after.map((value, i) => Math.abs(value - before[i]));
+    if (maxAbs(changes) === 0) continue;
+    loss.normwise = Math.max(
+      loss.normwise,
+      wideRatio(system.solutionNorm(changes), system.solutionNorm(before)),
+    );
+    changes.forEach(
+      (change, i) =>
+        (loss.componentwise = Math.max(loss.componentwise, change && change / Math.abs(before[i]))),
+    );
   }
   return loss;
 }

@@ -5,14 +5,20 @@ import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, readOperand, shapedLike, type Operand } from '../matrix/input.js';
-import type { MatrixLike, SolutionOf } from '../matrix/input.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+  type Operand,
+  type SolutionOf,
+} from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { pacedTranspose } from '../panel/paced.js';
 import { solveSmall } from '../panel/small-solve.js';
 import { surveyInput } from '../panel/survey.js';
-import { planDense, type FactorChoices, type Plan } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
+import { planDense, type FactorChoices, type Plan } from './plans.js';
 import { residualRoundings } from './residual.js';
 import {
   solveFactored,
@@ -110,7 +116,7 @@ async function bySmallPath(
   a: Matrix,
   b: Matrix,
 ): Promise<SolveResult<Matrix> | undefined> {
-  const structure = a.rows < MIXED_MIN_ORDER && (await detectStructure(job.scope, a));
+  const structure = a.rows < MIXED_MIN_ORDER && (await detectStructure(job.scope, a, 'f64'));
   const isDefinite = structure === 'positive-definite';
   const solution =
     (isDefinite || structure === 'general') &&

@@ -1,8 +1,13 @@
 import type { Scope } from '../backend/scope.js';
-import { asymmetryOf } from '../context/loading.js';
+import { asymmetryOf, isNearlySymmetric } from '../context/loading.js';
+import { BAD_UNITS } from '../factor/scaling/column-order.js';
 import { bandwidths } from '../matrix/banded.js';
 import { diagonalOf } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { symmetryTolerance } from '../matrix/symmetry.js';
+import { inColumnSteps } from '../panel/paced.js';
+import type { ScaledSystem } from './scaled-system.js';
 
 export const STRUCTURES = [
   'general',
@@ -21,17 +26,56 @@ export type Structure = (typeof STRUCTURES)[number];
 const NARROW_BAND = 1 / 8;
 
 /** 'positive-definite' is a guess: symmetric with a positive diagonal. */
-export async function detectStructure(scope: Scope, a: Matrix): Promise<Structure> {
+export async function detectStructure(
+  scope: Scope,
+  a: Matrix,
+  rounding = a.dtype,
+): Promise<Structure> {
   const { lower, upper } = bandwidths(a);
   if (upper === 0) return lower === 0 ? 'diagonal' : 'lower-triangular';
   if (lower === 0) return 'upper-triangular';
   if (lower + upper + 1 <= NARROW_BAND * a.rows) return 'banded';
   const diagonal = diagonalOf(a);
   if (!diagonal.every((entry) => entry > 0)) return 'general';
-  return (await asymmetryOf(scope, a, diagonal, a.dtype)) ? 'general' : 'positive-definite';
+  return (await asymmetryOf(scope, a, diagonal, rounding)) ? 'general' : 'positive-definite';
 }
 
 export function transposedStructure(structure: Structure | undefined): Structure | undefined {
   if (structure === 'lower-triangular') return 'upper-triangular';
   return structure === 'upper-triangular' ? 'lower-triangular' : structure;
+}
+
+/**
+ * Whether one triangle tells all of a system that is scaled by its diagonal. In bad units, entries
+ * that are tiny there may be large in others, so each has to match its mirror image by itself.
+ */
+export async function isSymmetricSystem(
+  scope: Scope,
+  system: ScaledSystem,
+  dtype: Dtype,
+): Promise<boolean> {
+  const { a } = system.matrix;
+  return (
+    (await isNearlySymmetric(scope, a, diagonalOf(a), dtype)) &&
+    (await hasMatchingEntries(scope, system, dtype))
+  );
+}
+
+export async function hasMatchingEntries(
+  scope: Scope,
+  { matrix: { a }, spread }: ScaledSystem,
+  dtype: Dtype,
+): Promise<boolean> {
+  const tolerance = Math.sqrt(symmetryTolerance(a.rows, dtype));
+  let isMatched = true;
+  if (spread < BAD_UNITS) return true;
+  await inColumnSteps(scope, a, (from, to) => {
+    const { rows: n, data } = a;
+    for (let j = from; j < to; j++) {
+      for (let i = 0; i < j; i++)
+        isMatched &&=
+          Math.abs(data[i + j * n] - data[j + i * n]) <= tolerance * Math.abs(data[i + j * n]);
+    }
+  });
+  return isMatched;
 }

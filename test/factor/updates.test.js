@@ -291,13 +291,13 @@ inModes('updates', MODES, (env) => {
 });
 
 inModes('updates', [GPU], (env) => {
-  test('a rank-one update of order 2048 brings back one vector', async () => {
+  test('a rank-one update of order 2048 brings back one vector, and one more to check it', async () => {
     const f = await cholesky(Matrix.identity(2048, { dtype: 'f32' }), env.options);
     const [u, before] = [randomMatrix(2048, 1), { ...env.context.meter }];
     await f.update(u);
     expect(env.context.meter).toMatchObject({
-      readbacks: before.readbacks + 1,
-      bytesDownloaded: before.bytesDownloaded + 4 * 2048,
+      readbacks: before.readbacks + 2,
+      bytesDownloaded: before.bytesDownloaded + (4 + 16) * 2048,
     });
     const [l, v] = [await f.L(), randomMatrix(2048, 1, 2)];
     expectClose(

@@ -209,12 +209,21 @@ export class CpuBackend implements Backend {
     this.gemm(alpha, a, a.transposed, beta, c, triangle);
   }
 
-  survey(a: Block, result: Block): void {
+  setDiagonal(target: Block, values: ArrayLike<number>): void {
+    const [held, storage] = [Float64Array.from(values), target.storage as HostMatrix];
+    const corner = target.storageRow + target.storageCol * storage.rows;
+    this.queue.push(() =>
+      held.forEach((value, i) => (storage.data[corner + i * (storage.rows + 1)] = value)),
+    );
+  }
+
+  survey(a: Block, result: Block, triangle?: 'upper'): void {
     const { measureColumns } = elementwiseKernels(this.dtype);
     this.fill(result, 0);
     this.inColumnSteps(a, STEP_ENTRIES, (part, from) => {
       const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
-      measureColumns(part.rows, part.cols, address, stride, target, step);
+      const { hi } = seenFrom(diagonalsOf(triangle), 0, from);
+      measureColumns(part.rows, part.cols, address, stride, hi, target, step);
     });
   }
 

@@ -13,8 +13,18 @@ interface Gap {
   end: number;
 }
 
+function createMemory(): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial: RESERVED / PAGE + 16 });
+  } catch (cause) {
+    const isOff = typeof WebAssembly === 'undefined';
+    const reason = isOff ? 'it is switched off' : 'its memory could not be allocated';
+    throw new LimitError(`Trilith needs WebAssembly, but ${reason}.`, { cause });
+  }
+}
+
 class Heap {
-  readonly memory = new WebAssembly.Memory({ initial: RESERVED / PAGE + 16 });
+  readonly memory = createMemory();
   /** `memory.buffer` is a slow getter. */
   buffer = this.memory.buffer;
   bytesInUse = 0;

@@ -13,8 +13,9 @@ export interface AdapterInfo {
 let nodeGpu: Promise<GPU> | undefined;
 
 async function loadNodeGpu(): Promise<GPU> {
-  // In a variable, so that bundlers leave the optional package alone.
-  const name = 'webgpu';
+  // Bundlers have to leave the optional package alone. Minifiers fold any constant back into the
+  // import, so the name depends on what is known only at run time.
+  const name = ['webgpu'].find(() => globalThis.process)!;
   try {
     const dawn = (await import(/* @vite-ignore */ /* webpackIgnore: true */ name)) as {
       create(flags: string[]): GPU;
@@ -37,7 +38,10 @@ async function findGpu(): Promise<GPU> {
 export async function requestDevice(): Promise<GPUDevice> {
   const gpu = await findGpu();
   try {
-    const adapter = await gpu.requestAdapter({ powerPreference: 'high-performance' });
+    const powerPreference = 'high-performance';
+    const adapter =
+      (await gpu.requestAdapter({ powerPreference })) ??
+      (await gpu.requestAdapter({ powerPreference, featureLevel: 'compatibility' }));
     if (!adapter) throw new DeviceError('WebGPU found no adapter on this machine.');
     const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
     return await adapter.requestDevice({
@@ -58,10 +62,15 @@ export function describeAdapter(device: GPUDevice): AdapterInfo {
   };
 }
 
-export function asDeviceError(cause: unknown, what: string): DeviceError {
-  if (cause instanceof DeviceError) return cause;
+export function describeFault(cause: unknown, what: string): string {
   const detail = String((cause as { message?: string } | undefined)?.message ?? cause);
-  return new DeviceError(`${what}: ${detail.split('\n')[0]}`, { cause });
+  return `${what}: ${detail.split('\n')[0]}`;
+}
+
+export function asDeviceError(cause: unknown, what: string): DeviceError {
+  return cause instanceof DeviceError
+    ? cause
+    : new DeviceError(describeFault(cause, what), { cause });
 }
 
 /** Runs `action`; the promise gives the error that the device raised for it, if any. */

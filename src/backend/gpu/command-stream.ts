@@ -3,21 +3,35 @@ import type { RealArray } from '../../matrix/dtype.js';
 import { asDeviceError, captureErrors } from './adapter.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import type { GpuEngine } from './gpu-engine.js';
-import type { Constants, Shader, ShaderParams } from './shader.js';
+import type { Kernel } from './kernels.js';
+import type { Shader, ShaderParams } from './shader.js';
 import type { Slab } from './storage.js';
-import { PARAM_BYTES, paramSlot } from './submitter.js';
-import type { BindGroups, BufferCopy, Command, Dispatch } from './submitter.js';
+import {
+  PARAM_BYTES,
+  paramSlot,
+  type BindGroups,
+  type BufferCopy,
+  type Command,
+  type Dispatch,
+} from './submitter.js';
 import { MAP_READ } from './usage.js';
 
 interface DispatchOptions {
   workgroups: Dispatch['workgroups'];
-  constants?: Constants;
+  /** The useful arithmetic. */
   flops?: number;
+  /** The arithmetic that runs, where tiles are padded. */
+  paddedFlops?: number;
+  /** The entries that a kernel which is bound by memory goes through. */
+  entries?: number;
 }
+
+/** What moving one entry costs, in flops of GEMM. */
+const FLOPS_PER_ENTRY = 16;
 
 /**
  * One call's commands, batched into bounded submissions. They reach the queue in order and at
- * once, unless a pipeline is still compiling; then they wait for it, still in order.
+ * once, unless a kernel is still being compiled or tested; then they wait for it, still in order.
  */
 export class CommandStream {
   private batch: Command[] = [];
@@ -32,6 +46,9 @@ export class CommandStream {
   private verdicts: Promise<void>[] = [];
   private readonly waiters = new Set<(reason: unknown) => void>();
   private stopped?: { reason: unknown };
+  /** How many actions were sent, and how many of those the device is known to have finished. */
+  private sent = 0;
+  private finished = 0;
 
   constructor(
     private readonly engine: GpuEngine,
@@ -54,20 +71,23 @@ export class CommandStream {
   }
 
   dispatch<Params extends ShaderParams, Buffers extends string>(
-    shader: Shader<Params, Buffers>,
+    kernel: Kernel<Shader<Params, Buffers>>,
     params: NoInfer<Params>,
     buffers: Record<Buffers, Slab>,
-    { workgroups, constants, flops = 0 }: DispatchOptions,
+    { workgroups, flops = 0, paddedFlops = flops, entries = 0 }: DispatchOptions,
   ): void {
-    const { pipelines, tuning, meter } = this.engine;
-    const pipeline = pipelines.get(shader, constants);
-    const isFull = this.batchParamBytes + paramSlot(pipeline) > PARAM_BYTES;
-    if (isFull || this.batchFlops + flops > tuning.submissionFlops) this.flush();
+    if (this.stopped) return;
+    const { kernels, onTrial, submissionFlops, meter } = this.engine;
+    const { shader } = kernel;
+    const launch = kernel === onTrial ? kernels.untested(kernel) : kernels.get(kernel);
+    const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
+    const isFull = this.batchParamBytes + paramSlot(shader) > PARAM_BYTES;
+    if (isFull || this.batchFlops + cost > submissionFlops) this.flush();
     const slabs = shader.buffers.map(({ name }) => buffers[name]);
-    this.batch.push({ pipeline, params, slabs, workgroups });
-    this.batchParamBytes += paramSlot(pipeline);
-    this.batchFlops += flops;
-    this.flopsSinceFence += flops;
+    this.batch.push({ launch, params, slabs, workgroups });
+    this.batchParamBytes += paramSlot(shader);
+    this.batchFlops += cost;
+    this.flopsSinceFence += cost;
     meter.gpuFlops += flops;
   }
 
@@ -80,9 +100,8 @@ export class CommandStream {
     const held = this.backlog ? data.slice() : data;
     const { device, meter } = this.engine;
     meter.bytesUploaded += data.byteLength;
-    this.send(() =>
-      device.queue.writeBuffer(buffer, offset, held.buffer, held.byteOffset, held.byteLength),
-    );
+    // Firefox refuses a whole buffer above 2 GiB, as the heap may be, but takes a view of it.
+    this.send(() => device.queue.writeBuffer(buffer, offset, held as Float32Array<ArrayBuffer>));
   }
 
   /** Maps a staging buffer, hands its contents to `consume`, and returns it to the pool. */
@@ -95,11 +114,12 @@ export class CommandStream {
     this.flush();
     meter.readbacks++;
     meter.bytesDownloaded += bytes;
-    const verdicts = this.verdictsSoFar();
+    const [verdicts, sent] = [this.verdictsSoFar(), this.sent];
     const map = async (): Promise<void> => {
       try {
         if (this.stopped) return;
         await staging.buffer.mapAsync(MAP_READ, 0, bytes);
+        this.finished = Math.max(this.finished, sent);
         if (!this.stopped) consume(new Float32Array(staging.buffer.getMappedRange(0, bytes)));
         staging.buffer.unmap();
       } catch (cause) {
@@ -121,7 +141,7 @@ export class CommandStream {
     this.batch = [];
     this.batchFlops = this.batchParamBytes = 0;
     const compiling = batch.flatMap((command) =>
-      'pipeline' in command && !command.pipeline.compiled ? [command.pipeline.ready] : [],
+      'launch' in command && !command.launch.chosen ? [command.launch.ready] : [],
     );
     this.send(() => this.engine.submitter.submit(batch, this.bindGroups), compiling);
   }
@@ -132,18 +152,22 @@ export class CommandStream {
     return this.unlessStopped(this.verdictsSoFar());
   }
 
+  /** Resolves once the device has done all that was sent. */
+  async settle(): Promise<void> {
+    const { sent } = this;
+    if (this.finished === sent) return;
+    await this.unlessStopped(Promise.all([this.workDone(), this.verdictsSoFar()]));
+    this.finished = Math.max(this.finished, sent);
+  }
+
   /** Waits for the work up to the previous fence, so the device always has the next lot in hand. */
   catchUp(): Promise<void> {
     this.flush();
-    if (this.flopsSinceFence < this.engine.tuning.submissionFlops)
+    if (this.flopsSinceFence < this.engine.submissionFlops)
       return this.unlessStopped(Promise.resolve());
     const previous = this.fence;
     this.flopsSinceFence = 0;
-    this.fence = new Promise((resolve) =>
-      this.inOrder(() =>
-        resolve(this.engine.device.queue.onSubmittedWorkDone().catch(() => undefined)),
-      ),
-    );
+    this.fence = this.workDone();
     return this.unlessStopped(previous);
   }
 
@@ -161,7 +185,17 @@ export class CommandStream {
     for (const reject of this.waiters) reject(this.stopped.reason);
   };
 
+  private workDone(): Promise<unknown> {
+    const { queue } = this.engine.device;
+    return new Promise((resolve) =>
+      this.inOrder(() =>
+        resolve(this.stopped ?? queue.onSubmittedWorkDone().catch(() => undefined)),
+      ),
+    );
+  }
+
   private send(action: () => void, prerequisites: Promise<void>[] = []): void {
+    this.sent++;
     this.inOrder(() => {
       if (!this.stopped) this.expect(captureErrors(this.engine.device, action));
     }, prerequisites);

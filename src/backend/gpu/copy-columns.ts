@@ -1,6 +1,7 @@
 import type { Block } from '../../matrix/block.js';
-import { ranges } from '../../matrix/dense.js';
+import { indices, ranges } from '../../matrix/dense.js';
 import type { ColumnMove } from '../backend.js';
+import type { Kernel } from './kernels.js';
 import { copyColumnsShader } from './shaders.generated.js';
 import { regionOf, type Slab } from './storage.js';
 import type { Workspace } from './workspace.js';
@@ -8,6 +9,16 @@ import type { Workspace } from './workspace.js';
 /** The offsets that the shader's `moves` holds. */
 const OFFSETS_PER_DISPATCH = 256;
 const ROWS_PER_WORKGROUP = 512;
+
+const COPY_COLUMNS: Kernel<typeof copyColumnsShader> = {
+  shader: copyColumnsShader,
+  trial: (backend, a, _, c) =>
+    backend.copyColumns(
+      a,
+      c,
+      indices(9).map((j) => [j, 2 * j + 1]),
+    ),
+};
 
 export function copyColumns(
   work: Workspace,
@@ -29,8 +40,9 @@ export function copyColumns(
         Math.min(4096, Math.ceil(rows / ROWS_PER_WORKGROUP)),
         (end - first) / 2,
       ];
-      work.stream.dispatch(copyColumnsShader, { rows, moves: offsets.slice(first, end) }, slabs, {
+      work.stream.dispatch(COPY_COLUMNS, { rows, moves: offsets.slice(first, end) }, slabs, {
         workgroups,
+        entries: rows * workgroups[1],
       });
     }
   }

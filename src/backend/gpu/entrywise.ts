@@ -2,6 +2,7 @@
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import { diagonalsOf, misses, seenFrom, type Diagonals } from '../diagonals.js';
+import type { Kernel } from './kernels.js';
 import { accumulateShader, copyShader, fillShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts, shareBuffer, type Region } from './storage.js';
 import type { Workspace } from './workspace.js';
@@ -9,10 +10,23 @@ import type { Workspace } from './workspace.js';
 /** A workgroup covers 16×16 entries, and a grid has at most 65,535 of them each way. */
 const MAX_EXTENT = 2 ** 19;
 
+const COPY: Kernel<typeof copyShader> = {
+  shader: copyShader,
+  trial: (backend, a, _, c) => backend.copy(a.transposed, c, 'lower'),
+};
+const ACCUMULATE: Kernel<typeof accumulateShader> = {
+  shader: accumulateShader,
+  trial: (backend, a, _, c) => backend.add(2, a.transposed, 8, c),
+};
+const FILL: Kernel<typeof fillShader> = {
+  shader: fillShader,
+  trial: (backend, _a, _b, c) => backend.fill(c, 5, 7, 'upper'),
+};
+
 interface Grid {
   params: { rows: number; cols: number; offset: number; stride: number; lo: number; hi: number };
   result: Region['slab'];
-  workgroups: [number, number];
+  grid: { workgroups: [number, number]; entries: number };
 }
 
 /** `target` lies in one slab and is not transposed, here and in all the `…Part` functions. */
@@ -22,7 +36,7 @@ function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
   return {
     params: { rows, cols, offset, stride: across, lo, hi },
     result: slab,
-    workgroups: [Math.ceil(rows / 16), Math.ceil(cols / 16)],
+    grid: { workgroups: [Math.ceil(rows / 16), Math.ceil(cols / 16)], entries: rows * cols },
   };
 }
 
@@ -35,7 +49,7 @@ export function copyPart(
   reverse = false,
 ): void {
   const { slab, offset, down, across } = regionOf(source);
-  const { params, result, workgroups } = gridOver(target, wanted);
+  const { params, result, grid } = gridOver(target, wanted);
   const last = (source.rows - 1) * down + (source.cols - 1) * across;
   const way = reverse ? -1 : 1;
   const from = {
@@ -45,12 +59,7 @@ export function copyPart(
     sourceDown: way * down,
     sourceAcross: way * across,
   };
-  work.stream.dispatch(
-    copyShader,
-    { ...params, ...from },
-    { source: slab, result },
-    { workgroups },
-  );
+  work.stream.dispatch(COPY, { ...params, ...from }, { source: slab, result }, grid);
 }
 
 /** target = alpha·(sum of `slices` matrices like `source`, side by side) + beta·target */
@@ -64,15 +73,10 @@ export function accumulatePart(
   slices = 1,
 ): void {
   const { slab, offset, down, across } = regionOf(source);
-  const { params, result, workgroups } = gridOver(target, wanted);
+  const { params, result, grid } = gridOver(target, wanted);
   const from = { sourceOffset: offset, sourceDown: down, sourceAcross: across };
   const sum = { slices, sliceStride: target.cols * across, alpha, beta };
-  work.stream.dispatch(
-    accumulateShader,
-    { ...params, ...from, ...sum },
-    { source: slab, result },
-    { workgroups },
-  );
+  work.stream.dispatch(ACCUMULATE, { ...params, ...from, ...sum }, { source: slab, result }, grid);
 }
 
 /** Visits the tiles that hold wanted entries and in which none of the blocks changes slab. */
@@ -119,8 +123,8 @@ export function fill(
   wanted: Diagonals,
 ): void {
   forEachTile([target], wanted, Infinity, ([tile], inTile, row, col) => {
-    const { params, result, workgroups } = gridOver(tile, inTile);
+    const { params, result, grid } = gridOver(tile, inTile);
     const values = { diagonalAt: col - row, value, diagonal };
-    work.stream.dispatch(fillShader, { ...params, ...values }, { result }, { workgroups });
+    work.stream.dispatch(FILL, { ...params, ...values }, { result }, grid);
   });
 }

@@ -5,7 +5,7 @@ import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import { misses, seenFrom, type Diagonals } from '../diagonals.js';
 import { accumulatePart, copyPart } from './entrywise.js';
-import { gemmRegisterShader, gemmWorkgroupShader } from './shaders.generated.js';
+import { gemmKernel, gridOf, type GemmKernel } from './gemm-kernels.js';
 import {
   columnParts,
   isQuadAligned,
@@ -14,7 +14,6 @@ import {
   shareBuffer,
   slabCuts,
 } from './storage.js';
-import { NARROW_TILE } from './tuning.js';
 import type { Workspace } from './workspace.js';
 
 const USUAL_DEPTH = 1024;
@@ -69,18 +68,23 @@ function partShape(
   c: Block,
 ): Record<'height' | 'width' | 'depth', number> {
   const { scratchEntries: room, engine } = work;
-  const products = engine.tuning.submissionFlops / 2;
+  const products = engine.submissionFlops / 2;
+  // The budget goes by what runs, and that is whole tiles.
+  const [tileRows, tileCols] = (engine.kernels.inUse(gemmKernel(engine, c.cols)) as GemmKernel)
+    .extent;
+  const [rows, cols] = [roundUp(c.rows, tileRows), roundUp(c.cols, tileCols)];
   // A small result leaves room for a long sum.
-  const longest = Math.min(
-    room / roundUp(Math.max(c.rows, c.cols), 4),
-    products / (c.rows * c.cols),
-  );
+  const longest = Math.min(room / roundUp(Math.max(c.rows, c.cols), 4), products / (rows * cols));
   const usual = Math.min(USUAL_DEPTH, Math.sqrt(room));
   const depth = Math.min(roundUp(a.cols, 4), aligned(Math.max(usual, longest)));
-  const entries = Math.min(products / depth, isAlignedThroughout(a, c) ? Infinity : room);
+  const entries = products / depth;
+  const fitting = isAlignedThroughout(a, c) ? Infinity : room;
   const side = Math.min(room / depth, MAX_EXTENT);
-  const height = even(c.rows, Math.min(side, Math.max(Math.sqrt(entries), entries / c.cols)));
-  return { height, width: even(c.cols, Math.min(side, entries / height)), depth };
+  const tallest = (limit: number, across: number): number =>
+    Math.max(Math.sqrt(limit), limit / across);
+  const height = even(c.rows, Math.min(side, tallest(entries, cols), tallest(fitting, c.cols)));
+  const width = even(c.cols, Math.min(side, entries / roundUp(height, tileRows), fitting / height));
+  return { height, width, depth };
 }
 
 function aligned(limit: number): number {
@@ -115,10 +119,16 @@ function multiplyPart(
   wanted: Diagonals,
   maxSlice: number,
 ): void {
-  const { tuning } = work.engine;
-  const { family, threads, outputs } = c.cols <= 4 ? NARROW_TILE : tuning.tile;
+  const { tuning, kernels } = work.engine;
   const [m, n, kQuads] = [c.rows, c.cols, a.cols / 4];
-  const [x, y] = [m, n].map((extent, axis) => Math.ceil(extent / (threads[axis] * outputs[axis])));
+  const kernel = gemmKernel(work.engine, n);
+  const likely = kernels.inUse(kernel) as GemmKernel;
+  const [[x, y], [tileRows, tileCols]] = [gridOf(likely, m, n), likely.extent];
+  const useful = countWanted(wanted, m, n);
+  const padded = Math.min(
+    x * y * tileRows * tileCols,
+    useful + (tileRows + tileCols) * (m + n + tileRows),
+  );
   const room = work.scratchEntries / (roundUp(m, 4) * n);
   const toFillDevice = Math.min(tuning.minWorkgroups / (x * y), a.cols / MIN_SLICE);
   const sliceCount = roundDown(
@@ -132,7 +142,7 @@ function multiplyPart(
   const result = isDirect ? c : work.scratch('result', m, n * slices);
   const [left, right, target] = [a, b, result].map(regionOf);
   work.stream.dispatch(
-    family === 'register' ? gemmRegisterShader : gemmWorkgroupShader,
+    kernel,
     {
       ...{ m, n, kQuads, ...wanted },
       ...{ aOffset: left.offset / 4, aStride: left.across / 4 },
@@ -143,14 +153,9 @@ function multiplyPart(
     },
     { a: left.slab, b: right.slab, c: target.slab },
     {
-      workgroups: [x, y, slices],
-      constants: {
-        THREADS_X: threads[0],
-        THREADS_Y: threads[1],
-        ROW_QUADS: outputs[0] / 4,
-        COL_QUADS: outputs[1] / 4,
-      },
-      flops: 2 * a.cols * countWanted(wanted, m, n),
+      workgroups: (chosen) => [...gridOf(chosen, m, n), slices],
+      flops: 2 * a.cols * useful,
+      paddedFlops: 2 * a.cols * padded,
     },
   );
   if (!isDirect) accumulatePart(work, alpha, result, beta, c, wanted, slices);

@@ -1,5 +1,7 @@
 import { Block } from '../../matrix/block.js';
 import { roundUp, type Dense } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import type { Audit } from '../audit.js';
 import type { Backend, ColumnMove, Triangle, TrsmOptions } from '../backend.js';
 import { diagonalsOf, mirrored } from '../diagonals.js';
 import type { Scope } from '../scope.js';
@@ -8,9 +10,11 @@ import { copyColumns } from './copy-columns.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { GpuEngine } from './gpu-engine.js';
+import { sketch } from './sketch.js';
+import { columnParts, diagonalView } from './storage.js';
 import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
-import { read, write } from './transfer.js';
+import { read, readByCopies, write } from './transfer.js';
 import { gpuLeafSolver } from './trsm.js';
 import { Workspace } from './workspace.js';
 
@@ -18,6 +22,11 @@ import { Workspace } from './workspace.js';
 export class GpuBackend implements Backend {
   readonly dtype = 'f32';
   readonly work: Workspace;
+  readonly audit: Audit = {
+    sketch: (weights, ...parts) => sketch(this, weights, parts),
+    read: (source, target) => readByCopies(this.work, source, target),
+    retest: () => this.engine.kernels.retest(),
+  };
 
   constructor(
     readonly engine: GpuEngine,
@@ -48,6 +57,10 @@ export class GpuBackend implements Backend {
 
   finish(): Promise<void> {
     return this.work.stream.finish();
+  }
+
+  settle(): Promise<void> {
+    return this.work.stream.settle();
   }
 
   catchUp(): Promise<void> {
@@ -114,8 +127,19 @@ export class GpuBackend implements Backend {
     this.gemm(alpha, a, a.transposed, beta, c, triangle);
   }
 
-  survey(a: Block, result: Block): void {
-    surveyColumns(this.work, a, result);
+  setDiagonal(target: Block, values: ArrayLike<number>): void {
+    const square = target.isTransposed ? target.transposed : target;
+    for (const [from, to] of columnParts(values.length, square.colRange(0, values.length))) {
+      const entries = Float32Array.from({ length: to - from }, (_, i) => values[from + i]);
+      this.write(
+        new Matrix(1, to - from, entries),
+        diagonalView(square.view(from, from), to - from),
+      );
+    }
+  }
+
+  survey(a: Block, result: Block, triangle?: 'upper'): void {
+    surveyColumns(this.work, a, result, diagonalsOf(triangle));
   }
 
   trsm(t: Block, b: Block, options: TrsmOptions): void {

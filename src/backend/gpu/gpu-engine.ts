@@ -1,12 +1,12 @@
 import { DeviceError } from '../../errors.js';
 import { roundDown } from '../../matrix/dense.js';
 import type { Engine } from '../backend.js';
-import type { Meter } from '../meter.js';
+import { Meter } from '../meter.js';
 import type { Scope } from '../scope.js';
 import { describeAdapter, requestDevice, type AdapterInfo } from './adapter.js';
 import { BufferPool } from './buffer-pool.js';
 import { GpuBackend } from './gpu-backend.js';
-import { PipelineCache } from './pipelines.js';
+import { Kernels, type Kernel } from './kernels.js';
 import { Poller } from './poller.js';
 import { Submitter } from './submitter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
@@ -14,13 +14,16 @@ import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
 /** Kernels index with signed 32-bit integers, and drivers are shaky past 2 GiB. */
 const MAX_BINDING_BYTES = 2 ** 30;
 
+/** Below this, submissions cost more than the work in them. */
+const MIN_SUBMISSION_FLOPS = 1e7;
+
 export interface GpuSettings {
   device?: GPUDevice;
   blockSize?: number;
   maxBindingSize?: number;
 }
 
-/** One device with what all calls on it share: pipelines, pooled buffers and its health. */
+/** One device with what all calls on it share: kernels, pooled buffers and its health. */
 export class GpuEngine implements Engine {
   readonly kind = 'gpu';
   readonly dtype = 'f32';
@@ -28,7 +31,11 @@ export class GpuEngine implements Engine {
   /** The most entries that one binding holds. */
   readonly bindingEntries: number;
   readonly pool: BufferPool;
-  readonly pipelines: PipelineCache;
+  readonly kernels: Kernels;
+  /** Set in the view of the device through which this kernel is being tested. */
+  readonly onTrial?: Kernel;
+  /** Whether a GEMM tile that fails its test gives way to one of the other family. */
+  readonly takesSpares: boolean = true;
   readonly submitter: Submitter;
   readonly poller: Poller;
   /** Told when the device goes, since after that it raises no errors of its own. */
@@ -36,14 +43,16 @@ export class GpuEngine implements Engine {
   tuning: GpuTuning;
   loss?: DeviceError;
 
-  static async create(settings: GpuSettings, meter: Meter): Promise<GpuEngine> {
-    return new GpuEngine(settings.device ?? (await requestDevice()), settings, meter);
+  /** `losses` counts the devices that its context lost before. */
+  static async create(settings: GpuSettings, meter: Meter, losses = 0): Promise<GpuEngine> {
+    return new GpuEngine(settings.device ?? (await requestDevice()), settings, meter, losses);
   }
 
   private constructor(
     readonly device: GPUDevice,
     private readonly settings: GpuSettings,
     readonly meter: Meter,
+    private readonly losses: number,
   ) {
     const { maxBufferSize, maxStorageBufferBindingSize } = device.limits;
     const limits = [maxBufferSize, maxStorageBufferBindingSize, MAX_BINDING_BYTES];
@@ -54,11 +63,20 @@ export class GpuEngine implements Engine {
     this.adapter = describeAdapter(device);
     this.tuning = this.adapter.isSoftware ? SOFTWARE_TUNING : HARDWARE_TUNING;
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
-    this.pipelines = new PipelineCache(device);
+    this.kernels = new Kernels(this);
     this.poller = new Poller(device.queue);
     this.submitter = new Submitter(device, meter);
     void device.lost.then(({ message }) =>
       this.shutDown(`The GPU device was lost, and all that it held (${message.split('\n')[0]}).`),
+    );
+  }
+
+  /** Halved for each loss, since a watchdog may have ended a submission that took too long. */
+  get submissionFlops(): number {
+    const { submissionFlops } = this.tuning;
+    return Math.max(
+      Math.min(submissionFlops, MIN_SUBMISSION_FLOPS),
+      submissionFlops / 2 ** this.losses,
     );
   }
 
@@ -75,7 +93,23 @@ export class GpuEngine implements Engine {
 
   /** The same device under other settings, for a trial that must not disturb other calls. */
   tunedBy(tuning: GpuTuning, blockSize?: number): GpuEngine {
-    return Object.assign(Object.create(this) as GpuEngine, { tuning, settings: { blockSize } });
+    return Object.assign(Object.create(this) as GpuEngine, {
+      tuning,
+      settings: { blockSize },
+      takesSpares: false,
+    });
+  }
+
+  /** The same device with memory and counters of its own, where `kernel` runs untested. */
+  forTrial(kernel: Kernel): GpuEngine {
+    const [meter, bindingEntries] = [new Meter(), 2 ** 18];
+    return Object.assign(Object.create(this) as GpuEngine, {
+      onTrial: kernel,
+      meter,
+      bindingEntries,
+      pool: new BufferPool(this.device, 4 * bindingEntries, meter),
+      submitter: new Submitter(this.device, meter),
+    });
   }
 
   open(scope: Scope): GpuBackend {

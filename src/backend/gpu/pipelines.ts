@@ -1,33 +1,31 @@
+import { CheckFailure } from '../audit.js';
+import { captureErrors, describeFault } from './adapter.js';
 import { specialize, type AnyShader, type Constants } from './shader.js';
-import { asDeviceError, captureErrors } from './adapter.js';
 import { COMPUTE_STAGE } from './usage.js';
 
 export interface Pipeline {
   readonly shader: AnyShader;
   readonly layout: GPUBindGroupLayout;
-  /** Settles when `compiled` is set, or with a DeviceError. */
-  readonly ready: Promise<void>;
-  compiled?: GPUComputePipeline;
+  readonly compiled: GPUComputePipeline;
 }
 
-/** Compiles each variant of a shader once, when it is first used, off the calling thread. */
+/** Compiles each variant of a shader once, off the calling thread, also if that fails. */
 export class PipelineCache {
-  private readonly pipelines = new Map<string, Pipeline>();
+  private readonly pipelines = new Map<string, Promise<Pipeline>>();
 
   constructor(private readonly device: GPUDevice) {}
 
-  get(shader: AnyShader, constants: Constants = {}): Pipeline {
+  get(shader: AnyShader, constants: Constants = {}): Promise<Pipeline> {
     const key = shader.label + Object.values(constants).join();
     let pipeline = this.pipelines.get(key);
     if (!pipeline) {
       pipeline = this.compile(shader, constants);
       this.pipelines.set(key, pipeline);
-      pipeline.ready.catch(() => this.pipelines.delete(key));
     }
     return pipeline;
   }
 
-  private compile(shader: AnyShader, constants: Constants): Pipeline {
+  private async compile(shader: AnyShader, constants: Constants): Promise<Pipeline> {
     const { device } = this;
     const { label } = shader;
     const bindings: GPUBufferBindingLayout[] = [
@@ -51,12 +49,10 @@ export class PipelineCache {
         compute: { module, entryPoint: 'main' },
       });
     });
-    const ready = Promise.allSettled([compiling]).then(async ([outcome]) => {
-      const fault: unknown = (await parsed) ?? (outcome as PromiseRejectedResult).reason;
-      if (fault) throw asDeviceError(fault, `The shader ${label} did not compile`);
-      pipeline.compiled = await compiling;
-    });
-    const pipeline: Pipeline = { shader, layout, ready };
-    return pipeline;
+    const [outcome] = await Promise.allSettled([compiling]);
+    const fault: unknown = (await parsed) ?? (outcome as PromiseRejectedResult).reason;
+    if (fault)
+      throw new CheckFailure(describeFault(fault, `The GPU's shader ${label} did not compile`));
+    return { shader, layout, compiled: await compiling };
   }
 }

@@ -1,18 +1,22 @@
 import { roundUp } from '../../matrix/dense.js';
 import type { Meter } from '../meter.js';
+import type { Kernel, Launch } from './kernels.js';
 import type { Pipeline } from './pipelines.js';
-import { encodeParams, type ShaderParams } from './shader.js';
+import { encodeParams, type AnyShader, type ShaderParams } from './shader.js';
 import type { Slab } from './storage.js';
 import { COPY_DST, UNIFORM } from './usage.js';
 
 /** The parameter bytes of one submission; each dispatch takes a multiple of 256. */
 export const PARAM_BYTES = 2 ** 16;
 
+export type Workgroups = [x: number, y?: number, z?: number];
+
 export interface Dispatch {
-  pipeline: Pipeline;
+  launch: Launch;
   params: ShaderParams;
   slabs: Slab[];
-  workgroups: [x: number, y?: number, z?: number];
+  /** A function where the grid depends on which kernel is chosen. */
+  workgroups: Workgroups | ((kernel: Kernel) => Workgroups);
 }
 
 export interface BufferCopy {
@@ -24,7 +28,7 @@ export type Command = Dispatch | BufferCopy;
 /** Bind groups by pipeline and buffers. A call keeps its own, so none outlives its buffers. */
 export type BindGroups = Map<string, GPUBindGroup>;
 
-export function paramSlot({ shader }: Pipeline): number {
+export function paramSlot(shader: AnyShader): number {
   return roundUp(shader.paramBytes, 256);
 }
 
@@ -52,13 +56,15 @@ export class Submitter {
         encoder.copyBufferToBuffer(...command.copy);
         continue;
       }
-      const { pipeline, params, workgroups } = command;
+      const { launch, params, slabs, workgroups } = command;
+      const { kernel, pipeline } = launch.chosen!;
+      const [x, y = 1, z = 1] = typeof workgroups === 'function' ? workgroups(kernel) : workgroups;
       encodeParams(pipeline.shader, params, this.params, offset);
       pass ??= encoder.beginComputePass();
-      pass.setPipeline(pipeline.compiled!);
-      pass.setBindGroup(0, this.bindGroup(command, bindGroups), [offset]);
-      pass.dispatchWorkgroups(workgroups[0], workgroups[1] ?? 1, workgroups[2] ?? 1);
-      offset += paramSlot(pipeline);
+      pass.setPipeline(pipeline.compiled);
+      pass.setBindGroup(0, this.bindGroup(pipeline, slabs, bindGroups), [offset]);
+      pass.dispatchWorkgroups(x, y, z);
+      offset += paramSlot(pipeline.shader);
       this.meter.dispatches++;
     }
     pass?.end();
@@ -72,7 +78,7 @@ export class Submitter {
     this.paramBuffer.destroy();
   }
 
-  private bindGroup({ pipeline, slabs }: Dispatch, known: BindGroups): GPUBindGroup {
+  private bindGroup(pipeline: Pipeline, slabs: Slab[], known: BindGroups): GPUBindGroup {
     const key = pipeline.shader.label + slabs.map(({ id }) => id).join();
     let group = known.get(key);
     if (!group) {

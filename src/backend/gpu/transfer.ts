@@ -1,7 +1,7 @@
 // Moves blocks between the host and the device: directly where a block is one run of memory,
 // and otherwise through a scratch buffer and the copy kernel.
 import type { Block } from '../../matrix/block.js';
-import { columnData, columnRanges, type Dense } from '../../matrix/dense.js';
+import { columnData, columnRanges, roundDown, type Dense } from '../../matrix/dense.js';
 import { diagonalsOf } from '../diagonals.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import { columnParts, regionOf, type Region } from './storage.js';
@@ -48,6 +48,45 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
       target.data.set(data, left * source.rows),
     );
   });
+  return allOf(readbacks);
+}
+
+/**
+ * Reads with no kernel. The gaps between columns come along, unless they are most of the bytes;
+ * then each column is a copy of its own.
+ */
+export function readByCopies(work: Workspace, source: Block, target: Dense): Promise<void> {
+  if (source.isEmpty) return Promise.resolve();
+  const block = source.isTransposed ? source.transposed : source;
+  const { rows } = block;
+  const { slab, across } = regionOf(block);
+  if (!(slab.binding.buffer.usage & COPY_SRC)) return read(work, source, target);
+  const pitch = across > 4 * rows ? rows : across;
+  const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
+
+  const readbacks = columnParts(roundDown(entries / pitch, 1), block).map(([left, right]) => {
+    const bytes = ((right - left - 1) * pitch + rows) * 4;
+    const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
+    const region = regionOf(block.colRange(left));
+    const [count, size] = pitch === across ? [1, bytes] : [right - left, rows * 4];
+    for (let j = 0; j < count; j++) {
+      const from = byteOffset(region) + j * across * 4;
+      work.stream.copyBuffer(region.slab.binding.buffer, from, staging.buffer, j * size, size);
+    }
+    return work.stream.readBuffer(staging, bytes, (data) => {
+      const result = target.data;
+      for (let j = left; j < right; j++) {
+        const column = data.subarray((j - left) * pitch, (j - left) * pitch + rows);
+        if (!source.isTransposed) result.set(column, j * rows);
+        else for (let i = 0; i < rows; i++) result[j + i * block.cols] = column[i];
+      }
+    });
+  });
+  return allOf(readbacks);
+}
+
+/** A caller that fails for another reason never awaits this. */
+function allOf(readbacks: Promise<void>[]): Promise<void> {
   const all = Promise.all(readbacks).then(() => undefined);
   all.catch(() => undefined);
   return all;

@@ -1,7 +1,8 @@
 import { roundDown } from '../../matrix/dense.js';
-import type { LeafSolver } from '../triangular.js';
 import { diagonalsOf } from '../diagonals.js';
+import type { LeafSolver } from '../triangular.js';
 import { copyPart, forEachTile } from './entrywise.js';
+import type { Kernel } from './kernels.js';
 import { trsmShader } from './shaders.generated.js';
 import { columnParts, regionOf, slabCuts } from './storage.js';
 import type { Workspace } from './workspace.js';
@@ -9,6 +10,15 @@ import type { Workspace } from './workspace.js';
 const LEAF_ORDER = 64;
 const COLS_PER_WORKGROUP = 64;
 const MAX_COLS = 2 ** 17;
+
+const TRSM: Kernel<typeof trsmShader> = {
+  shader: trsmShader,
+  trial(backend, a, _, c) {
+    const t = a.view(0, 0, 11, 11);
+    backend.setDiagonal(t, new Float64Array(t.rows).fill(4));
+    backend.trsm(t, c.rowRange(0, t.rows), { triangle: 'lower' });
+  },
+};
 
 export function gpuLeafSolver(work: Workspace): LeafSolver {
   return {
@@ -32,7 +42,7 @@ export function gpuLeafSolver(work: Workspace): LeafSolver {
           ? { offset: offset + (order - 1) * down, down: -down }
           : { offset, down };
         work.stream.dispatch(
-          trsmShader,
+          TRSM,
           { order, cols, ...walk, across, triangleStride: padded / 4, unitDiagonal: +unitDiagonal },
           { triangle: regionOf(packed).slab, b: slab },
           { workgroups: [Math.ceil(cols / COLS_PER_WORKGROUP)], flops: order * order * cols },

@@ -22,7 +22,7 @@ export interface GpuTuning {
 /** For results at most four columns wide, where the speed is that of reading A. */
 export const NARROW_TILE: GemmTile = { family: 'register', threads: [32, 1], outputs: [4, 4] };
 
-/** The candidates of `tune`. All fit WebGPU's default limits. */
+/** The candidates of `tune`. All fit WebGPU's core limits; the defaults fit any device. */
 export const GEMM_TILES: readonly GemmTile[] = [
   { family: 'workgroup', threads: [8, 16], outputs: [8, 4] },
   { family: 'register', threads: [2, 4], outputs: [16, 16] },
@@ -32,6 +32,23 @@ export const GEMM_TILES: readonly GemmTile[] = [
   { family: 'workgroup', threads: [16, 16], outputs: [4, 4] },
   { family: 'register', threads: [16, 8], outputs: [8, 4] },
 ];
+
+/** What stands in for a tile of each family that fails its test. */
+export const SPARE_TILES = { workgroup: GEMM_TILES[3], register: GEMM_TILES[0] };
+
+/** In compatibility mode a workgroup may have as few as 128 invocations. */
+export function tileFits(
+  { family, threads: [x, y], outputs }: GemmTile,
+  limits: GPUSupportedLimits,
+): boolean {
+  const stagedBytes = family === 'workgroup' ? 64 * (x * outputs[0] + y * outputs[1]) : 0;
+  return (
+    x * y <= limits.maxComputeInvocationsPerWorkgroup &&
+    x <= limits.maxComputeWorkgroupSizeX &&
+    y <= limits.maxComputeWorkgroupSizeY &&
+    stagedBytes <= limits.maxComputeWorkgroupStorageSize
+  );
+}
 
 /** 64×64 tiles in workgroup memory, the published winner on hardware. */
 export const HARDWARE_TUNING: GpuTuning = {

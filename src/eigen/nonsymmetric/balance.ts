@@ -1,99 +1,183 @@
-// Similarities that change no digit: a permutation that sets aside eigenvalues that need no work,
-// and powers of two that even out row and column norms.
+// Similarities that change no digit: a permutation to block triangular form, and powers of two that
+// even out rows and columns, first within each block and then between them.
+
 import type { Scope } from '../../backend/scope.js';
-import { uniformScaling } from '../../context/staging.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
+import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { geometricScaling } from '../../factor/scaling/geometric.js';
+import { columnData, spreadOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { pacedMatrix, pacedRescale } from '../../panel/paced.js';
+import {
+  exponentOf,
+  negated,
+  normalizingShift,
+  timesPowerOfTwo,
+  type Scaling,
+} from '../../matrix/powers.js';
+import { inColumnSteps, pacedMatrix, pacedRescale } from '../../panel/paced.js';
 import { survey } from '../../panel/survey.js';
 
 const MAX_SWEEPS = 100;
 /** A scaling is made only if it shrinks a row and its column to less than this. */
 const WORTHWHILE = 0.95;
+/** From this many bits on, an imbalance is put down to bad units. */
+const BAD_UNITS = 8;
+/** With the largest entry at 2^this, there is the most room for the squares of small ones. */
+const TOP = 480;
 
-/** Entry (i, j) of `matrix` is A[order[i], order[j]]·2^(exponents[j] − exponents[i] + shift). */
-export interface Balanced {
-  matrix: Matrix;
-  order: number[];
+/** Entry (i, j) of the balanced matrix is that of `permuted` times 2^(exponents[j] − exponents[i]). */
+export interface Balancing extends BlockForm {
+  /** Entry (i, j) is A[order[i], order[j]]. */
+  permuted: Matrix;
   exponents: Int32Array;
-  /** Brings the largest entry to about 1. */
+}
+
+/** `matrix` is the balanced one times 2^shift, which brings its largest entry to about 1. */
+export interface Balanced extends Omit<Balancing, 'permuted'> {
+  matrix: Matrix;
   shift: number;
 }
 
-export async function balance(scope: Scope, a: Matrix, mayScale: boolean): Promise<Balanced> {
-  const { order, first, end } = isolate(a);
+export interface BalancingOptions {
+  /** Blocks smaller than 2^floor are coupled as if they had that size. */
+  floor?: number;
+  /** Also undo units that hardly show in the norm: gentle slopes, and couplings that are tiny. */
+  isThorough?: boolean;
+}
+export async function balancing(
+  scope: Scope,
+  a: Matrix,
+  mayScale: boolean,
+  { floor = -Infinity, isThorough = false }: BalancingOptions = {},
+): Promise<Balancing> {
+  const { order, blocks } = await blockForm(scope, a);
   const { rows: n, data } = a;
   const permuted = await pacedMatrix(scope, n, n, 'f64', (i, j) => data[order[i] + order[j] * n]);
-  const exponents = mayScale ? await evenOut(scope, permuted, first, end) : new Int32Array(n);
-  const matrix = await pacedRescale(
-    scope,
-    permuted,
-    { rows: negated(exponents), cols: exponents },
-    permuted,
-  );
-  const shift = -exponentOf(maxAbs((await survey(scope, matrix)).maxima));
+  const result = { order, blocks, permuted, exponents: new Int32Array(n) };
+  if (!mayScale) return result;
+
+  const levels: number[] = [];
+  for (const [from, to] of blocks) {
+    const entry = (i: number, j: number): number => permuted.data[from + i + (from + j) * n];
+    const block =
+      to - from === n ? permuted : await pacedMatrix(scope, to - from, to - from, 'f64', entry);
+    const { exponents, level } = await evenOutBlock(scope, block, isThorough);
+    result.exponents.set(exponents, from);
+    levels.push(Math.max(level, floor));
+  }
+  if (blocks.length > 1) await evenOutCouplings(scope, result, levels, isThorough);
+  return result;
+}
+
+export async function balance(scope: Scope, a: Matrix, mayScale: boolean): Promise<Balanced> {
+  const { permuted, ...rest } = await balancing(scope, a, mayScale);
+  const shift = -((await topExponent(scope, permuted, rest.exponents)) ?? 0);
   return {
-    matrix: await pacedRescale(scope, matrix, uniformScaling(n, shift), matrix),
-    order,
-    exponents,
+    ...rest,
     shift,
+    matrix: await pacedRescale(scope, permuted, similarity(rest.exponents, shift), permuted),
   };
 }
 
+export function similarity(exponents: Int32Array, shift = 0): Scaling {
+  return { rows: negated(exponents), cols: exponents.map((exponent) => exponent + shift) };
+}
+
+/** The exponent of the largest entry after the similarity; undefined for a zero matrix. */
+export async function topExponent(
+  scope: Scope,
+  a: Matrix,
+  exponents: Int32Array,
+): Promise<number | undefined> {
+  const { maxima } = await survey(scope, a);
+  const rows = exponents.some(Boolean) && negated(exponents);
+  let top = -Infinity;
+  await inColumnSteps(scope, a, (from, to) => {
+    for (let j = from; j < to; j++) {
+      if (maxima[j] === 0) continue;
+      top = Math.max(
+        top,
+        rows ? exponents[j] - normalizingShift(columnData(a, j), rows) : exponentOf(maxima[j]),
+      );
+    }
+  });
+  return top > -Infinity ? top : undefined;
+}
+
+interface Evened {
+  exponents: Int32Array;
+  /** log₂ of the root mean square of the columns' lengths. */
+  level: number;
+  /** Some row or column was too small to be seen beside the largest entry. */
+  isBlind?: boolean;
+}
+
 /**
- * Moves rows with nothing off the diagonal to the end, and such columns to the front, repeatedly.
+ * Osborne's iteration moves along a chain of entries only slowly, and stalls with a slope that
+ * makes eigenvalues exponentially sensitive. So in bad units it also gets a geometric start.
  */
-function isolate({ rows: n, data }: Matrix): { order: number[]; first: number; end: number } {
-  const [inRow, inColumn] = [new Int32Array(n), new Int32Array(n)];
-  for (let j = 0; j < n; j++) {
-    for (let i = 0; i < n; i++) {
-      if (i === j || data[i + j * n] === 0) continue;
-      inRow[i]++;
-      inColumn[j]++;
-    }
-  }
-  const [front, back]: number[][] = [[], []];
-  const middle = Array.from(inRow.keys());
-  for (let at; (at = middle.findLastIndex((k) => inRow[k] === 0 || inColumn[k] === 0)) >= 0;) {
-    const [k] = middle.splice(at, 1);
-    (inRow[k] === 0 ? back : front).push(k);
-    for (const other of middle) {
-      inRow[other] -= +(data[other + k * n] !== 0);
-      inColumn[other] -= +(data[k + other * n] !== 0);
-    }
-  }
-  return {
-    order: [...front, ...middle, ...back.reverse()],
-    first: front.length,
-    end: n - back.length,
-  };
+async function evenOutBlock(scope: Scope, a: Matrix, isThorough: boolean): Promise<Evened> {
+  const n = a.rows;
+  if (n === 1) return { exponents: Int32Array.of(0), level: Math.log2(Math.abs(a.data[0])) };
+  const plain = await osborne(scope, a, new Int32Array(n));
+  const isUneven = plain.isBlind || spreadOf(plain.exponents) > BAD_UNITS;
+  const graph = (isUneven || isThorough || isSparseBothWays(a)) && (await entryGraph(scope, a));
+  const start = graph && (await geometricSimilarity(scope, graph, true));
+  if (!start || !(isUneven || isThorough || spreadOf(start) > BAD_UNITS)) return plain;
+  const other = await osborne(scope, a, start);
+  return plain.isBlind || other.level <= plain.level + (isThorough ? 1 : 0) ? other : plain;
+}
+
+/** Has zeros, each opposite another. There a gentle slope can go on for long, and is never seen. */
+function isSparseBothWays({ rows: n, data }: Matrix): boolean {
+  if (!data.includes(0)) return false;
+  for (let j = 0; j < n; j++)
+    for (let i = 0; i < j; i++) if (!data[i + j * n] !== !data[j + i * n]) return false;
+  return true;
+}
+
+/** Brings the entries nearest to 1, or with `isLevelFree` to whatever size suits them best. */
+async function geometricSimilarity(
+  scope: Scope,
+  graph: EntryGraph,
+  isLevelFree: boolean,
+): Promise<Int32Array> {
+  const n = graph.order;
+  const unknowns = await geometricScaling(scope, graph, {
+    expand: (x) => new Float64Array(2 * n).map((_, k) => (k < n ? -x[k] : x[k - n] + x[n])),
+    contract(sums, sign) {
+      const total = isLevelFree ? sums.subarray(n).reduce((sum, value) => sum + value, 0) : 0;
+      return new Float64Array(n + 1).map((_, k) => (k < n ? sums[n + k] + sign * sums[k] : total));
+    },
+  });
+  return Int32Array.from(unknowns.subarray(0, n), Math.round);
 }
 
 /**
  * The norms are 2-norms and include the diagonal (James, Langou and Lowery 2014), so a matrix that
  * is nearly triangular is left alone, and its eigenvectors are not spoilt.
  */
-async function evenOut(scope: Scope, a: Matrix, first: number, end: number): Promise<Int32Array> {
+async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<Evened> {
   const n = a.rows;
-  const exponents = new Int32Array(n);
-  // The largest entry goes to 2^480, which leaves the most room for the squares of small ones.
-  const largest = maxAbs((await survey(scope, a)).maxima);
-  const { data } = await pacedRescale(scope, a, uniformScaling(n, 480 - exponentOf(largest)));
+  const shift = TOP - (await topExponent(scope, a, exponents))!;
+  const { data } = await pacedRescale(scope, a, similarity(exponents, shift));
+  let [total, isBlind] = [0, false];
   for (let sweep = 0, hasChanged = true; hasChanged && sweep < MAX_SWEEPS; sweep++) {
-    hasChanged = false;
-    for (let k = first; k < end; k++) {
+    [hasChanged, total] = [false, 0];
+    for (let k = 0; k < n; k++) {
       let [column, row] = [0, 0];
-      for (let i = first; i < end; i++) {
+      for (let i = 0; i < n; i++) {
         column += data[i + k * n] * data[i + k * n];
         row += data[k + i * n] * data[k + i * n];
       }
+      total += column;
       if (scope.isDueToPause) await scope.pace();
       const exponent = Math.round((Math.log2(row) - Math.log2(column)) / 4);
+      isBlind ||= !Number.isFinite(exponent);
       if (exponent === 0 || !Number.isFinite(exponent)) continue;
       const [factor, c, r] = [timesPowerOfTwo(1, exponent), Math.sqrt(column), Math.sqrt(row)];
       if (c * factor + r / factor >= WORTHWHILE * (c + r)) continue;
-      for (let i = first; i < end; i++) {
+      for (let i = 0; i < n; i++) {
         if (i === k) continue;
         data[i + k * n] *= factor;
         data[k + i * n] /= factor;
@@ -102,5 +186,54 @@ async function evenOut(scope: Scope, a: Matrix, first: number, end: number): Pro
       hasChanged = true;
     }
   }
-  return exponents;
+  return { exponents, level: Math.log2(total / n) / 2 - shift, isBlind };
+}
+
+/**
+ * Shifts whole blocks, if some coupling is far larger than the two blocks that it joins. No block
+ * is ever mixed with another, so this serves only the norm and the range.
+ */
+async function evenOutCouplings(
+  scope: Scope,
+  { permuted, blocks, exponents }: Balancing,
+  given: number[],
+  raises: boolean,
+): Promise<void> {
+  const least = given.reduce(
+    (min, level) => (level > -Infinity ? Math.min(min, level) : min),
+    Infinity,
+  );
+  const levels = given.map((level) => Math.max(level, least < Infinity ? least : 0));
+  const { rows: n, data } = permuted;
+  const [starts, rows, logs]: number[][] = [[0], [], []];
+  for (const [q, [left, right]] of blocks.entries()) {
+    for (let p = 0; p < q; p++) {
+      let top = -Infinity;
+      for (let j = left; j < right; j++) {
+        for (let i = blocks[p][0]; i < blocks[p][1]; i++) {
+          if (data[i + j * n] !== 0)
+            top = Math.max(top, Math.log2(Math.abs(data[i + j * n])) + exponents[j] - exponents[i]);
+        }
+      }
+      if (top === -Infinity) continue;
+      rows.push(p);
+      logs.push(top - (levels[p] + levels[q]) / 2);
+    }
+    starts.push(rows.length);
+    if (scope.isDueToPause) await scope.pace();
+  }
+  if (!logs.some((log) => (raises ? Math.abs(log) : log) > BAD_UNITS)) return;
+
+  const graph = {
+    order: blocks.length,
+    starts: Int32Array.from(starts),
+    rows: Int32Array.from(rows),
+    logs: Float32Array.from(logs),
+  };
+  const shifts = await geometricSimilarity(scope, graph, false);
+  blocks.forEach(([from, to], q) => {
+    for (let at = starts[q]; at < starts[q + 1]; at++)
+      shifts[q] = Math.min(shifts[q], Math.round(shifts[rows[at]] - logs[at]) + 2);
+    for (let i = from; i < to; i++) exponents[i] += shifts[q];
+  });
 }

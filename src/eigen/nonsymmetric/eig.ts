@@ -1,18 +1,18 @@
 import { compute, onHost, withFallback, type Job } from '../../context/job.js';
-import { asymmetryOf } from '../../context/loading.js';
+import { isNearlySymmetric } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
-import { readMatrix, uniformScaling, upload } from '../../context/staging.js';
-import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
+import { spreadOf } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { timesPowerOfTwo } from '../../matrix/powers.js';
-import { oneNormOf, survey, surveyInput } from '../../panel/survey.js';
+import { surveyInput } from '../../panel/survey.js';
 import { eigh } from '../symmetric/eigh.js';
-import { balance } from './balance.js';
+import { balance, type Balanced } from './balance.js';
 import { eigenvectorsOf } from './eigenvectors.js';
 import { GPU_WORTH } from './hessenberg.js';
+import { mendVectors, spoiltColumns } from './mend-vectors.js';
+import type { SchurForm } from './schur-form.js';
 import { toSchurForm, valuesOf, type Complex } from './schur.js';
 
 /** The options of {@link eig}. */
@@ -34,9 +34,6 @@ export interface EigResult<Vectors = Complex<Matrix>> {
   info: Info;
 }
 
-/** The most ‖A·v − λ·v‖₁ / (n·‖A‖₁·ε) that is accepted from a balanced matrix. */
-const MAX_RATIO = 4;
-
 type AnyEigResult = EigResult<Complex<Matrix> | undefined>;
 
 /**
@@ -55,14 +52,7 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
   checkSquare(a, 'eig');
   const isSymmetric = await onHost(options, async (scope) => {
     const { maxima } = await surveyInput(scope, a, 'A');
-    // Stricter than eigh's own test, since here nobody has said that the matrix is meant to be
-    // symmetric.
-    return !(await asymmetryOf(
-      scope,
-      a,
-      maxima.map((size) => size / 8),
-      a.dtype,
-    ));
+    return isNearlySymmetric(scope, a, maxima, dtype === 'f32' ? a.dtype : dtype);
   });
   if (isSymmetric) return bySymmetry(a, options);
   return compute(
@@ -70,14 +60,41 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
     { dtype, flops: GPU_WORTH * a.rows ** 3, entries: 4 * a.rows ** 2 },
     async (job) => {
       const [result, wasScaled] = await bySchurForm(job, a, options, true);
-      if (!wasScaled || (await hasSmallResiduals(job, a, result))) return result;
-      const [plain] = await bySchurForm(job, a, options, false);
+      const outcome = wasScaled ? await checkAndMend(job, a, result) : 'sound';
+      if (outcome === 'sound') return result;
+      const [kept] = outcome === 'mended' ? [result] : await bySchurForm(job, a, options, false);
       return {
-        ...plain,
-        info: withFallback(plain.info, [job.fallback, 'balancing spoilt the eigenvectors']),
+        ...kept,
+        info: withFallback(kept.info, [job.fallback, 'balancing spoilt the eigenvectors']),
       };
     },
   );
+}
+
+/** Where no vector has a small residual, balancing has harmed the eigenvalue itself. */
+async function checkAndMend(
+  job: Job,
+  a: Matrix,
+  { values, vectors, leftVectors }: AnyEigResult,
+): Promise<'sound' | 'mended' | 'spoilt'> {
+  const sides = [vectors, leftVectors].flatMap((side, k) =>
+    side ? [{ vectors: side, isLeft: k === 1 }] : [],
+  );
+  let unscaled: [SchurForm, Balanced] | undefined;
+  for (const side of sides) {
+    const columns = await spoiltColumns(job.backend, a, values, side);
+    if (columns.length === 0) continue;
+    if (!unscaled) {
+      const plain = await balance(job.scope, a, false);
+      unscaled = [
+        await toSchurForm(job, job.stages(Infinity), plain.matrix, true, job.cpu('f64')),
+        plain,
+      ];
+    }
+    await mendVectors(...unscaled, values, side, columns);
+    if ((await spoiltColumns(job.backend, a, values, side)).length > 0) return 'spoilt';
+  }
+  return unscaled ? 'mended' : 'sound';
 }
 
 async function bySymmetry(
@@ -116,48 +133,9 @@ async function bySchurForm(
     ...(left ? { leftVectors: await side(true) } : {}),
     info: job.info('multishift-qr'),
   };
-  return [result, balanced.exponents.some((exponent) => exponent !== 0)];
-}
-
-/** A small residual in the balanced matrix need not be small in A, so it is measured there. */
-async function hasSmallResiduals(
-  { backend, scope }: Job,
-  a: Matrix,
-  { values, vectors, leftVectors }: AnyEigResult,
-): Promise<boolean> {
-  const n = a.rows;
-  const { value: norm, exponent } = oneNormOf(await survey(scope, a));
-  const block = await upload(backend, a, uniformScaling(n, -exponent));
-  const product = backend.allocate(n, n);
-  const times = async (matrix: Block, plane: Matrix): Promise<RealArray> => {
-    const uploaded = await upload(backend, plane);
-    backend.gemm(1, matrix, uploaded, 0, product);
-    backend.free(uploaded);
-    return (await readMatrix(backend, product)).data;
-  };
-  for (const [v, matrix, sign] of [
-    [vectors, block, 1],
-    [leftVectors, block.transposed, -1],
-  ] as const) {
-    if (!v) continue;
-    const [re, im, x, y] = [
-      await times(matrix, v.re),
-      await times(matrix, v.im),
-      v.re.data,
-      v.im.data,
-    ];
-    for (let j = 0; j < n; j++) {
-      const [p, q] = [values.re[j], sign * values.im[j]].map((part) =>
-        timesPowerOfTwo(part, -exponent),
-      );
-      let residual = 0;
-      for (let at = j * n; at < (j + 1) * n; at++) {
-        residual += Math.sqrt(
-          (re[at] - p * x[at] + q * y[at]) ** 2 + (im[at] - p * y[at] - q * x[at]) ** 2,
-        );
-      }
-      if (!(residual <= MAX_RATIO * n * norm * 2 * ROUNDOFF[backend.dtype])) return false;
-    }
+  // Beside a huge entry these may have underflowed, but they stand on A's own diagonal.
+  for (const [from, to] of balanced.blocks) {
+    if (to - from === 1) result.values.re[from] = a.data[balanced.order[from] * (a.rows + 1)];
   }
-  return true;
+  return [result, spreadOf(balanced.exponents) > 0];
 }

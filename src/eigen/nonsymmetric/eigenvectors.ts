@@ -1,4 +1,5 @@
 import type { Scope } from '../../backend/scope.js';
+import { confirmEquation, probeOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
 import { readMatrix, upload } from '../../context/staging.js';
 import { permuteColumns } from '../../factor/permutation.js';
@@ -7,7 +8,7 @@ import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
 import { convertColumns } from '../../panel/convert.js';
-import { pacedMatrix, inColumnSteps } from '../../panel/paced.js';
+import { inColumnSteps, pacedMatrix } from '../../panel/paced.js';
 import { writeEigenvector } from '../../panel/quasi-triangular.js';
 import type { Balanced } from './balance.js';
 import { spectrumOf, type SchurForm } from './schur-form.js';
@@ -38,6 +39,8 @@ export async function eigenvectorsOf(
   await inColumnSteps(scope, t, (from, to) =>
     convertColumns(source, from, to, {}, denseColumns(t, from, to)),
   );
+  const image = await form.confirmed();
+  if (isLeft) for (const part of [image?.values, image?.sizes]) part?.reverse();
   if (isLeft) permuteColumns(backend, z, indices(n).reverse());
   const { im } = spectrumOf(t);
   const [strip, product] = [scope.host(n, STRIP + 2, 'f64'), backend.allocate(n, STRIP + 1)];
@@ -53,6 +56,13 @@ export async function eigenvectorsOf(
     backend.gemm(1, z.colRange(0, to), x.rowRange(0, to), 0, product.colRange(0, x.cols));
     const packed = await readMatrix(backend, product.colRange(0, x.cols));
     backend.free(x);
+    if (image)
+      await confirmEquation(
+        scope,
+        'set of eigenvectors',
+        [image, denseColumns(strip, 0, x.cols)],
+        [probeOf(n), packed],
+      );
     for (let k = from; k < to; k++) {
       if (im[k] < 0) continue;
       const size = im[k] > 0 ? 2 : 1;
@@ -72,7 +82,7 @@ export async function eigenvectorsOf(
  * Undoes the balancing of a vector given as one or two columns; makes its length 1 and its largest
  * entry real.
  */
-function normalized(parts: Dense, exponents: Int32Array): Complex<Float64Array> {
+export function normalized(parts: Dense, exponents: Int32Array): Complex<Float64Array> {
   const n = parts.rows;
   const planes = [
     columnData(parts, 0),
@@ -98,7 +108,7 @@ function normalized(parts: Dense, exponents: Int32Array): Complex<Float64Array> 
 }
 
 /** Writes a vector to column `col` and, for a pair, its conjugate to the next. */
-function store(
+export function store(
   result: Complex<Matrix>,
   { re, im }: Complex<Float64Array>,
   order: number[],

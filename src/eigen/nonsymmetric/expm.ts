@@ -1,181 +1,202 @@
-// Scaling and squaring with a Padé approximant (Al-Mohy and Higham 2009). The scaling goes by the
-// norms of powers, which for a nonnormal matrix are far below the powers of its norm.
-import type { Backend } from '../../backend/backend.js';
-import type { Scope } from '../../backend/scope.js';
-import { compute } from '../../context/job.js';
-import { surveyBlock } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions } from '../../context/options.js';
-import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { download, isSafeMagnitude, uniformScaling, upload } from '../../context/staging.js';
-import { factorLu } from '../../factor/lu/blocked.js';
-import { bandwidths } from '../../matrix/banded.js';
-import type { Block } from '../../matrix/block.js';
-import { checkSquare } from '../../matrix/checks.js';
-import { maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
-import type { Matrix } from '../../matrix/matrix.js';
-import { exponentOf, timesPowerOfTwo, type WideNumber } from '../../matrix/powers.js';
-import { oneNormOf, surveyInput } from '../../panel/survey.js';
+// The exponential by balancing, a Padé approximant of the scaled matrix, and squaring.
 
+import type { Sketch } from '../../backend/audit.js';
+import { checkRoom } from '../../backend/cpu/heap.js';
+import type { Scope } from '../../backend/scope.js';
+import { compute, type Job } from '../../context/job.js';
+import { resultDtype, type ComputeOptions } from '../../context/options.js';
+import { confirmFactors, probeOf, reflectorRoundings, sketchOf } from '../../context/probe.js';
+import { NO_PROGRESS, stage } from '../../context/progress.js';
+import {
+  finished,
+  isSafeMagnitude,
+  readMatrix,
+  readResult,
+  uniformScaling,
+} from '../../context/staging.js';
+import { ConvergenceError } from '../../errors.js';
+import { inverseOf } from '../../factor/permutation.js';
+import type { BlockForm } from '../../factor/scaling/block-form.js';
+import { checkSquare } from '../../matrix/checks.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
+import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
+import { pacedMatrix, pacedRescale } from '../../panel/paced.js';
+import { survey, surveyInput } from '../../panel/survey.js';
+import { balancing, similarity, topExponent } from './balance.js';
+import { approximation, oneNorm } from './pade.js';
+import { restoreFinished, squared } from './squaring.js';
+
+/** An imbalance of up to this many bits is left alone. */
+const EVEN_ENOUGH = 4;
 /**
- * The approximant's degree, the size up to which it is exact to rounding, and a norm whose sixth
- * power is in range.
+ * Each squaring may double the error. Past this many, f32 gives way to f64; sooner where closed forms
+ * or balancing promise more than the norm does.
  */
-const PADE: Record<Dtype, { degree: number; reach: number; maxExponent: number }> = {
-  f32: { degree: 7, reach: 3.92, maxExponent: 16 },
-  f64: { degree: 13, reach: 4.25, maxExponent: 128 },
-};
+const SINGLE_SQUARINGS = { plain: 10, structured: 3 };
+/** Past this many, even f64 may be left with no digit. */
+const RISKY_SQUARINGS = 36;
+const SMALL_ORDER = 64;
+const MAX_TERMS = 100;
 
 /**
  * The matrix exponential.
  *
- * @throws {LimitError} if the result is outside the range of its precision.
+ * @throws {LimitError} if the result is too large for its precision.
+ * @throws {ConvergenceError} if rounding errors in A would change the result altogether.
  * @example
  * (await expm([[0, 1], [0, 0]])).toArray(); // => [[1, 1], [0, 1]]
  */
 export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise<Matrix> {
   const a = await readMatrixArgument(A);
   const dtype = resultDtype(options, a);
+  const n = a.rows;
   checkSquare(a, 'expm');
-  return compute(
-    options,
-    { dtype, flops: 10 * a.rows ** 3, entries: 8 * a.rows ** 2 },
-    async ({ backend, scope, progress }) => {
-      const norm = oneNormOf(await surveyInput(scope, a, 'A'));
-      const prescaled = Math.max(
-        0,
-        norm.exponent + exponentOf(norm.value) - PADE[dtype].maxExponent,
-      );
-      const first = await upload(backend, a, uniformScaling(a.cols, -prescaled));
-      const a2 = product(backend, first, first);
-      const a4 = product(backend, a2, a2);
-      const a6 = product(backend, a4, a2);
-      const size = Math.max(
-        (await oneNorm(backend, a4)) ** (1 / 4),
-        (await oneNorm(backend, a6)) ** (1 / 6),
-      );
-      const needed = Math.max(0, Math.ceil(Math.log2(size / PADE[dtype].reach)));
-      const squarings = Math.max(
-        prescaled + needed,
-        await squaringsForRounding(scope, a, norm, dtype),
-      );
-      progress(0.3);
-      const approximant = await pade(
-        backend,
-        [first, a2, a4, a6],
-        timesPowerOfTwo(1, prescaled - squarings),
-      );
-      const { block, exponent } = await square(backend, approximant, squarings, (fraction) =>
-        progress(0.6 + 0.4 * fraction),
-      );
-      const result = await download(backend, block, uniformScaling(a.cols, exponent));
-      // The diagonal of a triangular matrix's exponential is known, and squaring only blurs it.
-      const { lower, upper } = bandwidths(a);
-      if (lower === 0 || upper === 0)
-        for (let i = 0; i < a.rows; i++) result.set(i, i, Math.exp(a.get(i, i)));
-      return result;
-    },
-  );
-}
 
-function product(backend: Backend, a: Block, b: Block): Block {
-  const c = backend.allocate(a.rows, b.cols);
-  backend.gemm(1, a, b, 0, c);
-  return c;
-}
+  return compute(options, { dtype, flops: 10 * n ** 3, entries: 8 * n ** 2 }, async (job) => {
+    const { scope } = job;
+    await surveyInput(scope, a, 'A');
+    const { permuted, order, blocks, exponents } = await balancing(scope, a, true, { floor: 0 });
+    await moderate(scope, permuted, exponents);
+    const isScaled = spreadOf(exponents) > EVEN_ENOUGH;
+    if (isScaled) await pacedRescale(scope, permuted, similarity(exponents), permuted);
+    else exponents.fill(0);
+    // Undoing the scaling can magnify the entries that only long paths reach. In a small matrix with
+    // zeros, getting those right costs little in any case.
+    const hasLongPaths = isScaled || (n <= SMALL_ORDER && a.data.includes(0));
+    const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0 };
 
-async function oneNorm(backend: Backend, a: Block): Promise<number> {
-  const { value, exponent } = oneNormOf(await surveyBlock(backend, a));
-  return timesPowerOfTwo(value, exponent);
-}
-
-/** Small powers may come from cancellation, which rounding spoils. The powers of |A| show that. */
-async function squaringsForRounding(
-  scope: Scope,
-  { rows: n, data }: Matrix,
-  norm: WideNumber,
-  dtype: Dtype,
-): Promise<number> {
-  const { degree } = PADE[dtype];
-  const largest = maxAbs(data);
-  let sums = new Float64Array(n).fill(1);
-  let log = -Math.log2(norm.value * ROUNDOFF[dtype]) - norm.exponent;
-  for (let power = 1; power <= 2 * degree + 1; power++) {
-    const next = new Float64Array(n);
-    for (let j = 0; j < n; j++) {
-      let sum = 0;
-      for (let i = 0; i < n; i++) sum += sums[i] * Math.abs(data[i + j * n]);
-      next[j] = sum;
-    }
-    const top = maxAbs(next);
-    if (!(top > 0 && largest < 1e300)) return 0;
-    sums = next.map((sum) => sum / top);
-    // With the factors of the error's leading coefficient, (m!)² / ((2m)!·(2m + 1)!).
-    log +=
-      Math.log2(top / power) -
-      (power > degree && power <= 2 * degree ? Math.log2(power / (power - degree)) : 0);
-    await scope.pace();
-  }
-  return Math.ceil(log / (2 * degree));
-}
-
-/**
- * The approximant at scale·A, from A, A², A⁴ and A⁶: (V − U)⁻¹·(V + U), with U odd and V even in A.
- */
-async function pade(backend: Backend, [a, a2, a4, a6]: Block[], scale: number): Promise<Block> {
-  const { degree } = PADE[backend.dtype];
-  const coefficients = [1];
-  for (let j = 1; j <= degree; j++)
-    coefficients.push((coefficients[j - 1] * (degree - j + 1)) / (j * (2 * degree - j + 1)));
-  /** The terms of degree `from`, + 2, + 4 and + 6, without the factor (scale·A)^from. */
-  const terms = (from: number, hasConstant: boolean): Block => {
-    const sum = backend.allocate(a.rows, a.cols);
-    backend.fill(sum, 0, hasConstant ? coefficients[from] : 0);
-    [a2, a4, a6].forEach((power, k) =>
-      backend.add(coefficients[from + 2 * k + 2] * scale ** (2 * k + 2), power, 1, sum),
-    );
-    return sum;
-  };
-  const [even, odd] = [0, 1].map((parity) => {
-    const sum = terms(parity, true);
-    if (degree <= 7) return sum;
-    const higher = terms(parity + 6, false);
-    backend.gemm(scale ** 6, a6, higher, 1, sum);
-    backend.free(higher);
-    return sum;
+    const single = dtype === 'f32' && (await inSingle(job, problem));
+    const { matrix, exponent } = single
+      ? { matrix: single, exponent: 0 }
+      : await inDouble(job, problem);
+    const places = inverseOf(order);
+    const result = await pacedMatrix(scope, n, n, dtype, (row, col) => {
+      const [i, j] = [places[row], places[col]];
+      return timesPowerOfTwo(matrix.data[i + j * n], exponent + exponents[i] - exponents[j]);
+    });
+    for (const [i, end] of blocks)
+      if (end - i === 1) result.set(order[i], order[i], Math.exp(permuted.get(i, i)));
+    return finished(job, result);
   });
-  const u = a2;
-  backend.gemm(scale, a, odd, 0, u);
-  backend.add(-1, u, 1, even);
-  const { substitute } = await factorLu(backend, even, NO_PROGRESS);
-  // As I + 2·(V − U)⁻¹·U, which keeps the digits of a small U.
-  await substitute(backend, even, u, false);
-  backend.fill(odd, 0, 1);
-  backend.add(2, u, 1, odd);
-  backend.free(a, a2, a4, a6, even);
-  return odd;
 }
 
 /**
- * Squares `count` times, carrying a power of two apart so that the backend never leaves its range.
+ * Balances only as far as that lowers the entries to about n. Any further, and an entry that k steps
+ * reach would be below 1/k!, and could underflow although it is large in A's own units.
  */
-async function square(
-  backend: Backend,
-  start: Block,
-  count: number,
-  progress: Progress,
-): Promise<{ block: Block; exponent: number }> {
-  let [block, spare, exponent] = [start, backend.allocate(start.rows, start.cols), 0];
-  for (let step = 0; step < count; step++) {
-    const norm = await oneNorm(backend, block);
-    if (!isSafeMagnitude(norm, backend.dtype) && norm > 1e-300) {
-      backend.add(timesPowerOfTwo(1, -exponentOf(norm)), block, 0, spare);
-      [block, spare, exponent] = [spare, block, exponent + exponentOf(norm)];
-    }
+async function moderate(scope: Scope, a: Matrix, exponents: Int32Array): Promise<void> {
+  if (spreadOf(exponents) <= EVEN_ENOUGH) return;
+  const [before, after] = [
+    (await topExponent(
+      scope,
+      a,
+      exponents.map(() => 0),
+    ))!,
+    (await topExponent(scope, a, exponents))!,
+  ];
+  const enough = Math.max(after, Math.log2(Math.min(a.rows, 256)));
+  const share = before > enough ? (before - enough) / (before - after) : 0;
+  exponents.forEach((exponent, i) => (exponents[i] = Math.round(share * exponent)));
+}
+
+/** A balanced matrix in block triangular form. */
+interface Problem {
+  a: Matrix;
+  blocks: BlockForm['blocks'];
+  pathLength: number;
+}
+
+/** Undefined if f32 would lose too much. */
+async function inSingle(
+  { backend, scope, progress }: Job,
+  { a, blocks, pathLength }: Problem,
+): Promise<Matrix | undefined> {
+  const isStructured = pathLength > 0 || blocks.some(([from, to]) => to - from <= 2);
+  const { maxima } = await survey(scope, a);
+  if (pathLength > 0 && a.data.some((entry) => entry !== 0 && Math.abs(entry) < 2 ** -8))
+    return undefined;
+  if (!isSafeMagnitude(maxAbs(maxima), 'f32')) return undefined;
+  const { squarings, start } = await approximation(backend, a, pathLength);
+  if (!(squarings <= SINGLE_SQUARINGS[isStructured ? 'structured' : 'plain'])) return undefined;
+  progress(0.3);
+
+  let [block, spare] = [await start(), backend.allocate(a.rows, a.cols)];
+  backend.fill(spare, 0, 1);
+  backend.add(1, spare, 1, block);
+  const { audit } = backend;
+  const probe = probeOf(a.rows);
+  let expected = audit && (await probeOfExponential(scope, a, squarings));
+  for (let step = 0; ; step++) {
+    if (expected)
+      confirmFactors(
+        'exponential',
+        await audit!.sketch(probe, { block }),
+        expected,
+        4 * reflectorRoundings(a.rows),
+        true,
+      );
+    if (step === squarings) break;
+    if (!isSafeMagnitude(await oneNorm(backend, block), 'f32')) return undefined;
+    expected = await audit?.sketch(probe, { block }, { block });
     backend.gemm(1, block, block, 0, spare);
-    [block, spare, exponent] = [spare, block, Math.max(-5000, Math.min(5000, 2 * exponent))];
-    progress(step / count);
+    [block, spare] = [spare, block];
+    progress(0.6 + (0.4 * step) / squarings);
   }
-  return { block, exponent };
+  const result = await readResult(backend, block);
+  restoreFinished(result, a, blocks);
+  return result;
+}
+
+/** The probe times exp(2^−squarings·A), by Taylor's series. Its terms give the size of the errors. */
+async function probeOfExponential(scope: Scope, a: Matrix, squarings: number): Promise<Sketch> {
+  let term = probeOf(a.rows);
+  const values = term.slice();
+  let size = 1;
+  for (let k = 1; k < MAX_TERMS && maxAbs(term) > 1e-12; k++) {
+    term = (await sketchOf(scope, a, term)).values.map((value) =>
+      timesPowerOfTwo(value / k, -squarings),
+    );
+    term.forEach((value, j) => (values[j] += value));
+    size += maxAbs(term);
+  }
+  return { values, sizes: values.map(() => size) };
+}
+
+async function inDouble(
+  job: Job,
+  { a, blocks, pathLength }: Problem,
+): Promise<{ matrix: Matrix; exponent: number }> {
+  const cpu = job.cpu('f64');
+  checkRoom(8 * a.data.byteLength);
+  const { squarings, start } = await approximation(cpu, a, pathLength);
+  job.progress(0.3);
+  const first = await readMatrix(cpu, await start());
+  const result = await squared(cpu, first, squarings, a, blocks, stage(job.progress, 0.6, 0.99));
+  if (squarings <= RISKY_SQUARINGS || blocks.every(([from, to]) => to - from <= 2)) return result;
+
+  // The result stands only if an error of a few roundoffs, either way, would hardly change it.
+  const inRange = ({ matrix, exponent }: typeof result): RealArray =>
+    rescaled(matrix, uniformScaling(a.cols, exponent)).data;
+  const entries = inRange(result);
+  const largest = maxAbs(entries);
+  for (const way of [4 * ROUNDOFF.f64, -4 * ROUNDOFF.f64]) {
+    const nudged = new Matrix(
+      a.rows,
+      a.cols,
+      first.data.map((entry) => entry + way * Math.abs(entry)),
+    );
+    const other = inRange(await squared(cpu, nudged, squarings, a, blocks, NO_PROGRESS));
+    const isAlike = Number.isFinite(largest)
+      ? other.every((entry, at) => Math.abs(entry - entries[at]) <= 0.05 * largest)
+      : !Number.isFinite(maxAbs(other));
+    if (!isAlike)
+      throw new ConvergenceError(
+        'A is so large that rounding errors leave no digit of its exponential.',
+      );
+  }
+  return result;
 }

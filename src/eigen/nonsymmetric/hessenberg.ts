@@ -3,9 +3,10 @@ import { hessenbergWidth, reduceColumn } from '../../backend/hessenberg-column.j
 import { compute } from '../../context/job.js';
 import { load } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { confirmOrthogonal, sketchOf } from '../../context/probe.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
-import { download, evenScaling } from '../../context/staging.js';
+import { evenScaling, finished, readMatrix } from '../../context/staging.js';
 import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
@@ -13,6 +14,7 @@ import { ranges } from '../../matrix/dense.js';
 import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
+import { confirmHessenberg } from '../checks.js';
 
 /**
  * The GPU takes two dispatches a column here, which only large matrices repay. So as the measure
@@ -87,12 +89,24 @@ export async function hessenberg(
   checkSquare(a, 'hessenberg');
   return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3, source: a }, async (job) => {
     const { backend } = job;
-    const { block, scaling } = await load(backend, a, { scalingFor: evenScaling });
+    const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
     const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
-    const H = await download(backend, block, { cols: negated(scaling.cols) });
+    const H = await readMatrix(backend, block);
+    const Q = await readMatrix(backend, formQ(backend, q, block));
+    if (sketch) {
+      const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
+      await confirmHessenberg(
+        job.scope,
+        'Hessenberg form',
+        H,
+        sketch,
+        rotated.map(({ values }) => values),
+      );
+      await confirmOrthogonal(job.scope, 'Hessenberg form', Q);
+    }
     return {
-      H,
-      Q: await download(backend, formQ(backend, q, block)),
+      H: await finished(job, H, { cols: negated(scaling.cols) }),
+      Q: await finished(job, Q),
       info: job.info('hessenberg'),
     };
   });

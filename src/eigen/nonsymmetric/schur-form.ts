@@ -1,9 +1,12 @@
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { probeOf } from '../../context/probe.js';
 import { readToHost } from '../../factor/look-ahead.js';
 import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import { SchurWindow } from '../../panel/schur-window.js';
+import { confirmHessenberg, confirmLength } from '../checks.js';
 
 /** The largest window that any step opens. */
 export const MAX_WINDOW = 200;
@@ -41,7 +44,7 @@ export class SchurForm {
   constructor(
     readonly cpu: Backend,
     readonly h: HostMatrix,
-    readonly vectors?: { backend: Backend; z: Block },
+    readonly vectors?: { backend: Backend; z: Block; sketch?: Sketch },
   ) {
     this.order = h.rows;
     const most = Math.min(MAX_WINDOW, h.rows);
@@ -83,6 +86,23 @@ export class SchurForm {
     }
     await cpu.finish();
     this.discard(window);
+  }
+
+  /** Checks a Z that is on a device against the sketch of A, and gives the probe times Z. */
+  async confirmed(): Promise<Sketch | undefined> {
+    const { backend, z, sketch } = this.vectors ?? {};
+    if (!(backend?.audit && z && sketch)) return undefined;
+    const probe = probeOf(this.order);
+    const [rotated, image] = [
+      await backend.audit.sketch(probe, { block: z }),
+      await backend.audit.sketch(sketch.values, { block: z }),
+    ];
+    confirmLength(rotated.values, probe);
+    await confirmHessenberg(backend.scope, 'Schur form', this.h, sketch, [
+      rotated.values,
+      image.values,
+    ]);
+    return rotated;
   }
 
   discard({ h, u }: SchurWindow): void {

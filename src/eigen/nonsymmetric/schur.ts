@@ -1,5 +1,6 @@
 import { compute, type Job, type StageRunner } from '../../context/job.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { probeOf, sketchOf } from '../../context/probe.js';
 import { download, uniformScaling, upload } from '../../context/staging.js';
 import { ArgumentError } from '../../errors.js';
 import { readToHost } from '../../factor/look-ahead.js';
@@ -12,6 +13,7 @@ import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { pacedMatrix } from '../../panel/paced.js';
 import { surveyInput } from '../../panel/survey.js';
+import { confirmHessenberg, rotatedBy } from '../checks.js';
 import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
 import { GPU_WORTH, reduceToHessenberg } from './hessenberg.js';
@@ -49,13 +51,18 @@ export async function toSchurForm(
   stage: StageRunner,
   a: Matrix,
   wantsVectors: boolean,
+  backend = job.backend,
 ): Promise<SchurForm> {
-  const { backend } = job;
   const form = await stage('Hessenberg form', 0.25, async (progress) => {
     const block = await upload(backend, a);
     const q = await reduceToHessenberg(backend, block, progress);
     const h = await readToHost(backend, block);
-    const vectors = wantsVectors ? { backend, z: formQ(backend, q, block) } : undefined;
+    const sketch = backend.audit && (await sketchOf(job.scope, a));
+    if (sketch) {
+      const rotated = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
+      await confirmHessenberg(job.scope, 'Hessenberg form', h, sketch, rotated);
+    }
+    const vectors = wantsVectors ? { backend, z: formQ(backend, q, block), sketch } : undefined;
     backend.free(q.y, q.t);
     await backend.catchUp();
     return new SchurForm(job.cpu(backend.dtype), h, vectors);
@@ -101,6 +108,7 @@ export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<
         (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
       );
       await moveToFront(form, flags);
+      await form.confirmed();
       const [{ data }, places] = [await download(job.backend, form.vectors!.z), inverseOf(order)];
       return {
         T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),

@@ -1,85 +1,188 @@
-// The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
-import type { Backend } from '../../backend/backend.js';
-import { compute, onHost } from '../../context/job.js';
+// Sylvester and Lyapunov equations: balancing, the test for a unique solution, and refinement.
+import type { Scope } from '../../backend/scope.js';
+import { onHost } from '../../context/job.js';
 import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { rising } from '../../context/progress.js';
-import { finished, readMatrix, uniformScaling, upload } from '../../context/staging.js';
+import { finished, uniformScaling } from '../../context/staging.js';
 import { ShapeError, SingularMatrixError } from '../../errors.js';
+import { contractionOf } from '../../factor/contraction.js';
 import { matmul } from '../../factor/matmul.js';
-import { selectColumns } from '../../factor/permutation.js';
-import type { Block } from '../../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
-import { indices, maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { exponentOf } from '../../matrix/powers.js';
-import { pacedTranspose } from '../../panel/paced.js';
-import { solveSylvesterLeaf } from '../../panel/quasi-triangular.js';
-import { flipped } from './eigenvectors.js';
-import { schur, type SchurResult } from './schur.js';
+import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
+import { survey } from '../../panel/survey.js';
+import { balancing, similarity, topExponent, type Balancing } from './balance.js';
+import { ReducedEquation } from './bartels-stewart.js';
 
-const LEAF_ORDER = 48;
+/** An imbalance of up to this many bits is left alone. */
+const EVEN_ENOUGH = 4;
+/** The share of X that rounding may spoil, by a first estimate, before the equation gets a closer look. */
+const DOUBTFUL: Record<Dtype, number> = { f32: 1e-3, f64: 1e-6 };
+/** From this many bits on, the rows and columns of C count as being in different units. */
+const SPREAD_BITS = 8;
+const MAX_REFINEMENTS = 20;
 
-type Factors = Pick<SchurResult, 'T' | 'Z'>;
-
-/** Overwrites C with X, and returns the smallest pivot. */
-async function solveTriangular(cpu: Backend, a: Block, b: Block, c: Block): Promise<number> {
-  await cpu.finish();
-  if (Math.max(c.rows, c.cols) <= LEAF_ORDER) return solveSylvesterLeaf(a, b, c);
-  const longer = c.rows >= c.cols ? a : b;
-  const middle = longer.rows >> 1;
-  const splitsPair = (await readMatrix(cpu, longer.view(middle, middle - 1, 1, 1))).data[0] !== 0;
-  const { a11, a12, a22 } = longer.quadrants(middle + +splitsPair);
-  if (longer === a) {
-    const [top, bottom] = c.splitRows(a11.rows);
-    const pivot = await solveTriangular(cpu, a22, b, bottom);
-    cpu.gemm(-1, a12, bottom, 1, top);
-    return Math.min(pivot, await solveTriangular(cpu, a11, b, top));
-  }
-  const [left, right] = c.splitCols(a11.rows);
-  const pivot = await solveTriangular(cpu, a, a11, left);
-  cpu.gemm(-1, left, a12, 1, right);
-  return Math.min(pivot, await solveTriangular(cpu, a, a22, right));
-}
-
-async function solveWithSchurForms(
-  a: Factors,
-  b: Factors,
+/**
+ * Without `b` it is Lyapunov's equation, where B is Aᵀ. Balancing makes the errors small in its own
+ * units; where they are then not small in the caller's, the equation is solved as it stands.
+ */
+async function solveEquation(
+  a: Matrix,
+  b: Matrix | undefined,
   c: Matrix,
   options: ComputeOptions,
 ): Promise<Matrix> {
-  const { dtype } = a.T;
-  const quiet = { ...options, onProgress: undefined };
-  const transposed = (z: Matrix): Promise<Matrix> =>
-    onHost(options, (scope) => pacedTranspose(scope, z));
-  const transformed = await matmul(await matmul(await transposed(a.Z), c, quiet), b.Z, quiet);
-  const y = await compute(quiet, { dtype: 'f64' }, async ({ backend }) => {
-    const shift = -exponentOf(Math.max(maxAbs(a.T.data), maxAbs(b.T.data)));
-    const cShift = -exponentOf(maxAbs(transformed.data));
-    const scaled = (matrix: Matrix, by: number): Promise<Block> =>
-      upload(backend, matrix, uniformScaling(matrix.cols, by));
-    const x = await scaled(transformed, cShift);
-    const pivot = await solveTriangular(
-      backend,
-      await scaled(a.T, shift),
-      await scaled(b.T, shift),
-      x,
+  let outcome = await attempt(a, b, c, options, true);
+  if (
+    outcome.isScaled &&
+    outcome.x &&
+    !(await hasSmallResidual(a, b ?? a.transpose(), c, outcome.x, options))
+  ) {
+    const plain = await attempt(a, b, c, { ...options, precision: 'double' }, false);
+    if (plain.x) outcome = plain;
+  }
+  const { x, rcond } = outcome;
+  if (!x) {
+    throw new SingularMatrixError(
+      rcond,
+      'The equation has no unique solution: two of its eigenvalues add up to zero, to working precision.',
     );
-    if (pivot <= 8 * ROUNDOFF[dtype]) {
-      throw new SingularMatrixError(
-        pivot,
-        'The equation has no unique solution: two of its eigenvalues add up to zero, to working precision.',
+  }
+  const result = await onHost(options, (scope) => finished({ scope }, x, {}, resultDtype(options)));
+  options.onProgress?.(1);
+  return result;
+}
+
+async function hasSmallResidual(
+  a: Matrix,
+  b: Matrix,
+  c: Matrix,
+  x: Matrix,
+  options: ComputeOptions,
+): Promise<boolean> {
+  const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
+  if (!Number.isFinite(maxAbs(x.data))) return false;
+  const [left, right, y, target] = [a, b, x, c].map((matrix, k) =>
+    rescaled(matrix, uniformScaling(matrix.cols, -[ofSides, ofSides, ofX, ofSides + ofX][k])),
+  );
+  const quiet = { ...options, precision: 'double', onProgress: undefined } as const;
+  const [first, second] = [await matmul(left, y, quiet), await matmul(y, right, quiet)];
+  const residual = maxAbs(target.data.map((entry, at) => entry - first.data[at] - second.data[at]));
+  return residual <= 32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)];
+}
+
+/** X in f64, unless there is no unique one. */
+async function attempt(
+  a: Matrix,
+  b: Matrix | undefined,
+  c: Matrix,
+  options: ComputeOptions,
+  mayScale: boolean,
+): Promise<{ x?: Matrix; rcond: number; isScaled: boolean }> {
+  const dtype = resultDtype(options);
+  const host = <T>(work: (scope: Scope) => Promise<T>): Promise<T> => onHost(options, work);
+  const { rows: m, cols: n } = c;
+  const spreadOfColumns = async (matrix: Matrix): Promise<number> =>
+    spreadOf((await host((scope) => survey(scope, matrix))).maxima.filter(Boolean).map(exponentOf));
+  // The small entries of such a C matter, and so do the tiny entries of A and B that reach them.
+  const isSpread =
+    (await spreadOfColumns(c)) + (await spreadOfColumns(c.transpose())) > SPREAD_BITS;
+  const evened = async (matrix: Matrix): Promise<Balancing> => {
+    const found = await host((scope) =>
+      balancing(scope, matrix, mayScale, { isThorough: isSpread }),
+    );
+    if (spreadOf(found.exponents) <= EVEN_ENOUGH) found.exponents.fill(0);
+    return found;
+  };
+  const left = await evened(a);
+  const right = b
+    ? await evened(b)
+    : { ...left, permuted: left.permuted.transpose(), exponents: negated(left.exponents)! };
+  const sides = [left, right];
+  const tops = await host(async (scope) => [
+    await topExponent(scope, left.permuted, left.exponents),
+    await topExponent(scope, right.permuted, right.exponents),
+  ]);
+  const shift = -Math.max(tops[0] ?? tops[1] ?? 0, tops[1] ?? tops[0] ?? 0);
+  const [first, second] = sides.map(({ permuted, exponents }) =>
+    rescaled(permuted, similarity(exponents, shift)),
+  );
+
+  const isScaled = sides.some(({ exponents }) => exponents.some(Boolean));
+  const reduce = (precision: 'single' | 'double'): Promise<ReducedEquation> =>
+    ReducedEquation.of(first, second, !b, { ...partOf(options, 0, 0.8), precision });
+  const fitsSingle = tops.every((top) => top === undefined || top + shift > -LAYER_BITS.f32);
+  let equation = await reduce(
+    dtype === 'f32' && !isScaled && !isSpread && fitsSingle ? 'single' : 'double',
+  );
+  if (equation.dtype === 'f32' && !(equation.sensitivity < DOUBTFUL.f32))
+    equation = await reduce('double');
+  const isDoubtful = !(equation.sensitivity < DOUBTFUL[equation.dtype]);
+  const rcond = Math.min(1, ROUNDOFF[equation.dtype] / equation.sensitivity) || 0;
+  const zero = Matrix.zeros(m, n);
+  if (
+    isDoubtful &&
+    (await contractionOf(m, n, (guess) => equation.correction(zero, guess, true))) >= 1
+  )
+    return { rcond, isScaled };
+
+  // As one long column, C can be scaled and taken in layers like any right-hand side.
+  const places = new Int32Array(m * n).map(
+    (_, at) => left.order[at % m] + right.order[Math.floor(at / m)] * m,
+  );
+  const exponents = places.map(
+    (_, at) => right.exponents[Math.floor(at / m)] - left.exponents[at % m],
+  );
+  const column = new Matrix(
+    m * n,
+    1,
+    Float64Array.from(places, (at) => c.data[at]),
+  );
+  const solution = await inLayers(
+    column,
+    LAYER_BITS[equation.dtype] / 2,
+    exponents,
+    async (layer) => {
+      const size = normalizingShift(layer.data, exponents);
+      const target = new Matrix(
+        m,
+        n,
+        rescaled(layer, { rows: exponents, cols: Int32Array.of(size) }).data,
       );
-    }
-    return finished(
-      backend,
-      await readMatrix(backend, x),
-      uniformScaling(x.cols, shift - cShift),
-      dtype,
-    );
-  });
-  return matmul(await matmul(a.Z, y, quiet), await transposed(b.Z), partOf(options, 0.95, 1));
+      const y = await (isScaled || isDoubtful
+        ? refined(equation, target, isDoubtful)
+        : equation.solve(target));
+      return rescaled(new Matrix(m * n, 1, y.data), {
+        rows: negated(exponents),
+        cols: Int32Array.of(shift - size),
+      });
+    },
+  );
+  const x = Matrix.zeros(m, n);
+  places.forEach((place, at) => (x.data[place] = solution.data[at]));
+  return { x, rcond, isScaled };
+}
+
+async function refined(equation: ReducedEquation, c: Matrix, isDoubled: boolean): Promise<Matrix> {
+  const y = await equation.solve(c);
+  for (
+    let step = 0, previous = Infinity;
+    step < MAX_REFINEMENTS && Number.isFinite(maxAbs(y.data));
+    step++
+  ) {
+    const { data } = await equation.correction(c, y, isDoubled);
+    const size = maxAbs(data);
+    if (!(size < previous / 2)) break;
+    data.forEach((change, at) => (y.data[at] += change));
+    if (size <= 8 * ROUNDOFF.f64 * maxAbs(y.data)) break;
+    previous = size;
+  }
+  return y;
 }
 
 /** Checks a·X + X·b = c, and fixes the precision for all the steps. */
@@ -121,12 +224,7 @@ export async function sylvester(
     await readMatrixArgument(C, 'C'),
   ];
   const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
-  return solveWithSchurForms(
-    await schur(a, partOf(shared, 0, 0.4)),
-    await schur(b, partOf(shared, 0.4, 0.8)),
-    c,
-    shared,
-  );
+  return solveEquation(a, b, c, shared);
 }
 
 /**
@@ -144,13 +242,8 @@ export async function lyapunov(
 ): Promise<Matrix> {
   const [a, q] = [await readMatrixArgument(A), await readMatrixArgument(Q, 'Q')];
   const shared = checkEquation(options, { A: a, Q: q }, a, a, q);
-  const form = await schur(a, partOf(shared, 0, 0.75));
   const n = a.rows;
-  const transposed = {
-    T: await onHost(shared, (scope) => flipped(scope, form.T)),
-    Z: selectColumns(form.Z, indices(n).reverse()),
-  };
-  const x = await solveWithSchurForms(form, transposed, q, shared);
+  const x = await solveEquation(a, undefined, q, shared);
   const mirror = q.transpose().data;
   if (!q.data.every((value, at) => value === mirror[at])) return x;
   return Matrix.fromFunction(n, n, (i, j) => x.data[i + j * n] / 2 + x.data[j + i * n] / 2, x);

@@ -1,14 +1,14 @@
 import { onHost } from '../../context/job.js';
 import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { readSource } from '../../context/resident.js';
-import { outOfRange } from '../../context/staging.js';
+import { finished, outOfRange, uniformScaling } from '../../context/staging.js';
 import { matmul } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { columnData } from '../../matrix/dense.js';
 import type { MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { pacedMatrix } from '../../panel/paced.js';
-import { svd, type SvdOptions, type SvdResult } from './svd.js';
+import { scaledSvd, type SvdOptions, type SvdResult } from './svd.js';
 
 /** The options of the functions that decide a rank from singular values. */
 export interface SubspaceOptions extends ComputeOptions, RankOptions {}
@@ -17,10 +17,10 @@ async function decompose(
   A: MatrixLike,
   options: SubspaceOptions,
   vectors: (isWide: boolean) => SvdOptions['vectors'],
-): Promise<SvdResult<Matrix | undefined> & { rank: number }> {
+): Promise<SvdResult<Matrix | undefined> & { rank: number; exponent: number }> {
   const a = await readSource(A);
   const rtol = rankTolerance(options, a, resultDtype(options, a));
-  const result = await svd(a, { ...options, vectors: vectors(a.rows < a.cols) });
+  const result = await scaledSvd(a, { ...options, vectors: vectors(a.rows < a.cols) });
   return { ...result, rank: countAbove(result.s, rtol) };
 }
 
@@ -67,7 +67,7 @@ export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): P
  * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
  */
 export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
-  const { U, s, V, rank } = await decompose(A, partOf(options, 0, 0.9), () => 'thin');
+  const { U, s, V, rank, exponent } = await decompose(A, partOf(options, 0, 0.9), () => 'thin');
   if (
     !s
       .subarray(0, rank)
@@ -79,5 +79,8 @@ export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promis
   const weighted = await onHost(options, (scope) =>
     pacedMatrix(scope, rank, rows, dtype, (i, j) => data[j + i * rows] / s[i]),
   );
-  return matmul(columnsOf(V!, 0, rank), weighted, partOf(options, 0.9, 1));
+  const product = await matmul(columnsOf(V!, 0, rank), weighted, partOf(options, 0.9, 1));
+  return exponent === 0
+    ? product
+    : onHost(options, (scope) => finished({ scope }, product, uniformScaling(rows, exponent)));
 }

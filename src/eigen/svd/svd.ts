@@ -1,10 +1,12 @@
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import { load } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { confirm, probeOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
-import { copyOf, download, evenScaling } from '../../context/staging.js';
+import { copyOf, evenScaling, finished, readMatrix } from '../../context/staging.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
@@ -12,7 +14,9 @@ import { checkChoice } from '../../matrix/checks.js';
 import { checkSize, type RealArray } from '../../matrix/dtype.js';
 import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import type { Band } from '../../panel/band.js';
 import { applySweeps } from '../back-transform.js';
+import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
@@ -48,6 +52,16 @@ export async function svd(
   A: MatrixLike,
   options: SvdOptions = {},
 ): Promise<SvdResult<Matrix | undefined>> {
+  const { U, s, V, info } = await scaledSvd(A, options, false);
+  return { U, s, V, info };
+}
+
+/** With `keepsScale`, `s` is that of A·2^exponent, and so is in range whatever A is. */
+export async function scaledSvd(
+  A: MatrixLike,
+  options: SvdOptions,
+  keepsScale = true,
+): Promise<SvdResult<Matrix | undefined> & { exponent: number }> {
   const a = await readSource(A);
   const dtype = resultDtype(options, a);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
@@ -71,7 +85,8 @@ export async function svd(
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = job.stages(wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
       const loaded = await load(backend, a, { scalingFor: evenScaling });
-      const { block, scaling } = loaded;
+      const { block, scaling, sketch } = loaded;
+      const exponent = scaling.cols?.[0] ?? 0;
       const tall = a.rows >= a.cols ? block : copyOf(backend, block.transposed);
       if (tall !== block) backend.free(block);
       const qr =
@@ -81,6 +96,7 @@ export async function svd(
       const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
         generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
       );
+      if (sketch) await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
       const reduced = await stage('band to bidiagonal', 0.05, (progress) =>
         band.chase(wantsVectors, progress),
       );
@@ -89,7 +105,8 @@ export async function svd(
         divideAndConquer(backend, reduced, { isSvd: true, wantsVectors }, progress),
       );
       const result = {
-        s: await unscaledValues(backend, solved.values, scaling.cols?.[0] ?? 0),
+        s: await unscaledValues(backend, solved.values, keepsScale ? 0 : exponent),
+        exponent,
         info: job.info('two-stage'),
       };
       if (!wantsVectors) return { ...result, U: undefined, V: undefined };
@@ -111,9 +128,33 @@ export async function svd(
       const long = qr
         ? await stage('QR', 2 * qrShare, (progress) => lengthen(backend, qr, left, kept, progress))
         : left;
-      const [U, V] = a.rows >= a.cols ? [long, right] : [right, long];
-      return { ...result, U: await download(backend, U), V: await download(backend, V) };
+      const bases = [await readMatrix(backend, long), await readMatrix(backend, right)];
+      const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
+      if (sketch) await confirmVectors(job.scope, sketch, solved.values, U, V);
+      return { ...result, U: await finished(job, U), V: await finished(job, V) };
     },
+  );
+}
+
+/** A, or Aᵀ if it is wide, has to be the product of `left`, the band, and the transpose of `p`. */
+async function confirmBand(
+  backend: Backend,
+  sketch: Sketch,
+  rows: number,
+  band: Band,
+  left: Reflectors[],
+  p: Reflectors,
+): Promise<void> {
+  const isTall = rows >= sketch.values.length;
+  let [long, short] = isTall ? [probeOf(rows), sketch.values] : [sketch.values, probeOf(rows)];
+  for (const q of left) long = (await rotatedBy(backend, q, long))[0].subarray(0, band.order);
+  [short] = await rotatedBy(backend, p, short);
+  const allowance = normwiseAllowance(sketch, rows + sketch.values.length);
+  confirm(
+    'band form',
+    band.times(isTall ? long : short, isTall),
+    isTall ? short : long,
+    () => allowance,
   );
 }
 

@@ -1,8 +1,9 @@
 import { compute } from '../../context/job.js';
 import type { SymmetricOptions } from '../../context/loading.js';
 import { checkOptions, resultDtype, type Info } from '../../context/options.js';
+import { confirm, confirmEquation, probeOf } from '../../context/probe.js';
 import { readSource } from '../../context/resident.js';
-import { download } from '../../context/staging.js';
+import { finished, readMatrix } from '../../context/staging.js';
 import { ShapeError } from '../../errors.js';
 import { applyQInSteps } from '../../factor/qr/reflectors.js';
 import { checkSquare, shapeText } from '../../matrix/checks.js';
@@ -11,6 +12,7 @@ import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { applySweeps } from '../back-transform.js';
+import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { checkReduced, unscaledValues } from '../values.js';
 import { standardForm } from './standard-form.js';
@@ -73,10 +75,21 @@ export async function eigh(
     async (job) => {
       const { backend } = job;
       const stage = job.stages(wantsVectors ? 1 : 0.35);
-      const { a: dense, exponent, typical, metric } = await standardForm(backend, a, b, options);
+      const {
+        a: dense,
+        exponent,
+        typical,
+        sketch,
+        metric,
+      } = await standardForm(job, a, b, options);
       const { band, q } = await stage('dense to band', 0.2, (progress) =>
         symmetricToBand(backend, dense, typical, progress),
       );
+      if (sketch) {
+        const [probe, image] = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
+        const allowance = normwiseAllowance(sketch);
+        confirm('band form', band.times(probe), image, () => allowance, !!metric);
+      }
       const reduced = await stage('band to tridiagonal', 0.08, (progress) =>
         band.chase(wantsVectors, progress),
       );
@@ -100,8 +113,28 @@ export async function eigh(
       await stage('vectors to dense', 0.2, (progress) =>
         applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
       );
-      if (metric) backend.trsm(metric.l.transposed, z, { triangle: 'upper' });
-      return { ...result, vectors: await download(backend, z, metric?.scaling) };
+      const standard = sketch && (await readMatrix(backend, z));
+      if (standard) await confirmVectors(job.scope, sketch, solved.values, standard, standard);
+      if (!metric)
+        return {
+          ...result,
+          vectors: await finished(job, standard ?? (await readMatrix(backend, z))),
+        };
+
+      const upper = { block: metric.l.transposed, triangle: 'upper' } as const;
+      backend.trsm(upper.block, z, upper);
+      const vectors = await readMatrix(backend, z);
+      if (standard) {
+        const probe = probeOf(a.rows);
+        await confirmEquation(
+          job.scope,
+          'set of vectors',
+          [await backend.audit!.sketch(probe, upper), vectors],
+          [probe, standard],
+          true,
+        );
+      }
+      return { ...result, vectors: await finished(job, vectors, metric.scaling) };
     },
   );
 }

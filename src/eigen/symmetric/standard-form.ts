@@ -1,10 +1,19 @@
-import type { Backend } from '../../backend/backend.js';
-import { load, type SymmetricOptions } from '../../context/loading.js';
+import type { Sketch } from '../../backend/audit.js';
+import type { Triangle } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import {
+  load,
+  sketchSymmetric,
+  type Loaded,
+  type SymmetricOptions,
+} from '../../context/loading.js';
+import { confirmFactors, probeOf, roundingsOf } from '../../context/probe.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import type { Source } from '../../context/resident.js';
 import { evenScaling } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import { factorCholesky } from '../../factor/cholesky/blocked.js';
+import { factorDefinite, pivotShares } from '../../factor/cholesky/definite.js';
+import { judge } from '../../factor/verdict.js';
 import type { Block } from '../../matrix/block.js';
 import { columnData, diagonalOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -17,29 +26,34 @@ export interface StandardForm {
   exponent: number;
   /** The size of a typical column, or 0 if it is not known. */
   typical: number;
+  /** The probe times `a`, where the backend's results have to be checked. */
+  sketch?: Sketch;
   /** With B: its Cholesky factor, and the scaling that the rows of the vectors still need. */
   metric?: { l: Block; scaling: Scaling };
 }
 
 /** With B = L·Lᵀ, A·x = λ·B·x becomes the eigenproblem of L⁻¹·A·L⁻ᵀ. */
 export async function standardForm(
-  backend: Backend,
+  job: Job,
   A: Source,
   B: Source | undefined,
   symmetric: SymmetricOptions,
 ): Promise<StandardForm> {
+  const { backend } = job;
   if (!B) {
     const loaded = await load(backend, A, { scalingFor: evenScaling, symmetric });
     return {
       a: loaded.block,
       exponent: loaded.scaling.cols?.[0] ?? 0,
       typical: typicalColumn(loaded),
+      sketch: loaded.sketch,
     };
   }
   const metric = await load(backend, B, {
     scalingFor: (_, b) => symmetricScaling(diagonalOf(b)),
     symmetric,
     name: 'B',
+    isDefinite: true,
   });
   const rows = metric.scaling.rows ?? new Int32Array(B.rows);
   let exponent = 0;
@@ -50,16 +64,40 @@ export async function standardForm(
     exponent = shifts.reduce((least, shift) => Math.min(least, shift), shifts[0] ?? 0);
     return { rows, cols: rows.map((value) => value + exponent) };
   };
-  const { block: a } = await load(backend, A, {
+  const { block: a, sketch: given } = await load(backend, A, {
     scalingFor,
     symmetric,
     alwaysScale: !!metric.scaling.rows,
   });
-  const { packed: l } = await factorCholesky(backend, metric.block, NO_PROGRESS).catch((error) => {
-    if (!(error instanceof NotPositiveDefiniteError)) throw error;
-    throw new NotPositiveDefiniteError(error.order, 'B', 'eigh needs a positive definite B.');
-  });
+  const l = await factorMetric(job, B, metric, symmetric.uplo);
   backend.trsm(l, a, { triangle: 'lower' });
   backend.trsm(l.transposed, a, { side: 'right', triangle: 'upper' });
-  return { a, exponent, typical: 0, metric: { l, scaling: { rows: metric.scaling.rows } } };
+  const form = { a, exponent, typical: 0, metric: { l, scaling: { rows: metric.scaling.rows } } };
+  if (!given) return form;
+
+  const [audit, probe] = [backend.audit!, probeOf(a.rows)];
+  const found = await audit.sketch(
+    probe,
+    { block: l, triangle: 'lower' },
+    { block: a },
+    { block: l.transposed, triangle: 'upper' },
+  );
+  confirmFactors('standard form', found, given, roundingsOf(a.rows), true);
+  return { ...form, sketch: await sketchSymmetric(audit, probe, a) };
+}
+
+async function factorMetric(job: Job, B: Source, loaded: Loaded, uplo?: Triangle): Promise<Block> {
+  const advice = 'eigh needs a positive definite B.';
+  const factored = await factorDefinite(job, B, loaded, uplo, NO_PROGRESS).catch((error) => {
+    throw error instanceof NotPositiveDefiniteError
+      ? new NotPositiveDefiniteError(error.order, 'B', advice)
+      : error;
+  });
+  if (!(await judge(job, factored)).isSingular) return factored.factors.packed;
+  const shares = pivotShares(factored);
+  throw new NotPositiveDefiniteError(
+    shares.indexOf(shares.toSorted()[0]) + 1,
+    'To working precision, B',
+    advice,
+  );
 }

@@ -3,7 +3,7 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import type { Block } from '../../matrix/block.js';
-import { factorBandCholesky, factorBandLu } from '../../panel/band-solver.js';
+import { factorBandCholesky, type factorBandLu } from '../../panel/band-solver.js';
 import type { SquareFactors } from '../square-factors.js';
 
 function rowOf({ rows, cols, data }: HostMatrix, row: number): Float64Array {
@@ -12,8 +12,12 @@ function rowOf({ rows, cols, data }: HostMatrix, row: number): Float64Array {
   return values;
 }
 
-/** `a` is compact storage on the f64 CPU backend, and is consumed. */
-export async function bandLu(
+/**
+ * LU or QR; `a` is compact storage on the f64 CPU backend, and is consumed. Both keep a number for
+ * each column, which is 0 unless its step changed the sign of the determinant.
+ */
+export async function bandFactors(
+  factor: typeof factorBandLu,
   cpu: Backend,
   a: Block,
   { lower, upper }: Bandwidths,
@@ -25,7 +29,7 @@ export async function bandLu(
   cpu.copy(a, original);
   cpu.free(a);
   const [entries, pivots] = [packed.storage as HostMatrix, cpu.scope.host(a.cols, 1, 'f64')];
-  const solve = await factorBandLu(cpu, { lower, upper: lower + upper, entries }, pivots, progress);
+  const solve = await factor(cpu, { lower, upper: lower + upper, entries }, pivots, progress);
   const offsets = pivots.data;
   return {
     packed,

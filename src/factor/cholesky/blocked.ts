@@ -1,10 +1,11 @@
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { factorCholeskyBlock } from '../../panel/cholesky.js';
 import { factorWithLookAhead } from '../look-ahead.js';
-import type { SquareFactors } from '../square-factors.js';
+import { equationBy, type SquareFactors } from '../square-factors.js';
 
 /** Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. */
 export async function factorCholesky(
@@ -39,10 +40,28 @@ export async function factorCholesky(
   return choleskyFactors(a, diagonal);
 }
 
+/** wᵀ·L·Lᵀ, for an L that may be taller than wide. */
+export function sketchCholesky(
+  { audit }: Backend,
+  l: Block,
+  weights: Float64Array,
+): Promise<Sketch> {
+  return audit!.sketch(
+    weights,
+    { block: l, triangle: 'lower' },
+    { block: l.transposed, triangle: 'upper' },
+  );
+}
+
 export function choleskyFactors(packed: Block, diagonal: Float64Array): SquareFactors {
+  const sketch = (backend: Backend, weights: Float64Array): Promise<Sketch> =>
+    sketchCholesky(backend, packed, weights);
   return {
     packed,
     determinantTerms: Float64Array.from([...diagonal, ...diagonal]),
+    sketch,
+    equation: equationBy(sketch, packed.rows),
+    movedTo: async (move) => choleskyFactors(await move(packed), diagonal),
     substitute(backend, l, b) {
       backend.trsm(l, b, { triangle: 'lower' });
       backend.trsm(l.transposed, b, { triangle: 'upper' });

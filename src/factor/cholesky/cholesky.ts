@@ -1,11 +1,14 @@
+import { CheckFailure } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import { load, type SymmetricOptions } from '../../context/loading.js';
 import { resultDtype, type RunOptions } from '../../context/options.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
 import { isSafeMagnitude, upload } from '../../context/staging.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
 import { checkFinite, checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
-import { denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
+import { columnData, denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import { readOperand, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -13,12 +16,15 @@ import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js'
 import { rescaled } from '../../panel/convert.js';
 import { pacedTranspose } from '../../panel/paced.js';
 import { oneNormOf } from '../../panel/survey.js';
-import { DirectFactorization } from '../direct-factorization.js';
+import { changed, unitVector, type Change } from '../change.js';
+import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { downloadTriangle } from '../triangles.js';
-import { inFactorUnits, moved, readVector } from '../updating.js';
-import { choleskyFactors, factorCholesky } from './blocked.js';
-import { factorSemidefinite, PivotedCholeskyFactorization } from './pivoted.js';
+import { inFactorUnits, moved, NEW, readVector } from '../updating.js';
+import { judge, type Factored, type Units } from '../verdict.js';
+import { choleskyFactors } from './blocked.js';
+import { factorDefinite } from './definite.js';
+import { pivotedCholesky, type PivotedCholeskyFactorization } from './pivoted.js';
 import {
   absorb,
   inserted,
@@ -29,11 +35,31 @@ import {
   type Triangle,
 } from './updates.js';
 
+/** The roundoffs that a change adds for each vector in it. */
+const NOISE = 8;
+
+/** A changed factor, and the change: A's old rows and columns in their new order, plus each x·yᵀ. */
+interface Changed {
+  triangle: Triangle;
+  exponents: number[];
+  order: number[];
+  products?: Change['products'];
+}
+
+type Work = (
+  backend: Backend,
+  old: Triangle,
+  exponents: number[],
+  progress: Progress,
+) => Promise<Changed>;
+
 /**
  * The result of {@link cholesky}. Its changes take O(n²) work where the factor is. One that fails
  * or is aborted leaves the factor exactly as it was.
  */
 export class CholeskyFactorization extends DirectFactorization {
+  /** A's diagonal in the units of the factor, for each state that a change has made. */
+  private readonly diagonals = new WeakMap<Units, Float64Array>();
   /** The lower triangular factor, with A = L·Lᵀ. */
   L(options: RunOptions = {}): Promise<Matrix> {
     return this.holding.use(options, ({ backend }) => this.lower(backend));
@@ -57,7 +83,7 @@ export class CholeskyFactorization extends DirectFactorization {
    * @throws {NotPositiveDefiniteError} if that matrix has no factor.
    */
   insert(j: number, column: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
-    return this.change(options, async ({ backend }, old, exponents) => {
+    return this.change(options, async (backend, old, exponents) => {
       checkInteger('j', j, 0, old.l.rows);
       const given = await readVector(column, old.l.rows + 1, 'column');
       const own = isSafeMagnitude(given.data[j], backend.dtype)
@@ -65,24 +91,41 @@ export class CholeskyFactorization extends DirectFactorization {
         : symmetricScaling(Float64Array.of(given.data[j])).rows[0];
       const all = exponents.toSpliced(j, 0, own);
       const scaled = rescaled(given, { rows: Int32Array.from(all), cols: Int32Array.of(own) });
-      return [await inserted(backend, old, j, scaled), all];
+      const unit = unitVector(all.length, j);
+      return {
+        triangle: await inserted(backend, old, j, scaled),
+        exponents: all,
+        order: indices(old.l.rows).toSpliced(j, 0, NEW),
+        products: [
+          [unit, scaled.data],
+          [scaled.data.with(j, 0), unit],
+        ],
+      };
     });
   }
 
   /** Removes row and column j. */
   remove(j: number, options: RunOptions = {}): Promise<void> {
-    return this.change(options, async ({ backend }, old, exponents) => {
+    return this.change(options, async (backend, old, exponents) => {
       checkInteger('j', j, 0, old.l.rows - 1);
-      return [await removed(backend, old, j), exponents.toSpliced(j, 1)];
+      return {
+        triangle: await removed(backend, old, j),
+        exponents: exponents.toSpliced(j, 1),
+        order: indices(old.l.rows).toSpliced(j, 1),
+      };
     });
   }
 
   /** Moves row and column i to index j; those between move up or down by one. */
   shift(i: number, j: number, options: RunOptions = {}): Promise<void> {
-    return this.change(options, async ({ backend }, old, exponents) => {
+    return this.change(options, async (backend, old, exponents) => {
       checkInteger('i', i, 0, old.l.rows - 1);
       checkInteger('j', j, 0, old.l.rows - 1);
-      return [await shifted(backend, old, i, j), moved(exponents, i, j)];
+      return {
+        triangle: await shifted(backend, old, i, j),
+        exponents: moved(exponents, i, j),
+        order: moved(indices(old.l.rows), i, j),
+      };
     });
   }
 
@@ -96,7 +139,7 @@ export class CholeskyFactorization extends DirectFactorization {
     options: RunOptions,
     rankOne: typeof absorb | typeof withdraw,
   ): Promise<void> {
-    return this.change(options, async ({ backend, progress }, old, exponents) => {
+    return this.change(options, async (backend, old, exponents, progress) => {
       const { matrix } = await readOperand(U, 'U');
       checkRows(matrix, old.l.rows, 'U');
       checkFinite(matrix, 'U');
@@ -106,6 +149,7 @@ export class CholeskyFactorization extends DirectFactorization {
         backend.allocate(old.l.rows, 1),
       ];
       for (let j = 0; j < scaled.cols; j++) {
+        if (j > 0) backend.setDiagonal(result.l, result.diagonal);
         await rankOne(
           backend,
           result,
@@ -113,38 +157,74 @@ export class CholeskyFactorization extends DirectFactorization {
         );
         progress((0.9 * (j + 1)) / scaled.cols);
       }
-      return [result, exponents];
+      const sign = rankOne === absorb ? 1 : -1;
+      const products = indices(scaled.cols).map(
+        (j) => [columnData(scaled, j), columnData(scaled, j).map((entry) => sign * entry)] as const,
+      );
+      return { triangle: result, exponents, order: indices(old.l.rows), products };
     });
   }
 
-  private change(
-    options: RunOptions,
-    work: (
-      job: Job,
-      old: Triangle,
-      exponents: number[],
-    ) => Promise<[Triangle, exponents: number[]]>,
-  ): Promise<void> {
+  private change(options: RunOptions, work: Work): Promise<void> {
     return this.replaceState(options, async (job) => {
-      const {
-        factors: { packed, determinantTerms },
-        scaling,
-      } = this.state;
-      const old = { l: packed, diagonal: determinantTerms.subarray(0, packed.rows) };
-      const [{ l, diagonal }, exponents] = await work(
-        job,
-        old,
-        Array.from(scaling.rows ?? new Int32Array(packed.rows)),
+      const next = await this.after(job.backend, this.state, work, job.progress).catch(
+        async (error) => {
+          if (job.backend.audit && error instanceof NotPositiveDefiniteError)
+            await this.confirmRefusal(job, work);
+          throw error;
+        },
       );
-      const rows = exponents.some((exponent) => exponent !== 0)
-        ? Int32Array.from(exponents)
-        : undefined;
       const norm = async (backend: Backend): Promise<Matrix[]> => {
         const lower = await this.lower(backend);
         return [lower, await pacedTranspose(backend.scope, lower)];
       };
-      return { factors: choleskyFactors(l, diagonal), scaling: { rows, cols: rows }, norm };
+      return { ...next, norm };
     });
+  }
+
+  private async after(
+    backend: Backend,
+    old: Factored,
+    work: Work,
+    progress: Progress,
+  ): Promise<Factored> {
+    const { packed, determinantTerms } = old.factors;
+    const {
+      triangle,
+      exponents,
+      order,
+      products = [],
+    } = await work(
+      backend,
+      { l: packed, diagonal: determinantTerms.subarray(0, packed.rows) },
+      Array.from(old.scaling.rows ?? new Int32Array(packed.rows)),
+      progress,
+    );
+    // The rotations give the diagonal to the rounding of its whole row, and the host to its own.
+    backend.setDiagonal(triangle.l, triangle.diagonal);
+
+    const before = this.diagonals.get(old.units) ?? old.units.sizes;
+    const sizes = Float64Array.from(order, (from, i) =>
+      products.reduce((sum, [x, y]) => sum + x[i] * y[i], before[from] ?? 0),
+    );
+    const rows = exponents.some(Boolean) ? Int32Array.from(exponents) : undefined;
+    const next = await changed(
+      backend,
+      old,
+      { factors: choleskyFactors(triangle.l, triangle.diagonal), scaling: { rows, cols: rows } },
+      { rows: order, cols: order, products, noise: NOISE * Math.sqrt(products.length || 1) },
+      sizes,
+    );
+    this.diagonals.set(next.units, sizes);
+    return next;
+  }
+
+  /** A device's refusal stands if the CPU refuses too, or gets a singular factor. */
+  private async confirmRefusal(job: Job, work: Work): Promise<void> {
+    const [cpu, old] = [job.cpu('f32'), await movedToCpu(job, this.state)];
+    const next = await this.after(cpu, old, work, NO_PROGRESS);
+    if (!(await judge(job, next, cpu)).isSingular)
+      throw new CheckFailure('The GPU refused a sound change.', false);
   }
 }
 
@@ -188,7 +268,7 @@ export async function cholesky(
   const dtype = resultDtype(options, a);
   const { pivoting } = options;
   checkSquare(a, 'cholesky');
-  const rtol = rankTolerance(options, a, dtype);
+  rankTolerance(options, a, dtype);
   // Pivots go by size, so there every row has to get the same exponent.
   const scalingFor = (maxima: Float64Array, matrix: Matrix): Scaling =>
     symmetricScaling(pivoting ? new Float64Array(a.rows).fill(maxAbs(maxima)) : diagonalOf(matrix));
@@ -197,21 +277,15 @@ export async function cholesky(
     { dtype, flops: a.rows ** 3 / 3, source: a, cpuOnly: pivoting },
     async (job) => {
       const { backend } = job;
-      const loaded = await load(backend, a, { scalingFor, symmetric: options });
-      if (pivoting) {
-        const { pivots, rank } = await factorSemidefinite(
-          backend,
-          loaded.block,
-          rtol,
-          job.progress,
-        );
-        return new PivotedCholeskyFactorization(job, loaded, pivots, rank);
-      }
-      const factors = await factorCholesky(backend, loaded.block, job.progress);
-      await backend.finish();
+      const loaded = await load(backend, a, {
+        scalingFor,
+        symmetric: options,
+        isDefinite: !pivoting,
+      });
+      if (pivoting) return pivotedCholesky(job, a, loaded, options);
+      const factored = await factorDefinite(job, a, loaded, options.uplo, job.progress);
       return new CholeskyFactorization(job, 'cholesky', {
-        factors,
-        scaling: loaded.scaling,
+        ...factored,
         norm: oneNormOf(loaded.found),
       });
     },

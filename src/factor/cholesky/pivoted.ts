@@ -1,26 +1,33 @@
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Triangle } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import { surveyBlock, type Loaded } from '../../context/loading.js';
 import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
+import type { Source } from '../../context/resident.js';
+import { readMatrix, upload } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf, maxAbs, ranges } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
 import { factorSemidefinitePanel } from '../../panel/ldl.js';
 import { oneNormOf } from '../../panel/survey.js';
-import { DirectFactorization } from '../direct-factorization.js';
+import { unitVector } from '../change.js';
+import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
+import { countLost, suspectShare } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
-import { rankTolerance } from '../rank.js';
+import { rankTolerance, type RankOptions } from '../rank.js';
 import { downloadTriangle } from '../triangles.js';
+import { evidence, hasWeakPivot } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
+import { definiteUnits, pivotShares } from './definite.js';
 
 const MAX_PANEL = 48;
 
 /** For a CPU backend only, since each pivot depends on the column before it. */
-export async function factorSemidefinite(
+async function factorSemidefinite(
   cpu: Backend,
   a: Block,
   rtol: number,
@@ -44,7 +51,7 @@ export async function factorSemidefinite(
   // In a semidefinite matrix nothing that remains can exceed the diagonal, but for rounding.
   const rest = a.view(rank, rank);
   if (rest.cols > 1) cpu.fill(rest.colRange(1), 0, 0, 'upper');
-  const allowed = 4 * Math.max(rtol, rankTolerance({}, a, cpu.dtype)) * largest;
+  const allowed = Math.max(4 * rtol, 16 * Math.max(order, 8) * ROUNDOFF[cpu.dtype]) * largest;
   if (!(maxAbs((await surveyBlock(cpu, rest)).maxima) <= allowed)) {
     throw new NotPositiveDefiniteError(
       rank + 1,
@@ -57,6 +64,81 @@ export async function factorSemidefinite(
   return { pivots, rank };
 }
 
+/** Clears the last columns of L where their pivots are rounding error, and gives the rank. */
+async function withoutLostPivots(
+  job: Job,
+  source: Source,
+  loaded: Loaded,
+  pivots: Int32Array,
+  rank: number,
+  uplo: Triangle = 'lower',
+): Promise<number> {
+  const { backend } = job;
+  const { block: l, scaling } = loaded;
+  const diagonal = diagonalOf(l.storage as HostMatrix);
+  const limit = suspectShare(l.rows, backend.dtype) * diagonal[0] ** 2;
+  const suspects = indices(rank)
+    .filter((k) => diagonal[k] ** 2 < limit)
+    .reverse()
+    .map((k) => ({
+      value: 1,
+      async vectors() {
+        const v = await upload(backend, new Matrix(l.rows, 1, unitVector(l.rows, k)));
+        backend.trsm(l.view(0, 0, k + 1, k + 1).transposed, v.rowRange(0, k + 1), {
+          triangle: 'upper',
+        });
+        backend.swapRows(v, pivots, true);
+        return readMatrix(backend, v);
+      },
+    }));
+  if (suspects.length === 0) return rank;
+  const { original } = await evidence(job.scope, source, loaded, true, uplo);
+  const kept = rank - (await countLost(job, original!, scaling, suspects));
+  backend.fill(l.view(kept, kept), 0);
+  await backend.finish();
+  return kept;
+}
+
+export async function pivotedCholesky(
+  job: Job,
+  source: Source,
+  loaded: Loaded,
+  options: RankOptions & { uplo?: Triangle },
+): Promise<PivotedCholeskyFactorization> {
+  const { block, scaling, found } = loaded;
+  const units = await definiteUnits(job.backend, loaded);
+  const rtol = rankTolerance(options, block, job.backend.dtype);
+  const { pivots, rank: reached } = await factorSemidefinite(
+    job.backend,
+    block,
+    rtol,
+    job.progress,
+  );
+  const rank =
+    options.rtol === undefined
+      ? await withoutLostPivots(job, source, loaded, pivots, reached, options.uplo)
+      : reached;
+  const plain = choleskyFactors(block, diagonalOf(block.storage as HostMatrix));
+  const substitute: typeof plain.substitute = async (backend, l, b, transpose) => {
+    backend.swapRows(b, pivots);
+    await plain.substitute(backend, l, b, transpose);
+    backend.swapRows(b, pivots, true);
+  };
+  const sizes = Float64Array.from(permutationOf(pivots, block.rows), (i) => units.sizes[i]);
+  const isDoubtful =
+    rank === block.rows &&
+    hasWeakPivot(pivotShares({ factors: plain, units: { ...units, sizes } }), job.backend.dtype);
+  const kept = await evidence(job.scope, source, loaded, isDoubtful, options.uplo ?? 'lower');
+  const state = {
+    factors: { ...plain, substitute },
+    scaling,
+    units,
+    norm: oneNormOf(found),
+    ...kept,
+  };
+  return new PivotedCholeskyFactorization(job, state, pivots, rank);
+}
+
 /** The result of `cholesky` with `pivoting`. */
 export class PivotedCholeskyFactorization extends DirectFactorization {
   /** Entry (i, j) of L·Lᵀ is entry (permutation[i], permutation[j]) of A. */
@@ -65,22 +147,12 @@ export class PivotedCholeskyFactorization extends DirectFactorization {
   /** @internal */
   constructor(
     job: Job,
-    { block, scaling, found }: Loaded,
+    state: FactoredMatrix,
     pivots: Int32Array,
     /** How many columns of L are not zero. */
     readonly rank: number,
   ) {
-    const plain = choleskyFactors(block, diagonalOf(block.storage as HostMatrix));
-    const substitute: typeof plain.substitute = async (backend, l, b, transpose) => {
-      backend.swapRows(b, pivots);
-      await plain.substitute(backend, l, b, transpose);
-      backend.swapRows(b, pivots, true);
-    };
-    super(job, 'pivoted-cholesky', {
-      factors: { ...plain, substitute },
-      scaling,
-      norm: oneNormOf(found),
-    });
+    super(job, 'pivoted-cholesky', state);
     this.permutation = permutationOf(pivots, pivots.length);
   }
 

@@ -10,6 +10,29 @@ export interface Inertia {
   readonly zero: number;
 }
 
+/** A block of D. */
+export interface Pivot {
+  readonly row: number;
+  /** 1 or 2. */
+  readonly order: number;
+  /** Its entry, or the one off its diagonal. */
+  readonly value: number;
+  readonly isNoise: boolean;
+}
+
+export function inertiaOf(pivots: readonly Pivot[]): Inertia {
+  const counts = { positive: 0, negative: 0, zero: 0 };
+  for (const { order, value, isNoise } of pivots) {
+    if (isNoise) counts.zero += order;
+    else {
+      // The pivoting rule gives every 2×2 block one eigenvalue of each sign.
+      counts.positive += +(order === 2 || value > 0);
+      counts.negative += +(order === 2 || value < 0);
+    }
+  }
+  return counts;
+}
+
 /** The D of LDLᵀ. couplings[k] is its entry (k + 1, k), and is not 0 where a 2×2 block begins. */
 export class BlockDiagonal {
   constructor(
@@ -53,25 +76,25 @@ export class BlockDiagonal {
     }
   }
 
-  /** A pivot counts as zero if it is rounding error beside the terms that cancelled in it. */
-  inertia({ rows, data, dtype }: Dense): Inertia {
+  /** A pivot is noise if it is rounding error beside the terms that cancelled in it. */
+  pivots({ rows, data, dtype }: Dense): Pivot[] {
     const { diagonal, couplings } = this;
     const noise = (8 + Math.sqrt(rows)) * ROUNDOFF[dtype];
     const cancelled = new Float64Array(rows);
-    const counts = { positive: 0, negative: 0, zero: 0 };
+    const pivots: Pivot[] = [];
     for (let k = 0; k < rows; k++) {
       const size = Math.abs(couplings[k] || couplings[k - 1] || diagonal[k]);
       for (let i = k + 1; i < rows; i++) cancelled[i] += data[i + k * rows] ** 2 * size;
       if (couplings[k]) continue;
-      // The pivoting rule gives every 2×2 block one eigenvalue of each sign.
       const isPair = !!couplings[k - 1];
       const scale = isPair ? Math.sqrt(cancelled[k - 1]) * Math.sqrt(cancelled[k]) : cancelled[k];
-      if (size <= noise * scale) counts.zero += isPair ? 2 : 1;
-      else {
-        counts.positive += +(isPair || diagonal[k] > 0);
-        counts.negative += +(isPair || diagonal[k] < 0);
-      }
+      pivots.push({
+        row: k - +isPair,
+        order: 1 + +isPair,
+        value: isPair ? couplings[k - 1] : diagonal[k],
+        isNoise: size <= noise * scale,
+      });
     }
-    return counts;
+    return pivots;
   }
 }

@@ -6,7 +6,7 @@ import { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { factorLdlPanel } from '../../panel/ldl.js';
 import type { SquareFactors } from '../square-factors.js';
-import { BlockDiagonal, type Inertia } from './block-diagonal.js';
+import { BlockDiagonal, type Pivot } from './block-diagonal.js';
 
 /** Half of a panel's work is matrix-vector products, so panels are narrow. */
 const MAX_PANEL = 48;
@@ -14,7 +14,7 @@ const MAX_PANEL = 48;
 export interface LdlFactors extends SquareFactors {
   readonly pivots: Int32Array;
   readonly d: BlockDiagonal;
-  readonly inertia: Inertia;
+  readonly blocks: readonly Pivot[];
 }
 
 /**
@@ -38,10 +38,13 @@ export async function factorLdl(cpu: Backend, a: Block, progress: Progress): Pro
     start = end;
   }
   const d = new BlockDiagonal(diagonalOf(host), Float64Array.from(couplings.data));
-  const inertia = d.inertia(host);
+
   return {
-    ...{ packed: a, pivots, d, inertia, determinantTerms: d.determinantTerms },
-    hasNoisePivot: () => Promise.resolve(inertia.zero > 0),
+    packed: a,
+    pivots,
+    d,
+    blocks: d.pivots(host),
+    determinantTerms: d.determinantTerms,
     async substitute(backend, l, b) {
       backend.swapRows(b, pivots);
       backend.trsm(l, b, { triangle: 'lower', unitDiagonal: true });

@@ -1,20 +1,35 @@
-import { compute } from '../../context/job.js';
-import { load, type SymmetricOptions } from '../../context/loading.js';
+import type { Backend } from '../../backend/backend.js';
+import { compute, type Job } from '../../context/job.js';
+import { load, surveyBlock, type SymmetricOptions } from '../../context/loading.js';
 import { resultDtype, type RunOptions } from '../../context/options.js';
-import { finished } from '../../context/staging.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { finished, upload } from '../../context/staging.js';
+import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { negated, symmetricScaling } from '../../matrix/powers.js';
+import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { oneNormOf } from '../../panel/survey.js';
-import { DirectFactorization } from '../direct-factorization.js';
+import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
+import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
 import { downloadTriangle } from '../triangles.js';
-import type { Inertia } from './block-diagonal.js';
+import { evidence, FRESH, hasWeakPivot, type Factored } from '../verdict.js';
+import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type LdlFactors } from './blocked.js';
+import { inertiaAgainst, sharesOf } from './inertia.js';
 
 /** The result of {@link ldl}. */
 export class LdlFactorization extends DirectFactorization<LdlFactors> {
+  /** @internal */
+  constructor(
+    job: Job,
+    state: FactoredMatrix<LdlFactors>,
+    private readonly counts: Inertia,
+  ) {
+    super(job, 'ldl', state);
+  }
   /** Entry (i, j) of L·D·Lᵀ is entry (permutation[i], permutation[j]) of A. */
   get permutation(): number[] {
     const { pivots } = this.state.factors;
@@ -22,7 +37,7 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   }
 
   get inertia(): Inertia {
-    return this.state.factors.inertia;
+    return this.counts;
   }
 
   /** The unit lower triangular factor. */
@@ -70,11 +85,57 @@ export async function ldl(
   const dtype = resultDtype(options, a);
   checkSquare(a, 'ldl');
   return compute(options, { dtype, cpuOnly: true }, async (job) => {
-    const { block, scaling, found } = await load(job.backend, a, {
-      scalingFor: symmetricScaling,
-      symmetric: options,
-    });
-    const factors = await factorLdl(job.backend, block, job.progress);
-    return new LdlFactorization(job, 'ldl', { factors, scaling, norm: oneNormOf(found) });
+    const { backend } = job;
+    const loaded = await load(backend, a, { scalingFor: symmetricScaling, symmetric: options });
+    const own = await factorScaled(backend, loaded.block, loaded.scaling, job.progress);
+    const { sizes } = own.units;
+    const largest = maxAbs(sizes);
+    const isDoubtful =
+      hasWeakPivot(sharesOf(own), dtype) ||
+      hasWeakPivot(
+        sizes.map((size) => size / largest),
+        dtype,
+      );
+    const kept = await evidence(job.scope, a, loaded, isDoubtful, options.uplo ?? 'lower');
+    const twin = isDoubtful ? await naturalTwin(backend, kept.original!, own) : undefined;
+    const best = twin ?? own;
+    const inertia = kept.original
+      ? await inertiaAgainst(job, best, kept.original)
+      : inertiaOf(own.factors.blocks);
+    const verdict = inertia.zero > 0 ? { twin, isSingular: true, smallest: 0 } : undefined;
+    const state = {
+      ...own,
+      norm: oneNormOf(loaded.found),
+      twin,
+      verdict,
+      original: verdict ? undefined : kept.original,
+    };
+    return new LdlFactorization(job, state, inertia);
   });
+}
+
+async function factorScaled(
+  cpu: Backend,
+  block: Block,
+  scaling: Scaling,
+  progress: Progress,
+): Promise<Factored<LdlFactors>> {
+  const units = { sizes: (await surveyBlock(cpu, block)).maxima, isSymmetric: true, noise: FRESH };
+  return { factors: await factorLdl(cpu, block, progress), scaling, units };
+}
+
+/** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
+async function naturalTwin(
+  cpu: Backend,
+  a: Matrix,
+  own: Factored<LdlFactors>,
+): Promise<Factored<LdlFactors> | undefined> {
+  const rows = await symmetricRows(cpu.scope, a);
+  if (
+    !rows ||
+    spreadOf(rows.map((exponent, i) => exponent - (own.scaling.rows?.[i] ?? 0))) <= ALIKE / 2
+  )
+    return undefined;
+  const scaling = { rows, cols: rows };
+  return factorScaled(cpu, await upload(cpu, a, scaling), scaling, NO_PROGRESS);
 }

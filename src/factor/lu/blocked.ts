@@ -1,12 +1,13 @@
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
+import { confirmFactors, roundingsOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
-import { readMatrix } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf, maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { diagonalOf } from '../../matrix/dense.js';
 import { factorLuPanel } from '../../panel/lu.js';
 import { factorWithLookAhead } from '../look-ahead.js';
-import type { SquareFactors } from '../square-factors.js';
+import { permutationOf } from '../permutation.js';
+import { equationBy, scattered, type SquareFactors } from '../square-factors.js';
 
 export interface LuFactors extends SquareFactors {
   /** Row i was exchanged with row pivots[i], for each i in turn. */
@@ -45,7 +46,28 @@ export async function factorLu(backend: Backend, a: Block, progress: Progress): 
 }
 
 export function luFactors(packed: Block, pivots: Int32Array, diagonal: Float64Array): LuFactors {
-  let isNoise: boolean | undefined;
+  const sketch = async (
+    { audit }: Backend,
+    weights: Float64Array,
+    transpose = false,
+  ): Promise<Sketch> => {
+    const rows = permutationOf(pivots, packed.rows);
+    const [l, u] = [packed.colRange(0, pivots.length), packed.rowRange(0, pivots.length)];
+    if (!transpose) {
+      const permuted = rows.map((row) => weights[row]);
+      return audit!.sketch(
+        permuted,
+        { block: l, triangle: 'lower', diagonal: 1 },
+        { block: u, triangle: 'upper' },
+      );
+    }
+    const found = await audit!.sketch(
+      weights,
+      { block: u.transposed, triangle: 'lower' },
+      { block: l.transposed, triangle: 'upper', diagonal: 1 },
+    );
+    return scattered(found, rows);
+  };
   return {
     packed,
     pivots,
@@ -61,27 +83,33 @@ export function luFactors(packed: Block, pivots: Int32Array, diagonal: Float64Ar
         backend.trsm(lu, b, { triangle: 'upper' });
       }
     },
-    hasNoisePivot: async (backend) => (isNoise ??= await hasNoisePivot(backend, packed, diagonal)),
+    sketch,
+    equation: equationBy(sketch, packed.rows),
+    movedTo: async (move) => luFactors(await move(packed), pivots, diagonal),
   };
 }
 
-/**
- * Compares the smallest pivot with the terms that cancelled in it, which no scaling of A affects.
- */
-async function hasNoisePivot(
+/** Entries can double at each step, so from this order on they may overflow f32. */
+const OVERFLOWING_ORDER = 64;
+
+/** {@link factorLu}, checked against the sketch of `a` if there is one. */
+export async function checkedLu(
   backend: Backend,
-  lu: Block,
-  diagonal: Float64Array,
-): Promise<boolean> {
-  const noise = 4 * ROUNDOFF[backend.dtype];
-  const sizes = diagonal.map(Math.abs);
-  const k = sizes.indexOf(sizes.reduce((least, size) => Math.min(least, size), Infinity));
-  if (k < 1 || sizes[k] > Math.sqrt(noise) * maxAbs(sizes)) return false;
-  const [row, column] = await Promise.all([
-    readMatrix(backend, lu.view(k, 0, 1, k)),
-    readMatrix(backend, lu.view(0, k, k, 1)),
-  ]);
-  let cancelled = 0;
-  for (let j = 0; j < k; j++) cancelled += Math.abs(row.data[j] * column.data[j]);
-  return sizes[k] <= noise * cancelled;
+  a: Block,
+  progress: Progress,
+  sketch?: Sketch,
+): Promise<LuFactors> {
+  const factors = await factorLu(backend, a, progress);
+  const order = factors.pivots.length;
+  if (sketch) {
+    const { image } = await factors.equation!(backend, false);
+    confirmFactors(
+      'LU factorization',
+      image,
+      sketch,
+      roundingsOf(order),
+      order >= OVERFLOWING_ORDER,
+    );
+  }
+  return factors;
 }

@@ -8,14 +8,17 @@ import { checkSquare } from '../../matrix/checks.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { columnScaling, negated } from '../../matrix/powers.js';
+import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { oneNormOf } from '../../panel/survey.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
+import { hasGrown } from '../square-factors.js';
 import { downloadTriangle } from '../triangles.js';
-import { balancedProduct, readVector } from '../updating.js';
-import { factorLu, type LuFactors } from './blocked.js';
-import { updatedLu } from './update.js';
+import { growthOf, hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
+import { readVector } from '../updating.js';
+import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';
+import { checkedLu, type LuFactors } from './blocked.js';
+import { luWithProduct } from './update.js';
 
 /** The result of {@link lu}. */
 export class LuFactorization extends DirectFactorization<LuFactors> {
@@ -45,21 +48,25 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
     y: MatrixLike | VectorLike,
     options: RunOptions = {},
   ): Promise<void> {
-    return this.replaceState(options, async ({ backend, progress }) => {
-      const { factors, scaling } = this.state;
-      checkSquare(factors.packed, 'update', 'A QR factorization can be updated in any shape.');
-      const order = factors.packed.rows;
-      const product = balancedProduct(
-        backend,
-        await readVector(x, order, 'x'),
-        await readVector(y, order, 'y'),
-        scaling.cols,
-      );
+    return this.replaceState(options, async (job) => {
+      const { packed } = this.state.factors;
+      checkSquare(packed, 'update', 'A QR factorization can be updated in any shape.');
+      const product = [
+        await readVector(x, packed.rows, 'x'),
+        await readVector(y, packed.rows, 'y'),
+      ] as const;
+      const oldTwin = await this.twin(job);
+      const twin =
+        oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
       const norm = async (on: Backend): Promise<Matrix[]> => [
         await this.lower(on),
         await this.upper(on),
       ];
-      return { factors: await updatedLu(backend, factors, ...product, progress), scaling, norm };
+      return {
+        ...(await luWithProduct(job.backend, this.state, ...product, job.progress)),
+        twin,
+        norm,
+      };
     });
   }
 
@@ -84,19 +91,48 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
  * (await f.U()).toArray(); // => [[4, 4], [0, 1]]
  * f.dispose();
  */
-export async function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
+export function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
+  return luOrOverflow(A, options, false);
+}
+
+/** With `mayOverflow` U may be of no use, which suits a caller who needs only what a twin can give. */
+export async function luOrOverflow(
+  A: MatrixLike,
+  options: ComputeOptions,
+  mayOverflow: boolean,
+): Promise<LuFactorization> {
   const a = await readSource(A);
   const dtype = resultDtype(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
   return compute(options, { dtype, flops, source: a }, async (job) => {
     const { backend } = job;
     // Scaling columns changes neither the pivots nor L.
-    const { block, scaling, found } = await load(backend, a, { scalingFor: columnScaling });
-    const factors = await factorLu(backend, block, job.progress);
-    await backend.finish();
-    if (!factors.determinantTerms.every(Number.isFinite)) {
+    const loaded = await load(backend, a, { scalingFor: columnScaling });
+    const { block, scaling, found, sketch } = loaded;
+    const factors = await checkedLu(backend, block, job.progress, sketch);
+    const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
+    const growth = await growthOf(backend, block, maxima);
+    if (!mayOverflow && !factors.determinantTerms.every(Number.isFinite)) {
       throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
     }
-    return new LuFactorization(job, 'lu', { factors, scaling, norm: oneNormOf(found) });
+
+    const isGrown = hasGrown(growth, a.rows);
+    const units = { ...columnUnits(found, scaling), noise: isGrown ? growth || Infinity : FRESH };
+    const isDoubtful =
+      isGrown ||
+      hasBadUnits(found) ||
+      hasWeakPivot(
+        factors.determinantTerms.map((pivot, j) => pivot / maxima[j]),
+        dtype,
+      );
+    const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
+    return new LuFactorization(job, 'lu', {
+      factors,
+      scaling,
+      units,
+      norm: oneNormOf(found),
+      twinOf,
+      ...kept,
+    });
   });
 }

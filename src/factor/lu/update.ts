@@ -8,9 +8,13 @@ import { surveyBlock } from '../../context/loading.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf, maxAbs, ranges } from '../../matrix/dense.js';
+import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { lengthsOf } from '../../panel/survey.js';
+import { changed, withRoomFor, withUpperScaled } from '../change.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
+import type { Factored } from '../verdict.js';
 import { factorLu, luFactors, type LuFactors } from './blocked.js';
 
 /** These pivots bound only L's subdiagonal. Once another entry passes this, L is pivoted afresh. */
@@ -72,7 +76,37 @@ function mixColumns(backend: Backend, strip: Block, mixes: Mix[], backwards: boo
   backend.free(spare, carried);
 }
 
-export async function updatedLu(
+/** The roundoffs that an update adds, with multipliers that are bounded only loosely. */
+const NOISE = 32;
+
+/** The factors of A + x·yᵀ. */
+export async function luWithProduct(
+  backend: Backend,
+  given: Factored<LuFactors>,
+  x: Matrix,
+  y: Matrix,
+  progress: Progress,
+): Promise<Factored<LuFactors>> {
+  const [old, left, right] = await withRoomFor(backend.dtype, given, x, y, async (shifts) => {
+    const { packed, pivots, determinantTerms } = given.factors;
+    const diagonal = determinantTerms.map((term, i) =>
+      timesPowerOfTwo(pivots[i] === i ? term : -term, shifts[i]),
+    );
+    return luFactors(await withUpperScaled(backend, packed, shifts), pivots, diagonal);
+  });
+  const factors = await updatedLu(backend, old.factors, left, right, progress);
+  const all = indices(x.rows);
+  const change = {
+    rows: all,
+    cols: all,
+    products: [[left.data, right.data] as const],
+    noise: NOISE,
+  };
+  const sizes = lengthsOf(await surveyBlock(backend, factors.packed, 'upper'));
+  return changed(backend, old, { factors, scaling: old.scaling }, change, sizes);
+}
+
+async function updatedLu(
   backend: Backend,
   old: LuFactors,
   x: Matrix,

@@ -1,6 +1,8 @@
 // The Q of a QR factorization in its two forms: reflectors as first made, and written-out columns
 // once it has been updated. Each form makes the other where it has to.
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
+import { confirmFactors, probeOf, reflectorRoundings } from '../../context/probe.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { copyOf, upload } from '../../context/staging.js';
 import type { Block, Resource } from '../../matrix/block.js';
@@ -17,8 +19,28 @@ export interface Orthogonal {
   apply(backend: Backend, c: Block, transpose: boolean): void | Promise<void>;
   /** Likewise for a solve, which with Qᵀ needs only the first min(m, n) rows of the result. */
   applyForSolve(backend: Backend, c: Block, transpose: boolean): void;
+  /** The first min(m, n) columns times `weights`, in a new block. */
+  times(backend: Backend, weights: Block): Block;
   /** ±1, for a square Q. */
   determinant(backend: Backend): number | Promise<number>;
+  movedTo(move: (block: Block) => Promise<Block>): Promise<Orthogonal>;
+}
+
+/** wᵀ·Q·R, on a device. */
+export async function sketchQr(
+  backend: Backend,
+  q: Orthogonal,
+  r: Block,
+  weights: Float64Array,
+): Promise<Sketch> {
+  const rotated = await upload(backend, new Matrix(q.rows, 1, weights));
+  q.applyForSolve(backend, rotated, true);
+  const found = await backend.audit!.sketch(rotated.rowRange(0, r.rows), {
+    block: r,
+    triangle: 'upper',
+  });
+  backend.free(rotated);
+  return found;
 }
 
 export function fromReflectors(factors: QrFactors): Orthogonal {
@@ -28,7 +50,15 @@ export function fromReflectors(factors: QrFactors): Orthogonal {
   return {
     ...{ rows: y.rows, resources: [y.storage, t.storage], apply, applyForSolve: apply },
     thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
+    times(backend, weights) {
+      const product = backend.allocate(y.rows, weights.cols);
+      backend.fill(product, 0);
+      backend.copy(weights, product.rowRange(0, weights.rows));
+      apply(backend, product, false);
+      return product;
+    },
     determinant: () => signs.reduce((product, sign) => product * sign, 1),
+    movedTo: async (move) => fromReflectors({ ...factors, y: await move(y), t: await move(t) }),
   };
 }
 
@@ -39,11 +69,29 @@ export function fromColumns(q: Block): Orthogonal {
     backend.free(old);
   };
   // The QR factorization of Q itself completes it to a square, and its R is a diagonal of ±1.
-  const completed = (backend: Backend): Promise<QrFactors> =>
-    factorQr(backend, copyOf(backend, q), NO_PROGRESS);
+  const completed = async (backend: Backend): Promise<QrFactors> => {
+    const factors = await factorQr(backend, copyOf(backend, q), NO_PROGRESS);
+    if (backend.audit) {
+      const weights = probeOf(q.rows);
+      const found = await sketchQr(backend, fromReflectors(factors), factors.r, weights);
+      confirmFactors(
+        'QR factorization',
+        found,
+        await backend.audit.sketch(weights, { block: q }),
+        reflectorRoundings(q.rows),
+      );
+    }
+    return factors;
+  };
   return {
     ...{ rows: q.rows, resources: [q.storage], applyForSolve },
     thin: () => q,
+    times(backend, weights) {
+      const product = backend.allocate(q.rows, weights.cols);
+      backend.gemm(1, q, weights, 0, product);
+      return product;
+    },
+    movedTo: async (move) => fromColumns(await move(q)),
     async apply(backend, c, transpose) {
       if (q.rows === q.cols) return applyForSolve(backend, c, transpose);
       const factors = await completed(backend);

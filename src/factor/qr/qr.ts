@@ -1,35 +1,52 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { load, type Loaded } from '../../context/loading.js';
+import { load } from '../../context/loading.js';
 import { resultDtype, type ComputeOptions, type RunOptions } from '../../context/options.js';
+import {
+  confirm,
+  confirmFactors,
+  probeFor,
+  probeOf,
+  reflectorRoundings,
+  sketchOf,
+} from '../../context/probe.js';
 import { readSource } from '../../context/resident.js';
-import { download, evenScaling, normalizing, upload } from '../../context/staging.js';
+import {
+  download,
+  evenScaling,
+  finished,
+  isSafeMagnitude,
+  normalizing,
+  readMatrix,
+  readResult,
+  upload,
+} from '../../context/staging.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
-import { maxAbs } from '../../matrix/dense.js';
-import { checkSize } from '../../matrix/dtype.js';
+import { checkSize, type RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../../matrix/input.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
-import { oneNormOf, surveyInput } from '../../panel/survey.js';
-import { DirectFactorization } from '../direct-factorization.js';
-import { selectRows } from '../permutation.js';
+import { pacedRescale } from '../../panel/paced.js';
+import { oneNormOf, survey, surveyInput } from '../../panel/survey.js';
+import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
+import { scattered } from '../square-factors.js';
 import { downloadTriangle } from '../triangles.js';
-import { balancedProduct, inFactorUnits, readVector } from '../updating.js';
-import { factorQr, type QrFactors } from './blocked.js';
-import { fromColumns, fromReflectors } from './orthogonal.js';
-import { factorPivotedQr } from './pivoted.js';
-import { qrSubstitution, type QrSubstitution } from './substitution.js';
+import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
+import { readVector } from '../updating.js';
+import { columnUnits, evidence, FRESH, hasWeakPivot, type Candidates } from '../verdict.js';
+import { factorQr } from './blocked.js';
 import {
-  withColumn,
-  withoutColumn,
-  withoutRow,
-  withProduct,
-  withRow,
-  type ExplicitQr,
-} from './updates.js';
+  qrWithColumn,
+  qrWithoutColumn,
+  qrWithoutRow,
+  qrWithProduct,
+  qrWithRow,
+} from './changes.js';
+import { factorPivotedQr } from './pivoted.js';
+import { confirmQr, qrFactors, type QrSubstitution } from './substitution.js';
 
 /** The options of {@link qr}. `rtol` serves `rank` alone. */
 export interface QrOptions extends ComputeOptions, RankOptions {
@@ -38,36 +55,17 @@ export interface QrOptions extends ComputeOptions, RankOptions {
 }
 
 /**
- * The columns of A, in the caller's order, with their exponents; and the order in which R has them.
- */
-interface Columns {
-  exponents: number[];
-  permutation: number[];
-}
-
-/**
  * The result of {@link qr}. With a tall matrix of full rank, `solve` gives least squares. Its
  * changes take O(m·n) work where the factors are, after the first has formed the thin Q. One that
  * fails or is aborted leaves the factors as they were.
  */
 export class QrFactorization extends DirectFactorization<QrSubstitution> {
-  private readonly revealed?: { factors: QrSubstitution; rank: number };
+  private readonly revealedRank?: number;
 
   /** @internal */
-  constructor(
-    job: Job,
-    qr: QrFactors & { permutation?: number[] },
-    { scaling, found }: Loaded,
-    rtol: number,
-  ) {
-    const factors = qrSubstitution(fromReflectors(qr), qr.r, qr.diagonal, qr.permutation);
-    super(job, qr.permutation ? 'pivoted-qr' : 'qr', {
-      factors,
-      scaling,
-      norm: oneNormOf(found),
-      rows: qr.y.rows,
-    });
-    this.revealed = qr.permutation && { factors, rank: countAbove(qr.diagonal, rtol) };
+  constructor(job: Job, state: FactoredMatrix<QrSubstitution>, rank?: number) {
+    super(job, rank === undefined ? 'qr' : 'pivoted-qr', state);
+    this.revealedRank = rank;
   }
 
   /** Column j of Q·R is column `permutation[j]` of A. */
@@ -77,19 +75,32 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
 
   /** With pivoting and until the first change, the number of diagonal entries of R above `rtol`. */
   get rank(): number | undefined {
-    return this.revealed?.factors === this.state.factors ? this.revealed.rank : undefined;
+    return this.state.units.noise > FRESH ? undefined : this.revealedRank;
   }
 
   /** The orthogonal factor: m×min(m, n), or m×m with `full`. */
   Q(options: RunOptions & { full?: boolean } = {}): Promise<Matrix> {
     return this.holding.use(options, async ({ backend }) => {
       const { q } = this.state.factors;
-      if (!options.full) return download(backend, q.thin(backend));
-      checkSize(q.rows, q.rows);
-      const full = backend.allocate(q.rows, q.rows);
-      backend.fill(full, 0, 1);
-      await q.apply(backend, full, false);
-      return download(backend, full);
+      const { full } = options;
+      if (full) checkSize(q.rows, q.rows);
+      const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
+      if (full) {
+        backend.fill(block, 0, 1);
+        await q.apply(backend, block, false);
+      }
+      const result = await readResult(backend, block);
+      const found = await survey(backend.scope, result, probeFor(backend, q.rows));
+      if (found.products) {
+        const allowance = 2 * reflectorRoundings(q.rows);
+        confirm(
+          'Q',
+          found.products,
+          (await this.rotatedProbe(backend, !!full)).subarray(0, block.cols),
+          () => allowance,
+        );
+      }
+      return finished(backend, result, {}, backend.dtype, found);
     });
   }
 
@@ -107,13 +118,30 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
       const { q } = this.state.factors;
       const operand = await readOperand(B, 'B');
       checkRows(operand.matrix, q.rows, 'B');
-      const shifts = normalizing(
-        (await surveyInput(scope, operand.matrix, 'B')).maxima,
-        backend.dtype,
+      await surveyInput(scope, operand.matrix, 'B');
+      const product = await inLayers(
+        operand.matrix,
+        LAYER_BITS[backend.dtype],
+        undefined,
+        async (layer) => {
+          const shifts = normalizing((await survey(scope, layer)).maxima, backend.dtype);
+          const given = shifts ? await pacedRescale(scope, layer, { cols: shifts }) : layer;
+          const block = await upload(backend, given);
+          await q.apply(backend, block, !!options.transpose);
+          const result = await readMatrix(backend, block);
+          if (backend.audit) {
+            const probes = [probeOf(q.rows), await this.rotatedProbe(backend, true)];
+            if (options.transpose) probes.reverse();
+            const [found, expected] = [
+              await sketchOf(scope, result, probes[0]),
+              await sketchOf(scope, given, probes[1]),
+            ];
+            confirmFactors('product with Q', found, expected, reflectorRoundings(q.rows));
+          }
+          return pacedRescale(scope, result, { cols: negated(shifts) });
+        },
       );
-      const block = await upload(backend, operand.matrix, { cols: shifts });
-      await q.apply(backend, block, !!options.transpose);
-      return shapedLike<B>(operand, await download(backend, block, { cols: negated(shifts) }));
+      return shapedLike<B>(operand, await finished(backend, product, {}, backend.dtype));
     });
   }
 
@@ -123,31 +151,27 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     v: MatrixLike | VectorLike,
     options: RunOptions = {},
   ): Promise<void> {
-    return this.change(options, async (backend, old, { permutation }) => {
-      const vectors = [
-        await readVector(u, old.q.rows, 'u'),
-        await readVector(v, old.r.cols, 'v'),
-      ] as const;
-      const [left, right] = balancedProduct(backend, ...vectors, this.state.scaling.cols);
-      return withProduct(backend, old, left, selectRows(right, permutation));
+    return this.change(options, async (job, rows, cols) => {
+      const product = [await readVector(u, rows, 'u'), await readVector(v, cols, 'v')] as const;
+      const oldTwin = await this.twin(job);
+      const twin =
+        oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
+      return { ...(await qrWithProduct(job.backend, this.state, ...product)), twin };
     });
   }
 
   /** Inserts a row into A, at index i. */
   insertRow(i: number, row: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
-    return this.change(options, async (backend, old, { permutation }) => {
-      checkInteger('i', i, 0, old.q.rows);
-      const scaled = inFactorUnits(backend, await readVector(row, old.r.cols, 'row'), {
-        rows: this.state.scaling.cols,
-      });
-      return withRow(backend, old, i, selectRows(scaled, permutation));
+    return this.change(options, async ({ backend }, rows, cols) => {
+      checkInteger('i', i, 0, rows);
+      return qrWithRow(backend, this.state, i, await readVector(row, cols, 'row'));
     });
   }
 
   removeRow(i: number, options: RunOptions = {}): Promise<void> {
-    return this.change(options, (backend, old) => {
-      checkInteger('i', i, 0, old.q.rows - 1);
-      return withoutRow(backend, old, i);
+    return this.change(options, ({ backend }, rows) => {
+      checkInteger('i', i, 0, rows - 1);
+      return qrWithoutRow(backend, this.state, i);
     });
   }
 
@@ -157,26 +181,17 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     column: MatrixLike | VectorLike,
     options: RunOptions = {},
   ): Promise<void> {
-    return this.change(options, async (backend, old, columns) => {
-      checkInteger('j', j, 0, old.r.cols);
-      const given = await readVector(column, old.q.rows, 'column');
-      const cols = normalizing(Float64Array.of(maxAbs(given.data)), backend.dtype);
-      const place = this.revealed ? old.r.cols : j;
-      columns.exponents.splice(j, 0, cols?.[0] ?? 0);
-      columns.permutation = columns.permutation
-        .map((col) => col + +(col >= j))
-        .toSpliced(place, 0, j);
-      return withColumn(backend, old, place, rescaled(given, { cols }));
+    return this.change(options, async ({ backend }, rows, cols) => {
+      checkInteger('j', j, 0, cols);
+      const place = this.revealedRank === undefined ? j : cols;
+      return qrWithColumn(backend, this.state, j, place, await readVector(column, rows, 'column'));
     });
   }
 
   removeColumn(j: number, options: RunOptions = {}): Promise<void> {
-    return this.change(options, (backend, old, columns) => {
-      checkInteger('j', j, 0, old.r.cols - 1);
-      const place = columns.permutation.indexOf(j);
-      columns.exponents.splice(j, 1);
-      columns.permutation = columns.permutation.toSpliced(place, 1).map((col) => col - +(col > j));
-      return withoutColumn(backend, old, place);
+    return this.change(options, ({ backend }, _, cols) => {
+      checkInteger('j', j, 0, cols - 1);
+      return qrWithoutColumn(backend, this.state, j);
     });
   }
 
@@ -189,37 +204,37 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     return downloadTriangle(backend, factors.packed, 'upper', { scaling });
   }
 
-  /** `work` may change `columns`, which is a copy. */
+  /** Qᵀ times the probe, checked against what the probe made of A. */
+  private async rotatedProbe(backend: Backend, isFull: boolean): Promise<RealArray> {
+    const { factors, image } = this.state;
+    const { q, packed, permutation } = factors;
+    const block = await upload(backend, new Matrix(q.rows, 1, probeOf(q.rows)));
+    await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
+    const [found, rotated] = await Promise.all([
+      backend.audit!.sketch(block.rowRange(0, packed.rows), { block: packed, triangle: 'upper' }),
+      readMatrix(backend, block),
+    ]);
+    confirmFactors(
+      'product with Q',
+      scattered(found, permutation),
+      image!,
+      reflectorRoundings(q.rows),
+    );
+    return rotated.data;
+  }
+
   private change(
     options: RunOptions,
-    work: (backend: Backend, old: ExplicitQr, columns: Columns) => Promise<ExplicitQr>,
+    work: (job: Job, rows: number, cols: number) => Promise<Candidates<QrSubstitution>>,
   ): Promise<void> {
-    return this.replaceState(options, async ({ backend }) => {
-      const { factors: old, scaling } = this.state;
-      const columns = {
-        exponents: Array.from(scaling.cols ?? new Int32Array(old.packed.cols)),
-        permutation: this.permutation,
-      };
-      const { q, r, diagonal } = await work(
-        backend,
-        { q: old.q.thin(backend), r: old.packed, diagonal: [...old.diagonal] },
-        columns,
-      );
-      return {
-        factors: qrSubstitution(
-          fromColumns(q),
-          r,
-          Float64Array.from(diagonal),
-          columns.permutation,
-        ),
-        scaling: {
-          cols: columns.exponents.some((exponent) => exponent !== 0)
-            ? Int32Array.from(columns.exponents)
-            : undefined,
-        },
-        norm: async (on) => [await download(on, q), await this.upper(on)],
-        rows: q.rows,
-      };
+    return this.replaceState(options, async (job) => {
+      const { q, packed } = this.state.factors;
+      const next = await work(job, q.rows, packed.cols);
+      const norm = async (on: Backend): Promise<Matrix[]> => [
+        await download(on, this.state.factors.q.thin(on)),
+        await this.upper(on),
+      ];
+      return { ...next, norm, rows: next.factors.q.rows };
     });
   }
 }
@@ -242,12 +257,36 @@ export async function qr(A: MatrixLike, options: QrOptions = {}): Promise<QrFact
     const loaded = await load(backend, a, {
       scalingFor: options.pivoting ? evenScaling : columnScaling,
     });
-    const factors = await (options.pivoting ? factorPivotedQr : factorQr)(
-      backend,
-      loaded.block,
-      job.progress,
+    const { block, scaling, found, sketch } = loaded;
+    const factors = qrFactors(
+      await (options.pivoting ? factorPivotedQr : factorQr)(backend, block, job.progress),
     );
-    await backend.finish();
-    return new QrFactorization(job, factors, loaded, rtol);
+    await (sketch ? confirmQr(backend, factors, sketch) : backend.finish());
+
+    const { diagonal, permutation } = factors;
+    const units = columnUnits(found, scaling);
+    const isDoubtful =
+      hasWeakPivot(
+        diagonal.map((entry, k) => entry / units.sizes[permutation[k]]),
+        dtype,
+      ) ||
+      (a.rows === a.cols && hasBadUnits(found)) ||
+      !units.sizes.every((size) => isSafeMagnitude(size, dtype));
+    const kept = a.rows >= a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
+    const state = {
+      factors,
+      scaling,
+      units,
+      image: sketch,
+      norm: oneNormOf(found),
+      rows: a.rows,
+      twinOf,
+      ...kept,
+    };
+    return new QrFactorization(
+      job,
+      state,
+      options.pivoting ? countAbove(diagonal, rtol) : undefined,
+    );
   });
 }

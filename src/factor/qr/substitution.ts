@@ -1,10 +1,15 @@
-import { surveyBlock } from '../../context/loading.js';
+import type { Sketch } from '../../backend/audit.js';
+import type { Backend } from '../../backend/backend.js';
+import { confirmFactors, probeOf, reflectorRoundings } from '../../context/probe.js';
+import type { Progress } from '../../context/progress.js';
+import { readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
-import { indices } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { euclidean, indices } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
 import { pivotsOf } from '../permutation.js';
-import type { SquareFactors } from '../square-factors.js';
-import type { Orthogonal } from './orthogonal.js';
+import { equationBy, remembered, scattered, type SquareFactors } from '../square-factors.js';
+import { factorQr, type QrFactors } from './blocked.js';
+import { fromReflectors, sketchQr, type Orthogonal } from './orthogonal.js';
 
 export interface QrSubstitution extends SquareFactors {
   readonly q: Orthogonal;
@@ -21,33 +26,89 @@ export function qrSubstitution(
   q: Orthogonal,
   r: Block,
   diagonal: Float64Array,
-  permutation = indices(r.cols),
+  permutation: readonly number[] = indices(r.cols),
 ): QrSubstitution {
   const pivots = pivotsOf(permutation);
-  let isNoise: boolean | undefined;
-  return {
-    ...{ q, diagonal, permutation, packed: r, companions: q.resources },
-    determinantTerms: diagonal.map((entry, i) => (pivots[i] === i ? entry : -entry)),
-    determinantSign: (backend) => q.determinant(backend),
-    substitute(backend, _, b, transpose) {
-      if (transpose) {
-        backend.swapRows(b, pivots);
-        backend.trsm(r.transposed, b, { triangle: 'lower' });
-        q.applyForSolve(backend, b, false);
-      } else {
-        q.applyForSolve(backend, b, true);
-        backend.trsm(r, b.rowRange(0, r.rows), { triangle: 'upper' });
-        backend.swapRows(b, pivots, true);
-      }
-    },
-    async hasNoisePivot(backend) {
-      if (isNoise !== undefined) return isNoise;
-      // A column's length is at most the geometric mean of its maximum and its 1-norm.
-      const { maxima, sums } = await surveyBlock(backend, r);
-      const noise = 8 * ROUNDOFF[backend.dtype];
-      return (isNoise = diagonal.some(
-        (pivot, j) => Math.abs(pivot) <= noise * maxima[j] * Math.sqrt(sums[j]),
-      ));
-    },
+  const pivoted = (weights: Float64Array): number[] => permutation.map((j) => weights[j]);
+  const sketchR = async (
+    { audit }: Backend,
+    weights: Float64Array,
+    transpose = false,
+  ): Promise<Sketch> =>
+    transpose
+      ? audit!.sketch(pivoted(weights), { block: r.transposed, triangle: 'lower' })
+      : scattered(await audit!.sketch(weights, { block: r, triangle: 'upper' }), permutation);
+  const timesQ = async (backend: Backend, weights: Float64Array): Promise<Float64Array> => {
+    const given = await upload(backend, new Matrix(weights.length, 1, weights));
+    const product = q.times(backend, given);
+    const { data } = await readMatrix(backend, product);
+    backend.free(given, product);
+    return Float64Array.from(data);
   };
+  const core: SquareFactors = {
+    packed: r,
+    determinantTerms: diagonal.map((entry, i) => (pivots[i] === i ? entry : -entry)),
+    substitute(backend, _, b, transpose) {
+      if (transpose) backend.swapRows(b, pivots);
+      backend.trsm(transpose ? r.transposed : r, b.rowRange(0, r.rows), {
+        triangle: transpose ? 'lower' : 'upper',
+      });
+      if (!transpose) backend.swapRows(b, pivots, true);
+    },
+    equation: equationBy(sketchR, r.rows),
+  };
+  return {
+    ...core,
+    q,
+    diagonal,
+    permutation,
+    core,
+    companions: q.resources,
+    determinantSign: (backend) => q.determinant(backend),
+    async substitute(backend, _, b, transpose) {
+      if (!transpose) q.applyForSolve(backend, b, true);
+      await core.substitute(backend, r, b, transpose);
+      if (transpose) q.applyForSolve(backend, b, false);
+    },
+    sketch: async (backend, weights) =>
+      scattered(await sketchQr(backend, q, r, weights), permutation),
+    equation: remembered(async (backend, transpose) => {
+      const { image, weights } = await core.equation!(backend, transpose);
+      if (!transpose) return { image, weights: await timesQ(backend, Float64Array.from(weights)) };
+      // Q spreads each error over all rows, though not evenly.
+      const size = euclidean(image.sizes) / r.rows ** 0.25;
+      return {
+        image: { values: await timesQ(backend, image.values), sizes: image.sizes.map(() => size) },
+        weights,
+      };
+    }),
+    movedTo: async (move) =>
+      qrSubstitution(await q.movedTo(move), await move(r), diagonal, permutation),
+  };
+}
+
+export function qrFactors(qr: QrFactors & { permutation?: number[] }): QrSubstitution {
+  return qrSubstitution(fromReflectors(qr), qr.r, qr.diagonal, qr.permutation);
+}
+
+export async function squareQr(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+): Promise<QrSubstitution> {
+  return qrFactors(await factorQr(backend, a, progress));
+}
+
+export async function confirmQr(
+  backend: Backend,
+  factors: QrSubstitution,
+  sketch: Sketch,
+): Promise<void> {
+  const { rows } = factors.q;
+  confirmFactors(
+    'QR factorization',
+    await factors.sketch!(backend, probeOf(rows)),
+    sketch,
+    reflectorRoundings(rows),
+  );
 }

@@ -3,16 +3,18 @@
 // and keeps R triangular; another eliminates it against R's diagonal.
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/chain.js';
-import { copyOf, readMatrix, upload } from '../../context/staging.js';
+import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, ranges } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
 import { gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A projection that keeps this share of a vector's length has left it orthogonal to rounding. */
 const KEPT_ENOUGH = 0.7;
+/** Only numbers that are not finite can use these up. */
+const MAX_ROUNDS = 24;
 
 /** Q with its columns written out, and R with its zeros, and its diagonal on the host. */
 export interface ExplicitQr {
@@ -53,24 +55,28 @@ async function extended(
   const [vector, part] = [backend.allocate(rows, 1), backend.allocate(cols, 1)];
   const [coordinates, random] = [new Array<number>(cols).fill(0), new Random(1)];
   // u = Q·coordinates + weight·rest throughout.
-  let [rest, weight, kept] = [u.data, 1, 0];
-  for (let round = 0; round < 8; round++) {
+  let [rest, weight, passes]: [RealArray, number, number] = [u.data, 1, 0];
+  for (let round = 0; ; round++) {
+    if (round === MAX_ROUNDS) throw outOfRange(backend.dtype, 'large');
+    // Nothing is left outside Q but rounding error, so any new direction will do.
+    if (euclidean(rest) <= (passes === 0 ? 0 : ROUNDOFF[backend.dtype]) || passes === 4) {
+      [rest, weight, passes] = [new Float64Array(rows).map(() => random.normal()), 0, 0];
+    }
     const length = euclidean(rest);
-    const isNoise = length <= (round === 0 ? 0 : ROUNDOFF[backend.dtype]) || round === 4;
-    const direction = isNoise ? rest.map(() => random.normal()) : rest;
-    const norm = euclidean(direction);
-    weight *= isNoise ? 0 : length;
+    weight *= length;
     await upload(
       backend,
       new Matrix(
         rows,
         1,
-        direction.map((entry) => entry / norm),
+        rest.map((entry) => entry / length),
       ),
       {},
       vector,
     );
-    if (kept >= KEPT_ENOUGH) break;
+    // One pass is never enough: Q's own small loss of orthogonality must not compound.
+    if (passes > 1 && length >= KEPT_ENOUGH) break;
+
     backend.gemm(1, old.q.transposed, vector, 0, part);
     backend.gemm(-1, old.q, part, 1, vector);
     const [inside, outside] = await Promise.all([
@@ -79,8 +85,7 @@ async function extended(
     ]);
     inside.data.forEach((entry, k) => (coordinates[k] += weight * entry));
     if (!hasRoom) return [result, coordinates];
-    // The first round is never the last: Q's own small loss of orthogonality must not compound.
-    [rest, kept] = [Float64Array.from(outside.data), round > 0 ? euclidean(outside.data) : 0];
+    [rest, passes] = [Float64Array.from(outside.data), passes + 1];
   }
   backend.copy(vector, result.q.colRange(cols));
   return [result, [...coordinates, weight]];

@@ -8,25 +8,19 @@ import {
   transposedBand,
   type Banded,
 } from '../../matrix/banded.js';
-import { columnData } from '../../matrix/dense.js';
+import { columnData, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
-import {
-  columnScaling,
-  exponentOf,
-  symmetricScaling,
-  timesPowerOfTwo,
-  type Scaling,
-} from '../../matrix/powers.js';
+import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
 import { ScaledSystem, type SystemMatrix } from '../scaled-system.js';
 
-function diagonalOf(band: Banded): Float64Array {
+export function bandDiagonal(band: Banded): Float64Array {
   const entry = bandReader(band);
   return new Float64Array(band.entries.cols).map((_, j) => entry(j, j));
 }
 
 /** Symmetric with a positive diagonal, and no entry too large for a positive definite matrix. */
 export function mayBeDefinite(band: Banded): boolean {
-  const [entry, roots] = [bandReader(band), diagonalOf(band).map(Math.sqrt)];
+  const [entry, roots] = [bandReader(band), bandDiagonal(band).map(Math.sqrt)];
   let isPossible = band.lower === band.upper && roots.every((root) => root > 0);
   if (!isPossible) return false;
   forEachInBand(band, (i, j) => {
@@ -36,11 +30,11 @@ export function mayBeDefinite(band: Banded): boolean {
   return isPossible;
 }
 
-function equilibrating(band: Banded): Required<Scaling> {
+function equilibrating(band: Banded, givenRows?: Int32Array): Required<Scaling> {
   const { cols: order, data } = band.entries;
   const maxima = new Float64Array(order);
   forEachInBand(band, (i, _, at) => (maxima[i] = Math.max(maxima[i], Math.abs(data[at]))));
-  const rows = columnScaling(maxima).cols;
+  const rows = givenRows ?? columnScaling(maxima).cols;
   const tops = new Float64Array(order).fill(-Infinity);
   forEachInBand(
     band,
@@ -50,33 +44,35 @@ function equilibrating(band: Banded): Required<Scaling> {
   return { rows, cols: new Int32Array(order).map((_, j) => -tops[j]) };
 }
 
-export function loadBand(
-  scope: Scope,
-  source: Banded,
-  scaling: 'general' | 'symmetric' | Required<Scaling>,
-): ScaledSystem {
+/** Scales rows and then columns to about 1, unless a scaling is given. */
+export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): ScaledSystem {
   const { rows: height, cols: order, data: given } = source.entries;
+  let largest = 0;
   forEachInBand(source, (i, j, at) => {
     if (!Number.isFinite(given[at])) throw new NonFiniteError('A', i, j, given[at]);
+    largest = Math.max(largest, Math.abs(given[at]));
   });
   const { rows, cols } =
-    scaling === 'general'
-      ? equilibrating(source)
-      : scaling === 'symmetric'
-        ? symmetricScaling(diagonalOf(source))
-        : scaling;
+    scaling.rows && scaling.cols
+      ? (scaling as Required<Scaling>)
+      : equilibrating(source, scaling.rows);
+  const exponent = exponentOf(largest);
   const band = { ...source, entries: scope.host(height, order, 'f64') };
   const data = band.entries.data.fill(0);
   const [colMaxima, colSums, rowSums] = [0, 1, 2].map(() => new Float64Array(order));
+  // The allocation may have moved a source that is in WebAssembly memory.
+  const entries = source.entries.data;
   forEachInBand(band, (i, j, at) => {
-    const size = Math.abs((data[at] = timesPowerOfTwo(given[at], rows[i] + cols[j])));
+    const size = Math.abs((data[at] = timesPowerOfTwo(entries[at], rows[i] + cols[j])));
     colMaxima[j] = Math.max(colMaxima[j], size);
     colSums[j] += size;
-    rowSums[i] += timesPowerOfTwo(size, -cols[j]);
+    rowSums[i] += timesPowerOfTwo(Math.abs(entries[at]), -exponent);
   });
   const matrix: SystemMatrix = {
     a: band.entries,
+    widths: { lower: band.lower, upper: band.upper },
     roundings: height + 1,
+    scaledBy: (into, by) => Promise.resolve(loadBand(into, band, by)),
     residual: (job, b, y) => job.scope.pace().then(() => residualOf(band, b, y)),
     bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
     doubledResidual: (job, b, y, tail) =>
@@ -89,7 +85,8 @@ export function loadBand(
       return Promise.resolve(loadBand(into, transposedBand(original), { rows: cols, cols: rows }));
     },
   };
-  return new ScaledSystem(matrix, rows, { colExponents: cols, colMaxima, colSums, rowSums });
+  const originalNorm = { value: maxAbs(rowSums), exponent };
+  return new ScaledSystem(matrix, rows, { colExponents: cols, colMaxima, colSums, originalNorm });
 }
 
 function residualOf(band: Banded, b: Matrix, y: Matrix): { r: Matrix; size: Matrix } {

@@ -11,9 +11,9 @@ import {
   type SolutionOf,
 } from '../../matrix/input.js';
 import { surveyInput } from '../../panel/survey.js';
+import { planBand } from '../plans.js';
 import type { RefinementChoices, SolveResult } from '../solution.js';
 import { solveByPlan } from '../solve.js';
-import { planBand } from './band-plan.js';
 
 /** The options of {@link solveBanded}. */
 export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
@@ -48,7 +48,7 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
   return compute(options, { dtype: 'f64' }, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
     const band = { lower, upper, entries };
-    const plan = planBand(job, options.transpose ? transposedBand(band) : band);
+    const plan = await planBand(job, options.transpose ? transposedBand(band) : band);
     return solveByPlan<B>(job, plan, operand, { ...options, dtype }, 0.5);
   });
 }

@@ -1,14 +1,17 @@
 // Solves [I A; Aᵀ 0]·[r; x] = [top; bottom] for a tall A of full rank by QR, and refines r and x
 // together (Björck 1967). Least squares is bottom = 0. The minimum-norm solution of Aᵀ·r = bottom
 // is top = 0. Refining x alone would not converge when the residual is large.
+import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
+import { confirm, probeOf, reflectorRoundings, timesVector } from '../../context/probe.js';
 import { readMatrix, upload } from '../../context/staging.js';
 import type { QrFactors } from '../../factor/qr/blocked.js';
 import { applyQ } from '../../factor/qr/reflectors.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, euclidean, maxAbs } from '../../matrix/dense.js';
+import { columnData, dot, euclidean, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
@@ -28,6 +31,28 @@ export interface TallFactors {
   readonly backend: Backend;
   readonly qr: QrFactors;
   readonly extremes: Extremes;
+  /** Throws unless a device has solved the augmented system for these data. */
+  readonly check?: (data: Stacked, solution: Stacked) => void;
+}
+
+/** `sketch` is that of `a`, whose columns have about unit length. */
+export async function correctionCheck(
+  scope: Scope,
+  a: HostMatrix,
+  sketch: Sketch,
+): Promise<TallFactors['check']> {
+  const [down, across] = [probeOf(a.rows), probeOf(a.cols)];
+  const image = await timesVector(scope, a, across);
+  const roundings = reflectorRoundings(a.rows + a.cols);
+  return (data, solution) => {
+    for (let j = 0; j < data[0].cols; j++) {
+      const [f, g, r, x] = [...data, ...solution].map((part) => columnData(part, j));
+      const scale = euclidean(f) + euclidean(g) + euclidean(r) + 4 * euclidean(x);
+      const found = [dot(down, r) + dot(sketch.values, x), dot(image, r)];
+      const allowance = (k: number): number => roundings * scale * (k === 0 ? 1 : 4);
+      confirm('least-squares solution', found, [dot(down, f), dot(across, g)], allowance);
+    }
+  };
 }
 
 export interface Accuracy {
@@ -84,7 +109,10 @@ function addColumn(target: Matrix, source: Matrix, j: number): void {
     target.data[at] += source.data[at];
 }
 
-async function correctionFor({ backend, qr }: TallFactors, [f, g]: Stacked): Promise<Stacked> {
+async function correctionFor(
+  { backend, qr, check }: TallFactors,
+  [f, g]: Stacked,
+): Promise<Stacked> {
   const sizes = new Float64Array(f.cols).map((_, j) =>
     Math.max(maxAbs(columnData(f, j)), maxAbs(columnData(g, j))),
   );
@@ -101,6 +129,7 @@ async function correctionFor({ backend, qr }: TallFactors, [f, g]: Stacked): Pro
   const parts = await Promise.all([d, dx].map((block) => readMatrix(backend, block)));
   backend.free(d, h, dx);
   const [upper, lower] = parts.map((part) => rescaled(part, { cols: negated(scaling.cols) }));
+  check?.([f, g], [upper, lower]);
   return [upper, lower];
 }
 

@@ -1,17 +1,20 @@
 import type { Engine } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
+import { sketchOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
 import { upload } from '../../context/staging.js';
-import { readToHost } from '../../factor/look-ahead.js';
+import { copyToHost } from '../../factor/look-ahead.js';
 import { factorQr } from '../../factor/qr/blocked.js';
+import { confirmQr, qrFactors } from '../../factor/qr/substitution.js';
 import { columnShifts } from '../../factor/square-factors.js';
 import { Block } from '../../matrix/block.js';
+import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
 import { rescaled } from '../../panel/convert.js';
 import { surveyInput } from '../../panel/survey.js';
-import { solveAugmented, type Accuracy, type Stacked } from './augmented.js';
+import { correctionCheck, solveAugmented, type Accuracy, type Stacked } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
 
 /** Below this ratio of singular values, f32 factors cannot tell a small one from zero. */
@@ -56,8 +59,15 @@ export async function solveFullRank(
     rtol,
   } = problem;
   const backend = job.on(engine);
+  const isFit = kind === 'least-squares';
+  const rowExponents = isFit ? undefined : exponents;
+  if (engine.dtype === 'f32' && peeled(b, LAYER_BITS.f32, rowExponents).small) {
+    return 'b spans too much for f32 factors';
+  }
+  const sketch = backend.audit && (await sketchOf(job.scope, a));
   const qr = await factorQr(backend, await upload(backend, a), progress);
-  const r = await readToHost(backend, qr.r);
+  if (sketch) await confirmQr(backend, qrFactors(qr), sketch);
+  const r = (await copyToHost(backend, qr.r)).storage;
   try {
     const extremes = await extremeSingularValues(job.cpu(engine.dtype), Block.of(r));
     const ratio = extremes.smallest / extremes.largest;
@@ -70,22 +80,28 @@ export async function solveFullRank(
     }
     if (rtol !== undefined && !(ratio > rtol)) return 'the matrix is rank-deficient, or nearly';
 
-    const isFit = kind === 'least-squares';
-    const rowExponents = isFit ? new Int32Array(a.rows) : exponents;
-    const shifts = columnShifts(b, rowExponents);
-    const scaled = rescaled(b, { rows: rowExponents, cols: shifts });
-    const data: Stacked = isFit
-      ? [scaled, Matrix.zeros(a.cols, b.cols)]
-      : [Matrix.zeros(a.rows, b.cols), scaled];
-    const { answer, hasConverged } = await solveAugmented(
-      job,
-      { a, backend, qr, extremes },
-      data,
-      isFit ? 1 : 0,
-      problem,
-    );
-    if (!hasConverged && engine.dtype === 'f32') return 'refinement stalled with f32 factors';
-    return rescaled(answer, { rows: isFit ? exponents : undefined, cols: negated(shifts) });
+    const check = sketch && (await correctionCheck(job.scope, a, sketch));
+    let hasConverged = true;
+    const x = await inLayers(b, LAYER_BITS.f64, rowExponents, async (layer) => {
+      const shifts = columnShifts(layer, rowExponents ?? new Int32Array(a.rows));
+      const scaled = rescaled(layer, { rows: rowExponents, cols: shifts });
+      const data: Stacked = isFit
+        ? [scaled, Matrix.zeros(a.cols, b.cols)]
+        : [Matrix.zeros(a.rows, b.cols), scaled];
+      const solved = await solveAugmented(
+        job,
+        { a, backend, qr, extremes, check },
+        data,
+        isFit ? 1 : 0,
+        problem,
+      );
+      hasConverged &&= solved.hasConverged;
+      return rescaled(solved.answer, {
+        rows: isFit ? exponents : undefined,
+        cols: negated(shifts),
+      });
+    });
+    return !hasConverged && engine.dtype === 'f32' ? 'refinement stalled with f32 factors' : x;
   } finally {
     job.scope.free(r);
     backend.free(qr.y, qr.t, qr.r);

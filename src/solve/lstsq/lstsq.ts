@@ -14,14 +14,16 @@ import {
   type MatrixLike,
   type SolutionOf,
 } from '../../matrix/input.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { exponentOf } from '../../matrix/powers.js';
 import { pacedTranspose } from '../../panel/paced.js';
 import { surveyInput } from '../../panel/survey.js';
 import { firstDtype } from '../solve.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
 import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
-import { residualNorms } from './residual-norms.js';
+import { fitsExactly, residualNorms } from './residual-norms.js';
 
 /** The options of {@link lstsq}. `rtol` applies to A with its columns scaled to equal length. */
 export interface LstsqOptions extends ComputeOptions, RankOptions {
@@ -66,12 +68,20 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   return compute(options, demand, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
     const scaled = await equilibrateColumns(job, a);
-    const {
-      x: exact,
-      rank,
-      info,
-    } = await solveLeastSquares(job, a, scaled, operand.matrix, { ...options, dtype });
-    const x = await finished(job, exact, {}, dtype);
+    const outcomes: Outcome[] = [];
+    const exact = await inLayers(operand.matrix, LAYER_BITS.f64, undefined, async (layer) => {
+      outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
+      return outcomes.at(-1)!.x;
+    });
+    const [{ rank, info }] = outcomes;
+    // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
+    const natural = exponentOf(maxAbs(operand.matrix.data)) - maxAbs(scaled.exponents);
+    const x = await finished(
+      job,
+      natural > -100 ? Matrix.from(exact, { dtype }) : exact,
+      {},
+      dtype,
+    );
     const norms = await residualNorms(job, scaled, operand.matrix, x);
     return {
       x: shapedLike<B>(operand, x),
@@ -83,6 +93,12 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   });
 }
 
+interface Outcome {
+  x: Matrix;
+  rank: number;
+  info: Info;
+}
+
 /** Tries plain QR, which nearly always serves, before the pivoted one. */
 async function solveLeastSquares(
   job: Job,
@@ -90,7 +106,7 @@ async function solveLeastSquares(
   scaled: Equilibrated,
   b: Matrix,
   demands: Accuracy & RankOptions,
-): Promise<{ x: Matrix; rank: number; info: Info }> {
+): Promise<Outcome> {
   const { dtype, extraPrecise } = demands;
   const rtol = rankTolerance(demands, a, dtype);
   const reasons = [job.fallback];
@@ -110,9 +126,11 @@ async function solveLeastSquares(
     } as const;
     for (const engine of new Set([job.engine, job.runtime.cpu.f64])) {
       const x = await solveFullRank(job, engine, problem, stage(job.progress, 0, 0.85));
-      if (typeof x !== 'string')
+      if (typeof x === 'string') reasons.push(x);
+      else if (isWide && !(await fitsExactly(job, scaled, b, x, dtype)))
+        reasons.push('the columns differ too much in scale for plain QR');
+      else
         return { x, rank: tall.a.cols, info: withFallback(infoOf(engine, 'qr', dtype), reasons) };
-      reasons.push(x);
     }
   }
   const { x, rank, caveat } = await solveAnyRank(job, a, scaled, b, rtol, { dtype, extraPrecise });

@@ -3,8 +3,10 @@ import { readMatrix, upload } from '../../context/staging.js';
 import { columnShifts } from '../../factor/square-factors.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, euclidean } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
 import type { Equilibrated } from './full-rank.js';
 
 /** ‖b − A·x‖₂ for each column, computed in scaled units so that nothing leaves the range. */
@@ -25,5 +27,21 @@ export async function residualNorms(
   cpu.free(r, y);
   return new Float64Array(b.cols).map((_, j) =>
     timesPowerOfTwo(euclidean(columnData(residual, j)), -cols[j]),
+  );
+}
+
+/** A shortest x can be right beside its own length, and still miss b through its largest columns. */
+export async function fitsExactly(
+  job: Job,
+  scaled: Equilibrated,
+  b: Matrix,
+  x: Matrix,
+  dtype: Dtype,
+): Promise<boolean> {
+  const terms = rescaled(x, { rows: negated(scaled.exponents) });
+  const tolerance = 16 * Math.sqrt(x.rows) * ROUNDOFF[dtype];
+  const norms = await residualNorms(job, scaled, b, x);
+  return !norms.some(
+    (norm, j) => norm > tolerance * (euclidean(columnData(b, j)) + euclidean(columnData(terms, j))),
   );
 }

@@ -1,6 +1,7 @@
 // @build f64
 // Band factorizations. A band is addressed as a dense matrix: entry (i, j) is at a + 8i + j·lda.
 // Each function does the columns from `first` until `end`, so that a caller can pause between them.
+import { makeReflector } from './lib/householder';
 import { get, put } from './lib/real';
 import { axpy, divide, dot, exchange, indexOfLargest } from './lib/vector';
 
@@ -50,12 +51,25 @@ export function solveLu(
     exchange(entry, entry + <i32>get(pivots + j * 8) * 8);
     axpy(min(lower, n - 1 - j), -get(entry), a + j * (8 + lda) + 8, entry + 8);
   }
+  divideByUpper(n, upper, a, lda, x);
+}
+
+function divideByUpper(n: i32, upper: i32, a: usize, lda: i32, x: usize): void {
   for (let j = n - 1; j >= 0; j--) {
     const entry = x + j * 8,
       diagonal = a + j * (8 + lda),
       above = min(upper, j);
     put(entry, get(entry) / get(diagonal));
     axpy(above, -get(entry), diagonal - above * 8, entry - above * 8);
+  }
+}
+
+function divideByUpperTransposed(n: i32, upper: i32, a: usize, lda: i32, x: usize): void {
+  for (let j = 0; j < n; j++) {
+    const entry = x + j * 8,
+      diagonal = a + j * (8 + lda),
+      above = min(upper, j);
+    put(entry, (get(entry) - dot(above, diagonal - above * 8, entry - above * 8)) / get(diagonal));
   }
 }
 
@@ -68,17 +82,45 @@ export function solveLuTransposed(
   pivots: usize,
   x: usize,
 ): void {
-  for (let j = 0; j < n; j++) {
-    const entry = x + j * 8,
-      diagonal = a + j * (8 + lda),
-      above = min(upper, j);
-    put(entry, (get(entry) - dot(above, diagonal - above * 8, entry - above * 8)) / get(diagonal));
-  }
+  divideByUpperTransposed(n, upper, a, lda, x);
   for (let j = n - 1; j >= 0; j--) {
     const entry = x + j * 8;
     put(entry, get(entry) - dot(min(lower, n - 1 - j), a + j * (8 + lda) + 8, entry + 8));
     exchange(entry, entry + <i32>get(pivots + j * 8) * 8);
   }
+}
+
+/** x = H·x for the reflector that has `below` entries after its 1, which is not stored. */
+function reflect(below: i32, tau: f64, v: usize, x: usize): void {
+  const weight = tau * (get(x) + dot(below, v + 8, x + 8));
+  put(x, get(x) - weight);
+  axpy(below, -weight, v + 8, x + 8);
+}
+
+/** Householder QR, in the same storage as LU. */
+// prettier-ignore
+export function factorQr(
+  n: i32, lower: i32, upper: i32, first: i32, end: i32, a: usize, lda: i32, taus: usize,
+): void {
+  for (let j = first; j < end; j++) {
+    const below = min(lower, n - 1 - j);
+    const diagonal = a + j * (8 + lda);
+    const tau = makeReflector(below + 1, diagonal);
+    put(taus + j * 8, tau);
+    for (let k = min(upper, n - 1 - j); k > 0; k--) reflect(below, tau, diagonal, diagonal + k * lda);
+  }
+}
+
+// prettier-ignore
+export function solveQr(
+  n: i32, lower: i32, upper: i32, a: usize, lda: i32, taus: usize, x: usize, transpose: bool,
+): void {
+  if (transpose) divideByUpperTransposed(n, upper, a, lda, x);
+  for (let step = 0; step < n; step++) {
+    const j = transpose ? n - 1 - step : step;
+    reflect(min(lower, n - 1 - j), get(taus + j * 8), a + j * (8 + lda), x + j * 8);
+  }
+  if (!transpose) divideByUpper(n, upper, a, lda, x);
 }
 
 /** Returns 0, or the order of the first leading minor that is not positive. */

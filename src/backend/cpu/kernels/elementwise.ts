@@ -2,7 +2,7 @@
 // Passes that touch each entry once. Those with lo and hi touch only lo ≤ i − j ≤ hi.
 import { Real, SIZE, get, put } from './lib/real';
 import { applySwaps } from './lib/swap';
-import { axpy, largest, scale, sumOfMagnitudes } from './lib/vector';
+import { axpy, dot, largest, scale, sumOfMagnitudes } from './lib/vector';
 
 /** B = alpha·A + beta·B for a column-major B, which is not read if beta is 0. */
 // prettier-ignore
@@ -76,11 +76,24 @@ export function surveyColumns(m: i32, n: i32, a: usize, maxima: usize, sums: usi
 }
 
 /** Each column's largest magnitude and 1-norm, one above the other; both NaN if it holds one. */
-export function measureColumns(m: i32, n: i32, a: usize, lda: i32, result: usize, step: i32): void {
+// prettier-ignore
+export function measureColumns(
+  m: i32, n: i32, a: usize, lda: i32, hi: i32, result: usize, step: i32,
+): void {
   for (let j = 0; j < n; j++, a += lda, result += step) {
-    const sum = sumOfMagnitudes(m, a);
-    put(result, isNaN(sum) ? sum : largest(m, a));
+    const rows = min(m, hi + j + 1);
+    const sum = sumOfMagnitudes(rows, a);
+    put(result, isNaN(sum) ? sum : largest(rows, a));
     put(result + SIZE, sum);
+  }
+}
+
+/** Per column, as f64: its inner product with `weights`. */
+export function weighColumns(m: i32, n: i32, a: usize, weights: usize, products: usize): void {
+  for (let j = 0; j < n; j++, a += m * SIZE) {
+    let sum: f64 = 0;
+    for (let i = 0; i < m; i += 256) sum += dot(min(256, m - i), a + i * SIZE, weights + i * SIZE);
+    store<f64>(products + j * 8, sum);
   }
 }
 

@@ -83,12 +83,13 @@ function applyWeighted(x: usize, transpose: bool, before: usize, after: usize): 
 function estimateNorm(transpose: bool, left: usize, right: usize, x: usize): f64 {
   for (let i = 0; i < n; i++)
     put(x + i * 8, ((i & 1 ? -1 : 1) * (1 + <f64>i / <f64>(n - 1))) / (1.5 * n));
-  const alternating = applyWeighted(x, transpose, right, left);
+  let floor = applyWeighted(x, transpose, right, left);
   for (let i = 0; i < n; i++) put(x + i * 8, 1 / <f64>n);
   let estimate = applyWeighted(x, transpose, right, left);
   for (let round = 0, column = -1; round < 4; round++) {
     for (let at = x; at < x + ld; at += 8) put(at, copysign(1.0, get(at)));
     applyWeighted(x, !transpose, left, right);
+    floor = max(floor, largest(n, x));
     if (column >= 0 && abs(get(x + column * 8)) == largest(n, x)) break;
     column = indexOfLargest(n, x);
     memory.fill(x, 0, ld);
@@ -97,7 +98,7 @@ function estimateNorm(transpose: bool, left: usize, right: usize, x: usize): f64
     if (!(norm > estimate)) break;
     estimate = norm;
   }
-  return max(estimate, alternating);
+  return max(estimate, floor);
 }
 
 /**
@@ -124,6 +125,13 @@ function equilibrate(a: usize, rows: usize, cols: usize, sums: usize): f64 {
     norm = max(norm, sumOfMagnitudes(n, a));
   }
   return norm;
+}
+
+/** Whether some entry is so small that underflow could take its digits. */
+function hasTinyEntry(x: usize): bool {
+  for (let at = x; at < x + ld; at += 8)
+    if (get(at) != 0 && abs(get(at)) < 1 / (TAME * TAME)) return true;
+  return false;
 }
 
 function quotientMax(x: usize, y: usize): f64 {
@@ -164,7 +172,7 @@ export function solveSmall(
 
   const bNorm = largest(n, b);
   const norm = equilibrate(a, rows, cols, sums);
-  if (!(isTame(sumOfMagnitudes(n, b)) && isTame(norm))) return false;
+  if (!(isTame(sumOfMagnitudes(n, b)) && isTame(norm)) || hasTinyEntry(b)) return false;
   memory.copy(factors, a, n * ld);
   if (!isCholesky) factorLuColumns(n, 0, n, factors, pivots);
   else if (factorCholesky(n, factors, ld) != 0) return false;
@@ -192,7 +200,7 @@ export function solveSmall(
   memory.copy(b, y, ld);
   scaleEntries(n, b, cols);
   const xNorm = largest(n, b);
-  if (!isTame(xNorm)) return false;
+  if (!isTame(xNorm) || hasTinyEntry(y)) return false;
   put(results, min(1.0, rcond));
   put(results + 8, quotientMax(r, rows) / (largest(n, sums) * xNorm + bNorm));
   scale(n, roundings * U, size);

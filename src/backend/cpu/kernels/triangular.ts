@@ -9,6 +9,8 @@ import { largest, scale } from './lib/vector';
 /** A vector is scaled down once an entry passes this; one more step cannot then overflow. */
 const LARGE = 1e100;
 const MIN_PIVOT = 1e-150;
+/** Stands in for a zero pivot of a Sylvester equation. */
+const SYLVESTER_FLOOR = 1e-300;
 
 /** The result of `divide`. */
 let re: f64 = 0;
@@ -102,22 +104,43 @@ export function eigenvector(n: i32, t: usize, k: i32, size: i32, ulp: f64, x: us
   memory.fill(x, 0, 2 * ld);
   put(x + k * 8, above / max(above, below));
   if (size == 2) put(x + ld + k * 8 + 8, copysign(below / max(above, below), get(corner + ld)));
-  for (let row = k, solved = size; row > 0;) {
-    for (let part = x; part < x + size * ld; part += ld)
+  substitute(n, t, k, size, size, lambdaRe, above * below, floor, x);
+}
+
+/** Overwrites x, two columns, with a multiple of (T − λ)⁻¹·x whose largest entry is 1. */
+export function solveShifted(
+  n: i32,
+  t: usize,
+  lambdaRe: f64,
+  lambdaIm: f64,
+  floor: f64,
+  x: usize,
+): void {
+  substitute(n, t, n, 0, 2, lambdaRe, lambdaIm, floor, x);
+}
+
+/** Solves upwards from `row`, below which `solved` entries are new. x has 1 part if it is real. */
+// prettier-ignore
+function substitute(
+  n: i32, t: usize, row: i32, solved: i32, parts: i32, lambdaRe: f64, lambdaIm: f64, floor: f64, x: usize,
+): void {
+  const ld = n * 8;
+  while (row > 0) {
+    for (let part = x; part < x + parts * ld; part += ld)
       addProduct(row, solved, -1, t + row * ld, ld, part + row * 8, 8, part);
     solved = blockBefore(t, ld, row);
     row -= solved;
     const entry = x + row * 8;
     const block = t + row * (8 + ld);
-    if (solved == 2) solvePair(block, ld, lambdaRe, above * below, floor, entry, ld);
-    else divideAt(entry, entry + ld, get(block) - lambdaRe, -above * below, floor);
+    if (solved == 2) solvePair(block, ld, lambdaRe, lambdaIm, floor, entry, ld);
+    else divideAt(entry, entry + ld, get(block) - lambdaRe, -lambdaIm, floor);
     const newest = max(largest(solved, entry), largest(solved, entry + ld));
     if (newest > LARGE) scale(2 * n, 1 / newest, x);
   }
   scale(2 * n, 1 / largest(2 * n, x), x);
 }
 
-/** Overwrites the m×n matrix C with the X of A·X + X·B = C. Returns the smallest pivot. */
+/** Overwrites the m×n matrix C with the X of A·X + X·B = C. */
 export function sylvesterLeaf(
   m: i32,
   n: i32,
@@ -127,8 +150,7 @@ export function sylvesterLeaf(
   ldb: i32,
   c: usize,
   ldc: i32,
-): f64 {
-  let smallest: f64 = Infinity;
+): void {
   for (let j = 0; j < n;) {
     const cols = j + 1 < n ? blockBefore(b, ldb, j + 2) : 1;
     for (let q = j; q < j + cols; q++) addProduct(m, j, -1, c, ldc, b + q * ldb, 8, c + q * ldc);
@@ -136,20 +158,18 @@ export function sylvesterLeaf(
       const rows = blockBefore(a, lda, i);
       i -= rows;
       const x = c + i * 8 + j * ldc;
-      smallest = min(
-        smallest,
-        solveSmallSylvester(
-          rows,
-          cols,
-          a + i * (8 + lda),
-          lda,
-          b + j * (8 + ldb),
-          ldb,
-          1,
-          x,
-          ldc,
-          MIN_PIVOT,
-        ),
+      const diagonal = b + j * (8 + ldb);
+      solveSmallSylvester(
+        rows,
+        cols,
+        a + i * (8 + lda),
+        lda,
+        diagonal,
+        ldb,
+        1,
+        x,
+        ldc,
+        SYLVESTER_FLOOR,
       );
       for (let q = 0; q < cols; q++) {
         for (let p = 0; p < rows; p++) put(x + p * 8 + q * ldc, solutionAt(p + q * rows));
@@ -158,5 +178,4 @@ export function sylvesterLeaf(
     }
     j += cols;
   }
-  return smallest;
 }

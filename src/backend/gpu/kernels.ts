@@ -1,0 +1,144 @@
+// No shader runs for a caller before it has given a known answer on this device.
+
+import type { DeviceError } from '../../errors.js';
+import type { Block } from '../../matrix/block.js';
+import { maxAbs } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { CheckFailure } from '../audit.js';
+import type { Backend } from '../backend.js';
+import { cpuEngine } from '../cpu/cpu-backend.js';
+import { Scope } from '../scope.js';
+import { asDeviceError } from './adapter.js';
+import type { GpuEngine } from './gpu-engine.js';
+import { PipelineCache, type Pipeline } from './pipelines.js';
+import type { AnyShader, Constants } from './shader.js';
+
+/** A shader with its constants, and the test that it has to pass. */
+export interface Kernel<S extends AnyShader = AnyShader> {
+  readonly shader: S;
+  readonly constants?: Constants;
+  /**
+   * Changes `c` through this kernel, with more than one workgroup where it can have several. All
+   * three are squares of small whole numbers. The CPU backend gives the right answer.
+   */
+  readonly trial: (backend: Backend, a: Block, b: Block, c: Block) => void | Promise<void>;
+  /** Takes the same parameters, and stands in if this one fails. */
+  readonly spare?: Kernel;
+}
+
+/** What a dispatch waits for. */
+export interface Launch {
+  /** Settles when `chosen` is set, or with a DeviceError. */
+  readonly ready: Promise<void>;
+  chosen?: { kernel: Kernel; pipeline: Pipeline };
+}
+
+/** Two ragged tiles each way, for the largest tile. */
+const TRIAL_ORDER = 136;
+/** Only divisions and roots are inexact in a trial. */
+const TRIAL_TOLERANCE = 1e-5;
+
+export class Kernels {
+  private readonly pipelines: PipelineCache;
+  private readonly launches = new Map<Kernel, Launch>();
+
+  constructor(private readonly engine: GpuEngine) {
+    this.pipelines = new PipelineCache(engine.device);
+  }
+
+  get(kernel: Kernel): Launch {
+    let launch = this.launches.get(kernel);
+    if (!launch) {
+      const made = (launch = this.launchOf(() => this.choose(kernel)));
+      this.launches.set(kernel, made);
+      // A later call may test again. That compiles nothing.
+      made.ready.catch(() => this.launches.get(kernel) === made && this.launches.delete(kernel));
+    }
+    return launch;
+  }
+
+  /** For the kernel's own trial. */
+  untested(kernel: Kernel): Launch {
+    return this.launchOf(() => Promise.resolve(kernel));
+  }
+
+  /** The kernel that runs in place of this one, as far as that is known. */
+  inUse(kernel: Kernel): Kernel {
+    return this.launches.get(kernel)?.chosen?.kernel ?? kernel;
+  }
+
+  async retest(): Promise<DeviceError | undefined> {
+    const before = [...this.launches.keys()].map((kernel) => [kernel, this.inUse(kernel)]);
+    this.launches.clear();
+    for (const [kernel, used] of before) {
+      try {
+        await this.get(kernel).ready;
+      } catch (error) {
+        return asDeviceError(error, 'The GPU could not be tested');
+      }
+      if (this.inUse(kernel) !== used) return wrongAnswer(used);
+    }
+    return undefined;
+  }
+
+  private launchOf(choose: () => Promise<Kernel>): Launch {
+    const launch: Launch = {
+      ready: choose().then(async (kernel) => {
+        launch.chosen = {
+          kernel,
+          pipeline: await this.pipelines.get(kernel.shader, kernel.constants),
+        };
+      }),
+    };
+    launch.ready.catch(() => undefined);
+    return launch;
+  }
+
+  private async choose(kernel: Kernel): Promise<Kernel> {
+    try {
+      await this.test(kernel);
+      return kernel;
+    } catch (error) {
+      if (!(kernel.spare && error instanceof CheckFailure)) throw error;
+      return this.choose(kernel.spare);
+    }
+  }
+
+  private async test(kernel: Kernel): Promise<void> {
+    await this.pipelines.get(kernel.shader, kernel.constants);
+    const gpu = this.engine.forTrial(kernel);
+    const scope = new Scope();
+    try {
+      const expected = await outcome(kernel, cpuEngine('f32', () => TRIAL_ORDER).open(scope));
+      const found = await outcome(kernel, gpu.open(scope));
+      const tolerance = TRIAL_TOLERANCE * maxAbs(expected);
+      if (!found.every((value, at) => Math.abs(value - expected[at]) <= tolerance))
+        throw wrongAnswer(kernel);
+    } finally {
+      scope.close();
+      gpu.pool.close();
+      gpu.submitter.close();
+    }
+  }
+}
+
+function wrongAnswer({ shader }: Kernel): CheckFailure {
+  return new CheckFailure(
+    `The GPU's driver is faulty: the shader ${shader.label} failed its test.`,
+  );
+}
+
+async function outcome({ trial }: Kernel, backend: Backend): Promise<RealArray> {
+  const entries = Matrix.zeros(TRIAL_ORDER, TRIAL_ORDER, backend);
+  const [a, b, c] = [101, 103, 107].map((period) => {
+    const block = backend.allocate(TRIAL_ORDER, TRIAL_ORDER);
+    for (let at = 0; at < entries.data.length; at++)
+      entries.data[at] = (((at % period) ** 2 % period) % 7) - 3;
+    backend.write(entries, block);
+    return block;
+  });
+  await trial(backend, a, b, c);
+  await backend.read(c, entries);
+  return entries.data;
+}

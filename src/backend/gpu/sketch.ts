@@ -1,0 +1,103 @@
+import { Block } from '../../matrix/block.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { CheckFailure, type Part, type Sketch } from '../audit.js';
+import { diagonalsOf, seenFrom } from '../diagonals.js';
+import type { GpuBackend } from './gpu-backend.js';
+import type { Kernel } from './kernels.js';
+import { sketchShader } from './shaders.generated.js';
+import { columnParts, regionOf, rowParts } from './storage.js';
+import type { Workspace } from './workspace.js';
+
+const MAX_COLS = 65535;
+/** Keeps each invocation's loop short. */
+const MAX_ROWS = 2 ** 17;
+const NOWHERE = 1 << 30;
+
+const SKETCH: Kernel<typeof sketchShader> = {
+  shader: sketchShader,
+  async trial(backend, a, b, c) {
+    if (!backend.audit) return backend.gemm(1, a.transposed, b.colRange(0, 1), 0, c.colRange(0, 1));
+    const { values } = await backend.audit.sketch(b.colRange(0, 1), { block: a });
+    backend.write(new Matrix(c.rows, 1, Float32Array.from(values)), c.colRange(0, 1));
+  },
+};
+
+/** Column j of `result` gets a sum and its size. `weights` has those two rows, or the first alone. */
+function sketchPart(
+  work: Workspace,
+  weights: Block,
+  { block, triangle, diagonal }: Part,
+  result: Block,
+): void {
+  const { lo, hi } = diagonalsOf(triangle);
+  const gap = +(diagonal !== undefined);
+  for (const [left, right] of columnParts(MAX_COLS, block, result)) {
+    for (const [top, bottom] of rowParts(MAX_ROWS, block, weights.transposed)) {
+      const [source, input, output] = [
+        block.view(top, left),
+        weights.colRange(top),
+        result.colRange(left),
+      ].map(regionOf);
+      work.stream.dispatch(
+        SKETCH,
+        {
+          rows: bottom - top,
+          offset: source.offset,
+          down: source.down,
+          across: source.across,
+          ...seenFrom({ lo: lo + gap, hi: hi - gap }, top, left),
+          oneAt: diagonal === 1 ? left - top : NOWHERE,
+          weightOffset: input.offset,
+          weightStep: input.across,
+          sizeStep: weights.rows > 1 ? 1 : 0,
+          resultOffset: output.offset / 4,
+          continues: +(top > 0),
+        },
+        { source: source.slab, weights: input.slab, result: output.slab },
+        { workgroups: [right - left], entries: (bottom - top) * (right - left) },
+      );
+    }
+  }
+}
+
+export async function sketch(
+  backend: GpuBackend,
+  weights: ArrayLike<number> | Block,
+  parts: Part[],
+): Promise<Sketch> {
+  const { cols } = parts.at(-1)!.block;
+  const [values, sizes] = [new Float64Array(cols), new Float64Array(cols)];
+  if (parts.some(({ block }) => block.isEmpty)) return { values, sizes };
+
+  const held: Block[] = [];
+  const uploaded = (source: Matrix): Block => {
+    const block = backend.allocate(source.rows, source.cols);
+    backend.write(source, block);
+    held.push(block);
+    return block;
+  };
+  const first =
+    weights instanceof Block
+      ? weights
+      : uploaded(new Matrix(weights.length, 1, Float32Array.from(weights)));
+  // A size that stays negative shows that its workgroup never ran.
+  const results = parts.map(({ block }) =>
+    uploaded(new Matrix(4, block.cols, new Float32Array(4 * block.cols).fill(-1))),
+  );
+  parts.forEach((part, k) =>
+    sketchPart(
+      backend.work,
+      k > 0 ? results[k - 1].rowRange(0, 2) : first.transposed,
+      part,
+      results[k],
+    ),
+  );
+
+  const found = Matrix.zeros(4, cols, backend);
+  const arrived = backend.read(results.at(-1)!, found);
+  backend.free(...held);
+  await arrived;
+  for (let j = 0; j < cols; j++) [values[j], sizes[j]] = [found.data[4 * j], found.data[4 * j + 1]];
+  if (sizes.includes(-1)) throw new CheckFailure('The GPU skipped part of its work.');
+  return { values, sizes };
+}

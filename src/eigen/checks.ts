@@ -1,0 +1,80 @@
+// The probes of the spectral routines. Their errors are small beside the whole matrix, so that is
+// what each allowance goes by.
+
+import type { Sketch } from '../backend/audit.js';
+import type { Backend } from '../backend/backend.js';
+import type { Scope } from '../backend/scope.js';
+import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../context/probe.js';
+import { readMatrix, upload } from '../context/staging.js';
+import { applyQ, type Reflectors } from '../factor/qr/reflectors.js';
+import { bandwidths } from '../matrix/banded.js';
+import { columnData, euclidean, type Dense } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+
+/** In units of roundoff, for one entry of the probe times a matrix that has this sketch. */
+export function normwiseAllowance({ sizes }: Sketch, rows = sizes.length): number {
+  return euclidean(sizes) * (96 + reflectorRoundings(rows) / 4);
+}
+
+/** Qᵀ times each vector, for reflectors that act on its last rows. */
+export async function rotatedBy(
+  backend: Backend,
+  q: Reflectors,
+  ...vectors: Float64Array[]
+): Promise<Float64Array[]> {
+  const block = await upload(
+    backend,
+    Matrix.fromFunction(vectors[0].length, vectors.length, (i, j) => vectors[j][i]),
+  );
+  applyQ(backend, q, block.rowRange(block.rows - q.y.rows), true);
+  const found = await readMatrix(backend, block);
+  backend.free(block);
+  return vectors.map((vector, j) => {
+    const rotated = Float64Array.from(columnData(found, j));
+    confirmLength(rotated, vector);
+    return rotated;
+  });
+}
+
+export function confirmLength(rotated: Float64Array, vector: Float64Array): void {
+  const length = euclidean(vector);
+  confirm(
+    'orthogonal factor',
+    [euclidean(rotated)],
+    [length],
+    () => 2 * reflectorRoundings(vector.length) * length,
+  );
+}
+
+/** Checks that `sketch`, the probe times A, times column j of `right` is values[j] times the probe times that of `left`. */
+export async function confirmVectors(
+  scope: Scope,
+  sketch: Sketch,
+  values: number[],
+  left: Dense,
+  right: Dense,
+): Promise<void> {
+  const [found, { values: weights }] = [
+    await sketchOf(scope, right, sketch.values),
+    await sketchOf(scope, left),
+  ];
+  const allowance = normwiseAllowance(sketch, left.rows + right.rows);
+  const expected = found.values.map((_, j) => (j < values.length ? values[j] * weights[j] : 0));
+  confirm('set of vectors', found.values, expected, () => allowance);
+  for (const basis of new Set([left, right]))
+    await confirmOrthogonal(scope, 'set of vectors', basis);
+}
+
+/** Checks H = Qᵀ·A·Q from Qᵀ times the probe and times the sketch of A. */
+export async function confirmHessenberg(
+  scope: Scope,
+  what: string,
+  h: Dense,
+  sketch: Sketch,
+  [probe, image]: Float64Array[],
+): Promise<void> {
+  const allowance = normwiseAllowance(sketch);
+  // A matrix that was never reduced is similar to itself too.
+  confirm(what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
+  confirm(what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
+}

@@ -1,0 +1,127 @@
+// A change to a factored matrix, told in one form for every method. From it follow the check of
+// the new factors, and how much rounding error they now carry.
+
+import type { Backend } from '../backend/backend.js';
+import { confirmFactors, probeOf, roundingsOf } from '../context/probe.js';
+import { readResult, SAFE_EXPONENT, upload } from '../context/staging.js';
+import type { Block } from '../matrix/block.js';
+import { dot, euclidean, maxAbs } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
+import { Matrix } from '../matrix/matrix.js';
+import { exponentOf, normalizingShift, timesPowerOfTwo } from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
+import { pacedMatrix } from '../panel/paced.js';
+import type { SquareFactors } from './square-factors.js';
+import { NEW } from './updating.js';
+import type { Factored } from './verdict.js';
+
+/** The new matrix is these rows and columns of the old one, plus each x·yᵀ; in the factors' units. */
+export interface Change {
+  readonly rows: readonly number[];
+  readonly cols: readonly number[];
+  readonly products: readonly (readonly [x: ArrayLike<number>, y: ArrayLike<number>])[];
+  /** The roundoffs that the method adds. */
+  readonly noise: number;
+}
+
+/** The vector of this length with a 1 at `index`. */
+export function unitVector(length: number, index: number): Float64Array {
+  return new Float64Array(length).fill(1, index, index + 1);
+}
+
+/** `sizes` are those of the new columns, where the change alone does not bound them. */
+export async function changed<Factors extends SquareFactors>(
+  backend: Backend,
+  old: Factored & { rows?: number },
+  { factors, scaling }: Pick<Factored<Factors>, 'factors' | 'scaling'>,
+  change: Change,
+  sizes: Float64Array,
+): Promise<Factored<Factors>> {
+  const { isSymmetric, noise, sizes: before } = old.units;
+  const added = new Float64Array(change.cols.length);
+  for (const [x, y] of change.products) {
+    const length = euclidean(x);
+    added.forEach((size, j) => (added[j] = size + length * Math.abs(y[j])));
+  }
+  const peaks = sizes.map((size, j) =>
+    Math.max(size, before[change.cols[j]] ?? 0, isSymmetric ? 0 : added[j]),
+  );
+  // Errors can grow with the order. Only f64 has the digits to spare for the worst of that.
+  const order = Math.max(change.rows.length, change.cols.length);
+  const growth = Math.max(1, (backend.dtype === 'f64' ? order : Math.sqrt(order)) / 8);
+  const units = { sizes: peaks, isSymmetric, noise: Math.hypot(noise, growth * change.noise) };
+  if (!backend.audit) return { factors, scaling, units };
+
+  const probe = probeOf(change.rows.length);
+  const oldProbe = new Float64Array(old.rows ?? old.factors.packed.rows);
+  change.rows.forEach((row, i) => row !== NEW && (oldProbe[row] = probe[i]));
+  const isSameProbe = oldProbe.length === probe.length && change.rows.every((row, i) => row === i);
+  const source = (isSameProbe && old.image) || (await old.factors.sketch!(backend, oldProbe));
+  const expected = {
+    values: added.map((_, j) => source.values[change.cols[j]] ?? 0),
+    sizes: added.map((size, j) => size + (source.sizes[change.cols[j]] ?? 0)),
+  };
+  for (const [x, y] of change.products) {
+    const weight = dot(probe, x);
+    expected.values.forEach((value, j) => (expected.values[j] = value + weight * y[j]));
+  }
+  const image = await factors.sketch!(backend, probe);
+  confirmFactors(
+    'update',
+    image,
+    expected,
+    roundingsOf(order) + change.noise * (4 + Math.min(order, 4096) / 3),
+  );
+  return { factors, scaling, units, image };
+}
+
+/**
+ * x·yᵀ in the units of factors whose columns are those of an upper triangle. A column that it would
+ * take out of range gets a new scale first: `rescale` multiplies column j by 2^shifts[j].
+ */
+export async function withRoomFor<Factors extends SquareFactors>(
+  dtype: Dtype,
+  old: Factored<Factors>,
+  x: Matrix,
+  y: Matrix,
+  rescale: (shifts: Int32Array) => Promise<Factors>,
+): Promise<[Factored<Factors>, x: Matrix, y: Matrix]> {
+  const { scaling, units } = old;
+  const shift = normalizingShift(x.data, scaling.rows ?? new Int32Array(x.rows));
+  const left = rescaled(x, { rows: scaling.rows, cols: Int32Array.of(shift) });
+  const cols = scaling.cols ?? new Int32Array(y.rows);
+  const isZero = maxAbs(x.data) === 0;
+  const shifts = cols.map((exponent, j) => {
+    if (isZero || y.data[j] === 0) return 0;
+    const size = exponentOf(y.data[j]) + exponent - shift;
+    const isLarger = units.sizes[j] === 0 || size > exponentOf(units.sizes[j]);
+    return isLarger && Math.abs(size) > SAFE_EXPONENT[dtype] ? -size : 0;
+  });
+  const newCols = cols.map((exponent, j) => exponent + shifts[j]);
+  const right = isZero
+    ? Matrix.zeros(y.rows, 1)
+    : rescaled(y, { rows: newCols, cols: Int32Array.of(-shift) });
+  if (shifts.every((by) => by === 0)) return [old, left, right];
+  const sizes = units.sizes.map((size, j) => timesPowerOfTwo(size, shifts[j]));
+  return [
+    {
+      factors: await rescale(shifts),
+      scaling: { ...scaling, cols: newCols },
+      units: { ...units, sizes },
+    },
+    left,
+    right,
+  ];
+}
+
+/** A copy with column j of its upper triangle multiplied by 2^shifts[j]. Being rare, on the host. */
+export async function withUpperScaled(
+  backend: Backend,
+  block: Block,
+  shifts: ArrayLike<number>,
+): Promise<Block> {
+  const { rows, cols, dtype, data } = await readResult(backend, block);
+  const entry = (i: number, j: number): number =>
+    timesPowerOfTwo(data[i + j * rows], i <= j ? shifts[j] : 0);
+  return upload(backend, await pacedMatrix(backend.scope, rows, cols, dtype, entry));
+}

@@ -1,0 +1,55 @@
+import { CheckFailure, type Sketch } from '../../backend/audit.js';
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { sketchSymmetric } from '../../context/loading.js';
+import { confirmFactors, probeOf, roundingsOf, sumOf } from '../../context/probe.js';
+import type { Progress } from '../../context/progress.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
+import { diagonalSteps, type Block } from '../../matrix/block.js';
+import { factorCholeskyBlock } from '../../panel/cholesky.js';
+import { copyToHost } from '../look-ahead.js';
+import type { SquareFactors } from '../square-factors.js';
+import { factorCholesky, sketchCholesky } from './blocked.js';
+
+/** {@link factorCholesky}, whose factor or refusal is checked against the sketch of `a`, if any. */
+export async function checkedCholesky(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+  sketch?: Sketch,
+): Promise<SquareFactors> {
+  const factors = await factorCholesky(backend, a, progress).catch(async (error) => {
+    if (sketch && error instanceof NotPositiveDefiniteError)
+      await confirmBreakdown(backend, a, sketch, error.order);
+    throw error;
+  });
+  if (sketch)
+    confirmFactors(
+      'Cholesky factorization',
+      (await factors.equation!(backend, false)).image,
+      sketch,
+      roundingsOf(a.rows),
+    );
+  return factors;
+}
+
+/** The matrix is to blame only if the columns done, with what remains, still add up to it. */
+async function confirmBreakdown(
+  backend: Backend,
+  a: Block,
+  sketch: Sketch,
+  order: number,
+): Promise<void> {
+  const { start, a11 } = diagonalSteps(a, backend.engine.blockSize(a.rows)).find(
+    ({ end }) => end >= order,
+  )!;
+  const probe = probeOf(a.rows);
+  const found = sumOf(
+    await sketchCholesky(backend, a.colRange(0, start), probe),
+    await sketchSymmetric(backend.audit!, probe.subarray(start), a.view(start, start)),
+  );
+  confirmFactors('Cholesky factorization', found, sketch, roundingsOf(a.rows), true);
+  // The block that failed came through a kernel, so it has to fail again as it lies there.
+  factorCholeskyBlock((await copyToHost(backend, a11)).storage as HostMatrix, start);
+  throw new CheckFailure('The GPU returned a wrong block of the matrix.');
+}

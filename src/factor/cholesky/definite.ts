@@ -1,0 +1,73 @@
+import type { Backend, Triangle } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import type { Loaded } from '../../context/loading.js';
+import type { Progress } from '../../context/progress.js';
+import type { Source } from '../../context/resident.js';
+import { readMatrix } from '../../context/staging.js';
+import { diagonalSteps } from '../../matrix/block.js';
+import { diagonalOf } from '../../matrix/dense.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import {
+  evidence,
+  FRESH,
+  hasWeakPivot,
+  type Candidates,
+  type Factored,
+  type Units,
+} from '../verdict.js';
+import { checkedCholesky } from './checked.js';
+
+/** Blocks this wide carry a diagonal that is on a device to the host. */
+const STRIP = 32;
+
+/** The diagonal of a loaded matrix, before it is factored. */
+export async function definiteUnits(
+  backend: Backend,
+  { block, matrix, scaling }: Loaded,
+): Promise<Units> {
+  const units = { isSymmetric: true, noise: FRESH };
+  if (matrix)
+    return {
+      ...units,
+      sizes: diagonalOf(matrix).map((entry, i) =>
+        timesPowerOfTwo(entry, 2 * (scaling.rows?.[i] ?? 0)),
+      ),
+    };
+  const strip = backend.allocate(STRIP, block.cols);
+  for (const { start, a11 } of diagonalSteps(block, STRIP))
+    backend.copy(a11, strip.view(0, start, a11.rows, a11.cols));
+  const { data } = await readMatrix(backend, strip);
+  backend.free(strip);
+  return {
+    ...units,
+    sizes: new Float64Array(block.cols).map((_, j) => data[(j % STRIP) + j * STRIP]),
+  };
+}
+
+/** Factors a loaded matrix, and keeps what a verdict on it needs. */
+export async function factorDefinite(
+  job: Job,
+  source: Source,
+  loaded: Loaded,
+  uplo: Triangle | undefined,
+  progress: Progress,
+): Promise<Candidates> {
+  const { backend } = job;
+  const units = await definiteUnits(backend, loaded);
+  const factors = await checkedCholesky(backend, loaded.block, progress, loaded.sketch);
+  await backend.finish();
+  const isDoubtful = hasWeakPivot(pivotShares({ factors, units }), backend.dtype);
+  const image = backend.audit && (await factors.equation!(backend, false)).image;
+  return {
+    factors,
+    scaling: loaded.scaling,
+    units,
+    image,
+    ...(await evidence(job.scope, source, loaded, isDoubtful, uplo ?? 'lower')),
+  };
+}
+
+/** How much of each diagonal entry the elimination left. */
+export function pivotShares({ factors, units }: Pick<Factored, 'factors' | 'units'>): Float64Array {
+  return units.sizes.map((size, i) => factors.determinantTerms[i] ** 2 / size);
+}

@@ -1,0 +1,33 @@
+import { maxAbs } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+import { Random } from '../matrix/random.js';
+
+/** An error has vanished once it is this far below any direction's share of a random vector. */
+const VANISHED = 1e-7;
+
+/**
+ * Refines a random guess at the solution of a homogeneous system, and returns the worst factor by
+ * which a step shrank it, or 1 if it did not vanish. That tells a singular system from one that is
+ * only ill-conditioned. A caller's own right-hand side cannot: if it is consistent, refinement
+ * converges on a singular system too.
+ */
+export async function contractionOf(
+  rows: number,
+  cols: number,
+  correctionFor: (guess: Matrix) => Promise<Matrix>,
+): Promise<number> {
+  const random = new Random(1);
+  const error = Matrix.fromFunction(rows, cols, () => random.symmetric());
+  let [size, worst] = [maxAbs(error.data), 0];
+  for (let step = 0; size > VANISHED; step++) {
+    const { data } = await correctionFor(error);
+    for (let at = 0; at < data.length; at++) error.data[at] += data[at];
+    const ratio = maxAbs(error.data) / size;
+    size *= ratio;
+    // The first step may magnify an error that all later ones shrink.
+    if (step === 0 && Number.isFinite(ratio)) continue;
+    if (!(ratio <= 0.5)) return 1;
+    worst = Math.max(worst, ratio);
+  }
+  return worst;
+}

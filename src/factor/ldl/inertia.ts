@@ -1,0 +1,55 @@
+import type { Job } from '../../context/job.js';
+import { readMatrix, upload } from '../../context/staging.js';
+import { indices } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
+import { permutationOf } from '../permutation.js';
+import type { Factored } from '../verdict.js';
+import { inertiaOf, type Inertia, type Pivot } from './block-diagonal.js';
+import type { LdlFactors } from './blocked.js';
+
+/** Each pivot over the size of its row and column. */
+export function sharesOf({
+  factors: { blocks, pivots },
+  units,
+}: Factored<LdlFactors>): Float64Array {
+  const roots = permutationOf(pivots, pivots.length).map((i) => Math.sqrt(units.sizes[i]));
+  return Float64Array.from(
+    blocks,
+    ({ row, order, value }) => Math.abs(value) / roots[row] / roots[row + order - 1] || 0,
+  );
+}
+
+/** With the small pivots tested against A itself. */
+export async function inertiaAgainst(
+  job: Job,
+  factored: Factored<LdlFactors>,
+  original: Matrix,
+): Promise<Inertia> {
+  const { backend } = job;
+  const { packed, pivots, blocks } = factored.factors;
+  const shares = sharesOf(factored);
+  const suspects = indices(blocks.length)
+    .filter((k) => !blocks[k].isNoise && shares[k] < suspectShare(packed.rows, backend.dtype))
+    .sort((p, q) => shares[p] - shares[q]);
+  const suspectOf = ({ row, order, value }: Pivot): Suspect => ({
+    value,
+    async vectors() {
+      const block = await upload(
+        backend,
+        Matrix.fromFunction(packed.rows, order, (i, j) => +(i === row + j)),
+      );
+      backend.trsm(packed.transposed, block, { triangle: 'upper', unitDiagonal: true });
+      backend.swapRows(block, pivots, true);
+      return readMatrix(backend, block);
+    },
+  });
+  const lost = await countLost(
+    job,
+    original,
+    factored.scaling,
+    suspects.map((k) => suspectOf(blocks[k])),
+  );
+  const noise = new Set(suspects.slice(0, lost));
+  return inertiaOf(blocks.map((block, k) => (noise.has(k) ? { ...block, isNoise: true } : block)));
+}

@@ -1,0 +1,160 @@
+// The changes to a QR factorization in terms of A: its scaling, the order of its columns, and the
+// record of each change. The arithmetic is in updates.ts.
+
+import type { Backend } from '../../backend/backend.js';
+import { surveyBlock } from '../../context/loading.js';
+import { normalizing } from '../../context/staging.js';
+import { indices, maxAbs } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { rescaled } from '../../panel/convert.js';
+import { lengthsOf } from '../../panel/survey.js';
+import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
+import { inverseOf, selectRows } from '../permutation.js';
+import { NEW } from '../updating.js';
+import type { Factored } from '../verdict.js';
+import { fromColumns } from './orthogonal.js';
+import { qrSubstitution, type QrSubstitution } from './substitution.js';
+import {
+  withColumn,
+  withoutColumn,
+  withoutRow,
+  withProduct,
+  withRow,
+  type ExplicitQr,
+} from './updates.js';
+
+/** The roundoffs that a change adds. */
+const NOISE = 8;
+
+export type FactoredQr = Factored<QrSubstitution>;
+
+interface Step extends Partial<Omit<Change, 'noise'>> {
+  /** Of the new columns, where they differ from the old. */
+  exponents?: number[];
+  permutation?: readonly number[];
+  work: (old: ExplicitQr) => Promise<ExplicitQr>;
+}
+
+async function take(backend: Backend, old: FactoredQr, step: Step): Promise<FactoredQr> {
+  const { factors: before, scaling } = old;
+  const {
+    rows = indices(before.q.rows),
+    cols = indices(before.packed.cols),
+    products = [],
+    exponents,
+    permutation = before.permutation,
+  } = step;
+  const { q, r, diagonal } = await step.work({
+    q: before.q.thin(backend),
+    r: before.packed,
+    diagonal: [...before.diagonal],
+  });
+  // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
+  backend.setDiagonal(r, diagonal);
+  const lengths = lengthsOf(await surveyBlock(backend, r));
+  const places = inverseOf(permutation);
+  const next = {
+    factors: qrSubstitution(fromColumns(q), r, Float64Array.from(diagonal), permutation),
+    scaling: exponents
+      ? { cols: exponents.some(Boolean) ? Int32Array.from(exponents) : undefined }
+      : scaling,
+  };
+  const sizes = lengths.map((_, j) => lengths[places[j]]);
+  return changed(
+    backend,
+    { ...old, rows: before.q.rows },
+    next,
+    { rows, cols, products, noise: NOISE },
+    sizes,
+  );
+}
+
+function roomFor(
+  backend: Backend,
+  old: FactoredQr,
+  x: Matrix,
+  y: Matrix,
+): Promise<[FactoredQr, Matrix, Matrix]> {
+  const { q, packed, diagonal, permutation } = old.factors;
+  return withRoomFor(backend.dtype, old, x, y, async (shifts) => {
+    const pivoted = permutation.map((j) => shifts[j]);
+    const scaled = diagonal.map((entry, k) => timesPowerOfTwo(entry, pivoted[k]));
+    return qrSubstitution(q, await withUpperScaled(backend, packed, pivoted), scaled, permutation);
+  });
+}
+
+function exponentsOf({ scaling, factors }: FactoredQr): number[] {
+  return Array.from(scaling.cols ?? new Int32Array(factors.packed.cols));
+}
+
+export async function qrWithProduct(
+  backend: Backend,
+  given: FactoredQr,
+  u: Matrix,
+  v: Matrix,
+): Promise<FactoredQr> {
+  const [old, left, right] = await roomFor(backend, given, u, v);
+  return take(backend, old, {
+    products: [[left.data, right.data]],
+    work: (qr) => withProduct(backend, qr, left, selectRows(right, old.factors.permutation)),
+  });
+}
+
+export async function qrWithRow(
+  backend: Backend,
+  given: FactoredQr,
+  i: number,
+  row: Matrix,
+): Promise<FactoredQr> {
+  const rows = indices(given.factors.q.rows).toSpliced(i, 0, NEW);
+  const [old, unit, scaled] = await roomFor(
+    backend,
+    given,
+    new Matrix(rows.length, 1, unitVector(rows.length, i)),
+    row,
+  );
+  return take(backend, old, {
+    rows,
+    products: [[unit.data, scaled.data]],
+    work: (qr) => withRow(backend, qr, i, selectRows(scaled, old.factors.permutation)),
+  });
+}
+
+export function qrWithoutRow(backend: Backend, old: FactoredQr, i: number): Promise<FactoredQr> {
+  return take(backend, old, {
+    rows: indices(old.factors.q.rows).toSpliced(i, 1),
+    work: (qr) => withoutRow(backend, qr, i),
+  });
+}
+
+/** The column goes to index j of A, and to `place` in R. */
+export function qrWithColumn(
+  backend: Backend,
+  old: FactoredQr,
+  j: number,
+  place: number,
+  column: Matrix,
+): Promise<FactoredQr> {
+  const { permutation } = old.factors;
+  const own = normalizing(Float64Array.of(maxAbs(column.data)), backend.dtype);
+  const scaled = rescaled(column, { cols: own });
+  return take(backend, old, {
+    cols: indices(permutation.length).toSpliced(j, 0, NEW),
+    products: [[scaled.data, unitVector(permutation.length + 1, j)]],
+    exponents: exponentsOf(old).toSpliced(j, 0, own?.[0] ?? 0),
+    permutation: permutation.map((col) => col + +(col >= j)).toSpliced(place, 0, j),
+    work: (qr) => withColumn(backend, qr, place, scaled),
+  });
+}
+
+export function qrWithoutColumn(backend: Backend, old: FactoredQr, j: number): Promise<FactoredQr> {
+  const { permutation } = old.factors;
+  const place = permutation.indexOf(j);
+  return take(backend, old, {
+    cols: indices(permutation.length).toSpliced(j, 1),
+    exponents: exponentsOf(old).toSpliced(j, 1),
+    permutation: permutation.toSpliced(place, 1).map((col) => col - +(col > j)),
+    work: (qr) => withoutColumn(backend, qr, place),
+  });
+}

@@ -1,0 +1,48 @@
+import type { Scope } from '../../backend/scope.js';
+import { indices } from '../../matrix/dense.js';
+import type { Matrix } from '../../matrix/matrix.js';
+
+/** A symmetric permutation to block upper triangular form, with blocks that cannot be split. */
+export interface BlockForm {
+  order: number[];
+  blocks: [from: number, to: number][];
+}
+
+/** The strong components of the graph of A, or of A with row i taken from rows[i] (Tarjan 1972). */
+export async function blockForm(
+  scope: Scope,
+  { rows: n, data }: Matrix,
+  rows = Int32Array.from(indices(n)),
+): Promise<BlockForm> {
+  const [order, open, path]: number[][] = [[], [], []];
+  const blocks: BlockForm['blocks'] = [];
+  // A column's place in `open`, from 1; Infinity once its block is complete.
+  const [places, lowest, nextRow] = [0, 1, 2].map(() => new Float64Array(n));
+  const enter = (j: number): void => {
+    places[j] = lowest[j] = open.push(j);
+    path.push(j);
+  };
+  for (let root = 0; root < n; root++) {
+    if (places[root] === 0) enter(root);
+    while (path.length > 0) {
+      const j = path.at(-1)!;
+      let i = nextRow[j];
+      for (; i < n && (data[rows[i] + j * n] === 0 || places[i] > 0); i++) {
+        if (data[rows[i] + j * n] !== 0 && places[i] < Infinity)
+          lowest[j] = Math.min(lowest[j], lowest[i]);
+      }
+      nextRow[j] = i;
+      if (i < n) {
+        enter(i);
+        continue;
+      }
+      path.pop();
+      if (scope.isDueToPause) await scope.pace();
+      if (lowest[j] < places[j]) continue;
+      const members = open.splice(places[j] - 1).sort((p, q) => p - q);
+      for (const member of members) places[member] = Infinity;
+      blocks.push([order.length, order.push(...members)]);
+    }
+  }
+  return { order, blocks };
+}

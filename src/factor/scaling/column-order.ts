@@ -1,0 +1,52 @@
+// Where zeros split a matrix into blocks, the units of one block beside another are a matter of
+// opinion, and a pivot from the wrong block mixes them. In block upper triangular order there is no
+// such pivot to take.
+
+import type { Scope } from '../../backend/scope.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { inverseOf, pivotsOf } from '../permutation.js';
+import { scattered, type SquareFactors } from '../square-factors.js';
+import { blockForm } from './block-form.js';
+import { entryGraph } from './entry-graph.js';
+import { matchRows } from './matching.js';
+
+/** From this spread of its units on, a matrix is put in that order. */
+export const BAD_UNITS = 16;
+
+/** Undefined if the present order serves; 'singular' if the zeros alone make the matrix so. */
+export async function columnOrder(
+  scope: Scope,
+  a: Matrix,
+  rowExponents: Int32Array,
+): Promise<number[] | 'singular' | undefined> {
+  const graph = a.data.includes(0) && (await entryGraph(scope, a));
+  if (!graph) return undefined;
+  const matches = await matchRows(scope, graph, rowExponents.slice());
+  if (!matches) return 'singular';
+  if (matches.includes(-1)) return undefined;
+  const { order, blocks } = await blockForm(scope, a, matches);
+  return blocks.length > 1 ? order : undefined;
+}
+
+/** The factors of A, from those of its columns in this order. */
+export function inColumnOrder(inner: SquareFactors, order: readonly number[]): SquareFactors {
+  const pivots = pivotsOf(order);
+  return {
+    packed: inner.packed,
+    companions: inner.companions,
+    determinantTerms: inner.determinantTerms.map((term, i) =>
+      i < pivots.length && pivots[i] !== i ? -term : term,
+    ),
+    determinantSign: inner.determinantSign,
+    async substitute(backend, packed, b, transpose) {
+      if (transpose) backend.swapRows(b, pivots);
+      await inner.substitute(backend, packed, b, transpose);
+      if (!transpose) backend.swapRows(b, pivots, true);
+    },
+    async equation(backend, transpose) {
+      const { image, weights } = await inner.equation!(backend, transpose);
+      if (!transpose) return { image: scattered(image, order), weights };
+      return { image, weights: inverseOf(order).map((k) => weights[k]) };
+    },
+  };
+}

@@ -1,0 +1,129 @@
+// `lu` and `qr` hand out the textbook's factors, with pivots chosen in the caller's units. Where
+// rows differ widely in size, or entries grow, those factors lose what a solve needs. A twin is a
+// second factorization, scaled and ordered as `solve` would, that answers in their place.
+
+import type { Backend } from '../backend/backend.js';
+import { surveyBlock } from '../context/loading.js';
+import { NO_PROGRESS } from '../context/progress.js';
+import { isSafeMagnitude, upload } from '../context/staging.js';
+import type { Block } from '../matrix/block.js';
+import { indices, maxAbs, spreadOf } from '../matrix/dense.js';
+import { ROUNDOFF } from '../matrix/dtype.js';
+import { LAYER_BITS } from '../matrix/layers.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { columnScaling, exponentOf } from '../matrix/powers.js';
+import { pacedTranspose } from '../panel/paced.js';
+import { survey, type Survey } from '../panel/survey.js';
+import { factorLu, type LuFactors } from './lu/blocked.js';
+import { luWithProduct } from './lu/update.js';
+import { inverseOf, selectColumns, selectRows } from './permutation.js';
+import { qrWithProduct } from './qr/changes.js';
+import { squareQr, type QrSubstitution } from './qr/substitution.js';
+import { BAD_UNITS, columnOrder, inColumnOrder } from './scaling/column-order.js';
+import { ALIKE, naturalRows } from './scaling/natural-rows.js';
+import { columnShifts, hasGrown, type SquareFactors } from './square-factors.js';
+import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
+
+interface Twin extends Factored {
+  /** The factors of A's columns in this order. */
+  readonly inner: Factored;
+  readonly order: number[];
+}
+
+function twinFrom(inner: Factored, order: number[]): Twin {
+  const { factors, scaling, units } = inner;
+  const places = inverseOf(order);
+  return {
+    inner,
+    order,
+    factors: {
+      ...inColumnOrder(factors, order),
+      core: factors.core && inColumnOrder(factors.core, order),
+    },
+    scaling: { ...scaling, cols: Int32Array.from(places, (k) => scaling.cols![k]) },
+    units: { ...units, sizes: Float64Array.from(places, (k) => units.sizes[k]) },
+  };
+}
+
+/** The most by which a column of U exceeds the same column of A, whose maxima are given. */
+export async function growthOf(
+  backend: Backend,
+  packed: Block,
+  maxima: Float64Array,
+): Promise<number> {
+  const found = await surveyBlock(backend, packed, 'upper');
+  return maxAbs(found.maxima.map((max, j) => (max === 0 ? 0 : max / maxima[j])));
+}
+
+/** Whether the columns are in units so different that the rows may be too. */
+export function hasBadUnits({ maxima }: Survey): boolean {
+  return spreadOf(maxima.filter(Boolean).map(exponentOf)) >= BAD_UNITS;
+}
+
+/** LU unless that grows, or the matrix is tall. */
+async function factored(cpu: Backend, a: Matrix, rows: Int32Array, order: number[]): Promise<Twin> {
+  const columns = selectColumns(a, order);
+  const scaling = { rows, cols: columnShifts(columns, rows) };
+  const block = await upload(cpu, columns, scaling);
+  const found = await surveyBlock(cpu, block);
+  let factors: SquareFactors | false =
+    a.rows === a.cols && (await factorLu(cpu, block, NO_PROGRESS));
+  if (!factors || hasGrown(await growthOf(cpu, block, found.maxima), a.rows)) {
+    factors = await squareQr(cpu, await upload(cpu, columns, scaling, block), NO_PROGRESS);
+    await cpu.finish();
+  }
+  return twinFrom({ factors, scaling, units: columnUnits(found) }, order);
+}
+
+/** `smallest` is the estimate for the factors as they are. */
+export async function twinOf(
+  cpu: Backend,
+  a: Matrix,
+  { factors, units }: Factored,
+  smallest: number,
+): Promise<Factored | undefined> {
+  const { scope, dtype } = cpu;
+  const isUnfit = units.noise > FRESH || !units.sizes.every((size) => isSafeMagnitude(size, dtype));
+  if (a.rows > a.cols)
+    return isUnfit ? factored(cpu, a, new Int32Array(a.rows), indices(a.cols)) : undefined;
+
+  const rows = columnScaling((await survey(scope, await pacedTranspose(scope, a))).maxima).cols;
+  const spread = spreadOf(rows) + spreadOf(columnShifts(a, rows));
+  // Reflectors mix blocks in any units.
+  const found =
+    spread >= BAD_UNITS || 'q' in factors ? await columnOrder(scope, a, rows) : undefined;
+  const order = Array.isArray(found) ? found : indices(a.cols);
+  const first =
+    isUnfit || found || spreadOf(rows) > ALIKE ? await factored(cpu, a, rows, order) : undefined;
+  if (found === 'singular') first!.factors.determinantTerms.fill(0);
+
+  const best = first ? await smallestSingularValue(cpu, first) : smallest;
+  // Scaling by maxima may also have flushed entries that are large in the caller's units.
+  const mayFlush = spread > LAYER_BITS[dtype];
+  const natural =
+    (best < (spread < BAD_UNITS ? WEAK[dtype] : 1 / (8 * a.rows)) || mayFlush) &&
+    (await naturalRows(scope, a, first && rows));
+  const keepsBlocksApart = Array.isArray(found);
+  if (!natural) return first && { ...first, keepsBlocksApart };
+  const second = await factored(cpu, a, natural, order);
+  const other = await smallestSingularValue(cpu, second);
+  const isBetter =
+    other > 4 * best || best < 256 * ROUNDOFF[dtype] || (mayFlush && other > WEAK[dtype]);
+  const chosen = isBetter ? second : first;
+  return chosen && { ...chosen, keepsBlocksApart };
+}
+
+/** The twin of A + x·yᵀ. */
+export async function twinWithProduct(
+  cpu: Backend,
+  twin: Factored,
+  x: Matrix,
+  y: Matrix,
+): Promise<Factored> {
+  const { inner, order } = twin as Twin;
+  const ordered = selectRows(y, order);
+  const changed = await ('q' in inner.factors
+    ? qrWithProduct(cpu, inner as Factored<QrSubstitution>, x, ordered)
+    : luWithProduct(cpu, inner as Factored<LuFactors>, x, ordered, NO_PROGRESS));
+  return twinFrom(changed, order);
+}

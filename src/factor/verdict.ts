@@ -1,0 +1,214 @@
+// Whether a factorization can answer for its matrix. A pivot cannot tell: the last one of a
+// singular matrix is rounding error, but of any size. So the smallest singular value is estimated,
+// in the units in which the factors' errors are about even.
+
+import type { Sketch } from '../backend/audit.js';
+import type { Backend, Triangle } from '../backend/backend.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Scope } from '../backend/scope.js';
+import type { Job } from '../context/job.js';
+import { mirrorTriangle, type Loaded } from '../context/loading.js';
+import { probeOf } from '../context/probe.js';
+import type { Source } from '../context/resident.js';
+import { upload } from '../context/staging.js';
+import { euclidean } from '../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { readMatrixArgument } from '../matrix/input.js';
+import { Matrix } from '../matrix/matrix.js';
+import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import { rescaled } from '../panel/convert.js';
+import { subtractDoubled } from '../panel/doubled.js';
+import { pacedRescale } from '../panel/paced.js';
+import type { Survey } from '../panel/survey.js';
+import { contractionOf } from './contraction.js';
+import { substituteScaled, type SquareFactors } from './square-factors.js';
+
+/** Factors whose pivots all keep this share of their columns are not in doubt. */
+export const WEAK: Record<Dtype, number> = { f32: 2 ** -8, f64: 2 ** -14 };
+/** A matrix up to this size is kept in any case, since that costs next to nothing. */
+const SMALL_ENTRIES = 2 ** 16;
+/** Factors in bad units can look better than they are, so their twin need not look as good. */
+const TWIN_BIAS = 64;
+/** The noise of fresh factors. */
+export const FRESH = 2;
+
+/** What the rounding errors in the factors are proportional to. */
+export interface Units {
+  /** The largest that each column has been: its length, or with `isSymmetric` its diagonal entry. */
+  readonly sizes: Float64Array;
+  readonly isSymmetric?: boolean;
+  /** In those units, singular values below this many roundoffs are lost. */
+  readonly noise: number;
+}
+
+/** Factors of a scaled A. */
+export interface Factored<Factors extends SquareFactors = SquareFactors> {
+  readonly factors: Factors;
+  /** What was done to A before it was factored. */
+  readonly scaling: Scaling;
+  readonly units: Units;
+  /** On a device: the probe times the scaled A, if that is known. */
+  readonly image?: Sketch;
+  /** Of a twin: the zeros split A into blocks, which it does not mix. */
+  readonly keepsBlocksApart?: boolean;
+}
+
+/** Factors, with what can settle a doubt about them. */
+export interface Candidates<
+  Factors extends SquareFactors = SquareFactors,
+> extends Factored<Factors> {
+  /** A copy of A, until the first verdict or change. */
+  readonly original?: Matrix;
+  /** Other factors of A on the CPU, for where these are in bad units or have grown. */
+  readonly twin?: Factored;
+  /** Makes a twin, unless it would be no better. */
+  readonly twinOf?: (
+    cpu: Backend,
+    original: Matrix,
+    factored: Factored,
+    smallest: number,
+  ) => Promise<Factored | undefined>;
+  /** A pivot is weak, or entries have grown. */
+  readonly isDoubtful?: boolean;
+}
+
+export interface Verdict {
+  /** Set if it is to answer in place of the factors themselves. */
+  readonly twin?: Factored;
+  readonly isSingular: boolean;
+  /** The estimated smallest singular value, for columns of length 1. */
+  readonly smallest: number;
+}
+
+/** The lengths of the columns after their scaling. */
+export function columnUnits({ maxima, sums }: Survey, { cols }: Scaling = {}): Units {
+  return {
+    sizes: maxima.map((max, j) => timesPowerOfTwo(max, cols?.[j] ?? 0) * Math.sqrt(sums[j])),
+    noise: FRESH,
+  };
+}
+
+/** `shares` are the pivots over the sizes of their columns. */
+export function hasWeakPivot(shares: Float64Array, dtype: Dtype): boolean {
+  const least = Math.max(WEAK[dtype], 32 * shares.length * ROUNDOFF[dtype]);
+  return !shares.every((share) => Math.abs(share) > least);
+}
+
+/** The caller may change A once its call is over, so a later verdict needs a copy. */
+export async function evidence(
+  scope: Scope,
+  source: Source,
+  { matrix }: Loaded,
+  isDoubtful: boolean,
+  uplo?: Triangle,
+): Promise<Pick<Candidates, 'original' | 'isDoubtful'>> {
+  if (!isDoubtful && !(matrix && matrix.data.length <= SMALL_ENTRIES)) return {};
+  const given = matrix ?? (await readMatrixArgument(source));
+  const original = uplo
+    ? await mirrorTriangle(scope, given, uplo)
+    : await pacedRescale(scope, given, {}, Matrix.zeros(given.rows, given.cols, given));
+  return { original, isDoubtful };
+}
+
+export async function judge(
+  job: Job,
+  candidates: Candidates,
+  backend = job.backend,
+): Promise<Verdict> {
+  const { original, twinOf, units } = candidates;
+  const [cpu, roundoff] = [job.cpu(backend.dtype), ROUNDOFF[backend.dtype]];
+  let smallest = await smallestSingularValue(backend, candidates);
+  let { twin } = candidates;
+  let isTwinBetter = false;
+  if (original) twin ??= await twinOf?.(cpu, original, candidates, smallest);
+  if (twin) {
+    const other = await smallestSingularValue(cpu, twin);
+    const [own, margin] = [smallest / units.noise, other / twin.units.noise];
+    isTwinBetter =
+      own <= Math.max(roundoff, TWIN_BIAS * margin) ||
+      (!!twin.keepsBlocksApart && margin > 256 * roundoff);
+    if (isTwinBetter) smallest = other;
+  }
+
+  const chosen = isTwinBetter ? twin! : candidates;
+  const isLost = !(smallest > chosen.units.noise * roundoff);
+  const isUnsure = !isLost && original && smallest < 256 * original.cols * roundoff;
+  const isSingular =
+    isLost ||
+    (!!isUnsure && !(await shrinksErrors(job, isTwinBetter ? cpu : backend, chosen, original)));
+  return { twin: isTwinBetter || isSingular ? twin : undefined, isSingular, smallest };
+}
+
+function weightsOf({ sizes, isSymmetric }: Units): { rows?: Float64Array; cols: Float64Array } {
+  const roots = sizes.map(Math.sqrt);
+  return isSymmetric ? { rows: roots, cols: roots } : { cols: sizes };
+}
+
+/** By one round of inverse iteration. */
+export async function smallestSingularValue(
+  backend: Backend,
+  { factors, units }: Factored,
+): Promise<number> {
+  const { sizes, noise } = units;
+  if (sizes.length === 0) return 1;
+  const isSpoilt = factors.determinantTerms.some((term) => term === 0 || !Number.isFinite(term));
+  if (isSpoilt || !(noise * ROUNDOFF[backend.dtype] < 1)) return 0;
+
+  const weights = weightsOf(units);
+  let [vector, length] = [probeOf(sizes.length), 1];
+  for (const transpose of [true, false]) {
+    const [before, after] = transpose ? [weights.cols, weights.rows] : [weights.rows, weights.cols];
+    const b = new Matrix(
+      sizes.length,
+      1,
+      vector.map((value, i) => value * (before?.[i] ?? 1)),
+    );
+    const { x, scaling } = await substituteScaled(
+      backend,
+      factors.core ?? factors,
+      {},
+      b,
+      transpose,
+    );
+    const image = Float64Array.from(
+      rescaled(x, scaling).data,
+      (value, i) => value * (after?.[i] ?? 1),
+    );
+    length = euclidean(image);
+    if (!(length < Infinity)) return 0;
+    vector = image.map((value) => value / length);
+  }
+  return 1 / length;
+}
+
+/** The sharp test, for where the estimate is near the noise. */
+async function shrinksErrors(
+  job: Job,
+  backend: Backend,
+  { factors, scaling, units }: Factored,
+  original: Matrix,
+): Promise<boolean> {
+  const cpu = job.cpu('f64');
+  const a = (await upload(cpu, original, scaling)).storage as HostMatrix;
+  await cpu.finish();
+  const { cols: weights } = weightsOf(units);
+  const contraction = await contractionOf(a.cols, 1, async (guess) => {
+    const r = Matrix.zeros(a.rows, 1);
+    await subtractDoubled(
+      job.scope,
+      a,
+      weights.map((weight, j) => guess.data[j] / weight),
+      r.data,
+      {},
+    );
+    const raw = await substituteScaled(backend, factors, {}, r, false);
+    const { data } = rescaled(raw.x, raw.scaling);
+    return new Matrix(
+      a.cols,
+      1,
+      weights.map((weight, j) => data[j] * weight),
+    );
+  });
+  job.scope.free(a);
+  return contraction < 1;
+}
