@@ -1,8 +1,8 @@
 import { schemeObservable10 } from 'd3-scale-chromatic';
-import uPlot from 'uplot';
 import { Chart, POWER_LABELS } from '../demo/shared/chart.js';
 import { box, element, hint } from '../demo/shared/dom.js';
 import { themeColour } from '../demo/shared/paint.js';
+import { uPlot } from '../demo/shared/uplot.js';
 import { OURS, PEERS } from './contenders/index.js';
 import type { Span } from './probe.js';
 import type { Report, Result } from './suite.js';

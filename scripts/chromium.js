@@ -50,7 +50,7 @@ export async function openPage(pathname) {
   });
   await server.listen();
   const browser = await launchChromium();
-  const page = await browser.newPage({ locale: 'en-US' });
+  const page = await browser.newPage();
   const errors = [];
   page.on('pageerror', (error) => errors.push(error.message));
   page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));

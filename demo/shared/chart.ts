@@ -1,7 +1,6 @@
-import uPlot from 'uplot';
-import 'uplot/dist/uPlot.min.css';
 import { element } from './dom.js';
 import { onThemeChange, themeColour } from './paint.js';
+import { uPlot } from './uplot.js';
 
 export interface ChartSpec {
   data: uPlot.AlignedData;

@@ -5,6 +5,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
+import { minify as terser } from 'terser';
 import { build, preview } from 'vite';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchChromium } from '../../scripts/chromium.js';
@@ -58,7 +59,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     });
     const page = await browser.newPage();
     await page.goto(server.resolvedUrls.local[0] + pathname);
-    await page.waitForFunction('document.title').finally(() => server.close());
+    await page.waitForFunction(() => document.title).finally(() => server.close());
     expect(await page.evaluate('crossOriginIsolated')).toBe(false);
     return page.title();
   }
@@ -115,6 +116,40 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
       '1,2,gpu',
     ]);
   });
+
+  test('under a strict content policy, the error names what to allow', async () => {
+    const policy = (allowed) =>
+      `<meta http-equiv="Content-Security-Policy" content="script-src 'self' ${allowed}"><script type="module" src="policy.js"></script>`;
+    write(
+      'policy.js',
+      `import { det } from './node_modules/trilith/dist/index.js';
+      document.title = await det([[2]]).catch((error) => error.name + ': ' + error.message);`,
+    );
+    write('strict.html', policy(''));
+    write('allowed.html', policy("'wasm-unsafe-eval'"));
+    expect(await titleOf('.', 'strict.html')).toMatch(/^LimitError: .*'wasm-unsafe-eval'/);
+    expect(await titleOf('.', 'allowed.html')).toBe('2');
+  });
+
+  test.each(['terser', 'oxc'])(
+    'minified by %s, it still hides webgpu from a second bundler',
+    async (minify) => {
+      write('library.js', "export { createContext } from 'trilith';");
+      const lib = { entry: 'library.js', formats: ['es'] };
+      const [{ output }] = await build({
+        root: app,
+        configFile: false,
+        logLevel: 'error',
+        build: { lib, write: false, minify: minify === 'oxc' },
+      });
+      const { code } =
+        minify === 'terser'
+          ? await terser(output[0].code, { module: true, compress: { passes: 3, unsafe: true } })
+          : output[0];
+      expect(code).toMatch(/import\(/);
+      expect(code).not.toMatch(/import\(\s*(\/\*.*?\*\/\s*)*["'`]/s);
+    },
+  );
 
   test('it solves in a Vite app, which carries no eigensolver and at most 60 kB', async () => {
     write(

@@ -29,7 +29,11 @@ afterEach(async () => {
 });
 
 async function open(pathname, options = {}, from = browser) {
-  page = await from.newPage({ locale: 'en-US', ...options });
+  page = await from.newPage(options);
+  // What Chromium reports on a machine with the POSIX locale. It is no valid language tag.
+  await page.addInitScript(() =>
+    Object.defineProperty(Navigator.prototype, 'language', { value: 'en-US@posix' }),
+  );
   page.on('pageerror', (error) => faults.push(error.message));
   page.on('console', (message) => message.type() === 'error' && faults.push(message.text()));
   page.on(
