@@ -1,5 +1,5 @@
 // Runs the error-bound study and prints its table.
-// Usage: npm run study -- [--systems N] [--large N] [--dtypes f32,f64]
+// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import { brokenGroups, studySystem } from '../test/support/study.js';
@@ -7,6 +7,7 @@ import { brokenGroups, studySystem } from '../test/support/study.js';
 const { values } = parseArgs({
   options: {
     systems: { type: 'string', default: '20000' },
+    spread: { type: 'string', default: '4000' },
     large: { type: 'string', default: '10' },
     dtypes: { type: 'string', default: 'f32,f64' },
   },
@@ -24,6 +25,10 @@ for (const [seed, order] of orders.entries()) {
   for (const dtype of values.dtypes.split(','))
     await studySystem(tallies, contexts, dtype, order, seed);
   if (seed % 1000 === 999) console.error(`${seed + 1} of ${orders.length} systems`);
+}
+for (let seed = 0; seed < +values.spread; seed++) {
+  for (const dtype of values.dtypes.split(','))
+    await studySystem(tallies, contexts, dtype, 5 + (seed % 96), seed, 'spread');
 }
 console.table(Object.fromEntries([...tallies].sort()));
 process.exitCode = brokenGroups(tallies).length > 0 ? 1 : 0;

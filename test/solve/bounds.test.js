@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
 import { createContext, factorize, solve } from 'trilith';
-import { hilbert, positiveDefinite, refinementSystem, withCondition } from 'trilith/gallery';
+import { hilbert, positiveDefinite, withCondition } from 'trilith/gallery';
 import { errorsOf, exactSolve } from '../support/exact-solve.js';
+import { IS_LONG_RUN } from '../support/long.js';
 import { DOUBLE_MODES, inModes } from '../support/modes.js';
 import { expectClose, mapEntries, randomMatrix } from '../support/reference.js';
-import { brokenGroups, studySystem } from '../support/study.js';
+import { brokenGroups, conditionsOf, studySystem, SYSTEMS } from '../support/study.js';
 
 test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
   const contexts = [
@@ -12,11 +13,16 @@ test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
     await createContext({ backend: 'cpu' }),
   ];
   const tallies = new Map();
-  for (let seed = 0; seed < 150; seed++)
-    await studySystem(tallies, contexts, dtype, 5 + (seed % 96), seed);
+  for (let seed = 0; seed < (IS_LONG_RUN ? 1000 : 100); seed++) {
+    await studySystem(tallies, contexts, dtype, 5 + (seed % (IS_LONG_RUN ? 96 : 30)), seed);
+    if (seed % 5 < 2) await studySystem(tallies, contexts, dtype, 5 + (seed % 23), seed, 'spread');
+  }
   expect(brokenGroups(tallies)).toEqual([]);
-  const onGpu = tallies.get(`${dtype} gpu normwise within`);
-  expect(onGpu.systems - onGpu.f64).toBeGreaterThan(25);
+  const onGpu = tallies.get(`paper ${dtype} gpu normwise within`);
+  expect(tallies.get(`spread ${dtype} gpu componentwise within`).tight).toBeGreaterThan(20);
+  expect(onGpu.systems - onGpu.f64).toBeGreaterThan(
+    tallies.get(`paper ${dtype} cpu normwise within`).systems / 3,
+  );
   contexts[0].dispose();
 });
 
@@ -29,15 +35,30 @@ test('the reference solver is exact on the scaled Hilbert matrix', () => {
 });
 
 inModes('bounds', DOUBLE_MODES, (env) => {
-  test('the default bounds hold too', async () => {
-    for (let seed = 0; seed < 60; seed++) {
-      const { A, b } = await refinementSystem(5 + seed, { seed, dtype: 'f64' });
-      const result = await solve(A, b, { ...env.options, allowIllConditioned: true });
-      const errors = errorsOf(result.x, exactSolve(A, b));
-      expect(Math.min(1, errors.normwise)).toBeLessThanOrEqual(result.errorBound);
-      expect(Math.min(1, errors.componentwise)).toBeLessThanOrEqual(result.componentwiseErrorBound);
-    }
-  });
+  test.each(Object.keys(SYSTEMS))(
+    'the default bounds hold too, and are tight, on %s systems',
+    async (family) => {
+      let informative = 0;
+      for (let seed = 0; seed < 60; seed++) {
+        const system = await SYSTEMS[family](5 + (seed % 40), { seed, dtype: 'f64' });
+        const { A, b, exact } = system;
+        const result = await solve(A, b, { ...env.options, allowIllConditioned: true });
+        const [errors, conditions] = [errorsOf(result.x, exact), conditionsOf(system)];
+        const bounds = {
+          normwise: result.errorBound,
+          componentwise: result.componentwiseErrorBound,
+        };
+        for (const kind of Object.keys(bounds))
+          expect(Math.min(1, errors[kind])).toBeLessThanOrEqual(bounds[kind]);
+        // A residual carries n + 1 roundings of |A|·|x| + |b|, and the rest is the condition number.
+        const limit = (kind) => 4 * (A.rows + 1) * env.eps * conditions[kind];
+        for (const kind of family === 'paper' ? Object.keys(bounds) : ['normwise'])
+          expect(bounds[kind]).toBeLessThanOrEqual(limit(kind) < 0.1 ? limit(kind) : 1);
+        informative += bounds.normwise < 1e-6;
+      }
+      expect(informative).toBeGreaterThan(15);
+    },
+  );
 
   test('a small system gets the same verdict by itself as from factorize', async () => {
     for (const n of [2, 3, 7, 33, 130]) {

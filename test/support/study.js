@@ -1,6 +1,6 @@
 // Holds solve's bounds against true errors, on the test systems of Demmel and others (2006).
-import { inv, SingularMatrixError, solve } from 'trilith';
-import { refinementSystem } from 'trilith/gallery';
+import { inv, matmul, Matrix, SingularMatrixError, solve } from 'trilith';
+import { random, refinementSystem } from 'trilith/gallery';
 import { errorsOf, exactSolve } from './exact-solve.js';
 
 /** κ∞ of A·diag(weights), with its rows equilibrated. */
@@ -23,15 +23,68 @@ function unlessSingular(error) {
 }
 
 /**
- * Adds one system, solved in each context, to `tallies`: a Map from a group's name to its counts.
+ * Four groups of unknowns, spread over 2²⁰⁰. Each equation sees its own group and the smaller ones,
+ * so b fixes them all. In f32 the entries of b take most of the format's range.
  */
-export async function studySystem(tallies, contexts, dtype, order, seed) {
-  const { A, b } = await refinementSystem(order, { seed, dtype });
+export async function spreadSystem(order, { seed, dtype }) {
+  const draws = await random(order, order + 2, { seed });
+  const groups = Array.from({ length: order }, (_, i) => Math.floor((4 * i) / order));
+  const { A: dense } = await refinementSystem(order, { seed: seed + 1, dtype });
+  const entry = (i, j) =>
+    groups[i] > groups[j]
+      ? 0
+      : groups[i] < groups[j] || seed % 2
+        ? draws.get(i, j)
+        : dense.get(i, j);
+  const A = Matrix.fromFunction(order, order, entry, { dtype });
+  const x = groups.map(
+    (group, i) =>
+      (0.5 + Math.abs(draws.get(i, order))) * 2 ** (100 - Math.round((200 * group) / 3)),
+  );
+  const b = Matrix.from(await matmul(A, x), { dtype }).data;
+  // The reference needs the triangular order, and the solver gets no such help.
   const exact = exactSolve(A, b);
+  const places = [...groups.keys()]
+    .map((i) => [draws.get(i, order + 1), i])
+    .sort(([p], [q]) => p - q)
+    .map(([, i]) => i);
+  const pick = (values) => values.map((_, i) => values[places[i]]);
   const inverse = await inv(A, { precision: 'double', allowIllConditioned: true }).catch(
     unlessSingular,
   );
-  const weights = { normwise: new Float64Array(order).fill(1), componentwise: exact.high };
+  const permuted = (matrix) =>
+    matrix && Matrix.fromFunction(order, order, (i, j) => matrix.get(places[i], places[j]), matrix);
+  return {
+    A: permuted(A),
+    b: pick(b),
+    exact: { high: pick(exact.high), low: pick(exact.low) },
+    inverse: permuted(inverse),
+  };
+}
+
+export async function paperSystem(order, options) {
+  const { A, b } = await refinementSystem(order, options);
+  const inverse = await inv(A, { precision: 'double', allowIllConditioned: true }).catch(
+    unlessSingular,
+  );
+  return { A, b, exact: exactSolve(A, b), inverse };
+}
+
+export const SYSTEMS = { paper: paperSystem, spread: spreadSystem };
+
+/** The condition number that each kind of bound goes by; Infinity for a singular system. */
+export function conditionsOf({ A, exact, inverse }) {
+  const by = (weights) => (inverse ? condition(A, inverse, weights) : Infinity);
+  return { normwise: by(new Float64Array(A.rows).fill(1)), componentwise: by(exact.high) };
+}
+
+/**
+ * Adds one system, solved in each context, to `tallies`: a Map from a group's name to its counts.
+ */
+export async function studySystem(tallies, contexts, dtype, order, seed, family = 'paper') {
+  const system = await SYSTEMS[family](order, { seed, dtype });
+  const [{ A, b, exact }, conditions] = [system, conditionsOf(system)];
+
   const floor = Math.max(10, Math.sqrt(order)) * (dtype === 'f32' ? 2 ** -24 : 2 ** -53);
   for (const context of contexts) {
     const result = await solve(A, b, { context, extraPrecise: dtype === 'f64' }).catch(
@@ -39,8 +92,12 @@ export async function studySystem(tallies, contexts, dtype, order, seed) {
     );
     const errors = result && errorsOf(result.x, exact);
     for (const kind of ['normwise', 'componentwise']) {
-      const isWithin = !!inverse && condition(A, inverse, weights[kind]) < 1 / floor;
-      const group = [dtype, context.backend, kind, isWithin ? 'within' : 'beyond'].join(' ');
+      // A matrix that is singular as a whole is refused, however tame some solution of it is.
+      const isWithin =
+        conditions[kind] < 1 / floor && (!!result || conditions.normwise < 1 / floor);
+      const group = [family, dtype, context.backend, kind, isWithin ? 'within' : 'beyond'].join(
+        ' ',
+      );
       const tally = tallies.get(group) ?? {
         systems: 0,
         tight: 0,

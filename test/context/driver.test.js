@@ -1,0 +1,277 @@
+// A faulty driver has to end in a DeviceError or a right answer, whenever it strikes.
+import { beforeAll, describe, expect, test } from 'vitest';
+import * as trilith from 'trilith';
+import { DeviceMatrix, gemm } from 'trilith/blas';
+import { positiveDefinite } from 'trilith/gallery';
+import { faultyDriver, skipsLast } from '../support/faulty-driver.js';
+import { IS_LONG_RUN } from '../support/long.js';
+import {
+  expectClose,
+  integerMatrix,
+  mapEntries,
+  multiply,
+  randomMatrix,
+  relativeError,
+} from '../support/reference.js';
+
+const { cholesky, createContext, DeviceError, lu, matmul, Matrix, NotPositiveDefiniteError, qr } =
+  trilith;
+
+const N = 21;
+const A = mapEntries(randomMatrix(N, N), (value, i, j) => value + 4 * (i === j), 'f32');
+const [WIDE, TALL, VECTOR] = [
+  randomMatrix(N, 33, 2, 'f32'),
+  randomMatrix(N + 6, N, 3, 'f32'),
+  randomMatrix(N, 1, 4, 'f32'),
+];
+const DEFINITE = await positiveDefinite(N, { dtype: 'f32', condition: 10 });
+const INDEFINITE = mapEntries(DEFINITE, (value, i, j) => (i === N - 1 && j === i ? -1 : value));
+
+const sizes = (matrix) => matrix.data.map(Math.abs);
+const sortedParts = ({ re, im }) => [re.toSorted(), im.toSorted()];
+const using = (factor, a, use) => async (options) => {
+  const f = await factor(a, options);
+  return [await use(f).finally(() => f.dispose()), f.info];
+};
+const plain = (call) => async (options) => {
+  const result = await call(options);
+  return [[result.x ?? result], result.info];
+};
+const spectral = (call, parts) => (options) =>
+  call(options).then(async (result) => [await parts(result), result.info]);
+
+/** Each gives its results, in a form that is the same on any backend, and its info. */
+const CALLS = {
+  matmul: plain((options) => matmul(A, WIDE, options)),
+  solve: plain((options) => trilith.solve(A, WIDE, options)),
+  'solve by Cholesky': plain((options) => trilith.solve(DEFINITE, VECTOR, options)),
+  'solve by substitution': plain((options) =>
+    trilith.solve(
+      mapEntries(A, (value, i, j) => value * (i >= j)),
+      WIDE,
+      options,
+    ),
+  ),
+  factorize: using(trilith.factorize, A, async (f) => [
+    (await f.solve(WIDE)).x,
+    await f.inverse(),
+    [await f.det()],
+  ]),
+  factorizeLeading: using(trilith.factorizeLeading, A, async (f) => {
+    const solver = await f.withBorder({
+      C: VECTOR,
+      D: VECTOR.transpose(),
+      E: Matrix.from([[9]], A),
+    });
+    return [[await solver.det().finally(() => solver.dispose())]];
+  }),
+  lstsq: plain((options) => trilith.lstsq(TALL, randomMatrix(N + 6, 2, 5, 'f32'), options)),
+  lu: using(lu, A, async (f) => {
+    const parts = [await f.U(), await f.solve(VECTOR, { transpose: true })];
+    await f.update(VECTOR, VECTOR);
+    return [...parts, await f.inverse(), [await f.det()]];
+  }),
+  cholesky: using(cholesky, DEFINITE, async (f) => {
+    await f.update(VECTOR);
+    await f.shift(1, 9);
+    await f.remove(0);
+    return [await f.L(), await f.inverse()];
+  }),
+  'cholesky, downdated': using(cholesky, DEFINITE, async (f) => {
+    await f.downdate(VECTOR.data.map((entry) => entry / 20));
+    return [await f.L()];
+  }),
+  qr: using(qr, TALL, async (f) => {
+    const parts = [await f.Q(), await f.applyQ(TALL, { transpose: true }), await f.solve(TALL)];
+    await f.removeRow(2);
+    await f.insertRow(0, VECTOR);
+    return [...parts, sizes(await f.R())];
+  }),
+  eigh: spectral(
+    (options) => trilith.eigh(DEFINITE, options),
+    ({ values, vectors }) => [values, sizes(vectors)],
+  ),
+  'eigh, values alone': spectral(
+    (options) => trilith.eigh(INDEFINITE, { ...options, vectors: false }),
+    ({ values }) => [values],
+  ),
+  'eigh with B': spectral(
+    (options) =>
+      trilith.eigh(INDEFINITE, {
+        ...options,
+        B: mapEntries(DEFINITE, (value, i, j) => value + (i === j) * i),
+      }),
+    ({ values, vectors }) => [values, sizes(vectors)],
+  ),
+  svd: spectral(
+    (options) => trilith.svd(WIDE, options),
+    ({ U, s, V }) => [s, sizes(U), sizes(V)],
+  ),
+  rank: plain(async (options) => [await trilith.rank(TALL, options)]),
+  hessenberg: spectral(
+    (options) => trilith.hessenberg(A, options),
+    ({ H, Q }) => [H, Q],
+  ),
+  schur: spectral(
+    (options) => trilith.schur(A, options),
+    ({ T, Z }) => [multiply(Z, T, Z.transpose())],
+  ),
+  eig: spectral(
+    (options) => trilith.eig(A, options),
+    ({ values, vectors }) => [...sortedParts(values), sizes(vectors.re).toSorted()],
+  ),
+  expm: plain((options) => trilith.expm(A, options)),
+  lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
+};
+
+let driver;
+const contexts = {};
+
+/** With 'auto', all work goes to the GPU too. */
+async function eagerContext(backend) {
+  const context = await createContext({ backend, device: driver.device, blockSize: 8 });
+  const gpu = await context.gpu();
+  gpu.tuning = { ...gpu.tuning, crossoverFlops: 0 };
+  return context;
+}
+
+beforeAll(async () => {
+  driver = await faultyDriver();
+  for (const backend of ['gpu', 'auto']) contexts[backend] = await eagerContext(backend);
+});
+
+async function withFault(fault, call) {
+  driver.fault = fault;
+  try {
+    return await call();
+  } finally {
+    driver.fault = undefined;
+  }
+}
+
+const entries = (part) => part.data ?? part;
+const errorOf = ([parts], [expected]) =>
+  Math.max(...parts.map((part, k) => relativeError(entries(part), entries(expected[k]))));
+
+describe.each(Object.keys(CALLS))('%s', (name) => {
+  const run = (backend) => CALLS[name]({ context: contexts[backend] });
+  let [expected, dispatches] = [undefined, 0];
+  beforeAll(async () => {
+    await run('gpu');
+    expected = await withFault(
+      () => void dispatches++,
+      () => run('gpu'),
+    );
+    expect(expected[1]?.fallback).toBeUndefined();
+  });
+
+  test('a driver that goes bad is a DeviceError, or a right answer from the CPU', async () => {
+    await expect(withFault(skipsLast(), () => run('gpu'))).rejects.toThrow(DeviceError);
+    const found = await withFault(skipsLast(), () => run('auto'));
+    expect(errorOf(found, expected)).toBeLessThan(2e-3);
+    if (found[1])
+      expect(found[1]).toMatchObject({ backend: 'cpu', fallback: expect.stringMatching(/GPU/) });
+  });
+
+  test('no single dispatch can spoil the answer', async () => {
+    const step = IS_LONG_RUN ? 1 : Math.ceil(dispatches / 3);
+    for (let victim = step >> 1; victim < dispatches; victim += step) {
+      const backend = victim % 2 ? 'gpu' : 'auto';
+      await run(backend);
+      let count = 0;
+      const once = (label, grid) => (count++ === victim ? skipsLast()(label, grid) : undefined);
+      const found = await withFault(once, () => run(backend)).catch((error) => error);
+      if (found instanceof Error)
+        expect([backend, found.name], `dispatch ${victim}: ${found}`).toEqual([
+          'gpu',
+          'DeviceError',
+        ]);
+      else expect(errorOf(found, expected), `dispatch ${victim}`).toBeLessThan(2e-3);
+    }
+  });
+});
+
+describe('a driver that is faulty from the start', () => {
+  const [a, b] = [integerMatrix(70, 40, 1, 'f32'), integerMatrix(40, 70, 2, 'f32')];
+
+  test.each([
+    ['gemm-register', 'register'],
+    ['gemm-workgroup', 'workgroup'],
+  ])('where %s fails, the other family takes over', async (shader, family) => {
+    const context = await eagerContext('gpu');
+    const gpu = await context.gpu();
+    gpu.tuning = {
+      ...gpu.tuning,
+      tile: {
+        family,
+        threads: family === 'register' ? [2, 4] : [8, 16],
+        outputs: family === 'register' ? [16, 16] : [8, 4],
+      },
+    };
+    expectClose(
+      await withFault(skipsLast(new RegExp(shader)), () => matmul(a, b, { context })),
+      multiply(a, b),
+      0,
+    );
+  });
+
+  test('the calls of trilith/blas, which have no probe, still refuse it', async () => {
+    const options = { context: await eagerContext('gpu') };
+    const operands = await Promise.all(
+      [a, b, Matrix.zeros(70)].map((given) => DeviceMatrix.upload(given, options)),
+    );
+    await expect(withFault(skipsLast(/gemm/), () => gemm(...operands))).rejects.toThrow(
+      /driver is faulty/,
+    );
+    expectClose(await (await gemm(...operands)).download(), multiply(a, b), 0);
+  });
+
+  test('a shader that does not compile is tried once', async () => {
+    const { device } = driver;
+    const compile = device.createShaderModule;
+    device.createShaderModule = ({ label, code }) =>
+      compile.call(device, { label, code: label === 'trsm' ? 'nonsense' : code });
+    try {
+      const context = await eagerContext('auto');
+      driver.compiled.length = 0;
+      for (let call = 0; call < 3; call++)
+        expect((await lu(A, { context })).info.fallback).toMatch(/trsm did not compile/);
+      expect(driver.compiled.filter((label) => label === 'trsm')).toHaveLength(1);
+    } finally {
+      device.createShaderModule = compile;
+    }
+  });
+});
+
+test('factors that were made before the fault move to the CPU', async () => {
+  const [f, strict] = [
+    await qr(A, { context: contexts.auto }),
+    await qr(A, { context: contexts.gpu }),
+  ];
+  const [x, r] = [await f.solve(VECTOR), await f.R()];
+  await withFault(skipsLast(), async () => {
+    expectClose(await strict.R(), r, 0);
+    await expect(strict.update(VECTOR, VECTOR)).rejects.toThrow(DeviceError);
+    expectClose(await f.solve(VECTOR), x, 1e-5);
+  });
+  expect(f.info).toMatchObject({ backend: 'cpu', fallback: expect.stringMatching(/GPU/) });
+  expectClose(await strict.solve(VECTOR), x, 0);
+});
+
+test('a matrix on the device reaches the CPU unharmed', async () => {
+  const onDevice = await DeviceMatrix.upload(DEFINITE, { context: contexts.auto });
+  const expected = await (await cholesky(onDevice)).L();
+  expectClose(
+    await withFault(skipsLast(), async () => (await cholesky(onDevice)).L()),
+    expected,
+    1e-5,
+  );
+});
+
+test('only a sound device may blame the matrix', async () => {
+  const options = { context: contexts.gpu };
+  await expect(cholesky(INDEFINITE, options)).rejects.toThrow(NotPositiveDefiniteError);
+  await expect(withFault(skipsLast(/trsm/), () => cholesky(INDEFINITE, options))).rejects.toThrow(
+    DeviceError,
+  );
+});

@@ -1,0 +1,183 @@
+// Matrices of small whole numbers with the structure that random ones lack, and units to put them in.
+import { Matrix } from 'trilith';
+import { Random } from '../../src/matrix/random.js';
+import { product, shifted, transposed } from './exact.js';
+
+export const grid = (rows, cols, entry) =>
+  Array.from({ length: rows }, (_, i) => Array.from({ length: cols }, (_, j) => entry(i, j)));
+
+/** Up to this order a family may be dense and unstructured; past it, exact answers would be slow. */
+const TINY = 12;
+/** Up to this order it may be one connected whole. */
+const MEDIUM = 70;
+/** How far one side's units reach: none, a little, much, and most of the format's range. */
+const REACHES = { f32: [0, 6, 24, 54], f64: [0, 12, 150, 480] };
+
+/** The seeded choices of one case. */
+export class Draw extends Random {
+  constructor(seed, dtype) {
+    super(seed);
+    this.dtype = dtype;
+  }
+
+  pick = (items) => items[this.below(items.length)];
+  small = () => this.below(5) - 2;
+  nonzero = () => this.pick([-2, -1, 1, 2]);
+  vector = (length, entry = this.small) => Array.from({ length }, () => entry());
+  shuffled = (items) =>
+    items
+      .map((item) => [this.uniform(), item])
+      .sort(([p], [q]) => p - q)
+      .map(([, item]) => item);
+
+  /** A little, spread over many rows, is no bad unit: each row is then much like the next. */
+  reach(length) {
+    return this.pick(REACHES[this.dtype].filter((_, k) => length <= TINY || k !== 1));
+  }
+
+  /** Exponents for rows or columns: scattered, or graded evenly. */
+  units(length, reach = this.reach(length)) {
+    const way = this.pick([0, 0, 1, -1]);
+    return Array.from({ length }, (_, i) =>
+      Math.round(reach * (way ? way * ((2 * i) / length - 1) : this.symmetric())),
+    );
+  }
+
+  /** One exponent for a whole matrix, out to the ends of the range. */
+  magnitude = () =>
+    this.pick([0, 0, 1, -1]) *
+    this.pick(this.dtype === 'f32' ? [39, 41, 70, 100] : [399, 401, 700, 960]);
+
+  /** diag(2^rows)·A·diag(2^cols); a number stands for that exponent throughout. */
+  inUnits(a, rows = 0, cols = 0) {
+    return Matrix.from(rescaled(a, rows, cols), { dtype: this.dtype });
+  }
+
+  /** Entries from −2 to 2, with zero, repeated and dependent rows and columns. */
+  integers(m, n = m) {
+    const density = this.pick([1, 1, 0.7, 0.4]);
+    let a = grid(m, n, () => (this.uniform() < density ? this.small() : 0));
+    for (let side = 0; side < 2; side++, a = transposed(a)) {
+      if (this.below(5) > 0) continue;
+      const [p, q, mix] = [
+        this.pick(a),
+        this.pick(a),
+        this.pick([
+          [0, 0],
+          [1, 0],
+          [1, -1],
+          [2, 1],
+        ]),
+      ];
+      a[this.below(a.length)] = p.map((entry, j) => mix[0] * entry + mix[1] * q[j]);
+    }
+    return a;
+  }
+
+  /** The Laplacian of a ring, a path, a star, a random graph or the complete one. */
+  laplacian(n) {
+    const joins = this.pick([
+      (i, j) => i - j === 1 || i - j === n - 1,
+      (i, j) => i - j === 1,
+      (_, j) => j === 0,
+      () => true,
+      (i, j) => (i - j) % 2 === 1,
+      ...(n <= TINY ? [() => this.below(2)] : []),
+    ]);
+    const lower = grid(n, n, (i, j) => +(i > j && joins(i, j)));
+    const weights = grid(n, n, (i, j) => lower[i][j] + lower[j][i]);
+    return grid(n, n, (i, j) =>
+      i === j ? weights[i].reduce((sum, weight) => sum + weight) : 0 - weights[i][j],
+    );
+  }
+
+  gram(n) {
+    const factor = this.integers(n, Math.max(1, n + this.pick([-2, -1, 0, 2])));
+    return product(factor, transposed(factor));
+  }
+
+  /** Positive semidefinite, and often singular. */
+  semidefinite(n) {
+    const a =
+      n <= MEDIUM && this.below(2)
+        ? this.laplacian(n)
+        : this.blocks(n, (order) => this.gram(order));
+    const [shift, corner] = [this.pick([0, 0, 1, 2]), this.below(2)];
+    return grid(n, n, (i, j) => a[i][j] + (i === j) * (shift + (i === 0) * corner));
+  }
+
+  anySymmetric(n) {
+    if (this.below(3) === 0) return this.semidefinite(n);
+    return this.blocks(n, (order) => {
+      const [a, signs] = [
+        this.integers(order),
+        this.vector(order, () => this.pick([-1, -1, 0, 1, 1, 1])),
+      ];
+      if (this.below(3) === 0)
+        return product(
+          a.map((row) => row.map((entry, j) => entry * signs[j])),
+          transposed(a),
+        );
+      const hasDiagonal = this.below(3) > 0;
+      return grid(order, order, (i, j) =>
+        i === j && !hasDiagonal ? 0 : a[Math.max(i, j)][Math.min(i, j)],
+      );
+    });
+  }
+
+  banded(n, lower, upper) {
+    const [diagonal, isEven, stencil] = [
+      this.pick([0, 2, 5, 9]),
+      n > TINY || this.below(2),
+      this.vector(lower + upper + 1),
+    ];
+    const entry = (i, j) => (isEven ? stencil[upper + i - j] : this.small()) + (i === j) * diagonal;
+    return grid(n, n, (i, j) => (i - j <= lower && j - i <= upper ? entry(i, j) : 0));
+  }
+
+  square(n) {
+    return this.pick([
+      () => this.blocks(n, (order) => this.integers(order)),
+      () => this.blocks(n, (order) => this.integers(order)),
+      () => this.anySymmetric(n),
+      ...(n <= MEDIUM ? [() => this.banded(n, this.below(3), this.below(3))] : []),
+      () =>
+        this.blocks(n, (order) =>
+          grid(order, order, (i, j) => (i === j ? this.nonzero() : i < j ? this.small() : 0)),
+        ),
+      () =>
+        this.blocks(n, (order) =>
+          grid(order, order, (i, j) =>
+            j === (i + 1) % order ? this.nonzero() : +(i === j && this.small()),
+          ),
+        ),
+    ])();
+  }
+
+  /** One block if it is tiny, else a few that repeat down the diagonal; perhaps permuted. */
+  blocks(n, make) {
+    const order = n <= TINY ? n : 3 + this.below(4);
+    const kinds = n <= TINY ? [make(n)] : [make(order), make(order)];
+    const last = n - (n % order);
+    const a = grid(n, n, (i, j) => {
+      if (i >= last || j >= last) return +(i === j);
+      const k = Math.floor(i / order);
+      return k === Math.floor(j / order) ? kinds[k % kinds.length][i % order][j % order] : 0;
+    });
+    const places = this.below(2) ? this.shuffled([...a.keys()]) : [...a.keys()];
+    return grid(n, n, (i, j) => a[places[i]][places[j]]);
+  }
+}
+
+export const negated = (exponents) =>
+  Array.isArray(exponents) ? exponents.map((exponent) => -exponent) : -exponents;
+
+/** The rows of diag(2^rows)·A·diag(2^cols), for a Matrix, rows or a vector. */
+export function rescaled(given, rows = 0, cols = 0) {
+  const at = (exponents, k) => (typeof exponents === 'number' ? exponents : exponents[k]);
+  const a =
+    given instanceof Matrix
+      ? given.toArray()
+      : Array.from(given, (row) => (typeof row === 'number' ? [row] : row));
+  return a.map((row, i) => row.map((entry, j) => shifted(entry, at(rows, i) + at(cols, j))));
+}

@@ -1,0 +1,73 @@
+// What a hostile case demands of a call. These throw plain errors, since `expect` is slow in bulk.
+import { LimitError, Matrix, SingularMatrixError } from 'trilith';
+import { product, transposed } from './exact.js';
+import { grid } from './families.js';
+
+const entriesOf = (value) => (value instanceof Matrix ? value.toArray() : Array.from(value)).flat();
+export const largest = (values) =>
+  entriesOf(values).reduce((max, value) => Math.max(max, Math.abs(value)), 0);
+
+export function demand(holds, what) {
+  if (!holds) throw new Error(what);
+}
+
+export function atMost(value, limit, what) {
+  demand(value <= limit, `${what}: ${value} exceeds ${limit}`);
+}
+
+/** Within `tolerance` times `scale`, which by default is the largest entry expected. */
+export function near(found, expected, tolerance, what, scale = largest(expected)) {
+  const [x, y] = [entriesOf(found), entriesOf(expected)];
+  demand(x.length === y.length, `${what}: ${x.length} entries in place of ${y.length}`);
+  atMost(largest(x.map((value, at) => value - y[at])), tolerance * scale, what);
+}
+
+export async function refuses(call, Type, what) {
+  const outcome = await call.catch((error) => error);
+  if (outcome instanceof Error && !(outcome instanceof Type)) throw outcome;
+  demand(outcome instanceof Type, `${what}: no ${Type.name}`);
+}
+
+export function orthonormal(q, eps, what) {
+  if (q.cols === 0) return;
+  const rows = q.toArray();
+  near(
+    product(transposed(rows), rows),
+    grid(q.cols, q.cols, (i, j) => +(i === j)),
+    10 * q.rows * eps,
+    what,
+  );
+}
+
+/** The factorization ratio of the manual, for arrays of rows. */
+export function reproduces(a, factors, eps, what) {
+  const oneNorm = (matrix) =>
+    largest(transposed(matrix).map((column) => column.reduce((sum, x) => sum + Math.abs(x), 0)));
+  const found = factors.reduce(product);
+  const error = oneNorm(a.map((row, i) => row.map((entry, j) => entry - found[i][j])));
+  atMost(error, 10 * Math.max(a.length, a[0].length) * eps * oneNorm(a), what);
+}
+
+/**
+ * In units of κ·ε, for an answer that is not refined. A matrix fixes its natural units only to a few
+ * bits, and the error is measured in those that it was drawn in.
+ */
+export const UNREFINED = 500;
+
+/** Between singular and clearly regular lies a zone where either verdict is fair. */
+export const isClearlyRegular = ({ condition }, eps) => condition * eps < 1e-3;
+
+/** In that zone a call may answer, or refuse with a reason that is true. */
+export function mayRefuse(call, Type = SingularMatrixError) {
+  return call.catch((error) => demand(error instanceof Type || error instanceof LimitError, error));
+}
+
+/** Runs `use` on a factorization, and frees it. */
+export async function holding(factoring, use) {
+  const f = await factoring;
+  try {
+    return await use(f);
+  } finally {
+    f.dispose();
+  }
+}

@@ -1,0 +1,72 @@
+// Products of whole numbers and powers of two are exact, so these allow no error at all.
+import { matmul, qr } from 'trilith';
+import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
+import { product, transposed } from './exact.js';
+import { grid, negated, rescaled } from './families.js';
+import { holding, near } from './judging.js';
+
+export const PRODUCTS = {
+  matmul: {
+    orders: [64, 65],
+    async check(draw, n, { options }) {
+      const [a, b] = [draw.integers(1 + draw.below(8), n), draw.integers(n, 1 + draw.below(8))];
+      const [rows, inner, cols] = [draw.units(a.length), draw.units(n), draw.units(b[0].length)];
+      const found = await matmul(
+        draw.inUnits(a, rows, inner),
+        draw.inUnits(b, negated(inner), cols),
+        options,
+      );
+      near(rescaled(found, negated(rows), negated(cols)), product(a, b), 0, 'product');
+    },
+  },
+
+  applyQ: {
+    orders: [],
+    async check(draw, n, { options, eps }) {
+      const [a, b, sizes] = [
+        draw.integers(n + 2, n),
+        grid(n + 2, 3, draw.small),
+        draw.vector(3, draw.magnitude),
+      ];
+      await holding(qr(a, options), async (f) => {
+        const found = await f.applyQ(draw.inUnits(b, 0, sizes), { transpose: true });
+        near(
+          product((await f.Q({ full: true })).toArray(), rescaled(found, 0, negated(sizes))),
+          b,
+          30 * n * eps,
+          'Q·Qᵀ·B',
+        );
+      });
+    },
+  },
+
+  'gemm, syrk and trsm': {
+    orders: [64, 65],
+    onlyIn: 'f32',
+    async check(draw, n, { context }) {
+      const t = grid(n, n, (i, j) => (i === j ? draw.nonzero() : i > j ? draw.small() : 0));
+      const [x, rows, cols] = [draw.integers(n, 3), draw.units(n, 20), draw.units(n, 20)];
+      const held = await Promise.all(
+        [
+          draw.inUnits(t, rows, cols),
+          draw.inUnits(x, negated(cols)),
+          grid(n, 3, () => 0),
+          grid(n, n, () => 0),
+        ].map((given) => DeviceMatrix.upload(given, { context })),
+      );
+      const [T, X, B, C] = held;
+      await gemm(T, X, B);
+      near(rescaled(await B.download(), negated(rows)), product(t, x), 0, 'gemm');
+      await trsm(T, B, { triangle: 'lower' });
+      near(rescaled(await B.download(), cols), x, 0, 'trsm');
+      await syrk(X, C);
+      near(
+        rescaled(await C.download(), cols, cols),
+        product(x, transposed(x)).map((row, i) => row.map((entry, j) => (i >= j) * entry)),
+        0,
+        'syrk',
+      );
+      for (const matrix of held) matrix.dispose();
+    },
+  },
+};

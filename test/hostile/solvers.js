@@ -1,0 +1,268 @@
+// The refined solvers, and what else goes through their equilibration.
+import {
+  cond,
+  det,
+  factorize,
+  factorizeLeading,
+  inv,
+  logDet,
+  lstsq,
+  SingularMatrixError,
+  solve,
+  solveBanded,
+} from 'trilith';
+import { analyse, product, shifted, transposed } from './exact.js';
+import { grid, negated, rescaled } from './families.js';
+import {
+  atMost,
+  demand,
+  holding,
+  isClearlyRegular,
+  largest,
+  mayRefuse,
+  near,
+  refuses,
+  UNREFINED,
+} from './judging.js';
+
+/** A tame system in bad units. Its right-hand side may spread as far again. */
+function system(draw, a, transpose) {
+  const n = a.length;
+  const isDefinite = a.every((row, i) => row[i] > 0 && row.every((entry, j) => entry === a[j][i]));
+  const rows = draw.units(n);
+  const cols = isDefinite && draw.below(2) ? rows : draw.units(n);
+  const [ofB, ofX] = transpose ? [cols, rows] : [rows, cols];
+  const isSpread = draw.below(3) === 0;
+  const spread = isSpread
+    ? draw.units(n, draw.dtype === 'f32' ? 50 : draw.pick([100, 480]))
+    : ofB.map(() => 0);
+  const b = spread.map((exponent) => shifted(draw.below(4) ? draw.nonzero() : 0, exponent));
+  return {
+    a: transpose ? transposed(a) : a,
+    A: draw.inUnits(a, rows, cols),
+    b,
+    B: draw.inUnits(b, ofB).data,
+    ofX,
+  };
+}
+
+/** The bounds have to hold, and a tame system has to be solved well in its own units. */
+async function judgeSolve(call, { a, b, ofX }, { eps }, isPrecise) {
+  const exact = analyse(a);
+  if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
+  if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call);
+  const { x, errorBound, componentwiseErrorBound, backwardError } = await call;
+  const { exact: solution, errors } = exact.solve(b, rescaled(x, ofX).flat());
+  const [normwise, size] = [errors, solution].map((values) =>
+    largest(rescaled(values, negated(ofX))),
+  );
+  if (errorBound !== 1) atMost(normwise, errorBound * size, 'normwise error');
+  if (componentwiseErrorBound !== 1)
+    atMost(
+      largest(errors.map((error, i) => error && error / solution[i])),
+      componentwiseErrorBound,
+      'componentwise error',
+    );
+  atMost(
+    largest(errors),
+    10 * eps * (isPrecise ? 1 : exact.condition) * largest(solution),
+    'error in tame units',
+  );
+  atMost(backwardError, 10 * eps, 'backward error');
+}
+
+function solver(orders, make, run) {
+  return {
+    orders,
+    takesDouble: true,
+    async check(draw, n, env) {
+      const choices = { extraPrecise: draw.below(3) === 0, transpose: draw.below(4) === 0 };
+      const [a, extra] = make(draw, n);
+      const given = system(draw, a, choices.transpose);
+      const call = run(given.A, given.B, { ...env.options, ...choices }, extra, draw);
+      await judgeSolve(call, given, env, choices.extraPrecise || env.dtype === 'f32');
+    },
+  };
+}
+
+const anySquare = (draw, n) => [draw.square(n)];
+const part = (A, [top, bottom], [left, right]) => ({
+  data: A.data,
+  shape: [bottom - top, right - left],
+  stride: [1, A.rows],
+  offset: top + left * A.rows,
+});
+
+/** A tame matrix in bad units, for the routines that take no right-hand side. */
+export function inBadUnits(draw, a, isSymmetric) {
+  const rows = draw.units(a.length);
+  const cols = isSymmetric ? rows : draw.units(a[0].length);
+  return { a, A: draw.inUnits(a, rows, cols), rows, cols, exact: analyse(a) };
+}
+
+export async function judgeInverse(call, { rows, cols, exact }, eps) {
+  if (exact.isSingular) return refuses(call, SingularMatrixError, 'inverse of a singular matrix');
+  if (!isClearlyRegular(exact, eps)) return mayRefuse(call);
+  near(
+    rescaled(await call, cols, rows),
+    exact.inverse,
+    UNREFINED * exact.condition * eps,
+    'inverse',
+  );
+}
+
+export function judgeLogDet({ sign, log }, { a, rows, cols, exact }, eps) {
+  const unit = [...rows, ...cols].reduce((sum, exponent) => sum + exponent, 0);
+  const log2 = log / Math.LN2 - unit;
+  if (exact.isSingular) {
+    const hadamard = a.reduce((sum, row) => sum + Math.log2(Math.hypot(...row) || 1), 0);
+    return atMost(
+      log2,
+      hadamard + Math.log2(1000 * a.length * eps),
+      'determinant of a singular matrix',
+    );
+  }
+  if (!isClearlyRegular(exact, eps)) return;
+  demand(sign === exact.sign, 'sign of the determinant');
+  atMost(
+    Math.abs(log2 - exact.log2),
+    10 * a.length * exact.condition * eps + 1e-15 * Math.abs(unit),
+    'log of the determinant',
+  );
+}
+
+export const SOLVERS = {
+  solve: solver([23, 24, 255, 256], anySquare, solve),
+
+  'solve, with any assumption': solver([24], anySquare, (A, b, options, _, draw) =>
+    solve(A, b, {
+      ...options,
+      assume: draw.pick(['general', 'positive-definite', 'lower-triangular', 'diagonal', 'banded']),
+    }),
+  ),
+
+  factorize: solver([24, 256], anySquare, (A, b, { transpose, ...options }) =>
+    holding(factorize(A, options), (f) => f.solve(b, { transpose })),
+  ),
+
+  factorizeLeading: solver([50, 256], anySquare, (A, b, options, _, draw) => {
+    const [n, all] = [A.rows - draw.below(Math.min(A.rows, 3) + 1), A.rows];
+    const [head, tail] = [
+      [0, n],
+      [n, all],
+    ];
+    const border = { C: part(A, head, tail), D: part(A, tail, head), E: part(A, tail, tail) };
+    return holding(factorizeLeading(part(A, head, head), options), (leading) =>
+      holding(leading.withBorder(border), (f) => f.solve(b)),
+    );
+  }),
+
+  solveBanded: solver(
+    [40],
+    (draw, n) => {
+      const widths = [draw.below(3), draw.below(3)];
+      return [draw.banded(n, ...widths), widths];
+    },
+    (A, b, options, [lower, upper], draw) => {
+      const ab = grid(lower + upper + 1, A.rows, (k, j) =>
+        j + k - upper >= 0 && j + k - upper < A.rows ? A.get(j + k - upper, j) : 0,
+      );
+      return solveBanded([lower, upper], draw.inUnits(ab), b, options);
+    },
+  ),
+
+  'solve, for many right-hand sides': {
+    orders: [33],
+    takesDouble: true,
+    async check(draw, n, env) {
+      const { a, A, rows, cols, exact } = inBadUnits(draw, draw.square(n));
+      const x = grid(n, draw.pick([2, 5, 31, 32]), draw.small);
+      const sizes = draw.units(x[0].length);
+      const call = solve(A, draw.inUnits(product(a, x), rows, sizes), env.options);
+      if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
+      if (!isClearlyRegular(exact, env.eps)) return mayRefuse(call);
+      near(
+        rescaled((await call).x, cols, negated(sizes)),
+        x,
+        10 * exact.condition * env.eps,
+        'solution',
+      );
+    },
+  },
+
+  inv: {
+    orders: [24, 33],
+    async check(draw, n, { options, eps }) {
+      const given = inBadUnits(draw, draw.square(n));
+      const assume = draw.pick([undefined, undefined, 'lower-triangular', 'upper-triangular']);
+      const call = draw.below(2)
+        ? inv(given.A, { ...options, assume })
+        : holding(factorize(given.A, { ...options, assume }), (f) => f.inverse());
+      await judgeInverse(call, given, eps);
+    },
+  },
+
+  'det and logDet': {
+    orders: [24, 65],
+    async check(draw, n, { options, eps }) {
+      const given = inBadUnits(draw, draw.square(n));
+      const found = await logDet(given.A, options);
+      judgeLogDet(found, given, eps);
+      if (Math.abs(found.log) < 700)
+        near([await det(given.A, options)], [found.sign * Math.exp(found.log)], 1e-12, 'det');
+      if (isClearlyRegular(given.exact, eps))
+        judgeLogDet(await holding(factorize(given.A, options), (f) => f.logDet()), given, eps);
+    },
+  },
+
+  cond: {
+    orders: [33],
+    async check(draw, n, { options, eps }) {
+      const a = draw.square(n);
+      const [exact, found] = [analyse(a), await cond(draw.inUnits(a, draw.magnitude()), options)];
+      if (exact.isSingular) atMost(1e14 / n, found, 'condition of a singular matrix');
+      else if (isClearlyRegular(exact, eps))
+        near([found], [exact.condition], 30 * exact.condition * eps, 'condition');
+    },
+  },
+
+  lstsq: {
+    orders: [],
+    takesDouble: true,
+    async check(draw, n, { options, eps }) {
+      const m = Math.max(1, n + draw.pick([-2, -1, 0, 1, 4]));
+      const [a, b] = [draw.integers(m, n), draw.vector(m)];
+      // The columns of a basis: their normal equations give the exact fit.
+      const basis = transposed(a).reduce(
+        (kept, column) =>
+          analyse([...kept, column]).rank > kept.length ? [...kept, column] : kept,
+        [],
+      );
+      const normal = analyse(product(basis, transposed(basis)));
+      if (!(normal.condition * eps < 0.1)) return;
+      const z = normal.solve(
+        basis.map((column) => column.reduce((sum, entry, i) => sum + entry * b[i], 0)),
+      ).exact;
+      const fit = b.map((_, i) => z.reduce((sum, weight, k) => sum + weight * basis[k][i], 0));
+
+      const [cols, size] = [draw.units(n), draw.units(1)[0]];
+      const found = await lstsq(draw.inUnits(a, 0, cols), draw.inUnits(b, size).data, {
+        ...options,
+        extraPrecise: draw.below(2) === 0,
+      });
+      const x = rescaled(found.x, cols, -size);
+      const tolerance = 100 * eps * Math.max(1, Math.sqrt(normal.condition));
+      demand(found.rank === basis.length, `rank ${found.rank} in place of ${basis.length}`);
+      near(product(a, x), fit, tolerance, 'fit', largest(b) + largest(x));
+      near(
+        [shifted(found.residualNorm, -size)],
+        [Math.hypot(...b.map((entry, i) => entry - fit[i]))],
+        tolerance,
+        'residual',
+        largest(b) + largest(x),
+      );
+      if (found.rank === n)
+        near(x, z, 10 * normal.condition * eps, 'solution', largest(z) + largest(b));
+    },
+  },
+};

@@ -1,0 +1,330 @@
+// Eigenvalues, singular values, and what is built on them.
+import {
+  cond,
+  eig,
+  eigh,
+  expm,
+  hessenberg,
+  lyapunov,
+  Matrix,
+  norm,
+  NotPositiveDefiniteError,
+  nullSpace,
+  orth,
+  pinv,
+  rank,
+  schur,
+  SingularMatrixError,
+  svd,
+  sylvester,
+} from 'trilith';
+import { analyse, exponential, product, shifted, transposed } from './exact.js';
+import { grid, negated, rescaled } from './families.js';
+import {
+  atMost,
+  demand,
+  isClearlyRegular,
+  largest,
+  mayRefuse,
+  near,
+  orthonormal,
+  refuses,
+  reproduces,
+  UNREFINED,
+} from './judging.js';
+
+const diagonal = (values) =>
+  grid(values.length, values.length, (i, j) => (i === j ? values[i] : 0));
+const frobenius = (a) => Math.sqrt(a.flat().reduce((sum, entry) => sum + entry * entry, 0));
+const rowNorm = (a) =>
+  largest(a.map((row) => row.reduce((sum, entry) => sum + Math.abs(entry), 0)));
+const anyShape = (draw, n) =>
+  n > 12 || draw.below(2)
+    ? draw.square(n)
+    : draw.integers(Math.max(1, n + draw.pick([-3, -1, 1, 4])), n);
+
+/** The sums of the first powers of the eigenvalues are traces, however defective the matrix is. */
+function judgeValues(a, re, im, eps) {
+  let [power, powers] = [a, re.map((real, k) => [real, im[k]])];
+  for (let k = 1; k <= 3; k++) {
+    const trace = power.reduce((sum, row, i) => sum + row[i], 0);
+    near(
+      [powers.reduce((sum, [real]) => sum + real, 0)],
+      [trace],
+      30 * k * a.length * eps,
+      `sum of the powers ${k}`,
+      rowNorm(a) ** k,
+    );
+    power = product(power, a);
+    powers = powers.map(([x, y], j) => [x * re[j] - y * im[j], x * im[j] + y * re[j]]);
+  }
+}
+
+/** The operator X ↦ A·X + X·B as a matrix. */
+function kronecker(a, b) {
+  const m = a.length;
+  return grid(m * b.length, m * b.length, (row, col) => {
+    const [i, j, p, q] = [row % m, Math.floor(row / m), col % m, Math.floor(col / m)];
+    return (j === q) * a[i][p] + (i === p) * b[q][j];
+  });
+}
+
+function equation(isLyapunov) {
+  return {
+    orders: [48, 49],
+    async check(draw, n, { options, eps }) {
+      // Large ones are made stable, since their operator is too large to analyse.
+      const side = (order) =>
+        draw
+          .square(order)
+          .map((row, i) => row.map((entry, j) => entry - (i === j && n > 12) * 400));
+      const a = side(n > 12 ? n : Math.min(n, 4));
+      const b = isLyapunov ? transposed(a) : side(1 + draw.below(3));
+      const exact = n > 12 ? { condition: 10 } : analyse(kronecker(a, b));
+      const x = grid(a.length, b.length, draw.nonzero);
+      const [ax, xb] = [product(a, x), product(x, b)];
+      const c =
+        exact.isSingular && draw.below(2)
+          ? x
+          : ax.map((row, i) => row.map((entry, j) => entry + xb[i][j]));
+
+      const left = draw.units(a.length);
+      const right = isLyapunov ? left : draw.units(b.length);
+      const [A, C] = [draw.inUnits(a, left, negated(left)), draw.inUnits(c, left, right)];
+      const call = isLyapunov
+        ? lyapunov(A, C, options)
+        : sylvester(A, draw.inUnits(b, negated(right), right), C, options);
+      if (exact.isSingular)
+        return refuses(call, SingularMatrixError, 'an equation with no unique solution');
+      if (!isClearlyRegular(exact, eps)) return mayRefuse(call);
+      const cancelled = Math.max(
+        1,
+        (rowNorm(a) + rowNorm(b)) / (n > 12 ? 400 : rowNorm(kronecker(a, b))),
+      );
+      near(
+        rescaled(await call, negated(left), negated(right)),
+        x,
+        2 * UNREFINED * cancelled * exact.condition * eps,
+        'X',
+      );
+    },
+  };
+}
+
+export const SPECTRA = {
+  eigh: {
+    orders: [32, 33, 40, 41, 70],
+    async check(draw, n, { options, eps }) {
+      const [a, size] = [draw.anySymmetric(n), draw.magnitude()];
+      const found = await eigh(draw.inUnits(a, size), options);
+      const [values, v] = [rescaled(found.values, -size).flat(), found.vectors.toArray()];
+      orthonormal(found.vectors, eps, 'vectors');
+      reproduces(a, [v, diagonal(values), transposed(v)], eps, 'V·Λ·Vᵀ');
+      const zeros = values
+        .map(Math.abs)
+        .sort((p, q) => p - q)
+        .slice(0, n - analyse(a).rank);
+      atMost(largest(zeros), 50 * eps * largest(values), 'zero eigenvalues');
+      const index = [draw.below(n), draw.below(n)].sort((p, q) => p - q);
+      const subset = await eigh(draw.inUnits(a, size), {
+        ...options,
+        vectors: false,
+        subset: { index },
+      });
+      near(
+        rescaled(subset.values, -size),
+        values.slice(index[0], index[1] + 1),
+        50 * eps,
+        'subset',
+        largest(values),
+      );
+    },
+  },
+
+  'eigh, with B': {
+    orders: [41],
+    async check(draw, n, { options, eps }) {
+      const [a, b, units] = [draw.anySymmetric(n), draw.semidefinite(n), draw.units(n)];
+      const exact = analyse(b);
+      const call = eigh(draw.inUnits(a, units, units), {
+        ...options,
+        B: draw.inUnits(b, units, units),
+      });
+      if (exact.isSingular) return refuses(call, NotPositiveDefiniteError, 'a singular B');
+      if (!isClearlyRegular(exact, eps)) return mayRefuse(call, NotPositiveDefiniteError);
+      const { values, vectors } = await call;
+      const [x, tolerance] = [rescaled(vectors, units), 30 * n * exact.condition * eps];
+      near(product(transposed(x), product(b, x)), diagonal(values.map(() => 1)), tolerance, 'XᵀBX');
+      near(product(transposed(x), product(a, x)), diagonal(values), tolerance, 'XᵀAX');
+    },
+  },
+
+  svd: {
+    orders: [32, 33, 40, 41, 70],
+    async check(draw, n, { options, eps }) {
+      const [a, size] = [anyShape(draw, n), draw.magnitude()];
+      const { U, s, V } = await svd(draw.inUnits(a, size), options);
+      const values = rescaled(s, -size).flat();
+      for (const basis of [U, V]) orthonormal(basis, eps, 'singular vectors');
+      reproduces(a, [U.toArray(), diagonal(values), V.transpose().toArray()], eps, 'U·Σ·Vᵀ');
+      atMost(largest(values.slice(analyse(a).rank)), 50 * eps * values[0], 'zero singular values');
+    },
+  },
+
+  'rank, orth, nullSpace, pinv, norm and cond': {
+    orders: [33, 41],
+    async check(draw, n, { options, eps, dtype }) {
+      const a = anyShape(draw, n);
+      // Up to the very ends of the range, where the singular values themselves leave it.
+      const top = (dtype === 'f32' ? 127 : 1023) - Math.floor(Math.log2(largest(a) || 1));
+      const size = draw.pick([draw.magnitude(), top, dtype === 'f32' ? -149 : -1074]);
+      const [A, exact, { s }] = [
+        draw.inUnits(a, size),
+        analyse(a).rank,
+        await svd(a, { vectors: false }),
+      ];
+      const spread = s[0] / s[exact - 1] || 1;
+      if (spread * eps > 1e-3) return;
+      const tolerance = 30 * Math.max(n, a.length) * spread * eps;
+
+      const [found, range, kernel] = [
+        await rank(A, options),
+        await orth(A, options),
+        await nullSpace(A, options),
+      ];
+      demand(
+        `${[found, range.cols, kernel.cols]}` === `${[exact, exact, n - exact]}`,
+        `rank ${found} in place of ${exact}`,
+      );
+      if (exact > 0)
+        near(
+          product(range.toArray(), product(range.transpose().toArray(), a)),
+          a,
+          tolerance,
+          'range',
+        );
+      if (exact < n) atMost(largest(product(a, kernel.toArray())), tolerance * s[0], 'null space');
+      if (exact === s.length)
+        near([await cond(A, { ...options, ord: 2 })], [spread], tolerance, 'condition');
+      if (Math.abs(size) > (dtype === 'f32' ? 100 : 960)) return;
+      const inverse = rescaled(await pinv(A, options), size);
+      near(product(a, product(inverse, a)), a, tolerance, 'A·A⁺·A');
+      near(product(inverse, product(a, inverse)), inverse, tolerance, 'A⁺·A·A⁺');
+      const norms = {
+        fro: frobenius(a),
+        inf: rowNorm(a),
+        max: largest(a),
+        1: rowNorm(transposed(a)),
+        2: s[0],
+      };
+      for (const [ord, value] of Object.entries(norms))
+        near(
+          [shifted(await norm(A, { ...options, ord: +ord || ord }), -size)],
+          [value],
+          50 * eps,
+          `norm ${ord}`,
+        );
+    },
+  },
+
+  eig: {
+    orders: [33, 60, 61, 70],
+    async check(draw, n, { options, eps }) {
+      const [a, units, [size]] = [draw.square(n), draw.units(n), draw.units(1, 8)];
+      const A = draw.inUnits(
+        a,
+        units,
+        units.map((exponent) => size - exponent),
+      );
+      const { values, vectors, leftVectors } = await eig(A, {
+        ...options,
+        left: draw.below(2) === 0,
+      });
+      const [re, im] = [values.re, values.im].map((plane) => rescaled(plane, -size).flat());
+      judgeValues(a, re, im, eps);
+
+      const top = Math.round(Math.log2(largest(A) || 1));
+      for (const [v, matrix, sign] of [
+        [vectors, rescaled(A, -top), 1],
+        [leftVectors, rescaled(A.transpose(), -top), -1],
+      ]) {
+        if (!v) continue;
+        const [x, y] = [v.re.toArray(), v.im.toArray()];
+        const [p, q] = [
+          rescaled(re, size - top).flat(),
+          rescaled(im, size - top).map(([part]) => sign * part),
+        ];
+        const scale = Math.max(rowNorm(matrix), rowNorm(transposed(matrix)));
+        near(
+          product(matrix, x),
+          grid(n, n, (i, j) => p[j] * x[i][j] - q[j] * y[i][j]),
+          10 * n * eps,
+          'residual',
+          scale,
+        );
+        near(
+          product(matrix, y),
+          grid(n, n, (i, j) => p[j] * y[i][j] + q[j] * x[i][j]),
+          10 * n * eps,
+          'residual',
+          scale,
+        );
+        near(
+          transposed([...x, ...y]).map((column) => Math.hypot(...column)),
+          re.map(() => 1),
+          (n + 4) * eps,
+          'lengths',
+        );
+      }
+    },
+  },
+
+  'schur and hessenberg': {
+    orders: [33, 35, 60, 61],
+    async check(draw, n, { options, eps }) {
+      const [a, size] = [draw.square(n), draw.magnitude()];
+      const { T, Z, values } = await schur(draw.inUnits(a, size), options);
+      const { H, Q } = await hessenberg(draw.inUnits(a, size), options);
+      for (const [form, basis] of [
+        [T, Z],
+        [H, Q],
+      ]) {
+        orthonormal(basis, eps, 'basis');
+        reproduces(
+          a,
+          [basis.toArray(), rescaled(form, -size), basis.transpose().toArray()],
+          eps,
+          'similarity',
+        );
+        demand(
+          form
+            .toArray()
+            .every((row, i) => row.slice(0, Math.max(0, i - 1)).every((entry) => entry === 0)),
+          'entries below the subdiagonal',
+        );
+      }
+      judgeValues(a, ...[values.re, values.im].map((plane) => rescaled(plane, -size).flat()), eps);
+    },
+  },
+
+  expm: {
+    orders: [30],
+    async check(draw, n, { options, eps, dtype }) {
+      const a = draw.square(n);
+      const expected = rowNorm(a) <= 30 && exponential(a);
+      const units = draw.units(n, dtype === 'f32' ? Math.min(36, draw.reach(n)) : undefined);
+      if (!expected) return;
+      const found = await expm(draw.inUnits(a, units, negated(units)), options);
+      demand(found instanceof Matrix && found.dtype === dtype, 'the format of the result');
+      near(
+        rescaled(found, negated(units), units),
+        expected,
+        UNREFINED * Math.max(1, rowNorm(a) / 4) * eps,
+        'exponential',
+      );
+    },
+  },
+
+  sylvester: equation(false),
+  lyapunov: equation(true),
+};

@@ -1,0 +1,41 @@
+import { requestDevice } from '../../src/backend/gpu/adapter.js';
+
+/**
+ * A real device whose dispatches pass through `driver.fault`, from outside the library. That gets
+ * the shader's label and the grid, and may return another grid.
+ */
+export async function faultyDriver() {
+  const device = await requestDevice();
+  const driver = { device, fault: undefined, compiled: [] };
+  const labels = new WeakMap();
+  const around = (object, method, wrapper) => {
+    const original = object[method].bind(object);
+    object[method] = (...args) => wrapper(original, ...args);
+  };
+  around(device, 'createComputePipelineAsync', async (create, descriptor) => {
+    driver.compiled.push(descriptor.label);
+    const pipeline = await create(descriptor);
+    labels.set(pipeline, descriptor.label);
+    return pipeline;
+  });
+  around(device, 'createCommandEncoder', (create) => {
+    const encoder = create();
+    around(encoder, 'beginComputePass', (begin) => {
+      const pass = begin();
+      let label;
+      around(pass, 'setPipeline', (set, pipeline) => set(pipeline, (label = labels.get(pipeline))));
+      around(pass, 'dispatchWorkgroups', (dispatch, ...grid) =>
+        dispatch(...(driver.fault?.(label, grid) ?? grid)),
+      );
+      return pass;
+    });
+    return encoder;
+  });
+  return driver;
+}
+
+/** Drops the last workgroups of each dispatch, of all shaders or of those that match. */
+export const skipsLast =
+  (shaders = /./) =>
+  (label, [x, y, z]) =>
+    shaders.test(label) ? [x - 1, y, z] : undefined;
