@@ -1,5 +1,5 @@
-// A row of weights times a block, one workgroup to a column. Beside each sum it gives the length of
-// its vector of terms, from which the host knows how much rounding to expect.
+// A row of weights times a block, one workgroup to four columns. Beside each sum it gives the length
+// of its vector of terms, from which the host knows how much rounding to expect.
 
 const THREADS = 32u;
 // Large terms are squared at this scale, so that no square overflows.
@@ -7,6 +7,7 @@ const SHRINK = 0x1p-66f;
 
 struct Params {
   rows: i32,
+  cols: i32,
   offset: i32,
   down: i32,
   across: i32,
@@ -29,40 +30,54 @@ struct Params {
 @group(0) @binding(2) var<storage, read> weights: array<f32>;
 @group(0) @binding(3) var<storage, read_write> result: array<vec4f>;
 
-var<workgroup> partial: array<vec4f, THREADS>;
+var<workgroup> partial: array<mat3x4f, THREADS>;
 
-// The term, and the square of its size at both scales.
-fn term(row: i32, entry: f32) -> vec4f {
+// For one entry of each column: the terms, and the squares of their sizes at both scales.
+fn terms(row: i32, entries: vec4f) -> mat3x4f {
   let at = params.weightOffset + row * params.weightStep;
-  let size = abs(entry) * select(weights[at + params.sizeStep], 1.0, params.sizeStep == 0);
-  let scaled = vec2f(min(size, 0x1p50f), size * SHRINK);
-  return vec4f(entry * weights[at], 0.0, scaled * scaled);
+  var sizes = abs(entries);
+  if (params.sizeStep != 0) {
+    sizes *= weights[at + params.sizeStep];
+  }
+  let small = min(sizes, vec4f(0x1p50f));
+  let large = sizes * SHRINK;
+  return mat3x4f(entries * weights[at], small * small, large * large);
 }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
-  let col = i32(group.x);
-  let column = params.offset + col * params.across;
-  let end = min(params.rows, params.hi + col + 1);
-  var sums = vec4f();
-  for (var row = max(0, params.lo + col) + i32(thread); row < end; row += i32(THREADS)) {
-    sums += term(row, source[column + row * params.down]);
+  let first = i32(group.x) * 4;
+  // Past the last column the last one repeats.
+  let cols = min(first + vec4i(0, 1, 2, 3), vec4i(params.cols - 1));
+  let columns = params.offset + cols * params.across;
+  let end = min(params.rows, params.hi + cols.w + 1);
+  var sums = mat3x4f();
+  for (var row = max(0, params.lo + first) + i32(thread); row < end; row += i32(THREADS)) {
+    let at = columns + row * params.down;
+    let entries = vec4f(source[at.x], source[at.y], source[at.z], source[at.w]);
+    let wanted = (row - cols >= vec4i(params.lo)) & (row - cols <= vec4i(params.hi));
+    sums += terms(row, select(vec4f(), entries, wanted));
   }
   partial[thread] = sums;
   workgroupBarrier();
-  if (thread != 0u) {
+  let col = first + i32(thread);
+  if (thread >= 4u || col >= params.cols) {
     return;
   }
-  for (var other = 1u; other < THREADS; other++) {
-    sums += partial[other];
+
+  // The sum, its size, and the two sums of squares.
+  var total = vec4f();
+  for (var other = 0u; other < THREADS; other++) {
+    total += vec4f(partial[other][0][thread], 0.0, partial[other][1][thread], partial[other][2][thread]);
   }
   let one = params.oneAt + col;
   if (one >= 0 && one < params.rows) {
-    sums += term(one, 1.0);
+    let unit = terms(one, vec4f(1.0));
+    total += vec4f(unit[0].x, 0.0, unit[1].x, unit[2].x);
   }
   if (params.continues != 0u) {
-    sums += result[params.resultOffset + col];
+    total += result[params.resultOffset + col];
   }
-  sums.y = select(sqrt(sums.z), sqrt(sums.w) / SHRINK, sums.w > 0x1p-40f);
-  result[params.resultOffset + col] = sums;
+  total.y = select(sqrt(total.z), sqrt(total.w) / SHRINK, total.w > 0x1p-40f);
+  result[params.resultOffset + col] = total;
 }

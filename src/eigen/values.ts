@@ -1,3 +1,4 @@
+import { CheckFailure } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
 import type { Loaded } from '../context/loading.js';
 import { finished, outOfRange, uniformScaling } from '../context/staging.js';
@@ -26,8 +27,15 @@ export async function unscaledValues(
 }
 
 /** An iteration on numbers that overflowed would only spin to its cap. */
-export function checkReduced({ dtype }: Backend, { d, e }: Diagonals): void {
-  if (!Number.isFinite(maxAbs(d) + maxAbs(e))) throw outOfRange(dtype, 'large');
+export function checkReduced(
+  { dtype, audit }: Backend,
+  { d, e }: Diagonals,
+  mayOverflow = false,
+): void {
+  if (Number.isFinite(maxAbs(d) + maxAbs(e))) return;
+  throw audit
+    ? new CheckFailure("The GPU's band form is not finite.", !mayOverflow)
+    : outOfRange(dtype, 'large');
 }
 
 /** The median of the columns' largest entries, after an even scaling. */

@@ -1,8 +1,9 @@
 // A change to a factored matrix, told in one form for every method. From it follow the check of
 // the new factors, and how much rounding error they now carry.
 
+import type { Sketch } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
-import { confirmFactors, probeOf, roundingsOf } from '../context/probe.js';
+import { confirm, confirmFactors, probeOf, roundingsOf } from '../context/probe.js';
 import { readResult, SAFE_EXPONENT, upload } from '../context/staging.js';
 import type { Block } from '../matrix/block.js';
 import { dot, euclidean, maxAbs } from '../matrix/dense.js';
@@ -56,7 +57,18 @@ export async function changed<Factors extends SquareFactors>(
   const oldProbe = new Float64Array(old.rows ?? old.factors.packed.rows);
   change.rows.forEach((row, i) => row !== NEW && (oldProbe[row] = probe[i]));
   const isSameProbe = oldProbe.length === probe.length && change.rows.every((row, i) => row === i);
-  const source = (isSameProbe && old.image) || (await old.factors.sketch!(backend, oldProbe));
+  const known = isSameProbe ? old.image : undefined;
+  if (isSymmetric) {
+    const rootOf = ({ packed }: SquareFactors, weights: Float64Array): Promise<Sketch> =>
+      backend.audit!.sketch(weights, { block: packed, triangle: 'lower' });
+    const [source, image] = [
+      known ?? (await rootOf(old.factors, oldProbe)),
+      await rootOf(factors, probe),
+    ];
+    confirmSquares(source, image, probe, change);
+    return { factors, scaling, units, image };
+  }
+  const source = known ?? (await old.factors.sketch!(backend, oldProbe));
   const expected = {
     values: added.map((_, j) => source.values[change.cols[j]] ?? 0),
     sizes: added.map((size, j) => size + (source.sizes[change.cols[j]] ?? 0)),
@@ -73,6 +85,30 @@ export async function changed<Factors extends SquareFactors>(
     roundingsOf(order) + change.noise * (4 + Math.min(order, 4096) / 3),
   );
   return { factors, scaling, units, image };
+}
+
+/** For a Cholesky factor one pass serves, since wᵀ·A·w is the squared length of wᵀ·L. */
+function confirmSquares(
+  before: Sketch,
+  after: Sketch,
+  probe: Float64Array,
+  { products, noise }: Change,
+): void {
+  const square = (values: Float64Array): number => dot(values, values);
+  const expected = products.reduce(
+    (sum, [x, y]) => sum + dot(probe, x) * dot(probe, y),
+    square(before.values),
+  );
+  const scale = [before, after].reduce(
+    (sum, { values, sizes }) => sum + square(values) + square(sizes),
+    0,
+  );
+  confirm(
+    'update',
+    [square(after.values)],
+    [expected],
+    () => (roundingsOf(probe.length) + noise) * scale,
+  );
 }
 
 /**

@@ -47,7 +47,7 @@ export interface Factored<Factors extends SquareFactors = SquareFactors> {
   /** What was done to A before it was factored. */
   readonly scaling: Scaling;
   readonly units: Units;
-  /** On a device: the probe times the scaled A, if that is known. */
+  /** On a device: the probe times the scaled A, or times L if it is symmetric, if that is known. */
   readonly image?: Sketch;
   /** Of a twin: the zeros split A into blocks, which it does not mix. */
   readonly keepsBlocksApart?: boolean;

@@ -293,6 +293,7 @@ inModes('updates', MODES, (env) => {
 inModes('updates', [GPU], (env) => {
   test('a rank-one update of order 2048 brings back one vector, and one more to check it', async () => {
     const f = await cholesky(Matrix.identity(2048, { dtype: 'f32' }), env.options);
+    await f.update(new Float32Array(2048));
     const [u, before] = [randomMatrix(2048, 1), { ...env.context.meter }];
     await f.update(u);
     expect(env.context.meter).toMatchObject({

@@ -14,7 +14,7 @@ import { sketch } from './sketch.js';
 import { columnParts, diagonalView } from './storage.js';
 import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
-import { read, readByCopies, write } from './transfer.js';
+import { copyAsBytes, read, readByCopies, write } from './transfer.js';
 import { gpuLeafSolver } from './trsm.js';
 import { Workspace } from './workspace.js';
 
@@ -70,6 +70,7 @@ export class GpuBackend implements Backend {
   copy(source: Block, target: Block, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.copy(source.transposed, target.transposed, mirrored(triangle));
+    if (!triangle && copyAsBytes(this.work, source, target)) return;
     forEachPair(this.work, source, target, diagonalsOf(triangle), (from, to, wanted) =>
       copyPart(this.work, from, to, wanted),
     );

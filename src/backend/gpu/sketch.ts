@@ -42,6 +42,7 @@ function sketchPart(
         SKETCH,
         {
           rows: bottom - top,
+          cols: right - left,
           offset: source.offset,
           down: source.down,
           across: source.across,
@@ -54,7 +55,7 @@ function sketchPart(
           continues: +(top > 0),
         },
         { source: source.slab, weights: input.slab, result: output.slab },
-        { workgroups: [right - left], entries: (bottom - top) * (right - left) },
+        { workgroups: [Math.ceil((right - left) / 4)], entries: (bottom - top) * (right - left) },
       );
     }
   }

@@ -4,7 +4,7 @@ import type { Block } from '../../matrix/block.js';
 import { columnData, columnRanges, roundDown, type Dense } from '../../matrix/dense.js';
 import { diagonalsOf } from '../diagonals.js';
 import { copyPart, forEachTile } from './entrywise.js';
-import { columnParts, regionOf, type Region } from './storage.js';
+import { columnParts, regionOf, shareBuffer, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
 import type { Workspace } from './workspace.js';
 
@@ -83,6 +83,35 @@ export function readByCopies(work: Workspace, source: Block, target: Dense): Pro
     });
   });
   return allOf(readbacks);
+}
+
+/** Between two large runs of whole columns, a plain copy beats the kernel. Tells whether it was made. */
+export function copyAsBytes(work: Workspace, source: Block, target: Block): boolean {
+  const isRun = (block: Block, usage: number): boolean => {
+    const { slab, across } = regionOf(block);
+    return (
+      !block.isTransposed && across === block.rows && (slab.binding.buffer.usage & usage) !== 0
+    );
+  };
+  const isWorthIt =
+    source.rows * source.cols >= SCRATCH_ENTRIES && source.storage !== target.storage;
+  if (
+    !(isWorthIt && isRun(source, COPY_SRC) && isRun(target, COPY_DST)) ||
+    shareBuffer(source, target)
+  )
+    return false;
+  for (const [left, right] of columnParts(source.cols, source, target)) {
+    const [from, to] = [source, target].map((block) => regionOf(block.colRange(left)));
+    const bytes = 4 * (right - left) * source.rows;
+    work.stream.copyBuffer(
+      from.slab.binding.buffer,
+      byteOffset(from),
+      to.slab.binding.buffer,
+      byteOffset(to),
+      bytes,
+    );
+  }
+  return true;
 }
 
 /** A caller that fails for another reason never awaits this. */

@@ -96,7 +96,9 @@ export async function scaledSvd(
       const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
         generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
       );
-      if (sketch) await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
+      // The vectors are checked at the end, and vouch for all before them.
+      if (sketch && !wantsVectors)
+        await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
       const reduced = await stage('band to bidiagonal', 0.05, (progress) =>
         band.chase(wantsVectors, progress),
       );

@@ -85,7 +85,8 @@ export async function eigh(
       const { band, q } = await stage('dense to band', 0.2, (progress) =>
         symmetricToBand(backend, dense, typical, progress),
       );
-      if (sketch) {
+      // A full set of vectors is checked at the end, and vouches for all before it.
+      if (sketch && (!wantsVectors || options.subset)) {
         const [probe, image] = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
         const allowance = normwiseAllowance(sketch);
         confirm('band form', band.times(probe), image, () => allowance, !!metric);
@@ -93,7 +94,7 @@ export async function eigh(
       const reduced = await stage('band to tridiagonal', 0.08, (progress) =>
         band.chase(wantsVectors, progress),
       );
-      checkReduced(backend, reduced);
+      checkReduced(backend, reduced, !!metric);
       const round = dtype === 'f32' ? Math.fround : Number;
       const keep = (value: number, place: number): boolean =>
         isWanted(round(timesPowerOfTwo(value, -exponent)), place);

@@ -5,7 +5,7 @@ import { load, type SymmetricOptions } from '../../context/loading.js';
 import { resultDtype, type RunOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
-import { isSafeMagnitude, upload } from '../../context/staging.js';
+import { copyOf, isSafeMagnitude, upload } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { checkFinite, checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import { columnData, denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
@@ -145,7 +145,10 @@ export class CholeskyFactorization extends DirectFactorization {
       checkFinite(matrix, 'U');
       const scaled = inFactorUnits(backend, matrix, { rows: this.state.scaling.rows });
       const [result, carry] = [
-        reordered(backend, old, indices(old.l.rows)),
+        // A device copies a whole matrix faster than half of one.
+        backend.audit
+          ? { l: copyOf(backend, old.l), diagonal: old.diagonal.slice() }
+          : reordered(backend, old, indices(old.l.rows)),
         backend.allocate(old.l.rows, 1),
       ];
       for (let j = 0; j < scaled.cols; j++) {

@@ -57,12 +57,11 @@ export async function factorDefinite(
   const factors = await checkedCholesky(backend, loaded.block, progress, loaded.sketch);
   await backend.finish();
   const isDoubtful = hasWeakPivot(pivotShares({ factors, units }), backend.dtype);
-  const image = backend.audit && (await factors.equation!(backend, false)).image;
+
   return {
     factors,
     scaling: loaded.scaling,
     units,
-    image,
     ...(await evidence(job.scope, source, loaded, isDoubtful, uplo ?? 'lower')),
   };
 }

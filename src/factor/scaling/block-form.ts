@@ -14,6 +14,9 @@ export async function blockForm(
   { rows: n, data }: Matrix,
   rows = Int32Array.from(indices(n)),
 ): Promise<BlockForm> {
+  const isHub = n > 0 && rows.every((row, k) => data[row] !== 0 && data[rows[0] + k * n] !== 0);
+  if (isHub) return { order: indices(n), blocks: [[0, n]] };
+
   const [order, open, path]: number[][] = [[], [], []];
   const blocks: BlockForm['blocks'] = [];
   // A column's place in `open`, from 1; Infinity once its block is complete.
