@@ -39,7 +39,7 @@ export { tune } from './factor/tune.js';
 export type { Dtype, RealArray } from './matrix/dtype.js';
 export type { VectorLike } from './matrix/host-input.js';
 export type { MatrixLike } from './matrix/input.js';
-export { Matrix, type DtypeOptions } from './matrix/matrix.js';
+export { Matrix, type AxisOptions, type DtypeOptions } from './matrix/matrix.js';
 export { solveBanded, type SolveBandedOptions } from './solve/band/solve-banded.js';
 export {
   factorizeLeading,

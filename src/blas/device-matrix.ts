@@ -19,9 +19,9 @@ import { Block } from '../matrix/block.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
 import { maxAbs } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
-import { readHostInput, type HostInput, type VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
-import { Matrix } from '../matrix/matrix.js';
+import type { HostInput, VectorLike } from '../matrix/host-input.js';
+import { readMatrixArgument, readOperand, type MatrixLike } from '../matrix/input.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { surveyInput } from '../panel/survey.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
@@ -79,16 +79,19 @@ export class DeviceMatrix implements Disposable {
    * context's device. It stays yours: `dispose` does not destroy it.
    */
   static wrap(buffer: GPUBuffer, options: BufferShape & DeviceOptions): Promise<DeviceMatrix> {
-    return DeviceMatrix.create(options, ({ engine }) =>
-      Block.of(wrapBuffer(gpuOf(engine), buffer, options)),
+    return DeviceMatrix.create(
+      options,
+      ({ engine }) => Block.of(wrapBuffer(gpuOf(engine), buffer, options)),
+      ['rows', 'cols', 'stride', 'offset'],
     );
   }
 
   private static async create(
     options: DeviceOptions,
     make: (backend: Backend) => Block | Promise<Block>,
+    keys?: string[],
   ): Promise<DeviceMatrix> {
-    checkOptions(options);
+    checkOptions(options, 'DeviceMatrix(…) with one matrix', keys);
     const runtime = await runtimeOf(options.context);
     const job = new Job(
       runtime,
@@ -147,8 +150,8 @@ export class DeviceMatrix implements Disposable {
     return this.holding.use(options, async (job) => {
       const { backend } = job;
       job.isChained = true;
-      const { rows, cols, data } = readHostInput(A, 'A');
-      const a = new Matrix(rows, cols, data);
+      const { matrix: a } = await readOperand(A, 'A', options);
+      const { rows, cols } = a;
       if (rows !== this.rows || cols !== this.cols) {
         throw new ShapeError(
           `Cannot write a ${shapeText(a)} matrix into one of ${shapeText(this)}.`,

@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
 export { DeviceMatrix, type DeviceOptions } from './device-matrix.js';
 export {

@@ -1,9 +1,10 @@
 import type { Backend, Triangle, TrsmOptions as BackendTrsmOptions } from '../backend/backend.js';
 import type { Job } from '../context/job.js';
-import type { RunOptions } from '../context/options.js';
+import { checkOptions, commonOptions, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
+import { awaitHint } from '../matrix/option-checks.js';
 import { DeviceMatrix } from './device-matrix.js';
 
 /** The options of {@link gemm}. */
@@ -38,6 +39,7 @@ export async function gemm(
   options: GemmOptions = {},
 ): Promise<DeviceMatrix> {
   checkOperands(C, A, B);
+  checkOptions(options, 'gemm(A, B, C, { alpha, beta })', ['alpha', 'beta']);
   const [alpha, beta] = factorsOf(options);
   if (A.cols !== B.rows || C.rows !== A.rows || C.cols !== B.cols) {
     throw new ShapeError(
@@ -62,6 +64,7 @@ export async function syrk(
   options: SyrkOptions = {},
 ): Promise<DeviceMatrix> {
   checkOperands(C, A);
+  checkOptions(options, 'syrk(A, C, { alpha, beta })', ['alpha', 'beta', 'triangle']);
   const [alpha, beta] = factorsOf(options);
   checkChoice('triangle', options.triangle, ['lower', 'upper']);
   if (C.rows !== A.rows || C.cols !== A.rows) {
@@ -87,6 +90,7 @@ export async function trsm(
   options: TrsmOptions,
 ): Promise<DeviceMatrix> {
   checkOperands(B, T);
+  checkOptions(options ?? {}, 'trsm(T, B, { triangle })', ['side', 'triangle', 'unitDiagonal']);
   checkChoice('triangle', options?.triangle ?? null, ['lower', 'upper']);
   checkChoice('side', options.side, ['left', 'right']);
   checkSquare(T, 'trsm');
@@ -105,7 +109,9 @@ function factorsOf({ alpha = 1, beta = 0 }: GemmOptions): [number, number] {
 
 function checkOperands(result: DeviceMatrix, ...operands: DeviceMatrix[]): void {
   if (![result, ...operands].every((operand) => operand instanceof DeviceMatrix)) {
-    throw new ArgumentError('Every matrix here must be a DeviceMatrix; see DeviceMatrix.upload.');
+    throw new ArgumentError(
+      `Every matrix here must be a DeviceMatrix; see DeviceMatrix.upload.${[result, ...operands].map(awaitHint).find(Boolean) ?? ''}`,
+    );
   }
   for (const { holding, block } of operands) {
     holding.checkAlive();
@@ -140,5 +146,5 @@ function enqueue(
     await job.backend.finish();
     return result;
   };
-  return result.holding.use(options, work, others);
+  return result.holding.use(commonOptions(options), work, { others });
 }

@@ -7,6 +7,7 @@ import { Meter } from '../backend/meter.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { acceptOptions } from '../matrix/option-checks.js';
 import { CallQueue } from './call-queue.js';
 import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
@@ -163,6 +164,13 @@ export class Runtime implements Context {
  * info.backend; // => 'cpu'
  */
 export async function createContext(options: ContextOptions = {}): Promise<Context> {
+  acceptOptions(options ?? {}, 'createContext({ backend })', [
+    'backend',
+    'device',
+    'blockSize',
+    'maxBindingSize',
+    'tuning',
+  ]);
   const runtime = new Runtime({ ...options });
   if (runtime.backend === 'gpu') await runtime.gpu();
   if (runtime.backend === 'auto') await runtime.gpu().catch(() => undefined);

@@ -16,6 +16,13 @@ function releaseAll(resources: Set<Resource>): void {
   resources.clear();
 }
 
+interface Use {
+  /** As for `checkOptions`. */
+  usage?: string;
+  keys?: readonly string[];
+  others?: Holding[];
+}
+
 /** Memory that outlives the call that filled it, and the queue of calls that use it. */
 export class Holding {
   readonly runtime: Runtime;
@@ -54,9 +61,9 @@ export class Holding {
   async use<T>(
     options: RunOptions,
     work: (job: Job) => Promise<T>,
-    others: Holding[] = [],
+    { usage = 'this method with fewer arguments', keys, others = [] }: Use = {},
   ): Promise<T> {
-    checkOptions(options);
+    checkOptions(options, usage, keys);
     this.checkAlive();
     const { signal, onProgress } = options;
     const progress = rising(onProgress);

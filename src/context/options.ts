@@ -1,6 +1,6 @@
-import { ArgumentError } from '../errors.js';
 import { checkChoice } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { acceptOptions } from '../matrix/option-checks.js';
 import type { Context } from './context.js';
 import { stage } from './progress.js';
 
@@ -30,15 +30,23 @@ export interface Info {
   readonly fallback?: string;
 }
 
-export function checkOptions(options: RunOptions): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new ArgumentError(`The options must be an object, but are ${String(options)}.`);
-  }
+/** Every public call begins with this. `usage` and `keys` are as for {@link acceptOptions}. */
+export function checkOptions(options: RunOptions, usage: string, keys?: readonly string[]): void {
+  acceptOptions(options, usage, keys);
   options.signal?.throwIfAborted();
 }
 
+/** The options that one public call hands on to another. */
+export function commonOptions({
+  context,
+  precision,
+  signal,
+  onProgress,
+}: ComputeOptions): ComputeOptions {
+  return { context, precision, signal, onProgress };
+}
+
 export function resultDtype(options: ComputeOptions, ...inputs: { dtype: Dtype }[]): Dtype {
-  checkOptions(options);
   const { precision } = options;
   checkChoice('precision', precision, ['single', 'double']);
   if (precision) return precision === 'single' ? 'f32' : 'f64';
@@ -46,11 +54,9 @@ export function resultDtype(options: ComputeOptions, ...inputs: { dtype: Dtype }
 }
 
 /** The options for a call that makes up the part from `from` to `to` of another's progress. */
-export function partOf<Options extends RunOptions>(
-  options: Options,
-  from: number,
-  to: number,
-): Options {
-  checkOptions(options);
-  return { ...options, onProgress: options.onProgress && stage(options.onProgress, from, to) };
+export function partOf(options: ComputeOptions, from: number, to: number): ComputeOptions {
+  return {
+    ...commonOptions(options),
+    onProgress: options.onProgress && stage(options.onProgress, from, to),
+  };
 }

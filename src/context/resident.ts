@@ -1,7 +1,12 @@
 // Input that is on the GPU already, and need not come to the host to be checked and factored.
 import type { Engine } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
-import { readMatrixArgument, type Downloadable, type MatrixLike } from '../matrix/input.js';
+import {
+  readMatrixArgument,
+  type Abortable,
+  type Downloadable,
+  type MatrixLike,
+} from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Runtime } from './context.js';
 
@@ -25,6 +30,10 @@ export function residenceOf(input: unknown): Residence | undefined {
   return (input as Partial<Resident> | null | undefined)?.[RESIDENCE];
 }
 
-export async function readSource(input: MatrixLike, name = 'A'): Promise<Source> {
-  return residenceOf(input) ? (input as Resident) : readMatrixArgument(input, name);
+export async function readSource(
+  input: MatrixLike,
+  name = 'A',
+  options?: Abortable,
+): Promise<Source> {
+  return residenceOf(input) ? (input as Resident) : readMatrixArgument(input, name, options);
 }

@@ -1,5 +1,10 @@
 import { onHost } from '../context/job.js';
-import { resultDtype, type ComputeOptions } from '../context/options.js';
+import {
+  checkOptions,
+  commonOptions,
+  resultDtype,
+  type ComputeOptions,
+} from '../context/options.js';
 import { OUT_OF_RANGE, uniformScaling } from '../context/staging.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
@@ -62,7 +67,8 @@ async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): P
  * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
  */
 export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'norm(A, { ord })', ['ord']);
+  const a = await readMatrixArgument(A, 'A', options);
   resultDtype(options, a);
   const order = orderOf(options, 'fro');
   if (order === 2) {
@@ -82,7 +88,8 @@ export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}
  * await cond([[1, 0], [0, 100]]); // => 100
  */
 export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<number> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'cond(A, { ord })', ['ord']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   const order = orderOf(options, 1);
   if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
@@ -96,7 +103,11 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
   );
   const invert = async (precision: 'single' | 'double'): Promise<number> => {
     try {
-      const inverse = await inv(scaled, { ...options, precision, allowIllConditioned: true });
+      const inverse = await inv(scaled, {
+        ...commonOptions(options),
+        precision,
+        allowIllConditioned: true,
+      });
       const { value, exponent } = await wideNorm(inverse, order, options);
       return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
     } catch (error) {

@@ -8,9 +8,9 @@ import { LimitError, SingularMatrixError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../matrix/input.js';
+import { readOperand, shapedLike, type MatrixLike } from '../matrix/input.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
-import { Matrix } from '../matrix/matrix.js';
+import { Matrix, type SolutionOf } from '../matrix/matrix.js';
 import type { WideNumber } from '../matrix/powers.js';
 import { rescaled } from '../panel/convert.js';
 import { pacedRescale } from '../panel/paced.js';
@@ -79,26 +79,30 @@ export abstract class DirectFactorization<
     b: B,
     options: SubstituteOptions = {},
   ): Promise<SolutionOf<B>> {
-    return this.holding.use(options, async (job) => {
-      const { packed } = this.state.factors;
-      const transpose = !!options.transpose;
-      checkSquare(transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
-      const operand = await readOperand(b, 'b');
-      checkRows(operand.matrix, this.shape.rows);
-      await surveyInput(job.scope, operand.matrix, 'b');
+    return this.holding.use(
+      options,
+      async (job) => {
+        const { packed } = this.state.factors;
+        const transpose = !!options.transpose;
+        checkSquare(transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
+        const operand = await readOperand(b, 'b');
+        checkRows(operand.matrix, this.shape.rows);
+        await surveyInput(job.scope, operand.matrix, 'b');
 
-      const [backend, { factors, scaling }] = await this.solvable(job);
-      const x = await inLayers(
-        operand.matrix,
-        LAYER_BITS[backend.dtype],
-        transpose ? scaling.cols : scaling.rows,
-        async (layer) => {
-          const raw = await substituteScaled(backend, factors, scaling, layer, transpose);
-          return pacedRescale(job.scope, raw.x, raw.scaling);
-        },
-      );
-      return shapedLike<B>(operand, await finished(job, x, {}, backend.dtype));
-    });
+        const [backend, { factors, scaling }] = await this.solvable(job);
+        const x = await inLayers(
+          operand.matrix,
+          LAYER_BITS[backend.dtype],
+          transpose ? scaling.cols : scaling.rows,
+          async (layer) => {
+            const raw = await substituteScaled(backend, factors, scaling, layer, transpose);
+            return pacedRescale(job.scope, raw.x, raw.scaling);
+          },
+        );
+        return shapedLike<B>(operand, await finished(job, x, {}, backend.dtype));
+      },
+      { usage: 'solve(b, { transpose })', keys: ['transpose'] },
+    );
   }
 
   /** A⁻¹. To solve a system, `solve` is faster and more accurate. */

@@ -1,6 +1,6 @@
 import type { Backend } from '../backend/backend.js';
 import { compute } from '../context/job.js';
-import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { confirm, probeFor, roundingsOf } from '../context/probe.js';
 import type { Progress } from '../context/progress.js';
 import { finished, isSafeMagnitude, uniformScaling, upload } from '../context/staging.js';
@@ -33,7 +33,11 @@ export async function matmul(
   B: MatrixLike | VectorLike,
   options: ComputeOptions = {},
 ): Promise<Matrix> {
-  const [a, b] = [await readMatrixArgument(A, 'A'), await readMatrixArgument(B, 'B')];
+  checkOptions(options, 'matmul(await matmul(A, B), C)');
+  const [a, b] = [
+    await readMatrixArgument(A, 'A', options),
+    await readMatrixArgument(B, 'B', options),
+  ];
   const dtype = resultDtype(options, a, b);
   if (a.cols !== b.rows) {
     throw new ShapeError(

@@ -172,7 +172,7 @@ export async function tune(
   context?: Context | Promise<Context>,
   options: RunOptions = {},
 ): Promise<TuningProfile> {
-  checkOptions(options);
+  checkOptions(options, 'tune(context)');
   const runtime = await runtimeOf(context);
   runtime.checkAlive();
   const progress = rising(options.onProgress);

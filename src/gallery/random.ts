@@ -7,6 +7,7 @@ import { factorQr } from '../factor/qr/blocked.js';
 import { formQ } from '../factor/qr/reflectors.js';
 import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js';
 import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
+import { acceptOptions } from '../matrix/option-checks.js';
 import { Random } from '../matrix/random.js';
 
 /** The same seed gives the same matrix, up to rounding between engines. */
@@ -26,7 +27,16 @@ export interface ConditionOptions extends GalleryOptions {
   spread?: Spread;
 }
 
-export function generatorOf({ seed = 1 }: GalleryOptions): Random {
+export function generatorOf(options: GalleryOptions): Random {
+  acceptOptions(options, 'the gallery with fewer arguments', [
+    'seed',
+    'dtype',
+    'spread',
+    'distribution',
+    'rows',
+    'cols',
+  ]);
+  const { seed = 1 } = options;
   checkInteger('seed', seed, 0, Number.MAX_SAFE_INTEGER);
   return new Random(seed);
 }

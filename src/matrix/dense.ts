@@ -88,3 +88,7 @@ export function spreadOf(values: Int32Array | Float64Array): number {
   for (const value of values) [least, most] = [Math.min(least, value), Math.max(most, value)];
   return Math.max(0, most - least);
 }
+
+export function isList(value: unknown): value is ArrayLike<unknown> {
+  return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+}

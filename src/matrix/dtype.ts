@@ -3,8 +3,16 @@ import { LimitError } from '../errors.js';
 /** The number format of a matrix: IEEE single or double precision. */
 export type Dtype = 'f32' | 'f64';
 
+/** TypeScript cannot call `reduce` on a union of typed arrays, unless both share these signatures. */
+interface Reducible {
+  reduce(step: (sum: number, value: number, index: number) => number, start?: number): number;
+  reduce<T>(step: (sum: T, value: number, index: number) => T, start: T): T;
+  reduceRight(step: (sum: number, value: number, index: number) => number, start?: number): number;
+  reduceRight<T>(step: (sum: T, value: number, index: number) => T, start: T): T;
+}
+
 /** The typed arrays that hold entries. */
-export type RealArray = Float32Array | Float64Array;
+export type RealArray = (Float32Array | Float64Array) & Reducible;
 
 export const BYTES: Record<Dtype, number> = { f32: 4, f64: 8 };
 

@@ -1,13 +1,15 @@
 // Recognizes the forms in which users pass matrices, and brings them to column-major order.
+
 import { NonFiniteError, ShapeError } from '../errors.js';
 import { checkDimensions } from './checks.js';
-import { ranges } from './dense.js';
-import { allocateEntries, dtypeOf, type RealArray } from './dtype.js';
+import { isList } from './dense.js';
+import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
+import { awaitHint } from './option-checks.js';
 
 /** A flat array or typed array. */
 export type VectorLike = ArrayLike<number>;
 
-/** Flat entries with their order spelled out. A `Matrix` is one. */
+/** Flat entries with their order spelled out. A `Matrix` is one, and so is its JSON. */
 export interface OrderedData {
   readonly rows: number;
   readonly cols: number;
@@ -23,13 +25,25 @@ export interface StridedData {
   readonly offset?: number;
 }
 
-/** A matrix on the host: rows, flat data, or an ml-matrix or mathjs matrix. */
-export type HostMatrixLike =
-  | readonly ArrayLike<number>[]
-  | OrderedData
-  | StridedData
-  | { to2DArray(): number[][] }
-  | { toArray(): unknown[] };
+/** A symmetric matrix as one triangle, column after column, as in LAPACK's packed storage. */
+export interface PackedData {
+  readonly packed: ArrayLike<number>;
+  readonly uplo: 'lower' | 'upper';
+}
+
+/** An array of TensorFlow.js or jax-js. */
+export interface Tensor {
+  readonly shape: readonly number[];
+  data(): Promise<unknown>;
+  dataSync(): unknown;
+}
+
+/** The forms that always have two dimensions. */
+export type TwoDimensional =
+  readonly ArrayLike<number>[] | OrderedData | PackedData | { to2DArray(): number[][] };
+
+/** A matrix on the host: rows, flat data, or an array of another library. */
+export type HostMatrixLike = TwoDimensional | StridedData | Tensor | { toArray(): unknown };
 
 export type HostInput = HostMatrixLike | VectorLike;
 
@@ -41,29 +55,74 @@ export interface Entries {
   isVector: boolean;
 }
 
+/** Yields wherever the thread may be given away. */
+export type Conversion = Generator<void, Entries>;
+
 /** Rows are converted in groups, so that the scattered writes stay in cache. */
 const ROW_GROUP = 32;
+const STEP_ENTRIES = 2 ** 16;
 
 export function readHostInput(input: unknown, name: string): Entries {
+  for (const steps = converting(input, name); ;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+export function converting(input: unknown, name: string): Conversion {
   if (isList(input)) return isList(input[0]) ? fromRows(input, name) : fromVector(input, name);
   if (typeof input === 'object' && input !== null) {
-    const fields = input as Partial<OrderedData & StridedData> & Record<string, unknown>;
-    if (isList(fields.data) && isList(fields.shape)) return fromStrided(input as StridedData, name);
-    if (isList(fields.data) && 'cols' in fields) return fromOrdered(input as OrderedData, name);
+    const fields = input as Record<string, unknown>;
+    if (isTensor(input)) return fromTensor(input, lent(input).dataSync(), name);
+    if (isList(fields.packed)) return fromPacked(input as PackedData, name);
     const toRows = fields.to2DArray ?? fields.toArray;
-    if (typeof toRows === 'function') return readHostInput(toRows.call(input), name);
+    const hasOwnWay = typeof toRows === 'function';
+    // numpy-ts has data and a shape too, but does not tell where a view begins.
+    if (isList(fields.data) && isList(fields.shape) && (fields.stride ?? !hasOwnWay))
+      return fromStrided(input as StridedData, name);
+    if (fields.data && typeof fields.cols === 'number' && (isList(fields.data) || !hasOwnWay))
+      return fromOrdered(input as OrderedData, name);
+    if (hasOwnWay) return fromLibrary(toRows.call(input), fields, name);
   }
-  throw new ShapeError(
-    `${name} is not a matrix. Pass a Matrix, an array of rows, { rows, cols, data, order } ` +
-      'or { data, shape, stride }.',
+  const advice =
+    ' Pass a Matrix, an array of rows, { rows, cols, data, order } or { data, shape, stride }.';
+  throw new ShapeError(`${name} is not a matrix.${awaitHint(input) || advice}`);
+}
+
+export function isTensor(input: unknown): input is Tensor {
+  return typeof (input as Partial<Tensor> | null)?.dataSync === 'function';
+}
+
+/** Reading an array of jax-js uses it up, unless one takes a reference first. */
+export function lent(tensor: Tensor): Tensor {
+  return (tensor as { ref?: Tensor }).ref ?? tensor;
+}
+
+export function fromTensor(tensor: Tensor, entries: unknown, name: string): Conversion {
+  const { shape } = tensor;
+  checkReal(tensor, name);
+  return fromStrided(
+    { data: entries as VectorLike, shape, stride: shape.map((_, k) => shape[k + 1] ?? 1) },
+    name,
   );
 }
 
-function isList(value: unknown): value is ArrayLike<unknown> {
-  return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+function checkReal(array: object, name: string): void {
+  if (String((array as { dtype?: string }).dtype).startsWith('complex'))
+    throw new ShapeError(`${name} is complex, and Trilith works on real matrices.`);
 }
 
-function fromRows(list: ArrayLike<unknown>, name: string): Entries {
+function* fromLibrary(list: unknown, array: Record<string, unknown>, name: string): Conversion {
+  checkReal(array, name);
+  if (!isList(list)) throw new ShapeError(`${name} needs one or two dimensions.`);
+  const dtype = array.dtype === 'float32' ? 'f32' : undefined;
+  const [rows, cols] = isList(array.shape) ? (array.shape as number[]) : [];
+  if (rows === 0 && cols !== undefined)
+    return { rows, cols, data: allocateEntries(0, 0, dtype ?? 'f64'), isVector: false };
+  return yield* isList(list[0]) ? fromRows(list, name, dtype) : fromVector(list, name, dtype);
+}
+
+function* fromRows(list: ArrayLike<unknown>, name: string, dtype?: Dtype): Conversion {
   const lines = Array.from(list) as ArrayLike<unknown>[];
   const [rows, cols] = [lines.length, lines[0].length];
   lines.forEach((line, i) => {
@@ -71,35 +130,82 @@ function fromRows(list: ArrayLike<unknown>, name: string): Entries {
     const found = isList(line) ? `has ${line.length} entries` : 'is not an array';
     throw new ShapeError(`${name} is ragged: row ${i} ${found}, but row 0 has ${cols} entries.`);
   });
-  const isSingle = lines.every((line) => dtypeOf(line) === 'f32');
-  const data = allocateEntries(rows, cols, isSingle ? 'f32' : 'f64');
-  for (const [from, to] of ranges(rows, ROW_GROUP)) {
-    for (let j = 0; j < cols; j++) {
-      for (let i = from; i < to; i++) data[i + j * rows] = asNumber(lines[i][j], name, i, j);
-    }
-  }
+  const data = allocateEntries(
+    rows,
+    cols,
+    dtype ?? (lines.every((line) => dtypeOf(line) === 'f32') ? 'f32' : 'f64'),
+  );
+  yield* inTiles(rows, cols, ROW_GROUP, (from, to, j) => {
+    for (let i = from; i < to; i++) data[i + j * rows] = asNumber(lines[i][j], name, i, j);
+  });
   return { rows, cols, data, isVector: false };
 }
 
-function fromVector(data: ArrayLike<unknown>, name: string): Entries {
-  return fromStrided({ data: data as VectorLike, shape: [data.length], stride: [1] }, name);
+/** Visits each column's part of each group of rows. */
+function* inTiles(
+  rows: number,
+  cols: number,
+  group: number,
+  visit: (from: number, to: number, j: number) => void,
+): Generator<void, void> {
+  for (let [from, done] = [0, 0]; from < rows; from += group) {
+    const to = Math.min(rows, from + group);
+    for (let j = 0; j < cols; j++) {
+      visit(from, to, j);
+      if ((done += to - from) < STEP_ENTRIES) continue;
+      done = 0;
+      yield;
+    }
+  }
 }
 
-function fromOrdered({ rows, cols, data, order }: OrderedData, name: string): Entries {
+function fromVector(data: ArrayLike<unknown>, name: string, dtype?: Dtype): Conversion {
+  return fromStrided({ data: data as VectorLike, shape: [data.length], stride: [1] }, name, dtype);
+}
+
+function fromOrdered(
+  { rows, cols, data, order, dtype }: OrderedData & { dtype?: string },
+  name: string,
+): Conversion {
   checkDimensions(rows, cols);
   if (order !== 'row-major' && order !== 'column-major') {
     throw new ShapeError(
       `${name} needs order: 'row-major' or 'column-major'; it is never guessed.`,
     );
   }
-  if (data.length !== rows * cols) {
-    throw new ShapeError(`${name} is ${rows}×${cols}, but its data has ${data.length} entries.`);
-  }
+  // JSON writes a typed array as an object with the keys 0, 1, 2 and so on.
+  const entries = isList(data) ? data : Object.values<number>(data);
+  if (entries.length !== rows * cols)
+    throw new ShapeError(`${name} is ${rows}×${cols}, but its data has ${entries.length} entries.`);
   const stride = order === 'row-major' ? [cols, 1] : [1, rows];
-  return fromStrided({ data, shape: [rows, cols], stride }, name);
+  return fromStrided(
+    { data: entries, shape: [rows, cols], stride },
+    name,
+    dtype === 'f32' && Array.isArray(entries) ? dtype : undefined,
+  );
 }
 
-function fromStrided(view: StridedData, name: string): Entries {
+function* fromPacked({ packed, uplo }: PackedData, name: string): Conversion {
+  const n = (Math.sqrt(8 * packed.length + 1) - 1) / 2;
+  if (uplo !== 'lower' && uplo !== 'upper')
+    throw new ShapeError(`${name} needs uplo: 'lower' or 'upper'; it is never guessed.`);
+  if (!Number.isInteger(n))
+    throw new ShapeError(
+      `${name} has ${packed.length} packed entries, but a triangle has n(n + 1)/2.`,
+    );
+  const data = allocateEntries(n, n, dtypeOf(packed));
+  yield* inTiles(n, n, ROW_GROUP, (from, to, j) => {
+    for (let i = from; i < to; i++) {
+      const [low, high] = i < j ? [i, j] : [j, i];
+      const at =
+        uplo === 'upper' ? low + (high * (high + 1)) / 2 : high + (low * (2 * n - low - 1)) / 2;
+      data[i + j * n] = asNumber(packed[at], name, i, j);
+    }
+  });
+  return { rows: n, cols: n, data, isVector: false };
+}
+
+function* fromStrided(view: StridedData, name: string, dtype?: Dtype): Conversion {
   const { data: source, shape, stride, offset = 0 } = view;
   if (shape.length < 1 || shape.length > 2 || stride?.length !== shape.length) {
     throw new ShapeError(`${name} needs a shape of one or two dimensions and a stride for each.`);
@@ -114,23 +220,24 @@ function fromStrided(view: StridedData, name: string): Entries {
     throw new ShapeError(`The shape, stride and offset of ${name} reach outside its data.`);
   }
   const isReal = source instanceof Float32Array || source instanceof Float64Array;
-  if (isReal && down === 1 && across === rows) {
+  if (isReal && down === 1 && across === rows)
     return { rows, cols, data: source.subarray(offset, offset + rows * cols), isVector };
-  }
-  const data = allocateEntries(rows, cols, dtypeOf(source));
-  for (const [from, to] of ranges(rows, down === 1 ? rows : ROW_GROUP)) {
-    for (let j = 0; j < cols; j++) {
-      for (let i = from; i < to; i++) {
-        data[i + j * rows] = asNumber(source[offset + i * down + j * across], name, i, j);
-      }
-    }
-  }
+
+  const data = allocateEntries(rows, cols, dtype ?? dtypeOf(source));
+  yield* inTiles(rows, cols, down === 1 ? STEP_ENTRIES : ROW_GROUP, (from, to, j) => {
+    for (let i = from; i < to; i++)
+      data[i + j * rows] = asNumber(source[offset + i * down + j * across], name, i, j);
+  });
   return { rows, cols, data, isVector };
 }
 
 /** A typed array would quietly turn null into 0 and '1' into 1. */
 function asNumber(value: unknown, name: string, row: number, col: number): number {
   if (typeof value === 'number') return value;
-  if (isList(value)) throw new ShapeError(`${name} has an array as its entry (${row}, ${col}).`);
+  if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) return Number(value);
+  if (isList(value) || awaitHint(value))
+    throw new ShapeError(
+      `${name} has ${isList(value) ? 'an array' : 'no number'} as its entry (${row}, ${col}).${awaitHint(value)}`,
+    );
   throw new NonFiniteError(name, row, col, value);
 }

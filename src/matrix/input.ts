@@ -1,6 +1,14 @@
-import type { Dtype, RealArray } from './dtype.js';
-import { readHostInput, type HostMatrixLike, type VectorLike } from './host-input.js';
-import { Matrix } from './matrix.js';
+import type { Dtype } from './dtype.js';
+import {
+  converting,
+  fromTensor,
+  isTensor,
+  lent,
+  type HostMatrixLike,
+  type VectorLike,
+} from './host-input.js';
+import { Matrix, type SolutionOf } from './matrix.js';
+import { Pacer } from './pacer.js';
 
 /** A matrix that lives on a device, such as a `DeviceMatrix`. */
 export interface Downloadable {
@@ -13,32 +21,45 @@ export interface Downloadable {
 /** Anything that is accepted where a matrix is expected. */
 export type MatrixLike = HostMatrixLike | Downloadable;
 
-/** A vector gives a typed array, and a matrix gives a `Matrix`. */
-export type SolutionOf<B> = B extends VectorLike ? RealArray : Matrix;
-
 /** A user's argument as a matrix, which may share its entries and so must not be written to. */
 export interface Operand {
   matrix: Matrix;
   isVector: boolean;
 }
 
+export interface Abortable {
+  signal?: AbortSignal;
+}
+
 function isDownloadable(input: unknown): input is Downloadable {
   return typeof (input as Partial<Downloadable> | null)?.download === 'function';
 }
 
-export async function readOperand(input: MatrixLike | VectorLike, name: string): Promise<Operand> {
+export async function readOperand(
+  input: MatrixLike | VectorLike,
+  name: string,
+  options?: Abortable,
+): Promise<Operand> {
   if (input instanceof Matrix) return { matrix: input, isVector: false };
   if (isDownloadable(input)) return { matrix: await input.download(), isVector: false };
-  const { rows, cols, data, isVector } = readHostInput(input, name);
-  return { matrix: new Matrix(rows, cols, data), isVector };
+  const steps = isTensor(input)
+    ? fromTensor(input, await lent(input).data(), name)
+    : converting(input, name);
+  for (const pacer = new Pacer(options?.signal); ;) {
+    const { done, value } = steps.next();
+    if (done)
+      return { matrix: new Matrix(value.rows, value.cols, value.data), isVector: value.isVector };
+    if (pacer.isDueToPause) await pacer.pace();
+  }
 }
 
 /** Where a matrix is expected, `[]` is the one with no rows and no columns. */
 export async function readMatrixArgument(
   input: MatrixLike | VectorLike,
   name = 'A',
+  options?: Abortable,
 ): Promise<Matrix> {
-  const { matrix, isVector } = await readOperand(input, name);
+  const { matrix, isVector } = await readOperand(input, name, options);
   return isVector && matrix.rows === 0 ? new Matrix(0, 0, matrix.data) : matrix;
 }
 

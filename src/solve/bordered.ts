@@ -1,7 +1,12 @@
 import type { Engine } from '../backend/backend.js';
 import { Holding } from '../context/holding.js';
 import { compute, infoOf, withFallback, type Job } from '../context/job.js';
-import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type RunOptions,
+} from '../context/options.js';
 import { sketchOf } from '../context/probe.js';
 import { NO_PROGRESS } from '../context/progress.js';
 import { copyOf, upload } from '../context/staging.js';
@@ -22,7 +27,7 @@ import { loadDense } from './dense-system.js';
 import { FactoredSystem } from './factored-system.js';
 import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
 import { doubleAttempts, planDense } from './plans.js';
-import type { RefinementChoices } from './solution.js';
+import { REFINEMENT_KEYS, type RefinementChoices } from './solution.js';
 import { firstDtype } from './solve.js';
 
 /** The options of {@link factorizeLeading}. */
@@ -73,9 +78,9 @@ export class BorderedFactorization extends Factorization {
   withBorder({ C, D, E }: Border, options: RunOptions = {}): Promise<Solver> {
     return this.holding.use(options, async (job) => {
       const scaling = this.surround(
-        await readMatrixArgument(C, 'C'),
-        await readMatrixArgument(D, 'D'),
-        await readMatrixArgument(E, 'E'),
+        await readMatrixArgument(C, 'C', options),
+        await readMatrixArgument(D, 'D', options),
+        await readMatrixArgument(E, 'E', options),
       );
       const system = await loadDense(job.scope, this.whole, scaling);
       const leading = new Map(this.leading);
@@ -160,7 +165,10 @@ export async function factorizeLeading(
   B: MatrixLike,
   options: BorderedOptions = {},
 ): Promise<BorderedFactorization> {
-  const b = await readMatrixArgument(B, 'B');
+  checkOptions(options, 'factorizeLeading(B), and then its withBorder({ C, D, E })', [
+    ...REFINEMENT_KEYS,
+  ]);
+  const b = await readMatrixArgument(B, 'B', options);
   const dtype = resultDtype(options, b);
   checkSquare(b, 'factorizeLeading');
   checkFinite(b, 'B');

@@ -1,24 +1,28 @@
 import { Holding } from '../context/holding.js';
 import { compute, type Job } from '../context/job.js';
-import { resultDtype, type ComputeOptions, type RunOptions } from '../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type RunOptions,
+} from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { Determinant, type LogDeterminant } from '../factor/determinant.js';
 import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import {
-  readMatrixArgument,
-  readOperand,
-  shapedLike,
-  type MatrixLike,
-  type SolutionOf,
-} from '../matrix/input.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { readMatrixArgument, readOperand, shapedLike, type MatrixLike } from '../matrix/input.js';
+import type { Matrix, SolutionOf } from '../matrix/matrix.js';
 import { surveyInput } from '../panel/survey.js';
 import { FactoredSystem } from './factored-system.js';
 import { planDense, type FactorChoices } from './plans.js';
-import { solveFactored, type RefinementChoices, type SolveResult } from './solution.js';
+import {
+  REFINEMENT_KEYS,
+  solveFactored,
+  type RefinementChoices,
+  type SolveResult,
+} from './solution.js';
 import { firstDtype } from './solve.js';
 
 /**
@@ -48,23 +52,27 @@ export class Solver extends Factorization {
     b: B,
     options: SolverOptions = {},
   ): Promise<SolveResult<SolutionOf<B>>> {
-    return this.holding.use(options, async (job) => {
-      const operand = await readOperand(b, 'b');
-      checkRows(operand.matrix, this.factored.prepared.system.order);
-      await surveyInput(job.scope, operand.matrix, 'b');
-      const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
-      const demands = { ...this.defaults, ...options, dtype };
-      if (demands.transpose) this.adopt(job, await this.factored.withTranspose(job));
-      const { result, factored } = await solveFactored(
-        job,
-        this.factored,
-        operand.matrix,
-        demands,
-        job.progress,
-      );
-      this.adopt(job, factored);
-      return { ...result, x: shapedLike<B>(operand, result.x) };
-    });
+    return this.holding.use(
+      options,
+      async (job) => {
+        const operand = await readOperand(b, 'b', options);
+        checkRows(operand.matrix, this.factored.prepared.system.order);
+        await surveyInput(job.scope, operand.matrix, 'b');
+        const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
+        const demands = { ...this.defaults, ...options, dtype };
+        if (demands.transpose) this.adopt(job, await this.factored.withTranspose(job));
+        const { result, factored } = await solveFactored(
+          job,
+          this.factored,
+          operand.matrix,
+          demands,
+          job.progress,
+        );
+        this.adopt(job, factored);
+        return { ...result, x: shapedLike<B>(operand, result.x) };
+      },
+      { usage: 'solve(b, { transpose })', keys: REFINEMENT_KEYS },
+    );
   }
 
   /** A⁻¹, from factors at the precision of the answer. */
@@ -122,7 +130,8 @@ export class Solver extends Factorization {
  * f.dispose();
  */
 export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): Promise<Solver> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'factorize(A), and then its solve(b)', [...REFINEMENT_KEYS, 'assume']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {

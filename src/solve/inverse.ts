@@ -1,5 +1,5 @@
 import { compute } from '../context/job.js';
-import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { readSource } from '../context/resident.js';
 import type { LogDeterminant } from '../factor/determinant.js';
@@ -23,7 +23,8 @@ export interface InverseOptions
  * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
  */
 export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<Matrix> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'inv(A), or solve(A, b)', ['assume', 'allowIllConditioned']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
@@ -42,7 +43,7 @@ async function withLu<T>(
   caller: string,
   use: (f: LuFactorization) => Promise<T>,
 ): Promise<T> {
-  const a = await readSource(A);
+  const a = await readSource(A, 'A', options);
   checkSquare(a, caller);
   const f = await luOrOverflow(a, options, true);
   return use(f).finally(() => f.dispose());
@@ -54,7 +55,8 @@ async function withLu<T>(
  * @example
  * await det([[1, 2], [4, 4]]); // => -4
  */
-export function det(A: MatrixLike, options: ComputeOptions = {}): Promise<number> {
+export async function det(A: MatrixLike, options: ComputeOptions = {}): Promise<number> {
+  checkOptions(options, 'det(A)');
   return withLu(A, options, 'det', (f) => f.det());
 }
 
@@ -64,6 +66,7 @@ export function det(A: MatrixLike, options: ComputeOptions = {}): Promise<number
  * @example
  * await logDet([[-1e200, 0], [0, 1e200]]); // => { sign: -1, log: 921.0340371976182 }
  */
-export function logDet(A: MatrixLike, options: ComputeOptions = {}): Promise<LogDeterminant> {
+export async function logDet(A: MatrixLike, options: ComputeOptions = {}): Promise<LogDeterminant> {
+  checkOptions(options, 'logDet(A)');
   return withLu(A, options, 'logDet', (f) => f.logDet());
 }

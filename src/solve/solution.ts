@@ -45,6 +45,8 @@ export interface RefinementChoices {
   transpose?: boolean;
 }
 
+export const REFINEMENT_KEYS = ['extraPrecise', 'allowIllConditioned', 'transpose'];
+
 export interface Demands extends RefinementChoices {
   dtype: Dtype;
 }

@@ -1,6 +1,6 @@
 import { runtimeOf } from '../context/context.js';
 import { compute, type Job } from '../context/job.js';
-import { resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -11,9 +11,8 @@ import {
   shapedLike,
   type MatrixLike,
   type Operand,
-  type SolutionOf,
 } from '../matrix/input.js';
-import { Matrix } from '../matrix/matrix.js';
+import { Matrix, type SolutionOf } from '../matrix/matrix.js';
 import { pacedTranspose } from '../panel/paced.js';
 import { solveSmall } from '../panel/small-solve.js';
 import { surveyInput } from '../panel/survey.js';
@@ -21,6 +20,7 @@ import { FactoredSystem } from './factored-system.js';
 import { planDense, type FactorChoices, type Plan } from './plans.js';
 import { residualRoundings } from './residual.js';
 import {
+  REFINEMENT_KEYS,
   solveFactored,
   type Demands,
   type RefinementChoices,
@@ -52,8 +52,9 @@ export async function solve<B extends MatrixLike | VectorLike>(
   b: B,
   options: SolveOptions = {},
 ): Promise<SolveResult<SolutionOf<B>>> {
-  const a = await readMatrixArgument(A);
-  const operand = await readOperand(b, 'b');
+  checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume']);
+  const a = await readMatrixArgument(A, 'A', options);
+  const operand = await readOperand(b, 'b', options);
   const { rows: order, cols: count } = operand.matrix;
   const dtype = resultDtype(options, a, operand.matrix);
   checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');

@@ -1,4 +1,5 @@
 // Finds WebGPU in a browser, in Deno or in Node, and gets a device from it.
+import './names.js';
 import { DeviceError } from '../../errors.js';
 
 /** The GPU behind a context. */

@@ -1,6 +1,11 @@
 import { compute, onHost, withFallback, type Job } from '../../context/job.js';
 import { isNearlySymmetric } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
@@ -47,7 +52,8 @@ type AnyEigResult = EigResult<Complex<Matrix> | undefined>;
 export function eig(A: MatrixLike, options?: EigOptions & { vectors?: true }): Promise<EigResult>;
 export function eig(A: MatrixLike, options: EigOptions): Promise<AnyEigResult>;
 export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyEigResult> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'eig(A), or eigh(A, { B }) for a definite B', ['vectors', 'left']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'eig');
   const isSymmetric = await onHost(options, async (scope) => {

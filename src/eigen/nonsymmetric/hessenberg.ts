@@ -2,7 +2,12 @@ import type { Backend } from '../../backend/backend.js';
 import { hessenbergWidth, reduceColumn } from '../../backend/hessenberg-column.js';
 import { compute } from '../../context/job.js';
 import { load } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
 import { confirmOrthogonal, sketchOf } from '../../context/probe.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
@@ -84,7 +89,8 @@ export async function hessenberg(
   A: MatrixLike,
   options: ComputeOptions = {},
 ): Promise<HessenbergResult> {
-  const a = await readSource(A);
+  checkOptions(options, 'hessenberg(A)');
+  const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'hessenberg');
   return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3, source: a }, async (job) => {

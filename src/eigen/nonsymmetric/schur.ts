@@ -1,5 +1,10 @@
 import { compute, type Job, type StageRunner } from '../../context/job.js';
-import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
 import { probeOf, sketchOf } from '../../context/probe.js';
 import { download, uniformScaling, upload } from '../../context/staging.js';
 import { ArgumentError } from '../../errors.js';
@@ -90,7 +95,8 @@ export async function valuesOf({ cpu, h }: SchurForm, shift: number): Promise<Co
  * [...values.re, selected]; // => [-3, 2, 1]
  */
 export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<SchurResult> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'schur(A, { select })', ['select']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   const { select = () => false } = options;
   checkSquare(a, 'schur');

@@ -1,5 +1,5 @@
 import { onHost } from '../../context/job.js';
-import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { readSource } from '../../context/resident.js';
 import { finished, outOfRange, uniformScaling } from '../../context/staging.js';
 import { matmul } from '../../factor/matmul.js';
@@ -18,7 +18,7 @@ async function decompose(
   options: SubspaceOptions,
   vectors: (isWide: boolean) => SvdOptions['vectors'],
 ): Promise<SvdResult<Matrix | undefined> & { rank: number; exponent: number }> {
-  const a = await readSource(A);
+  const a = await readSource(A, 'A', options);
   const rtol = rankTolerance(options, a, resultDtype(options, a));
   const result = await scaledSvd(a, { ...options, vectors: vectors(a.rows < a.cols) });
   return { ...result, rank: countAbove(result.s, rtol) };
@@ -35,6 +35,7 @@ function columnsOf(a: Matrix, from: number, to: number): Matrix {
  * await rank([[1, 2], [2, 4]]); // => 1
  */
 export async function rank(A: MatrixLike, options: SubspaceOptions = {}): Promise<number> {
+  checkOptions(options, 'rank(A, { rtol })', ['rtol']);
   return (await decompose(A, options, () => false)).rank;
 }
 
@@ -45,6 +46,7 @@ export async function rank(A: MatrixLike, options: SubspaceOptions = {}): Promis
  * (await orth([[3, 6], [4, 8]])).data.map(Math.abs); // => [0.6, 0.8]
  */
 export async function orth(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+  checkOptions(options, 'orth(A, { rtol })', ['rtol']);
   const { U, rank } = await decompose(A, options, () => 'thin');
   return columnsOf(U!, 0, rank);
 }
@@ -56,6 +58,7 @@ export async function orth(A: MatrixLike, options: SubspaceOptions = {}): Promis
  * (await nullSpace([[3, 4]])).data.map(Math.abs); // => [0.8, 0.6]
  */
 export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+  checkOptions(options, 'nullSpace(A, { rtol })', ['rtol']);
   const { V, rank } = await decompose(A, options, (isWide) => (isWide ? 'full' : 'thin'));
   return columnsOf(V!, rank, V!.cols);
 }
@@ -67,7 +70,12 @@ export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): P
  * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
  */
 export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
-  const { U, s, V, rank, exponent } = await decompose(A, partOf(options, 0, 0.9), () => 'thin');
+  checkOptions(options, 'pinv(A, { rtol })', ['rtol']);
+  const { U, s, V, rank, exponent } = await decompose(
+    A,
+    { ...partOf(options, 0, 0.9), rtol: options.rtol },
+    () => 'thin',
+  );
   if (
     !s
       .subarray(0, rank)

@@ -2,7 +2,12 @@ import type { Sketch } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import { load } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
 import { confirm, probeOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
@@ -52,6 +57,7 @@ export async function svd(
   A: MatrixLike,
   options: SvdOptions = {},
 ): Promise<SvdResult<Matrix | undefined>> {
+  checkOptions(options, 'svd(A, { vectors })', ['vectors']);
   const { U, s, V, info } = await scaledSvd(A, options, false);
   return { U, s, V, info };
 }
@@ -62,7 +68,7 @@ export async function scaledSvd(
   options: SvdOptions,
   keepsScale = true,
 ): Promise<SvdResult<Matrix | undefined> & { exponent: number }> {
-  const a = await readSource(A);
+  const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
   const wantsVectors = options.vectors !== false;

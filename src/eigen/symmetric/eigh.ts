@@ -54,9 +54,9 @@ export async function eigh(
   A: MatrixLike,
   options: EighOptions = {},
 ): Promise<EighResult<Matrix | undefined>> {
-  checkOptions(options);
-  const a = await readSource(A);
-  const b = options.B === undefined ? undefined : await readSource(options.B, 'B');
+  checkOptions(options, 'eigh(A, { B })', ['B', 'vectors', 'subset', 'uplo']);
+  const a = await readSource(A, 'A', options);
+  const b = options.B === undefined ? undefined : await readSource(options.B, 'B', options);
   const dtype = resultDtype(options, a, b ?? a);
   checkSquare(a, 'eigh');
   if (b && shapeText(b) !== shapeText(a))

@@ -2,7 +2,7 @@ import { CheckFailure } from '../../backend/audit.js';
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import { load, type SymmetricOptions } from '../../context/loading.js';
-import { resultDtype, type RunOptions } from '../../context/options.js';
+import { checkOptions, resultDtype, type RunOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { readSource } from '../../context/resident.js';
 import { copyOf, isSafeMagnitude, upload } from '../../context/staging.js';
@@ -140,7 +140,7 @@ export class CholeskyFactorization extends DirectFactorization {
     rankOne: typeof absorb | typeof withdraw,
   ): Promise<void> {
     return this.change(options, async (backend, old, exponents, progress) => {
-      const { matrix } = await readOperand(U, 'U');
+      const { matrix } = await readOperand(U, 'U', options);
       checkRows(matrix, old.l.rows, 'U');
       checkFinite(matrix, 'U');
       const scaled = inFactorUnits(backend, matrix, { rows: this.state.scaling.rows });
@@ -267,7 +267,12 @@ export async function cholesky(
   A: MatrixLike,
   options: CholeskyOptions = {},
 ): Promise<DirectFactorization> {
-  const a = await readSource(A);
+  checkOptions(options, 'cholesky(A, { uplo }), and then its solve(b)', [
+    'uplo',
+    'pivoting',
+    'rtol',
+  ]);
+  const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   const { pivoting } = options;
   checkSquare(a, 'cholesky');

@@ -1,7 +1,7 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import { load, surveyBlock, type SymmetricOptions } from '../../context/loading.js';
-import { resultDtype, type RunOptions } from '../../context/options.js';
+import { checkOptions, resultDtype, type RunOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { finished, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
@@ -81,7 +81,8 @@ export async function ldl(
   A: MatrixLike,
   options: SymmetricOptions = {},
 ): Promise<LdlFactorization> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'ldl(A, { uplo }), and then its solve(b)', ['uplo']);
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'ldl');
   return compute(options, { dtype, cpuOnly: true }, async (job) => {

@@ -1,7 +1,12 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import { load } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions, type RunOptions } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type RunOptions,
+} from '../../context/options.js';
 import { readSource } from '../../context/resident.js';
 import { LimitError } from '../../errors.js';
 import { checkSquare } from '../../matrix/checks.js';
@@ -91,7 +96,8 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
  * (await f.U()).toArray(); // => [[4, 4], [0, 1]]
  * f.dispose();
  */
-export function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
+export async function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
+  checkOptions(options, 'lu(A), and then its solve(b)');
   return luOrOverflow(A, options, false);
 }
 
@@ -101,7 +107,7 @@ export async function luOrOverflow(
   options: ComputeOptions,
   mayOverflow: boolean,
 ): Promise<LuFactorization> {
-  const a = await readSource(A);
+  const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
   return compute(options, { dtype, flops, source: a }, async (job) => {

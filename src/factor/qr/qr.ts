@@ -1,7 +1,12 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import { load } from '../../context/loading.js';
-import { resultDtype, type ComputeOptions, type RunOptions } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type RunOptions,
+} from '../../context/options.js';
 import {
   confirm,
   confirmFactors,
@@ -24,9 +29,9 @@ import {
 import { checkInteger, checkRows } from '../../matrix/checks.js';
 import { checkSize, type RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import { readOperand, shapedLike, type MatrixLike, type SolutionOf } from '../../matrix/input.js';
+import { readOperand, shapedLike, type MatrixLike } from '../../matrix/input.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
 import { pacedRescale } from '../../panel/paced.js';
 import { oneNormOf, survey, surveyInput } from '../../panel/survey.js';
@@ -80,28 +85,32 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
 
   /** The orthogonal factor: m×min(m, n), or m×m with `full`. */
   Q(options: RunOptions & { full?: boolean } = {}): Promise<Matrix> {
-    return this.holding.use(options, async ({ backend }) => {
-      const { q } = this.state.factors;
-      const { full } = options;
-      if (full) checkSize(q.rows, q.rows);
-      const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
-      if (full) {
-        backend.fill(block, 0, 1);
-        await q.apply(backend, block, false);
-      }
-      const result = await readResult(backend, block);
-      const found = await survey(backend.scope, result, probeFor(backend, q.rows));
-      if (found.products) {
-        const allowance = 2 * reflectorRoundings(q.rows);
-        confirm(
-          'Q',
-          found.products,
-          (await this.rotatedProbe(backend, !!full)).subarray(0, block.cols),
-          () => allowance,
-        );
-      }
-      return finished(backend, result, {}, backend.dtype, found);
-    });
+    return this.holding.use(
+      options,
+      async ({ backend }) => {
+        const { q } = this.state.factors;
+        const { full } = options;
+        if (full) checkSize(q.rows, q.rows);
+        const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
+        if (full) {
+          backend.fill(block, 0, 1);
+          await q.apply(backend, block, false);
+        }
+        const result = await readResult(backend, block);
+        const found = await survey(backend.scope, result, probeFor(backend, q.rows));
+        if (found.products) {
+          const allowance = 2 * reflectorRoundings(q.rows);
+          confirm(
+            'Q',
+            found.products,
+            (await this.rotatedProbe(backend, !!full)).subarray(0, block.cols),
+            () => allowance,
+          );
+        }
+        return finished(backend, result, {}, backend.dtype, found);
+      },
+      { usage: 'Q({ full }), or applyQ(B)', keys: ['full'] },
+    );
   }
 
   /** The upper triangular factor, min(m, n)×n. */
@@ -114,35 +123,39 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     B: B,
     options: RunOptions & { transpose?: boolean } = {},
   ): Promise<SolutionOf<B>> {
-    return this.holding.use(options, async ({ backend, scope }) => {
-      const { q } = this.state.factors;
-      const operand = await readOperand(B, 'B');
-      checkRows(operand.matrix, q.rows, 'B');
-      await surveyInput(scope, operand.matrix, 'B');
-      const product = await inLayers(
-        operand.matrix,
-        LAYER_BITS[backend.dtype],
-        undefined,
-        async (layer) => {
-          const shifts = normalizing((await survey(scope, layer)).maxima, backend.dtype);
-          const given = shifts ? await pacedRescale(scope, layer, { cols: shifts }) : layer;
-          const block = await upload(backend, given);
-          await q.apply(backend, block, !!options.transpose);
-          const result = await readMatrix(backend, block);
-          if (backend.audit) {
-            const probes = [probeOf(q.rows), await this.rotatedProbe(backend, true)];
-            if (options.transpose) probes.reverse();
-            const [found, expected] = [
-              await sketchOf(scope, result, probes[0]),
-              await sketchOf(scope, given, probes[1]),
-            ];
-            confirmFactors('product with Q', found, expected, reflectorRoundings(q.rows));
-          }
-          return pacedRescale(scope, result, { cols: negated(shifts) });
-        },
-      );
-      return shapedLike<B>(operand, await finished(backend, product, {}, backend.dtype));
-    });
+    return this.holding.use(
+      options,
+      async ({ backend, scope }) => {
+        const { q } = this.state.factors;
+        const operand = await readOperand(B, 'B', options);
+        checkRows(operand.matrix, q.rows, 'B');
+        await surveyInput(scope, operand.matrix, 'B');
+        const product = await inLayers(
+          operand.matrix,
+          LAYER_BITS[backend.dtype],
+          undefined,
+          async (layer) => {
+            const shifts = normalizing((await survey(scope, layer)).maxima, backend.dtype);
+            const given = shifts ? await pacedRescale(scope, layer, { cols: shifts }) : layer;
+            const block = await upload(backend, given);
+            await q.apply(backend, block, !!options.transpose);
+            const result = await readMatrix(backend, block);
+            if (backend.audit) {
+              const probes = [probeOf(q.rows), await this.rotatedProbe(backend, true)];
+              if (options.transpose) probes.reverse();
+              const [found, expected] = [
+                await sketchOf(scope, result, probes[0]),
+                await sketchOf(scope, given, probes[1]),
+              ];
+              confirmFactors('product with Q', found, expected, reflectorRoundings(q.rows));
+            }
+            return pacedRescale(scope, result, { cols: negated(shifts) });
+          },
+        );
+        return shapedLike<B>(operand, await finished(backend, product, {}, backend.dtype));
+      },
+      { usage: 'applyQ(B, { transpose })', keys: ['transpose'] },
+    );
   }
 
   /** Becomes the factorization of A + u·vᵀ. */
@@ -248,7 +261,8 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
  * (await qr([[1, 2], [2, 4]], { pivoting: true })).rank; // => 1
  */
 export async function qr(A: MatrixLike, options: QrOptions = {}): Promise<QrFactorization> {
-  const a = await readSource(A);
+  checkOptions(options, 'qr(A, { pivoting }), and then its solve(b)', ['pivoting', 'rtol']);
+  const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   const rtol = rankTolerance(options, a, dtype);
   const flops = (4 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);

@@ -1,18 +1,14 @@
 import { compute } from '../../context/job.js';
-import { resultDtype, type ComputeOptions } from '../../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { ArgumentError, ShapeError } from '../../errors.js';
 import { transposedBand } from '../../matrix/banded.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import {
-  readMatrixArgument,
-  readOperand,
-  type MatrixLike,
-  type SolutionOf,
-} from '../../matrix/input.js';
+import { readMatrixArgument, readOperand, type MatrixLike } from '../../matrix/input.js';
+import type { SolutionOf } from '../../matrix/matrix.js';
 import { surveyInput } from '../../panel/survey.js';
 import { planBand } from '../plans.js';
-import type { RefinementChoices, SolveResult } from '../solution.js';
+import { REFINEMENT_KEYS, type RefinementChoices, type SolveResult } from '../solution.js';
 import { solveByPlan } from '../solve.js';
 
 /** The options of {@link solveBanded}. */
@@ -32,12 +28,16 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
   b: B,
   options: SolveBandedOptions = {},
 ): Promise<SolveResult<SolutionOf<B>>> {
+  checkOptions(options, 'solveBanded([lower, upper], ab, b)', [...REFINEMENT_KEYS]);
   if (widths?.length !== 2)
     throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
   const [lower, upper] = widths;
   checkInteger('lower', lower, 0);
   checkInteger('upper', upper, 0);
-  const [entries, operand] = [await readMatrixArgument(ab, 'ab'), await readOperand(b, 'b')];
+  const [entries, operand] = [
+    await readMatrixArgument(ab, 'ab', options),
+    await readOperand(b, 'b', options),
+  ];
   const dtype = resultDtype(options, entries, operand.matrix);
   if (entries.rows !== lower + upper + 1) {
     throw new ShapeError(

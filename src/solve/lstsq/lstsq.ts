@@ -1,5 +1,10 @@
 import { compute, infoOf, withFallback, type Job } from '../../context/job.js';
-import { resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import { finished } from '../../context/staging.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
@@ -12,10 +17,9 @@ import {
   readOperand,
   shapedLike,
   type MatrixLike,
-  type SolutionOf,
 } from '../../matrix/input.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { pacedTranspose } from '../../panel/paced.js';
 import { surveyInput } from '../../panel/survey.js';
@@ -56,8 +60,9 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   b: B,
   options: LstsqOptions = {},
 ): Promise<LstsqResult<SolutionOf<B>>> {
-  const a = await readMatrixArgument(A);
-  const operand = await readOperand(b, 'b');
+  checkOptions(options, 'lstsq(A, b, { rtol })', ['rtol', 'extraPrecise']);
+  const a = await readMatrixArgument(A, 'A', options);
+  const operand = await readOperand(b, 'b', options);
   const dtype = resultDtype(options, a, operand.matrix);
   checkRows(operand.matrix, a.rows);
   const shorter = Math.min(a.rows, a.cols);

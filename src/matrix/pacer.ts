@@ -1,0 +1,35 @@
+/** How long a call may hold the thread before it lets other work run. */
+const SLICE_MS = 25;
+
+/** One call's claim on the thread. */
+export class Pacer {
+  private sliceStart = performance.now();
+
+  constructor(readonly signal?: AbortSignal) {}
+
+  get isDueToPause(): boolean {
+    return performance.now() - this.sliceStart > SLICE_MS;
+  }
+
+  /** Gives way to the event loop if the slice is used up, and throws if the call was aborted. */
+  async pace(): Promise<void> {
+    if (this.isDueToPause) {
+      await nextTask();
+      this.sliceStart = performance.now();
+    }
+    this.signal?.throwIfAborted();
+  }
+}
+
+/** Not a timer: those are clamped to 4 ms, and to a second in a background tab. */
+function nextTask(): Promise<void> {
+  return new Promise((resolve) => {
+    if (typeof setImmediate === 'function') return void setImmediate(resolve);
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => {
+      port1.close();
+      resolve();
+    };
+    port2.postMessage(0);
+  });
+}
