@@ -4,6 +4,9 @@ import { Random } from '../matrix/random.js';
 
 /** An error has vanished once it is this far below any direction's share of a random vector. */
 const VANISHED = 1e-7;
+/** Past this magnification, rounding may have wiped out the part of a guess that cannot vanish. */
+const SWAMPED = 1e6;
+const MAX_GUESSES = 6;
 
 /**
  * Refines a random guess at the solution of a homogeneous system, and returns the worst factor by
@@ -17,17 +20,21 @@ export async function contractionOf(
   correctionFor: (guess: Matrix) => Promise<Matrix>,
 ): Promise<number> {
   const random = new Random(1);
-  const error = Matrix.fromFunction(rows, cols, () => random.symmetric());
-  let [size, worst] = [maxAbs(error.data), 0];
-  for (let step = 0; size > VANISHED; step++) {
-    const { data } = await correctionFor(error);
-    for (let at = 0; at < data.length; at++) error.data[at] += data[at];
-    const ratio = maxAbs(error.data) / size;
-    size *= ratio;
-    // The first step may magnify an error that all later ones shrink.
-    if (step === 0 && Number.isFinite(ratio)) continue;
-    if (!(ratio <= 0.5)) return 1;
-    worst = Math.max(worst, ratio);
+  let worst = 0;
+  for (let guess = 0, peak = Infinity; guess < MAX_GUESSES && peak > SWAMPED; guess++) {
+    const error = Matrix.fromFunction(rows, cols, () => random.symmetric());
+    peak = 0;
+    for (let step = 0, size = maxAbs(error.data); size > VANISHED; step++) {
+      const { data } = await correctionFor(error);
+      for (let at = 0; at < data.length; at++) error.data[at] += data[at];
+      const ratio = maxAbs(error.data) / size;
+      size *= ratio;
+      peak = Math.max(peak, size);
+      // The first step may magnify an error that all later ones shrink.
+      if (step === 0 && Number.isFinite(ratio)) continue;
+      if (!(ratio <= 0.5)) return 1;
+      worst = Math.max(worst, ratio);
+    }
   }
   return worst;
 }

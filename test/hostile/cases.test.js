@@ -183,6 +183,33 @@ inModes('known cases', MODES, (env) => {
     );
   });
 
+  test('expm of dense matrices whose squares cancel', async () => {
+    // N³ = 0.
+    const [n, square] = [rows`2 2 -2; 5 1 -3; 1 5 -3`, rows`12 -4 -4; 12 -4 -4; 24 -8 -8`].map(
+      (given) => Matrix.from(given),
+    );
+    for (const s of [10, 100, 1e3, 1e4]) {
+      const expected = Matrix.identity(3)
+        .add(n.scale(s))
+        .add(square.scale(s ** 2 / 2));
+      const found = await expm(n.scale(s), env.options);
+      expectClose(found.scale(s ** -2), expected.scale(s ** -2), 2e4 * env.eps);
+    }
+    await expect(expm(n.scale(1e6), env.options)).rejects.toThrow(/far from normal/);
+    const growing = n.scale(10).add(Matrix.identity(3).scale(2000));
+    await expect(expm(growing, env.options)).rejects.toThrow(/too large/);
+  });
+
+  test('triangular equations whose eigenvalues cancel exactly are singular', async () => {
+    for (const call of [
+      () => sylvester(rows`3 4; 0 -4`, [[-3]], [[1], [1]], env.options),
+      () => sylvester(rows`3 4; 0 -4`, [[-3]], [[28], [-49]], env.options),
+      () => sylvester(rows`0 0; 0 -3`, rows`-4 -1; 0 3`, rows`4 8; 5 4`, env.options),
+      () => lyapunov(rows`-5 1 0; 0 5 -2; 0 0 4`, rows`1 1 1; 1 1 1; 1 1 1`, env.options),
+    ])
+      await expect(call()).rejects.toThrow(SingularMatrixError);
+  });
+
   test('eig keeps the eigenvalues that balancing gives', async () => {
     const roots = isSingle ? [1e-6, 1e-4, 1e-2, 1] : [1e-10, 1e-8, 1e-6, 1e-4, 1e-2];
     const coefficients = roots.reduce(

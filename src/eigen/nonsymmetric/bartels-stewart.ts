@@ -80,6 +80,17 @@ export class ReducedEquation {
     return this.left.T.dtype;
   }
 
+  /** Two real eigenvalues cancel exactly, so that `solve` would divide by a stand-in for zero. */
+  get hasZeroPivot(): boolean {
+    const [ofA, ofB] = [this.left.T, this.right.T].map(({ rows: n, data }) =>
+      indices(n)
+        .filter((i) => !data[i * (n + 1) + 1] && !data[i * (n + 1) - n])
+        .map((i) => data[i * (n + 1)]),
+    );
+    const known = new Set(ofA);
+    return ofB.some((value) => known.has(-value));
+  }
+
   /** In f64, and not finite if it overflows. */
   async solve(c: Matrix): Promise<Matrix> {
     const { left, right, options } = this;

@@ -4,7 +4,8 @@ import type { Sketch } from '../../backend/audit.js';
 import { checkRoom } from '../../backend/cpu/heap.js';
 import type { Scope } from '../../backend/scope.js';
 import { compute, type Job } from '../../context/job.js';
-import { resultDtype, type ComputeOptions } from '../../context/options.js';
+import { surveyBlock } from '../../context/loading.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { confirmFactors, probeOf, reflectorRoundings, sketchOf } from '../../context/probe.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import {
@@ -19,16 +20,18 @@ import { inverseOf } from '../../factor/permutation.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, spreadOf } from '../../matrix/dense.js';
-import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { Random } from '../../matrix/random.js';
 import { rescaled } from '../../panel/convert.js';
 import { pacedMatrix, pacedRescale } from '../../panel/paced.js';
 import { survey, surveyInput } from '../../panel/survey.js';
 import { balancing, similarity, topExponent } from './balance.js';
-import { approximation, oneNorm } from './pade.js';
-import { restoreFinished, squared } from './squaring.js';
+import { doubledExponential } from './doubled-exponential.js';
+import { approximation } from './pade.js';
+import { Cancellation, restoreFinished, squared, type Squared } from './squaring.js';
 
 /** An imbalance of up to this many bits is left alone. */
 const EVEN_ENOUGH = 4;
@@ -39,19 +42,25 @@ const EVEN_ENOUGH = 4;
 const SINGLE_SQUARINGS = { plain: 10, structured: 3 };
 /** Past this many, even f64 may be left with no digit. */
 const RISKY_SQUARINGS = 36;
+/** Past this many bits of cancellation, f32 gives way to f64, and f64 gets a closer look. */
+const CANCELLED_BITS = 4;
+/** Double-double takes some seconds at this order. */
+const MAX_DOUBLED_ORDER = 256;
 const SMALL_ORDER = 64;
 const MAX_TERMS = 100;
+const [NO_DIGIT, HALF_THE_DIGITS] = [0.05, 1e-8];
 
 /**
  * The matrix exponential.
  *
  * @throws {LimitError} if the result is too large for its precision.
- * @throws {ConvergenceError} if rounding errors in A would change the result altogether.
+ * @throws {ConvergenceError} if rounding errors in A would leave too little of the result.
  * @example
  * (await expm([[0, 1], [0, 0]])).toArray(); // => [[1, 1], [0, 1]]
  */
 export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise<Matrix> {
-  const a = await readMatrixArgument(A);
+  checkOptions(options, 'expm(A)');
+  const a = await readMatrixArgument(A, 'A', options);
   const dtype = resultDtype(options, a);
   const n = a.rows;
   checkSquare(a, 'expm');
@@ -67,7 +76,8 @@ export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise
     // Undoing the scaling can magnify the entries that only long paths reach. In a small matrix with
     // zeros, getting those right costs little in any case.
     const hasLongPaths = isScaled || (n <= SMALL_ORDER && a.data.includes(0));
-    const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0 };
+    const mayCancel = permuted.data.some((entry, at) => entry < 0 && at % (n + 1) !== 0);
+    const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0, mayCancel };
 
     const single = dtype === 'f32' && (await inSingle(job, problem));
     const { matrix, exponent } = single
@@ -108,12 +118,14 @@ interface Problem {
   a: Matrix;
   blocks: BlockForm['blocks'];
   pathLength: number;
+  /** With no negative entry off the diagonal, all the squares are sums of like signs. */
+  mayCancel: boolean;
 }
 
 /** Undefined if f32 would lose too much. */
 async function inSingle(
   { backend, scope, progress }: Job,
-  { a, blocks, pathLength }: Problem,
+  { a, blocks, pathLength, mayCancel }: Problem,
 ): Promise<Matrix | undefined> {
   const isStructured = pathLength > 0 || blocks.some(([from, to]) => to - from <= 2);
   const { maxima } = await survey(scope, a);
@@ -130,6 +142,7 @@ async function inSingle(
   const { audit } = backend;
   const probe = probeOf(a.rows);
   let expected = audit && (await probeOfExponential(scope, a, squarings));
+  const cancellation = new Cancellation();
   for (let step = 0; ; step++) {
     if (expected)
       confirmFactors(
@@ -140,13 +153,17 @@ async function inSingle(
         true,
       );
     if (step === squarings) break;
-    if (!isSafeMagnitude(await oneNorm(backend, block), 'f32')) return undefined;
+    const found = await surveyBlock(backend, block);
+    cancellation.add(found);
+    if (!isSafeMagnitude(maxAbs(found.maxima) * a.rows, 'f32')) return undefined;
     expected = await audit?.sketch(probe, { block }, { block });
     backend.gemm(1, block, block, 0, spare);
     [block, spare] = [spare, block];
     progress(0.6 + (0.4 * step) / squarings);
   }
   const result = await readResult(backend, block);
+  cancellation.add(await survey(scope, result));
+  if (mayCancel && cancellation.bits > CANCELLED_BITS) return undefined;
   restoreFinished(result, a, blocks);
   return result;
 }
@@ -166,37 +183,60 @@ async function probeOfExponential(scope: Scope, a: Matrix, squarings: number): P
   return { values, sizes: values.map(() => size) };
 }
 
-async function inDouble(
-  job: Job,
-  { a, blocks, pathLength }: Problem,
-): Promise<{ matrix: Matrix; exponent: number }> {
+async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem): Promise<Squared> {
   const cpu = job.cpu('f64');
   checkRoom(8 * a.data.byteLength);
   const { squarings, start } = await approximation(cpu, a, pathLength);
   job.progress(0.3);
   const first = await readMatrix(cpu, await start());
   const result = await squared(cpu, first, squarings, a, blocks, stage(job.progress, 0.6, 0.99));
-  if (squarings <= RISKY_SQUARINGS || blocks.every(([from, to]) => to - from <= 2)) return result;
+  const hasCancelled = mayCancel && result.cancelled > CANCELLED_BITS;
+  const isRisky = squarings > RISKY_SQUARINGS && blocks.some(([from, to]) => to - from > 2);
+  if (!hasCancelled && !isRisky) return result;
 
-  // The result stands only if an error of a few roundoffs, either way, would hardly change it.
-  const inRange = ({ matrix, exponent }: typeof result): RealArray =>
-    rescaled(matrix, uniformScaling(a.cols, exponent)).data;
-  const entries = inRange(result);
-  const largest = maxAbs(entries);
-  for (const way of [4 * ROUNDOFF.f64, -4 * ROUNDOFF.f64]) {
-    const nudged = new Matrix(
-      a.rows,
-      a.cols,
-      first.data.map((entry) => entry + way * Math.abs(entry)),
+  // What would an error of a few roundoffs do: either way, and with random signs?
+  const random = new Random(1);
+  const signs = [(): number => 1, (): number => -1, (): number => random.symmetric()];
+  let spread = 0;
+  for (const sign of signs) {
+    const nudged = first.data.map((entry) => entry + 4 * ROUNDOFF.f64 * sign() * Math.abs(entry));
+    const other = new Matrix(a.rows, a.cols, nudged);
+    spread = Math.max(
+      spread,
+      distance(result, await squared(cpu, other, squarings, a, blocks, NO_PROGRESS)),
     );
-    const other = inRange(await squared(cpu, nudged, squarings, a, blocks, NO_PROGRESS));
-    const isAlike = Number.isFinite(largest)
-      ? other.every((entry, at) => Math.abs(entry - entries[at]) <= 0.05 * largest)
-      : !Number.isFinite(maxAbs(other));
-    if (!isAlike)
-      throw new ConvergenceError(
-        'A is so large that rounding errors leave no digit of its exponential.',
-      );
   }
-  return result;
+  if (spread <= (hasCancelled ? 2 ** Math.min(squarings + 6, 20) * ROUNDOFF.f64 : NO_DIGIT))
+    return result;
+  if (hasCancelled && a.rows <= MAX_DOUBLED_ORDER && squarings < 100) {
+    const inDoubled = async (extra: number): Promise<Squared> => ({
+      ...result,
+      matrix: await doubledExponential(job.scope, a, extra),
+      exponent: 0,
+    });
+    const better = await inDoubled(0);
+    const isFinite = Number.isFinite(maxAbs(better.matrix.data));
+    if (isFinite && (spread < NO_DIGIT || distance(better, await inDoubled(1)) < HALF_THE_DIGITS))
+      return better;
+  }
+  if (spread < HALF_THE_DIGITS) return result;
+  throw new ConvergenceError(
+    hasCancelled
+      ? 'A is so far from normal that rounding errors leave too few digits of its exponential.'
+      : 'A is so large that rounding errors leave no digit of its exponential.',
+  );
+}
+
+/** Relative to the first. Two that overflow by about as much are the same. */
+function distance(first: Squared, second: Squared): number {
+  const [size, otherSize] = [first, second].map(
+    ({ matrix, exponent }) => Math.log2(maxAbs(matrix.data)) + exponent,
+  );
+  if (size > 1024 && Math.abs(size - otherSize) < size / 1000) return 0;
+  if (Math.max(size, otherSize) < -1074) return 0;
+  if (!(Math.max(size, otherSize) <= 1024)) return Infinity;
+  const [x, y] = [first, second].map(
+    ({ matrix, exponent }) => rescaled(matrix, uniformScaling(matrix.cols, exponent)).data,
+  );
+  return maxAbs(x.map((entry, at) => entry - y[at])) / Math.max(maxAbs(x), 1e-300);
 }

@@ -26,7 +26,7 @@ const PADE: Record<Dtype, { degree: number; reach: number; maxExponent: number }
 /** How often to square, and the way to exp(2^−squarings·A) − I. */
 export interface Approximation {
   squarings: number;
-  start(): Promise<Block>;
+  start: () => Promise<Block>;
 }
 
 /** The approximant is also made exact for paths of up to `pathLength` entries, however small. */

@@ -13,7 +13,7 @@ import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import { convertColumns } from '../../panel/convert.js';
 import { inColumnSteps } from '../../panel/paced.js';
-import { survey } from '../../panel/survey.js';
+import { lengthsOf, survey, type Survey } from '../../panel/survey.js';
 
 /** Up to this magnitude a square is in range. */
 const TOP = 500;
@@ -25,7 +25,31 @@ interface Power {
   exponent: number;
 }
 
-/** From exp(2^−count·A) − I to exp(A), as a matrix and a power of two that it still needs. */
+/** A matrix, and a power of two that it still needs. */
+export interface Squared {
+  matrix: Matrix;
+  exponent: number;
+  /** The {@link Cancellation} on the way, in bits. */
+  cancelled: number;
+}
+
+/**
+ * Adds up, in bits, how far each square falls short of its root's size squared, which magnifies
+ * the errors so far. Measured by the longest column, a normal matrix never does.
+ */
+export class Cancellation {
+  bits = 0;
+  private previous = -Infinity;
+
+  /** Takes the survey of the next power, which still needs 2^exponent. */
+  add(found: Survey, exponent = 0, least = 0): void {
+    const size = Math.log2(Math.max(least, maxAbs(lengthsOf(found)))) + exponent;
+    if (size > -Infinity) this.bits += Math.max(0, 2 * this.previous - size);
+    this.previous = size;
+  }
+}
+
+/** From exp(2^−count·A) − I to exp(A). */
 export async function squared(
   cpu: Backend,
   start: Matrix,
@@ -33,7 +57,7 @@ export async function squared(
   a: Matrix,
   blocks: BlockForm['blocks'],
   progress: Progress,
-): Promise<{ matrix: Matrix; exponent: number }> {
+): Promise<Squared> {
   const { scope } = cpu;
   const n = a.rows;
   const [block, square] = [await upload(cpu, start), scope.host(n, n, 'f64')];
@@ -45,12 +69,15 @@ export async function squared(
       if (one && isDue(entries.data[i * (n + 1)]))
         [ones[i], entries.data[i * (n + 1)]] = [0, entries.data[i * (n + 1)] + 1];
     });
+  const cancellation = new Cancellation();
   await cpu.finish();
 
   for (let level = count; level > 0; level--) {
     addOnes((entry) => Math.abs(entry) > 0.5);
     restore(power, a, blocks, level);
-    const top = exponentOf(maxAbs((await survey(scope, entries)).maxima));
+    const found = await survey(scope, entries);
+    cancellation.add(found, power.exponent, +ones.includes(1));
+    const top = exponentOf(maxAbs(found.maxima));
     if (top > TOP - 16 || (top < 16 - TOP && !ones.includes(1))) {
       addOnes(() => true);
       const shift = top > 0 ? TOP - 16 - top : -top;
@@ -72,14 +99,15 @@ export async function squared(
       for (let j = from, at = from * n; j < to; j++)
         for (let i = 0; i < n; i++, at++) x[at] = xx[at] + (ones[i] + ones[j]) * x[at];
     });
-    power.exponent = Math.max(-1e5, Math.min(1e5, 2 * power.exponent));
+    power.exponent = Math.max(-1e5, Math.min(1e300, 2 * power.exponent));
     progress(1 - level / count);
   }
   addOnes(() => true);
   restore(power, a, blocks, 0);
+  cancellation.add(await survey(scope, entries), power.exponent);
   const matrix = await readMatrix(cpu, block);
   cpu.free(block, Block.of(square));
-  return { matrix, exponent: power.exponent };
+  return { matrix, exponent: power.exponent, cancelled: cancellation.bits };
 }
 
 /** Puts the closed forms into a finished exponential. */

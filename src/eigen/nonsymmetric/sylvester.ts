@@ -1,7 +1,7 @@
 // Sylvester and Lyapunov equations: balancing, the test for a unique solution, and refinement.
 import type { Scope } from '../../backend/scope.js';
 import { onHost } from '../../context/job.js';
-import { partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { rising } from '../../context/progress.js';
 import { finished, uniformScaling } from '../../context/staging.js';
 import { ShapeError, SingularMatrixError } from '../../errors.js';
@@ -124,6 +124,7 @@ async function attempt(
     equation = await reduce('double');
   const isDoubtful = !(equation.sensitivity < DOUBTFUL[equation.dtype]);
   const rcond = Math.min(1, ROUNDOFF[equation.dtype] / equation.sensitivity) || 0;
+  if (equation.hasZeroPivot) return { rcond: 0, isScaled };
   const zero = Matrix.zeros(m, n);
   if (
     isDoubtful &&
@@ -218,10 +219,11 @@ export async function sylvester(
   C: MatrixLike,
   options: ComputeOptions = {},
 ): Promise<Matrix> {
+  checkOptions(options, 'sylvester(A, B, C)');
   const [a, b, c] = [
-    await readMatrixArgument(A),
-    await readMatrixArgument(B, 'B'),
-    await readMatrixArgument(C, 'C'),
+    await readMatrixArgument(A, 'A', options),
+    await readMatrixArgument(B, 'B', options),
+    await readMatrixArgument(C, 'C', options),
   ];
   const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
   return solveEquation(a, b, c, shared);
@@ -240,7 +242,11 @@ export async function lyapunov(
   Q: MatrixLike,
   options: ComputeOptions = {},
 ): Promise<Matrix> {
-  const [a, q] = [await readMatrixArgument(A), await readMatrixArgument(Q, 'Q')];
+  checkOptions(options, 'lyapunov(A, Q), or sylvester(A, B, C)');
+  const [a, q] = [
+    await readMatrixArgument(A, 'A', options),
+    await readMatrixArgument(Q, 'Q', options),
+  ];
   const shared = checkEquation(options, { A: a, Q: q }, a, a, q);
   const n = a.rows;
   const x = await solveEquation(a, undefined, q, shared);
