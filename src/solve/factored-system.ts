@@ -43,9 +43,11 @@ export class FactoredSystem {
     const mayGain = first.isPoor && !first.attempt.method.endsWith('cholesky');
     const other = mayGain && (await alternative?.());
     if (!other) return first;
+    const isSingle = first.attempt.engine.dtype === 'f32';
     const history = {
       reserve: attempts.filter(
-        ({ engine, method }) => engine.dtype === 'f64' && !method.endsWith('cholesky'),
+        ({ engine, method }) =>
+          (isSingle || engine.dtype === 'f64') && !method.endsWith('cholesky'),
       ),
       reasons: [...first.history.reasons, `${first.description} called for another scaling`],
     };
