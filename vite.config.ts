@@ -1,8 +1,18 @@
+import { readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 import { sourceAliases } from './scripts/paths.js';
 
 export default defineConfig({
   resolve: { alias: sourceAliases },
+  plugins: [
+    {
+      name: 'vendor-licence',
+      generateBundle() {
+        const source = readFileSync('node_modules/fflate/LICENSE');
+        this.emitFile({ type: 'asset', fileName: 'vendor/fflate/LICENSE', source });
+      },
+    },
+  ],
   build: {
     target: 'es2022',
     minify: false,
@@ -19,7 +29,12 @@ export default defineConfig({
     rolldownOptions: {
       external: [/^node:/],
       // One file per module lets users' bundlers drop whole algorithms with their kernels.
-      output: { preserveModules: true, preserveModulesRoot: 'src', entryFileNames: '[name].js' },
+      output: {
+        preserveModules: true,
+        preserveModulesRoot: 'src',
+        // npm packs no folder called node_modules.
+        entryFileNames: ({ name }) => `${name.replace(/^.*node_modules\//, 'vendor/')}.js`,
+      },
     },
   },
   test: {

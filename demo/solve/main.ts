@@ -107,8 +107,8 @@ demo.mount(
     sample.node,
     order.node,
     filePicker(
-      'Or drop a file: .mtx, .csv, .npy',
-      '.mtx,.csv,.tsv,.txt,.dat,.npy',
+      'Or drop a file: .mtx, .csv, .npy, .mat',
+      '.mtx,.csv,.tsv,.txt,.dat,.json,.npy,.npz,.mat,.gz,.tgz,.tar,.zip',
       (file) => void load(file, file.name),
     ),
     field('Or paste rows', text),

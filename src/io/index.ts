@@ -1,2 +1,3 @@
-export { readMatrix, type ReadOptions } from './read.js';
+export { readMatrix } from './read.js';
+export type { ReadOptions } from './reading.js';
 export { writeMatrix, type Format, type WriteOptions } from './write.js';

@@ -20,8 +20,17 @@ interface Header {
   mirror: number;
 }
 
-export function isMatrixMarket(firstLine: string): boolean {
-  return BANNER.test(firstLine);
+/** Without a terminal's colour codes and other control characters. */
+function cleaned(text: string): string {
+  return text
+    .slice(0, 400)
+    .replace(/\p{Cc}\[[\d;]*m/gu, '')
+    .replace(/\p{Cc}/gu, ' ')
+    .trim();
+}
+
+export function isMatrixMarket(line: string): boolean {
+  return BANNER.test(cleaned(line));
 }
 
 export function readMatrixMarket(reader: LineReader): Matrix {
@@ -40,13 +49,14 @@ export function readMatrixMarket(reader: LineReader): Matrix {
 }
 
 function readHeader(reader: LineReader): Header {
-  const banner = reader.next() ?? '';
+  let banner = reader.next() ?? '';
+  while (/^(?:[%#]|```)/.test(banner) && !isMatrixMarket(banner)) banner = reader.next() ?? '';
   if (!isMatrixMarket(banner)) {
     throw reader.error(
       'a Matrix Market file begins like "%%MatrixMarket matrix array real general".',
     );
   }
-  const [object, format, field, symmetry = 'general'] = banner
+  const [object, format, field, symmetry = 'general'] = cleaned(banner)
     .replace(BANNER, '')
     .trim()
     .toLowerCase()
@@ -60,7 +70,13 @@ function readHeader(reader: LineReader): Header {
   };
   expect(object, ['matrix', 'vector']);
   expect(format, ['array', 'coordinate']);
-  expect(field, ['real', 'double', 'integer', ...(format === 'coordinate' ? ['pattern'] : [])]);
+  expect(field, [
+    'real',
+    'double',
+    'integer',
+    'unsigned-integer',
+    ...(format === 'coordinate' ? ['pattern'] : []),
+  ]);
   expect(symmetry, [...MIRROR.keys()]);
   return {
     isVector: object === 'vector',
@@ -72,7 +88,7 @@ function readHeader(reader: LineReader): Header {
 
 function nextFields(reader: LineReader): string[] | undefined {
   let text = reader.next();
-  while (text?.startsWith('%')) text = reader.next();
+  while (text?.startsWith('%') || text?.startsWith('```')) text = reader.next();
   if (text === undefined) return undefined;
   return /\s/.test(text) ? text.split(/\s+/) : [text];
 }
@@ -91,7 +107,7 @@ function readSizes(reader: LineReader, { isVector, isCoordinate }: Header): numb
   );
 }
 
-function readValue(reader: LineReader, text: string): number {
+export function readValue(reader: LineReader, text: string): number {
   const value = parseNumber(text);
   if (!Number.isFinite(value)) throw reader.error(numberFault(text));
   return value;
@@ -147,6 +163,8 @@ function readCoordinates(
       mirrored.push(i, j);
     }
     data[i + j * rows] = isPattern ? 1 : data[i + j * rows] + value;
+    if (!Number.isFinite(data[i + j * rows]))
+      throw reader.error('the entries at this place add up to more than double precision holds.');
   }
   for (let at = 0; at < mirrored.length; at += 2) {
     const [i, j] = [mirrored[at], mirrored[at + 1]];

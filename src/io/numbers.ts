@@ -3,14 +3,18 @@ import { quoted } from './text.js';
 export type Mark = '.' | ',';
 
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const NOT_FINITE = /^[+-]?(?:nan|inf|infinity|na|n\/a|null|none|#[a-z]+[/!?].{0,3})$/i;
+const NOT_FINITE =
+  /^[+-]?(?:nan|nat|<?na>?|n\/a|n\.a\.|null|none|missing|inf|infinity|∞|1\.#[a-z]+\d*|#[a-z]+[/!?].{0,3}|#nv)$/i;
 const COMPLEX = /^\(?[+-]?[\d.][\d.e+\- ]*(?:[ij]|im)\)?$/i;
 /** Thousands in groups, as in 1,234.5, 1.234,5, 1 234,5 or 1'234.5. */
 const GROUPED = /^[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:([.,])\d*)?$/;
 
-/** With a Unicode minus or a dash for the sign, and Fortran's D for the exponent. */
-function inAscii(text: string): string {
-  return text.replace(/[−–\x96]/g, '-').replace(/d/i, 'e');
+/** With full-width digits, a Unicode minus or a dash for the sign, and Fortran's D for the exponent. */
+export function inAscii(text: string): string {
+  return text
+    .replace(/[！-～]/g, (wide) => String.fromCharCode(wide.charCodeAt(0) - 0xfee0))
+    .replace(/[−–]/g, '-')
+    .replace(/(?<=[\d.])d(?=[+-]?\d+$)/i, 'e');
 }
 
 /** Reads a number with a decimal point. Anything else gives NaN. */
@@ -28,11 +32,9 @@ export interface Spelling {
   isDoubtful?: boolean;
 }
 
-/** How a table's cell spells its number; undefined if it holds none. */
-export function spellingOf(cell: string): Spelling | undefined {
-  if (cell.length > 8 && DECIMAL.test(cell))
-    return { plain: cell, mark: cell.includes('.') ? '.' : undefined };
-  const text = inAscii(cell);
+/** How bare ASCII text spells its number; undefined if it holds none. */
+export function spellingOf(text: string): Spelling | undefined {
+  if (text.endsWith(',')) return undefined;
   const [, group, mark] = (GROUPED.exec(text) ?? []) as (string | undefined)[];
   if (group === undefined) {
     const plain = text.replace(',', '.');
@@ -46,10 +48,6 @@ export function spellingOf(cell: string): Spelling | undefined {
   if (implied && !mark && parts.length === 2)
     return { plain: parts.join('.'), mark: group as Mark, isDoubtful: true };
   return { plain: parts.join('').replace(',', '.'), mark: (mark as Mark | undefined) ?? implied };
-}
-
-export function isNumeric(cell: string): boolean {
-  return spellingOf(cell) !== undefined;
 }
 
 /** A missing, infinite or complex value: an error to report, and never a label to skip. */

@@ -1,33 +1,44 @@
 import { ArgumentError, ParseError } from '../errors.js';
-import { checkChoice } from '../matrix/checks.js';
+import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
+import { isTar, tarMembers, zipMembers, type Member } from './archives.js';
+import { latin1 } from './binary.js';
+import { foreignArchive, foreignFormat, isBinary } from './foreign.js';
+import { firstCode, isLiteral, readLiteral } from './literal.js';
+import { isMat4, readMat4 } from './mat4.js';
+import { isMat5, readMat5 } from './mat5.js';
 import { isMatrixMarket, readMatrixMarket } from './matrix-market.js';
 import { isNpy, readNpy } from './npy.js';
-import { DELIMITERS } from './table-layout.js';
-import { readTable, type TableOptions } from './table.js';
-import { LineReader } from './text.js';
+import { isSparseNpz, readSparseNpz } from './npz.js';
+import { isOctave, readOctave } from './octave.js';
+import { Reading, readVariable, type ReadOptions, type Variable } from './reading.js';
+import { DELIMITERS } from './table/dialect.js';
+import { readTable } from './table/read.js';
+import { LineReader, quoted } from './text.js';
+import { gunzip } from './unpack.js';
 import { formatOfName } from './write.js';
 
-/** The options of {@link readMatrix}. */
-export interface ReadOptions extends TableOptions {
-  /** The file's name, for messages. A `File` brings its own. */
-  name?: string;
-  /** Told of each thing that was skipped or changed: a header, row labels, rounded integers. */
-  onNotice?: (notice: string) => void;
-}
-
-/** Files that people pass by mistake, by their first bytes. */
-const FOREIGN: [start: string, advice: string][] = [
-  ['PK\x03\x04', 'a zip archive, such as .xlsx or .npz. Save the one matrix as CSV or .npy.'],
-  ['\x1f\x8b', 'compressed with gzip. Unpack it first.'],
-  ['\xd0\xcf\x11\xe0', 'an Excel workbook. Save the sheet as CSV.'],
-  ['MATLAB 5', 'a MAT-file. Save the matrix with writematrix.'],
-  ['MATLAB 7', 'a MAT-file. Save the matrix with writematrix.'],
+const KEYS = [
+  'name',
+  'onNotice',
+  'variable',
+  'maxBytes',
+  'delimiter',
+  'decimal',
+  'header',
+  'index',
+  'totals',
+  'comments',
 ];
+/** An archive within a compressed file within an archive is as deep as real files go. */
+const MAX_DEPTH = 3;
+/** In an archive, plain text counts only if there is nothing else: it is mostly notes. */
+const MEMBER_KINDS = [/\.(?:mtx|mm|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
 
 /**
- * Reads a matrix from the contents of a Matrix Market file, a .npy file, or a table separated by
- * commas, semicolons, tabs or white space. The contents tell which.
+ * Reads a matrix from the contents of a file: a table, a literal in brackets, Matrix Market, .npy or
+ * .npz, a MAT-file or one of Octave's saves, also packed with gzip, tar or zip. The contents tell which.
  *
  * @throws {ParseError} with the line and the cause.
  * @throws {LimitError} for a size that no matrix can have.
@@ -39,18 +50,23 @@ export async function readMatrix(
   source: ArrayBufferView | ArrayBuffer | string | Blob,
   options: ReadOptions = {},
 ): Promise<Matrix> {
-  const { name = (source as Partial<File> | null)?.name, onNotice = () => undefined } = options;
+  acceptOptions(options, 'readMatrix(contents, { name })', KEYS);
+  const { name = (source as Partial<File> | null)?.name, variable, maxBytes } = options;
   checkChoice('delimiter', options.delimiter, DELIMITERS);
   checkChoice('decimal', options.decimal, ['.', ',']);
-  const bytes = await bytesOf(source);
-  const head = String.fromCharCode(...bytes.subarray(0, 8));
-  const foreign = FOREIGN.find(([start]) => head.startsWith(start));
-  if (foreign) throw new ParseError(0, `the file is ${foreign[1]}`, name);
-  if (isNpy(bytes) || formatOfName(name) === 'npy') return readNpy(bytes, name, onNotice);
-  const reader = new LineReader(bytes, name);
-  // Without its banner, such a file would pass for a table of three columns.
-  const isMarket = formatOfName(name) === 'mtx' || isMatrixMarket(reader.peek());
-  return isMarket ? readMatrixMarket(reader) : readTable(reader, options, onNotice);
+  for (const key of ['index', 'totals', 'comments'] as const)
+    checkChoice(key, options[key], [true, false]);
+  if (variable !== undefined && typeof variable !== 'string')
+    throw new ArgumentError('variable must be a name.');
+  if (maxBytes !== undefined) checkInteger('maxBytes', maxBytes, 1);
+  if (
+    typeof source === 'string' &&
+    /^[^\n,]{1,260}\.(?:csv|tsv|txt|mtx|np[yz]|mat|json|gz)$/i.test(source)
+  )
+    throw new ParseError(1, `${quoted(source)} is a file's name. Pass its contents.`, name);
+  const header =
+    options.header === undefined || options.header === null ? undefined : !!options.header;
+  return readBytes(await bytesOf(source), new Reading({ ...options, name, header }), 0);
 }
 
 async function bytesOf(source: unknown): Promise<Uint8Array> {
@@ -59,5 +75,76 @@ async function bytesOf(source: unknown): Promise<Uint8Array> {
     return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
   if (source instanceof ArrayBuffer) return new Uint8Array(source);
   if (source instanceof Blob) return new Uint8Array(await source.arrayBuffer());
-  throw new ArgumentError("readMatrix takes a file's contents: bytes, a string or a Blob.");
+  throw new ArgumentError(
+    `readMatrix takes a file's contents: bytes, a string or a Blob.${awaitHint(source)}`,
+  );
+}
+
+async function readBytes(bytes: Uint8Array, reading: Reading, depth: number): Promise<Matrix> {
+  const head = latin1(bytes.subarray(0, 4));
+  const foreign = foreignFormat(bytes);
+  if (foreign) throw reading.fault(`the file is ${foreign}`);
+  if (depth > MAX_DEPTH) throw reading.fault('the file is packed over and over. Unpack it first.');
+  if (head.startsWith('\x1f\x8b'))
+    return readBytes(await gunzip(bytes, reading), reading, depth + 1);
+  if (head === 'PK\x03\x04' || head === 'PK\x05\x06')
+    return readArchive(zipMembers(bytes, reading), reading, depth);
+  if (isNpy(bytes)) return readNpy(bytes, reading);
+  if (isTar(bytes)) return readArchive(tarMembers(bytes, reading), reading, depth);
+  if (isMat5(bytes)) return readMat5(bytes, reading);
+  if (isMat4(bytes)) return readMat4(bytes, reading);
+  const named = formatOfName(reading.options.name?.replace(/\.gz$/i, ''));
+  // Released versions wrote Matrix Market under any name.
+  if (named === 'npy' && !head.startsWith('%%')) return readNpy(bytes, reading);
+  if (isBinary(bytes))
+    throw reading.fault(
+      'the file is binary, in no format that is known here. Export the matrix as CSV, .npy or a MAT-file.',
+    );
+  return readText(new LineReader(bytes, reading.options.name), reading, named === 'mtx');
+}
+
+function readText(
+  reader: LineReader,
+  reading: Reading,
+  isNamedMarket: boolean,
+): Matrix | Promise<Matrix> {
+  const [scout, head] = [reader.fromStart(), [] as string[]];
+  for (let text; (text = scout.next()) !== undefined;) {
+    head.push(text.slice(0, 400));
+    if (!/^(?:[#%]|```)/.test(text)) break;
+  }
+  // Without its banner, such a file would pass for a table of three columns.
+  if (isNamedMarket || head.some(isMatrixMarket)) return readMatrixMarket(reader);
+  if (isOctave(head)) return readOctave(reader, reading);
+  return isLiteral(firstCode(reader.fromStart()))
+    ? readLiteral(reader, reading)
+    : readTable(reader, reading);
+}
+
+function readArchive(members: Member[], reading: Reading, depth: number): Promise<Matrix> {
+  const foreign = foreignArchive(members.map(({ path }) => path));
+  if (foreign) throw reading.fault(`the file is ${foreign}`);
+  if (isSparseNpz(members)) return readSparseNpz(members, reading);
+
+  const files = members.filter(({ path }) => !/\/$|(?:^|\/)(?:\.[^/]*$|__MACOSX\/)/.test(path));
+  const wanted = MEMBER_KINDS.find((kind) => files.some(({ path }) => kind.test(path)));
+  const stems = files.map(({ path }) =>
+    path.slice(path.lastIndexOf('/') + 1).replace(/\.\w+(?:\.gz)?$/, ''),
+  );
+  const counts = new Map<string, number>();
+  for (const stem of stems) counts.set(stem, (counts.get(stem) ?? 0) + 1);
+  const { variable } = reading.options;
+  const variables = files.map(({ path, bytes }, k): Variable => {
+    const name = counts.get(stems[k]) === 1 && variable !== path ? stems[k] : path;
+    const isAsked = name === variable;
+    // If the archive has but one file, the variable may be one within that.
+    const inner = reading.within(path, isAsked ? { variable: undefined } : {});
+    return {
+      name,
+      kind: isAsked || wanted?.test(path) ? undefined : 'a note',
+      read: async () => readBytes(await bytes(), inner, depth + 1),
+    };
+  });
+  const isContainer = variables.length === 1 && /\.(?:mat|npz)$/i.test(files[0].path);
+  return isContainer ? Promise.resolve(variables[0].read()) : readVariable(variables, reading);
 }

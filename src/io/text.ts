@@ -5,12 +5,12 @@ import { ParseError } from '../errors.js';
 const PIECE_BYTES = 2 ** 20;
 
 /** UTF-16 shows in a byte-order mark, or in the zero bytes of its digits. */
-function encodingOf(bytes: Uint8Array): string {
+export function utf16Of(bytes: Uint8Array): string | undefined {
   if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] > 0 && bytes[1] === 0))
     return 'utf-16le';
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] > 0))
     return 'utf-16be';
-  return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+  return undefined;
 }
 
 /**
@@ -32,15 +32,17 @@ function isUtf8(bytes: Uint8Array): boolean {
  * The text of a file in pieces that may end anywhere, with every line end as \n and no DOS end
  * mark.
  */
-function* textPieces(bytes: Uint8Array): Generator<string, void> {
-  const decoder = new TextDecoder(encodingOf(bytes));
+function* textPieces(bytes: Uint8Array, encoding: string): Generator<string, void> {
+  const decoder = new TextDecoder(encoding);
   let endedInReturn = false;
   for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
     const stream = at + PIECE_BYTES < bytes.length;
     const piece = decoder.decode(bytes.subarray(at, at + PIECE_BYTES), { stream });
     const skip: number = endedInReturn && piece.startsWith('\n') ? 1 : 0;
     endedInReturn = piece.endsWith('\r');
-    yield piece.slice(skip).replace(/\r\n?/g, '\n').replaceAll('\x1a', '');
+    const text = piece.slice(skip).replace(/\r\n?/g, '\n').replaceAll('\x1a', '');
+    // Some engines decode this code page as Latin-1, which has no euro sign and no dash.
+    yield encoding === 'windows-1252' ? text.replaceAll('\x80', '€').replaceAll('\x96', '–') : text;
   }
 }
 
@@ -54,10 +56,16 @@ export class LineReader {
   private partial = '';
 
   constructor(
-    bytes: Uint8Array,
+    private readonly bytes: Uint8Array,
     readonly file?: string,
+    private readonly encoding = utf16Of(bytes) ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252'),
   ) {
-    this.pieces = textPieces(bytes);
+    this.pieces = textPieces(bytes, encoding);
+  }
+
+  /** Another reader at the start of the same file. */
+  fromStart(): LineReader {
+    return new LineReader(this.bytes, this.file, this.encoding);
   }
 
   /** The next line that is not blank, trimmed; undefined at the end. */
@@ -72,13 +80,6 @@ export class LineReader {
       if (text.trim()) return text;
     }
     return undefined;
-  }
-
-  /** What `next` will give; empty at the end. */
-  peek(): string {
-    const text = this.next();
-    if (text !== undefined) [this.index, this.line] = [this.index - 1, this.line - 1];
-    return text ?? '';
   }
 
   error(cause: string): ParseError {
@@ -102,5 +103,5 @@ export class LineReader {
 /** A piece of a file, made fit to stand in a one-line message. */
 export function quoted(text: string): string {
   const shown = text.length > 40 ? `${text.slice(0, 40)}…` : text;
-  return `"${shown.replace(/\p{C}/gu, '�')}"`;
+  return `"${shown.replaceAll('\t', '\\t').replace(/\p{C}/gu, '�')}"`;
 }

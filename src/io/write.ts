@@ -3,13 +3,16 @@ import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { acceptOptions } from '../matrix/option-checks.js';
+import { writeJson } from './literal.js';
 import { writeMatrixMarket } from './matrix-market.js';
 import { writeNpy } from './npy.js';
-import { writeTable } from './table.js';
+import { writeTable } from './table/read.js';
+import { joined } from './unpack.js';
 
-const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt'] as const;
+export const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt', 'json'] as const;
 
-/** Matrix Market, NumPy, or a table separated by commas, tabs or blanks. */
+/** Matrix Market, NumPy, a table separated by commas, tabs or blanks, or a JSON list of rows. */
 export type Format = (typeof FORMATS)[number];
 
 /** The options of {@link writeMatrix}. */
@@ -26,13 +29,17 @@ export function formatOfName(name = ''): Format | undefined {
 function partsOf(matrix: Matrix, format: Format): Uint8Array[] {
   if (format === 'npy') return writeNpy(matrix);
   if (format !== 'mtx' && matrix.data.length === 0) {
-    throw new ArgumentError("A table cannot hold an empty matrix; use the format 'mtx' or 'npy'.");
+    throw new ArgumentError(
+      "A table or list cannot hold an empty matrix; use the format 'mtx' or 'npy'.",
+    );
   }
   const encoder = new TextEncoder();
   const texts =
     format === 'mtx'
       ? writeMatrixMarket(matrix)
-      : writeTable(matrix, ({ csv: ',', tsv: '\t', txt: ' ' } as const)[format]);
+      : format === 'json'
+        ? writeJson(matrix)
+        : writeTable(matrix, ({ csv: ',', tsv: '\t', txt: ' ' } as const)[format]);
   return Array.from(texts, (text) => encoder.encode(text));
 }
 
@@ -47,11 +54,9 @@ export async function writeMatrix(
   A: MatrixLike | VectorLike,
   options: WriteOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
+  acceptOptions(options, 'writeMatrix(A, { format })', ['format', 'name']);
   const matrix = await readMatrixArgument(A);
   checkChoice('format', options.format, FORMATS);
   checkFinite(matrix, 'A');
-  const parts = partsOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx');
-  const bytes = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
-  parts.reduce((at, part) => (bytes.set(part, at), at + part.length), 0);
-  return bytes;
+  return joined(partsOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx'));
 }

@@ -2,10 +2,12 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { LimitError, Matrix, TrilithError } from 'trilith';
 import { readMatrix, writeMatrix } from 'trilith/io';
+import { expectDamageHandled } from '../support/damage.js';
 import { describeWithData, loadData } from '../support/data.js';
+import { IS_LONG_RUN } from '../support/long.js';
 import { randomMatrix, rows } from '../support/reference.js';
 
-const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt'];
+const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt', 'json'];
 
 function npy(descr, shape, hex, fortran = 'False') {
   const header = `{'descr': '${descr}', 'fortran_order': ${fortran}, 'shape': (${shape}), }\n`;
@@ -77,28 +79,7 @@ test.each(FORMATS)('%s keeps every bit', async (format) => {
 
 test.each(FORMATS)('a damaged %s file gives a finite matrix or a typed error', async (format) => {
   const valid = await writeMatrix(rows`1.5 -2 3e10; 4 0.25 6; 7 8 9`, { format });
-  const byte = fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('",;\t\n -.e9%#')));
-  const edits = fc.array(
-    fc.tuple(fc.nat(valid.length), fc.nat(6), fc.array(byte, { maxLength: 4 })),
-    { minLength: 1, maxLength: 4 },
-  );
-  const property = fc.asyncProperty(
-    edits,
-    fc.option(fc.nat(valid.length)),
-    async (changes, end) => {
-      const bytes = changes.reduce(
-        (all, [at, count, added]) => all.toSpliced(at, count, ...added),
-        [...valid],
-      );
-      const outcome = await readMatrix(Uint8Array.from(bytes.slice(0, end ?? Infinity))).catch(
-        (error) => error,
-      );
-      if (outcome instanceof Matrix)
-        expect(outcome.data.length > 1e5 || outcome.data.every(Number.isFinite)).toBe(true);
-      else expect(outcome).toBeInstanceOf(TrilithError);
-    },
-  );
-  await fc.assert(property, { seed: 1, numRuns: 1500 });
+  await expectDamageHandled(valid, IS_LONG_RUN ? 5000 : 500);
 });
 
 test('very long lines of near-numbers take no time to refuse', async () => {

@@ -1,0 +1,115 @@
+// What every format's reader works with.
+
+import { ParseError } from '../errors.js';
+import { allocateEntries } from '../matrix/dtype.js';
+import { Matrix } from '../matrix/matrix.js';
+import { quoted } from './text.js';
+
+/** What a file does not say about itself. Each is worked out if it is left out. */
+export interface ReadOptions {
+  /** The file's name, for messages. A `File` brings its own. */
+  name?: string;
+  /** Told of each thing that was skipped or converted: a header, row labels, percentages. */
+  onNotice?: (notice: string) => void;
+  /** Which of several matrices to read, in a MAT-file, an archive or a script. */
+  variable?: string;
+  /** The most that a compressed file may unpack to; 2³⁰ by default. */
+  maxBytes?: number;
+  /** A table's separator. A blank stands for any run of white space. */
+  delimiter?: ',' | ';' | '\t' | '|' | ' ';
+  decimal?: '.' | ',';
+  /** Whether the first full row holds names, even if they are numbers. */
+  header?: boolean;
+  /** Whether the first column holds row labels, even if they are numbers. */
+  index?: boolean;
+  /** Whether a row or column called Total, Sum or All is a total, to be skipped, or data. */
+  totals?: boolean;
+  /** Whether every line that begins with # or % is a comment, or none is. */
+  comments?: boolean;
+}
+
+export class Reading {
+  constructor(readonly options: ReadOptions) {}
+
+  /** `line` is 0 where the format has none. */
+  fault(cause: string, line = 0): ParseError {
+    return new ParseError(line, cause, this.options.name);
+  }
+
+  notify(notice: string): void {
+    this.options.onNotice?.(notice);
+  }
+
+  /** For a file within this one. */
+  within(name: string, changes: ReadOptions = {}): Reading {
+    return new Reading({
+      ...this.options,
+      ...changes,
+      name: this.options.name ? `${this.options.name}: ${name}` : name,
+    });
+  }
+}
+
+/** One of the things that a file holds. */
+export interface Variable {
+  readonly name: string;
+  /** What it is, if it is no matrix. */
+  readonly kind?: string;
+  read(): Matrix | Promise<Matrix>;
+}
+
+const MAX_LISTED = 20;
+
+function listOf(variables: Variable[]): string {
+  const names = variables.slice(0, MAX_LISTED).map(({ name }) => quoted(name));
+  return names.join(', ') + (variables.length > MAX_LISTED ? ', …' : '');
+}
+
+/** The one that was asked for, or the only matrix. */
+export async function readVariable(variables: Variable[], reading: Reading): Promise<Matrix> {
+  const { variable } = reading.options;
+  const matrices = variables.filter(({ kind }) => !kind);
+  const held = matrices.length > 0 ? `it holds ${listOf(matrices)}` : 'it holds no matrix';
+  if (variable !== undefined) {
+    // Where a name stands twice, the later one counts, as on loading it.
+    const found = variables.findLast(({ name }) => name === variable);
+    if (!found) throw reading.fault(`the file has no variable ${quoted(variable)}; ${held}.`);
+    if (found.kind)
+      throw reading.fault(`${quoted(variable)} is ${found.kind}, and no matrix; ${held}.`);
+    return found.read();
+  }
+  if (matrices.length > 1)
+    throw reading.fault(
+      `the file holds several matrices: ${listOf(matrices)}. Set the option variable.`,
+    );
+  if (matrices.length === 0) {
+    throw reading.fault(
+      `the file holds no matrix${variables[0] ? `: ${quoted(variables[0].name)} is ${variables[0].kind}` : ''}.`,
+    );
+  }
+  const others = variables.filter(({ kind }) => kind);
+  if (others.length > 0)
+    reading.notify(
+      `Read ${quoted(matrices[0].name)}, and skipped what is no matrix: ${listOf(others)}.`,
+    );
+  return matrices[0].read();
+}
+
+/** Values that come row by row, in a number that is not known beforehand. */
+export class RowBuffer {
+  values = new Float64Array(1024);
+  count = 0;
+
+  push(value: number): void {
+    if (this.count === this.values.length) {
+      const larger = allocateEntries(2 * this.count, 1, 'f64') as Float64Array<ArrayBuffer>;
+      larger.set(this.values);
+      this.values = larger;
+    }
+    this.values[this.count++] = value;
+  }
+
+  toMatrix(rows: number, cols: number): Matrix {
+    return new Matrix(cols, rows, this.values.subarray(0, this.count)).transpose();
+  }
+}
