@@ -1,8 +1,27 @@
-import type { Info, LstsqOptions, Matrix, SolveOptions } from '../index.js';
-import type { ReadOptions } from '../io/index.js';
+import { getSystemErrorMap } from 'node:util';
+import { TrilithError, type ComputeOptions, type Info, type Matrix } from '../index.js';
+import type { Inputs } from './inputs.js';
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}
+
+export class FileError extends TrilithError {
+  override name = 'FileError';
+
+  constructor(action: string, path: string, cause: unknown) {
+    const { errno = 0, message } = cause as NodeJS.ErrnoException;
+    super(`Cannot ${action} ${path}: ${getSystemErrorMap().get(errno)?.[1] ?? message}.`);
+  }
+}
+
+/** The options for a computation; each command takes what it has a use for. */
+export interface Settings {
+  common: ComputeOptions;
+  allowIllConditioned?: boolean;
+  extraPrecise?: boolean;
+  rtol?: number;
+  vectors: boolean;
+}
 
 /** A number in a report, with its key in JSON and its label in text. */
 export interface Figure {
@@ -27,9 +46,8 @@ export interface Command {
   files: string;
   fileCount: [least: number, most: number];
   summary: string;
+  /** The keys of the outcome's `vectors`. */
+  vectorNames?: string[];
   /** Reads the input, and returns the computation, which is timed by itself. */
-  load(
-    files: string[],
-    reading: ReadOptions,
-  ): Promise<(options: SolveOptions & LstsqOptions & { vectors: boolean }) => Promise<Outcome>>;
+  load(inputs: Inputs): Promise<(settings: Settings) => Promise<Outcome>>;
 }

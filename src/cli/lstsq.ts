@@ -1,19 +1,18 @@
 import { lstsq } from '../index.js';
 import type { Command } from './command.js';
-import { loadMatrix, loadRightHandSide } from './files.js';
 
 export const lstsqCommand: Command = {
   files: 'A b',
   fileCount: [2, 2],
   summary: 'Fit A·x to b by least squares, for any shape and rank',
-  async load([matrixFile, vectorFile], reading) {
-    const a = await loadMatrix(matrixFile, reading);
-    const b = await loadRightHandSide(vectorFile, a.rows, reading);
+  async load(inputs) {
+    const a = await inputs.matrix(0);
+    const b = await inputs.rightHandSide(a.rows);
     const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
-    return async (options) => {
-      const { x, rank, residualNorm, info } = await lstsq(a, b, options);
+    return async ({ common, extraPrecise, rtol }) => {
+      const { x, rank, residualNorm, info } = await lstsq(a, b, { ...common, extraPrecise, rtol });
       return {
-        problem: `${matrixFile}, ${a.rows}×${a.cols}`,
+        problem: `${inputs.name(0)}, ${a.rows}×${a.cols}`,
         info,
         flops: 2 * shorter ** 2 * (longer - shorter / 3),
         figures: [

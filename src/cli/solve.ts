@@ -1,8 +1,8 @@
 import { matmul, Matrix, solve } from '../index.js';
-import type { ReadOptions } from '../io/index.js';
+
 import { cubeCapacitance } from './capacitance.js';
 import type { Command, Figure } from './command.js';
-import { loadMatrix, loadRightHandSide } from './files.js';
+import type { Inputs } from './inputs.js';
 
 /** Panels along an edge of the cube: 1944 in all. */
 const DIVISIONS = 18;
@@ -18,11 +18,12 @@ interface Problem {
 export const solveCommand: Command = {
   files: '[A] [b]',
   fileCount: [0, 2],
-  summary: 'Solve A·x = b. Without b, use A·ones; without A, a built-in problem',
-  async load(files, reading) {
-    const problem = files.length === 0 ? builtIn() : await fromFiles(files, reading);
+  summary: 'Solve A·x = b. Without b, A·ones; without A, a built-in problem',
+  async load(inputs) {
+    const problem = inputs.paths.length === 0 ? builtIn() : await fromFiles(inputs);
     const { title, a, b } = problem;
-    return async (options) => {
+    return async ({ common, allowIllConditioned, extraPrecise }) => {
+      const options = { ...common, allowIllConditioned, extraPrecise };
       const { x, info, rcond, backwardError, errorBound } = await solve(a, b, options);
       return {
         problem: `${title}, order ${a.rows}`,
@@ -50,23 +51,14 @@ function builtIn(): Problem {
   };
 }
 
-async function fromFiles(
-  [matrixFile, vectorFile]: string[],
-  reading: ReadOptions,
-): Promise<Problem> {
-  const a = await loadMatrix(matrixFile, reading);
-  if (vectorFile !== undefined) {
-    return {
-      title: matrixFile,
-      a,
-      b: await loadRightHandSide(vectorFile, a.rows, reading),
-      figures: () => [],
-    };
-  }
+async function fromFiles(inputs: Inputs): Promise<Problem> {
+  const [title, a] = [inputs.name(0), await inputs.matrix(0)];
+  if (inputs.paths.length > 1)
+    return { title, a, b: await inputs.rightHandSide(a.rows), figures: () => [] };
   const distance = ({ data }: Matrix): number =>
     Array.from(data).reduce((most, value) => Math.max(most, Math.abs(value - 1)), 0);
   return {
-    title: `${matrixFile} with b = A·ones`,
+    title: `${title} with b = A·ones`,
     a,
     b: await matmul(a, new Float64Array(a.cols).fill(1)),
     figures: (x) => [{ key: 'distanceFromOnes', label: 'Distance from ones', value: distance(x) }],

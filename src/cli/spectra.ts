@@ -1,15 +1,15 @@
 import { eig, eigh, Matrix, svd } from '../index.js';
 import type { Command } from './command.js';
-import { loadMatrix } from './files.js';
 
 export const eighCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
   summary: 'Eigenvalues of a symmetric matrix, ascending',
-  async load([file], reading) {
-    const a = await loadMatrix(file, reading);
-    return async (options) => {
-      const { values, vectors, info } = await eigh(a, options);
+  vectorNames: ['vectors'],
+  async load(inputs) {
+    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
+    return async ({ common, vectors: wanted }) => {
+      const { values, vectors, info } = await eigh(a, { ...common, vectors: wanted });
       return {
         ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
         flops: (vectors ? 14 / 3 : 4 / 3) * a.rows ** 3,
@@ -23,11 +23,12 @@ export const svdCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
   summary: 'Singular values, descending',
-  async load([file], reading) {
-    const a = await loadMatrix(file, reading);
+  vectorNames: ['U', 'V'],
+  async load(inputs) {
+    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
     const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
-    return async (options) => {
-      const { U, s, V, info } = await svd(a, options);
+    return async ({ common, vectors: wanted }) => {
+      const { U, s, V, info } = await svd(a, { ...common, vectors: wanted });
       return {
         ...{ problem: `${file}, ${a.rows}×${a.cols}`, info, figures: [] },
         flops:
@@ -41,11 +42,12 @@ export const svdCommand: Command = {
 export const eigCommand: Command = {
   files: 'A',
   fileCount: [1, 1],
-  summary: 'Eigenvalues of any square matrix, as rows of real and imaginary part',
-  async load([file], reading) {
-    const a = await loadMatrix(file, reading);
-    return async (options) => {
-      const { values, vectors, info } = await eig(a, options);
+  summary: 'Eigenvalues of any square matrix: real and imaginary parts',
+  vectorNames: ['vectorsRe', 'vectorsIm'],
+  async load(inputs) {
+    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
+    return async ({ common, vectors: wanted }) => {
+      const { values, vectors, info } = await eig(a, { ...common, vectors: wanted });
       return {
         ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
         flops: (vectors ? 79 / 3 : 10) * a.rows ** 3,

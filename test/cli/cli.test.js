@@ -4,10 +4,11 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { readMatrix } from 'trilith/io';
 import { root } from '../../scripts/paths.js';
+import { progressLine } from '../../src/cli/progress-bar.js';
 import { useCli } from '../support/cli.js';
 import { expectClose, rows } from '../support/reference.js';
 
-const { run, node, save, pathOf } = useCli();
+const { run, runWith, node, save, pathOf } = useCli();
 const A = save('a.mtx', rows`4 1; 2 3`);
 
 test('the built-in problem gives the capacitance of a cube, through the GPU', () => {
@@ -68,6 +69,56 @@ test('a table is read with a word on what was skipped, and a failure leaves --ou
   expect(fs.readFileSync(pathOf('x.csv'), 'utf8')).toBe('1\n1\n');
 });
 
+test('--out never replaces an input, by any of its names', () => {
+  const before = fs.readFileSync(pathOf(A));
+  fs.symlinkSync(pathOf(A), pathOf('link.U.mtx'));
+  const stdio = [fs.openSync(pathOf(A)), 'pipe', 'pipe'];
+  for (const outcome of [
+    run('solve', A, '--out', `./${A}`),
+    run('svd', A, '--vectors', '--out', 'link.mtx'),
+    runWith({ stdio }, 'solve', '-', '--out', A),
+  ])
+    expect(outcome).toMatchObject({ status: 2, stderr: expect.stringMatching(/is an input/) });
+  fs.closeSync(stdio[0]);
+  expect(fs.readFileSync(pathOf(A))).toEqual(before);
+});
+
+test('standard input may hold both matrices, and .json gets JSON', () => {
+  const input = 'A = [4 1; 2 3];\nb = [6; 8];';
+  const flags = '--variable A --variable b --out x.json'.split(' ');
+  expect(runWith({ input }, 'solve', '-', '-', ...flags)).toMatchObject({ status: 0, stderr: '' });
+  expectClose(JSON.parse(fs.readFileSync(pathOf('x.json'))), rows`1; 2`, 1e-15);
+});
+
+test('the reader has a flag for each option', () => {
+  const flags = '--json --index --header --totals --comments --delimiter tab --decimal ,'.split(
+    ' ',
+  );
+  const input = '7\t8\n# 1\t9\n1\t1,500\nTotal\t1,500\n';
+  expect(JSON.parse(runWith({ input }, 'svd', '-', ...flags).stdout).s).toEqual([1.5]);
+});
+
+test('a failed write to standard output is a failure', () => {
+  const readOnly = fs.openSync(pathOf(A));
+  expect(runWith({ stdio: ['ignore', readOnly, 'pipe'] }, 'solve', A)).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^trilith: .*Cannot write standard output.*\n$/),
+  });
+  fs.closeSync(readOnly);
+});
+
+test('the progress bar fits any terminal', () => {
+  for (let columns = 1; columns < 60; columns++)
+    for (const fraction of [0, 0.5, 1])
+      expect(progressLine('lstsq', fraction, columns).length).toBeLessThan(columns);
+  expect(progressLine('svd', 0.5, 20)).toBe('svd █████░░░░░ 50%');
+});
+
+test('--version prints that of the package', () => {
+  const { version } = JSON.parse(fs.readFileSync(path.join(root, 'package.json')));
+  expect(run('--version').stdout).toBe(`${version}\n`);
+});
+
 test('--help lists the options', () => {
   expect(run('--help')).toMatchObject({
     status: 0,
@@ -82,7 +133,11 @@ test.each([
   [['solve', save('nan.mtx', rows`1 NaN; 2 4`)], 1, /nan.mtx, line 5: "NaN"/],
   [['solve', 'absent.mtx'], 1, /Cannot read absent.mtx: no such file/],
   [['solve', A, '--out', 'absent/x.mtx'], 1, /Cannot write/],
-  [['solve', A, '--backend', 'tpu'], 1, /backend must be one of/],
+  [['solve', 'singular.mtx', '--out', 'a.mtx/x.mtx'], 1, /Cannot write/],
+  [['solve', 'absent.mtx', '--out', 'x.npz'], 2, /cannot write .npz/],
+  [['solve', A, '--backend', 'tpu'], 2, /backend must be one of/],
+  [['lstsq', A, A, '--rtol', 'small'], 2, /rtol must be a number/],
+  [['solve', A, '--delimiter', ':'], 2, /delimiter must be one of/],
   [['solve', '--fast'], 2, /--fast/],
   [['solve', A, A, A], 2, /Usage/],
   [['dissolve'], 2, /no command "dissolve"/],

@@ -14,6 +14,13 @@ export function useCli() {
   return {
     node,
     run: (...args) => node(path.join(root, 'dist/cli.js'), ...args),
+    /** `options` are those of `spawnSync`. */
+    runWith: (options, ...args) =>
+      spawnSync(process.execPath, [path.join(root, 'dist/cli.js'), ...args], {
+        cwd,
+        encoding: 'utf8',
+        ...options,
+      }),
     pathOf: (name) => path.join(cwd, name),
     save(name, rows) {
       const entries = rows[0].flatMap((_, j) => rows.map((row) => row[j]));

@@ -1,0 +1,42 @@
+import fs from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import type { Matrix } from '../index.js';
+import { readMatrix, type ReadOptions } from '../io/index.js';
+import { FileError } from './command.js';
+
+/** The files that a command was given. A dash is standard input. */
+export class Inputs {
+  private piped?: Promise<Uint8Array>;
+
+  /** `variables` has one name for each file, or one for all. */
+  constructor(
+    readonly paths: string[],
+    private readonly options: ReadOptions,
+    private readonly variables: string[] = [],
+  ) {}
+
+  name(index: number): string {
+    const path = this.paths[index];
+    return path === '-' ? 'standard input' : path;
+  }
+
+  async matrix(index: number): Promise<Matrix> {
+    const [path, name] = [this.paths[index], this.name(index)];
+    const reading = path === '-' ? (this.piped ??= buffer(process.stdin)) : fs.readFile(path);
+    const bytes = await reading.catch((cause) => {
+      throw new FileError('read', name, cause);
+    });
+    return readMatrix(bytes, {
+      ...this.options,
+      name,
+      variable: this.variables[index] ?? this.variables[0],
+      onNotice: (notice) => console.error(`trilith: ${name}: ${notice}`),
+    });
+  }
+
+  /** The second file, which may have been saved as one row. */
+  async rightHandSide(rows: number): Promise<Matrix> {
+    const b = await this.matrix(1);
+    return b.rows === 1 && b.cols === rows ? b.transpose() : b;
+  }
+}
