@@ -8,19 +8,21 @@ const KERNELS = 'src/backend/cpu/kernels';
 const OUTPUT = 'src/backend/cpu/wasm';
 const FLAGS = '-O3 --noAssert --runtime stub --importMemory --use abort= --enable simd'.split(' ');
 
-/** A module's first line lists its builds, as in `// @build f32 f64 relaxed`. */
+/** A module's first line lists its builds, as in `// @build f32 f64 relaxed`. `small` inlines less. */
 function buildsOf(source) {
   const words = /^\/\/ @build (.*)/.exec(source)[1].trim().split(' ');
-  const dtypes = words.filter((word) => word !== 'relaxed');
+  const dtypes = words.filter((word) => /^f\d/.test(word));
+  const isSmall = words.includes('small');
   const flavours = words.includes('relaxed') ? [false, true] : [false];
-  return dtypes.flatMap((dtype) => flavours.map((relaxed) => ({ dtype, relaxed })));
+  return dtypes.flatMap((dtype) => flavours.map((relaxed) => ({ dtype, relaxed, isSmall })));
 }
 
-async function compile(file, { dtype, relaxed }) {
+async function compile(file, { dtype, relaxed, isSmall }) {
   const { default: asc } = await import('assemblyscript/asc');
   // Warning 112 is about v128 in exported functions, and fires on helpers shared between files too.
   const flags = [
     ...FLAGS,
+    ...(isSmall ? ['--shrinkLevel', '1'] : []),
     '--disableWarning',
     '112',
     ...(relaxed ? ['--enable', 'relaxed-simd'] : []),
@@ -50,6 +52,35 @@ function encode(binary) {
   return Buffer.from(codes).toString('latin1');
 }
 
+/**
+ * Builds differ in many scattered opcodes, which gzip handles badly. Each edit here is three counts,
+ * of bytes to keep, to drop and to insert, and then those to insert.
+ */
+async function editsBetween(before, after) {
+  const { diffArrays } = await import('diff');
+  const edits = [{ keep: 0, drop: 0, insert: [] }];
+  const runs = diffArrays([...before], [...after]).flatMap((run) =>
+    // A match this short costs more than it saves.
+    run.added || run.removed || run.value.length > 2
+      ? [run]
+      : [
+          { ...run, removed: true },
+          { ...run, added: true },
+        ],
+  );
+  for (const { added, removed, value } of runs) {
+    for (const byte of value) {
+      const { keep, drop, insert } = edits.at(-1);
+      const isKept = !added && !removed;
+      if (Math.max(keep, drop, insert.length) === 255 || (isKept && drop + insert.length > 0))
+        edits.push({ keep: 0, drop: 0, insert: [] });
+      if (added) edits.at(-1).insert.push(byte);
+      else edits.at(-1)[removed ? 'drop' : 'keep']++;
+    }
+  }
+  return edits.flatMap(({ keep, drop, insert }) => [keep, drop, insert.length, ...insert]);
+}
+
 function signatures(source) {
   const exported = source.matchAll(/^export function (\w+)\(([^)]*)\): (\w+)/gm);
   return [...exported].map(([, name, params, result]) => {
@@ -60,18 +91,15 @@ function signatures(source) {
 
 async function generate(file, output) {
   const source = fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
-  const binaries = {};
+  const binaries = [];
   let binary;
   for (const build of buildsOf(source)) {
-    // The first binary that an engine accepts is used, so the relaxed one goes first.
     const compiled = await compile(file, build);
-    (binaries[build.dtype] ??= []).unshift(encode(compiled));
-    binary ??= compiled;
+    binaries.push([build.dtype, encode(binary ? await editsBetween(binary, compiled) : compiled)]);
+    binary = compiled;
   }
   const name = path.basename(file, '.ts').replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
-  const isLinked = WebAssembly.Module.imports(new WebAssembly.Module(binary)).some(
-    ({ module }) => module === 'blas-imports',
-  );
+  const isLinked = Buffer.from(binary).includes('blas-imports');
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
     'interface Kernels {',

@@ -1,5 +1,6 @@
 import { withIntegers } from '../backend/cpu/heap.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { pivotsKernels } from '../backend/cpu/wasm/pivots.generated.js';
 import { qrKernels } from '../backend/cpu/wasm/qr.generated.js';
 import { hostWork } from '../backend/meter.js';
 import type { Scope } from '../backend/scope.js';
@@ -40,7 +41,7 @@ export function choosePivots(scope: Scope, a: HostMatrix, count: number): Int32A
   const pivots = new Int32Array(count);
   const work = scope.host(a.cols, 1, a.dtype);
   withIntegers(pivots, (list) =>
-    qrKernels(a.dtype).choosePivots(a.rows, a.cols, count, a.address, list, work.address),
+    pivotsKernels(a.dtype).choosePivots(a.rows, a.cols, count, a.address, list, work.address),
   );
   scope.free(work);
   return pivots;

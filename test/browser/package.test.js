@@ -1,5 +1,5 @@
 // Installs the package outside the checkout, and uses it as strangers do.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -77,27 +77,28 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     expect(inNode('auto')).toBe('1,2,cpu\n');
     expect(() => inNode('gpu')).toThrow(/npm install webgpu/);
     expect(run(app, 'npx', 'trilith', '--help')).toMatch(/^Usage/);
+    write('a.gz', gzipSync('-3'));
+    expect(JSON.parse(run(app, 'npx', 'trilith', 'svd', 'a.gz', '--json')).s).toEqual([3]);
     fs.symlinkSync(path.join(root, 'node_modules/webgpu'), path.join(app, 'node_modules/webgpu'));
     expect(inNode('gpu')).toBe('1,2,gpu\n');
   });
 
-  test('its types compile in a strict project', () => {
-    write(
-      'use.ts',
-      `import { lu, solve, type Matrix } from 'trilith'; import { DeviceMatrix } from 'trilith/blas';
-      export const x: Float32Array | Float64Array = (await solve([[1]], [1])).x;
-      export const X: Matrix = await (await lu(await DeviceMatrix.upload([[1]]))).solve([[1]]);`,
-    );
+  test('its types compile in a strict project, with and without those of WebGPU', () => {
+    const tsc = path.join(root, 'node_modules/typescript/bin/tsc');
     const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2022'.split(' ');
-    expect(
-      run(
-        app,
-        process.execPath,
-        path.join(root, 'node_modules/typescript/bin/tsc'),
-        ...flags,
-        'use.ts',
-      ),
-    ).toBe('');
+    const errorsOf = (...args) =>
+      spawnSync(process.execPath, [tsc, ...flags, ...args], { cwd: app, encoding: 'utf8' });
+    fs.copyFileSync(path.join(root, 'test/browser/consumer.ts'), path.join(app, 'use.ts'));
+    write('blas.ts', "export * from 'trilith/blas';");
+    write('io.ts', "export * from 'trilith/io'; export * from 'trilith/gallery';");
+    for (const args of [['use.ts'], ['blas.ts', '--lib', 'es2022,webworker'], ['io.ts']])
+      expect(errorsOf(...args)).toMatchObject({ stdout: '', status: 0 });
+    // This lib is all that a TypeScript without WebGPU's types is sure to have.
+    write('web.d.ts', 'interface AbortSignal {} interface Blob {}');
+    expect(errorsOf('use.ts', 'web.d.ts', '--lib', 'es2022')).toMatchObject({
+      stdout: '',
+      status: 0,
+    });
   });
 
   test('it solves from a bare module script, and in a Worker', async () => {
@@ -162,7 +163,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     expect(
       chunks
         .flatMap(({ moduleIds }) => moduleIds)
-        .filter((id) => /eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
+        .filter((id) => /fflate|eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
     ).toEqual([]);
     expect(code).not.toMatch(/hessenberg/i);
     expect(gzipSync(code).length).toBeLessThanOrEqual(60_000);

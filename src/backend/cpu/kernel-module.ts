@@ -2,17 +2,27 @@ import { LimitError } from '../../errors.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { heap } from './heap.js';
 
+type Bytes = Uint8Array<ArrayBuffer>;
+
 /** Gives a module's kernels for one precision, compiling them on first use. */
 export type KernelModule<Kernels> = (dtype: Dtype) => Kernels;
 
-/** `binaries` are encoded as text, best first; the first that the engine accepts is used. */
+/**
+ * Each of the `builds` after the first is given as edits of the one before. The last of a precision
+ * that the engine accepts is used.
+ */
 export function kernelModule<Kernels>(
-  binaries: Partial<Record<Dtype, string[]>>,
+  builds: [dtype: Dtype, text: string][],
   blas?: KernelModule<unknown>,
 ): KernelModule<Kernels> {
   const instances: Partial<Record<Dtype, Kernels>> = {};
   const instantiate = (dtype: Dtype): Kernels => {
-    const candidates = binaries[dtype]!.map(decode);
+    const candidates: Bytes[] = [];
+    let latest: Bytes | undefined;
+    for (const [built, text] of builds) {
+      latest = latest ? edited(latest, decode(text)) : decode(text);
+      if (built === dtype) candidates.unshift(latest);
+    }
     const { memory } = heap();
     const binary = candidates.find((bytes) => WebAssembly.validate(bytes)) ?? candidates[0];
     const linked = (blas?.(dtype) ?? {}) as WebAssembly.ModuleImports;
@@ -35,13 +45,25 @@ function whyNot(binary: BufferSource, cause: unknown): string {
 }
 
 /** The codes 35 to 122 stand for 0 to 87, and 123 and 124 add 88 and 176 to the next. */
-function decode(text: string): Uint8Array<ArrayBuffer> {
+function decode(text: string): Bytes {
   const bytes = new Uint8Array(text.length);
   let length = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code > 122) bytes[length] = 88 * (code - 122);
     else bytes[length++] += code - 35;
+  }
+  return bytes.subarray(0, length);
+}
+
+/** An edit is the counts of bytes to keep, to drop and to insert, and then those to insert. */
+function edited(before: Bytes, edits: Bytes): Bytes {
+  const bytes = new Uint8Array(before.length + edits.length);
+  let length = 0;
+  for (let at = 0, from = 0; at < edits.length;) {
+    for (let keep = edits[at++]; keep > 0; keep--) bytes[length++] = before[from++];
+    from += edits[at++];
+    for (let insert = edits[at++]; insert > 0; insert--) bytes[length++] = edits[at++];
   }
   return bytes.subarray(0, length);
 }

@@ -1,4 +1,4 @@
-// @build f64
+// @build f64 small
 // Band factorizations. A band is addressed as a dense matrix: entry (i, j) is at a + 8i + j·lda.
 // Each function does the columns from `first` until `end`, so that a caller can pause between them.
 import { makeReflector } from './lib/householder';

@@ -1,4 +1,4 @@
-// @build f32 f64
+// @build f32 f64 small
 // Passes that touch each entry once. Those with lo and hi touch only lo ≤ i − j ≤ hi.
 import { Real, SIZE, get, put } from './lib/real';
 import { applySwaps } from './lib/swap';

@@ -5,7 +5,7 @@ import { product } from './lib/blas-imports';
 import { addTransposedProduct } from './lib/gemv';
 import { addOuterProduct, extendT, makeReflector, reflectLeft, twoNorm } from './lib/householder';
 import { get, LANES, put, SIZE } from './lib/real';
-import { exchange, scale } from './lib/vector';
+import { scale } from './lib/vector';
 
 const LEAF_WIDTH: i32 = 8;
 /** Long sums go in groups, since on structured input their terms are alike and all round one way. */
@@ -100,35 +100,4 @@ export function finishWide(m: i32, n: i32, a: usize, t: usize, r: usize, work: u
   memory.copy(r + m * ld, a + m * ld, (n - m) * ld);
   for (let j = 0; j < m; j++)
     reflectLeft(m, n - m, get(t + j * (ld + SIZE)), a + j * ld, r + m * ld, ld, work);
-}
-
-/**
- * Householder QR with column pivoting, for its first `count` pivots alone: column j was exchanged
- * with column pivots[j]. Norms are taken afresh at each step, so they cannot drift.
- */
-export function choosePivots(
-  m: i32,
-  n: i32,
-  count: i32,
-  a: usize,
-  pivots: usize,
-  work: usize,
-): void {
-  const lda = m * SIZE;
-  for (let k = 0; k < count; k++) {
-    const v = a + k * (lda + SIZE);
-    let best = 0;
-    let bestNorm: f64 = -1;
-    for (let j = 0; j < n - k; j++) {
-      const norm = twoNorm(m - k, v + j * lda);
-      if (norm <= bestNorm) continue;
-      best = j;
-      bestNorm = norm;
-    }
-    store<i32>(pivots + k * 4, k + best);
-    for (let i = 0; i < m - k; i++) exchange(v + i * SIZE, v + best * lda + i * SIZE);
-    const tau = makeReflector(m - k, v);
-    put(v, 1);
-    reflectLeft(m - k, n - k - 1, tau, v, v + lda, lda, work);
-  }
 }
