@@ -3,8 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { garbage, inTriangle, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
-import { longTest } from '../support/long.js';
-import { HARDWARE_TILES, inModes, MODES, SLABS } from '../support/modes.js';
+import { IS_LONG_RUN, longTest } from '../support/long.js';
+import { HARDWARE_TILES, inLongRun, inModes, MODES, SLABS } from '../support/modes.js';
 import {
   integerMatrix,
   mapEntries,
@@ -21,7 +21,7 @@ const size = fc.integer({ min: 0, max: 70 });
 const layout = fc.constantFrom(...Object.values(LAYOUTS));
 const placing = fc.tuple(layout, fc.boolean());
 const triangle = fc.constantFrom(undefined, 'lower', 'upper');
-const check = (record, body, numRuns = 60) =>
+const check = (record, body, numRuns = IS_LONG_RUN ? 200 : 35) =>
   fc.assert(fc.asyncProperty(fc.record(record), body), { seed: 1, numRuns });
 
 async function checkGemm(ops, { m, n, k, alpha = 2, beta = -3, triangle, at = [[], [], []] }) {
@@ -58,7 +58,7 @@ async function checkTrsm(
   await solution.expectToHold(x);
 }
 
-inModes('kernels', [...MODES, HARDWARE_TILES, SLABS, TINY_SLABS], (env) => {
+inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], (env) => {
   useBackend(env);
   const ORDERS = env.mode === TINY_SLABS ? [0, 1, 2, 3, 63, 64, 65] : [0, 1, 2, 3, 255, 256, 257];
 

@@ -13,6 +13,7 @@ import {
 } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { positiveDefinite } from 'trilith/gallery';
+import { longTest } from '../support/long.js';
 import { CPU_SINGLE, GPU, inModes, SLABS } from '../support/modes.js';
 import { expectClose, integerMatrix, mapEntries, multiply, rows } from '../support/reference.js';
 
@@ -58,7 +59,8 @@ inModes('device matrices', [GPU, SLABS, CPU_SINGLE], (env) => {
     expect((await a.download()).toArray()).toEqual(rows`1 8 5; 4 5 20`);
   });
 
-  test('the factorizations take one, and leave it on the device and unchanged', async () => {
+  const slowTest = env.mode === SLABS ? longTest : test;
+  slowTest('the factorizations take one, and leave it on the device and unchanged', async () => {
     const a = await positiveDefinite(450, { dtype: 'f32' });
     const onDevice = await upload(a);
     const before = env.context.meter.bytesDownloaded;

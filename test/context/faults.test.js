@@ -4,7 +4,7 @@ import { positiveDefinite } from 'trilith/gallery';
 import { heap } from '../../src/backend/cpu/heap.js';
 import { GEMM_TILES } from '../../src/backend/gpu/tuning.js';
 import { IS_LONG_RUN } from '../support/long.js';
-import { GPU, inModes, MODES } from '../support/modes.js';
+import { GPU, inModes, isBrief, MODES } from '../support/modes.js';
 import { backwardError, randomMatrix } from '../support/reference.js';
 
 const { cholesky, createContext, DeviceError, eig, eigh, LimitError, lu, Matrix, solve, svd } =
@@ -125,7 +125,7 @@ inModes('resources', MODES, (env) => {
       await call(env.options);
       const before = heldBytes(env);
       // Some stages report by the clock, so the number of reports is not known beforehand.
-      for (let step = 0; ; step++) {
+      for (let step = 0; ; step += isBrief(env) ? step + 1 : 1) {
         const controller = new AbortController();
         let [seen, stoppedAt] = [0, 1];
         const onProgress = (fraction) =>
@@ -147,7 +147,7 @@ inModes('resources', MODES, (env) => {
 });
 
 inModes('resources', [GPU], (env) => {
-  const rounds = IS_LONG_RUN ? 100 : 25;
+  const rounds = IS_LONG_RUN ? 100 : 15;
   test(`after ${10 * rounds} mixed calls, some failing and some overlapping, memory is flat`, async () => {
     const mixed = [...CALLS.slice(0, 3), CALLS[4], CALLS[7], CALLS[9], CALLS[10], ...FAILURES];
     const round = async (index) => {
@@ -172,7 +172,8 @@ test('a problem past the limits fails before any work', async () => {
   huge.set(0, 16_999, 1);
   const before = heap().buffer.byteLength;
   for (const call of [
-    () => solve(huge, new Float64Array(17_000)),
+    // solve first looks for a band, which takes some seconds at this size.
+    ...(IS_LONG_RUN ? [() => solve(huge, new Float64Array(17_000))] : []),
     () => eigh(huge),
     () => svd(huge),
     () => trilith.schur(huge),

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { createContext, matmul, solve, tune } from 'trilith';
 import { GEMM_TILES } from '../../src/backend/gpu/tuning.js';
+import { longTest } from '../support/long.js';
 import { GPU, useMode } from '../support/modes.js';
 import { expectClose, integerMatrix, multiply, randomMatrix } from '../support/reference.js';
 
@@ -56,7 +57,7 @@ test.each(GEMM_TILES)(
   },
 );
 
-test('a candidate that computes wrongly is not chosen', async () => {
+longTest('a candidate that computes wrongly is not chosen', async () => {
   const { device } = env.gpu;
   const compile = device.createShaderModule.bind(device);
   const breaksFavourite = ({ label, code }) =>

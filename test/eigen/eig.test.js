@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ConvergenceError, eig, Matrix, schur, ShapeError } from 'trilith';
-import { IS_LONG_RUN } from '../support/long.js';
-import { CPU_DOUBLE, CPU_SINGLE, inModes, MODES } from '../support/modes.js';
+import { IS_LONG_RUN, longTest } from '../support/long.js';
+import { CPU_DOUBLE, CPU_SINGLE, inModes, isBrief, MODES } from '../support/modes.js';
 import { checkEig, checkSchur, expectSpectrum, HARD_MATRICES } from '../support/nonsymmetric.js';
 import {
   expectClose,
@@ -29,7 +29,7 @@ inModes('eig and schur', MODES, (env) => {
   });
 
   test.each(HARD_MATRICES)('%s', async (_, make) => {
-    for (const n of [8, 100]) {
+    for (const n of [8, isBrief(env) ? 40 : 100]) {
       await checkEig(make(n), env);
       await checkSchur(make(n), env);
     }
@@ -96,7 +96,8 @@ inModes('eig and schur', MODES, (env) => {
     expectClose(values.re, [1, 3], 2 * env.eps);
   });
 
-  test('balancing is dropped where it would spoil the eigenvectors', async () => {
+  const slowTest = env.backend === 'gpu' ? longTest : test;
+  slowTest('balancing is dropped where it would spoil the eigenvectors', async () => {
     const fallbacks = [];
     for (let seed = 0; seed < 40; seed++) {
       const powers = integerMatrix(7, 7, seed);

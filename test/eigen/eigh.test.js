@@ -3,7 +3,14 @@ import { ArgumentError, eigh, Matrix, NotSymmetricError, ShapeError } from 'tril
 import { positiveDefinite, withEigenvalues } from 'trilith/gallery';
 import { describeWithData, loadData } from '../support/data.js';
 import { longTest } from '../support/long.js';
-import { HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  HARDWARE_TILES,
+  inLongRun,
+  inModes,
+  MODES,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import { expectClose, mapEntries, multiply, randomMatrix, rows } from '../support/reference.js';
 import {
   checkCollected,
@@ -16,7 +23,7 @@ import {
 
 const randomSymmetric = (order, dtype) => symmetrized(randomMatrix(order, order), dtype);
 
-inModes('eigh', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
+inModes('eigh', [...MODES, ...withBlockSize(2), ...inLongRun(HARDWARE_TILES), SLABS], (env) => {
   const large = MODES.includes(env.mode) ? [255, 256, 257] : env.mode.blockSize ? [] : [150];
   test.each([0, 1, 2, 3, 33, 42, 70, ...large])('order %i', async (n) => {
     expect(

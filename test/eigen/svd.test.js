@@ -5,6 +5,7 @@ import { hilbert, withCondition, withSingularValues } from 'trilith/gallery';
 import {
   CPU_DOUBLE,
   HARDWARE_TILES,
+  inLongRun,
   inModes,
   MODES,
   SLABS,
@@ -21,7 +22,7 @@ import {
 } from '../support/reference.js';
 import { checkEigh, checkSvd, gluedWilkinson, SPECTRA, symmetrized } from '../support/spectra.js';
 
-inModes('svd', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
+inModes('svd', [...MODES, ...withBlockSize(2), ...inLongRun(HARDWARE_TILES), SLABS], (env) => {
   const large = MODES.includes(env.mode) ? [255, 256, 257] : env.mode.blockSize ? [] : [150];
   test.each([0, 1, 2, 3, 33, 70, ...large])('order %i', async (n) => {
     await checkSvd(randomMatrix(n, n, 1, env.dtype), env, n > 200 ? 3 : 10);

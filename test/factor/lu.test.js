@@ -165,9 +165,10 @@ test.each(IS_LONG_RUN ? [2048, 2047] : [2048])(
     const f = await lu(a, { context });
     expect(spy.count('readback')).toBeLessThanOrEqual(n / 32 + 8);
     expect(spy.peakBytes).toBeLessThanOrEqual(1.5 * 4 * n * n);
-    // Between the request for a panel and its arrival, the large update is submitted.
+    // Between the request for a panel and its arrival, the large update is submitted. The first and
+    // last panels have none, and nor has the probe.
     const overlapped = spy.events.join(' ').match(/readback (submit )+arrival/g);
-    expect(overlapped.length).toBeGreaterThanOrEqual(spy.count('readback') - 2);
+    expect(overlapped.length).toBeGreaterThanOrEqual(spy.count('readback') - 3);
     const x = randomMatrix(n, 1, 2);
     const product = multiply(await f.L(), multiply(await f.U(), x));
     expectClose(product, permuteRows(multiply(a, x), f.permutation), n * 2 ** -23);

@@ -3,7 +3,15 @@ import { createContext, det, Matrix, qr, ShapeError, SingularMatrixError } from 
 import { DeviceMatrix } from 'trilith/blas';
 import { kahan, withSingularValues } from 'trilith/gallery';
 import { longTest } from '../support/long.js';
-import { GPU, HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  GPU,
+  HARDWARE_TILES,
+  inLongRun,
+  inModes,
+  MODES,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import {
   expectClose,
   factorizationRatio,
@@ -41,7 +49,7 @@ const SMALL = [
   [33, 90],
 ];
 
-inModes('qr', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
+inModes('qr', [...MODES, ...withBlockSize(2), ...inLongRun(HARDWARE_TILES), SLABS], (env) => {
   const shapes = env.mode.blockSize ? SMALL : [...SMALL, [255, 255], [256, 256], [257, 257]];
   test.each(shapes)('%i×%i, plain and pivoted', async (m, n) => {
     for (const pivoting of [false, true])

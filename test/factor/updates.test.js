@@ -14,8 +14,7 @@ import {
 } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
 import { Random } from '../../src/matrix/random.js';
-import { IS_LONG_RUN } from '../support/long.js';
-import { GPU, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import { GPU, inModes, isBrief, MODES, SLABS, withBlockSize } from '../support/modes.js';
 import {
   expectClose,
   factorizationRatio,
@@ -42,12 +41,12 @@ const pick = (a, listed, cols = listed) =>
 /** Long runs of small matrices, and shorter ones that span several windows and slabs. */
 const RUNS = (env) =>
   env.mode.blockSize
-    ? [[9, 60]]
+    ? [[9, isBrief(env) ? 25 : 60]]
     : env.mode.maxBindingSize
-      ? [[150, 14]]
+      ? [[150, isBrief(env) ? 8 : 14]]
       : [
-          [3, IS_LONG_RUN ? 200 : 60],
-          [150, 24],
+          [3, isBrief(env) ? 25 : 200],
+          [150, isBrief(env) ? 10 : 24],
         ];
 
 inModes('updates', [...MODES, ...withBlockSize(2), SLABS], (env) => {

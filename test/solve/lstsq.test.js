@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ArgumentError, lstsq, Matrix, NonFiniteError, ShapeError } from 'trilith';
 import { kahan, randomOrthogonal, withSingularValues } from 'trilith/gallery';
-import { DOUBLE_MODES, inModes, MODES } from '../support/modes.js';
+import { DOUBLE_MODES, inModes, isBrief, MODES } from '../support/modes.js';
 import {
   expectClose,
   integerMatrix,
@@ -62,7 +62,7 @@ inModes('lstsq', [...MODES, DOUBLE_MODES[0]], (env) => {
         );
       },
     );
-    return fc.assert(property, { seed: 1, numRuns: 80 });
+    return fc.assert(property, { seed: 1, numRuns: isBrief(env) ? 30 : 80 });
   });
 
   test.each([

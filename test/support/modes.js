@@ -3,6 +3,7 @@ import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
 import { requestDevice } from '../../src/backend/gpu/adapter.js';
 import { HARDWARE_TUNING } from '../../src/backend/gpu/tuning.js';
+import { IS_LONG_RUN } from './long.js';
 
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
 export const CPU_SINGLE = { name: 'CPU f32', backend: 'cpu', dtype: 'f32' };
@@ -13,8 +14,11 @@ export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE];
 export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
 export const HARDWARE_TILES = { ...GPU, name: 'GPU f32, workgroup tiles', tuning: HARDWARE_TUNING };
 export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
-export const withBlockSize = (blockSize, modes = MODES) =>
-  modes.map((mode) => ({ ...mode, name: `${mode.name}, block size ${blockSize}`, blockSize }));
+export const withBlockSize = (size, modes = MODES) =>
+  modes.map((mode) => {
+    const blockSize = isBrief(mode) ? Math.max(size, 8) : size;
+    return { ...mode, name: `${mode.name}, block size ${blockSize}`, blockSize };
+  });
 
 export const EPSILON = { f32: 2 ** -23, f64: 2 ** -52 };
 
@@ -53,3 +57,7 @@ export function useMode(mode) {
   afterAll(() => env.context?.dispose());
   return env;
 }
+
+/** A software adapter takes a millisecond for each dispatch, so `npm test` gives it less to do. */
+export const isBrief = ({ backend }) => backend === 'gpu' && !IS_LONG_RUN;
+export const inLongRun = (...modes) => (IS_LONG_RUN ? modes : []);
