@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { garbage, inTriangle, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
 import { IS_LONG_RUN, longTest } from '../support/long.js';
-import { HARDWARE_TILES, inLongRun, inModes, MODES, SLABS } from '../support/modes.js';
+import { HARDWARE_TILES, inLongRun, inModes, MODES, ordersFor, SLABS } from '../support/modes.js';
 import {
   integerMatrix,
   mapEntries,
@@ -60,7 +60,7 @@ async function checkTrsm(
 
 inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], (env) => {
   useBackend(env);
-  const ORDERS = env.mode === TINY_SLABS ? [0, 1, 2, 3, 63, 64, 65] : [0, 1, 2, 3, 255, 256, 257];
+  const ORDERS = env.mode === TINY_SLABS ? [0, 1, 2, 3, 63, 64, 65] : ordersFor(env);
 
   test.each(ORDERS)('gemm of order %i', async (order) => {
     const [m, n, k] = [order, order, order];

@@ -174,7 +174,7 @@ describe.each(Object.keys(CALLS))('%s', (name) => {
   });
 
   test('no single dispatch can spoil the answer', async () => {
-    const step = IS_LONG_RUN ? 1 : Math.ceil(dispatches / 3);
+    const step = IS_LONG_RUN ? 1 : Math.ceil(dispatches / 2);
     for (let victim = step >> 1; victim < dispatches; victim += step) {
       const backend = victim % 2 ? 'gpu' : 'auto';
       await run(backend);

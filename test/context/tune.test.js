@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { createContext, matmul, solve, tune } from 'trilith';
 import { GEMM_TILES } from '../../src/backend/gpu/tuning.js';
-import { longTest } from '../support/long.js';
+import { IS_LONG_RUN, longTest } from '../support/long.js';
 import { GPU, useMode } from '../support/modes.js';
 import { expectClose, integerMatrix, multiply, randomMatrix } from '../support/reference.js';
 
@@ -47,7 +47,8 @@ test('a profile of another adapter or version, or a damaged one, is ignored', as
   }
 });
 
-test.each(GEMM_TILES)(
+// The largest workgroups take seconds to compile. Each kernel also has its own test on first use.
+test.each(GEMM_TILES.filter(({ threads }) => IS_LONG_RUN || threads[0] < 16))(
   'the candidate $family $threads × $outputs multiplies exactly',
   async (tile) => {
     const [a, b] = [integerMatrix(150, 37, 1, 'f32'), integerMatrix(37, 141, 2, 'f32')];

@@ -1,7 +1,14 @@
 import { expect, test } from 'vitest';
 import { cholesky, Matrix, NotSymmetricError, ShapeError } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
-import { HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  HARDWARE_TILES,
+  inModes,
+  MODES,
+  ordersFor,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import {
   expectClose,
   factorizationRatio,
@@ -17,7 +24,7 @@ async function ratioOf(a, env) {
 }
 
 inModes('cholesky', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
-  test.each([0, 1, 2, 3, 255, 256, 257])('order %i', async (n) => {
+  test.each(ordersFor(env))('order %i', async (n) => {
     expect(await ratioOf(await positiveDefinite(n, { dtype: env.dtype }), env)).toBeLessThan(1);
   });
 

@@ -11,7 +11,15 @@ import {
   SingularMatrixError,
 } from 'trilith';
 import { IS_LONG_RUN } from '../support/long.js';
-import { GPU, HARDWARE_TILES, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  GPU,
+  HARDWARE_TILES,
+  inModes,
+  MODES,
+  ordersFor,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import {
   expectClose,
   factorizationRatio,
@@ -35,7 +43,7 @@ async function ratioOf(a, env) {
 }
 
 inModes('lu', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env) => {
-  test.each([0, 1, 2, 3, 255, 256, 257])('order %i', async (n) => {
+  test.each(ordersFor(env))('order %i', async (n) => {
     expect(await ratioOf(randomMatrix(n, n, n, env.dtype), env)).toBeLessThan(1);
   });
 
@@ -153,7 +161,7 @@ inModes('lu', [GPU], (env) => {
   });
 });
 
-test.each(IS_LONG_RUN ? [2048, 2047] : [2048])(
+test.each(IS_LONG_RUN ? [2048, 2047] : [1536])(
   'lu of order %i looks ahead, within its budget of readbacks and memory',
   async (n) => {
     const spy = await spyDevice();

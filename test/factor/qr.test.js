@@ -49,7 +49,7 @@ const SMALL = [
   [33, 90],
 ];
 
-inModes('qr', [...MODES, ...withBlockSize(2), ...inLongRun(HARDWARE_TILES), SLABS], (env) => {
+inModes('qr', [...MODES, ...withBlockSize(2), ...inLongRun(HARDWARE_TILES, SLABS)], (env) => {
   const shapes = env.mode.blockSize ? SMALL : [...SMALL, [255, 255], [256, 256], [257, 257]];
   test.each(shapes)('%i×%i, plain and pivoted', async (m, n) => {
     for (const pivoting of [false, true])

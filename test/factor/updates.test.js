@@ -14,7 +14,17 @@ import {
 } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
 import { Random } from '../../src/matrix/random.js';
-import { GPU, inModes, isBrief, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  CPU_DOUBLE,
+  CPU_SINGLE,
+  GPU,
+  inLongRun,
+  inModes,
+  isBrief,
+  MODES,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import {
   expectClose,
   factorizationRatio,
@@ -49,142 +59,146 @@ const RUNS = (env) =>
           [150, isBrief(env) ? 10 : 24],
         ];
 
-inModes('updates', [...MODES, ...withBlockSize(2), SLABS], (env) => {
-  test.each(RUNS(env))(
-    'a Cholesky factor of order %i follows %i random changes',
-    async (start, steps) => {
-      const random = new Random(start);
-      // A is always a principal submatrix of `pool`, so every insertion is possible.
-      let pool = await positiveDefinite(2 * start + 8, { condition: 10 });
-      let members = indices(start);
-      const f = await cholesky(pick(pool, members), env.options);
-      for (let step = 0; step < steps; step++) {
-        const [n, kind] = [members.length, random.below(5)];
-        const [i, j] = [random.below(n), random.below(n)];
-        const u = mapEntries(
-          randomMatrix(pool.rows, 1 + (step % 2), step),
-          (value) => value / Math.sqrt(8 * pool.rows),
+inModes(
+  'updates',
+  [...MODES, ...withBlockSize(2, [CPU_SINGLE, CPU_DOUBLE, ...inLongRun(GPU)]), SLABS],
+  (env) => {
+    test.each(RUNS(env))(
+      'a Cholesky factor of order %i follows %i random changes',
+      async (start, steps) => {
+        const random = new Random(start);
+        // A is always a principal submatrix of `pool`, so every insertion is possible.
+        let pool = await positiveDefinite(2 * start + 8, { condition: 10 });
+        let members = indices(start);
+        const f = await cholesky(pick(pool, members), env.options);
+        for (let step = 0; step < steps; step++) {
+          const [n, kind] = [members.length, random.below(5)];
+          const [i, j] = [random.below(n), random.below(n)];
+          const u = mapEntries(
+            randomMatrix(pool.rows, 1 + (step % 2), step),
+            (value) => value / Math.sqrt(8 * pool.rows),
+          );
+          const outsider = indices(pool.rows).find((k) => !members.includes(k));
+          if (kind === 0 && outsider !== undefined) {
+            const at = random.below(n + 1);
+            members = members.toSpliced(at, 0, outsider);
+            await f.insert(at, pick(pool, members, [outsider]).data);
+          } else if (kind === 1 && n > 0) {
+            members = members.toSpliced(i, 1);
+            await f.remove(i);
+          } else if (kind === 2 && n > 0) {
+            members = members.toSpliced(i, 1).toSpliced(j, 0, members[i]);
+            await f.shift(i, j);
+          } else {
+            const half = mapEntries(u, (value) => 0.9 * value);
+            await f.update(pick(u, members, indices(u.cols)));
+            await f.downdate(pick(half, members, indices(u.cols)));
+            pool = plus(plus(pool, u, u), half, half, -1);
+          }
+          if (start < 20 || step === steps - 1)
+            expectClose(
+              await f.L(),
+              await (await cholesky(pick(pool, members))).L(),
+              (20 + step) * env.eps,
+            );
+        }
+        const fresh = await cholesky(pick(pool, members));
+        expectClose([await f.det()], [await fresh.det()], 50 * steps * env.eps);
+        expect((await f.rcond()) / (await fresh.rcond())).toSatisfy(
+          (ratio) => ratio > 0.5 && ratio < 3,
         );
-        const outsider = indices(pool.rows).find((k) => !members.includes(k));
-        if (kind === 0 && outsider !== undefined) {
-          const at = random.below(n + 1);
-          members = members.toSpliced(at, 0, outsider);
-          await f.insert(at, pick(pool, members, [outsider]).data);
-        } else if (kind === 1 && n > 0) {
-          members = members.toSpliced(i, 1);
-          await f.remove(i);
-        } else if (kind === 2 && n > 0) {
-          members = members.toSpliced(i, 1).toSpliced(j, 0, members[i]);
-          await f.shift(i, j);
-        } else {
-          const half = mapEntries(u, (value) => 0.9 * value);
-          await f.update(pick(u, members, indices(u.cols)));
-          await f.downdate(pick(half, members, indices(u.cols)));
-          pool = plus(plus(pool, u, u), half, half, -1);
-        }
-        if (start < 20 || step === steps - 1)
-          expectClose(
-            await f.L(),
-            await (await cholesky(pick(pool, members))).L(),
-            (20 + step) * env.eps,
-          );
-      }
-      const fresh = await cholesky(pick(pool, members));
-      expectClose([await f.det()], [await fresh.det()], 50 * steps * env.eps);
-      expect((await f.rcond()) / (await fresh.rcond())).toSatisfy(
-        (ratio) => ratio > 0.5 && ratio < 3,
-      );
-    },
-  );
+      },
+    );
 
-  test.each(
-    RUNS(env).flatMap((run) => [
-      [...run, false],
-      [...run, true],
-    ]),
-  )(
-    'a QR factorization of order %i follows %i random changes, pivoting %s',
-    async (start, steps, pivoting) => {
-      const random = new Random(start + pivoting);
-      let a = randomMatrix(start + 1, start);
-      let largest = a.rows * oneNorm(a);
-      const f = await qr(a, { ...env.options, pivoting });
-      for (let step = 0; step < steps; step++) {
-        const { rows: m, cols: n } = a;
-        const [kind, old] = [random.below(5), a];
-        const [i, j] = [random.below(m + (kind === 0)), random.below(n + (kind === 1))];
-        // Some new columns repeat an old one or are zero, which leaves nothing to extend Q by.
-        const u =
-          step % 5 === 0 && n > 0
-            ? pick(a, indices(m), [0])
-            : mapEntries(randomMatrix(m, 1, step), (value) => value * (step % 7 > 0));
-        const v = mapEntries(randomMatrix(n, 1, step + 1), (value) => value / 2);
-        if (kind === 0) {
-          a = Matrix.fromFunction(m + 1, n, (p, q) =>
-            p === i ? v.data[q] : old.get(p - (p > i), q),
-          );
-          await f.insertRow(i, v.data);
-        } else if (kind === 1) {
-          a = Matrix.fromFunction(m, n + 1, (p, q) =>
-            q === j ? u.data[p] : old.get(p, q - (q > j)),
-          );
-          await f.insertColumn(j, u.data);
-        } else if (kind === 2 && m > 0) {
-          a = pick(a, indices(m).toSpliced(i, 1), indices(n));
-          await f.removeRow(i);
-        } else if (kind === 3 && n > 0) {
-          a = pick(a, indices(m), indices(n).toSpliced(j, 1));
-          await f.removeColumn(j);
-        } else {
-          a = plus(a, u, v);
-          await f.update(u.data, v.data);
+    test.each(
+      RUNS(env).flatMap((run) => [
+        [...run, false],
+        [...run, true],
+      ]),
+    )(
+      'a QR factorization of order %i follows %i random changes, pivoting %s',
+      async (start, steps, pivoting) => {
+        const random = new Random(start + pivoting);
+        let a = randomMatrix(start + 1, start);
+        let largest = a.rows * oneNorm(a);
+        const f = await qr(a, { ...env.options, pivoting });
+        for (let step = 0; step < steps; step++) {
+          const { rows: m, cols: n } = a;
+          const [kind, old] = [random.below(5), a];
+          const [i, j] = [random.below(m + (kind === 0)), random.below(n + (kind === 1))];
+          // Some new columns repeat an old one or are zero, which leaves nothing to extend Q by.
+          const u =
+            step % 5 === 0 && n > 0
+              ? pick(a, indices(m), [0])
+              : mapEntries(randomMatrix(m, 1, step), (value) => value * (step % 7 > 0));
+          const v = mapEntries(randomMatrix(n, 1, step + 1), (value) => value / 2);
+          if (kind === 0) {
+            a = Matrix.fromFunction(m + 1, n, (p, q) =>
+              p === i ? v.data[q] : old.get(p - (p > i), q),
+            );
+            await f.insertRow(i, v.data);
+          } else if (kind === 1) {
+            a = Matrix.fromFunction(m, n + 1, (p, q) =>
+              q === j ? u.data[p] : old.get(p, q - (q > j)),
+            );
+            await f.insertColumn(j, u.data);
+          } else if (kind === 2 && m > 0) {
+            a = pick(a, indices(m).toSpliced(i, 1), indices(n));
+            await f.removeRow(i);
+          } else if (kind === 3 && n > 0) {
+            a = pick(a, indices(m), indices(n).toSpliced(j, 1));
+            await f.removeColumn(j);
+          } else {
+            a = plus(a, u, v);
+            await f.update(u.data, v.data);
+          }
+          if (start > 20 && step % 4 !== 1) continue;
+          const [q, r] = [await f.Q(), await f.R()];
+          const error = subtract(multiply(q, r), permuteCols(a, f.permutation));
+          expect([q.rows, r.rows, r.cols]).toEqual([a.rows, Math.min(a.rows, a.cols), a.cols]);
+          // Errors made while A was larger stay when it shrinks.
+          largest = Math.max(largest, Math.max(a.rows, a.cols) * oneNorm(a));
+          expect(oneNorm(error) / (largest * env.eps)).toBeLessThan(start > 20 ? 1 : 10);
+          expect(orthogonalityRatio(q, env.eps)).toBeLessThan(10);
+          expect(r.data.every((value, at) => value === 0 || at % r.rows <= at / r.rows)).toBe(true);
+          if (a.rows === a.cols && a.rows < 8)
+            expect(Math.abs((await f.det()) - (await det(a)))).toBeLessThan(1e4 * env.eps);
         }
-        if (start > 20 && step % 4 !== 1) continue;
-        const [q, r] = [await f.Q(), await f.R()];
-        const error = subtract(multiply(q, r), permuteCols(a, f.permutation));
-        expect([q.rows, r.rows, r.cols]).toEqual([a.rows, Math.min(a.rows, a.cols), a.cols]);
-        // Errors made while A was larger stay when it shrinks.
-        largest = Math.max(largest, Math.max(a.rows, a.cols) * oneNorm(a));
-        expect(oneNorm(error) / (largest * env.eps)).toBeLessThan(start > 20 ? 1 : 10);
-        expect(orthogonalityRatio(q, env.eps)).toBeLessThan(10);
-        expect(r.data.every((value, at) => value === 0 || at % r.rows <= at / r.rows)).toBe(true);
-        if (a.rows === a.cols && a.rows < 8)
-          expect(Math.abs((await f.det()) - (await det(a)))).toBeLessThan(1e4 * env.eps);
-      }
-    },
-  );
+      },
+    );
 
-  test.each([[1, 5], ...RUNS(env)])(
-    'an LU factorization of order %i follows %i random updates',
-    async (n, steps) => {
-      let a = randomMatrix(n, n);
-      const f = await lu(a, env.options);
-      for (let step = 0; step < steps; step++) {
-        const [x, y] = [
-          randomMatrix(n, 1, 2 * step + 2),
-          mapEntries(randomMatrix(n, 1, 2 * step + 3), (value) => value / 4),
-        ];
-        a = plus(a, x, y);
-        await f.update(x.data, y.data);
-      }
-      expect(
-        factorizationRatio(
-          permuteRows(a, f.permutation),
-          multiply(await f.L(), await f.U()),
-          env.eps,
-        ),
-      ).toBeLessThan(10);
-      const [fresh, log] = [await lu(a), await f.logDet()];
-      expect(log.sign).toBe((await fresh.logDet()).sign);
-      expect(Math.abs(log.log - (await fresh.logDet()).log)).toBeLessThan(
-        (100 * env.eps) / (await fresh.rcond()),
-      );
-      expect((await f.rcond()) / (await fresh.rcond())).toSatisfy(
-        (ratio) => ratio > 0.3 && ratio < 3,
-      );
-    },
-  );
-});
+    test.each([[1, 5], ...RUNS(env)])(
+      'an LU factorization of order %i follows %i random updates',
+      async (n, steps) => {
+        let a = randomMatrix(n, n);
+        const f = await lu(a, env.options);
+        for (let step = 0; step < steps; step++) {
+          const [x, y] = [
+            randomMatrix(n, 1, 2 * step + 2),
+            mapEntries(randomMatrix(n, 1, 2 * step + 3), (value) => value / 4),
+          ];
+          a = plus(a, x, y);
+          await f.update(x.data, y.data);
+        }
+        expect(
+          factorizationRatio(
+            permuteRows(a, f.permutation),
+            multiply(await f.L(), await f.U()),
+            env.eps,
+          ),
+        ).toBeLessThan(10);
+        const [fresh, log] = [await lu(a), await f.logDet()];
+        expect(log.sign).toBe((await fresh.logDet()).sign);
+        expect(Math.abs(log.log - (await fresh.logDet()).log)).toBeLessThan(
+          (100 * env.eps) / (await fresh.rcond()),
+        );
+        expect((await f.rcond()) / (await fresh.rcond())).toSatisfy(
+          (ratio) => ratio > 0.3 && ratio < 3,
+        );
+      },
+    );
+  },
+);
 
 inModes('updates', MODES, (env) => {
   test('a change that fails or is aborted leaves the factor exactly as it was', async () => {

@@ -9,6 +9,7 @@ const LARGEST = [
   ['Trefethen_2000', 'mixed', 'cholesky'],
   ['hangGlider_2', 'mixed', 'lu'],
   ['adder_dcop_05', 'double', 'lu'],
+  ['nnc1374', 'double', 'lu'],
 ];
 
 describeWithData('matrices from applications, with a GPU context', () => {
@@ -19,7 +20,6 @@ describeWithData('matrices from applications, with a GPU context', () => {
     ['olm1000', 'double', 'band-lu'],
     ['west0479', 'mixed', 'lu'],
     ['reorientation_1', 'mixed', 'lu'],
-    ['nnc1374', 'double', 'lu'],
     ...(IS_LONG_RUN ? LARGEST : []),
   ])('%s solves in %s precision by %s', async (name, precision, method) => {
     const a = await loadData(`matrices/${name}.mtx`);

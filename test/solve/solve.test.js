@@ -2,7 +2,15 @@ import fc from 'fast-check';
 import { hilbert } from 'trilith/gallery';
 import { expect, test } from 'vitest';
 import { LimitError, Matrix, ShapeError, SingularMatrixError, solve } from 'trilith';
-import { DOUBLE_MODES, GPU, inModes, MODES, SLABS, withBlockSize } from '../support/modes.js';
+import {
+  DOUBLE_MODES,
+  GPU,
+  inModes,
+  MODES,
+  ordersFor,
+  SLABS,
+  withBlockSize,
+} from '../support/modes.js';
 import {
   backwardError,
   column,
@@ -25,7 +33,7 @@ function exactSystem(order, count, seed = 1) {
 }
 
 inModes('solve', [...ALL_MODES, ...withBlockSize(2, [GPU]), { ...SLABS, dtype: 'f64' }], (env) => {
-  test.each([0, 1, 2, 3, 255, 256, 257])('order %i', async (order) => {
+  test.each(ordersFor(env))('order %i', async (order) => {
     const { a, x, b } = exactSystem(order, 1);
     const result = await solve(a, b.data, env.options);
     expect(result.x).toBeInstanceOf(env.dtype === 'f32' ? Float32Array : Float64Array);

@@ -61,3 +61,13 @@ export function useMode(mode) {
 /** A software adapter takes a millisecond for each dispatch, so `npm test` gives it less to do. */
 export const isBrief = ({ backend }) => backend === 'gpu' && !IS_LONG_RUN;
 export const inLongRun = (...modes) => (IS_LONG_RUN ? modes : []);
+
+/** The smallest orders, and those around a multiple of every tile. */
+export const ordersFor = (env) => [
+  0,
+  1,
+  2,
+  3,
+  ...(isBrief(env) && !MODES.includes(env.mode) ? [] : [255, 256]),
+  257,
+];
