@@ -161,7 +161,7 @@ inModes('lu', [GPU], (env) => {
   });
 });
 
-test.each(IS_LONG_RUN ? [2048, 2047] : [1536])(
+test.each(IS_LONG_RUN ? [2048, 2047] : [2048])(
   'lu of order %i looks ahead, within its budget of readbacks and memory',
   async (n) => {
     const spy = await spyDevice();

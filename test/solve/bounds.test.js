@@ -13,7 +13,7 @@ test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
     await createContext({ backend: 'cpu' }),
   ];
   const tallies = new Map();
-  for (let seed = 0; seed < (IS_LONG_RUN ? 1000 : 40); seed++) {
+  for (let seed = 0; seed < (IS_LONG_RUN ? 1000 : 60); seed++) {
     await studySystem(tallies, contexts, dtype, 5 + (seed % (IS_LONG_RUN ? 96 : 30)), seed);
     if (seed % 5 < 2) await studySystem(tallies, contexts, dtype, 5 + (seed % 23), seed, 'spread');
   }
