@@ -2,7 +2,7 @@
 // singular matrix is rounding error, but of any size. So the smallest singular value is estimated,
 // in the units in which the factors' errors are about even.
 
-import type { Sketch } from '../backend/audit.js';
+import { CheckFailure, type Sketch } from '../backend/audit.js';
 import type { Backend, Triangle } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
@@ -21,6 +21,7 @@ import { subtractDoubled } from '../panel/doubled.js';
 import { pacedRescale } from '../panel/paced.js';
 import type { Survey } from '../panel/survey.js';
 import { contractionOf } from './contraction.js';
+import { copyToHost } from './look-ahead.js';
 import { substituteScaled, type SquareFactors } from './square-factors.js';
 
 /** Factors whose pivots all keep this share of their columns are not in doubt. */
@@ -117,7 +118,15 @@ export async function judge(
 ): Promise<Verdict> {
   const { original, twinOf, units } = candidates;
   const [cpu, roundoff] = [job.cpu(backend.dtype), ROUNDOFF[backend.dtype]];
-  let smallest = await smallestSingularValue(backend, candidates);
+  let smallest = await smallestSingularValue(backend, candidates).catch(async (error) => {
+    // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
+    const { factors, isDoubtful } = candidates;
+    if (!(error instanceof CheckFailure && !error.isCertain && isDoubtful)) throw error;
+    const moved = await factors.movedTo!((block) => copyToHost(backend, block));
+    const found = await smallestSingularValue(cpu, { ...candidates, factors: moved });
+    if (found > roundoff) throw error;
+    return found;
+  });
   let { twin } = candidates;
   let isTwinBetter = false;
   if (original) twin ??= await twinOf?.(cpu, original, candidates, smallest);
