@@ -73,7 +73,9 @@ export function euclidean(values: ArrayLike<number>): number {
 
 /** 0, 1, …, length − 1 */
 export function indices(length: number): number[] {
-  return Array.from({ length }, (_, i) => i);
+  const all = new Array<number>(length);
+  for (let i = 0; i < length; i++) all[i] = i;
+  return all;
 }
 
 export function dot(x: ArrayLike<number>, y: ArrayLike<number>): number {

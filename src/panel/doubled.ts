@@ -65,9 +65,27 @@ export async function subtractTransposedDoubled(
 export function addDoubled(head: RealArray, tail: RealArray, change: RealArray): void {
   for (let i = 0; i < head.length; i++) {
     const term = change[i] + tail[i];
-    const sum = head[i] + term;
-    const part = sum - head[i];
-    tail[i] = head[i] - (sum - part) + (term - part);
-    head[i] = sum;
+    tail[i] = sumError(head[i], term);
+    head[i] += term;
   }
+}
+
+/** The leading 26 bits, whose products are exact (Dekker 1971). */
+function upperHalf(value: number): number {
+  const spread = 134217729 * value;
+  return spread - (spread - value);
+}
+
+/** What rounding took from x·y. */
+export function productError(x: number, y: number): number {
+  const p = upperHalf(x);
+  const q = upperHalf(y);
+  return p * q - x * y + p * (y - q) + (x - p) * q + (x - p) * (y - q);
+}
+
+/** What rounding took from x + y. */
+export function sumError(x: number, y: number): number {
+  const sum = x + y;
+  const part = sum - x;
+  return x - (sum - part) + (y - part);
 }

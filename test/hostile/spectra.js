@@ -325,6 +325,30 @@ export const SPECTRA = {
     },
   },
 
+  // A strictly triangular matrix in a skewed basis: its powers end, and its squarings cancel.
+  'expm, far from normal': {
+    orders: [],
+    async check(draw, order, { options, eps }) {
+      const n = Math.min(order + 1, 4);
+      let a = grid(n, n, (i, j) => (i < j ? draw.nonzero() : 0));
+      for (let i = 1; i < n; i++) {
+        const weight = draw.nonzero();
+        const [shear, back] = [weight, -weight].map((by) =>
+          grid(n, n, (p, q) => (p === i && q === i - 1 ? by : +(p === q))),
+        );
+        a = product(product(shear, a), back);
+      }
+      a = rescaled(a, draw.below(7));
+      let [term, expected] = [a, grid(n, n, (i, j) => +(i === j) + a[i][j])];
+      for (let k = 2, factorial = 2; k < n; factorial *= ++k) {
+        term = product(term, a);
+        expected = grid(n, n, (i, j) => expected[i][j] + term[i][j] / factorial);
+      }
+      const tolerance = UNREFINED * Math.max(1, rowNorm(a) / 4) * eps;
+      near(await expm(draw.inUnits(a), options), expected, tolerance, 'exponential');
+    },
+  },
+
   sylvester: equation(false),
   lyapunov: equation(true),
 };

@@ -64,7 +64,7 @@ function product(backend: Backend, a: Block, b: Block): Block {
   return c;
 }
 
-export async function oneNorm(backend: Backend, a: Block): Promise<number> {
+async function oneNorm(backend: Backend, a: Block): Promise<number> {
   const { value, exponent } = oneNormOf(await surveyBlock(backend, a));
   return timesPowerOfTwo(value, exponent);
 }

@@ -56,9 +56,11 @@ export function sketchCholesky(
 export function choleskyFactors(packed: Block, diagonal: Float64Array): SquareFactors {
   const sketch = (backend: Backend, weights: Float64Array): Promise<Sketch> =>
     sketchCholesky(backend, packed, weights);
+  const determinantTerms = new Float64Array(2 * diagonal.length);
+  for (const start of [0, diagonal.length]) determinantTerms.set(diagonal, start);
   return {
     packed,
-    determinantTerms: Float64Array.from([...diagonal, ...diagonal]),
+    determinantTerms,
     sketch,
     equation: equationBy(sketch, packed.rows),
     movedTo: async (move) => choleskyFactors(await move(packed), diagonal),

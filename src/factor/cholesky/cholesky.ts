@@ -207,9 +207,8 @@ export class CholeskyFactorization extends DirectFactorization {
     backend.setDiagonal(triangle.l, triangle.diagonal);
 
     const before = this.diagonals.get(old.units) ?? old.units.sizes;
-    const sizes = Float64Array.from(order, (from, i) =>
-      products.reduce((sum, [x, y]) => sum + x[i] * y[i], before[from] ?? 0),
-    );
+    const sizes = new Float64Array(order.length).map((_, i) => before[order[i]] ?? 0);
+    for (const [x, y] of products) for (let i = 0; i < sizes.length; i++) sizes[i] += x[i] * y[i];
     const rows = exponents.some(Boolean) ? Int32Array.from(exponents) : undefined;
     const next = await changed(
       backend,

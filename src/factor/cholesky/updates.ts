@@ -79,7 +79,7 @@ export async function withdraw(
 export function reordered(backend: Backend, { l, diagonal }: Triangle, order: number[]): Triangle {
   return {
     l: rearranged(backend, l, order, order, true),
-    diagonal: Float64Array.from(order, (i) => diagonal[i]),
+    diagonal: new Float64Array(order.length).map((_, k) => diagonal[order[k]]),
   };
 }
 

@@ -11,6 +11,7 @@ import {
 import { columnData, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
+import { productError, sumError } from '../../panel/doubled.js';
 import { ScaledSystem, type SystemMatrix } from '../scaled-system.js';
 
 export function bandDiagonal(band: Banded): Float64Array {
@@ -102,12 +103,6 @@ function residualOf(band: Banded, b: Matrix, y: Matrix): { r: Matrix; size: Matr
   return { r, size };
 }
 
-/** The leading 26 bits, whose products are exact. */
-function upperHalf(value: number): number {
-  const spread = 134217729 * value;
-  return spread - (spread - value);
-}
-
 function doubledResidualOf(band: Banded, b: Matrix, y: Matrix, yTail: Matrix): Matrix {
   const r = Matrix.from(b);
   const { data } = band.entries;
@@ -115,18 +110,10 @@ function doubledResidualOf(band: Banded, b: Matrix, y: Matrix, yTail: Matrix): M
     const [x, xTail, head] = [y, yTail, r].map((matrix) => columnData(matrix, k));
     const tail = new Float64Array(b.rows);
     forEachInBand(band, (i, j, at) => {
-      const [p, q] = [-data[at], x[j]];
-      const [pHigh, qHigh, product] = [upperHalf(p), upperHalf(q), p * q];
-      const error =
-        pHigh * qHigh -
-        product +
-        pHigh * (q - qHigh) +
-        (p - pHigh) * qHigh +
-        (p - pHigh) * (q - qHigh);
-      const sum = head[i] + product;
-      const part = sum - head[i];
-      tail[i] += head[i] - (sum - part) + (product - part) + error + p * xTail[j];
-      head[i] = sum;
+      const entry = -data[at];
+      const product = entry * x[j];
+      tail[i] += sumError(head[i], product) + productError(entry, x[j]) + entry * xTail[j];
+      head[i] += product;
     });
     tail.forEach((value, i) => (head[i] += value));
   }
