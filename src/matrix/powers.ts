@@ -12,7 +12,7 @@ const POWERS = /* @__PURE__ */ (() => {
 /** value·2^exponent, also where 2^exponent itself is out of range. */
 export function timesPowerOfTwo(value: number, exponent: number): number {
   for (; exponent > 1000; exponent = Math.min(exponent, 3000) - 1000) value *= POWERS[2000];
-  for (; exponent < -1000; exponent += 1000) value *= POWERS[0];
+  for (; exponent < -1000; exponent = Math.max(exponent, -3000) + 1000) value *= POWERS[0];
   return value * POWERS[1000 + exponent];
 }
 

@@ -195,7 +195,17 @@ inModes('known cases', MODES, (env) => {
       const found = await expm(n.scale(s), env.options);
       expectClose(found.scale(s ** -2), expected.scale(s ** -2), 2e4 * env.eps);
     }
-    await expect(expm(n.scale(1e6), env.options)).rejects.toThrow(/far from normal/);
+    for (const s of [1e6, 2 ** 30, 2 ** 40])
+      await expect(expm(n.scale(s), env.options)).rejects.toThrow(/far from normal/);
+    // Here the coarse rounding of late squarings hides any error made at the start.
+    const [coupled, s] = [Matrix.from(rows`1 -1 0; 1 -1 0; 1 1 0`), 2 ** 31];
+    expectClose(
+      await expm(coupled.scale(s), env.options),
+      rows`${1 + s} ${-s} 0; ${s} ${1 - s} 0; ${s + s * s} ${s - s * s} 1`,
+      1e-7,
+    );
+    for (const size of [2 ** 60, 2 ** 100])
+      await expect(expm(coupled.scale(size), env.options)).rejects.toThrow(/far from normal/);
     const growing = n.scale(10).add(Matrix.identity(3).scale(2000));
     await expect(expm(growing, env.options)).rejects.toThrow(/too large/);
   });

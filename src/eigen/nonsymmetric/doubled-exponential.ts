@@ -2,8 +2,10 @@
 // badly that f64 loses its digits.
 
 import type { Scope } from '../../backend/scope.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Random } from '../../matrix/random.js';
 import { productError, sumError } from '../../panel/doubled.js';
 import { oneNormOf, survey } from '../../panel/survey.js';
 
@@ -40,11 +42,11 @@ function setSum({ high, low }: Doubled, at: number, x: number, y: number, rest =
   low[at] = sumError(x, y) + rest;
 }
 
-/** `extra` more squarings than needed give the same result with other rounding errors. */
-export async function doubledExponential(scope: Scope, a: Matrix, extra = 0): Promise<Matrix> {
+/** `noise` disturbs each step by a roundoff, to show what rounding errors can do. */
+export async function doubledExponential(scope: Scope, a: Matrix, noise?: Random): Promise<Matrix> {
   const n = a.rows;
   const norm = oneNormOf(await survey(scope, a));
-  const squarings = Math.max(0, norm.exponent + exponentOf(norm.value) + 1 + HALVINGS) + extra;
+  const squarings = Math.max(0, norm.exponent + exponentOf(norm.value) + 1 + HALVINGS);
   const exactly = (high: Float64Array): Doubled => ({ high, low: new Float64Array(n * n) });
   const scaled = exactly(Float64Array.from(a.data, (entry) => timesPowerOfTwo(entry, -squarings)));
 
@@ -57,7 +59,12 @@ export async function doubledExponential(scope: Scope, a: Matrix, extra = 0): Pr
       setSum(power, at, power.high[at], coefficient, power.low[at]);
   }
   divide(power, coefficient);
-  for (let step = 0; step < squarings; step++) power = await product(scope, n, power, power);
+  for (let step = 0; step < squarings; step++) {
+    const { high, low } = power;
+    if (noise)
+      high.forEach((entry, at) => (low[at] += ROUNDOFF.f64 ** 2 * noise.symmetric() * entry));
+    power = await product(scope, n, power, power);
+  }
   return new Matrix(n, n, power.high);
 }
 

@@ -22,7 +22,7 @@ import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, spreadOf } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
-import { Matrix } from '../../matrix/matrix.js';
+import type { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { Random } from '../../matrix/random.js';
 import { rescaled } from '../../panel/convert.js';
@@ -194,29 +194,37 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
   const isRisky = squarings > RISKY_SQUARINGS && blocks.some(([from, to]) => to - from > 2);
   if (!hasCancelled && !isRisky) return result;
 
-  // What would an error of a few roundoffs do: either way, and with random signs?
+  // What would an error of a few roundoffs do: either way at the start, and at random in each step?
+  // Heavy cancellation can round a single one away.
   const random = new Random(1);
-  const signs = [(): number => 1, (): number => -1, (): number => random.symmetric()];
   let spread = 0;
-  for (const sign of signs) {
-    const nudged = first.data.map((entry) => entry + 4 * ROUNDOFF.f64 * sign() * Math.abs(entry));
-    const other = new Matrix(a.rows, a.cols, nudged);
-    spread = Math.max(
-      spread,
-      distance(result, await squared(cpu, other, squarings, a, blocks, NO_PROGRESS)),
+  for (const sign of [1, -1, 0]) {
+    const nudged = first.map((entry) => entry + 4 * ROUNDOFF.f64 * sign * Math.abs(entry));
+    const other = await squared(
+      cpu,
+      nudged,
+      squarings,
+      a,
+      blocks,
+      NO_PROGRESS,
+      sign ? undefined : random,
     );
+    spread = Math.max(spread, distance(result, other));
   }
   if (spread <= (hasCancelled ? 2 ** Math.min(squarings + 6, 20) * ROUNDOFF.f64 : NO_DIGIT))
     return result;
   if (hasCancelled && a.rows <= MAX_DOUBLED_ORDER && squarings < 100) {
-    const inDoubled = async (extra: number): Promise<Squared> => ({
+    const inDoubled = async (noise?: Random): Promise<Squared> => ({
       ...result,
-      matrix: await doubledExponential(job.scope, a, extra),
+      matrix: await doubledExponential(job.scope, a, noise),
       exponent: 0,
     });
-    const better = await inDoubled(0);
+    const better = await inDoubled();
     const isFinite = Number.isFinite(maxAbs(better.matrix.data));
-    if (isFinite && (spread < NO_DIGIT || distance(better, await inDoubled(1)) < HALF_THE_DIGITS))
+    if (
+      isFinite &&
+      (spread < NO_DIGIT || distance(better, await inDoubled(random)) < HALF_THE_DIGITS)
+    )
       return better;
   }
   if (spread < HALF_THE_DIGITS) return result;

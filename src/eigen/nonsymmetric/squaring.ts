@@ -9,8 +9,10 @@ import { readMatrix, uniformScaling, upload } from '../../context/staging.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { Block } from '../../matrix/block.js';
 import { denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Random } from '../../matrix/random.js';
 import { convertColumns } from '../../panel/convert.js';
 import { inColumnSteps } from '../../panel/paced.js';
 import { lengthsOf, survey, type Survey } from '../../panel/survey.js';
@@ -49,7 +51,7 @@ export class Cancellation {
   }
 }
 
-/** From exp(2^−count·A) − I to exp(A). */
+/** From exp(2^−count·A) − I to exp(A). `noise` disturbs each step by a few roundoffs. */
 export async function squared(
   cpu: Backend,
   start: Matrix,
@@ -57,6 +59,7 @@ export async function squared(
   a: Matrix,
   blocks: BlockForm['blocks'],
   progress: Progress,
+  noise?: Random,
 ): Promise<Squared> {
   const { scope } = cpu;
   const n = a.rows;
@@ -75,6 +78,10 @@ export async function squared(
   for (let level = count; level > 0; level--) {
     addOnes((entry) => Math.abs(entry) > 0.5);
     restore(power, a, blocks, level);
+    if (noise)
+      entries.data.set(
+        entries.data.map((entry) => entry + 4 * ROUNDOFF.f64 * noise.symmetric() * entry),
+      );
     const found = await survey(scope, entries);
     cancellation.add(found, power.exponent, +ones.includes(1));
     const top = exponentOf(maxAbs(found.maxima));
