@@ -89,8 +89,19 @@ function signatures(source) {
   });
 }
 
+const read = (file) => fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
+
+/** The file with all that it imports. */
+function sourcesOf(file) {
+  const imported = [...read(file).matchAll(/from '(.*)'/g)];
+  return [
+    path.join(KERNELS, file),
+    ...imported.flatMap(([, name]) => sourcesOf(path.join(file, '..', `${name}.ts`))),
+  ];
+}
+
 async function generate(file, output) {
-  const source = fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
+  const source = read(file);
   const binaries = [];
   let binary;
   for (const build of buildsOf(source)) {
@@ -117,11 +128,11 @@ async function generate(file, output) {
 
 export async function generateWasm() {
   fs.mkdirSync(path.join(root, OUTPUT), { recursive: true });
-  const shared = lastChange(`${KERNELS}/lib`, 'scripts/generate-wasm.js');
-  for (const file of fs.readdirSync(path.join(root, KERNELS))) {
-    if (!file.endsWith('.ts')) continue;
-    const output = path.join(root, OUTPUT, file.replace('.ts', '.generated.ts'));
-    if (lastChange(output) > Math.max(shared, lastChange(`${KERNELS}/${file}`))) continue;
+  const files = fs.readdirSync(path.join(root, KERNELS), { recursive: true });
+  for (const file of files.filter((name) => name.endsWith('.ts'))) {
+    if (!read(file).startsWith('// @build')) continue;
+    const output = path.join(root, OUTPUT, `${path.basename(file, '.ts')}.generated.ts`);
+    if (lastChange(output) > lastChange('scripts/generate-wasm.js', ...sourcesOf(file))) continue;
     console.error(`Compiling ${file} to WebAssembly`);
     await generate(file, output);
   }

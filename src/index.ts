@@ -2,11 +2,11 @@
 
 export type { AdapterInfo } from './backend/gpu/adapter.js';
 export { createContext, type Context, type ContextOptions } from './context/context.js';
-export type { SymmetricOptions } from './context/loading.js';
+export type { SymmetricOptions } from './context/options.js';
 export type { ComputeOptions, Info, RunOptions } from './context/options.js';
 export type { TuningProfile } from './context/profile.js';
 export { eig, type EigOptions, type EigResult } from './eigen/nonsymmetric/eig.js';
-export { expm } from './eigen/nonsymmetric/expm.js';
+export { expm } from './functions/expm/expm.js';
 export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
 export {
   schur,
@@ -14,8 +14,8 @@ export {
   type SchurOptions,
   type SchurResult,
 } from './eigen/nonsymmetric/schur.js';
-export { lyapunov, sylvester } from './eigen/nonsymmetric/sylvester.js';
-export { cond, norm, type NormOptions, type NormOrder } from './eigen/norm.js';
+export { lyapunov, sylvester } from './functions/sylvester/sylvester.js';
+export { cond, norm, type NormOptions, type NormOrder } from './functions/norm.js';
 export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
 export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';
 export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.js';
@@ -35,10 +35,10 @@ export { lu, type LuFactorization } from './factor/lu/lu.js';
 export { matmul } from './factor/matmul.js';
 export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
 export type { RankOptions } from './factor/rank.js';
-export { tune } from './factor/tune.js';
+export { tune } from './tune/tune.js';
 export type { Dtype, RealArray } from './matrix/dtype.js';
 export type { VectorLike } from './matrix/host-input.js';
-export type { MatrixLike } from './matrix/input.js';
+export type { MatrixLike } from './transfer/source.js';
 export { Matrix, type AxisOptions, type DtypeOptions } from './matrix/matrix.js';
 export { solveBanded, type SolveBandedOptions } from './solve/band/solve-banded.js';
 export {

@@ -1,21 +1,11 @@
+import { DeviceError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import type { Audit } from './audit.js';
+import type { Triangle, TrsmShape } from '../matrix/triangle.js';
 import type { Scope } from './scope.js';
 
-/** One triangle of a block as its view shows it, the diagonal included. */
-export type Triangle = 'lower' | 'upper';
-
 export type ColumnMove = readonly [from: number, to: number];
-
-export interface TrsmOptions {
-  /** Solve T·X = B (`'left'`, the default) or X·T = B. */
-  side?: 'left' | 'right';
-  triangle: Triangle;
-  /** Take the diagonal as ones, and never read it. */
-  unitDiagonal?: boolean;
-}
 
 /**
  * The operations that every algorithm is written in. They take effect in the order of the calls,
@@ -75,7 +65,7 @@ export interface Backend {
   /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */
-  trsm(t: Block, b: Block, options: TrsmOptions): void;
+  trsm(t: Block, b: Block, options: TrsmShape): void;
 }
 
 /** A place to compute. It outlives calls, and opens a backend for each. */
@@ -89,4 +79,38 @@ export interface Engine {
    */
   readonly bandShape: { width: number; sweeps: number };
   open(scope: Scope): Backend;
+}
+
+/** A vector wᵀ·A. `sizes` are the lengths of the vectors of terms, the scale of its rounding. */
+export interface Sketch {
+  readonly values: Float64Array;
+  readonly sizes: Float64Array;
+}
+
+/** A matrix, or one triangle of it. */
+export interface Part {
+  readonly block: Block;
+  readonly triangle?: Triangle;
+  /** Take the diagonal as this, and never read it. */
+  readonly diagonal?: 0 | 1;
+}
+
+export interface Audit {
+  /** wᵀ times each part in turn, for one readback. w has entries of about 1, and is one column. */
+  sketch(weights: ArrayLike<number> | Block, ...parts: Part[]): Promise<Sketch>;
+  /** As the backend's `read`, but by copies alone, so that no kernel can spoil it. */
+  read(source: Block, target: Dense): Promise<void>;
+  /** Gives every kernel in use its known-answer test again, and returns the first failure. */
+  retest(): Promise<DeviceError | undefined>;
+}
+
+/** A result from the device failed a check. Users see a plain `DeviceError`. */
+export class CheckFailure extends DeviceError {
+  constructor(
+    message: string,
+    /** If not, rounding or an overflow may explain it too. */
+    readonly isCertain = true,
+  ) {
+    super(message);
+  }
 }

@@ -12,17 +12,23 @@ import { Holding } from '../context/holding.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
-import { RESIDENCE, type Residence } from '../context/resident.js';
-import { readResult, upload } from '../context/staging.js';
 import { DeviceError, LimitError, ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
 import { maxAbs } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
 import type { HostInput, VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, readOperand, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { surveyInput } from '../panel/survey.js';
+import { readBack } from '../transfer/download.js';
+import {
+  HOME,
+  readMatrixArgument,
+  readOperand,
+  type MatrixLike,
+  type Source,
+} from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
 export type DeviceOptions = Omit<ComputeOptions, 'precision'>;
@@ -122,10 +128,10 @@ export class DeviceMatrix implements Disposable {
   }
 
   /** @internal */
-  get [RESIDENCE](): Residence {
+  get [HOME](): Source[typeof HOME] {
     const { runtime, engine } = this.holding;
     return {
-      runtime,
+      context: runtime,
       engine,
       lend: (read, signal) => this.holding.use({ signal }, () => read(this.block)),
     };
@@ -142,7 +148,9 @@ export class DeviceMatrix implements Disposable {
 
   /** The entries as they are, with any infinities that an operation produced. */
   download(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => readResult(backend, this.block));
+    return this.holding.use(options, ({ backend }) =>
+      readBack(backend, this.block, { byCopies: true }),
+    );
   }
 
   /** Overwrites the entries with those of a host matrix. */

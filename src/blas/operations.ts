@@ -1,10 +1,11 @@
-import type { Backend, Triangle, TrsmOptions as BackendTrsmOptions } from '../backend/backend.js';
+import type { Backend } from '../backend/backend.js';
 import type { Job } from '../context/job.js';
 import { checkOptions, commonOptions, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
 import { awaitHint } from '../matrix/option-checks.js';
+import type { Triangle, TrsmShape } from '../matrix/triangle.js';
 import { DeviceMatrix } from './device-matrix.js';
 
 /** The options of {@link gemm}. */
@@ -22,7 +23,7 @@ export interface SyrkOptions extends GemmOptions {
 }
 
 /** The options of {@link trsm}. */
-export interface TrsmOptions extends RunOptions, BackendTrsmOptions {}
+export interface TrsmOptions extends RunOptions, TrsmShape {}
 
 /**
  * C = alpha·A·B + beta·C on the device, with no readback. For a transpose, pass `A.transposed`.

@@ -2,8 +2,8 @@ import type { Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import type { AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
+import { Meter } from '../backend/gpu/meter.js';
 import { HARDWARE_TUNING, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
-import { Meter } from '../backend/meter.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -180,7 +180,7 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
 
 let shared: Runtime | undefined;
 
-export async function runtimeOf(context: Context | Promise<Context> | undefined): Promise<Runtime> {
+export async function runtimeOf(context: unknown): Promise<Runtime> {
   const given = (await context) ?? (shared ??= new Runtime());
   if (given instanceof Runtime) return given;
   throw new ArgumentError('context must come from createContext.');

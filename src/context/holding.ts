@@ -1,5 +1,4 @@
-import { CheckFailure } from '../backend/audit.js';
-import type { Engine } from '../backend/backend.js';
+import { CheckFailure, type Engine } from '../backend/backend.js';
 import { ArgumentError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { CallQueue } from './call-queue.js';

@@ -1,16 +1,15 @@
-import { CheckFailure } from '../backend/audit.js';
-import type { Backend, Engine } from '../backend/backend.js';
+import { CheckFailure, type Backend, type Engine } from '../backend/backend.js';
 import { checkRoom } from '../backend/cpu/heap.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
+import { readBack } from '../transfer/download.js';
+import { HOME, type Source } from '../transfer/source.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
 import { rising, stage, type Progress } from './progress.js';
-import { residenceOf, type Source } from './resident.js';
-import { readMatrix } from './staging.js';
 
 export type StageRunner = <T>(
   name: string,
@@ -68,7 +67,7 @@ export class Job {
     return async (name, share, work) => {
       const result = await work(stage(this.progress, done / total, (done += share) / total));
       const { onStage } = this.runtime.meter;
-      if (onStage) await readMatrix(this.backend, this.backend.allocate(1, 1));
+      if (onStage) await readBack(this.backend, this.backend.allocate(1, 1));
       onStage?.(name);
       return result;
     };
@@ -142,12 +141,12 @@ export async function compute<T>(
   { dtype, flops = 0, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
 ): Promise<T> {
-  const home = residenceOf(source);
-  const runtime = await runtimeOf(context ?? home?.runtime);
+  const home = source?.[HOME];
+  const runtime = await runtimeOf(context ?? home?.context);
   runtime.checkAlive();
   const settled = cpuOnly
     ? runtime.cpu[dtype]
-    : home?.runtime === runtime && dtype === 'f32' && home.engine;
+    : home?.context === runtime && dtype === 'f32' && home.engine;
   const engine = settled || (await abortable(runtime.engineFor(dtype, flops), signal));
   if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype]);
   const progress = rising(onProgress);

@@ -1,6 +1,7 @@
 import { checkChoice } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import type { Triangle } from '../matrix/triangle.js';
 import type { Context } from './context.js';
 import { stage } from './progress.js';
 
@@ -59,4 +60,10 @@ export function partOf(options: ComputeOptions, from: number, to: number): Compu
     ...commonOptions(options),
     onProgress: options.onProgress && stage(options.onProgress, from, to),
   };
+}
+
+/** The options of the functions for symmetric matrices. */
+export interface SymmetricOptions extends ComputeOptions {
+  /** Read only this triangle. Without it, A must be symmetric up to rounding. */
+  uplo?: Triangle;
 }

@@ -2,7 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import type { Progress } from '../context/progress.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns, ranges, roundUp } from '../matrix/dense.js';
-import { joinSweeps, type Sweeps } from '../panel/band.js';
+import { joinSweeps, type Sweeps } from './band.js';
 
 /**
  * Z = Q·Z for the Q of a bulge chase, whose store it frees. The reflectors at the same depth in

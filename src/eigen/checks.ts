@@ -1,15 +1,15 @@
 // The probes of the spectral routines. Their errors are small beside the whole matrix, so that is
 // what each allowance goes by.
 
-import type { Sketch } from '../backend/audit.js';
-import type { Backend } from '../backend/backend.js';
+import type { Backend, Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
-import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../context/probe.js';
-import { readMatrix, upload } from '../context/staging.js';
 import { applyQ, type Reflectors } from '../factor/qr/reflectors.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
+import { readBack } from '../transfer/download.js';
+import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../transfer/probe.js';
+import { upload } from '../transfer/upload.js';
 
 /** In units of roundoff, for one entry of the probe times a matrix that has this sketch. */
 export function normwiseAllowance({ sizes }: Sketch, rows = sizes.length): number {
@@ -27,7 +27,7 @@ export async function rotatedBy(
     Matrix.fromFunction(vectors[0].length, vectors.length, (i, j) => vectors[j][i]),
   );
   applyQ(backend, q, block.rowRange(block.rows - q.y.rows), true);
-  const found = await readMatrix(backend, block);
+  const found = await readBack(backend, block);
   backend.free(block);
   return vectors.map((vector, j) => {
     const rotated = Float64Array.from(columnData(found, j));

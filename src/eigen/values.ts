@@ -1,13 +1,13 @@
-import { CheckFailure } from '../backend/audit.js';
-import type { Backend } from '../backend/backend.js';
-import type { Loaded } from '../context/loading.js';
-import { finished, outOfRange, uniformScaling } from '../context/staging.js';
+import { CheckFailure, type Backend } from '../backend/backend.js';
 import { maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo } from '../matrix/powers.js';
-import type { Diagonals } from '../panel/band.js';
-import { rescaled } from '../panel/convert.js';
+import { rescaled } from '../transfer/convert.js';
+import { finished } from '../transfer/download.js';
+import type { Loaded } from '../transfer/load.js';
+import { outOfRange, uniformScaling } from '../transfer/range.js';
+import type { TwoDiagonals } from './band.js';
 
 /**
  * Eigenvalues or singular values of a matrix that was scaled by 2^exponent, as the caller gets
@@ -29,7 +29,7 @@ export async function unscaledValues(
 /** An iteration on numbers that overflowed would only spin to its cap. */
 export function checkReduced(
   { dtype, audit }: Backend,
-  { d, e }: Diagonals,
+  { d, e }: TwoDiagonals,
   mayOverflow = false,
 ): void {
   if (Number.isFinite(maxAbs(d) + maxAbs(e))) return;

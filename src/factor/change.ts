@@ -1,17 +1,18 @@
 // A change to a factored matrix, told in one form for every method. From it follow the check of
 // the new factors, and how much rounding error they now carry.
 
-import type { Sketch } from '../backend/audit.js';
-import type { Backend } from '../backend/backend.js';
-import { confirm, confirmFactors, probeOf, roundingsOf } from '../context/probe.js';
-import { readResult, SAFE_EXPONENT, upload } from '../context/staging.js';
+import type { Backend, Sketch } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
 import { dot, euclidean, maxAbs } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, normalizingShift, timesPowerOfTwo } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
-import { pacedMatrix } from '../panel/paced.js';
+import { rescaled } from '../transfer/convert.js';
+import { readBack } from '../transfer/download.js';
+import { pacedMatrix } from '../transfer/passes.js';
+import { confirm, confirmFactors, probeOf, roundingsOf } from '../transfer/probe.js';
+import { SAFE_EXPONENT } from '../transfer/range.js';
+import { upload } from '../transfer/upload.js';
 import type { SquareFactors } from './square-factors.js';
 import { NEW } from './updating.js';
 import type { Factored } from './verdict.js';
@@ -156,7 +157,7 @@ export async function withUpperScaled(
   block: Block,
   shifts: ArrayLike<number>,
 ): Promise<Block> {
-  const { rows, cols, dtype, data } = await readResult(backend, block);
+  const { rows, cols, dtype, data } = await readBack(backend, block, { byCopies: true });
   const entry = (i: number, j: number): number =>
     timesPowerOfTwo(data[i + j * rows], i <= j ? shifts[j] : 0);
   return upload(backend, await pacedMatrix(backend.scope, rows, cols, dtype, entry));

@@ -1,23 +1,22 @@
-import { CheckFailure } from '../backend/audit.js';
-import type { Backend } from '../backend/backend.js';
+import { CheckFailure, type Backend } from '../backend/backend.js';
 import { Holding } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
 import type { RunOptions } from '../context/options.js';
-import { finished, OUT_OF_RANGE } from '../context/staging.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
-import type { Resource } from '../matrix/block.js';
+import { Block, type Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readOperand, shapedLike, type MatrixLike } from '../matrix/input.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
 import { Matrix, type SolutionOf } from '../matrix/matrix.js';
 import type { WideNumber } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
-import { pacedRescale } from '../panel/paced.js';
-import { surveyInput } from '../panel/survey.js';
+import { rescaled } from '../transfer/convert.js';
+import { finished, readBack } from '../transfer/download.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { OUT_OF_RANGE } from '../transfer/range.js';
+import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
-import { copyToHost } from './look-ahead.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
 import { resourcesOf, substituteScaled, type SquareFactors } from './square-factors.js';
 import { judge, type Candidates, type Factored, type Verdict } from './verdict.js';
@@ -48,7 +47,12 @@ export async function movedToCpu<State extends Factored>(
   { backend }: Job,
   state: State,
 ): Promise<State> {
-  return { ...state, factors: await state.factors.movedTo!((block) => copyToHost(backend, block)) };
+  return {
+    ...state,
+    factors: await state.factors.movedTo!(async (block) =>
+      Block.of(await readBack(backend, block, { toHeap: true, byCopies: true })),
+    ),
+  };
 }
 
 /**

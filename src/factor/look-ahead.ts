@@ -1,8 +1,8 @@
-import { readPlainly } from '../backend/audit.js';
 import type { Backend } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Progress } from '../context/progress.js';
-import { Block, diagonalSteps, type DiagonalStep } from '../matrix/block.js';
+import { diagonalSteps, type Block, type DiagonalStep } from '../matrix/block.js';
+import { readBack } from '../transfer/download.js';
 
 /** What one right-looking factorization does at each step. */
 export interface PanelSteps {
@@ -32,12 +32,11 @@ export async function factorWithLookAhead(
 ): Promise<void> {
   const { scope } = backend;
   const steps = diagonalSteps(a, blockSize);
-  const request = (step?: DiagonalStep): Fetch | undefined =>
-    step && fetchBlock(backend, method.hostBlock(step));
+  const request = (step?: DiagonalStep): Promise<HostMatrix> | undefined =>
+    step && readBack(backend, method.hostBlock(step), { toHeap: true });
   let fetched = request(steps[0]);
   for (const [index, step] of steps.entries()) {
-    const { host, arrived } = fetched!;
-    await arrived;
+    const host = await fetched!;
     await scope.pace();
     const update = await method.factor(step, host);
     backend.write(host, method.hostBlock(step));
@@ -54,34 +53,4 @@ export async function factorWithLookAhead(
 
 function workLeft({ rows, cols }: Block, start: number): number {
   return (rows - start) * (cols - start) * (Math.min(rows, cols) - start);
-}
-
-export interface Fetch {
-  host: HostMatrix;
-  arrived: Promise<void>;
-}
-
-/** Starts reading a block into WebAssembly memory. */
-export function fetchBlock(backend: Backend, block: Block): Fetch {
-  const host = backend.scope.host(block.rows, block.cols, backend.dtype);
-  return { host, arrived: backend.read(block, host) };
-}
-
-/** As {@link fetchBlock}, for entries that no later check will look at. */
-export function fetchResult(backend: Backend, block: Block): Fetch {
-  const host = backend.scope.host(block.rows, block.cols, backend.dtype);
-  return { host, arrived: readPlainly(backend, block, host) };
-}
-
-/** A copy on the CPU backend that no kernel of the device has touched. */
-export async function copyToHost(backend: Backend, block: Block): Promise<Block> {
-  const { host, arrived } = fetchResult(backend, block);
-  await arrived;
-  return Block.of(host);
-}
-
-export async function readToHost(backend: Backend, block: Block): Promise<HostMatrix> {
-  const { host, arrived } = fetchBlock(backend, block);
-  await arrived;
-  return host;
 }

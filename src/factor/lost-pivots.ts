@@ -4,12 +4,12 @@
 
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { upload } from '../context/staging.js';
 import { columnData, dot } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
-import { subtractDoubled } from '../panel/doubled.js';
+import { upload } from '../transfer/upload.js';
+import { subtractDoubled } from './doubled.js';
 
 export interface Suspect {
   /** v and w, or one column that is both. */

@@ -1,19 +1,21 @@
 import type { Backend } from '../backend/backend.js';
 import { compute } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
-import { confirm, probeFor, roundingsOf } from '../context/probe.js';
 import type { Progress } from '../context/progress.js';
-import { finished, isSafeMagnitude, uniformScaling, upload } from '../context/staging.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
 import { denseColumns, maxAbs, ranges, roundUp } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf } from '../matrix/powers.js';
-import { pacedRescale } from '../panel/paced.js';
-import { lengthsOf, survey, surveyInput, type Survey } from '../panel/survey.js';
+import { finished } from '../transfer/download.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { confirm, probeFor, roundingsOf } from '../transfer/probe.js';
+import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { lengthsOf, survey, surveyInput, type Survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 
 /** A long product is read back in strips of about this much work, which paces its progress. */
 const STRIP_FLOPS = 4e9;

@@ -1,18 +1,20 @@
 // Estimates ‖B‖₁ from a few products with B and Bᵀ (Hager 1984; Higham 1988). The estimate is
 // never too large, and seldom too small by more than a factor of 3.
 import type { Job } from '../context/job.js';
-import { readMatrix, uniformScaling, upload } from '../context/staging.js';
 import type { Block } from '../matrix/block.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
-import { survey } from '../panel/survey.js';
+import { readBack } from '../transfer/download.js';
+import { uniformScaling } from '../transfer/range.js';
+import { survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 
 const MAX_ROUNDS = 4;
 
 /** Gives M·X, or Mᵀ·X, in f64. */
-export type Operator = (x: Matrix, transpose: boolean) => Promise<Matrix>;
+export type LinearMap = (x: Matrix, transpose: boolean) => Promise<Matrix>;
 
 /** B = diag(left)·M·diag(right) */
 export interface Weights {
@@ -23,7 +25,7 @@ export interface Weights {
 /** One estimate for each weighting of M. They advance together, so they share each pass over M. */
 export async function estimateNorms(
   order: number,
-  operator: Operator,
+  operator: LinearMap,
   weightings: Weights[] = [{}],
 ): Promise<number[]> {
   const apply = async (
@@ -86,7 +88,7 @@ export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<
     const [vectors, middle] = [await upload(cpu, x), cpu.allocate(x.rows, x.cols)];
     cpu.gemm(1, first, vectors, 0, middle);
     cpu.gemm(1, second, middle, 0, vectors);
-    return readMatrix(cpu, vectors);
+    return readBack(cpu, vectors);
   });
   return { value, exponent };
 }

@@ -1,13 +1,13 @@
-import type { Sketch } from '../backend/audit.js';
-import type { Backend } from '../backend/backend.js';
-import { confirmEquation, probeOf } from '../context/probe.js';
-import { normalizing, readMatrix, upload } from '../context/staging.js';
+import type { Backend, Sketch } from '../backend/backend.js';
 import type { Block, Resource } from '../matrix/block.js';
-import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { negated, normalizingShift, type Scaling } from '../matrix/powers.js';
-import { pacedRescale } from '../panel/paced.js';
-import { survey } from '../panel/survey.js';
+import { negated, type Scaling } from '../matrix/powers.js';
+import { readBack } from '../transfer/download.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { confirmEquation, probeOf } from '../transfer/probe.js';
+import { columnShifts, normalizing } from '../transfer/range.js';
+import { survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 import { inverseOf } from './permutation.js';
 
 /** The factors of a square matrix, whatever the method. */
@@ -98,7 +98,7 @@ export async function substituteScaled(
   const scaling = { rows: before, cols: shifts };
   const block = await upload(backend, b, scaling);
   await substitute(backend, packed, block, transpose);
-  const x = await readMatrix(backend, block.rowRange(0, packed.cols));
+  const x = await readBack(backend, block.rowRange(0, packed.cols));
   backend.free(block);
   if (backend.audit) {
     const { image, weights } = await equation!(backend, transpose);
@@ -106,9 +106,4 @@ export async function substituteScaled(
     await confirmEquation(backend.scope, 'solution', [image, x], [weights, given], true);
   }
   return { x, scaling: { rows: after, cols: negated(shifts) } };
-}
-
-/** The exponents that bring each column to about 1 once its rows are scaled. */
-export function columnShifts(b: Matrix, rowExponents: Int32Array): Int32Array {
-  return new Int32Array(b.cols).map((_, j) => normalizingShift(columnData(b, j), rowExponents));
 }

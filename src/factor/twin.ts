@@ -3,17 +3,17 @@
 // second factorization, scaled and ordered as `solve` would, that answers in their place.
 
 import type { Backend } from '../backend/backend.js';
-import { surveyBlock } from '../context/loading.js';
 import { NO_PROGRESS } from '../context/progress.js';
-import { isSafeMagnitude, upload } from '../context/staging.js';
 import type { Block } from '../matrix/block.js';
 import { indices, maxAbs, spreadOf } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { LAYER_BITS } from '../matrix/layers.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, exponentOf } from '../matrix/powers.js';
-import { pacedTranspose } from '../panel/paced.js';
-import { survey, type Survey } from '../panel/survey.js';
+import { pacedTranspose } from '../transfer/passes.js';
+import { columnShifts, isSafeMagnitude } from '../transfer/range.js';
+import { survey, surveyBlock, type Survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 import { factorLu, type LuFactors } from './lu/blocked.js';
 import { luWithProduct } from './lu/update.js';
 import { inverseOf, selectColumns, selectRows } from './permutation.js';
@@ -21,7 +21,7 @@ import { qrWithProduct } from './qr/changes.js';
 import { squareQr, type QrSubstitution } from './qr/substitution.js';
 import { BAD_UNITS, columnOrder, inColumnOrder } from './scaling/column-order.js';
 import { ALIKE, naturalRows } from './scaling/natural-rows.js';
-import { columnShifts, hasGrown, type SquareFactors } from './square-factors.js';
+import { hasGrown, type SquareFactors } from './square-factors.js';
 import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
 
 interface Twin extends Factored {

@@ -1,17 +1,17 @@
 // What the updates of all factorizations share. Each works on a copy that stays on the backend and
 // replaces the factors only at its end, so a failure or an abort leaves them exactly as they were.
 import type { Backend } from '../backend/backend.js';
-import type { Link } from '../backend/chain.js';
-import { outOfRange } from '../context/staging.js';
+import type { Link } from '../backend/ops/chain.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkFinite, shapeText } from '../matrix/checks.js';
 import { maxAbs } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
+import { rescaled } from '../transfer/convert.js';
+import { outOfRange } from '../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
 
 /** A change beyond this, in the units of the factors, could overflow within the next few steps. */
 const MAX_MAGNITUDE = { f32: 2 ** 100, f64: 2 ** 900 };

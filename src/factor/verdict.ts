@@ -2,26 +2,27 @@
 // singular matrix is rounding error, but of any size. So the smallest singular value is estimated,
 // in the units in which the factors' errors are about even.
 
-import { CheckFailure, type Sketch } from '../backend/audit.js';
-import type { Backend, Triangle } from '../backend/backend.js';
+import { CheckFailure, type Backend, type Sketch } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { mirrorTriangle, type Loaded } from '../context/loading.js';
-import { probeOf } from '../context/probe.js';
-import type { Source } from '../context/resident.js';
-import { upload } from '../context/staging.js';
+import { Block } from '../matrix/block.js';
 import { euclidean } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import { readMatrixArgument } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
-import { subtractDoubled } from '../panel/doubled.js';
-import { pacedRescale } from '../panel/paced.js';
-import type { Survey } from '../panel/survey.js';
+import type { Triangle } from '../matrix/triangle.js';
+import { rescaled } from '../transfer/convert.js';
+import { readBack } from '../transfer/download.js';
+import type { Loaded } from '../transfer/load.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { probeOf } from '../transfer/probe.js';
+import type { Source } from '../transfer/source.js';
+import type { Survey } from '../transfer/survey.js';
+import { mirrorTriangle } from '../transfer/symmetry.js';
+import { upload } from '../transfer/upload.js';
 import { contractionOf } from './contraction.js';
-import { copyToHost } from './look-ahead.js';
+import { subtractDoubled } from './doubled.js';
 import { substituteScaled, type SquareFactors } from './square-factors.js';
 
 /** Factors whose pivots all keep this share of their columns are not in doubt. */
@@ -104,7 +105,7 @@ export async function evidence(
   uplo?: Triangle,
 ): Promise<Pick<Candidates, 'original' | 'isDoubtful'>> {
   if (!isDoubtful && !(matrix && matrix.data.length <= SMALL_ENTRIES)) return {};
-  const given = matrix ?? (await readMatrixArgument(source));
+  const given = matrix ?? (await source.download());
   const original = uplo
     ? await mirrorTriangle(scope, given, uplo)
     : await pacedRescale(scope, given, {}, Matrix.zeros(given.rows, given.cols, given));
@@ -122,7 +123,9 @@ export async function judge(
     // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
     const { factors, isDoubtful } = candidates;
     if (!(error instanceof CheckFailure && !error.isCertain && isDoubtful)) throw error;
-    const moved = await factors.movedTo!((block) => copyToHost(backend, block));
+    const moved = await factors.movedTo!(async (block) =>
+      Block.of(await readBack(backend, block, { toHeap: true, byCopies: true })),
+    );
     const found = await smallestSingularValue(cpu, { ...candidates, factors: moved });
     if (found > roundoff) throw error;
     return found;

@@ -1,6 +1,5 @@
 import { compute } from '../context/job.js';
 import { NO_PROGRESS } from '../context/progress.js';
-import { readMatrix, upload } from '../context/staging.js';
 import { ArgumentError } from '../errors.js';
 import { matmul } from '../factor/matmul.js';
 import { factorQr } from '../factor/qr/blocked.js';
@@ -9,6 +8,8 @@ import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js'
 import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import { Random } from '../matrix/random.js';
+import { readBack } from '../transfer/download.js';
+import { upload } from '../transfer/upload.js';
 
 /** The same seed gives the same matrix, up to rounding between engines. */
 export interface GalleryOptions extends DtypeOptions {
@@ -68,7 +69,7 @@ export function weightedBasis(
   const gaussian = Matrix.fromFunction(rows, weights.length, () => source.normal());
   return compute({}, { dtype: 'f64' }, async ({ backend }) => {
     const factors = await factorQr(backend, await upload(backend, gaussian), NO_PROGRESS);
-    const q = await readMatrix(
+    const q = await readBack(
       backend,
       formQ(backend, factors, backend.allocate(rows, weights.length)),
     );

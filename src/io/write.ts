@@ -1,9 +1,9 @@
 import { ArgumentError } from '../errors.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
 import { writeJson } from './literal.js';
 import { writeMatrixMarket } from './matrix-market.js';
 import { writeNpy } from './npy.js';

@@ -1,10 +1,10 @@
 import type { Engine } from '../backend/backend.js';
 import type { Job } from '../context/job.js';
-import { copyToHost } from '../factor/look-ahead.js';
 import { resourcesOf, substituteScaled, type SquareFactors } from '../factor/square-factors.js';
-import type { Resource } from '../matrix/block.js';
+import { Block, type Resource } from '../matrix/block.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { rescaled } from '../panel/convert.js';
+import { rescaled } from '../transfer/convert.js';
+import { readBack } from '../transfer/download.js';
 
 /** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
 export const GPU_COLUMNS = 32;
@@ -18,7 +18,9 @@ export class ApproximateInverse {
     const backend = job.on(engine);
     if (engine.kind === 'cpu') await backend.finish();
     const packed =
-      engine.kind === 'cpu' ? factors.packed : await copyToHost(backend, factors.packed);
+      engine.kind === 'cpu'
+        ? factors.packed
+        : Block.of(await readBack(backend, factors.packed, { toHeap: true, byCopies: true }));
     return new ApproximateInverse(engine, factors, { ...factors, packed });
   }
 

@@ -1,13 +1,10 @@
 // One way to factor a system, and the test of whether its factors are fit for refinement.
 
-import type { Sketch } from '../backend/audit.js';
-import type { Backend, Engine } from '../backend/backend.js';
+import type { Backend, Engine, Sketch } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { confirm, probeOf, roundingsOf, sketchOf } from '../context/probe.js';
 import type { Progress } from '../context/progress.js';
-import { upload } from '../context/staging.js';
 import { NotPositiveDefiniteError } from '../errors.js';
 import { contractionOf } from '../factor/contraction.js';
 import { estimateNorms } from '../factor/norm-estimate.js';
@@ -16,7 +13,9 @@ import type { Block } from '../matrix/block.js';
 import { maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { survey } from '../panel/survey.js';
+import { confirm, probeOf, roundingsOf, sketchOf } from '../transfer/probe.js';
+import { survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
 import { ApproximateInverse } from './approximate-inverse.js';
 import type { Prepared } from './refinement.js';
 import type { ScaledSystem } from './scaled-system.js';

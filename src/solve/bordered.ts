@@ -7,21 +7,21 @@ import {
   type ComputeOptions,
   type RunOptions,
 } from '../context/options.js';
-import { sketchOf } from '../context/probe.js';
 import { NO_PROGRESS } from '../context/progress.js';
-import { copyOf, upload } from '../context/staging.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
-import { columnShifts } from '../factor/square-factors.js';
 import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
 import { columnData } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
+import { sketchOf } from '../transfer/probe.js';
+import { columnShifts } from '../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { copyOf, upload } from '../transfer/upload.js';
 import type { Attempt } from './attempts.js';
 import { loadDense } from './dense-system.js';
 import { FactoredSystem } from './factored-system.js';

@@ -5,10 +5,10 @@ import { nonFiniteEntry } from '../matrix/checks.js';
 import { diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
-import { pacedRescale, pacedTranspose } from '../panel/paced.js';
-import { copyWithRowMaxima, scaleInPlace } from '../panel/system.js';
+import { pacedRescale, pacedTranspose } from '../transfer/passes.js';
 import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
+import { copyWithRowMaxima, scaleInPlace } from './system/passes.js';
 
 /** Scales rows and then columns to about 1, unless a scaling is given. */
 export async function loadDense(

@@ -1,7 +1,6 @@
 import { infoOf, withFallback, type Job } from '../context/job.js';
 import type { Info } from '../context/options.js';
 import { NO_PROGRESS, type Progress } from '../context/progress.js';
-import { finished } from '../context/staging.js';
 import { SingularMatrixError } from '../errors.js';
 import { BAD_UNITS } from '../factor/scaling/column-order.js';
 import { hasGrown } from '../factor/square-factors.js';
@@ -9,6 +8,7 @@ import type { Resource } from '../matrix/block.js';
 import { denseColumns, ranges } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import { finished } from '../transfer/download.js';
 import { estimateRcond, prepare, SINGULAR_RCOND, type Attempt } from './attempts.js';
 import type { Plan } from './plans.js';
 import type { Prepared, Refined } from './refinement.js';

@@ -12,9 +12,14 @@ import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { readMatrixArgument, readOperand, shapedLike, type MatrixLike } from '../matrix/input.js';
 import type { Matrix, SolutionOf } from '../matrix/matrix.js';
-import { surveyInput } from '../panel/survey.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+} from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factored-system.js';
 import { planDense, type FactorChoices } from './plans.js';
 import {

@@ -1,12 +1,11 @@
 import { compute } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
-import { readSource } from '../context/resident.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
-import { readMatrixArgument, type MatrixLike } from '../matrix/input.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { readMatrixArgument, readSource, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factored-system.js';
 import { planDense, type FactorChoices } from './plans.js';
 import type { RefinementChoices } from './solution.js';

@@ -1,16 +1,11 @@
 // How a system is scaled, and the ways to factor it in the order in which they are tried.
 
-import type { Part, Sketch } from '../backend/audit.js';
-import type { Backend, Engine, Triangle } from '../backend/backend.js';
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { mirrored } from '../backend/diagonals.js';
+import type { Backend, Engine, Part, Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { sketchSymmetric } from '../context/loading.js';
-import { confirmFactors, probeOf, roundingsOf } from '../context/probe.js';
 import { bandCholesky, bandFactors } from '../factor/band/band.js';
+import { factorBandLu, factorBandQr } from '../factor/band/steps.js';
 import { checkedCholesky } from '../factor/cholesky/checked.js';
-import { copyToHost } from '../factor/look-ahead.js';
 import { checkedLu } from '../factor/lu/blocked.js';
 import { inverseOf, permuteColumns } from '../factor/permutation.js';
 import { squareQr } from '../factor/qr/substitution.js';
@@ -24,7 +19,9 @@ import { diagonalOf, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { symmetricScaling, type Scaling } from '../matrix/powers.js';
-import { factorBandLu, factorBandQr } from '../panel/band-solver.js';
+import { mirrored, type Triangle } from '../matrix/triangle.js';
+import { readBack } from '../transfer/download.js';
+import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../transfer/probe.js';
 import { GPU_COLUMNS } from './approximate-inverse.js';
 import type { Attempt } from './attempts.js';
 import { bandDiagonal, loadBand, mayBeDefinite } from './band/band-system.js';
@@ -223,7 +220,7 @@ async function asItStands(
   sketch?: Sketch,
 ): Promise<SquareFactors> {
   if (sketch) await confirmUpload(backend, a, sketch);
-  const host = (await copyToHost(backend, a)).storage as HostMatrix;
+  const host = await readBack(backend, a, { toHeap: true, byCopies: true });
   const determinantTerms = diagonalOf(host);
   backend.scope.free(host);
   const oriented = (block: Block, transpose: boolean): Required<Omit<Part, 'diagonal'>> =>

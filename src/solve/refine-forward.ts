@@ -2,10 +2,10 @@
 // to rounding. It stops on the size of the corrections, and takes the bounds from them
 // (Demmel, Hida, Kahan, Li, Mukherjee and Riedy 2006).
 import type { Job } from '../context/job.js';
+import { addDoubled } from '../factor/doubled.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import { addDoubled } from '../panel/doubled.js';
 import {
   ESTIMATE_SLACK,
   isOutOfReach,

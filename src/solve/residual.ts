@@ -1,11 +1,12 @@
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { readMatrix, upload } from '../context/staging.js';
+import { subtractDoubled } from '../factor/doubled.js';
 import { Block } from '../matrix/block.js';
 import { columnData, ranges } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
-import { subtractDoubled } from '../panel/doubled.js';
-import { subtractProduct, takeMagnitudes } from '../panel/system.js';
+import { readBack } from '../transfer/download.js';
+import { upload } from '../transfer/upload.js';
+import { subtractProduct, takeMagnitudes } from './system/passes.js';
 
 /** From this many columns on, GEMM beats one fused pass over A for each. */
 const GEMM_COLUMNS = 5;
@@ -67,7 +68,7 @@ export async function bareResidualOf(
   const [solution, r] = [await upload(cpu, y), await upload(cpu, b)];
   for (const [from, to] of ranges(a.cols, GEMM_GROUP))
     cpu.gemm(-1, Block.of(a).colRange(from, to), solution.rowRange(from, to), 1, r);
-  const residual = await readMatrix(cpu, r);
+  const residual = await readBack(cpu, r);
   cpu.free(solution, r);
   return residual;
 }

@@ -13,8 +13,8 @@ import {
   type Scaling,
   type WideNumber,
 } from '../matrix/powers.js';
-import type { Equilibration } from '../panel/system.js';
 import type { Residual } from './residual.js';
+import type { Equilibration } from './system/passes.js';
 
 /** The scaled matrix, dense or banded, and what refinement asks of it. */
 export interface SystemMatrix {

@@ -2,14 +2,13 @@
 import type { Job } from '../context/job.js';
 import type { Info } from '../context/options.js';
 import { NO_PROGRESS, type Progress } from '../context/progress.js';
-import { outOfRange } from '../context/staging.js';
-import { columnShifts } from '../factor/square-factors.js';
 import { columnData, columnRanges, denseColumns, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { LAYER_BITS, peeled } from '../matrix/layers.js';
 import { Matrix } from '../matrix/matrix.js';
 import { negated, wideRatio } from '../matrix/powers.js';
-import { convertColumns, rescaled } from '../panel/convert.js';
+import { convertColumns, rescaled } from '../transfer/convert.js';
+import { columnShifts, outOfRange } from '../transfer/range.js';
 import { contractionWith } from './attempts.js';
 import type { FactoredSystem } from './factored-system.js';
 import { refineBackward } from './refine-backward.js';

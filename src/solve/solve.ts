@@ -5,20 +5,20 @@ import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import { Matrix, type SolutionOf } from '../matrix/matrix.js';
+import { pacedTranspose } from '../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
   shapedLike,
   type MatrixLike,
   type Operand,
-} from '../matrix/input.js';
-import { Matrix, type SolutionOf } from '../matrix/matrix.js';
-import { pacedTranspose } from '../panel/paced.js';
-import { solveSmall } from '../panel/small-solve.js';
-import { surveyInput } from '../panel/survey.js';
+} from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factored-system.js';
 import { planDense, type FactorChoices, type Plan } from './plans.js';
 import { residualRoundings } from './residual.js';
+import { solveSmall } from './small.js';
 import {
   REFINEMENT_KEYS,
   solveFactored,

@@ -9,7 +9,7 @@ import { columnData, indices, maxAbs, spreadOf } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { exponentOf, wideRatio } from '../matrix/powers.js';
-import { rescaled } from '../panel/convert.js';
+import { rescaled } from '../transfer/convert.js';
 import { FactoredSystem } from './factored-system.js';
 import { doubleAttempts } from './plans.js';
 import {

@@ -1,12 +1,11 @@
 import type { Scope } from '../backend/scope.js';
-import { asymmetryOf, isNearlySymmetric } from '../context/loading.js';
 import { BAD_UNITS } from '../factor/scaling/column-order.js';
 import { bandwidths } from '../matrix/banded.js';
 import { diagonalOf } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { symmetryTolerance } from '../matrix/symmetry.js';
-import { inColumnSteps } from '../panel/paced.js';
+import { inColumnSteps } from '../transfer/passes.js';
+import { asymmetryOf, isNearlySymmetric, symmetryTolerance } from '../transfer/symmetry.js';
 import type { ScaledSystem } from './scaled-system.js';
 
 export const STRUCTURES = [

@@ -9,16 +9,22 @@ import {
   type Dense,
 } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Backend, ColumnMove, Engine, Triangle, TrsmOptions } from '../backend.js';
-import { diagonalsOf, mirrored, misses, seenFrom } from '../diagonals.js';
-import { hostWork } from '../meter.js';
+import { solveByHalves, type LeafSolver } from '../../matrix/halving.js';
+import {
+  diagonalsOf,
+  mirrored,
+  misses,
+  seenFrom,
+  type Triangle,
+  type TrsmShape,
+} from '../../matrix/triangle.js';
+import type { Backend, ColumnMove, Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
-import { solveByHalves, type LeafSolver } from '../triangular.js';
 import { withIntegers } from './heap.js';
 import { HostMatrix, located } from './host-matrix.js';
 import { blasKernels } from './wasm/blas.generated.js';
 import { elementwiseKernels } from './wasm/elementwise.generated.js';
-import { WorkQueue } from './work-queue.js';
+import { hostWork, WorkQueue } from './work-queue.js';
 
 // The size of one step of the queue: 10 to 20 ms of arithmetic, or a few of memory traffic.
 const STEP_FLOPS = 4e8;
@@ -227,7 +233,7 @@ export class CpuBackend implements Backend {
     });
   }
 
-  trsm(t: Block, b: Block, options: TrsmOptions): void {
+  trsm(t: Block, b: Block, options: TrsmShape): void {
     solveByHalves(this, this.leafSolver, t, b, options);
   }
 

@@ -5,7 +5,7 @@ import { roundUp } from '../../matrix/dense.js';
 const PAGE = 65536;
 const MAX_BYTES = 2 ** 32;
 const ALIGNMENT = 64;
-/** The kernels' fixed scratch areas (kernels/lib/workspace.ts) lie below this address. */
+/** The kernels' fixed scratch areas (kernels/blas/workspace.ts) lie below this address. */
 const RESERVED = 3 * 2 ** 20;
 
 interface Gap {

@@ -47,3 +47,6 @@ export class WorkQueue {
     this.running--;
   }
 }
+
+/** The flops of all contexts in WebAssembly, by each kernel's leading term. */
+export const hostWork = { flops: 0 };

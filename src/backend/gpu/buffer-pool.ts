@@ -1,7 +1,7 @@
 import type { DeviceError } from '../../errors.js';
 import { roundUp } from '../../matrix/dense.js';
-import type { Meter } from '../meter.js';
 import { captureErrors } from './adapter.js';
+import type { Meter } from './meter.js';
 
 /**
  * Up to this size buffers come in coarse steps and serve smaller requests; larger ones fit closely.

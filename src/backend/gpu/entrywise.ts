@@ -1,7 +1,7 @@
 // Copies, sums and fills of device blocks.
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
-import { diagonalsOf, misses, seenFrom, type Diagonals } from '../diagonals.js';
+import { diagonalsOf, misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import type { Kernel } from './kernels.js';
 import { accumulateShader, copyShader, fillShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts, shareBuffer, type Region } from './storage.js';

@@ -3,7 +3,7 @@
 // compiling a variant for each case.
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
-import { misses, seenFrom, type Diagonals } from '../diagonals.js';
+import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, copyPart } from './entrywise.js';
 import { gemmKernel, gridOf, type GemmKernel } from './gemm-kernels.js';
 import {

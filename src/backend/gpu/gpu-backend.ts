@@ -1,11 +1,10 @@
 import { Block } from '../../matrix/block.js';
 import { roundUp, type Dense } from '../../matrix/dense.js';
+import { solveByHalves } from '../../matrix/halving.js';
 import { Matrix } from '../../matrix/matrix.js';
-import type { Audit } from '../audit.js';
-import type { Backend, ColumnMove, Triangle, TrsmOptions } from '../backend.js';
-import { diagonalsOf, mirrored } from '../diagonals.js';
+import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
+import type { Audit, Backend, ColumnMove } from '../backend.js';
 import type { Scope } from '../scope.js';
-import { solveByHalves } from '../triangular.js';
 import { copyColumns } from './copy-columns.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
@@ -143,7 +142,7 @@ export class GpuBackend implements Backend {
     surveyColumns(this.work, a, result, diagonalsOf(triangle));
   }
 
-  trsm(t: Block, b: Block, options: TrsmOptions): void {
+  trsm(t: Block, b: Block, options: TrsmShape): void {
     solveByHalves(this, gpuLeafSolver(this.work), t, b, options);
   }
 }

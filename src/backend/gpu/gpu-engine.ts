@@ -1,12 +1,12 @@
 import { DeviceError } from '../../errors.js';
 import { roundDown } from '../../matrix/dense.js';
 import type { Engine } from '../backend.js';
-import { Meter } from '../meter.js';
 import type { Scope } from '../scope.js';
 import { describeAdapter, requestDevice, type AdapterInfo } from './adapter.js';
 import { BufferPool } from './buffer-pool.js';
 import { GpuBackend } from './gpu-backend.js';
 import { Kernels, type Kernel } from './kernels.js';
+import { Meter } from './meter.js';
 import { Poller } from './poller.js';
 import { Submitter } from './submitter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';

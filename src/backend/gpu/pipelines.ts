@@ -1,4 +1,4 @@
-import { CheckFailure } from '../audit.js';
+import { CheckFailure } from '../backend.js';
 import { captureErrors, describeFault } from './adapter.js';
 import { specialize, type AnyShader, type Constants } from './shader.js';
 import { COMPUTE_STAGE } from './usage.js';

@@ -1,7 +1,7 @@
 import { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { CheckFailure, type Part, type Sketch } from '../audit.js';
-import { diagonalsOf, seenFrom } from '../diagonals.js';
+import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
+import { CheckFailure, type Part, type Sketch } from '../backend.js';
 import type { GpuBackend } from './gpu-backend.js';
 import type { Kernel } from './kernels.js';
 import { sketchShader } from './shaders.generated.js';

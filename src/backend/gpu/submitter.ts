@@ -1,6 +1,6 @@
 import { roundUp } from '../../matrix/dense.js';
-import type { Meter } from '../meter.js';
 import type { Kernel, Launch } from './kernels.js';
+import type { Meter } from './meter.js';
 import type { Pipeline } from './pipelines.js';
 import { encodeParams, type AnyShader, type ShaderParams } from './shader.js';
 import type { Slab } from './storage.js';

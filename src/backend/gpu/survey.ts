@@ -1,5 +1,5 @@
 import type { Block } from '../../matrix/block.js';
-import { seenFrom, type Diagonals } from '../diagonals.js';
+import { seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import type { Kernel } from './kernels.js';
 import { surveyShader } from './shaders.generated.js';
 import { columnParts, regionOf } from './storage.js';

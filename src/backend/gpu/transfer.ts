@@ -2,7 +2,7 @@
 // and otherwise through a scratch buffer and the copy kernel.
 import type { Block } from '../../matrix/block.js';
 import { columnData, columnRanges, roundDown, type Dense } from '../../matrix/dense.js';
-import { diagonalsOf } from '../diagonals.js';
+import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import { columnParts, regionOf, shareBuffer, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';

@@ -1,6 +1,6 @@
 import { roundDown } from '../../matrix/dense.js';
-import { diagonalsOf } from '../diagonals.js';
-import type { LeafSolver } from '../triangular.js';
+import type { LeafSolver } from '../../matrix/halving.js';
+import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import type { Kernel } from './kernels.js';
 import { trsmShader } from './shaders.generated.js';

@@ -1,8 +1,8 @@
 import type { Backend } from '../../backend/backend.js';
-import { upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import { upload } from '../../transfer/upload.js';
 
 /** The vectors of all subproblems, as the diagonal blocks of one matrix on the backend. */
 export class Basis {

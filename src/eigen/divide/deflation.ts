@@ -1,6 +1,6 @@
 // Takes out of a rank-one problem what is solved already: poles with no weight, and all but one of
 // each group of nearly equal poles. What remains has distinct poles and nonzero weights.
-import type { Rotation } from '../../panel/secular.js';
+import type { Rotation } from './secular.js';
 
 export interface Deflation {
   /** The poles that remain, ascending. */

@@ -6,11 +6,11 @@ import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { denseColumns, ranges, roundUp } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import type { Diagonals } from '../../panel/band.js';
-import { solveLeaf } from '../../panel/leaves.js';
-import { productsWith } from '../../panel/secular.js';
+import type { TwoDiagonals } from '../band.js';
 import { Basis } from './basis.js';
+import { solveLeaf } from './leaves.js';
 import { mergeEigen, mergeSvd, type Merge, type Mixture } from './merge.js';
+import { productsWith } from './secular.js';
 
 const LEAF_ORDER = 32;
 /** Mixtures are formed and multiplied this many at a time. */
@@ -36,7 +36,7 @@ export interface Request {
  */
 export async function divideAndConquer(
   backend: Backend,
-  { d, e }: Diagonals,
+  { d, e }: TwoDiagonals,
   { isSvd, wantsVectors, keep = () => true }: Request,
   progress: Progress,
 ): Promise<{ values: number[]; vectors: Block[] }> {

@@ -4,8 +4,8 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import { euclidean, maxAbs } from '../../matrix/dense.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
-import { Secular, undoRotations, type Rotation } from '../../panel/secular.js';
 import { deflate, mergeWeights, type Deflation } from './deflation.js';
+import { Secular, undoRotations, type Rotation } from './secular.js';
 
 /** A new vector: that of a root, or an old one as the rotations left it. */
 export type Mixture = { root: number } | { old: number };

@@ -14,8 +14,8 @@ import {
   timesPowerOfTwo,
   type Scaling,
 } from '../../matrix/powers.js';
-import { inColumnSteps, pacedMatrix, pacedRescale } from '../../panel/paced.js';
-import { survey } from '../../panel/survey.js';
+import { inColumnSteps, pacedMatrix, pacedRescale } from '../../transfer/passes.js';
+import { survey } from '../../transfer/survey.js';
 
 const MAX_SWEEPS = 100;
 /** A scaling is made only if it shrinks a row and its column to less than this. */

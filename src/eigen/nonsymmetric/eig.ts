@@ -1,5 +1,4 @@
 import { compute, onHost, withFallback, type Job } from '../../context/job.js';
-import { isNearlySymmetric } from '../../context/loading.js';
 import {
   checkOptions,
   resultDtype,
@@ -9,9 +8,10 @@ import {
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { surveyInput } from '../../panel/survey.js';
+import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
+import { isNearlySymmetric } from '../../transfer/symmetry.js';
 import { eigh } from '../symmetric/eigh.js';
 import { balance, type Balanced } from './balance.js';
 import { eigenvectorsOf } from './eigenvectors.js';

@@ -1,16 +1,17 @@
 import type { Scope } from '../../backend/scope.js';
-import { confirmEquation, probeOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import { permuteColumns } from '../../factor/permutation.js';
 import { columnData, denseColumns, euclidean, indices, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
-import { convertColumns } from '../../panel/convert.js';
-import { inColumnSteps, pacedMatrix } from '../../panel/paced.js';
-import { writeEigenvector } from '../../panel/quasi-triangular.js';
+import { convertColumns } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { inColumnSteps, pacedMatrix } from '../../transfer/passes.js';
+import { confirmEquation, probeOf } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
 import type { Balanced } from './balance.js';
+import { writeEigenvector } from './quasi-triangular.js';
 import { spectrumOf, type SchurForm } from './schur-form.js';
 import type { Complex } from './schur.js';
 
@@ -54,7 +55,7 @@ export async function eigenvectorsOf(
     }
     const x = await upload(backend, denseColumns(strip, 0, to - from));
     backend.gemm(1, z.colRange(0, to), x.rowRange(0, to), 0, product.colRange(0, x.cols));
-    const packed = await readMatrix(backend, product.colRange(0, x.cols));
+    const packed = await readBack(backend, product.colRange(0, x.cols));
     backend.free(x);
     if (image)
       await confirmEquation(

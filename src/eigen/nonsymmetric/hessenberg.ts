@@ -1,24 +1,24 @@
 import type { Backend } from '../../backend/backend.js';
-import { hessenbergWidth, reduceColumn } from '../../backend/hessenberg-column.js';
+import { hessenbergWidth, reduceColumn } from '../../backend/ops/hessenberg-column.js';
 import { compute } from '../../context/job.js';
-import { load } from '../../context/loading.js';
 import {
   checkOptions,
   resultDtype,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
-import { confirmOrthogonal, sketchOf } from '../../context/probe.js';
 import { stage, type Progress } from '../../context/progress.js';
-import { readSource } from '../../context/resident.js';
-import { evenScaling, finished, readMatrix } from '../../context/staging.js';
 import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { ranges } from '../../matrix/dense.js';
-import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
+import { finished, readBack } from '../../transfer/download.js';
+import { load } from '../../transfer/load.js';
+import { confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
+import { evenScaling } from '../../transfer/range.js';
+import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { confirmHessenberg } from '../checks.js';
 
 /**
@@ -97,8 +97,8 @@ export async function hessenberg(
     const { backend } = job;
     const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
     const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
-    const H = await readMatrix(backend, block);
-    const Q = await readMatrix(backend, formQ(backend, q, block));
+    const H = await readBack(backend, block);
+    const Q = await readBack(backend, formQ(backend, q, block));
     if (sketch) {
       const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
       await confirmHessenberg(

@@ -2,18 +2,20 @@
 // small in A. Such vectors are found, and mended by inverse iteration with A itself.
 
 import type { Backend } from '../../backend/backend.js';
-import { confirmEquation, probeOf, sketchOf } from '../../context/probe.js';
-import { readMatrix, uniformScaling, upload } from '../../context/staging.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, denseColumns, indices } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
-import { pacedMatrix, pacedRescale, pacedTranspose } from '../../panel/paced.js';
-import { solveShifted } from '../../panel/quasi-triangular.js';
-import { oneNormOf, survey } from '../../panel/survey.js';
+import { readBack } from '../../transfer/download.js';
+import { pacedMatrix, pacedRescale, pacedTranspose } from '../../transfer/passes.js';
+import { confirmEquation, probeOf, sketchOf } from '../../transfer/probe.js';
+import { uniformScaling } from '../../transfer/range.js';
+import { oneNormOf, survey } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
 import type { Balanced } from './balance.js';
 import { flipped, normalized, store } from './eigenvectors.js';
+import { solveShifted } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
 import type { Complex } from './schur.js';
 
@@ -47,7 +49,7 @@ export async function spoiltColumns(
     const uploaded = await upload(backend, plane);
     backend.gemm(1, block, uploaded, 0, product);
     backend.free(uploaded);
-    const result = await readMatrix(backend, product);
+    const result = await readBack(backend, product);
     if (sketch) await confirmEquation(scope, 'product', [sketch, plane], [probeOf(n), result]);
     return result.data;
   };
@@ -116,7 +118,7 @@ export async function mendVectors(
   }
 
   cpu.gemm(1, z, Block.of(coordinates), 0, given);
-  const mended = await readMatrix(cpu, given);
+  const mended = await readBack(cpu, given);
   columns.forEach((j, k) => {
     const size = values.im[j] > 0 ? 2 : 1;
     store(

@@ -2,8 +2,8 @@
 import type { Progress } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { ranges } from '../../matrix/dense.js';
-import { findSplit, type ShiftPair } from '../../panel/schur-window.js';
 import { spectrumOf, type SchurForm, type Spectrum } from './schur-form.js';
+import { findSplit, type ShiftPair } from './schur-window.js';
 
 /** Up to this order a block goes by plain double-shift QR. */
 const SMALL = 60;

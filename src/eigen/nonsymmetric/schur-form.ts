@@ -1,12 +1,11 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { probeOf } from '../../context/probe.js';
-import { readToHost } from '../../factor/look-ahead.js';
 import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
-import { SchurWindow } from '../../panel/schur-window.js';
+import { readBack } from '../../transfer/download.js';
+import { probeOf } from '../../transfer/probe.js';
 import { confirmHessenberg, confirmLength } from '../checks.js';
+import { SchurWindow } from './schur-window.js';
 
 /** The largest window that any step opens. */
 export const MAX_WINDOW = 200;
@@ -60,7 +59,7 @@ export class SchurForm {
 
   async open(from: number, to: number): Promise<SchurWindow> {
     const block = Block.of(this.h).view(from, from, to - from, to - from);
-    return new SchurWindow(this.cpu.scope, await readToHost(this.cpu, block));
+    return new SchurWindow(this.cpu.scope, await readBack(this.cpu, block, { toHeap: true }));
   }
 
   /**

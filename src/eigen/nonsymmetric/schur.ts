@@ -5,10 +5,7 @@ import {
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
-import { probeOf, sketchOf } from '../../context/probe.js';
-import { download, uniformScaling, upload } from '../../context/staging.js';
 import { ArgumentError } from '../../errors.js';
-import { readToHost } from '../../factor/look-ahead.js';
 import { inverseOf } from '../../factor/permutation.js';
 import { formQ } from '../../factor/qr/reflectors.js';
 import { bandwidths } from '../../matrix/banded.js';
@@ -16,10 +13,14 @@ import { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { pacedMatrix } from '../../panel/paced.js';
-import { surveyInput } from '../../panel/survey.js';
+import { download, readBack } from '../../transfer/download.js';
+import { pacedMatrix } from '../../transfer/passes.js';
+import { probeOf, sketchOf } from '../../transfer/probe.js';
+import { uniformScaling } from '../../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
 import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
@@ -63,7 +64,7 @@ export async function toSchurForm(
   const form = await stage('Hessenberg form', 0.25, async (progress) => {
     const block = await upload(backend, a);
     const q = await reduceToHessenberg(backend, block, progress);
-    const h = await readToHost(backend, block);
+    const h = await readBack(backend, block, { toHeap: true });
     const sketch = backend.audit && (await sketchOf(job.scope, a));
     // Z is checked at the end, and vouches for an H that the iteration can work on.
     if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))) {

@@ -1,13 +1,13 @@
 import { onHost } from '../../context/job.js';
 import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
-import { readSource } from '../../context/resident.js';
-import { finished, outOfRange, uniformScaling } from '../../context/staging.js';
 import { matmul } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { columnData } from '../../matrix/dense.js';
-import type { MatrixLike } from '../../matrix/input.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { pacedMatrix } from '../../panel/paced.js';
+import { finished } from '../../transfer/download.js';
+import { pacedMatrix } from '../../transfer/passes.js';
+import { outOfRange, uniformScaling } from '../../transfer/range.js';
+import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { scaledSvd, type SvdOptions, type SvdResult } from './svd.js';
 
 /** The options of the functions that decide a rank from singular values. */

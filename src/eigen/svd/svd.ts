@@ -1,26 +1,26 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
-import { load } from '../../context/loading.js';
 import {
   checkOptions,
   resultDtype,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
-import { confirm, probeOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
-import { readSource } from '../../context/resident.js';
-import { copyOf, evenScaling, finished, readMatrix } from '../../context/staging.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice } from '../../matrix/checks.js';
 import { checkSize, type RealArray } from '../../matrix/dtype.js';
-import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import type { Band } from '../../panel/band.js';
+import { finished, readBack } from '../../transfer/download.js';
+import { load } from '../../transfer/load.js';
+import { confirm, probeOf } from '../../transfer/probe.js';
+import { evenScaling } from '../../transfer/range.js';
+import { readSource, type MatrixLike } from '../../transfer/source.js';
+import { copyOf } from '../../transfer/upload.js';
 import { applySweeps } from '../back-transform.js';
+import type { Band } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
@@ -136,7 +136,7 @@ export async function scaledSvd(
       const long = qr
         ? await stage('QR', 2 * qrShare, (progress) => lengthen(backend, qr, left, kept, progress))
         : left;
-      const bases = [await readMatrix(backend, long), await readMatrix(backend, right)];
+      const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
       if (sketch) await confirmVectors(job.scope, sketch, solved.values, U, V);
       return { ...result, U: await finished(job, U), V: await finished(job, V) };

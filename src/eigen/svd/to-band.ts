@@ -1,10 +1,10 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
-import { fetchBlock, type Fetch } from '../../factor/look-ahead.js';
+import { factorQrPanel } from '../../factor/qr/panel.js';
 import { Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
-import { Band } from '../../panel/band.js';
-import { factorQrPanel } from '../../panel/qr.js';
+import { readBack } from '../../transfer/download.js';
+import { Band } from '../band.js';
 
 /**
  * A = Q·B·Pᵀ for a square A, with B an upper band: QR of a panel of columns, then of a panel of
@@ -31,17 +31,11 @@ export async function generalToBand(
     new Reflecting(backend, width, order, true),
   ];
 
-  /**
-   * Factors a panel and updates the rest, first the part that is the next panel, which it requests.
-   */
-  const step = async (
-    isRows: boolean,
-    start: number,
-    panel: Block,
-    rest: Block,
-    { host, arrived }: Fetch,
-  ): Promise<Fetch> => {
-    await arrived;
+  let fetched = readBack(backend, a.colRange(0, Math.min(width, order)), { toHeap: true });
+
+  /** Factors a panel and updates the rest, first the part that is the next panel, which it requests. */
+  const step = async (isRows: boolean, start: number, panel: Block, rest: Block): Promise<void> => {
+    const host = await fetched;
     const { t, r } = factorQrPanel(scope, host, typicalColumn);
     const tBlock = (isRows ? p : q).t.view(0, start, t.rows, t.cols);
     band.set(start, isRows ? start + width : start, r, isRows);
@@ -52,19 +46,16 @@ export async function generalToBand(
     const [near, far] = rest.splitRows(width);
     const weights = sides[+isRows].weigh(y, tBlock.transposed, rest, true);
     backend.gemm(-1, y.rowRange(0, near.rows), weights, 1, near);
-    const next = fetchBlock(backend, near.transposed);
+    fetched = readBack(backend, near.transposed, { toHeap: true });
     backend.gemm(-1, y.rowRange(near.rows), weights, 1, far);
     backend.flush();
-    return next;
   };
-
-  let fetched = fetchBlock(backend, a.colRange(0, Math.min(width, order)));
   for (const { start, end, panel, right, a12, a22 } of diagonalSteps(a, width)) {
-    fetched = await step(false, start, panel, right, fetched);
-    if (end < order) fetched = await step(true, start, a12.transposed, a22.transposed, fetched);
+    await step(false, start, panel, right);
+    if (end < order) await step(true, start, a12.transposed, a22.transposed);
     progress(1 - (1 - end / order) ** 3);
   }
-  await fetched.arrived;
+  await fetched;
   for (const side of sides) side.free();
   return { band, q, p };
 }

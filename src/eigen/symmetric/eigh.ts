@@ -1,16 +1,19 @@
 import { compute } from '../../context/job.js';
-import type { SymmetricOptions } from '../../context/loading.js';
-import { checkOptions, resultDtype, type Info } from '../../context/options.js';
-import { confirm, confirmEquation, probeOf } from '../../context/probe.js';
-import { readSource } from '../../context/resident.js';
-import { finished, readMatrix } from '../../context/staging.js';
+import {
+  checkOptions,
+  resultDtype,
+  type Info,
+  type SymmetricOptions,
+} from '../../context/options.js';
 import { ShapeError } from '../../errors.js';
 import { applyQInSteps } from '../../factor/qr/reflectors.js';
 import { checkSquare, shapeText } from '../../matrix/checks.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { finished, readBack } from '../../transfer/download.js';
+import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
+import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { applySweeps } from '../back-transform.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
@@ -114,17 +117,17 @@ export async function eigh(
       await stage('vectors to dense', 0.2, (progress) =>
         applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
       );
-      const standard = sketch && (await readMatrix(backend, z));
+      const standard = sketch && (await readBack(backend, z));
       if (standard) await confirmVectors(job.scope, sketch, solved.values, standard, standard);
       if (!metric)
         return {
           ...result,
-          vectors: await finished(job, standard ?? (await readMatrix(backend, z))),
+          vectors: await finished(job, standard ?? (await readBack(backend, z))),
         };
 
       const upper = { block: metric.l.transposed, triangle: 'upper' } as const;
       backend.trsm(upper.block, z, upper);
-      const vectors = await readMatrix(backend, z);
+      const vectors = await readBack(backend, z);
       if (standard) {
         const probe = probeOf(a.rows);
         await confirmEquation(

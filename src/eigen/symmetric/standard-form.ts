@@ -1,16 +1,7 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Triangle } from '../../backend/backend.js';
+import type { Sketch } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
-import {
-  load,
-  sketchSymmetric,
-  type Loaded,
-  type SymmetricOptions,
-} from '../../context/loading.js';
-import { confirmFactors, probeOf, roundingsOf } from '../../context/probe.js';
+import type { SymmetricOptions } from '../../context/options.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import type { Source } from '../../context/resident.js';
-import { evenScaling } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { factorDefinite, pivotShares } from '../../factor/cholesky/definite.js';
 import { judge } from '../../factor/verdict.js';
@@ -18,6 +9,11 @@ import type { Block } from '../../matrix/block.js';
 import { columnData, diagonalOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import type { Triangle } from '../../matrix/triangle.js';
+import { load, type Loaded } from '../../transfer/load.js';
+import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../../transfer/probe.js';
+import { evenScaling } from '../../transfer/range.js';
+import type { Source } from '../../transfer/source.js';
 import { typicalColumn } from '../values.js';
 
 /** A symmetric matrix on the backend whose eigenvalues are the problem's times 2^exponent. */

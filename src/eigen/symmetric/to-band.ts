@@ -1,13 +1,13 @@
 import type { Backend } from '../../backend/backend.js';
-import { mirror } from '../../context/loading.js';
 import type { Progress } from '../../context/progress.js';
-import { readMatrix } from '../../context/staging.js';
 import { factorWithLookAhead, type PanelSteps } from '../../factor/look-ahead.js';
+import { factorQrPanel } from '../../factor/qr/panel.js';
 import type { Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { denseColumns, ranges } from '../../matrix/dense.js';
-import { Band } from '../../panel/band.js';
-import { factorQrPanel } from '../../panel/qr.js';
+import { readBack } from '../../transfer/download.js';
+import { mirror } from '../../transfer/symmetry.js';
+import { Band } from '../band.js';
 
 /**
  * A = Q·B·Qᵀ with B a band, for one readback a panel. The reflectors overwrite `a`, and act on the
@@ -89,7 +89,7 @@ export async function symmetricToBand(
       a.view(from, from, to - from, to - from),
       strip.view(0, from, to - from, to - from),
     );
-  const diagonalBlocks = await readMatrix(backend, strip);
+  const diagonalBlocks = await readBack(backend, strip);
   for (const [from, to] of blocks) band.set(from, from, denseColumns(diagonalBlocks, from, to));
   backend.free(sandwich, scaled, small, strip);
   return { band, q };

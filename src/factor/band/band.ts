@@ -3,8 +3,8 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import type { Block } from '../../matrix/block.js';
-import { factorBandCholesky, type factorBandLu } from '../../panel/band-solver.js';
 import type { SquareFactors } from '../square-factors.js';
+import { factorBandCholesky, type factorBandLu } from './steps.js';
 
 function rowOf({ rows, cols, data }: HostMatrix, row: number): Float64Array {
   const values = new Float64Array(cols);

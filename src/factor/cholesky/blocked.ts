@@ -1,11 +1,10 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
-import { factorCholeskyBlock } from '../../panel/cholesky.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { equationBy, type SquareFactors } from '../square-factors.js';
+import { factorCholeskyBlock } from './panel.js';
 
 /** Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. */
 export async function factorCholesky(

@@ -1,15 +1,18 @@
-import { CheckFailure, type Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { sketchSymmetric } from '../../context/loading.js';
-import { confirmFactors, probeOf, roundingsOf, sumOf } from '../../context/probe.js';
+import { CheckFailure, type Backend, type Sketch } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
-import { factorCholeskyBlock } from '../../panel/cholesky.js';
-import { copyToHost } from '../look-ahead.js';
+import { readBack } from '../../transfer/download.js';
+import {
+  confirmFactors,
+  probeOf,
+  roundingsOf,
+  sketchSymmetric,
+  sumOf,
+} from '../../transfer/probe.js';
 import type { SquareFactors } from '../square-factors.js';
 import { factorCholesky, sketchCholesky } from './blocked.js';
+import { factorCholeskyBlock } from './panel.js';
 
 /** {@link factorCholesky}, whose factor or refusal is checked against the sketch of `a`, if any. */
 export async function checkedCholesky(
@@ -50,6 +53,6 @@ async function confirmBreakdown(
   );
   confirmFactors('Cholesky factorization', found, sketch, roundingsOf(a.rows), true);
   // The block that failed came through a kernel, so it has to fail again as it lies there.
-  factorCholeskyBlock((await copyToHost(backend, a11)).storage as HostMatrix, start);
+  factorCholeskyBlock(await readBack(backend, a11, { toHeap: true, byCopies: true }), start);
   throw new CheckFailure('The GPU returned a wrong block of the matrix.');
 }

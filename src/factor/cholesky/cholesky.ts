@@ -1,25 +1,29 @@
-import { CheckFailure } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
+import { CheckFailure, type Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { load, type SymmetricOptions } from '../../context/loading.js';
-import { checkOptions, resultDtype, type RunOptions } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type RunOptions,
+  type SymmetricOptions,
+} from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { readSource } from '../../context/resident.js';
-import { copyOf, isSafeMagnitude, upload } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { checkFinite, checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import { columnData, denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import { readOperand, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
-import { pacedTranspose } from '../../panel/paced.js';
-import { oneNormOf } from '../../panel/survey.js';
+import { rescaled } from '../../transfer/convert.js';
+import { load } from '../../transfer/load.js';
+import { pacedTranspose } from '../../transfer/passes.js';
+import { isSafeMagnitude } from '../../transfer/range.js';
+import { readOperand, readSource, type MatrixLike } from '../../transfer/source.js';
+import { oneNormOf } from '../../transfer/survey.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
-import { downloadTriangle } from '../triangles.js';
 import { inFactorUnits, moved, NEW, readVector } from '../updating.js';
 import { judge, type Factored, type Units } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
@@ -32,7 +36,7 @@ import {
   reordered,
   shifted,
   withdraw,
-  type Triangle,
+  type LowerFactor,
 } from './updates.js';
 
 /** The roundoffs that a change adds for each vector in it. */
@@ -40,7 +44,7 @@ const NOISE = 8;
 
 /** A changed factor, and the change: A's old rows and columns in their new order, plus each x·yᵀ. */
 interface Changed {
-  triangle: Triangle;
+  triangle: LowerFactor;
   exponents: number[];
   order: number[];
   products?: Change['products'];
@@ -48,7 +52,7 @@ interface Changed {
 
 type Work = (
   backend: Backend,
-  old: Triangle,
+  old: LowerFactor,
   exponents: number[],
   progress: Progress,
 ) => Promise<Changed>;

@@ -1,12 +1,13 @@
-import type { Backend, Triangle } from '../../backend/backend.js';
+import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
-import type { Loaded } from '../../context/loading.js';
 import type { Progress } from '../../context/progress.js';
-import type { Source } from '../../context/resident.js';
-import { readMatrix } from '../../context/staging.js';
 import { diagonalSteps } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Triangle } from '../../matrix/triangle.js';
+import { readBack } from '../../transfer/download.js';
+import type { Loaded } from '../../transfer/load.js';
+import type { Source } from '../../transfer/source.js';
 import {
   evidence,
   FRESH,
@@ -36,7 +37,7 @@ export async function definiteUnits(
   const strip = backend.allocate(STRIP, block.cols);
   for (const { start, a11 } of diagonalSteps(block, STRIP))
     backend.copy(a11, strip.view(0, start, a11.rows, a11.cols));
-  const { data } = await readMatrix(backend, strip);
+  const { data } = await readBack(backend, strip);
   backend.free(strip);
   return {
     ...units,

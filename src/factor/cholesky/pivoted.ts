@@ -1,28 +1,30 @@
-import type { Backend, Triangle } from '../../backend/backend.js';
+import type { Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
-import { surveyBlock, type Loaded } from '../../context/loading.js';
 import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
-import type { Source } from '../../context/resident.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
-import { factorSemidefinitePanel } from '../../panel/ldl.js';
-import { oneNormOf } from '../../panel/survey.js';
+import type { Triangle } from '../../matrix/triangle.js';
+import { readBack } from '../../transfer/download.js';
+import type { Loaded } from '../../transfer/load.js';
+import type { Source } from '../../transfer/source.js';
+import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
+import { upload } from '../../transfer/upload.js';
 import { unitVector } from '../change.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
-import { downloadTriangle } from '../triangles.js';
 import { evidence, hasWeakPivot } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
 import { definiteUnits, pivotShares } from './definite.js';
+import { factorSemidefinitePanel } from './panel.js';
 
 const MAX_PANEL = 48;
 
@@ -88,7 +90,7 @@ async function withoutLostPivots(
           triangle: 'upper',
         });
         backend.swapRows(v, pivots, true);
-        return readMatrix(backend, v);
+        return readBack(backend, v);
       },
     }));
   if (suspects.length === 0) return rank;

@@ -1,17 +1,19 @@
 // Changes to a Cholesky factor in O(n²). All rotations follow from p = L⁻¹·u alone, so each change
 // costs one triangular solve, one readback of a vector, and one chain (Gill and others 1974).
 import type { Backend } from '../../backend/backend.js';
-import { applyChain, type Link } from '../../backend/chain.js';
-import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
+import { applyChain, type Link } from '../../backend/ops/chain.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import { readBack } from '../../transfer/download.js';
+import { outOfRange } from '../../transfer/range.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A lower triangle on the backend, with its diagonal on the host. */
-export interface Triangle {
+export interface LowerFactor {
   l: Block;
   diagonal: Float64Array;
 }
@@ -20,7 +22,7 @@ function refusal(order: number): NotPositiveDefiniteError {
   return new NotPositiveDefiniteError(order, 'The changed matrix', 'The factors are as they were.');
 }
 
-function part({ l, diagonal }: Triangle, start: number): Triangle {
+function part({ l, diagonal }: LowerFactor, start: number): LowerFactor {
   return { l: l.view(start, start), diagonal: diagonal.subarray(start) };
 }
 
@@ -28,7 +30,7 @@ function part({ l, diagonal }: Triangle, start: number): Triangle {
 async function divided(backend: Backend, l: Block, u: Block): Promise<RealArray> {
   const p = copyOf(backend, u.rowRange(0, l.cols));
   backend.trsm(l.rowRange(0, l.cols), p, { triangle: 'lower' });
-  const { data } = await readMatrix(backend, p);
+  const { data } = await readBack(backend, p);
   backend.free(p);
   return data;
 }
@@ -39,7 +41,7 @@ async function divided(backend: Backend, l: Block, u: Block): Promise<RealArray>
  */
 export async function absorb(
   backend: Backend,
-  { l, diagonal }: Triangle,
+  { l, diagonal }: LowerFactor,
   carry: Block,
 ): Promise<number> {
   const p = await divided(backend, l, carry);
@@ -59,7 +61,7 @@ export async function absorb(
 /** L·Lᵀ − u·uᵀ. `offset` is the number of rows above `l`, for the message. */
 export async function withdraw(
   backend: Backend,
-  { l, diagonal }: Triangle,
+  { l, diagonal }: LowerFactor,
   u: Block,
   offset = 0,
 ): Promise<void> {
@@ -76,14 +78,18 @@ export async function withdraw(
   applyChain(backend, l, u, links, { lower: true, backwards: true });
 }
 
-export function reordered(backend: Backend, { l, diagonal }: Triangle, order: number[]): Triangle {
+export function reordered(
+  backend: Backend,
+  { l, diagonal }: LowerFactor,
+  order: number[],
+): LowerFactor {
   return {
     l: rearranged(backend, l, order, order, true),
     diagonal: new Float64Array(order.length).map((_, k) => diagonal[order[k]]),
   };
 }
 
-export async function removed(backend: Backend, old: Triangle, j: number): Promise<Triangle> {
+export async function removed(backend: Backend, old: LowerFactor, j: number): Promise<LowerFactor> {
   const result = reordered(backend, old, indices(old.l.rows).toSpliced(j, 1));
   await absorb(
     backend,
@@ -96,16 +102,16 @@ export async function removed(backend: Backend, old: Triangle, j: number): Promi
 /** `column` is column j of the larger matrix. */
 export async function inserted(
   backend: Backend,
-  old: Triangle,
+  old: LowerFactor,
   j: number,
   column: Matrix,
-): Promise<Triangle> {
+): Promise<LowerFactor> {
   const result = reordered(backend, old, indices(old.l.rows).toSpliced(j, 0, NEW));
   const { a11, a21 } = result.l.quadrants(j);
   const given = await upload(backend, column);
   const row = given.rowRange(0, j);
   backend.trsm(a11, row, { triangle: 'lower' });
-  const pivot = column.data[j] - euclidean((await readMatrix(backend, row)).data) ** 2;
+  const pivot = column.data[j] - euclidean((await readBack(backend, row)).data) ** 2;
   if (!(pivot > 8 * ROUNDOFF[backend.dtype] * Math.abs(column.data[j]))) throw refusal(j + 1);
   const root = (result.diagonal[j] = Math.sqrt(pivot));
   const below = given.rowRange(j + 1);
@@ -120,10 +126,10 @@ export async function inserted(
 /** Moves index `from` to `to`. Its column is the carry, and returns in triangular shape. */
 export async function shifted(
   backend: Backend,
-  old: Triangle,
+  old: LowerFactor,
   from: number,
   to: number,
-): Promise<Triangle> {
+): Promise<LowerFactor> {
   const result = reordered(backend, old, moved(indices(old.l.rows), from, to));
   const { l, diagonal } = result;
   const carry = copyOf(backend, l.colRange(to, to + 1));
@@ -131,7 +137,7 @@ export async function shifted(
     const passed = { l: l.rowRange(from).colRange(from, to), diagonal: diagonal.subarray(from) };
     diagonal[to] *= await absorb(backend, passed, carry.rowRange(from));
   } else {
-    const row = await readMatrix(backend, l.view(to, to + 1, 1, from - to));
+    const row = await readBack(backend, l.view(to, to + 1, 1, from - to));
     const { links, total } = gathering(row.data, diagonal[to]);
     links.forEach(([c], k) => (diagonal[to + 1 + k] *= c));
     applyChain(

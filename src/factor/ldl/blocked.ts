@@ -1,12 +1,12 @@
 import type { Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
-import { readMatrix } from '../../context/staging.js';
 import { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
-import { factorLdlPanel } from '../../panel/ldl.js';
+import { readBack } from '../../transfer/download.js';
 import type { SquareFactors } from '../square-factors.js';
 import { BlockDiagonal, type Pivot } from './block-diagonal.js';
+import { factorLdlPanel } from './panel.js';
 
 /** Half of a panel's work is matrix-vector products, so panels are narrow. */
 const MAX_PANEL = 48;
@@ -48,7 +48,7 @@ export async function factorLdl(cpu: Backend, a: Block, progress: Progress): Pro
     async substitute(backend, l, b) {
       backend.swapRows(b, pivots);
       backend.trsm(l, b, { triangle: 'lower', unitDiagonal: true });
-      const middle = await readMatrix(backend, b);
+      const middle = await readBack(backend, b);
       d.solveInPlace(middle);
       backend.write(middle, b);
       backend.trsm(l.transposed, b, { triangle: 'upper', unitDiagonal: true });

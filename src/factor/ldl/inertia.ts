@@ -1,7 +1,8 @@
 import type { Job } from '../../context/job.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import { indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { readBack } from '../../transfer/download.js';
+import { upload } from '../../transfer/upload.js';
 import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import type { Factored } from '../verdict.js';
@@ -41,7 +42,7 @@ export async function inertiaAgainst(
       );
       backend.trsm(packed.transposed, block, { triangle: 'upper', unitDiagonal: true });
       backend.swapRows(block, pivots, true);
-      return readMatrix(backend, block);
+      return readBack(backend, block);
     },
   });
   const lost = await countLost(

@@ -1,20 +1,26 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { load, surveyBlock, type SymmetricOptions } from '../../context/loading.js';
-import { checkOptions, resultDtype, type RunOptions } from '../../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  type RunOptions,
+  type SymmetricOptions,
+} from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { finished, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, spreadOf } from '../../matrix/dense.js';
-import { readMatrixArgument, type MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
-import { oneNormOf } from '../../panel/survey.js';
+import { finished } from '../../transfer/download.js';
+import { load } from '../../transfer/load.js';
+import { readMatrixArgument, sourceOf, type MatrixLike } from '../../transfer/source.js';
+import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
+import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
 import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
-import { downloadTriangle } from '../triangles.js';
 import { evidence, FRESH, hasWeakPivot, type Factored } from '../verdict.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type LdlFactors } from './blocked.js';
@@ -82,7 +88,7 @@ export async function ldl(
   options: SymmetricOptions = {},
 ): Promise<LdlFactorization> {
   checkOptions(options, 'ldl(A, { uplo }), and then its solve(b)', ['uplo']);
-  const a = await readMatrixArgument(A, 'A', options);
+  const a = sourceOf(await readMatrixArgument(A, 'A', options));
   const dtype = resultDtype(options, a);
   checkSquare(a, 'ldl');
   return compute(options, { dtype, cpuOnly: true }, async (job) => {

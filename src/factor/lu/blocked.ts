@@ -1,13 +1,12 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
-import { confirmFactors, roundingsOf } from '../../context/probe.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
-import { factorLuPanel } from '../../panel/lu.js';
+import { confirmFactors, roundingsOf } from '../../transfer/probe.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { permutationOf } from '../permutation.js';
 import { equationBy, scattered, type SquareFactors } from '../square-factors.js';
+import { factorLuPanel } from './panel.js';
 
 export interface LuFactors extends SquareFactors {
   /** Row i was exchanged with row pivots[i], for each i in turn. */

@@ -5,10 +5,10 @@ import type { Backend } from '../../backend/backend.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf, ranges } from '../../matrix/dense.js';
-import { factorLuPanel } from '../../panel/lu.js';
-import { readToHost } from '../look-ahead.js';
+import { readBack } from '../../transfer/download.js';
 import type { SquareFactors } from '../square-factors.js';
 import { factorLu, type LuFactors } from './blocked.js';
+import { factorLuPanel } from './panel.js';
 
 /** Wider steps mean fewer readbacks, but more work in their triangles. */
 const MAX_STEP = 48;
@@ -70,7 +70,7 @@ export async function factorBordered(
     backend.fill(top, 0);
     backend.copy(u11, top, 'upper');
     backend.copy(multipliers, bottom);
-    const host = await readToHost(backend, panel);
+    const host = await readBack(backend, panel, { toHeap: true });
     step.pivots = factorLuPanel(host).map((row) => (row < u11.rows ? row : row + n - end));
     diagonalOf(host).forEach((pivot, i) => {
       const exchanges = +(step.pivots[i] !== i) + +(leading.pivots[start + i] !== start + i);

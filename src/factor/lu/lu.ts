@@ -1,24 +1,23 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
-import { load } from '../../context/loading.js';
 import {
   checkOptions,
   resultDtype,
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
-import { readSource } from '../../context/resident.js';
 import { LimitError } from '../../errors.js';
 import { checkSquare } from '../../matrix/checks.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import type { MatrixLike } from '../../matrix/input.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { oneNormOf } from '../../panel/survey.js';
+import { load } from '../../transfer/load.js';
+import { readSource, type MatrixLike } from '../../transfer/source.js';
+import { oneNormOf } from '../../transfer/survey.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
 import { hasGrown } from '../square-factors.js';
-import { downloadTriangle } from '../triangles.js';
 import { growthOf, hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';

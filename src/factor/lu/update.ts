@@ -3,15 +3,16 @@
 // (Kiełbasiński and Schwetlick 1988). The host decides them in a diagonal window, and the backend
 // does the rest.
 import type { Backend } from '../../backend/backend.js';
-import { applyChain, type Link } from '../../backend/chain.js';
-import { surveyBlock } from '../../context/loading.js';
+import { applyChain, type Link } from '../../backend/ops/chain.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
-import { lengthsOf } from '../../panel/survey.js';
+import { readBack } from '../../transfer/download.js';
+import { outOfRange } from '../../transfer/range.js';
+import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, withRoomFor, withUpperScaled } from '../change.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
 import type { Factored } from '../verdict.js';
@@ -119,14 +120,14 @@ async function updatedLu(
   const solved = await upload(backend, x);
   backend.swapRows(solved, old.pivots);
   backend.trsm(a, solved, { triangle: 'lower', unitDiagonal: true });
-  const w = Float64Array.from((await readMatrix(backend, solved)).data);
+  const w = Float64Array.from((await readBack(backend, solved)).data);
   const [subdiagonal, diagonal] = [new Float64Array(order), new Float64Array(order)];
 
   const pass = async (backwards: boolean): Promise<void> => {
     const windows = ranges(order - 1, Math.min(64, backend.engine.blockSize(order)));
     for (const [start, last] of backwards ? windows.reverse() : windows) {
       const { a11, a12, a21 } = a.view(start, start).quadrants(last - start + 1);
-      const window = new Window(await readMatrix(backend, a11), subdiagonal.subarray(start));
+      const window = new Window(await readBack(backend, a11), subdiagonal.subarray(start));
       const { l, u, rows } = window;
       for (let step = 0; step < last - start; step++) {
         const k = backwards ? last - start - 1 - step : step;
@@ -152,7 +153,7 @@ async function updatedLu(
   await pass(true);
   if (order > 0) backend.add(w[0], (await upload(backend, y)).transposed, 1, a.rowRange(0, 1));
   await pass(false);
-  if (order === 1) diagonal.set((await readMatrix(backend, a)).data);
+  if (order === 1) diagonal.set((await readBack(backend, a)).data);
   if (!Number.isFinite(maxAbs(diagonal))) throw outOfRange(backend.dtype, 'large');
   return tamed(backend, a, permutation, diagonal);
 }

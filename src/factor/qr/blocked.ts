@@ -3,8 +3,9 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { diagonalSteps, type Block, type DiagonalStep } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
-import { factorQrPanel } from '../../panel/qr.js';
-import { factorWithLookAhead, readToHost, type PanelSteps } from '../look-ahead.js';
+import { readBack } from '../../transfer/download.js';
+import { factorWithLookAhead, type PanelSteps } from '../look-ahead.js';
+import { factorQrPanel } from './panel.js';
 import { Reflecting, type Reflectors } from './reflectors.js';
 
 /** Building T costs more the wider a panel is, so QR takes narrower ones than LU. */
@@ -71,7 +72,7 @@ export class QrSteps {
   async factorByHalves(start: number, panel: Block): Promise<void> {
     const { backend } = this;
     if (panel.cols <= TALL_LEAF) {
-      const host = await readToHost(backend, panel);
+      const host = await readBack(backend, panel, { toHeap: true });
       this.factorOnHost(start, host);
       backend.write(host, panel);
       return backend.scope.free(host);

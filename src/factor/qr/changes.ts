@@ -2,13 +2,12 @@
 // record of each change. The arithmetic is in updates.ts.
 
 import type { Backend } from '../../backend/backend.js';
-import { surveyBlock } from '../../context/loading.js';
-import { normalizing } from '../../context/staging.js';
 import { indices, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
-import { lengthsOf } from '../../panel/survey.js';
+import { rescaled } from '../../transfer/convert.js';
+import { normalizing } from '../../transfer/range.js';
+import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
 import { inverseOf, selectRows } from '../permutation.js';
 import { NEW } from '../updating.js';

@@ -1,12 +1,11 @@
 // The Q of a QR factorization in its two forms: reflectors as first made, and written-out columns
 // once it has been updated. Each form makes the other where it has to.
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
-import { confirmFactors, probeOf, reflectorRoundings } from '../../context/probe.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { copyOf, upload } from '../../context/staging.js';
 import type { Block, Resource } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { factorQr, type QrFactors } from './blocked.js';
 import { applyQ, formQ } from './reflectors.js';
 

@@ -4,15 +4,15 @@
 import type { Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
-import { upload } from '../../context/staging.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
 import { indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
-import { choosePivots, factorQrPanel } from '../../panel/qr.js';
-import { readToHost } from '../look-ahead.js';
+import { readBack } from '../../transfer/download.js';
+import { upload } from '../../transfer/upload.js';
 import { permutationOf, permuteColumns, selectColumns } from '../permutation.js';
 import { QrSteps, type QrFactors } from './blocked.js';
+import { choosePivots, factorQrPanel } from './panel.js';
 
 const OVERSAMPLING = 10;
 const SEED = 1;
@@ -48,7 +48,7 @@ export async function factorPivotedQr(
       reorder(start, order);
     }
     // Within the panel the order is exact: its R has the same pivots as the panel itself.
-    const host = await readToHost(backend, panel);
+    const host = await readBack(backend, panel, { toHeap: true });
     const original = new Matrix(host.rows, host.cols, host.data.slice());
     const { t, r } = factorQrPanel(scope, host);
     const order = permutationOf(choosePivots(scope, r, r.cols), r.cols);
@@ -77,7 +77,7 @@ class Sketcher {
 
   async sketch(a: Block): Promise<HostMatrix> {
     const { backend, rows } = this;
-    if (a.rows <= 2 * rows) return readToHost(backend, a);
+    if (a.rows <= 2 * rows) return readBack(backend, a, { toHeap: true });
     const random = new Random(SEED);
     this.mixer ??= await upload(
       backend,
@@ -85,7 +85,7 @@ class Sketcher {
     );
     const product = backend.allocate(rows, a.cols);
     backend.gemm(1, this.mixer.colRange(0, a.rows), a, 0, product);
-    const sketch = await readToHost(backend, product);
+    const sketch = await readBack(backend, product, { toHeap: true });
     backend.free(product);
     return sketch;
   }

@@ -1,12 +1,20 @@
 import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { load } from '../../context/loading.js';
 import {
   checkOptions,
   resultDtype,
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
+import { checkInteger, checkRows } from '../../matrix/checks.js';
+import { checkSize, type RealArray } from '../../matrix/dtype.js';
+import type { VectorLike } from '../../matrix/host-input.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
+import { columnScaling, negated } from '../../matrix/powers.js';
+import { download, finished, readBack } from '../../transfer/download.js';
+import { load } from '../../transfer/load.js';
+import { pacedRescale } from '../../transfer/passes.js';
 import {
   confirm,
   confirmFactors,
@@ -14,31 +22,15 @@ import {
   probeOf,
   reflectorRoundings,
   sketchOf,
-} from '../../context/probe.js';
-import { readSource } from '../../context/resident.js';
-import {
-  download,
-  evenScaling,
-  finished,
-  isSafeMagnitude,
-  normalizing,
-  readMatrix,
-  readResult,
-  upload,
-} from '../../context/staging.js';
-import { checkInteger, checkRows } from '../../matrix/checks.js';
-import { checkSize, type RealArray } from '../../matrix/dtype.js';
-import type { VectorLike } from '../../matrix/host-input.js';
-import { readOperand, shapedLike, type MatrixLike } from '../../matrix/input.js';
-import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
-import { columnScaling, negated } from '../../matrix/powers.js';
-import { pacedRescale } from '../../panel/paced.js';
-import { oneNormOf, survey, surveyInput } from '../../panel/survey.js';
+} from '../../transfer/probe.js';
+import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
+import { readOperand, readSource, shapedLike, type MatrixLike } from '../../transfer/source.js';
+import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
+import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
 import { scattered } from '../square-factors.js';
-import { downloadTriangle } from '../triangles.js';
 import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot, type Candidates } from '../verdict.js';
@@ -96,7 +88,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
           backend.fill(block, 0, 1);
           await q.apply(backend, block, false);
         }
-        const result = await readResult(backend, block);
+        const result = await readBack(backend, block, { byCopies: true });
         const found = await survey(backend.scope, result, probeFor(backend, q.rows));
         if (found.products) {
           const allowance = 2 * reflectorRoundings(q.rows);
@@ -139,7 +131,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
             const given = shifts ? await pacedRescale(scope, layer, { cols: shifts }) : layer;
             const block = await upload(backend, given);
             await q.apply(backend, block, !!options.transpose);
-            const result = await readMatrix(backend, block);
+            const result = await readBack(backend, block);
             if (backend.audit) {
               const probes = [probeOf(q.rows), await this.rotatedProbe(backend, true)];
               if (options.transpose) probes.reverse();
@@ -225,7 +217,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
     const [found, rotated] = await Promise.all([
       backend.audit!.sketch(block.rowRange(0, packed.rows), { block: packed, triangle: 'upper' }),
-      readMatrix(backend, block),
+      readBack(backend, block),
     ]);
     confirmFactors(
       'product with Q',

@@ -1,11 +1,11 @@
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
-import { confirmFactors, probeOf, reflectorRoundings } from '../../context/probe.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { readBack } from '../../transfer/download.js';
+import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
 import { pivotsOf } from '../permutation.js';
 import { equationBy, remembered, scattered, type SquareFactors } from '../square-factors.js';
 import { factorQr, type QrFactors } from './blocked.js';
@@ -41,7 +41,7 @@ export function qrSubstitution(
   const timesQ = async (backend: Backend, weights: Float64Array): Promise<Float64Array> => {
     const given = await upload(backend, new Matrix(weights.length, 1, weights));
     const product = q.times(backend, given);
-    const { data } = await readMatrix(backend, product);
+    const { data } = await readBack(backend, product);
     backend.free(given, product);
     return Float64Array.from(data);
   };

@@ -2,13 +2,15 @@
 // column of Q and the last row of R are the carry. One chain of rotations gathers a vector into it
 // and keeps R triangular; another eliminates it against R's diagonal.
 import type { Backend } from '../../backend/backend.js';
-import { applyChain, type Link } from '../../backend/chain.js';
-import { copyOf, outOfRange, readMatrix, upload } from '../../context/staging.js';
+import { applyChain, type Link } from '../../backend/ops/chain.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
+import { readBack } from '../../transfer/download.js';
+import { outOfRange } from '../../transfer/range.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A projection that keeps this share of a vector's length has left it orthogonal to rounding. */
@@ -80,8 +82,8 @@ async function extended(
     backend.gemm(1, old.q.transposed, vector, 0, part);
     backend.gemm(-1, old.q, part, 1, vector);
     const [inside, outside] = await Promise.all([
-      readMatrix(backend, part),
-      readMatrix(backend, vector),
+      readBack(backend, part),
+      readBack(backend, vector),
     ]);
     inside.data.forEach((entry, k) => (coordinates[k] += weight * entry));
     if (!hasRoom) return [result, coordinates];
@@ -142,7 +144,7 @@ async function eliminate(
       const [from, to] = [start + offset, start + stop];
       const [window, spike] = await Promise.all(
         [r.view(from, from, to - from, to - from), rCarry.rowRange(from, to)].map((block) =>
-          readMatrix(backend, block),
+          readBack(backend, block),
         ),
       );
       const [entries, carry] = [window.data, Float64Array.from(spike.data)];
@@ -161,7 +163,7 @@ async function eliminate(
     }
     backend.fill(rCarry.rowRange(0, last), 0);
     if (last < r.cols)
-      [diagonal[last]] = (await readMatrix(backend, rCarry.rowRange(last, last + 1))).data;
+      [diagonal[last]] = (await readBack(backend, rCarry.rowRange(last, last + 1))).data;
   });
   return thin(factors);
 }

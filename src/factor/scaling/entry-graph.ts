@@ -1,7 +1,7 @@
 import type { Scope } from '../../backend/scope.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import type { Dense } from '../../matrix/dense.js';
-import { inColumnSteps } from '../../panel/paced.js';
+import { inColumnSteps } from '../../transfer/passes.js';
 
 /** Past this many nonzeros the lists would take a large share of the memory. */
 const MAX_ENTRIES = 2 ** 25;

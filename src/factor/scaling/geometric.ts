@@ -4,7 +4,7 @@
 
 import type { Scope } from '../../backend/scope.js';
 import { dot, maxAbs } from '../../matrix/dense.js';
-import { inColumnSteps } from '../../panel/paced.js';
+import { inColumnSteps } from '../../transfer/passes.js';
 import type { EntryGraph } from './entry-graph.js';
 
 /** The conjugate gradients may visit this many entries, which long and thin graphs need. */

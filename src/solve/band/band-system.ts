@@ -1,6 +1,7 @@
 // A band matrix as a system for refinement. Every pass is linear in the size of the band.
 import type { Scope } from '../../backend/scope.js';
 import { NonFiniteError } from '../../errors.js';
+import { productError, sumError } from '../../factor/doubled.js';
 import {
   bandFrom,
   bandReader,
@@ -11,7 +12,6 @@ import {
 import { columnData, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
-import { productError, sumError } from '../../panel/doubled.js';
 import { ScaledSystem, type SystemMatrix } from '../scaled-system.js';
 
 export function bandDiagonal(band: Banded): Float64Array {

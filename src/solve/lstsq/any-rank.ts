@@ -4,7 +4,6 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import { factorLu } from '../../factor/lu/blocked.js';
 import {
   inverseOf,
@@ -20,6 +19,8 @@ import type { Block } from '../../matrix/block.js';
 import { columnData, euclidean, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { readBack } from '../../transfer/download.js';
+import { upload } from '../../transfer/upload.js';
 import type { Accuracy } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
 import {
@@ -123,7 +124,7 @@ async function chooseBasis(
   }
   const { a11, a12 } = r.rowRange(0, rank).quadrants(rank);
   cpu.trsm(a11, a12, { triangle: 'upper' });
-  const coefficients = await readMatrix(cpu, a12);
+  const coefficients = await readBack(cpu, a12);
   // Rounding dust would tie a large column to a small one, and be magnified by their ratio.
   for (let j = 0; j < coefficients.cols; j++) {
     const column = columnData(coefficients, j);

@@ -1,13 +1,11 @@
 // Solves [I A; Aᵀ 0]·[r; x] = [top; bottom] for a tall A of full rank by QR, and refines r and x
 // together (Björck 1967). Least squares is bottom = 0. The minimum-norm solution of Aᵀ·r = bottom
 // is top = 0. Refining x alone would not converge when the residual is large.
-import type { Sketch } from '../../backend/audit.js';
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
-import { confirm, probeOf, reflectorRoundings, timesVector } from '../../context/probe.js';
-import { readMatrix, upload } from '../../context/staging.js';
+import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../factor/doubled.js';
 import type { QrFactors } from '../../factor/qr/blocked.js';
 import { applyQ } from '../../factor/qr/reflectors.js';
 import { Block } from '../../matrix/block.js';
@@ -15,8 +13,10 @@ import { columnData, dot, euclidean, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
-import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../panel/doubled.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
 import { MAX_STEPS } from '../refinement.js';
 import type { Extremes } from './extremes.js';
 
@@ -126,7 +126,7 @@ async function correctionFor(
   backend.trsm(qr.r, dx, { triangle: 'upper' });
   backend.copy(h, head);
   applyQ(backend, qr, d);
-  const parts = await Promise.all([d, dx].map((block) => readMatrix(backend, block)));
+  const parts = await Promise.all([d, dx].map((block) => readBack(backend, block)));
   backend.free(d, h, dx);
   const [upper, lower] = parts.map((part) => rescaled(part, { cols: negated(scaling.cols) }));
   check?.([f, g], [upper, lower]);
@@ -146,7 +146,7 @@ async function plainResidual(
   cpu.add(-1, r, 1, f);
   cpu.gemm(-1, Block.of(a), x, 1, f);
   cpu.gemm(-1, Block.of(a).transposed, r, 1, g);
-  const residual = [await readMatrix(cpu, f), await readMatrix(cpu, g)] as const;
+  const residual = [await readBack(cpu, f), await readBack(cpu, g)] as const;
   cpu.free(...blocks);
   return residual;
 }

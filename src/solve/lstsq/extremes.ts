@@ -1,9 +1,10 @@
 import type { Backend } from '../../backend/backend.js';
-import { readMatrix, upload } from '../../context/staging.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
+import { readBack } from '../../transfer/download.js';
+import { upload } from '../../transfer/upload.js';
 
 const ROUNDS = 3;
 
@@ -30,7 +31,7 @@ export async function extremeSingularValues(cpu: Backend, r: Block): Promise<Ext
         vector.data.map((entry) => entry / growth),
       );
       await upload(cpu, unit, {}, input);
-      vector = await readMatrix(cpu, step(half % 2 === 0));
+      vector = await readBack(cpu, step(half % 2 === 0));
       growth = euclidean(vector.data);
     }
     return { growth, vector };

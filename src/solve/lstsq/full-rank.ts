@@ -1,19 +1,19 @@
 import type { Engine } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
-import { sketchOf } from '../../context/probe.js';
 import type { Progress } from '../../context/progress.js';
-import { upload } from '../../context/staging.js';
-import { copyToHost } from '../../factor/look-ahead.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { confirmQr, qrFactors } from '../../factor/qr/substitution.js';
-import { columnShifts } from '../../factor/square-factors.js';
 import { Block } from '../../matrix/block.js';
 import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
-import { surveyInput } from '../../panel/survey.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { sketchOf } from '../../transfer/probe.js';
+import { columnShifts } from '../../transfer/range.js';
+import { surveyInput } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
 import { correctionCheck, solveAugmented, type Accuracy, type Stacked } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
 
@@ -67,7 +67,7 @@ export async function solveFullRank(
   const sketch = backend.audit && (await sketchOf(job.scope, a));
   const qr = await factorQr(backend, await upload(backend, a), progress);
   if (sketch) await confirmQr(backend, qrFactors(qr), sketch);
-  const r = (await copyToHost(backend, qr.r)).storage;
+  const r = await readBack(backend, qr.r, { toHeap: true, byCopies: true });
   try {
     const extremes = await extremeSingularValues(job.cpu(engine.dtype), Block.of(r));
     const ratio = extremes.smallest / extremes.largest;

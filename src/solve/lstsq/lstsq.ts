@@ -6,23 +6,23 @@ import {
   type Info,
 } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
-import { finished } from '../../context/staging.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
 import { maxAbs } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
+import { exponentOf } from '../../matrix/powers.js';
+import { finished } from '../../transfer/download.js';
+import { pacedTranspose } from '../../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
   shapedLike,
   type MatrixLike,
-} from '../../matrix/input.js';
-import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
-import { exponentOf } from '../../matrix/powers.js';
-import { pacedTranspose } from '../../panel/paced.js';
-import { surveyInput } from '../../panel/survey.js';
+} from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
 import { firstDtype } from '../solve.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';

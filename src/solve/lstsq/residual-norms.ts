@@ -1,12 +1,13 @@
 import type { Job } from '../../context/job.js';
-import { readMatrix, upload } from '../../context/staging.js';
-import { columnShifts } from '../../factor/square-factors.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, euclidean } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { rescaled } from '../../panel/convert.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { columnShifts } from '../../transfer/range.js';
+import { upload } from '../../transfer/upload.js';
 import type { Equilibrated } from './full-rank.js';
 
 /** ‖b − A·x‖₂ for each column, computed in scaled units so that nothing leaves the range. */
@@ -23,7 +24,7 @@ export async function residualNorms(
     await upload(cpu, x, { rows: negated(exponents), cols }),
   ];
   cpu.gemm(-1, Block.of(a), y, 1, r);
-  const residual = await readMatrix(cpu, r);
+  const residual = await readBack(cpu, r);
   cpu.free(r, y);
   return new Float64Array(b.cols).map((_, j) =>
     timesPowerOfTwo(euclidean(columnData(residual, j)), -cols[j]),

@@ -1,0 +1,35 @@
+// @build f32 f64
+import { makeReflector, reflectLeft, twoNorm } from './householder';
+import { put, SIZE } from '../blas/real';
+import { exchange } from '../blas/vector';
+
+/**
+ * Householder QR with column pivoting, for its first `count` pivots alone: column j was exchanged
+ * with column pivots[j]. Norms are taken afresh at each step, so they cannot drift.
+ */
+export function choosePivots(
+  m: i32,
+  n: i32,
+  count: i32,
+  a: usize,
+  pivots: usize,
+  work: usize,
+): void {
+  const lda = m * SIZE;
+  for (let k = 0; k < count; k++) {
+    const v = a + k * (lda + SIZE);
+    let best = 0;
+    let bestNorm: f64 = -1;
+    for (let j = 0; j < n - k; j++) {
+      const norm = twoNorm(m - k, v + j * lda);
+      if (norm <= bestNorm) continue;
+      best = j;
+      bestNorm = norm;
+    }
+    store<i32>(pivots + k * 4, k + best);
+    for (let i = 0; i < m - k; i++) exchange(v + i * SIZE, v + best * lda + i * SIZE);
+    const tau = makeReflector(m - k, v);
+    put(v, 1);
+    reflectLeft(m - k, n - k - 1, tau, v, v + lda, lda, work);
+  }
+}

@@ -1,0 +1,22 @@
+/** Running totals of what costs time on a real GPU. Tests and benchmarks take differences. */
+export class Meter {
+  readbacks = 0;
+  dispatches = 0;
+  submissions = 0;
+  bytesUploaded = 0;
+  bytesDownloaded = 0;
+  gpuFlops = 0;
+  /** Buffers in use and idle ones alike. */
+  deviceBytes = 0;
+  peakDeviceBytes = 0;
+
+  /**
+   * Told as each stage of a long algorithm ends. Setting it makes every stage wait for the device.
+   */
+  onStage?: (name: string) => void;
+
+  addDeviceBytes(bytes: number): void {
+    this.deviceBytes += bytes;
+    this.peakDeviceBytes = Math.max(this.peakDeviceBytes, this.deviceBytes);
+  }
+}

@@ -1,0 +1,66 @@
+// A backend operation that stands outside the interface, so that only eigenproblems carry its
+// kernels.
+import type { Block } from '../../matrix/block.js';
+import { roundDown, roundUp } from '../../matrix/dense.js';
+import type { Backend } from '../backend.js';
+import type { CpuBackend } from '../cpu/cpu-backend.js';
+import { located } from '../cpu/host-matrix.js';
+import { hessenbergKernels } from '../cpu/wasm/hessenberg.generated.js';
+import { GpuBackend } from '../gpu/gpu-backend.js';
+import type { Kernel } from '../gpu/kernels.js';
+import { hessenbergColumnShader } from '../gpu/shaders.generated.js';
+import { regionOf } from '../gpu/storage.js';
+
+const MAX_WIDTH = 32;
+
+/** Each begins at the corner of a storage of its own; the tall three are alike in shape. */
+export interface HessenbergPanel {
+  panel: Block;
+  v: Block;
+  av: Block;
+  t: Block;
+}
+
+const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
+  shader: hessenbergColumnShader,
+  trial(backend, a, _, c) {
+    const [v, t] = [c.rows, 4].map((rows) => backend.allocate(rows, 4));
+    for (const block of [v, t]) backend.fill(block, 0);
+    const panel = { panel: c.colRange(0, 4), v, av: a.colRange(0, 4), t };
+    for (let j = 0; j < 4; j++) reduceColumn(backend, panel, j);
+  },
+};
+
+/** The widest panel that the kernels take: on the GPU it has to fit one binding. */
+export function hessenbergWidth(backend: Backend, order: number): number {
+  const fitting =
+    backend instanceof GpuBackend
+      ? backend.engine.bindingEntries / roundUp(order || 1, 4)
+      : Infinity;
+  return roundDown(Math.min(MAX_WIDTH, backend.engine.blockSize(order), fitting, order), 1);
+}
+
+/**
+ * Updates column j of the panel, reduces it below its subdiagonal, and adds its reflector to V and
+ * T.
+ */
+export function reduceColumn(
+  backend: Backend,
+  { panel, v, av, t }: HessenbergPanel,
+  j: number,
+): void {
+  if (backend instanceof GpuBackend) {
+    const [p, vs, avs, ts] = [panel, v, av, t].map(regionOf);
+    backend.work.stream.dispatch(
+      HESSENBERG_COLUMN,
+      { rows: panel.rows, column: j, stride: p.across, tStride: ts.across },
+      { panel: p.slab, v: vs.slab, av: avs.slab, t: ts.slab },
+      { workgroups: [1], flops: 8 * panel.rows * j },
+    );
+    return;
+  }
+  const [[p, , stride], [vs], [avs], [ts, , tStride]] = [panel, v, av, t].map(located);
+  (backend as CpuBackend).queue.push(() =>
+    hessenbergKernels(backend.dtype).reduceColumn(panel.rows, j, p, vs, avs, stride, ts, tStride),
+  );
+}

@@ -1,0 +1,140 @@
+// A band matrix on the host, and its reduction to two diagonals.
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
+import { hostWork } from '../backend/cpu/work-queue.js';
+import type { Scope } from '../backend/scope.js';
+import type { Dense } from '../matrix/dense.js';
+import { BYTES, type Dtype } from '../matrix/dtype.js';
+
+/** The diagonal, and the one beside it. */
+export interface TwoDiagonals {
+  d: Float64Array;
+  e: Float64Array;
+}
+
+/** The reflectors of a chase: column s holds those of sweep s. */
+export interface Sweeps {
+  readonly stored: HostMatrix;
+  readonly width: number;
+}
+
+/** The lower half of a symmetric band, or an upper band, with room for the bulges. */
+export class Band {
+  private readonly storage: HostMatrix;
+  /** The row of the storage that holds the diagonal. */
+  private readonly middle: number;
+
+  constructor(
+    private readonly scope: Scope,
+    readonly order: number,
+    readonly width: number,
+    private readonly kind: 'symmetric' | 'upper',
+    dtype: Dtype,
+  ) {
+    this.middle = kind === 'upper' ? 2 * width : 0;
+    this.storage = scope.host(this.middle + (kind === 'upper' ? 1 : 2) * width + 1, order, dtype);
+    this.storage.data.fill(0);
+  }
+
+  /** Sets what lies within the band of a block whose corner is (row, col). */
+  set(row: number, col: number, { rows, cols, data }: Dense, transpose = false): void {
+    const [band, height] = [this.storage.data, this.storage.rows];
+    const [lowest, highest] = this.kind === 'upper' ? [-this.width, 0] : [0, this.width];
+    for (let q = 0; q < cols; q++) {
+      for (let p = 0; p < rows; p++) {
+        const j = col + (transpose ? p : q);
+        const below = row + (transpose ? q : p) - j;
+        if (below >= lowest && below <= highest && j + below < this.order)
+          band[this.middle + below + j * height] = data[p + q * rows];
+      }
+    }
+  }
+
+  /** B·x or Bᵀ·x, before the chase. */
+  times(x: Float64Array, transpose = false): Float64Array {
+    const {
+      order,
+      width,
+      middle,
+      kind,
+      storage: { data, rows },
+    } = this;
+    const product = new Float64Array(order);
+    for (let j = 0; j < order; j++) {
+      const [first, last] =
+        kind === 'upper' ? [Math.max(0, j - width), j] : [j, Math.min(order - 1, j + width)];
+      for (let i = first; i <= last; i++) {
+        const entry = data[middle + i - j + j * rows];
+        if (!transpose) product[i] += entry * x[j];
+        if (transpose || (kind === 'symmetric' && i !== j)) product[j] += entry * x[i];
+      }
+    }
+    return product;
+  }
+
+  /**
+   * Reduces the band and frees it. `sweeps` are those from the left and, unless symmetric, the
+   * right.
+   */
+  async chase(
+    keepsReflectors: boolean,
+    progress: (fraction: number) => void,
+  ): Promise<TwoDiagonals & { sweeps: Sweeps[] }> {
+    const { scope, order, width, storage, middle } = this;
+    const { dtype } = storage;
+    const { sweepSymmetric, sweepGeneral } = chaseKernels(dtype);
+    const stores = (this.kind === 'upper' ? [0, 1] : [0]).map(() =>
+      scope.host(order, keepsReflectors ? order : 1, dtype),
+    );
+    const work = scope.host(2 * width, 1, dtype);
+    const dense = [storage.addressOf(middle, 0), storage.stride - BYTES[dtype]] as const;
+    for (let sweep = 0; sweep < order - 1; sweep++) {
+      const [left, right] = stores.map((store) => store.addressOf(0, keepsReflectors ? sweep : 0));
+      if (this.kind === 'upper')
+        sweepGeneral(order, width, sweep, ...dense, left, right, work.address);
+      else sweepSymmetric(order, width, sweep, ...dense, left, work.address);
+      if (!scope.isDueToPause) continue;
+      progress(1 - (1 - sweep / order) ** 2);
+      await scope.pace();
+    }
+    hostWork.flops += (this.kind === 'upper' ? 8 : 6) * order * order * width;
+    const { data, rows } = storage;
+    const d = new Float64Array(order).map((_, j) => data[middle + j * rows]);
+    const beside = this.kind === 'upper' ? middle - 1 + rows : 1;
+    const e = new Float64Array(Math.max(0, order - 1)).map((_, j) => data[beside + j * rows]);
+    scope.free(storage, work);
+    return { d, e, sweeps: stores.map((stored) => ({ stored, width })) };
+  }
+}
+
+/**
+ * For each row in `starts`, joins the reflectors of `count` sweeps from `sweep` on into
+ * I − Y·T·Yᵀ, and puts Y and Y·T side by side in `target`.
+ */
+export function joinSweeps(
+  scope: Scope,
+  { stored, width }: Sweeps,
+  sweep: number,
+  count: number,
+  starts: number[],
+  target: HostMatrix,
+): void {
+  const { joinReflectors } = chaseKernels(stored.dtype);
+  const work = scope.host(count, count + 1, stored.dtype);
+  starts.forEach((start, index) => {
+    const [y, yt] = [0, 1].map((half) => target.addressOf(0, (2 * index + half) * count));
+    joinReflectors(
+      stored.rows,
+      width,
+      start,
+      count,
+      stored.addressOf(0, sweep),
+      target.rows,
+      y,
+      yt,
+      work.address,
+    );
+  });
+  hostWork.flops += starts.length * count * count * (2 * target.rows + width + count);
+  scope.free(work);
+}

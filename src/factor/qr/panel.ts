@@ -1,0 +1,48 @@
+import { withIntegers } from '../../backend/cpu/heap.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { pivotsKernels } from '../../backend/cpu/wasm/pivots.generated.js';
+import { qrKernels } from '../../backend/cpu/wasm/qr.generated.js';
+import { hostWork } from '../../backend/cpu/work-queue.js';
+import type { Scope } from '../../backend/scope.js';
+import { columnData, euclidean } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+
+/**
+ * Overwrites a panel with Y, where Q = I − Y·T·Yᵀ. A wide panel gets as many reflectors as it has
+ * rows. The caller frees `t` and `r`.
+ *
+ * In a panel of low rank, the later reflectors are made of rounding errors. On structured input
+ * they are all alike, so their own errors add up. A reduction that is accurate only beside
+ * the whole matrix gives the size of its `typicalColumn`, and they are then left out.
+ */
+export function factorQrPanel(
+  scope: Scope,
+  panel: HostMatrix,
+  typicalColumn = 0,
+): { t: HostMatrix; r: HostMatrix } {
+  const { rows, cols, dtype, address, stride } = panel;
+  const width = Math.min(rows, cols);
+  const [t, r, work] = [width, cols, cols].map((columns) => scope.host(width, columns, dtype));
+  const { factorPanel, finishWide, setDust } = qrKernels(dtype);
+  setDust(
+    typicalColumn && ROUNDOFF[dtype] * Math.max(typicalColumn, euclidean(columnData(panel, 0))),
+  );
+  t.data.fill(0);
+  r.data.fill(0);
+  factorPanel(rows, width, address, stride, t.address, r.address, t.stride, work.address);
+  if (cols > rows) finishWide(rows, cols, address, t.address, r.address, work.address);
+  hostWork.flops += 3 * rows * width * width;
+  scope.free(work);
+  return { t, r };
+}
+
+/** The first `count` column exchanges of a pivoted QR factorization of `a`, which is destroyed. */
+export function choosePivots(scope: Scope, a: HostMatrix, count: number): Int32Array {
+  const pivots = new Int32Array(count);
+  const work = scope.host(a.cols, 1, a.dtype);
+  withIntegers(pivots, (list) =>
+    pivotsKernels(a.dtype).choosePivots(a.rows, a.cols, count, a.address, list, work.address),
+  );
+  scope.free(work);
+  return pivots;
+}

@@ -1,0 +1,197 @@
+// The squaring phase of the exponential, in f64 on the host. A stiff matrix is scaled so far that
+// its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
+// as it is near 1, and whatever has a closed form is put back after every squaring.
+
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Progress } from '../../context/progress.js';
+import type { BlockForm } from '../../factor/scaling/block-form.js';
+import { Block } from '../../matrix/block.js';
+import { denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Random } from '../../matrix/random.js';
+import { convertColumns } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { inColumnSteps } from '../../transfer/passes.js';
+import { uniformScaling } from '../../transfer/range.js';
+import { lengthsOf, survey, type Survey } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
+
+/** Up to this magnitude a square is in range. */
+const TOP = 500;
+
+/** exp(2^−level·A) in the making, as 2^exponent·(entries + diag(ones)). */
+interface Power {
+  readonly entries: Dense;
+  readonly ones: Uint8Array;
+  exponent: number;
+}
+
+/** A matrix, and a power of two that it still needs. */
+export interface Squared {
+  matrix: Matrix;
+  exponent: number;
+  /** The {@link Cancellation} on the way, in bits. */
+  cancelled: number;
+}
+
+/**
+ * Adds up, in bits, how far each square falls short of its root's size squared, which magnifies
+ * the errors so far. Measured by the longest column, a normal matrix never does.
+ */
+export class Cancellation {
+  bits = 0;
+  private previous = -Infinity;
+
+  /** Takes the survey of the next power, which still needs 2^exponent. */
+  add(found: Survey, exponent = 0, least = 0): void {
+    const size = Math.log2(Math.max(least, maxAbs(lengthsOf(found)))) + exponent;
+    if (size > -Infinity) this.bits += Math.max(0, 2 * this.previous - size);
+    this.previous = size;
+  }
+}
+
+/** From exp(2^−count·A) − I to exp(A). `noise` disturbs each step by a few roundoffs. */
+export async function squared(
+  cpu: Backend,
+  start: Matrix,
+  count: number,
+  a: Matrix,
+  blocks: BlockForm['blocks'],
+  progress: Progress,
+  noise?: Random,
+): Promise<Squared> {
+  const { scope } = cpu;
+  const n = a.rows;
+  const [block, square] = [await upload(cpu, start), scope.host(n, n, 'f64')];
+  const entries = block.storage as HostMatrix;
+  const power: Power = { entries, ones: new Uint8Array(n).fill(1), exponent: 0 };
+  const { ones } = power;
+  const addOnes = (isDue: (entry: number) => boolean): void =>
+    ones.forEach((one, i) => {
+      if (one && isDue(entries.data[i * (n + 1)]))
+        [ones[i], entries.data[i * (n + 1)]] = [0, entries.data[i * (n + 1)] + 1];
+    });
+  const cancellation = new Cancellation();
+  await cpu.finish();
+
+  for (let level = count; level > 0; level--) {
+    addOnes((entry) => Math.abs(entry) > 0.5);
+    restore(power, a, blocks, level);
+    if (noise)
+      entries.data.set(
+        entries.data.map((entry) => entry + 4 * ROUNDOFF.f64 * noise.symmetric() * entry),
+      );
+    const found = await survey(scope, entries);
+    cancellation.add(found, power.exponent, +ones.includes(1));
+    const top = exponentOf(maxAbs(found.maxima));
+    if (top > TOP - 16 || (top < 16 - TOP && !ones.includes(1))) {
+      addOnes(() => true);
+      const shift = top > 0 ? TOP - 16 - top : -top;
+      await inColumnSteps(scope, entries, (from, to) =>
+        convertColumns(
+          entries,
+          from,
+          to,
+          uniformScaling(n, shift),
+          denseColumns(entries, from, to),
+        ),
+      );
+      power.exponent -= shift;
+    }
+    cpu.gemm(1, block, block, 0, Block.of(square));
+    await cpu.finish();
+    await inColumnSteps(scope, entries, (from, to) => {
+      const [x, xx] = [entries.data, square.data];
+      for (let j = from, at = from * n; j < to; j++)
+        for (let i = 0; i < n; i++, at++) x[at] = xx[at] + (ones[i] + ones[j]) * x[at];
+    });
+    power.exponent = Math.max(-1e5, Math.min(1e300, 2 * power.exponent));
+    progress(1 - level / count);
+  }
+  addOnes(() => true);
+  restore(power, a, blocks, 0);
+  cancellation.add(await survey(scope, entries), power.exponent);
+  const matrix = await readBack(cpu, block);
+  cpu.free(block, Block.of(square));
+  return { matrix, exponent: power.exponent, cancelled: cancellation.bits };
+}
+
+/** Puts the closed forms into a finished exponential. */
+export function restoreFinished(entries: Matrix, a: Matrix, blocks: BlockForm['blocks']): void {
+  restore({ entries, ones: new Uint8Array(a.rows), exponent: 0 }, a, blocks, 0);
+}
+
+/** The diagonal blocks of order 1 and 2, and the entry between two neighbours of order 1. */
+function restore(
+  { entries: { rows: n, data }, ones, exponent }: Power,
+  a: Matrix,
+  blocks: BlockForm['blocks'],
+  level: number,
+): void {
+  const entry = (i: number, j: number): number => timesPowerOfTwo(a.data[i + j * n], -level);
+  const put = (i: number, j: number, value: number): void => {
+    // Out of range by itself, a value may still be in range with the common power of two.
+    if (
+      exponent === 0
+        ? Number.isFinite(value)
+        : Math.abs(value) > 1e-300 && Math.abs(value) < Infinity
+    )
+      data[i + j * n] = timesPowerOfTwo(value, -exponent);
+  };
+  blocks.forEach(([i, end], k) => {
+    if (end - i === 1) {
+      put(i, i, ones[i] ? Math.expm1(entry(i, i)) : Math.exp(entry(i, i)));
+      if (blocks[k + 1]?.[1] === i + 2)
+        put(i, i + 1, entry(i, i + 1) * dividedDifference(entry(i, i), entry(i + 1, i + 1)));
+    }
+    if (end - i !== 2 || (ones[i] && ones[i + 1])) return;
+    const pair = exponentialOfPair(
+      entry(i, i),
+      entry(i, i + 1),
+      entry(i + 1, i),
+      entry(i + 1, i + 1),
+    );
+    pair.forEach((value, at) => {
+      const [row, col] = [i + (at >> 1), i + (at & 1)];
+      if (row !== col || !ones[row]) put(row, col, value);
+    });
+  });
+}
+
+/** (eˣ − eʸ) / (x − y) */
+function dividedDifference(x: number, y: number): number {
+  const gap = Math.abs(x - y);
+  return Math.exp(Math.max(x, y)) * (gap === 0 ? 1 : -Math.expm1(-gap) / gap);
+}
+
+/** The exponential of [a b; c d], by rows. */
+function exponentialOfPair(a: number, b: number, c: number, d: number): number[] {
+  const [mean, half] = [a / 2 + d / 2, a / 2 - d / 2];
+  const unit = timesPowerOfTwo(1, exponentOf(Math.max(Math.abs(half), Math.abs(b), Math.abs(c))));
+  const discriminant = (half / unit) ** 2 + (b / unit) * (c / unit);
+  const root = unit * Math.sqrt(Math.abs(discriminant));
+  if (discriminant < 0) {
+    const [cosine, sine] = [Math.cos(root), Math.sin(root) / root].map(
+      (part) => part * Math.exp(mean),
+    );
+    return [cosine + sine * half, sine * b, sine * c, cosine - sine * half];
+  }
+  // The eigenvalue nearer to zero comes from the determinant, and the smaller gap from b·c.
+  const far = mean + (mean < 0 ? -root : root);
+  const near =
+    root > 1
+      ? (((a / unit) * (d / unit) - (b / unit) * (c / unit)) / (far / unit)) * unit
+      : 2 * mean - far;
+  const wide = root + Math.abs(half);
+  const narrow = wide && (b / wide) * c;
+  const [least, slope] = [Math.exp(Math.min(far, near)), dividedDifference(far, near)];
+  return [
+    least + slope * (half < 0 ? narrow : wide),
+    slope * b,
+    slope * c,
+    least + slope * (half < 0 ? wide : narrow),
+  ];
+}

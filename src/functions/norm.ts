@@ -1,0 +1,129 @@
+import { onHost } from '../context/job.js';
+import {
+  checkOptions,
+  commonOptions,
+  resultDtype,
+  type ComputeOptions,
+} from '../context/options.js';
+import { scaledSvd } from '../eigen/svd/svd.js';
+import { LimitError, SingularMatrixError } from '../errors.js';
+import { checkChoice, checkSquare } from '../matrix/checks.js';
+import { maxAbs } from '../matrix/dense.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
+import { inv } from '../solve/inverse.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { OUT_OF_RANGE, uniformScaling } from '../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
+
+/** Largest column sum, singular value or row sum; the Frobenius norm; or the largest magnitude. */
+export type NormOrder = 1 | 2 | 'inf' | 'fro' | 'max';
+
+/** The options of {@link norm} and {@link cond}. */
+export interface NormOptions extends ComputeOptions {
+  /** `Infinity` is the same as `'inf'`. */
+  ord?: Exclude<NormOrder, number> | number;
+}
+
+function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
+  const order = ord === Infinity ? 'inf' : (ord ?? fallback);
+  checkChoice('ord', order, [1, 2, 'inf', 'fro', 'max']);
+  return order as NormOrder;
+}
+
+async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): Promise<WideNumber> {
+  return onHost(options, async (scope) => {
+    const { maxima } = await surveyInput(scope, a, 'A');
+    const exponent = exponentOf(maxAbs(maxima));
+    if (order === 'max') return { value: maxAbs(maxima), exponent: 0 };
+    // Sums run in f64 whatever the dtype, on entries scaled so that they cannot overflow.
+    const [first, second] = [exponent >> 1, exponent - (exponent >> 1)].map((part) =>
+      timesPowerOfTwo(1, -part),
+    );
+    const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
+    const { rows, data } = a;
+    for (let j = 0; j < a.cols; j++) {
+      for (let i = 0; i < rows; i++) {
+        const entry = Math.abs(data[i + j * rows]) * first * second;
+        sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
+      }
+      if (j % 64 === 63) await scope.pace();
+    }
+    return {
+      value:
+        order === 'fro' ? Math.sqrt(sums.reduce((total, sum) => total + sum, 0)) : maxAbs(sums),
+      exponent,
+    };
+  });
+}
+
+/**
+ * A norm of a matrix or vector; by default the Frobenius norm, which for a vector is its length.
+ *
+ * @example
+ * await norm([3, 4]); // => 5
+ * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
+ */
+export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
+  checkOptions(options, 'norm(A, { ord })', ['ord']);
+  const a = await readMatrixArgument(A, 'A', options);
+  resultDtype(options, a);
+  const order = orderOf(options, 'fro');
+  if (order === 2) {
+    const { s, exponent } = await scaledSvd(a, { ...options, vectors: false });
+    return timesPowerOfTwo(s[0] ?? 0, -exponent);
+  }
+  const { value, exponent } = await wideNorm(a, order, options);
+  options.onProgress?.(1);
+  return timesPowerOfTwo(value, exponent);
+}
+
+/**
+ * The condition number ‖A‖·‖A⁻¹‖, by default in the 1-norm; Infinity for a singular matrix. It is
+ * computed, not estimated: for an O(n²) estimate, use a factorization's `rcond`.
+ *
+ * @example
+ * await cond([[1, 0], [0, 100]]); // => 100
+ */
+export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<number> {
+  checkOptions(options, 'cond(A, { ord })', ['ord']);
+  const a = await readMatrixArgument(A, 'A', options);
+  const dtype = resultDtype(options, a);
+  const order = orderOf(options, 1);
+  if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
+  if (a.data.length === 0) return 1;
+  if (order === 2) return spectralCondition(a, options);
+  const size = await wideNorm(a, order, options);
+  // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
+  const shift = size.exponent + exponentOf(size.value);
+  const scaled = await onHost(options, (scope) =>
+    pacedRescale(scope, a, uniformScaling(a.cols, -shift)),
+  );
+  const invert = async (precision: 'single' | 'double'): Promise<number> => {
+    try {
+      const inverse = await inv(scaled, {
+        ...commonOptions(options),
+        precision,
+        allowIllConditioned: true,
+      });
+      const { value, exponent } = await wideNorm(inverse, order, options);
+      return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
+    } catch (error) {
+      if (error instanceof SingularMatrixError) return Infinity;
+      if (!(error instanceof LimitError && error.cause === OUT_OF_RANGE)) throw error;
+      return precision === 'single' ? invert('double') : Infinity;
+    }
+  };
+  return invert(dtype === 'f32' ? 'single' : 'double');
+}
+
+/** Where f32 cannot resolve the smallest singular value, f64 takes over. */
+async function spectralCondition(a: Matrix, options: ComputeOptions): Promise<number> {
+  const { s, info } = await scaledSvd(a, { ...options, vectors: false });
+  const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
+  return info.precision === 'single' && ratio > 1e5
+    ? spectralCondition(a, { ...options, precision: 'double' })
+    : ratio;
+}

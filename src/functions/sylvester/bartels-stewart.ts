@@ -1,0 +1,182 @@
+// The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
+
+import type { Backend } from '../../backend/backend.js';
+import { located, type HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
+import { compute, onHost } from '../../context/job.js';
+import { partOf, type ComputeOptions } from '../../context/options.js';
+import { flipped } from '../../eigen/nonsymmetric/eigenvectors.js';
+import { schur, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
+import { subtractDoubled } from '../../factor/doubled.js';
+import { matmul } from '../../factor/matmul.js';
+import { selectColumns } from '../../factor/permutation.js';
+import type { Block } from '../../matrix/block.js';
+import { columnData, euclidean, indices, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { exponentOf } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { pacedTranspose } from '../../transfer/passes.js';
+import { probeOf } from '../../transfer/probe.js';
+import { uniformScaling } from '../../transfer/range.js';
+import { upload } from '../../transfer/upload.js';
+
+const LEAF_ORDER = 48;
+
+type Form = Pick<SchurResult, 'T' | 'Z'>;
+
+/** Overwrites C with X. */
+async function solveTriangular(cpu: Backend, a: Block, b: Block, c: Block): Promise<void> {
+  await cpu.finish();
+  if (Math.max(c.rows, c.cols) <= LEAF_ORDER) return solveSylvesterLeaf(a, b, c);
+  const longer = c.rows >= c.cols ? a : b;
+  const middle = longer.rows >> 1;
+  const splitsPair = (await readBack(cpu, longer.view(middle, middle - 1, 1, 1))).data[0] !== 0;
+  const { a11, a12, a22 } = longer.quadrants(middle + +splitsPair);
+  if (longer === a) {
+    const [top, bottom] = c.splitRows(a11.rows);
+    await solveTriangular(cpu, a22, b, bottom);
+    cpu.gemm(-1, a12, bottom, 1, top);
+    return solveTriangular(cpu, a11, b, top);
+  }
+  const [left, right] = c.splitCols(a11.rows);
+  await solveTriangular(cpu, a, a11, left);
+  cpu.gemm(-1, left, a12, 1, right);
+  return solveTriangular(cpu, a, a22, right);
+}
+
+/** A·X + X·B = C with the Schur forms of A and B, whose entries are at most about 1. */
+export class ReducedEquation {
+  /** Roughly the share of X that rounding errors can spoil: u·‖A‖ over the separation. */
+  sensitivity = 0;
+
+  /** With `isLyapunov` B is Aᵀ, and one Schur form serves both. */
+  static async of(
+    a: Matrix,
+    b: Matrix,
+    isLyapunov: boolean,
+    options: ComputeOptions,
+  ): Promise<ReducedEquation> {
+    const left = await schur(a, partOf(options, 0, isLyapunov ? 1 : 0.5));
+    const right = isLyapunov
+      ? {
+          T: await onHost(options, (scope) => flipped(scope, left.T)),
+          Z: selectColumns(left.Z, indices(a.rows).reverse()),
+        }
+      : await schur(b, partOf(options, 0.5, 1));
+    const equation = new ReducedEquation(a, b, left, right, { ...options, onProgress: undefined });
+    await equation.estimateSensitivity();
+    return equation;
+  }
+
+  private constructor(
+    private readonly a: Matrix,
+    private readonly b: Matrix,
+    private readonly left: Form,
+    private readonly right: Form,
+    private readonly options: ComputeOptions,
+  ) {}
+
+  get dtype(): Dtype {
+    return this.left.T.dtype;
+  }
+
+  /** Two real eigenvalues cancel exactly, so that `solve` would divide by a stand-in for zero. */
+  get hasZeroPivot(): boolean {
+    const [ofA, ofB] = [this.left.T, this.right.T].map(({ rows: n, data }) =>
+      indices(n)
+        .filter((i) => !data[i * (n + 1) + 1] && !data[i * (n + 1) - n])
+        .map((i) => data[i * (n + 1)]),
+    );
+    const known = new Set(ofA);
+    return ofB.some((value) => known.has(-value));
+  }
+
+  /** In f64, and not finite if it overflows. */
+  async solve(c: Matrix): Promise<Matrix> {
+    const { left, right, options } = this;
+    const transposed = (z: Matrix): Promise<Matrix> =>
+      onHost(options, (scope) => pacedTranspose(scope, z));
+    const product = async (first: Matrix, middle: Matrix, last: Matrix): Promise<Matrix> => {
+      const largest = maxAbs(middle.data);
+      if (!Number.isFinite(largest)) return middle;
+      const scaled = rescaled(middle, uniformScaling(middle.cols, -exponentOf(largest)));
+      return rescaled(
+        await matmul(await matmul(first, scaled, options), last, options),
+        uniformScaling(middle.cols, exponentOf(largest)),
+      );
+    };
+    const y = await this.solveReduced(await product(await transposed(left.Z), c, right.Z));
+    return product(left.Z, y, await transposed(right.Z));
+  }
+
+  /** What one step of refinement adds to X. With `isDoubled` the residual is in double-double. */
+  async correction(c: Matrix, x: Matrix, isDoubled: boolean): Promise<Matrix> {
+    const residual = await this.onCpu(c, [this.a, this.b, x], async (cpu, r, [a, b, guess]) => {
+      if (!isDoubled) {
+        cpu.gemm(-1, a, guess, 1, r);
+        return cpu.gemm(-1, guess, b, 1, r);
+      }
+      // Column j of A·X + X·B is [A X] times column j of X above that of B.
+      const both = cpu.allocate(c.rows, c.rows + c.cols);
+      cpu.copy(a, both.colRange(0, c.rows));
+      cpu.copy(guess, both.colRange(c.rows));
+      const rest = await readBack(cpu, r);
+      for (let j = 0; j < c.cols; j++) {
+        const weights = Float64Array.from([...columnData(x, j), ...columnData(this.b, j)]);
+        await subtractDoubled(
+          cpu.scope,
+          both.storage as HostMatrix,
+          weights,
+          columnData(rest, j),
+          {},
+        );
+      }
+      cpu.write(rest, r);
+    });
+    return this.solve(residual);
+  }
+
+  private solveReduced(c: Matrix): Promise<Matrix> {
+    return this.onCpu(c, [this.left.T, this.right.T], (cpu, x, [a, b]) =>
+      solveTriangular(cpu, a, b, x),
+    );
+  }
+
+  /** Gives what `work` makes of a copy of `c`. */
+  private onCpu(
+    c: Matrix,
+    operands: Matrix[],
+    work: (cpu: Backend, c: Block, operands: Block[]) => void | Promise<void>,
+  ): Promise<Matrix> {
+    return compute(this.options, { dtype: 'f64' }, async ({ backend }) => {
+      const blocks: Block[] = [];
+      for (const matrix of [c, ...operands]) blocks.push(await upload(backend, matrix));
+      await work(backend, blocks[0], blocks.slice(1));
+      return readBack(backend, blocks[0]);
+    });
+  }
+
+  /** By two steps of inverse iteration, of which the second makes up for an unlucky start. */
+  private async estimateSensitivity(): Promise<void> {
+    const [m, n] = [this.a.rows, this.b.rows];
+    const first = await this.solveReduced(new Matrix(m, n, probeOf(m * n)));
+    const size = euclidean(first.data);
+    const second = await this.solveReduced(
+      new Matrix(
+        m,
+        n,
+        first.data.map((entry) => entry / size),
+      ),
+    );
+    const norm = Math.max(maxAbs(this.left.T.data), maxAbs(this.right.T.data), 1);
+    this.sensitivity = ROUNDOFF[this.dtype] * norm * Math.max(size, euclidean(second.data));
+  }
+}
+
+/** Solves A·X + X·B = C in place for small f64 host blocks. */
+function solveSylvesterLeaf(a: Block, b: Block, c: Block): void {
+  const [[aAt, , lda], [bAt, , ldb], [cAt, , ldc]] = [a, b, c].map(located);
+  triangularKernels('f64').sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
+}

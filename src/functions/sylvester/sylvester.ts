@@ -1,0 +1,262 @@
+// Sylvester and Lyapunov equations: balancing, the test for a unique solution, and refinement.
+import type { Scope } from '../../backend/scope.js';
+import { onHost } from '../../context/job.js';
+import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { rising } from '../../context/progress.js';
+import {
+  balancing,
+  similarity,
+  topExponent,
+  type Balancing,
+} from '../../eigen/nonsymmetric/balance.js';
+import { ShapeError, SingularMatrixError } from '../../errors.js';
+import { contractionOf } from '../../factor/contraction.js';
+import { matmul } from '../../factor/matmul.js';
+import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
+import { finished } from '../../transfer/download.js';
+import { uniformScaling } from '../../transfer/range.js';
+import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import { survey } from '../../transfer/survey.js';
+import { ReducedEquation } from './bartels-stewart.js';
+
+/** An imbalance of up to this many bits is left alone. */
+const EVEN_ENOUGH = 4;
+/** The share of X that rounding may spoil, by a first estimate, before the equation gets a closer look. */
+const DOUBTFUL: Record<Dtype, number> = { f32: 1e-3, f64: 1e-6 };
+/** From this many bits on, the rows and columns of C count as being in different units. */
+const SPREAD_BITS = 8;
+const MAX_REFINEMENTS = 20;
+
+/**
+ * Without `b` it is Lyapunov's equation, where B is Aᵀ. Balancing makes the errors small in its own
+ * units; where they are then not small in the caller's, the equation is solved as it stands.
+ */
+async function solveEquation(
+  a: Matrix,
+  b: Matrix | undefined,
+  c: Matrix,
+  options: ComputeOptions,
+): Promise<Matrix> {
+  let outcome = await attempt(a, b, c, options, true);
+  if (
+    outcome.isScaled &&
+    outcome.x &&
+    !(await hasSmallResidual(a, b ?? a.transpose(), c, outcome.x, options))
+  ) {
+    const plain = await attempt(a, b, c, { ...options, precision: 'double' }, false);
+    if (plain.x) outcome = plain;
+  }
+  const { x, rcond } = outcome;
+  if (!x) {
+    throw new SingularMatrixError(
+      rcond,
+      'The equation has no unique solution: two of its eigenvalues add up to zero, to working precision.',
+    );
+  }
+  const result = await onHost(options, (scope) => finished({ scope }, x, {}, resultDtype(options)));
+  options.onProgress?.(1);
+  return result;
+}
+
+async function hasSmallResidual(
+  a: Matrix,
+  b: Matrix,
+  c: Matrix,
+  x: Matrix,
+  options: ComputeOptions,
+): Promise<boolean> {
+  const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
+  if (!Number.isFinite(maxAbs(x.data))) return false;
+  const [left, right, y, target] = [a, b, x, c].map((matrix, k) =>
+    rescaled(matrix, uniformScaling(matrix.cols, -[ofSides, ofSides, ofX, ofSides + ofX][k])),
+  );
+  const quiet = { ...options, precision: 'double', onProgress: undefined } as const;
+  const [first, second] = [await matmul(left, y, quiet), await matmul(y, right, quiet)];
+  const residual = maxAbs(target.data.map((entry, at) => entry - first.data[at] - second.data[at]));
+  return residual <= 32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)];
+}
+
+/** X in f64, unless there is no unique one. */
+async function attempt(
+  a: Matrix,
+  b: Matrix | undefined,
+  c: Matrix,
+  options: ComputeOptions,
+  mayScale: boolean,
+): Promise<{ x?: Matrix; rcond: number; isScaled: boolean }> {
+  const dtype = resultDtype(options);
+  const host = <T>(work: (scope: Scope) => Promise<T>): Promise<T> => onHost(options, work);
+  const { rows: m, cols: n } = c;
+  const spreadOfColumns = async (matrix: Matrix): Promise<number> =>
+    spreadOf((await host((scope) => survey(scope, matrix))).maxima.filter(Boolean).map(exponentOf));
+  // The small entries of such a C matter, and so do the tiny entries of A and B that reach them.
+  const isSpread =
+    (await spreadOfColumns(c)) + (await spreadOfColumns(c.transpose())) > SPREAD_BITS;
+  const evened = async (matrix: Matrix): Promise<Balancing> => {
+    const found = await host((scope) =>
+      balancing(scope, matrix, mayScale, { isThorough: isSpread }),
+    );
+    if (spreadOf(found.exponents) <= EVEN_ENOUGH) found.exponents.fill(0);
+    return found;
+  };
+  const left = await evened(a);
+  const right = b
+    ? await evened(b)
+    : { ...left, permuted: left.permuted.transpose(), exponents: negated(left.exponents)! };
+  const sides = [left, right];
+  const tops = await host(async (scope) => [
+    await topExponent(scope, left.permuted, left.exponents),
+    await topExponent(scope, right.permuted, right.exponents),
+  ]);
+  const shift = -Math.max(tops[0] ?? tops[1] ?? 0, tops[1] ?? tops[0] ?? 0);
+  const [first, second] = sides.map(({ permuted, exponents }) =>
+    rescaled(permuted, similarity(exponents, shift)),
+  );
+
+  const isScaled = sides.some(({ exponents }) => exponents.some(Boolean));
+  const reduce = (precision: 'single' | 'double'): Promise<ReducedEquation> =>
+    ReducedEquation.of(first, second, !b, { ...partOf(options, 0, 0.8), precision });
+  const fitsSingle = tops.every((top) => top === undefined || top + shift > -LAYER_BITS.f32);
+  let equation = await reduce(
+    dtype === 'f32' && !isScaled && !isSpread && fitsSingle ? 'single' : 'double',
+  );
+  if (equation.dtype === 'f32' && !(equation.sensitivity < DOUBTFUL.f32))
+    equation = await reduce('double');
+  const isDoubtful = !(equation.sensitivity < DOUBTFUL[equation.dtype]);
+  const rcond = Math.min(1, ROUNDOFF[equation.dtype] / equation.sensitivity) || 0;
+  if (equation.hasZeroPivot) return { rcond: 0, isScaled };
+  const zero = Matrix.zeros(m, n);
+  if (
+    isDoubtful &&
+    (await contractionOf(m, n, (guess) => equation.correction(zero, guess, true))) >= 1
+  )
+    return { rcond, isScaled };
+
+  // As one long column, C can be scaled and taken in layers like any right-hand side.
+  const places = new Int32Array(m * n).map(
+    (_, at) => left.order[at % m] + right.order[Math.floor(at / m)] * m,
+  );
+  const exponents = places.map(
+    (_, at) => right.exponents[Math.floor(at / m)] - left.exponents[at % m],
+  );
+  const column = new Matrix(
+    m * n,
+    1,
+    Float64Array.from(places, (at) => c.data[at]),
+  );
+  const solution = await inLayers(
+    column,
+    LAYER_BITS[equation.dtype] / 2,
+    exponents,
+    async (layer) => {
+      const size = normalizingShift(layer.data, exponents);
+      const target = new Matrix(
+        m,
+        n,
+        rescaled(layer, { rows: exponents, cols: Int32Array.of(size) }).data,
+      );
+      const y = await (isScaled || isDoubtful
+        ? refined(equation, target, isDoubtful)
+        : equation.solve(target));
+      return rescaled(new Matrix(m * n, 1, y.data), {
+        rows: negated(exponents),
+        cols: Int32Array.of(shift - size),
+      });
+    },
+  );
+  const x = Matrix.zeros(m, n);
+  places.forEach((place, at) => (x.data[place] = solution.data[at]));
+  return { x, rcond, isScaled };
+}
+
+async function refined(equation: ReducedEquation, c: Matrix, isDoubled: boolean): Promise<Matrix> {
+  const y = await equation.solve(c);
+  for (
+    let step = 0, previous = Infinity;
+    step < MAX_REFINEMENTS && Number.isFinite(maxAbs(y.data));
+    step++
+  ) {
+    const { data } = await equation.correction(c, y, isDoubled);
+    const size = maxAbs(data);
+    if (!(size < previous / 2)) break;
+    data.forEach((change, at) => (y.data[at] += change));
+    if (size <= 8 * ROUNDOFF.f64 * maxAbs(y.data)) break;
+    previous = size;
+  }
+  return y;
+}
+
+/** Checks a·X + X·b = c, and fixes the precision for all the steps. */
+function checkEquation(
+  options: ComputeOptions,
+  named: Record<string, Matrix>,
+  a: Matrix,
+  b: Matrix,
+  c: Matrix,
+): ComputeOptions {
+  const precision = resultDtype(options, a, b, c) === 'f32' ? 'single' : 'double';
+  for (const side of [a, b]) checkSquare(side, 'The equation');
+  if (c.rows !== a.rows || c.cols !== b.rows) {
+    throw new ShapeError(
+      `The right-hand side is ${shapeText(c)}, but must be ${a.rows}×${b.rows}.`,
+    );
+  }
+  for (const [name, matrix] of Object.entries(named)) checkFinite(matrix, name);
+  const { context, signal, onProgress } = options;
+  return { context, signal, onProgress: rising(onProgress), precision };
+}
+
+/**
+ * Solves A·X + X·B = C, as SciPy's `solve_sylvester` does.
+ *
+ * @throws {SingularMatrixError} if A and −B share an eigenvalue.
+ * @example
+ * (await sylvester([[1, 0], [0, 3]], [[1]], [[4], [4]])).toArray(); // => [[2], [1]]
+ */
+export async function sylvester(
+  A: MatrixLike,
+  B: MatrixLike,
+  C: MatrixLike,
+  options: ComputeOptions = {},
+): Promise<Matrix> {
+  checkOptions(options, 'sylvester(A, B, C)');
+  const [a, b, c] = [
+    await readMatrixArgument(A, 'A', options),
+    await readMatrixArgument(B, 'B', options),
+    await readMatrixArgument(C, 'C', options),
+  ];
+  const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
+  return solveEquation(a, b, c, shared);
+}
+
+/**
+ * Solves A·X + X·Aᵀ = Q, as SciPy's `solve_continuous_lyapunov` does. A symmetric Q gives a
+ * symmetric X.
+ *
+ * @throws {SingularMatrixError} if two eigenvalues of A add up to zero.
+ * @example
+ * (await lyapunov([[-1, 0], [0, -2]], [[-2, 0], [0, -2]])).toArray(); // => [[1, 0], [0, 0.5]]
+ */
+export async function lyapunov(
+  A: MatrixLike,
+  Q: MatrixLike,
+  options: ComputeOptions = {},
+): Promise<Matrix> {
+  checkOptions(options, 'lyapunov(A, Q), or sylvester(A, B, C)');
+  const [a, q] = [
+    await readMatrixArgument(A, 'A', options),
+    await readMatrixArgument(Q, 'Q', options),
+  ];
+  const shared = checkEquation(options, { A: a, Q: q }, a, a, q);
+  const n = a.rows;
+  const x = await solveEquation(a, undefined, q, shared);
+  const mirror = q.transpose().data;
+  if (!q.data.every((value, at) => value === mirror[at])) return x;
+  return Matrix.fromFunction(n, n, (i, j) => x.data[i + j * n] / 2 + x.data[j + i * n] / 2, x);
+}

@@ -1,0 +1,69 @@
+import type { Backend } from '../backend/backend.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Block } from '../matrix/block.js';
+import { maxAbs, type Dense } from '../matrix/dense.js';
+import { Matrix } from '../matrix/matrix.js';
+import type { Scaling } from '../matrix/powers.js';
+import { pacedRescale } from './passes.js';
+import { checkRange } from './range.js';
+import { survey, type Survey } from './survey.js';
+
+interface Route {
+  /** Into WebAssembly memory, which the scope frees, in place of a `Matrix`. */
+  toHeap?: boolean;
+  /** With no kernel of the device on the way, for entries that no later check will look at. */
+  byCopies?: boolean;
+}
+
+/** The block as it is at this point in the queue. The read starts at once, and may be awaited later. */
+export function readBack(
+  backend: Backend,
+  block: Block,
+  route: Route & { toHeap: true },
+): Promise<HostMatrix>;
+export function readBack(backend: Backend, block: Block, route?: Route): Promise<Matrix>;
+export function readBack(
+  backend: Backend,
+  block: Block,
+  { toHeap, byCopies }: Route = {},
+): Promise<Dense> {
+  const { rows, cols } = block;
+  const target = toHeap
+    ? backend.scope.host(rows, cols, backend.dtype)
+    : Matrix.zeros(rows, cols, backend);
+  const arrived = ((byCopies && backend.audit) || backend).read(block, target).then(() => target);
+  // A caller that fails for another reason never awaits this.
+  arrived.catch(() => undefined);
+  return arrived;
+}
+
+/** Reads a result, scales it back, and makes sure that its number format can hold it. */
+export async function download(
+  backend: Backend,
+  block: Block,
+  scaling: Scaling = {},
+): Promise<Matrix> {
+  return finished(backend, await readBack(backend, block, { byCopies: true }), scaling);
+}
+
+/**
+ * The host's half of {@link download}; it may overwrite `computed`. `found` saves a pass over a
+ * result that needs no change.
+ */
+export async function finished(
+  { scope }: Pick<Backend, 'scope'>,
+  computed: Matrix,
+  scaling: Scaling = {},
+  dtype = computed.dtype,
+  found?: Survey,
+): Promise<Matrix> {
+  const isScaled = scaling.rows !== undefined || scaling.cols !== undefined;
+  const isChanged = isScaled || dtype !== computed.dtype;
+  const wasZero = isChanged && computed.data.every((value) => value === 0);
+  const result =
+    dtype === computed.dtype ? computed : Matrix.zeros(computed.rows, computed.cols, { dtype });
+  if (isChanged) await pacedRescale(scope, computed, scaling, result);
+  const largest = maxAbs(((!isChanged && found) || (await survey(scope, result))).maxima);
+  checkRange(dtype, largest, isChanged && !wasZero);
+  return result;
+}

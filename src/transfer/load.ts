@@ -1,0 +1,139 @@
+// The first step of every factorization: check the matrix, scale it, and put it on the backend.
+import type { Backend, Sketch } from '../backend/backend.js';
+import { NotSymmetricError } from '../errors.js';
+import type { Block } from '../matrix/block.js';
+import { checkChoice } from '../matrix/checks.js';
+import { diagonalOf, euclidean } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import type { Triangle } from '../matrix/triangle.js';
+import { pacedRescale } from './passes.js';
+import { probeFor, probeOf, sketchFrom, sketchOf, sketchSymmetric } from './probe.js';
+import { isSafeMagnitude } from './range.js';
+import { HOME, type Source } from './source.js';
+import { surveyBlock, surveyInput, type Survey } from './survey.js';
+import {
+  asymmetryOf,
+  isSymmetricOnBackend,
+  mirror,
+  mirrorTriangle,
+  symmetricPart,
+} from './symmetry.js';
+import { copyOf, upload } from './upload.js';
+
+export interface Loaded {
+  block: Block;
+  scaling: Scaling;
+  /** Of the matrix before its scaling. */
+  found: Survey;
+  /** The probe times `block`, where the backend's results have to be checked. */
+  sketch?: Sketch;
+  /** The entries before their scaling, unless they came from the device. */
+  matrix?: Matrix;
+}
+
+export interface LoadOptions {
+  /** Asked only if the magnitude of some column is not safe, or with `alwaysScale`. */
+  scalingFor: (maxima: Float64Array, matrix: Matrix) => Scaling;
+  symmetric?: { uplo?: Triangle };
+  name?: string;
+  alwaysScale?: boolean;
+  /** The matrix is meant to be positive definite, so its diagonal gives the units of its rows. */
+  isDefinite?: boolean;
+}
+
+/** A definite matrix's asymmetry is measured against no more than this multiple of its diagonal. */
+const DIAGONAL_SLACK = 256;
+
+export async function load(
+  backend: Backend,
+  source: Source,
+  options: LoadOptions,
+): Promise<Loaded> {
+  const { scalingFor, symmetric, name = 'A', alwaysScale } = options;
+  checkChoice('uplo', symmetric?.uplo, ['lower', 'upper']);
+  const resident = !alwaysScale && (await loadResident(backend, source, symmetric));
+  if (resident) return resident;
+  const { scope, dtype } = backend;
+  const probe = probeFor(backend, source.rows);
+  let matrix = await source.download();
+  if (symmetric?.uplo) matrix = await mirrorTriangle(scope, matrix, symmetric.uplo);
+  const found = await surveyInput(scope, matrix, name, probe);
+  let rowSizes: Float64Array | undefined;
+  if (symmetric && !symmetric.uplo) {
+    const diagonal = diagonalOf(matrix);
+    rowSizes = found.maxima.map((max, i) =>
+      options.isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
+    );
+    const position = await asymmetryOf(
+      scope,
+      matrix,
+      rowSizes,
+      dtype === 'f32' ? dtype : matrix.dtype,
+    );
+    if (position) throw new NotSymmetricError(name, ...position);
+    // What is rounding to f32 input would cost a double answer half of its digits.
+    if (matrix.dtype === 'f32' && dtype === 'f64') matrix = await symmetricPart(scope, matrix);
+  }
+
+  const isSafe =
+    areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonalOf(matrix), dtype));
+  const scaling = !alwaysScale && isSafe ? {} : scalingFor(found.maxima, matrix);
+  const block = await upload(backend, matrix, scaling);
+  if (!probe) return { block, scaling, found, matrix };
+  const isScaled = scaling.rows ?? scaling.cols;
+  const sketch = isScaled
+    ? await sketchOf(scope, await pacedRescale(scope, matrix, scaling))
+    : sketchFrom(found);
+  if (rowSizes) allowAsymmetry(sketch, rowSizes, scaling);
+  return { block, scaling, found, matrix, sketch };
+}
+
+/** The sketch is of both triangles, while the factors are of one. */
+function allowAsymmetry({ sizes }: Sketch, rowSizes: Float64Array, { rows, cols }: Scaling): void {
+  const roots = rowSizes.map(Math.sqrt);
+  const total = euclidean(roots.map((root, i) => timesPowerOfTwo(root, rows?.[i] ?? 0)));
+  roots.forEach((root, j) => (sizes[j] += timesPowerOfTwo(root, cols?.[j] ?? 0) * total));
+}
+
+function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
+  return maxima.every((magnitude) => isSafeMagnitude(magnitude, dtype));
+}
+
+/**
+ * Checks on the device. Anything unusual is left to the host, which can scale it or name the fault.
+ */
+async function loadResident(
+  backend: Backend,
+  source: Source,
+  symmetric: LoadOptions['symmetric'],
+): Promise<Loaded | undefined> {
+  const home = source[HOME];
+  if (home?.engine !== backend.engine) return undefined;
+  const [block, sketch] = await home.lend(async (entries) => {
+    const copy = copyOf(backend, entries);
+    const [sketch] = await Promise.all([
+      sketchResident(backend, entries, symmetric?.uplo),
+      backend.finish(),
+    ]);
+    return [copy, sketch] as const;
+  }, backend.scope.signal);
+  if (symmetric?.uplo) mirror(backend, symmetric.uplo === 'lower' ? block : block.transposed);
+  const found = await surveyBlock(backend, block);
+  const isFit =
+    areSafe(found.maxima, backend.dtype) &&
+    (!symmetric || (await isSymmetricOnBackend(backend, block, found)));
+  if (!isFit) return void backend.free(block);
+  if (sketch && symmetric && !symmetric.uplo) allowAsymmetry(sketch, found.maxima, {});
+  return { block, scaling: {}, found, sketch };
+}
+
+async function sketchResident(
+  { audit }: Backend,
+  block: Block,
+  uplo?: Triangle,
+): Promise<Sketch | undefined> {
+  if (!uplo || !audit) return audit?.sketch(probeOf(block.rows), { block });
+  return sketchSymmetric(audit, probeOf(block.rows), uplo === 'lower' ? block : block.transposed);
+}

@@ -1,0 +1,168 @@
+// The O(n²) check of a device's results (Freivalds 1977): a random vector times the input has to
+// equal the same vector times the factors, to rounding.
+
+import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
+import type { Scope } from '../backend/scope.js';
+import type { Block } from '../matrix/block.js';
+import type { Dense } from '../matrix/dense.js';
+import { ROUNDOFF } from '../matrix/dtype.js';
+import { Random } from '../matrix/random.js';
+import { inColumnSteps } from './passes.js';
+import { lengthsOf, survey, type Survey } from './survey.js';
+
+/** Beyond this multiple of its allowance, rounding cannot explain a discrepancy. */
+const BEYOND_DOUBT = 32;
+/** What a device may flush to zero, with room for long sums. */
+const FLUSHED = 2 ** -110;
+
+/** Seeded, and exact in f32. No entry is small, so that none hides its row. */
+export function probeOf(length: number): Float64Array {
+  const random = new Random(length);
+  return new Float64Array(length).map(() => {
+    const value = random.symmetric();
+    return Math.fround((value + (value < 0 ? -1 : 1)) / 2);
+  });
+}
+
+/** The probe for a backend whose results have to be checked. */
+export function probeFor({ audit }: Backend, length: number): Float64Array | undefined {
+  return audit && probeOf(length);
+}
+
+/** From a survey that was given weights. */
+export function sketchFrom(found: Survey): Sketch {
+  return { values: found.products!, sizes: lengthsOf(found) };
+}
+
+/** wᵀ·A on the host. */
+export async function sketchOf(
+  scope: Scope,
+  a: Dense,
+  weights: ArrayLike<number> = probeOf(a.rows),
+): Promise<Sketch> {
+  return sketchFrom(await survey(scope, a, weights));
+}
+
+/** `second` may be the shorter, and then belongs to the last columns. */
+export function sumOf(first: Sketch, second: Sketch): Sketch {
+  const offset = first.values.length - second.values.length;
+  return {
+    values: first.values.map((value, j) => value + (second.values[j - offset] ?? 0)),
+    sizes: first.sizes.map((size, j) => size + (second.sizes[j - offset] ?? 0)),
+  };
+}
+
+/** A·x on the host, in f64. */
+export async function timesVector(
+  scope: Scope,
+  a: Dense,
+  x: ArrayLike<number>,
+): Promise<Float64Array> {
+  const product = new Float64Array(a.rows);
+  await inColumnSteps(scope, a, (from, to) => {
+    const { rows, data } = a;
+    for (let j = from; j < to; j++) {
+      const factor = x[j];
+      for (let i = 0; i < rows; i++) product[i] += data[i + j * rows] * factor;
+    }
+  });
+  return product;
+}
+
+/** The roundings to allow for in a sum of this many terms, against the length of those terms. */
+export function roundingsOf(terms: number): number {
+  return 32 + 4 * Math.sqrt(terms);
+}
+
+/** Likewise for reflectors. On structured input their long sums have equal terms, which all round one way. */
+export function reflectorRoundings(rows: number): number {
+  return roundingsOf(rows) + 2 * Math.min(rows, 4096);
+}
+
+/**
+ * `allowance` is in units of f32's roundoff. With `mayOverflow`, sound arithmetic too can give
+ * numbers that are not finite.
+ */
+export function confirm(
+  what: string,
+  found: ArrayLike<number>,
+  expected: ArrayLike<number>,
+  allowance: (index: number) => number,
+  mayOverflow = false,
+): void {
+  let worst = 0;
+  for (let j = 0; j < expected.length; j++) {
+    const allowed = ROUNDOFF.f32 * allowance(j) + FLUSHED;
+    worst = Math.max(worst, allowed < Infinity ? Math.abs(found[j] - expected[j]) / allowed : NaN);
+  }
+
+  if (worst <= 1) return;
+  const isCertain = Number.isFinite(worst) ? worst > BEYOND_DOUBT : !mayOverflow;
+  throw new CheckFailure(`The GPU's ${what} failed a check against the input.`, isCertain);
+}
+
+/** Checks the sketch of a product of factors against that of the matrix. */
+export function confirmFactors(
+  what: string,
+  found: Sketch,
+  expected: Sketch,
+  roundings: number,
+  mayOverflow = false,
+): void {
+  const allowance = (j: number): number => roundings * (found.sizes[j] + 2 * expected.sizes[j]);
+  confirm(what, found.values, expected.values, allowance, mayOverflow);
+}
+
+/** Checks wᵀ·A·X = vᵀ·B column by column, where `image` is wᵀ·A and `weights` is v. */
+export async function confirmEquation(
+  scope: Scope,
+  what: string,
+  [image, x]: [Sketch, Dense],
+  [weights, b]: [ArrayLike<number>, Dense],
+  mayOverflow = false,
+): Promise<void> {
+  const [found, scales] = [new Float64Array(x.cols), new Float64Array(x.cols)];
+  await inColumnSteps(scope, x, (from, to) => {
+    const [{ values, sizes }, { rows, data }] = [image, x];
+    for (let j = from; j < to; j++) {
+      let [sum, squares, total] = [0, 0, 0];
+      for (let i = 0; i < rows; i++) {
+        const entry = data[i + j * rows];
+        const size = Math.abs(entry * sizes[i]);
+        sum += entry * values[i];
+        squares += size * size;
+        total += size;
+      }
+      found[j] = sum;
+      // Errors mostly cancel, but on structured input a part of them adds up.
+      scales[j] = 32 * Math.sqrt(squares) + 2 * total;
+    }
+  });
+  const { values, sizes } = await sketchOf(scope, b, weights);
+  confirm(
+    what,
+    found,
+    values,
+    (j) => scales[j] + reflectorRoundings(b.rows) * sizes[j],
+    mayOverflow,
+  );
+}
+
+export async function confirmOrthogonal(scope: Scope, what: string, q: Dense): Promise<void> {
+  const probe = probeOf(q.cols);
+  const { values } = await sketchOf(scope, q, await timesVector(scope, q, probe));
+  const allowance = 2 * reflectorRoundings(q.rows + q.cols);
+  confirm(what, values, probe, () => allowance);
+}
+
+/** Of the symmetric matrix that has the lower triangle of `block`. */
+export async function sketchSymmetric(
+  audit: Audit,
+  weights: Float64Array,
+  block: Block,
+): Promise<Sketch> {
+  return sumOf(
+    await audit.sketch(weights, { block, triangle: 'lower' }),
+    await audit.sketch(weights, { block: block.transposed, triangle: 'upper', diagonal: 0 }),
+  );
+}

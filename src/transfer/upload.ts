@@ -1,0 +1,34 @@
+import type { Backend } from '../backend/backend.js';
+import type { Block } from '../matrix/block.js';
+import { columnRanges, denseColumns, type Dense } from '../matrix/dense.js';
+import type { Scaling } from '../matrix/powers.js';
+import { convertColumns } from './convert.js';
+
+const TRANSFER_ENTRIES = 2 ** 19;
+
+/** Scales `source`, rounds it to the backend's precision, and stores it in `target`. */
+export async function upload(
+  backend: Backend,
+  source: Dense,
+  scaling: Scaling = {},
+  target = backend.allocate(source.rows, source.cols),
+): Promise<Block> {
+  const { scope, dtype } = backend;
+  const parts = columnRanges(source, TRANSFER_ENTRIES);
+  const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols;
+  const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), dtype);
+  for (const [from, to] of parts) {
+    if (!isReady) convertColumns(source, from, to, scaling, chunk);
+    const part = isReady ? denseColumns(source, from, to) : denseColumns(chunk, 0, to - from);
+    backend.write(part, target.colRange(from, to));
+    if (scope.isDueToPause) await scope.pace();
+  }
+  scope.free(chunk);
+  return target;
+}
+
+export function copyOf(backend: Backend, block: Block): Block {
+  const copy = backend.allocate(block.rows, block.cols);
+  backend.copy(block, copy);
+  return copy;
+}

@@ -1,0 +1,213 @@
+// Measures the choices that no default gets right on every device.
+import type { Backend, Engine } from '../backend/backend.js';
+import { cpuEngine } from '../backend/cpu/cpu-backend.js';
+import type { GpuEngine } from '../backend/gpu/gpu-engine.js';
+import { GEMM_TILES, tileFits } from '../backend/gpu/tuning.js';
+import { runtimeOf, type Context } from '../context/context.js';
+import { Job } from '../context/job.js';
+import { checkOptions, type RunOptions } from '../context/options.js';
+import { PROFILE_VERSION, type TuningProfile } from '../context/profile.js';
+import { NO_PROGRESS, rising, stage, type Progress } from '../context/progress.js';
+import { DeviceError } from '../errors.js';
+import { factorLu } from '../factor/lu/blocked.js';
+import { Matrix } from '../matrix/matrix.js';
+import { Random } from '../matrix/random.js';
+import { readBack } from '../transfer/download.js';
+import { upload } from '../transfer/upload.js';
+
+/** No further candidate of one kind is started after this long. */
+const BUDGET_MS = { tiles: 2000, blocks: 700, crossover: 800 };
+/** A trial is made larger until it takes this long, so that latency does not decide it. */
+const TRIAL_MS = 12;
+/** Candidates come best guess first, and a later one must be this much faster to win. */
+const MARGIN = 0.96;
+const DEPTH = 128;
+const MAX_ORDER = 4096;
+
+/** Runs `trial` on a backend of its own, and gives its milliseconds; Infinity if it failed. */
+type Bench = (engine: Engine, trial: (backend: Backend) => Promise<number>) => Promise<number>;
+
+/** Small whole numbers, so that a right product is exact on any device. */
+function integers(rows: number, cols: number): Matrix {
+  const random = new Random(rows);
+  const pattern = Float32Array.from({ length: 1021 }, () => random.below(9) - 4);
+  const matrix = Matrix.zeros(rows, cols, { dtype: 'f32' });
+  for (let at = 0; at < matrix.data.length; at += pattern.length)
+    matrix.data.set(pattern.subarray(0, matrix.data.length - at), at);
+  return matrix;
+}
+
+/** A product with ragged edges, against the CPU's. */
+async function isRight(gpu: Backend, cpu: Backend): Promise<boolean> {
+  const [a, b] = [integers(150, 37), integers(37, 141)];
+  const products: Matrix[] = [];
+  for (const backend of [gpu, cpu]) {
+    const c = backend.allocate(a.rows, b.cols);
+    backend.gemm(1, await upload(backend, a), await upload(backend, b), 0, c);
+    products.push(await readBack(backend, c));
+  }
+  return products[0].data.every((value, at) => value === products[1].data[at]);
+}
+
+/** A trailing update, the shape that the factorizations spend their time in. The best of two. */
+async function timeUpdate(backend: Backend, order: number): Promise<number> {
+  const [a, b, c] = [
+    [order, DEPTH],
+    [DEPTH, order],
+    [order, order],
+  ].map(([rows, cols]) => backend.allocate(rows, cols));
+  for (const block of [a, b, c]) backend.fill(block, 1);
+  const times: number[] = [];
+  for (let round = 0; round < 2; round++) {
+    await readBack(backend, c.view(0, 0, 1, 1));
+    const start = performance.now();
+    backend.gemm(1, a, b, 1, c);
+    await readBack(backend, c.view(0, 0, 1, 1));
+    times.push(performance.now() - start);
+  }
+  return Math.min(...times);
+}
+
+/** From the host's matrix to finished factors; Infinity if they do not solve a system. */
+async function timeLu(backend: Backend, order: number): Promise<number> {
+  const a = integers(order, order);
+  for (let i = 0; i < order; i++) a.set(i, i, 8 * order);
+  const start = performance.now();
+  const { packed, substitute } = await factorLu(backend, await upload(backend, a), NO_PROGRESS);
+  await readBack(backend, packed.view(0, 0, 1, 1));
+  const elapsed = performance.now() - start;
+  const last = await upload(backend, new Matrix(order, 1, a.data.subarray(-order)));
+  await substitute(backend, packed, last, false);
+  const { data } = await readBack(backend, last);
+  return data.every((value, i) => Math.abs(value - +(i === order - 1)) < 1e-4) ? elapsed : Infinity;
+}
+
+async function fastest<T>(
+  candidates: readonly T[],
+  budgetMs: number,
+  progress: Progress,
+  time: (candidate: T) => Promise<number>,
+): Promise<[T, number]> {
+  const start = performance.now();
+  let best: [T, number] = [candidates[0], Infinity];
+  for (const [index, candidate] of candidates.entries()) {
+    if (best[1] < Infinity && performance.now() - start > budgetMs) break;
+    const ms = await time(candidate);
+    if (ms < MARGIN * best[1]) best = [candidate, ms];
+    progress((index + 1) / candidates.length);
+  }
+  if (best[1] === Infinity)
+    throw new DeviceError('No candidate kernel gave a right result on this device.');
+  return best;
+}
+
+async function tuneGpu(
+  gpu: GpuEngine,
+  cpu: Engine,
+  bench: Bench,
+  progress: Progress,
+): Promise<TuningProfile['gpu']> {
+  const defaults = gpu.tuning;
+  let order = 256;
+  while (
+    order < MAX_ORDER &&
+    (await bench(gpu, (backend) => timeUpdate(backend, order))) < TRIAL_MS
+  )
+    order *= 2;
+  const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) =>
+    tileFits(tile, gpu.device.limits),
+  );
+  const [tile, ms] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
+    bench(gpu.tunedBy({ ...defaults, tile }), async (backend) =>
+      (await isRight(backend, cpu.open(backend.scope))) ? timeUpdate(backend, order) : Infinity,
+    ),
+  );
+  const submissionFlops = Math.round(
+    Math.min(1e12, Math.max(1e8, (100 / ms) * 2 * DEPTH * order * order)),
+  );
+
+  const withBlocks = (blockSize: number): GpuEngine =>
+    gpu.tunedBy({ ...defaults, tile, submissionFlops, blockSize }, blockSize);
+  await bench(withBlocks(64), (backend) => timeLu(backend, 130));
+  const [blockSize] = await fastest(
+    [...new Set([defaults.blockSize, 128, 64, 256])],
+    BUDGET_MS.blocks,
+    stage(progress, 0.6, 0.8),
+    (size) =>
+      bench(withBlocks(size), (backend) => timeLu(backend, Math.min(2048, Math.max(768, order)))),
+  );
+
+  // A GPU whose GEMM loses to the CPU's wins nowhere; otherwise it wins from some order on.
+  const speedup =
+    ((await bench(cpu, (backend) => timeUpdate(backend, 512))) * (order / 512) ** 2) / ms;
+  let crossover = 256;
+  for (
+    const start = performance.now();
+    speedup > 1 && performance.now() - start < BUDGET_MS.crossover && crossover < MAX_ORDER;
+    crossover = Math.round(1.5 * crossover)
+  ) {
+    const [onGpu, onCpu] = [
+      await bench(withBlocks(blockSize), (on) => timeLu(on, crossover)),
+      await bench(cpu, (on) => timeLu(on, crossover)),
+    ];
+    if (onGpu < onCpu) break;
+  }
+  return {
+    tile,
+    blockSize,
+    submissionFlops,
+    crossoverFlops: speedup > 1 ? Math.round(0.4 * crossover ** 3) : null,
+  };
+}
+
+/**
+ * Picks the GEMM kernel and its tiles, the block sizes and the CPU/GPU crossover on this device, in
+ * a few seconds, checking each candidate's result first. The context uses the profile from then on.
+ *
+ * @example
+ * const profile = await tune(await createContext({ backend: 'cpu' }));
+ * const stored = JSON.stringify(profile);
+ * (await createContext({ backend: 'cpu', tuning: JSON.parse(stored) })).tuning; // => profile
+ */
+export async function tune(
+  context?: Context | Promise<Context>,
+  options: RunOptions = {},
+): Promise<TuningProfile> {
+  checkOptions(options, 'tune(context)');
+  const runtime = await runtimeOf(context);
+  runtime.checkAlive();
+  const progress = rising(options.onProgress);
+  const bench: Bench = (engine, trial) =>
+    new Job(runtime, engine, NO_PROGRESS, options.signal)
+      .run(({ backend }) => trial(backend))
+      .catch((error) => {
+        // A candidate that this device cannot compile or run simply loses.
+        if (error instanceof DeviceError) return Infinity;
+        throw error;
+      });
+  // The engine needs a few calls to optimize the kernels.
+  await bench(runtime.cpu.f32, (backend) => timeLu(backend, 640));
+  const [blockSize] = await fastest(
+    [240, 120, 180],
+    BUDGET_MS.blocks,
+    stage(progress, 0, 0.1),
+    (size) =>
+      bench(
+        cpuEngine('f32', () => size),
+        (backend) => timeLu(backend, 1536),
+      ),
+  );
+  const engine = await runtime.gpu().catch(() => undefined);
+  const gpu = engine
+    ? await tuneGpu(engine, runtime.cpu.f32, bench, stage(progress, 0.1, 1))
+    : null;
+  const profile = {
+    version: PROFILE_VERSION,
+    adapter: engine?.adapter.name ?? null,
+    cpu: { blockSize },
+    gpu,
+  };
+  runtime.adopt(profile);
+  progress(1);
+  return profile;
+}
