@@ -1,5 +1,5 @@
 import { DeviceError } from '../errors.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Storage } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
@@ -13,7 +13,7 @@ export type ColumnMove = readonly [from: number, to: number];
  * but must not overlap it. With beta 0 the old result is never read. With a `triangle`, the other
  * entries of the result are left as they are.
  */
-export interface Backend {
+export interface Backend<S extends Storage = Storage> {
   readonly engine: Engine;
   readonly dtype: Dtype;
   readonly scope: Scope;
@@ -21,13 +21,13 @@ export interface Backend {
   readonly audit?: Audit;
 
   /** A new matrix with unspecified contents, which the scope frees unless it is kept. */
-  allocate(rows: number, cols: number): Block;
-  free(...blocks: Block[]): void;
+  allocate(rows: number, cols: number): Block<S>;
+  free(...blocks: Block<S>[]): void;
 
   /** `source` has the backend's dtype, and may be reused as soon as this returns. */
-  write(source: Dense, target: Block): void;
+  write(source: Dense, target: Block<S>): void;
   /** Resolves once `target` holds the block as it is at this point in the queue. */
-  read(source: Block, target: Dense): Promise<void>;
+  read(source: Block<S>, target: Dense): Promise<void>;
   /** Starts what is enqueued, where that can run beside the calling thread. */
   flush(): void;
   /** Resolves once all that is enqueued is sure to take effect, without reading anything back. */
@@ -39,37 +39,44 @@ export interface Backend {
    */
   catchUp(): Promise<void>;
 
-  copy(source: Block, target: Block, triangle?: Triangle): void;
+  copy(source: Block<S>, target: Block<S>, triangle?: Triangle): void;
   /** Between two storages, neither seen transposed. */
-  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void;
-  fill(target: Block, value: number, diagonal?: number, triangle?: Triangle): void;
+  copyColumns(source: Block<S>, target: Block<S>, moves: readonly ColumnMove[]): void;
+  fill(target: Block<S>, value: number, diagonal?: number, triangle?: Triangle): void;
   /**
    * Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not
    * for transposed views.
    */
-  survey(a: Block, result: Block, triangle?: 'upper'): void;
-  setDiagonal(target: Block, values: ArrayLike<number>): void;
+  survey(a: Block<S>, result: Block<S>, triangle?: 'upper'): void;
+  setDiagonal(target: Block<S>, values: ArrayLike<number>): void;
   /** B = alpha·A + beta·B */
-  add(alpha: number, a: Block, beta: number, b: Block): void;
+  add(alpha: number, a: Block<S>, beta: number, b: Block<S>): void;
   /**
    * Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views.
    */
-  swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void;
+  swapRows(a: Block<S>, pivots: Int32Array, reverse?: boolean): void;
   /** C = alpha·A·B + beta·C */
-  gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void;
+  gemm(
+    alpha: number,
+    a: Block<S>,
+    b: Block<S>,
+    beta: number,
+    c: Block<S>,
+    triangle?: Triangle,
+  ): void;
   /**
    * C = A·B with each sum taken in short groups. Equal terms all round the same way, so the error
    * of a plain sum of them grows with its length.
    */
-  gemmInGroups(a: Block, b: Block, c: Block): void;
+  gemmInGroups(a: Block<S>, b: Block<S>, c: Block<S>): void;
   /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
-  syrk(alpha: number, a: Block, beta: number, c: Block, triangle?: Triangle): void;
+  syrk(alpha: number, a: Block<S>, beta: number, c: Block<S>, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */
-  trsm(t: Block, b: Block, options: TrsmShape): void;
+  trsm(t: Block<S>, b: Block<S>, options: TrsmShape): void;
 }
 
 /** A place to compute. It outlives calls, and opens a backend for each. */
-export interface Engine {
+export interface Engine<B extends Backend = Backend> {
   readonly kind: 'gpu' | 'cpu';
   readonly dtype: Dtype;
   /** The panel width that suits a factorization of this order. */
@@ -78,7 +85,7 @@ export interface Engine {
    * The band of the two-stage reductions, and how many sweeps of its chase are applied together.
    */
   readonly bandShape: { width: number; sweeps: number };
-  open(scope: Scope): Backend;
+  open(scope: Scope): B;
 }
 
 /** A vector wᵀ·A. `sizes` are the lengths of the vectors of terms, the scale of its rounding. */

@@ -1,5 +1,5 @@
 import type { Engine } from '../backend/backend.js';
-import { cpuEngine } from '../backend/cpu/cpu-backend.js';
+import { cpuEngine, type CpuBackend } from '../backend/cpu/cpu-backend.js';
 import type { AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Meter } from '../backend/gpu/meter.js';
@@ -51,7 +51,7 @@ export class Runtime implements Context {
   readonly meter = new Meter();
   /** Operations on device matrices keep their order, since they may share entries. */
   readonly deviceCalls = new CallQueue();
-  readonly cpu: Record<Dtype, Engine>;
+  readonly cpu: Record<Dtype, Engine<CpuBackend>>;
   tuning: TuningProfile | undefined;
   private current?: GpuEngine;
   private request?: Promise<GpuEngine>;

@@ -1,4 +1,5 @@
 import { CheckFailure, type Backend, type Engine } from '../backend/backend.js';
+import type { CpuBackend } from '../backend/cpu/cpu-backend.js';
 import { checkRoom } from '../backend/cpu/heap.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
@@ -46,13 +47,13 @@ export class Job {
     return this.on(this.engine);
   }
 
-  cpu(dtype: Dtype): Backend {
+  cpu(dtype: Dtype): CpuBackend {
     return this.on(this.runtime.cpu[dtype]);
   }
 
-  on(engine: Engine): Backend {
+  on<B extends Backend>(engine: Engine<B>): B {
     if (!this.backends.has(engine)) this.backends.set(engine, engine.open(this.scope));
-    return this.backends.get(engine)!;
+    return this.backends.get(engine) as B;
   }
 
   info(method: string): Info {

@@ -2,7 +2,6 @@
 // terms, since it inherits the errors of all before it. But a pivot is vᵀ·A·w for two columns of
 // L⁻ᵀ, and with A itself that product is right to second order.
 
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
 import { columnData, dot } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
@@ -32,7 +31,7 @@ export async function countLost(
 ): Promise<number> {
   if (suspects.length === 0) return 0;
   const cpu = job.cpu('f64');
-  const a = (await upload(cpu, original, scaling)).storage as HostMatrix;
+  const a = (await upload(cpu, original, scaling)).storage;
   await cpu.finish();
   let [lost, sound] = [0, suspects.length];
   while (lost < sound) {

@@ -56,7 +56,7 @@ export async function matmul(
       dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
     // Scaling would flush the small entries of a matrix that spans most of the range.
     const needsDouble = needsScaling && (isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
-    const backend = needsDouble ? job.cpu('f64') : job.backend;
+    const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
     const [aShift, bShift] = [aMax, bMax].map((max) =>
       needsScaling && !needsDouble ? exponentOf(max) : 0,
     );

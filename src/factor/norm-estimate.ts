@@ -1,7 +1,7 @@
 // Estimates ‖B‖₁ from a few products with B and Bᵀ (Hager 1984; Higham 1988). The estimate is
 // never too large, and seldom too small by more than a factor of 3.
+import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import type { Block } from '../matrix/block.js';
 import { columnData, maxAbs } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
@@ -74,7 +74,7 @@ export async function estimateNorms(
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
 export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<WideNumber> {
   const cpu = job.cpu('f64');
-  const blocks: Block[] = [];
+  const blocks: HostBlock[] = [];
   let exponent = 0;
   for (const factor of factors) {
     const size = exponentOf(maxAbs((await survey(job.scope, factor)).maxima));

@@ -3,7 +3,6 @@
 // in the units in which the factors' errors are about even.
 
 import { CheckFailure, type Backend, type Sketch } from '../backend/backend.js';
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
 import { Block } from '../matrix/block.js';
@@ -201,7 +200,7 @@ async function shrinksErrors(
   original: Matrix,
 ): Promise<boolean> {
   const cpu = job.cpu('f64');
-  const a = (await upload(cpu, original, scaling)).storage as HostMatrix;
+  const a = (await upload(cpu, original, scaling)).storage;
   await cpu.finish();
   const { cols: weights } = weightsOf(units);
   const contraction = await contractionOf(a.cols, 1, async (guess) => {

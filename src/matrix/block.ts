@@ -14,9 +14,9 @@ export interface Storage extends Resource {
 }
 
 /** A rectangle of a stored matrix, possibly seen transposed. Views copy nothing. */
-export class Block {
+export class Block<S extends Storage = Storage> {
   private constructor(
-    readonly storage: Storage,
+    readonly storage: S,
     /** The corner, in the coordinates of the storage. */
     readonly storageRow: number,
     readonly storageCol: number,
@@ -26,7 +26,7 @@ export class Block {
     readonly isTransposed: boolean,
   ) {}
 
-  static of(storage: Storage): Block {
+  static of<S extends Storage>(storage: S): Block<S> {
     return new Block(storage, 0, 0, storage.rows, storage.cols, false);
   }
 
@@ -34,13 +34,13 @@ export class Block {
     return this.rows === 0 || this.cols === 0;
   }
 
-  get transposed(): Block {
+  get transposed(): Block<S> {
     const { storage, storageRow, storageCol, rows, cols, isTransposed } = this;
     return new Block(storage, storageRow, storageCol, cols, rows, !isTransposed);
   }
 
   /** The block at (row, col); it reaches the edges unless a size is given. */
-  view(row: number, col: number, rows = this.rows - row, cols = this.cols - col): Block {
+  view(row: number, col: number, rows = this.rows - row, cols = this.cols - col): Block<S> {
     if (!(Math.min(row, col, rows, cols, this.rows - row - rows, this.cols - col - cols) >= 0)) {
       throw new RangeError(`${rows}×${cols} at (${row}, ${col}) leaves ${this.rows}×${this.cols}`);
     }
@@ -50,28 +50,28 @@ export class Block {
       : new Block(storage, storageRow + row, storageCol + col, rows, cols, false);
   }
 
-  rowRange(from: number, to = this.rows): Block {
+  rowRange(from: number, to = this.rows): Block<S> {
     return this.view(from, 0, to - from, this.cols);
   }
 
-  colRange(from: number, to = this.cols): Block {
+  colRange(from: number, to = this.cols): Block<S> {
     return this.view(0, from, this.rows, to - from);
   }
 
   /** The first `count` rows (or all, if there are fewer) and the rest. */
-  splitRows(count: number): [Block, Block] {
+  splitRows(count: number): [Block<S>, Block<S>] {
     const at = Math.min(count, this.rows);
     return [this.rowRange(0, at), this.rowRange(at)];
   }
 
   /** The first `count` columns (or all, if there are fewer) and the rest. */
-  splitCols(count: number): [Block, Block] {
+  splitCols(count: number): [Block<S>, Block<S>] {
     const at = Math.min(count, this.cols);
     return [this.colRange(0, at), this.colRange(at)];
   }
 
   /** The four blocks [a11 a12; a21 a22] around a leading square of this order. */
-  quadrants(order: number): Quadrants {
+  quadrants(order: number): Quadrants<S> {
     return {
       a11: this.view(0, 0, order, order),
       a12: this.view(0, order, order),
@@ -81,11 +81,11 @@ export class Block {
   }
 }
 
-export interface Quadrants {
-  a11: Block;
-  a12: Block;
-  a21: Block;
-  a22: Block;
+export interface Quadrants<S extends Storage = Storage> {
+  a11: Block<S>;
+  a12: Block<S>;
+  a21: Block<S>;
+  a22: Block<S>;
 }
 
 /** One step down the diagonal: the quadrants of what remains from (start, start) on. */

@@ -7,6 +7,15 @@ export class Pacer {
 
   constructor(readonly signal?: AbortSignal) {}
 
+  /** Runs a short step for each item, and between them gives way to the event loop now and then. */
+  async each<T>(items: Iterable<T>, step?: (item: T) => unknown): Promise<void> {
+    for (const item of items) {
+      const pending = step?.(item);
+      if (pending instanceof Promise) await pending;
+      if (this.isDueToPause) await this.pace();
+    }
+  }
+
   get isDueToPause(): boolean {
     return performance.now() - this.sliceStart > SLICE_MS;
   }

@@ -1,7 +1,7 @@
 // The first step of every factorization: check the matrix, scale it, and put it on the backend.
 import type { Backend, Sketch } from '../backend/backend.js';
 import { NotSymmetricError } from '../errors.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Storage } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
 import { diagonalOf, euclidean } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -22,8 +22,8 @@ import {
 } from './symmetry.js';
 import { copyOf, upload } from './upload.js';
 
-export interface Loaded {
-  block: Block;
+export interface Loaded<S extends Storage = Storage> {
+  block: Block<S>;
   scaling: Scaling;
   /** Of the matrix before its scaling. */
   found: Survey;
@@ -46,11 +46,11 @@ export interface LoadOptions {
 /** A definite matrix's asymmetry is measured against no more than this multiple of its diagonal. */
 const DIAGONAL_SLACK = 256;
 
-export async function load(
-  backend: Backend,
+export async function load<S extends Storage>(
+  backend: Backend<S>,
   source: Source,
   options: LoadOptions,
-): Promise<Loaded> {
+): Promise<Loaded<S>> {
   const { scalingFor, symmetric, name = 'A', alwaysScale } = options;
   checkChoice('uplo', symmetric?.uplo, ['lower', 'upper']);
   const resident = !alwaysScale && (await loadResident(backend, source, symmetric));
@@ -104,15 +104,15 @@ function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
 /**
  * Checks on the device. Anything unusual is left to the host, which can scale it or name the fault.
  */
-async function loadResident(
-  backend: Backend,
+async function loadResident<S extends Storage>(
+  backend: Backend<S>,
   source: Source,
   symmetric: LoadOptions['symmetric'],
-): Promise<Loaded | undefined> {
+): Promise<Loaded<S> | undefined> {
   const home = source[HOME];
   if (home?.engine !== backend.engine) return undefined;
   const [block, sketch] = await home.lend(async (entries) => {
-    const copy = copyOf(backend, entries);
+    const copy = copyOf(backend, entries as Block<S>);
     const [sketch] = await Promise.all([
       sketchResident(backend, entries, symmetric?.uplo),
       backend.finish(),

@@ -1,5 +1,5 @@
 import type { Backend } from '../backend/backend.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Storage } from '../matrix/block.js';
 import { columnRanges, denseColumns, type Dense } from '../matrix/dense.js';
 import type { Scaling } from '../matrix/powers.js';
 import { convertColumns } from './convert.js';
@@ -7,12 +7,12 @@ import { convertColumns } from './convert.js';
 const TRANSFER_ENTRIES = 2 ** 19;
 
 /** Scales `source`, rounds it to the backend's precision, and stores it in `target`. */
-export async function upload(
-  backend: Backend,
+export async function upload<S extends Storage>(
+  backend: Backend<S>,
   source: Dense,
   scaling: Scaling = {},
   target = backend.allocate(source.rows, source.cols),
-): Promise<Block> {
+): Promise<Block<S>> {
   const { scope, dtype } = backend;
   const parts = columnRanges(source, TRANSFER_ENTRIES);
   const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols;
@@ -27,7 +27,7 @@ export async function upload(
   return target;
 }
 
-export function copyOf(backend: Backend, block: Block): Block {
+export function copyOf<S extends Storage>(backend: Backend<S>, block: Block<S>): Block<S> {
   const copy = backend.allocate(block.rows, block.cols);
   backend.copy(block, copy);
   return copy;

@@ -20,21 +20,21 @@ import {
 } from '../../matrix/triangle.js';
 import type { Backend, ColumnMove, Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
-import { withIntegers } from './heap.js';
-import { HostMatrix, located } from './host-matrix.js';
+import { heap } from './heap.js';
+import { HostMatrix, located, type HostBlock } from './host-matrix.js';
 import { blasKernels } from './wasm/blas.generated.js';
 import { elementwiseKernels } from './wasm/elementwise.generated.js';
-import { hostWork, WorkQueue } from './work-queue.js';
+import { hostWork, runStep, stepOf, WorkQueue, type Step, type Tile } from './work-queue.js';
 
 // The size of one step of the queue: 10 to 20 ms of arithmetic, or a few of memory traffic.
 const STEP_FLOPS = 4e8;
-const STEP_ENTRIES = 2 ** 20;
+export const STEP_ENTRIES = 2 ** 20;
 /** The kernel's own blocks, so that cutting a product into steps costs little extra packing. */
 const [GEMM_DEPTH, GEMM_COLS] = [256, 1020];
 
-export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine {
+export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<CpuBackend> {
   const bandShape = { width: Math.min(blockSize(Infinity), 40), sweeps: 20 };
-  const engine: Engine = {
+  const engine: Engine<CpuBackend> = {
     kind: 'cpu',
     dtype,
     blockSize,
@@ -45,16 +45,16 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine 
 }
 
 /** The backend operations in WebAssembly SIMD. */
-export class CpuBackend implements Backend {
+export class CpuBackend implements Backend<HostMatrix> {
   readonly dtype: Dtype;
   readonly queue: WorkQueue;
   private readonly leafSolver: LeafSolver = {
     maxOrder: 256,
-    solve: (t, b, isUpper, unit) => {
+    solve: (t: HostBlock, b: HostBlock, isUpper, unit) => {
       const { trsm } = blasKernels(this.dtype);
       hostWork.flops += t.rows * t.rows * b.cols;
       this.inColumnSteps(b, STEP_FLOPS / t.rows, (part) =>
-        trsm(t.rows, part.cols, ...located(t), +isUpper, +unit, ...located(part)),
+        stepOf(trsm, t.rows, part.cols, ...located(t), +isUpper, +unit, ...located(part)),
       );
     },
   };
@@ -67,17 +67,17 @@ export class CpuBackend implements Backend {
     this.queue = scope.own(new WorkQueue(scope));
   }
 
-  allocate(rows: number, cols: number): Block {
+  allocate(rows: number, cols: number): HostBlock {
     return Block.of(this.scope.host(rows, cols, this.dtype));
   }
 
-  free(...blocks: Block[]): void {
+  free(...blocks: HostBlock[]): void {
     const release = (): void => this.scope.free(...blocks.map(({ storage }) => storage));
     if (this.queue.isIdle) release();
-    else this.queue.push(release);
+    else this.queue.join(release);
   }
 
-  write(source: Dense, target: Block): void {
+  write(source: Dense, target: HostBlock): void {
     if (target.isEmpty) return;
     if (this.queue.isIdle && !target.isTransposed) return writeNow(source, target);
     const snapshot = this.allocate(source.rows, source.cols);
@@ -86,12 +86,11 @@ export class CpuBackend implements Backend {
     this.free(snapshot);
   }
 
-  read(source: Block, target: Dense): Promise<void> {
+  read(source: HostBlock, target: Dense): Promise<void> {
     if (target instanceof HostMatrix) this.copy(source, Block.of(target));
     else {
-      this.inColumnSteps(source, STEP_ENTRIES, (part, from) =>
-        readNow(part, denseColumns(target, from, from + part.cols)),
-      );
+      for (const [from, to] of source.isEmpty ? [] : columnRanges(source, STEP_ENTRIES))
+        this.queue.join(() => readNow(source.colRange(from, to), denseColumns(target, from, to)));
     }
     return this.queue.drain();
   }
@@ -107,51 +106,56 @@ export class CpuBackend implements Backend {
     return this.queue.drain();
   }
 
-  copy(source: Block, target: Block, triangle?: Triangle): void {
+  copy(source: HostBlock, target: HostBlock, triangle?: Triangle): void {
     this.add(1, source, 0, target, triangle);
   }
 
-  add(alpha: number, a: Block, beta: number, b: Block, triangle?: Triangle): void {
+  add(alpha: number, a: HostBlock, beta: number, b: HostBlock, triangle?: Triangle): void {
     if (b.isTransposed)
       return this.add(alpha, a.transposed, beta, b.transposed, mirrored(triangle));
     this.inColumnSteps(b, STEP_ENTRIES, (part, from) =>
-      addNow(alpha, a.colRange(from, from + part.cols), beta, part, triangle, from),
+      sumStep(alpha, a.colRange(from, from + part.cols), beta, part, triangle, from),
     );
   }
 
-  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void {
-    for (const [first, end] of columnRanges(
-      { rows: source.rows, cols: moves.length },
-      STEP_ENTRIES,
-    )) {
-      this.queue.push(() => {
-        for (const [from, to] of moves.slice(first, end))
-          addNow(1, source.colRange(from, from + 1), 0, target.colRange(to, to + 1));
-      });
-    }
+  copyColumns(source: HostBlock, target: HostBlock, moves: readonly ColumnMove[]): void {
+    this.queue.spread(
+      moves.map(([from, to]) => [
+        sumStep(1, source.colRange(from, from + 1), 0, target.colRange(to, to + 1)),
+      ]),
+    );
   }
 
-  fill(target: Block, value: number, diagonal = value, triangle?: Triangle): void {
+  fill(target: HostBlock, value: number, diagonal = value, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.fill(target.transposed, value, diagonal, mirrored(triangle));
     const { fill } = elementwiseKernels(this.dtype);
     this.inColumnSteps(target, STEP_ENTRIES, (part, from) => {
       const [address, , stride] = located(part);
       const { lo, hi } = seenFrom(diagonalsOf(triangle), 0, from);
-      fill(part.rows, part.cols, value, diagonal, from, address, stride, lo, hi);
+      return stepOf(fill, part.rows, part.cols, value, diagonal, from, address, stride, lo, hi);
     });
   }
 
-  swapRows(a: Block, pivots: Int32Array, reverse = false): void {
+  swapRows(a: HostBlock, pivots: Int32Array, reverse = false): void {
     const { swapRows } = elementwiseKernels(this.dtype);
     const [first, end] = reverse ? [pivots.length - 1, -1] : [0, pivots.length];
-    const held = pivots.slice();
+    const list = this.scope.host(pivots.length, 1, 'f32');
+    new Int32Array(heap().buffer, list.address, pivots.length).set(pivots);
     this.inColumnSteps(a, (STEP_ENTRIES * a.rows) / (pivots.length || 1), (part) =>
-      withIntegers(held, (list) => swapRows(part.cols, ...located(part), list, first, end)),
+      stepOf(swapRows, part.cols, ...located(part), list.address, first, end),
     );
+    this.free(Block.of(list));
   }
 
-  gemm(alpha: number, a: Block, b: Block, beta: number, c: Block, triangle?: Triangle): void {
+  gemm(
+    alpha: number,
+    a: HostBlock,
+    b: HostBlock,
+    beta: number,
+    c: HostBlock,
+    triangle?: Triangle,
+  ): void {
     if (c.isTransposed) {
       return this.gemm(alpha, b.transposed, a.transposed, beta, c.transposed, mirrored(triangle));
     }
@@ -163,120 +167,125 @@ export class CpuBackend implements Backend {
     const rowFlops = 2 * Math.max(width, 16);
     const depth = roundDown(STEP_FLOPS / (rowFlops * c.rows), GEMM_DEPTH);
     const height = roundDown(STEP_FLOPS / (rowFlops * Math.min(depth, a.cols || 1)), 256);
+    const tiles: Tile[] = [];
     for (const [left, right] of ranges(c.cols, width)) {
       for (const [top, bottom] of ranges(c.rows, height)) {
-        const [m, n] = [bottom - top, right - left];
+        const [m, n, cPart] = [bottom - top, right - left, located(c.view(top, left))];
         const wanted = seenFrom(diagonalsOf(triangle), top, left);
         if (misses(wanted, m, n)) continue;
-        for (let p = 0; p < a.cols || p === 0; p += depth) {
-          const k = Math.min(depth, a.cols - p);
+        const steps = ranges(a.cols || 1, depth).map(([p]) => {
+          const [k, factor] = [Math.min(depth, a.cols - p), p === 0 ? beta : 1];
           const [aPart, bPart] = [located(a.view(top, p)), located(b.view(p, left))];
-          const [cPart, factor] = [located(c.view(top, left)), p === 0 ? beta : 1];
-          this.queue.push(() =>
-            gemm(m, n, k, alpha, ...aPart, ...bPart, factor, ...cPart, wanted.lo, wanted.hi),
+          return stepOf(
+            gemm,
+            m,
+            n,
+            k,
+            alpha,
+            ...aPart,
+            ...bPart,
+            factor,
+            ...cPart,
+            wanted.lo,
+            wanted.hi,
           );
-        }
+        });
+        tiles.push(steps);
       }
     }
+    this.queue.spread(tiles);
   }
 
-  gemmInGroups(a: Block, b: Block, c: Block): void {
+  gemmInGroups(a: HostBlock, b: HostBlock, c: HostBlock): void {
     if (c.isEmpty || a.cols === 0) return this.fill(c, 0);
     if (c.isTransposed) return this.gemmInGroups(b.transposed, a.transposed, c.transposed);
     const { gemm } = blasKernels(this.dtype);
     const { lo, hi } = diagonalsOf();
     const group = roundUp(Math.sqrt(a.cols), 16);
     hostWork.flops += 2 * c.rows * c.cols * a.cols;
-    for (const [near, far] of ranges(
-      a.cols,
-      roundDown(STEP_FLOPS / (2 * c.rows * c.cols), group),
-    )) {
-      this.queue.push(() => {
-        for (let p = near; p < far; p += group) {
-          const [left, right] = [located(a.colRange(p)), located(b.rowRange(p))];
-          gemm(
-            c.rows,
-            c.cols,
-            Math.min(group, far - p),
-            1,
-            ...left,
-            ...right,
-            +(p > 0),
-            ...located(c),
-            lo,
-            hi,
-          );
-        }
-      });
-    }
+    const steps = ranges(a.cols, group).map(([p, end]) => {
+      const [left, right, sum] = [a.colRange(p), b.rowRange(p), c].map(located);
+      return stepOf(gemm, c.rows, c.cols, end - p, 1, ...left, ...right, +(p > 0), ...sum, lo, hi);
+    });
+    this.queue.spread([steps]);
   }
 
-  syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
+  syrk(
+    alpha: number,
+    a: HostBlock,
+    beta: number,
+    c: HostBlock,
+    triangle: Triangle = 'lower',
+  ): void {
     this.gemm(alpha, a, a.transposed, beta, c, triangle);
   }
 
-  setDiagonal(target: Block, values: ArrayLike<number>): void {
-    const [held, storage] = [Float64Array.from(values), target.storage as HostMatrix];
-    const corner = target.storageRow + target.storageCol * storage.rows;
-    this.queue.push(() =>
-      held.forEach((value, i) => (storage.data[corner + i * (storage.rows + 1)] = value)),
-    );
+  setDiagonal(target: HostBlock, values: ArrayLike<number>): void {
+    const row = this.allocate(1, values.length);
+    row.storage.data.set(values);
+    const [[from, , size], [to, down, across]] = [row, target].map(located);
+    const { combine } = elementwiseKernels(this.dtype);
+    const { lo, hi } = diagonalsOf();
+    this.queue.spread([
+      [stepOf(combine, 1, row.cols, 1, from, 0, size, 0, to, down + across, lo, hi)],
+    ]);
+    this.free(row);
   }
 
-  survey(a: Block, result: Block, triangle?: 'upper'): void {
+  survey(a: HostBlock, result: HostBlock, triangle?: 'upper'): void {
     const { measureColumns } = elementwiseKernels(this.dtype);
     this.fill(result, 0);
     this.inColumnSteps(a, STEP_ENTRIES, (part, from) => {
       const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
       const { hi } = seenFrom(diagonalsOf(triangle), 0, from);
-      measureColumns(part.rows, part.cols, address, stride, hi, target, step);
+      return stepOf(measureColumns, part.rows, part.cols, address, stride, hi, target, step);
     });
   }
 
-  trsm(t: Block, b: Block, options: TrsmShape): void {
+  trsm(t: HostBlock, b: HostBlock, options: TrsmShape): void {
     solveByHalves(this, this.leafSolver, t, b, options);
   }
 
   private inColumnSteps(
-    block: Block,
+    block: HostBlock,
     entries: number,
-    step: (part: Block, from: number) => void,
+    step: (part: HostBlock, from: number) => Step,
   ): void {
     if (block.isEmpty) return;
-    for (const [from, to] of columnRanges(block, entries)) {
-      this.queue.push(() => step(block.colRange(from, to), from));
-    }
+    this.queue.spread(
+      columnRanges(block, entries).map(([from, to]) => [step(block.colRange(from, to), from)]),
+    );
   }
 }
 
-function addNow(
+function sumStep(
   alpha: number,
-  a: Block,
+  a: HostBlock,
   beta: number,
-  b: Block,
+  b: HostBlock,
   triangle?: Triangle,
   col = 0,
-): void {
+): Step {
   const [address, , stride] = located(b);
   const { lo, hi } = seenFrom(diagonalsOf(triangle), 0, col);
   const { combine } = elementwiseKernels(b.storage.dtype);
-  combine(b.rows, b.cols, alpha, ...located(a), beta, address, stride, lo, hi);
+  return stepOf(combine, b.rows, b.cols, alpha, ...located(a), beta, address, stride, lo, hi);
 }
 
-function writeNow(source: Dense, target: Block): void {
-  const { data, rows } = target.storage as HostMatrix;
+function writeNow(source: Dense, target: HostBlock): void {
+  const { data, rows } = target.storage;
   const corner = target.storageRow + target.storageCol * rows;
   if (target.rows === rows) return data.set(source.data, corner);
   for (let j = 0; j < target.cols; j++) data.set(columnData(source, j), corner + j * rows);
 }
 
-function readNow(source: Block, target: Dense): void {
-  const storage = source.storage as HostMatrix;
+function readNow(source: HostBlock, target: Dense): void {
+  const { storage } = source;
   if (source.rows === storage.rows && !source.isTransposed) {
     return target.data.set(columnData(storage, source.storageCol, source.storageCol + source.cols));
   }
   const packed = new HostMatrix(source.rows, source.cols, storage.dtype);
-  addNow(1, source, 0, Block.of(packed));
+  runStep(sumStep(1, source, 0, Block.of(packed)));
   target.data.set(packed.data);
   packed.release();
 }

@@ -5,8 +5,8 @@ import { roundUp } from '../../matrix/dense.js';
 const PAGE = 65536;
 const MAX_BYTES = 2 ** 32;
 const ALIGNMENT = 64;
-/** The kernels' fixed scratch areas (kernels/blas/workspace.ts) lie below this address. */
-const RESERVED = 3 * 2 ** 20;
+/** What one thread's kernels need. The calling thread's lie at the start of memory. */
+export const SCRATCH_BYTES = 3 * 2 ** 20;
 
 interface Gap {
   start: number;
@@ -15,7 +15,7 @@ interface Gap {
 
 function createMemory(): WebAssembly.Memory {
   try {
-    return new WebAssembly.Memory({ initial: RESERVED / PAGE + 16 });
+    return new WebAssembly.Memory({ initial: SCRATCH_BYTES / PAGE + 16 });
   } catch (cause) {
     const isOff = typeof WebAssembly === 'undefined';
     const reason = isOff ? 'it is switched off' : 'its memory could not be allocated';
@@ -30,7 +30,7 @@ class Heap {
   bytesInUse = 0;
   peakBytes = 0;
   /** In address order; the last one is endless. */
-  private readonly gaps: Gap[] = [{ start: RESERVED, end: Infinity }];
+  private readonly gaps: Gap[] = [{ start: SCRATCH_BYTES, end: Infinity }];
 
   allocate(bytes: number): number {
     const size = padded(bytes);
@@ -70,7 +70,7 @@ class Heap {
 
 /** Fails now if a call that is going to need this much would fail only after long work. */
 export function checkRoom(bytes: number): void {
-  if (bytes + heap().bytesInUse + RESERVED > MAX_BYTES) throw noRoom(bytes);
+  if (bytes + heap().bytesInUse + SCRATCH_BYTES > MAX_BYTES) throw noRoom(bytes);
 }
 
 function noRoom(bytes: number, cause?: unknown): LimitError {

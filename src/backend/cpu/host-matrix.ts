@@ -37,9 +37,11 @@ export class HostMatrix implements Storage, Dense {
   }
 }
 
+export type HostBlock = Block<HostMatrix>;
+
 /** A block as kernels take it: its address, and the bytes of a step down and of one across. */
-export function located(block: Block): [address: number, down: number, across: number] {
-  const storage = block.storage as HostMatrix;
+export function located(block: HostBlock): [address: number, down: number, across: number] {
+  const { storage } = block;
   const address = storage.addressOf(block.storageRow, block.storageCol);
   const size = BYTES[storage.dtype];
   return block.isTransposed ? [address, storage.stride, size] : [address, size, storage.stride];

@@ -4,8 +4,8 @@ import { heap } from './heap.js';
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-/** Gives a module's kernels for one precision, compiling them on first use. */
-export type KernelModule<Kernels> = (dtype: Dtype) => Kernels;
+/** Gives a module's kernels for one precision and address of scratch space, compiling them on first use. */
+export type KernelModule<Kernels> = (dtype: Dtype, scratch?: number) => Kernels;
 
 /**
  * Each of the `builds` after the first is given as edits of the one before. The last of a precision
@@ -15,8 +15,8 @@ export function kernelModule<Kernels>(
   builds: [dtype: Dtype, text: string][],
   blas?: KernelModule<unknown>,
 ): KernelModule<Kernels> {
-  const instances: Partial<Record<Dtype, Kernels>> = {};
-  const instantiate = (dtype: Dtype): Kernels => {
+  const instances: Record<Dtype, Record<number, Kernels>> = { f32: {}, f64: {} };
+  const instantiate = (dtype: Dtype, scratch: number): Kernels => {
     const candidates: Bytes[] = [];
     let latest: Bytes | undefined;
     for (const [built, text] of builds) {
@@ -25,8 +25,8 @@ export function kernelModule<Kernels>(
     }
     const { memory } = heap();
     const binary = candidates.find((bytes) => WebAssembly.validate(bytes)) ?? candidates[0];
-    const linked = (blas?.(dtype) ?? {}) as WebAssembly.ModuleImports;
-    const imports = { env: { memory }, 'blas-imports': linked };
+    const linked = (blas?.(dtype, scratch) ?? {}) as WebAssembly.ModuleImports;
+    const imports = { env: { memory }, workspace: { SCRATCH: scratch }, 'blas-imports': linked };
     try {
       return new WebAssembly.Instance(new WebAssembly.Module(binary), imports).exports as Kernels;
     } catch (cause) {
@@ -35,7 +35,7 @@ export function kernelModule<Kernels>(
       });
     }
   };
-  return (dtype) => (instances[dtype] ??= instantiate(dtype));
+  return (dtype, scratch = 0) => (instances[dtype][scratch] ??= instantiate(dtype, scratch));
 }
 
 function whyNot(binary: BufferSource, cause: unknown): string {

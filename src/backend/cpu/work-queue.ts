@@ -1,11 +1,33 @@
 import type { Scope } from '../scope.js';
 
+/** One call of a kernel, which should take a few milliseconds. Its arguments are all that it needs. */
+export interface Step {
+  readonly kernel: (...args: never) => unknown;
+  readonly args: readonly number[];
+}
+
+export function stepOf<Args extends number[]>(
+  kernel: (...args: Args) => unknown,
+  ...args: Args
+): Step {
+  return { kernel, args };
+}
+
+export function runStep({ kernel, args }: Step): void {
+  Reflect.apply(kernel, undefined, args);
+}
+
+/** The steps that make one part of a result, in their order. */
+export type Tile = readonly Step[];
+
+type Entry = readonly Tile[] | (() => void);
+
 /**
- * Holds the CPU backend's operations until a result is wanted, then runs them in time slices.
- * So every algorithm shares the thread and can be aborted, without a line of its own for that.
+ * Holds the CPU backend's operations until a result is wanted, then runs them in time slices. Each
+ * entry ends before the next begins.
  */
 export class WorkQueue {
-  private steps: (() => void)[] = [];
+  private entries: Entry[] = [];
   private running = 0;
   private isStopped = false;
   private previous: Promise<unknown> = Promise.resolve();
@@ -13,20 +35,25 @@ export class WorkQueue {
   constructor(private readonly scope: Scope) {}
 
   get isIdle(): boolean {
-    return this.steps.length === 0 && this.running === 0;
+    return this.entries.length === 0 && this.running === 0;
   }
 
-  /** A step should take a few milliseconds at most. */
-  push(step: () => void): void {
-    this.steps.push(step);
+  /** No tile touches what another one writes, so they may run in any order, or side by side. */
+  spread(tiles: readonly Tile[]): void {
+    if (tiles.length > 0) this.entries.push(tiles);
   }
 
-  /** Runs all that has been pushed so far. */
+  /** Runs on the calling thread, once no step is using the memory any more. */
+  join(action: () => void): void {
+    this.entries.push(action);
+  }
+
+  /** Runs all that has been enqueued so far. */
   drain(): Promise<void> {
-    const steps = this.steps;
-    this.steps = [];
+    const { entries } = this;
+    this.entries = [];
     this.running++;
-    const done = this.previous.then(() => this.run(steps));
+    const done = this.previous.then(() => this.run(entries));
     this.previous = done;
     // A caller that fails for another reason never awaits this.
     done.catch(() => undefined);
@@ -37,13 +64,13 @@ export class WorkQueue {
     this.isStopped = true;
   }
 
-  private async run(steps: (() => void)[]): Promise<void> {
+  private async run(entries: Entry[]): Promise<void> {
     this.scope.signal?.throwIfAborted();
-    for (const step of steps) {
-      if (this.scope.isDueToPause) await this.scope.pace();
+    await this.scope.each(entries.flat(2), (entry) => {
       if (this.isStopped) return;
-      step();
-    }
+      if (typeof entry === 'function') entry();
+      else runStep(entry);
+    });
     this.running--;
   }
 }

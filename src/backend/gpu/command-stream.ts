@@ -2,9 +2,9 @@ import type { DeviceError } from '../../errors.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { asDeviceError, captureErrors } from './adapter.js';
 import type { PooledBuffer } from './buffer-pool.js';
-import type { GpuEngine } from './gpu-engine.js';
 import type { Kernel } from './kernels.js';
 import type { Shader, ShaderParams } from './shader.js';
+import type { SharedGpu } from './shared.js';
 import type { Slab } from './storage.js';
 import {
   PARAM_BYTES,
@@ -51,7 +51,7 @@ export class CommandStream {
   private finished = 0;
 
   constructor(
-    private readonly engine: GpuEngine,
+    private readonly engine: SharedGpu,
     private readonly signal?: AbortSignal,
   ) {
     engine.watchers.add(this.stop);

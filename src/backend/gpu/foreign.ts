@@ -3,7 +3,7 @@ import { ArgumentError, LimitError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkDimensions, checkInteger } from '../../matrix/checks.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
-import type { GpuEngine } from './gpu-engine.js';
+import type { SharedGpu } from './shared.js';
 import { GpuStorage, makeSlab, regionOf, slabCuts } from './storage.js';
 import { STORAGE } from './usage.js';
 
@@ -29,7 +29,7 @@ export interface BufferLayout {
 }
 
 export function wrapBuffer(
-  { bindingEntries }: GpuEngine,
+  { bindingEntries }: SharedGpu,
   buffer: GPUBuffer,
   shape: BufferShape,
 ): GpuStorage {
@@ -59,7 +59,7 @@ export function wrapBuffer(
   return new GpuStorage(rows, cols, stride, slabCols, slabs);
 }
 
-export function layoutOf({ device }: GpuEngine, block: Block): BufferLayout {
+export function layoutOf({ device }: SharedGpu, block: Block): BufferLayout {
   if (block.isEmpty) throw new ArgumentError('An empty matrix has no buffer.');
   if (slabCuts(block.isTransposed ? block.transposed : block).length > 0) {
     throw new LimitError('This matrix spans several buffers; take views of fewer columns.');

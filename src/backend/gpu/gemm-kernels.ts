@@ -1,6 +1,6 @@
-import type { GpuEngine } from './gpu-engine.js';
 import type { Kernel } from './kernels.js';
 import { gemmRegisterShader, gemmWorkgroupShader } from './shaders.generated.js';
+import type { SharedGpu } from './shared.js';
 import { NARROW_TILE, SPARE_TILES, type GemmTile } from './tuning.js';
 
 export interface GemmKernel extends Kernel<typeof gemmRegisterShader> {
@@ -33,7 +33,7 @@ function kernelOf({ family, threads, outputs }: GemmTile, takesSpare: boolean): 
 }
 
 /** The kernel for a result with this many columns. */
-export function gemmKernel({ onTrial, tuning, takesSpares }: GpuEngine, cols: number): GemmKernel {
+export function gemmKernel({ onTrial, tuning, takesSpares }: SharedGpu, cols: number): GemmKernel {
   if (onTrial && 'extent' in onTrial) return onTrial as GemmKernel;
   return kernelOf(cols <= 4 ? NARROW_TILE : tuning.tile, takesSpares);
 }

@@ -8,7 +8,7 @@ import type { Scope } from '../scope.js';
 import { copyColumns } from './copy-columns.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
-import type { GpuEngine } from './gpu-engine.js';
+import type { SharedGpu } from './shared.js';
 import { sketch } from './sketch.js';
 import { columnParts, diagonalView } from './storage.js';
 import { surveyColumns } from './survey.js';
@@ -22,13 +22,13 @@ export class GpuBackend implements Backend {
   readonly dtype = 'f32';
   readonly work: Workspace;
   readonly audit: Audit = {
-    sketch: (weights, ...parts) => sketch(this, weights, parts),
+    sketch: (weights, ...parts) => sketch(this, this.work, weights, parts),
     read: (source, target) => readByCopies(this.work, source, target),
     retest: () => this.engine.kernels.retest(),
   };
 
   constructor(
-    readonly engine: GpuEngine,
+    readonly engine: SharedGpu,
     readonly scope: Scope,
   ) {
     this.work = scope.own(new Workspace(engine, scope.signal));

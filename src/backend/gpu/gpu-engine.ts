@@ -1,4 +1,5 @@
 import { DeviceError } from '../../errors.js';
+import type { Resource } from '../../matrix/block.js';
 import { roundDown } from '../../matrix/dense.js';
 import type { Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
@@ -8,6 +9,7 @@ import { GpuBackend } from './gpu-backend.js';
 import { Kernels, type Kernel } from './kernels.js';
 import { Meter } from './meter.js';
 import { Poller } from './poller.js';
+import type { SharedGpu } from './shared.js';
 import { Submitter } from './submitter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
 
@@ -23,22 +25,19 @@ export interface GpuSettings {
   maxBindingSize?: number;
 }
 
-/** One device with what all calls on it share: kernels, pooled buffers and its health. */
-export class GpuEngine implements Engine {
+/** Sets a device up, follows its health, and opens a backend on it for each call. */
+export class GpuEngine implements SharedGpu {
   readonly kind = 'gpu';
   readonly dtype = 'f32';
   readonly adapter: AdapterInfo;
-  /** The most entries that one binding holds. */
+
   readonly bindingEntries: number;
   readonly pool: BufferPool;
   readonly kernels: Kernels;
-  /** Set in the view of the device through which this kernel is being tested. */
-  readonly onTrial?: Kernel;
-  /** Whether a GEMM tile that fails its test gives way to one of the other family. */
   readonly takesSpares: boolean = true;
   readonly submitter: Submitter;
   readonly poller: Poller;
-  /** Told when the device goes, since after that it raises no errors of its own. */
+
   readonly watchers = new Set<(error: DeviceError) => void>();
   tuning: GpuTuning;
   loss?: DeviceError;
@@ -63,7 +62,7 @@ export class GpuEngine implements Engine {
     this.adapter = describeAdapter(device);
     this.tuning = this.adapter.isSoftware ? SOFTWARE_TUNING : HARDWARE_TUNING;
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
-    this.kernels = new Kernels(this);
+    this.kernels = new Kernels(device, (kernel) => this.forTrial(kernel));
     this.poller = new Poller(device.queue);
     this.submitter = new Submitter(device, meter);
     void device.lost.then(({ message }) =>
@@ -101,7 +100,7 @@ export class GpuEngine implements Engine {
   }
 
   /** The same device with memory and counters of its own, where `kernel` runs untested. */
-  forTrial(kernel: Kernel): GpuEngine {
+  private forTrial(kernel: Kernel): Engine & Resource {
     const [meter, bindingEntries] = [new Meter(), 2 ** 18];
     return Object.assign(Object.create(this) as GpuEngine, {
       onTrial: kernel,
@@ -122,10 +121,14 @@ export class GpuEngine implements Engine {
     if (!this.settings.device) this.device.destroy();
   }
 
+  release(): void {
+    this.pool.close();
+    this.submitter.close();
+  }
+
   private shutDown(reason: string): void {
     const loss = (this.loss ??= new DeviceError(reason));
     for (const watcher of this.watchers) watcher(loss);
-    this.pool.close();
-    this.submitter.close();
+    this.release();
   }
 }

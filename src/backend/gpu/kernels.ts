@@ -1,15 +1,14 @@
 // No shader runs for a caller before it has given a known answer on this device.
 
 import type { DeviceError } from '../../errors.js';
-import type { Block } from '../../matrix/block.js';
+import type { Block, Resource } from '../../matrix/block.js';
 import { maxAbs } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { CheckFailure, type Backend } from '../backend.js';
+import { CheckFailure, type Backend, type Engine } from '../backend.js';
 import { cpuEngine } from '../cpu/cpu-backend.js';
 import { Scope } from '../scope.js';
 import { asDeviceError } from './adapter.js';
-import type { GpuEngine } from './gpu-engine.js';
 import { PipelineCache, type Pipeline } from './pipelines.js';
 import type { AnyShader, Constants } from './shader.js';
 
@@ -42,8 +41,11 @@ export class Kernels {
   private readonly pipelines: PipelineCache;
   private readonly launches = new Map<Kernel, Launch>();
 
-  constructor(private readonly engine: GpuEngine) {
-    this.pipelines = new PipelineCache(engine.device);
+  constructor(
+    device: GPUDevice,
+    private readonly forTrial: (kernel: Kernel) => Engine & Resource,
+  ) {
+    this.pipelines = new PipelineCache(device);
   }
 
   get(kernel: Kernel): Launch {
@@ -106,7 +108,7 @@ export class Kernels {
 
   private async test(kernel: Kernel): Promise<void> {
     await this.pipelines.get(kernel.shader, kernel.constants);
-    const gpu = this.engine.forTrial(kernel);
+    const gpu = this.forTrial(kernel);
     const scope = new Scope();
     try {
       const expected = await outcome(kernel, cpuEngine('f32', () => TRIAL_ORDER).open(scope));
@@ -116,8 +118,7 @@ export class Kernels {
         throw wrongAnswer(kernel);
     } finally {
       scope.close();
-      gpu.pool.close();
-      gpu.submitter.close();
+      gpu.release();
     }
   }
 }

@@ -1,8 +1,7 @@
 import { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
-import { CheckFailure, type Part, type Sketch } from '../backend.js';
-import type { GpuBackend } from './gpu-backend.js';
+import { CheckFailure, type Backend, type Part, type Sketch } from '../backend.js';
 import type { Kernel } from './kernels.js';
 import { sketchShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts } from './storage.js';
@@ -62,7 +61,8 @@ function sketchPart(
 }
 
 export async function sketch(
-  backend: GpuBackend,
+  backend: Backend,
+  work: Workspace,
   weights: ArrayLike<number> | Block,
   parts: Part[],
 ): Promise<Sketch> {
@@ -86,12 +86,7 @@ export async function sketch(
     uploaded(new Matrix(4, block.cols, new Float32Array(4 * block.cols).fill(-1))),
   );
   parts.forEach((part, k) =>
-    sketchPart(
-      backend.work,
-      k > 0 ? results[k - 1].rowRange(0, 2) : first.transposed,
-      part,
-      results[k],
-    ),
+    sketchPart(work, k > 0 ? results[k - 1].rowRange(0, 2) : first.transposed, part, results[k]),
   );
 
   const found = Matrix.zeros(4, cols, backend);

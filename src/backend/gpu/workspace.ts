@@ -3,7 +3,7 @@ import { Block } from '../../matrix/block.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import { CommandStream } from './command-stream.js';
-import type { GpuEngine } from './gpu-engine.js';
+import type { SharedGpu } from './shared.js';
 import { GpuStorage, makeSlab, type Slab } from './storage.js';
 import { COPY_DST, COPY_SRC, STORAGE, VERTEX } from './usage.js';
 
@@ -20,7 +20,7 @@ export class Workspace {
   private readonly scratches = new Map<ScratchName, { pooled: PooledBuffer; slab: Slab }>();
 
   constructor(
-    readonly engine: GpuEngine,
+    readonly engine: SharedGpu,
     signal?: AbortSignal,
   ) {
     this.stream = new CommandStream(engine, signal);

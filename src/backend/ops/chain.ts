@@ -1,14 +1,14 @@
-// A backend operation that stands outside the interface, so that only updates carry its kernels.
+// Chains of 2×2 transformations, which the updates of all factorizations are made of.
 import type { Block } from '../../matrix/block.js';
-import { indices, ranges } from '../../matrix/dense.js';
-import type { Backend } from '../backend.js';
-import type { CpuBackend } from '../cpu/cpu-backend.js';
-import { located } from '../cpu/host-matrix.js';
+import { columnRanges, indices, ranges } from '../../matrix/dense.js';
+import { STEP_ENTRIES, type CpuBackend } from '../cpu/cpu-backend.js';
 import { chainKernels } from '../cpu/wasm/chain.generated.js';
-import { GpuBackend } from '../gpu/gpu-backend.js';
+import { stepOf } from '../cpu/work-queue.js';
+import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { chainShader } from '../gpu/shaders.generated.js';
 import { columnParts, regionOf, rowParts } from '../gpu/storage.js';
+import { locatedAll, operation } from './operation.js';
 
 /** What the shader's `links` holds. */
 const LINKS_PER_STEP = 128;
@@ -42,64 +42,94 @@ export interface ChainOptions {
  * Applies links[j] to column j of `a` and `carry`, a column with a storage of its own, for each j
  * in turn.
  */
-export function applyChain(
-  backend: Backend,
+export const applyChain = /* @__PURE__ */ operation({ cpu: chainOnCpu, gpu: chainOnGpu });
+
+/** The links of these columns end to end, in the order in which they apply. */
+function listed(
+  links: readonly Link[],
+  from: number,
+  to: number,
+  backwards?: boolean,
+): Float64Array {
+  const values = new Float64Array(4 * (to - from));
+  for (let at = 0; at < values.length; at++)
+    values[at] = links[backwards ? to - 1 - (at >> 2) : from + (at >> 2)][at & 3];
+  return values;
+}
+
+function chainOnCpu(
+  cpu: CpuBackend,
   a: Block,
   carry: Block,
   links: readonly Link[],
   { backwards, lower }: ChainOptions = {},
 ): void {
   if (a.isEmpty) return;
-  const isGpu = backend instanceof GpuBackend;
-  const parts = isGpu ? columnParts(LINKS_PER_STEP, a) : ranges(a.cols, LINKS_PER_STEP);
+  const list = cpu.allocate(4, a.cols);
+  const [height, way] = [a.isTransposed ? STRIDED_ROWS : a.rows, backwards ? -1 : 1];
+  const kernel = chainKernels(cpu.dtype).applyChain;
+  list.storage.data.set(listed(links, 0, a.cols, backwards));
+  const tiles = ranges(a.rows, height).map(([top, bottom]) =>
+    columnRanges({ rows: height, cols: a.cols }, STEP_ENTRIES).map(([done, end]) => {
+      const first = backwards ? a.cols - 1 - done : done;
+      const [[address, down, across], [carried], [from]] = locatedAll(
+        a.view(top, first),
+        carry.rowRange(top),
+        list.colRange(done),
+      );
+      const [firstRow, rowStep] = lower ? [first - top, way] : [0, 0];
+      return stepOf(
+        kernel,
+        bottom - top,
+        end - done,
+        address,
+        down,
+        way * across,
+        carried,
+        firstRow,
+        rowStep,
+        from,
+      );
+    }),
+  );
+  cpu.queue.spread(tiles);
+  cpu.free(list);
+}
+
+function chainOnGpu(
+  { work }: GpuBackend,
+  a: Block,
+  carry: Block,
+  links: readonly Link[],
+  { backwards, lower }: ChainOptions = {},
+): void {
+  const parts = a.isEmpty ? [] : columnParts(LINKS_PER_STEP, a);
   const way = backwards ? -1 : 1;
   for (const [from, to] of backwards ? parts.reverse() : parts) {
     const first = backwards ? to - 1 : from;
-    const values = (backwards ? links.slice(from, to).reverse() : links.slice(from, to)).flat();
-    const skipped = (top: number): [firstRow: number, rowStep: number] =>
-      lower ? [first - top, way] : [0, 0];
-    if (isGpu) {
-      for (const [top, bottom] of rowParts(MAX_ROWS, a).filter(([, end]) => !lower || end > from)) {
-        const [entries, carried] = [regionOf(a.view(top, first)), regionOf(carry.rowRange(top))];
-        const [[firstRow, rowStep], rows] = [skipped(top), bottom - top];
-        const walk = { offset: entries.offset, down: entries.down, step: way * entries.across };
-        backend.work.stream.dispatch(
-          CHAIN,
-          {
-            rows,
-            count: to - from,
-            ...walk,
-            carryOffset: carried.offset,
-            firstRow,
-            rowStep,
-            links: values,
-          },
-          { entries: entries.slab, carried: carried.slab },
-          { workgroups: [Math.ceil(rows / 64)], flops: 6 * rows * (to - from) },
-        );
-      }
-      continue;
-    }
-    (backend as CpuBackend).queue.push(() => {
-      const list = backend.scope.host(4, to - from, backend.dtype);
-      list.data.set(values);
-      for (const [top, bottom] of ranges(a.rows, a.isTransposed ? STRIDED_ROWS : a.rows)) {
-        const [[address, down, across], [carried]] = [
-          located(a.view(top, first)),
-          located(carry.rowRange(top)),
-        ];
-        chainKernels(backend.dtype).applyChain(
-          bottom - top,
-          to - from,
-          address,
+    const values = listed(links, from, to, backwards);
+    for (const [top, bottom] of rowParts(MAX_ROWS, a).filter(([, end]) => !lower || end > from)) {
+      const [{ slab, offset, down, across }, carried] = [
+        a.view(top, first),
+        carry.rowRange(top),
+      ].map(regionOf);
+      const [[firstRow, rowStep], rows] = [lower ? [first - top, way] : [0, 0], bottom - top];
+      work.stream.dispatch(
+        CHAIN,
+        {
+          rows,
+          count: to - from,
+          offset,
           down,
-          way * across,
-          carried,
-          ...skipped(top),
-          list.address,
-        );
-      }
-      backend.scope.free(list);
-    });
+          step: way * across,
+          carryOffset: carried.offset,
+          firstRow,
+          rowStep,
+          links: values,
+        },
+        { entries: slab, carried: carried.slab },
+        { workgroups: [Math.ceil(rows / 64)], flops: 6 * rows * (to - from) },
+      );
+    }
   }
 }

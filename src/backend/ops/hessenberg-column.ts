@@ -1,15 +1,13 @@
-// A backend operation that stands outside the interface, so that only eigenproblems carry its
-// kernels.
+// The panel of the Hessenberg reduction, which stays on the backend.
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import type { Backend } from '../backend.js';
-import type { CpuBackend } from '../cpu/cpu-backend.js';
-import { located } from '../cpu/host-matrix.js';
 import { hessenbergKernels } from '../cpu/wasm/hessenberg.generated.js';
-import { GpuBackend } from '../gpu/gpu-backend.js';
+import { stepOf } from '../cpu/work-queue.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { hessenbergColumnShader } from '../gpu/shaders.generated.js';
 import { regionOf } from '../gpu/storage.js';
+import { locatedAll, operation } from './operation.js';
 
 const MAX_WIDTH = 32;
 
@@ -32,35 +30,46 @@ const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
 };
 
 /** The widest panel that the kernels take: on the GPU it has to fit one binding. */
-export function hessenbergWidth(backend: Backend, order: number): number {
-  const fitting =
-    backend instanceof GpuBackend
-      ? backend.engine.bindingEntries / roundUp(order || 1, 4)
-      : Infinity;
-  return roundDown(Math.min(MAX_WIDTH, backend.engine.blockSize(order), fitting, order), 1);
+export const hessenbergWidth = /* @__PURE__ */ operation({
+  cpu: (backend, order: number) => widthWithin(backend, order, order),
+  gpu: (backend, order: number) =>
+    widthWithin(backend, order, backend.engine.bindingEntries / roundUp(order || 1, 4)),
+});
+
+function widthWithin({ engine }: Backend, order: number, fitting: number): number {
+  return roundDown(Math.min(MAX_WIDTH, engine.blockSize(order), fitting, order), 1);
 }
 
 /**
  * Updates column j of the panel, reduces it below its subdiagonal, and adds its reflector to V and
  * T.
  */
-export function reduceColumn(
-  backend: Backend,
-  { panel, v, av, t }: HessenbergPanel,
-  j: number,
-): void {
-  if (backend instanceof GpuBackend) {
+export const reduceColumn = /* @__PURE__ */ operation({
+  cpu({ queue, dtype }, { panel, v, av, t }: HessenbergPanel, j: number): void {
+    const [[p, , stride], [vs], [avs], [ts, , tStride]] = locatedAll(panel, v, av, t);
+    queue.spread([
+      [
+        stepOf(
+          hessenbergKernels(dtype).reduceColumn,
+          panel.rows,
+          j,
+          p,
+          vs,
+          avs,
+          stride,
+          ts,
+          tStride,
+        ),
+      ],
+    ]);
+  },
+  gpu({ work }, { panel, v, av, t }: HessenbergPanel, j: number): void {
     const [p, vs, avs, ts] = [panel, v, av, t].map(regionOf);
-    backend.work.stream.dispatch(
+    work.stream.dispatch(
       HESSENBERG_COLUMN,
       { rows: panel.rows, column: j, stride: p.across, tStride: ts.across },
       { panel: p.slab, v: vs.slab, av: avs.slab, t: ts.slab },
       { workgroups: [1], flops: 8 * panel.rows * j },
     );
-    return;
-  }
-  const [[p, , stride], [vs], [avs], [ts, , tStride]] = [panel, v, av, t].map(located);
-  (backend as CpuBackend).queue.push(() =>
-    hessenbergKernels(backend.dtype).reduceColumn(panel.rows, j, p, vs, avs, stride, ts, tStride),
-  );
-}
+  },
+});

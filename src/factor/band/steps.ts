@@ -1,7 +1,7 @@
 // Band LU, QR and Cholesky in f64. They are bound by memory, so the CPU alone does them.
 import type { Backend } from '../../backend/backend.js';
 import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
-import { located, type HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { located, type HostBlock, type HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { bandKernels } from '../../backend/cpu/wasm/band.generated.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Banded } from '../../matrix/banded.js';
@@ -38,7 +38,9 @@ async function inSteps(
 function columnwise(solve: (x: number, transpose: boolean) => void): BandSolve {
   return (cpu, b, transpose) => {
     for (let j = 0; j < b.cols; j++)
-      (cpu as CpuBackend).queue.push(() => solve(located(b.colRange(j))[0], transpose));
+      (cpu as CpuBackend).queue.join(() =>
+        solve(located(b.colRange(j) as HostBlock)[0], transpose),
+      );
   };
 }
 

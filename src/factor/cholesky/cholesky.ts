@@ -287,13 +287,9 @@ export async function cholesky(
     options,
     { dtype, flops: a.rows ** 3 / 3, source: a, cpuOnly: pivoting },
     async (job) => {
-      const { backend } = job;
-      const loaded = await load(backend, a, {
-        scalingFor,
-        symmetric: options,
-        isDefinite: !pivoting,
-      });
-      if (pivoting) return pivotedCholesky(job, a, loaded, options);
+      const loading = { scalingFor, symmetric: options, isDefinite: !pivoting };
+      if (pivoting) return pivotedCholesky(job, a, await load(job.cpu(dtype), a, loading), options);
+      const loaded = await load(job.backend, a, loading);
       const factored = await factorDefinite(job, a, loaded, options.uplo, job.progress);
       return new CholeskyFactorization(job, 'cholesky', {
         ...factored,

@@ -1,10 +1,9 @@
-import type { Backend } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import type { Block } from '../../matrix/block.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
@@ -30,13 +29,13 @@ const MAX_PANEL = 48;
 
 /** For a CPU backend only, since each pivot depends on the column before it. */
 async function factorSemidefinite(
-  cpu: Backend,
-  a: Block,
+  cpu: CpuBackend,
+  a: HostBlock,
   rtol: number,
   progress: Progress,
 ): Promise<{ pivots: Int32Array; rank: number }> {
   await cpu.finish();
-  const [order, host] = [a.rows, a.storage as HostMatrix];
+  const [order, host] = [a.rows, a.storage];
   const remaining = cpu.scope.host(order, 1, cpu.dtype);
   remaining.data.set(diagonalOf(host));
   const largest = maxAbs(remaining.data);
@@ -70,14 +69,14 @@ async function factorSemidefinite(
 async function withoutLostPivots(
   job: Job,
   source: Source,
-  loaded: Loaded,
+  loaded: Loaded<HostMatrix>,
   pivots: Int32Array,
   rank: number,
   uplo: Triangle = 'lower',
 ): Promise<number> {
   const { backend } = job;
   const { block: l, scaling } = loaded;
-  const diagonal = diagonalOf(l.storage as HostMatrix);
+  const diagonal = diagonalOf(l.storage);
   const limit = suspectShare(l.rows, backend.dtype) * diagonal[0] ** 2;
   const suspects = indices(rank)
     .filter((k) => diagonal[k] ** 2 < limit)
@@ -104,14 +103,14 @@ async function withoutLostPivots(
 export async function pivotedCholesky(
   job: Job,
   source: Source,
-  loaded: Loaded,
+  loaded: Loaded<HostMatrix>,
   options: RankOptions & { uplo?: Triangle },
 ): Promise<PivotedCholeskyFactorization> {
   const { block, scaling, found } = loaded;
   const units = await definiteUnits(job.backend, loaded);
   const rtol = rankTolerance(options, block, job.backend.dtype);
   const { pivots, rank: reached } = await factorSemidefinite(
-    job.backend,
+    job.cpu(job.engine.dtype),
     block,
     rtol,
     job.progress,
@@ -120,7 +119,7 @@ export async function pivotedCholesky(
     options.rtol === undefined
       ? await withoutLostPivots(job, source, loaded, pivots, reached, options.uplo)
       : reached;
-  const plain = choleskyFactors(block, diagonalOf(block.storage as HostMatrix));
+  const plain = choleskyFactors(block, diagonalOf(block.storage));
   const substitute: typeof plain.substitute = async (backend, l, b, transpose) => {
     backend.swapRows(b, pivots);
     await plain.substitute(backend, l, b, transpose);

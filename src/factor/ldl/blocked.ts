@@ -1,5 +1,5 @@
-import type { Backend } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
@@ -20,10 +20,14 @@ export interface LdlFactors extends SquareFactors {
 /**
  * For a CPU backend only: the pivot search may look at any column, which would be a readback each.
  */
-export async function factorLdl(cpu: Backend, a: Block, progress: Progress): Promise<LdlFactors> {
+export async function factorLdl(
+  cpu: CpuBackend,
+  a: HostBlock,
+  progress: Progress,
+): Promise<LdlFactors> {
   const { scope, dtype } = cpu;
   const order = a.rows;
-  const host = a.storage as HostMatrix;
+  const host = a.storage;
   const w = scope.host(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)) + 1, dtype);
   const couplings = scope.host(order, 1, dtype);
   const pivots = new Int32Array(order);

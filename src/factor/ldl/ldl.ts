@@ -1,4 +1,5 @@
-import type { Backend } from '../../backend/backend.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
@@ -7,7 +8,6 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, spreadOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -92,7 +92,7 @@ export async function ldl(
   const dtype = resultDtype(options, a);
   checkSquare(a, 'ldl');
   return compute(options, { dtype, cpuOnly: true }, async (job) => {
-    const { backend } = job;
+    const backend = job.cpu(dtype);
     const loaded = await load(backend, a, { scalingFor: symmetricScaling, symmetric: options });
     const own = await factorScaled(backend, loaded.block, loaded.scaling, job.progress);
     const { sizes } = own.units;
@@ -122,8 +122,8 @@ export async function ldl(
 }
 
 async function factorScaled(
-  cpu: Backend,
-  block: Block,
+  cpu: CpuBackend,
+  block: HostBlock,
   scaling: Scaling,
   progress: Progress,
 ): Promise<Factored<LdlFactors>> {
@@ -133,7 +133,7 @@ async function factorScaled(
 
 /** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
 async function naturalTwin(
-  cpu: Backend,
+  cpu: CpuBackend,
   a: Matrix,
   own: Factored<LdlFactors>,
 ): Promise<Factored<LdlFactors> | undefined> {

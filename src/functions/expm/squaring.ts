@@ -2,8 +2,7 @@
 // its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
 // as it is near 1, and whatever has a closed form is put back after every squaring.
 
-import type { Backend } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { Block } from '../../matrix/block.js';
@@ -55,7 +54,7 @@ export class Cancellation {
 
 /** From exp(2^−count·A) − I to exp(A). `noise` disturbs each step by a few roundoffs. */
 export async function squared(
-  cpu: Backend,
+  cpu: CpuBackend,
   start: Matrix,
   count: number,
   a: Matrix,
@@ -66,7 +65,7 @@ export async function squared(
   const { scope } = cpu;
   const n = a.rows;
   const [block, square] = [await upload(cpu, start), scope.host(n, n, 'f64')];
-  const entries = block.storage as HostMatrix;
+  const entries = block.storage;
   const power: Power = { entries, ones: new Uint8Array(n).fill(1), exponent: 0 };
   const { ones } = power;
   const addOnes = (isDue: (entry: number) => boolean): void =>

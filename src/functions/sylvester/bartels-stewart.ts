@@ -1,7 +1,7 @@
 // The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
 
-import type { Backend } from '../../backend/backend.js';
-import { located, type HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
 import { compute, onHost } from '../../context/job.js';
 import { partOf, type ComputeOptions } from '../../context/options.js';
@@ -10,7 +10,6 @@ import { schur, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { matmul } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
-import type { Block } from '../../matrix/block.js';
 import { columnData, euclidean, indices, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
@@ -27,7 +26,12 @@ const LEAF_ORDER = 48;
 type Form = Pick<SchurResult, 'T' | 'Z'>;
 
 /** Overwrites C with X. */
-async function solveTriangular(cpu: Backend, a: Block, b: Block, c: Block): Promise<void> {
+async function solveTriangular(
+  cpu: CpuBackend,
+  a: HostBlock,
+  b: HostBlock,
+  c: HostBlock,
+): Promise<void> {
   await cpu.finish();
   if (Math.max(c.rows, c.cols) <= LEAF_ORDER) return solveSylvesterLeaf(a, b, c);
   const longer = c.rows >= c.cols ? a : b;
@@ -125,13 +129,7 @@ export class ReducedEquation {
       const rest = await readBack(cpu, r);
       for (let j = 0; j < c.cols; j++) {
         const weights = Float64Array.from([...columnData(x, j), ...columnData(this.b, j)]);
-        await subtractDoubled(
-          cpu.scope,
-          both.storage as HostMatrix,
-          weights,
-          columnData(rest, j),
-          {},
-        );
+        await subtractDoubled(cpu.scope, both.storage, weights, columnData(rest, j), {});
       }
       cpu.write(rest, r);
     });
@@ -148,10 +146,11 @@ export class ReducedEquation {
   private onCpu(
     c: Matrix,
     operands: Matrix[],
-    work: (cpu: Backend, c: Block, operands: Block[]) => void | Promise<void>,
+    work: (cpu: CpuBackend, c: HostBlock, operands: HostBlock[]) => void | Promise<void>,
   ): Promise<Matrix> {
-    return compute(this.options, { dtype: 'f64' }, async ({ backend }) => {
-      const blocks: Block[] = [];
+    return compute(this.options, { dtype: 'f64' }, async (job) => {
+      const backend = job.cpu('f64');
+      const blocks: HostBlock[] = [];
       for (const matrix of [c, ...operands]) blocks.push(await upload(backend, matrix));
       await work(backend, blocks[0], blocks.slice(1));
       return readBack(backend, blocks[0]);
@@ -176,7 +175,7 @@ export class ReducedEquation {
 }
 
 /** Solves A·X + X·B = C in place for small f64 host blocks. */
-function solveSylvesterLeaf(a: Block, b: Block, c: Block): void {
+function solveSylvesterLeaf(a: HostBlock, b: HostBlock, c: HostBlock): void {
   const [[aAt, , lda], [bAt, , ldb], [cAt, , ldc]] = [a, b, c].map(located);
   triangularKernels('f64').sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
 }

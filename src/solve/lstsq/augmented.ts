@@ -2,7 +2,7 @@
 // together (Björck 1967). Least squares is bottom = 0. The minimum-norm solution of Aᵀ·r = bottom
 // is top = 0. Refining x alone would not converge when the residual is large.
 import type { Backend, Sketch } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../factor/doubled.js';
@@ -140,7 +140,7 @@ async function plainResidual(
   solution: Stacked,
 ): Promise<Stacked> {
   const cpu = job.cpu('f64');
-  const blocks: Block[] = [];
+  const blocks: HostBlock[] = [];
   for (const part of [...data, ...solution]) blocks.push(await upload(cpu, part));
   const [f, g, r, x] = blocks;
   cpu.add(-1, r, 1, f);

@@ -33,7 +33,7 @@ export async function equilibrateColumns(job: Job, matrix: Matrix): Promise<Equi
   );
   const block = await upload(job.cpu('f64'), matrix, { cols: exponents });
   await job.cpu('f64').finish();
-  return { a: block.storage as HostMatrix, exponents };
+  return { a: block.storage, exponents };
 }
 
 export interface FullRankProblem extends Accuracy {

@@ -1,6 +1,9 @@
-// Fixed scratch areas at the start of memory. The heap begins above them (heap.ts: RESERVED).
+// Scratch areas. Each instance is told where its own begin, so that several can share one memory.
+// Together they take SCRATCH_BYTES (heap.ts).
 
-export const EDGE_TILE: usize = 1024;
-export const PACKED_TRIANGLE: usize = 4096;
-export const PACKED_A: usize = 65536;
-export const PACKED_B: usize = 1048576;
+export declare const SCRATCH: usize;
+
+export const EDGE_TILE: usize = SCRATCH + 1024;
+export const PACKED_TRIANGLE: usize = SCRATCH + 4096;
+export const PACKED_A: usize = SCRATCH + 65536;
+export const PACKED_B: usize = SCRATCH + 1048576;

@@ -1,0 +1,28 @@
+import type { DeviceError } from '../../errors.js';
+import type { Engine } from '../backend.js';
+import type { BufferPool } from './buffer-pool.js';
+import type { Kernel, Kernels } from './kernels.js';
+import type { Meter } from './meter.js';
+import type { Poller } from './poller.js';
+import type { Submitter } from './submitter.js';
+import type { GpuTuning } from './tuning.js';
+
+/** One device, with what all calls on it share. */
+export interface SharedGpu extends Engine {
+  readonly device: GPUDevice;
+  readonly meter: Meter;
+  readonly tuning: GpuTuning;
+  readonly submissionFlops: number;
+  /** The most entries that one binding holds. */
+  readonly bindingEntries: number;
+  readonly pool: BufferPool;
+  readonly kernels: Kernels;
+  /** Set in the view of the device through which this kernel is being tested. */
+  readonly onTrial?: Kernel;
+  /** Whether a GEMM tile that fails its test gives way to one of the other family. */
+  readonly takesSpares: boolean;
+  readonly submitter: Submitter;
+  readonly poller: Poller;
+  /** Told when the device goes, since after that it raises no errors of its own. */
+  readonly watchers: Set<(error: DeviceError) => void>;
+}

@@ -1,0 +1,26 @@
+import type { Block } from '../../matrix/block.js';
+import type { Backend } from '../backend.js';
+import type { CpuBackend } from '../cpu/cpu-backend.js';
+import { located, type HostBlock } from '../cpu/host-matrix.js';
+import type { GpuBackend } from '../gpu/gpu-backend.js';
+
+interface Halves<Args extends unknown[], Result> {
+  cpu(backend: CpuBackend, ...args: Args): Result;
+  gpu(backend: GpuBackend, ...args: Args): Result;
+}
+
+/**
+ * An operation that few algorithms need. It stands outside the `Backend` interface, so that a
+ * bundler can drop its kernels, and is called with the backend as its first argument.
+ */
+export function operation<Args extends unknown[], Result>(
+  halves: Halves<Args, Result>,
+): (backend: Backend, ...args: Args) => Result {
+  return (backend, ...args) =>
+    halves[backend.engine.kind](backend as CpuBackend & GpuBackend, ...args);
+}
+
+/** The blocks of a CPU half, which came from its own backend. */
+export function locatedAll(...blocks: Block[]): ReturnType<typeof located>[] {
+  return (blocks as HostBlock[]).map(located);
+}
