@@ -40,7 +40,7 @@ export type { Dtype, RealArray } from './matrix/dtype.js';
 export type { VectorLike } from './matrix/host-input.js';
 export type { MatrixLike } from './transfer/source.js';
 export { Matrix, type AxisOptions, type DtypeOptions } from './matrix/matrix.js';
-export { solveBanded, type SolveBandedOptions } from './solve/band/solve-banded.js';
+export { solveBanded, type SolveBandedOptions } from './solve/solve-banded.js';
 export {
   factorizeLeading,
   type Border,
@@ -55,6 +55,6 @@ export {
 } from './solve/factorize.js';
 export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
 export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
-export type { SolveResult } from './solve/solution.js';
+export type { SolveResult } from './solve/refine/solution.js';
 export { solve, type SolveOptions } from './solve/solve.js';
-export type { Structure } from './solve/structure.js';
+export type { Structure } from './solve/system/structure.js';

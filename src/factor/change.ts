@@ -13,7 +13,7 @@ import { pacedMatrix } from '../transfer/passes.js';
 import { confirm, confirmFactors, probeOf, roundingsOf } from '../transfer/probe.js';
 import { SAFE_EXPONENT } from '../transfer/range.js';
 import { upload } from '../transfer/upload.js';
-import type { SquareFactors } from './square-factors.js';
+import { sketchFactors, type Factors } from './factors.js';
 import { NEW } from './updating.js';
 import type { Factored } from './verdict.js';
 
@@ -32,13 +32,13 @@ export function unitVector(length: number, index: number): Float64Array {
 }
 
 /** `sizes` are those of the new columns, where the change alone does not bound them. */
-export async function changed<Factors extends SquareFactors>(
+export async function changed<F extends Factors>(
   backend: Backend,
   old: Factored & { rows?: number },
-  { factors, scaling }: Pick<Factored<Factors>, 'factors' | 'scaling'>,
+  { factors, scaling }: Pick<Factored<F>, 'factors' | 'scaling'>,
   change: Change,
   sizes: Float64Array,
-): Promise<Factored<Factors>> {
+): Promise<Factored<F>> {
   const { isSymmetric, noise, sizes: before } = old.units;
   const added = new Float64Array(change.cols.length);
   for (const [x, y] of change.products) {
@@ -55,12 +55,12 @@ export async function changed<Factors extends SquareFactors>(
   if (!backend.audit) return { factors, scaling, units };
 
   const probe = probeOf(change.rows.length);
-  const oldProbe = new Float64Array(old.rows ?? old.factors.packed.rows);
+  const oldProbe = new Float64Array(old.rows ?? old.factors.blocks[0].rows);
   change.rows.forEach((row, i) => row !== NEW && (oldProbe[row] = probe[i]));
   const isSameProbe = oldProbe.length === probe.length && change.rows.every((row, i) => row === i);
   const known = isSameProbe ? old.image : undefined;
   if (isSymmetric) {
-    const rootOf = ({ packed }: SquareFactors, weights: Float64Array): Promise<Sketch> =>
+    const rootOf = ({ blocks: [packed] }: Factors, weights: Float64Array): Promise<Sketch> =>
       backend.audit!.sketch(weights, { block: packed, triangle: 'lower' });
     const [source, image] = [
       known ?? (await rootOf(old.factors, oldProbe)),
@@ -69,7 +69,7 @@ export async function changed<Factors extends SquareFactors>(
     confirmSquares(source, image, probe, change);
     return { factors, scaling, units, image };
   }
-  const source = known ?? (await old.factors.sketch!(backend, oldProbe));
+  const source = known ?? (await sketchFactors(backend, old.factors, oldProbe));
   const expected = {
     values: added.map((_, j) => source.values[change.cols[j]] ?? 0),
     sizes: added.map((size, j) => size + (source.sizes[change.cols[j]] ?? 0)),
@@ -78,7 +78,7 @@ export async function changed<Factors extends SquareFactors>(
     const weight = dot(probe, x);
     expected.values.forEach((value, j) => (expected.values[j] = value + weight * y[j]));
   }
-  const image = await factors.sketch!(backend, probe);
+  const image = await sketchFactors(backend, factors, probe);
   confirmFactors(
     'update',
     image,
@@ -116,13 +116,13 @@ function confirmSquares(
  * x·yᵀ in the units of factors whose columns are those of an upper triangle. A column that it would
  * take out of range gets a new scale first: `rescale` multiplies column j by 2^shifts[j].
  */
-export async function withRoomFor<Factors extends SquareFactors>(
+export async function withRoomFor<F extends Factors>(
   dtype: Dtype,
-  old: Factored<Factors>,
+  old: Factored<F>,
   x: Matrix,
   y: Matrix,
-  rescale: (shifts: Int32Array) => Promise<Factors>,
-): Promise<[Factored<Factors>, x: Matrix, y: Matrix]> {
+  rescale: (shifts: Int32Array) => Promise<F>,
+): Promise<[Factored<F>, x: Matrix, y: Matrix]> {
   const { scaling, units } = old;
   const shift = normalizingShift(x.data, scaling.rows ?? new Int32Array(x.rows));
   const left = rescaled(x, { rows: scaling.rows, cols: Int32Array.of(shift) });

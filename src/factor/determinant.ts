@@ -1,6 +1,6 @@
 import type { Backend } from '../backend/backend.js';
 import { exponentOf, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
-import type { SquareFactors } from './square-factors.js';
+import { signedTerms, type Factors } from './factors.js';
 
 /** A determinant as `sign`·e^`log`. A singular matrix has sign 0 and log −∞. */
 export interface LogDeterminant {
@@ -13,15 +13,11 @@ export class Determinant {
   private exponent = 0;
 
   /** The determinant of the matrix before the `scaling` with which it was factored. */
-  static async of(
-    backend: Backend,
-    factors: SquareFactors,
-    scaling: Scaling,
-  ): Promise<Determinant> {
+  static async of(backend: Backend, factors: Factors, scaling: Scaling): Promise<Determinant> {
     return new Determinant(
-      factors.determinantTerms,
+      signedTerms(factors),
       scaling,
-      await factors.determinantSign?.(backend),
+      await factors.kind.sign?.(backend, factors),
     );
   }
 

@@ -3,22 +3,22 @@ import { Holding } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
 import type { RunOptions } from '../context/options.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
-import { Block, type Resource } from '../matrix/block.js';
+import type { Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
 import { Matrix, type SolutionOf } from '../matrix/matrix.js';
 import type { WideNumber } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
-import { finished, readBack } from '../transfer/download.js';
+import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE } from '../transfer/range.js';
 import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
+import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
-import { resourcesOf, substituteScaled, type SquareFactors } from './square-factors.js';
 import { judge, type Candidates, type Factored, type Verdict } from './verdict.js';
 
 /** The options of a factorization's own `solve`. */
@@ -28,9 +28,7 @@ export interface SubstituteOptions extends RunOptions {
 }
 
 /** Factors of A with what is known of A itself. */
-export interface FactoredMatrix<
-  Factors extends SquareFactors = SquareFactors,
-> extends Candidates<Factors> {
+export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<F> {
   /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
   readonly rows?: number;
   /** ‖A‖₁; or after an update, matrices whose product has that norm. */
@@ -49,9 +47,7 @@ export async function movedToCpu<State extends Factored>(
 ): Promise<State> {
   return {
     ...state,
-    factors: await state.factors.movedTo!(async (block) =>
-      Block.of(await readBack(backend, block, { toHeap: true, byCopies: true })),
-    ),
+    factors: await copiedToCpu(backend, state.factors),
   };
 }
 
@@ -59,14 +55,12 @@ export async function movedToCpu<State extends Factored>(
  * What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see
  * `factorize`.
  */
-export abstract class DirectFactorization<
-  Factors extends SquareFactors = SquareFactors,
-> extends Factorization {
+export abstract class DirectFactorization<F extends Factors = Factors> extends Factorization {
   /** @internal */
-  protected state: FactoredMatrix<Factors>;
+  protected state: FactoredMatrix<F>;
 
   /** @internal */
-  constructor(job: Job, method: string, state: FactoredMatrix<Factors>) {
+  constructor(job: Job, method: string, state: FactoredMatrix<F>) {
     super(new Holding(job, heldBy(state)), job.info(method));
     this.state = state;
     this.holding.evacuate = async (rescue, reason) => {
@@ -86,7 +80,7 @@ export abstract class DirectFactorization<
     return this.holding.use(
       options,
       async (job) => {
-        const { packed } = this.state.factors;
+        const [packed] = this.state.factors.blocks;
         const transpose = !!options.transpose;
         checkSquare(transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
         const operand = await readOperand(b, 'b');
@@ -145,7 +139,7 @@ export abstract class DirectFactorization<
    */
   protected replaceState(
     options: RunOptions,
-    work: (job: Job) => Promise<FactoredMatrix<Factors>>,
+    work: (job: Job) => Promise<FactoredMatrix<F>>,
   ): Promise<void> {
     return this.holding.use(options, async (job) => {
       const state = await work(job).catch((error) => {
@@ -170,13 +164,13 @@ export abstract class DirectFactorization<
     return this.state.twin;
   }
 
-  private adopt(job: Job, state: FactoredMatrix<Factors>): void {
+  private adopt(job: Job, state: FactoredMatrix<F>): void {
     this.holding.replace(job, heldBy(state));
     this.state = state;
   }
 
   private get shape(): { rows: number; cols: number } {
-    const { rows, cols } = this.state.factors.packed;
+    const { rows, cols } = this.state.factors.blocks[0];
     return { rows: this.state.rows ?? rows, cols };
   }
 
@@ -233,9 +227,9 @@ export abstract class DirectFactorization<
   private async estimateRcond(job: Job): Promise<number> {
     const [backend, { factors, scaling }] = await this.answering(job);
     const { norm: known } = this.state;
-    const order = factors.packed.rows;
+    const order = factors.blocks[0].rows;
     if (order === 0) return 1;
-    if (factors.determinantTerms.includes(0)) return 0;
+    if (factors.terms.includes(0)) return 0;
     const norm =
       typeof known === 'function'
         ? await estimateProductNorm(job, await known(job.backend))

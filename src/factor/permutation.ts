@@ -4,9 +4,9 @@ import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 
 /** Where each of `length` rows came from, after rows i and pivots[i] were exchanged in turn. */
-export function permutationOf(pivots: Int32Array, length: number): number[] {
+export function permutationOf(pivots: Int32Array | undefined, length: number): number[] {
   const order = indices(length);
-  pivots.forEach((pivot, i) => ([order[i], order[pivot]] = [order[pivot], order[i]]));
+  pivots?.forEach((pivot, i) => ([order[i], order[pivot]] = [order[pivot], order[i]]));
   return order;
 }
 
@@ -20,12 +20,6 @@ export function pivotsOf(order: readonly number[]): Int32Array {
     place[current[at]] = at;
     return at;
   });
-}
-
-export function inverseOf(order: readonly number[]): number[] {
-  const inverse = new Array<number>(order.length);
-  order.forEach((from, to) => (inverse[from] = to));
-  return inverse;
 }
 
 /** Column j becomes the old column order[j]. Only the columns that move are touched. */

@@ -5,7 +5,7 @@
 import type { Backend } from '../backend/backend.js';
 import { NO_PROGRESS } from '../context/progress.js';
 import type { Block } from '../matrix/block.js';
-import { indices, maxAbs, spreadOf } from '../matrix/dense.js';
+import { indices, inverseOf, maxAbs, spreadOf } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { LAYER_BITS } from '../matrix/layers.js';
 import type { Matrix } from '../matrix/matrix.js';
@@ -14,14 +14,14 @@ import { pacedTranspose } from '../transfer/passes.js';
 import { columnShifts, isSafeMagnitude } from '../transfer/range.js';
 import { survey, surveyBlock, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
-import { factorLu, type LuFactors } from './lu/blocked.js';
+import { inColumnOrder, type Factors } from './factors.js';
+import { factorLu, LU, type LuFactors } from './lu/blocked.js';
 import { luWithProduct } from './lu/update.js';
-import { inverseOf, selectColumns, selectRows } from './permutation.js';
+import { selectColumns, selectRows } from './permutation.js';
 import { qrWithProduct } from './qr/changes.js';
-import { squareQr, type QrSubstitution } from './qr/substitution.js';
-import { BAD_UNITS, columnOrder, inColumnOrder } from './scaling/column-order.js';
+import { squareQr, type QrFactors } from './qr/factors.js';
+import { BAD_UNITS, columnOrder } from './scaling/column-order.js';
 import { ALIKE, naturalRows } from './scaling/natural-rows.js';
-import { hasGrown, type SquareFactors } from './square-factors.js';
 import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
 
 interface Twin extends Factored {
@@ -36,10 +36,7 @@ function twinFrom(inner: Factored, order: number[]): Twin {
   return {
     inner,
     order,
-    factors: {
-      ...inColumnOrder(factors, order),
-      core: factors.core && inColumnOrder(factors.core, order),
-    },
+    factors: { ...inColumnOrder(factors, order), terms: factors.terms.slice() },
     scaling: { ...scaling, cols: Int32Array.from(places, (k) => scaling.cols![k]) },
     units: { ...units, sizes: Float64Array.from(places, (k) => units.sizes[k]) },
   };
@@ -66,8 +63,7 @@ async function factored(cpu: Backend, a: Matrix, rows: Int32Array, order: number
   const scaling = { rows, cols: columnShifts(columns, rows) };
   const block = await upload(cpu, columns, scaling);
   const found = await surveyBlock(cpu, block);
-  let factors: SquareFactors | false =
-    a.rows === a.cols && (await factorLu(cpu, block, NO_PROGRESS));
+  let factors: Factors | false = a.rows === a.cols && (await factorLu(cpu, block, NO_PROGRESS));
   if (!factors || hasGrown(await growthOf(cpu, block, found.maxima), a.rows)) {
     factors = await squareQr(cpu, await upload(cpu, columns, scaling, block), NO_PROGRESS);
     await cpu.finish();
@@ -91,11 +87,11 @@ export async function twinOf(
   const spread = spreadOf(rows) + spreadOf(columnShifts(a, rows));
   // Reflectors mix blocks in any units.
   const found =
-    spread >= BAD_UNITS || 'q' in factors ? await columnOrder(scope, a, rows) : undefined;
+    spread >= BAD_UNITS || factors.kind !== LU ? await columnOrder(scope, a, rows) : undefined;
   const order = Array.isArray(found) ? found : indices(a.cols);
   const first =
     isUnfit || found || spreadOf(rows) > ALIKE ? await factored(cpu, a, rows, order) : undefined;
-  if (found === 'singular') first!.factors.determinantTerms.fill(0);
+  if (found === 'singular') first!.factors.terms.fill(0);
 
   const best = first ? await smallestSingularValue(cpu, first) : smallest;
   // Scaling by maxima may also have flushed entries that are large in the caller's units.
@@ -122,8 +118,13 @@ export async function twinWithProduct(
 ): Promise<Factored> {
   const { inner, order } = twin as Twin;
   const ordered = selectRows(y, order);
-  const changed = await ('q' in inner.factors
-    ? qrWithProduct(cpu, inner as Factored<QrSubstitution>, x, ordered)
+  const changed = await (inner.factors.kind !== LU
+    ? qrWithProduct(cpu, inner as Factored<QrFactors>, x, ordered)
     : luWithProduct(cpu, inner as Factored<LuFactors>, x, ordered, NO_PROGRESS));
   return twinFrom(changed, order);
+}
+
+/** Whether elimination has grown entries further than it does on all but contrived matrices. */
+export function hasGrown(growth: number, order: number): boolean {
+  return !(growth <= 24 + 8 * Math.sqrt(order));
 }

@@ -5,14 +5,12 @@
 import { CheckFailure, type Backend, type Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { Block } from '../matrix/block.js';
 import { euclidean } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { rescaled } from '../transfer/convert.js';
-import { readBack } from '../transfer/download.js';
 import type { Loaded } from '../transfer/load.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { probeOf } from '../transfer/probe.js';
@@ -22,7 +20,7 @@ import { mirrorTriangle } from '../transfer/symmetry.js';
 import { upload } from '../transfer/upload.js';
 import { contractionOf } from './contraction.js';
 import { subtractDoubled } from './doubled.js';
-import { substituteScaled, type SquareFactors } from './square-factors.js';
+import { copiedToCpu, substituteScaled, type Factors } from './factors.js';
 
 /** Factors whose pivots all keep this share of their columns are not in doubt. */
 export const WEAK: Record<Dtype, number> = { f32: 2 ** -8, f64: 2 ** -14 };
@@ -43,8 +41,8 @@ export interface Units {
 }
 
 /** Factors of a scaled A. */
-export interface Factored<Factors extends SquareFactors = SquareFactors> {
-  readonly factors: Factors;
+export interface Factored<F extends Factors = Factors> {
+  readonly factors: F;
   /** What was done to A before it was factored. */
   readonly scaling: Scaling;
   readonly units: Units;
@@ -55,9 +53,7 @@ export interface Factored<Factors extends SquareFactors = SquareFactors> {
 }
 
 /** Factors, with what can settle a doubt about them. */
-export interface Candidates<
-  Factors extends SquareFactors = SquareFactors,
-> extends Factored<Factors> {
+export interface Candidates<F extends Factors = Factors> extends Factored<F> {
   /** A copy of A, until the first verdict or change. */
   readonly original?: Matrix;
   /** Other factors of A on the CPU, for where these are in bad units or have grown. */
@@ -122,9 +118,7 @@ export async function judge(
     // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
     const { factors, isDoubtful } = candidates;
     if (!(error instanceof CheckFailure && !error.isCertain && isDoubtful)) throw error;
-    const moved = await factors.movedTo!(async (block) =>
-      Block.of(await readBack(backend, block, { toHeap: true, byCopies: true })),
-    );
+    const moved = await copiedToCpu(backend, factors);
     const found = await smallestSingularValue(cpu, { ...candidates, factors: moved });
     if (found > roundoff) throw error;
     return found;
@@ -162,7 +156,7 @@ export async function smallestSingularValue(
 ): Promise<number> {
   const { sizes, noise } = units;
   if (sizes.length === 0) return 1;
-  const isSpoilt = factors.determinantTerms.some((term) => term === 0 || !Number.isFinite(term));
+  const isSpoilt = factors.terms.some((term) => term === 0 || !Number.isFinite(term));
   if (isSpoilt || !(noise * ROUNDOFF[backend.dtype] < 1)) return 0;
 
   const weights = weightsOf(units);
@@ -176,7 +170,7 @@ export async function smallestSingularValue(
     );
     const { x, scaling } = await substituteScaled(
       backend,
-      factors.core ?? factors,
+      factors.kind.core?.(factors) ?? factors,
       {},
       b,
       transpose,

@@ -94,3 +94,9 @@ export function spreadOf(values: Int32Array | Float64Array): number {
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
 }
+
+export function inverseOf(order: readonly number[]): number[] {
+  const inverse = new Array<number>(order.length);
+  order.forEach((from, to) => (inverse[from] = to));
+  return inverse;
+}

@@ -10,6 +10,7 @@ import {
 import { NO_PROGRESS } from '../context/progress.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
+import { resourcesOf } from '../factor/factors.js';
 import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import type { Resource } from '../matrix/block.js';
@@ -22,13 +23,13 @@ import { sketchOf } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
 import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
 import { copyOf, upload } from '../transfer/upload.js';
-import type { Attempt } from './attempts.js';
-import { loadDense } from './dense-system.js';
-import { FactoredSystem } from './factored-system.js';
+import { attemptsFor, firstDtype } from './factoring/attempts.js';
+import { FactoredSystem } from './factoring/factored-system.js';
+import type { Method } from './factoring/methods.js';
 import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
-import { doubleAttempts, planDense } from './plans.js';
-import { REFINEMENT_KEYS, type RefinementChoices } from './solution.js';
-import { firstDtype } from './solve.js';
+import { REFINEMENT_KEYS, type RefinementChoices } from './refine/solution.js';
+import { loadDense } from './system/dense.js';
+import { denseProblem } from './system/problem.js';
 
 /** The options of {@link factorizeLeading}. */
 export interface BorderedOptions extends ComputeOptions, RefinementChoices {}
@@ -84,10 +85,10 @@ export class BorderedFactorization extends Factorization {
       );
       const system = await loadDense(job.scope, this.whole, scaling);
       const leading = new Map(this.leading);
-      const incremental = (engine: Engine): Attempt => ({
-        method: 'bordered-lu',
-        engine,
-        factor: async (backend, a, progress) => {
+      const incremental: Method = {
+        name: 'bordered-lu',
+        factor: async ({ backend, a, progress }) => {
+          const { engine } = backend;
           if (!leading.has(engine))
             leading.set(
               engine,
@@ -99,25 +100,22 @@ export class BorderedFactorization extends Factorization {
             );
           return factorBordered(backend, leading.get(engine)!, a, progress);
         },
-      });
+      };
       const double = job.runtime.cpu.f64;
-      const afresh = doubleAttempts(job);
-      const attempts = [...new Set([job.engine, double])].map(incremental);
-      let factored = await FactoredSystem.create(
-        job,
-        { system, attempts: [...attempts, ...afresh] },
-        job.progress,
-      );
+      let factored = await FactoredSystem.create(job, { system }, job.progress, [
+        ...[...new Set([job.engine, double])].map((engine) => ({ method: incremental, engine })),
+        ...attemptsFor(job, double, { system }),
+      ]);
       // The scaling was B's; before the whole is called singular, it gets its own.
       if (factored.isSingular)
         factored = await FactoredSystem.create(
           job,
-          await planDense(job, this.whole, {}, 1),
+          await denseProblem(job.scope, this.whole, {}, 1),
           NO_PROGRESS,
         );
       factored.checkSolvable(this.defaults.allowIllConditioned);
       this.holding.replace(job, storagesOf((this.leading = leading)));
-      return new Solver(job, factored.restrictedTo(afresh), this.dtype, this.defaults);
+      return new Solver(job, factored.without(incremental), this.dtype, this.defaults);
     });
   }
 
@@ -150,7 +148,7 @@ export class BorderedFactorization extends Factorization {
 }
 
 function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
-  return [...factors.values()].map(({ packed }) => packed.storage);
+  return [...factors.values()].flatMap(resourcesOf);
 }
 
 /**

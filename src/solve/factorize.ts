@@ -20,15 +20,15 @@ import {
   type MatrixLike,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { FactoredSystem } from './factored-system.js';
-import { planDense, type FactorChoices } from './plans.js';
+import { firstDtype } from './factoring/attempts.js';
+import { FactoredSystem } from './factoring/factored-system.js';
 import {
   REFINEMENT_KEYS,
   solveFactored,
   type RefinementChoices,
   type SolveResult,
-} from './solution.js';
-import { firstDtype } from './solve.js';
+} from './refine/solution.js';
+import { denseProblem, type FactorChoices } from './system/problem.js';
 
 /**
  * The options of {@link factorize}. The choices of refinement become the defaults of its solves.
@@ -146,7 +146,7 @@ export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): 
   return compute(options, demand, async (job) => {
     const factored = await FactoredSystem.create(
       job,
-      await planDense(job, a, options, 1),
+      await denseProblem(job.scope, a, options, 1),
       stage(job.progress, 0, 0.95),
     );
     factored.checkSolvable(options.allowIllConditioned);

@@ -6,9 +6,9 @@ import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { readMatrixArgument, readSource, type MatrixLike } from '../transfer/source.js';
-import { FactoredSystem } from './factored-system.js';
-import { planDense, type FactorChoices } from './plans.js';
-import type { RefinementChoices } from './solution.js';
+import { FactoredSystem } from './factoring/factored-system.js';
+import type { RefinementChoices } from './refine/solution.js';
+import { denseProblem, type FactorChoices } from './system/problem.js';
 
 /** The options of {@link inv}. */
 export interface InverseOptions
@@ -27,8 +27,8 @@ export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<
   const dtype = resultDtype(options, a);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
-    const plan = await planDense(job, a, options, a.rows);
-    const first = await FactoredSystem.create(job, plan, stage(job.progress, 0, 0.3));
+    const problem = await denseProblem(job.scope, a, options, a.rows);
+    const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
     first.checkSolvable(options.allowIllConditioned);
     const factored = await first.exact(job, dtype);
     factored.checkSolvable(options.allowIllConditioned);

@@ -1,48 +1,48 @@
-import { HostMatrix } from '../backend/cpu/host-matrix.js';
+// Below the order of mixed precision, scheduling costs more than arithmetic, so one kernel does
+// all of a solve. The hostile suite holds it to the answers of the general path.
+
 import { smallSolveKernels } from '../backend/cpu/wasm/small-solve.generated.js';
-import type { Dense } from '../matrix/dense.js';
+import type { Job } from '../context/job.js';
+import { Matrix } from '../matrix/matrix.js';
+import { MIXED_MIN_ORDER } from './factoring/attempts.js';
+import type { SolveResult } from './refine/solution.js';
+import { residualRoundings } from './system/residual.js';
+import { detectStructure } from './system/structure.js';
 
-export interface SmallSolution {
-  x: Float64Array;
-  rcond: number;
-  backwardError: number;
-  errorBound: number;
-  componentwiseErrorBound: number;
-}
-
-/** Undefined if the system is in any way unusual, and needs the general path. */
-export function solveSmall(
-  a: Dense,
-  b: Dense,
-  isDefinite: boolean,
-  roundings: number,
-): SmallSolution | undefined {
+/** Undefined if the system is in any way unusual. */
+export async function solveSmall(
+  job: Job,
+  a: Matrix,
+  b: Matrix,
+): Promise<SolveResult<Matrix> | undefined> {
   const n = a.rows;
-  const work = new HostMatrix(n, 2 * n + 13, 'f64');
-  try {
-    const { data } = work;
-    const results = data.length - 4;
-    data.set(a.data);
-    data.set(b.data, n * n);
-    if (
-      !smallSolveKernels('f64').solveSmall(
-        n,
-        work.address,
-        +isDefinite,
-        roundings,
-        work.address + 8 * results,
-      )
+  if (n >= MIXED_MIN_ORDER || b.cols !== 1 || job.engine.dtype !== 'f64') return undefined;
+  const structure = await detectStructure(job.scope, a, 'f64');
+  const isDefinite = structure === 'positive-definite';
+  if (!isDefinite && structure !== 'general') return undefined;
+  const work = job.scope.host(n, 2 * n + 13, 'f64');
+  const { data, address } = work;
+  const results = data.length - 4;
+  data.set(a.data);
+  data.set(b.data, n * n);
+  if (
+    !smallSolveKernels('f64').solveSmall(
+      n,
+      address,
+      +isDefinite,
+      residualRoundings(n),
+      address + 8 * results,
     )
-      return undefined;
-    const [rcond, backwardError, errorBound, componentwiseErrorBound] = data.subarray(results);
-    return {
-      x: data.slice(n * n, n * n + n) as Float64Array,
-      rcond,
-      backwardError,
-      errorBound,
-      componentwiseErrorBound,
-    };
-  } finally {
-    work.release();
-  }
+  )
+    return void job.scope.free(work);
+  const [rcond, backwardError, errorBound, componentwiseErrorBound] = data.subarray(results);
+  const x = new Matrix(n, 1, data.slice(n * n, n * n + n));
+  return {
+    x,
+    rcond,
+    backwardError,
+    errorBound,
+    componentwiseErrorBound,
+    info: job.info(isDefinite ? 'cholesky' : 'lu'),
+  };
 }

@@ -1,39 +1,32 @@
-import { runtimeOf } from '../context/context.js';
 import { compute, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
-import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { Matrix, type SolutionOf } from '../matrix/matrix.js';
+import type { Matrix, SolutionOf } from '../matrix/matrix.js';
 import { pacedTranspose } from '../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
   shapedLike,
   type MatrixLike,
-  type Operand,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { FactoredSystem } from './factored-system.js';
-import { planDense, type FactorChoices, type Plan } from './plans.js';
-import { residualRoundings } from './residual.js';
-import { solveSmall } from './small.js';
+import { firstDtype } from './factoring/attempts.js';
+import { FactoredSystem } from './factoring/factored-system.js';
 import {
   REFINEMENT_KEYS,
   solveFactored,
   type Demands,
   type RefinementChoices,
   type SolveResult,
-} from './solution.js';
-import { detectStructure, transposedStructure } from './structure.js';
+} from './refine/solution.js';
+import { solveSmall } from './small.js';
+import { denseProblem, type FactorChoices } from './system/problem.js';
+import { transposedStructure } from './system/structure.js';
 
 /** The options of {@link solve}. */
 export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
-
-/** f32 factors repay their extra steps of refinement from this order per right-hand side on. */
-const MIXED_ORDER_PER_COLUMN = 32;
-const MIXED_MIN_ORDER = 256;
 
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
@@ -59,84 +52,42 @@ export async function solve<B extends MatrixLike | VectorLike>(
   const dtype = resultDtype(options, a, operand.matrix);
   checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
   checkRows(operand.matrix, a.rows);
-  const factorFlops = (2 / 3) * order ** 3;
-  const factorDtype = await firstDtype(options, dtype, order, count);
-  return compute(
+  const demand = {
+    dtype: await firstDtype(options, dtype, order, count),
+    flops: (2 / 3) * order ** 3 + 2 * order ** 2 * count,
+  };
+  const isPlain = dtype === 'f64' && !(options.extraPrecise || options.assume || options.transpose);
+  const result = await compute(
     options,
-    { dtype: factorDtype, flops: factorFlops + 2 * order ** 2 * count },
-    async (job) => {
-      const isPlain =
-        dtype === 'f64' && !(options.extraPrecise || options.assume || options.transpose);
-      const small =
-        isPlain &&
-        job.engine.dtype === 'f64' &&
-        count === 1 &&
-        (await bySmallPath(job, a, operand.matrix));
-      if (small) return { ...small, x: shapedLike<B>(operand, small.x) };
-      await surveyInput(job.scope, operand.matrix, 'b');
-      const share = order / (order + 100 + 12 * count);
-      // Equilibration and pivoting work best on the very matrix that is solved with.
-      const [matrix, assume] = options.transpose
-        ? [await pacedTranspose(job.scope, a), transposedStructure(options.assume)]
-        : [a, options.assume];
-      return solveByPlan<B>(
-        job,
-        await planDense(job, matrix, { assume }, count),
-        operand,
-        { ...options, dtype },
-        share,
-      );
-    },
+    demand,
+    async (job) =>
+      (isPlain && (await solveSmall(job, a, operand.matrix))) ||
+      solveInFull(job, a, operand.matrix, { ...options, dtype }),
   );
+  return { ...result, x: shapedLike<B>(operand, result.x) };
 }
 
-/**
- * The plan's matrix is transposed already, if that was asked for. Factoring takes `share` of the
- * progress.
- */
-export async function solveByPlan<B>(
-  job: Job,
-  plan: Plan,
-  b: Operand,
-  demands: Demands,
-  share: number,
-): Promise<SolveResult<SolutionOf<B>>> {
-  const factored = await FactoredSystem.create(job, plan, stage(job.progress, 0, share));
-  const { result } = await solveFactored(
-    job,
-    factored,
-    b.matrix,
-    { ...demands, transpose: false },
-    stage(job.progress, share, 1),
-  );
-  return { ...result, x: shapedLike<B>(b, result.x) };
-}
-
-async function bySmallPath(
+async function solveInFull(
   job: Job,
   a: Matrix,
   b: Matrix,
-): Promise<SolveResult<Matrix> | undefined> {
-  const structure = a.rows < MIXED_MIN_ORDER && (await detectStructure(job.scope, a, 'f64'));
-  const isDefinite = structure === 'positive-definite';
-  const solution =
-    (isDefinite || structure === 'general') &&
-    solveSmall(a, b, isDefinite, residualRoundings(a.rows));
-  if (!solution) return undefined;
-  return {
-    ...solution,
-    x: new Matrix(a.rows, 1, solution.x),
-    info: job.info(isDefinite ? 'cholesky' : 'lu'),
-  };
-}
-
-/** The precision of the first factors to try. */
-export async function firstDtype(
-  { context }: ComputeOptions,
-  answer: Dtype,
-  order: number,
-  count: number,
-): Promise<Dtype> {
-  if (answer === 'f32' || (await runtimeOf(context)).backend === 'gpu') return 'f32';
-  return order >= Math.max(MIXED_MIN_ORDER, MIXED_ORDER_PER_COLUMN * count) ? 'f32' : 'f64';
+  demands: Demands & FactorChoices,
+): Promise<SolveResult<Matrix>> {
+  const { scope, progress } = job;
+  const share = b.rows / (b.rows + 100 + 12 * b.cols);
+  await surveyInput(scope, b, 'b');
+  // Equilibration and pivoting work best on the very matrix that is solved with.
+  const [matrix, assume] = demands.transpose
+    ? [await pacedTranspose(scope, a), transposedStructure(demands.assume)]
+    : [a, demands.assume];
+  const problem = await denseProblem(scope, matrix, { assume }, b.cols);
+  const factored = await FactoredSystem.create(job, problem, stage(progress, 0, share));
+  const { result } = await solveFactored(
+    job,
+    factored,
+    b,
+    { ...demands, transpose: false },
+    stage(progress, share, 1),
+  );
+  return result;
 }

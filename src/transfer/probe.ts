@@ -4,7 +4,7 @@
 import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
-import type { Dense } from '../matrix/dense.js';
+import { inverseOf, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { Random } from '../matrix/random.js';
 import { inColumnSteps } from './passes.js';
@@ -165,4 +165,13 @@ export async function sketchSymmetric(
     await audit.sketch(weights, { block, triangle: 'lower' }),
     await audit.sketch(weights, { block: block.transposed, triangle: 'upper', diagonal: 0 }),
   );
+}
+
+/** Entry i of the sketch goes to places[i]. */
+export function scattered({ values, sizes }: Sketch, places: readonly number[]): Sketch {
+  const sources = inverseOf(places);
+  return {
+    values: values.map((_, j) => values[sources[j]]),
+    sizes: sizes.map((_, j) => sizes[sources[j]]),
+  };
 }

@@ -9,6 +9,7 @@ import { checkOptions, type RunOptions } from '../context/options.js';
 import { PROFILE_VERSION, type TuningProfile } from '../context/profile.js';
 import { NO_PROGRESS, rising, stage, type Progress } from '../context/progress.js';
 import { DeviceError } from '../errors.js';
+import { substitute } from '../factor/factors.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
@@ -73,11 +74,11 @@ async function timeLu(backend: Backend, order: number): Promise<number> {
   const a = integers(order, order);
   for (let i = 0; i < order; i++) a.set(i, i, 8 * order);
   const start = performance.now();
-  const { packed, substitute } = await factorLu(backend, await upload(backend, a), NO_PROGRESS);
-  await readBack(backend, packed.view(0, 0, 1, 1));
+  const factors = await factorLu(backend, await upload(backend, a), NO_PROGRESS);
+  await readBack(backend, factors.blocks[0].view(0, 0, 1, 1));
   const elapsed = performance.now() - start;
   const last = await upload(backend, new Matrix(order, 1, a.data.subarray(-order)));
-  await substitute(backend, packed, last, false);
+  await substitute(backend, factors, last);
   const { data } = await readBack(backend, last);
   return data.every((value, i) => Math.abs(value - +(i === order - 1)) < 1e-4) ? elapsed : Infinity;
 }

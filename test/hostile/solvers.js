@@ -171,6 +171,36 @@ export const SOLVERS = {
     },
   ),
 
+  // A second column sends a system down the general path.
+  'solve, by the small kernel and in full': {
+    orders: [23, 24, 255],
+    onlyIn: 'f64',
+    async check(draw, n, { options, eps }) {
+      const { a, A, B } = system(draw, draw.square(n));
+      const twice = Array.from(B, (entry) => [entry, entry]);
+      const exact = analyse(a);
+      if (exact.isSingular) {
+        for (const b of [B, twice])
+          await refuses(solve(A, b, options), SingularMatrixError, 'singular');
+        return;
+      }
+      if (!isClearlyRegular(exact, eps)) return;
+      const [small, full] = [await solve(A, B, options), await solve(A, twice, options)];
+      demand(small.info.method === full.info.method, `${small.info.method}, ${full.info.method}`);
+      near(
+        small.x,
+        full.x.column(0),
+        small.errorBound + full.errorBound,
+        'x',
+        largest(small.x) + largest(full.x),
+      );
+      for (const key of ['rcond', 'errorBound']) {
+        const [less, more] = [small[key], full[key]].sort((p, q) => p - q);
+        atMost(more, 10 * less, key);
+      }
+    },
+  },
+
   'solve, for many right-hand sides': {
     orders: [33],
     takesDouble: true,

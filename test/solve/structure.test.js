@@ -14,7 +14,7 @@ import {
 } from 'trilith';
 import { hilbert, positiveDefinite, withEigenvalues } from 'trilith/gallery';
 import { heap } from '../../src/backend/cpu/heap.js';
-import { STRUCTURES } from '../../src/solve/structure.js';
+import { STRUCTURES } from '../../src/solve/system/structure.js';
 import { DOUBLE_MODES, inModes, MODES } from '../support/modes.js';
 import {
   backwardError,

@@ -6,12 +6,11 @@ import {
   type Info,
 } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
-import { inverseOf } from '../../factor/permutation.js';
 import { formQ } from '../../factor/qr/reflectors.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { inverseOf, maxAbs } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { download, readBack } from '../../transfer/download.js';

@@ -89,7 +89,7 @@ async function factorMetric(job: Job, B: Source, loaded: Loaded, uplo?: Triangle
       ? new NotPositiveDefiniteError(error.order, 'B', advice)
       : error;
   });
-  if (!(await judge(job, factored)).isSingular) return factored.factors.packed;
+  if (!(await judge(job, factored)).isSingular) return factored.factors.blocks[0];
   const shares = pivotShares(factored);
   throw new NotPositiveDefiniteError(
     shares.indexOf(shares.toSorted()[0]) + 1,

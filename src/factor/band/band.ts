@@ -1,58 +1,111 @@
-import type { Backend } from '../../backend/backend.js';
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import type { Progress } from '../../context/progress.js';
-import type { Bandwidths } from '../../matrix/banded.js';
-import type { Block } from '../../matrix/block.js';
-import type { SquareFactors } from '../square-factors.js';
-import { factorBandCholesky, type factorBandLu } from './steps.js';
+// Band LU, QR and Cholesky in f64. They are bound by memory, so the CPU alone does them.
 
-function rowOf({ rows, cols, data }: HostMatrix, row: number): Float64Array {
-  const values = new Float64Array(cols);
-  for (let j = 0; j < cols; j++) values[j] = data[row + j * rows];
-  return values;
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
+import { bandKernels } from '../../backend/cpu/wasm/band.generated.js';
+import { stepOf, type Step } from '../../backend/cpu/work-queue.js';
+import type { Progress } from '../../context/progress.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
+import type { Bandwidths } from '../../matrix/banded.js';
+import { indices, ranges } from '../../matrix/dense.js';
+import type { Factors, Kind } from '../factors.js';
+
+const STEP_FLOPS = 4e7;
+
+/** The second block has a number for each column: its exchange or its τ, and 0 if it has none. */
+interface BandFactors extends Factors, Bandwidths {
+  readonly blocks: readonly HostBlock[];
 }
 
-/**
- * LU or QR; `a` is compact storage on the f64 CPU backend, and is consumed. Both keep a number for
- * each column, which is 0 unless its step changed the sign of the determinant.
- */
-export async function bandFactors(
-  factor: typeof factorBandLu,
-  cpu: Backend,
-  a: Block,
+/** What the kernels take. They address a band as a dense matrix with a shorter stride. */
+function argumentsOf({
+  blocks: [{ storage }, numbers],
+  lower,
+  upper,
+}: Omit<BandFactors, 'terms'>): [
+  shape: [order: number, lower: number, upper: number],
+  at: [address: number, stride: number, numbers: number],
+] {
+  return [
+    [storage.cols, lower, upper],
+    [storage.addressOf(upper, 0), storage.stride - 8, numbers.storage.address],
+  ];
+}
+
+type Arguments = ReturnType<typeof argumentsOf>;
+
+interface BandKind extends Kind {
+  /** Does the columns from `first` up to `end`. It gets what it returned for those before. */
+  factor(args: Arguments, first: number, end: number, carried: number): number | void;
+}
+
+function bandKind(
+  factor: BandKind['factor'],
+  solve: (args: Arguments, x: number, transpose: boolean) => Step,
+): BandKind {
+  return {
+    factor,
+    substitute(cpu: CpuBackend, factors: BandFactors, b: HostBlock, transpose) {
+      const args = argumentsOf(factors);
+      cpu.queue.spread(
+        indices(b.cols).map((j) => [solve(args, located(b.colRange(j))[0], transpose)]),
+      );
+    },
+  };
+}
+
+export const BAND_LU = /* @__PURE__ */ bandKind(
+  ([shape, at], first, end, reach) =>
+    bandKernels('f64').factorLu(...shape, first, end, reach, ...at),
+  ([shape, at], x, transpose) =>
+    stepOf(bandKernels('f64')[transpose ? 'solveLuTransposed' : 'solveLu'], ...shape, ...at, x),
+);
+
+export const BAND_QR = /* @__PURE__ */ bandKind(
+  ([shape, at], first, end) => bandKernels('f64').factorQr(...shape, first, end, ...at),
+  ([shape, at], x, transpose) => stepOf(bandKernels('f64').solveQr, ...shape, ...at, x, +transpose),
+);
+
+export const BAND_CHOLESKY = /* @__PURE__ */ bandKind(
+  ([[order, lower], [address, stride]], first, end) => {
+    const failure = bandKernels('f64').factorCholesky(order, lower, first, end, address, stride);
+    if (failure > 0) throw new NotPositiveDefiniteError(failure);
+  },
+  ([[order, lower], [address, stride]], x) =>
+    stepOf(bandKernels('f64').solveCholesky, order, lower, address, stride, x),
+);
+
+/** `a` is compact storage, and is consumed. */
+export async function factorBand(
+  kind: BandKind,
+  cpu: CpuBackend,
+  a: HostBlock,
   { lower, upper }: Bandwidths,
   progress: Progress,
-): Promise<SquareFactors> {
-  const packed = cpu.allocate(a.rows + lower, a.cols);
-  const [fill, original] = packed.splitRows(lower);
-  cpu.fill(fill, 0);
-  cpu.copy(a, original);
-  cpu.free(a);
-  const [entries, pivots] = [packed.storage as HostMatrix, cpu.scope.host(a.cols, 1, 'f64')];
-  const solve = await factor(cpu, { lower, upper: lower + upper, entries }, pivots, progress);
-  const offsets = pivots.data;
-  return {
-    packed,
-    companions: [pivots],
-    determinantTerms: rowOf(entries, lower + upper).map((pivot, j) =>
-      offsets[j] === 0 ? pivot : -pivot,
-    ),
-    substitute: (on, _, b, transpose) => solve(on, b, transpose),
-  };
-}
-
-export async function bandCholesky(
-  cpu: Backend,
-  a: Block,
-  widths: Bandwidths,
-  progress: Progress,
-): Promise<SquareFactors> {
-  const entries = a.storage as HostMatrix;
-  const solve = await factorBandCholesky(cpu, { ...widths, entries }, progress);
-  return {
-    packed: a,
+): Promise<Factors> {
+  const fill = kind === BAND_CHOLESKY ? 0 : lower;
+  const [packed, numbers] = [
+    fill ? cpu.allocate(a.rows + fill, a.cols) : a,
+    cpu.allocate(a.cols, 1),
+  ];
+  if (fill) {
+    cpu.fill(packed.rowRange(0, fill), 0);
+    cpu.copy(a, packed.rowRange(fill));
+    cpu.free(a);
+  }
+  await cpu.finish();
+  const factors = { kind, blocks: [packed, numbers], pivots: {}, lower, upper: upper + fill };
+  const width = Math.ceil(STEP_FLOPS / (2 * (lower + 8) * (factors.upper + 8)));
+  let carried = 0;
+  await cpu.scope.each(ranges(a.cols, width), ([first, end]) => {
+    carried = kind.factor(argumentsOf(factors), first, end, carried) ?? 0;
+    progress(end / a.cols);
+  });
+  const [entries, changes] = [packed.storage.data, numbers.storage.data];
+  const terms = new Float64Array(a.cols).map((_, j) => {
+    const pivot = entries[factors.upper + j * packed.rows];
     // The matrix was equilibrated, so the squares are in range.
-    determinantTerms: rowOf(entries, widths.upper).map((pivot) => pivot * pivot),
-    substitute: (on, _, b, transpose) => solve(on, b, transpose),
-  };
+    return kind === BAND_CHOLESKY ? pivot * pivot : changes[j] === 0 ? pivot : -pivot;
+  });
+  return { ...factors, terms };
 }

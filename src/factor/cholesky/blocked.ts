@@ -1,9 +1,9 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
+import { productOfTriangles, type Factors, type TriangularPart } from '../factors.js';
 import { factorWithLookAhead } from '../look-ahead.js';
-import { equationBy, type SquareFactors } from '../square-factors.js';
 import { factorCholeskyBlock } from './panel.js';
 
 /** Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. */
@@ -11,7 +11,7 @@ export async function factorCholesky(
   backend: Backend,
   a: Block,
   progress: Progress,
-): Promise<SquareFactors> {
+): Promise<Factors> {
   const diagonal = new Float64Array(a.rows);
   await factorWithLookAhead(backend, a, progress, {
     hostBlock: ({ a11 }) => a11,
@@ -39,33 +39,18 @@ export async function factorCholesky(
   return choleskyFactors(a, diagonal);
 }
 
-/** wᵀ·L·Lᵀ, for an L that may be taller than wide. */
-export function sketchCholesky(
-  { audit }: Backend,
-  l: Block,
-  weights: Float64Array,
-): Promise<Sketch> {
-  return audit!.sketch(
-    weights,
+/** L and Lᵀ, for an L that may be taller than wide. */
+export function choleskyParts(l: Block): TriangularPart[] {
+  return [
     { block: l, triangle: 'lower' },
     { block: l.transposed, triangle: 'upper' },
-  );
+  ];
 }
 
-export function choleskyFactors(packed: Block, diagonal: Float64Array): SquareFactors {
-  const sketch = (backend: Backend, weights: Float64Array): Promise<Sketch> =>
-    sketchCholesky(backend, packed, weights);
-  const determinantTerms = new Float64Array(2 * diagonal.length);
-  for (const start of [0, diagonal.length]) determinantTerms.set(diagonal, start);
-  return {
-    packed,
-    determinantTerms,
-    sketch,
-    equation: equationBy(sketch, packed.rows),
-    movedTo: async (move) => choleskyFactors(await move(packed), diagonal),
-    substitute(backend, l, b) {
-      backend.trsm(l, b, { triangle: 'lower' });
-      backend.trsm(l.transposed, b, { triangle: 'upper' });
-    },
-  };
+const CHOLESKY = /* @__PURE__ */ productOfTriangles(choleskyParts);
+
+export function choleskyFactors(l: Block, diagonal: Float64Array, pivots?: Int32Array): Factors {
+  const terms = new Float64Array(2 * diagonal.length);
+  for (const start of [0, diagonal.length]) terms.set(diagonal, start);
+  return { kind: CHOLESKY, blocks: [l], pivots: { rows: pivots, cols: pivots }, terms };
 }

@@ -10,8 +10,8 @@ import {
   sketchSymmetric,
   sumOf,
 } from '../../transfer/probe.js';
-import type { SquareFactors } from '../square-factors.js';
-import { factorCholesky, sketchCholesky } from './blocked.js';
+import { equationOf, type Factors } from '../factors.js';
+import { choleskyParts, factorCholesky } from './blocked.js';
 import { factorCholeskyBlock } from './panel.js';
 
 /** {@link factorCholesky}, whose factor or refusal is checked against the sketch of `a`, if any. */
@@ -20,7 +20,7 @@ export async function checkedCholesky(
   a: Block,
   progress: Progress,
   sketch?: Sketch,
-): Promise<SquareFactors> {
+): Promise<Factors> {
   const factors = await factorCholesky(backend, a, progress).catch(async (error) => {
     if (sketch && error instanceof NotPositiveDefiniteError)
       await confirmBreakdown(backend, a, sketch, error.order);
@@ -29,7 +29,7 @@ export async function checkedCholesky(
   if (sketch)
     confirmFactors(
       'Cholesky factorization',
-      (await factors.equation!(backend, false)).image,
+      (await equationOf(backend, factors)).image,
       sketch,
       roundingsOf(a.rows),
     );
@@ -48,7 +48,7 @@ async function confirmBreakdown(
   )!;
   const probe = probeOf(a.rows);
   const found = sumOf(
-    await sketchCholesky(backend, a.colRange(0, start), probe),
+    await backend.audit!.sketch(probe, ...choleskyParts(a.colRange(0, start))),
     await sketchSymmetric(backend.audit!, probe.subarray(start), a.view(start, start)),
   );
   confirmFactors('Cholesky factorization', found, sketch, roundingsOf(a.rows), true);

@@ -135,7 +135,7 @@ export class CholeskyFactorization extends DirectFactorization {
 
   private async lower(backend: Backend): Promise<Matrix> {
     const scaling = { rows: negated(this.state.scaling.rows) };
-    return downloadTriangle(backend, this.state.factors.packed, 'lower', { scaling });
+    return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', { scaling });
   }
 
   private changeBy(
@@ -195,7 +195,7 @@ export class CholeskyFactorization extends DirectFactorization {
     work: Work,
     progress: Progress,
   ): Promise<Factored> {
-    const { packed, determinantTerms } = old.factors;
+    const [[packed], terms] = [old.factors.blocks, old.factors.terms];
     const {
       triangle,
       exponents,
@@ -203,7 +203,7 @@ export class CholeskyFactorization extends DirectFactorization {
       products = [],
     } = await work(
       backend,
-      { l: packed, diagonal: determinantTerms.subarray(0, packed.rows) },
+      { l: packed, diagonal: terms.subarray(0, packed.rows) },
       Array.from(old.scaling.rows ?? new Int32Array(packed.rows)),
       progress,
     );

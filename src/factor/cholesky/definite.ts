@@ -69,5 +69,5 @@ export async function factorDefinite(
 
 /** How much of each diagonal entry the elimination left. */
 export function pivotShares({ factors, units }: Pick<Factored, 'factors' | 'units'>): Float64Array {
-  return units.sizes.map((size, i) => factors.determinantTerms[i] ** 2 / size);
+  return units.sizes.map((size, i) => factors.terms[i] ** 2 / size);
 }

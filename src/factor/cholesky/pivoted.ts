@@ -119,19 +119,14 @@ export async function pivotedCholesky(
     options.rtol === undefined
       ? await withoutLostPivots(job, source, loaded, pivots, reached, options.uplo)
       : reached;
-  const plain = choleskyFactors(block, diagonalOf(block.storage));
-  const substitute: typeof plain.substitute = async (backend, l, b, transpose) => {
-    backend.swapRows(b, pivots);
-    await plain.substitute(backend, l, b, transpose);
-    backend.swapRows(b, pivots, true);
-  };
+  const factors = choleskyFactors(block, diagonalOf(block.storage), pivots);
   const sizes = Float64Array.from(permutationOf(pivots, block.rows), (i) => units.sizes[i]);
   const isDoubtful =
     rank === block.rows &&
-    hasWeakPivot(pivotShares({ factors: plain, units: { ...units, sizes } }), job.backend.dtype);
+    hasWeakPivot(pivotShares({ factors, units: { ...units, sizes } }), job.backend.dtype);
   const kept = await evidence(job.scope, source, loaded, isDoubtful, options.uplo ?? 'lower');
   const state = {
-    factors: { ...plain, substitute },
+    factors,
     scaling,
     units,
     norm: oneNormOf(found),
@@ -160,7 +155,7 @@ export class PivotedCholeskyFactorization extends DirectFactorization {
   /** The lower triangular factor, n×n, with a descending diagonal. */
   L(options: RunOptions = {}): Promise<Matrix> {
     return this.holding.use(options, ({ backend }) =>
-      downloadTriangle(backend, this.state.factors.packed, 'lower', {
+      downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
         scaling: { rows: negated(this.state.scaling.rows) },
       }),
     );

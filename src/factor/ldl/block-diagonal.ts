@@ -41,7 +41,7 @@ export class BlockDiagonal {
   ) {}
 
   /** A block's determinant is taken as two terms, since their product may overflow. */
-  get determinantTerms(): Float64Array {
+  get terms(): Float64Array {
     const { diagonal, couplings } = this;
     const terms = diagonal.slice();
     couplings.forEach(

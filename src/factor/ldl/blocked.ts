@@ -4,18 +4,28 @@ import type { Progress } from '../../context/progress.js';
 import { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { readBack } from '../../transfer/download.js';
-import type { SquareFactors } from '../square-factors.js';
+import type { Factors, Kind } from '../factors.js';
 import { BlockDiagonal, type Pivot } from './block-diagonal.js';
 import { factorLdlPanel } from './panel.js';
 
 /** Half of a panel's work is matrix-vector products, so panels are narrow. */
 const MAX_PANEL = 48;
 
-export interface LdlFactors extends SquareFactors {
-  readonly pivots: Int32Array;
+export interface LdlFactors extends Factors {
+  readonly pivots: { readonly rows: Int32Array; readonly cols: Int32Array };
   readonly d: BlockDiagonal;
-  readonly blocks: readonly Pivot[];
+  readonly blocksOfD: readonly Pivot[];
 }
+
+const LDL: Kind = {
+  async substitute(backend, { blocks: [l], d }: LdlFactors, b) {
+    backend.trsm(l, b, { triangle: 'lower', unitDiagonal: true });
+    const middle = await readBack(backend, b);
+    d.solveInPlace(middle);
+    backend.write(middle, b);
+    backend.trsm(l.transposed, b, { triangle: 'upper', unitDiagonal: true });
+  },
+};
 
 /**
  * For a CPU backend only: the pivot search may look at any column, which would be a readback each.
@@ -44,19 +54,11 @@ export async function factorLdl(
   const d = new BlockDiagonal(diagonalOf(host), Float64Array.from(couplings.data));
 
   return {
-    packed: a,
-    pivots,
+    kind: LDL,
+    blocks: [a],
+    pivots: { rows: pivots, cols: pivots },
+    terms: d.terms,
     d,
-    blocks: d.pivots(host),
-    determinantTerms: d.determinantTerms,
-    async substitute(backend, l, b) {
-      backend.swapRows(b, pivots);
-      backend.trsm(l, b, { triangle: 'lower', unitDiagonal: true });
-      const middle = await readBack(backend, b);
-      d.solveInPlace(middle);
-      backend.write(middle, b);
-      backend.trsm(l.transposed, b, { triangle: 'upper', unitDiagonal: true });
-      backend.swapRows(b, pivots, true);
-    },
+    blocksOfD: d.pivots(host),
   };
 }

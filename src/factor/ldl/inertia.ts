@@ -11,12 +11,14 @@ import type { LdlFactors } from './blocked.js';
 
 /** Each pivot over the size of its row and column. */
 export function sharesOf({
-  factors: { blocks, pivots },
+  factors: { blocksOfD, pivots },
   units,
 }: Factored<LdlFactors>): Float64Array {
-  const roots = permutationOf(pivots, pivots.length).map((i) => Math.sqrt(units.sizes[i]));
+  const roots = permutationOf(pivots.rows, units.sizes.length).map((i) =>
+    Math.sqrt(units.sizes[i]),
+  );
   return Float64Array.from(
-    blocks,
+    blocksOfD,
     ({ row, order, value }) => Math.abs(value) / roots[row] / roots[row + order - 1] || 0,
   );
 }
@@ -28,7 +30,8 @@ export async function inertiaAgainst(
   original: Matrix,
 ): Promise<Inertia> {
   const { backend } = job;
-  const { packed, pivots, blocks } = factored.factors;
+  const { pivots, blocksOfD: blocks } = factored.factors;
+  const [packed] = factored.factors.blocks;
   const shares = sharesOf(factored);
   const suspects = indices(blocks.length)
     .filter((k) => !blocks[k].isNoise && shares[k] < suspectShare(packed.rows, backend.dtype))
@@ -41,7 +44,7 @@ export async function inertiaAgainst(
         Matrix.fromFunction(packed.rows, order, (i, j) => +(i === row + j)),
       );
       backend.trsm(packed.transposed, block, { triangle: 'upper', unitDiagonal: true });
-      backend.swapRows(block, pivots, true);
+      backend.swapRows(block, pivots.rows, true);
       return readBack(backend, block);
     },
   });

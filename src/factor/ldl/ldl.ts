@@ -38,8 +38,8 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   }
   /** Entry (i, j) of L·D·Lᵀ is entry (permutation[i], permutation[j]) of A. */
   get permutation(): number[] {
-    const { pivots } = this.state.factors;
-    return permutationOf(pivots, pivots.length);
+    const { rows } = this.state.factors.pivots;
+    return permutationOf(rows, rows.length);
   }
 
   get inertia(): Inertia {
@@ -50,7 +50,7 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   L(options: RunOptions = {}): Promise<Matrix> {
     return this.holding.use(options, ({ backend }) => {
       const scaling = { rows: negated(this.exponents), cols: this.exponents };
-      return downloadTriangle(backend, this.state.factors.packed, 'lower', {
+      return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
         scaling,
         diagonal: 1,
       });
@@ -108,7 +108,7 @@ export async function ldl(
     const best = twin ?? own;
     const inertia = kept.original
       ? await inertiaAgainst(job, best, kept.original)
-      : inertiaOf(own.factors.blocks);
+      : inertiaOf(own.factors.blocksOfD);
     const verdict = inertia.zero > 0 ? { twin, isSingular: true, smallest: 0 } : undefined;
     const state = {
       ...own,

@@ -3,14 +3,24 @@ import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { confirmFactors, roundingsOf } from '../../transfer/probe.js';
+import { equationOf, productOfTriangles, type Factors } from '../factors.js';
 import { factorWithLookAhead } from '../look-ahead.js';
-import { permutationOf } from '../permutation.js';
-import { equationBy, scattered, type SquareFactors } from '../square-factors.js';
 import { factorLuPanel } from './panel.js';
 
-export interface LuFactors extends SquareFactors {
-  /** Row i was exchanged with row pivots[i], for each i in turn. */
-  readonly pivots: Int32Array;
+export interface LuFactors extends Factors {
+  readonly pivots: { readonly rows: Int32Array };
+}
+
+export const LU = /* @__PURE__ */ productOfTriangles((packed) => {
+  const order = Math.min(packed.rows, packed.cols);
+  return [
+    { block: packed.colRange(0, order), triangle: 'lower', diagonal: 1 },
+    { block: packed.rowRange(0, order), triangle: 'upper' },
+  ];
+});
+
+export function luFactors(packed: Block, rows: Int32Array, diagonal: Float64Array): LuFactors {
+  return { kind: LU, blocks: [packed], pivots: { rows }, terms: diagonal };
 }
 
 /** Overwrites `a` with L and U. Like LAPACK, it carries on past a zero pivot. */
@@ -44,50 +54,6 @@ export async function factorLu(backend: Backend, a: Block, progress: Progress): 
   return luFactors(a, pivots, diagonal);
 }
 
-export function luFactors(packed: Block, pivots: Int32Array, diagonal: Float64Array): LuFactors {
-  const sketch = async (
-    { audit }: Backend,
-    weights: Float64Array,
-    transpose = false,
-  ): Promise<Sketch> => {
-    const rows = permutationOf(pivots, packed.rows);
-    const [l, u] = [packed.colRange(0, pivots.length), packed.rowRange(0, pivots.length)];
-    if (!transpose) {
-      const permuted = rows.map((row) => weights[row]);
-      return audit!.sketch(
-        permuted,
-        { block: l, triangle: 'lower', diagonal: 1 },
-        { block: u, triangle: 'upper' },
-      );
-    }
-    const found = await audit!.sketch(
-      weights,
-      { block: u.transposed, triangle: 'lower' },
-      { block: l.transposed, triangle: 'upper', diagonal: 1 },
-    );
-    return scattered(found, rows);
-  };
-  return {
-    packed,
-    pivots,
-    determinantTerms: diagonal.map((pivot, i) => (pivots[i] === i ? pivot : -pivot)),
-    substitute(backend, lu, b, transpose) {
-      if (transpose) {
-        backend.trsm(lu.transposed, b, { triangle: 'lower' });
-        backend.trsm(lu.transposed, b, { triangle: 'upper', unitDiagonal: true });
-        backend.swapRows(b, pivots, true);
-      } else {
-        backend.swapRows(b, pivots);
-        backend.trsm(lu, b, { triangle: 'lower', unitDiagonal: true });
-        backend.trsm(lu, b, { triangle: 'upper' });
-      }
-    },
-    sketch,
-    equation: equationBy(sketch, packed.rows),
-    movedTo: async (move) => luFactors(await move(packed), pivots, diagonal),
-  };
-}
-
 /** Entries can double at each step, so from this order on they may overflow f32. */
 const OVERFLOWING_ORDER = 64;
 
@@ -99,9 +65,9 @@ export async function checkedLu(
   sketch?: Sketch,
 ): Promise<LuFactors> {
   const factors = await factorLu(backend, a, progress);
-  const order = factors.pivots.length;
+  const order = factors.terms.length;
   if (sketch) {
-    const { image } = await factors.equation!(backend, false);
+    const { image } = await equationOf(backend, factors);
     confirmFactors(
       'LU factorization',
       image,

@@ -17,8 +17,7 @@ import { oneNormOf } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
-import { hasGrown } from '../square-factors.js';
-import { growthOf, hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
+import { growthOf, hasBadUnits, hasGrown, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';
 import { checkedLu, type LuFactors } from './blocked.js';
@@ -28,8 +27,8 @@ import { luWithProduct } from './update.js';
 export class LuFactorization extends DirectFactorization<LuFactors> {
   /** Row i of L·U is row `permutation[i]` of A. */
   get permutation(): number[] {
-    const { pivots, packed } = this.state.factors;
-    return permutationOf(pivots, packed.rows);
+    const { pivots, blocks } = this.state.factors;
+    return permutationOf(pivots.rows, blocks[0].rows);
   }
 
   /** The unit lower triangular factor, m×min(m, n). */
@@ -53,7 +52,7 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
     options: RunOptions = {},
   ): Promise<void> {
     return this.replaceState(options, async (job) => {
-      const { packed } = this.state.factors;
+      const [packed] = this.state.factors.blocks;
       checkSquare(packed, 'update', 'A QR factorization can be updated in any shape.');
       const product = [
         await readVector(x, packed.rows, 'x'),
@@ -75,14 +74,14 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
   }
 
   private lower(backend: Backend): Promise<Matrix> {
-    const { packed, pivots } = this.state.factors;
-    return downloadTriangle(backend, packed.colRange(0, pivots.length), 'lower', { diagonal: 1 });
+    const { blocks, terms } = this.state.factors;
+    return downloadTriangle(backend, blocks[0].colRange(0, terms.length), 'lower', { diagonal: 1 });
   }
 
   private upper(backend: Backend): Promise<Matrix> {
-    const { packed, pivots } = this.state.factors;
+    const { blocks, terms } = this.state.factors;
     const scaling = { cols: negated(this.state.scaling.cols) };
-    return downloadTriangle(backend, packed.rowRange(0, pivots.length), 'upper', { scaling });
+    return downloadTriangle(backend, blocks[0].rowRange(0, terms.length), 'upper', { scaling });
   }
 }
 
@@ -117,7 +116,7 @@ export async function luOrOverflow(
     const factors = await checkedLu(backend, block, job.progress, sketch);
     const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
     const growth = await growthOf(backend, block, maxima);
-    if (!mayOverflow && !factors.determinantTerms.every(Number.isFinite)) {
+    if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
       throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
     }
 
@@ -127,7 +126,7 @@ export async function luOrOverflow(
       isGrown ||
       hasBadUnits(found) ||
       hasWeakPivot(
-        factors.determinantTerms.map((pivot, j) => pivot / maxima[j]),
+        factors.terms.map((pivot, j) => pivot / maxima[j]),
         dtype,
       );
     const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};

@@ -89,11 +89,9 @@ export async function luWithProduct(
   progress: Progress,
 ): Promise<Factored<LuFactors>> {
   const [old, left, right] = await withRoomFor(backend.dtype, given, x, y, async (shifts) => {
-    const { packed, pivots, determinantTerms } = given.factors;
-    const diagonal = determinantTerms.map((term, i) =>
-      timesPowerOfTwo(pivots[i] === i ? term : -term, shifts[i]),
-    );
-    return luFactors(await withUpperScaled(backend, packed, shifts), pivots, diagonal);
+    const { blocks, pivots, terms } = given.factors;
+    const diagonal = terms.map((term, i) => timesPowerOfTwo(term, shifts[i]));
+    return luFactors(await withUpperScaled(backend, blocks[0], shifts), pivots.rows, diagonal);
   });
   const factors = await updatedLu(backend, old.factors, left, right, progress);
   const all = indices(x.rows);
@@ -103,7 +101,7 @@ export async function luWithProduct(
     products: [[left.data, right.data] as const],
     noise: NOISE,
   };
-  const sizes = lengthsOf(await surveyBlock(backend, factors.packed, 'upper'));
+  const sizes = lengthsOf(await surveyBlock(backend, factors.blocks[0], 'upper'));
   return changed(backend, old, { factors, scaling: old.scaling }, change, sizes);
 }
 
@@ -114,11 +112,11 @@ async function updatedLu(
   y: Matrix,
   progress: Progress,
 ): Promise<LuFactors> {
-  const order = old.packed.rows;
-  const a = copyOf(backend, old.packed);
-  const permutation = permutationOf(old.pivots, order);
+  const order = old.terms.length;
+  const a = copyOf(backend, old.blocks[0]);
+  const permutation = permutationOf(old.pivots.rows, order);
   const solved = await upload(backend, x);
-  backend.swapRows(solved, old.pivots);
+  backend.swapRows(solved, old.pivots.rows);
   backend.trsm(a, solved, { triangle: 'lower', unitDiagonal: true });
   const w = Float64Array.from((await readBack(backend, solved)).data);
   const [subdiagonal, diagonal] = [new Float64Array(order), new Float64Array(order)];
@@ -175,9 +173,7 @@ async function tamed(
   const u = copyOf(backend, l);
   for (const upper of [u, a]) backend.fill(upper.rowRange(1), 0, 0, 'lower');
   backend.gemm(1, u, a, 0, l, 'upper');
-  const rows = permutationOf(again.pivots, order).map((row) => permutation[row]);
-  const pivots = diagonal.map(
-    (pivot, i) => pivot * again.determinantTerms[i] * (again.pivots[i] === i ? 1 : -1),
-  );
+  const rows = permutationOf(again.pivots.rows, order).map((row) => permutation[row]);
+  const pivots = diagonal.map((pivot, i) => pivot * again.terms[i]);
   return luFactors(l, pivotsOf(rows), pivots);
 }

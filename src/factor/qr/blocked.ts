@@ -13,7 +13,7 @@ const MAX_PANEL = 64;
 /** A very tall matrix is nearly all panel; there the host gets only this many columns at a time. */
 const TALL_LEAF = 8;
 
-export interface QrFactors extends Reflectors {
+export interface HouseholderQr extends Reflectors {
   /** min(m, n)×n, with zeros below the diagonal. */
   readonly r: Block;
   readonly diagonal: Float64Array;
@@ -23,7 +23,7 @@ export interface QrFactors extends Reflectors {
 
 /** The state of a QR factorization of `a` in progress, which the variants share. */
 export class QrSteps {
-  readonly factors: QrFactors;
+  readonly factors: HouseholderQr;
   readonly blockSize: number;
   private readonly reflecting: Reflecting;
 
@@ -92,7 +92,7 @@ export class QrSteps {
     backend.free(work);
   }
 
-  finish(): QrFactors {
+  finish(): HouseholderQr {
     this.reflecting.free();
     return this.factors;
   }
@@ -103,7 +103,11 @@ export class QrSteps {
 }
 
 /** Overwrites `a` with the reflectors. */
-export async function factorQr(backend: Backend, a: Block, progress: Progress): Promise<QrFactors> {
+export async function factorQr(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+): Promise<HouseholderQr> {
   const steps = new QrSteps(backend, a);
   if (a.rows >= Math.max(4096, 16 * a.cols)) {
     for (const step of diagonalSteps(a, steps.blockSize)) {

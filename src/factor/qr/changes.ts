@@ -2,18 +2,17 @@
 // record of each change. The arithmetic is in updates.ts.
 
 import type { Backend } from '../../backend/backend.js';
-import { indices, maxAbs } from '../../matrix/dense.js';
+import { indices, inverseOf, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { normalizing } from '../../transfer/range.js';
 import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
-import { inverseOf, selectRows } from '../permutation.js';
+import { selectRows } from '../permutation.js';
 import { NEW } from '../updating.js';
 import type { Factored } from '../verdict.js';
-import { fromColumns } from './orthogonal.js';
-import { qrSubstitution, type QrSubstitution } from './substitution.js';
+import { explicitQrFactors, pivotedColumns, qOf, type QrFactors } from './factors.js';
 import {
   withColumn,
   withoutColumn,
@@ -26,7 +25,7 @@ import {
 /** The roundoffs that a change adds. */
 const NOISE = 8;
 
-export type FactoredQr = Factored<QrSubstitution>;
+export type FactoredQr = Factored<QrFactors>;
 
 interface Step extends Partial<Omit<Change, 'noise'>> {
   /** Of the new columns, where they differ from the old. */
@@ -37,24 +36,25 @@ interface Step extends Partial<Omit<Change, 'noise'>> {
 
 async function take(backend: Backend, old: FactoredQr, step: Step): Promise<FactoredQr> {
   const { factors: before, scaling } = old;
+  const [oldQ, [oldR]] = [qOf(before), before.blocks];
   const {
-    rows = indices(before.q.rows),
-    cols = indices(before.packed.cols),
+    rows = indices(oldQ.rows),
+    cols = indices(oldR.cols),
     products = [],
     exponents,
-    permutation = before.permutation,
+    permutation = pivotedColumns(before),
   } = step;
   const { q, r, diagonal } = await step.work({
-    q: before.q.thin(backend),
-    r: before.packed,
-    diagonal: [...before.diagonal],
+    q: oldQ.thin(backend),
+    r: oldR,
+    diagonal: [...before.terms],
   });
   // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
   backend.setDiagonal(r, diagonal);
   const lengths = lengthsOf(await surveyBlock(backend, r));
   const places = inverseOf(permutation);
   const next = {
-    factors: qrSubstitution(fromColumns(q), r, Float64Array.from(diagonal), permutation),
+    factors: explicitQrFactors(q, r, Float64Array.from(diagonal), permutation),
     scaling: exponents
       ? { cols: exponents.some(Boolean) ? Int32Array.from(exponents) : undefined }
       : scaling,
@@ -62,7 +62,7 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
   const sizes = lengths.map((_, j) => lengths[places[j]]);
   return changed(
     backend,
-    { ...old, rows: before.q.rows },
+    { ...old, rows: oldQ.rows },
     next,
     { rows, cols, products, noise: NOISE },
     sizes,
@@ -75,16 +75,19 @@ function roomFor(
   x: Matrix,
   y: Matrix,
 ): Promise<[FactoredQr, Matrix, Matrix]> {
-  const { q, packed, diagonal, permutation } = old.factors;
+  const { factors } = old;
   return withRoomFor(backend.dtype, old, x, y, async (shifts) => {
-    const pivoted = permutation.map((j) => shifts[j]);
-    const scaled = diagonal.map((entry, k) => timesPowerOfTwo(entry, pivoted[k]));
-    return qrSubstitution(q, await withUpperScaled(backend, packed, pivoted), scaled, permutation);
+    const pivoted = pivotedColumns(factors).map((j) => shifts[j]);
+    return {
+      ...factors,
+      blocks: factors.blocks.with(0, await withUpperScaled(backend, factors.blocks[0], pivoted)),
+      terms: factors.terms.map((entry, k) => timesPowerOfTwo(entry, pivoted[k])),
+    };
   });
 }
 
 function exponentsOf({ scaling, factors }: FactoredQr): number[] {
-  return Array.from(scaling.cols ?? new Int32Array(factors.packed.cols));
+  return Array.from(scaling.cols ?? new Int32Array(factors.blocks[0].cols));
 }
 
 export async function qrWithProduct(
@@ -96,7 +99,7 @@ export async function qrWithProduct(
   const [old, left, right] = await roomFor(backend, given, u, v);
   return take(backend, old, {
     products: [[left.data, right.data]],
-    work: (qr) => withProduct(backend, qr, left, selectRows(right, old.factors.permutation)),
+    work: (qr) => withProduct(backend, qr, left, selectRows(right, pivotedColumns(old.factors))),
   });
 }
 
@@ -106,7 +109,7 @@ export async function qrWithRow(
   i: number,
   row: Matrix,
 ): Promise<FactoredQr> {
-  const rows = indices(given.factors.q.rows).toSpliced(i, 0, NEW);
+  const rows = indices(qOf(given.factors).rows).toSpliced(i, 0, NEW);
   const [old, unit, scaled] = await roomFor(
     backend,
     given,
@@ -116,13 +119,13 @@ export async function qrWithRow(
   return take(backend, old, {
     rows,
     products: [[unit.data, scaled.data]],
-    work: (qr) => withRow(backend, qr, i, selectRows(scaled, old.factors.permutation)),
+    work: (qr) => withRow(backend, qr, i, selectRows(scaled, pivotedColumns(old.factors))),
   });
 }
 
 export function qrWithoutRow(backend: Backend, old: FactoredQr, i: number): Promise<FactoredQr> {
   return take(backend, old, {
-    rows: indices(old.factors.q.rows).toSpliced(i, 1),
+    rows: indices(qOf(old.factors).rows).toSpliced(i, 1),
     work: (qr) => withoutRow(backend, qr, i),
   });
 }
@@ -135,7 +138,7 @@ export function qrWithColumn(
   place: number,
   column: Matrix,
 ): Promise<FactoredQr> {
-  const { permutation } = old.factors;
+  const permutation = pivotedColumns(old.factors);
   const own = normalizing(Float64Array.of(maxAbs(column.data)), backend.dtype);
   const scaled = rescaled(column, { cols: own });
   return take(backend, old, {
@@ -148,7 +151,7 @@ export function qrWithColumn(
 }
 
 export function qrWithoutColumn(backend: Backend, old: FactoredQr, j: number): Promise<FactoredQr> {
-  const { permutation } = old.factors;
+  const permutation = pivotedColumns(old.factors);
   const place = permutation.indexOf(j);
   return take(backend, old, {
     cols: indices(permutation.length).toSpliced(j, 1),

@@ -2,16 +2,16 @@
 // once it has been updated. Each form makes the other where it has to.
 import type { Backend, Sketch } from '../../backend/backend.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import type { Block, Resource } from '../../matrix/block.js';
+import type { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { copyOf, upload } from '../../transfer/upload.js';
-import { factorQr, type QrFactors } from './blocked.js';
-import { applyQ, formQ } from './reflectors.js';
+import { factorQr, type HouseholderQr } from './blocked.js';
+import { applyQ, formQ, type Reflectors } from './reflectors.js';
 
 export interface Orthogonal {
   readonly rows: number;
-  readonly resources: Resource[];
+
   /** The first min(m, n) columns, which must not be changed. */
   thin(backend: Backend): Block;
   /** C = Q·C or Qᵀ·C, with all m columns. */
@@ -22,7 +22,6 @@ export interface Orthogonal {
   times(backend: Backend, weights: Block): Block;
   /** ±1, for a square Q. */
   determinant(backend: Backend): number | Promise<number>;
-  movedTo(move: (block: Block) => Promise<Block>): Promise<Orthogonal>;
 }
 
 /** wᵀ·Q·R, on a device. */
@@ -30,9 +29,9 @@ export async function sketchQr(
   backend: Backend,
   q: Orthogonal,
   r: Block,
-  weights: Float64Array,
+  weights: ArrayLike<number>,
 ): Promise<Sketch> {
-  const rotated = await upload(backend, new Matrix(q.rows, 1, weights));
+  const rotated = await upload(backend, new Matrix(q.rows, 1, Float64Array.from(weights)));
   q.applyForSolve(backend, rotated, true);
   const found = await backend.audit!.sketch(rotated.rowRange(0, r.rows), {
     block: r,
@@ -42,12 +41,14 @@ export async function sketchQr(
   return found;
 }
 
-export function fromReflectors(factors: QrFactors): Orthogonal {
-  const { y, t, signs } = factors;
+export function fromReflectors(factors: Reflectors & { signs: Int8Array }): Orthogonal {
+  const { y, signs } = factors;
   const apply = (backend: Backend, c: Block, transpose: boolean): void =>
     applyQ(backend, factors, c, transpose);
   return {
-    ...{ rows: y.rows, resources: [y.storage, t.storage], apply, applyForSolve: apply },
+    rows: y.rows,
+    apply,
+    applyForSolve: apply,
     thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
     times(backend, weights) {
       const product = backend.allocate(y.rows, weights.cols);
@@ -57,7 +58,6 @@ export function fromReflectors(factors: QrFactors): Orthogonal {
       return product;
     },
     determinant: () => signs.reduce((product, sign) => product * sign, 1),
-    movedTo: async (move) => fromReflectors({ ...factors, y: await move(y), t: await move(t) }),
   };
 }
 
@@ -68,7 +68,7 @@ export function fromColumns(q: Block): Orthogonal {
     backend.free(old);
   };
   // The QR factorization of Q itself completes it to a square, and its R is a diagonal of ±1.
-  const completed = async (backend: Backend): Promise<QrFactors> => {
+  const completed = async (backend: Backend): Promise<HouseholderQr> => {
     const factors = await factorQr(backend, copyOf(backend, q), NO_PROGRESS);
     if (backend.audit) {
       const weights = probeOf(q.rows);
@@ -83,14 +83,15 @@ export function fromColumns(q: Block): Orthogonal {
     return factors;
   };
   return {
-    ...{ rows: q.rows, resources: [q.storage], applyForSolve },
+    rows: q.rows,
+    applyForSolve,
     thin: () => q,
     times(backend, weights) {
       const product = backend.allocate(q.rows, weights.cols);
       backend.gemm(1, q, weights, 0, product);
       return product;
     },
-    movedTo: async (move) => fromColumns(await move(q)),
+
     async apply(backend, c, transpose) {
       if (q.rows === q.cols) return applyForSolve(backend, c, transpose);
       const factors = await completed(backend);

@@ -11,13 +11,13 @@ import { Random } from '../../matrix/random.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { permutationOf, permuteColumns, selectColumns } from '../permutation.js';
-import { QrSteps, type QrFactors } from './blocked.js';
+import { QrSteps, type HouseholderQr } from './blocked.js';
 import { choosePivots, factorQrPanel } from './panel.js';
 
 const OVERSAMPLING = 10;
 const SEED = 1;
 
-export interface PivotedQrFactors extends QrFactors {
+export interface PivotedQrFactors extends HouseholderQr {
   /** Column j of Q·R is column permutation[j] of A. */
   readonly permutation: number[];
 }

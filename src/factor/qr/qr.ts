@@ -21,6 +21,7 @@ import {
   probeFor,
   probeOf,
   reflectorRoundings,
+  scattered,
   sketchOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
@@ -30,7 +31,6 @@ import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
-import { scattered } from '../square-factors.js';
 import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot, type Candidates } from '../verdict.js';
@@ -42,8 +42,8 @@ import {
   qrWithProduct,
   qrWithRow,
 } from './changes.js';
+import { confirmQr, pivotedColumns, qOf, qrFactors, type QrFactors } from './factors.js';
 import { factorPivotedQr } from './pivoted.js';
-import { confirmQr, qrFactors, type QrSubstitution } from './substitution.js';
 
 /** The options of {@link qr}. `rtol` serves `rank` alone. */
 export interface QrOptions extends ComputeOptions, RankOptions {
@@ -56,18 +56,18 @@ export interface QrOptions extends ComputeOptions, RankOptions {
  * changes take O(m·n) work where the factors are, after the first has formed the thin Q. One that
  * fails or is aborted leaves the factors as they were.
  */
-export class QrFactorization extends DirectFactorization<QrSubstitution> {
+export class QrFactorization extends DirectFactorization<QrFactors> {
   private readonly revealedRank?: number;
 
   /** @internal */
-  constructor(job: Job, state: FactoredMatrix<QrSubstitution>, rank?: number) {
+  constructor(job: Job, state: FactoredMatrix<QrFactors>, rank?: number) {
     super(job, rank === undefined ? 'qr' : 'pivoted-qr', state);
     this.revealedRank = rank;
   }
 
   /** Column j of Q·R is column `permutation[j]` of A. */
   get permutation(): number[] {
-    return [...this.state.factors.permutation];
+    return pivotedColumns(this.state.factors);
   }
 
   /** With pivoting and until the first change, the number of diagonal entries of R above `rtol`. */
@@ -80,7 +80,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     return this.holding.use(
       options,
       async ({ backend }) => {
-        const { q } = this.state.factors;
+        const q = qOf(this.state.factors);
         const { full } = options;
         if (full) checkSize(q.rows, q.rows);
         const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
@@ -118,7 +118,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     return this.holding.use(
       options,
       async ({ backend, scope }) => {
-        const { q } = this.state.factors;
+        const q = qOf(this.state.factors);
         const operand = await readOperand(B, 'B', options);
         checkRows(operand.matrix, q.rows, 'B');
         await surveyInput(scope, operand.matrix, 'B');
@@ -201,18 +201,15 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
   }
 
   private upper(backend: Backend): Promise<Matrix> {
-    const {
-      factors,
-      scaling: { cols },
-    } = this.state;
-    const scaling = { cols: cols && Int32Array.from(factors.permutation, (j) => -cols[j]) };
-    return downloadTriangle(backend, factors.packed, 'upper', { scaling });
+    const { cols } = this.state.scaling;
+    const scaling = { cols: cols && Int32Array.from(this.permutation, (j) => -cols[j]) };
+    return downloadTriangle(backend, this.state.factors.blocks[0], 'upper', { scaling });
   }
 
   /** Qᵀ times the probe, checked against what the probe made of A. */
   private async rotatedProbe(backend: Backend, isFull: boolean): Promise<RealArray> {
     const { factors, image } = this.state;
-    const { q, packed, permutation } = factors;
+    const [q, [packed]] = [qOf(factors), factors.blocks];
     const block = await upload(backend, new Matrix(q.rows, 1, probeOf(q.rows)));
     await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
     const [found, rotated] = await Promise.all([
@@ -221,7 +218,7 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
     ]);
     confirmFactors(
       'product with Q',
-      scattered(found, permutation),
+      scattered(found, this.permutation),
       image!,
       reflectorRoundings(q.rows),
     );
@@ -230,16 +227,16 @@ export class QrFactorization extends DirectFactorization<QrSubstitution> {
 
   private change(
     options: RunOptions,
-    work: (job: Job, rows: number, cols: number) => Promise<Candidates<QrSubstitution>>,
+    work: (job: Job, rows: number, cols: number) => Promise<Candidates<QrFactors>>,
   ): Promise<void> {
     return this.replaceState(options, async (job) => {
-      const { q, packed } = this.state.factors;
-      const next = await work(job, q.rows, packed.cols);
+      const { factors } = this.state;
+      const next = await work(job, qOf(factors).rows, factors.blocks[0].cols);
       const norm = async (on: Backend): Promise<Matrix[]> => [
-        await download(on, this.state.factors.q.thin(on)),
+        await download(on, qOf(this.state.factors).thin(on)),
         await this.upper(on),
       ];
-      return { ...next, norm, rows: next.factors.q.rows };
+      return { ...next, norm, rows: qOf(next.factors).rows };
     });
   }
 }
@@ -269,7 +266,7 @@ export async function qr(A: MatrixLike, options: QrOptions = {}): Promise<QrFact
     );
     await (sketch ? confirmQr(backend, factors, sketch) : backend.finish());
 
-    const { diagonal, permutation } = factors;
+    const [diagonal, permutation] = [factors.terms, pivotedColumns(factors)];
     const units = columnUnits(found, scaling);
     const isDoubtful =
       hasWeakPivot(

@@ -4,8 +4,6 @@
 
 import type { Scope } from '../../backend/scope.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { inverseOf, pivotsOf } from '../permutation.js';
-import { scattered, type SquareFactors } from '../square-factors.js';
 import { blockForm } from './block-form.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
@@ -26,27 +24,4 @@ export async function columnOrder(
   if (matches.includes(-1)) return undefined;
   const { order, blocks } = await blockForm(scope, a, matches);
   return blocks.length > 1 ? order : undefined;
-}
-
-/** The factors of A, from those of its columns in this order. */
-export function inColumnOrder(inner: SquareFactors, order: readonly number[]): SquareFactors {
-  const pivots = pivotsOf(order);
-  return {
-    packed: inner.packed,
-    companions: inner.companions,
-    determinantTerms: inner.determinantTerms.map((term, i) =>
-      i < pivots.length && pivots[i] !== i ? -term : term,
-    ),
-    determinantSign: inner.determinantSign,
-    async substitute(backend, packed, b, transpose) {
-      if (transpose) backend.swapRows(b, pivots);
-      await inner.substitute(backend, packed, b, transpose);
-      if (!transpose) backend.swapRows(b, pivots, true);
-    },
-    async equation(backend, transpose) {
-      const { image, weights } = await inner.equation!(backend, transpose);
-      if (!transpose) return { image: scattered(image, order), weights };
-      return { image, weights: inverseOf(order).map((k) => weights[k]) };
-    },
-  };
 }

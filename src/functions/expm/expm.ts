@@ -8,10 +8,9 @@ import { checkOptions, resultDtype, type ComputeOptions } from '../../context/op
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
 import { ConvergenceError } from '../../errors.js';
-import { inverseOf } from '../../factor/permutation.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { inverseOf, maxAbs, spreadOf } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';

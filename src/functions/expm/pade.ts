@@ -4,6 +4,7 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
 import { NO_PROGRESS } from '../../context/progress.js';
+import { substitute } from '../../factor/factors.js';
 import { factorLu } from '../../factor/lu/blocked.js';
 import type { Block } from '../../matrix/block.js';
 import { maxAbs } from '../../matrix/dense.js';
@@ -127,8 +128,7 @@ async function pade(backend: Backend, [a, a2, a4, a6]: Block[], scale: number): 
   const u = a2;
   backend.gemm(scale, a, odd, 0, u);
   backend.add(-1, u, 1, even);
-  const { substitute } = await factorLu(backend, even, NO_PROGRESS);
-  await substitute(backend, even, u, false);
+  await substitute(backend, await factorLu(backend, even, NO_PROGRESS), u);
   backend.add(2, u, 0, odd);
   backend.free(a, a2, a4, a6, even);
   return odd;

@@ -6,7 +6,6 @@ import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
 import { factorLu } from '../../factor/lu/blocked.js';
 import {
-  inverseOf,
   permutationOf,
   permuteColumns,
   selectColumns,
@@ -16,7 +15,7 @@ import { factorQr } from '../../factor/qr/blocked.js';
 import { factorPivotedQr } from '../../factor/qr/pivoted.js';
 import { countAbove } from '../../factor/rank.js';
 import type { Block } from '../../matrix/block.js';
-import { columnData, euclidean, maxAbs } from '../../matrix/dense.js';
+import { columnData, euclidean, inverseOf, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { readBack } from '../../transfer/download.js';
@@ -150,7 +149,7 @@ function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Arr
  * largest.
  */
 async function pivotRows(cpu: Backend, a: Matrix): Promise<number[]> {
-  const { pivots, packed } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
-  cpu.free(packed);
-  return permutationOf(pivots, a.rows);
+  const { pivots, blocks } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
+  cpu.free(...blocks);
+  return permutationOf(pivots.rows, a.rows);
 }

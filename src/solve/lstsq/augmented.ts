@@ -6,7 +6,7 @@ import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../factor/doubled.js';
-import type { QrFactors } from '../../factor/qr/blocked.js';
+import type { HouseholderQr } from '../../factor/qr/blocked.js';
 import { applyQ } from '../../factor/qr/reflectors.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, dot, euclidean, maxAbs } from '../../matrix/dense.js';
@@ -17,7 +17,7 @@ import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import { MAX_STEPS } from '../refinement.js';
+import { MAX_STEPS } from '../refine/bounds.js';
 import type { Extremes } from './extremes.js';
 
 /** Corrections this far below the rounding of the answer's largest entry end the refinement. */
@@ -29,7 +29,7 @@ export type Stacked = readonly [upper: Matrix, lower: Matrix];
 export interface TallFactors {
   readonly a: HostMatrix;
   readonly backend: Backend;
-  readonly qr: QrFactors;
+  readonly qr: HouseholderQr;
   readonly extremes: Extremes;
   /** Throws unless a device has solved the augmented system for these data. */
   readonly check?: (data: Stacked, solution: Stacked) => void;

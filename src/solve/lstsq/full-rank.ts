@@ -3,7 +3,7 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { confirmQr, qrFactors } from '../../factor/qr/substitution.js';
+import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
 import { Block } from '../../matrix/block.js';
 import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { Matrix } from '../../matrix/matrix.js';

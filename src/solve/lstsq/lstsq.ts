@@ -23,7 +23,7 @@ import {
   type MatrixLike,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { firstDtype } from '../solve.js';
+import { firstDtype } from '../factoring/attempts.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
 import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';

@@ -1,18 +1,19 @@
-import { infoOf, withFallback, type Job } from '../context/job.js';
-import type { Info } from '../context/options.js';
-import { NO_PROGRESS, type Progress } from '../context/progress.js';
-import { SingularMatrixError } from '../errors.js';
-import { BAD_UNITS } from '../factor/scaling/column-order.js';
-import { hasGrown } from '../factor/square-factors.js';
-import type { Resource } from '../matrix/block.js';
-import { denseColumns, ranges } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
-import { finished } from '../transfer/download.js';
-import { estimateRcond, prepare, SINGULAR_RCOND, type Attempt } from './attempts.js';
-import type { Plan } from './plans.js';
-import type { Prepared, Refined } from './refinement.js';
-import type { ScaledSystem } from './scaled-system.js';
+import { infoOf, withFallback, type Job } from '../../context/job.js';
+import type { Info } from '../../context/options.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { SingularMatrixError } from '../../errors.js';
+import { BAD_UNITS } from '../../factor/scaling/column-order.js';
+import { hasGrown } from '../../factor/twin.js';
+import type { Resource } from '../../matrix/block.js';
+import { denseColumns, ranges } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { finished } from '../../transfer/download.js';
+import { otherSystem, type Problem } from '../system/problem.js';
+import type { ScaledSystem } from '../system/scaled-system.js';
+import { attemptsFor, type Attempt } from './attempts.js';
+import type { Method } from './methods.js';
+import { estimateRcond, prepare, SINGULAR_RCOND, type Prepared } from './prepare.js';
 
 /** Random matrices have an rcond near 1/n². This far below that, the scaling may be to blame. */
 const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
@@ -30,24 +31,25 @@ interface History {
 export class FactoredSystem {
   static async create(
     job: Job,
-    { system, attempts, alternative }: Plan,
+    problem: Problem,
     progress: Progress,
+    attempts = attemptsFor(job, job.engine, problem),
   ): Promise<FactoredSystem> {
     const first = await FactoredSystem.firstFit(
       job,
-      system,
+      problem.system,
       { reserve: attempts, reasons: [job.fallback] },
       progress,
     );
     // A definite matrix is scaled by its diagonal, and no scaling does much better.
-    const mayGain = first.isPoor && !first.attempt.method.endsWith('cholesky');
-    const other = mayGain && (await alternative?.());
+    const mayGain = first.isPoor && !first.attempt.method.name.endsWith('cholesky');
+    const other = mayGain && (await otherSystem(job.scope, problem));
     if (!other) return first;
     const isSingle = first.attempt.engine.dtype === 'f32';
     const history = {
       reserve: attempts.filter(
         ({ engine, method }) =>
-          (isSingle || engine.dtype === 'f64') && !method.endsWith('cholesky'),
+          (isSingle || engine.dtype === 'f64') && !method.name.endsWith('cholesky'),
       ),
       reasons: [...first.history.reasons, `${first.description} called for another scaling`],
     };
@@ -105,13 +107,13 @@ export class FactoredSystem {
   }
 
   get description(): string {
-    return `${this.attempt.engine.dtype} ${this.attempt.method} factors`;
+    return `${this.attempt.engine.dtype} ${this.attempt.method.name} factors`;
   }
 
   /** Other f64 factors help only where these were unstable, not where the matrix is to blame. */
-  shouldImprove({ hasConverged, bounds }: Refined): boolean {
-    if (hasConverged || this.history.reserve.length === 0) return false;
-    return this.attempt.engine.dtype === 'f32' || (bounds.normwise >= 1 && !this.isSingular);
+  mayImprove(errorBound: number): boolean {
+    if (this.history.reserve.length === 0) return false;
+    return this.attempt.engine.dtype === 'f32' || (errorBound >= 1 && !this.isSingular);
   }
 
   /** The same system with the next better factors. */
@@ -123,13 +125,13 @@ export class FactoredSystem {
   /** The same system with factors that need no refinement, as a determinant and an inverse do. */
   async exact(job: Job, answer: Dtype): Promise<FactoredSystem> {
     const { system, growth } = this.prepared;
-    const { engine, readsAll } = this.attempt;
+    const { engine, method } = this.attempt;
     if (this.history.reserve.length === 0) return this;
     const isCoarse = engine.dtype === 'f32' && (answer === 'f64' || system.spread > SINGLE_SPREAD);
     const isFit =
       !isCoarse &&
       !hasGrown(growth, system.order) &&
-      (await readsAll?.(job.scope, system)) !== false;
+      (await method.readsAll?.(job.scope, system, engine.dtype)) !== false;
     if (isFit) return this;
     const reason = `det and inverse need ${isCoarse ? 'f64' : 'other'} factors`;
     return (await this.improved(job, reason)).exact(job, answer);
@@ -146,10 +148,9 @@ export class FactoredSystem {
     );
   }
 
-  /** The same, without the attempts in reserve that rest on memory which is not its own. */
-  restrictedTo(attempts: Attempt[]): FactoredSystem {
-    const methods = attempts.map(({ method }) => method);
-    const reserve = this.history.reserve.filter(({ method }) => methods.includes(method));
+  /** The same, with no attempt in reserve by a method that rests on memory which is not its own. */
+  without(borrowing: Method): FactoredSystem {
+    const reserve = this.history.reserve.filter(({ method }) => method !== borrowing);
     return new FactoredSystem(this.prepared, this.attempt, { ...this.history, reserve });
   }
 
@@ -188,6 +189,6 @@ export class FactoredSystem {
 
   info(answer: Dtype): Info {
     const { engine, method } = this.attempt;
-    return withFallback(infoOf(engine, method, answer), this.history.reasons);
+    return withFallback(infoOf(engine, method.name, answer), this.history.reasons);
   }
 }

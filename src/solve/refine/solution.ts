@@ -1,20 +1,20 @@
 // Solves for all right-hand sides with a factored system, and accounts for the last rounding.
-import type { Job } from '../context/job.js';
-import type { Info } from '../context/options.js';
-import { NO_PROGRESS, type Progress } from '../context/progress.js';
-import { columnData, columnRanges, denseColumns, maxAbs } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
-import { LAYER_BITS, peeled } from '../matrix/layers.js';
-import { Matrix } from '../matrix/matrix.js';
-import { negated, wideRatio } from '../matrix/powers.js';
-import { convertColumns, rescaled } from '../transfer/convert.js';
-import { columnShifts, outOfRange } from '../transfer/range.js';
-import { contractionWith } from './attempts.js';
-import type { FactoredSystem } from './factored-system.js';
-import { refineBackward } from './refine-backward.js';
-import { gammaOf, refineForward } from './refine-forward.js';
-import { NO_DIGITS, type Bounds, type Prepared, type Refined } from './refinement.js';
-import type { ScaledSystem } from './scaled-system.js';
+import type { Job } from '../../context/job.js';
+import type { Info } from '../../context/options.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { columnData, columnRanges, denseColumns, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
+import { LAYER_BITS, peeled } from '../../matrix/layers.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { negated, wideRatio } from '../../matrix/powers.js';
+import { convertColumns, rescaled } from '../../transfer/convert.js';
+import { columnShifts, outOfRange } from '../../transfer/range.js';
+import type { FactoredSystem } from '../factoring/factored-system.js';
+import { contractionWith, type Prepared } from '../factoring/prepare.js';
+import type { ScaledSystem } from '../system/scaled-system.js';
+import { refineBackward } from './backward.js';
+import { NO_DIGITS, type Bounds, type Refined } from './bounds.js';
+import { gammaOf, refineForward } from './forward.js';
 import { SpreadSolutions } from './spread-solutions.js';
 
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
@@ -122,7 +122,7 @@ async function solveLayer(
     const shifts = columnShifts(batch, system.scaling.rows);
     const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts });
     let refined = await refine(prepared, scaled);
-    while (factored.shouldImprove(refined)) {
+    while (!refined.hasConverged && factored.mayImprove(refined.bounds.normwise)) {
       factored = await factored.improved(job, `refinement stalled with ${factored.description}`);
       prepared = await oriented();
       refined = await refine(prepared, scaled);

@@ -1,11 +1,13 @@
 // Refinement with residuals at twice the answer's precision, which makes the answer itself exact
 // to rounding. It stops on the size of the corrections, and takes the bounds from them
 // (Demmel, Hida, Kahan, Li, Mukherjee and Riedy 2006).
-import type { Job } from '../context/job.js';
-import { addDoubled } from '../factor/doubled.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import type { Job } from '../../context/job.js';
+import { addDoubled } from '../../factor/doubled.js';
+import { columnData, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import type { Prepared } from '../factoring/prepare.js';
+import { weightedMax } from '../system/scaled-system.js';
 import {
   ESTIMATE_SLACK,
   isOutOfReach,
@@ -14,10 +16,8 @@ import {
   propagate,
   UNDERFLOW,
   type Bounds,
-  type Prepared,
   type Refined,
-} from './refinement.js';
-import { weightedMax } from './scaled-system.js';
+} from './bounds.js';
 
 /** A component is not followed until its corrections are smaller than this share of it. */
 const STABLE = 0.25;

@@ -2,23 +2,18 @@
 // then mixes the small equations with the large ones, and no refinement brings them back. Scaling
 // each equation by the size of its terms does (Skeel 1979), for a new factorization.
 
-import type { Job } from '../context/job.js';
-import { NO_PROGRESS } from '../context/progress.js';
-import { selectColumns } from '../factor/permutation.js';
-import { columnData, indices, maxAbs, spreadOf } from '../matrix/dense.js';
-import type { RealArray } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { exponentOf, wideRatio } from '../matrix/powers.js';
-import { rescaled } from '../transfer/convert.js';
-import { FactoredSystem } from './factored-system.js';
-import { doubleAttempts } from './plans.js';
-import {
-  componentwiseBackwardError,
-  UNDERFLOW,
-  type Bounds,
-  type Prepared,
-  type Refined,
-} from './refinement.js';
+import type { Job } from '../../context/job.js';
+import { NO_PROGRESS } from '../../context/progress.js';
+import { selectColumns } from '../../factor/permutation.js';
+import { columnData, indices, maxAbs, spreadOf } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { exponentOf, wideRatio } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
+import { attemptsFor } from '../factoring/attempts.js';
+import { FactoredSystem } from '../factoring/factored-system.js';
+import type { Prepared } from '../factoring/prepare.js';
+import { componentwiseBackwardError, UNDERFLOW, type Bounds, type Refined } from './bounds.js';
 
 /** Equations this many bits apart are worth scaling. */
 const SPREAD_BITS = 16;
@@ -95,13 +90,13 @@ export class SpreadSolutions {
         break;
       previous = rows;
 
-      const plan = {
-        system: await system.matrix.scaledBy(job.scope, { rows }),
-        attempts: doubleAttempts(job, system.matrix.widths),
-      };
-      const { cols } = plan.system.scaling;
-      plan.system.measureSolutionsBy(cols.map((exponent, j) => exponent + system.scaling.cols[j]));
-      const factored = await FactoredSystem.create(job, plan, NO_PROGRESS);
+      const problem = { system: await system.matrix.scaledBy(job.scope, { rows }) };
+      const { cols } = problem.system.scaling;
+      problem.system.measureSolutionsBy(
+        cols.map((exponent, j) => exponent + system.scaling.cols[j]),
+      );
+      const attempts = attemptsFor(job, job.runtime.cpu.f64, problem);
+      const factored = await FactoredSystem.create(job, problem, NO_PROGRESS, attempts);
       const found =
         factored.prepared.rcond > 0 &&
         (await this.refine(factored.prepared, rescaled(b, { rows })));

@@ -1,15 +1,26 @@
-import { compute } from '../../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
-import { ArgumentError, ShapeError } from '../../errors.js';
-import { transposedBand } from '../../matrix/banded.js';
-import { checkInteger, checkRows } from '../../matrix/checks.js';
-import type { VectorLike } from '../../matrix/host-input.js';
-import type { SolutionOf } from '../../matrix/matrix.js';
-import { readMatrixArgument, readOperand, type MatrixLike } from '../../transfer/source.js';
-import { surveyInput } from '../../transfer/survey.js';
-import { planBand } from '../plans.js';
-import { REFINEMENT_KEYS, type RefinementChoices, type SolveResult } from '../solution.js';
-import { solveByPlan } from '../solve.js';
+import { compute } from '../context/job.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { stage } from '../context/progress.js';
+import { ArgumentError, ShapeError } from '../errors.js';
+import { transposedBand } from '../matrix/banded.js';
+import { checkInteger, checkRows } from '../matrix/checks.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import type { SolutionOf } from '../matrix/matrix.js';
+import {
+  readMatrixArgument,
+  readOperand,
+  shapedLike,
+  type MatrixLike,
+} from '../transfer/source.js';
+import { surveyInput } from '../transfer/survey.js';
+import { FactoredSystem } from './factoring/factored-system.js';
+import {
+  REFINEMENT_KEYS,
+  solveFactored,
+  type RefinementChoices,
+  type SolveResult,
+} from './refine/solution.js';
+import { bandProblem } from './system/problem.js';
 
 /** The options of {@link solveBanded}. */
 export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
@@ -48,7 +59,16 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
   return compute(options, { dtype: 'f64' }, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
     const band = { lower, upper, entries };
-    const plan = await planBand(job, options.transpose ? transposedBand(band) : band);
-    return solveByPlan<B>(job, plan, operand, { ...options, dtype }, 0.5);
+    const problem = await bandProblem(job.scope, options.transpose ? transposedBand(band) : band);
+    const factored = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.5));
+    const demands = { ...options, dtype, transpose: false };
+    const { result } = await solveFactored(
+      job,
+      factored,
+      operand.matrix,
+      demands,
+      stage(job.progress, 0.5, 1),
+    );
+    return { ...result, x: shapedLike<B>(operand, result.x) };
   });
 }

@@ -1,14 +1,14 @@
-import { checkRoom } from '../backend/cpu/heap.js';
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import type { Scope } from '../backend/scope.js';
-import { nonFiniteEntry } from '../matrix/checks.js';
-import { diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { columnScaling, negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
-import { pacedRescale, pacedTranspose } from '../transfer/passes.js';
+import { checkRoom } from '../../backend/cpu/heap.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Scope } from '../../backend/scope.js';
+import { nonFiniteEntry } from '../../matrix/checks.js';
+import { diagonalOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { columnScaling, negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { pacedRescale, pacedTranspose } from '../../transfer/passes.js';
+import { copyWithRowMaxima, scaleInPlace } from './passes.js';
 import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
-import { copyWithRowMaxima, scaleInPlace } from './system/passes.js';
 
 /** Scales rows and then columns to about 1, unless a scaling is given. */
 export async function loadDense(

@@ -1,10 +1,9 @@
-import type { Engine } from '../backend/backend.js';
-import type { Job } from '../context/job.js';
-import { resourcesOf, substituteScaled, type SquareFactors } from '../factor/square-factors.js';
-import { Block, type Resource } from '../matrix/block.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { rescaled } from '../transfer/convert.js';
-import { readBack } from '../transfer/download.js';
+import type { Engine } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from '../../factor/factors.js';
+import type { Resource } from '../../matrix/block.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { rescaled } from '../../transfer/convert.js';
 
 /** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
 export const GPU_COLUMNS = 32;
@@ -14,20 +13,20 @@ export const GPU_COLUMNS = 32;
  * the GPU get a copy on the host, so the dozens of vector solves that follow cost one readback.
  */
 export class ApproximateInverse {
-  static async of(job: Job, engine: Engine, factors: SquareFactors): Promise<ApproximateInverse> {
+  static async of(job: Job, engine: Engine, factors: Factors): Promise<ApproximateInverse> {
     const backend = job.on(engine);
     if (engine.kind === 'cpu') await backend.finish();
-    const packed =
-      engine.kind === 'cpu'
-        ? factors.packed
-        : Block.of(await readBack(backend, factors.packed, { toHeap: true, byCopies: true }));
-    return new ApproximateInverse(engine, factors, { ...factors, packed });
+    return new ApproximateInverse(
+      engine,
+      factors,
+      engine.kind === 'cpu' ? factors : await copiedToCpu(backend, factors),
+    );
   }
 
   private constructor(
     readonly engine: Engine,
-    private readonly onEngine: SquareFactors,
-    readonly onHost: SquareFactors,
+    private readonly onEngine: Factors,
+    readonly onHost: Factors,
     private readonly isTransposed = false,
   ) {}
 
@@ -41,12 +40,12 @@ export class ApproximateInverse {
   }
 
   get resources(): Resource[] {
-    return [...resourcesOf(this.onEngine), this.onHost.packed.storage];
+    return [this.onEngine, this.onHost].flatMap(resourcesOf);
   }
 
   async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
     const [backend, factors] =
-      b.cols >= GPU_COLUMNS && this.onEngine.equation
+      b.cols >= GPU_COLUMNS && this.onEngine.kind.sketch
         ? [job.on(this.engine), this.onEngine]
         : [job.cpu(this.engine.dtype), this.onHost];
     const { x, scaling } = await substituteScaled(

@@ -1,10 +1,10 @@
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import type { Scope } from '../backend/scope.js';
-import type { Job } from '../context/job.js';
-import type { Bandwidths } from '../matrix/banded.js';
-import { columnData, maxAbs, spreadOf } from '../matrix/dense.js';
-import type { RealArray } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Scope } from '../../backend/scope.js';
+import type { Job } from '../../context/job.js';
+import type { Bandwidths } from '../../matrix/banded.js';
+import { columnData, maxAbs, spreadOf } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import type { Matrix } from '../../matrix/matrix.js';
 import {
   normalizingShift,
   relativePowers,
@@ -12,9 +12,9 @@ import {
   wideRatio,
   type Scaling,
   type WideNumber,
-} from '../matrix/powers.js';
+} from '../../matrix/powers.js';
+import type { Equilibration } from './passes.js';
 import type { Residual } from './residual.js';
-import type { Equilibration } from './system/passes.js';
 
 /** The scaled matrix, dense or banded, and what refinement asks of it. */
 export interface SystemMatrix {

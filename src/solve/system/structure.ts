@@ -1,11 +1,11 @@
-import type { Scope } from '../backend/scope.js';
-import { BAD_UNITS } from '../factor/scaling/column-order.js';
-import { bandwidths } from '../matrix/banded.js';
-import { diagonalOf } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { inColumnSteps } from '../transfer/passes.js';
-import { asymmetryOf, isNearlySymmetric, symmetryTolerance } from '../transfer/symmetry.js';
+import type { Scope } from '../../backend/scope.js';
+import { BAD_UNITS } from '../../factor/scaling/column-order.js';
+import { bandwidths } from '../../matrix/banded.js';
+import { diagonalOf } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { inColumnSteps } from '../../transfer/passes.js';
+import { asymmetryOf, isNearlySymmetric, symmetryTolerance } from '../../transfer/symmetry.js';
 import type { ScaledSystem } from './scaled-system.js';
 
 export const STRUCTURES = [
@@ -37,6 +37,10 @@ export async function detectStructure(
   const diagonal = diagonalOf(a);
   if (!diagonal.every((entry) => entry > 0)) return 'general';
   return (await asymmetryOf(scope, a, diagonal, rounding)) ? 'general' : 'positive-definite';
+}
+
+export function isTriangular(structure: Structure): boolean {
+  return structure === 'diagonal' || structure.endsWith('triangular');
 }
 
 export function transposedStructure(structure: Structure | undefined): Structure | undefined {

@@ -1,48 +1,27 @@
-// One way to factor a system, and the test of whether its factors are fit for refinement.
+// One attempt to factor a system, and the test of whether its factors are fit for refinement.
 
-import type { Backend, Engine, Sketch } from '../backend/backend.js';
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import type { Scope } from '../backend/scope.js';
-import type { Job } from '../context/job.js';
-import type { Progress } from '../context/progress.js';
-import { NotPositiveDefiniteError } from '../errors.js';
-import { contractionOf } from '../factor/contraction.js';
-import { estimateNorms } from '../factor/norm-estimate.js';
-import type { SquareFactors } from '../factor/square-factors.js';
-import type { Block } from '../matrix/block.js';
-import { maxAbs } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
-import { confirm, probeOf, roundingsOf, sketchOf } from '../transfer/probe.js';
-import { survey } from '../transfer/survey.js';
-import { upload } from '../transfer/upload.js';
+import type { Job } from '../../context/job.js';
+import type { Progress } from '../../context/progress.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
+import { contractionOf } from '../../factor/contraction.js';
+import { inColumnOrder, type Factors } from '../../factor/factors.js';
+import { estimateNorms } from '../../factor/norm-estimate.js';
+import { permuteColumns } from '../../factor/permutation.js';
+import { inverseOf, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { confirm, probeOf, roundingsOf, scattered, sketchOf } from '../../transfer/probe.js';
+import { surveyBlock } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
+import type { ScaledSystem } from '../system/scaled-system.js';
 import { ApproximateInverse } from './approximate-inverse.js';
-import type { Prepared } from './refinement.js';
-import type { ScaledSystem } from './scaled-system.js';
+import type { Attempt } from './attempts.js';
 
 /** Above this rcond, factors that fit to this precision are far from those of a singular matrix. */
 const TRUSTED_RCOND: Record<Dtype, number> = { f32: 1e-5, f64: 1e-13 };
 /** Partial pivoting stays far below this growth, except on matrices that defeat it. */
 const MAX_GROWTH = 1e5;
 export const SINGULAR_RCOND = 2 * ROUNDOFF.f64;
-
-export interface Attempt {
-  readonly method: string;
-  readonly engine: Engine;
-  /** `sketch` is that of `a`, where the backend's results have to be checked. */
-  readonly factor: (
-    backend: Backend,
-    a: Block,
-    progress: Progress,
-    sketch?: Sketch,
-  ) => Promise<SquareFactors>;
-  /** The method rests on the caller's word, which has to be checked. */
-  readonly isAssumed?: boolean;
-  /** The matrix has the method's structure only up to rounding in this format. */
-  readonly fitsWithin?: Dtype;
-  /** For a method that reads one triangle: whether that tells all of the matrix. */
-  readonly readsAll?: (scope: Scope, system: ScaledSystem) => boolean | Promise<boolean>;
-}
 
 export interface Rejection {
   readonly reason: string;
@@ -58,23 +37,23 @@ export async function prepare(
   isLastResort: boolean,
   progress: Progress,
 ): Promise<Prepared | Rejection> {
-  const { engine, factor } = attempt;
-  if (attempt.isAssumed && !(await attempt.readsAll!(job.scope, system))) {
+  const { engine, method, isAssumed, given, order } = attempt;
+  if (isAssumed && !(await method.readsAll!(job.scope, system, engine.dtype))) {
     return {
-      reason: `the assumed ${attempt.method} factors in ${engine.dtype} do not fit the matrix`,
+      reason: `the assumed ${method.name} factors in ${engine.dtype} do not fit the matrix`,
       isBreakdown: true,
     };
   }
   const backend = job.on(engine);
   const block = await upload(backend, system.matrix.a);
-  let factors: SquareFactors;
+  let factors: Factors;
   try {
-    factors = await factor(
-      backend,
-      block,
-      progress,
-      backend.audit && (await sketchOf(job.scope, system.matrix.a)),
-    );
+    let sketch = backend.audit && (await sketchOf(job.scope, system.matrix.a));
+    if (order) permuteColumns(backend, block, order);
+    if (order) sketch &&= scattered(sketch, inverseOf(order));
+    const mayBeLopsided = isAssumed || given === 'f32';
+    factors = await method.factor({ backend, a: block, sketch, progress, system, mayBeLopsided });
+    if (order) factors = inColumnOrder(factors, order);
   } catch (error) {
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
     backend.free(block);
@@ -82,9 +61,9 @@ export async function prepare(
     return { reason: `the matrix is not positive definite in ${engine.dtype}`, isBreakdown: true };
   }
   const inverse = await ApproximateInverse.of(job, engine, factors);
-  if (backend.audit && !factors.equation) await confirmBySolving(job, system, inverse);
+  if (backend.audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
   const largest = maxAbs(
-    (await survey(job.scope, inverse.onHost.packed.storage as HostMatrix)).maxima,
+    (await surveyBlock(job.cpu(engine.dtype), inverse.onHost.blocks[0])).maxima,
   );
   const rcond = await estimateRcond(job, system, inverse);
   const prepared = {
@@ -108,7 +87,7 @@ export async function estimateRcond(
   inverse: ApproximateInverse,
 ): Promise<number> {
   if (system.order === 0) return 1;
-  if (inverse.onHost.determinantTerms.includes(0)) return 0;
+  if (inverse.onHost.terms.includes(0)) return 0;
   const [norm] = await estimateNorms(system.order, (x, transpose) =>
     inverse.apply(job, x, transpose),
   );
@@ -118,14 +97,14 @@ export async function estimateRcond(
 async function examine(
   job: Job,
   prepared: Prepared,
-  { fitsWithin = 'f64' }: Attempt,
+  { given = 'f64' }: Attempt,
   largest: number,
 ): Promise<Prepared | string> {
   const { inverse, rcond } = prepared;
   const { dtype } = inverse.engine;
-  if (Number.isNaN(largest)) return `the ${dtype} factors overflowed`;
+  if (!Number.isFinite(largest)) return `the ${dtype} factors overflowed`;
   if (prepared.growth > MAX_GROWTH) return `the pivots grew too much in ${dtype}`;
-  const fit = dtype === 'f32' ? dtype : fitsWithin;
+  const fit = dtype === 'f32' ? dtype : given;
   const isPlain = rcond >= TRUSTED_RCOND[fit] || (fit === 'f64' && rcond < SINGULAR_RCOND);
   if (isPlain) return prepared;
 
@@ -163,4 +142,15 @@ async function confirmBySolving(
   if (!Number.isFinite(maxAbs(x.data))) return;
   const allowance = 4 * roundingsOf(order) * maxAbs(size.data);
   confirm('factorization', r.data, new Float64Array(order), () => allowance);
+}
+
+/** An equilibrated system with factors that were found fit for it. */
+export interface Prepared {
+  readonly system: ScaledSystem;
+  readonly inverse: ApproximateInverse;
+  readonly rcond: number;
+  /** By how much a step of refinement shrinks an error, where that was measured; else 0. */
+  readonly contraction: number;
+  /** The largest entry of the factors over that of the matrix. */
+  readonly growth: number;
 }

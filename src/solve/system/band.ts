@@ -12,7 +12,7 @@ import {
 import { columnData, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
-import { ScaledSystem, type SystemMatrix } from '../scaled-system.js';
+import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
 
 export function bandDiagonal(band: Banded): Float64Array {
   const entry = bandReader(band);

@@ -1,12 +1,12 @@
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import type { Job } from '../context/job.js';
-import { subtractDoubled } from '../factor/doubled.js';
-import { Block } from '../matrix/block.js';
-import { columnData, ranges } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
-import { readBack } from '../transfer/download.js';
-import { upload } from '../transfer/upload.js';
-import { subtractProduct, takeMagnitudes } from './system/passes.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Job } from '../../context/job.js';
+import { subtractDoubled } from '../../factor/doubled.js';
+import { Block } from '../../matrix/block.js';
+import { columnData, ranges } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { readBack } from '../../transfer/download.js';
+import { upload } from '../../transfer/upload.js';
+import { subtractProduct, takeMagnitudes } from './passes.js';
 
 /** From this many columns on, GEMM beats one fused pass over A for each. */
 const GEMM_COLUMNS = 5;

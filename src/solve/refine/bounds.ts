@@ -1,13 +1,13 @@
 // What the two kinds of iterative refinement share.
-import type { Job } from '../context/job.js';
-import { estimateNorms } from '../factor/norm-estimate.js';
-import { columnData, indices, maxAbs } from '../matrix/dense.js';
-import { LAYER_BITS } from '../matrix/layers.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { wideRatio } from '../matrix/powers.js';
-import type { ApproximateInverse } from './approximate-inverse.js';
-import type { Residual } from './residual.js';
-import { weightedMax, type ScaledSystem } from './scaled-system.js';
+import type { Job } from '../../context/job.js';
+import { estimateNorms } from '../../factor/norm-estimate.js';
+import { columnData, indices, maxAbs } from '../../matrix/dense.js';
+import { LAYER_BITS } from '../../matrix/layers.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { wideRatio } from '../../matrix/powers.js';
+import type { Prepared } from '../factoring/prepare.js';
+import type { Residual } from '../system/residual.js';
+import { weightedMax } from '../system/scaled-system.js';
 
 export const MAX_STEPS = 40;
 
@@ -17,17 +17,6 @@ export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
 export const ESTIMATE_SLACK = 10;
 /** Solves with f32 factors lose what lies much further below the largest entry of a vector. */
 const SINGLE_REACH = 2 ** -50;
-
-/** An equilibrated system with factors that were found fit for it. */
-export interface Prepared {
-  readonly system: ScaledSystem;
-  readonly inverse: ApproximateInverse;
-  readonly rcond: number;
-  /** By how much a step of refinement shrinks an error, where that was measured; else 0. */
-  readonly contraction: number;
-  /** The largest entry of the factors over that of the matrix. */
-  readonly growth: number;
-}
 
 /** Bounds on the relative error of x, the worst over its columns. */
 export interface Bounds {

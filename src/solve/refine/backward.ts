@@ -1,9 +1,11 @@
 // Refinement with residuals at the answer's own precision, f64. It stops on the backward error
 // and bounds the forward error from the last residual, as LAPACK's xGERFS does.
-import type { Job } from '../context/job.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
-import { ROUNDOFF } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
+import type { Job } from '../../context/job.js';
+import { columnData, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import type { Prepared } from '../factoring/prepare.js';
+import type { Residual } from '../system/residual.js';
 import {
   componentwiseBackwardError,
   ESTIMATE_SLACK,
@@ -11,10 +13,8 @@ import {
   MAX_STEPS,
   NO_DIGITS,
   propagate,
-  type Prepared,
   type Refined,
-} from './refinement.js';
-import type { Residual } from './residual.js';
+} from './bounds.js';
 
 const U = ROUNDOFF.f64;
 

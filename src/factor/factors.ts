@@ -1,0 +1,187 @@
+import type { Backend, Part, Sketch } from '../backend/backend.js';
+import { Block, type Resource } from '../matrix/block.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { negated, type Scaling } from '../matrix/powers.js';
+import { mirrored, type Triangle } from '../matrix/triangle.js';
+import { readBack } from '../transfer/download.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { confirmEquation, probeOf, scattered } from '../transfer/probe.js';
+import { columnShifts, normalizing } from '../transfer/range.js';
+import { survey } from '../transfer/survey.js';
+import { upload } from '../transfer/upload.js';
+import { permutationOf, pivotsOf } from './permutation.js';
+
+/** Plain data, whatever the method. A kind may add numbers of its own, but no other memory. */
+export interface Factors {
+  readonly kind: Kind;
+  /** The first holds the triangular factors. */
+  readonly blocks: readonly Block[];
+  /** Row or column i of A was exchanged with the one in entry i, for each i in turn. */
+  readonly pivots: { readonly rows?: Int32Array; readonly cols?: Int32Array };
+  /** Their product is the determinant, but for its sign. With a zero, no solve is possible. */
+  readonly terms: Float64Array;
+}
+
+/** The methods of one kind of factors. Unless noted they see A as its exchanges left it. */
+export interface Kind {
+  /** Overwrites B with A⁻¹·B or A⁻ᵀ·B. For a tall matrix the result is B's first rows. */
+  substitute(
+    backend: Backend,
+    factors: Factors,
+    b: Block,
+    transpose: boolean,
+  ): void | Promise<void>;
+  /** A further factor ±1 of the determinant. */
+  sign?(backend: Backend, factors: Factors): number | Promise<number>;
+  /** On a device: wᵀ·A or wᵀ·Aᵀ. */
+  sketch?(
+    backend: Backend,
+    factors: Factors,
+    weights: ArrayLike<number>,
+    transpose: boolean,
+  ): Promise<Sketch>;
+  /** For A in its own order, where a sketch does not give it. */
+  equation?(backend: Backend, factors: Factors, transpose: boolean): Promise<Equation>;
+  /** For a tall matrix: square factors with the same singular values. */
+  core?(factors: Factors): Factors;
+}
+
+/** What any solution has to satisfy: image·x = weights·b. */
+export interface Equation {
+  readonly image: Sketch;
+  readonly weights: ArrayLike<number>;
+}
+
+export type TriangularPart = Part & { readonly triangle: Triangle };
+
+/** The kind whose matrix is a product of triangles, which all lie in the first block. */
+export function productOfTriangles(partsOf: (packed: Block) => TriangularPart[]): Kind {
+  const oriented = ({ blocks }: Factors, transpose: boolean): TriangularPart[] => {
+    const parts = partsOf(blocks[0]);
+    if (!transpose) return parts;
+    return parts.reverse().map((part) => ({
+      ...part,
+      block: part.block.transposed,
+      triangle: mirrored(part.triangle),
+    }));
+  };
+  return {
+    substitute(backend, factors, b, transpose) {
+      for (const { block, triangle, diagonal } of oriented(factors, transpose))
+        backend.trsm(block, b.rowRange(0, block.rows), { triangle, unitDiagonal: diagonal === 1 });
+    },
+    sketch: ({ audit }, factors, weights, transpose) =>
+      audit!.sketch(weights, ...oriented(factors, transpose)),
+  };
+}
+
+/** A triangular matrix is its own factor. */
+export const TRIANGULAR: Record<Triangle, Kind> = {
+  lower: /* @__PURE__ */ productOfTriangles((block) => [{ block, triangle: 'lower' }]),
+  upper: /* @__PURE__ */ productOfTriangles((block) => [{ block, triangle: 'upper' }]),
+};
+
+/** The exchanges on the side of b, and those on the side of x. */
+function exchangesOf(
+  { pivots: { rows, cols } }: Factors,
+  transpose: boolean,
+): (Int32Array | undefined)[] {
+  return transpose ? [cols, rows] : [rows, cols];
+}
+
+export async function substitute(
+  backend: Backend,
+  factors: Factors,
+  b: Block,
+  transpose = false,
+): Promise<void> {
+  const [before, after] = exchangesOf(factors, transpose);
+  if (before) backend.swapRows(b, before);
+  await factors.kind.substitute(backend, factors, b, transpose);
+  if (after) backend.swapRows(b, after, true);
+}
+
+/** On a device: wᵀ·A or wᵀ·Aᵀ. */
+export async function sketchFactors(
+  backend: Backend,
+  factors: Factors,
+  weights: Float64Array,
+  transpose = false,
+): Promise<Sketch> {
+  const [before, after] = exchangesOf(factors, transpose);
+  const permuted = permutationOf(before, weights.length).map((i) => weights[i]);
+  const found = await factors.kind.sketch!(backend, factors, permuted, transpose);
+  return scattered(found, permutationOf(after, found.values.length));
+}
+
+/** The device is asked once for each of A and Aᵀ. */
+const equations = /* @__PURE__ */ new WeakMap<Factors, Equation[]>();
+
+export async function equationOf(
+  backend: Backend,
+  factors: Factors,
+  transpose = false,
+): Promise<Equation> {
+  const known = equations.get(factors) ?? [];
+  const weights = probeOf(factors.blocks[0].rows);
+  equations.set(factors, known);
+  return (known[+transpose] ??= (await factors.kind.equation?.(backend, factors, transpose)) ?? {
+    image: await sketchFactors(backend, factors, weights, transpose),
+    weights,
+  });
+}
+
+/** The factors of A, from those of its columns in this order. */
+export function inColumnOrder<F extends Factors>(factors: F, order: readonly number[]): F {
+  return { ...factors, pivots: { ...factors.pivots, cols: pivotsOf(order) } };
+}
+
+/** The terms with the signs that the exchanges give them. */
+export function signedTerms({ terms, pivots: { rows, cols } }: Factors): Float64Array {
+  return terms.map((term, i) =>
+    ((rows?.[i] ?? i) === i) === ((cols?.[i] ?? i) === i) ? term : -term,
+  );
+}
+
+/** A copy for the CPU backend, which no kernel of a device has touched. */
+export async function copiedToCpu<F extends Factors>(backend: Backend, factors: F): Promise<F> {
+  const copies = factors.blocks.map((block) =>
+    readBack(backend, block, { toHeap: true, byCopies: true }),
+  );
+  return { ...factors, blocks: (await Promise.all(copies)).map((copy) => Block.of(copy)) };
+}
+
+export function resourcesOf({ blocks }: Factors): Resource[] {
+  return blocks.map(({ storage }) => storage);
+}
+
+/** A solution at the factors' precision, and the scaling that it still needs. */
+export interface RawSolution {
+  x: Matrix;
+  scaling: Scaling;
+}
+
+/** Solves with the factors of a scaled A, normalizing the columns of B if they need it. */
+export async function substituteScaled(
+  backend: Backend,
+  factors: Factors,
+  ofA: Scaling,
+  b: Matrix,
+  transpose: boolean,
+): Promise<RawSolution> {
+  const [before, after] = transpose ? [ofA.cols, ofA.rows] : [ofA.rows, ofA.cols];
+  const shifts = before
+    ? columnShifts(b, before)
+    : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
+  const scaling = { rows: before, cols: shifts };
+  const block = await upload(backend, b, scaling);
+  await substitute(backend, factors, block, transpose);
+  const x = await readBack(backend, block.rowRange(0, factors.blocks[0].cols));
+  backend.free(block);
+  if (backend.audit) {
+    const { image, weights } = await equationOf(backend, factors, transpose);
+    const given = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
+    await confirmEquation(backend.scope, 'solution', [image, x], [weights, given], true);
+  }
+  return { x, scaling: { rows: after, cols: negated(shifts) } };
+}

@@ -1,0 +1,124 @@
+import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Progress } from '../../context/progress.js';
+import type { Block } from '../../matrix/block.js';
+import { euclidean } from '../../matrix/dense.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { readBack } from '../../transfer/download.js';
+import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
+import { equationOf, sketchFactors, TRIANGULAR, type Factors, type Kind } from '../factors.js';
+import { permutationOf, pivotsOf } from '../permutation.js';
+import { factorQr, type HouseholderQr } from './blocked.js';
+import { fromColumns, fromReflectors, sketchQr, type Orthogonal } from './orthogonal.js';
+
+/** R is the first block, and its diagonal the terms. The other blocks hold Q. */
+export interface QrFactors extends Factors {
+  readonly kind: QrKind;
+  /** As in {@link HouseholderQr}, while Q is reflectors. */
+  readonly signs?: Int8Array;
+}
+
+interface QrKind extends Kind {
+  orthogonal(factors: QrFactors): Orthogonal;
+}
+
+export function qOf(factors: QrFactors): Orthogonal {
+  return factors.kind.orthogonal(factors);
+}
+
+/** Column j of Q·R is this list's column j of A. */
+export function pivotedColumns({ pivots, blocks }: QrFactors): number[] {
+  return permutationOf(pivots.cols, blocks[0].cols);
+}
+
+/** Kept, so that R's equations are too. */
+const cores = /* @__PURE__ */ new WeakMap<Factors, Factors>();
+
+function core(factors: Factors): Factors {
+  if (!cores.has(factors)) cores.set(factors, { ...factors, kind: TRIANGULAR.upper });
+  return cores.get(factors)!;
+}
+
+async function timesQ(
+  backend: Backend,
+  factors: QrFactors,
+  weights: ArrayLike<number>,
+): Promise<Float64Array> {
+  const given = await upload(backend, Matrix.from(weights));
+  const product = qOf(factors).times(backend, given);
+  const { data } = await readBack(backend, product);
+  backend.free(given, product);
+  return Float64Array.from(data);
+}
+
+function qrKind(orthogonal: QrKind['orthogonal']): QrKind {
+  return {
+    orthogonal,
+    core,
+    async substitute(backend, factors: QrFactors, b, transpose) {
+      if (!transpose) orthogonal(factors).applyForSolve(backend, b, true);
+      await TRIANGULAR.upper.substitute(backend, factors, b, transpose);
+      if (transpose) orthogonal(factors).applyForSolve(backend, b, false);
+    },
+    sign: (backend, factors: QrFactors) => orthogonal(factors).determinant(backend),
+    sketch: (backend, factors: QrFactors, weights) =>
+      sketchQr(backend, orthogonal(factors), factors.blocks[0], weights),
+    async equation(backend, factors: QrFactors, transpose) {
+      const { image, weights } = await equationOf(backend, core(factors), transpose);
+      if (!transpose) return { image, weights: await timesQ(backend, factors, weights) };
+      // Q spreads each error over all rows, though not evenly.
+      const size = euclidean(image.sizes) / factors.terms.length ** 0.25;
+      const values = await timesQ(backend, factors, image.values);
+      return { image: { values, sizes: image.sizes.map(() => size) }, weights };
+    },
+  };
+}
+
+const REFLECTED = /* @__PURE__ */ qrKind(({ blocks: [, y, t], signs }) =>
+  fromReflectors({ y, t, signs: signs! }),
+);
+const EXPLICIT = /* @__PURE__ */ qrKind(({ blocks: [, q] }) => fromColumns(q));
+
+export function qrFactors({
+  r,
+  y,
+  t,
+  diagonal,
+  signs,
+  permutation,
+}: HouseholderQr & { permutation?: number[] }): QrFactors {
+  const pivots = { cols: permutation && pivotsOf(permutation) };
+  return { kind: REFLECTED, blocks: [r, y, t], pivots, terms: diagonal, signs };
+}
+
+export function explicitQrFactors(
+  q: Block,
+  r: Block,
+  diagonal: Float64Array,
+  permutation: readonly number[],
+): QrFactors {
+  return {
+    kind: EXPLICIT,
+    blocks: [r, q],
+    pivots: { cols: pivotsOf(permutation) },
+    terms: diagonal,
+  };
+}
+
+export async function squareQr(backend: Backend, a: Block, progress: Progress): Promise<QrFactors> {
+  return qrFactors(await factorQr(backend, a, progress));
+}
+
+export async function confirmQr(
+  backend: Backend,
+  factors: QrFactors,
+  sketch: Sketch,
+): Promise<void> {
+  const { rows } = qOf(factors);
+  confirmFactors(
+    'QR factorization',
+    await sketchFactors(backend, factors, probeOf(rows)),
+    sketch,
+    reflectorRoundings(rows),
+  );
+}

@@ -1,0 +1,55 @@
+import type { Engine } from '../../backend/backend.js';
+import { runtimeOf } from '../../context/context.js';
+import type { Job } from '../../context/job.js';
+import type { ComputeOptions } from '../../context/options.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import type { Problem } from '../system/problem.js';
+import { isTriangular } from '../system/structure.js';
+import { GPU_COLUMNS } from './approximate-inverse.js';
+import { BY_BAND, BY_CHOLESKY, BY_LU, BY_QR, bySubstitution, type Method } from './methods.js';
+
+/** f32 factors repay their extra steps of refinement from this order per right-hand side on. */
+const MIXED_ORDER_PER_COLUMN = 32;
+
+export const MIXED_MIN_ORDER = 256;
+
+/** One way to factor a problem. The other fields are the problem's, where they bear on the method. */
+export interface Attempt extends Pick<Problem, 'isAssumed' | 'given' | 'order'> {
+  readonly method: Method;
+  readonly engine: Engine;
+}
+
+/** The precision of the first factors to try. */
+export async function firstDtype(
+  { context }: ComputeOptions,
+  answer: Dtype,
+  order: number,
+  count: number,
+): Promise<Dtype> {
+  if (answer === 'f32' || (await runtimeOf(context)).backend === 'gpu') return 'f32';
+  return order >= Math.max(MIXED_MIN_ORDER, MIXED_ORDER_PER_COLUMN * count) ? 'f32' : 'f64';
+}
+
+/** In the order in which they are tried. `first` is where f32 factors are made, if at all. */
+export function attemptsFor(
+  { runtime }: Job,
+  first: Engine,
+  { system, structure = 'general', isAssumed, given, columns = 1, order }: Problem,
+): Attempt[] {
+  const double = runtime.cpu.f64;
+  const isDefinite = structure === 'positive-definite';
+  if (system.matrix.widths)
+    return BY_BAND.slice(isDefinite ? 0 : 1).map((method) => ({ method, engine: double }));
+  const engines = [...new Set([first, double])];
+  const general = engines.flatMap((engine) => [
+    ...(isDefinite ? [{ method: BY_CHOLESKY, engine, isAssumed, given }] : []),
+    ...(engine === double ? [BY_LU, BY_QR] : [BY_LU]).map((method) => ({ method, engine, order })),
+  ]);
+  if (!isTriangular(structure)) return general;
+  const substitutions = (columns >= GPU_COLUMNS ? engines : [double]).map((engine) => ({
+    method: bySubstitution(structure),
+    engine,
+    isAssumed,
+  }));
+  return isAssumed ? [...substitutions, ...general.slice(-2)] : substitutions;
+}

@@ -1,0 +1,91 @@
+// The ways to factor a scaled system.
+
+import type { Backend, Sketch } from '../../backend/backend.js';
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBlock } from '../../backend/cpu/host-matrix.js';
+import type { Scope } from '../../backend/scope.js';
+import type { Progress } from '../../context/progress.js';
+import { BAND_CHOLESKY, BAND_LU, BAND_QR, factorBand } from '../../factor/band/band.js';
+import { checkedCholesky } from '../../factor/cholesky/checked.js';
+import { TRIANGULAR, type Factors } from '../../factor/factors.js';
+import { checkedLu } from '../../factor/lu/blocked.js';
+import { squareQr } from '../../factor/qr/factors.js';
+import { bandwidths } from '../../matrix/banded.js';
+import type { Block } from '../../matrix/block.js';
+import { diagonalOf } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import { mirrored } from '../../matrix/triangle.js';
+import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../../transfer/probe.js';
+import type { ScaledSystem } from '../system/scaled-system.js';
+import { isSymmetricSystem, type Structure } from '../system/structure.js';
+
+/** A copy of the scaled matrix on a backend, and its sketch where results have to be checked. */
+export interface Factoring {
+  readonly backend: Backend;
+  readonly a: Block;
+  readonly sketch?: Sketch;
+  readonly progress: Progress;
+  readonly system: ScaledSystem;
+  /** The two triangles of a symmetric matrix may differ. */
+  readonly mayBeLopsided: boolean;
+}
+
+export interface Method {
+  /** As `info` gives it. */
+  readonly name: string;
+  factor(factoring: Factoring): Promise<Factors>;
+  /** For a method that reads one triangle: whether that tells all of the matrix. */
+  readsAll?(scope: Scope, system: ScaledSystem, dtype: Dtype): boolean | Promise<boolean>;
+}
+
+export const BY_LU: Method = {
+  name: 'lu',
+  factor: ({ backend, a, progress, sketch }) => checkedLu(backend, a, progress, sketch),
+};
+
+/** Stable also on the matrices that defeat partial pivoting. */
+export const BY_QR: Method = {
+  name: 'qr',
+  factor: ({ backend, a, progress }) => squareQr(backend, a, progress),
+};
+
+export const BY_CHOLESKY: Method = {
+  name: 'cholesky',
+  async factor({ backend, a, progress, sketch, mayBeLopsided }) {
+    // The factors then have to match the lower triangle.
+    if (sketch && mayBeLopsided) {
+      await confirmUpload(backend, a, sketch);
+      sketch = await sketchSymmetric(backend.audit!, probeOf(a.rows), a);
+    }
+    return checkedCholesky(backend, a, progress, sketch);
+  },
+  readsAll: isSymmetricSystem,
+};
+
+export function bySubstitution(structure: Structure): Method {
+  const triangle = structure === 'upper-triangular' ? 'upper' : 'lower';
+  return {
+    name: structure === 'diagonal' ? structure : 'triangular',
+    async factor({ backend, a, sketch, system }) {
+      if (sketch) await confirmUpload(backend, a, sketch);
+      const terms = diagonalOf(system.matrix.a).map(backend.dtype === 'f32' ? Math.fround : Number);
+      return { kind: TRIANGULAR[triangle], blocks: [a], pivots: {}, terms };
+    },
+    readsAll: (_, { matrix }) => bandwidths(matrix.a)[mirrored(triangle)] === 0,
+  };
+}
+
+export const BY_BAND: readonly Method[] = /* @__PURE__ */ Object.entries({
+  'band-cholesky': BAND_CHOLESKY,
+  'band-lu': BAND_LU,
+  'band-qr': BAND_QR,
+}).map(([name, kind]) => ({
+  name,
+  factor: ({ backend, a, system, progress }: Factoring & { backend: CpuBackend; a: HostBlock }) =>
+    factorBand(kind, backend, a, system.matrix.widths!, progress),
+}));
+
+async function confirmUpload({ audit }: Backend, block: Block, sketch: Sketch): Promise<void> {
+  const found = await audit!.sketch(probeOf(block.rows), { block });
+  confirmFactors('copy of the matrix', found, sketch, roundingsOf(block.rows));
+}
