@@ -87,8 +87,13 @@ export class Timeline {
     ];
     this.caption.textContent = `Order ${order}. The CPU works for ${host.toFixed(1)} ms, ${both.toFixed(1)} ms of it while the GPU works too.`;
     const lane = (label: string, colour: 'warm' | 'accent', base: number): uPlot.Series => ({
-      ...{ label, stroke: themeColour(colour), fill: themeColour(colour), width: 0, fillTo: base },
-      ...{ paths: uPlot.paths.stepped!({ align: 1 }), points: { show: false } },
+      label,
+      stroke: themeColour(colour),
+      fill: themeColour(colour),
+      width: 0,
+      fillTo: base,
+      paths: uPlot.paths.stepped!({ align: 1 }),
+      points: { show: false },
     });
     this.chart.draw(() => ({
       data: [

@@ -62,17 +62,14 @@ export async function countCosts(
   ): number => (meter[key] - before[key]) / calls;
   const gpuFlops = per('gpuFlops');
   const costs: Costs = {
-    ...{
-      readbacks: per('readbacks'),
-      dispatches: per('dispatches'),
-      bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
-    },
-    ...{
-      gpuFlops,
-      gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),
-      hostMs,
-    },
-    ...{ peakDeviceBytes: meter.peakDeviceBytes, peakWasmBytes: heap().peakBytes - wasmBytes },
+    readbacks: per('readbacks'),
+    dispatches: per('dispatches'),
+    bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
+    gpuFlops,
+    gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),
+    hostMs,
+    peakDeviceBytes: meter.peakDeviceBytes,
+    peakWasmBytes: heap().peakBytes - wasmBytes,
   };
   return gpuFlops === 0
     ? costs

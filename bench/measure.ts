@@ -74,8 +74,11 @@ export async function measure(
   const medianMs = quantile(0.5);
   const residual = residualOf(name, inputs, await collect(), order);
   return {
-    ...{ firstMs, medianMs, spread: (quantile(0.75) - quantile(0.25)) / medianMs },
-    ...{ gflops: CASES[name].flops(order) / medianMs / 1e6, residual },
+    firstMs,
+    medianMs,
+    spread: (quantile(0.75) - quantile(0.25)) / medianMs,
+    gflops: CASES[name].flops(order) / medianMs / 1e6,
+    residual,
     isRight: residual <= MAX_RATIO * order * (dtype === 'f32' ? 2 ** -23 : 2 ** -52),
   };
 }

@@ -75,7 +75,10 @@ function onDevice(
 function deviceRunners(context: Context): Runners {
   const product = onDevice(context, 'c', ({ a, b }, c) => gemm(a, b, c));
   return {
-    ...{ gemm: product, 'gemm-k32': product, 'gemm-k64': product, 'gemm-k128': product },
+    gemm: product,
+    'gemm-k32': product,
+    'gemm-k64': product,
+    'gemm-k128': product,
     syrk: onDevice(context, 'c', ({ a }, c) => syrk(a, c)),
     trsm: onDevice(context, 'x', ({ t }, x) => trsm(t, x, { triangle: 'lower' })),
   };

@@ -17,17 +17,13 @@ type Parts = Record<'panel' | 'left' | 'right' | 'a11' | 'a12' | 'a21' | 'a22', 
 export function partsOf(a: DeviceMatrix, start: number, end: number): Parts {
   const [width, height] = [end - start, a.rows - start];
   return {
-    ...{
-      left: a.view(start, 0, height, start),
-      panel: a.view(start, start, height, width),
-      right: a.view(start, end),
-    },
-    ...{
-      a11: a.view(start, start, width, width),
-      a12: a.view(start, end, width),
-      a21: a.view(end, start, height - width, width),
-      a22: a.view(end, end),
-    },
+    left: a.view(start, 0, height, start),
+    panel: a.view(start, start, height, width),
+    right: a.view(start, end),
+    a11: a.view(start, start, width, width),
+    a12: a.view(start, end, width),
+    a21: a.view(end, start, height - width, width),
+    a22: a.view(end, end),
   };
 }
 

@@ -112,7 +112,12 @@ export function parseCommandLine(args: string[]): CommandLine {
   };
   const { help, version, json, out, delimiter } = values;
   return {
-    ...{ words: positionals, help, version, json, out, variables: values.variable },
+    words: positionals,
+    help,
+    version,
+    json,
+    out,
+    variables: values.variable,
     backend: chosen('backend', values.backend, ['auto', 'gpu', 'cpu'])!,
     settings: {
       common: { precision: chosen('precision', values.precision, ['single', 'double']) },

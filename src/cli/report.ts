@@ -11,7 +11,11 @@ export interface Report extends Outcome {
 export function formatJson(report: Report): string {
   const { problem, info, adapter = null, seconds, flops, figures, result, resultName } = report;
   return JSON.stringify({
-    ...{ problem, info, adapter, seconds, gflops: flops / seconds / 1e9 },
+    problem,
+    info,
+    adapter,
+    seconds,
+    gflops: flops / seconds / 1e9,
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
     [resultName]: result.cols === 1 ? Array.from(result.data) : result.toArray(),
     ...Object.fromEntries(

@@ -11,9 +11,13 @@ export const eighCommand: Command = {
     return async ({ common, vectors: wanted }) => {
       const { values, vectors, info } = await eigh(a, { ...common, vectors: wanted });
       return {
-        ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
+        problem: `${file}, order ${a.rows}`,
+        info,
+        figures: [],
         flops: (vectors ? 14 / 3 : 4 / 3) * a.rows ** 3,
-        ...{ result: Matrix.from(values), resultName: 'values', vectors: vectors && { vectors } },
+        result: Matrix.from(values),
+        resultName: 'values',
+        vectors: vectors && { vectors },
       };
     };
   },
@@ -30,10 +34,14 @@ export const svdCommand: Command = {
     return async ({ common, vectors: wanted }) => {
       const { U, s, V, info } = await svd(a, { ...common, vectors: wanted });
       return {
-        ...{ problem: `${file}, ${a.rows}×${a.cols}`, info, figures: [] },
+        problem: `${file}, ${a.rows}×${a.cols}`,
+        info,
+        figures: [],
         flops:
           shorter ** 2 * (U ? 6 * longer + (10 / 3) * shorter : 2 * longer + (2 / 3) * shorter),
-        ...{ result: Matrix.from(s), resultName: 's', vectors: U && V && { U, V } },
+        result: Matrix.from(s),
+        resultName: 's',
+        vectors: U && V && { U, V },
       };
     };
   },
@@ -49,9 +57,12 @@ export const eigCommand: Command = {
     return async ({ common, vectors: wanted }) => {
       const { values, vectors, info } = await eig(a, { ...common, vectors: wanted });
       return {
-        ...{ problem: `${file}, order ${a.rows}`, info, figures: [] },
+        problem: `${file}, order ${a.rows}`,
+        info,
+        figures: [],
         flops: (vectors ? 79 / 3 : 10) * a.rows ** 3,
-        ...{ result: Matrix.from([values.re, values.im]).transpose(), resultName: 'values' },
+        result: Matrix.from([values.re, values.im]).transpose(),
+        resultName: 'values',
         vectors: vectors && { vectorsRe: vectors.re, vectorsIm: vectors.im },
       };
     };

@@ -36,7 +36,7 @@ export async function applySweeps(
     starts.forEach((start, index) => {
       const rows = z.rowRange(start, Math.min(order, start + height));
       const [y, yt] = blocks.view(0, 2 * index * count, rows.rows, 2 * count).splitCols(count);
-      backend.gemm(1, y.transposed, rows, 0, products.rowRange(0, count));
+      backend.gemm(1, y.adjoint, rows, 0, products.rowRange(0, count));
       backend.gemm(-1, yt, products.rowRange(0, count), 1, rows);
     });
     await backend.catchUp();

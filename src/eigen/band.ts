@@ -3,8 +3,10 @@ import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import { hostWork } from '../backend/cpu/work-queue.js';
 import type { Scope } from '../backend/scope.js';
-import type { Dense } from '../matrix/dense.js';
+import { indices, type Dense } from '../matrix/dense.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
+
+const SWEEPS_PER_REPORT = 256;
 
 /** The diagonal, and the one beside it. */
 export interface TwoDiagonals {
@@ -88,15 +90,13 @@ export class Band {
     );
     const work = scope.host(2 * width, 1, dtype);
     const dense = [storage.addressOf(middle, 0), storage.stride - BYTES[dtype]] as const;
-    for (let sweep = 0; sweep < order - 1; sweep++) {
+    await scope.each(indices(Math.max(0, order - 1)), (sweep) => {
       const [left, right] = stores.map((store) => store.addressOf(0, keepsReflectors ? sweep : 0));
       if (this.kind === 'upper')
         sweepGeneral(order, width, sweep, ...dense, left, right, work.address);
       else sweepSymmetric(order, width, sweep, ...dense, left, work.address);
-      if (!scope.isDueToPause) continue;
-      progress(1 - (1 - sweep / order) ** 2);
-      await scope.pace();
-    }
+      if (sweep % SWEEPS_PER_REPORT === 0) progress(1 - (1 - sweep / order) ** 2);
+    });
     hostWork.flops += (this.kind === 'upper' ? 8 : 6) * order * order * width;
     const { data, rows } = storage;
     const d = new Float64Array(order).map((_, j) => data[middle + j * rows]);

@@ -20,7 +20,7 @@ export async function subtractDoubled(
   sums.data.fill(0).set(r);
   if (xTail) factors.data.set(xTail, a.cols);
   if (rTail) sums.data.set(rTail, sums.rows);
-  for (const [from, to] of columnRanges(a, STEP_ENTRIES)) {
+  await scope.each(columnRanges(a, STEP_ENTRIES), ([from, to]) => {
     const vectors = [factors.addressOf(from, 0), factors.addressOf(from, 1)] as const;
     doubledKernels('f64').subtractProduct(
       a.rows,
@@ -30,8 +30,7 @@ export async function subtractDoubled(
       sums.address,
       sums.addressOf(0, 1),
     );
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   const [head, tail] = [columnData(sums, 0), columnData(sums, 1)];
   for (let i = 0; i < a.rows; i++) r[i] = head[i] + tail[i];
   scope.free(factors, sums);
@@ -47,7 +46,7 @@ export async function subtractTransposedDoubled(
   const [factors, sums] = [scope.host(a.rows, 1, 'f64'), scope.host(a.cols, 1, 'f64')];
   factors.data.set(x);
   sums.data.set(r);
-  for (const [from, to] of columnRanges(a, STEP_ENTRIES)) {
+  await scope.each(columnRanges(a, STEP_ENTRIES), ([from, to]) => {
     doubledKernels('f64').subtractTransposedProduct(
       a.rows,
       to - from,
@@ -55,8 +54,7 @@ export async function subtractTransposedDoubled(
       factors.address,
       sums.addressOf(from, 0),
     );
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   r.set(sums.data);
   scope.free(factors, sums);
 }

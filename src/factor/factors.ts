@@ -61,7 +61,7 @@ export function productOfTriangles(partsOf: (packed: Block) => TriangularPart[])
     if (!transpose) return parts;
     return parts.reverse().map((part) => ({
       ...part,
-      block: part.block.transposed,
+      block: part.block.adjoint,
       triangle: mirrored(part.triangle),
     }));
   };

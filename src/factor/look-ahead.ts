@@ -37,7 +37,7 @@ export async function factorWithLookAhead(
   let fetched = request(steps[0]);
   for (const [index, step] of steps.entries()) {
     const host = await fetched!;
-    await scope.pace();
+
     const update = await method.factor(step, host);
     backend.write(host, method.hostBlock(step));
     scope.free(host);

@@ -82,9 +82,7 @@ export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<
     exponent += size;
   }
   const [value] = await estimateNorms(factors[0].rows, async (x, transpose) => {
-    const [first, second] = transpose
-      ? blocks.map((block) => block.transposed)
-      : blocks.toReversed();
+    const [first, second] = transpose ? blocks.map((block) => block.adjoint) : blocks.toReversed();
     const [vectors, middle] = [await upload(cpu, x), cpu.allocate(x.rows, x.cols)];
     cpu.gemm(1, first, vectors, 0, middle);
     cpu.gemm(1, second, middle, 0, vectors);

@@ -13,7 +13,7 @@ import type { VectorLike } from '../matrix/host-input.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 import { inv } from '../solve/inverse.js';
-import { pacedRescale } from '../transfer/passes.js';
+import { inColumnSteps, pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE, uniformScaling } from '../transfer/range.js';
 import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
@@ -44,13 +44,14 @@ async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): P
     );
     const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
     const { rows, data } = a;
-    for (let j = 0; j < a.cols; j++) {
-      for (let i = 0; i < rows; i++) {
-        const entry = Math.abs(data[i + j * rows]) * first * second;
-        sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
+    await inColumnSteps(scope, a, (from, to) => {
+      for (let j = from; j < to; j++) {
+        for (let i = 0; i < rows; i++) {
+          const entry = Math.abs(data[i + j * rows]) * first * second;
+          sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
+        }
       }
-      if (j % 64 === 63) await scope.pace();
-    }
+    });
     return {
       value:
         order === 'fro' ? Math.sqrt(sums.reduce((total, sum) => total + sum, 0)) : maxAbs(sums),

@@ -52,23 +52,22 @@ async function drain(
   enough: number,
   onOutput?: (length: number) => void,
 ): Promise<Uint8Array> {
-  const [pacer, parts] = [new Pacer(), [] as Uint8Array[]];
+  const parts: Uint8Array[] = [];
   let length = 0;
   stream.ondata = (part) => {
     parts.push(part);
     length += part.length;
     onOutput?.(length);
   };
-  for (const [from, to] of ranges(input.length, Math.min(CHUNK_BYTES, enough))) {
+  await new Pacer().each(ranges(input.length, Math.min(CHUNK_BYTES, enough)), ([from, to]) => {
+    if (length >= enough) return;
     try {
       stream.push(input.subarray(from, to), to === input.length);
     } catch (error) {
       throw damaged(reading, (error as Error).message);
     }
-    if (length >= enough) break;
-    checkUnpackedSize(length, reading);
-    if (pacer.isDueToPause) await pacer.pace();
-  }
+    if (length < enough) checkUnpackedSize(length, reading);
+  });
   return joined(parts);
 }
 

@@ -34,6 +34,12 @@ export class Block<S extends Storage = Storage> {
     return this.rows === 0 || this.cols === 0;
   }
 
+  /** The conjugate transpose, for where the mathematics means that. Real entries are their own conjugates. */
+  get adjoint(): Block<S> {
+    return this.transposed;
+  }
+
+  /** A change of layout alone. */
   get transposed(): Block<S> {
     const { storage, storageRow, storageCol, rows, cols, isTransposed } = this;
     return new Block(storage, storageRow, storageCol, cols, rows, !isTransposed);

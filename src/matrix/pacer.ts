@@ -7,26 +7,19 @@ export class Pacer {
 
   constructor(readonly signal?: AbortSignal) {}
 
-  /** Runs a short step for each item, and between them gives way to the event loop now and then. */
+  /**
+   * Runs a short step for each item, and between them gives way to the event loop now and then.
+   * That is also where an abort takes effect.
+   */
   async each<T>(items: Iterable<T>, step?: (item: T) => unknown): Promise<void> {
     for (const item of items) {
       const pending = step?.(item);
       if (pending instanceof Promise) await pending;
-      if (this.isDueToPause) await this.pace();
-    }
-  }
-
-  get isDueToPause(): boolean {
-    return performance.now() - this.sliceStart > SLICE_MS;
-  }
-
-  /** Gives way to the event loop if the slice is used up, and throws if the call was aborted. */
-  async pace(): Promise<void> {
-    if (this.isDueToPause) {
+      if (performance.now() - this.sliceStart <= SLICE_MS) continue;
       await nextTask();
       this.sliceStart = performance.now();
+      this.signal?.throwIfAborted();
     }
-    this.signal?.throwIfAborted();
   }
 }
 

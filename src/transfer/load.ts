@@ -119,7 +119,7 @@ async function loadResident<S extends Storage>(
     ]);
     return [copy, sketch] as const;
   }, backend.scope.signal);
-  if (symmetric?.uplo) mirror(backend, symmetric.uplo === 'lower' ? block : block.transposed);
+  if (symmetric?.uplo) mirror(backend, symmetric.uplo === 'lower' ? block : block.adjoint);
   const found = await surveyBlock(backend, block);
   const isFit =
     areSafe(found.maxima, backend.dtype) &&
@@ -135,5 +135,5 @@ async function sketchResident(
   uplo?: Triangle,
 ): Promise<Sketch | undefined> {
   if (!uplo || !audit) return audit?.sketch(probeOf(block.rows), { block });
-  return sketchSymmetric(audit, probeOf(block.rows), uplo === 'lower' ? block : block.transposed);
+  return sketchSymmetric(audit, probeOf(block.rows), uplo === 'lower' ? block : block.adjoint);
 }

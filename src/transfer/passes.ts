@@ -10,15 +10,13 @@ const STEP_ENTRIES = 2 ** 17;
 /** Columns filled together, so that an `entry` that reads along rows stays in cache. */
 const STRIP = 16;
 
-export async function inColumnSteps(
+export function inColumnSteps(
   scope: Scope,
   shape: { rows: number; cols: number },
   step: (from: number, to: number) => void,
+  entries = STEP_ENTRIES,
 ): Promise<void> {
-  for (const [from, to] of columnRanges(shape, STEP_ENTRIES)) {
-    step(from, to);
-    if (scope.isDueToPause) await scope.pace();
-  }
+  return scope.each(columnRanges(shape, entries), ([from, to]) => step(from, to));
 }
 
 export async function pacedMatrix(

@@ -163,7 +163,7 @@ export async function sketchSymmetric(
 ): Promise<Sketch> {
   return sumOf(
     await audit.sketch(weights, { block, triangle: 'lower' }),
-    await audit.sketch(weights, { block: block.transposed, triangle: 'upper', diagonal: 0 }),
+    await audit.sketch(weights, { block: block.adjoint, triangle: 'upper', diagonal: 0 }),
   );
 }
 

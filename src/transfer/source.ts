@@ -6,6 +6,7 @@ import {
   fromTensor,
   isTensor,
   lent,
+  type Entries,
   type HostMatrixLike,
   type VectorLike,
 } from '../matrix/host-input.js';
@@ -59,12 +60,16 @@ export async function readOperand(
   const steps = isTensor(input)
     ? fromTensor(input, await lent(input).data(), name)
     : converting(input, name);
-  for (const pacer = new Pacer(options?.signal); ;) {
-    const { done, value } = steps.next();
-    if (done)
-      return { matrix: new Matrix(value.rows, value.cols, value.data), isVector: value.isVector };
-    if (pacer.isDueToPause) await pacer.pace();
-  }
+  let entries!: Entries;
+  await new Pacer(options?.signal).each(
+    (function* () {
+      entries = yield* steps;
+    })(),
+  );
+  return {
+    matrix: new Matrix(entries.rows, entries.cols, entries.data),
+    isVector: entries.isVector,
+  };
 }
 
 /** Where a matrix is expected, `[]` is the one with no rows and no columns. */

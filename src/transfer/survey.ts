@@ -38,13 +38,12 @@ export async function survey(
   const held = scope.host(weights ? rows : 0, 1, dtype);
   const { surveyColumns, weighColumns } = elementwiseKernels(dtype);
   if (weights) held.data.set(weights);
-  for (const [from, to] of parts) {
+  await scope.each(parts, ([from, to]) => {
     if (!inPlace) chunk.data.set(columnData(matrix, from, to));
     const address = inPlace ? matrix.addressOf(0, from) : chunk.address;
     surveyColumns(rows, to - from, address, found.addressOf(from, 0), found.addressOf(from, 1));
     if (weights) weighColumns(rows, to - from, address, held.address, found.addressOf(from, 2));
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   const [maxima, sums, products] = [0, 1, 2].map(
     (j) => columnData(found, j).slice() as Float64Array,
   );

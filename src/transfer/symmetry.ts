@@ -17,11 +17,6 @@ export function symmetryTolerance(order: number, dtype: Dtype): number {
   return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtype];
 }
 
-/** Strips of columns, narrow enough that their rows are read from cache. */
-function symmetryStrips(order: number): [number, number][] {
-  return ranges(order, TILE);
-}
-
 /**
  * The first (row, column) in a strip that differs from its mirror image by over
  * limits[i]·limits[j].
@@ -53,12 +48,12 @@ export async function asymmetryOf(
 ): Promise<[number, number] | undefined> {
   const root = Math.sqrt(symmetryTolerance(a.rows, dtype));
   const limits = sizes.map((size) => root * Math.sqrt(size));
-  for (const [from, to] of symmetryStrips(a.rows)) {
-    const position = findAsymmetry(a, from, to, limits);
-    if (position) return position;
-    if (scope.isDueToPause) await scope.pace();
-  }
-  return undefined;
+  let position: [number, number] | undefined;
+  await scope.each(
+    ranges(a.rows, TILE),
+    ([from, to]) => (position ??= findAsymmetry(a, from, to, limits)),
+  );
+  return position;
 }
 
 /** A stricter test, for where nobody has said that the matrix is meant to be symmetric. */
@@ -95,7 +90,7 @@ export function symmetricPart(scope: Scope, { rows: n, data }: Matrix): Promise<
 /** Copies the lower triangle onto the upper one. */
 export function mirror(backend: Backend, a: Block): void {
   if (a.rows < 2) return;
-  backend.copy(a.view(1, 0, a.rows - 1, a.rows - 1).transposed, a.view(0, 1, a.rows - 1), 'upper');
+  backend.copy(a.view(1, 0, a.rows - 1, a.rows - 1).adjoint, a.view(0, 1, a.rows - 1), 'upper');
 }
 
 export async function isSymmetricOnBackend(
@@ -104,7 +99,7 @@ export async function isSymmetricOnBackend(
   { maxima }: Survey,
 ): Promise<boolean> {
   const difference = copyOf(backend, a);
-  backend.add(-1, a.transposed, 1, difference);
+  backend.add(-1, a.adjoint, 1, difference);
   const found = await surveyBlock(backend, difference);
   backend.free(difference);
   const worst = maxAbs(found.maxima.map((max, j) => max && max / maxima[j]));

@@ -34,7 +34,7 @@ export async function downloadTriangle(
       byCopies: true,
     });
   let [fetched, computed, largest] = [request(strips[0]), 0, 0];
-  for (const [index, [from, to]] of strips.entries()) {
+  await scope.each(strips.entries(), async ([index, [from, to]]) => {
     const arriving = fetched!;
     fetched = request(strips.at(index + 1));
     const host = await arriving;
@@ -67,8 +67,7 @@ export async function downloadTriangle(
       );
     }
     scope.free(host);
-    await scope.pace();
-  }
+  });
   checkRange(dtype, largest, computed > 0);
   return result;
 }

@@ -17,12 +17,11 @@ export async function upload<S extends Storage>(
   const parts = columnRanges(source, TRANSFER_ENTRIES);
   const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols;
   const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), dtype);
-  for (const [from, to] of parts) {
+  await scope.each(parts, ([from, to]) => {
     if (!isReady) convertColumns(source, from, to, scaling, chunk);
     const part = isReady ? denseColumns(source, from, to) : denseColumns(chunk, 0, to - from);
     backend.write(part, target.colRange(from, to));
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   scope.free(chunk);
   return target;
 }

@@ -79,8 +79,13 @@ inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], 
   test('gemm with any shape, factors, transposes, layout and triangle', () =>
     check(
       {
-        ...{ m: size, n: size, k: size, triangle, at: fc.tuple(placing, placing, placing) },
-        ...{ alpha: fc.constantFrom(1, -1, 0.5, 0), beta: fc.constantFrom(0, 1, -2) },
+        m: size,
+        n: size,
+        k: size,
+        triangle,
+        at: fc.tuple(placing, placing, placing),
+        alpha: fc.constantFrom(1, -1, 0.5, 0),
+        beta: fc.constantFrom(0, 1, -2),
       },
       (problem) => checkGemm(env.ops, problem),
       150,
@@ -125,8 +130,12 @@ inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], 
   test('trsm with any shape, transposes, layout and diagonal', () =>
     check(
       {
-        ...{ n: size, count: size, unitDiagonal: fc.boolean(), at: fc.tuple(placing, placing) },
-        ...{ side: fc.constantFrom('left', 'right'), triangle: fc.constantFrom('lower', 'upper') },
+        n: size,
+        count: size,
+        unitDiagonal: fc.boolean(),
+        at: fc.tuple(placing, placing),
+        side: fc.constantFrom('left', 'right'),
+        triangle: fc.constantFrom('lower', 'upper'),
       },
       (problem) => checkTrsm(env, problem),
       100,

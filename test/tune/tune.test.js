@@ -9,7 +9,9 @@ const env = useMode(GPU);
 
 /** A stored profile of version 1. It must keep loading, or be ignored, in every later release. */
 const stored = (changes = {}, gpu = {}) => ({
-  ...{ version: 1, adapter: env.context.adapter.name, cpu: { blockSize: 120 } },
+  version: 1,
+  adapter: env.context.adapter.name,
+  cpu: { blockSize: 120 },
   gpu: { tile: GEMM_TILES[1], blockSize: 64, submissionFlops: 1e9, crossoverFlops: 1e6, ...gpu },
   ...changes,
 });

@@ -217,7 +217,7 @@ export class CpuBackend implements Backend<HostMatrix> {
     c: HostBlock,
     triangle: Triangle = 'lower',
   ): void {
-    this.gemm(alpha, a, a.transposed, beta, c, triangle);
+    this.gemm(alpha, a, a.adjoint, beta, c, triangle);
   }
 
   setDiagonal(target: HostBlock, values: ArrayLike<number>): void {

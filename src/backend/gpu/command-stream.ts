@@ -11,8 +11,8 @@ import {
   paramSlot,
   type BindGroups,
   type BufferCopy,
-  type Command,
   type Dispatch,
+  type GpuCommand,
 } from './submitter.js';
 import { MAP_READ } from './usage.js';
 
@@ -34,7 +34,7 @@ const FLOPS_PER_ENTRY = 16;
  * once, unless a kernel is still being compiled or tested; then they wait for it, still in order.
  */
 export class CommandStream {
-  private batch: Command[] = [];
+  private batch: GpuCommand[] = [];
   private batchFlops = 0;
   private batchParamBytes = 0;
   private flopsSinceFence = 0;

@@ -124,7 +124,7 @@ export class GpuBackend implements Backend {
   }
 
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
-    this.gemm(alpha, a, a.transposed, beta, c, triangle);
+    this.gemm(alpha, a, a.adjoint, beta, c, triangle);
   }
 
   setDiagonal(target: Block, values: ArrayLike<number>): void {

@@ -23,7 +23,7 @@ export interface BufferCopy {
   copy: [source: GPUBuffer, from: number, target: GPUBuffer, to: number, bytes: number];
 }
 
-export type Command = Dispatch | BufferCopy;
+export type GpuCommand = Dispatch | BufferCopy;
 
 /** Bind groups by pipeline and buffers. A call keeps its own, so none outlives its buffers. */
 export type BindGroups = Map<string, GPUBindGroup>;
@@ -45,7 +45,7 @@ export class Submitter {
     this.paramBuffer = device.createBuffer({ size: PARAM_BYTES, usage: UNIFORM | COPY_DST });
   }
 
-  submit(commands: Command[], bindGroups: BindGroups): void {
+  submit(commands: GpuCommand[], bindGroups: BindGroups): void {
     const encoder = this.device.createCommandEncoder();
     let pass: GPUComputePassEncoder | undefined;
     let offset = 0;

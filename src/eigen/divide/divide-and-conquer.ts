@@ -66,7 +66,7 @@ export async function divideAndConquer(
     const newEdges = edges.map((edge) => untouched.map((j) => edge[j]));
     if (!append && edges.length === 0) return newEdges;
     const strip = scope.host(involved.length, Math.min(STRIP, mixtures.length), 'f64');
-    for (const [from, to] of ranges(mixtures.length, STRIP)) {
+    await scope.each(ranges(mixtures.length, STRIP), ([from, to]) => {
       mixing.write(mixtures.slice(from, to), strip);
       edges.forEach((edge, k) =>
         newEdges[k].push(
@@ -78,9 +78,8 @@ export async function divideAndConquer(
           ),
         ),
       );
-      await append?.(denseColumns(strip, 0, to - from));
-      await scope.pace();
-    }
+      return append?.(denseColumns(strip, 0, to - from));
+    });
     scope.free(strip);
     return newEdges;
   }

@@ -28,14 +28,13 @@ export class Secular {
     vectors.data.fill(1);
     columnData(vectors, POLES).set(d);
     columnData(vectors, WEIGHTS).set(z);
-    for (const [first, end] of ranges(d.length, ROOTS_PER_STEP)) {
+    await scope.each(ranges(d.length, ROOTS_PER_STEP), ([first, end]) => {
       if (
         !findRoots(d.length, poles, weights, +isSvd, first, end, roots.address, squares, gaps, work)
       ) {
         throw new ConvergenceError('A root of the secular equation did not converge.');
       }
-      if (scope.isDueToPause) await scope.pace();
-    }
+    });
     hostWork.flops += 36 * d.length ** 2;
     const [exact, refitted, found] = [
       columnData(vectors, SQUARES),

@@ -5,7 +5,7 @@ import type { Scope } from '../../backend/scope.js';
 import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { geometricScaling } from '../../factor/scaling/geometric.js';
-import { columnData, spreadOf } from '../../matrix/dense.js';
+import { columnData, indices, spreadOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import {
   exponentOf,
@@ -164,19 +164,18 @@ async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<
   let [total, isBlind] = [0, false];
   for (let sweep = 0, hasChanged = true; hasChanged && sweep < MAX_SWEEPS; sweep++) {
     [hasChanged, total] = [false, 0];
-    for (let k = 0; k < n; k++) {
+    await scope.each(indices(n), (k) => {
       let [column, row] = [0, 0];
       for (let i = 0; i < n; i++) {
         column += data[i + k * n] * data[i + k * n];
         row += data[k + i * n] * data[k + i * n];
       }
       total += column;
-      if (scope.isDueToPause) await scope.pace();
       const exponent = Math.round((Math.log2(row) - Math.log2(column)) / 4);
       isBlind ||= !Number.isFinite(exponent);
-      if (exponent === 0 || !Number.isFinite(exponent)) continue;
+      if (exponent === 0 || !Number.isFinite(exponent)) return;
       const [factor, c, r] = [timesPowerOfTwo(1, exponent), Math.sqrt(column), Math.sqrt(row)];
-      if (c * factor + r / factor >= WORTHWHILE * (c + r)) continue;
+      if (c * factor + r / factor >= WORTHWHILE * (c + r)) return;
       for (let i = 0; i < n; i++) {
         if (i === k) continue;
         data[i + k * n] *= factor;
@@ -184,7 +183,7 @@ async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<
       }
       exponents[k] += exponent;
       hasChanged = true;
-    }
+    });
   }
   return { exponents, level: Math.log2(total / n) / 2 - shift, isBlind };
 }
@@ -206,7 +205,7 @@ async function evenOutCouplings(
   const levels = given.map((level) => Math.max(level, least < Infinity ? least : 0));
   const { rows: n, data } = permuted;
   const [starts, rows, logs]: number[][] = [[0], [], []];
-  for (const [q, [left, right]] of blocks.entries()) {
+  await scope.each(blocks.entries(), ([q, [left, right]]) => {
     for (let p = 0; p < q; p++) {
       let top = -Infinity;
       for (let j = left; j < right; j++) {
@@ -220,8 +219,7 @@ async function evenOutCouplings(
       logs.push(top - (levels[p] + levels[q]) / 2);
     }
     starts.push(rows.length);
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   if (!logs.some((log) => (raises ? Math.abs(log) : log) > BAD_UNITS)) return;
 
   const graph = {

@@ -49,10 +49,12 @@ export async function eigenvectorsOf(
   const exponents = balanced.exponents.map((exponent) => (isLeft ? -exponent : exponent));
 
   for (let from = 0, to = 0; from < n; from = to) {
-    for (; to < Math.min(n, from + STRIP); to += im[to] > 0 ? 2 : 1) {
-      writeEigenvector(t, to, im[to] > 0 ? 2 : 1, 2 * ROUNDOFF[dtype], strip, to - from);
-      if (scope.isDueToPause) await scope.pace();
-    }
+    to = Math.min(n, from + STRIP);
+    if (im[to] < 0) to++;
+    const leaders = indices(to).filter((k) => k >= from && !(im[k] < 0));
+    await scope.each(leaders, (k) =>
+      writeEigenvector(t, k, im[k] > 0 ? 2 : 1, 2 * ROUNDOFF[dtype], strip, k - from),
+    );
     const x = await upload(backend, denseColumns(strip, 0, to - from));
     backend.gemm(1, z.colRange(0, to), x.rowRange(0, to), 0, product.colRange(0, x.cols));
     const packed = await readBack(backend, product.colRange(0, x.cols));
@@ -64,14 +66,12 @@ export async function eigenvectorsOf(
         [image, denseColumns(strip, 0, x.cols)],
         [probeOf(n), packed],
       );
-    for (let k = from; k < to; k++) {
-      if (im[k] < 0) continue;
+    await scope.each(leaders, (k) => {
       const size = im[k] > 0 ? 2 : 1;
       const vector = normalized(denseColumns(packed, k - from, k - from + size), exponents);
       // A left eigenvector is the conjugate of the transpose's right one.
       store(result, vector, balanced.order, isLeft ? n - k - size : k, size, isLeft ? -1 : 1);
-      if (scope.isDueToPause) await scope.pace();
-    }
+    });
     progress((to / n) ** 2);
   }
   scope.free(t, strip);

@@ -55,9 +55,9 @@ export async function reduceToHessenberg(
       backend.gemm(1, rest, v.colRange(j, j + 1), 0, av.colRange(j, j + 1));
     }
     backend.gemm(1, av, t, 0, avt);
-    backend.gemm(-1, avt, v.rowRange(v.cols).transposed, 1, trailing);
-    left.apply(v, t.transposed, trailing);
-    right.apply(v, t.transposed, a.view(0, start, start).transposed);
+    backend.gemm(-1, avt, v.rowRange(v.cols).adjoint, 1, trailing);
+    left.apply(v, t.adjoint, trailing);
+    right.apply(v, t.adjoint, a.view(0, start, start).adjoint);
     backend.copy(panel, head);
     backend.copy(v, q.y.view(start, start, v.rows, v.cols));
     backend.copy(t, q.t.view(0, start, t.rows, t.cols));

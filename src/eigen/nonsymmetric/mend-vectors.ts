@@ -102,10 +102,10 @@ export async function mendVectors(
   );
   const [coordinates, mirror] = [scope.host(n, given.cols, 'f64'), scope.host(n, n, 'f64')];
   await upload(cpu, await flipped(scope, h), {}, Block.of(mirror));
-  cpu.gemm(1, z.transposed, given, 0, Block.of(coordinates));
+  cpu.gemm(1, z.adjoint, given, 0, Block.of(coordinates));
   await cpu.finish();
 
-  for (const [k, j] of columns.entries()) {
+  await scope.each(columns.entries(), ([k, j]) => {
     const [re, im] = [values.re[j], values.im[j]].map((part) => timesPowerOfTwo(part, plain.shift));
     const reverse = (): void =>
       [0, 1].forEach((part) => columnData(coordinates, 2 * k + part).reverse());
@@ -114,8 +114,7 @@ export async function mendVectors(
       solveShifted(isAdjoint ? mirror : h, re, isAdjoint ? -im : im, coordinates, 2 * k);
       if (isAdjoint) reverse();
     }
-    await scope.pace();
-  }
+  });
 
   cpu.gemm(1, z, Block.of(coordinates), 0, given);
   const mended = await readBack(cpu, given);

@@ -76,7 +76,7 @@ export class SchurForm {
     const [first, end] = vectors ? [0, order] : active;
     cpu.copy(Block.of(window.h), h.view(from, from, u.rows, u.rows));
     multiplyInPlace(cpu, h.rowRange(first, from).colRange(from, to), u, this.spare);
-    multiplyInPlace(cpu, h.rowRange(from, to).colRange(to, end).transposed, u, this.spare);
+    multiplyInPlace(cpu, h.rowRange(from, to).colRange(to, end).adjoint, u, this.spare);
     if (vectors) {
       const [spare, uploaded] = [this.vectorWork[0], this.vectorWork[1].view(0, 0, u.rows, u.rows)];
       vectors.backend.write(window.u, uploaded);

@@ -93,7 +93,7 @@ export async function scaledSvd(
       const loaded = await load(backend, a, { scalingFor: evenScaling });
       const { block, scaling, sketch } = loaded;
       const exponent = scaling.cols?.[0] ?? 0;
-      const tall = a.rows >= a.cols ? block : copyOf(backend, block.transposed);
+      const tall = a.rows >= a.cols ? block : copyOf(backend, block.adjoint);
       if (tall !== block) backend.free(block);
       const qr =
         longer > shorter

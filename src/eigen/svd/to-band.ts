@@ -23,7 +23,7 @@ export async function generalToBand(
   const count = Math.max(0, order - width);
   const q = { y: a, t: backend.allocate(width, order) };
   const p = {
-    y: a.transposed.view(order - count, 0, count, count),
+    y: a.adjoint.view(order - count, 0, count, count),
     t: backend.allocate(width, count),
   };
   const sides = [
@@ -44,15 +44,15 @@ export async function generalToBand(
     const y = panel.colRange(0, t.cols);
     scope.free(host, t, r);
     const [near, far] = rest.splitRows(width);
-    const weights = sides[+isRows].weigh(y, tBlock.transposed, rest, true);
+    const weights = sides[+isRows].weigh(y, tBlock.adjoint, rest, true);
     backend.gemm(-1, y.rowRange(0, near.rows), weights, 1, near);
-    fetched = readBack(backend, near.transposed, { toHeap: true });
+    fetched = readBack(backend, near.adjoint, { toHeap: true });
     backend.gemm(-1, y.rowRange(near.rows), weights, 1, far);
     backend.flush();
   };
   for (const { start, end, panel, right, a12, a22 } of diagonalSteps(a, width)) {
     await step(false, start, panel, right);
-    if (end < order) await step(true, start, a12.transposed, a22.transposed);
+    if (end < order) await step(true, start, a12.adjoint, a22.adjoint);
     progress(1 - (1 - end / order) ** 3);
   }
   await fetched;

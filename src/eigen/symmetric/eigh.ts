@@ -125,7 +125,7 @@ export async function eigh(
           vectors: await finished(job, standard ?? (await readBack(backend, z))),
         };
 
-      const upper = { block: metric.l.transposed, triangle: 'upper' } as const;
+      const upper = { block: metric.l.adjoint, triangle: 'upper' } as const;
       backend.trsm(upper.block, z, upper);
       const vectors = await readBack(backend, z);
       if (standard) {

@@ -67,7 +67,7 @@ export async function standardForm(
   });
   const l = await factorMetric(job, B, metric, symmetric.uplo);
   backend.trsm(l, a, { triangle: 'lower' });
-  backend.trsm(l.transposed, a, { side: 'right', triangle: 'upper' });
+  backend.trsm(l.adjoint, a, { side: 'right', triangle: 'upper' });
   const form = { a, exponent, typical: 0, metric: { l, scaling: { rows: metric.scaling.rows } } };
   if (!given) return form;
 
@@ -76,7 +76,7 @@ export async function standardForm(
     probe,
     { block: l, triangle: 'lower' },
     { block: a },
-    { block: l.transposed, triangle: 'upper' },
+    { block: l.adjoint, triangle: 'upper' },
   );
   confirmFactors('standard form', found, given, roundingsOf(a.rows), true);
   return { ...form, sketch: await sketchSymmetric(audit, probe, a) };

@@ -42,11 +42,11 @@ export async function symmetricToBand(
     ];
     backend.gemm(1, y, t, 0, yt);
     backend.gemmInGroups(trailing, yt, w);
-    backend.gemmInGroups(yt.transposed, w, middle);
+    backend.gemmInGroups(yt.adjoint, w, middle);
     backend.gemm(-0.5, y, middle, 1, w);
     backend.copy(y, part(0, 1));
     backend.copy(y, part(2, 3));
-    return [part(0, 2), part(1, 3).transposed];
+    return [part(0, 2), part(1, 3).adjoint];
   };
 
   const method: PanelSteps = {

@@ -19,7 +19,7 @@ export async function factorCholesky(
       factorCholeskyBlock(block, start);
       diagonal.set(diagonalOf(block), start);
       const divide = (rows: Block): void =>
-        backend.trsm(a11.transposed, rows, { side: 'right', triangle: 'upper' });
+        backend.trsm(a11.adjoint, rows, { side: 'right', triangle: 'upper' });
       return {
         next(width) {
           const near = a21.rowRange(0, width);
@@ -30,7 +30,7 @@ export async function factorCholesky(
           const [near, far] = a21.splitRows(width);
           const trailing = a22.quadrants(width);
           divide(far);
-          backend.gemm(-1, far, near.transposed, 1, trailing.a21);
+          backend.gemm(-1, far, near.adjoint, 1, trailing.a21);
           backend.syrk(-1, far, 1, trailing.a22);
         },
       };
@@ -43,7 +43,7 @@ export async function factorCholesky(
 export function choleskyParts(l: Block): TriangularPart[] {
   return [
     { block: l, triangle: 'lower' },
-    { block: l.transposed, triangle: 'upper' },
+    { block: l.adjoint, triangle: 'upper' },
   ];
 }
 

@@ -85,7 +85,7 @@ async function withoutLostPivots(
       value: 1,
       async vectors() {
         const v = await upload(backend, new Matrix(l.rows, 1, unitVector(l.rows, k)));
-        backend.trsm(l.view(0, 0, k + 1, k + 1).transposed, v.rowRange(0, k + 1), {
+        backend.trsm(l.view(0, 0, k + 1, k + 1).adjoint, v.rowRange(0, k + 1), {
           triangle: 'upper',
         });
         backend.swapRows(v, pivots, true);

@@ -116,7 +116,7 @@ export async function inserted(
   const root = (result.diagonal[j] = Math.sqrt(pivot));
   const below = given.rowRange(j + 1);
   backend.gemm(-1 / root, a21.rowRange(1), row, 1 / root, below);
-  backend.copy(row.transposed, a21.rowRange(0, 1));
+  backend.copy(row.adjoint, a21.rowRange(0, 1));
   backend.fill(result.l.view(j, j, 1, 1), root);
   backend.copy(below, result.l.view(j + 1, j, below.rows, 1));
   await withdraw(backend, part(result, j + 1), below, j + 1);

@@ -23,7 +23,7 @@ const LDL: Kind = {
     const middle = await readBack(backend, b);
     d.solveInPlace(middle);
     backend.write(middle, b);
-    backend.trsm(l.transposed, b, { triangle: 'upper', unitDiagonal: true });
+    backend.trsm(l.adjoint, b, { triangle: 'upper', unitDiagonal: true });
   },
 };
 
@@ -46,7 +46,7 @@ export async function factorLdl(
   for (let start = 0; start < order;) {
     const end = factorLdlPanel(host, start, w, pivots, couplings);
     const { a21, a22 } = a.view(start, start).quadrants(end - start);
-    cpu.gemm(-1, a21, Block.of(w).view(end, 0, a21.rows, a21.cols).transposed, 1, a22, 'lower');
+    cpu.gemm(-1, a21, Block.of(w).view(end, 0, a21.rows, a21.cols).adjoint, 1, a22, 'lower');
     await cpu.finish();
     progress(1 - (1 - end / order) ** 3);
     start = end;

@@ -43,7 +43,7 @@ export async function inertiaAgainst(
         backend,
         Matrix.fromFunction(packed.rows, order, (i, j) => +(i === row + j)),
       );
-      backend.trsm(packed.transposed, block, { triangle: 'upper', unitDiagonal: true });
+      backend.trsm(packed.adjoint, block, { triangle: 'upper', unitDiagonal: true });
       backend.swapRows(block, pivots.rows, true);
       return readBack(backend, block);
     },

@@ -59,16 +59,16 @@ const BORDERED: Kind = {
       backend.trsm(a22, border, UNIT_LOWER);
       return backend.trsm(u, b, { triangle: 'upper' });
     }
-    backend.trsm(u.transposed, b, { triangle: 'lower' });
-    backend.trsm(a22.transposed, border, UNIT_UPPER);
+    backend.trsm(u.adjoint, b, { triangle: 'lower' });
+    backend.trsm(a22.adjoint, border, UNIT_UPPER);
     backend.swapRows(border, cornerPivots, true);
     for (const step of steps.toReversed()) {
       const [l, multipliers, top] = partsOf(packed, n, step, b);
-      backend.gemm(-1, multipliers.transposed, border, 1, top);
-      backend.trsm(l.transposed, top, UNIT_UPPER);
+      backend.gemm(-1, multipliers.adjoint, border, 1, top);
+      backend.trsm(l.adjoint, top, UNIT_UPPER);
       backend.swapRows(b.rowRange(step.start), step.pivots, true);
     }
-    backend.trsm(a11.transposed, head, UNIT_UPPER);
+    backend.trsm(a11.adjoint, head, UNIT_UPPER);
   },
 };
 

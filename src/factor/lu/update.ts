@@ -149,7 +149,7 @@ async function updatedLu(
     }
   };
   await pass(true);
-  if (order > 0) backend.add(w[0], (await upload(backend, y)).transposed, 1, a.rowRange(0, 1));
+  if (order > 0) backend.add(w[0], (await upload(backend, y)).adjoint, 1, a.rowRange(0, 1));
   await pass(false);
   if (order === 1) diagonal.set((await readBack(backend, a)).data);
   if (!Number.isFinite(maxAbs(diagonal))) throw outOfRange(backend.dtype, 'large');

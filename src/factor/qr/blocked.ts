@@ -64,7 +64,7 @@ export class QrSteps {
    */
   update({ start, end, panel }: DiagonalStep, columns: Block, skip = 0): void {
     const top = columns.rowRange(0, panel.cols);
-    this.reflecting.apply(panel, this.tBlock(start, panel.cols).transposed, columns);
+    this.reflecting.apply(panel, this.tBlock(start, panel.cols).adjoint, columns);
     this.backend.copy(top, this.factors.r.view(start, end + skip, top.rows, top.cols));
   }
 
@@ -86,7 +86,7 @@ export class QrSteps {
     await this.factorByHalves(start + half, y2);
     const { a11: t1, a12: t12, a22: t2 } = this.tBlock(start, panel.cols).quadrants(half);
     const work = backend.allocate(t12.rows, t12.cols);
-    backend.gemm(1, a21.transposed, y2, 0, t12);
+    backend.gemm(1, a21.adjoint, y2, 0, t12);
     backend.gemm(1, t1, t12, 0, work);
     backend.gemm(-1, work, t2, 0, t12);
     backend.free(work);

@@ -64,7 +64,7 @@ export function fromReflectors(factors: Reflectors & { signs: Int8Array }): Orth
 export function fromColumns(q: Block): Orthogonal {
   const applyForSolve = (backend: Backend, c: Block, transpose: boolean): void => {
     const old = copyOf(backend, c);
-    backend.gemm(1, transpose ? q.transposed : q, old, 0, c.rowRange(0, q.cols));
+    backend.gemm(1, transpose ? q.adjoint : q, old, 0, c.rowRange(0, q.cols));
     backend.free(old);
   };
   // The QR factorization of Q itself completes it to a square, and its R is a diagonal of ±1.

@@ -34,8 +34,8 @@ export class Reflecting {
     const [products, weights] = [this.products, this.weights].map((work) =>
       work.view(0, 0, y.cols, c.cols),
     );
-    if (inGroups) this.backend.gemmInGroups(y.transposed, c, products);
-    else this.backend.gemm(1, y.transposed, c, 0, products);
+    if (inGroups) this.backend.gemmInGroups(y.adjoint, c, products);
+    else this.backend.gemm(1, y.adjoint, c, 0, products);
     this.backend.gemm(1, t, products, 0, weights);
     return weights;
   }
@@ -62,7 +62,7 @@ function panelsOf({ y, t }: Reflectors): { start: number; y: Block; t: Block }[]
 export function applyQ(backend: Backend, q: Reflectors, c: Block, transpose = false): void {
   const reflecting = new Reflecting(backend, q.t.rows, c.cols);
   for (const { start, y, t } of transpose ? panelsOf(q) : panelsOf(q).reverse()) {
-    reflecting.apply(y, transpose ? t.transposed : t, c.rowRange(start));
+    reflecting.apply(y, transpose ? t.adjoint : t, c.rowRange(start));
   }
   reflecting.free();
 }

@@ -79,7 +79,7 @@ async function extended(
     // One pass is never enough: Q's own small loss of orthogonality must not compound.
     if (passes > 1 && length >= KEPT_ENOUGH) break;
 
-    backend.gemm(1, old.q.transposed, vector, 0, part);
+    backend.gemm(1, old.q.adjoint, vector, 0, part);
     backend.gemm(-1, old.q, part, 1, vector);
     const [inside, outside] = await Promise.all([
       readBack(backend, part),
@@ -179,7 +179,7 @@ export async function withProduct(
   const weight = await gather(backend, factors, coordinates, 0);
   backend.add(
     weight,
-    (await upload(backend, v)).transposed,
+    (await upload(backend, v)).adjoint,
     1,
     factors.r.rowRange(factors.r.rows - 1),
   );

@@ -25,27 +25,23 @@ export async function blockForm(
     places[j] = lowest[j] = open.push(j);
     path.push(j);
   };
-  for (let root = 0; root < n; root++) {
-    if (places[root] === 0) enter(root);
-    while (path.length > 0) {
-      const j = path.at(-1)!;
-      let i = nextRow[j];
-      for (; i < n && (data[rows[i] + j * n] === 0 || places[i] > 0); i++) {
-        if (data[rows[i] + j * n] !== 0 && places[i] < Infinity)
-          lowest[j] = Math.min(lowest[j], lowest[i]);
-      }
-      nextRow[j] = i;
-      if (i < n) {
-        enter(i);
-        continue;
-      }
-      path.pop();
-      if (scope.isDueToPause) await scope.pace();
-      if (lowest[j] < places[j]) continue;
-      const members = open.splice(places[j] - 1).sort((p, q) => p - q);
-      for (const member of members) places[member] = Infinity;
-      blocks.push([order.length, order.push(...members)]);
+  let root = 0;
+  // Each step enters a column or leaves one.
+  await scope.each(indices(2 * n), () => {
+    const j = path.at(-1);
+    if (j === undefined) return enter((root = places.indexOf(0, root)));
+    let i = nextRow[j];
+    for (; i < n && (data[rows[i] + j * n] === 0 || places[i] > 0); i++) {
+      if (data[rows[i] + j * n] !== 0 && places[i] < Infinity)
+        lowest[j] = Math.min(lowest[j], lowest[i]);
     }
-  }
+    nextRow[j] = i;
+    if (i < n) return enter(i);
+    path.pop();
+    if (lowest[j] < places[j]) return;
+    const members = open.splice(places[j] - 1).sort((p, q) => p - q);
+    for (const member of members) places[member] = Infinity;
+    blocks.push([order.length, order.push(...members)]);
+  });
   return { order, blocks };
 }

@@ -3,6 +3,7 @@
 
 import type { Scope } from '../../backend/scope.js';
 import { productError, sumError } from '../../factor/doubled.js';
+import { indices } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
@@ -21,7 +22,7 @@ const [HALVINGS, TERMS] = [4, 16];
 async function product(scope: Scope, n: number, a: Doubled, b: Doubled): Promise<Doubled> {
   const [high, low] = [new Float64Array(n * n), new Float64Array(n * n)];
 
-  for (let j = 0; j < n; j++) {
+  await scope.each(indices(n), (j) => {
     for (let k = 0; k < n; k++) {
       const [y, yLow] = [b.high[k + j * n], b.low[k + j * n]];
 
@@ -31,8 +32,7 @@ async function product(scope: Scope, n: number, a: Doubled, b: Doubled): Promise
         high[to] += x * y;
       }
     }
-    await scope.pace();
-  }
+  });
   high.forEach((value, at) => setSum({ high, low }, at, value, low[at]));
   return { high, low };
 }

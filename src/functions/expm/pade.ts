@@ -11,6 +11,7 @@ import { maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../../matrix/powers.js';
+import { inColumnSteps } from '../../transfer/passes.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { oneNormOf, survey, surveyBlock } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
@@ -83,11 +84,13 @@ async function squaringsForRounding(
   let log = -Math.log2(norm.value * ROUNDOFF[dtype]) - norm.exponent;
   for (let power = 1; power <= 2 * degree + 1; power++) {
     const next = new Float64Array(n);
-    for (let j = 0; j < n; j++) {
-      let sum = 0;
-      for (let i = 0; i < n; i++) sum += sums[i] * Math.abs(data[i + j * n]);
-      next[j] = sum;
-    }
+    await inColumnSteps(scope, { rows: n, cols: n }, (from, to) => {
+      for (let j = from; j < to; j++) {
+        let sum = 0;
+        for (let i = 0; i < n; i++) sum += sums[i] * Math.abs(data[i + j * n]);
+        next[j] = sum;
+      }
+    });
     const top = maxAbs(next);
     if (!(top > 0 && largest < 1e300)) return 0;
     sums = next.map((sum) => sum / top);
@@ -95,7 +98,6 @@ async function squaringsForRounding(
     log +=
       Math.log2(top / power) -
       (power > degree && power <= 2 * degree ? Math.log2(power / (power - degree)) : 0);
-    await scope.pace();
   }
   return Math.ceil(log / (2 * degree));
 }

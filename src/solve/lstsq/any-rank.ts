@@ -55,7 +55,6 @@ export async function solveAnyRank(
     kind: FullRankProblem['kind'],
     b: Matrix,
   ): Promise<Matrix> => {
-    await job.scope.pace();
     const problem = { ...accuracy, tall: await equilibrateColumns(job, tall), kind, b };
     return (await solveFullRank(job, cpu.engine, problem, NO_PROGRESS)) as Matrix;
   };
@@ -66,7 +65,6 @@ export async function solveAnyRank(
     stage(job.progress, 0, 0.7),
   );
   const { order, rank } = basis;
-  await job.scope.pace();
   if (rank === 0) return { x: Matrix.zeros(a.cols, b.cols), rank };
   const z = await fullRank(selectColumns(a, order.slice(0, rank)), 'least-squares', b);
   const place = inverseOf(order);
@@ -77,7 +75,6 @@ export async function solveAnyRank(
 
   const constraints = constraintsOf(basis, scaled.exponents);
   if (Number.isFinite(maxAbs(constraints.data))) {
-    await job.scope.pace();
     const rows = await pivotRows(cpu, constraints);
     const shortest = await fullRank(selectRows(constraints, rows), 'minimum-norm', z);
     const x = selectRows(shortest, inverseOf(rows.map((row) => order[row])));

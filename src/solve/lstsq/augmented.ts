@@ -120,7 +120,7 @@ async function correctionFor(
   const [d, h] = [await upload(backend, f, scaling), await upload(backend, g, scaling)];
   const [head, dx] = [d.rowRange(0, g.rows), backend.allocate(g.rows, g.cols)];
   applyQ(backend, qr, d, true);
-  backend.trsm(qr.r.transposed, h, { triangle: 'lower' });
+  backend.trsm(qr.r.adjoint, h, { triangle: 'lower' });
   backend.copy(head, dx);
   backend.add(-1, h, 1, dx);
   backend.trsm(qr.r, dx, { triangle: 'upper' });
@@ -145,7 +145,7 @@ async function plainResidual(
   const [f, g, r, x] = blocks;
   cpu.add(-1, r, 1, f);
   cpu.gemm(-1, Block.of(a), x, 1, f);
-  cpu.gemm(-1, Block.of(a).transposed, r, 1, g);
+  cpu.gemm(-1, Block.of(a).adjoint, r, 1, g);
   const residual = [await readBack(cpu, f), await readBack(cpu, g)] as const;
   cpu.free(...blocks);
   return residual;

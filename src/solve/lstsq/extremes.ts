@@ -37,10 +37,10 @@ export async function extremeSingularValues(cpu: Backend, r: Block): Promise<Ext
     return { growth, vector };
   };
   const up = await iterate(
-    (transpose) => (cpu.gemm(1, transpose ? r.transposed : r, input, 0, output), output),
+    (transpose) => (cpu.gemm(1, transpose ? r.adjoint : r, input, 0, output), output),
   );
   const down = await iterate((transpose) => {
-    cpu.trsm(transpose ? r.transposed : r, input, { triangle: transpose ? 'lower' : 'upper' });
+    cpu.trsm(transpose ? r.adjoint : r, input, { triangle: transpose ? 'lower' : 'upper' });
     return input;
   });
   cpu.free(input, output);

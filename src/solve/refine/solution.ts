@@ -132,7 +132,6 @@ async function solveLayer(
     else if ((await contractionWith(job, prepared)) > 0.1)
       refined = { ...refined, bounds: NO_DIGITS };
 
-    await job.scope.pace();
     const part = denseColumns(x, from, to);
     convertColumns(
       refined.y,
@@ -154,7 +153,6 @@ async function solveLayer(
     worst.errorBound = Math.max(worst.errorBound, total('normwise'));
     worst.componentwiseErrorBound = Math.max(worst.componentwiseErrorBound, total('componentwise'));
     progress(to / b.cols);
-    await job.scope.pace();
   }
   // A componentwise bound is a normwise one too.
   worst.errorBound = Math.min(worst.errorBound, worst.componentwiseErrorBound);

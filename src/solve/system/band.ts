@@ -1,5 +1,6 @@
 // A band matrix as a system for refinement. Every pass is linear in the size of the band.
 import type { Scope } from '../../backend/scope.js';
+import type { Job } from '../../context/job.js';
 import { NonFiniteError } from '../../errors.js';
 import { productError, sumError } from '../../factor/doubled.js';
 import {
@@ -9,9 +10,10 @@ import {
   transposedBand,
   type Banded,
 } from '../../matrix/banded.js';
-import { columnData, maxAbs } from '../../matrix/dense.js';
+import { columnData, indices, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
+import type { Residual } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
 
 export function bandDiagonal(band: Banded): Float64Array {
@@ -74,10 +76,9 @@ export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): S
     widths: { lower: band.lower, upper: band.upper },
     roundings: height + 1,
     scaledBy: (into, by) => Promise.resolve(loadBand(into, band, by)),
-    residual: (job, b, y) => job.scope.pace().then(() => residualOf(band, b, y)),
+    residual: (job, b, y) => residualOf(job, band, b, y),
     bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
-    doubledResidual: (job, b, y, tail) =>
-      job.scope.pace().then(() => doubledResidualOf(band, b, y, tail)),
+    doubledResidual: (job, b, y, tail) => doubledResidualOf(job, band, b, y, tail),
     transposed(into) {
       const entry = bandReader(band);
       const original = bandFrom(order, band, (i, j) =>
@@ -90,23 +91,29 @@ export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): S
   return new ScaledSystem(matrix, rows, { colExponents: cols, colMaxima, colSums, originalNorm });
 }
 
-function residualOf(band: Banded, b: Matrix, y: Matrix): { r: Matrix; size: Matrix } {
+async function residualOf({ scope }: Job, band: Banded, b: Matrix, y: Matrix): Promise<Residual> {
   const [r, size] = [Matrix.from(b), new Matrix(b.rows, b.cols, b.data.map(Math.abs))];
-  const { data } = band.entries;
-  for (let k = 0; k < b.cols; k++) {
+  await scope.each(indices(b.cols), (k) => {
+    const { data } = band.entries;
     const [x, rest, sum] = [y, r, size].map((matrix) => columnData(matrix, k));
     forEachInBand(band, (i, j, at) => {
       rest[i] -= data[at] * x[j];
       sum[i] += Math.abs(data[at] * x[j]);
     });
-  }
+  });
   return { r, size };
 }
 
-function doubledResidualOf(band: Banded, b: Matrix, y: Matrix, yTail: Matrix): Matrix {
+async function doubledResidualOf(
+  { scope }: Job,
+  band: Banded,
+  b: Matrix,
+  y: Matrix,
+  yTail: Matrix,
+): Promise<Matrix> {
   const r = Matrix.from(b);
-  const { data } = band.entries;
-  for (let k = 0; k < b.cols; k++) {
+  await scope.each(indices(b.cols), (k) => {
+    const { data } = band.entries;
     const [x, xTail, head] = [y, yTail, r].map((matrix) => columnData(matrix, k));
     const tail = new Float64Array(b.rows);
     forEachInBand(band, (i, j, at) => {
@@ -116,6 +123,6 @@ function doubledResidualOf(band: Banded, b: Matrix, y: Matrix, yTail: Matrix): M
       head[i] += product;
     });
     tail.forEach((value, i) => (head[i] += value));
-  }
+  });
   return r;
 }

@@ -11,6 +11,7 @@ import {
   type WideNumber,
 } from '../../matrix/powers.js';
 import { convertColumns } from '../../transfer/convert.js';
+import { inColumnSteps } from '../../transfer/passes.js';
 import { CHUNK_ENTRIES } from '../../transfer/survey.js';
 
 /** A column whose rows were scaled to less than this may have lost entries that would be in range. */
@@ -25,11 +26,10 @@ export async function copyWithRowMaxima(
   const { raiseRowMaxima } = systemKernels('f64');
   const maxima = scope.host(source.rows, 1, 'f64');
   maxima.data.fill(0);
-  for (const [from, to] of columnRanges(source, CHUNK_ENTRIES)) {
+  await scope.each(columnRanges(source, CHUNK_ENTRIES), ([from, to]) => {
     target.data.set(columnData(source, from, to), from * source.rows);
     raiseRowMaxima(source.rows, to - from, target.addressOf(0, from), maxima.address);
-    if (scope.isDueToPause) await scope.pace();
-  }
+  });
   const result = Float64Array.from(maxima.data);
   scope.free(maxima);
   return result;
@@ -67,7 +67,7 @@ export async function scaleInPlace(
   const exponent = Math.max(-1000, exponentOf(top));
   const colExponents = givenColExponents ?? new Int32Array(cols);
   const [colMaxima, colSums] = [new Float64Array(cols), new Float64Array(cols)];
-  for (let j = 0; j < cols; j++) {
+  const scaleOne = (j: number): void => {
     const column = a.addressOf(0, j);
     addWeightedMagnitudes(rows, timesPowerOfTwo(1, -exponent), column, rowSums);
     let largest = scaleRows(rows, column, factors);
@@ -85,9 +85,10 @@ export async function scaleInPlace(
     const factor = timesPowerOfTwo(1, remaining);
     colMaxima[j] = largest * factor;
     colSums[j] = scaleColumn(rows, column, factor);
-
-    if (j % 64 === 63 && scope.isDueToPause) await scope.pace();
-  }
+  };
+  await inColumnSteps(scope, a, (from, to) => {
+    for (let j = from; j < to; j++) scaleOne(j);
+  });
   const result = {
     colExponents,
     colMaxima,

@@ -2,7 +2,7 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, ranges } from '../../matrix/dense.js';
+import { columnData, indices, ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
@@ -32,10 +32,9 @@ export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix):
   const size = magnitudes(b);
   if (b.cols < GEMM_COLUMNS) {
     const r = Matrix.from(b);
-    for (let j = 0; j < b.cols; j++) {
-      subtractProduct(scope, a, columnData(y, j), columnData(r, j), columnData(size, j));
-      if (scope.isDueToPause) await scope.pace();
-    }
+    await scope.each(indices(b.cols), (j) =>
+      subtractProduct(scope, a, columnData(y, j), columnData(r, j), columnData(size, j)),
+    );
     return { r, size };
   }
   const cpu = job.cpu('f64');
