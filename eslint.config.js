@@ -5,18 +5,6 @@ import tseslint from 'typescript-eslint';
 
 const KERNELS = 'src/backend/cpu/kernels/**';
 
-/** Imports point one way: each folder of src may use only the folders before it. */
-const LAYERS = ['matrix', 'backend', 'panel', 'context', 'factor', 'solve', 'eigen', 'cli'];
-const layering = LAYERS.slice(0, -1).map((layer, index) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      { patterns: LAYERS.slice(index + 1).map((later) => `**/${later}/**`) },
-    ],
-  },
-}));
-
 export default defineConfig(
   { ignores: ['dist', 'site', '**/*.generated.ts'] },
   js.configs.recommended,
@@ -31,5 +19,12 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  layering,
+  {
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'SpreadElement > ObjectExpression', message: 'Write the fields out.' },
+      ],
+    },
+  },
 );

@@ -2,6 +2,10 @@ import { readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 import { sourceAliases } from './scripts/paths.js';
 
+/** These count memory or warnings, so each needs a process to itself. All others share a device. */
+const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
+const NEVER = ['test/browser/**', '**/node_modules/**'];
+
 export default defineConfig({
   resolve: { alias: sourceAliases },
   plugins: [
@@ -39,14 +43,20 @@ export default defineConfig({
   },
   test: {
     globalSetup: 'test/support/global-setup.js',
+    setupFiles: 'test/support/patient-polling.js',
     maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 120_000,
     projects: [
       {
         extends: true,
-        test: { name: 'node', exclude: ['test/{browser,long}/**', '**/node_modules/**'] },
+        test: {
+          name: 'node',
+          isolate: false,
+          exclude: [...NEVER, ...ISOLATED, '**/*.long.test.js'],
+        },
       },
+      { extends: true, test: { name: 'node-isolated', include: ISOLATED } },
       {
         extends: true,
         test: { name: 'browser', include: ['test/browser/*.test.js'], fileParallelism: false },
@@ -55,7 +65,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'long',
-          exclude: ['test/browser/**', '**/node_modules/**'],
+          exclude: NEVER,
           env: { TRILITH_LONG: '1' },
           testTimeout: 1_800_000,
         },

@@ -2,6 +2,7 @@
 // Usage: npm run study -- [--systems N] [--large N] [--spread N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
+import '../test/support/patient-polling.js';
 import { brokenGroups, studySystem } from '../test/support/study.js';
 
 const { values } = parseArgs({

@@ -1,18 +1,5 @@
-import { getSystemErrorMap } from 'node:util';
-import { TrilithError, type ComputeOptions, type Info, type Matrix } from '../index.js';
+import type { ComputeOptions, Info, Matrix } from '../index.js';
 import type { Inputs } from './inputs.js';
-
-/** The command line itself is wrong. */
-export class UsageError extends Error {}
-
-export class FileError extends TrilithError {
-  override name = 'FileError';
-
-  constructor(action: string, path: string, cause: unknown) {
-    const { errno = 0, message } = cause as NodeJS.ErrnoException;
-    super(`Cannot ${action} ${path}: ${getSystemErrorMap().get(errno)?.[1] ?? message}.`);
-  }
-}
 
 /** The options for a computation; each command takes what it has a use for. */
 export interface Settings {

@@ -3,7 +3,8 @@ import type { Context } from '../index.js';
 import type { ReadOptions } from '../io/index.js';
 import { parseNumber } from '../io/numbers.js';
 import { DELIMITERS } from '../io/table/dialect.js';
-import { UsageError, type Settings } from './command.js';
+import type { Settings } from './command.js';
+import { UsageError } from './errors.js';
 
 const FLAGS = {
   backend: { type: 'string', default: 'auto' },

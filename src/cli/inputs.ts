@@ -2,7 +2,7 @@ import fs from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import type { Matrix } from '../index.js';
 import { readMatrix, type ReadOptions } from '../io/index.js';
-import { FileError } from './command.js';
+import { FileError } from './errors.js';
 
 /** The files that a command was given. A dash is standard input. */
 export class Inputs {

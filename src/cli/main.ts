@@ -2,7 +2,8 @@
 import { createRequire } from 'node:module';
 import { Runtime } from '../context/context.js';
 import { createContext, TrilithError } from '../index.js';
-import { UsageError, type Command } from './command.js';
+import type { Command } from './command.js';
+import { UsageError } from './errors.js';
 import { FLAGS_HELP, parseCommandLine } from './flags.js';
 import { Inputs } from './inputs.js';
 import { lstsqCommand } from './lstsq.js';

@@ -4,7 +4,8 @@ import { dirname, extname } from 'node:path';
 import type { Matrix } from '../index.js';
 import { writeMatrix } from '../io/index.js';
 import { FORMATS } from '../io/write.js';
-import { FileError, UsageError, type Outcome } from './command.js';
+import type { Outcome } from './command.js';
+import { FileError, UsageError } from './errors.js';
 
 /** These promise a format that is not written. An extension that promises none gets Matrix Market. */
 const OTHER_FORMATS =

@@ -3,6 +3,7 @@
 import { createContext } from 'trilith';
 import { measureLimits } from '../../bench/limits.ts';
 import '../backend/kernels.test.js';
+import '../backend/ops.test.js';
 import '../eigen/hessenberg.test.js';
 import '../factor/cholesky.test.js';
 import '../factor/updates.test.js';

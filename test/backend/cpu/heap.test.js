@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { LimitError } from 'trilith';
-import { heap } from '../../src/backend/cpu/heap.js';
+import { heap } from '../../../src/backend/cpu/heap.js';
 
 test('allocations never overlap, and freeing them all leaves one gap', () => {
   const start = heap().allocate(1);

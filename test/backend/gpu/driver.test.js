@@ -3,8 +3,8 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite } from 'trilith/gallery';
-import { faultyDriver, skipsLast } from '../support/faulty-driver.js';
-import { IS_LONG_RUN } from '../support/long.js';
+import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
+import { IS_LONG_RUN } from '../../support/long.js';
 import {
   expectClose,
   integerMatrix,
@@ -12,7 +12,7 @@ import {
   multiply,
   randomMatrix,
   relativeError,
-} from '../support/reference.js';
+} from '../../support/reference.js';
 
 const { cholesky, createContext, DeviceError, lu, matmul, Matrix, NotPositiveDefiniteError, qr } =
   trilith;

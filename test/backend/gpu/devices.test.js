@@ -3,11 +3,11 @@ import { spawnSync } from 'node:child_process';
 import { afterEach, expect, test, vi } from 'vitest';
 import { cholesky, createContext, lu, matmul, Matrix, qr } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
-import { root } from '../../scripts/paths.js';
-import { requestDevice } from '../../src/backend/gpu/adapter.js';
-import { GEMM_TILES, tileFits } from '../../src/backend/gpu/tuning.js';
-import { faultyDriver } from '../support/faulty-driver.js';
-import { expectClose, integerMatrix, multiply, randomMatrix } from '../support/reference.js';
+import { root } from '../../../scripts/paths.js';
+import { requestDevice } from '../../../src/backend/gpu/adapter.js';
+import { GEMM_TILES, tileFits } from '../../../src/backend/gpu/tuning.js';
+import { faultyDriver } from '../../support/faulty-driver.js';
+import { expectClose, integerMatrix, multiply, randomMatrix } from '../../support/reference.js';
 
 afterEach(() => vi.unstubAllGlobals());
 

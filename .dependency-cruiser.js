@@ -1,0 +1,45 @@
+// Imports point one way, types included.
+
+/** Each folder may use only those before it. */
+const LAYERS = {
+  src: 'matrix backend transfer context factor solve eigen functions blas tune gallery io cli',
+  'src/backend': 'cpu gpu ops',
+  'src/solve': 'system factoring refine lstsq',
+};
+
+const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>
+  names
+    .split(' ')
+    .slice(0, -1)
+    .map((layer, index) => ({
+      name: `layer-${layer}`,
+      from: { path: `^${parent}/${layer}/` },
+      to: {
+        path: `^${parent}/(${names
+          .split(' ')
+          .slice(index + 1)
+          .join('|')})/`,
+      },
+    })),
+);
+
+const rules = [
+  ...layering,
+  {
+    name: 'folder-without-a-layer',
+    from: {},
+    to: { path: `^src/(?!(${LAYERS.src.replaceAll(' ', '|')})/)[^/]+/` },
+  },
+  {
+    name: 'steps-below-the-calls',
+    from: { path: '^src/solve/.+/' },
+    to: { path: '^src/solve/[^/]+$' },
+  },
+  { name: 'no-circle', from: {}, to: { circular: true } },
+  { name: 'unresolved', from: {}, to: { couldNotResolve: true, path: '^\\.' } },
+];
+
+export default {
+  forbidden: rules.map((rule) => ({ ...rule, severity: 'error' })),
+  options: { tsPreCompilationDeps: true, doNotFollow: 'node_modules' },
+};
