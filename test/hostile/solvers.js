@@ -194,6 +194,8 @@ export const SOLVERS = {
         'x',
         largest(small.x) + largest(full.x),
       );
+      // Only the general path tries another scaling, which can but help.
+      if (full.info.fallback) return atMost(small.rcond, full.rcond, 'rcond after rescaling');
       for (const key of ['rcond', 'errorBound']) {
         const [less, more] = [small[key], full[key]].sort((p, q) => p - q);
         atMost(more, 10 * less, key);
