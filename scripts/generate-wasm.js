@@ -81,12 +81,21 @@ async function editsBetween(before, after) {
   return edits.flatMap(({ keep, drop, insert }) => [keep, drop, insert.length, ...insert]);
 }
 
-function signatures(source) {
-  const exported = source.matchAll(/^export function (\w+)\(([^)]*)\): (\w+)/gm);
-  return [...exported].map(([, name, params, result]) => {
-    const typed = params.replace(/: \w+/g, ': number').replace(/\s+/g, ' ');
-    return `  ${name}: (${typed}) => ${result === 'void' ? 'void' : 'number'};`;
-  });
+/** The name and type of each function that a file exports, its own or another file's. */
+function signatures(file) {
+  const own = [...read(file).matchAll(/^export function (\w+)\(([^)]*)\): (\w+)/gm)].map(
+    ([, name, params, result]) => [
+      name,
+      `(${params.replace(/: \w+/g, ': number').replace(/\s+/g, ' ')}) => ${result === 'void' ? 'void' : 'number'}`,
+    ],
+  );
+  const passed = [...read(file).matchAll(/^export \{([^}]*)\} from '(.*)'/gm)].flatMap(
+    ([, names, from]) =>
+      signatures(path.join(file, '..', `${from}.ts`)).filter(([name]) =>
+        names.match(/\w+/g).includes(name),
+      ),
+  );
+  return [...own, ...passed];
 }
 
 const read = (file) => fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
@@ -114,7 +123,7 @@ async function generate(file, output) {
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
     'interface Kernels {',
-    ...signatures(source),
+    ...signatures(file).map(([name, type]) => `  ${name}: ${type};`),
     '}',
     `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(${JSON.stringify(binaries)}${
       isLinked ? ', blasKernels' : ''

@@ -79,6 +79,8 @@ export interface Backend<S extends Storage = Storage> {
 export interface Engine<B extends Backend = Backend> {
   readonly kind: 'gpu' | 'cpu';
   readonly dtype: Dtype;
+  /** The most entries that one kernel can address in one operand. */
+  readonly bindingEntries: number;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
   /**

@@ -1,70 +1,59 @@
-import { eig, eigh, Matrix, svd } from '../index.js';
-import type { Command } from './command.js';
+import { eig, eigh, Matrix, svd, type ComputeOptions } from '../index.js';
+import type { Command, Outcome } from './command.js';
 
-export const eighCommand: Command = {
-  files: 'A',
-  fileCount: [1, 1],
-  summary: 'Eigenvalues of a symmetric matrix, ascending',
-  vectorNames: ['vectors'],
-  async load(inputs) {
-    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
+type Spectrum = Pick<Outcome, 'info' | 'flops' | 'result'> & { vectors: (Matrix | undefined)[] };
+
+function spectral(
+  summary: string,
+  [resultName, ...vectorNames]: string[],
+  compute: (a: Matrix, options: ComputeOptions & { vectors: boolean }) => Promise<Spectrum>,
+): Command {
+  const load: Command['load'] = async (inputs) => {
+    const a = await inputs.matrix(0);
+    const problem = `${inputs.name(0)}, ${resultName === 's' ? `${a.rows}×${a.cols}` : `order ${a.rows}`}`;
     return async ({ common, vectors: wanted }) => {
-      const { values, vectors, info } = await eigh(a, { ...common, vectors: wanted });
+      const found = await compute(a, { ...common, vectors: wanted });
+      const named = vectorNames.map((name, k) => [name, found.vectors[k]!] as const);
       return {
-        problem: `${file}, order ${a.rows}`,
-        info,
+        ...found,
+        problem,
         figures: [],
-        flops: (vectors ? 14 / 3 : 4 / 3) * a.rows ** 3,
-        result: Matrix.from(values),
-        resultName: 'values',
-        vectors: vectors && { vectors },
+        resultName,
+        vectors: wanted ? Object.fromEntries(named) : undefined,
       };
     };
-  },
-};
+  };
+  return { files: 'A', fileCount: [1, 1], summary, vectorNames, load };
+}
 
-export const svdCommand: Command = {
-  files: 'A',
-  fileCount: [1, 1],
-  summary: 'Singular values, descending',
-  vectorNames: ['U', 'V'],
-  async load(inputs) {
-    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
-    const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
-    return async ({ common, vectors: wanted }) => {
-      const { U, s, V, info } = await svd(a, { ...common, vectors: wanted });
-      return {
-        problem: `${file}, ${a.rows}×${a.cols}`,
-        info,
-        figures: [],
-        flops:
-          shorter ** 2 * (U ? 6 * longer + (10 / 3) * shorter : 2 * longer + (2 / 3) * shorter),
-        result: Matrix.from(s),
-        resultName: 's',
-        vectors: U && V && { U, V },
-      };
-    };
+export const eighCommand = spectral(
+  'Eigenvalues of a symmetric matrix, ascending',
+  ['values', 'vectors'],
+  async (a, options) => {
+    const { values, vectors, info } = await eigh(a, options);
+    const flops = (vectors ? 14 / 3 : 4 / 3) * a.rows ** 3;
+    return { info, flops, result: Matrix.from(values), vectors: [vectors] };
   },
-};
+);
 
-export const eigCommand: Command = {
-  files: 'A',
-  fileCount: [1, 1],
-  summary: 'Eigenvalues of any square matrix: real and imaginary parts',
-  vectorNames: ['vectorsRe', 'vectorsIm'],
-  async load(inputs) {
-    const [file, a] = [inputs.name(0), await inputs.matrix(0)];
-    return async ({ common, vectors: wanted }) => {
-      const { values, vectors, info } = await eig(a, { ...common, vectors: wanted });
-      return {
-        problem: `${file}, order ${a.rows}`,
-        info,
-        figures: [],
-        flops: (vectors ? 79 / 3 : 10) * a.rows ** 3,
-        result: Matrix.from([values.re, values.im]).transpose(),
-        resultName: 'values',
-        vectors: vectors && { vectorsRe: vectors.re, vectorsIm: vectors.im },
-      };
-    };
+export const svdCommand = spectral(
+  'Singular values, descending',
+  ['s', 'U', 'V'],
+  async (a, options) => {
+    const { U, s, V, info } = await svd(a, options);
+    const [m, n] = [a.rows, a.cols].sort((x, y) => y - x);
+    const flops = n ** 2 * (U ? 6 * m + (10 / 3) * n : 2 * m + (2 / 3) * n);
+    return { info, flops, result: Matrix.from(s), vectors: [U, V] };
   },
-};
+);
+
+export const eigCommand = spectral(
+  'Eigenvalues of any square matrix: real and imaginary parts',
+  ['values', 'vectorsRe', 'vectorsIm'],
+  async (a, options) => {
+    const { values, vectors, info } = await eig(a, options);
+    const flops = (vectors ? 79 / 3 : 10) * a.rows ** 3;
+    const result = Matrix.from([values.re, values.im]).transpose();
+    return { info, flops, result, vectors: [vectors?.re, vectors?.im] };
+  },
+);

@@ -1,7 +1,10 @@
 import { checkChoice } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import type { Triangle } from '../matrix/triangle.js';
+import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
 import type { Context } from './context.js';
 import { stage } from './progress.js';
 
@@ -66,4 +69,16 @@ export function partOf(options: ComputeOptions, from: number, to: number): Compu
 export interface SymmetricOptions extends ComputeOptions {
   /** Read only this triangle. Without it, A must be symmetric up to rounding. */
   uplo?: Triangle;
+}
+
+/** How a call on one matrix begins. It gives the matrix, and the format of the result. */
+export async function matrixCall(
+  A: MatrixLike | VectorLike,
+  options: ComputeOptions,
+  usage: string,
+  keys?: readonly string[],
+): Promise<[Matrix, Dtype]> {
+  checkOptions(options, usage, keys);
+  const a = await readMatrixArgument(A, 'A', options);
+  return [a, resultDtype(options, a)];
 }

@@ -46,8 +46,3 @@ export function selectColumns(a: Dense, columns: readonly number[]): Matrix {
   columns.forEach((from, to) => result.data.set(columnData(a, from), to * a.rows));
   return result;
 }
-
-/** The listed rows, in a new matrix. */
-export function selectRows({ rows, cols, data, dtype }: Dense, listed: readonly number[]): Matrix {
-  return Matrix.fromFunction(listed.length, cols, (i, j) => data[listed[i] + j * rows], { dtype });
-}

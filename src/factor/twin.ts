@@ -17,7 +17,7 @@ import { upload } from '../transfer/upload.js';
 import { inColumnOrder, type Factors } from './factors.js';
 import { factorLu, LU, type LuFactors } from './lu/blocked.js';
 import { luWithProduct } from './lu/update.js';
-import { selectColumns, selectRows } from './permutation.js';
+import { selectColumns } from './permutation.js';
 import { qrWithProduct } from './qr/changes.js';
 import { squareQr, type QrFactors } from './qr/factors.js';
 import { BAD_UNITS, columnOrder } from './scaling/column-order.js';
@@ -117,7 +117,7 @@ export async function twinWithProduct(
   y: Matrix,
 ): Promise<Factored> {
   const { inner, order } = twin as Twin;
-  const ordered = selectRows(y, order);
+  const ordered = y.select(order);
   const changed = await (inner.factors.kind !== LU
     ? qrWithProduct(cpu, inner as Factored<QrFactors>, x, ordered)
     : luWithProduct(cpu, inner as Factored<LuFactors>, x, ordered, NO_PROGRESS));

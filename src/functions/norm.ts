@@ -1,10 +1,5 @@
 import { onHost } from '../context/job.js';
-import {
-  checkOptions,
-  commonOptions,
-  resultDtype,
-  type ComputeOptions,
-} from '../context/options.js';
+import { commonOptions, matrixCall, type ComputeOptions } from '../context/options.js';
 import { scaledSvd } from '../eigen/svd/svd.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
@@ -15,7 +10,7 @@ import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.j
 import { inv } from '../solve/inverse.js';
 import { inColumnSteps, pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE, uniformScaling } from '../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import type { MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 
 /** Largest column sum, singular value or row sum; the Frobenius norm; or the largest magnitude. */
@@ -68,9 +63,7 @@ async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): P
  * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
  */
 export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
-  checkOptions(options, 'norm(A, { ord })', ['ord']);
-  const a = await readMatrixArgument(A, 'A', options);
-  resultDtype(options, a);
+  const [a] = await matrixCall(A, options, 'norm(A, { ord })', ['ord']);
   const order = orderOf(options, 'fro');
   if (order === 2) {
     const { s, exponent } = await scaledSvd(a, { ...options, vectors: false });
@@ -89,9 +82,7 @@ export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}
  * await cond([[1, 0], [0, 100]]); // => 100
  */
 export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<number> {
-  checkOptions(options, 'cond(A, { ord })', ['ord']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'cond(A, { ord })', ['ord']);
   const order = orderOf(options, 1);
   if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
   if (a.data.length === 0) return 1;

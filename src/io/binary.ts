@@ -51,7 +51,7 @@ export interface Stored {
 }
 
 /** Fills `target`, which has as many entries as are stored. `placeOf` names an entry in a message. */
-export function readStored(
+function readStored(
   { bytes, type, isLittle }: Stored,
   target: RealArray,
   reading: Reading,

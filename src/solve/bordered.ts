@@ -163,9 +163,11 @@ export async function factorizeLeading(
   B: MatrixLike,
   options: BorderedOptions = {},
 ): Promise<BorderedFactorization> {
-  checkOptions(options, 'factorizeLeading(B), and then its withBorder({ C, D, E })', [
-    ...REFINEMENT_KEYS,
-  ]);
+  checkOptions(
+    options,
+    'factorizeLeading(B), and then its withBorder({ C, D, E })',
+    REFINEMENT_KEYS,
+  );
   const b = await readMatrixArgument(B, 'B', options);
   const dtype = resultDtype(options, b);
   checkSquare(b, 'factorizeLeading');

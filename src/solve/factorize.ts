@@ -1,7 +1,7 @@
 import { Holding } from '../context/holding.js';
 import { compute, type Job } from '../context/job.js';
 import {
-  checkOptions,
+  matrixCall,
   resultDtype,
   type ComputeOptions,
   type RunOptions,
@@ -13,12 +13,7 @@ import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import type { Matrix, SolutionOf } from '../matrix/matrix.js';
-import {
-  readMatrixArgument,
-  readOperand,
-  shapedLike,
-  type MatrixLike,
-} from '../transfer/source.js';
+import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
@@ -135,9 +130,10 @@ export class Solver extends Factorization {
  * f.dispose();
  */
 export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): Promise<Solver> {
-  checkOptions(options, 'factorize(A), and then its solve(b)', [...REFINEMENT_KEYS, 'assume']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'factorize(A), and then its solve(b)', [
+    ...REFINEMENT_KEYS,
+    'assume',
+  ]);
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),

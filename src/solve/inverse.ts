@@ -1,11 +1,11 @@
 import { compute } from '../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { readMatrixArgument, readSource, type MatrixLike } from '../transfer/source.js';
+import { readSource, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import type { RefinementChoices } from './refine/solution.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
@@ -22,9 +22,10 @@ export interface InverseOptions
  * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
  */
 export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<Matrix> {
-  checkOptions(options, 'inv(A), or solve(A, b)', ['assume', 'allowIllConditioned']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
+    'assume',
+    'allowIllConditioned',
+  ]);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
     const problem = await denseProblem(job.scope, a, options, a.rows);

@@ -39,7 +39,7 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
   b: B,
   options: SolveBandedOptions = {},
 ): Promise<SolveResult<SolutionOf<B>>> {
-  checkOptions(options, 'solveBanded([lower, upper], ab, b)', [...REFINEMENT_KEYS]);
+  checkOptions(options, 'solveBanded([lower, upper], ab, b)', REFINEMENT_KEYS);
   if (widths?.length !== 2)
     throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
   const [lower, upper] = widths;

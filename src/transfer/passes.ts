@@ -14,9 +14,8 @@ export function inColumnSteps(
   scope: Scope,
   shape: { rows: number; cols: number },
   step: (from: number, to: number) => void,
-  entries = STEP_ENTRIES,
 ): Promise<void> {
-  return scope.each(columnRanges(shape, entries), ([from, to]) => step(from, to));
+  return scope.each(columnRanges(shape, STEP_ENTRIES), ([from, to]) => step(from, to));
 }
 
 export async function pacedMatrix(

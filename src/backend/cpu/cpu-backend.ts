@@ -37,6 +37,7 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
   const engine: Engine<CpuBackend> = {
     kind: 'cpu',
     dtype,
+    bindingEntries: Infinity,
     blockSize,
     bandShape,
     open: (scope) => new CpuBackend(engine, scope),
@@ -138,12 +139,12 @@ export class CpuBackend implements Backend<HostMatrix> {
   }
 
   swapRows(a: HostBlock, pivots: Int32Array, reverse = false): void {
-    const { swapRows } = elementwiseKernels(this.dtype);
+    const { applySwaps } = elementwiseKernels(this.dtype);
     const [first, end] = reverse ? [pivots.length - 1, -1] : [0, pivots.length];
     const list = this.scope.host(pivots.length, 1, 'f32');
     new Int32Array(heap().buffer, list.address, pivots.length).set(pivots);
     this.inColumnSteps(a, (STEP_ENTRIES * a.rows) / (pivots.length || 1), (part) =>
-      stepOf(swapRows, part.cols, ...located(part), list.address, first, end),
+      stepOf(applySwaps, part.cols, ...located(part), list.address, first, end),
     );
     this.free(Block.of(list));
   }

@@ -13,8 +13,7 @@ export interface SharedGpu extends Engine {
   readonly meter: Meter;
   readonly tuning: GpuTuning;
   readonly submissionFlops: number;
-  /** The most entries that one binding holds. */
-  readonly bindingEntries: number;
+
   readonly pool: BufferPool;
   readonly kernels: Kernels;
   /** Set in the view of the device through which this kernel is being tested. */

@@ -29,14 +29,9 @@ const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
   },
 };
 
-/** The widest panel that the kernels take: on the GPU it has to fit one binding. */
-export const hessenbergWidth = /* @__PURE__ */ operation({
-  cpu: (backend, order: number) => widthWithin(backend, order, order),
-  gpu: (backend, order: number) =>
-    widthWithin(backend, order, backend.engine.bindingEntries / roundUp(order || 1, 4)),
-});
-
-function widthWithin({ engine }: Backend, order: number, fitting: number): number {
+/** The widest panel that the kernels take: it has to fit one binding. */
+export function hessenbergWidth({ engine }: Backend, order: number): number {
+  const fitting = engine.bindingEntries / roundUp(order || 1, 4);
   return roundDown(Math.min(MAX_WIDTH, engine.blockSize(order), fitting, order), 1);
 }
 

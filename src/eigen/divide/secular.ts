@@ -66,10 +66,8 @@ export class Secular {
   }
 
   writeVector(root: number, isLeft: boolean, target: HostMatrix, col: number): void {
-    const { vectors, roots, values, isSvd } = this;
-    const [poles, weights, rows, work] = [POLES, WEIGHTS, ROWS, WORK].map((j) =>
-      vectors.addressOf(0, j),
-    );
+    const { roots, values, isSvd } = this;
+    const [poles, weights, rows, , , work] = this.addresses();
     secularKernels('f64').rootVector(
       values.length,
       poles,
@@ -121,7 +119,7 @@ export function productsWith(
   const held = scope.host(a.rows, 1, 'f64');
   held.data.set(vector);
   const products = Array.from({ length: cols }, (_, j) =>
-    secularKernels('f64').innerProduct(a.rows, held.address, a.addressOf(0, j)),
+    secularKernels('f64').dot(a.rows, held.address, a.addressOf(0, j)),
   );
   scope.free(held);
   return products;

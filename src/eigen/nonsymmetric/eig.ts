@@ -1,15 +1,10 @@
 import { compute, onHost, withFallback, type Job } from '../../context/job.js';
-import {
-  checkOptions,
-  resultDtype,
-  type ComputeOptions,
-  type Info,
-} from '../../context/options.js';
+import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import type { MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { isNearlySymmetric } from '../../transfer/symmetry.js';
 import { eigh } from '../symmetric/eigh.js';
@@ -52,9 +47,10 @@ type AnyEigResult = EigResult<Complex<Matrix> | undefined>;
 export function eig(A: MatrixLike, options?: EigOptions & { vectors?: true }): Promise<EigResult>;
 export function eig(A: MatrixLike, options: EigOptions): Promise<AnyEigResult>;
 export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyEigResult> {
-  checkOptions(options, 'eig(A), or eigh(A, { B }) for a definite B', ['vectors', 'left']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'eig(A), or eigh(A, { B }) for a definite B', [
+    'vectors',
+    'left',
+  ]);
   checkSquare(a, 'eig');
   const isSymmetric = await onHost(options, async (scope) => {
     const { maxima } = await surveyInput(scope, a, 'A');

@@ -1,10 +1,5 @@
 import { compute, type Job, type StageRunner } from '../../context/job.js';
-import {
-  checkOptions,
-  resultDtype,
-  type ComputeOptions,
-  type Info,
-} from '../../context/options.js';
+import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import { formQ } from '../../factor/qr/reflectors.js';
 import { bandwidths } from '../../matrix/banded.js';
@@ -17,7 +12,7 @@ import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
 import { probeOf, sketchOf } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import type { MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
@@ -95,9 +90,7 @@ export async function valuesOf({ cpu, h }: SchurForm, shift: number): Promise<Co
  * [...values.re, selected]; // => [-3, 2, 1]
  */
 export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<SchurResult> {
-  checkOptions(options, 'schur(A, { select })', ['select']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'schur(A, { select })', ['select']);
   const { select = () => false } = options;
   checkSquare(a, 'schur');
   if (typeof select !== 'function')

@@ -10,7 +10,7 @@ export function factorCholeskyBlock(
   { rows, dtype, address, stride }: HostMatrix,
   start: number,
 ): void {
-  const failure = directKernels(dtype).choleskyBlock(rows, address, stride);
+  const failure = directKernels(dtype).factorCholesky(rows, address, stride);
   hostWork.flops += rows ** 3 / 3;
   if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
 }

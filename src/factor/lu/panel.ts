@@ -6,7 +6,9 @@ import { hostWork } from '../../backend/cpu/work-queue.js';
 /** Factors a tall panel in place. Row i was exchanged with the row in entry i of the result. */
 export function factorLuPanel({ rows, cols, dtype, address }: HostMatrix): Int32Array {
   const pivots = new Int32Array(cols);
-  withIntegers(pivots, (list) => directKernels(dtype).luPanel(rows, cols, address, list));
+  withIntegers(pivots, (list) =>
+    directKernels(dtype).factorLuColumns(rows, 0, cols, address, list),
+  );
   hostWork.flops += cols * cols * (rows - cols / 3);
   return pivots;
 }

@@ -9,7 +9,6 @@ import { rescaled } from '../../transfer/convert.js';
 import { normalizing } from '../../transfer/range.js';
 import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
-import { selectRows } from '../permutation.js';
 import { NEW } from '../updating.js';
 import type { Factored } from '../verdict.js';
 import { explicitQrFactors, pivotedColumns, qOf, type QrFactors } from './factors.js';
@@ -99,7 +98,7 @@ export async function qrWithProduct(
   const [old, left, right] = await roomFor(backend, given, u, v);
   return take(backend, old, {
     products: [[left.data, right.data]],
-    work: (qr) => withProduct(backend, qr, left, selectRows(right, pivotedColumns(old.factors))),
+    work: (qr) => withProduct(backend, qr, left, right.select(pivotedColumns(old.factors))),
   });
 }
 
@@ -119,7 +118,7 @@ export async function qrWithRow(
   return take(backend, old, {
     rows,
     products: [[unit.data, scaled.data]],
-    work: (qr) => withRow(backend, qr, i, selectRows(scaled, pivotedColumns(old.factors))),
+    work: (qr) => withRow(backend, qr, i, scaled.select(pivotedColumns(old.factors))),
   });
 }
 

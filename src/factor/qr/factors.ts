@@ -44,10 +44,14 @@ async function timesQ(
   factors: QrFactors,
   weights: ArrayLike<number>,
 ): Promise<Float64Array> {
-  const given = await upload(backend, Matrix.from(weights));
-  const product = qOf(factors).times(backend, given);
-  const { data } = await readBack(backend, product);
-  backend.free(given, product);
+  const q = qOf(factors);
+  const block = await upload(
+    backend,
+    Matrix.fromFunction(q.rows, 1, (i) => weights[i] ?? 0),
+  );
+  q.applyForSolve(backend, block, false);
+  const { data } = await readBack(backend, block);
+  backend.free(block);
   return Float64Array.from(data);
 }
 

@@ -16,10 +16,9 @@ export interface Orthogonal {
   thin(backend: Backend): Block;
   /** C = Q·C or Qᵀ·C, with all m columns. */
   apply(backend: Backend, c: Block, transpose: boolean): void | Promise<void>;
-  /** Likewise for a solve, which with Qᵀ needs only the first min(m, n) rows of the result. */
+  /** Likewise where only the first min(m, n) rows of Qᵀ·C matter, or the others of C are zero. */
   applyForSolve(backend: Backend, c: Block, transpose: boolean): void;
-  /** The first min(m, n) columns times `weights`, in a new block. */
-  times(backend: Backend, weights: Block): Block;
+
   /** ±1, for a square Q. */
   determinant(backend: Backend): number | Promise<number>;
 }
@@ -50,13 +49,7 @@ export function fromReflectors(factors: Reflectors & { signs: Int8Array }): Orth
     apply,
     applyForSolve: apply,
     thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
-    times(backend, weights) {
-      const product = backend.allocate(y.rows, weights.cols);
-      backend.fill(product, 0);
-      backend.copy(weights, product.rowRange(0, weights.rows));
-      apply(backend, product, false);
-      return product;
-    },
+
     determinant: () => signs.reduce((product, sign) => product * sign, 1),
   };
 }
@@ -64,7 +57,8 @@ export function fromReflectors(factors: Reflectors & { signs: Int8Array }): Orth
 export function fromColumns(q: Block): Orthogonal {
   const applyForSolve = (backend: Backend, c: Block, transpose: boolean): void => {
     const old = copyOf(backend, c);
-    backend.gemm(1, transpose ? q.adjoint : q, old, 0, c.rowRange(0, q.cols));
+    const side = transpose ? q.adjoint : q;
+    backend.gemm(1, side, old.rowRange(0, side.cols), 0, c.rowRange(0, side.rows));
     backend.free(old);
   };
   // The QR factorization of Q itself completes it to a square, and its R is a diagonal of ±1.
@@ -86,11 +80,6 @@ export function fromColumns(q: Block): Orthogonal {
     rows: q.rows,
     applyForSolve,
     thin: () => q,
-    times(backend, weights) {
-      const product = backend.allocate(q.rows, weights.cols);
-      backend.gemm(1, q, weights, 0, product);
-      return product;
-    },
 
     async apply(backend, c, transpose) {
       if (q.rows === q.cols) return applyForSolve(backend, c, transpose);

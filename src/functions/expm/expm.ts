@@ -4,7 +4,7 @@ import type { Sketch } from '../../backend/backend.js';
 import { checkRoom } from '../../backend/cpu/heap.js';
 import type { Scope } from '../../backend/scope.js';
 import { compute, type Job } from '../../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
 import { ConvergenceError } from '../../errors.js';
@@ -20,7 +20,7 @@ import { finished, readBack } from '../../transfer/download.js';
 import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
 import { confirmFactors, probeOf, reflectorRoundings, sketchOf } from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import type { MatrixLike } from '../../transfer/source.js';
 import { survey, surveyBlock, surveyInput } from '../../transfer/survey.js';
 import { doubledExponential } from './doubled-exponential.js';
 import { approximation } from './pade.js';
@@ -52,9 +52,7 @@ const [NO_DIGIT, HALF_THE_DIGITS] = [0.05, 1e-8];
  * (await expm([[0, 1], [0, 0]])).toArray(); // => [[1, 1], [0, 1]]
  */
 export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise<Matrix> {
-  checkOptions(options, 'expm(A)');
-  const a = await readMatrixArgument(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const [a, dtype] = await matrixCall(A, options, 'expm(A)');
   const n = a.rows;
   checkSquare(a, 'expm');
 

@@ -5,12 +5,7 @@ import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
 import { factorLu } from '../../factor/lu/blocked.js';
-import {
-  permutationOf,
-  permuteColumns,
-  selectColumns,
-  selectRows,
-} from '../../factor/permutation.js';
+import { permutationOf, permuteColumns, selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { factorPivotedQr } from '../../factor/qr/pivoted.js';
 import { countAbove } from '../../factor/rank.js';
@@ -76,8 +71,8 @@ export async function solveAnyRank(
   const constraints = constraintsOf(basis, scaled.exponents);
   if (Number.isFinite(maxAbs(constraints.data))) {
     const rows = await pivotRows(cpu, constraints);
-    const shortest = await fullRank(selectRows(constraints, rows), 'minimum-norm', z);
-    const x = selectRows(shortest, inverseOf(rows.map((row) => order[row])));
+    const shortest = await fullRank(constraints.select(rows), 'minimum-norm', z);
+    const x = shortest.select(inverseOf(rows.map((row) => order[row])));
     const [before, after] = [
       await residualNorms(job, scaled, b, basic),
       await residualNorms(job, scaled, b, x),

@@ -23,12 +23,12 @@ export async function copyWithRowMaxima(
   source: Dense,
   target: HostMatrix,
 ): Promise<Float64Array> {
-  const { raiseRowMaxima } = systemKernels('f64');
+  const { raiseMaxima } = systemKernels('f64');
   const maxima = scope.host(source.rows, 1, 'f64');
   maxima.data.fill(0);
   await scope.each(columnRanges(source, CHUNK_ENTRIES), ([from, to]) => {
     target.data.set(columnData(source, from, to), from * source.rows);
-    raiseRowMaxima(source.rows, to - from, target.addressOf(0, from), maxima.address);
+    raiseMaxima(source.rows, to - from, target.addressOf(0, from), maxima.address);
   });
   const result = Float64Array.from(maxima.data);
   scope.free(maxima);
@@ -56,7 +56,7 @@ export async function scaleInPlace(
   rowExponents: Int32Array,
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
-  const { scaleRows, scaleColumn, addWeightedMagnitudes } = systemKernels('f64');
+  const { scaleRows, scaleColumn, addMagnitudes } = systemKernels('f64');
   const { rows, cols } = a;
   const work = scope.host(rows, 2, 'f64');
   const [factors, rowSums] = [work.addressOf(0, 0), work.addressOf(0, 1)];
@@ -69,7 +69,7 @@ export async function scaleInPlace(
   const [colMaxima, colSums] = [new Float64Array(cols), new Float64Array(cols)];
   const scaleOne = (j: number): void => {
     const column = a.addressOf(0, j);
-    addWeightedMagnitudes(rows, timesPowerOfTwo(1, -exponent), column, rowSums);
+    addMagnitudes(rows, timesPowerOfTwo(1, -exponent), column, rowSums);
     let largest = scaleRows(rows, column, factors);
     let remaining = givenColExponents?.[j] ?? -exponentOf(largest);
     const isExact =
@@ -110,7 +110,7 @@ export function subtractProduct(
   const work = scope.host(a.rows, 4, 'f64');
   [x, r, size].forEach((vector, j) => work.data.set(vector, j * a.rows));
   const [xAt, rAt, sizeAt, spare] = [0, 1, 2, 3].map((j) => work.addressOf(0, j));
-  systemKernels('f64').residual(a.rows, a.address, xAt, rAt, sizeAt, spare);
+  systemKernels('f64').subtractProduct(a.rows, a.address, xAt, rAt, sizeAt, spare);
   r.set(columnData(work, 1));
   size.set(columnData(work, 2));
   scope.free(work);
@@ -120,5 +120,5 @@ export function subtractProduct(
 export function takeMagnitudes(a: HostMatrix, from: number, target: HostMatrix): void {
   const count = a.rows * Math.min(target.cols, a.cols - from);
   target.data.fill(0);
-  systemKernels('f64').addWeightedMagnitudes(count, 1, a.addressOf(0, from), target.address);
+  systemKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
 }

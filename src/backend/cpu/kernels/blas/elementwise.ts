@@ -1,7 +1,7 @@
 // @build f32 f64 small
 // Passes that touch each entry once. Those with lo and hi touch only lo ≤ i − j ≤ hi.
 import { Real, SIZE, get, put } from './real';
-import { applySwaps } from './swap';
+
 import { axpy, dot, largest, scale, sumOfMagnitudes } from './vector';
 
 /** B = alpha·A + beta·B for a column-major B, which is not read if beta is 0. */
@@ -51,12 +51,7 @@ export function fill(
   }
 }
 
-// prettier-ignore
-export function swapRows(
-  cols: i32, a: usize, down: i32, across: i32, pivots: usize, first: i32, end: i32,
-): void {
-  applySwaps(cols, a, down, across, pivots, first, end);
-}
+export { applySwaps } from './swap';
 
 /**
  * Per column, as f64: its largest magnitude (NaN if it is not finite), and its 1-norm over that.

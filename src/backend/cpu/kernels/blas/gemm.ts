@@ -205,14 +205,14 @@ export function macroKernel(
 
 /** C = alpha·A·B + beta·C in the entries with lo ≤ i − j ≤ hi. C is not read if beta is 0. */
 // prettier-ignore
-export function multiply(
+export function gemm(
   m: i32, n: i32, k: i32, alpha: Real,
   a: usize, aDown: i32, aAcross: i32,
   b: usize, bDown: i32, bAcross: i32,
   beta: Real, c: usize, cDown: i32, cAcross: i32, lo: i32, hi: i32,
 ): void {
   if (cDown != SIZE) {
-    multiply(n, m, k, alpha, b, bAcross, bDown, a, aAcross, aDown, beta, c, cAcross, cDown, -hi, -lo);
+    gemm(n, m, k, alpha, b, bAcross, bDown, a, aAcross, aDown, beta, c, cAcross, cDown, -hi, -lo);
     return;
   }
   if (k == 0 || alpha == 0 || (n <= 3 && (aDown == SIZE || bDown == SIZE))) {

@@ -1,5 +1,5 @@
 // Triangular solves by substitution. Nothing is inverted, so the backward error stays small.
-import { UNBOUNDED, multiply } from './gemm';
+import { UNBOUNDED, gemm } from './gemm';
 import { LANES, Real, SIZE, get, madd, put, splat, sub } from './real';
 import { PACKED_TRIANGLE } from './workspace';
 
@@ -67,7 +67,7 @@ function substituteForward(
 
 /** Overwrites the n×cols matrix B with T⁻¹·B. */
 // prettier-ignore
-export function solveTriangular(
+export function trsm(
   n: i32, cols: i32, t: usize, tDown: i32, tAcross: i32, upper: bool, unit: bool,
   b: usize, bDown: i32, bAcross: i32,
 ): void {
@@ -85,7 +85,7 @@ export function solveTriangular(
   const solved = b + first * bDown;
   const rest = b + second * bDown;
   const coupling = t + second * tDown + first * tAcross;
-  solveTriangular(half, cols, t + first * (tDown + tAcross), tDown, tAcross, upper, unit, solved, bDown, bAcross);
-  multiply(n - half, cols, half, -1, coupling, tDown, tAcross, solved, bDown, bAcross, 1, rest, bDown, bAcross, -UNBOUNDED, UNBOUNDED);
-  solveTriangular(n - half, cols, t + second * (tDown + tAcross), tDown, tAcross, upper, unit, rest, bDown, bAcross);
+  trsm(half, cols, t + first * (tDown + tAcross), tDown, tAcross, upper, unit, solved, bDown, bAcross);
+  gemm(n - half, cols, half, -1, coupling, tDown, tAcross, solved, bDown, bAcross, 1, rest, bDown, bAcross, -UNBOUNDED, UNBOUNDED);
+  trsm(n - half, cols, t + second * (tDown + tAcross), tDown, tAcross, upper, unit, rest, bDown, bAcross);
 }

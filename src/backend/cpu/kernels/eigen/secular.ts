@@ -171,6 +171,4 @@ export function undoRotations(count: i32, rotations: usize, column: usize): void
   }
 }
 
-export function innerProduct(n: i32, x: usize, y: usize): f64 {
-  return dot(n, x, y);
-}
+export { dot } from '../blas/vector';
