@@ -183,6 +183,17 @@ inModes('known cases', MODES, (env) => {
     );
   });
 
+  test.each([1e4, 1e13, 1e18, 1e30])('expm of a chain with one rate of %d', async (s) => {
+    const [stay, leave] = [1, -1].map((sign) => (1 + sign * Math.exp(-2)) / 2);
+    const cycle = Matrix.from(rows`-1 1 0; 0 -1 1; ${s} 0 ${-s}`);
+    const limit = rows`${stay} ${leave} 0; ${leave} ${stay} 0; ${stay} ${leave} 0`;
+    const tolerance = 100 * env.eps + 2 / s;
+    expectClose(await expm(cycle, env.options), limit, tolerance);
+    expectClose((await expm(cycle.transpose(), env.options)).transpose(), limit, tolerance);
+    const reducible = await expm(rows`-1 1 0; ${s} ${-s} 0; ${s} 0 ${-s}`, env.options);
+    expectClose(reducible.column(0), [1, 1, 1], tolerance);
+  });
+
   test('expm of dense matrices whose squares cancel', async () => {
     // N³ = 0.
     const [n, square] = [rows`2 2 -2; 5 1 -3; 1 5 -3`, rows`12 -4 -4; 12 -4 -4; 24 -8 -8`].map(
@@ -198,13 +209,13 @@ inModes('known cases', MODES, (env) => {
     for (const s of [1e6, 2 ** 30, 2 ** 40])
       await expect(expm(n.scale(s), env.options)).rejects.toThrow(/far from normal/);
     // Here the coarse rounding of late squarings hides any error made at the start.
-    const [coupled, s] = [Matrix.from(rows`1 -1 0; 1 -1 0; 1 1 0`), 2 ** 31];
+    const [coupled, s] = [Matrix.from(rows`1 -1 0; 1 -1 0; 1 1 0`), 2 ** 26];
     expectClose(
       await expm(coupled.scale(s), env.options),
       rows`${1 + s} ${-s} 0; ${s} ${1 - s} 0; ${s + s * s} ${s - s * s} 1`,
       1e-7,
     );
-    for (const size of [2 ** 60, 2 ** 100])
+    for (const size of [2 ** 34, 2 ** 60, 2 ** 100])
       await expect(expm(coupled.scale(size), env.options)).rejects.toThrow(/far from normal/);
     const growing = n.scale(10).add(Matrix.identity(3).scale(2000));
     await expect(expm(growing, env.options)).rejects.toThrow(/too large/);

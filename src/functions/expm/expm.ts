@@ -220,9 +220,7 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
   }
   if (spread < HALF_THE_DIGITS) return result;
   throw new ConvergenceError(
-    hasCancelled
-      ? 'A is so far from normal that rounding errors leave too few digits of its exponential.'
-      : 'A is so large that rounding errors leave no digit of its exponential.',
+    'A is so large or so far from normal that rounding errors leave too few digits of its exponential.',
   );
 }
 

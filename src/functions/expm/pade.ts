@@ -25,6 +25,9 @@ const PADE: Record<Dtype, { degree: number; reach: number; maxExponent: number }
   f64: { degree: 13, reach: 4.25, maxExponent: 128 },
 };
 
+/** Past this many, an error that is small only beside the whole matrix would grow too much. */
+const STIFF_SQUARINGS = 10;
+
 /** How often to square, and the way to exp(2^−squarings·A) − I. */
 export interface Approximation {
   squarings: number;
@@ -49,11 +52,14 @@ export async function approximation(
     (await oneNorm(backend, a6)) ** (1 / 6),
   );
   const halvings = (length: number): number => Math.max(0, Math.ceil(Math.log2(length / reach)));
-  const squarings = Math.max(
+  const needed = Math.max(
     prescaled + halvings(size),
     halvings(pathLength),
     await squaringsForRounding(backend.scope, a, norm, backend.dtype),
   );
+  // Below a norm of 1/2 the solve exchanges no rows, so those of the slow parts keep their own digits.
+  const belowHalf = norm.exponent + exponentOf(norm.value) + 2;
+  const squarings = needed > STIFF_SQUARINGS ? Math.max(needed, belowHalf) : needed;
   return {
     squarings,
     start: () => pade(backend, [first, a2, a4, a6], timesPowerOfTwo(1, prescaled - squarings)),

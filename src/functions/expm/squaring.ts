@@ -4,6 +4,7 @@
 
 import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Progress } from '../../context/progress.js';
+import { productError, sumError } from '../../factor/doubled.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { Block } from '../../matrix/block.js';
 import { denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -170,7 +171,9 @@ function dividedDifference(x: number, y: number): number {
 function exponentialOfPair(a: number, b: number, c: number, d: number): number[] {
   const [mean, half] = [a / 2 + d / 2, a / 2 - d / 2];
   const unit = timesPowerOfTwo(1, exponentOf(Math.max(Math.abs(half), Math.abs(b), Math.abs(c))));
-  const discriminant = (half / unit) ** 2 + (b / unit) * (c / unit);
+  const [h, hTail, p, q] = [half, sumError(a / 2, -d / 2), b, c].map((value) => value / unit);
+  // Near a double eigenvalue the two products cancel, and their rounding errors are what is left.
+  const discriminant = h * h + p * q + (productError(h, h) + productError(p, q) + 2 * h * hTail);
   const root = unit * Math.sqrt(Math.abs(discriminant));
   if (discriminant < 0) {
     const [cosine, sine] = [Math.cos(root), Math.sin(root) / root].map(
@@ -179,10 +182,11 @@ function exponentialOfPair(a: number, b: number, c: number, d: number): number[]
     return [cosine + sine * half, sine * b, sine * c, cosine - sine * half];
   }
   // The eigenvalue nearer to zero comes from the determinant, and the smaller gap from b·c.
+  const [x, y] = [a / unit, d / unit];
   const far = mean + (mean < 0 ? -root : root);
   const near =
     root > 1
-      ? (((a / unit) * (d / unit) - (b / unit) * (c / unit)) / (far / unit)) * unit
+      ? ((x * y - p * q + (productError(x, y) - productError(p, q))) / (far / unit)) * unit
       : 2 * mean - far;
   const wide = root + Math.abs(half);
   const narrow = wide && (b / wide) * c;
