@@ -45,6 +45,22 @@ const system: Case = {
     distance(times(a, x.data), b.data, Math.sqrt(a.rows) * length(x.data)),
 };
 
+const systems: Case = {
+  flops: (n) => (8 / 3) * n ** 3,
+  inputs: (n, dtype) => ({ ...general(n, dtype), b: random(n, n, { dtype, seed: 2 }) }),
+  residual({ a, b }, { x }, v) {
+    const mixed = times(x, v);
+    return distance(times(a, mixed), times(b, v), Math.sqrt(a.rows) * length(mixed));
+  },
+};
+
+const upperOfQr: Case = {
+  flops: (n) => (4 / 3) * n ** 3,
+  inputs: general,
+  residual: ({ a }, { r }, v) =>
+    distance(timesTransposed(r, times(r, v)), timesTransposed(a, times(a, v))),
+};
+
 const lu: Case = {
   flops: (n) => (2 / 3) * n ** 3,
   inputs: general,
@@ -100,6 +116,9 @@ export const CASES = {
   lu,
   'lu-only': lu,
   solve: system,
+  /** With n right-hand sides: refined and with bounds, and by the factors alone. */
+  'solve-many': systems,
+  'lu-solve-many': systems,
   /** A new border and a solve, rated as the solve that it replaces. */
   bordered: system,
   cholesky,
@@ -125,12 +144,8 @@ export const CASES = {
     residual: ({ a }, { q, r }, v) =>
       Math.max(distance(times(q, times(r, v)), times(a, v)), lengthChange(q, v)),
   },
-  'qr-r': {
-    flops: (n) => (4 / 3) * n ** 3,
-    inputs: general,
-    residual: ({ a }, { r }, v) =>
-      distance(timesTransposed(r, times(r, v)), timesTransposed(a, times(a, v))),
-  },
+  'qr-r': upperOfQr,
+  'qr-only': upperOfQr,
   eigh: {
     flops: (n) => (14 / 3) * n ** 3,
     inputs: (n, dtype) => ({ a: symmetric(n, dtype) }),

@@ -8,6 +8,8 @@ import type { Probe } from './probe.js';
 export interface Costs {
   readbacks: number;
   dispatches: number;
+  /** What the dispatches' serial steps would take on hardware; see serial.ts. */
+  serialMs: number;
   bytesMoved: number;
   gpuFlops: number;
   /** Of all flops, on the GPU and in WebAssembly. */
@@ -34,14 +36,14 @@ export interface Costs {
 export const ASSUMED = { efficiency: 0.5, readbackMs: 1, dispatchMs: 0.005, bytesPerMs: 1e7 };
 
 function projected(
-  { hostMs, gpuFlops, readbacks, dispatches, bytesMoved }: Costs,
+  { hostMs, serialMs, gpuFlops, readbacks, dispatches, bytesMoved }: Costs,
   tflops: number,
 ): number {
   const overhead =
     readbacks * ASSUMED.readbackMs +
     dispatches * ASSUMED.dispatchMs +
     bytesMoved / ASSUMED.bytesPerMs;
-  return hostMs + overhead + gpuFlops / (ASSUMED.efficiency * tflops * 1e9);
+  return hostMs + serialMs + overhead + gpuFlops / (ASSUMED.efficiency * tflops * 1e9);
 }
 
 /** Averages over the calls that `warmCalls` makes. `hostClock` reads the thread's time. */
@@ -49,6 +51,7 @@ export async function countCosts(
   context: Context,
   hostClock: () => Promise<number>,
   warmCalls: () => Promise<number>,
+  serialMs: number,
 ): Promise<Costs> {
   const { meter } = context as Runtime;
   const [before, hostFlops, wasmBytes] = [{ ...meter }, hostWork.flops, heap().bytesInUse];
@@ -64,6 +67,7 @@ export async function countCosts(
   const costs: Costs = {
     readbacks: per('readbacks'),
     dispatches: per('dispatches'),
+    serialMs,
     bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
     gpuFlops,
     gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),

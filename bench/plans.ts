@@ -18,6 +18,13 @@ const KERNELS: CaseName[] = ['gemm', 'gemm-k32', 'gemm-k64', 'gemm-k128', 'syrk'
 const FACTORIZATIONS: CaseName[] = ['matmul', 'lu', 'solve', 'cholesky', 'qr'];
 const SPECTRA: CaseName[] = ['eigh', 'svd', 'eig'];
 
+const CEILINGS = [
+  ...trialsOf(['solve'], [4096], ['gpu-f64', 'cpu-f64']),
+  ...trialsOf(['lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'cpu-f32']),
+  ...trialsOf(['qr-only', 'eigh'], [2048], ['gpu-f32', 'cpu-f32']),
+  ...trialsOf(['svd', 'eig'], [1024], ['gpu-f32', 'cpu-f32']),
+];
+
 export interface Plan {
   trials: Trial[];
   /** For all the calls of one peer's trial together. */
@@ -39,14 +46,17 @@ export const PLANS = {
       ...trialsOf(SPECTRA, [128, 256], ['ml-matrix']),
     ],
   },
+  ceilings: { limitMs: 45_000, trials: CEILINGS },
   full: {
     limitMs: 45_000,
     trials: [
       ...trialsOf(KERNELS, [512, 1024, 2048], ['gpu-f32', 'cpu-f32']),
       ...trialsOf([...FACTORIZATIONS, 'qr-r'], [256, 512, 1024, 2048], BACKENDS),
-      ...trialsOf(SPECTRA, [256, 512, 1024], BACKENDS),
-      ...trialsOf(['eigh'], [2048], ['gpu-f32']),
-      ...trialsOf(['lu', 'cholesky', 'lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'cpu-f32']),
+      ...trialsOf(SPECTRA, [256, 512], BACKENDS),
+      ...trialsOf(['eigh'], [1024], BACKENDS),
+      ...trialsOf(['svd', 'eig'], [1024], ['cpu-f64']),
+      ...CEILINGS,
+      ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),
       ...trialsOf(['solve', 'bordered'], [2100], ['cpu-f64']),
       ...trialsOf(['solve'], [400, 4000], ['cpu-f64']),

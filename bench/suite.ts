@@ -5,6 +5,8 @@ import { random } from 'trilith/gallery';
 import type { Runtime } from '../src/context/context.js';
 import { isOurs, OURS, type OurName } from './contenders/index.js';
 import { runnersFor } from './contenders/trilith.js';
+import type { Runner } from './contenders/contender.js';
+import { serialMs } from './serial.js';
 import { countCosts, inspect, type Costs } from './costs.js';
 import { measureLimits, type Limits } from './limits.js';
 import { measure, type Timing, type Trial } from './measure.js';
@@ -20,6 +22,8 @@ export interface Result extends Trial {
   costs?: Costs;
   /** Of the device's arithmetic peak, and of our best square GEMM on the same backend. */
   shares?: { ofPeak?: number; ofGemm?: number };
+  /** The CPU backend's time over this call's host time: the most that any GPU could gain. */
+  ceiling?: number;
   /** Why there is no timing. */
   failure?: string;
 }
@@ -122,9 +126,18 @@ async function ourRunner(
     if (!runner) return {};
     // Otherwise the peak memory would count the buffers that earlier trials left in the pool.
     if (backend === 'gpu') (await (context as Runtime).gpu()).pool.trim();
-    const timing = await measure(trial, dtype, runner, async (warmCalls, oneCall) => {
+    const { meter } = context as Runtime;
+    let serial = 0;
+    // Counting takes host time, so only the first call is counted.
+    const counted: Runner = async (inputs) => {
+      const call = await runner(inputs);
+      meter.onDispatch = (...dispatch) => (serial += serialMs(...dispatch));
+      return call;
+    };
+    const timing = await measure(trial, dtype, counted, async (warmCalls, oneCall) => {
+      meter.onDispatch = undefined;
       const start = performance.now();
-      costs = await countCosts(context, hostClock, warmCalls);
+      costs = await countCosts(context, hostClock, warmCalls, serial);
       const isWorthIt =
         /^(eig|svd)/.test(trial.name) ||
         (backend === 'gpu' && performance.now() - start < INSPECTION_MS);
@@ -157,6 +170,14 @@ function addShares({ results, limits }: Report): void {
   for (const result of results) {
     const { contender, timing, costs } = result;
     if (!timing || !costs) continue;
+    const onCpu = results.find(
+      (other) =>
+        other.name === result.name &&
+        other.order === result.order &&
+        other.contender === contender.replace('gpu', 'cpu'),
+    );
+    if (costs.gpuFlops > 0 && onCpu?.timing && onCpu !== result)
+      result.ceiling = onCpu.timing.medianMs / costs.hostMs;
     const products = results.filter(
       (other) => other.contender === contender && ['gemm', 'matmul'].includes(other.name),
     );

@@ -7,11 +7,12 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --ceilings] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
     quick: { type: 'boolean' },
+    ceilings: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,
     orders: list,
@@ -25,7 +26,7 @@ async function choosePlan(page) {
     PLANS: window.bench.PLANS,
   }));
   if (!(values.cases ?? values.orders ?? values.contenders))
-    return PLANS[values.quick ? 'quick' : 'full'];
+    return PLANS[values.quick ? 'quick' : values.ceilings ? 'ceilings' : 'full'];
   const [cases, contenders] = ['cases', 'contenders'].map((key) => {
     const chosen = values[key]?.split(',') ?? names[key];
     if (chosen.every((name) => names[key].includes(name))) return chosen;
@@ -52,7 +53,7 @@ function runOpenBlas(results) {
   const python = ['python3', '/usr/bin/python3'].find(
     (name) => spawnSync(name, ['-c', 'import scipy']).status === 0,
   );
-  if (!python || values.contenders) return [];
+  if (!python || values.contenders || values.ceilings) return [];
   const script = path.join(root, 'scripts/openblas.py');
   const options = {
     env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },

@@ -4,6 +4,7 @@ import type { Runners } from './contender.js';
 /** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine. */
 export const OURS = {
   'gpu-f32': { backend: 'gpu', dtype: 'f32' },
+  'gpu-f64': { backend: 'gpu', dtype: 'f64' },
   'cpu-f32': { backend: 'cpu', dtype: 'f32' },
   'cpu-f64': { backend: 'cpu', dtype: 'f64' },
   'auto-f32': { backend: 'auto', dtype: 'f32' },

@@ -160,6 +160,15 @@ export function runnersFor(
         return () => (leading.dispose(), { x });
       };
     },
+    'solve-many': fromHost(async ({ a, b }) => ({ x: (await solve(a, b, options)).x })),
+    'lu-solve-many': fromHost(async ({ a, b }) => {
+      using f = await lu(a, options);
+      return { x: await f.solve(b, options) };
+    }),
+    'qr-only': leavingFactors(
+      (a) => qr(a, options),
+      async (f) => ({ r: await f.R() }),
+    ),
     'qr-r': fromHost(async ({ a }) => {
       using f = await qr(a, options);
       return { r: await f.R() };

@@ -1,3 +1,5 @@
+import type { ShaderParams } from './shader.js';
+
 /** Running totals of what costs time on a real GPU. Tests and benchmarks take differences. */
 export class Meter {
   readbacks = 0;
@@ -14,6 +16,8 @@ export class Meter {
    * Told as each stage of a long algorithm ends. Setting it makes every stage wait for the device.
    */
   onStage?: (name: string) => void;
+
+  onDispatch?: (shader: string, params: ShaderParams, workgroups: number) => void;
 
   addDeviceBytes(bytes: number): void {
     this.deviceBytes += bytes;

@@ -66,6 +66,7 @@ export class Submitter {
       pass.dispatchWorkgroups(x, y, z);
       offset += paramSlot(pipeline.shader);
       this.meter.dispatches++;
+      this.meter.onDispatch?.(pipeline.shader.label, params, x * y * z);
     }
     pass?.end();
     if (offset > 0)

@@ -1,0 +1,53 @@
+// What a dispatch costs on hardware beside its arithmetic: the steps that one invocation has to take
+// one after another, for as many waves as the device needs to hold all invocations.
+
+import type { ShaderParams } from '../src/backend/gpu/shader.js';
+
+/** Loads whose addresses are known beforehand overlap, this many at a time. */
+export const SERIAL = { stepMs: 0.00025, overlap: 4, resident: 16384 };
+
+type Params = Record<string, number>;
+
+/** The dependent trips to memory and the barriers of one invocation, and the invocations of one workgroup. */
+type Shape = (params: Params) => [steps: number, invocations: number];
+
+const loads = (count: number): number => Math.ceil(count / SERIAL.overlap);
+
+const SHAPES: Record<string, Shape> = {
+  copy: () => [2, 64],
+  fill: () => [1, 64],
+  accumulate: ({ slices }) => [4 * (loads(slices) + 1), 64],
+  'copy-columns': () => [3, 64],
+  chain: ({ count }) => [count, 64],
+  'swap-rows': ({ count }) => [2 * count, 32],
+  trsm: ({ order }) => [loads((order / 4) ** 2 / 2) + order / 2, 16],
+  survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
+  sketch: ({ rows }) => [loads(rows / 32) + loads(32), 32],
+  'hessenberg-column': ({ rows, column }) => [
+    2 * loads(rows / 4) +
+      (2 * loads(column) + 4) * Math.ceil(rows / 128) +
+      2 * loads(128) +
+      3 * loads(column) +
+      15,
+    128,
+  ],
+};
+
+/** A product is counted as hardware's default tile runs it, whatever this adapter prefers. */
+function productSteps({ m, n, kQuads }: Params): number {
+  const isNarrow = n <= 4;
+  const tiles = isNarrow ? Math.ceil(m / 128) : Math.ceil(m / 64) * Math.ceil(n / 64);
+  const slices = Math.max(1, Math.floor(Math.min(128 / tiles, kQuads / 64)));
+  const steps = isNarrow ? loads(kQuads / slices) : 2 * Math.ceil(kQuads / slices / 4);
+  return (steps + 1) * wavesOf(tiles * slices * (isNarrow ? 32 : 128));
+}
+
+function wavesOf(invocations: number): number {
+  return Math.ceil(invocations / SERIAL.resident);
+}
+
+export function serialMs(shader: string, params: ShaderParams, workgroups: number): number {
+  if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params as Params);
+  const [steps, invocations] = SHAPES[shader](params as Params);
+  return SERIAL.stepMs * steps * wavesOf(workgroups * invocations);
+}
