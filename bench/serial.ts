@@ -19,16 +19,16 @@ const SHAPES: Record<string, Shape> = {
   accumulate: ({ slices }) => [4 * (loads(slices) + 1), 64],
   'copy-columns': () => [3, 64],
   chain: ({ count }) => [count, 64],
-  'swap-rows': ({ count }) => [2 * count, 32],
-  trsm: ({ order }) => [loads((order / 4) ** 2 / 2) + order / 2, 16],
+  'swap-rows': () => [2 * loads(16) + 1, 64],
+
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
   sketch: ({ rows }) => [loads(rows / 32) + loads(32), 32],
   'hessenberg-column': ({ rows, column }) => [
-    2 * loads(rows / 4) +
+    2 * loads((rows * Math.max(column, 8)) / 128) +
       (2 * loads(column) + 4) * Math.ceil(rows / 128) +
-      2 * loads(128) +
+      2 * loads(24) +
       3 * loads(column) +
-      15,
+      21,
     128,
   ],
 };
@@ -42,12 +42,19 @@ function productSteps({ m, n, kQuads }: Params): number {
   return (steps + 1) * wavesOf(tiles * slices * (isNarrow ? 32 : 128));
 }
 
+/** Likewise, as the kernel for hardware runs it. */
+function substitutionSteps({ order, cols, start }: Params): number {
+  const steps = (start ? 16 : 0) + 2 * Math.ceil(Math.min(64, order - start) / 4) + 2;
+  return steps * wavesOf(64 * Math.ceil(cols / 16) * (start ? Math.ceil((order - start) / 64) : 1));
+}
+
 function wavesOf(invocations: number): number {
   return Math.ceil(invocations / SERIAL.resident);
 }
 
 export function serialMs(shader: string, params: ShaderParams, workgroups: number): number {
   if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params as Params);
+  if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
   const [steps, invocations] = SHAPES[shader](params as Params);
   return SERIAL.stepMs * steps * wavesOf(workgroups * invocations);
 }

@@ -7,6 +7,11 @@ const THREADS = THREADS_X * THREADS_Y;
 var<workgroup> aTile: array<vec4f, TILE_QUADS * DEPTH_QUADS * 4u>;
 var<workgroup> bTile: array<vec4f, TILE_COLS * DEPTH_QUADS>;
 
+// Eight neighbours store four depths of two columns. Shuffled so, they meet eight different banks.
+fn placeInB(depth: u32, col: u32) -> u32 {
+  return depth * TILE_COLS + (col ^ (depth * 2u));
+}
+
 // Neighbouring invocations read neighbouring quads. Past the end of the sum the tiles hold zeros.
 fn stage(thread: u32, firstQuad: u32, firstCol: u32, k: u32, end: u32) {
   for (var at = thread; at < TILE_QUADS * DEPTH_QUADS * 4u; at += THREADS) {
@@ -25,7 +30,7 @@ fn stage(thread: u32, firstQuad: u32, firstCol: u32, k: u32, end: u32) {
     if (depth < end) {
       value = b[params.bOffset + col * params.bStride + depth];
     }
-    bTile[at % DEPTH_QUADS * TILE_COLS + at / DEPTH_QUADS] = value;
+    bTile[placeInB(at % DEPTH_QUADS, at / DEPTH_QUADS)] = value;
   }
 }
 
@@ -55,7 +60,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) local
         let left = mat4x4f(aTile[at.x], aTile[at.y], aTile[at.z], aTile[at.w]);
         for (var j = 0u; j < COL_QUADS; j++) { // @unroll
           for (var q = 0u; q < 4u; q++) { // @unroll
-            let right = bTile[depth * TILE_COLS + ownCol + j * 4u + q];
+            let right = bTile[placeInB(depth, ownCol + j * 4u + q)];
             sums[i + j * ROW_QUADS][q] = addProduct(sums[i + j * ROW_QUADS][q], left, right);
           }
         }

@@ -30,31 +30,43 @@ fn synchronize() {
 
 // products = Vᵀ·x for the first `count` columns, where x is this column of V or of the panel.
 fn multiplyByV(thread: u32, count: u32, ofReflector: bool) {
-  const SHARERS = THREADS / MAX_WIDTH;
+  let sharers = THREADS / max(count, 8u);
   let own = params.column * params.stride;
   var sum = 0.0;
-  if (thread / SHARERS < count) {
-    for (var i = thread % SHARERS; i < params.rows; i += SHARERS) {
-      sum += v[i + thread / SHARERS * params.stride] * select(panel[own + i], v[own + i], ofReflector);
+  if (thread / sharers < count) {
+    for (var i = thread % sharers; i < params.rows; i += sharers) {
+      sum += v[i + thread / sharers * params.stride] * select(panel[own + i], v[own + i], ofReflector);
     }
   }
   partial[thread] = sum;
   synchronize();
   if (thread < count) {
-    let at = thread * SHARERS;
-    products[thread] = partial[at] + partial[at + 1u] + partial[at + 2u] + partial[at + 3u];
+    var total = 0.0;
+    for (var other = 0u; other < sharers; other++) {
+      total += partial[thread * sharers + other];
+    }
+    products[thread] = total;
   }
   synchronize();
+}
+
+fn joined(first: u32, count: u32, step: u32, isMaximum: bool) -> f32 {
+  var total = 0.0;
+  for (var at = first; at < first + count * step; at += step) {
+    total = select(total + partial[at], max(total, partial[at]), isMaximum);
+  }
+  return total;
 }
 
 // The sum, or the maximum, of every thread's value.
 fn reduce(thread: u32, value: f32, isMaximum: bool) -> f32 {
   partial[thread] = value;
   synchronize();
-  var total = 0.0;
-  for (var other = 0u; other < THREADS; other++) {
-    total = select(total + partial[other], max(total, partial[other]), isMaximum);
+  if (thread < 8u) {
+    partial[thread] = joined(thread, THREADS / 8u, 8u, isMaximum);
   }
+  synchronize();
+  let total = joined(0u, 8u, 1u, isMaximum);
   synchronize();
   return total;
 }

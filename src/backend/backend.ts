@@ -81,6 +81,8 @@ export interface Engine<B extends Backend = Backend> {
   readonly dtype: Dtype;
   /** The most entries that one kernel can address in one operand. */
   readonly bindingEntries: number;
+  /** From this order on, a pass over a matrix costs the host more than a wait for the backend. */
+  readonly largeOrder: number;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
   /**

@@ -181,8 +181,8 @@ export class DeviceMatrix implements Disposable {
 }
 
 async function homeEngine(runtime: Runtime): Promise<Engine> {
-  if (runtime.backend !== 'auto') return runtime.engineFor('f32', 0);
-  return runtime.gpu().catch(() => runtime.engineFor('f32', 0));
+  if (runtime.backend !== 'auto') return runtime.engineFor('f32');
+  return runtime.gpu().catch(() => runtime.engineFor('f32'));
 }
 
 function gpuOf(engine: Engine): GpuEngine {

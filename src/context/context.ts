@@ -1,9 +1,9 @@
 import type { Engine } from '../backend/backend.js';
 import { cpuEngine, type CpuBackend } from '../backend/cpu/cpu-backend.js';
-import type { AdapterInfo } from '../backend/gpu/adapter.js';
+import { traitsOf, type AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Meter } from '../backend/gpu/meter.js';
-import { HARDWARE_TUNING, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
+import { HARDWARE_TUNING, tileFits } from '../backend/gpu/tuning.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -11,6 +11,7 @@ import { acceptOptions } from '../matrix/option-checks.js';
 import { CallQueue } from './call-queue.js';
 import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
+import { pays, type Work } from './work.js';
 
 /** The settings of {@link createContext}. */
 export interface ContextOptions {
@@ -120,24 +121,26 @@ export class Runtime implements Context {
   /** Uses a profile if it fits the present adapter, and the defaults if not. */
   adopt(profile: unknown): void {
     const gpu = this.current;
-    this.tuning = fits(profile, gpu?.adapter.name ?? null) ? structuredClone(profile) : undefined;
+    this.tuning = fits(profile, gpu?.adapter.name ?? null, gpu && traitsOf(gpu.device))
+      ? structuredClone(profile)
+      : undefined;
     if (!gpu) return;
-    const tuned = { ...gpu.tuning, ...this.tuning?.gpu };
+    const tuned = { ...gpu.tuning, ...(this.tuning && { speeds: undefined, ...this.tuning.gpu }) };
     gpu.tuning = tileFits(tuned.tile, gpu.device.limits)
       ? tuned
       : { ...tuned, tile: gpu.tuning.tile };
   }
 
   /** Where to do this much work in this precision. */
-  async engineFor(dtype: Dtype, flops: number): Promise<Engine> {
+  async engineFor(dtype: Dtype, work?: Work): Promise<Engine> {
     this.checkAlive();
     if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
     if (this.backend === 'gpu') return this.gpu();
     // The default context starts WebGPU only once a problem is large enough for a typical GPU.
-    const pays = ({ crossoverFlops }: GpuTuning): boolean => flops >= (crossoverFlops ?? Infinity);
-    if (this.isResting || !pays(this.current?.tuning ?? HARDWARE_TUNING)) return this.cpu.f32;
+    if (!work || this.isResting || !pays(work, this.current?.tuning ?? HARDWARE_TUNING))
+      return this.cpu.f32;
     const gpu = await this.gpu().catch(() => undefined);
-    return gpu && !gpu.loss && pays(gpu.tuning) ? gpu : this.cpu.f32;
+    return gpu && !gpu.loss && pays(work, gpu.tuning) ? gpu : this.cpu.f32;
   }
 
   dispose(): void {

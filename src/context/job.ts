@@ -11,6 +11,7 @@ import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
 import { rising, stage, type Progress } from './progress.js';
+import type { Work } from './work.js';
 
 export type StageRunner = <T>(
   name: string,
@@ -113,7 +114,7 @@ export function withFallback(info: Info, reasons: (string | undefined)[]): Info 
 /** What a call needs, from which its backend is chosen. */
 export interface Demand {
   dtype: Dtype;
-  flops?: number;
+  work?: Work;
   /** How many entries the call will hold on its backend, where that is several matrices. */
   entries?: number;
   /** If it is on a device, the call runs there too, in its context unless another is given. */
@@ -139,7 +140,7 @@ export async function reasonToLeave(
 /** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
 export async function compute<T>(
   { context, signal, onProgress }: ComputeOptions,
-  { dtype, flops = 0, entries = 0, source, cpuOnly }: Demand,
+  { dtype, work: asked, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
 ): Promise<T> {
   const home = source?.[HOME];
@@ -148,7 +149,7 @@ export async function compute<T>(
   const settled = cpuOnly
     ? runtime.cpu[dtype]
     : home?.context === runtime && dtype === 'f32' && home.engine;
-  const engine = settled || (await abortable(runtime.engineFor(dtype, flops), signal));
+  const engine = settled || (await abortable(runtime.engineFor(dtype, asked), signal));
   if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype]);
   const progress = rising(onProgress);
   const job = new Job(runtime, engine, progress, signal);

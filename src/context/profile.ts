@@ -1,4 +1,4 @@
-import { GEMM_TILES, type GemmTile } from '../backend/gpu/tuning.js';
+import { GEMM_TILES, HARDWARE_TUNING, type GemmTile, type Speeds } from '../backend/gpu/tuning.js';
 
 /** Rises whenever the kernels change enough to outdate what was measured. */
 export const PROFILE_VERSION = 1;
@@ -8,13 +8,17 @@ export interface TuningProfile {
   readonly version: number;
   /** The name of the adapter, or null if there was none. */
   readonly adapter: string | null;
+  /** The limits and features of the device and its adapter, since some browsers hide the name. */
+  readonly traits?: readonly string[];
   readonly cpu: { readonly blockSize: number };
   readonly gpu: {
     readonly tile: GemmTile;
     readonly blockSize: number;
     readonly submissionFlops: number;
-    /** The work from which `'auto'` takes the GPU; null for never. */
+    /** The least work for which `'auto'` takes the GPU; null for never, and 0 for always. */
     readonly crossoverFlops: number | null;
+    /** What was measured, by which `'auto'` weighs each call above the crossover. */
+    readonly speeds?: Speeds;
   } | null;
 }
 
@@ -25,15 +29,28 @@ function isWithin(value: unknown, least: number, most: number): boolean {
 /**
  * Whether this is a whole profile of this version for this adapter. Anything else is to be ignored.
  */
-export function fits(candidate: unknown, adapter: string | null): candidate is TuningProfile {
-  const { version, adapter: name, cpu, gpu } = (candidate ?? {}) as Partial<TuningProfile>;
+export function fits(
+  candidate: unknown,
+  adapter: string | null,
+  found: string[] = [],
+): candidate is TuningProfile {
+  const {
+    version,
+    adapter: name,
+    traits = [],
+    cpu,
+    gpu,
+  } = (candidate ?? {}) as Partial<TuningProfile>;
   const isBlockSize = (size: unknown): boolean => Number.isInteger(size) && isWithin(size, 16, 512);
   if (version !== PROFILE_VERSION || name !== adapter || !isBlockSize(cpu?.blockSize)) return false;
   if (!gpu) return adapter === null;
+  const speeds = Object.keys(HARDWARE_TUNING.speeds!) as (keyof Speeds)[];
   const describe = (tile?: GemmTile): string =>
     [tile?.family, tile?.threads, tile?.outputs].map((part) => JSON.stringify(part)).join();
   return (
     GEMM_TILES.some((tile) => describe(tile) === describe(gpu.tile)) &&
+    found.every((trait, k) => trait === (traits?.[k] ?? trait)) &&
+    (!gpu.speeds || speeds.every((key) => isWithin(gpu.speeds![key], 0, 1e6))) &&
     isBlockSize(gpu.blockSize) &&
     isWithin(gpu.submissionFlops, 1e7, 1e12) &&
     (gpu.crossoverFlops === null || isWithin(gpu.crossoverFlops, 0, Infinity))

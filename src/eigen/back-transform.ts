@@ -20,28 +20,32 @@ export async function applySweeps(
   const order = z.rows;
   const group = Math.min(width, backend.engine.bandShape.sweeps);
   const height = roundUp(width + group - 1, 4);
-  const joined = scope.host(height, 2 * group * Math.ceil(order / width), dtype);
-  const [blocks, products] = [
-    backend.allocate(height, joined.cols),
-    backend.allocate(z.cols, group).transposed,
+  const most = Math.ceil(order / width);
+  // Each is laid out as the product that takes it needs, so that nothing is packed.
+  const joined = [
+    scope.host(height, group * most, dtype),
+    scope.host(roundUp(group, 4), height * most, dtype),
   ];
+  const [ys, yts] = joined.map(({ rows, cols }) => backend.allocate(rows, cols));
+  const products = backend.allocate(z.cols, group).transposed;
   for (const [sweep, end] of ranges(z.isEmpty ? 0 : order - 1, group).reverse()) {
     const count = end - sweep;
     const starts = ranges(order - sweep - 1, width).map(([offset]) => sweep + 1 + offset);
-    joinSweeps(scope, sweeps, sweep, count, starts, joined);
-    backend.write(
-      denseColumns(joined, 0, 2 * count * starts.length),
-      blocks.colRange(0, 2 * count * starts.length),
-    );
+    joinSweeps(scope, sweeps, sweep, count, starts, joined[0], joined[1]);
+    [ys, yts].forEach((block, k) => {
+      const cols = (k ? height : count) * starts.length;
+      backend.write(denseColumns(joined[k], 0, cols), block.colRange(0, cols));
+    });
     starts.forEach((start, index) => {
       const rows = z.rowRange(start, Math.min(order, start + height));
-      const [y, yt] = blocks.view(0, 2 * index * count, rows.rows, 2 * count).splitCols(count);
+      const y = ys.view(0, index * count, rows.rows, count);
+      const yt = yts.view(0, index * height, count, rows.rows).adjoint;
       backend.gemm(1, y.adjoint, rows, 0, products.rowRange(0, count));
       backend.gemm(-1, yt, products.rowRange(0, count), 1, rows);
     });
     await backend.catchUp();
     progress((1 - sweep / order) ** 2);
   }
-  backend.free(blocks, products);
-  scope.free(joined, stored);
+  backend.free(ys, yts, products);
+  scope.free(...joined, stored);
 }

@@ -3,6 +3,7 @@ import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import { hostWork } from '../backend/cpu/work-queue.js';
 import type { Scope } from '../backend/scope.js';
+import { panelWork, type Work } from '../context/work.js';
 import { indices, type Dense } from '../matrix/dense.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
 
@@ -109,7 +110,7 @@ export class Band {
 
 /**
  * For each row in `starts`, joins the reflectors of `count` sweeps from `sweep` on into
- * I − Y·T·Yᵀ, and puts Y and Y·T side by side in `target`.
+ * I − Y·T·Yᵀ, and appends Y to `ys` and (Y·T)ᵀ to `yts`.
  */
 export function joinSweeps(
   scope: Scope,
@@ -117,24 +118,43 @@ export function joinSweeps(
   sweep: number,
   count: number,
   starts: number[],
-  target: HostMatrix,
+  ys: HostMatrix,
+  yts: HostMatrix,
 ): void {
   const { joinReflectors } = chaseKernels(stored.dtype);
   const work = scope.host(count, count + 1, stored.dtype);
   starts.forEach((start, index) => {
-    const [y, yt] = [0, 1].map((half) => target.addressOf(0, (2 * index + half) * count));
     joinReflectors(
       stored.rows,
       width,
       start,
       count,
       stored.addressOf(0, sweep),
-      target.rows,
-      y,
-      yt,
+      ys.rows,
+      ys.addressOf(0, index * count),
+      yts.addressOf(0, index * ys.rows),
+      yts.stride,
       work.address,
     );
   });
-  hostWork.flops += starts.length * count * count * (2 * target.rows + width + count);
+  hostWork.flops += starts.length * count * count * (2 * ys.rows + width + count);
   scope.free(work);
+}
+
+/** Of `eigh` with one side, or `svd` with two, for a shape that is not wide. */
+export function twoStageWork(
+  shape: { rows: number; cols: number },
+  sides: number,
+  wantsVectors: boolean,
+): Work {
+  const { rows, cols } = shape;
+  const work = panelWork(sides * (wantsVectors ? 7 : 4 / 3) * rows * cols ** 2, shape, 32 / sides);
+  // Each block of the chase's reflectors goes to the device, and is applied by two products.
+  const blocks = wantsVectors ? (sides * cols ** 2) / 2048 : 0;
+  return {
+    ...work,
+    entries: work.entries + 8192 * blocks,
+    dispatches: work.dispatches + 2 * blocks,
+    share: 0.3,
+  };
 }

@@ -1,4 +1,5 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { Holding } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
 import type { RunOptions } from '../context/options.js';
@@ -36,8 +37,12 @@ export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<
   readonly verdict?: Verdict;
 }
 
-function heldBy({ factors, twin }: Candidates): Resource[] {
-  return [...resourcesOf(factors), ...(twin ? resourcesOf(twin.factors) : [])];
+function heldBy({ factors, twin, original }: Candidates): Resource[] {
+  return [
+    ...resourcesOf(factors),
+    ...(twin ? resourcesOf(twin.factors) : []),
+    ...(original instanceof HostMatrix ? [original] : []),
+  ];
 }
 
 /** The same on the CPU. */

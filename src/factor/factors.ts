@@ -1,5 +1,6 @@
 import type { Backend, Part, Sketch } from '../backend/backend.js';
 import { Block, type Resource } from '../matrix/block.js';
+import { inverseOf } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { negated, type Scaling } from '../matrix/powers.js';
 import { mirrored, type Triangle } from '../matrix/triangle.js';
@@ -174,9 +175,12 @@ export async function substituteScaled(
     ? columnShifts(b, before)
     : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
   const scaling = { rows: before, cols: shifts };
-  const block = await upload(backend, b, scaling);
-  await substitute(backend, factors, block, transpose);
-  const x = await readBack(backend, block.rowRange(0, factors.blocks[0].cols));
+  // A device takes a dispatch for every 128 exchanges, so a few vectors are permuted on the way.
+  const [down, up] = backend.audit && b.cols <= 8 && !before ? exchangesOf(factors, transpose) : [];
+  const block = await upload(backend, down ? b.select(permutationOf(down, b.rows)) : b, scaling);
+  await substitute(backend, (down ?? up) ? { ...factors, pivots: {} } : factors, block, transpose);
+  const found = await readBack(backend, block.rowRange(0, factors.blocks[0].cols));
+  const x = up ? found.select(inverseOf(permutationOf(up, found.rows))) : found;
   backend.free(block);
   if (backend.audit) {
     const { image, weights } = await equationOf(backend, factors, transpose);

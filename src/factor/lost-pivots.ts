@@ -3,7 +3,7 @@
 // L⁻ᵀ, and with A itself that product is right to second order.
 
 import type { Job } from '../context/job.js';
-import { columnData, dot } from '../matrix/dense.js';
+import { columnData, dot, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
@@ -25,7 +25,7 @@ export function suspectShare(order: number, dtype: Dtype): number {
 /** How many of these pivots are noise. They ascend and the lost ones come first, so it bisects. */
 export async function countLost(
   job: Job,
-  original: Matrix,
+  original: Dense,
   scaling: Scaling,
   suspects: Suspect[],
 ): Promise<number> {

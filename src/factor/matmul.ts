@@ -2,6 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import { compute } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import type { Progress } from '../context/progress.js';
+import type { Work } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
@@ -46,7 +47,7 @@ export async function matmul(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
     );
   }
-  return compute(options, { dtype, flops: 2 * a.rows * a.cols * b.cols }, async (job) => {
+  return compute(options, { dtype, work: productWork(a.rows, a.cols, b.cols) }, async (job) => {
     // The surveys carry the probe along, so the check costs no pass of its own.
     const probe = probeFor(job.backend, a.rows);
     let aFound = await surveyInput(job.scope, a, 'A', probe);
@@ -81,6 +82,10 @@ export async function matmul(
     }
     return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
   });
+}
+
+export function productWork(m: number, k: number, n: number): Work {
+  return { flops: 2 * m * k * n, entries: m * k + k * n + m * n, readbacks: 1, dispatches: 4 };
 }
 
 function confirmProduct(a: Survey, b: Survey, product: Survey): void {

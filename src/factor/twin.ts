@@ -5,14 +5,14 @@
 import type { Backend } from '../backend/backend.js';
 import { NO_PROGRESS } from '../context/progress.js';
 import type { Block } from '../matrix/block.js';
-import { indices, inverseOf, maxAbs, spreadOf } from '../matrix/dense.js';
+import { columnData, indices, inverseOf, maxAbs, spreadOf, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { LAYER_BITS } from '../matrix/layers.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, exponentOf } from '../matrix/powers.js';
-import { pacedTranspose } from '../transfer/passes.js';
+import { inColumnSteps } from '../transfer/passes.js';
 import { columnShifts, isSafeMagnitude } from '../transfer/range.js';
-import { survey, surveyBlock, type Survey } from '../transfer/survey.js';
+import { surveyBlock, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 import { inColumnOrder, type Factors } from './factors.js';
 import { factorLu, LU, type LuFactors } from './lu/blocked.js';
@@ -58,7 +58,7 @@ export function hasBadUnits({ maxima }: Survey): boolean {
 }
 
 /** LU unless that grows, or the matrix is tall. */
-async function factored(cpu: Backend, a: Matrix, rows: Int32Array, order: number[]): Promise<Twin> {
+async function factored(cpu: Backend, a: Dense, rows: Int32Array, order: number[]): Promise<Twin> {
   const columns = selectColumns(a, order);
   const scaling = { rows, cols: columnShifts(columns, rows) };
   const block = await upload(cpu, columns, scaling);
@@ -74,7 +74,7 @@ async function factored(cpu: Backend, a: Matrix, rows: Int32Array, order: number
 /** `smallest` is the estimate for the factors as they are. */
 export async function twinOf(
   cpu: Backend,
-  a: Matrix,
+  a: Dense,
   { factors, units }: Factored,
   smallest: number,
 ): Promise<Factored | undefined> {
@@ -83,7 +83,14 @@ export async function twinOf(
   if (a.rows > a.cols)
     return isUnfit ? factored(cpu, a, new Int32Array(a.rows), indices(a.cols)) : undefined;
 
-  const rows = columnScaling((await survey(scope, await pacedTranspose(scope, a))).maxima).cols;
+  const maxima = new Float64Array(a.rows);
+  await inColumnSteps(scope, a, (from, to) => {
+    const entries = columnData(a, from, to);
+    for (let at = 0; at < entries.length;)
+      for (let i = 0; i < maxima.length; i++)
+        maxima[i] = Math.max(maxima[i], Math.abs(entries[at++]));
+  });
+  const rows = columnScaling(maxima).cols;
   const spread = spreadOf(rows) + spreadOf(columnShifts(a, rows));
   // Reflectors mix blocks in any units.
   const found =

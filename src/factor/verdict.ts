@@ -3,16 +3,17 @@
 // in the units in which the factors' errors are about even.
 
 import { CheckFailure, type Backend, type Sketch } from '../backend/backend.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { euclidean } from '../matrix/dense.js';
+import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { rescaled } from '../transfer/convert.js';
 import type { Loaded } from '../transfer/load.js';
-import { pacedRescale } from '../transfer/passes.js';
+import { inColumnSteps } from '../transfer/passes.js';
 import { probeOf } from '../transfer/probe.js';
 import type { Source } from '../transfer/source.js';
 import type { Survey } from '../transfer/survey.js';
@@ -26,6 +27,8 @@ import { copiedToCpu, substituteScaled, type Factors } from './factors.js';
 export const WEAK: Record<Dtype, number> = { f32: 2 ** -8, f64: 2 ** -14 };
 /** A matrix up to this size is kept in any case, since that costs next to nothing. */
 const SMALL_ENTRIES = 2 ** 16;
+/** Up to this size it is kept in WebAssembly memory, which unlike a new array is seldom fresh. */
+const HEAP_BYTES = 2 ** 27;
 /** Factors in bad units can look better than they are, so their twin need not look as good. */
 const TWIN_BIAS = 64;
 /** The noise of fresh factors. */
@@ -55,13 +58,13 @@ export interface Factored<F extends Factors = Factors> {
 /** Factors, with what can settle a doubt about them. */
 export interface Candidates<F extends Factors = Factors> extends Factored<F> {
   /** A copy of A, until the first verdict or change. */
-  readonly original?: Matrix;
+  readonly original?: Matrix | HostMatrix;
   /** Other factors of A on the CPU, for where these are in bad units or have grown. */
   readonly twin?: Factored;
   /** Makes a twin, unless it would be no better. */
   readonly twinOf?: (
     cpu: Backend,
-    original: Matrix,
+    original: Dense,
     factored: Factored,
     smallest: number,
   ) => Promise<Factored | undefined>;
@@ -101,9 +104,15 @@ export async function evidence(
 ): Promise<Pick<Candidates, 'original' | 'isDoubtful'>> {
   if (!isDoubtful && !(matrix && matrix.data.length <= SMALL_ENTRIES)) return {};
   const given = matrix ?? (await source.download());
-  const original = uplo
-    ? await mirrorTriangle(scope, given, uplo)
-    : await pacedRescale(scope, given, {}, Matrix.zeros(given.rows, given.cols, given));
+  if (uplo) return { original: await mirrorTriangle(scope, given, uplo), isDoubtful };
+  const { rows, cols, dtype } = given;
+  const original =
+    given.data.byteLength <= HEAP_BYTES
+      ? scope.host(rows, cols, dtype)
+      : Matrix.zeros(rows, cols, given);
+  await inColumnSteps(scope, given, (from, to) =>
+    original.data.set(columnData(given, from, to), from * rows),
+  );
   return { original, isDoubtful };
 }
 
@@ -191,7 +200,7 @@ async function shrinksErrors(
   job: Job,
   backend: Backend,
   { factors, scaling, units }: Factored,
-  original: Matrix,
+  original: Dense,
 ): Promise<boolean> {
   const cpu = job.cpu('f64');
   const a = (await upload(cpu, original, scaling)).storage;

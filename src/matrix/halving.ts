@@ -5,7 +5,7 @@ import { mirrored, type TrsmShape } from './triangle.js';
 
 /** How a backend solves T·X = B for a small T. */
 export interface LeafSolver {
-  readonly maxOrder: number;
+  maxOrder(t: Block, b: Block): number;
   /** A row at which even a small B has to be cut, if there is one. */
   forcedCut?(b: Block): number | undefined;
   solve(t: Block, b: Block, isUpper: boolean, unitDiagonal: boolean): void;
@@ -20,7 +20,8 @@ export function solveByHalves(
 ): void {
   const isUpper = (side === 'right' ? mirrored(triangle) : triangle) === 'upper';
   const solve = (t: Block, b: Block): void => {
-    const cut = t.rows > leaf.maxOrder ? roundUp(t.rows / 2, leaf.maxOrder) : leaf.forcedCut?.(b);
+    const maxOrder = leaf.maxOrder(t, b);
+    const cut = t.rows > maxOrder ? roundUp(t.rows / 2, maxOrder) : leaf.forcedCut?.(b);
     if (cut === undefined) return leaf.solve(t, b, isUpper, unitDiagonal);
     const { a11, a12, a21, a22 } = t.quadrants(cut);
     const [b1, b2] = b.splitRows(cut);

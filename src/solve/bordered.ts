@@ -8,6 +8,7 @@ import {
   type RunOptions,
 } from '../context/options.js';
 import { NO_PROGRESS } from '../context/progress.js';
+import { panelWork } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { resourcesOf } from '../factor/factors.js';
@@ -19,10 +20,10 @@ import { columnData } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
-import { sketchOf } from '../transfer/probe.js';
+import { uploadSketched } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
 import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
-import { copyOf, upload } from '../transfer/upload.js';
+import { copyOf } from '../transfer/upload.js';
 import { attemptsFor, firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import type { Method } from './factoring/methods.js';
@@ -174,17 +175,12 @@ export async function factorizeLeading(
   checkFinite(b, 'B');
   const demand = {
     dtype: await firstDtype(options, dtype, b.rows, 1),
-    flops: (2 / 3) * b.rows ** 3,
+    work: panelWork((2 / 3) * b.rows ** 3, b),
   };
   return compute(options, demand, async (job) => {
     const { matrix, scaling } = await loadDense(job.scope, b);
-    const sketch = job.backend.audit && (await sketchOf(job.scope, matrix.a));
-    const factors = await checkedLu(
-      job.backend,
-      await upload(job.backend, matrix.a),
-      job.progress,
-      sketch,
-    );
+    const [block, sketch] = await uploadSketched(job.backend, matrix.a);
+    const factors = await checkedLu(job.backend, block, job.progress, sketch);
     await job.backend.finish();
     const leading = new Map([[job.engine, factors]]);
     return new BorderedFactorization(

@@ -7,6 +7,7 @@ import {
   type RunOptions,
 } from '../context/options.js';
 import { stage } from '../context/progress.js';
+import { panelWork } from '../context/work.js';
 import { Determinant, type LogDeterminant } from '../factor/determinant.js';
 import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -102,7 +103,7 @@ export class Solver extends Factorization {
   private determinant(options: RunOptions): Promise<Determinant> {
     return this.holding.use(options, async (job) => {
       const { system, inverse } = (await this.atFullPrecision(job)).prepared;
-      return Determinant.of(job.cpu('f64'), inverse.onHost, system.scaling);
+      return Determinant.of(...inverse.nearest(job), system.scaling);
     });
   }
 
@@ -137,7 +138,7 @@ export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): 
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),
-    flops: (2 / 3) * a.rows ** 3,
+    work: panelWork((2 / 3) * a.rows ** 3, a),
   };
   return compute(options, demand, async (job) => {
     const factored = await FactoredSystem.create(

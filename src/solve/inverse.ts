@@ -1,6 +1,7 @@
 import { compute } from '../context/job.js';
 import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
+import { panelWork } from '../context/work.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
@@ -27,7 +28,7 @@ export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<
     'allowIllConditioned',
   ]);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
-  return compute(options, { dtype, flops: (8 / 3) * a.rows ** 3 }, async (job) => {
+  return compute(options, { dtype, work: panelWork((8 / 3) * a.rows ** 3, a, 64) }, async (job) => {
     const problem = await denseProblem(job.scope, a, options, a.rows);
     const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
     first.checkSolvable(options.allowIllConditioned);

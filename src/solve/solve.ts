@@ -1,6 +1,7 @@
 import { compute, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
+import { panelWork } from '../context/work.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import type { Matrix, SolutionOf } from '../matrix/matrix.js';
@@ -54,7 +55,10 @@ export async function solve<B extends MatrixLike | VectorLike>(
   checkRows(operand.matrix, a.rows);
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
-    flops: (2 / 3) * order ** 3 + 2 * order ** 2 * count,
+    work: panelWork((2 / 3) * order ** 3 + 2 * order ** 2 * count, {
+      rows: order,
+      cols: order + count,
+    }),
   };
   const isPlain = dtype === 'f64' && !(options.extraPrecise || options.assume || options.transpose);
   const result = await compute(
@@ -81,7 +85,11 @@ async function solveInFull(
     ? [await pacedTranspose(scope, a), transposedStructure(demands.assume)]
     : [a, demands.assume];
   const problem = await denseProblem(scope, matrix, { assume }, b.cols);
-  const factored = await FactoredSystem.create(job, problem, stage(progress, 0, share));
+  const factored = await FactoredSystem.create(
+    job,
+    { ...problem, isOneOff: true },
+    stage(progress, 0, share),
+  );
   const { result } = await solveFactored(
     job,
     factored,

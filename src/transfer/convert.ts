@@ -1,4 +1,4 @@
-import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { heap } from '../backend/cpu/heap.js';
 import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
 import { columnData, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
@@ -33,21 +33,20 @@ export function convertColumns(
       }
     }
   } else if (
-    source instanceof HostMatrix &&
-    target instanceof HostMatrix &&
-    source.dtype !== target.dtype
+    source.dtype !== target.dtype &&
+    [entries, result].every(({ buffer }) => buffer === heap().buffer)
   ) {
-    elementwiseKernels(target.dtype).convert(
-      entries.length,
-      source.addressOf(0, from),
-      target.address,
-    );
+    elementwiseKernels(target.dtype).convert(entries.length, entries.byteOffset, result.byteOffset);
   } else result.set(entries);
 }
 
-/** A scaled copy in f64. */
-export function rescaled(source: Dense, scaling: Scaling): Matrix {
-  const result = Matrix.zeros(source.rows, source.cols);
+/** A scaled copy in f64, in the first columns of `room`. */
+export function rescaled(
+  source: Dense,
+  scaling: Scaling,
+  room = Matrix.zeros(source.rows, source.cols),
+): Matrix {
+  const result = new Matrix(source.rows, source.cols, columnData(room, 0, source.cols));
   convertColumns(source, 0, source.cols, scaling, result);
   return result;
 }

@@ -15,7 +15,7 @@ import { HOME, type Source } from './source.js';
 import { surveyBlock, surveyInput, type Survey } from './survey.js';
 import {
   asymmetryOf,
-  isSymmetricOnBackend,
+  isPlainlySymmetric,
   mirror,
   mirrorTriangle,
   symmetricPart,
@@ -60,12 +60,20 @@ export async function load<S extends Storage>(
   let matrix = await source.download();
   if (symmetric?.uplo) matrix = await mirrorTriangle(scope, matrix, symmetric.uplo);
   const found = await surveyInput(scope, matrix, name, probe);
-  let rowSizes: Float64Array | undefined;
-  if (symmetric && !symmetric.uplo) {
-    const diagonal = diagonalOf(matrix);
-    rowSizes = found.maxima.map((max, i) =>
-      options.isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
-    );
+  const diagonal = diagonalOf(matrix);
+  const isSafe = areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonal, dtype));
+  const rowSizes =
+    symmetric && !symmetric.uplo
+      ? found.maxima.map((max, i) =>
+          options.isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
+        )
+      : undefined;
+  // What is rounding to f32 input would cost a double answer half of its digits.
+  const isWidened = matrix.dtype === 'f32' && dtype === 'f64';
+  const isPlain = isSafe && !alwaysScale;
+  let block = isPlain && !isWidened ? await upload(backend, matrix) : undefined;
+  const isLarge = matrix.rows >= backend.engine.largeOrder / 4;
+  if (rowSizes && !(block && isLarge && (await isPlainlySymmetric(backend, block, rowSizes)))) {
     const position = await asymmetryOf(
       scope,
       matrix,
@@ -73,14 +81,10 @@ export async function load<S extends Storage>(
       dtype === 'f32' ? dtype : matrix.dtype,
     );
     if (position) throw new NotSymmetricError(name, ...position);
-    // What is rounding to f32 input would cost a double answer half of its digits.
-    if (matrix.dtype === 'f32' && dtype === 'f64') matrix = await symmetricPart(scope, matrix);
+    if (isWidened) matrix = await symmetricPart(scope, matrix);
   }
-
-  const isSafe =
-    areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonalOf(matrix), dtype));
-  const scaling = !alwaysScale && isSafe ? {} : scalingFor(found.maxima, matrix);
-  const block = await upload(backend, matrix, scaling);
+  const scaling = isPlain ? {} : scalingFor(found.maxima, matrix);
+  block ??= await upload(backend, matrix, scaling);
   if (!probe) return { block, scaling, found, matrix };
   const isScaled = scaling.rows ?? scaling.cols;
   const sketch = isScaled
@@ -123,7 +127,7 @@ async function loadResident<S extends Storage>(
   const found = await surveyBlock(backend, block);
   const isFit =
     areSafe(found.maxima, backend.dtype) &&
-    (!symmetric || (await isSymmetricOnBackend(backend, block, found)));
+    (!symmetric || (await isPlainlySymmetric(backend, block, found.maxima)));
   if (!isFit) return void backend.free(block);
   if (sketch && symmetric && !symmetric.uplo) allowAsymmetry(sketch, found.maxima, {});
   return { block, scaling: {}, found, sketch };

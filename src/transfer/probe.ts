@@ -9,6 +9,7 @@ import { ROUNDOFF } from '../matrix/dtype.js';
 import { Random } from '../matrix/random.js';
 import { inColumnSteps } from './passes.js';
 import { lengthsOf, survey, type Survey } from './survey.js';
+import { upload } from './upload.js';
 
 /** Beyond this multiple of its allowance, rounding cannot explain a discrepancy. */
 const BEYOND_DOUBT = 32;
@@ -174,4 +175,17 @@ export function scattered({ values, sizes }: Sketch, places: readonly number[]):
     values: values.map((_, j) => values[sources[j]]),
     sizes: sizes.map((_, j) => sizes[sources[j]]),
   };
+}
+
+/** A copy on the backend, and its sketch where results have to be checked. */
+export async function uploadSketched(backend: Backend, a: Dense): Promise<[Block, Sketch?]> {
+  const probe = probeFor(backend, a.rows);
+  if (!probe) return [await upload(backend, a)];
+  const sketch = { values: new Float64Array(a.cols), sizes: new Float64Array(a.cols) };
+  const block = await upload(backend, a, {}, undefined, async (part, from) => {
+    const { values, sizes } = await sketchOf(backend.scope, part, probe);
+    sketch.values.set(values, from);
+    sketch.sizes.set(sizes, from);
+  });
+  return [block, sketch];
 }

@@ -2,9 +2,8 @@
 // an overflow into any value.
 
 import { LimitError } from '../errors.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
+import { columnData, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
 import { columnScaling, exponentOf, normalizingShift, type Scaling } from '../matrix/powers.js';
 
 /** Magnitudes within 2^±this can be multiplied and summed with room to spare. */
@@ -47,6 +46,6 @@ export function outOfRange(dtype: Dtype, how: 'large' | 'small'): LimitError {
 }
 
 /** The exponents that bring each column to about 1 once its rows are scaled. */
-export function columnShifts(b: Matrix, rowExponents: Int32Array): Int32Array {
+export function columnShifts(b: Dense, rowExponents: Int32Array): Int32Array {
   return new Int32Array(b.cols).map((_, j) => normalizingShift(columnData(b, j), rowExponents));
 }

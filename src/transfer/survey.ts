@@ -1,10 +1,11 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
-import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { heap } from '../backend/cpu/heap.js';
 import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
 import { columnData, columnRanges, maxAbs, type Dense } from '../matrix/dense.js';
+import { BYTES } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 
@@ -32,7 +33,8 @@ export async function survey(
 ): Promise<Survey> {
   const { rows, cols, dtype } = matrix;
   const parts = columnRanges(matrix, CHUNK_ENTRIES);
-  const inPlace = matrix instanceof HostMatrix;
+  const { buffer, byteOffset } = matrix.data;
+  const inPlace = buffer === heap().buffer;
   const chunk = scope.host(rows, inPlace ? 0 : (parts[0]?.[1] ?? 0), dtype);
   const found = scope.host(cols, 3, 'f64');
   const held = scope.host(weights ? rows : 0, 1, dtype);
@@ -40,7 +42,7 @@ export async function survey(
   if (weights) held.data.set(weights);
   await scope.each(parts, ([from, to]) => {
     if (!inPlace) chunk.data.set(columnData(matrix, from, to));
-    const address = inPlace ? matrix.addressOf(0, from) : chunk.address;
+    const address = inPlace ? byteOffset + from * rows * BYTES[dtype] : chunk.address;
     surveyColumns(rows, to - from, address, found.addressOf(from, 0), found.addressOf(from, 1));
     if (weights) weighColumns(rows, to - from, address, held.address, found.addressOf(from, 2));
   });
@@ -71,20 +73,25 @@ export function oneNormOf({ maxima, sums }: Survey): WideNumber {
   return { value: maxAbs(relative), exponent };
 }
 
-export async function surveyBlock(
+export function surveyBlock(backend: Backend, block: Block, triangle?: 'upper'): Promise<Survey> {
+  return surveyParts(backend, block.cols, (result) => backend.survey(block, result, triangle));
+}
+
+/** `measure` has the backend survey that many columns into the block that it is given. */
+export async function surveyParts(
   backend: Backend,
-  block: Block,
-  triangle?: 'upper',
+  cols: number,
+  measure: (result: Block) => void,
 ): Promise<Survey> {
   // Four rows move with no kernel, and a maximum that stays negative was never computed.
-  const result = backend.allocate(4, block.cols);
-  const found = Matrix.zeros(4, block.cols, backend);
+  const result = backend.allocate(4, cols);
+  const found = Matrix.zeros(4, cols, backend);
   const data = found.data.fill(-1);
   backend.write(found, result);
-  backend.survey(block, result.rowRange(0, 2), triangle);
+  measure(result.rowRange(0, 2));
   await backend.read(result, found);
   backend.free(result);
-  const maxima = new Float64Array(block.cols).map((_, j) => data[4 * j]);
+  const maxima = new Float64Array(cols).map((_, j) => data[4 * j]);
   if (maxima.includes(-1)) throw new CheckFailure('The GPU skipped part of its work.');
   return { maxima, sums: maxima.map((max, j) => max && data[4 * j + 1] / max) };
 }

@@ -1,13 +1,12 @@
 import type { Backend } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
-import { maxAbs, ranges, type Dense } from '../matrix/dense.js';
+import { maxAbs, ranges, roundUp, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { pacedMatrix } from './passes.js';
-import { surveyBlock, type Survey } from './survey.js';
-import { copyOf } from './upload.js';
+import { surveyParts } from './survey.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
@@ -93,15 +92,23 @@ export function mirror(backend: Backend, a: Block): void {
   backend.copy(a.view(1, 0, a.rows - 1, a.rows - 1).adjoint, a.view(0, 1, a.rows - 1), 'upper');
 }
 
-export async function isSymmetricOnBackend(
+/** Whether a block is sure to pass {@link asymmetryOf}. If not, only that can tell. */
+export async function isPlainlySymmetric(
   backend: Backend,
   a: Block,
-  { maxima }: Survey,
+  sizes: Float64Array,
 ): Promise<boolean> {
-  const difference = copyOf(backend, a);
-  backend.add(-1, a.adjoint, 1, difference);
-  const found = await surveyBlock(backend, difference);
-  backend.free(difference);
-  const worst = maxAbs(found.maxima.map((max, j) => max && max / maxima[j]));
-  return worst <= symmetryTolerance(a.rows, backend.dtype);
+  const strips = ranges(a.cols, Math.max(256, roundUp(a.cols / 16, 4)));
+  const spare = backend.allocate(a.rows, strips[0]?.[1] ?? 0);
+  const { maxima } = await surveyParts(backend, a.cols, (result) => {
+    for (const [from, to] of strips) {
+      const difference = spare.view(0, 0, a.rows - from, to - from);
+      backend.copy(a.adjoint.rowRange(from).colRange(from, to), difference);
+      backend.add(-1, a.rowRange(from).colRange(from, to), 1, difference);
+      backend.survey(difference, result.colRange(from, to));
+    }
+  });
+  backend.free(spare);
+  const least = sizes.reduce((min, size) => Math.min(min, size), Infinity);
+  return maxAbs(maxima) <= (least * symmetryTolerance(a.rows, backend.dtype)) / 2;
 }

@@ -6,21 +6,25 @@ import { convertColumns } from './convert.js';
 
 const TRANSFER_ENTRIES = 2 ** 19;
 
-/** Scales `source`, rounds it to the backend's precision, and stores it in `target`. */
+/** Scales `source`, rounds it to the backend's precision, and stores it in `target`. `inspect` sees each part in cache. */
 export async function upload<S extends Storage>(
   backend: Backend<S>,
   source: Dense,
   scaling: Scaling = {},
   target = backend.allocate(source.rows, source.cols),
+  inspect?: (part: Dense, from: number) => Promise<void>,
 ): Promise<Block<S>> {
   const { scope, dtype } = backend;
   const parts = columnRanges(source, TRANSFER_ENTRIES);
   const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols;
   const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), dtype);
-  await scope.each(parts, ([from, to]) => {
+  await scope.each(parts, async ([from, to]) => {
     if (!isReady) convertColumns(source, from, to, scaling, chunk);
     const part = isReady ? denseColumns(source, from, to) : denseColumns(chunk, 0, to - from);
     backend.write(part, target.colRange(from, to));
+    if (inspect) await inspect(part, from);
+    // Writes that pile up go through fresh memory, which costs twenty times the copy itself.
+    if (parts.length > 1) await backend.catchUp();
   });
   scope.free(chunk);
   return target;

@@ -1,8 +1,9 @@
 // Measures the choices that no default gets right on every device.
 import type { Backend, Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
+import { traitsOf } from '../backend/gpu/adapter.js';
 import type { GpuEngine } from '../backend/gpu/gpu-engine.js';
-import { GEMM_TILES, tileFits } from '../backend/gpu/tuning.js';
+import { GEMM_TILES, tileFits, type Speeds } from '../backend/gpu/tuning.js';
 import { runtimeOf, type Context } from '../context/context.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type RunOptions } from '../context/options.js';
@@ -15,15 +16,13 @@ import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
+import { busyOrder, crossoverOf, MAX_ORDER, measureSpeeds, timeFlop } from './speeds.js';
 
 /** No further candidate of one kind is started after this long. */
-const BUDGET_MS = { tiles: 2000, blocks: 700, crossover: 800 };
-/** A trial is made larger until it takes this long, so that latency does not decide it. */
-const TRIAL_MS = 12;
+const BUDGET_MS = { tiles: 2000, blocks: 700 };
+
 /** Candidates come best guess first, and a later one must be this much faster to win. */
 const MARGIN = 0.96;
-const DEPTH = 128;
-const MAX_ORDER = 4096;
 
 /** Runs `trial` on a backend of its own, and gives its milliseconds; Infinity if it failed. */
 type Bench = (engine: Engine, trial: (backend: Backend) => Promise<number>) => Promise<number>;
@@ -48,25 +47,6 @@ async function isRight(gpu: Backend, cpu: Backend): Promise<boolean> {
     products.push(await readBack(backend, c));
   }
   return products[0].data.every((value, at) => value === products[1].data[at]);
-}
-
-/** A trailing update, the shape that the factorizations spend their time in. The best of two. */
-async function timeUpdate(backend: Backend, order: number): Promise<number> {
-  const [a, b, c] = [
-    [order, DEPTH],
-    [DEPTH, order],
-    [order, order],
-  ].map(([rows, cols]) => backend.allocate(rows, cols));
-  for (const block of [a, b, c]) backend.fill(block, 1);
-  const times: number[] = [];
-  for (let round = 0; round < 2; round++) {
-    await readBack(backend, c.view(0, 0, 1, 1));
-    const start = performance.now();
-    backend.gemm(1, a, b, 1, c);
-    await readBack(backend, c.view(0, 0, 1, 1));
-    times.push(performance.now() - start);
-  }
-  return Math.min(...times);
 }
 
 /** From the host's matrix to finished factors; Infinity if they do not solve a system. */
@@ -109,23 +89,16 @@ async function tuneGpu(
   progress: Progress,
 ): Promise<TuningProfile['gpu']> {
   const defaults = gpu.tuning;
-  let order = 256;
-  while (
-    order < MAX_ORDER &&
-    (await bench(gpu, (backend) => timeUpdate(backend, order))) < TRIAL_MS
-  )
-    order *= 2;
+  const order = Math.min(MAX_ORDER, await bench(gpu, busyOrder));
   const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) =>
     tileFits(tile, gpu.device.limits),
   );
-  const [tile, ms] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
+  const [tile, gpuFlop] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
     bench(gpu.tunedBy({ ...defaults, tile }), async (backend) =>
-      (await isRight(backend, cpu.open(backend.scope))) ? timeUpdate(backend, order) : Infinity,
+      (await isRight(backend, cpu.open(backend.scope))) ? timeFlop(backend, order) : Infinity,
     ),
   );
-  const submissionFlops = Math.round(
-    Math.min(1e12, Math.max(1e8, (100 / ms) * 2 * DEPTH * order * order)),
-  );
+  const submissionFlops = Math.round(Math.min(1e12, Math.max(1e8, 100 / gpuFlop)));
 
   const withBlocks = (blockSize: number): GpuEngine =>
     gpu.tunedBy({ ...defaults, tile, submissionFlops, blockSize }, blockSize);
@@ -138,31 +111,23 @@ async function tuneGpu(
       bench(withBlocks(size), (backend) => timeLu(backend, Math.min(2048, Math.max(768, order)))),
   );
 
-  // A GPU whose GEMM loses to the CPU's wins nowhere; otherwise it wins from some order on.
-  const speedup =
-    ((await bench(cpu, (backend) => timeUpdate(backend, 512))) * (order / 512) ** 2) / ms;
-  let crossover = 256;
-  for (
-    const start = performance.now();
-    speedup > 1 && performance.now() - start < BUDGET_MS.crossover && crossover < MAX_ORDER;
-    crossover = Math.round(1.5 * crossover)
-  ) {
-    const [onGpu, onCpu] = [
-      await bench(withBlocks(blockSize), (on) => timeLu(on, crossover)),
-      await bench(cpu, (on) => timeLu(on, crossover)),
-    ];
-    if (onGpu < onCpu) break;
-  }
+  const cpuFlop = await bench(cpu, (backend) => timeFlop(backend, 512));
+  let speeds: Speeds | undefined;
+  await bench(
+    gpu,
+    async (backend) => (speeds = await measureSpeeds(backend, gpuFlop, cpuFlop)).readback,
+  );
   return {
     tile,
     blockSize,
     submissionFlops,
-    crossoverFlops: speedup > 1 ? Math.round(0.4 * crossover ** 3) : null,
+    crossoverFlops: speeds ? crossoverOf(speeds) : null,
+    ...(speeds && { speeds }),
   };
 }
 
 /**
- * Picks the GEMM kernel and its tiles, the block sizes and the CPU/GPU crossover on this device, in
+ * Picks the GEMM kernel and its tiles, the block sizes and the speeds that choose a backend, in
  * a few seconds, checking each candidate's result first. The context uses the profile from then on.
  *
  * @example
@@ -205,6 +170,7 @@ export async function tune(
   const profile = {
     version: PROFILE_VERSION,
     adapter: engine?.adapter.name ?? null,
+    traits: engine ? traitsOf(engine.device) : [],
     cpu: { blockSize },
     gpu,
   };

@@ -127,6 +127,20 @@ inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], 
     }
   });
 
+  test.each([68, 200, 259])('trsm of order %i with a few columns', async (n) => {
+    for (const [k, triangle] of ['lower', 'upper', 'lower', 'upper'].entries()) {
+      const at = [[LAYOUTS.aligned, k > 1], [LAYOUTS.odd]];
+      await checkTrsm(env, {
+        n,
+        count: 1 + 2 * k,
+        side: 'left',
+        triangle,
+        unitDiagonal: k === 1,
+        at,
+      });
+    }
+  });
+
   test('trsm with any shape, transposes, layout and diagonal', () =>
     check(
       {

@@ -76,6 +76,7 @@ test('factors on a lost device, or of a disposed context, say so', async () => {
   const second = await lu([[2]], { context, precision: 'single' });
   context.dispose();
   await expect(second.U()).rejects.toThrow(/context was disposed/);
+  for (const f of [first, second]) f.dispose();
 });
 
 const [SMALL, SMALL_B, DEFINITE] = [

@@ -6,7 +6,14 @@
 // A failure names its seed. To run that case alone, set TRILITH_SEED to it.
 import { expect, test, vi } from 'vitest';
 import { IS_LONG_RUN } from '../support/long.js';
-import { CPU_DOUBLE, CPU_SINGLE, DOUBLE_MODES, GPU, inModes } from '../support/modes.js';
+import {
+  AS_IF_LARGE,
+  CPU_DOUBLE,
+  CPU_SINGLE,
+  DOUBLE_MODES,
+  GPU,
+  inModes,
+} from '../support/modes.js';
 import { Draw } from './families.js';
 
 /** Panels of two columns bring tiny matrices to the device's kernels, and past every seam. */
@@ -18,6 +25,14 @@ const MODES = [
   { ...GPU, blockSize: 2, cases: [4, 120] },
   { ...DOUBLE_MODES[0], blockSize: 2, cases: [4, 120] },
   { ...GPU, name: 'GPU f32, default blocks', cases: [0, 60] },
+  { ...AS_IF_LARGE, blockSize: 3, cases: [2, 60] },
+  {
+    ...AS_IF_LARGE,
+    name: 'GPU, f64 input, as if large',
+    dtype: 'f64',
+    blockSize: 3,
+    cases: [4, 120],
+  },
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */

@@ -2,7 +2,7 @@
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
 import { requestDevice } from '../../src/backend/gpu/adapter.js';
-import { HARDWARE_TUNING } from '../../src/backend/gpu/tuning.js';
+import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backend/gpu/tuning.js';
 import { IS_LONG_RUN } from './long.js';
 
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
@@ -13,6 +13,12 @@ export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE];
 /** Both backends with double-precision input. */
 export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
 export const HARDWARE_TILES = { ...GPU, name: 'GPU f32, workgroup tiles', tuning: HARDWARE_TUNING };
+/** Checks and solves run on the device, as they do for large matrices. */
+export const AS_IF_LARGE = {
+  ...GPU,
+  name: 'GPU f32, as if large',
+  tuning: { ...SOFTWARE_TUNING, largeOrder: 0 },
+};
 export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
 export const withBlockSize = (size, modes = MODES) =>
   modes.map((mode) => {

@@ -38,6 +38,7 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
     kind: 'cpu',
     dtype,
     bindingEntries: Infinity,
+    largeOrder: 2560,
     blockSize,
     bandShape,
     open: (scope) => new CpuBackend(engine, scope),
@@ -50,7 +51,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   readonly dtype: Dtype;
   readonly queue: WorkQueue;
   private readonly leafSolver: LeafSolver = {
-    maxOrder: 256,
+    maxOrder: () => 256,
     solve: (t: HostBlock, b: HostBlock, isUpper, unit) => {
       const { trsm } = blasKernels(this.dtype);
       hostWork.flops += t.rows * t.rows * b.cols;

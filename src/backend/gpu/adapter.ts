@@ -13,6 +13,10 @@ export interface AdapterInfo {
 /** Dawn shuts down when this object is collected, so it stays referenced. */
 let nodeGpu: Promise<GPU> | undefined;
 
+const adapters = /* @__PURE__ */ new WeakMap<GPUDevice, GPUAdapter>();
+
+export const TIMESTAMPS = 'timestamp-query';
+
 async function loadNodeGpu(): Promise<GPU> {
   // Bundlers have to leave the optional package alone. Minifiers fold any constant back into the
   // import, so the name depends on what is known only at run time.
@@ -45,12 +49,30 @@ export async function requestDevice(): Promise<GPUDevice> {
       (await gpu.requestAdapter({ powerPreference, featureLevel: 'compatibility' }));
     if (!adapter) throw new DeviceError('WebGPU found no adapter on this machine.');
     const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
-    return await adapter.requestDevice({
+    const device = await adapter.requestDevice({
       requiredLimits: { maxBufferSize, maxStorageBufferBindingSize },
+      requiredFeatures: adapter.features?.has(TIMESTAMPS) ? [TIMESTAMPS] : [],
     });
+    adapters.set(device, adapter);
+    return device;
   } catch (cause) {
     throw asDeviceError(cause, 'WebGPU gave no device');
   }
+}
+
+/** What tells one GPU from another without its name. A caller's own device does not show its adapter. */
+export function traitsOf(device: GPUDevice): string[] {
+  return [device, adapters.get(device) ?? []]
+    .flat()
+    .map(({ limits, features }) =>
+      [
+        limits.maxBufferSize,
+        limits.maxStorageBufferBindingSize,
+        limits.maxComputeWorkgroupStorageSize,
+        limits.maxComputeInvocationsPerWorkgroup,
+        ...[...(features ?? [])].filter((name) => name !== TIMESTAMPS).sort(),
+      ].join(),
+    );
 }
 
 export function describeAdapter(device: GPUDevice): AdapterInfo {
@@ -74,20 +96,24 @@ export function asDeviceError(cause: unknown, what: string): DeviceError {
     : new DeviceError(describeFault(cause, what), { cause });
 }
 
-/** Runs `action`; the promise gives the error that the device raised for it, if any. */
+/**
+ * Runs `action`; the promise gives the error that the device raised for it, if any. Each scope costs
+ * the host a message, and only what allocates can run out of memory.
+ */
 export function captureErrors(
   device: GPUDevice,
   action: () => void,
+  allocates?: boolean,
 ): Promise<DeviceError | undefined> {
   device.pushErrorScope('validation');
-  device.pushErrorScope('out-of-memory');
+  if (allocates) device.pushErrorScope('out-of-memory');
   let thrown: unknown;
   try {
     action();
   } catch (cause) {
     thrown = cause;
   }
-  return Promise.all([device.popErrorScope(), device.popErrorScope()]).then(
+  return Promise.all([allocates && device.popErrorScope(), device.popErrorScope()]).then(
     ([outOfMemory, invalid]) => {
       if (outOfMemory) return asDeviceError(outOfMemory, 'The GPU ran out of memory');
       const fault = invalid ?? thrown;

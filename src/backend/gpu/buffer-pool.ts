@@ -9,13 +9,17 @@ import type { Meter } from './meter.js';
 const SMALL_BYTES = 2 ** 21;
 const MAX_IDLE_BYTES = 2 ** 27;
 
+/** It is its own binding. */
 export interface PooledBuffer {
+  readonly offset: 0;
   readonly buffer: GPUBuffer;
   readonly size: number;
   readonly usage: number;
   /** Gives the error with which its creation failed, if it did. */
   readonly created: Promise<DeviceError | undefined>;
   isUsable: boolean;
+  /** The device has confirmed its creation. */
+  isSound?: boolean;
 }
 
 /** Reuses buffers, since making one costs far more than a dispatch. */
@@ -68,13 +72,17 @@ export class BufferPool {
 
   private create(size: number, usage: number): PooledBuffer {
     let buffer!: GPUBuffer;
-    const created = captureErrors(this.device, () => {
-      buffer = this.device.createBuffer({ size, usage });
-    });
-    const pooled = { buffer, size, usage, created, isUsable: true };
+    const created = captureErrors(
+      this.device,
+      () => {
+        buffer = this.device.createBuffer({ size, usage });
+      },
+      true,
+    );
+    const pooled: PooledBuffer = { buffer, offset: 0, size, usage, created, isUsable: true };
     this.meter.addDeviceBytes(size);
     void created.then((error) => {
-      pooled.isUsable = !error;
+      pooled.isUsable = pooled.isSound = !error;
       if (error) this.trim();
     });
     return pooled;

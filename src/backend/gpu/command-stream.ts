@@ -29,19 +29,35 @@ interface DispatchOptions {
 /** What moving one entry costs, in flops of GEMM. */
 const FLOPS_PER_ENTRY = 16;
 
+/** Freed memory waits for the next submission, until there is this much of it. */
+const RETIRED_BYTES = 2 ** 21;
+/** A browser passes writes through a buffer that it reuses if no more than this piles up twice. */
+const FENCE_BYTES = 2 ** 22;
+
+interface Action {
+  run(): void;
+  /** It gives the device commands, so it needs an error scope, and is dropped once the call has stopped. */
+  isSent?: boolean;
+  /** Kernels that are still being compiled or tested. */
+  ready?: Promise<unknown>;
+}
+
 /**
- * One call's commands, batched into bounded submissions. They reach the queue in order and at
- * once, unless a kernel is still being compiled or tested; then they wait for it, still in order.
+ * One call's commands, batched into bounded submissions. They reach the queue in order, as soon as
+ * the caller pauses and their kernels are ready, and all that are due share one error scope.
  */
 export class CommandStream {
   private batch: GpuCommand[] = [];
   private batchFlops = 0;
   private batchParamBytes = 0;
   private flopsSinceFence = 0;
+  private bytesSinceFence = 0;
+  private retired: (() => void)[] = [];
+  private retiredBytes = 0;
   private fence: Promise<unknown> = Promise.resolve();
   private readonly bindGroups: BindGroups = new Map();
-  /** The last of the actions that wait for a pipeline. */
-  private backlog?: Promise<void>;
+  private readonly actions: Action[] = [];
+  private isWaitingForKernels = false;
   /** The device's verdicts on what was sent, which come some time later. */
   private verdicts: Promise<void>[] = [];
   private readonly waiters = new Set<(reason: unknown) => void>();
@@ -60,14 +76,21 @@ export class CommandStream {
 
   acquire(bytes: number, usage: number): PooledBuffer {
     const pooled = this.engine.pool.acquire(bytes, usage);
-    this.expect(pooled.created);
+    if (!pooled.isSound) this.expect(pooled.created);
     return pooled;
   }
 
   /** Runs `release` once all commands so far are on the device's queue. */
-  retire(release: () => void): void {
-    this.flush();
-    this.inOrder(release);
+  retire(release: () => void, bytes: number): void {
+    if (this.batch.length + this.actions.length === 0) return release();
+    if (this.batch.length === 0) return this.inOrder({ run: release });
+    this.retired.push(release);
+    if ((this.retiredBytes += bytes) >= RETIRED_BYTES) this.flush();
+  }
+
+  /** A write would now come after all commands so far. */
+  get writesInOrder(): boolean {
+    return this.batch.length === 0 && (this.actions.length === 0 || this.isWaitingForKernels);
   }
 
   dispatch<Params extends ShaderParams, Buffers extends string>(
@@ -95,13 +118,20 @@ export class CommandStream {
     this.batch.push({ copy });
   }
 
-  writeBuffer(buffer: GPUBuffer, offset: number, data: RealArray): void {
-    this.flush();
-    const held = this.backlog ? data.slice() : data;
+  /** This overtakes the commands that are waiting. */
+  writeBuffer({ binding }: Slab, offset: number, data: RealArray): void {
     const { device, meter } = this.engine;
-    meter.bytesUploaded += data.byteLength;
+    const held = this.isWaitingForKernels ? data.slice() : data;
     // Firefox refuses a whole buffer above 2 GiB, as the heap may be, but takes a view of it.
-    this.send(() => device.queue.writeBuffer(buffer, offset, held as Float32Array<ArrayBuffer>));
+    const run = (): void =>
+      device.queue.writeBuffer(binding.buffer, offset, held as Float32Array<ArrayBuffer>);
+    this.bytesSinceFence += data.byteLength;
+    meter.bytesUploaded += data.byteLength;
+    this.sent++;
+    // The device has no reason to refuse a write to a sound buffer of ours.
+    if (this.isWaitingForKernels) this.inOrder({ run, isSent: true });
+    else if (binding.isSound) this.attempt({ run, isSent: true });
+    else if (!this.stopped) this.expect(captureErrors(device, run));
   }
 
   /** Maps a staging buffer, hands its contents to `consume`, and returns it to the pool. */
@@ -131,19 +161,31 @@ export class CommandStream {
         pool.release(staging);
       }
     };
-    const mapped = new Promise((resolve) => this.inOrder(() => resolve(map())));
+    const mapped = new Promise((resolve) => this.inOrder({ run: () => resolve(map()) }));
     return this.unlessStopped(Promise.all([mapped, verdicts]));
   }
 
   flush(): void {
-    const { batch } = this;
+    const { batch, retired } = this;
     if (batch.length === 0) return;
-    this.batch = [];
-    this.batchFlops = this.batchParamBytes = 0;
-    const compiling = batch.flatMap((command) =>
-      'launch' in command && !command.launch.chosen ? [command.launch.ready] : [],
-    );
-    this.send(() => this.engine.submitter.submit(batch, this.bindGroups), compiling);
+    [this.batch, this.retired] = [[], []];
+    this.batchFlops = this.batchParamBytes = this.retiredBytes = 0;
+    const compiling: Promise<void>[] = [];
+    for (const command of batch)
+      if ('launch' in command && !command.launch.chosen) compiling.push(command.launch.ready);
+    this.sent++;
+    this.inOrder({
+      run: () => this.engine.submitter.submit(batch, this.bindGroups),
+      isSent: true,
+      ready: compiling.length > 0 ? Promise.all(compiling).catch(this.stop) : undefined,
+    });
+    for (const run of retired) this.inOrder({ run });
+  }
+
+  /** Afterwards a write overtakes nothing. */
+  sendNow(): void {
+    this.flush();
+    this.runDue();
   }
 
   /** Resolves once the device has accepted everything so far. */
@@ -162,11 +204,13 @@ export class CommandStream {
 
   /** Waits for the work up to the previous fence, so the device always has the next lot in hand. */
   catchUp(): Promise<void> {
+    const { submissionFlops } = this.engine;
+    if (this.batchFlops > submissionFlops / 16) this.flush();
+    if (this.flopsSinceFence < submissionFlops && this.bytesSinceFence < FENCE_BYTES)
+      return this.stopped ? this.unlessStopped(Promise.resolve()) : Promise.resolve();
     this.flush();
-    if (this.flopsSinceFence < this.engine.submissionFlops)
-      return this.unlessStopped(Promise.resolve());
     const previous = this.fence;
-    this.flopsSinceFence = 0;
+    this.flopsSinceFence = this.bytesSinceFence = 0;
     this.fence = this.workDone();
     return this.unlessStopped(previous);
   }
@@ -174,6 +218,8 @@ export class CommandStream {
   /** Drops whatever has not been submitted. */
   release(): void {
     this.stop(undefined);
+    for (const action of this.actions.splice(0)) this.attempt(action);
+    for (const release of this.retired.splice(0)) release();
     this.engine.watchers.delete(this.stop);
     this.signal?.removeEventListener('abort', this.abort);
   }
@@ -188,41 +234,51 @@ export class CommandStream {
   private workDone(): Promise<unknown> {
     const { queue } = this.engine.device;
     return new Promise((resolve) =>
-      this.inOrder(() =>
-        resolve(this.stopped ?? queue.onSubmittedWorkDone().catch(() => undefined)),
-      ),
+      this.inOrder({
+        run: () => resolve(this.stopped ?? queue.onSubmittedWorkDone().catch(() => undefined)),
+      }),
     );
   }
 
-  private send(action: () => void, prerequisites: Promise<void>[] = []): void {
-    this.sent++;
-    this.inOrder(() => {
-      if (!this.stopped) this.expect(captureErrors(this.engine.device, action));
-    }, prerequisites);
+  private inOrder(action: Action): void {
+    if (this.actions.push(action) === 1) void Promise.resolve().then(() => this.runDue());
   }
 
-  private inOrder(action: () => void, prerequisites: Promise<void>[] = []): void {
-    if (!this.backlog && prerequisites.length === 0) return action();
-    const ready = Promise.all(prerequisites).catch(this.stop);
-    const done = Promise.all([this.backlog, ready]).then(() => {
-      if (this.backlog === done) this.backlog = undefined;
-      action();
+  private runDue(): void {
+    if (this.isWaitingForKernels) return;
+    const { actions } = this;
+    const blocked = actions.findIndex(({ ready }) => ready);
+    const due = actions.splice(0, blocked < 0 ? actions.length : blocked);
+    const run = (): void => due.forEach((action) => this.attempt(action));
+    if (due.some(({ isSent }) => isSent) && !this.stopped)
+      this.expect(captureErrors(this.engine.device, run));
+    else run();
+    const [next] = actions;
+    this.isWaitingForKernels = blocked >= 0;
+    void next?.ready?.then(() => {
+      next.ready = undefined;
+      this.isWaitingForKernels = false;
+      this.runDue();
     });
-    this.backlog = done;
+  }
+
+  private attempt(action: Action): void {
+    try {
+      if (!(action.isSent && this.stopped)) action.run();
+    } catch (cause) {
+      this.stop(asDeviceError(cause, 'The GPU refused a command'));
+    }
   }
 
   private expect(verdict: Promise<DeviceError | undefined>): void {
     this.verdicts.push(verdict.then((error) => error && this.stop(error)));
   }
 
-  private verdictsSoFar(): Promise<void> {
-    return new Promise((resolve) =>
-      this.inOrder(() => {
-        const all = Promise.all(this.verdicts).then(() => undefined);
-        this.verdicts = [all];
-        resolve(all);
-      }),
-    );
+  private async verdictsSoFar(): Promise<void> {
+    await new Promise<void>((run) => this.inOrder({ run }));
+    const all = Promise.all(this.verdicts).then(() => undefined);
+    this.verdicts = [all];
+    return all;
   }
 
   /** Rejects the moment that the call is aborted or the device fails, so nothing hangs. */

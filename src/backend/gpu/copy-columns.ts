@@ -26,15 +26,15 @@ export function copyColumns(
   target: Block,
   moves: readonly ColumnMove[],
 ): void {
-  const routes = new Map<string, { source: Slab; result: Slab; offsets: number[] }>();
+  const routes: { source: Slab; result: Slab; offsets: number[] }[] = [];
   for (const [from, to] of moves) {
     const [start, end] = [regionOf(source.colRange(from)), regionOf(target.colRange(to))];
-    const key = `${start.slab.id} ${end.slab.id}`;
-    if (!routes.has(key)) routes.set(key, { source: start.slab, result: end.slab, offsets: [] });
-    routes.get(key)!.offsets.push(start.offset, end.offset);
+    const route = routes.find(({ source, result }) => source === start.slab && result === end.slab);
+    if (route) route.offsets.push(start.offset, end.offset);
+    else routes.push({ source: start.slab, result: end.slab, offsets: [start.offset, end.offset] });
   }
   const { rows } = source;
-  for (const { offsets, ...slabs } of routes.values()) {
+  for (const { offsets, ...slabs } of routes) {
     for (const [first, end] of ranges(offsets.length, OFFSETS_PER_DISPATCH)) {
       const workgroups: [number, number] = [
         Math.min(4096, Math.ceil(rows / ROWS_PER_WORKGROUP)),

@@ -40,24 +40,16 @@ function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
   };
 }
 
-/** Copies `source`, or its entries in reverse order, and pads `target` with zeros. */
-export function copyPart(
-  work: Workspace,
-  source: Block,
-  target: Block,
-  wanted?: Diagonals,
-  reverse = false,
-): void {
+/** Copies `source`, and pads `target` with zeros. */
+export function copyPart(work: Workspace, source: Block, target: Block, wanted?: Diagonals): void {
   const { slab, offset, down, across } = regionOf(source);
   const { params, result, grid } = gridOver(target, wanted);
-  const last = (source.rows - 1) * down + (source.cols - 1) * across;
-  const way = reverse ? -1 : 1;
   const from = {
     sourceRows: source.rows,
     sourceCols: source.cols,
-    sourceOffset: reverse ? offset + last : offset,
-    sourceDown: way * down,
-    sourceAcross: way * across,
+    sourceOffset: offset,
+    sourceDown: down,
+    sourceAcross: across,
   };
   work.stream.dispatch(COPY, { ...params, ...from }, { source: slab, result }, grid);
 }

@@ -4,7 +4,7 @@ import type { Block } from '../../matrix/block.js';
 import { checkDimensions, checkInteger } from '../../matrix/checks.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
 import type { SharedGpu } from './shared.js';
-import { GpuStorage, makeSlab, regionOf, slabCuts } from './storage.js';
+import { GpuStorage, regionOf, slabCuts } from './storage.js';
 import { STORAGE } from './usage.js';
 
 /** Bindings begin at multiples of 256 bytes. */
@@ -54,7 +54,7 @@ export function wrapBuffer(
     const first = offset + from * stride;
     const start = first - (first % ALIGNMENT);
     const size = Math.min(capacity, roundUp(endOf(to), 4)) - start;
-    return makeSlab(buffer, size * 4, start * 4, first - start);
+    return { binding: { buffer, offset: start * 4, size: size * 4 }, firstEntry: first - start };
   });
   return new GpuStorage(rows, cols, stride, slabCols, slabs);
 }

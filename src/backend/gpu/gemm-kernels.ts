@@ -9,6 +9,8 @@ export interface GemmKernel extends Kernel<typeof gemmRegisterShader> {
 }
 
 const known = new Map<string, GemmKernel>();
+/** Saves each product the making of a key. */
+const byTile = new WeakMap<GemmTile, GemmKernel>();
 
 function kernelOf({ family, threads, outputs }: GemmTile, takesSpare: boolean): GemmKernel {
   const key = [family, threads, outputs, takesSpare].join();
@@ -35,7 +37,10 @@ function kernelOf({ family, threads, outputs }: GemmTile, takesSpare: boolean): 
 /** The kernel for a result with this many columns. */
 export function gemmKernel({ onTrial, tuning, takesSpares }: SharedGpu, cols: number): GemmKernel {
   if (onTrial && 'extent' in onTrial) return onTrial as GemmKernel;
-  return kernelOf(cols <= 4 ? NARROW_TILE : tuning.tile, takesSpares);
+  const tile = cols <= 4 ? NARROW_TILE : tuning.tile;
+  if (!takesSpares) return kernelOf(tile, false);
+  if (!byTile.has(tile)) byTile.set(tile, kernelOf(tile, true));
+  return byTile.get(tile)!;
 }
 
 /** How many workgroups cover a result, down and across. */

@@ -14,7 +14,7 @@ import { columnParts, diagonalView } from './storage.js';
 import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write } from './transfer.js';
-import { gpuLeafSolver } from './trsm.js';
+import { gpuLeafSolver, packedOnce } from './trsm.js';
 import { Workspace } from './workspace.js';
 
 /** The backend operations as WGSL dispatches. The kernels write untransposed results only. */
@@ -39,7 +39,9 @@ export class GpuBackend implements Backend {
   }
 
   free(...blocks: Block[]): void {
-    this.work.stream.retire(() => this.scope.free(...blocks.map(({ storage }) => storage)));
+    const storages = blocks.map(({ storage }) => storage);
+    const bytes = storages.reduce((sum, { rows, cols }) => sum + 4 * rows * cols, 0);
+    this.work.stream.retire(() => this.scope.free(...storages), bytes);
   }
 
   write(source: Dense, target: Block): void {
@@ -143,6 +145,6 @@ export class GpuBackend implements Backend {
   }
 
   trsm(t: Block, b: Block, options: TrsmShape): void {
-    solveByHalves(this, gpuLeafSolver(this.work), t, b, options);
+    solveByHalves(this, gpuLeafSolver(this.work), packedOnce(this.work, t, b), b, options);
   }
 }

@@ -86,6 +86,10 @@ export class GpuEngine implements SharedGpu {
     );
   }
 
+  get largeOrder(): number {
+    return this.tuning.largeOrder ?? 2560;
+  }
+
   get bandShape(): Engine['bandShape'] {
     return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32 };
   }

@@ -19,16 +19,15 @@ export type Constants = Readonly<Record<string, number>>;
 export function encodeParams(
   shader: AnyShader,
   params: ShaderParams,
-  view: DataView,
+  views: Record<'f32' | 'i32', Float32Array | Int32Array>,
   at: number,
 ): void {
-  for (const [name, offset, type] of shader.fields) {
-    const value = params[name];
-    const values = typeof value === 'number' ? [value] : value;
-    for (let i = 0; i < values.length; i++) {
-      if (type === 'f32') view.setFloat32(at + offset + 4 * i, values[i], true);
-      else view.setInt32(at + offset + 4 * i, values[i], true);
-    }
+  for (const field of shader.fields) {
+    const value = params[field[0]];
+    const view = field[2] === 'f32' ? views.f32 : views.i32;
+    const index = (at + field[1]) >> 2;
+    if (typeof value === 'number') view[index] = value;
+    else view.set(value, index);
   }
 }
 

@@ -4,17 +4,10 @@ import { ranges } from '../../matrix/dense.js';
 
 /** Whole columns of a matrix in one binding. */
 export interface Slab {
-  /** Names the binding in the cache of bind groups. */
-  readonly id: number;
-  readonly binding: { buffer: GPUBuffer; offset: number; size: number };
+  /** This very object names the binding in the cache of bind groups. */
+  readonly binding: { buffer: GPUBuffer; offset: number; size: number; isSound?: boolean };
   /** The index of the slab's first entry within the binding. */
   readonly firstEntry: number;
-}
-
-let slabCount = 0;
-
-export function makeSlab(buffer: GPUBuffer, size: number, offset = 0, firstEntry = 0): Slab {
-  return { id: slabCount++, binding: { buffer, offset, size }, firstEntry };
 }
 
 export class GpuStorage implements Storage {
@@ -90,7 +83,10 @@ export function slabCuts(block: Block): number[] {
  * Ranges of at most `size` columns, in none of which any of these equally wide blocks changes slab.
  */
 export function columnParts(size: number, ...blocks: Block[]): [number, number][] {
-  const edges = [0, ...new Set(blocks.flatMap(slabCuts)), blocks[0].cols].sort((x, y) => x - y);
+  const { cols } = blocks[0];
+  if (blocks.every(({ storage }) => (storage as GpuStorage).slabs.length === 1))
+    return ranges(cols, size);
+  const edges = [0, ...new Set(blocks.flatMap(slabCuts)), cols].sort((x, y) => x - y);
   return edges
     .slice(1)
     .flatMap((end, index) =>

@@ -25,8 +25,11 @@ export interface BufferCopy {
 
 export type GpuCommand = Dispatch | BufferCopy;
 
-/** Bind groups by pipeline and buffers. A call keeps its own, so none outlives its buffers. */
-export type BindGroups = Map<string, GPUBindGroup>;
+/**
+ * Bind groups as a tree, by shader and then by each binding in turn. A call keeps its own, so none
+ * outlives its buffers.
+ */
+export type BindGroups = Map<object, BindGroups> & { group?: GPUBindGroup };
 
 export function paramSlot(shader: AnyShader): number {
   return roundUp(shader.paramBytes, 256);
@@ -34,7 +37,9 @@ export function paramSlot(shader: AnyShader): number {
 
 /** Encodes a batch of commands as one submission with one upload of parameters. */
 export class Submitter {
-  private readonly params = new DataView(new ArrayBuffer(PARAM_BYTES));
+  private readonly bytes = new ArrayBuffer(PARAM_BYTES);
+  private readonly params = { f32: new Float32Array(this.bytes), i32: new Int32Array(this.bytes) };
+  private readonly offsets = new Uint32Array(1);
   /** One buffer serves all batches, because the queue orders each write after the last batch. */
   private readonly paramBuffer: GPUBuffer;
 
@@ -62,15 +67,15 @@ export class Submitter {
       encodeParams(pipeline.shader, params, this.params, offset);
       pass ??= encoder.beginComputePass();
       pass.setPipeline(pipeline.compiled);
-      pass.setBindGroup(0, this.bindGroup(pipeline, slabs, bindGroups), [offset]);
+      this.offsets[0] = offset;
+      pass.setBindGroup(0, this.bindGroup(pipeline, slabs, bindGroups), this.offsets, 0, 1);
       pass.dispatchWorkgroups(x, y, z);
       offset += paramSlot(pipeline.shader);
       this.meter.dispatches++;
       this.meter.onDispatch?.(pipeline.shader.label, params, x * y * z);
     }
     pass?.end();
-    if (offset > 0)
-      this.device.queue.writeBuffer(this.paramBuffer, 0, this.params.buffer, 0, offset);
+    if (offset > 0) this.device.queue.writeBuffer(this.paramBuffer, 0, this.bytes, 0, offset);
     this.device.queue.submit([encoder.finish()]);
     this.meter.submissions++;
   }
@@ -80,17 +85,18 @@ export class Submitter {
   }
 
   private bindGroup(pipeline: Pipeline, slabs: Slab[], known: BindGroups): GPUBindGroup {
-    const key = pipeline.shader.label + slabs.map(({ id }) => id).join();
-    let group = known.get(key);
-    if (!group) {
-      const resources = [
+    let node = branch(known, pipeline.shader);
+    for (const { binding } of slabs) node = branch(node, binding);
+    return (node.group ??= this.device.createBindGroup({
+      layout: pipeline.layout,
+      entries: [
         { buffer: this.paramBuffer, size: pipeline.shader.paramBytes },
         ...slabs.map(({ binding }) => binding),
-      ];
-      const entries = resources.map((resource, binding) => ({ binding, resource }));
-      group = this.device.createBindGroup({ layout: pipeline.layout, entries });
-      known.set(key, group);
-    }
-    return group;
+      ].map((resource, binding) => ({ binding, resource })),
+    }));
   }
+}
+
+function branch(node: BindGroups, key: object): BindGroups {
+  return node.get(key) ?? node.set(key, new Map()).get(key)!;
 }

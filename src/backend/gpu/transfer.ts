@@ -6,9 +6,8 @@ import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import { columnParts, regionOf, shareBuffer, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
-import type { Workspace } from './workspace.js';
+import { INBOX_ENTRIES, type Workspace } from './workspace.js';
 
-const SCRATCH_ENTRIES = 2 ** 17;
 /**
  * One readback brings at most this much, which bounds both staging memory and the copy out of it.
  */
@@ -17,11 +16,13 @@ const READBACK_ENTRIES = 2 ** 23;
 export function write(work: Workspace, source: Dense, target: Block): void {
   work.checkColumn(target.rows);
   forEachRun(work, target, COPY_DST, (part, from, isDirect) => {
-    const landing = isDirect ? part : transferScratch(work, part);
-    const region = regionOf(landing);
     const data = columnData(source, from, from + part.cols);
-    work.stream.writeBuffer(region.slab.binding.buffer, byteOffset(region), data);
+    if (isDirect && data.length > INBOX_ENTRIES) work.stream.sendNow();
+    const landing = isDirect && work.stream.writesInOrder ? part : work.inbox(part.rows, part.cols);
+    const region = regionOf(landing);
+    work.stream.writeBuffer(region.slab, byteOffset(region), data);
     if (!isDirect) copyAcross(work, landing, part);
+    else if (landing !== part) copyRun(work, landing, part);
   });
 }
 
@@ -94,24 +95,26 @@ export function copyAsBytes(work: Workspace, source: Block, target: Block): bool
     );
   };
   const isWorthIt =
-    source.rows * source.cols >= SCRATCH_ENTRIES && source.storage !== target.storage;
+    source.rows * source.cols >= INBOX_ENTRIES / 2 && source.storage !== target.storage;
   if (
     !(isWorthIt && isRun(source, COPY_SRC) && isRun(target, COPY_DST)) ||
     shareBuffer(source, target)
   )
     return false;
-  for (const [left, right] of columnParts(source.cols, source, target)) {
-    const [from, to] = [source, target].map((block) => regionOf(block.colRange(left)));
-    const bytes = 4 * (right - left) * source.rows;
-    work.stream.copyBuffer(
-      from.slab.binding.buffer,
-      byteOffset(from),
-      to.slab.binding.buffer,
-      byteOffset(to),
-      bytes,
-    );
-  }
+  for (const [left, right] of columnParts(source.cols, source, target))
+    copyRun(work, source.colRange(left, right), target.colRange(left, right));
   return true;
+}
+
+function copyRun(work: Workspace, source: Block, target: Block): void {
+  const [from, to] = [source, target].map(regionOf);
+  work.stream.copyBuffer(
+    from.slab.binding.buffer,
+    byteOffset(from),
+    to.slab.binding.buffer,
+    byteOffset(to),
+    4 * source.rows * source.cols,
+  );
 }
 
 /** A caller that fails for another reason never awaits this. */
@@ -131,7 +134,9 @@ function forEachRun(
   const { slab, down, across } = regionOf(block);
   const isRun = !block.isTransposed && down === 1 && (across === block.rows || block.cols === 1);
   const isDirect = isRun && (slab.binding.buffer.usage & usage) !== 0;
-  const entries = isDirect ? READBACK_ENTRIES : Math.min(SCRATCH_ENTRIES, work.scratchEntries);
+  const entries = isDirect
+    ? READBACK_ENTRIES
+    : Math.min(usage === COPY_DST ? INBOX_ENTRIES : INBOX_ENTRIES / 2, work.scratchEntries);
   for (const [from, to] of columnParts(Math.max(1, Math.floor(entries / block.rows)), block)) {
     visit(block.colRange(from, to), from, isDirect);
   }

@@ -9,14 +9,29 @@ export interface GemmTile {
 
 export interface GpuTuning {
   readonly tile: GemmTile;
+  readonly hasCheapBarriers: boolean;
   /** The panel width of the factorizations. */
   readonly blockSize: number;
   /** Work for one submission: about 100 ms on a slow device, far from the 2 s that resets one. */
   readonly submissionFlops: number;
   /** With fewer workgroups than this the device is idle in part, so a long sum is split. */
   readonly minWorkgroups: number;
-  /** Below this much work the GPU's latency outweighs its speed; null if it never pays. */
+  /** As {@link Engine.largeOrder}, where the default is not wanted. */
+  readonly largeOrder?: number;
+  /** The GPU gets no call with less work than this; null if it never pays, and 0 if it always does. */
   readonly crossoverFlops: number | null;
+  /** With these, each call above the crossover is weighed by itself. */
+  readonly speeds?: Speeds;
+}
+
+/** What the parts of a call take on one machine, in milliseconds. */
+export interface Speeds {
+  readonly cpuFlop: number;
+  readonly gpuFlop: number;
+  /** Of moving one entry between the host and the device. */
+  readonly entry: number;
+  readonly readback: number;
+  readonly dispatch: number;
 }
 
 /** For results at most four columns wide, where the speed is that of reading A. */
@@ -53,15 +68,19 @@ export function tileFits(
 /** 64×64 tiles in workgroup memory, the published winner on hardware. */
 export const HARDWARE_TUNING: GpuTuning = {
   tile: GEMM_TILES[0],
+  hasCheapBarriers: true,
   blockSize: 128,
   submissionFlops: 2e10,
   minWorkgroups: 128,
-  crossoverFlops: 3e8,
+  crossoverFlops: 1e8,
+  // A SIMD core beside a modest GPU: 40 GFLOP/s, half of 2 TFLOP/s, and 5 GB/s.
+  speeds: { cpuFlop: 2.5e-8, gpuFlop: 1e-9, entry: 8e-7, readback: 1, dispatch: 0.015 },
 };
 
 /** Measured on SwiftShader, which the CPU backend beats at every size. */
 export const SOFTWARE_TUNING: GpuTuning = {
   tile: GEMM_TILES[1],
+  hasCheapBarriers: false,
   blockSize: 192,
   submissionFlops: 1e9,
   minWorkgroups: 8,

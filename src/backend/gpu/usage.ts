@@ -5,4 +5,5 @@ export const COPY_DST = 0x08;
 export const VERTEX = 0x20;
 export const UNIFORM = 0x40;
 export const STORAGE = 0x80;
+export const QUERY_RESOLVE = 0x200;
 export const COMPUTE_STAGE = 0x04;

@@ -4,20 +4,23 @@ import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import { CommandStream } from './command-stream.js';
 import type { SharedGpu } from './shared.js';
-import { GpuStorage, makeSlab, type Slab } from './storage.js';
+import { GpuStorage } from './storage.js';
 import { COPY_DST, COPY_SRC, STORAGE, VERTEX } from './usage.js';
 
 const MATRIX_USAGE = STORAGE | COPY_SRC | COPY_DST | VERTEX;
 /** Operands are packed in parts of at most this many entries. */
 const SCRATCH_ENTRIES = 2 ** 21;
 
-type ScratchName = 'left' | 'right' | 'result' | 'transfer' | 'detour';
+export const INBOX_ENTRIES = 2 ** 18;
+
+type ScratchName = 'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
 export class Workspace {
   readonly stream: CommandStream;
   readonly scratchEntries: number;
-  private readonly scratches = new Map<ScratchName, { pooled: PooledBuffer; slab: Slab }>();
+  private readonly scratches = new Map<ScratchName, PooledBuffer>();
+  private inboxEnd = 0;
 
   constructor(
     readonly engine: SharedGpu,
@@ -51,27 +54,41 @@ export class Workspace {
     const buffers = ranges(cols, slabCols).map(([from, to]) =>
       this.stream.acquire((to - from) * stride * 4, MATRIX_USAGE),
     );
-    const slabs = buffers.map(({ buffer, size }) => makeSlab(buffer, size));
+    const slabs = buffers.map((binding) => ({ binding, firstEntry: 0 }));
     const release = (): void => buffers.forEach((pooled) => pool.release(pooled));
     return new GpuStorage(rows, cols, stride, slabCols, slabs, release);
   }
 
   /** A matrix that lasts until the next request for the same name. */
-  scratch(name: ScratchName, rows: number, cols: number, stride = roundUp(rows, 4)): Block {
-    let held = this.scratches.get(name);
-    if (!held || held.pooled.size < stride * cols * 4) {
-      const outgrown = held?.pooled;
-      if (outgrown) this.stream.retire(() => this.engine.pool.release(outgrown));
-      const pooled = this.stream.acquire(stride * cols * 4, MATRIX_USAGE);
-      held = { pooled, slab: makeSlab(pooled.buffer, pooled.size) };
-      this.scratches.set(name, held);
+  scratch(
+    name: ScratchName,
+    rows: number,
+    cols: number,
+    stride = roundUp(rows, 4),
+    firstEntry = 0,
+  ): Block {
+    const bytes = (firstEntry + stride * cols) * 4;
+    let binding = this.scratches.get(name);
+    if (!binding || binding.size < bytes) {
+      const outgrown = binding;
+      if (outgrown) this.stream.retire(() => this.engine.pool.release(outgrown), outgrown.size);
+      this.scratches.set(name, (binding = this.stream.acquire(bytes, MATRIX_USAGE)));
     }
-    return Block.of(new GpuStorage(rows, cols, stride, cols, [held.slab]));
+    return Block.of(new GpuStorage(rows, cols, stride, cols, [{ binding, firstEntry }]));
+  }
+
+  /** A place that no waiting command reads, so the host can write to it without a submission first. */
+  inbox(rows: number, cols: number): Block {
+    if (this.inboxEnd + rows * cols > Math.min(INBOX_ENTRIES, this.scratchEntries))
+      this.stream.sendNow();
+    const start = this.stream.writesInOrder ? 0 : this.inboxEnd;
+    this.inboxEnd = start + rows * cols;
+    return this.scratch('inbox', rows, cols, rows, start);
   }
 
   release(): void {
     this.stream.release();
-    for (const { pooled } of this.scratches.values()) this.engine.pool.release(pooled);
+    for (const pooled of this.scratches.values()) this.engine.pool.release(pooled);
     this.scratches.clear();
   }
 }

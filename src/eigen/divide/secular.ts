@@ -18,13 +18,15 @@ export class Secular {
   readonly values: Float64Array;
   private readonly vectors: HostMatrix;
   private readonly roots: HostMatrix;
+  private readonly addresses: number[];
+  private readonly kernels = secularKernels('f64');
 
   /** diag(d) + z·zᵀ; or with `isSvd`, diag(d) with z as its first row, where d[0] is 0. */
   static async solve(scope: Scope, d: number[], z: number[], isSvd: boolean): Promise<Secular> {
     const secular = new Secular(scope, d.length, isSvd);
     const { vectors, roots, values } = secular;
     const { findRoots } = secularKernels('f64');
-    const [poles, weights, , squares, gaps, work] = secular.addresses();
+    const [poles, weights, , squares, gaps, work] = secular.addresses;
     vectors.data.fill(1);
     columnData(vectors, POLES).set(d);
     columnData(vectors, WEIGHTS).set(z);
@@ -58,6 +60,9 @@ export class Secular {
     this.values = new Float64Array(count);
     this.vectors = scope.host(count + 1, WORK + 1, 'f64');
     this.roots = scope.host(2, count, 'f64');
+    this.addresses = [POLES, WEIGHTS, ROWS, SQUARES, GAPS, WORK].map((j) =>
+      this.vectors.addressOf(0, j),
+    );
   }
 
   /** The row of a target in which each pole's entry goes. */
@@ -67,8 +72,8 @@ export class Secular {
 
   writeVector(root: number, isLeft: boolean, target: HostMatrix, col: number): void {
     const { roots, values, isSvd } = this;
-    const [poles, weights, rows, , , work] = this.addresses();
-    secularKernels('f64').rootVector(
+    const [poles, weights, rows, , , work] = this.addresses;
+    this.kernels.rootVector(
       values.length,
       poles,
       weights,
@@ -84,10 +89,6 @@ export class Secular {
 
   free(): void {
     this.scope.free(this.vectors, this.roots);
-  }
-
-  private addresses(): number[] {
-    return [POLES, WEIGHTS, ROWS, SQUARES, GAPS, WORK].map((j) => this.vectors.addressOf(0, j));
   }
 }
 

@@ -5,7 +5,7 @@ import type { Scope } from '../../backend/scope.js';
 import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { geometricScaling } from '../../factor/scaling/geometric.js';
-import { columnData, indices, spreadOf } from '../../matrix/dense.js';
+import { columnData, denseColumns, indices, spreadOf } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import {
   exponentOf,
@@ -14,6 +14,7 @@ import {
   timesPowerOfTwo,
   type Scaling,
 } from '../../matrix/powers.js';
+import { convertColumns } from '../../transfer/convert.js';
 import { inColumnSteps, pacedMatrix, pacedRescale } from '../../transfer/passes.js';
 import { survey } from '../../transfer/survey.js';
 
@@ -52,7 +53,9 @@ export async function balancing(
 ): Promise<Balancing> {
   const { order, blocks } = await blockForm(scope, a);
   const { rows: n, data } = a;
-  const permuted = await pacedMatrix(scope, n, n, 'f64', (i, j) => data[order[i] + order[j] * n]);
+  const permuted = order.every((from, to) => from === to)
+    ? await pacedRescale(scope, a, {})
+    : await pacedMatrix(scope, n, n, 'f64', (i, j) => data[order[i] + order[j] * n]);
   const result = { order, blocks, permuted, exponents: new Int32Array(n) };
   if (!mayScale) return result;
 
@@ -160,11 +163,15 @@ async function geometricSimilarity(
 async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<Evened> {
   const n = a.rows;
   const shift = TOP - (await topExponent(scope, a, exponents))!;
-  const { data } = await pacedRescale(scope, a, similarity(exponents, shift));
+  const work = scope.host(n, n, 'f64');
+  await inColumnSteps(scope, a, (from, to) =>
+    convertColumns(a, from, to, similarity(exponents, shift), denseColumns(work, from, to)),
+  );
   let [total, isBlind] = [0, false];
   for (let sweep = 0, hasChanged = true; hasChanged && sweep < MAX_SWEEPS; sweep++) {
     [hasChanged, total] = [false, 0];
     await scope.each(indices(n), (k) => {
+      const { data } = work;
       let [column, row] = [0, 0];
       for (let i = 0; i < n; i++) {
         column += data[i + k * n] * data[i + k * n];
@@ -185,6 +192,7 @@ async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<
       hasChanged = true;
     });
   }
+  scope.free(work);
   return { exponents, level: Math.log2(total / n) / 2 - shift, isBlind };
 }
 

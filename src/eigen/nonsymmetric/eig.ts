@@ -10,7 +10,7 @@ import { isNearlySymmetric } from '../../transfer/symmetry.js';
 import { eigh } from '../symmetric/eigh.js';
 import { balance, type Balanced } from './balance.js';
 import { eigenvectorsOf } from './eigenvectors.js';
-import { GPU_WORTH } from './hessenberg.js';
+import { hessenbergWork } from './hessenberg.js';
 import { mendVectors, spoiltColumns } from './mend-vectors.js';
 import type { SchurForm } from './schur-form.js';
 import { toSchurForm, valuesOf, type Complex } from './schur.js';
@@ -59,7 +59,11 @@ export async function eig(A: MatrixLike, options: EigOptions = {}): Promise<AnyE
   if (isSymmetric) return bySymmetry(a, options);
   return compute(
     options,
-    { dtype, flops: GPU_WORTH * a.rows ** 3, entries: 4 * a.rows ** 2 },
+    {
+      dtype,
+      work: hessenbergWork(a.rows, options.vectors === false ? 10 / 3 : 11),
+      entries: 4 * a.rows ** 2,
+    },
     async (job) => {
       const [result, wasScaled] = await bySchurForm(job, a, options, true);
       const outcome = wasScaled ? await checkAndMend(job, a, result) : 'sound';
@@ -128,7 +132,9 @@ async function bySchurForm(
   const balanced = await balance(job.scope, a, mayScale);
   const form = await toSchurForm(job, stage, balanced.matrix, vectors || !!left);
   const side = (isLeft: boolean): Promise<Complex<Matrix>> =>
-    stage('eigenvectors', 0.15, (progress) => eigenvectorsOf(form, balanced, isLeft, progress));
+    stage('eigenvectors', 0.15, (progress) =>
+      eigenvectorsOf(job.cpu('f64'), form, balanced, isLeft, progress),
+    );
   const result = {
     values: await valuesOf(form, balanced.shift),
     vectors: vectors ? await side(false) : undefined,

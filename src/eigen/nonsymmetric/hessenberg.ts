@@ -8,6 +8,7 @@ import {
   type Info,
 } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
+import type { Work } from '../../context/work.js';
 import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
@@ -21,11 +22,16 @@ import { evenScaling } from '../../transfer/range.js';
 import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { confirmHessenberg } from '../checks.js';
 
-/**
- * The GPU takes two dispatches a column here, which only large matrices repay. So as the measure
- * for the choice of a backend, this share of n³ stands in for the true flop count.
- */
-export const GPU_WORTH = 0.3;
+/** `cubes` is the multiple of n³ in the GPU's flops. A column's serial kernel counts as three dispatches. */
+export function hessenbergWork(order: number, cubes: number): Work {
+  return {
+    flops: cubes * order ** 3,
+    entries: 4 * order ** 2,
+    readbacks: 4,
+    dispatches: 7 * order,
+    share: 0.3 / cubes,
+  };
+}
 
 /** Overwrites `a` with H = Qᵀ·A·Q. The panel stays on the backend, so nothing is read back. */
 export async function reduceToHessenberg(
@@ -52,7 +58,16 @@ export async function reduceToHessenberg(
     backend.fill(t, 0);
     for (let j = 0; j < panel.cols; j++) {
       reduceColumn(backend, { panel, v, av, t }, j);
-      backend.gemm(1, rest, v.colRange(j, j + 1), 0, av.colRange(j, j + 1));
+      // The reflector begins with zeros. Leaving some out makes the sum whole quads, which need no packing.
+      const ragged = rest.cols % 4;
+      const skipped = ragged <= j + 1 ? ragged : 0;
+      backend.gemm(
+        1,
+        rest.colRange(skipped),
+        v.view(skipped, j, v.rows - skipped, 1),
+        0,
+        av.colRange(j, j + 1),
+      );
     }
     backend.gemm(1, av, t, 0, avt);
     backend.gemm(-1, avt, v.rowRange(v.cols).adjoint, 1, trailing);
@@ -93,27 +108,31 @@ export async function hessenberg(
   const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   checkSquare(a, 'hessenberg');
-  return compute(options, { dtype, flops: GPU_WORTH * a.rows ** 3, source: a }, async (job) => {
-    const { backend } = job;
-    const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
-    const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
-    const H = await readBack(backend, block);
-    const Q = await readBack(backend, formQ(backend, q, block));
-    if (sketch) {
-      const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
-      await confirmHessenberg(
-        job.scope,
-        'Hessenberg form',
-        H,
-        sketch,
-        rotated.map(({ values }) => values),
-      );
-      await confirmOrthogonal(job.scope, 'Hessenberg form', Q);
-    }
-    return {
-      H: await finished(job, H, { cols: negated(scaling.cols) }),
-      Q: await finished(job, Q),
-      info: job.info('hessenberg'),
-    };
-  });
+  return compute(
+    options,
+    { dtype, work: hessenbergWork(a.rows, 14 / 3), source: a },
+    async (job) => {
+      const { backend } = job;
+      const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
+      const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
+      const H = await readBack(backend, block);
+      const Q = await readBack(backend, formQ(backend, q, block));
+      if (sketch) {
+        const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
+        await confirmHessenberg(
+          job.scope,
+          'Hessenberg form',
+          H,
+          sketch,
+          rotated.map(({ values }) => values),
+        );
+        await confirmOrthogonal(job.scope, 'Hessenberg form', Q);
+      }
+      return {
+        H: await finished(job, H, { cols: negated(scaling.cols) }),
+        Q: await finished(job, Q),
+        info: job.info('hessenberg'),
+      };
+    },
+  );
 }

@@ -14,7 +14,7 @@ import { uniformScaling } from '../../transfer/range.js';
 import { oneNormOf, survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import type { Balanced } from './balance.js';
-import { flipped, normalized, store } from './eigenvectors.js';
+import { flipped, storing } from './eigenvectors.js';
 import { solveShifted } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
 import type { Complex } from './schur.js';
@@ -118,16 +118,9 @@ export async function mendVectors(
 
   cpu.gemm(1, z, Block.of(coordinates), 0, given);
   const mended = await readBack(cpu, given);
-  columns.forEach((j, k) => {
-    const size = values.im[j] > 0 ? 2 : 1;
-    store(
-      vectors,
-      normalized(denseColumns(mended, 2 * k, 2 * k + size), plain.exponents),
-      plain.order,
-      j,
-      size,
-      1,
-    );
-  });
+  const store = storing(vectors, plain.order, plain.exponents);
+  columns.forEach((j, k) =>
+    store(denseColumns(mended, 2 * k, 2 * k + (values.im[j] > 0 ? 2 : 1)), j, 1),
+  );
   cpu.free(given, Block.of(coordinates), Block.of(mirror));
 }

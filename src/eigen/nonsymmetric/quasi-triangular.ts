@@ -1,21 +1,48 @@
+import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
+import { hostWork, stepOf } from '../../backend/cpu/work-queue.js';
+import { Block } from '../../matrix/block.js';
+import { indices } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 
+const BLOCK_ROWS = 48;
+
 /**
- * Writes the eigenvector of T's block at row k to two columns of `target`: real and imaginary part.
+ * The eigenvectors of T's blocks from row `from` up to `to`, by blocked back-substitution, in the
+ * first columns of `x`; a pair has its real and its imaginary part. `x` needs one column to spare.
  */
-export function writeEigenvector(
+export async function writeEigenvectors(
+  cpu: CpuBackend,
   t: HostMatrix,
-  k: number,
-  size: number,
+  im: Float64Array,
+  [from, to]: [number, number],
   ulp: number,
-  target: HostMatrix,
-  col: number,
-): void {
-  triangularKernels('f64').eigenvector(t.rows, t.address, k, size, ulp, target.addressOf(0, col));
-  hostWork.flops += size * k * k;
+  x: HostMatrix,
+): Promise<void> {
+  const { eigenvectorRows } = triangularKernels('f64');
+  // The imaginary part of every real vector.
+  const zeros = x.addressOf(0, x.cols - 1);
+  cpu.fill(Block.of(x), 0);
+  for (let [top, end] = [to, to]; end > 0; end = top) {
+    top = Math.max(0, end - BLOCK_ROWS);
+    if (im[top] < 0) top--;
+    const first = Math.max(from, top);
+    const steps = indices(to - first)
+      .filter((j) => !(im[first + j] < 0))
+      .map((j) => {
+        const [k, re] = [first + j, x.addressOf(0, first + j - from)];
+        const [size, apart] = im[k] > 0 ? [2, x.stride] : [1, zeros - re];
+        return stepOf(eigenvectorRows, t.rows, t.address, k, size, ulp, top, end, re, apart);
+      });
+    cpu.queue.spread([steps]);
+    hostWork.flops += (to - first) * (end - top) ** 2;
+    const [above, solved] = Block.of(x)
+      .view(0, first - from, end, to - first)
+      .splitRows(top);
+    cpu.gemm(-1, Block.of(t).view(0, top, top, end - top), solved, 1, above);
+  }
+  await cpu.finish();
 }
 
 /** Two columns of `x`, from `col` on, become a multiple of (T − λ)⁻¹ times their complex vector. */

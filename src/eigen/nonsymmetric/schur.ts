@@ -10,15 +10,14 @@ import type { RealArray } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
-import { probeOf, sketchOf } from '../../transfer/probe.js';
+import { probeOf, uploadSketched } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { upload } from '../../transfer/upload.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
 import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
-import { GPU_WORTH, reduceToHessenberg } from './hessenberg.js';
+import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
 import { iterateToSchurForm } from './multishift.js';
 import { moveToFront } from './reorder.js';
 import { SchurForm, spectrumOf } from './schur-form.js';
@@ -56,10 +55,10 @@ export async function toSchurForm(
   backend = job.backend,
 ): Promise<SchurForm> {
   const form = await stage('Hessenberg form', 0.25, async (progress) => {
-    const block = await upload(backend, a);
+    const [block, sketch] = await uploadSketched(backend, a);
     const q = await reduceToHessenberg(backend, block, progress);
     const h = await readBack(backend, block, { toHeap: true });
-    const sketch = backend.audit && (await sketchOf(job.scope, a));
+
     // Z is checked at the end, and vouches for an H that the iteration can work on.
     if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))) {
       const rotated = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
@@ -97,7 +96,7 @@ export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<
     throw new ArgumentError('select must be a function of re and im.');
   return compute(
     options,
-    { dtype, flops: GPU_WORTH * a.rows ** 3, entries: 4 * a.rows ** 2 },
+    { dtype, work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
     async (job) => {
       await surveyInput(job.scope, a, 'A');
       // Scaling rows and columns would leave Z no longer orthogonal.

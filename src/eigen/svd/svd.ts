@@ -20,7 +20,7 @@ import { evenScaling } from '../../transfer/range.js';
 import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { copyOf } from '../../transfer/upload.js';
 import { applySweeps } from '../back-transform.js';
-import type { Band } from '../band.js';
+import { twoStageWork, type Band } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
@@ -80,7 +80,7 @@ export async function scaledSvd(
     options,
     {
       dtype,
-      flops: (wantsVectors ? 4 : 1) * longer * shorter ** 2,
+      work: twoStageWork({ rows: longer, cols: shorter }, 2, wantsVectors),
       entries:
         longer * shorter +
         (wantsVectors ? 6 * shorter ** 2 + (longer > shorter ? longer * kept : 0) : 0),

@@ -15,6 +15,7 @@ import { finished, readBack } from '../../transfer/download.js';
 import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
 import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { applySweeps } from '../back-transform.js';
+import { twoStageWork } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { checkReduced, unscaledValues } from '../values.js';
@@ -71,7 +72,7 @@ export async function eigh(
     options,
     {
       dtype,
-      flops: (wantsVectors ? 2 : 0.5) * a.rows ** 3,
+      work: twoStageWork(a, 1, wantsVectors),
       entries: ((wantsVectors ? 4 : 1) + (b ? 1 : 0)) * a.rows ** 2,
       source: a,
     },

@@ -18,18 +18,16 @@ export async function factorCholesky(
     factor({ start, a11, a21, a22 }, block) {
       factorCholeskyBlock(block, start);
       diagonal.set(diagonalOf(block), start);
-      const divide = (rows: Block): void =>
-        backend.trsm(a11.adjoint, rows, { side: 'right', triangle: 'upper' });
+
       return {
         next(width) {
-          const near = a21.rowRange(0, width);
-          divide(near);
-          backend.syrk(-1, near, 1, a22.quadrants(width).a11);
+          backend.trsm(a11.adjoint, a21, { side: 'right', triangle: 'upper' });
+          backend.syrk(-1, a21.rowRange(0, width), 1, a22.quadrants(width).a11);
         },
         rest(width) {
           const [near, far] = a21.splitRows(width);
           const trailing = a22.quadrants(width);
-          divide(far);
+
           backend.gemm(-1, far, near.adjoint, 1, trailing.a21);
           backend.syrk(-1, far, 1, trailing.a22);
         },

@@ -7,6 +7,7 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { panelWork } from '../../context/work.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { checkFinite, checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import { columnData, denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
@@ -285,7 +286,7 @@ export async function cholesky(
     symmetricScaling(pivoting ? new Float64Array(a.rows).fill(maxAbs(maxima)) : diagonalOf(matrix));
   return compute(
     options,
-    { dtype, flops: a.rows ** 3 / 3, source: a, cpuOnly: pivoting },
+    { dtype, work: panelWork(a.rows ** 3 / 3, a), source: a, cpuOnly: pivoting },
     async (job) => {
       const loading = { scalingFor, symmetric: options, isDefinite: !pivoting };
       if (pivoting) return pivotedCholesky(job, a, await load(job.cpu(dtype), a, loading), options);

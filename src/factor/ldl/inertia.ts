@@ -1,5 +1,5 @@
 import type { Job } from '../../context/job.js';
-import { indices } from '../../matrix/dense.js';
+import { indices, type Dense } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
@@ -27,7 +27,7 @@ export function sharesOf({
 export async function inertiaAgainst(
   job: Job,
   factored: Factored<LdlFactors>,
-  original: Matrix,
+  original: Dense,
 ): Promise<Inertia> {
   const { backend } = job;
   const { pivots, blocksOfD: blocks } = factored.factors;

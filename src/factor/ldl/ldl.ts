@@ -9,7 +9,7 @@ import {
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
@@ -134,7 +134,7 @@ async function factorScaled(
 /** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
 async function naturalTwin(
   cpu: CpuBackend,
-  a: Matrix,
+  a: Dense,
   own: Factored<LdlFactors>,
 ): Promise<Factored<LdlFactors> | undefined> {
   const rows = await symmetricRows(cpu.scope, a);

@@ -29,23 +29,21 @@ export async function factorLu(backend: Backend, a: Block, progress: Progress): 
   const diagonal = new Float64Array(pivots.length);
   await factorWithLookAhead(backend, a, progress, {
     hostBlock: ({ panel }) => panel,
-    factor({ start, a11, a21, right }, panel) {
+    factor({ start, a11, a12, a21, a22, right }, panel) {
       const swaps = factorLuPanel(panel);
       pivots.set(
         swaps.map((row) => start + row),
         start,
       );
       diagonal.set(diagonalOf(panel), start);
-      const eliminate = (columns: Block): void => {
-        const [top, bottom] = columns.splitRows(a11.rows);
-        backend.swapRows(columns, swaps);
-        backend.trsm(a11, top, { triangle: 'lower', unitDiagonal: true });
-        backend.gemm(-1, a21, top, 1, bottom);
-      };
       return {
-        next: (width) => eliminate(right.colRange(0, width)),
+        next(width) {
+          backend.swapRows(right, swaps);
+          backend.trsm(a11, a12, { triangle: 'lower', unitDiagonal: true });
+          backend.gemm(-1, a21, a12.colRange(0, width), 1, a22.colRange(0, width));
+        },
         rest(width) {
-          eliminate(right.colRange(width));
+          backend.gemm(-1, a21, a12.colRange(width), 1, a22.colRange(width));
           backend.swapRows(a.rowRange(start).colRange(0, start), swaps);
         },
       };

@@ -6,6 +6,7 @@ import {
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
+import { panelWork } from '../../context/work.js';
 import { LimitError } from '../../errors.js';
 import { checkSquare } from '../../matrix/checks.js';
 import type { VectorLike } from '../../matrix/host-input.js';
@@ -108,7 +109,7 @@ export async function luOrOverflow(
   const a = await readSource(A, 'A', options);
   const dtype = resultDtype(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
-  return compute(options, { dtype, flops, source: a }, async (job) => {
+  return compute(options, { dtype, work: panelWork(flops, a), source: a }, async (job) => {
     const { backend } = job;
     // Scaling columns changes neither the pivots nor L.
     const loaded = await load(backend, a, { scalingFor: columnScaling });

@@ -1,6 +1,5 @@
 import type { Scope } from '../../backend/scope.js';
-import { indices } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { indices, type Dense } from '../../matrix/dense.js';
 
 /** A symmetric permutation to block upper triangular form, with blocks that cannot be split. */
 export interface BlockForm {
@@ -11,10 +10,11 @@ export interface BlockForm {
 /** The strong components of the graph of A, or of A with row i taken from rows[i] (Tarjan 1972). */
 export async function blockForm(
   scope: Scope,
-  { rows: n, data }: Matrix,
-  rows = Int32Array.from(indices(n)),
+  a: Dense,
+  rows = Int32Array.from(indices(a.rows)),
 ): Promise<BlockForm> {
-  const isHub = n > 0 && rows.every((row, k) => data[row] !== 0 && data[rows[0] + k * n] !== 0);
+  const n = a.rows;
+  const isHub = n > 0 && rows.every((row, k) => a.data[row] !== 0 && a.data[rows[0] + k * n] !== 0);
   if (isHub) return { order: indices(n), blocks: [[0, n]] };
 
   const [order, open, path]: number[][] = [[], [], []];
@@ -30,6 +30,7 @@ export async function blockForm(
   await scope.each(indices(2 * n), () => {
     const j = path.at(-1);
     if (j === undefined) return enter((root = places.indexOf(0, root)));
+    const { data } = a;
     let i = nextRow[j];
     for (; i < n && (data[rows[i] + j * n] === 0 || places[i] > 0); i++) {
       if (data[rows[i] + j * n] !== 0 && places[i] < Infinity)

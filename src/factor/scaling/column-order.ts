@@ -3,7 +3,7 @@
 // such pivot to take.
 
 import type { Scope } from '../../backend/scope.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import type { Dense } from '../../matrix/dense.js';
 import { blockForm } from './block-form.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
@@ -14,7 +14,7 @@ export const BAD_UNITS = 16;
 /** Undefined if the present order serves; 'singular' if the zeros alone make the matrix so. */
 export async function columnOrder(
   scope: Scope,
-  a: Matrix,
+  a: Dense,
   rowExponents: Int32Array,
 ): Promise<number[] | 'singular' | undefined> {
   const graph = a.data.includes(0) && (await entryGraph(scope, a));

@@ -1,7 +1,6 @@
 import type { Scope } from '../../backend/scope.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import { columnData, spreadOf, type Dense } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
 import { normalizingShift } from '../../matrix/powers.js';
 import { entryGraph, type EntryGraph } from './entry-graph.js';
 import { geometricScaling } from './geometric.js';
@@ -33,7 +32,7 @@ export async function naturalRows(
 }
 
 /** Likewise for both sides of a symmetric matrix, which may be singular. No entry stays above 8. */
-export async function symmetricRows(scope: Scope, a: Matrix): Promise<Int32Array | undefined> {
+export async function symmetricRows(scope: Scope, a: Dense): Promise<Int32Array | undefined> {
   const graph = await entryGraph(scope, a);
   if (!graph) return undefined;
   const rows = await geometricRows(scope, graph);

@@ -6,6 +6,7 @@ import type { Scope } from '../../backend/scope.js';
 import { compute, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
+import { panelWork } from '../../context/work.js';
 import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
 import { ConvergenceError } from '../../errors.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
@@ -56,33 +57,37 @@ export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise
   const n = a.rows;
   checkSquare(a, 'expm');
 
-  return compute(options, { dtype, flops: 10 * n ** 3, entries: 8 * n ** 2 }, async (job) => {
-    const { scope } = job;
-    await surveyInput(scope, a, 'A');
-    const { permuted, order, blocks, exponents } = await balancing(scope, a, true, { floor: 0 });
-    await moderate(scope, permuted, exponents);
-    const isScaled = spreadOf(exponents) > EVEN_ENOUGH;
-    if (isScaled) await pacedRescale(scope, permuted, similarity(exponents), permuted);
-    else exponents.fill(0);
-    // Undoing the scaling can magnify the entries that only long paths reach. In a small matrix with
-    // zeros, getting those right costs little in any case.
-    const hasLongPaths = isScaled || (n <= SMALL_ORDER && a.data.includes(0));
-    const mayCancel = permuted.data.some((entry, at) => entry < 0 && at % (n + 1) !== 0);
-    const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0, mayCancel };
+  return compute(
+    options,
+    { dtype, work: panelWork(10 * n ** 3, a, 32), entries: 8 * n ** 2 },
+    async (job) => {
+      const { scope } = job;
+      await surveyInput(scope, a, 'A');
+      const { permuted, order, blocks, exponents } = await balancing(scope, a, true, { floor: 0 });
+      await moderate(scope, permuted, exponents);
+      const isScaled = spreadOf(exponents) > EVEN_ENOUGH;
+      if (isScaled) await pacedRescale(scope, permuted, similarity(exponents), permuted);
+      else exponents.fill(0);
+      // Undoing the scaling can magnify the entries that only long paths reach. In a small matrix with
+      // zeros, getting those right costs little in any case.
+      const hasLongPaths = isScaled || (n <= SMALL_ORDER && a.data.includes(0));
+      const mayCancel = permuted.data.some((entry, at) => entry < 0 && at % (n + 1) !== 0);
+      const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0, mayCancel };
 
-    const single = dtype === 'f32' && (await inSingle(job, problem));
-    const { matrix, exponent } = single
-      ? { matrix: single, exponent: 0 }
-      : await inDouble(job, problem);
-    const places = inverseOf(order);
-    const result = await pacedMatrix(scope, n, n, dtype, (row, col) => {
-      const [i, j] = [places[row], places[col]];
-      return timesPowerOfTwo(matrix.data[i + j * n], exponent + exponents[i] - exponents[j]);
-    });
-    for (const [i, end] of blocks)
-      if (end - i === 1) result.set(order[i], order[i], Math.exp(permuted.get(i, i)));
-    return finished(job, result);
-  });
+      const single = dtype === 'f32' && (await inSingle(job, problem));
+      const { matrix, exponent } = single
+        ? { matrix: single, exponent: 0 }
+        : await inDouble(job, problem);
+      const places = inverseOf(order);
+      const result = await pacedMatrix(scope, n, n, dtype, (row, col) => {
+        const [i, j] = [places[row], places[col]];
+        return timesPowerOfTwo(matrix.data[i + j * n], exponent + exponents[i] - exponents[j]);
+      });
+      for (const [i, end] of blocks)
+        if (end - i === 1) result.set(order[i], order[i], Math.exp(permuted.get(i, i)));
+      return finished(job, result);
+    },
+  );
 }
 
 /**

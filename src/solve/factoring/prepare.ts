@@ -10,9 +10,8 @@ import { permuteColumns } from '../../factor/permutation.js';
 import { inverseOf, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { confirm, probeOf, roundingsOf, scattered, sketchOf } from '../../transfer/probe.js';
+import { confirm, probeOf, roundingsOf, scattered, uploadSketched } from '../../transfer/probe.js';
 import { surveyBlock } from '../../transfer/survey.js';
-import { upload } from '../../transfer/upload.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { ApproximateInverse } from './approximate-inverse.js';
 import type { Attempt } from './attempts.js';
@@ -45,12 +44,11 @@ export async function prepare(
     };
   }
   const backend = job.on(engine);
-  const block = await upload(backend, system.matrix.a);
+  const [block, ofSystem] = await uploadSketched(backend, system.matrix.a);
   let factors: Factors;
   try {
-    let sketch = backend.audit && (await sketchOf(job.scope, system.matrix.a));
     if (order) permuteColumns(backend, block, order);
-    if (order) sketch &&= scattered(sketch, inverseOf(order));
+    const sketch = order && ofSystem ? scattered(ofSystem, inverseOf(order)) : ofSystem;
     const mayBeLopsided = isAssumed || given === 'f32';
     factors = await method.factor({ backend, a: block, sketch, progress, system, mayBeLopsided });
     if (order) factors = inColumnOrder(factors, order);
@@ -60,11 +58,10 @@ export async function prepare(
     await backend.finish();
     return { reason: `the matrix is not positive definite in ${engine.dtype}`, isBreakdown: true };
   }
-  const inverse = await ApproximateInverse.of(job, engine, factors);
+  const inverse = await ApproximateInverse.of(job, engine, factors, attempt.isOneOff);
   if (backend.audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
-  const largest = maxAbs(
-    (await surveyBlock(job.cpu(engine.dtype), inverse.onHost.blocks[0])).maxima,
-  );
+  const [nearest, { blocks }] = inverse.nearest(job);
+  const largest = maxAbs((await surveyBlock(nearest, blocks[0])).maxima);
   const rcond = await estimateRcond(job, system, inverse);
   const prepared = {
     system,
@@ -87,7 +84,7 @@ export async function estimateRcond(
   inverse: ApproximateInverse,
 ): Promise<number> {
   if (system.order === 0) return 1;
-  if (inverse.onHost.terms.includes(0)) return 0;
+  if (inverse.factors.terms.includes(0)) return 0;
   const [norm] = await estimateNorms(system.order, (x, transpose) =>
     inverse.apply(job, x, transpose),
   );

@@ -10,7 +10,7 @@ import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
-import { sketchOf } from '../../transfer/probe.js';
+import { uploadSketched } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
@@ -64,8 +64,8 @@ export async function solveFullRank(
   if (engine.dtype === 'f32' && peeled(b, LAYER_BITS.f32, rowExponents).small) {
     return 'b spans too much for f32 factors';
   }
-  const sketch = backend.audit && (await sketchOf(job.scope, a));
-  const qr = await factorQr(backend, await upload(backend, a), progress);
+  const [block, sketch] = await uploadSketched(backend, a);
+  const qr = await factorQr(backend, block, progress);
   if (sketch) await confirmQr(backend, qrFactors(qr), sketch);
   const r = await readBack(backend, qr.r, { toHeap: true, byCopies: true });
   try {

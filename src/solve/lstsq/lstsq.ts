@@ -6,6 +6,7 @@ import {
   type Info,
 } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
+import { panelWork } from '../../context/work.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
 import { maxAbs } from '../../matrix/dense.js';
@@ -68,7 +69,8 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   const shorter = Math.min(a.rows, a.cols);
   const demand = {
     dtype: await firstDtype(options, dtype, shorter, operand.matrix.cols),
-    flops: 2 * a.rows * a.cols * shorter,
+    // Its refinement goes over the panels again.
+    work: panelWork(2 * a.rows * a.cols * shorter, a, 24),
   };
   return compute(options, demand, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');

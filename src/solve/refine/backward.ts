@@ -15,6 +15,7 @@ import {
   propagate,
   type Refined,
 } from './bounds.js';
+import { polish, POLISH_NOISE } from './polish.js';
 
 const U = ROUNDOFF.f64;
 
@@ -31,9 +32,11 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
     componentwise: Infinity,
   }));
   let active = errors.map((_, j) => j);
+  const polished = await polish(job, prepared, b, y);
   let residual: Residual;
   for (let step = 0; ; step++) {
-    const { r, size } = (residual = await system.matrix.residual(job, b, y));
+    const { r, size } = (residual =
+      (step === 0 && polished) || (await system.matrix.residual(job, b, y)));
     active = active.filter((j) => {
       const before = errors[j];
       const ofScaled = maxAbs(columnData(r, j)) / maxAbs(columnData(size, j));
@@ -63,10 +66,12 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
         normwise <= attainable && (!isSingle || componentwise <= 4 * attainable),
     ) && !isOutOfReach(prepared, y, residual);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
-  const rounding = system.matrix.roundings * U;
-  for (let at = 0; at < r.data.length; at++) {
-    const [unsolved, noise] = [Math.abs(r.data[at]), rounding * size.data[at]];
-    size.data[at] = unsolved + noise + ESTIMATE_SLACK * Math.max(0, unsolved - 4 * noise);
+  const rounding = system.matrix.roundings * U * (residual === polished ? 1 + POLISH_NOISE : 1);
+  const [errorsOfRows, sizes] = [r.data, size.data];
+  for (let at = 0; at < sizes.length; at++) {
+    const unsolved = Math.abs(errorsOfRows[at]);
+    const noise = rounding * sizes[at];
+    sizes[at] = unsolved + noise + ESTIMATE_SLACK * Math.max(0, unsolved - 4 * noise);
   }
   const { normwise, componentwise } = await propagate(job, prepared, y, size);
   const bounds = {

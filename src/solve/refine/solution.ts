@@ -117,10 +117,13 @@ async function solveLayer(
         Math.min(0.5, (1024 * b.rows * ROUNDOFF.f64) / prepared.rcond),
       );
   const worst = { backwardError: 0, errorBound: 0, componentwiseErrorBound: 0 };
-  for (const [from, to] of b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : []) {
+  const batches = b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : [];
+  // Fresh memory is dear, so all batches share theirs.
+  const [forB, forY] = [0, 1].map(() => Matrix.zeros(b.rows, batches[0]?.[1] ?? 0));
+  for (const [from, to] of batches) {
     const batch = new Matrix(b.rows, to - from, columnData(b, from, to));
     const shifts = columnShifts(batch, system.scaling.rows);
-    const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts });
+    const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts }, forB);
     let refined = await refine(prepared, scaled);
     while (!refined.hasConverged && factored.mayImprove(refined.bounds.normwise)) {
       factored = await factored.improved(job, `refinement stalled with ${factored.description}`);
@@ -142,7 +145,7 @@ async function solveLayer(
     );
     if (!Number.isFinite(maxAbs(part.data))) throw outOfRange(dtype, 'large');
     // The measures are of the x that the caller gets, after rounding and any underflow.
-    const y = rescaled(part, { rows: negated(system.scaling.cols), cols: shifts });
+    const y = rescaled(part, { rows: negated(system.scaling.cols), cols: shifts }, forY);
     const loss = roundingLoss(system, refined.y, y);
     const r =
       (loss.componentwise === 0 && refined.r) || (await system.matrix.bareResidual(job, scaled, y));
@@ -166,8 +169,10 @@ function roundingLoss(system: ScaledSystem, exact: Matrix, rounded: Matrix): Bou
   const loss = { normwise: 0, componentwise: 0 };
   for (let j = 0; j < exact.cols; j++) {
     const [before, after] = [columnData(exact, j), columnData(rounded, j)];
+    let same = 0;
+    while (same < after.length && after[same] === before[same]) same++;
+    if (same === after.length) continue;
     const changes = after.map((value, i) => Math.abs(value - before[i]));
-    if (maxAbs(changes) === 0) continue;
     loss.normwise = Math.max(
       loss.normwise,
       wideRatio(system.solutionNorm(changes), system.solutionNorm(before)),

@@ -37,6 +37,11 @@ const plain = (call) => async (options) => {
   const result = await call(options);
   return [[result.x ?? result], result.info];
 };
+const asIfLarge = (call) => async (options) => {
+  const gpu = await options.context.gpu();
+  gpu.tuning.largeOrder = 0;
+  return call(options).finally(() => delete gpu.tuning.largeOrder);
+};
 const spectral = (call, parts) => (options) =>
   call(options).then(async (result) => [await parts(result), result.info]);
 
@@ -45,6 +50,10 @@ const CALLS = {
   matmul: plain((options) => matmul(A, WIDE, options)),
   solve: plain((options) => trilith.solve(A, WIDE, options)),
   'solve by Cholesky': plain((options) => trilith.solve(DEFINITE, VECTOR, options)),
+  'solve, on the device': asIfLarge(plain((options) => trilith.solve(A, VECTOR, options))),
+  'cholesky, checked on the device': asIfLarge(
+    using(cholesky, DEFINITE, async (f) => [await f.L()]),
+  ),
   'solve by substitution': plain((options) =>
     trilith.solve(
       mapEntries(A, (value, i, j) => value * (i >= j)),

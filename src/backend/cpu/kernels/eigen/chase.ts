@@ -108,7 +108,7 @@ export function sweepGeneral(
 
 /**
  * Joins the reflectors that begin at rows start, start + 1, … in `count` successive sweeps into
- * I − Y·T·Yᵀ, and writes Y and Y·T, both height×count. `work` holds count·(count + 1) entries.
+ * I − Y·T·Yᵀ, and writes Y, height×count, and (Y·T)ᵀ, count×height. `work` holds count·(count + 1) entries.
  */
 export function joinReflectors(
   n: i32,
@@ -119,6 +119,7 @@ export function joinReflectors(
   height: i32,
   y: usize,
   yt: usize,
+  ldYt: i32,
   work: usize,
 ): void {
   const ldy = height * SIZE;
@@ -136,5 +137,5 @@ export function joinReflectors(
     addTransposedProduct(length, j, 1, y + j * SIZE, ldy, v, work, SIZE);
     extendT(j, get(stored), work, t, ldt);
   }
-  product(height, count, count, 1, y, SIZE, ldy, t, SIZE, ldt, 0, yt, ldy);
+  product(count, height, count, 1, t, ldt, SIZE, y, ldy, SIZE, 0, yt, ldYt);
 }

@@ -91,20 +91,24 @@ function blockBefore(t: usize, ld: i32, end: i32): i32 {
 
 /**
  * The eigenvector of the block of T (order n) with `size` rows from row k, for the eigenvalue whose
- * imaginary part is not negative. Its real and imaginary parts fill two columns at x; the largest
- * is 1.
+ * imaginary part is not negative: its rows from `top` up to `end`, once those below have been taken
+ * out of them. Its real part is at x, and its imaginary part `apart` bytes on; both begin as zeros.
  */
-export function eigenvector(n: i32, t: usize, k: i32, size: i32, ulp: f64, x: usize): void {
+// prettier-ignore
+export function eigenvectorRows(
+  n: i32, t: usize, k: i32, size: i32, ulp: f64, top: i32, end: i32, x: usize, apart: i32,
+): void {
   const ld = n * 8;
   const corner = t + k * (8 + ld);
   const lambdaRe = get(corner);
   const above = size == 2 ? sqrt(abs(get(corner + ld))) : 1;
   const below = size == 2 ? sqrt(abs(get(corner + 8))) : 0;
   const floor = max(MIN_PIVOT, ulp * (abs(lambdaRe) + above * below));
-  memory.fill(x, 0, 2 * ld);
-  put(x + k * 8, above / max(above, below));
-  if (size == 2) put(x + ld + k * 8 + 8, copysign(below / max(above, below), get(corner + ld)));
-  substitute(n, t, k, size, size, lambdaRe, above * below, floor, x);
+  if (k < end) {
+    put(x + k * 8, above / max(above, below));
+    if (size == 2) put(x + apart + k * 8 + 8, copysign(below / max(above, below), get(corner + ld)));
+  }
+  substitute(n, t, top, min(k, end), k < end ? size : 0, size, lambdaRe, above * below, floor, x, apart);
 }
 
 /** Overwrites x, two columns, with a multiple of (T − λ)⁻¹·x whose largest entry is 1. */
@@ -116,28 +120,37 @@ export function solveShifted(
   floor: f64,
   x: usize,
 ): void {
-  substitute(n, t, n, 0, 2, lambdaRe, lambdaIm, floor, x);
+  substitute(n, t, 0, n, 0, 2, lambdaRe, lambdaIm, floor, x, n * 8);
 }
 
-/** Solves upwards from `row`, below which `solved` entries are new. x has 1 part if it is real. */
+function scaleParts(n: i32, factor: f64, x: usize, apart: i32): void {
+  scale(n, factor, x);
+  scale(n, factor, x + apart);
+}
+
+/**
+ * Solves upwards from `row`, below which `solved` entries are new, as far as `top`. x has 1 part if
+ * it is real. A vector that is finished gets a largest entry of 1.
+ */
 // prettier-ignore
 function substitute(
-  n: i32, t: usize, row: i32, solved: i32, parts: i32, lambdaRe: f64, lambdaIm: f64, floor: f64, x: usize,
+  n: i32, t: usize, top: i32, row: i32, solved: i32, parts: i32,
+  lambdaRe: f64, lambdaIm: f64, floor: f64, x: usize, apart: i32,
 ): void {
   const ld = n * 8;
-  while (row > 0) {
-    for (let part = x; part < x + parts * ld; part += ld)
-      addProduct(row, solved, -1, t + row * ld, ld, part + row * 8, 8, part);
+  while (row > top) {
+    for (let k = 0, part = x; k < parts; k++, part += apart)
+      addProduct(row - top, solved, -1, t + top * 8 + row * ld, ld, part + row * 8, 8, part + top * 8);
     solved = blockBefore(t, ld, row);
     row -= solved;
     const entry = x + row * 8;
     const block = t + row * (8 + ld);
-    if (solved == 2) solvePair(block, ld, lambdaRe, lambdaIm, floor, entry, ld);
-    else divideAt(entry, entry + ld, get(block) - lambdaRe, -lambdaIm, floor);
-    const newest = max(largest(solved, entry), largest(solved, entry + ld));
-    if (newest > LARGE) scale(2 * n, 1 / newest, x);
+    if (solved == 2) solvePair(block, ld, lambdaRe, lambdaIm, floor, entry, apart);
+    else divideAt(entry, entry + apart, get(block) - lambdaRe, -lambdaIm, floor);
+    const newest = max(largest(solved, entry), largest(solved, entry + apart));
+    if (newest > LARGE) scaleParts(n, 1 / newest, x, apart);
   }
-  scale(2 * n, 1 / largest(2 * n, x), x);
+  if (top == 0) scaleParts(n, 1 / max(largest(n, x), largest(n, x + apart)), x, apart);
 }
 
 /** Overwrites the m×n matrix C with the X of A·X + X·B = C. */

@@ -1,0 +1,36 @@
+// The cost model that chooses a backend. What the host does in either case is left out of it.
+
+import type { GpuTuning } from '../backend/gpu/tuning.js';
+
+/** What a call would ask of a GPU. */
+export interface Work {
+  readonly flops: number;
+  /** Moved to the device and back. */
+  readonly entries: number;
+  readonly readbacks: number;
+  readonly dispatches: number;
+  /** The share of the flops that counts against a profile's crossover, if not all. */
+  readonly share?: number;
+}
+
+/** Of an algorithm whose panels of this width go to the host and back. */
+export function panelWork(
+  flops: number,
+  { rows, cols }: { rows: number; cols: number },
+  width = 96,
+): Work {
+  const panels = Math.min(rows, cols) / width;
+  return { flops, entries: 3 * rows * cols, readbacks: panels + 3, dispatches: 25 * panels };
+}
+
+export function pays(
+  { flops, entries, readbacks, dispatches, share = 1 }: Work,
+  { crossoverFlops, speeds }: Pick<GpuTuning, 'crossoverFlops' | 'speeds'>,
+): boolean {
+  if (!(share * flops >= (crossoverFlops ?? Infinity))) return false;
+  if (!speeds || crossoverFlops === 0) return true;
+  const { cpuFlop, gpuFlop, entry, readback, dispatch } = speeds;
+  return (
+    flops * (cpuFlop - gpuFlop) > entries * entry + readbacks * readback + dispatches * dispatch
+  );
+}
