@@ -2,6 +2,7 @@
 // one after another, for as many waves as the device needs to hold all invocations.
 
 import type { ShaderParams } from '../src/backend/gpu/shader.js';
+import { independentRuns } from '../src/backend/gpu/swap-rows.js';
 
 /** Loads whose addresses are known beforehand overlap, this many at a time. */
 export const SERIAL = { stepMs: 0.00025, overlap: 4, resident: 16384 };
@@ -19,7 +20,8 @@ const SHAPES: Record<string, Shape> = {
   accumulate: ({ slices }) => [4 * (loads(slices) + 1), 64],
   'copy-columns': () => [3, 64],
   chain: ({ count }) => [count, 64],
-  'swap-rows': () => [2 * loads(16) + 1, 64],
+
+  skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
   sketch: ({ rows }) => [loads(rows / 32) + loads(32), 32],
@@ -48,6 +50,12 @@ function substitutionSteps({ order, cols, start }: Params): number {
   return steps * wavesOf(64 * Math.ceil(cols / 16) * (start ? Math.ceil((order - start) / 64) : 1));
 }
 
+function exchangeSteps(pairs: number[], cols: number): number {
+  const runs = independentRuns(pairs.flatMap((row, k) => (k % 2 ? [] : [[row, pairs[k + 1]]])));
+  const longest = Math.max(...runs.map((run) => run.length));
+  return 2 * Math.max(longest, wavesOf((cols * pairs.length) / 2));
+}
+
 function wavesOf(invocations: number): number {
   return Math.ceil(invocations / SERIAL.resident);
 }
@@ -55,6 +63,8 @@ function wavesOf(invocations: number): number {
 export function serialMs(shader: string, params: ShaderParams, workgroups: number): number {
   if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params as Params);
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
+  if (shader === 'swap-rows')
+    return SERIAL.stepMs * exchangeSteps(params.pairs as number[], params.cols as number);
   const [steps, invocations] = SHAPES[shader](params as Params);
   return SERIAL.stepMs * steps * wavesOf(workgroups * invocations);
 }

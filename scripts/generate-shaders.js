@@ -17,6 +17,27 @@ function readShader(file) {
     .replace(/^\s+|[ \r]+$/gm, '');
 }
 
+/**
+ * For the size of bundles: no spaces beside punctuation, and short names for variables, functions and
+ * fields. Constants keep theirs, which `specialize` needs.
+ */
+function minified(source) {
+  const declared = source.matchAll(/\b(?:let|var|fn) ([a-z]\w{2,})|\b([a-z]\w{2,}):/g);
+  const names = [...new Set([...declared].map(([, name, typed]) => name ?? typed))];
+  const shortName = (name) => {
+    const index = name === 'main' ? -1 : names.indexOf(name);
+    return index < 0
+      ? name
+      : `${'ABCD'[Math.floor(index / 26)]}${(10 + (index % 26)).toString(36)}`;
+  };
+  return source
+    .replace(/ \/\/ @unroll/g, '/*unroll*/')
+    .replace(/(?<![@\w])[a-z]\w+/g, shortName)
+    .replace(/\s*([^\w\s>-])\s*/g, (spaced, sign, at, text) =>
+      text[at - 1] === '>' && sign === '=' ? spaced : sign,
+    );
+}
+
 const scalarType = (type) => (type.format ? scalarType(type.format) : type.name);
 
 function describe(file) {
@@ -36,7 +57,7 @@ function describe(file) {
   const label = path.basename(file, '.wgsl');
   const shader = {
     label,
-    source,
+    source: minified(source),
     paramBytes: params.size,
     fields,
     buffers: buffers.map(({ name, access }) => ({ name, writable: access === 'read_write' })),

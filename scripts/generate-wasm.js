@@ -8,7 +8,10 @@ const KERNELS = 'src/backend/cpu/kernels';
 const OUTPUT = 'src/backend/cpu/wasm';
 const FLAGS = '-O3 --noAssert --runtime stub --importMemory --use abort= --enable simd'.split(' ');
 
-/** A module's first line lists its builds, as in `// @build f32 f64 relaxed`. `small` inlines less. */
+/**
+ * A module's first line lists its builds, as in `// @build f32 f64 relaxed`. With `small`, few
+ * functions are inlined but those marked `// @inline`. What follows `// @only f64` is left out of f32.
+ */
 function buildsOf(source) {
   const words = /^\/\/ @build (.*)/.exec(source)[1].trim().split(' ');
   const dtypes = words.filter((word) => /^f\d/.test(word));
@@ -32,7 +35,11 @@ async function compile(file, { dtype, relaxed, isSmall }) {
     readFile(name) {
       const source = path.join(root, name);
       if (!fs.existsSync(source)) return null;
-      return fs.readFileSync(source, 'utf8').replace('type Real = f64', `type Real = ${dtype}`);
+      const text = fs
+        .readFileSync(source, 'utf8')
+        .replace('type Real = f64', `type Real = ${dtype}`)
+        .replace(/^\/\/ @inline\b.*/gm, '@inline');
+      return dtype === 'f64' ? text : text.split('// @only f64')[0];
     },
     writeFile: (_, bytes) => (binary = bytes),
   });
@@ -89,10 +96,10 @@ function signatures(file) {
       `(${params.replace(/: \w+/g, ': number').replace(/\s+/g, ' ')}) => ${result === 'void' ? 'void' : 'number'}`,
     ],
   );
-  const passed = [...read(file).matchAll(/^export \{([^}]*)\} from '(.*)'/gm)].flatMap(
+  const passed = [...read(file).matchAll(/^export (\*|\{[^}]*\}) from '(.*)'/gm)].flatMap(
     ([, names, from]) =>
-      signatures(path.join(file, '..', `${from}.ts`)).filter(([name]) =>
-        names.match(/\w+/g).includes(name),
+      signatures(path.join(file, '..', `${from}.ts`)).filter(
+        ([name]) => names.match(/\w+/g)?.includes(name) ?? true,
       ),
   );
   return [...own, ...passed];

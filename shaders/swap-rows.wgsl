@@ -1,49 +1,31 @@
-// Moves rows to other places among themselves. The host turns a sequence of exchanges into one list
-// of moves, so all of them are read at once, and then all written. A workgroup takes four columns.
-
-const THREADS = 64;
+// Exchanges rows. The host sorts a sequence of exchanges into runs that share no row, and an
+// invocation makes one run in one column.
 
 struct Params {
   cols: i32,
   offset: i32,
   stride: i32,
-  count: i32,
-  // Two moves to an element: x to y, and z to w.
-  moves: array<vec4<i32>, 128>,
+  // Where each run begins among the exchanges, and where the last one ends.
+  starts: array<vec4<u32>, 33>,
+  // Two exchanges to an element: (x, y), then (z, w).
+  pairs: array<vec4<i32>, 64>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read_write> entries: array<u32>;
 
-fn gather(at: vec4i) -> vec4u {
-  return vec4u(entries[at.x], entries[at.y], entries[at.z], entries[at.w]);
-}
-
-fn scatter(at: vec4i, values: vec4u) {
-  entries[at.x] = values.x;
-  entries[at.y] = values.y;
-  entries[at.z] = values.z;
-  entries[at.w] = values.w;
-}
-
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
-  // Past the last column the last one repeats.
-  let cols = params.offset + min(i32(group.x) * 4 + vec4i(0, 1, 2, 3), vec4i(params.cols - 1)) * params.stride;
-  var held: array<vec4u, 4>;
-  for (var k = 0u; k < 2u; k++) { // @unroll
-    if (i32(thread + k * THREADS) < params.count) {
-      let both = params.moves[thread + k * THREADS];
-      held[2u * k] = gather(cols + both.x);
-      held[2u * k + 1u] = gather(cols + both.z);
-    }
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u, @builtin(workgroup_id) group: vec3u) {
+  if (i32(id.x) >= params.cols) {
+    return;
   }
-  storageBarrier();
-  for (var k = 0u; k < 2u; k++) { // @unroll
-    if (i32(thread + k * THREADS) < params.count) {
-      let both = params.moves[thread + k * THREADS];
-      scatter(cols + both.y, held[2u * k]);
-      scatter(cols + both.w, held[2u * k + 1u]);
-    }
+  let column = params.offset + i32(id.x) * params.stride;
+  let end = params.starts[(group.y + 1u) / 4u][(group.y + 1u) % 4u];
+  for (var k = params.starts[group.y / 4u][group.y % 4u]; k < end; k++) {
+    let both = params.pairs[k / 2u];
+    let at = column + select(both.xy, both.zw, k % 2u == 1u);
+    let held = entries[at.x];
+    entries[at.x] = entries[at.y];
+    entries[at.y] = held;
   }
 }

@@ -76,11 +76,13 @@ fn substituted(row: i32, r: mat4x4f, t: mat4x4f) -> mat4x4f {
 }
 
 fn storeSquare(row: i32, cols: vec4i, x: mat4x4f) {
-  for (var i = max(0, params.first - row); i < min(4, params.last + 1 - row); i++) {
-    let at = cols + (row + i) * params.down;
-    b[at.x] = x[i].x;
-    b[at.y] = x[i].y;
-    b[at.z] = x[i].z;
-    b[at.w] = x[i].w;
+  for (var i = 0u; i < 4u; i++) { // @unroll
+    if (row + i32(i) >= params.first && row + i32(i) <= params.last) {
+      let at = cols + (row + i32(i)) * params.down;
+      b[at.x] = x[i].x;
+      b[at.y] = x[i].y;
+      b[at.z] = x[i].z;
+      b[at.w] = x[i].w;
+    }
   }
 }

@@ -48,7 +48,7 @@ export interface Backend<S extends Storage = Storage> {
    * for transposed views.
    */
   survey(a: Block<S>, result: Block<S>, triangle?: 'upper'): void;
-  setDiagonal(target: Block<S>, values: ArrayLike<number>): void;
+
   /** B = alpha·A + beta·B */
   add(alpha: number, a: Block<S>, beta: number, b: Block<S>): void;
   /**
@@ -64,11 +64,7 @@ export interface Backend<S extends Storage = Storage> {
     c: Block<S>,
     triangle?: Triangle,
   ): void;
-  /**
-   * C = A·B with each sum taken in short groups. Equal terms all round the same way, so the error
-   * of a plain sum of them grows with its length.
-   */
-  gemmInGroups(a: Block<S>, b: Block<S>, c: Block<S>): void;
+
   /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
   syrk(alpha: number, a: Block<S>, beta: number, c: Block<S>, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */

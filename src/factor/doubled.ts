@@ -1,6 +1,6 @@
 // Matrix-vector residuals with every product and sum carried in double-double, and rounded once.
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { doubledKernels } from '../backend/cpu/wasm/doubled.generated.js';
+import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { columnData, columnRanges } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
@@ -22,7 +22,7 @@ export async function subtractDoubled(
   if (rTail) sums.data.set(rTail, sums.rows);
   await scope.each(columnRanges(a, STEP_ENTRIES), ([from, to]) => {
     const vectors = [factors.addressOf(from, 0), factors.addressOf(from, 1)] as const;
-    doubledKernels('f64').subtractProduct(
+    coreKernels('f64').subtractDoubled(
       a.rows,
       to - from,
       a.addressOf(0, from),
@@ -47,7 +47,7 @@ export async function subtractTransposedDoubled(
   factors.data.set(x);
   sums.data.set(r);
   await scope.each(columnRanges(a, STEP_ENTRIES), ([from, to]) => {
-    doubledKernels('f64').subtractTransposedProduct(
+    coreKernels('f64').subtractTransposedDoubled(
       a.rows,
       to - from,
       a.addressOf(0, from),

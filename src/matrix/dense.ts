@@ -35,7 +35,9 @@ export function diagonalOf({ rows, cols, data }: Dense): Float64Array {
 /** The largest magnitude, or NaN if there is one. */
 export function maxAbs(values: ArrayLike<number>): number {
   let max = 0;
-  for (let i = 0; i < values.length; i++) max = Math.max(max, Math.abs(values[i]));
+  // A branch that is seldom taken is several times faster than Math.max.
+  for (let i = 0; i < values.length; i++)
+    if (!(Math.abs(values[i]) <= max)) max = Math.max(max, Math.abs(values[i]));
   return max;
 }
 

@@ -1,7 +1,7 @@
 // Below the order of mixed precision, scheduling costs more than arithmetic, so one kernel does
 // all of a solve. The hostile suite holds it to the answers of the general path.
 
-import { smallSolveKernels } from '../backend/cpu/wasm/small-solve.generated.js';
+import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Job } from '../context/job.js';
 import { Matrix } from '../matrix/matrix.js';
 import { MIXED_MIN_ORDER } from './factoring/attempts.js';
@@ -26,7 +26,7 @@ export async function solveSmall(
   data.set(a.data);
   data.set(b.data, n * n);
   if (
-    !smallSolveKernels('f64').solveSmall(
+    !coreKernels('f64').solveSmall(
       n,
       address,
       +isDefinite,

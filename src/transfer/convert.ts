@@ -1,5 +1,5 @@
 import { heap } from '../backend/cpu/heap.js';
-import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
+import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import { columnData, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
@@ -36,7 +36,7 @@ export function convertColumns(
     source.dtype !== target.dtype &&
     [entries, result].every(({ buffer }) => buffer === heap().buffer)
   ) {
-    elementwiseKernels(target.dtype).convert(entries.length, entries.byteOffset, result.byteOffset);
+    coreKernels(target.dtype).convert(entries.length, entries.byteOffset, result.byteOffset);
   } else result.set(entries);
 }
 

@@ -1,6 +1,6 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
 import { heap } from '../backend/cpu/heap.js';
-import { elementwiseKernels } from '../backend/cpu/wasm/elementwise.generated.js';
+import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
@@ -38,7 +38,7 @@ export async function survey(
   const chunk = scope.host(rows, inPlace ? 0 : (parts[0]?.[1] ?? 0), dtype);
   const found = scope.host(cols, 3, 'f64');
   const held = scope.host(weights ? rows : 0, 1, dtype);
-  const { surveyColumns, weighColumns } = elementwiseKernels(dtype);
+  const { surveyColumns, weighColumns } = coreKernels(dtype);
   if (weights) held.data.set(weights);
   await scope.each(parts, ([from, to]) => {
     if (!inPlace) chunk.data.set(columnData(matrix, from, to));
@@ -73,22 +73,18 @@ export function oneNormOf({ maxima, sums }: Survey): WideNumber {
   return { value: maxAbs(relative), exponent };
 }
 
-export function surveyBlock(backend: Backend, block: Block, triangle?: 'upper'): Promise<Survey> {
-  return surveyParts(backend, block.cols, (result) => backend.survey(block, result, triangle));
-}
-
-/** `measure` has the backend survey that many columns into the block that it is given. */
-export async function surveyParts(
+export async function surveyBlock(
   backend: Backend,
-  cols: number,
-  measure: (result: Block) => void,
+  block: Block,
+  triangle?: 'upper',
 ): Promise<Survey> {
+  const { cols } = block;
   // Four rows move with no kernel, and a maximum that stays negative was never computed.
   const result = backend.allocate(4, cols);
   const found = Matrix.zeros(4, cols, backend);
   const data = found.data.fill(-1);
   backend.write(found, result);
-  measure(result.rowRange(0, 2));
+  backend.survey(block, result.rowRange(0, 2), triangle);
   await backend.read(result, found);
   backend.free(result);
   const maxima = new Float64Array(cols).map((_, j) => data[4 * j]);

@@ -1,12 +1,14 @@
 import type { Backend } from '../backend/backend.js';
+import { fitsSkews, raiseSkews } from '../backend/ops/skew.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
-import { maxAbs, ranges, roundUp, type Dense } from '../matrix/dense.js';
+import { maxAbs, ranges, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { Matrix } from '../matrix/matrix.js';
 import type { Triangle } from '../matrix/triangle.js';
+import { readBack } from './download.js';
 import { pacedMatrix } from './passes.js';
-import { surveyParts } from './survey.js';
+import { upload } from './upload.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
@@ -98,17 +100,11 @@ export async function isPlainlySymmetric(
   a: Block,
   sizes: Float64Array,
 ): Promise<boolean> {
-  const strips = ranges(a.cols, Math.max(256, roundUp(a.cols / 16, 4)));
-  const spare = backend.allocate(a.rows, strips[0]?.[1] ?? 0);
-  const { maxima } = await surveyParts(backend, a.cols, (result) => {
-    for (const [from, to] of strips) {
-      const difference = spare.view(0, 0, a.rows - from, to - from);
-      backend.copy(a.adjoint.rowRange(from).colRange(from, to), difference);
-      backend.add(-1, a.rowRange(from).colRange(from, to), 1, difference);
-      backend.survey(difference, result.colRange(from, to));
-    }
-  });
-  backend.free(spare);
+  if (!fitsSkews(backend, a)) return false;
+  const skews = await upload(backend, Matrix.zeros(a.rows, 1, backend));
+  raiseSkews(backend, a, skews);
+  const { data } = await readBack(backend, skews);
+  backend.free(skews);
   const least = sizes.reduce((min, size) => Math.min(min, size), Infinity);
-  return maxAbs(maxima) <= (least * symmetryTolerance(a.rows, backend.dtype)) / 2;
+  return maxAbs(data) <= (least * symmetryTolerance(a.rows, backend.dtype)) / 2;
 }

@@ -4,8 +4,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { applyChain } from '../../src/backend/ops/chain.js';
+import { setDiagonal } from '../../src/backend/ops/diagonal.js';
+import { gemmInGroups } from '../../src/backend/ops/grouped-product.js';
 import { reduceColumn } from '../../src/backend/ops/hessenberg-column.js';
-import { LAYOUTS, place, read, useBackend } from '../support/blocks.js';
+import { raiseSkews } from '../../src/backend/ops/skew.js';
+import { garbage, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
 import { inModes, MODES, SLABS } from '../support/modes.js';
 import {
   expectClose,
@@ -54,6 +57,35 @@ inModes('operations', [...MODES, SLABS], (env) => {
       await carried.expectToHold(carry);
     });
     return fc.assert(property, { seed: 1, numRuns: 40 });
+  });
+
+  test.each([false, true])(
+    'a product in groups and a diagonal, transposed %s',
+    async (isTransposed) => {
+      const [a, b] = [integerMatrix(70, 301), integerMatrix(301, 67, 2)];
+      const [left, right] = [a, b].map((matrix) => place(env.ops, matrix).block);
+      const { block, expectToHold } = place(
+        env.ops,
+        garbage(Matrix.zeros(70, 67)),
+        LAYOUTS.odd,
+        isTransposed,
+      );
+      gemmInGroups(env.ops, left, right, block);
+      setDiagonal(env.ops, block, a.row(0).subarray(0, 66));
+      await expectToHold(
+        multiply(a, b).map((value, i, j) => (i === j && j < 66 ? a.get(0, j) : value)),
+      );
+    },
+  );
+
+  test.each([1, 4, 7, 261])('the skews of a square of order %i', async (n) => {
+    const a = randomMatrix(n, n).map((value) => Math.round(2 ** 20 * value));
+    const result = place(env.ops, Matrix.zeros(n, 1));
+    raiseSkews(env.ops, place(env.ops, a, LAYOUTS.tight).block, result.block);
+    const skews = a.subtract(a.transpose()).map(Math.abs);
+    await result.expectToHold(
+      Matrix.fromFunction(n, 1, (j) => Math.max(...skews.column(j).subarray(j - (j % 4)))),
+    );
   });
 
   test.each([

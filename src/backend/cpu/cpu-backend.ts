@@ -5,7 +5,6 @@ import {
   denseColumns,
   ranges,
   roundDown,
-  roundUp,
   type Dense,
 } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -23,7 +22,7 @@ import type { Scope } from '../scope.js';
 import { heap } from './heap.js';
 import { HostMatrix, located, type HostBlock } from './host-matrix.js';
 import { blasKernels } from './wasm/blas.generated.js';
-import { elementwiseKernels } from './wasm/elementwise.generated.js';
+import { coreKernels } from './wasm/core.generated.js';
 import { hostWork, runStep, stepOf, WorkQueue, type Step, type Tile } from './work-queue.js';
 
 // The size of one step of the queue: 10 to 20 ms of arithmetic, or a few of memory traffic.
@@ -131,7 +130,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   fill(target: HostBlock, value: number, diagonal = value, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.fill(target.transposed, value, diagonal, mirrored(triangle));
-    const { fill } = elementwiseKernels(this.dtype);
+    const { fill } = coreKernels(this.dtype);
     this.inColumnSteps(target, STEP_ENTRIES, (part, from) => {
       const [address, , stride] = located(part);
       const { lo, hi } = seenFrom(diagonalsOf(triangle), 0, from);
@@ -140,7 +139,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   }
 
   swapRows(a: HostBlock, pivots: Int32Array, reverse = false): void {
-    const { applySwaps } = elementwiseKernels(this.dtype);
+    const { applySwaps } = coreKernels(this.dtype);
     const [first, end] = reverse ? [pivots.length - 1, -1] : [0, pivots.length];
     const list = this.scope.host(pivots.length, 1, 'f32');
     new Int32Array(heap().buffer, list.address, pivots.length).set(pivots);
@@ -198,20 +197,6 @@ export class CpuBackend implements Backend<HostMatrix> {
     this.queue.spread(tiles);
   }
 
-  gemmInGroups(a: HostBlock, b: HostBlock, c: HostBlock): void {
-    if (c.isEmpty || a.cols === 0) return this.fill(c, 0);
-    if (c.isTransposed) return this.gemmInGroups(b.transposed, a.transposed, c.transposed);
-    const { gemm } = blasKernels(this.dtype);
-    const { lo, hi } = diagonalsOf();
-    const group = roundUp(Math.sqrt(a.cols), 16);
-    hostWork.flops += 2 * c.rows * c.cols * a.cols;
-    const steps = ranges(a.cols, group).map(([p, end]) => {
-      const [left, right, sum] = [a.colRange(p), b.rowRange(p), c].map(located);
-      return stepOf(gemm, c.rows, c.cols, end - p, 1, ...left, ...right, +(p > 0), ...sum, lo, hi);
-    });
-    this.queue.spread([steps]);
-  }
-
   syrk(
     alpha: number,
     a: HostBlock,
@@ -222,20 +207,8 @@ export class CpuBackend implements Backend<HostMatrix> {
     this.gemm(alpha, a, a.adjoint, beta, c, triangle);
   }
 
-  setDiagonal(target: HostBlock, values: ArrayLike<number>): void {
-    const row = this.allocate(1, values.length);
-    row.storage.data.set(values);
-    const [[from, , size], [to, down, across]] = [row, target].map(located);
-    const { combine } = elementwiseKernels(this.dtype);
-    const { lo, hi } = diagonalsOf();
-    this.queue.spread([
-      [stepOf(combine, 1, row.cols, 1, from, 0, size, 0, to, down + across, lo, hi)],
-    ]);
-    this.free(row);
-  }
-
   survey(a: HostBlock, result: HostBlock, triangle?: 'upper'): void {
-    const { measureColumns } = elementwiseKernels(this.dtype);
+    const { measureColumns } = coreKernels(this.dtype);
     this.fill(result, 0);
     this.inColumnSteps(a, STEP_ENTRIES, (part, from) => {
       const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
@@ -270,7 +243,7 @@ function sumStep(
 ): Step {
   const [address, , stride] = located(b);
   const { lo, hi } = seenFrom(diagonalsOf(triangle), 0, col);
-  const { combine } = elementwiseKernels(b.storage.dtype);
+  const { combine } = coreKernels(b.storage.dtype);
   return stepOf(combine, b.rows, b.cols, alpha, ...located(a), beta, address, stride, lo, hi);
 }
 

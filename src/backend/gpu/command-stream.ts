@@ -247,7 +247,7 @@ export class CommandStream {
   private runDue(): void {
     if (this.isWaitingForKernels) return;
     const { actions } = this;
-    const blocked = actions.findIndex(({ ready }) => ready);
+    const blocked = actions.findIndex(({ ready }) => ready !== undefined);
     const due = actions.splice(0, blocked < 0 ? actions.length : blocked);
     const run = (): void => due.forEach((action) => this.attempt(action));
     if (due.some(({ isSent }) => isSent) && !this.stopped)

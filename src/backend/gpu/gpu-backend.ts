@@ -1,7 +1,6 @@
 import { Block } from '../../matrix/block.js';
-import { roundUp, type Dense } from '../../matrix/dense.js';
+import type { Dense } from '../../matrix/dense.js';
 import { solveByHalves } from '../../matrix/halving.js';
-import { Matrix } from '../../matrix/matrix.js';
 import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
 import type { Audit, Backend, ColumnMove } from '../backend.js';
 import type { Scope } from '../scope.js';
@@ -10,7 +9,6 @@ import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entr
 import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
 import { sketch } from './sketch.js';
-import { columnParts, diagonalView } from './storage.js';
 import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write } from './transfer.js';
@@ -119,25 +117,8 @@ export class GpuBackend implements Backend {
     );
   }
 
-  gemmInGroups(a: Block, b: Block, c: Block): void {
-    if (c.isEmpty || a.cols === 0) return this.fill(c, 0);
-    if (c.isTransposed) return this.gemmInGroups(b.transposed, a.transposed, c.transposed);
-    gemm(this.work, 1, a, b, 0, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
-  }
-
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
     this.gemm(alpha, a, a.adjoint, beta, c, triangle);
-  }
-
-  setDiagonal(target: Block, values: ArrayLike<number>): void {
-    const square = target.isTransposed ? target.transposed : target;
-    for (const [from, to] of columnParts(values.length, square.colRange(0, values.length))) {
-      const entries = Float32Array.from({ length: to - from }, (_, i) => values[from + i]);
-      this.write(
-        new Matrix(1, to - from, entries),
-        diagonalView(square.view(from, from), to - from),
-      );
-    }
   }
 
   survey(a: Block, result: Block, triangle?: 'upper'): void {

@@ -36,10 +36,10 @@ export function encodeParams(
  * unroll by themselves, and an array indexed by a variable cannot stay in registers.
  */
 export function specialize(source: string, constants: Constants): string {
-  let text = source.replace(/const (\w+) = \d+u;/g, (line, name: string) =>
+  let text = source.replace(/const (\w+)=\d+u;/g, (line, name: string) =>
     name in constants ? `const ${name} = ${constants[name]}u;` : line,
   );
-  const marked = /for \(var (\w+) = 0u; \w+ < (\w+); \w+\+\+\) \{ \/\/ @unroll/;
+  const marked = /for\(var (\w+)=0u;\w+<(\w+);\w+\+\+\)\{\/\*unroll\*\//;
   for (let loop = marked.exec(text); loop; loop = marked.exec(text)) {
     const [header, counter, bound] = loop;
     const start = loop.index + header.length;

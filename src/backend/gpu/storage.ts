@@ -1,5 +1,5 @@
 // Device matrices as column slabs, and the cutting of blocks into parts that one binding holds.
-import { Block, type Storage } from '../../matrix/block.js';
+import type { Block, Storage } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
 
 /** Whole columns of a matrix in one binding. */
@@ -45,14 +45,6 @@ export function regionOf(block: Block): Region {
   return block.isTransposed
     ? { slab, offset, down: stride, across: 1 }
     : { slab, offset, down: 1, across: stride };
-}
-
-/** The first `count` entries of a block's diagonal as one row. They must lie within one slab. */
-export function diagonalView(block: Block, count: number): Block {
-  const { slab, offset, down, across } = regionOf(block);
-  return Block.of(
-    new GpuStorage(1, count, down + across, count, [{ ...slab, firstEntry: offset }]),
-  );
 }
 
 export function shareBuffer(a: Block, b: Block): boolean {

@@ -16,8 +16,9 @@ const MAX_COLS = 2 ** 17;
 const TRSM: Kernel<typeof trsmShader> = {
   shader: trsmShader,
   trial(backend, a, _, c) {
-    const t = a.view(0, 0, 136, 136);
-    backend.setDiagonal(t, new Float64Array(t.rows).fill(64));
+    const t = backend.allocate(a.rows, a.cols);
+    backend.fill(t, 0, 64);
+    backend.add(1, a, 1, t);
     backend.trsm(t, c.view(0, 0, t.rows, 3), { triangle: 'lower' });
     backend.trsm(t.view(0, 0, 11, 11), c.view(0, 3, 11), { triangle: 'upper' });
   },

@@ -54,7 +54,7 @@ export async function eigenvectorsOf(
     balanced.exponents.map((exponent) => (isLeft ? -exponent : exponent)),
   );
 
-  for (let from = 0, to = 0; from < n; from = to) {
+  for (let from = 0, to: number; from < n; from = to) {
     to = Math.min(n, from + STRIP);
     if (im[to] < 0) to++;
     const leaders = indices(to).filter((k) => k >= from && !(im[k] < 0));

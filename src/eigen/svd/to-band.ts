@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
+import { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
 import { factorQrPanel } from '../../factor/qr/panel.js';
 import { Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
@@ -44,7 +45,7 @@ export async function generalToBand(
     const y = panel.colRange(0, t.cols);
     scope.free(host, t, r);
     const [near, far] = rest.splitRows(width);
-    const weights = sides[+isRows].weigh(y, tBlock.adjoint, rest, true);
+    const weights = sides[+isRows].weigh(y, tBlock.adjoint, rest, gemmInGroups);
     backend.gemm(-1, y.rowRange(0, near.rows), weights, 1, near);
     fetched = readBack(backend, near.adjoint, { toHeap: true });
     backend.gemm(-1, y.rowRange(near.rows), weights, 1, far);

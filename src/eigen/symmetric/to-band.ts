@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
+import { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
 import { factorWithLookAhead, type PanelSteps } from '../../factor/look-ahead.js';
 import { factorQrPanel } from '../../factor/qr/panel.js';
@@ -41,8 +42,8 @@ export async function symmetricToBand(
       small.view(0, 0, y.cols, y.cols),
     ];
     backend.gemm(1, y, t, 0, yt);
-    backend.gemmInGroups(trailing, yt, w);
-    backend.gemmInGroups(yt.adjoint, w, middle);
+    gemmInGroups(backend, trailing, yt, w);
+    gemmInGroups(backend, yt.adjoint, w, middle);
     backend.gemm(-0.5, y, middle, 1, w);
     backend.copy(y, part(0, 1));
     backend.copy(y, part(2, 3));

@@ -2,7 +2,7 @@
 
 import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
-import { bandKernels } from '../../backend/cpu/wasm/band.generated.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { stepOf, type Step } from '../../backend/cpu/work-queue.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
@@ -56,23 +56,36 @@ function bandKind(
 
 export const BAND_LU = /* @__PURE__ */ bandKind(
   ([shape, at], first, end, reach) =>
-    bandKernels('f64').factorLu(...shape, first, end, reach, ...at),
+    coreKernels('f64').factorBandLu(...shape, first, end, reach, ...at),
   ([shape, at], x, transpose) =>
-    stepOf(bandKernels('f64')[transpose ? 'solveLuTransposed' : 'solveLu'], ...shape, ...at, x),
+    stepOf(
+      coreKernels('f64')[transpose ? 'solveBandLuTransposed' : 'solveBandLu'],
+      ...shape,
+      ...at,
+      x,
+    ),
 );
 
 export const BAND_QR = /* @__PURE__ */ bandKind(
-  ([shape, at], first, end) => bandKernels('f64').factorQr(...shape, first, end, ...at),
-  ([shape, at], x, transpose) => stepOf(bandKernels('f64').solveQr, ...shape, ...at, x, +transpose),
+  ([shape, at], first, end) => coreKernels('f64').factorBandQr(...shape, first, end, ...at),
+  ([shape, at], x, transpose) =>
+    stepOf(coreKernels('f64').solveBandQr, ...shape, ...at, x, +transpose),
 );
 
 export const BAND_CHOLESKY = /* @__PURE__ */ bandKind(
   ([[order, lower], [address, stride]], first, end) => {
-    const failure = bandKernels('f64').factorCholesky(order, lower, first, end, address, stride);
+    const failure = coreKernels('f64').factorBandCholesky(
+      order,
+      lower,
+      first,
+      end,
+      address,
+      stride,
+    );
     if (failure > 0) throw new NotPositiveDefiniteError(failure);
   },
   ([[order, lower], [address, stride]], x) =>
-    stepOf(bandKernels('f64').solveCholesky, order, lower, address, stride, x),
+    stepOf(coreKernels('f64').solveBandCholesky, order, lower, address, stride, x),
 );
 
 /** `a` is compact storage, and is consumed. */

@@ -1,4 +1,5 @@
 import { CheckFailure, type Backend } from '../../backend/backend.js';
+import { setDiagonal } from '../../backend/ops/diagonal.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
@@ -157,7 +158,7 @@ export class CholeskyFactorization extends DirectFactorization {
         backend.allocate(old.l.rows, 1),
       ];
       for (let j = 0; j < scaled.cols; j++) {
-        if (j > 0) backend.setDiagonal(result.l, result.diagonal);
+        if (j > 0) setDiagonal(backend, result.l, result.diagonal);
         await rankOne(
           backend,
           result,
@@ -209,7 +210,7 @@ export class CholeskyFactorization extends DirectFactorization {
       progress,
     );
     // The rotations give the diagonal to the rounding of its whole row, and the host to its own.
-    backend.setDiagonal(triangle.l, triangle.diagonal);
+    setDiagonal(backend, triangle.l, triangle.diagonal);
 
     const before = this.diagonals.get(old.units) ?? old.units.sizes;
     const sizes = new Float64Array(order.length).map((_, i) => before[order[i]] ?? 0);

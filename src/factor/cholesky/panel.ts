@@ -1,6 +1,6 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { directKernels } from '../../backend/cpu/wasm/direct.generated.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { ldlKernels } from '../../backend/cpu/wasm/ldl.generated.js';
 import { hostWork } from '../../backend/cpu/work-queue.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
@@ -10,7 +10,7 @@ export function factorCholeskyBlock(
   { rows, dtype, address, stride }: HostMatrix,
   start: number,
 ): void {
-  const failure = directKernels(dtype).factorCholesky(rows, address, stride);
+  const failure = coreKernels(dtype).factorCholesky(rows, address, stride);
   hostWork.flops += rows ** 3 / 3;
   if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
 }

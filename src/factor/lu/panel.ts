@@ -1,14 +1,12 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { directKernels } from '../../backend/cpu/wasm/direct.generated.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { hostWork } from '../../backend/cpu/work-queue.js';
 
 /** Factors a tall panel in place. Row i was exchanged with the row in entry i of the result. */
 export function factorLuPanel({ rows, cols, dtype, address }: HostMatrix): Int32Array {
   const pivots = new Int32Array(cols);
-  withIntegers(pivots, (list) =>
-    directKernels(dtype).factorLuColumns(rows, 0, cols, address, list),
-  );
+  withIntegers(pivots, (list) => coreKernels(dtype).factorLuColumns(rows, 0, cols, address, list));
   hostWork.flops += cols * cols * (rows - cols / 3);
   return pivots;
 }

@@ -2,6 +2,7 @@
 // record of each change. The arithmetic is in updates.ts.
 
 import type { Backend } from '../../backend/backend.js';
+import { setDiagonal } from '../../backend/ops/diagonal.js';
 import { indices, inverseOf, maxAbs } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
@@ -49,7 +50,7 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
     diagonal: [...before.terms],
   });
   // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
-  backend.setDiagonal(r, diagonal);
+  setDiagonal(backend, r, diagonal);
   const lengths = lengthsOf(await surveyBlock(backend, r));
   const places = inverseOf(permutation);
   const next = {

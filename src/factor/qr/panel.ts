@@ -1,7 +1,7 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { pivotsKernels } from '../../backend/cpu/wasm/pivots.generated.js';
-import { qrKernels } from '../../backend/cpu/wasm/qr.generated.js';
 import { hostWork } from '../../backend/cpu/work-queue.js';
 import type { Scope } from '../../backend/scope.js';
 import { columnData, euclidean } from '../../matrix/dense.js';
@@ -23,7 +23,7 @@ export function factorQrPanel(
   const { rows, cols, dtype, address, stride } = panel;
   const width = Math.min(rows, cols);
   const [t, r, work] = [width, cols, cols].map((columns) => scope.host(width, columns, dtype));
-  const { factorPanel, finishWide, setDust } = qrKernels(dtype);
+  const { factorPanel, finishWide, setDust } = coreKernels(dtype);
   setDust(
     typicalColumn && ROUNDOFF[dtype] * Math.max(typicalColumn, euclidean(columnData(panel, 0))),
   );

@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
+import type { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
@@ -30,11 +31,11 @@ export class Reflecting {
   }
 
   /** T·Yᵀ·C, valid until the next call. */
-  weigh(y: Block, t: Block, c: Block, inGroups = false): Block {
+  weigh(y: Block, t: Block, c: Block, multiply?: typeof gemmInGroups): Block {
     const [products, weights] = [this.products, this.weights].map((work) =>
       work.view(0, 0, y.cols, c.cols),
     );
-    if (inGroups) this.backend.gemmInGroups(y.adjoint, c, products);
+    if (multiply) multiply(this.backend, y.adjoint, c, products);
     else this.backend.gemm(1, y.adjoint, c, 0, products);
     this.backend.gemm(1, t, products, 0, weights);
     return weights;

@@ -9,6 +9,7 @@ import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
 import { readBack } from '../../transfer/download.js';
+import { confirm, reflectorRoundings } from '../../transfer/probe.js';
 import { outOfRange } from '../../transfer/range.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { gathering, moved, NEW, rearranged } from '../updating.js';
@@ -88,6 +89,11 @@ async function extended(
     inside.data.forEach((entry, k) => (coordinates[k] += weight * entry));
     if (!hasRoom) return [result, coordinates];
     [rest, passes] = [Float64Array.from(outside.data), passes + 1];
+  }
+  if (backend.audit && cols > 0) {
+    // A spoiled projection leaves Q·R equal to A, so the check of the change would pass it.
+    const { values } = await backend.audit.sketch(vector, { block: old.q });
+    confirm('update', values, new Float64Array(cols), () => reflectorRoundings(rows));
   }
   backend.copy(vector, result.q.colRange(cols));
   return [result, [...coordinates, weight]];

@@ -64,7 +64,7 @@ export class ApproximateInverse {
   }
 
   async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
-    const isWide = b.cols >= GPU_COLUMNS && this.factors.kind.sketch;
+    const isWide = b.cols >= GPU_COLUMNS && this.factors.kind.sketch !== undefined;
     const [backend, factors] = isWide ? [job.on(this.engine), this.factors] : this.nearest(job);
     try {
       const { x, scaling } = await substituteScaled(

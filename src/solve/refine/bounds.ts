@@ -38,9 +38,10 @@ export const NO_DIGITS: Bounds = { normwise: 1, componentwise: 1 };
 /** The least change to each entry of A and b, relative to it, that makes column j of y exact. */
 export function componentwiseBackwardError({ r, size }: Residual, j: number): number {
   let worst = 0;
-  for (let at = j * r.rows; at < (j + 1) * r.rows; at++) {
-    const excess = Math.abs(r.data[at]) - UNDERFLOW;
-    if (!(excess <= 0)) worst = Math.max(worst, excess / size.data[at]);
+  const [errors, sizes] = [columnData(r, j), columnData(size, j)];
+  for (let i = 0; i < errors.length; i++) {
+    const excess = Math.abs(errors[i]) - UNDERFLOW;
+    if (!(excess <= worst * sizes[i])) worst = Math.max(worst, excess / sizes[i]);
   }
   return worst;
 }
@@ -81,9 +82,9 @@ export async function propagate(
     if (maxAbs(error) === 0) continue;
     if (!(xNorm > 0)) return NO_DIGITS;
     for (let i = 0; i < order; i++) {
-      normwise[i] = Math.max(normwise[i], (error[i] + UNDERFLOW) / xNorm);
-      componentwise[i] = Math.max(componentwise[i], (error[i] + UNDERFLOW) / yNorm);
-      reciprocals[i] = Math.max(reciprocals[i], yNorm / Math.abs(solution[i]));
+      raise(normwise, i, (error[i] + UNDERFLOW) / xNorm);
+      raise(componentwise, i, (error[i] + UNDERFLOW) / yNorm);
+      raise(reciprocals, i, yNorm / Math.abs(solution[i]));
     }
   }
   const weightings = [{ left: normwise, right: solutionWeights }];
@@ -96,4 +97,8 @@ export async function propagate(
   );
   const [first, second = 1] = estimates.map((estimate) => estimate / (1 - contraction));
   return { normwise: first, componentwise: second };
+}
+
+function raise(maxima: Float64Array, i: number, value: number): void {
+  if (!(value <= maxima[i])) maxima[i] = Math.max(maxima[i], value);
 }

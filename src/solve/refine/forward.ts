@@ -163,24 +163,23 @@ async function hiddenError(
     const solution = columnData(y, j);
     const largest = maxAbs(solution);
     const lost = noise * largest + solving * columns[j].last.size;
-    for (const value of solution) crude = Math.max(crude, quotient(lost, value));
+    for (let i = 0; i < solution.length; i++) crude = Math.max(crude, quotient(lost, solution[i]));
   }
   if ((2 * crude) / prepared.rcond <= negligible) return { normwise: 0, componentwise: 0 };
   const residual = await prepared.system.matrix.residual(job, b, y);
   if (isOutOfReach(prepared, y, residual)) return undefined;
-  const { r, size } = residual;
+  const [r, size] = [residual.r.data, residual.size.data];
   const solved = prepared.system.matrix.roundings * ROUNDOFF.f64 + 2 * gammaOf(y.rows) * negligible;
-  for (let at = 0; at < size.data.length; at++) {
-    // A small equation may be unsolved although its correction was lost beside the others.
-    const unsolved =
-      Math.abs(r.data[at]) > solved * size.data[at] + UNDERFLOW ? Math.abs(r.data[at]) : 0;
-    if (unsolved > 0 && prepared.inverse.engine.dtype === 'f32') return undefined;
-    const { last } = columns[Math.floor(at / y.rows)];
-    const corrected = Math.min(
-      Math.min(last.share, 1) * size.data[at],
-      last.size * prepared.system.norm,
-    );
-    size.data[at] = noise * size.data[at] + solving * corrected + ESTIMATE_SLACK * unsolved;
+  const isSingle = prepared.inverse.engine.dtype === 'f32';
+  for (const [j, { last }] of columns.entries()) {
+    const [share, most] = [Math.min(last.share, 1), last.size * prepared.system.norm];
+    for (let at = j * y.rows; at < (j + 1) * y.rows; at++) {
+      // A small equation may be unsolved although its correction was lost beside the others.
+      const unsolved = Math.abs(r[at]) > solved * size[at] + UNDERFLOW ? Math.abs(r[at]) : 0;
+      if (unsolved > 0 && isSingle) return undefined;
+      size[at] =
+        noise * size[at] + solving * Math.min(share * size[at], most) + ESTIMATE_SLACK * unsolved;
+    }
   }
-  return propagate(job, prepared, y, size);
+  return propagate(job, prepared, y, residual.size);
 }

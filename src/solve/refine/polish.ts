@@ -1,11 +1,9 @@
 // With many right-hand sides, refinement is all matrix products. Factors in f64 leave an error so
 // small that its correction, and what that does to the residual, need only f32: half the time each.
 
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
-import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
-import { maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { columnData, indices, maxAbs } from '../../matrix/dense.js';
+import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { upload } from '../../transfer/upload.js';
@@ -18,6 +16,9 @@ const MIN_COLUMNS = 32;
 const PRODUCT_ROUNDINGS = 300;
 /** What the products in f32 may add to the rounding error of a residual, as a share of it. */
 export const POLISH_NOISE = 1 / 8;
+
+/** Fresh memory is dear, so the batches of one call keep their residuals in the same. */
+const rooms = /* @__PURE__ */ new WeakMap<Job, Matrix[]>();
 
 /** Corrects `y` once, and gives its residual; or leaves it alone, where f32 is not enough for that. */
 export async function polish(
@@ -36,7 +37,13 @@ export async function polish(
   )
     return undefined;
   const single = job.cpu('f32');
-  const r = await matrix.bareResidual(job, b, y);
+  if (rooms.get(job)?.[0].cols !== b.cols)
+    rooms.set(
+      job,
+      [0, 1].map(() => Matrix.zeros(order, b.cols)),
+    );
+  const [room, size] = rooms.get(job)!;
+  const r = await matrix.bareResidual(job, b, y, room);
   const [change, scale, product] = [
     await upload(single, r),
     await upload(single, y),
@@ -44,10 +51,12 @@ export async function polish(
   ];
   await inverse.applyInSingle(single, change);
   const a = await upload(single, matrix.a);
-  // What counts is the change that y can hold.
-  await entrywise(single, change, (step, at) => y.data[at] + step - y.data[at]);
+  await single.finish();
+  keepWhatCounts(change.storage.data, y.data);
   single.gemm(1, a, change, 0, product);
-  for (const block of [a, scale]) await entrywise(single, block, Math.abs);
+  await single.finish();
+  for (const { storage } of [a, scale])
+    await inColumnSteps(job.scope, storage, (from, to) => dropSigns(columnData(storage, from, to)));
   const sizes = single.allocate(order, b.cols);
   single.gemm(1, a, scale, 0, sizes);
   await single.finish();
@@ -55,30 +64,30 @@ export async function polish(
   const allowed =
     (POLISH_NOISE * matrix.roundings * ROUNDOFF.f64) /
     (2 * PRODUCT_ROUNDINGS * ROUNDOFF.f32 * order * system.largestEntry);
-  const size = Matrix.zeros(order, b.cols);
-  let isEnough = true;
-  for (let j = 0, at = 0; j < b.cols; j++) {
+  const isEnough = indices(b.cols).every((j) => {
+    const [from, to] = [j * order, (j + 1) * order];
     // Below this, f32 may have flushed terms.
-    const least = Math.max(2 ** -60, maxAbs(steps.subarray(at, at + order))) / allowed;
-    for (const end = at + order; at < end; at++)
-      isEnough &&= (size.data[at] = terms[at] + Math.abs(b.data[at])) >= least;
-  }
-  for (let at = 0; isEnough && at < steps.length; at++) {
-    y.data[at] += steps[at];
-    r.data[at] -= images[at];
-  }
+    const least = Math.max(2 ** -60, maxAbs(steps.subarray(from, to))) / allowed;
+    const [sums, given] = [size.data, b.data];
+    for (let at = from; at < to; at++)
+      if (!((sums[at] = terms[at] + Math.abs(given[at])) >= least)) return false;
+    return true;
+  });
+  if (isEnough) addMultiple(y.data, 1, steps);
+  if (isEnough) addMultiple(r.data, -1, images);
   single.free(a, change, scale, product, sizes);
   return isEnough ? { r, size } : undefined;
 }
 
-async function entrywise(
-  single: CpuBackend,
-  { storage }: HostBlock,
-  map: (value: number, at: number) => number,
-): Promise<void> {
-  await single.finish();
-  await inColumnSteps(single.scope, storage, (from, to) => {
-    const { data, rows } = storage;
-    for (let at = from * rows; at < to * rows; at++) data[at] = map(data[at], at);
-  });
+/** The change that y can hold. */
+function keepWhatCounts(change: RealArray, y: RealArray): void {
+  for (let at = 0; at < y.length; at++) change[at] = y[at] + change[at] - y[at];
+}
+
+function dropSigns(values: RealArray): void {
+  for (let at = 0; at < values.length; at++) values[at] = Math.abs(values[at]);
+}
+
+function addMultiple(target: RealArray, factor: number, values: RealArray): void {
+  for (let at = 0; at < target.length; at++) target[at] += factor * values[at];
 }

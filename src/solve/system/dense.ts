@@ -31,7 +31,7 @@ function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemM
     a,
     roundings: residualRoundings(a.rows),
     residual: (job, b, y) => residualOf(job, a, b, y),
-    bareResidual: (job, b, y) => bareResidualOf(job, a, b, y),
+    bareResidual: (job, b, y, room) => bareResidualOf(job, a, b, y, room),
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
     async transposed(scope) {
       const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });

@@ -1,6 +1,6 @@
 // The passes over a square f64 matrix in WebAssembly memory that a refined solve makes.
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { systemKernels } from '../../backend/cpu/wasm/system.generated.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { columnData, columnRanges, denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
@@ -23,7 +23,7 @@ export async function copyWithRowMaxima(
   source: Dense,
   target: HostMatrix,
 ): Promise<Float64Array> {
-  const { raiseMaxima } = systemKernels('f64');
+  const { raiseMaxima } = coreKernels('f64');
   const maxima = scope.host(source.rows, 1, 'f64');
   maxima.data.fill(0);
   await scope.each(columnRanges(source, CHUNK_ENTRIES), ([from, to]) => {
@@ -56,7 +56,7 @@ export async function scaleInPlace(
   rowExponents: Int32Array,
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
-  const { scaleRows, scaleColumn, addMagnitudes } = systemKernels('f64');
+  const { scaleRows, scaleColumn, addMagnitudes } = coreKernels('f64');
   const { rows, cols } = a;
   const work = scope.host(rows, 2, 'f64');
   const [factors, rowSums] = [work.addressOf(0, 0), work.addressOf(0, 1)];
@@ -110,7 +110,7 @@ export function subtractProduct(
   const work = scope.host(a.rows, 4, 'f64');
   [x, r, size].forEach((vector, j) => work.data.set(vector, j * a.rows));
   const [xAt, rAt, sizeAt, spare] = [0, 1, 2, 3].map((j) => work.addressOf(0, j));
-  systemKernels('f64').subtractProduct(a.rows, a.address, xAt, rAt, sizeAt, spare);
+  coreKernels('f64').subtractProduct(a.rows, a.address, xAt, rAt, sizeAt, spare);
   r.set(columnData(work, 1));
   size.set(columnData(work, 2));
   scope.free(work);
@@ -120,5 +120,5 @@ export function subtractProduct(
 export function takeMagnitudes(a: HostMatrix, from: number, target: HostMatrix): void {
   const count = a.rows * Math.min(target.cols, a.cols - from);
   target.data.fill(0);
-  systemKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
+  coreKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
 }

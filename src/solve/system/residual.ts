@@ -4,7 +4,6 @@ import { subtractDoubled } from '../../factor/doubled.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, indices, ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { subtractProduct, takeMagnitudes } from './passes.js';
 
@@ -62,12 +61,13 @@ export async function bareResidualOf(
   a: HostMatrix,
   b: Matrix,
   y: Matrix,
+  residual = Matrix.zeros(b.rows, b.cols),
 ): Promise<Matrix> {
   const cpu = job.cpu('f64');
   const [solution, r] = [await upload(cpu, y), await upload(cpu, b)];
   for (const [from, to] of ranges(a.cols, GEMM_GROUP))
     cpu.gemm(-1, Block.of(a).colRange(from, to), solution.rowRange(from, to), 1, r);
-  const residual = await readBack(cpu, r);
+  await cpu.read(r, residual);
   cpu.free(solution, r);
   return residual;
 }
@@ -91,6 +91,7 @@ export async function doubledResidualOf(
 
 function magnitudes({ rows, cols, data }: Matrix): Matrix {
   const result = Matrix.zeros(rows, cols);
-  for (let i = 0; i < data.length; i++) result.data[i] = Math.abs(data[i]);
+  const sizes = result.data;
+  for (let i = 0; i < data.length; i++) sizes[i] = Math.abs(data[i]);
   return result;
 }

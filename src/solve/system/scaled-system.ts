@@ -25,7 +25,8 @@ export interface SystemMatrix {
   /** The most roundings that any term of a residual goes through. */
   readonly roundings: number;
   residual(job: Job, b: Matrix, y: Matrix): Promise<Residual>;
-  bareResidual(job: Job, b: Matrix, y: Matrix): Promise<Matrix>;
+  /** The result may be `room`. */
+  bareResidual(job: Job, b: Matrix, y: Matrix, room?: Matrix): Promise<Matrix>;
   /** b − A·(y + tail) in double-double, rounded to f64. */
   doubledResidual(job: Job, b: Matrix, y: Matrix, tail: Matrix): Promise<Matrix>;
   transposed(scope: Scope): Promise<ScaledSystem>;
@@ -106,6 +107,9 @@ export class ScaledSystem {
 
 export function weightedMax(values: RealArray, weights: Float64Array): number {
   let max = 0;
-  for (let i = 0; i < values.length; i++) max = Math.max(max, Math.abs(values[i] * weights[i]));
+  for (let i = 0; i < values.length; i++) {
+    const size = Math.abs(values[i] * weights[i]);
+    if (!(size <= max)) max = Math.max(max, size);
+  }
   return max;
 }

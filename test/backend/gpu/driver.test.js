@@ -267,6 +267,24 @@ test('factors that were made before the fault move to the CPU', async () => {
   expectClose(await strict.solve(VECTOR), x, 0);
 });
 
+test('no spoiled product of a change leaves Q out of true', async () => {
+  const shortened = async (fault) => {
+    const f = await qr(TALL, { context: contexts.auto });
+    await f.removeRow(0);
+    await withFault(fault, () => f.removeRow(2));
+    return sizes(await f.R().finally(() => f.dispose()));
+  };
+  let products = 0;
+  const expected = await shortened((label) => void (products += /gemm/.test(label)));
+  expect(products).toBeGreaterThan(3);
+  for (let victim = 0; victim < products; victim++) {
+    let count = 0;
+    const once = (label, grid) =>
+      /gemm/.test(label) && count++ === victim ? skipsLast()(label, grid) : undefined;
+    expect(relativeError(await shortened(once), expected), `product ${victim}`).toBeLessThan(1e-5);
+  }
+});
+
 test('a matrix on the device reaches the CPU unharmed', async () => {
   const onDevice = await DeviceMatrix.upload(DEFINITE, { context: contexts.auto });
   const expected = await (await cholesky(onDevice)).L();

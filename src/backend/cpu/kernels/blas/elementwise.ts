@@ -1,4 +1,3 @@
-// @build f32 f64 small
 // Passes that touch each entry once. Those with lo and hi touch only lo ≤ i − j ≤ hi.
 import { Real, SIZE, get, put } from './real';
 
@@ -50,8 +49,6 @@ export function fill(
     if (row >= first && row < end) put(a + row * SIZE, diagonal);
   }
 }
-
-export { applySwaps } from './swap';
 
 /**
  * Per column, as f64: its largest magnitude (NaN if it is not finite), and its 1-norm over that.

@@ -92,6 +92,7 @@ export function sumOfMagnitudes(n: i32, x: usize): Real {
   return sum;
 }
 
+// @inline
 export function exchange(p: usize, q: usize): void {
   const held = get(p);
   put(p, get(q));

@@ -1,4 +1,3 @@
-// @build f64 small
 // Band factorizations. A band is addressed as a dense matrix: entry (i, j) is at a + 8i + j·lda.
 // Each function does the columns from `first` until `end`, so that a caller can pause between them.
 import { makeReflector } from './householder';
@@ -9,7 +8,7 @@ import { axpy, divide, dot, exchange, indexOfLargest } from '../blas/vector';
  * LU with partial pivoting; `upper` has room for the fill. Takes and returns the last column
  * reached.
  */
-export function factorLu(
+export function factorBandLu(
   n: i32,
   lower: i32,
   upper: i32,
@@ -37,7 +36,7 @@ export function factorLu(
   return reach;
 }
 
-export function solveLu(
+export function solveBandLu(
   n: i32,
   lower: i32,
   upper: i32,
@@ -73,7 +72,7 @@ function divideByUpperTransposed(n: i32, upper: i32, a: usize, lda: i32, x: usiz
   }
 }
 
-export function solveLuTransposed(
+export function solveBandLuTransposed(
   n: i32,
   lower: i32,
   upper: i32,
@@ -99,7 +98,7 @@ function reflect(below: i32, tau: f64, v: usize, x: usize): void {
 
 /** Householder QR, in the same storage as LU. */
 // prettier-ignore
-export function factorQr(
+export function factorBandQr(
   n: i32, lower: i32, upper: i32, first: i32, end: i32, a: usize, lda: i32, taus: usize,
 ): void {
   for (let j = first; j < end; j++) {
@@ -112,7 +111,7 @@ export function factorQr(
 }
 
 // prettier-ignore
-export function solveQr(
+export function solveBandQr(
   n: i32, lower: i32, upper: i32, a: usize, lda: i32, taus: usize, x: usize, transpose: bool,
 ): void {
   if (transpose) divideByUpperTransposed(n, upper, a, lda, x);
@@ -124,7 +123,14 @@ export function solveQr(
 }
 
 /** Returns 0, or the order of the first leading minor that is not positive. */
-export function factorCholesky(n: i32, lower: i32, first: i32, end: i32, a: usize, lda: i32): i32 {
+export function factorBandCholesky(
+  n: i32,
+  lower: i32,
+  first: i32,
+  end: i32,
+  a: usize,
+  lda: i32,
+): i32 {
   for (let j = first; j < end; j++) {
     const below = min(lower, n - 1 - j);
     const diagonal = a + j * (8 + lda);
@@ -138,7 +144,7 @@ export function factorCholesky(n: i32, lower: i32, first: i32, end: i32, a: usiz
   return 0;
 }
 
-export function solveCholesky(n: i32, lower: i32, a: usize, lda: i32, x: usize): void {
+export function solveBandCholesky(n: i32, lower: i32, a: usize, lda: i32, x: usize): void {
   for (let j = 0; j < n; j++) {
     const entry = x + j * 8,
       diagonal = a + j * (8 + lda);

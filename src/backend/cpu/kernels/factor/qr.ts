@@ -1,4 +1,3 @@
-// @build f32 f64
 // Recursive QR of a tall panel as Q = I − Y·T·Yᵀ (Elmroth and Gustavson 2000). The panel becomes Y
 // with its ones and zeros written out, so every product is a plain GEMM; R goes to its own matrix.
 import { product } from '../blas/blas-imports';

@@ -1,26 +1,28 @@
-// @build f64
 // Residuals in double-double arithmetic: Dekker's exact product and Knuth's exact sum, two lanes
 // at a time. A fused or reordered operation would break them, so there is no relaxed build.
 import { add, get, mul, put, splat, sub } from '../blas/real';
 
 /** The leading 26 bits, whose products are exact. */
+// @inline
 function upperHalf(value: v128): v128 {
   const spread = mul(value, splat(134217729));
   return sub(spread, sub(spread, value));
 }
 
 /** The last of an odd number of entries comes with a zero beside it. */
+// @inline
 function loadPair(p: usize, bytesLeft: i32): v128 {
   return bytesLeft >= 16 ? v128.load(p) : v128.load64_zero(p);
 }
 
+// @inline
 function sumError(x: v128, y: v128, sum: v128): v128 {
   const part = sub(sum, x);
   return add(sub(x, sub(sum, part)), sub(y, part));
 }
 
 /** (head, tail) −= A·(x + xTail) for an m×n matrix. Both results have room for m + 1 entries. */
-export function subtractProduct(
+export function subtractDoubled(
   m: i32,
   n: i32,
   a: usize,
@@ -51,7 +53,7 @@ export function subtractProduct(
 }
 
 /** y −= Aᵀ·x for an m×n matrix, rounded once at the end. */
-export function subtractTransposedProduct(m: i32, n: i32, a: usize, x: usize, y: usize): void {
+export function subtractTransposedDoubled(m: i32, n: i32, a: usize, x: usize, y: usize): void {
   const bytes = m * 8;
   for (let j = 0; j < n; j++, a += bytes, y += 8) {
     let head = f64x2.replace_lane(splat(0), 0, -get(y));

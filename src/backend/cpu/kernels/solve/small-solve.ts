@@ -1,4 +1,3 @@
-// @build f64 small
 // All of `solve` for one small, tame system in a single call: at these orders the scheduling of the
 // general path costs several times the arithmetic. The steps are the same
 // (solve/refine/backward.ts), and whatever is unusual is left to that path.

@@ -1,9 +1,6 @@
-// @build f64
 // The passes of a refined solve over its square matrix.
 import { scaleEntries } from './residual';
 import { largest, scale, sumOfMagnitudes } from '../blas/vector';
-
-export { addMagnitudes, raiseMaxima, subtractProduct } from './residual';
 
 /** Multiplies x by `factors` entry by entry, and returns its largest magnitude. */
 export function scaleRows(n: i32, x: usize, factors: usize): f64 {

@@ -1,0 +1,48 @@
+import { Block } from '../../matrix/block.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { diagonalsOf } from '../../matrix/triangle.js';
+import { coreKernels } from '../cpu/wasm/core.generated.js';
+import { stepOf } from '../cpu/work-queue.js';
+import { columnParts, GpuStorage, regionOf } from '../gpu/storage.js';
+import { locatedAll, operation } from './operation.js';
+
+/** Writes `values` to the first entries of a block's diagonal. */
+export const setDiagonal = /* @__PURE__ */ operation({
+  cpu(cpu, target: Block, values: ArrayLike<number>): void {
+    const row = cpu.allocate(1, values.length);
+    const [[from, , size], [to, down, across]] = locatedAll(row, target);
+    const { lo, hi } = diagonalsOf();
+    row.storage.data.set(values);
+    cpu.queue.spread([
+      [
+        stepOf(
+          coreKernels(cpu.dtype).combine,
+          1,
+          row.cols,
+          1,
+          from,
+          0,
+          size,
+          0,
+          to,
+          down + across,
+          lo,
+          hi,
+        ),
+      ],
+    ]);
+    cpu.free(row);
+  },
+  gpu(gpu, target: Block, values: ArrayLike<number>): void {
+    const square = target.isTransposed ? target.transposed : target;
+    const entries = Float32Array.from(values);
+    for (const [from, to] of columnParts(entries.length, square.colRange(0, entries.length))) {
+      // The diagonal as one row, with a longer stride.
+      const { slab, offset, across } = regionOf(square.view(from, from));
+      const row = new GpuStorage(1, to - from, across + 1, to - from, [
+        { ...slab, firstEntry: offset },
+      ]);
+      gpu.write(new Matrix(1, to - from, entries.subarray(from, to)), Block.of(row));
+    }
+  },
+});
