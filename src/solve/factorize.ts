@@ -103,7 +103,7 @@ export class Solver extends Factorization {
   private determinant(options: RunOptions): Promise<Determinant> {
     return this.holding.use(options, async (job) => {
       const { system, inverse } = (await this.atFullPrecision(job)).prepared;
-      return Determinant.of(...inverse.nearest(job), system.scaling);
+      return Determinant.of(job.cpu('f64'), inverse.onHost, system.scaling);
     });
   }
 

@@ -85,11 +85,7 @@ async function solveInFull(
     ? [await pacedTranspose(scope, a), transposedStructure(demands.assume)]
     : [a, demands.assume];
   const problem = await denseProblem(scope, matrix, { assume }, b.cols);
-  const factored = await FactoredSystem.create(
-    job,
-    { ...problem, isOneOff: true },
-    stage(progress, 0, share),
-  );
+  const factored = await FactoredSystem.create(job, problem, stage(progress, 0, share));
   const { result } = await solveFactored(
     job,
     factored,

@@ -72,7 +72,7 @@ export async function load<S extends Storage>(
   const isWidened = matrix.dtype === 'f32' && dtype === 'f64';
   const isPlain = isSafe && !alwaysScale;
   let block = isPlain && !isWidened ? await upload(backend, matrix) : undefined;
-  const isLarge = matrix.rows >= backend.engine.largeOrder / 4;
+  const isLarge = matrix.rows >= backend.engine.largeOrder;
   if (rowSizes && !(block && isLarge && (await isPlainlySymmetric(backend, block, rowSizes)))) {
     const position = await asymmetryOf(
       scope,

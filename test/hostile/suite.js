@@ -26,13 +26,6 @@ const MODES = [
   { ...DOUBLE_MODES[0], blockSize: 2, cases: [4, 120] },
   { ...GPU, name: 'GPU f32, default blocks', cases: [0, 60] },
   { ...AS_IF_LARGE, blockSize: 3, cases: [2, 60] },
-  {
-    ...AS_IF_LARGE,
-    name: 'GPU, f64 input, as if large',
-    dtype: 'f64',
-    blockSize: 3,
-    cases: [4, 120],
-  },
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */

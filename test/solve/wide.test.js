@@ -1,19 +1,18 @@
 // The paths that only many right-hand sides, or a large matrix on a device, take.
 
 import { expect, test, vi } from 'vitest';
-import {
-  cholesky,
-  factorize,
-  Matrix,
-  NotSymmetricError,
-  SingularMatrixError,
-  solve,
-} from 'trilith';
+import { cholesky, factorize, Matrix, NotSymmetricError, solve } from 'trilith';
 import { positiveDefinite, withCondition } from 'trilith/gallery';
 import { ApproximateInverse } from '../../src/solve/factoring/approximate-inverse.js';
 import { errorsOf, exactSolve } from '../support/exact-solve.js';
-import { AS_IF_LARGE, CPU_DOUBLE, CPU_SINGLE, inModes } from '../support/modes.js';
-import { backwardError, expectClose, mapEntries, randomMatrix } from '../support/reference.js';
+import { AS_IF_LARGE, CPU_DOUBLE, CPU_SINGLE, GPU, inModes } from '../support/modes.js';
+import {
+  backwardError,
+  expectClose,
+  mapEntries,
+  multiply,
+  randomMatrix,
+} from '../support/reference.js';
 
 inModes('many right-hand sides', [CPU_DOUBLE], (env) => {
   const graded = (a) => mapEntries(a, (value, i, j) => value * 2 ** (-3 * Math.abs(i - j)));
@@ -47,27 +46,19 @@ inModes('many right-hand sides', [CPU_DOUBLE], (env) => {
   });
 });
 
-inModes('a large call', [AS_IF_LARGE], (env) => {
-  test('leaves the factors of a solve on the device', async () => {
-    const [a, b] = [randomMatrix(300, 300), randomMatrix(300, 1, 2).data];
-    const { meter } = env.context;
-    const downloads = async (call) => {
-      const before = meter.bytesDownloaded;
-      return [await call(a, { context: env.context }), meter.bytesDownloaded - before];
-    };
-    const [{ x, info }, alone] = await downloads((given, options) => solve(given, b, options));
-    const [f, kept] = await downloads(factorize);
-    expect(info).toEqual({ backend: 'gpu', precision: 'mixed', method: 'lu' });
-    expect(backwardError(a, x, b)).toBeLessThan(2 ** -52);
-    expect(kept - alone).toBeGreaterThan(0.7 * 4 * a.data.length);
-    f.dispose();
-  });
-
-  test('whose estimate overflows there still finds the matrix singular', async () => {
-    const a = Matrix.fromFunction(200, 200, (i, j) => (i === j ? 1 : i < j ? -1 : 0));
-    await expect(solve(a, a.column(0), { ...env.options, assume: 'general' })).rejects.toThrow(
-      SingularMatrixError,
-    );
+inModes('a single-precision solve', [GPU, CPU_SINGLE], (env) => {
+  test('keeps its factors when a tiny entry stalls on the rounding of the residual', async () => {
+    const a = randomMatrix(120, 120, 1, 'f32');
+    const halfZeros = mapEntries(randomMatrix(120, 40, 2), (value, i) => value * (i % 2));
+    const b = Matrix.from(multiply(a, halfZeros), a);
+    const { x, info, errorBound, componentwiseErrorBound } = await solve(a, b, env.options);
+    expect(info).toEqual({ backend: env.backend, precision: 'single', method: 'lu' });
+    expect(errorBound).toBeLessThan(2 * 11 * 2 ** -24);
+    for (const j of [0, 17, 39]) {
+      const errors = errorsOf(x.column(j), exactSolve(a, b.column(j)));
+      expect(errors.normwise).toBeLessThan(2 ** -23);
+      expect(errors.componentwise).toBeLessThan(componentwiseErrorBound);
+    }
   });
 });
 

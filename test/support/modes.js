@@ -13,7 +13,7 @@ export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE];
 /** Both backends with double-precision input. */
 export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
 export const HARDWARE_TILES = { ...GPU, name: 'GPU f32, workgroup tiles', tuning: HARDWARE_TUNING };
-/** Checks and solves run on the device, as they do for large matrices. */
+/** Symmetry is checked on the device, as it is for large matrices. */
 export const AS_IF_LARGE = {
   ...GPU,
   name: 'GPU f32, as if large',

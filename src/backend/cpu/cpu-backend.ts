@@ -37,7 +37,7 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
     kind: 'cpu',
     dtype,
     bindingEntries: Infinity,
-    largeOrder: 2560,
+    largeOrder: 640,
     blockSize,
     bandShape,
     open: (scope) => new CpuBackend(engine, scope),

@@ -87,7 +87,7 @@ export class GpuEngine implements SharedGpu {
   }
 
   get largeOrder(): number {
-    return this.tuning.largeOrder ?? 2560;
+    return this.tuning.largeOrder ?? 640;
   }
 
   get bandShape(): Engine['bandShape'] {

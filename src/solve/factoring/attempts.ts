@@ -14,7 +14,7 @@ const MIXED_ORDER_PER_COLUMN = 32;
 export const MIXED_MIN_ORDER = 256;
 
 /** One way to factor a problem. The other fields are the problem's, where they bear on the method. */
-export interface Attempt extends Pick<Problem, 'isAssumed' | 'given' | 'order' | 'isOneOff'> {
+export interface Attempt extends Pick<Problem, 'isAssumed' | 'given' | 'order'> {
   readonly method: Method;
   readonly engine: Engine;
 }
@@ -34,7 +34,7 @@ export async function firstDtype(
 export function attemptsFor(
   { runtime }: Job,
   first: Engine,
-  { system, structure = 'general', isAssumed, given, columns = 1, order, isOneOff }: Problem,
+  { system, structure = 'general', isAssumed, given, columns = 1, order }: Problem,
 ): Attempt[] {
   const double = runtime.cpu.f64;
   const isDefinite = structure === 'positive-definite';
@@ -42,13 +42,8 @@ export function attemptsFor(
     return BY_BAND.slice(isDefinite ? 0 : 1).map((method) => ({ method, engine: double }));
   const engines = [...new Set([first, double])];
   const general = engines.flatMap((engine) => [
-    ...(isDefinite ? [{ method: BY_CHOLESKY, engine, isAssumed, given, isOneOff }] : []),
-    ...(engine === double ? [BY_LU, BY_QR] : [BY_LU]).map((method) => ({
-      method,
-      engine,
-      order,
-      isOneOff,
-    })),
+    ...(isDefinite ? [{ method: BY_CHOLESKY, engine, isAssumed, given }] : []),
+    ...(engine === double ? [BY_LU, BY_QR] : [BY_LU]).map((method) => ({ method, engine, order })),
   ]);
   if (!isTriangular(structure)) return general;
   const substitutions = (columns >= GPU_COLUMNS ? engines : [double]).map((engine) => ({

@@ -58,10 +58,11 @@ export async function prepare(
     await backend.finish();
     return { reason: `the matrix is not positive definite in ${engine.dtype}`, isBreakdown: true };
   }
-  const inverse = await ApproximateInverse.of(job, engine, factors, attempt.isOneOff);
+  const inverse = await ApproximateInverse.of(job, engine, factors);
   if (backend.audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
-  const [nearest, { blocks }] = inverse.nearest(job);
-  const largest = maxAbs((await surveyBlock(nearest, blocks[0])).maxima);
+  const largest = maxAbs(
+    (await surveyBlock(job.cpu(engine.dtype), inverse.onHost.blocks[0])).maxima,
+  );
   const rcond = await estimateRcond(job, system, inverse);
   const prepared = {
     system,
@@ -84,7 +85,7 @@ export async function estimateRcond(
   inverse: ApproximateInverse,
 ): Promise<number> {
   if (system.order === 0) return 1;
-  if (inverse.factors.terms.includes(0)) return 0;
+  if (inverse.onHost.terms.includes(0)) return 0;
   const [norm] = await estimateNorms(system.order, (x, transpose) =>
     inverse.apply(job, x, transpose),
   );

@@ -28,6 +28,8 @@ export interface Refined {
   y: Matrix;
   /** The residual of y, if it is known. */
   r?: Matrix;
+  /** Likewise, with the sizes of its terms. */
+  residual?: Residual;
   bounds: Bounds;
   /** If not, better factors are worth a try. */
   hasConverged: boolean;

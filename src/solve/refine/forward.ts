@@ -3,12 +3,15 @@
 // (Demmel, Hida, Kahan, Li, Mukherjee and Riedy 2006).
 import type { Job } from '../../context/job.js';
 import { addDoubled } from '../../factor/doubled.js';
-import { columnData, maxAbs } from '../../matrix/dense.js';
+import { selectColumns } from '../../factor/permutation.js';
+import { columnData, indices, maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import type { Prepared } from '../factoring/prepare.js';
+import type { Residual } from '../system/residual.js';
 import { weightedMax } from '../system/scaled-system.js';
 import {
+  componentwiseBackwardError,
   ESTIMATE_SLACK,
   isOutOfReach,
   MAX_STEPS,
@@ -74,7 +77,9 @@ class Column {
 
   observe(y: RealArray, dy: RealArray, weights: Float64Array): void {
     let worst = 0;
-    for (let i = 0; i < y.length; i++) worst = Math.max(worst, quotient(dy[i], y[i]));
+    for (let i = 0; i < y.length; i++)
+      if (!(Math.abs(dy[i]) <= worst * Math.abs(y[i])))
+        worst = Math.max(worst, quotient(dy[i], y[i]));
     this.normwise.observe(quotient(weightedMax(dy, weights), weightedMax(y, weights)));
     this.scaled.observe(quotient(maxAbs(dy), maxAbs(y)));
     this.last = { size: maxAbs(dy), share: worst };
@@ -101,23 +106,31 @@ export async function refineForward(
   // What y cannot hold of the solution, so that its own rounding does not stall the corrections.
   const tail = Matrix.zeros(b.rows, b.cols);
   const columns = Array.from({ length: b.cols }, () => new Column(roundoff));
-  for (let step = 0; step < MAX_STEPS && columns.some(({ isWorking }) => isWorking); step++) {
+  for (let step = 0; step < MAX_STEPS; step++) {
+    const working = indices(b.cols).filter((j) => columns[j].isWorking);
+    if (working.length === 0) break;
+    const part = (all: Matrix): Matrix =>
+      working.length < b.cols ? selectColumns(all, working) : all;
     const r = isDoubled
-      ? await system.matrix.doubledResidual(job, b, y, tail)
-      : await system.matrix.bareResidual(job, b, y);
+      ? await system.matrix.doubledResidual(job, part(b), part(y), part(tail))
+      : await system.matrix.bareResidual(job, part(b), part(y));
     const correction = await inverse.apply(job, r);
-    columns.forEach((column, j) => {
-      if (!column.isWorking) return;
-      const [solution, change] = [columnData(y, j), columnData(correction, j)];
+    working.forEach((j, k) => {
+      const [column, solution, change] = [columns[j], columnData(y, j), columnData(correction, k)];
       column.observe(solution, change, system.solutionWeights);
-      if (!column.isWorking && !column.hasConverged) return;
-      addDoubled(solution, columnData(tail, j), change);
+      if (column.isWorking || column.hasConverged)
+        addDoubled(solution, columnData(tail, j), change);
     });
   }
 
   const gamma = gammaOf(system.order);
   const noise = gamma * ROUNDOFF.f64 ** (isDoubled ? 2 : 1);
-  const hidden = await hiddenError(job, prepared, b, y, columns, noise, roundoff);
+  const residual = isHiddenErrorNegligible(prepared, y, columns, noise, roundoff)
+    ? undefined
+    : await system.matrix.residual(job, b, y);
+  const hidden = residual
+    ? await hiddenError(job, prepared, residual, y, columns, noise, roundoff)
+    : { normwise: 0, componentwise: 0 };
   if (!hidden) return { y, bounds: NO_DIGITS, hasConverged: false };
   const bound = (kind: keyof Bounds): number => {
     const error = hidden[kind] + maxAbs(columns.map((column) => column[kind]?.error ?? 1));
@@ -130,11 +143,14 @@ export async function refineForward(
       ? Math.max(hidden.normwise, hidden.componentwise)
       : hidden.normwise;
   const isHeldBack = inverse.engine.dtype === 'f32' && !(open <= gamma * roundoff);
-  return {
-    y,
-    bounds,
-    hasConverged: !isHeldBack && columns.every(({ hasConverged }) => hasConverged),
-  };
+  // A tiny entry can stall on the rounding of the residual itself, which no better factors mend.
+  const isSettled = (column: Column, j: number): boolean =>
+    column.hasConverged ||
+    (!isDoubled &&
+      residual !== undefined &&
+      column.normwise.state === 'converged' &&
+      componentwiseBackwardError(residual, j) <= noise);
+  return { y, residual, bounds, hasConverged: !isHeldBack && columns.every(isSettled) };
 }
 
 /** A tight bound is at most 2γu. */
@@ -143,32 +159,41 @@ export function gammaOf(order: number): number {
 }
 
 /**
+ * A hidden error matters only for very ill-conditioned systems and widely spread solutions, so this
+ * crude bound usually rules it out.
+ */
+function isHiddenErrorNegligible(
+  { inverse, rcond }: Prepared,
+  y: Matrix,
+  columns: Column[],
+  noise: number,
+  negligible: number,
+): boolean {
+  const solving = 2 * ROUNDOFF[inverse.engine.dtype];
+  return columns.every(({ last }, j) => {
+    const solution = columnData(y, j);
+    const lost = noise * maxAbs(solution) + solving * last.size;
+    return solution.every((entry) => (2 * quotient(lost, entry)) / rcond <= negligible);
+  });
+}
+
+/**
  * The error that corrections cannot reveal, because its residual is lost in the rounding `noise`,
- * or in the rounding of the last solve.
- * It matters only for very ill-conditioned systems and widely spread solutions, so a crude bound
- * usually rules it out. Undefined if only f64 factors can tell.
+ * or in the rounding of the last solve. Undefined if only f64 factors can tell.
  */
 async function hiddenError(
   job: Job,
   prepared: Prepared,
-  b: Matrix,
+  residual: Residual,
   y: Matrix,
   columns: Column[],
   noise: number,
   negligible: number,
 ): Promise<Bounds | undefined> {
-  const solving = 2 * ROUNDOFF[prepared.inverse.engine.dtype];
-  let crude = 0;
-  for (let j = 0; j < y.cols; j++) {
-    const solution = columnData(y, j);
-    const largest = maxAbs(solution);
-    const lost = noise * largest + solving * columns[j].last.size;
-    for (let i = 0; i < solution.length; i++) crude = Math.max(crude, quotient(lost, solution[i]));
-  }
-  if ((2 * crude) / prepared.rcond <= negligible) return { normwise: 0, componentwise: 0 };
-  const residual = await prepared.system.matrix.residual(job, b, y);
   if (isOutOfReach(prepared, y, residual)) return undefined;
-  const [r, size] = [residual.r.data, residual.size.data];
+  const solving = 2 * ROUNDOFF[prepared.inverse.engine.dtype];
+  const uncertainty = Matrix.zeros(y.rows, y.cols);
+  const [r, size, unsure] = [residual.r.data, residual.size.data, uncertainty.data];
   const solved = prepared.system.matrix.roundings * ROUNDOFF.f64 + 2 * gammaOf(y.rows) * negligible;
   const isSingle = prepared.inverse.engine.dtype === 'f32';
   for (const [j, { last }] of columns.entries()) {
@@ -177,9 +202,9 @@ async function hiddenError(
       // A small equation may be unsolved although its correction was lost beside the others.
       const unsolved = Math.abs(r[at]) > solved * size[at] + UNDERFLOW ? Math.abs(r[at]) : 0;
       if (unsolved > 0 && isSingle) return undefined;
-      size[at] =
+      unsure[at] =
         noise * size[at] + solving * Math.min(share * size[at], most) + ESTIMATE_SLACK * unsolved;
     }
   }
-  return propagate(job, prepared, y, residual.size);
+  return propagate(job, prepared, y, uncertainty);
 }

@@ -31,8 +31,8 @@ export async function polish(
   if (
     b.cols < MIN_COLUMNS ||
     inverse.engine.dtype === 'f32' ||
-    !inverse.factors.kind.sketch ||
-    inverse.factors.blocks.length > 1 ||
+    !inverse.onHost.kind.sketch ||
+    inverse.onHost.blocks.length > 1 ||
     rcond < 1e-9
   )
     return undefined;

@@ -42,9 +42,9 @@ export class SpreadSolutions {
       1e6 + system.order * (widths ? (widths.lower + widths.upper + 30) ** 2 : system.order ** 2);
     this.remaining ??= Math.max(BUDGET.flops / cost, BUDGET.factorizations);
 
-    const residual = await system.matrix.residual(this.job, b, refined.y);
+    const residual = refined.residual ?? (await system.matrix.residual(this.job, b, refined.y));
     const isWorthIt = (j: number): boolean =>
-      spreadOf(sizeExponents(columnData(residual.size, j))) > SPREAD_BITS &&
+      spreadOf(sizeExponents(extremes(columnData(residual.size, j)))) > SPREAD_BITS &&
       // An exact zero in a stable solution is a true one, and has no relative bound.
       !(
         refined.bounds.normwise <= this.tight &&
@@ -73,7 +73,7 @@ export class SpreadSolutions {
         ),
       );
     }
-    return { ...refined, r: undefined, bounds };
+    return { ...refined, r: undefined, residual: undefined, bounds };
   }
 
   private async rescaled(prepared: Prepared, b: Matrix, best: Refined): Promise<Refined> {
@@ -119,6 +119,17 @@ export class SpreadSolutions {
     }
     return best;
   }
+}
+
+/** The largest, the smallest, and the smallest that is not zero. */
+function extremes(sizes: RealArray): Float64Array {
+  let [most, least, above] = [0, Infinity, Infinity];
+  for (const size of sizes) {
+    if (size > most) most = size;
+    if (size < least) least = size;
+    if (size > 0 && size < above) above = size;
+  }
+  return Float64Array.of(most, least, Math.min(most, above));
 }
 
 /** A zero counts as the smallest of the others. */

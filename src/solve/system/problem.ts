@@ -40,8 +40,6 @@ export interface Problem {
   readonly given?: Dtype;
   /** How many right-hand sides to expect. */
   readonly columns?: number;
-  /** The factors are not wanted once this call is over. */
-  readonly isOneOff?: boolean;
   /** The order of the columns that keeps blocks in different units apart. */
   readonly order?: number[];
   /** A as it came, and the scaling that is worth a try if this one serves poorly. */

@@ -50,7 +50,7 @@ const CALLS = {
   matmul: plain((options) => matmul(A, WIDE, options)),
   solve: plain((options) => trilith.solve(A, WIDE, options)),
   'solve by Cholesky': plain((options) => trilith.solve(DEFINITE, VECTOR, options)),
-  'solve, on the device': asIfLarge(plain((options) => trilith.solve(A, VECTOR, options))),
+
   'cholesky, checked on the device': asIfLarge(
     using(cholesky, DEFINITE, async (f) => [await f.L()]),
   ),
