@@ -44,7 +44,7 @@ export interface LoadOptions {
 }
 
 /** A definite matrix's asymmetry is measured against no more than this multiple of its diagonal. */
-const DIAGONAL_SLACK = 256;
+const DIAGONAL_SLACK = 8;
 
 export async function load<S extends Storage>(
   backend: Backend<S>,

@@ -41,6 +41,14 @@ inModes('cholesky', [...MODES, ...withBlockSize(2), HARDWARE_TILES, SLABS], (env
 inModes('cholesky', MODES, (env) => {
   test('symmetry is required, up to rounding or unless uplo is given', async () => {
     await expect(cholesky(rows`4 1; 4 1`, env.options)).rejects.toThrow(NotSymmetricError);
+    const inBadUnits = Matrix.fromFunction(
+      8,
+      8,
+      (i, j) => 2 ** (3 * (i + j)) * (i === j ? 1 : 1 / 16),
+      env,
+    );
+    inBadUnits.set(1, 0, 8 * (1 / 16 + 400 * env.eps));
+    await expect(cholesky(inBadUnits, env.options)).rejects.toThrow(NotSymmetricError);
     await expect(cholesky(rows`4 1`, env.options)).rejects.toThrow(ShapeError);
     const expected = rows`2 0; 1 3`;
     expectClose(
