@@ -3,7 +3,7 @@ import type { Backend, Sketch } from '../backend/backend.js';
 import { NotSymmetricError } from '../errors.js';
 import type { Block, Storage } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
-import { diagonalOf, euclidean } from '../matrix/dense.js';
+import { diagonalOf, euclidean, maxAbs } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
@@ -53,7 +53,7 @@ export async function load<S extends Storage>(
 ): Promise<Loaded<S>> {
   const { scalingFor, symmetric, name = 'A', alwaysScale } = options;
   checkChoice('uplo', symmetric?.uplo, ['lower', 'upper']);
-  const resident = !alwaysScale && (await loadResident(backend, source, symmetric));
+  const resident = !alwaysScale && (await loadResident(backend, source, options));
   if (resident) return resident;
   const { scope, dtype } = backend;
   const probe = probeFor(backend, source.rows);
@@ -111,7 +111,7 @@ function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
 async function loadResident<S extends Storage>(
   backend: Backend<S>,
   source: Source,
-  symmetric: LoadOptions['symmetric'],
+  { symmetric, isDefinite }: LoadOptions,
 ): Promise<Loaded<S> | undefined> {
   const home = source[HOME];
   if (home?.engine !== backend.engine) return undefined;
@@ -125,9 +125,14 @@ async function loadResident<S extends Storage>(
   }, backend.scope.signal);
   if (symmetric?.uplo) mirror(backend, symmetric.uplo === 'lower' ? block : block.adjoint);
   const found = await surveyBlock(backend, block);
+  // A definite matrix's diagonal entry is at least this, without the slack.
+  const top = maxAbs(found.maxima);
+  const sizes = found.maxima.map((max) =>
+    isDefinite ? max * Math.min(1, (DIAGONAL_SLACK * max) / top) : max,
+  );
   const isFit =
     areSafe(found.maxima, backend.dtype) &&
-    (!symmetric || (await isPlainlySymmetric(backend, block, found.maxima)));
+    (!symmetric || (await isPlainlySymmetric(backend, block, sizes)));
   if (!isFit) return void backend.free(block);
   if (sketch && symmetric && !symmetric.uplo) allowAsymmetry(sketch, found.maxima, {});
   return { block, scaling: {}, found, sketch };

@@ -78,6 +78,14 @@ inModes('device matrices', [GPU, SLABS, CPU_SINGLE], (env) => {
   test('faults in one are found as on the host', async () => {
     const lopsided = await upload(rows`4 2; 7 10`);
     await expect(cholesky(lopsided)).rejects.toThrow(NotSymmetricError);
+    const inBadUnits = [
+      [1, 0, 256],
+      [1e-4, 1, 256],
+      [256, 256, 2 ** 20],
+    ];
+    await expect(cholesky(await DeviceMatrix.upload(inBadUnits, env.options))).rejects.toThrow(
+      NotSymmetricError,
+    );
     expectClose(await (await cholesky(lopsided, { uplo: 'upper' })).L(), rows`2 0; 1 3`, 0);
     const huge = await upload(rows`1e30 0; 0 1e30`);
     expectClose([await (await lu(huge)).det()], [1e60], 1e-6);
