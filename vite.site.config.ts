@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import path from 'node:path';
 import { defineConfig, type Plugin } from 'vite';
 import { sourceAliases } from './scripts/paths.js';
 
@@ -21,11 +23,39 @@ const frontDoor: Plugin = {
   },
 };
 
+/** What lets a page share memory with workers. */
+const ISOLATION = {
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Embedder-Policy': 'require-corp',
+};
+const MEDIA_TYPES: Record<string, string> = {
+  '.js': 'text/javascript',
+  '.wasm': 'application/wasm',
+};
+
+/** The benchmark's peer webR loads its own files, which have to arrive as they are. */
+const webrFiles: Plugin = {
+  name: 'webr-files',
+  configureServer({ middlewares, config }) {
+    middlewares.use('/webr', (request, response, next) => {
+      const { pathname } = new URL(request.url!, 'http://localhost');
+      readFile(path.join(config.root, 'node_modules/webr/dist', pathname)).then(
+        (bytes) => {
+          const type = MEDIA_TYPES[path.extname(pathname)] ?? 'application/octet-stream';
+          response.writeHead(200, { ...ISOLATION, 'Content-Type': type }).end(bytes);
+        },
+        () => next(),
+      );
+    });
+  },
+};
+
 /** The pages import `trilith` by name, as users do, and get the sources. */
 export default defineConfig({
   base: './',
   appType: 'mpa',
-  plugins: [frontDoor],
+  plugins: [frontDoor, webrFiles],
+  server: { headers: ISOLATION },
   resolve: { alias: sourceAliases },
   worker: { format: 'es' },
   optimizeDeps: { entries: [...PAGES, 'bench/peer-worker.ts'], exclude: ['onnxruntime-web'] },

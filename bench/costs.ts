@@ -1,7 +1,7 @@
 // What one call costs apart from time on this device, and what that would come to on others.
 import type { Context } from 'trilith';
 import { heap } from '../src/backend/cpu/heap.js';
-import { hostWork } from '../src/backend/cpu/work-queue.js';
+import { hostWork } from '../src/backend/cpu/step.js';
 import type { Runtime } from '../src/context/context.js';
 import type { Probe } from './probe.js';
 

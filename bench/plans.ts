@@ -25,6 +25,22 @@ const CEILINGS = [
   ...trialsOf(['svd', 'eig'], [1024], ['gpu-f32', 'cpu-f32']),
 ];
 
+const CPU_RACE: ContenderName[] = ['cpu-f64', 'webr'];
+const THREADS: ContenderName[] = ['cpu-f64', 'threads-f64', 'copies-f64'];
+
+const CPU = [
+  ...trialsOf(['solve', 'cholesky'], [2048], CPU_RACE),
+  ...trialsOf(['eig'], [512], CPU_RACE),
+  ...trialsOf(['eigh', 'svd'], [1024], [...THREADS, 'webr']),
+  ...trialsOf(['matmul'], [2048], THREADS),
+  ...trialsOf(['solve'], [4096], THREADS),
+];
+
+/** Each trial once. */
+function distinct(trials: Trial[]): Trial[] {
+  return [...new Map(trials.map((trial) => [Object.values(trial).join(), trial])).values()];
+}
+
 export interface Plan {
   trials: Trial[];
   /** For all the calls of one peer's trial together. */
@@ -47,15 +63,17 @@ export const PLANS = {
     ],
   },
   ceilings: { limitMs: 45_000, trials: CEILINGS },
+  cpu: { limitMs: 45_000, trials: CPU },
   full: {
     limitMs: 45_000,
-    trials: [
+    trials: distinct([
       ...trialsOf(KERNELS, [512, 1024, 2048], ['gpu-f32', 'cpu-f32']),
       ...trialsOf([...FACTORIZATIONS, 'qr-r'], [256, 512, 1024, 2048], BACKENDS),
       ...trialsOf(SPECTRA, [256, 512], BACKENDS),
       ...trialsOf(['eigh'], [1024], BACKENDS),
-      ...trialsOf(['svd', 'eig'], [1024], ['cpu-f64']),
       ...CEILINGS,
+      ...CPU,
+      ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),
       ...trialsOf(['solve', 'bordered'], [2100], ['cpu-f64']),
@@ -69,6 +87,6 @@ export const PLANS = {
       ...trialsOf(['eigh'], [256], ['jax-js']),
       ...trialsOf(['eigh', 'svd'], [1024], ['ml-matrix']),
       ...trialsOf(['eig'], [512], ['ml-matrix']),
-    ],
+    ]),
   },
 } satisfies Record<string, Plan>;

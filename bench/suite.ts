@@ -5,7 +5,9 @@ import { random } from 'trilith/gallery';
 import type { Runtime } from '../src/context/context.js';
 import { isOurs, OURS, type OurName } from './contenders/index.js';
 import { runnersFor } from './contenders/trilith.js';
-import type { Runner } from './contenders/contender.js';
+import type { Runner, Timed } from './contenders/contender.js';
+import { CASES } from './cases.js';
+import { projectScaling, type Scaling } from './scaling.js';
 import { serialMs } from './serial.js';
 import { countCosts, inspect, type Costs } from './costs.js';
 import { measureLimits, type Limits } from './limits.js';
@@ -16,6 +18,8 @@ import { Probe, type Span } from './probe.js';
 /** A longer call is not made once more for its timestamps, unless it has stages to show. */
 const INSPECTION_MS = 1500;
 const TIMELINE_ORDER = 1024;
+/** As many as a default context has threads. */
+const MOST_COPIES = 16;
 
 export interface Result extends Trial {
   timing?: Timing;
@@ -24,6 +28,7 @@ export interface Result extends Trial {
   shares?: { ofPeak?: number; ofGemm?: number };
   /** The CPU backend's time over this call's host time: the most that any GPU could gain. */
   ceiling?: number;
+  scaling?: Scaling[];
   /** Why there is no timing. */
   failure?: string;
 }
@@ -68,7 +73,9 @@ export async function runSuite(
     for (const contender of new Set(trials.map((trial) => trial.contender))) {
       using runner = isOurs(contender)
         ? await ourRunner(contender, probe, hostClock, signal)
-        : peerRunner(limitMs, signal);
+        : contender === 'copies-f64'
+          ? copiesRunner(limitMs, signal)
+          : peerRunner(limitMs, signal);
       for (const trial of trials.filter((candidate) => candidate.contender === contender)) {
         onProgress?.(done++ / trials.length, trial, report);
         const outcome = await runner.run(trial);
@@ -112,13 +119,13 @@ async function ourRunner(
   hostClock: () => Promise<number>,
   signal?: AbortSignal,
 ): Promise<TrialRunner> {
-  const { backend, dtype } = OURS[name];
+  const { backend, dtype, threads } = OURS[name];
   if (backend === 'gpu' && !probe)
     return {
       run: () => Promise.resolve({ failure: 'no WebGPU' }),
       [Symbol.dispose]: () => undefined,
     };
-  const context: Context = await createContext({ backend, device: probe?.device });
+  const context: Context = await createContext({ backend, device: probe?.device, threads });
   const runners = runnersFor({ context, signal }, dtype);
   const run = async (trial: Trial): Promise<Outcome> => {
     const runner = runners[trial.name];
@@ -143,7 +150,15 @@ async function ourRunner(
         (backend === 'gpu' && performance.now() - start < INSPECTION_MS);
       if (isWorthIt) Object.assign(costs, await inspect(context, probe, oneCall));
     });
-    return { timing, costs };
+    if (name !== 'threads-f64' || context.threads === 1) return { timing, costs };
+    const inputs = CASES[trial.name].inputs(trial.order, dtype);
+    const callIn = async (context: Context): Promise<Timed> =>
+      runnersFor({ context, signal }, dtype)[trial.name]!(inputs);
+    return {
+      timing,
+      costs,
+      scaling: [await projectScaling(8, callIn), await projectScaling(16, callIn)],
+    };
   };
   return { run, [Symbol.dispose]: () => context.dispose() };
 }
@@ -164,6 +179,20 @@ function peerRunner(limitMs: number, signal?: AbortSignal): TrialRunner {
     return outcome;
   };
   return { run, [Symbol.dispose]: stop };
+}
+
+function copiesRunner(limitMs: number, signal?: AbortSignal): TrialRunner {
+  const count = Math.min(MOST_COPIES, navigator.hardwareConcurrency);
+  const copies = Array.from({ length: count }, () => peerRunner(limitMs, signal));
+  const run = async (trial: Trial): Promise<Outcome> => {
+    const outcomes = await Promise.all(copies.map((copy) => copy.run(trial)));
+    const failed = outcomes.find(({ timing }) => !timing?.isRight);
+    if (failed) return failed;
+    const timing = outcomes[0].timing!;
+    const gflops = outcomes.reduce((sum, outcome) => sum + outcome.timing!.gflops, 0);
+    return { timing: { ...timing, gflops, medianMs: (timing.medianMs * timing.gflops) / gflops } };
+  };
+  return { run, [Symbol.dispose]: () => copies.forEach((copy) => copy[Symbol.dispose]()) };
 }
 
 function addShares({ results, limits }: Report): void {

@@ -54,7 +54,15 @@ export function tableOf(results: Result[]): string[][] {
 }
 
 export function stagesOf(results: Result[]): string[] {
-  return results.flatMap(({ name, order, contender, costs }) => {
+  return results.flatMap(({ name, order, contender, costs, scaling }) => {
+    if (scaling) {
+      const projections = scaling.map(
+        ({ cores, projectedMs }) => `${significant(projectedMs)} ms on ${cores}`,
+      );
+      return [
+        `${name} ${order}: serial share ${percent(scaling[0].serialShare)}; a projection gives ${projections.join(' and ')} cores`,
+      ];
+    }
     const stages = Object.entries(costs?.stages ?? {}).map(
       ([stage, ms]) => `${stage} ${significant(ms)}`,
     );

@@ -7,12 +7,13 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --ceilings] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --ceilings | --cpu] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
     quick: { type: 'boolean' },
     ceilings: { type: 'boolean' },
+    cpu: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,
     orders: list,
@@ -26,7 +27,7 @@ async function choosePlan(page) {
     PLANS: window.bench.PLANS,
   }));
   if (!(values.cases ?? values.orders ?? values.contenders))
-    return PLANS[values.quick ? 'quick' : values.ceilings ? 'ceilings' : 'full'];
+    return PLANS[Object.keys(PLANS).find((name) => values[name]) ?? 'full'];
   const [cases, contenders] = ['cases', 'contenders'].map((key) => {
     const chosen = values[key]?.split(',') ?? names[key];
     if (chosen.every((name) => names[key].includes(name))) return chosen;
@@ -41,7 +42,7 @@ async function choosePlan(page) {
 }
 
 /**
- * Native LAPACK on one thread, as Trilith's CPU backend is, for the trials that that backend ran.
+ * Native LAPACK on one thread, for the trials that the CPU backend ran on one.
  */
 function runOpenBlas(results) {
   const ours = results.filter(({ contender, timing }) => contender === 'cpu-f64' && timing);
@@ -53,7 +54,7 @@ function runOpenBlas(results) {
   const python = ['python3', '/usr/bin/python3'].find(
     (name) => spawnSync(name, ['-c', 'import scipy']).status === 0,
   );
-  if (!python || values.contenders || values.ceilings) return [];
+  if (!python || values.contenders || values.ceilings || values.cpu) return [];
   const script = path.join(root, 'scripts/openblas.py');
   const options = {
     env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },

@@ -6,7 +6,10 @@ import { lastChange, root } from './paths.js';
 
 const KERNELS = 'src/backend/cpu/kernels';
 const OUTPUT = 'src/backend/cpu/wasm';
-const FLAGS = '-O3 --noAssert --runtime stub --importMemory --use abort= --enable simd'.split(' ');
+const FLAGS =
+  '-O3 --noAssert --runtime stub --importMemory --maximumMemory 65536 --use abort= --enable simd'.split(
+    ' ',
+  );
 
 /**
  * A module's first line lists its builds, as in `// @build f32 f64 relaxed`. With `small`, few
@@ -44,6 +47,17 @@ async function compile(file, { dtype, relaxed, isSmall }) {
     writeFile: (_, bytes) => (binary = bytes),
   });
   if (error) throw new Error(`${file} (${dtype}):\n${stderr}`);
+  return withPaddedLimits(Buffer.from(binary));
+}
+
+/**
+ * Drops the memory's most size, and writes its least in as many bytes as both took. kernel-module.ts
+ * can then make it shared without moving a byte.
+ */
+function withPaddedLimits(binary) {
+  const at = binary.indexOf(Buffer.from('memory\x02\x01\x00\x80\x80\x04', 'latin1'));
+  if (at < 0) throw new Error('A kernel has data of its own, which threads would overwrite.');
+  binary.set([0, 128, 128, 128, 0], at + 7);
   return binary;
 }
 

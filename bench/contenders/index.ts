@@ -3,12 +3,13 @@ import type { Runners } from './contender.js';
 
 /** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine. */
 export const OURS = {
-  'gpu-f32': { backend: 'gpu', dtype: 'f32' },
-  'gpu-f64': { backend: 'gpu', dtype: 'f64' },
-  'cpu-f32': { backend: 'cpu', dtype: 'f32' },
-  'cpu-f64': { backend: 'cpu', dtype: 'f64' },
-  'auto-f32': { backend: 'auto', dtype: 'f32' },
-  'auto-f64': { backend: 'auto', dtype: 'f64' },
+  'gpu-f32': { backend: 'gpu', dtype: 'f32', threads: undefined },
+  'gpu-f64': { backend: 'gpu', dtype: 'f64', threads: undefined },
+  'cpu-f32': { backend: 'cpu', dtype: 'f32', threads: 1 },
+  'cpu-f64': { backend: 'cpu', dtype: 'f64', threads: 1 },
+  'threads-f64': { backend: 'cpu', dtype: 'f64', threads: undefined },
+  'auto-f32': { backend: 'auto', dtype: 'f32', threads: undefined },
+  'auto-f64': { backend: 'auto', dtype: 'f64', threads: undefined },
 } as const;
 
 interface Peer {
@@ -23,6 +24,9 @@ export const PEERS = {
   onnx: { dtype: 'f32', module: () => import('./onnx.js') },
   'numpy-ts': { dtype: 'f64', module: () => import('./numpy-ts.js') },
   'ml-matrix': { dtype: 'f64', module: () => import('./ml-matrix.js') },
+  webr: { dtype: 'f64', module: () => import('./webr.js') },
+  /** One `cpu-f64` on each core at once. Its time is for one result, and is the best that threads could do. */
+  'copies-f64': { dtype: 'f64', module: () => import('./one-thread.js') },
 } satisfies Record<string, Peer>;
 
 export type OurName = keyof typeof OURS;

@@ -82,9 +82,10 @@ export interface Engine<B extends Backend = Backend> {
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
   /**
-   * The band of the two-stage reductions, and how many sweeps of its chase are applied together.
+   * The band of the two-stage reductions, how many sweeps of its chase are applied together, and the
+   * order up to which one stage is faster. Only the CPU backend can do that.
    */
-  readonly bandShape: { width: number; sweeps: number };
+  readonly bandShape: { width: number; sweeps: number; oneStageOrder: number };
   open(scope: Scope): B;
 }
 

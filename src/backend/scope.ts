@@ -2,10 +2,23 @@ import type { Resource } from '../matrix/block.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { Pacer } from '../matrix/pacer.js';
 import { HostMatrix } from './cpu/host-matrix.js';
+import type { Team } from './cpu/threads/pool.js';
+import type { Run } from './cpu/threads/run.js';
 
 /** One call's memory and its claim on the thread. Closing it frees all that was not kept. */
 export class Scope extends Pacer {
+  /** The work that it has given the CPU's kernels, and the last of it that went to the workers. */
+  cost = 0;
+  run?: Run;
+  isHalted = false;
   private readonly resources = new Set<Resource>();
+
+  constructor(
+    signal?: AbortSignal,
+    readonly team?: Team,
+  ) {
+    super(signal);
+  }
 
   own<R extends Resource>(resource: R): R {
     this.resources.add(resource);
@@ -27,8 +40,15 @@ export class Scope extends Pacer {
     return this.own(new HostMatrix(rows, cols, dtype));
   }
 
+  /** Starts no more steps. Where workers may be at some, it has to be awaited before `close`. */
+  halt(): Promise<void> | undefined {
+    this.isHalted = true;
+    return this.run?.end();
+  }
+
   /** Frees in order of acquisition, so a backend stops its queue before its matrices go. */
   close(): void {
+    this.isHalted = true;
     this.free(...this.resources);
   }
 }

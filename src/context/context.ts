@@ -1,5 +1,6 @@
 import type { Engine } from '../backend/backend.js';
 import { cpuEngine, type CpuBackend } from '../backend/cpu/cpu-backend.js';
+import { Team } from '../backend/cpu/threads/pool.js';
 import { traitsOf, type AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Meter } from '../backend/gpu/meter.js';
@@ -22,6 +23,11 @@ export interface ContextOptions {
   backend?: 'auto' | 'gpu' | 'cpu';
   /** Your own device. Its limits are respected, and it is never destroyed. */
   device?: GPUDevice;
+  /**
+   * How many threads may share the CPU's work, with the calling one: 1 to 256. The default is one for each
+   * core, up to 16. No result depends on it.
+   */
+  threads?: number;
   /** The panel width of the blocked algorithms. */
   blockSize?: number;
   /** A limit in bytes on one GPU buffer, below the device's own. At least 256. */
@@ -35,9 +41,11 @@ export interface Context extends Disposable {
   readonly backend: 'auto' | 'gpu' | 'cpu';
   /** Undefined if there is no GPU, or the backend is `'cpu'`. */
   readonly adapter: AdapterInfo | undefined;
+  /** How many threads a large call uses; 1 where memory cannot be shared or workers are forbidden. */
+  readonly threads: number;
   /** The profile in use, if any. */
   readonly tuning: TuningProfile | undefined;
-  /** Frees the GPU memory, with any factors in it. */
+  /** Frees the GPU memory, with any factors in it, and ends the workers unless another context uses them. */
   dispose(): void;
 }
 
@@ -50,6 +58,7 @@ const MAX_PAUSE_MS = 60_000;
 export class Runtime implements Context {
   readonly backend: Context['backend'];
   readonly meter = new Meter();
+  readonly team: Team;
   /** Operations on device matrices keep their order, since they may share entries. */
   readonly deviceCalls = new CallQueue();
   readonly cpu: Record<Dtype, Engine<CpuBackend>>;
@@ -63,7 +72,8 @@ export class Runtime implements Context {
   private isDisposed = false;
 
   constructor(private readonly options: ContextOptions = {}) {
-    const { backend = 'auto', blockSize, maxBindingSize, device } = options;
+    const { backend = 'auto', blockSize, maxBindingSize, device, threads } = options;
+    if (threads !== undefined) checkInteger('threads', threads, 1, 256);
     checkChoice('backend', backend, ['auto', 'gpu', 'cpu']);
     if (blockSize !== undefined) checkInteger('blockSize', blockSize, 1);
     if (maxBindingSize !== undefined) checkInteger('maxBindingSize', maxBindingSize, 256);
@@ -71,11 +81,16 @@ export class Runtime implements Context {
       throw new ArgumentError('device must be a GPUDevice.');
     }
     this.backend = backend;
+    this.team = new Team(threads);
     const widthFor = (order: number): number => {
       const widest = this.tuning?.cpu.blockSize ?? CPU_BLOCK_SIZE;
       return blockSize ?? (order > 1500 ? widest : Math.min(widest, CPU_BLOCK_SIZE / 2));
     };
     this.cpu = { f32: cpuEngine('f32', widthFor), f64: cpuEngine('f64', widthFor) };
+  }
+
+  get threads(): number {
+    return this.team.threads;
   }
 
   get adapter(): AdapterInfo | undefined {
@@ -146,6 +161,7 @@ export class Runtime implements Context {
   dispose(): void {
     this.isDisposed = true;
     this.current?.dispose();
+    this.team.leave();
   }
 
   [DISPOSE](): void {
@@ -170,6 +186,7 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
   acceptOptions(options ?? {}, 'createContext({ backend })', [
     'backend',
     'device',
+    'threads',
     'blockSize',
     'maxBindingSize',
     'tuning',

@@ -36,7 +36,7 @@ export class Job {
     /** Why this is not the first attempt. */
     readonly fallback?: string,
   ) {
-    this.scope = new Scope(signal);
+    this.scope = new Scope(signal, runtime.team);
     this.progress = (fraction) => {
       report(fraction);
       if (fraction < 1) signal?.throwIfAborted();
@@ -93,6 +93,7 @@ export class Job {
       await settled()?.catch(() => undefined);
       throw error;
     } finally {
+      if (this.scope.run) await this.scope.halt();
       this.scope.close();
     }
   }

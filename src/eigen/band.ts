@@ -1,9 +1,10 @@
 // A band matrix on the host, and its reduction to two diagonals.
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { hostWork } from '../backend/cpu/step.js';
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
-import { hostWork } from '../backend/cpu/work-queue.js';
 import type { Scope } from '../backend/scope.js';
 import { panelWork, type Work } from '../context/work.js';
+import type { Reflectors } from '../factor/qr/reflectors.js';
 import { indices, type Dense } from '../matrix/dense.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
 
@@ -19,6 +20,13 @@ export interface TwoDiagonals {
 export interface Sweeps {
   readonly stored: HostMatrix;
   readonly width: number;
+}
+
+/** Two diagonals with what led to them: from the left, and for a general matrix from the right. */
+export interface Reduction extends TwoDiagonals {
+  reflectors: Reflectors[];
+  /** Where a band came between. */
+  sweeps?: Sweeps[];
 }
 
 /** The lower half of a symmetric band, or an upper band, with room for the bulges. */

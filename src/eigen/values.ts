@@ -1,6 +1,6 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
 import { maxAbs } from '../matrix/dense.js';
-import type { RealArray } from '../matrix/dtype.js';
+import { ROUNDOFF, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { timesPowerOfTwo } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
@@ -38,7 +38,9 @@ export function checkReduced(
     : outOfRange(dtype, 'large');
 }
 
-/** The median of the columns' largest entries, after an even scaling. */
-export function typicalColumn({ found: { maxima }, scaling }: Loaded): number {
-  return timesPowerOfTwo(maxima.toSorted()[maxima.length >> 1] ?? 0, scaling.cols?.[0] ?? 0);
+/** The median of the columns' largest entries after an even scaling, but no less than u times the largest. */
+export function typicalColumn({ found: { maxima }, scaling, block }: Loaded): number {
+  const median = maxima.toSorted()[maxima.length >> 1] ?? 0;
+  const least = ROUNDOFF[block.storage.dtype] * maxAbs(maxima);
+  return timesPowerOfTwo(Math.max(median, least), scaling.cols?.[0] ?? 0);
 }

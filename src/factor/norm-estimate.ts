@@ -2,7 +2,7 @@
 // never too large, and seldom too small by more than a factor of 3.
 import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { columnData, maxAbs } from '../matrix/dense.js';
+import { columnData, maxAbs, oneNorm } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
@@ -138,10 +138,4 @@ class Search {
 
 function weighted(vector: RealArray, weights?: Float64Array): RealArray {
   return weights ? weights.map((weight, i) => weight * vector[i]) : vector;
-}
-
-function oneNorm(vector: RealArray): number {
-  let sum = 0;
-  for (let i = 0; i < vector.length; i++) sum += Math.abs(vector[i]);
-  return sum;
 }

@@ -65,6 +65,12 @@ export function roundDown(value: number, multiple: number): number {
   return Math.max(1, Math.floor(value / multiple)) * multiple;
 }
 
+export function oneNorm(values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += Math.abs(values[i]);
+  return sum;
+}
+
 /** The 2-norm, free of overflow and underflow. */
 export function euclidean(values: ArrayLike<number>): number {
   const largest = maxAbs(values);

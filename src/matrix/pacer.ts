@@ -24,7 +24,7 @@ export class Pacer {
 }
 
 /** Not a timer: those are clamped to 4 ms, and to a second in a background tab. */
-function nextTask(): Promise<void> {
+export function nextTask(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') return void setImmediate(resolve);
     const { port1, port2 } = new MessageChannel();

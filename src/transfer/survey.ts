@@ -1,11 +1,12 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
 import { heap } from '../backend/cpu/heap.js';
+import { runStep, stepOf, type Tile } from '../backend/cpu/step.js';
+import { runPass } from '../backend/cpu/tiling.js';
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
 import { columnData, columnRanges, maxAbs, type Dense } from '../matrix/dense.js';
-import { BYTES } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 
@@ -32,20 +33,37 @@ export async function survey(
   weights?: ArrayLike<number>,
 ): Promise<Survey> {
   const { rows, cols, dtype } = matrix;
-  const parts = columnRanges(matrix, CHUNK_ENTRIES);
   const { buffer, byteOffset } = matrix.data;
-  const inPlace = buffer === heap().buffer;
-  const chunk = scope.host(rows, inPlace ? 0 : (parts[0]?.[1] ?? 0), dtype);
+  const parts = buffer === heap().buffer ? undefined : columnRanges(matrix, CHUNK_ENTRIES);
+  const chunk = scope.host(rows, parts?.[0]?.[1] ?? 0, dtype);
   const found = scope.host(cols, 3, 'f64');
   const held = scope.host(weights ? rows : 0, 1, dtype);
   const { surveyColumns, weighColumns } = coreKernels(dtype);
+  const tileOf = (from: number, to: number): Tile => {
+    const address = parts ? chunk.address : byteOffset + from * chunk.stride;
+    const steps = [
+      stepOf(
+        surveyColumns,
+        rows,
+        to - from,
+        address,
+        found.addressOf(from, 0),
+        found.addressOf(from, 1),
+      ),
+    ];
+    if (weights)
+      steps.push(
+        stepOf(weighColumns, rows, to - from, address, held.address, found.addressOf(from, 2)),
+      );
+    return steps;
+  };
   if (weights) held.data.set(weights);
-  await scope.each(parts, ([from, to]) => {
-    if (!inPlace) chunk.data.set(columnData(matrix, from, to));
-    const address = inPlace ? byteOffset + from * rows * BYTES[dtype] : chunk.address;
-    surveyColumns(rows, to - from, address, found.addressOf(from, 0), found.addressOf(from, 1));
-    if (weights) weighColumns(rows, to - from, address, held.address, found.addressOf(from, 2));
-  });
+  await (parts
+    ? scope.each(parts, ([from, to]) => {
+        chunk.data.set(columnData(matrix, from, to));
+        tileOf(from, to).forEach(runStep);
+      })
+    : runPass(scope, rows * cols, cols, tileOf));
   const [maxima, sums, products] = [0, 1, 2].map(
     (j) => columnData(found, j).slice() as Float64Array,
   );

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { createContext } from 'trilith';
-import { hostWork } from '../../src/backend/cpu/work-queue.js';
+import { hostWork } from '../../src/backend/cpu/step.js';
 import { describeWithData, loadData } from '../support/data.js';
 import { inModes, MODES } from '../support/modes.js';
 import { randomMatrix } from '../support/reference.js';

@@ -1,38 +1,30 @@
 import { Block } from '../../matrix/block.js';
-import {
-  columnData,
-  columnRanges,
-  denseColumns,
-  ranges,
-  roundDown,
-  type Dense,
-} from '../../matrix/dense.js';
+import { columnData, columnRanges, denseColumns, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { solveByHalves, type LeafSolver } from '../../matrix/halving.js';
 import {
   diagonalsOf,
   mirrored,
-  misses,
   seenFrom,
   type Triangle,
   type TrsmShape,
 } from '../../matrix/triangle.js';
 import type { Backend, ColumnMove, Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
+import { enqueueProduct, STEP_FLOPS } from './gemm.js';
 import { heap } from './heap.js';
 import { HostMatrix, located, type HostBlock } from './host-matrix.js';
+import { hostWork, runStep, stepOf, type Step } from './step.js';
+import { evenRanges, passTiles, STEP_ENTRIES } from './tiling.js';
 import { blasKernels } from './wasm/blas.generated.js';
 import { coreKernels } from './wasm/core.generated.js';
-import { hostWork, runStep, stepOf, WorkQueue, type Step, type Tile } from './work-queue.js';
+import { WorkQueue } from './work-queue.js';
 
-// The size of one step of the queue: 10 to 20 ms of arithmetic, or a few of memory traffic.
-const STEP_FLOPS = 4e8;
-export const STEP_ENTRIES = 2 ** 20;
-/** The kernel's own blocks, so that cutting a product into steps costs little extra packing. */
-const [GEMM_DEPTH, GEMM_COLS] = [256, 1020];
+/** A smaller read is soon over, and a larger one would take much memory. */
+const SNAPSHOT_ENTRIES = [2 ** 18, 2 ** 23];
 
 export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<CpuBackend> {
-  const bandShape = { width: Math.min(blockSize(Infinity), 40), sweeps: 20 };
+  const bandShape = { width: Math.min(blockSize(Infinity), 40), sweeps: 20, oneStageOrder: 4096 };
   const engine: Engine<CpuBackend> = {
     kind: 'cpu',
     dtype,
@@ -53,9 +45,21 @@ export class CpuBackend implements Backend<HostMatrix> {
     maxOrder: () => 256,
     solve: (t: HostBlock, b: HostBlock, isUpper, unit) => {
       const { trsm } = blasKernels(this.dtype);
-      hostWork.flops += t.rows * t.rows * b.cols;
-      this.inColumnSteps(b, STEP_FLOPS / t.rows, (part) =>
-        stepOf(trsm, t.rows, part.cols, ...located(t), +isUpper, +unit, ...located(part)),
+      const flops = t.rows * t.rows * b.cols;
+      const count = Math.max(Math.ceil(flops / STEP_FLOPS), this.queue.sharesOf(2 * flops));
+      hostWork.flops += flops;
+      this.queue.spread(
+        evenRanges(b.cols, count, 16).map(([from, to]) => [
+          stepOf(
+            trsm,
+            t.rows,
+            to - from,
+            ...located(t),
+            +isUpper,
+            +unit,
+            ...located(b.colRange(from)),
+          ),
+        ]),
       );
     },
   };
@@ -65,7 +69,7 @@ export class CpuBackend implements Backend<HostMatrix> {
     readonly scope: Scope,
   ) {
     this.dtype = engine.dtype;
-    this.queue = scope.own(new WorkQueue(scope));
+    this.queue = new WorkQueue(scope);
   }
 
   allocate(rows: number, cols: number): HostBlock {
@@ -75,7 +79,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   free(...blocks: HostBlock[]): void {
     const release = (): void => this.scope.free(...blocks.map(({ storage }) => storage));
     if (this.queue.isIdle) release();
-    else this.queue.join(release);
+    else this.queue.join(release, true);
   }
 
   write(source: Dense, target: HostBlock): void {
@@ -88,7 +92,10 @@ export class CpuBackend implements Backend<HostMatrix> {
   }
 
   read(source: HostBlock, target: Dense): Promise<void> {
+    const entries = source.rows * source.cols;
+    const isMiddling = entries >= SNAPSHOT_ENTRIES[0] && entries <= SNAPSHOT_ENTRIES[1];
     if (target instanceof HostMatrix) this.copy(source, Block.of(target));
+    else if (this.scope.run && isMiddling) return this.readLater(source, target);
     else {
       for (const [from, to] of source.isEmpty ? [] : columnRanges(source, STEP_ENTRIES))
         this.queue.join(() => readNow(source.colRange(from, to), denseColumns(target, from, to)));
@@ -96,15 +103,16 @@ export class CpuBackend implements Backend<HostMatrix> {
     return this.queue.drain();
   }
 
-  /** Nothing runs beside the calling thread here. */
-  flush(): void {}
+  flush(): void {
+    this.queue.flush();
+  }
 
   finish(): Promise<void> {
     return this.queue.drain();
   }
 
   catchUp(): Promise<void> {
-    return this.queue.drain();
+    return this.queue.catchUp();
   }
 
   copy(source: HostBlock, target: HostBlock, triangle?: Triangle): void {
@@ -114,7 +122,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   add(alpha: number, a: HostBlock, beta: number, b: HostBlock, triangle?: Triangle): void {
     if (b.isTransposed)
       return this.add(alpha, a.transposed, beta, b.transposed, mirrored(triangle));
-    this.inColumnSteps(b, STEP_ENTRIES, (part, from) =>
+    this.inColumnSteps(b, (part, from) =>
       sumStep(alpha, a.colRange(from, from + part.cols), beta, part, triangle, from),
     );
   }
@@ -131,7 +139,7 @@ export class CpuBackend implements Backend<HostMatrix> {
     if (target.isTransposed)
       return this.fill(target.transposed, value, diagonal, mirrored(triangle));
     const { fill } = coreKernels(this.dtype);
-    this.inColumnSteps(target, STEP_ENTRIES, (part, from) => {
+    this.inColumnSteps(target, (part, from) => {
       const [address, , stride] = located(part);
       const { lo, hi } = seenFrom(diagonalsOf(triangle), 0, from);
       return stepOf(fill, part.rows, part.cols, value, diagonal, from, address, stride, lo, hi);
@@ -143,8 +151,10 @@ export class CpuBackend implements Backend<HostMatrix> {
     const [first, end] = reverse ? [pivots.length - 1, -1] : [0, pivots.length];
     const list = this.scope.host(pivots.length, 1, 'f32');
     new Int32Array(heap().buffer, list.address, pivots.length).set(pivots);
-    this.inColumnSteps(a, (STEP_ENTRIES * a.rows) / (pivots.length || 1), (part) =>
-      stepOf(applySwaps, part.cols, ...located(part), list.address, first, end),
+    this.inColumnSteps(
+      a,
+      (part) => stepOf(applySwaps, part.cols, ...located(part), list.address, first, end),
+      4 * pivots.length,
     );
     this.free(Block.of(list));
   }
@@ -160,41 +170,7 @@ export class CpuBackend implements Backend<HostMatrix> {
     if (c.isTransposed) {
       return this.gemm(alpha, b.transposed, a.transposed, beta, c.transposed, mirrored(triangle));
     }
-    if (c.isEmpty) return;
-    const { gemm } = blasKernels(this.dtype);
-    hostWork.flops += (triangle ? 1 : 2) * c.rows * c.cols * a.cols;
-    const width = Math.min(c.cols, GEMM_COLS);
-    // A narrow product is bound by memory, as if it had 16 columns.
-    const rowFlops = 2 * Math.max(width, 16);
-    const depth = roundDown(STEP_FLOPS / (rowFlops * c.rows), GEMM_DEPTH);
-    const height = roundDown(STEP_FLOPS / (rowFlops * Math.min(depth, a.cols || 1)), 256);
-    const tiles: Tile[] = [];
-    for (const [left, right] of ranges(c.cols, width)) {
-      for (const [top, bottom] of ranges(c.rows, height)) {
-        const [m, n, cPart] = [bottom - top, right - left, located(c.view(top, left))];
-        const wanted = seenFrom(diagonalsOf(triangle), top, left);
-        if (misses(wanted, m, n)) continue;
-        const steps = ranges(a.cols || 1, depth).map(([p]) => {
-          const [k, factor] = [Math.min(depth, a.cols - p), p === 0 ? beta : 1];
-          const [aPart, bPart] = [located(a.view(top, p)), located(b.view(p, left))];
-          return stepOf(
-            gemm,
-            m,
-            n,
-            k,
-            alpha,
-            ...aPart,
-            ...bPart,
-            factor,
-            ...cPart,
-            wanted.lo,
-            wanted.hi,
-          );
-        });
-        tiles.push(steps);
-      }
-    }
-    this.queue.spread(tiles);
+    enqueueProduct(this.queue, alpha, a, b, beta, c, triangle);
   }
 
   syrk(
@@ -210,7 +186,7 @@ export class CpuBackend implements Backend<HostMatrix> {
   survey(a: HostBlock, result: HostBlock, triangle?: 'upper'): void {
     const { measureColumns } = coreKernels(this.dtype);
     this.fill(result, 0);
-    this.inColumnSteps(a, STEP_ENTRIES, (part, from) => {
+    this.inColumnSteps(a, (part, from) => {
       const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
       const { hi } = seenFrom(diagonalsOf(triangle), 0, from);
       return stepOf(measureColumns, part.rows, part.cols, address, stride, hi, target, step);
@@ -221,15 +197,25 @@ export class CpuBackend implements Backend<HostMatrix> {
     solveByHalves(this, this.leafSolver, t, b, options);
   }
 
+  /** Only the calling thread can write to a user's array. From a snapshot, it holds up no worker with that. */
+  private async readLater(source: HostBlock, target: Dense): Promise<void> {
+    const snapshot = this.scope.host(source.rows, source.cols, this.dtype);
+    await this.read(source, snapshot);
+    await this.scope.each(columnRanges(source, STEP_ENTRIES / 8), ([from, to]) =>
+      columnData(target, from, to).set(columnData(snapshot, from, to)),
+    );
+    this.scope.free(snapshot);
+  }
+
   private inColumnSteps(
     block: HostBlock,
-    entries: number,
     step: (part: HostBlock, from: number) => Step,
+    entriesPerColumn = block.rows,
   ): void {
     if (block.isEmpty) return;
-    this.queue.spread(
-      columnRanges(block, entries).map(([from, to]) => [step(block.colRange(from, to), from)]),
-    );
+    passTiles(this.queue, entriesPerColumn * block.cols, block.cols, (from, to) => [
+      step(block.colRange(from, to), from),
+    ]);
   }
 }
 

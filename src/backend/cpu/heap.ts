@@ -13,10 +13,16 @@ interface Gap {
   end: number;
 }
 
-function createMemory(): WebAssembly.Memory {
+/** Shared where threads are allowed, unless the system will not set its addresses aside. */
+function createMemory(shared: boolean): WebAssembly.Memory {
   try {
-    return new WebAssembly.Memory({ initial: SCRATCH_BYTES / PAGE + 16 });
+    return new WebAssembly.Memory({
+      initial: SCRATCH_BYTES / PAGE + 16,
+      maximum: shared ? MAX_BYTES / PAGE : undefined,
+      shared,
+    });
   } catch (cause) {
+    if (shared) return createMemory(false);
     const isOff = typeof WebAssembly === 'undefined';
     const reason = isOff ? 'it is switched off' : 'its memory could not be allocated';
     throw new LimitError(`Trilith needs WebAssembly, but ${reason}.`, { cause });
@@ -24,9 +30,12 @@ function createMemory(): WebAssembly.Memory {
 }
 
 class Heap {
-  readonly memory = createMemory();
+  readonly memory = createMemory(
+    typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false,
+  );
   /** `memory.buffer` is a slow getter. */
   buffer = this.memory.buffer;
+  readonly isShared = !(this.buffer instanceof ArrayBuffer);
   bytesInUse = 0;
   peakBytes = 0;
   /** In address order; the last one is endless. */
@@ -42,6 +51,13 @@ class Heap {
     if (gap.start === gap.end) this.gaps.splice(index, 1);
     this.bytesInUse += size;
     this.peakBytes = Math.max(this.peakBytes, this.bytesInUse);
+    return address;
+  }
+
+  /** Memory that is never freed, and so does not count as in use. */
+  reserve(bytes: number): number {
+    const address = this.allocate(bytes);
+    this.bytesInUse -= bytes;
     return address;
   }
 

@@ -9,6 +9,7 @@ export class HostMatrix implements Storage, Dense {
   /** Bytes from one column to the next. */
   readonly stride: number;
   private view?: RealArray;
+  private viewed?: ArrayBuffer;
   private isReleased = false;
 
   constructor(
@@ -21,10 +22,14 @@ export class HostMatrix implements Storage, Dense {
   }
 
   get data(): RealArray {
-    // Growing the memory leaves older views with no entries.
-    if (this.view?.length) return this.view;
+    // Growing the memory gives it a new buffer.
+    if (this.viewed === heap().buffer) return this.view!;
     const View = this.dtype === 'f32' ? Float32Array : Float64Array;
-    return (this.view = new View(heap().buffer, this.address, this.rows * this.cols));
+    return (this.view = new View(
+      (this.viewed = heap().buffer),
+      this.address,
+      this.rows * this.cols,
+    ));
   }
 
   addressOf(row: number, col: number): number {

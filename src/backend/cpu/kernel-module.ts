@@ -4,8 +4,13 @@ import { heap } from './heap.js';
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-/** Gives a module's kernels for one precision and address of scratch space, compiling them on first use. */
-export type KernelModule<Kernels> = (dtype: Dtype, scratch?: number) => Kernels;
+/** Gives a module's kernels for one precision, compiling them on first use. */
+export type KernelModule<Kernels> = (dtype: Dtype) => Kernels;
+
+/** For the workers: each module so far, with the place here of the one that it imports. */
+export const compiled: [WebAssembly.Module, number?][] = [];
+/** The place of each kernel's module, and its own among the exports. */
+export const placeOf = /* @__PURE__ */ new Map<unknown, [number, number]>();
 
 /**
  * Each of the `builds` after the first is given as edits of the one before. The last of a precision
@@ -15,27 +20,44 @@ export function kernelModule<Kernels>(
   builds: [dtype: Dtype, text: string][],
   blas?: KernelModule<unknown>,
 ): KernelModule<Kernels> {
-  const instances: Record<Dtype, Record<number, Kernels>> = { f32: {}, f64: {} };
-  const instantiate = (dtype: Dtype, scratch: number): Kernels => {
+  const instances: Partial<Record<Dtype, Kernels>> = {};
+  const instantiate = (dtype: Dtype): Kernels => {
     const candidates: Bytes[] = [];
     let latest: Bytes | undefined;
     for (const [built, text] of builds) {
       latest = latest ? edited(latest, decode(text)) : decode(text);
       if (built === dtype) candidates.unshift(latest);
     }
-    const { memory } = heap();
-    const binary = candidates.find((bytes) => WebAssembly.validate(bytes)) ?? candidates[0];
-    const linked = (blas?.(dtype, scratch) ?? {}) as WebAssembly.ModuleImports;
-    const imports = { env: { memory }, workspace: { SCRATCH: scratch }, 'blas-imports': linked };
+    const { memory, isShared } = heap();
+    const valid = candidates.find((bytes) => WebAssembly.validate(bytes)) ?? candidates[0];
+    const binary = isShared ? withSharedMemory(valid) : valid;
+    const linked = (blas?.(dtype) ?? {}) as WebAssembly.ModuleImports;
+    const imports = { env: { memory }, workspace: { SCRATCH: 0 }, 'blas-imports': linked };
     try {
-      return new WebAssembly.Instance(new WebAssembly.Module(binary), imports).exports as Kernels;
+      const module = new WebAssembly.Module(binary);
+      const { exports } = new WebAssembly.Instance(module, imports);
+      Object.values(exports).forEach((kernel, k) => placeOf.set(kernel, [compiled.length, k]));
+      compiled.push([module, placeOf.get(linked.gemm)?.[0]]);
+      return exports as Kernels;
     } catch (cause) {
       throw new LimitError(`WebAssembly could not be compiled. ${whyNot(binary, cause)}`, {
         cause,
       });
     }
   };
-  return (dtype, scratch = 0) => (instances[dtype][scratch] ??= instantiate(dtype, scratch));
+  return (dtype) => (instances[dtype] ??= instantiate(dtype));
+}
+
+/**
+ * The import of the memory ends in "ory", its kind, a flag and the least size. Shared, it needs a most
+ * too, for which the build leaves room by giving the least in four bytes.
+ */
+function withSharedMemory(binary: Bytes): Bytes {
+  const at = binary.findIndex((_, k) =>
+    [111, 114, 121, 2, 0].every((byte, i) => binary[k + i] === byte),
+  );
+  binary.set([3, 0, 128, 128, 4], at + 4);
+  return binary;
 }
 
 function whyNot(binary: BufferSource, cause: unknown): string {

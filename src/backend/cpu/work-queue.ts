@@ -1,79 +1,123 @@
 import type { Scope } from '../scope.js';
+import { runStep, type Tile } from './step.js';
+import type { Run } from './threads/run.js';
 
-/** One call of a kernel, which should take a few milliseconds. Its arguments are all that it needs. */
-export interface Step {
-  readonly kernel: (...args: never) => unknown;
-  readonly args: readonly number[];
+/** What repays threads, in flops of GEMM. */
+export const SHARING = {
+  /** The work of one call for which the workers are started. */
+  start: 1e9,
+  /** The work for which they are woken. */
+  batch: 6e6,
+  /** The least work of a tile, and the work at which cutting it further costs little. */
+  tile: 3e5,
+  goodTile: 4e7,
+};
+
+/** What a pass over one entry costs, in the same units. */
+export const ENTRY_COST = 16;
+
+/** The tiles of operations, each of which ends before the next begins. */
+interface Batch {
+  readonly operations: (readonly Tile[])[];
+  /** For the calling thread, once no step is using the memory any more. */
+  readonly actions: (() => void)[];
+  /** The work in it that was cut for several threads. */
+  sharedCost: number;
+  isClosed: boolean;
+  run?: Run;
 }
-
-export function stepOf<Args extends number[]>(
-  kernel: (...args: Args) => unknown,
-  ...args: Args
-): Step {
-  return { kernel, args };
-}
-
-export function runStep({ kernel, args }: Step): void {
-  Reflect.apply(kernel, undefined, args);
-}
-
-/** The steps that make one part of a result, in their order. */
-export type Tile = readonly Step[];
-
-type Entry = readonly Tile[] | (() => void);
 
 /**
- * Holds the CPU backend's operations until a result is wanted, then runs them in time slices. Each
- * entry ends before the next begins.
+ * Holds the CPU backend's operations until a result is wanted, then runs them in time slices, on
+ * as many threads as gain from it.
  */
 export class WorkQueue {
-  private entries: Entry[] = [];
+  private waiting: Batch[] = [];
   private running = 0;
-  private isStopped = false;
   private previous: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly scope: Scope) {}
 
   get isIdle(): boolean {
-    return this.entries.length === 0 && this.running === 0;
+    return this.waiting.length + this.running === 0;
+  }
+
+  /** Into how many tiles the next operation should be cut. No bit of its result may depend on that. */
+  sharesOf(cost: number): number {
+    const { team } = this.scope;
+    const isLarge = (this.scope.cost += cost) >= SHARING.start;
+    const threads =
+      team && (isLarge || team.hasJoined) && cost >= 2 * SHARING.tile ? team.threads : 1;
+    if (threads === 1) return 1;
+    team!.join();
+    this.open().sharedCost += cost;
+    const rounds = Math.min(8, Math.ceil(cost / (threads * SHARING.goodTile)));
+    return Math.min(threads * rounds, Math.floor(cost / SHARING.tile));
   }
 
   /** No tile touches what another one writes, so they may run in any order, or side by side. */
   spread(tiles: readonly Tile[]): void {
-    if (tiles.length > 0) this.entries.push(tiles);
+    if (tiles.length > 0) this.open().operations.push(tiles);
   }
 
-  /** Runs on the calling thread, once no step is using the memory any more. */
-  join(action: () => void): void {
-    this.entries.push(action);
+  /** Runs on the calling thread after all operations so far, and before any later one unless it `canWait`. */
+  join(action: () => void, canWait?: boolean): void {
+    const batch = this.waiting.at(-1) ?? this.open();
+    batch.actions.push(action);
+    batch.isClosed ||= !canWait;
   }
 
-  /** Runs all that has been enqueued so far. */
-  drain(): Promise<void> {
-    const { entries } = this;
-    this.entries = [];
+  /** Lets the workers begin as soon as the last drain ends, while the calling thread does other work. */
+  flush(): void {
+    const [batch] = this.waiting;
+    if (!batch?.sharedCost) return;
+    batch.isClosed = true;
+    this.inTurn(() => this.start(batch));
+  }
+
+  /** As `drain`, but what the workers can go on with is left to them. */
+  catchUp(): Promise<void> {
+    const done = this.drain(this.waiting.at(-1)?.sharedCost ? 1 : 0);
+    this.flush();
+    return done;
+  }
+
+  /** Runs all that has been enqueued so far, but for the last batches. */
+  drain(but = 0): Promise<void> {
+    const batches = this.waiting.splice(0, this.waiting.length - but);
     this.running++;
-    const done = this.previous.then(() => this.run(entries));
+    return this.inTurn(async () => {
+      const { scope } = this;
+      scope.signal?.throwIfAborted();
+      for (const batch of batches) {
+        this.start(batch);
+        const { run, operations, actions } = batch;
+        if (run) await scope.each(run.share(), (pause) => pause).finally(() => run.end());
+        else await scope.each(operations.flat(2), (step) => scope.isHalted || runStep(step));
+        if (actions.length > 0) await scope.each(actions, (action) => scope.isHalted || action());
+      }
+      this.running--;
+    });
+  }
+
+  private open(): Batch {
+    if (this.waiting.at(-1)?.isClosed ?? true)
+      this.waiting.push({ operations: [], actions: [], sharedCost: 0, isClosed: false });
+    return this.waiting.at(-1)!;
+  }
+
+  private start(batch: Batch): void {
+    const { scope } = this;
+    if (batch.run || scope.isHalted || !(batch.sharedCost > SHARING.batch)) return;
+    batch.run = scope.team!.start(batch.operations);
+    scope.run = batch.run ?? scope.run;
+  }
+
+  private inTurn(work: () => void | Promise<void>): Promise<void> {
+    const done = this.previous.then(work);
     this.previous = done;
     // A caller that fails for another reason never awaits this.
     done.catch(() => undefined);
     return done;
   }
-
-  release(): void {
-    this.isStopped = true;
-  }
-
-  private async run(entries: Entry[]): Promise<void> {
-    this.scope.signal?.throwIfAborted();
-    await this.scope.each(entries.flat(2), (entry) => {
-      if (this.isStopped) return;
-      if (typeof entry === 'function') entry();
-      else runStep(entry);
-    });
-    this.running--;
-  }
 }
-
-/** The flops of all contexts in WebAssembly, by each kernel's leading term. */
-export const hostWork = { flops: 0 };

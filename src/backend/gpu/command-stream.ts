@@ -15,6 +15,7 @@ import {
   type GpuCommand,
 } from './submitter.js';
 import { MAP_READ } from './usage.js';
+import { writeView } from './write-view.js';
 
 interface DispatchOptions {
   workgroups: Dispatch['workgroups'];
@@ -122,9 +123,7 @@ export class CommandStream {
   writeBuffer({ binding }: Slab, offset: number, data: RealArray): void {
     const { device, meter } = this.engine;
     const held = this.isWaitingForKernels ? data.slice() : data;
-    // Firefox refuses a whole buffer above 2 GiB, as the heap may be, but takes a view of it.
-    const run = (): void =>
-      device.queue.writeBuffer(binding.buffer, offset, held as Float32Array<ArrayBuffer>);
+    const run = (): void => writeView(device.queue, binding.buffer, offset, held);
     this.bytesSinceFence += data.byteLength;
     meter.bytesUploaded += data.byteLength;
     this.sent++;

@@ -91,7 +91,7 @@ export class GpuEngine implements SharedGpu {
   }
 
   get bandShape(): Engine['bandShape'] {
-    return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32 };
+    return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32, oneStageOrder: 0 };
   }
 
   /** The same device under other settings, for a trial that must not disturb other calls. */

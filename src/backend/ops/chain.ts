@@ -1,9 +1,10 @@
 // Chains of 2×2 transformations, which the updates of all factorizations are made of.
 import type { Block } from '../../matrix/block.js';
 import { columnRanges, indices, ranges } from '../../matrix/dense.js';
-import { STEP_ENTRIES, type CpuBackend } from '../cpu/cpu-backend.js';
+import type { CpuBackend } from '../cpu/cpu-backend.js';
+import { stepOf } from '../cpu/step.js';
+import { STEP_ENTRIES } from '../cpu/tiling.js';
 import { chainKernels } from '../cpu/wasm/chain.generated.js';
-import { stepOf } from '../cpu/work-queue.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { chainShader } from '../gpu/shaders.generated.js';

@@ -1,8 +1,8 @@
 import { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
+import { stepOf } from '../cpu/step.js';
 import { coreKernels } from '../cpu/wasm/core.generated.js';
-import { stepOf } from '../cpu/work-queue.js';
 import { columnParts, GpuStorage, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 

@@ -2,8 +2,8 @@
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import type { Backend } from '../backend.js';
+import { stepOf } from '../cpu/step.js';
 import { hessenbergKernels } from '../cpu/wasm/hessenberg.generated.js';
-import { stepOf } from '../cpu/work-queue.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { hessenbergColumnShader } from '../gpu/shaders.generated.js';
 import { regionOf } from '../gpu/storage.js';

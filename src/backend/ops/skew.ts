@@ -1,8 +1,9 @@
 import type { Block } from '../../matrix/block.js';
 import { ranges, roundUp } from '../../matrix/dense.js';
 import type { Backend } from '../backend.js';
+import { stepOf } from '../cpu/step.js';
 import { skewKernels } from '../cpu/wasm/skew.generated.js';
-import { stepOf } from '../cpu/work-queue.js';
+import { ENTRY_COST } from '../cpu/work-queue.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { skewShader } from '../gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../gpu/storage.js';
@@ -31,6 +32,7 @@ export function fitsSkews({ engine }: Backend, { rows }: Block): boolean {
 export const raiseSkews = /* @__PURE__ */ operation({
   cpu({ queue, dtype }, a: Block, result: Block): void {
     const [[address, , stride], [target]] = locatedAll(a, result);
+    queue.sharesOf(ENTRY_COST * a.rows * a.cols);
     queue.spread(
       ranges(a.cols, STRIP).map(([from, to]) => [
         stepOf(skewKernels(dtype).raiseSkews, a.rows, from, to, address, stride, target),

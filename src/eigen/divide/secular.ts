@@ -1,6 +1,6 @@
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork } from '../../backend/cpu/step.js';
 import { secularKernels } from '../../backend/cpu/wasm/secular.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
 import { columnData, ranges } from '../../matrix/dense.js';

@@ -1,7 +1,7 @@
 import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork, stepOf } from '../../backend/cpu/step.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
-import { hostWork, stepOf } from '../../backend/cpu/work-queue.js';
 import { Block } from '../../matrix/block.js';
 import { indices } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';

@@ -1,8 +1,8 @@
 // The serial steps of the nonsymmetric QR algorithm, on one diagonal window in WebAssembly memory.
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork } from '../../backend/cpu/step.js';
 import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
 

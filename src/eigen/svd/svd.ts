@@ -20,9 +20,10 @@ import { evenScaling } from '../../transfer/range.js';
 import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { copyOf } from '../../transfer/upload.js';
 import { applySweeps } from '../back-transform.js';
-import { twoStageWork, type Band } from '../band.js';
+import { twoStageWork, type Band, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
+import { suitsOneStage, toBidiagonal } from '../one-stage.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
 
@@ -99,15 +100,24 @@ export async function scaledSvd(
         longer > shorter
           ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
           : undefined;
-      const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
-        generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
-      );
-      // The vectors are checked at the end, and vouch for all before them.
-      if (sketch && !wantsVectors)
-        await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
-      const reduced = await stage('band to bidiagonal', 0.05, (progress) =>
-        band.chase(wantsVectors, progress),
-      );
+      const inTwoStages = async (): Promise<Reduction> => {
+        const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
+          generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
+        );
+        // The vectors are checked at the end, and vouch for all before them.
+        if (sketch && !wantsVectors)
+          await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
+        const chased = await stage('band to bidiagonal', 0.05, (progress) =>
+          band.chase(wantsVectors, progress),
+        );
+        return { ...chased, reflectors: [q, p] };
+      };
+      const reduced = await (suitsOneStage(backend, shorter, wantsVectors)
+        ? stage('dense to bidiagonal', wantsVectors ? 0.45 : 0.25, (progress) =>
+            toBidiagonal(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
+          )
+        : inTwoStages());
+      const { sweeps } = reduced;
       checkReduced(backend, reduced);
       const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.05, (progress) =>
         divideAndConquer(backend, reduced, { isSvd: true, wantsVectors }, progress),
@@ -115,21 +125,18 @@ export async function scaledSvd(
       const result = {
         s: await unscaledValues(backend, solved.values, keepsScale ? 0 : exponent),
         exponent,
-        info: job.info('two-stage'),
+        info: job.info(sweeps ? 'two-stage' : 'one-stage'),
       };
       if (!wantsVectors) return { ...result, U: undefined, V: undefined };
 
       const [right, left] = solved.vectors;
-      for (const [side, [z, reflectors]] of (
-        [
-          [left, q],
-          [right, p],
-        ] as const
-      ).entries()) {
-        await stage('vectors to band', 0.2, (progress) =>
-          applySweeps(backend, reduced.sweeps[side], z, progress),
-        );
-        await stage('vectors to dense', 0.1, (progress) =>
+      for (const [side, z] of [left, right].entries()) {
+        const reflectors = reduced.reflectors[side];
+        if (sweeps)
+          await stage('vectors to band', 0.2, (progress) =>
+            applySweeps(backend, sweeps[side], z, progress),
+          );
+        await stage('vectors to dense', sweeps ? 0.1 : 0.2, (progress) =>
           applyQInSteps(backend, reflectors, z.rowRange(z.rows - reflectors.y.rows), progress),
         );
       }

@@ -1,4 +1,5 @@
-import { compute } from '../../context/job.js';
+import type { Backend } from '../../backend/backend.js';
+import { compute, type StageRunner } from '../../context/job.js';
 import {
   checkOptions,
   resultDtype,
@@ -15,11 +16,12 @@ import { finished, readBack } from '../../transfer/download.js';
 import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
 import { readSource, type MatrixLike } from '../../transfer/source.js';
 import { applySweeps } from '../back-transform.js';
-import { twoStageWork } from '../band.js';
+import { twoStageWork, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
+import { suitsOneStage, toTridiagonal } from '../one-stage.js';
 import { checkReduced, unscaledValues } from '../values.js';
-import { standardForm } from './standard-form.js';
+import { standardForm, type StandardForm } from './standard-form.js';
 import { wantedBy, type Subset } from './subset.js';
 import { symmetricToBand } from './to-band.js';
 
@@ -79,25 +81,19 @@ export async function eigh(
     async (job) => {
       const { backend } = job;
       const stage = job.stages(wantsVectors ? 1 : 0.35);
+      const form = await standardForm(job, a, b, options);
+      const { exponent, sketch, metric } = form;
+      const reduced = await reduce(
+        backend,
+        stage,
+        form,
+        wantsVectors,
+        wantsVectors && !options.subset,
+      );
       const {
-        a: dense,
-        exponent,
-        typical,
-        sketch,
-        metric,
-      } = await standardForm(job, a, b, options);
-      const { band, q } = await stage('dense to band', 0.2, (progress) =>
-        symmetricToBand(backend, dense, typical, progress),
-      );
-      // A full set of vectors is checked at the end, and vouches for all before it.
-      if (sketch && (!wantsVectors || options.subset)) {
-        const [probe, image] = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
-        const allowance = normwiseAllowance(sketch);
-        confirm('band form', band.times(probe), image, () => allowance, !!metric);
-      }
-      const reduced = await stage('band to tridiagonal', 0.08, (progress) =>
-        band.chase(wantsVectors, progress),
-      );
+        sweeps,
+        reflectors: [q],
+      } = reduced;
       checkReduced(backend, reduced, !!metric);
       const round = dtype === 'f32' ? Math.fround : Number;
       const keep = (value: number, place: number): boolean =>
@@ -107,15 +103,16 @@ export async function eigh(
       );
       const result = {
         values: await unscaledValues(backend, solved.values, exponent),
-        info: job.info('two-stage'),
+        info: job.info(sweeps ? 'two-stage' : 'one-stage'),
       };
       const [z] = solved.vectors;
       if (!z) return { ...result, vectors: undefined };
 
-      await stage('vectors to band', 0.37, (progress) =>
-        applySweeps(backend, reduced.sweeps[0], z, progress),
-      );
-      await stage('vectors to dense', 0.2, (progress) =>
+      if (sweeps)
+        await stage('vectors to band', 0.37, (progress) =>
+          applySweeps(backend, sweeps[0], z, progress),
+        );
+      await stage('vectors to dense', sweeps ? 0.2 : 0.45, (progress) =>
         applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
       );
       const standard = sketch && (await readBack(backend, z));
@@ -142,4 +139,30 @@ export async function eigh(
       return { ...result, vectors: await finished(job, vectors, metric.scaling) };
     },
   );
+}
+
+async function reduce(
+  backend: Backend,
+  stage: StageRunner,
+  { a, typical, sketch, metric }: StandardForm,
+  wantsVectors: boolean,
+  wantsAll: boolean,
+): Promise<Reduction> {
+  if (suitsOneStage(backend, a.rows, wantsAll))
+    return stage('dense to tridiagonal', wantsVectors ? 0.4 : 0.28, (progress) =>
+      toTridiagonal(backend, a, typical, progress),
+    );
+  const { band, q } = await stage('dense to band', 0.2, (progress) =>
+    symmetricToBand(backend, a, typical, progress),
+  );
+  // A full set of vectors is checked at the end, and vouches for all before it.
+  if (sketch && !wantsAll) {
+    const [probe, image] = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
+    const allowance = normwiseAllowance(sketch);
+    confirm('band form', band.times(probe), image, () => allowance, !!metric);
+  }
+  const chased = await stage('band to tridiagonal', 0.08, (progress) =>
+    band.chase(wantsVectors, progress),
+  );
+  return { ...chased, reflectors: [q] };
 }

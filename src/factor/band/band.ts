@@ -2,8 +2,8 @@
 
 import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
+import { stepOf, type Step } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
-import { stepOf, type Step } from '../../backend/cpu/work-queue.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Bandwidths } from '../../matrix/banded.js';

@@ -1,8 +1,8 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { ldlKernels } from '../../backend/cpu/wasm/ldl.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 
 /** Factors in place the diagonal block that begins at row `start` of the whole matrix. */

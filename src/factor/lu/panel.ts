@@ -1,7 +1,7 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
 
 /** Factors a tall panel in place. Row i was exchanged with the row in entry i of the result. */
 export function factorLuPanel({ rows, cols, dtype, address }: HostMatrix): Int32Array {

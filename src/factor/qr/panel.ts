@@ -1,8 +1,8 @@
 import { withIntegers } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { hostWork } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import { pivotsKernels } from '../../backend/cpu/wasm/pivots.generated.js';
-import { hostWork } from '../../backend/cpu/work-queue.js';
 import type { Scope } from '../../backend/scope.js';
 import { columnData, euclidean } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';

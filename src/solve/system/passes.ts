@@ -1,8 +1,17 @@
 // The passes over a square f64 matrix in WebAssembly memory that a refined solve makes.
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { stepOf, type Tile } from '../../backend/cpu/step.js';
+import { evenRanges, runPass } from '../../backend/cpu/tiling.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../../backend/scope.js';
-import { columnData, columnRanges, denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
+import {
+  columnData,
+  columnRanges,
+  denseColumns,
+  maxAbs,
+  oneNorm,
+  type Dense,
+} from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import {
   exponentOf,
@@ -16,6 +25,9 @@ import { CHUNK_ENTRIES } from '../../transfer/survey.js';
 
 /** A column whose rows were scaled to less than this may have lost entries that would be in range. */
 const TINY = 2 ** -60;
+const MAX_PARTS = 64;
+/** Rows of a residual go together, in runs long enough to stream. */
+const RESIDUAL_ROWS = 512;
 
 /** Copies `source` into `target`, and returns the largest magnitude in each row. */
 export async function copyWithRowMaxima(
@@ -56,61 +68,92 @@ export async function scaleInPlace(
   rowExponents: Int32Array,
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
-  const { scaleRows, scaleColumn, addMagnitudes } = coreKernels('f64');
   const { rows, cols } = a;
-  const work = scope.host(rows, 2, 'f64');
-  const [factors, rowSums] = [work.addressOf(0, 0), work.addressOf(0, 1)];
+  // Each part has sums of its own, so the parts go by the shape alone.
+  const parts = evenRanges(cols, Math.min(MAX_PARTS, (rows * cols) / CHUNK_ENTRIES));
+  const [work, found] = [scope.host(rows, 1 + parts.length, 'f64'), scope.host(3, cols, 'f64')];
   work.data
     .fill(0)
     .set(Float64Array.from(rowExponents, (exponent) => timesPowerOfTwo(1, exponent)));
-  const factorsAreExact = rowExponents.every((exponent) => Math.abs(exponent) < 1024);
+  found.data.fill(0);
+  givenColExponents?.forEach((exponent, j) => (found.data[3 * j] = timesPowerOfTwo(1, exponent)));
   const exponent = Math.max(-1000, exponentOf(top));
+  const weight = timesPowerOfTwo(1, -exponent);
+  const { scaleColumns } = coreKernels('f64');
+  await runPass(scope, 2 * rows * cols, parts.length, (first, end) =>
+    parts
+      .slice(first, end)
+      .map(([from, to], k) =>
+        stepOf(
+          scaleColumns,
+          rows,
+          to - from,
+          a.addressOf(0, from),
+          work.address,
+          weight,
+          work.addressOf(0, 1 + first + k),
+          found.addressOf(0, from),
+        ),
+      ),
+  );
+
+  const factorsAreExact = rowExponents.every((exponent) => Math.abs(exponent) < 1024);
   const colExponents = givenColExponents ?? new Int32Array(cols);
-  const [colMaxima, colSums] = [new Float64Array(cols), new Float64Array(cols)];
-  const scaleOne = (j: number): void => {
-    const column = a.addressOf(0, j);
-    addMagnitudes(rows, timesPowerOfTwo(1, -exponent), column, rowSums);
-    let largest = scaleRows(rows, column, factors);
-    let remaining = givenColExponents?.[j] ?? -exponentOf(largest);
-    const isExact =
-      factorsAreExact && largest >= TINY && largest < Infinity && Math.abs(remaining) < 1024;
-    colExponents[j] = remaining;
-    if (!isExact) {
+  const [colMaxima, colSums, rowSums] = [cols, cols, rows].map(
+    (length) => new Float64Array(length),
+  );
+  await inColumnSteps(scope, a, (from, to) => {
+    for (let j = from; j < to; j++) {
+      const largest = found.data[3 * j + 1];
+      colExponents[j] = givenColExponents?.[j] ?? -exponentOf(largest);
+      colMaxima[j] = timesPowerOfTwo(largest, colExponents[j]);
+      colSums[j] = found.data[3 * j + 2];
+      if (
+        factorsAreExact &&
+        largest >= TINY &&
+        largest < Infinity &&
+        Math.abs(colExponents[j]) < 1023
+      )
+        continue;
       colExponents[j] =
         givenColExponents?.[j] ?? normalizingShift(columnData(source, j), rowExponents);
-      const scaling = { rows: rowExponents, cols: colExponents };
-      convertColumns(source, j, j + 1, scaling, denseColumns(a, j, j + 1));
-      [largest, remaining] = [maxAbs(columnData(a, j)), 0];
+      const column = denseColumns(a, j, j + 1);
+      convertColumns(source, j, j + 1, { rows: rowExponents, cols: colExponents }, column);
+      colMaxima[j] = maxAbs(column.data);
+      colSums[j] = oneNorm(column.data);
     }
-    const factor = timesPowerOfTwo(1, remaining);
-    colMaxima[j] = largest * factor;
-    colSums[j] = scaleColumn(rows, column, factor);
-  };
-  await inColumnSteps(scope, a, (from, to) => {
-    for (let j = from; j < to; j++) scaleOne(j);
   });
-  const result = {
-    colExponents,
-    colMaxima,
-    colSums,
-    originalNorm: { value: maxAbs(columnData(work, 1)), exponent },
-  };
-  scope.free(work);
-  return result;
+  work.data.subarray(rows).forEach((sum, at) => (rowSums[at % rows] += sum));
+  scope.free(work, found);
+  return { colExponents, colMaxima, colSums, originalNorm: { value: maxAbs(rowSums), exponent } };
 }
 
 /** r −= A·x and size += |A|·|x|, for one vector each. */
-export function subtractProduct(
+export async function subtractProduct(
   scope: Scope,
   a: HostMatrix,
   x: RealArray,
   r: RealArray,
   size: RealArray,
-): void {
+): Promise<void> {
   const work = scope.host(a.rows, 4, 'f64');
   [x, r, size].forEach((vector, j) => work.data.set(vector, j * a.rows));
-  const [xAt, rAt, sizeAt, spare] = [0, 1, 2, 3].map((j) => work.addressOf(0, j));
-  coreKernels('f64').subtractProduct(a.rows, a.address, xAt, rAt, sizeAt, spare);
+  const tileOf = (top: number, end: number): Tile => {
+    const [rAt, sizeAt, spare] = [1, 2, 3].map((j) => work.addressOf(top, j));
+    return [
+      stepOf(
+        coreKernels('f64').subtractProduct,
+        end - top,
+        a.cols,
+        a.addressOf(top, 0),
+        work.address,
+        rAt,
+        sizeAt,
+        spare,
+      ),
+    ];
+  };
+  await runPass(scope, a.rows * a.cols, a.rows, tileOf, RESIDUAL_ROWS);
   r.set(columnData(work, 1));
   size.set(columnData(work, 2));
   scope.free(work);

@@ -1,13 +1,14 @@
 // Packed, cache-blocked GEMM after Goto and van de Geijn. A matrix is a pointer and two strides,
 // one step down and one across, of which one is SIZE.
 import { addProduct, addTransposedProduct } from './gemv';
-import { LANES, Real, SIZE, get, madd, mul, put, splat } from './real';
+import { LANES, Real, SIZE, add, get, madd, mul, put, splat } from './real';
 import { scale } from './vector';
 import { EDGE_TILE, PACKED_A, PACKED_B } from './workspace';
 
-// Ten sums, two vectors of A, one of B and a product fill the vector registers of x64.
+// The sums, two vectors of A and the entries of B fill the vector registers of x64. Without a fused
+// multiply-add, V8 keeps two of ten sums in memory, which halves the speed.
 const TILE_ROWS: i32 = 2 * LANES;
-const TILE_COLS: i32 = 5;
+const TILE_COLS: i32 = ASC_FEATURE_RELAXED_SIMD ? 5 : 4;
 const DEPTH: i32 = 256;
 const BLOCK_ROWS: i32 = 1024 / SIZE;
 const BLOCK_COLS: i32 = 1020;
@@ -19,8 +20,9 @@ function storeColumn(c: usize, top: v128, bottom: v128, alpha: v128, beta: Real)
   top = mul(top, alpha);
   bottom = mul(bottom, alpha);
   if (beta != 0) {
-    top = madd(top, v128.load(c), splat(beta));
-    bottom = madd(bottom, v128.load(c, 16), splat(beta));
+    // Not fused, so that it rounds as a tile at the edge does.
+    top = add(top, mul(v128.load(c), splat(beta)));
+    bottom = add(bottom, mul(v128.load(c, 16), splat(beta)));
   }
   v128.store(c, top);
   v128.store(c, bottom, 16);
@@ -62,9 +64,11 @@ export function microKernel(
     factor = v128.load_splat<Real>(b, 3 * SIZE);
     t3 = madd(t3, top, factor);
     u3 = madd(u3, bottom, factor);
-    factor = v128.load_splat<Real>(b, 4 * SIZE);
-    t4 = madd(t4, top, factor);
-    u4 = madd(u4, bottom, factor);
+    if (TILE_COLS == 5) {
+      factor = v128.load_splat<Real>(b, 4 * SIZE);
+      t4 = madd(t4, top, factor);
+      u4 = madd(u4, bottom, factor);
+    }
     a += 32;
     b += TILE_COLS * SIZE;
   } while (a < end);
@@ -73,7 +77,7 @@ export function microKernel(
   storeColumn(c + ldc, t1, u1, factor, beta);
   storeColumn(c + 2 * ldc, t2, u2, factor, beta);
   storeColumn(c + 3 * ldc, t3, u3, factor, beta);
-  storeColumn(c + 4 * ldc, t4, u4, factor, beta);
+  if (TILE_COLS == 5) storeColumn(c + 4 * ldc, t4, u4, factor, beta);
 }
 
 /** Packs `lines` lines of length k into a strip `width` wide, padded with zeros. */
@@ -158,7 +162,7 @@ export function packB(k: i32, n: i32, b: usize, down: i32, across: i32): void {
       store<Real>(to, get(from + across), SIZE);
       store<Real>(to, get(from + 2 * across), 2 * SIZE);
       store<Real>(to, get(from + 3 * across), 3 * SIZE);
-      store<Real>(to, get(from + 4 * across), 4 * SIZE);
+      if (TILE_COLS == 5) store<Real>(to, get(from + 4 * across), 4 * SIZE);
     }
   }
   if (n > 0) packStrip(n, TILE_COLS, k, b, across, down, to);

@@ -12,4 +12,4 @@ export * from '../factor/band';
 export * from './doubled';
 export { addMagnitudes, raiseMaxima, subtractProduct } from './residual';
 export * from './small-solve';
-export * from './system';
+export { scaleColumns } from './system';

@@ -38,7 +38,7 @@ export function addMagnitudes(n: i32, weight: f64, x: usize, sums: usize): void 
 }
 
 /** sum += A·x and size += |A|·|x| for four columns. */
-function addFourColumns(n: i32, a: usize, x: usize, sum: usize, size: usize): void {
+function addFourColumns(n: i32, a: usize, lda: i32, x: usize, sum: usize, size: usize): void {
   const bytes = n * 8;
   const x0 = splat(get(x)),
     x1 = splat(get(x + 8)),
@@ -47,15 +47,15 @@ function addFourColumns(n: i32, a: usize, x: usize, sum: usize, size: usize): vo
   let i = 0;
   for (; i + 16 <= bytes; i += 16) {
     const p0 = mul(v128.load(a + i), x0);
-    const p1 = mul(v128.load(a + i + bytes), x1);
-    const p2 = mul(v128.load(a + i + 2 * bytes), x2);
-    const p3 = mul(v128.load(a + i + 3 * bytes), x3);
+    const p1 = mul(v128.load(a + i + lda), x1);
+    const p2 = mul(v128.load(a + i + 2 * lda), x2);
+    const p3 = mul(v128.load(a + i + 3 * lda), x3);
     const magnitude = add(add(f64x2.abs(p0), f64x2.abs(p1)), add(f64x2.abs(p2), f64x2.abs(p3)));
     v128.store(sum + i, add(v128.load(sum + i), add(add(p0, p1), add(p2, p3))));
     v128.store(size + i, add(v128.load(size + i), magnitude));
   }
   if (i == bytes) return;
-  for (let j = 0; j < 4; j++) addTerm(get(a + i + j * bytes) * get(x + j * 8), sum + i, size + i);
+  for (let j = 0; j < 4; j++) addTerm(get(a + i + j * lda) * get(x + j * 8), sum + i, size + i);
 }
 
 function addTerm(term: f64, sum: usize, size: usize): void {
@@ -63,8 +63,9 @@ function addTerm(term: f64, sum: usize, size: usize): void {
   put(size, get(size) + abs(term));
 }
 
-/** r −= A·x and size += |A|·|x|, in one pass over A. `work` holds n entries. */
+/** r −= A·x and size += |A|·|x|, in one pass over this many `rows` of A. `work` holds as many entries. */
 export function subtractProduct(
+  rows: i32,
   n: i32,
   a: usize,
   x: usize,
@@ -72,14 +73,15 @@ export function subtractProduct(
   size: usize,
   work: usize,
 ): void {
-  const bytes = n * 8;
+  const bytes = rows * 8;
+  const lda = n * 8;
   for (let j = 0; j < n;) {
     const end = min(n, j + SUM_GROUP);
     memory.fill(work, 0, bytes);
-    for (; j + 4 <= end; j += 4) addFourColumns(n, a + j * bytes, x + j * 8, work, size);
+    for (; j + 4 <= end; j += 4) addFourColumns(rows, a + j * lda, lda, x + j * 8, work, size);
     for (; j < end; j++) {
       const xj = get(x + j * 8);
-      for (let i = 0; i < bytes; i += 8) addTerm(get(a + j * bytes + i) * xj, work + i, size + i);
+      for (let i = 0; i < bytes; i += 8) addTerm(get(a + j * lda + i) * xj, work + i, size + i);
     }
     let i = 0;
     for (; i + 16 <= bytes; i += 16) v128.store(r + i, sub(v128.load(r + i), v128.load(work + i)));

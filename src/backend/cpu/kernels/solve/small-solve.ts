@@ -6,6 +6,7 @@ import { addProduct, addTransposedProduct } from '../blas/gemv';
 import { factorLuColumns } from '../factor/lu';
 import { get, put } from '../blas/real';
 import { addMagnitudes, raiseMaxima, scaleEntries, subtractProduct } from './residual';
+import { normalizer } from './system';
 import { applySwaps } from '../blas/swap';
 import { axpy, indexOfLargest, largest, scale, sumOfMagnitudes } from '../blas/vector';
 
@@ -20,12 +21,6 @@ let ld: i32 = 0;
 let factors: usize = 0;
 let pivots: usize = 0;
 let isCholesky = false;
-
-/** The power of two that brings `size` to between 1 and 2; or for a root, to between 1 and 4. */
-function normalizer(size: f64, isRoot: bool): f64 {
-  const exponent = <i32>(reinterpret<u64>(size) >> 52) - 1023;
-  return reinterpret<f64>((<u64>(1023 - (isRoot ? exponent >> 1 : exponent))) << 52);
-}
 
 function isTame(size: f64): bool {
   return size > 1 / TAME && size < TAME;
@@ -185,7 +180,7 @@ export function solveSmall(
     memory.copy(r, b, ld);
     memory.fill(size, 0, ld);
     addMagnitudes(n, 1, b, size);
-    subtractProduct(n, a, y, r, size, work);
+    subtractProduct(n, n, a, y, r, size, work);
     const error = quotientMax(r, size);
     if (error <= 2 * U || !(error <= previous / 2) || step == MAX_STEPS) {
       if (!(error <= 8 * U)) return false;

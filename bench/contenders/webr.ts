@@ -1,0 +1,72 @@
+// R's LAPACK in WebAssembly. It is under the GPL, so only the development server serves it, from
+// node_modules, and no build holds any of it.
+
+import { Matrix } from 'trilith';
+import type { WebR } from 'webr';
+import type { Matrices } from '../cases.js';
+import type { Runner, Runners } from './contender.js';
+import { withV } from './row-major.js';
+
+const BASE_URL = '/webr/';
+const FILE = '/tmp/entries';
+
+/** The matrices travel as files of raw bytes, the fastest way that it has. `finish` is not timed. */
+function inR(
+  r: WebR,
+  call: string,
+  results: Record<string, string>,
+  finish = (outputs: Matrices): Matrices => outputs,
+): Runner {
+  const fetchMatrix = async (expression: string): Promise<Matrix> => {
+    const [rows, cols] = await r.evalRRaw(
+      `local({ x <- as.matrix(${expression}); writeBin(as.double(x), "${FILE}"); dim(x) })`,
+      'number[]',
+    );
+    return new Matrix(rows, cols, new Float64Array((await r.FS.readFile(FILE)).slice().buffer));
+  };
+  return (inputs) => async () => {
+    for (const [name, { rows, cols, data }] of Object.entries(inputs)) {
+      await r.FS.writeFile(FILE, new Uint8Array(data.buffer));
+      await r.evalRVoid(
+        `${name} <- matrix(readBin("${FILE}", "double", ${data.length}), ${rows}, ${cols})`,
+      );
+    }
+    await r.evalRVoid(`result <- ${call}`);
+    const outputs: Matrices = {};
+    for (const [name, expression] of Object.entries(results))
+      outputs[name] = await fetchMatrix(expression);
+    return () => finish(outputs);
+  };
+}
+
+export async function load(): Promise<Runners> {
+  if (!import.meta.env.DEV) return {};
+  const baseUrl = new URL(BASE_URL, location.href).href;
+  const webr = (await import(/* @vite-ignore */ `${baseUrl}webr.js`)) as typeof import('webr');
+  const r = new webr.WebR({ baseUrl, interactive: false });
+  await r.init();
+  return {
+    matmul: inR(r, 'a %*% b', { c: 'result' }),
+    solve: inR(r, 'solve(a, b)', { x: 'result' }),
+    cholesky: inR(r, 'chol(a)', { u: 'result' }, ({ u }) => ({ l: u.transpose() })),
+    qr: inR(
+      r,
+      'local({ f <- qr(a, LAPACK = TRUE); list(q = qr.Q(f), r = qr.R(f), order = f$pivot) })',
+      {
+        q: 'result$q',
+        r: 'result$r[, order(result$order)]',
+      },
+    ),
+    eigh: inR(r, 'eigen(a, symmetric = TRUE)', {
+      values: 'result$values',
+      vectors: 'result$vectors',
+    }),
+    svd: inR(r, 'La.svd(a)', { u: 'result$u', s: 'result$d', vt: 'result$vt' }, withV),
+    eig: inR(r, 'eigen(a, symmetric = FALSE)', {
+      re: 'Re(result$values)',
+      im: 'Im(result$values)',
+      vectorsRe: 'Re(result$vectors)',
+      vectorsIm: 'Im(result$vectors)',
+    }),
+  };
+}

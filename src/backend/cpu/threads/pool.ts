@@ -1,0 +1,73 @@
+// The workers, which all contexts share as they share the memory.
+
+import { heap, SCRATCH_BYTES } from '../heap.js';
+import type { Tile } from '../step.js';
+import { builtIn, Helper, sharedIntegers } from './helper.js';
+import { Run } from './run.js';
+
+/** More are seldom of use, and each takes scratch space. */
+const DEFAULT_MOST = 16;
+
+const helpers: Helper[] = [];
+/** A place's scratch space outlasts its workers. */
+const scratches: number[] = [];
+let counters: Int32Array | undefined;
+let current: Run | undefined;
+let members = 0;
+/** Lowered once a worker has failed to start, as under a content policy. */
+let mostThreads = Infinity;
+
+/** One context's claim on the pool. */
+export class Team {
+  /** It has had work that repays the start of the workers. */
+  hasJoined = false;
+
+  constructor(
+    private wanted = Math.min(
+      DEFAULT_MOST,
+      builtIn?.('node:os').availableParallelism() ?? globalThis.navigator?.hardwareConcurrency ?? 1,
+    ),
+  ) {}
+
+  /** With the calling thread. */
+  get threads(): number {
+    const refused = helpers.findIndex(({ isDead, hasRun }) => isDead && !hasRun);
+    if (refused >= 0) mostThreads = Math.min(mostThreads, refused + 1);
+    return this.wanted > 1 && heap().isShared ? Math.min(this.wanted, mostThreads) : 1;
+  }
+
+  join(): void {
+    members += +!this.hasJoined;
+    this.hasJoined = true;
+  }
+
+  /** Hands operations to the workers, unless they are busy with those of another call. */
+  start(operations: readonly (readonly Tile[])[]): Run | undefined {
+    const count = this.threads - 1;
+    if (current || count === 0) return undefined;
+    for (let place = 0; place < count && place + 1 < mostThreads; place++) {
+      try {
+        if (helpers[place]?.isDead === false) continue;
+        helpers[place] = new Helper((scratches[place] ??= heap().reserve(SCRATCH_BYTES)));
+      } catch {
+        mostThreads = place + 1;
+      }
+    }
+    const crew = helpers.slice(0, count).filter(({ isDead }) => !isDead);
+    return (current = new Run(operations, crew, (counters ??= sharedIntegers(64)), () => {
+      current = undefined;
+      retire();
+    }));
+  }
+
+  leave(): void {
+    members -= +this.hasJoined;
+    this.hasJoined = false;
+    this.wanted = 1;
+    retire();
+  }
+}
+
+function retire(): void {
+  if (members === 0 && !current) for (const helper of helpers.splice(0)) helper.stop();
+}

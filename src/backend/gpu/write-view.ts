@@ -1,0 +1,26 @@
+import type { RealArray } from '../../matrix/dtype.js';
+
+/** Dawn in Node crashes on shared memory. A browser that refuses it throws. */
+let refusesShared = /* @__PURE__ */ (() => 'process' in globalThis)();
+let unshared = /* @__PURE__ */ new Float32Array();
+
+/** Firefox refuses a whole buffer above 2 GiB, as the heap may be, but takes a view of it. */
+export function writeView(
+  queue: GPUQueue,
+  buffer: GPUBuffer,
+  offset: number,
+  data: RealArray,
+): void {
+  if (refusesShared && !(data.buffer instanceof ArrayBuffer)) {
+    if (unshared.length < data.length) unshared = new Float32Array(data.length);
+    unshared.set(data);
+    return queue.writeBuffer(buffer, offset, unshared.subarray(0, data.length));
+  }
+  try {
+    queue.writeBuffer(buffer, offset, data as Float32Array<ArrayBuffer>);
+  } catch (error) {
+    if (refusesShared || !(error instanceof TypeError)) throw error;
+    refusesShared = true;
+    writeView(queue, buffer, offset, data);
+  }
+}
