@@ -21,6 +21,7 @@ const plan = choice(
   {
     quick: 'Quick: about a minute',
     ceilings: 'Large calls: what a GPU could gain',
+    cpu: 'Large calls on the CPU: one thread and all',
     full: 'Full: several minutes',
   },
   () => undefined,

@@ -28,14 +28,16 @@ function minified(source) {
     const index = name === 'main' ? -1 : names.indexOf(name);
     return index < 0
       ? name
-      : `${'ABCD'[Math.floor(index / 26)]}${(10 + (index % 26)).toString(36)}`;
+      : (10 + (index % 26)).toString(36).toUpperCase() + (Math.floor(index / 26) || '');
   };
   return source
     .replace(/ \/\/ @unroll/g, '/*unroll*/')
     .replace(/(?<![@\w])[a-z]\w+/g, shortName)
     .replace(/\s*([^\w\s>-])\s*/g, (spaced, sign, at, text) =>
       text[at - 1] === '>' && sign === '=' ? spaced : sign,
-    );
+    )
+    .replace(/ (-|-=|>=?|->) (?=[\w(])/g, '$1')
+    .replace(/,\}/g, '}');
 }
 
 const scalarType = (type) => (type.format ? scalarType(type.format) : type.name);

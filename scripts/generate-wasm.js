@@ -28,7 +28,7 @@ async function compile(file, { dtype, relaxed, isSmall }) {
   // Warning 112 is about v128 in exported functions, and fires on helpers shared between files too.
   const flags = [
     ...FLAGS,
-    ...(isSmall ? ['--shrinkLevel', '1'] : []),
+    ...(isSmall ? ['--shrinkLevel', '1', '--converge'] : []),
     '--disableWarning',
     '112',
     ...(relaxed ? ['--enable', 'relaxed-simd'] : []),

@@ -5,8 +5,6 @@ import type { Dtype } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
 import type { Scope } from './scope.js';
 
-export type ColumnMove = readonly [from: number, to: number];
-
 /**
  * The operations that every algorithm is written in. They take effect in the order of the calls,
  * and all but `read` and `finish` only enqueue. A result may share its storage with an operand,
@@ -40,14 +38,7 @@ export interface Backend<S extends Storage = Storage> {
   catchUp(): Promise<void>;
 
   copy(source: Block<S>, target: Block<S>, triangle?: Triangle): void;
-  /** Between two storages, neither seen transposed. */
-  copyColumns(source: Block<S>, target: Block<S>, moves: readonly ColumnMove[]): void;
   fill(target: Block<S>, value: number, diagonal?: number, triangle?: Triangle): void;
-  /**
-   * Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of `a`. Not
-   * for transposed views.
-   */
-  survey(a: Block<S>, result: Block<S>, triangle?: 'upper'): void;
 
   /** B = alpha·A + beta·B */
   add(alpha: number, a: Block<S>, beta: number, b: Block<S>): void;

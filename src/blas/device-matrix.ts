@@ -6,6 +6,7 @@ import {
   type BufferShape,
 } from '../backend/gpu/foreign.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
+import { CallQueue } from '../context/call-queue.js';
 import { runtimeOf, type Runtime } from '../context/context.js';
 import { DISPOSE } from '../context/dispose.js';
 import { Holding } from '../context/holding.js';
@@ -109,7 +110,10 @@ export class DeviceMatrix implements Disposable {
     return job.run(async ({ backend }) => {
       const block = await make(backend);
       await backend.finish();
-      return new DeviceMatrix(new Holding(job, [block.storage], runtime.deviceCalls), block);
+      return new DeviceMatrix(
+        new Holding(job, [block.storage], (runtime.deviceCalls ??= new CallQueue())),
+        block,
+      );
     });
   }
 

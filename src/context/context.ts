@@ -9,7 +9,7 @@ import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
-import { CallQueue } from './call-queue.js';
+import type { CallQueue } from './call-queue.js';
 import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
 import { pays, type Work } from './work.js';
@@ -60,7 +60,7 @@ export class Runtime implements Context {
   readonly meter = new Meter();
   readonly team: Team;
   /** Operations on device matrices keep their order, since they may share entries. */
-  readonly deviceCalls = new CallQueue();
+  deviceCalls?: CallQueue;
   readonly cpu: Record<Dtype, Engine<CpuBackend>>;
   tuning: TuningProfile | undefined;
   private current?: GpuEngine;

@@ -5,19 +5,12 @@ import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import { BYTES, type Dtype } from '../matrix/dtype.js';
-import { readBack } from '../transfer/download.js';
 import { HOME, type Source } from '../transfer/source.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
-import { rising, stage, type Progress } from './progress.js';
+import { rising, type Progress } from './progress.js';
 import type { Work } from './work.js';
-
-export type StageRunner = <T>(
-  name: string,
-  share: number,
-  work: (progress: Progress) => Promise<T>,
-) => Promise<T>;
 
 /** One attempt at one call: its backends, its memory and its progress. */
 export class Job {
@@ -59,20 +52,6 @@ export class Job {
 
   info(method: string): Info {
     return withFallback(infoOf(this.engine, method), [this.fallback]);
-  }
-
-  /**
-   * Runs named stages in turn, each with its share of the progress; the shares add up to `total`.
-   */
-  stages(total: number): StageRunner {
-    let done = 0;
-    return async (name, share, work) => {
-      const result = await work(stage(this.progress, done / total, (done += share) / total));
-      const { onStage } = this.runtime.meter;
-      if (onStage) await readBack(this.backend, this.backend.allocate(1, 1));
-      onStage?.(name);
-      return result;
-    };
   }
 
   /**

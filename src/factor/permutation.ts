@@ -1,4 +1,5 @@
 import type { Backend } from '../backend/backend.js';
+import { copyColumns } from '../backend/ops/copy-columns.js';
 import type { Block } from '../matrix/block.js';
 import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
@@ -27,12 +28,14 @@ export function permuteColumns(backend: Backend, a: Block, order: readonly numbe
   const moved = order.flatMap((from, to) => (from === to ? [] : [to]));
   if (a.isEmpty || moved.length === 0) return;
   const held = backend.allocate(a.rows, moved.length);
-  backend.copyColumns(
+  copyColumns(
+    backend,
     a,
     held,
     moved.map((to, slot) => [order[to], slot]),
   );
-  backend.copyColumns(
+  copyColumns(
+    backend,
     held,
     a,
     moved.map((to, slot) => [slot, to]),

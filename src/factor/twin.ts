@@ -18,8 +18,9 @@ import { inColumnOrder, type Factors } from './factors.js';
 import { factorLu, LU, type LuFactors } from './lu/blocked.js';
 import { luWithProduct } from './lu/update.js';
 import { selectColumns } from './permutation.js';
+import { factorQr } from './qr/blocked.js';
 import { qrWithProduct } from './qr/changes.js';
-import { squareQr, type QrFactors } from './qr/factors.js';
+import { qrFactors, type QrFactors } from './qr/factors.js';
 import { BAD_UNITS, columnOrder } from './scaling/column-order.js';
 import { ALIKE, naturalRows } from './scaling/natural-rows.js';
 import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
@@ -65,7 +66,9 @@ async function factored(cpu: Backend, a: Dense, rows: Int32Array, order: number[
   const found = await surveyBlock(cpu, block);
   let factors: Factors | false = a.rows === a.cols && (await factorLu(cpu, block, NO_PROGRESS));
   if (!factors || hasGrown(await growthOf(cpu, block, found.maxima), a.rows)) {
-    factors = await squareQr(cpu, await upload(cpu, columns, scaling, block), NO_PROGRESS);
+    factors = qrFactors(
+      await factorQr(cpu, await upload(cpu, columns, scaling, block), NO_PROGRESS),
+    );
     await cpu.finish();
   }
   return twinFrom({ factors, scaling, units: columnUnits(found) }, order);

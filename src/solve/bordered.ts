@@ -27,6 +27,7 @@ import { copyOf } from '../transfer/upload.js';
 import { attemptsFor, firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import type { Method } from './factoring/methods.js';
+import { withoutMethod } from './factoring/reuse.js';
 import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
 import { REFINEMENT_KEYS, type RefinementChoices } from './refine/solution.js';
 import { loadDense } from './system/dense.js';
@@ -116,7 +117,7 @@ export class BorderedFactorization extends Factorization {
         );
       factored.checkSolvable(this.defaults.allowIllConditioned);
       this.holding.replace(job, storagesOf((this.leading = leading)));
-      return new Solver(job, factored.without(incremental), this.dtype, this.defaults);
+      return new Solver(job, withoutMethod(factored, incremental), this.dtype, this.defaults);
     });
   }
 

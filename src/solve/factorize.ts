@@ -18,6 +18,7 @@ import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js'
 import { surveyInput } from '../transfer/survey.js';
 import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
+import { inverseFrom, withExactFactors, withoutDevice, withTranspose } from './factoring/reuse.js';
 import {
   REFINEMENT_KEYS,
   solveFactored,
@@ -45,7 +46,7 @@ export class Solver extends Factorization {
   ) {
     super(new Holding(job, factored.resources), factored.info(dtype));
     this.holding.evacuate = (rescue, reason) =>
-      this.adopt(rescue, this.factored.withoutDevice(rescue, reason));
+      this.adopt(rescue, withoutDevice(rescue, this.factored, reason));
   }
 
   /** Gives what {@link solve} gives, for O(n²) work a column. */
@@ -61,7 +62,7 @@ export class Solver extends Factorization {
         await surveyInput(job.scope, operand.matrix, 'b');
         const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
         const demands = { ...this.defaults, ...options, dtype };
-        if (demands.transpose) this.adopt(job, await this.factored.withTranspose(job));
+        if (demands.transpose) this.adopt(job, await withTranspose(job, this.factored));
         const { result, factored } = await solveFactored(
           job,
           this.factored,
@@ -81,7 +82,7 @@ export class Solver extends Factorization {
     return this.holding.use(options, async (job) => {
       const factored = await this.atFullPrecision(job);
       factored.checkSolvable(this.defaults.allowIllConditioned);
-      return factored.inverse(job, this.dtype);
+      return inverseFrom(job, factored, this.dtype);
     });
   }
 
@@ -109,7 +110,7 @@ export class Solver extends Factorization {
 
   /** Refinement cannot mend a determinant, and costs more than new factors for an inverse. */
   private async atFullPrecision(job: Job): Promise<FactoredSystem> {
-    this.adopt(job, await this.factored.exact(job, this.dtype));
+    this.adopt(job, await withExactFactors(job, this.factored, this.dtype));
     return this.factored;
   }
 

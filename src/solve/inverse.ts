@@ -8,6 +8,7 @@ import { checkSquare } from '../matrix/checks.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { readSource, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
+import { inverseFrom, withExactFactors } from './factoring/reuse.js';
 import type { RefinementChoices } from './refine/solution.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
@@ -32,9 +33,9 @@ export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<
     const problem = await denseProblem(job.scope, a, options, a.rows);
     const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
     first.checkSolvable(options.allowIllConditioned);
-    const factored = await first.exact(job, dtype);
+    const factored = await withExactFactors(job, first, dtype);
     factored.checkSolvable(options.allowIllConditioned);
-    return factored.inverse(job, dtype, stage(job.progress, 0.3, 1));
+    return inverseFrom(job, factored, dtype, stage(job.progress, 0.3, 1));
   });
 }
 

@@ -4,7 +4,7 @@
 import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
-import { inverseOf, type Dense } from '../matrix/dense.js';
+import { denseColumns, inverseOf, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { Random } from '../matrix/random.js';
 import { inColumnSteps } from './passes.js';
@@ -177,15 +177,31 @@ export function scattered({ values, sizes }: Sketch, places: readonly number[]):
   };
 }
 
-/** A copy on the backend, and its sketch where results have to be checked. */
-export async function uploadSketched(backend: Backend, a: Dense): Promise<[Block, Sketch?]> {
-  const probe = probeFor(backend, a.rows);
-  if (!probe) return [await upload(backend, a)];
-  const sketch = { values: new Float64Array(a.cols), sizes: new Float64Array(a.cols) };
-  const block = await upload(backend, a, {}, undefined, async (part, from) => {
-    const { values, sizes } = await sketchOf(backend.scope, part, probe);
-    sketch.values.set(values, from);
-    sketch.sizes.set(sizes, from);
-  });
+/** A copy on the backend, with its columns in this order, and its sketch where results have to be checked. */
+export async function uploadSketched(
+  backend: Backend,
+  a: Dense,
+  order?: readonly number[],
+): Promise<[Block, Sketch?]> {
+  const [probe, block] = [probeFor(backend, a.rows), backend.allocate(a.rows, a.cols)];
+  const sketch = probe && { values: new Float64Array(a.cols), sizes: new Float64Array(a.cols) };
+  const store = (columns: Dense, first: number): Promise<Block> =>
+    upload(
+      backend,
+      columns,
+      {},
+      block.colRange(first, first + columns.cols),
+      async (part, from) => {
+        if (!sketch) return;
+        const { values, sizes } = await sketchOf(backend.scope, part, probe);
+        sketch.values.set(values, first + from);
+        sketch.sizes.set(sizes, first + from);
+      },
+    );
+  if (order)
+    await backend.scope.each(order.entries(), ([to, from]) =>
+      store(denseColumns(a, from, from + 1), to),
+    );
+  else await store(a, 0);
   return [block, sketch];
 }

@@ -3,6 +3,7 @@ import { heap } from '../backend/cpu/heap.js';
 import { runStep, stepOf, type Tile } from '../backend/cpu/step.js';
 import { runPass } from '../backend/cpu/tiling.js';
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
+import { measureColumns } from '../backend/ops/measure-columns.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
@@ -102,7 +103,7 @@ export async function surveyBlock(
   const found = Matrix.zeros(4, cols, backend);
   const data = found.data.fill(-1);
   backend.write(found, result);
-  backend.survey(block, result.rowRange(0, 2), triangle);
+  measureColumns(backend, block, result.rowRange(0, 2), triangle);
   await backend.read(result, found);
   backend.free(result);
   const maxima = new Float64Array(cols).map((_, j) => data[4 * j]);

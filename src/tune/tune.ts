@@ -3,7 +3,7 @@ import type { Backend, Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import { traitsOf } from '../backend/gpu/adapter.js';
 import type { GpuEngine } from '../backend/gpu/gpu-engine.js';
-import { GEMM_TILES, tileFits, type Speeds } from '../backend/gpu/tuning.js';
+import { GEMM_TILES, tileFits, type GpuTuning, type Speeds } from '../backend/gpu/tuning.js';
 import { runtimeOf, type Context } from '../context/context.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type RunOptions } from '../context/options.js';
@@ -82,6 +82,15 @@ async function fastest<T>(
   return best;
 }
 
+/** The same device under other settings, for a trial that must not disturb other calls. */
+function tunedBy(gpu: GpuEngine, tuning: GpuTuning, blockSize?: number): GpuEngine {
+  return Object.assign(Object.create(gpu) as GpuEngine, {
+    tuning,
+    settings: { blockSize },
+    takesSpares: false,
+  });
+}
+
 async function tuneGpu(
   gpu: GpuEngine,
   cpu: Engine,
@@ -94,14 +103,14 @@ async function tuneGpu(
     tileFits(tile, gpu.device.limits),
   );
   const [tile, gpuFlop] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
-    bench(gpu.tunedBy({ ...defaults, tile }), async (backend) =>
+    bench(tunedBy(gpu, { ...defaults, tile }), async (backend) =>
       (await isRight(backend, cpu.open(backend.scope))) ? timeFlop(backend, order) : Infinity,
     ),
   );
   const submissionFlops = Math.round(Math.min(1e12, Math.max(1e8, 100 / gpuFlop)));
 
   const withBlocks = (blockSize: number): GpuEngine =>
-    gpu.tunedBy({ ...defaults, tile, submissionFlops, blockSize }, blockSize);
+    tunedBy(gpu, { ...defaults, tile, submissionFlops, blockSize }, blockSize);
   await bench(withBlocks(64), (backend) => timeLu(backend, 130));
   const [blockSize] = await fastest(
     [...new Set([defaults.blockSize, 128, 64, 256])],

@@ -2,9 +2,19 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
+import { copyColumns } from '../../src/backend/ops/copy-columns.js';
+import { measureColumns } from '../../src/backend/ops/measure-columns.js';
 import { garbage, inTriangle, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
 import { IS_LONG_RUN, longTest } from '../support/long.js';
-import { HARDWARE_TILES, inLongRun, inModes, MODES, ordersFor, SLABS } from '../support/modes.js';
+import {
+  HARDWARE_TILES,
+  inLongRun,
+  inModes,
+  MODES,
+  ordersFor,
+  SLABS,
+  THREADS,
+} from '../support/modes.js';
 import {
   integerMatrix,
   mapEntries,
@@ -58,7 +68,7 @@ async function checkTrsm(
   await solution.expectToHold(x);
 }
 
-inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], (env) => {
+inModes('kernels', [...MODES, THREADS, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], (env) => {
   useBackend(env);
   const ORDERS = env.mode === TINY_SLABS ? [0, 1, 2, 3, 63, 64, 65] : ordersFor(env);
 
@@ -184,7 +194,7 @@ inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], 
       ),
     );
     const measures = place(env.ops, garbage(Matrix.zeros(2, 37)));
-    env.ops.survey(source.block, measures.block);
+    measureColumns(env.ops, source.block, measures.block);
     const sizes = (j) => a.data.slice(j * order, (j + 1) * order).map(Math.abs);
     await measures.expectToHold(
       Matrix.fromFunction(2, 37, (i, j) =>
@@ -196,7 +206,8 @@ inModes('kernels', [...MODES, HARDWARE_TILES, ...inLongRun(SLABS), TINY_SLABS], 
   test.each(ORDERS)('copies listed columns of %i rows', async (order) => {
     const a = integerMatrix(order, 150);
     const target = place(env.ops, garbage(a));
-    env.ops.copyColumns(
+    copyColumns(
+      env.ops,
       place(env.ops, a).block,
       target.block,
       Array.from({ length: 149 }, (_, j) => [(j * 7) % 150, j + 1]),

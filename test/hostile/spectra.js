@@ -113,7 +113,7 @@ function equation(isLyapunov) {
 
 export const SPECTRA = {
   eigh: {
-    orders: [32, 33, 40, 41, 70],
+    orders: [32, 33, 40, 41, 70, 160, 161],
     async check(draw, n, { options, eps }) {
       const [a, size] = [draw.anySymmetric(n), draw.magnitude()];
       const found = await eigh(draw.inUnits(a, size), options);
@@ -160,7 +160,7 @@ export const SPECTRA = {
   },
 
   svd: {
-    orders: [32, 33, 40, 41, 70],
+    orders: [32, 33, 40, 41, 70, 160, 161],
     async check(draw, n, { options, eps }) {
       const [a, size] = [anyShape(draw, n), draw.magnitude()];
       const { U, s, V } = await svd(draw.inUnits(a, size), options);

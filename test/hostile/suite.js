@@ -13,6 +13,7 @@ import {
   DOUBLE_MODES,
   GPU,
   inModes,
+  THREADS,
 } from '../support/modes.js';
 import { Draw } from './families.js';
 
@@ -26,6 +27,9 @@ const MODES = [
   { ...DOUBLE_MODES[0], blockSize: 2, cases: [4, 120] },
   { ...GPU, name: 'GPU f32, default blocks', cases: [0, 60] },
   { ...AS_IF_LARGE, blockSize: 3, cases: [2, 60] },
+  // With panels of one column, orders from 5 on are reduced in one stage.
+  { ...THREADS, blockSize: 1, cases: [8, 400] },
+  { ...CPU_SINGLE, name: 'CPU f32, threads', blockSize: 2, threads: 2, cases: [8, 400] },
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */

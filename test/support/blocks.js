@@ -11,7 +11,7 @@ export const LAYOUTS = { tight: [0, 0, 0], aligned: [4, 1, 7], odd: [3, 5, 2] };
 /** Gives each test a backend of its own as `env.ops`. */
 export function useBackend(env) {
   beforeEach(() => {
-    env.ops = (env.gpu ?? env.context.cpu[env.dtype]).open(new Scope());
+    env.ops = (env.gpu ?? env.context.cpu[env.dtype]).open(new Scope(undefined, env.context.team));
   });
   afterEach(() => env.ops.scope.close());
 }

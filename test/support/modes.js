@@ -1,6 +1,7 @@
 // The ways in which every algorithm runs. Without an adapter the GPU modes fail; they never skip.
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
+import { SHARING } from '../../src/backend/cpu/work-queue.js';
 import { requestDevice } from '../../src/backend/gpu/adapter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backend/gpu/tuning.js';
 import { IS_LONG_RUN } from './long.js';
@@ -19,6 +20,7 @@ export const AS_IF_LARGE = {
   name: 'GPU f32, as if large',
   tuning: { ...SOFTWARE_TUNING, largeOrder: 0 },
 };
+export const THREADS = { ...CPU_DOUBLE, name: 'CPU f64, threads', threads: 3 };
 export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
 export const withBlockSize = (size, modes = MODES) =>
   modes.map((mode) => {
@@ -35,6 +37,8 @@ export function inModes(title, modes, suite) {
   }
 }
 
+const USUAL_SHARING = { ...SHARING };
+
 // One device for all modes of a file, so that the driver compiles each shader once.
 let sharedDevice;
 const strayErrors = [];
@@ -46,13 +50,15 @@ async function watchedDevice() {
 }
 
 export function useMode(mode) {
-  const { backend, dtype, blockSize, maxBindingSize, tuning } = mode;
+  const { backend, dtype, blockSize, maxBindingSize, tuning, threads } = mode;
   const precision = dtype === 'f32' ? 'single' : 'double';
   const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
 
   beforeAll(async () => {
     const device = backend === 'gpu' ? await (sharedDevice ??= watchedDevice()) : undefined;
-    env.context = await createContext({ backend, device, blockSize, maxBindingSize });
+    env.context = await createContext({ backend, device, blockSize, maxBindingSize, threads });
+    // A mode that names its threads shares out even tiny work.
+    if (threads) Object.assign(SHARING, { start: 0, batch: 0, tile: 50, goodTile: 1e4 });
     env.options = { context: env.context, precision };
     if (backend !== 'gpu') return;
     env.gpu = await env.context.gpu();
@@ -60,7 +66,10 @@ export function useMode(mode) {
   });
   // Errors inside Trilith's own error scopes become DeviceErrors; these are all the others.
   afterEach(() => expect(strayErrors.splice(0)).toEqual([]));
-  afterAll(() => env.context?.dispose());
+  afterAll(() => {
+    Object.assign(SHARING, USUAL_SHARING);
+    env.context?.dispose();
+  });
   return env;
 }
 

@@ -9,7 +9,7 @@ import {
   type Triangle,
   type TrsmShape,
 } from '../../matrix/triangle.js';
-import type { Backend, ColumnMove, Engine } from '../backend.js';
+import type { Backend, Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
 import { enqueueProduct, STEP_FLOPS } from './gemm.js';
 import { heap } from './heap.js';
@@ -127,14 +127,6 @@ export class CpuBackend implements Backend<HostMatrix> {
     );
   }
 
-  copyColumns(source: HostBlock, target: HostBlock, moves: readonly ColumnMove[]): void {
-    this.queue.spread(
-      moves.map(([from, to]) => [
-        sumStep(1, source.colRange(from, from + 1), 0, target.colRange(to, to + 1)),
-      ]),
-    );
-  }
-
   fill(target: HostBlock, value: number, diagonal = value, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.fill(target.transposed, value, diagonal, mirrored(triangle));
@@ -181,16 +173,6 @@ export class CpuBackend implements Backend<HostMatrix> {
     triangle: Triangle = 'lower',
   ): void {
     this.gemm(alpha, a, a.adjoint, beta, c, triangle);
-  }
-
-  survey(a: HostBlock, result: HostBlock, triangle?: 'upper'): void {
-    const { measureColumns } = coreKernels(this.dtype);
-    this.fill(result, 0);
-    this.inColumnSteps(a, (part, from) => {
-      const [[address, , stride], [target, , step]] = [part, result.colRange(from)].map(located);
-      const { hi } = seenFrom(diagonalsOf(triangle), 0, from);
-      return stepOf(measureColumns, part.rows, part.cols, address, stride, hi, target, step);
-    });
   }
 
   trsm(t: HostBlock, b: HostBlock, options: TrsmShape): void {

@@ -2,14 +2,12 @@ import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import { solveByHalves } from '../../matrix/halving.js';
 import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
-import type { Audit, Backend, ColumnMove } from '../backend.js';
+import type { Audit, Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
-import { copyColumns } from './copy-columns.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
 import { sketch } from './sketch.js';
-import { surveyColumns } from './survey.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write } from './transfer.js';
 import { gpuLeafSolver, packedOnce } from './trsm.js';
@@ -75,10 +73,6 @@ export class GpuBackend implements Backend {
     );
   }
 
-  copyColumns(source: Block, target: Block, moves: readonly ColumnMove[]): void {
-    if (source.rows > 0) copyColumns(this.work, source, target, moves);
-  }
-
   fill(target: Block, value: number, diagonal = value, triangle?: Triangle): void {
     if (target.isTransposed)
       return this.fill(target.transposed, value, diagonal, mirrored(triangle));
@@ -119,10 +113,6 @@ export class GpuBackend implements Backend {
 
   syrk(alpha: number, a: Block, beta: number, c: Block, triangle: Triangle = 'lower'): void {
     this.gemm(alpha, a, a.adjoint, beta, c, triangle);
-  }
-
-  survey(a: Block, result: Block, triangle?: 'upper'): void {
-    surveyColumns(this.work, a, result, diagonalsOf(triangle));
   }
 
   trsm(t: Block, b: Block, options: TrsmShape): void {

@@ -94,15 +94,6 @@ export class GpuEngine implements SharedGpu {
     return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32, oneStageOrder: 0 };
   }
 
-  /** The same device under other settings, for a trial that must not disturb other calls. */
-  tunedBy(tuning: GpuTuning, blockSize?: number): GpuEngine {
-    return Object.assign(Object.create(this) as GpuEngine, {
-      tuning,
-      settings: { blockSize },
-      takesSpares: false,
-    });
-  }
-
   /** The same device with memory and counters of its own, where `kernel` runs untested. */
   private forTrial(kernel: Kernel): Engine & Resource {
     const [meter, bindingEntries] = [new Meter(), 2 ** 18];

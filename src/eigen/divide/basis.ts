@@ -1,4 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
+import { copyColumns } from '../../backend/ops/copy-columns.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -35,7 +36,8 @@ export class Basis {
   ): (coordinates: Dense) => Promise<void> {
     const { backend } = this;
     const [block, old] = [this.q, this.spare].map((whole) => whole.view(start, start, size, size));
-    backend.copyColumns(
+    copyColumns(
+      backend,
       block,
       old,
       [...involved, ...untouched].map((from, to) => [from, to]),
@@ -64,7 +66,8 @@ export class Basis {
    */
   extract(columns: number[]): Block {
     const { backend, q, spare } = this;
-    backend.copyColumns(
+    copyColumns(
+      backend,
       q,
       spare,
       columns.map((from, to) => [from, to]),

@@ -7,6 +7,7 @@ import { Matrix } from '../../matrix/matrix.js';
 import type { MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { isNearlySymmetric } from '../../transfer/symmetry.js';
+import { stagesOf } from '../stages.js';
 import { eigh } from '../symmetric/eigh.js';
 import { balance, type Balanced } from './balance.js';
 import { eigenvectorsOf } from './eigenvectors.js';
@@ -93,7 +94,7 @@ async function checkAndMend(
     if (!unscaled) {
       const plain = await balance(job.scope, a, false);
       unscaled = [
-        await toSchurForm(job, job.stages(Infinity), plain.matrix, true, job.cpu('f64')),
+        await toSchurForm(job, stagesOf(job, Infinity), plain.matrix, true, job.cpu('f64')),
         plain,
       ];
     }
@@ -128,7 +129,7 @@ async function bySchurForm(
   { vectors = true, left }: EigOptions,
   mayScale: boolean,
 ): Promise<[AnyEigResult, wasScaled: boolean]> {
-  const stage = job.stages(0.85 + 0.15 * (+vectors + +!!left));
+  const stage = stagesOf(job, 0.85 + 0.15 * (+vectors + +!!left));
   const balanced = await balance(job.scope, a, mayScale);
   const form = await toSchurForm(job, stage, balanced.matrix, vectors || !!left);
   const side = (isLeft: boolean): Promise<Complex<Matrix>> =>

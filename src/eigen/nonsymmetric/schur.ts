@@ -1,4 +1,4 @@
-import { compute, type Job, type StageRunner } from '../../context/job.js';
+import { compute, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import { formQ } from '../../factor/qr/reflectors.js';
@@ -15,6 +15,7 @@ import { uniformScaling } from '../../transfer/range.js';
 import type { MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
+import { stagesOf, type StageRunner } from '../stages.js';
 import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
 import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
@@ -101,7 +102,7 @@ export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<
       await surveyInput(job.scope, a, 'A');
       // Scaling rows and columns would leave Z no longer orthogonal.
       const { matrix, order, shift } = await balance(job.scope, a, false);
-      const form = await toSchurForm(job, job.stages(0.9), matrix, true);
+      const form = await toSchurForm(job, stagesOf(job, 0.9), matrix, true);
       const [{ re, im }, exact] = [await valuesOf(form, shift), spectrumOf(form.h)];
       const picks = Array.from(re, (real, k) => select(real, im[k]));
       const flags = Int32Array.from(

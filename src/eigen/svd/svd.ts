@@ -24,6 +24,7 @@ import { twoStageWork, type Band, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { suitsOneStage, toBidiagonal } from '../one-stage.js';
+import { stagesOf } from '../stages.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
 
@@ -90,7 +91,7 @@ export async function scaledSvd(
     async (job) => {
       const { backend } = job;
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
-      const stage = job.stages(wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
+      const stage = stagesOf(job, wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
       const loaded = await load(backend, a, { scalingFor: evenScaling });
       const { block, scaling, sketch } = loaded;
       const exponent = scaling.cols?.[0] ?? 0;

@@ -1,5 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
-import { compute, type StageRunner } from '../../context/job.js';
+import { compute } from '../../context/job.js';
 import {
   checkOptions,
   resultDtype,
@@ -20,6 +20,7 @@ import { twoStageWork, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { suitsOneStage, toTridiagonal } from '../one-stage.js';
+import { stagesOf, type StageRunner } from '../stages.js';
 import { checkReduced, unscaledValues } from '../values.js';
 import { standardForm, type StandardForm } from './standard-form.js';
 import { wantedBy, type Subset } from './subset.js';
@@ -80,7 +81,7 @@ export async function eigh(
     },
     async (job) => {
       const { backend } = job;
-      const stage = job.stages(wantsVectors ? 1 : 0.35);
+      const stage = stagesOf(job, wantsVectors ? 1 : 0.35);
       const form = await standardForm(job, a, b, options);
       const { exponent, sketch, metric } = form;
       const reduced = await reduce(

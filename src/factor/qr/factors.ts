@@ -1,5 +1,4 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
-import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
@@ -8,7 +7,7 @@ import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/prob
 import { upload } from '../../transfer/upload.js';
 import { equationOf, sketchFactors, TRIANGULAR, type Factors, type Kind } from '../factors.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
-import { factorQr, type HouseholderQr } from './blocked.js';
+import type { HouseholderQr } from './blocked.js';
 import { fromColumns, fromReflectors, sketchQr, type Orthogonal } from './orthogonal.js';
 
 /** R is the first block, and its diagonal the terms. The other blocks hold Q. */
@@ -107,10 +106,6 @@ export function explicitQrFactors(
     pivots: { cols: pivotsOf(permutation) },
     terms: diagonal,
   };
-}
-
-export async function squareQr(backend: Backend, a: Block, progress: Progress): Promise<QrFactors> {
-  return qrFactors(await factorQr(backend, a, progress));
 }
 
 export async function confirmQr(

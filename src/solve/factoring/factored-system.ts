@@ -3,23 +3,15 @@ import type { Info } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { SingularMatrixError } from '../../errors.js';
 import { BAD_UNITS } from '../../factor/scaling/column-order.js';
-import { hasGrown } from '../../factor/twin.js';
 import type { Resource } from '../../matrix/block.js';
-import { denseColumns, ranges } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
-import { finished } from '../../transfer/download.js';
 import { otherSystem, type Problem } from '../system/problem.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { attemptsFor, type Attempt } from './attempts.js';
-import type { Method } from './methods.js';
 import { estimateRcond, prepare, SINGULAR_RCOND, type Prepared } from './prepare.js';
 
 /** Random matrices have an rcond near 1/n². This far below that, the scaling may be to blame. */
 const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
-/** Past this spread of the scaling, an entry that f32 flushes may be large in the caller's units. */
-const SINGLE_SPREAD = 40;
-const INVERSE_STRIP = 512;
 
 interface History {
   readonly reserve: Attempt[];
@@ -79,10 +71,10 @@ export class FactoredSystem {
     return FactoredSystem.firstFit(job, system, { ...history, reserve: useful, reasons }, progress);
   }
 
-  private constructor(
+  constructor(
     readonly prepared: Prepared,
-    private readonly attempt: Attempt,
-    private readonly history: History,
+    readonly attempt: Attempt,
+    readonly history: History,
   ) {}
 
   get resources(): Resource[] {
@@ -122,45 +114,6 @@ export class FactoredSystem {
     return FactoredSystem.firstFit(job, this.prepared.system, history, NO_PROGRESS);
   }
 
-  /** The same system with factors that need no refinement, as a determinant and an inverse do. */
-  async exact(job: Job, answer: Dtype): Promise<FactoredSystem> {
-    const { system, growth } = this.prepared;
-    const { engine, method } = this.attempt;
-    if (this.history.reserve.length === 0) return this;
-    const isCoarse = engine.dtype === 'f32' && (answer === 'f64' || system.spread > SINGLE_SPREAD);
-    const isFit =
-      !isCoarse &&
-      !hasGrown(growth, system.order) &&
-      (await method.readsAll?.(job.scope, system, engine.dtype)) !== false;
-    if (isFit) return this;
-    const reason = `det and inverse need ${isCoarse ? 'f64' : 'other'} factors`;
-    return (await this.improved(job, reason)).exact(job, answer);
-  }
-
-  /** The same with the host's copy of the factors alone. */
-  withoutDevice({ runtime }: Job, reason: string): FactoredSystem {
-    const engine = runtime.cpu.f32;
-    if (this.attempt.engine.kind === 'cpu') return this;
-    return new FactoredSystem(
-      { ...this.prepared, inverse: this.prepared.inverse.on(engine) },
-      { ...this.attempt, engine },
-      { ...this.history, reasons: [...this.history.reasons, reason] },
-    );
-  }
-
-  /** The same, with no attempt in reserve by a method that rests on memory which is not its own. */
-  without(borrowing: Method): FactoredSystem {
-    const reserve = this.history.reserve.filter(({ method }) => method !== borrowing);
-    return new FactoredSystem(this.prepared, this.attempt, { ...this.history, reserve });
-  }
-
-  /** The same, ready for `transposed`. */
-  async withTranspose(job: Job): Promise<FactoredSystem> {
-    const transposedSystem =
-      this.history.transposedSystem ?? (await this.prepared.system.matrix.transposed(job.scope));
-    return new FactoredSystem(this.prepared, this.attempt, { ...this.history, transposedSystem });
-  }
-
   /** Aᵀ with these factors of A. */
   async transposed(job: Job): Promise<Prepared> {
     const [system, inverse] = [this.history.transposedSystem!, this.prepared.inverse.transposed];
@@ -171,20 +124,6 @@ export class FactoredSystem {
     const { rcond } = this.prepared;
     if (rcond === 0 || (this.isSingular && !allowIllConditioned))
       throw new SingularMatrixError(rcond);
-  }
-
-  /** A⁻¹ = C·(R·A·C)⁻¹·R, without refinement. */
-  async inverse(job: Job, dtype: Dtype, progress = job.progress): Promise<Matrix> {
-    const { system, inverse } = this.prepared;
-    const { order, scaling } = system;
-    const result = Matrix.zeros(order, order);
-    for (const [from, to] of ranges(order, INVERSE_STRIP)) {
-      const units = Matrix.zeros(order, to - from);
-      for (let j = from; j < to; j++) units.set(j, j - from, 1);
-      denseColumns(result, from, to).data.set((await inverse.apply(job, units)).data);
-      progress(to / order);
-    }
-    return finished(job, result, { rows: scaling.cols, cols: scaling.rows }, dtype);
   }
 
   info(answer: Dtype): Info {

@@ -9,7 +9,7 @@ import { BAND_CHOLESKY, BAND_LU, BAND_QR, factorBand } from '../../factor/band/b
 import { checkedCholesky } from '../../factor/cholesky/checked.js';
 import { TRIANGULAR, type Factors } from '../../factor/factors.js';
 import { checkedLu } from '../../factor/lu/blocked.js';
-import { squareQr } from '../../factor/qr/factors.js';
+import { qrForSolving } from '../../factor/qr/square.js';
 import { bandwidths } from '../../matrix/banded.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
@@ -46,7 +46,7 @@ export const BY_LU: Method = {
 /** Stable also on the matrices that defeat partial pivoting. */
 export const BY_QR: Method = {
   name: 'qr',
-  factor: ({ backend, a, progress }) => squareQr(backend, a, progress),
+  factor: ({ backend, a, progress }) => qrForSolving(backend, a, progress),
 };
 
 export const BY_CHOLESKY: Method = {

@@ -1,17 +1,17 @@
 // One attempt to factor a system, and the test of whether its factors are fit for refinement.
 
+import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { contractionOf } from '../../factor/contraction.js';
 import { inColumnOrder, type Factors } from '../../factor/factors.js';
 import { estimateNorms } from '../../factor/norm-estimate.js';
-import { permuteColumns } from '../../factor/permutation.js';
-import { inverseOf, maxAbs } from '../../matrix/dense.js';
+import { maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
-import { confirm, probeOf, roundingsOf, scattered, uploadSketched } from '../../transfer/probe.js';
-import { surveyBlock } from '../../transfer/survey.js';
+import { confirm, probeOf, roundingsOf, uploadSketched } from '../../transfer/probe.js';
+import { survey } from '../../transfer/survey.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { ApproximateInverse } from './approximate-inverse.js';
 import type { Attempt } from './attempts.js';
@@ -44,11 +44,9 @@ export async function prepare(
     };
   }
   const backend = job.on(engine);
-  const [block, ofSystem] = await uploadSketched(backend, system.matrix.a);
+  const [block, sketch] = await uploadSketched(backend, system.matrix.a, order);
   let factors: Factors;
   try {
-    if (order) permuteColumns(backend, block, order);
-    const sketch = order && ofSystem ? scattered(ofSystem, inverseOf(order)) : ofSystem;
     const mayBeLopsided = isAssumed || given === 'f32';
     factors = await method.factor({ backend, a: block, sketch, progress, system, mayBeLopsided });
     if (order) factors = inColumnOrder(factors, order);
@@ -61,7 +59,7 @@ export async function prepare(
   const inverse = await ApproximateInverse.of(job, engine, factors);
   if (backend.audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
   const largest = maxAbs(
-    (await surveyBlock(job.cpu(engine.dtype), inverse.onHost.blocks[0])).maxima,
+    (await survey(job.scope, (inverse.onHost.blocks[0] as HostBlock).storage)).maxima,
   );
   const rcond = await estimateRcond(job, system, inverse);
   const prepared = {

@@ -1,13 +1,17 @@
 // What lets several threads share the CPU backend's work.
 
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createContext, eig, eigh, lu, qr, solveBanded } from 'trilith';
-import { WorkQueue } from '../../../src/backend/cpu/work-queue.js';
+import { SHARING, WorkQueue } from '../../../src/backend/cpu/work-queue.js';
 import { randomMatrix } from '../../support/reference.js';
 
 test('the tiles of an operation give the same bits in any order', async () => {
+  // Work is cut for three threads, but none is woken.
+  const usual = { ...SHARING };
+  Object.assign(SHARING, { start: 0, batch: Infinity, tile: 50 });
+  onTestFinished(() => void Object.assign(SHARING, usual));
   const options = {
-    context: await createContext({ backend: 'cpu', threads: 1 }),
+    context: await createContext({ backend: 'cpu', threads: 3 }),
     precision: 'single',
   };
   const [large, small] = [randomMatrix(1300, 1300), randomMatrix(70, 70)];

@@ -67,19 +67,6 @@ export function surveyColumns(m: i32, n: i32, a: usize, maxima: usize, sums: usi
   }
 }
 
-/** Each column's largest magnitude and 1-norm, one above the other; both NaN if it holds one. */
-// prettier-ignore
-export function measureColumns(
-  m: i32, n: i32, a: usize, lda: i32, hi: i32, result: usize, step: i32,
-): void {
-  for (let j = 0; j < n; j++, a += lda, result += step) {
-    const rows = min(m, hi + j + 1);
-    const sum = sumOfMagnitudes(rows, a);
-    put(result, isNaN(sum) ? sum : largest(rows, a));
-    put(result + SIZE, sum);
-  }
-}
-
 /** Per column, as f64: its inner product with `weights`. */
 export function weighColumns(m: i32, n: i32, a: usize, weights: usize, products: usize): void {
   for (let j = 0; j < n; j++, a += m * SIZE) {

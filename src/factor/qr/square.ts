@@ -1,0 +1,25 @@
+import type { Backend } from '../../backend/backend.js';
+import type { Progress } from '../../context/progress.js';
+import type { Block } from '../../matrix/block.js';
+import { TRIANGULAR, type Factors } from '../factors.js';
+import { factorQr } from './blocked.js';
+import { applyQ } from './reflectors.js';
+
+/** QR factors of a square matrix on the CPU that can only solve, so that a bundle of `solve` needs no more. */
+export async function qrForSolving(cpu: Backend, a: Block, progress: Progress): Promise<Factors> {
+  const { r, y, t, diagonal, signs } = await factorQr(cpu, a, progress);
+  return {
+    blocks: [r, y, t],
+    pivots: {},
+    terms: diagonal,
+    kind: {
+      async substitute(backend, factors, b, transpose) {
+        const [, y, t] = factors.blocks;
+        if (!transpose) applyQ(backend, { y, t }, b, true);
+        await TRIANGULAR.upper.substitute(backend, factors, b, transpose);
+        if (transpose) applyQ(backend, { y, t }, b);
+      },
+      sign: () => signs.reduce((product, sign) => product * sign, 1),
+    },
+  };
+}

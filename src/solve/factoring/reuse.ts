@@ -1,0 +1,86 @@
+// What is asked of a factored system beyond one solve.
+
+import type { Job } from '../../context/job.js';
+import { hasGrown } from '../../factor/twin.js';
+import { denseColumns, ranges } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import { Matrix } from '../../matrix/matrix.js';
+import { finished } from '../../transfer/download.js';
+import { FactoredSystem } from './factored-system.js';
+import type { Method } from './methods.js';
+
+/** Past this spread of the scaling, an entry that f32 flushes may be large in the caller's units. */
+const SINGLE_SPREAD = 40;
+const INVERSE_STRIP = 512;
+
+/** The same system with factors that need no refinement, as a determinant and an inverse do. */
+export async function withExactFactors(
+  job: Job,
+  factored: FactoredSystem,
+  answer: Dtype,
+): Promise<FactoredSystem> {
+  const { system, growth } = factored.prepared;
+  const { engine, method } = factored.attempt;
+  if (factored.history.reserve.length === 0) return factored;
+  const isCoarse = engine.dtype === 'f32' && (answer === 'f64' || system.spread > SINGLE_SPREAD);
+  const isFit =
+    !isCoarse &&
+    !hasGrown(growth, system.order) &&
+    (await method.readsAll?.(job.scope, system, engine.dtype)) !== false;
+  if (isFit) return factored;
+  const reason = `det and inverse need ${isCoarse ? 'f64' : 'other'} factors`;
+  return withExactFactors(job, await factored.improved(job, reason), answer);
+}
+
+/** The same with the host's copy of the factors alone. */
+export function withoutDevice(
+  { runtime }: Job,
+  factored: FactoredSystem,
+  reason: string,
+): FactoredSystem {
+  const { prepared, attempt, history } = factored;
+  const engine = runtime.cpu.f32;
+  if (attempt.engine.kind === 'cpu') return factored;
+  return new FactoredSystem(
+    { ...prepared, inverse: prepared.inverse.on(engine) },
+    { ...attempt, engine },
+    { ...history, reasons: [...history.reasons, reason] },
+  );
+}
+
+/** The same, with no attempt in reserve by a method that rests on memory which is not its own. */
+export function withoutMethod(
+  { prepared, attempt, history }: FactoredSystem,
+  borrowing: Method,
+): FactoredSystem {
+  const reserve = history.reserve.filter(({ method }) => method !== borrowing);
+  return new FactoredSystem(prepared, attempt, { ...history, reserve });
+}
+
+/** The same, ready for `transposed`. */
+export async function withTranspose(
+  job: Job,
+  { prepared, attempt, history }: FactoredSystem,
+): Promise<FactoredSystem> {
+  const transposedSystem =
+    history.transposedSystem ?? (await prepared.system.matrix.transposed(job.scope));
+  return new FactoredSystem(prepared, attempt, { ...history, transposedSystem });
+}
+
+/** A⁻¹ = C·(R·A·C)⁻¹·R, without refinement. */
+export async function inverseFrom(
+  job: Job,
+  { prepared }: FactoredSystem,
+  dtype: Dtype,
+  progress = job.progress,
+): Promise<Matrix> {
+  const { order, scaling } = prepared.system;
+  const result = Matrix.zeros(order, order);
+  for (const [from, to] of ranges(order, INVERSE_STRIP)) {
+    const units = Matrix.zeros(order, to - from);
+    for (let j = from; j < to; j++) units.set(j, j - from, 1);
+    denseColumns(result, from, to).data.set((await prepared.inverse.apply(job, units)).data);
+    progress(to / order);
+  }
+  return finished(job, result, { rows: scaling.cols, cols: scaling.rows }, dtype);
+}
