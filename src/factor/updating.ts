@@ -5,7 +5,7 @@ import type { Link } from '../backend/ops/chain.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkFinite, shapeText } from '../matrix/checks.js';
-import { maxAbs } from '../matrix/dense.js';
+import { maxAbs, rotationOf } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
@@ -95,8 +95,7 @@ export function gathering(
 ): { links: Link[]; total: number } {
   const links = new Array<Link>(weights.length);
   for (let j = weights.length - 1; j >= 0; j--) {
-    const length = Math.hypot(carry, weights[j]);
-    const [c, s] = length === 0 ? [1, 0] : [carry / length, weights[j] / length];
+    const [c, s, length] = rotationOf(carry, weights[j]);
     links[j] = [c, -s, s, c];
     carry = length;
   }

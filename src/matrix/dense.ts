@@ -79,6 +79,14 @@ export function euclidean(values: ArrayLike<number>): number {
   return largest > 0 && largest < Infinity ? largest * Math.sqrt(sum) : largest;
 }
 
+/** The rotation that turns (x, y) into (length, 0). */
+export function rotationOf(x: number, y: number): [c: number, s: number, length: number] {
+  // Subnormal numbers have too few digits to give a rotation of unit length.
+  const boost = Math.abs(x) + Math.abs(y) < 1e-290 ? 2 ** 500 : 1;
+  const length = Math.hypot(x * boost, y * boost);
+  return length === 0 ? [1, 0, 0] : [(x * boost) / length, (y * boost) / length, length / boost];
+}
+
 /** 0, 1, …, length − 1 */
 export function indices(length: number): number[] {
   const all = new Array<number>(length);

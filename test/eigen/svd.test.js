@@ -134,3 +134,18 @@ inModes('divide and conquer', [CPU_DOUBLE], (env) => {
     return fc.assert(property, { seed: 1, numRuns: 150 });
   });
 });
+
+inModes('svd beside subnormal entries', [CPU_DOUBLE], (env) => {
+  test.each([
+    [70, 1, 5e-323],
+    [200, 1, 1e-320],
+    [200, 1e300, 1e-21],
+  ])('has orthogonal vectors: order %i, %d beside %d', async (n, large, tiny) => {
+    const a = Matrix.fromFunction(n, n, (i, j) =>
+      i + j === 0 ? large : j === i || j === i + 1 ? tiny : 0,
+    );
+    const { U, V } = await svd(a, env.options);
+    for (const q of [U, V])
+      expectClose(multiply(q.transpose(), q), Matrix.identity(n), 50 * env.eps);
+  });
+});

@@ -321,3 +321,19 @@ inModes('updates', [GPU], (env) => {
     );
   });
 });
+
+inModes('a change beside subnormal entries', [CPU_DOUBLE], (env) => {
+  test('leaves Q orthogonal', async () => {
+    const f = await qr(
+      [
+        [1, 1, 1],
+        [0, 5e-323, 1],
+        [0, 0, 1],
+      ],
+      env.options,
+    );
+    await f.insertRow(3, [0, 3e-323, 1]);
+    const q = await f.Q();
+    expectClose(multiply(q.transpose(), q), Matrix.identity(3), 10 * env.eps);
+  });
+});

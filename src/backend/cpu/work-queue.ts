@@ -72,7 +72,7 @@ export class WorkQueue {
     const [batch] = this.waiting;
     if (!batch?.sharedCost) return;
     batch.isClosed = true;
-    this.inTurn(() => this.start(batch));
+    void this.inTurn(() => this.start(batch));
   }
 
   /** As `drain`, but what the workers can go on with is left to them. */

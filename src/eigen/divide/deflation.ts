@@ -1,5 +1,6 @@
 // Takes out of a rank-one problem what is solved already: poles with no weight, and all but one of
 // each group of nearly equal poles. What remains has distinct poles and nonzero weights.
+import { rotationOf } from '../../matrix/dense.js';
 import type { Rotation } from './secular.js';
 
 export interface Deflation {
@@ -14,11 +15,9 @@ export interface Deflation {
 
 /** Moves the weight of `from` into `into`. */
 export function mergeWeights(z: Float64Array, into: number, from: number): Rotation {
-  const length = Math.hypot(z[into], z[from]);
-  const rotation: Rotation =
-    length === 0 ? [into, from, 1, 0] : [into, from, z[into] / length, z[from] / length];
+  const [c, s, length] = rotationOf(z[into], z[from]);
   [z[into], z[from]] = [length, 0];
-  return rotation;
+  return [into, from, c, s];
 }
 
 /** Changes `d` and `z` in place. A weight counts for `gain` times its size. */

@@ -4,7 +4,7 @@
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/ops/chain.js';
 import type { Block } from '../../matrix/block.js';
-import { euclidean, indices, ranges } from '../../matrix/dense.js';
+import { euclidean, indices, ranges, rotationOf } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
@@ -156,8 +156,8 @@ async function eliminate(
       const [entries, carry] = [window.data, Float64Array.from(spike.data)];
       const links = indices(to - from).map((k): Link => {
         const pivot = entries[k * (window.rows + 1)];
-        const length = (diagonal[from + k] = Math.hypot(pivot, carry[k]));
-        const [c, s] = length === 0 ? [1, 0] : [pivot / length, carry[k] / length];
+        const [c, s, length] = rotationOf(pivot, carry[k]);
+        diagonal[from + k] = length;
         for (let j = k + 1; j < carry.length; j++)
           carry[j] = c * carry[j] - s * entries[k + j * window.rows];
         return [c, s, -s, c];

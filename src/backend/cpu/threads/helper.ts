@@ -5,7 +5,8 @@ import { WORKER_SOURCE } from './worker.generated.js';
 import type { Assignment } from './worker.js';
 
 /** Node's own modules, in Node, Deno and Bun. No bundler takes this for an import. */
-export const builtIn = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule)() as
+export const builtIn = /* @__PURE__ */ (() =>
+  globalThis.process?.getBuiltinModule?.bind(process))() as
   typeof process.getBuiltinModule | undefined;
 
 export function sharedIntegers(length: number): Int32Array {
