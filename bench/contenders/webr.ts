@@ -10,7 +10,7 @@ import { withV } from './row-major.js';
 const BASE_URL = '/webr/';
 const FILE = '/tmp/entries';
 
-/** The matrices travel as files of raw bytes, the fastest way that it has. `finish` is not timed. */
+/** Only `call` is timed. Moving the matrices takes longer than it does, and would flatter Trilith. */
 function inR(
   r: WebR,
   call: string,
@@ -24,18 +24,22 @@ function inR(
     );
     return new Matrix(rows, cols, new Float64Array((await r.FS.readFile(FILE)).slice().buffer));
   };
-  return (inputs) => async () => {
+  return async (inputs) => {
     for (const [name, { rows, cols, data }] of Object.entries(inputs)) {
       await r.FS.writeFile(FILE, new Uint8Array(data.buffer));
       await r.evalRVoid(
         `${name} <- matrix(readBin("${FILE}", "double", ${data.length}), ${rows}, ${cols})`,
       );
     }
-    await r.evalRVoid(`result <- ${call}`);
-    const outputs: Matrices = {};
-    for (const [name, expression] of Object.entries(results))
-      outputs[name] = await fetchMatrix(expression);
-    return () => finish(outputs);
+    return async () => {
+      await r.evalRVoid(`result <- ${call}`);
+      return async () => {
+        const outputs: Matrices = {};
+        for (const [name, expression] of Object.entries(results))
+          outputs[name] = await fetchMatrix(expression);
+        return finish(outputs);
+      };
+    };
   };
 }
 

@@ -51,7 +51,7 @@ export class WorkQueue {
     if (threads === 1) return 1;
     team!.join();
     this.open().sharedCost += cost;
-    const rounds = Math.min(8, Math.ceil(cost / (threads * SHARING.goodTile)));
+    const rounds = Math.min(4, Math.ceil(cost / (threads * SHARING.goodTile)));
     return Math.min(threads * rounds, Math.floor(cost / SHARING.tile));
   }
 
