@@ -4,7 +4,10 @@ import { BUSY, type Program } from './tickets.js';
 import { WORKER_SOURCE } from './worker.generated.js';
 import type { Assignment } from './worker.js';
 
-/** Node's own modules, in Node, Deno and Bun. No bundler takes this for an import. */
+/**
+ * Node's own modules, in Node, Deno and Bun. No bundler takes this for an import.
+ * @internal
+ */
 export const builtIn = /* @__PURE__ */ (() =>
   globalThis.process?.getBuiltinModule?.bind(process))() as
   typeof process.getBuiltinModule | undefined;
