@@ -63,16 +63,17 @@ test.each(GEMM_TILES.filter(({ threads }) => IS_LONG_RUN || threads[0] < 16))(
 longTest('a candidate that computes wrongly is not chosen', async () => {
   const { device } = env.gpu;
   const compile = device.createShaderModule.bind(device);
-  const breaksFavourite = ({ label, code }) =>
-    compile({
-      label,
-      code: code.includes('ROW_QUADS = 4u')
-        ? code.replace('params.alpha * product', 'product * 2.0')
-        : code,
-    });
+
+  let broken = 0;
+  const breaksFavourite = ({ label, code }) => {
+    const wrong = code.includes('ROW_QUADS = 4u') ? code.replace(/c\[at\]=/, '$&2.0*') : code;
+    broken += wrong !== code;
+    return compile({ label, code: wrong });
+  };
   device.createShaderModule = breaksFavourite;
   const profile = await tune(await contextWith()).finally(
     () => (device.createShaderModule = compile),
   );
+  expect(broken).toBeGreaterThan(0);
   expect(profile.gpu.tile.outputs).not.toEqual([16, 16]);
 });

@@ -54,7 +54,8 @@ export class BufferPool {
   }
 
   /** Every command that uses the buffer must have been submitted. */
-  release(pooled: PooledBuffer): void {
+  release(pooled: PooledBuffer, isUnwanted = false): void {
+    if (isUnwanted) pooled.isUsable = false;
     this.idle.push(pooled);
     let excess = this.idle.reduce((bytes, { size }) => bytes + size, -MAX_IDLE_BYTES);
     this.evict(({ size, isUsable }) => this.isClosed || !isUsable || (excess -= size) + size > 0);

@@ -84,9 +84,11 @@ export class CommandStream {
   /** Runs `release` once all commands so far are on the device's queue. */
   retire(release: () => void, bytes: number): void {
     if (this.batch.length + this.actions.length === 0) return release();
-    if (this.batch.length === 0) return this.inOrder({ run: release });
-    this.retired.push(release);
-    if ((this.retiredBytes += bytes) >= RETIRED_BYTES) this.flush();
+    if (this.batch.length === 0) this.inOrder({ run: release });
+    else this.retired.push(release);
+    // Much memory is freed at once, so that the next allocation can have it.
+    if (bytes >= RETIRED_BYTES) this.sendNow();
+    else if (this.batch.length > 0 && (this.retiredBytes += bytes) >= RETIRED_BYTES) this.flush();
   }
 
   /** A write would now come after all commands so far. */

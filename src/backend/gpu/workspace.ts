@@ -13,6 +13,8 @@ const SCRATCH_ENTRIES = 2 ** 21;
 
 export const INBOX_ENTRIES = 2 ** 18;
 
+const OUTGROWN_BYTES = 2 ** 19;
+
 type ScratchName = 'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
@@ -70,8 +72,7 @@ export class Workspace {
     const bytes = (firstEntry + stride * cols) * 4;
     let binding = this.scratches.get(name);
     if (!binding || binding.size < bytes) {
-      const outgrown = binding;
-      if (outgrown) this.stream.retire(() => this.engine.pool.release(outgrown), outgrown.size);
+      if (binding) this.giveUp(binding);
       this.scratches.set(name, (binding = this.stream.acquire(bytes, MATRIX_USAGE)));
     }
     return Block.of(new GpuStorage(rows, cols, stride, cols, [{ binding, firstEntry }]));
@@ -84,6 +85,13 @@ export class Workspace {
     const start = this.stream.writesInOrder ? 0 : this.inboxEnd;
     this.inboxEnd = start + rows * cols;
     return this.scratch('inbox', rows, cols, rows, start);
+  }
+
+  /** A large one goes before its successor comes, which serves the next call from the start. */
+  private giveUp(outgrown: PooledBuffer): void {
+    const isLarge = outgrown.size >= OUTGROWN_BYTES;
+    this.stream.retire(() => this.engine.pool.release(outgrown, isLarge), outgrown.size);
+    if (isLarge) this.stream.sendNow();
   }
 
   release(): void {
