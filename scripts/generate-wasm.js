@@ -14,16 +14,24 @@ const FLAGS =
 /**
  * A module's first line lists its builds, as in `// @build f32 f64 relaxed`. With `small`, few
  * functions are inlined but those marked `// @inline`. What follows `// @only f64` is left out of f32.
+ * With `complex` it is built again over complex/field.ts, and with `complex:path` that twin is.
  */
-function buildsOf(source) {
-  const words = /^\/\/ @build (.*)/.exec(source)[1].trim().split(' ');
+function buildsOf(file) {
+  const words = /^\/\/ @build (.*)/.exec(read(file))[1].trim().split(' ');
   const dtypes = words.filter((word) => /^f\d/.test(word));
   const isSmall = words.includes('small');
   const flavours = words.includes('relaxed') ? [false, true] : [false];
-  return dtypes.flatMap((dtype) => flavours.map((relaxed) => ({ dtype, relaxed, isSmall })));
+  const real = dtypes.flatMap((dtype) =>
+    flavours.map((relaxed) => ({ file, dtype, relaxed, isSmall })),
+  );
+  const [mark, twin] = words.find((word) => word.startsWith('complex'))?.split(':') ?? [];
+  const complexFile = twin ? path.join(file, '..', `${twin}.ts`) : file;
+  return mark
+    ? [real, real.map((build) => ({ ...build, file: complexFile, isComplex: true }))]
+    : [real];
 }
 
-async function compile(file, { dtype, relaxed, isSmall }) {
+async function compile({ file, dtype, relaxed, isSmall, isComplex }) {
   const { default: asc } = await import('assemblyscript/asc');
   // Warning 112 is about v128 in exported functions, and fires on helpers shared between files too.
   const flags = [
@@ -41,6 +49,7 @@ async function compile(file, { dtype, relaxed, isSmall }) {
       const text = fs
         .readFileSync(source, 'utf8')
         .replace('type Real = f64', `type Real = ${dtype}`)
+        .replace('/blas/field', isComplex ? '/complex/field' : '$&')
         .replace(/^\/\/ @inline\b.*/gm, '@inline');
       return dtype === 'f64' ? text : text.split('// @only f64')[0];
     },
@@ -121,32 +130,47 @@ function signatures(file) {
 
 const read = (file) => fs.readFileSync(path.join(root, KERNELS, file), 'utf8');
 
-/** The file with all that it imports. */
-function sourcesOf(file) {
-  const imported = [...read(file).matchAll(/from '(.*)'/g)];
-  return [
-    path.join(KERNELS, file),
-    ...imported.flatMap(([, name]) => sourcesOf(path.join(file, '..', `${name}.ts`))),
-  ];
+/** The files with all that they import. */
+function sourcesOf(files) {
+  const found = new Set(files);
+  for (const file of found) {
+    for (const [, name] of read(file).matchAll(/from '(.*)'/g))
+      found.add(path.join(file, '..', `${name}.ts`));
+  }
+  return [...found].map((file) => path.join(KERNELS, file));
 }
 
-async function generate(file, output) {
-  const source = read(file);
-  const binaries = [];
-  let binary;
-  for (const build of buildsOf(source)) {
-    const compiled = await compile(file, build);
-    binaries.push([build.dtype, encode(binary ? await editsBetween(binary, compiled) : compiled)]);
-    binary = compiled;
+async function generate(builds, output) {
+  const lists = [];
+  let isLinked = false;
+  for (const family of builds) {
+    const binaries = [];
+    let binary;
+    for (const build of family) {
+      const compiled = await compile(build);
+      binaries.push([
+        build.dtype,
+        encode(binary ? await editsBetween(binary, compiled) : compiled),
+      ]);
+      binary = compiled;
+    }
+    lists.push(binaries);
+    isLinked ||= binary.includes('blas-imports');
   }
-  const name = path.basename(file, '.ts').replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
-  const isLinked = Buffer.from(binary).includes('blas-imports');
+  const files = builds.map(([{ file }]) => file);
+  // Where twins differ, the one with more parameters serves both.
+  const types = new Map(
+    files.flatMap(signatures).sort(([, p], [, q]) => p.split(',').length - q.split(',').length),
+  );
+  const name = path
+    .basename(files[0], '.ts')
+    .replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
     'interface Kernels {',
-    ...signatures(file).map(([name, type]) => `  ${name}: ${type};`),
+    ...[...types].map(([name, type]) => `  ${name}: ${type};`),
     '}',
-    `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(${JSON.stringify(binaries)}${
+    `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(${JSON.stringify(lists)}${
       isLinked ? ', blasKernels' : ''
     });`,
   ];
@@ -162,8 +186,14 @@ export async function generateWasm() {
   for (const file of files.filter((name) => name.endsWith('.ts'))) {
     if (!read(file).startsWith('// @build')) continue;
     const output = path.join(root, OUTPUT, `${path.basename(file, '.ts')}.generated.ts`);
-    if (lastChange(output) > lastChange('scripts/generate-wasm.js', ...sourcesOf(file))) continue;
+    const builds = buildsOf(file);
+    const entries = [
+      ...builds.map(([build]) => build.file),
+      ...(builds[1] ? ['complex/field.ts'] : []),
+    ];
+    if (lastChange(output) > lastChange('scripts/generate-wasm.js', ...sourcesOf(entries)))
+      continue;
     console.error(`Compiling ${file} to WebAssembly`);
-    await generate(file, output);
+    await generate(builds, output);
   }
 }

@@ -1,5 +1,5 @@
 // Runs the error-bound study and prints its table.
-// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--dtypes f32,f64]
+// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import '../test/support/patient-polling.js';
@@ -9,6 +9,7 @@ const { values } = parseArgs({
   options: {
     systems: { type: 'string', default: '20000' },
     spread: { type: 'string', default: '4000' },
+    complex: { type: 'string', default: '2000' },
     large: { type: 'string', default: '10' },
     dtypes: { type: 'string', default: 'f32,f64' },
   },
@@ -30,6 +31,11 @@ for (const [seed, order] of orders.entries()) {
 for (let seed = 0; seed < +values.spread; seed++) {
   for (const dtype of values.dtypes.split(','))
     await studySystem(tallies, contexts, dtype, 5 + (seed % 96), seed, 'spread');
+}
+for (let seed = 0; seed < +values.complex; seed++) {
+  const family = seed % 4 ? 'complex-paper' : 'complex-spread';
+  for (const dtype of values.dtypes.split(','))
+    await studySystem(tallies, contexts, dtype, 5 + (seed % 47), seed, family);
 }
 console.table(Object.fromEntries([...tallies].sort()));
 process.exitCode = brokenGroups(tallies).length > 0 ? 1 : 0;

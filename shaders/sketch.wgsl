@@ -23,6 +23,8 @@ struct Params {
   resultOffset: i32,
   // Whether the result holds the sums of earlier rows.
   continues: u32,
+  // ±1, for the products of planes that make up a complex one.
+  factor: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -41,7 +43,7 @@ fn terms(row: i32, entries: vec4f) -> mat3x4f {
   }
   let small = min(sizes, vec4f(0x1p50f));
   let large = sizes * SHRINK;
-  return mat3x4f(entries * weights[at], small * small, large * large);
+  return mat3x4f(entries * (params.factor * weights[at]), small * small, large * large);
 }
 
 @compute @workgroup_size(THREADS)

@@ -47,10 +47,12 @@ export class NonFiniteError extends TrilithError {
     readonly column: number,
     value: unknown,
   ) {
-    const shown = typeof value === 'number' || value == null ? String(value) : `a ${typeof value}`;
+    const kind =
+      typeof value === 'object' ? 'an object that is not { re, im }' : `a ${typeof value}`;
+    const shown = typeof value === 'number' || value == null ? String(value) : kind;
     super(
       `${matrix} has ${shown} at row ${row}, column ${column} (counting from 0); ` +
-        'every entry must be a finite real number.',
+        'every entry must be a finite number.',
     );
   }
 }
@@ -102,7 +104,8 @@ export class NotPositiveDefiniteError extends TrilithError {
 }
 
 /**
- * The entry at `row`, `column` (counting from 0) differs from its mirror image.
+ * The entry at `row`, `column` (counting from 0) differs from its mirror image, or in a complex matrix
+ * from the conjugate of that.
  *
  * @example
  * const error = await eigh([[1, 2], [3, 4]]).catch((caught) => caught);
@@ -115,10 +118,22 @@ export class NotSymmetricError extends TrilithError {
     matrix: string,
     readonly row: number,
     readonly column: number,
+    kind: 'real' | 'complex' | 'complex symmetric' = 'real',
   ) {
+    const [places, advice] = [
+      `the entries at (${row}, ${column}) and (${column}, ${row})`,
+      "Set uplo to 'lower' or 'upper' to read one triangle only.",
+    ];
+    const cause =
+      row === column
+        ? `its diagonal entry (${row}, ${row}) is not real.`
+        : `${places} are not conjugates.`;
     super(
-      `${matrix} is not symmetric: the entries at (${row}, ${column}) and (${column}, ${row}) ` +
-        "differ by more than rounding. Set uplo to 'lower' or 'upper' to read one triangle only.",
+      kind === 'real'
+        ? `${matrix} is not symmetric: ${places} differ by more than rounding. ${advice}`
+        : kind === 'complex'
+          ? `${matrix} is not Hermitian: ${cause} ${row === column ? '' : advice}`.trim()
+          : `${matrix} is complex symmetric, which is not Hermitian: ${cause} Use eig, solve or lu, which take any matrix.`,
     );
   }
 }

@@ -8,12 +8,7 @@ export type { TuningProfile } from './context/profile.js';
 export { eig, type EigOptions, type EigResult } from './eigen/nonsymmetric/eig.js';
 export { expm } from './functions/expm/expm.js';
 export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
-export {
-  schur,
-  type Complex,
-  type SchurOptions,
-  type SchurResult,
-} from './eigen/nonsymmetric/schur.js';
+export { schur, type SchurOptions, type SchurResult } from './eigen/nonsymmetric/schur.js';
 export { lyapunov, sylvester } from './functions/sylvester/sylvester.js';
 export { cond, norm, type NormOptions, type NormOrder } from './functions/norm.js';
 export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
@@ -38,8 +33,10 @@ export type { RankOptions } from './factor/rank.js';
 export { tune } from './tune/tune.js';
 export type { Dtype, RealArray } from './matrix/dtype.js';
 export type { VectorLike } from './matrix/host-input.js';
-export type { MatrixLike } from './transfer/source.js';
-export { Matrix, type AxisOptions, type DtypeOptions } from './matrix/matrix.js';
+export type { ComplexLike, MatrixLike } from './transfer/source.js';
+export type { AxisOptions } from './matrix/everyday.js';
+export { ComplexMatrix, Matrix, type DtypeOptions } from './matrix/matrix.js';
+export type { Complex } from './matrix/scalar.js';
 export { solveBanded, type SolveBandedOptions } from './solve/solve-banded.js';
 export {
   factorizeLeading,

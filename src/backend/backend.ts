@@ -1,7 +1,7 @@
 import { DeviceError } from '../errors.js';
 import type { Block, Storage } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
+import type { Dtype, Format } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
 import type { Scope } from './scope.js';
 
@@ -11,9 +11,10 @@ import type { Scope } from './scope.js';
  * but must not overlap it. With beta 0 the old result is never read. With a `triangle`, the other
  * entries of the result are left as they are.
  */
-export interface Backend<S extends Storage = Storage> {
+export interface Backend<S extends Storage = Storage> extends Format {
   readonly engine: Engine;
-  readonly dtype: Dtype;
+  /** Of a complex backend, the one that does its work. They share one queue. */
+  readonly real?: Backend<S>;
   readonly scope: Scope;
   /** Present where results have to be checked. */
   readonly audit?: Audit;
@@ -41,7 +42,7 @@ export interface Backend<S extends Storage = Storage> {
   fill(target: Block<S>, value: number, diagonal?: number, triangle?: Triangle): void;
 
   /** B = alpha·A + beta·B */
-  add(alpha: number, a: Block<S>, beta: number, b: Block<S>): void;
+  add(alpha: number, a: Block<S>, beta: number, b: Block<S>, triangle?: Triangle): void;
   /**
    * Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views.
    */
@@ -56,10 +57,15 @@ export interface Backend<S extends Storage = Storage> {
     triangle?: Triangle,
   ): void;
 
-  /** One triangle of C = alpha·A·Aᵀ + beta·C, the lower by default. */
+  /** One triangle of C = alpha·A·Aᴴ + beta·C, the lower by default. */
   syrk(alpha: number, a: Block<S>, beta: number, c: Block<S>, triangle?: Triangle): void;
   /** Overwrites B with the solution of a triangular system. */
   trsm(t: Block<S>, b: Block<S>, options: TrsmShape): void;
+}
+
+/** For the real matrices of a call that may be complex. */
+export function realBackend<B extends Backend>(backend: B): B {
+  return (backend.real as B | undefined) ?? backend;
 }
 
 /** A place to compute. It outlives calls, and opens a backend for each. */
@@ -80,7 +86,10 @@ export interface Engine<B extends Backend = Backend> {
   open(scope: Scope): B;
 }
 
-/** A vector wᵀ·A. `sizes` are the lengths of the vectors of terms, the scale of its rounding. */
+/**
+ * A vector Aᴴ·w, as one real or complex column. `sizes` has a number for each entry: the length of its vector
+ * of terms, the scale of its rounding.
+ */
 export interface Sketch {
   readonly values: Float64Array;
   readonly sizes: Float64Array;
@@ -95,7 +104,7 @@ export interface Part {
 }
 
 export interface Audit {
-  /** wᵀ times each part in turn, for one readback. w has entries of about 1, and is one column. */
+  /** The adjoint of each part in turn times w, for one readback. w has entries of about 1, and is one column. */
   sketch(weights: ArrayLike<number> | Block, ...parts: Part[]): Promise<Sketch>;
   /** As the backend's `read`, but by copies alone, so that no kernel can spoil it. */
   read(source: Block, target: Dense): Promise<void>;
@@ -112,4 +121,11 @@ export class CheckFailure extends DeviceError {
   ) {
     super(message);
   }
+}
+
+/** Several reads as one. A caller that fails for another reason never awaits it. */
+export function allOf(reads: Promise<void>[]): Promise<void> {
+  const all = Promise.all(reads).then(() => undefined);
+  all.catch(() => undefined);
+  return all;
 }

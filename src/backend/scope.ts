@@ -1,5 +1,5 @@
 import type { Resource } from '../matrix/block.js';
-import type { Dtype } from '../matrix/dtype.js';
+import { formatOf, type Dtype, type Format } from '../matrix/dtype.js';
 import { Pacer } from '../matrix/pacer.js';
 import { HostMatrix } from './cpu/host-matrix.js';
 import type { Team } from './cpu/threads/pool.js';
@@ -36,8 +36,8 @@ export class Scope extends Pacer {
   }
 
   /** A matrix in WebAssembly memory with unspecified contents. */
-  host(rows: number, cols: number, dtype: Dtype): HostMatrix {
-    return this.own(new HostMatrix(rows, cols, dtype));
+  host(rows: number, cols: number, format: Dtype | Format): HostMatrix {
+    return this.own(new HostMatrix(rows, cols, formatOf(format)));
   }
 
   /** Starts no more steps. Where workers may be at some, it has to be awaited before `close`. */

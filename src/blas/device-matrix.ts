@@ -13,18 +13,20 @@ import { Holding } from '../context/holding.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
-import { DeviceError, LimitError, ShapeError } from '../errors.js';
+import { ArgumentError, DeviceError, LimitError, ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
-import { maxAbs } from '../matrix/dense.js';
+import { maxAbs, type Dense } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
-import type { HostInput, VectorLike } from '../matrix/host-input.js';
-import type { Matrix } from '../matrix/matrix.js';
+import type { ComplexInput, HostInput, VectorLike } from '../matrix/host-input.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
+import type { Complex } from '../matrix/scalar.js';
 import { readBack } from '../transfer/download.js';
 import {
   HOME,
   readMatrixArgument,
   readOperand,
+  type AnyInput,
   type MatrixLike,
   type Source,
 } from '../transfer/source.js';
@@ -36,15 +38,16 @@ export type DeviceOptions = Omit<ComputeOptions, 'precision'>;
 
 /**
  * An f32 matrix on the context's GPU, or in WebAssembly memory if it has none. Operations on the
- * matrices of one context run in the order of the calls, awaited or not.
+ * matrices of one context run in the order of the calls, awaited or not. M is what it downloads as.
  *
  * @example
  * const a = await DeviceMatrix.upload([[1, 2], [3, 4]]);
  * (await a.view(1, 0, 1, 2).download()).toArray(); // => [[3, 4]]
  * a.dispose();
  */
-export class DeviceMatrix implements Disposable {
+export class DeviceMatrix<M = Matrix> implements Disposable {
   readonly dtype = 'f32';
+  readonly isComplex: boolean;
   readonly rows: number;
   readonly cols: number;
 
@@ -54,31 +57,45 @@ export class DeviceMatrix implements Disposable {
     /** @internal */
     readonly block: Block,
   ) {
+    this.isComplex = !!block.storage.isComplex;
     this.rows = block.rows;
     this.cols = block.cols;
   }
 
+  static upload<A extends AnyInput>(
+    A: IfComplex<[A], A>,
+    options?: DeviceOptions,
+  ): Promise<DeviceMatrix<ComplexMatrix>>;
   /** Copies a matrix to the device, rounded to f32. */
-  static async upload(
-    A: MatrixLike | VectorLike,
-    options: DeviceOptions = {},
-  ): Promise<DeviceMatrix> {
+  static upload(A: MatrixLike | VectorLike, options?: DeviceOptions): Promise<DeviceMatrix>;
+  static async upload(A: AnyInput, options: DeviceOptions = {}): Promise<unknown> {
     const a = await readMatrixArgument(A);
-    return DeviceMatrix.create(options, (backend) => checkedUpload(backend, a));
+    return DeviceMatrix.create(options, a.isComplex, (backend) => checkedUpload(backend, a));
   }
 
+  static zeros(
+    rows: number,
+    cols: number,
+    options: DeviceOptions & { complex: true },
+  ): Promise<DeviceMatrix<ComplexMatrix>>;
+  static zeros(rows: number, cols?: number, options?: DeviceOptions): Promise<DeviceMatrix>;
   static async zeros(
     rows: number,
     cols = rows,
-    options: DeviceOptions = {},
-  ): Promise<DeviceMatrix> {
+    options: DeviceOptions & { complex?: boolean } = {},
+  ): Promise<unknown> {
     checkDimensions(rows, cols);
-    checkSize(rows, cols);
-    return DeviceMatrix.create(options, (backend) => {
-      const block = backend.allocate(rows, cols);
-      backend.fill(block, 0);
-      return block;
-    });
+    checkSize(rows, cols, options?.complex);
+    return DeviceMatrix.create(
+      options,
+      options?.complex,
+      (backend) => {
+        const block = backend.allocate(rows, cols);
+        backend.fill(block, 0);
+        return block;
+      },
+      ['complex'],
+    );
   }
 
   /**
@@ -88,6 +105,7 @@ export class DeviceMatrix implements Disposable {
   static wrap(buffer: GPUBuffer, options: BufferShape & DeviceOptions): Promise<DeviceMatrix> {
     return DeviceMatrix.create(
       options,
+      false,
       ({ engine }) => Block.of(wrapBuffer(gpuOf(engine), buffer, options)),
       ['rows', 'cols', 'stride', 'offset'],
     );
@@ -95,6 +113,7 @@ export class DeviceMatrix implements Disposable {
 
   private static async create(
     options: DeviceOptions,
+    isComplex: boolean | undefined,
     make: (backend: Backend) => Block | Promise<Block>,
     keys?: string[],
   ): Promise<DeviceMatrix> {
@@ -103,6 +122,7 @@ export class DeviceMatrix implements Disposable {
     const job = new Job(
       runtime,
       await homeEngine(runtime),
+      !!isComplex,
       rising(options.onProgress),
       options.signal,
     );
@@ -118,8 +138,21 @@ export class DeviceMatrix implements Disposable {
   }
 
   /** The same entries with rows and columns exchanged. Nothing is copied. */
-  get transposed(): DeviceMatrix {
+  get transposed(): DeviceMatrix<M> {
     return new DeviceMatrix(this.holding, this.block.transposed);
+  }
+
+  /** The conjugate transpose. Nothing is copied. */
+  get adjoint(): DeviceMatrix<M> {
+    return new DeviceMatrix(this.holding, this.block.adjoint);
+  }
+
+  /** The planes of a complex matrix, as real views that each have a `layout`. */
+  parts(): Complex<DeviceMatrix> {
+    if (!this.isComplex || this.block.sign < 0)
+      throw new ArgumentError('Only a complex matrix has parts, and not through its adjoint.');
+    const [re, im] = this.block.planes.map((plane) => new DeviceMatrix(this.holding, plane));
+    return { re, im };
   }
 
   /**
@@ -128,6 +161,8 @@ export class DeviceMatrix implements Disposable {
    */
   get layout(): BufferLayout {
     this.holding.checkAlive();
+    if (this.isComplex)
+      throw new ArgumentError('A complex matrix has a layout for each of its parts().');
     return layoutOf(gpuOf(this.holding.engine), this.block);
   }
 
@@ -142,7 +177,7 @@ export class DeviceMatrix implements Disposable {
   }
 
   /** The block whose corner is (row, col). It shares these entries. */
-  view(row: number, col: number, rows = this.rows - row, cols = this.cols - col): DeviceMatrix {
+  view(row: number, col: number, rows = this.rows - row, cols = this.cols - col): DeviceMatrix<M> {
     checkInteger('row', row, 0, this.rows);
     checkInteger('col', col, 0, this.cols);
     checkInteger('rows', rows, 0, this.rows - row);
@@ -151,14 +186,16 @@ export class DeviceMatrix implements Disposable {
   }
 
   /** The entries as they are, with any infinities that an operation produced. */
-  download(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) =>
-      readBack(backend, this.block, { byCopies: true }),
-    );
+  async download(options: RunOptions = {}): Promise<M> {
+    return published(
+      await this.holding.use(options, ({ backend }) =>
+        readBack(backend, this.block, { byCopies: true }),
+      ),
+    ) as M;
   }
 
   /** Overwrites the entries with those of a host matrix. */
-  write(A: HostInput, options: RunOptions = {}): Promise<void> {
+  write(A: HostInput | ComplexInput, options: RunOptions = {}): Promise<void> {
     return this.holding.use(options, async (job) => {
       const { backend } = job;
       job.isChained = true;
@@ -169,6 +206,8 @@ export class DeviceMatrix implements Disposable {
           `Cannot write a ${shapeText(a)} matrix into one of ${shapeText(this)}.`,
         );
       }
+      if (a.isComplex && !this.isComplex)
+        throw new ArgumentError('Cannot write a complex matrix into a real one.');
       await checkedUpload(backend, a, this.block);
       await backend.finish();
     });
@@ -194,7 +233,7 @@ function gpuOf(engine: Engine): GpuEngine {
   throw new DeviceError('This context has no GPU, so its matrices have no GPUBuffer.');
 }
 
-async function checkedUpload(backend: Backend, a: Matrix, target?: Block): Promise<Block> {
+async function checkedUpload(backend: Backend, a: Dense, target?: Block): Promise<Block> {
   const largest = maxAbs((await surveyInput(backend.scope, a, 'A')).maxima);
   if (largest > 0 && (Math.fround(largest) === Infinity || largest < 2 ** -126)) {
     throw new LimitError(

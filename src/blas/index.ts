@@ -2,6 +2,7 @@
 
 export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
 export { DeviceMatrix, type DeviceOptions } from './device-matrix.js';
+export type { DeviceOperand } from './operands.js';
 export {
   gemm,
   syrk,

@@ -1,19 +1,22 @@
 import type { Backend } from '../backend/backend.js';
-import type { Job } from '../context/job.js';
-import { checkOptions, commonOptions, type RunOptions } from '../context/options.js';
+import { setDiagonal } from '../backend/ops/diagonal.js';
+import { checkOptions, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
-import { awaitHint } from '../matrix/option-checks.js';
+import type { IfComplex } from '../matrix/matrix.js';
+import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/scalar.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
+import { copyOf } from '../transfer/upload.js';
 import { DeviceMatrix } from './device-matrix.js';
+import { Operands, type DeviceOperand } from './operands.js';
 
 /** The options of {@link gemm}. */
-export interface GemmOptions extends RunOptions {
+export interface GemmOptions<Factor = number> extends RunOptions {
   /** The factor of the product; 1 by default. */
-  alpha?: number;
+  alpha?: Factor;
   /** The factor of the old C; 0 by default, and then C is not read. */
-  beta?: number;
+  beta?: Factor;
 }
 
 /** The options of {@link syrk}. */
@@ -25,56 +28,97 @@ export interface SyrkOptions extends GemmOptions {
 /** The options of {@link trsm}. */
 export interface TrsmOptions extends RunOptions, TrsmShape {}
 
+export function gemm<C extends DeviceOperand>(
+  A: DeviceOperand,
+  B: DeviceOperand,
+  C: IfComplex<[C], C>,
+  options?: GemmOptions<Scalar>,
+): Promise<C>;
 /**
- * C = alpha·A·B + beta·C on the device, with no readback. For a transpose, pass `A.transposed`.
+ * C = alpha·A·B + beta·C on the device, with no readback. For a transpose, pass `A.transposed` or `A.adjoint`.
  *
  * @example
  * const a = await DeviceMatrix.upload([[1, 2], [3, 4]]);
  * const c = await gemm(a, a.transposed, await DeviceMatrix.zeros(2, 2));
  * (await c.download()).toArray(); // => [[5, 11], [11, 25]]
  */
-export async function gemm(
+export function gemm(
   A: DeviceMatrix,
   B: DeviceMatrix,
   C: DeviceMatrix,
-  options: GemmOptions = {},
-): Promise<DeviceMatrix> {
-  checkOperands(C, A, B);
+  options?: GemmOptions,
+): Promise<DeviceMatrix>;
+export async function gemm(
+  A: DeviceOperand,
+  B: DeviceOperand,
+  C: DeviceOperand,
+  options: GemmOptions<Scalar> = {},
+): Promise<unknown> {
+  const operands = new Operands(C, A, B);
+  const [c, a, b] = operands.blocks;
   checkOptions(options, 'gemm(A, B, C, { alpha, beta })', ['alpha', 'beta']);
-  const [alpha, beta] = factorsOf(options);
-  if (A.cols !== B.rows || C.rows !== A.rows || C.cols !== B.cols) {
+  const [alpha, beta] = factorsOf(options, c.storage.isComplex);
+  if (a.cols !== b.rows || c.rows !== a.rows || c.cols !== b.cols) {
     throw new ShapeError(
-      `Cannot multiply ${shapeText(A)} by ${shapeText(B)} into ${shapeText(C)}.`,
+      `Cannot multiply ${shapeText(a)} by ${shapeText(b)} into ${shapeText(c)}.`,
     );
   }
-  return enqueue([C, A, B], options, (backend) =>
-    backend.gemm(alpha, A.block, B.block, beta, C.block),
-  );
+  await operands.enqueue(options, (backend) => {
+    if (beta.im !== 0) addMultiple(backend, beta, copyOf(backend, c), 0, c);
+    const kept = beta.im === 0 ? beta.re : 1;
+    if (alpha.im === 0) return backend.gemm(alpha.re, a, b, kept, c);
+    const product = backend.allocate(c.rows, c.cols);
+    backend.gemm(1, a, b, 0, product);
+    addMultiple(backend, alpha, product, kept, c);
+  });
+  return C;
 }
 
+export function syrk<C extends DeviceOperand>(
+  A: DeviceOperand,
+  C: IfComplex<[C], C>,
+  options?: SyrkOptions,
+): Promise<C>;
+
 /**
- * One triangle of C = alpha·A·Aᵀ + beta·C, for half the work of {@link gemm}.
+ * One triangle of C = alpha·A·Aᴴ + beta·C, for half the work of {@link gemm}.
  *
  * @example
  * const c = await syrk(await DeviceMatrix.upload([1, 2]), await DeviceMatrix.zeros(2, 2));
  * (await c.download()).toArray(); // => [[1, 0], [2, 4]]
  */
-export async function syrk(
+export function syrk(
   A: DeviceMatrix,
   C: DeviceMatrix,
+  options?: SyrkOptions,
+): Promise<DeviceMatrix>;
+export async function syrk(
+  A: DeviceOperand,
+  C: DeviceOperand,
   options: SyrkOptions = {},
-): Promise<DeviceMatrix> {
-  checkOperands(C, A);
+): Promise<unknown> {
+  const operands = new Operands(C, A);
+  const [c, a] = operands.blocks;
   checkOptions(options, 'syrk(A, C, { alpha, beta })', ['alpha', 'beta', 'triangle']);
   const [alpha, beta] = factorsOf(options);
   checkChoice('triangle', options.triangle, ['lower', 'upper']);
-  if (C.rows !== A.rows || C.cols !== A.rows) {
-    throw new ShapeError(`A·Aᵀ of a ${shapeText(A)} matrix does not fit ${shapeText(C)}.`);
+  if (c.rows !== a.rows || c.cols !== a.rows) {
+    throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
   }
-  return enqueue([C, A], options, (backend) =>
-    backend.syrk(alpha, A.block, beta, C.block, options.triangle),
-  );
+  await operands.enqueue(options, (backend) => {
+    backend.syrk(alpha.re, a, beta.re, c, options.triangle);
+    // Rounding leaves imaginary parts on the diagonal, which a Hermitian matrix does not have.
+    if (c.storage.isComplex && !c.isEmpty)
+      setDiagonal(backend, c.planes[1], new Float64Array(c.rows));
+  });
+  return C;
 }
+
+export function trsm<B extends DeviceOperand>(
+  T: DeviceOperand,
+  B: IfComplex<[B], B>,
+  options: TrsmOptions,
+): Promise<B>;
 
 /**
  * Overwrites B with the X of T·X = B, or of X·T = B, reading one triangle of T. With no readback
@@ -85,67 +129,58 @@ export async function syrk(
  * const x = await trsm(t, await DeviceMatrix.upload([2, 9]), { triangle: 'lower' });
  * (await x.download()).data; // => [1, 2]
  */
+export function trsm(T: DeviceMatrix, B: DeviceMatrix, options: TrsmOptions): Promise<DeviceMatrix>;
 export async function trsm(
-  T: DeviceMatrix,
-  B: DeviceMatrix,
+  T: DeviceOperand,
+  B: DeviceOperand,
   options: TrsmOptions,
-): Promise<DeviceMatrix> {
-  checkOperands(B, T);
+): Promise<unknown> {
+  const operands = new Operands(B, T);
+  const [b, t] = operands.blocks;
   checkOptions(options ?? {}, 'trsm(T, B, { triangle })', ['side', 'triangle', 'unitDiagonal']);
   checkChoice('triangle', options?.triangle ?? null, ['lower', 'upper']);
   checkChoice('side', options.side, ['left', 'right']);
-  checkSquare(T, 'trsm');
-  if (T.rows !== (options.side === 'right' ? B.cols : B.rows)) {
+  checkSquare(t, 'trsm');
+  if (t.rows !== (options.side === 'right' ? b.cols : b.rows)) {
     throw new ShapeError(
-      `A ${shapeText(T)} triangle does not fit the ${options.side ?? 'left'} of ${shapeText(B)}.`,
+      `A ${shapeText(t)} triangle does not fit the ${options.side ?? 'left'} of ${shapeText(b)}.`,
     );
   }
-  return enqueue([B, T], options, (backend) => backend.trsm(T.block, B.block, options));
+  await operands.enqueue(options, (backend) => {
+    // The complex kernels need both planes in one matrix.
+    const x = B instanceof DeviceMatrix ? b : copyOf(backend, b);
+    backend.trsm(T instanceof DeviceMatrix ? t : copyOf(backend, t), x, options);
+    if (x !== b) backend.copy(x, b);
+  });
+  return B;
 }
 
-function factorsOf({ alpha = 1, beta = 0 }: GemmOptions): [number, number] {
-  if ([alpha, beta].every((factor) => Number.isFinite(Math.fround(factor)))) return [alpha, beta];
-  throw new ArgumentError(`alpha and beta must be finite in f32, but are ${alpha} and ${beta}.`);
-}
-
-function checkOperands(result: DeviceMatrix, ...operands: DeviceMatrix[]): void {
-  if (![result, ...operands].every((operand) => operand instanceof DeviceMatrix)) {
+function factorsOf(
+  { alpha = 1, beta = 0 }: GemmOptions<Scalar>,
+  mayBeComplex = false,
+): Complex<number>[] {
+  return [alpha, beta].map((factor) => {
+    const isPair = isComplexNumber(factor);
+    const parts = isPair ? factor : { re: Number(factor), im: 0 };
+    if (Number.isFinite(Math.fround(peakOf(parts))) && (mayBeComplex || parts.im === 0))
+      return parts;
+    const shown = isPair ? JSON.stringify(factor) : parts.re;
     throw new ArgumentError(
-      `Every matrix here must be a DeviceMatrix; see DeviceMatrix.upload.${[result, ...operands].map(awaitHint).find(Boolean) ?? ''}`,
+      `alpha and beta must be ${mayBeComplex ? '' : 'real and '}finite in f32, but one is ${shown}.`,
     );
-  }
-  for (const { holding, block } of operands) {
-    holding.checkAlive();
-    if (holding.engine !== result.holding.engine) {
-      throw new ArgumentError('The matrices belong to different contexts or devices.');
-    }
-    if (overlap(block, result.block)) throw new ArgumentError('The result overlaps an operand.');
-  }
+  });
 }
 
-function overlap(...pair: [Block, Block]): boolean {
-  const [a, b] = pair.map((block) => (block.isTransposed ? block.transposed : block));
-  const meet = (from: number, length: number, otherFrom: number, otherLength: number): boolean =>
-    Math.max(from, otherFrom) < Math.min(from + length, otherFrom + otherLength);
-  return (
-    a.storage === b.storage &&
-    meet(a.storageRow, a.rows, b.storageRow, b.rows) &&
-    meet(a.storageCol, a.cols, b.storageCol, b.cols)
-  );
-}
-
-/** Resolves when the work is on the queue, so that the caller's own next submission follows it. */
-function enqueue(
-  [result, ...operands]: DeviceMatrix[],
-  options: RunOptions,
-  operation: (backend: Backend) => void,
-): Promise<DeviceMatrix> {
-  const others = operands.map(({ holding }) => holding);
-  const work = async (job: Job): Promise<DeviceMatrix> => {
-    job.isChained = true;
-    operation(job.backend);
-    await job.backend.finish();
-    return result;
-  };
-  return result.holding.use(commonOptions(options), work, { others });
+/** B = alpha·A + beta·B, for an A of the backend's own. */
+function addMultiple(
+  backend: Backend,
+  alpha: Complex<number>,
+  a: Block,
+  beta: number,
+  b: Block,
+): void {
+  const [[re, im], [toRe, toIm]] = [a.planes, b.planes];
+  backend.add(alpha.re, a, beta, b);
+  backend.add(-alpha.im, im, 1, toRe);
+  backend.add(b.sign * alpha.im, re, 1, toIm);
 }

@@ -1,7 +1,7 @@
 // The built-in problem: the charge on a conducting unit cube at unit potential, by boundary
 // elements. Each face is cut into rectangles of uniform charge, smaller towards the edges where the
 // density is singular, and the potential is matched at their centres. Units make 4πε₀ = 1.
-import { Matrix } from '../index.js';
+import { Matrix } from '../matrix/matrix.js';
 
 interface Panel {
   /** The axis across the face, and the face's place on it. */

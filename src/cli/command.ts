@@ -1,5 +1,6 @@
-import type { ComputeOptions, Info, Matrix } from '../index.js';
-import type { Inputs } from './inputs.js';
+import type { ComputeOptions, Info } from '../context/options.js';
+import { ComplexMatrix } from '../matrix/matrix.js';
+import type { AnyMatrix, Inputs } from './inputs.js';
 
 /** The options for a computation; each command takes what it has a use for. */
 export interface Settings {
@@ -24,9 +25,14 @@ export interface Outcome {
   flops: number;
   figures: Figure[];
   /** The result, and its name in the report. */
-  result: Matrix;
+  result: AnyMatrix;
   resultName: string;
-  vectors?: Record<string, Matrix>;
+  vectors?: Record<string, AnyMatrix>;
+}
+
+/** A complex operation counts as four real ones. */
+export function flopsFor(a: AnyMatrix, realFlops: number): number {
+  return a instanceof ComplexMatrix ? 4 * realFlops : realFlops;
 }
 
 export interface Command {

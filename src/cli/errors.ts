@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
-import { TrilithError } from '../index.js';
+import { TrilithError } from '../errors.js';
 
 /** The command line itself is wrong. */
 export class UsageError extends Error {}

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
-import type { Context } from '../index.js';
-import type { ReadOptions } from '../io/index.js';
+import type { Context } from '../context/context.js';
 import { parseNumber } from '../io/numbers.js';
+import type { ReadOptions } from '../io/reading.js';
 import { DELIMITERS } from '../io/table/dialect.js';
 import type { Settings } from './command.js';
 import { UsageError } from './errors.js';

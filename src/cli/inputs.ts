@@ -1,8 +1,11 @@
 import fs from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import type { Matrix } from '../index.js';
-import { readMatrix, type ReadOptions } from '../io/index.js';
+import { readMatrix } from '../io/read.js';
+import type { ReadOptions } from '../io/reading.js';
+import type { ComplexMatrix, Matrix } from '../matrix/matrix.js';
 import { FileError } from './errors.js';
+
+export type AnyMatrix = Matrix | ComplexMatrix;
 
 /** The files that a command was given. A dash is standard input. */
 export class Inputs {
@@ -20,7 +23,7 @@ export class Inputs {
     return path === '-' ? 'standard input' : path;
   }
 
-  async matrix(index: number): Promise<Matrix> {
+  async matrix(index: number): Promise<AnyMatrix> {
     const [path, name] = [this.paths[index], this.name(index)];
     const reading = path === '-' ? (this.piped ??= buffer(process.stdin)) : fs.readFile(path);
     const bytes = await reading.catch((cause) => {
@@ -28,6 +31,7 @@ export class Inputs {
     });
     return readMatrix(bytes, {
       ...this.options,
+      complex: true,
       name,
       variable: this.variables[index] ?? this.variables[0],
       onNotice: (notice) => console.error(`trilith: ${name}: ${notice}`),
@@ -35,7 +39,7 @@ export class Inputs {
   }
 
   /** The second file, which may have been saved as one row. */
-  async rightHandSide(rows: number): Promise<Matrix> {
+  async rightHandSide(rows: number): Promise<AnyMatrix> {
     const b = await this.matrix(1);
     return b.rows === 1 && b.cols === rows ? b.transpose() : b;
   }

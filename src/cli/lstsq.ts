@@ -1,5 +1,5 @@
-import { lstsq } from '../index.js';
-import type { Command } from './command.js';
+import { lstsq } from '../solve/lstsq/lstsq.js';
+import { flopsFor, type Command } from './command.js';
 
 export const lstsqCommand: Command = {
   files: 'A b',
@@ -14,7 +14,7 @@ export const lstsqCommand: Command = {
       return {
         problem: `${inputs.name(0)}, ${a.rows}×${a.cols}`,
         info,
-        flops: 2 * shorter ** 2 * (longer - shorter / 3),
+        flops: flopsFor(a, 2 * shorter ** 2 * (longer - shorter / 3)),
         figures: [
           { key: 'rank', label: 'Rank', value: rank },
           { key: 'residualNorm', label: 'Residual norm', value: residualNorm },

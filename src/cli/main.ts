@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { Runtime } from '../context/context.js';
-import { createContext, TrilithError } from '../index.js';
+import { createContext, Runtime } from '../context/context.js';
+import { TrilithError } from '../errors.js';
 import type { Command } from './command.js';
 import { UsageError } from './errors.js';
 import { FLAGS_HELP, parseCommandLine } from './flags.js';

@@ -1,11 +1,10 @@
 import { constants, fstatSync, type BigIntStats } from 'node:fs';
 import fs from 'node:fs/promises';
 import { dirname, extname } from 'node:path';
-import type { Matrix } from '../index.js';
-import { writeMatrix } from '../io/index.js';
-import { FORMATS } from '../io/write.js';
+import { FORMATS, writeMatrix } from '../io/write.js';
 import type { Outcome } from './command.js';
 import { FileError, UsageError } from './errors.js';
+import type { AnyMatrix } from './inputs.js';
 
 /** These promise a format that is not written. An extension that promises none gets Matrix Market. */
 const OTHER_FORMATS =
@@ -59,7 +58,7 @@ export async function saveOutcome(path: string, { result, vectors = {} }: Outcom
 }
 
 /** Writes beside the file and renames, so that a failure leaves the old file and not half a new one. */
-async function saveMatrix(path: string, matrix: Matrix): Promise<void> {
+async function saveMatrix(path: string, matrix: AnyMatrix): Promise<void> {
   const bytes = await writeMatrix(matrix, { name: path });
   const target = await fs.realpath(path).catch(() => path);
   const existing = await fs.stat(target).catch(() => undefined);

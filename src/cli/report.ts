@@ -1,4 +1,5 @@
-import type { AdapterInfo } from '../index.js';
+import type { AdapterInfo } from '../backend/gpu/adapter.js';
+import type { Scalar } from '../matrix/scalar.js';
 import type { Outcome } from './command.js';
 
 const [SHOWN_ROWS, SHOWN_COLS] = [8, 4];
@@ -17,7 +18,7 @@ export function formatJson(report: Report): string {
     seconds,
     gflops: flops / seconds / 1e9,
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
-    [resultName]: result.cols === 1 ? Array.from(result.data) : result.toArray(),
+    [resultName]: result.cols === 1 ? result.toArray().flat() : result.toArray(),
     ...Object.fromEntries(
       Object.entries(report.vectors ?? {}).map(([name, matrix]) => [name, matrix.toArray()]),
     ),
@@ -58,8 +59,13 @@ function formatFigure(value: number): string {
 function preview({ result }: Report): string[] {
   const [rows, cols] = [Math.min(result.rows, SHOWN_ROWS), Math.min(result.cols, SHOWN_COLS)];
   const digits = result.dtype === 'f32' ? 7 : 15;
+  const rounded = (value: number): number => +value.toPrecision(digits);
+  const cellOf = (entry: Scalar): string =>
+    typeof entry === 'number'
+      ? String(rounded(entry)).padEnd(24)
+      : `${rounded(entry.re)}${entry.im < 0 ? '' : '+'}${rounded(entry.im)}i`.padEnd(46);
   const lines = Array.from({ length: rows }, (_, i) =>
-    Array.from({ length: cols }, (_, j) => String(+result.get(i, j).toPrecision(digits)).padEnd(24))
+    Array.from({ length: cols }, (_, j) => cellOf(result.get(i, j)))
       .join('')
       .trimEnd(),
   );

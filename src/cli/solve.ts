@@ -1,18 +1,21 @@
-import { matmul, Matrix, solve } from '../index.js';
-
+import { matmul } from '../factor/matmul.js';
+import { indices, maxAbs } from '../matrix/dense.js';
+import type { Matrix } from '../matrix/matrix.js';
+import { minus, modulus } from '../matrix/scalar.js';
+import { solve } from '../solve/solve.js';
 import { cubeCapacitance } from './capacitance.js';
-import type { Command, Figure } from './command.js';
-import type { Inputs } from './inputs.js';
+import { flopsFor, type Command, type Figure } from './command.js';
+import type { AnyMatrix, Inputs } from './inputs.js';
 
 /** Panels along an edge of the cube: 1944 in all. */
 const DIVISIONS = 18;
 
 interface Problem {
   title: string;
-  a: Matrix;
-  b: Matrix;
+  a: AnyMatrix;
+  b: AnyMatrix;
   /** What else can be said about a solution. */
-  figures(x: Matrix): Figure[];
+  figures(x: AnyMatrix): Figure[];
 }
 
 export const solveCommand: Command = {
@@ -28,7 +31,7 @@ export const solveCommand: Command = {
       return {
         problem: `${title}, order ${a.rows}`,
         info,
-        flops: (2 / 3) * a.rows ** 3 + 2 * a.rows ** 2 * b.cols,
+        flops: flopsFor(a, (2 / 3) * a.rows ** 3 + 2 * a.rows ** 2 * b.cols),
         figures: [
           { key: 'rcond', label: 'rcond', value: rcond },
           { key: 'backwardError', label: 'Backward error', value: backwardError },
@@ -47,7 +50,9 @@ function builtIn(): Problem {
   return {
     ...cube,
     title: 'the charge on a conducting cube, by boundary elements',
-    figures: (x) => [{ key: 'capacitance', label: 'Capacitance/4πε₀', value: cube.capacitance(x) }],
+    figures: (x: Matrix) => [
+      { key: 'capacitance', label: 'Capacitance/4πε₀', value: cube.capacitance(x) },
+    ],
   };
 }
 
@@ -55,8 +60,8 @@ async function fromFiles(inputs: Inputs): Promise<Problem> {
   const [title, a] = [inputs.name(0), await inputs.matrix(0)];
   if (inputs.paths.length > 1)
     return { title, a, b: await inputs.rightHandSide(a.rows), figures: () => [] };
-  const distance = ({ data }: Matrix): number =>
-    Array.from(data).reduce((most, value) => Math.max(most, Math.abs(value - 1)), 0);
+  const distance = (x: AnyMatrix): number =>
+    maxAbs(indices(x.rows).map((i) => modulus(minus(x.get(i, 0), 1))));
   return {
     title: `${title} with b = A·ones`,
     a,

@@ -1,12 +1,17 @@
-import { eig, eigh, Matrix, svd, type ComputeOptions } from '../index.js';
-import type { Command, Outcome } from './command.js';
+import type { ComputeOptions } from '../context/options.js';
+import { eig } from '../eigen/nonsymmetric/eig.js';
+import { svd } from '../eigen/svd/svd.js';
+import { eigh } from '../eigen/symmetric/eigh.js';
+import { Matrix } from '../matrix/matrix.js';
+import { flopsFor, type Command, type Outcome } from './command.js';
+import type { AnyMatrix } from './inputs.js';
 
-type Spectrum = Pick<Outcome, 'info' | 'flops' | 'result'> & { vectors: (Matrix | undefined)[] };
+type Spectrum = Pick<Outcome, 'info' | 'flops' | 'result'> & { vectors: (AnyMatrix | undefined)[] };
 
 function spectral(
   summary: string,
   [resultName, ...vectorNames]: string[],
-  compute: (a: Matrix, options: ComputeOptions & { vectors: boolean }) => Promise<Spectrum>,
+  compute: (a: AnyMatrix, options: ComputeOptions & { vectors: boolean }) => Promise<Spectrum>,
 ): Command {
   const load: Command['load'] = async (inputs) => {
     const a = await inputs.matrix(0);
@@ -16,6 +21,7 @@ function spectral(
       const named = vectorNames.map((name, k) => [name, found.vectors[k]!] as const);
       return {
         ...found,
+        flops: flopsFor(a, found.flops),
         problem,
         figures: [],
         resultName,
@@ -27,7 +33,7 @@ function spectral(
 }
 
 export const eighCommand = spectral(
-  'Eigenvalues of a symmetric matrix, ascending',
+  'Eigenvalues of a symmetric or Hermitian matrix, ascending',
   ['values', 'vectors'],
   async (a, options) => {
     const { values, vectors, info } = await eigh(a, options);

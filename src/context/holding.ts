@@ -15,7 +15,7 @@ function releaseAll(resources: Set<Resource>): void {
   resources.clear();
 }
 
-interface Use {
+export interface Use {
   /** As for `checkOptions`. */
   usage?: string;
   keys?: readonly string[];
@@ -26,6 +26,7 @@ interface Use {
 export class Holding {
   readonly runtime: Runtime;
   engine: Engine;
+  readonly isComplex: boolean;
   /**
    * Set by an owner that can go on without the device after a failed check. It has to `replace`
    * what is held with memory on the CPU.
@@ -43,6 +44,7 @@ export class Holding {
   ) {
     this.runtime = job.runtime;
     this.engine = job.engine;
+    this.isComplex = job.isComplex;
     this.replace(job, resources);
     forgotten.register(this, this.resources);
   }
@@ -66,7 +68,7 @@ export class Holding {
     this.checkAlive();
     const { signal, onProgress } = options;
     const progress = rising(onProgress);
-    const newJob = (): Job => new Job(this.runtime, this.engine, progress, signal);
+    const newJob = (): Job => new Job(this.runtime, this.engine, this.isComplex, progress, signal);
     const start = async (): Promise<T> => {
       const job = newJob();
       try {
@@ -75,10 +77,12 @@ export class Holding {
         const { evacuate } = this;
         if (!(evacuate && error instanceof CheckFailure)) throw error;
         const reason = await reasonToLeave(job, error);
-        await new Job(this.runtime, this.engine, NO_PROGRESS, signal).run(async (rescue) => {
-          await evacuate(rescue, reason);
-          this.engine = this.runtime.cpu[this.engine.dtype];
-        });
+        await new Job(this.runtime, this.engine, this.isComplex, NO_PROGRESS, signal).run(
+          async (rescue) => {
+            await evacuate(rescue, reason);
+            this.engine = this.runtime.cpu[this.engine.dtype];
+          },
+        );
         return newJob().run(work);
       }
     };

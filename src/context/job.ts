@@ -1,16 +1,17 @@
 import { CheckFailure, type Backend, type Engine } from '../backend/backend.js';
-import type { CpuBackend } from '../backend/cpu/cpu-backend.js';
+import { ComplexBackend } from '../backend/complex/complex-backend.js';
+import type { HostBackend } from '../backend/cpu/cpu-backend.js';
 import { checkRoom } from '../backend/cpu/heap.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
-import { BYTES, type Dtype } from '../matrix/dtype.js';
+import { BYTES, type Dtype, type Format } from '../matrix/dtype.js';
 import { HOME, type Source } from '../transfer/source.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
 import type { ComputeOptions, Info } from './options.js';
 import { rising, type Progress } from './progress.js';
-import type { Work } from './work.js';
+import { complexWork, type Work } from './work.js';
 
 /** One attempt at one call: its backends, its memory and its progress. */
 export class Job {
@@ -24,6 +25,8 @@ export class Job {
   constructor(
     readonly runtime: Runtime,
     readonly engine: Engine,
+    /** All its backends are then complex. */
+    public isComplex: boolean,
     report: Progress,
     signal?: AbortSignal,
     /** Why this is not the first attempt. */
@@ -41,13 +44,22 @@ export class Job {
     return this.on(this.engine);
   }
 
-  cpu(dtype: Dtype): CpuBackend {
-    return this.on(this.runtime.cpu[dtype]);
+  cpu(dtype: Dtype): HostBackend {
+    return this.on<HostBackend>(this.runtime.cpu[dtype]);
   }
 
   on<B extends Backend>(engine: Engine<B>): B {
-    if (!this.backends.has(engine)) this.backends.set(engine, engine.open(this.scope));
+    if (!this.backends.has(engine)) {
+      const real = engine.open(this.scope);
+      this.backends.set(engine, this.isComplex ? new ComplexBackend(real) : real);
+    }
     return this.backends.get(engine) as B;
+  }
+
+  /** For a call on real factors that turns out to be complex, before it opens a backend. */
+  madeComplex(): this {
+    this.isComplex = true;
+    return this;
   }
 
   info(method: string): Info {
@@ -92,8 +104,8 @@ export function withFallback(info: Info, reasons: (string | undefined)[]): Info 
 }
 
 /** What a call needs, from which its backend is chosen. */
-export interface Demand {
-  dtype: Dtype;
+export interface Demand extends Format {
+  /** As for real matrices, here and in `entries`. */
   work?: Work;
   /** How many entries the call will hold on its backend, where that is several matrices. */
   entries?: number;
@@ -120,7 +132,7 @@ export async function reasonToLeave(
 /** Runs `work` where it is fastest. With backend 'auto', a device fault repeats it on the CPU. */
 export async function compute<T>(
   { context, signal, onProgress }: ComputeOptions,
-  { dtype, work: asked, entries = 0, source, cpuOnly }: Demand,
+  { dtype, isComplex = false, work: asked, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
 ): Promise<T> {
   const home = source?.[HOME];
@@ -129,15 +141,20 @@ export async function compute<T>(
   const settled = cpuOnly
     ? runtime.cpu[dtype]
     : home?.context === runtime && dtype === 'f32' && home.engine;
-  const engine = settled || (await abortable(runtime.engineFor(dtype, asked), signal));
-  if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype]);
+  const engine =
+    settled ||
+    (await abortable(
+      runtime.engineFor(dtype, asked && isComplex ? complexWork(asked) : asked),
+      signal,
+    ));
+  if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype] * (isComplex ? 2 : 1));
   const progress = rising(onProgress);
-  const job = new Job(runtime, engine, progress, signal);
+  const job = new Job(runtime, engine, isComplex, progress, signal);
   try {
     return await job.run(work);
   } catch (error) {
     const reason = await reasonToLeave(job, error);
-    return new Job(runtime, runtime.cpu[dtype], progress, signal, reason).run(work);
+    return new Job(runtime, runtime.cpu[dtype], isComplex, progress, signal, reason).run(work);
   }
 }
 

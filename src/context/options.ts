@@ -1,10 +1,10 @@
+import { ArgumentError } from '../errors.js';
 import { checkChoice } from '../matrix/checks.js';
-import type { Dtype } from '../matrix/dtype.js';
-import type { VectorLike } from '../matrix/host-input.js';
-import type { Matrix } from '../matrix/matrix.js';
+import type { Dense } from '../matrix/dense.js';
+import type { Dtype, Format } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import type { Triangle } from '../matrix/triangle.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
 import type { Context } from './context.js';
 import { stage } from './progress.js';
 
@@ -57,6 +57,28 @@ export function resultDtype(options: ComputeOptions, ...inputs: { dtype: Dtype }
   return inputs.every(({ dtype }) => dtype === 'f32') ? 'f32' : 'f64';
 }
 
+/** A result is complex if any input is. */
+export function resultFormat(options: ComputeOptions, ...inputs: Format[]): Format {
+  return {
+    dtype: resultDtype(options, ...inputs),
+    isComplex: inputs.some(({ isComplex }) => isComplex),
+  };
+}
+
+/** Which matrix stands in place of A. For a real one the two are the same. */
+export interface Orientation {
+  /** Take Aᵀ, without conjugation. */
+  transpose?: boolean;
+  /** Take Aᴴ, the conjugate transpose. */
+  adjoint?: boolean;
+}
+
+/** Whether rows and columns change places. */
+export function isFlipped({ transpose, adjoint }: Orientation): boolean {
+  if (transpose && adjoint) throw new ArgumentError('Set transpose or adjoint, but not both.');
+  return !!(transpose || adjoint);
+}
+
 /** The options for a call that makes up the part from `from` to `to` of another's progress. */
 export function partOf(options: ComputeOptions, from: number, to: number): ComputeOptions {
   return {
@@ -73,11 +95,11 @@ export interface SymmetricOptions extends ComputeOptions {
 
 /** How a call on one matrix begins. It gives the matrix, and the format of the result. */
 export async function matrixCall(
-  A: MatrixLike | VectorLike,
+  A: AnyInput,
   options: ComputeOptions,
   usage: string,
   keys?: readonly string[],
-): Promise<[Matrix, Dtype]> {
+): Promise<[Dense, Dtype]> {
   checkOptions(options, usage, keys);
   const a = await readMatrixArgument(A, 'A', options);
   return [a, resultDtype(options, a)];

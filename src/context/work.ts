@@ -23,6 +23,16 @@ export function panelWork(
   return { flops, entries: 3 * rows * cols, readbacks: panels + 3, dispatches: 25 * panels };
 }
 
+/** The same call on complex matrices. */
+export function complexWork(work: Work): Work {
+  return {
+    ...work,
+    flops: 4 * work.flops,
+    entries: 2 * work.entries,
+    dispatches: 4 * work.dispatches,
+  };
+}
+
 export function pays(
   { flops, entries, readbacks, dispatches, share = 1 }: Work,
   { crossoverFlops, speeds }: Pick<GpuTuning, 'crossoverFlops' | 'speeds'>,

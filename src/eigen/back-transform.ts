@@ -2,6 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import type { Progress } from '../context/progress.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns, ranges, roundUp } from '../matrix/dense.js';
+import { copyOf } from '../transfer/upload.js';
 import { joinSweeps, type Sweeps } from './band.js';
 
 /**
@@ -15,7 +16,7 @@ export async function applySweeps(
   z: Block,
   progress: Progress,
 ): Promise<void> {
-  const { scope, dtype } = backend;
+  const { scope } = backend;
   const { width, stored } = sweeps;
   const order = z.rows;
   const group = Math.min(width, backend.engine.bandShape.sweeps);
@@ -23,8 +24,8 @@ export async function applySweeps(
   const most = Math.ceil(order / width);
   // Each is laid out as the product that takes it needs, so that nothing is packed.
   const joined = [
-    scope.host(height, group * most, dtype),
-    scope.host(roundUp(group, 4), height * most, dtype),
+    scope.host(height, group * most, backend),
+    scope.host(roundUp(group, 4), height * most, backend),
   ];
   const [ys, yts] = joined.map(({ rows, cols }) => backend.allocate(rows, cols));
   const products = backend.allocate(z.cols, group).transposed;
@@ -48,4 +49,12 @@ export async function applySweeps(
   }
   backend.free(ys, yts, products);
   scope.free(...joined, stored);
+}
+
+/** The vectors of two real diagonals, as a matrix that the backend's reflectors can act on. */
+export function promotedVectors(backend: Backend, z: Block): Block {
+  if (!backend.isComplex) return z;
+  const copy = z.isTransposed ? copyOf(backend, z.transposed).transposed : copyOf(backend, z);
+  backend.free(z);
+  return copy;
 }

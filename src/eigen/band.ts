@@ -5,12 +5,15 @@ import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { panelWork, type Work } from '../context/work.js';
 import type { Reflectors } from '../factor/qr/reflectors.js';
-import { indices, type Dense } from '../matrix/dense.js';
-import { BYTES, type Dtype } from '../matrix/dtype.js';
+import { heightOf, indices, type Dense } from '../matrix/dense.js';
+import { BYTES, type Format, type RealArray } from '../matrix/dtype.js';
+import { adjointReader, partsOf, readerOf, vectorOf } from '../matrix/planes.js';
+import { conj, plus, times, type Scalar } from '../matrix/scalar.js';
+import { columnOf, entryOf, scalarsOf } from '../matrix/scalars.js';
 
 const SWEEPS_PER_REPORT = 256;
 
-/** The diagonal, and the one beside it. */
+/** The diagonal, and the one beside it. The reflectors make both real, also for a complex matrix. */
 export interface TwoDiagonals {
   d: Float64Array;
   e: Float64Array;
@@ -40,47 +43,44 @@ export class Band {
     readonly order: number,
     readonly width: number,
     private readonly kind: 'symmetric' | 'upper',
-    dtype: Dtype,
+    format: Format,
   ) {
     this.middle = kind === 'upper' ? 2 * width : 0;
-    this.storage = scope.host(this.middle + (kind === 'upper' ? 1 : 2) * width + 1, order, dtype);
+    this.storage = scope.host(this.middle + (kind === 'upper' ? 1 : 2) * width + 1, order, format);
     this.storage.data.fill(0);
   }
 
   /** Sets what lies within the band of a block whose corner is (row, col). */
-  set(row: number, col: number, { rows, cols, data }: Dense, transpose = false): void {
-    const [band, height] = [this.storage.data, this.storage.rows];
+  set(row: number, col: number, block: Dense, adjoint = false): void {
+    const [{ data, rows: apart }, height] = [this.storage, heightOf(this.storage)];
     const [lowest, highest] = this.kind === 'upper' ? [-this.width, 0] : [0, this.width];
-    for (let q = 0; q < cols; q++) {
-      for (let p = 0; p < rows; p++) {
-        const j = col + (transpose ? p : q);
-        const below = row + (transpose ? q : p) - j;
-        if (below >= lowest && below <= highest && j + below < this.order)
-          band[this.middle + below + j * height] = data[p + q * rows];
+    const [rows, cols] = adjoint ? [block.cols, block.rows] : [block.rows, block.cols];
+    const entry = (adjoint ? adjointReader : readerOf)(block);
+    for (const part of partsOf(block)) {
+      for (let q = 0, j = col; q < cols; q++, j++) {
+        for (let p = 0, below = row - j; p < rows; p++, below++) {
+          if (below >= lowest && below <= highest && j + below < this.order)
+            data[this.middle + below + part * apart + j * height] = entry(p, q, part);
+        }
       }
     }
   }
 
-  /** B·x or Bᵀ·x, before the chase. */
-  times(x: Float64Array, transpose = false): Float64Array {
-    const {
-      order,
-      width,
-      middle,
-      kind,
-      storage: { data, rows },
-    } = this;
-    const product = new Float64Array(order);
+  /** B·x or Bᴴ·x, before the chase. */
+  times(vector: Float64Array, adjoint = false): RealArray {
+    const { order, width, middle, kind, storage } = this;
+    const [x, product] = [scalarsOf(vectorOf(vector, order)), new Array<Scalar>(order).fill(0)];
     for (let j = 0; j < order; j++) {
       const [first, last] =
         kind === 'upper' ? [Math.max(0, j - width), j] : [j, Math.min(order - 1, j + width)];
       for (let i = first; i <= last; i++) {
-        const entry = data[middle + i - j + j * rows];
-        if (!transpose) product[i] += entry * x[j];
-        if (transpose || (kind === 'symmetric' && i !== j)) product[j] += entry * x[i];
+        const entry = entryOf(storage, middle + i - j, j);
+        if (!adjoint) product[i] = plus(product[i], times(entry, x[j]));
+        if (adjoint || (kind === 'symmetric' && i !== j))
+          product[j] = plus(product[j], times(conj(entry), x[i]));
       }
     }
-    return product;
+    return columnOf(product).data;
   }
 
   /**
@@ -93,11 +93,11 @@ export class Band {
   ): Promise<TwoDiagonals & { sweeps: Sweeps[] }> {
     const { scope, order, width, storage, middle } = this;
     const { dtype } = storage;
-    const { sweepSymmetric, sweepGeneral } = chaseKernels(dtype);
+    const { sweepSymmetric, sweepGeneral } = chaseKernels(storage);
     const stores = (this.kind === 'upper' ? [0, 1] : [0]).map(() =>
-      scope.host(order, keepsReflectors ? order : 1, dtype),
+      scope.host(order, keepsReflectors ? order : 1, storage),
     );
-    const work = scope.host(2 * width, 1, dtype);
+    const work = scope.host(2 * width, 1, storage);
     const dense = [storage.addressOf(middle, 0), storage.stride - BYTES[dtype]] as const;
     await scope.each(indices(Math.max(0, order - 1)), (sweep) => {
       const [left, right] = stores.map((store) => store.addressOf(0, keepsReflectors ? sweep : 0));
@@ -107,7 +107,7 @@ export class Band {
       if (sweep % SWEEPS_PER_REPORT === 0) progress(1 - (1 - sweep / order) ** 2);
     });
     hostWork.flops += (this.kind === 'upper' ? 8 : 6) * order * order * width;
-    const { data, rows } = storage;
+    const { data, rows } = storage.asRows;
     const d = new Float64Array(order).map((_, j) => data[middle + j * rows]);
     const beside = this.kind === 'upper' ? middle - 1 + rows : 1;
     const e = new Float64Array(Math.max(0, order - 1)).map((_, j) => data[beside + j * rows]);
@@ -129,8 +129,8 @@ export function joinSweeps(
   ys: HostMatrix,
   yts: HostMatrix,
 ): void {
-  const { joinReflectors } = chaseKernels(stored.dtype);
-  const work = scope.host(count, count + 1, stored.dtype);
+  const { joinReflectors } = chaseKernels(stored);
+  const work = scope.host(count, count + 1, stored);
   starts.forEach((start, index) => {
     joinReflectors(
       stored.rows,

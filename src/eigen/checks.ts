@@ -6,7 +6,8 @@ import type { Scope } from '../backend/scope.js';
 import { applyQ, type Reflectors } from '../factor/qr/reflectors.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import { doubleLike } from '../matrix/dtype.js';
+import { tabulated } from '../matrix/planes.js';
 import { readBack } from '../transfer/download.js';
 import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../transfer/probe.js';
 import { upload } from '../transfer/upload.js';
@@ -16,15 +17,21 @@ export function normwiseAllowance({ sizes }: Sketch, rows = sizes.length): numbe
   return euclidean(sizes) * (96 + reflectorRoundings(rows) / 4);
 }
 
-/** Qᵀ times each vector, for reflectors that act on its last rows. */
+/** Qᴴ times each vector of this many rows, for reflectors that act on the last of them. */
 export async function rotatedBy(
   backend: Backend,
   q: Reflectors,
+  rows: number,
   ...vectors: Float64Array[]
 ): Promise<Float64Array[]> {
   const block = await upload(
     backend,
-    Matrix.fromFunction(vectors[0].length, vectors.length, (i, j) => vectors[j][i]),
+    tabulated(
+      rows,
+      vectors.length,
+      doubleLike(backend),
+      (i, j, part) => vectors[j][i + part * rows] ?? 0,
+    ),
   );
   applyQ(backend, q, block.rowRange(block.rows - q.y.rows), true);
   const found = await readBack(backend, block);
@@ -59,7 +66,10 @@ export async function confirmVectors(
     await sketchOf(scope, left),
   ];
   const allowance = normwiseAllowance(sketch, left.rows + right.rows);
-  const expected = found.values.map((_, j) => (j < values.length ? values[j] * weights[j] : 0));
+  const expected = found.values.map((_, at) => {
+    const j = at % right.cols;
+    return j < values.length ? values[j] * weights[j + (at < right.cols ? 0 : left.cols)] : 0;
+  });
   confirm('set of vectors', found.values, expected, () => allowance);
   for (const basis of new Set([left, right]))
     await confirmOrthogonal(scope, 'set of vectors', basis);

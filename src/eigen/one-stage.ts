@@ -2,7 +2,7 @@
 // then need one set of reflectors, not two. That pays on a CPU.
 
 import type { Backend } from '../backend/backend.js';
-import type { CpuBackend } from '../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../backend/cpu/host-matrix.js';
 import { hostWork, stepOf, type Step } from '../backend/cpu/step.js';
 import { oneStageKernels } from '../backend/cpu/wasm/one-stage.generated.js';
@@ -23,7 +23,7 @@ export function suitsOneStage(
   backend: Backend,
   order: number,
   wantsVectors: boolean,
-): backend is CpuBackend {
+): backend is HostBackend {
   const { width, oneStageOrder } = backend.engine.bandShape;
   return order > 4 * width && order <= oneStageOrder / (wantsVectors ? 1 : 4);
 }
@@ -35,7 +35,7 @@ class Panels {
   private readonly diagonals: HostBlock;
 
   constructor(
-    private readonly cpu: CpuBackend,
+    private readonly cpu: HostBackend,
     private readonly order: number,
   ) {
     this.width = Math.min(MAX_WIDTH, cpu.engine.bandShape.width);
@@ -84,14 +84,14 @@ const addressOf = (block: HostBlock): number => located(block)[0];
 
 /** A = Q·T·Qᵀ from the lower triangle of `a`, which Q's reflectors overwrite. `a` is a whole storage. */
 export async function toTridiagonal(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   given: Block,
   typicalColumn: number,
   progress: Progress,
 ): Promise<Reduction> {
   const a = given as HostBlock;
   const order = a.rows;
-  const { beginSymmetric, multiplySymmetric, endSymmetric } = oneStageKernels(cpu.dtype);
+  const { beginSymmetric, multiplySymmetric, endSymmetric } = oneStageKernels(cpu);
   const panels = new Panels(cpu, order);
   const q = { y: a.view(1, 0, order - 1, order - 1), t: cpu.allocate(panels.width, order - 1) };
   const sandwich = cpu.allocate(order, 3 * panels.width);
@@ -147,14 +147,14 @@ export async function toTridiagonal(
 
 /** A = Q·B·Pᵀ for a square `a`, which Q's reflectors overwrite. */
 export async function toBidiagonal(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   given: Block,
   typicalColumn: number,
   progress: Progress,
 ): Promise<Reduction> {
   const a = given as HostBlock;
   const order = a.rows;
-  const { beginGeneral, multiplyGeneral, endGeneral } = oneStageKernels(cpu.dtype);
+  const { beginGeneral, multiplyGeneral, endGeneral } = oneStageKernels(cpu);
   const panels = new Panels(cpu, order);
   const [y, tq, tp] = [order, panels.width, panels.width].map((rows) => cpu.allocate(rows, order));
   const sides = [0, 1].map(() => cpu.allocate(order, 2 * panels.width));

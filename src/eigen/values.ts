@@ -1,7 +1,7 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
-import { maxAbs } from '../matrix/dense.js';
+import { copied, maxAbs } from '../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { vectorOf } from '../matrix/planes.js';
 import { timesPowerOfTwo } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
@@ -18,11 +18,11 @@ export async function unscaledValues(
   values: ArrayLike<number>,
   exponent: number,
 ): Promise<RealArray> {
-  const column = new Matrix(values.length, 1, Float64Array.from(values));
+  const column = vectorOf(Float64Array.from(values));
   const scaling = uniformScaling(1, -exponent);
   // Values are accurate beside the matrix, so while that is in range, their underflow loses nothing.
   if (exponent <= 126)
-    return (await finished(backend, Matrix.from(rescaled(column, scaling), backend))).data;
+    return (await finished(backend, copied(rescaled(column, scaling), backend.dtype))).data;
   return (await finished(backend, column, scaling, backend.dtype)).data;
 }
 

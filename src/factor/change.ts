@@ -3,10 +3,12 @@
 
 import type { Backend, Sketch } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
-import { dot, euclidean, maxAbs } from '../matrix/dense.js';
+import { dot, euclidean, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { moduliOf, peaksOf, readerOf, vectorOf, type PartReader } from '../matrix/planes.js';
 import { exponentOf, normalizingShift, timesPowerOfTwo } from '../matrix/powers.js';
+import { plus, realPart, times } from '../matrix/scalar.js';
+import { columnOf, entryOf, innerProduct } from '../matrix/scalars.js';
 import { rescaled } from '../transfer/convert.js';
 import { readBack } from '../transfer/download.js';
 import { pacedMatrix } from '../transfer/passes.js';
@@ -17,7 +19,7 @@ import { sketchFactors, type Factors } from './factors.js';
 import { NEW } from './updating.js';
 import type { Factored } from './verdict.js';
 
-/** The new matrix is these rows and columns of the old one, plus each x·yᵀ; in the factors' units. */
+/** The new matrix is these rows and columns of the old one, plus each x·yᴴ; in the factors' units. */
 export interface Change {
   readonly rows: readonly number[];
   readonly cols: readonly number[];
@@ -42,8 +44,8 @@ export async function changed<F extends Factors>(
   const { isSymmetric, noise, sizes: before } = old.units;
   const added = new Float64Array(change.cols.length);
   for (const [x, y] of change.products) {
-    const length = euclidean(x);
-    added.forEach((size, j) => (added[j] = size + length * Math.abs(y[j])));
+    const [length, { data }] = [euclidean(x), moduliOf(vectorOf(y, added.length))];
+    added.forEach((size, j) => (added[j] = size + length * Math.abs(data[j])));
   }
   const peaks = sizes.map((size, j) =>
     Math.max(size, before[change.cols[j]] ?? 0, isSymmetric ? 0 : added[j]),
@@ -70,14 +72,16 @@ export async function changed<F extends Factors>(
     return { factors, scaling, units, image };
   }
   const source = known ?? (await sketchFactors(backend, old.factors, oldProbe));
+  const kept = vectorOf(source.values, source.sizes.length);
+  let values = change.cols.map((col) => (col === NEW ? 0 : entryOf(kept, col)));
+  for (const [x, y] of change.products) {
+    const [weight, row] = [innerProduct(x, probe, probe.length), vectorOf(y, added.length)];
+    values = values.map((value, j) => plus(value, times(weight, entryOf(row, j))));
+  }
   const expected = {
-    values: added.map((_, j) => source.values[change.cols[j]] ?? 0),
+    values: columnOf(values).data as Float64Array,
     sizes: added.map((size, j) => size + (source.sizes[change.cols[j]] ?? 0)),
   };
-  for (const [x, y] of change.products) {
-    const weight = dot(probe, x);
-    expected.values.forEach((value, j) => (expected.values[j] = value + weight * y[j]));
-  }
   const image = await sketchFactors(backend, factors, probe);
   confirmFactors(
     'update',
@@ -88,7 +92,7 @@ export async function changed<F extends Factors>(
   return { factors, scaling, units, image };
 }
 
-/** For a Cholesky factor one pass serves, since wᵀ·A·w is the squared length of wᵀ·L. */
+/** For a Cholesky factor one pass serves, since wᴴ·A·w is the squared length of Lᴴ·w. */
 function confirmSquares(
   before: Sketch,
   after: Sketch,
@@ -97,7 +101,9 @@ function confirmSquares(
 ): void {
   const square = (values: Float64Array): number => dot(values, values);
   const expected = products.reduce(
-    (sum, [x, y]) => sum + dot(probe, x) * dot(probe, y),
+    (sum, [x, y]) =>
+      sum +
+      realPart(times(innerProduct(probe, x, probe.length), innerProduct(y, probe, probe.length))),
     square(before.values),
   );
   const scale = [before, after].reduce(
@@ -113,30 +119,30 @@ function confirmSquares(
 }
 
 /**
- * x·yᵀ in the units of factors whose columns are those of an upper triangle. A column that it would
+ * x·yᴴ in the units of factors whose columns are those of an upper triangle. A column that it would
  * take out of range gets a new scale first: `rescale` multiplies column j by 2^shifts[j].
  */
 export async function withRoomFor<F extends Factors>(
   dtype: Dtype,
   old: Factored<F>,
-  x: Matrix,
-  y: Matrix,
+  x: Dense,
+  y: Dense,
   rescale: (shifts: Int32Array) => Promise<F>,
-): Promise<[Factored<F>, x: Matrix, y: Matrix]> {
+): Promise<[Factored<F>, x: Dense, y: Dense]> {
   const { scaling, units } = old;
   const shift = normalizingShift(x.data, scaling.rows ?? new Int32Array(x.rows));
   const left = rescaled(x, { rows: scaling.rows, cols: Int32Array.of(shift) });
   const cols = scaling.cols ?? new Int32Array(y.rows);
-  const isZero = maxAbs(x.data) === 0;
+  const [isZero, { data: peaks }] = [maxAbs(x.data) === 0, peaksOf(y)];
   const shifts = cols.map((exponent, j) => {
-    if (isZero || y.data[j] === 0) return 0;
-    const size = exponentOf(y.data[j]) + exponent - shift;
+    if (isZero || peaks[j] === 0) return 0;
+    const size = exponentOf(peaks[j]) + exponent - shift;
     const isLarger = units.sizes[j] === 0 || size > exponentOf(units.sizes[j]);
     return isLarger && Math.abs(size) > SAFE_EXPONENT[dtype] ? -size : 0;
   });
   const newCols = cols.map((exponent, j) => exponent + shifts[j]);
   const right = isZero
-    ? Matrix.zeros(y.rows, 1)
+    ? zeros(y.rows, 1, y)
     : rescaled(y, { rows: newCols, cols: Int32Array.of(-shift) });
   if (shifts.every((by) => by === 0)) return [old, left, right];
   const sizes = units.sizes.map((size, j) => timesPowerOfTwo(size, shifts[j]));
@@ -157,8 +163,8 @@ export async function withUpperScaled(
   block: Block,
   shifts: ArrayLike<number>,
 ): Promise<Block> {
-  const { rows, cols, dtype, data } = await readBack(backend, block, { byCopies: true });
-  const entry = (i: number, j: number): number =>
-    timesPowerOfTwo(data[i + j * rows], i <= j ? shifts[j] : 0);
-  return upload(backend, await pacedMatrix(backend.scope, rows, cols, dtype, entry));
+  const old = readerOf(await readBack(backend, block, { byCopies: true }));
+  const entry: PartReader = (i, j, part) =>
+    timesPowerOfTwo(old(i, j, part), i <= j ? shifts[j] : 0);
+  return upload(backend, await pacedMatrix(backend.scope, block.rows, block.cols, backend, entry));
 }

@@ -1,5 +1,6 @@
-import { maxAbs } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import { maxAbs, type Dense } from '../matrix/dense.js';
+import { doubleLike, type Format } from '../matrix/dtype.js';
+import { tabulated } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
 
 /** An error has vanished once it is this far below any direction's share of a random vector. */
@@ -17,12 +18,13 @@ const MAX_GUESSES = 6;
 export async function contractionOf(
   rows: number,
   cols: number,
-  correctionFor: (guess: Matrix) => Promise<Matrix>,
+  format: Format,
+  correctionFor: (guess: Dense) => Promise<Dense>,
 ): Promise<number> {
   const random = new Random(1);
   let worst = 0;
   for (let guess = 0, peak = Infinity; guess < MAX_GUESSES && peak > SWAMPED; guess++) {
-    const error = Matrix.fromFunction(rows, cols, () => random.symmetric());
+    const error = tabulated(rows, cols, doubleLike(format), () => random.symmetric());
     peak = 0;
     for (let step = 0, size = maxAbs(error.data); size > VANISHED; step++) {
       const { data } = await correctionFor(error);

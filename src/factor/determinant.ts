@@ -1,10 +1,19 @@
 import type { Backend } from '../backend/backend.js';
 import { exponentOf, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import {
+  complexOf,
+  mapParts,
+  modulus,
+  peakOf,
+  shiftedBy,
+  times,
+  type Scalar,
+} from '../matrix/scalar.js';
 import { signedTerms, type Factors } from './factors.js';
 
-/** A determinant as `sign`·e^`log`. A singular matrix has sign 0 and log −∞. */
-export interface LogDeterminant {
-  sign: number;
+/** A determinant as `sign`·e^`log`. A complex sign has modulus 1. A singular matrix has sign 0 and log −∞. */
+export interface LogDeterminant<Sign = number> {
+  sign: Sign;
   log: number;
 }
 
@@ -14,38 +23,47 @@ export class Determinant {
 
   /** The determinant of the matrix before the `scaling` with which it was factored. */
   static async of(backend: Backend, factors: Factors, scaling: Scaling): Promise<Determinant> {
+    const sign = await factors.kind.sign?.(backend, factors);
     return new Determinant(
       signedTerms(factors),
       scaling,
-      await factors.kind.sign?.(backend, factors),
+      backend.isComplex ? complexOf(sign ?? 1) : sign,
     );
   }
 
   private constructor(
-    terms: Float64Array,
+    terms: Scalar[],
     { rows = new Int32Array(), cols = new Int32Array() }: Scaling,
-    private mantissa = 1,
+    private mantissa: Scalar = 1,
   ) {
     for (const exponent of [...rows, ...cols]) this.exponent -= exponent;
     for (const term of terms) {
-      const size = exponentOf(term);
-      const product = this.mantissa * timesPowerOfTwo(term, -size);
-      const carry = exponentOf(product);
-      this.mantissa = timesPowerOfTwo(product, -carry);
+      const size = exponentOf(peakOf(term));
+      const product = times(this.mantissa, shiftedBy(term, -size));
+      const carry = exponentOf(peakOf(product));
+      this.mantissa = shiftedBy(product, -carry);
       this.exponent += size + carry;
     }
   }
 
-  get value(): number {
-    return timesPowerOfTwo(this.mantissa, Math.max(-2000, Math.min(2000, this.exponent))) || 0;
+  get value(): Scalar {
+    const exponent = Math.max(-3000, Math.min(3000, this.exponent));
+    return mapParts(this.mantissa, (part) => timesPowerOfTwo(part, exponent) || 0);
   }
 
-  get logarithm(): LogDeterminant {
+  get logarithm(): LogDeterminant<Scalar> {
+    const size = modulus(this.mantissa);
     // Near 1, the logarithm of the value itself has no cancellation.
     const isModerate = Math.abs(this.exponent) < 1000;
     const log = isModerate
-      ? Math.log(Math.abs(this.value))
-      : Math.log(Math.abs(this.mantissa)) + this.exponent * Math.LN2;
-    return { sign: Math.sign(this.mantissa) || 0, log };
+      ? Math.log(modulus(this.value))
+      : Math.log(size) + this.exponent * Math.LN2;
+    return {
+      sign: mapParts(
+        this.mantissa,
+        (part) => (Number.isFinite(part) ? part / size : Math.sign(part)) || 0,
+      ),
+      log,
+    };
   }
 }

@@ -2,19 +2,27 @@ import { CheckFailure, type Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { Holding } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
-import type { RunOptions } from '../context/options.js';
+import { isFlipped, type Orientation, type RunOptions } from '../context/options.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
+import type { Dense } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
-import { Matrix, type SolutionOf } from '../matrix/matrix.js';
+import type {
+  ComplexSolutionOf,
+  IfComplex,
+  Matrix,
+  NumberBy,
+  SolutionBy,
+} from '../matrix/matrix.js';
+import { identityOf } from '../matrix/planes.js';
 import type { WideNumber } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE } from '../transfer/range.js';
-import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js';
+import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
@@ -23,17 +31,14 @@ import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
 import { judge, type Candidates, type Factored, type Verdict } from './verdict.js';
 
 /** The options of a factorization's own `solve`. */
-export interface SubstituteOptions extends RunOptions {
-  /** Solve Aᵀ·x = b. */
-  transpose?: boolean;
-}
+export interface SubstituteOptions extends RunOptions, Orientation {}
 
 /** Factors of A with what is known of A itself. */
 export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<F> {
   /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
   readonly rows?: number;
   /** ‖A‖₁; or after an update, matrices whose product has that norm. */
-  readonly norm: WideNumber | ((backend: Backend) => Promise<Matrix[]>);
+  readonly norm: WideNumber | ((backend: Backend) => Promise<Dense[]>);
   readonly verdict?: Verdict;
 }
 
@@ -58,9 +63,12 @@ export async function movedToCpu<State extends Factored>(
 
 /**
  * What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see
- * `factorize`.
+ * `factorize`. M is the class of the factors: `Matrix` or `ComplexMatrix`.
  */
-export abstract class DirectFactorization<F extends Factors = Factors> extends Factorization {
+export abstract class DirectFactorization<
+  F extends Factors = Factors,
+  M = Matrix,
+> extends Factorization {
   /** @internal */
   protected state: FactoredMatrix<F>;
 
@@ -74,49 +82,55 @@ export abstract class DirectFactorization<F extends Factors = Factors> extends F
     };
   }
 
+  solve<B extends AnyInput>(
+    b: IfComplex<[B], B>,
+    options?: SubstituteOptions,
+  ): Promise<ComplexSolutionOf<B>>;
   /**
    * Solves A·x = b at the precision of the factors.
    * @throws {SingularMatrixError} if A is singular to that precision.
    */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
-    options: SubstituteOptions = {},
-  ): Promise<SolutionOf<B>> {
+    options?: SubstituteOptions,
+  ): Promise<SolutionBy<M, B>>;
+  solve(b: AnyInput, options: SubstituteOptions = {}): Promise<unknown> {
     return this.holding.use(
       options,
       async (job) => {
         const [packed] = this.state.factors.blocks;
-        const transpose = !!options.transpose;
-        checkSquare(transpose ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
+        const adjoint = isFlipped(options);
+        checkSquare(adjoint ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
         const operand = await readOperand(b, 'b');
         checkRows(operand.matrix, this.shape.rows);
         await surveyInput(job.scope, operand.matrix, 'b');
-
+        const side = rightSide(operand, job.backend, options.transpose);
         const [backend, { factors, scaling }] = await this.solvable(job);
         const x = await inLayers(
-          operand.matrix,
+          side.matrix,
           LAYER_BITS[backend.dtype],
-          transpose ? scaling.cols : scaling.rows,
+          adjoint ? scaling.cols : scaling.rows,
           async (layer) => {
-            const raw = await substituteScaled(backend, factors, scaling, layer, transpose);
+            const raw = await substituteScaled(backend, factors, scaling, layer, adjoint);
             return pacedRescale(job.scope, raw.x, raw.scaling);
           },
         );
-        return shapedLike<B>(operand, await finished(job, x, {}, backend.dtype));
+        return side.shaped(await finished(job, x, {}, backend.dtype));
       },
-      { usage: 'solve(b, { transpose })', keys: ['transpose'] },
+      { usage: 'solve(b, { transpose })', keys: ['transpose', 'adjoint'] },
     );
   }
 
   /** A⁻¹. To solve a system, `solve` is faster and more accurate. */
-  inverse(options: RunOptions = {}): Promise<Matrix> {
-    return this.useSquare('inverse', options, async (job) => {
+  inverse(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, async (job) => {
+      checkSquare(this.shape, 'inverse');
       const [backend, { factors, scaling }] = await this.solvable(job);
       const raw = await substituteScaled(
         backend,
         factors,
         scaling,
-        Matrix.identity(this.shape.rows, backend),
+        identityOf(this.shape.rows, backend),
         false,
       );
       return finished(job, raw.x, raw.scaling);
@@ -124,13 +138,13 @@ export abstract class DirectFactorization<F extends Factors = Factors> extends F
   }
 
   /** The determinant, which is ±Infinity or 0 outside the range of f64; see `logDet`. */
-  async det(options: RunOptions = {}): Promise<number> {
-    return (await this.determinant('det', options)).value;
+  async det(options: RunOptions = {}): Promise<NumberBy<M>> {
+    return (await this.determinant('det', options)).value as NumberBy<M>;
   }
 
   /** The sign and natural logarithm of the determinant. It cannot overflow. */
-  async logDet(options: RunOptions = {}): Promise<LogDeterminant> {
-    return (await this.determinant('logDet', options)).logarithm;
+  async logDet(options: RunOptions = {}): Promise<LogDeterminant<NumberBy<M>>> {
+    return (await this.determinant('logDet', options)).logarithm as LogDeterminant<NumberBy<M>>;
   }
 
   /** An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. */
@@ -242,8 +256,8 @@ export abstract class DirectFactorization<F extends Factors = Factors> extends F
 
     // The inverse of A·2^−exponent is in range even where that of A is not.
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);
-    const [inverseNorm] = await estimateNorms(order, async (b, transpose) => {
-      const raw = await substituteScaled(backend, factors, { ...scaling, cols }, b, transpose);
+    const [inverseNorm] = await estimateNorms(order, async (b, adjoint) => {
+      const raw = await substituteScaled(backend, factors, { ...scaling, cols }, b, adjoint);
       return rescaled(raw.x, raw.scaling);
     });
     return Math.min(1, 1 / (norm.value * inverseNorm));

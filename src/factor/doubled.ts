@@ -4,6 +4,7 @@ import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { columnData, columnRanges } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
+import { adjointWeights, partsOf, productWeights, vectorOf } from '../matrix/planes.js';
 
 const STEP_ENTRIES = 2 ** 21;
 
@@ -15,6 +16,20 @@ export async function subtractDoubled(
   r: RealArray,
   { xTail, rTail }: { xTail?: RealArray; rTail?: RealArray },
 ): Promise<void> {
+  if (a.isComplex) {
+    const [head, tail] = [x, xTail].map(
+      (vector) => vector && productWeights(vectorOf(vector, a.cols)),
+    );
+    for (const part of partsOf(a)) {
+      const own = (vector?: RealArray): RealArray | undefined =>
+        vector?.subarray(part * a.rows, (part + 1) * a.rows);
+      await subtractDoubled(scope, a.asColumns, columnData(head!, part), own(r)!, {
+        xTail: tail && columnData(tail, part),
+        rTail: own(rTail),
+      });
+    }
+    return;
+  }
   const [factors, sums] = [scope.host(a.cols, 2, 'f64'), scope.host(a.rows + 1, 2, 'f64')];
   factors.data.fill(0).set(x);
   sums.data.fill(0).set(r);
@@ -36,13 +51,24 @@ export async function subtractDoubled(
   scope.free(factors, sums);
 }
 
-/** r −= Aᵀ·x */
-export async function subtractTransposedDoubled(
+/** r −= Aᴴ·x */
+export async function subtractAdjointDoubled(
   scope: Scope,
   a: HostMatrix,
   x: RealArray,
   r: RealArray,
 ): Promise<void> {
+  if (a.isComplex) {
+    const weights = adjointWeights(x, a.rows);
+    for (const part of partsOf(a))
+      await subtractAdjointDoubled(
+        scope,
+        a.asRows,
+        columnData(weights, part),
+        r.subarray(part * a.cols, (part + 1) * a.cols),
+      );
+    return;
+  }
   const [factors, sums] = [scope.host(a.rows, 1, 'f64'), scope.host(a.cols, 1, 'f64')];
   factors.data.set(x);
   sums.data.set(r);

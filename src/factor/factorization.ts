@@ -1,6 +1,9 @@
 import { DISPOSE } from '../context/dispose.js';
-import type { Holding } from '../context/holding.js';
-import type { Info } from '../context/options.js';
+import type { Holding, Use } from '../context/holding.js';
+import type { Job } from '../context/job.js';
+import type { Info, RunOptions } from '../context/options.js';
+import type { Dense } from '../matrix/dense.js';
+import { published } from '../matrix/matrix.js';
 
 /**
  * Factors that stay where they were made. Calls on one object run in the order they were made in.
@@ -21,6 +24,18 @@ export abstract class Factorization implements Disposable {
   /** What produced the factors. */
   get info(): Info {
     return this.currentInfo;
+  }
+
+  /**
+   * Runs `work` on the factors, for a matrix that the caller gets.
+   * @internal
+   */
+  protected async matrix<M>(
+    options: RunOptions,
+    work: (job: Job) => Promise<Dense>,
+    use?: Use,
+  ): Promise<M> {
+    return published(await this.holding.use(options, work, use)) as M;
   }
 
   /** Frees the factors, once the calls already made have finished. */

@@ -1,8 +1,9 @@
 import type { Backend, Part, Sketch } from '../backend/backend.js';
 import { Block, type Resource } from '../matrix/block.js';
-import { inverseOf } from '../matrix/dense.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { inverseOf, type Dense } from '../matrix/dense.js';
+import { promoted, selectRows } from '../matrix/planes.js';
 import { negated, type Scaling } from '../matrix/powers.js';
+import { modulus, negative, type Scalar } from '../matrix/scalar.js';
 import { mirrored, type Triangle } from '../matrix/triangle.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
@@ -21,28 +22,40 @@ export interface Factors {
   readonly pivots: { readonly rows?: Int32Array; readonly cols?: Int32Array };
   /** Their product is the determinant, but for its sign. With a zero, no solve is possible. */
   readonly terms: Float64Array;
+  /** Where some terms are complex, these are they, and `terms` has their moduli. */
+  readonly complexTerms?: readonly Scalar[];
+}
+
+export type Terms = Pick<Factors, 'terms' | 'complexTerms'>;
+
+export function termsFrom(values: readonly Scalar[]): Terms {
+  const terms = new Float64Array(values.length);
+  values.forEach((value, i) => (terms[i] = typeof value === 'number' ? value : modulus(value)));
+  return {
+    terms,
+    complexTerms: values.some((value) => typeof value !== 'number') ? values : undefined,
+  };
+}
+
+export function scalarTerms({ terms, complexTerms }: Terms): Scalar[] {
+  return Array.from(terms, (term, i) => (term && complexTerms?.[i]) || term);
 }
 
 /** The methods of one kind of factors. Unless noted they see A as its exchanges left it. */
 export interface Kind {
-  /** Overwrites B with A⁻¹·B or A⁻ᵀ·B. For a tall matrix the result is B's first rows. */
-  substitute(
-    backend: Backend,
-    factors: Factors,
-    b: Block,
-    transpose: boolean,
-  ): void | Promise<void>;
-  /** A further factor ±1 of the determinant. */
-  sign?(backend: Backend, factors: Factors): number | Promise<number>;
-  /** On a device: wᵀ·A or wᵀ·Aᵀ. */
+  /** Overwrites B with A⁻¹·B or A⁻ᴴ·B. For a tall matrix the result is B's first rows. */
+  substitute(backend: Backend, factors: Factors, b: Block, adjoint: boolean): void | Promise<void>;
+  /** A further factor of the determinant, of modulus 1. */
+  sign?(backend: Backend, factors: Factors): Scalar | Promise<Scalar>;
+  /** On a device: the sketch of A or of Aᴴ. */
   sketch?(
     backend: Backend,
     factors: Factors,
     weights: ArrayLike<number>,
-    transpose: boolean,
+    adjoint: boolean,
   ): Promise<Sketch>;
   /** For A in its own order, where a sketch does not give it. */
-  equation?(backend: Backend, factors: Factors, transpose: boolean): Promise<Equation>;
+  equation?(backend: Backend, factors: Factors, adjoint: boolean): Promise<Equation>;
   /** For a tall matrix: square factors with the same singular values. */
   core?(factors: Factors): Factors;
 }
@@ -57,9 +70,9 @@ export type TriangularPart = Part & { readonly triangle: Triangle };
 
 /** The kind whose matrix is a product of triangles, which all lie in the first block. */
 export function productOfTriangles(partsOf: (packed: Block) => TriangularPart[]): Kind {
-  const oriented = ({ blocks }: Factors, transpose: boolean): TriangularPart[] => {
+  const oriented = ({ blocks }: Factors, adjoint: boolean): TriangularPart[] => {
     const parts = partsOf(blocks[0]);
-    if (!transpose) return parts;
+    if (!adjoint) return parts;
     return parts.reverse().map((part) => ({
       ...part,
       block: part.block.adjoint,
@@ -67,12 +80,12 @@ export function productOfTriangles(partsOf: (packed: Block) => TriangularPart[])
     }));
   };
   return {
-    substitute(backend, factors, b, transpose) {
-      for (const { block, triangle, diagonal } of oriented(factors, transpose))
+    substitute(backend, factors, b, adjoint) {
+      for (const { block, triangle, diagonal } of oriented(factors, adjoint))
         backend.trsm(block, b.rowRange(0, block.rows), { triangle, unitDiagonal: diagonal === 1 });
     },
-    sketch: ({ audit }, factors, weights, transpose) =>
-      audit!.sketch(weights, ...oriented(factors, transpose)),
+    sketch: ({ audit }, factors, weights, adjoint) =>
+      audit!.sketch(weights, ...oriented(factors, adjoint)),
   };
 }
 
@@ -85,34 +98,34 @@ export const TRIANGULAR: Record<Triangle, Kind> = {
 /** The exchanges on the side of b, and those on the side of x. */
 function exchangesOf(
   { pivots: { rows, cols } }: Factors,
-  transpose: boolean,
+  adjoint: boolean,
 ): (Int32Array | undefined)[] {
-  return transpose ? [cols, rows] : [rows, cols];
+  return adjoint ? [cols, rows] : [rows, cols];
 }
 
 export async function substitute(
   backend: Backend,
   factors: Factors,
   b: Block,
-  transpose = false,
+  adjoint = false,
 ): Promise<void> {
-  const [before, after] = exchangesOf(factors, transpose);
+  const [before, after] = exchangesOf(factors, adjoint);
   if (before) backend.swapRows(b, before);
-  await factors.kind.substitute(backend, factors, b, transpose);
+  await factors.kind.substitute(backend, factors, b, adjoint);
   if (after) backend.swapRows(b, after, true);
 }
 
-/** On a device: wᵀ·A or wᵀ·Aᵀ. */
+/** On a device: the sketch of A or of Aᴴ, for real weights. */
 export async function sketchFactors(
   backend: Backend,
   factors: Factors,
   weights: Float64Array,
-  transpose = false,
+  adjoint = false,
 ): Promise<Sketch> {
-  const [before, after] = exchangesOf(factors, transpose);
+  const [before, after] = exchangesOf(factors, adjoint);
   const permuted = permutationOf(before, weights.length).map((i) => weights[i]);
-  const found = await factors.kind.sketch!(backend, factors, permuted, transpose);
-  return scattered(found, permutationOf(after, found.values.length));
+  const found = await factors.kind.sketch!(backend, factors, permuted, adjoint);
+  return scattered(found, permutationOf(after, found.sizes.length));
 }
 
 /** The device is asked once for each of A and Aᵀ. */
@@ -121,13 +134,13 @@ const equations = /* @__PURE__ */ new WeakMap<Factors, Equation[]>();
 export async function equationOf(
   backend: Backend,
   factors: Factors,
-  transpose = false,
+  adjoint = false,
 ): Promise<Equation> {
   const known = equations.get(factors) ?? [];
   const weights = probeOf(factors.blocks[0].rows);
   equations.set(factors, known);
-  return (known[+transpose] ??= (await factors.kind.equation?.(backend, factors, transpose)) ?? {
-    image: await sketchFactors(backend, factors, weights, transpose),
+  return (known[+adjoint] ??= (await factors.kind.equation?.(backend, factors, adjoint)) ?? {
+    image: await sketchFactors(backend, factors, weights, adjoint),
     weights,
   });
 }
@@ -138,9 +151,10 @@ export function inColumnOrder<F extends Factors>(factors: F, order: readonly num
 }
 
 /** The terms with the signs that the exchanges give them. */
-export function signedTerms({ terms, pivots: { rows, cols } }: Factors): Float64Array {
-  return terms.map((term, i) =>
-    ((rows?.[i] ?? i) === i) === ((cols?.[i] ?? i) === i) ? term : -term,
+export function signedTerms(factors: Factors): Scalar[] {
+  const { rows, cols } = factors.pivots;
+  return scalarTerms(factors).map((term, i) =>
+    ((rows?.[i] ?? i) === i) === ((cols?.[i] ?? i) === i) ? term : negative(term),
   );
 }
 
@@ -158,7 +172,7 @@ export function resourcesOf({ blocks }: Factors): Resource[] {
 
 /** A solution at the factors' precision, and the scaling that it still needs. */
 export interface RawSolution {
-  x: Matrix;
+  x: Dense;
   scaling: Scaling;
 }
 
@@ -167,25 +181,30 @@ export async function substituteScaled(
   backend: Backend,
   factors: Factors,
   ofA: Scaling,
-  b: Matrix,
-  transpose: boolean,
+  given: Dense,
+  adjoint: boolean,
 ): Promise<RawSolution> {
-  const [before, after] = transpose ? [ofA.cols, ofA.rows] : [ofA.rows, ofA.cols];
+  const b = promoted(given, backend);
+  const [before, after] = adjoint ? [ofA.cols, ofA.rows] : [ofA.rows, ofA.cols];
   const shifts = before
     ? columnShifts(b, before)
     : normalizing((await survey(backend.scope, b)).maxima, backend.dtype);
   const scaling = { rows: before, cols: shifts };
   // A device takes a dispatch for every 128 exchanges, so a few vectors are permuted on the way.
-  const [down, up] = backend.audit && b.cols <= 8 && !before ? exchangesOf(factors, transpose) : [];
-  const block = await upload(backend, down ? b.select(permutationOf(down, b.rows)) : b, scaling);
-  await substitute(backend, (down ?? up) ? { ...factors, pivots: {} } : factors, block, transpose);
+  const [down, up] = backend.audit && b.cols <= 8 && !before ? exchangesOf(factors, adjoint) : [];
+  const block = await upload(
+    backend,
+    down ? selectRows(b, permutationOf(down, b.rows)) : b,
+    scaling,
+  );
+  await substitute(backend, (down ?? up) ? { ...factors, pivots: {} } : factors, block, adjoint);
   const found = await readBack(backend, block.rowRange(0, factors.blocks[0].cols));
-  const x = up ? found.select(inverseOf(permutationOf(up, found.rows))) : found;
+  const x = up ? selectRows(found, inverseOf(permutationOf(up, found.rows))) : found;
   backend.free(block);
   if (backend.audit) {
-    const { image, weights } = await equationOf(backend, factors, transpose);
-    const given = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
-    await confirmEquation(backend.scope, 'solution', [image, x], [weights, given], true);
+    const { image, weights } = await equationOf(backend, factors, adjoint);
+    const target = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
+    await confirmEquation(backend.scope, 'solution', [image, x], [weights, target], true);
   }
   return { x, scaling: { rows: after, cols: negated(shifts) } };
 }

@@ -1,20 +1,21 @@
 // The error in a late pivot of a symmetric factorization can be far above the rounding of its own
-// terms, since it inherits the errors of all before it. But a pivot is vᵀ·A·w for two columns of
-// L⁻ᵀ, and with A itself that product is right to second order.
+// terms, since it inherits the errors of all before it. But a pivot is wᴴ·A·v for two columns of
+// L⁻ᴴ, and with A itself that product is right to second order.
 
 import type { Job } from '../context/job.js';
-import { columnData, dot, type Dense } from '../matrix/dense.js';
+import { columnData, heightOf, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
 import type { Scaling } from '../matrix/powers.js';
+import { modulus, plus, type Scalar } from '../matrix/scalar.js';
+import { innerProduct } from '../matrix/scalars.js';
 import { upload } from '../transfer/upload.js';
 import { subtractDoubled } from './doubled.js';
 
 export interface Suspect {
   /** v and w, or one column that is both. */
-  vectors(): Promise<Matrix>;
-  /** What the factors take vᵀ·A·w to be. */
-  value: number;
+  vectors(): Promise<Dense>;
+  /** What the factors take wᴴ·A·v to be. */
+  value: Scalar;
 }
 
 /** Pivots above this share of their row and column need no test. */
@@ -37,13 +38,13 @@ export async function countLost(
   while (lost < sound) {
     const middle = (lost + sound) >> 1;
     const [{ value }, vectors] = [suspects[middle], await suspects[middle].vectors()];
-    const residual = new Float64Array(a.rows);
+    const residual = new Float64Array(heightOf(a));
     await subtractDoubled(job.scope, a, columnData(vectors, 0), residual, {});
-    if (
-      Math.abs(value + dot(residual, columnData(vectors, vectors.cols - 1))) <
-      Math.abs(value) / 2
-    )
-      sound = middle;
+    const error = plus(
+      value,
+      innerProduct(columnData(vectors, vectors.cols - 1), residual, a.rows),
+    );
+    if (modulus(error) < modulus(value) / 2) sound = middle;
     else lost = middle + 1;
   }
   job.scope.free(a);

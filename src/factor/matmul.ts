@@ -1,20 +1,21 @@
 import type { Backend } from '../backend/backend.js';
-import { compute } from '../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { compute, onHost } from '../context/job.js';
+import { checkOptions, resultFormat, type ComputeOptions } from '../context/options.js';
 import type { Progress } from '../context/progress.js';
 import type { Work } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
-import { denseColumns, maxAbs, ranges, roundUp } from '../matrix/dense.js';
+import { denseColumns, maxAbs, ranges, roundUp, type Dense } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { Matrix } from '../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
+import { asColumns, asRows, reshaped, zerosApart } from '../matrix/planes.js';
 import { exponentOf } from '../matrix/powers.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { confirm, probeFor, roundingsOf } from '../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { lengthsOf, survey, surveyInput, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 
@@ -24,6 +25,11 @@ const MIN_STRIP_COLS = 512;
 /** Two entries this far below the largest of their matrices still have a product in f32. */
 const MAX_SPREAD = 2 ** 60;
 
+export function matmul<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  B: B,
+  options?: ComputeOptions,
+): Promise<ComplexMatrix>;
 /**
  * The product A·B. A flat array is one column.
  *
@@ -31,57 +37,78 @@ const MAX_SPREAD = 2 ** 60;
  * const c = await matmul([[1, 2], [3, 4]], [[5], [6]]);
  * c.toArray(); // => [[17], [39]]
  */
-export async function matmul(
+export function matmul(
   A: MatrixLike | VectorLike,
   B: MatrixLike | VectorLike,
+  options?: ComputeOptions,
+): Promise<Matrix>;
+export async function matmul(
+  A: AnyInput,
+  B: AnyInput,
   options: ComputeOptions = {},
-): Promise<Matrix> {
+): Promise<unknown> {
   checkOptions(options, 'matmul(await matmul(A, B), C)');
   const [a, b] = [
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(B, 'B', options),
   ];
-  const dtype = resultDtype(options, a, b);
+
   if (a.cols !== b.rows) {
     throw new ShapeError(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
     );
   }
-  return compute(options, { dtype, work: productWork(a.rows, a.cols, b.cols) }, async (job) => {
-    // The surveys carry the probe along, so the check costs no pass of its own.
-    const probe = probeFor(job.backend, a.rows);
-    let aFound = await surveyInput(job.scope, a, 'A', probe);
-    let bFound = await surveyInput(job.scope, b, 'B', aFound.products);
-    const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
-    const needsScaling =
-      dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
-    // Scaling would flush the small entries of a matrix that spans most of the range.
-    const needsDouble = needsScaling && (isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
-    const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
-    const [aShift, bShift] = [aMax, bMax].map((max) =>
-      needsScaling && !needsDouble ? exponentOf(max) : 0,
+  return published(await multiplied(a, b, options));
+}
+
+export async function multiplied(a: Dense, b: Dense, options: ComputeOptions): Promise<Dense> {
+  if (!a.isComplex !== !b.isComplex) {
+    // With one real operand, the product of the planes side by side is a single real one.
+    await onHost(options, (scope) =>
+      surveyInput(scope, a.isComplex ? a : b, a.isComplex ? 'A' : 'B'),
     );
-    const left = await upload(backend, a, uniformScaling(a.cols, -aShift));
-    const right = await upload(backend, b, uniformScaling(b.cols, -bShift));
-    const product = await multiplyInStrips(backend, left, right, job.progress);
-    const found = backend.audit && (await survey(job.scope, product, probe));
-    if (found) {
-      if (needsScaling) {
-        aFound = await survey(
-          job.scope,
-          await pacedRescale(job.scope, a, uniformScaling(a.cols, -aShift)),
-          probe,
-        );
-        bFound = await survey(
-          job.scope,
-          await pacedRescale(job.scope, b, uniformScaling(b.cols, -bShift)),
-          aFound.products,
-        );
+    return reshaped(await multiplied(asRows(a), asColumns(b), options), a.rows, b.cols, true);
+  }
+  const { dtype, isComplex } = resultFormat(options, a, b);
+  return compute(
+    options,
+    { dtype, isComplex, work: productWork(a.rows, a.cols, b.cols) },
+    async (job) => {
+      // The surveys carry the probe along, so the check costs no pass of its own.
+      const probe = probeFor(job.backend, a.rows);
+      let aFound = await surveyInput(job.scope, a, 'A', probe);
+      let bFound = await surveyInput(job.scope, b, 'B', aFound.products);
+      const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
+      const needsScaling =
+        dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
+      // Scaling would flush the small entries of a matrix that spans most of the range.
+      const needsDouble = needsScaling && (isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
+      const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
+      const [aShift, bShift] = [aMax, bMax].map((max) =>
+        needsScaling && !needsDouble ? exponentOf(max) : 0,
+      );
+      const left = await upload(backend, a, uniformScaling(a.cols, -aShift));
+      const right = await upload(backend, b, uniformScaling(b.cols, -bShift));
+      const product = await multiplyInStrips(backend, left, right, job.progress);
+      const found = backend.audit && (await survey(job.scope, product, probe));
+      if (found) {
+        if (needsScaling) {
+          aFound = await survey(
+            job.scope,
+            await pacedRescale(job.scope, a, uniformScaling(a.cols, -aShift)),
+            probe,
+          );
+          bFound = await survey(
+            job.scope,
+            await pacedRescale(job.scope, b, uniformScaling(b.cols, -bShift)),
+            aFound.products,
+          );
+        }
+        confirmProduct(aFound, bFound, found);
       }
-      confirmProduct(aFound, bFound, found);
-    }
-    return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
-  });
+      return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
+    },
+  );
 }
 
 export function productWork(m: number, k: number, n: number): Work {
@@ -92,12 +119,12 @@ function confirmProduct(a: Survey, b: Survey, product: Survey): void {
   const terms = a.maxima.length;
   const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
   // Terms of one sign all round alike, but then the result is as large as their sum.
-  const allowance = (j: number): number =>
+  const allowance = (at: number, j = at % own.length): number =>
     roundingsOf(terms) * (longest * lengths[j] + own[j]) + Math.min(terms / 2, 2048) * own[j];
   confirm('product', product.products!, b.products!, allowance);
 }
 
-function isSpreadOut({ data }: Matrix, largest: number): boolean {
+function isSpreadOut({ data }: Dense, largest: number): boolean {
   return data.some((value) => value !== 0 && Math.abs(value) * MAX_SPREAD < largest);
 }
 
@@ -107,8 +134,8 @@ async function multiplyInStrips(
   a: Block,
   b: Block,
   progress: Progress,
-): Promise<Matrix> {
-  const product = Matrix.zeros(a.rows, b.cols, { dtype: backend.dtype });
+): Promise<Dense> {
+  const product = zerosApart(a.rows, b.cols, backend);
   const width = Math.min(b.cols, roundUp(STRIP_FLOPS / (2 * a.rows * a.cols), MIN_STRIP_COLS));
   const strip = backend.allocate(a.rows, width);
   let arriving: Promise<void> | undefined;

@@ -1,10 +1,10 @@
-// Estimates ‖B‖₁ from a few products with B and Bᵀ (Hager 1984; Higham 1988). The estimate is
+// Estimates ‖B‖₁ from a few products with B and Bᴴ (Hager 1984; Higham 1988). The estimate is
 // never too large, and seldom too small by more than a factor of 3.
 import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { columnData, maxAbs, oneNorm } from '../matrix/dense.js';
+import { columnData, denseColumns, maxAbs, oneNorm, zeros, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { moduliOf, vectorOf, weightedRows } from '../matrix/planes.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
 import { readBack } from '../transfer/download.js';
 import { uniformScaling } from '../transfer/range.js';
@@ -13,8 +13,8 @@ import { upload } from '../transfer/upload.js';
 
 const MAX_ROUNDS = 4;
 
-/** Gives M·X, or Mᵀ·X, in f64. */
-export type LinearMap = (x: Matrix, transpose: boolean) => Promise<Matrix>;
+/** Gives M·X, or Mᴴ·X, in f64. X may be real where M is not. */
+export type LinearMap = (x: Dense, adjoint: boolean) => Promise<Dense>;
 
 /** B = diag(left)·M·diag(right) */
 export interface Weights {
@@ -31,15 +31,17 @@ export async function estimateNorms(
   const apply = async (
     searches: Search[],
     vectors: RealArray[],
-    transpose: boolean,
-  ): Promise<RealArray[]> => {
-    const [before, after] = transpose ? (['left', 'right'] as const) : (['right', 'left'] as const);
-    const x = Matrix.zeros(order, vectors.length);
+    adjoint: boolean,
+  ): Promise<Dense[]> => {
+    const [before, after] = adjoint ? (['left', 'right'] as const) : (['right', 'left'] as const);
+    const x = zeros(order, vectors.length, { dtype: 'f64', isComplex: vectors[0].length > order });
     vectors.forEach((vector, k) =>
-      x.data.set(weighted(vector, searches[k].weights[before]), k * order),
+      columnData(x, k).set(weightedRows(vectorOf(vector, order), searches[k].weights[before]).data),
     );
-    const y = await operator(x, transpose);
-    return searches.map(({ weights }, k) => weighted(columnData(y, k), weights[after]));
+    const y = await operator(x, adjoint);
+    return searches.map(({ weights }, k) =>
+      weightedRows(denseColumns(y, k, k + 1), weights[after]),
+    );
   };
 
   const searches = weightings.map((weights) => new Search(weights, order));
@@ -66,13 +68,13 @@ export async function estimateNorms(
     active = active.filter((search, k) => search.takeImage(columns[k]));
   }
   return searches.map(({ estimate, floor }, k) => {
-    const best = Math.max(estimate, floor, oneNorm(images[searches.length + k]));
+    const best = Math.max(estimate, floor, oneNorm(moduliOf(images[searches.length + k]).data));
     return Number.isNaN(best) ? Infinity : best;
   });
 }
 
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
-export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<WideNumber> {
+export async function estimateProductNorm(job: Job, factors: Dense[]): Promise<WideNumber> {
   const cpu = job.cpu('f64');
   const blocks: HostBlock[] = [];
   let exponent = 0;
@@ -81,8 +83,8 @@ export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<
     blocks.push(await upload(cpu, factor, uniformScaling(factor.cols, -size)));
     exponent += size;
   }
-  const [value] = await estimateNorms(factors[0].rows, async (x, transpose) => {
-    const [first, second] = transpose ? blocks.map((block) => block.adjoint) : blocks.toReversed();
+  const [value] = await estimateNorms(factors[0].rows, async (x, adjoint) => {
+    const [first, second] = adjoint ? blocks.map((block) => block.adjoint) : blocks.toReversed();
     const [vectors, middle] = [await upload(cpu, x), cpu.allocate(x.rows, x.cols)];
     cpu.gemm(1, first, vectors, 0, middle);
     cpu.gemm(1, second, middle, 0, vectors);
@@ -95,47 +97,45 @@ export async function estimateProductNorm(job: Job, factors: Matrix[]): Promise<
 class Search {
   estimate = 0;
   floor = 0;
-  readonly signs: Float64Array;
+  signs = new Float64Array();
   private column = -1;
 
   constructor(
     readonly weights: Weights,
-    order: number,
-  ) {
-    this.signs = new Float64Array(order);
-  }
+    private readonly order: number,
+  ) {}
 
-  takeImage(image: RealArray): boolean {
-    const norm = oneNorm(image);
+  takeImage(column: Dense): boolean {
+    const [{ data: image, isComplex }, { data: sizes }] = [column, moduliOf(column)];
+    const norm = oneNorm(sizes);
     const hasGrown = norm > this.estimate;
     this.estimate = Math.max(this.estimate, norm);
+    if (this.signs.length === 0) this.signs = new Float64Array(image.length);
     let hasTurned = false;
     for (let i = 0; i < image.length; i++) {
-      const sign = image[i] < 0 ? -1 : 1;
+      const size = isComplex && sizes[i % this.order];
+      const sign = size ? image[i] / size : image[i] < 0 ? -1 : +(i < this.order);
       hasTurned ||= sign !== this.signs[i];
       this.signs[i] = sign;
     }
     return hasGrown && hasTurned && Number.isFinite(norm);
   }
 
-  takeGradient(gradient: RealArray): boolean {
+  takeGradient(column: Dense): boolean {
+    const { data: gradient } = moduliOf(column);
     const previous = this.column;
     this.column = Math.max(previous, 0);
     for (let i = 0; i < gradient.length; i++) {
       if (Math.abs(gradient[i]) > Math.abs(gradient[this.column])) this.column = i;
     }
-    // No entry of Bᵀ·signs exceeds the norm. This one may be rounding error that hides a larger column.
+    // No entry of Bᴴ·signs exceeds the norm. This one may be rounding error that hides a larger column.
     this.floor = Math.max(this.floor, Math.abs(gradient[this.column]));
     return this.column !== previous;
   }
 
   unitVector(): Float64Array {
-    const vector = new Float64Array(this.signs.length);
+    const vector = new Float64Array(this.order);
     vector[this.column] = 1;
     return vector;
   }
-}
-
-function weighted(vector: RealArray, weights?: Float64Array): RealArray {
-  return weights ? weights.map((weight, i) => weight * vector[i]) : vector;
 }

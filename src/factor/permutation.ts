@@ -1,8 +1,7 @@
 import type { Backend } from '../backend/backend.js';
 import { copyColumns } from '../backend/ops/copy-columns.js';
 import type { Block } from '../matrix/block.js';
-import { columnData, indices, type Dense } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import { columnData, heightOf, indices, zeros, type Dense } from '../matrix/dense.js';
 
 /** Where each of `length` rows came from, after rows i and pivots[i] were exchanged in turn. */
 export function permutationOf(pivots: Int32Array | undefined, length: number): number[] {
@@ -44,8 +43,8 @@ export function permuteColumns(backend: Backend, a: Block, order: readonly numbe
 }
 
 /** The listed columns, in a new matrix. */
-export function selectColumns(a: Dense, columns: readonly number[]): Matrix {
-  const result = Matrix.zeros(a.rows, columns.length, a);
-  columns.forEach((from, to) => result.data.set(columnData(a, from), to * a.rows));
+export function selectColumns(a: Dense, columns: readonly number[]): Dense {
+  const result = zeros(a.rows, columns.length, a);
+  columns.forEach((from, to) => result.data.set(columnData(a, from), to * heightOf(a)));
   return result;
 }

@@ -8,7 +8,7 @@ import type { Block } from '../matrix/block.js';
 import { columnData, indices, inverseOf, maxAbs, spreadOf, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { LAYER_BITS } from '../matrix/layers.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { selectRows } from '../matrix/planes.js';
 import { columnScaling, exponentOf } from '../matrix/powers.js';
 import { inColumnSteps } from '../transfer/passes.js';
 import { columnShifts, isSafeMagnitude } from '../transfer/range.js';
@@ -119,15 +119,15 @@ export async function twinOf(
   return chosen && { ...chosen, keepsBlocksApart };
 }
 
-/** The twin of A + x·yᵀ. */
+/** The twin of A + x·yᴴ. */
 export async function twinWithProduct(
   cpu: Backend,
   twin: Factored,
-  x: Matrix,
-  y: Matrix,
+  x: Dense,
+  y: Dense,
 ): Promise<Factored> {
   const { inner, order } = twin as Twin;
-  const ordered = y.select(order);
+  const ordered = selectRows(y, order);
   const changed = await (inner.factors.kind !== LU
     ? qrWithProduct(cpu, inner as Factored<QrFactors>, x, ordered)
     : luWithProduct(cpu, inner as Factored<LuFactors>, x, ordered, NO_PROGRESS));

@@ -2,39 +2,67 @@
 // replaces the factors only at its end, so a failure or an abort leaves them exactly as they were.
 import type { Backend } from '../backend/backend.js';
 import type { Link } from '../backend/ops/chain.js';
-import { ShapeError } from '../errors.js';
+import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkFinite, shapeText } from '../matrix/checks.js';
-import { maxAbs, rotationOf } from '../matrix/dense.js';
-import type { VectorLike } from '../matrix/host-input.js';
-import { Matrix } from '../matrix/matrix.js';
+import { copied, maxAbs, type Dense } from '../matrix/dense.js';
+import type { Format } from '../matrix/dtype.js';
+import { promoted, readerOf, tabulated } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
+import { conj, negative, rotationOf, times, type Scalar } from '../matrix/scalar.js';
+import { columnOf, scalarsOf } from '../matrix/scalars.js';
 import { rescaled } from '../transfer/convert.js';
 import { outOfRange } from '../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
+import { upload } from '../transfer/upload.js';
 
 /** A change beyond this, in the units of the factors, could overflow within the next few steps. */
 const MAX_MAGNITUDE = { f32: 2 ** 100, f64: 2 ** 900 };
 
+/** A change in f64, real or complex like the factors. */
+export function asChange(given: Dense, name: string, factors: Format): Dense {
+  if (given.isComplex && !factors.isComplex)
+    throw new ArgumentError(
+      `${name} is complex, but the factors are real. Factor ComplexMatrix.from(A) instead.`,
+    );
+  checkFinite(given, name);
+  return copied(promoted(given, factors), 'f64');
+}
+
 /** A vector of this length, given flat or as one row or column. */
 export async function readVector(
-  input: MatrixLike | VectorLike,
+  input: AnyInput,
   length: number,
   name: string,
-): Promise<Matrix> {
+  factors: Format,
+): Promise<Dense> {
   const given = await readMatrixArgument(input, name);
-  if (given.data.length !== length || Math.min(given.rows, given.cols) > 1) {
+  if (given.rows * given.cols !== length || Math.min(given.rows, given.cols) > 1) {
     throw new ShapeError(
       `${name} must be a vector of ${length} entries, but is ${shapeText(given)}.`,
     );
   }
-  const vector = new Matrix(length, 1, Float64Array.from(given.data));
-  checkFinite(vector, name);
-  return vector;
+  const [entry, isRow] = [readerOf(given), given.cols > 1];
+  const column = tabulated(length, 1, given, (k, _, part) =>
+    isRow ? entry(0, k, part) : entry(k, 0, part),
+  );
+  return asChange(column, name, factors);
+}
+
+/** row += weight·vᴴ */
+export async function addToRow(
+  backend: Backend,
+  weight: Scalar,
+  v: Dense,
+  row: Block,
+): Promise<void> {
+  const isReal = typeof weight === 'number';
+  const term = isReal ? v : columnOf(scalarsOf(v).map((entry) => times(conj(weight), entry)));
+  backend.add(isReal ? weight : 1, (await upload(backend, term)).adjoint, 1, row);
 }
 
 /** The change in the units of the factors. */
-export function inFactorUnits({ dtype }: Backend, change: Matrix, scaling: Scaling): Matrix {
+export function inFactorUnits({ dtype }: Backend, change: Dense, scaling: Scaling): Dense {
   const scaled = rescaled(change, scaling);
   if (!(maxAbs(scaled.data) < MAX_MAGNITUDE[dtype])) throw outOfRange(dtype, 'large');
   return scaled;
@@ -87,16 +115,17 @@ export function rearranged(
 
 /**
  * The rotations that gather `weights`, last to first, into a carry that starts as `carry`, and the
- * value that it ends with. Each leaves its own column multiplied by links[j][0].
+ * value that it ends with. The weights are coordinates in the columns that are rotated. Each link leaves its
+ * own column multiplied by links[j][0].
  */
 export function gathering(
-  weights: ArrayLike<number>,
-  carry: number,
-): { links: Link[]; total: number } {
+  weights: ArrayLike<Scalar>,
+  carry: Scalar,
+): { links: Link[]; total: Scalar } {
   const links = new Array<Link>(weights.length);
   for (let j = weights.length - 1; j >= 0; j--) {
     const [c, s, length] = rotationOf(carry, weights[j]);
-    links[j] = [c, -s, s, c];
+    links[j] = [conj(c), negative(conj(s)), s, c];
     carry = length;
   }
   return { links, total: carry };

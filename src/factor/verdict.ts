@@ -6,9 +6,9 @@ import { CheckFailure, type Backend, type Sketch } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { columnData, euclidean, type Dense } from '../matrix/dense.js';
+import { columnData, euclidean, heightOf, zeros, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { vectorOf, weightedRows } from '../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { rescaled } from '../transfer/convert.js';
@@ -58,7 +58,7 @@ export interface Factored<F extends Factors = Factors> {
 /** Factors, with what can settle a doubt about them. */
 export interface Candidates<F extends Factors = Factors> extends Factored<F> {
   /** A copy of A, until the first verdict or change. */
-  readonly original?: Matrix | HostMatrix;
+  readonly original?: Dense | HostMatrix;
   /** Other factors of A on the CPU, for where these are in bad units or have grown. */
   readonly twin?: Factored;
   /** Makes a twin, unless it would be no better. */
@@ -102,16 +102,14 @@ export async function evidence(
   isDoubtful: boolean,
   uplo?: Triangle,
 ): Promise<Pick<Candidates, 'original' | 'isDoubtful'>> {
-  if (!isDoubtful && !(matrix && matrix.data.length <= SMALL_ENTRIES)) return {};
+  if (!isDoubtful && !(matrix && matrix.rows * matrix.cols <= SMALL_ENTRIES)) return {};
   const given = matrix ?? (await source.download());
   if (uplo) return { original: await mirrorTriangle(scope, given, uplo), isDoubtful };
-  const { rows, cols, dtype } = given;
+  const { rows, cols } = given;
   const original =
-    given.data.byteLength <= HEAP_BYTES
-      ? scope.host(rows, cols, dtype)
-      : Matrix.zeros(rows, cols, given);
+    given.data.byteLength <= HEAP_BYTES ? scope.host(rows, cols, given) : zeros(rows, cols, given);
   await inColumnSteps(scope, given, (from, to) =>
-    original.data.set(columnData(given, from, to), from * rows),
+    original.data.set(columnData(given, from, to), from * heightOf(given)),
   );
   return { original, isDoubtful };
 }
@@ -170,24 +168,17 @@ export async function smallestSingularValue(
 
   const weights = weightsOf(units);
   let [vector, length] = [probeOf(sizes.length), 1];
-  for (const transpose of [true, false]) {
-    const [before, after] = transpose ? [weights.cols, weights.rows] : [weights.rows, weights.cols];
-    const b = new Matrix(
-      sizes.length,
-      1,
-      vector.map((value, i) => value * (before?.[i] ?? 1)),
-    );
+  for (const adjoint of [true, false]) {
+    const [before, after] = adjoint ? [weights.cols, weights.rows] : [weights.rows, weights.cols];
+    const b = weightedRows(vectorOf(vector, sizes.length), before);
     const { x, scaling } = await substituteScaled(
       backend,
       factors.kind.core?.(factors) ?? factors,
       {},
       b,
-      transpose,
+      adjoint,
     );
-    const image = Float64Array.from(
-      rescaled(x, scaling).data,
-      (value, i) => value * (after?.[i] ?? 1),
-    );
+    const image = weightedRows(rescaled(x, scaling), after).data as Float64Array;
     length = euclidean(image);
     if (!(length < Infinity)) return 0;
     vector = image.map((value) => value / length);
@@ -206,22 +197,17 @@ async function shrinksErrors(
   const a = (await upload(cpu, original, scaling)).storage;
   await cpu.finish();
   const { cols: weights } = weightsOf(units);
-  const contraction = await contractionOf(a.cols, 1, async (guess) => {
-    const r = Matrix.zeros(a.rows, 1);
+  const contraction = await contractionOf(a.cols, 1, a, async (guess) => {
+    const r = zeros(a.rows, 1, a);
     await subtractDoubled(
       job.scope,
       a,
-      weights.map((weight, j) => guess.data[j] / weight),
+      guess.data.map((value, at) => value / weights[at % a.cols]),
       r.data,
       {},
     );
     const raw = await substituteScaled(backend, factors, {}, r, false);
-    const { data } = rescaled(raw.x, raw.scaling);
-    return new Matrix(
-      a.cols,
-      1,
-      weights.map((weight, j) => data[j] * weight),
-    );
+    return weightedRows(rescaled(raw.x, raw.scaling), weights);
   });
   job.scope.free(a);
   return contraction < 1;

@@ -3,14 +3,13 @@ import { commonOptions, matrixCall, type ComputeOptions } from '../context/optio
 import { scaledSvd } from '../eigen/svd/svd.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
-import { maxAbs } from '../matrix/dense.js';
-import type { VectorLike } from '../matrix/host-input.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { heightOf, maxAbs, type Dense } from '../matrix/dense.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
-import { inv } from '../solve/inverse.js';
+import { hypotenuse } from '../matrix/scalar.js';
+import { inverted } from '../solve/inverse.js';
 import { inColumnSteps, pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE, uniformScaling } from '../transfer/range.js';
-import type { MatrixLike } from '../transfer/source.js';
+import { sourceOf, type AnyInput, type ComplexLike, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 
 /** Largest column sum, singular value or row sum; the Frobenius norm; or the largest magnitude. */
@@ -28,22 +27,24 @@ function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
   return order as NormOrder;
 }
 
-async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): Promise<WideNumber> {
+async function wideNorm(a: Dense, order: NormOrder, options: ComputeOptions): Promise<WideNumber> {
   return onHost(options, async (scope) => {
     const { maxima } = await surveyInput(scope, a, 'A');
     const exponent = exponentOf(maxAbs(maxima));
-    if (order === 'max') return { value: maxAbs(maxima), exponent: 0 };
+    if (order === 'max' && !a.isComplex) return { value: maxAbs(maxima), exponent: 0 };
     // Sums run in f64 whatever the dtype, on entries scaled so that they cannot overflow.
     const [first, second] = [exponent >> 1, exponent - (exponent >> 1)].map((part) =>
       timesPowerOfTwo(1, -part),
     );
     const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
-    const { rows, data } = a;
+    const [{ rows, data, isComplex }, height] = [a, heightOf(a)];
     await inColumnSteps(scope, a, (from, to) => {
       for (let j = from; j < to; j++) {
-        for (let i = 0; i < rows; i++) {
-          const entry = Math.abs(data[i + j * rows]) * first * second;
-          sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
+        for (let i = 0, at = j * height; i < rows; i++, at++) {
+          let entry = Math.abs(data[at]) * first * second;
+          if (isComplex) entry = hypotenuse(entry, data[at + rows] * first * second);
+          if (order === 'max') sums[j] = Math.max(sums[j], entry);
+          else sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
         }
       }
     });
@@ -62,11 +63,11 @@ async function wideNorm(a: Matrix, order: NormOrder, options: ComputeOptions): P
  * await norm([3, 4]); // => 5
  * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
  */
-export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}): Promise<number> {
+export async function norm(A: AnyInput, options: NormOptions = {}): Promise<number> {
   const [a] = await matrixCall(A, options, 'norm(A, { ord })', ['ord']);
   const order = orderOf(options, 'fro');
   if (order === 2) {
-    const { s, exponent } = await scaledSvd(a, { ...options, vectors: false });
+    const { s, exponent } = await scaledSvd(sourceOf(a), { ...options, vectors: false });
     return timesPowerOfTwo(s[0] ?? 0, -exponent);
   }
   const { value, exponent } = await wideNorm(a, order, options);
@@ -81,7 +82,10 @@ export async function norm(A: MatrixLike | VectorLike, options: NormOptions = {}
  * @example
  * await cond([[1, 0], [0, 100]]); // => 100
  */
-export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<number> {
+export async function cond(
+  A: MatrixLike | ComplexLike,
+  options: NormOptions = {},
+): Promise<number> {
   const [a, dtype] = await matrixCall(A, options, 'cond(A, { ord })', ['ord']);
   const order = orderOf(options, 1);
   if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
@@ -95,7 +99,7 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
   );
   const invert = async (precision: 'single' | 'double'): Promise<number> => {
     try {
-      const inverse = await inv(scaled, {
+      const inverse = await inverted(scaled, {
         ...commonOptions(options),
         precision,
         allowIllConditioned: true,
@@ -112,8 +116,8 @@ export async function cond(A: MatrixLike, options: NormOptions = {}): Promise<nu
 }
 
 /** Where f32 cannot resolve the smallest singular value, f64 takes over. */
-async function spectralCondition(a: Matrix, options: ComputeOptions): Promise<number> {
-  const { s, info } = await scaledSvd(a, { ...options, vectors: false });
+async function spectralCondition(a: Dense, options: ComputeOptions): Promise<number> {
+  const { s, info } = await scaledSvd(sourceOf(a), { ...options, vectors: false });
   const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
   return info.precision === 'single' && ratio > 1e5
     ? spectralCondition(a, { ...options, precision: 'double' })

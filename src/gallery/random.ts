@@ -1,12 +1,14 @@
 import { compute } from '../context/job.js';
 import { NO_PROGRESS } from '../context/progress.js';
 import { ArgumentError } from '../errors.js';
-import { matmul } from '../factor/matmul.js';
+import { multiplied } from '../factor/matmul.js';
 import { factorQr } from '../factor/qr/blocked.js';
 import { formQ } from '../factor/qr/reflectors.js';
 import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js';
-import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
+import type { Dense } from '../matrix/dense.js';
+import { ComplexMatrix, Matrix, published, wrapped, type DtypeOptions } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { adjointOf, adjointReader, readerOf, tabulated, weightedRows } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
@@ -16,6 +18,13 @@ export interface GalleryOptions extends DtypeOptions {
   /** A whole number; 1 by default. */
   seed?: number;
 }
+
+/** Makes a matrix complex. Orthogonal then means unitary, and symmetric means Hermitian. */
+export interface ComplexChoice {
+  complex: true;
+}
+
+export type AnyOptions = GalleryOptions & { complex?: boolean };
 
 export const SPREADS = ['geometric', 'arithmetic', 'one-large', 'one-small'] as const;
 
@@ -34,6 +43,7 @@ export function generatorOf(options: GalleryOptions): Random {
     'dtype',
     'spread',
     'distribution',
+    'complex',
     'rows',
     'cols',
   ]);
@@ -65,119 +75,194 @@ export function weightedBasis(
   source: Random,
   rows: number,
   weights: ArrayLike<number>,
-): Promise<Matrix> {
-  const gaussian = Matrix.fromFunction(rows, weights.length, () => source.normal());
-  return compute({}, { dtype: 'f64' }, async ({ backend }) => {
+  isComplex = false,
+): Promise<Dense> {
+  checkDimensions(rows, weights.length);
+  const gaussian = tabulated(rows, weights.length, { dtype: 'f64', isComplex }, () =>
+    source.normal(),
+  );
+  return compute({}, gaussian, async ({ backend }) => {
     const factors = await factorQr(backend, await upload(backend, gaussian), NO_PROGRESS);
-    const q = await readBack(
-      backend,
-      formQ(backend, factors, backend.allocate(rows, weights.length)),
+    const q = readerOf(
+      await readBack(backend, formQ(backend, factors, backend.allocate(rows, weights.length))),
     );
     // Only with a positive diagonal in R is the distribution uniform.
     const signed = factors.diagonal.map((entry, j) => (entry < 0 ? -weights[j] : weights[j]));
-    return Matrix.fromFunction(rows, q.cols, (i, j) => q.data[i + j * rows] * signed[j]);
+    return tabulated(rows, weights.length, backend, (i, j, part) => q(i, j, part) * signed[j]);
   });
+}
+
+export function inDtype(a: Dense, options: DtypeOptions): Matrix | ComplexMatrix {
+  return a.isComplex ? ComplexMatrix.from(published(a), options) : Matrix.from(wrapped(a), options);
 }
 
 export function ones(length: number): Float64Array {
   return new Float64Array(length).fill(1);
 }
 
+interface RandomOptions extends GalleryOptions {
+  distribution?: 'uniform' | 'normal';
+}
+
+export function random(
+  rows: number,
+  cols: number,
+  options: RandomOptions & ComplexChoice,
+): ComplexMatrix;
 /**
- * Entries uniform on [−1, 1), or standard normal.
+ * Entries, or both parts of complex ones, uniform on [−1, 1) or standard normal.
  *
  * @example
  * random(2, 3, { seed: 7 }).data; // => random(2, 3, { seed: 7 }).data
  */
+export function random(rows: number, cols?: number, options?: RandomOptions): Matrix;
 export function random(
   rows: number,
   cols = rows,
-  options: GalleryOptions & { distribution?: 'uniform' | 'normal' } = {},
-): Matrix {
+  options: RandomOptions & AnyOptions = {},
+): Matrix | ComplexMatrix {
   checkChoice('distribution', options.distribution, ['uniform', 'normal']);
   const source = generatorOf(options);
   const draw = options.distribution === 'normal' ? () => source.normal() : () => source.symmetric();
-  return Matrix.fromFunction(rows, cols, draw, options);
+  const plane = (): Matrix => Matrix.fromFunction(rows, cols, draw, options);
+  return options.complex ? new ComplexMatrix(plane(), plane()) : plane();
 }
 
+export function randomOrthogonal(
+  order: number,
+  options: GalleryOptions & ComplexChoice,
+): Promise<ComplexMatrix>;
 /**
  * An orthogonal matrix drawn uniformly.
  *
  * @example
  * Math.abs(await det(await randomOrthogonal(5))); // => 1
  */
-export async function randomOrthogonal(
-  order: number,
-  options: GalleryOptions = {},
-): Promise<Matrix> {
+export function randomOrthogonal(order: number, options?: GalleryOptions): Promise<Matrix>;
+export async function randomOrthogonal(order: number, options: AnyOptions = {}): Promise<unknown> {
   checkDimensions(order, order);
-  return Matrix.from(await weightedBasis(generatorOf(options), order, ones(order)), options);
+  return inDtype(
+    await weightedBasis(generatorOf(options), order, ones(order), options.complex),
+    options,
+  );
 }
 
+function checkReal(values: ArrayLike<number>): void {
+  if (values?.length === undefined || !Array.from(values, Number).every(Number.isFinite))
+    throw new ArgumentError('The values must be a list of real, finite numbers.');
+}
+
+interface ShapeOptions extends GalleryOptions {
+  rows?: number;
+  cols?: number;
+}
+
+export function withSingularValues(
+  values: ArrayLike<number>,
+  options: ShapeOptions & ComplexChoice,
+): Promise<ComplexMatrix>;
 /**
  * A matrix with these singular values and random singular vectors; square unless told otherwise.
  *
  * @example
  * await norm(await withSingularValues([4, 3], { rows: 5 })); // => 5
  */
+export function withSingularValues(
+  values: ArrayLike<number>,
+  options?: ShapeOptions,
+): Promise<Matrix>;
 export async function withSingularValues(
   values: ArrayLike<number>,
-  options: GalleryOptions & { rows?: number; cols?: number } = {},
-): Promise<Matrix> {
+  options: ShapeOptions & AnyOptions = {},
+): Promise<unknown> {
+  checkReal(values);
   const { rows = values.length, cols = values.length } = options;
   checkInteger('rows', rows, values.length);
   checkInteger('cols', cols, values.length);
   const source = generatorOf(options);
-  const left = await weightedBasis(source, rows, values);
-  const right = await weightedBasis(source, cols, ones(values.length));
-  return Matrix.from(await matmul(left, right.transpose()), options);
+  const left = await weightedBasis(source, rows, values, options.complex);
+  const right = await weightedBasis(source, cols, ones(values.length), options.complex);
+  return inDtype(await multiplied(left, adjointOf(right), {}), options);
 }
 
+export function withEigenvalues(
+  values: ArrayLike<number>,
+  options: GalleryOptions & ComplexChoice,
+): Promise<ComplexMatrix>;
 /**
  * A symmetric matrix with these eigenvalues and random eigenvectors.
  *
  * @example
  * await det(await withEigenvalues([2, -3])); // => -6
  */
+export function withEigenvalues(
+  values: ArrayLike<number>,
+  options?: GalleryOptions,
+): Promise<Matrix>;
 export async function withEigenvalues(
   values: ArrayLike<number>,
-  options: GalleryOptions = {},
-): Promise<Matrix> {
+  options: AnyOptions = {},
+): Promise<unknown> {
+  checkReal(values);
   const order = values.length;
-  const q = await randomOrthogonal(order, { seed: options.seed });
-  const weighted = Matrix.fromFunction(order, order, (i, j) => q.data[j + i * order] * values[i]);
-  const { data } = await matmul(q, weighted);
-  return Matrix.fromFunction(
+  const q = await weightedBasis(
+    generatorOf({ seed: options.seed }),
     order,
-    order,
-    (i, j) => data[Math.max(i, j) + Math.min(i, j) * order],
+    ones(order),
+    options.complex,
+  );
+  const product = await multiplied(q, weightedRows(adjointOf(q), values), {});
+  const [own, mirrored] = [readerOf(product), adjointReader(product)];
+  return inDtype(
+    tabulated(order, order, q, (i, j, part) =>
+      i < j ? mirrored(i, j, part) : i === j && part ? 0 : own(i, j, part),
+    ),
     options,
   );
 }
 
+export function withCondition(
+  order: number,
+  condition: number,
+  options: ConditionOptions & ComplexChoice,
+): Promise<ComplexMatrix>;
 /**
  * A square matrix with this condition number in the 2-norm.
  *
  * @example
  * Math.abs(await det(await withCondition(2, 100))); // => 0.01
  */
+export function withCondition(
+  order: number,
+  condition: number,
+  options?: ConditionOptions,
+): Promise<Matrix>;
 export async function withCondition(
   order: number,
   condition: number,
   options: ConditionOptions = {},
-): Promise<Matrix> {
+): Promise<unknown> {
   return withSingularValues(spreadValues(order, condition, options.spread), options);
 }
 
+interface DefiniteOptions extends ConditionOptions {
+  condition?: number;
+}
+
+export function positiveDefinite(
+  order: number,
+  options: DefiniteOptions & ComplexChoice,
+): Promise<ComplexMatrix>;
 /**
  * A symmetric positive definite matrix whose condition number is 100, or as given.
  *
  * @example
  * (await ldl(await positiveDefinite(6))).inertia.positive; // => 6
  */
+export function positiveDefinite(order: number, options?: DefiniteOptions): Promise<Matrix>;
 export async function positiveDefinite(
   order: number,
-  options: ConditionOptions & { condition?: number } = {},
-): Promise<Matrix> {
+  options: DefiniteOptions = {},
+): Promise<unknown> {
   return withEigenvalues(spreadValues(order, options.condition ?? 100, options.spread), options);
 }

@@ -1,22 +1,32 @@
-import { matmul } from '../factor/matmul.js';
-import { checkInteger } from '../matrix/checks.js';
+import { multiplied } from '../factor/matmul.js';
+import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { RealArray } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { published, type ComplexMatrix, type Matrix } from '../matrix/matrix.js';
+import { readerOf, tabulated, type PartReader } from '../matrix/planes.js';
 import type { Random } from '../matrix/random.js';
+import type { Complex } from '../matrix/scalar.js';
 import {
   generatorOf,
+  inDtype,
   ones,
   SPREADS,
   spreadValues,
   weightedBasis,
+  type AnyOptions,
+  type ComplexChoice,
   type GalleryOptions,
 } from './random.js';
 
 /** A and b, already rounded; the true solution is that of these very numbers. */
-export interface TestSystem {
-  A: Matrix;
-  b: RealArray;
+export interface TestSystem<M = Matrix, V = RealArray> {
+  A: M;
+  b: V;
 }
+
+export function refinementSystem(
+  order: number,
+  options: GalleryOptions & ComplexChoice,
+): Promise<TestSystem<ComplexMatrix, Complex<RealArray>>>;
 
 /**
  * A system of the kind on which Demmel, Hida, Kahan, Li, Mukherjee and Riedy (2006) tested
@@ -28,37 +38,43 @@ export interface TestSystem {
  * const { A, b } = await refinementSystem(10, { seed: 3 });
  * [A.rows, A.dtype, b.length]; // => [10, 'f32', 10]
  */
-export async function refinementSystem(
-  order: number,
-  options: GalleryOptions = {},
-): Promise<TestSystem> {
+export function refinementSystem(order: number, options?: GalleryOptions): Promise<TestSystem>;
+export async function refinementSystem(order: number, options: AnyOptions = {}): Promise<unknown> {
   checkInteger('order', order, 3);
-  const { dtype = 'f32' } = options;
+  const { dtype = 'f32', complex: isComplex } = options;
+  checkChoice('dtype', dtype, ['f32', 'f64']);
   const bits = dtype === 'f32' ? 24 : 53;
   const source = generatorOf(options);
   const sigma = spreadValues(order, 2 ** (source.uniform() * (bits + 2)), SPREADS[source.below(4)]);
   // The smallest value moves up beside the largest, so that the leading columns hold both.
   sigma.splice(1, 0, sigma.pop()!);
   const split = [3, Math.max(3, order >> 1), order][source.below(3)];
-  const u = await weightedBasis(source, order, sigma);
+  const format = { dtype: 'f64', isComplex } as const;
+  const u = await weightedBasis(source, order, sigma, isComplex);
   const [v1, v2] = [
-    await weightedBasis(source, split, ones(split)),
-    await weightedBasis(source, order - split, ones(order - split)),
+    readerOf(await weightedBasis(source, split, ones(split), isComplex)),
+    readerOf(await weightedBasis(source, order - split, ones(order - split), isComplex)),
   ];
-  const v = Matrix.fromFunction(order, order, (i, j) => {
+  const v = tabulated(order, order, format, (i, j, part) => {
     if (i < split !== j < split) return 0;
-    return i < split ? v1.get(i, j) : v2.get(i - split, j - split);
+    return i < split ? v1(i, j, part) : v2(i - split, j - split, part);
   });
-  const product = await matmul(u, v);
+  const product = readerOf(await multiplied(u, v, {}));
 
-  const x = spreadSolution(source, order, bits);
+  const sizes = spreadSolution(source, order, bits);
+  const angles = sizes.map(() => (isComplex ? 2 * Math.PI * source.uniform() : 0));
+  const x = tabulated(
+    order,
+    1,
+    format,
+    (i, _, part) => sizes[i] * (part ? Math.sin : Math.cos)(angles[i]),
+  );
   const shrink = 2 ** -(source.uniform() ** 2 * bits);
   const first = source.below(order);
   const shrunk = [first, (first + 1 + source.below(order - 1)) % order];
-  const entry = (i: number, j: number): number =>
-    product.get(i, j) * (shrunk.includes(j) ? shrink : 1);
-  const A = Matrix.fromFunction(order, order, entry, { dtype });
-  return { A, b: Matrix.from(await matmul(A, x), { dtype }).data };
+  const entry: PartReader = (i, j, part) => product(i, j, part) * (shrunk.includes(j) ? shrink : 1);
+  const a = tabulated(order, order, { dtype, isComplex }, entry);
+  return { A: published(a), b: inDtype(await multiplied(a, x, {}), { dtype }).column(0) };
 }
 
 function spreadSolution(source: Random, order: number, bits: number): number[] {

@@ -9,6 +9,8 @@ type Getter = (view: DataView, at: number, isLittle: boolean) => number | bigint
 const GETTERS = new Map<string, Getter>([
   ['f8', (view, at, isLittle) => view.getFloat64(at, isLittle)],
   ['f4', (view, at, isLittle) => view.getFloat32(at, isLittle)],
+  ['c16', (view, at, isLittle) => view.getFloat64(at, isLittle)],
+  ['c8', (view, at, isLittle) => view.getFloat32(at, isLittle)],
   ['f2', (view, at, isLittle) => halfToNumber(view.getUint16(at, isLittle))],
   ['i8', (view, at, isLittle) => view.getBigInt64(at, isLittle)],
   ['u8', (view, at, isLittle) => view.getBigUint64(at, isLittle)],
@@ -57,10 +59,11 @@ function readStored(
   reading: Reading,
   placeOf: (at: number) => string,
 ): void {
-  const [view, get, width] = [viewOf(bytes), GETTERS.get(type)!, Number(type[1])];
+  const [view, get, width] = [viewOf(bytes), GETTERS.get(type)!, Number(type.slice(1))];
+  const offset = type.startsWith('c') ? (reading.complexPart() * width) / 2 : 0;
   let rounded = 0;
   for (let at = 0; at < target.length; at++) {
-    const value = get(view, at * width, isLittle);
+    const value = get(view, at * width + offset, isLittle);
     target[at] = Number(value);
     if (!Number.isFinite(target[at])) throw reading.fault(`${placeOf(at)} is not a finite number.`);
     if (typeof value === 'bigint' && BigInt(target[at]) !== value) rounded++;
@@ -78,7 +81,7 @@ export function storedMatrix(
   isByRows = false,
 ): Matrix {
   checkSize(rows, cols);
-  const needed = rows * cols * Number(stored.type[1]);
+  const needed = rows * cols * Number(stored.type.slice(1));
   if (stored.bytes.length !== needed)
     throw reading.fault(
       `a ${rows}×${cols} array takes ${needed} bytes, but the file holds ${stored.bytes.length}.`,

@@ -2,10 +2,13 @@
 
 import { LimitError } from '../errors.js';
 import { checkFinite } from '../matrix/checks.js';
-import { columnData } from '../matrix/dense.js';
-import type { HostInput } from '../matrix/host-input.js';
+import type { Dense } from '../matrix/dense.js';
+import { isPair, readHostInput } from '../matrix/host-input.js';
 import { Matrix } from '../matrix/matrix.js';
-import { formatNumber, numberFault, parseNumber } from './numbers.js';
+import { planeOf } from '../matrix/planes.js';
+import { isComplexNumber } from '../matrix/scalar.js';
+import { closeUpComplex, joinParts } from './complex-text.js';
+import { formatCells, numberFault, parseNumber } from './numbers.js';
 import { readVariable, RowBuffer, type Reading, type Variable } from './reading.js';
 import { quoted, type LineReader } from './text.js';
 
@@ -15,7 +18,10 @@ const OPENING =
 /** The calls that leave the entries as they are. */
 const CONSTRUCTOR =
   /(?:^|\.)(?:(?:as|cs[rc]_|coo_|device)?(?:array|matrix)|mat|tensor(?:[12]d)?|constant|dataframe|from|double|single|float\d*|sparse)$/i;
-const TOKEN = /[[\](){},;]|"[^"]*"|(?:#|%|\/\/).*|[^\s[\](){},;"#%]+|"/g;
+/** The first two kinds are complex numbers, as Python and JSON write them. */
+const TOKEN =
+  /\([\d.e+naif-]{1,80}j\)|\{(?:"mathjs": ?"Complex", ?)?"re":[^{}]{1,99}\}|[[\](){},;]|"[^"]*"|(?:#|%|\/\/).*|[^\s[\](){},;"#%]+|"/g;
+
 const isRemark = (text: string): boolean => /^(?:#|%|\/\/|```|import |from )/.test(text);
 
 /** `head` is the first lines that are no comments. A header such as [m],[s] is no literal. */
@@ -24,7 +30,7 @@ export function isLiteral(head: string): boolean {
   return (
     /^\{\s*"/.test(head) ||
     (!!opening &&
-      /^[[(\s]*(?:[-+−]?\.?\d|"|\]|\{|$|-?(?:nan|inf|null|none|true|false|np\.))/i.test(
+      /^[[(\s]*(?:[-+−]?\.?\d|[-+]?i[\s,;][-+\d\s]*[-+\d]|"|\]|\{|$|-?(?:nan|inf|null|none|true|false|np\.))/i.test(
         head.slice(opening[0].length),
       ))
   );
@@ -52,7 +58,7 @@ export function readLiteral(reader: LineReader, reading: Reading): Promise<Matri
     const call = opening[2].split('(').find((name) => name && !CONSTRUCTOR.test(name));
     if (call)
       throw reader.error(`the function ${quoted(call)} is not evaluated here. Save its result.`);
-    const matrix = new Brackets(reader).read(text.slice(opening[0].length));
+    const matrix = new Brackets(reader, reading).read(text.slice(opening[0].length));
     if (opening[1]) variables.push({ name: opening[1], read: () => matrix });
     else if (
       rows.push(matrix) > 1 &&
@@ -83,12 +89,16 @@ class Brackets {
   private hasCommas = false;
   private hasRowEnds = false;
 
-  constructor(private readonly reader: LineReader) {}
+  constructor(
+    private readonly reader: LineReader,
+    private readonly reading: Reading,
+  ) {}
 
   read(first: string): Matrix {
     const { reader, closers } = this;
     for (let text: string | undefined = first; text !== undefined; text = reader.next()) {
       let isContinued = false;
+      text = this.withoutPadding(closeUpComplex(text));
       for (const { 0: token, index } of text.matchAll(TOKEN)) {
         if (/^(?:#|%|\/\/)/.test(token)) break;
         isContinued =
@@ -101,6 +111,22 @@ class Brackets {
         this.pendingEnd = true;
     }
     throw reader.error('the file ends before the last bracket is closed.');
+  }
+
+  /** NumPy pads a real part, as in 1. +2.5j. To MATLAB that is two entries, but it has no nested brackets. */
+  private withoutPadding(text: string): string {
+    const closed = joinParts(text);
+    const isList =
+      this.hasCommas || (this.isNested ?? (/^\[\s*\[/.test(text) || text.includes(',')));
+    if (closed === text || isList) return closed;
+    // NumPy gives every part a point, and every entry both parts.
+    const entries = closed.split(/[\s[\]]+/).filter(Boolean);
+    if (entries.length > 1 && entries.every((entry) => /\..*[+-].*\..*j$/.test(entry)))
+      return closed;
+    if (!/\.\d* +(?:[+-]\d+\.\d* *j|j)/.test(text)) return text;
+    throw this.reader.error(
+      `in ${quoted(text)}, a blank may stand within a complex number or between two. Put commas between the entries.`,
+    );
   }
 
   private take(token: string): void {
@@ -133,7 +159,9 @@ class Brackets {
   private valueOf(token: string): number {
     const text = token.replace(/^"(.*)"$/, '$1');
     const value = /^(?:true|false)$/i.test(text) ? +/^t/i.test(text) : parseNumber(text);
-    if (Number.isFinite(value)) return value;
+    if (Number.isFinite(value)) return this.reading.realValue(value);
+    const part = this.reading.complexValue(text, this.reader.line);
+    if (part !== undefined) return part;
     if (token === '...')
       throw this.reader.error(
         'entries were left out here when the matrix was printed. Save it to a file.',
@@ -180,13 +208,15 @@ function readJsonObject(first: string, reader: LineReader, reading: Reading): Pr
   const lines = [first];
   for (let text; (text = reader.next()) !== undefined;) if (!isRemark(text)) lines.push(text);
   const matrixOf = (value: unknown, name: string): Matrix => {
+    let planes: Matrix[];
     try {
-      const matrix = Matrix.from(value as HostInput);
-      checkFinite(matrix, name);
-      return matrix;
+      const { rows, cols, data, im } = readHostInput(value, name);
+      planes = [data, ...(im ? [im] : [])].map((part) => new Matrix(rows, cols, part));
+      for (const plane of planes) checkFinite(plane, name);
     } catch (error) {
       throw error instanceof LimitError ? error : reading.fault((error as Error).message);
     }
+    return planes[planes.length > 1 ? reading.complexPart() : 0];
   };
   let parsed: Record<string, unknown>;
   try {
@@ -195,8 +225,11 @@ function readJsonObject(first: string, reader: LineReader, reading: Reading): Pr
     throw reading.fault(`this is not valid JSON: ${quoted((error as Error).message)}.`);
   }
   const isMatrix = (value: unknown): boolean =>
-    typeof value === 'object' && value !== null && 'order' in value && 'data' in value;
-  if (isMatrix(parsed)) return Promise.resolve(matrixOf(parsed, 'The matrix'));
+    typeof value === 'object' &&
+    value !== null &&
+    (('order' in value && 'data' in value) || (isPair(value) && Object.keys(value).length === 2));
+  if (isMatrix(parsed) && !(isPair(parsed) && reading.options.variable))
+    return Promise.resolve(matrixOf(parsed, 'The matrix'));
   const variables = Object.entries(parsed).map(([name, value]) => ({
     name,
     kind:
@@ -205,6 +238,7 @@ function readJsonObject(first: string, reader: LineReader, reading: Reading): Pr
         (typeof value[0] === 'number' ||
           typeof value[0] === 'boolean' ||
           value[0] === null ||
+          isComplexNumber(value[0]) ||
           Array.isArray(value[0])))
         ? undefined
         : 'no list of numbers (from pandas, save with orient="values")',
@@ -213,9 +247,17 @@ function readJsonObject(first: string, reader: LineReader, reading: Reading): Pr
   return readVariable(variables, reading);
 }
 
-export function* writeJson(matrix: Matrix): Generator<string, void> {
-  const transposed = matrix.transpose();
+/** A list of rows; for a complex matrix, one for `re` and one for `im`. */
+export function* writeJson(matrix: Dense): Generator<string, void> {
+  if (matrix.isComplex) {
+    for (const [part, opening] of ['{"re":\n', ', "im":\n'].entries()) {
+      yield opening;
+      yield* writeJson(planeOf(matrix, part));
+    }
+    yield '}\n';
+    return;
+  }
   for (let i = 0; i < matrix.rows; i++) {
-    yield `${i === 0 ? '[' : ' '}[${Array.from(columnData(transposed, i), formatNumber).join(', ')}]${i === matrix.rows - 1 ? ']' : ','}\n`;
+    yield `${i === 0 ? '[' : ' '}[${formatCells(matrix, i).join(', ')}]${i === matrix.rows - 1 ? ']' : ','}\n`;
   }
 }

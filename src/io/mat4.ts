@@ -3,7 +3,6 @@
 import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { fromNonzeros, latin1, storedMatrix, viewOf, type Stored } from './binary.js';
-import { COMPLEX_REFUSAL } from './numbers.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
 
 const HEADER_BYTES = 20;
@@ -65,9 +64,9 @@ export function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
     const { name, stored, form, sizes, isComplex, start } = header;
     const length = sizes[0] * sizes[1] * Number(stored.type[1]);
     const read = (): Matrix => {
-      if (isComplex || (form === 2 && sizes[1] === 4)) throw reading.fault(COMPLEX_REFUSAL);
+      const from = start + (isComplex ? reading.complexPart() * length : 0);
       const matrix = storedMatrix(
-        { ...stored, bytes: bytes.subarray(start, start + length) },
+        { ...stored, bytes: bytes.subarray(from, from + length) },
         sizes,
         stored.type === 'f4' ? 'f32' : 'f64',
         reading,
@@ -80,9 +79,11 @@ export function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
   return readVariable(variables, reading);
 }
 
-/** Rows of (i, j, value), counting from 1; the last gives the size. */
+/** Rows of (i, j, value) or (i, j, re, im), counting from 1; the last gives the size. */
 function fromTriplets(triplets: Matrix, reading: Reading): Matrix {
-  const [rows, cols, values] = [0, 1, 2].map((j) => columnData(triplets, j));
+  const [rows, cols, values] = [0, 1, 2 + (triplets.cols === 4 ? reading.complexPart() : 0)].map(
+    (j) => columnData(triplets, j),
+  );
   const last = triplets.rows - 1;
   return fromNonzeros([rows[last], cols[last]], reading, (add) => {
     for (let k = 0; k < last; k++) add(rows[k] - 1, cols[k] - 1, values[k]);

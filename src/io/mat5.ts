@@ -13,7 +13,6 @@ import {
   viewOf,
   type Stored,
 } from './binary.js';
-import { COMPLEX_REFUSAL } from './numbers.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
 import { checkUnpackedSize, inflate, unzlib } from './unpack.js';
 
@@ -155,20 +154,25 @@ class MatFile {
   private matrixOf(bytes: Uint8Array): Matrix {
     const { reading } = this;
     const { classId, flags, sizes, rest } = this.describe(bytes);
-    if (flags & 0x800) throw reading.fault(COMPLEX_REFUSAL);
+    const part = flags & 0x800 ? reading.complexPart() : 0;
     if (sizes.length !== 2)
       throw reading.fault(`the array has ${sizes.length} dimensions, and a matrix has two.`);
     if (!sizes.every((size) => Number.isInteger(size) && size >= 0)) throw this.damaged();
     // Octave gives a sparse logical matrix the class of a full one.
     if (classId !== SPARSE && rest.length < 3)
-      return storedMatrix(this.stored(rest[0]), sizes, classId === SINGLE ? 'f32' : 'f64', reading);
+      return storedMatrix(
+        this.stored(rest[part]),
+        sizes,
+        classId === SINGLE ? 'f32' : 'f64',
+        reading,
+      );
 
     const [rows, starts] = [this.numbers(rest[0]), this.numbers(rest[1])];
     // MATLAB may tag the single bytes of a logical matrix as doubles.
     const values =
       flags & 0x200 && rest[2]?.bytes.length < 8 * starts.at(-1)!
         ? rest[2].bytes
-        : this.numbers(rest[2]);
+        : this.numbers(rest[2 + part]);
     if (starts.length !== sizes[1] + 1) throw this.damaged();
     return fromNonzeros(sizes, reading, (add) =>
       forEachCompressed(starts, rows.length, reading, (at, j) => add(rows[at], j, values[at])),

@@ -1,7 +1,9 @@
-// The Matrix Market exchange format, in all its real forms.
-import { columnData } from '../matrix/dense.js';
+// The Matrix Market exchange format, in all its forms.
+import type { ParseError } from '../errors.js';
+import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
-import { COMPLEX_REFUSAL, formatNumber, numberFault, parseNumber } from './numbers.js';
+import { formatNumber, numberFault, parseNumber } from './numbers.js';
+import type { Reading } from './reading.js';
 import { quoted, type LineReader } from './text.js';
 
 const BANNER = /^%%?\s*MatrixMarket\b/i;
@@ -17,7 +19,12 @@ interface Header {
   isVector: boolean;
   isCoordinate: boolean;
   isPattern: boolean;
+  /** For the part that is being read. */
   mirror: number;
+  /** A skew-symmetric file leaves the diagonal out. */
+  isSkew: boolean;
+  /** Of a complex file, the part to read. */
+  part?: 0 | 1;
 }
 
 /** Without a terminal's colour codes and other control characters. */
@@ -33,8 +40,8 @@ export function isMatrixMarket(line: string): boolean {
   return BANNER.test(cleaned(line));
 }
 
-export function readMatrixMarket(reader: LineReader): Matrix {
-  const header = readHeader(reader);
+export function readMatrixMarket(reader: LineReader, reading: Reading): Matrix {
+  const header = readHeader(reader, reading);
   const { isVector, isCoordinate, mirror } = header;
   const sizes = readSizes(reader, header);
   const [rows, cols] = isVector ? [sizes[0], 1] : sizes;
@@ -48,7 +55,7 @@ export function readMatrixMarket(reader: LineReader): Matrix {
   return matrix;
 }
 
-function readHeader(reader: LineReader): Header {
+function readHeader(reader: LineReader, reading: Reading): Header {
   let banner = reader.next() ?? '';
   while (/^(?:[%#]|```)/.test(banner) && !isMatrixMarket(banner)) banner = reader.next() ?? '';
   if (!isMatrixMarket(banner)) {
@@ -61,7 +68,7 @@ function readHeader(reader: LineReader): Header {
     .trim()
     .toLowerCase()
     .split(/\s+/);
-  if (field === 'complex') throw reader.error(COMPLEX_REFUSAL);
+  const part = field === 'complex' ? reading.complexPart(reader.line) : undefined;
   const expect = (word: string | undefined, choices: string[]): void => {
     if (word !== undefined && choices.includes(word)) return;
     throw reader.error(
@@ -73,6 +80,7 @@ function readHeader(reader: LineReader): Header {
   expect(field, [
     'real',
     'double',
+    'complex',
     'integer',
     'unsigned-integer',
     ...(format === 'coordinate' ? ['pattern'] : []),
@@ -82,7 +90,9 @@ function readHeader(reader: LineReader): Header {
     isVector: object === 'vector',
     isCoordinate: format === 'coordinate',
     isPattern: field === 'pattern',
-    mirror: MIRROR.get(symmetry)!,
+    mirror: part && symmetry === 'hermitian' ? -1 : MIRROR.get(symmetry)!,
+    isSkew: symmetry === 'skew-symmetric',
+    part,
   };
 }
 
@@ -122,11 +132,33 @@ function readEntry(reader: LineReader, fieldCount: number, index: number, total:
   );
 }
 
-function readArray(reader: LineReader, { mirror }: Header, { rows, cols, data }: Matrix): void {
-  const total = mirror === 0 ? rows * cols : (rows * (rows + mirror)) / 2;
+/** The value among an entry's last fields, which on the diagonal has to suit the symmetry. */
+function valueOf(
+  reader: LineReader,
+  { mirror, isSkew, part }: Header,
+  fields: string[],
+  isDiagonal: boolean,
+): number {
+  const value = readValue(reader, fields.at(part === 0 ? -2 : -1)!);
+  if (!isDiagonal || mirror >= 0 || value === 0) return value;
+  throw reader.error(
+    isSkew
+      ? 'a skew-symmetric matrix has a zero diagonal.'
+      : 'a Hermitian matrix has a real diagonal.',
+  );
+}
+
+function readArray(reader: LineReader, header: Header, { rows, cols, data }: Matrix): void {
+  const { mirror, isSkew, part } = header;
+  const total = mirror === 0 ? rows * cols : (rows * (rows + (isSkew ? -1 : 1))) / 2;
   for (let j = 0, index = 0; j < cols && index < total; j++) {
-    for (let i = mirror === 0 ? 0 : mirror > 0 ? j : j + 1; i < rows; i++) {
-      const value = readValue(reader, readEntry(reader, 1, index++, total)[0]);
+    for (let i = mirror === 0 ? 0 : j + +isSkew; i < rows; i++) {
+      const value = valueOf(
+        reader,
+        header,
+        readEntry(reader, part === undefined ? 1 : 2, index++, total),
+        i === j,
+      );
       data[i + j * rows] = value;
       if (mirror !== 0) data[j + i * rows] = mirror * value || 0;
     }
@@ -140,27 +172,31 @@ function readCoordinates(
   { rows, cols, data }: Matrix,
   total: number,
 ): void {
-  const { isVector, isPattern, mirror } = header;
+  const { isVector, isPattern, mirror, part } = header;
   const position = (text: string, name: string, limit: number): number => {
     const index = parseNumber(text);
     if (Number.isInteger(index) && index >= 1 && index <= limit) return index - 1;
     throw reader.error(`the ${name} ${quoted(text)} is not a whole number from 1 to ${limit}.`);
   };
   const mirrored: number[] = [];
+  const given = part === 0 ? new Set<number>() : undefined;
+  const twice = (): ParseError =>
+    reader.error('this entry and its mirror image are both given; call the matrix general.');
   for (let index = 0; index < total; index++) {
-    const fields = readEntry(reader, 3 - +isVector - +isPattern, index, total);
+    const fields = readEntry(
+      reader,
+      3 - +isVector - +isPattern + +(part !== undefined),
+      index,
+      total,
+    );
     const i = position(fields[0], 'row', rows);
     const j = isVector ? 0 : position(fields[1], 'column', cols);
-    const value = isPattern ? 1 : readValue(reader, fields.at(-1)!);
-    if (mirror < 0 && i === j && value !== 0)
-      throw reader.error('a skew-symmetric matrix has a zero diagonal.');
+    const value = isPattern ? 1 : valueOf(reader, header, fields, i === j);
     if (mirror !== 0 && i !== j) {
-      if (data[j + i * rows] !== 0) {
-        throw reader.error(
-          'this entry and its mirror image are both given; call the matrix general.',
-        );
-      }
+      if (data[j + i * rows] !== 0) throw twice();
       mirrored.push(i, j);
+      // Where one is real and the other imaginary, neither plane alone shows that both are there.
+      if (given?.add(i + j * rows).has(j + i * rows)) throw twice();
     }
     data[i + j * rows] = isPattern ? 1 : data[i + j * rows] + value;
     if (!Number.isFinite(data[i + j * rows]))
@@ -172,9 +208,13 @@ function readCoordinates(
   }
 }
 
-export function* writeMatrixMarket(matrix: Matrix): Generator<string, void> {
-  yield `%%MatrixMarket matrix array real general\n${matrix.rows} ${matrix.cols}\n`;
-  if (matrix.rows === 0) return;
-  for (let j = 0; j < matrix.cols; j++)
-    yield `${Array.from(columnData(matrix, j), formatNumber).join('\n')}\n`;
+export function* writeMatrixMarket(matrix: Dense): Generator<string, void> {
+  const { rows, cols, isComplex } = matrix;
+  yield `%%MatrixMarket matrix array ${isComplex ? 'complex' : 'real'} general\n${rows} ${cols}\n`;
+  if (rows === 0) return;
+  for (let j = 0; j < cols; j++) {
+    const parts = Array.from(columnData(matrix, j), formatNumber);
+    const lines = isComplex ? indices(rows).map((i) => `${parts[i]} ${parts[rows + i]}`) : parts;
+    yield `${lines.join('\n')}\n`;
+  }
 }

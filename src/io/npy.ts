@@ -1,8 +1,10 @@
 // NumPy's .npy format, versions 1 to 3.
 import type { ParseError } from '../errors.js';
+import type { Dense } from '../matrix/dense.js';
+import { BYTES } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
+import { readerOf, tabulated } from '../matrix/planes.js';
 import { isStoredType, storedMatrix, viewOf } from './binary.js';
-import { COMPLEX_REFUSAL } from './numbers.js';
 import type { Reading } from './reading.js';
 import { quoted } from './text.js';
 
@@ -35,7 +37,6 @@ export function readNpy(bytes: Uint8Array, reading: Reading): Matrix {
     throw fault('the header gives no order or no shape.');
   const code = /^[<>|=]?(.*)/s.exec(type ?? '')![1];
 
-  if (/^c\d/.test(code)) throw fault(COMPLEX_REFUSAL);
   if (!isStoredType(code))
     throw fault(
       `the entries are ${type ? `of type ${quoted(type)}` : 'records'}, not plain floats or integers.`,
@@ -49,15 +50,20 @@ export function readNpy(bytes: Uint8Array, reading: Reading): Matrix {
   return storedMatrix(
     stored,
     [rows, cols],
-    code === 'f4' || code === 'f2' ? 'f32' : 'f64',
+    ['f4', 'f2', 'c8'].includes(code) ? 'f32' : 'f64',
     reading,
     order === 'False',
   );
 }
 
 /** Version 1, in Fortran order, which is that of a `Matrix`. */
-export function writeNpy({ rows, cols, dtype, data }: Matrix): Uint8Array[] {
-  const fields = `{'descr': '<${dtype === 'f32' ? 'f4' : 'f8'}', 'fortran_order': True, 'shape': (${rows}, ${cols}), }`;
+export function writeNpy(matrix: Dense): Uint8Array[] {
+  const { rows, cols, dtype, isComplex } = matrix;
+  const entry = readerOf(matrix);
+  const { data } = isComplex
+    ? tabulated(2 * rows, cols, { dtype }, (i, j) => entry(i >> 1, j, i & 1))
+    : matrix;
+  const fields = `{'descr': '<${isComplex ? `c${2 * BYTES[dtype]}` : `f${BYTES[dtype]}`}', 'fortran_order': True, 'shape': (${rows}, ${cols}), }`;
   const length = Math.ceil((fields.length + 11) / HEADER_ALIGNMENT) * HEADER_ALIGNMENT - 10;
   const header = new TextEncoder().encode(`${fields.padEnd(length - 1)}\n`);
   return [

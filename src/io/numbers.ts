@@ -1,3 +1,6 @@
+import { indices, type Dense } from '../matrix/dense.js';
+import { readerOf } from '../matrix/planes.js';
+import { parseComplex } from './complex-text.js';
 import { quoted } from './text.js';
 
 export type Mark = '.' | ',';
@@ -5,7 +8,7 @@ export type Mark = '.' | ',';
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const NOT_FINITE =
   /^[+-]?(?:nan|nat|<?na>?|n\/a|n\.a\.|null|none|missing|inf|infinity|∞|1\.#[a-z]+\d*|#[a-z]+[/!?].{0,3}|#nv)$/i;
-const COMPLEX = /^\(?[+-]?[\d.][\d.e+\- ]*(?:[ij]|im)\)?$/i;
+
 /** Thousands in groups, as in 1,234.5, 1.234,5, 1 234,5 or 1'234.5. */
 const GROUPED = /^[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:([.,])\d*)?$/;
 
@@ -50,16 +53,14 @@ export function spellingOf(text: string): Spelling | undefined {
   return { plain: parts.join('').replace(',', '.'), mark: (mark as Mark | undefined) ?? implied };
 }
 
-/** A missing, infinite or complex value: an error to report, and never a label to skip. */
+/** A missing or infinite value: an error to report, and never a label to skip. */
 export function isUnusableNumber(cell: string): boolean {
-  return NOT_FINITE.test(cell) || COMPLEX.test(cell);
+  return NOT_FINITE.test(cell);
 }
-
-export const COMPLEX_REFUSAL = 'complex data is not supported; Trilith works on real matrices.';
 
 /** Why `text` gave no finite number. */
 export function numberFault(text: string): string {
-  if (COMPLEX.test(text)) return `${quoted(text)}: ${COMPLEX_REFUSAL}`;
+  if (parseComplex(text)) return `${quoted(text)} is complex, where a real number belongs.`;
   if (NOT_FINITE.test(text)) return `${quoted(text)} is not a finite number.`;
   if (!Number.isNaN(parseNumber(text))) return `${quoted(text)} is too large for double precision.`;
   return `${quoted(text)} is not a number.`;
@@ -68,4 +69,13 @@ export function numberFault(text: string): string {
 /** The shortest text that reads back as exactly this value. */
 export function formatNumber(value: number): string {
   return Object.is(value, -0) ? '-0' : String(value);
+}
+
+/** Row i as text. With j for the imaginary unit, NumPy and MATLAB both read it. */
+export function formatCells(a: Dense, i: number, format = formatNumber): string[] {
+  const entry = readerOf(a);
+  return indices(a.cols).map((j) => {
+    const im = a.isComplex ? formatNumber(entry(i, j, 1)) : '';
+    return format(entry(i, j, 0)) + (im && `${im.startsWith('-') ? '' : '+'}${im}j`);
+  });
 }

@@ -5,7 +5,6 @@ import { maxAbs } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { readValue } from './matrix-market.js';
-import { COMPLEX_REFUSAL } from './numbers.js';
 import { readVariable, RowBuffer, type Reading, type Variable } from './reading.js';
 import { quoted, type LineReader } from './text.js';
 
@@ -58,7 +57,7 @@ export function readOctave(reader: LineReader, reading: Reading): Promise<Matrix
     variables.push({
       name,
       kind: isMatrix ? undefined : `of type ${quoted(type)}`,
-      read: () => readEntry(reader.fromStart(), entry),
+      read: () => readEntry(reader.fromStart(), entry, reading),
     });
   }
   return readVariable(variables, reading);
@@ -73,15 +72,17 @@ function sizesOf({ keys, first = '' }: Entry): number[] {
     ? first.split(/\s+/)
     : keys.has('size')
       ? [keys.get('size'), keys.get('size')]
-      : [keys.get('rows') ?? 1, keys.get('columns') ?? 1];
-  return sizes.map(Number);
+      : ['rows', 'columns'].map(
+          (key) => keys.get(key) ?? (/matrix/.test(keys.get('type') ?? '') ? '' : '1'),
+        );
+  return sizes.map((size) => Number(size || NaN));
 }
 
-function readEntry(reader: LineReader, entry: Entry): Matrix {
+function readEntry(reader: LineReader, entry: Entry, reading: Reading): Matrix {
   const { keys } = entry;
   const type = typeOf(entry);
   while (reader.line < entry.line) reader.next();
-  if (type.includes('complex')) throw reader.error(COMPLEX_REFUSAL);
+  const part = type.includes('complex') ? reading.complexPart(reader.line) : undefined;
   const sizes = sizesOf(entry);
   if (sizes.length !== 2)
     throw reader.error(`the array has ${sizes.length} dimensions, and a matrix has two.`);
@@ -91,7 +92,13 @@ function readEntry(reader: LineReader, entry: Entry): Matrix {
   const buffer = new RowBuffer();
   for (let text; (text = reader.next()) !== undefined && KEY.exec(text)?.[1] !== 'name';) {
     if (/^[#%]/.test(text)) continue;
-    for (const field of text.split(/\s+/)) buffer.push(readValue(reader, field));
+    for (const field of text.split(/\s+/)) {
+      const isEntry = type.includes('sparse')
+        ? buffer.count % 3 === 2
+        : buffer.count >= 2 || !keys.has('ndims');
+      const [, ...parts] = /^\(([^,]*),([^,]*)\)$/.exec(field) ?? ['', field, '0'];
+      buffer.push(readValue(reader, isEntry && part !== undefined ? parts[part] : field));
+    }
   }
   const values = buffer.values.subarray(keys.has('ndims') ? 2 : 0, buffer.count);
   const fault = (cause: string): ParseError =>
@@ -109,7 +116,11 @@ function readEntry(reader: LineReader, entry: Entry): Matrix {
   checkSize(rows, cols);
   const layout = /sparse|diagonal|permutation/.exec(type)?.[0];
   expect(
-    layout === 'sparse' ? 3 * Number(keys.get('nnz')) : layout ? Math.min(rows, cols) : rows * cols,
+    layout === 'sparse'
+      ? 3 * Number(keys.get('nnz') || NaN)
+      : layout
+        ? Math.min(rows, cols)
+        : rows * cols,
   );
   const matrix = Matrix.zeros(rows, cols, { dtype: type.startsWith('float') ? 'f32' : 'f64' });
   const set = (i: number, j: number, value: number): void => {

@@ -1,6 +1,6 @@
 import { ArgumentError, ParseError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { ComplexMatrix, type Matrix } from '../matrix/matrix.js';
 import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
 import { isTar, tarMembers, zipMembers, type Member } from './archives.js';
 import { latin1 } from './binary.js';
@@ -30,12 +30,19 @@ const KEYS = [
   'index',
   'totals',
   'comments',
+  'complex',
 ];
 /** An archive within a compressed file within an archive is as deep as real files go. */
 const MAX_DEPTH = 3;
 /** In an archive, plain text counts only if there is nothing else: it is mostly notes. */
 const MEMBER_KINDS = [/\.(?:mtx|mm|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
 
+type Contents = ArrayBufferView | ArrayBuffer | string | Blob;
+
+export function readMatrix(
+  source: Contents,
+  options: ReadOptions & { complex: boolean },
+): Promise<Matrix | ComplexMatrix>;
 /**
  * Reads a matrix from the contents of a file: a table, a literal in brackets, Matrix Market, .npy or
  * .npz, a MAT-file or one of Octave's saves, also packed with gzip, tar or zip. The contents tell which.
@@ -46,15 +53,13 @@ const MEMBER_KINDS = [/\.(?:mtx|mm|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
  * const a = await readMatrix('x;y\n1,5;2\n3;4\n');
  * a.toArray(); // => [[1.5, 2], [3, 4]]
  */
-export async function readMatrix(
-  source: ArrayBufferView | ArrayBuffer | string | Blob,
-  options: ReadOptions = {},
-): Promise<Matrix> {
+export function readMatrix(source: Contents, options?: ReadOptions): Promise<Matrix>;
+export async function readMatrix(source: Contents, options: ReadOptions = {}): Promise<unknown> {
   acceptOptions(options, 'readMatrix(contents, { name })', KEYS);
   const { name = (source as Partial<File> | null)?.name, variable, maxBytes } = options;
   checkChoice('delimiter', options.delimiter, DELIMITERS);
   checkChoice('decimal', options.decimal, ['.', ',']);
-  for (const key of ['index', 'totals', 'comments'] as const)
+  for (const key of ['index', 'totals', 'comments', 'complex'] as const)
     checkChoice(key, options[key], [true, false]);
   if (variable !== undefined && typeof variable !== 'string')
     throw new ArgumentError('variable must be a name.');
@@ -66,7 +71,18 @@ export async function readMatrix(
     throw new ParseError(1, `${quoted(source)} is a file's name. Pass its contents.`, name);
   const header =
     options.header === undefined || options.header === null ? undefined : !!options.header;
-  return readBytes(await bytesOf(source), new Reading({ ...options, name, header }), 0);
+  const [bytes, first] = [
+    await bytesOf(source),
+    new Reading({ ...options, name, header }, { part: 0 }),
+  ];
+  const re = await readBytes(bytes, first, 0);
+  if (!first.pass.isComplex) return re;
+  const im = await readBytes(
+    bytes,
+    new Reading({ ...first.options, onNotice: undefined }, { part: 1 }),
+    0,
+  );
+  return re.dtype === im.dtype ? new ComplexMatrix(re, im) : ComplexMatrix.from({ re, im });
 }
 
 async function bytesOf(source: unknown): Promise<Uint8Array> {
@@ -114,7 +130,7 @@ function readText(
     if (!/^(?:[#%]|```)/.test(text)) break;
   }
   // Without its banner, such a file would pass for a table of three columns.
-  if (isNamedMarket || head.some(isMatrixMarket)) return readMatrixMarket(reader);
+  if (isNamedMarket || head.some(isMatrixMarket)) return readMatrixMarket(reader, reading);
   if (isOctave(head)) return readOctave(reader, reading);
   return isLiteral(firstCode(reader.fromStart()))
     ? readLiteral(reader, reading)

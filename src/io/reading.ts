@@ -3,6 +3,8 @@
 import { ParseError } from '../errors.js';
 import { allocateEntries } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import { parseComplex } from './complex-text.js';
+import { inAscii } from './numbers.js';
 import { quoted } from './text.js';
 
 /** What a file does not say about itself. Each is worked out if it is left out. */
@@ -26,10 +28,43 @@ export interface ReadOptions {
   totals?: boolean;
   /** Whether every line that begins with # or % is a comment, or none is. */
   comments?: boolean;
+  /** Admit complex data, which gives a `ComplexMatrix`. A real file still gives a `Matrix`. */
+  complex?: boolean;
+}
+
+/** Every reader gives one real plane. A file that turns out to be complex is read once more, for the other. */
+export interface Pass {
+  readonly part: 0 | 1;
+  isComplex?: boolean;
 }
 
 export class Reading {
-  constructor(readonly options: ReadOptions) {}
+  constructor(
+    readonly options: ReadOptions,
+    readonly pass: Pass,
+  ) {}
+
+  /** For a reader that meets complex data: which part to take. `subject` begins the refusal. */
+  complexPart(line = 0, subject = 'the data'): 0 | 1 {
+    if (!this.options.complex)
+      throw this.fault(`${subject} is complex. Set the option complex to read it.`, line);
+    this.pass.isComplex = true;
+    return this.pass.part;
+  }
+
+  /** The wanted part of a complex number in text; undefined if it is none. */
+  complexValue(text: string, line: number): number | undefined {
+    const parts = parseComplex(inAscii(text))?.parts;
+    const value = parts?.[this.complexPart(line, quoted(text))];
+    if (value === undefined || Number.isFinite(value)) return value;
+    const cause = Number.isNaN(value) ? 'not a finite number' : 'too large for double precision';
+    throw this.fault(`${quoted(text)} is ${cause}.`, line);
+  }
+
+  /** The wanted part of a real number. */
+  realValue(value: number): number {
+    return this.pass.part ? 0 : value;
+  }
 
   /** `line` is 0 where the format has none. */
   fault(cause: string, line = 0): ParseError {
@@ -42,11 +77,14 @@ export class Reading {
 
   /** For a file within this one. */
   within(name: string, changes: ReadOptions = {}): Reading {
-    return new Reading({
-      ...this.options,
-      ...changes,
-      name: this.options.name ? `${this.options.name}: ${name}` : name,
-    });
+    return new Reading(
+      {
+        ...this.options,
+        ...changes,
+        name: this.options.name ? `${this.options.name}: ${name}` : name,
+      },
+      this.pass,
+    );
   }
 }
 

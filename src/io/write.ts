@@ -1,9 +1,8 @@
 import { ArgumentError } from '../errors.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
-import type { VectorLike } from '../matrix/host-input.js';
-import type { Matrix } from '../matrix/matrix.js';
+import type { Dense } from '../matrix/dense.js';
 import { acceptOptions } from '../matrix/option-checks.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
 import { writeJson } from './literal.js';
 import { writeMatrixMarket } from './matrix-market.js';
 import { writeNpy } from './npy.js';
@@ -26,7 +25,7 @@ export function formatOfName(name = ''): Format | undefined {
   return FORMATS.find((format) => name.toLowerCase().endsWith(`.${format}`));
 }
 
-function partsOf(matrix: Matrix, format: Format): Uint8Array[] {
+function piecesOf(matrix: Dense, format: Format): Uint8Array[] {
   if (format === 'npy') return writeNpy(matrix);
   if (format !== 'mtx' && matrix.data.length === 0) {
     throw new ArgumentError(
@@ -51,12 +50,12 @@ function partsOf(matrix: Matrix, format: Format): Uint8Array[] {
  * new TextDecoder().decode(bytes); // => '0.1,0.3333333333333333\n'
  */
 export async function writeMatrix(
-  A: MatrixLike | VectorLike,
+  A: AnyInput,
   options: WriteOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   acceptOptions(options, 'writeMatrix(A, { format })', ['format', 'name']);
   const matrix = await readMatrixArgument(A);
   checkChoice('format', options.format, FORMATS);
   checkFinite(matrix, 'A');
-  return joined(partsOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx'));
+  return joined(piecesOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx'));
 }

@@ -1,4 +1,4 @@
-import type { Dtype } from './dtype.js';
+import type { Format } from './dtype.js';
 
 /** Something that holds memory until it is told to let go. */
 export interface Resource {
@@ -7,10 +7,11 @@ export interface Resource {
 }
 
 /** A column-major matrix in the memory of some backend. */
-export interface Storage extends Resource {
+export interface Storage extends Resource, Format {
   readonly rows: number;
   readonly cols: number;
-  readonly dtype: Dtype;
+  /** Of a complex matrix, the real and the imaginary parts. */
+  readonly planes?: readonly Block[];
 }
 
 /** A rectangle of a stored matrix, possibly seen transposed. Views copy nothing. */
@@ -24,6 +25,8 @@ export class Block<S extends Storage = Storage> {
     readonly rows: number,
     readonly cols: number,
     readonly isTransposed: boolean,
+    /** −1 where the view shows the conjugates of complex entries. */
+    readonly sign = 1,
   ) {}
 
   static of<S extends Storage>(storage: S): Block<S> {
@@ -36,13 +39,32 @@ export class Block<S extends Storage = Storage> {
 
   /** The conjugate transpose, for where the mathematics means that. Real entries are their own conjugates. */
   get adjoint(): Block<S> {
-    return this.transposed;
+    return this.transposed.conjugate;
+  }
+
+  get conjugate(): Block<S> {
+    const { storage, storageRow, storageCol, rows, cols, isTransposed, sign } = this;
+    return storage.isComplex
+      ? new Block(storage, storageRow, storageCol, rows, cols, isTransposed, -sign)
+      : this;
+  }
+
+  /** The same view of each plane as it is stored, without the `sign`. A real block is its only plane. */
+  get planes(): Block[] {
+    const { storage, storageRow, storageCol, rows, cols, isTransposed } = this;
+    return (
+      storage.planes?.map((plane) =>
+        isTransposed
+          ? plane.view(storageRow, storageCol, cols, rows).transposed
+          : plane.view(storageRow, storageCol, rows, cols),
+      ) ?? [this]
+    );
   }
 
   /** A change of layout alone. */
   get transposed(): Block<S> {
     const { storage, storageRow, storageCol, rows, cols, isTransposed } = this;
-    return new Block(storage, storageRow, storageCol, cols, rows, !isTransposed);
+    return new Block(storage, storageRow, storageCol, cols, rows, !isTransposed, this.sign);
   }
 
   /** The block at (row, col); it reaches the edges unless a size is given. */
@@ -52,8 +74,8 @@ export class Block<S extends Storage = Storage> {
     }
     const { storage, storageRow, storageCol, isTransposed } = this;
     return isTransposed
-      ? new Block(storage, storageRow + col, storageCol + row, rows, cols, true)
-      : new Block(storage, storageRow + row, storageCol + col, rows, cols, false);
+      ? new Block(storage, storageRow + col, storageCol + row, rows, cols, true, this.sign)
+      : new Block(storage, storageRow + row, storageCol + col, rows, cols, false, this.sign);
   }
 
   rowRange(from: number, to = this.rows): Block<S> {

@@ -1,5 +1,5 @@
 import { ArgumentError, NonFiniteError, ShapeError } from '../errors.js';
-import { columnData, maxAbs, type Dense } from './dense.js';
+import { columnData, heightOf, maxAbs, type Dense } from './dense.js';
 
 interface Shape {
   readonly rows: number;
@@ -47,7 +47,7 @@ export function checkInteger(name: string, value: number, min: number, max = Inf
 export function nonFiniteEntry(matrix: Dense, name: string, firstCol = 0): NonFiniteError {
   const data = columnData(matrix, firstCol, matrix.cols);
   const index = data.findIndex((value) => !Number.isFinite(value));
-  const col = firstCol + Math.floor(index / matrix.rows);
+  const col = firstCol + Math.floor(index / heightOf(matrix));
   return new NonFiniteError(name, index % matrix.rows, col, data[index]);
 }
 

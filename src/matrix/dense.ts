@@ -1,17 +1,55 @@
-import type { Dtype, RealArray } from './dtype.js';
+import { allocateEntries, dtypeOf, type Format, type RealArray } from './dtype.js';
 
-/** Column-major entries with no padding, on the JavaScript heap or in WebAssembly memory. */
-export interface Dense {
+/**
+ * Column-major entries with no padding, on the JavaScript heap or in WebAssembly memory. A complex column
+ * has its real parts first and then its imaginary ones, so what is linear in whole columns needs no
+ * complex code.
+ */
+export interface Dense extends Format {
   readonly rows: number;
   readonly cols: number;
-  readonly dtype: Dtype;
   /** Read it afresh after an allocation or an await: WebAssembly memory may have moved. */
   readonly data: RealArray;
+  /** Set while the two planes are still separate matrices, as users have them. Reading `data` joins them. */
+  readonly apart?: readonly Dense[];
+}
+
+/** How many numbers one column takes. */
+export function heightOf({ rows, isComplex }: Pick<Dense, 'rows' | 'isComplex'>): number {
+  return isComplex ? 2 * rows : rows;
+}
+
+export function denseOf(rows: number, cols: number, data: RealArray, isComplex = false): Dense {
+  return { rows, cols, dtype: dtypeOf(data), isComplex, data };
+}
+
+export function zeros(
+  rows: number,
+  cols: number,
+  { dtype, isComplex }: Format = { dtype: 'f64' },
+): Dense {
+  return denseOf(rows, cols, allocateEntries(rows, cols, dtype, isComplex), isComplex);
+}
+
+/** A copy, which may be in another precision. */
+export function copied(a: Dense, dtype = a.dtype): Dense {
+  const copy = zeros(a.rows, a.cols, { dtype, isComplex: a.isComplex });
+  copy.data.set(a.data);
+  return copy;
 }
 
 /** The entries of columns `from` up to `to`, without a copy. */
-export function columnData({ rows, data }: Dense, from: number, to = from + 1): RealArray {
-  return data.subarray(from * rows, to * rows);
+export function columnData(a: Dense, from: number, to = from + 1): RealArray {
+  return a.data.subarray(from * heightOf(a), to * heightOf(a));
+}
+
+/** Copies columns `from` up to `to` to the start of `target`, and leaves planes apart that are. */
+export function extractColumns(a: Dense, from: number, to: number, target: RealArray): void {
+  if (!a.apart) return target.set(columnData(a, from, to));
+  a.apart.forEach((plane, part) => {
+    for (let j = from; j < to; j++)
+      target.set(columnData(plane, j), (2 * (j - from) + part) * a.rows);
+  });
 }
 
 /** Columns `from` up to `to` as a matrix that shares the entries. */
@@ -20,15 +58,23 @@ export function denseColumns(whole: Dense, from: number, to: number): Dense {
     rows: whole.rows,
     cols: to - from,
     dtype: whole.dtype,
+    isComplex: whole.isComplex,
+    apart: whole.apart?.map((plane) => denseColumns(plane, from, to)),
     get data() {
       return columnData(whole, from, to);
     },
   };
 }
 
-export function diagonalOf({ rows, cols, data }: Dense): Float64Array {
-  const diagonal = new Float64Array(Math.min(rows, cols));
-  for (let i = 0; i < diagonal.length; i++) diagonal[i] = data[i * (rows + 1)];
+/** Of a complex matrix, the real parts. */
+export function diagonalOf(a: Dense): Float64Array {
+  if (a.apart) return diagonalOf(a.apart[0]);
+  const [diagonal, data, step] = [
+    new Float64Array(Math.min(a.rows, a.cols)),
+    a.data,
+    heightOf(a) + 1,
+  ];
+  for (let i = 0; i < diagonal.length; i++) diagonal[i] = data[i * step];
   return diagonal;
 }
 
@@ -77,14 +123,6 @@ export function euclidean(values: ArrayLike<number>): number {
   let sum = 0;
   for (let i = 0; i < values.length; i++) sum += (values[i] / largest) ** 2;
   return largest > 0 && largest < Infinity ? largest * Math.sqrt(sum) : largest;
-}
-
-/** The rotation that turns (x, y) into (length, 0). */
-export function rotationOf(x: number, y: number): [c: number, s: number, length: number] {
-  // Subnormal numbers have too few digits to give a rotation of unit length.
-  const boost = Math.abs(x) + Math.abs(y) < 1e-290 ? 2 ** 500 : 1;
-  const length = Math.hypot(x * boost, y * boost);
-  return length === 0 ? [1, 0, 0] : [(x * boost) / length, (y * boost) / length, length / boost];
 }
 
 /** 0, 1, …, length − 1 */

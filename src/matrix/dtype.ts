@@ -3,6 +3,22 @@ import { LimitError } from '../errors.js';
 /** The number format of a matrix: IEEE single or double precision. */
 export type Dtype = 'f32' | 'f64';
 
+/** What the entries of a matrix are. */
+export interface Format {
+  readonly dtype: Dtype;
+  readonly isComplex?: boolean;
+}
+
+/** A bare dtype is real. */
+export function formatOf(format: Dtype | Format): Format {
+  return typeof format === 'string' ? { dtype: format } : format;
+}
+
+/** Real or complex like this, in f64. */
+export function doubleLike({ isComplex }: Format): Format {
+  return { dtype: 'f64', isComplex };
+}
+
 /** TypeScript cannot call `reduce` on a union of typed arrays, unless both share these signatures. */
 interface Reducible {
   reduce(step: (sum: number, value: number, index: number) => number, start?: number): number;
@@ -26,18 +42,24 @@ export function dtypeOf(data: unknown): Dtype {
   return data instanceof Float32Array ? 'f32' : 'f64';
 }
 
-export function checkSize(rows: number, cols: number): void {
-  if (Math.max(rows * cols, rows, cols) <= MAX_ENTRIES) return;
+export function checkSize(rows: number, cols: number, isComplex = false): void {
+  const limit = MAX_ENTRIES / (isComplex ? 2 : 1);
+  if (Math.max(rows * cols, rows, cols) <= limit) return;
   throw new LimitError(
-    `A dense ${rows}×${cols} matrix is too large: the limit is ${MAX_ENTRIES} entries.`,
+    `A dense ${rows}×${cols} matrix is too large: the limit is ${limit} entries.`,
   );
 }
 
 /** A zeroed array for a matrix of this size. */
-export function allocateEntries(rows: number, cols: number, dtype: Dtype): RealArray {
-  checkSize(rows, cols);
+export function allocateEntries(
+  rows: number,
+  cols: number,
+  dtype: Dtype,
+  isComplex = false,
+): RealArray {
+  checkSize(rows, cols, isComplex);
   try {
-    return new (dtype === 'f32' ? Float32Array : Float64Array)(rows * cols);
+    return new (dtype === 'f32' ? Float32Array : Float64Array)(rows * cols * (isComplex ? 2 : 1));
   } catch (cause) {
     throw new LimitError(`There is not enough memory for a ${rows}×${cols} matrix.`, { cause });
   }

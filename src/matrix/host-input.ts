@@ -1,10 +1,11 @@
 // Recognizes the forms in which users pass matrices, and brings them to column-major order.
 
 import { NonFiniteError, ShapeError } from '../errors.js';
-import { checkDimensions } from './checks.js';
+import { checkDimensions, shapeText } from './checks.js';
 import { isList } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import { awaitHint } from './option-checks.js';
+import { isComplexNumber, type Complex, type Scalar } from './scalar.js';
 
 /** A flat array or typed array. */
 export type VectorLike = ArrayLike<number>;
@@ -43,9 +44,18 @@ export type TwoDimensional =
   readonly ArrayLike<number>[] | OrderedData | PackedData | { to2DArray(): number[][] };
 
 /** A matrix on the host: rows, flat data, or an array of another library. */
-export type HostMatrixLike = TwoDimensional | StridedData | Tensor | { toArray(): unknown };
+export type HostMatrixLike =
+  TwoDimensional | StridedData | Tensor | { toArray(): unknown; re?: undefined };
 
 export type HostInput = HostMatrixLike | VectorLike;
+
+/** Two parts in any real form, or lists of entries. A packed triangle stands for a Hermitian matrix. */
+export type ComplexInput<Part = HostInput> =
+  | Complex<Part>
+  | readonly Scalar[]
+  | readonly ArrayLike<Scalar>[]
+  | (Omit<OrderedData, 'data'> & { readonly data: readonly Scalar[] })
+  | (Omit<PackedData, 'packed'> & { readonly packed: Complex<VectorLike> | readonly Scalar[] });
 
 /** `data` may be the caller's own array. */
 export interface Entries {
@@ -53,7 +63,18 @@ export interface Entries {
   cols: number;
   data: RealArray;
   isVector: boolean;
+  /** The imaginary parts, if the input is complex. */
+  im?: RealArray;
 }
+
+/** What is being read: an argument, or one part of it where its entries are complex numbers. */
+interface Reading {
+  readonly name: string;
+  readonly part?: keyof Complex<number>;
+}
+
+/** Ends the attempt to read a list as real. */
+class ComplexEntry extends Error {}
 
 /** Yields wherever the thread may be given away. */
 export type Conversion = Generator<void, Entries>;
@@ -69,23 +90,63 @@ export function readHostInput(input: unknown, name: string): Entries {
   }
 }
 
-export function converting(input: unknown, name: string): Conversion {
-  if (isList(input)) return isList(input[0]) ? fromRows(input, name) : fromVector(input, name);
+export function isPair(input: unknown): input is Complex<object> {
+  const { re, im } = (input ?? {}) as Partial<Complex<unknown>>;
+  return typeof re === 'object' && im !== undefined;
+}
+
+export function joinedParts(re: Entries, im: Entries, name: string): Entries {
+  if (re.im ?? im.im) throw new ShapeError(`${name} has parts re and im that are not real.`);
+  if (shapeText(re) !== shapeText(im))
+    throw new ShapeError(
+      `${name} has a real part of ${shapeText(re)}, but an imaginary part of ${shapeText(im)}.`,
+    );
+  return { ...re, im: im.data };
+}
+
+export function* converting(input: unknown, name: string): Conversion {
+  if (isPair(input))
+    return joinedParts(
+      yield* converting(input.re, `${name}.re`),
+      yield* converting(input.im, `${name}.im`),
+      name,
+    );
+  if (isTensor(input)) return yield* fromTensor(input, lent(input).dataSync(), name);
+  try {
+    return yield* fromAnyForm(input, { name });
+  } catch (error) {
+    if (!(error instanceof ComplexEntry)) throw error;
+    return joinedParts(
+      yield* fromAnyForm(input, { name, part: 're' }),
+      yield* fromAnyForm(input, { name, part: 'im' }),
+      name,
+    );
+  }
+}
+
+function fromAnyForm(input: unknown, reading: Reading): Conversion {
+  const { name, part } = reading;
+  if (isList(input))
+    return isList(input[0]) ? fromRows(input, reading) : fromVector(input, reading);
   if (typeof input === 'object' && input !== null) {
     const fields = input as Record<string, unknown>;
-    if (isTensor(input)) return fromTensor(input, lent(input).dataSync(), name);
-    if (isList(fields.packed)) return fromPacked(input as PackedData, name);
+    const { packed, uplo } = input as PackedData;
+    if (isPair(packed)) {
+      if (!part) throw new ComplexEntry();
+      return fromPacked({ packed: packed[part] as VectorLike, uplo }, { name }, part === 'im');
+    }
+    if (isList(packed)) return fromPacked({ packed, uplo }, reading, part === 'im');
     const toRows = fields.to2DArray ?? fields.toArray;
     const hasOwnWay = typeof toRows === 'function';
     // numpy-ts has data and a shape too, but does not tell where a view begins.
     if (isList(fields.data) && isList(fields.shape) && (fields.stride ?? !hasOwnWay))
-      return fromStrided(input as StridedData, name);
+      return fromStrided(input as StridedData, reading);
     if (fields.data && typeof fields.cols === 'number' && (isList(fields.data) || !hasOwnWay))
-      return fromOrdered(input as OrderedData, name);
-    if (hasOwnWay) return fromLibrary(toRows.call(input), fields, name);
+      return fromOrdered(input as OrderedData, reading);
+    if (hasOwnWay) return fromLibrary(toRows.call(input), fields, reading);
   }
   const advice =
-    ' Pass a Matrix, an array of rows, { rows, cols, data, order } or { data, shape, stride }.';
+    ' Pass a Matrix, an array of rows, { rows, cols, data, order }, { data, shape, stride } or { re, im }.';
   throw new ShapeError(`${name} is not a matrix.${awaitHint(input) || advice}`);
 }
 
@@ -98,31 +159,31 @@ export function lent(tensor: Tensor): Tensor {
   return (tensor as { ref?: Tensor }).ref ?? tensor;
 }
 
-export function fromTensor(tensor: Tensor, entries: unknown, name: string): Conversion {
-  const { shape } = tensor;
-  checkReal(tensor, name);
-  return fromStrided(
-    { data: entries as VectorLike, shape, stride: shape.map((_, k) => shape[k + 1] ?? 1) },
-    name,
-  );
+export function* fromTensor(tensor: Tensor, entries: unknown, name: string): Conversion {
+  const { shape, dtype } = tensor as Tensor & { dtype?: string };
+  const step = String(dtype).startsWith('complex') ? 2 : 1;
+  const view = {
+    data: entries as VectorLike,
+    shape,
+    stride: shape.map((_, k) => step * (shape[k + 1] ?? 1)),
+  };
+  const re = yield* fromStrided(view, { name });
+  return step === 1
+    ? re
+    : joinedParts(re, yield* fromStrided({ ...view, offset: 1 }, { name }), name);
 }
 
-function checkReal(array: object, name: string): void {
-  if (String((array as { dtype?: string }).dtype).startsWith('complex'))
-    throw new ShapeError(`${name} is complex, and Trilith works on real matrices.`);
-}
-
-function* fromLibrary(list: unknown, array: Record<string, unknown>, name: string): Conversion {
-  checkReal(array, name);
-  if (!isList(list)) throw new ShapeError(`${name} needs one or two dimensions.`);
-  const dtype = array.dtype === 'float32' ? 'f32' : undefined;
+function* fromLibrary(list: unknown, array: Record<string, unknown>, reading: Reading): Conversion {
+  if (!isList(list)) throw new ShapeError(`${reading.name} needs one or two dimensions.`);
+  const dtype = array.dtype === 'float32' || array.dtype === 'complex64' ? 'f32' : undefined;
   const [rows, cols] = isList(array.shape) ? (array.shape as number[]) : [];
   if (rows === 0 && cols !== undefined)
     return { rows, cols, data: allocateEntries(0, 0, dtype ?? 'f64'), isVector: false };
-  return yield* isList(list[0]) ? fromRows(list, name, dtype) : fromVector(list, name, dtype);
+  return yield* isList(list[0]) ? fromRows(list, reading, dtype) : fromVector(list, reading, dtype);
 }
 
-function* fromRows(list: ArrayLike<unknown>, name: string, dtype?: Dtype): Conversion {
+function* fromRows(list: ArrayLike<unknown>, reading: Reading, dtype?: Dtype): Conversion {
+  const { name } = reading;
   const lines = Array.from(list) as ArrayLike<unknown>[];
   const [rows, cols] = [lines.length, lines[0].length];
   lines.forEach((line, i) => {
@@ -136,7 +197,7 @@ function* fromRows(list: ArrayLike<unknown>, name: string, dtype?: Dtype): Conve
     dtype ?? (lines.every((line) => dtypeOf(line) === 'f32') ? 'f32' : 'f64'),
   );
   yield* inTiles(rows, cols, ROW_GROUP, (from, to, j) => {
-    for (let i = from; i < to; i++) data[i + j * rows] = asNumber(lines[i][j], name, i, j);
+    for (let i = from; i < to; i++) data[i + j * rows] = asNumber(lines[i][j], reading, i, j);
   });
   return { rows, cols, data, isVector: false };
 }
@@ -159,14 +220,19 @@ function* inTiles(
   }
 }
 
-function fromVector(data: ArrayLike<unknown>, name: string, dtype?: Dtype): Conversion {
-  return fromStrided({ data: data as VectorLike, shape: [data.length], stride: [1] }, name, dtype);
+function fromVector(data: ArrayLike<unknown>, reading: Reading, dtype?: Dtype): Conversion {
+  return fromStrided(
+    { data: data as VectorLike, shape: [data.length], stride: [1] },
+    reading,
+    dtype,
+  );
 }
 
 function fromOrdered(
   { rows, cols, data, order, dtype }: OrderedData & { dtype?: string },
-  name: string,
+  reading: Reading,
 ): Conversion {
+  const { name } = reading;
   checkDimensions(rows, cols);
   if (order !== 'row-major' && order !== 'column-major') {
     throw new ShapeError(
@@ -180,12 +246,13 @@ function fromOrdered(
   const stride = order === 'row-major' ? [cols, 1] : [1, rows];
   return fromStrided(
     { data: entries, shape: [rows, cols], stride },
-    name,
+    reading,
     dtype === 'f32' && Array.isArray(entries) ? dtype : undefined,
   );
 }
 
-function* fromPacked({ packed, uplo }: PackedData, name: string): Conversion {
+function* fromPacked({ packed, uplo }: PackedData, reading: Reading, isSkew: boolean): Conversion {
+  const { name } = reading;
   const n = (Math.sqrt(8 * packed.length + 1) - 1) / 2;
   if (uplo !== 'lower' && uplo !== 'upper')
     throw new ShapeError(`${name} needs uplo: 'lower' or 'upper'; it is never guessed.`);
@@ -199,13 +266,15 @@ function* fromPacked({ packed, uplo }: PackedData, name: string): Conversion {
       const [low, high] = i < j ? [i, j] : [j, i];
       const at =
         uplo === 'upper' ? low + (high * (high + 1)) / 2 : high + (low * (2 * n - low - 1)) / 2;
-      data[i + j * n] = asNumber(packed[at], name, i, j);
+      const value = asNumber(packed[at], reading, i, j);
+      data[i + j * n] = isSkew && (uplo === 'upper' ? i > j : i < j) ? 0 - value : value;
     }
   });
   return { rows: n, cols: n, data, isVector: false };
 }
 
-function* fromStrided(view: StridedData, name: string, dtype?: Dtype): Conversion {
+function* fromStrided(view: StridedData, reading: Reading, dtype?: Dtype): Conversion {
+  const { name } = reading;
   const { data: source, shape, stride, offset = 0 } = view;
   if (shape.length < 1 || shape.length > 2 || stride?.length !== shape.length) {
     throw new ShapeError(`${name} needs a shape of one or two dimensions and a stride for each.`);
@@ -226,15 +295,21 @@ function* fromStrided(view: StridedData, name: string, dtype?: Dtype): Conversio
   const data = allocateEntries(rows, cols, dtype ?? dtypeOf(source));
   yield* inTiles(rows, cols, down === 1 ? STEP_ENTRIES : ROW_GROUP, (from, to, j) => {
     for (let i = from; i < to; i++)
-      data[i + j * rows] = asNumber(source[offset + i * down + j * across], name, i, j);
+      data[i + j * rows] = asNumber(source[offset + i * down + j * across], reading, i, j);
   });
   return { rows, cols, data, isVector };
 }
 
 /** A typed array would quietly turn null into 0 and '1' into 1. */
-function asNumber(value: unknown, name: string, row: number, col: number): number {
-  if (typeof value === 'number') return value;
-  if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) return Number(value);
+function asNumber(value: unknown, reading: Reading, row: number, col: number): number {
+  const { name, part } = reading;
+  if (typeof value === 'number') return part === 'im' ? 0 : value;
+  if (typeof value === 'bigint' && Number.isSafeInteger(Number(value)))
+    return asNumber(Number(value), reading, row, col);
+  if (isComplexNumber(value)) {
+    if (part) return value[part];
+    throw new ComplexEntry();
+  }
   if (isList(value) || awaitHint(value))
     throw new ShapeError(
       `${name} has ${isList(value) ? 'an array' : 'no number'} as its entry (${row}, ${col}).${awaitHint(value)}`,

@@ -1,10 +1,9 @@
 // One power of two cannot bring a column into range if it spans most of its format. A linear
 // problem can be solved for its small entries apart.
 
-import { columnData, maxAbs } from './dense.js';
+import { columnData, copied, heightOf, maxAbs, zeros, type Dense } from './dense.js';
 import type { Dtype } from './dtype.js';
-import { Matrix } from './matrix.js';
-import { exponentOf, normalizingShift, timesPowerOfTwo } from './powers.js';
+import { exponentOf, forHeight, normalizingShift, timesPowerOfTwo } from './powers.js';
 
 /** This many bits below a column's largest entry, the arithmetic begins to lose digits. */
 export const LAYER_BITS: Record<Dtype, number> = { f32: 60, f64: 900 };
@@ -14,24 +13,23 @@ export const LAYER_BITS: Record<Dtype, number> = { f32: 60, f64: 900 };
  * out if there are none.
  */
 export function peeled(
-  b: Matrix,
+  b: Dense,
   bits: number,
   rowExponents?: Int32Array,
-): { large: Matrix; small?: Matrix } {
-  const exponents = rowExponents ?? new Int32Array(b.rows);
+): { large: Dense; small?: Dense } {
+  const height = heightOf(b);
+  const exponents = forHeight(rowExponents ?? new Int32Array(height), height);
   const floor = timesPowerOfTwo(1, -bits);
-  let [large, small]: [Matrix, Matrix?] = [b];
+  let [large, small]: [Dense, Dense?] = [b];
   for (let j = 0; j < b.cols; j++) {
     const column = columnData(b, j);
-    const shift = rowExponents
-      ? normalizingShift(column, rowExponents)
-      : -exponentOf(maxAbs(column));
-    for (let i = 0; i < b.rows; i++) {
+    const shift = rowExponents ? normalizingShift(column, exponents) : -exponentOf(maxAbs(column));
+    for (let i = 0; i < height; i++) {
       if (column[i] === 0 || Math.abs(timesPowerOfTwo(column[i], exponents[i] + shift)) >= floor)
         continue;
-      if (!small) [large, small] = [Matrix.from(b), Matrix.zeros(b.rows, b.cols, b)];
-      small.data[i + j * b.rows] = column[i];
-      large.data[i + j * b.rows] = 0;
+      if (!small) [large, small] = [copied(b), zeros(b.rows, b.cols, b)];
+      small.data[i + j * height] = column[i];
+      large.data[i + j * height] = 0;
     }
   }
   return { large, small };
@@ -39,11 +37,11 @@ export function peeled(
 
 /** A linear map of B, taken layer by layer. `map` gives a new f64 matrix. */
 export async function inLayers(
-  b: Matrix,
+  b: Dense,
   bits: number,
   rowExponents: Int32Array | undefined,
-  map: (layer: Matrix) => Promise<Matrix>,
-): Promise<Matrix> {
+  map: (layer: Dense) => Promise<Dense>,
+): Promise<Dense> {
   const { large, small } = peeled(b, bits, rowExponents);
   const x = await map(large);
   if (small)

@@ -1,17 +1,38 @@
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, checkDimensions, shapeText } from './checks.js';
-import { diagonalOf, indices, isList, ranges } from './dense.js';
+import { diagonalOf, indices, isList, ranges, type Dense } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
+import {
+  joinedBlocks,
+  kroneckerProduct,
+  listedRange,
+  plainProduct,
+  totalOf,
+  widest,
+  type AxisOptions,
+  type IndexRange,
+} from './everyday.js';
 import { formatRows } from './format.js';
 import {
   readHostInput,
+  type ComplexInput,
   type Entries,
   type HostInput,
   type OrderedData,
   type TwoDimensional,
   type VectorLike,
 } from './host-input.js';
-import { acceptOptions, awaitHint } from './option-checks.js';
+import { awaitHint } from './option-checks.js';
+import { planeOf, tabulated } from './planes.js';
+import {
+  complexOf,
+  imaginaryPart,
+  isComplexNumber,
+  realPart,
+  times,
+  type Complex,
+  type Scalar,
+} from './scalar.js';
 
 /** The number format of a new matrix. */
 export interface DtypeOptions {
@@ -26,17 +47,63 @@ export type SolutionOf<B> = B extends VectorLike | { readonly shape: readonly [n
     ? Matrix
     : RealArray | Matrix;
 
-/** As in NumPy: 0 goes down each column, and 1 along each row. */
-export interface AxisOptions {
-  axis: 0 | 1 | -1 | -2;
+type ComplexForm<X> = X extends Matrix ? ComplexMatrix : Complex<RealArray>;
+
+/** Likewise where the result is complex. */
+export type ComplexSolutionOf<B> =
+  B extends Complex<infer Part>
+    ? ComplexForm<SolutionOf<Part>>
+    : B extends readonly Scalar[]
+      ? Complex<RealArray>
+      : B extends readonly ArrayLike<Scalar>[] | { uplo: string } | { order: string }
+        ? ComplexMatrix
+        : ComplexForm<SolutionOf<B>>;
+
+/** What an object whose matrices are M gives for a real right-hand side, and as a number. */
+export type SolutionBy<M, B> = M extends ComplexMatrix ? ComplexSolutionOf<B> : SolutionOf<B>;
+export type NumberBy<M> = M extends ComplexMatrix ? Complex<number> : number;
+
+/**
+ * Lets an overload match only where one of the inputs is complex. It comes before the real one, which
+ * so keeps its types for `any`, for `[]` and in `ReturnType`.
+ */
+export type IfComplex<Inputs, T> = [Inputs] extends [
+  (HostInput | number | { download(): Promise<Matrix> })[],
+]
+  ? never
+  : T;
+
+/** Real or complex, on the host. */
+type AnyHostInput = HostInput | ComplexInput;
+
+/** A matrix as users get it. A real one keeps its entries. */
+export function published(a: Dense): Matrix | ComplexMatrix {
+  if (!a.isComplex) return wrapped(a);
+  const [re, im] = a.apart ?? [planeOf(a, 0), planeOf(a, 1)];
+  return new ComplexMatrix(wrapped(re), wrapped(im));
 }
 
-/** From the first index up to, but not including, the second. */
-export type IndexRange = readonly [from: number, to: number];
+export function wrapped({ rows, cols, data }: Pick<Dense, 'rows' | 'cols' | 'data'>): Matrix {
+  return new Matrix(rows, cols, data);
+}
 
-/** The format of a result: f32 only if all that goes into it is. */
-function widest(...parts: { data: RealArray }[]): DtypeOptions {
-  return { dtype: parts.every(({ data }) => dtypeOf(data) === 'f32') ? 'f32' : 'f64' };
+/** The two planes of what was read; the second is zeros for real input. */
+function planesOf(entries: Entries): Complex<Matrix> {
+  const { rows, cols, data, im } = entries;
+  return {
+    re: wrapped(entries),
+    im: new Matrix(rows, cols, im ?? allocateEntries(rows, cols, dtypeOf(data))),
+  };
+}
+
+function printsAsText({ prototype }: { prototype: object }): void {
+  for (const engine of ['nodejs.util.inspect.custom', 'Deno.customInspect']) {
+    Object.defineProperty(prototype, Symbol.for(engine), {
+      value(this: Matrix | ComplexMatrix) {
+        return this.toString();
+      },
+    });
+  }
 }
 
 /**
@@ -70,7 +137,9 @@ export class Matrix {
 
   /** Copies any host form of a matrix. A flat array becomes one column. */
   static from(input: HostInput, options: DtypeOptions = {}): Matrix {
-    const { rows, cols, data } = readHostInput(input, 'The matrix');
+    const { rows, cols, data, im } = readHostInput(input, 'The matrix');
+    if (im)
+      throw new ShapeError('The matrix is complex, and a Matrix is real. Use ComplexMatrix.from.');
     const matrix = Matrix.zeros(rows, cols, { dtype: options.dtype ?? dtypeOf(data) });
     matrix.data.set(data);
     return matrix;
@@ -97,12 +166,19 @@ export class Matrix {
   ): Matrix {
     const matrix = Matrix.zeros(rows, cols, options);
     const { data } = matrix;
-    for (let j = 0; j < cols; j++) for (let i = 0; i < rows; i++) data[i + j * rows] = entry(i, j);
+    for (let j = 0; j < cols; j++)
+      for (let i = 0; i < rows; i++) data[i + j * rows] = realEntry(entry(i, j));
     return matrix;
   }
 
   /** The square matrix with these values on its diagonal. */
-  static diagonal(values: HostInput, options?: DtypeOptions): Matrix {
+  static diagonal<V extends AnyHostInput>(
+    values: IfComplex<[V], V>,
+    options?: DtypeOptions,
+  ): ComplexMatrix;
+  static diagonal(values: HostInput, options?: DtypeOptions): Matrix;
+  static diagonal(values: HostInput, options?: DtypeOptions): Matrix | ComplexMatrix {
+    if (readHostInput(values, 'The matrix').im) return ComplexMatrix.diagonal(values, options);
     const given = Matrix.from(values, options);
     const { data } = given;
     if (Math.min(given.rows, given.cols) > 1)
@@ -111,29 +187,26 @@ export class Matrix {
   }
 
   /** Joins rows of blocks, as in `[[A, B], [C, D]]`. A flat array is one column. */
-  static blocks(grid: readonly (readonly HostInput[])[]): Matrix {
+  static blocks<const G extends readonly (readonly AnyHostInput[])[]>(
+    grid: IfComplex<G[number][number][], G>,
+  ): ComplexMatrix;
+  static blocks(grid: readonly (readonly HostInput[])[]): Matrix;
+  static blocks(grid: readonly (readonly AnyHostInput[])[]): Matrix | ComplexMatrix {
     if (!isList(grid) || !grid.every(isList))
       throw new ShapeError('Matrix.blocks takes rows of blocks, as in [[A, B], [C, D]].');
     const strips = grid.map((strip) => strip.map((block) => readHostInput(block, 'A block')));
-    const widthOf = (strip: Entries[] = []): number =>
-      strip.reduce((sum, { cols }) => sum + cols, 0);
-    const height = strips.reduce((sum, [first]) => sum + (first?.rows ?? 0), 0);
-    const result = Matrix.zeros(height, widthOf(strips[0]), widest(...strips.flat()));
-    let top = 0;
-    strips.forEach((strip, k) => {
-      if (widthOf(strip) !== result.cols || strip.some(({ rows }) => rows !== strip[0].rows)) {
-        throw new ShapeError(
-          `Row ${k} of the blocks, ${strip.map(shapeText).join(', ')}, needs equal heights and ${result.cols} columns in all.`,
-        );
-      }
-      let left = 0;
-      for (const { rows, cols, data } of strip) {
-        for (let j = 0; j < cols; j++)
-          result.data.set(data.subarray(j * rows, (j + 1) * rows), top + left++ * height);
-      }
-      top += strip[0]?.rows ?? 0;
-    });
-    return result;
+    const format = widest(...strips.flat());
+    const re = wrapped(joinedBlocks(strips, format));
+    if (!strips.flat().some(({ im }) => im)) return re;
+    return new ComplexMatrix(
+      re,
+      wrapped(
+        joinedBlocks(
+          strips.map((strip) => strip.map((block) => planesOf(block).im)),
+          format,
+        ),
+      ),
+    );
   }
 
   get(row: number, col: number): number {
@@ -141,7 +214,7 @@ export class Matrix {
   }
 
   set(row: number, col: number, value: number): void {
-    this.data[this.index(row, col)] = value;
+    this.data[this.index(row, col)] = realEntry(value);
   }
 
   /** A new matrix with rows and columns exchanged. */
@@ -157,16 +230,29 @@ export class Matrix {
     return result;
   }
 
+  /** The same as `transpose`, so that code can serve a ComplexMatrix too. */
+  adjoint(): Matrix {
+    return this.transpose();
+  }
+
   /** The sum with a matrix of the same shape, or with a number in each entry. */
-  add(other: HostInput | number): Matrix {
-    return this.plus(other, 1);
+  add<B extends AnyHostInput | Scalar>(other: IfComplex<[B], B>): ComplexMatrix;
+  add(other: HostInput | number): Matrix;
+  add(other: AnyHostInput | Scalar): Matrix | ComplexMatrix {
+    return this.plus(other, 'add');
   }
 
-  subtract(other: HostInput | number): Matrix {
-    return this.plus(other, -1);
+  subtract<B extends AnyHostInput | Scalar>(other: IfComplex<[B], B>): ComplexMatrix;
+  subtract(other: HostInput | number): Matrix;
+  subtract(other: AnyHostInput | Scalar): Matrix | ComplexMatrix {
+    return this.plus(other, 'subtract');
   }
 
-  scale(factor: number): Matrix {
+  scale<S extends Scalar>(factor: IfComplex<[S], S>): ComplexMatrix;
+  scale(factor: number): Matrix;
+  scale(factor: Scalar): Matrix | ComplexMatrix {
+    if (isComplexNumber(factor))
+      return new ComplexMatrix(this.scale(factor.re), this.scale(factor.im));
     if (typeof factor !== 'number')
       throw new ArgumentError(
         `scale takes a number; for a product, use times.${awaitHint(factor)}`,
@@ -182,30 +268,23 @@ export class Matrix {
   }
 
   /** The matrix product, on the calling thread. For large matrices, `matmul` is many times faster. */
-  times<B extends HostInput>(other: B): SolutionOf<B> {
-    const { rows, cols, data } = this;
+  times<B extends AnyHostInput>(other: IfComplex<[B], B>): ComplexSolutionOf<B>;
+  times<B extends HostInput>(other: B): SolutionOf<B>;
+  times(other: AnyHostInput): unknown {
     const b = readHostInput(other, 'The other matrix');
-    if (b.rows !== cols)
-      throw new ShapeError(`Cannot multiply ${shapeText(this)} by ${shapeText(b)}.`);
-    const [result, sums] = [Matrix.zeros(rows, b.cols, widest(this, b)), new Float64Array(rows)];
-    for (let j = 0; j < b.cols; j++) {
-      sums.fill(0);
-      for (let k = 0; k < cols; k++) {
-        const factor = b.data[k + j * cols];
-        for (let i = 0; i < rows; i++) sums[i] += data[i + k * rows] * factor;
-      }
-      result.data.set(sums, j * rows);
-    }
-    return (b.isVector ? result.data : result) as SolutionOf<B>;
+    if (b.im) return ComplexMatrix.from(this).times(other);
+    const product = plainProduct(this, b, widest(this, b));
+    return b.isVector ? product.data : wrapped(product);
   }
 
   /** The Kronecker product. */
-  kron(other: HostInput): Matrix {
+  kron<B extends AnyHostInput>(other: IfComplex<[B], B>): ComplexMatrix;
+  kron(other: HostInput): Matrix;
+  kron(other: AnyHostInput): Matrix | ComplexMatrix {
     const b = readHostInput(other, 'The other matrix');
-    const entry = (i: number, j: number): number =>
-      this.get(Math.floor(i / b.rows), Math.floor(j / b.cols)) *
-      b.data[(i % b.rows) + (j % b.cols) * b.rows];
-    return Matrix.fromFunction(this.rows * b.rows, this.cols * b.cols, entry, widest(this, b));
+    return b.im
+      ? ComplexMatrix.from(this).kron(other)
+      : wrapped(kroneckerProduct(this, b, widest(this, b)));
   }
 
   row(i: number): RealArray {
@@ -218,15 +297,7 @@ export class Matrix {
 
   /** A copy of a block. A range that is left out is the whole. */
   slice(rows: IndexRange = [0, this.rows], cols: IndexRange = [0, this.cols]): Matrix {
-    const listed = (range: IndexRange, limit: number): number[] => {
-      const [from, to] = isList(range) ? range : [NaN, NaN];
-      if (from >>> 0 === from && to >>> 0 === to && from <= to && to <= limit)
-        return indices(to - from).map((k) => from + k);
-      throw new ShapeError(
-        `${JSON.stringify(range)} is no range [from, to] within a ${shapeText(this)} matrix.`,
-      );
-    };
-    return this.select(listed(rows, this.rows), listed(cols, this.cols));
+    return this.select(listedRange(this, rows, this.rows), listedRange(this, cols, this.cols));
   }
 
   /** A copy of the listed rows and columns, in that order. A list that is left out is all of them. */
@@ -256,13 +327,13 @@ export class Matrix {
   sum(): number;
   sum(options: AxisOptions): RealArray;
   sum(options?: AxisOptions): number | RealArray {
-    return this.total(options, 'sum');
+    return totalOf(this, options, 'sum');
   }
 
   mean(): number;
   mean(options: AxisOptions): RealArray;
   mean(options?: AxisOptions): number | RealArray {
-    return this.total(options, 'mean');
+    return totalOf(this, options, 'mean');
   }
 
   /** Aligned rows, with the middle left out of a large matrix. */
@@ -277,13 +348,7 @@ export class Matrix {
   }
 
   static {
-    for (const engine of ['nodejs.util.inspect.custom', 'Deno.customInspect']) {
-      Object.defineProperty(this.prototype, Symbol.for(engine), {
-        value(this: Matrix) {
-          return this.toString();
-        },
-      });
-    }
+    printsAsText(this);
   }
 
   /** The entries as an array of rows. */
@@ -294,10 +359,12 @@ export class Matrix {
     );
   }
 
-  private plus(other: HostInput | number, sign: number): Matrix {
+  private plus(other: AnyHostInput | Scalar, method: 'add' | 'subtract'): Matrix | ComplexMatrix {
+    const sign = method === 'add' ? 1 : -1;
     if (typeof other === 'number') return this.map((value) => value + sign * other);
     const { rows, cols, data } = this;
-    const b = readHostInput(other, 'The other matrix');
+    const b = isComplexNumber(other) ? undefined : readHostInput(other, 'The other matrix');
+    if (!b || b.im) return ComplexMatrix.from(this)[method](other);
     if (b.rows !== rows || b.cols !== cols)
       throw new ShapeError(`Cannot add or subtract ${shapeText(this)} and ${shapeText(b)}.`);
     return Matrix.fromFunction(
@@ -308,33 +375,262 @@ export class Matrix {
     );
   }
 
-  private total(options: Partial<AxisOptions> = {}, kind: 'sum' | 'mean'): number | RealArray {
-    acceptOptions(options, `${kind}({ axis })`, ['axis']);
-    const { axis } = options;
-    const { rows, cols, data } = this;
-    checkChoice('axis', axis, [0, 1, -1, -2]);
-    const along = (start: number, step: number, count: number): number => {
-      let [sum, lost] = [0, 0];
-      for (let k = 0; k < count; k++) {
-        const [before, term] = [sum, data[start + k * step]];
-        sum += term;
-        lost += Math.abs(before) > Math.abs(term) ? before - sum + term : term - sum + before;
-      }
-      return (sum + (Number.isFinite(sum) ? lost : 0)) / (kind === 'mean' ? count : 1);
-    };
-    if (axis === undefined) return along(0, 1, data.length);
-    return Matrix.fromFunction(
-      axis % 2 ? rows : cols,
-      1,
-      (k) => (axis % 2 ? along(k, rows, cols) : along(k * rows, 1, rows)),
-      this,
-    ).data;
-  }
-
   private index(row: number, col: number): number {
     if (row >>> 0 === row && col >>> 0 === col && row < this.rows && col < this.cols) {
       return row + col * this.rows;
     }
     throw new ShapeError(`There is no entry (${row}, ${col}) in a ${shapeText(this)} matrix.`);
   }
+}
+
+/**
+ * A dense complex matrix as two real ones. It has the methods of a {@link Matrix}, and shares its file
+ * since each gives the other. A vector is `{ re, im }` of typed arrays, and a number is `{ re, im }`.
+ *
+ * @example
+ * const a = ComplexMatrix.from([[1, { re: 2, im: 3 }]]);
+ * a.adjoint().get(1, 0); // => { re: 2, im: -3 }
+ */
+export class ComplexMatrix {
+  readonly rows: number;
+  readonly cols: number;
+  readonly dtype: Dtype;
+
+  /** Wraps two matrices of one shape and format without copying them. */
+  constructor(
+    readonly re: Matrix,
+    readonly im: Matrix,
+  ) {
+    if (!(
+      re instanceof Matrix &&
+      im instanceof Matrix &&
+      shapeText(re) === shapeText(im) &&
+      re.dtype === im.dtype
+    ))
+      throw new ShapeError(
+        'new ComplexMatrix needs two of Matrix, alike in shape and dtype; see ComplexMatrix.from.',
+      );
+    this.rows = re.rows;
+    this.cols = re.cols;
+    this.dtype = re.dtype;
+  }
+
+  /** Copies any host form of a real or complex matrix. A flat array becomes one column. */
+  static from(input: AnyHostInput, options: DtypeOptions = {}): ComplexMatrix {
+    const entries = readHostInput(input, 'The matrix');
+    const dtype = options.dtype ?? widest(entries).dtype;
+    return joined(byPart(planesOf(entries), (plane) => Matrix.from(plane, { dtype })));
+  }
+
+  /** From re, im, re, im, … for the entries column by column, or with `order: 'row-major'` row by row. */
+  static fromInterleaved(
+    rows: number,
+    cols: number,
+    data: VectorLike,
+    options: DtypeOptions & OrderOptions = {},
+  ): ComplexMatrix {
+    checkDimensions(rows, cols);
+    if (data?.length !== 2 * rows * cols)
+      throw new ShapeError(
+        `A complex ${rows}×${cols} matrix has ${2 * rows * cols} numbers, not ${data?.length}.`,
+      );
+    const view = {
+      data,
+      shape: [rows, cols],
+      stride: isRowMajor(options) ? [2 * cols, 2] : [2, 2 * rows],
+    };
+    return ComplexMatrix.from({ re: view, im: { ...view, offset: 1 } }, options);
+  }
+
+  static zeros(rows: number, cols = rows, options?: DtypeOptions): ComplexMatrix {
+    return new ComplexMatrix(Matrix.zeros(rows, cols, options), Matrix.zeros(rows, cols, options));
+  }
+
+  static identity(order: number, options?: DtypeOptions): ComplexMatrix {
+    return ComplexMatrix.from(Matrix.identity(order, options));
+  }
+
+  static fromFunction(
+    rows: number,
+    cols: number,
+    entry: (row: number, col: number) => Scalar,
+    options?: DtypeOptions,
+  ): ComplexMatrix {
+    const matrix = ComplexMatrix.zeros(rows, cols, options);
+    for (let j = 0; j < cols; j++) for (let i = 0; i < rows; i++) matrix.set(i, j, entry(i, j));
+    return matrix;
+  }
+
+  static diagonal(values: AnyHostInput, options?: DtypeOptions): ComplexMatrix {
+    return joined(byPart(ComplexMatrix.from(values, options), (plane) => Matrix.diagonal(plane)));
+  }
+
+  static blocks(grid: readonly (readonly AnyHostInput[])[]): ComplexMatrix {
+    return ComplexMatrix.from(Matrix.blocks(grid));
+  }
+
+  get(row: number, col: number): Complex<number> {
+    return byPart(this, (plane) => plane.get(row, col));
+  }
+
+  set(row: number, col: number, value: Scalar): void {
+    if (typeof value !== 'number' && !isComplexNumber(value))
+      throw new ArgumentError('An entry is a number or { re, im }.');
+    this.re.set(row, col, realPart(value));
+    this.im.set(row, col, imaginaryPart(value));
+  }
+
+  /** Without conjugation; see `adjoint`. */
+  transpose(): ComplexMatrix {
+    return joined(byPart(this, (plane) => plane.transpose()));
+  }
+
+  conjugate(): ComplexMatrix {
+    return new ComplexMatrix(
+      Matrix.from(this.re),
+      this.im.map((value) => 0 - value),
+    );
+  }
+
+  /** The conjugate transpose. */
+  adjoint(): ComplexMatrix {
+    return this.transpose().conjugate();
+  }
+
+  add(other: AnyHostInput | Scalar): ComplexMatrix {
+    const { re, im } = termOf(other);
+    return new ComplexMatrix(this.re.add(re), this.im.add(im));
+  }
+
+  subtract(other: AnyHostInput | Scalar): ComplexMatrix {
+    const { re, im } = termOf(other);
+    return new ComplexMatrix(this.re.subtract(re), this.im.subtract(im));
+  }
+
+  scale(factor: Scalar): ComplexMatrix {
+    if (isComplexNumber(factor)) return this.map((value) => times(value, factor));
+    return joined(byPart(this, (plane) => plane.scale(factor)));
+  }
+
+  map(entry: (value: Complex<number>, row: number, col: number) => Scalar): ComplexMatrix {
+    if (typeof entry !== 'function')
+      throw new ArgumentError('map takes a function of a value, its row and its column.');
+    return ComplexMatrix.fromFunction(
+      this.rows,
+      this.cols,
+      (i, j) => entry(this.get(i, j), i, j),
+      this,
+    );
+  }
+
+  times<B extends AnyHostInput>(other: B): ComplexSolutionOf<B> {
+    const b = readHostInput(other, 'The other matrix');
+    const product = this.bilinear(plainProduct, b);
+    return (b.isVector ? byPart(product, ({ data }) => data) : product) as ComplexSolutionOf<B>;
+  }
+
+  kron(other: AnyHostInput): ComplexMatrix {
+    return this.bilinear(kroneckerProduct, readHostInput(other, 'The other matrix'));
+  }
+
+  row(i: number): Complex<RealArray> {
+    return byPart(this, (plane) => plane.row(i));
+  }
+
+  column(j: number): Complex<RealArray> {
+    return byPart(this, (plane) => plane.column(j));
+  }
+
+  slice(rows?: IndexRange, cols?: IndexRange): ComplexMatrix {
+    return joined(byPart(this, (plane) => plane.slice(rows, cols)));
+  }
+
+  select(rows?: ArrayLike<number>, cols?: ArrayLike<number>): ComplexMatrix {
+    return joined(byPart(this, (plane) => plane.select(rows, cols)));
+  }
+
+  diagonal(): Complex<RealArray> {
+    return byPart(this, (plane) => plane.diagonal());
+  }
+
+  trace(): Complex<number> {
+    return byPart(this, (plane) => plane.trace());
+  }
+
+  sum(): Complex<number>;
+  sum(options: AxisOptions): Complex<RealArray>;
+  sum(options?: AxisOptions): Complex<number | RealArray> {
+    return byPart(this, (plane) => totalOf(plane, options, 'sum'));
+  }
+
+  mean(): Complex<number>;
+  mean(options: AxisOptions): Complex<RealArray>;
+  mean(options?: AxisOptions): Complex<number | RealArray> {
+    return byPart(this, (plane) => totalOf(plane, options, 'mean'));
+  }
+
+  toString(): string {
+    return formatRows(this.re, this.im.data);
+  }
+
+  static {
+    printsAsText(this);
+  }
+
+  /** What `ComplexMatrix.from` takes back. */
+  toJSON(): Complex<ReturnType<Matrix['toJSON']>> {
+    return byPart(this, (plane) => plane.toJSON());
+  }
+
+  toArray(): Complex<number>[][] {
+    return indices(this.rows).map((i) => indices(this.cols).map((j) => this.get(i, j)));
+  }
+
+  /** What `fromInterleaved` takes back. */
+  toInterleaved(options: OrderOptions = {}): RealArray {
+    const { re, im } = isRowMajor(options) ? this.transpose() : this;
+    return tabulated(2, re.data.length, re, (part, at) => (part ? im : re).data[at]).data;
+  }
+
+  /** Four real products in f64, rounded once. */
+  private bilinear(product: typeof plainProduct, b: Entries): ComplexMatrix {
+    const { re, im } = planesOf(b);
+    const term = (x: Matrix, y: Matrix): Matrix => wrapped(product(x, y, { dtype: 'f64' }));
+    return ComplexMatrix.from(
+      {
+        re: term(this.re, re).subtract(term(this.im, im)),
+        im: term(this.re, im).add(term(this.im, re)),
+      },
+      widest(this.re, b),
+    );
+  }
+}
+
+function realEntry(value: number): number {
+  if (typeof value !== 'object' || !isComplexNumber(value)) return value;
+  throw new ArgumentError('A Matrix cannot hold a complex number. Use a ComplexMatrix.');
+}
+
+/** The order of interleaved entries; by columns unless it is given. */
+interface OrderOptions {
+  order?: OrderedData['order'];
+}
+
+function isRowMajor({ order }: OrderOptions): boolean {
+  checkChoice('order', order, ['row-major', 'column-major']);
+  return order === 'row-major';
+}
+
+function byPart<T>({ re, im }: Complex<Matrix>, map: (plane: Matrix) => T): Complex<T> {
+  return { re: map(re), im: map(im) };
+}
+
+function joined({ re, im }: Complex<Matrix>): ComplexMatrix {
+  return new ComplexMatrix(re, im);
+}
+
+function termOf(other: AnyHostInput | Scalar): Complex<Matrix | number> {
+  return typeof other === 'number' || isComplexNumber(other)
+    ? complexOf(other)
+    : ComplexMatrix.from(other);
 }

@@ -16,7 +16,7 @@ export function awaitHint(value: unknown): string {
 }
 
 function isMatrixLike(value: object): boolean {
-  const { data, shape, cols, packed, toArray, to2DArray, download } = value as Record<
+  const { data, shape, cols, packed, toArray, to2DArray, download, re } = value as Record<
     string,
     unknown
   >;
@@ -25,6 +25,7 @@ function isMatrixLike(value: object): boolean {
     isList(value) ||
     isList(packed) ||
     hasMethod ||
+    (typeof re === 'object' && re !== null && isMatrixLike(re)) ||
     (!!data && (isList(shape) || (isList(data) && cols !== undefined)))
   );
 }

@@ -46,8 +46,17 @@ export function wideRatio(above: WideNumber, below: WideNumber): number {
   return timesPowerOfTwo(quotient, above.exponent - below.exponent - size);
 }
 
+/** The exponents of the rows for each number in a column, which if it is complex has twice as many. */
+export function forHeight(exponents: Int32Array, height: number): Int32Array {
+  if (height <= exponents.length) return exponents;
+  const both = new Int32Array(height);
+  both.set(exponents);
+  return both.copyWithin(exponents.length, 0);
+}
+
 /** The exponent that brings a column's largest entry to about 1 once its rows are scaled. */
-export function normalizingShift(column: ArrayLike<number>, rowExponents: Int32Array): number {
+export function normalizingShift(column: ArrayLike<number>, ofRows: Int32Array): number {
+  const rowExponents = forHeight(ofRows, column.length);
   // A product in the middle of the range is exact, and far cheaper than taking each entry apart.
   let largest = 0;
   for (let i = 0; i < column.length; i++) {

@@ -1,4 +1,4 @@
-import type { Engine } from '../backend/backend.js';
+import { realBackend, type Engine } from '../backend/backend.js';
 import { Holding } from '../context/holding.js';
 import { compute, infoOf, withFallback, type Job } from '../context/job.js';
 import {
@@ -16,13 +16,14 @@ import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
-import { columnData } from '../matrix/dense.js';
+import { columnData, copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
+import { adjointOf, partsOf } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
 import { uploadSketched } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../transfer/source.js';
+import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { copyOf } from '../transfer/upload.js';
 import { attemptsFor, firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
@@ -37,24 +38,24 @@ import { denseProblem } from './system/problem.js';
 export interface BorderedOptions extends ComputeOptions, RefinementChoices {}
 
 /** The rest of A = [B C; D E]. */
-export interface Border {
+export interface Border<Part = MatrixLike> {
   /** n×k, to the right of B. */
-  C: MatrixLike;
+  C: Part;
   /** k×n, below B. */
-  D: MatrixLike;
+  D: Part;
   /** k×k */
-  E: MatrixLike;
+  E: Part;
 }
 
 /** The result of {@link factorizeLeading}. */
-export class BorderedFactorization extends Factorization {
+export class BorderedFactorization<M = Matrix> extends Factorization {
   private readonly order: number;
 
   /** @internal */
   constructor(
     job: Job,
     /** B, with the last border around it: a new one of that width is written in its place. */
-    private whole: Matrix,
+    private whole: Dense,
     private readonly scaling: Required<Scaling>,
     private leading: Map<Engine, LuFactors>,
     private readonly dtype: Dtype,
@@ -73,33 +74,38 @@ export class BorderedFactorization extends Factorization {
     };
   }
 
+  withBorder<P extends Border<AnyInput>>(
+    border: IfComplex<[P['C'], P['D'], P['E']], P>,
+    options?: RunOptions,
+  ): Promise<Solver<ComplexMatrix>>;
   /**
    * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker
    * than partial pivoting; refinement makes up for that, and where it cannot the whole is factored
    * afresh.
    */
-  withBorder({ C, D, E }: Border, options: RunOptions = {}): Promise<Solver> {
-    return this.holding.use(options, async (job) => {
+  withBorder(border: Border, options?: RunOptions): Promise<Solver<M>>;
+  withBorder({ C, D, E }: Border<AnyInput>, options: RunOptions = {}): Promise<unknown> {
+    return this.holding.use(options, async (given) => {
       const scaling = this.surround(
         await readMatrixArgument(C, 'C', options),
         await readMatrixArgument(D, 'D', options),
         await readMatrixArgument(E, 'E', options),
       );
+      const job = this.whole.isComplex ? given.madeComplex() : given;
       const system = await loadDense(job.scope, this.whole, scaling);
       const leading = new Map(this.leading);
       const incremental: Method = {
         name: 'bordered-lu',
         factor: async ({ backend, a, progress }) => {
           const { engine } = backend;
-          if (!leading.has(engine))
-            leading.set(
-              engine,
-              await factorLu(
-                backend,
-                copyOf(backend, a.view(0, 0, this.order, this.order)),
-                NO_PROGRESS,
-              ),
-            );
+          if (!leading.has(engine)) {
+            // A real B keeps real factors, whatever its border is.
+            const corner = a.view(0, 0, this.order, this.order);
+            const [own, b] = this.holding.isComplex
+              ? [backend, corner]
+              : [realBackend(backend), corner.planes[0]];
+            leading.set(engine, await factorLu(own, copyOf(own, b), NO_PROGRESS));
+          }
           return factorBordered(backend, leading.get(engine)!, a, progress);
         },
       };
@@ -122,7 +128,7 @@ export class BorderedFactorization extends Factorization {
   }
 
   /** Writes the border into `whole`, and returns B's scaling extended over it. */
-  private surround(c: Matrix, d: Matrix, e: Matrix): Scaling {
+  private surround(c: Dense, d: Dense, e: Dense): Scaling {
     const [n, k] = [this.order, e.rows];
     const [found, expected] = [
       [c, d, e].map(shapeText).join(', '),
@@ -132,19 +138,37 @@ export class BorderedFactorization extends Factorization {
       throw new ShapeError(`C, D and E are ${found}, but must be ${expected}.`);
     for (const [name, part] of Object.entries({ C: c, D: d, E: e })) checkFinite(part, name);
     const old = this.whole;
-    const whole = old.rows === n + k ? old : Matrix.zeros(n + k, n + k);
-    for (let j = 0; j < n + k; j++) {
-      const column = columnData(whole, j);
-      if (j >= n) column.set(columnData(c, j - n));
-      else if (whole !== old) column.set(columnData(old, j).subarray(0, n));
-      column.set(j < n ? columnData(d, j) : columnData(e, j - n), n);
-    }
+    const isComplex = [this.holding, c, d, e].some((part) => part.isComplex);
+    const whole =
+      old.rows === n + k && !!old.isComplex === isComplex
+        ? old
+        : zeros(n + k, n + k, { dtype: 'f64', isComplex });
+    const place = (block: Dense, rows: number, cols: number, top: number, left: number): void => {
+      for (const part of partsOf(whole)) {
+        for (let j = 0; j < cols; j++) {
+          const target = columnData(whole, left + j)
+            .subarray(part * whole.rows + top)
+            .subarray(0, rows);
+          if (part && !block.isComplex) target.fill(0);
+          else
+            target.set(
+              columnData(block, j)
+                .subarray(part * block.rows)
+                .subarray(0, rows),
+            );
+        }
+      }
+    };
+    if (whole !== old) place(old, n, n, 0, 0);
+    place(c, n, k, 0, n);
+    place(d, k, n, n, 0);
+    place(e, k, k, n, n);
     this.whole = whole;
     const rows = Int32Array.from([
       ...this.scaling.rows,
-      ...columnShifts(d.transpose(), this.scaling.cols),
+      ...columnShifts(adjointOf(d), this.scaling.cols),
     ]);
-    const right = new Matrix(n + k, k, columnData(whole, n, n + k));
+    const right = denseColumns(whole, n, n + k);
     return { rows, cols: Int32Array.from([...this.scaling.cols, ...columnShifts(right, rows)]) };
   }
 }
@@ -153,6 +177,10 @@ function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
   return [...factors.values()].flatMap(resourcesOf);
 }
 
+export function factorizeLeading<B extends AnyInput>(
+  B: IfComplex<[B], B>,
+  options?: BorderedOptions,
+): Promise<BorderedFactorization<ComplexMatrix>>;
 /**
  * Factors the fixed leading block B of systems [B C; D E] whose border changes. B may be singular.
  *
@@ -161,10 +189,14 @@ function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
  * const f = await leading.withBorder({ C: [[0], [1]], D: [[0, 1]], E: [[0]] });
  * (await f.solve([2, 3, 4])).x; // => [1, 4, 3]
  */
-export async function factorizeLeading(
+export function factorizeLeading(
   B: MatrixLike,
+  options?: BorderedOptions,
+): Promise<BorderedFactorization>;
+export async function factorizeLeading(
+  B: AnyInput,
   options: BorderedOptions = {},
-): Promise<BorderedFactorization> {
+): Promise<unknown> {
   checkOptions(
     options,
     'factorizeLeading(B), and then its withBorder({ C, D, E })',
@@ -176,6 +208,7 @@ export async function factorizeLeading(
   checkFinite(b, 'B');
   const demand = {
     dtype: await firstDtype(options, dtype, b.rows, 1),
+    isComplex: b.isComplex,
     work: panelWork((2 / 3) * b.rows ** 3, b),
   };
   return compute(options, demand, async (job) => {
@@ -186,7 +219,7 @@ export async function factorizeLeading(
     const leading = new Map([[job.engine, factors]]);
     return new BorderedFactorization(
       job,
-      Matrix.from(b, { dtype: 'f64' }),
+      copied(b, 'f64'),
       scaling,
       leading,
       dtype,

@@ -1,6 +1,7 @@
 import { Holding } from '../context/holding.js';
 import { compute, type Job } from '../context/job.js';
 import {
+  isFlipped,
   matrixCall,
   resultDtype,
   type ComputeOptions,
@@ -13,14 +14,23 @@ import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { Matrix, SolutionOf } from '../matrix/matrix.js';
-import { readOperand, shapedLike, type MatrixLike } from '../transfer/source.js';
+import type {
+  ComplexMatrix,
+  ComplexSolutionOf,
+  IfComplex,
+  Matrix,
+  NumberBy,
+  SolutionBy,
+} from '../matrix/matrix.js';
+import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
-import { inverseFrom, withExactFactors, withoutDevice, withTranspose } from './factoring/reuse.js';
+import { withAdjoint, withExactFactors, withoutDevice } from './factoring/reuse.js';
+import { inverseFrom } from './refine/inverse.js';
 import {
   REFINEMENT_KEYS,
+  resultFor,
   solveFactored,
   type RefinementChoices,
   type SolveResult,
@@ -36,7 +46,7 @@ export interface FactorizeOptions extends ComputeOptions, FactorChoices, Refinem
 export interface SolverOptions extends RunOptions, RefinementChoices {}
 
 /** The result of {@link factorize}. It keeps its own copy of A, against which it refines. */
-export class Solver extends Factorization {
+export class Solver<M = Matrix> extends Factorization {
   /** @internal */
   constructor(
     job: Job,
@@ -49,11 +59,16 @@ export class Solver extends Factorization {
       this.adopt(rescue, withoutDevice(rescue, this.factored, reason));
   }
 
+  solve<B extends AnyInput>(
+    b: IfComplex<[B], B>,
+    options?: SolverOptions,
+  ): Promise<SolveResult<ComplexSolutionOf<B>>>;
   /** Gives what {@link solve} gives, for O(n²) work a column. */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
-    options: SolverOptions = {},
-  ): Promise<SolveResult<SolutionOf<B>>> {
+    options?: SolverOptions,
+  ): Promise<SolveResult<SolutionBy<M, B>>>;
+  solve(b: AnyInput, options: SolverOptions = {}): Promise<unknown> {
     return this.holding.use(
       options,
       async (job) => {
@@ -61,25 +76,32 @@ export class Solver extends Factorization {
         checkRows(operand.matrix, this.factored.prepared.system.order);
         await surveyInput(job.scope, operand.matrix, 'b');
         const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
-        const demands = { ...this.defaults, ...options, dtype };
-        if (demands.transpose) this.adopt(job, await withTranspose(job, this.factored));
+        const orientation =
+          'transpose' in options || 'adjoint' in options ? options : this.defaults;
+        const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
+        const side = rightSide(
+          operand,
+          this.factored.prepared.system.matrix.a,
+          orientation.transpose,
+        );
+        if (demands.adjoint) this.adopt(job, await withAdjoint(job, this.factored));
         const { result, factored } = await solveFactored(
           job,
           this.factored,
-          operand.matrix,
+          side.matrix,
           demands,
           job.progress,
         );
         this.adopt(job, factored);
-        return { ...result, x: shapedLike<B>(operand, result.x) };
+        return resultFor(side, result);
       },
       { usage: 'solve(b, { transpose })', keys: REFINEMENT_KEYS },
     );
   }
 
   /** A⁻¹, from factors at the precision of the answer. */
-  inverse(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, async (job) => {
+  inverse(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, async (job) => {
       const factored = await this.atFullPrecision(job);
       factored.checkSolvable(this.defaults.allowIllConditioned);
       return inverseFrom(job, factored, this.dtype);
@@ -87,13 +109,13 @@ export class Solver extends Factorization {
   }
 
   /** The determinant, which is ±Infinity or 0 outside the range of f64; see `logDet`. */
-  async det(options: RunOptions = {}): Promise<number> {
-    return (await this.determinant(options)).value;
+  async det(options: RunOptions = {}): Promise<NumberBy<M>> {
+    return (await this.determinant(options)).value as NumberBy<M>;
   }
 
   /** The sign and natural logarithm of the determinant. It cannot overflow. */
-  async logDet(options: RunOptions = {}): Promise<LogDeterminant> {
-    return (await this.determinant(options)).logarithm;
+  async logDet(options: RunOptions = {}): Promise<LogDeterminant<NumberBy<M>>> {
+    return (await this.determinant(options)).logarithm as LogDeterminant<NumberBy<M>>;
   }
 
   /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
@@ -121,6 +143,10 @@ export class Solver extends Factorization {
   }
 }
 
+export function factorize<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: FactorizeOptions,
+): Promise<Solver<ComplexMatrix>>;
 /**
  * Factors A once, by the method that {@link solve} would pick, for any number of later solves.
  *
@@ -131,7 +157,8 @@ export class Solver extends Factorization {
  * (await f.solve([2, 1])).x; // => [1, 0]
  * f.dispose();
  */
-export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): Promise<Solver> {
+export function factorize(A: MatrixLike, options?: FactorizeOptions): Promise<Solver>;
+export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Promise<unknown> {
   const [a, dtype] = await matrixCall(A, options, 'factorize(A), and then its solve(b)', [
     ...REFINEMENT_KEYS,
     'assume',
@@ -139,6 +166,7 @@ export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): 
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),
+    isComplex: a.isComplex,
     work: panelWork((2 / 3) * a.rows ** 3, a),
   };
   return compute(options, demand, async (job) => {
@@ -153,11 +181,8 @@ export async function factorize(A: MatrixLike, options: FactorizeOptions = {}): 
 }
 
 /** The options that outlast the call which made a solver. */
-export function lastingChoices({
-  precision,
-  extraPrecise,
-  allowIllConditioned,
-  transpose,
-}: FactorizeOptions): FactorizeOptions {
-  return { precision, extraPrecise, allowIllConditioned, transpose };
+export function lastingChoices(options: FactorizeOptions): FactorizeOptions {
+  const { precision, extraPrecise, allowIllConditioned, transpose, adjoint } = options;
+  isFlipped(options);
+  return { precision, extraPrecise, allowIllConditioned, transpose, adjoint };
 }

@@ -1,14 +1,17 @@
 import { compute } from '../context/job.js';
-import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
+import { checkOptions, matrixCall, resultFormat, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { panelWork } from '../context/work.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
-import type { Matrix } from '../matrix/matrix.js';
-import { readSource, type MatrixLike } from '../transfer/source.js';
+import type { Dense } from '../matrix/dense.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
+import type { Complex } from '../matrix/scalar.js';
+import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
-import { inverseFrom, withExactFactors } from './factoring/reuse.js';
+import { withExactFactors } from './factoring/reuse.js';
+import { inverseFrom } from './refine/inverse.js';
 import type { RefinementChoices } from './refine/solution.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
@@ -16,6 +19,10 @@ import { denseProblem, type FactorChoices } from './system/problem.js';
 export interface InverseOptions
   extends ComputeOptions, FactorChoices, Pick<RefinementChoices, 'allowIllConditioned'> {}
 
+export function inv<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: InverseOptions,
+): Promise<ComplexMatrix>;
 /**
  * The inverse of a square matrix. To solve a system, `solve` is faster and more accurate.
  *
@@ -23,24 +30,34 @@ export interface InverseOptions
  * @example
  * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
  */
-export async function inv(A: MatrixLike, options: InverseOptions = {}): Promise<Matrix> {
-  const [a, dtype] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
+export function inv(A: MatrixLike, options?: InverseOptions): Promise<Matrix>;
+export async function inv(A: AnyInput, options: InverseOptions = {}): Promise<unknown> {
+  const [a] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
     'assume',
     'allowIllConditioned',
   ]);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
-  return compute(options, { dtype, work: panelWork((8 / 3) * a.rows ** 3, a, 64) }, async (job) => {
-    const problem = await denseProblem(job.scope, a, options, a.rows);
-    const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
-    first.checkSolvable(options.allowIllConditioned);
-    const factored = await withExactFactors(job, first, dtype);
-    factored.checkSolvable(options.allowIllConditioned);
-    return inverseFrom(job, factored, dtype, stage(job.progress, 0.3, 1));
-  });
+  return published(await inverted(a, options));
+}
+
+export function inverted(a: Dense, options: InverseOptions): Promise<Dense> {
+  const { dtype, isComplex } = resultFormat(options, a);
+  return compute(
+    options,
+    { dtype, isComplex, work: panelWork((8 / 3) * a.rows ** 3, a, 64) },
+    async (job) => {
+      const problem = await denseProblem(job.scope, a, options, a.rows);
+      const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
+      first.checkSolvable(options.allowIllConditioned);
+      const factored = await withExactFactors(job, first, dtype);
+      factored.checkSolvable(options.allowIllConditioned);
+      return inverseFrom(job, factored, dtype, stage(job.progress, 0.3, 1));
+    },
+  );
 }
 
 async function withLu<T>(
-  A: MatrixLike,
+  A: AnyInput,
   options: ComputeOptions,
   caller: string,
   use: (f: LuFactorization) => Promise<T>,
@@ -51,24 +68,34 @@ async function withLu<T>(
   return use(f).finally(() => f.dispose());
 }
 
+export function det<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: ComputeOptions,
+): Promise<Complex<number>>;
 /**
  * The determinant. Outside the range of f64 it is ±Infinity or 0; {@link logDet} has no such limit.
  *
  * @example
  * await det([[1, 2], [4, 4]]); // => -4
  */
-export async function det(A: MatrixLike, options: ComputeOptions = {}): Promise<number> {
+export function det(A: MatrixLike, options?: ComputeOptions): Promise<number>;
+export async function det(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   checkOptions(options, 'det(A)');
   return withLu(A, options, 'det', (f) => f.det());
 }
 
+export function logDet<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: ComputeOptions,
+): Promise<LogDeterminant<Complex<number>>>;
 /**
  * The sign and natural logarithm of the determinant.
  *
  * @example
  * await logDet([[-1e200, 0], [0, 1e200]]); // => { sign: -1, log: 921.0340371976182 }
  */
-export async function logDet(A: MatrixLike, options: ComputeOptions = {}): Promise<LogDeterminant> {
+export function logDet(A: MatrixLike, options?: ComputeOptions): Promise<LogDeterminant>;
+export async function logDet(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   checkOptions(options, 'logDet(A)');
   return withLu(A, options, 'logDet', (f) => f.logDet());
 }

@@ -3,6 +3,7 @@
 
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Job } from '../context/job.js';
+import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { MIXED_MIN_ORDER } from './factoring/attempts.js';
 import type { SolveResult } from './refine/solution.js';
@@ -12,11 +13,12 @@ import { detectStructure } from './system/structure.js';
 /** Undefined if the system is in any way unusual. */
 export async function solveSmall(
   job: Job,
-  a: Matrix,
-  b: Matrix,
-): Promise<SolveResult<Matrix> | undefined> {
+  a: Dense,
+  b: Dense,
+): Promise<SolveResult<Dense> | undefined> {
   const n = a.rows;
-  if (n >= MIXED_MIN_ORDER || b.cols !== 1 || job.engine.dtype !== 'f64') return undefined;
+  if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine.dtype !== 'f64')
+    return undefined;
   const structure = await detectStructure(job.scope, a, 'f64');
   const isDefinite = structure === 'positive-definite';
   if (!isDefinite && structure !== 'general') return undefined;

@@ -1,21 +1,23 @@
 import { compute } from '../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import { transposedBand } from '../matrix/banded.js';
 import { checkInteger, checkRows } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { SolutionOf } from '../matrix/matrix.js';
+import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import {
   readMatrixArgument,
   readOperand,
-  shapedLike,
+  rightSide,
+  type AnyInput,
   type MatrixLike,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import {
   REFINEMENT_KEYS,
+  resultFor,
   solveFactored,
   type RefinementChoices,
   type SolveResult,
@@ -25,6 +27,12 @@ import { bandProblem } from './system/problem.js';
 /** The options of {@link solveBanded}. */
 export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
 
+export function solveBanded<A extends AnyInput, B extends AnyInput>(
+  widths: readonly [lower: number, upper: number],
+  ab: IfComplex<[A, B], A>,
+  b: B,
+  options?: SolveBandedOptions,
+): Promise<SolveResult<ComplexSolutionOf<B>>>;
 /**
  * Solves a band system in time and memory linear in its order, with the bounds of `solve`. As in
  * SciPy's `solve_banded`, `ab[upper + i − j][j]` is A[i][j]; the unused corners are never read.
@@ -33,12 +41,18 @@ export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
  * const { x } = await solveBanded([1, 1], [[0, -1, -1], [2, 2, 2], [-1, -1, 0]], [1, 0, 1]);
  * x; // => [1, 1, 1]
  */
-export async function solveBanded<B extends MatrixLike | VectorLike>(
+export function solveBanded<B extends MatrixLike | VectorLike>(
   widths: readonly [lower: number, upper: number],
   ab: MatrixLike,
   b: B,
+  options?: SolveBandedOptions,
+): Promise<SolveResult<SolutionOf<B>>>;
+export async function solveBanded(
+  widths: readonly [lower: number, upper: number],
+  ab: AnyInput,
+  b: AnyInput,
   options: SolveBandedOptions = {},
-): Promise<SolveResult<SolutionOf<B>>> {
+): Promise<unknown> {
   checkOptions(options, 'solveBanded([lower, upper], ab, b)', REFINEMENT_KEYS);
   if (widths?.length !== 2)
     throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
@@ -56,19 +70,22 @@ export async function solveBanded<B extends MatrixLike | VectorLike>(
     );
   }
   checkRows(operand.matrix, entries.cols);
-  return compute(options, { dtype: 'f64' }, async (job) => {
+  return compute(options, { dtype: 'f64', isComplex: entries.isComplex }, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
-    const band = { lower, upper, entries };
-    const problem = await bandProblem(job.scope, options.transpose ? transposedBand(band) : band);
+    const [band, side] = [{ lower, upper, entries }, rightSide(operand, entries)];
+    const problem = await bandProblem(
+      job.scope,
+      isFlipped(options) ? transposedBand(band, !!options.adjoint) : band,
+    );
     const factored = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.5));
-    const demands = { ...options, dtype, transpose: false };
+    const demands = { ...options, dtype, adjoint: false };
     const { result } = await solveFactored(
       job,
       factored,
-      operand.matrix,
+      side.matrix,
       demands,
       stage(job.progress, 0.5, 1),
     );
-    return { ...result, x: shapedLike<B>(operand, result.x) };
+    return resultFor(side, result);
   });
 }

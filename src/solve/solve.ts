@@ -1,15 +1,19 @@
 import { compute, type Job } from '../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { panelWork } from '../context/work.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
+import type { Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { Matrix, SolutionOf } from '../matrix/matrix.js';
-import { pacedTranspose } from '../transfer/passes.js';
+import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
+import { conjugateInPlace } from '../matrix/planes.js';
+import { pacedAdjoint } from '../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
-  shapedLike,
+  rightSide,
+  type AnyInput,
   type MatrixLike,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
@@ -17,8 +21,8 @@ import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import {
   REFINEMENT_KEYS,
+  resultFor,
   solveFactored,
-  type Demands,
   type RefinementChoices,
   type SolveResult,
 } from './refine/solution.js';
@@ -29,6 +33,11 @@ import { transposedStructure } from './system/structure.js';
 /** The options of {@link solve}. */
 export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
 
+export function solve<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  b: B,
+  options?: SolveOptions,
+): Promise<SolveResult<ComplexSolutionOf<B>>>;
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
  * It picks substitution, Cholesky or LU by the structure of A. It factors in f32,
@@ -41,56 +50,65 @@ export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementC
  * x; // => [1, 2]
  * errorBound < 1e-14; // => true
  */
-export async function solve<B extends MatrixLike | VectorLike>(
+export function solve<B extends MatrixLike | VectorLike>(
   A: MatrixLike,
   b: B,
+  options?: SolveOptions,
+): Promise<SolveResult<SolutionOf<B>>>;
+export async function solve(
+  A: AnyInput,
+  b: AnyInput,
   options: SolveOptions = {},
-): Promise<SolveResult<SolutionOf<B>>> {
+): Promise<unknown> {
   checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume']);
   const a = await readMatrixArgument(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
-  const { rows: order, cols: count } = operand.matrix;
+  const side = rightSide(operand, a);
+  const { rows: order, cols: count } = side.matrix;
   const dtype = resultDtype(options, a, operand.matrix);
   checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
   checkRows(operand.matrix, a.rows);
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
+    isComplex: a.isComplex,
     work: panelWork((2 / 3) * order ** 3 + 2 * order ** 2 * count, {
       rows: order,
       cols: order + count,
     }),
   };
-  const isPlain = dtype === 'f64' && !(options.extraPrecise || options.assume || options.transpose);
-  const result = await compute(
-    options,
-    demand,
-    async (job) =>
-      (isPlain && (await solveSmall(job, a, operand.matrix))) ||
-      solveInFull(job, a, operand.matrix, { ...options, dtype }),
-  );
-  return { ...result, x: shapedLike<B>(operand, result.x) };
+  const isPlain =
+    !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
+  const result = await compute(options, demand, async (job) => {
+    const small = isPlain && (await solveSmall(job, a, side.matrix));
+    if (small) return small;
+    await surveyInput(job.scope, operand.matrix, 'b');
+    return solveInFull(job, a, side.matrix, options, dtype);
+  });
+  return resultFor(side, result);
 }
 
 async function solveInFull(
   job: Job,
-  a: Matrix,
-  b: Matrix,
-  demands: Demands & FactorChoices,
-): Promise<SolveResult<Matrix>> {
+  a: Dense,
+  b: Dense,
+  options: SolveOptions,
+  dtype: Dtype,
+): Promise<SolveResult<Dense>> {
   const { scope, progress } = job;
   const share = b.rows / (b.rows + 100 + 12 * b.cols);
-  await surveyInput(scope, b, 'b');
+
   // Equilibration and pivoting work best on the very matrix that is solved with.
-  const [matrix, assume] = demands.transpose
-    ? [await pacedTranspose(scope, a), transposedStructure(demands.assume)]
-    : [a, demands.assume];
+  const [matrix, assume] = isFlipped(options)
+    ? [await pacedAdjoint(scope, a), transposedStructure(options.assume)]
+    : [a, options.assume];
+  if (options.transpose) conjugateInPlace(matrix);
   const problem = await denseProblem(scope, matrix, { assume }, b.cols);
   const factored = await FactoredSystem.create(job, problem, stage(progress, 0, share));
   const { result } = await solveFactored(
     job,
     factored,
     b,
-    { ...demands, transpose: false },
+    { ...options, dtype, adjoint: false },
     stage(progress, share, 1),
   );
   return result;

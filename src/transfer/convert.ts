@@ -1,18 +1,28 @@
 import { heap } from '../backend/cpu/heap.js';
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
-import { columnData, type Dense } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
-import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import {
+  columnData,
+  denseOf,
+  extractColumns,
+  heightOf,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
+import { doubleLike } from '../matrix/dtype.js';
+import { forHeight, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 
 /** Fills `target` from the columns `from` up to `to` of `source`: scaled first, then rounded. */
 export function convertColumns(
   source: Dense,
   from: number,
   to: number,
-  { rows: rowExponents, cols: colExponents }: Scaling,
+  { rows: ofRows, cols: colExponents }: Scaling,
   target: Dense,
 ): void {
-  const { rows } = source;
+  if (source.apart && !ofRows && !colExponents)
+    return extractColumns(source, from, to, target.data);
+  const rows = heightOf(source);
+  const rowExponents = ofRows && forHeight(ofRows, rows);
   const [entries, result] = [columnData(source, from, to), target.data];
   if (rowExponents || colExponents) {
     // Two moderate powers have a product in range, which makes the scaling one exact
@@ -44,9 +54,14 @@ export function convertColumns(
 export function rescaled(
   source: Dense,
   scaling: Scaling,
-  room = Matrix.zeros(source.rows, source.cols),
-): Matrix {
-  const result = new Matrix(source.rows, source.cols, columnData(room, 0, source.cols));
+  room = zeros(source.rows, source.cols, doubleLike(source)),
+): Dense {
+  const result = denseOf(
+    source.rows,
+    source.cols,
+    columnData(room, 0, source.cols),
+    source.isComplex,
+  );
   convertColumns(source, 0, source.cols, scaling, result);
   return result;
 }

@@ -1,8 +1,8 @@
 import type { Backend } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Block } from '../matrix/block.js';
-import { maxAbs, type Dense } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import { maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import { zerosApart } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
 import { pacedRescale } from './passes.js';
 import { checkRange } from './range.js';
@@ -21,16 +21,17 @@ export function readBack(
   block: Block,
   route: Route & { toHeap: true },
 ): Promise<HostMatrix>;
-export function readBack(backend: Backend, block: Block, route?: Route): Promise<Matrix>;
+export function readBack(backend: Backend, block: Block, route?: Route): Promise<Dense>;
 export function readBack(
   backend: Backend,
   block: Block,
   { toHeap, byCopies }: Route = {},
 ): Promise<Dense> {
-  const { rows, cols } = block;
+  const { rows, cols, storage } = block;
+  // From a GPU, joined planes come in one readback.
   const target = toHeap
-    ? backend.scope.host(rows, cols, backend.dtype)
-    : Matrix.zeros(rows, cols, backend);
+    ? backend.scope.host(rows, cols, storage)
+    : (backend.engine.kind === 'cpu' ? zerosApart : zeros)(rows, cols, storage);
   const arrived = ((byCopies && backend.audit) || backend).read(block, target).then(() => target);
   // A caller that fails for another reason never awaits this.
   arrived.catch(() => undefined);
@@ -42,7 +43,7 @@ export async function download(
   backend: Backend,
   block: Block,
   scaling: Scaling = {},
-): Promise<Matrix> {
+): Promise<Dense> {
   return finished(backend, await readBack(backend, block, { byCopies: true }), scaling);
 }
 
@@ -52,16 +53,18 @@ export async function download(
  */
 export async function finished(
   { scope }: Pick<Backend, 'scope'>,
-  computed: Matrix,
+  computed: Dense,
   scaling: Scaling = {},
   dtype = computed.dtype,
   found?: Survey,
-): Promise<Matrix> {
+): Promise<Dense> {
   const isScaled = scaling.rows !== undefined || scaling.cols !== undefined;
   const isChanged = isScaled || dtype !== computed.dtype;
   const wasZero = isChanged && computed.data.every((value) => value === 0);
   const result =
-    dtype === computed.dtype ? computed : Matrix.zeros(computed.rows, computed.cols, { dtype });
+    dtype === computed.dtype
+      ? computed
+      : zeros(computed.rows, computed.cols, { dtype, isComplex: computed.isComplex });
   if (isChanged) await pacedRescale(scope, computed, scaling, result);
   const largest = maxAbs(((!isChanged && found) || (await survey(scope, result))).maxima);
   checkRange(dtype, largest, isChanged && !wasZero);

@@ -1,11 +1,10 @@
 // The first step of every factorization: check the matrix, scale it, and put it on the backend.
 import type { Backend, Sketch } from '../backend/backend.js';
-import { NotSymmetricError } from '../errors.js';
 import type { Block, Storage } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
-import { diagonalOf, euclidean, maxAbs } from '../matrix/dense.js';
+import { diagonalOf, euclidean, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import type { Matrix } from '../matrix/matrix.js';
+import { promoted } from '../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { pacedRescale } from './passes.js';
@@ -14,7 +13,7 @@ import { isSafeMagnitude } from './range.js';
 import { HOME, type Source } from './source.js';
 import { surveyBlock, surveyInput, type Survey } from './survey.js';
 import {
-  asymmetryOf,
+  checkSymmetric,
   isPlainlySymmetric,
   mirror,
   mirrorTriangle,
@@ -30,12 +29,12 @@ export interface Loaded<S extends Storage = Storage> {
   /** The probe times `block`, where the backend's results have to be checked. */
   sketch?: Sketch;
   /** The entries before their scaling, unless they came from the device. */
-  matrix?: Matrix;
+  matrix?: Dense;
 }
 
 export interface LoadOptions {
   /** Asked only if the magnitude of some column is not safe, or with `alwaysScale`. */
-  scalingFor: (maxima: Float64Array, matrix: Matrix) => Scaling;
+  scalingFor: (maxima: Float64Array, matrix: Dense) => Scaling;
   symmetric?: { uplo?: Triangle };
   name?: string;
   alwaysScale?: boolean;
@@ -57,13 +56,14 @@ export async function load<S extends Storage>(
   if (resident) return resident;
   const { scope, dtype } = backend;
   const probe = probeFor(backend, source.rows);
-  let matrix = await source.download();
+  let matrix = promoted(await source.download(), backend);
   if (symmetric?.uplo) matrix = await mirrorTriangle(scope, matrix, symmetric.uplo);
   const found = await surveyInput(scope, matrix, name, probe);
   const diagonal = diagonalOf(matrix);
   const isSafe = areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonal, dtype));
+  // Even one triangle has to have a real diagonal.
   const rowSizes =
-    symmetric && !symmetric.uplo
+    symmetric && (!symmetric.uplo || backend.isComplex)
       ? found.maxima.map((max, i) =>
           options.isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
         )
@@ -74,13 +74,7 @@ export async function load<S extends Storage>(
   let block = isPlain && !isWidened ? await upload(backend, matrix) : undefined;
   const isLarge = matrix.rows >= backend.engine.largeOrder;
   if (rowSizes && !(block && isLarge && (await isPlainlySymmetric(backend, block, rowSizes)))) {
-    const position = await asymmetryOf(
-      scope,
-      matrix,
-      rowSizes,
-      dtype === 'f32' ? dtype : matrix.dtype,
-    );
-    if (position) throw new NotSymmetricError(name, ...position);
+    await checkSymmetric(scope, matrix, name, rowSizes, dtype === 'f32' ? dtype : matrix.dtype);
     if (isWidened) matrix = await symmetricPart(scope, matrix);
   }
   const scaling = isPlain ? {} : scalingFor(found.maxima, matrix);
@@ -114,7 +108,7 @@ async function loadResident<S extends Storage>(
   { symmetric, isDefinite }: LoadOptions,
 ): Promise<Loaded<S> | undefined> {
   const home = source[HOME];
-  if (home?.engine !== backend.engine) return undefined;
+  if (home?.engine !== backend.engine || backend.isComplex) return undefined;
   const [block, sketch] = await home.lend(async (entries) => {
     const copy = copyOf(backend, entries as Block<S>);
     const [sketch] = await Promise.all([

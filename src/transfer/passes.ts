@@ -1,8 +1,8 @@
 // Passes over a whole large matrix on the host, which give way to the event loop as they go.
 import type { Scope } from '../backend/scope.js';
-import { columnRanges, denseColumns, type Dense } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { columnRanges, denseColumns, heightOf, zeros, type Dense } from '../matrix/dense.js';
+import { doubleLike, type Format } from '../matrix/dtype.js';
+import { adjointReader, partsOf, peaksOf, type PartReader } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
 import { convertColumns } from './convert.js';
 
@@ -22,23 +22,35 @@ export async function pacedMatrix(
   scope: Scope,
   rows: number,
   cols: number,
-  dtype: Dtype,
-  entry: (i: number, j: number) => number,
-): Promise<Matrix> {
-  const result = Matrix.zeros(rows, cols, { dtype });
-  const { data } = result;
+  format: Format,
+  entry: PartReader,
+): Promise<Dense> {
+  const result = zeros(rows, cols, format);
+  const [{ data }, height] = [result, heightOf(result)];
   await inColumnSteps(scope, result, (from, to) => {
-    for (let first = from; first < to; first += STRIP) {
-      const end = Math.min(to, first + STRIP);
-      for (let i = 0; i < rows; i++)
-        for (let j = first; j < end; j++) data[i + j * rows] = entry(i, j);
+    for (const part of partsOf(format)) {
+      for (let first = from, top = part * rows; first < to; first += STRIP) {
+        const end = Math.min(to, first + STRIP);
+        for (let i = 0; i < rows; i++)
+          for (let j = first; j < end; j++) data[top + i + j * height] = entry(i, j, part);
+      }
     }
   });
   return result;
 }
 
-export function pacedTranspose(scope: Scope, { rows, cols, dtype, data }: Matrix): Promise<Matrix> {
-  return pacedMatrix(scope, cols, rows, dtype, (i, j) => data[j + i * rows]);
+export function pacedAdjoint(scope: Scope, a: Dense): Promise<Dense> {
+  return pacedMatrix(scope, a.cols, a.rows, a, adjointReader(a));
+}
+
+/** {@link peaksOf}, for what looks only at sizes and zeros. */
+export async function pacedPeaks(scope: Scope, a: Dense): Promise<Dense> {
+  if (!a.isComplex) return a;
+  const peaks = zeros(a.rows, a.cols, { dtype: a.dtype });
+  await inColumnSteps(scope, a, (from, to) =>
+    peaks.data.set(peaksOf(denseColumns(a, from, to)).data, from * a.rows),
+  );
+  return peaks;
 }
 
 /** A scaled copy in f64, or a scaling in place if `target` is the source. */
@@ -46,8 +58,8 @@ export async function pacedRescale(
   scope: Scope,
   source: Dense,
   scaling: Scaling,
-  target = Matrix.zeros(source.rows, source.cols),
-): Promise<Matrix> {
+  target = zeros(source.rows, source.cols, doubleLike(source)),
+): Promise<Dense> {
   await inColumnSteps(scope, source, (from, to) =>
     convertColumns(source, from, to, scaling, denseColumns(target, from, to)),
   );

@@ -4,9 +4,18 @@
 import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
-import { denseColumns, inverseOf, type Dense } from '../matrix/dense.js';
-import { ROUNDOFF } from '../matrix/dtype.js';
+import {
+  columnData,
+  denseColumns,
+  heightOf,
+  inverseOf,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
+import { doubleLike, ROUNDOFF } from '../matrix/dtype.js';
+import { asRows, columnModuli, partsOf, selectRows, vectorOf } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
+import { innerProduct, setEntry } from '../matrix/scalars.js';
 import { inColumnSteps } from './passes.js';
 import { lengthsOf, survey, type Survey } from './survey.js';
 import { upload } from './upload.js';
@@ -35,7 +44,7 @@ export function sketchFrom(found: Survey): Sketch {
   return { values: found.products!, sizes: lengthsOf(found) };
 }
 
-/** wᵀ·A on the host. */
+/** Aᴴ·w on the host. */
 export async function sketchOf(
   scope: Scope,
   a: Dense,
@@ -46,22 +55,23 @@ export async function sketchOf(
 
 /** `second` may be the shorter, and then belongs to the last columns. */
 export function sumOf(first: Sketch, second: Sketch): Sketch {
-  const offset = first.values.length - second.values.length;
-  return {
-    values: first.values.map((value, j) => value + (second.values[j - offset] ?? 0)),
-    sizes: first.sizes.map((size, j) => size + (second.sizes[j - offset] ?? 0)),
-  };
+  const [n, m] = [first.sizes.length, second.sizes.length];
+  const added = (target: Float64Array, terms: Float64Array): Float64Array =>
+    target.map((value, at) =>
+      at % n < n - m ? value : value + terms[at - (n - m) * Math.floor(1 + at / n)],
+    );
+  return { values: added(first.values, second.values), sizes: added(first.sizes, second.sizes) };
 }
 
-/** A·x on the host, in f64. */
+/** A·x on the host for a real x, in f64. */
 export async function timesVector(
   scope: Scope,
   a: Dense,
   x: ArrayLike<number>,
 ): Promise<Float64Array> {
-  const product = new Float64Array(a.rows);
+  const product = new Float64Array(heightOf(a));
   await inColumnSteps(scope, a, (from, to) => {
-    const { rows, data } = a;
+    const { rows, data } = asRows(a);
     for (let j = from; j < to; j++) {
       const factor = x[j];
       for (let i = 0; i < rows; i++) product[i] += data[i + j * rows] * factor;
@@ -82,7 +92,7 @@ export function reflectorRoundings(rows: number): number {
 
 /**
  * `allowance` is in units of f32's roundoff. With `mayOverflow`, sound arithmetic too can give
- * numbers that are not finite.
+ * numbers that are not finite. What is `expected` may be real where what was `found` is complex.
  */
 export function confirm(
   what: string,
@@ -92,9 +102,12 @@ export function confirm(
   mayOverflow = false,
 ): void {
   let worst = 0;
-  for (let j = 0; j < expected.length; j++) {
+  for (let j = 0; j < Math.max(found.length, expected.length); j++) {
     const allowed = ROUNDOFF.f32 * allowance(j) + FLUSHED;
-    worst = Math.max(worst, allowed < Infinity ? Math.abs(found[j] - expected[j]) / allowed : NaN);
+    worst = Math.max(
+      worst,
+      allowed < Infinity ? Math.abs(found[j] - (expected[j] ?? 0)) / allowed : NaN,
+    );
   }
 
   if (worst <= 1) return;
@@ -110,11 +123,13 @@ export function confirmFactors(
   roundings: number,
   mayOverflow = false,
 ): void {
-  const allowance = (j: number): number => roundings * (found.sizes[j] + 2 * expected.sizes[j]);
+  const n = found.sizes.length;
+  const allowance = (at: number): number =>
+    roundings * (found.sizes[at % n] + 2 * expected.sizes[at % n]);
   confirm(what, found.values, expected.values, allowance, mayOverflow);
 }
 
-/** Checks wᵀ·A·X = vᵀ·B column by column, where `image` is wᵀ·A and `weights` is v. */
+/** Checks wᴴ·A·X = vᴴ·B column by column, where `image` is Aᴴ·w and `weights` is v. */
 export async function confirmEquation(
   scope: Scope,
   what: string,
@@ -122,19 +137,18 @@ export async function confirmEquation(
   [weights, b]: [ArrayLike<number>, Dense],
   mayOverflow = false,
 ): Promise<void> {
-  const [found, scales] = [new Float64Array(x.cols), new Float64Array(x.cols)];
+  const [found, scales] = [zeros(x.cols, 1, doubleLike(x)), new Float64Array(x.cols)];
   await inColumnSteps(scope, x, (from, to) => {
-    const [{ values, sizes }, { rows, data }] = [image, x];
+    const [{ values, sizes }, { rows }] = [image, x];
     for (let j = from; j < to; j++) {
-      let [sum, squares, total] = [0, 0, 0];
+      const entries = columnModuli(x, j);
+      let [squares, total] = [0, 0];
       for (let i = 0; i < rows; i++) {
-        const entry = data[i + j * rows];
-        const size = Math.abs(entry * sizes[i]);
-        sum += entry * values[i];
+        const size = Math.abs(entries[i] * sizes[i]);
         squares += size * size;
         total += size;
       }
-      found[j] = sum;
+      setEntry(found, j, 0, innerProduct(columnData(x, j), values, rows));
       // Errors mostly cancel, but on structured input a part of them adds up.
       scales[j] = 32 * Math.sqrt(squares) + 2 * total;
     }
@@ -142,9 +156,9 @@ export async function confirmEquation(
   const { values, sizes } = await sketchOf(scope, b, weights);
   confirm(
     what,
-    found,
+    found.data,
     values,
-    (j) => scales[j] + reflectorRoundings(b.rows) * sizes[j],
+    (at) => scales[at % x.cols] + reflectorRoundings(b.rows) * sizes[at % x.cols],
     mayOverflow,
   );
 }
@@ -172,7 +186,7 @@ export async function sketchSymmetric(
 export function scattered({ values, sizes }: Sketch, places: readonly number[]): Sketch {
   const sources = inverseOf(places);
   return {
-    values: values.map((_, j) => values[sources[j]]),
+    values: selectRows(vectorOf(values, sizes.length), sources).data as Float64Array,
     sizes: sizes.map((_, j) => sizes[sources[j]]),
   };
 }
@@ -184,7 +198,10 @@ export async function uploadSketched(
   order?: readonly number[],
 ): Promise<[Block, Sketch?]> {
   const [probe, block] = [probeFor(backend, a.rows), backend.allocate(a.rows, a.cols)];
-  const sketch = probe && { values: new Float64Array(a.cols), sizes: new Float64Array(a.cols) };
+  const sketch = probe && {
+    values: new Float64Array(a.cols * partsOf(a).length),
+    sizes: new Float64Array(a.cols),
+  };
   const store = (columns: Dense, first: number): Promise<Block> =>
     upload(
       backend,
@@ -194,7 +211,11 @@ export async function uploadSketched(
       async (part, from) => {
         if (!sketch) return;
         const { values, sizes } = await sketchOf(backend.scope, part, probe);
-        sketch.values.set(values, first + from);
+        for (const k of partsOf(a))
+          sketch.values.set(
+            values.subarray(k * part.cols, (k + 1) * part.cols),
+            k * a.cols + first + from,
+          );
         sketch.sizes.set(sizes, first + from);
       },
     );

@@ -40,9 +40,12 @@ export const OUT_OF_RANGE = 'range';
 
 export function outOfRange(dtype: Dtype, how: 'large' | 'small'): LimitError {
   const remedy = dtype === 'f32' ? "Set precision to 'double', or scale" : 'Scale';
-  return new LimitError(`The result is too ${how} for ${dtype}. ${remedy} the input.`, {
-    cause: OUT_OF_RANGE,
-  });
+  return new LimitError(
+    `The result${how === 'large' ? ', or a term of it,' : ''} is too ${how} for ${dtype}. ${remedy} the input.`,
+    {
+      cause: OUT_OF_RANGE,
+    },
+  );
 }
 
 /** The exponents that bring each column to about 1 once its rows are scaled. */

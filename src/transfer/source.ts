@@ -1,26 +1,38 @@
 import type { Engine } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
-import type { Dtype } from '../matrix/dtype.js';
+import { denseOf, zeros, type Dense } from '../matrix/dense.js';
+import type { Format, RealArray } from '../matrix/dtype.js';
 import {
   converting,
   fromTensor,
+  isPair,
   isTensor,
+  joinedParts,
   lent,
+  type ComplexInput,
   type Entries,
   type HostMatrixLike,
   type VectorLike,
 } from '../matrix/host-input.js';
-import { Matrix, type SolutionOf } from '../matrix/matrix.js';
+import { Matrix, published, type ComplexMatrix } from '../matrix/matrix.js';
 import { Pacer } from '../matrix/pacer.js';
+import {
+  asColumns,
+  conjugateInPlace,
+  conjugateOf,
+  planesApart,
+  promoted,
+  reshaped,
+} from '../matrix/planes.js';
+import type { Complex } from '../matrix/scalar.js';
 
 export const HOME = /* @__PURE__ */ Symbol('home');
 
 /** A matrix argument that has not been moved yet. A `DeviceMatrix` is one. */
-export interface Source {
+export interface Source<M = Dense> extends Format {
   readonly rows: number;
   readonly cols: number;
-  readonly dtype: Dtype;
-  download(options?: Abortable): Promise<Matrix>;
+  download(options?: Abortable): Promise<M>;
   /**
    * Set if the entries are on a backend already, and need not come to the host.
    * @internal
@@ -34,11 +46,16 @@ export interface Source {
 }
 
 /** Anything that is accepted where a matrix is expected. */
-export type MatrixLike = HostMatrixLike | Source;
+export type MatrixLike = HostMatrixLike | Source<Matrix>;
+
+/** The complex forms of a matrix or vector. */
+export type ComplexLike = ComplexInput<MatrixLike | VectorLike> | Source<ComplexMatrix>;
+
+export type AnyInput = MatrixLike | VectorLike | ComplexLike;
 
 /** A user's argument as a matrix, which may share its entries and so must not be written to. */
 export interface Operand {
-  matrix: Matrix;
+  matrix: Dense;
   isVector: boolean;
 }
 
@@ -46,17 +63,18 @@ export interface Abortable {
   signal?: AbortSignal;
 }
 
-function isSource(input: unknown): input is Source {
+function isSource(input: unknown): input is Source<unknown> {
   return typeof (input as Partial<Source> | null)?.download === 'function';
 }
 
-export async function readOperand(
-  input: MatrixLike | VectorLike,
-  name: string,
-  options?: Abortable,
-): Promise<Operand> {
-  if (input instanceof Matrix) return { matrix: input, isVector: false };
-  if (isSource(input)) return { matrix: await input.download(), isVector: false };
+async function readEntries(input: unknown, name: string, options?: Abortable): Promise<Entries> {
+  if (input instanceof Matrix)
+    return { rows: input.rows, cols: input.cols, data: input.data, isVector: false };
+  if (isSource(input)) return readEntries(await input.download(), name);
+  if (isPair(input)) {
+    const re = await readEntries(input.re, `${name}.re`, options);
+    return joinedParts(re, await readEntries(input.im, `${name}.im`, options), name);
+  }
   const steps = isTensor(input)
     ? fromTensor(input, await lent(input).data(), name)
     : converting(input, name);
@@ -66,38 +84,85 @@ export async function readOperand(
       entries = yield* steps;
     })(),
   );
-  return {
-    matrix: new Matrix(entries.rows, entries.cols, entries.data),
-    isVector: entries.isVector,
-  };
+  return entries;
+}
+
+export async function readOperand(
+  input: AnyInput,
+  name: string,
+  options?: Abortable,
+): Promise<Operand> {
+  const { rows, cols, data, im, isVector } = await readEntries(input, name, options);
+  const re = denseOf(rows, cols, data);
+  return { matrix: im ? planesApart(re, denseOf(rows, cols, im)) : re, isVector };
 }
 
 /** Where a matrix is expected, `[]` is the one with no rows and no columns. */
 export async function readMatrixArgument(
-  input: MatrixLike | VectorLike,
+  input: AnyInput,
   name = 'A',
   options?: Abortable,
-): Promise<Matrix> {
+): Promise<Dense> {
   const { matrix, isVector } = await readOperand(input, name, options);
-  return isVector && matrix.rows === 0 ? new Matrix(0, 0, matrix.data) : matrix;
+  return isVector && matrix.rows === 0 ? zeros(0, 0, matrix) : matrix;
 }
 
-export function sourceOf(matrix: Matrix): Source {
-  const { rows, cols, dtype } = matrix;
-  return { rows, cols, dtype, download: () => Promise.resolve(matrix) };
+export function sourceOf(matrix: Dense): Source {
+  const { rows, cols, dtype, isComplex } = matrix;
+  return { rows, cols, dtype, isComplex, download: () => Promise.resolve(matrix) };
 }
 
 export async function readSource(
-  input: MatrixLike,
+  input: AnyInput,
   name = 'A',
   options?: Abortable,
 ): Promise<Source> {
-  return isSource(input) && input[HOME]
-    ? input
-    : sourceOf(await readMatrixArgument(input, name, options));
+  if (!isSource(input) || !input[HOME])
+    return sourceOf(await readMatrixArgument(input, name, options));
+  const { rows, cols, dtype, isComplex } = input;
+  return {
+    rows,
+    cols,
+    dtype,
+    isComplex,
+    download: () => readMatrixArgument(input),
+    [HOME]: input[HOME],
+  };
 }
 
-/** `x` in the form that the right-hand side came in. */
-export function shapedLike<B>({ isVector }: Operand, x: Matrix): SolutionOf<B> {
-  return (isVector ? x.data : x) as SolutionOf<B>;
+/** What users get for a matrix or a vector. */
+export type Published = Matrix | ComplexMatrix | RealArray | Complex<RealArray>;
+
+/** A right-hand side as the factors of some matrix take it. */
+export interface RightSide {
+  readonly matrix: Dense;
+  /** A complex one for real factors, as two real columns for each of its own. */
+  readonly isSplit: boolean;
+  /** A solution for `matrix`, which it may overwrite, in the form that the right-hand side came in. */
+  shaped(x: Dense): Published;
+}
+
+/** With `isConjugate`, an equation in Aᴴ is to give the answer to one in Aᵀ. */
+export function rightSide(
+  { matrix, isVector }: Operand,
+  factors: Format,
+  isConjugate = false,
+): RightSide {
+  const isSplit = !!matrix.isComplex && !factors.isComplex;
+  return {
+    matrix: isSplit
+      ? asColumns(matrix)
+      : promoted(isConjugate ? conjugateOf(matrix) : matrix, factors),
+    isSplit,
+    shaped(x) {
+      const whole = isSplit
+        ? reshaped(x, x.rows, matrix.cols, true)
+        : isConjugate
+          ? conjugateInPlace(x)
+          : x;
+      const result = published(whole);
+      if (!isVector) return result;
+      return result instanceof Matrix ? result.data : { re: result.re.data, im: result.im.data };
+    },
+  };
 }

@@ -1,4 +1,4 @@
-import { CheckFailure, type Backend } from '../backend/backend.js';
+import { CheckFailure, realBackend, type Backend } from '../backend/backend.js';
 import { heap } from '../backend/cpu/heap.js';
 import { runStep, stepOf, type Tile } from '../backend/cpu/step.js';
 import { runPass } from '../backend/cpu/tiling.js';
@@ -7,19 +7,28 @@ import { measureColumns } from '../backend/ops/measure-columns.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block } from '../matrix/block.js';
 import { nonFiniteEntry } from '../matrix/checks.js';
-import { columnData, columnRanges, maxAbs, type Dense } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import {
+  columnData,
+  columnRanges,
+  extractColumns,
+  heightOf,
+  indices,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
+import { adjointWeights, partsOf } from '../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 
 /** Passes over a user's matrix go through a buffer of this many entries, which stays in cache. */
 export const CHUNK_ENTRIES = 2 ** 16;
 
 export interface Survey {
-  /** Each column's largest magnitude, or NaN if an entry is not finite. */
+  /** Each column's largest magnitude (of a part, if it is complex), or NaN if an entry is not finite. */
   maxima: Float64Array;
   /** Each column's 1-norm divided by its maximum, which cannot overflow. */
   sums: Float64Array;
-  /** Each column's inner product with the weights, if any were given. */
+  /** Aᴴ times the weights, if any were given. */
   products?: Float64Array;
 }
 
@@ -34,15 +43,16 @@ export async function survey(
   weights?: ArrayLike<number>,
 ): Promise<Survey> {
   const { rows, cols, dtype } = matrix;
-  const { buffer, byteOffset } = matrix.data;
+  const { buffer, byteOffset } = (matrix.apart?.[0] ?? matrix).data;
   const parts = buffer === heap().buffer ? undefined : columnRanges(matrix, CHUNK_ENTRIES);
-  const chunk = scope.host(rows, parts?.[0]?.[1] ?? 0, dtype);
-  const found = scope.host(cols, 3, 'f64');
-  const held = scope.host(weights ? rows : 0, 1, dtype);
-  const { surveyColumns, weighColumns } = coreKernels(dtype);
+  const chunk = scope.host(rows, parts?.[0]?.[1] ?? 0, matrix);
+  const found = scope.host(cols, 4, 'f64');
+  const [height, count] = [heightOf(matrix), weights ? partsOf(matrix).length : 0];
+  const held = scope.host(height, count, dtype);
+  const [{ surveyColumns }, { weighColumns }] = [coreKernels(matrix), coreKernels(dtype)];
   const tileOf = (from: number, to: number): Tile => {
-    const address = parts ? chunk.address : byteOffset + from * chunk.stride;
-    const steps = [
+    const address = parts ? chunk.asRows.address : byteOffset + from * chunk.stride;
+    return [
       stepOf(
         surveyColumns,
         rows,
@@ -51,22 +61,27 @@ export async function survey(
         found.addressOf(from, 0),
         found.addressOf(from, 1),
       ),
+      ...indices(count).map((part) =>
+        stepOf(
+          weighColumns,
+          height,
+          to - from,
+          address,
+          held.addressOf(0, part),
+          found.addressOf(from, 2 + part),
+        ),
+      ),
     ];
-    if (weights)
-      steps.push(
-        stepOf(weighColumns, rows, to - from, address, held.address, found.addressOf(from, 2)),
-      );
-    return steps;
   };
-  if (weights) held.data.set(weights);
+  if (weights) held.data.set(matrix.isComplex ? adjointWeights(weights, rows).data : weights);
   await (parts
     ? scope.each(parts, ([from, to]) => {
-        chunk.data.set(columnData(matrix, from, to));
+        extractColumns(matrix, from, to, chunk.data);
         tileOf(from, to).forEach(runStep);
       })
-    : runPass(scope, rows * cols, cols, tileOf));
+    : runPass(scope, height * cols, cols, tileOf));
   const [maxima, sums, products] = [0, 1, 2].map(
-    (j) => columnData(found, j).slice() as Float64Array,
+    (j) => columnData(found, j, j + (j < 2 ? 1 : count)).slice() as Float64Array,
   );
   scope.free(chunk, found, held);
   return { maxima, sums, products: weights && products };
@@ -92,21 +107,30 @@ export function oneNormOf({ maxima, sums }: Survey): WideNumber {
   return { value: maxAbs(relative), exponent };
 }
 
+/** Of a complex block, the sums are those of both planes, up to √2 times the 1-norms. */
 export async function surveyBlock(
-  backend: Backend,
+  given: Backend,
   block: Block,
   triangle?: 'upper',
 ): Promise<Survey> {
-  const { cols } = block;
+  const [backend, { cols, planes }] = [realBackend(given), block];
   // Four rows move with no kernel, and a maximum that stays negative was never computed.
   const result = backend.allocate(4, cols);
-  const found = Matrix.zeros(4, cols, backend);
+  const found = zeros(4, cols, backend);
   const data = found.data.fill(-1);
   backend.write(found, result);
-  measureColumns(backend, block, result.rowRange(0, 2), triangle);
+  planes.forEach((plane, part) =>
+    measureColumns(backend, plane, result.rowRange(2 * part, 2 * part + 2), triangle),
+  );
   await backend.read(result, found);
   backend.free(result);
-  const maxima = new Float64Array(cols).map((_, j) => data[4 * j]);
-  if (maxima.includes(-1)) throw new CheckFailure('The GPU skipped part of its work.');
-  return { maxima, sums: maxima.map((max, j) => max && data[4 * j + 1] / max) };
+  const [maxima, sums] = [new Float64Array(cols), new Float64Array(cols)];
+  for (let j = 0; j < cols; j++) {
+    for (let at = 4 * j; at < 4 * j + 2 * planes.length; at += 2) {
+      if (data[at] === -1) throw new CheckFailure('The GPU skipped part of its work.');
+      maxima[j] = Math.max(maxima[j], data[at]);
+      sums[j] += data[at + 1];
+    }
+  }
+  return { maxima, sums: maxima.map((max, j) => max && sums[j] / max) };
 }

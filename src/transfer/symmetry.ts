@@ -1,10 +1,11 @@
 import type { Backend } from '../backend/backend.js';
 import { fitsSkews, raiseSkews } from '../backend/ops/skew.js';
 import type { Scope } from '../backend/scope.js';
+import { NotSymmetricError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { maxAbs, ranges, type Dense } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { heightOf, indices, maxAbs, ranges, zeros, type Dense } from '../matrix/dense.js';
+import { doubleLike, ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { adjointReader, partsOf, readerOf } from '../matrix/planes.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { readBack } from './download.js';
 import { pacedMatrix } from './passes.js';
@@ -20,72 +21,125 @@ export function symmetryTolerance(order: number, dtype: Dtype): number {
 
 /**
  * The first (row, column) in a strip that differs from its mirror image by over
- * limits[i]·limits[j].
+ * limits[i]·limits[j]. With `sign` −1, its imaginary part has to be the negative of that one's.
  */
 function findAsymmetry(
-  { rows: n, data }: Dense,
+  a: Dense,
   from: number,
   to: number,
   limits: Float64Array,
+  sign: number,
 ): [number, number] | undefined {
-  for (let top = from; top < n; top += TILE) {
-    const bottom = Math.min(n, top + TILE);
-    for (let j = from; j < to; j++) {
-      for (let i = Math.max(top, j + 1); i < bottom; i++) {
-        const difference = data[i + j * n] - data[j + i * n];
-        if (difference !== 0 && Math.abs(difference) > limits[i] * limits[j]) return [i, j];
+  const [{ rows: n, data }, height] = [a, heightOf(a)];
+  for (const part of partsOf(a)) {
+    const [plane, factor] = part ? [data.subarray(n), sign] : [data, 1];
+    for (let top = from; top < n; top += TILE) {
+      const bottom = Math.min(n, top + TILE);
+      for (let j = from; j < to; j++) {
+        for (let i = Math.max(top, j + 1 - part); i < bottom; i++) {
+          const difference = plane[i + j * height] - factor * plane[j + i * height];
+          if (difference !== 0 && Math.abs(difference) > limits[i] * limits[j]) return [i, j];
+        }
       }
     }
   }
   return undefined;
 }
 
-/** Where `a` is further from symmetric than rounding to `dtype` explains; `sizes` are those of its rows. */
-export async function asymmetryOf(
+/**
+ * Where `a` is further from its adjoint than rounding to `dtype` explains, or with `sign` 1 from its plain
+ * transpose. `sizes` are those of its rows.
+ */
+async function asymmetryOf(
   scope: Scope,
   a: Dense,
   sizes: Float64Array,
   dtype: Dtype,
+  sign = -1,
 ): Promise<[number, number] | undefined> {
   const root = Math.sqrt(symmetryTolerance(a.rows, dtype));
   const limits = sizes.map((size) => root * Math.sqrt(size));
   let position: [number, number] | undefined;
   await scope.each(
     ranges(a.rows, TILE),
-    ([from, to]) => (position ??= findAsymmetry(a, from, to, limits)),
+    ([from, to]) => (position ??= findAsymmetry(a, from, to, limits, sign)),
   );
   return position;
 }
 
-/** A stricter test, for where nobody has said that the matrix is meant to be symmetric. */
-export async function isNearlySymmetric(
+export async function checkSymmetric(
+  scope: Scope,
+  a: Dense,
+  name: string,
+  sizes: Float64Array,
+  dtype: Dtype,
+): Promise<void> {
+  const position = await asymmetryOf(scope, a, sizes, dtype);
+  if (!position) return;
+  if (!a.isComplex) throw new NotSymmetricError(name, ...position);
+  throw new NotSymmetricError(
+    name,
+    ...position,
+    (await asymmetryOf(scope, a, sizes, dtype, 1)) ? 'complex' : 'complex symmetric',
+  );
+}
+
+/**
+ * For where nobody has said that the matrix is meant to be Hermitian. Imaginary parts that are all tiny may
+ * be the very thing of interest, so they have to be skew beside their own size.
+ */
+export async function seemsSymmetric(
   scope: Scope,
   a: Dense,
   sizes: Float64Array,
   dtype: Dtype,
 ): Promise<boolean> {
-  return !(await asymmetryOf(
+  if (await asymmetryOf(scope, a, sizes, dtype)) return false;
+  if (!a.isComplex) return true;
+  const [entry, roots] = [readerOf(a), sizes.map(Math.sqrt)];
+  let [largest, skew] = [0, 0];
+  await scope.each(indices(a.rows), (j) => {
+    for (let i = j; i < a.rows; i++) {
+      const unit = roots[i] * roots[j] || 1;
+      largest = Math.max(largest, Math.abs(entry(i, j, 1)) / unit);
+      skew = Math.max(skew, Math.abs(entry(i, j, 1) + entry(j, i, 1)) / unit);
+    }
+  });
+  return skew <= 8 * symmetryTolerance(a.rows, dtype) * largest;
+}
+
+/** The same, but stricter. */
+export function isNearlySymmetric(
+  scope: Scope,
+  a: Dense,
+  sizes: Float64Array,
+  dtype: Dtype,
+): Promise<boolean> {
+  return seemsSymmetric(
     scope,
     a,
     sizes.map((size) => size / 8),
     dtype,
-  ));
-}
-
-/** The symmetric matrix that has this triangle of `a`. */
-export function mirrorTriangle(
-  scope: Scope,
-  { rows: n, dtype, data }: Matrix,
-  triangle: Triangle,
-): Promise<Matrix> {
-  const isLower = triangle === 'lower';
-  return pacedMatrix(scope, n, n, dtype, (i, j) =>
-    i > j === isLower ? data[i + j * n] : data[j + i * n],
   );
 }
 
-export function symmetricPart(scope: Scope, { rows: n, data }: Matrix): Promise<Matrix> {
-  return pacedMatrix(scope, n, n, 'f64', (i, j) => (data[i + j * n] + data[j + i * n]) / 2);
+/** The symmetric or Hermitian matrix that has this triangle of `a`. */
+export function mirrorTriangle(scope: Scope, a: Dense, triangle: Triangle): Promise<Dense> {
+  const [own, mirrored, isLower] = [readerOf(a), adjointReader(a), triangle === 'lower'];
+  return pacedMatrix(scope, a.rows, a.rows, a, (i, j, part) =>
+    i === j || i > j === isLower ? own(i, j, part) : mirrored(i, j, part),
+  );
+}
+
+export function symmetricPart(scope: Scope, a: Dense): Promise<Dense> {
+  const [own, mirrored] = [readerOf(a), adjointReader(a)];
+  return pacedMatrix(
+    scope,
+    a.rows,
+    a.rows,
+    doubleLike(a),
+    (i, j, part) => (own(i, j, part) + mirrored(i, j, part)) / 2,
+  );
 }
 
 /** Copies the lower triangle onto the upper one. */
@@ -100,8 +154,8 @@ export async function isPlainlySymmetric(
   a: Block,
   sizes: Float64Array,
 ): Promise<boolean> {
-  if (!fitsSkews(backend, a)) return false;
-  const skews = await upload(backend, Matrix.zeros(a.rows, 1, backend));
+  if (backend.isComplex || !fitsSkews(backend, a)) return false;
+  const skews = await upload(backend, zeros(a.rows, 1, backend));
   raiseSkews(backend, a, skews);
   const { data } = await readBack(backend, skews);
   backend.free(skews);

@@ -1,9 +1,11 @@
 import type { Backend } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Block } from '../matrix/block.js';
-import { columnData, columnRanges, maxAbs } from '../matrix/dense.js';
-import { Matrix } from '../matrix/matrix.js';
+import { columnData, columnRanges, maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import type { RealArray } from '../matrix/dtype.js';
+import { partsOf } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
+import { setEntry } from '../matrix/scalars.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { convertColumns } from './convert.js';
 import { readBack } from './download.js';
@@ -21,9 +23,9 @@ export async function downloadTriangle(
   block: Block,
   triangle: Triangle,
   { scaling = {}, diagonal }: { scaling?: Scaling; diagonal?: number } = {},
-): Promise<Matrix> {
+): Promise<Dense> {
   const { scope, dtype } = backend;
-  const result = Matrix.zeros(block.rows, block.cols, backend);
+  const result = zeros(block.rows, block.cols, backend);
   const rowsOf = (from: number, to: number): [number, number] =>
     triangle === 'lower' ? [Math.min(from, block.rows), block.rows] : [0, Math.min(to, block.rows)];
   const strips = columnRanges(block, STRIP_ENTRIES);
@@ -40,12 +42,17 @@ export async function downloadTriangle(
     const host = await arriving;
     const [top, bottom] = rowsOf(from, to);
     const own = (j: number): number[] => rowsOf(j, j + 1).map((row) => row - top);
-    for (let j = from; j < to; j++) {
-      const [first, end] = own(j);
-      columnData(host, j - from)
-        .fill(0, 0, first)
-        .fill(0, end);
-    }
+    /** Visits each column's planes, with the rows of the triangle in them, and where those are in the result. */
+    const forEachLine = (
+      visit: (line: RealArray, first: number, end: number, at: number) => void,
+    ): void => {
+      const [lines, count] = [host.asColumns, partsOf(host).length];
+      for (let k = 0; k < lines.cols; k++) {
+        const [first, end] = own(from + Math.floor(k / count));
+        visit(columnData(lines, k), first, end, top + first + (from * count + k) * block.rows);
+      }
+    };
+    forEachLine((line, first, end) => line.fill(0, 0, first).fill(0, end));
     if (scaling.rows ?? scaling.cols) {
       computed = Math.max(computed, maxAbs((await survey(scope, host)).maxima));
       convertColumns(
@@ -57,15 +64,9 @@ export async function downloadTriangle(
       );
     }
     for (let j = from; diagonal !== undefined && j < Math.min(to, bottom); j++)
-      columnData(host, j - from)[j - top] = diagonal;
+      setEntry(host, j - top, j - from, diagonal);
     largest = Math.max(largest, maxAbs((await survey(scope, host)).maxima));
-    for (let j = from; j < to; j++) {
-      const [first, end] = own(j);
-      result.data.set(
-        columnData(host, j - from).subarray(first, end),
-        top + first + j * block.rows,
-      );
-    }
+    forEachLine((line, first, end, at) => result.data.set(line.subarray(first, end), at));
     scope.free(host);
   });
   checkRange(dtype, largest, computed > 0);

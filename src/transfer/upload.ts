@@ -16,8 +16,11 @@ export async function upload<S extends Storage>(
 ): Promise<Block<S>> {
   const { scope, dtype } = backend;
   const parts = columnRanges(source, TRANSFER_ENTRIES);
-  const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols;
-  const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), dtype);
+  const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols && !source.apart;
+  const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), {
+    dtype,
+    isComplex: source.isComplex,
+  });
   await scope.each(parts, async ([from, to]) => {
     if (!isReady) convertColumns(source, from, to, scaling, chunk);
     const part = isReady ? denseColumns(source, from, to) : denseColumns(chunk, 0, to - from);

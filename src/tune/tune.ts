@@ -12,6 +12,7 @@ import { NO_PROGRESS, rising, stage, type Progress } from '../context/progress.j
 import { DeviceError } from '../errors.js';
 import { substitute } from '../factor/factors.js';
 import { factorLu } from '../factor/lu/blocked.js';
+import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { readBack } from '../transfer/download.js';
@@ -40,7 +41,7 @@ function integers(rows: number, cols: number): Matrix {
 /** A product with ragged edges, against the CPU's. */
 async function isRight(gpu: Backend, cpu: Backend): Promise<boolean> {
   const [a, b] = [integers(150, 37), integers(37, 141)];
-  const products: Matrix[] = [];
+  const products: Dense[] = [];
   for (const backend of [gpu, cpu]) {
     const c = backend.allocate(a.rows, b.cols);
     backend.gemm(1, await upload(backend, a), await upload(backend, b), 0, c);
@@ -153,7 +154,7 @@ export async function tune(
   runtime.checkAlive();
   const progress = rising(options.onProgress);
   const bench: Bench = (engine, trial) =>
-    new Job(runtime, engine, NO_PROGRESS, options.signal)
+    new Job(runtime, engine, false, NO_PROGRESS, options.signal)
       .run(({ backend }) => trial(backend))
       .catch((error) => {
         // A candidate that this device cannot compile or run simply loses.

@@ -37,32 +37,38 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
   return engine;
 }
 
-/** The backend operations in WebAssembly SIMD. */
-export class CpuBackend implements Backend<HostMatrix> {
-  readonly dtype: Dtype;
+/** A backend, real or complex, whose matrices the host's kernels can work on. */
+export interface HostBackend extends Backend<HostMatrix> {
   readonly queue: WorkQueue;
-  private readonly leafSolver: LeafSolver = {
+}
+
+/** Solves with a small triangle in tiles of columns. `stepFor` gets the arguments that both kernels take. */
+export function cpuLeafSolver(
+  queue: WorkQueue,
+  stepFor: (args: Parameters<ReturnType<typeof blasKernels>['trsm']>, sign: number) => Step,
+): LeafSolver {
+  return {
     maxOrder: () => 256,
-    solve: (t: HostBlock, b: HostBlock, isUpper, unit) => {
-      const { trsm } = blasKernels(this.dtype);
-      const flops = t.rows * t.rows * b.cols;
-      const count = Math.max(Math.ceil(flops / STEP_FLOPS), this.queue.sharesOf(2 * flops));
+    solve(t: HostBlock, b: HostBlock, isUpper, unit) {
+      const flops = t.rows * t.rows * b.cols * (t.storage.isComplex ? 4 : 1);
+      const count = Math.max(Math.ceil(flops / STEP_FLOPS), queue.sharesOf(2 * flops));
       hostWork.flops += flops;
-      this.queue.spread(
+      queue.spread(
         evenRanges(b.cols, count, 16).map(([from, to]) => [
-          stepOf(
-            trsm,
-            t.rows,
-            to - from,
-            ...located(t),
-            +isUpper,
-            +unit,
-            ...located(b.colRange(from)),
+          stepFor(
+            [t.rows, to - from, ...located(t), +isUpper, +unit, ...located(b.colRange(from))],
+            t.sign * b.sign,
           ),
         ]),
       );
     },
   };
+}
+
+/** The backend operations in WebAssembly SIMD. */
+export class CpuBackend implements HostBackend {
+  readonly dtype: Dtype;
+  readonly queue: WorkQueue;
 
   constructor(
     readonly engine: Engine,
@@ -176,7 +182,8 @@ export class CpuBackend implements Backend<HostMatrix> {
   }
 
   trsm(t: HostBlock, b: HostBlock, options: TrsmShape): void {
-    solveByHalves(this, this.leafSolver, t, b, options);
+    const leaf = cpuLeafSolver(this.queue, (args) => stepOf(blasKernels(this.dtype).trsm, ...args));
+    solveByHalves(this, leaf, t, b, options);
   }
 
   /** Only the calling thread can write to a user's array. From a snapshot, it holds up no worker with that. */
@@ -227,7 +234,7 @@ function readNow(source: HostBlock, target: Dense): void {
   if (source.rows === storage.rows && !source.isTransposed) {
     return target.data.set(columnData(storage, source.storageCol, source.storageCol + source.cols));
   }
-  const packed = new HostMatrix(source.rows, source.cols, storage.dtype);
+  const packed = new HostMatrix(source.rows, source.cols, storage);
   runStep(sumStep(1, source, 0, Block.of(packed)));
   target.data.set(packed.data);
   packed.release();

@@ -1,11 +1,11 @@
 import { LimitError } from '../../errors.js';
-import type { Dtype } from '../../matrix/dtype.js';
+import { formatOf, type Dtype, type Format } from '../../matrix/dtype.js';
 import { heap } from './heap.js';
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-/** Gives a module's kernels for one precision, compiling them on first use. */
-export type KernelModule<Kernels> = (dtype: Dtype) => Kernels;
+/** Gives a module's kernels for one format, compiling them on first use. */
+export type KernelModule<Kernels> = (format: Dtype | Format) => Kernels;
 
 /** For the workers: each module so far, with the place here of the one that it imports. */
 export const compiled: [WebAssembly.Module, number?][] = [];
@@ -13,18 +13,18 @@ export const compiled: [WebAssembly.Module, number?][] = [];
 export const placeOf = /* @__PURE__ */ new Map<unknown, [number, number]>();
 
 /**
- * Each of the `builds` after the first is given as edits of the one before. The last of a precision
- * that the engine accepts is used.
+ * There is a list of `builds` for real matrices, and maybe one for complex. In each, those after the first
+ * are given as edits of the one before. The last of a precision that the engine accepts is used.
  */
 export function kernelModule<Kernels>(
-  builds: [dtype: Dtype, text: string][],
+  builds: [dtype: Dtype, text: string][][],
   blas?: KernelModule<unknown>,
 ): KernelModule<Kernels> {
-  const instances: Partial<Record<Dtype, Kernels>> = {};
-  const instantiate = (dtype: Dtype): Kernels => {
+  const instances: Partial<Record<Dtype, Kernels>>[] = [{}, {}];
+  const instantiate = (dtype: Dtype, family: number): Kernels => {
     const candidates: Bytes[] = [];
     let latest: Bytes | undefined;
-    for (const [built, text] of builds) {
+    for (const [built, text] of builds[family]) {
       latest = latest ? edited(latest, decode(text)) : decode(text);
       if (built === dtype) candidates.unshift(latest);
     }
@@ -45,7 +45,10 @@ export function kernelModule<Kernels>(
       });
     }
   };
-  return (dtype) => (instances[dtype] ??= instantiate(dtype));
+  return (format) => {
+    const { dtype, isComplex = false } = formatOf(format);
+    return (instances[+isComplex][dtype] ??= instantiate(dtype, +isComplex));
+  };
 }
 
 /**

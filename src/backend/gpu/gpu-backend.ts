@@ -79,10 +79,11 @@ export class GpuBackend implements Backend {
     fill(this.work, target, value, diagonal, diagonalsOf(triangle));
   }
 
-  add(alpha: number, a: Block, beta: number, b: Block): void {
-    if (b.isTransposed) return this.add(alpha, a.transposed, beta, b.transposed);
-    forEachPair(this.work, a, b, diagonalsOf(), (from, to) =>
-      accumulatePart(this.work, alpha, from, beta, to),
+  add(alpha: number, a: Block, beta: number, b: Block, triangle?: Triangle): void {
+    if (b.isTransposed)
+      return this.add(alpha, a.transposed, beta, b.transposed, mirrored(triangle));
+    forEachPair(this.work, a, b, diagonalsOf(triangle), (from, to, wanted) =>
+      accumulatePart(this.work, alpha, from, beta, to, wanted),
     );
   }
 

@@ -1,5 +1,7 @@
 import { Block } from '../../matrix/block.js';
+import { ranges } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { hypotenuse } from '../../matrix/scalar.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
 import { CheckFailure, type Backend, type Part, type Sketch } from '../backend.js';
 import type { Kernel } from './kernels.js';
@@ -27,6 +29,8 @@ function sketchPart(
   weights: Block,
   { block, triangle, diagonal }: Part,
   result: Block,
+  factor: number,
+  continues: boolean,
 ): void {
   const { lo, hi } = diagonalsOf(triangle);
   const gap = +(diagonal !== undefined);
@@ -51,7 +55,8 @@ function sketchPart(
           weightStep: input.across,
           sizeStep: weights.rows > 1 ? 1 : 0,
           resultOffset: output.offset / 4,
-          continues: +(top > 0),
+          continues: +(continues || top > 0),
+          factor,
         },
         { source: source.slab, weights: input.slab, result: output.slab },
         { workgroups: [Math.ceil((right - left) / 4)], entries: (bottom - top) * (right - left) },
@@ -66,8 +71,10 @@ export async function sketch(
   weights: ArrayLike<number> | Block,
   parts: Part[],
 ): Promise<Sketch> {
-  const { cols } = parts.at(-1)!.block;
-  const [values, sizes] = [new Float64Array(cols), new Float64Array(cols)];
+  const { cols, storage } = parts.at(-1)!.block;
+  const { rows } = parts[0].block;
+  const count = storage.isComplex ? 2 : 1;
+  const [values, sizes] = [new Float64Array(count * cols), new Float64Array(cols)];
   if (parts.some(({ block }) => block.isEmpty)) return { values, sizes };
 
   const held: Block[] = [];
@@ -77,23 +84,35 @@ export async function sketch(
     held.push(block);
     return block;
   };
-  const first =
+  const sideBySide = (block: Block, width: number): Block[] =>
+    ranges(block.cols, width).map(([from, to]) => block.colRange(from, to));
+  let inputs = (
     weights instanceof Block
-      ? weights
-      : uploaded(new Matrix(weights.length, 1, Float32Array.from(weights)));
+      ? weights.planes
+      : sideBySide(uploaded(new Matrix(rows, weights.length / rows, Float32Array.from(weights))), 1)
+  ).map((column) => column.transposed);
   // A size that stays negative shows that its workgroup never ran.
   const results = parts.map(({ block }) =>
-    uploaded(new Matrix(4, block.cols, new Float32Array(4 * block.cols).fill(-1))),
+    uploaded(new Matrix(4, count * block.cols, new Float32Array(4 * count * block.cols).fill(-1))),
   );
-  parts.forEach((part, k) =>
-    sketchPart(work, k > 0 ? results[k - 1].rowRange(0, 2) : first.transposed, part, results[k]),
-  );
-
-  const found = Matrix.zeros(4, cols, backend);
+  parts.forEach(({ block, triangle, diagonal }, k) => {
+    const sums = sideBySide(results[k], block.cols);
+    inputs.forEach((input, q) =>
+      block.planes.forEach((plane, p) => {
+        const part = { block: plane, triangle, diagonal: p && diagonal ? (0 as const) : diagonal };
+        sketchPart(work, input, part, sums[p ^ q], p ? (q ? block.sign : -block.sign) : 1, q > 0);
+      }),
+    );
+    inputs = sums.map((sum) => sum.rowRange(0, 2));
+  });
+  const found = Matrix.zeros(4, values.length, backend);
   const arrived = backend.read(results.at(-1)!, found);
   backend.free(...held);
   await arrived;
-  for (let j = 0; j < cols; j++) [values[j], sizes[j]] = [found.data[4 * j], found.data[4 * j + 1]];
-  if (sizes.includes(-1)) throw new CheckFailure('The GPU skipped part of its work.');
+  for (let j = 0; j < values.length; j++) {
+    if (found.data[4 * j + 1] === -1) throw new CheckFailure('The GPU skipped part of its work.');
+    values[j] = found.data[4 * j];
+    sizes[j % cols] = hypotenuse(found.data[4 * j + 1], sizes[j % cols]);
+  }
   return { values, sizes };
 }

@@ -47,6 +47,11 @@ export function regionOf(block: Block): Region {
     : { slab, offset, down: 1, across: stride };
 }
 
+/** The entries from a real part to its imaginary part, which is in the same slab; 0 for a real block. */
+export function planeGap({ storage: { planes } }: Block): number {
+  return planes ? planes[1].storageRow - planes[0].storageRow : 0;
+}
+
 export function shareBuffer(a: Block, b: Block): boolean {
   return regionOf(a).slab.binding.buffer === regionOf(b).slab.binding.buffer;
 }

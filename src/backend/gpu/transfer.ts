@@ -1,10 +1,11 @@
 // Moves blocks between the host and the device: directly where a block is one run of memory,
 // and otherwise through a scratch buffer and the copy kernel.
 import type { Block } from '../../matrix/block.js';
-import { columnData, columnRanges, roundDown, type Dense } from '../../matrix/dense.js';
+import { columnData, columnRanges, heightOf, roundDown, type Dense } from '../../matrix/dense.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
+import { allOf } from '../backend.js';
 import { copyPart, forEachTile } from './entrywise.js';
-import { columnParts, regionOf, shareBuffer, type Region } from './storage.js';
+import { columnParts, planeGap, regionOf, shareBuffer, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
 import { INBOX_ENTRIES, type Workspace } from './workspace.js';
 
@@ -54,33 +55,51 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
 
 /**
  * Reads with no kernel. The gaps between columns come along, unless they are most of the bytes;
- * then each column is a copy of its own.
+ * then each column is a copy of its own. The planes of a complex block come in one readback.
  */
 export function readByCopies(work: Workspace, source: Block, target: Dense): Promise<void> {
   if (source.isEmpty) return Promise.resolve();
-  const block = source.isTransposed ? source.transposed : source;
-  const { rows } = block;
-  const { slab, across } = regionOf(block);
+  const { planes } = source.isTransposed ? source.transposed : source;
+  const [{ rows }, height] = [planes[0], heightOf(target)];
+  const { slab, across } = regionOf(planes[0]);
   if (!(slab.binding.buffer.usage & COPY_SRC)) return read(work, source, target);
-  const pitch = across > 4 * rows ? rows : across;
+  const pitch = across > 4 * rows * planes.length ? rows : across;
+  // Where the gaps come along, so does the imaginary plane, which lies in them.
+  const apart = pitch === across ? planeGap(source) : rows;
+  const [span, step] = [
+    rows + (planes.length - 1) * apart,
+    pitch === across ? across : rows * planes.length,
+  ];
   const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
-
-  const readbacks = columnParts(roundDown(entries / pitch, 1), block).map(([left, right]) => {
-    const bytes = ((right - left - 1) * pitch + rows) * 4;
+  const readbacks = columnParts(roundDown(entries / step, 1), planes[0]).map(([left, right]) => {
+    const bytes = ((right - left - 1) * step + span) * 4;
     const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
-    const region = regionOf(block.colRange(left));
-    const [count, size] = pitch === across ? [1, bytes] : [right - left, rows * 4];
-    for (let j = 0; j < count; j++) {
-      const from = byteOffset(region) + j * across * 4;
-      work.stream.copyBuffer(region.slab.binding.buffer, from, staging.buffer, j * size, size);
-    }
+    const copy = (from: Block, to: number, size: number): void => {
+      const region = regionOf(from);
+      work.stream.copyBuffer(
+        region.slab.binding.buffer,
+        byteOffset(region),
+        staging.buffer,
+        4 * to,
+        size,
+      );
+    };
+    if (pitch === across) copy(planes[0].colRange(left), 0, bytes);
+    for (let j = left; j < right && pitch !== across; j++)
+      planes.forEach((plane, part) =>
+        copy(plane.colRange(j), (j - left) * step + part * rows, rows * 4),
+      );
     return work.stream.readBuffer(staging, bytes, (data) => {
       const result = target.data;
-      for (let j = left; j < right; j++) {
-        const column = data.subarray((j - left) * pitch, (j - left) * pitch + rows);
-        if (!source.isTransposed) result.set(column, j * rows);
-        else for (let i = 0; i < rows; i++) result[j + i * block.cols] = column[i];
-      }
+      planes.forEach((_, part) => {
+        for (let j = left, top = part * target.rows; j < right; j++) {
+          const start = (j - left) * step + part * apart;
+          let column = data.subarray(start, start + rows);
+          if (part && source.sign < 0) column = column.map((value) => 0 - value);
+          if (!source.isTransposed) result.set(column, top + j * height);
+          else for (let i = 0; i < rows; i++) result[top + j + i * height] = column[i];
+        }
+      });
     });
   });
   return allOf(readbacks);
@@ -115,13 +134,6 @@ function copyRun(work: Workspace, source: Block, target: Block): void {
     byteOffset(to),
     4 * source.rows * source.cols,
   );
-}
-
-/** A caller that fails for another reason never awaits this. */
-function allOf(readbacks: Promise<void>[]): Promise<void> {
-  const all = Promise.all(readbacks).then(() => undefined);
-  all.catch(() => undefined);
-  return all;
 }
 
 /** Visits ranges of columns, and tells whether each can be copied as plain bytes. */

@@ -1,14 +1,18 @@
 // Chains of 2×2 transformations, which the updates of all factorizations are made of.
-import type { Block } from '../../matrix/block.js';
+import { Block } from '../../matrix/block.js';
 import { columnRanges, indices, ranges } from '../../matrix/dense.js';
+import { doubleLike, type Format, type RealArray } from '../../matrix/dtype.js';
+import { tabulated } from '../../matrix/planes.js';
+import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
+import { complexTrial } from '../complex/complex-backend.js';
 import type { CpuBackend } from '../cpu/cpu-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { STEP_ENTRIES } from '../cpu/tiling.js';
 import { chainKernels } from '../cpu/wasm/chain.generated.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { chainShader } from '../gpu/shaders.generated.js';
-import { columnParts, regionOf, rowParts } from '../gpu/storage.js';
+import { chainShader, complexChainShader } from '../gpu/shaders.generated.js';
+import { columnParts, planeGap, regionOf, rowParts } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
 /** What the shader's `links` holds. */
@@ -18,7 +22,7 @@ const MAX_ROWS = 2 ** 21;
 const STRIDED_ROWS = 8;
 
 /** (entry, carry) becomes (x·entry + y·carry, z·entry + w·carry). */
-export type Link = readonly [x: number, y: number, z: number, w: number];
+export type Link = readonly [x: Scalar, y: Scalar, z: Scalar, w: Scalar];
 
 const CHAIN: Kernel<typeof chainShader> = {
   shader: chainShader,
@@ -30,6 +34,19 @@ const CHAIN: Kernel<typeof chainShader> = {
       indices(9).map((j) => [j, 1, 2, -1]),
       { lower: true },
     ),
+};
+
+const COMPLEX_CHAIN: Kernel<typeof complexChainShader> = {
+  shader: complexChainShader,
+  trial: /* @__PURE__ */ complexTrial((backend, a, c) =>
+    applyChain(
+      backend,
+      c.colRange(0, 4).conjugate,
+      a.colRange(0, 1),
+      indices(4).map((j) => [{ re: j, im: 1 }, 1, { re: 2, im: -j }, -1]),
+      { lower: true },
+    ),
+  ),
 };
 
 export interface ChainOptions {
@@ -50,12 +67,12 @@ function listed(
   links: readonly Link[],
   from: number,
   to: number,
-  backwards?: boolean,
-): Float64Array {
-  const values = new Float64Array(4 * (to - from));
-  for (let at = 0; at < values.length; at++)
-    values[at] = links[backwards ? to - 1 - (at >> 2) : from + (at >> 2)][at & 3];
-  return values;
+  backwards: boolean | undefined,
+  format: Format,
+): RealArray {
+  return tabulated(4, to - from, doubleLike(format), (i, k, part) =>
+    (part ? imaginaryPart : realPart)(links[backwards ? to - 1 - k : from + k][i]),
+  ).data;
 }
 
 function chainOnCpu(
@@ -66,10 +83,10 @@ function chainOnCpu(
   { backwards, lower }: ChainOptions = {},
 ): void {
   if (a.isEmpty) return;
-  const list = cpu.allocate(4, a.cols);
+  const list = Block.of(cpu.scope.host(4, a.cols, a.storage));
   const [height, way] = [a.isTransposed ? STRIDED_ROWS : a.rows, backwards ? -1 : 1];
-  const kernel = chainKernels(cpu.dtype).applyChain;
-  list.storage.data.set(listed(links, 0, a.cols, backwards));
+  const kernel = chainKernels(a.storage).applyChain;
+  list.storage.data.set(listed(links, 0, a.cols, backwards, a.storage));
   const tiles = ranges(a.rows, height).map(([top, bottom]) =>
     columnRanges({ rows: height, cols: a.cols }, STEP_ENTRIES).map(([done, end]) => {
       const first = backwards ? a.cols - 1 - done : done;
@@ -90,6 +107,7 @@ function chainOnCpu(
         firstRow,
         rowStep,
         from,
+        a.sign,
       );
     }),
   );
@@ -99,24 +117,26 @@ function chainOnCpu(
 
 function chainOnGpu(
   { work }: GpuBackend,
-  a: Block,
+  entries: Block,
   carry: Block,
   links: readonly Link[],
   { backwards, lower }: ChainOptions = {},
 ): void {
-  const parts = a.isEmpty ? [] : columnParts(LINKS_PER_STEP, a);
+  const { storage, sign, planes } = entries;
+  const [a] = planes;
+  const parts = a.isEmpty ? [] : columnParts(LINKS_PER_STEP / planes.length, a);
   const way = backwards ? -1 : 1;
   for (const [from, to] of backwards ? parts.reverse() : parts) {
     const first = backwards ? to - 1 : from;
-    const values = listed(links, from, to, backwards);
+    const values = listed(links, from, to, backwards, storage);
     for (const [top, bottom] of rowParts(MAX_ROWS, a).filter(([, end]) => !lower || end > from)) {
       const [{ slab, offset, down, across }, carried] = [
         a.view(top, first),
-        carry.rowRange(top),
+        carry.planes[0].rowRange(top),
       ].map(regionOf);
       const [[firstRow, rowStep], rows] = [lower ? [first - top, way] : [0, 0], bottom - top];
       work.stream.dispatch(
-        CHAIN,
+        storage.isComplex ? COMPLEX_CHAIN : (CHAIN as typeof COMPLEX_CHAIN),
         {
           rows,
           count: to - from,
@@ -126,10 +146,13 @@ function chainOnGpu(
           carryOffset: carried.offset,
           firstRow,
           rowStep,
+          apart: planeGap(entries),
+          carryApart: planeGap(carry),
+          factor: sign,
           links: values,
         },
         { entries: slab, carried: carried.slab },
-        { workgroups: [Math.ceil(rows / 64)], flops: 6 * rows * (to - from) },
+        { workgroups: [Math.ceil(rows / 64)], flops: 6 * planes.length ** 2 * rows * (to - from) },
       );
     }
   }

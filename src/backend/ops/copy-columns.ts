@@ -1,6 +1,7 @@
 import type { Block } from '../../matrix/block.js';
 import { indices, ranges } from '../../matrix/dense.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
+import type { Backend } from '../backend.js';
 import type { CpuBackend } from '../cpu/cpu-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { passTiles } from '../cpu/tiling.js';
@@ -29,7 +30,16 @@ const COPY_COLUMNS: Kernel<typeof copyColumnsShader> = {
 type ColumnMove = readonly [from: number, to: number];
 
 /** Between two storages, neither seen transposed. */
-export const copyColumns = /* @__PURE__ */ operation({ cpu: copyOnCpu, gpu: copyOnGpu });
+export function copyColumns(
+  backend: Backend,
+  source: Block,
+  target: Block,
+  moves: readonly ColumnMove[],
+): void {
+  source.planes.forEach((plane, part) => copyPlane(backend, plane, target.planes[part], moves));
+}
+
+const copyPlane = /* @__PURE__ */ operation({ cpu: copyOnCpu, gpu: copyOnGpu });
 
 function copyOnCpu(
   { queue, dtype }: CpuBackend,

@@ -1,13 +1,21 @@
 import { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
+import type { Backend } from '../backend.js';
 import { stepOf } from '../cpu/step.js';
 import { coreKernels } from '../cpu/wasm/core.generated.js';
 import { columnParts, GpuStorage, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
 /** Writes `values` to the first entries of a block's diagonal. */
-export const setDiagonal = /* @__PURE__ */ operation({
+export function setDiagonal(backend: Backend, target: Block, values: ArrayLike<Scalar>): void {
+  target.planes.forEach((plane, part) =>
+    setInPlane(backend, plane, Array.from(values, part ? imaginaryPart : realPart)),
+  );
+}
+
+const setInPlane = /* @__PURE__ */ operation({
   cpu(cpu, target: Block, values: ArrayLike<number>): void {
     const row = cpu.allocate(1, values.length);
     const [[from, , size], [to, down, across]] = locatedAll(row, target);

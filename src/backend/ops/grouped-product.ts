@@ -2,18 +2,19 @@ import type { Block } from '../../matrix/block.js';
 import { roundUp } from '../../matrix/dense.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
 import type { Backend } from '../backend.js';
+import { multiplyPlanes } from '../complex/complex-backend.js';
 import { enqueueProduct } from '../cpu/gemm.js';
 import type { HostBlock } from '../cpu/host-matrix.js';
 import { gemm } from '../gpu/gemm.js';
 import { operation } from './operation.js';
 
 const inGroups = /* @__PURE__ */ operation({
-  cpu({ queue }, a: Block, b: Block, c: Block): void {
+  cpu({ queue }, alpha: number, a: Block, b: Block, beta: number, c: Block): void {
     const [left, right, sum] = [a, b, c] as HostBlock[];
-    enqueueProduct(queue, 1, left, right, 0, sum, undefined, roundUp(Math.sqrt(a.cols), 16));
+    enqueueProduct(queue, alpha, left, right, beta, sum, undefined, roundUp(Math.sqrt(a.cols), 16));
   },
-  gpu({ work }, a: Block, b: Block, c: Block): void {
-    gemm(work, 1, a, b, 0, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
+  gpu({ work }, alpha: number, a: Block, b: Block, beta: number, c: Block): void {
+    gemm(work, alpha, a, b, beta, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
   },
 });
 
@@ -23,6 +24,6 @@ const inGroups = /* @__PURE__ */ operation({
  */
 export function gemmInGroups(backend: Backend, a: Block, b: Block, c: Block): void {
   if (c.isEmpty || a.cols === 0) backend.fill(c, 0);
-  else if (c.isTransposed) inGroups(backend, b.transposed, a.transposed, c.transposed);
-  else inGroups(backend, a, b, c);
+  else if (c.isTransposed) gemmInGroups(backend, b.transposed, a.transposed, c.transposed);
+  else multiplyPlanes((...args) => inGroups(backend, ...args), 1, a, b, 0, c);
 }

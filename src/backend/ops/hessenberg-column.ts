@@ -1,12 +1,13 @@
 // The panel of the Hessenberg reduction, which stays on the backend.
 import type { Block } from '../../matrix/block.js';
-import { roundDown, roundUp } from '../../matrix/dense.js';
+import { heightOf, roundDown, roundUp } from '../../matrix/dense.js';
 import type { Backend } from '../backend.js';
+import { complexTrial } from '../complex/complex-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { hessenbergKernels } from '../cpu/wasm/hessenberg.generated.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { hessenbergColumnShader } from '../gpu/shaders.generated.js';
-import { regionOf } from '../gpu/storage.js';
+import { complexHessenbergColumnShader, hessenbergColumnShader } from '../gpu/shaders.generated.js';
+import { planeGap, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
 const MAX_WIDTH = 32;
@@ -21,17 +22,24 @@ export interface HessenbergPanel {
 
 const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
   shader: hessenbergColumnShader,
-  trial(backend, a, _, c) {
-    const [v, t] = [c.rows, 4].map((rows) => backend.allocate(rows, 4));
-    for (const block of [v, t]) backend.fill(block, 0);
-    const panel = { panel: c.colRange(0, 4), v, av: a.colRange(0, 4), t };
-    for (let j = 0; j < 4; j++) reduceColumn(backend, panel, j);
-  },
+  trial: (backend, a, _, c) => reduceFourColumns(backend, a, c),
 };
 
+const COMPLEX_COLUMN: typeof HESSENBERG_COLUMN = {
+  shader: complexHessenbergColumnShader,
+  trial: /* @__PURE__ */ complexTrial(reduceFourColumns),
+};
+
+function reduceFourColumns(backend: Backend, a: Block, c: Block): void {
+  const [v, t] = [c.rows, 4].map((rows) => backend.allocate(rows, 4));
+  for (const block of [v, t]) backend.fill(block, 0);
+  const panel = { panel: c.colRange(0, 4), v, av: a.colRange(0, 4), t };
+  for (let j = 0; j < 4; j++) reduceColumn(backend, panel, j);
+}
+
 /** The widest panel that the kernels take: it has to fit one binding. */
-export function hessenbergWidth({ engine }: Backend, order: number): number {
-  const fitting = engine.bindingEntries / roundUp(order || 1, 4);
+export function hessenbergWidth({ engine, isComplex }: Backend, order: number): number {
+  const fitting = engine.bindingEntries / heightOf({ rows: roundUp(order || 1, 4), isComplex });
   return roundDown(Math.min(MAX_WIDTH, engine.blockSize(order), fitting, order), 1);
 }
 
@@ -40,12 +48,12 @@ export function hessenbergWidth({ engine }: Backend, order: number): number {
  * T.
  */
 export const reduceColumn = /* @__PURE__ */ operation({
-  cpu({ queue, dtype }, { panel, v, av, t }: HessenbergPanel, j: number): void {
+  cpu({ queue }, { panel, v, av, t }: HessenbergPanel, j: number): void {
     const [[p, , stride], [vs], [avs], [ts, , tStride]] = locatedAll(panel, v, av, t);
     queue.spread([
       [
         stepOf(
-          hessenbergKernels(dtype).reduceColumn,
+          hessenbergKernels(panel.storage).reduceColumn,
           panel.rows,
           j,
           p,
@@ -59,10 +67,17 @@ export const reduceColumn = /* @__PURE__ */ operation({
     ]);
   },
   gpu({ work }, { panel, v, av, t }: HessenbergPanel, j: number): void {
-    const [p, vs, avs, ts] = [panel, v, av, t].map(regionOf);
+    const [p, vs, avs, ts] = [panel, v, av, t].map(({ planes }) => regionOf(planes[0]));
     work.stream.dispatch(
-      HESSENBERG_COLUMN,
-      { rows: panel.rows, column: j, stride: p.across, tStride: ts.across },
+      panel.storage.isComplex ? COMPLEX_COLUMN : HESSENBERG_COLUMN,
+      {
+        rows: panel.rows,
+        column: j,
+        stride: p.across,
+        tStride: ts.across,
+        apart: planeGap(panel),
+        tApart: planeGap(t),
+      },
       { panel: p.slab, v: vs.slab, av: avs.slab, t: ts.slab },
       { workgroups: [1], flops: 8 * panel.rows * j },
     );

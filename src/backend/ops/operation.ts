@@ -1,5 +1,5 @@
 import type { Block } from '../../matrix/block.js';
-import type { Backend } from '../backend.js';
+import { realBackend, type Backend } from '../backend.js';
 import type { CpuBackend } from '../cpu/cpu-backend.js';
 import { located, type HostBlock } from '../cpu/host-matrix.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
@@ -11,13 +11,14 @@ interface Halves<Args extends unknown[], Result> {
 
 /**
  * An operation that few algorithms need. It stands outside the `Backend` interface, so that a
- * bundler can drop its kernels, and is called with the backend as its first argument.
+ * bundler can drop its kernels, and is called with the backend as its first argument. A half gets the real
+ * backend, and blocks that may be complex.
  */
 export function operation<Args extends unknown[], Result>(
   halves: Halves<Args, Result>,
 ): (backend: Backend, ...args: Args) => Result {
   return (backend, ...args) =>
-    halves[backend.engine.kind](backend as CpuBackend & GpuBackend, ...args);
+    halves[backend.engine.kind](realBackend(backend) as CpuBackend & GpuBackend, ...args);
 }
 
 /** The blocks of a CPU half, which came from its own backend. */

@@ -2,7 +2,6 @@ import type { Backend } from '../../backend/backend.js';
 import { copyColumns } from '../../backend/ops/copy-columns.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
 import { upload } from '../../transfer/upload.js';
 
 /** The vectors of all subproblems, as the diagonal blocks of one matrix on the backend. */
@@ -18,7 +17,7 @@ export class Basis {
     backend.fill(this.q, 0, 1);
   }
 
-  async setLeaf(start: number, vectors: Matrix): Promise<void> {
+  async setLeaf(start: number, vectors: Dense): Promise<void> {
     await upload(this.backend, vectors, {}, this.q.view(start, start, vectors.rows, vectors.cols));
   }
 

@@ -1,6 +1,6 @@
 // Takes out of a rank-one problem what is solved already: poles with no weight, and all but one of
 // each group of nearly equal poles. What remains has distinct poles and nonzero weights.
-import { rotationOf } from '../../matrix/dense.js';
+import { rotationOf } from '../../matrix/scalar.js';
 import type { Rotation } from './secular.js';
 
 export interface Deflation {

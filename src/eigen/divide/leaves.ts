@@ -1,7 +1,7 @@
 import { leavesKernels } from '../../backend/cpu/wasm/leaves.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
-import { columnData, maxAbs } from '../../matrix/dense.js';
+import { columnData, maxAbs, type Dense } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import type { TwoDiagonals } from '../band.js';
@@ -14,7 +14,7 @@ export function solveLeaf(
   scope: Scope,
   { d, e }: TwoDiagonals,
   isSvd: boolean,
-): { values: Float64Array; vectors: Matrix[] } {
+): { values: Float64Array; vectors: Dense[] } {
   const [rows, cols] = [d.length, e.length + 1];
   const diagonals = scope.host(rows, 2, 'f64');
   const bases = (isSvd ? [cols, rows] : [rows]).map((order) => scope.host(order, order, 'f64'));

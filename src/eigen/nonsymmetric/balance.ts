@@ -5,8 +5,9 @@ import type { Scope } from '../../backend/scope.js';
 import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { geometricScaling } from '../../factor/scaling/geometric.js';
-import { columnData, denseColumns, indices, spreadOf } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnData, denseColumns, indices, spreadOf, type Dense } from '../../matrix/dense.js';
+import { doubleLike } from '../../matrix/dtype.js';
+import { readerOf } from '../../matrix/planes.js';
 import {
   exponentOf,
   negated,
@@ -15,7 +16,7 @@ import {
   type Scaling,
 } from '../../matrix/powers.js';
 import { convertColumns } from '../../transfer/convert.js';
-import { inColumnSteps, pacedMatrix, pacedRescale } from '../../transfer/passes.js';
+import { inColumnSteps, pacedMatrix, pacedPeaks, pacedRescale } from '../../transfer/passes.js';
 import { survey } from '../../transfer/survey.js';
 
 const MAX_SWEEPS = 100;
@@ -29,13 +30,13 @@ const TOP = 480;
 /** Entry (i, j) of the balanced matrix is that of `permuted` times 2^(exponents[j] − exponents[i]). */
 export interface Balancing extends BlockForm {
   /** Entry (i, j) is A[order[i], order[j]]. */
-  permuted: Matrix;
+  permuted: Dense;
   exponents: Int32Array;
 }
 
 /** `matrix` is the balanced one times 2^shift, which brings its largest entry to about 1. */
 export interface Balanced extends Omit<Balancing, 'permuted'> {
-  matrix: Matrix;
+  matrix: Dense;
   shift: number;
 }
 
@@ -47,32 +48,36 @@ export interface BalancingOptions {
 }
 export async function balancing(
   scope: Scope,
-  a: Matrix,
+  a: Dense,
   mayScale: boolean,
   { floor = -Infinity, isThorough = false }: BalancingOptions = {},
 ): Promise<Balancing> {
-  const { order, blocks } = await blockForm(scope, a);
-  const { rows: n, data } = a;
+  const { order, blocks } = await blockForm(scope, await pacedPeaks(scope, a));
+  const [n, given] = [a.rows, readerOf(a)];
   const permuted = order.every((from, to) => from === to)
     ? await pacedRescale(scope, a, {})
-    : await pacedMatrix(scope, n, n, 'f64', (i, j) => data[order[i] + order[j] * n]);
+    : await pacedMatrix(scope, n, n, doubleLike(a), (i, j, part) =>
+        given(order[i], order[j], part),
+      );
   const result = { order, blocks, permuted, exponents: new Int32Array(n) };
   if (!mayScale) return result;
 
+  const sizes = await pacedPeaks(scope, permuted);
   const levels: number[] = [];
   for (const [from, to] of blocks) {
-    const entry = (i: number, j: number): number => permuted.data[from + i + (from + j) * n];
+    const entry = (i: number, j: number): number => sizes.data[from + i + (from + j) * n];
     const block =
-      to - from === n ? permuted : await pacedMatrix(scope, to - from, to - from, 'f64', entry);
+      to - from === n ? sizes : await pacedMatrix(scope, to - from, to - from, sizes, entry);
     const { exponents, level } = await evenOutBlock(scope, block, isThorough);
     result.exponents.set(exponents, from);
     levels.push(Math.max(level, floor));
   }
-  if (blocks.length > 1) await evenOutCouplings(scope, result, levels, isThorough);
+  if (blocks.length > 1)
+    await evenOutCouplings(scope, { ...result, permuted: sizes }, levels, isThorough);
   return result;
 }
 
-export async function balance(scope: Scope, a: Matrix, mayScale: boolean): Promise<Balanced> {
+export async function balance(scope: Scope, a: Dense, mayScale: boolean): Promise<Balanced> {
   const { permuted, ...rest } = await balancing(scope, a, mayScale);
   const shift = -((await topExponent(scope, permuted, rest.exponents)) ?? 0);
   return {
@@ -89,7 +94,7 @@ export function similarity(exponents: Int32Array, shift = 0): Scaling {
 /** The exponent of the largest entry after the similarity; undefined for a zero matrix. */
 export async function topExponent(
   scope: Scope,
-  a: Matrix,
+  a: Dense,
   exponents: Int32Array,
 ): Promise<number | undefined> {
   const { maxima } = await survey(scope, a);
@@ -119,7 +124,7 @@ interface Evened {
  * Osborne's iteration moves along a chain of entries only slowly, and stalls with a slope that
  * makes eigenvalues exponentially sensitive. So in bad units it also gets a geometric start.
  */
-async function evenOutBlock(scope: Scope, a: Matrix, isThorough: boolean): Promise<Evened> {
+async function evenOutBlock(scope: Scope, a: Dense, isThorough: boolean): Promise<Evened> {
   const n = a.rows;
   if (n === 1) return { exponents: Int32Array.of(0), level: Math.log2(Math.abs(a.data[0])) };
   const plain = await osborne(scope, a, new Int32Array(n));
@@ -132,7 +137,7 @@ async function evenOutBlock(scope: Scope, a: Matrix, isThorough: boolean): Promi
 }
 
 /** Has zeros, each opposite another. There a gentle slope can go on for long, and is never seen. */
-function isSparseBothWays({ rows: n, data }: Matrix): boolean {
+function isSparseBothWays({ rows: n, data }: Dense): boolean {
   if (!data.includes(0)) return false;
   for (let j = 0; j < n; j++)
     for (let i = 0; i < j; i++) if (!data[i + j * n] !== !data[j + i * n]) return false;
@@ -160,7 +165,7 @@ async function geometricSimilarity(
  * The norms are 2-norms and include the diagonal (James, Langou and Lowery 2014), so a matrix that
  * is nearly triangular is left alone, and its eigenvectors are not spoilt.
  */
-async function osborne(scope: Scope, a: Matrix, exponents: Int32Array): Promise<Evened> {
+async function osborne(scope: Scope, a: Dense, exponents: Int32Array): Promise<Evened> {
   const n = a.rows;
   const shift = TOP - (await topExponent(scope, a, exponents))!;
   const work = scope.host(n, n, 'f64');

@@ -1,11 +1,12 @@
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
 import { permuteColumns } from '../../factor/permutation.js';
-import { columnData, denseColumns, indices, type Dense } from '../../matrix/dense.js';
+import { columnData, denseColumns, indices, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { adjointReader } from '../../matrix/planes.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Complex } from '../../matrix/scalar.js';
 import { convertColumns } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { inColumnSteps, pacedMatrix } from '../../transfer/passes.js';
@@ -13,41 +14,42 @@ import { confirmEquation, probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import type { Balanced } from './balance.js';
 import { writeEigenvectors } from './quasi-triangular.js';
-import { spectrumOf, type SchurForm } from './schur-form.js';
-import type { Complex } from './schur.js';
+import { pairsOf, type SchurForm } from './schur-form.js';
 
 const STRIP = 240;
 
 /**
- * The transpose with its rows and columns in reverse order, which is upper quasi-triangular again.
+ * The adjoint with its rows and columns in reverse order, which is upper quasi-triangular again.
  */
-export function flipped(scope: Scope, t: Dense): Promise<Matrix> {
-  const n = t.rows;
-  return pacedMatrix(scope, n, n, t.dtype, (i, j) => t.data[n - 1 - j + (n - 1 - i) * n]);
+export function flipped(scope: Scope, t: Dense): Promise<Dense> {
+  const [n, entry] = [t.rows, adjointReader(t)];
+  return pacedMatrix(scope, n, n, t, (i, j, part) => entry(n - 1 - i, n - 1 - j, part));
 }
 
 /** Unit eigenvectors of the original matrix. For the left ones it reverses the columns of Z. `cpu` is in f64. */
 export async function eigenvectorsOf(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   form: SchurForm,
   balanced: Balanced,
   isLeft: boolean,
   progress: Progress,
-): Promise<Complex<Matrix>> {
+): Promise<Complex<Dense>> {
   const { order: n, h } = form;
   const { backend, z } = form.vectors!;
   const { scope, dtype } = backend;
-  const t = scope.host(n, n, 'f64');
+  const t = scope.host(n, n, cpu);
   const source = isLeft ? await flipped(scope, h) : h;
   await inColumnSteps(scope, t, (from, to) =>
     convertColumns(source, from, to, {}, denseColumns(t, from, to)),
   );
   const image = await form.confirmed();
-  if (isLeft) for (const part of [image?.values, image?.sizes]) part?.reverse();
+  if (isLeft && image)
+    for (const part of [image.values.subarray(0, n), image.values.subarray(n), image.sizes])
+      part.reverse();
   if (isLeft) permuteColumns(backend, z, indices(n).reverse());
-  const { im } = spectrumOf(t);
-  const [strip, product] = [scope.host(n, STRIP + 2, 'f64'), backend.allocate(n, STRIP + 1)];
-  const result = { re: Matrix.zeros(n, n, h), im: Matrix.zeros(n, n, h) };
+  const im = pairsOf(t);
+  const [strip, product] = [scope.host(n, STRIP + 2, cpu), backend.allocate(n, STRIP + 1)];
+  const result = { re: zeros(n, n, { dtype: h.dtype }), im: zeros(n, n, { dtype: h.dtype }) };
   const store = storing(
     result,
     balanced.order,
@@ -72,11 +74,11 @@ export async function eigenvectorsOf(
       );
     await scope.each(leaders, (k) => {
       const size = im[k] > 0 ? 2 : 1;
-      // A left eigenvector is the conjugate of the transpose's right one.
+      // Of a real pair, the adjoint's vector is that of the conjugate eigenvalue.
       store(
         denseColumns(packed, k - from, k - from + size),
         isLeft ? n - k - size : k,
-        isLeft ? -1 : 1,
+        isLeft && !t.isComplex ? -1 : 1,
       );
     });
     scope.free(packed);
@@ -88,12 +90,12 @@ export async function eigenvectorsOf(
 }
 
 /**
- * The way to put a vector, given as one or two columns, into column `col` of `result`, and for a
+ * The way to put a vector, given as one column or as the two of a real pair, into column `col` of `result`, and for a
  * pair its conjugate into the next. It undoes the balancing, and makes the length 1 and the largest
  * entry real.
  */
 export function storing(
-  result: Complex<Matrix>,
+  result: Complex<Dense>,
   order: number[],
   exponents: Int32Array,
 ): (parts: Dense, col: number, sign: number) => void {
@@ -102,7 +104,7 @@ export function storing(
   const isBalanced = exponents.some(Boolean);
   return ({ cols: size, data }, col, sign) => {
     re.set(data.subarray(0, n));
-    if (size === 2) im.set(data.subarray(n));
+    if (data.length > n) im.set(data.subarray(n));
     else im.fill(0);
     if (isBalanced) {
       const shift = normalizingShift(

@@ -3,7 +3,7 @@ import { hessenbergWidth, reduceColumn } from '../../backend/ops/hessenberg-colu
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
@@ -13,13 +13,13 @@ import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.j
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { ranges } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
-import { readSource, type MatrixLike } from '../../transfer/source.js';
+import { readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { confirmHessenberg } from '../checks.js';
 
 /** `cubes` is the multiple of n³ in the GPU's flops. A column's serial kernel counts as three dispatches. */
@@ -41,7 +41,8 @@ export async function reduceToHessenberg(
 ): Promise<Reflectors> {
   const order = a.rows;
   const width = hessenbergWidth(backend, order);
-  const count = Math.max(0, order - 2);
+  // One more reflector makes a complex subdiagonal real to its end.
+  const count = Math.max(0, order - (backend.isComplex ? 1 : 2));
   const q = { y: backend.allocate(order, count), t: backend.allocate(width, count) };
   const tall = [0, 1, 2, 3].map(() => backend.allocate(order, width));
   const triangle = backend.allocate(width, width);
@@ -86,31 +87,33 @@ export async function reduceToHessenberg(
 }
 
 /** A = Q·H·Qᵀ */
-export interface HessenbergResult {
-  /** Zero below its first subdiagonal. */
-  H: Matrix;
-  Q: Matrix;
+export interface HessenbergResult<M = Matrix> {
+  /** Zero below its first subdiagonal, which is real. */
+  H: M;
+  Q: M;
   info: Info;
 }
 
+export function hessenberg<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: ComputeOptions,
+): Promise<HessenbergResult<ComplexMatrix>>;
 /**
- * Reduces a square matrix to upper Hessenberg form by an orthogonal similarity.
+ * Reduces a square matrix to upper Hessenberg form by an orthogonal or unitary similarity.
  *
  * @example
  * const { H } = await hessenberg([[1, 2, 3], [3, 5, 6], [4, 8, 9]]);
  * [H.get(1, 0), H.get(2, 0)]; // => [-5, 0]
  */
-export async function hessenberg(
-  A: MatrixLike,
-  options: ComputeOptions = {},
-): Promise<HessenbergResult> {
+export function hessenberg(A: MatrixLike, options?: ComputeOptions): Promise<HessenbergResult>;
+export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   checkOptions(options, 'hessenberg(A)');
   const a = await readSource(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const { dtype, isComplex } = resultFormat(options, a);
   checkSquare(a, 'hessenberg');
   return compute(
     options,
-    { dtype, work: hessenbergWork(a.rows, 14 / 3), source: a },
+    { dtype, isComplex, work: hessenbergWork(a.rows, 14 / 3), source: a },
     async (job) => {
       const { backend } = job;
       const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
@@ -129,8 +132,8 @@ export async function hessenberg(
         await confirmOrthogonal(job.scope, 'Hessenberg form', Q);
       }
       return {
-        H: await finished(job, H, { cols: negated(scaling.cols) }),
-        Q: await finished(job, Q),
+        H: published(await finished(job, H, { cols: negated(scaling.cols) })),
+        Q: published(await finished(job, Q)),
         info: job.info('hessenberg'),
       };
     },

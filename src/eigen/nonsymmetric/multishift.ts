@@ -2,11 +2,12 @@
 import type { Progress } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { ranges } from '../../matrix/dense.js';
+import { complexOf, modulus } from '../../matrix/scalar.js';
 import { spectrumOf, type SchurForm, type Spectrum } from './schur-form.js';
 import { findSplit, type ShiftPair } from './schur-window.js';
 
-/** Up to this order a block goes by plain double-shift QR. */
-const SMALL = 60;
+/** Up to this order a block goes by plain QR steps. The products that windows need cost more if complex. */
+const SMALL = { real: 60, complex: 150 };
 /** If this share of a window deflates, another window is cheaper than a sweep. */
 const ENOUGH_DEFLATED = 0.16;
 const EXCEPTIONAL_PERIOD = 5;
@@ -19,11 +20,17 @@ function bulgeCount(order: number): number {
   return Math.max(5, Math.min(32, Math.round(0.8 * Math.sqrt(order))));
 }
 
+/** The rows from one bulge to the next. */
+function spacingOf({ h }: SchurForm): number {
+  return h.isComplex ? 2 : 3;
+}
+
 export async function iterateToSchurForm(form: SchurForm, progress: Progress): Promise<void> {
+  const small = form.h.isComplex ? SMALL.complex : SMALL.real;
   for (let end = form.order, stalled = 0; end > 0;) {
     const first = findSplit(form.h, end, stalled);
     progress(1 - (end / form.order) ** 2);
-    if (end - first <= SMALL) {
+    if (end - first <= small) {
       if (end - first > 1) {
         const window = await form.open(first, end);
         window.toSchurForm();
@@ -41,12 +48,14 @@ export async function iterateToSchurForm(form: SchurForm, progress: Progress): P
     stalled = deflated > 0 ? 0 : stalled + 1;
     if (stalled > MAX_STALLED)
       throw new ConvergenceError(`The QR iteration stalled with ${end} eigenvalues left to find.`);
-    if (deflated > ENOUGH_DEFLATED * size || end - first <= SMALL) continue;
+    if (deflated > ENOUGH_DEFLATED * size || end - first <= small) continue;
+    // Complex bulges have one shift each, and lie closer together.
+    const count = Math.floor((3 * bulges) / spacingOf(form));
     const isExceptional = stalled > 0 && stalled % EXCEPTIONAL_PERIOD === 0;
     await sweep(
       form,
       [first, end],
-      isExceptional ? exceptionalShifts(form, end, bulges) : shiftsFrom(tied, bulges),
+      isExceptional ? exceptionalShifts(form, end, count) : shiftsFrom(form, tied, count),
     );
   }
 }
@@ -54,28 +63,27 @@ export async function iterateToSchurForm(form: SchurForm, progress: Progress): P
 /** Deflates what it can of the last `size` rows, and returns the window's other eigenvalues. */
 async function deflateEarly(form: SchurForm, [first, end]: Range, size: number): Promise<Spectrum> {
   const top = end - size;
-  const coupling = form.entry(top, top - 1);
+  const coupling = form.h.addressOf(top, top - 1);
   const window = await form.open(top, end);
   window.toSchurForm();
   const kept = window.deflateSpike(coupling);
   const tied = spectrumOf(window.h, kept);
   if (kept === size) form.discard(window);
   else {
-    const folded = window.foldSpike(kept, coupling);
-    form.h.data[top + (top - 1) * form.order] = folded;
+    window.foldSpike(kept, coupling);
     await form.commit(top, window, [first, end]);
   }
   return tied;
 }
 
 /** The smallest eigenvalues, a conjugate pair or two real ones to a bulge. */
-function shiftsFrom({ re, im }: Spectrum, count: number): ShiftPair[] {
+function shiftsFrom({ h }: SchurForm, { re, im }: Spectrum, count: number): ShiftPair[] {
   const bySize = [...re.keys()].sort((p, q) => Math.hypot(re[p], im[p]) - Math.hypot(re[q], im[q]));
   const pairs: ShiftPair[] = [];
   let waiting: number | undefined;
   for (const k of bySize) {
-    if (im[k] > 0) pairs.push([re[k], re[k], im[k]]);
-    if (im[k] !== 0) continue;
+    if (im[k] > 0 || h.isComplex) pairs.push([re[k], re[k], im[k]]);
+    if (im[k] !== 0 || h.isComplex) continue;
     if (waiting !== undefined) pairs.push([waiting, re[k], 0]);
     waiting = waiting === undefined ? re[k] : undefined;
   }
@@ -86,18 +94,19 @@ function shiftsFrom({ re, im }: Spectrum, count: number): ShiftPair[] {
 function exceptionalShifts(form: SchurForm, end: number, count: number): ShiftPair[] {
   return Array.from({ length: count }, (_, index) => {
     const k = end - 1 - 2 * index;
-    const size = Math.abs(form.entry(k, k - 1)) + Math.abs(form.entry(k - 1, k - 2));
-    const re = form.entry(k, k) + 0.75 * size;
-    return [re, re, 0.66 * size];
+    const size = modulus(form.entry(k, k - 1)) + modulus(form.entry(k - 1, k - 2));
+    const { re, im } = complexOf(form.entry(k, k));
+    return [re + 0.75 * size, re + 0.75 * size, im + 0.66 * size];
   });
 }
 
 /** Chases a chain of bulges through the block, one window of twice its length at a time. */
 async function sweep(form: SchurForm, [first, end]: Range, shifts: ShiftPair[]): Promise<void> {
-  const length = 3 * shifts.length;
-  for (const [from, to] of ranges(end - first - 1 + length - 3, length)) {
-    const top = Math.max(first, first + from - length + 2);
-    const window = await form.open(top, Math.min(end, first + to + 3));
+  const spacing = spacingOf(form);
+  const length = spacing * shifts.length;
+  for (const [from, to] of ranges(end - first - 1 + length - spacing, length)) {
+    const top = Math.max(first, first + from - length + spacing - 1);
+    const window = await form.open(top, Math.min(end, first + to + spacing));
     window.chase([first - top, end - top], [first + from - top, first + to - top], shifts);
     await form.commit(top, window, [first, end]);
   }

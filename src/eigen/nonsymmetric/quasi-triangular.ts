@@ -1,4 +1,4 @@
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { hostWork, stepOf } from '../../backend/cpu/step.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
@@ -13,14 +13,14 @@ const BLOCK_ROWS = 48;
  * first columns of `x`; a pair has its real and its imaginary part. `x` needs one column to spare.
  */
 export async function writeEigenvectors(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   t: HostMatrix,
   im: Float64Array,
   [from, to]: [number, number],
   ulp: number,
   x: HostMatrix,
 ): Promise<void> {
-  const { eigenvectorRows } = triangularKernels('f64');
+  const { eigenvectorRows } = triangularKernels(t);
   // The imaginary part of every real vector.
   const zeros = x.addressOf(0, x.cols - 1);
   cpu.fill(Block.of(x), 0);
@@ -45,7 +45,7 @@ export async function writeEigenvectors(
   await cpu.finish();
 }
 
-/** Two columns of `x`, from `col` on, become a multiple of (T − λ)⁻¹ times their complex vector. */
+/** A complex vector in `x` from column `col` on, two columns if T is real, becomes a multiple of (T − λ)⁻¹ times it. */
 export function solveShifted(
   t: HostMatrix,
   re: number,
@@ -53,13 +53,6 @@ export function solveShifted(
   x: HostMatrix,
   col: number,
 ): void {
-  triangularKernels('f64').solveShifted(
-    t.rows,
-    t.address,
-    re,
-    im,
-    ROUNDOFF.f64,
-    x.addressOf(0, col),
-  );
+  triangularKernels(t).solveShifted(t.rows, t.address, re, im, ROUNDOFF.f64, x.addressOf(0, col));
   hostWork.flops += 2 * t.rows ** 2;
 }

@@ -1,4 +1,5 @@
 import { ConvergenceError } from '../../errors.js';
+import { peakOf } from '../../matrix/scalar.js';
 import type { SchurForm } from './schur-form.js';
 
 /** This many selected rows travel up together, through windows of twice as many and a few more. */
@@ -8,7 +9,7 @@ const WINDOW = 2 * CONVOY + 4;
 /** Moves the blocks whose rows are flagged to the front, keeping their order and the others'. */
 export async function moveToFront(form: SchurForm, flags: Int32Array): Promise<void> {
   const splitsPair = (row: number): boolean =>
-    row > 0 && row < form.order && form.entry(row, row - 1) !== 0;
+    row > 0 && row < form.order && peakOf(form.entry(row, row - 1)) !== 0;
   for (let front; (front = flags.indexOf(0)) >= 0 && flags.includes(1, front);) {
     let end = front;
     for (

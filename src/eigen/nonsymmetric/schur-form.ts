@@ -2,6 +2,8 @@ import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
+import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
+import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
 import { confirmHessenberg, confirmLength } from '../checks.js';
@@ -15,10 +17,16 @@ export interface Spectrum {
   im: Float64Array;
 }
 
-/**
- * The eigenvalues of the first `count` rows of a real Schur form, each pair's positive one first.
- */
-export function spectrumOf({ rows, data }: Dense, count = rows): Spectrum {
+/** The eigenvalues of the first `count` rows of a Schur form, each real pair's positive one first. */
+export function spectrumOf(t: Dense, count = t.rows): Spectrum {
+  if (t.isComplex) {
+    const values = diagonalScalars(t).slice(0, count);
+    return {
+      re: Float64Array.from(values, realPart),
+      im: Float64Array.from(values, imaginaryPart),
+    };
+  }
+  const { rows, data } = t;
   const [re, im] = [new Float64Array(count), new Float64Array(count)];
   for (let k = 0, at = 0; k < count; k++, at += rows + 1) {
     re[k] = data[at];
@@ -29,8 +37,13 @@ export function spectrumOf({ rows, data }: Dense, count = rows): Spectrum {
   return { re, im };
 }
 
+/** Positive in the first row of each 2×2 block, negative in its second, and else 0. */
+export function pairsOf(t: Dense): Float64Array {
+  return t.isComplex ? new Float64Array(t.rows) : spectrumOf(t).im;
+}
+
 /**
- * A = Z·H·Zᵀ on its way to Schur form. H stays on the host, where every step must look at it; that
+ * A = Z·H·Zᴴ on its way to Schur form. H stays on the host, where every step must look at it; that
  * costs no readback. Z stays on the call's backend. Work is done in small windows of H, and reaches
  * the rest of H and Z by GEMM.
  */
@@ -53,8 +66,8 @@ export class SchurForm {
       : [];
   }
 
-  entry(row: number, col: number): number {
-    return this.h.data[row + col * this.order];
+  entry(row: number, col: number): Scalar {
+    return entryOf(this.h, row, col);
   }
 
   async open(from: number, to: number): Promise<SchurWindow> {

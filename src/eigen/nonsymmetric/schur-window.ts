@@ -5,17 +5,14 @@ import { hostWork } from '../../backend/cpu/step.js';
 import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
+import { heightOf } from '../../matrix/dense.js';
 
-/** Two real shifts, or re ± i·im with both real parts equal. */
+/** Two real shifts, or re ± i·im with both real parts equal. A complex matrix takes re + i·im alone. */
 export type ShiftPair = [re1: number, re2: number, im: number];
 
 /** The first row of the unreduced block of `h` that ends before `end`. */
-export function findSplit(
-  { rows, address, dtype }: HostMatrix,
-  end: number,
-  stalled: number,
-): number {
-  return schurKernels(dtype).findSplit(rows, address, end, stalled);
+export function findSplit(h: HostMatrix, end: number, stalled: number): number {
+  return schurKernels(h).findSplit(h.rows, h.address, end, stalled);
 }
 
 export class SchurWindow {
@@ -28,10 +25,10 @@ export class SchurWindow {
     private readonly scope: Scope,
     readonly h: HostMatrix,
   ) {
-    this.u = scope.host(h.rows, h.cols, h.dtype);
+    this.u = scope.host(h.rows, h.cols, h);
     const identity = this.u.data.fill(0);
-    for (let i = 0; i < h.rows; i++) identity[i * (h.rows + 1)] = 1;
-    this.kernels = schurKernels(h.dtype);
+    for (let i = 0; i < h.rows; i++) identity[i * (heightOf(h) + 1)] = 1;
+    this.kernels = schurKernels(h);
     this.matrices = [h.rows, h.address, this.u.address];
   }
 
@@ -44,7 +41,7 @@ export class SchurWindow {
   }
 
   /**
-   * Sorts the Schur form by whether `coupling` still ties a block to the rest; returns the rows
+   * Sorts the Schur form by whether the entry at the address `coupling` still ties a block to the rest; returns the rows
    * tied.
    */
   deflateSpike(coupling: number): number {
@@ -52,13 +49,12 @@ export class SchurWindow {
     return this.kernels.deflateSpike(...this.matrices, coupling);
   }
 
-  /** Restores Hessenberg form in the first `kept` rows, and returns the new coupling. */
-  foldSpike(kept: number, coupling: number): number {
-    const work = this.scope.host(this.h.rows, 2, this.h.dtype);
-    const folded = this.kernels.foldSpike(...this.matrices, kept, coupling, work.address);
+  /** Restores Hessenberg form in the first `kept` rows, and renews the entry at `coupling`. */
+  foldSpike(kept: number, coupling: number): void {
+    const work = this.scope.host(this.h.rows, 2, this.h);
+    this.kernels.foldSpike(...this.matrices, kept, coupling, work.address);
     hostWork.flops += 5 * this.h.rows * kept ** 2;
     this.scope.free(work);
-    return folded;
   }
 
   /**

@@ -1,18 +1,20 @@
 import { compute, type Job } from '../../context/job.js';
-import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
+import { matrixCall, resultFormat, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import { formQ } from '../../factor/qr/reflectors.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
-import { checkSquare } from '../../matrix/checks.js';
-import { inverseOf, maxAbs } from '../../matrix/dense.js';
+import { checkChoice, checkSquare } from '../../matrix/checks.js';
+import { inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { promoted, readerOf } from '../../matrix/planes.js';
+import type { Complex } from '../../matrix/scalar.js';
 import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
 import { probeOf, uploadSketched } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
-import type { MatrixLike } from '../../transfer/source.js';
+import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
 import { stagesOf, type StageRunner } from '../stages.js';
@@ -21,25 +23,21 @@ import { balance } from './balance.js';
 import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
 import { iterateToSchurForm } from './multishift.js';
 import { moveToFront } from './reorder.js';
-import { SchurForm, spectrumOf } from './schur-form.js';
-
-/** Complex data as two real planes. */
-export interface Complex<Plane> {
-  re: Plane;
-  im: Plane;
-}
+import { pairsOf, SchurForm, spectrumOf } from './schur-form.js';
 
 /** The options of {@link schur}. */
 export interface SchurOptions extends ComputeOptions {
-  /** Picks the eigenvalues to put first. A conjugate pair goes together if either is picked. */
+  /** Picks the eigenvalues to put first. In the real form, a conjugate pair goes together if either is picked. */
   select?: (re: number, im: number) => boolean;
+  /** By default that of A. `'complex'` makes T triangular for a real A too. */
+  form?: 'real' | 'complex';
 }
 
 /** A = Z·T·Zᵀ */
-export interface SchurResult {
-  /** Upper triangular, but for a 2×2 block for each conjugate pair. */
-  T: Matrix;
-  Z: Matrix;
+export interface SchurResult<M = Matrix> {
+  /** Upper triangular; in the real form, but for a 2×2 block for each conjugate pair. */
+  T: M;
+  Z: M;
   /** In the order of T's diagonal. */
   values: Complex<RealArray>;
   /** How many eigenvalues were selected; the same columns of Z span their invariant subspace. */
@@ -51,7 +49,7 @@ export interface SchurResult {
 export async function toSchurForm(
   job: Job,
   stage: StageRunner,
-  a: Matrix,
+  a: Dense,
   wantsVectors: boolean,
   backend = job.backend,
 ): Promise<SchurForm> {
@@ -62,7 +60,7 @@ export async function toSchurForm(
 
     // Z is checked at the end, and vouches for an H that the iteration can work on.
     if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))) {
-      const rotated = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
+      const rotated = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
       await confirmHessenberg(job.scope, 'Hessenberg form', h, sketch, rotated);
     }
     const vectors = wantsVectors ? { backend, z: formQ(backend, q, block), sketch } : undefined;
@@ -81,45 +79,67 @@ export async function valuesOf({ cpu, h }: SchurForm, shift: number): Promise<Co
   return { re: both.slice(0, re.length), im: both.slice(re.length) };
 }
 
+export function schur(
+  A: AnyInput,
+  options: SchurOptions & { form: 'complex' },
+): Promise<SchurResult<ComplexMatrix>>;
+export function schur<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SchurOptions,
+): Promise<SchurResult<ComplexMatrix>>;
 /**
- * The real Schur form, with chosen eigenvalues first if asked.
+ * The Schur form, with chosen eigenvalues first if asked.
  *
  * @throws {ConvergenceError} if a selected eigenvalue is too close to another to be moved past it.
  * @example
  * const { values, selected } = await schur([[2, 1], [0, -3]], { select: (re) => re < 0 });
  * [...values.re, selected]; // => [-3, 2, 1]
  */
-export async function schur(A: MatrixLike, options: SchurOptions = {}): Promise<SchurResult> {
-  const [a, dtype] = await matrixCall(A, options, 'schur(A, { select })', ['select']);
-  const { select = () => false } = options;
+export function schur(A: MatrixLike, options?: SchurOptions): Promise<SchurResult>;
+export async function schur(A: AnyInput, options: SchurOptions = {}): Promise<unknown> {
+  const [a] = await matrixCall(A, options, 'schur(A, { select })', ['select', 'form']);
   checkSquare(a, 'schur');
+  checkChoice('form', options.form, ['real', 'complex']);
+  if (a.isComplex && options.form === 'real')
+    throw new ArgumentError('A complex matrix has no real Schur form.');
+  const result = await schurDecomposition(
+    promoted(a, { isComplex: options.form === 'complex' }),
+    options,
+  );
+  return { ...result, T: published(result.T), Z: published(result.Z) };
+}
+
+export async function schurDecomposition(
+  a: Dense,
+  options: SchurOptions,
+): Promise<SchurResult<Dense>> {
+  const { select = () => false } = options;
   if (typeof select !== 'function')
     throw new ArgumentError('select must be a function of re and im.');
   return compute(
     options,
-    { dtype, work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
+    { ...resultFormat(options, a), work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
     async (job) => {
       await surveyInput(job.scope, a, 'A');
       // Scaling rows and columns would leave Z no longer orthogonal.
       const { matrix, order, shift } = await balance(job.scope, a, false);
       const form = await toSchurForm(job, stagesOf(job, 0.9), matrix, true);
-      const [{ re, im }, exact] = [await valuesOf(form, shift), spectrumOf(form.h)];
+      const [{ re, im }, pairs] = [await valuesOf(form, shift), pairsOf(form.h)];
       const picks = Array.from(re, (real, k) => select(real, im[k]));
       const flags = Int32Array.from(
         picks,
-        (pick, k) => +!!(pick || picks[k + Math.sign(exact.im[k])]),
+        (pick, k) => +!!(pick || picks[k + Math.sign(pairs[k])]),
       );
       await moveToFront(form, flags);
       await form.confirmed();
-      const [{ data }, places] = [await download(job.backend, form.vectors!.z), inverseOf(order)];
+      const [entry, places] = [
+        readerOf(await download(job.backend, form.vectors!.z)),
+        inverseOf(order),
+      ];
       return {
         T: await download(form.cpu, Block.of(form.h), uniformScaling(a.rows, -shift)),
-        Z: await pacedMatrix(
-          job.scope,
-          a.rows,
-          a.rows,
-          dtype,
-          (i, j) => data[places[i] + j * a.rows],
+        Z: await pacedMatrix(job.scope, a.rows, a.rows, job.backend, (i, j, part) =>
+          entry(places[i], j, part),
         ),
         values: await valuesOf(form, shift),
         selected: flags.reduce((sum, flag) => sum + flag, 0),

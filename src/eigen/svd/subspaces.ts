@@ -1,31 +1,37 @@
 import { onHost } from '../../context/job.js';
 import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
-import { matmul } from '../../factor/matmul.js';
+import { multiplied } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
-import { columnData } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { denseColumns, type Dense } from '../../matrix/dense.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { adjointReader } from '../../matrix/planes.js';
 import { finished } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
 import { outOfRange, uniformScaling } from '../../transfer/range.js';
-import { readSource, type MatrixLike } from '../../transfer/source.js';
+import {
+  readSource,
+  type AnyInput,
+  type ComplexLike,
+  type MatrixLike,
+} from '../../transfer/source.js';
 import { scaledSvd, type SvdOptions, type SvdResult } from './svd.js';
 
 /** The options of the functions that decide a rank from singular values. */
 export interface SubspaceOptions extends ComputeOptions, RankOptions {}
 
 async function decompose(
-  A: MatrixLike,
+  A: AnyInput,
   options: SubspaceOptions,
   vectors: (isWide: boolean) => SvdOptions['vectors'],
-): Promise<SvdResult<Matrix | undefined> & { rank: number; exponent: number }> {
+): Promise<SvdResult<Dense | undefined> & { rank: number; exponent: number }> {
   const a = await readSource(A, 'A', options);
   const rtol = rankTolerance(options, a, resultDtype(options, a));
   const result = await scaledSvd(a, { ...options, vectors: vectors(a.rows < a.cols) });
   return { ...result, rank: countAbove(result.s, rtol) };
 }
 
-function columnsOf(a: Matrix, from: number, to: number): Matrix {
-  return new Matrix(a.rows, to - from, columnData(a, from, to));
+function columnsOf(a: Dense, from: number, to: number): Matrix | ComplexMatrix {
+  return published(denseColumns(a, from, to));
 }
 
 /**
@@ -34,42 +40,60 @@ function columnsOf(a: Matrix, from: number, to: number): Matrix {
  * @example
  * await rank([[1, 2], [2, 4]]); // => 1
  */
-export async function rank(A: MatrixLike, options: SubspaceOptions = {}): Promise<number> {
+export async function rank(
+  A: MatrixLike | ComplexLike,
+  options: SubspaceOptions = {},
+): Promise<number> {
   checkOptions(options, 'rank(A, { rtol })', ['rtol']);
   return (await decompose(A, options, () => false)).rank;
 }
 
+export function orth<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SubspaceOptions,
+): Promise<ComplexMatrix>;
 /**
  * An orthonormal basis of the range of A, in columns.
  *
  * @example
  * (await orth([[3, 6], [4, 8]])).data.map(Math.abs); // => [0.6, 0.8]
  */
-export async function orth(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+export function orth(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export async function orth(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'orth(A, { rtol })', ['rtol']);
   const { U, rank } = await decompose(A, options, () => 'thin');
   return columnsOf(U!, 0, rank);
 }
 
+export function nullSpace<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SubspaceOptions,
+): Promise<ComplexMatrix>;
 /**
  * An orthonormal basis of the x with A·x = 0, in columns.
  *
  * @example
  * (await nullSpace([[3, 4]])).data.map(Math.abs); // => [0.8, 0.6]
  */
-export async function nullSpace(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+export function nullSpace(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export async function nullSpace(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'nullSpace(A, { rtol })', ['rtol']);
   const { V, rank } = await decompose(A, options, (isWide) => (isWide ? 'full' : 'thin'));
   return columnsOf(V!, rank, V!.cols);
 }
 
+export function pinv<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SubspaceOptions,
+): Promise<ComplexMatrix>;
 /**
  * The Moore-Penrose pseudoinverse. To fit a model, `lstsq` is faster and more accurate.
  *
  * @example
  * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
  */
-export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promise<Matrix> {
+export function pinv(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export async function pinv(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'pinv(A, { rtol })', ['rtol']);
   const { U, s, V, rank, exponent } = await decompose(
     A,
@@ -83,12 +107,13 @@ export async function pinv(A: MatrixLike, options: SubspaceOptions = {}): Promis
       .every(Number.isFinite)
   )
     throw outOfRange(U!.dtype, 'large');
-  const { rows, dtype, data } = U!;
+  const [{ rows }, entry] = [U!, adjointReader(U!)];
   const weighted = await onHost(options, (scope) =>
-    pacedMatrix(scope, rank, rows, dtype, (i, j) => data[j + i * rows] / s[i]),
+    pacedMatrix(scope, rank, rows, U!, (i, j, part) => entry(i, j, part) / s[i]),
   );
-  const product = await matmul(columnsOf(V!, 0, rank), weighted, partOf(options, 0.9, 1));
-  return exponent === 0
-    ? product
-    : onHost(options, (scope) => finished({ scope }, product, uniformScaling(rows, exponent)));
+  const product = await multiplied(denseColumns(V!, 0, rank), weighted, partOf(options, 0.9, 1));
+  if (exponent === 0) return published(product);
+  return published(
+    await onHost(options, (scope) => finished({ scope }, product, uniformScaling(rows, exponent))),
+  );
 }

@@ -1,8 +1,8 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import { realBackend, type Backend, type Sketch } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
@@ -11,15 +11,17 @@ import { factorQr } from '../../factor/qr/blocked.js';
 import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice } from '../../matrix/checks.js';
+import { indices, type Dense } from '../../matrix/dense.js';
 import { checkSize, type RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { confirm, probeOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
-import { readSource, type MatrixLike } from '../../transfer/source.js';
+import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { copyOf } from '../../transfer/upload.js';
-import { applySweeps } from '../back-transform.js';
+import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Band, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
@@ -34,7 +36,7 @@ export interface SvdOptions extends ComputeOptions {
   vectors?: 'thin' | 'full' | boolean;
 }
 
-/** A = U·diag(s)·Vᵀ. Note that it holds V, not Vᵀ. */
+/** A = U·diag(s)·Vᴴ. Note that it holds V, not Vᴴ. */
 export interface SvdResult<Vectors = Matrix> {
   U: Vectors;
   /** Descending. */
@@ -43,6 +45,14 @@ export interface SvdResult<Vectors = Matrix> {
   info: Info;
 }
 
+export function svd<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SvdOptions & { vectors?: 'thin' | 'full' | true },
+): Promise<SvdResult<ComplexMatrix>>;
+export function svd<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options: SvdOptions,
+): Promise<SvdResult<ComplexMatrix | undefined>>;
 /**
  * The singular value decomposition of any shape, by reduction to band and bidiagonal form and
  * divide and conquer. Each singular value is accurate to a few ε times the largest.
@@ -55,33 +65,30 @@ export function svd(
   options?: SvdOptions & { vectors?: 'thin' | 'full' | true },
 ): Promise<SvdResult>;
 export function svd(A: MatrixLike, options: SvdOptions): Promise<SvdResult<Matrix | undefined>>;
-export async function svd(
-  A: MatrixLike,
-  options: SvdOptions = {},
-): Promise<SvdResult<Matrix | undefined>> {
+export async function svd(A: AnyInput, options: SvdOptions = {}): Promise<unknown> {
   checkOptions(options, 'svd(A, { vectors })', ['vectors']);
-  const { U, s, V, info } = await scaledSvd(A, options, false);
-  return { U, s, V, info };
+  const { U, s, V, info } = await scaledSvd(await readSource(A, 'A', options), options, false);
+  return { U: U && published(U), s, V: V && published(V), info };
 }
 
 /** With `keepsScale`, `s` is that of A·2^exponent, and so is in range whatever A is. */
 export async function scaledSvd(
-  A: MatrixLike,
+  a: Source,
   options: SvdOptions,
   keepsScale = true,
-): Promise<SvdResult<Matrix | undefined> & { exponent: number }> {
-  const a = await readSource(A, 'A', options);
-  const dtype = resultDtype(options, a);
+): Promise<SvdResult<Dense | undefined> & { exponent: number }> {
+  const { dtype, isComplex } = resultFormat(options, a);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
   const wantsVectors = options.vectors !== false;
   const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
   const kept = options.vectors === 'full' ? longer : shorter;
-  checkSize(longer, kept);
+  checkSize(longer, kept, isComplex);
 
   return compute(
     options,
     {
       dtype,
+      isComplex,
       work: twoStageWork({ rows: longer, cols: shorter }, 2, wantsVectors),
       entries:
         longer * shorter +
@@ -121,7 +128,7 @@ export async function scaledSvd(
       const { sweeps } = reduced;
       checkReduced(backend, reduced);
       const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.05, (progress) =>
-        divideAndConquer(backend, reduced, { isSvd: true, wantsVectors }, progress),
+        divideAndConquer(realBackend(backend), reduced, { isSvd: true, wantsVectors }, progress),
       );
       const result = {
         s: await unscaledValues(backend, solved.values, keepsScale ? 0 : exponent),
@@ -130,7 +137,7 @@ export async function scaledSvd(
       };
       if (!wantsVectors) return { ...result, U: undefined, V: undefined };
 
-      const [right, left] = solved.vectors;
+      const [right, left] = solved.vectors.map((vectors) => promotedVectors(backend, vectors));
       for (const [side, z] of [left, right].entries()) {
         const reflectors = reduced.reflectors[side];
         if (sweeps)
@@ -161,11 +168,15 @@ async function confirmBand(
   left: Reflectors[],
   p: Reflectors,
 ): Promise<void> {
-  const isTall = rows >= sketch.values.length;
+  const cols = sketch.sizes.length;
+  const isTall = rows >= cols;
   let [long, short] = isTall ? [probeOf(rows), sketch.values] : [sketch.values, probeOf(rows)];
-  for (const q of left) long = (await rotatedBy(backend, q, long))[0].subarray(0, band.order);
-  [short] = await rotatedBy(backend, p, short);
-  const allowance = normwiseAllowance(sketch, rows + sketch.values.length);
+  for (const q of left) {
+    const [rotated] = await rotatedBy(backend, q, q.y.rows, long);
+    long = selectRows(vectorOf(rotated, q.y.rows), indices(band.order)).data as Float64Array;
+  }
+  [short] = await rotatedBy(backend, p, band.order, short);
+  const allowance = normwiseAllowance(sketch, rows + cols);
   confirm(
     'band form',
     band.times(isTall ? long : short, isTall),

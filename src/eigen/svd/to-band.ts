@@ -17,10 +17,10 @@ export async function generalToBand(
   typicalColumn: number,
   progress: Progress,
 ): Promise<{ band: Band; q: Reflectors; p: Reflectors }> {
-  const { scope, dtype } = backend;
+  const { scope } = backend;
   const order = a.rows;
   const width = Math.min(backend.engine.bandShape.width, order || 1);
-  const band = new Band(scope, order, width, 'upper', dtype);
+  const band = new Band(scope, order, width, 'upper', backend);
   const count = Math.max(0, order - width);
   const q = { y: a, t: backend.allocate(width, order) };
   const p = {

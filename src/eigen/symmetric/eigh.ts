@@ -1,21 +1,22 @@
-import type { Backend } from '../../backend/backend.js';
+import { realBackend, type Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type Info,
   type SymmetricOptions,
 } from '../../context/options.js';
 import { ShapeError } from '../../errors.js';
 import { applyQInSteps } from '../../factor/qr/reflectors.js';
 import { checkSquare, shapeText } from '../../matrix/checks.js';
+import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
-import { readSource, type MatrixLike } from '../../transfer/source.js';
-import { applySweeps } from '../back-transform.js';
+import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
+import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Reduction } from '../band.js';
 import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
@@ -27,12 +28,12 @@ import { wantedBy, type Subset } from './subset.js';
 import { symmetricToBand } from './to-band.js';
 
 /** The options of {@link eigh}. `uplo` applies to B too. */
-export interface EighOptions extends SymmetricOptions {
+export interface EighOptions<Metric = MatrixLike> extends SymmetricOptions {
   /** `false` skips all work on eigenvectors. */
   vectors?: boolean;
   subset?: Subset;
   /** Solve A·x = λ·B·x for a positive definite B. The vectors then satisfy XᵀBX = I. */
-  B?: MatrixLike;
+  B?: Metric;
 }
 
 /** The result of {@link eigh}. */
@@ -44,8 +45,16 @@ export interface EighResult<Vectors = Matrix> {
   info: Info;
 }
 
+export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B], A>,
+  options?: EighOptions<B> & { vectors?: true },
+): Promise<EighResult<ComplexMatrix>>;
+export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B], A>,
+  options: EighOptions<B>,
+): Promise<EighResult<ComplexMatrix | undefined>>;
 /**
- * Eigenvalues and eigenvectors of a symmetric matrix, by reduction to band and tridiagonal form and
+ * Eigenvalues and eigenvectors of a symmetric or Hermitian matrix, by reduction to band and tridiagonal form and
  * divide and conquer. Each eigenvalue is accurate to a few ε times the largest.
  *
  * @example
@@ -57,14 +66,20 @@ export function eigh(
   options?: EighOptions & { vectors?: true },
 ): Promise<EighResult>;
 export function eigh(A: MatrixLike, options: EighOptions): Promise<EighResult<Matrix | undefined>>;
-export async function eigh(
-  A: MatrixLike,
-  options: EighOptions = {},
-): Promise<EighResult<Matrix | undefined>> {
+export async function eigh(A: AnyInput, options: EighOptions<AnyInput> = {}): Promise<unknown> {
   checkOptions(options, 'eigh(A, { B })', ['B', 'vectors', 'subset', 'uplo']);
   const a = await readSource(A, 'A', options);
   const b = options.B === undefined ? undefined : await readSource(options.B, 'B', options);
-  const dtype = resultDtype(options, a, b ?? a);
+  const { values, vectors, info } = await symmetricSpectrum(a, b, options);
+  return { values, info, vectors: vectors && published(vectors) };
+}
+
+export async function symmetricSpectrum(
+  a: Source,
+  b: Source | undefined,
+  options: EighOptions<unknown>,
+): Promise<EighResult<Dense | undefined>> {
+  const { dtype, isComplex } = resultFormat(options, a, b ?? a);
   checkSquare(a, 'eigh');
   if (b && shapeText(b) !== shapeText(a))
     throw new ShapeError(`B is ${shapeText(b)}, but A is ${shapeText(a)}.`);
@@ -75,6 +90,7 @@ export async function eigh(
     options,
     {
       dtype,
+      isComplex,
       work: twoStageWork(a, 1, wantsVectors),
       entries: ((wantsVectors ? 4 : 1) + (b ? 1 : 0)) * a.rows ** 2,
       source: a,
@@ -100,13 +116,18 @@ export async function eigh(
       const keep = (value: number, place: number): boolean =>
         isWanted(round(timesPowerOfTwo(value, -exponent)), place);
       const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.07, (progress) =>
-        divideAndConquer(backend, reduced, { isSvd: false, wantsVectors, keep }, progress),
+        divideAndConquer(
+          realBackend(backend),
+          reduced,
+          { isSvd: false, wantsVectors, keep },
+          progress,
+        ),
       );
       const result = {
         values: await unscaledValues(backend, solved.values, exponent),
         info: job.info(sweeps ? 'two-stage' : 'one-stage'),
       };
-      const [z] = solved.vectors;
+      const [z] = solved.vectors.map((vectors) => promotedVectors(backend, vectors));
       if (!z) return { ...result, vectors: undefined };
 
       if (sweeps)
@@ -158,7 +179,7 @@ async function reduce(
   );
   // A full set of vectors is checked at the end, and vouches for all before it.
   if (sketch && !wantsAll) {
-    const [probe, image] = await rotatedBy(backend, q, probeOf(a.rows), sketch.values);
+    const [probe, image] = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
     const allowance = normwiseAllowance(sketch);
     confirm('band form', band.times(probe), image, () => allowance, !!metric);
   }

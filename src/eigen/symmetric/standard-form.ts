@@ -6,8 +6,7 @@ import { NotPositiveDefiniteError } from '../../errors.js';
 import { factorDefinite, pivotShares } from '../../factor/cholesky/definite.js';
 import { judge } from '../../factor/verdict.js';
 import type { Block } from '../../matrix/block.js';
-import { columnData, diagonalOf } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnData, diagonalOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { load, type Loaded } from '../../transfer/load.js';
@@ -53,7 +52,7 @@ export async function standardForm(
   });
   const rows = metric.scaling.rows ?? new Int32Array(B.rows);
   let exponent = 0;
-  const scalingFor = (maxima: Float64Array, a: Matrix): Scaling => {
+  const scalingFor = (maxima: Float64Array, a: Dense): Scaling => {
     const shifts = [...rows.keys()]
       .filter((j) => maxima[j] > 0)
       .map((j) => normalizingShift(columnData(a, j), rows) - rows[j]);

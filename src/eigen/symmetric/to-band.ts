@@ -20,10 +20,10 @@ export async function symmetricToBand(
   typicalColumn: number,
   progress: Progress,
 ): Promise<{ band: Band; q: Reflectors }> {
-  const { scope, dtype } = backend;
+  const { scope } = backend;
   const order = a.rows;
   const width = Math.min(backend.engine.bandShape.width, order || 1);
-  const band = new Band(scope, order, width, 'symmetric', dtype);
+  const band = new Band(scope, order, width, 'symmetric', backend);
   const count = Math.max(0, order - width);
   const q = { y: a.view(order - count, 0, count, count), t: backend.allocate(width, count) };
   const [sandwich, scaled, small] = [

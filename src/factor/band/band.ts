@@ -1,6 +1,6 @@
 // Band LU, QR and Cholesky in f64. They are bound by memory, so the CPU alone does them.
 
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
 import { stepOf, type Step } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
@@ -8,7 +8,10 @@ import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import { indices, ranges } from '../../matrix/dense.js';
-import type { Factors, Kind } from '../factors.js';
+import { times } from '../../matrix/scalar.js';
+import { entryOf } from '../../matrix/scalars.js';
+import { termsFrom, type Factors, type Kind } from '../factors.js';
+import { reflectorSign } from '../qr/panel.js';
 
 const STEP_FLOPS = 4e7;
 
@@ -23,10 +26,12 @@ function argumentsOf({
   lower,
   upper,
 }: Omit<BandFactors, 'terms'>): [
+  kernels: ReturnType<typeof coreKernels>,
   shape: [order: number, lower: number, upper: number],
   at: [address: number, stride: number, numbers: number],
 ] {
   return [
+    coreKernels(storage),
     [storage.cols, lower, upper],
     [storage.addressOf(upper, 0), storage.stride - 8, numbers.storage.address],
   ];
@@ -41,57 +46,44 @@ interface BandKind extends Kind {
 
 function bandKind(
   factor: BandKind['factor'],
-  solve: (args: Arguments, x: number, transpose: boolean) => Step,
+  solve: (args: Arguments, x: number, adjoint: boolean) => Step,
 ): BandKind {
   return {
     factor,
-    substitute(cpu: CpuBackend, factors: BandFactors, b: HostBlock, transpose) {
+    substitute(cpu: HostBackend, factors: BandFactors, b: HostBlock, adjoint) {
       const args = argumentsOf(factors);
       cpu.queue.spread(
-        indices(b.cols).map((j) => [solve(args, located(b.colRange(j))[0], transpose)]),
+        indices(b.cols).map((j) => [solve(args, located(b.colRange(j))[0], adjoint)]),
       );
     },
   };
 }
 
 export const BAND_LU = /* @__PURE__ */ bandKind(
-  ([shape, at], first, end, reach) =>
-    coreKernels('f64').factorBandLu(...shape, first, end, reach, ...at),
-  ([shape, at], x, transpose) =>
-    stepOf(
-      coreKernels('f64')[transpose ? 'solveBandLuTransposed' : 'solveBandLu'],
-      ...shape,
-      ...at,
-      x,
-    ),
+  ([kernels, shape, at], first, end, reach) =>
+    kernels.factorBandLu(...shape, first, end, reach, ...at),
+  ([kernels, shape, at], x, adjoint) =>
+    stepOf(adjoint ? kernels.solveBandLuAdjoint : kernels.solveBandLu, ...shape, ...at, x),
 );
 
 export const BAND_QR = /* @__PURE__ */ bandKind(
-  ([shape, at], first, end) => coreKernels('f64').factorBandQr(...shape, first, end, ...at),
-  ([shape, at], x, transpose) =>
-    stepOf(coreKernels('f64').solveBandQr, ...shape, ...at, x, +transpose),
+  ([kernels, shape, at], first, end) => kernels.factorBandQr(...shape, first, end, ...at),
+  ([kernels, shape, at], x, adjoint) => stepOf(kernels.solveBandQr, ...shape, ...at, x, +adjoint),
 );
 
 export const BAND_CHOLESKY = /* @__PURE__ */ bandKind(
-  ([[order, lower], [address, stride]], first, end) => {
-    const failure = coreKernels('f64').factorBandCholesky(
-      order,
-      lower,
-      first,
-      end,
-      address,
-      stride,
-    );
+  ([kernels, [order, lower], [address, stride]], first, end) => {
+    const failure = kernels.factorBandCholesky(order, lower, first, end, address, stride);
     if (failure > 0) throw new NotPositiveDefiniteError(failure);
   },
-  ([[order, lower], [address, stride]], x) =>
-    stepOf(coreKernels('f64').solveBandCholesky, order, lower, address, stride, x),
+  ([kernels, [order, lower], [address, stride]], x) =>
+    stepOf(kernels.solveBandCholesky, order, lower, address, stride, x),
 );
 
 /** `a` is compact storage, and is consumed. */
 export async function factorBand(
   kind: BandKind,
-  cpu: CpuBackend,
+  cpu: HostBackend,
   a: HostBlock,
   { lower, upper }: Bandwidths,
   progress: Progress,
@@ -114,11 +106,13 @@ export async function factorBand(
     carried = kind.factor(argumentsOf(factors), first, end, carried) ?? 0;
     progress(end / a.cols);
   });
-  const [entries, changes] = [packed.storage.data, numbers.storage.data];
-  const terms = new Float64Array(a.cols).map((_, j) => {
-    const pivot = entries[factors.upper + j * packed.rows];
+  const terms = indices(a.cols).map((j) => {
+    const pivot = entryOf(packed.storage, factors.upper, j);
     // The matrix was equilibrated, so the squares are in range.
-    return kind === BAND_CHOLESKY ? pivot * pivot : changes[j] === 0 ? pivot : -pivot;
+    return times(
+      pivot,
+      kind === BAND_CHOLESKY ? pivot : reflectorSign(entryOf(numbers.storage, j)),
+    );
   });
-  return { ...factors, terms };
+  return { ...factors, ...termsFrom(terms) };
 }

@@ -3,30 +3,40 @@ import { setDiagonal } from '../../backend/ops/diagonal.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type RunOptions,
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
-import { NotPositiveDefiniteError } from '../../errors.js';
-import { checkFinite, checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
-import { columnData, denseColumns, diagonalOf, indices, maxAbs } from '../../matrix/dense.js';
-import type { VectorLike } from '../../matrix/host-input.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { NotPositiveDefiniteError, NotSymmetricError } from '../../errors.js';
+import { checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
+import {
+  columnData,
+  denseColumns,
+  diagonalOf,
+  indices,
+  maxAbs,
+  type Dense,
+} from '../../matrix/dense.js';
+import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
+import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { load } from '../../transfer/load.js';
-import { pacedTranspose } from '../../transfer/passes.js';
+import { pacedAdjoint } from '../../transfer/passes.js';
 import { isSafeMagnitude } from '../../transfer/range.js';
-import { readOperand, readSource, type MatrixLike } from '../../transfer/source.js';
+import { readOperand, readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { oneNormOf } from '../../transfer/survey.js';
+import { symmetryTolerance } from '../../transfer/symmetry.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
+import type { Factors } from '../factors.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
-import { inFactorUnits, moved, NEW, readVector } from '../updating.js';
+import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
 import { judge, type Factored, type Units } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
 import { factorDefinite } from './definite.js';
@@ -63,16 +73,16 @@ type Work = (
  * The result of {@link cholesky}. Its changes take O(n²) work where the factor is. One that fails
  * or is aborted leaves the factor exactly as it was.
  */
-export class CholeskyFactorization extends DirectFactorization {
+export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
   /** A's diagonal in the units of the factor, for each state that a change has made. */
   private readonly diagonals = new WeakMap<Units, Float64Array>();
-  /** The lower triangular factor, with A = L·Lᵀ. */
-  L(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => this.lower(backend));
+  /** The lower triangular factor, with A = L·Lᴴ. */
+  L(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => this.lower(backend));
   }
 
   /** Becomes the factor of A + U·Uᵀ, for a vector or several columns. */
-  update(U: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
+  update(U: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.changeBy(U, options, absorb);
   }
 
@@ -80,7 +90,7 @@ export class CholeskyFactorization extends DirectFactorization {
    * Becomes the factor of A − U·Uᵀ.
    * @throws {NotPositiveDefiniteError} if there is none.
    */
-  downdate(U: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
+  downdate(U: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.changeBy(U, options, withdraw);
   }
 
@@ -88,10 +98,17 @@ export class CholeskyFactorization extends DirectFactorization {
    * Inserts a row and column at index j. `column` is column j of the larger matrix, n + 1 entries.
    * @throws {NotPositiveDefiniteError} if that matrix has no factor.
    */
-  insert(j: number, column: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
+  insert(j: number, column: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.change(options, async (backend, old, exponents) => {
       checkInteger('j', j, 0, old.l.rows);
-      const given = await readVector(column, old.l.rows + 1, 'column');
+      const given = await readVector(column, old.l.rows + 1, 'column', backend);
+      const [{ length }, corner] = [exponents, entryOf(given, j)];
+      if (
+        Math.abs(imaginaryPart(corner)) >
+        symmetryTolerance(length, backend.dtype) * peakOf(corner)
+      )
+        throw new NotSymmetricError('The larger matrix', j, j, 'complex');
+      setEntry(given, j, 0, realPart(corner));
       const own = isSafeMagnitude(given.data[j], backend.dtype)
         ? 0
         : symmetricScaling(Float64Array.of(given.data[j])).rows[0];
@@ -135,21 +152,22 @@ export class CholeskyFactorization extends DirectFactorization {
     });
   }
 
-  private async lower(backend: Backend): Promise<Matrix> {
+  private async lower(backend: Backend): Promise<Dense> {
     const scaling = { rows: negated(this.state.scaling.rows) };
     return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', { scaling });
   }
 
   private changeBy(
-    U: MatrixLike | VectorLike,
+    U: AnyInput,
     options: RunOptions,
     rankOne: typeof absorb | typeof withdraw,
   ): Promise<void> {
     return this.change(options, async (backend, old, exponents, progress) => {
       const { matrix } = await readOperand(U, 'U', options);
       checkRows(matrix, old.l.rows, 'U');
-      checkFinite(matrix, 'U');
-      const scaled = inFactorUnits(backend, matrix, { rows: this.state.scaling.rows });
+      const scaled = inFactorUnits(backend, asChange(matrix, 'U', backend), {
+        rows: this.state.scaling.rows,
+      });
       const [result, carry] = [
         // A device copies a whole matrix faster than half of one.
         backend.audit
@@ -183,9 +201,9 @@ export class CholeskyFactorization extends DirectFactorization {
           throw error;
         },
       );
-      const norm = async (backend: Backend): Promise<Matrix[]> => {
+      const norm = async (backend: Backend): Promise<Dense[]> => {
         const lower = await this.lower(backend);
-        return [lower, await pacedTranspose(backend.scope, lower)];
+        return [lower, await pacedAdjoint(backend.scope, lower)];
       };
       return { ...next, norm };
     });
@@ -214,7 +232,9 @@ export class CholeskyFactorization extends DirectFactorization {
 
     const before = this.diagonals.get(old.units) ?? old.units.sizes;
     const sizes = new Float64Array(order.length).map((_, i) => before[order[i]] ?? 0);
-    for (const [x, y] of products) for (let i = 0; i < sizes.length; i++) sizes[i] += x[i] * y[i];
+    for (const [x, y] of products)
+      for (let at = 0; at < Math.min(x.length, y.length); at++)
+        sizes[at % sizes.length] += x[at] * y[at];
     const rows = exponents.some(Boolean) ? Int32Array.from(exponents) : undefined;
     const next = await changed(
       backend,
@@ -245,8 +265,20 @@ export interface CholeskyOptions extends SymmetricOptions, RankOptions {
   pivoting?: boolean;
 }
 
+export function cholesky<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: CholeskyOptions & { pivoting?: false },
+): Promise<CholeskyFactorization<ComplexMatrix>>;
+export function cholesky<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options: CholeskyOptions & { pivoting: true },
+): Promise<PivotedCholeskyFactorization<ComplexMatrix>>;
+export function cholesky<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options: CholeskyOptions,
+): Promise<CholeskyFactorization<ComplexMatrix> | PivotedCholeskyFactorization<ComplexMatrix>>;
 /**
- * Cholesky factorization of a symmetric positive definite matrix.
+ * Cholesky factorization of a symmetric or Hermitian positive definite matrix.
  *
  * @throws {NotSymmetricError} unless A is symmetric up to rounding, or `uplo` is given.
  * @throws {NotPositiveDefiniteError} with the order of the first minor that is not positive.
@@ -268,26 +300,23 @@ export function cholesky(
   A: MatrixLike,
   options: CholeskyOptions,
 ): Promise<CholeskyFactorization | PivotedCholeskyFactorization>;
-export async function cholesky(
-  A: MatrixLike,
-  options: CholeskyOptions = {},
-): Promise<DirectFactorization> {
+export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Promise<unknown> {
   checkOptions(options, 'cholesky(A, { uplo }), and then its solve(b)', [
     'uplo',
     'pivoting',
     'rtol',
   ]);
   const a = await readSource(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const { dtype, isComplex } = resultFormat(options, a);
   const { pivoting } = options;
   checkSquare(a, 'cholesky');
   rankTolerance(options, a, dtype);
   // Pivots go by size, so there every row has to get the same exponent.
-  const scalingFor = (maxima: Float64Array, matrix: Matrix): Scaling =>
+  const scalingFor = (maxima: Float64Array, matrix: Dense): Scaling =>
     symmetricScaling(pivoting ? new Float64Array(a.rows).fill(maxAbs(maxima)) : diagonalOf(matrix));
   return compute(
     options,
-    { dtype, work: panelWork(a.rows ** 3 / 3, a), source: a, cpuOnly: pivoting },
+    { dtype, isComplex, work: panelWork(a.rows ** 3 / 3, a), source: a, cpuOnly: pivoting },
     async (job) => {
       const loading = { scalingFor, symmetric: options, isDefinite: !pivoting };
       if (pivoting) return pivotedCholesky(job, a, await load(job.cpu(dtype), a, loading), options);

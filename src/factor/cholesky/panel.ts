@@ -6,11 +6,9 @@ import { ldlKernels } from '../../backend/cpu/wasm/ldl.generated.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 
 /** Factors in place the diagonal block that begins at row `start` of the whole matrix. */
-export function factorCholeskyBlock(
-  { rows, dtype, address, stride }: HostMatrix,
-  start: number,
-): void {
-  const failure = coreKernels(dtype).factorCholesky(rows, address, stride);
+export function factorCholeskyBlock(block: HostMatrix, start: number): void {
+  const { rows, address, stride } = block;
+  const failure = coreKernels(block).factorCholesky(rows, address, stride);
   hostWork.flops += rows ** 3 / 3;
   if (failure > 0) throw new NotPositiveDefiniteError(start + failure);
 }
@@ -24,7 +22,7 @@ export function factorSemidefinitePanel(
   pivots: Int32Array,
   tolerance: number,
 ): number {
-  const kernels = ldlKernels(a.dtype);
+  const kernels = ldlKernels(a);
   return withIntegers(pivots, (list) =>
     kernels.factorSemidefinitePanel(
       a.rows,

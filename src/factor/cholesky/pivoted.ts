@@ -1,4 +1,4 @@
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { RunOptions } from '../../context/options.js';
@@ -6,7 +6,8 @@ import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { vectorOf } from '../../matrix/planes.js';
 import { negated } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { readBack } from '../../transfer/download.js';
@@ -17,6 +18,7 @@ import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { unitVector } from '../change.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
+import type { Factors } from '../factors.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
@@ -29,15 +31,15 @@ const MAX_PANEL = 48;
 
 /** For a CPU backend only, since each pivot depends on the column before it. */
 async function factorSemidefinite(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   a: HostBlock,
   rtol: number,
   progress: Progress,
 ): Promise<{ pivots: Int32Array; rank: number }> {
   await cpu.finish();
   const [order, host] = [a.rows, a.storage];
-  const remaining = cpu.scope.host(order, 1, cpu.dtype);
-  remaining.data.set(diagonalOf(host));
+  const remaining = cpu.scope.host(order, 1, cpu);
+  remaining.data.fill(0).set(diagonalOf(host));
   const largest = maxAbs(remaining.data);
   const pivots = Int32Array.from({ length: order }, (_, i) => i);
   let rank = 0;
@@ -84,7 +86,7 @@ async function withoutLostPivots(
     .map((k) => ({
       value: 1,
       async vectors() {
-        const v = await upload(backend, new Matrix(l.rows, 1, unitVector(l.rows, k)));
+        const v = await upload(backend, vectorOf(unitVector(l.rows, k)));
         backend.trsm(l.view(0, 0, k + 1, k + 1).adjoint, v.rowRange(0, k + 1), {
           triangle: 'upper',
         });
@@ -136,7 +138,7 @@ export async function pivotedCholesky(
 }
 
 /** The result of `cholesky` with `pivoting`. */
-export class PivotedCholeskyFactorization extends DirectFactorization {
+export class PivotedCholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
   /** Entry (i, j) of L·Lᵀ is entry (permutation[i], permutation[j]) of A. */
   readonly permutation: number[];
 
@@ -153,8 +155,8 @@ export class PivotedCholeskyFactorization extends DirectFactorization {
   }
 
   /** The lower triangular factor, n×n, with a descending diagonal. */
-  L(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) =>
+  L(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) =>
       downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
         scaling: { rows: negated(this.state.scaling.rows) },
       }),

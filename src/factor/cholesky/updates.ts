@@ -4,9 +4,19 @@ import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/ops/chain.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
-import { euclidean, indices, maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import {
+  conj,
+  modulus,
+  negative,
+  over,
+  peakOf,
+  realPart,
+  times,
+  type Scalar,
+} from '../../matrix/scalar.js';
+import { scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { outOfRange } from '../../transfer/range.js';
 import { copyOf, upload } from '../../transfer/upload.js';
@@ -27,12 +37,12 @@ function part({ l, diagonal }: LowerFactor, start: number): LowerFactor {
 }
 
 /** L⁻¹·u, for the leading square of `l`. */
-async function divided(backend: Backend, l: Block, u: Block): Promise<RealArray> {
+async function divided(backend: Backend, l: Block, u: Block): Promise<Scalar[]> {
   const p = copyOf(backend, u.rowRange(0, l.cols));
   backend.trsm(l.rowRange(0, l.cols), p, { triangle: 'lower' });
-  const { data } = await readBack(backend, p);
+  const found = await readBack(backend, p);
   backend.free(p);
-  return data;
+  return scalarsOf(found);
 }
 
 /**
@@ -45,14 +55,14 @@ export async function absorb(
   carry: Block,
 ): Promise<number> {
   const p = await divided(backend, l, carry);
-  if (!Number.isFinite(maxAbs(p))) throw outOfRange(backend.dtype, 'large');
+  if (!Number.isFinite(maxAbs(p.map(peakOf)))) throw outOfRange(backend.dtype, 'large');
   let length = 1;
-  const links = Array.from(p, (weight, j): Link => {
-    const longer = Math.hypot(length, weight);
-    const [c, s] = [length / longer, weight / longer];
+  const links = p.map((weight, j): Link => {
+    const longer = Math.hypot(length, modulus(weight));
+    const [c, s] = [length / longer, over(weight, longer)];
     diagonal[j] /= c;
     length = longer;
-    return [c, s, -s, c];
+    return [c, conj(s), negative(s), c];
   });
   applyChain(backend, l, carry, links, { lower: true });
   return 1 / length;
@@ -69,11 +79,11 @@ export async function withdraw(
   // 1 − ‖p‖² up to j is the share of the leading minor that remains.
   let remaining = 1;
   p.forEach((weight, j) => {
-    remaining -= weight * weight;
+    remaining -= realPart(times(conj(weight), weight));
     if (!(remaining > 8 * ROUNDOFF[backend.dtype])) throw refusal(offset + j + 1);
   });
   const { links } = gathering(p, Math.sqrt(remaining));
-  links.forEach(([c], j) => (diagonal[j] *= c));
+  links.forEach(([c], j) => (diagonal[j] *= realPart(c)));
   backend.fill(u, 0);
   applyChain(backend, l, u, links, { lower: true, backwards: true });
 }
@@ -104,7 +114,7 @@ export async function inserted(
   backend: Backend,
   old: LowerFactor,
   j: number,
-  column: Matrix,
+  column: Dense,
 ): Promise<LowerFactor> {
   const result = reordered(backend, old, indices(old.l.rows).toSpliced(j, 0, NEW));
   const { a11, a21 } = result.l.quadrants(j);
@@ -137,9 +147,9 @@ export async function shifted(
     const passed = { l: l.rowRange(from).colRange(from, to), diagonal: diagonal.subarray(from) };
     diagonal[to] *= await absorb(backend, passed, carry.rowRange(from));
   } else {
-    const row = await readBack(backend, l.view(to, to + 1, 1, from - to));
-    const { links, total } = gathering(row.data, diagonal[to]);
-    links.forEach(([c], k) => (diagonal[to + 1 + k] *= c));
+    const row = await readBack(backend, l.view(to, to + 1, 1, from - to).conjugate);
+    const { links, total } = gathering(scalarsOf(row), diagonal[to]);
+    links.forEach(([c], k) => (diagonal[to + 1 + k] *= realPart(c)));
     applyChain(
       backend,
       l.rowRange(to + 1).colRange(to + 1, from + 1),
@@ -147,7 +157,7 @@ export async function shifted(
       links,
       { lower: true, backwards: true },
     );
-    backend.fill(carry.rowRange(to, to + 1), (diagonal[to] = total));
+    backend.fill(carry.rowRange(to, to + 1), (diagonal[to] = realPart(total)));
   }
   backend.copy(carry.rowRange(to), l.rowRange(to).colRange(to, to + 1));
   return result;

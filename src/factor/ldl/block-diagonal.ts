@@ -1,6 +1,8 @@
-import type { Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { zeros, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF, type Format } from '../../matrix/dtype.js';
+import { conj, phaseOf, realPart, times, type Scalar } from '../../matrix/scalar.js';
+import { entryOf, setEntry } from '../../matrix/scalars.js';
+import { termsFrom } from '../factors.js';
 
 /** How many eigenvalues have each sign. */
 export interface Inertia {
@@ -15,8 +17,8 @@ export interface Pivot {
   readonly row: number;
   /** 1 or 2. */
   readonly order: number;
-  /** Its entry, or the one off its diagonal. */
-  readonly value: number;
+  /** Its entry, or the one below its diagonal. */
+  readonly value: Scalar;
   readonly isNoise: boolean;
 }
 
@@ -26,19 +28,24 @@ export function inertiaOf(pivots: readonly Pivot[]): Inertia {
     if (isNoise) counts.zero += order;
     else {
       // The pivoting rule gives every 2×2 block one eigenvalue of each sign.
-      counts.positive += +(order === 2 || value > 0);
-      counts.negative += +(order === 2 || value < 0);
+      counts.positive += +(order === 2 || realPart(value) > 0);
+      counts.negative += +(order === 2 || realPart(value) < 0);
     }
   }
   return counts;
 }
 
-/** The D of LDLᵀ. couplings[k] is its entry (k + 1, k), and is not 0 where a 2×2 block begins. */
+/** The D of LDLᴴ. below[k] is its entry (k + 1, k), and is not 0 where a 2×2 block begins. */
 export class BlockDiagonal {
+  /** The same made real, by a phase on the second row and column of each block. */
+  private readonly couplings: Float64Array;
+
   constructor(
     private readonly diagonal: Float64Array,
-    private readonly couplings: Float64Array,
-  ) {}
+    private readonly below: readonly Scalar[],
+  ) {
+    this.couplings = termsFrom(below).terms;
+  }
 
   /** A block's determinant is taken as two terms, since their product may overflow. */
   get terms(): Float64Array {
@@ -50,17 +57,31 @@ export class BlockDiagonal {
     return terms;
   }
 
-  toMatrix(options: Pick<Dense, 'dtype'>): Matrix {
+  toMatrix(format: Format): Dense {
     const order = this.diagonal.length;
-    const d = Matrix.zeros(order, order, options);
-    this.diagonal.forEach((entry, k) => d.set(k, k, entry));
-    this.couplings.forEach(
-      (entry, k) => entry !== 0 && [0, 1].forEach((side) => d.set(k + side, k + 1 - side, entry)),
-    );
+    const d = zeros(order, order, format);
+    this.diagonal.forEach((entry, k) => setEntry(d, k, k, entry));
+    this.below.forEach((entry, k) => {
+      if (this.couplings[k] === 0) return;
+      setEntry(d, k + 1, k, entry);
+      setEntry(d, k, k + 1, conj(entry));
+    });
     return d;
   }
 
-  solveInPlace({ rows, data }: Dense): void {
+  solveInPlace(b: Dense): void {
+    const turn = (way: (phase: Scalar) => Scalar): void =>
+      this.below.forEach((entry, k) => {
+        if (!b.isComplex || this.couplings[k] === 0) return;
+        const phase = way(phaseOf(entry));
+        for (let j = 0; j < b.cols; j++) setEntry(b, k + 1, j, times(phase, entryOf(b, k + 1, j)));
+      });
+    turn(conj);
+    this.solveReal(b);
+    turn((phase) => phase);
+  }
+
+  private solveReal({ rows, data }: Dense): void {
     const { diagonal, couplings } = this;
     for (let at = 0; at < data.length; at++) {
       const k = at % rows;
@@ -91,7 +112,7 @@ export class BlockDiagonal {
       pivots.push({
         row: k - +isPair,
         order: 1 + +isPair,
-        value: isPair ? couplings[k - 1] : diagonal[k],
+        value: isPair ? this.below[k - 1] : diagonal[k],
         isNoise: size <= noise * scale,
       });
     }

@@ -1,9 +1,11 @@
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
+import { scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
+import { pacedPeaks } from '../../transfer/passes.js';
 import type { Factors, Kind } from '../factors.js';
 import { BlockDiagonal, type Pivot } from './block-diagonal.js';
 import { factorLdlPanel } from './panel.js';
@@ -31,15 +33,15 @@ const LDL: Kind = {
  * For a CPU backend only: the pivot search may look at any column, which would be a readback each.
  */
 export async function factorLdl(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   a: HostBlock,
   progress: Progress,
 ): Promise<LdlFactors> {
-  const { scope, dtype } = cpu;
+  const { scope } = cpu;
   const order = a.rows;
   const host = a.storage;
-  const w = scope.host(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)) + 1, dtype);
-  const couplings = scope.host(order, 1, dtype);
+  const w = scope.host(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)) + 1, cpu);
+  const couplings = scope.host(order, 1, cpu);
   const pivots = new Int32Array(order);
   couplings.data.fill(0);
   await cpu.finish();
@@ -51,7 +53,7 @@ export async function factorLdl(
     progress(1 - (1 - end / order) ** 3);
     start = end;
   }
-  const d = new BlockDiagonal(diagonalOf(host), Float64Array.from(couplings.data));
+  const d = new BlockDiagonal(diagonalOf(host), scalarsOf(couplings));
 
   return {
     kind: LDL,
@@ -59,6 +61,6 @@ export async function factorLdl(
     pivots: { rows: pivots, cols: pivots },
     terms: d.terms,
     d,
-    blocksOfD: d.pivots(host),
+    blocksOfD: d.pivots(await pacedPeaks(scope, host)),
   };
 }

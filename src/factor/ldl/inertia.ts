@@ -1,6 +1,7 @@
 import type { Job } from '../../context/job.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
@@ -19,7 +20,7 @@ export function sharesOf({
   );
   return Float64Array.from(
     blocksOfD,
-    ({ row, order, value }) => Math.abs(value) / roots[row] / roots[row + order - 1] || 0,
+    ({ row, order, value }) => modulus(value) / roots[row] / roots[row + order - 1] || 0,
   );
 }
 

@@ -1,20 +1,25 @@
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type RunOptions,
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
-import { readMatrixArgument, sourceOf, type MatrixLike } from '../../transfer/source.js';
+import {
+  readMatrixArgument,
+  sourceOf,
+  type AnyInput,
+  type MatrixLike,
+} from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
@@ -27,7 +32,7 @@ import { factorLdl, type LdlFactors } from './blocked.js';
 import { inertiaAgainst, sharesOf } from './inertia.js';
 
 /** The result of {@link ldl}. */
-export class LdlFactorization extends DirectFactorization<LdlFactors> {
+export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors, M> {
   /** @internal */
   constructor(
     job: Job,
@@ -47,8 +52,8 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   }
 
   /** The unit lower triangular factor. */
-  L(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => {
+  L(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => {
       const scaling = { rows: negated(this.exponents), cols: this.exponents };
       return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
         scaling,
@@ -58,8 +63,8 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   }
 
   /** The symmetric block diagonal factor, with blocks of order 1 and 2. */
-  D(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => {
+  D(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => {
       const exponents = negated(this.exponents);
       return finished(backend, this.state.factors.d.toMatrix(backend), {
         rows: exponents,
@@ -75,23 +80,25 @@ export class LdlFactorization extends DirectFactorization<LdlFactors> {
   }
 }
 
+export function ldl<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SymmetricOptions,
+): Promise<LdlFactorization<ComplexMatrix>>;
 /**
- * Factors a symmetric, possibly indefinite matrix as P·A·Pᵀ = L·D·Lᵀ, with rook pivoting. It runs
+ * Factors a symmetric or Hermitian, possibly indefinite matrix as P·A·Pᵀ = L·D·Lᴴ, with rook pivoting. It runs
  * on the CPU in either precision.
  *
  * @example
  * const f = await ldl([[0, 1], [1, 0]]);
  * f.inertia; // => { positive: 1, negative: 1, zero: 0 }
  */
-export async function ldl(
-  A: MatrixLike,
-  options: SymmetricOptions = {},
-): Promise<LdlFactorization> {
+export function ldl(A: MatrixLike, options?: SymmetricOptions): Promise<LdlFactorization>;
+export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<unknown> {
   checkOptions(options, 'ldl(A, { uplo }), and then its solve(b)', ['uplo']);
   const a = sourceOf(await readMatrixArgument(A, 'A', options));
-  const dtype = resultDtype(options, a);
+  const { dtype, isComplex } = resultFormat(options, a);
   checkSquare(a, 'ldl');
-  return compute(options, { dtype, cpuOnly: true }, async (job) => {
+  return compute(options, { dtype, isComplex, cpuOnly: true }, async (job) => {
     const backend = job.cpu(dtype);
     const loaded = await load(backend, a, { scalingFor: symmetricScaling, symmetric: options });
     const own = await factorScaled(backend, loaded.block, loaded.scaling, job.progress);
@@ -122,7 +129,7 @@ export async function ldl(
 }
 
 async function factorScaled(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   block: HostBlock,
   scaling: Scaling,
   progress: Progress,
@@ -133,7 +140,7 @@ async function factorScaled(
 
 /** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
 async function naturalTwin(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   a: Dense,
   own: Factored<LdlFactors>,
 ): Promise<Factored<LdlFactors> | undefined> {

@@ -13,7 +13,7 @@ export function factorLdlPanel(
   pivots: Int32Array,
   couplings: HostMatrix,
 ): number {
-  const { factorPanel } = ldlKernels(a.dtype);
+  const { factorPanel } = ldlKernels(a);
   return withIntegers(pivots, (list) =>
     factorPanel(a.rows, start, w.cols - 1, a.address, w.address, list, couplings.address),
   );

@@ -1,9 +1,10 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf } from '../../matrix/dense.js';
+import type { Scalar } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
 import { confirmFactors, roundingsOf } from '../../transfer/probe.js';
-import { equationOf, productOfTriangles, type Factors } from '../factors.js';
+import { equationOf, productOfTriangles, termsFrom, type Factors } from '../factors.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { factorLuPanel } from './panel.js';
 
@@ -19,14 +20,14 @@ export const LU = /* @__PURE__ */ productOfTriangles((packed) => {
   ];
 });
 
-export function luFactors(packed: Block, rows: Int32Array, diagonal: Float64Array): LuFactors {
-  return { kind: LU, blocks: [packed], pivots: { rows }, terms: diagonal };
+export function luFactors(packed: Block, rows: Int32Array, diagonal: readonly Scalar[]): LuFactors {
+  return { kind: LU, blocks: [packed], pivots: { rows }, ...termsFrom(diagonal) };
 }
 
 /** Overwrites `a` with L and U. Like LAPACK, it carries on past a zero pivot. */
 export async function factorLu(backend: Backend, a: Block, progress: Progress): Promise<LuFactors> {
   const pivots = new Int32Array(Math.min(a.rows, a.cols));
-  const diagonal = new Float64Array(pivots.length);
+  const diagonal: Scalar[] = [];
   await factorWithLookAhead(backend, a, progress, {
     hostBlock: ({ panel }) => panel,
     factor({ start, a11, a12, a21, a22, right }, panel) {
@@ -35,7 +36,7 @@ export async function factorLu(backend: Backend, a: Block, progress: Progress): 
         swaps.map((row) => start + row),
         start,
       );
-      diagonal.set(diagonalOf(panel), start);
+      diagonal.push(...diagonalScalars(panel));
       return {
         next(width) {
           backend.swapRows(right, swaps);

@@ -4,9 +4,11 @@
 import type { Backend } from '../../backend/backend.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf, ranges } from '../../matrix/dense.js';
+import { ranges } from '../../matrix/dense.js';
+import { negative, type Scalar } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
-import { signedTerms, type Factors, type Kind } from '../factors.js';
+import { signedTerms, termsFrom, type Factors, type Kind } from '../factors.js';
 import { factorLu, type LuFactors } from './blocked.js';
 import { factorLuPanel } from './panel.js';
 
@@ -48,11 +50,11 @@ function replay(backend: Backend, packed: Block, n: number, step: BorderStep, b:
 }
 
 const BORDERED: Kind = {
-  substitute(backend, { blocks: [packed], steps, cornerPivots }: BorderedFactors, b, transpose) {
+  substitute(backend, { blocks: [packed], steps, cornerPivots }: BorderedFactors, b, adjoint) {
     const n = packed.cols - cornerPivots.length;
     const u = packed.rowRange(0, packed.cols);
     const [{ a11, a22 }, [head, border]] = [u.quadrants(n), b.splitRows(n)];
-    if (!transpose) {
+    if (!adjoint) {
       backend.trsm(a11, head, UNIT_LOWER);
       for (const step of steps) replay(backend, packed, n, step, b);
       backend.swapRows(border, cornerPivots);
@@ -96,7 +98,7 @@ export async function factorBordered(
     pivots: new Int32Array(),
   }));
   const matrix = packed.rowRange(0, order);
-  const terms = new Float64Array(order);
+  const terms: Scalar[] = [];
   backend.swapRows(matrix.colRange(n), leading.pivots.rows);
   backend.trsm(matrix.view(0, 0, n, n), matrix.view(0, n, n), UNIT_LOWER);
   for (const step of steps) {
@@ -109,9 +111,8 @@ export async function factorBordered(
     backend.copy(multipliers, bottom);
     const host = await readBack(backend, panel, { toHeap: true });
     step.pivots = factorLuPanel(host).map((row) => (row < u11.rows ? row : row + n - end));
-    terms.set(
-      diagonalOf(host).map((pivot, i) => (step.pivots[i] === i ? pivot : -pivot)),
-      start,
+    terms.push(
+      ...diagonalScalars(host).map((pivot, i) => (step.pivots[i] === i ? pivot : negative(pivot))),
     );
     backend.write(host, panel);
     backend.scope.free(host);
@@ -123,12 +124,12 @@ export async function factorBordered(
   }
   backend.free(work);
   const corner = await factorLu(backend, matrix.view(n, n), NO_PROGRESS);
-  terms.set(signedTerms(corner), n);
+
   return {
     kind: BORDERED,
     blocks: [packed],
     pivots: leading.pivots,
-    terms,
+    ...termsFrom([...terms, ...signedTerms(corner)]),
     steps,
     cornerPivots: corner.pivots.rows,
   };

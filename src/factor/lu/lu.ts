@@ -2,18 +2,18 @@ import type { Backend } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  resultFormat,
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
 import { panelWork } from '../../context/work.js';
 import { LimitError } from '../../errors.js';
 import { checkSquare } from '../../matrix/checks.js';
-import type { VectorLike } from '../../matrix/host-input.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import type { Dense } from '../../matrix/dense.js';
+import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { load } from '../../transfer/load.js';
-import { readSource, type MatrixLike } from '../../transfer/source.js';
+import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { oneNormOf } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
@@ -25,7 +25,7 @@ import { checkedLu, type LuFactors } from './blocked.js';
 import { luWithProduct } from './update.js';
 
 /** The result of {@link lu}. */
-export class LuFactorization extends DirectFactorization<LuFactors> {
+export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, M> {
   /** Row i of L·U is row `permutation[i]` of A. */
   get permutation(): number[] {
     const { pivots, blocks } = this.state.factors;
@@ -33,36 +33,32 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
   }
 
   /** The unit lower triangular factor, m×min(m, n). */
-  L(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => this.lower(backend));
+  L(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => this.lower(backend));
   }
 
   /** The upper triangular factor, min(m, n)×n. */
-  U(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => this.upper(backend));
+  U(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => this.upper(backend));
   }
 
   /**
-   * Becomes the factorization of the square A + x·yᵀ, with pivoting, for O(n²) work where the
+   * Becomes the factorization of the square A + x·yᴴ, with pivoting, for O(n²) work where the
    * factors are. Entries of L may then exceed 1. A failure or an abort leaves the factors as they
    * were.
    */
-  update(
-    x: MatrixLike | VectorLike,
-    y: MatrixLike | VectorLike,
-    options: RunOptions = {},
-  ): Promise<void> {
+  update(x: AnyInput, y: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.replaceState(options, async (job) => {
       const [packed] = this.state.factors.blocks;
       checkSquare(packed, 'update', 'A QR factorization can be updated in any shape.');
       const product = [
-        await readVector(x, packed.rows, 'x'),
-        await readVector(y, packed.rows, 'y'),
+        await readVector(x, packed.rows, 'x', job.backend),
+        await readVector(y, packed.rows, 'y', job.backend),
       ] as const;
       const oldTwin = await this.twin(job);
       const twin =
         oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
-      const norm = async (on: Backend): Promise<Matrix[]> => [
+      const norm = async (on: Backend): Promise<Dense[]> => [
         await this.lower(on),
         await this.upper(on),
       ];
@@ -74,18 +70,22 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
     });
   }
 
-  private lower(backend: Backend): Promise<Matrix> {
+  private lower(backend: Backend): Promise<Dense> {
     const { blocks, terms } = this.state.factors;
     return downloadTriangle(backend, blocks[0].colRange(0, terms.length), 'lower', { diagonal: 1 });
   }
 
-  private upper(backend: Backend): Promise<Matrix> {
+  private upper(backend: Backend): Promise<Dense> {
     const { blocks, terms } = this.state.factors;
     const scaling = { cols: negated(this.state.scaling.cols) };
     return downloadTriangle(backend, blocks[0].rowRange(0, terms.length), 'upper', { scaling });
   }
 }
 
+export function lu<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: ComputeOptions,
+): Promise<LuFactorization<ComplexMatrix>>;
 /**
  * LU factorization with partial pivoting, of any shape. A singular matrix has one too.
  *
@@ -95,49 +95,55 @@ export class LuFactorization extends DirectFactorization<LuFactors> {
  * (await f.U()).toArray(); // => [[4, 4], [0, 1]]
  * f.dispose();
  */
-export async function lu(A: MatrixLike, options: ComputeOptions = {}): Promise<LuFactorization> {
+export function lu(A: MatrixLike, options?: ComputeOptions): Promise<LuFactorization>;
+export async function lu(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   checkOptions(options, 'lu(A), and then its solve(b)');
-  return luOrOverflow(A, options, false);
+  return luOrOverflow(await readSource(A, 'A', options), options, false);
 }
 
 /** With `mayOverflow` U may be of no use, which suits a caller who needs only what a twin can give. */
 export async function luOrOverflow(
-  A: MatrixLike,
+  a: Source,
   options: ComputeOptions,
   mayOverflow: boolean,
 ): Promise<LuFactorization> {
-  const a = await readSource(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const { dtype, isComplex } = resultFormat(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
-  return compute(options, { dtype, work: panelWork(flops, a), source: a }, async (job) => {
-    const { backend } = job;
-    // Scaling columns changes neither the pivots nor L.
-    const loaded = await load(backend, a, { scalingFor: columnScaling });
-    const { block, scaling, found, sketch } = loaded;
-    const factors = await checkedLu(backend, block, job.progress, sketch);
-    const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
-    const growth = await growthOf(backend, block, maxima);
-    if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
-      throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
-    }
+  return compute(
+    options,
+    { dtype, isComplex, work: panelWork(flops, a), source: a },
+    async (job) => {
+      const { backend } = job;
+      // Scaling columns changes neither the pivots nor L.
+      const loaded = await load(backend, a, { scalingFor: columnScaling });
+      const { block, scaling, found, sketch } = loaded;
+      const factors = await checkedLu(backend, block, job.progress, sketch);
+      const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
+      const growth = await growthOf(backend, block, maxima);
+      if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
+        throw new LimitError(
+          `The entries of U overflow ${dtype}. Use solve, or a QR factorization.`,
+        );
+      }
 
-    const isGrown = hasGrown(growth, a.rows);
-    const units = { ...columnUnits(found, scaling), noise: isGrown ? growth || Infinity : FRESH };
-    const isDoubtful =
-      isGrown ||
-      hasBadUnits(found) ||
-      hasWeakPivot(
-        factors.terms.map((pivot, j) => pivot / maxima[j]),
-        dtype,
-      );
-    const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
-    return new LuFactorization(job, 'lu', {
-      factors,
-      scaling,
-      units,
-      norm: oneNormOf(found),
-      twinOf,
-      ...kept,
-    });
-  });
+      const isGrown = hasGrown(growth, a.rows);
+      const units = { ...columnUnits(found, scaling), noise: isGrown ? growth || Infinity : FRESH };
+      const isDoubtful =
+        isGrown ||
+        hasBadUnits(found) ||
+        hasWeakPivot(
+          factors.terms.map((pivot, j) => pivot / maxima[j]),
+          dtype,
+        );
+      const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
+      return new LuFactorization(job, 'lu', {
+        factors,
+        scaling,
+        units,
+        norm: oneNormOf(found),
+        twinOf,
+        ...kept,
+      });
+    },
+  );
 }

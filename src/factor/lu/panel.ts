@@ -4,9 +4,10 @@ import { hostWork } from '../../backend/cpu/step.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 
 /** Factors a tall panel in place. Row i was exchanged with the row in entry i of the result. */
-export function factorLuPanel({ rows, cols, dtype, address }: HostMatrix): Int32Array {
+export function factorLuPanel(panel: HostMatrix): Int32Array {
+  const { rows, cols, address } = panel;
   const pivots = new Int32Array(cols);
-  withIntegers(pivots, (list) => coreKernels(dtype).factorLuColumns(rows, 0, cols, address, list));
+  withIntegers(pivots, (list) => coreKernels(panel).factorLuColumns(rows, 0, cols, address, list));
   hostWork.flops += cols * cols * (rows - cols / 3);
   return pivots;
 }

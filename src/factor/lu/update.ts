@@ -1,4 +1,4 @@
-// P·(A + x·yᵀ) = L·(U + w·yᵀ) with w = L⁻¹·P·x. Pivoted eliminations between adjacent rows reduce w
+// P·(A + x·yᴴ) = L·(U + w·yᴴ) with w = L⁻¹·P·x. Pivoted eliminations between adjacent rows reduce w
 // to its first entry, which leaves U Hessenberg; a second pass makes it triangular again
 // (Kiełbasiński and Schwetlick 1988). The host decides them in a diagonal window, and the backend
 // does the rest.
@@ -6,15 +6,27 @@ import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/ops/chain.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
-import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { indices, maxAbs, ranges, type Dense } from '../../matrix/dense.js';
+import {
+  minus,
+  modulus,
+  negative,
+  over,
+  peakOf,
+  plus,
+  shiftedBy,
+  times,
+  type Scalar,
+} from '../../matrix/scalar.js';
+import { diagonalScalars, entryOf, fromScalars, scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { outOfRange } from '../../transfer/range.js';
 import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, withRoomFor, withUpperScaled } from '../change.js';
+import { scalarTerms } from '../factors.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
+import { addToRow } from '../updating.js';
 import type { Factored } from '../verdict.js';
 import { factorLu, luFactors, type LuFactors } from './blocked.js';
 
@@ -22,18 +34,20 @@ import { factorLu, luFactors, type LuFactors } from './blocked.js';
 const MAX_MULTIPLIER = 64;
 
 /** Of two adjacent vectors: (first, second) becomes (a·first + b·second, c·first + d·second). */
-type Mix = readonly [a: number, b: number, c: number, d: number];
+type Mix = readonly [a: Scalar, b: Scalar, c: Scalar, d: Scalar];
 
 /** A diagonal block of the factors on the host, as rows, with what was done to it. */
 class Window {
-  readonly l: number[][];
-  readonly u: number[][];
+  readonly l: Scalar[][];
+  readonly u: Scalar[][];
   readonly rows: number[];
   readonly lMixes: Mix[] = [];
   readonly uMixes: Mix[] = [];
 
-  constructor(packed: Matrix, subdiagonal: Float64Array) {
-    const lines = packed.toArray();
+  constructor(packed: Dense, subdiagonal: Scalar[]) {
+    const lines = indices(packed.rows).map((i) =>
+      indices(packed.cols).map((j) => entryOf(packed, i, j)),
+    );
     this.l = lines.map((line, i) => line.map((value, j) => (i > j ? value : +(i === j))));
     this.u = lines.map((line, i) =>
       line.map((value, j) => (i <= j ? value : i === j + 1 ? subdiagonal[j] : 0)),
@@ -42,14 +56,15 @@ class Window {
   }
 
   /** Mixes rows k and k + 1 of U so that (first, second) becomes (the result, 0). */
-  eliminate(k: number, first: number, second: number): number {
+  eliminate(k: number, first: Scalar, second: Scalar): Scalar {
     const { l, u, rows } = this;
     const below = l[k + 1][k];
-    const rival = below * first + second;
-    const isSwap = Math.abs(rival) > Math.abs(first);
-    const t = isSwap ? first / rival : second && second / first;
-    const uMix: Mix = isSwap ? [below, 1, 1 - t * below, -t] : [1, 0, -t, 1];
-    const lMix: Mix = isSwap ? [t, 1 - t * below, 1, -below] : [1, t, 0, 1];
+    const rival = plus(times(below, first), second);
+    const isSwap = modulus(rival) > modulus(first);
+    const t = isSwap ? over(first, rival) : peakOf(second) && over(second, first);
+    const rest = minus(1, times(t, below));
+    const uMix: Mix = isSwap ? [below, 1, rest, negative(t)] : [1, 0, negative(t), 1];
+    const lMix: Mix = isSwap ? [t, rest, 1, negative(below)] : [1, t, 0, 1];
     for (let j = k; j < u.length; j++) [u[k][j], u[k + 1][j]] = mixed(uMix, u[k][j], u[k + 1][j]);
     for (let i = k; i < l.length; i++) [l[i][k], l[i][k + 1]] = mixed(lMix, l[i][k], l[i][k + 1]);
     if (isSwap) [l[k], l[k + 1], rows[k], rows[k + 1]] = [l[k + 1], l[k], rows[k + 1], rows[k]];
@@ -59,8 +74,8 @@ class Window {
   }
 }
 
-function mixed([a, b, c, d]: Mix, first: number, second: number): [number, number] {
-  return [a * first + b * second, c * first + d * second];
+function mixed([a, b, c, d]: Mix, first: Scalar, second: Scalar): [Scalar, Scalar] {
+  return [plus(times(a, first), times(b, second)), plus(times(c, first), times(d, second))];
 }
 
 /** Mixes adjacent columns in turn, as a chain whose carry is the column that moves along. */
@@ -80,17 +95,17 @@ function mixColumns(backend: Backend, strip: Block, mixes: Mix[], backwards: boo
 /** The roundoffs that an update adds, with multipliers that are bounded only loosely. */
 const NOISE = 32;
 
-/** The factors of A + x·yᵀ. */
+/** The factors of A + x·yᴴ. */
 export async function luWithProduct(
   backend: Backend,
   given: Factored<LuFactors>,
-  x: Matrix,
-  y: Matrix,
+  x: Dense,
+  y: Dense,
   progress: Progress,
 ): Promise<Factored<LuFactors>> {
   const [old, left, right] = await withRoomFor(backend.dtype, given, x, y, async (shifts) => {
-    const { blocks, pivots, terms } = given.factors;
-    const diagonal = terms.map((term, i) => timesPowerOfTwo(term, shifts[i]));
+    const { blocks, pivots } = given.factors;
+    const diagonal = scalarTerms(given.factors).map((term, i) => shiftedBy(term, shifts[i]));
     return luFactors(await withUpperScaled(backend, blocks[0], shifts), pivots.rows, diagonal);
   });
   const factors = await updatedLu(backend, old.factors, left, right, progress);
@@ -108,8 +123,8 @@ export async function luWithProduct(
 async function updatedLu(
   backend: Backend,
   old: LuFactors,
-  x: Matrix,
-  y: Matrix,
+  x: Dense,
+  y: Dense,
   progress: Progress,
 ): Promise<LuFactors> {
   const order = old.terms.length;
@@ -118,14 +133,14 @@ async function updatedLu(
   const solved = await upload(backend, x);
   backend.swapRows(solved, old.pivots.rows);
   backend.trsm(a, solved, { triangle: 'lower', unitDiagonal: true });
-  const w = Float64Array.from((await readBack(backend, solved)).data);
-  const [subdiagonal, diagonal] = [new Float64Array(order), new Float64Array(order)];
+  const w = scalarsOf(await readBack(backend, solved));
+  const [subdiagonal, diagonal] = [0, 1].map(() => new Array<Scalar>(order).fill(0));
 
   const pass = async (backwards: boolean): Promise<void> => {
     const windows = ranges(order - 1, Math.min(64, backend.engine.blockSize(order)));
     for (const [start, last] of backwards ? windows.reverse() : windows) {
       const { a11, a12, a21 } = a.view(start, start).quadrants(last - start + 1);
-      const window = new Window(await readBack(backend, a11), subdiagonal.subarray(start));
+      const window = new Window(await readBack(backend, a11), subdiagonal.slice(start, last));
       const { l, u, rows } = window;
       for (let step = 0; step < last - start; step++) {
         const k = backwards ? last - start - 1 - step : step;
@@ -133,14 +148,9 @@ async function updatedLu(
         else window.eliminate(k, u[k][k], u[k + 1][k]);
         subdiagonal[start + k] = u[k + 1][k] = backwards ? u[k + 1][k] : 0;
       }
-      const packed = Matrix.fromFunction(
-        a11.rows,
-        a11.cols,
-        (i, j) => (i > j ? l : u)[i][j],
-        backend,
-      );
+      const packed = fromScalars(a11.rows, a11.cols, backend, (i, j) => (i > j ? l : u)[i][j]);
       backend.write(packed, a11);
-      diagonal.set(diagonalOf(packed), start);
+      diagonal.splice(start, a11.rows, ...diagonalScalars(packed));
       mixColumns(backend, a21, window.lMixes, backwards);
       mixColumns(backend, a12.transposed, window.uMixes, backwards);
       backend.swapRows(a.view(start, 0, a11.rows, start), pivotsOf(rows));
@@ -149,10 +159,10 @@ async function updatedLu(
     }
   };
   await pass(true);
-  if (order > 0) backend.add(w[0], (await upload(backend, y)).adjoint, 1, a.rowRange(0, 1));
+  if (order > 0) await addToRow(backend, w[0], y, a.rowRange(0, 1));
   await pass(false);
-  if (order === 1) diagonal.set((await readBack(backend, a)).data);
-  if (!Number.isFinite(maxAbs(diagonal))) throw outOfRange(backend.dtype, 'large');
+  if (order === 1) diagonal[0] = entryOf(await readBack(backend, a), 0);
+  if (!Number.isFinite(maxAbs(diagonal.map(peakOf)))) throw outOfRange(backend.dtype, 'large');
   return tamed(backend, a, permutation, diagonal);
 }
 
@@ -161,7 +171,7 @@ async function tamed(
   backend: Backend,
   a: Block,
   permutation: number[],
-  diagonal: Float64Array,
+  diagonal: Scalar[],
 ): Promise<LuFactors> {
   const order = a.rows;
   const l = backend.allocate(order, order);
@@ -174,6 +184,6 @@ async function tamed(
   for (const upper of [u, a]) backend.fill(upper.rowRange(1), 0, 0, 'lower');
   backend.gemm(1, u, a, 0, l, 'upper');
   const rows = permutationOf(again.pivots.rows, order).map((row) => permutation[row]);
-  const pivots = diagonal.map((pivot, i) => pivot * again.terms[i]);
+  const pivots = scalarTerms(again).map((pivot, i) => times(diagonal[i], pivot));
   return luFactors(l, pivotsOf(rows), pivots);
 }

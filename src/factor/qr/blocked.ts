@@ -3,9 +3,11 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { diagonalSteps, type Block, type DiagonalStep } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
+import type { Scalar } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { factorWithLookAhead, type PanelSteps } from '../look-ahead.js';
-import { factorQrPanel } from './panel.js';
+import { factorQrPanel, reflectorSign } from './panel.js';
 import { Reflecting, type Reflectors } from './reflectors.js';
 
 /** Building T costs more the wider a panel is, so QR takes narrower ones than LU. */
@@ -17,8 +19,8 @@ export interface HouseholderQr extends Reflectors {
   /** min(m, n)×n, with zeros below the diagonal. */
   readonly r: Block;
   readonly diagonal: Float64Array;
-  /** −1 for each true reflection, and 1 for each column that needed none. */
-  readonly signs: Int8Array;
+  /** The determinant of each reflector. */
+  readonly signs: Scalar[];
 }
 
 /** The state of a QR factorization of `a` in progress, which the variants share. */
@@ -41,7 +43,7 @@ export class QrSteps {
       t,
       r,
       diagonal: new Float64Array(count),
-      signs: new Int8Array(count),
+      signs: [],
     };
     this.reflecting = new Reflecting(backend, this.blockSize, a.cols);
   }
@@ -50,10 +52,7 @@ export class QrSteps {
   factorOnHost(start: number, panel: HostMatrix): void {
     const { t, r } = factorQrPanel(this.backend.scope, panel);
     this.factors.diagonal.set(diagonalOf(r), start);
-    this.factors.signs.set(
-      diagonalOf(t).map((tau) => (tau === 0 ? 1 : -1)),
-      start,
-    );
+    this.factors.signs.push(...diagonalScalars(t).map(reflectorSign));
     this.backend.write(t, this.tBlock(start, t.cols));
     this.backend.write(r, this.factors.r.view(start, start, r.rows, r.cols));
     this.backend.scope.free(t, r);

@@ -3,13 +3,14 @@
 
 import type { Backend } from '../../backend/backend.js';
 import { setDiagonal } from '../../backend/ops/diagonal.js';
-import { indices, inverseOf, maxAbs } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
-import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { indices, inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { conjugateOf, selectRows, vectorOf } from '../../matrix/planes.js';
+import { shiftedBy } from '../../matrix/scalar.js';
 import { rescaled } from '../../transfer/convert.js';
 import { normalizing } from '../../transfer/range.js';
 import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
+import { scalarTerms, termsFrom } from '../factors.js';
 import { NEW } from '../updating.js';
 import type { Factored } from '../verdict.js';
 import { explicitQrFactors, pivotedColumns, qOf, type QrFactors } from './factors.js';
@@ -47,14 +48,14 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
   const { q, r, diagonal } = await step.work({
     q: oldQ.thin(backend),
     r: oldR,
-    diagonal: [...before.terms],
+    diagonal: scalarTerms(before),
   });
   // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
   setDiagonal(backend, r, diagonal);
   const lengths = lengthsOf(await surveyBlock(backend, r));
   const places = inverseOf(permutation);
   const next = {
-    factors: explicitQrFactors(q, r, Float64Array.from(diagonal), permutation),
+    factors: explicitQrFactors(q, r, diagonal, permutation),
     scaling: exponents
       ? { cols: exponents.some(Boolean) ? Int32Array.from(exponents) : undefined }
       : scaling,
@@ -72,16 +73,16 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
 function roomFor(
   backend: Backend,
   old: FactoredQr,
-  x: Matrix,
-  y: Matrix,
-): Promise<[FactoredQr, Matrix, Matrix]> {
+  x: Dense,
+  y: Dense,
+): Promise<[FactoredQr, Dense, Dense]> {
   const { factors } = old;
   return withRoomFor(backend.dtype, old, x, y, async (shifts) => {
     const pivoted = pivotedColumns(factors).map((j) => shifts[j]);
     return {
       ...factors,
       blocks: factors.blocks.with(0, await withUpperScaled(backend, factors.blocks[0], pivoted)),
-      terms: factors.terms.map((entry, k) => timesPowerOfTwo(entry, pivoted[k])),
+      ...termsFrom(scalarTerms(factors).map((entry, k) => shiftedBy(entry, pivoted[k]))),
     };
   });
 }
@@ -93,13 +94,13 @@ function exponentsOf({ scaling, factors }: FactoredQr): number[] {
 export async function qrWithProduct(
   backend: Backend,
   given: FactoredQr,
-  u: Matrix,
-  v: Matrix,
+  u: Dense,
+  v: Dense,
 ): Promise<FactoredQr> {
   const [old, left, right] = await roomFor(backend, given, u, v);
   return take(backend, old, {
     products: [[left.data, right.data]],
-    work: (qr) => withProduct(backend, qr, left, right.select(pivotedColumns(old.factors))),
+    work: (qr) => withProduct(backend, qr, left, selectRows(right, pivotedColumns(old.factors))),
   });
 }
 
@@ -107,19 +108,19 @@ export async function qrWithRow(
   backend: Backend,
   given: FactoredQr,
   i: number,
-  row: Matrix,
+  row: Dense,
 ): Promise<FactoredQr> {
   const rows = indices(qOf(given.factors).rows).toSpliced(i, 0, NEW);
   const [old, unit, scaled] = await roomFor(
     backend,
     given,
-    new Matrix(rows.length, 1, unitVector(rows.length, i)),
-    row,
+    vectorOf(unitVector(rows.length, i)),
+    conjugateOf(row),
   );
   return take(backend, old, {
     rows,
     products: [[unit.data, scaled.data]],
-    work: (qr) => withRow(backend, qr, i, scaled.select(pivotedColumns(old.factors))),
+    work: (qr) => withRow(backend, qr, i, selectRows(scaled, pivotedColumns(old.factors))),
   });
 }
 
@@ -136,7 +137,7 @@ export function qrWithColumn(
   old: FactoredQr,
   j: number,
   place: number,
-  column: Matrix,
+  column: Dense,
 ): Promise<FactoredQr> {
   const permutation = pivotedColumns(old.factors);
   const own = normalizing(Float64Array.of(maxAbs(column.data)), backend.dtype);

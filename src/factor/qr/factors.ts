@@ -1,11 +1,20 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { vectorOf } from '../../matrix/planes.js';
+import type { Scalar } from '../../matrix/scalar.js';
+import { entryOf, fromScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import { equationOf, sketchFactors, TRIANGULAR, type Factors, type Kind } from '../factors.js';
+import {
+  equationOf,
+  sketchFactors,
+  termsFrom,
+  TRIANGULAR,
+  type Factors,
+  type Kind,
+} from '../factors.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
 import type { HouseholderQr } from './blocked.js';
 import { fromColumns, fromReflectors, sketchQr, type Orthogonal } from './orthogonal.js';
@@ -14,7 +23,7 @@ import { fromColumns, fromReflectors, sketchQr, type Orthogonal } from './orthog
 export interface QrFactors extends Factors {
   readonly kind: QrKind;
   /** As in {@link HouseholderQr}, while Q is reflectors. */
-  readonly signs?: Int8Array;
+  readonly signs?: Scalar[];
 }
 
 interface QrKind extends Kind {
@@ -44,9 +53,10 @@ async function timesQ(
   weights: ArrayLike<number>,
 ): Promise<Float64Array> {
   const q = qOf(factors);
+  const given = vectorOf(weights, factors.terms.length);
   const block = await upload(
     backend,
-    Matrix.fromFunction(q.rows, 1, (i) => weights[i] ?? 0),
+    fromScalars(q.rows, 1, given, (i) => (i < given.rows ? entryOf(given, i) : 0)),
   );
   q.applyForSolve(backend, block, false);
   const { data } = await readBack(backend, block);
@@ -58,17 +68,17 @@ function qrKind(orthogonal: QrKind['orthogonal']): QrKind {
   return {
     orthogonal,
     core,
-    async substitute(backend, factors: QrFactors, b, transpose) {
-      if (!transpose) orthogonal(factors).applyForSolve(backend, b, true);
-      await TRIANGULAR.upper.substitute(backend, factors, b, transpose);
-      if (transpose) orthogonal(factors).applyForSolve(backend, b, false);
+    async substitute(backend, factors: QrFactors, b, adjoint) {
+      if (!adjoint) orthogonal(factors).applyForSolve(backend, b, true);
+      await TRIANGULAR.upper.substitute(backend, factors, b, adjoint);
+      if (adjoint) orthogonal(factors).applyForSolve(backend, b, false);
     },
     sign: (backend, factors: QrFactors) => orthogonal(factors).determinant(backend),
     sketch: (backend, factors: QrFactors, weights) =>
       sketchQr(backend, orthogonal(factors), factors.blocks[0], weights),
-    async equation(backend, factors: QrFactors, transpose) {
-      const { image, weights } = await equationOf(backend, core(factors), transpose);
-      if (!transpose) return { image, weights: await timesQ(backend, factors, weights) };
+    async equation(backend, factors: QrFactors, adjoint) {
+      const { image, weights } = await equationOf(backend, core(factors), adjoint);
+      if (!adjoint) return { image, weights: await timesQ(backend, factors, weights) };
       // Q spreads each error over all rows, though not evenly.
       const size = euclidean(image.sizes) / factors.terms.length ** 0.25;
       const values = await timesQ(backend, factors, image.values);
@@ -97,14 +107,14 @@ export function qrFactors({
 export function explicitQrFactors(
   q: Block,
   r: Block,
-  diagonal: Float64Array,
+  diagonal: Scalar[],
   permutation: readonly number[],
 ): QrFactors {
   return {
     kind: EXPLICIT,
     blocks: [r, q],
     pivots: { cols: pivotsOf(permutation) },
-    terms: diagonal,
+    ...termsFrom(diagonal),
   };
 }
 

@@ -4,6 +4,8 @@ import type { Backend, Sketch } from '../../backend/backend.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { vectorOf } from '../../matrix/planes.js';
+import { times, type Scalar } from '../../matrix/scalar.js';
 import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { factorQr, type HouseholderQr } from './blocked.js';
@@ -15,22 +17,22 @@ export interface Orthogonal {
   /** The first min(m, n) columns, which must not be changed. */
   thin(backend: Backend): Block;
   /** C = Q·C or Qᵀ·C, with all m columns. */
-  apply(backend: Backend, c: Block, transpose: boolean): void | Promise<void>;
+  apply(backend: Backend, c: Block, adjoint: boolean): void | Promise<void>;
   /** Likewise where only the first min(m, n) rows of Qᵀ·C matter, or the others of C are zero. */
-  applyForSolve(backend: Backend, c: Block, transpose: boolean): void;
+  applyForSolve(backend: Backend, c: Block, adjoint: boolean): void;
 
-  /** ±1, for a square Q. */
-  determinant(backend: Backend): number | Promise<number>;
+  /** For a square Q. */
+  determinant(backend: Backend): Scalar | Promise<Scalar>;
 }
 
-/** wᵀ·Q·R, on a device. */
+/** The sketch of Q·R, on a device. */
 export async function sketchQr(
   backend: Backend,
   q: Orthogonal,
   r: Block,
   weights: ArrayLike<number>,
 ): Promise<Sketch> {
-  const rotated = await upload(backend, new Matrix(q.rows, 1, Float64Array.from(weights)));
+  const rotated = await upload(backend, vectorOf(weights));
   q.applyForSolve(backend, rotated, true);
   const found = await backend.audit!.sketch(rotated.rowRange(0, r.rows), {
     block: r,
@@ -40,24 +42,24 @@ export async function sketchQr(
   return found;
 }
 
-export function fromReflectors(factors: Reflectors & { signs: Int8Array }): Orthogonal {
+export function fromReflectors(factors: Reflectors & { signs: Scalar[] }): Orthogonal {
   const { y, signs } = factors;
-  const apply = (backend: Backend, c: Block, transpose: boolean): void =>
-    applyQ(backend, factors, c, transpose);
+  const apply = (backend: Backend, c: Block, adjoint: boolean): void =>
+    applyQ(backend, factors, c, adjoint);
   return {
     rows: y.rows,
     apply,
     applyForSolve: apply,
     thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
 
-    determinant: () => signs.reduce((product, sign) => product * sign, 1),
+    determinant: () => signs.reduce(times, 1),
   };
 }
 
 export function fromColumns(q: Block): Orthogonal {
-  const applyForSolve = (backend: Backend, c: Block, transpose: boolean): void => {
+  const applyForSolve = (backend: Backend, c: Block, adjoint: boolean): void => {
     const old = copyOf(backend, c);
-    const side = transpose ? q.adjoint : q;
+    const side = adjoint ? q.adjoint : q;
     backend.gemm(1, side, old.rowRange(0, side.cols), 0, c.rowRange(0, side.rows));
     backend.free(old);
   };
@@ -81,8 +83,8 @@ export function fromColumns(q: Block): Orthogonal {
     applyForSolve,
     thin: () => q,
 
-    async apply(backend, c, transpose) {
-      if (q.rows === q.cols) return applyForSolve(backend, c, transpose);
+    async apply(backend, c, adjoint) {
+      if (q.rows === q.cols) return applyForSolve(backend, c, adjoint);
       const factors = await completed(backend);
       const signs = await upload(
         backend,
@@ -91,13 +93,13 @@ export function fromColumns(q: Block): Orthogonal {
         ),
       );
       const top = c.rowRange(0, q.cols);
-      if (transpose) applyQ(backend, factors, c, true);
+      if (adjoint) applyQ(backend, factors, c, true);
       backend.gemm(1, signs, copyOf(backend, top), 0, top);
-      if (!transpose) applyQ(backend, factors, c);
+      if (!adjoint) applyQ(backend, factors, c);
     },
     async determinant(backend) {
       const { signs, diagonal } = await completed(backend);
-      return diagonal.reduce((product, entry, i) => product * Math.sign(entry) * signs[i], 1);
+      return signs.map((sign, i) => times(sign, Math.sign(diagonal[i]))).reduce(times, 1);
     },
   };
 }

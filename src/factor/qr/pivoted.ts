@@ -1,11 +1,11 @@
 // Column pivoting needs the norm of every column after every step, which would be a readback each.
 // A random sketch keeps the geometry of the columns in a few rows, so a whole panel's pivots are
 // chosen from it at once (Duersch and Gu 2017; Martinsson and others 2017).
-import type { Backend } from '../../backend/backend.js';
+import { realBackend, type Backend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
-import { indices } from '../../matrix/dense.js';
+import { copied, indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
 import { readBack } from '../../transfer/download.js';
@@ -49,7 +49,7 @@ export async function factorPivotedQr(
     }
     // Within the panel the order is exact: its R has the same pivots as the panel itself.
     const host = await readBack(backend, panel, { toHeap: true });
-    const original = new Matrix(host.rows, host.cols, host.data.slice());
+    const original = copied(host);
     const { t, r } = factorQrPanel(scope, host);
     const order = permutationOf(choosePivots(scope, r, r.cols), r.cols);
     host.data.set(selectColumns(original, order).data);
@@ -80,7 +80,7 @@ class Sketcher {
     if (a.rows <= 2 * rows) return readBack(backend, a, { toHeap: true });
     const random = new Random(SEED);
     this.mixer ??= await upload(
-      backend,
+      realBackend(backend),
       Matrix.fromFunction(rows, a.rows, () => random.symmetric(), backend),
     );
     const product = backend.allocate(rows, a.cols);

@@ -2,16 +2,25 @@ import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
-  resultDtype,
+  isFlipped,
+  resultFormat,
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
 import { panelWork } from '../../context/work.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
-import { checkSize, type RealArray } from '../../matrix/dtype.js';
+import { indices, type Dense } from '../../matrix/dense.js';
+import { checkSize } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
+import type {
+  ComplexMatrix,
+  ComplexSolutionOf,
+  IfComplex,
+  Matrix,
+  SolutionBy,
+} from '../../matrix/matrix.js';
+import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
 import { download, finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
@@ -26,11 +35,21 @@ import {
   sketchOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
-import { readOperand, readSource, shapedLike, type MatrixLike } from '../../transfer/source.js';
+import {
+  readOperand,
+  readSource,
+  rightSide,
+  type AnyInput,
+  type MatrixLike,
+} from '../../transfer/source.js';
 import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
-import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
+import {
+  DirectFactorization,
+  type FactoredMatrix,
+  type SubstituteOptions,
+} from '../direct-factorization.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
 import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
@@ -57,7 +76,7 @@ export interface QrOptions extends ComputeOptions, RankOptions {
  * changes take O(m·n) work where the factors are, after the first has formed the thin Q. One that
  * fails or is aborted leaves the factors as they were.
  */
-export class QrFactorization extends DirectFactorization<QrFactors> {
+export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, M> {
   private readonly revealedRank?: number;
 
   /** @internal */
@@ -76,14 +95,14 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
     return this.state.units.noise > FRESH ? undefined : this.revealedRank;
   }
 
-  /** The orthogonal factor: m×min(m, n), or m×m with `full`. */
-  Q(options: RunOptions & { full?: boolean } = {}): Promise<Matrix> {
-    return this.holding.use(
+  /** The orthogonal or unitary factor: m×min(m, n), or m×m with `full`. */
+  Q(options: RunOptions & { full?: boolean } = {}): Promise<M> {
+    return this.matrix(
       options,
       async ({ backend }) => {
         const q = qOf(this.state.factors);
         const { full } = options;
-        if (full) checkSize(q.rows, q.rows);
+        if (full) checkSize(q.rows, q.rows, backend.isComplex);
         const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
         if (full) {
           backend.fill(block, 0, 1);
@@ -96,7 +115,7 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
           confirm(
             'Q',
             found.products,
-            (await this.rotatedProbe(backend, !!full)).subarray(0, block.cols),
+            selectRows(await this.rotatedProbe(backend, !!full), indices(block.cols)).data,
             () => allowance,
           );
         }
@@ -107,15 +126,20 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
   }
 
   /** The upper triangular factor, min(m, n)×n. */
-  R(options: RunOptions = {}): Promise<Matrix> {
-    return this.holding.use(options, ({ backend }) => this.upper(backend));
+  R(options: RunOptions = {}): Promise<M> {
+    return this.matrix(options, ({ backend }) => this.upper(backend));
   }
 
-  /** Q·B or Qᵀ·B with the full Q, which is never formed. */
+  applyQ<B extends AnyInput>(
+    B: IfComplex<[B], B>,
+    options?: SubstituteOptions,
+  ): Promise<ComplexSolutionOf<B>>;
+  /** Q·B, Qᵀ·B or Qᴴ·B with the full Q, which is never formed. */
   applyQ<B extends MatrixLike | VectorLike>(
     B: B,
-    options: RunOptions & { transpose?: boolean } = {},
-  ): Promise<SolutionOf<B>> {
+    options?: SubstituteOptions,
+  ): Promise<SolutionBy<M, B>>;
+  applyQ(B: AnyInput, options: SubstituteOptions = {}): Promise<unknown> {
     return this.holding.use(
       options,
       async ({ backend, scope }) => {
@@ -123,19 +147,23 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
         const operand = await readOperand(B, 'B', options);
         checkRows(operand.matrix, q.rows, 'B');
         await surveyInput(scope, operand.matrix, 'B');
+        const [adjoint, side] = [
+          isFlipped(options),
+          rightSide(operand, backend, options.transpose),
+        ];
         const product = await inLayers(
-          operand.matrix,
+          side.matrix,
           LAYER_BITS[backend.dtype],
           undefined,
           async (layer) => {
             const shifts = normalizing((await survey(scope, layer)).maxima, backend.dtype);
             const given = shifts ? await pacedRescale(scope, layer, { cols: shifts }) : layer;
             const block = await upload(backend, given);
-            await q.apply(backend, block, !!options.transpose);
+            await q.apply(backend, block, adjoint);
             const result = await readBack(backend, block);
             if (backend.audit) {
-              const probes = [probeOf(q.rows), await this.rotatedProbe(backend, true)];
-              if (options.transpose) probes.reverse();
+              const probes = [probeOf(q.rows), (await this.rotatedProbe(backend, true)).data];
+              if (adjoint) probes.reverse();
               const [found, expected] = [
                 await sketchOf(scope, result, probes[0]),
                 await sketchOf(scope, given, probes[1]),
@@ -145,20 +173,19 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
             return pacedRescale(scope, result, { cols: negated(shifts) });
           },
         );
-        return shapedLike<B>(operand, await finished(backend, product, {}, backend.dtype));
+        return side.shaped(await finished(backend, product, {}, backend.dtype));
       },
-      { usage: 'applyQ(B, { transpose })', keys: ['transpose'] },
+      { usage: 'applyQ(B, { transpose })', keys: ['transpose', 'adjoint'] },
     );
   }
 
   /** Becomes the factorization of A + u·vᵀ. */
-  update(
-    u: MatrixLike | VectorLike,
-    v: MatrixLike | VectorLike,
-    options: RunOptions = {},
-  ): Promise<void> {
+  update(u: AnyInput, v: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.change(options, async (job, rows, cols) => {
-      const product = [await readVector(u, rows, 'u'), await readVector(v, cols, 'v')] as const;
+      const product = [
+        await readVector(u, rows, 'u', job.backend),
+        await readVector(v, cols, 'v', job.backend),
+      ] as const;
       const oldTwin = await this.twin(job);
       const twin =
         oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
@@ -167,10 +194,10 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
   }
 
   /** Inserts a row into A, at index i. */
-  insertRow(i: number, row: MatrixLike | VectorLike, options: RunOptions = {}): Promise<void> {
+  insertRow(i: number, row: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.change(options, async ({ backend }, rows, cols) => {
       checkInteger('i', i, 0, rows);
-      return qrWithRow(backend, this.state, i, await readVector(row, cols, 'row'));
+      return qrWithRow(backend, this.state, i, await readVector(row, cols, 'row', backend));
     });
   }
 
@@ -182,15 +209,17 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
   }
 
   /** Inserts a column into A, at index j. In a pivoted factorization it comes last in R. */
-  insertColumn(
-    j: number,
-    column: MatrixLike | VectorLike,
-    options: RunOptions = {},
-  ): Promise<void> {
+  insertColumn(j: number, column: AnyInput, options: RunOptions = {}): Promise<void> {
     return this.change(options, async ({ backend }, rows, cols) => {
       checkInteger('j', j, 0, cols);
       const place = this.revealedRank === undefined ? j : cols;
-      return qrWithColumn(backend, this.state, j, place, await readVector(column, rows, 'column'));
+      return qrWithColumn(
+        backend,
+        this.state,
+        j,
+        place,
+        await readVector(column, rows, 'column', backend),
+      );
     });
   }
 
@@ -201,17 +230,17 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
     });
   }
 
-  private upper(backend: Backend): Promise<Matrix> {
+  private upper(backend: Backend): Promise<Dense> {
     const { cols } = this.state.scaling;
     const scaling = { cols: cols && Int32Array.from(this.permutation, (j) => -cols[j]) };
     return downloadTriangle(backend, this.state.factors.blocks[0], 'upper', { scaling });
   }
 
   /** Qᵀ times the probe, checked against what the probe made of A. */
-  private async rotatedProbe(backend: Backend, isFull: boolean): Promise<RealArray> {
+  private async rotatedProbe(backend: Backend, isFull: boolean): Promise<Dense> {
     const { factors, image } = this.state;
     const [q, [packed]] = [qOf(factors), factors.blocks];
-    const block = await upload(backend, new Matrix(q.rows, 1, probeOf(q.rows)));
+    const block = await upload(backend, vectorOf(probeOf(q.rows)));
     await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
     const [found, rotated] = await Promise.all([
       backend.audit!.sketch(block.rowRange(0, packed.rows), { block: packed, triangle: 'upper' }),
@@ -223,7 +252,7 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
       image!,
       reflectorRoundings(q.rows),
     );
-    return rotated.data;
+    return rotated;
   }
 
   private change(
@@ -233,7 +262,7 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
     return this.replaceState(options, async (job) => {
       const { factors } = this.state;
       const next = await work(job, qOf(factors).rows, factors.blocks[0].cols);
-      const norm = async (on: Backend): Promise<Matrix[]> => [
+      const norm = async (on: Backend): Promise<Dense[]> => [
         await download(on, qOf(this.state.factors).thin(on)),
         await this.upper(on),
       ];
@@ -242,6 +271,10 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
   }
 }
 
+export function qr<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: QrOptions,
+): Promise<QrFactorization<ComplexMatrix>>;
 /**
  * Householder QR factorization of any shape, with column pivoting if asked.
  *
@@ -250,15 +283,16 @@ export class QrFactorization extends DirectFactorization<QrFactors> {
  * (await f.R()).toArray(); // => [[-5, -3], [0, 1]]
  * (await qr([[1, 2], [2, 4]], { pivoting: true })).rank; // => 1
  */
-export async function qr(A: MatrixLike, options: QrOptions = {}): Promise<QrFactorization> {
+export function qr(A: MatrixLike, options?: QrOptions): Promise<QrFactorization>;
+export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown> {
   checkOptions(options, 'qr(A, { pivoting }), and then its solve(b)', ['pivoting', 'rtol']);
   const a = await readSource(A, 'A', options);
-  const dtype = resultDtype(options, a);
+  const { dtype, isComplex } = resultFormat(options, a);
   const rtol = rankTolerance(options, a, dtype);
   const flops = (4 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
   return compute(
     options,
-    { dtype, work: panelWork(flops, a, options.pivoting ? 32 : 64), source: a },
+    { dtype, isComplex, work: panelWork(flops, a, options.pivoting ? 32 : 64), source: a },
     async (job) => {
       const { backend } = job;
       const loaded = await load(backend, a, {

@@ -60,10 +60,10 @@ function panelsOf({ y, t }: Reflectors): { start: number; y: Block; t: Block }[]
 }
 
 /** C = Q·C, or Qᵀ·C. */
-export function applyQ(backend: Backend, q: Reflectors, c: Block, transpose = false): void {
+export function applyQ(backend: Backend, q: Reflectors, c: Block, adjoint = false): void {
   const reflecting = new Reflecting(backend, q.t.rows, c.cols);
-  for (const { start, y, t } of transpose ? panelsOf(q) : panelsOf(q).reverse()) {
-    reflecting.apply(y, transpose ? t.adjoint : t, c.rowRange(start));
+  for (const { start, y, t } of adjoint ? panelsOf(q) : panelsOf(q).reverse()) {
+    reflecting.apply(y, adjoint ? t.adjoint : t, c.rowRange(start));
   }
   reflecting.free();
 }

@@ -1,6 +1,7 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
+import { times } from '../../matrix/scalar.js';
 import { TRIANGULAR, type Factors } from '../factors.js';
 import { factorQr } from './blocked.js';
 import { applyQ } from './reflectors.js';
@@ -13,13 +14,13 @@ export async function qrForSolving(cpu: Backend, a: Block, progress: Progress): 
     pivots: {},
     terms: diagonal,
     kind: {
-      async substitute(backend, factors, b, transpose) {
+      async substitute(backend, factors, b, adjoint) {
         const [, y, t] = factors.blocks;
-        if (!transpose) applyQ(backend, { y, t }, b, true);
-        await TRIANGULAR.upper.substitute(backend, factors, b, transpose);
-        if (transpose) applyQ(backend, { y, t }, b);
+        if (!adjoint) applyQ(backend, { y, t }, b, true);
+        await TRIANGULAR.upper.substitute(backend, factors, b, adjoint);
+        if (adjoint) applyQ(backend, { y, t }, b);
       },
-      sign: () => signs.reduce((product, sign) => product * sign, 1),
+      sign: () => signs.reduce(times, 1),
     },
   };
 }

@@ -4,15 +4,26 @@
 import type { Backend } from '../../backend/backend.js';
 import { applyChain, type Link } from '../../backend/ops/chain.js';
 import type { Block } from '../../matrix/block.js';
-import { euclidean, indices, ranges, rotationOf } from '../../matrix/dense.js';
+import { euclidean, indices, ranges, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { vectorOf } from '../../matrix/planes.js';
 import { Random } from '../../matrix/random.js';
+import {
+  conj,
+  minus,
+  negative,
+  plus,
+  rotationOf,
+  times,
+  type Scalar,
+} from '../../matrix/scalar.js';
+import { columnOf, entryOf, scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { confirm, reflectorRoundings } from '../../transfer/probe.js';
 import { outOfRange } from '../../transfer/range.js';
 import { copyOf, upload } from '../../transfer/upload.js';
-import { gathering, moved, NEW, rearranged } from '../updating.js';
+import { addToRow, gathering, moved, NEW, rearranged } from '../updating.js';
 
 /** A projection that keeps this share of a vector's length has left it orthogonal to rounding. */
 const KEPT_ENOUGH = 0.7;
@@ -23,7 +34,7 @@ const MAX_ROUNDS = 24;
 export interface ExplicitQr {
   q: Block;
   r: Block;
-  diagonal: number[];
+  diagonal: Scalar[];
 }
 
 /** A copy with the listed columns of Q and rows of R, and the listed rows and columns of A. */
@@ -50,13 +61,13 @@ function thin({ q, r, diagonal }: ExplicitQr): ExplicitQr {
 async function extended(
   backend: Backend,
   old: ExplicitQr,
-  u: Matrix,
-): Promise<[ExplicitQr, number[]]> {
+  u: Dense,
+): Promise<[ExplicitQr, Scalar[]]> {
   const { rows, cols } = old.q;
   const hasRoom = cols < rows;
   const result = selected(backend, old, hasRoom ? [...indices(cols), NEW] : indices(cols));
   const [vector, part] = [backend.allocate(rows, 1), backend.allocate(cols, 1)];
-  const [coordinates, random] = [new Array<number>(cols).fill(0), new Random(1)];
+  const [coordinates, random] = [new Array<Scalar>(cols).fill(0), new Random(1)];
   // u = Q·coordinates + weight·rest throughout.
   let [rest, weight, passes]: [RealArray, number, number] = [u.data, 1, 0];
   for (let round = 0; ; round++) {
@@ -69,10 +80,9 @@ async function extended(
     weight *= length;
     await upload(
       backend,
-      new Matrix(
-        rows,
-        1,
+      vectorOf(
         rest.map((entry) => entry / length),
+        rows,
       ),
       {},
       vector,
@@ -86,7 +96,9 @@ async function extended(
       readBack(backend, part),
       readBack(backend, vector),
     ]);
-    inside.data.forEach((entry, k) => (coordinates[k] += weight * entry));
+    scalarsOf(inside).forEach(
+      (entry, k) => (coordinates[k] = plus(coordinates[k], times(weight, entry))),
+    );
     if (!hasRoom) return [result, coordinates];
     [rest, passes] = [Float64Array.from(outside.data), passes + 1];
   }
@@ -99,13 +111,13 @@ async function extended(
   return [result, [...coordinates, weight]];
 }
 
-/** Runs `rotate` with the carries in columns of their own, and puts them back. */
+/** Runs `rotate` with the carries in columns of their own, and puts them back. Q and Rᴴ take the same rotations. */
 async function withCarries(
   backend: Backend,
   { q, r }: ExplicitQr,
   rotate: (qCarry: Block, rCarry: Block) => void | Promise<void>,
 ): Promise<void> {
-  const homes = [q, r.transposed].map((matrix) => matrix.colRange(matrix.cols - 1));
+  const homes = [q, r.adjoint].map((matrix) => matrix.colRange(matrix.cols - 1));
   const carries = homes.map((home) => copyOf(backend, home));
   await rotate(carries[0], carries[1]);
   carries.forEach((carry, k) => backend.copy(carry, homes[k]));
@@ -115,22 +127,19 @@ async function withCarries(
 async function gather(
   backend: Backend,
   factors: ExplicitQr,
-  coordinates: number[],
+  coordinates: Scalar[],
   start: number,
-): Promise<number> {
+): Promise<Scalar> {
   const { q, r, diagonal } = factors;
   const last = q.cols - 1;
   const { links, total } = gathering(coordinates.slice(start, last), coordinates[last]);
-  links.forEach(([c], k) => (diagonal[start + k] *= c));
+  links.forEach(([c], k) => (diagonal[start + k] = times(diagonal[start + k], conj(c))));
   await withCarries(backend, factors, (qCarry, rCarry) => {
     applyChain(backend, q.colRange(start, last), qCarry, links, { backwards: true });
-    applyChain(
-      backend,
-      r.view(start, start, last - start).transposed,
-      rCarry.rowRange(start),
-      links,
-      { backwards: true, lower: true },
-    );
+    applyChain(backend, r.view(start, start, last - start).adjoint, rCarry.rowRange(start), links, {
+      backwards: true,
+      lower: true,
+    });
   });
   return total;
 }
@@ -149,27 +158,26 @@ async function eliminate(
     for (const [offset, stop] of ranges(last - start, backend.engine.blockSize(last))) {
       const [from, to] = [start + offset, start + stop];
       const [window, spike] = await Promise.all(
-        [r.view(from, from, to - from, to - from), rCarry.rowRange(from, to)].map((block) =>
-          readBack(backend, block),
+        [r.view(from, from, to - from, to - from), rCarry.rowRange(from, to).conjugate].map(
+          (block) => readBack(backend, block),
         ),
       );
-      const [entries, carry] = [window.data, Float64Array.from(spike.data)];
+      const carry = scalarsOf(spike);
       const links = indices(to - from).map((k): Link => {
-        const pivot = entries[k * (window.rows + 1)];
-        const [c, s, length] = rotationOf(pivot, carry[k]);
+        const [c, s, length] = rotationOf(entryOf(window, k, k), carry[k]);
         diagonal[from + k] = length;
         for (let j = k + 1; j < carry.length; j++)
-          carry[j] = c * carry[j] - s * entries[k + j * window.rows];
-        return [c, s, -s, c];
+          carry[j] = minus(times(c, carry[j]), times(s, entryOf(window, k, j)));
+        return [c, s, negative(conj(s)), conj(c)];
       });
       applyChain(backend, q.colRange(from, to), qCarry, links);
-      applyChain(backend, r.view(from, from, to - from).transposed, rCarry.rowRange(from), links, {
+      applyChain(backend, r.view(from, from, to - from).adjoint, rCarry.rowRange(from), links, {
         lower: true,
       });
     }
     backend.fill(rCarry.rowRange(0, last), 0);
     if (last < r.cols)
-      [diagonal[last]] = (await readBack(backend, rCarry.rowRange(last, last + 1))).data;
+      diagonal[last] = conj(entryOf(await readBack(backend, rCarry.rowRange(last, last + 1)), 0));
   });
   return thin(factors);
 }
@@ -177,26 +185,22 @@ async function eliminate(
 export async function withProduct(
   backend: Backend,
   old: ExplicitQr,
-  u: Matrix,
-  v: Matrix,
+  u: Dense,
+  v: Dense,
 ): Promise<ExplicitQr> {
   if (old.q.isEmpty) return old;
   const [factors, coordinates] = await extended(backend, old, u);
   const weight = await gather(backend, factors, coordinates, 0);
-  backend.add(
-    weight,
-    (await upload(backend, v)).adjoint,
-    1,
-    factors.r.rowRange(factors.r.rows - 1),
-  );
+  await addToRow(backend, weight, v, factors.r.rowRange(factors.r.rows - 1));
   return eliminate(backend, factors, 0);
 }
 
+/** `row` is the adjoint of the new one. */
 export async function withRow(
   backend: Backend,
   old: ExplicitQr,
   i: number,
-  row: Matrix,
+  row: Dense,
 ): Promise<ExplicitQr> {
   const count = old.q.cols;
   const factors = selected(
@@ -206,7 +210,7 @@ export async function withRow(
     indices(old.q.rows).toSpliced(i, 0, NEW),
   );
   backend.fill(factors.q.view(i, count, 1, 1), 1);
-  await upload(backend, row, {}, factors.r.rowRange(count).transposed);
+  await upload(backend, row, {}, factors.r.rowRange(count).adjoint);
   return eliminate(backend, factors, 0);
 }
 
@@ -236,7 +240,7 @@ export async function withColumn(
   backend: Backend,
   old: ExplicitQr,
   j: number,
-  column: Matrix,
+  column: Dense,
 ): Promise<ExplicitQr> {
   const cols = indices(old.r.cols).toSpliced(j, 0, NEW);
   if (old.q.rows === 0) return selected(backend, old, [], [], cols);
@@ -248,7 +252,7 @@ export async function withColumn(
     await gather(backend, factors, coordinates, place),
   ];
   const result = selected(backend, factors, moved(indices(last + 1), last, place), undefined, cols);
-  await upload(backend, Matrix.from(entries), {}, result.r.view(0, j, place + 1, 1));
+  await upload(backend, columnOf(entries), {}, result.r.view(0, j, place + 1, 1));
   if (place === j) result.diagonal[j] = entries[j];
   return result;
 }

@@ -7,7 +7,7 @@ export interface BlockForm {
   blocks: [from: number, to: number][];
 }
 
-/** The strong components of the graph of A, or of A with row i taken from rows[i] (Tarjan 1972). */
+/** The strong components of the graph of a real A, or of A with row i taken from rows[i] (Tarjan 1972). */
 export async function blockForm(
   scope: Scope,
   a: Dense,

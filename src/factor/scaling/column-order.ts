@@ -4,6 +4,7 @@
 
 import type { Scope } from '../../backend/scope.js';
 import type { Dense } from '../../matrix/dense.js';
+import { pacedPeaks } from '../../transfer/passes.js';
 import { blockForm } from './block-form.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
@@ -14,9 +15,10 @@ export const BAD_UNITS = 16;
 /** Undefined if the present order serves; 'singular' if the zeros alone make the matrix so. */
 export async function columnOrder(
   scope: Scope,
-  a: Dense,
+  given: Dense,
   rowExponents: Int32Array,
 ): Promise<number[] | 'singular' | undefined> {
+  const a = await pacedPeaks(scope, given);
   const graph = a.data.includes(0) && (await entryGraph(scope, a));
   if (!graph) return undefined;
   const matches = await matchRows(scope, graph, rowExponents.slice());

@@ -1,7 +1,7 @@
 import type { Scope } from '../../backend/scope.js';
 import type { Bandwidths } from '../../matrix/banded.js';
 import type { Dense } from '../../matrix/dense.js';
-import { inColumnSteps } from '../../transfer/passes.js';
+import { inColumnSteps, pacedPeaks } from '../../transfer/passes.js';
 
 /** Past this many nonzeros the lists would take a large share of the memory. */
 const MAX_ENTRIES = 2 ** 25;
@@ -18,9 +18,10 @@ export interface EntryGraph {
 /** Of a dense matrix, or with `widths` of a band in compact storage. Undefined if it is too large. */
 export async function entryGraph(
   scope: Scope,
-  a: Dense,
+  given: Dense,
   widths?: Bandwidths,
 ): Promise<EntryGraph | undefined> {
+  const a = await pacedPeaks(scope, given);
   const order = a.cols;
   const forEachNonzero = (visit: (i: number, j: number, value: number) => void): Promise<void> =>
     inColumnSteps(scope, a, (from, to) => {

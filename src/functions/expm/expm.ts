@@ -11,18 +11,21 @@ import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/bal
 import { ConvergenceError } from '../../errors.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { inverseOf, maxAbs, spreadOf } from '../../matrix/dense.js';
+import { heightOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { peaksOf, readerOf } from '../../matrix/planes.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { Random } from '../../matrix/random.js';
+import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
 import { confirmFactors, probeOf, reflectorRoundings, sketchOf } from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
-import type { MatrixLike } from '../../transfer/source.js';
+import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { survey, surveyBlock, surveyInput } from '../../transfer/survey.js';
+import { exponential } from './closed-forms.js';
 import { doubledExponential } from './doubled-exponential.js';
 import { approximation } from './pade.js';
 import { Cancellation, restoreFinished, squared, type Squared } from './squaring.js';
@@ -44,6 +47,10 @@ const SMALL_ORDER = 64;
 const MAX_TERMS = 100;
 const [NO_DIGIT, HALF_THE_DIGITS] = [0.05, 1e-8];
 
+export function expm<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: ComputeOptions,
+): Promise<ComplexMatrix>;
 /**
  * The matrix exponential.
  *
@@ -52,14 +59,15 @@ const [NO_DIGIT, HALF_THE_DIGITS] = [0.05, 1e-8];
  * @example
  * (await expm([[0, 1], [0, 0]])).toArray(); // => [[1, 1], [0, 1]]
  */
-export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise<Matrix> {
+export function expm(A: MatrixLike, options?: ComputeOptions): Promise<Matrix>;
+export async function expm(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   const [a, dtype] = await matrixCall(A, options, 'expm(A)');
-  const n = a.rows;
+  const { rows: n, isComplex } = a;
   checkSquare(a, 'expm');
 
   return compute(
     options,
-    { dtype, work: panelWork(10 * n ** 3, a, 32), entries: 8 * n ** 2 },
+    { dtype, isComplex, work: panelWork(10 * n ** 3, a, 32), entries: 8 * n ** 2 },
     async (job) => {
       const { scope } = job;
       await surveyInput(scope, a, 'A');
@@ -70,22 +78,24 @@ export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise
       else exponents.fill(0);
       // Undoing the scaling can magnify the entries that only long paths reach. In a small matrix with
       // zeros, getting those right costs little in any case.
-      const hasLongPaths = isScaled || (n <= SMALL_ORDER && a.data.includes(0));
-      const mayCancel = permuted.data.some((entry, at) => entry < 0 && at % (n + 1) !== 0);
+      const hasLongPaths = isScaled || (n <= SMALL_ORDER && peaksOf(a).data.includes(0));
+      const mayCancel =
+        !!isComplex || permuted.data.some((entry, at) => entry < 0 && at % (n + 1) !== 0);
       const problem = { a: permuted, blocks, pathLength: hasLongPaths ? n : 0, mayCancel };
 
       const single = dtype === 'f32' && (await inSingle(job, problem));
       const { matrix, exponent } = single
         ? { matrix: single, exponent: 0 }
         : await inDouble(job, problem);
-      const places = inverseOf(order);
-      const result = await pacedMatrix(scope, n, n, dtype, (row, col) => {
+      const [places, entry] = [inverseOf(order), readerOf(matrix)];
+      const result = await pacedMatrix(scope, n, n, job.backend, (row, col, part) => {
         const [i, j] = [places[row], places[col]];
-        return timesPowerOfTwo(matrix.data[i + j * n], exponent + exponents[i] - exponents[j]);
+        return timesPowerOfTwo(entry(i, j, part), exponent + exponents[i] - exponents[j]);
       });
       for (const [i, end] of blocks)
-        if (end - i === 1) result.set(order[i], order[i], Math.exp(permuted.get(i, i)));
-      return finished(job, result);
+        if (end - i === 1)
+          setEntry(result, order[i], order[i], exponential(entryOf(permuted, i, i)));
+      return published(await finished(job, result));
     },
   );
 }
@@ -94,7 +104,7 @@ export async function expm(A: MatrixLike, options: ComputeOptions = {}): Promise
  * Balances only as far as that lowers the entries to about n. Any further, and an entry that k steps
  * reach would be below 1/k!, and could underflow although it is large in A's own units.
  */
-async function moderate(scope: Scope, a: Matrix, exponents: Int32Array): Promise<void> {
+async function moderate(scope: Scope, a: Dense, exponents: Int32Array): Promise<void> {
   if (spreadOf(exponents) <= EVEN_ENOUGH) return;
   const [before, after] = [
     (await topExponent(
@@ -111,7 +121,7 @@ async function moderate(scope: Scope, a: Matrix, exponents: Int32Array): Promise
 
 /** A balanced matrix in block triangular form. */
 interface Problem {
-  a: Matrix;
+  a: Dense;
   blocks: BlockForm['blocks'];
   pathLength: number;
   /** With no negative entry off the diagonal, all the squares are sums of like signs. */
@@ -122,10 +132,10 @@ interface Problem {
 async function inSingle(
   { backend, scope, progress }: Job,
   { a, blocks, pathLength, mayCancel }: Problem,
-): Promise<Matrix | undefined> {
+): Promise<Dense | undefined> {
   const isStructured = pathLength > 0 || blocks.some(([from, to]) => to - from <= 2);
   const { maxima } = await survey(scope, a);
-  if (pathLength > 0 && a.data.some((entry) => entry !== 0 && Math.abs(entry) < 2 ** -8))
+  if (pathLength > 0 && peaksOf(a).data.some((entry) => entry !== 0 && Math.abs(entry) < 2 ** -8))
     return undefined;
   if (!isSafeMagnitude(maxAbs(maxima), 'f32')) return undefined;
   const { squarings, start } = await approximation(backend, a, pathLength);
@@ -165,9 +175,10 @@ async function inSingle(
 }
 
 /** The probe times exp(2^−squarings·A), by Taylor's series. Its terms give the size of the errors. */
-async function probeOfExponential(scope: Scope, a: Matrix, squarings: number): Promise<Sketch> {
+async function probeOfExponential(scope: Scope, a: Dense, squarings: number): Promise<Sketch> {
   let term = probeOf(a.rows);
-  const values = term.slice();
+  const values = new Float64Array(heightOf(a));
+  values.set(term);
   let size = 1;
   for (let k = 1; k < MAX_TERMS && maxAbs(term) > 1e-12; k++) {
     term = (await sketchOf(scope, a, term)).values.map((value) =>
@@ -176,7 +187,7 @@ async function probeOfExponential(scope: Scope, a: Matrix, squarings: number): P
     term.forEach((value, j) => (values[j] += value));
     size += maxAbs(term);
   }
-  return { values, sizes: values.map(() => size) };
+  return { values, sizes: new Float64Array(a.rows).fill(size) };
 }
 
 async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem): Promise<Squared> {
@@ -195,7 +206,10 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
   const random = new Random(1);
   let spread = 0;
   for (const sign of [1, -1, 0]) {
-    const nudged = first.map((entry) => entry + 4 * ROUNDOFF.f64 * sign * Math.abs(entry));
+    const nudged = {
+      ...first,
+      data: first.data.map((entry) => entry + 4 * ROUNDOFF.f64 * sign * Math.abs(entry)),
+    };
     const other = await squared(
       cpu,
       nudged,

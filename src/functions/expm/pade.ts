@@ -7,9 +7,9 @@ import { NO_PROGRESS } from '../../context/progress.js';
 import { substitute } from '../../factor/factors.js';
 import { factorLu } from '../../factor/lu/blocked.js';
 import type { Block } from '../../matrix/block.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { moduliOf } from '../../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../../matrix/powers.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { uniformScaling } from '../../transfer/range.js';
@@ -37,7 +37,7 @@ export interface Approximation {
 /** The approximant is also made exact for paths of up to `pathLength` entries, however small. */
 export async function approximation(
   backend: Backend,
-  a: Matrix,
+  a: Dense,
   pathLength: number,
 ): Promise<Approximation> {
   const { reach, maxExponent } = PADE[backend.dtype];
@@ -55,7 +55,7 @@ export async function approximation(
   const needed = Math.max(
     prescaled + halvings(size),
     halvings(pathLength),
-    await squaringsForRounding(backend.scope, a, norm, backend.dtype),
+    await squaringsForRounding(backend.scope, moduliOf(a), norm, backend.dtype),
   );
   // Below a norm of 1/2 the solve exchanges no rows, so those of the slow parts keep their own digits.
   const belowHalf = norm.exponent + exponentOf(norm.value) + 2;
@@ -80,7 +80,7 @@ async function oneNorm(backend: Backend, a: Block): Promise<number> {
 /** Small powers may come from cancellation, which rounding spoils. The powers of |A| show that. */
 async function squaringsForRounding(
   scope: Scope,
-  { rows: n, data }: Matrix,
+  { rows: n, data }: Dense,
   norm: WideNumber,
   dtype: Dtype,
 ): Promise<number> {

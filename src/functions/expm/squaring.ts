@@ -2,22 +2,28 @@
 // its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
 // as it is near 1, and whatever has a closed form is put back after every squaring.
 
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Progress } from '../../context/progress.js';
-import { productError, sumError } from '../../factor/doubled.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { Block } from '../../matrix/block.js';
-import { denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
+import { denseColumns, heightOf, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
-import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import { exponentOf } from '../../matrix/powers.js';
 import type { Random } from '../../matrix/random.js';
+import { modulus, peakOf, shiftedBy, times, type Scalar } from '../../matrix/scalar.js';
+import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { convertColumns } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { lengthsOf, survey, type Survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
+import {
+  dividedDifference,
+  exponential,
+  exponentialLessOne,
+  exponentialOfPair,
+} from './closed-forms.js';
 
 /** Up to this magnitude a square is in range. */
 const TOP = 500;
@@ -31,7 +37,7 @@ interface Power {
 
 /** A matrix, and a power of two that it still needs. */
 export interface Squared {
-  matrix: Matrix;
+  matrix: Dense;
   exponent: number;
   /** The {@link Cancellation} on the way, in bits. */
   cancelled: number;
@@ -55,30 +61,31 @@ export class Cancellation {
 
 /** From exp(2^−count·A) − I to exp(A). `noise` disturbs each step by a few roundoffs. */
 export async function squared(
-  cpu: CpuBackend,
-  start: Matrix,
+  cpu: HostBackend,
+  start: Dense,
   count: number,
-  a: Matrix,
+  a: Dense,
   blocks: BlockForm['blocks'],
   progress: Progress,
   noise?: Random,
 ): Promise<Squared> {
   const { scope } = cpu;
   const n = a.rows;
-  const [block, square] = [await upload(cpu, start), scope.host(n, n, 'f64')];
+  const [block, square] = [await upload(cpu, start), scope.host(n, n, cpu)];
   const entries = block.storage;
   const power: Power = { entries, ones: new Uint8Array(n).fill(1), exponent: 0 };
   const { ones } = power;
-  const addOnes = (isDue: (entry: number) => boolean): void =>
+  const addOnes = (isDue: (entry: Scalar) => boolean): void =>
     ones.forEach((one, i) => {
-      if (one && isDue(entries.data[i * (n + 1)]))
-        [ones[i], entries.data[i * (n + 1)]] = [0, entries.data[i * (n + 1)] + 1];
+      if (!one || !isDue(entryOf(entries, i, i))) return;
+      ones[i] = 0;
+      entries.data[i * (heightOf(entries) + 1)] += 1;
     });
   const cancellation = new Cancellation();
   await cpu.finish();
 
   for (let level = count; level > 0; level--) {
-    addOnes((entry) => Math.abs(entry) > 0.5);
+    addOnes((entry) => modulus(entry) > 0.5);
     restore(power, a, blocks, level);
     if (noise)
       entries.data.set(
@@ -105,8 +112,9 @@ export async function squared(
     await cpu.finish();
     await inColumnSteps(scope, entries, (from, to) => {
       const [x, xx] = [entries.data, square.data];
-      for (let j = from, at = from * n; j < to; j++)
-        for (let i = 0; i < n; i++, at++) x[at] = xx[at] + (ones[i] + ones[j]) * x[at];
+      for (let j = from, at = from * heightOf(entries); j < to; j++)
+        while (at < (j + 1) * heightOf(entries))
+          for (let i = 0; i < n; i++, at++) x[at] = xx[at] + (ones[i] + ones[j]) * x[at];
     });
     power.exponent = Math.max(-1e5, Math.min(1e300, 2 * power.exponent));
     progress(1 - level / count);
@@ -120,32 +128,28 @@ export async function squared(
 }
 
 /** Puts the closed forms into a finished exponential. */
-export function restoreFinished(entries: Matrix, a: Matrix, blocks: BlockForm['blocks']): void {
+export function restoreFinished(entries: Dense, a: Dense, blocks: BlockForm['blocks']): void {
   restore({ entries, ones: new Uint8Array(a.rows), exponent: 0 }, a, blocks, 0);
 }
 
 /** The diagonal blocks of order 1 and 2, and the entry between two neighbours of order 1. */
 function restore(
-  { entries: { rows: n, data }, ones, exponent }: Power,
-  a: Matrix,
+  { entries, ones, exponent }: Power,
+  a: Dense,
   blocks: BlockForm['blocks'],
   level: number,
 ): void {
-  const entry = (i: number, j: number): number => timesPowerOfTwo(a.data[i + j * n], -level);
-  const put = (i: number, j: number, value: number): void => {
+  const entry = (i: number, j: number): Scalar => shiftedBy(entryOf(a, i, j), -level);
+  const put = (i: number, j: number, value: Scalar): void => {
     // Out of range by itself, a value may still be in range with the common power of two.
-    if (
-      exponent === 0
-        ? Number.isFinite(value)
-        : Math.abs(value) > 1e-300 && Math.abs(value) < Infinity
-    )
-      data[i + j * n] = timesPowerOfTwo(value, -exponent);
+    if (peakOf(value) < Infinity && (exponent === 0 || peakOf(value) > 1e-300))
+      setEntry(entries, i, j, shiftedBy(value, -exponent));
   };
   blocks.forEach(([i, end], k) => {
     if (end - i === 1) {
-      put(i, i, ones[i] ? Math.expm1(entry(i, i)) : Math.exp(entry(i, i)));
+      put(i, i, (ones[i] ? exponentialLessOne : exponential)(entry(i, i)));
       if (blocks[k + 1]?.[1] === i + 2)
-        put(i, i + 1, entry(i, i + 1) * dividedDifference(entry(i, i), entry(i + 1, i + 1)));
+        put(i, i + 1, times(entry(i, i + 1), dividedDifference(entry(i, i), entry(i + 1, i + 1))));
     }
     if (end - i !== 2 || (ones[i] && ones[i + 1])) return;
     const pair = exponentialOfPair(
@@ -159,42 +163,4 @@ function restore(
       if (row !== col || !ones[row]) put(row, col, value);
     });
   });
-}
-
-/** (eˣ − eʸ) / (x − y) */
-function dividedDifference(x: number, y: number): number {
-  const gap = Math.abs(x - y);
-  return Math.exp(Math.max(x, y)) * (gap === 0 ? 1 : -Math.expm1(-gap) / gap);
-}
-
-/** The exponential of [a b; c d], by rows. */
-function exponentialOfPair(a: number, b: number, c: number, d: number): number[] {
-  const [mean, half] = [a / 2 + d / 2, a / 2 - d / 2];
-  const unit = timesPowerOfTwo(1, exponentOf(Math.max(Math.abs(half), Math.abs(b), Math.abs(c))));
-  const [h, hTail, p, q] = [half, sumError(a / 2, -d / 2), b, c].map((value) => value / unit);
-  // Near a double eigenvalue the two products cancel, and their rounding errors are what is left.
-  const discriminant = h * h + p * q + (productError(h, h) + productError(p, q) + 2 * h * hTail);
-  const root = unit * Math.sqrt(Math.abs(discriminant));
-  if (discriminant < 0) {
-    const [cosine, sine] = [Math.cos(root), Math.sin(root) / root].map(
-      (part) => part * Math.exp(mean),
-    );
-    return [cosine + sine * half, sine * b, sine * c, cosine - sine * half];
-  }
-  // The eigenvalue nearer to zero comes from the determinant, and the smaller gap from b·c.
-  const [x, y] = [a / unit, d / unit];
-  const far = mean + (mean < 0 ? -root : root);
-  const near =
-    root > 1
-      ? ((x * y - p * q + (productError(x, y) - productError(p, q))) / (far / unit)) * unit
-      : 2 * mean - far;
-  const wide = root + Math.abs(half);
-  const narrow = wide && (b / wide) * c;
-  const [least, slope] = [Math.exp(Math.min(far, near)), dividedDifference(far, near)];
-  return [
-    least + slope * (half < 0 ? narrow : wide),
-    slope * b,
-    slope * c,
-    least + slope * (half < 0 ? wide : narrow),
-  ];
 }

@@ -1,33 +1,43 @@
 // The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
 
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
 import { compute, onHost } from '../../context/job.js';
 import { partOf, type ComputeOptions } from '../../context/options.js';
 import { flipped } from '../../eigen/nonsymmetric/eigenvectors.js';
-import { schur, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
+import { pairsOf } from '../../eigen/nonsymmetric/schur-form.js';
+import { schurDecomposition, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
 import { subtractDoubled } from '../../factor/doubled.js';
-import { matmul } from '../../factor/matmul.js';
+import { multiplied } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
-import { columnData, euclidean, indices, maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import {
+  columnData,
+  denseColumns,
+  denseOf,
+  euclidean,
+  indices,
+  maxAbs,
+  type Dense,
+} from '../../matrix/dense.js';
+import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { exponentOf } from '../../matrix/powers.js';
+import { imaginaryPart, negative, realPart, type Scalar } from '../../matrix/scalar.js';
+import { columnOf, diagonalScalars, scalarsOf } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
-import { pacedTranspose } from '../../transfer/passes.js';
+import { pacedAdjoint } from '../../transfer/passes.js';
 import { probeOf } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 
 const LEAF_ORDER = 48;
 
-type Form = Pick<SchurResult, 'T' | 'Z'>;
+type Form = Pick<SchurResult<Dense>, 'T' | 'Z'>;
 
 /** Overwrites C with X. */
 async function solveTriangular(
-  cpu: CpuBackend,
+  cpu: HostBackend,
   a: HostBlock,
   b: HostBlock,
   c: HostBlock,
@@ -57,26 +67,26 @@ export class ReducedEquation {
 
   /** With `isLyapunov` B is Aᵀ, and one Schur form serves both. */
   static async of(
-    a: Matrix,
-    b: Matrix,
+    a: Dense,
+    b: Dense,
     isLyapunov: boolean,
     options: ComputeOptions,
   ): Promise<ReducedEquation> {
-    const left = await schur(a, partOf(options, 0, isLyapunov ? 1 : 0.5));
+    const left = await schurDecomposition(a, partOf(options, 0, isLyapunov ? 1 : 0.5));
     const right = isLyapunov
       ? {
           T: await onHost(options, (scope) => flipped(scope, left.T)),
           Z: selectColumns(left.Z, indices(a.rows).reverse()),
         }
-      : await schur(b, partOf(options, 0.5, 1));
+      : await schurDecomposition(b, partOf(options, 0.5, 1));
     const equation = new ReducedEquation(a, b, left, right, { ...options, onProgress: undefined });
     await equation.estimateSensitivity();
     return equation;
   }
 
   private constructor(
-    private readonly a: Matrix,
-    private readonly b: Matrix,
+    private readonly a: Dense,
+    private readonly b: Dense,
     private readonly left: Form,
     private readonly right: Form,
     private readonly options: ComputeOptions,
@@ -86,37 +96,37 @@ export class ReducedEquation {
     return this.left.T.dtype;
   }
 
-  /** Two real eigenvalues cancel exactly, so that `solve` would divide by a stand-in for zero. */
+  /** Two eigenvalues outside any pair cancel exactly, so that `solve` would divide by a stand-in for zero. */
   get hasZeroPivot(): boolean {
-    const [ofA, ofB] = [this.left.T, this.right.T].map(({ rows: n, data }) =>
-      indices(n)
-        .filter((i) => !data[i * (n + 1) + 1] && !data[i * (n + 1) - n])
-        .map((i) => data[i * (n + 1)]),
-    );
-    const known = new Set(ofA);
-    return ofB.some((value) => known.has(-value));
+    const [ofA, ofB] = [this.left.T, this.right.T].map((t) => {
+      const pairs = pairsOf(t);
+      return diagonalScalars(t).filter((_, i) => pairs[i] === 0);
+    });
+    const keyOf = (value: Scalar): string => `${realPart(value)} ${imaginaryPart(value)}`;
+    const known = new Set(ofA.map(keyOf));
+    return ofB.some((value) => known.has(keyOf(negative(value))));
   }
 
   /** In f64, and not finite if it overflows. */
-  async solve(c: Matrix): Promise<Matrix> {
+  async solve(c: Dense): Promise<Dense> {
     const { left, right, options } = this;
-    const transposed = (z: Matrix): Promise<Matrix> =>
-      onHost(options, (scope) => pacedTranspose(scope, z));
-    const product = async (first: Matrix, middle: Matrix, last: Matrix): Promise<Matrix> => {
+    const adjoint = (z: Dense): Promise<Dense> =>
+      onHost(options, (scope) => pacedAdjoint(scope, z));
+    const product = async (first: Dense, middle: Dense, last: Dense): Promise<Dense> => {
       const largest = maxAbs(middle.data);
       if (!Number.isFinite(largest)) return middle;
       const scaled = rescaled(middle, uniformScaling(middle.cols, -exponentOf(largest)));
       return rescaled(
-        await matmul(await matmul(first, scaled, options), last, options),
+        await multiplied(await multiplied(first, scaled, options), last, options),
         uniformScaling(middle.cols, exponentOf(largest)),
       );
     };
-    const y = await this.solveReduced(await product(await transposed(left.Z), c, right.Z));
-    return product(left.Z, y, await transposed(right.Z));
+    const y = await this.solveReduced(await product(await adjoint(left.Z), c, right.Z));
+    return product(left.Z, y, await adjoint(right.Z));
   }
 
   /** What one step of refinement adds to X. With `isDoubled` the residual is in double-double. */
-  async correction(c: Matrix, x: Matrix, isDoubled: boolean): Promise<Matrix> {
+  async correction(c: Dense, x: Dense, isDoubled: boolean): Promise<Dense> {
     const residual = await this.onCpu(c, [this.a, this.b, x], async (cpu, r, [a, b, guess]) => {
       if (!isDoubled) {
         cpu.gemm(-1, a, guess, 1, r);
@@ -128,7 +138,9 @@ export class ReducedEquation {
       cpu.copy(guess, both.colRange(c.rows));
       const rest = await readBack(cpu, r);
       for (let j = 0; j < c.cols; j++) {
-        const weights = Float64Array.from([...columnData(x, j), ...columnData(this.b, j)]);
+        const weights = columnOf(
+          [x, this.b].flatMap((whole) => scalarsOf(denseColumns(whole, j, j + 1))),
+        ).data;
         await subtractDoubled(cpu.scope, both.storage, weights, columnData(rest, j), {});
       }
       cpu.write(rest, r);
@@ -136,7 +148,7 @@ export class ReducedEquation {
     return this.solve(residual);
   }
 
-  private solveReduced(c: Matrix): Promise<Matrix> {
+  private solveReduced(c: Dense): Promise<Dense> {
     return this.onCpu(c, [this.left.T, this.right.T], (cpu, x, [a, b]) =>
       solveTriangular(cpu, a, b, x),
     );
@@ -144,11 +156,11 @@ export class ReducedEquation {
 
   /** Gives what `work` makes of a copy of `c`. */
   private onCpu(
-    c: Matrix,
-    operands: Matrix[],
-    work: (cpu: CpuBackend, c: HostBlock, operands: HostBlock[]) => void | Promise<void>,
-  ): Promise<Matrix> {
-    return compute(this.options, { dtype: 'f64' }, async (job) => {
+    c: Dense,
+    operands: Dense[],
+    work: (cpu: HostBackend, c: HostBlock, operands: HostBlock[]) => void | Promise<void>,
+  ): Promise<Dense> {
+    return compute(this.options, doubleLike(this.a), async (job) => {
       const backend = job.cpu('f64');
       const blocks: HostBlock[] = [];
       for (const matrix of [c, ...operands]) blocks.push(await upload(backend, matrix));
@@ -160,13 +172,14 @@ export class ReducedEquation {
   /** By two steps of inverse iteration, of which the second makes up for an unlucky start. */
   private async estimateSensitivity(): Promise<void> {
     const [m, n] = [this.a.rows, this.b.rows];
-    const first = await this.solveReduced(new Matrix(m, n, probeOf(m * n)));
+    const first = await this.solveReduced(denseOf(m, n, probeOf(m * n)));
     const size = euclidean(first.data);
     const second = await this.solveReduced(
-      new Matrix(
+      denseOf(
         m,
         n,
         first.data.map((entry) => entry / size),
+        first.isComplex,
       ),
     );
     const norm = Math.max(maxAbs(this.left.T.data), maxAbs(this.right.T.data), 1);
@@ -177,5 +190,5 @@ export class ReducedEquation {
 /** Solves A·X + X·B = C in place for small f64 host blocks. */
 function solveSylvesterLeaf(a: HostBlock, b: HostBlock, c: HostBlock): void {
   const [[aAt, , lda], [bAt, , ldb], [cAt, , ldc]] = [a, b, c].map(located);
-  triangularKernels('f64').sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
+  triangularKernels(a.storage).sylvesterLeaf(c.rows, c.cols, aAt, lda, bAt, ldb, cAt, ldc);
 }

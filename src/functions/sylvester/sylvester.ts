@@ -1,7 +1,13 @@
 // Sylvester and Lyapunov equations: balancing, the test for a unique solution, and refinement.
 import type { Scope } from '../../backend/scope.js';
 import { onHost } from '../../context/job.js';
-import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
+import {
+  checkOptions,
+  partOf,
+  resultDtype,
+  resultFormat,
+  type ComputeOptions,
+} from '../../context/options.js';
 import { rising } from '../../context/progress.js';
 import {
   balancing,
@@ -11,17 +17,25 @@ import {
 } from '../../eigen/nonsymmetric/balance.js';
 import { ShapeError, SingularMatrixError } from '../../errors.js';
 import { contractionOf } from '../../factor/contraction.js';
-import { matmul } from '../../factor/matmul.js';
+import { multiplied } from '../../factor/matmul.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
-import { maxAbs, spreadOf } from '../../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { inverseOf, maxAbs, spreadOf, zeros, type Dense } from '../../matrix/dense.js';
+import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import {
+  adjointOf,
+  adjointReader,
+  promoted,
+  readerOf,
+  selectRows,
+  tabulated,
+} from '../../matrix/planes.js';
 import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
 import { uniformScaling } from '../../transfer/range.js';
-import { readMatrixArgument, type MatrixLike } from '../../transfer/source.js';
+import { readMatrixArgument, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { survey } from '../../transfer/survey.js';
 import { ReducedEquation } from './bartels-stewart.js';
 
@@ -38,16 +52,16 @@ const MAX_REFINEMENTS = 20;
  * units; where they are then not small in the caller's, the equation is solved as it stands.
  */
 async function solveEquation(
-  a: Matrix,
-  b: Matrix | undefined,
-  c: Matrix,
+  a: Dense,
+  b: Dense | undefined,
+  c: Dense,
   options: ComputeOptions,
-): Promise<Matrix> {
+): Promise<Dense> {
   let outcome = await attempt(a, b, c, options, true);
   if (
     outcome.isScaled &&
     outcome.x &&
-    !(await hasSmallResidual(a, b ?? a.transpose(), c, outcome.x, options))
+    !(await hasSmallResidual(a, b ?? adjointOf(a), c, outcome.x, options))
   ) {
     const plain = await attempt(a, b, c, { ...options, precision: 'double' }, false);
     if (plain.x) outcome = plain;
@@ -56,7 +70,7 @@ async function solveEquation(
   if (!x) {
     throw new SingularMatrixError(
       rcond,
-      'The equation has no unique solution: two of its eigenvalues add up to zero, to working precision.',
+      'The equation has no unique solution: an eigenvalue of its left factor and one of its right add up to zero, to working precision.',
     );
   }
   const result = await onHost(options, (scope) => finished({ scope }, x, {}, resultDtype(options)));
@@ -65,10 +79,10 @@ async function solveEquation(
 }
 
 async function hasSmallResidual(
-  a: Matrix,
-  b: Matrix,
-  c: Matrix,
-  x: Matrix,
+  a: Dense,
+  b: Dense,
+  c: Dense,
+  x: Dense,
   options: ComputeOptions,
 ): Promise<boolean> {
   const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
@@ -77,28 +91,27 @@ async function hasSmallResidual(
     rescaled(matrix, uniformScaling(matrix.cols, -[ofSides, ofSides, ofX, ofSides + ofX][k])),
   );
   const quiet = { ...options, precision: 'double', onProgress: undefined } as const;
-  const [first, second] = [await matmul(left, y, quiet), await matmul(y, right, quiet)];
+  const [first, second] = [await multiplied(left, y, quiet), await multiplied(y, right, quiet)];
   const residual = maxAbs(target.data.map((entry, at) => entry - first.data[at] - second.data[at]));
   return residual <= 32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)];
 }
 
 /** X in f64, unless there is no unique one. */
 async function attempt(
-  a: Matrix,
-  b: Matrix | undefined,
-  c: Matrix,
+  a: Dense,
+  b: Dense | undefined,
+  c: Dense,
   options: ComputeOptions,
   mayScale: boolean,
-): Promise<{ x?: Matrix; rcond: number; isScaled: boolean }> {
+): Promise<{ x?: Dense; rcond: number; isScaled: boolean }> {
   const dtype = resultDtype(options);
   const host = <T>(work: (scope: Scope) => Promise<T>): Promise<T> => onHost(options, work);
   const { rows: m, cols: n } = c;
-  const spreadOfColumns = async (matrix: Matrix): Promise<number> =>
+  const spreadOfColumns = async (matrix: Dense): Promise<number> =>
     spreadOf((await host((scope) => survey(scope, matrix))).maxima.filter(Boolean).map(exponentOf));
   // The small entries of such a C matter, and so do the tiny entries of A and B that reach them.
-  const isSpread =
-    (await spreadOfColumns(c)) + (await spreadOfColumns(c.transpose())) > SPREAD_BITS;
-  const evened = async (matrix: Matrix): Promise<Balancing> => {
+  const isSpread = (await spreadOfColumns(c)) + (await spreadOfColumns(adjointOf(c))) > SPREAD_BITS;
+  const evened = async (matrix: Dense): Promise<Balancing> => {
     const found = await host((scope) =>
       balancing(scope, matrix, mayScale, { isThorough: isSpread }),
     );
@@ -108,7 +121,7 @@ async function attempt(
   const left = await evened(a);
   const right = b
     ? await evened(b)
-    : { ...left, permuted: left.permuted.transpose(), exponents: negated(left.exponents)! };
+    : { ...left, permuted: adjointOf(left.permuted), exponents: negated(left.exponents)! };
   const sides = [left, right];
   const tops = await host(async (scope) => [
     await topExponent(scope, left.permuted, left.exponents),
@@ -131,10 +144,10 @@ async function attempt(
   const isDoubtful = !(equation.sensitivity < DOUBTFUL[equation.dtype]);
   const rcond = Math.min(1, ROUNDOFF[equation.dtype] / equation.sensitivity) || 0;
   if (equation.hasZeroPivot) return { rcond: 0, isScaled };
-  const zero = Matrix.zeros(m, n);
+  const zero = zeros(m, n, doubleLike(c));
   if (
     isDoubtful &&
-    (await contractionOf(m, n, (guess) => equation.correction(zero, guess, true))) >= 1
+    (await contractionOf(m, n, c, (guess) => equation.correction(zero, guess, true))) >= 1
   )
     return { rcond, isScaled };
 
@@ -145,37 +158,44 @@ async function attempt(
   const exponents = places.map(
     (_, at) => right.exponents[Math.floor(at / m)] - left.exponents[at % m],
   );
-  const column = new Matrix(
-    m * n,
-    1,
-    Float64Array.from(places, (at) => c.data[at]),
-  );
+  const column = selectRows(regrouped(c, m * n, 1), Array.from(places));
   const solution = await inLayers(
     column,
     LAYER_BITS[equation.dtype] / 2,
     exponents,
     async (layer) => {
       const size = normalizingShift(layer.data, exponents);
-      const target = new Matrix(
+      const target = regrouped(
+        rescaled(layer, { rows: exponents, cols: Int32Array.of(size) }),
         m,
         n,
-        rescaled(layer, { rows: exponents, cols: Int32Array.of(size) }).data,
       );
       const y = await (isScaled || isDoubtful
         ? refined(equation, target, isDoubtful)
         : equation.solve(target));
-      return rescaled(new Matrix(m * n, 1, y.data), {
+      return rescaled(regrouped(y, m * n, 1), {
         rows: negated(exponents),
         cols: Int32Array.of(shift - size),
       });
     },
   );
-  const x = Matrix.zeros(m, n);
-  places.forEach((place, at) => (x.data[place] = solution.data[at]));
-  return { x, rcond, isScaled };
+  return {
+    x: regrouped(selectRows(solution, inverseOf(Array.from(places))), m, n),
+    rcond,
+    isScaled,
+  };
 }
 
-async function refined(equation: ReducedEquation, c: Matrix, isDoubled: boolean): Promise<Matrix> {
+/** The same entries, column after column, in another shape and in f64. */
+function regrouped(a: Dense, rows: number, cols: number): Dense {
+  const entry = readerOf(a);
+  return tabulated(rows, cols, doubleLike(a), (i, j, part) => {
+    const at = i + j * rows;
+    return entry(at % a.rows, Math.floor(at / a.rows), part);
+  });
+}
+
+async function refined(equation: ReducedEquation, c: Dense, isDoubled: boolean): Promise<Dense> {
   const y = await equation.solve(c);
   for (
     let step = 0, previous = Infinity;
@@ -195,10 +215,10 @@ async function refined(equation: ReducedEquation, c: Matrix, isDoubled: boolean)
 /** Checks a·X + X·b = c, and fixes the precision for all the steps. */
 function checkEquation(
   options: ComputeOptions,
-  named: Record<string, Matrix>,
-  a: Matrix,
-  b: Matrix,
-  c: Matrix,
+  named: Record<string, Dense>,
+  a: Dense,
+  b: Dense,
+  c: Dense,
 ): ComputeOptions {
   const precision = resultDtype(options, a, b, c) === 'f32' ? 'single' : 'double';
   for (const side of [a, b]) checkSquare(side, 'The equation');
@@ -212,6 +232,17 @@ function checkEquation(
   return { context, signal, onProgress: rising(onProgress), precision };
 }
 
+/** All of them complex, if one is. */
+function alike(...matrices: Dense[]): Dense[] {
+  return matrices.map((matrix) => promoted(matrix, resultFormat({}, ...matrices)));
+}
+
+export function sylvester<A extends AnyInput, B extends AnyInput, C extends AnyInput>(
+  A: IfComplex<[A, B, C], A>,
+  B: B,
+  C: C,
+  options?: ComputeOptions,
+): Promise<ComplexMatrix>;
 /**
  * Solves A·X + X·B = C, as SciPy's `solve_sylvester` does.
  *
@@ -219,44 +250,58 @@ function checkEquation(
  * @example
  * (await sylvester([[1, 0], [0, 3]], [[1]], [[4], [4]])).toArray(); // => [[2], [1]]
  */
-export async function sylvester(
+export function sylvester(
   A: MatrixLike,
   B: MatrixLike,
   C: MatrixLike,
+  options?: ComputeOptions,
+): Promise<Matrix>;
+export async function sylvester(
+  A: AnyInput,
+  B: AnyInput,
+  C: AnyInput,
   options: ComputeOptions = {},
-): Promise<Matrix> {
+): Promise<unknown> {
   checkOptions(options, 'sylvester(A, B, C)');
-  const [a, b, c] = [
+  const [a, b, c] = alike(
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(B, 'B', options),
     await readMatrixArgument(C, 'C', options),
-  ];
+  );
   const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
-  return solveEquation(a, b, c, shared);
+  return published(await solveEquation(a, b, c, shared));
 }
 
+export function lyapunov<A extends AnyInput, Q extends AnyInput>(
+  A: IfComplex<[A, Q], A>,
+  Q: Q,
+  options?: ComputeOptions,
+): Promise<ComplexMatrix>;
 /**
- * Solves A·X + X·Aᵀ = Q, as SciPy's `solve_continuous_lyapunov` does. A symmetric Q gives a
- * symmetric X.
+ * Solves A·X + X·Aᴴ = Q, as SciPy's `solve_continuous_lyapunov` does. A symmetric or Hermitian Q
+ * gives such an X.
  *
- * @throws {SingularMatrixError} if two eigenvalues of A add up to zero.
+ * @throws {SingularMatrixError} if an eigenvalue of A and one of Aᴴ add up to zero.
  * @example
  * (await lyapunov([[-1, 0], [0, -2]], [[-2, 0], [0, -2]])).toArray(); // => [[1, 0], [0, 0.5]]
  */
+export function lyapunov(A: MatrixLike, Q: MatrixLike, options?: ComputeOptions): Promise<Matrix>;
 export async function lyapunov(
-  A: MatrixLike,
-  Q: MatrixLike,
+  A: AnyInput,
+  Q: AnyInput,
   options: ComputeOptions = {},
-): Promise<Matrix> {
+): Promise<unknown> {
   checkOptions(options, 'lyapunov(A, Q), or sylvester(A, B, C)');
-  const [a, q] = [
+  const [a, q] = alike(
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(Q, 'Q', options),
-  ];
+  );
   const shared = checkEquation(options, { A: a, Q: q }, a, a, q);
-  const n = a.rows;
   const x = await solveEquation(a, undefined, q, shared);
-  const mirror = q.transpose().data;
-  if (!q.data.every((value, at) => value === mirror[at])) return x;
-  return Matrix.fromFunction(n, n, (i, j) => x.data[i + j * n] / 2 + x.data[j + i * n] / 2, x);
+  const mirror = adjointOf(q).data;
+  if (!q.data.every((value, at) => value === mirror[at])) return published(x);
+  const [own, mirrored] = [readerOf(x), adjointReader(x)];
+  return published(
+    tabulated(x.rows, x.cols, x, (i, j, part) => own(i, j, part) / 2 + mirrored(i, j, part) / 2),
+  );
 }

@@ -76,7 +76,7 @@ export class Body {
       else if (
         texts[j] &&
         (roles[j] === 'labels' || roles[j] === 'blank') &&
-        cellOf(texts[j]).kind === 'number'
+        ['number', 'complex'].includes(cellOf(texts[j]).kind)
       ) {
         const remedy = j === 0 ? ' If it is a label too, set the option index.' : '';
         throw reading.fault(
@@ -103,7 +103,7 @@ export class Body {
   /** A line that begins with # or % is a row if the table has labels and the line fits it. */
   private isLabelled(record: TextRecord, texts: string[], fits: boolean): boolean {
     const cells = texts.slice(1).map(cellOf);
-    const hasNumbers = cells.some(({ kind }) => kind === 'number');
+    const hasNumbers = cells.some(({ kind }) => kind === 'number' || kind === 'complex');
     const looksLikeData =
       fits && hasNumbers && this.columns.every((j) => j === 0 || cells[j - 1].kind !== 'text');
     const isRow = looksLikeData && this.columns[0] > 0 && this.layout.roles[0] !== 'blank';

@@ -1,5 +1,6 @@
 // What one cell of a table holds.
 
+import { beginsAsComplex, parseComplex } from '../complex-text.js';
 import { inAscii, isUnusableNumber, spellingOf, type Spelling } from '../numbers.js';
 
 /** Longer text is no number, and is not worth the search. */
@@ -24,8 +25,21 @@ export interface NumberCell extends Spelling {
   conversion?: Notation;
 }
 
-/** 'unusable' is missing, infinite or complex. 'garbled' begins like a number, and may be a mistyped one. */
-export type Cell = NumberCell | { kind: 'empty' | 'unusable' | 'garbled' | 'text' };
+/**
+ * 'unusable' is missing or infinite. 'garbled' begins like a number, and may be a mistyped one. 'imaginary'
+ * has no real part, so it may be a label, such as 320i.
+ */
+export type Cell =
+  NumberCell | { kind: 'empty' | 'unusable' | 'complex' | 'imaginary' | 'garbled' | 'text' };
+
+export function isComplexCell({ kind }: Cell): boolean {
+  return kind === 'complex' || kind === 'imaginary';
+}
+
+/** It stands where a value does, whether or not it can be used. */
+export function isValueCell(cell: Cell): boolean {
+  return cell.kind === 'number' || cell.kind === 'unusable' || isComplexCell(cell);
+}
 
 const DATE_OR_TIME =
   /^(?:\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}-\d\d$|\d{4}[- ]?[QWM]\d|\d{1,2}:\d\d|\d{1,2}[- ]\p{L}{3})/u;
@@ -40,6 +54,11 @@ export function cellOf(given: string): Cell {
   const number = spellingOf(text) ?? decorated(text);
   if (number) return { kind: 'number', ...number };
   if (isUnusableNumber(text)) return { kind: 'unusable' };
+  // A bare letter is a word, until other cells show that the table is complex.
+  const complex =
+    /^[a-z]+$/i.test(text) && !/^(?:nan|inf)/i.test(text) ? undefined : parseComplex(text);
+  if (complex) return { kind: complex.isSum ? 'complex' : 'imaginary' };
+  if (beginsAsComplex(text)) return { kind: 'complex' };
   const [, digits, unit] = WITH_UNIT.exec(text) ?? [];
   const measure = digits && spellingOf(digits);
   if (measure) return { kind: 'measure', ...measure, unit };

@@ -1,9 +1,10 @@
 // Finds a table's delimiter by trying each. The one under which most rows come out whole wins.
 
+import { parseComplex } from '../complex-text.js';
 import type { Mark } from '../numbers.js';
 import type { Reading } from '../reading.js';
 import { quoted } from '../text.js';
-import { cellOf } from './cell.js';
+import { cellOf, isValueCell } from './cell.js';
 import { commonest, splitCells, widthOf, type Delimiter, type TextRecord } from './records.js';
 
 /** In order of preference. */
@@ -31,15 +32,18 @@ function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): T
   const isSeveral = (text: string): boolean =>
     /[,;|\s]/.test(text) &&
     !isNumber(text) &&
+    !parseComplex(text) &&
     text
       .slice(0, 400)
       .split(/[,;|\s]+/)
-      .every((part) => !part || ['number', 'unusable'].includes(cellOf(part).kind));
+      .every((part) => !part || isValueCell(cellOf(part)));
   const rows = records.map((record) => {
     const all = splitCells(record.text, delimiter);
     const cells = all.slice(0, MAX_CELLS);
     const hasNumber = cells.some(
-      (text) => isNumber(text) || ['measure', 'unusable'].includes(cellOf(text).kind),
+      (text) =>
+        isNumber(text) ||
+        ['measure', 'unusable', 'complex', 'imaginary'].includes(cellOf(text).kind),
     );
     // Whatever stands in quotes is one cell by right, and ends with them.
     const bare = record.text.includes('"')

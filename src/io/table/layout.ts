@@ -4,7 +4,7 @@
 import { indices } from '../../matrix/dense.js';
 import type { Reading } from '../reading.js';
 import { quoted } from '../text.js';
-import type { Cell, NumberCell } from './cell.js';
+import { isComplexCell, isValueCell, type Cell, type NumberCell } from './cell.js';
 import { commonest, widthOf, type TextRecord } from './records.js';
 
 /** A record in the sample. */
@@ -43,8 +43,8 @@ function roleOf(body: Row[], j: number): Role {
   // Only as labels can cells such as 1a or 3-5 be anything but mistakes.
   const [words, numbers] =
     j === 0
-      ? [count('text', 'garbled'), count('number', 'measure')]
-      : [count('text'), count('number', 'measure', 'garbled')];
+      ? [count('text', 'garbled'), count('number', 'measure', 'complex')]
+      : [count('text'), count('number', 'measure', 'garbled', 'complex', 'imaginary')];
   if (words > numbers) return 'labels';
   const units = new Set(body.map(({ cells }) => (cells[j] as NumberCell | undefined)?.unit));
   return j === 0 && count('number') === 0 && units.size > 1 && body[0].cells.length > 1
@@ -55,7 +55,7 @@ function roleOf(body: Row[], j: number): Role {
 export function findLayout(rows: Row[], reading: Reading): Layout {
   const { header, index } = reading.options;
   const numeric = rows.filter(({ cells }) =>
-    cells.some((cell) => isNumber(cell) || cell.kind === 'unusable'),
+    cells.some((cell) => isNumber(cell) || isValueCell(cell)),
   );
   const length = commonest(numeric.map(({ texts }) => widthOf(texts)));
   // Rows that end in empty cells have those columns too.
@@ -180,9 +180,7 @@ function countPreamble(rows: Row[], roles: Role[], length: number): number {
       (j) => (roles[j] ?? 'values') === 'values' && texts[j] !== '',
     );
     const words = values.filter((j) => cells[j].kind === 'text');
-    const numbers = values.filter(
-      (j) => cells[j].kind === 'number' || cells[j].kind === 'unusable',
-    );
+    const numbers = values.filter((j) => isValueCell(cells[j]));
     const isMeasured = values.every(
       (j) => cells[j].kind === rows.at(-1)!.cells[j]?.kind && isNumber(cells[j]),
     );
@@ -255,6 +253,10 @@ function judgeNumberedRow(
 /** Whether a first column of numbers is an index. */
 function judgeFirstColumn(above: Row[], data: Row[], length: number): boolean | 'perhaps' {
   const firsts = data.map(({ texts }) => texts[0]);
+  if (
+    data.every(({ cells }) => cells[0].kind === 'imaginary' && !cells.slice(1).some(isComplexCell))
+  )
+    return 'perhaps';
   const header = above.findLast(({ texts }) => widthOf(texts) >= length - 1);
   const width = header && widthOf(header.texts);
   if (width === length && /^(?:|Unnamed: 0)$/.test(header!.texts[0])) return true;

@@ -1,13 +1,14 @@
 // CSV, TSV and tables separated by white space, as people and spreadsheets save them. A sample from
 // the top gives the delimiter and the layout; every row of the file then has to fit them.
 
-import { columnData } from '../../matrix/dense.js';
+import type { Dense } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { formatNumber } from '../numbers.js';
+import { formatCells, formatNumber } from '../numbers.js';
 import type { Reading } from '../reading.js';
 import { quoted, type LineReader } from '../text.js';
 import { Body } from './body.js';
 import { cellOf } from './cell.js';
+import { markBareUnits, partJoiner } from './complex.js';
 import { DELIMITERS, findDelimiter, rowsOfOneLine } from './dialect.js';
 import { findLayout, type Row } from './layout.js';
 import { refusePrintout } from './printout.js';
@@ -35,6 +36,8 @@ export function readTable(reader: LineReader, reading: Reading): Matrix {
   const records = recordsOf(reader, reading.options);
   let sample = takeSample(records);
   refusePrintout(sample, reading);
+  const joined = partJoiner(sample, reading);
+  sample = sample.map(joined);
   const declared = DELIMITERS.find((mark) => sample[0]?.text.toLowerCase() === `sep=${mark}`);
   if (declared) sample.shift();
   if (sample.length === 1 && !declared) sample = rowsOfOneLine(sample[0], reading) ?? sample;
@@ -51,21 +54,20 @@ export function readTable(reader: LineReader, reading: Reading): Matrix {
     const texts = splitCells(record.text, delimiter);
     return widthOf(texts) > 0 ? [{ ...record, texts, cells: texts.map(cellOf) }] : [];
   });
+  markBareUnits(rows);
   const layout = findLayout(rows, reading);
 
   const body = new Body(layout, rows[layout.preamble], delimiter, reading);
   const headerEnd = rows[layout.preamble - 1]?.line ?? 0;
   for (const record of sample) if (record.line > headerEnd) body.take(record);
-  for (const record of records) body.take(record);
+  for (const record of records) body.take(joined(record));
   for (const { text, line } of rows.slice(0, layout.preamble))
     reading.notify(`Skipped the title or header on line ${line}: ${quoted(text.trim())}.`);
   return body.finish();
 }
 
-export function* writeTable(matrix: Matrix, delimiter: Delimiter): Generator<string, void> {
-  const transposed = matrix.transpose();
-  for (let i = 0; i < matrix.rows; i++) {
-    // −0 gets a point, so that it cannot be taken for the start of a number with a decimal comma.
-    yield `${Array.from(columnData(transposed, i), (value) => (Object.is(value, -0) ? '-0.0' : formatNumber(value))).join(delimiter)}\n`;
-  }
+export function* writeTable(matrix: Dense, delimiter: Delimiter): Generator<string, void> {
+  // −0 gets a point, so that it cannot be taken for the start of a number with a decimal comma.
+  const format = (value: number): string => (Object.is(value, -0) ? '-0.0' : formatNumber(value));
+  for (let i = 0; i < matrix.rows; i++) yield `${formatCells(matrix, i, format).join(delimiter)}\n`;
 }

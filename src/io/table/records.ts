@@ -1,6 +1,7 @@
 // A table's lines, and their cells.
 
 import { ParseError } from '../../errors.js';
+import { closeUpComplex } from '../complex-text.js';
 import type { ReadOptions } from '../reading.js';
 import type { LineReader } from '../text.js';
 
@@ -43,7 +44,7 @@ export function* recordsOf(
         throw new ParseError(line, 'a quote is opened here and never closed.', reader.file);
       text += ` ${more}`;
     }
-    yield { text, line, isMarked, followsGap: line > previous + 1 };
+    yield { text: closeUpComplex(text), line, isMarked, followsGap: line > previous + 1 };
   }
 }
 

@@ -47,6 +47,12 @@ export class TableValues {
     }
     const cell = cellOf(text);
     if (!('plain' in cell)) {
+      const part = this.reading.complexValue(text, line);
+      if (part !== undefined) {
+        for (const mark of ['.', ','] as const)
+          if (text.includes(mark) && !text.startsWith('{')) this.prove(mark, text, line);
+        return this.buffer.push(part);
+      }
       throw this.reading.fault(
         (text ? `in cell ${column + 1}, ${numberFault(text)}` : `cell ${column + 1} is empty.`) +
           advice,
@@ -85,7 +91,7 @@ export class TableValues {
     }
     const grouped = this.doubtful[decimal === '.' ? ',' : '.'];
     for (let at = 0; at < grouped.length; at += 2)
-      this.buffer.values[grouped[at]] = grouped[at + 1];
+      this.buffer.values[grouped[at]] = reading.realValue(grouped[at + 1]);
     for (const notice of this.conversions.values()) reading.notify(notice);
   }
 
@@ -95,7 +101,7 @@ export class TableValues {
         `in cell ${column + 1}, ${quoted(text)} is too large for double precision.`,
         line,
       );
-    this.buffer.push(value);
+    this.buffer.push(this.reading.realValue(value));
   }
 
   private prove(mark: Mark, text: string, line: number): void {

@@ -1,5 +1,5 @@
 import type { Engine } from '../../backend/backend.js';
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import {
@@ -10,7 +10,7 @@ import {
   type Factors,
 } from '../../factor/factors.js';
 import type { Resource } from '../../matrix/block.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import type { Dense } from '../../matrix/dense.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
 
@@ -37,23 +37,23 @@ export class ApproximateInverse {
     readonly engine: Engine,
     private readonly onEngine: Factors,
     readonly onHost: Factors,
-    private readonly isTransposed = false,
+    private readonly isAdjoint = false,
   ) {}
 
-  get transposed(): ApproximateInverse {
-    return new ApproximateInverse(this.engine, this.onEngine, this.onHost, !this.isTransposed);
+  get adjoint(): ApproximateInverse {
+    return new ApproximateInverse(this.engine, this.onEngine, this.onHost, !this.isAdjoint);
   }
 
   /** The same without the factors on the device. */
   on(cpu: Engine): ApproximateInverse {
-    return new ApproximateInverse(cpu, this.onHost, this.onHost, this.isTransposed);
+    return new ApproximateInverse(cpu, this.onHost, this.onHost, this.isAdjoint);
   }
 
   get resources(): Resource[] {
     return [this.onEngine, this.onHost].flatMap(resourcesOf);
   }
 
-  async apply(job: Job, b: Matrix, transpose = false): Promise<Matrix> {
+  async apply(job: Job, b: Dense, adjoint = false): Promise<Dense> {
     const [backend, factors] =
       b.cols >= GPU_COLUMNS && this.onEngine.kind.sketch
         ? [job.on(this.engine), this.onEngine]
@@ -63,15 +63,15 @@ export class ApproximateInverse {
       factors,
       {},
       b,
-      transpose !== this.isTransposed,
+      adjoint !== this.isAdjoint,
     );
     return x.dtype === 'f64' && !scaling.cols ? x : rescaled(x, scaling);
   }
 
   /** In place, with a copy in f32 of factors that are one block on the CPU. */
-  async applyInSingle(single: CpuBackend, b: HostBlock): Promise<void> {
+  async applyInSingle(single: HostBackend, b: HostBlock): Promise<void> {
     const copy = await upload(single, (this.onHost.blocks[0] as HostBlock).storage);
-    await substitute(single, { ...this.onHost, blocks: [copy] }, b, this.isTransposed);
+    await substitute(single, { ...this.onHost, blocks: [copy] }, b, this.isAdjoint);
     single.free(copy);
     await single.finish();
   }

@@ -16,7 +16,7 @@ const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
 interface History {
   readonly reserve: Attempt[];
   readonly reasons: (string | undefined)[];
-  readonly transposedSystem?: ScaledSystem;
+  readonly adjointSystem?: ScaledSystem;
 }
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
@@ -79,11 +79,7 @@ export class FactoredSystem {
 
   get resources(): Resource[] {
     const { system, inverse } = this.prepared;
-    return [
-      system.matrix.a,
-      (this.history.transposedSystem ?? system).matrix.a,
-      ...inverse.resources,
-    ];
+    return [system.matrix.a, (this.history.adjointSystem ?? system).matrix.a, ...inverse.resources];
   }
 
   get isSingular(): boolean {
@@ -114,9 +110,9 @@ export class FactoredSystem {
     return FactoredSystem.firstFit(job, this.prepared.system, history, NO_PROGRESS);
   }
 
-  /** Aᵀ with these factors of A. */
-  async transposed(job: Job): Promise<Prepared> {
-    const [system, inverse] = [this.history.transposedSystem!, this.prepared.inverse.transposed];
+  /** Aᴴ with these factors of A. */
+  async adjoint(job: Job): Promise<Prepared> {
+    const [system, inverse] = [this.history.adjointSystem!, this.prepared.inverse.adjoint];
     return { ...this.prepared, system, inverse, rcond: await estimateRcond(job, system, inverse) };
   }
 

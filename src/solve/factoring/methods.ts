@@ -1,19 +1,20 @@
 // The ways to factor a scaled system.
 
 import type { Backend, Sketch } from '../../backend/backend.js';
-import type { CpuBackend } from '../../backend/cpu/cpu-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
 import { BAND_CHOLESKY, BAND_LU, BAND_QR, factorBand } from '../../factor/band/band.js';
 import { checkedCholesky } from '../../factor/cholesky/checked.js';
-import { TRIANGULAR, type Factors } from '../../factor/factors.js';
+import { termsFrom, TRIANGULAR, type Factors } from '../../factor/factors.js';
 import { checkedLu } from '../../factor/lu/blocked.js';
 import { qrForSolving } from '../../factor/qr/square.js';
 import { bandwidths } from '../../matrix/banded.js';
 import type { Block } from '../../matrix/block.js';
-import { diagonalOf } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
+import { mapParts } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
 import { mirrored } from '../../matrix/triangle.js';
 import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../../transfer/probe.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
@@ -68,8 +69,9 @@ export function bySubstitution(structure: Structure): Method {
     name: structure === 'diagonal' ? structure : 'triangular',
     async factor({ backend, a, sketch, system }) {
       if (sketch) await confirmUpload(backend, a, sketch);
-      const terms = diagonalOf(system.matrix.a).map(backend.dtype === 'f32' ? Math.fround : Number);
-      return { kind: TRIANGULAR[triangle], blocks: [a], pivots: {}, terms };
+      const round = backend.dtype === 'f32' ? Math.fround : Number;
+      const terms = diagonalScalars(system.matrix.a).map((term) => mapParts(term, round));
+      return { kind: TRIANGULAR[triangle], blocks: [a], pivots: {}, ...termsFrom(terms) };
     },
     readsAll: (_, { matrix }) => bandwidths(matrix.a)[mirrored(triangle)] === 0,
   };
@@ -81,7 +83,7 @@ export const BY_BAND: readonly Method[] = /* @__PURE__ */ Object.entries({
   'band-qr': BAND_QR,
 }).map(([name, kind]) => ({
   name,
-  factor: ({ backend, a, system, progress }: Factoring & { backend: CpuBackend; a: HostBlock }) =>
+  factor: ({ backend, a, system, progress }: Factoring & { backend: HostBackend; a: HostBlock }) =>
     factorBand(kind, backend, a, system.matrix.widths!, progress),
 }));
 

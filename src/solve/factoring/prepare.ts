@@ -7,9 +7,9 @@ import { NotPositiveDefiniteError } from '../../errors.js';
 import { contractionOf } from '../../factor/contraction.js';
 import { inColumnOrder, type Factors } from '../../factor/factors.js';
 import { estimateNorms } from '../../factor/norm-estimate.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { promoted, vectorOf } from '../../matrix/planes.js';
 import { confirm, probeOf, roundingsOf, uploadSketched } from '../../transfer/probe.js';
 import { survey } from '../../transfer/survey.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
@@ -84,9 +84,7 @@ export async function estimateRcond(
 ): Promise<number> {
   if (system.order === 0) return 1;
   if (inverse.onHost.terms.includes(0)) return 0;
-  const [norm] = await estimateNorms(system.order, (x, transpose) =>
-    inverse.apply(job, x, transpose),
-  );
+  const [norm] = await estimateNorms(system.order, (x, adjoint) => inverse.apply(job, x, adjoint));
   return Math.min(1, 1 / (system.norm * norm));
 }
 
@@ -115,13 +113,15 @@ export async function contractionWith(
   job: Job,
   { system, inverse, rcond }: Prepared,
 ): Promise<number> {
-  const zero = Matrix.zeros(system.order, 1);
-  const residualOf = (guess: Matrix): Promise<Matrix> =>
+  const zero = zeros(system.order, 1, system.matrix.a);
+  const residualOf = (guess: Dense): Promise<Dense> =>
     rcond < TRUSTED_RCOND.f64
       ? system.matrix.doubledResidual(job, zero, guess, zero)
       : system.matrix.bareResidual(job, zero, guess);
   return rcond > 0
-    ? contractionOf(system.order, 1, async (guess) => inverse.apply(job, await residualOf(guess)))
+    ? contractionOf(system.order, 1, zero, async (guess) =>
+        inverse.apply(job, await residualOf(guess)),
+      )
     : 1;
 }
 
@@ -131,7 +131,7 @@ async function confirmBySolving(
   { order, matrix }: ScaledSystem,
   inverse: ApproximateInverse,
 ): Promise<void> {
-  const b = new Matrix(order, 1, probeOf(order));
+  const b = promoted(vectorOf(probeOf(order)), matrix.a);
   const x = await inverse.apply(job, b);
   const { r, size } = await matrix.residual(job, b, x);
   // Singular factors prove nothing, and are about to be rejected.

@@ -2,16 +2,12 @@
 
 import type { Job } from '../../context/job.js';
 import { hasGrown } from '../../factor/twin.js';
-import { denseColumns, ranges } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
-import { finished } from '../../transfer/download.js';
 import { FactoredSystem } from './factored-system.js';
 import type { Method } from './methods.js';
 
 /** Past this spread of the scaling, an entry that f32 flushes may be large in the caller's units. */
 const SINGLE_SPREAD = 40;
-const INVERSE_STRIP = 512;
 
 /** The same system with factors that need no refinement, as a determinant and an inverse do. */
 export async function withExactFactors(
@@ -57,30 +53,11 @@ export function withoutMethod(
   return new FactoredSystem(prepared, attempt, { ...history, reserve });
 }
 
-/** The same, ready for `transposed`. */
-export async function withTranspose(
+/** The same, ready for `adjoint`. */
+export async function withAdjoint(
   job: Job,
   { prepared, attempt, history }: FactoredSystem,
 ): Promise<FactoredSystem> {
-  const transposedSystem =
-    history.transposedSystem ?? (await prepared.system.matrix.transposed(job.scope));
-  return new FactoredSystem(prepared, attempt, { ...history, transposedSystem });
-}
-
-/** A⁻¹ = C·(R·A·C)⁻¹·R, without refinement. */
-export async function inverseFrom(
-  job: Job,
-  { prepared }: FactoredSystem,
-  dtype: Dtype,
-  progress = job.progress,
-): Promise<Matrix> {
-  const { order, scaling } = prepared.system;
-  const result = Matrix.zeros(order, order);
-  for (const [from, to] of ranges(order, INVERSE_STRIP)) {
-    const units = Matrix.zeros(order, to - from);
-    for (let j = from; j < to; j++) units.set(j, j - from, 1);
-    denseColumns(result, from, to).data.set((await prepared.inverse.apply(job, units)).data);
-    progress(to / order);
-  }
-  return finished(job, result, { rows: scaling.cols, cols: scaling.rows }, dtype);
+  const adjointSystem = history.adjointSystem ?? (await prepared.system.matrix.adjoint(job.scope));
+  return new FactoredSystem(prepared, attempt, { ...history, adjointSystem });
 }

@@ -10,8 +10,9 @@ import { factorQr } from '../../factor/qr/blocked.js';
 import { factorPivotedQr } from '../../factor/qr/pivoted.js';
 import { countAbove } from '../../factor/rank.js';
 import type { Block } from '../../matrix/block.js';
-import { columnData, euclidean, inverseOf, maxAbs } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { columnData, euclidean, inverseOf, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
+import { doubleLike } from '../../matrix/dtype.js';
+import { adjointReader, moduliOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
@@ -33,25 +34,21 @@ interface Basis {
   order: number[];
   rank: number;
   /** The other columns in terms of the basis, both equilibrated. */
-  coefficients: Matrix;
+  coefficients: Dense;
 }
 
 export async function solveAnyRank(
   job: Job,
-  a: Matrix,
+  a: Dense,
   scaled: Equilibrated,
-  b: Matrix,
+  b: Dense,
   rtol: number,
   accuracy: Accuracy,
-): Promise<{ x: Matrix; rank: number; caveat?: string }> {
+): Promise<{ x: Dense; rank: number; caveat?: string }> {
   const cpu = job.cpu('f64');
-  const fullRank = async (
-    tall: Matrix,
-    kind: FullRankProblem['kind'],
-    b: Matrix,
-  ): Promise<Matrix> => {
+  const fullRank = async (tall: Dense, kind: FullRankProblem['kind'], b: Dense): Promise<Dense> => {
     const problem = { ...accuracy, tall: await equilibrateColumns(job, tall), kind, b };
-    return (await solveFullRank(job, cpu.engine, problem, NO_PROGRESS)) as Matrix;
+    return (await solveFullRank(job, cpu.engine, problem, NO_PROGRESS)) as Dense;
   };
   const basis = await chooseBasis(
     cpu,
@@ -60,19 +57,20 @@ export async function solveAnyRank(
     stage(job.progress, 0, 0.7),
   );
   const { order, rank } = basis;
-  if (rank === 0) return { x: Matrix.zeros(a.cols, b.cols), rank };
+  if (rank === 0) return { x: zeros(a.cols, b.cols, doubleLike(a)), rank };
   const z = await fullRank(selectColumns(a, order.slice(0, rank)), 'least-squares', b);
   const place = inverseOf(order);
-  const basic = Matrix.fromFunction(a.cols, b.cols, (i, j) =>
-    place[i] < rank ? z.data[place[i] + j * rank] : 0,
+  const fitted = readerOf(z);
+  const basic = tabulated(a.cols, b.cols, z, (i, j, part) =>
+    place[i] < rank ? fitted(place[i], j, part) : 0,
   );
   if (rank === a.cols || !Number.isFinite(maxAbs(z.data))) return { x: basic, rank };
 
   const constraints = constraintsOf(basis, scaled.exponents);
   if (Number.isFinite(maxAbs(constraints.data))) {
     const rows = await pivotRows(cpu, constraints);
-    const shortest = await fullRank(constraints.select(rows), 'minimum-norm', z);
-    const x = shortest.select(inverseOf(rows.map((row) => order[row])));
+    const shortest = await fullRank(selectRows(constraints, rows), 'minimum-norm', z);
+    const x = selectRows(shortest, inverseOf(rows.map((row) => order[row])));
     const [before, after] = [
       await residualNorms(job, scaled, b, basic),
       await residualNorms(job, scaled, b, x),
@@ -102,10 +100,11 @@ async function chooseBasis(
   for (let hidden = 0; hidden < MAX_HIDDEN && rank > 1; hidden++) {
     const { smallest, weakest } = await extremeSingularValues(cpu, r.view(0, 0, rank, rank));
     if (smallest * Math.sqrt(rank) > rtol * Math.abs(pivoted.diagonal[0])) break;
-    const largest = maxAbs(weakest.data);
+    const { data: weights } = moduliOf(weakest);
+    const largest = maxAbs(weights);
     const leaving = Math.max(
       0,
-      weakest.data.findIndex((entry) => Math.abs(entry) === largest),
+      weights.findIndex((entry) => Math.abs(entry) === largest),
     );
     const moved = [...order.keys()].filter((j) => j !== leaving).concat(leaving);
     permuteColumns(cpu, r, moved);
@@ -125,14 +124,12 @@ async function chooseBasis(
   return { order, rank, coefficients };
 }
 
-/** [I K]ᵀ in the caller's units; its row i is for x[order[i]]. */
-function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Array): Matrix {
-  return Matrix.fromFunction(order.length, rank, (i, j) => {
-    if (i < rank) return +(i === j);
-    return timesPowerOfTwo(
-      coefficients.data[j + (i - rank) * rank],
-      exponents[order[j]] - exponents[order[i]],
-    );
+/** [I K]ᴴ in the caller's units; its row i is for x[order[i]]. */
+function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Array): Dense {
+  const entry = adjointReader(coefficients);
+  return tabulated(order.length, rank, coefficients, (i, j, part) => {
+    if (i < rank) return +(i === j && !part);
+    return timesPowerOfTwo(entry(i - rank, j, part), exponents[order[j]] - exponents[order[i]]);
   });
 }
 
@@ -140,7 +137,7 @@ function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Arr
  * Householder QR respects rows of very different size only if each pivot row is its column's
  * largest.
  */
-async function pivotRows(cpu: Backend, a: Matrix): Promise<number[]> {
+async function pivotRows(cpu: Backend, a: Dense): Promise<number[]> {
   const { pivots, blocks } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
   cpu.free(...blocks);
   return permutationOf(pivots.rows, a.rows);

@@ -5,14 +5,16 @@ import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
-import { addDoubled, subtractDoubled, subtractTransposedDoubled } from '../../factor/doubled.js';
+import { addDoubled, subtractAdjointDoubled, subtractDoubled } from '../../factor/doubled.js';
 import type { HouseholderQr } from '../../factor/qr/blocked.js';
 import { applyQ } from '../../factor/qr/reflectors.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, dot, euclidean, maxAbs } from '../../matrix/dense.js';
+import { columnData, copied, euclidean, heightOf, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { columnModuli } from '../../matrix/planes.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
+import { plus } from '../../matrix/scalar.js';
+import { columnOf, innerProduct } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
@@ -24,7 +26,7 @@ import type { Extremes } from './extremes.js';
 const NEGLIGIBLE = 1e-8;
 
 /** An m×k part above an n×k part. */
-export type Stacked = readonly [upper: Matrix, lower: Matrix];
+export type Stacked = readonly [upper: Dense, lower: Dense];
 
 export interface TallFactors {
   readonly a: HostMatrix;
@@ -48,9 +50,14 @@ export async function correctionCheck(
     for (let j = 0; j < data[0].cols; j++) {
       const [f, g, r, x] = [...data, ...solution].map((part) => columnData(part, j));
       const scale = euclidean(f) + euclidean(g) + euclidean(r) + 4 * euclidean(x);
-      const found = [dot(down, r) + dot(sketch.values, x), dot(image, r)];
-      const allowance = (k: number): number => roundings * scale * (k === 0 ? 1 : 4);
-      confirm('least-squares solution', found, [dot(down, f), dot(across, g)], allowance);
+      const [m, n] = [a.rows, a.cols];
+      const found = [
+        plus(innerProduct(down, r, m), innerProduct(sketch.values, x, n)),
+        innerProduct(image, r, m),
+      ];
+      const expected = [innerProduct(down, f, m), innerProduct(across, g, n)];
+      const allowance = (k: number): number => roundings * scale * (k % 2 ? 4 : 1);
+      confirm('least-squares solution', columnOf(found).data, columnOf(expected).data, allowance);
     }
   };
 }
@@ -67,7 +74,7 @@ export async function solveAugmented(
   data: Stacked,
   wanted: 0 | 1,
   { dtype, extraPrecise }: Accuracy,
-): Promise<{ answer: Matrix; hasConverged: boolean }> {
+): Promise<{ answer: Dense; hasConverged: boolean }> {
   const solution = await correctionFor(factors, data);
   const answer = solution[wanted];
   const residualOf = extraPrecise ? doubledResidual : plainResidual;
@@ -84,8 +91,9 @@ export async function solveAugmented(
       // An error in r reaches x a step later, so the second correction may exceed the first.
       const isUseful = size <= before / 2 || (step === 1 && size < euclidean(current) / 2);
       if (!isUseful) return false;
-      const isFinal = current.every(
-        (entry, i) => Math.abs(change[i]) <= ROUNDOFF[dtype] * Math.abs(entry),
+      const moves = columnModuli(correction[wanted], j);
+      const isFinal = columnModuli(answer, j).every(
+        (entry, i) => Math.abs(moves[i]) <= ROUNDOFF[dtype] * Math.abs(entry),
       );
       solution.forEach((part, k) => addColumn(part, correction[k], j));
       // Entries that should be zero shrink for ever, and never become final.
@@ -104,8 +112,8 @@ export async function solveAugmented(
   return { answer, hasConverged };
 }
 
-function addColumn(target: Matrix, source: Matrix, j: number): void {
-  for (let at = j * target.rows; at < (j + 1) * target.rows; at++)
+function addColumn(target: Dense, source: Dense, j: number): void {
+  for (let at = j * heightOf(target), end = at + heightOf(target); at < end; at++)
     target.data[at] += source.data[at];
 }
 
@@ -157,16 +165,16 @@ async function doubledResidual(
   data: Stacked,
   [r, x]: Stacked,
 ): Promise<Stacked> {
-  const [f, g] = data.map((part) => Matrix.from(part));
+  const [f, g] = data.map((part) => copied(part));
   for (let j = 0; j < f.cols; j++) {
-    const rTail = new Float64Array(f.rows);
+    const rTail = new Float64Array(heightOf(f));
     addDoubled(
       columnData(f, j),
       rTail,
       columnData(r, j).map((entry) => -entry),
     );
     await subtractDoubled(scope, a, columnData(x, j), columnData(f, j), { rTail });
-    await subtractTransposedDoubled(scope, a, columnData(r, j), columnData(g, j));
+    await subtractAdjointDoubled(scope, a, columnData(r, j), columnData(g, j));
   }
   return [f, g];
 }

@@ -1,7 +1,7 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Block } from '../../matrix/block.js';
-import { euclidean } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { euclidean, type Dense } from '../../matrix/dense.js';
+import { tabulated, vectorOf } from '../../matrix/planes.js';
 import { Random } from '../../matrix/random.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
@@ -12,23 +12,22 @@ export interface Extremes {
   largest: number;
   smallest: number;
   /** The right singular vector of the smallest. */
-  weakest: Matrix;
+  weakest: Dense;
 }
 
 /** Estimates the extreme singular values of a square R, zeros written out, by power iteration. */
 export async function extremeSingularValues(cpu: Backend, r: Block): Promise<Extremes> {
   const [input, output] = [0, 1].map(() => cpu.allocate(r.rows, 1));
   const iterate = async (
-    step: (transpose: boolean) => Block,
-  ): Promise<{ growth: number; vector: Matrix }> => {
+    step: (adjoint: boolean) => Block,
+  ): Promise<{ growth: number; vector: Dense }> => {
     const random = new Random(1);
-    let vector = Matrix.fromFunction(r.rows, 1, () => random.symmetric(), cpu);
+    let vector = tabulated(r.rows, 1, cpu, () => random.symmetric());
     let growth = euclidean(vector.data);
     for (let half = 0; half < 2 * ROUNDS; half++) {
-      const unit = new Matrix(
-        r.rows,
-        1,
+      const unit = vectorOf(
         vector.data.map((entry) => entry / growth),
+        r.rows,
       );
       await upload(cpu, unit, {}, input);
       vector = await readBack(cpu, step(half % 2 === 0));
@@ -37,10 +36,10 @@ export async function extremeSingularValues(cpu: Backend, r: Block): Promise<Ext
     return { growth, vector };
   };
   const up = await iterate(
-    (transpose) => (cpu.gemm(1, transpose ? r.adjoint : r, input, 0, output), output),
+    (adjoint) => (cpu.gemm(1, adjoint ? r.adjoint : r, input, 0, output), output),
   );
-  const down = await iterate((transpose) => {
-    cpu.trsm(transpose ? r.adjoint : r, input, { triangle: transpose ? 'lower' : 'upper' });
+  const down = await iterate((adjoint) => {
+    cpu.trsm(adjoint ? r.adjoint : r, input, { triangle: adjoint ? 'lower' : 'upper' });
     return input;
   });
   cpu.free(input, output);

@@ -5,8 +5,8 @@ import type { Progress } from '../../context/progress.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
 import { Block } from '../../matrix/block.js';
+import { zeros, type Dense } from '../../matrix/dense.js';
 import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
-import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
@@ -26,7 +26,7 @@ export interface Equilibrated {
   readonly exponents: Int32Array;
 }
 
-export async function equilibrateColumns(job: Job, matrix: Matrix): Promise<Equilibrated> {
+export async function equilibrateColumns(job: Job, matrix: Dense): Promise<Equilibrated> {
   const { maxima, sums } = await surveyInput(job.scope, matrix, 'A');
   const exponents = new Int32Array(matrix.cols).map(
     (_, j) => -exponentOf(maxima[j]) - (exponentOf(sums[j]) >> 1),
@@ -40,7 +40,7 @@ export interface FullRankProblem extends Accuracy {
   /** A for least squares; Aᵀ for the minimum-norm solution. */
   readonly tall: Equilibrated;
   readonly kind: 'least-squares' | 'minimum-norm';
-  readonly b: Matrix;
+  readonly b: Dense;
   /** Without it the rank is not questioned. */
   readonly rtol?: number;
 }
@@ -51,7 +51,7 @@ export async function solveFullRank(
   engine: Engine,
   problem: FullRankProblem,
   progress: Progress,
-): Promise<Matrix | string> {
+): Promise<Dense | string> {
   const {
     tall: { a, exponents },
     kind,
@@ -86,8 +86,8 @@ export async function solveFullRank(
       const shifts = columnShifts(layer, rowExponents ?? new Int32Array(a.rows));
       const scaled = rescaled(layer, { rows: rowExponents, cols: shifts });
       const data: Stacked = isFit
-        ? [scaled, Matrix.zeros(a.cols, b.cols)]
-        : [Matrix.zeros(a.rows, b.cols), scaled];
+        ? [scaled, zeros(a.cols, b.cols, a)]
+        : [zeros(a.rows, b.cols, a), scaled];
       const solved = await solveAugmented(
         job,
         { a, backend, qr, extremes, check },

@@ -9,18 +9,19 @@ import { stage } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
-import { maxAbs } from '../../matrix/dense.js';
+import { copied, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { Matrix, type SolutionOf } from '../../matrix/matrix.js';
+import type { ComplexSolutionOf, IfComplex, Matrix, SolutionOf } from '../../matrix/matrix.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
-import { pacedTranspose } from '../../transfer/passes.js';
+import { pacedAdjoint } from '../../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
-  shapedLike,
+  rightSide,
+  type AnyInput,
   type MatrixLike,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
@@ -48,6 +49,11 @@ export interface LstsqResult<X = RealArray | Matrix> {
   info: Info;
 }
 
+export function lstsq<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  b: B,
+  options?: LstsqOptions,
+): Promise<LstsqResult<ComplexSolutionOf<B>>>;
 /**
  * The x that minimizes ‖b − A·x‖₂, and the shortest one if there are many. It serves every shape
  * and rank, by QR with refinement, and never forms AᵀA.
@@ -56,19 +62,25 @@ export interface LstsqResult<X = RealArray | Matrix> {
  * const { x, rank } = await lstsq([[1, 0], [1, 1], [1, 2]], [1, 3, 5]);
  * [...x, rank]; // => [1, 2, 2]
  */
-export async function lstsq<B extends MatrixLike | VectorLike>(
+export function lstsq<B extends MatrixLike | VectorLike>(
   A: MatrixLike,
   b: B,
+  options?: LstsqOptions,
+): Promise<LstsqResult<SolutionOf<B>>>;
+export async function lstsq(
+  A: AnyInput,
+  b: AnyInput,
   options: LstsqOptions = {},
-): Promise<LstsqResult<SolutionOf<B>>> {
+): Promise<unknown> {
   checkOptions(options, 'lstsq(A, b, { rtol })', ['rtol', 'extraPrecise']);
   const a = await readMatrixArgument(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
   const dtype = resultDtype(options, a, operand.matrix);
   checkRows(operand.matrix, a.rows);
-  const shorter = Math.min(a.rows, a.cols);
+  const [shorter, side] = [Math.min(a.rows, a.cols), rightSide(operand, a)];
   const demand = {
-    dtype: await firstDtype(options, dtype, shorter, operand.matrix.cols),
+    dtype: await firstDtype(options, dtype, shorter, side.matrix.cols),
+    isComplex: a.isComplex,
     // Its refinement goes over the panels again.
     work: panelWork(2 * a.rows * a.cols * shorter, a, 24),
   };
@@ -76,22 +88,22 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
     await surveyInput(job.scope, operand.matrix, 'b');
     const scaled = await equilibrateColumns(job, a);
     const outcomes: Outcome[] = [];
-    const exact = await inLayers(operand.matrix, LAYER_BITS.f64, undefined, async (layer) => {
+    const exact = await inLayers(side.matrix, LAYER_BITS.f64, undefined, async (layer) => {
       outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
       return outcomes.at(-1)!.x;
     });
     const [{ rank, info }] = outcomes;
     // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
     const natural = exponentOf(maxAbs(operand.matrix.data)) - maxAbs(scaled.exponents);
-    const x = await finished(
-      job,
-      natural > -100 ? Matrix.from(exact, { dtype }) : exact,
-      {},
-      dtype,
-    );
-    const norms = await residualNorms(job, scaled, operand.matrix, x);
+    const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
+    const ofParts = await residualNorms(job, scaled, side.matrix, x);
+    const norms = side.isSplit
+      ? Float64Array.from(indices(operand.matrix.cols), (j) =>
+          Math.hypot(ofParts[2 * j], ofParts[2 * j + 1]),
+        )
+      : ofParts;
     return {
-      x: shapedLike<B>(operand, x),
+      x: side.shaped(x),
       rank,
       residualNorm: maxAbs(norms),
       residualNorms: norms,
@@ -101,7 +113,7 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
 }
 
 interface Outcome {
-  x: Matrix;
+  x: Dense;
   rank: number;
   info: Info;
 }
@@ -109,9 +121,9 @@ interface Outcome {
 /** Tries plain QR, which nearly always serves, before the pivoted one. */
 async function solveLeastSquares(
   job: Job,
-  a: Matrix,
+  a: Dense,
   scaled: Equilibrated,
-  b: Matrix,
+  b: Dense,
   demands: Accuracy & RankOptions,
 ): Promise<Outcome> {
   const { dtype, extraPrecise } = demands;
@@ -120,9 +132,7 @@ async function solveLeastSquares(
   const isWide = a.rows < a.cols;
   // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
   if (a.data.length > 0 && !(isWide && demands.rtol !== undefined)) {
-    const tall = isWide
-      ? await equilibrateColumns(job, await pacedTranspose(job.scope, a))
-      : scaled;
+    const tall = isWide ? await equilibrateColumns(job, await pacedAdjoint(job.scope, a)) : scaled;
     const problem = {
       tall,
       kind: isWide ? 'minimum-norm' : 'least-squares',

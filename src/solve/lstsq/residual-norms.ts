@@ -1,8 +1,7 @@
 import type { Job } from '../../context/job.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, euclidean } from '../../matrix/dense.js';
+import { columnData, euclidean, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
@@ -14,8 +13,8 @@ import type { Equilibrated } from './full-rank.js';
 export async function residualNorms(
   job: Job,
   { a, exponents }: Equilibrated,
-  b: Matrix,
-  x: Matrix,
+  b: Dense,
+  x: Dense,
 ): Promise<Float64Array> {
   const cpu = job.cpu('f64');
   const cols = columnShifts(b, new Int32Array(b.rows));
@@ -35,8 +34,8 @@ export async function residualNorms(
 export async function fitsExactly(
   job: Job,
   scaled: Equilibrated,
-  b: Matrix,
-  x: Matrix,
+  b: Dense,
+  x: Dense,
   dtype: Dtype,
 ): Promise<boolean> {
   const terms = rescaled(x, { rows: negated(scaled.exponents) });

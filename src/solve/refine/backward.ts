@@ -1,9 +1,9 @@
 // Refinement with residuals at the answer's own precision, f64. It stops on the backward error
 // and bounds the forward error from the last residual, as LAPACK's xGERFS does.
 import type { Job } from '../../context/job.js';
-import { columnData, maxAbs } from '../../matrix/dense.js';
+import { columnData, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnModuli, moduliOf } from '../../matrix/planes.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import {
@@ -24,7 +24,7 @@ interface BackwardErrors {
   componentwise: number;
 }
 
-export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): Promise<Refined> {
+export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Promise<Refined> {
   const { system, inverse } = prepared;
   const y = await inverse.apply(job, b);
   const errors = Array.from({ length: b.cols }, () => ({
@@ -39,7 +39,7 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
       (step === 0 && polished) || (await system.matrix.residual(job, b, y)));
     active = active.filter((j) => {
       const before = errors[j];
-      const ofScaled = maxAbs(columnData(r, j)) / maxAbs(columnData(size, j));
+      const ofScaled = maxAbs(columnModuli(r, j)) / maxAbs(columnData(size, j));
       errors[j] = {
         normwise: Math.max(
           maxAbs(columnData(size, j)) && ofScaled,
@@ -52,7 +52,8 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
     if (active.length === 0 || step === MAX_STEPS) break;
     const correction = await inverse.apply(job, r);
     for (const j of active) {
-      for (let at = j * y.rows; at < (j + 1) * y.rows; at++) y.data[at] += correction.data[at];
+      const [column, change] = [columnData(y, j), columnData(correction, j)];
+      for (let i = 0; i < column.length; i++) column[i] += change[i];
     }
   }
 
@@ -67,7 +68,7 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Matrix): P
     ) && !isOutOfReach(prepared, y, residual);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
   const rounding = system.matrix.roundings * U * (residual === polished ? 1 + POLISH_NOISE : 1);
-  const [errorsOfRows, sizes] = [r.data, size.data];
+  const [errorsOfRows, sizes] = [moduliOf(r).data, size.data];
   for (let at = 0; at < sizes.length; at++) {
     const unsolved = Math.abs(errorsOfRows[at]);
     const noise = rounding * sizes[at];

@@ -1,9 +1,9 @@
 // What the two kinds of iterative refinement share.
 import type { Job } from '../../context/job.js';
 import { estimateNorms } from '../../factor/norm-estimate.js';
-import { columnData, indices, maxAbs } from '../../matrix/dense.js';
+import { columnData, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { LAYER_BITS } from '../../matrix/layers.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnModuli } from '../../matrix/planes.js';
 import { wideRatio } from '../../matrix/powers.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
@@ -25,9 +25,9 @@ export interface Bounds {
 }
 
 export interface Refined {
-  y: Matrix;
+  y: Dense;
   /** The residual of y, if it is known. */
-  r?: Matrix;
+  r?: Dense;
   /** Likewise, with the sizes of its terms. */
   residual?: Residual;
   bounds: Bounds;
@@ -40,7 +40,7 @@ export const NO_DIGITS: Bounds = { normwise: 1, componentwise: 1 };
 /** The least change to each entry of A and b, relative to it, that makes column j of y exact. */
 export function componentwiseBackwardError({ r, size }: Residual, j: number): number {
   let worst = 0;
-  const [errors, sizes] = [columnData(r, j), columnData(size, j)];
+  const [errors, sizes] = [columnModuli(r, j), columnData(size, j)];
   for (let i = 0; i < errors.length; i++) {
     const excess = Math.abs(errors[i]) - UNDERFLOW;
     if (!(excess <= worst * sizes[i])) worst = Math.max(worst, excess / sizes[i]);
@@ -49,14 +49,10 @@ export function componentwiseBackwardError({ r, size }: Residual, j: number): nu
 }
 
 /** Whether the equations, or the entries of y that matter most, are too small for f32 factors. */
-export function isOutOfReach(
-  { system, inverse }: Prepared,
-  y: Matrix,
-  { size }: Residual,
-): boolean {
+export function isOutOfReach({ system, inverse }: Prepared, y: Dense, { size }: Residual): boolean {
   if (inverse.engine.dtype === 'f64') return false;
   return indices(y.cols).some((j) => {
-    const [solution, sizes] = [columnData(y, j), columnData(size, j)];
+    const [solution, sizes] = [columnModuli(y, j), columnData(size, j)];
     const least = SINGLE_REACH * maxAbs(sizes);
     return (
       sizes.some((value) => value > 0 && value < least) ||
@@ -69,8 +65,8 @@ export function isOutOfReach(
 export async function propagate(
   job: Job,
   prepared: Prepared,
-  y: Matrix,
-  uncertainty: Matrix,
+  y: Dense,
+  uncertainty: Dense,
 ): Promise<Bounds> {
   const { system, inverse, contraction } = prepared;
   const { order, solutionWeights } = system;
@@ -78,7 +74,7 @@ export async function propagate(
   // One pair of estimates serves all columns: it takes the worst of them in each row.
   const [normwise, componentwise, reciprocals] = [0, 1, 2].map(() => new Float64Array(order));
   for (let j = 0; j < y.cols; j++) {
-    const [solution, error] = [columnData(y, j), columnData(uncertainty, j)];
+    const [solution, error] = [columnModuli(y, j), columnData(uncertainty, j)];
     const yNorm = maxAbs(solution);
     const xNorm = wideRatio(system.solutionNorm(solution), system.solutionUnit);
     if (maxAbs(error) === 0) continue;
@@ -94,7 +90,7 @@ export async function propagate(
     weightings.push({ left: componentwise, right: reciprocals });
   const estimates = await estimateNorms(
     order,
-    (x, transpose) => inverse.apply(job, x, !transpose),
+    (x, adjoint) => inverse.apply(job, x, !adjoint),
     weightings,
   );
   const [first, second = 1] = estimates.map((estimate) => estimate / (1 - contraction));

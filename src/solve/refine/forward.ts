@@ -4,9 +4,9 @@
 import type { Job } from '../../context/job.js';
 import { addDoubled } from '../../factor/doubled.js';
 import { selectColumns } from '../../factor/permutation.js';
-import { columnData, indices, maxAbs } from '../../matrix/dense.js';
+import { columnData, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { columnModuli, moduliOf, peaksOf } from '../../matrix/planes.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import { weightedMax } from '../system/scaled-system.js';
@@ -95,7 +95,7 @@ function quotient(part: number, whole: number): number {
 export async function refineForward(
   job: Job,
   prepared: Prepared,
-  b: Matrix,
+  b: Dense,
   dtype: Dtype,
   extraPrecise: boolean,
 ): Promise<Refined> {
@@ -104,12 +104,12 @@ export async function refineForward(
   const isDoubled = extraPrecise || prepared.rcond < PLAIN_RCOND;
   const y = await inverse.apply(job, b);
   // What y cannot hold of the solution, so that its own rounding does not stall the corrections.
-  const tail = Matrix.zeros(b.rows, b.cols);
+  const tail = zeros(b.rows, b.cols, b);
   const columns = Array.from({ length: b.cols }, () => new Column(roundoff));
   for (let step = 0; step < MAX_STEPS; step++) {
     const working = indices(b.cols).filter((j) => columns[j].isWorking);
     if (working.length === 0) break;
-    const part = (all: Matrix): Matrix =>
+    const part = (all: Dense): Dense =>
       working.length < b.cols ? selectColumns(all, working) : all;
     const r = isDoubled
       ? await system.matrix.doubledResidual(job, part(b), part(y), part(tail))
@@ -117,7 +117,7 @@ export async function refineForward(
     const correction = await inverse.apply(job, r);
     working.forEach((j, k) => {
       const [column, solution, change] = [columns[j], columnData(y, j), columnData(correction, k)];
-      column.observe(solution, change, system.solutionWeights);
+      column.observe(columnModuli(y, j), columnModuli(correction, k), system.solutionWeights);
       if (column.isWorking || column.hasConverged)
         addDoubled(solution, columnData(tail, j), change);
     });
@@ -139,7 +139,7 @@ export async function refineForward(
   const bounds = { normwise: bound('normwise'), componentwise: bound('componentwise') };
   // Where it is f32 factors that leave room for a hidden error, f64 factors may rule it out.
   const open =
-    isDoubled && !y.data.includes(0)
+    isDoubled && !peaksOf(y).data.includes(0)
       ? Math.max(hidden.normwise, hidden.componentwise)
       : hidden.normwise;
   const isHeldBack = inverse.engine.dtype === 'f32' && !(open <= gamma * roundoff);
@@ -164,14 +164,14 @@ export function gammaOf(order: number): number {
  */
 function isHiddenErrorNegligible(
   { inverse, rcond }: Prepared,
-  y: Matrix,
+  y: Dense,
   columns: Column[],
   noise: number,
   negligible: number,
 ): boolean {
   const solving = 2 * ROUNDOFF[inverse.engine.dtype];
   return columns.every(({ last }, j) => {
-    const solution = columnData(y, j);
+    const solution = columnModuli(y, j);
     const lost = noise * maxAbs(solution) + solving * last.size;
     return solution.every((entry) => (2 * quotient(lost, entry)) / rcond <= negligible);
   });
@@ -185,15 +185,15 @@ async function hiddenError(
   job: Job,
   prepared: Prepared,
   residual: Residual,
-  y: Matrix,
+  y: Dense,
   columns: Column[],
   noise: number,
   negligible: number,
 ): Promise<Bounds | undefined> {
   if (isOutOfReach(prepared, y, residual)) return undefined;
   const solving = 2 * ROUNDOFF[prepared.inverse.engine.dtype];
-  const uncertainty = Matrix.zeros(y.rows, y.cols);
-  const [r, size, unsure] = [residual.r.data, residual.size.data, uncertainty.data];
+  const uncertainty = zeros(y.rows, y.cols);
+  const [r, size, unsure] = [moduliOf(residual.r).data, residual.size.data, uncertainty.data];
   const solved = prepared.system.matrix.roundings * ROUNDOFF.f64 + 2 * gammaOf(y.rows) * negligible;
   const isSingle = prepared.inverse.engine.dtype === 'f32';
   for (const [j, { last }] of columns.entries()) {

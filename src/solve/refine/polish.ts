@@ -2,9 +2,8 @@
 // small that its correction, and what that does to the residual, need only f32: half the time each.
 
 import type { Job } from '../../context/job.js';
-import { columnData, indices, maxAbs } from '../../matrix/dense.js';
+import { columnData, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
-import { Matrix } from '../../matrix/matrix.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { upload } from '../../transfer/upload.js';
 import type { Prepared } from '../factoring/prepare.js';
@@ -18,18 +17,19 @@ const PRODUCT_ROUNDINGS = 300;
 export const POLISH_NOISE = 1 / 8;
 
 /** Fresh memory is dear, so the batches of one call keep their residuals in the same. */
-const rooms = /* @__PURE__ */ new WeakMap<Job, Matrix[]>();
+const rooms = /* @__PURE__ */ new WeakMap<Job, Dense[]>();
 
 /** Corrects `y` once, and gives its residual; or leaves it alone, where f32 is not enough for that. */
 export async function polish(
   job: Job,
   { system, inverse, rcond }: Prepared,
-  b: Matrix,
-  y: Matrix,
+  b: Dense,
+  y: Dense,
 ): Promise<Residual | undefined> {
   const { matrix, order } = system;
   if (
     b.cols < MIN_COLUMNS ||
+    b.isComplex ||
     inverse.engine.dtype === 'f32' ||
     !inverse.onHost.kind.sketch ||
     inverse.onHost.blocks.length > 1 ||
@@ -40,7 +40,7 @@ export async function polish(
   if (rooms.get(job)?.[0].cols !== b.cols)
     rooms.set(
       job,
-      [0, 1].map(() => Matrix.zeros(order, b.cols)),
+      [0, 1].map(() => zeros(order, b.cols)),
     );
   const [room, size] = rooms.get(job)!;
   const r = await matrix.bareResidual(job, b, y, room);

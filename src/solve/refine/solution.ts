@@ -1,14 +1,25 @@
 // Solves for all right-hand sides with a factored system, and accounts for the last rounding.
 import type { Job } from '../../context/job.js';
-import type { Info } from '../../context/options.js';
+import type { Info, Orientation } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { columnData, columnRanges, denseColumns, maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
+import {
+  columnData,
+  columnRanges,
+  denseColumns,
+  denseOf,
+  indices,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../../matrix/dense.js';
+import { doubleLike, ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
 import { LAYER_BITS, peeled } from '../../matrix/layers.js';
-import { Matrix } from '../../matrix/matrix.js';
+import type { Matrix } from '../../matrix/matrix.js';
+import { columnModuli, moduliOf, reshaped, vectorOf } from '../../matrix/planes.js';
 import { negated, wideRatio } from '../../matrix/powers.js';
 import { convertColumns, rescaled } from '../../transfer/convert.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
+import type { RightSide } from '../../transfer/source.js';
 import type { FactoredSystem } from '../factoring/factored-system.js';
 import { contractionWith, type Prepared } from '../factoring/prepare.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
@@ -35,36 +46,62 @@ export interface SolveResult<X = RealArray | Matrix> {
 }
 
 /** How a solution is refined. */
-export interface RefinementChoices {
+export interface RefinementChoices extends Orientation {
   /** Use double-double residuals, which make x exact to rounding unless A is nearly singular. */
   extraPrecise?: boolean;
   /** Return an answer, with its honest bound, even if rcond is below the epsilon of f64. */
   allowIllConditioned?: boolean;
-  /** Solve Aᵀ·x = b. */
-  transpose?: boolean;
 }
 
-export const REFINEMENT_KEYS = ['extraPrecise', 'allowIllConditioned', 'transpose'];
+export const REFINEMENT_KEYS = ['extraPrecise', 'allowIllConditioned', 'transpose', 'adjoint'];
 
-export interface Demands extends RefinementChoices {
+export interface Demands extends Omit<RefinementChoices, 'transpose'> {
   dtype: Dtype;
 }
 
 interface Solved {
-  result: SolveResult<Matrix>;
+  result: SolveResult<Dense>;
   /** The factors that it ended with, which may be better than those it was given. */
   factored: FactoredSystem;
+}
+
+/** The result as the caller gets it. The real and imaginary parts of a split x have had their measures apart. */
+export function resultFor(side: RightSide, result: SolveResult<Dense>): SolveResult<unknown> {
+  const { errorBound, componentwiseErrorBound, backwardError } = result;
+  if (!side.isSplit) return { ...result, x: side.shaped(result.x) };
+  const normwise = Math.min(Math.SQRT2 * errorBound, componentwiseErrorBound);
+  // A part that is zero has no bound of its own, but its entry does.
+  const { rows, cols } = result.x;
+  const whole = reshaped(result.x, rows, cols / 2, true);
+  const spread = maxAbs(
+    indices(whole.cols).map((j) => {
+      const sizes = Float64Array.from(columnModuli(whole, j));
+      return maxAbs(sizes) * maxAbs(sizes.map((size) => 1 / size));
+    }),
+  );
+  // The exact solution may be larger than this one, and its entries smaller.
+  const share = (spread * normwise) / (1 - normwise);
+  return {
+    ...result,
+    errorBound: normwise,
+    componentwiseErrorBound: Math.min(
+      componentwiseErrorBound,
+      share < 0.5 ? share / (1 - share) : 1,
+    ),
+    backwardError: Math.min(1, Math.SQRT2 * backwardError),
+    x: side.shaped(result.x),
+  };
 }
 
 export async function solveFactored(
   job: Job,
   factored: FactoredSystem,
-  b: Matrix,
+  b: Dense,
   demands: Demands,
   progress: Progress,
 ): Promise<Solved> {
   const { rows, cols } = factored.prepared.system.scaling;
-  const { large, small } = peeled(b, LAYER_BITS.f64, demands.transpose ? cols : rows);
+  const { large, small } = peeled(b, LAYER_BITS.f64, demands.adjoint ? cols : rows);
   const solved = await solveLayer(job, factored, large, demands, progress);
   if (!small) return solved;
 
@@ -74,13 +111,16 @@ export async function solveFactored(
   let [normwise, componentwise] = [0, 0];
   for (let j = 0; j < b.cols; j++) {
     const [x, change] = [columnData(result.x, j), columnData(rest.result.x, j)];
-    const norm = maxAbs(x);
-    change.forEach((value, i) => {
-      const before = x[i];
-      x[i] += value;
-      if (x[i] === before) return;
-      normwise = Math.max(normwise, Math.abs(x[i] - before) / norm);
-      componentwise = Math.max(componentwise, Math.abs(x[i] / before - 1));
+    const before = x.slice();
+    change.forEach((value, i) => (x[i] += value));
+    const [sizes, moves] = [before, x.map((value, i) => value - before[i])].map(
+      (column) => moduliOf(vectorOf(column, b.rows)).data,
+    );
+    const norm = maxAbs(sizes);
+    moves.forEach((move, i) => {
+      if (move === 0) return;
+      normwise = Math.max(normwise, Math.abs(move) / norm);
+      componentwise = Math.max(componentwise, Math.abs(move / sizes[i]));
     });
   }
   result.errorBound = Math.min(1, result.errorBound + 2 * normwise);
@@ -91,19 +131,19 @@ export async function solveFactored(
 async function solveLayer(
   job: Job,
   factored: FactoredSystem,
-  b: Matrix,
-  { dtype, allowIllConditioned, extraPrecise = false, transpose }: Demands,
+  b: Dense,
+  { dtype, allowIllConditioned, extraPrecise = false, adjoint }: Demands,
   progress: Progress,
 ): Promise<Solved> {
   const oriented = async (): Promise<Prepared> => {
     factored.checkSolvable(allowIllConditioned);
-    return transpose ? factored.transposed(job) : factored.prepared;
+    return adjoint ? factored.adjoint(job) : factored.prepared;
   };
   let prepared = await oriented();
   const { system } = prepared;
-  const x = Matrix.zeros(b.rows, b.cols, { dtype });
+  const x = zeros(b.rows, b.cols, { dtype, isComplex: b.isComplex });
   const isForward = dtype === 'f32' || extraPrecise;
-  const refine = (by: Prepared, target: Matrix): Promise<Refined> =>
+  const refine = (by: Prepared, target: Dense): Promise<Refined> =>
     isForward
       ? refineForward(job, by, target, dtype, extraPrecise)
       : refineBackward(job, by, target);
@@ -119,9 +159,9 @@ async function solveLayer(
   const worst = { backwardError: 0, errorBound: 0, componentwiseErrorBound: 0 };
   const batches = b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : [];
   // Fresh memory is dear, so all batches share theirs.
-  const [forB, forY] = [0, 1].map(() => Matrix.zeros(b.rows, batches[0]?.[1] ?? 0));
+  const [forB, forY] = [0, 1].map(() => zeros(b.rows, batches[0]?.[1] ?? 0, doubleLike(b)));
   for (const [from, to] of batches) {
-    const batch = new Matrix(b.rows, to - from, columnData(b, from, to));
+    const batch = denseOf(b.rows, to - from, columnData(b, from, to), b.isComplex);
     const shifts = columnShifts(batch, system.scaling.rows);
     const scaled = rescaled(batch, { rows: system.scaling.rows, cols: shifts }, forB);
     let refined = await refine(prepared, scaled);
@@ -165,21 +205,25 @@ async function solveLayer(
   };
 }
 
-function roundingLoss(system: ScaledSystem, exact: Matrix, rounded: Matrix): Bounds {
+function roundingLoss(system: ScaledSystem, exact: Dense, rounded: Dense): Bounds {
   const loss = { normwise: 0, componentwise: 0 };
   for (let j = 0; j < exact.cols; j++) {
     const [before, after] = [columnData(exact, j), columnData(rounded, j)];
     let same = 0;
     while (same < after.length && after[same] === before[same]) same++;
     if (same === after.length) continue;
-    const changes = after.map((value, i) => Math.abs(value - before[i]));
+    const differences = after.map((value, i) => Math.abs(value - before[i]));
+    const [changes, sizes] = [
+      moduliOf(vectorOf(differences, exact.rows)).data,
+      columnModuli(exact, j),
+    ];
     loss.normwise = Math.max(
       loss.normwise,
-      wideRatio(system.solutionNorm(changes), system.solutionNorm(before)),
+      wideRatio(system.solutionNorm(changes), system.solutionNorm(sizes)),
     );
     changes.forEach(
       (change, i) =>
-        (loss.componentwise = Math.max(loss.componentwise, change && change / Math.abs(before[i]))),
+        (loss.componentwise = Math.max(loss.componentwise, change && change / Math.abs(sizes[i]))),
     );
   }
   return loss;

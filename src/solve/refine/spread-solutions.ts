@@ -5,9 +5,9 @@
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { selectColumns } from '../../factor/permutation.js';
-import { columnData, indices, maxAbs, spreadOf } from '../../matrix/dense.js';
+import { columnData, indices, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnModuli, moduliOf } from '../../matrix/planes.js';
 import { exponentOf, wideRatio } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { attemptsFor } from '../factoring/attempts.js';
@@ -28,12 +28,12 @@ export class SpreadSolutions {
 
   constructor(
     private readonly job: Job,
-    private readonly refine: (prepared: Prepared, b: Matrix) => Promise<Refined>,
+    private readonly refine: (prepared: Prepared, b: Dense) => Promise<Refined>,
     private readonly kind: keyof Bounds,
     private readonly tight: number,
   ) {}
 
-  async mended(prepared: Prepared, b: Matrix, refined: Refined): Promise<Refined> {
+  async mended(prepared: Prepared, b: Dense, refined: Refined): Promise<Refined> {
     const { system } = prepared;
     if (refined.bounds[this.kind] <= this.tight || !Number.isFinite(maxAbs(refined.y.data)))
       return refined;
@@ -48,7 +48,7 @@ export class SpreadSolutions {
       // An exact zero in a stable solution is a true one, and has no relative bound.
       !(
         refined.bounds.normwise <= this.tight &&
-        columnData(refined.y, j).includes(0) &&
+        columnModuli(refined.y, j).includes(0) &&
         componentwiseBackwardError(residual, j) <= this.tight
       );
     const chosen = indices(b.cols).filter(isWorthIt);
@@ -76,10 +76,10 @@ export class SpreadSolutions {
     return { ...refined, r: undefined, residual: undefined, bounds };
   }
 
-  private async rescaled(prepared: Prepared, b: Matrix, best: Refined): Promise<Refined> {
+  private async rescaled(prepared: Prepared, b: Dense, best: Refined): Promise<Refined> {
     const { job } = this;
     const { system } = prepared;
-    let [guess, previous]: [Matrix, Int32Array] = [best.y, new Int32Array(b.rows)];
+    let [guess, previous]: [Dense, Int32Array] = [best.y, new Int32Array(b.rows)];
     for (let round = 0; round < MAX_ROUNDS && best.bounds[this.kind] > this.tight; round++) {
       const { size } = await system.matrix.residual(job, b, guess);
       const rows = sizeExponents(size.data).map((exponent) => -exponent);
@@ -105,9 +105,10 @@ export class SpreadSolutions {
       guess = rescaled(found.y, { rows: cols });
       const { normwise, componentwise } = found.bounds;
       // What underflowed in the first scaling is beyond these bounds.
-      const xNorm = wideRatio(system.solutionNorm(guess.data), system.solutionUnit);
+      const { data: sizes } = moduliOf(guess);
+      const xNorm = wideRatio(system.solutionNorm(sizes), system.solutionUnit);
       const hidden = (UNDERFLOW * b.rows) / prepared.rcond;
-      const least = 1 / maxAbs(guess.data.map((value) => 1 / value));
+      const least = 1 / maxAbs(sizes.map((value) => 1 / value));
       const bounds = {
         normwise: normwise + hidden / xNorm,
         componentwise: Math.min(1, componentwise + hidden / least),

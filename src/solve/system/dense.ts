@@ -2,10 +2,10 @@ import { checkRoom } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import { nonFiniteEntry } from '../../matrix/checks.js';
-import { diagonalOf, maxAbs, type Dense } from '../../matrix/dense.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { diagonalOf, heightOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { doubleLike } from '../../matrix/dtype.js';
 import { columnScaling, negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
-import { pacedRescale, pacedTranspose } from '../../transfer/passes.js';
+import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { copyWithRowMaxima, scaleInPlace } from './passes.js';
 import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
@@ -17,8 +17,8 @@ export async function loadDense(
   given: Scaling = {},
 ): Promise<ScaledSystem> {
   // The matrix, and the f64 factors that may be needed in the end.
-  checkRoom(16 * source.data.length);
-  const a = scope.host(source.rows, source.cols, 'f64');
+  checkRoom(16 * heightOf(source) * source.cols);
+  const a = scope.host(source.rows, source.cols, doubleLike(source));
   const maxima = await copyWithRowMaxima(scope, source, a);
   if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
   const rows = given.rows ?? columnScaling(maxima).cols;
@@ -29,23 +29,20 @@ export async function loadDense(
 function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemMatrix {
   return {
     a,
-    roundings: residualRoundings(a.rows),
+    roundings: residualRoundings(a.asColumns.cols),
     residual: (job, b, y) => residualOf(job, a, b, y),
     bareResidual: (job, b, y, room) => bareResidualOf(job, a, b, y, room),
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
-    async transposed(scope) {
+    async adjoint(scope) {
       const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });
-      return loadDense(scope, await pacedTranspose(scope, original), { rows: cols, cols: rows });
+      return loadDense(scope, await pacedAdjoint(scope, original), { rows: cols, cols: rows });
     },
     scaledBy: (scope, scaling) => loadDense(scope, a, scaling),
   };
 }
 
 /** Scales symmetrically; undefined if the result shows that the matrix is not positive definite. */
-export async function loadDefinite(
-  scope: Scope,
-  source: Matrix,
-): Promise<ScaledSystem | undefined> {
+export async function loadDefinite(scope: Scope, source: Dense): Promise<ScaledSystem | undefined> {
   const diagonal = diagonalOf(source);
   if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
   const system = await loadDense(scope, source, symmetricScaling(diagonal));

@@ -8,11 +8,13 @@ import {
   columnData,
   columnRanges,
   denseColumns,
+  extractColumns,
   maxAbs,
   oneNorm,
   type Dense,
 } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
+import { moduliOf, partsOf } from '../../matrix/planes.js';
 import {
   exponentOf,
   normalizingShift,
@@ -37,10 +39,11 @@ export async function copyWithRowMaxima(
 ): Promise<Float64Array> {
   const { raiseMaxima } = coreKernels('f64');
   const maxima = scope.host(source.rows, 1, 'f64');
+  const parts = partsOf(source).length;
   maxima.data.fill(0);
   await scope.each(columnRanges(source, CHUNK_ENTRIES), ([from, to]) => {
-    target.data.set(columnData(source, from, to), from * source.rows);
-    raiseMaxima(source.rows, to - from, target.addressOf(0, from), maxima.address);
+    extractColumns(source, from, to, columnData(target, from, to));
+    raiseMaxima(source.rows, parts * (to - from), target.asRows.addressOf(0, from), maxima.address);
   });
   const result = Float64Array.from(maxima.data);
   scope.free(maxima);
@@ -79,7 +82,7 @@ export async function scaleInPlace(
   givenColExponents?.forEach((exponent, j) => (found.data[3 * j] = timesPowerOfTwo(1, exponent)));
   const exponent = Math.max(-1000, exponentOf(top));
   const weight = timesPowerOfTwo(1, -exponent);
-  const { scaleColumns } = coreKernels('f64');
+  const { scaleColumns } = coreKernels(a);
   await runPass(scope, 2 * rows * cols, parts.length, (first, end) =>
     parts
       .slice(first, end)
@@ -120,7 +123,7 @@ export async function scaleInPlace(
       const column = denseColumns(a, j, j + 1);
       convertColumns(source, j, j + 1, { rows: rowExponents, cols: colExponents }, column);
       colMaxima[j] = maxAbs(column.data);
-      colSums[j] = oneNorm(column.data);
+      colSums[j] = oneNorm(moduliOf(column).data);
     }
   });
   work.data.subarray(rows).forEach((sum, at) => (rowSums[at % rows] += sum));
@@ -128,7 +131,7 @@ export async function scaleInPlace(
   return { colExponents, colMaxima, colSums, originalNorm: { value: maxAbs(rowSums), exponent } };
 }
 
-/** r −= A·x and size += |A|·|x|, for one vector each. */
+/** r −= A·x and size += |A|·|x|, for a real A and one vector each. */
 export async function subtractProduct(
   scope: Scope,
   a: HostMatrix,
@@ -136,8 +139,8 @@ export async function subtractProduct(
   r: RealArray,
   size: RealArray,
 ): Promise<void> {
-  const work = scope.host(a.rows, 4, 'f64');
-  [x, r, size].forEach((vector, j) => work.data.set(vector, j * a.rows));
+  const work = scope.host(Math.max(a.rows, a.cols), 4, 'f64');
+  [x, r, size].forEach((vector, j) => work.data.set(vector, j * work.rows));
   const tileOf = (top: number, end: number): Tile => {
     const [rAt, sizeAt, spare] = [1, 2, 3].map((j) => work.addressOf(top, j));
     return [
@@ -146,6 +149,7 @@ export async function subtractProduct(
         end - top,
         a.cols,
         a.addressOf(top, 0),
+        a.stride,
         work.address,
         rAt,
         sizeAt,
@@ -154,8 +158,7 @@ export async function subtractProduct(
     ];
   };
   await runPass(scope, a.rows * a.cols, a.rows, tileOf, RESIDUAL_ROWS);
-  r.set(columnData(work, 1));
-  size.set(columnData(work, 2));
+  [r, size].forEach((vector, k) => vector.set(columnData(work, 1 + k).subarray(0, a.rows)));
   scope.free(work);
 }
 

@@ -7,7 +7,7 @@ import { bandFrom, bandwidths, type Banded } from '../../matrix/banded.js';
 import { checkChoice } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { readerOf } from '../../matrix/planes.js';
 import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { bandDiagonal, loadBand, mayBeDefinite } from './band.js';
 import { loadDefinite, loadDense } from './dense.js';
@@ -48,17 +48,14 @@ export interface Problem {
 
 export async function denseProblem(
   scope: Scope,
-  a: Matrix,
+  a: Dense,
   { assume }: FactorChoices,
   columns: number,
 ): Promise<Problem> {
   checkChoice('assume', assume, STRUCTURES);
   const found = assume ?? (await detectStructure(scope, a));
   if (found === 'banded') {
-    const problem = await bandProblem(
-      scope,
-      bandFrom(a.rows, bandwidths(a), (i, j) => a.data[i + j * a.rows]),
-    );
+    const problem = await bandProblem(scope, bandFrom(a.rows, bandwidths(a), a, readerOf(a)));
     // A band cannot change the order of its columns, and an inverse is not refined.
     if (columns < a.rows || problem.system.spread < BAD_UNITS) return problem;
     scope.free(problem.system.matrix.a);

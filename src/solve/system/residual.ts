@@ -1,9 +1,10 @@
+import { realBackend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, indices, ranges } from '../../matrix/dense.js';
-import { Matrix } from '../../matrix/matrix.js';
+import { columnData, copied, indices, ranges, zeros, type Dense } from '../../matrix/dense.js';
+import { asColumns, moduliOf, productWeights, reshaped } from '../../matrix/planes.js';
 import { upload } from '../../transfer/upload.js';
 import { subtractProduct, takeMagnitudes } from './passes.js';
 
@@ -14,9 +15,9 @@ const GEMM_GROUP = 64;
 
 export interface Residual {
   /** b − A·y */
-  r: Matrix;
-  /** |A|·|y| + |b|, against which r and its rounding error are measured. */
-  size: Matrix;
+  r: Dense;
+  /** The real matrix |A|·|y| + |b|, against which r and its rounding error are measured. */
+  size: Dense;
 }
 
 /** The most roundings that any term of a residual goes through. */
@@ -25,18 +26,25 @@ export function residualRoundings(order: number): number {
 }
 
 /** In f64. */
-export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix): Promise<Residual> {
+export async function residualOf(job: Job, a: HostMatrix, b: Dense, y: Dense): Promise<Residual> {
   const { scope } = job;
-
+  if (a.isComplex) {
+    // Each part is a real sum with its own terms.
+    const { r, size } = await residualOf(job, a.asColumns, asColumns(b), productWeights(y));
+    return {
+      r: reshaped(r, b.rows, b.cols, true),
+      size: moduliOf(reshaped(size, b.rows, b.cols, true)),
+    };
+  }
   const size = magnitudes(b);
   if (b.cols < GEMM_COLUMNS) {
-    const r = Matrix.from(b);
+    const r = copied(b);
     await scope.each(indices(b.cols), (j) =>
       subtractProduct(scope, a, columnData(y, j), columnData(r, j), columnData(size, j)),
     );
     return { r, size };
   }
-  const cpu = job.cpu('f64');
+  const cpu = realBackend(job.cpu('f64'));
   const [yMagnitudes, sizeBlock] = [await upload(cpu, magnitudes(y)), await upload(cpu, size)];
   const aMagnitudes = scope.host(a.rows, GEMM_GROUP, 'f64');
   for (const [from, to] of ranges(a.cols, GEMM_GROUP)) {
@@ -59,11 +67,11 @@ export async function residualOf(job: Job, a: HostMatrix, b: Matrix, y: Matrix):
 export async function bareResidualOf(
   job: Job,
   a: HostMatrix,
-  b: Matrix,
-  y: Matrix,
-  residual = Matrix.zeros(b.rows, b.cols),
-): Promise<Matrix> {
-  const cpu = job.cpu('f64');
+  b: Dense,
+  y: Dense,
+  residual = zeros(b.rows, b.cols, b),
+): Promise<Dense> {
+  const cpu = a.isComplex ? job.cpu('f64') : realBackend(job.cpu('f64'));
   const [solution, r] = [await upload(cpu, y), await upload(cpu, b)];
   for (const [from, to] of ranges(a.cols, GEMM_GROUP))
     cpu.gemm(-1, Block.of(a).colRange(from, to), solution.rowRange(from, to), 1, r);
@@ -76,11 +84,11 @@ export async function bareResidualOf(
 export async function doubledResidualOf(
   { scope }: Job,
   a: HostMatrix,
-  b: Matrix,
-  y: Matrix,
-  tail: Matrix,
-): Promise<Matrix> {
-  const r = Matrix.from(b);
+  b: Dense,
+  y: Dense,
+  tail: Dense,
+): Promise<Dense> {
+  const r = copied(b);
   for (let j = 0; j < b.cols; j++) {
     await subtractDoubled(scope, a, columnData(y, j), columnData(r, j), {
       xTail: columnData(tail, j),
@@ -89,8 +97,8 @@ export async function doubledResidualOf(
   return r;
 }
 
-function magnitudes({ rows, cols, data }: Matrix): Matrix {
-  const result = Matrix.zeros(rows, cols);
+function magnitudes({ rows, cols, data }: Dense): Dense {
+  const result = zeros(rows, cols);
   const sizes = result.data;
   for (let i = 0; i < data.length; i++) sizes[i] = Math.abs(data[i]);
   return result;

@@ -2,9 +2,9 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import type { Bandwidths } from '../../matrix/banded.js';
-import { columnData, maxAbs, spreadOf } from '../../matrix/dense.js';
+import { maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { columnModuli } from '../../matrix/planes.js';
 import {
   normalizingShift,
   relativePowers,
@@ -24,12 +24,12 @@ export interface SystemMatrix {
   readonly widths?: Bandwidths;
   /** The most roundings that any term of a residual goes through. */
   readonly roundings: number;
-  residual(job: Job, b: Matrix, y: Matrix): Promise<Residual>;
+  residual(job: Job, b: Dense, y: Dense): Promise<Residual>;
   /** The result may be `room`. */
-  bareResidual(job: Job, b: Matrix, y: Matrix, room?: Matrix): Promise<Matrix>;
+  bareResidual(job: Job, b: Dense, y: Dense, room?: Dense): Promise<Dense>;
   /** b − A·(y + tail) in double-double, rounded to f64. */
-  doubledResidual(job: Job, b: Matrix, y: Matrix, tail: Matrix): Promise<Matrix>;
-  transposed(scope: Scope): Promise<ScaledSystem>;
+  doubledResidual(job: Job, b: Dense, y: Dense, tail: Dense): Promise<Dense>;
+  adjoint(scope: Scope): Promise<ScaledSystem>;
   /** A system whose original is this scaled matrix. */
   scaledBy(scope: Scope, scaling: Scaling): Promise<ScaledSystem>;
 }
@@ -60,7 +60,7 @@ export class ScaledSystem {
   solutionWeights!: Float64Array;
   /** That multiple. */
   solutionUnit!: WideNumber;
-  /** The norms of x and of the original's residual, from those of the scaled system. */
+  /** The norms of x and of the original's residual, from the moduli of those of the scaled system. */
   solutionNorm!: (y: RealArray) => WideNumber;
   private readonly residualNorm: (r: RealArray) => WideNumber;
   private readonly originalNorm: WideNumber;
@@ -94,9 +94,9 @@ export class ScaledSystem {
   }
 
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) of the original system, from column j of the scaled one. */
-  backwardError(b: Matrix, y: Matrix, r: Matrix, j: number): number {
-    const [residual, target] = [r, b].map((vectors) => this.residualNorm(columnData(vectors, j)));
-    const [norm, solution] = [this.originalNorm, this.solutionNorm(columnData(y, j))];
+  backwardError(b: Dense, y: Dense, r: Dense, j: number): number {
+    const [residual, target] = [r, b].map((vectors) => this.residualNorm(columnModuli(vectors, j)));
+    const [norm, solution] = [this.originalNorm, this.solutionNorm(columnModuli(y, j))];
     const product = {
       value: norm.value * solution.value,
       exponent: norm.exponent + solution.exponent,

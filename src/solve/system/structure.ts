@@ -1,11 +1,12 @@
 import type { Scope } from '../../backend/scope.js';
 import { BAD_UNITS } from '../../factor/scaling/column-order.js';
 import { bandwidths } from '../../matrix/banded.js';
-import { diagonalOf } from '../../matrix/dense.js';
+import { diagonalOf, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
+import { adjointReader, readerOf } from '../../matrix/planes.js';
+import { hypotenuse } from '../../matrix/scalar.js';
 import { inColumnSteps } from '../../transfer/passes.js';
-import { asymmetryOf, isNearlySymmetric, symmetryTolerance } from '../../transfer/symmetry.js';
+import { isNearlySymmetric, seemsSymmetric, symmetryTolerance } from '../../transfer/symmetry.js';
 import type { ScaledSystem } from './scaled-system.js';
 
 export const STRUCTURES = [
@@ -24,10 +25,10 @@ export type Structure = (typeof STRUCTURES)[number];
 /** A band up to this share of the order is faster in compact storage, even unblocked and in f64. */
 const NARROW_BAND = 1 / 8;
 
-/** 'positive-definite' is a guess: symmetric with a positive diagonal. */
+/** 'positive-definite' is a guess: symmetric or Hermitian with a positive diagonal. */
 export async function detectStructure(
   scope: Scope,
-  a: Matrix,
+  a: Dense,
   rounding = a.dtype,
 ): Promise<Structure> {
   const { lower, upper } = bandwidths(a);
@@ -36,7 +37,7 @@ export async function detectStructure(
   if (lower + upper + 1 <= NARROW_BAND * a.rows) return 'banded';
   const diagonal = diagonalOf(a);
   if (!diagonal.every((entry) => entry > 0)) return 'general';
-  return (await asymmetryOf(scope, a, diagonal, rounding)) ? 'general' : 'positive-definite';
+  return (await seemsSymmetric(scope, a, diagonal, rounding)) ? 'positive-definite' : 'general';
 }
 
 export function isTriangular(structure: Structure): boolean {
@@ -73,11 +74,14 @@ export async function hasMatchingEntries(
   let isMatched = true;
   if (spread < BAD_UNITS) return true;
   await inColumnSteps(scope, a, (from, to) => {
-    const { rows: n, data } = a;
+    const [own, mirrored] = [readerOf(a), adjointReader(a)];
     for (let j = from; j < to; j++) {
-      for (let i = 0; i < j; i++)
+      for (let i = 0; i <= j; i++) {
+        const [im, gap] = a.isComplex ? [own(i, j, 1), own(i, j, 1) - mirrored(i, j, 1)] : [0, 0];
         isMatched &&=
-          Math.abs(data[i + j * n] - data[j + i * n]) <= tolerance * Math.abs(data[i + j * n]);
+          hypotenuse(own(i, j, 0) - mirrored(i, j, 0), gap) <=
+          tolerance * hypotenuse(own(i, j, 0), im);
+      }
     }
   });
   return isMatched;

@@ -1,4 +1,4 @@
-// @build f32 f64
+// @build f32 f64 complex:../complex/chain
 // The twin of shaders/chain.wgsl.
 import { Real, SIZE, add, get, mul, put } from './real';
 

@@ -88,3 +88,44 @@ export function addTransposedProduct(
   }
   for (; j < n; j++, a += lda, y += yStep) put(y, get(y) + alpha * dot(m, a, x));
 }
+
+/** y += A·x and products += Aᵀ·x for four columns, whose own entries of x are at `own`. `rows` is a multiple of LANES. */
+export function addBothProducts(
+  rows: i32,
+  a: usize,
+  lda: i32,
+  own: usize,
+  x: usize,
+  y: usize,
+  products: usize,
+): void {
+  const bytes = rows * SIZE;
+  const x0 = splat(get(own)),
+    x1 = splat(get(own + SIZE)),
+    x2 = splat(get(own + 2 * SIZE)),
+    x3 = splat(get(own + 3 * SIZE));
+  let s0 = splat(0),
+    s1 = s0,
+    s2 = s0,
+    s3 = s0;
+  const a1 = a + lda,
+    a2 = a1 + lda,
+    a3 = a2 + lda;
+  for (let i = 0; i < bytes; i += 16) {
+    const xi = v128.load(x + i);
+    const p = v128.load(a + i),
+      q = v128.load(a1 + i);
+    s0 = madd(s0, p, xi);
+    s1 = madd(s1, q, xi);
+    const sum = madd(mul(p, x0), q, x1);
+    const r = v128.load(a2 + i),
+      s = v128.load(a3 + i);
+    s2 = madd(s2, r, xi);
+    s3 = madd(s3, s, xi);
+    v128.store(y + i, add(v128.load(y + i), madd(madd(sum, r, x2), s, x3)));
+  }
+  put(products, get(products) + sumLanes(s0));
+  put(products + SIZE, get(products + SIZE) + sumLanes(s1));
+  put(products + 2 * SIZE, get(products + 2 * SIZE) + sumLanes(s2));
+  put(products + 3 * SIZE, get(products + 3 * SIZE) + sumLanes(s3));
+}

@@ -1,49 +1,10 @@
 // Francis's double-shift QR, for windows.
 import { hypotenuse } from '../factor/householder';
-import {
-  TINY,
-  ULP,
-  advanceBulge,
-  entry,
-  introduceBulge,
-  order,
-  setEntry,
-  standardize,
-} from './window';
+import { findSplit } from './deflation';
+import { advanceBulge, entry, hAddress, introduceBulge, order, standardize } from './window';
 
 const EXCEPTIONAL_PERIOD = 10;
-/**
- * After this many steps without a deflation, an entry need only be small beside the whole matrix.
- */
-const PATIENCE = 35;
 const MAX_STEPS = 300;
-
-/**
- * The test of Ahues and Tisseur (1997), which keeps small eigenvalues of graded matrices accurate.
- */
-function isNegligible(k: i32, end: i32): bool {
-  const below = abs(entry(k, k - 1));
-  if (below <= TINY) return true;
-  let scale = abs(entry(k - 1, k - 1)) + abs(entry(k, k));
-  if (scale == 0)
-    scale = (k > 1 ? abs(entry(k - 1, k - 2)) : 0) + (k + 1 < end ? abs(entry(k + 1, k)) : 0);
-  if (below > ULP * scale) return false;
-  const gap = abs(entry(k - 1, k - 1) - entry(k, k));
-  return below * abs(entry(k - 1, k)) <= max(TINY * scale, ULP * abs(entry(k, k)) * gap);
-}
-
-/**
- * The first row of the unreduced block that ends before `end`, whose subdiagonal entry is zeroed.
- */
-export function splitBefore(end: i32, stalled: i32): i32 {
-  let first = end - 1;
-  while (first > 0 && !isNegligible(first, end)) {
-    if (stalled > PATIENCE && abs(entry(first, first - 1)) <= ULP) break;
-    first--;
-  }
-  if (first > 0) setEntry(first, first - 1, 0);
-  return first;
-}
 
 function sweep(first: i32, end: i32, stalled: i32): void {
   const k = end - 1;
@@ -72,7 +33,7 @@ function sweep(first: i32, end: i32, stalled: i32): void {
 /** Brings the window to real Schur form, and tells whether that worked. */
 export function doubleShiftSchur(): bool {
   for (let end = order, stalled = 0; end > 0;) {
-    const first = splitBefore(end, stalled);
+    const first = findSplit(order, hAddress, end, stalled);
     if (end - first > 2) {
       if (++stalled > MAX_STEPS) return false;
       sweep(first, end, stalled);

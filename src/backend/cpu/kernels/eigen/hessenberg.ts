@@ -1,40 +1,51 @@
-// @build f32 f64
+// @build f32 f64 complex
 // One column of a Hessenberg panel: the twin of shaders/hessenberg-column.wgsl.
-import { addProduct, addTransposedProduct } from '../blas/gemv';
-import { extendT, makeReflector } from '../factor/householder';
-import { SIZE, put } from '../blas/real';
+import {
+  Pointer,
+  addAdjointProduct,
+  addConjugateProduct,
+  addProduct,
+  clear,
+  copy,
+  extendT,
+  makeReflector,
+  matrixAt,
+  putReal,
+} from '../blas/field';
+import { SIZE } from '../blas/real';
 import { EDGE_TILE } from '../blas/workspace';
 
 /** The panel, V and A·V have m rows and the stride `ld`; T has `ldt`. V and T start as zeros. */
 export function reduceColumn(
   m: i32,
   j: i32,
-  panel: usize,
-  v: usize,
-  av: usize,
+  panel: Pointer,
+  v: Pointer,
+  av: Pointer,
   ld: i32,
-  t: usize,
+  t: Pointer,
   ldt: i32,
 ): void {
   const column = panel + j * ld;
-  const products = EDGE_TILE;
+  const products = matrixAt(EDGE_TILE, 2 * j);
   const weights = products + j * SIZE;
-  memory.fill(weights, 0, j * SIZE);
-  addProduct(j, j, 1, t, ldt, v + j * SIZE, ld, weights);
+  clear(j, weights);
+  addConjugateProduct(j, j, 1, t, ldt, v + j * SIZE, ld, weights);
   addProduct(m, j, -1, av, ld, weights, SIZE, column);
-  memory.fill(products, 0, 2 * j * SIZE);
-  addTransposedProduct(m, j, 1, v, ld, column, products, SIZE);
-  addTransposedProduct(j, j, 1, t, ldt, products, weights, SIZE);
+  clear(2 * j, products);
+  addAdjointProduct(m, j, 1, v, ld, column, products, SIZE);
+  addAdjointProduct(j, j, 1, t, ldt, products, weights, SIZE);
   addProduct(m, j, -1, v, ld, weights, SIZE, column);
 
   const head = (j + 1) * SIZE;
-  const tailBytes = (m - j - 2) * SIZE;
+
   const reflector = v + j * ld;
   const tau = makeReflector(m - j - 1, column + head);
-  put(reflector + head, 1);
-  memory.copy(reflector + head + SIZE, column + head + SIZE, tailBytes);
-  memory.fill(column + head + SIZE, 0, tailBytes);
-  memory.fill(products, 0, j * SIZE);
-  addTransposedProduct(m, j, 1, v, ld, reflector, products, SIZE);
+  putReal(reflector + head, 1);
+  copy(m - j - 2, column + head + SIZE, reflector + head + SIZE);
+  clear(m - j - 2, column + head + SIZE);
+
+  clear(j, products);
+  addAdjointProduct(m, j, 1, v, ld, reflector, products, SIZE);
   extendT(j, tau, products, t, ldt);
 }

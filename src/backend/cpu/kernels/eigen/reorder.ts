@@ -1,18 +1,9 @@
 // Swaps adjacent diagonal blocks of a real Schur form directly (Bai and Demmel 1993).
+import { EDGE_TILE } from '../blas/workspace';
+import { TINY, ULP } from './deflation';
 import { cosine, makeRotation, sine } from './rotation';
 import { solutionAt, solveSmallSylvester } from './small-sylvester';
-import {
-  TINY,
-  ULP,
-  at,
-  blockBefore,
-  entry,
-  ld,
-  rotateSimilarly,
-  setEntry,
-  standardize,
-} from './window';
-import { EDGE_TILE } from '../blas/workspace';
+import { at, blockBefore, entry, ld, rotateSimilarly, setEntry, standardize } from './window';
 
 /**
  * In f64: a trial copy of the two blocks, 4×4, with [−X; I] in two more columns; then the

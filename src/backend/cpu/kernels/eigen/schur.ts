@@ -1,29 +1,13 @@
-// @build f32 f64
+// @build f32 f64 complex:../complex/schur
 // The CPU's part of the multishift QR algorithm (Braman, Byers and Mathias 2002). Each function
 // works on a window h of order n, and multiplies u by what it does.
-import { doubleShiftSchur, splitBefore } from './double-shift';
-import { makeReflector, reflectLeft, reflectRight } from '../factor/householder';
-import { Real, SIZE, get, put } from '../blas/real';
+import { get } from '../blas/real';
+import { TINY, ULP } from './deflation';
+import { doubleShiftSchur } from './double-shift';
 import { moveUp } from './reorder';
-import {
-  TINY,
-  ULP,
-  advanceBulge,
-  at,
-  blockBefore,
-  entry,
-  introduceBulge,
-  ld,
-  openWindow,
-  order,
-  uAddress,
-} from './window';
+import { advanceBulge, blockBefore, entry, introduceBulge, ld, openWindow } from './window';
 
-/** Here h is the whole matrix. */
-export function findSplit(n: i32, h: usize, end: i32, stalled: i32): i32 {
-  openWindow(n, h, 0);
-  return splitBefore(end, stalled);
-}
+export { findSplit, foldSpike } from './deflation';
 
 export function schurOfWindow(n: i32, h: usize, u: usize): bool {
   openWindow(n, h, u);
@@ -31,11 +15,12 @@ export function schurOfWindow(n: i32, h: usize, u: usize): bool {
 }
 
 /**
- * For a window in Schur form, joined to the rest by the spike coupling·u[0, :]: moves each block
+ * For a window in Schur form, joined to the rest by the spike coupling·u[0, :], whose factor is at `link`: moves each block
  * whose part of the spike matters to the top, and returns how many rows those take.
  */
-export function deflateSpike(n: i32, h: usize, u: usize, coupling: f64): i32 {
+export function deflateSpike(n: i32, h: usize, u: usize, link: usize): i32 {
   openWindow(n, h, u);
+  const coupling = <f64>get(link);
   let end = n;
   for (let kept = 0; kept < end;) {
     const size = blockBefore(end);
@@ -47,33 +32,6 @@ export function deflateSpike(n: i32, h: usize, u: usize, coupling: f64): i32 {
     else kept = moveUp(k, size, kept) + size;
   }
   return end;
-}
-
-/**
- * Reflects x onto its first entry, which it returns, as a similarity on rows `first` up to `end`.
- */
-function reflectSimilarly(first: i32, end: i32, x: usize, work: usize): Real {
-  const length = end - first;
-  const tau = makeReflector(length, x);
-  const beta = get(x);
-  put(x, 1);
-  reflectLeft(length, order - first, tau, x, at(first, first), ld, work);
-  reflectRight(end, length, tau, x, at(0, first), ld, work);
-  reflectRight(order, length, tau, x, uAddress + first * ld, ld, work);
-  memory.fill(x, 0, length * SIZE);
-  put(x, beta);
-  return beta;
-}
-
-/** Returns the first `kept` rows with their spike to Hessenberg form; gives the new coupling. */
-export function foldSpike(n: i32, h: usize, u: usize, kept: i32, coupling: f64, work: usize): f64 {
-  openWindow(n, h, u);
-  if (kept == 0) return 0;
-  const spike = work + ld;
-  for (let j = 0; j < kept; j++) put(spike + j * SIZE, get(u + j * ld));
-  reflectSimilarly(0, kept, spike, work);
-  for (let j = 1; j < kept - 1; j++) reflectSimilarly(j, kept, at(j, j - 1), work);
-  return coupling * get(u);
 }
 
 /**

@@ -1,16 +1,11 @@
-// @build f64
+// @build f64 complex:../complex/triangular
 // Substitution with quasi-triangular matrices, scaled to about 1: eigenvectors and Sylvester
 // equations.
 import { addProduct } from '../blas/gemv';
 import { get, put } from '../blas/real';
-import { solutionAt, solveSmallSylvester } from './small-sylvester';
 import { largest, scale } from '../blas/vector';
-
-/** A vector is scaled down once an entry passes this; one more step cannot then overflow. */
-const LARGE = 1e100;
-const MIN_PIVOT = 1e-150;
-/** Stands in for a zero pivot of a Sylvester equation. */
-const SYLVESTER_FLOOR = 1e-300;
+import { LARGE, MIN_PIVOT, SYLVESTER_FLOOR } from './floors';
+import { solutionAt, solveSmallSylvester } from './small-sylvester';
 
 /** The result of `divide`. */
 let re: f64 = 0;

@@ -1,12 +1,9 @@
 // The diagonal window of a Hessenberg matrix that the CPU is working on, with the orthogonal matrix
 // U that gathers all that is done to it. The whole matrix has been scaled to about 1.
-import { hypotenuse } from '../factor/householder';
 import { Real, SIZE, add, get, madd, mul, put, splat, sub } from '../blas/real';
+import { hypotenuse } from '../factor/householder';
+import { TINY } from './deflation';
 import { cosine, makeRotation, rotate, sine } from './rotation';
-
-export const ULP: f64 = sizeof<Real>() == 4 ? 1.1920928955078125e-7 : 2.220446049250313e-16;
-/** Below this an entry is nothing, whatever its neighbours are. */
-export const TINY: f64 = sizeof<Real>() == 4 ? 1e-30 : 1e-290;
 
 export let order: i32 = 0;
 export let ld: i32 = 0;

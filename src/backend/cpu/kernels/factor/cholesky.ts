@@ -1,26 +1,34 @@
 // Recursive Cholesky of a diagonal block, in its lower triangle.
-import { UNBOUNDED, gemm, trsm } from '../blas/blas-imports';
-import { addProduct } from '../blas/gemv';
-import { SIZE, get, put } from '../blas/real';
-import { divide } from '../blas/vector';
+import { UNBOUNDED } from '../blas/blas-imports';
+import {
+  Pointer,
+  addConjugateProduct,
+  divide,
+  gemm,
+  get,
+  getReal,
+  putReal,
+  trsm,
+} from '../blas/field';
+import { SIZE } from '../blas/real';
 
 const LEAF_ORDER: i32 = 24;
 
-function factorLeaf(n: i32, a: usize, lda: i32): i32 {
+function factorLeaf(n: i32, a: Pointer, lda: i32): i32 {
   for (let j = 0; j < n; j++) {
     const row = a + j * SIZE;
     const diagonal = row + j * lda;
-    addProduct(n - j, j, -1, row, lda, row, lda, diagonal);
-    const pivot = get(diagonal);
+    addConjugateProduct(n - j, j, -1, row, lda, row, lda, diagonal);
+    const pivot = getReal(diagonal);
     if (!(pivot > 0 && isFinite(pivot))) return j + 1;
-    put(diagonal, sqrt(pivot));
+    putReal(diagonal, sqrt(pivot));
     divide(n - j - 1, get(diagonal), diagonal + SIZE);
   }
   return 0;
 }
 
 /** Returns 0, or the order of the first leading minor that is not positive. */
-export function factorCholesky(n: i32, a: usize, lda: i32): i32 {
+export function factorCholesky(n: i32, a: Pointer, lda: i32): i32 {
   if (n <= LEAF_ORDER) return factorLeaf(n, a, lda);
   const half = ((n >> 1) + 7) & ~7;
   const rest = n - half;

@@ -1,6 +1,6 @@
 // Reflectors H = I − τ·v·vᵀ with v₀ = 1. Their scalars are computed in f64.
-import { addProduct, addTransposedProduct } from '../blas/gemv';
-import { Real, SIZE, get, madd, put } from '../blas/real';
+import { addProduct } from '../blas/gemv';
+import { Real, SIZE, add, get, madd, put, splat, sumLanes } from '../blas/real';
 import { axpy, dot, largest, scale } from '../blas/vector';
 
 /** The 2-norm, free of overflow and underflow. */
@@ -87,40 +87,45 @@ export function addOuterProduct(
   for (; j < n; j++, a += lda, y += SIZE) axpy(m, alpha * get(y), x, a);
 }
 
-/** A = H·A for an m×n matrix; v has its 1 written out, and `work` holds n entries. */
-export function reflectLeft(
-  m: i32,
-  n: i32,
-  tau: Real,
-  v: usize,
-  a: usize,
-  lda: i32,
-  work: usize,
-): void {
-  if (tau == 0) return;
-  memory.fill(work, 0, n * SIZE);
-  addTransposedProduct(m, n, 1, a, lda, v, work, SIZE);
-  addOuterProduct(m, n, -tau, v, work, a, lda);
-}
-
-/** A = A·H for an m×n matrix; `work` holds m entries. */
-export function reflectRight(
-  m: i32,
-  n: i32,
-  tau: Real,
-  v: usize,
-  a: usize,
-  lda: i32,
-  work: usize,
-): void {
-  if (tau == 0) return;
-  memory.fill(work, 0, m * SIZE);
-  addProduct(m, n, 1, a, lda, v, SIZE, work);
-  addOuterProduct(m, n, -tau, work, v, a, lda);
-}
-
 /** Column j of T from τ and from products[i] = vᵢᵀ·vⱼ for the `j` reflectors before it. */
 export function extendT(j: i32, tau: Real, products: usize, t: usize, ldt: i32): void {
   addProduct(j, j, -tau, t, ldt, products, SIZE, t + j * ldt);
   put(t + j * (ldt + SIZE), tau);
+}
+
+/** A = H·A·H on a lower triangle, as one update of rank 2. */
+export function reflectSymmetric(n: i32, tau: Real, v: usize, a: usize, lda: i32, w: usize): void {
+  const bytes = n * SIZE;
+  memory.fill(w, 0, bytes);
+  for (let at = 0, column = a; at < bytes; at += SIZE, column += lda) {
+    const factor = tau * get(v + at);
+    const factors = splat(factor);
+    let sums = splat(0);
+    let i = at + SIZE;
+    for (; i + 16 <= bytes; i += 16) {
+      const entries = v128.load(column + i);
+      v128.store(w + i, madd(v128.load(w + i), entries, factors));
+      sums = madd(sums, entries, v128.load(v + i));
+    }
+    let sum = sumLanes(sums) + get(column + at) * get(v + at);
+    for (; i < bytes; i += SIZE) {
+      put(w + i, get(w + i) + get(column + i) * factor);
+      sum += get(column + i) * get(v + i);
+    }
+    put(w + at, get(w + at) + tau * sum);
+  }
+  axpy(n, -0.5 * tau * dot(n, v, w), v, w);
+  for (let at = 0, column = a; at < bytes; at += SIZE, column += lda) {
+    const vj = -get(v + at),
+      wj = -get(w + at);
+    const vs = splat(vj),
+      ws = splat(wj);
+    let i = at;
+    for (; i + 16 <= bytes; i += 16) {
+      const change = madd(v128.mul<Real>(v128.load(v + i), ws), v128.load(w + i), vs);
+      v128.store(column + i, add(v128.load(column + i), change));
+    }
+    for (; i < bytes; i += SIZE)
+      put(column + i, get(column + i) + (get(v + i) * wj + get(w + i) * vj));
+  }
 }

@@ -1,57 +1,101 @@
-// @build f32 f64
-// A panel of LDLᵀ with rook pivoting (Ashcraft, Grimes and Lewis 1998), which keeps L bounded.
+// @build f32 f64 complex
+// A panel of LDLᴴ with rook pivoting (Ashcraft, Grimes and Lewis 1998), which keeps L bounded.
 // The trailing matrix is not updated here: its columns are brought up to date only as pivot
 // candidates, and W = L·D is left for one large product.
-import { addProduct } from '../blas/gemv';
-import { Real, SIZE, get, put } from '../blas/real';
-import { divide, exchange, indexOfLargest } from '../blas/vector';
+import {
+  Pointer,
+  addConjugateProduct,
+  conj,
+  copy,
+  divide,
+  exchange,
+  get,
+  getReal,
+  indexOfLargest,
+  isZero,
+  minus,
+  over,
+  put,
+  putReal,
+  realOf,
+  scalarOf,
+  sizeOf,
+  strideOf,
+  times,
+} from '../blas/field';
+import { Real, SIZE } from '../blas/real';
 
 /** (1 + √17) / 8 gives the least bound on element growth. */
 const ALPHA: Real = <Real>0.6403882032022076;
 
 /** Rows k on of the updated column c go to column `slot` of W. */
-function loadColumn(n: i32, a: usize, w: usize, first: i32, k: i32, c: i32, slot: i32): usize {
-  const ld = n * SIZE;
+function loadColumn(
+  n: i32,
+  a: Pointer,
+  w: Pointer,
+  first: i32,
+  k: i32,
+  c: i32,
+  slot: i32,
+): Pointer {
+  const ld = strideOf(n);
   const to = w + slot * ld;
-  for (let i = k; i < c; i++) put(to + i * SIZE, get(a + c * SIZE + i * ld));
-  memory.copy(to + c * SIZE, a + c * (ld + SIZE), (n - c) * SIZE);
-  addProduct(n - k, k - first, -1, a + k * SIZE + first * ld, ld, w + c * SIZE, ld, to + k * SIZE);
+  for (let i = k; i < c; i++) put(to + i * SIZE, conj(get(a + c * SIZE + i * ld)));
+  copy(n - c, a + c * (ld + SIZE), to + c * SIZE);
+  addConjugateProduct(
+    n - k,
+    k - first,
+    -1,
+    a + k * SIZE + first * ld,
+    ld,
+    w + c * SIZE,
+    ld,
+    to + k * SIZE,
+  );
+  putReal(to + c * SIZE, getReal(to + c * SIZE));
   return to;
 }
 
 /** The row, from k on and other than c, of the largest entry; c itself if all others are zero. */
-function rivalOf(n: i32, column: usize, k: i32, c: i32): i32 {
+function rivalOf(n: i32, column: Pointer, k: i32, c: i32): i32 {
   const diagonal = get(column + c * SIZE);
-  put(column + c * SIZE, 0);
+  putReal(column + c * SIZE, 0);
   const row = k + indexOfLargest(n - k, column + k * SIZE);
-  const isZero = get(column + row * SIZE) == 0;
+  const isAlone = isZero(get(column + row * SIZE));
   put(column + c * SIZE, diagonal);
-  return isZero ? c : row;
+  return isAlone ? c : row;
 }
 
 /** Exchanges indices r < s in the lower triangle of A, and rows r and s in `slots` columns of W. */
-function swapSymmetric(n: i32, a: usize, w: usize, slots: i32, r: i32, s: i32): void {
-  const ld = n * SIZE;
+function swapSymmetric(n: i32, a: Pointer, w: Pointer, slots: i32, r: i32, s: i32): void {
+  const ld = strideOf(n);
   if (r == s) return;
   for (let j = 0; j < slots; j++) exchange(w + r * SIZE + j * ld, w + s * SIZE + j * ld);
   for (let j = 0; j < r; j++) exchange(a + r * SIZE + j * ld, a + s * SIZE + j * ld);
-  for (let i = r + 1; i < s; i++) exchange(a + i * SIZE + r * ld, a + s * SIZE + i * ld);
+  // Between the two, entries cross the diagonal. The last is its own partner.
+  for (let i = r + 1; i <= s; i++) {
+    const inColumn = a + i * SIZE + r * ld,
+      inRow = i < s ? a + s * SIZE + i * ld : inColumn;
+    const held = get(inColumn);
+    put(inColumn, conj(get(inRow)));
+    put(inRow, conj(held));
+  }
   for (let i = s + 1; i < n; i++) exchange(a + i * SIZE + r * ld, a + i * SIZE + s * ld);
   exchange(a + r * (ld + SIZE), a + s * (ld + SIZE));
 }
 
 /** Columns k and k + 1 of L from those of W, with the 2×2 pivot scaled by its largest entry. */
-function eliminatePair(n: i32, k: i32, w0: usize, w1: usize, l0: usize, l1: usize): void {
+function eliminatePair(n: i32, k: i32, w0: Pointer, w1: Pointer, l0: Pointer, l1: Pointer): void {
   const coupling = get(w0 + (k + 1) * SIZE);
-  const top = get(w0 + k * SIZE) / coupling;
-  const bottom = get(w1 + (k + 1) * SIZE) / coupling;
-  const divisor = (top * bottom - 1) * coupling;
+  const top = over(get(w0 + k * SIZE), conj(coupling));
+  const bottom = over(get(w1 + (k + 1) * SIZE), coupling);
+  const divisor = times(scalarOf(realOf(times(top, bottom)) - 1), coupling);
   for (let at = (k + 2) * SIZE; at < n * SIZE; at += SIZE) {
-    put(l0 + at, (bottom * get(w0 + at) - get(w1 + at)) / divisor);
-    put(l1 + at, (top * get(w1 + at) - get(w0 + at)) / divisor);
+    put(l0 + at, over(minus(times(bottom, get(w0 + at)), get(w1 + at)), conj(divisor)));
+    put(l1 + at, over(minus(times(top, get(w1 + at)), get(w0 + at)), divisor));
   }
   put(l0 + k * SIZE, get(w0 + k * SIZE));
-  put(l0 + (k + 1) * SIZE, 0);
+  putReal(l0 + (k + 1) * SIZE, 0);
   put(l1 + (k + 1) * SIZE, get(w1 + (k + 1) * SIZE));
 }
 
@@ -63,29 +107,29 @@ export function factorPanel(
   n: i32,
   first: i32,
   width: i32,
-  a: usize,
-  w: usize,
+  a: Pointer,
+  w: Pointer,
   pivots: usize,
-  couplings: usize,
+  couplings: Pointer,
 ): i32 {
-  const ld = n * SIZE;
+  const ld = strideOf(n);
   let k = first;
   while (k < min(n, first + width)) {
     const slot = k - first;
     const column = loadColumn(n, a, w, first, k, k, slot);
-    const tail = (n - k) * SIZE;
+
     let candidate = k;
     let rival = rivalOf(n, column, k, k);
     let isPair = false;
     // The off-diagonal entry grows at each move, so the search ends.
-    while (abs(get(column + candidate * SIZE)) < ALPHA * abs(get(column + rival * SIZE))) {
+    while (sizeOf(get(column + candidate * SIZE)) < ALPHA * sizeOf(get(column + rival * SIZE))) {
       const other = loadColumn(n, a, w, first, k, rival, slot + 1);
       const next = rivalOf(n, other, k, rival);
-      const largest = abs(get(other + next * SIZE));
-      const isWeak = abs(get(other + rival * SIZE)) < ALPHA * largest;
-      isPair = isWeak && (next == candidate || largest <= abs(get(column + rival * SIZE)));
+      const largest = sizeOf(get(other + next * SIZE));
+      const isWeak = sizeOf(get(other + rival * SIZE)) < ALPHA * largest;
+      isPair = isWeak && (next == candidate || largest <= sizeOf(get(column + rival * SIZE)));
       if (isPair) break;
-      memory.copy(column + k * SIZE, other + k * SIZE, tail);
+      copy(n - k, other + k * SIZE, column + k * SIZE);
       candidate = rival;
       rival = next;
     }
@@ -99,9 +143,9 @@ export function factorPanel(
       put(couplings + k * SIZE, get(column + (k + 1) * SIZE));
       eliminatePair(n, k, column, column + ld, l, l + ld);
     } else {
-      memory.copy(l + k * SIZE, column + k * SIZE, tail);
+      copy(n - k, column + k * SIZE, l + k * SIZE);
       const pivot = get(column + k * SIZE);
-      if (pivot != 0) divide(n - k - 1, pivot, l + (k + 1) * SIZE);
+      if (!isZero(pivot)) divide(n - k - 1, pivot, l + (k + 1) * SIZE);
     }
     k += isPair ? 2 : 1;
   }
@@ -116,27 +160,27 @@ export function factorSemidefinitePanel(
   n: i32,
   first: i32,
   end: i32,
-  a: usize,
-  remaining: usize,
+  a: Pointer,
+  remaining: Pointer,
   pivots: usize,
   tolerance: Real,
 ): i32 {
-  const ld = n * SIZE;
+  const ld = strideOf(n);
   for (let k = first; k < end; k++) {
     let best = k;
     for (let i = k; i < n; i++)
-      if (get(remaining + i * SIZE) > get(remaining + best * SIZE)) best = i;
-    const pivot = get(remaining + best * SIZE);
+      if (getReal(remaining + i * SIZE) > getReal(remaining + best * SIZE)) best = i;
+    const pivot = getReal(remaining + best * SIZE);
     if (!(pivot > tolerance)) return k;
     store<i32>(pivots + k * 4, best);
     swapSymmetric(n, a, remaining, 1, k, best);
     const row = a + k * SIZE + first * ld;
     const below = a + k * (ld + SIZE) + SIZE;
-    put(below - SIZE, sqrt(pivot));
-    addProduct(n - k - 1, k - first, -1, row + SIZE, ld, row, ld, below);
-    divide(n - k - 1, sqrt(pivot), below);
+    putReal(below - SIZE, sqrt(pivot));
+    addConjugateProduct(n - k - 1, k - first, -1, row + SIZE, ld, row, ld, below);
+    divide(n - k - 1, scalarOf(sqrt(pivot)), below);
     for (let at = 0, left = remaining + (k + 1) * SIZE; at < (n - k - 1) * SIZE; at += SIZE) {
-      put(left + at, get(left + at) - get(below + at) * get(below + at));
+      put(left + at, minus(get(left + at), times(conj(get(below + at)), get(below + at))));
     }
   }
   return end;

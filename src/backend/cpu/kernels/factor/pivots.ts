@@ -1,7 +1,7 @@
-// @build f32 f64
-import { makeReflector, reflectLeft, twoNorm } from './householder';
-import { put, SIZE } from '../blas/real';
-import { exchange } from '../blas/vector';
+// @build f32 f64 complex
+import { Pointer, exchange, makeReflector, putReal, strideOf, twoNorm } from '../blas/field';
+import { SIZE } from '../blas/real';
+import { reflectLeft } from './reflect';
 
 /**
  * Householder QR with column pivoting, for its first `count` pivots alone: column j was exchanged
@@ -11,11 +11,11 @@ export function choosePivots(
   m: i32,
   n: i32,
   count: i32,
-  a: usize,
+  a: Pointer,
   pivots: usize,
-  work: usize,
+  work: Pointer,
 ): void {
-  const lda = m * SIZE;
+  const lda = strideOf(m);
   for (let k = 0; k < count; k++) {
     const v = a + k * (lda + SIZE);
     let best = 0;
@@ -29,7 +29,7 @@ export function choosePivots(
     store<i32>(pivots + k * 4, k + best);
     for (let i = 0; i < m - k; i++) exchange(v + i * SIZE, v + best * lda + i * SIZE);
     const tau = makeReflector(m - k, v);
-    put(v, 1);
+    putReal(v, 1);
     reflectLeft(m - k, n - k - 1, tau, v, v + lda, lda, work);
   }
 }

@@ -1,10 +1,23 @@
-// Recursive QR of a tall panel as Q = I − Y·T·Yᵀ (Elmroth and Gustavson 2000). The panel becomes Y
+// Recursive QR of a tall panel as Q = I − Y·T·Yᴴ (Elmroth and Gustavson 2000). The panel becomes Y
 // with its ones and zeros written out, so every product is a plain GEMM; R goes to its own matrix.
-import { product } from '../blas/blas-imports';
-import { addTransposedProduct } from '../blas/gemv';
-import { addOuterProduct, extendT, makeReflector, reflectLeft, twoNorm } from './householder';
-import { get, LANES, put, SIZE } from '../blas/real';
-import { scale } from '../blas/vector';
+import {
+  Pointer,
+  addAdjointProduct,
+  addOuterProduct,
+  clear,
+  conj,
+  copy,
+  extendT,
+  get,
+  makeReflector,
+  negative,
+  product,
+  putReal,
+  strideOf,
+  twoNorm,
+} from '../blas/field';
+import { LANES, SIZE } from '../blas/real';
+import { reflectLeft } from './reflect';
 
 const LEAF_WIDTH: i32 = 8;
 /** Long sums go in groups, since on structured input their terms are alike and all round one way. */
@@ -18,16 +31,16 @@ export function setDust(length: f64): void {
 }
 
 /** Moves the first `rows` entries of each of `cols` columns into R, and leaves zeros. */
-function moveToR(rows: i32, cols: i32, a: usize, lda: i32, r: usize, ldr: i32): void {
+function moveToR(rows: i32, cols: i32, a: Pointer, lda: i32, r: Pointer, ldr: i32): void {
   for (let j = 0; j < cols; j++, a += lda, r += ldr) {
-    memory.copy(r, a, rows * SIZE);
-    memory.fill(a, 0, rows * SIZE);
+    copy(rows, a, r);
+    clear(rows, a);
   }
 }
 
-/** C = Aᵀ·B for two blocks of k rows. */
+/** C = Aᴴ·B for two blocks of k rows. */
 // prettier-ignore
-function innerProducts(m: i32, n: i32, k: i32, a: usize, b: usize, ld: i32, c: usize, ldc: i32): void {
+function innerProducts(m: i32, n: i32, k: i32, a: Pointer, b: Pointer, ld: i32, c: Pointer, ldc: i32): void {
   const group = max(GROUP, <i32>sqrt(<f64>k));
   for (let at = 0; at < k; at += group) {
     product(m, n, min(group, k - at), 1, a + at * SIZE, ld, SIZE, b + at * SIZE, SIZE, ld, at == 0 ? 0 : 1, c, ldc);
@@ -37,27 +50,27 @@ function innerProducts(m: i32, n: i32, k: i32, a: usize, b: usize, ld: i32, c: u
 function factorLeaf(
   m: i32,
   n: i32,
-  a: usize,
+  a: Pointer,
   lda: i32,
-  t: usize,
-  r: usize,
+  t: Pointer,
+  r: Pointer,
   ld: i32,
-  work: usize,
+  work: Pointer,
 ): void {
   for (let j = 0; j < n; j++) {
     const v = a + j * (lda + SIZE);
-    if (dust > 0 && twoNorm(m - j - 1, v + SIZE) <= dust) scale(m - j - 1, 0, v + SIZE);
+    if (dust > 0 && twoNorm(m - j - 1, v + SIZE) <= dust) clear(m - j - 1, v + SIZE);
     const tau = makeReflector(m - j, v);
     moveToR(j + 1, 1, a + j * lda, lda, r + j * ld, ld);
-    put(v, 1);
+    putReal(v, 1);
     // One pass gives the products with the earlier reflectors and with the later columns.
-    memory.fill(work, 0, n * SIZE);
+    clear(n, work);
     for (let i = j; i < m; i += LANES * GROUP) {
       const count = min(LANES * GROUP, m - i);
-      addTransposedProduct(count, n, 1, a + i * SIZE, lda, v + (i - j) * SIZE, work, SIZE);
+      addAdjointProduct(count, n, 1, a + i * SIZE, lda, v + (i - j) * SIZE, work, SIZE);
     }
     extendT(j, tau, work, t, ld);
-    addOuterProduct(m - j, n - j - 1, -tau, v, work + (j + 1) * SIZE, v + lda, lda);
+    addOuterProduct(m - j, n - j - 1, negative(conj(tau)), v, work + (j + 1) * SIZE, v + lda, lda);
   }
 }
 
@@ -65,12 +78,12 @@ function factorLeaf(
 export function factorPanel(
   m: i32,
   n: i32,
-  a: usize,
+  a: Pointer,
   lda: i32,
-  t: usize,
-  r: usize,
+  t: Pointer,
+  r: Pointer,
   ld: i32,
-  work: usize,
+  work: Pointer,
 ): void {
   if (n <= LEAF_WIDTH) {
     factorLeaf(m, n, a, lda, t, r, ld, work);
@@ -94,9 +107,16 @@ export function factorPanel(
 }
 
 /** After `factorPanel` on the first m columns of an m×n panel, gives R its other columns. */
-export function finishWide(m: i32, n: i32, a: usize, t: usize, r: usize, work: usize): void {
-  const ld = m * SIZE;
-  memory.copy(r + m * ld, a + m * ld, (n - m) * ld);
+export function finishWide(
+  m: i32,
+  n: i32,
+  a: Pointer,
+  t: Pointer,
+  r: Pointer,
+  work: Pointer,
+): void {
+  const ld = strideOf(m);
+  for (let j = m; j < n; j++) copy(m, a + j * ld, r + j * ld);
   for (let j = 0; j < m; j++)
     reflectLeft(m, n - m, get(t + j * (ld + SIZE)), a + j * ld, r + m * ld, ld, work);
 }

@@ -1,4 +1,4 @@
-// @build f64 f32 small
+// @build f64 f32 small complex:../complex/core
 // All that a solve needs beside the BLAS, in one module so that they share their helpers.
 
 export * from '../blas/elementwise';

@@ -1,4 +1,4 @@
-// Equilibration and residuals in f64, on a square matrix of order n with no padding.
+// Equilibration and residuals in f64, on matrices with no padding.
 import { add, get, madd, mul, put, splat, sub } from '../blas/real';
 
 /** Columns summed apart before they join the total, which keeps a residual's own error near u. */
@@ -68,13 +68,14 @@ export function subtractProduct(
   rows: i32,
   n: i32,
   a: usize,
+  lda: i32,
   x: usize,
   r: usize,
   size: usize,
   work: usize,
 ): void {
   const bytes = rows * 8;
-  const lda = n * 8;
+
   for (let j = 0; j < n;) {
     const end = min(n, j + SUM_GROUP);
     memory.fill(work, 0, bytes);

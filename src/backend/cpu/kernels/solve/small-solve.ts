@@ -180,7 +180,7 @@ export function solveSmall(
     memory.copy(r, b, ld);
     memory.fill(size, 0, ld);
     addMagnitudes(n, 1, b, size);
-    subtractProduct(n, n, a, y, r, size, work);
+    subtractProduct(n, n, a, ld, y, r, size, work);
     const error = quotientMax(r, size);
     if (error <= 2 * U || !(error <= previous / 2) || step == MAX_STEPS) {
       if (!(error <= 8 * U)) return false;

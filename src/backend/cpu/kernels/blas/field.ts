@@ -1,0 +1,88 @@
+// What the kernels that serve both real and complex matrices are written in. The complex builds take
+// complex/field.ts in its place, which has the same names.
+import { Real, SIZE } from './real';
+
+export { gemm, product, trsm } from './blas-imports';
+export {
+  addBothProducts,
+  addProduct,
+  addProduct as addConjugateProduct,
+  addTransposedProduct as addAdjointProduct,
+} from './gemv';
+export { get, get as getReal, put, put as putReal } from './real';
+export { applySwaps } from './swap';
+export { axpy, divide, dot, exchange, indexOfLargest, scale } from './vector';
+export {
+  addOuterProduct,
+  extendT,
+  makeReflector,
+  reflectSymmetric,
+  twoNorm,
+} from '../factor/householder';
+
+export type Scalar = Real;
+export type Pointer = usize;
+
+/** The bytes from one column of a whole matrix to the next. */
+export function strideOf(rows: i32): i32 {
+  return rows * SIZE;
+}
+
+/** Scratch space as a matrix with this many rows. */
+// eslint-disable-next-line @typescript-eslint/no-unused-vars
+export function matrixAt(address: usize, rows: i32): Pointer {
+  return address;
+}
+
+export function scalarOf(value: Real): Scalar {
+  return value;
+}
+
+export function realOf(x: Scalar): Real {
+  return x;
+}
+
+export function isZero(x: Scalar): bool {
+  return x == 0;
+}
+
+/** |re| + |im|, by which pivots are chosen. */
+export function sizeOf(x: Scalar): Real {
+  return abs(x);
+}
+
+export function distance(x: Scalar, y: Scalar): f64 {
+  return abs(<f64>x - y);
+}
+
+export function conj(x: Scalar): Scalar {
+  return x;
+}
+
+export function negative(x: Scalar): Scalar {
+  return -x;
+}
+
+export function plus(x: Scalar, y: Scalar): Scalar {
+  return x + y;
+}
+
+export function minus(x: Scalar, y: Scalar): Scalar {
+  return x - y;
+}
+
+export function times(x: Scalar, y: Scalar): Scalar {
+  return x * y;
+}
+
+export function over(x: Scalar, y: Scalar): Scalar {
+  return x / y;
+}
+
+export function clear(n: i32, x: Pointer): void {
+  memory.fill(x, 0, n * SIZE);
+}
+
+export function copy(n: i32, from: Pointer, to: Pointer): void {
+  memory.copy(to, from, n * SIZE);
+}

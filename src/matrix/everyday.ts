@@ -1,0 +1,111 @@
+// The loops behind the everyday methods of a matrix, each on one real plane.
+
+import { ShapeError } from '../errors.js';
+import { checkChoice, shapeText } from './checks.js';
+import { indices, isList, zeros, type Dense } from './dense.js';
+import { dtypeOf, type Format, type RealArray } from './dtype.js';
+import type { Entries } from './host-input.js';
+import { acceptOptions } from './option-checks.js';
+import { tabulated } from './planes.js';
+
+type Plane = Pick<Dense, 'rows' | 'cols' | 'data'>;
+
+/** As in NumPy: 0 goes down each column, and 1 along each row. */
+export interface AxisOptions {
+  axis: 0 | 1 | -1 | -2;
+}
+
+/** From the first index up to, but not including, the second. */
+export type IndexRange = readonly [from: number, to: number];
+
+/** The format of a result: f32 only if all that goes into it is. */
+export function widest(...parts: Pick<Entries, 'data' | 'im'>[]): Format {
+  return {
+    dtype: parts.every(({ data, im = data }) => dtypeOf(data) === 'f32' && dtypeOf(im) === 'f32')
+      ? 'f32'
+      : 'f64',
+  };
+}
+
+export function joinedBlocks(strips: Plane[][], format: Format): Dense {
+  const widthOf = (strip: Plane[] = []): number => strip.reduce((sum, { cols }) => sum + cols, 0);
+  const height = strips.reduce((sum, [first]) => sum + (first?.rows ?? 0), 0);
+  const result = zeros(height, widthOf(strips[0]), format);
+  let top = 0;
+  strips.forEach((strip, k) => {
+    if (widthOf(strip) !== result.cols || strip.some(({ rows }) => rows !== strip[0].rows)) {
+      throw new ShapeError(
+        `Row ${k} of the blocks, ${strip.map(shapeText).join(', ')}, needs equal heights and ${result.cols} columns in all.`,
+      );
+    }
+    let left = 0;
+    for (const { rows, cols, data } of strip) {
+      for (let j = 0; j < cols; j++)
+        result.data.set(data.subarray(j * rows, (j + 1) * rows), top + left++ * height);
+    }
+    top += strip[0]?.rows ?? 0;
+  });
+  return result;
+}
+
+/** Summed in f64. */
+export function plainProduct(a: Plane, b: Plane, format: Format): Dense {
+  const { rows, cols, data } = a;
+  if (b.rows !== cols) throw new ShapeError(`Cannot multiply ${shapeText(a)} by ${shapeText(b)}.`);
+  const [result, sums] = [zeros(rows, b.cols, format), new Float64Array(rows)];
+  for (let j = 0; j < b.cols; j++) {
+    sums.fill(0);
+    for (let k = 0; k < cols; k++) {
+      const factor = b.data[k + j * cols];
+      for (let i = 0; i < rows; i++) sums[i] += data[i + k * rows] * factor;
+    }
+    result.data.set(sums, j * rows);
+  }
+  return result;
+}
+
+export function kroneckerProduct(a: Plane, b: Plane, format: Format): Dense {
+  return tabulated(
+    a.rows * b.rows,
+    a.cols * b.cols,
+    format,
+    (i, j) =>
+      a.data[Math.floor(i / b.rows) + Math.floor(j / b.cols) * a.rows] *
+      b.data[(i % b.rows) + (j % b.cols) * b.rows],
+  );
+}
+
+/** The indices in a range of the `limit` rows or columns of `a`. */
+export function listedRange(a: Plane, range: IndexRange, limit: number): number[] {
+  const [from, to] = isList(range) ? range : [NaN, NaN];
+  if (from >>> 0 === from && to >>> 0 === to && from <= to && to <= limit)
+    return indices(to - from).map((k) => from + k);
+  throw new ShapeError(
+    `${JSON.stringify(range)} is no range [from, to] within a ${shapeText(a)} matrix.`,
+  );
+}
+
+/** With compensated sums. */
+export function totalOf(
+  a: Dense,
+  options: Partial<AxisOptions> = {},
+  kind: 'sum' | 'mean',
+): number | RealArray {
+  acceptOptions(options, `${kind}({ axis })`, ['axis']);
+  const { axis } = options;
+  const { rows, cols, data } = a;
+  checkChoice('axis', axis, [0, 1, -1, -2]);
+  const along = (start: number, step: number, count: number): number => {
+    let [sum, lost] = [0, 0];
+    for (let k = 0; k < count; k++) {
+      const [before, term] = [sum, data[start + k * step]];
+      sum += term;
+      lost += Math.abs(before) > Math.abs(term) ? before - sum + term : term - sum + before;
+    }
+    return (sum + (Number.isFinite(sum) ? lost : 0)) / (kind === 'mean' ? count : 1);
+  };
+  if (axis === undefined) return along(0, 1, data.length);
+  return tabulated(axis % 2 ? rows : cols, 1, a, (k) =>
+    axis % 2 ? along(k, rows, cols) : along(k * rows, 1, rows),
+  ).data;
+}
