@@ -1,5 +1,17 @@
 // Compiled against the installed package, to see that its types agree with what happens at run time.
-import { createContext, eigh, lu, Matrix, solve, svd, type RealArray } from 'trilith';
+import {
+  ComplexMatrix,
+  createContext,
+  det,
+  eig,
+  eigh,
+  lu,
+  matmul,
+  Matrix,
+  solve,
+  svd,
+  type RealArray,
+} from 'trilith';
 import { DeviceMatrix } from 'trilith/blas';
 
 const a = [[1]];
@@ -8,6 +20,16 @@ export const X: Matrix = await (await lu(await DeviceMatrix.upload(a))).solve(a)
 export const total: number = (await svd(a)).s.reduce((sum, value) => sum + value, 0);
 export const means: RealArray = Matrix.from(a).mean({ axis: 0 });
 export const product: RealArray = Matrix.from(a).times([1]);
+
+const z = { re: a, im: a };
+export const determinant: number = await det(a);
+export const phase: number = (await det(z)).im;
+export const parts: RealArray = (await solve(a, { re: [1], im: [1] })).x.im;
+export const factor: ComplexMatrix = await (await lu(z)).L();
+export const image: ComplexMatrix = await matmul(a, (await eig(a)).vectors);
+export const levels: RealArray = (await eigh(z)).values;
+// @ts-expect-error The product is complex.
+export const real: Matrix = await matmul(z, a);
 
 // The type of another library's array does not tell a vector from a matrix.
 declare const foreign: { toArray(): unknown[] };

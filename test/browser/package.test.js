@@ -152,7 +152,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     },
   );
 
-  test('it solves in a Vite app, which carries no eigensolver and at most 60 kB', async () => {
+  test('it solves in a Vite app, which carries no eigensolver and at most 80 kB', async () => {
     write(
       'index.html',
       `<script type="module">${program('trilith', 'gpu', 'document.title = ')}</script>`,
@@ -166,7 +166,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
         .filter((id) => /fflate|eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
     ).toEqual([]);
     expect(code).not.toMatch(/hessenberg/i);
-    expect(gzipSync(code).length).toBeLessThanOrEqual(60_000);
+    expect(gzipSync(code).length).toBeLessThanOrEqual(80_000);
     expect(await titleOf('dist', '')).toBe('1,2,gpu');
   });
 });

@@ -51,6 +51,14 @@ test('eigh and svd give values, and vectors on request', async () => {
   expect(run('eigh', A).stderr).toMatch(/NotSymmetricError/);
 });
 
+test('complex files need no option', async () => {
+  fs.writeFileSync(pathOf('hermitian.csv'), '2,-i\ni,2\n');
+  expectClose(JSON.parse(run('eigh', 'hermitian.csv', '--json').stdout).values, [1, 3], 1e-15);
+  expect(run('solve', 'hermitian.csv', save('e.mtx', [[3], [0]]), '--out', 'z.npy').status).toBe(0);
+  const x = await readMatrix(fs.readFileSync(pathOf('z.npy')), { complex: true });
+  expectClose(x.toInterleaved(), [2, 0, 0, -1], 1e-15);
+});
+
 test('eig keeps imaginary parts', () => {
   expectClose(
     JSON.parse(run('eig', save('turn.mtx', rows`1 -2; 2 1`), '--json').stdout).values,

@@ -2,10 +2,13 @@
 // compiler.
 import { createContext } from 'trilith';
 import { measureLimits } from '../../bench/limits.ts';
+import '../backend/complex.test.js';
 import '../backend/kernels.test.js';
 import '../backend/ops.test.js';
+import '../eigen/complex.test.js';
 import '../eigen/hessenberg.test.js';
 import '../factor/cholesky.test.js';
+import '../factor/complex.test.js';
 import '../factor/updates.test.js';
 import '../solve/lstsq.test.js';
 import '../solve/solve.test.js';

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { ArgumentError, det, Matrix, norm } from 'trilith';
+import { ArgumentError, cond, det, eigh, Matrix, norm, svd } from 'trilith';
 import * as gallery from 'trilith/gallery';
-import { expectClose, multiply, rows } from '../support/reference.js';
+import { unitarityRatio } from '../support/complex.js';
+import { expectClose, maxNorm, multiply, rows } from '../support/reference.js';
 
 test('a seed fixes the matrix', async () => {
   expect(gallery.random(3, 4, { seed: 5 })).toEqual(gallery.random(3, 4, { seed: 5 }));
@@ -49,4 +50,29 @@ test('prescribed spectra', async () => {
 test('the classics', () => {
   expect(gallery.wilkinson(3).toArray()).toEqual(rows`1 1 0; 1 0 1; 0 1 1`);
   expect(gallery.hilbert(3, { dtype: 'f32' }).get(2, 2)).toBe(Math.fround(0.2));
+});
+
+test('the complex matrices have their properties too', async () => {
+  const options = { complex: true, seed: 3 };
+  expect(unitarityRatio(await gallery.randomOrthogonal(20, options), 2 ** -52)).toBeLessThan(10);
+  expectClose(
+    (await eigh(await gallery.withEigenvalues([-1, 2, 5], options))).values,
+    [-1, 2, 5],
+    1e-14,
+  );
+  expectClose(
+    (await svd(await gallery.withSingularValues([5, 2, 1], options))).s,
+    [5, 2, 1],
+    1e-14,
+  );
+  for (const a of [
+    await gallery.withCondition(9, 1e4, options),
+    await gallery.positiveDefinite(9, { ...options, condition: 1e4 }),
+  ]) {
+    expect(maxNorm(a.im.data)).toBeGreaterThan(0.01);
+    expectClose([await cond(a, { ord: 2 })], [1e4], 1e-10);
+  }
+  await expect(gallery.withEigenvalues([{ re: 1, im: 1 }], options)).rejects.toThrow(/real/);
+  const { A, b } = await gallery.refinementSystem(5, options);
+  expect([A.im.dtype, b.im.length]).toEqual(['f32', 5]);
 });

@@ -370,6 +370,30 @@ inModes('known cases', DOUBLE_MODES, (env) => {
     expectClose(values.im, [1e-7, -1e-7], 1e-7);
   });
 
+  test('undoing the scaling does not magnify the errors of an inverse', async () => {
+    const a = [
+      [-1e24, -0.1, 1e-8],
+      [1e35, -1e-23, -1e-20],
+      [1e-13, 1e-37, 1e-23],
+    ];
+    const f = await factorize(a, env.options);
+    for (const inverse of [await inv(a, env.options), await f.inverse()])
+      expect(inverse.get(1, 2) / 1e23).toBeCloseTo(1e-7, 14);
+    f.dispose();
+  });
+
+  test('a real entry in a complex solution has a bound, if A is real', async () => {
+    const { componentwiseErrorBound } = await solve(
+      [
+        [2, 1],
+        [1, 3],
+      ],
+      { re: [3, 4], im: [2, 1] },
+      env.options,
+    );
+    expect(componentwiseErrorBound).toBeLessThan(1e-14);
+  });
+
   test('a wrong assumption does not reach the inverse', async () => {
     expectClose(
       await inv(rows`1 0.001; 0 1`, { ...env.options, assume: 'lower-triangular' }),

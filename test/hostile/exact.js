@@ -1,4 +1,5 @@
 // Exact linear algebra on whole numbers, in BigInt. Matrices are arrays of rows.
+import { div, eachPart, grid, im, mul, re, size, sub } from './numbers.js';
 
 const abs = (x) => (x < 0n ? -x : x);
 const bits = (x) => abs(x).toString(16).length * 4;
@@ -11,7 +12,10 @@ function gcd(x, y) {
 /** value·2^exponent, also where the power itself is out of range. */
 export function shifted(value, exponent) {
   const third = Math.trunc(exponent / 3);
-  return value && value * 2 ** third * 2 ** third * 2 ** (exponent - 2 * third);
+  return eachPart(
+    value,
+    (part) => part && part * 2 ** third * 2 ** third * 2 ** (exponent - 2 * third),
+  );
 }
 
 /** above / below · 2^exponent as a number. */
@@ -30,8 +34,62 @@ function whole(value) {
   return value < 0 ? -size : size;
 }
 
+const isComplex = (a) => a.some((row) => row.some((entry) => typeof entry !== 'number'));
+
+/** The real matrix with a 2×2 block for each complex entry, and the way back. */
+const embedded = (a) =>
+  grid(2 * a.length, 2 * a[0].length, (i, j) => {
+    const entry = a[i >> 1][j >> 1];
+    return (i - j) % 2 === 0 ? re(entry) : i % 2 ? im(entry) : 0 - im(entry);
+  });
+const folded = (a) =>
+  grid(a.length / 2, a.length / 2, (i, j) => ({ re: a[2 * i][2 * j], im: a[2 * i + 1][2 * j] }));
+const unfolded = (vector) => Array.from(vector).flatMap((entry) => [re(entry), im(entry)]);
+const paired = (parts) =>
+  parts && grid(1, parts.length / 2, (_, i) => ({ re: parts[2 * i], im: parts[2 * i + 1] }))[0];
+
+const oneNorm = (matrix) =>
+  Math.max(0, ...matrix.map((_, j) => matrix.reduce((sum, row) => sum + size(row[j]), 0)));
+
+/** The embedding loses the phase of the determinant, so it comes from elimination in f64. */
+function phaseOfDeterminant(given) {
+  const a = given.map((row) => [...row]);
+  let phase = 1;
+  a.forEach((_, k) => {
+    const best = a.reduce((top, row, i) => (i > k && size(row[k]) > size(a[top][k]) ? i : top), k);
+    [a[k], a[best]] = [a[best], a[k]];
+    phase = mul(phase, div(a[k][k], (best === k ? 1 : -1) * size(a[k][k])));
+    for (let i = k + 1; i < a.length; i++) {
+      const factor = div(a[i][k], a[k][k]);
+      if (size(factor) > 0) a[i] = a[i].map((entry, j) => sub(entry, mul(factor, a[k][j])));
+    }
+  });
+  return phase;
+}
+
 /** The rank; for a regular matrix also log₂|det|, its sign, the inverse and the condition number. */
-export function analyse(a) {
+export function analyse(a, asComplex = isComplex(a)) {
+  if (!asComplex) return analyseReal(a);
+  const real = analyseReal(embedded(a));
+  if (real.isSingular) return { rank: real.rank / 2, isSingular: true };
+  const inverse = folded(real.inverse);
+  return {
+    rank: a.length,
+    isSingular: false,
+    get sign() {
+      return phaseOfDeterminant(a);
+    },
+    log2: real.log2 / 2,
+    inverse,
+    condition: oneNorm(a) * oneNorm(inverse),
+    solve(b, x) {
+      const { exact, errors } = real.solve(unfolded(b), x && unfolded(x));
+      return { exact: paired(exact), errors: paired(errors) };
+    },
+  };
+}
+
+function analyseReal(a) {
   const [m, n] = [a.length, a[0]?.length ?? 0];
   const rows = a.map((row, i) =>
     [...row, ...(m === n ? a.map((_, j) => +(i === j)) : [])].map(BigInt),
@@ -59,8 +117,7 @@ export function analyse(a) {
 
   const det = rows.reduce((product, row, i) => product * row[i], below) / above;
   const inverse = rows.map((row, i) => row.slice(n).map((entry) => quotient(entry, row[i])));
-  const oneNorm = (matrix) =>
-    Math.max(0, ...matrix.map((_, j) => matrix.reduce((sum, row) => sum + Math.abs(row[j]), 0)));
+
   /** The exact solution for any finite b, and how far x is from it. */
   const solve = (b, x) => {
     const target = Array.from(b, whole);
@@ -85,21 +142,9 @@ export function analyse(a) {
   };
 }
 
-export const transposed = (a) => (a[0] ?? []).map((_, j) => a.map((row) => row[j]));
-
-/** Exact while the sums stay below 2⁵³. */
-export function product(a, b) {
-  return a.map((row) => {
-    const sums = new Array(b[0]?.length ?? 0).fill(0);
-    row.forEach((entry, k) => {
-      if (entry !== 0) for (let j = 0; j < sums.length; j++) sums[j] += entry * b[k][j];
-    });
-    return sums;
-  });
-}
-
 /** By Taylor's series in fixed point, with hundreds of bits to spare. */
 export function exponential(a) {
+  if (isComplex(a)) return folded(exponential(embedded(a)));
   const one = 2n ** 400n;
   const entries = a.map((row) =>
     row.flatMap((entry, k) => (entry === 0 ? [] : [[k, BigInt(entry)]])),

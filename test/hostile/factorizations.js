@@ -8,9 +8,11 @@ import {
   qr,
   SingularMatrixError,
 } from 'trilith';
-import { analyse, product, transposed } from './exact.js';
-import { grid, negated, rescaled } from './families.js';
+import { inBadUnits, judgeInverse, judgeLogDet } from './solvers.js';
+import { analyse } from './exact.js';
+import { flipped, negated, rescaled } from './families.js';
 import {
+  atMost,
   demand,
   holding,
   isClearlyRegular,
@@ -22,16 +24,16 @@ import {
   reproduces,
   UNREFINED,
 } from './judging.js';
-import { inBadUnits, judgeInverse, judgeLogDet } from './solvers.js';
+import { add, adjoint, conj, grid, isZero, mul, product, sub, transposed } from './numbers.js';
 
 /** What every factorization of a square matrix answers. `slack` allows for its changes. */
 async function judgeAnswers(f, draw, given, eps, slack = 1) {
   const { a, rows, cols, exact } = given;
-  const transpose = draw.below(3) === 0;
+  const flip = draw.flip(3);
+  const transpose = flip.transpose || flip.adjoint;
   const [x, size] = [draw.vector(a.length, draw.nonzero), draw.units(1, 40)[0]];
-  const b =
-    exact.isSingular && draw.below(2) ? x : product(transpose ? transposed(a) : a, rescaled(x));
-  const call = f.solve(draw.inUnits(b, transpose ? cols : rows, size).data, { transpose });
+  const b = exact.isSingular && draw.below(2) ? x : product(flipped(a, flip), rescaled(x));
+  const call = f.solve(draw.inUnits(b, transpose ? cols : rows, size).column(0), flip);
   if (exact.isSingular) await refuses(call, SingularMatrixError, 'solve with a singular matrix');
   else if (!isClearlyRegular(exact, eps * slack)) await mayRefuse(call);
   else
@@ -64,22 +66,23 @@ async function inertiaOf(a) {
   };
 }
 
-const plus = (a, x, y) => a.map((row, i) => row.map((entry, j) => entry + x[i] * y[j]));
+const plus = (a, x, y) =>
+  a.map((row, i) => row.map((entry, j) => add(entry, mul(x[i], conj(y[j])))));
 const unit = (n, k) => Array.from({ length: n }, (_, i) => +(i === k));
 
 /** x and y for a change that often leaves a zero or repeated row or column, or mends one. */
 function rankOne(draw, a) {
   const [m, n] = [a.length, a[0].length];
   const replacing = (lines, k) =>
-    (draw.below(2) ? draw.pick(lines) : draw.vector(lines[0].length)).map(
-      (entry, j) => entry - lines[k][j],
+    (draw.below(2) ? draw.pick(lines) : draw.vector(lines[0].length)).map((entry, j) =>
+      sub(entry, lines[k][j]),
     );
   const [i, j] = [draw.below(m), draw.below(n)];
   return draw.pick([
-    () => [unit(m, i), replacing(a, i)],
+    () => [unit(m, i), replacing(a, i).map(conj)],
     () => [replacing(transposed(a), j), unit(n, j)],
-    () => [transposed(a)[j].map((entry) => -entry), unit(n, j)],
-    () => [draw.vector(m, () => draw.below(3) - 1), draw.vector(n, () => draw.below(3) - 1)],
+    () => [transposed(a)[j].map((entry) => sub(0, entry)), unit(n, j)],
+    () => [m, n].map((length) => draw.vector(length, () => draw.styled(draw.below(3) - 1))),
   ])();
 }
 
@@ -92,7 +95,8 @@ export const FACTORIZATIONS = {
       const given = inBadUnits(draw, draw.square(n));
       await holding(lu(given.A, options), async (f) => {
         const l = await f.L();
-        demand(largest(l) <= 1, 'a multiplier above 1');
+        // Complex pivots go by |re| + |im|.
+        atMost(largest(l), draw.isComplex ? Math.SQRT2 * (1 + eps) : 1, 'multiplier');
         reproduces(
           permuted(tamed(given.A, given.A), f.permutation),
           [l.toArray(), tamed(await f.U(), given.A)],
@@ -140,7 +144,7 @@ export const FACTORIZATIONS = {
           );
           if (inertia.negative > 0) return;
           const l = rescaled(await f.L(), negated(given.rows));
-          reproduces(given.a, [l, transposed(l)], eps, 'L·Lᵀ');
+          reproduces(given.a, [l, adjoint(l)], eps, 'L·Lᵀ');
           await judgeAnswers(f, draw, given, eps);
         },
       );
@@ -164,7 +168,7 @@ export const FACTORIZATIONS = {
         cholesky(draw.inUnits(a, size, size), { ...options, pivoting: true }),
         async (f) => {
           const l = rescaled(await f.L(), -size);
-          reproduces(permuted(a, f.permutation, f.permutation), [l, transposed(l)], eps, 'L·Lᵀ');
+          reproduces(permuted(a, f.permutation, f.permutation), [l, adjoint(l)], eps, 'L·Lᵀ');
           if (spread * eps < 1e-3)
             demand(f.rank === inertia.positive, `rank ${f.rank} in place of ${inertia.positive}`);
           await judgeAnswers(f, draw, { a, rows: sizes, cols: sizes, exact: analyse(a) }, eps);
@@ -188,7 +192,7 @@ export const FACTORIZATIONS = {
           const l = (await f.L()).toArray();
           reproduces(
             permuted(given.A.toArray(), f.permutation, f.permutation),
-            [l, (await f.D()).toArray(), transposed(l)],
+            [l, (await f.D()).toArray(), adjoint(l)],
             eps,
             'L·D·Lᵀ',
           );
@@ -204,7 +208,7 @@ export const FACTORIZATIONS = {
     async check(draw, n, { options, eps }) {
       // Only a matrix that is regular to begin with shows the units of its rows.
       const start = draw.square(n);
-      const hasUnits = start.every((row) => row.every(Boolean));
+      const hasUnits = start.every((row) => !row.some(isZero));
       let a = start;
       const [rows, cols] = [draw.units(n, hasUnits ? undefined : 0), draw.units(n)];
       await holding(lu(draw.inUnits(a, rows, cols), options), async (f) => {
@@ -294,7 +298,9 @@ export const FACTORIZATIONS = {
       // A is kept as the Gram matrix of these vectors, so that any of them can be taken out again.
       let [vectors, rows] = [grid(n, n, (i, j) => +(i === j)), draw.units(n)];
       const gram = (list) =>
-        list.length ? product(transposed(list), list) : grid(rows.length, rows.length, () => 0);
+        list.length
+          ? product(transposed(list), adjoint(transposed(list)))
+          : grid(rows.length, rows.length, () => 0);
       await holding(cholesky(draw.inUnits(gram(vectors), rows, rows), options), async (f) => {
         for (let step = 1; step <= STEPS; step++) {
           const [i, j, k] = [
@@ -314,7 +320,11 @@ export const FACTORIZATIONS = {
             [() => f.downdate(draw.inUnits(vectors[k], rows)), vectors.toSpliced(k, 1)],
             [() => f.downdate(draw.inUnits(vectors[k], rows)), vectors.toSpliced(k, 1)],
             [() => f.shift(i, j), vectors.map(moved), moved(rows)],
-            [() => f.insert(j, draw.inUnits(gram(widened)[j], wider, own)), widened, wider],
+            [
+              () => f.insert(j, draw.inUnits(transposed(gram(widened))[j], wider, own)),
+              widened,
+              wider,
+            ],
             ...(rows.length > 1
               ? [
                   [
@@ -341,7 +351,7 @@ export const FACTORIZATIONS = {
           const a = gram(vectors);
           const l = rescaled(await f.L(), negated(rows));
           near(
-            product(l, transposed(l)),
+            product(l, adjoint(l)),
             a,
             10 * (n + step) * eps,
             'L·Lᵀ',

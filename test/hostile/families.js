@@ -1,10 +1,21 @@
 // Matrices of small whole numbers with the structure that random ones lack, and units to put them in.
-import { Matrix } from 'trilith';
+import { ComplexMatrix, Matrix } from 'trilith';
 import { Random } from '../../src/matrix/random.js';
-import { product, shifted, transposed } from './exact.js';
+import { shifted } from './exact.js';
+import {
+  add,
+  adjoint,
+  conj,
+  grid,
+  listed,
+  mul,
+  product,
+  re,
+  total,
+  transposed,
+} from './numbers.js';
 
-export const grid = (rows, cols, entry) =>
-  Array.from({ length: rows }, (_, i) => Array.from({ length: cols }, (_, j) => entry(i, j)));
+const PHASES = [1, { re: 0, im: 1 }, -1, { re: 0, im: -1 }];
 
 /** Up to this order a family may be dense and unstructured; past it, exact answers would be slow. */
 const TINY = 12;
@@ -15,14 +26,26 @@ const REACHES = { f32: [0, 6, 24, 54], f64: [0, 12, 150, 480] };
 
 /** The seeded choices of one case. */
 export class Draw extends Random {
-  constructor(seed, dtype) {
+  /** Complex entries are all of one style: any, purely imaginary, or real numbers times powers of i. */
+  constructor(seed, dtype, isComplex = false) {
     super(seed);
     this.dtype = dtype;
+    this.isComplex = isComplex;
+    this.style = isComplex && this.pick(['any', 'any', 'imaginary', 'phases']);
   }
 
   pick = (items) => items[this.below(items.length)];
-  small = () => this.below(5) - 2;
-  nonzero = () => this.pick([-2, -1, 1, 2]);
+  styled(value) {
+    if (this.style === 'any') return { re: value, im: this.below(3) && this.below(5) - 2 };
+    return this.style ? mul(value, this.style === 'phases' ? this.pick(PHASES) : PHASES[1]) : value;
+  }
+  small = () => this.styled(this.below(5) - 2);
+  nonzero = () => this.styled(this.pick([-2, -1, 1, 2]));
+  /** How a complex matrix is to be flipped, if at all. */
+  flip = (period) =>
+    this.below(period) > 0
+      ? {}
+      : { [this.isComplex && this.below(2) ? 'adjoint' : 'transpose']: true };
   vector = (length, entry = this.small) => Array.from({ length }, () => entry());
   shuffled = (items) =>
     items
@@ -50,14 +73,16 @@ export class Draw extends Random {
 
   /** diag(2^rows)·A·diag(2^cols); a number stands for that exponent throughout. */
   inUnits(a, rows = 0, cols = 0) {
-    return Matrix.from(rescaled(a, rows, cols), { dtype: this.dtype });
+    return (this.isComplex ? ComplexMatrix : Matrix).from(rescaled(a, rows, cols), {
+      dtype: this.dtype,
+    });
   }
 
   /** Entries from −2 to 2, with zero, repeated and dependent rows and columns. */
   integers(m, n = m) {
     const density = this.pick([1, 1, 0.7, 0.4]);
     let a = grid(m, n, () => (this.uniform() < density ? this.small() : 0));
-    for (let side = 0; side < 2; side++, a = transposed(a)) {
+    for (let side = 0; side < 2; side++, a = adjoint(a)) {
       if (this.below(5) > 0) continue;
       const [p, q, mix] = [
         this.pick(a),
@@ -69,7 +94,7 @@ export class Draw extends Random {
           [2, 1],
         ]),
       ];
-      a[this.below(a.length)] = p.map((entry, j) => mix[0] * entry + mix[1] * q[j]);
+      a[this.below(a.length)] = p.map((entry, j) => add(mul(mix[0], entry), mul(mix[1], q[j])));
     }
     return a;
   }
@@ -86,14 +111,15 @@ export class Draw extends Random {
     ]);
     const lower = grid(n, n, (i, j) => +(i > j && joins(i, j)));
     const weights = grid(n, n, (i, j) => lower[i][j] + lower[j][i]);
+    const phases = this.vector(n, () => (this.isComplex ? this.pick(PHASES) : 1));
     return grid(n, n, (i, j) =>
-      i === j ? weights[i].reduce((sum, weight) => sum + weight) : 0 - weights[i][j],
+      i === j ? total(weights[i]) : mul(0 - weights[i][j], mul(phases[i], conj(phases[j]))),
     );
   }
 
   gram(n) {
     const factor = this.integers(n, Math.max(1, n + this.pick([-2, -1, 0, 2])));
-    return product(factor, transposed(factor));
+    return product(factor, adjoint(factor));
   }
 
   /** Positive semidefinite, and often singular. */
@@ -103,7 +129,7 @@ export class Draw extends Random {
         ? this.laplacian(n)
         : this.blocks(n, (order) => this.gram(order));
     const [shift, corner] = [this.pick([0, 0, 1, 2]), this.below(2)];
-    return grid(n, n, (i, j) => a[i][j] + (i === j) * (shift + (i === 0) * corner));
+    return grid(n, n, (i, j) => add(a[i][j], (i === j) * (shift + (i === 0) * corner)));
   }
 
   anySymmetric(n) {
@@ -115,12 +141,12 @@ export class Draw extends Random {
       ];
       if (this.below(3) === 0)
         return product(
-          a.map((row) => row.map((entry, j) => entry * signs[j])),
-          transposed(a),
+          a.map((row) => row.map((entry, j) => mul(entry, signs[j]))),
+          adjoint(a),
         );
       const hasDiagonal = this.below(3) > 0;
       return grid(order, order, (i, j) =>
-        i === j && !hasDiagonal ? 0 : a[Math.max(i, j)][Math.min(i, j)],
+        i === j ? +hasDiagonal && re(a[i][i]) : i > j ? a[i][j] : conj(a[j][i]),
       );
     });
   }
@@ -131,7 +157,8 @@ export class Draw extends Random {
       n > TINY || this.below(2),
       this.vector(lower + upper + 1),
     ];
-    const entry = (i, j) => (isEven ? stencil[upper + i - j] : this.small()) + (i === j) * diagonal;
+    const entry = (i, j) =>
+      add(isEven ? stencil[upper + i - j] : this.small(), (i === j) * diagonal);
     return grid(n, n, (i, j) => (i - j <= lower && j - i <= upper ? entry(i, j) : 0));
   }
 
@@ -148,7 +175,7 @@ export class Draw extends Random {
       () =>
         this.blocks(n, (order) =>
           grid(order, order, (i, j) =>
-            j === (i + 1) % order ? this.nonzero() : +(i === j && this.small()),
+            j === (i + 1) % order ? this.nonzero() : i === j ? this.small() : 0,
           ),
         ),
     ])();
@@ -172,12 +199,13 @@ export class Draw extends Random {
 export const negated = (exponents) =>
   Array.isArray(exponents) ? exponents.map((exponent) => -exponent) : -exponents;
 
+/** The matrix that these options of a solve stand for. */
+export const flipped = (a, flip) =>
+  flip.adjoint ? adjoint(a) : flip.transpose ? transposed(a) : a;
+
 /** The rows of diag(2^rows)·A·diag(2^cols), for a Matrix, rows or a vector. */
 export function rescaled(given, rows = 0, cols = 0) {
   const at = (exponents, k) => (typeof exponents === 'number' ? exponents : exponents[k]);
-  const a =
-    given instanceof Matrix
-      ? given.toArray()
-      : Array.from(given, (row) => (typeof row === 'number' ? [row] : row));
+  const a = listed(given).map((row) => (Array.isArray(row) ? row : [row]));
   return a.map((row, i) => row.map((entry, j) => shifted(entry, at(rows, i) + at(cols, j))));
 }

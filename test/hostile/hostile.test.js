@@ -1,12 +1,13 @@
 import { expect, test } from 'vitest';
-import { analyse, exponential } from './exact.js';
 import { FACTORIZATIONS } from './factorizations.js';
 import { PRODUCTS } from './products.js';
 import { SOLVERS } from './solvers.js';
 import { SPECTRA } from './spectra.js';
 import { longRunCases, runHostile } from './suite.js';
+import { COMPLEX } from './complex.js';
+import { analyse, exponential } from './exact.js';
 
-const TABLE = { ...SOLVERS, ...FACTORIZATIONS, ...SPECTRA, ...PRODUCTS };
+const TABLE = { ...SOLVERS, ...FACTORIZATIONS, ...SPECTRA, ...PRODUCTS, ...COMPLEX };
 
 runHostile('hostile input', TABLE);
 
@@ -42,4 +43,27 @@ test('the exact references are right', () => {
       [2, 0],
     ])[1][0],
   ).toBeCloseTo(Math.sin(2), 15);
+});
+
+test('the exact references are right for complex matrices', () => {
+  const i = { re: 0, im: 1 };
+  const exact = analyse([
+    [1, i],
+    [i, 1],
+  ]);
+  expect(exact).toMatchObject({ rank: 2, log2: 1, condition: 2 });
+  expect(exact.inverse[0][1]).toEqual({ re: 0, im: -0.5 });
+  expect(
+    analyse([
+      [0, i],
+      [1, 0],
+    ]).sign.im,
+  ).toBe(-1);
+  expect(
+    analyse([
+      [1, i],
+      [i, -1],
+    ]).rank,
+  ).toBe(1);
+  expect(exponential([[i]])[0][0].im).toBeCloseTo(Math.sin(1), 15);
 });

@@ -1,11 +1,10 @@
 // What a hostile case demands of a call. These throw plain errors, since `expect` is slow in bulk.
-import { LimitError, Matrix, SingularMatrixError } from 'trilith';
-import { product, transposed } from './exact.js';
-import { grid } from './families.js';
+import { LimitError, SingularMatrixError } from 'trilith';
+import { adjoint, grid, listed, product, size, sub } from './numbers.js';
 
-const entriesOf = (value) => (value instanceof Matrix ? value.toArray() : Array.from(value)).flat();
+const entriesOf = (value) => listed(value).flat();
 export const largest = (values) =>
-  entriesOf(values).reduce((max, value) => Math.max(max, Math.abs(value)), 0);
+  entriesOf(values).reduce((max, value) => Math.max(max, size(value)), 0);
 
 export function demand(holds, what) {
   if (!holds) throw new Error(what);
@@ -19,7 +18,7 @@ export function atMost(value, limit, what) {
 export function near(found, expected, tolerance, what, scale = largest(expected)) {
   const [x, y] = [entriesOf(found), entriesOf(expected)];
   demand(x.length === y.length, `${what}: ${x.length} entries in place of ${y.length}`);
-  atMost(largest(x.map((value, at) => value - y[at])), tolerance * scale, what);
+  atMost(largest(x.map((value, at) => sub(value, y[at]))), tolerance * scale, what);
 }
 
 export async function refuses(call, Type, what) {
@@ -32,7 +31,7 @@ export function orthonormal(q, eps, what) {
   if (q.cols === 0) return;
   const rows = q.toArray();
   near(
-    product(transposed(rows), rows),
+    product(adjoint(rows), rows),
     grid(q.cols, q.cols, (i, j) => +(i === j)),
     10 * q.rows * eps,
     what,
@@ -42,9 +41,9 @@ export function orthonormal(q, eps, what) {
 /** The factorization ratio of the manual, for arrays of rows. */
 export function reproduces(a, factors, eps, what) {
   const oneNorm = (matrix) =>
-    largest(transposed(matrix).map((column) => column.reduce((sum, x) => sum + Math.abs(x), 0)));
+    largest(adjoint(matrix).map((column) => column.reduce((sum, x) => sum + size(x), 0)));
   const found = factors.reduce(product);
-  const error = oneNorm(a.map((row, i) => row.map((entry, j) => entry - found[i][j])));
+  const error = oneNorm(a.map((row, i) => row.map((entry, j) => sub(entry, found[i][j]))));
   atMost(error, 10 * Math.max(a.length, a[0].length) * eps * oneNorm(a), what);
 }
 

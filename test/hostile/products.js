@@ -1,9 +1,9 @@
 // Products of whole numbers and powers of two are exact, so these allow no error at all.
 import { matmul, qr } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
-import { product, transposed } from './exact.js';
-import { grid, negated, rescaled } from './families.js';
+import { negated, rescaled } from './families.js';
 import { holding, near } from './judging.js';
+import { adjoint, grid, product } from './numbers.js';
 
 export const PRODUCTS = {
   matmul: {
@@ -28,8 +28,10 @@ export const PRODUCTS = {
         grid(n + 2, 3, draw.small),
         draw.vector(3, draw.magnitude),
       ];
-      await holding(qr(a, options), async (f) => {
-        const found = await f.applyQ(draw.inUnits(b, 0, sizes), { transpose: true });
+      await holding(qr(draw.inUnits(a), options), async (f) => {
+        const found = await f.applyQ(draw.inUnits(b, 0, sizes), {
+          [draw.isComplex ? 'adjoint' : 'transpose']: true,
+        });
         near(
           product((await f.Q({ full: true })).toArray(), rescaled(found, 0, negated(sizes))),
           b,
@@ -50,8 +52,8 @@ export const PRODUCTS = {
         [
           draw.inUnits(t, rows, cols),
           draw.inUnits(x, negated(cols)),
-          grid(n, 3, () => 0),
-          grid(n, n, () => 0),
+          draw.inUnits(grid(n, 3, () => 0)),
+          draw.inUnits(grid(n, n, () => 0)),
         ].map((given) => DeviceMatrix.upload(given, { context })),
       );
       const [T, X, B, C] = held;
@@ -62,7 +64,7 @@ export const PRODUCTS = {
       await syrk(X, C);
       near(
         rescaled(await C.download(), cols, cols),
-        product(x, transposed(x)).map((row, i) => row.map((entry, j) => (i >= j) * entry)),
+        product(x, adjoint(x)).map((row, i) => row.map((entry, j) => (i >= j ? entry : 0))),
         0,
         'syrk',
       );

@@ -11,8 +11,8 @@ import {
   solve,
   solveBanded,
 } from 'trilith';
-import { analyse, product, shifted, transposed } from './exact.js';
-import { grid, negated, rescaled } from './families.js';
+import { analyse, shifted } from './exact.js';
+import { Draw, flipped, negated, rescaled } from './families.js';
 import {
   atMost,
   demand,
@@ -24,42 +24,46 @@ import {
   refuses,
   UNREFINED,
 } from './judging.js';
+import { adjoint, conj, grid, isZero, mul, product, re, size, sub, total } from './numbers.js';
 
 /** A tame system in bad units. Its right-hand side may spread as far again. */
-function system(draw, a, transpose) {
+function system(draw, a, flip = {}) {
   const n = a.length;
-  const isDefinite = a.every((row, i) => row[i] > 0 && row.every((entry, j) => entry === a[j][i]));
+  const isDefinite = a.every(
+    (row, i) => re(row[i]) > 0 && row.every((entry, j) => isZero(sub(entry, conj(a[j][i])))),
+  );
   const rows = draw.units(n);
   const cols = isDefinite && draw.below(2) ? rows : draw.units(n);
-  const [ofB, ofX] = transpose ? [cols, rows] : [rows, cols];
+  const [ofB, ofX] = flip.transpose || flip.adjoint ? [cols, rows] : [rows, cols];
   const isSpread = draw.below(3) === 0;
   const spread = isSpread
     ? draw.units(n, draw.dtype === 'f32' ? 50 : draw.pick([100, 480]))
     : ofB.map(() => 0);
   const b = spread.map((exponent) => shifted(draw.below(4) ? draw.nonzero() : 0, exponent));
   return {
-    a: transpose ? transposed(a) : a,
+    a: flipped(a, flip),
+    isComplex: draw.isComplex,
     A: draw.inUnits(a, rows, cols),
     b,
-    B: draw.inUnits(b, ofB).data,
+    B: draw.inUnits(b, ofB).column(0),
     ofX,
   };
 }
 
 /** The bounds have to hold, and a tame system has to be solved well in its own units. */
-async function judgeSolve(call, { a, b, ofX }, { eps }, isPrecise) {
-  const exact = analyse(a);
+async function judgeSolve(call, { a, b, ofX, isComplex }, { eps }, isPrecise) {
+  const exact = analyse(a, isComplex);
   if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
   if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call);
   const { x, errorBound, componentwiseErrorBound, backwardError } = await call;
   const { exact: solution, errors } = exact.solve(b, rescaled(x, ofX).flat());
-  const [normwise, size] = [errors, solution].map((values) =>
+  const [normwise, norm] = [errors, solution].map((values) =>
     largest(rescaled(values, negated(ofX))),
   );
-  if (errorBound !== 1) atMost(normwise, errorBound * size, 'normwise error');
+  if (errorBound !== 1) atMost(normwise, errorBound * norm, 'normwise error');
   if (componentwiseErrorBound !== 1)
     atMost(
-      largest(errors.map((error, i) => error && error / solution[i])),
+      largest(errors.map((error, i) => size(error) && size(error) / size(solution[i]))),
       componentwiseErrorBound,
       'componentwise error',
     );
@@ -76,9 +80,9 @@ function solver(orders, make, run) {
     orders,
     takesDouble: true,
     async check(draw, n, env) {
-      const choices = { extraPrecise: draw.below(3) === 0, transpose: draw.below(4) === 0 };
+      const choices = { extraPrecise: draw.below(3) === 0, ...draw.flip(4) };
       const [a, extra] = make(draw, n);
-      const given = system(draw, a, choices.transpose);
+      const given = system(draw, a, choices);
       const call = run(given.A, given.B, { ...env.options, ...choices }, extra, draw);
       await judgeSolve(call, given, env, choices.extraPrecise || env.dtype === 'f32');
     },
@@ -86,12 +90,15 @@ function solver(orders, make, run) {
 }
 
 const anySquare = (draw, n) => [draw.square(n)];
-const part = (A, [top, bottom], [left, right]) => ({
-  data: A.data,
-  shape: [bottom - top, right - left],
-  stride: [1, A.rows],
-  offset: top + left * A.rows,
-});
+const part = (A, [top, bottom], [left, right]) =>
+  A.re
+    ? A.slice([top, bottom], [left, right])
+    : {
+        data: A.data,
+        shape: [bottom - top, right - left],
+        stride: [1, A.rows],
+        offset: top + left * A.rows,
+      };
 
 /** A tame matrix in bad units, for the routines that take no right-hand side. */
 export function inBadUnits(draw, a, isSymmetric) {
@@ -115,7 +122,7 @@ export function judgeLogDet({ sign, log }, { a, rows, cols, exact }, eps) {
   const unit = [...rows, ...cols].reduce((sum, exponent) => sum + exponent, 0);
   const log2 = log / Math.LN2 - unit;
   if (exact.isSingular) {
-    const hadamard = a.reduce((sum, row) => sum + Math.log2(Math.hypot(...row) || 1), 0);
+    const hadamard = a.reduce((sum, row) => sum + Math.log2(Math.hypot(...row.map(size)) || 1), 0);
     return atMost(
       log2,
       hadamard + Math.log2(1000 * a.length * eps),
@@ -123,7 +130,12 @@ export function judgeLogDet({ sign, log }, { a, rows, cols, exact }, eps) {
     );
   }
   if (!isClearlyRegular(exact, eps)) return;
-  demand(sign === exact.sign, 'sign of the determinant');
+  near(
+    [sign],
+    [exact.sign],
+    typeof sign === 'number' ? 0 : 10 * a.length * exact.condition * eps,
+    'sign of the determinant',
+  );
   atMost(
     Math.abs(log2 - exact.log2),
     10 * a.length * exact.condition * eps + 1e-15 * Math.abs(unit),
@@ -141,8 +153,8 @@ export const SOLVERS = {
     }),
   ),
 
-  factorize: solver([24, 256], anySquare, (A, b, { transpose, ...options }) =>
-    holding(factorize(A, options), (f) => f.solve(b, { transpose })),
+  factorize: solver([24, 256], anySquare, (A, b, { transpose, adjoint, ...options }) =>
+    holding(factorize(A, options), (f) => f.solve(b, { transpose, adjoint })),
   ),
 
   factorizeLeading: solver([50, 256], anySquare, (A, b, options, _, draw) => {
@@ -175,6 +187,7 @@ export const SOLVERS = {
   'solve, by the small kernel and in full': {
     orders: [23, 24, 255],
     onlyIn: 'f64',
+    field: 'real',
     async check(draw, n, { options, eps }) {
       const { a, A, B } = system(draw, draw.square(n));
       const twice = Array.from(B, (entry) => [entry, entry]);
@@ -222,6 +235,18 @@ export const SOLVERS = {
     },
   },
 
+  'solve, with a real A and a complex b': {
+    orders: [24, 256],
+    field: 'complex',
+    takesDouble: true,
+    async check(draw, n, env) {
+      const given = system(draw, new Draw(draw.below(1e9), draw.dtype).square(n));
+      const extraPrecise = draw.below(2) === 0;
+      const call = solve(given.A.re, given.B, { ...env.options, extraPrecise });
+      await judgeSolve(call, given, env, extraPrecise || env.dtype === 'f32');
+    },
+  },
+
   inv: {
     orders: [24, 33],
     async check(draw, n, { options, eps }) {
@@ -241,7 +266,7 @@ export const SOLVERS = {
       const found = await logDet(given.A, options);
       judgeLogDet(found, given, eps);
       if (Math.abs(found.log) < 700)
-        near([await det(given.A, options)], [found.sign * Math.exp(found.log)], 1e-12, 'det');
+        near([await det(given.A, options)], [mul(found.sign, Math.exp(found.log))], 1e-12, 'det');
       if (isClearlyRegular(given.exact, eps))
         judgeLogDet(await holding(factorize(given.A, options), (f) => f.logDet()), given, eps);
     },
@@ -265,30 +290,27 @@ export const SOLVERS = {
       const m = Math.max(1, n + draw.pick([-2, -1, 0, 1, 4]));
       const [a, b] = [draw.integers(m, n), draw.vector(m)];
       // The columns of a basis: their normal equations give the exact fit.
-      const basis = transposed(a).reduce(
+      const basis = adjoint(a).reduce(
         (kept, column) =>
           analyse([...kept, column]).rank > kept.length ? [...kept, column] : kept,
         [],
       );
-      const normal = analyse(product(basis, transposed(basis)));
+      const normal = analyse(product(basis, adjoint(basis)), draw.isComplex && basis.length > 0);
       if (!(normal.condition * eps < 0.1)) return;
-      const z = normal.solve(
-        basis.map((column) => column.reduce((sum, entry, i) => sum + entry * b[i], 0)),
-      ).exact;
-      const fit = b.map((_, i) => z.reduce((sum, weight, k) => sum + weight * basis[k][i], 0));
-
-      const [cols, size] = [draw.units(n), draw.units(1)[0]];
-      const found = await lstsq(draw.inUnits(a, 0, cols), draw.inUnits(b, size).data, {
+      const z = normal.solve(product(basis, rescaled(b)).flat()).exact;
+      const fit = b.map((_, i) => total(z.map((weight, k) => mul(weight, conj(basis[k][i])))));
+      const [cols, unit] = [draw.units(n), draw.units(1)[0]];
+      const found = await lstsq(draw.inUnits(a, 0, cols), draw.inUnits(b, unit).column(0), {
         ...options,
         extraPrecise: draw.below(2) === 0,
       });
-      const x = rescaled(found.x, cols, -size);
+      const x = rescaled(found.x, cols, -unit);
       const tolerance = 100 * eps * Math.max(1, Math.sqrt(normal.condition));
       demand(found.rank === basis.length, `rank ${found.rank} in place of ${basis.length}`);
       near(product(a, x), fit, tolerance, 'fit', largest(b) + largest(x));
       near(
-        [shifted(found.residualNorm, -size)],
-        [Math.hypot(...b.map((entry, i) => entry - fit[i]))],
+        [shifted(found.residualNorm, -unit)],
+        [Math.hypot(...b.map((entry, i) => size(sub(entry, fit[i]))))],
         tolerance,
         'residual',
         largest(b) + largest(x),

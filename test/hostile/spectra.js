@@ -1,5 +1,6 @@
 // Eigenvalues, singular values, and what is built on them.
 import {
+  ComplexMatrix,
   cond,
   eig,
   eigh,
@@ -18,8 +19,8 @@ import {
   svd,
   sylvester,
 } from 'trilith';
-import { analyse, exponential, product, shifted, transposed } from './exact.js';
-import { grid, negated, rescaled } from './families.js';
+import { analyse, exponential, shifted } from './exact.js';
+import { negated, rescaled } from './families.js';
 import {
   atMost,
   demand,
@@ -32,31 +33,47 @@ import {
   reproduces,
   UNREFINED,
 } from './judging.js';
+import {
+  add,
+  adjoint,
+  conj,
+  div,
+  grid,
+  im,
+  isZero,
+  listed,
+  mul,
+  product,
+  re,
+  size as magnitude,
+  sub,
+  total,
+} from './numbers.js';
 
 const diagonal = (values) =>
   grid(values.length, values.length, (i, j) => (i === j ? values[i] : 0));
-const frobenius = (a) => Math.sqrt(a.flat().reduce((sum, entry) => sum + entry * entry, 0));
+const frobenius = (a) => Math.sqrt(a.flat().reduce((sum, entry) => sum + magnitude(entry) ** 2, 0));
 const rowNorm = (a) =>
-  largest(a.map((row) => row.reduce((sum, entry) => sum + Math.abs(entry), 0)));
+  largest(a.map((row) => row.reduce((sum, entry) => sum + magnitude(entry), 0)));
 const anyShape = (draw, n) =>
   n > 12 || draw.below(2)
     ? draw.square(n)
     : draw.integers(Math.max(1, n + draw.pick([-3, -1, 1, 4])), n);
 
 /** The sums of the first powers of the eigenvalues are traces, however defective the matrix is. */
-function judgeValues(a, re, im, eps) {
-  let [power, powers] = [a, re.map((real, k) => [real, im[k]])];
+function judgeValues(a, values, eps) {
+  let [power, powers] = [a, values];
   for (let k = 1; k <= 3; k++) {
-    const trace = power.reduce((sum, row, i) => sum + row[i], 0);
+    const trace = total(power.map((row, i) => row[i]));
     near(
-      [powers.reduce((sum, [real]) => sum + real, 0)],
+      [total(powers)],
       [trace],
       30 * k * a.length * eps,
       `sum of the powers ${k}`,
       rowNorm(a) ** k,
     );
     power = product(power, a);
-    powers = powers.map(([x, y], j) => [x * re[j] - y * im[j], x * im[j] + y * re[j]]);
+    powers = powers.map((value, j) => mul(value, values[j]));
   }
 }
 
@@ -65,7 +82,7 @@ function kronecker(a, b) {
   const m = a.length;
   return grid(m * b.length, m * b.length, (row, col) => {
     const [i, j, p, q] = [row % m, Math.floor(row / m), col % m, Math.floor(col / m)];
-    return (j === q) * a[i][p] + (i === p) * b[q][j];
+    return add(j === q ? a[i][p] : 0, i === p ? b[q][j] : 0);
   });
 }
 
@@ -77,16 +94,16 @@ function equation(isLyapunov) {
       const side = (order) =>
         draw
           .square(order)
-          .map((row, i) => row.map((entry, j) => entry - (i === j && n > 12) * 400));
+          .map((row, i) => row.map((entry, j) => sub(entry, (i === j && n > 12) * 400)));
       const a = side(n > 12 ? n : Math.min(n, 4));
-      const b = isLyapunov ? transposed(a) : side(1 + draw.below(3));
+      const b = isLyapunov ? adjoint(a) : side(1 + draw.below(3));
       const exact = n > 12 ? { condition: 10 } : analyse(kronecker(a, b));
       const x = grid(a.length, b.length, draw.nonzero);
       const [ax, xb] = [product(a, x), product(x, b)];
       const c =
         exact.isSingular && draw.below(2)
           ? x
-          : ax.map((row, i) => row.map((entry, j) => entry + xb[i][j]));
+          : ax.map((row, i) => row.map((entry, j) => add(entry, xb[i][j])));
 
       const left = draw.units(a.length);
       const right = isLyapunov ? left : draw.units(b.length);
@@ -119,7 +136,7 @@ export const SPECTRA = {
       const found = await eigh(draw.inUnits(a, size), options);
       const [values, v] = [rescaled(found.values, -size).flat(), found.vectors.toArray()];
       orthonormal(found.vectors, eps, 'vectors');
-      reproduces(a, [v, diagonal(values), transposed(v)], eps, 'V·Λ·Vᵀ');
+      reproduces(a, [v, diagonal(values), adjoint(v)], eps, 'V·Λ·Vᵀ');
       const zeros = values
         .map(Math.abs)
         .sort((p, q) => p - q)
@@ -154,8 +171,8 @@ export const SPECTRA = {
       if (!isClearlyRegular(exact, eps)) return mayRefuse(call, NotPositiveDefiniteError);
       const { values, vectors } = await call;
       const [x, tolerance] = [rescaled(vectors, units), 30 * n * exact.condition * eps];
-      near(product(transposed(x), product(b, x)), diagonal(values.map(() => 1)), tolerance, 'XᵀBX');
-      near(product(transposed(x), product(a, x)), diagonal(values), tolerance, 'XᵀAX');
+      near(product(adjoint(x), product(b, x)), diagonal(values.map(() => 1)), tolerance, 'XᵀBX');
+      near(product(adjoint(x), product(a, x)), diagonal(values), tolerance, 'XᵀAX');
     },
   },
 
@@ -166,7 +183,7 @@ export const SPECTRA = {
       const { U, s, V } = await svd(draw.inUnits(a, size), options);
       const values = rescaled(s, -size).flat();
       for (const basis of [U, V]) orthonormal(basis, eps, 'singular vectors');
-      reproduces(a, [U.toArray(), diagonal(values), V.transpose().toArray()], eps, 'U·Σ·Vᵀ');
+      reproduces(a, [U.toArray(), diagonal(values), V.adjoint().toArray()], eps, 'U·Σ·Vᵀ');
       atMost(largest(values.slice(analyse(a).rank)), 50 * eps * values[0], 'zero singular values');
     },
   },
@@ -176,7 +193,8 @@ export const SPECTRA = {
     async check(draw, n, { options, eps, dtype }) {
       const a = anyShape(draw, n);
       // Up to the very ends of the range, where the singular values themselves leave it.
-      const top = (dtype === 'f32' ? 127 : 1023) - Math.floor(Math.log2(largest(a) || 1));
+      const peak = largest(a.flat().flatMap((entry) => [re(entry), im(entry)]));
+      const top = (dtype === 'f32' ? 127 : 1023) - Math.floor(Math.log2(peak || 1));
       const size = draw.pick([draw.magnitude(), top, dtype === 'f32' ? -149 : -1074]);
       const [A, exact, { s }] = [
         draw.inUnits(a, size),
@@ -198,7 +216,7 @@ export const SPECTRA = {
       );
       if (exact > 0)
         near(
-          product(range.toArray(), product(range.transpose().toArray(), a)),
+          product(range.toArray(), product(range.adjoint().toArray(), a)),
           a,
           tolerance,
           'range',
@@ -214,7 +232,7 @@ export const SPECTRA = {
         fro: frobenius(a),
         inf: rowNorm(a),
         max: largest(a),
-        1: rowNorm(transposed(a)),
+        1: rowNorm(adjoint(a)),
         2: s[0],
       };
       for (const [ord, value] of Object.entries(norms))
@@ -240,38 +258,20 @@ export const SPECTRA = {
         ...options,
         left: draw.below(2) === 0,
       });
-      const [re, im] = [values.re, values.im].map((plane) => rescaled(plane, -size).flat());
-      judgeValues(a, re, im, eps);
-
+      judgeValues(a, rescaled(values, -size).flat(), eps);
       const top = Math.round(Math.log2(largest(A) || 1));
-      for (const [v, matrix, sign] of [
-        [vectors, rescaled(A, -top), 1],
-        [leftVectors, rescaled(A.transpose(), -top), -1],
+      const lambdas = rescaled(values, -top).flat();
+      for (const [side, matrix, own] of [
+        [vectors, rescaled(A, -top), lambdas],
+        [leftVectors, rescaled(A.adjoint(), -top), lambdas.map(conj)],
       ]) {
-        if (!v) continue;
-        const [x, y] = [v.re.toArray(), v.im.toArray()];
-        const [p, q] = [
-          rescaled(re, size - top).flat(),
-          rescaled(im, size - top).map(([part]) => sign * part),
-        ];
-        const scale = Math.max(rowNorm(matrix), rowNorm(transposed(matrix)));
+        if (!side) continue;
+        const v = listed(side);
+        const scale = Math.max(rowNorm(matrix), rowNorm(adjoint(matrix)));
+        near(product(matrix, v), product(v, diagonal(own)), 10 * n * eps, 'residual', scale);
         near(
-          product(matrix, x),
-          grid(n, n, (i, j) => p[j] * x[i][j] - q[j] * y[i][j]),
-          10 * n * eps,
-          'residual',
-          scale,
-        );
-        near(
-          product(matrix, y),
-          grid(n, n, (i, j) => p[j] * y[i][j] + q[j] * x[i][j]),
-          10 * n * eps,
-          'residual',
-          scale,
-        );
-        near(
-          transposed([...x, ...y]).map((column) => Math.hypot(...column)),
-          re.map(() => 1),
+          adjoint(v).map((column) => frobenius([column])),
+          own.map(() => 1),
           (n + 4) * eps,
           'lengths',
         );
@@ -292,18 +292,21 @@ export const SPECTRA = {
         orthonormal(basis, eps, 'basis');
         reproduces(
           a,
-          [basis.toArray(), rescaled(form, -size), basis.transpose().toArray()],
+          [basis.toArray(), rescaled(form, -size), basis.adjoint().toArray()],
           eps,
           'similarity',
         );
         demand(
-          form
-            .toArray()
-            .every((row, i) => row.slice(0, Math.max(0, i - 1)).every((entry) => entry === 0)),
+          form.toArray().every((row, i) => row.slice(0, Math.max(0, i - 1)).every(isZero)),
           'entries below the subdiagonal',
         );
       }
-      judgeValues(a, ...[values.re, values.im].map((plane) => rescaled(plane, -size).flat()), eps);
+      if (draw.isComplex)
+        demand(
+          listed(T).every((row, i) => isZero(row[i - 1] ?? 0)),
+          'T is not triangular',
+        );
+      judgeValues(a, rescaled(values, -size).flat(), eps);
     },
   },
 
@@ -315,7 +318,10 @@ export const SPECTRA = {
       const units = draw.units(n, dtype === 'f32' ? Math.min(36, draw.reach(n)) : undefined);
       if (!expected) return;
       const found = await expm(draw.inUnits(a, units, negated(units)), options);
-      demand(found instanceof Matrix && found.dtype === dtype, 'the format of the result');
+      demand(
+        found instanceof (draw.isComplex ? ComplexMatrix : Matrix) && found.dtype === dtype,
+        'the format of the result',
+      );
       near(
         rescaled(found, negated(units), units),
         expected,
@@ -333,16 +339,16 @@ export const SPECTRA = {
       let a = grid(n, n, (i, j) => (i < j ? draw.nonzero() : 0));
       for (let i = 1; i < n; i++) {
         const weight = draw.nonzero();
-        const [shear, back] = [weight, -weight].map((by) =>
+        const [shear, back] = [weight, sub(0, weight)].map((by) =>
           grid(n, n, (p, q) => (p === i && q === i - 1 ? by : +(p === q))),
         );
         a = product(product(shear, a), back);
       }
       a = rescaled(a, draw.below(7));
-      let [term, expected] = [a, grid(n, n, (i, j) => +(i === j) + a[i][j])];
+      let [term, expected] = [a, grid(n, n, (i, j) => add(+(i === j), a[i][j]))];
       for (let k = 2, factorial = 2; k < n; factorial *= ++k) {
         term = product(term, a);
-        expected = grid(n, n, (i, j) => expected[i][j] + term[i][j] / factorial);
+        expected = grid(n, n, (i, j) => add(expected[i][j], div(term[i][j], factorial)));
       }
       const tolerance = UNREFINED * Math.max(1, rowNorm(a) / 4) * eps;
       near(await expm(draw.inUnits(a), options), expected, tolerance, 'exponential');

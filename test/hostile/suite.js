@@ -3,6 +3,7 @@
 //   orders                   those on both sides of its thresholds; tiny ones are always run
 //   weight                   its share of the usual number of cases, where one case is many calls
 //   takesDouble, onlyIn      whether it uses the GPU for f64 input; its only dtype
+//   field                    'real' or 'complex', if it is not for both; draw.isComplex tells which
 // A failure names its seed. To run that case alone, set TRILITH_SEED to it.
 import { expect, test, vi } from 'vitest';
 import { IS_LONG_RUN } from '../support/long.js';
@@ -30,14 +31,25 @@ const MODES = [
   // With panels of one column, orders from 5 on are reduced in one stage.
   { ...THREADS, blockSize: 1, cases: [8, 400] },
   { ...CPU_SINGLE, name: 'CPU f32, threads', blockSize: 2, threads: 2, cases: [8, 400] },
+  ...[
+    { ...CPU_DOUBLE, cases: [12, 600] },
+    { ...CPU_SINGLE, blockSize: 3, cases: [12, 600] },
+    { ...GPU, blockSize: 2, cases: [2, 50] },
+    { ...DOUBLE_MODES[0], blockSize: 2, cases: [2, 50] },
+    { ...GPU, name: 'GPU f32, default blocks', cases: [0, 25] },
+    { ...THREADS, blockSize: 1, cases: [6, 300] },
+    { ...CPU_SINGLE, name: 'CPU f32, threads', blockSize: 2, threads: 2, cases: [0, 200] },
+  ].map((mode) => ({ ...mode, name: `${mode.name}, complex`, isComplex: true })),
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */
 const LARGE_PERIOD = 25;
 const ONLY_SEED = process.env.TRILITH_SEED;
 
-const takes = ({ takesDouble, onlyIn }, { backend, dtype }) =>
-  (onlyIn ?? dtype) === dtype && (takesDouble || backend === 'cpu' || dtype === 'f32');
+const takes = ({ takesDouble, onlyIn, field }, { backend, dtype, isComplex }) =>
+  field !== (isComplex ? 'real' : 'complex') &&
+  (onlyIn ?? dtype) === dtype &&
+  (takesDouble || backend === 'cpu' || dtype === 'f32');
 const countOf = ({ weight = 1 }, { cases }, isLong) => Math.ceil(weight * cases[+isLong]);
 
 export function longRunCases(table) {
@@ -70,7 +82,7 @@ export function runHostile(title, table) {
       const failures = [];
       for (let seed = first; seed < first + countOf(row, mode, IS_LONG_RUN); seed++) {
         if (ONLY_SEED && seed !== +ONLY_SEED) continue;
-        const draw = new Draw(seed, mode.dtype);
+        const draw = new Draw(seed, mode.dtype, mode.isComplex);
         const order = orderOf(row, mode, seed, draw);
         await row
           .check(draw, order, env)

@@ -16,6 +16,15 @@ test.each(['f32', 'f64'])('a slice of the study holds in %s', async (dtype) => {
   for (let seed = 0; seed < (IS_LONG_RUN ? 1000 : 60); seed++) {
     await studySystem(tallies, contexts, dtype, 5 + (seed % (IS_LONG_RUN ? 96 : 30)), seed);
     if (seed % 5 < 2) await studySystem(tallies, contexts, dtype, 5 + (seed % 23), seed, 'spread');
+    if (seed % 5 > 2)
+      await studySystem(
+        tallies,
+        contexts,
+        dtype,
+        5 + (seed % 23),
+        seed,
+        seed % 5 === 3 ? 'complex-paper' : 'complex-spread',
+      );
   }
   expect(brokenGroups(tallies)).toEqual([]);
   const onGpu = tallies.get(`paper ${dtype} gpu normwise within`);
@@ -40,7 +49,10 @@ inModes('bounds', DOUBLE_MODES, (env) => {
     async (family) => {
       let informative = 0;
       for (let seed = 0; seed < 60; seed++) {
-        const system = await SYSTEMS[family](5 + (seed % 40), { seed, dtype: 'f64' });
+        const system = await SYSTEMS[family](
+          5 + (seed % (family.startsWith('complex') ? 20 : 40)),
+          { seed, dtype: 'f64' },
+        );
         const { A, b, exact } = system;
         const result = await solve(A, b, { ...env.options, allowIllConditioned: true });
         const [errors, conditions] = [errorsOf(result.x, exact), conditionsOf(system)];
@@ -52,7 +64,7 @@ inModes('bounds', DOUBLE_MODES, (env) => {
           expect(Math.min(1, errors[kind])).toBeLessThanOrEqual(bounds[kind]);
         // A residual carries n + 1 roundings of |A|·|x| + |b|, and the rest is the condition number.
         const limit = (kind) => 4 * (A.rows + 1) * env.eps * conditions[kind];
-        for (const kind of family === 'paper' ? Object.keys(bounds) : ['normwise'])
+        for (const kind of family.endsWith('paper') ? Object.keys(bounds) : ['normwise'])
           expect(bounds[kind]).toBeLessThanOrEqual(limit(kind) < 0.1 ? limit(kind) : 1);
         informative += bounds.normwise < 1e-6;
       }

@@ -8,7 +8,8 @@ import { root } from '../../scripts/paths.js';
 const folder = process.env.TRILITH_DATA ?? path.join(root, '../shared/data');
 
 export const dataPath = (name) => path.join(folder, name);
-export const loadData = (name) => readMatrix(fs.readFileSync(dataPath(name)), { name });
+export const loadData = (name, options) =>
+  readMatrix(fs.readFileSync(dataPath(name)), { name, ...options });
 
 export function describeWithData(title, suite) {
   if (fs.existsSync(folder)) return describe(title, suite);

@@ -96,17 +96,49 @@ function exactResidual(a, x, b, i) {
  * The solution as high and low parts. Near a condition number of 1/u it needs its one refinement.
  */
 export function exactSolve(a, b) {
+  if (a.im) return exactSolve(embedded(a), interleaved(b));
   const solve = factor(a);
   const x = solve(b);
   const correction = solve(Array.from(b, (_, i) => exactResidual(a, x, b, i)));
   return { high: x.high, low: x.low.map((value, i) => value + correction.high[i]) };
 }
 
+/** The real matrix of twice the order that acts on interleaved parts as `a` does on complex vectors. */
+function embedded({ re, im }) {
+  return re
+    .kron([
+      [1, 0],
+      [0, 1],
+    ])
+    .add(
+      im.kron([
+        [0, -1],
+        [1, 0],
+      ]),
+    );
+}
+
+function interleaved({ re, im }) {
+  return Array.from(re).flatMap((value, i) => [value, im[i]]);
+}
+
+/** The magnitudes of n entries, whose parts may be interleaved. */
+export function moduli(values, n) {
+  return Array.from({ length: n }, (_, i) =>
+    values.length > n ? Math.hypot(values[2 * i], values[2 * i + 1]) : Math.abs(values[i]),
+  );
+}
+
 export function errorsOf(x, { high, low }) {
-  const largest = (values) => values.reduce((max, value) => Math.max(max, Math.abs(value)), 0);
-  const errors = high.map((value, i) => x[i] - value - low[i]);
+  const [parts, n] = x.im ? [interleaved(x), x.im.length] : [x, x.length];
+  const largest = (values) => values.reduce((max, value) => Math.max(max, value), 0);
+  const sizes = moduli(high, n);
+  const errors = moduli(
+    high.map((value, i) => parts[i] - value - low[i]),
+    n,
+  );
   return {
-    normwise: largest(errors) / largest(high),
-    componentwise: largest(errors.map((error, i) => error && error / high[i])),
+    normwise: largest(errors) / largest(sizes),
+    componentwise: largest(errors.map((error, i) => error && error / sizes[i])),
   };
 }

@@ -1,18 +1,20 @@
 // Holds solve's bounds against true errors, on the test systems of Demmel and others (2006).
-import { inv, matmul, Matrix, SingularMatrixError, solve } from 'trilith';
+import { ComplexMatrix, inv, matmul, Matrix, SingularMatrixError, solve } from 'trilith';
 import { random, refinementSystem } from 'trilith/gallery';
-import { errorsOf, exactSolve } from './exact-solve.js';
+import { errorsOf, exactSolve, moduli } from './exact-solve.js';
 
 /** κ∞ of A·diag(weights), with its rows equilibrated. */
 function condition(a, inverse, weights) {
   const n = a.rows;
   const [maxima, sums, inverseSums] = [0, 1, 2].map(() => new Float64Array(n));
-  a.data.forEach((entry, at) => {
+  const sizesOf = ({ re, im, data }) =>
+    data ?? Array.from(re.data, (x, at) => Math.hypot(x, im.data[at]));
+  sizesOf(a).forEach((entry, at) => {
     const size = Math.abs(entry * weights[Math.floor(at / n)]);
     maxima[at % n] = Math.max(maxima[at % n], size);
     sums[at % n] += size;
   });
-  inverse.data.forEach((entry, at) => {
+  sizesOf(inverse).forEach((entry, at) => {
     inverseSums[at % n] += Math.abs((entry * maxima[Math.floor(at / n)]) / weights[at % n]);
   });
   return Math.max(...sums.map((sum, i) => sum / maxima[i])) * Math.max(...inverseSums);
@@ -26,37 +28,39 @@ function unlessSingular(error) {
  * Four groups of unknowns, spread over 2²⁰⁰. Each equation sees its own group and the smaller ones,
  * so b fixes them all. In f32 the entries of b take most of the format's range.
  */
-export async function spreadSystem(order, { seed, dtype }) {
-  const draws = await random(order, order + 2, { seed });
+export async function spreadSystem(order, { seed, dtype, complex = false }) {
+  const Kind = complex ? ComplexMatrix : Matrix;
+  const draws = random(order, order + 2, { seed, complex });
+  const reals = draws.re ?? draws;
   const groups = Array.from({ length: order }, (_, i) => Math.floor((4 * i) / order));
-  const { A: dense } = await refinementSystem(order, { seed: seed + 1, dtype });
+  const { A: dense } = await refinementSystem(order, { seed: seed + 1, dtype, complex });
   const entry = (i, j) =>
     groups[i] > groups[j]
       ? 0
       : groups[i] < groups[j] || seed % 2
         ? draws.get(i, j)
         : dense.get(i, j);
-  const A = Matrix.fromFunction(order, order, entry, { dtype });
+  const A = Kind.fromFunction(order, order, entry, { dtype });
   const x = groups.map(
     (group, i) =>
-      (0.5 + Math.abs(draws.get(i, order))) * 2 ** (100 - Math.round((200 * group) / 3)),
+      (0.5 + Math.abs(reals.get(i, order))) * 2 ** (100 - Math.round((200 * group) / 3)),
   );
-  const b = Matrix.from(await matmul(A, x), { dtype }).data;
+  const b = Kind.from(await matmul(A, x), { dtype }).column(0);
   // The reference needs the triangular order, and the solver gets no such help.
   const exact = exactSolve(A, b);
   const places = [...groups.keys()]
-    .map((i) => [draws.get(i, order + 1), i])
+    .map((i) => [reals.get(i, order + 1), i])
     .sort(([p], [q]) => p - q)
     .map(([, i]) => i);
-  const pick = (values) => values.map((_, i) => values[places[i]]);
+  const pick = (values, parts = values.length / order) =>
+    values.map((_, at) => values[parts * places[Math.floor(at / parts)] + (at % parts)]);
   const inverse = await inv(A, { precision: 'double', allowIllConditioned: true }).catch(
     unlessSingular,
   );
-  const permuted = (matrix) =>
-    matrix && Matrix.fromFunction(order, order, (i, j) => matrix.get(places[i], places[j]), matrix);
+  const permuted = (matrix) => matrix?.select(places, places);
   return {
     A: permuted(A),
-    b: pick(b),
+    b: complex ? { re: pick(b.re), im: pick(b.im) } : pick(b),
     exact: { high: pick(exact.high), low: pick(exact.low) },
     inverse: permuted(inverse),
   };
@@ -70,12 +74,20 @@ export async function paperSystem(order, options) {
   return { A, b, exact: exactSolve(A, b), inverse };
 }
 
-export const SYSTEMS = { paper: paperSystem, spread: spreadSystem };
+export const SYSTEMS = {
+  paper: paperSystem,
+  spread: spreadSystem,
+  'complex-paper': (order, options) => paperSystem(order, { ...options, complex: true }),
+  'complex-spread': (order, options) => spreadSystem(order, { ...options, complex: true }),
+};
 
 /** The condition number that each kind of bound goes by; Infinity for a singular system. */
 export function conditionsOf({ A, exact, inverse }) {
   const by = (weights) => (inverse ? condition(A, inverse, weights) : Infinity);
-  return { normwise: by(new Float64Array(A.rows).fill(1)), componentwise: by(exact.high) };
+  return {
+    normwise: by(new Float64Array(A.rows).fill(1)),
+    componentwise: by(moduli(exact.high, A.rows)),
+  };
 }
 
 /**

@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite } from 'trilith/gallery';
+import { randomComplex } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
 import { IS_LONG_RUN } from '../../support/long.js';
 import {
@@ -27,7 +28,12 @@ const [WIDE, TALL, VECTOR] = [
 const DEFINITE = await positiveDefinite(N, { dtype: 'f32', condition: 10 });
 const INDEFINITE = mapEntries(DEFINITE, (value, i, j) => (i === N - 1 && j === i ? -1 : value));
 
-const sizes = (matrix) => matrix.data.map(Math.abs);
+const COMPLEX = randomComplex(N, N, 1, 'f32').add(Matrix.identity(N, A).scale(6));
+const COMPLEX_VECTOR = randomComplex(N, 1, 4, 'f32');
+const HERMITIAN = await positiveDefinite(N, { dtype: 'f32', condition: 10, complex: true });
+
+const sizes = ({ re, im, data }) =>
+  im ? re.data.map((x, at) => Math.hypot(x, im.data[at])) : data.map(Math.abs);
 const sortedParts = ({ re, im }) => [re.toSorted(), im.toSorted()];
 const using = (factor, a, use) => async (options) => {
   const f = await factor(a, options);
@@ -131,6 +137,35 @@ const CALLS = {
   ),
   expm: plain((options) => trilith.expm(A, options)),
   lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
+
+  'complex matmul': plain((options) => matmul(COMPLEX, HERMITIAN, options)),
+  'complex solve': plain((options) => trilith.solve(COMPLEX, WIDE, options)),
+  'complex lu': using(lu, COMPLEX, async (f) => {
+    await f.update(COMPLEX_VECTOR, VECTOR);
+    return [await f.solve(COMPLEX_VECTOR, { adjoint: true })];
+  }),
+  'complex cholesky': using(cholesky, HERMITIAN, async (f) => {
+    await f.update(COMPLEX_VECTOR);
+    return [await f.L()];
+  }),
+  'complex qr': using(qr, COMPLEX, async (f) => {
+    const q = await f.Q();
+    await f.removeRow(2);
+    return [q, sizes(await f.R())];
+  }),
+  'complex eigh': spectral(
+    (options) => trilith.eigh(HERMITIAN, options),
+    ({ values, vectors }) => [values, sizes(vectors)],
+  ),
+  'complex svd': spectral(
+    (options) => trilith.svd(COMPLEX, options),
+    ({ U, s, V }) => [s, sizes(U), sizes(V)],
+  ),
+  'complex eig': spectral(
+    (options) => trilith.eig(COMPLEX, options),
+    ({ values, vectors }) => [...sortedParts(values), sizes(vectors).toSorted()],
+  ),
+  'complex expm': plain((options) => trilith.expm(HERMITIAN, options)),
 };
 
 let driver;
@@ -158,7 +193,7 @@ async function withFault(fault, call) {
   }
 }
 
-const entries = (part) => part.data ?? part;
+const entries = (part) => part.toInterleaved?.() ?? part.data ?? part;
 const errorOf = ([parts], [expected]) =>
   Math.max(...parts.map((part, k) => relativeError(entries(part), entries(expected[k]))));
 
