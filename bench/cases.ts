@@ -3,16 +3,10 @@
 import { Matrix, type Dtype } from 'trilith';
 import { random } from 'trilith/gallery';
 import { distance, length, lengthChange, scaled, times, timesTransposed } from './checks.js';
+import type { Case, Matrices } from './case.js';
+import { COMPLEX_CASES } from './complex-cases.js';
 
-/** Named matrices; a vector is one column. */
-export type Matrices = Record<string, Matrix>;
-
-export interface Case {
-  flops: (n: number) => number;
-  inputs: (n: number, dtype: Dtype) => Matrices;
-  /** A relative residual, in O(n²) work, from products with the random vector `v`. */
-  residual: (inputs: Matrices, outputs: Matrices, v: Float64Array) => number;
-}
+export type { Matrices };
 
 const general: Case['inputs'] = (n, dtype) => ({ a: random(n, n, { dtype }) });
 
@@ -177,6 +171,7 @@ export const CASES = {
       );
     },
   },
+  ...COMPLEX_CASES,
 } satisfies Record<string, Case>;
 
 export type CaseName = keyof typeof CASES;

@@ -36,6 +36,13 @@ const CPU = [
   ...trialsOf(['solve'], [4096], THREADS),
 ];
 
+const COMPLEX = [
+  ...trialsOf(['complex-matmul', 'complex-solve'], [1024], CPU_RACE),
+  ...trialsOf(['complex-eigh', 'complex-svd'], [512], CPU_RACE),
+  ...trialsOf(['complex-eig'], [256], CPU_RACE),
+  ...trialsOf(['matmul', 'complex-matmul', 'lu', 'complex-lu'], [1024], ['gpu-f32']),
+];
+
 /** Each trial once. */
 function distinct(trials: Trial[]): Trial[] {
   return [...new Map(trials.map((trial) => [Object.values(trial).join(), trial])).values()];
@@ -64,6 +71,7 @@ export const PLANS = {
   },
   ceilings: { limitMs: 45_000, trials: CEILINGS },
   cpu: { limitMs: 45_000, trials: CPU },
+  complex: { limitMs: 45_000, trials: COMPLEX },
   full: {
     limitMs: 45_000,
     trials: distinct([
@@ -73,6 +81,7 @@ export const PLANS = {
       ...trialsOf(['eigh'], [1024], BACKENDS),
       ...CEILINGS,
       ...CPU,
+      ...COMPLEX,
       ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),

@@ -21,6 +21,8 @@ const SHAPES: Record<string, Shape> = {
   'copy-columns': () => [3, 64],
   chain: ({ count }) => [count, 64],
 
+  'complex-chain': ({ count }) => [count, 64],
+  'complex-trsm': ({ order }) => [order + loads((order * order) / 2), 32],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
@@ -65,6 +67,8 @@ export function serialMs(shader: string, params: ShaderParams, workgroups: numbe
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
   if (shader === 'swap-rows')
     return SERIAL.stepMs * exchangeSteps(params.pairs as number[], params.cols as number);
-  const [steps, invocations] = SHAPES[shader](params as Params);
+  const [steps, invocations] = (SHAPES[shader] ?? SHAPES[shader.replace('complex-', '')])(
+    params as Params,
+  );
   return SERIAL.stepMs * steps * wavesOf(workgroups * invocations);
 }

@@ -17,6 +17,8 @@ import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { BORDER, type Matrices } from '../cases.js';
 import type { Runner, Runners } from './contender.js';
 
+import { pairOf, planesOf } from '../complex-cases.js';
+
 type OnDevice = Record<string, DeviceMatrix>;
 
 function fromHost(compute: (inputs: Matrices) => Promise<Matrices>): Runner {
@@ -84,6 +86,41 @@ function deviceRunners(context: Context): Runners {
   };
 }
 
+function complexRunners(options: { context: Context }): Runners {
+  return {
+    'complex-matmul': fromHost(async (given) =>
+      planesOf('c', await matmul(pairOf(given, 'a'), pairOf(given, 'b'), options)),
+    ),
+    'complex-lu': fromHost(async (given) => {
+      using f = await lu(pairOf(given, 'a'), options);
+      return {
+        ...planesOf('l', await f.L()),
+        ...planesOf('u', await f.U()),
+        permutation: Matrix.from(f.permutation),
+      };
+    }),
+    'complex-solve': fromHost(async (given) =>
+      planesOf('x', (await solve(pairOf(given, 'a'), pairOf(given, 'b'), options)).x),
+    ),
+    'complex-eigh': fromHost(async (given) => {
+      const { values, vectors } = await eigh(pairOf(given, 'a'), options);
+      return { values: Matrix.from(values), ...planesOf('vectors', vectors) };
+    }),
+    'complex-svd': fromHost(async (given) => {
+      const { U, s, V } = await svd(pairOf(given, 'a'), options);
+      return { ...planesOf('u', U), s: Matrix.from(s), ...planesOf('v', V) };
+    }),
+    'complex-eig': fromHost(async (given) => {
+      const { values, vectors } = await eig(pairOf(given, 'a'), options);
+      return {
+        re: Matrix.from(values.re),
+        im: Matrix.from(values.im),
+        ...planesOf('vectors', vectors),
+      };
+    }),
+  };
+}
+
 export function runnersFor(
   options: { context: Context; signal?: AbortSignal },
   dtype: Dtype,
@@ -91,6 +128,7 @@ export function runnersFor(
   const { context } = options;
   return {
     ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
+    ...complexRunners(options),
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);

@@ -30,6 +30,8 @@ function inR(
       await r.evalRVoid(
         `${name} <- matrix(readBin("${FILE}", "double", ${data.length}), ${rows}, ${cols})`,
       );
+      const whole = name.slice(0, -2);
+      if (name.endsWith('Im')) await r.evalRVoid(`${whole} <- ${whole}Re + 1i * ${name}`);
     }
     return async () => {
       await r.evalRVoid(`result <- ${call}`);
@@ -43,6 +45,11 @@ function inR(
   };
 }
 
+/** The expressions for the two planes of a complex result. */
+function parts(name: string, expression: string): Record<string, string> {
+  return { [`${name}Re`]: `Re(${expression})`, [`${name}Im`]: `Im(${expression})` };
+}
+
 export async function load(): Promise<Runners> {
   if (!import.meta.env.DEV) return {};
   const baseUrl = new URL(BASE_URL, location.href).href;
@@ -51,6 +58,22 @@ export async function load(): Promise<Runners> {
   await r.init();
   return {
     matmul: inR(r, 'a %*% b', { c: 'result' }),
+    'complex-matmul': inR(r, 'a %*% b', parts('c', 'result')),
+    'complex-solve': inR(r, 'solve(a, b)', parts('x', 'result')),
+    'complex-eigh': inR(r, 'eigen(a, symmetric = TRUE)', {
+      values: 'result$values',
+      ...parts('vectors', 'result$vectors'),
+    }),
+    'complex-svd': inR(r, 'La.svd(a)', {
+      s: 'result$d',
+      ...parts('u', 'result$u'),
+      ...parts('v', 'Conj(t(result$vt))'),
+    }),
+    'complex-eig': inR(r, 'eigen(a, symmetric = FALSE)', {
+      re: 'Re(result$values)',
+      im: 'Im(result$values)',
+      ...parts('vectors', 'result$vectors'),
+    }),
     solve: inR(r, 'solve(a, b)', { x: 'result' }),
     cholesky: inR(r, 'chol(a)', { u: 'result' }, ({ u }) => ({ l: u.transpose() })),
     qr: inR(

@@ -1,0 +1,11 @@
+import type { Dtype, Matrix } from 'trilith';
+
+/** Named matrices; a vector is one column. */
+export type Matrices = Record<string, Matrix>;
+
+export interface Case {
+  flops: (n: number) => number;
+  inputs: (n: number, dtype: Dtype) => Matrices;
+  /** A relative residual, in O(n²) work, from products with the random vector `v`. */
+  residual: (inputs: Matrices, outputs: Matrices, v: Float64Array) => number;
+}
