@@ -18,11 +18,13 @@ function readShader(file) {
 }
 
 /**
- * For the size of bundles: no spaces beside punctuation, and short names for variables, functions and
- * fields. Constants keep theirs, which `specialize` needs.
+ * For the size of bundles: no spaces beside punctuation, and short names. Constants of the form
+ * `const NAME = 4u;` keep theirs, which `specialize` needs.
  */
 function minified(source) {
-  const declared = source.matchAll(/\b(?:let|var|fn) ([a-z]\w{2,})|\b([a-z]\w{2,}):/g);
+  const declared = source.matchAll(
+    /\b(?:let|var|fn|alias|struct|const(?! \w+ = \d+u;)) (\w{3,})|\b([a-z]\w{2,}):/g,
+  );
   const names = [...new Set([...declared].map(([, name, typed]) => name ?? typed))];
   const shortName = (name) => {
     const index = name === 'main' ? -1 : names.indexOf(name);
@@ -32,13 +34,17 @@ function minified(source) {
   };
   return source
     .replace(/ \/\/ @unroll/g, '/*unroll*/')
-    .replace(/(?<![@\w])[a-z]\w+/g, shortName)
+    .replace(/(?<![@\w])[a-zA-Z]\w+/g, shortName)
     .replace(/\s*([^\w\s>-])\s*/g, (spaced, sign, at, text) =>
       text[at - 1] === '>' && sign === '=' ? spaced : sign,
     )
-    .replace(/ (-|-=|>=?|->) (?=[\w(])/g, '$1')
+    .replace(/ ?(-|-=|>=?|>>|->) (?=[\w(])/g, '$1')
+    .replace(/vec(\d)<([iuf])32>/g, 'vec$1$2')
     .replace(/,\}/g, '}');
 }
+
+/** Every shader for f64 begins with this, so it is stored once. */
+const ARITHMETIC = minified(readShader('include/double.wgsl'));
 
 const scalarType = (type) => (type.format ? scalarType(type.format) : type.name);
 
@@ -48,13 +54,17 @@ function describe(file) {
   if (params.resourceType !== ResourceType.Uniform) {
     throw new Error(`${file}: binding 0 must be the uniform parameters`);
   }
-  const fields = params.members.map((member) => [
+  // WGSL has no f64, so the shaders for it take numbers as pairs of words.
+  const holdsDoubles = ({ name }) =>
+    file.startsWith('double-') && new RegExp(`\\b${name}: (Double|Factor|Links),`).test(source);
+  const fields = params.members.map((member, k, all) => [
     member.name,
-    member.offset,
-    scalarType(member.type),
+    member.offset - (all[k - 1]?.offset ?? -4),
+    holdsDoubles(member) ? 'f64' : scalarType(member.type).replace('u', 'i'),
   ]);
   const paramTypes = params.members.map(
-    ({ name, isArray }) => `${name}: ${isArray ? 'ArrayLike<number>' : 'number'}`,
+    (member) =>
+      `${member.name}: ${member.isArray || (member.size > 4 && !holdsDoubles(member)) ? 'ArrayLike<number>' : 'number'}`,
   );
   const label = path.basename(file, '.wgsl');
   const shader = {
@@ -67,12 +77,16 @@ function describe(file) {
   const name = label.replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
   const bufferNames = buffers.map((buffer) => `'${buffer.name}'`).join(' | ');
   const type = `Shader<{ ${paramTypes.join('; ')} }, ${bufferNames}>`;
-  return `export const ${name}Shader: ${type} = ${JSON.stringify(shader)};\n`;
+  const text = JSON.stringify(shader).replace(
+    JSON.stringify(ARITHMETIC).slice(0, -1),
+    'ARITHMETIC + "',
+  );
+  return `export const ${name}Shader: ${type} = ${text};\n`;
 }
 
 export function generateShaders() {
   if (lastChange(OUTPUT) > lastChange('shaders', 'scripts/generate-shaders.js')) return;
   const files = fs.readdirSync(folder).filter((file) => file.endsWith('.wgsl'));
-  const header = "import type { Shader } from './shader.js';\n";
+  const header = `import type { Shader } from './shader.js';\n\nconst ARITHMETIC = ${JSON.stringify(ARITHMETIC)};\n`;
   fs.writeFileSync(path.join(root, OUTPUT), [header, ...files.map(describe)].join('\n'));
 }

@@ -1,20 +1,7 @@
 // result = alpha·(the sum of the source's slices) + beta·result. With beta 0 result is not read.
 
-struct Params {
-  rows: i32,
-  cols: i32,
-  offset: i32,
-  stride: i32,
-  lo: i32,
-  hi: i32,
-  sourceOffset: i32,
-  sourceDown: i32,
-  sourceAcross: i32,
-  slices: i32,
-  sliceStride: i32,
-  alpha: f32,
-  beta: f32,
-}
+alias Factor = f32;
+// @include include/accumulate-params.wgsl
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> source: array<f32>;

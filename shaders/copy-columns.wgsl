@@ -1,4 +1,5 @@
 // Copies listed columns to listed places. The lists travel with the parameters.
+// @include include/entry.wgsl
 
 struct Params {
   rows: i32,
@@ -7,8 +8,8 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> source: array<u32>;
-@group(0) @binding(2) var<storage, read_write> result: array<u32>;
+@group(0) @binding(1) var<storage, read> source: array<Entry>;
+@group(0) @binding(2) var<storage, read_write> result: array<Entry>;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {

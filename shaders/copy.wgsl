@@ -1,5 +1,6 @@
 // Copies a block with any strides, negative ones included. Past the source's edge it writes zeros.
 // Entries move as bits, so subnormals and NaN arrive as they left.
+// @include include/entry.wgsl
 
 struct Params {
   rows: i32,
@@ -16,11 +17,11 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> source: array<u32>;
-@group(0) @binding(2) var<storage, read_write> result: array<u32>;
+@group(0) @binding(1) var<storage, read> source: array<Entry>;
+@group(0) @binding(2) var<storage, read_write> result: array<Entry>;
 
 fn visit(row: i32, col: i32, at: i32) {
-  var bits = 0u;
+  var bits = Entry();
   if (row < params.sourceRows && col < params.sourceCols) {
     bits = source[params.sourceOffset + row * params.sourceDown + col * params.sourceAcross];
   }

@@ -1,4 +1,5 @@
 // Sets a block to one value, and the entries with row - column == diagonalAt to another.
+// @include include/entry.wgsl
 
 struct Params {
   rows: i32,
@@ -8,15 +9,18 @@ struct Params {
   lo: i32,
   hi: i32,
   diagonalAt: i32,
-  value: f32,
-  diagonal: f32,
+  // The words of the first value, and then those of the second.
+  values: vec4<u32>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read_write> result: array<f32>;
+@group(0) @binding(1) var<storage, read_write> result: array<Entry>;
 
 fn visit(row: i32, col: i32, at: i32) {
-  result[at] = select(params.value, params.diagonal, row - col == params.diagonalAt);
+  let first = select(0u, WORDS, row - col == params.diagonalAt);
+  for (var word = 0u; word < WORDS; word++) {
+    result[at][word] = params.values[first + word];
+  }
 }
 
 // @include include/entrywise.wgsl

@@ -13,13 +13,13 @@ fn placeInB(depth: u32, col: u32) -> u32 {
 }
 
 // Neighbouring invocations read neighbouring quads. Past the end of the sum the tiles hold zeros.
-fn stage(thread: u32, firstQuad: u32, firstCol: u32, k: u32, end: u32) {
+fn stage(thread: u32, firstQuad: u32, firstCol: u32, k: u32, span: vec4u) {
   for (var at = thread; at < TILE_QUADS * DEPTH_QUADS * 4u; at += THREADS) {
     let quad = min(firstQuad + at % TILE_QUADS, (params.m - 1u) / 4u);
     let depth = k * 4u + at / TILE_QUADS;
     var value = vec4f();
-    if (depth < end * 4u) {
-      value = a[params.aOffset + depth * params.aStride + quad];
+    if (depth < span.w * 4u) {
+      value = a[span.x + depth * params.aStride + quad];
     }
     aTile[at] = value;
   }
@@ -27,8 +27,8 @@ fn stage(thread: u32, firstQuad: u32, firstCol: u32, k: u32, end: u32) {
     let col = min(firstCol + at / DEPTH_QUADS, params.n - 1u);
     let depth = k + at % DEPTH_QUADS;
     var value = vec4f();
-    if (depth < end) {
-      value = b[params.bOffset + col * params.bStride + depth];
+    if (depth < span.w) {
+      value = b[span.y + col * params.bStride + depth];
     }
     bTile[placeInB(at % DEPTH_QUADS, at / DEPTH_QUADS)] = value;
   }
@@ -50,23 +50,35 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) local
   let ownCol = local.y * COL_QUADS * 4u;
 
   var sums: array<mat4x4f, ROW_QUADS * COL_QUADS>;
-  let end = min(params.kQuads, (group.z + 1u) * params.sliceQuads);
-  for (var k = group.z * params.sliceQuads; k < end; k += DEPTH_QUADS) {
-    stage(local.x + local.y * THREADS_X, firstQuad, firstCol, k, end);
-    workgroupBarrier();
-    for (var depth = 0u; depth < DEPTH_QUADS; depth++) {
-      for (var i = 0u; i < ROW_QUADS; i++) { // @unroll
-        let at = (depth * 4u + vec4u(0u, 1u, 2u, 3u)) * TILE_QUADS + local.x + i * THREADS_X;
-        let left = mat4x4f(aTile[at.x], aTile[at.y], aTile[at.z], aTile[at.w]);
-        for (var j = 0u; j < COL_QUADS; j++) { // @unroll
-          for (var q = 0u; q < 4u; q++) { // @unroll
-            let right = bTile[placeInB(depth, ownCol + j * 4u + q)];
-            sums[i + j * ROW_QUADS][q] = addProduct(sums[i + j * ROW_QUADS][q], left, right);
+  let span = spanOf(group.z);
+  for (var chunk = 0u; chunk < CHUNKS; chunk++) { // @unroll
+    let end = select(span.w, min(span.w, (chunk + 1u) * CHUNK_QUADS), ON_RESIDUES == 1u);
+    for (var k = span.z + chunk * CHUNK_QUADS; k < end; k += DEPTH_QUADS) {
+      stage(local.x + local.y * THREADS_X, firstQuad, firstCol, k, span);
+      workgroupBarrier();
+      for (var depth = 0u; depth < DEPTH_QUADS; depth++) {
+        for (var i = 0u; i < ROW_QUADS; i++) { // @unroll
+          let at = (depth * 4u + vec4u(0u, 1u, 2u, 3u)) * TILE_QUADS + local.x + i * THREADS_X;
+          let left = mat4x4f(aTile[at.x], aTile[at.y], aTile[at.z], aTile[at.w]);
+          for (var j = 0u; j < COL_QUADS; j++) { // @unroll
+            for (var q = 0u; q < 4u; q++) { // @unroll
+              let right = bTile[placeInB(depth, ownCol + j * 4u + q)];
+              sums[i + j * ROW_QUADS][q] = addProduct(sums[i + j * ROW_QUADS][q], left, right);
+            }
+          }
+        }
+      }
+      workgroupBarrier();
+    }
+    for (var once = 0u; once < ON_RESIDUES; once++) { // @unroll
+      if (group.z < RESIDUES && chunk * CHUNK_QUADS < span.w) {
+        for (var i = 0u; i < ROW_QUADS; i++) { // @unroll
+          for (var j = 0u; j < COL_QUADS; j++) { // @unroll
+            sums[i + j * ROW_QUADS] = reduced(sums[i + j * ROW_QUADS], MODULI[group.z]);
           }
         }
       }
     }
-    workgroupBarrier();
   }
 
   for (var j = 0u; j < COL_QUADS; j++) { // @unroll

@@ -3,15 +3,7 @@
 
 const THREADS = 64u;
 
-struct Params {
-  rows: u32,
-  // Only entries with row - column <= hi count.
-  hi: u32,
-  offset: u32,
-  stride: u32,
-  resultOffset: u32,
-  resultStride: u32,
-}
+// @include include/survey-params.wgsl
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> source: array<u32>;

@@ -1,5 +1,6 @@
 // Exchanges rows. The host sorts a sequence of exchanges into runs that share no row, and an
 // invocation makes one run in one column.
+// @include include/entry.wgsl
 
 struct Params {
   cols: i32,
@@ -12,7 +13,7 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read_write> entries: array<u32>;
+@group(0) @binding(1) var<storage, read_write> entries: array<Entry>;
 
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u, @builtin(workgroup_id) group: vec3u) {

@@ -23,3 +23,5 @@ fn over(left: Scalar, right: Scalar) -> Scalar {
   let scaled = conj(right) / max(abs(right.x), abs(right.y));
   return times(left, scaled) / times(right, scaled).x;
 }
+
+// @include include/single-scalar.wgsl

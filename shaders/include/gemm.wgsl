@@ -8,6 +8,13 @@ const THREADS_Y = 8u;
 const ROW_QUADS = 2u;
 const COL_QUADS = 2u;
 
+// 1 makes each slice a product of its own, modulo one of these; the last is of magnitudes.
+const ON_RESIDUES = 0u;
+// @include include/moduli.wgsl
+// Sums of residues are reduced after each chunk. In f32 the host makes it one chunk, and so no loop.
+const CHUNKS = 2u;
+const CHUNK_QUADS = 64u;
+
 const TILE_QUADS = THREADS_X * ROW_QUADS;
 const TILE_COLS = THREADS_Y * COL_QUADS * 4u;
 
@@ -35,6 +42,25 @@ struct Params {
 @group(0) @binding(1) var<storage, read> a: array<vec4f>;
 @group(0) @binding(2) var<storage, read> b: array<vec4f>;
 @group(0) @binding(3) var<storage, read_write> c: array<vec4f>;
+
+// Where a slice's operands begin, its first quad of the sum, and its end.
+fn spanOf(slice: u32) -> vec4u {
+  if (ON_RESIDUES == 1u) {
+    let sizes = vec2u(4u * params.aStride, params.n) * params.kQuads;
+    return vec4u(vec2u(params.aOffset, params.bOffset) + slice * sizes, 0u, params.kQuads);
+  }
+  let first = slice * params.sliceQuads;
+  return vec4u(params.aOffset, params.bOffset, first, min(params.kQuads, first + params.sliceQuads));
+}
+
+// It goes through integers, across which no compiler can reorder a sum.
+fn reduced(sums: mat4x4f, modulus: i32) -> mat4x4f {
+  var result = sums;
+  for (var q = 0u; q < 4u; q++) { // @unroll
+    result[q] = vec4f(vec4i(sums[q]) - modulus * vec4i(sums[q] * (1.0 / f32(modulus))));
+  }
+  return result;
+}
 
 // Whether a tile with this corner and size has nothing to compute.
 fn isOutside(row: u32, col: u32, rows: u32, cols: u32) -> bool {

@@ -1,61 +1,5 @@
-// One column of a Hessenberg panel, in a single workgroup, so that the panel never leaves the
-// device. It applies the panel's earlier reflectors I − V·T·Vᴴ from both sides, makes the next one,
-// and extends T. `av` holds A·V. Its twin is kernels/eigen/hessenberg.ts.
-const MAX_WIDTH = 32u;
-const THREADS = 128u;
-
-struct Params {
-  rows: u32,
-  column: u32,
-  // Of the three tall matrices, and of T.
-  stride: u32,
-  tStride: u32,
-  // Likewise from a real part to its imaginary part.
-  apart: u32,
-  tApart: u32,
-}
-
-@group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> av: array<f32>;
-@group(0) @binding(2) var<storage, read_write> panel: array<f32>;
-@group(0) @binding(3) var<storage, read_write> v: array<f32>;
-@group(0) @binding(4) var<storage, read_write> t: array<f32>;
-
-var<workgroup> partial: array<Scalar, THREADS>;
-var<workgroup> products: array<Scalar, MAX_WIDTH>;
-var<workgroup> weights: array<Scalar, MAX_WIDTH>;
-
-fn ofV(row: u32, col: u32) -> Scalar {
-  let at = row + col * params.stride;
-  return scalarOf(v[at], v[at + params.apart]);
-}
-
-fn ofT(row: u32, col: u32) -> Scalar {
-  let at = row + col * params.tStride;
-  return scalarOf(t[at], t[at + params.tApart]);
-}
-
-// Of the column in hand, here and in the next two.
-fn ofPanel(row: u32) -> Scalar {
-  let at = row + params.column * params.stride;
-  return scalarOf(panel[at], panel[at + params.apart]);
-}
-
-fn setPanel(row: u32, value: Scalar) {
-  let at = row + params.column * params.stride;
-  panel[at] = partsOf(value).x;
-  if (IS_COMPLEX) {
-    panel[at + params.apart] = partsOf(value).y;
-  }
-}
-
-fn setReflector(row: u32, value: Scalar) {
-  let at = row + params.column * params.stride;
-  v[at] = partsOf(value).x;
-  if (IS_COMPLEX) {
-    v[at + params.apart] = partsOf(value).y;
-  }
-}
+// One column of a Hessenberg panel in f32.
+// @include include/hessenberg-panel.wgsl
 
 fn peakOf(value: Scalar) -> f32 {
   return max(abs(partsOf(value).x), abs(partsOf(value).y));
@@ -63,32 +7,6 @@ fn peakOf(value: Scalar) -> f32 {
 
 fn squared(value: Scalar) -> f32 {
   return partsOf(times(conj(value), value)).x;
-}
-
-fn synchronize() {
-  storageBarrier();
-  workgroupBarrier();
-}
-
-// products = Vᴴ·x for the first `count` columns, where x is this column of V or of the panel.
-fn multiplyByV(thread: u32, count: u32, ofReflector: bool) {
-  let sharers = THREADS / max(count, 8u);
-  var sum = Scalar();
-  if (thread / sharers < count) {
-    for (var i = thread % sharers; i < params.rows; i += sharers) {
-      sum += times(conj(ofV(i, thread / sharers)), select(ofPanel(i), ofV(i, params.column), ofReflector));
-    }
-  }
-  partial[thread] = sum;
-  synchronize();
-  if (thread < count) {
-    var total = Scalar();
-    for (var other = 0u; other < sharers; other++) {
-      total += partial[thread * sharers + other];
-    }
-    products[thread] = total;
-  }
-  synchronize();
 }
 
 fn joined(first: u32, count: u32, step: u32, isMaximum: bool) -> Scalar {
@@ -110,44 +28,6 @@ fn reduce(thread: u32, value: f32, isMaximum: bool) -> f32 {
   let total = joined(0u, 8u, 1u, isMaximum);
   synchronize();
   return partsOf(total).x;
-}
-
-fn applyEarlierReflectors(thread: u32) {
-  let j = params.column;
-  if (thread < j) {
-    var sum = Scalar();
-    for (var p = thread; p < j; p++) {
-      sum += times(ofT(thread, p), conj(ofV(j, p)));
-    }
-    weights[thread] = sum;
-  }
-  synchronize();
-  for (var i = thread; i < params.rows; i += THREADS) {
-    var sum = Scalar();
-    for (var p = 0u; p < j; p++) {
-      let at = i + p * params.stride;
-      sum += times(scalarOf(av[at], av[at + params.apart]), weights[p]);
-    }
-    setPanel(i, ofPanel(i) - sum);
-  }
-  synchronize();
-  multiplyByV(thread, j, false);
-  if (thread < j) {
-    var sum = Scalar();
-    for (var p = 0u; p <= thread; p++) {
-      sum += times(conj(ofT(p, thread)), products[p]);
-    }
-    weights[thread] = sum;
-  }
-  synchronize();
-  for (var i = thread; i < params.rows; i += THREADS) {
-    var sum = Scalar();
-    for (var p = 0u; p < j; p++) {
-      sum += times(ofV(i, p), weights[p]);
-    }
-    setPanel(i, ofPanel(i) - sum);
-  }
-  synchronize();
 }
 
 @compute @workgroup_size(THREADS)
@@ -192,16 +72,5 @@ fn main(@builtin(local_invocation_index) thread: u32) {
     let near = gap / peakOf(gap);
     weight = near * (2.0 * partsOf(near).x / squared(near));
   }
-  let tau = select(Scalar(), weight / partsOf(products[j]).x, isNeeded);
-  if (thread <= j) {
-    var sum = Scalar();
-    for (var p = thread; p < j; p++) {
-      sum += times(ofT(thread, p), products[p]);
-    }
-    let entry = partsOf(select(times(-tau, sum), tau, thread == j));
-    t[thread + j * params.tStride] = entry.x;
-    if (IS_COMPLEX) {
-      t[thread + j * params.tStride + params.tApart] = entry.y;
-    }
-  }
+  extendT(thread, select(Scalar(), weight / partsOf(products[j]).x, isNeeded));
 }

@@ -21,3 +21,5 @@ fn times(left: Scalar, right: Scalar) -> Scalar {
 fn over(left: Scalar, right: Scalar) -> Scalar {
   return left / right;
 }
+
+// @include include/single-scalar.wgsl

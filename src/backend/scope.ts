@@ -7,6 +7,8 @@ import type { Run } from './cpu/threads/run.js';
 
 /** One call's memory and its claim on the thread. Closing it frees all that was not kept. */
 export class Scope extends Pacer {
+  /** Set once a device works in f64: probes of f32 input then need that precision too. */
+  hasDoubleProbes = false;
   /** The work that it has given the CPU's kernels, and the last of it that went to the workers. */
   cost = 0;
   run?: Run;

@@ -15,9 +15,9 @@ import { checkOptions, type ComputeOptions, type RunOptions } from '../context/o
 import { rising } from '../context/progress.js';
 import { ArgumentError, DeviceError, LimitError, ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
-import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
+import { checkChoice, checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
 import { maxAbs, type Dense } from '../matrix/dense.js';
-import { checkSize } from '../matrix/dtype.js';
+import { checkSize, type Dtype } from '../matrix/dtype.js';
 import type { ComplexInput, HostInput, VectorLike } from '../matrix/host-input.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
@@ -34,10 +34,13 @@ import { surveyInput } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
-export type DeviceOptions = Omit<ComputeOptions, 'precision'>;
+export interface DeviceOptions extends Omit<ComputeOptions, 'precision'> {
+  /** `'f32'` by default, whatever the input. */
+  dtype?: Dtype;
+}
 
 /**
- * An f32 matrix on the context's GPU, or in WebAssembly memory if it has none. Operations on the
+ * A matrix on the context's GPU, or in WebAssembly memory if it has none. Operations on the
  * matrices of one context run in the order of the calls, awaited or not. M is what it downloads as.
  *
  * @example
@@ -46,7 +49,7 @@ export type DeviceOptions = Omit<ComputeOptions, 'precision'>;
  * a.dispose();
  */
 export class DeviceMatrix<M = Matrix> implements Disposable {
-  readonly dtype = 'f32';
+  readonly dtype: Dtype;
   readonly isComplex: boolean;
   readonly rows: number;
   readonly cols: number;
@@ -58,6 +61,7 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     readonly block: Block,
   ) {
     this.isComplex = !!block.storage.isComplex;
+    this.dtype = block.storage.dtype;
     this.rows = block.rows;
     this.cols = block.cols;
   }
@@ -66,7 +70,7 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     A: IfComplex<[A], A>,
     options?: DeviceOptions,
   ): Promise<DeviceMatrix<ComplexMatrix>>;
-  /** Copies a matrix to the device, rounded to f32. */
+  /** Copies a matrix to the device, rounded to f32 unless `dtype` is `'f64'`. */
   static upload(A: MatrixLike | VectorLike, options?: DeviceOptions): Promise<DeviceMatrix>;
   static async upload(A: AnyInput, options: DeviceOptions = {}): Promise<unknown> {
     const a = await readMatrixArgument(A);
@@ -115,13 +119,14 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     options: DeviceOptions,
     isComplex: boolean | undefined,
     make: (backend: Backend) => Block | Promise<Block>,
-    keys?: string[],
+    keys: string[] = [],
   ): Promise<DeviceMatrix> {
-    checkOptions(options, 'DeviceMatrix(…) with one matrix', keys);
+    checkOptions(options, 'DeviceMatrix(…) with one matrix', [...keys, 'dtype']);
+    checkChoice('dtype', options.dtype, ['f32', 'f64']);
     const runtime = await runtimeOf(options.context);
     const job = new Job(
       runtime,
-      await homeEngine(runtime),
+      await homeEngine(runtime, options.dtype),
       !!isComplex,
       rising(options.onProgress),
       options.signal,
@@ -223,9 +228,11 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
   }
 }
 
-async function homeEngine(runtime: Runtime): Promise<Engine> {
-  if (runtime.backend !== 'auto') return runtime.engineFor('f32');
-  return runtime.gpu().catch(() => runtime.engineFor('f32'));
+async function homeEngine(runtime: Runtime, dtype: Dtype = 'f32'): Promise<Engine> {
+  runtime.checkAlive();
+  if (runtime.backend === 'cpu') return runtime.cpu[dtype];
+  const onGpu = runtime.gpu().then((gpu) => (dtype === 'f32' ? gpu : gpu.double));
+  return runtime.backend === 'gpu' ? onGpu : onGpu.catch(() => runtime.cpu[dtype]);
 }
 
 function gpuOf(engine: Engine): GpuEngine {
@@ -235,7 +242,11 @@ function gpuOf(engine: Engine): GpuEngine {
 
 async function checkedUpload(backend: Backend, a: Dense, target?: Block): Promise<Block> {
   const largest = maxAbs((await surveyInput(backend.scope, a, 'A')).maxima);
-  if (largest > 0 && (Math.fround(largest) === Infinity || largest < 2 ** -126)) {
+  if (
+    backend.dtype === 'f32' &&
+    largest > 0 &&
+    (Math.fround(largest) === Infinity || largest < 2 ** -126)
+  ) {
     throw new LimitError(
       `The largest entry, ${largest}, is outside the range of f32. Scale the matrix.`,
     );

@@ -30,6 +30,8 @@ export class Operands {
     this.holdings = all.map(({ holding }) => holding);
     for (const holding of this.holdings) {
       holding.checkAlive();
+      if (holding.engine.dtype !== this.holdings[0].engine.dtype)
+        throw new ArgumentError('The matrices differ in dtype.');
       if (holding.engine !== this.holdings[0].engine)
         throw new ArgumentError('The matrices belong to different contexts or devices.');
     }

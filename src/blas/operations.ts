@@ -4,6 +4,7 @@ import { checkOptions, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
+import type { Format } from '../matrix/dtype.js';
 import type { IfComplex } from '../matrix/matrix.js';
 import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/scalar.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
@@ -57,7 +58,7 @@ export async function gemm(
   const operands = new Operands(C, A, B);
   const [c, a, b] = operands.blocks;
   checkOptions(options, 'gemm(A, B, C, { alpha, beta })', ['alpha', 'beta']);
-  const [alpha, beta] = factorsOf(options, c.storage.isComplex);
+  const [alpha, beta] = factorsOf(options, c.storage);
   if (a.cols !== b.rows || c.rows !== a.rows || c.cols !== b.cols) {
     throw new ShapeError(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)} into ${shapeText(c)}.`,
@@ -100,7 +101,7 @@ export async function syrk(
   const operands = new Operands(C, A);
   const [c, a] = operands.blocks;
   checkOptions(options, 'syrk(A, C, { alpha, beta })', ['alpha', 'beta', 'triangle']);
-  const [alpha, beta] = factorsOf(options);
+  const [alpha, beta] = factorsOf(options, { dtype: c.storage.dtype });
   checkChoice('triangle', options.triangle, ['lower', 'upper']);
   if (c.rows !== a.rows || c.cols !== a.rows) {
     throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
@@ -157,16 +158,19 @@ export async function trsm(
 
 function factorsOf(
   { alpha = 1, beta = 0 }: GemmOptions<Scalar>,
-  mayBeComplex = false,
+  { dtype, isComplex: mayBeComplex }: Format,
 ): Complex<number>[] {
   return [alpha, beta].map((factor) => {
     const isPair = isComplexNumber(factor);
     const parts = isPair ? factor : { re: Number(factor), im: 0 };
-    if (Number.isFinite(Math.fround(peakOf(parts))) && (mayBeComplex || parts.im === 0))
+    if (
+      Number.isFinite((dtype === 'f32' ? Math.fround : Number)(peakOf(parts))) &&
+      (mayBeComplex || parts.im === 0)
+    )
       return parts;
     const shown = isPair ? JSON.stringify(factor) : parts.re;
     throw new ArgumentError(
-      `alpha and beta must be ${mayBeComplex ? '' : 'real and '}finite in f32, but one is ${shown}.`,
+      `alpha and beta must be ${mayBeComplex ? '' : 'real and '}finite in ${dtype}, but one is ${shown}.`,
     );
   });
 }

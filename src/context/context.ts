@@ -12,7 +12,7 @@ import { acceptOptions } from '../matrix/option-checks.js';
 import type { CallQueue } from './call-queue.js';
 import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
-import { pays, type Work } from './work.js';
+import { pays, paysInDouble, type Work } from './work.js';
 
 /** The settings of {@link createContext}. */
 export interface ContextOptions {
@@ -21,6 +21,11 @@ export interface ContextOptions {
    * the GPU, and fails without an adapter. `'cpu'` never touches WebGPU.
    */
   backend?: 'auto' | 'gpu' | 'cpu';
+  /**
+   * Where work in double precision runs. `'auto'` takes the GPU only where that is faster. It is the
+   * default, but for a context with backend `'gpu'` or `'cpu'`, whose default is `'cpu'`.
+   */
+  double?: 'auto' | 'gpu' | 'cpu';
   /** Your own device. Its limits are respected, and it is never destroyed. */
   device?: GPUDevice;
   /**
@@ -39,6 +44,7 @@ export interface ContextOptions {
 /** Where calls run. Make one with {@link createContext} and pass it as the option `context`. */
 export interface Context extends Disposable {
   readonly backend: 'auto' | 'gpu' | 'cpu';
+  readonly double: 'auto' | 'gpu' | 'cpu';
   /** Undefined if there is no GPU, or the backend is `'cpu'`. */
   readonly adapter: AdapterInfo | undefined;
   /** How many threads a large call uses; 1 where memory cannot be shared or workers are forbidden. */
@@ -57,6 +63,7 @@ const MAX_PAUSE_MS = 60_000;
 /** The context as the library sees it. */
 export class Runtime implements Context {
   readonly backend: Context['backend'];
+  readonly double: Context['backend'];
   readonly meter = new Meter();
   readonly team: Team;
   /** Operations on device matrices keep their order, since they may share entries. */
@@ -80,7 +87,12 @@ export class Runtime implements Context {
     if (device !== undefined && typeof device?.createBuffer !== 'function') {
       throw new ArgumentError('device must be a GPUDevice.');
     }
+    const { double = backend === 'auto' ? 'auto' : 'cpu' } = options;
+    checkChoice('double', double, ['auto', 'gpu', 'cpu']);
+    if (backend === 'cpu' && double === 'gpu')
+      throw new ArgumentError("A context with backend 'cpu' has no GPU for double: 'gpu'.");
     this.backend = backend;
+    this.double = backend === 'cpu' ? 'cpu' : double;
     this.team = new Team(threads);
     const widthFor = (order: number): number => {
       const widest = this.tuning?.cpu.blockSize ?? CPU_BLOCK_SIZE;
@@ -140,7 +152,10 @@ export class Runtime implements Context {
       ? structuredClone(profile)
       : undefined;
     if (!gpu) return;
-    const tuned = { ...gpu.tuning, ...(this.tuning && { speeds: undefined, ...this.tuning.gpu }) };
+    const tuned = {
+      ...gpu.tuning,
+      ...(this.tuning && { speeds: undefined, doubleSpeeds: undefined, ...this.tuning.gpu }),
+    };
     gpu.tuning = tileFits(tuned.tile, gpu.device.limits)
       ? tuned
       : { ...tuned, tile: gpu.tuning.tile };
@@ -149,6 +164,12 @@ export class Runtime implements Context {
   /** Where to do this much work in this precision. */
   async engineFor(dtype: Dtype, work?: Work): Promise<Engine> {
     this.checkAlive();
+    if (dtype === 'f64' && work && this.wantsDouble(work)) {
+      await this.gpu().catch((error) => {
+        if (this.backend === 'gpu') throw error;
+      });
+      return this.doubleEngine(work);
+    }
     if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
     if (this.backend === 'gpu') return this.gpu();
     // The default context starts WebGPU only once a problem is large enough for a typical GPU.
@@ -156,6 +177,23 @@ export class Runtime implements Context {
       return this.cpu.f32;
     const gpu = await this.gpu().catch(() => undefined);
     return gpu && !gpu.loss && pays(work, gpu.tuning) ? gpu : this.cpu.f32;
+  }
+
+  /** Likewise in f64, but it starts no device. */
+  doubleEngine(work: Work): Engine {
+    const gpu = this.current;
+    return gpu && (!gpu.loss || this.backend === 'gpu') && this.wantsDouble(work)
+      ? gpu.double
+      : this.cpu.f64;
+  }
+
+  private wantsDouble(work: Work): boolean {
+    if (this.double === 'cpu' || (this.backend === 'auto' && this.isResting)) return false;
+    return (
+      this.double === 'gpu' ||
+      (!this.adapter?.isSoftware &&
+        paysInDouble(work, this.current?.tuning ?? HARDWARE_TUNING, this.threads))
+    );
   }
 
   dispose(): void {
@@ -185,6 +223,7 @@ export class Runtime implements Context {
 export async function createContext(options: ContextOptions = {}): Promise<Context> {
   acceptOptions(options ?? {}, 'createContext({ backend })', [
     'backend',
+    'double',
     'device',
     'threads',
     'blockSize',

@@ -56,6 +56,13 @@ export class Job {
     return this.backends.get(engine) as B;
   }
 
+  /** The engines on a device that it was given or has used. */
+  get devices(): GpuEngine[] {
+    return [...new Set([this.engine, ...this.backends.keys()])].filter(
+      (engine) => engine instanceof GpuEngine,
+    );
+  }
+
   /** For a call on real factors that turns out to be complex, before it opens a backend. */
   madeComplex(): this {
     this.isComplex = true;
@@ -71,8 +78,12 @@ export class Job {
    * a process that exits while one is busy may crash.
    */
   async run<T>(work: (job: Job) => Promise<T>): Promise<T> {
-    const settled = (): Promise<void> | undefined =>
-      this.isChained ? undefined : this.backends.get(this.engine)?.settle?.();
+    const settled = (): Promise<unknown> | undefined => {
+      const busy = this.isChained ? [] : [...this.backends].filter(([{ kind }]) => kind === 'gpu');
+      return busy.length > 0
+        ? Promise.all(busy.map(([, backend]) => backend.settle!()))
+        : undefined;
+    };
     try {
       this.scope.signal?.throwIfAborted();
       this.progress(0);
@@ -116,13 +127,14 @@ export interface Demand extends Format {
 
 /** Why work that failed on a device goes on on the CPU. Throws where it must not. */
 export async function reasonToLeave(
-  { runtime, engine, scope }: Job,
+  { runtime, devices, scope }: Job,
   error: unknown,
 ): Promise<string> {
-  if (!(engine instanceof GpuEngine && error instanceof DeviceError)) throw error;
+  if (!(devices.length > 0 && error instanceof DeviceError)) throw error;
   // This also takes a kernel that has gone bad out of use.
-  const fault =
-    error instanceof CheckFailure && (await abortable(engine.kernels.retest(), scope.signal));
+  const retests =
+    error instanceof CheckFailure ? devices.map(({ kernels }) => kernels.retest()) : [];
+  const fault = (await abortable(Promise.all(retests), scope.signal)).some(Boolean);
   const mayBeRounding = error instanceof CheckFailure && !error.isCertain && !fault;
   if (runtime.backend !== 'auto' && !mayBeRounding) throw error;
   runtime.checkAlive();
@@ -140,7 +152,7 @@ export async function compute<T>(
   runtime.checkAlive();
   const settled = cpuOnly
     ? runtime.cpu[dtype]
-    : home?.context === runtime && dtype === 'f32' && home.engine;
+    : home?.context === runtime && dtype === home.engine.dtype && home.engine;
   const engine =
     settled ||
     (await abortable(

@@ -19,6 +19,8 @@ export interface TuningProfile {
     readonly crossoverFlops: number | null;
     /** What was measured, by which `'auto'` weighs each call above the crossover. */
     readonly speeds?: Speeds;
+    /** The same with the flops timed in double precision. */
+    readonly doubleSpeeds?: Speeds;
   } | null;
 }
 
@@ -50,7 +52,9 @@ export function fits(
   return (
     GEMM_TILES.some((tile) => describe(tile) === describe(gpu.tile)) &&
     found.every((trait, k) => trait === (traits?.[k] ?? trait)) &&
-    (!gpu.speeds || speeds.every((key) => isWithin(gpu.speeds![key], 0, 1e6))) &&
+    [gpu.speeds, gpu.doubleSpeeds].every(
+      (given) => !given || speeds.every((key) => isWithin(given[key], 0, 1e6)),
+    ) &&
     isBlockSize(gpu.blockSize) &&
     isWithin(gpu.submissionFlops, 1e7, 1e12) &&
     (gpu.crossoverFlops === null || isWithin(gpu.crossoverFlops, 0, Infinity))

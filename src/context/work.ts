@@ -1,6 +1,7 @@
 // The cost model that chooses a backend. What the host does in either case is left out of it.
 
-import type { GpuTuning } from '../backend/gpu/tuning.js';
+import { DOUBLE_COST } from '../backend/gpu/double-gemm.js';
+import { HARDWARE_TUNING, type GpuTuning } from '../backend/gpu/tuning.js';
 
 /** What a call would ask of a GPU. */
 export interface Work {
@@ -31,6 +32,24 @@ export function complexWork(work: Work): Work {
     entries: 2 * work.entries,
     dispatches: 4 * work.dispatches,
   };
+}
+
+/** Whether f64 work gains. Speeds that were not measured follow from those in f32, for as many threads. */
+export function paysInDouble(
+  work: Work,
+  { crossoverFlops, speeds, doubleSpeeds }: GpuTuning,
+  threads: number,
+): boolean {
+  if (!(work.flops >= (crossoverFlops ?? Infinity))) return false;
+  const assumed = speeds && {
+    ...speeds,
+    // A profile's own figure is of all threads together.
+    cpuFlop: (2 * speeds.cpuFlop) / (speeds === HARDWARE_TUNING.speeds ? threads : 1),
+    gpuFlop: DOUBLE_COST.residues * speeds.gpuFlop,
+  };
+  const known = doubleSpeeds ?? assumed;
+  const dear = { ...work, entries: 2 * work.entries, dispatches: 4 * work.dispatches };
+  return !!known && pays(dear, { speeds: known, crossoverFlops: 1 });
 }
 
 export function pays(

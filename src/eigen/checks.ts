@@ -2,7 +2,6 @@
 // what each allowance goes by.
 
 import type { Backend, Sketch } from '../backend/backend.js';
-import type { Scope } from '../backend/scope.js';
 import { applyQ, type Reflectors } from '../factor/qr/reflectors.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
@@ -38,14 +37,15 @@ export async function rotatedBy(
   backend.free(block);
   return vectors.map((vector, j) => {
     const rotated = Float64Array.from(columnData(found, j));
-    confirmLength(rotated, vector);
+    confirmLength(backend, rotated, vector);
     return rotated;
   });
 }
 
-export function confirmLength(rotated: Float64Array, vector: Float64Array): void {
+export function confirmLength(backend: Backend, rotated: Float64Array, vector: Float64Array): void {
   const length = euclidean(vector);
   confirm(
+    backend,
     'orthogonal factor',
     [euclidean(rotated)],
     [length],
@@ -55,12 +55,13 @@ export function confirmLength(rotated: Float64Array, vector: Float64Array): void
 
 /** Checks that `sketch`, the probe times A, times column j of `right` is values[j] times the probe times that of `left`. */
 export async function confirmVectors(
-  scope: Scope,
+  backend: Backend,
   sketch: Sketch,
   values: number[],
   left: Dense,
   right: Dense,
 ): Promise<void> {
+  const { scope } = backend;
   const [found, { values: weights }] = [
     await sketchOf(scope, right, sketch.values),
     await sketchOf(scope, left),
@@ -70,21 +71,22 @@ export async function confirmVectors(
     const j = at % right.cols;
     return j < values.length ? values[j] * weights[j + (at < right.cols ? 0 : left.cols)] : 0;
   });
-  confirm('set of vectors', found.values, expected, () => allowance);
+  confirm(backend, 'set of vectors', found.values, expected, () => allowance);
   for (const basis of new Set([left, right]))
-    await confirmOrthogonal(scope, 'set of vectors', basis);
+    await confirmOrthogonal(backend, 'set of vectors', basis);
 }
 
 /** Checks H = Qᵀ·A·Q from Qᵀ times the probe and times the sketch of A. */
 export async function confirmHessenberg(
-  scope: Scope,
+  backend: Backend,
   what: string,
   h: Dense,
   sketch: Sketch,
   [probe, image]: Float64Array[],
 ): Promise<void> {
+  const { scope } = backend;
   const allowance = normwiseAllowance(sketch);
   // A matrix that was never reduced is similar to itself too.
-  confirm(what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
-  confirm(what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
+  confirm(backend, what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
+  confirm(backend, what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
 }

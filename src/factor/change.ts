@@ -68,7 +68,7 @@ export async function changed<F extends Factors>(
       known ?? (await rootOf(old.factors, oldProbe)),
       await rootOf(factors, probe),
     ];
-    confirmSquares(source, image, probe, change);
+    confirmSquares(backend, source, image, probe, change);
     return { factors, scaling, units, image };
   }
   const source = known ?? (await sketchFactors(backend, old.factors, oldProbe));
@@ -84,6 +84,7 @@ export async function changed<F extends Factors>(
   };
   const image = await sketchFactors(backend, factors, probe);
   confirmFactors(
+    backend,
     'update',
     image,
     expected,
@@ -94,6 +95,7 @@ export async function changed<F extends Factors>(
 
 /** For a Cholesky factor one pass serves, since wᴴ·A·w is the squared length of Lᴴ·w. */
 function confirmSquares(
+  backend: Backend,
   before: Sketch,
   after: Sketch,
   probe: Float64Array,
@@ -111,6 +113,7 @@ function confirmSquares(
     0,
   );
   confirm(
+    backend,
     'update',
     [square(after.values)],
     [expected],

@@ -204,7 +204,7 @@ export async function substituteScaled(
   if (backend.audit) {
     const { image, weights } = await equationOf(backend, factors, adjoint);
     const target = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
-    await confirmEquation(backend.scope, 'solution', [image, x], [weights, target], true);
+    await confirmEquation(backend, 'solution', [image, x], [weights, target], true);
   }
   return { x, scaling: { rows: after, cols: negated(shifts) } };
 }

@@ -79,10 +79,11 @@ export async function multiplied(a: Dense, b: Dense, options: ComputeOptions): P
       let aFound = await surveyInput(job.scope, a, 'A', probe);
       let bFound = await surveyInput(job.scope, b, 'B', aFound.products);
       const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
-      const needsScaling =
-        dtype === 'f32' && ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
-      // Scaling would flush the small entries of a matrix that spans most of the range.
-      const needsDouble = needsScaling && (isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
+      const needsScaling = ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
+      // Scaling would flush the small entries of a matrix that spans most of the range. In f64, it is
+      // the probe that could overflow.
+      const needsDouble =
+        needsScaling && (dtype === 'f64' || isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
       const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
       const [aShift, bShift] = [aMax, bMax].map((max) =>
         needsScaling && !needsDouble ? exponentOf(max) : 0,
@@ -104,7 +105,7 @@ export async function multiplied(a: Dense, b: Dense, options: ComputeOptions): P
             aFound.products,
           );
         }
-        confirmProduct(aFound, bFound, found);
+        confirmProduct(backend, aFound, bFound, found);
       }
       return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
     },
@@ -115,13 +116,13 @@ export function productWork(m: number, k: number, n: number): Work {
   return { flops: 2 * m * k * n, entries: m * k + k * n + m * n, readbacks: 1, dispatches: 4 };
 }
 
-function confirmProduct(a: Survey, b: Survey, product: Survey): void {
+function confirmProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
   const terms = a.maxima.length;
   const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
   // Terms of one sign all round alike, but then the result is as large as their sum.
   const allowance = (at: number, j = at % own.length): number =>
     roundingsOf(terms) * (longest * lengths[j] + own[j]) + Math.min(terms / 2, 2048) * own[j];
-  confirm('product', product.products!, b.products!, allowance);
+  confirm(backend, 'product', product.products!, b.products!, allowance);
 }
 
 function isSpreadOut({ data }: Dense, largest: number): boolean {

@@ -17,7 +17,7 @@ export async function solveSmall(
   b: Dense,
 ): Promise<SolveResult<Dense> | undefined> {
   const n = a.rows;
-  if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine.dtype !== 'f64')
+  if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine !== job.runtime.cpu.f64)
     return undefined;
   const structure = await detectStructure(job.scope, a, 'f64');
   const isDefinite = structure === 'positive-definite';

@@ -81,9 +81,10 @@ export async function load<S extends Storage>(
   block ??= await upload(backend, matrix, scaling);
   if (!probe) return { block, scaling, found, matrix };
   const isScaled = scaling.rows ?? scaling.cols;
-  const sketch = isScaled
-    ? await sketchOf(scope, await pacedRescale(scope, matrix, scaling))
-    : sketchFrom(found);
+  const sketch =
+    isScaled || (isWidened && rowSizes)
+      ? await sketchOf(scope, await pacedRescale(scope, matrix, scaling))
+      : sketchFrom(found);
   if (rowSizes) allowAsymmetry(sketch, rowSizes, scaling);
   return { block, scaling, found, matrix, sketch };
 }

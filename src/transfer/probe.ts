@@ -22,8 +22,8 @@ import { upload } from './upload.js';
 
 /** Beyond this multiple of its allowance, rounding cannot explain a discrepancy. */
 const BEYOND_DOUBT = 32;
-/** What a device may flush to zero, with room for long sums. */
-const FLUSHED = 2 ** -110;
+/** What a device or a panel may flush to zero, with room for long sums. */
+const FLUSHED = { f32: 2 ** -110, f64: 2 ** -950 };
 
 /** Seeded, and exact in f32. No entry is small, so that none hides its row. */
 export function probeOf(length: number): Float64Array {
@@ -91,10 +91,11 @@ export function reflectorRoundings(rows: number): number {
 }
 
 /**
- * `allowance` is in units of f32's roundoff. With `mayOverflow`, sound arithmetic too can give
+ * `allowance` is in units of the backend's roundoff. With `mayOverflow`, sound arithmetic too can give
  * numbers that are not finite. What is `expected` may be real where what was `found` is complex.
  */
 export function confirm(
+  backend: Backend,
   what: string,
   found: ArrayLike<number>,
   expected: ArrayLike<number>,
@@ -103,7 +104,7 @@ export function confirm(
 ): void {
   let worst = 0;
   for (let j = 0; j < Math.max(found.length, expected.length); j++) {
-    const allowed = ROUNDOFF.f32 * allowance(j) + FLUSHED;
+    const allowed = ROUNDOFF[backend.dtype] * allowance(j) + FLUSHED[backend.dtype];
     worst = Math.max(
       worst,
       allowed < Infinity ? Math.abs(found[j] - (expected[j] ?? 0)) / allowed : NaN,
@@ -117,6 +118,7 @@ export function confirm(
 
 /** Checks the sketch of a product of factors against that of the matrix. */
 export function confirmFactors(
+  backend: Backend,
   what: string,
   found: Sketch,
   expected: Sketch,
@@ -126,17 +128,18 @@ export function confirmFactors(
   const n = found.sizes.length;
   const allowance = (at: number): number =>
     roundings * (found.sizes[at % n] + 2 * expected.sizes[at % n]);
-  confirm(what, found.values, expected.values, allowance, mayOverflow);
+  confirm(backend, what, found.values, expected.values, allowance, mayOverflow);
 }
 
 /** Checks wᴴ·A·X = vᴴ·B column by column, where `image` is Aᴴ·w and `weights` is v. */
 export async function confirmEquation(
-  scope: Scope,
+  backend: Backend,
   what: string,
   [image, x]: [Sketch, Dense],
   [weights, b]: [ArrayLike<number>, Dense],
   mayOverflow = false,
 ): Promise<void> {
+  const { scope } = backend;
   const [found, scales] = [zeros(x.cols, 1, doubleLike(x)), new Float64Array(x.cols)];
   await inColumnSteps(scope, x, (from, to) => {
     const [{ values, sizes }, { rows }] = [image, x];
@@ -150,11 +153,12 @@ export async function confirmEquation(
       }
       setEntry(found, j, 0, innerProduct(columnData(x, j), values, rows));
       // Errors mostly cancel, but on structured input a part of them adds up.
-      scales[j] = 32 * Math.sqrt(squares) + 2 * total;
+      scales[j] = 32 * (total > 1e-140 && total < 1e140 ? Math.sqrt(squares) : total) + 2 * total;
     }
   });
   const { values, sizes } = await sketchOf(scope, b, weights);
   confirm(
+    backend,
     what,
     found.data,
     values,
@@ -163,11 +167,12 @@ export async function confirmEquation(
   );
 }
 
-export async function confirmOrthogonal(scope: Scope, what: string, q: Dense): Promise<void> {
+export async function confirmOrthogonal(backend: Backend, what: string, q: Dense): Promise<void> {
+  const { scope } = backend;
   const probe = probeOf(q.cols);
   const { values } = await sketchOf(scope, q, await timesVector(scope, q, probe));
   const allowance = 2 * reflectorRoundings(q.rows + q.cols);
-  confirm(what, values, probe, () => allowance);
+  confirm(backend, what, values, probe, () => allowance);
 }
 
 /** Of the symmetric matrix that has the lower triangle of `block`. */

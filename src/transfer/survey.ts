@@ -42,14 +42,18 @@ export async function survey(
   matrix: Dense,
   weights?: ArrayLike<number>,
 ): Promise<Survey> {
-  const { rows, cols, dtype } = matrix;
+  const { rows, cols, isComplex } = matrix;
+  const dtype = weights && scope.hasDoubleProbes ? 'f64' : matrix.dtype;
   const { buffer, byteOffset } = (matrix.apart?.[0] ?? matrix).data;
-  const parts = buffer === heap().buffer ? undefined : columnRanges(matrix, CHUNK_ENTRIES);
-  const chunk = scope.host(rows, parts?.[0]?.[1] ?? 0, matrix);
+  const parts =
+    buffer === heap().buffer && dtype === matrix.dtype
+      ? undefined
+      : columnRanges(matrix, CHUNK_ENTRIES);
+  const chunk = scope.host(rows, parts?.[0]?.[1] ?? 0, { dtype, isComplex });
   const found = scope.host(cols, 4, 'f64');
   const [height, count] = [heightOf(matrix), weights ? partsOf(matrix).length : 0];
   const held = scope.host(height, count, dtype);
-  const [{ surveyColumns }, { weighColumns }] = [coreKernels(matrix), coreKernels(dtype)];
+  const [{ surveyColumns }, { weighColumns }] = [coreKernels(chunk), coreKernels(dtype)];
   const tileOf = (from: number, to: number): Tile => {
     const address = parts ? chunk.asRows.address : byteOffset + from * chunk.stride;
     return [

@@ -13,6 +13,7 @@ import { DeviceError } from '../errors.js';
 import { substitute } from '../factor/factors.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import type { Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { readBack } from '../transfer/download.js';
@@ -94,7 +95,7 @@ function tunedBy(gpu: GpuEngine, tuning: GpuTuning, blockSize?: number): GpuEngi
 
 async function tuneGpu(
   gpu: GpuEngine,
-  cpu: Engine,
+  { f32: cpu, f64: doubleCpu }: Record<Dtype, Engine>,
   bench: Bench,
   progress: Progress,
 ): Promise<TuningProfile['gpu']> {
@@ -127,12 +128,27 @@ async function tuneGpu(
     gpu,
     async (backend) => (speeds = await measureSpeeds(backend, gpuFlop, cpuFlop)).readback,
   );
+  const crossoverFlops = speeds ? crossoverOf(speeds) : null;
+  // A device that gains nothing in f32 cannot in f64.
+  const doubleSpeeds = speeds &&
+    crossoverFlops !== null && {
+      ...speeds,
+      cpuFlop: await bench(doubleCpu, (backend) => timeFlop(backend, 512)),
+      // One that fails gets the worst figure that a profile can hold.
+      gpuFlop: Math.min(
+        1e6,
+        await bench(tunedBy(gpu.double, { ...defaults, tile, submissionFlops }), (backend) =>
+          timeFlop(backend, order / 2),
+        ),
+      ),
+    };
   return {
     tile,
     blockSize,
     submissionFlops,
-    crossoverFlops: speeds ? crossoverOf(speeds) : null,
+    crossoverFlops,
     ...(speeds && { speeds }),
+    ...(doubleSpeeds && { doubleSpeeds }),
   };
 }
 
@@ -174,9 +190,7 @@ export async function tune(
       ),
   );
   const engine = await runtime.gpu().catch(() => undefined);
-  const gpu = engine
-    ? await tuneGpu(engine, runtime.cpu.f32, bench, stage(progress, 0.1, 1))
-    : null;
+  const gpu = engine ? await tuneGpu(engine, runtime.cpu, bench, stage(progress, 0.1, 1)) : null;
   const profile = {
     version: PROFILE_VERSION,
     adapter: engine?.adapter.name ?? null,

@@ -14,9 +14,9 @@ import { coreKernels } from '../cpu/wasm/core.generated.js';
 import type { WorkQueue } from '../cpu/work-queue.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { complexTrsmShader } from '../gpu/shaders.generated.js';
+import { complexTrsmShader, doubleTrsmShader } from '../gpu/shaders.generated.js';
+import { substitution } from '../gpu/substitution.js';
 import type { Scope } from '../scope.js';
-import { complexLeafSolver } from './leaf.js';
 
 /** Two real blocks as the planes of one matrix. Releasing it releases `owned`. */
 export function planarStorage(planes: readonly Block[], owned?: Storage): Storage {
@@ -180,7 +180,7 @@ export class ComplexBackend implements Backend {
     if (!t.storage.isComplex) return b.planes.forEach((plane) => real.trsm(t, plane, options));
     const leaf = queue
       ? cpuLeafSolver(queue, (args, sign) => stepOf(coreKernels(this).trsmWithSign, ...args, sign))
-      : complexLeafSolver((real as GpuBackend).work, COMPLEX_TRSM);
+      : substitution((real as GpuBackend).work, COMPLEX_TRSM);
     solveByHalves(this, leaf, t, b, options);
   }
 }
@@ -219,6 +219,8 @@ export function complexTrial(
 
 const COMPLEX_TRSM: Kernel<typeof complexTrsmShader> = {
   shader: complexTrsmShader,
+  double: doubleTrsmShader,
+  constants: { PARTS: 2 },
   trial: /* @__PURE__ */ complexTrial((backend, a, c) => {
     const t = backend.allocate(11, 11);
     backend.fill(t, 0, 32);

@@ -104,12 +104,12 @@ export class CommandStream {
   ): void {
     if (this.stopped) return;
     const { kernels, onTrial, submissionFlops, meter } = this.engine;
-    const { shader } = kernel;
+    const shader = kernels.shaderOf(kernel);
     const launch = kernel === onTrial ? kernels.untested(kernel) : kernels.get(kernel);
     const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
     const isFull = this.batchParamBytes + paramSlot(shader) > PARAM_BYTES;
     if (isFull || this.batchFlops + cost > submissionFlops) this.flush();
-    const slabs = shader.buffers.map(({ name }) => buffers[name]);
+    const slabs = shader.buffers.map(({ name }) => buffers[name as Buffers]);
     this.batch.push({ launch, params, slabs, workgroups });
     this.batchParamBytes += paramSlot(shader);
     this.batchFlops += cost;
@@ -139,9 +139,9 @@ export class CommandStream {
   readBuffer(
     staging: PooledBuffer,
     bytes: number,
-    consume: (data: Float32Array) => void,
+    consume: (data: RealArray) => void,
   ): Promise<void> {
-    const { pool, meter } = this.engine;
+    const { pool, meter, dtype } = this.engine;
     this.flush();
     meter.readbacks++;
     meter.bytesDownloaded += bytes;
@@ -151,7 +151,12 @@ export class CommandStream {
         if (this.stopped) return;
         await staging.buffer.mapAsync(MAP_READ, 0, bytes);
         this.finished = Math.max(this.finished, sent);
-        if (!this.stopped) consume(new Float32Array(staging.buffer.getMappedRange(0, bytes)));
+        if (!this.stopped)
+          consume(
+            new (dtype === 'f32' ? Float32Array : Float64Array)(
+              staging.buffer.getMappedRange(0, bytes),
+            ),
+          );
         staging.buffer.unmap();
       } catch (cause) {
         staging.isUsable = false;

@@ -3,7 +3,12 @@ import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import { diagonalsOf, misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import type { Kernel } from './kernels.js';
-import { accumulateShader, copyShader, fillShader } from './shaders.generated.js';
+import {
+  accumulateShader,
+  copyShader,
+  doubleAccumulateShader,
+  fillShader,
+} from './shaders.generated.js';
 import { columnParts, regionOf, rowParts, shareBuffer, type Region } from './storage.js';
 import type { Workspace } from './workspace.js';
 
@@ -16,6 +21,7 @@ const COPY: Kernel<typeof copyShader> = {
 };
 const ACCUMULATE: Kernel<typeof accumulateShader> = {
   shader: accumulateShader,
+  double: doubleAccumulateShader,
   trial: (backend, a, _, c) => backend.add(2, a.transposed, 8, c),
 };
 const FILL: Kernel<typeof fillShader> = {
@@ -30,7 +36,7 @@ interface Grid {
 }
 
 /** `target` lies in one slab and is not transposed, here and in all the `…Part` functions. */
-function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
+export function gridOver(target: Block, { lo, hi }: Diagonals = diagonalsOf()): Grid {
   const { slab, offset, across } = regionOf(target);
   const { rows, cols } = target;
   return {
@@ -114,9 +120,11 @@ export function fill(
   diagonal: number,
   wanted: Diagonals,
 ): void {
+  const words = new Uint32Array(4);
+  new (work.entryBytes === 4 ? Float32Array : Float64Array)(words.buffer).set([value, diagonal]);
   forEachTile([target], wanted, Infinity, ([tile], inTile, row, col) => {
     const { params, result, grid } = gridOver(tile, inTile);
-    const values = { diagonalAt: col - row, value, diagonal };
+    const values = { diagonalAt: col - row, values: words };
     work.stream.dispatch(FILL, { ...params, ...values }, { result }, grid);
   });
 }

@@ -3,6 +3,7 @@ import { ArgumentError, LimitError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkDimensions, checkInteger } from '../../matrix/checks.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
+import { BYTES } from '../../matrix/dtype.js';
 import type { SharedGpu } from './shared.js';
 import { GpuStorage, regionOf, slabCuts } from './storage.js';
 import { STORAGE } from './usage.js';
@@ -10,7 +11,7 @@ import { STORAGE } from './usage.js';
 /** Bindings begin at multiples of 256 bytes. */
 const ALIGNMENT = 64;
 
-/** Where column-major f32 entries lie in a buffer. Offsets and strides count entries, not bytes. */
+/** Where column-major entries lie in a buffer. Offsets and strides count entries, not bytes. */
 export interface BufferShape {
   rows: number;
   cols: number;
@@ -19,7 +20,7 @@ export interface BufferShape {
   offset?: number;
 }
 
-/** Entry (i, j) is the f32 at index offset + i·rowStride + j·colStride of the buffer. */
+/** Entry (i, j) is the number at index offset + i·rowStride + j·colStride of the buffer. */
 export interface BufferLayout {
   device: GPUDevice;
   buffer: GPUBuffer;
@@ -29,7 +30,7 @@ export interface BufferLayout {
 }
 
 export function wrapBuffer(
-  { bindingEntries }: SharedGpu,
+  { bindingEntries, dtype }: SharedGpu,
   buffer: GPUBuffer,
   shape: BufferShape,
 ): GpuStorage {
@@ -39,11 +40,12 @@ export function wrapBuffer(
   checkInteger('offset', offset, 0);
   if (!(buffer?.usage & STORAGE))
     throw new ArgumentError('The buffer must be a GPUBuffer with STORAGE usage.');
-  const capacity = Math.floor(buffer.size / 4);
+  const bytes = BYTES[dtype];
+  const capacity = Math.floor(buffer.size / bytes);
   const endOf = (col: number): number => offset + (col - 1) * stride + rows;
   if (endOf(cols) > capacity) {
     throw new ArgumentError(
-      `The matrix needs ${endOf(cols) * 4} bytes, but the buffer has ${buffer.size}.`,
+      `The matrix needs ${endOf(cols) * bytes} bytes, but the buffer has ${buffer.size}.`,
     );
   }
   const fitting = Math.floor((bindingEntries - ALIGNMENT) / stride);
@@ -54,17 +56,26 @@ export function wrapBuffer(
     const first = offset + from * stride;
     const start = first - (first % ALIGNMENT);
     const size = Math.min(capacity, roundUp(endOf(to), 4)) - start;
-    return { binding: { buffer, offset: start * 4, size: size * 4 }, firstEntry: first - start };
+    return {
+      binding: { buffer, offset: start * bytes, size: size * bytes },
+      firstEntry: first - start,
+    };
   });
-  return new GpuStorage(rows, cols, stride, slabCols, slabs);
+  return new GpuStorage(dtype, rows, cols, stride, slabCols, slabs);
 }
 
-export function layoutOf({ device }: SharedGpu, block: Block): BufferLayout {
+export function layoutOf({ device, dtype }: SharedGpu, block: Block): BufferLayout {
   if (block.isEmpty) throw new ArgumentError('An empty matrix has no buffer.');
   if (slabCuts(block.isTransposed ? block.transposed : block).length > 0) {
     throw new LimitError('This matrix spans several buffers; take views of fewer columns.');
   }
   const { slab, offset, down, across } = regionOf(block);
   const { buffer, offset: start } = slab.binding;
-  return { device, buffer, offset: start / 4 + offset, rowStride: down, colStride: across };
+  return {
+    device,
+    buffer,
+    offset: start / BYTES[dtype] + offset,
+    rowStride: down,
+    colStride: across,
+  };
 }

@@ -92,7 +92,7 @@ function aligned(limit: number): number {
 }
 
 /** The size of equal parts of at most `limit`, so that the last is no sliver. */
-function even(length: number, limit: number): number {
+export function even(length: number, limit: number): number {
   const size = aligned(limit);
   return Math.min(size, roundUp(length / Math.ceil(length / size), length > size ? 64 : 4));
 }
@@ -168,7 +168,7 @@ function multiplyPart(
   if (!isDirect) accumulatePart(work, alpha, result, beta, c, wanted, slices);
 }
 
-function countWanted({ lo, hi }: Diagonals, rows: number, cols: number): number {
+export function countWanted({ lo, hi }: Diagonals, rows: number, cols: number): number {
   if (lo <= -cols && hi >= rows) return rows * cols;
   let count = 0;
   for (let j = 0; j < cols; j++)

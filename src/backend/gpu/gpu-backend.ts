@@ -1,21 +1,24 @@
 import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
 import { solveByHalves } from '../../matrix/halving.js';
 import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
 import type { Audit, Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
+import { doubleGemm } from './double-gemm.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
 import { sketch } from './sketch.js';
+import { substitution } from './substitution.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write } from './transfer.js';
-import { gpuLeafSolver, packedOnce } from './trsm.js';
+import { DOUBLE_TRSM, gpuLeafSolver, packedOnce } from './trsm.js';
 import { Workspace } from './workspace.js';
 
 /** The backend operations as WGSL dispatches. The kernels write untransposed results only. */
 export class GpuBackend implements Backend {
-  readonly dtype = 'f32';
+  readonly dtype: Dtype;
   readonly work: Workspace;
   readonly audit: Audit = {
     sketch: (weights, ...parts) => sketch(this, this.work, weights, parts),
@@ -27,6 +30,8 @@ export class GpuBackend implements Backend {
     readonly engine: SharedGpu,
     readonly scope: Scope,
   ) {
+    this.dtype = engine.dtype;
+    scope.hasDoubleProbes ||= engine.dtype === 'f64';
     this.work = scope.own(new Workspace(engine, scope.signal));
   }
 
@@ -36,7 +41,10 @@ export class GpuBackend implements Backend {
 
   free(...blocks: Block[]): void {
     const storages = blocks.map(({ storage }) => storage);
-    const bytes = storages.reduce((sum, { rows, cols }) => sum + 4 * rows * cols, 0);
+    const bytes = storages.reduce(
+      (sum, { rows, cols }) => sum + this.work.entryBytes * rows * cols,
+      0,
+    );
     this.work.stream.retire(() => this.scope.free(...storages), bytes);
   }
 
@@ -99,12 +107,20 @@ export class GpuBackend implements Backend {
     const whole = a.cols - (a.cols % 4);
     // A ragged sum is packed, which for a narrow result costs more than the product. Only its end
     // need be.
-    if (c.cols <= 4 && whole >= 64 && whole < a.cols) {
+    if (this.dtype === 'f32' && c.cols <= 4 && whole >= 64 && whole < a.cols) {
       this.gemm(alpha, a.colRange(0, whole), b.rowRange(0, whole), beta, c, triangle);
       return this.gemm(alpha, a.colRange(whole), b.rowRange(whole), 1, c, triangle);
     }
     if (alpha !== 0 && a.cols > 0)
-      return gemm(this.work, alpha, a, b, beta, c, diagonalsOf(triangle));
+      return (this.dtype === 'f32' ? gemm : doubleGemm)(
+        this.work,
+        alpha,
+        a,
+        b,
+        beta,
+        c,
+        diagonalsOf(triangle),
+      );
     // The sum of no slices reads nothing, but needs some other buffer to be bound.
     const nothing = this.work.scratch('result', 1, 1);
     forEachTile([c], diagonalsOf(triangle), Infinity, ([tile], wanted) =>
@@ -117,6 +133,8 @@ export class GpuBackend implements Backend {
   }
 
   trsm(t: Block, b: Block, options: TrsmShape): void {
+    if (this.dtype === 'f64')
+      return solveByHalves(this, substitution(this.work, DOUBLE_TRSM), t, b, options);
     solveByHalves(this, gpuLeafSolver(this.work), packedOnce(this.work, t, b), b, options);
   }
 }

@@ -1,6 +1,7 @@
 import { DeviceError } from '../../errors.js';
 import type { Resource } from '../../matrix/block.js';
 import { roundDown } from '../../matrix/dense.js';
+import { BYTES, type Dtype } from '../../matrix/dtype.js';
 import type { Engine } from '../backend.js';
 import type { Scope } from '../scope.js';
 import { describeAdapter, requestDevice, type AdapterInfo } from './adapter.js';
@@ -28,7 +29,7 @@ export interface GpuSettings {
 /** Sets a device up, follows its health, and opens a backend on it for each call. */
 export class GpuEngine implements SharedGpu {
   readonly kind = 'gpu';
-  readonly dtype = 'f32';
+  readonly dtype: Dtype = 'f32';
   readonly adapter: AdapterInfo;
 
   readonly bindingEntries: number;
@@ -41,6 +42,8 @@ export class GpuEngine implements SharedGpu {
   readonly watchers = new Set<(error: DeviceError) => void>();
   tuning: GpuTuning;
   loss?: DeviceError;
+  /** The same device in double precision. */
+  readonly double: GpuEngine;
 
   /** `losses` counts the devices that its context lost before. */
   static async create(settings: GpuSettings, meter: Meter, losses = 0): Promise<GpuEngine> {
@@ -62,9 +65,14 @@ export class GpuEngine implements SharedGpu {
     this.adapter = describeAdapter(device);
     this.tuning = this.adapter.isSoftware ? SOFTWARE_TUNING : HARDWARE_TUNING;
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
-    this.kernels = new Kernels(device, (kernel) => this.forTrial(kernel));
+    this.kernels = new Kernels(device, 'f32', (kernel) => this.forTrial(kernel));
     this.poller = new Poller(device.queue);
     this.submitter = new Submitter(device, meter);
+    this.double = Object.assign(Object.create(this) as GpuEngine, {
+      dtype: 'f64',
+      bindingEntries: roundDown(this.bindingEntries / 2, 4),
+      kernels: new Kernels(device, 'f64', (kernel) => this.double.forTrial(kernel)),
+    });
     void device.lost.then(({ message }) =>
       this.shutDown(`The GPU device was lost, and all that it held (${message.split('\n')[0]}).`),
     );
@@ -80,7 +88,8 @@ export class GpuEngine implements SharedGpu {
   }
 
   blockSize(order: number): number {
-    const { blockSize } = this.tuning;
+    // Rebuilding an entry in f64 costs the same however short its sum, so panels are wide.
+    const blockSize = Math.max(this.tuning.blockSize, this.dtype === 'f64' ? 256 : 0);
     return (
       this.settings.blockSize ?? (order < 8 * blockSize ? roundDown(blockSize / 2, 32) : blockSize)
     );
@@ -91,17 +100,22 @@ export class GpuEngine implements SharedGpu {
   }
 
   get bandShape(): Engine['bandShape'] {
-    return { width: Math.min(this.settings.blockSize ?? 32, 32), sweeps: 32, oneStageOrder: 0 };
+    const most = this.dtype === 'f64' ? 64 : 32;
+    return {
+      width: Math.min(this.settings.blockSize ?? most, most),
+      sweeps: most,
+      oneStageOrder: 0,
+    };
   }
 
   /** The same device with memory and counters of its own, where `kernel` runs untested. */
   private forTrial(kernel: Kernel): Engine & Resource {
-    const [meter, bindingEntries] = [new Meter(), 2 ** 18];
+    const [meter, bindingEntries] = [new Meter(), this.dtype === 'f32' ? 2 ** 18 : 2 ** 21];
     return Object.assign(Object.create(this) as GpuEngine, {
       onTrial: kernel,
       meter,
       bindingEntries,
-      pool: new BufferPool(this.device, 4 * bindingEntries, meter),
+      pool: new BufferPool(this.device, BYTES[this.dtype] * bindingEntries, meter),
       submitter: new Submitter(this.device, meter),
     });
   }

@@ -3,7 +3,7 @@
 import type { DeviceError } from '../../errors.js';
 import type { Block, Resource } from '../../matrix/block.js';
 import { maxAbs } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import { BYTES, type Dtype, type RealArray } from '../../matrix/dtype.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { CheckFailure, type Backend, type Engine } from '../backend.js';
 import { cpuEngine } from '../cpu/cpu-backend.js';
@@ -15,12 +15,15 @@ import type { AnyShader, Constants } from './shader.js';
 /** A shader with its constants, and the test that it has to pass. */
 export interface Kernel<S extends AnyShader = AnyShader> {
   readonly shader: S;
+  /** Takes its place in double precision. A shader that only moves entries needs none. */
+  readonly double?: AnyShader;
   readonly constants?: Constants;
   /**
    * Changes `c` through this kernel, with more than one workgroup where it can have several. All
-   * three are squares of small whole numbers. The CPU backend gives the right answer.
+   * three are squares of small whole numbers. The CPU backend gives the right answer. A kernel has no
+   * trial if it only ever runs together with one that has.
    */
-  readonly trial: (backend: Backend, a: Block, b: Block, c: Block) => void | Promise<void>;
+  readonly trial?: (backend: Backend, a: Block, b: Block, c: Block) => void | Promise<void>;
   /** Takes the same parameters, and stands in if this one fails. */
   readonly spare?: Kernel;
 }
@@ -34,8 +37,9 @@ export interface Launch {
 
 /** Two ragged tiles each way, for the largest tile. */
 const TRIAL_ORDER = 136;
-/** Only divisions and roots are inexact in a trial. */
-const TRIAL_TOLERANCE = 1e-5;
+const TRIAL_TOLERANCE = { f32: 1e-5, f64: 1e-13 };
+/** What the entries of a trial are multiples of. In f64 they fill all digits, so that no word goes untested. */
+const TRIAL_UNIT = { f32: 1, f64: Math.LOG2E };
 
 export class Kernels {
   private readonly pipelines: PipelineCache;
@@ -43,9 +47,14 @@ export class Kernels {
 
   constructor(
     device: GPUDevice,
+    private readonly dtype: Dtype,
     private readonly forTrial: (kernel: Kernel) => Engine & Resource,
   ) {
     this.pipelines = new PipelineCache(device);
+  }
+
+  shaderOf({ shader, double }: Kernel): AnyShader {
+    return (this.dtype === 'f64' && double) || shader;
   }
 
   get(kernel: Kernel): Launch {
@@ -78,7 +87,7 @@ export class Kernels {
       } catch (error) {
         return asDeviceError(error, 'The GPU could not be tested');
       }
-      if (this.inUse(kernel) !== used) return wrongAnswer(used);
+      if (this.inUse(kernel) !== used) return wrongAnswer(this.shaderOf(used));
     }
     return undefined;
   }
@@ -88,7 +97,7 @@ export class Kernels {
       ready: choose().then(async (kernel) => {
         launch.chosen = {
           kernel,
-          pipeline: await this.pipelines.get(kernel.shader, kernel.constants),
+          pipeline: await this.compiled(kernel),
         };
       }),
     };
@@ -106,16 +115,24 @@ export class Kernels {
     }
   }
 
+  private compiled(kernel: Kernel): Promise<Pipeline> {
+    return this.pipelines.get(this.shaderOf(kernel), {
+      ...kernel.constants,
+      WORDS: BYTES[this.dtype] / 4,
+    });
+  }
+
   private async test(kernel: Kernel): Promise<void> {
-    await this.pipelines.get(kernel.shader, kernel.constants);
+    await this.compiled(kernel);
+    if (!kernel.trial) return;
     const gpu = this.forTrial(kernel);
     const scope = new Scope();
     try {
-      const expected = await outcome(kernel, cpuEngine('f32', () => TRIAL_ORDER).open(scope));
+      const expected = await outcome(kernel, cpuEngine(this.dtype, () => TRIAL_ORDER).open(scope));
       const found = await outcome(kernel, gpu.open(scope));
-      const tolerance = TRIAL_TOLERANCE * maxAbs(expected);
+      const tolerance = TRIAL_TOLERANCE[this.dtype] * maxAbs(expected);
       if (!found.every((value, at) => Math.abs(value - expected[at]) <= tolerance))
-        throw wrongAnswer(kernel);
+        throw wrongAnswer(this.shaderOf(kernel));
     } finally {
       scope.close();
       gpu.release();
@@ -123,7 +140,7 @@ export class Kernels {
   }
 }
 
-function wrongAnswer({ shader }: Kernel): CheckFailure {
+function wrongAnswer(shader: AnyShader): CheckFailure {
   return new CheckFailure(
     `The GPU's driver is faulty: the shader ${shader.label} failed its test.`,
   );
@@ -134,11 +151,11 @@ async function outcome({ trial }: Kernel, backend: Backend): Promise<RealArray> 
   const [a, b, c] = [101, 103, 107].map((period) => {
     const block = backend.allocate(TRIAL_ORDER, TRIAL_ORDER);
     for (let at = 0; at < entries.data.length; at++)
-      entries.data[at] = (((at % period) ** 2 % period) % 7) - 3;
+      entries.data[at] = ((((at % period) ** 2 % period) % 7) - 3) * TRIAL_UNIT[backend.dtype];
     backend.write(entries, block);
     return block;
   });
-  await trial(backend, a, b, c);
+  await trial!(backend, a, b, c);
   await backend.read(c, entries);
   return entries.data;
 }

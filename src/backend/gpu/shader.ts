@@ -1,9 +1,12 @@
+import type { Dtype, RealArray } from '../../matrix/dtype.js';
+
 /** A WGSL kernel with the layout that reflection found in it. */
 export interface Shader<Params, Buffers extends string> {
   readonly label: string;
   readonly source: string;
   readonly paramBytes: number;
-  readonly fields: readonly [name: string, offset: number, type: 'f32' | 'i32' | 'u32'][];
+  /** Each lies `step` bytes after the one before, and the first after −4. Steps compress better than offsets. */
+  readonly fields: readonly [name: string, step: number, type: Dtype | 'i32'][];
   /** Never set: it only carries the type. */
   readonly params?: Params;
   /** In binding order, after the parameters at binding 0. */
@@ -19,20 +22,20 @@ export type Constants = Readonly<Record<string, number>>;
 export function encodeParams(
   shader: AnyShader,
   params: ShaderParams,
-  views: Record<'f32' | 'i32', Float32Array | Int32Array>,
+  views: Record<Dtype | 'i32', RealArray | Int32Array>,
   at: number,
 ): void {
   for (const field of shader.fields) {
     const value = params[field[0]];
-    const view = field[2] === 'f32' ? views.f32 : views.i32;
-    const index = (at + field[1]) >> 2;
+    const view = views[field[2]];
+    const index = ((at += field[1]) - 4) / view.BYTES_PER_ELEMENT;
     if (typeof value === 'number') view[index] = value;
     else view.set(value, index);
   }
 }
 
 /**
- * Sets the constants and writes out the loops marked `// @unroll`. Several WGSL compilers do not
+ * Sets the constants and writes out the loops marked `// @unroll` whose bound is a number or one of them. Several WGSL compilers do not
  * unroll by themselves, and an array indexed by a variable cannot stay in registers.
  */
 export function specialize(source: string, constants: Constants): string {
@@ -45,10 +48,12 @@ export function specialize(source: string, constants: Constants): string {
     const start = loop.index + header.length;
     const end = closingBrace(text, start);
     const body = text.slice(start, end);
-    const copies = Array.from(
-      { length: constants[bound] ?? parseInt(bound) },
-      (_, index) => `{ const ${counter} = ${index}u;${body}}`,
-    );
+    const length = constants[bound] ?? parseInt(bound);
+    if (Number.isNaN(length)) {
+      text = text.replace(header, header.slice(0, header.indexOf('/*')));
+      continue;
+    }
+    const copies = Array.from({ length }, (_, index) => `{ const ${counter} = ${index}u;${body}}`);
     text = text.slice(0, loop.index) + copies.join('\n') + text.slice(end + 1);
   }
   return text;

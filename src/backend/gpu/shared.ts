@@ -1,5 +1,6 @@
 import type { DeviceError } from '../../errors.js';
 import type { Engine } from '../backend.js';
+import type { AdapterInfo } from './adapter.js';
 import type { BufferPool } from './buffer-pool.js';
 import type { Kernel, Kernels } from './kernels.js';
 import type { Meter } from './meter.js';
@@ -10,6 +11,7 @@ import type { GpuTuning } from './tuning.js';
 /** One device, with what all calls on it share. */
 export interface SharedGpu extends Engine {
   readonly device: GPUDevice;
+  readonly adapter: AdapterInfo;
   readonly meter: Meter;
   readonly tuning: GpuTuning;
   readonly submissionFlops: number;

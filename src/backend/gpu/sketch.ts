@@ -1,11 +1,12 @@
 import { Block } from '../../matrix/block.js';
-import { ranges } from '../../matrix/dense.js';
+import { copied, ranges, zeros } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
+import { vectorOf } from '../../matrix/planes.js';
 import { hypotenuse } from '../../matrix/scalar.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
 import { CheckFailure, type Backend, type Part, type Sketch } from '../backend.js';
 import type { Kernel } from './kernels.js';
-import { sketchShader } from './shaders.generated.js';
+import { doubleSketchShader, sketchShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
@@ -16,10 +17,11 @@ const NOWHERE = 1 << 30;
 
 const SKETCH: Kernel<typeof sketchShader> = {
   shader: sketchShader,
+  double: doubleSketchShader,
   async trial(backend, a, b, c) {
     if (!backend.audit) return backend.gemm(1, a.transposed, b.colRange(0, 1), 0, c.colRange(0, 1));
     const { values } = await backend.audit.sketch(b.colRange(0, 1), { block: a });
-    backend.write(new Matrix(c.rows, 1, Float32Array.from(values)), c.colRange(0, 1));
+    backend.write(copied(vectorOf(values), backend.dtype), c.colRange(0, 1));
   },
 };
 
@@ -78,8 +80,10 @@ export async function sketch(
   if (parts.some(({ block }) => block.isEmpty)) return { values, sizes };
 
   const held: Block[] = [];
-  const uploaded = (source: Matrix): Block => {
+  const uploaded = (height: number, entries: ArrayLike<number>): Block => {
+    const source = zeros(height, entries.length / height, { dtype: backend.dtype });
     const block = backend.allocate(source.rows, source.cols);
+    source.data.set(entries);
     backend.write(source, block);
     held.push(block);
     return block;
@@ -87,13 +91,11 @@ export async function sketch(
   const sideBySide = (block: Block, width: number): Block[] =>
     ranges(block.cols, width).map(([from, to]) => block.colRange(from, to));
   let inputs = (
-    weights instanceof Block
-      ? weights.planes
-      : sideBySide(uploaded(new Matrix(rows, weights.length / rows, Float32Array.from(weights))), 1)
+    weights instanceof Block ? weights.planes : sideBySide(uploaded(rows, weights), 1)
   ).map((column) => column.transposed);
   // A size that stays negative shows that its workgroup never ran.
   const results = parts.map(({ block }) =>
-    uploaded(new Matrix(4, count * block.cols, new Float32Array(4 * count * block.cols).fill(-1))),
+    uploaded(4, new Float32Array(4 * count * block.cols).fill(-1)),
   );
   parts.forEach(({ block, triangle, diagonal }, k) => {
     const sums = sideBySide(results[k], block.cols);

@@ -1,6 +1,7 @@
 // Device matrices as column slabs, and the cutting of blocks into parts that one binding holds.
 import type { Block, Storage } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
 
 /** Whole columns of a matrix in one binding. */
 export interface Slab {
@@ -11,9 +12,8 @@ export interface Slab {
 }
 
 export class GpuStorage implements Storage {
-  readonly dtype = 'f32';
-
   constructor(
+    readonly dtype: Dtype,
     readonly rows: number,
     readonly cols: number,
     /** Entries from one column to the next. */

@@ -38,7 +38,11 @@ export function paramSlot(shader: AnyShader): number {
 /** Encodes a batch of commands as one submission with one upload of parameters. */
 export class Submitter {
   private readonly bytes = new ArrayBuffer(PARAM_BYTES);
-  private readonly params = { f32: new Float32Array(this.bytes), i32: new Int32Array(this.bytes) };
+  private readonly params = {
+    f32: new Float32Array(this.bytes),
+    f64: new Float64Array(this.bytes),
+    i32: new Int32Array(this.bytes),
+  };
   private readonly offsets = new Uint32Array(1);
   /** One buffer serves all batches, because the queue orders each write after the last batch. */
   private readonly paramBuffer: GPUBuffer;

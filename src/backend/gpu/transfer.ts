@@ -21,7 +21,7 @@ export function write(work: Workspace, source: Dense, target: Block): void {
     if (isDirect && data.length > INBOX_ENTRIES) work.stream.sendNow();
     const landing = isDirect && work.stream.writesInOrder ? part : work.inbox(part.rows, part.cols);
     const region = regionOf(landing);
-    work.stream.writeBuffer(region.slab, byteOffset(region), data);
+    work.stream.writeBuffer(region.slab, byteOffset(work, region), data);
     if (!isDirect) copyAcross(work, landing, part);
     else if (landing !== part) copyRun(work, landing, part);
   });
@@ -31,16 +31,16 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
   work.checkColumn(source.rows);
   const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
   const readbacks = columnRanges(source, entries).map(([left, right]) => {
-    const bytes = (right - left) * source.rows * 4;
+    const bytes = (right - left) * source.rows * work.entryBytes;
     const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
     forEachRun(work, source.colRange(left, right), COPY_SRC, (part, from, isDirect) => {
       const departure = isDirect ? part : transferScratch(work, part);
       if (!isDirect) copyAcross(work, part, departure);
       const region = regionOf(departure);
-      const [to, size] = [from, part.cols].map((cols) => cols * source.rows * 4);
+      const [to, size] = [from, part.cols].map((cols) => cols * source.rows * work.entryBytes);
       work.stream.copyBuffer(
         region.slab.binding.buffer,
-        byteOffset(region),
+        byteOffset(work, region),
         staging.buffer,
         to,
         size,
@@ -72,22 +72,22 @@ export function readByCopies(work: Workspace, source: Block, target: Dense): Pro
   ];
   const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
   const readbacks = columnParts(roundDown(entries / step, 1), planes[0]).map(([left, right]) => {
-    const bytes = ((right - left - 1) * step + span) * 4;
+    const bytes = ((right - left - 1) * step + span) * work.entryBytes;
     const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
     const copy = (from: Block, to: number, size: number): void => {
       const region = regionOf(from);
       work.stream.copyBuffer(
         region.slab.binding.buffer,
-        byteOffset(region),
+        byteOffset(work, region),
         staging.buffer,
-        4 * to,
+        work.entryBytes * to,
         size,
       );
     };
     if (pitch === across) copy(planes[0].colRange(left), 0, bytes);
     for (let j = left; j < right && pitch !== across; j++)
       planes.forEach((plane, part) =>
-        copy(plane.colRange(j), (j - left) * step + part * rows, rows * 4),
+        copy(plane.colRange(j), (j - left) * step + part * rows, rows * work.entryBytes),
       );
     return work.stream.readBuffer(staging, bytes, (data) => {
       const result = target.data;
@@ -129,10 +129,10 @@ function copyRun(work: Workspace, source: Block, target: Block): void {
   const [from, to] = [source, target].map(regionOf);
   work.stream.copyBuffer(
     from.slab.binding.buffer,
-    byteOffset(from),
+    byteOffset(work, from),
     to.slab.binding.buffer,
-    byteOffset(to),
-    4 * source.rows * source.cols,
+    byteOffset(work, to),
+    work.entryBytes * source.rows * source.cols,
   );
 }
 
@@ -163,6 +163,6 @@ function copyAcross(work: Workspace, source: Block, target: Block): void {
   forEachTile(pair, diagonalsOf(), Infinity, ([from, to]) => copyPart(work, from, to));
 }
 
-function byteOffset({ slab, offset }: Region): number {
-  return slab.binding.offset + offset * 4;
+function byteOffset(work: Workspace, { slab, offset }: Region): number {
+  return slab.binding.offset + offset * work.entryBytes;
 }

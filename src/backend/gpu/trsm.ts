@@ -4,7 +4,7 @@ import type { LeafSolver } from '../../matrix/halving.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import type { Kernel } from './kernels.js';
-import { trsmShader, trsmWorkgroupShader } from './shaders.generated.js';
+import { doubleTrsmShader, trsmShader, trsmWorkgroupShader } from './shaders.generated.js';
 import { columnParts, isQuadAligned, regionOf, shareBuffer, slabCuts } from './storage.js';
 import type { Workgroups } from './submitter.js';
 import type { Workspace } from './workspace.js';
@@ -25,6 +25,16 @@ const TRSM: Kernel<typeof trsmShader> = {
 };
 
 const SHARED_TRSM: typeof TRSM = { ...TRSM, shader: trsmWorkgroupShader };
+
+export const DOUBLE_TRSM: Kernel<typeof doubleTrsmShader> = {
+  shader: doubleTrsmShader,
+  trial(backend, a, _, c) {
+    const t = backend.allocate(11, 11);
+    backend.fill(t, 0, 32);
+    backend.add(1, a.view(0, 0, 11, 11), 1, t);
+    backend.trsm(t, c.rowRange(0, 11), { triangle: 'upper' });
+  },
+};
 
 /** One copy of a small T, where otherwise each leaf and each product would pack its own part. */
 export function packedOnce(work: Workspace, t: Block, b: Block): Block {

@@ -22,6 +22,8 @@ export interface GpuTuning {
   readonly crossoverFlops: number | null;
   /** With these, each call above the crossover is weighed by itself. */
   readonly speeds?: Speeds;
+  /** The same with the flops timed in double precision. */
+  readonly doubleSpeeds?: Speeds;
 }
 
 /** What the parts of a call take on one machine, in milliseconds. */

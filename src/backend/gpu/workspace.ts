@@ -1,6 +1,7 @@
 import { LimitError } from '../../errors.js';
 import { Block } from '../../matrix/block.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
+import { BYTES } from '../../matrix/dtype.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import { CommandStream } from './command-stream.js';
 import type { SharedGpu } from './shared.js';
@@ -15,12 +16,14 @@ export const INBOX_ENTRIES = 2 ** 18;
 
 const OUTGROWN_BYTES = 2 ** 19;
 
-type ScratchName = 'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle';
+type ScratchName =
+  'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle' | 'planes';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
 export class Workspace {
   readonly stream: CommandStream;
   readonly scratchEntries: number;
+  readonly entryBytes: number;
   private readonly scratches = new Map<ScratchName, PooledBuffer>();
   private inboxEnd = 0;
 
@@ -29,6 +32,7 @@ export class Workspace {
     signal?: AbortSignal,
   ) {
     this.stream = new CommandStream(engine, signal);
+    this.entryBytes = BYTES[engine.dtype];
     this.scratchEntries = Math.min(SCRATCH_ENTRIES, engine.bindingEntries);
   }
 
@@ -36,7 +40,7 @@ export class Workspace {
     const { bindingEntries } = this.engine;
     if (rows <= bindingEntries) return;
     throw new LimitError(
-      `A column of ${rows} entries does not fit in a GPU binding of ${bindingEntries * 4} bytes.`,
+      `A column of ${rows} entries does not fit in a GPU binding of ${bindingEntries * this.entryBytes} bytes.`,
     );
   }
 
@@ -54,11 +58,11 @@ export class Workspace {
             [256, 4, 1].find((step) => step <= fitting)!,
           );
     const buffers = ranges(cols, slabCols).map(([from, to]) =>
-      this.stream.acquire((to - from) * stride * 4, MATRIX_USAGE),
+      this.stream.acquire((to - from) * stride * this.entryBytes, MATRIX_USAGE),
     );
     const slabs = buffers.map((binding) => ({ binding, firstEntry: 0 }));
     const release = (): void => buffers.forEach((pooled) => pool.release(pooled));
-    return new GpuStorage(rows, cols, stride, slabCols, slabs, release);
+    return new GpuStorage(this.engine.dtype, rows, cols, stride, slabCols, slabs, release);
   }
 
   /** A matrix that lasts until the next request for the same name. */
@@ -69,13 +73,20 @@ export class Workspace {
     stride = roundUp(rows, 4),
     firstEntry = 0,
   ): Block {
-    const bytes = (firstEntry + stride * cols) * 4;
+    const bytes = (firstEntry + stride * cols) * this.entryBytes;
     let binding = this.scratches.get(name);
     if (!binding || binding.size < bytes) {
       if (binding) this.giveUp(binding);
       this.scratches.set(name, (binding = this.stream.acquire(bytes, MATRIX_USAGE)));
     }
-    return Block.of(new GpuStorage(rows, cols, stride, cols, [{ binding, firstEntry }]));
+    return Block.of(
+      new GpuStorage(this.engine.dtype, rows, cols, stride, cols, [{ binding, firstEntry }]),
+    );
+  }
+
+  /** While this stays the same, so do the contents. */
+  scratchBytes(name: ScratchName): number {
+    return this.scratches.get(name)?.size ?? 0;
   }
 
   /** A place that no waiting command reads, so the host can write to it without a submission first. */

@@ -2,7 +2,7 @@ import type { RealArray } from '../../matrix/dtype.js';
 
 /** Dawn in Node crashes on shared memory. A browser that refuses it throws. */
 let refusesShared = /* @__PURE__ */ (() => 'process' in globalThis)();
-let unshared = /* @__PURE__ */ new Float32Array();
+let unshared = /* @__PURE__ */ new Uint8Array();
 
 /** Firefox refuses a whole buffer above 2 GiB, as the heap may be, but takes a view of it. */
 export function writeView(
@@ -12,9 +12,10 @@ export function writeView(
   data: RealArray,
 ): void {
   if (refusesShared && !(data.buffer instanceof ArrayBuffer)) {
-    if (unshared.length < data.length) unshared = new Float32Array(data.length);
-    unshared.set(data);
-    return queue.writeBuffer(buffer, offset, unshared.subarray(0, data.length));
+    const { byteOffset, byteLength } = data;
+    if (unshared.length < byteLength) unshared = new Uint8Array(byteLength);
+    unshared.set(new Uint8Array(data.buffer, byteOffset, byteLength));
+    return queue.writeBuffer(buffer, offset, unshared.subarray(0, byteLength));
   }
   try {
     queue.writeBuffer(buffer, offset, data as Float32Array<ArrayBuffer>);

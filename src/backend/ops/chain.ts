@@ -11,7 +11,7 @@ import { STEP_ENTRIES } from '../cpu/tiling.js';
 import { chainKernels } from '../cpu/wasm/chain.generated.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { chainShader, complexChainShader } from '../gpu/shaders.generated.js';
+import { chainShader, complexChainShader, doubleChainShader } from '../gpu/shaders.generated.js';
 import { columnParts, planeGap, regionOf, rowParts } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
@@ -26,6 +26,7 @@ export type Link = readonly [x: Scalar, y: Scalar, z: Scalar, w: Scalar];
 
 const CHAIN: Kernel<typeof chainShader> = {
   shader: chainShader,
+  double: doubleChainShader,
   trial: (backend, a, _, c) =>
     applyChain(
       backend,
@@ -38,6 +39,8 @@ const CHAIN: Kernel<typeof chainShader> = {
 
 const COMPLEX_CHAIN: Kernel<typeof complexChainShader> = {
   shader: complexChainShader,
+  double: doubleChainShader,
+  constants: { PARTS: 2 },
   trial: /* @__PURE__ */ complexTrial((backend, a, c) =>
     applyChain(
       backend,

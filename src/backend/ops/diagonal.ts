@@ -43,11 +43,11 @@ const setInPlane = /* @__PURE__ */ operation({
   },
   gpu(gpu, target: Block, values: ArrayLike<number>): void {
     const square = target.isTransposed ? target.transposed : target;
-    const entries = Float32Array.from(values);
+    const entries = (gpu.dtype === 'f32' ? Float32Array : Float64Array).from(values);
     for (const [from, to] of columnParts(entries.length, square.colRange(0, entries.length))) {
       // The diagonal as one row, with a longer stride.
       const { slab, offset, across } = regionOf(square.view(from, from));
-      const row = new GpuStorage(1, to - from, across + 1, to - from, [
+      const row = new GpuStorage(gpu.dtype, 1, to - from, across + 1, to - from, [
         { ...slab, firstEntry: offset },
       ]);
       gpu.write(new Matrix(1, to - from, entries.subarray(from, to)), Block.of(row));

@@ -13,8 +13,10 @@ const inGroups = /* @__PURE__ */ operation({
     const [left, right, sum] = [a, b, c] as HostBlock[];
     enqueueProduct(queue, alpha, left, right, beta, sum, undefined, roundUp(Math.sqrt(a.cols), 16));
   },
-  gpu({ work }, alpha: number, a: Block, b: Block, beta: number, c: Block): void {
-    gemm(work, alpha, a, b, beta, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
+  gpu(gpu, alpha: number, a: Block, b: Block, beta: number, c: Block): void {
+    // In double precision the sums are exact as they are.
+    if (gpu.dtype === 'f64') return gpu.gemm(alpha, a, b, beta, c);
+    gemm(gpu.work, alpha, a, b, beta, c, diagonalsOf(), roundUp(1.25 * Math.sqrt(a.cols), 16));
   },
 });
 

@@ -6,7 +6,11 @@ import { complexTrial } from '../complex/complex-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { hessenbergKernels } from '../cpu/wasm/hessenberg.generated.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { complexHessenbergColumnShader, hessenbergColumnShader } from '../gpu/shaders.generated.js';
+import {
+  complexHessenbergColumnShader,
+  doubleHessenbergColumnShader,
+  hessenbergColumnShader,
+} from '../gpu/shaders.generated.js';
 import { planeGap, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
@@ -22,11 +26,14 @@ export interface HessenbergPanel {
 
 const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
   shader: hessenbergColumnShader,
+  double: doubleHessenbergColumnShader,
   trial: (backend, a, _, c) => reduceFourColumns(backend, a, c),
 };
 
 const COMPLEX_COLUMN: typeof HESSENBERG_COLUMN = {
   shader: complexHessenbergColumnShader,
+  double: doubleHessenbergColumnShader,
+  constants: { PARTS: 2 },
   trial: /* @__PURE__ */ complexTrial(reduceFourColumns),
 };
 

@@ -6,7 +6,7 @@ import { passTiles } from '../cpu/tiling.js';
 import { measureKernels } from '../cpu/wasm/measure.generated.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { surveyShader } from '../gpu/shaders.generated.js';
+import { doubleSurveyShader, surveyShader } from '../gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
 
@@ -14,6 +14,7 @@ const MAX_WORKGROUPS = 65535;
 
 const SURVEY: Kernel<typeof surveyShader> = {
   shader: surveyShader,
+  double: doubleSurveyShader,
   trial: (backend, a, _, c) => measureColumns(backend, a, c.rowRange(0, 2), 'upper'),
 };
 

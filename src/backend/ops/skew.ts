@@ -1,5 +1,5 @@
 import type { Block } from '../../matrix/block.js';
-import { ranges, roundUp } from '../../matrix/dense.js';
+import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
 import type { Backend } from '../backend.js';
 import { stepOf } from '../cpu/step.js';
 import { skewKernels } from '../cpu/wasm/skew.generated.js';
@@ -7,9 +7,11 @@ import { ENTRY_COST } from '../cpu/work-queue.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { skewShader } from '../gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../gpu/storage.js';
+import { measureColumns } from './measure-columns.js';
 import { locatedAll, operation } from './operation.js';
 
 const STRIP = 8;
+const STRIP_ENTRIES = 2 ** 20;
 
 const SKEW: Kernel<typeof skewShader> = {
   shader: skewShader,
@@ -26,7 +28,8 @@ export function fitsSkews({ engine }: Backend, { rows }: Block): boolean {
 }
 
 /**
- * Raises entry j of the column `result` to the largest |a(i, j) − a(j, i)| from row j − j mod 4 down.
+ * Raises entry j of the column `result`, which starts as zeros, to the largest |a(i, j) − a(j, i)| from the diagonal
+ * down. Up to three rows above may count too.
  * `a` is finite, and begins at the corner of its storage.
  */
 export const raiseSkews = /* @__PURE__ */ operation({
@@ -39,7 +42,9 @@ export const raiseSkews = /* @__PURE__ */ operation({
       ]),
     );
   },
-  gpu({ work }, a: Block, result: Block): void {
+  gpu(gpu, a: Block, result: Block): void {
+    if (gpu.dtype === 'f64') return skewsByStrips(gpu, a, result);
+    const { work } = gpu;
     const parts = columnParts(a.cols, a);
     for (const [left, right] of parts) {
       for (const [top, bottom] of parts.filter(([from]) => from >= left)) {
@@ -67,3 +72,17 @@ export const raiseSkews = /* @__PURE__ */ operation({
     }
   },
 });
+
+function skewsByStrips(backend: Backend, a: Block, result: Block): void {
+  const width = Math.min(a.cols, roundDown(STRIP_ENTRIES / a.rows, 1));
+  const [strip, found] = [backend.allocate(a.rows, width), backend.allocate(2, a.cols)];
+  for (const [from, to] of ranges(a.cols, width)) {
+    const [rest, differences] = [a.view(from, from), strip.view(0, 0, a.rows - from, to - from)];
+    backend.copy(rest.colRange(0, to - from), differences);
+    backend.add(-1, rest.transposed.colRange(0, to - from), 1, differences);
+    backend.fill(differences.rowRange(0, to - from), 0, 0, 'upper');
+    measureColumns(backend, differences, found.colRange(from, to));
+  }
+  backend.copy(found.rowRange(0, 1).transposed, result);
+  backend.free(strip, found);
+}

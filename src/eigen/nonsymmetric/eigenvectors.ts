@@ -67,7 +67,7 @@ export async function eigenvectorsOf(
     backend.free(x);
     if (image)
       await confirmEquation(
-        scope,
+        backend,
         'set of eigenvectors',
         [image, denseColumns(strip, 0, x.cols)],
         [probeOf(n), packed],

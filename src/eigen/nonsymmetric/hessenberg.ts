@@ -123,13 +123,13 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
       if (sketch) {
         const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
         await confirmHessenberg(
-          job.scope,
+          backend,
           'Hessenberg form',
           H,
           sketch,
           rotated.map(({ values }) => values),
         );
-        await confirmOrthogonal(job.scope, 'Hessenberg form', Q);
+        await confirmOrthogonal(backend, 'Hessenberg form', Q);
       }
       return {
         H: published(await finished(job, H, { cols: negated(scaling.cols) })),

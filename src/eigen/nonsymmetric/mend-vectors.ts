@@ -55,7 +55,7 @@ export async function spoiltColumns(
   backend.free(block, uploaded, product);
   if (backend.audit)
     await confirmEquation(
-      scope,
+      backend,
       'product',
       [await sketchOf(scope, scaled), given],
       [probeOf(n), result],

@@ -109,11 +109,8 @@ export class SchurForm {
       await backend.audit.sketch(probe, { block: z }),
       await backend.audit.sketch(sketch.values, { block: z }),
     ];
-    confirmLength(rotated.values, probe);
-    await confirmHessenberg(backend.scope, 'Schur form', this.h, sketch, [
-      rotated.values,
-      image.values,
-    ]);
+    confirmLength(backend, rotated.values, probe);
+    await confirmHessenberg(backend, 'Schur form', this.h, sketch, [rotated.values, image.values]);
     return rotated;
   }
 

@@ -61,7 +61,7 @@ export async function toSchurForm(
     // Z is checked at the end, and vouches for an H that the iteration can work on.
     if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))) {
       const rotated = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
-      await confirmHessenberg(job.scope, 'Hessenberg form', h, sketch, rotated);
+      await confirmHessenberg(backend, 'Hessenberg form', h, sketch, rotated);
     }
     const vectors = wantsVectors ? { backend, z: formQ(backend, q, block), sketch } : undefined;
     backend.free(q.y, q.t);

@@ -153,7 +153,7 @@ export async function scaledSvd(
         : left;
       const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
-      if (sketch) await confirmVectors(job.scope, sketch, solved.values, U, V);
+      if (sketch) await confirmVectors(backend, sketch, solved.values, U, V);
       return { ...result, U: await finished(job, U), V: await finished(job, V) };
     },
   );
@@ -178,6 +178,7 @@ async function confirmBand(
   [short] = await rotatedBy(backend, p, band.order, short);
   const allowance = normwiseAllowance(sketch, rows + cols);
   confirm(
+    backend,
     'band form',
     band.times(isTall ? long : short, isTall),
     isTall ? short : long,

@@ -138,7 +138,7 @@ export async function symmetricSpectrum(
         applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
       );
       const standard = sketch && (await readBack(backend, z));
-      if (standard) await confirmVectors(job.scope, sketch, solved.values, standard, standard);
+      if (standard) await confirmVectors(backend, sketch, solved.values, standard, standard);
       if (!metric)
         return {
           ...result,
@@ -151,7 +151,7 @@ export async function symmetricSpectrum(
       if (standard) {
         const probe = probeOf(a.rows);
         await confirmEquation(
-          job.scope,
+          backend,
           'set of vectors',
           [await backend.audit!.sketch(probe, upper), vectors],
           [probe, standard],
@@ -181,7 +181,7 @@ async function reduce(
   if (sketch && !wantsAll) {
     const [probe, image] = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
     const allowance = normwiseAllowance(sketch);
-    confirm('band form', band.times(probe), image, () => allowance, !!metric);
+    confirm(backend, 'band form', band.times(probe), image, () => allowance, !!metric);
   }
   const chased = await stage('band to tridiagonal', 0.08, (progress) =>
     band.chase(wantsVectors, progress),

@@ -77,7 +77,7 @@ export async function standardForm(
     { block: a },
     { block: l.adjoint, triangle: 'upper' },
   );
-  confirmFactors('standard form', found, given, roundingsOf(a.rows), true);
+  confirmFactors(backend, 'standard form', found, given, roundingsOf(a.rows), true);
   return { ...form, sketch: await sketchSymmetric(audit, probe, a) };
 }
 

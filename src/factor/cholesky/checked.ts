@@ -28,6 +28,7 @@ export async function checkedCholesky(
   });
   if (sketch)
     confirmFactors(
+      backend,
       'Cholesky factorization',
       (await equationOf(backend, factors)).image,
       sketch,
@@ -51,7 +52,7 @@ async function confirmBreakdown(
     await backend.audit!.sketch(probe, ...choleskyParts(a.colRange(0, start))),
     await sketchSymmetric(backend.audit!, probe.subarray(start), a.view(start, start)),
   );
-  confirmFactors('Cholesky factorization', found, sketch, roundingsOf(a.rows), true);
+  confirmFactors(backend, 'Cholesky factorization', found, sketch, roundingsOf(a.rows), true);
   // The block that failed came through a kernel, so it has to fail again as it lies there.
   factorCholeskyBlock(await readBack(backend, a11, { toHeap: true, byCopies: true }), start);
   throw new CheckFailure('The GPU returned a wrong block of the matrix.');

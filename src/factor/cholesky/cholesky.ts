@@ -249,7 +249,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
 
   /** A device's refusal stands if the CPU refuses too, or gets a singular factor. */
   private async confirmRefusal(job: Job, work: Work): Promise<void> {
-    const [cpu, old] = [job.cpu('f32'), await movedToCpu(job, this.state)];
+    const [cpu, old] = [job.cpu(job.engine.dtype), await movedToCpu(job, this.state)];
     const next = await this.after(cpu, old, work, NO_PROGRESS);
     if (!(await judge(job, next, cpu)).isSingular)
       throw new CheckFailure('The GPU refused a sound change.', false);

@@ -68,6 +68,7 @@ export async function checkedLu(
   if (sketch) {
     const { image } = await equationOf(backend, factors);
     confirmFactors(
+      backend,
       'LU factorization',
       image,
       sketch,

@@ -125,6 +125,7 @@ export async function confirmQr(
 ): Promise<void> {
   const { rows } = qOf(factors);
   confirmFactors(
+    backend,
     'QR factorization',
     await sketchFactors(backend, factors, probeOf(rows)),
     sketch,

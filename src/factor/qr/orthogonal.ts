@@ -70,6 +70,7 @@ export function fromColumns(q: Block): Orthogonal {
       const weights = probeOf(q.rows);
       const found = await sketchQr(backend, fromReflectors(factors), factors.r, weights);
       confirmFactors(
+        backend,
         'QR factorization',
         found,
         await backend.audit.sketch(weights, { block: q }),

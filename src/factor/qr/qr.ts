@@ -113,6 +113,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
         if (found.products) {
           const allowance = 2 * reflectorRoundings(q.rows);
           confirm(
+            backend,
             'Q',
             found.products,
             selectRows(await this.rotatedProbe(backend, !!full), indices(block.cols)).data,
@@ -168,7 +169,13 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
                 await sketchOf(scope, result, probes[0]),
                 await sketchOf(scope, given, probes[1]),
               ];
-              confirmFactors('product with Q', found, expected, reflectorRoundings(q.rows));
+              confirmFactors(
+                backend,
+                'product with Q',
+                found,
+                expected,
+                reflectorRoundings(q.rows),
+              );
             }
             return pacedRescale(scope, result, { cols: negated(shifts) });
           },
@@ -247,6 +254,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
       readBack(backend, block),
     ]);
     confirmFactors(
+      backend,
       'product with Q',
       scattered(found, this.permutation),
       image!,

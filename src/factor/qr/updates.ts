@@ -105,7 +105,7 @@ async function extended(
   if (backend.audit && cols > 0) {
     // A spoiled projection leaves Q·R equal to A, so the check of the change would pass it.
     const { values } = await backend.audit.sketch(vector, { block: old.q });
-    confirm('update', values, new Float64Array(cols), () => reflectorRoundings(rows));
+    confirm(backend, 'update', values, new Float64Array(cols), () => reflectorRoundings(rows));
   }
   backend.copy(vector, result.q.colRange(cols));
   return [result, [...coordinates, weight]];

@@ -152,6 +152,7 @@ async function inSingle(
   for (let step = 0; ; step++) {
     if (expected)
       confirmFactors(
+        backend,
         'exponential',
         await audit!.sketch(probe, { block }),
         expected,
@@ -180,7 +181,7 @@ async function probeOfExponential(scope: Scope, a: Dense, squarings: number): Pr
   const values = new Float64Array(heightOf(a));
   values.set(term);
   let size = 1;
-  for (let k = 1; k < MAX_TERMS && maxAbs(term) > 1e-12; k++) {
+  for (let k = 1; k < MAX_TERMS && maxAbs(term) > 1e-20; k++) {
     term = (await sketchOf(scope, a, term)).values.map((value) =>
       timesPowerOfTwo(value / k, -squarings),
     );
@@ -191,12 +192,31 @@ async function probeOfExponential(scope: Scope, a: Dense, squarings: number): Pr
 }
 
 async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem): Promise<Squared> {
-  const cpu = job.cpu('f64');
+  const backend = job.engine.dtype === 'f64' ? job.backend : job.cpu('f64');
   checkRoom(8 * a.data.byteLength);
-  const { squarings, start } = await approximation(cpu, a, pathLength);
+  const { squarings, start } = await approximation(backend, a, pathLength);
   job.progress(0.3);
-  const first = await readBack(cpu, await start());
-  const result = await squared(cpu, first, squarings, a, blocks, stage(job.progress, 0.6, 0.99));
+  const first = await readBack(backend, await start());
+  if (backend.audit) {
+    const [found, probe] = [await sketchOf(job.scope, first), probeOf(a.rows)];
+    probe.forEach((value, i) => (found.values[i] += value));
+    confirmFactors(
+      backend,
+      'exponential',
+      found,
+      await probeOfExponential(job.scope, a, squarings),
+      4 * reflectorRoundings(a.rows),
+      true,
+    );
+  }
+  const result = await squared(
+    backend,
+    first,
+    squarings,
+    a,
+    blocks,
+    stage(job.progress, 0.6, 0.99),
+  );
   const hasCancelled = mayCancel && result.cancelled > CANCELLED_BITS;
   const isRisky = squarings > RISKY_SQUARINGS && blocks.some(([from, to]) => to - from > 2);
   if (!hasCancelled && !isRisky) return result;
@@ -211,7 +231,7 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
       data: first.data.map((entry) => entry + 4 * ROUNDOFF.f64 * sign * Math.abs(entry)),
     };
     const other = await squared(
-      cpu,
+      backend,
       nudged,
       squarings,
       a,

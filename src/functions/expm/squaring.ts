@@ -2,7 +2,8 @@
 // its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
 // as it is near 1, and whatever has a closed form is put back after every squaring.
 
-import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
+import type { Backend } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { Block } from '../../matrix/block.js';
@@ -13,11 +14,10 @@ import type { Random } from '../../matrix/random.js';
 import { modulus, peakOf, shiftedBy, times, type Scalar } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { convertColumns } from '../../transfer/convert.js';
-import { readBack } from '../../transfer/download.js';
-import { inColumnSteps } from '../../transfer/passes.js';
+import { inColumnSteps, pacedRescale } from '../../transfer/passes.js';
+import { confirmEquation, probeOf, uploadSketched } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { lengthsOf, survey, type Survey } from '../../transfer/survey.js';
-import { upload } from '../../transfer/upload.js';
 import {
   dividedDifference,
   exponential,
@@ -61,7 +61,7 @@ export class Cancellation {
 
 /** From exp(2^−count·A) − I to exp(A). `noise` disturbs each step by a few roundoffs. */
 export async function squared(
-  cpu: HostBackend,
+  backend: Backend,
   start: Dense,
   count: number,
   a: Dense,
@@ -69,10 +69,10 @@ export async function squared(
   progress: Progress,
   noise?: Random,
 ): Promise<Squared> {
-  const { scope } = cpu;
+  const { scope } = backend;
   const n = a.rows;
-  const [block, square] = [await upload(cpu, start), scope.host(n, n, cpu)];
-  const entries = block.storage;
+  const [entries, square] = [scope.host(n, n, backend), scope.host(n, n, backend)];
+  await pacedRescale(scope, start, {}, entries);
   const power: Power = { entries, ones: new Uint8Array(n).fill(1), exponent: 0 };
   const { ones } = power;
   const addOnes = (isDue: (entry: Scalar) => boolean): void =>
@@ -82,7 +82,6 @@ export async function squared(
       entries.data[i * (heightOf(entries) + 1)] += 1;
     });
   const cancellation = new Cancellation();
-  await cpu.finish();
 
   for (let level = count; level > 0; level--) {
     addOnes((entry) => modulus(entry) > 0.5);
@@ -108,8 +107,7 @@ export async function squared(
       );
       power.exponent -= shift;
     }
-    cpu.gemm(1, block, block, 0, Block.of(square));
-    await cpu.finish();
+    await squareInto(backend, entries, square);
     await inColumnSteps(scope, entries, (from, to) => {
       const [x, xx] = [entries.data, square.data];
       for (let j = from, at = from * heightOf(entries); j < to; j++)
@@ -122,9 +120,32 @@ export async function squared(
   addOnes(() => true);
   restore(power, a, blocks, 0);
   cancellation.add(await survey(scope, entries), power.exponent);
-  const matrix = await readBack(cpu, block);
-  cpu.free(block, Block.of(square));
+  const matrix = await pacedRescale(scope, entries, {});
+  scope.free(entries, square);
   return { matrix, exponent: power.exponent, cancelled: cancellation.bits };
+}
+
+/** The host looks at every power, so on a device each product makes a round trip. */
+async function squareInto(
+  backend: Backend,
+  entries: HostMatrix,
+  square: HostMatrix,
+): Promise<void> {
+  const [block, sketch] = backend.audit
+    ? await uploadSketched(backend, entries)
+    : [Block.of(entries)];
+  const product = sketch ? backend.allocate(block.rows, block.cols) : Block.of(square);
+  backend.gemm(1, block, block, 0, product);
+  if (!sketch) return backend.finish();
+  await backend.read(product, square);
+  backend.free(block, product);
+  await confirmEquation(
+    backend,
+    'exponential',
+    [sketch, entries],
+    [probeOf(block.rows), square],
+    true,
+  );
 }
 
 /** Puts the closed forms into a finished exponential. */

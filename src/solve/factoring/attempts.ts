@@ -2,6 +2,7 @@ import type { Engine } from '../../backend/backend.js';
 import { runtimeOf } from '../../context/context.js';
 import type { Job } from '../../context/job.js';
 import type { ComputeOptions } from '../../context/options.js';
+import { complexWork, panelWork } from '../../context/work.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
 import { isTriangular } from '../system/structure.js';
@@ -32,21 +33,30 @@ export async function firstDtype(
 
 /** In the order in which they are tried. `first` is where f32 factors are made, if at all. */
 export function attemptsFor(
-  { runtime }: Job,
+  { runtime, fallback }: Job,
   first: Engine,
   { system, structure = 'general', isAssumed, given, columns = 1, order }: Problem,
 ): Attempt[] {
-  const double = runtime.cpu.f64;
+  const cpu = runtime.cpu.f64;
   const isDefinite = structure === 'positive-definite';
   if (system.matrix.widths)
-    return BY_BAND.slice(isDefinite ? 0 : 1).map((method) => ({ method, engine: double }));
+    return BY_BAND.slice(isDefinite ? 0 : 1).map((method) => ({ method, engine: cpu }));
+  const { a } = system.matrix;
+  const work = panelWork((2 / 3) * a.rows ** 3, a);
+  const double =
+    first.dtype === 'f64'
+      ? first
+      : fallback
+        ? cpu
+        : runtime.doubleEngine(a.isComplex ? complexWork(work) : work);
   const engines = [...new Set([first, double])];
   const general = engines.flatMap((engine) => [
     ...(isDefinite ? [{ method: BY_CHOLESKY, engine, isAssumed, given }] : []),
-    ...(engine === double ? [BY_LU, BY_QR] : [BY_LU]).map((method) => ({ method, engine, order })),
+    { method: BY_LU, engine, order },
+    ...(engine === double ? [{ method: BY_QR, engine: cpu, order }] : []),
   ]);
   if (!isTriangular(structure)) return general;
-  const substitutions = (columns >= GPU_COLUMNS ? engines : [double]).map((engine) => ({
+  const substitutions = (columns >= GPU_COLUMNS ? engines : [cpu]).map((engine) => ({
     method: bySubstitution(structure),
     engine,
     isAssumed,

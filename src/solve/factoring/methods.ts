@@ -87,7 +87,7 @@ export const BY_BAND: readonly Method[] = /* @__PURE__ */ Object.entries({
     factorBand(kind, backend, a, system.matrix.widths!, progress),
 }));
 
-async function confirmUpload({ audit }: Backend, block: Block, sketch: Sketch): Promise<void> {
-  const found = await audit!.sketch(probeOf(block.rows), { block });
-  confirmFactors('copy of the matrix', found, sketch, roundingsOf(block.rows));
+async function confirmUpload(backend: Backend, block: Block, sketch: Sketch): Promise<void> {
+  const found = await backend.audit!.sketch(probeOf(block.rows), { block });
+  confirmFactors(backend, 'copy of the matrix', found, sketch, roundingsOf(block.rows));
 }

@@ -137,7 +137,13 @@ async function confirmBySolving(
   // Singular factors prove nothing, and are about to be rejected.
   if (!Number.isFinite(maxAbs(x.data))) return;
   const allowance = 4 * roundingsOf(order) * maxAbs(size.data);
-  confirm('factorization', r.data, new Float64Array(order), () => allowance);
+  confirm(
+    job.on(inverse.engine),
+    'factorization',
+    r.data,
+    new Float64Array(order),
+    () => allowance,
+  );
 }
 
 /** An equilibrated system with factors that were found fit for it. */

@@ -3,6 +3,7 @@
 import type { Job } from '../../context/job.js';
 import { hasGrown } from '../../factor/twin.js';
 import type { Dtype } from '../../matrix/dtype.js';
+import type { Attempt } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
 import type { Method } from './methods.js';
 
@@ -35,13 +36,16 @@ export function withoutDevice(
   reason: string,
 ): FactoredSystem {
   const { prepared, attempt, history } = factored;
-  const engine = runtime.cpu.f32;
-  if (attempt.engine.kind === 'cpu') return factored;
-  return new FactoredSystem(
-    { ...prepared, inverse: prepared.inverse.on(engine) },
-    { ...attempt, engine },
-    { ...history, reasons: [...history.reasons, reason] },
-  );
+  const onCpu = (given: Attempt): Attempt => ({
+    ...given,
+    engine: runtime.cpu[given.engine.dtype],
+  });
+  const { engine } = onCpu(attempt);
+  return new FactoredSystem({ ...prepared, inverse: prepared.inverse.on(engine) }, onCpu(attempt), {
+    ...history,
+    reserve: history.reserve.map(onCpu),
+    reasons: [...history.reasons, reason],
+  });
 }
 
 /** The same, with no attempt in reserve by a method that rests on memory which is not its own. */

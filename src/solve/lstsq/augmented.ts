@@ -3,7 +3,6 @@
 // is top = 0. Refining x alone would not converge when the residual is large.
 import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
-import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { addDoubled, subtractAdjointDoubled, subtractDoubled } from '../../factor/doubled.js';
 import type { HouseholderQr } from '../../factor/qr/blocked.js';
@@ -39,10 +38,11 @@ export interface TallFactors {
 
 /** `sketch` is that of `a`, whose columns have about unit length. */
 export async function correctionCheck(
-  scope: Scope,
+  backend: Backend,
   a: HostMatrix,
   sketch: Sketch,
 ): Promise<TallFactors['check']> {
+  const { scope } = backend;
   const [down, across] = [probeOf(a.rows), probeOf(a.cols)];
   const image = await timesVector(scope, a, across);
   const roundings = reflectorRoundings(a.rows + a.cols);
@@ -57,7 +57,13 @@ export async function correctionCheck(
       ];
       const expected = [innerProduct(down, f, m), innerProduct(across, g, n)];
       const allowance = (k: number): number => roundings * scale * (k % 2 ? 4 : 1);
-      confirm('least-squares solution', columnOf(found).data, columnOf(expected).data, allowance);
+      confirm(
+        backend,
+        'least-squares solution',
+        columnOf(found).data,
+        columnOf(expected).data,
+        allowance,
+      );
     }
   };
 }

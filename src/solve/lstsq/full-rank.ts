@@ -80,7 +80,7 @@ export async function solveFullRank(
     }
     if (rtol !== undefined && !(ratio > rtol)) return 'the matrix is rank-deficient, or nearly';
 
-    const check = sketch && (await correctionCheck(job.scope, a, sketch));
+    const check = sketch && (await correctionCheck(backend, a, sketch));
     let hasConverged = true;
     const x = await inLayers(b, LAYER_BITS.f64, rowExponents, async (layer) => {
       const shifts = columnShifts(layer, rowExponents ?? new Int32Array(a.rows));

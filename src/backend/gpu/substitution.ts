@@ -1,18 +1,18 @@
 import { roundDown } from '../../matrix/dense.js';
 import type { LeafSolver } from '../../matrix/halving.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
-import { copyPart, forEachTile } from '../gpu/entrywise.js';
-import type { Kernel } from '../gpu/kernels.js';
-import type { complexTrsmShader } from '../gpu/shaders.generated.js';
-import { columnParts, planeGap, regionOf, slabCuts } from '../gpu/storage.js';
-import type { Workspace } from '../gpu/workspace.js';
+import { copyPart, forEachTile } from './entrywise.js';
+import type { Kernel } from './kernels.js';
+import type { complexTrsmShader } from './shaders.generated.js';
+import { columnParts, planeGap, regionOf, slabCuts } from './storage.js';
+import type { Workspace } from './workspace.js';
 
 /** What the shader's `solved` holds. */
 const LEAF_ORDER = 32;
 const MAX_COLS = 2 ** 20;
 
-/** Complex substitution on the device. T is packed first, since it may share its buffer with B. */
-export function complexLeafSolver(
+/** Substitution for complex or double entries. T is packed first, since it may share its buffer with B. */
+export function substitution(
   work: Workspace,
   kernel: Kernel<typeof complexTrsmShader>,
 ): LeafSolver {
@@ -21,7 +21,8 @@ export function complexLeafSolver(
     forcedCut: (b) => slabCuts(b.planes[0].transposed)[0],
     solve(t, b, isUpper, unitDiagonal) {
       const order = t.rows;
-      const packed = work.scratch('triangle', 2 * order, order, 2 * order);
+      const stride = t.planes.length * order;
+      const packed = work.scratch('triangle', stride, order, stride);
       t.planes.forEach((plane, part) =>
         forEachTile(
           [plane, packed.view(part * order, 0, order)],
@@ -43,13 +44,14 @@ export function complexLeafSolver(
             down: way * down,
             across,
             apart: planeGap(b),
-            corner: corner * (2 * order + 1),
+            stride,
+            corner: corner * (stride + 1),
             way,
             factor: t.sign * b.sign,
             unitDiagonal: +unitDiagonal,
           },
           { triangle: regionOf(packed).slab, b: slab },
-          { workgroups: [Math.ceil((to - from) / 32)], flops: 4 * order * order * (to - from) },
+          { workgroups: [Math.ceil((to - from) / 32)], flops: stride * stride * (to - from) },
         );
       }
     },

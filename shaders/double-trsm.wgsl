@@ -1,0 +1,2 @@
+// @include include/double-scalar.wgsl
+// @include include/substitution.wgsl

@@ -1,0 +1,15 @@
+struct Params {
+  rows: i32,
+  cols: i32,
+  offset: i32,
+  stride: i32,
+  lo: i32,
+  hi: i32,
+  sourceOffset: i32,
+  sourceDown: i32,
+  sourceAcross: i32,
+  slices: i32,
+  sliceStride: i32,
+  alpha: Factor,
+  beta: Factor,
+}

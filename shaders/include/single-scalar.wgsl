@@ -1,0 +1,26 @@
+// What real.wgsl and complex.wgsl share, so that a kernel can also be built on double-scalar.wgsl.
+alias Part = f32;
+
+fn plus(left: Scalar, right: Scalar) -> Scalar {
+  return left + right;
+}
+
+fn minus(left: Scalar, right: Scalar) -> Scalar {
+  return left - right;
+}
+
+fn withProduct(sum: Scalar, left: Scalar, right: Scalar) -> Scalar {
+  return sum + times(left, right);
+}
+
+fn realOf(value: Scalar) -> Part {
+  return partsOf(value).x;
+}
+
+fn imaginaryOf(value: Scalar) -> Part {
+  return partsOf(value).y;
+}
+
+fn conjIf(value: Scalar, isWanted: bool) -> Scalar {
+  return select(value, conj(value), isWanted);
+}
