@@ -16,7 +16,7 @@ import {
   randomComplex,
 } from '../support/complex.js';
 import { IS_LONG_RUN } from '../support/long.js';
-import { inModes, MODES, SLABS, THREADS } from '../support/modes.js';
+import { ALL_MODES, inModes, SLABS, THREADS } from '../support/modes.js';
 
 const size = fc.integer({ min: 0, max: 45 });
 const way = fc.constantFrom('plain', 'transposed', 'adjoint');
@@ -28,7 +28,7 @@ const check = (record, body) =>
     numRuns: IS_LONG_RUN ? 200 : 30,
   });
 
-inModes('complex kernels', [...MODES, THREADS, { ...SLABS, maxBindingSize: 8000 }], (env) => {
+inModes('complex kernels', [...ALL_MODES, THREADS, { ...SLABS, maxBindingSize: 8000 }], (env) => {
   useBackend(env);
   const read = async (ops, block, byCopies) => published(await readBack(ops, block, { byCopies }));
 

@@ -9,7 +9,7 @@ import { gemmInGroups } from '../../src/backend/ops/grouped-product.js';
 import { reduceColumn } from '../../src/backend/ops/hessenberg-column.js';
 import { raiseSkews } from '../../src/backend/ops/skew.js';
 import { garbage, LAYOUTS, place, read, useBackend } from '../support/blocks.js';
-import { inModes, MODES, SLABS } from '../support/modes.js';
+import { ALL_MODES, inModes, SLABS } from '../support/modes.js';
 import {
   expectClose,
   integerMatrix,
@@ -26,7 +26,7 @@ const LINKS = [
   [-1, 0, 1, 1],
 ];
 
-inModes('operations', [...MODES, SLABS], (env) => {
+inModes('operations', [...ALL_MODES, SLABS], (env) => {
   useBackend(env);
 
   test('a chain of any length, layout, direction and shape', () => {
@@ -84,7 +84,9 @@ inModes('operations', [...MODES, SLABS], (env) => {
     raiseSkews(env.ops, place(env.ops, a, LAYOUTS.tight).block, result.block);
     const skews = a.subtract(a.transpose()).map(Math.abs);
     await result.expectToHold(
-      Matrix.fromFunction(n, 1, (j) => Math.max(...skews.column(j).subarray(j - (j % 4)))),
+      Matrix.fromFunction(n, 1, (j) =>
+        Math.max(...skews.column(j).subarray(env.mode.double ? j : j - (j % 4))),
+      ),
     );
   });
 

@@ -13,6 +13,7 @@ import {
   CPU_SINGLE,
   DOUBLE_MODES,
   GPU,
+  GPU_DOUBLE,
   inModes,
   THREADS,
 } from '../support/modes.js';
@@ -40,16 +41,21 @@ const MODES = [
     { ...THREADS, blockSize: 1, cases: [6, 300] },
     { ...CPU_SINGLE, name: 'CPU f32, threads', blockSize: 2, threads: 2, cases: [0, 200] },
   ].map((mode) => ({ ...mode, name: `${mode.name}, complex`, isComplex: true })),
+  { ...GPU_DOUBLE, blockSize: 2, cases: [2, 80] },
+  { ...GPU_DOUBLE, name: 'GPU f64, complex', blockSize: 2, isComplex: true, cases: [1, 25] },
+  { ...GPU_DOUBLE, name: 'GPU f64, default blocks', cases: [0, 25] },
+  // Products go by residues only if no side is shorter than 5.
+  { ...GPU_DOUBLE, name: 'GPU f64, residues', blockSize: 5, orders: [11, 12, 16], cases: [1, 40] },
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */
 const LARGE_PERIOD = 25;
 const ONLY_SEED = process.env.TRILITH_SEED;
 
-const takes = ({ takesDouble, onlyIn, field }, { backend, dtype, isComplex }) =>
+const takes = ({ takesDouble, onlyIn, field }, { backend, dtype, isComplex, double }) =>
   field !== (isComplex ? 'real' : 'complex') &&
   (onlyIn ?? dtype) === dtype &&
-  (takesDouble || backend === 'cpu' || dtype === 'f32');
+  (takesDouble || double || backend === 'cpu' || dtype === 'f32');
 const countOf = ({ weight = 1 }, { cases }, isLong) => Math.ceil(weight * cases[+isLong]);
 
 export function longRunCases(table) {
@@ -61,11 +67,11 @@ export function longRunCases(table) {
   return counts.reduce((sum, count) => sum + count);
 }
 
-function orderOf({ orders }, { backend, blockSize }, seed, draw) {
+function orderOf({ orders }, { backend, blockSize, orders: usual = TINY_ORDERS }, seed, draw) {
   const allowed = orders.filter((order) => order < 100 || (IS_LONG_RUN && !blockSize));
   const isLarge =
     seed % LARGE_PERIOD === 7 && allowed.length > 0 && (backend === 'cpu' || !blockSize);
-  return draw.pick(isLarge ? allowed : TINY_ORDERS);
+  return draw.pick(isLarge ? allowed : usual);
 }
 
 export function runHostile(title, table) {

@@ -91,7 +91,10 @@ inModes('solve', ALL_MODES, (env) => {
     const b = new Array(14).fill(1);
     await expect(solve(hilbert(14), b, env.options)).rejects.toThrow(SingularMatrixError);
     const result = await solve(hilbert(14), b, { ...env.options, allowIllConditioned: true });
-    expect(result).toMatchObject({ errorBound: 1, info: { backend: 'cpu', precision: 'double' } });
+    expect(result).toMatchObject({
+      errorBound: 1,
+      info: { backend: env.mode.double ?? 'cpu', precision: 'double' },
+    });
     expect(result.rcond).toBeLessThan(2 ** -52);
   });
 

@@ -9,7 +9,10 @@ import { IS_LONG_RUN } from './long.js';
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
 export const CPU_SINGLE = { name: 'CPU f32', backend: 'cpu', dtype: 'f32' };
 export const CPU_DOUBLE = { name: 'CPU f64', backend: 'cpu', dtype: 'f64' };
-export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE];
+export const GPU_DOUBLE = { name: 'GPU f64', backend: 'gpu', dtype: 'f64', double: 'gpu' };
+/** A software adapter is so slow in f64 that `npm test` takes that mode only where it is named. */
+export const MODES = [GPU, CPU_SINGLE, CPU_DOUBLE, ...(IS_LONG_RUN ? [GPU_DOUBLE] : [])];
+export const ALL_MODES = [...new Set([...MODES, GPU_DOUBLE])];
 
 /** Both backends with double-precision input. */
 export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
@@ -50,19 +53,27 @@ async function watchedDevice() {
 }
 
 export function useMode(mode) {
-  const { backend, dtype, blockSize, maxBindingSize, tuning, threads } = mode;
+  const { backend, dtype, blockSize, maxBindingSize, tuning, threads, double } = mode;
   const precision = dtype === 'f32' ? 'single' : 'double';
   const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
 
   beforeAll(async () => {
     const device = backend === 'gpu' ? await (sharedDevice ??= watchedDevice()) : undefined;
-    env.context = await createContext({ backend, device, blockSize, maxBindingSize, threads });
+    env.context = await createContext({
+      backend,
+      double,
+      device,
+      blockSize,
+      maxBindingSize,
+      threads,
+    });
     // A mode that names its threads shares out even tiny work.
     if (threads) Object.assign(SHARING, { start: 0, batch: 0, tile: 50, goodTile: 1e4 });
     env.options = { context: env.context, precision };
     if (backend !== 'gpu') return;
     env.gpu = await env.context.gpu();
     if (tuning) env.gpu.tuning = tuning;
+    if (double) env.gpu = env.gpu.double;
   });
   // Errors inside Trilith's own error scopes become DeviceErrors; these are all the others.
   afterEach(() => expect(strayErrors.splice(0)).toEqual([]));
@@ -74,7 +85,8 @@ export function useMode(mode) {
 }
 
 /** A software adapter takes a millisecond for each dispatch, so `npm test` gives it less to do. */
-export const isBrief = ({ backend }) => backend === 'gpu' && !IS_LONG_RUN;
+export const isBrief = ({ backend, double, mode }) =>
+  backend === 'gpu' && (!IS_LONG_RUN || !!(double ?? mode?.double));
 export const inLongRun = (...modes) => (IS_LONG_RUN ? modes : []);
 
 /** The smallest orders, and those around a multiple of every tile. */
@@ -83,6 +95,6 @@ export const ordersFor = (env) => [
   1,
   2,
   3,
-  ...(isBrief(env) && !MODES.includes(env.mode) ? [] : [255, 256]),
-  257,
+  ...(isBrief(env) && env.mode !== GPU ? [] : [255, 256]),
+  env.mode.double && !IS_LONG_RUN ? 65 : 257,
 ];

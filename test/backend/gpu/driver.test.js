@@ -2,7 +2,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
-import { positiveDefinite } from 'trilith/gallery';
+import { positiveDefinite, withCondition } from 'trilith/gallery';
 import { randomComplex } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
 import { IS_LONG_RUN } from '../../support/long.js';
@@ -28,6 +28,7 @@ const [WIDE, TALL, VECTOR] = [
 const DEFINITE = await positiveDefinite(N, { dtype: 'f32', condition: 10 });
 const INDEFINITE = mapEntries(DEFINITE, (value, i, j) => (i === N - 1 && j === i ? -1 : value));
 
+const ILL_CONDITIONED = await withCondition(N, 1e10);
 const COMPLEX = randomComplex(N, N, 1, 'f32').add(Matrix.identity(N, A).scale(6));
 const COMPLEX_VECTOR = randomComplex(N, 1, 4, 'f32');
 const HERMITIAN = await positiveDefinite(N, { dtype: 'f32', condition: 10, complex: true });
@@ -138,6 +139,27 @@ const CALLS = {
   expm: plain((options) => trilith.expm(A, options)),
   lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
 
+  ...Object.fromEntries(
+    Object.entries({
+      matmul: plain((options) => matmul(A, WIDE, options)),
+      lu: using(lu, A, async (f) => [await f.solve(VECTOR)]),
+      cholesky: using(cholesky, DEFINITE, async (f) =>
+        f.update(VECTOR).then(async () => [await f.L()]),
+      ),
+      hessenberg: spectral(
+        (options) => trilith.hessenberg(A, options),
+        ({ H, Q }) => [H, Q],
+      ),
+      expm: plain((options) => trilith.expm(A, options)),
+    }).map(([name, call]) => [
+      `f64 ${name}`,
+      (options) => call({ ...options, precision: 'double' }),
+    ]),
+  ),
+  'f64 solve': plain((options) =>
+    trilith.solve(ILL_CONDITIONED, VECTOR, { ...options, extraPrecise: true }),
+  ),
+
   'complex matmul': plain((options) => matmul(COMPLEX, HERMITIAN, options)),
   'complex solve': plain((options) => trilith.solve(COMPLEX, WIDE, options)),
   'complex lu': using(lu, COMPLEX, async (f) => {
@@ -172,8 +194,8 @@ let driver;
 const contexts = {};
 
 /** With 'auto', all work goes to the GPU too. */
-async function eagerContext(backend) {
-  const context = await createContext({ backend, device: driver.device, blockSize: 8 });
+async function eagerContext(backend, double) {
+  const context = await createContext({ backend, double, device: driver.device, blockSize: 8 });
   const gpu = await context.gpu();
   gpu.tuning = { ...gpu.tuning, crossoverFlops: 0 };
   return context;
@@ -181,7 +203,10 @@ async function eagerContext(backend) {
 
 beforeAll(async () => {
   driver = await faultyDriver();
-  for (const backend of ['gpu', 'auto']) contexts[backend] = await eagerContext(backend);
+  for (const backend of ['gpu', 'auto']) {
+    contexts[backend] = await eagerContext(backend);
+    contexts[`f64 ${backend}`] = await eagerContext(backend, 'gpu');
+  }
 });
 
 async function withFault(fault, call) {
@@ -198,7 +223,8 @@ const errorOf = ([parts], [expected]) =>
   Math.max(...parts.map((part, k) => relativeError(entries(part), entries(expected[k]))));
 
 describe.each(Object.keys(CALLS))('%s', (name) => {
-  const run = (backend) => CALLS[name]({ context: contexts[backend] });
+  const [prefix, tolerance] = name.startsWith('f64') ? ['f64 ', 1e-12] : ['', 2e-3];
+  const run = (backend) => CALLS[name]({ context: contexts[prefix + backend] });
   let [expected, dispatches] = [undefined, 0];
   beforeAll(async () => {
     await run('gpu');
@@ -206,13 +232,13 @@ describe.each(Object.keys(CALLS))('%s', (name) => {
       () => void dispatches++,
       () => run('gpu'),
     );
-    expect(expected[1]?.fallback).toBeUndefined();
+    expect(expected[1]?.fallback ?? '').not.toMatch(name === 'f64 solve' ? /GPU/ : /./);
   });
 
   test('a driver that goes bad is a DeviceError, or a right answer from the CPU', async () => {
     await expect(withFault(skipsLast(), () => run('gpu'))).rejects.toThrow(DeviceError);
     const found = await withFault(skipsLast(), () => run('auto'));
-    expect(errorOf(found, expected)).toBeLessThan(2e-3);
+    expect(errorOf(found, expected)).toBeLessThan(tolerance);
     if (found[1])
       expect(found[1]).toMatchObject({ backend: 'cpu', fallback: expect.stringMatching(/GPU/) });
   });
@@ -230,7 +256,7 @@ describe.each(Object.keys(CALLS))('%s', (name) => {
           'gpu',
           'DeviceError',
         ]);
-      else expect(errorOf(found, expected), `dispatch ${victim}`).toBeLessThan(2e-3);
+      else expect(errorOf(found, expected), `dispatch ${victim}`).toBeLessThan(tolerance);
     }
   });
 });
