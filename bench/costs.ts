@@ -2,6 +2,7 @@
 import type { Context } from 'trilith';
 import { heap } from '../src/backend/cpu/heap.js';
 import { hostWork } from '../src/backend/cpu/step.js';
+import { DOUBLE_COST } from '../src/backend/gpu/double-gemm.js';
 import type { Runtime } from '../src/context/context.js';
 import type { Probe } from './probe.js';
 
@@ -11,6 +12,7 @@ export interface Costs {
   /** What the dispatches' serial steps would take on hardware; see serial.ts. */
   serialMs: number;
   bytesMoved: number;
+  /** In f32, of which a flop in f64 takes many. */
   gpuFlops: number;
   /** Of all flops, on the GPU and in WebAssembly. */
   gpuShare: number;
@@ -69,7 +71,7 @@ export async function countCosts(
     dispatches: per('dispatches'),
     serialMs,
     bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
-    gpuFlops,
+    gpuFlops: gpuFlops * ((context as Runtime).double === 'gpu' ? DOUBLE_COST.residues : 1),
     gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),
     hostMs,
     peakDeviceBytes: meter.peakDeviceBytes,

@@ -43,6 +43,15 @@ const COMPLEX = [
   ...trialsOf(['matmul', 'complex-matmul', 'lu', 'complex-lu'], [1024], ['gpu-f32']),
 ];
 
+/** Minutes each on a software adapter, so the full run leaves them out. */
+const DOUBLE = [
+  ...trialsOf(['matmul'], [1024], ['gpu-f32', 'gpu-double']),
+  ...trialsOf(['lu', 'cholesky'], [2048], ['gpu-f32', 'gpu-double']),
+  ...trialsOf(['matmul'], [2048], ['gpu-double', 'cpu-f64']),
+  ...trialsOf(['cholesky-only'], [4096], ['gpu-double', 'cpu-f64']),
+  ...trialsOf(['eigh'], [1024], ['gpu-double', 'cpu-f64']),
+];
+
 /** Each trial once. */
 function distinct(trials: Trial[]): Trial[] {
   return [...new Map(trials.map((trial) => [Object.values(trial).join(), trial])).values()];
@@ -72,6 +81,7 @@ export const PLANS = {
   ceilings: { limitMs: 45_000, trials: CEILINGS },
   cpu: { limitMs: 45_000, trials: CPU },
   complex: { limitMs: 45_000, trials: COMPLEX },
+  double: { limitMs: 45_000, trials: DOUBLE },
   full: {
     limitMs: 45_000,
     trials: distinct([

@@ -27,6 +27,19 @@ const SHAPES: Record<string, Shape> = {
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
   sketch: ({ rows }) => [loads(rows / 32) + loads(32), 32],
+  // An operation in software takes about as long as a trip to memory.
+  'double-accumulate': ({ slices }) => [4 * (slices + 3), 64],
+  'double-gemm': ({ terms, depth }) => [4 * Math.min(terms, depth), 64],
+  'double-split': ({ depth }) => [3 * Math.ceil(depth / 8) + 4, 64],
+  'double-rebuild': () => [4 * (loads(22) + 4), 64],
+  'double-trsm': ({ order }) => [order * (6 + order / 2), 32],
+  'double-chain': ({ count }) => [5 * count, 64],
+  'double-survey': ({ rows }) => [rows / 64 + 64, 64],
+  'double-sketch': ({ rows }) => [rows / 8 + 16, 64],
+  'double-hessenberg-column': ({ rows, column }) => [
+    (4 * Math.max(column, 8) + 4) * Math.ceil(rows / 128) + 3 * column + 80,
+    128,
+  ],
   'hessenberg-column': ({ rows, column }) => [
     2 * loads((rows * Math.max(column, 8)) / 128) +
       (2 * loads(column) + 4) * Math.ceil(rows / 128) +
@@ -38,9 +51,9 @@ const SHAPES: Record<string, Shape> = {
 };
 
 /** A product is counted as hardware's default tile runs it, whatever this adapter prefers. */
-function productSteps({ m, n, kQuads }: Params): number {
+function productSteps({ m, n, kQuads }: Params, planes: number): number {
   const isNarrow = n <= 4;
-  const tiles = isNarrow ? Math.ceil(m / 128) : Math.ceil(m / 64) * Math.ceil(n / 64);
+  const tiles = planes * (isNarrow ? Math.ceil(m / 128) : Math.ceil(m / 64) * Math.ceil(n / 64));
   const slices = Math.max(1, Math.floor(Math.min(128 / tiles, kQuads / 64)));
   const steps = isNarrow ? loads(kQuads / slices) : 2 * Math.ceil(kQuads / slices / 4);
   return (steps + 1) * wavesOf(tiles * slices * (isNarrow ? 32 : 128));
@@ -62,8 +75,14 @@ function wavesOf(invocations: number): number {
   return Math.ceil(invocations / SERIAL.resident);
 }
 
-export function serialMs(shader: string, params: ShaderParams, workgroups: number): number {
-  if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params as Params);
+export function serialMs(
+  shader: string,
+  params: ShaderParams,
+  workgroups: number,
+  isDouble: boolean,
+): number {
+  if (shader.startsWith('gemm'))
+    return SERIAL.stepMs * productSteps(params as Params, isDouble ? 15 : 1);
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
   if (shader === 'swap-rows')
     return SERIAL.stepMs * exchangeSteps(params.pairs as number[], params.cols as number);

@@ -119,13 +119,14 @@ async function ourRunner(
   hostClock: () => Promise<number>,
   signal?: AbortSignal,
 ): Promise<TrialRunner> {
-  const { backend, dtype, threads } = OURS[name];
+  const { dtype, ...settings } = OURS[name];
+  const { backend } = settings;
   if (backend === 'gpu' && !probe)
     return {
       run: () => Promise.resolve({ failure: 'no WebGPU' }),
       [Symbol.dispose]: () => undefined,
     };
-  const context: Context = await createContext({ backend, device: probe?.device, threads });
+  const context: Context = await createContext({ ...settings, device: probe?.device });
   const runners = runnersFor({ context, signal }, dtype);
   const run = async (trial: Trial): Promise<Outcome> => {
     const runner = runners[trial.name];
@@ -138,7 +139,7 @@ async function ourRunner(
     // Counting takes host time, so only the first call is counted.
     const counted: Runner = async (inputs) => {
       const call = await runner(inputs);
-      meter.onDispatch = (...dispatch) => (serial += serialMs(...dispatch));
+      meter.onDispatch = (...dispatch) => (serial += serialMs(...dispatch, name === 'gpu-double'));
       return call;
     };
     const timing = await measure(trial, dtype, counted, async (warmCalls, oneCall) => {
@@ -146,7 +147,7 @@ async function ourRunner(
       const start = performance.now();
       costs = await countCosts(context, hostClock, warmCalls, serial);
       const isWorthIt =
-        /^(eig|svd)/.test(trial.name) ||
+        (/^(eig|svd)/.test(trial.name) && name !== 'gpu-double') ||
         (backend === 'gpu' && performance.now() - start < INSPECTION_MS);
       if (isWorthIt) Object.assign(costs, await inspect(context, probe, oneCall));
     });
@@ -203,7 +204,7 @@ function addShares({ results, limits }: Report): void {
       (other) =>
         other.name === result.name &&
         other.order === result.order &&
-        other.contender === contender.replace('gpu', 'cpu'),
+        other.contender === contender.replace('gpu', 'cpu').replace('double', 'f64'),
     );
     if (costs.gpuFlops > 0 && onCpu?.timing && onCpu !== result)
       result.ceiling = onCpu.timing.medianMs / costs.hostMs;

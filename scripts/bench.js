@@ -7,7 +7,7 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --ceilings | --cpu | --complex] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
@@ -15,6 +15,7 @@ const { values } = parseArgs({
     ceilings: { type: 'boolean' },
     cpu: { type: 'boolean' },
     complex: { type: 'boolean' },
+    double: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,
     orders: list,
@@ -55,7 +56,15 @@ function runOpenBlas(results) {
   const python = ['python3', '/usr/bin/python3'].find(
     (name) => spawnSync(name, ['-c', 'import scipy']).status === 0,
   );
-  if (!python || values.contenders || values.ceilings || values.cpu || values.complex) return [];
+  if (
+    !python ||
+    values.contenders ||
+    values.ceilings ||
+    values.cpu ||
+    values.complex ||
+    values.double
+  )
+    return [];
   const script = path.join(root, 'scripts/openblas.py');
   const options = {
     env: { ...process.env, OPENBLAS_NUM_THREADS: '1' },

@@ -1,10 +1,11 @@
 import type { Dtype } from 'trilith';
 import type { Runners } from './contender.js';
 
-/** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine. */
+/** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine, and 'gpu-double' does all else in f64 on the GPU. */
 export const OURS = {
   'gpu-f32': { backend: 'gpu', dtype: 'f32', threads: undefined },
   'gpu-f64': { backend: 'gpu', dtype: 'f64', threads: undefined },
+  'gpu-double': { backend: 'gpu', dtype: 'f64', threads: undefined, double: 'gpu' },
   'cpu-f32': { backend: 'cpu', dtype: 'f32', threads: 1 },
   'cpu-f64': { backend: 'cpu', dtype: 'f64', threads: 1 },
   'threads-f64': { backend: 'cpu', dtype: 'f64', threads: undefined },
