@@ -26,6 +26,7 @@ export default defineConfig({
         blas: 'src/blas/index.ts',
         gallery: 'src/gallery/index.ts',
         io: 'src/io/index.ts',
+        sparse: 'src/sparse/index.ts',
         cli: 'src/cli/main.ts',
       },
       formats: ['es'],

@@ -66,6 +66,8 @@ export class NonFiniteError extends TrilithError {
  */
 export class SingularMatrixError extends TrilithError {
   override name = 'SingularMatrixError';
+  /** Where the pattern of a sparse matrix is to blame: a column for which no row is left. */
+  declare readonly column?: number;
 
   constructor(
     readonly rcond: number,
@@ -149,6 +151,9 @@ export class NotSymmetricError extends TrilithError {
  */
 export class ConvergenceError extends TrilithError {
   override name = 'ConvergenceError';
+  /** From an iterative solver: its best solution, and the norms of its residuals. */
+  declare readonly x?: Float64Array | { re: Float64Array; im: Float64Array };
+  declare readonly history?: number[];
 }
 
 /**

@@ -7,9 +7,14 @@ import * as main from 'trilith';
 import * as blas from 'trilith/blas';
 import * as gallery from 'trilith/gallery';
 import * as io from 'trilith/io';
+import * as sparse from 'trilith/sparse';
 import { root } from '../scripts/paths.js';
 
 const API = { ...main, ...blas, ...gallery, ...io };
+/** These reuse names of the main entry, so each has a page of its own. */
+const ENTRIES = { sparse };
+const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
+const apiOf = (file) => ({ ...API, ...ENTRIES[/^\w+.(\w+)/.exec(file)[1]] });
 const AsyncFunction = (async () => {}).constructor;
 
 const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
@@ -24,10 +29,14 @@ const comments = filesIn('src', '.ts').flatMap((file) =>
     ...read(file).matchAll(
       /\* @example\n((?: *\*(?!\/).*\n)+) *\*\/\n(?:export )?(?:async )?(?:function|class) (\w+)/g,
     ),
-  ].map(([, code, name]) => [name, code.replace(/^ *\* ?/gm, '')]),
+  ].map(([, code, name]) => [name, code.replace(/^ *\* ?/gm, ''), file]),
 );
 const pages = ['README.md', ...filesIn('docs', '.md')].flatMap((file) =>
-  [...read(file).matchAll(/```js\n([^]*?)```/g)].map(([, code], k) => [`${file} ${k + 1}`, code]),
+  [...read(file).matchAll(/```js\n([^]*?)```/g)].map(([, code], k) => [
+    `${file} ${k + 1}`,
+    code,
+    file,
+  ]),
 );
 
 /** Arrays of any type alike, and numbers to 12 digits. */
@@ -39,21 +48,28 @@ function plain(value) {
     : value;
 }
 
-test.each([...comments, ...pages])('the example of %s', async (_, code) => {
+test.each([...comments, ...pages])('the example of %s', async (_, code, file) => {
+  const api = apiOf(file);
   const imported = [...code.matchAll(/^import \{(.*)\} from/gm)].flatMap(([, names]) =>
     names.split(',').map((name) => name.trim()),
   );
   const body = code.replace(/^import .*/gm, '').replace(/^(.*); \/\/ => (.*)$/gm, 'check($1, $2);');
-  expect(imported.filter((name) => !(name in API))).toEqual([]);
+  expect(imported.filter((name) => !(name in api))).toEqual([]);
   expect(body).toContain('check(');
   const check = (actual, expected) => expect(plain(actual)).toEqual(plain(expected));
-  await new AsyncFunction('check', ...Object.keys(API), `{${body}}`)(check, ...Object.values(API));
+  await new AsyncFunction('check', ...Object.keys(api), `{${body}}`)(check, ...Object.values(api));
 });
 
-test('every export has an example, and a place in the API page', () => {
-  const [shown, page] = [comments.map(([name]) => name), read('docs/api.md')];
-  expect(Object.keys(API).filter((name) => !shown.includes(name))).toEqual([]);
-  expect(
-    Object.keys(API).filter((name) => !new RegExp(`\`(\\w+\\.)?${name}\\b`).test(page)),
-  ).toEqual([]);
-});
+test.each(['api', ...Object.keys(ENTRIES)])(
+  'every export has an example, and a place in %s.md',
+  (entry) => {
+    const own = comments.filter(
+      ([, , file]) => entry === 'api' || file.startsWith(path.join('src', entry)),
+    );
+    const [shown, page] = [own.map(([name]) => name), read(`docs/${entry}.md`)];
+    expect(namesOf(entry).filter((name) => !shown.includes(name))).toEqual([]);
+    expect(
+      namesOf(entry).filter((name) => !new RegExp(`\`(\\w+\\.)?${name}\\b`).test(page)),
+    ).toEqual([]);
+  },
+);

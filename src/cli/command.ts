@@ -21,8 +21,8 @@ export interface Figure {
 export interface Outcome {
   problem: string;
   info: Info;
-  /** The conventional count for the problem, whatever method ran. */
-  flops: number;
+  /** The conventional count for the problem, whatever method ran. A sparse one has none. */
+  flops?: number;
   figures: Figure[];
   /** The result, and its name in the report. */
   result: AnyMatrix;

@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { readMatrix } from '../io/read.js';
 import type { ReadOptions } from '../io/reading.js';
 import type { ComplexMatrix, Matrix } from '../matrix/matrix.js';
+import type { SparseMatrix } from '../sparse/sparse-matrix.js';
 import { FileError } from './errors.js';
 
 export type AnyMatrix = Matrix | ComplexMatrix;
@@ -23,7 +24,19 @@ export class Inputs {
     return path === '-' ? 'standard input' : path;
   }
 
-  async matrix(index: number): Promise<AnyMatrix> {
+  matrix(index: number): Promise<AnyMatrix> {
+    return this.read(index, false) as Promise<AnyMatrix>;
+  }
+
+  /** The first file, which stays sparse if it is large and holds few entries. */
+  system(): Promise<AnyMatrix | SparseMatrix<unknown>> {
+    return this.read(0, 'auto');
+  }
+
+  private async read(
+    index: number,
+    sparse: false | 'auto',
+  ): Promise<AnyMatrix | SparseMatrix<unknown>> {
     const [path, name] = [this.paths[index], this.name(index)];
     const reading = path === '-' ? (this.piped ??= buffer(process.stdin)) : fs.readFile(path);
     const bytes = await reading.catch((cause) => {
@@ -32,6 +45,7 @@ export class Inputs {
     return readMatrix(bytes, {
       ...this.options,
       complex: true,
+      sparse,
       name,
       variable: this.variables[index] ?? this.variables[0],
       onNotice: (notice) => console.error(`trilith: ${name}: ${notice}`),

@@ -16,7 +16,7 @@ export function formatJson(report: Report): string {
     info,
     adapter,
     seconds,
-    gflops: flops / seconds / 1e9,
+    gflops: flops === undefined ? null : flops / seconds / 1e9,
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
     [resultName]: result.cols === 1 ? result.toArray().flat() : result.toArray(),
     ...Object.fromEntries(
@@ -32,7 +32,11 @@ export function formatText(report: Report, savedTo?: string): string {
     ['Adapter', describeAdapter(report)],
     ['Method', `${info.method} on the ${info.backend.toUpperCase()}, ${info.precision} precision`],
     ...(info.fallback ? [['Fallback', info.fallback]] : []),
-    ['Time', `${seconds.toFixed(3)} s, ${(flops / seconds / 1e9).toPrecision(3)} GFLOP/s`],
+    [
+      'Time',
+      `${seconds.toFixed(3)} s${flops === undefined ? '' : `, ${(flops / seconds / 1e9).toPrecision(3)} GFLOP/s`}`,
+    ],
+    ...(info.factorNonzeros ? [['Factors', `${info.factorNonzeros} entries`]] : []),
     ...figures.map(({ label, value }) => [label, formatFigure(value)]),
     ...(savedTo === undefined ? preview(report) : [`written to ${savedTo}`]).map((line, i) => [
       i === 0 ? resultName : '',

@@ -21,7 +21,7 @@ function spectral(
       const named = vectorNames.map((name, k) => [name, found.vectors[k]!] as const);
       return {
         ...found,
-        flops: flopsFor(a, found.flops),
+        flops: flopsFor(a, found.flops!),
         problem,
         figures: [],
         resultName,

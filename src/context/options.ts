@@ -32,6 +32,8 @@ export interface Info {
   readonly method: string;
   /** Why the first choice was left, if it was. */
   readonly fallback?: string;
+  /** The entries of sparse factors: of L for Cholesky, of L and U, or of R. */
+  readonly factorNonzeros?: number;
 }
 
 /** Every public call begins with this. `usage` and `keys` are as for {@link acceptOptions}. */

@@ -24,6 +24,8 @@ export interface Factors {
   readonly terms: Float64Array;
   /** Where some terms are complex, these are they, and `terms` has their moduli. */
   readonly complexTerms?: readonly Scalar[];
+  /** Of sparse factors. */
+  readonly nonzeros?: number;
 }
 
 export type Terms = Pick<Factors, 'terms' | 'complexTerms'>;

@@ -2,9 +2,9 @@
 // never too large, and seldom too small by more than a factor of 3.
 import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { columnData, denseColumns, maxAbs, oneNorm, zeros, type Dense } from '../matrix/dense.js';
+import { denseColumns, denseOf, maxAbs, oneNorm, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
-import { moduliOf, vectorOf, weightedRows } from '../matrix/planes.js';
+import { moduliOf, weightedRows } from '../matrix/planes.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
 import { readBack } from '../transfer/download.js';
 import { uniformScaling } from '../transfer/range.js';
@@ -13,7 +13,7 @@ import { upload } from '../transfer/upload.js';
 
 const MAX_ROUNDS = 4;
 
-/** Gives M·X, or Mᴴ·X, in f64. X may be real where M is not. */
+/** Gives M·X, or Mᴴ·X, as a fresh matrix in f64. X may be real where M is not. */
 export type LinearMap = (x: Dense, adjoint: boolean) => Promise<Dense>;
 
 /** B = diag(left)·M·diag(right) */
@@ -28,20 +28,30 @@ export async function estimateNorms(
   operator: LinearMap,
   weightings: Weights[] = [{}],
 ): Promise<number[]> {
+  const room = new Float64Array(2 * order * weightings.length);
+  const weighted = (all: Dense, k: number, weights?: Float64Array): Dense => {
+    const column = denseColumns(all, k, k + 1);
+    return weightedRows(column, weights, column);
+  };
   const apply = async (
     searches: Search[],
     vectors: RealArray[],
     adjoint: boolean,
   ): Promise<Dense[]> => {
     const [before, after] = adjoint ? (['left', 'right'] as const) : (['right', 'left'] as const);
-    const x = zeros(order, vectors.length, { dtype: 'f64', isComplex: vectors[0].length > order });
-    vectors.forEach((vector, k) =>
-      columnData(x, k).set(weightedRows(vectorOf(vector, order), searches[k].weights[before]).data),
+    const { length } = vectors[0];
+    const x = denseOf(
+      order,
+      vectors.length,
+      room.subarray(0, length * vectors.length),
+      length > order,
     );
+    vectors.forEach((vector, k) => {
+      room.set(vector, k * length);
+      weighted(x, k, searches[k].weights[before]);
+    });
     const y = await operator(x, adjoint);
-    return searches.map(({ weights }, k) =>
-      weightedRows(denseColumns(y, k, k + 1), weights[after]),
-    );
+    return searches.map(({ weights }, k) => weighted(y, k, weights[after]));
   };
 
   const searches = weightings.map((weights) => new Search(weights, order));

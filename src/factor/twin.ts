@@ -22,6 +22,7 @@ import { factorQr } from './qr/blocked.js';
 import { qrWithProduct } from './qr/changes.js';
 import { qrFactors, type QrFactors } from './qr/factors.js';
 import { BAD_UNITS, columnOrder } from './scaling/column-order.js';
+import { entryGraph } from './scaling/entry-graph.js';
 import { ALIKE, naturalRows } from './scaling/natural-rows.js';
 import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
 
@@ -108,7 +109,7 @@ export async function twinOf(
   const mayFlush = spread > LAYER_BITS[dtype];
   const natural =
     (best < (spread < BAD_UNITS ? WEAK[dtype] : 1 / (8 * a.rows)) || mayFlush) &&
-    (await naturalRows(scope, a, first && rows));
+    (await naturalRows(scope, await entryGraph(scope, a), first && rows));
   const keepsBlocksApart = Array.isArray(found);
   if (!natural) return first && { ...first, keepsBlocksApart };
   const second = await factored(cpu, a, natural, order);

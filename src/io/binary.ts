@@ -65,11 +65,11 @@ function readStored(
   for (let at = 0; at < target.length; at++) {
     const value = get(view, at * width + offset, isLittle);
     target[at] = Number(value);
-    if (!Number.isFinite(target[at])) throw reading.fault(`${placeOf(at)} is not a finite number.`);
+    if (!Number.isFinite(target[at]) && !reading.admitsNonFinite)
+      throw reading.fault(`${placeOf(at)} is not a finite number.`);
     if (typeof value === 'bigint' && BigInt(target[at]) !== value) rounded++;
   }
-  if (rounded > 0)
-    reading.notify(`Rounded ${rounded} integer(s) beyond 2⁵³ to the nearest double.`);
+  reading.notifyRounded(rounded);
 }
 
 /** A matrix stored by columns, or with `isByRows` by rows. */
@@ -103,36 +103,4 @@ export function storedVector(stored: Stored, reading: Reading): RealArray {
     'f64',
     reading,
   ).data;
-}
-
-/** A dense matrix from a way to list its nonzeros, which count from 0. Repeats add up. */
-export function fromNonzeros(
-  [rows, cols]: number[],
-  reading: Reading,
-  list: (add: (i: number, j: number, value: number) => void) => void,
-): Matrix {
-  if (![rows, cols].every((size) => Number.isInteger(size) && size >= 0))
-    throw reading.fault('the sparse matrix has no valid size.');
-  const matrix = Matrix.zeros(rows, cols);
-  list((i, j, value) => {
-    const isInside = i >>> 0 === i && j >>> 0 === j && i < rows && j < cols;
-    if (!isInside || !Number.isFinite((matrix.data[i + j * rows] += value)))
-      throw reading.fault('the sparse matrix has an entry that is out of range.');
-  });
-  return matrix;
-}
-
-/** Visits compressed columns: column j has the entries from starts[j] up to starts[j + 1]. */
-export function forEachCompressed(
-  starts: RealArray,
-  count: number,
-  reading: Reading,
-  visit: (at: number, j: number) => void,
-): void {
-  const isSound =
-    starts[0] === 0 &&
-    starts.every((start, j) => start <= count && (j === 0 || start >= starts[j - 1]));
-  if (!isSound) throw reading.fault("the sparse matrix's index of columns or rows is damaged.");
-  for (let j = 0; j + 1 < starts.length; j++)
-    for (let at = starts[j]; at < starts[j + 1]; at++) visit(at, j);
 }

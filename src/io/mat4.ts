@@ -2,7 +2,8 @@
 
 import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { fromNonzeros, latin1, storedMatrix, viewOf, type Stored } from './binary.js';
+import { latin1, storedMatrix, viewOf, type Stored } from './binary.js';
+import { fromNonzeros } from './nonzeros.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
 
 const HEADER_BYTES = 20;
@@ -69,7 +70,7 @@ export function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
         { ...stored, bytes: bytes.subarray(from, from + length) },
         sizes,
         stored.type === 'f4' ? 'f32' : 'f64',
-        reading,
+        form === 2 ? reading.unchecked : reading,
       );
       return form === 2 ? fromTriplets(matrix, reading) : matrix;
     };
@@ -85,7 +86,7 @@ function fromTriplets(triplets: Matrix, reading: Reading): Matrix {
     (j) => columnData(triplets, j),
   );
   const last = triplets.rows - 1;
-  return fromNonzeros([rows[last], cols[last]], reading, (add) => {
+  return fromNonzeros([rows[last], cols[last]], last, reading, (add) => {
     for (let k = 0; k < last; k++) add(rows[k] - 1, cols[k] - 1, values[k]);
   });
 }

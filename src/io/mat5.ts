@@ -4,15 +4,8 @@ import type { ParseError } from '../errors.js';
 import { roundUp } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import {
-  forEachCompressed,
-  fromNonzeros,
-  latin1,
-  storedMatrix,
-  storedVector,
-  viewOf,
-  type Stored,
-} from './binary.js';
+import { latin1, storedMatrix, storedVector, viewOf, type Stored } from './binary.js';
+import { forEachCompressed, fromNonzeros } from './nonzeros.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
 import { checkUnpackedSize, inflate, unzlib } from './unpack.js';
 
@@ -172,9 +165,9 @@ class MatFile {
     const values =
       flags & 0x200 && rest[2]?.bytes.length < 8 * starts.at(-1)!
         ? rest[2].bytes
-        : this.numbers(rest[2 + part]);
+        : storedVector(this.stored(rest[2 + part]), reading.unchecked);
     if (starts.length !== sizes[1] + 1) throw this.damaged();
-    return fromNonzeros(sizes, reading, (add) =>
+    return fromNonzeros(sizes, starts.at(-1)!, reading, (add) =>
       forEachCompressed(starts, rows.length, reading, (at, j) => add(rows[at], j, values[at])),
     );
   }

@@ -2,6 +2,9 @@
 import type { ParseError } from '../errors.js';
 import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
+import { columnIndices, filtered, type Compressed } from '../sparse/compressed.js';
+import { sumOfTriplets } from '../sparse/sparse-matrix.js';
+import { keptSparse, Nonzeros, staysSparse } from './nonzeros.js';
 import { formatNumber, numberFault, parseNumber } from './numbers.js';
 import type { Reading } from './reading.js';
 import { quoted, type LineReader } from './text.js';
@@ -25,6 +28,8 @@ interface Header {
   isSkew: boolean;
   /** Of a complex file, the part to read. */
   part?: 0 | 1;
+  /** In a file of integers, how many were too long. */
+  rounded?: number;
 }
 
 /** Without a terminal's colour codes and other control characters. */
@@ -47,11 +52,16 @@ export function readMatrixMarket(reader: LineReader, reading: Reading): Matrix {
   const [rows, cols] = isVector ? [sizes[0], 1] : sizes;
   if (mirror !== 0 && rows !== cols)
     throw reader.error(`a symmetric matrix cannot be ${rows}×${cols}.`);
-  const matrix = Matrix.zeros(rows, cols);
-  if (isCoordinate) readCoordinates(reader, header, matrix, sizes.at(-1)!);
-  else readArray(reader, header, matrix);
+  const total = sizes.at(-1)!;
+  const isSparse = isCoordinate && staysSparse(reading, rows, cols, total);
+  const matrix = isSparse
+    ? keptSparse(reading, readSparse(reader, header, reading, rows, cols, total))
+    : Matrix.zeros(rows, cols);
+  if (isCoordinate && !isSparse) readCoordinates(reader, header, matrix, total);
+  if (!isCoordinate) readArray(reader, header, matrix);
   if (nextFields(reader))
     throw reader.error('there are more entries than the size line announces.');
+  reading.notifyRounded(header.rounded ?? 0);
   return matrix;
 }
 
@@ -93,6 +103,7 @@ function readHeader(reader: LineReader, reading: Reading): Header {
     mirror: part && symmetry === 'hermitian' ? -1 : MIRROR.get(symmetry)!,
     isSkew: symmetry === 'skew-symmetric',
     part,
+    rounded: field.endsWith('integer') ? 0 : undefined,
   };
 }
 
@@ -135,11 +146,15 @@ function readEntry(reader: LineReader, fieldCount: number, index: number, total:
 /** The value among an entry's last fields, which on the diagonal has to suit the symmetry. */
 function valueOf(
   reader: LineReader,
-  { mirror, isSkew, part }: Header,
+  header: Header,
   fields: string[],
   isDiagonal: boolean,
 ): number {
-  const value = readValue(reader, fields.at(part === 0 ? -2 : -1)!);
+  const { mirror, isSkew, part } = header;
+  const text = fields.at(part === 0 ? -2 : -1)!;
+  const value = readValue(reader, text);
+  if (header.rounded !== undefined && Math.abs(value) >= 2 ** 53 && /^[+-]?\d+$/.test(text))
+    header.rounded += +(BigInt(text) !== BigInt(value));
   if (!isDiagonal || mirror >= 0 || value === 0) return value;
   throw reader.error(
     isSkew
@@ -165,23 +180,20 @@ function readArray(reader: LineReader, header: Header, { rows, cols, data }: Mat
   }
 }
 
-/** Entries given twice are added, as in a finite-element assembly. */
-function readCoordinates(
+function forEachCoordinate(
   reader: LineReader,
   header: Header,
-  { rows, cols, data }: Matrix,
+  rows: number,
+  cols: number,
   total: number,
+  visit: (i: number, j: number, value: number) => void,
 ): void {
-  const { isVector, isPattern, mirror, part } = header;
+  const { isVector, isPattern, part } = header;
   const position = (text: string, name: string, limit: number): number => {
     const index = parseNumber(text);
     if (Number.isInteger(index) && index >= 1 && index <= limit) return index - 1;
     throw reader.error(`the ${name} ${quoted(text)} is not a whole number from 1 to ${limit}.`);
   };
-  const mirrored: number[] = [];
-  const given = part === 0 ? new Set<number>() : undefined;
-  const twice = (): ParseError =>
-    reader.error('this entry and its mirror image are both given; call the matrix general.');
   for (let index = 0; index < total; index++) {
     const fields = readEntry(
       reader,
@@ -191,7 +203,50 @@ function readCoordinates(
     );
     const i = position(fields[0], 'row', rows);
     const j = isVector ? 0 : position(fields[1], 'column', cols);
-    const value = isPattern ? 1 : valueOf(reader, header, fields, i === j);
+    visit(i, j, isPattern ? 1 : valueOf(reader, header, fields, i === j));
+  }
+}
+
+function readSparse(
+  reader: LineReader,
+  header: Header,
+  reading: Reading,
+  rows: number,
+  cols: number,
+  total: number,
+): Compressed {
+  const { mirror, isPattern } = header;
+  const nonzeros = new Nonzeros(rows, cols);
+  forEachCoordinate(reader, header, rows, cols, total, (i, j, value) => nonzeros.add(i, j, value));
+  const given = nonzeros.assemble(reading);
+  if (isPattern) given.planes[0].fill(1);
+  if (mirror === 0) return given;
+  const strict = filtered(given, (i, j) => i !== j);
+  const sum = sumOfTriplets(rows, cols, [
+    [given.rowIndices, columnIndices(given), given.planes],
+    [
+      columnIndices(strict),
+      strict.rowIndices,
+      [strict.planes[0].map((value) => mirror * value || 0)],
+    ],
+  ]);
+  if (sum.nonzeros === given.rowIndices.length + strict.rowIndices.length) return sum.entries;
+  throw reading.fault('an entry and its mirror image are both given; call the matrix general.');
+}
+
+/** Entries given twice are added, as in a finite-element assembly. */
+function readCoordinates(
+  reader: LineReader,
+  header: Header,
+  { rows, cols, data }: Matrix,
+  total: number,
+): void {
+  const { isPattern, mirror, part } = header;
+  const mirrored: number[] = [];
+  const given = part === 0 ? new Set<number>() : undefined;
+  const twice = (): ParseError =>
+    reader.error('this entry and its mirror image are both given; call the matrix general.');
+  forEachCoordinate(reader, header, rows, cols, total, (i, j, value) => {
     if (mirror !== 0 && i !== j) {
       if (data[j + i * rows] !== 0) throw twice();
       mirrored.push(i, j);
@@ -201,7 +256,7 @@ function readCoordinates(
     data[i + j * rows] = isPattern ? 1 : data[i + j * rows] + value;
     if (!Number.isFinite(data[i + j * rows]))
       throw reader.error('the entries at this place add up to more than double precision holds.');
-  }
+  });
   for (let at = 0; at < mirrored.length; at += 2) {
     const [i, j] = [mirrored[at], mirrored[at + 1]];
     if (data[i + j * rows] !== 0) data[j + i * rows] = mirror * data[i + j * rows];

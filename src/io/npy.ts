@@ -63,7 +63,15 @@ export function writeNpy(matrix: Dense): Uint8Array[] {
   const { data } = isComplex
     ? tabulated(2 * rows, cols, { dtype }, (i, j) => entry(i >> 1, j, i & 1))
     : matrix;
-  const fields = `{'descr': '<${isComplex ? `c${2 * BYTES[dtype]}` : `f${BYTES[dtype]}`}', 'fortran_order': True, 'shape': (${rows}, ${cols}), }`;
+  return npyArray(
+    `<${isComplex ? `c${2 * BYTES[dtype]}` : `f${BYTES[dtype]}`}`,
+    `${rows}, ${cols}`,
+    data,
+  );
+}
+
+export function npyArray(type: string, shape: string, data: ArrayBufferView): Uint8Array[] {
+  const fields = `{'descr': '${type}', 'fortran_order': True, 'shape': (${shape}), }`;
   const length = Math.ceil((fields.length + 11) / HEADER_ALIGNMENT) * HEADER_ALIGNMENT - 10;
   const header = new TextEncoder().encode(`${fields.padEnd(length - 1)}\n`);
   return [

@@ -3,7 +3,8 @@
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import type { Member } from './archives.js';
-import { forEachCompressed, fromNonzeros, latin1 } from './binary.js';
+import { latin1 } from './binary.js';
+import { forEachCompressed, fromNonzeros } from './nonzeros.js';
 import { readNpy } from './npy.js';
 import type { Reading } from './reading.js';
 import { quoted } from './text.js';
@@ -21,7 +22,7 @@ export async function readSparseNpz(members: Member[], reading: Reading): Promis
     return member.bytes();
   };
   const arrayOf = async (name: string): Promise<RealArray> =>
-    readNpy(await bytesOf(name), reading.within(name)).data;
+    readNpy(await bytesOf(name), reading.within(name).unchecked).data;
   const format = latin1((await bytesOf('format')).subarray(-12))
     .replaceAll('\0', '')
     .slice(-3);
@@ -31,14 +32,16 @@ export async function readSparseNpz(members: Member[], reading: Reading): Promis
     );
 
   const [shape, values] = [[...(await arrayOf('shape'))], await arrayOf('data')];
+  const isComplex = !!reading.pass.isComplex;
   if (format === 'dia') {
     const offsets = await arrayOf('offsets');
-    return fromNonzeros(shape, reading, (add) =>
+    return fromNonzeros(shape, values.length, reading, (add) =>
       values.forEach((value, at) => {
         const j = Math.floor(at / offsets.length);
         const i = j - offsets[at % offsets.length];
-        // A diagonal is stored with its ends beyond the matrix.
-        if (!(i < 0 || i >= shape[0] || j >= shape[1])) add(i, j, value);
+        // A diagonal is stored with its zeros, and with its ends beyond the matrix.
+        if (!((value === 0 && !isComplex) || i < 0 || i >= shape[0] || j >= shape[1]))
+          add(i, j, value);
       }),
     );
   }
@@ -46,10 +49,16 @@ export async function readSparseNpz(members: Member[], reading: Reading): Promis
     format === 'coo'
       ? [await arrayOf('row'), await arrayOf('col')]
       : [await arrayOf('indices'), await arrayOf('indptr')];
-  return fromNonzeros(shape, reading, (add) => {
+  const matrix = fromNonzeros(shape, values.length, reading, (add) => {
     if (format === 'coo') return values.forEach((value, at) => add(inner[at], outer[at], value));
     forEachCompressed(outer, values.length, reading, (at, k) =>
       format === 'csc' ? add(inner[at], k, values[at]) : add(k, inner[at], values[at]),
     );
   });
+  // True and true make true.
+  if (latin1((await bytesOf('data')).subarray(0, 64)).includes('|b1'))
+    (reading.pass.sparse?.planes[0] ?? matrix.data).forEach(
+      (sum, at, all) => (all[at] = Math.sign(sum)),
+    );
+  return matrix;
 }

@@ -5,6 +5,7 @@ import { maxAbs } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { readValue } from './matrix-market.js';
+import { keptSparse, Nonzeros, staysSparse } from './nonzeros.js';
 import { readVariable, RowBuffer, type Reading, type Variable } from './reading.js';
 import { quoted, type LineReader } from './text.js';
 
@@ -113,8 +114,8 @@ function readEntry(reader: LineReader, entry: Entry, reading: Reading): Matrix {
     expect(3);
     return rangeOf(values[0], values[1], values[2]);
   }
-  checkSize(rows, cols);
   const layout = /sparse|diagonal|permutation/.exec(type)?.[0];
+  if (!layout) checkSize(rows, cols);
   expect(
     layout === 'sparse'
       ? 3 * Number(keys.get('nnz') || NaN)
@@ -122,11 +123,16 @@ function readEntry(reader: LineReader, entry: Entry, reading: Reading): Matrix {
         ? Math.min(rows, cols)
         : rows * cols,
   );
-  const matrix = Matrix.zeros(rows, cols, { dtype: type.startsWith('float') ? 'f32' : 'f64' });
+  const sparse =
+    layout && staysSparse(reading, rows, cols, values.length / 3) && new Nonzeros(rows, cols);
+  const matrix = Matrix.zeros(sparse ? 0 : rows, sparse ? 0 : cols, {
+    dtype: type.startsWith('float') ? 'f32' : 'f64',
+  });
   const set = (i: number, j: number, value: number): void => {
     if (i >>> 0 !== i || j >>> 0 !== j || i >= rows || j >= cols)
       throw fault('has an index outside its size.');
-    matrix.set(i, j, value);
+    if (sparse) sparse.add(i, j, value);
+    else matrix.set(i, j, value);
   };
   if (layout === 'sparse')
     for (let at = 0; at < values.length; at += 3)
@@ -139,7 +145,7 @@ function readEntry(reader: LineReader, entry: Entry, reading: Reading): Matrix {
   else matrix.data.set(keys.has('ndims') ? values : buffer.toMatrix(rows, cols).data);
   if (!layout && !Number.isFinite(maxAbs(matrix.data)))
     throw fault('has a value too large for its type.');
-  return matrix;
+  return sparse ? keptSparse(reading, sparse.assemble(reading)) : matrix;
 }
 
 function rangeOf(base: number, limit: number, step: number): Matrix {

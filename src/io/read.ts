@@ -2,6 +2,7 @@ import { ArgumentError, ParseError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import { ComplexMatrix, type Matrix } from '../matrix/matrix.js';
 import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
+import { SparseMatrix } from '../sparse/sparse-matrix.js';
 import { isTar, tarMembers, zipMembers, type Member } from './archives.js';
 import { latin1 } from './binary.js';
 import { foreignArchive, foreignFormat, isBinary } from './foreign.js';
@@ -31,6 +32,7 @@ const KEYS = [
   'totals',
   'comments',
   'complex',
+  'sparse',
 ];
 /** An archive within a compressed file within an archive is as deep as real files go. */
 const MAX_DEPTH = 3;
@@ -39,6 +41,18 @@ const MEMBER_KINDS = [/\.(?:mtx|mm|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
 
 type Contents = ArrayBufferView | ArrayBuffer | string | Blob;
 
+export function readMatrix(
+  source: Contents,
+  options: ReadOptions & { sparse: true; complex?: false },
+): Promise<SparseMatrix>;
+export function readMatrix(
+  source: Contents,
+  options: ReadOptions & { sparse: true },
+): Promise<SparseMatrix | SparseMatrix<ComplexMatrix>>;
+export function readMatrix(
+  source: Contents,
+  options: ReadOptions & { sparse: 'auto' },
+): Promise<Matrix | ComplexMatrix | SparseMatrix | SparseMatrix<ComplexMatrix>>;
 export function readMatrix(
   source: Contents,
   options: ReadOptions & { complex: boolean },
@@ -61,6 +75,7 @@ export async function readMatrix(source: Contents, options: ReadOptions = {}): P
   checkChoice('decimal', options.decimal, ['.', ',']);
   for (const key of ['index', 'totals', 'comments', 'complex'] as const)
     checkChoice(key, options[key], [true, false]);
+  checkChoice('sparse', options.sparse, [true, false, 'auto']);
   if (variable !== undefined && typeof variable !== 'string')
     throw new ArgumentError('variable must be a name.');
   if (maxBytes !== undefined) checkInteger('maxBytes', maxBytes, 1);
@@ -76,13 +91,20 @@ export async function readMatrix(source: Contents, options: ReadOptions = {}): P
     new Reading({ ...options, name, header }, { part: 0 }),
   ];
   const re = await readBytes(bytes, first, 0);
-  if (!first.pass.isComplex) return re;
-  const im = await readBytes(
-    bytes,
-    new Reading({ ...first.options, onNotice: undefined }, { part: 1 }),
-    0,
-  );
-  return re.dtype === im.dtype ? new ComplexMatrix(re, im) : ComplexMatrix.from({ re, im });
+  const second = new Reading({ ...first.options, onNotice: undefined }, { part: 1 });
+  const im = first.pass.isComplex && (await readBytes(bytes, second, 0));
+  const { sparse } = first.pass;
+  if (sparse)
+    return new SparseMatrix({
+      ...sparse,
+      planes: [...sparse.planes, ...(second.pass.sparse?.planes ?? [])],
+    });
+  const dense = !im
+    ? re
+    : re.dtype === im.dtype
+      ? new ComplexMatrix(re, im)
+      : ComplexMatrix.from({ re, im });
+  return options.sparse === true ? SparseMatrix.from(dense) : dense;
 }
 
 async function bytesOf(source: unknown): Promise<Uint8Array> {
@@ -108,6 +130,8 @@ async function readBytes(bytes: Uint8Array, reading: Reading, depth: number): Pr
   if (isNpy(bytes)) return readNpy(bytes, reading);
   if (isTar(bytes)) return readArchive(tarMembers(bytes, reading), reading, depth);
   if (isMat5(bytes)) return readMat5(bytes, reading);
+  if (latin1(bytes.subarray(0, 10)) === 'MATLAB 5.0')
+    throw reading.fault('the MAT-file is damaged or cut off.');
   if (isMat4(bytes)) return readMat4(bytes, reading);
   const named = formatOfName(reading.options.name?.replace(/\.gz$/i, ''));
   // Released versions wrote Matrix Market under any name.
@@ -151,7 +175,8 @@ function readArchive(members: Member[], reading: Reading, depth: number): Promis
   for (const stem of stems) counts.set(stem, (counts.get(stem) ?? 0) + 1);
   const { variable } = reading.options;
   const variables = files.map(({ path, bytes }, k): Variable => {
-    const name = counts.get(stems[k]) === 1 && variable !== path ? stems[k] : path;
+    const [isUnique, file] = [counts.get(stems[k]) === 1, path.slice(path.lastIndexOf('/') + 1)];
+    const name = !isUnique || variable === path ? path : variable === file ? file : stems[k];
     const isAsked = name === variable;
     // If the archive has but one file, the variable may be one within that.
     const inner = reading.within(path, isAsked ? { variable: undefined } : {});

@@ -3,6 +3,7 @@
 import { ParseError } from '../errors.js';
 import { allocateEntries } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import type { Compressed } from '../sparse/compressed.js';
 import { parseComplex } from './complex-text.js';
 import { inAscii } from './numbers.js';
 import { quoted } from './text.js';
@@ -30,19 +31,36 @@ export interface ReadOptions {
   comments?: boolean;
   /** Admit complex data, which gives a `ComplexMatrix`. A real file still gives a `Matrix`. */
   complex?: boolean;
+  /**
+   * Give a `SparseMatrix`; a sparse file is then never made dense. `'auto'` does so for a sparse file of more than
+   * 2²² entries, of which fewer than one in twenty are stored.
+   */
+  sparse?: boolean | 'auto';
 }
 
 /** Every reader gives one real plane. A file that turns out to be complex is read once more, for the other. */
 export interface Pass {
   readonly part: 0 | 1;
   isComplex?: boolean;
+  /** Set by a reader that kept its matrix sparse. What it returns is then a stand-in. */
+  sparse?: Compressed;
 }
 
 export class Reading {
   constructor(
     readonly options: ReadOptions,
     readonly pass: Pass,
+    readonly admitsNonFinite = false,
   ) {}
+
+  /** For the lists of a sparse matrix, whose entries are checked once their places are known. */
+  get unchecked(): Reading {
+    return new Reading(this.options, this.pass, true);
+  }
+
+  notifyRounded(count: number): void {
+    if (count > 0) this.notify(`Rounded ${count} integer(s) beyond 2⁵³ to the nearest double.`);
+  }
 
   /** For a reader that meets complex data: which part to take. `subject` begins the refusal. */
   complexPart(line = 0, subject = 'the data'): 0 | 1 {

@@ -2,12 +2,14 @@ import { ArgumentError } from '../errors.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { SparseMatrix } from '../sparse/sparse-matrix.js';
 import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
 import { writeJson } from './literal.js';
 import { writeMatrixMarket } from './matrix-market.js';
 import { writeNpy } from './npy.js';
 import { writeTable } from './table/read.js';
 import { joined } from './unpack.js';
+import { SPARSE_FORMATS, sparsePieces, type SparseFormat } from './write-sparse.js';
 
 export const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt', 'json'] as const;
 
@@ -16,8 +18,8 @@ export type Format = (typeof FORMATS)[number];
 
 /** The options of {@link writeMatrix}. */
 export interface WriteOptions {
-  /** By default that of the name's extension, and otherwise `'mtx'`. */
-  format?: Format;
+  /** By default that of the name's extension, and otherwise `'mtx'`. A sparse matrix takes `'mtx'`, `'npz'`, `'mat'` or `'octave'`. */
+  format?: Format | SparseFormat;
   name?: string;
 }
 
@@ -50,12 +52,22 @@ function piecesOf(matrix: Dense, format: Format): Uint8Array[] {
  * new TextDecoder().decode(bytes); // => '0.1,0.3333333333333333\n'
  */
 export async function writeMatrix(
-  A: AnyInput,
+  A: AnyInput | SparseMatrix<unknown>,
   options: WriteOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   acceptOptions(options, 'writeMatrix(A, { format })', ['format', 'name']);
+  if (A instanceof SparseMatrix) {
+    const named = SPARSE_FORMATS.find((format) =>
+      options.name?.toLowerCase().endsWith(`.${format}`),
+    );
+    const format = options.format ?? named ?? formatOfName(options.name) ?? 'mtx';
+    checkChoice('The format of a sparse matrix', format, SPARSE_FORMATS);
+    return joined(sparsePieces(A.entries, format as SparseFormat));
+  }
   const matrix = await readMatrixArgument(A);
   checkChoice('format', options.format, FORMATS);
   checkFinite(matrix, 'A');
-  return joined(piecesOf(matrix, options.format ?? formatOfName(options.name) ?? 'mtx'));
+  return joined(
+    piecesOf(matrix, (options.format as Format | undefined) ?? formatOfName(options.name) ?? 'mtx'),
+  );
 }

@@ -145,6 +145,8 @@ function fromAnyForm(input: unknown, reading: Reading): Conversion {
       return fromOrdered(input as OrderedData, reading);
     if (hasOwnWay) return fromLibrary(toRows.call(input), fields, reading);
   }
+  if ((input as { nonzeros?: number } | null)?.nonzeros !== undefined)
+    throw new ShapeError(`${name} is sparse. Use trilith/sparse, or toDense().`);
   const advice =
     ' Pass a Matrix, an array of rows, { rows, cols, data, order }, { data, shape, stride } or { re, im }.';
   throw new ShapeError(`${name} is not a matrix.${awaitHint(input) || advice}`);

@@ -96,7 +96,7 @@ function planesOf(entries: Entries): Complex<Matrix> {
   };
 }
 
-function printsAsText({ prototype }: { prototype: object }): void {
+export function printsAsText({ prototype }: { prototype: object }): void {
   for (const engine of ['nodejs.util.inspect.custom', 'Deno.customInspect']) {
     Object.defineProperty(prototype, Symbol.for(engine), {
       value(this: Matrix | ComplexMatrix) {

@@ -137,10 +137,10 @@ export function selectRows(a: Dense, rows: readonly number[]): Dense {
   return tabulated(rows.length, a.cols, a, (i, j, part) => entry(rows[i], j, part));
 }
 
-/** A copy in f64 with row i multiplied by weights[i]; `a` itself without weights. */
-export function weightedRows(a: Dense, weights?: ArrayLike<number>): Dense {
+/** With row i multiplied by weights[i], `into` a matrix or a copy in f64; `a` itself without weights. */
+export function weightedRows(a: Dense, weights?: ArrayLike<number>, into?: Dense): Dense {
   if (!weights) return a;
-  const [{ rows, data }, result] = [a, zeros(a.rows, a.cols, doubleLike(a))];
+  const [{ rows, data }, result] = [a, into ?? zeros(a.rows, a.cols, doubleLike(a))];
   for (let top = 0, target = result.data; top < data.length; top += rows)
     for (let i = 0; i < rows; i++) target[top + i] = data[top + i] * weights[i];
   return result;

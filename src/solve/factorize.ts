@@ -136,7 +136,8 @@ export class Solver<M = Matrix> extends Factorization {
     return this.factored;
   }
 
-  private adopt(job: Job, factored: FactoredSystem): void {
+  /** @internal */
+  protected adopt(job: Job, factored: FactoredSystem): void {
     this.holding.replace(job, factored.resources);
     this.factored = factored;
     this.currentInfo = factored.info(this.dtype);

@@ -28,14 +28,15 @@ export function convertColumns(
     // Two moderate powers have a product in range, which makes the scaling one exact
     // multiplication.
     const isModerate = (exponent: number): boolean => Math.abs(exponent) <= 500;
-    const rowFactors = new Float64Array(rows).fill(1);
+    const rowFactors = new Float64Array(rowExponents ? rows : 0);
     rowExponents?.forEach((exponent, i) => (rowFactors[i] = timesPowerOfTwo(1, exponent)));
     const rowsAreModerate = rowExponents?.every(isModerate) ?? true;
     for (let j = from, at = 0; j < to; j++) {
       const exponent = colExponents?.[j] ?? 0;
       const factor = timesPowerOfTwo(1, exponent);
       if (rowsAreModerate && isModerate(exponent)) {
-        for (let i = 0; i < rows; i++, at++) result[at] = entries[at] * (rowFactors[i] * factor);
+        for (let i = 0; i < rows; i++, at++)
+          result[at] = entries[at] * (rowExponents ? rowFactors[i] * factor : factor);
         continue;
       }
       for (let i = 0; i < rows; i++, at++) {

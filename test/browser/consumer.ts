@@ -13,6 +13,7 @@ import {
   type RealArray,
 } from 'trilith';
 import { DeviceMatrix } from 'trilith/blas';
+import * as sparse from 'trilith/sparse';
 
 const a = [[1]];
 export const x: Float32Array | Float64Array = (await solve(a, [1])).x;
@@ -30,6 +31,11 @@ export const image: ComplexMatrix = await matmul(a, (await eig(a)).vectors);
 export const levels: RealArray = (await eigh(z)).values;
 // @ts-expect-error The product is complex.
 export const real: Matrix = await matmul(z, a);
+
+const s = sparse.SparseMatrix.from(a);
+export const direct: RealArray = (await sparse.solve(s, [1])).x;
+export const turned: RealArray = (await sparse.solve(s.scale({ re: 0, im: 1 }), [1])).x.im;
+export const iterated: Float64Array = (await sparse.cg(s, [1], { preconditioner: 'ichol' })).x;
 
 // The type of another library's array does not tell a vector from a matrix.
 declare const foreign: { toArray(): unknown[] };

@@ -163,9 +163,9 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     expect(
       chunks
         .flatMap(({ moduleIds }) => moduleIds)
-        .filter((id) => /fflate|eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
+        .filter((id) => /fflate|sparse|eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
     ).toEqual([]);
-    expect(code).not.toMatch(/hessenberg/i);
+    expect(code).not.toMatch(/hessenberg|sparse-c/i);
     expect(gzipSync(code).length).toBeLessThanOrEqual(80_000);
     expect(await titleOf('dist', '')).toBe('1,2,gpu');
   });

@@ -14,6 +14,7 @@ import '../factor/updates.test.js';
 import '../solve/lstsq.test.js';
 import '../solve/solve.test.js';
 import '../solve/structure.test.js';
+import '../sparse/device.test.js';
 import { runTests } from './vitest.js';
 
 export async function run() {

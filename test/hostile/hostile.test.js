@@ -2,12 +2,13 @@ import { expect, test } from 'vitest';
 import { FACTORIZATIONS } from './factorizations.js';
 import { PRODUCTS } from './products.js';
 import { SOLVERS } from './solvers.js';
+import { SPARSE } from './sparse.js';
 import { SPECTRA } from './spectra.js';
 import { longRunCases, runHostile } from './suite.js';
 import { COMPLEX } from './complex.js';
 import { analyse, exponential } from './exact.js';
 
-const TABLE = { ...SOLVERS, ...FACTORIZATIONS, ...SPECTRA, ...PRODUCTS, ...COMPLEX };
+const TABLE = { ...SOLVERS, ...FACTORIZATIONS, ...SPECTRA, ...PRODUCTS, ...COMPLEX, ...SPARSE };
 
 runHostile('hostile input', TABLE);
 

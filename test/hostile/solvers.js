@@ -75,7 +75,7 @@ async function judgeSolve(call, { a, b, ofX, isComplex }, { eps }, isPrecise) {
   atMost(backwardError, 10 * eps, 'backward error');
 }
 
-function solver(orders, make, run) {
+export function solver(orders, make, run) {
   return {
     orders,
     takesDouble: true,
@@ -89,7 +89,7 @@ function solver(orders, make, run) {
   };
 }
 
-const anySquare = (draw, n) => [draw.square(n)];
+export const anySquare = (draw, n) => [draw.square(n)];
 const part = (A, [top, bottom], [left, right]) =>
   A.re
     ? A.slice([top, bottom], [left, right])
@@ -141,6 +141,45 @@ export function judgeLogDet({ sign, log }, { a, rows, cols, exact }, eps) {
     10 * a.length * exact.condition * eps + 1e-15 * Math.abs(unit),
     'log of the determinant',
   );
+}
+
+export function leastSquares(run) {
+  return {
+    orders: [],
+    takesDouble: true,
+    async check(draw, n, { options, eps }) {
+      const m = Math.max(1, n + draw.pick([-2, -1, 0, 1, 4]));
+      const [a, b] = [draw.integers(m, n), draw.vector(m)];
+      // The columns of a basis: their normal equations give the exact fit.
+      const basis = adjoint(a).reduce(
+        (kept, column) =>
+          analyse([...kept, column]).rank > kept.length ? [...kept, column] : kept,
+        [],
+      );
+      const normal = analyse(product(basis, adjoint(basis)), draw.isComplex && basis.length > 0);
+      if (!(normal.condition * eps < 0.1)) return;
+      const z = normal.solve(product(basis, rescaled(b)).flat()).exact;
+      const fit = b.map((_, i) => total(z.map((weight, k) => mul(weight, conj(basis[k][i])))));
+      const [cols, unit] = [draw.units(n), draw.units(1)[0]];
+      const found = await run(draw.inUnits(a, 0, cols), draw.inUnits(b, unit).column(0), {
+        ...options,
+        extraPrecise: draw.below(2) === 0,
+      });
+      const x = rescaled(found.x, cols, -unit);
+      const tolerance = 100 * eps * Math.max(1, Math.sqrt(normal.condition));
+      demand(found.rank === basis.length, `rank ${found.rank} in place of ${basis.length}`);
+      near(product(a, x), fit, tolerance, 'fit', largest(b) + largest(x));
+      near(
+        [shifted(found.residualNorm, -unit)],
+        [Math.hypot(...b.map((entry, i) => size(sub(entry, fit[i]))))],
+        tolerance,
+        'residual',
+        largest(b) + largest(x),
+      );
+      if (found.rank === n)
+        near(x, z, 10 * normal.condition * eps, 'solution', largest(z) + largest(b));
+    },
+  };
 }
 
 export const SOLVERS = {
@@ -283,40 +322,5 @@ export const SOLVERS = {
     },
   },
 
-  lstsq: {
-    orders: [],
-    takesDouble: true,
-    async check(draw, n, { options, eps }) {
-      const m = Math.max(1, n + draw.pick([-2, -1, 0, 1, 4]));
-      const [a, b] = [draw.integers(m, n), draw.vector(m)];
-      // The columns of a basis: their normal equations give the exact fit.
-      const basis = adjoint(a).reduce(
-        (kept, column) =>
-          analyse([...kept, column]).rank > kept.length ? [...kept, column] : kept,
-        [],
-      );
-      const normal = analyse(product(basis, adjoint(basis)), draw.isComplex && basis.length > 0);
-      if (!(normal.condition * eps < 0.1)) return;
-      const z = normal.solve(product(basis, rescaled(b)).flat()).exact;
-      const fit = b.map((_, i) => total(z.map((weight, k) => mul(weight, conj(basis[k][i])))));
-      const [cols, unit] = [draw.units(n), draw.units(1)[0]];
-      const found = await lstsq(draw.inUnits(a, 0, cols), draw.inUnits(b, unit).column(0), {
-        ...options,
-        extraPrecise: draw.below(2) === 0,
-      });
-      const x = rescaled(found.x, cols, -unit);
-      const tolerance = 100 * eps * Math.max(1, Math.sqrt(normal.condition));
-      demand(found.rank === basis.length, `rank ${found.rank} in place of ${basis.length}`);
-      near(product(a, x), fit, tolerance, 'fit', largest(b) + largest(x));
-      near(
-        [shifted(found.residualNorm, -unit)],
-        [Math.hypot(...b.map((entry, i) => size(sub(entry, fit[i]))))],
-        tolerance,
-        'residual',
-        largest(b) + largest(x),
-      );
-      if (found.rank === n)
-        near(x, z, 10 * normal.condition * eps, 'solution', largest(z) + largest(b));
-    },
-  },
+  lstsq: leastSquares(lstsq),
 };

@@ -1,5 +1,4 @@
 import type { Scope } from '../../backend/scope.js';
-import type { Bandwidths } from '../../matrix/banded.js';
 import { columnData, spreadOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift } from '../../matrix/powers.js';
 import { entryGraph, type EntryGraph } from './entry-graph.js';
@@ -18,14 +17,13 @@ const MAX_SPREAD = 4200;
  */
 export async function naturalRows(
   scope: Scope,
-  a: Dense,
+  graph: EntryGraph | undefined,
   present?: Int32Array,
-  widths?: Bandwidths,
+  match = matchRows,
 ): Promise<Int32Array | undefined> {
-  const graph = await entryGraph(scope, a, widths);
   if (!graph) return undefined;
   const rows = await geometricRows(scope, graph);
-  if (!(await matchRows(scope, graph, rows)) || spreadOf(rows) > MAX_SPREAD) return undefined;
+  if (!(await match(scope, graph, rows)) || spreadOf(rows) > MAX_SPREAD) return undefined;
   return spreadOf(rows.map((exponent, i) => exponent - (present?.[i] ?? 0))) > ALIKE
     ? rows
     : undefined;

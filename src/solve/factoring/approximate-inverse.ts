@@ -65,7 +65,8 @@ export class ApproximateInverse {
       b,
       adjoint !== this.isAdjoint,
     );
-    return x.dtype === 'f64' && !scaling.cols ? x : rescaled(x, scaling);
+    if (x.dtype === 'f32') return rescaled(x, scaling);
+    return scaling.cols ? rescaled(x, scaling, x) : x;
   }
 
   /** In place, with a copy in f32 of factors that are one block on the CPU. */

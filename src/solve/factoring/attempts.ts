@@ -1,11 +1,12 @@
 import type { Engine } from '../../backend/backend.js';
-import { runtimeOf } from '../../context/context.js';
+import { runtimeOf, type Runtime } from '../../context/context.js';
 import type { Job } from '../../context/job.js';
 import type { ComputeOptions } from '../../context/options.js';
 import { complexWork, panelWork } from '../../context/work.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
-import { isTriangular } from '../system/structure.js';
+import type { SystemMatrix } from '../system/scaled-system.js';
+import { isTriangular, type Structure } from '../system/structure.js';
 import { GPU_COLUMNS } from './approximate-inverse.js';
 import { BY_BAND, BY_CHOLESKY, BY_LU, BY_QR, bySubstitution, type Method } from './methods.js';
 
@@ -18,6 +19,13 @@ export const MIXED_MIN_ORDER = 256;
 export interface Attempt extends Pick<Problem, 'isAssumed' | 'given' | 'order'> {
   readonly method: Method;
   readonly engine: Engine;
+  /** A device that takes the large parts of a sparse matrix. */
+  readonly helper?: Engine;
+}
+
+/** A matrix that brings its own methods. */
+export interface SelfFactoring extends SystemMatrix {
+  attempts(runtime: Runtime, first: Engine, structure: Structure): Attempt[];
 }
 
 /** The precision of the first factors to try. */
@@ -37,6 +45,8 @@ export function attemptsFor(
   first: Engine,
   { system, structure = 'general', isAssumed, given, columns = 1, order }: Problem,
 ): Attempt[] {
+  if ('attempts' in system.matrix)
+    return (system.matrix as SelfFactoring).attempts(runtime, first, structure);
   const cpu = runtime.cpu.f64;
   const isDefinite = structure === 'positive-definite';
   if (system.matrix.widths)

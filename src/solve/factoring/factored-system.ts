@@ -5,7 +5,7 @@ import { SingularMatrixError } from '../../errors.js';
 import { BAD_UNITS } from '../../factor/scaling/column-order.js';
 import type { Resource } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import { otherSystem, type Problem } from '../system/problem.js';
+import type { Problem } from '../system/problem.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { attemptsFor, type Attempt } from './attempts.js';
 import { estimateRcond, prepare, SINGULAR_RCOND, type Prepared } from './prepare.js';
@@ -35,7 +35,7 @@ export class FactoredSystem {
     );
     // A definite matrix is scaled by its diagonal, and no scaling does much better.
     const mayGain = first.isPoor && !first.attempt.method.name.endsWith('cholesky');
-    const other = mayGain && (await otherSystem(job.scope, problem));
+    const other = mayGain && (await problem.spare?.());
     if (!other) return first;
     const isSingle = first.attempt.engine.dtype === 'f32';
     const history = {
@@ -123,7 +123,9 @@ export class FactoredSystem {
   }
 
   info(answer: Dtype): Info {
-    const { engine, method } = this.attempt;
-    return withFallback(infoOf(engine, method.name, answer), this.history.reasons);
+    const { engine, helper = engine, method } = this.attempt;
+    const { nonzeros } = this.prepared.inverse.onHost;
+    const info = withFallback(infoOf(helper, method.name, answer), this.history.reasons);
+    return nonzeros === undefined ? info : { ...info, factorNonzeros: nonzeros };
   }
 }

@@ -1,9 +1,10 @@
 // The ways to factor a scaled system.
 
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Engine, Sketch } from '../../backend/backend.js';
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
+import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { BAND_CHOLESKY, BAND_LU, BAND_QR, factorBand } from '../../factor/band/band.js';
 import { checkedCholesky } from '../../factor/cholesky/checked.js';
@@ -22,7 +23,9 @@ import { isSymmetricSystem, type Structure } from '../system/structure.js';
 
 /** A copy of the scaled matrix on a backend, and its sketch where results have to be checked. */
 export interface Factoring {
+  readonly job: Job;
   readonly backend: Backend;
+  readonly helper?: Engine;
   readonly a: Block;
   readonly sketch?: Sketch;
   readonly progress: Progress;

@@ -36,7 +36,7 @@ export async function prepare(
   isLastResort: boolean,
   progress: Progress,
 ): Promise<Prepared | Rejection> {
-  const { engine, method, isAssumed, given, order } = attempt;
+  const { engine, helper, method, isAssumed, given, order } = attempt;
   if (isAssumed && !(await method.readsAll!(job.scope, system, engine.dtype))) {
     return {
       reason: `the assumed ${method.name} factors in ${engine.dtype} do not fit the matrix`,
@@ -48,7 +48,16 @@ export async function prepare(
   let factors: Factors;
   try {
     const mayBeLopsided = isAssumed || given === 'f32';
-    factors = await method.factor({ backend, a: block, sketch, progress, system, mayBeLopsided });
+    factors = await method.factor({
+      job,
+      backend,
+      helper,
+      a: block,
+      sketch,
+      progress,
+      system,
+      mayBeLopsided,
+    });
     if (order) factors = inColumnOrder(factors, order);
   } catch (error) {
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
@@ -97,10 +106,12 @@ async function examine(
   const { inverse, rcond } = prepared;
   const { dtype } = inverse.engine;
   if (!Number.isFinite(largest)) return `the ${dtype} factors overflowed`;
-  if (prepared.growth > MAX_GROWTH) return `the pivots grew too much in ${dtype}`;
+  const hasGrown = prepared.growth > MAX_GROWTH;
+  // At sparse orders a dense border grows that much harmlessly, so refinement is the judge.
+  if (hasGrown && !inverse.onHost.nonzeros) return `the pivots grew too much in ${dtype}`;
   const fit = dtype === 'f32' ? dtype : given;
   const isPlain = rcond >= TRUSTED_RCOND[fit] || (fit === 'f64' && rcond < SINGULAR_RCOND);
-  if (isPlain) return prepared;
+  if (isPlain && !hasGrown) return prepared;
 
   const contraction = await contractionWith(job, prepared);
   return contraction < 1

@@ -38,6 +38,7 @@ export function withoutDevice(
   const { prepared, attempt, history } = factored;
   const onCpu = (given: Attempt): Attempt => ({
     ...given,
+    helper: undefined,
     engine: runtime.cpu[given.engine.dtype],
   });
   const { engine } = onCpu(attempt);

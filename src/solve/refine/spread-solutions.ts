@@ -91,7 +91,7 @@ export class SpreadSolutions {
       previous = rows;
 
       const problem = { system: await system.matrix.scaledBy(job.scope, { rows }) };
-      const { cols } = problem.system.scaling;
+      const { rows: taken, cols } = problem.system.scaling;
       problem.system.measureSolutionsBy(
         cols.map((exponent, j) => exponent + system.scaling.cols[j]),
       );
@@ -99,7 +99,7 @@ export class SpreadSolutions {
       const factored = await FactoredSystem.create(job, problem, NO_PROGRESS, attempts);
       const found =
         factored.prepared.rcond > 0 &&
-        (await this.refine(factored.prepared, rescaled(b, { rows })));
+        (await this.refine(factored.prepared, rescaled(b, { rows: taken })));
       job.scope.free(...factored.resources);
       if (!found || !Number.isFinite(maxAbs(found.y.data))) break;
       guess = rescaled(found.y, { rows: cols });

@@ -2,6 +2,8 @@
 
 import type { Scope } from '../../backend/scope.js';
 import { BAD_UNITS, columnOrder } from '../../factor/scaling/column-order.js';
+import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
+import type { matchRows } from '../../factor/scaling/matching.js';
 import { naturalRows } from '../../factor/scaling/natural-rows.js';
 import { bandFrom, bandwidths, type Banded } from '../../matrix/banded.js';
 import { checkChoice } from '../../matrix/checks.js';
@@ -42,8 +44,8 @@ export interface Problem {
   readonly columns?: number;
   /** The order of the columns that keeps blocks in different units apart. */
   readonly order?: number[];
-  /** A as it came, and the scaling that is worth a try if this one serves poorly. */
-  readonly spare?: { readonly source: Dense | Banded; readonly scaling: 'natural' | 'maxima' };
+  /** A under another scaling, which is worth a try if this one serves poorly; nothing if that is much the same. */
+  readonly spare?: () => Promise<ScaledSystem | undefined>;
 }
 
 export async function denseProblem(
@@ -64,7 +66,11 @@ export async function denseProblem(
   if (definite && !(await hasMatchingEntries(scope, definite, a.dtype)))
     definite = void scope.free(definite.matrix.a);
   const structure = definite || isTriangular(found) ? found : 'general';
-  const { system, spare } = await scaled(scope, a, definite);
+  const { system, spare } = await scaledProblem(
+    scope,
+    { load: (scaling) => loadDense(scope, a, scaling), graph: () => entryGraph(scope, a) },
+    definite,
+  );
   const isAssumed = assume !== undefined;
   const mayPivot = isAssumed || !isTriangular(structure);
   const order =
@@ -85,55 +91,38 @@ export async function bandProblem(scope: Scope, band: Banded): Promise<Problem> 
     mayBeDefinite(band) && loadBand(scope, band, symmetricScaling(bandDiagonal(band)));
   return {
     structure: definite ? 'positive-definite' : 'general',
-    ...(await scaled(scope, band, definite)),
+    ...(await scaledProblem(
+      scope,
+      {
+        load: (scaling) => loadBand(scope, band, scaling),
+        graph: () => entryGraph(scope, band.entries, band),
+      },
+      definite,
+    )),
   };
 }
 
-/** The same matrix under its spare scaling, unless that is much the same. */
-export async function otherSystem(
-  scope: Scope,
-  { system, spare }: Problem,
-): Promise<ScaledSystem | undefined> {
-  if (spare?.scaling !== 'natural') return spare && loadSystem(scope, spare.source);
-  const rows = await naturalRowsOf(scope, spare.source, system);
-  return rows && loadSystem(scope, spare.source, { rows });
+/** A matrix as it came, in any storage. */
+interface Loader {
+  load(scaling?: Scaling): ScaledSystem | Promise<ScaledSystem>;
+  graph(): EntryGraph | Promise<EntryGraph | undefined>;
+  readonly match?: typeof matchRows;
 }
 
 /** Scaling by maxima is cheap and nearly always serves; the natural scaling stands in reserve. */
-async function scaled(
+export async function scaledProblem(
   scope: Scope,
-  source: Dense | Banded,
+  source: Loader,
   definite?: ScaledSystem | false,
 ): Promise<Problem> {
-  const system = definite || (await loadSystem(scope, source));
-  if (definite || system.spread < FLUSHING)
-    return { system, spare: { source, scaling: 'natural' } };
-  const rows = await naturalRowsOf(scope, source, system);
-  if (!rows) return { system };
-  scope.free(system.matrix.a);
-  return {
-    system: await loadSystem(scope, source, { rows }),
-    spare: { source, scaling: 'maxima' },
+  const system = definite || (await source.load());
+  const natural = async (): Promise<ScaledSystem | undefined> => {
+    const rows = await naturalRows(scope, await source.graph(), system.scaling.rows, source.match);
+    return rows && source.load({ rows });
   };
-}
-
-async function loadSystem(
-  scope: Scope,
-  source: Dense | Banded,
-  scaling?: Scaling,
-): Promise<ScaledSystem> {
-  return 'entries' in source ? loadBand(scope, source, scaling) : loadDense(scope, source, scaling);
-}
-
-function naturalRowsOf(
-  scope: Scope,
-  source: Dense | Banded,
-  { scaling, matrix }: ScaledSystem,
-): Promise<Int32Array | undefined> {
-  return naturalRows(
-    scope,
-    'entries' in source ? source.entries : source,
-    scaling.rows,
-    matrix.widths,
-  );
+  if (definite || system.spread < FLUSHING) return { system, spare: natural };
+  const other = await natural();
+  if (!other) return { system };
+  scope.free(system.matrix.a);
+  return { system: other, spare: async () => source.load() };
 }

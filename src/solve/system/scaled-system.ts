@@ -18,7 +18,7 @@ import type { Residual } from './residual.js';
 
 /** The scaled matrix, dense or banded, and what refinement asks of it. */
 export interface SystemMatrix {
-  /** The entries, in the form in which they are factored. */
+  /** The entries, in the form in which they are factored. A sparse matrix has only its format here. */
   readonly a: HostMatrix;
   /** Set where `a` is compact storage. */
   readonly widths?: Bandwidths;
@@ -29,8 +29,9 @@ export interface SystemMatrix {
   bareResidual(job: Job, b: Dense, y: Dense, room?: Dense): Promise<Dense>;
   /** b − A·(y + tail) in double-double, rounded to f64. */
   doubledResidual(job: Job, b: Dense, y: Dense, tail: Dense): Promise<Dense>;
+
   adjoint(scope: Scope): Promise<ScaledSystem>;
-  /** A system whose original is this scaled matrix. */
+  /** A system whose original is this scaled matrix. It may adjust the rows that it is given. */
   scaledBy(scope: Scope, scaling: Scaling): Promise<ScaledSystem>;
 }
 
@@ -70,7 +71,7 @@ export class ScaledSystem {
     rowExponents: Int32Array,
     { colExponents, colMaxima, colSums, originalNorm }: Equilibration,
   ) {
-    this.order = matrix.a.cols;
+    this.order = colExponents.length;
     this.scaling = { rows: rowExponents, cols: colExponents };
     this.norm = maxAbs(colSums);
     this.largestEntry = maxAbs(colMaxima);

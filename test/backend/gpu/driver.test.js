@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite, withCondition } from 'trilith/gallery';
+import * as sparse from 'trilith/sparse';
 import { randomComplex } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
 import { IS_LONG_RUN } from '../../support/long.js';
@@ -138,6 +139,12 @@ const CALLS = {
   ),
   expm: plain((options) => trilith.expm(A, options)),
   lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
+
+  'sparse solve': plain((options) => sparse.solve(A, VECTOR, options)),
+  'sparse solve by Cholesky': plain((options) => sparse.solve(DEFINITE, VECTOR, options)),
+  cg: plain((options) =>
+    sparse.cg(DEFINITE, VECTOR, { ...options, rtol: 1e-4, maxIterations: 30 }),
+  ),
 
   ...Object.fromEntries(
     Object.entries({

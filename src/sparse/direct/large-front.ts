@@ -1,0 +1,122 @@
+// A large front goes through the blocked algorithms, and so onto the threads or the GPU.
+
+import type { Backend, Engine } from '../../backend/backend.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
+import type { Runtime } from '../../context/context.js';
+import { NO_PROGRESS } from '../../context/progress.js';
+import { pays, type Work } from '../../context/work.js';
+import { choleskyParts, factorCholesky } from '../../factor/cholesky/blocked.js';
+import { factorLu } from '../../factor/lu/blocked.js';
+import { permutationOf } from '../../factor/permutation.js';
+import { Block } from '../../matrix/block.js';
+import { maxAbs } from '../../matrix/dense.js';
+import {
+  confirmFactors,
+  probeFor,
+  probeOf,
+  roundingsOf,
+  sketchSymmetric,
+  sumOf,
+  uploadSketched,
+} from '../../transfer/probe.js';
+import { surveyBlock } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
+import { frontFlops } from './analysis.js';
+
+/** Below this the CPU's own kernel is faster than its backend, and holds the thread for a few milliseconds. */
+const CPU_FLOPS = 2e7;
+
+/** Whether an engine should take a front of order m with k pivots. */
+export function suitsFront(
+  engine: Engine,
+  { backend, double }: Runtime,
+  m: number,
+  k: number,
+): boolean {
+  const flops = frontFlops(m, k);
+  if (engine.kind === 'cpu') return flops >= CPU_FLOPS || (k > 1 && k >= engine.blockSize(m));
+  const isForced = (engine.dtype === 'f32' ? backend : double) === 'gpu';
+  return (
+    2 * k >= engine.blockSize(m) &&
+    m >= 2 * engine.blockSize(m) &&
+    (isForced || pays(frontWork(m, k), (engine as GpuEngine).tuning))
+  );
+}
+
+export function frontWork(m: number, k: number): Work {
+  return {
+    flops: frontFlops(m, k),
+    entries: 2 * m * m,
+    readbacks: 6 + k / 96,
+    dispatches: 30 + k / 4,
+  };
+}
+
+/** Eliminates k columns of the lower triangle. */
+export async function eliminateDefiniteOn(
+  backend: Backend,
+  front: HostMatrix,
+  k: number,
+): Promise<void> {
+  const { audit } = backend;
+  const [a, probe] = [
+    audit ? await upload(backend, front) : Block.of(front),
+    probeFor(backend, front.rows),
+  ];
+  const given = audit && (await sketchSymmetric(audit, probe!, a));
+  const { a11, a21, a22 } = a.quadrants(k);
+  await factorCholesky(backend, a11, NO_PROGRESS);
+  backend.trsm(a11.adjoint, a21, { side: 'right', triangle: 'upper' });
+  backend.syrk(-1, a21, 1, a22);
+  if (!audit) return backend.finish();
+  const found = sumOf(
+    await audit.sketch(probe!, ...choleskyParts(a.colRange(0, k))),
+    await sketchSymmetric(audit, probe!.subarray(k), a22),
+  );
+  confirmFactors(backend, 'front', found, given!, roundingsOf(a.rows), true);
+  await audit.read(a, front);
+  backend.free(a);
+}
+
+/**
+ * Eliminates k columns with pivots from the first k rows, and gives their exchanges. If a multiplier exceeds
+ * `most`, it gives nothing and leaves the front as it was.
+ */
+export async function eliminateOn(
+  backend: Backend,
+  front: HostMatrix,
+  k: number,
+  most: number,
+): Promise<Int32Array | undefined> {
+  const { audit } = backend;
+  const [a, given] = await uploadSketched(backend, front);
+  const { a11, a12, a21, a22 } = a.quadrants(k);
+  const { pivots, terms } = await factorLu(backend, a11, NO_PROGRESS);
+  const isRegular = terms.every((term) => term !== 0 && Number.isFinite(term));
+  if (isRegular) backend.trsm(a11, a21, { side: 'right', triangle: 'upper' });
+  if (!(isRegular && maxAbs((await surveyBlock(backend, a21)).maxima) <= most)) {
+    backend.free(a);
+    return void (await backend.finish());
+  }
+  backend.swapRows(a12, pivots.rows);
+  backend.trsm(a11, a12, { triangle: 'lower', unitDiagonal: true });
+  backend.gemm(-1, a21, a12, 1, a22);
+  if (audit) {
+    const probe = probeOf(a.rows);
+    const weights = permutationOf(pivots.rows, a.rows).map((i) => probe[i]);
+    const found = sumOf(
+      await audit.sketch(
+        weights,
+        { block: a.colRange(0, k), triangle: 'lower', diagonal: 1 },
+        { block: a.rowRange(0, k), triangle: 'upper' },
+      ),
+      await audit.sketch(weights.slice(k), { block: a22 }),
+    );
+    confirmFactors(backend, 'front', found, given!, roundingsOf(a.rows), true);
+  }
+  await (audit ?? backend).read(a, front);
+  backend.free(a);
+  await backend.finish();
+  return pivots.rows;
+}

@@ -1,0 +1,167 @@
+import { compute, type Job } from '../../context/job.js';
+import {
+  checkOptions,
+  isFlipped,
+  resultDtype,
+  type ComputeOptions,
+  type RunOptions,
+} from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { ArgumentError, ShapeError } from '../../errors.js';
+import { checkChoice, checkRows, checkSquare, shapeText } from '../../matrix/checks.js';
+import type { HostInput, VectorLike } from '../../matrix/host-input.js';
+import type { ComplexSolutionOf, IfComplex, Matrix, SolutionBy } from '../../matrix/matrix.js';
+import type { FactoredSystem } from '../../solve/factoring/factored-system.js';
+import { lastingChoices, Solver } from '../../solve/factorize.js';
+import {
+  REFINEMENT_KEYS,
+  resultFor,
+  solveFactored,
+  type RefinementChoices,
+  type SolveResult,
+} from '../../solve/refine/solution.js';
+import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
+import { formatOfPlanes, peaks, transposedOf, type Compressed } from '../compressed.js';
+import type { SparseLike } from '../ordering/orderings.js';
+import { entriesOf, SparseMatrix } from '../sparse-matrix.js';
+import { factorSparse, Plans } from './system.js';
+
+/** The options of the sparse {@link solve} and {@link factorize}. */
+export interface SparseSolveOptions extends ComputeOptions, RefinementChoices {}
+
+/** A right-hand side may be sparse too. */
+export function denseSide(b: unknown): AnyInput {
+  return (b instanceof SparseMatrix ? b.toDense() : b) as AnyInput;
+}
+
+export function solve<B extends AnyInput>(
+  A: SparseMatrix<unknown>,
+  b: IfComplex<[B], B>,
+  options?: SparseSolveOptions,
+): Promise<SolveResult<ComplexSolutionOf<B>>>;
+/**
+ * Solves A·x = b for a square sparse A, by substitution, Cholesky or LU as its structure allows. It
+ * refines and bounds x as the dense `solve` does.
+ *
+ * @throws {SingularMatrixError} with the `column`, if the pattern alone is to blame.
+ * @throws {LimitError} before the work, if the factors would not fit in memory.
+ * @example
+ * const { x, info } = await solve(SparseMatrix.diagonals([-1, 2, -1], [-1, 0, 1], 3), [1, 0, 1]);
+ * x; // => [1, 1, 1]
+ * info.factorNonzeros; // => 5
+ */
+export function solve<B extends MatrixLike | VectorLike, M = Matrix>(
+  A: SparseMatrix<M> | HostInput,
+  b: B,
+  options?: SparseSolveOptions,
+): Promise<SolveResult<SolutionBy<M, B>>>;
+export async function solve(
+  A: SparseLike,
+  b: AnyInput,
+  options: SparseSolveOptions = {},
+): Promise<unknown> {
+  checkOptions(options, 'solve(A, b, { transpose })', REFINEMENT_KEYS);
+  const [given, operand] = [entriesOf(A), await readOperand(denseSide(b), 'b', options)];
+  checkSquare(given, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
+  checkRows(operand.matrix, given.rows);
+  const a = isFlipped(options) ? transposedOf(given, options.adjoint) : given;
+  const format = formatOfPlanes(a);
+  const [side, dtype] = [rightSide(operand, format), resultDtype(options, format)];
+  return compute(options, format, async (job) => {
+    await surveyInput(job.scope, operand.matrix, 'b');
+    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.7));
+    const demands = { ...options, dtype, adjoint: false };
+    const { result } = await solveFactored(
+      job,
+      factored,
+      side.matrix,
+      demands,
+      stage(job.progress, 0.7, 1),
+    );
+    return resultFor(side, result);
+  });
+}
+
+/** The result of the sparse {@link factorize}. */
+export class SparseSolver<M = Matrix> extends Solver<M> {
+  /** @internal */
+  constructor(
+    job: Job,
+    factored: FactoredSystem,
+    private readonly choices: SparseSolveOptions,
+    private readonly pattern: Compressed,
+    private readonly plans: Plans,
+  ) {
+    super(job, factored, resultDtype(choices, { dtype: 'f64' }), choices);
+  }
+
+  /**
+   * Becomes the solver for new values in the same pattern, without ordering it again. Entries may be left
+   * out, but not added. A failure or an abort leaves it as it was.
+   */
+  refactor(A: SparseMatrix<M> | HostInput, options: RunOptions = {}): Promise<void> {
+    return this.holding.use(options, async (job) => {
+      const a = inPattern(entriesOf(A), this.pattern);
+      const factored = await factorSparse(job, a, stage(job.progress, 0, 0.99), {
+        plans: this.plans,
+      });
+      factored.checkSolvable(this.choices.allowIllConditioned);
+      job.progress(1);
+      job.scope.signal?.throwIfAborted();
+      this.adopt(job, factored);
+    });
+  }
+}
+
+function inPattern(a: Compressed, pattern: Compressed): Compressed {
+  if (shapeText(a) !== shapeText(pattern))
+    throw new ShapeError(
+      `The new matrix is ${shapeText(a)}, but the factors are ${shapeText(pattern)}.`,
+    );
+  if (a.planes.length > pattern.planes.length)
+    throw new ArgumentError('The new matrix is complex, but the factors are real.');
+  const [planes, sizes] = [pattern.planes.map(({ length }) => new Float64Array(length)), peaks(a)];
+  for (let j = 0; j < a.cols; j++) {
+    for (
+      let at = a.starts[j], to = pattern.starts[j], end = pattern.starts[j + 1];
+      at < a.starts[j + 1];
+      at++
+    ) {
+      const i = a.rowIndices[at];
+      while (to < end && pattern.rowIndices[to] < i) to++;
+      if (to < end && pattern.rowIndices[to] === i)
+        for (let part = 0; part < a.planes.length; part++) planes[part][to] = a.planes[part][at];
+      else if (sizes[at] > 0)
+        throw new ShapeError(
+          `Entry (${i}, ${j}) is outside the pattern that was factored. Call factorize, or give the first matrix a zero there.`,
+        );
+    }
+  }
+  return { ...pattern, planes };
+}
+
+/**
+ * Factors a sparse A once, for any number of later solves.
+ *
+ * @example
+ * const a = SparseMatrix.from([[2, 1], [1, 3]]);
+ * const f = await factorize(a);
+ * await f.refactor(a.scale(2));
+ * (await f.solve([6, 8])).x; // => [1, 1]
+ * f.dispose();
+ */
+export async function factorize<M = Matrix>(
+  A: SparseMatrix<M> | HostInput,
+  options: SparseSolveOptions = {},
+): Promise<SparseSolver<M>> {
+  checkOptions(options, 'factorize(A), and then its solve(b)', REFINEMENT_KEYS);
+  const [a, plans, choices] = [entriesOf(A), new Plans(), lastingChoices(options)];
+  checkSquare(a, 'factorize', 'For least squares, use lstsq.');
+  checkChoice('precision', options.precision, ['single', 'double']);
+  return compute(options, formatOfPlanes(a), async (job) => {
+    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.95), { plans });
+    factored.checkSolvable(options.allowIllConditioned);
+    return new SparseSolver<M>(job, factored, choices, a, plans);
+  });
+}

@@ -1,0 +1,8 @@
+export { lstsq } from './direct/lstsq.js';
+export { factorize, solve, type SparseSolveOptions, type SparseSolver } from './direct/solve.js';
+export { eigs, eigsh, svds, type EigsOptions, type SvdsOptions } from './eigen/eigs.js';
+export type { IterativeOptions, IterativeResult } from './iterative/iterate.js';
+export type { Operator } from './iterative/operator.js';
+export { bicgstab, cg, gmres, lsqr, minres, type GmresOptions } from './iterative/solvers.js';
+export { amd, colamd, rcm } from './ordering/orderings.js';
+export { SparseMatrix } from './sparse-matrix.js';
