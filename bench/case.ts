@@ -6,6 +6,10 @@ export type Matrices = Record<string, Matrix>;
 export interface Case {
   flops: (n: number) => number;
   inputs: (n: number, dtype: Dtype) => Matrices;
+  /** Calls go untimed for this long, where most of one is JavaScript that the engine has yet to optimize. */
+  warmUpMs?: number;
+  /** What else a result tells, beside its time. */
+  note?: (inputs: Matrices, outputs: Matrices, ms: number) => string;
   /** A relative residual, in O(n²) work, from products with the random vector `v`. */
   residual: (inputs: Matrices, outputs: Matrices, v: Float64Array) => number;
 }

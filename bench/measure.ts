@@ -1,4 +1,5 @@
 import type { Dtype } from 'trilith';
+import type { Case } from './case.js';
 import { CASES, MAX_RATIO, residualOf, type CaseName } from './cases.js';
 import type { Collect, Runner } from './contenders/contender.js';
 import type { ContenderName } from './contenders/index.js';
@@ -26,6 +27,7 @@ export interface Timing {
   gflops: number;
   residual: number;
   isRight: boolean;
+  note?: string;
 }
 
 /** Wraps the warm calls, and is told how many they were. */
@@ -54,6 +56,8 @@ export async function measure(
   };
 
   const [firstMs] = await sample(0);
+  const { warmUpMs = 0, note }: Case = CASES[name];
+  if (firstMs < warmUpMs) await sample(warmUpMs - firstMs);
   const times: number[] = [];
   await observe(async () => {
     const start = performance.now();
@@ -72,13 +76,16 @@ export async function measure(
   times.sort((x, y) => x - y);
   const quantile = (share: number): number => times[Math.round(share * (times.length - 1))];
   const medianMs = quantile(0.5);
-  const residual = residualOf(name, inputs, await collect(), order);
+  const outputs = await collect();
+  const residual = residualOf(name, inputs, outputs, order);
   return {
     firstMs,
     medianMs,
     spread: (quantile(0.75) - quantile(0.25)) / medianMs,
     gflops: CASES[name].flops(order) / medianMs / 1e6,
     residual,
-    isRight: residual <= MAX_RATIO * order * (dtype === 'f32' ? 2 ** -23 : 2 ** -52),
+    note: note?.(inputs, outputs, medianMs),
+    isRight:
+      residual <= MAX_RATIO * Math.min(order, 4096) * (dtype === 'f32' ? 2 ** -23 : 2 ** -52),
   };
 }

@@ -43,6 +43,14 @@ const COMPLEX = [
   ...trialsOf(['matmul', 'complex-matmul', 'lu', 'complex-lu'], [1024], ['gpu-f32']),
 ];
 
+const SPARSE = [
+  ...trialsOf(['grid-2d'], [200 ** 2], ['cpu-f64', 'cholesky-solve']),
+  ...trialsOf(['grid-2d'], [300 ** 2], ['cpu-f64']),
+  ...trialsOf(['grid-3d'], [30 ** 3], ['cpu-f64']),
+  ...trialsOf(['sparse-product'], [1000 ** 2], ['cpu-f64', 'gpu-f32']),
+  ...trialsOf(['memory-copy', 'grid-2d'], [1000 ** 2], ['cpu-f64']),
+];
+
 /** Minutes each on a software adapter, so the full run leaves them out. */
 const DOUBLE = [
   ...trialsOf(['matmul'], [1024], ['gpu-f32', 'gpu-double']),
@@ -81,6 +89,7 @@ export const PLANS = {
   ceilings: { limitMs: 45_000, trials: CEILINGS },
   cpu: { limitMs: 45_000, trials: CPU },
   complex: { limitMs: 45_000, trials: COMPLEX },
+  sparse: { limitMs: 45_000, trials: SPARSE },
   double: { limitMs: 45_000, trials: DOUBLE },
   full: {
     limitMs: 45_000,
@@ -92,6 +101,7 @@ export const PLANS = {
       ...CEILINGS,
       ...CPU,
       ...COMPLEX,
+      ...SPARSE,
       ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),

@@ -23,6 +23,8 @@ const SHAPES: Record<string, Shape> = {
 
   'complex-chain': ({ count }) => [count, 64],
   'complex-trsm': ({ order }) => [order + loads((order * order) / 2), 32],
+  'sparse-product': () => [8, 256],
+  'sparse-cg': ({ order }) => [2 * Math.ceil(order / 32768) + 12, 128],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],

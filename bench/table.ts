@@ -39,6 +39,7 @@ const COLUMNS: [heading: string, cell: (result: Result) => string][] = [
         .map(significant)
         .join(' / '),
   ],
+  ['note', ({ timing }) => timing?.note ?? ''],
 ];
 
 /** Headings first; the results by case in the order of their appearance, then by order. */

@@ -7,7 +7,7 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --sparse | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
@@ -15,6 +15,7 @@ const { values } = parseArgs({
     ceilings: { type: 'boolean' },
     cpu: { type: 'boolean' },
     complex: { type: 'boolean' },
+    sparse: { type: 'boolean' },
     double: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,
@@ -44,7 +45,7 @@ async function choosePlan(page) {
 }
 
 /**
- * Native LAPACK on one thread, for the trials that the CPU backend ran on one.
+ * Native LAPACK and SuperLU on one thread, for the trials that the CPU backend ran on one.
  */
 function runOpenBlas(results) {
   const ours = results.filter(({ contender, timing }) => contender === 'cpu-f64' && timing);

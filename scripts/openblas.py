@@ -1,4 +1,4 @@
-"""Times LAPACK through SciPy, in f64, for the (case, order) pairs given as JSON. Prints JSON."""
+"""Times LAPACK and SuperLU through SciPy, in f64, for the (case, order) pairs given as JSON. Prints JSON."""
 import json
 import statistics
 import sys
@@ -6,10 +6,30 @@ import time
 
 import numpy as np
 import scipy.linalg as sl
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+
+def grid(dimensions, n):
+    """SuperLU with the options that suit a symmetric matrix; its defaults are slower."""
+    side = round(n ** (1 / dimensions))
+    a = line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side))
+    for _ in range(dimensions - 1):
+        a = sp.kronsum(a, line, "csc")
+    a, b = sp.csc_matrix(a), np.random.default_rng(1).uniform(-1, 1, n)
+    a.eliminate_zeros()
+
+    def call():
+        f = splu(a, "MMD_AT_PLUS_A", 0, options=dict(SymmetricMode=True))
+        return f, f.solve(b)
+
+    return call, lambda found: (a @ found[1], b, f"{found[0].L.nnz} entries in L")
 
 
 def problem(name, n):
     """The call, and the two sides of the equation that its result must satisfy."""
+    if name.startswith("grid"):
+        return grid(int(name[-2]), n)
     a, b = np.random.default_rng(1).uniform(-1, 1, (2, n, n))
     a, symmetric = np.asfortranarray(a), np.asfortranarray(a + a.T)
     definite = symmetric + 4 * np.sqrt(n) * np.eye(n, order="F")
@@ -32,12 +52,13 @@ def measure(name, order, flops):
         start = time.perf_counter()
         result = call()
         times.append(1000 * (time.perf_counter() - start))
-    left, right = sides(result)
+    left, right, *note = sides(result)
     residual = float(np.linalg.norm(left - right) / np.linalg.norm(right))
     median = statistics.median(times[1:])
     timing = dict(firstMs=times[0], medianMs=median, gflops=flops / median / 1e6, residual=residual)
     timing.update(spread=(max(times[1:]) - min(times[1:])) / median, isRight=residual < 10 * order * 2**-52)
-    return dict(name=name, order=order, contender="openblas", timing=timing)
+    timing.update(note="".join(note))
+    return dict(name=name, order=order, contender="superlu" if note else "openblas", timing=timing)
 
 
-print(json.dumps([measure(*trial) for trial in json.loads(sys.argv[1]) if problem(trial[0], 1)]))
+print(json.dumps([measure(*trial) for trial in json.loads(sys.argv[1]) if trial[1] < 10**6 and problem(trial[0], 8)]))

@@ -25,6 +25,7 @@ export const PEERS = {
   onnx: { dtype: 'f32', module: () => import('./onnx.js') },
   'numpy-ts': { dtype: 'f64', module: () => import('./numpy-ts.js') },
   'ml-matrix': { dtype: 'f64', module: () => import('./ml-matrix.js') },
+  'cholesky-solve': { dtype: 'f64', module: () => import('./cholesky-solve.js') },
   webr: { dtype: 'f64', module: () => import('./webr.js') },
   /** One `cpu-f64` on each core at once. Its time is for one result, and is the best that threads could do. */
   'copies-f64': { dtype: 'f64', module: () => import('./one-thread.js') },

@@ -18,6 +18,7 @@ import { BORDER, type Matrices } from '../cases.js';
 import type { Runner, Runners } from './contender.js';
 
 import { pairOf, planesOf } from '../complex-cases.js';
+import { sparseRunners } from './trilith-sparse.js';
 
 type OnDevice = Record<string, DeviceMatrix>;
 
@@ -129,6 +130,7 @@ export function runnersFor(
   return {
     ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
     ...complexRunners(options),
+    ...sparseRunners(options),
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);

@@ -26,7 +26,7 @@ function transposedProduct(
     if (j === cols || starts[j] - starts[cuts.at(-1)!] >= TILE_ENTRIES) cuts.push(j);
   const [{ multiplyRows }, addresses] = [
     rowsKernels('f64'),
-    [...lists, values, x, y].map(({ address }) => address),
+    [lists[0].address, lists[1].address, values.address, x.address, y.address] as const,
   ];
   return async (given, into = new Float64Array(cols)) => {
     x.data.set(given);
