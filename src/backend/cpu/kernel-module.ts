@@ -7,7 +7,10 @@ type Bytes = Uint8Array<ArrayBuffer>;
 /** Gives a module's kernels for one format, compiling them on first use. */
 export type KernelModule<Kernels> = (format: Dtype | Format) => Kernels;
 
-/** For the workers: each module so far, with the place here of the one that it imports. */
+/**
+ * For the workers: each module so far, with the place here of the one that it imports.
+ * @internal
+ */
 export const compiled: [WebAssembly.Module, number?][] = [];
 /** The place of each kernel's module, and its own among the exports. */
 export const placeOf = /* @__PURE__ */ new Map<unknown, [number, number]>();
