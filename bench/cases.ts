@@ -5,6 +5,7 @@ import { random } from 'trilith/gallery';
 import { distance, length, lengthChange, scaled, times, timesTransposed } from './checks.js';
 import type { Case, Matrices } from './case.js';
 import { COMPLEX_CASES } from './complex-cases.js';
+import { DRIVER_CASES } from './driver-cases.js';
 import { SPARSE_CASES } from './sparse-cases.js';
 
 export type { Matrices };
@@ -174,6 +175,7 @@ export const CASES = {
   },
   ...COMPLEX_CASES,
   ...SPARSE_CASES,
+  ...DRIVER_CASES,
 } satisfies Record<string, Case>;
 
 export type CaseName = keyof typeof CASES;

@@ -51,6 +51,11 @@ const SPARSE = [
   ...trialsOf(['memory-copy', 'grid-2d'], [1000 ** 2], ['cpu-f64']),
 ];
 
+const DRIVERS = [
+  ...trialsOf(['eig', 'eig-pencil', 'schur', 'qz'], [512], ['cpu-f64']),
+  ...trialsOf(['lowest-modes'], [100_000], ['cpu-f64']),
+];
+
 /** Minutes each on a software adapter, so the full run leaves them out. */
 const DOUBLE = [
   ...trialsOf(['matmul'], [1024], ['gpu-f32', 'gpu-double']),
@@ -90,6 +95,7 @@ export const PLANS = {
   cpu: { limitMs: 45_000, trials: CPU },
   complex: { limitMs: 45_000, trials: COMPLEX },
   sparse: { limitMs: 45_000, trials: SPARSE },
+  drivers: { limitMs: 45_000, trials: DRIVERS },
   double: { limitMs: 45_000, trials: DOUBLE },
   full: {
     limitMs: 45_000,
@@ -102,6 +108,7 @@ export const PLANS = {
       ...CPU,
       ...COMPLEX,
       ...SPARSE,
+      ...DRIVERS,
       ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),

@@ -26,10 +26,20 @@ def grid(dimensions, n):
     return call, lambda found: (a @ found[1], b, f"{found[0].L.nnz} entries in L")
 
 
+def lowest_modes(n):
+    a = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
+    return (
+        lambda: sl.eigh_tridiagonal(a.diagonal(), a.diagonal(1), select="i", select_range=(0, 9)),
+        lambda f: (a @ f[1] - f[1] * f[0] + f[1], f[1]),
+    )
+
+
 def problem(name, n):
     """The call, and the two sides of the equation that its result must satisfy."""
     if name.startswith("grid"):
         return grid(int(name[-2]), n)
+    if name == "lowest-modes":
+        return lowest_modes(max(n, 10))
     a, b = np.random.default_rng(1).uniform(-1, 1, (2, n, n))
     a, symmetric = np.asfortranarray(a), np.asfortranarray(a + a.T)
     definite = symmetric + 4 * np.sqrt(n) * np.eye(n, order="F")
@@ -42,6 +52,9 @@ def problem(name, n):
         "eigh": (lambda: sl.eigh(symmetric, driver="evd"), lambda f: (f[1] * f[0], symmetric @ f[1])),
         "svd": (lambda: sl.svd(a), lambda f: (f[0] * f[1] @ f[2], a)),
         "eig": (lambda: sl.eig(a), lambda f: (f[1] * f[0], a @ f[1])),
+        "schur": (lambda: sl.schur(a), lambda f: (f[1] @ f[0] @ f[1].T, a)),
+        "qz": (lambda: sl.qz(a, b), lambda f: (f[2] @ f[0] @ f[3].T, a)),
+        "eig-pencil": (lambda: sl.eig(a, b), lambda f: (a @ f[1], b @ f[1] * f[0])),
     }.get(name)
 
 

@@ -5,7 +5,16 @@ export { createContext, type Context, type ContextOptions } from './context/cont
 export type { SymmetricOptions } from './context/options.js';
 export type { ComputeOptions, Info, RunOptions } from './context/options.js';
 export type { TuningProfile } from './context/profile.js';
-export { eig, type EigOptions, type EigResult } from './eigen/nonsymmetric/eig.js';
+export {
+  eig,
+  type EigOptions,
+  type EigResult,
+  type PencilEigResult,
+} from './eigen/nonsymmetric/eig.js';
+export { polyeig, type PolyeigOptions } from './eigen/pencil/polyeig.js';
+export { qz, type QzOptions, type QzResult } from './eigen/pencil/qz.js';
+export { gsvd, subspaceAngles, type GsvdResult } from './eigen/svd/gsvd.js';
+export { eighBanded, eighTridiagonal, type BandEighOptions } from './eigen/symmetric/banded.js';
 export { expm } from './functions/expm/expm.js';
 export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
 export { schur, type SchurOptions, type SchurResult } from './eigen/nonsymmetric/schur.js';
@@ -37,7 +46,7 @@ export type { ComplexLike, MatrixLike } from './transfer/source.js';
 export type { AxisOptions } from './matrix/everyday.js';
 export { ComplexMatrix, Matrix, type DtypeOptions } from './matrix/matrix.js';
 export type { Complex } from './matrix/scalar.js';
-export { solveBanded, type SolveBandedOptions } from './solve/solve-banded.js';
+export { factorizeBanded, solveBanded, type SolveBandedOptions } from './solve/solve-banded.js';
 export {
   factorizeLeading,
   type Border,

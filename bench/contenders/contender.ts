@@ -16,3 +16,10 @@ export function mapValues<From, To>(
 ): Record<string, To> {
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
 }
+
+export function fromHost(compute: (inputs: Matrices) => Promise<Matrices>): Runner {
+  return (inputs) => async () => {
+    const outputs = await compute(inputs);
+    return () => outputs;
+  };
+}

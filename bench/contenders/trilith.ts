@@ -15,19 +15,13 @@ import {
 } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { BORDER, type Matrices } from '../cases.js';
-import type { Runner, Runners } from './contender.js';
+import { fromHost, type Runner, type Runners } from './contender.js';
 
 import { pairOf, planesOf } from '../complex-cases.js';
+import { driverRunners } from './trilith-drivers.js';
 import { sparseRunners } from './trilith-sparse.js';
 
 type OnDevice = Record<string, DeviceMatrix>;
-
-function fromHost(compute: (inputs: Matrices) => Promise<Matrices>): Runner {
-  return (inputs) => async () => {
-    const outputs = await compute(inputs);
-    return () => outputs;
-  };
-}
 
 /** Times a factorization alone; its factors are fetched only to be checked. */
 function leavingFactors<F extends { dispose(): void }>(
@@ -131,6 +125,7 @@ export function runnersFor(
     ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
     ...complexRunners(options),
     ...sparseRunners(options),
+    ...driverRunners(options),
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);

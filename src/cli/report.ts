@@ -11,6 +11,12 @@ export interface Report extends Outcome {
 
 export function formatJson(report: Report): string {
   const { problem, info, adapter = null, seconds, flops, figures, result, resultName } = report;
+  // JSON has no number for the infinite eigenvalue of a pencil.
+  const entries = result
+    .toArray()
+    .map((row) =>
+      row.map((entry) => (entry === Infinity && resultName === 'values' ? 'Infinity' : entry)),
+    );
   return JSON.stringify({
     problem,
     info,
@@ -18,7 +24,7 @@ export function formatJson(report: Report): string {
     seconds,
     gflops: flops === undefined ? null : flops / seconds / 1e9,
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
-    [resultName]: result.cols === 1 ? result.toArray().flat() : result.toArray(),
+    [resultName]: result.cols === 1 ? entries.flat() : entries,
     ...Object.fromEntries(
       Object.entries(report.vectors ?? {}).map(([name, matrix]) => [name, matrix.toArray()]),
     ),

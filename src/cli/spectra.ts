@@ -11,17 +11,21 @@ type Spectrum = Pick<Outcome, 'info' | 'flops' | 'result'> & { vectors: (AnyMatr
 function spectral(
   summary: string,
   [resultName, ...vectorNames]: string[],
-  compute: (a: AnyMatrix, options: ComputeOptions & { vectors: boolean }) => Promise<Spectrum>,
+  compute: (
+    a: AnyMatrix,
+    options: ComputeOptions & { vectors: boolean; B?: AnyMatrix },
+  ) => Promise<Spectrum>,
 ): Command {
   const load: Command['load'] = async (inputs) => {
     const a = await inputs.matrix(0);
-    const problem = `${inputs.name(0)}, ${resultName === 's' ? `${a.rows}×${a.cols}` : `order ${a.rows}`}`;
+    const pencil = inputs.paths.length > 1 ? { B: await inputs.matrix(1) } : {};
+    const problem = `${inputs.paths.map((_, k) => inputs.name(k)).join(' and ')}, ${resultName === 's' ? `${a.rows}×${a.cols}` : `order ${a.rows}`}`;
     return async ({ common, vectors: wanted }) => {
-      const found = await compute(a, { ...common, vectors: wanted });
+      const found = await compute(a, { ...common, ...pencil, vectors: wanted });
       const named = vectorNames.map((name, k) => [name, found.vectors[k]!] as const);
       return {
         ...found,
-        flops: flopsFor(a, found.flops!),
+        flops: pencil.B ? undefined : flopsFor(a, found.flops!),
         problem,
         figures: [],
         resultName,
@@ -29,11 +33,18 @@ function spectral(
       };
     };
   };
-  return { files: 'A', fileCount: [1, 1], summary, vectorNames, load };
+  const isSvd = resultName === 's';
+  return {
+    files: isSvd ? 'A' : 'A [B]',
+    fileCount: [1, isSvd ? 1 : 2],
+    summary,
+    vectorNames,
+    load,
+  };
 }
 
 export const eighCommand = spectral(
-  'Eigenvalues of a symmetric or Hermitian matrix, ascending',
+  'Eigenvalues of a symmetric or Hermitian A, or of A·x = λ·B·x',
   ['values', 'vectors'],
   async (a, options) => {
     const { values, vectors, info } = await eigh(a, options);
@@ -54,7 +65,7 @@ export const svdCommand = spectral(
 );
 
 export const eigCommand = spectral(
-  'Eigenvalues of any square matrix: real and imaginary parts',
+  'The same for any square matrices: real and imaginary parts',
   ['values', 'vectorsRe', 'vectorsIm'],
   async (a, options) => {
     const { values, vectors, info } = await eig(a, options);

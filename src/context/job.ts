@@ -20,6 +20,8 @@ export class Job {
   readonly progress: Progress;
   /** Set by the calls of `trilith/blas`, which end once their work is on the device's queue. */
   isChained = false;
+  /** Where the products ran, for a call whose matrices stay on the CPU. */
+  helper?: Engine;
   private readonly backends = new Map<Engine, Backend>();
 
   constructor(
@@ -70,7 +72,7 @@ export class Job {
   }
 
   info(method: string): Info {
-    return withFallback(infoOf(this.engine, method), [this.fallback]);
+    return withFallback(infoOf(this.helper ?? this.engine, method), [this.fallback]);
   }
 
   /**

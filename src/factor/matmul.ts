@@ -116,7 +116,7 @@ export function productWork(m: number, k: number, n: number): Work {
   return { flops: 2 * m * k * n, entries: m * k + k * n + m * n, readbacks: 1, dispatches: 4 };
 }
 
-function confirmProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
+export function confirmProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
   const terms = a.maxima.length;
   const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
   // Terms of one sign all round alike, but then the result is as large as their sum.

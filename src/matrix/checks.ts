@@ -54,3 +54,8 @@ export function nonFiniteEntry(matrix: Dense, name: string, firstCol = 0): NonFi
 export function checkFinite(matrix: Dense, name: string): void {
   if (!Number.isFinite(maxAbs(matrix.data))) throw nonFiniteEntry(matrix, name);
 }
+
+export function checkSameShape(b: Shape, name: string, a: Shape, other = 'A'): void {
+  if (shapeText(b) !== shapeText(a))
+    throw new ShapeError(`${name} is ${shapeText(b)}, but ${other} is ${shapeText(a)}.`);
+}

@@ -2,19 +2,21 @@ import { compute } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { ArgumentError, ShapeError } from '../errors.js';
-import { transposedBand } from '../matrix/banded.js';
+import { transposedBand, type Banded } from '../matrix/banded.js';
 import { checkInteger, checkRows } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
+import type { ComplexMatrix, ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import {
   readMatrixArgument,
   readOperand,
   rightSide,
+  type Abortable,
   type AnyInput,
   type MatrixLike,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factoring/factored-system.js';
+import { lastingChoices, Solver } from './factorize.js';
 import {
   REFINEMENT_KEYS,
   resultFor,
@@ -54,25 +56,13 @@ export async function solveBanded(
   options: SolveBandedOptions = {},
 ): Promise<unknown> {
   checkOptions(options, 'solveBanded([lower, upper], ab, b)', REFINEMENT_KEYS);
-  if (widths?.length !== 2)
-    throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
-  const [lower, upper] = widths;
-  checkInteger('lower', lower, 0);
-  checkInteger('upper', upper, 0);
-  const [entries, operand] = [
-    await readMatrixArgument(ab, 'ab', options),
-    await readOperand(b, 'b', options),
-  ];
+  const band = await bandArgument(widths, ab, options);
+  const [{ entries }, operand] = [band, await readOperand(b, 'b', options)];
   const dtype = resultDtype(options, entries, operand.matrix);
-  if (entries.rows !== lower + upper + 1) {
-    throw new ShapeError(
-      `ab needs a row for each of the ${lower + upper + 1} diagonals, but has ${entries.rows}.`,
-    );
-  }
   checkRows(operand.matrix, entries.cols);
   return compute(options, { dtype: 'f64', isComplex: entries.isComplex }, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
-    const [band, side] = [{ lower, upper, entries }, rightSide(operand, entries)];
+    const side = rightSide(operand, entries);
     const problem = await bandProblem(
       job.scope,
       isFlipped(options) ? transposedBand(band, !!options.adjoint) : band,
@@ -88,4 +78,64 @@ export async function solveBanded(
     );
     return resultFor(side, result);
   });
+}
+
+export function factorizeBanded<A extends AnyInput>(
+  widths: readonly [lower: number, upper: number],
+  ab: IfComplex<[A], A>,
+  options?: SolveBandedOptions,
+): Promise<Solver<ComplexMatrix>>;
+/**
+ * Factors a band once, for any number of solves. It is given as for {@link solveBanded}.
+ *
+ * @throws {SingularMatrixError} as `solve` does.
+ * @example
+ * const f = await factorizeBanded([1, 1], [[0, -1, -1], [2, 2, 2], [-1, -1, 0]]);
+ * (await f.solve([1, 0, 1])).x; // => [1, 1, 1]
+ * f.dispose();
+ */
+export function factorizeBanded(
+  widths: readonly [lower: number, upper: number],
+  ab: MatrixLike,
+  options?: SolveBandedOptions,
+): Promise<Solver>;
+export async function factorizeBanded(
+  widths: readonly [lower: number, upper: number],
+  ab: AnyInput,
+  options: SolveBandedOptions = {},
+): Promise<unknown> {
+  checkOptions(
+    options,
+    'factorizeBanded([lower, upper], ab), and then its solve(b)',
+    REFINEMENT_KEYS,
+  );
+  const band = await bandArgument(widths, ab, options);
+  const dtype = resultDtype(options, band.entries);
+  return compute(options, { dtype: 'f64', isComplex: band.entries.isComplex }, async (job) => {
+    const factored = await FactoredSystem.create(
+      job,
+      await bandProblem(job.scope, band),
+      stage(job.progress, 0, 0.95),
+    );
+    factored.checkSolvable(options.allowIllConditioned);
+    return new Solver(job, factored, dtype, lastingChoices(options));
+  });
+}
+
+export async function bandArgument(
+  widths: readonly [lower: number, upper: number],
+  ab: AnyInput,
+  options: Abortable,
+): Promise<Banded> {
+  if (widths?.length !== 2)
+    throw new ArgumentError('The first argument is [lower, upper], the counts of diagonals.');
+  const [lower, upper] = widths;
+  checkInteger('lower', lower, 0);
+  checkInteger('upper', upper, 0);
+  const entries = await readMatrixArgument(ab, 'ab', options);
+  if (entries.rows !== lower + upper + 1)
+    throw new ShapeError(
+      `ab needs a row for each of the ${lower + upper + 1} diagonals, but has ${entries.rows}.`,
+    );
+  return { lower, upper, entries };
 }

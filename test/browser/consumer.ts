@@ -5,6 +5,7 @@ import {
   det,
   eig,
   eigh,
+  lstsq,
   lu,
   matmul,
   Matrix,
@@ -31,6 +32,11 @@ export const image: ComplexMatrix = await matmul(a, (await eig(a)).vectors);
 export const levels: RealArray = (await eigh(z)).values;
 // @ts-expect-error The product is complex.
 export const real: Matrix = await matmul(z, a);
+
+export const weights: RealArray = (await eig(a, { B: a })).beta;
+export const modes: ComplexMatrix = (await eig(a, { B: z })).vectors;
+export const fitted: RealArray = (await lstsq(a, [1], { equal: { C: a, d: [1] }, weights: [2] })).x;
+export const tied: RealArray = (await lstsq(a, [1], { equal: { C: z, d: [1] } })).x.im;
 
 const s = sparse.SparseMatrix.from(a);
 export const direct: RealArray = (await sparse.solve(s, [1])).x;

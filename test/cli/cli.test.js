@@ -59,6 +59,19 @@ test('complex files need no option', async () => {
   expectClose(x.toInterleaved(), [2, 0, 0, -1], 1e-15);
 });
 
+test('eig and eigh take a second matrix', () => {
+  const [a, b, singular] = Object.entries({
+    k: rows`2 0; 0 3`,
+    m: rows`4 0; 0 1`,
+    s: rows`1 0; 0 0`,
+  }).map(([name, given]) => save(`${name}.mtx`, given));
+  expectClose(JSON.parse(run('eigh', a, b, '--json').stdout).values, [0.5, 3], 1e-15);
+  expect(JSON.parse(run('eig', a, singular, '--json').stdout).values).toEqual([
+    [2, 0],
+    ['Infinity', 0],
+  ]);
+});
+
 test('eig keeps imaginary parts', () => {
   expectClose(
     JSON.parse(run('eig', save('turn.mtx', rows`1 -2; 2 1`), '--json').stdout).values,

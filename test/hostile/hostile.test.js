@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { FACTORIZATIONS } from './factorizations.js';
+import { FITS } from './fits.js';
+import { PENCILS } from './pencils.js';
 import { PRODUCTS } from './products.js';
 import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
@@ -8,7 +10,16 @@ import { longRunCases, runHostile } from './suite.js';
 import { COMPLEX } from './complex.js';
 import { analyse, exponential } from './exact.js';
 
-const TABLE = { ...SOLVERS, ...FACTORIZATIONS, ...SPECTRA, ...PRODUCTS, ...COMPLEX, ...SPARSE };
+const TABLE = {
+  ...SOLVERS,
+  ...FACTORIZATIONS,
+  ...SPECTRA,
+  ...PRODUCTS,
+  ...COMPLEX,
+  ...SPARSE,
+  ...PENCILS,
+  ...FITS,
+};
 
 runHostile('hostile input', TABLE);
 

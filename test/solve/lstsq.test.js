@@ -82,7 +82,11 @@ inModes('lstsq', [...MODES, DOUBLE_MODES[0]], (env) => {
     else
       expect(result).toMatchObject({
         rank,
-        info: { method: 'pivoted-qr', fallback: expect.stringMatching(/rank/) },
+        info: {
+          backend: env.backend,
+          method: 'pivoted-qr',
+          fallback: expect.stringMatching(/rank|f32/),
+        },
       });
   });
 

@@ -12,15 +12,14 @@ function loadRegression(name) {
       .slice(from, to)
       .map((line) => line.trim().split(/\s+/))
       .filter(([first]) => first);
-  const certified = fields(30, 60)
-    .filter(([label]) => /^B\d+$/.test(label))
-    .map(([, value]) => +value);
+  const parameters = fields(30, 60).filter(([label]) => /^B\d+$/.test(label));
+  const [certified, deviations] = [1, 2].map((k) => parameters.map((row) => +row[k]));
   const data = fields(60).map((row) => row.map(Number));
   const power = (x, degree) => (degree === 0 ? 1 : power(x, degree - 1) * x);
   const design = data.map(([, ...x]) =>
     x.length > 1 ? [1, ...x] : certified.map((_, degree) => power(x[0], degree)),
   );
-  return { design, y: data.map(([y]) => y), certified };
+  return { design, y: data.map(([y]) => y), certified, deviations };
 }
 
 const digits = (x, certified) =>
@@ -54,11 +53,17 @@ describeWithData('least squares on public data', () =>
       ['Wampler1', 9.7, 13],
       ['Wampler5', 6.2, 13],
     ])('NIST %s', async (name, lapack, required) => {
-      const { design, y, certified } = loadRegression(name);
+      const { design, y, certified, deviations } = loadRegression(name);
       const [plain, precise] = [
         await lstsq(design, y, env.options),
-        await lstsq(design, y, { ...env.options, extraPrecise: true }),
+        await lstsq(design, y, { ...env.options, extraPrecise: true, standardErrors: true }),
       ];
+      // Wampler1 is fitted exactly.
+      if (deviations[0] === 0) expect(Math.max(...precise.standardErrors)).toBeLessThan(1e-9);
+      else
+        expect(digits(precise.standardErrors, deviations)).toBeGreaterThanOrEqual(
+          name === 'Filip' ? 7 : 11,
+        );
       expect(plain.rank).toBe(certified.length);
       expect(digits(plain.x, certified)).toBeGreaterThanOrEqual(lapack - 1);
       expect(digits(precise.x, certified)).toBeGreaterThanOrEqual(required);

@@ -48,15 +48,30 @@ export async function checkSvd(a, env, limit = 10, vectors = 'thin') {
   return result;
 }
 
-/** Checks a file of the STCollection as it is, and made dense by orthogonal transformations. */
-export async function checkCollected(name, env) {
+export const collectedNames = () =>
+  fs
+    .readdirSync(dataPath('tridiagonal'))
+    .filter((file) => /^(?!B_).*\.dat$/.test(file))
+    .map((file) => file.slice(0, -4));
+
+/** The two diagonals in a file of the STCollection. */
+export function collected(name) {
   const [order, ...numbers] = fs
     .readFileSync(dataPath(`tridiagonal/${name}.dat`), 'utf8')
     .trim()
     .split(/\s+/)
     .map((text) => +text.replace(/d/i, 'e'));
-  const isBidiagonal = name.startsWith('B_');
-  const entry = (i, j) => (i === j ? numbers[3 * i + 1] : j === i + 1 ? numbers[3 * i + 2] : 0);
+  const [d, e] = [1, 2].map((k) =>
+    Array.from({ length: order + 1 - k }, (_, i) => numbers[3 * i + k]),
+  );
+  return { d, e };
+}
+
+/** Checks such a file as it is, and made dense by orthogonal transformations. */
+export async function checkCollected(name, env) {
+  const [{ d, e }, isBidiagonal] = [collected(name), name.startsWith('B_')];
+  const order = d.length;
+  const entry = (i, j) => (i === j ? d[i] : j === i + 1 ? e[i] : 0);
   const a = Matrix.fromFunction(order, order, (i, j) =>
     isBidiagonal ? entry(i, j) : entry(Math.min(i, j), Math.max(i, j)),
   );

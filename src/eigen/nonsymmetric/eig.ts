@@ -1,19 +1,29 @@
 import { compute, onHost, withFallback, type Job } from '../../context/job.js';
-import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
+import { matrixCall, partOf, type ComputeOptions, type Info } from '../../context/options.js';
+import { ArgumentError } from '../../errors.js';
+import { Algebra } from '../../factor/algebra.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf, type Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
-import { ComplexMatrix, wrapped, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { planeOf } from '../../matrix/planes.js';
 import { imaginaryPart, realPart, type Complex } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
-import { sourceOf, type AnyInput, type MatrixLike } from '../../transfer/source.js';
+import {
+  sourceOf,
+  type AnyInput,
+  type ComplexLike,
+  type MatrixLike,
+} from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { isNearlySymmetric } from '../../transfer/symmetry.js';
+import { balancedEigenpairs, publishedPairs, sidesWanted } from '../pencil/eigenpairs.js';
+import { coefficientsOf } from '../pencil/qz.js';
 import { stagesOf } from '../stages.js';
 import { symmetricSpectrum } from '../symmetric/eigh.js';
 import { balance, type Balanced } from './balance.js';
-import { eigenvectorsOf } from './eigenvectors.js';
+import { conditionsOf, eigenvalueBounds } from './bounds.js';
+import { eigenvectorsOf, publishedPlanes } from './eigenvectors.js';
 import { hessenbergWork } from './hessenberg.js';
 import { mendVectors, spoiltColumns } from './mend-vectors.js';
 import type { SchurForm } from './schur-form.js';
@@ -25,6 +35,8 @@ export interface EigOptions extends ComputeOptions {
   vectors?: boolean;
   /** Also compute the left eigenvectors. */
   left?: boolean;
+  /** Also give `conditions` and `errorBounds`, for two to three times the work. Not with B. */
+  bounds?: boolean;
 }
 
 /** The result of {@link eig}. Every vector has length 1, and its largest entry is real. */
@@ -35,11 +47,45 @@ export interface EigResult<Vectors = Complex<Matrix>, Left = Complex<Matrix>> {
   vectors: Vectors;
   /** With `left`: columns y with yᴴ·A = λ·yᴴ. */
   leftVectors?: Left;
+  /** With `bounds`: 1/|yᴴ·v|, by which a small change of A is magnified. It is huge or infinite for a defective eigenvalue. */
+  conditions?: Float64Array;
+  /** With `bounds`: each value is within this distance of an exact eigenvalue of its own. */
+  errorBounds?: Float64Array;
   info: Info;
+}
+
+/** The result of {@link eig} with B, where A·v = λ·B·v, and of `polyeig`. An infinite value is `Infinity`. */
+export interface PencilEigResult<Vectors = Complex<Matrix>, Left = Complex<Matrix>> extends Omit<
+  EigResult<Vectors, Left>,
+  'conditions' | 'errorBounds'
+> {
+  /** The values are alpha / beta, where the larger of the two is about 1. */
+  alpha: Complex<RealArray>;
+  /** Never negative. */
+  beta: RealArray;
 }
 
 type AnyEigResult = EigResult<Complex<Dense> | undefined, Complex<Dense>>;
 
+export function eig<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  options: EigOptions & { B: B; vectors?: true },
+): Promise<PencilEigResult<ComplexMatrix, ComplexMatrix>>;
+/**
+ * The eigenvalues and vectors of A·v = λ·B·v for any square A and B, by balancing and QZ. B may be singular.
+ *
+ * @throws {SingularMatrixError} if A − λ·B is singular for every λ.
+ * @example
+ * (await eig([[2, 1], [0, 3]], { B: [[1, 0], [0, 0]] })).values.re; // => [2, Infinity]
+ */
+export function eig(
+  A: MatrixLike,
+  options: EigOptions & { B: MatrixLike; vectors?: true },
+): Promise<PencilEigResult>;
+export function eig(
+  A: MatrixLike | ComplexLike,
+  options: EigOptions & { B: MatrixLike | ComplexLike },
+): Promise<PencilEigResult<Complex<Matrix> | undefined>>;
 export function eig<A extends AnyInput>(
   A: IfComplex<[A], A>,
   options?: EigOptions & { vectors?: true },
@@ -62,23 +108,47 @@ export function eig(
   A: MatrixLike,
   options: EigOptions,
 ): Promise<EigResult<Complex<Matrix> | undefined>>;
-export async function eig(A: AnyInput, options: EigOptions = {}): Promise<unknown> {
-  const [a, dtype] = await matrixCall(A, options, 'eig(A), or eigh(A, { B }) for a definite B', [
+export async function eig(
+  A: AnyInput,
+  options: EigOptions & { B?: AnyInput } = {},
+): Promise<unknown> {
+  const [a, dtype] = await matrixCall(A, options, 'eig(A, { B })', [
+    'B',
     'vectors',
     'left',
+    'bounds',
   ]);
   checkSquare(a, 'eig');
-  const result = await spectrum(a, dtype, options);
-  const shaped = (planes: Complex<Dense>): Complex<Matrix> => {
-    const [re, im] = [wrapped(planes.re), wrapped(planes.im)];
-    return a.isComplex ? new ComplexMatrix(re, im) : { re, im };
+  const { B, bounds } = options;
+  if (B !== undefined) {
+    if (bounds)
+      throw new ArgumentError('eig has no bounds for a pencil. Set B or bounds, but not both.');
+    const [pencil, algebra] = await coefficientsOf({ A: published(a), B }, 'eig', options);
+    const [pairs, caveat] = await balancedEigenpairs(algebra, pencil, sidesWanted(options));
+    return {
+      ...publishedPairs(pairs, { dtype: algebra.dtype, isComplex: pencil[0].isComplex }),
+      info: algebra.info('qz', caveat),
+    };
+  }
+  const { values, vectors, leftVectors, info } = await spectrum(
+    a,
+    dtype,
+    bounds ? { ...partOf(options, 0, 0.5), left: true } : options,
+  );
+  const result = {
+    values,
+    vectors: options.vectors === false ? undefined : publishedPlanes(vectors!, a.isComplex),
+    ...(options.left && { leftVectors: publishedPlanes(leftVectors!, a.isComplex) }),
+    info,
   };
-  const { vectors, leftVectors } = result;
-  return {
-    ...result,
-    vectors: vectors && shaped(vectors),
-    ...(leftVectors && { leftVectors: shaped(leftVectors) }),
-  };
+  if (!bounds) return result;
+  const errorBounds = await eigenvalueBounds(
+    new Algebra({ ...options, onProgress: undefined }, 'f64'),
+    a,
+    values,
+  );
+  options.onProgress?.(1);
+  return { ...result, conditions: conditionsOf(vectors!, leftVectors!), errorBounds };
 }
 
 async function spectrum(a: Dense, dtype: Dtype, options: EigOptions): Promise<AnyEigResult> {

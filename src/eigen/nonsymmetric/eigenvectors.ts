@@ -4,6 +4,7 @@ import type { Progress } from '../../context/progress.js';
 import { permuteColumns } from '../../factor/permutation.js';
 import { columnData, denseColumns, indices, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ComplexMatrix, wrapped, type Matrix } from '../../matrix/matrix.js';
 import { adjointReader } from '../../matrix/planes.js';
 import { normalizingShift, timesPowerOfTwo } from '../../matrix/powers.js';
 import type { Complex } from '../../matrix/scalar.js';
@@ -14,7 +15,8 @@ import { confirmEquation, probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import type { Balanced } from './balance.js';
 import { writeEigenvectors } from './quasi-triangular.js';
-import { pairsOf, type SchurForm } from './schur-form.js';
+import type { SchurForm } from './schur-form.js';
+import { pairsOf } from './schur-window.js';
 
 const STRIP = 240;
 
@@ -131,4 +133,10 @@ export function storing(
       }
     }
   };
+}
+
+/** Real input gets a plain pair of matrices. */
+export function publishedPlanes(planes: Complex<Dense>, isComplex?: boolean): Complex<Matrix> {
+  const [re, im] = [wrapped(planes.re), wrapped(planes.im)];
+  return isComplex ? new ComplexMatrix(re, im) : { re, im };
 }

@@ -20,7 +20,7 @@ import { solveShifted } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
 
 /** The most ‖A·v − λ·v‖₁ / (n·‖A‖₁·ε) that is accepted from a balanced matrix. */
-const MAX_RATIO = 4;
+export const MAX_RESIDUAL_RATIO = 4;
 
 /** The right or the left eigenvectors. */
 export interface Side {
@@ -72,7 +72,7 @@ export async function spoiltColumns(
         (re[at] - p * x[at] + q * y[at]) ** 2 + (im[at] - p * y[at] - q * x[at]) ** 2,
       );
     }
-    return !(residual <= MAX_RATIO * n * norm * 2 * ROUNDOFF[backend.dtype]);
+    return !(residual <= MAX_RESIDUAL_RATIO * n * norm * 2 * ROUNDOFF[backend.dtype]);
   });
 }
 

@@ -3,8 +3,8 @@ import type { Progress } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { ranges } from '../../matrix/dense.js';
 import { complexOf, modulus } from '../../matrix/scalar.js';
-import { spectrumOf, type SchurForm, type Spectrum } from './schur-form.js';
-import { findSplit, type ShiftPair } from './schur-window.js';
+import { entryOf } from '../../matrix/scalars.js';
+import type { IteratedForm, ShiftPair, Spectrum } from './iterated.js';
 
 /** Up to this order a block goes by plain QR steps. The products that windows need cost more if complex. */
 const SMALL = { real: 60, complex: 150 };
@@ -21,14 +21,14 @@ function bulgeCount(order: number): number {
 }
 
 /** The rows from one bulge to the next. */
-function spacingOf({ h }: SchurForm): number {
+function spacingOf({ h }: IteratedForm): number {
   return h.isComplex ? 2 : 3;
 }
 
-export async function iterateToSchurForm(form: SchurForm, progress: Progress): Promise<void> {
+export async function iterateToSchurForm(form: IteratedForm, progress: Progress): Promise<void> {
   const small = form.h.isComplex ? SMALL.complex : SMALL.real;
   for (let end = form.order, stalled = 0; end > 0;) {
-    const first = findSplit(form.h, end, stalled);
+    const first = await form.split(end, stalled);
     progress(1 - (end / form.order) ** 2);
     if (end - first <= small) {
       if (end - first > 1) {
@@ -42,8 +42,7 @@ export async function iterateToSchurForm(form: SchurForm, progress: Progress): P
     const bulges = bulgeCount(end - first);
     // A window that stalls is widened, in case the eigenvalues that are ready lie further up.
     const size = Math.min(end - first - 1, 3 * bulges + 8 * (stalled % EXCEPTIONAL_PERIOD));
-    const tied = await deflateEarly(form, [first, end], size);
-    const deflated = size - tied.re.length;
+    const [deflated, tied] = await deflateEarly(form, [first, end], size);
     end -= deflated;
     stalled = deflated > 0 ? 0 : stalled + 1;
     if (stalled > MAX_STALLED)
@@ -52,32 +51,37 @@ export async function iterateToSchurForm(form: SchurForm, progress: Progress): P
     // Complex bulges have one shift each, and lie closer together.
     const count = Math.floor((3 * bulges) / spacingOf(form));
     const isExceptional = stalled > 0 && stalled % EXCEPTIONAL_PERIOD === 0;
+    const shifts = isExceptional ? [] : shiftsFrom(form, tied, count);
     await sweep(
       form,
       [first, end],
-      isExceptional ? exceptionalShifts(form, end, count) : shiftsFrom(form, tied, count),
+      shifts.length > 0 ? shifts : exceptionalShifts(form, end, count),
     );
   }
 }
 
-/** Deflates what it can of the last `size` rows, and returns the window's other eigenvalues. */
-async function deflateEarly(form: SchurForm, [first, end]: Range, size: number): Promise<Spectrum> {
+/** Deflates what it can of the last `size` rows, and returns how many, and the window's other eigenvalues. */
+async function deflateEarly(
+  form: IteratedForm,
+  [first, end]: Range,
+  size: number,
+): Promise<[number, Spectrum]> {
   const top = end - size;
   const coupling = form.h.addressOf(top, top - 1);
   const window = await form.open(top, end);
   window.toSchurForm();
   const kept = window.deflateSpike(coupling);
-  const tied = spectrumOf(window.h, kept);
+  const tied = window.spectrum(kept);
   if (kept === size) form.discard(window);
   else {
     window.foldSpike(kept, coupling);
     await form.commit(top, window, [first, end]);
   }
-  return tied;
+  return [size - kept, tied];
 }
 
 /** The smallest eigenvalues, a conjugate pair or two real ones to a bulge. */
-function shiftsFrom({ h }: SchurForm, { re, im }: Spectrum, count: number): ShiftPair[] {
+function shiftsFrom({ h }: IteratedForm, { re, im }: Spectrum, count: number): ShiftPair[] {
   const bySize = [...re.keys()].sort((p, q) => Math.hypot(re[p], im[p]) - Math.hypot(re[q], im[q]));
   const pairs: ShiftPair[] = [];
   let waiting: number | undefined;
@@ -91,17 +95,17 @@ function shiftsFrom({ h }: SchurForm, { re, im }: Spectrum, count: number): Shif
 }
 
 /** Shifts unrelated to the spectrum, which break the symmetry that traps a permutation matrix. */
-function exceptionalShifts(form: SchurForm, end: number, count: number): ShiftPair[] {
+function exceptionalShifts(form: IteratedForm, end: number, count: number): ShiftPair[] {
   return Array.from({ length: count }, (_, index) => {
     const k = end - 1 - 2 * index;
-    const size = modulus(form.entry(k, k - 1)) + modulus(form.entry(k - 1, k - 2));
-    const { re, im } = complexOf(form.entry(k, k));
+    const size = modulus(entryOf(form.h, k, k - 1)) + modulus(entryOf(form.h, k - 1, k - 2));
+    const { re, im } = complexOf(entryOf(form.h, k, k));
     return [re + 0.75 * size, re + 0.75 * size, im + 0.66 * size];
   });
 }
 
 /** Chases a chain of bulges through the block, one window of twice its length at a time. */
-async function sweep(form: SchurForm, [first, end]: Range, shifts: ShiftPair[]): Promise<void> {
+async function sweep(form: IteratedForm, [first, end]: Range, shifts: ShiftPair[]): Promise<void> {
   const spacing = spacingOf(form);
   const length = spacing * shifts.length;
   for (const [from, to] of ranges(end - first - 1 + length - spacing, length)) {

@@ -1,15 +1,16 @@
-import { ConvergenceError } from '../../errors.js';
-import { peakOf } from '../../matrix/scalar.js';
-import type { SchurForm } from './schur-form.js';
+import { ArgumentError, ConvergenceError } from '../../errors.js';
+import { peakOf, type Complex } from '../../matrix/scalar.js';
+import { entryOf } from '../../matrix/scalars.js';
+import type { IteratedForm } from './iterated.js';
 
 /** This many selected rows travel up together, through windows of twice as many and a few more. */
 const CONVOY = 40;
 const WINDOW = 2 * CONVOY + 4;
 
 /** Moves the blocks whose rows are flagged to the front, keeping their order and the others'. */
-export async function moveToFront(form: SchurForm, flags: Int32Array): Promise<void> {
+export async function moveToFront(form: IteratedForm, flags: Int32Array): Promise<void> {
   const splitsPair = (row: number): boolean =>
-    row > 0 && row < form.order && peakOf(form.entry(row, row - 1)) !== 0;
+    row > 0 && row < form.order && peakOf(entryOf(form.h, row, row - 1)) !== 0;
   for (let front; (front = flags.indexOf(0)) >= 0 && flags.includes(1, front);) {
     let end = front;
     for (
@@ -37,4 +38,22 @@ export async function moveToFront(form: SchurForm, flags: Int32Array): Promise<v
       end = top + count;
     }
   }
+}
+
+/** The rows that `select` picks, with the other row of each real pair. */
+export function flagsFor(
+  select: Selection,
+  { re, im }: Complex<ArrayLike<number>>,
+  pairs: ArrayLike<number>,
+): Int32Array {
+  const picks = Array.from(re, (real, k) => select(real, im[k]));
+  return Int32Array.from(picks, (pick, k) => +!!(pick || picks[k + Math.sign(pairs[k])]));
+}
+
+export type Selection = (re: number, im: number) => boolean;
+
+export function selectionOf({ select = () => false }: { select?: Selection }): Selection {
+  if (typeof select !== 'function')
+    throw new ArgumentError('select must be a function of re and im.');
+  return select;
 }

@@ -1,53 +1,22 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import { Block } from '../../matrix/block.js';
-import type { Dense } from '../../matrix/dense.js';
-import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
-import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
 import { confirmHessenberg, confirmLength } from '../checks.js';
+import { multiplyInPlace, type IteratedForm } from './iterated.js';
 import { SchurWindow } from './schur-window.js';
 
 /** The largest window that any step opens. */
 export const MAX_WINDOW = 200;
-
-export interface Spectrum {
-  re: Float64Array;
-  im: Float64Array;
-}
-
-/** The eigenvalues of the first `count` rows of a Schur form, each real pair's positive one first. */
-export function spectrumOf(t: Dense, count = t.rows): Spectrum {
-  if (t.isComplex) {
-    const values = diagonalScalars(t).slice(0, count);
-    return {
-      re: Float64Array.from(values, realPart),
-      im: Float64Array.from(values, imaginaryPart),
-    };
-  }
-  const { rows, data } = t;
-  const [re, im] = [new Float64Array(count), new Float64Array(count)];
-  for (let k = 0, at = 0; k < count; k++, at += rows + 1) {
-    re[k] = data[at];
-    if (k + 1 === count || data[at + 1] === 0) continue;
-    im[k] = Math.sqrt(Math.abs(data[at + 1])) * Math.sqrt(Math.abs(data[at + rows]));
-    im[k + 1] = -im[k];
-  }
-  return { re, im };
-}
-
-/** Positive in the first row of each 2×2 block, negative in its second, and else 0. */
-export function pairsOf(t: Dense): Float64Array {
-  return t.isComplex ? new Float64Array(t.rows) : spectrumOf(t).im;
-}
 
 /**
  * A = Z·H·Zᴴ on its way to Schur form. H stays on the host, where every step must look at it; that
  * costs no readback. Z stays on the call's backend. Work is done in small windows of H, and reaches
  * the rest of H and Z by GEMM.
  */
-export class SchurForm {
+export class SchurForm implements IteratedForm {
   readonly order: number;
   private readonly spare: Block;
   private readonly vectorWork: Block[];
@@ -66,8 +35,8 @@ export class SchurForm {
       : [];
   }
 
-  entry(row: number, col: number): Scalar {
-    return entryOf(this.h, row, col);
+  split(end: number, stalled: number): number {
+    return schurKernels(this.h).findSplit(this.order, this.h.address, end, stalled);
   }
 
   async open(from: number, to: number): Promise<SchurWindow> {
@@ -75,9 +44,6 @@ export class SchurForm {
     return new SchurWindow(this.cpu.scope, await readBack(this.cpu, block, { toHeap: true }));
   }
 
-  /**
-   * Puts a window back, and applies its U outside it; for eigenvalues alone, only within `active`.
-   */
   async commit(
     from: number,
     window: SchurWindow,
@@ -117,11 +83,4 @@ export class SchurForm {
   discard({ h, u }: SchurWindow): void {
     this.cpu.scope.free(h, u);
   }
-}
-
-/** A = A·U */
-function multiplyInPlace(backend: Backend, a: Block, u: Block, spare: Block): void {
-  const old = spare.view(0, 0, a.rows, a.cols);
-  backend.copy(a, old);
-  backend.gemm(1, old, u, 0, a);
 }

@@ -5,17 +5,37 @@ import { hostWork } from '../../backend/cpu/step.js';
 import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
-import { heightOf } from '../../matrix/dense.js';
+import { heightOf, type Dense } from '../../matrix/dense.js';
+import { imaginaryPart, realPart } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
+import { withShifts, type FormWindow, type ShiftPair, type Spectrum } from './iterated.js';
 
-/** Two real shifts, or re ± i·im with both real parts equal. A complex matrix takes re + i·im alone. */
-export type ShiftPair = [re1: number, re2: number, im: number];
-
-/** The first row of the unreduced block of `h` that ends before `end`. */
-export function findSplit(h: HostMatrix, end: number, stalled: number): number {
-  return schurKernels(h).findSplit(h.rows, h.address, end, stalled);
+/** The eigenvalues of the first `count` rows of a Schur form, each real pair's positive one first. */
+export function spectrumOf(t: Dense, count = t.rows): Spectrum {
+  if (t.isComplex) {
+    const values = diagonalScalars(t).slice(0, count);
+    return {
+      re: Float64Array.from(values, realPart),
+      im: Float64Array.from(values, imaginaryPart),
+    };
+  }
+  const { rows, data } = t;
+  const [re, im] = [new Float64Array(count), new Float64Array(count)];
+  for (let k = 0, at = 0; k < count; k++, at += rows + 1) {
+    re[k] = data[at];
+    if (k + 1 === count || data[at + 1] === 0) continue;
+    im[k] = Math.sqrt(Math.abs(data[at + 1])) * Math.sqrt(Math.abs(data[at + rows]));
+    im[k + 1] = -im[k];
+  }
+  return { re, im };
 }
 
-export class SchurWindow {
+/** Positive in the first row of each 2×2 block, negative in its second, and else 0. */
+export function pairsOf(t: Dense): Float64Array {
+  return t.isComplex ? new Float64Array(t.rows) : spectrumOf(t).im;
+}
+
+export class SchurWindow implements FormWindow {
   /** All that was done to the window: it is now Uᵀ·(what it was)·U. */
   readonly u: HostMatrix;
   private readonly kernels: ReturnType<typeof schurKernels>;
@@ -40,16 +60,14 @@ export class SchurWindow {
     );
   }
 
-  /**
-   * Sorts the Schur form by whether the entry at the address `coupling` still ties a block to the rest; returns the rows
-   * tied.
-   */
+  spectrum(rows: number): Spectrum {
+    return spectrumOf(this.h, rows);
+  }
   deflateSpike(coupling: number): number {
     hostWork.flops += 4 * this.h.rows ** 3;
     return this.kernels.deflateSpike(...this.matrices, coupling);
   }
 
-  /** Restores Hessenberg form in the first `kept` rows, and renews the entry at `coupling`. */
   foldSpike(kept: number, coupling: number): void {
     const work = this.scope.host(this.h.rows, 2, this.h);
     this.kernels.foldSpike(...this.matrices, kept, coupling, work.address);
@@ -57,21 +75,13 @@ export class SchurWindow {
     this.scope.free(work);
   }
 
-  /**
-   * Moves the head of a chain of bulges over `rows`, within the `active` block; both count from the
-   * window.
-   */
   chase(active: [number, number], rows: [number, number], shifts: ShiftPair[]): void {
-    const list = this.scope.host(3, shifts.length, 'f64');
-    list.data.set(shifts.flat());
-    this.kernels.chaseChain(...this.matrices, ...active, ...rows, shifts.length, list.address);
+    withShifts(this.scope, shifts, (...list) =>
+      this.kernels.chaseChain(...this.matrices, ...active, ...rows, ...list),
+    );
     hostWork.flops += 17 * this.h.rows * shifts.length * (rows[1] - rows[0]);
-    this.scope.free(list);
   }
 
-  /**
-   * Moves the flagged rows' blocks to the top. Returns the row of one that could not pass, if any.
-   */
   gather(flags: Int32Array): number | undefined {
     const stuck = withIntegers(flags, (list) => this.kernels.gatherFlagged(...this.matrices, list));
     return stuck < 0 ? undefined : stuck;

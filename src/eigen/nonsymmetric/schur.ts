@@ -5,11 +5,12 @@ import { formQ } from '../../factor/qr/reflectors.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
-import { inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { copied, inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { promoted, readerOf } from '../../matrix/planes.js';
-import type { Complex } from '../../matrix/scalar.js';
+import { rotationOf, type Complex } from '../../matrix/scalar.js';
+import { setEntry } from '../../matrix/scalars.js';
 import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
 import { probeOf, uploadSketched } from '../../transfer/probe.js';
@@ -22,8 +23,9 @@ import { unscaledValues } from '../values.js';
 import { balance } from './balance.js';
 import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
 import { iterateToSchurForm } from './multishift.js';
-import { moveToFront } from './reorder.js';
-import { pairsOf, SchurForm, spectrumOf } from './schur-form.js';
+import { flagsFor, moveToFront, selectionOf } from './reorder.js';
+import { SchurForm } from './schur-form.js';
+import { pairsOf, spectrumOf } from './schur-window.js';
 
 /** The options of {@link schur}. */
 export interface SchurOptions extends ComputeOptions {
@@ -113,9 +115,7 @@ export async function schurDecomposition(
   a: Dense,
   options: SchurOptions,
 ): Promise<SchurResult<Dense>> {
-  const { select = () => false } = options;
-  if (typeof select !== 'function')
-    throw new ArgumentError('select must be a function of re and im.');
+  const select = selectionOf(options);
   return compute(
     options,
     { ...resultFormat(options, a), work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
@@ -124,12 +124,7 @@ export async function schurDecomposition(
       // Scaling rows and columns would leave Z no longer orthogonal.
       const { matrix, order, shift } = await balance(job.scope, a, false);
       const form = await toSchurForm(job, stagesOf(job, 0.9), matrix, true);
-      const [{ re, im }, pairs] = [await valuesOf(form, shift), pairsOf(form.h)];
-      const picks = Array.from(re, (real, k) => select(real, im[k]));
-      const flags = Int32Array.from(
-        picks,
-        (pick, k) => +!!(pick || picks[k + Math.sign(pairs[k])]),
-      );
+      const flags = flagsFor(select, await valuesOf(form, shift), pairsOf(form.h));
       await moveToFront(form, flags);
       await form.confirmed();
       const [entry, places] = [
@@ -147,4 +142,40 @@ export async function schurDecomposition(
       };
     },
   );
+}
+
+/** The triangular form for a real one, in f64, by a rotation for each 2×2 block. */
+export function triangularForm({ T, Z }: Record<'T' | 'Z', Dense>): Record<'T' | 'Z', Dense> {
+  const [t, z] = [T, Z].map((a) => copied(promoted(a, { isComplex: true }), 'f64'));
+  const n = t.rows;
+  pairsOf(T).forEach((im, k) => {
+    if (!(im > 0)) return;
+    // The block is [a b; c a], and (b, i·im) is an eigenvector.
+    const [re, b] = [k, k + 1].map((j) => T.data[k + j * n]);
+    const [c, s] = rotationOf(b, im);
+    const turn = (
+      { data }: Dense,
+      x: number,
+      y: number,
+      step: number,
+      count: number,
+      sine: number,
+    ): void => {
+      for (; count > 0; count--, x += step, y += step) {
+        const [p, q, u, v] = [data[x], data[x + n], data[y], data[y + n]];
+        data[x] = c * p - sine * v;
+        data[x + n] = c * q + sine * u;
+        data[y] = c * u - sine * q;
+        data[y + n] = c * v + sine * p;
+      }
+    };
+    const column = 2 * k * n;
+    turn(t, column, column + 2 * n, 1, k + 2, s);
+    turn(z, column, column + 2 * n, 1, n, s);
+    turn(t, column + k, column + k + 1, 2 * n, n - k, -s);
+    setEntry(t, k, k, { re, im });
+    setEntry(t, k + 1, k + 1, { re, im: -im });
+    setEntry(t, k + 1, k, 0);
+  });
+  return { T: t, Z: z };
 }

@@ -6,9 +6,8 @@ import {
   type Info,
   type SymmetricOptions,
 } from '../../context/options.js';
-import { ShapeError } from '../../errors.js';
 import { applyQInSteps } from '../../factor/qr/reflectors.js';
-import { checkSquare, shapeText } from '../../matrix/checks.js';
+import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
@@ -81,8 +80,7 @@ export async function symmetricSpectrum(
 ): Promise<EighResult<Dense | undefined>> {
   const { dtype, isComplex } = resultFormat(options, a, b ?? a);
   checkSquare(a, 'eigh');
-  if (b && shapeText(b) !== shapeText(a))
-    throw new ShapeError(`B is ${shapeText(b)}, but A is ${shapeText(a)}.`);
+  if (b) checkSameShape(b, 'B', a);
   const isWanted = wantedBy(options.subset, a.rows);
   const wantsVectors = options.vectors !== false;
 

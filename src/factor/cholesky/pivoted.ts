@@ -22,16 +22,16 @@ import type { Factors } from '../factors.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
+import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
 import { evidence, hasWeakPivot } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
 import { definiteUnits, pivotShares } from './definite.js';
 import { factorSemidefinitePanel } from './panel.js';
 
-const MAX_PANEL = 48;
-
-/** For a CPU backend only, since each pivot depends on the column before it. */
+/** The matrix is on the CPU, since each pivot depends on the column before it. */
 async function factorSemidefinite(
   cpu: HostBackend,
+  updates: TrailingUpdates,
   a: HostBlock,
   rtol: number,
   progress: Progress,
@@ -43,11 +43,10 @@ async function factorSemidefinite(
   const largest = maxAbs(remaining.data);
   const pivots = Int32Array.from({ length: order }, (_, i) => i);
   let rank = 0;
-  for (const [start, end] of ranges(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)))) {
+  for (const [start, end] of ranges(order, updates.width)) {
     rank = factorSemidefinitePanel(host, start, end, remaining, pivots, rtol * largest);
     const { a21, a22 } = a.view(start, start).quadrants(rank - start);
-    cpu.syrk(-1, a21, 1, a22);
-    await cpu.finish();
+    await updates.subtract(a21, a21, a22);
     progress(1 - (1 - end / order) ** 3);
     if (rank < end) break;
   }
@@ -113,6 +112,7 @@ export async function pivotedCholesky(
   const rtol = rankTolerance(options, block, job.backend.dtype);
   const { pivots, rank: reached } = await factorSemidefinite(
     job.cpu(job.engine.dtype),
+    await trailingUpdates(job, block.rows),
     block,
     rtol,
     job.progress,

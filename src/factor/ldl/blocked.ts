@@ -7,11 +7,9 @@ import { scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedPeaks } from '../../transfer/passes.js';
 import type { Factors, Kind } from '../factors.js';
+import type { TrailingUpdates } from '../trailing.js';
 import { BlockDiagonal, type Pivot } from './block-diagonal.js';
 import { factorLdlPanel } from './panel.js';
-
-/** Half of a panel's work is matrix-vector products, so panels are narrow. */
-const MAX_PANEL = 48;
 
 export interface LdlFactors extends Factors {
   readonly pivots: { readonly rows: Int32Array; readonly cols: Int32Array };
@@ -29,18 +27,17 @@ const LDL: Kind = {
   },
 };
 
-/**
- * For a CPU backend only: the pivot search may look at any column, which would be a readback each.
- */
+/** The matrix is on the CPU: the pivot search may look at any column, which would be a readback each. */
 export async function factorLdl(
   cpu: HostBackend,
+  updates: TrailingUpdates,
   a: HostBlock,
   progress: Progress,
 ): Promise<LdlFactors> {
   const { scope } = cpu;
   const order = a.rows;
   const host = a.storage;
-  const w = scope.host(order, Math.min(MAX_PANEL, cpu.engine.blockSize(order)) + 1, cpu);
+  const w = scope.host(order, updates.width + 1, cpu);
   const couplings = scope.host(order, 1, cpu);
   const pivots = new Int32Array(order);
   couplings.data.fill(0);
@@ -48,8 +45,7 @@ export async function factorLdl(
   for (let start = 0; start < order;) {
     const end = factorLdlPanel(host, start, w, pivots, couplings);
     const { a21, a22 } = a.view(start, start).quadrants(end - start);
-    cpu.gemm(-1, a21, Block.of(w).view(end, 0, a21.rows, a21.cols).adjoint, 1, a22, 'lower');
-    await cpu.finish();
+    await updates.subtract(a21, Block.of(w).view(end, 0, a21.rows, a21.cols), a22);
     progress(1 - (1 - end / order) ** 3);
     start = end;
   }

@@ -1,4 +1,3 @@
-import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { compute, type Job } from '../../context/job.js';
 import {
@@ -26,6 +25,7 @@ import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
 import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
+import { trailingUpdates } from '../trailing.js';
 import { evidence, FRESH, hasWeakPivot, type Factored } from '../verdict.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type LdlFactors } from './blocked.js';
@@ -85,8 +85,7 @@ export function ldl<A extends AnyInput>(
   options?: SymmetricOptions,
 ): Promise<LdlFactorization<ComplexMatrix>>;
 /**
- * Factors a symmetric or Hermitian, possibly indefinite matrix as P·A·Pᵀ = L·D·Lᴴ, with rook pivoting. It runs
- * on the CPU in either precision.
+ * Factors a symmetric or Hermitian, possibly indefinite matrix as P·A·Pᵀ = L·D·Lᴴ, with rook pivoting.
  *
  * @example
  * const f = await ldl([[0, 1], [1, 0]]);
@@ -101,7 +100,7 @@ export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<
   return compute(options, { dtype, isComplex, cpuOnly: true }, async (job) => {
     const backend = job.cpu(dtype);
     const loaded = await load(backend, a, { scalingFor: symmetricScaling, symmetric: options });
-    const own = await factorScaled(backend, loaded.block, loaded.scaling, job.progress);
+    const own = await factorScaled(job, loaded.block, loaded.scaling, job.progress);
     const { sizes } = own.units;
     const largest = maxAbs(sizes);
     const isDoubtful =
@@ -111,7 +110,7 @@ export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<
         dtype,
       );
     const kept = await evidence(job.scope, a, loaded, isDoubtful, options.uplo ?? 'lower');
-    const twin = isDoubtful ? await naturalTwin(backend, kept.original!, own) : undefined;
+    const twin = isDoubtful ? await naturalTwin(job, kept.original!, own) : undefined;
     const best = twin ?? own;
     const inertia = kept.original
       ? await inertiaAgainst(job, best, kept.original)
@@ -129,27 +128,37 @@ export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<
 }
 
 async function factorScaled(
-  cpu: HostBackend,
+  job: Job,
   block: HostBlock,
   scaling: Scaling,
   progress: Progress,
 ): Promise<Factored<LdlFactors>> {
+  const cpu = job.cpu(job.engine.dtype);
   const units = { sizes: (await surveyBlock(cpu, block)).maxima, isSymmetric: true, noise: FRESH };
-  return { factors: await factorLdl(cpu, block, progress), scaling, units };
+  return {
+    factors: await factorLdl(cpu, await trailingUpdates(job, block.rows), block, progress),
+    scaling,
+    units,
+  };
 }
 
 /** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
 async function naturalTwin(
-  cpu: HostBackend,
+  job: Job,
   a: Dense,
   own: Factored<LdlFactors>,
 ): Promise<Factored<LdlFactors> | undefined> {
-  const rows = await symmetricRows(cpu.scope, a);
+  const rows = await symmetricRows(job.scope, a);
   if (
     !rows ||
     spreadOf(rows.map((exponent, i) => exponent - (own.scaling.rows?.[i] ?? 0))) <= ALIKE / 2
   )
     return undefined;
   const scaling = { rows, cols: rows };
-  return factorScaled(cpu, await upload(cpu, a, scaling), scaling, NO_PROGRESS);
+  return factorScaled(
+    job,
+    await upload(job.cpu(job.engine.dtype), a, scaling),
+    scaling,
+    NO_PROGRESS,
+  );
 }

@@ -6,7 +6,7 @@ import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.j
 import { compute, onHost } from '../../context/job.js';
 import { partOf, type ComputeOptions } from '../../context/options.js';
 import { flipped } from '../../eigen/nonsymmetric/eigenvectors.js';
-import { pairsOf } from '../../eigen/nonsymmetric/schur-form.js';
+import { pairsOf } from '../../eigen/nonsymmetric/schur-window.js';
 import { schurDecomposition, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { multiplied } from '../../factor/matmul.js';

@@ -1,33 +1,50 @@
 // Least squares of minimum norm. The rank is decided on the column-equilibrated matrix, but the
 // norm is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
 // A_B·z to b; and take the shortest x with [I K]·x = z.
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Engine } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
-import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
-import { factorLu } from '../../factor/lu/blocked.js';
-import { permutationOf, permuteColumns, selectColumns } from '../../factor/permutation.js';
+import { NO_PROGRESS, stage } from '../../context/progress.js';
+import { Algebra } from '../../factor/algebra.js';
+import { permuteColumns, selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { factorPivotedQr } from '../../factor/qr/pivoted.js';
-import { countAbove } from '../../factor/rank.js';
-import type { Block } from '../../matrix/block.js';
-import { columnData, euclidean, inverseOf, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
+import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
+import { factorPivotedQr, type PivotedQrFactors } from '../../factor/qr/pivoted.js';
+import { countAbove, rankTolerance } from '../../factor/rank.js';
+import { difference, fromBlocks, weightedSum } from '../../matrix/arithmetic.js';
+import {
+  columnData,
+  denseColumns,
+  euclidean,
+  inverseOf,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../../matrix/dense.js';
 import { doubleLike } from '../../matrix/dtype.js';
-import { adjointReader, moduliOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
-import { timesPowerOfTwo } from '../../matrix/powers.js';
+import {
+  adjointOf,
+  identityOf,
+  moduliOf,
+  readerOf,
+  selectRows,
+  tabulated,
+} from '../../matrix/planes.js';
+import { negated } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
+import { uploadSketched } from '../../transfer/probe.js';
+import { columnShifts } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 import type { Accuracy } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
-import {
-  equilibrateColumns,
-  solveFullRank,
-  type Equilibrated,
-  type FullRankProblem,
-} from './full-rank.js';
+import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
 import { residualNorms } from './residual-norms.js';
+import { shortestMap } from './staircase.js';
 
 /** Each costs a factorization, and matrices that hide even one from pivoting are contrived. */
 const MAX_HIDDEN = 16;
+/** In f32, a rank is clear if no pivot lies between rounding error and this share of the first. */
+const CLEAR_GAP = 1e-3;
 
 interface Basis {
   /** The columns, those of the basis first. */
@@ -37,28 +54,62 @@ interface Basis {
   coefficients: Dense;
 }
 
+export interface AnyRankProblem extends Accuracy {
+  readonly a: Dense;
+  readonly scaled: Equilibrated;
+  readonly b: Dense;
+  readonly rtol: number;
+}
+
+/** An engine in f32 may give none. */
 export async function solveAnyRank(
   job: Job,
-  a: Dense,
-  scaled: Equilibrated,
-  b: Dense,
-  rtol: number,
-  accuracy: Accuracy,
-): Promise<{ x: Dense; rank: number; caveat?: string }> {
-  const cpu = job.cpu('f64');
-  const fullRank = async (tall: Dense, kind: FullRankProblem['kind'], b: Dense): Promise<Dense> => {
-    const problem = { ...accuracy, tall: await equilibrateColumns(job, tall), kind, b };
-    return (await solveFullRank(job, cpu.engine, problem, NO_PROGRESS)) as Dense;
-  };
-  const basis = await chooseBasis(
-    cpu,
-    await upload(cpu, scaled.a),
-    rtol,
-    stage(job.progress, 0, 0.7),
-  );
+  engine: Engine,
+  problem: AnyRankProblem,
+): Promise<{ x: Dense; rank: number; caveat?: string } | undefined> {
+  const { a, scaled, b, rtol, dtype, extraPrecise } = problem;
+  const [backend, cpu] = [job.on(engine), job.cpu('f64')];
+  const [block, sketch] = await uploadSketched(backend, scaled.a);
+  const pivoted = await factorPivotedQr(backend, block, stage(job.progress, 0, 0.7));
+  if (sketch) await confirmQr(backend, qrFactors(pivoted), sketch);
+  const r = await upload(cpu, await readBack(backend, pivoted.r, { byCopies: true }));
+  backend.free(pivoted.y, pivoted.t, pivoted.r);
+  const isRough = engine.dtype === 'f32';
+  const { diagonal } = pivoted;
+  const coarse = isRough ? Math.max(rtol, rankTolerance({}, a, 'f32')) : rtol;
+  const basis = await chooseBasis(cpu, { ...pivoted, r }, coarse);
   const { order, rank } = basis;
+  if (isRough && countAbove(diagonal, Math.max(CLEAR_GAP, 4 * coarse)) !== rank) return undefined;
   if (rank === 0) return { x: zeros(a.cols, b.cols, doubleLike(a)), rank };
-  const z = await fullRank(selectColumns(a, order.slice(0, rank)), 'least-squares', b);
+
+  // Refinement brings the coefficients of f32 factors to f64, and shows whether the other columns really depend on the basis.
+  const tall = await equilibrateColumns(job, selectColumns(scaled.a, order.slice(0, rank)));
+  const others = selectColumns(scaled.a, isRough ? order.slice(rank) : []);
+  const both = await solveFullRank(
+    job,
+    engine,
+    {
+      tall: {
+        a: tall.a,
+        exponents: tall.exponents.map((exponent, j) => exponent + scaled.exponents[order[j]]),
+      },
+      kind: 'least-squares',
+      b: fromBlocks([b, others]),
+      dtype: isRough ? 'f64' : dtype,
+      extraPrecise,
+    },
+    NO_PROGRESS,
+  );
+  if (typeof both === 'string') return undefined;
+  const z = denseColumns(both, 0, b.cols);
+  const units = Int32Array.from(order, (j) => -scaled.exponents[j]);
+  if (isRough) {
+    basis.coefficients = rescaled(denseColumns(both, b.cols, both.cols), {
+      rows: units.subarray(0, rank),
+    });
+    if (!(maxAbs(await residualNorms(job, tall, others, basis.coefficients)) <= rtol))
+      return undefined;
+  }
   const place = inverseOf(order);
   const fitted = readerOf(z);
   const basic = tabulated(a.cols, b.cols, z, (i, j, part) =>
@@ -66,11 +117,10 @@ export async function solveAnyRank(
   );
   if (rank === a.cols || !Number.isFinite(maxAbs(z.data))) return { x: basic, rank };
 
-  const constraints = constraintsOf(basis, scaled.exponents);
-  if (Number.isFinite(maxAbs(constraints.data))) {
-    const rows = await pivotRows(cpu, constraints);
-    const shortest = await fullRank(selectRows(constraints, rows), 'minimum-norm', z);
-    const x = selectRows(shortest, inverseOf(rows.map((row) => order[row])));
+  const algebra = new Algebra({ context: job.runtime, signal: job.scope.signal }, 'f64');
+  const shortest = await shortestFor(algebra, basis, units, z, rtol);
+  if (shortest) {
+    const x = selectRows(shortest, place);
     const [before, after] = [
       await residualNorms(job, scaled, b, basic),
       await residualNorms(job, scaled, b, x),
@@ -86,13 +136,7 @@ export async function solveAnyRank(
   };
 }
 
-async function chooseBasis(
-  cpu: Backend,
-  a: Block,
-  rtol: number,
-  progress: Progress,
-): Promise<Basis> {
-  const pivoted = await factorPivotedQr(cpu, a, progress);
+async function chooseBasis(cpu: Backend, pivoted: PivotedQrFactors, rtol: number): Promise<Basis> {
   let { r, permutation: order } = pivoted;
   let rank = countAbove(pivoted.diagonal, rtol);
   // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan
@@ -114,31 +158,35 @@ async function chooseBasis(
   }
   const { a11, a12 } = r.rowRange(0, rank).quadrants(rank);
   cpu.trsm(a11, a12, { triangle: 'upper' });
-  const coefficients = await readBack(cpu, a12);
+  return { order, rank, coefficients: await readBack(cpu, a12) };
+}
+
+/** The shortest x with [I K]·x = z, in the order of the basis. Column j of A is of size 2^units[j]. */
+async function shortestFor(
+  algebra: Algebra,
+  { rank, coefficients }: Basis,
+  units: Int32Array,
+  z: Dense,
+  rtol: number,
+): Promise<Dense | undefined> {
   // Rounding dust would tie a large column to a small one, and be magnified by their ratio.
   for (let j = 0; j < coefficients.cols; j++) {
     const column = columnData(coefficients, j);
     const dust = Math.min(rtol, 1e-13) * maxAbs(column);
     column.forEach((entry, i) => Math.abs(entry) <= dust && (column[i] = 0));
   }
-  return { order, rank, coefficients };
-}
-
-/** [I K]ᴴ in the caller's units; its row i is for x[order[i]]. */
-function constraintsOf({ order, rank, coefficients }: Basis, exponents: Int32Array): Dense {
-  const entry = adjointReader(coefficients);
-  return tabulated(order.length, rank, coefficients, (i, j, part) => {
-    if (i < rank) return +(i === j && !part);
-    return timesPowerOfTwo(entry(i - rank, j, part), exponents[order[j]] - exponents[order[i]]);
+  const equations = fromBlocks([identityOf(rank, coefficients), coefficients]);
+  const inverse = await shortestMap(algebra, adjointOf(equations), units);
+  if (!inverse) return undefined;
+  const cols = columnShifts(z, units.subarray(0, rank));
+  const target = rescaled(z, { rows: units.subarray(0, rank), cols });
+  const first = await algebra.product(inverse, target);
+  const correction = await algebra.product(
+    inverse,
+    difference(target, await algebra.product(equations, first)),
+  );
+  return rescaled(weightedSum([1, first], [1, correction]), {
+    rows: negated(units),
+    cols: negated(cols),
   });
-}
-
-/**
- * Householder QR respects rows of very different size only if each pivot row is its column's
- * largest.
- */
-async function pivotRows(cpu: Backend, a: Dense): Promise<number[]> {
-  const { pivots, blocks } = await factorLu(cpu, await upload(cpu, a), NO_PROGRESS);
-  cpu.free(...blocks);
-  return permutationOf(pivots.rows, a.rows);
 }

@@ -20,6 +20,8 @@ import { extremeSingularValues } from './extremes.js';
 /** Below this ratio of singular values, f32 factors cannot tell a small one from zero. */
 const TRUSTED_RATIO = 2e-6;
 
+export const ILL_CONDITIONED = 'the matrix is too ill-conditioned for f32 factors';
+
 /** A matrix in f64 with columns of about unit length, and the exponents that made them so. */
 export interface Equilibrated {
   readonly a: HostMatrix;
@@ -76,7 +78,7 @@ export async function solveFullRank(
       engine.dtype === 'f32' &&
       !(ratio > Math.max(2 * rtol, TRUSTED_RATIO))
     ) {
-      return 'the matrix is too ill-conditioned for f32 factors';
+      return ILL_CONDITIONED;
     }
     if (rtol !== undefined && !(ratio > rtol)) return 'the matrix is rank-deficient, or nearly';
 

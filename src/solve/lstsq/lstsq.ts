@@ -1,21 +1,25 @@
-import { compute, infoOf, withFallback, type Job } from '../../context/job.js';
+import { onHost } from '../../context/job.js';
 import {
   checkOptions,
+  isFlipped,
   resultDtype,
   type ComputeOptions,
   type Info,
+  type Orientation,
 } from '../../context/options.js';
-import { stage } from '../../context/progress.js';
-import { panelWork } from '../../context/work.js';
+import { rising, stage } from '../../context/progress.js';
+import { ArgumentError } from '../../errors.js';
+import { Algebra, held } from '../../factor/algebra.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
-import { checkRows } from '../../matrix/checks.js';
-import { copied, indices, maxAbs, type Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import { columnLengths, columnMaxima, rowLengths } from '../../matrix/arithmetic.js';
+import { checkFinite, checkRows } from '../../matrix/checks.js';
+import { copied, denseOf, indices, maxAbs, zeros } from '../../matrix/dense.js';
+import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import type { ComplexSolutionOf, IfComplex, Matrix, SolutionOf } from '../../matrix/matrix.js';
-import { exponentOf } from '../../matrix/powers.js';
-import { finished } from '../../transfer/download.js';
+import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
+import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
 import {
   readMatrixArgument,
@@ -23,44 +27,62 @@ import {
   rightSide,
   type AnyInput,
   type MatrixLike,
+  type Published,
+  type RightSide,
 } from '../../transfer/source.js';
-import { surveyInput } from '../../transfer/survey.js';
-import { firstDtype } from '../factoring/attempts.js';
-import { solveAnyRank } from './any-rank.js';
-import type { Accuracy } from './augmented.js';
-import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
-import { fitsExactly, residualNorms } from './residual-norms.js';
+import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
+import { supportOf } from './nonnegative.js';
+import { plainFit, type Fit, type FitOptions } from './plain.js';
+import { standardErrorsFrom, stiffFit } from './stiff.js';
 
 /** The options of {@link lstsq}. `rtol` applies to A with its columns scaled to equal length. */
-export interface LstsqOptions extends ComputeOptions, RankOptions {
+export interface LstsqOptions<Input = MatrixLike | VectorLike>
+  extends ComputeOptions, RankOptions, Orientation {
   /** Refine with double-double residuals, which removes nearly all rounding error from x. */
   extraPrecise?: boolean;
+  /** Constraints C·x = d. They may repeat each other. */
+  equal?: { C: Input; d: Input };
+  /** No entry of x may be negative. For real input only. */
+  nonnegative?: boolean;
+  /** Minimize Σ wᵢ·|rᵢ|². A row of weight 0 is left out. */
+  weights?: VectorLike;
+  /** Of the errors in b, up to a factor. Where it is singular, the equations have to hold exactly. */
+  covariance?: Input;
+  /** Also give `standardErrors`, for the work of one more QR factorization. */
+  standardErrors?: boolean;
 }
 
 /** The result of {@link lstsq}. */
 export interface LstsqResult<X = RealArray | Matrix> {
   x: X;
-  /** The rank that was used. */
+  /** The rank that was used: with `equal` that of C above A, and with `nonnegative` the count of the unknowns left free. */
   rank: number;
-  /** ‖b − A·x‖₂, the largest over the columns of b. */
+  /** The root of the sum that was minimized, such as ‖b − A·x‖₂; the largest over the columns of b. */
   residualNorm: number;
   /** The same for each column. */
   residualNorms: Float64Array;
+  /** If asked for: one for each entry of x, column after column, with the variance estimated from the residual. Infinity where the data leave it open. */
+  standardErrors?: Float64Array;
   info: Info;
 }
 
-export function lstsq<A extends AnyInput, B extends AnyInput>(
-  A: IfComplex<[A, B], A>,
+const MODEL_KEYS = ['equal', 'nonnegative', 'weights', 'covariance', 'standardErrors'] as const;
+
+export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B, C], A>,
   b: B,
-  options?: LstsqOptions,
+  options?: LstsqOptions<C | VectorLike>,
 ): Promise<LstsqResult<ComplexSolutionOf<B>>>;
 /**
  * The x that minimizes ‖b − A·x‖₂, and the shortest one if there are many. It serves every shape
  * and rank, by QR with refinement, and never forms AᵀA.
  *
+ * @throws {SingularMatrixError} if no x meets the constraints.
  * @example
  * const { x, rank } = await lstsq([[1, 0], [1, 1], [1, 2]], [1, 3, 5]);
  * [...x, rank]; // => [1, 2, 2]
+ * (await lstsq([[1, 0], [0, 1]], [2, -1], { nonnegative: true })).x; // => [2, 0]
+ * (await lstsq([[1, 0], [0, 1]], [3, 2], { equal: { C: [[1, 1]], d: [3] } })).x; // => [2, 1]
  */
 export function lstsq<B extends MatrixLike | VectorLike>(
   A: MatrixLike,
@@ -70,90 +92,115 @@ export function lstsq<B extends MatrixLike | VectorLike>(
 export async function lstsq(
   A: AnyInput,
   b: AnyInput,
-  options: LstsqOptions = {},
+  options: LstsqOptions<AnyInput> = {},
 ): Promise<unknown> {
-  checkOptions(options, 'lstsq(A, b, { rtol })', ['rtol', 'extraPrecise']);
-  const a = await readMatrixArgument(A, 'A', options);
-  const operand = await readOperand(b, 'b', options);
-  const dtype = resultDtype(options, a, operand.matrix);
-  checkRows(operand.matrix, a.rows);
-  const [shorter, side] = [Math.min(a.rows, a.cols), rightSide(operand, a)];
-  const demand = {
-    dtype: await firstDtype(options, dtype, shorter, side.matrix.cols),
-    isComplex: a.isComplex,
-    // Its refinement goes over the panels again.
-    work: panelWork(2 * a.rows * a.cols * shorter, a, 24),
-  };
-  return compute(options, demand, async (job) => {
-    await surveyInput(job.scope, operand.matrix, 'b');
-    const scaled = await equilibrateColumns(job, a);
-    const outcomes: Outcome[] = [];
-    const exact = await inLayers(side.matrix, LAYER_BITS.f64, undefined, async (layer) => {
-      outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
-      return outcomes.at(-1)!.x;
-    });
-    const [{ rank, info }] = outcomes;
-    // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
-    const natural = exponentOf(maxAbs(operand.matrix.data)) - maxAbs(scaled.exponents);
-    const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
-    const ofParts = await residualNorms(job, scaled, side.matrix, x);
-    const norms = side.isSplit
-      ? Float64Array.from(indices(operand.matrix.cols), (j) =>
-          Math.hypot(ofParts[2 * j], ofParts[2 * j + 1]),
-        )
-      : ofParts;
-    return {
-      x: side.shaped(x),
-      rank,
-      residualNorm: maxAbs(norms),
-      residualNorms: norms,
-      info,
-    };
-  });
-}
-
-interface Outcome {
-  x: Dense;
-  rank: number;
-  info: Info;
-}
-
-/** Tries plain QR, which nearly always serves, before the pivoted one. */
-async function solveLeastSquares(
-  job: Job,
-  a: Dense,
-  scaled: Equilibrated,
-  b: Dense,
-  demands: Accuracy & RankOptions,
-): Promise<Outcome> {
-  const { dtype, extraPrecise } = demands;
-  const rtol = rankTolerance(demands, a, dtype);
-  const reasons = [job.fallback];
-  const isWide = a.rows < a.cols;
-  // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
-  if (a.data.length > 0 && !(isWide && demands.rtol !== undefined)) {
-    const tall = isWide ? await equilibrateColumns(job, await pacedAdjoint(job.scope, a)) : scaled;
-    const problem = {
-      tall,
-      kind: isWide ? 'minimum-norm' : 'least-squares',
-      b,
-      rtol,
-      dtype,
-      extraPrecise,
-    } as const;
-    for (const engine of new Set([job.engine, job.runtime.cpu.f64])) {
-      const x = await solveFullRank(job, engine, problem, stage(job.progress, 0, 0.85));
-      if (typeof x === 'string') reasons.push(x);
-      else if (isWide && !(await fitsExactly(job, scaled, b, x, dtype)))
-        reasons.push('the columns differ too much in scale for plain QR');
-      else
-        return { x, rank: tall.a.cols, info: withFallback(infoOf(engine, 'qr', dtype), reasons) };
-    }
+  checkOptions(options, 'lstsq(A, b, { rtol })', [
+    'rtol',
+    'extraPrecise',
+    'transpose',
+    'adjoint',
+    ...MODEL_KEYS,
+  ]);
+  let a = await readMatrixArgument(A, 'A', options);
+  if (isFlipped(options)) {
+    checkFinite(a, 'A');
+    a = await onHost(options, (scope) => pacedAdjoint(scope, a));
+    if (options.transpose) conjugateInPlace(a);
   }
-  const { x, rank, caveat } = await solveAnyRank(job, a, scaled, b, rtol, { dtype, extraPrecise });
+  const operand = await readOperand(b, 'b', options);
+  checkRows(operand.matrix, a.rows);
+  if (MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false)) {
+    const side = rightSide(operand, a);
+    // The columns of a split b would name the wrong place.
+    if (side.isSplit) checkFinite(operand.matrix, 'b');
+    const fit = await plainFit(a, side.matrix, resultDtype(options, a, operand.matrix), options);
+    const norms = side.isSplit
+      ? columnLengths(denseOf(2, operand.matrix.cols, fit.residualNorms))
+      : fit.residualNorms;
+    return resultOf({ ...fit, residualNorms: norms }, side);
+  }
+  const [model, format] = await modelOf([a, operand.matrix], options);
+  if (options.nonnegative && format.isComplex)
+    throw new ArgumentError('nonnegative is for real input only.');
+  if (options.nonnegative && model.correlation && model.correlation.cols < model.a.rows)
+    throw new ArgumentError(
+      'nonnegative needs a covariance that is not singular, but for rows without variance.',
+    );
+  const fit = await (options.nonnegative ? nonnegativeFit : modelFit)(model, format.dtype, options);
+  return resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
+}
+
+function resultOf(
+  { x, rank, residualNorms, standardErrors, info }: Fit,
+  side: RightSide,
+): LstsqResult<Published> {
+  return {
+    x: side.shaped(x),
+    rank,
+    residualNorm: maxAbs(residualNorms),
+    residualNorms,
+    ...(standardErrors && { standardErrors: standardErrors.data as Float64Array }),
+    info,
+  };
+}
+
+async function modelFit(model: Model, dtype: Dtype, options: FitOptions): Promise<Fit> {
+  const algebra = new Algebra({ ...options, onProgress: undefined }, 'f64');
+  if (isStiff(model)) {
+    const fit = await stiffFit(model, dtype, options);
+    return { ...fit, x: await algebra.result(copied(fit.x, dtype)) };
+  }
+  const [a, b, top] = weightedSides(model);
+  const plain = await plainFit(a, b, dtype, options);
+  const fit = {
+    ...plain,
+    residualNorms: plain.residualNorms.map((norm) => timesPowerOfTwo(norm, top)),
+  };
+  if (!options.standardErrors) return fit;
+  const quiet = { ...options, onProgress: undefined };
+  if (fit.rank < a.cols)
+    return { ...fit, standardErrors: (await stiffFit(model, dtype, quiet)).standardErrors };
+  const { cols } = columnScaling(columnMaxima(a));
+  const r = await algebra.withQr(rescaled(a, { cols }), false, async (factors) =>
+    held(await factors.R({ signal: options.signal })),
+  );
+  const spreads = rowLengths(await algebra.substitute(r, 'upper', identityOf(a.cols, r)));
+  return {
+    ...fit,
+    standardErrors: rescaled(standardErrorsFrom(spreads, plain.residualNorms, a.rows - a.cols), {
+      rows: cols,
+    }),
+  };
+}
+
+/** The search is in f64. The unknowns that it leaves free get an ordinary fit, and the others no standard error. */
+async function nonnegativeFit(model: Model, dtype: Dtype, options: FitOptions): Promise<Fit> {
+  const [n, count] = [model.a.cols, model.b.cols];
+  if (count === 0) return modelFit(model, dtype, options);
+  const [x, errors, fits] = [zeros(n, count, { dtype }), zeros(n, count), new Array<Fit>()];
+  const progress = rising(options.onProgress);
+  for (let j = 0; j < count; j++) {
+    const free = await supportOf(partOfModel(model, indices(n), [j]), dtype, {
+      ...options,
+      onProgress: stage(progress, j / count, (j + 1) / count),
+    });
+    const fit = await modelFit(partOfModel(model, free, [j]), dtype, {
+      ...options,
+      onProgress: undefined,
+      rtol: options.rtol ?? rankTolerance({}, model.a, isStiff(model) ? dtype : 'f64'),
+    });
+    free.forEach((i, k) => {
+      x.data[i + j * n] = Math.max(0, fit.x.data[k]);
+      errors.data[i + j * n] = fit.standardErrors?.data[k] ?? 0;
+    });
+    fits.push(fit);
+  }
+  progress(1);
   return {
     x,
-    rank,
-    info: withFallback(infoOf(job.runtime.cpu.f64, 'pivoted-qr', dtype), [...reasons, caveat]),
+    rank: maxAbs(fits.map(({ rank }) => rank)),
+    residualNorms: Float64Array.from(fits, ({ residualNorms }) => residualNorms[0]),
+    standardErrors: options.standardErrors ? errors : undefined,
+    info: { ...fits[0].info, method: 'active-set' },
   };
 }

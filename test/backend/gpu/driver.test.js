@@ -137,6 +137,18 @@ const CALLS = {
     (options) => trilith.eig(A, options),
     ({ values, vectors }) => [...sortedParts(values), sizes(vectors.re).toSorted()],
   ),
+  qz: spectral(
+    (options) => trilith.qz(A, DEFINITE, options),
+    ({ Q, S, Z }) => [multiply(Q, S, Z.transpose())],
+  ),
+  eighBanded: spectral(
+    (options) => trilith.eighBanded(3, A.slice([0, 4]), options),
+    ({ values, vectors }) => [values, sizes(vectors)],
+  ),
+  ldl: using(trilith.ldl, INDEFINITE, async (f) => [await f.L()]),
+  'lstsq of low rank': plain((options) =>
+    trilith.lstsq(Matrix.blocks([[TALL, TALL]]), TALL.column(0), options),
+  ),
   expm: plain((options) => trilith.expm(A, options)),
   lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
 

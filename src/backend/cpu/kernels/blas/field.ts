@@ -1,5 +1,6 @@
 // What the kernels that serve both real and complex matrices are written in. The complex builds take
 // complex/field.ts in its place, which has the same names.
+import { cosine, makeRotation as rotationOfReals, sine } from '../eigen/rotation';
 import { Real, SIZE } from './real';
 
 export { gemm, product, trsm } from './blas-imports';
@@ -9,6 +10,7 @@ export {
   addProduct as addConjugateProduct,
   addTransposedProduct as addAdjointProduct,
 } from './gemv';
+export { cosine, rotate, sine, turn } from '../eigen/rotation';
 export { get, get as getReal, put, put as putReal } from './real';
 export { applySwaps } from './swap';
 export { axpy, divide, dot, exchange, indexOfLargest, scale } from './vector';
@@ -32,6 +34,14 @@ export function strideOf(rows: i32): i32 {
 // eslint-disable-next-line @typescript-eslint/no-unused-vars
 export function matrixAt(address: usize, rows: i32): Pointer {
   return address;
+}
+
+/** Lengths near a power of two round one way more than the other, and those of an orthogonal matrix all lie there. */
+const OFF_POWERS: f64 = 0.8125;
+
+export function makeRotation(x: Scalar, y: Scalar): Scalar {
+  rotationOfReals(x * OFF_POWERS, y * OFF_POWERS);
+  return <Real>(cosine * x + sine * y);
 }
 
 export function scalarOf(value: Real): Scalar {

@@ -1,30 +1,20 @@
 // The twin of eigen/schur.ts. The complex Schur form is triangular, so each bulge has one shift, and
 // every step is a rotation [c s; −s̄ c] with a real c.
-import { LANES, Real, SIZE, add, mul, splat, sub } from '../blas/real';
+import { SIZE } from '../blas/real';
 import { TINY, ULP, findSplit } from '../eigen/deflation';
-import { hypotenuse } from '../factor/householder';
-import { modulus, phaseOf } from './householder';
+import { makeRotation, nearerEigenvalue, turn } from './rotation';
 import {
   Pointer,
   Scalar,
   complex,
-  conj,
   get,
-  im,
   isZero,
-  loadParts,
   minus,
-  over,
-  overReal,
   plus,
   put,
   putReal,
-  re,
-  realPlane,
   sizeOf,
-  storeParts,
   strideOf,
-  times,
   timesReal,
 } from './scalar';
 
@@ -51,53 +41,18 @@ function entry(i: i32, j: i32): Scalar {
   return get(at(i, j));
 }
 
-/** (x, y) = (c·x + s·y, c·y − s̄·x) for two adjacent columns. */
-// prettier-ignore
-function rotateColumns(rows: i32, first: Pointer, c: f64, s: Scalar): void {
-  const apart = order * SIZE;
-  const cs = splat(<Real>c), p = splat(<Real>re(s)), q = splat(<Real>im(s));
-  let x = realPlane(first), y = x + 2 * apart;
-  for (; rows >= LANES; rows -= LANES, x += 16, y += 16) {
-    const xRe = v128.load(x), xIm = v128.load(x + apart), yRe = v128.load(y), yIm = v128.load(y + apart);
-    v128.store(x, add(mul(cs, xRe), sub(mul(p, yRe), mul(q, yIm))));
-    v128.store(x + apart, add(mul(cs, xIm), add(mul(p, yIm), mul(q, yRe))));
-    v128.store(y, sub(mul(cs, yRe), add(mul(p, xRe), mul(q, xIm))));
-    v128.store(y + apart, sub(mul(cs, yIm), sub(mul(p, xIm), mul(q, xRe))));
-  }
-  rotateEntries(rows, x, y, SIZE, c, s);
-}
-
-/** The same for n pairs of entries that are `step` bytes apart. */
-// prettier-ignore
-function rotateEntries(n: i32, x: usize, y: usize, step: i32, c: f64, s: Scalar): void {
-  const apart = order * SIZE;
-  const cs = f64x2.splat(c), p = f64x2.splat(re(s)), q = complex(-im(s), im(s));
-  for (; n > 0; n--, x += step, y += step) {
-    const u = loadParts(x, apart), v = loadParts(y, apart);
-    const uTurned = f64x2.mul(q, v128.shuffle<f64>(u, u, 1, 0)), vTurned = f64x2.mul(q, v128.shuffle<f64>(v, v, 1, 0));
-    storeParts(x, apart, plus(f64x2.mul(cs, u), plus(f64x2.mul(p, v), vTurned)));
-    storeParts(y, apart, minus(f64x2.mul(cs, v), minus(f64x2.mul(p, u), uTurned)));
-  }
-}
-
 /**
  * The rotation that turns (x, y) into (the result, 0), as a similarity on indices k and k + 1. Only
  * `hRows` of those columns of H are nonzero, and `uRows` of U.
  */
 function rotateSimilarly(k: i32, hRows: i32, uRows: i32, x: Scalar, y: Scalar): Scalar {
   if (isZero(y)) return x;
-  // Subnormal numbers have too few digits to give a rotation of unit length.
-  const boost = max(sizeOf(x), sizeOf(y)) < TINY ? 1e150 : 1;
-  const head = modulus(timesReal(x, boost));
-  const length = hypotenuse(head, modulus(timesReal(y, boost)));
-  const phase = phaseOf(x);
-  const c = head / length;
-  const s = times(phase, overReal(timesReal(conj(y), boost), length));
-  const row = realPlane(at(k, k));
-  rotateEntries(order - k, row, row + SIZE, strideOf(order), c, s);
-  rotateColumns(hRows, at(0, k), c, conj(s));
-  rotateColumns(uRows, uCorner + k * strideOf(order), c, conj(s));
-  return timesReal(phase, length / boost);
+  const result = makeRotation(x, y);
+  const ld = strideOf(order);
+  turn(order - k, at(k, k), at(k + 1, k), ld, false);
+  turn(hRows, at(0, k), at(0, k + 1), SIZE, true);
+  turn(uRows, uCorner + k * ld, uCorner + (k + 1) * ld, SIZE, true);
+  return result;
 }
 
 /** Starts a bulge if k is the first row of the active block, and else moves it one step down. */
@@ -111,13 +66,6 @@ function chaseStep(k: i32, first: i32, end: i32, uRows: i32, shift: Scalar): voi
   putReal(at(k + 1, k - 1), 0);
 }
 
-function squareRoot(x: Scalar): Scalar {
-  if (isZero(x)) return x;
-  const larger = sqrt((modulus(x) + abs(re(x))) / 2);
-  const smaller = im(x) / (2 * larger);
-  return re(x) >= 0 ? complex(larger, smaller) : complex(abs(smaller), copysign(larger, im(x)));
-}
-
 /** The eigenvalue of the last 2×2 block that is nearer to its corner; now and then, one that breaks a cycle. */
 function shiftFor(first: i32, end: i32, stalled: i32): Scalar {
   const k = end - 1;
@@ -125,15 +73,7 @@ function shiftFor(first: i32, end: i32, stalled: i32): Scalar {
     const row = stalled % (2 * EXCEPTIONAL_PERIOD) == 0 ? first + 1 : k;
     return plus(entry(row, row), timesReal(complex(0.75, 0.44), sizeOf(entry(row, row - 1))));
   }
-  const mean = times(squareRoot(entry(k - 1, k)), squareRoot(entry(k, k - 1)));
-  if (isZero(mean)) return entry(k, k);
-  const half = timesReal(minus(entry(k - 1, k - 1), entry(k, k)), 0.5);
-  const unit = max(modulus(half), modulus(mean));
-  const h = overReal(half, unit),
-    m = overReal(mean, unit);
-  const root = squareRoot(plus(times(h, h), times(m, m)));
-  const far = re(times(conj(h), root)) < 0 ? minus(h, root) : plus(h, root);
-  return minus(entry(k, k), times(mean, over(m, far)));
+  return nearerEigenvalue(entry(k - 1, k - 1), entry(k - 1, k), entry(k, k - 1), entry(k, k));
 }
 
 export function schurOfWindow(n: i32, h: Pointer, u: Pointer): bool {

@@ -1,15 +1,15 @@
 // Swaps adjacent diagonal blocks of a real Schur form directly (Bai and Demmel 1993).
-import { EDGE_TILE } from '../blas/workspace';
+
 import { TINY, ULP } from './deflation';
 import { cosine, makeRotation, sine } from './rotation';
-import { solutionAt, solveSmallSylvester } from './small-sylvester';
+import { AFTER_SYSTEM, solutionAt, solveSmallSylvester } from './small-sylvester';
 import { at, blockBefore, entry, ld, rotateSimilarly, setEntry, standardize } from './window';
 
 /**
  * In f64: a trial copy of the two blocks, 4×4, with [−X; I] in two more columns; then the
  * rotations.
  */
-const TRIAL: usize = EDGE_TILE + 256;
+const TRIAL: usize = AFTER_SYSTEM;
 const PAIRS: usize = TRIAL + 192;
 
 function trialAt(i: i32, j: i32): usize {

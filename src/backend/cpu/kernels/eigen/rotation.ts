@@ -28,6 +28,14 @@ export function rotate(n: i32, x: usize, y: usize, step: i32, c: Real, s: Real):
       v128.store(x + i, add(mul(cs, p), mul(ss, q)));
       v128.store(y + i, sub(mul(cs, q), mul(ss, p)));
     }
+  } else if (SIZE == 8 && y == x + SIZE) {
+    // Two adjacent rows are one vector in each column.
+    const cs = f64x2.splat(c),
+      ss = f64x2.replace_lane(f64x2.splat(s), 1, -s);
+    for (; i < bytes; i += step) {
+      const pair = v128.load(x + i);
+      v128.store(x + i, add(mul(cs, pair), mul(ss, v128.shuffle<f64>(pair, pair, 1, 0))));
+    }
   }
   for (; i < bytes; i += step) {
     const p = get(x + i),
@@ -35,4 +43,10 @@ export function rotate(n: i32, x: usize, y: usize, step: i32, c: Real, s: Real):
     put(x + i, c * p + s * q);
     put(y + i, c * q - s * p);
   }
+}
+
+/** By the rotation last made. */
+// eslint-disable-next-line @typescript-eslint/no-unused-vars
+export function turn(n: i32, x: usize, y: usize, step: i32, isConjugate: bool): void {
+  rotate(n, x, y, step, <Real>cosine, <Real>sine);
 }

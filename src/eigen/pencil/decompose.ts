@@ -1,0 +1,204 @@
+import type { Backend } from '../../backend/backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
+import { compute, onHost } from '../../context/job.js';
+import type { ComputeOptions } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import type { Algebra } from '../../factor/algebra.js';
+import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
+import { copied, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { adjointOf, identityOf } from '../../matrix/planes.js';
+import { modulus } from '../../matrix/scalar.js';
+import { readBack } from '../../transfer/download.js';
+import { confirm, confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
+import { normwiseAllowance } from '../checks.js';
+import { iterateToSchurForm } from '../nonsymmetric/multishift.js';
+import { PencilForm, ratiosOf, type Ratio } from './form.js';
+import { reduceToHessenbergTriangular } from './hessenberg-triangular.js';
+import { checkRegular, splitOffInfinite, type Equivalent } from './infinite.js';
+import {
+  balancedBlock,
+  entryLogs,
+  envelopeOf,
+  structureOf,
+  typicalLevel,
+  type PencilStructure,
+} from './structure.js';
+
+/** A generalized Schur form in f64. With its `structure` undone, the pencil is (2^p·Q·a·Zᴴ, 2^q·Q·b·Zᴴ) for the `exponents` p, q. */
+export interface PencilSchur extends Equivalent {
+  readonly structure: PencilStructure;
+  readonly exponents: number[];
+}
+
+export interface Decomposed {
+  /** From each diagonal block at its own scale. */
+  readonly ratios: Ratio[];
+  /** Some eigenvalue is 0/0 to within the rounding of its block. */
+  readonly isIndeterminate: boolean;
+  readonly form?: PencilSchur;
+}
+
+export async function pencilStructure(algebra: Algebra, pencil: Dense[]): Promise<PencilStructure> {
+  const logs = pencil.map(entryLogs);
+  return onHost(algebra.options, async (scope) =>
+    structureOf(scope, envelopeOf(logs, await typicalLevel(scope, logs))),
+  );
+}
+
+/** Regularity is judged in the `balanced` units, whatever those of `structure` are. */
+export async function decomposePencil(
+  algebra: Algebra,
+  pencil: Dense[],
+  [structure, balanced]: PencilStructure[],
+  wantsForm: boolean,
+): Promise<Decomposed> {
+  const n = pencil[0].rows;
+  const wholes = wantsForm ? pencil.map((matrix) => balancedBlock(matrix, structure, [0, n])) : [];
+  const [[a], [b]] = wantsForm ? wholes : [[], []];
+  const [q, z] = wholes.map(([whole]) => identityOf(n, whole));
+  const ratios: Ratio[] = [];
+  let isIndeterminate = false;
+  for (const span of structure.blocks) {
+    const [from, to] = span;
+    const isWhole = to - from === n;
+    const blocks =
+      isWhole && wantsForm
+        ? wholes
+        : pencil.map((matrix) => balancedBlock(matrix, structure, span));
+    const units = blocks.map(([unit]) => unit);
+    const check = (): Promise<void> =>
+      checkRegular(
+        algebra,
+        pencil.map((matrix) => balancedBlock(matrix, balanced, span)[0]),
+      );
+    const progress = algebra.during((0.9 * from) / n, (0.9 * to) / n);
+    const own =
+      to - from === 1
+        ? { a: units[0], b: units[1] }
+        : await decomposeBlock(algebra, progress, units, wantsForm, check);
+    const found = ratiosOf(own.a, own.b, blocks[0][1] - blocks[1][1]);
+    isIndeterminate ||= found.some(
+      ({ alpha, beta }) => modulus(alpha) + beta <= 8 * ROUNDOFF[algebra.dtype],
+    );
+    ratios.push(...found);
+    if (!a || !b || !own.q || !own.z) continue;
+    placeAt(q, from, from, own.q);
+    placeAt(z, from, from, own.z);
+    for (const [k, whole] of [a, b].entries()) {
+      placeAt(whole, from, from, timesPower(k ? own.b : own.a, blocks[k][1] - wholes[k][1]));
+      if (isWhole) continue;
+      placeAt(
+        whole,
+        0,
+        from,
+        await algebra.double.product(partOfMatrix(whole, [0, from], span), own.z),
+      );
+      placeAt(
+        whole,
+        from,
+        to,
+        await algebra.double.product(adjointOf(own.q), partOfMatrix(whole, span, [to, n])),
+      );
+    }
+  }
+  const form = a &&
+    b && { a, b, q, z, structure, exponents: wholes.map(([, exponent]) => exponent) };
+  return { ratios, isIndeterminate, form };
+}
+
+async function decomposeBlock(
+  algebra: Algebra,
+  options: ComputeOptions,
+  pencil: Dense[],
+  wantsBases: boolean,
+  check: () => Promise<void>,
+): Promise<Pick<Equivalent, 'a' | 'b'> & Partial<Equivalent>> {
+  const start = await splitOffInfinite(algebra, pencil, check);
+  const { rows: n, isComplex } = start.a;
+  // The device gets the products with Q and Z, and a small matrix for each.
+  const work = wantsBases
+    ? {
+        flops: 30 * n ** 3,
+        entries: 40 * n ** 2,
+        readbacks: 2,
+        dispatches: n ** 2 / 30,
+        share: 0.01,
+      }
+    : undefined;
+  const { dtype } = algebra;
+  const { a, b, bases } = algebra.noted(
+    await compute(
+      options,
+      { dtype, isComplex, work, cpuOnly: !wantsBases, entries: 4 * n ** 2 },
+      async (job) => {
+        const { backend } = job;
+        const blocks = (wantsBases ? [0, 1] : []).map(() => backend.allocate(n, n));
+        for (const block of blocks) backend.fill(block, 0, 1);
+        const form = await pencilForm(
+          job.cpu(dtype),
+          start,
+          wantsBases ? { backend, blocks } : undefined,
+        );
+        await reduceToHessenbergTriangular(form, start.count, stage(job.progress, 0, 0.35));
+        await iterateToSchurForm(form, stage(job.progress, 0.35, 1));
+        const found = {
+          a: copied(form.h, 'f64'),
+          b: copied(form.t, 'f64'),
+          bases: await Promise.all(blocks.map((block) => readBack(backend, block))),
+        };
+        if (backend.audit)
+          await confirmEquivalent(backend, start, {
+            ...found,
+            q: found.bases[0],
+            z: found.bases[1],
+          });
+        return { ...found, info: job.info('qz') };
+      },
+    ),
+  );
+  return wantsBases
+    ? {
+        a,
+        b,
+        q: await algebra.product(start.q, bases[0]),
+        z: await algebra.product(start.z, bases[1]),
+      }
+    : { a, b };
+}
+
+export async function pencilForm(
+  cpu: HostBackend,
+  { a, b }: Equivalent,
+  bases?: PencilForm['bases'],
+): Promise<PencilForm> {
+  const [h, t] = [await upload(cpu, a), await upload(cpu, b)];
+  await cpu.finish();
+  return new PencilForm(cpu, h.storage, t.storage, bases);
+}
+
+async function confirmEquivalent(
+  backend: Backend,
+  given: Equivalent,
+  found: Equivalent,
+): Promise<void> {
+  const { scope } = backend;
+  const rotated = await sketchOf(scope, found.q);
+  for (const key of ['a', 'b'] as const) {
+    const sketch = await sketchOf(scope, given[key]);
+    const [first, second] = [
+      await sketchOf(scope, found.z, sketch.values),
+      await sketchOf(scope, found[key], rotated.values),
+    ];
+    confirm(
+      backend,
+      'generalized Schur form',
+      first.values,
+      second.values,
+      () => 2 * normwiseAllowance(sketch),
+    );
+  }
+  for (const basis of [found.q, found.z])
+    await confirmOrthogonal(backend, 'generalized Schur form', basis);
+}

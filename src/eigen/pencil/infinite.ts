@@ -1,0 +1,113 @@
+// Rounding turns an infinite eigenvalue of index k into finite ones of size ε^(−1/k). So they are split off by rank
+// decisions before the iteration (Van Dooren 1979).
+
+import { NO_PROGRESS } from '../../context/progress.js';
+import type { Algebra } from '../../factor/algebra.js';
+import { selectColumns } from '../../factor/permutation.js';
+import { factorQr } from '../../factor/qr/blocked.js';
+import { rankTolerance } from '../../factor/rank.js';
+import {
+  columnLengths,
+  partOfMatrix,
+  placeAt,
+  weightedSum,
+  type Span,
+} from '../../matrix/arithmetic.js';
+import {
+  copied,
+  denseColumns,
+  diagonalOf,
+  indices,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../../matrix/dense.js';
+import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
+import { extremeSingularValues } from '../../solve/lstsq/extremes.js';
+import { upload } from '../../transfer/upload.js';
+import { singularPencil } from './structure.js';
+
+/** Each level costs O(n³), so a large pencil gets no more than this many. */
+const MAX_LEVELS = 8;
+const SMALL_ORDER = 64;
+/** Where a pencil is tried for regularity: far apart, and unlikely to be eigenvalues. */
+const TRIAL_POINTS = [0.6180339887, -23.71403, -0.0371942, 0];
+
+/** (Q·A·Zᴴ, Q·B·Zᴴ) is the pencil as it was given. */
+export interface Equivalent {
+  a: Dense;
+  b: Dense;
+  q: Dense;
+  z: Dense;
+}
+
+/**
+ * Makes B triangular, with the infinite eigenvalues in the first `count` rows, where A is triangular too.
+ * `ifIllConditioned` is called if B might be singular.
+ */
+export async function splitOffInfinite(
+  algebra: Algebra,
+  given: Dense[],
+  ifIllConditioned: () => Promise<void>,
+): Promise<Equivalent & { count: number }> {
+  const [a, b] = given.map((matrix) => copied(matrix));
+  const n = a.rows;
+  const [q, z] = [0, 1].map(() => identityOf(n, a));
+  let tolerance: number | undefined;
+  for (let count = 0, level = 0; ; level++) {
+    const rest: Span = [count, n];
+    const turnColumns = async (matrix: Dense, u: Dense): Promise<unknown> =>
+      placeAt(matrix, 0, count, await algebra.product(denseColumns(matrix, ...rest), u));
+    // Read backwards, the pivoted QR factorization of Bᴴ is an RQ factorization with its small pivots first.
+    const {
+      q: basis,
+      r,
+      order,
+    } = await algebra.qr(adjointOf(partOfMatrix(b, rest, rest)), { pivoting: true });
+    const backwards = indices(n - count).reverse();
+    const [right, pivots] = [selectColumns(basis, backwards), diagonalOf(r).map(Math.abs)];
+    if (level === 0 && !(pivots[n - 1] > 1e-4 * pivots[0])) await ifIllConditioned();
+    tolerance ??= rankTolerance({}, b, algebra.dtype) * pivots[0];
+    await turnColumns(a, right);
+    if (level === 0) placeAt(z, 0, 0, right);
+    else for (const matrix of [b, z]) await turnColumns(matrix, right);
+    const rows = order.map((i) => count + i).reverse();
+    placeAt(a, count, 0, selectRows(a, rows));
+    placeAt(q, 0, count, selectColumns(q, rows));
+    placeAt(b, count, count, selectRows(selectColumns(adjointOf(r), backwards), backwards));
+
+    const end = n - 1 - pivots.findLastIndex((pivot) => pivot > tolerance!);
+    if (end === count || (level >= MAX_LEVELS && n > SMALL_ORDER)) return { a, b, q, z, count };
+    const left = await algebra.qr(partOfMatrix(a, rest, [count, end]), { full: true });
+    for (const matrix of [a, b])
+      placeAt(
+        matrix,
+        count,
+        end,
+        await algebra.product(adjointOf(left.q), partOfMatrix(matrix, rest, [end, n])),
+      );
+    placeAt(a, count, count, left.r);
+    placeAt(b, count, count, zeros(n - count, end - count));
+    await turnColumns(q, left.q);
+    if ((count = end) === n) return { a, b, q, z, count };
+  }
+}
+
+/** For a balanced pencil that cannot be permuted to blocks. */
+export async function checkRegular(algebra: Algebra, [a, b]: Dense[]): Promise<void> {
+  let best = 0;
+  for (const point of TRIAL_POINTS) {
+    const { smallest } = await algebra.onCpu(a, async (cpu) => {
+      const { r } = await factorQr(
+        cpu,
+        await upload(cpu, weightedSum([1, a], [-point, b])),
+        NO_PROGRESS,
+      );
+      return extremeSingularValues(cpu, r);
+    });
+    const size = maxAbs(columnLengths(a)) + Math.abs(point) * maxAbs(columnLengths(b));
+    best = Math.max(best, smallest / size || 0);
+    if (best > rankTolerance({}, a, algebra.dtype)) return;
+  }
+  throw singularPencil(best);
+}

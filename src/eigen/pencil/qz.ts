@@ -1,0 +1,171 @@
+import {
+  checkOptions,
+  resultFormat,
+  type ComputeOptions,
+  type Info,
+} from '../../context/options.js';
+import { Algebra, finiteArgument } from '../../factor/algebra.js';
+import { timesPower, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
+import { checkSameShape, checkSquare } from '../../matrix/checks.js';
+import { copied, inverseOf, type Dense } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
+import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { promoted, selectRows, vectorOf } from '../../matrix/planes.js';
+import {
+  conj,
+  imaginaryPart,
+  modulus,
+  phaseOf,
+  realPart,
+  type Complex,
+} from '../../matrix/scalar.js';
+import { diagonalScalars, setEntry } from '../../matrix/scalars.js';
+import { uniformScaling } from '../../transfer/range.js';
+import type { AnyInput, MatrixLike } from '../../transfer/source.js';
+import { upload } from '../../transfer/upload.js';
+import { flagsFor, moveToFront, selectionOf } from '../nonsymmetric/reorder.js';
+import { decomposePencil, pencilForm, pencilStructure } from './decompose.js';
+import { quotientOf, ratiosOf } from './form.js';
+import type { Equivalent } from './infinite.js';
+import { withoutScaling } from './structure.js';
+
+/** The options of {@link qz}. */
+export interface QzOptions extends ComputeOptions {
+  /** Picks the eigenvalues to put first, as for `schur`. An infinite one comes as (Infinity, 0). */
+  select?: (re: number, im: number) => boolean;
+}
+
+/** A = Q·S·Zᵀ and B = Q·T·Zᵀ */
+export interface QzResult<M = Matrix> {
+  /** Upper triangular; if it is real, but for a 2×2 block for each conjugate pair. */
+  S: M;
+  /** Upper triangular, with a real diagonal that is not negative. */
+  T: M;
+  Q: M;
+  Z: M;
+  /** The eigenvalues are alpha / beta, in the order of the diagonals. */
+  alpha: Complex<RealArray>;
+  beta: RealArray;
+  /** How many eigenvalues were selected; the same columns of Z span their deflating subspace. */
+  selected: number;
+  info: Info;
+}
+
+export function qz<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  B: B,
+  options?: QzOptions,
+): Promise<QzResult<ComplexMatrix>>;
+/**
+ * The generalized Schur form of the pencil A − λ·B, with chosen eigenvalues first if asked. Q and Z are
+ * orthogonal, so it cannot balance; in bad units `eig(A, { B })` gives better eigenvalues.
+ *
+ * @throws {SingularMatrixError} if A − λ·B is singular for every λ.
+ * @example
+ * const { alpha, beta } = await qz([[2, 1], [0, 3]], [[1, 0], [0, 0]]);
+ * [...alpha.re, ...beta]; // => [2, 3, 1, 0]
+ */
+export function qz(A: MatrixLike, B: MatrixLike, options?: QzOptions): Promise<QzResult>;
+export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Promise<unknown> {
+  checkOptions(options, 'qz(A, B, { select })', ['select']);
+  const [pencil, algebra] = await coefficientsOf({ A, B }, 'qz', options);
+  const select = selectionOf(options);
+  const balanced = await pencilStructure(algebra, pencil);
+  const { ratios, isIndeterminate, form } = await decomposePencil(
+    algebra,
+    pencil,
+    [withoutScaling(balanced), balanced],
+    true,
+  );
+  const values = ratios.map(quotientOf);
+  const pairs = ratios.map(({ alpha }) => (pencil[0].isComplex ? 0 : alpha.im));
+  const flags = flagsFor(
+    select,
+    { re: values.map(realPart), im: values.map(imaginaryPart) },
+    pairs,
+  );
+  const selected = flags.reduce((sum, flag) => sum + flag, 0);
+  const { a, b, q, z } = withRealDiagonal(
+    flags.includes(1, selected) ? await reordered(algebra, form!, flags) : form!,
+  );
+  const { exponents, structure } = form!;
+
+  const final = ratiosOf(a, b);
+  const listed = async (numbers: number[], exponent: number): Promise<RealArray> =>
+    (await algebra.result(copied(timesPower(vectorOf(numbers), exponent), algebra.dtype))).data;
+  const [S, T] = await Promise.all(
+    [a, b].map((unit, k) => algebra.result(unit, uniformScaling(unit.cols, exponents[k]))),
+  );
+  const [Q, Z] = [q, z].map((basis, k) =>
+    copied(selectRows(basis, inverseOf(structure.orders[k])), algebra.dtype),
+  );
+  return {
+    S: published(S),
+    T: published(T),
+    Q: published(Q),
+    Z: published(Z),
+    alpha: {
+      re: await listed(
+        final.map(({ alpha }) => alpha.re),
+        exponents[0],
+      ),
+      im: await listed(
+        final.map(({ alpha }) => alpha.im + 0),
+        exponents[0],
+      ),
+    },
+    beta: await listed(
+      final.map(({ beta }) => beta),
+      exponents[1],
+    ),
+    selected,
+    info: algebra.info(
+      'qz',
+      isIndeterminate
+        ? 'in these units some alpha and beta are both rounding error; eig balances'
+        : undefined,
+    ),
+  };
+}
+
+/** Square matrices of one order, all complex if one is. */
+export async function coefficientsOf(
+  named: Record<string, AnyInput>,
+  caller: string,
+  options: ComputeOptions,
+): Promise<[Dense[], Algebra]> {
+  const [names, matrices] = [Object.keys(named), new Array<Dense>()];
+  for (const name of names) {
+    matrices.push(await finiteArgument(named[name], name, options));
+    checkSquare(matrices[0], caller);
+    checkSameShape(matrices.at(-1)!, name, matrices[0], names[0]);
+  }
+  const format = resultFormat(options, ...matrices);
+  return [matrices.map((matrix) => promoted(matrix, format)), new Algebra(options, format.dtype)];
+}
+
+export function reordered(
+  algebra: Algebra,
+  given: Equivalent,
+  flags: Int32Array,
+): Promise<Equivalent> {
+  return algebra.onCpu(given.a, async (cpu) => {
+    const blocks = [await upload(cpu, given.q), await upload(cpu, given.z)];
+    const form = await pencilForm(cpu, given, { backend: cpu, blocks });
+    await moveToFront(form, flags);
+    const [a, b, q, z] = [form.h, form.t, ...blocks.map(({ storage }) => storage)].map((matrix) =>
+      copied(matrix),
+    );
+    return { a, b, q, z };
+  });
+}
+
+function withRealDiagonal({ q, ...others }: Equivalent): Equivalent {
+  const diagonal = diagonalScalars(others.b);
+  const phases = diagonal.map((entry) => conj(phaseOf(entry)));
+  const [a, b, z] = [others.a, others.b, others.z].map((matrix) =>
+    weightedSum([1, weightedColumns(matrix, phases)]),
+  );
+  diagonal.forEach((entry, k) => setEntry(b, k, k, modulus(entry)));
+  return { a, b, q, z };
+}

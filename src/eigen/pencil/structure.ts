@@ -1,0 +1,232 @@
+// The block triangular form of a pencil or a matrix polynomial, and the powers of two that balance it.
+
+import type { Scope } from '../../backend/scope.js';
+import { SingularMatrixError } from '../../errors.js';
+import { selectColumns } from '../../factor/permutation.js';
+import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
+import type { EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { geometricScaling } from '../../factor/scaling/geometric.js';
+import { matchRows } from '../../factor/scaling/matching.js';
+import type { Span } from '../../matrix/arithmetic.js';
+import { columnData, denseOf, dot, indices, spreadOf, type Dense } from '../../matrix/dense.js';
+import { peaksOf, selectRows } from '../../matrix/planes.js';
+import { normalizingShift, type Scaling } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
+
+const SWEEPS = 40;
+/** No two numbers differ by more bits. */
+const WIDEST = 2100;
+/** Rows and columns within this many bits of each other are left as they are. */
+const EVEN_BITS = 4;
+
+export interface PencilStructure {
+  /** The rows and the columns, in the order that shows the blocks. */
+  readonly orders: [rows: number[], cols: number[]];
+  readonly blocks: Span[];
+  /** In that order. */
+  readonly scaling: Required<Scaling>;
+}
+
+/** log₂ of the size of each entry. */
+export function entryLogs(a: Dense): Float32Array {
+  const { data } = peaksOf(a);
+  const logs = new Float32Array(data.length);
+  for (let at = 0; at < data.length; at++)
+    logs[at] = data[at] === 0 ? -Infinity : Math.log2(Math.abs(data[at]));
+  return logs;
+}
+
+/** The logarithms of the largest term of each entry, for |λ| = 2^level. */
+export function envelopeOf(terms: Float32Array[], level: number): Float32Array {
+  const top = terms[0].slice();
+  terms.forEach((logs, k) => {
+    for (let at = 0; at < top.length; at++) top[at] = Math.max(top[at], logs[at] + k * level);
+  });
+  return top;
+}
+
+function graphOfLogs(all: Float32Array): EntryGraph {
+  const order = Math.sqrt(all.length);
+  const [starts, rows, logs] = [
+    new Int32Array(order + 1),
+    new Int32Array(all.length),
+    new Float32Array(all.length),
+  ];
+  let count = 0;
+  for (let j = 0; j < order; starts[++j] = count) {
+    for (let i = 0; i < order; i++) {
+      if (all[i + j * order] === -Infinity) continue;
+      rows[count] = i;
+      logs[count++] = all[i + j * order];
+    }
+  }
+  return { order, starts, rows: rows.subarray(0, count), logs: logs.subarray(0, count) };
+}
+
+/** log₂ of a λ at which the terms are of one size, whatever the units of the rows and columns. */
+export async function typicalLevel(scope: Scope, terms: Float32Array[]): Promise<number> {
+  // The median of the quotients of two terms of one entry, to the nearest power of two.
+  const counts = new Int32Array(2 * WIDEST + 1);
+  terms.forEach((low, p) =>
+    terms.slice(p + 1).forEach((high, k) => {
+      for (let at = 0; at < low.length; at++)
+        if (low[at] + high[at] > -Infinity)
+          counts[WIDEST + Math.round((low[at] - high[at]) / (k + 1))]++;
+    }),
+  );
+  let left = counts.reduce((sum, count) => sum + count) / 2;
+  if (left > 0) return counts.findIndex((count) => (left -= count) < 0) - WIDEST;
+  // No entry is in two terms. The slope against the degree that scaling leaves is linear in the level.
+  const n = Math.sqrt(terms[0].length);
+  const gap = async (level: number): Promise<number> => {
+    const x = await geometricScaling(scope, graphOfLogs(envelopeOf(terms, level)));
+    const scaled = terms.map((logs, k) =>
+      logs
+        .map((log, at) => log + k * level + x[at % n] + x[n + Math.floor(at / n)])
+        .filter(Number.isFinite),
+    );
+    const count = scaled.reduce((sum, { length }) => sum + length, 0);
+    const mean = scaled.reduce((sum, { length }, k) => sum + k * length, 0) / count;
+    return (
+      scaled.reduce(
+        (sum, logs, k) => logs.reduce((total, log) => total + log * (mean - k), sum),
+        0,
+      ) / count
+    );
+  };
+  const [near, far] = [await gap(0), await gap(1000)];
+  return near - far > 0.1 ? (1000 * near) / (near - far) : 0;
+}
+
+export function singularPencil(rcond: number): SingularMatrixError {
+  return new SingularMatrixError(
+    rcond,
+    `The pencil is singular${rcond ? ' to working precision' : ''}: its determinant is zero for every λ, so it has no eigenvalues. ` +
+      'An equation may be missing or repeated, or the matrices may share a null vector.',
+  );
+}
+
+/** `logs` is the envelope. */
+export async function structureOf(scope: Scope, logs: Float32Array): Promise<PencilStructure> {
+  const graph = graphOfLogs(logs);
+  const n = graph.order;
+  const natural = Int32Array.from(
+    (await geometricScaling(scope, graph)).subarray(0, n),
+    Math.round,
+  );
+  const matches = await matchRows(scope, graph, natural);
+  if (!matches) throw singularPencil(0);
+  const { order, blocks }: BlockForm = matches.includes(-1)
+    ? { order: indices(n), blocks: [[0, n]] }
+    : await blockForm(
+        scope,
+        denseOf(
+          n,
+          n,
+          logs.map((log) => +(log > -Infinity)),
+        ),
+        matches,
+      );
+  const rows =
+    blocks.length === 1
+      ? order
+      : blocks.flatMap((span) =>
+          order
+            .slice(...span)
+            .map((j) => matches[j])
+            .sort((p, q) => p - q),
+        );
+  const scaling = { rows: new Int32Array(n), cols: new Int32Array(n) };
+  for (const [from, to] of blocks) {
+    const m = to - from;
+    const block =
+      m === n
+        ? logs
+        : new Float32Array(m * m).map(
+            (_, at) => logs[rows[from + (at % m)] + n * order[from + Math.floor(at / m)]],
+          );
+    const start = Float64Array.from(rows.slice(from, to), (i) => natural[i]);
+    const plain = await sinkhorn(scope, block, new Float64Array(m));
+    const other = spreadOf(start) > EVEN_BITS ? await sinkhorn(scope, block, start) : plain;
+    const best = other.volume > plain.volume + 1 ? other : plain;
+    // The natural units keep the couplings between blocks in bounds.
+    const offset = Math.round(start.reduce((sum, x, i) => sum + x - best.rows[i], 0) / m);
+    scaling.rows.set(
+      best.rows.map((x) => Math.round(x + offset)),
+      from,
+    );
+    scaling.cols.set(
+      best.cols.map((x) => Math.round(x - offset)),
+      from,
+    );
+  }
+  const sides = [scaling.rows, scaling.cols];
+  if (sides.every((side) => spreadOf(side) <= EVEN_BITS)) for (const side of sides) side.fill(0);
+  return { orders: [rows, order], blocks, scaling };
+}
+
+/**
+ * Exponents under which all rows and columns have about length 1 (Lemonnier and Van Dooren 2006). The iteration is
+ * slow along a chain of entries, so its start matters. The larger their sum, the `volume`, the further it has come.
+ */
+async function sinkhorn(
+  scope: Scope,
+  logs: Float32Array,
+  start: Float64Array,
+): Promise<{ rows: Float64Array; cols: Float64Array; volume: number }> {
+  const n = start.length;
+  const [cols, rows] = [0, 1].map(() => new Float64Array(n).fill(Infinity));
+  for (let j = 0; j < n; j++)
+    for (let i = 0; i < n; i++) cols[j] = Math.min(cols[j], -logs[i + j * n] - start[i]);
+  for (let j = 0; j < n; j++)
+    for (let i = 0; i < n; i++) rows[i] = Math.min(rows[i], -logs[i + j * n] - cols[j]);
+  const squares = new Float64Array(n * n);
+  for (let j = 0; j < n; j++)
+    for (let i = 0; i < n; i++)
+      squares[i + j * n] = Math.exp(2 * Math.LN2 * (logs[i + j * n] + rows[i] + cols[j]));
+  const [left, right] = [0, 1].map(() => new Float64Array(n).fill(1));
+  let isEven = false;
+  await scope.each(indices(SWEEPS), () => {
+    if (isEven) return;
+    const sums = new Float64Array(n);
+    for (let j = 0; j < n; j++) {
+      const column = squares.subarray(j * n, (j + 1) * n);
+      right[j] = 1 / dot(column, left);
+      for (let i = 0; i < n; i++) sums[i] += column[i] * right[j];
+    }
+    isEven = sums.every((sum, i) => Math.abs(sum * left[i] - 1) < 0.05);
+    left.set(sums.map((sum) => 1 / sum));
+  });
+  left.forEach((_, i) => {
+    rows[i] += Math.log2(left[i]) / 2;
+    cols[i] += Math.log2(right[i]) / 2;
+  });
+  return { rows, cols, volume: rows.reduce((sum, x, i) => sum + x + cols[i], 0) };
+}
+
+/** A diagonal block in that order and scaling, as a matrix whose largest entry is about 1, times 2^exponent. */
+export function balancedBlock(
+  a: Dense,
+  { orders, scaling }: PencilStructure,
+  span: Span,
+): [unit: Dense, exponent: number] {
+  const [rows, cols] = orders.map((order) => order.slice(...span));
+  const [left, right] = [scaling.rows, scaling.cols].map((exponents) =>
+    exponents.subarray(...span),
+  );
+  const block = selectRows(selectColumns(a, cols), rows);
+  const tops = indices(block.cols)
+    .filter((j) => columnData(block, j).some(Boolean))
+    .map((j) => right[j] - normalizingShift(columnData(block, j), left));
+  const top = tops.reduce((most, x) => Math.max(most, x), tops[0] ?? 0);
+  return [rescaled(block, { rows: left, cols: right.map((x) => x - top) }), top];
+}
+
+export function withoutScaling(structure: PencilStructure): PencilStructure {
+  const none = structure.scaling.rows.map(() => 0);
+  return { ...structure, scaling: { rows: none, cols: none } };
+}
+
+export function hasScaling({ scaling: { rows, cols } }: PencilStructure): boolean {
+  return rows.some(Boolean) || cols.some(Boolean);
+}

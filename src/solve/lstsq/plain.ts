@@ -1,0 +1,124 @@
+import { compute, infoOf, withFallback, type Job } from '../../context/job.js';
+import type { ComputeOptions, Info } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { panelWork, type Work } from '../../context/work.js';
+import { rankTolerance, type RankOptions } from '../../factor/rank.js';
+import { copied, maxAbs, type Dense } from '../../matrix/dense.js';
+import type { Dtype } from '../../matrix/dtype.js';
+import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
+import { exponentOf } from '../../matrix/powers.js';
+import { finished } from '../../transfer/download.js';
+import { pacedAdjoint } from '../../transfer/passes.js';
+import { surveyInput } from '../../transfer/survey.js';
+import { firstDtype } from '../factoring/attempts.js';
+import { solveAnyRank } from './any-rank.js';
+import type { Accuracy } from './augmented.js';
+import {
+  equilibrateColumns,
+  ILL_CONDITIONED,
+  solveFullRank,
+  type Equilibrated,
+} from './full-rank.js';
+import { fitsExactly, residualNorms } from './residual-norms.js';
+
+/** A least-squares solution with what is known of it. */
+export interface Fit {
+  x: Dense;
+  rank: number;
+  residualNorms: Float64Array;
+  standardErrors?: Dense;
+  info: Info;
+}
+
+export interface FitOptions extends ComputeOptions, RankOptions {
+  extraPrecise?: boolean;
+  standardErrors?: boolean;
+}
+
+/** With neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
+export async function plainFit(
+  a: Dense,
+  b: Dense,
+  dtype: Dtype,
+  options: FitOptions,
+): Promise<Fit> {
+  const shorter = Math.min(a.rows, a.cols);
+  const demand = {
+    dtype: await firstDtype(options, dtype, shorter, b.cols),
+    isComplex: a.isComplex,
+    work: fitWork(a),
+  };
+  return compute(options, demand, async (job) => {
+    await surveyInput(job.scope, b, 'b');
+    const scaled = await equilibrateColumns(job, a);
+    const outcomes: Outcome[] = [];
+    const exact = await inLayers(b, LAYER_BITS.f64, undefined, async (layer) => {
+      outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
+      return outcomes.at(-1)!.x;
+    });
+    // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
+    const natural = exponentOf(maxAbs(b.data)) - maxAbs(scaled.exponents);
+    const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
+    return { ...outcomes[0], x, residualNorms: await residualNorms(job, scaled, b, x) };
+  });
+}
+
+/** Refinement goes over the panels again. */
+function fitWork(a: Dense): Work {
+  return panelWork(2 * a.rows * a.cols * Math.min(a.rows, a.cols), a, 24);
+}
+
+interface Outcome {
+  x: Dense;
+  rank: number;
+  info: Info;
+}
+
+/** Tries plain QR, which nearly always serves, before the pivoted one. */
+async function solveLeastSquares(
+  job: Job,
+  a: Dense,
+  scaled: Equilibrated,
+  b: Dense,
+  demands: Accuracy & RankOptions,
+): Promise<Outcome> {
+  const { dtype, extraPrecise } = demands;
+  const rtol = rankTolerance(demands, a, dtype);
+  const reasons = [job.fallback];
+  const isWide = a.rows < a.cols;
+  // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
+  const triesPlain = a.data.length > 0 && !(isWide && demands.rtol !== undefined);
+  const tall =
+    isWide && triesPlain ? await equilibrateColumns(job, await pacedAdjoint(job.scope, a)) : scaled;
+  const problem = {
+    tall,
+    kind: isWide ? 'minimum-norm' : 'least-squares',
+    b,
+    rtol,
+    dtype,
+    extraPrecise,
+  } as const;
+  const last = job.fallback ? job.runtime.cpu.f64 : job.runtime.doubleEngine(fitWork(a));
+  for (let engine = job.engine; ; engine = last) {
+    const x = triesPlain
+      ? await solveFullRank(job, engine, problem, stage(job.progress, 0, 0.85))
+      : undefined;
+    if (typeof x === 'string') reasons.push(x);
+    else if (x && isWide && !(await fitsExactly(job, scaled, b, x, dtype)))
+      reasons.push('the columns differ too much in scale for plain QR');
+    else if (x)
+      return { x, rank: tall.a.cols, info: withFallback(infoOf(engine, 'qr', dtype), reasons) };
+    // Only a device is so much faster in f32 that the chance of a clear rank is worth a try.
+    if (
+      engine !== last &&
+      !(engine.dtype === 'f32' && job.on(engine).audit && (x === ILL_CONDITIONED || !x))
+    )
+      continue;
+    const found = await solveAnyRank(job, engine, { a, scaled, b, rtol, dtype, extraPrecise });
+    if (found)
+      return {
+        ...found,
+        info: withFallback(infoOf(engine, 'pivoted-qr', dtype), [...reasons, found.caveat]),
+      };
+  }
+}
