@@ -112,8 +112,8 @@ export function weightedColumns(a: Dense, factors: ArrayLike<Scalar>): Dense {
     ];
     for (let i = 0; i < rows; i++) {
       const x = column[i];
-      column[i] = isComplex ? x * re - column[i + rows] * im : x * re;
-      if (isComplex) column[i + rows] = x * im + column[i + rows] * re;
+      column[i] = (isComplex ? x * re - column[i + rows] * im : x * re) + 0;
+      if (isComplex) column[i + rows] = x * im + column[i + rows] * re + 0;
     }
   }
   return result;

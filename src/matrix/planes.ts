@@ -123,7 +123,20 @@ export function tabulated(rows: number, cols: number, format: Format, entry: Par
 }
 
 export function adjointOf(a: Dense): Dense {
-  return tabulated(a.cols, a.rows, a, adjointReader(a));
+  const result = zeros(a.cols, a.rows, a);
+  const [{ rows, cols, data }, target, down, across] = [
+    a,
+    result.data,
+    heightOf(a),
+    heightOf(result),
+  ];
+  for (let first = 0; first < rows; first += 16)
+    for (let j = 0; j < cols; j++)
+      for (let i = first; i < Math.min(rows, first + 16); i++) {
+        target[j + i * across] = data[i + j * down];
+        if (down > rows) target[j + cols + i * across] = 0 - data[i + rows + j * down];
+      }
+  return result;
 }
 
 export function identityOf(order: number, format: Format): Dense {
@@ -133,8 +146,11 @@ export function identityOf(order: number, format: Format): Dense {
 }
 
 export function selectRows(a: Dense, rows: readonly number[]): Dense {
-  const entry = readerOf(a);
-  return tabulated(rows.length, a.cols, a, (i, j, part) => entry(rows[i], j, part));
+  const result = zeros(rows.length, a.cols, a);
+  const [source, target] = [a.data, result.data];
+  for (let top = 0, at = 0; at < target.length; top += a.rows)
+    for (let i = 0; i < rows.length; i++) target[at++] = source[top + rows[i]];
+  return result;
 }
 
 /** With row i multiplied by weights[i], `into` a matrix or a copy in f64; `a` itself without weights. */

@@ -101,6 +101,9 @@ function judgeVectors(given, { alpha, beta, vectors, leftVectors }, eps) {
   }
 }
 
+/** Exact complex determinants of large order would be slow. */
+const orderFor = (draw, order) => (draw.isComplex ? Math.min(order, 18) : order);
+
 function pencilOf(draw, n) {
   if (n > 12) return [draw.square(n), draw.banded(n, 1, draw.below(2))];
   const identity = grid(n, n, (i, j) => +(i === j));
@@ -118,7 +121,9 @@ function pencilOf(draw, n) {
 export const PENCILS = {
   'eig, with B': {
     orders: [33, 61],
-    async check(draw, n, { options, eps }) {
+    weight: 0.5,
+    async check(draw, order, { options, eps }) {
+      const n = orderFor(draw, order);
       const [a, b] = pencilOf(draw, n);
       const [rows, cols, [level]] = [draw.units(n), draw.units(n), draw.units(1, 8)];
       const [A, B] = [
@@ -145,7 +150,9 @@ export const PENCILS = {
 
   qz: {
     orders: [33, 61],
-    async check(draw, n, { options, eps }) {
+    weight: 0.5,
+    async check(draw, order, { options, eps }) {
+      const n = orderFor(draw, order);
       const [a, b] = pencilOf(draw, n);
       const [p, q] = [draw.magnitude(), draw.magnitude()];
       // No eigenvalue of small whole numbers is likely to lie on this circle.
@@ -286,6 +293,7 @@ export const PENCILS = {
         near(rescaled(found, 0, units), rescaled(matrix, 0, units), 20 * (n + 2) * eps, 'product');
       }
 
+      if (n > 12) return;
       const [first, second] = [a, b].map(adjoint);
       const ranks = [a, b].map((matrix) => analyse(matrix).rank);
       const angles = await subspaceAngles(

@@ -5,9 +5,9 @@ import type { ComputeOptions } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import type { Algebra } from '../../factor/algebra.js';
 import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
-import { copied, type Dense } from '../../matrix/dense.js';
+import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import { adjointOf, identityOf } from '../../matrix/planes.js';
+import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
 import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { confirm, confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
@@ -57,7 +57,10 @@ export async function decomposePencil(
   const n = pencil[0].rows;
   const wholes = wantsForm ? pencil.map((matrix) => balancedBlock(matrix, structure, [0, n])) : [];
   const [[a], [b]] = wantsForm ? wholes : [[], []];
-  const [q, z] = wholes.map(([whole]) => identityOf(n, whole));
+  const [q, z] = wholes.map(([whole]) =>
+    identityOf(structure.blocks.length === 1 && n > 1 ? 0 : n, whole),
+  );
+  const exponents = wholes.map(([, exponent]) => exponent);
   const ratios: Ratio[] = [];
   let isIndeterminate = false;
   for (const span of structure.blocks) {
@@ -84,11 +87,13 @@ export async function decomposePencil(
     );
     ratios.push(...found);
     if (!a || !b || !own.q || !own.z) continue;
+    if (isWhole)
+      return { ratios, isIndeterminate, form: { ...(own as Equivalent), structure, exponents } };
     placeAt(q, from, from, own.q);
     placeAt(z, from, from, own.z);
     for (const [k, whole] of [a, b].entries()) {
       placeAt(whole, from, from, timesPower(k ? own.b : own.a, blocks[k][1] - wholes[k][1]));
-      if (isWhole) continue;
+
       placeAt(
         whole,
         0,
@@ -103,8 +108,7 @@ export async function decomposePencil(
       );
     }
   }
-  const form = a &&
-    b && { a, b, q, z, structure, exponents: wholes.map(([, exponent]) => exponent) };
+  const form = a && b && { a, b, q, z, structure, exponents };
   return { ratios, isIndeterminate, form };
 }
 
@@ -158,14 +162,16 @@ async function decomposeBlock(
       },
     ),
   );
-  return wantsBases
-    ? {
-        a,
-        b,
-        q: await algebra.product(start.q, bases[0]),
-        z: await algebra.product(start.z, bases[1]),
-      }
-    : { a, b };
+  if (!wantsBases) return { a, b };
+  // Without infinite eigenvalues, the first Q is a permutation.
+  const q =
+    start.count > 0
+      ? await algebra.product(start.q, bases[0])
+      : copied(
+          selectRows(bases[0], inverseOf(indices(n).map((j) => columnData(start.q, j).indexOf(1)))),
+          'f64',
+        );
+  return { a, b, q, z: await algebra.product(start.z, bases[1]) };
 }
 
 export async function pencilForm(

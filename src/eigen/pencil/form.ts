@@ -225,15 +225,15 @@ export class PencilForm implements IteratedForm {
     multiplyInPlace(this.cpu, block, u, this.spare);
   }
 
-  /** Likewise the columns from `from` on of Q, which is side 0, or of Z. */
-  turnBasis(side: number, from: number, u: Dense): void {
+  /** Likewise the columns from `from` on of Q, which is side 0, or of Z. They are zero above row `top`. */
+  turnBasis(side: number, from: number, u: Dense, top = 0): void {
     if (!this.bases) return;
     const { backend, blocks } = this.bases;
     const uploaded = this.basisWork[1].view(0, 0, u.rows, u.rows);
     backend.write(u, uploaded);
     multiplyInPlace(
       backend,
-      blocks[side].colRange(from, from + u.rows),
+      blocks[side].rowRange(top).colRange(from, from + u.rows),
       uploaded,
       this.basisWork[0],
     );

@@ -38,7 +38,8 @@ export async function reduceToHessenbergTriangular(
         const u = scope.host(bottom - top, bottom - top, h);
         u.data.set(identityOf(u.rows, u).data);
         joinTurns(n, end - start, from, to, side, turns.address, u.rows, u.address);
-        form.turnBasis(side, top, u);
+        // Q and Z began as the identity, and gain a diagonal above the main one with each column.
+        form.turnBasis(side, top, u, Math.max(first, top - (start - first)) & ~3);
         return Block.of(u);
       });
       form.turn(Block.of(h).rowRange(top, bottom).colRange(end).adjoint, q);

@@ -1,6 +1,7 @@
 // Rounding turns an infinite eigenvalue of index k into finite ones of size ε^(−1/k). So they are split off by rank
 // decisions before the iteration (Van Dooren 1979).
 
+import { onHost } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import type { Algebra } from '../../factor/algebra.js';
 import { selectColumns } from '../../factor/permutation.js';
@@ -25,6 +26,7 @@ import {
 import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
 import { extremeSingularValues } from '../../solve/lstsq/extremes.js';
 import { upload } from '../../transfer/upload.js';
+import { flipped } from '../nonsymmetric/eigenvectors.js';
 import { singularPencil } from './structure.js';
 
 /** Each level costs O(n³), so a large pencil gets no more than this many. */
@@ -52,7 +54,7 @@ export async function splitOffInfinite(
 ): Promise<Equivalent & { count: number }> {
   const [a, b] = given.map((matrix) => copied(matrix));
   const n = a.rows;
-  const [q, z] = [0, 1].map(() => identityOf(n, a));
+  let [q, z] = [identityOf(n, a), a];
   let tolerance: number | undefined;
   for (let count = 0, level = 0; ; level++) {
     const rest: Span = [count, n];
@@ -63,18 +65,20 @@ export async function splitOffInfinite(
       q: basis,
       r,
       order,
-    } = await algebra.qr(adjointOf(partOfMatrix(b, rest, rest)), { pivoting: true });
+    } = await algebra.qr(adjointOf(level === 0 ? b : partOfMatrix(b, rest, rest)), {
+      pivoting: true,
+    });
     const backwards = indices(n - count).reverse();
     const [right, pivots] = [selectColumns(basis, backwards), diagonalOf(r).map(Math.abs)];
     if (level === 0 && !(pivots[n - 1] > 1e-4 * pivots[0])) await ifIllConditioned();
     tolerance ??= rankTolerance({}, b, algebra.dtype) * pivots[0];
     await turnColumns(a, right);
-    if (level === 0) placeAt(z, 0, 0, right);
+    if (level === 0) z = right;
     else for (const matrix of [b, z]) await turnColumns(matrix, right);
     const rows = order.map((i) => count + i).reverse();
     placeAt(a, count, 0, selectRows(a, rows));
-    placeAt(q, 0, count, selectColumns(q, rows));
-    placeAt(b, count, count, selectRows(selectColumns(adjointOf(r), backwards), backwards));
+    q = selectColumns(q, [...indices(count), ...rows]);
+    placeAt(b, count, count, await onHost(algebra.options, (scope) => flipped(scope, r)));
 
     const end = n - 1 - pivots.findLastIndex((pivot) => pivot > tolerance!);
     if (end === count || (level >= MAX_LEVELS && n > SMALL_ORDER)) return { a, b, q, z, count };

@@ -5,7 +5,7 @@ import {
   type Info,
 } from '../../context/options.js';
 import { Algebra, finiteArgument } from '../../factor/algebra.js';
-import { timesPower, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
+import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import { copied, inverseOf, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
@@ -163,9 +163,7 @@ export function reordered(
 function withRealDiagonal({ q, ...others }: Equivalent): Equivalent {
   const diagonal = diagonalScalars(others.b);
   const phases = diagonal.map((entry) => conj(phaseOf(entry)));
-  const [a, b, z] = [others.a, others.b, others.z].map((matrix) =>
-    weightedSum([1, weightedColumns(matrix, phases)]),
-  );
+  const [a, b, z] = [others.a, others.b, others.z].map((matrix) => weightedColumns(matrix, phases));
   diagonal.forEach((entry, k) => setEntry(b, k, k, modulus(entry)));
   return { a, b, q, z };
 }

@@ -30,8 +30,7 @@ import { gradedPart, shortestMap, staircaseOf, type Staircase } from './staircas
 const REFINEMENTS = 2;
 /** With no pivot below this, the units are good enough. */
 const STRONG = 2 ** -8;
-/** Below this, rounding may have made up the next pivot. */
-const CREDIBLE = 2 ** -30;
+
 /** Constraints count as met to this multiple of the rank tolerance. */
 const SLACK = { f32: 8, f64: 1024 };
 
@@ -83,7 +82,8 @@ async function bestScaled(algebra: Algebra, model: Model, rtol: number): Promise
     const gain = best
       ? fixed - best.fixed || rank - best.steps.pivots.length || weakest - 4 * best.weakest
       : 1;
-    if (!best || (gain > 0 && weakest > Math.min(CREDIBLE, best.weakest)))
+    // After a very weak pivot, rounding may have made up the next.
+    if (!best || (gain > 0 && weakest > Math.min(Math.sqrt(rtol), best.weakest)))
       best = { matrix, rows, cols, levels, steps, fixed, weakest };
     const isFull =
       best.fixed === Math.min(c.rows, c.cols) &&
