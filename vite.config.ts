@@ -27,6 +27,7 @@ export default defineConfig({
         gallery: 'src/gallery/index.ts',
         io: 'src/io/index.ts',
         sparse: 'src/sparse/index.ts',
+        control: 'src/control/index.ts',
         cli: 'src/cli/main.ts',
       },
       formats: ['es'],

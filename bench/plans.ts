@@ -52,7 +52,13 @@ const SPARSE = [
 ];
 
 const DRIVERS = [
-  ...trialsOf(['eig', 'eig-pencil', 'schur', 'qz'], [512], ['cpu-f64']),
+  ...trialsOf(['eig', 'eig-pencil', 'schur', 'qz', 'sqrtm', 'logm'], [512], ['cpu-f64']),
+  ...trialsOf(
+    ['symplectic-qr', 'symplectic-qr-unblocked', 'symplectic-urv', 'symplectic-urv-unblocked'],
+    [2048],
+    ['cpu-f64'],
+  ),
+  ...trialsOf(['care'], [200], ['cpu-f64']),
   ...trialsOf(['lowest-modes'], [100_000], ['cpu-f64']),
 ];
 

@@ -43,7 +43,14 @@ def problem(name, n):
     a, b = np.random.default_rng(1).uniform(-1, 1, (2, n, n))
     a, symmetric = np.asfortranarray(a), np.asfortranarray(a + a.T)
     definite = symmetric + 4 * np.sqrt(n) * np.eye(n, order="F")
+    off_axis, inputs = a / np.sqrt(n) + np.eye(n), b[:, : n // 4]
     return {
+        "sqrtm": (lambda: sl.sqrtm(off_axis), lambda f: (f @ f, off_axis)),
+        "logm": (lambda: sl.logm(off_axis, disp=False)[0], lambda f: (sl.expm(f), off_axis)),
+        "care": (
+            lambda: sl.solve_continuous_are(a, inputs, np.eye(n), np.eye(n // 4)),
+            lambda x: (a.T @ x + x @ a + np.eye(n), x @ inputs @ (inputs.T @ x)),
+        ),
         "matmul": (lambda: a @ b, lambda c: (c @ b[0], a @ (b @ b[0]))),
         "lu": (lambda: sl.lu(a, permute_l=True), lambda f: (f[0] @ f[1], a)),
         "solve": (lambda: sl.solve(a, a[:, 0]), lambda x: (a @ x, a[:, 0])),

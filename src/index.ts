@@ -15,6 +15,7 @@ export { polyeig, type PolyeigOptions } from './eigen/pencil/polyeig.js';
 export { qz, type QzOptions, type QzResult } from './eigen/pencil/qz.js';
 export { gsvd, subspaceAngles, type GsvdResult } from './eigen/svd/gsvd.js';
 export { eighBanded, eighTridiagonal, type BandEighOptions } from './eigen/symmetric/banded.js';
+export { logm, powm, sqrtm } from './functions/powers/powers.js';
 export { expm } from './functions/expm/expm.js';
 export { hessenberg, type HessenbergResult } from './eigen/nonsymmetric/hessenberg.js';
 export { schur, type SchurOptions, type SchurResult } from './eigen/nonsymmetric/schur.js';

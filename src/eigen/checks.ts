@@ -90,3 +90,19 @@ export async function confirmHessenberg(
   confirm(backend, what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
   confirm(backend, what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
 }
+
+/** Checks A = Q·R·Zᴴ, or without Z that A = Q·R, but not that Q and Z are orthogonal. */
+export async function confirmTwoSided(
+  backend: Backend,
+  what: string,
+  a: Dense,
+  [q, r, z]: Dense[],
+): Promise<void> {
+  const { scope } = backend;
+  const sketch = await sketchOf(scope, a);
+  const [first, second] = [
+    z ? await sketchOf(scope, z, sketch.values) : sketch,
+    await sketchOf(scope, r, (await sketchOf(scope, q)).values),
+  ];
+  confirm(backend, what, first.values, second.values, () => 2 * normwiseAllowance(sketch, a.rows));
+}

@@ -2,9 +2,9 @@ import type { HostBackend } from '../backend/cpu/cpu-backend.js';
 import { compute, onHost, withFallback } from '../context/job.js';
 import { resultFormat, type ComputeOptions, type Info } from '../context/options.js';
 import { rising, stage, type Progress } from '../context/progress.js';
-import { normalized, placeAt, timesPower } from '../matrix/arithmetic.js';
+import { normalized, placeAt, timesPower, widened } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';
-import { copied, maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import { maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import { published, type Matrix } from '../matrix/matrix.js';
 import { promoted } from '../matrix/planes.js';
@@ -147,8 +147,7 @@ export class Algebra {
 
 /** What a public call gave, in f64. */
 export async function held(result: AnyInput): Promise<Dense> {
-  const { matrix } = await readOperand(result, 'A');
-  return matrix.dtype === 'f64' ? matrix : copied(matrix, 'f64');
+  return widened((await readOperand(result, 'A')).matrix);
 }
 
 /** A user's matrix, which has to be finite. */

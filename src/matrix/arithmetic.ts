@@ -14,7 +14,7 @@ import {
   type Dense,
 } from './dense.js';
 import { doubleLike } from './dtype.js';
-import { adjointOf, asColumns, columnModuli, moduliOf, promoted } from './planes.js';
+import { adjointOf, asColumns, columnModuli, moduliOf, partsOf, promoted } from './planes.js';
 import { exponentOf, timesPowerOfTwo } from './powers.js';
 import { imaginaryPart, realPart, type Scalar } from './scalar.js';
 
@@ -34,11 +34,14 @@ export function partOfMatrix(
 
 /** Overwrites the block of `target` whose corner is (row, col). */
 export function placeAt(target: Dense, row: number, col: number, block: Dense): Dense {
-  const [to, from] = [
-    asColumns(denseColumns(target, col, col + block.cols)),
-    asColumns(promoted(block, target)),
-  ];
-  for (let j = 0; j < from.cols; j++) to.data.set(columnData(from, j), row + j * to.rows);
+  const [parts, rows] = [partsOf(block), block.rows];
+  for (let j = 0; j < block.cols; j++) {
+    const [to, from] = [columnData(target, col + j), columnData(block, j)];
+    for (const part of parts)
+      to.set(from.subarray(part * rows, (part + 1) * rows), row + part * target.rows);
+    if (target.isComplex && !block.isComplex)
+      to.fill(0, target.rows + row, target.rows + row + rows);
+  }
   return target;
 }
 
@@ -143,4 +146,9 @@ export function absoluteOf(a: Dense): Dense {
 /** The whole numbers of a span. */
 export function spanned([from, to]: Span): number[] {
   return indices(to - from).map((k) => from + k);
+}
+
+/** `a` itself, if it is in f64. */
+export function widened(a: Dense): Dense {
+  return a.dtype === 'f64' ? a : copied(a, 'f64');
 }

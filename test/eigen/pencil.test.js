@@ -142,6 +142,47 @@ describe('pencils in double precision', () => {
     expect([alpha.re[0], beta[0]]).toEqual([1, 0]);
   });
 
+  test('constraints that are nearly the same leave no false finite eigenvalue', async () => {
+    const [k, g, one] = [
+      rows`2 -1 0; -1 2 -1; 0 -1 2`,
+      rows`1 2 3; 1 2.0001 2.9999`,
+      Matrix.identity(3),
+    ].map((a) => Matrix.from(a));
+    const padded = (a, border) =>
+      Matrix.blocks([
+        [a, border.transpose()],
+        [border, Matrix.zeros(2, 2)],
+      ]);
+    const { values, info } = await polyeig([
+      padded(k, g),
+      padded(one.scale(0.1), g.scale(0)),
+      padded(one, g.scale(0)),
+    ]);
+    expect([...values.re].map((re) => +re.toFixed(6))).toEqual([
+      -0.05,
+      -0.05,
+      ...new Array(8).fill(Infinity),
+    ]);
+    expect(info.fallback).toBeUndefined();
+  });
+
+  test('penalties and tiny masses keep their digits', async () => {
+    const { values } = await eig(rows`1e20 -1 0; -1 2 -1; 0 -1 2`, { B: Matrix.identity(3) });
+    expectClose(
+      values.re.toSorted().map((value, k) => value / [1, 3, 1e20][k]),
+      [1, 1, 1],
+      1e-14,
+    );
+    const light = await eig(rows`2 -1 0; -1 2 -1; 0 -1 2`, { B: Matrix.diagonal([1, 1e-14, 1]) });
+    expectClose([Math.max(...light.values.re)], [2e14 + 1], 1e-14);
+  });
+
+  test('gsvd has an exact zero for the null space of B', async () => {
+    expect(
+      (await gsvd(randomMatrix(4, 3).scale(1e-16), rows`1 -1 0; 0 1 -1; 1 0 -1`)).S.get(2, 2),
+    ).toBe(0);
+  });
+
   test('a singular pencil is refused, also where the matrices share no null vector', async () => {
     const [a, b] = await Promise.all(
       [rows`0 1 0; 0 0 0; 0 0 1`, rows`1 0 0; 0 0 1; 0 0 0`].map((given) =>

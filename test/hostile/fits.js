@@ -3,10 +3,8 @@ import { lstsq, SingularMatrixError } from 'trilith';
 import { analyse } from './exact.js';
 import { rescaled } from './families.js';
 import { atMost, demand, largest, near, refuses } from './judging.js';
-import { add, adjoint, grid, listed, product } from './numbers.js';
+import { add, adjoint, grid, joined, listed, product } from './numbers.js';
 
-const joined = (...lines) =>
-  lines.flatMap((line) => line[0].map((_, i) => line.flatMap((block) => block[i])));
 const blank = (rows, cols) => grid(rows, cols, () => 0);
 const diagonal = (values) =>
   grid(values.length, values.length, (i, j) => (i === j ? values[i] : 0));

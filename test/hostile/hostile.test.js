@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { FACTORIZATIONS } from './factorizations.js';
 import { FITS } from './fits.js';
+import { FUNCTIONS } from './functions.js';
 import { PENCILS } from './pencils.js';
 import { PRODUCTS } from './products.js';
 import { SOLVERS } from './solvers.js';
@@ -19,6 +20,7 @@ const TABLE = {
   ...SPARSE,
   ...PENCILS,
   ...FITS,
+  ...FUNCTIONS,
 };
 
 runHostile('hostile input', TABLE);

@@ -42,3 +42,7 @@ export function listed(value) {
     Array.isArray(x) ? x.map((part, j) => join(part, y[j])) : { re: x, im: y };
   return join(real, imaginary);
 }
+
+/** The matrix with these rows of blocks. */
+export const joined = (...lines) =>
+  lines.flatMap((line) => line[0].map((_, i) => line.flatMap((block) => block[i])));

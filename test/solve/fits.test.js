@@ -48,6 +48,15 @@ test('heavy rows that contradict each other leave the light ones their say', asy
   );
 });
 
+test('dependent columns in extreme units', async () => {
+  const a = [0, 1, 2, 3, 4, 5].map((i) => [1e-20, +(i < 3), +(i > 2), 1e20 * i]);
+  expectClose(
+    [(await lstsq(a, [1, 2, 4, 3, 7, 8], { weights: [1, 1e3, 1, 1, 1, 1] })).x[3]],
+    [2e-20],
+    1e-14,
+  );
+});
+
 test('standard errors, by every route', async () => {
   const errorsWith = async (options, a = LINE, b = Y) =>
     (await lstsq(a, b, { ...options, standardErrors: true })).standardErrors;

@@ -100,7 +100,7 @@ async function discsOf(algebra: Algebra, a: Dense): Promise<Disc[]> {
   const residual = difference(await algebra.product(a, Z), await algebra.product(Z, T));
   // The second term is for the rounding of the first, and of the rotations that follow.
   const delta = euclidean(residual.data) + 8 * ROUNDOFF.f64 * euclidean(a.data);
-  const t = triangularForm({ T, Z }).T;
+  const t = triangularForm(T);
   const values = diagonalScalars(t).map(complexOf);
   const apart = (i: number, j: number): number =>
     hypotenuse(values[i].re - values[j].re, values[i].im - values[j].im);

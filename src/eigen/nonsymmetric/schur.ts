@@ -2,10 +2,11 @@ import { compute, type Job } from '../../context/job.js';
 import { matrixCall, resultFormat, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import { formQ } from '../../factor/qr/reflectors.js';
+import { placeAt } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
-import { copied, inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { inverseOf, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { promoted, readerOf } from '../../matrix/planes.js';
@@ -144,23 +145,28 @@ export async function schurDecomposition(
   );
 }
 
-/** The triangular form for a real one, in f64, by a rotation for each 2×2 block. */
-export function triangularForm({ T, Z }: Record<'T' | 'Z', Dense>): Record<'T' | 'Z', Dense> {
-  const [t, z] = [T, Z].map((a) => copied(promoted(a, { isComplex: true }), 'f64'));
-  const n = t.rows;
+/** Gᴴ·T·G in f64, for the rotations G that make the 2×2 blocks of a real Schur form triangular. */
+export function triangularForm(T: Dense): Dense {
+  const t = turnedPairs(
+    T,
+    placeAt(zeros(T.rows, T.cols, { dtype: 'f64', isComplex: true }), 0, 0, T),
+    1,
+  );
+  pairsOf(T).forEach((im, k) => {
+    if (im !== 0) setEntry(t, k, k, { re: T.data[k * (T.rows + 1)], im });
+    if (im > 0) setEntry(t, k + 1, k, 0);
+  });
+  return t;
+}
+
+/** Overwrites a complex F of the shape of T with Gᴴ·F·G, or in `direction` −1 with G·F·Gᴴ. */
+export function turnedPairs(T: Dense, f: Dense, direction: 1 | -1): Dense {
+  const { rows: n, data } = f;
   pairsOf(T).forEach((im, k) => {
     if (!(im > 0)) return;
     // The block is [a b; c a], and (b, i·im) is an eigenvector.
-    const [re, b] = [k, k + 1].map((j) => T.data[k + j * n]);
-    const [c, s] = rotationOf(b, im);
-    const turn = (
-      { data }: Dense,
-      x: number,
-      y: number,
-      step: number,
-      count: number,
-      sine: number,
-    ): void => {
+    const [c, s] = rotationOf(T.data[k + (k + 1) * n], direction * im);
+    const turn = (x: number, y: number, step: number, count: number, sine: number): void => {
       for (; count > 0; count--, x += step, y += step) {
         const [p, q, u, v] = [data[x], data[x + n], data[y], data[y + n]];
         data[x] = c * p - sine * v;
@@ -170,12 +176,8 @@ export function triangularForm({ T, Z }: Record<'T' | 'Z', Dense>): Record<'T' |
       }
     };
     const column = 2 * k * n;
-    turn(t, column, column + 2 * n, 1, k + 2, s);
-    turn(z, column, column + 2 * n, 1, n, s);
-    turn(t, column + k, column + k + 1, 2 * n, n - k, -s);
-    setEntry(t, k, k, { re, im });
-    setEntry(t, k + 1, k + 1, { re, im: -im });
-    setEntry(t, k + 1, k, 0);
+    turn(column, column + 2 * n, 1, k + 2, s);
+    turn(column + k, column + k + 1, 2 * n, n - k, -s);
   });
-  return { T: t, Z: z };
+  return f;
 }

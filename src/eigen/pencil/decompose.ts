@@ -8,15 +8,20 @@ import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
 import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
-import { modulus } from '../../matrix/scalar.js';
+import { modulus, peakOf } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
-import { confirm, confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
+import { confirmOrthogonal } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import { normwiseAllowance } from '../checks.js';
+import { confirmTwoSided } from '../checks.js';
 import { iterateToSchurForm } from '../nonsymmetric/multishift.js';
-import { PencilForm, ratiosOf, type Ratio } from './form.js';
+import { logSizeOf, PencilForm, ratiosOf, widthOf, type Ratio } from './form.js';
 import { reduceToHessenbergTriangular } from './hessenberg-triangular.js';
-import { checkRegular, splitOffInfinite, type Equivalent } from './infinite.js';
+import {
+  checkRegular,
+  splitOffInfinite,
+  structuralInfinities,
+  type Equivalent,
+} from './infinite.js';
 import {
   balancedBlock,
   entryLogs,
@@ -37,6 +42,10 @@ export interface Decomposed {
   readonly ratios: Ratio[];
   /** Some eigenvalue is 0/0 to within the rounding of its block. */
   readonly isIndeterminate: boolean;
+  /** Eigenvalues that rounding has made finite though the zeros of the pencil forbid it, each with one that stayed infinite. */
+  readonly standIns: Map<number, number>;
+  /** For each, by how much its relative error may exceed the rounding. */
+  readonly faintness: number[];
   readonly form?: PencilSchur;
 }
 
@@ -62,6 +71,7 @@ export async function decomposePencil(
   );
   const exponents = wholes.map(([, exponent]) => exponent);
   const ratios: Ratio[] = [];
+  const [standIns, faintness] = [new Map<number, number>(), new Array<number>()];
   let isIndeterminate = false;
   for (const span of structure.blocks) {
     const [from, to] = span;
@@ -85,10 +95,34 @@ export async function decomposePencil(
     isIndeterminate ||= found.some(
       ({ alpha, beta }) => modulus(alpha) + beta <= 8 * ROUNDOFF[algebra.dtype],
     );
+    const sizes = found.map(logSizeOf);
+    const certain =
+      to - from > 1 && sizes.includes(Infinity)
+        ? await onHost(algebra.options, (scope) => structuralInfinities(scope, units))
+        : 0;
+    const largest = indices(to - from)
+      .sort((j, k) => sizes[k] - sizes[j] || 0)
+      .slice(0, certain);
+    // A conjugate pair is not parted.
+    if (certain > 0 && widthOf(found[largest.at(-1)!], units[0]) === 2) largest.pop();
+    for (const k of largest) if (found[k].beta > 0) standIns.set(from + k, from + largest[0]);
+    found.forEach(({ alpha, beta }, k) =>
+      faintness.push(
+        to - from === 1 || largest.includes(k) || peakOf(alpha) === 0
+          ? 1
+          : 1 / Math.min(modulus(alpha), beta),
+      ),
+    );
     ratios.push(...found);
     if (!a || !b || !own.q || !own.z) continue;
     if (isWhole)
-      return { ratios, isIndeterminate, form: { ...(own as Equivalent), structure, exponents } };
+      return {
+        ratios,
+        isIndeterminate,
+        standIns,
+        faintness,
+        form: { ...(own as Equivalent), structure, exponents },
+      };
     placeAt(q, from, from, own.q);
     placeAt(z, from, from, own.z);
     for (const [k, whole] of [a, b].entries()) {
@@ -109,7 +143,7 @@ export async function decomposePencil(
     }
   }
   const form = a && b && { a, b, q, z, structure, exponents };
-  return { ratios, isIndeterminate, form };
+  return { ratios, isIndeterminate, standIns, faintness, form };
 }
 
 async function decomposeBlock(
@@ -189,22 +223,12 @@ async function confirmEquivalent(
   given: Equivalent,
   found: Equivalent,
 ): Promise<void> {
-  const { scope } = backend;
-  const rotated = await sketchOf(scope, found.q);
-  for (const key of ['a', 'b'] as const) {
-    const sketch = await sketchOf(scope, given[key]);
-    const [first, second] = [
-      await sketchOf(scope, found.z, sketch.values),
-      await sketchOf(scope, found[key], rotated.values),
-    ];
-    confirm(
-      backend,
-      'generalized Schur form',
-      first.values,
-      second.values,
-      () => 2 * normwiseAllowance(sketch),
-    );
-  }
+  for (const key of ['a', 'b'] as const)
+    await confirmTwoSided(backend, 'generalized Schur form', given[key], [
+      found.q,
+      found[key],
+      found.z,
+    ]);
   for (const basis of [found.q, found.z])
     await confirmOrthogonal(backend, 'generalized Schur form', basis);
 }

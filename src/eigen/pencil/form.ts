@@ -7,7 +7,7 @@ import { qzKernels } from '../../backend/cpu/wasm/qz.generated.js';
 import { ConvergenceError } from '../../errors.js';
 import { Block } from '../../matrix/block.js';
 import { denseColumns, indices, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ROUNDOFF, type Format } from '../../matrix/dtype.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import {
   complexOf,
@@ -76,6 +76,11 @@ export function quotientOf({ alpha, beta, shift }: Ratio): Complex<number> {
       (part) => timesPowerOfTwo(part / timesPowerOfTwo(beta, -size), shift - size) + 0,
     ),
   );
+}
+
+/** How many eigenvalues this one stands for: a real pencil's conjugates go together. */
+export function widthOf({ alpha }: Ratio, { isComplex }: Format): number {
+  return isComplex ? 1 : 1 + Math.sign(alpha.im);
 }
 
 /** log₂ of the modulus. */

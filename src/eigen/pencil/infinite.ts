@@ -1,12 +1,14 @@
 // Rounding turns an infinite eigenvalue of index k into finite ones of size ε^(−1/k). So they are split off by rank
 // decisions before the iteration (Van Dooren 1979).
 
+import type { Scope } from '../../backend/scope.js';
 import { onHost } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import type { Algebra } from '../../factor/algebra.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { rankTolerance } from '../../factor/rank.js';
+import { matchRows } from '../../factor/scaling/matching.js';
 import {
   columnLengths,
   partOfMatrix,
@@ -27,7 +29,7 @@ import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
 import { extremeSingularValues } from '../../solve/lstsq/extremes.js';
 import { upload } from '../../transfer/upload.js';
 import { flipped } from '../nonsymmetric/eigenvectors.js';
-import { singularPencil } from './structure.js';
+import { entryLogs, graphOfLogs, singularPencil } from './structure.js';
 
 /** Each level costs O(n³), so a large pencil gets no more than this many. */
 const MAX_LEVELS = 8;
@@ -114,4 +116,14 @@ export async function checkRegular(algebra: Algebra, [a, b]: Dense[]): Promise<v
     if (best > rankTolerance({}, a, algebra.dtype)) return;
   }
   throw singularPencil(best);
+}
+
+/** The least number of infinite eigenvalues that the zeros allow: no term of the determinant has more factors from B than a best matching. */
+export async function structuralInfinities(scope: Scope, [a, b]: Dense[]): Promise<number> {
+  const [n, [ofA, ofB]] = [a.rows, [a, b].map(entryLogs)];
+  const weights = ofA.map((log, at) => (ofB[at] > -Infinity ? 4 : log > -Infinity ? 0 : -Infinity));
+  const matches = await matchRows(scope, graphOfLogs(weights), new Int32Array(n));
+  return !matches || matches.includes(-1)
+    ? 0
+    : matches.filter((i, j) => weights[i + j * n] === 0).length;
 }

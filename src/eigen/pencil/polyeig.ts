@@ -9,22 +9,12 @@ import {
   normalized,
   partOfMatrix,
   placeAt,
-  spanned,
   timesPower,
   weightedColumns,
   weightedSum,
-  type Span,
 } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
-import {
-  columnData,
-  copied,
-  denseColumns,
-  indices,
-  maxAbs,
-  zeros,
-  type Dense,
-} from '../../matrix/dense.js';
+import { denseColumns, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { adjointOf, fromPlanes, identityOf } from '../../matrix/planes.js';
@@ -38,9 +28,10 @@ import type { EigOptions, PencilEigResult } from '../nonsymmetric/eig.js';
 import { storing } from '../nonsymmetric/eigenvectors.js';
 import type { Side } from '../nonsymmetric/mend-vectors.js';
 import { decomposePencil, pencilStructure } from './decompose.js';
-import { eigenpairsOf, publishedPairs, sidesWanted, type Eigenpairs } from './eigenpairs.js';
+import { eigenpairsOf, publishedPairs, sidesWanted } from './eigenpairs.js';
 import { logSizeOf, type Ratio } from './form.js';
 import { coefficientsOf } from './qz.js';
+import { byModulus, mergedRuns, type Eigenpairs, type Judged } from './runs.js';
 import {
   balancedBlock,
   entryLogs,
@@ -64,11 +55,6 @@ const LEAST_PIVOT = 1e-18;
 
 /** A matrix of about size 1, times 2^exponent. */
 type Coefficient = [unit: Dense, exponent: number];
-
-/** Eigenpairs by rising modulus, each with its backward error. */
-interface Judged extends Eigenpairs {
-  readonly errors: number[];
-}
 
 export function polyeig<A extends AnyInput>(
   coefficients: readonly IfComplex<[A], A>[],
@@ -128,7 +114,7 @@ export async function polyeig(
     const other = await attempt(level).catch((error) => {
       if (!(error instanceof SingularMatrixError)) throw error;
     });
-    if (other) best = merged(best, other);
+    if (other) best = mergedRuns(best, other, (own, others) => own > GOOD && others < own);
   }
   const errors: number[] = [];
   for (const side of best.sides)
@@ -265,43 +251,5 @@ async function judged(
     errors = (await backwardErrors(algebra, coefficients, ratios, side)).map((error, k) =>
       Math.max(error, errors[k]),
     );
-  const sizes = ratios.map(logSizeOf);
-  return picked(
-    indices(ratios.length)
-      .sort((p, q) => sizes[p] - sizes[q] || 0)
-      .map((k) => [{ ratios, sides, errors }, k]),
-    sides,
-  );
-}
-
-function picked(picks: [Judged, number][], like: Side[]): Judged {
-  const plane = (side: number, part: 're' | 'im'): Dense => {
-    const result = copied(like[side].vectors.re);
-    picks.forEach(([run, k], j) =>
-      columnData(result, j).set(columnData(run.sides[side].vectors[part], k)),
-    );
-    return result;
-  };
-  return {
-    ratios: picks.map(([run, k]) => run.ratios[k]),
-    errors: picks.map(([run, k]) => run.errors[k]),
-    sides: like.map(({ isLeft }, side) => ({
-      isLeft,
-      vectors: { re: plane(side, 're'), im: plane(side, 'im') },
-    })),
-  };
-}
-
-/** Between gaps in modulus that both runs have, the better one is taken. So no eigenvalue comes twice. */
-function merged(first: Judged, second: Judged): Judged {
-  const [p, q] = [first, second].map(({ ratios }) => ratios.map(logSizeOf));
-  const picks: [Judged, number][] = [];
-  for (let end = 1; end <= p.length; end++) {
-    if (end < p.length && !(Math.max(p[end - 1], q[end - 1]) + 0.01 < Math.min(p[end], q[end])))
-      continue;
-    const span: Span = [picks.length, end];
-    const [own, other] = [first, second].map(({ errors }) => maxAbs(errors.slice(...span)));
-    for (const k of spanned(span)) picks.push([own > GOOD && other < own ? second : first, k]);
-  }
-  return picked(picks, first.sides);
+  return byModulus({ ratios, sides, errors });
 }

@@ -71,13 +71,13 @@ export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Pro
   const [pencil, algebra] = await coefficientsOf({ A, B }, 'qz', options);
   const select = selectionOf(options);
   const balanced = await pencilStructure(algebra, pencil);
-  const { ratios, isIndeterminate, form } = await decomposePencil(
+  const { ratios, isIndeterminate, standIns, form } = await decomposePencil(
     algebra,
     pencil,
     [withoutScaling(balanced), balanced],
     true,
   );
-  const values = ratios.map(quotientOf);
+  const values = ratios.map((_, k) => quotientOf(ratios[standIns.get(k) ?? k]));
   const pairs = ratios.map(({ alpha }) => (pencil[0].isComplex ? 0 : alpha.im));
   const flags = flagsFor(
     select,
@@ -123,6 +123,9 @@ export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Pro
       'qz',
       isIndeterminate
         ? 'in these units some alpha and beta are both rounding error; eig balances'
+        : undefined,
+      standIns.size > 0
+        ? `rounding has made ${standIns.size} infinite eigenvalues the largest finite ones; select got them as infinite`
         : undefined,
     ),
   };

@@ -45,7 +45,7 @@ export function envelopeOf(terms: Float32Array[], level: number): Float32Array {
   return top;
 }
 
-function graphOfLogs(all: Float32Array): EntryGraph {
+export function graphOfLogs(all: Float32Array): EntryGraph {
   const order = Math.sqrt(all.length);
   const [starts, rows, logs] = [
     new Int32Array(order + 1),
@@ -65,17 +65,17 @@ function graphOfLogs(all: Float32Array): EntryGraph {
 
 /** log₂ of a λ at which the terms are of one size, whatever the units of the rows and columns. */
 export async function typicalLevel(scope: Scope, terms: Float32Array[]): Promise<number> {
-  // The median of the quotients of two terms of one entry, to the nearest power of two.
-  const counts = new Int32Array(2 * WIDEST + 1);
-  terms.forEach((low, p) =>
-    terms.slice(p + 1).forEach((high, k) => {
-      for (let at = 0; at < low.length; at++)
+  // The median of the quotients of two terms of one entry, whose degrees are as far apart as can be.
+  for (let apart = terms.length - 1; apart > 0; apart--) {
+    const counts = new Int32Array(2 * WIDEST + 1);
+    terms.slice(apart).forEach((high, k) => {
+      for (let at = 0, low = terms[k]; at < low.length; at++)
         if (low[at] + high[at] > -Infinity)
-          counts[WIDEST + Math.round((low[at] - high[at]) / (k + 1))]++;
-    }),
-  );
-  let left = counts.reduce((sum, count) => sum + count) / 2;
-  if (left > 0) return counts.findIndex((count) => (left -= count) < 0) - WIDEST;
+          counts[WIDEST + Math.round((low[at] - high[at]) / apart)]++;
+    });
+    let left = counts.reduce((sum, count) => sum + count) / 2;
+    if (left > 0) return counts.findIndex((count) => (left -= count) < 0) - WIDEST;
+  }
   // No entry is in two terms. The slope against the degree that scaling leaves is linear in the level.
   const n = Math.sqrt(terms[0].length);
   const gap = async (level: number): Promise<number> => {

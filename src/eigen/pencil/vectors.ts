@@ -8,7 +8,7 @@ import type { Algebra } from '../../factor/algebra.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { matrixOneNorm, spanned, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
 import { denseColumns, dot, indices, oneNorm, zeros, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF, type Format } from '../../matrix/dtype.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
 import {
   adjointOf,
   asColumns,
@@ -33,7 +33,7 @@ import { upload } from '../../transfer/upload.js';
 import { flipped, storing } from '../nonsymmetric/eigenvectors.js';
 import type { Side } from '../nonsymmetric/mend-vectors.js';
 import type { PencilSchur } from './decompose.js';
-import { homogeneous, logSizeOf, quotientOf, type Ratio } from './form.js';
+import { homogeneous, logSizeOf, quotientOf, widthOf, type Ratio } from './form.js';
 
 /** The form as the right or the left vectors see it. For the left it is the adjoint, read backwards. */
 interface Facing {
@@ -91,11 +91,6 @@ function substituted(
     );
     return reshaped(await readBack(cpu, blocks[2]), n, x.cols, true);
   });
-}
-
-/** How many eigenvalues this one stands for: a real pencil's conjugates go together. */
-export function widthOf({ alpha }: Ratio, { isComplex }: Format): number {
-  return isComplex ? 1 : 1 + Math.sign(alpha.im);
 }
 
 /** Puts basis·x into the listed columns of `target`, in the units and order of the caller. */

@@ -166,8 +166,8 @@ export async function gsvd(
     partOfMatrix(range.q, [0, m]),
     partOfMatrix(range.q, [m, m + b.rows]),
   );
-  if (!a.data.some(Boolean)) c.fill(0);
-  if (!b.data.some(Boolean)) s.fill(0);
+  const noise = Math.min(0.5, rankTolerance(options, range.q, dtype));
+  for (const sizes of [c, s]) sizes.forEach((size, j) => size <= noise && (sizes[j] = 0));
 
   const shifts = c.map((_, j) =>
     Math.max(c[j] ? exponentOf(c[j]) + p : -Infinity, s[j] ? exponentOf(s[j]) + q : -Infinity),

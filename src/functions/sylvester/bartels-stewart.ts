@@ -1,7 +1,7 @@
 // The method of Bartels and Stewart (1972), with the triangular equation halved recursively.
 
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
-import { located, type HostBlock } from '../../backend/cpu/host-matrix.js';
+import { located, type HostBlock, type HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
 import { compute, onHost } from '../../context/job.js';
 import { partOf, type ComputeOptions } from '../../context/options.js';
@@ -11,19 +11,13 @@ import { schurDecomposition, type SchurResult } from '../../eigen/nonsymmetric/s
 import { subtractDoubled } from '../../factor/doubled.js';
 import { multiplied } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
-import {
-  columnData,
-  denseColumns,
-  denseOf,
-  euclidean,
-  indices,
-  maxAbs,
-  type Dense,
-} from '../../matrix/dense.js';
+import { fromBlocks } from '../../matrix/arithmetic.js';
+import type { Quadrants } from '../../matrix/block.js';
+import { columnData, denseOf, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { imaginaryPart, negative, realPart, type Scalar } from '../../matrix/scalar.js';
-import { columnOf, diagonalScalars, scalarsOf } from '../../matrix/scalars.js';
+import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
@@ -35,8 +29,35 @@ const LEAF_ORDER = 48;
 
 type Form = Pick<SchurResult<Dense>, 'T' | 'Z'>;
 
-/** Overwrites C with X. */
-async function solveTriangular(
+/** What sets a linear matrix equation L(X) = C in A and B apart. */
+export interface EquationKind {
+  /** The powers of A and B together in a term of L. With 1, scaling both alike only scales X. */
+  readonly degree: 1 | 2;
+  /** Completes "an eigenvalue of its left factor and one of its right". */
+  readonly failure: string;
+  /** The eigenvalue of A that would make L singular, given this one of B. */
+  opposite(value: Scalar): Scalar;
+  /** Overwrites C with X for Schur forms. */
+  solveTriangular(cpu: HostBackend, a: HostBlock, b: HostBlock, c: HostBlock): Promise<void>;
+  /** R = R − L(X), if asked in double-double. */
+  subtractImage(
+    cpu: HostBackend,
+    r: HostBlock,
+    operands: [a: HostBlock, b: HostBlock, x: HostBlock],
+    isDoubled: boolean,
+  ): Promise<void>;
+}
+
+/** The quadrants of a Schur form at about its middle. Its entries must be in place. */
+export function halvesOf(t: HostBlock): Quadrants<HostMatrix> {
+  const middle = t.rows >> 1;
+  const splitsPair =
+    !t.storage.isComplex &&
+    entryOf(t.storage, t.storageRow + middle, t.storageCol + middle - 1) !== 0;
+  return t.quadrants(middle + +splitsPair);
+}
+
+export async function solveTriangularSylvester(
   cpu: HostBackend,
   a: HostBlock,
   b: HostBlock,
@@ -44,29 +65,55 @@ async function solveTriangular(
 ): Promise<void> {
   await cpu.finish();
   if (Math.max(c.rows, c.cols) <= LEAF_ORDER) return solveSylvesterLeaf(a, b, c);
-  const longer = c.rows >= c.cols ? a : b;
-  const middle = longer.rows >> 1;
-  const splitsPair = (await readBack(cpu, longer.view(middle, middle - 1, 1, 1))).data[0] !== 0;
-  const { a11, a12, a22 } = longer.quadrants(middle + +splitsPair);
-  if (longer === a) {
+  const { a11, a12, a22 } = halvesOf(c.rows >= c.cols ? a : b);
+  if (c.rows >= c.cols) {
     const [top, bottom] = c.splitRows(a11.rows);
-    await solveTriangular(cpu, a22, b, bottom);
+    await solveTriangularSylvester(cpu, a22, b, bottom);
     cpu.gemm(-1, a12, bottom, 1, top);
-    return solveTriangular(cpu, a11, b, top);
+    return solveTriangularSylvester(cpu, a11, b, top);
   }
   const [left, right] = c.splitCols(a11.rows);
-  await solveTriangular(cpu, a, a11, left);
+  await solveTriangularSylvester(cpu, a, a11, left);
   cpu.gemm(-1, left, a12, 1, right);
-  return solveTriangular(cpu, a, a22, right);
+  return solveTriangularSylvester(cpu, a, a22, right);
 }
 
-/** A·X + X·B = C with the Schur forms of A and B, whose entries are at most about 1. */
+/** A·X + X·B = C */
+export const SYLVESTER: EquationKind = {
+  degree: 1,
+  failure: 'add up to zero',
+  opposite: negative,
+  solveTriangular: solveTriangularSylvester,
+  async subtractImage(cpu, r, [a, b, x], isDoubled) {
+    if (!isDoubled) {
+      cpu.gemm(-1, a, x, 1, r);
+      return cpu.gemm(-1, x, b, 1, r);
+    }
+    // Column j of A·X + X·B is [A X] times column j of X above that of B.
+    const both = cpu.allocate(r.rows, r.rows + r.cols);
+    cpu.copy(a, both.colRange(0, r.rows));
+    cpu.copy(x, both.colRange(r.rows));
+    const [rest, weights] = [await readBack(cpu, r), fromBlocks([x.storage], [b.storage])];
+    for (let j = 0; j < r.cols; j++)
+      await subtractDoubled(
+        cpu.scope,
+        both.storage,
+        columnData(weights, j),
+        columnData(rest, j),
+        {},
+      );
+    cpu.write(rest, r);
+  },
+};
+
+/** An equation with the Schur forms of A and B, whose entries are at most about 1. */
 export class ReducedEquation {
   /** Roughly the share of X that rounding errors can spoil: u·‖A‖ over the separation. */
   sensitivity = 0;
 
   /** With `isLyapunov` B is Aᵀ, and one Schur form serves both. */
   static async of(
+    kind: EquationKind,
     a: Dense,
     b: Dense,
     isLyapunov: boolean,
@@ -79,12 +126,16 @@ export class ReducedEquation {
           Z: selectColumns(left.Z, indices(a.rows).reverse()),
         }
       : await schurDecomposition(b, partOf(options, 0.5, 1));
-    const equation = new ReducedEquation(a, b, left, right, { ...options, onProgress: undefined });
+    const equation = new ReducedEquation(kind, a, b, left, right, {
+      ...options,
+      onProgress: undefined,
+    });
     await equation.estimateSensitivity();
     return equation;
   }
 
   private constructor(
+    private readonly kind: EquationKind,
     private readonly a: Dense,
     private readonly b: Dense,
     private readonly left: Form,
@@ -104,7 +155,7 @@ export class ReducedEquation {
     });
     const keyOf = (value: Scalar): string => `${realPart(value)} ${imaginaryPart(value)}`;
     const known = new Set(ofA.map(keyOf));
-    return ofB.some((value) => known.has(keyOf(negative(value))));
+    return ofB.some((value) => known.has(keyOf(this.kind.opposite(value))));
   }
 
   /** In f64, and not finite if it overflows. */
@@ -127,30 +178,15 @@ export class ReducedEquation {
 
   /** What one step of refinement adds to X. With `isDoubled` the residual is in double-double. */
   async correction(c: Dense, x: Dense, isDoubled: boolean): Promise<Dense> {
-    const residual = await this.onCpu(c, [this.a, this.b, x], async (cpu, r, [a, b, guess]) => {
-      if (!isDoubled) {
-        cpu.gemm(-1, a, guess, 1, r);
-        return cpu.gemm(-1, guess, b, 1, r);
-      }
-      // Column j of A·X + X·B is [A X] times column j of X above that of B.
-      const both = cpu.allocate(c.rows, c.rows + c.cols);
-      cpu.copy(a, both.colRange(0, c.rows));
-      cpu.copy(guess, both.colRange(c.rows));
-      const rest = await readBack(cpu, r);
-      for (let j = 0; j < c.cols; j++) {
-        const weights = columnOf(
-          [x, this.b].flatMap((whole) => scalarsOf(denseColumns(whole, j, j + 1))),
-        ).data;
-        await subtractDoubled(cpu.scope, both.storage, weights, columnData(rest, j), {});
-      }
-      cpu.write(rest, r);
-    });
+    const residual = await this.onCpu(c, [this.a, this.b, x], (cpu, r, [a, b, guess]) =>
+      this.kind.subtractImage(cpu, r, [a, b, guess], isDoubled),
+    );
     return this.solve(residual);
   }
 
   private solveReduced(c: Dense): Promise<Dense> {
     return this.onCpu(c, [this.left.T, this.right.T], (cpu, x, [a, b]) =>
-      solveTriangular(cpu, a, b, x),
+      this.kind.solveTriangular(cpu, a, b, x),
     );
   }
 
@@ -183,7 +219,8 @@ export class ReducedEquation {
       ),
     );
     const norm = Math.max(maxAbs(this.left.T.data), maxAbs(this.right.T.data), 1);
-    this.sensitivity = ROUNDOFF[this.dtype] * norm * Math.max(size, euclidean(second.data));
+    this.sensitivity =
+      ROUNDOFF[this.dtype] * norm ** this.kind.degree * Math.max(size, euclidean(second.data));
   }
 }
 

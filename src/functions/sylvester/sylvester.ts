@@ -18,26 +18,19 @@ import {
 import { ShapeError, SingularMatrixError } from '../../errors.js';
 import { contractionOf } from '../../factor/contraction.js';
 import { multiplied } from '../../factor/matmul.js';
+import { difference, hermitianPart, timesPower, weightedSum } from '../../matrix/arithmetic.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
-import { inverseOf, maxAbs, spreadOf, zeros, type Dense } from '../../matrix/dense.js';
+import { copied, inverseOf, maxAbs, spreadOf, zeros, type Dense } from '../../matrix/dense.js';
 import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
-import {
-  adjointOf,
-  adjointReader,
-  promoted,
-  readerOf,
-  selectRows,
-  tabulated,
-} from '../../matrix/planes.js';
+import { adjointOf, promoted, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
-import { uniformScaling } from '../../transfer/range.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { survey } from '../../transfer/survey.js';
-import { ReducedEquation } from './bartels-stewart.js';
+import { ReducedEquation, SYLVESTER, type EquationKind } from './bartels-stewart.js';
 
 /** An imbalance of up to this many bits is left alone. */
 const EVEN_ENOUGH = 4;
@@ -51,26 +44,27 @@ const MAX_REFINEMENTS = 20;
  * Without `b` it is Lyapunov's equation, where B is Aᵀ. Balancing makes the errors small in its own
  * units; where they are then not small in the caller's, the equation is solved as it stands.
  */
-async function solveEquation(
+export async function solveEquation(
+  kind: EquationKind,
   a: Dense,
   b: Dense | undefined,
   c: Dense,
   options: ComputeOptions,
 ): Promise<Dense> {
-  let outcome = await attempt(a, b, c, options, true);
+  let outcome = await attempt(kind, a, b, c, options, true);
   if (
     outcome.isScaled &&
     outcome.x &&
-    !(await hasSmallResidual(a, b ?? adjointOf(a), c, outcome.x, options))
+    !(await hasSmallResidual(kind, a, b ?? adjointOf(a), c, outcome.x, options))
   ) {
-    const plain = await attempt(a, b, c, { ...options, precision: 'double' }, false);
+    const plain = await attempt(kind, a, b, c, { ...options, precision: 'double' }, false);
     if (plain.x) outcome = plain;
   }
   const { x, rcond } = outcome;
   if (!x) {
     throw new SingularMatrixError(
       rcond,
-      'The equation has no unique solution: an eigenvalue of its left factor and one of its right add up to zero, to working precision.',
+      `The equation has no unique solution: an eigenvalue of its left factor and one of its right ${kind.failure}, to working precision.`,
     );
   }
   const result = await onHost(options, (scope) => finished({ scope }, x, {}, resultDtype(options)));
@@ -79,6 +73,7 @@ async function solveEquation(
 }
 
 async function hasSmallResidual(
+  { degree }: EquationKind,
   a: Dense,
   b: Dense,
   c: Dense,
@@ -87,17 +82,25 @@ async function hasSmallResidual(
 ): Promise<boolean> {
   const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
   if (!Number.isFinite(maxAbs(x.data))) return false;
+  const ofTerms = degree === 1 ? ofSides : 2 * Math.max(0, ofSides);
   const [left, right, y, target] = [a, b, x, c].map((matrix, k) =>
-    rescaled(matrix, uniformScaling(matrix.cols, -[ofSides, ofSides, ofX, ofSides + ofX][k])),
+    timesPower(matrix, -[ofTerms / degree, ofTerms / degree, ofX, ofTerms + ofX][k]),
   );
   const quiet = { ...options, precision: 'double', onProgress: undefined } as const;
-  const [first, second] = [await multiplied(left, y, quiet), await multiplied(y, right, quiet)];
-  const residual = maxAbs(target.data.map((entry, at) => entry - first.data[at] - second.data[at]));
-  return residual <= 32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)];
+  const first = await multiplied(left, y, quiet);
+  const image =
+    degree === 1
+      ? weightedSum([1, first], [1, await multiplied(y, right, quiet)])
+      : difference(await multiplied(first, right, quiet), timesPower(y, -ofTerms));
+  return (
+    maxAbs(difference(target, image).data) <=
+    32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)]
+  );
 }
 
 /** X in f64, unless there is no unique one. */
 async function attempt(
+  kind: EquationKind,
   a: Dense,
   b: Dense | undefined,
   c: Dense,
@@ -127,15 +130,17 @@ async function attempt(
     await topExponent(scope, left.permuted, left.exponents),
     await topExponent(scope, right.permuted, right.exponents),
   ]);
-  const shift = -Math.max(tops[0] ?? tops[1] ?? 0, tops[1] ?? tops[0] ?? 0);
+  const shift = kind.degree > 1 ? 0 : -Math.max(tops[0] ?? tops[1] ?? 0, tops[1] ?? tops[0] ?? 0);
   const [first, second] = sides.map(({ permuted, exponents }) =>
     rescaled(permuted, similarity(exponents, shift)),
   );
 
   const isScaled = sides.some(({ exponents }) => exponents.some(Boolean));
   const reduce = (precision: 'single' | 'double'): Promise<ReducedEquation> =>
-    ReducedEquation.of(first, second, !b, { ...partOf(options, 0, 0.8), precision });
-  const fitsSingle = tops.every((top) => top === undefined || top + shift > -LAYER_BITS.f32);
+    ReducedEquation.of(kind, first, second, !b, { ...partOf(options, 0, 0.8), precision });
+  const fitsSingle = tops.every(
+    (top) => top === undefined || Math.abs(top + shift) < LAYER_BITS.f32 / kind.degree,
+  );
   let equation = await reduce(
     dtype === 'f32' && !isScaled && !isSpread && fitsSingle ? 'single' : 'double',
   );
@@ -269,7 +274,7 @@ export async function sylvester(
     await readMatrixArgument(C, 'C', options),
   );
   const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
-  return published(await solveEquation(a, b, c, shared));
+  return published(await solveEquation(SYLVESTER, a, b, c, shared));
 }
 
 export function lyapunov<A extends AnyInput, Q extends AnyInput>(
@@ -296,12 +301,23 @@ export async function lyapunov(
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(Q, 'Q', options),
   );
-  const shared = checkEquation(options, { A: a, Q: q }, a, a, q);
-  const x = await solveEquation(a, undefined, q, shared);
-  const mirror = adjointOf(q).data;
-  if (!q.data.every((value, at) => value === mirror[at])) return published(x);
-  const [own, mirrored] = [readerOf(x), adjointReader(x)];
-  return published(
-    tabulated(x.rows, x.cols, x, (i, j, part) => own(i, j, part) / 2 + mirrored(i, j, part) / 2),
+  return published(await solveLyapunov(SYLVESTER, a, q, options));
+}
+
+/** With Aᴴ as the right factor. A Hermitian Q gives such an X. */
+export async function solveLyapunov(
+  kind: EquationKind,
+  a: Dense,
+  q: Dense,
+  options: ComputeOptions,
+): Promise<Dense> {
+  const x = await solveEquation(
+    kind,
+    a,
+    undefined,
+    q,
+    checkEquation(options, { A: a, Q: q }, a, a, q),
   );
+  const mirror = adjointOf(q).data;
+  return q.data.every((value, at) => value === mirror[at]) ? copied(hermitianPart(x), x.dtype) : x;
 }

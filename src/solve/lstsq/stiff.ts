@@ -80,7 +80,9 @@ async function bestScaled(algebra: Algebra, model: Model, rtol: number): Promise
       1,
     );
     const gain = best
-      ? fixed - best.fixed || rank - best.steps.pivots.length || weakest - 4 * best.weakest
+      ? fixed - best.fixed ||
+        rank - best.steps.pivots.length ||
+        Math.min(weakest, STRONG) - 4 * best.weakest
       : 1;
     // After a very weak pivot, rounding may have made up the next.
     if (!best || (gain > 0 && weakest > Math.min(Math.sqrt(rtol), best.weakest)))

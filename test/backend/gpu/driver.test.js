@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite, withCondition } from 'trilith/gallery';
+import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
 import { randomComplex } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
@@ -144,6 +145,15 @@ const CALLS = {
   eighBanded: spectral(
     (options) => trilith.eighBanded(3, A.slice([0, 4]), options),
     ({ values, vectors }) => [values, sizes(vectors)],
+  ),
+  sqrtm: plain((options) => trilith.sqrtm(A, options)),
+  symplecticQr: spectral(
+    (options) => control.symplecticQr(A.slice([0, 20]), options),
+    ({ Q, R }) => [Q, R],
+  ),
+  symplecticUrv: spectral(
+    (options) => control.symplecticUrv(A.slice([0, 8], [0, 8]), options),
+    ({ U, R, V }) => [U, R, V],
   ),
   ldl: using(trilith.ldl, INDEFINITE, async (f) => [await f.L()]),
   'lstsq of low rank': plain((options) =>

@@ -1,0 +1,5 @@
+// @build f64
+// The serial steps of trilith/control.
+export * from './periodic';
+export * from './stein';
+export * from './symplectic';

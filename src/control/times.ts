@@ -1,0 +1,166 @@
+// The Riccati equations of continuous and discrete time.
+
+import { onHost } from '../context/job.js';
+import { schurDecomposition } from '../eigen/nonsymmetric/schur.js';
+import { qz } from '../eigen/pencil/qz.js';
+import { entryLogs, envelopeOf, structureOf } from '../eigen/pencil/structure.js';
+import { SingularMatrixError } from '../errors.js';
+import type { Algebra } from '../factor/algebra.js';
+import { multiplied } from '../factor/matmul.js';
+import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
+import {
+  columnMaxima,
+  difference,
+  fromBlocks,
+  hermitianPart,
+  normalized,
+  weightedSum,
+} from '../matrix/arithmetic.js';
+import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
+import { wrapped } from '../matrix/matrix.js';
+import { adjointOf, identityOf } from '../matrix/planes.js';
+import { symmetricScaling } from '../matrix/powers.js';
+import { solve } from '../solve/solve.js';
+import { symplecticBalancing } from './hamiltonian.js';
+import { STEIN } from './stein.js';
+
+export interface Riccati {
+  readonly a: Dense;
+  readonly b: Dense;
+  readonly q: Dense;
+  readonly r: Dense;
+}
+
+/** Exponents: the states and inputs of the caller are 2^these times those of a scaled problem. */
+export type RiccatiUnits = readonly [states: Int32Array, inputs: Int32Array];
+
+/** What sets continuous and discrete time apart. */
+export interface Time {
+  readonly boundary: string;
+  readonly equation: EquationKind;
+  unitsFor(algebra: Algebra, problem: Riccati): Promise<RiccatiUnits>;
+  /** A basis whose first `selected` columns span the stable subspace. */
+  subspace(algebra: Algebra, problem: Riccati): Promise<{ Z: Dense; selected: number }>;
+  /** The gain, and the terms whose sum is the residual. */
+  evaluate(algebra: Algebra, problem: Riccati, x: Dense): Promise<{ gain: Dense; terms: Dense[] }>;
+  /** How far an eigenvalue is on the stable side. */
+  margin(re: number, im: number): number;
+}
+
+function minusOf(a: Dense): Dense {
+  return weightedSum([-1, a]);
+}
+
+async function solved({ double }: Algebra, a: Dense, b: Dense): Promise<Dense> {
+  return (await solve(wrapped(a), wrapped(b), double.options)).x;
+}
+
+async function hamiltonianOf(algebra: Algebra, { a, b, q, r }: Riccati): Promise<Dense> {
+  const weighted = await solved(algebra, r, adjointOf(b)).catch((error) => {
+    throw error instanceof SingularMatrixError
+      ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
+      : error;
+  });
+  const g = hermitianPart(await multiplied(b, weighted, algebra.double.options));
+  return fromBlocks([a, minusOf(g)], [minusOf(q), minusOf(adjointOf(a))]);
+}
+
+export const CONTINUOUS: Time = {
+  boundary: 'the imaginary axis',
+  equation: SYLVESTER,
+  margin: (re) => -re,
+  async unitsFor(algebra, problem) {
+    const { units } = await symplecticBalancing(
+      algebra.options,
+      await hamiltonianOf(algebra, problem),
+    );
+    return [units, symmetricScaling(columnMaxima(problem.r)).cols];
+  },
+  async subspace(algebra, problem) {
+    const [h] = normalized(await hamiltonianOf(algebra, problem));
+    return algebra.noted(
+      await schurDecomposition(h, { ...algebra.during(0, 0.7), select: (re) => re < 0 }),
+    );
+  },
+  async evaluate(algebra, { a, b, q, r }, x) {
+    const [drift, reach] = [await algebra.product(x, a), await algebra.product(x, b)];
+    const gain = await solved(algebra, r, adjointOf(reach));
+    return {
+      gain,
+      terms: [drift, adjointOf(drift), minusOf(await algebra.product(reach, gain)), q],
+    };
+  },
+};
+
+/** In the states, the costates and the inputs, so that nothing is inverted (Van Dooren 1981). */
+function extendedPencil({ a, b, q, r }: Riccati): Dense[] {
+  const [n, m] = [b.rows, b.cols];
+  const [one, square, wide] = [identityOf(n, { dtype: 'f64' }), zeros(n, n), zeros(m, n)];
+  return [
+    fromBlocks([a, square, b], [minusOf(q), one, zeros(n, m)], [wide, wide, r]),
+    fromBlocks(
+      [one, square, zeros(n, m)],
+      [square, adjointOf(a), zeros(n, m)],
+      [wide, minusOf(adjointOf(b)), zeros(m, m)],
+    ),
+  ];
+}
+
+export const DISCRETE: Time = {
+  boundary: 'the unit circle',
+  equation: STEIN,
+  margin: (re, im) => 1 - Math.hypot(re, im),
+  async unitsFor(algebra, problem) {
+    const { rows: n, cols: m } = problem.b;
+    const logs = envelopeOf(extendedPencil(problem).map(entryLogs), 0);
+    const { orders, scaling } = await onHost(algebra.options, (scope) =>
+      structureOf(scope, logs),
+    ).catch((error) => {
+      throw error instanceof SingularMatrixError
+        ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
+        : error;
+    });
+    const [rows, cols] = [scaling.rows, scaling.cols].map((exponents, side) =>
+      inverseOf(orders[side]).map((place) => exponents[place]),
+    );
+    // The nearest scaling that is a change of units.
+    return [
+      Int32Array.from(indices(n), (i) => (cols[i] - cols[n + i] - rows[i] + rows[n + i]) >> 2),
+      Int32Array.from(indices(m), (j) => (cols[2 * n + j] + rows[2 * n + j]) >> 1),
+    ];
+  },
+  async subspace(algebra, problem) {
+    const [pencil, size, m] = [extendedPencil(problem), 2 * problem.b.rows, problem.b.cols];
+    const { q } = await algebra.double.qr(denseColumns(pencil[0], size, size + m), { full: true });
+    const complement = adjointOf(denseColumns(q, m, size + m));
+    const [left, right] = [
+      await algebra.double.product(complement, denseColumns(pencil[0], 0, size)),
+      await algebra.double.product(complement, denseColumns(pencil[1], 0, size)),
+    ];
+    return algebra.noted(
+      await qz(wrapped(left), wrapped(right), {
+        ...algebra.during(0, 0.7),
+        select: (re, im) => Math.hypot(re, im) < 1,
+      }),
+    );
+  },
+  async evaluate(algebra, { a, b, q, r }, x) {
+    const reach = await algebra.product(adjointOf(b), x);
+    const gain = await solved(
+      algebra,
+      hermitianPart(weightedSum([1, r], [1, await algebra.product(reach, b)])),
+      await algebra.product(reach, a),
+    );
+    // In this form, an error in the gain counts only squared.
+    const loop = difference(a, await algebra.product(b, gain));
+    return {
+      gain,
+      terms: [
+        await algebra.product(adjointOf(loop), x, loop),
+        minusOf(x),
+        await algebra.product(adjointOf(gain), r, gain),
+        q,
+      ],
+    };
+  },
+};

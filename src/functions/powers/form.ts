@@ -1,0 +1,158 @@
+// The Schur form for a function that has a branch point at zero and a cut along the negative axis. Rounding moves
+// eigenvalues off both, by much if they are defective, so it is the pseudospectrum that tells which lie there.
+
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { solveShifted } from '../../eigen/nonsymmetric/quasi-triangular.js';
+import { moveToFront } from '../../eigen/nonsymmetric/reorder.js';
+import { SchurForm } from '../../eigen/nonsymmetric/schur-form.js';
+import { spectrumOf } from '../../eigen/nonsymmetric/schur-window.js';
+import { schurDecomposition, triangularForm } from '../../eigen/nonsymmetric/schur.js';
+import type { Algebra } from '../../factor/algebra.js';
+import { normalized, partOfMatrix, spanned, widened, type Span } from '../../matrix/arithmetic.js';
+import { columnData, copied, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { adjointReader, identityOf, tabulated } from '../../matrix/planes.js';
+import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import {
+  complexOf,
+  minus,
+  modulus,
+  peakOf,
+  shiftedBy,
+  times,
+  type Complex,
+  type Scalar,
+} from '../../matrix/scalar.js';
+import { entryOf } from '../../matrix/scalars.js';
+import { probeOf } from '../../transfer/probe.js';
+import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
+import { upload } from '../../transfer/upload.js';
+import type { Eigenvalue } from './scalar-functions.js';
+
+/** f32 gives way to f64 where it cannot tell a point from an eigenvalue by this many times its rounding. */
+const SINGLE_MARGIN = 256;
+/** By how much one step of inverse iteration may miss. */
+const UNLUCKY = 2 ** 12;
+
+/** A = Z·T·Zᴴ. The first `nullity` columns of T are zero. */
+export interface CutForm {
+  t: Dense;
+  z?: Dense;
+  nullity: number;
+  /** Those of the rest. */
+  values: Eigenvalue[];
+}
+
+/** How a singular matrix is refused; `isDefective` tells that it has a Jordan block at zero. */
+export type Refusal = (isDefective: boolean) => Error | undefined;
+
+/** `a` is block triangular. */
+export async function cutForm(
+  algebra: Algebra,
+  a: Dense,
+  blocks: Span[],
+  refusal: Refusal,
+): Promise<CutForm> {
+  const [n, isSingle] = [a.rows, algebra.dtype === 'f32'];
+  const inDouble = (): Promise<CutForm> => cutForm(algebra.double, a, blocks, refusal);
+  if (isSingle && (blocks.length > 1 || !isSafeMagnitude(maxAbs(a.data), 'f32'))) return inDouble();
+  const found = blocks.length < n ? await schurDecomposition(a, algebra.during(0, 0.7)) : undefined;
+  const [t, z] = [found ? widened(found.T) : a, found && widened(found.Z)];
+  const [triangular, { re, im }] = [triangularForm(t), spectrumOf(t)];
+  const values = indices(n).map((k): Eigenvalue => ({ re: re[k], im: im[k] }));
+  const noise = isSingle ? SINGLE_MARGIN * ROUNDOFF.f32 : 16 * ROUNDOFF.f64;
+  const near = ROUNDOFF.f64 ** 0.75;
+  const flags = Int32Array.from(values, (value) => +(peakOf(value) === 0));
+  let [isDoubtful, isBlurred] = [false, false];
+
+  for (const span of blocks.filter(([from, to]) => to - from > 1)) {
+    const block = blocks.length > 1 ? partOfMatrix(triangular, span, span) : triangular;
+    await withPseudospectrum(algebra, block, noise, (contains, norm) => {
+      if (contains(0)) {
+        const zeros = spanned(span).filter((k) => modulus(values[k]) <= near * norm);
+        [isDoubtful, isBlurred] = [true, true];
+        if (zeros.length === 0 && !isSingle) throw refusal(true)!;
+        for (const k of zeros) flags[k] = 1;
+      }
+      for (const k of hasExactPair(a, span) ? [] : spanned(span)) {
+        const { re: x, im: y } = values[k];
+        const isOnCut =
+          !flags[k] && y < 0 && -y < -x / 2 && contains({ re: x, im: y / 2 }) && contains(x);
+        if (isOnCut) [values[k], isDoubtful] = [{ re: x, im: y, isAcross: true }, true];
+      }
+    });
+  }
+  if (isSingle && isDoubtful) return inDouble();
+  const nullity = flags.reduce((sum, flag) => sum + flag, 0);
+  if (nullity === 0) return { t, z, nullity, values };
+  const error = refusal(false);
+  if (error) throw error;
+
+  const [moved, basis] = await algebra.onCpu(a, async (cpu) => {
+    const [h, vectors] = [await upload(cpu, t), await upload(cpu, z ?? identityOf(n, a))];
+    await moveToFront(new SchurForm(cpu, h.storage, { backend: cpu, z: vectors }), flags.slice());
+    return [copied(h.storage), copied(vectors.storage)];
+  });
+  const rest = partOfMatrix(moved, [nullity, n], [nullity, n]);
+  const isStillSingular =
+    isBlurred &&
+    nullity < n &&
+    (await withPseudospectrum(algebra, triangularForm(rest), noise, (contains) => contains(0)));
+  if (isStillSingular || maxAbs(columnData(moved, 0, nullity)) > 4 * near * euclidean(t.data))
+    throw refusal(true)!;
+  const [kept, after] = [values.filter((_, k) => !flags[k]), spectrumOf(rest)];
+  // A pair on the cut may have become two real eigenvalues on the way.
+  const renewed = kept.map(({ isAcross }, k) => ({
+    re: after.re[k],
+    im: after.im[k],
+    isAcross: isAcross && after.im[k] < 0,
+  }));
+  return { t: moved, z: basis, nullity, values: renewed };
+}
+
+/** Whether this is a real 2×2 block whose eigenvalues are certainly not real. */
+export function hasExactPair(a: Dense, span: Span): boolean {
+  if (a.isComplex || span[1] - span[0] !== 2) return false;
+  const [p, c, b, q] = normalized(partOfMatrix(a, span, span))[0].data;
+  return b * c < 0 && ((p - q) / 2) ** 2 < -b * c * (1 - 16 * ROUNDOFF.f64);
+}
+
+/** `contains` tells whether a change of `noise` times the norm would make a point an eigenvalue of a complex triangular T. */
+function withPseudospectrum<T>(
+  algebra: Algebra,
+  t: Dense,
+  noise: number,
+  use: (contains: (point: Scalar) => boolean, norm: number) => T,
+): Promise<T> {
+  const [n, exponent] = [t.rows, exponentOf(maxAbs(t.data))];
+  return algebra.onCpu(t, async (cpu) => {
+    const { storage } = await upload(cpu, t, uniformScaling(n, -exponent));
+    const [x, probe, norm] = [cpu.scope.host(n, 1, t), probeOf(n), euclidean(storage.data)];
+    let mirror: HostMatrix | undefined;
+    /** Solves in place, and gives ‖b‖ / ‖x‖. The solution is rescaled, and the last equation tells by how much. */
+    const shrinkage = (side: HostMatrix, point: Complex<number>): number => {
+      // No last entry may be too small to tell.
+      x.data[n - 1] += (Math.sign(x.data[n - 1]) || 1) * 2 ** -10;
+      const [length, given] = [euclidean(x.data), modulus(entryOf(x, n - 1))];
+      solveShifted(side, point.re, point.im, x, 0);
+      return (
+        (modulus(times(entryOf(x, n - 1), minus(entryOf(side, n - 1, n - 1), point))) / given) *
+        (length / euclidean(x.data))
+      );
+    };
+    const contains = (given: Scalar): boolean => {
+      const point = complexOf(shiftedBy(given, -exponent));
+      x.data.fill(0).set(probe);
+      const first = shrinkage(storage, point);
+      if (first > UNLUCKY * Math.sqrt(n) * noise * norm) return false;
+      if (!mirror) {
+        mirror = cpu.scope.host(n, n, t);
+        const entry = adjointReader(storage);
+        mirror.data.set(tabulated(n, n, t, (i, j, part) => entry(n - 1 - i, n - 1 - j, part)).data);
+      }
+      for (const part of [0, 1]) columnData(x.asColumns, part).reverse();
+      return !(Math.min(first, shrinkage(mirror, { re: point.re, im: -point.im })) > noise * norm);
+    };
+    return use(contains, timesPowerOfTwo(norm, exponent));
+  });
+}

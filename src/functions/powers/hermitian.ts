@@ -1,0 +1,128 @@
+// Functions of Hermitian matrices, from their eigenvalues.
+
+import { jacobiKernels } from '../../backend/cpu/wasm/jacobi.generated.js';
+import { symmetricSpectrum } from '../../eigen/symmetric/eigh.js';
+import { ConvergenceError, NotPositiveDefiniteError } from '../../errors.js';
+import { held, type Algebra } from '../../factor/algebra.js';
+import { cholesky } from '../../factor/cholesky/cholesky.js';
+import {
+  columnLengths,
+  fromBlocks,
+  hermitianPart,
+  normalized,
+  weightedColumns,
+} from '../../matrix/arithmetic.js';
+import {
+  copied,
+  denseColumns,
+  diagonalOf,
+  indices,
+  inverseOf,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { published, type Matrix } from '../../matrix/matrix.js';
+import { selectRows } from '../../matrix/planes.js';
+import { exponentOf, negated, symmetricScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { rescaled } from '../../transfer/convert.js';
+import { sourceOf } from '../../transfer/source.js';
+import { upload } from '../../transfer/upload.js';
+
+/** Past this ratio of its diagonal entries, `eigh` would lose too much of the small eigenvalues. */
+const GRADED = 2 ** 12;
+const MAX_SWEEPS = 60;
+
+/** The eigenvalue is 2^exponent times the value. One that may be rounding error is 0. */
+export interface HermitianSpectrum {
+  values: number[];
+  exponents: number[];
+  vectors: Dense;
+}
+
+export async function hermitianSpectrum(
+  algebra: Algebra,
+  a: Dense,
+  mayBeSingular: boolean,
+): Promise<HermitianSpectrum> {
+  const [n, diagonal] = [a.rows, diagonalOf(a)];
+  const isGraded =
+    diagonal.every((entry) => entry >= 0) &&
+    diagonal.some((entry) => entry > 0 && entry * GRADED < maxAbs(diagonal));
+  const graded = isGraded && (await gradedSpectrum(algebra.double, a));
+  if (graded) return graded;
+  const [unit, exponent] = normalized(a);
+  const { values, vectors } = await symmetricSpectrum(
+    sourceOf(hermitianPart(unit)),
+    undefined,
+    algebra.during(0, 0.8),
+  );
+  const noiseOf = (dtype: Dtype): number =>
+    2 * ROUNDOFF[dtype] * Math.min(8 * n, Math.max(dtype === 'f64' ? n : 0, 64)) * maxAbs(values);
+  if (
+    algebra.dtype === 'f32' &&
+    values.some((value) => Math.abs(value) <= (mayBeSingular ? 1 : 16) * noiseOf('f32'))
+  )
+    return hermitianSpectrum(algebra.double, a, mayBeSingular);
+  // The rounding of the entries themselves may have pushed a zero below zero.
+  const cleaned = Array.from(values, (value) =>
+    value <= noiseOf(algebra.dtype) / 2 && value >= -noiseOf(a.dtype) ? 0 : value,
+  );
+  return { values: cleaned, exponents: cleaned.map(() => exponent), vectors: vectors! };
+}
+
+/** Each eigenvalue to its own precision, by Jacobi rotations of a Cholesky factor (Demmel and Veselić 1992). None if A is indefinite. */
+async function gradedSpectrum(algebra: Algebra, a: Dense): Promise<HermitianSpectrum | undefined> {
+  const scaling = symmetricScaling(diagonalOf(a));
+  const even = rescaled(a, scaling);
+  if (!(maxAbs(even.data) < 8)) return undefined;
+  const rtol = a.dtype === 'f32' ? 8 * ROUNDOFF.f32 : undefined;
+  const factors = await cholesky(published(hermitianPart(even)) as Matrix, {
+    ...algebra.options,
+    pivoting: true,
+    rtol,
+  }).catch((error) => {
+    if (!(error instanceof NotPositiveDefiniteError)) throw error;
+  });
+  if (!factors) return undefined;
+  const [{ rank, permutation }, n] = [factors, a.rows];
+  const l = selectRows(
+    denseColumns(await held(await factors.L().finally(() => factors.dispose())), 0, rank),
+    inverseOf(permutation),
+  );
+  const columns = await algebra.onCpu(a, async (cpu) => {
+    const [{ storage }, product] = [
+      await upload(cpu, l, { rows: negated(scaling.rows) }),
+      cpu.scope.host(1, 1, cpu),
+    ];
+    const tolerance = 4 * ROUNDOFF.f64 * Math.sqrt(n);
+    for (let sweep = 0, turns = 1; turns > 0; sweep++) {
+      if (sweep === MAX_SWEEPS)
+        throw new ConvergenceError('The Jacobi iteration for the eigenvalues did not converge.');
+      turns = 0;
+      await cpu.scope.each(
+        indices(rank),
+        (p) =>
+          (turns += jacobiKernels(cpu).orthogonalizeColumn(
+            n,
+            rank,
+            p,
+            storage.address,
+            tolerance,
+            product.address,
+          )),
+      );
+    }
+    return copied(storage);
+  });
+  const lengths = [...columnLengths(columns), ...new Array<number>(n - rank).fill(0)];
+  return {
+    values: lengths.map((length) => timesPowerOfTwo(length, -exponentOf(length)) ** 2),
+    exponents: lengths.map((length) => 2 * exponentOf(length)),
+    vectors: fromBlocks([
+      weightedColumns(columns, lengths.map((length) => 1 / length).slice(0, rank)),
+      zeros(n, n - rank),
+    ]),
+  };
+}

@@ -1,0 +1,251 @@
+import { onHost } from '../../context/job.js';
+import { matrixCall, resultFormat, type ComputeOptions } from '../../context/options.js';
+import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
+import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
+import { ArgumentError, SingularMatrixError } from '../../errors.js';
+import { Algebra, held } from '../../factor/algebra.js';
+import { multiplied } from '../../factor/matmul.js';
+import { selectColumns } from '../../factor/permutation.js';
+import {
+  columnMaxima,
+  hermitianPart,
+  partOfMatrix,
+  plusIdentity,
+  weightedColumns,
+  weightedSum,
+  type Span,
+} from '../../matrix/arithmetic.js';
+import { checkFinite, checkSquare } from '../../matrix/checks.js';
+import { copied, diagonalOf, inverseOf, spreadOf, type Dense } from '../../matrix/dense.js';
+import { published, type ComplexMatrix, type Matrix } from '../../matrix/matrix.js';
+import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
+import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
+import { imaginaryPart, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
+import { entryOf } from '../../matrix/scalars.js';
+import { inv } from '../../solve/inverse.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
+import { isNearlySymmetric } from '../../transfer/symmetry.js';
+import { copyOf, upload } from '../../transfer/upload.js';
+import { solveTriangularSylvester } from '../sylvester/bartels-stewart.js';
+import { cutForm, hasExactPair, type CutForm, type Refusal } from './form.js';
+import { hermitianSpectrum } from './hermitian.js';
+import { logarithmOf, powerOf } from './scalar-functions.js';
+import { TriangularFunctions } from './triangular.js';
+
+/** An imbalance of up to this many bits is left alone. */
+const EVEN_ENOUGH = 4;
+/** A matrix past 2^±this is brought this many bits nearer to 1. */
+const [EXTREME, RETREAT] = [900, 128];
+
+/** A^p for a p that is not whole, or with no p the logarithm. */
+async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<Dense> {
+  const name = p === undefined ? 'logarithm' : p === 0.5 ? 'square root' : `power ${p}`;
+  const mayBeSingular = p !== undefined && p > 0;
+  const refusal: Refusal = (isDefective) => {
+    if (!mayBeSingular)
+      return new SingularMatrixError(
+        0,
+        `A is singular to working precision, so it has no ${name}.`,
+      );
+    const message = `A has a defective eigenvalue at zero, to working precision, so ${p < 1 ? `it has no principal ${name}` : `its ${name} cannot be computed`}.`;
+    return isDefective ? new SingularMatrixError(0, message) : undefined;
+  };
+  const { permuted, order, blocks, exponents } = await onHost(algebra.options, (scope) =>
+    balancing(scope, a, true),
+  );
+  // A turn by nearly π is nearly symmetric, but on the other side of the cut.
+  const isTurn = (span: Span): boolean =>
+    hasExactPair(permuted, span) && realPart(entryOf(permuted, span[0], span[0])) < 0;
+  const isHermitian =
+    blocks.length < a.rows &&
+    !blocks.some(isTurn) &&
+    (await onHost(algebra.options, (scope) =>
+      isNearlySymmetric(scope, a, symmetryScale(a), a.dtype),
+    ));
+  if (isHermitian) return byEigenvalues(algebra, a, p, mayBeSingular, refusal);
+
+  if (spreadOf(exponents) <= EVEN_ENOUGH) exponents.fill(0);
+  const top =
+    (await onHost(algebra.options, (scope) => topExponent(scope, permuted, exponents))) ?? 0;
+  const shift = Math.abs(top) > EXTREME && blocks.length < a.rows ? Math.sign(top) * RETREAT : 0;
+  const isPlain = blocks.length === 1 && !exponents.some(Boolean);
+  const balanced =
+    isPlain && shift === 0 ? permuted : rescaled(permuted, similarity(exponents, -shift), permuted);
+  const fraction = p === undefined ? p : p % 1;
+  const { z, ...form } = await cutForm(algebra, balanced, blocks, refusal);
+  algebra.progress(0.7);
+  const triangular = await onSchurForm(algebra, form, fraction);
+  const f = z ? await algebra.product(z, triangular, adjointOf(z)) : triangular;
+  const whole =
+    fraction === undefined
+      ? plusIdentity(f, shift * Math.LN2)
+      : shift
+        ? weightedSum([(2 ** shift) ** fraction, f])
+        : f;
+  const places = inverseOf(order);
+  const result = isPlain
+    ? whole
+    : selectRows(selectColumns(rescaled(whole, similarity(negated(exponents)!)), places), places);
+  if (p === undefined || p === fraction) return result;
+  const { options } = algebra.double;
+  return multiplied(
+    await algebra.result(result, {}, 'f64'),
+    await wholePower(a, Math.trunc(p), options),
+    options,
+  );
+}
+
+/** Asymmetry is measured against the diagonal where that is smaller than a row, so that no small entries are taken for noise. */
+function symmetryScale(a: Dense): Float64Array {
+  const diagonal = diagonalOf(a);
+  return columnMaxima(a).map((size, i) => Math.min(size, 8 * Math.abs(diagonal[i])));
+}
+
+async function byEigenvalues(
+  algebra: Algebra,
+  a: Dense,
+  p: number | undefined,
+  mayBeSingular: boolean,
+  refusal: Refusal,
+): Promise<Dense> {
+  const { values, exponents, vectors } = await hermitianSpectrum(algebra, a, mayBeSingular);
+  if (!mayBeSingular && values.includes(0)) throw refusal(false)!;
+  const images = values.map((value, k): Scalar => {
+    const beyond = Math.abs(exponents[k]) > EXTREME ? Math.sign(exponents[k]) * RETREAT : 0;
+    const near = { re: timesPowerOfTwo(value, exponents[k] - beyond), im: 0 };
+    return value === 0
+      ? 0
+      : p === undefined
+        ? plus(logarithmOf(near), beyond * Math.LN2)
+        : times(powerOf(near, p), (2 ** beyond) ** p);
+  });
+  // In f32, the products would flush what the small eigenvalues add.
+  const products = vectors.dtype === 'f64' ? algebra.double : algebra;
+  const [re, im] = [realPart, imaginaryPart].map((part) => images.map(part));
+  const partOf = async (weights: number[]): Promise<Dense> =>
+    hermitianPart(await products.product(weightedColumns(vectors, weights), adjointOf(vectors)));
+  if (!im.some(Boolean)) return partOf(re);
+  return weightedSum(
+    [1, await partOf(re)],
+    [
+      1,
+      weightedColumns(
+        await partOf(im),
+        im.map(() => ({ re: 0, im: 1 })),
+      ),
+    ],
+  );
+}
+
+async function onSchurForm(
+  algebra: Algebra,
+  { t: given, nullity, values }: CutForm,
+  p?: number,
+): Promise<Dense> {
+  const n = given.rows;
+  const leavesReals =
+    !given.isComplex && values.some(({ re, im, isAcross }) => !!isAcross || (re < 0 && im === 0));
+  const t = leavesReals ? triangularForm(given) : given;
+  const regular = nullity > 0 ? partOfMatrix(t, [nullity, n], [nullity, n]) : t;
+  const f = await algebra.onCpu(t, async (cpu) => {
+    const functions = new TriangularFunctions(cpu, regular, values);
+    const found = await (p === undefined
+      ? functions.logarithm()
+      : p === 0.5
+        ? functions.squareRoot()
+        : functions.power(p));
+    if (nullity === 0) return readBack(cpu, found);
+    // F commutes with T, which gives its rows for the zero eigenvalues.
+    const [whole, zero] = [cpu.allocate(n, n), cpu.allocate(nullity, nullity)];
+    for (const block of [whole, zero]) cpu.fill(block, 0);
+    const { a12, a22 } = whole.quadrants(nullity);
+    await upload(cpu, partOfMatrix(t, [0, nullity], [nullity, n]), {}, a12);
+    if (nullity < n) await solveTriangularSylvester(cpu, zero, await upload(cpu, regular), a12);
+    cpu.gemm(1, copyOf(cpu, a12), found, 0, a12);
+    cpu.copy(found, a22);
+    return readBack(cpu, whole);
+  });
+  return leavesReals ? turnedPairs(given, f, -1) : f;
+}
+
+/** By repeated squaring. */
+async function wholePower(a: Dense, p: number, options: ComputeOptions): Promise<Dense> {
+  const format = resultFormat(options, a);
+  let [base, result]: [Dense, Dense?] = [
+    p < 0 ? await held(await inv(published(a) as Matrix, options)) : a,
+  ];
+  for (let left = Math.abs(p); left > 0; left = Math.floor(left / 2)) {
+    if (left % 2) result = result ? await multiplied(result, base, options) : copied(base);
+    if (left > 1) base = await multiplied(base, base, options);
+  }
+  return result ?? identityOf(a.rows, format);
+}
+
+async function matrixFunction(
+  A: AnyInput,
+  name: string,
+  options: ComputeOptions,
+  p?: number,
+): Promise<Matrix | ComplexMatrix> {
+  const [a, dtype] = await matrixCall(A, options, name === 'powm' ? 'powm(A, p)' : `${name}(A)`);
+  checkSquare(a, name);
+  checkFinite(a, 'A');
+  const algebra = new Algebra(options, dtype);
+  const result = await algebra.result(
+    await (Number.isInteger(p)
+      ? wholePower(a, p!, algebra.options)
+      : principalValue(a, algebra, p)),
+  );
+  algebra.progress(1);
+  return published(result);
+}
+
+/**
+ * The principal square root. It is a `ComplexMatrix` if A is complex or has a negative eigenvalue, whose root is then
+ * taken above the axis. An eigenvalue that is negative or zero to within rounding counts as such.
+ *
+ * @throws {SingularMatrixError} if A has a defective eigenvalue at zero.
+ * @example
+ * (await sqrtm([[4, 5], [0, 9]])).toArray(); // => [[2, 1], [0, 3]]
+ * (await sqrtm([[-4]])).get(0, 0); // => { re: 0, im: 2 }
+ */
+export function sqrtm(
+  A: MatrixLike | ComplexLike,
+  options: ComputeOptions = {},
+): Promise<Matrix | ComplexMatrix> {
+  return matrixFunction(A, 'sqrtm', options, 0.5);
+}
+
+/**
+ * The principal logarithm, whose eigenvalues have imaginary parts in (−π, π]. It is complex where {@link sqrtm} is.
+ *
+ * @throws {SingularMatrixError} if A is singular.
+ * @example
+ * (await logm([[1, 3], [0, 1]])).toArray(); // => [[0, 3], [0, 0]]
+ */
+export function logm(
+  A: MatrixLike | ComplexLike,
+  options: ComputeOptions = {},
+): Promise<Matrix | ComplexMatrix> {
+  return matrixFunction(A, 'logm', options);
+}
+
+/**
+ * The principal power for any real p. A whole p goes by repeated squaring; for any other it is complex where {@link sqrtm} is.
+ *
+ * @throws {SingularMatrixError} if A is singular and p negative, or as `sqrtm` does.
+ * @example
+ * (await powm([[1, 1], [1, 0]], 10)).toArray(); // => [[89, 55], [55, 34]]
+ * (await powm([[1, 3], [0, 1]], 1 / 3)).toArray(); // => [[1, 1], [0, 1]]
+ */
+export async function powm(
+  A: MatrixLike | ComplexLike,
+  p: number,
+  options: ComputeOptions = {},
+): Promise<Matrix | ComplexMatrix> {
+  if (!Number.isFinite(p))
+    throw new ArgumentError(`p must be a finite real number, but is ${String(p)}.`);
+  return matrixFunction(A, 'powm', options, p);
+}

@@ -1,0 +1,184 @@
+import { expect, test } from 'vitest';
+import {
+  ArgumentError,
+  eig,
+  Matrix,
+  NotSymmetricError,
+  ShapeError,
+  SingularMatrixError,
+} from 'trilith';
+import {
+  care,
+  dare,
+  discreteLyapunov,
+  eigHamiltonian,
+  symplecticQr,
+  symplecticUrv,
+} from 'trilith/control';
+import { randomOrthogonal } from 'trilith/gallery';
+import { inModes, isBrief, MODES, THREADS } from '../support/modes.js';
+import { expectSpectrum } from '../support/nonsymmetric.js';
+import {
+  expectClose,
+  factorizationRatio,
+  orthogonalityRatio,
+  randomMatrix,
+  rows,
+} from '../support/reference.js';
+import { symmetrized } from '../support/spectra.js';
+
+const hamiltonian = (a, g, q) =>
+  Matrix.blocks([
+    [a, g],
+    [q, a.transpose().scale(-1)],
+  ]);
+
+inModes('control', [...MODES, THREADS], (env) => {
+  const n = isBrief(env) ? 27 : 61;
+  const random = (m, k, seed) => randomMatrix(m, k, seed, env.dtype);
+
+  test('the symplectic factorizations', async () => {
+    const a = random(2 * n, 2 * n);
+    const [qr, { U, R, V, info }] = [
+      await symplecticQr(a, env.options),
+      await symplecticUrv(a, env.options),
+    ];
+    for (const found of [qr.Q.times(qr.R), U.times(R).times(V.transpose())])
+      expect(factorizationRatio(a, found, env.eps)).toBeLessThan(3);
+    for (const basis of [qr.Q, U, V]) expect(orthogonalityRatio(basis, env.eps)).toBeLessThan(3);
+    expect([info.backend, qr.info.backend, R.dtype]).toEqual([env.backend, env.backend, env.dtype]);
+  });
+
+  test('eigHamiltonian agrees with eig', async () => {
+    const h = hamiltonian(
+      random(n, n),
+      symmetrized(random(n, n, 2), env.dtype),
+      symmetrized(random(n, n, 3), env.dtype),
+    );
+    const { re, im } = (await eig(h, { precision: 'double' })).values;
+    expectSpectrum(
+      (await eigHamiltonian(h, env.options)).values,
+      Array.from(re, (x, k) => [x, im[k]]).filter(([, y]) => y >= 0),
+      1e4 * env.eps,
+    );
+  });
+
+  test.each([
+    ['care', care],
+    ['dare', dare],
+  ])('%s', async (_, solver) => {
+    const [a, b] = [random(20, 20).scale(0.5), random(20, 5, 2)];
+    const { X, gain, residual, info } = await solver(
+      a,
+      b,
+      Matrix.identity(20, a),
+      Matrix.identity(5, a),
+      env.options,
+    );
+    const [xa, xb] = [X.times(a), X.times(b)];
+    const left =
+      solver === care
+        ? xa.add(xa.transpose()).subtract(xb.times(gain))
+        : a
+            .transpose()
+            .times(xa.subtract(xb.times(gain)))
+            .subtract(X);
+    expectClose(left.scale(-1), Matrix.identity(20), 1e4 * env.eps);
+    expect(residual).toBeLessThan(10 * env.eps);
+    expect([info.backend, info.fallback, X.dtype]).toEqual([env.backend, undefined, env.dtype]);
+  });
+});
+
+test('small eigenvalues of a Hamiltonian matrix are kept', async () => {
+  const [sizes, q] = [[1, 1e-3, 1e-6, 1e-9], (await symplecticQr(randomMatrix(8, 8))).Q];
+  const h = q
+    .times(hamiltonian(Matrix.diagonal(sizes), Matrix.zeros(4, 4), Matrix.zeros(4, 4)))
+    .times(q.transpose());
+  expectSpectrum(
+    (await eigHamiltonian(h)).values,
+    sizes.flatMap((size) => [[size], [-size]]),
+    1e-15,
+  );
+});
+
+test('a double integrator in physical units', async () => {
+  const [mass, q, r] = [1e-9, 1e9, 1e-3];
+  const { gain } = await care(
+    rows`0 1; 0 0`,
+    [[0], [1 / mass]],
+    [
+      [q, 0],
+      [0, 0],
+    ],
+    [[r]],
+  );
+  const stiffness = Math.sqrt(q / r);
+  expectClose(
+    [gain.get(0, 0) / stiffness, gain.get(0, 1) / Math.sqrt(2 * stiffness * mass)],
+    [1, 1],
+    1e-14,
+  );
+});
+
+test('dare with a singular A and R, and no cost', async () => {
+  expectClose(
+    (await dare(rows`0 1; 0 0`, [[0], [1]], rows`1 0; 0 1`, [[0]])).X,
+    rows`1 0; 0 2`,
+    1e-15,
+  );
+  expect((await dare([[0.5]], [[1]], [[0]], [[1]])).X.get(0, 0)).toBe(0);
+});
+
+test.each([
+  ['an unstable mode out of reach', care, [1, -1, 2], [1, 1, 0], [1, 1, 1]],
+  ['a mode on the axis out of reach', care, [1, -1, 0], [1, 1, 0], [1, 1, 1]],
+
+  ['an unstable mode out of reach', dare, [2, 0.5, -3], [1, 1, 0], [1, 1, 1]],
+  ['a mode on the circle out of reach', dare, [2, 0.5, 1], [1, 1, 0], [1, 1, 1]],
+])('%s is refused, in any basis', async (_, solver, modes, reach, costs) => {
+  for (let seed = 0; seed < 6; seed++) {
+    const u = seed ? await randomOrthogonal(3, { seed }) : Matrix.identity(3);
+    const [a, q] = [modes, costs].map((values) =>
+      u.times(Matrix.diagonal(values)).times(u.transpose()),
+    );
+    await expect(solver(a, u.times(Matrix.from(reach)), q, [[1]]), `seed ${seed}`).rejects.toThrow(
+      SingularMatrixError,
+    );
+  }
+});
+
+test('an oscillator without cost has no stabilizing solution', async () => {
+  for (const solver of [care, dare])
+    await expect(solver(rows`0 1; -1 0`, [[0], [1]], rows`0 0; 0 0`, [[1]])).rejects.toThrow(
+      /has no cost/,
+    );
+});
+
+test('discreteLyapunov with an eigenvalue near −1', async () => {
+  const a = randomMatrix(70, 70)
+    .scale(0.1)
+    .map((entry, i, j) => (j > 0 ? entry : i > 0 ? 0 : -0.999999));
+  const x = await discreteLyapunov(a, Matrix.identity(70));
+  expectClose(a.times(x).times(a.transpose()).add(Matrix.identity(70)), x, 1e-14);
+});
+
+test('empty and bad input', async () => {
+  expect([
+    (await symplecticQr([])).Q.rows,
+    (await symplecticUrv([])).V.rows,
+    (await eigHamiltonian([])).values.re.length,
+  ]).toEqual([0, 0, 0]);
+  expect([
+    (await care([], [], [], [])).X.rows,
+    (await dare([], [], [], [])).X.rows,
+    (await discreteLyapunov([], [])).rows,
+  ]).toEqual([0, 0, 0]);
+  expectClose((await care([[-1]], Matrix.zeros(1, 0), [[2]], [])).X, [[1]], 1e-15);
+  await expect(symplecticQr([[1]])).rejects.toThrow(ShapeError);
+  await expect(eigHamiltonian(rows`1 0; 0 1`)).rejects.toThrow(/H is not Hamiltonian/);
+  await expect(care([[1]], [[1]], [[1]], [[0]])).rejects.toThrow(/R is singular/);
+  await expect(care(rows`1 0; 0 1`, [[1], [1]], rows`1 1; 0 1`, [[1]])).rejects.toThrow(
+    NotSymmetricError,
+  );
+  await expect(discreteLyapunov([[{ re: 0, im: 1 }]], [[1]])).rejects.toThrow(ArgumentError);
+});
