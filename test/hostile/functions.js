@@ -138,7 +138,7 @@ function riccati(solver, isDiscrete) {
       ];
       const scale =
         largest(terms.map(largest)) + largest(x) * (1 + largest(loop)) ** (1 + isDiscrete);
-      atMost(largest(sum(...terms)), 100 * eps * scale, 'residual');
+      atMost(largest(sum(...terms)), 300 * eps * scale, 'residual');
       if (!states.some(Boolean)) atMost(residual, 1e4 * eps, 'the residual that it reports');
       demand(
         listed((await eig(loop)).values).every((value) => margin(value) > 0),

@@ -33,6 +33,8 @@ import { upload } from '../../transfer/upload.js';
 /** Past this ratio of its diagonal entries, `eigh` would lose too much of the small eigenvalues. */
 const GRADED = 2 ** 12;
 const MAX_SWEEPS = 60;
+/** Sweeps after convergence, for the small entries of the vectors. */
+const POLISHES = 4;
 
 /** The eigenvalue is 2^exponent times the value. One that may be rounding error is 0. */
 export interface HermitianSpectrum {
@@ -97,22 +99,20 @@ async function gradedSpectrum(algebra: Algebra, a: Dense): Promise<HermitianSpec
       cpu.scope.host(1, 1, cpu),
     ];
     const tolerance = 4 * ROUNDOFF.f64 * Math.sqrt(n);
-    for (let sweep = 0, turns = 1; turns > 0; sweep++) {
+    const { orthogonalizeColumn } = jacobiKernels(cpu);
+    for (let sweep = 0, polishes = 0, verdict = 2; verdict > 0 && polishes < POLISHES; sweep++) {
       if (sweep === MAX_SWEEPS)
         throw new ConvergenceError('The Jacobi iteration for the eigenvalues did not converge.');
-      turns = 0;
+      verdict = 0;
       await cpu.scope.each(
         indices(rank),
         (p) =>
-          (turns += jacobiKernels(cpu).orthogonalizeColumn(
-            n,
-            rank,
-            p,
-            storage.address,
-            tolerance,
-            product.address,
+          (verdict = Math.max(
+            verdict,
+            orthogonalizeColumn(n, rank, p, storage.address, tolerance, product.address),
           )),
       );
+      if (verdict < 2) polishes++;
     }
     return copied(storage);
   });

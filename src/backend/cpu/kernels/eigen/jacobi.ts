@@ -23,7 +23,7 @@ function sumOfTerms(rows: i32, x: Pointer, y: Pointer): f64 {
   return sum;
 }
 
-/** Makes column p orthogonal to each later one in turn, and counts the rotations. `product` has room for one entry. */
+/** Makes column p orthogonal to each later one in turn, and gives 2 if some cosine was above `tolerance`, or else 1 if it turned any. `product` has room for one entry. */
 export function orthogonalizeColumn(
   rows: i32,
   cols: i32,
@@ -34,7 +34,7 @@ export function orthogonalizeColumn(
 ): i32 {
   const ld = strideOf(rows);
   const x = a + p * ld;
-  let count = 0;
+  let verdict = 0;
   for (let y = x + ld; y < a + cols * ld; y += ld) {
     const first = twoNorm(rows, x),
       second = twoNorm(rows, y);
@@ -52,7 +52,7 @@ export function orthogonalizeColumn(
     const run = half + copysign(abs(half) > 1e100 ? half : sqrt(half * half + size * size), half);
     makeRotation(scalarOf(abs(run)), run < 0 ? negative(cosine) : cosine);
     turn(rows, x, y, SIZE, false);
-    count++;
+    verdict = max(verdict, sizeOf(cosine) > tolerance ? 2 : 1);
   }
-  return count;
+  return verdict;
 }
