@@ -15,11 +15,20 @@ import {
   weightedSum,
 } from '../matrix/arithmetic.js';
 import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
-import { copied, diagonalOf, euclidean, maxAbs, zeros, type Dense } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
+import {
+  copied,
+  denseOf,
+  diagonalOf,
+  euclidean,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, symmetricScaling } from '../matrix/powers.js';
+import { Random } from '../matrix/random.js';
 import { solve } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { columnShifts, OUT_OF_RANGE } from '../transfer/range.js';
@@ -29,8 +38,13 @@ import { realArgument, symmetrized, withoutAdvice } from './arguments.js';
 import { CONTINUOUS, DISCRETE, type Riccati, type RiccatiUnits, type Time } from './times.js';
 
 const MAX_STEPS = 30;
-/** An X that Newton's last step still changed by these shares gets a note, or is refused. */
-const [DOUBTFUL, WORTHLESS] = [1e-8, 1e-3];
+/** By the precision of the data: an X that is uncertain by these shares gets a note, or is refused. */
+const [DOUBTFUL, WORTHLESS] = [
+  { f32: 1e-4, f64: 1e-8 },
+  { f32: 0.03, f64: 1e-3 },
+];
+/** A mode this much slower than the entries of the loop may owe its stability to rounding. */
+const SLOW = 1e-5;
 
 /** The result of {@link care} and {@link dare}. */
 export interface RiccatiResult {
@@ -83,75 +97,119 @@ async function firstGuess(
   );
 }
 
+async function closedLoop(
+  algebra: Algebra,
+  time: Time,
+  problem: Riccati,
+  x: Dense,
+): Promise<[loop: Dense, residual: Dense]> {
+  const { gain, terms } = await time.evaluate(algebra, problem, x);
+  return [difference(problem.a, await algebra.product(problem.b, gain)), sumOfTerms(terms)];
+}
+
+function newtonStep(algebra: Algebra, time: Time, [loop, residual]: Dense[]): Promise<Dense> {
+  return solveLyapunov(
+    time.equation,
+    adjointOf(loop),
+    weightedSum([-1, residual]),
+    algebra.options,
+  );
+}
+
+/** The same as if it had been rounded otherwise. */
+function disturbed(problem: Riccati, given: Dtype): Riccati {
+  const random = new Random(1);
+  const [a, b, q] = [problem.a, problem.b, problem.q].map(({ rows, cols, data }) =>
+    denseOf(
+      rows,
+      cols,
+      Float64Array.from(data, (entry) => entry * (1 + 4 * ROUNDOFF[given] * random.symmetric())),
+    ),
+  );
+  return { a, b, q: hermitianPart(q), r: problem.r };
+}
+
 /**
  * Where no stabilizing X exists, rounding still offers one, which is huge or barely stable. But then the steps do not
- * settle, or they keep moving the slowest mode. It gives the share by which the last one changed X.
+ * settle, or they keep moving the slowest mode, or other roundings would. It gives the share of X that is uncertain.
  */
 async function newton(
   algebra: Algebra,
   time: Time,
   problem: Riccati,
   start: Dense,
+  given: Dtype,
 ): Promise<{ x: Dense; change: number } | undefined> {
-  const closed = async (x: Dense): Promise<[loop: Dense, residual: Dense]> => {
-    const { gain, terms } = await time.evaluate(algebra, problem, x);
-    return [difference(problem.a, await algebra.product(problem.b, gain)), sumOfTerms(terms)];
-  };
-  let [x, [loop, residual]] = [start, await closed(start)];
+  const shareOf = ({ data }: Dense, x: Dense): number =>
+    maxAbs(data) && maxAbs(data) / maxAbs(x.data);
+  const isSteady = (was: number, is: number): boolean =>
+    is === was || Math.abs(is - was) < was / 16;
+  let [x, state] = [start, await closedLoop(algebra, time, problem, start)];
   for (let step = 0, previous = Infinity; step < MAX_STEPS; step++) {
-    const correction = await solveLyapunov(
-      time.equation,
-      adjointOf(loop),
-      weightedSum([-1, residual]),
-      algebra.options,
-    );
-    const [before, size] = [loop, maxAbs(correction.data)];
+    const [correction, [before]] = [await newtonStep(algebra, time, state), state];
     x = weightedSum([1, x], [1, correction]);
-    [loop, residual] = await closed(x);
-    const change = size && size / maxAbs(x.data);
-    algebra.progress(1 - 0.3 / (step + 1));
-    if (change > 2 ** -44 && (change > WORTHLESS || change < previous / 4)) {
-      previous = change;
-      continue;
-    }
-    const [was, is] = [await marginOf(algebra, time, before), await marginOf(algebra, time, loop)];
-    if (is > 0 && (is === was || Math.abs(is - was) < is / 16)) return { x, change };
+    state = await closedLoop(algebra, time, problem, x);
+    const change = shareOf(correction, x);
+    const isSettled = change <= 2 ** -44 || (change <= WORTHLESS.f64 && change >= previous / 4);
     previous = change;
+    algebra.progress(1 - 0.3 / (step + 1));
+    if (!isSettled) continue;
+    const margin = await marginOf(algebra, time, state[0]);
+    if (!(margin > 0 && isSteady(margin, await marginOf(algebra, time, before)))) continue;
+    if (given === 'f64' && margin > SLOW * maxAbs(state[0].data)) return { x, change };
+
+    const other = disturbed(problem, given);
+    const shift = await newtonStep(algebra, time, await closedLoop(algebra, time, other, x));
+    const [moved] = await closedLoop(algebra, time, other, weightedSum([1, x], [1, shift]));
+    const isSound =
+      shareOf(shift, x) < WORTHLESS[given] &&
+      isSteady(margin, await marginOf(algebra, time, moved));
+    return isSound ? { x, change: Math.max(change, shareOf(shift, x)) } : undefined;
   }
   return undefined;
 }
 
+/** The ways of `times` are tried in turn. */
 async function solveRiccati(
   name: string,
-  time: Time,
+  times: Time[],
   given: MatrixLike[],
   options: ComputeOptions,
 ): Promise<RiccatiResult> {
   checkOptions(options, `${name}(A, B, Q, R)`);
-  const [problem, dtype] = await problemOf(name, given, options);
+  const [problem, rounded] = await problemOf(name, given, options);
+  const [[time], dtype, doubtful] = [
+    times,
+    resultDtype(options, { dtype: rounded }),
+    DOUBTFUL[rounded],
+  ];
   const algebra = new Algebra(options, dtype);
   const { double } = algebra;
   const attempt = async (
     first: Algebra,
     units: RiccatiUnits,
+    way = time,
   ): Promise<{ guess?: Dense; x?: Dense; change: number; units: RiccatiUnits }> => {
     const scaled = inUnits(problem, units);
-    const guess = await firstGuess(first, time, scaled).catch(noSolution);
+    const guess = await firstGuess(first, way, scaled).catch(noSolution);
     return {
       change: Infinity,
       units,
       guess,
-      ...(guess && (await newton(double, time, scaled, guess).catch(noSolution))),
+      ...(guess && (await newton(double, time, scaled, guess, rounded).catch(noSolution))),
     };
   };
   const natural = await time.unitsFor(double, problem);
   let best = await attempt(algebra, natural);
-  const reasons =
-    best.change > DOUBTFUL && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
+  const reasons = !best.x && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
   if (reasons.length > 0) best = await attempt(double, natural);
+  for (const way of best.x ? [] : times.slice(1))
+    best = await attempt(double, await way.unitsFor(double, problem), way).then((other) =>
+      other.x ? other : best,
+    );
   // The subspace gives X best in units in which its diagonal is about 1.
   const sizes =
-    best.change > DOUBTFUL && best.guess && symmetricScaling(diagonalOf(best.x ?? best.guess)).rows;
+    best.change > doubtful && best.guess && symmetricScaling(diagonalOf(best.x ?? best.guess)).rows;
   if (sizes) {
     const states = natural[0].map((exponent, i) => exponent + sizes[i]);
     const other = await attempt(double, [
@@ -165,21 +223,27 @@ async function solveRiccati(
   if (!best.x) {
     throw new SingularMatrixError(
       0,
-      `There is no stabilizing solution, to working precision: B cannot reach a mode of A that is not stable, or a mode on ${time.boundary} has no cost in Q, or Q and R are too indefinite.`,
+      `There is no stabilizing solution, to working precision: B cannot reach a mode of A that is not stable, or a mode on ${time.boundary} has no cost in Q, or Q and R are too indefinite, or the inputs leave the gain open.`,
     );
   }
-  if (best.change > DOUBTFUL)
+  if (best.change > doubtful)
     reasons.push(
       `the equation is ill-conditioned, and X has about ${Math.floor(-Math.log10(best.change))} digits`,
     );
   const [states, inputs] = best.units;
   const back = { rows: negated(states), cols: negated(states) };
   const X = await algebra.result(copied(best.x), back);
-  const { gain, terms } = await time.evaluate(
-    double,
-    inUnits(problem, best.units),
-    rescaled(X, { rows: states, cols: states }),
-  );
+  const scaled = inUnits(problem, best.units);
+  const exact = await time.evaluate(double, scaled, best.x);
+  const { gain, rcond } = exact;
+  if (ROUNDOFF.f64 / rcond > DOUBTFUL[dtype])
+    reasons.push(
+      `the inputs are nearly alike, and the gain has about ${Math.floor(Math.log10(rcond / ROUNDOFF.f64))} digits`,
+    );
+  const { terms } =
+    dtype === 'f64'
+      ? exact
+      : await time.evaluate(double, scaled, rescaled(X, { rows: states, cols: states }));
   const [residual, ...norms] = [sumOfTerms(terms), ...terms].map((term) =>
     euclidean(rescaled(term, back).data),
   );
@@ -221,7 +285,7 @@ async function problemOf(
     await onHost(options, (scope) =>
       checkSymmetric(scope, cost, label, columnMaxima(cost), cost.dtype),
     ).catch(withoutAdvice);
-  return [{ a, b, q: symmetrized(q), r: symmetrized(r) }, resultDtype(options, ...matrices)];
+  return [{ a, b, q: symmetrized(q), r: symmetrized(r) }, resultDtype({}, ...matrices)];
 }
 
 /**
@@ -239,7 +303,7 @@ export function care(
   R: MatrixLike,
   options: ComputeOptions = {},
 ): Promise<RiccatiResult> {
-  return solveRiccati('care', CONTINUOUS, [A, B, Q, R], options);
+  return solveRiccati('care', [CONTINUOUS], [A, B, Q, R], options);
 }
 
 /**

@@ -17,9 +17,10 @@ import {
   weightedSum,
 } from '../matrix/arithmetic.js';
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
-import { wrapped } from '../matrix/matrix.js';
+import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
+import type { SolveResult } from '../solve/refine/solution.js';
 import { solve } from '../solve/solve.js';
 import { symplecticBalancing } from './hamiltonian.js';
 import { STEIN } from './stein.js';
@@ -41,8 +42,12 @@ export interface Time {
   unitsFor(algebra: Algebra, problem: Riccati): Promise<RiccatiUnits>;
   /** A basis whose first `selected` columns span the stable subspace. */
   subspace(algebra: Algebra, problem: Riccati): Promise<{ Z: Dense; selected: number }>;
-  /** The gain, and the terms whose sum is the residual. */
-  evaluate(algebra: Algebra, problem: Riccati, x: Dense): Promise<{ gain: Dense; terms: Dense[] }>;
+  /** The gain, the reciprocal condition number of its equation, and the terms whose sum is the residual. */
+  evaluate(
+    algebra: Algebra,
+    problem: Riccati,
+    x: Dense,
+  ): Promise<{ gain: Dense; rcond: number; terms: Dense[] }>;
   /** How far an eigenvalue is on the stable side. */
   margin(re: number, im: number): number;
 }
@@ -51,12 +56,12 @@ function minusOf(a: Dense): Dense {
   return weightedSum([-1, a]);
 }
 
-async function solved({ double }: Algebra, a: Dense, b: Dense): Promise<Dense> {
-  return (await solve(wrapped(a), wrapped(b), double.options)).x;
+function solved({ double }: Algebra, a: Dense, b: Dense): Promise<SolveResult<Matrix>> {
+  return solve(wrapped(a), wrapped(b), double.options);
 }
 
 async function hamiltonianOf(algebra: Algebra, { a, b, q, r }: Riccati): Promise<Dense> {
-  const weighted = await solved(algebra, r, adjointOf(b)).catch((error) => {
+  const { x: weighted } = await solved(algebra, r, adjointOf(b)).catch((error) => {
     throw error instanceof SingularMatrixError
       ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
       : error;
@@ -84,8 +89,9 @@ export const CONTINUOUS: Time = {
   },
   async evaluate(algebra, { a, b, q, r }, x) {
     const [drift, reach] = [await algebra.product(x, a), await algebra.product(x, b)];
-    const gain = await solved(algebra, r, adjointOf(reach));
+    const { x: gain, rcond } = await solved(algebra, r, adjointOf(reach));
     return {
+      rcond,
       gain,
       terms: [drift, adjointOf(drift), minusOf(await algebra.product(reach, gain)), q],
     };
@@ -106,61 +112,79 @@ function extendedPencil({ a, b, q, r }: Riccati): Dense[] {
   ];
 }
 
-export const DISCRETE: Time = {
-  boundary: 'the unit circle',
-  equation: STEIN,
-  margin: (re, im) => 1 - Math.hypot(re, im),
-  async unitsFor(algebra, problem) {
-    const { rows: n, cols: m } = problem.b;
-    const logs = envelopeOf(extendedPencil(problem).map(entryLogs), 0);
-    const { orders, scaling } = await onHost(algebra.options, (scope) =>
-      structureOf(scope, logs),
-    ).catch((error) => {
-      throw error instanceof SingularMatrixError
-        ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
-        : error;
-    });
-    const [rows, cols] = [scaling.rows, scaling.cols].map((exponents, side) =>
-      inverseOf(orders[side]).map((place) => exponents[place]),
-    );
-    // The nearest scaling that is a change of units.
-    return [
-      Int32Array.from(indices(n), (i) => (cols[i] - cols[n + i] - rows[i] + rows[n + i]) >> 2),
-      Int32Array.from(indices(m), (j) => (cols[2 * n + j] + rows[2 * n + j]) >> 1),
-    ];
-  },
-  async subspace(algebra, problem) {
-    const [pencil, size, m] = [extendedPencil(problem), 2 * problem.b.rows, problem.b.cols];
-    const { q } = await algebra.double.qr(denseColumns(pencil[0], size, size + m), { full: true });
-    const complement = adjointOf(denseColumns(q, m, size + m));
-    const [left, right] = [
-      await algebra.double.product(complement, denseColumns(pencil[0], 0, size)),
-      await algebra.double.product(complement, denseColumns(pencil[1], 0, size)),
-    ];
-    return algebra.noted(
-      await qz(wrapped(left), wrapped(right), {
-        ...algebra.during(0, 0.7),
-        select: (re, im) => Math.hypot(re, im) < 1,
-      }),
-    );
-  },
-  async evaluate(algebra, { a, b, q, r }, x) {
-    const reach = await algebra.product(adjointOf(b), x);
-    const gain = await solved(
-      algebra,
-      hermitianPart(weightedSum([1, r], [1, await algebra.product(reach, b)])),
-      await algebra.product(reach, a),
-    );
-    // In this form, an error in the gain counts only squared.
-    const loop = difference(a, await algebra.product(b, gain));
-    return {
-      gain,
-      terms: [
-        await algebra.product(adjointOf(loop), x, loop),
-        minusOf(x),
-        await algebra.product(adjointOf(gain), r, gain),
-        q,
-      ],
-    };
-  },
-};
+/**
+ * With `isFast` the pencil (M, N) gives way to (M − N, M + N), whose eigenvalues are (λ − 1)/(λ + 1). That keeps apart
+ * the poles of a system that is sampled so fast that all lie near 1.
+ */
+function discreteTime(isFast: boolean): Time {
+  const pencilOf = (problem: Riccati): Dense[] => {
+    const [left, right] = extendedPencil(problem);
+    return isFast ? [difference(left, right), weightedSum([1, left], [1, right])] : [left, right];
+  };
+  return {
+    boundary: 'the unit circle',
+    equation: STEIN,
+    margin: (re, im) => 1 - Math.hypot(re, im),
+    async unitsFor(algebra, problem) {
+      const { rows: n, cols: m } = problem.b;
+      const logs = envelopeOf(pencilOf(problem).map(entryLogs), isFast ? -52 : 0);
+      const { orders, scaling } = await onHost(algebra.options, (scope) =>
+        structureOf(scope, logs),
+      ).catch((error) => {
+        throw error instanceof SingularMatrixError
+          ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
+          : error;
+      });
+      const [rows, cols] = [scaling.rows, scaling.cols].map((exponents, side) =>
+        inverseOf(orders[side]).map((place) => exponents[place]),
+      );
+      const common = isFast
+        ? Math.round(indices(2 * n).reduce((sum, i) => sum + rows[i] + cols[i], 0) / (2 * n))
+        : 0;
+      // The nearest scaling that is a change of units.
+      return [
+        Int32Array.from(indices(n), (i) => (cols[i] - cols[n + i] - rows[i] + rows[n + i]) >> 2),
+        Int32Array.from(indices(m), (j) => (cols[2 * n + j] + rows[2 * n + j] - common) >> 1),
+      ];
+    },
+    async subspace(algebra, problem) {
+      const [pencil, size, m] = [pencilOf(problem), 2 * problem.b.rows, problem.b.cols];
+      const { q } = await algebra.double.qr(denseColumns(pencil[0], size, size + m), {
+        full: true,
+      });
+      const complement = adjointOf(denseColumns(q, m, size + m));
+      const [left, right] = [
+        await algebra.double.product(complement, denseColumns(pencil[0], 0, size)),
+        await algebra.double.product(complement, denseColumns(pencil[1], 0, size)),
+      ];
+      return algebra.noted(
+        await qz(wrapped(left), wrapped(right), {
+          ...algebra.during(0, 0.7),
+          select: (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1),
+        }),
+      );
+    },
+    async evaluate(algebra, { a, b, q, r }, x) {
+      const reach = await algebra.product(adjointOf(b), x);
+      const { x: gain, rcond } = await solved(
+        algebra,
+        hermitianPart(weightedSum([1, r], [1, await algebra.product(reach, b)])),
+        await algebra.product(reach, a),
+      );
+      // In this form, an error in the gain counts only squared.
+      const loop = difference(a, await algebra.product(b, gain));
+      return {
+        rcond,
+        gain,
+        terms: [
+          await algebra.product(adjointOf(loop), x, loop),
+          minusOf(x),
+          await algebra.product(adjointOf(gain), r, gain),
+          q,
+        ],
+      };
+    },
+  };
+}
+
+export const DISCRETE = /* @__PURE__ */ [false, true].map(discreteTime);

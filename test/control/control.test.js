@@ -154,6 +154,45 @@ test('an oscillator without cost has no stabilizing solution', async () => {
     );
 });
 
+test('rounding does not pass for a solution', async () => {
+  const [one, c] = [Matrix.identity(3), Matrix.from([1, -3, 2])];
+  await expect(
+    care(rows`0 -0.75 0; 0 -0.5 0; 0 -0.25 0`, one, c.times(c.transpose()), one),
+  ).rejects.toThrow(SingularMatrixError);
+  const u = await randomOrthogonal(3, { seed: 4 });
+  const given = [
+    u.times(Matrix.diagonal([1, -1, 2])).times(u.transpose()),
+    u.times(Matrix.from([1, 1, 0])),
+    one,
+    [[1]],
+  ];
+  await expect(care(...given.map((a) => Matrix.from(a, { dtype: 'f32' })))).rejects.toThrow(
+    SingularMatrixError,
+  );
+});
+
+test('dare with very fast sampling, and with parallel inputs', async () => {
+  const dt = 1e-9;
+  expectClose(
+    (
+      await dare(
+        [
+          [1, dt],
+          [0, 1],
+        ],
+        [[0], [dt]],
+        rows`1 0; 0 1`,
+        [[1]],
+      )
+    ).gain,
+    [[1, Math.sqrt(3)]],
+    1e-6,
+  );
+  expect((await dare([[2]], [[0.1, 0.3]], [[1]], rows`1e-14 0; 0 1e-14`)).info.fallback).toMatch(
+    /the gain has about \d digits/,
+  );
+});
+
 test('discreteLyapunov with an eigenvalue near −1', async () => {
   const a = randomMatrix(70, 70)
     .scale(0.1)

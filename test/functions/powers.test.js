@@ -12,7 +12,7 @@ import {
   SingularMatrixError,
   sqrtm,
 } from 'trilith';
-import { positiveDefinite } from 'trilith/gallery';
+import { positiveDefinite, randomOrthogonal } from 'trilith/gallery';
 import { expectNear, randomComplex } from '../support/complex.js';
 import { inModes, isBrief, MODES } from '../support/modes.js';
 import { expectClose, randomMatrix, rows } from '../support/reference.js';
@@ -115,6 +115,39 @@ test('triangular matrices keep their small entries', async () => {
     0,
     2 ** -500,
   ]);
+});
+
+test('a graded matrix is not taken for singular', async () => {
+  expectClose(
+    [
+      (await sqrtm(rows`1 1e-8; 2e-8 3e-16`)).get(1, 1),
+      (await logm(rows`3e-16 2e-8; 1e-8 1`)).get(0, 0) / 1e9,
+    ],
+    [1e-8, Math.log(1e-16) / 1e9],
+    1e-7,
+  );
+  const a = randomMatrix(5, 5)
+    .add(Matrix.identity(5).scale(4))
+    .map((entry, i) => entry * 1e6 ** (i - 4));
+  const root = await sqrtm(a);
+  expectClose(root.times(root), a, 1e-14);
+});
+
+test('a Jordan block at zero is refused after rounding to f32 too', async () => {
+  const u = await randomOrthogonal(6);
+  const a = u.times(Matrix.fromFunction(6, 6, (i, j) => +(j === i + 1))).times(u.transpose());
+  await expect(sqrtm(Matrix.from(a, { dtype: 'f32' }))).rejects.toThrow(SingularMatrixError);
+});
+
+test('the logarithm of a tiny turn is right beside its own size', async () => {
+  expectClose(
+    await logm(Matrix.from(rotation(2 ** -30), { dtype: 'f32' })),
+    [
+      [0, -(2 ** -30)],
+      [2 ** -30, 0],
+    ],
+    1e-7,
+  );
 });
 
 test('whole powers, empty input and refusals', async () => {

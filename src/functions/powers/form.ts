@@ -7,10 +7,12 @@ import { moveToFront } from '../../eigen/nonsymmetric/reorder.js';
 import { SchurForm } from '../../eigen/nonsymmetric/schur-form.js';
 import { spectrumOf } from '../../eigen/nonsymmetric/schur-window.js';
 import { schurDecomposition, triangularForm } from '../../eigen/nonsymmetric/schur.js';
+import { ConvergenceError, SingularMatrixError } from '../../errors.js';
 import type { Algebra } from '../../factor/algebra.js';
 import { normalized, partOfMatrix, spanned, widened, type Span } from '../../matrix/arithmetic.js';
 import { columnData, copied, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { published, type Matrix } from '../../matrix/matrix.js';
 import { adjointReader, identityOf, tabulated } from '../../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import {
@@ -24,6 +26,7 @@ import {
   type Scalar,
 } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
+import { factorize } from '../../solve/factorize.js';
 import { probeOf } from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
@@ -46,29 +49,47 @@ export interface CutForm {
 /** How a singular matrix is refused; `isDefective` tells that it has a Jordan block at zero. */
 export type Refusal = (isDefective: boolean) => Error | undefined;
 
-/** `a` is block triangular. */
+/** `a` is block triangular. `given` is the format to which its entries were rounded. */
 export async function cutForm(
   algebra: Algebra,
   a: Dense,
   blocks: Span[],
+  given: Dtype,
   refusal: Refusal,
 ): Promise<CutForm> {
   const [n, isSingle] = [a.rows, algebra.dtype === 'f32'];
-  const inDouble = (): Promise<CutForm> => cutForm(algebra.double, a, blocks, refusal);
+  const inDouble = (): Promise<CutForm> => cutForm(algebra.double, a, blocks, given, refusal);
   if (isSingle && (blocks.length > 1 || !isSafeMagnitude(maxAbs(a.data), 'f32'))) return inDouble();
   const found = blocks.length < n ? await schurDecomposition(a, algebra.during(0, 0.7)) : undefined;
   const [t, z] = [found ? widened(found.T) : a, found && widened(found.Z)];
   const [triangular, { re, im }] = [triangularForm(t), spectrumOf(t)];
   const values = indices(n).map((k): Eigenvalue => ({ re: re[k], im: im[k] }));
-  const noise = isSingle ? SINGLE_MARGIN * ROUNDOFF.f32 : 16 * ROUNDOFF.f64;
-  const near = ROUNDOFF.f64 ** 0.75;
+  const noise = isSingle
+    ? SINGLE_MARGIN * ROUNDOFF.f32
+    : (given === 'f32' ? 2 : 16) * ROUNDOFF[given];
+  const near = ROUNDOFF[given] ** 0.75;
   const flags = Int32Array.from(values, (value) => +(peakOf(value) === 0));
   let [isDoubtful, isBlurred] = [false, false];
 
   for (const span of blocks.filter(([from, to]) => to - from > 1)) {
     const block = blocks.length > 1 ? partOfMatrix(triangular, span, span) : triangular;
-    await withPseudospectrum(algebra, block, noise, (contains, norm) => {
-      if (contains(0)) {
+    await withPseudospectrum(algebra, block, noise, async (contains, norm) => {
+      const seemsSingular = contains(0);
+      const logSize =
+        seemsSingular && !isSingle
+          ? await logDetIfRegular(algebra, partOfMatrix(a, span, span), noise)
+          : undefined;
+      if (logSize !== undefined) {
+        // It is only graded. The determinant tells whether the small eigenvalues have survived.
+        const drift = spanned(span).reduce(
+          (sum, k) => sum + Math.log(modulus(values[k])),
+          -logSize,
+        );
+        if (!(Math.abs(drift) < Math.sqrt(noise)) && refusal(false))
+          throw new ConvergenceError(
+            'The entries of A differ so much in size that rounding errors leave too few digits of its small eigenvalues.',
+          );
+      } else if (seemsSingular) {
         const zeros = spanned(span).filter((k) => modulus(values[k]) <= near * norm);
         [isDoubtful, isBlurred] = [true, true];
         if (zeros.length === 0 && !isSingle) throw refusal(true)!;
@@ -77,7 +98,12 @@ export async function cutForm(
       for (const k of hasExactPair(a, span) ? [] : spanned(span)) {
         const { re: x, im: y } = values[k];
         const isOnCut =
-          !flags[k] && y < 0 && -y < -x / 2 && contains({ re: x, im: y / 2 }) && contains(x);
+          !flags[k] &&
+          modulus(values[k]) > near * norm &&
+          y < 0 &&
+          -y < -x / 2 &&
+          contains({ re: x, im: y / 2 }) &&
+          contains(x);
         if (isOnCut) [values[k], isDoubtful] = [{ re: x, im: y, isAcross: true }, true];
       }
     });
@@ -110,6 +136,24 @@ export async function cutForm(
   return { t: moved, z: basis, nullity, values: renewed };
 }
 
+/** ln |det A|, unless A is singular to within `noise` in any units. */
+async function logDetIfRegular(
+  { options }: Algebra,
+  a: Dense,
+  noise: number,
+): Promise<number | undefined> {
+  const solver = await factorize(published(a) as Matrix, options).catch((error) => {
+    if (!(error instanceof SingularMatrixError)) throw error;
+  });
+  try {
+    return solver && (await solver.rcond()) > 4 * a.rows * noise
+      ? (await solver.logDet()).log
+      : undefined;
+  } finally {
+    solver?.dispose();
+  }
+}
+
 /** Whether this is a real 2×2 block whose eigenvalues are certainly not real. */
 export function hasExactPair(a: Dense, span: Span): boolean {
   if (a.isComplex || span[1] - span[0] !== 2) return false;
@@ -122,7 +166,7 @@ function withPseudospectrum<T>(
   algebra: Algebra,
   t: Dense,
   noise: number,
-  use: (contains: (point: Scalar) => boolean, norm: number) => T,
+  use: (contains: (point: Scalar) => boolean, norm: number) => T | Promise<T>,
 ): Promise<T> {
   const [n, exponent] = [t.rows, exponentOf(maxAbs(t.data))];
   return algebra.onCpu(t, async (cpu) => {

@@ -1,6 +1,11 @@
 import { onHost } from '../../context/job.js';
 import { matrixCall, resultFormat, type ComputeOptions } from '../../context/options.js';
-import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
+import {
+  balancing,
+  similarity,
+  topExponent,
+  type Balancing,
+} from '../../eigen/nonsymmetric/balance.js';
 import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
 import { ArgumentError, SingularMatrixError } from '../../errors.js';
 import { Algebra, held } from '../../factor/algebra.js';
@@ -9,19 +14,21 @@ import { selectColumns } from '../../factor/permutation.js';
 import {
   columnMaxima,
   hermitianPart,
+  matrixOneNorm,
   partOfMatrix,
   plusIdentity,
+  spanned,
   weightedColumns,
   weightedSum,
   type Span,
 } from '../../matrix/arithmetic.js';
 import { checkFinite, checkSquare } from '../../matrix/checks.js';
-import { copied, diagonalOf, inverseOf, spreadOf, type Dense } from '../../matrix/dense.js';
+import { copied, diagonalOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { published, type ComplexMatrix, type Matrix } from '../../matrix/matrix.js';
 import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { imaginaryPart, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
-import { entryOf } from '../../matrix/scalars.js';
+import { imaginaryPart, peakOf, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
+import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
 import { inv } from '../../solve/inverse.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
@@ -36,6 +43,7 @@ import { TriangularFunctions } from './triangular.js';
 
 /** An imbalance of up to this many bits is left alone. */
 const EVEN_ENOUGH = 4;
+const [GRADED, NEAR_IDENTITY] = [2 ** 20, 2 ** -6];
 /** A matrix past 2^±this is brought this many bits nearer to 1. */
 const [EXTREME, RETREAT] = [900, 128];
 
@@ -52,8 +60,10 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
     const message = `A has a defective eigenvalue at zero, to working precision, so ${p < 1 ? `it has no principal ${name}` : `its ${name} cannot be computed`}.`;
     return isDefective ? new SingularMatrixError(0, message) : undefined;
   };
-  const { permuted, order, blocks, exponents } = await onHost(algebra.options, (scope) =>
-    balancing(scope, a, true),
+  const offset = p === undefined && plusIdentity(a, -1);
+  if (offset && matrixOneNorm(offset) <= NEAR_IDENTITY) return logarithmBySeries(algebra, offset);
+  const { permuted, order, blocks, exponents } = largeFirst(
+    await onHost(algebra.options, (scope) => balancing(scope, a, true)),
   );
   // A turn by nearly π is nearly symmetric, but on the other side of the cut.
   const isTurn = (span: Span): boolean =>
@@ -70,11 +80,11 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
   const top =
     (await onHost(algebra.options, (scope) => topExponent(scope, permuted, exponents))) ?? 0;
   const shift = Math.abs(top) > EXTREME && blocks.length < a.rows ? Math.sign(top) * RETREAT : 0;
-  const isPlain = blocks.length === 1 && !exponents.some(Boolean);
+  const isPlain = order.every((from, to) => from === to) && !exponents.some(Boolean);
   const balanced =
     isPlain && shift === 0 ? permuted : rescaled(permuted, similarity(exponents, -shift), permuted);
   const fraction = p === undefined ? p : p % 1;
-  const { z, ...form } = await cutForm(algebra, balanced, blocks, refusal);
+  const { z, ...form } = await cutForm(algebra, balanced, blocks, a.dtype, refusal);
   algebra.progress(0.7);
   const triangular = await onSchurForm(algebra, form, fraction);
   const f = z ? await algebra.product(z, triangular, adjointOf(z)) : triangular;
@@ -95,6 +105,33 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
     await wholePower(a, Math.trunc(p), options),
     options,
   );
+}
+
+/** ln(I + X), right beside its own small size. */
+async function logarithmBySeries(algebra: Algebra, x: Dense): Promise<Dense> {
+  let [sum, power] = [x, x];
+  for (let k = 2; k < 12 && maxAbs(power.data) > 0; k++) {
+    power = await algebra.double.product(power, x);
+    sum = weightedSum([1, sum], [(k % 2 ? 1 : -1) / k, power]);
+  }
+  return sum;
+}
+
+/** The Schur form keeps the small eigenvalues of a graded block if that descends. */
+function largeFirst(found: Balancing): Balancing {
+  const sizes = diagonalScalars(found.permuted).map(peakOf);
+  const places = found.blocks.flatMap((span) => {
+    const [own, top] = [spanned(span), maxAbs(sizes.slice(...span))];
+    const isGraded = own.some((i) => sizes[i] > 0 && sizes[i] * GRADED < top);
+    return isGraded ? own.sort((p, q) => sizes[q] - sizes[p]) : own;
+  });
+  if (places.every((from, to) => from === to)) return found;
+  return {
+    blocks: found.blocks,
+    order: places.map((i) => found.order[i]),
+    exponents: Int32Array.from(places, (i) => found.exponents[i]),
+    permuted: selectRows(selectColumns(found.permuted, places), places),
+  };
 }
 
 /** Asymmetry is measured against the diagonal where that is smaller than a row, so that no small entries are taken for noise. */
