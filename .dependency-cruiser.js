@@ -2,7 +2,7 @@
 
 /** Each folder may use only those before it. */
 const LAYERS = {
-  src: 'matrix backend transfer context factor solve eigen functions control sparse blas tune gallery io cli',
+  src: 'matrix backend transfer context factor solve eigen functions control sparse signal blas batch tune gallery io cli',
   'src/backend': 'cpu gpu complex ops',
   'src/solve': 'system factoring refine lstsq',
 };

@@ -27,6 +27,8 @@ export default defineConfig({
         gallery: 'src/gallery/index.ts',
         io: 'src/io/index.ts',
         sparse: 'src/sparse/index.ts',
+        batch: 'src/batch/index.ts',
+        signal: 'src/signal/index.ts',
         control: 'src/control/index.ts',
         cli: 'src/cli/main.ts',
       },

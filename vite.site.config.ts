@@ -58,7 +58,10 @@ export default defineConfig({
   server: { headers: ISOLATION },
   resolve: { alias: sourceAliases },
   worker: { format: 'es' },
-  optimizeDeps: { entries: [...PAGES, 'bench/peer-worker.ts'], exclude: ['onnxruntime-web'] },
+  optimizeDeps: {
+    entries: [...PAGES, 'bench/peer-worker.ts'],
+    exclude: ['onnxruntime-web', '@echogarden/pffft-wasm'],
+  },
   build: {
     outDir: 'site',
     target: 'es2022',

@@ -6,6 +6,7 @@ import { distance, length, lengthChange, scaled, times, timesTransposed } from '
 import type { Case, Matrices } from './case.js';
 import { COMPLEX_CASES } from './complex-cases.js';
 import { DRIVER_CASES } from './driver-cases.js';
+import { SMALL_CASES } from './small-cases.js';
 import { SPARSE_CASES } from './sparse-cases.js';
 
 export type { Matrices };
@@ -176,6 +177,7 @@ export const CASES = {
   ...COMPLEX_CASES,
   ...SPARSE_CASES,
   ...DRIVER_CASES,
+  ...SMALL_CASES,
 } satisfies Record<string, Case>;
 
 export type CaseName = keyof typeof CASES;

@@ -62,6 +62,12 @@ const DRIVERS = [
   ...trialsOf(['lowest-modes'], [100_000], ['cpu-f64']),
 ];
 
+const SMALL = [
+  ...trialsOf(['batch-solve', 'looped-solve'], [4, 16], ['cpu-f64']),
+  ...trialsOf(['batch-solve', 'batch-cholesky'], [4, 16], ['gpu-f32', 'jax-js']),
+  ...trialsOf(['fft'], [2 ** 20], ['cpu-f64', 'cpu-f32', 'gpu-f32', 'fft.js', 'pffft']),
+];
+
 /** Minutes each on a software adapter, so the full run leaves them out. */
 const DOUBLE = [
   ...trialsOf(['matmul'], [1024], ['gpu-f32', 'gpu-double']),
@@ -102,6 +108,7 @@ export const PLANS = {
   complex: { limitMs: 45_000, trials: COMPLEX },
   sparse: { limitMs: 45_000, trials: SPARSE },
   drivers: { limitMs: 45_000, trials: DRIVERS },
+  small: { limitMs: 45_000, trials: SMALL },
   double: { limitMs: 45_000, trials: DOUBLE },
   full: {
     limitMs: 45_000,
@@ -115,6 +122,7 @@ export const PLANS = {
       ...COMPLEX,
       ...SPARSE,
       ...DRIVERS,
+      ...SMALL,
       ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),

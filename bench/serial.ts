@@ -25,6 +25,11 @@ const SHAPES: Record<string, Shape> = {
   'complex-trsm': ({ order }) => [order + loads((order * order) / 2), 32],
   'sparse-product': () => [8, 256],
   'sparse-cg': ({ order }) => [2 * Math.ceil(order / 32768) + 12, 128],
+  // For a solve; the other calls take up to 20 times as many steps.
+  'batch-lone': ({ rows, cols }) => [loads(3 * rows * cols) + rows ** 3 / 100, 64],
+  'batch-team': ({ rows }) => [rows * (loads(2 * rows) + 4), 64],
+  fft: () => [4, 64],
+  modulate: () => [2, 64],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],

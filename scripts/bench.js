@@ -7,7 +7,7 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --sparse | --drivers | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
@@ -17,6 +17,7 @@ const { values } = parseArgs({
     complex: { type: 'boolean' },
     sparse: { type: 'boolean' },
     drivers: { type: 'boolean' },
+    small: { type: 'boolean' },
     double: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,

@@ -7,13 +7,15 @@ import * as main from 'trilith';
 import * as blas from 'trilith/blas';
 import * as gallery from 'trilith/gallery';
 import * as io from 'trilith/io';
+import * as batch from 'trilith/batch';
+import * as signal from 'trilith/signal';
 import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
 import { root } from '../scripts/paths.js';
 
 const API = { ...main, ...blas, ...gallery, ...io };
 /** These reuse names of the main entry, so each has a page of its own. */
-const ENTRIES = { sparse, control };
+const ENTRIES = { sparse, control, batch, signal };
 const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
 const apiOf = (file) => ({ ...API, ...ENTRIES[/^\w+.(\w+)/.exec(file)[1]] });
 const AsyncFunction = (async () => {}).constructor;

@@ -26,6 +26,8 @@ export const PEERS = {
   'numpy-ts': { dtype: 'f64', module: () => import('./numpy-ts.js') },
   'ml-matrix': { dtype: 'f64', module: () => import('./ml-matrix.js') },
   'cholesky-solve': { dtype: 'f64', module: () => import('./cholesky-solve.js') },
+  'fft.js': { dtype: 'f64', module: () => import('./fft-js.js') },
+  pffft: { dtype: 'f32', module: () => import('./pffft.js') },
   webr: { dtype: 'f64', module: () => import('./webr.js') },
   /** One `cpu-f64` on each core at once. Its time is for one result, and is the best that threads could do. */
   'copies-f64': { dtype: 'f64', module: () => import('./one-thread.js') },

@@ -19,6 +19,7 @@ import { fromHost, type Runner, type Runners } from './contender.js';
 
 import { pairOf, planesOf } from '../complex-cases.js';
 import { driverRunners } from './trilith-drivers.js';
+import { smallRunners } from './trilith-small.js';
 import { sparseRunners } from './trilith-sparse.js';
 
 type OnDevice = Record<string, DeviceMatrix>;
@@ -126,6 +127,7 @@ export function runnersFor(
     ...complexRunners(options),
     ...sparseRunners(options),
     ...driverRunners(options),
+    ...smallRunners(options),
     matmul: fromHost(async ({ a, b }) => ({ c: await matmul(a, b, options) })),
     lu: fromHost(async ({ a }) => {
       using f = await lu(a, options);

@@ -228,14 +228,14 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
   }
 }
 
-async function homeEngine(runtime: Runtime, dtype: Dtype = 'f32'): Promise<Engine> {
+export async function homeEngine(runtime: Runtime, dtype: Dtype = 'f32'): Promise<Engine> {
   runtime.checkAlive();
   if (runtime.backend === 'cpu') return runtime.cpu[dtype];
   const onGpu = runtime.gpu().then((gpu) => (dtype === 'f32' ? gpu : gpu.double));
   return runtime.backend === 'gpu' ? onGpu : onGpu.catch(() => runtime.cpu[dtype]);
 }
 
-function gpuOf(engine: Engine): GpuEngine {
+export function gpuOf(engine: Engine): GpuEngine {
   if (engine instanceof GpuEngine) return engine;
   throw new DeviceError('This context has no GPU, so its matrices have no GPUBuffer.');
 }

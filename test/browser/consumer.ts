@@ -13,7 +13,10 @@ import {
   svd,
   type RealArray,
 } from 'trilith';
+import * as batch from 'trilith/batch';
 import { DeviceMatrix } from 'trilith/blas';
+import { care } from 'trilith/control';
+import { convolve, fft, irfft } from 'trilith/signal';
 import * as sparse from 'trilith/sparse';
 
 const a = [[1]];
@@ -42,6 +45,18 @@ const s = sparse.SparseMatrix.from(a);
 export const direct: RealArray = (await sparse.solve(s, [1])).x;
 export const turned: RealArray = (await sparse.solve(s.scale({ re: 0, im: 1 }), [1])).x.im;
 export const iterated: Float64Array = (await sparse.cg(s, [1], { preconditioner: 'ichol' })).x;
+
+export const gain: Matrix = (await care(a, a, a, a)).gain;
+
+const many = { count: 1, rows: 1, cols: 1, data: [1], order: 'row-major' } as const;
+export const volumes: RealArray = (await batch.det(many)).det;
+export const resident: batch.DeviceBatch = (await batch.svd(await batch.DeviceBatch.upload(many)))
+  .s;
+
+export const spectrum: RealArray = (await fft([1])).im;
+export const spectra: ComplexMatrix = await fft(a);
+export const samples: RealArray = await irfft(await fft([1, 2]));
+export const filtered: RealArray = (await convolve([1], { re: [1], im: [1] })).im;
 
 // The type of another library's array does not tell a vector from a matrix.
 declare const foreign: { toArray(): unknown[] };

@@ -163,7 +163,11 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     expect(
       chunks
         .flatMap(({ moduleIds }) => moduleIds)
-        .filter((id) => /fflate|sparse|eigen|hessenberg|schur|secular|chase|leaves/.test(id)),
+        .filter((id) =>
+          /fflate|sparse|batch|signal|control|fft|eigen|hessenberg|schur|secular|chase|leaves/.test(
+            id,
+          ),
+        ),
     ).toEqual([]);
     expect(code).not.toMatch(/hessenberg|sparse-c/i);
     expect(gzipSync(code).length).toBeLessThanOrEqual(80_000);

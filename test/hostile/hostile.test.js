@@ -8,6 +8,7 @@ import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPECTRA } from './spectra.js';
 import { longRunCases, runHostile } from './suite.js';
+import { BATCHES, SIGNALS } from './batches.js';
 import { COMPLEX } from './complex.js';
 import { analyse, exponential } from './exact.js';
 
@@ -21,6 +22,8 @@ const TABLE = {
   ...PENCILS,
   ...FITS,
   ...FUNCTIONS,
+  ...BATCHES,
+  ...SIGNALS,
 };
 
 runHostile('hostile input', TABLE);

@@ -44,9 +44,8 @@ export class Workspace {
     );
   }
 
-  allocate(rows: number, cols: number): GpuStorage {
+  allocate(rows: number, cols: number, stride = roundUp(rows || 1, 4)): GpuStorage {
     const { bindingEntries, pool } = this.engine;
-    const stride = roundUp(rows || 1, 4);
     this.checkColumn(rows);
     // Slabs end where panels and tiles do, if they are wide enough for that.
     const fitting = Math.floor(bindingEntries / stride);

@@ -3,6 +3,8 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite, withCondition } from 'trilith/gallery';
+import * as batch from 'trilith/batch';
+import * as signal from 'trilith/signal';
 import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
 import { randomComplex } from '../../support/complex.js';
@@ -155,6 +157,20 @@ const CALLS = {
     (options) => control.symplecticUrv(A.slice([0, 8], [0, 8]), options),
     ({ U, R, V }) => [U, R, V],
   ),
+  'batch solve': spectral(
+    (options) => {
+      const a = {
+        count: 70,
+        rows: 3,
+        cols: 3,
+        order: 'row-major',
+        data: WIDE.data.slice(0, 630).map((entry, at) => entry + 4 * ((at % 9) % 4 === 0)),
+      };
+      return batch.solve(a, a, options);
+    },
+    ({ x }) => [x.data],
+  ),
+  fft: plain(async (options) => (await signal.fft(WIDE, options)).re),
   ldl: using(trilith.ldl, INDEFINITE, async (f) => [await f.L()]),
   'lstsq of low rank': plain((options) =>
     trilith.lstsq(Matrix.blocks([[TALL, TALL]]), TALL.column(0), options),

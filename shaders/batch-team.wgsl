@@ -1,0 +1,65 @@
+// A batch with one workgroup for each member, which lies in workgroup memory if it fits.
+
+const TEAM = 64u;
+const SHARED = 1u;
+
+// @include include/batch/members.wgsl
+
+@group(0) @binding(4) var<storage, read_write> scratch: array<f32>;
+
+var<workgroup> cells: array<f32, 1u + SHARED * CELLS>;
+var<workgroup> raised: atomic<u32>;
+var<workgroup> votes: atomic<u32>;
+var<workgroup> verdict: u32;
+
+fn rowCount() -> u32 { return params.rows; }
+fn colCount() -> u32 { return params.cols; }
+fn depthCount() -> u32 { return params.depth; }
+
+fn take(at: u32) -> f32 {
+  if (SHARED == 1u) {
+    return cells[at];
+  }
+  return scratch[member * CELLS + at];
+}
+
+fn keep(at: u32, value: f32) {
+  if (SHARED == 1u) {
+    cells[at] = value;
+  } else {
+    scratch[member * CELLS + at] = value;
+  }
+}
+
+fn sync() {
+  workgroupBarrier();
+  if (SHARED == 0u) {
+    storageBarrier();
+  }
+}
+
+fn raise(flag: u32) { atomicOr(&raised, flag); }
+
+fn flagsRaised() -> u32 {
+  storageBarrier();
+  workgroupBarrier();
+  return atomicLoad(&raised);
+}
+
+fn anyOf(holds: bool) -> bool {
+  if (holds) {
+    atomicStore(&votes, 1u);
+  }
+  workgroupBarrier();
+  if (lane == 0u) {
+    verdict = atomicExchange(&votes, 0u);
+  }
+  return workgroupUniformLoad(&verdict) != 0u;
+}
+
+@compute @workgroup_size(64)
+fn main(@builtin(workgroup_id) place: vec3u, @builtin(local_invocation_index) index: u32) {
+  member = place.x;
+  lane = index;
+  runMember();
+}

@@ -1,0 +1,123 @@
+import type { ComputeOptions, Info } from '../context/options.js';
+import type { RealArray } from '../matrix/dtype.js';
+import type { Batch } from './batch.js';
+import type { DeviceBatch } from './device-batch.js';
+import { callOn, type AnyBatch } from './run.js';
+
+/** What every call gives beside its results. */
+export interface BatchOutcome {
+  /** The members whose results are NaN, ascending: singular, not finite, not symmetric or definite where they have to be, or out of range. */
+  failed: number[];
+  info: Info;
+}
+
+/** Matrices under the names M and lists of numbers under the names L, where the input was. On a device, a list is a batch of columns. */
+export type BatchResult<In, M extends string, L extends string = never> = BatchOutcome &
+  (In extends DeviceBatch ? Record<M | L, DeviceBatch> : Record<M, Batch> & Record<L, RealArray>);
+
+/**
+ * The product of each pair.
+ *
+ * @example
+ * const a = { count: 2, rows: 1, cols: 2, data: [1, 2, 3, 4], order: 'row-major' };
+ * (await matmul(a, { ...a, rows: 2, cols: 1 })).product.data; // => [5, 25]
+ */
+export function matmul<In extends AnyBatch>(
+  A: In,
+  B: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'product'>> {
+  return callOn('matmul', [A, B], options);
+}
+
+/**
+ * Solves each A·x = b by LU with its own scaling and pivots, without refinement. A vector is a matrix of one column.
+ *
+ * @example
+ * const a = { count: 2, rows: 2, cols: 2, data: [1, 2, 0, 4, 1, 2, 2, 4], order: 'row-major' };
+ * const { x, failed } = await solve(a, { ...a, cols: 1, data: [5, 8, 1, 1] });
+ * [x.data, failed]; // => [[1, 2, NaN, NaN], [1]]
+ */
+export function solve<In extends AnyBatch>(
+  A: In,
+  b: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'x'>> {
+  return callOn('solve', [A, b], options);
+}
+
+/**
+ * @example
+ * (await inv({ count: 1, rows: 2, cols: 2, data: [1, 2, 0, 4], order: 'row-major' })).inverse.data; // => [1, -0.5, 0, 0.25]
+ */
+export function inv<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'inverse'>> {
+  return callOn('inv', [A], options);
+}
+
+/**
+ * A singular member does not fail, and one out of range gives ±Infinity or 0.
+ *
+ * @example
+ * (await det({ count: 2, rows: 2, cols: 2, data: [1, 2, 3, 4, 1, 2, 2, 4], order: 'row-major' })).det; // => [-2, 0]
+ */
+export function det<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, never, 'det'>> {
+  return callOn('det', [A], options);
+}
+
+/**
+ * The lower triangular L with A = L·Lᵀ.
+ *
+ * @example
+ * (await cholesky({ count: 1, rows: 2, cols: 2, data: [4, 2, 2, 10], order: 'row-major' })).L.data; // => [2, 0, 1, 3]
+ */
+export function cholesky<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'L'>> {
+  return callOn('cholesky', [A], options);
+}
+
+/**
+ * Thin QR factorizations of any shape.
+ *
+ * @example
+ * (await qr({ count: 1, rows: 2, cols: 1, data: [3, 4], order: 'row-major' })).Q.data; // => [-0.6, -0.8]
+ */
+export function qr<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'Q' | 'R'>> {
+  return callOn('qr', [A], options);
+}
+
+/**
+ * The ascending eigenvalues and the eigenvectors, in columns, of symmetric matrices.
+ *
+ * @example
+ * (await eigh({ count: 1, rows: 2, cols: 2, data: [2, 1, 1, 2], order: 'row-major' })).values; // => [1, 3]
+ */
+export function eigh<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'vectors', 'values'>> {
+  return callOn('eigh', [A], options);
+}
+
+/**
+ * Thin singular value decompositions of any shape, A = U·diag(s)·Vᵀ with s descending.
+ *
+ * @example
+ * (await svd({ count: 1, rows: 2, cols: 2, data: [3, 0, 0, -4], order: 'row-major' })).s; // => [4, 3]
+ */
+export function svd<In extends AnyBatch>(
+  A: In,
+  options: ComputeOptions = {},
+): Promise<BatchResult<In, 'U' | 'V', 's'>> {
+  return callOn('svd', [A], options);
+}

@@ -1,0 +1,122 @@
+import type { Backend } from '../backend/backend.js';
+import { layoutOf, wrapBuffer } from '../backend/gpu/foreign.js';
+import { gpuOf, homeEngine } from '../blas/device-matrix.js';
+import { CallQueue } from '../context/call-queue.js';
+import { runtimeOf } from '../context/context.js';
+import { DISPOSE } from '../context/dispose.js';
+import { Holding } from '../context/holding.js';
+import { Job } from '../context/job.js';
+import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
+import { rising } from '../context/progress.js';
+import { Block } from '../matrix/block.js';
+import { readBack } from '../transfer/download.js';
+import { upload } from '../transfer/upload.js';
+import { checkBatchShape, membersOf, type Batch, type BatchShape } from './batch.js';
+import { allocatePacked } from './operation.js';
+
+/**
+ * A batch in f32 on the context's GPU, or in WebAssembly memory if it has none. Calls on it give their results there
+ * too, in the order of the calls, and read back only which members failed.
+ *
+ * @example
+ * const a = await DeviceBatch.upload({ count: 2, rows: 1, cols: 1, data: [2, 4], order: 'row-major' });
+ * const { inverse } = await inv(a);
+ * (await inverse.download()).data; // => [0.5, 0.25]
+ * a.dispose();
+ * inverse.dispose();
+ */
+export class DeviceBatch implements Disposable {
+  readonly count: number;
+  readonly rows: number;
+  readonly cols: number;
+  readonly order: Batch['order'];
+  /** @internal */
+  readonly holding: Holding;
+
+  /** @internal */
+  constructor(
+    job: Job,
+    shape: BatchShape,
+    /** @internal */
+    readonly block: Block,
+  ) {
+    ({ count: this.count, rows: this.rows, cols: this.cols, order: this.order } = shape);
+    this.holding = new Holding(job, [block.storage], (job.runtime.deviceCalls ??= new CallQueue()));
+  }
+
+  /** Copies a batch to the device, rounded to f32. */
+  static async upload(
+    batch: Batch<ArrayLike<number>>,
+    options: Omit<ComputeOptions, 'precision'> = {},
+  ): Promise<DeviceBatch> {
+    const members = membersOf(batch, 'The batch');
+    return DeviceBatch.create(batch, options, [], (backend) =>
+      upload(backend, members, {}, allocatePacked(backend, members.rows, members.cols)),
+    );
+  }
+
+  /**
+   * Treats your own buffer of f32 entries as a batch, without a copy. It needs STORAGE usage and must be of the context's
+   * device. `offset` and `stride` count entries; the stride is from one matrix to the next.
+   */
+  static async wrap(
+    buffer: GPUBuffer,
+    options: BatchShape & Omit<ComputeOptions, 'precision'> & { offset?: number; stride?: number },
+  ): Promise<DeviceBatch> {
+    checkBatchShape(options ?? {}, 'The options');
+    const { count, rows, cols, offset, stride } = options;
+    const keys = ['count', 'rows', 'cols', 'order', 'offset', 'stride'];
+    return DeviceBatch.create(options, options, keys, ({ engine }) =>
+      Block.of(
+        wrapBuffer(gpuOf(engine), buffer, { rows: rows * cols, cols: count, offset, stride }),
+      ),
+    );
+  }
+
+  private static async create(
+    shape: BatchShape,
+    options: ComputeOptions,
+    keys: string[],
+    make: (backend: Backend) => Block | Promise<Block>,
+  ): Promise<DeviceBatch> {
+    checkOptions(options, 'DeviceBatch(…) with one batch', keys);
+    const runtime = await runtimeOf(options.context);
+    const job = new Job(
+      runtime,
+      await homeEngine(runtime),
+      false,
+      rising(options.onProgress),
+      options.signal,
+    );
+    job.isChained = true;
+    return job.run(async ({ backend }) => {
+      const block = await make(backend);
+      await backend.finish();
+      return new DeviceBatch(job, shape, block);
+    });
+  }
+
+  /** For your own passes: matrix k begins at entry offset + k·stride. Results have no gaps, and STORAGE and VERTEX usage. */
+  get layout(): { device: GPUDevice; buffer: GPUBuffer; offset: number; stride: number } {
+    this.holding.checkAlive();
+    const { device, buffer, offset, colStride } = layoutOf(gpuOf(this.holding.engine), this.block);
+    return { device, buffer, offset, stride: colStride };
+  }
+
+  async download(options: RunOptions = {}): Promise<Batch> {
+    const { count, rows, cols, order } = this;
+    const { data } = await this.holding.use(options, ({ backend }) =>
+      readBack(backend, this.block, { byCopies: true }),
+    );
+    return { count, rows, cols, data, order };
+  }
+
+  /** Frees the memory once the calls already made have finished. A wrapped buffer stays yours. */
+  dispose(): void {
+    this.holding.dispose();
+  }
+
+  [DISPOSE](): void {
+    this.dispose();
+  }
+}

@@ -1,0 +1,199 @@
+// A call on all members of a batch. Each member is a column of its operands and of the results, whose last row gets
+// `stamp` plus its flags.
+
+import { CheckFailure, type Backend } from '../backend/backend.js';
+import { hostWork, stepOf } from '../backend/cpu/step.js';
+import { evenRanges } from '../backend/cpu/tiling.js';
+import { batchKernels } from '../backend/cpu/wasm/batch.generated.js';
+import type { Kernel } from '../backend/gpu/kernels.js';
+import type { Constants } from '../backend/gpu/shader.js';
+import { batchLoneShader, batchTeamShader } from '../backend/gpu/shaders.generated.js';
+import { columnParts, regionOf } from '../backend/gpu/storage.js';
+import { locatedAll, operation } from '../backend/ops/operation.js';
+import { Block } from '../matrix/block.js';
+import { roundDown, roundUp, zeros } from '../matrix/dense.js';
+import { tabulated } from '../matrix/planes.js';
+import { readBack } from '../transfer/download.js';
+import { CALL_NAMES, memberFlops, resultCount, type Task } from './task.js';
+
+/** The largest order that one invocation takes, where barriers are cheap and where they are not. */
+const LONE_ORDER = { hardware: 5, software: 24 };
+/** What fits in workgroup memory on any device. */
+const SHARED_CELLS = 4000;
+const MAX_WORKGROUPS = 65535;
+const STEP_FLOPS = 2e7;
+
+const kernels = new Map<string, Kernel<typeof batchTeamShader>>();
+
+function cellsOf({ name, rows, cols, depth }: Task): number {
+  const k = Math.min(rows, cols);
+  const width = {
+    matmul: cols,
+    solve: cols + depth + 1,
+    inv: 2 * cols + 1,
+    det: cols + 1,
+    cholesky: cols,
+    qr: cols + k,
+    eigh: 2 * k,
+    svd: 3 * k,
+  }[name];
+  return (
+    5 * (Math.max(rows, cols, depth) + 1) +
+    width * ((name === 'svd' ? Math.max(rows, cols) : rows) | 1)
+  );
+}
+
+function kernelFor(task: Task, isLone: boolean): Kernel<typeof batchTeamShader> {
+  const needed = cellsOf(task);
+  const CELLS = isLone
+    ? needed
+    : ([500, 1500, SHARED_CELLS].find((room) => room >= needed) ?? roundUp(needed, 4400));
+  const constants: Constants = {
+    CALL: CALL_NAMES.indexOf(task.name),
+    CELLS,
+    ...(isLone
+      ? { ROWS: task.rows, COLS: task.cols, DEPTH: task.depth }
+      : { SHARED: +(CELLS <= SHARED_CELLS) }),
+  };
+  const key = Object.values(constants).join();
+  if (!kernels.has(key))
+    kernels.set(key, {
+      shader: isLone ? batchLoneShader : batchTeamShader,
+      constants,
+      trial: (backend, _, __, c) => trial(backend, task, isLone, c),
+    });
+  return kernels.get(key)!;
+}
+
+/** On members whose results are well conditioned, so that both backends give the same. */
+async function trial(backend: Backend, task: Task, isLone: boolean, target: Block): Promise<void> {
+  const { name, rows, cols, depth } = task;
+  const count = isLone ? 66 : 2;
+  const rise = name === 'eigh' || name === 'svd' ? 1 : 0.01;
+  const [a, b] = [
+    [rows, cols],
+    [cols, depth],
+  ].map(([m, n]) => {
+    const entry = (i: number, j: number, member: number): number =>
+      (i === j ? 1 + rise * i : 0) + (1 + ((i * j + i + j + member) % 7)) / 512;
+    const block = allocatePacked(backend, m * n, count);
+    backend.write(
+      tabulated(m * n, count, backend, (at, member) => entry(at % m, Math.floor(at / m), member)),
+      block,
+    );
+    return block;
+  });
+  const results = allocatePacked(backend, resultCount(task) + 1, count);
+  runBatch(backend, { ...task, byRows: [] }, [a, b], results, 0, isLone);
+  const [last, entries] = [
+    (await readBack(backend, results)).data.subarray(-target.rows * target.cols),
+    zeros(target.rows, target.cols, backend),
+  ];
+  entries.data.set(last);
+  backend.write(entries, target);
+}
+
+/** With no gap between its columns. */
+export const allocatePacked = /* @__PURE__ */ operation({
+  cpu: (cpu, rows: number, cols: number): Block => cpu.allocate(rows, cols),
+  gpu: (gpu, rows: number, cols: number): Block =>
+    Block.of(gpu.scope.own(gpu.work.allocate(rows, cols, rows || 1))),
+});
+
+function orderBits({ byRows: [a, b], given }: Task): number {
+  return (a ? 5 : 0) + (b ? 2 : 0) + (given === 'f32' ? 8 : 0);
+}
+
+export const runBatch = /* @__PURE__ */ operation<
+  [task: Task, operands: Block[], results: Block, stamp: number, isLone?: boolean],
+  void
+>({
+  cpu({ queue, dtype }, task, [a, b], results, stamp): void {
+    const { name, rows, cols, depth } = task;
+    const flops = memberFlops(task) * results.cols;
+    const tiles = Math.max(Math.ceil(flops / STEP_FLOPS), queue.sharesOf(8 * flops));
+    hostWork.flops += flops;
+    queue.spread(
+      evenRanges(results.cols, tiles, 4).map(([from, to]) => {
+        const [[aAt], [bAt], [resultsAt, , stride]] = locatedAll(
+          ...[a, b, results].map((block) => block.colRange(from)),
+        );
+        return [
+          stepOf(
+            batchKernels(dtype).runMembers,
+            CALL_NAMES.indexOf(name),
+            to - from,
+            rows,
+            cols,
+            depth,
+            orderBits(task),
+            stamp,
+            aAt,
+            bAt,
+            resultsAt,
+            stride,
+          ),
+        ];
+      }),
+    );
+  },
+
+  gpu({ work, engine }, task, [a, b], results, stamp, forced): void {
+    const { rows, cols, depth } = task;
+    const isLone =
+      forced ??
+      Math.max(rows, cols, depth) <=
+        LONE_ORDER[engine.tuning.hasCheapBarriers ? 'hardware' : 'software'];
+    const [kernel, flops] = [kernelFor(task, isLone), memberFlops(task)];
+    const { CELLS, SHARED = 1 } = kernel.constants!;
+    const most = Math.min(
+      MAX_WORKGROUPS * (isLone ? 64 : 1),
+      roundUp(engine.submissionFlops / (4 * flops), 64),
+      SHARED ? Infinity : roundDown(Math.min(engine.bindingEntries, 2 ** 24) / CELLS, 1),
+    );
+    const blocks = [a, depth > 0 ? b : a, results];
+    for (const [from, to] of columnParts(most, ...blocks)) {
+      const regions = blocks.map((block) => regionOf(block.colRange(from)));
+      const count = to - from;
+      work.stream.dispatch(
+        kernel,
+        {
+          count,
+          rows,
+          cols,
+          depth,
+          firsts: regions.map(({ offset }) => offset),
+          strides: regions.map(({ across }) => across),
+          byRows: orderBits(task),
+          stamp,
+          resultCount: results.rows - 1,
+        },
+        {
+          a: regions[0].slab,
+          b: regions[1].slab,
+          results: regions[2].slab,
+          scratch: regionOf(work.scratch('result', SHARED ? 1 : CELLS * count, 1)).slab,
+        },
+        {
+          workgroups: [Math.ceil(count / (isLone ? 64 : 1)), 1],
+          flops: flops * count,
+          paddedFlops: 4 * flops * count,
+        },
+      );
+    }
+  },
+});
+
+let stamps = 0;
+
+/** No stale buffer holds this stamp. */
+export function freshStamp(): number {
+  return 8 * (1 + (stamps++ % 2 ** 20));
+}
+
+/** The flags in a status entry. */
+export function flagsOf(status: number, stamp: number): number {
+  const flags = status - stamp;
+  if (flags === (flags & 7)) return flags;
+  throw new CheckFailure('The GPU skipped part of a batch.');
+}

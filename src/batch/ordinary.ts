@@ -1,0 +1,80 @@
+// One member by the library's ordinary calls.
+
+import type { ComputeOptions, Info } from '../context/options.js';
+import { svd } from '../eigen/svd/svd.js';
+import { eigh } from '../eigen/symmetric/eigh.js';
+import {
+  ConvergenceError,
+  LimitError,
+  NonFiniteError,
+  NotPositiveDefiniteError,
+  NotSymmetricError,
+  SingularMatrixError,
+} from '../errors.js';
+import { cholesky } from '../factor/cholesky/cholesky.js';
+import { matmul } from '../factor/matmul.js';
+import { qr } from '../factor/qr/qr.js';
+import { Matrix } from '../matrix/matrix.js';
+import { det, inv } from '../solve/inverse.js';
+import { solve } from '../solve/solve.js';
+import { OUT_OF_RANGE } from '../transfer/range.js';
+import type { CallName, Task } from './task.js';
+
+type Results = (Matrix | ArrayLike<number>)[];
+
+async function parts<F extends { dispose(): void; info: Info }>(
+  made: Promise<F>,
+  fetch: (f: F) => Promise<Results>,
+): Promise<[Results, Info]> {
+  const factors = await made;
+  return [await fetch(factors).finally(() => factors.dispose()), factors.info];
+}
+
+const ORDINARY: Record<
+  CallName,
+  (a: Matrix, b: Matrix, options: ComputeOptions) => Promise<[Results, Info?]>
+> = {
+  matmul: async (a, b, options) => [[await matmul(a, b, options)]],
+  solve: (a, b, options) => solve(a, b, options).then(({ x, info }) => [[x], info]),
+  inv: async (a, _, options) => [[await inv(a, options)]],
+  det: async (a, _, options) => [[[await det(a, options)]]],
+  cholesky: (a, _, options) => parts(cholesky(a, options), async (f) => [await f.L()]),
+  qr: (a, _, options) => parts(qr(a, options), async (f) => [await f.Q(), await f.R()]),
+  eigh: (a, _, options) =>
+    eigh(a, options).then(({ values, vectors, info }) => [[values, vectors], info]),
+  svd: (a, _, options) => svd(a, options).then(({ U, s, V, info }) => [[U, s, V], info]),
+};
+
+/** Its results in the layout of the kernels, or none if the member is to blame. */
+export async function ordinaryResults(
+  task: Task,
+  operands: Matrix[],
+  options: ComputeOptions,
+): Promise<{ entries?: number[]; info?: Info }> {
+  const [a, b] = operands.map((matrix) => Matrix.from(matrix, { dtype: task.given }));
+  try {
+    const [results, info] = await ORDINARY[task.name](a, b, options);
+    return {
+      info,
+      entries: results.flatMap((result) =>
+        Array.from(
+          result instanceof Matrix ? (task.byRows[0] ? result.transpose() : result).data : result,
+        ),
+      ),
+    };
+  } catch (error) {
+    const causes = [
+      SingularMatrixError,
+      NotPositiveDefiniteError,
+      NotSymmetricError,
+      NonFiniteError,
+      ConvergenceError,
+    ];
+    if (
+      causes.some((Type) => error instanceof Type) ||
+      (error instanceof LimitError && error.cause === OUT_OF_RANGE)
+    )
+      return {};
+    throw error;
+  }
+}

@@ -1,0 +1,282 @@
+// The life of a call on batches.
+
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { compute, type Job } from '../context/job.js';
+import {
+  checkOptions,
+  commonOptions,
+  resultDtype,
+  type ComputeOptions,
+  type Info,
+} from '../context/options.js';
+import { ArgumentError, ShapeError } from '../errors.js';
+import { Algebra } from '../factor/algebra.js';
+import { selectColumns } from '../factor/permutation.js';
+import type { Block } from '../matrix/block.js';
+import { checkSquare, shapeText } from '../matrix/checks.js';
+import {
+  columnData,
+  denseColumns,
+  denseOf,
+  indices,
+  maxAbs,
+  ranges,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
+import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
+import { Pacer } from '../matrix/pacer.js';
+import { readBack } from '../transfer/download.js';
+import { upload } from '../transfer/upload.js';
+import { membersOf, operandsAt, type Batch } from './batch.js';
+import { DeviceBatch } from './device-batch.js';
+import { allocatePacked, flagsOf, freshStamp, runBatch } from './operation.js';
+import { ordinaryResults } from './ordinary.js';
+import { confirmMember, sampledMembers } from './spot-checks.js';
+import {
+  fitsKernels,
+  FLAGS,
+  memberFlops,
+  resultCount,
+  resultParts,
+  type CallName,
+  type ResultPart,
+  type Task,
+} from './task.js';
+
+/** The CPU works through a buffer that stays in cache. A GPU takes so much at once that one readback nearly always serves. */
+const CHUNK_ENTRIES = { host: 2 ** 19, device: 2 ** 27 };
+
+export type AnyBatch = Batch<ArrayLike<number>> | DeviceBatch;
+
+/** The results of all members, and their flags. */
+class Outcomes {
+  readonly parts: ResultPart[];
+  readonly arrays: RealArray[];
+  readonly flags: Uint8Array;
+
+  constructor(task: Task, count: number, dtype: Dtype) {
+    this.parts = resultParts(task);
+    this.arrays = this.parts.map(({ size }) => allocateEntries(size, count, dtype));
+    this.flags = new Uint8Array(count);
+  }
+
+  /** From `entries`, where a member's results begin at `start`. None make them NaN. */
+  set(member: number, flags: number, entries?: ArrayLike<number>, start = 0): void {
+    this.flags[member] = flags;
+    for (let k = 0; k < this.parts.length; k++) {
+      const [target, { size }] = [this.arrays[k], this.parts[k]];
+      for (let at = member * size, end = at + size; at < end; at++)
+        target[at] = entries ? entries[start++] : NaN;
+    }
+  }
+
+  /** The same from f64, which the format of the results may not hold. */
+  setRounded(member: number, flags: number, entries?: ArrayLike<number>, start = 0): void {
+    this.set(member, flags, entries, start);
+    const hasOverflowed = this.parts.some(
+      ({ key, size }, k) =>
+        key !== 'det' &&
+        !Number.isFinite(maxAbs(this.arrays[k].subarray(member * size, (member + 1) * size))),
+    );
+    if (hasOverflowed) this.set(member, flags | FLAGS.failed);
+  }
+
+  flagged(mask: number): number[] {
+    const members: number[] = [];
+    this.flags.forEach((flags, member) => flags & mask && members.push(member));
+    return members;
+  }
+}
+
+type Sink = (member: number, flags: number, entries: RealArray, start: number) => void;
+
+function inKernels(
+  task: Task,
+  operands: Dense[],
+  dtype: Dtype,
+  options: ComputeOptions,
+  sink: Sink,
+): Promise<Info> {
+  const [count, height] = [operands[0].cols, resultCount(task) + 1];
+  const entries = operands[0].rows + operands[1].rows + height;
+  // The CPU's kernels run at a fraction of the speed of its GEMM.
+  const work = {
+    flops: 4 * count * memberFlops(task),
+    entries: count * entries,
+    readbacks: 1,
+    dispatches: 1,
+  };
+  return compute(options, { dtype, work, cpuOnly: dtype === 'f64' }, async (job) => {
+    const { backend, scope } = job;
+    const parts = ranges(
+      count,
+      Math.ceil(CHUNK_ENTRIES[backend.audit ? 'device' : 'host'] / entries),
+    );
+    const blocks = [operands[0].rows, operands[1].rows, height].map((rows) =>
+      allocatePacked(backend, rows, parts[0]?.[1] ?? 0),
+    );
+    for (const [from, to] of parts) {
+      const [[a, b, results], stamp] = [
+        blocks.map((block) => block.colRange(0, to - from)),
+        freshStamp(),
+      ];
+      for (const [k, block] of [a, b].entries())
+        await upload(backend, denseColumns(operands[k], from, to), {}, block);
+      runBatch(backend, task, [a, b], results, stamp);
+      const found = backend.audit
+        ? await readBack(backend, results)
+        : (await backend.finish(), results.storage as HostMatrix);
+      await scope.each(ranges(to - from, 4096), ([first, end]) => {
+        for (let k = first, { data } = found; k < end; k++)
+          sink(from + k, flagsOf(data[(k + 1) * height - 1], stamp), data, k * height);
+      });
+      for (const k of backend.audit ? sampledMembers(to - from) : [])
+        if (found.data[(k + 1) * height - 1] === stamp)
+          await confirmMember(
+            backend,
+            task,
+            operandsAt(task, operands, from + k),
+            columnData(found, k),
+            { context: options.context, precision: 'double' },
+          );
+      job.progress(to / count);
+    }
+    return job.info('batch');
+  });
+}
+
+/** Members that f32 or the kernels' plain scaling cannot judge get a second look. */
+async function onHostBatches(
+  task: Task,
+  operands: Dense[],
+  dtype: Dtype,
+  options: ComputeOptions,
+): Promise<[Outcomes, Info]> {
+  const count = operands[0].cols;
+  const [outcomes, algebra] = [new Outcomes(task, count, dtype), new Algebra(options, dtype)];
+  const isSmall = fitsKernels(task);
+  if (isSmall)
+    algebra.noted({
+      info: await inKernels(task, operands, dtype, algebra.during(0, 0.95), (...outcome) =>
+        outcomes.set(...outcome),
+      ),
+    });
+  const doubtful = dtype === 'f32' ? outcomes.flagged(FLAGS.retry | FLAGS.badUnits) : [];
+  if (doubtful.length > 0) {
+    const chosen = operands.map((operand) => selectColumns(operand, doubtful));
+    await inKernels(task, chosen, 'f64', algebra.options, (k, ...outcome) =>
+      outcomes.setRounded(doubtful[k], ...outcome),
+    );
+  }
+  await new Pacer(options.signal).each(
+    isSmall ? outcomes.flagged(FLAGS.badUnits) : indices(count),
+    async (member) => {
+      const { entries, info } = await ordinaryResults(
+        task,
+        operandsAt(task, operands, member),
+        (isSmall ? algebra.double : algebra).options,
+      );
+      outcomes.setRounded(member, entries ? 0 : FLAGS.failed, entries);
+      if (info?.backend === 'gpu' && !isSmall) algebra.noted({ info });
+      if (!isSmall) algebra.progress(member / count);
+    },
+  );
+  return [outcomes, algebra.info(isSmall ? 'batch' : task.name)];
+}
+
+async function onDeviceBatches(
+  task: Task,
+  batches: DeviceBatch[],
+  options: ComputeOptions,
+): Promise<object> {
+  const [{ holding, count, order }, ...others] = batches;
+  for (const other of others) other.holding.checkAlive();
+  if (others.some((other) => other.holding.engine !== holding.engine))
+    throw new ArgumentError('The batches belong to different contexts or devices.');
+  if (options.precision === 'double')
+    throw new ArgumentError('A DeviceBatch is in f32. For double precision, download it first.');
+  const parts = resultParts(task);
+  const wrappedAs = (job: Job, blocks: Block[]): object =>
+    Object.fromEntries(
+      parts.map(({ key, rows, cols = 1 }, k) => [
+        key,
+        new DeviceBatch(job, { count, rows, cols, order }, blocks[k]),
+      ]),
+    );
+  const work = async (job: Job): Promise<object> => {
+    const { backend } = job;
+    job.isChained = true;
+    const blocks = parts.map(({ size }) => allocatePacked(backend, size, count));
+    if (!fitsKernels(task)) {
+      const operands = await Promise.all(
+        batches.map(({ block }) => readBack(backend, block, { byCopies: true })),
+      );
+      const quiet = { context: job.runtime, signal: options.signal };
+      const [outcomes, info] = await onHostBatches(
+        task,
+        [...operands, zeros(0, count)],
+        'f32',
+        quiet,
+      );
+      for (const [k, block] of blocks.entries())
+        await upload(backend, denseOf(block.rows, count, outcomes.arrays[k]), {}, block);
+      await backend.finish();
+      return { ...wrappedAs(job, blocks), failed: outcomes.flagged(FLAGS.failed), info };
+    }
+    const [results, stamp] = [allocatePacked(backend, resultCount(task) + 1, count), freshStamp()];
+    if (count > 0)
+      runBatch(backend, task, [batches[0].block, batches.at(-1)!.block], results, stamp);
+    parts.forEach(({ start, size }, k) =>
+      backend.copy(results.rowRange(start, start + size), blocks[k]),
+    );
+    const { data } = await readBack(backend, results.rowRange(results.rows - 1));
+    const failed = indices(count).filter((member) => flagsOf(data[member], stamp) & FLAGS.failed);
+    return { ...wrappedAs(job, blocks), failed, info: job.info('batch') };
+  };
+  return holding.use(commonOptions(options), work, {
+    others: others.map((other) => other.holding),
+  });
+}
+
+export async function callOn(
+  name: CallName,
+  batches: AnyBatch[],
+  options: ComputeOptions,
+): Promise<never> {
+  const isOnDevice = batches.every((batch) => batch instanceof DeviceBatch);
+  if (!isOnDevice && batches.some((batch) => batch instanceof DeviceBatch))
+    throw new ArgumentError('Either both batches are a DeviceBatch, or neither.');
+  const operands = isOnDevice ? [] : batches.map((batch, k) => membersOf(batch as Batch, 'AB'[k]));
+  checkOptions(options, `${name}(${['A', 'B'].slice(0, batches.length).join(', ')})`);
+  const [a, b] = batches;
+  const { count, rows, cols, order } = a;
+  if (!['matmul', 'qr', 'svd'].includes(name)) checkSquare(a, name);
+  if (b && (b.count !== count || b.rows !== cols))
+    throw new ShapeError(
+      `A has ${count} matrices of ${shapeText(a)}, so B needs ${count} of ${cols} rows, but has ${b.count} of ${shapeText(b)}.`,
+    );
+  const [dtype, given] = [options, {}].map((choice) => resultDtype(choice, ...operands));
+  const task = {
+    name,
+    rows,
+    cols,
+    depth: b?.cols ?? 0,
+    byRows: batches.map((batch) => batch.order === 'row-major'),
+    given,
+  };
+  if (isOnDevice) return (await onDeviceBatches(task, batches, options)) as never;
+  const [outcomes, info] = await onHostBatches(
+    task,
+    [...operands, zeros(0, count, { dtype })],
+    dtype,
+    options,
+  );
+  const results = outcomes.parts.map((part, k) => [
+    part.key,
+    part.cols === undefined
+      ? outcomes.arrays[k]
+      : { count, rows: part.rows, cols: part.cols, data: outcomes.arrays[k], order },
+  ]);
+  return { ...Object.fromEntries(results), failed: outcomes.flagged(FLAGS.failed), info } as never;
+}

@@ -1,0 +1,138 @@
+// The cosine transform of type II, by a Fourier transform of the same length (Makhoul 1980).
+
+import { onHost } from '../context/job.js';
+import { partOf } from '../context/options.js';
+import { rising } from '../context/progress.js';
+import { columnMaxima } from '../matrix/arithmetic.js';
+import { checkChoice, checkFinite } from '../matrix/checks.js';
+import { denseOf } from '../matrix/dense.js';
+import type { Dtype, RealArray } from '../matrix/dtype.js';
+import type { VectorLike } from '../matrix/host-input.js';
+import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
+import { columnScaling, negated } from '../matrix/powers.js';
+import { rescaled } from '../transfer/convert.js';
+import { finished } from '../transfer/download.js';
+import type { AnyInput, MatrixLike } from '../transfer/source.js';
+import { signalsOf, type TransformOptions } from './fourier.js';
+import { forEachRoot } from './roots.js';
+import { pointsOf, transformSignals } from './transform.js';
+
+/** The options of {@link dct} and {@link idct}. */
+export interface CosineOptions extends TransformOptions {
+  /** `'ortho'` makes the transform orthogonal. */
+  norm?: 'backward' | 'ortho';
+}
+
+async function alongAxis(
+  x: Float64Array,
+  shape: number[],
+  axis: number,
+  isInverse: boolean,
+  dtype: Dtype,
+  options: CosineOptions,
+): Promise<Float64Array> {
+  const [n, inner] = [shape[axis], pointsOf(shape.slice(axis + 1))];
+  /** Visits entry k of every line, with the offset of entry `other` from it. */
+  const forEachLine = (
+    k: number,
+    other: number,
+    visit: (at: number, apart: number) => void,
+  ): void => {
+    for (let start = k * inner; start < x.length; start += n * inner)
+      for (let i = 0; i < inner; i++) visit(start + i, (other - k) * inner);
+  };
+  // The even entries come first, and then the odd ones backwards.
+  const placeOf = (k: number): number => (k % 2 ? n - 1 - (k >> 1) : k >> 1);
+  const weightOf = (k: number): number =>
+    options.norm === 'ortho' ? Math.sqrt((k ? 2 : 1) / n) : 2;
+  const [re, im, result] = [0, 1, 2].map(() => new Float64Array(x.length));
+  if (isInverse)
+    forEachRoot(4 * n, 1, n, (k, c, s) =>
+      forEachLine(k, (n - k) % n, (at, apart) => {
+        const [p, q] = [x[at] / weightOf(k), k && -x[at + apart] / weightOf(k)];
+        [re[at], im[at]] = [p * c + q * s, q * c - p * s];
+      }),
+    );
+  else
+    for (let k = 0; k < n; k++) forEachLine(k, placeOf(k), (at, apart) => (re[at + apart] = x[at]));
+  const found = await transformSignals(
+    { re, im: isInverse ? im : undefined },
+    { shape, axes: [axis], isInverse },
+    dtype,
+    partOf(options, axis / shape.length, (axis + 1) / shape.length),
+  );
+  if (isInverse)
+    for (let k = 0; k < n; k++)
+      forEachLine(k, placeOf(k), (at, apart) => (result[at] = found.re[at + apart]));
+  else
+    forEachRoot(4 * n, 1, n, (k, c, s) =>
+      forEachLine(k, k, (at) => (result[at] = weightOf(k) * (found.re[at] * c - found.im[at] * s))),
+    );
+  return result;
+}
+
+async function cosineTransform(
+  input: AnyInput,
+  name: string,
+  options: CosineOptions,
+): Promise<never> {
+  const given = await signalsOf(input, name, options, ['norm']);
+  checkChoice('norm', options.norm, ['backward', 'ortho']);
+  const { signals, shape, dtype } = given;
+  const [points, planes] = [pointsOf(shape), new Array<RealArray>()];
+  const shared = { ...options, onProgress: rising(options.onProgress) };
+  for (const plane of signals.im ? [signals.re, signals.im] : [signals.re]) {
+    const columns = denseOf(points, points && plane.length / points, plane);
+    checkFinite(columns, 'x');
+    const { cols } = columnScaling(columnMaxima(columns));
+    let x = rescaled(columns, { cols }).data as Float64Array;
+    for (let axis = 0; axis < shape.length && points > 0; axis++)
+      x = await alongAxis(x, shape, axis, name === 'idct', dtype, shared);
+    planes.push(
+      (
+        await onHost(options, (scope) =>
+          finished({ scope }, denseOf(points, columns.cols, x), { cols: negated(cols) }, dtype),
+        )
+      ).data,
+    );
+  }
+  shared.onProgress(1);
+  return given.shaped({ re: planes[0], im: planes[1] }) as never;
+}
+
+export function dct<X extends AnyInput>(
+  x: IfComplex<[X], X>,
+  options?: CosineOptions,
+): Promise<ComplexSolutionOf<X>>;
+/**
+ * The cosine transform of type II, Xₖ = 2·Σ xⱼ·cos(πk·(2j + 1)/2n), as in SciPy.
+ *
+ * @example
+ * await dct([1, 1, 1]); // => [6, 0, 0]
+ * await dct([1, 1, 1, 1], { norm: 'ortho' }); // => [2, 0, 0, 0]
+ */
+export function dct<X extends MatrixLike | VectorLike>(
+  x: X,
+  options?: CosineOptions,
+): Promise<SolutionOf<X>>;
+export function dct(x: AnyInput, options: CosineOptions = {}): Promise<unknown> {
+  return cosineTransform(x, 'dct', options);
+}
+
+export function idct<X extends AnyInput>(
+  x: IfComplex<[X], X>,
+  options?: CosineOptions,
+): Promise<ComplexSolutionOf<X>>;
+/**
+ * The inverse of {@link dct} with the same options.
+ *
+ * @example
+ * await idct([6, 0, 0]); // => [1, 1, 1]
+ */
+export function idct<X extends MatrixLike | VectorLike>(
+  x: X,
+  options?: CosineOptions,
+): Promise<SolutionOf<X>>;
+export function idct(x: AnyInput, options: CosineOptions = {}): Promise<unknown> {
+  return cosineTransform(x, 'idct', options);
+}

@@ -1,0 +1,5 @@
+export { convolve, correlate, type ConvolveOptions } from './convolve.js';
+export { dct, idct, type CosineOptions } from './cosine.js';
+export { fft, ifft, irfft, rfft, type TransformOptions } from './fourier.js';
+export { levinson, type LevinsonResult } from './levinson.js';
+export { solveCirculant, solveToeplitz } from './toeplitz.js';

@@ -1,0 +1,211 @@
+// A transform from host arrays to host arrays, with its scaling and its check.
+
+import type { Backend } from '../backend/backend.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { Scope } from '../backend/scope.js';
+import { compute } from '../context/job.js';
+import type { ComputeOptions } from '../context/options.js';
+import { NonFiniteError } from '../errors.js';
+import type { Block } from '../matrix/block.js';
+import {
+  columnData,
+  copied,
+  denseOf,
+  euclidean,
+  indices,
+  maxAbs,
+  ranges,
+  roundDown,
+  type Dense,
+} from '../matrix/dense.js';
+import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
+import { reshaped } from '../matrix/planes.js';
+import { negated } from '../matrix/powers.js';
+import type { Complex } from '../matrix/scalar.js';
+import { rescaled } from '../transfer/convert.js';
+import { readBack } from '../transfer/download.js';
+import { pacedRescale } from '../transfer/passes.js';
+import { confirm } from '../transfer/probe.js';
+import { checkRange, normalizing } from '../transfer/range.js';
+import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
+import { paddedLength, transformAxis } from './plan.js';
+import { forEachRoot } from './roots.js';
+
+/** Signals one after another. Without `im` they are real. */
+export interface Signals {
+  readonly re: RealArray;
+  readonly im?: RealArray;
+}
+
+export interface TransformShape {
+  /** Of each signal, in row-major order. */
+  readonly shape: readonly number[];
+  readonly isInverse: boolean;
+  /** Those to transform; all by default. */
+  readonly axes?: readonly number[];
+}
+
+/** The CPU takes signals in groups of about this many points. */
+const GROUP_POINTS = 2 ** 20;
+
+export function pointsOf(shape: readonly number[]): number {
+  return shape.reduce((points, n) => points * n, 1);
+}
+
+/** The inverse divides by the number of points. The results are in `dtype`. */
+export function transformSignals(
+  signals: Signals,
+  plan: TransformShape,
+  dtype: Dtype,
+  options: ComputeOptions,
+  name = 'x',
+): Promise<Complex<RealArray>> {
+  const { shape, isInverse, axes = indices(shape.length) } = plan;
+  const [points, total] = [pointsOf(shape), signals.re.length];
+  const work = {
+    flops: 15 * total * Math.log2(points + 1),
+    entries: 4 * total,
+    readbacks: 1,
+    dispatches: Math.log2(points + 1),
+  };
+  return compute(options, { dtype, work, cpuOnly: dtype === 'f64' }, async (job) => {
+    const growth = Math.max(
+      ...axes.map((axis) => paddedLength(job.backend, shape[axis] || 1) / (shape[axis] || 1)),
+    );
+    const backend = 2 * points * growth <= job.engine.bindingEntries ? job.backend : job.cpu(dtype);
+    const most = backend.audit ? backend.engine.bindingEntries / (2 * growth) : GROUP_POINTS;
+    const result = { re: allocateEntries(total, 1, dtype), im: allocateEntries(total, 1, dtype) };
+    for (const [from, to] of ranges(total, roundDown(most, points || 1))) {
+      const [size, count] = [to - from, (to - from) / points];
+      const given = [signals.re, signals.im].map(
+        (plane) => plane && denseOf(points, count, plane.subarray(from, to)),
+      );
+      const { planes, shifts } = await inRange(job.scope, given, dtype, name, from / points);
+      let data = backend.allocate(2 * size, 1);
+      for (const [part, plane] of planes.entries()) {
+        const target = data.rowRange(part * size, (part + 1) * size);
+        if (plane) backend.write(reshaped(plane, size, 1), target);
+        else backend.fill(target, 0);
+      }
+      for (const axis of axes)
+        data = await transformAxis(
+          job,
+          backend,
+          data,
+          [shape[axis], pointsOf(shape.slice(axis + 1))],
+          isInverse,
+          isInverse ? 1 / shape[axis] : 1,
+        );
+      const found = [result.re, result.im].map((plane) =>
+        denseOf(points, count, plane.subarray(from, to)),
+      );
+      await readPlanes(backend, data, found);
+      backend.free(data);
+      if (backend.audit) confirmTransform(backend, { ...plan, axes }, planes, found);
+      for (const plane of shifts ? found : []) {
+        await pacedRescale(job.scope, plane, { cols: negated(shifts) }, plane);
+        checkRange(dtype, Number.isFinite(maxAbs(plane.data)) ? 1 : NaN, false);
+      }
+      job.progress(to / total);
+    }
+    return result;
+  });
+}
+
+/** From a device in one readback. */
+async function readPlanes(backend: Backend, data: Block, planes: Dense[]): Promise<void> {
+  const size = data.rows / 2;
+  await backend.finish();
+  const whole = backend.audit ? await readBack(backend, data) : (data.storage as HostMatrix);
+  planes.forEach((plane, part) =>
+    plane.data.set(whole.data.subarray(part * size, (part + 1) * size)),
+  );
+}
+
+/** The planes in `dtype`, with each signal scaled if some is near the ends of the range. */
+async function inRange(
+  scope: Scope,
+  given: (Dense | undefined)[],
+  dtype: Dtype,
+  name: string,
+  first: number,
+): Promise<{ planes: (Dense | undefined)[]; shifts?: Int32Array }> {
+  const maxima = new Float64Array(given[0]!.cols);
+  for (const plane of given) {
+    if (!plane) continue;
+    const { rows, data } = plane;
+    // A long signal goes in pieces, so that it needs no copy of its own size.
+    const pieces =
+      plane.cols === 1
+        ? ranges(rows, CHUNK_ENTRIES).map(([from, to]) =>
+            denseOf(to - from, 1, data.subarray(from, to)),
+          )
+        : [plane];
+    for (const piece of pieces)
+      (await survey(scope, piece)).maxima.forEach(
+        (max, j) => (maxima[j] = Math.max(maxima[j], max)),
+      );
+    const at = Number.isNaN(maxAbs(maxima))
+      ? data.findIndex((entry) => !Number.isFinite(entry))
+      : -1;
+    if (at >= 0) throw new NonFiniteError(name, at % rows, first + Math.floor(at / rows), data[at]);
+  }
+  const shifts = normalizing(maxima, dtype);
+  const scaled = given.map((plane) =>
+    plane && shifts ? rescaled(plane, { cols: shifts }) : plane,
+  );
+  return {
+    planes: scaled.map((plane) => (plane && plane.dtype !== dtype ? copied(plane, dtype) : plane)),
+    shifts,
+  };
+}
+
+/** One sample of each signal is a sum over all of its transform, in which every entry counts alike. */
+function confirmTransform(
+  backend: Backend,
+  { shape, axes, isInverse }: Required<TransformShape>,
+  given: (Dense | undefined)[],
+  found: Dense[],
+): void {
+  const { rows: points, cols: count } = found[0];
+  let [re, im]: ArrayLike<number>[] = found.map(({ data }) => data);
+  const dimensions = [count, ...shape];
+  const samples = shape.map((n) => Math.floor(0.382 * n + 0.5) % n);
+  for (const axis of axes) {
+    const [n, inner] = [shape[axis], pointsOf(dimensions.slice(axis + 2))];
+    const [[x, y], sums] = [[re, im], [0, 1].map(() => new Float64Array(re.length / n))];
+    forEachRoot(n, samples[axis], n, (k, c, s) => {
+      const [p, q] = isInverse ? [c, s] : [c / n, -s / n];
+      for (let line = 0; line < sums[0].length; line += inner) {
+        for (let i = 0, at = line * n + k * inner; i < inner; i++, at++) {
+          sums[0][line + i] += p * x[at] - q * y[at];
+          sums[1][line + i] += p * y[at] + q * x[at];
+        }
+      }
+    });
+    [re, im] = sums;
+    dimensions[axis + 1] = 1;
+  }
+  const left = re.length / count;
+  const lengths = indices(count).map((j) =>
+    Math.hypot(...given.map((plane) => (plane ? euclidean(columnData(plane, j)) : 0))),
+  );
+  const sources = indices(re.length).map((at) => {
+    let [source, rest] = [0, at % left];
+    for (let axis = shape.length - 1, step = 1; axis >= 0; step *= shape[axis--]) {
+      source += step * (axes.includes(axis) ? samples[axis] : rest % shape[axis]);
+      rest = Math.floor(rest / dimensions[axis + 1]);
+    }
+    return source + Math.floor(at / left) * points;
+  });
+  const roundings = 16 * Math.log2(4 * points);
+  [re, im].forEach((sums, part) =>
+    confirm(
+      backend,
+      'transform',
+      sums,
+      sources.map((at) => given[part]?.data[at] ?? 0),
+      (at) => roundings * lengths[Math.floor(at / left)],
+    ),
+  );
+}
