@@ -17,30 +17,29 @@ import type {
   SolutionBy,
 } from '../matrix/matrix.js';
 import { identityOf } from '../matrix/planes.js';
-import type { WideNumber } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE } from '../transfer/range.js';
+import type { SavedRecord } from '../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
-import { judge, type Candidates, type Factored, type Verdict } from './verdict.js';
+import type { Saving } from './saved/parts.js';
+import { savedState } from './saved/state.js';
+import {
+  judge,
+  type Candidates,
+  type Factored,
+  type FactoredMatrix,
+  type Verdict,
+} from './verdict.js';
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions, Orientation {}
-
-/** Factors of A with what is known of A itself. */
-export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<F> {
-  /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
-  readonly rows?: number;
-  /** ‖A‖₁; or after an update, matrices whose product has that norm. */
-  readonly norm: WideNumber | ((backend: Backend) => Promise<Dense[]>);
-  readonly verdict?: Verdict;
-}
 
 function heldBy({ factors, twin, original }: Candidates): Resource[] {
   return [
@@ -183,6 +182,18 @@ export abstract class DirectFactorization<
     return this.state.twin;
   }
 
+  /**
+   * After a change, matrices whose product is A.
+   * @internal
+   */
+  protected product?(backend: Backend): Promise<Dense[]>;
+
+  /** @internal */
+  protected async stateRecord(job: Job, saving: Saving<F>): Promise<SavedRecord> {
+    if (this.state.original) await this.verdict(job);
+    return { object: this.info.method, ...savedState(job, saving, this.state) };
+  }
+
   private adopt(job: Job, state: FactoredMatrix<F>): void {
     this.holding.replace(job, heldBy(state));
     this.state = state;
@@ -245,14 +256,12 @@ export abstract class DirectFactorization<
 
   private async estimateRcond(job: Job): Promise<number> {
     const [backend, { factors, scaling }] = await this.answering(job);
-    const { norm: known } = this.state;
+
     const order = factors.blocks[0].rows;
     if (order === 0) return 1;
     if (factors.terms.includes(0)) return 0;
     const norm =
-      typeof known === 'function'
-        ? await estimateProductNorm(job, await known(job.backend))
-        : known;
+      this.state.norm ?? (await estimateProductNorm(job, await this.product!(job.backend)));
 
     // The inverse of A·2^−exponent is in range even where that of A is not.
     const cols = new Int32Array(order).map((_, j) => (scaling.cols?.[j] ?? 0) + norm.exponent);

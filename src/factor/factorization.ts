@@ -4,6 +4,7 @@ import type { Job } from '../context/job.js';
 import type { Info, RunOptions } from '../context/options.js';
 import type { Dense } from '../matrix/dense.js';
 import { published } from '../matrix/matrix.js';
+import { fileOf, type SavedRecord } from '../transfer/saved/writing.js';
 
 /**
  * Factors that stay where they were made. Calls on one object run in the order they were made in.
@@ -37,6 +38,16 @@ export abstract class Factorization implements Disposable {
   ): Promise<M> {
     return published(await this.holding.use(options, work, use)) as M;
   }
+
+  /** All that the object knows, as bytes. `load` from `trilith/io` makes it again, on any backend. */
+  save(options: RunOptions = {}): Promise<Uint8Array<ArrayBuffer>> {
+    return this.holding.use(options, async (job) =>
+      fileOf(job.scope, { ...(await this.record(job)), complex: job.isComplex }, job.progress),
+    );
+  }
+
+  /** @internal */
+  protected abstract record(job: Job): SavedRecord | Promise<SavedRecord>;
 
   /** Frees the factors, once the calls already made have finished. */
   dispose(): void {

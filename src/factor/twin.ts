@@ -26,13 +26,13 @@ import { entryGraph } from './scaling/entry-graph.js';
 import { ALIKE, naturalRows } from './scaling/natural-rows.js';
 import { columnUnits, FRESH, smallestSingularValue, WEAK, type Factored } from './verdict.js';
 
-interface Twin extends Factored {
+export interface Twin extends Factored {
   /** The factors of A's columns in this order. */
   readonly inner: Factored;
   readonly order: number[];
 }
 
-function twinFrom(inner: Factored, order: number[]): Twin {
+export function twinFrom(inner: Factored, order: number[]): Twin {
   const { factors, scaling, units } = inner;
   const places = inverseOf(order);
   return {

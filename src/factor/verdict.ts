@@ -9,7 +9,7 @@ import type { Job } from '../context/job.js';
 import { columnData, euclidean, heightOf, zeros, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { vectorOf, weightedRows } from '../matrix/planes.js';
-import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import { timesPowerOfTwo, type Scaling, type WideNumber } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { rescaled } from '../transfer/convert.js';
 import type { Loaded } from '../transfer/load.js';
@@ -70,6 +70,17 @@ export interface Candidates<F extends Factors = Factors> extends Factored<F> {
   ) => Promise<Factored | undefined>;
   /** A pivot is weak, or entries have grown. */
   readonly isDoubtful?: boolean;
+}
+
+/** Factors of A with what is known of A itself. */
+export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<F> {
+  /** Set where A is taller than its packed factors, as in QR; `solve` then gives least squares. */
+  readonly rows?: number;
+  /** ‖A‖₁, until the first change. */
+  readonly norm?: WideNumber;
+  /** A's diagonal in the units of a Cholesky factor, once a change has made it differ from `units.sizes`. */
+  readonly diagonal?: Float64Array;
+  readonly verdict?: Verdict;
 }
 
 export interface Verdict {

@@ -2,9 +2,10 @@
 
 import type { ParseError } from '../errors.js';
 import { roundUp } from '../matrix/dense.js';
+import { crc32 } from '../transfer/saved/checksum.js';
 import { latin1, viewOf } from './binary.js';
 import type { Reading } from './reading.js';
-import { checkUnpackedSize, crc32, damaged, inflate } from './unpack.js';
+import { checkUnpackedSize, damaged, inflate } from './unpack.js';
 
 export interface Member {
   readonly path: string;

@@ -104,3 +104,11 @@ export function storedVector(stored: Stored, reading: Reading): RealArray {
     reading,
   ).data;
 }
+
+/** The bytes of a view, a buffer or a Blob; undefined for anything else. */
+export async function binaryOf(source: unknown): Promise<Uint8Array | undefined> {
+  if (ArrayBuffer.isView(source))
+    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+  if (source instanceof ArrayBuffer) return new Uint8Array(source);
+  return source instanceof Blob ? new Uint8Array(await source.arrayBuffer()) : undefined;
+}

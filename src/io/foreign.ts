@@ -1,5 +1,6 @@
 // Files that people pass by mistake, and how to get their matrix out.
 
+import { MAGIC } from '../transfer/saved/layout.js';
 import { latin1 } from './binary.js';
 import { utf16Of } from './text.js';
 
@@ -32,6 +33,7 @@ const FOREIGN: [start: string, what: string][] = [
     `a Python pickle. ${FROM_PANDAS}`,
   ]),
   ['SQLite format', 'an SQLite database. Export the table as CSV.'],
+  [MAGIC, 'saved factors. Open it with load.'],
   ['%PDF-', 'a PDF document. Copy the table into a text file.'],
   ['\x89PNG', 'a PNG image, and no table of numbers.'],
   ['\xff\xd8\xff', 'a JPEG image, and no table of numbers.'],

@@ -4,7 +4,7 @@ import { ComplexMatrix, type Matrix } from '../matrix/matrix.js';
 import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
 import { SparseMatrix } from '../sparse/sparse-matrix.js';
 import { isTar, tarMembers, zipMembers, type Member } from './archives.js';
-import { latin1 } from './binary.js';
+import { binaryOf, latin1 } from './binary.js';
 import { foreignArchive, foreignFormat, isBinary } from './foreign.js';
 import { firstCode, isLiteral, readLiteral } from './literal.js';
 import { isMat4, readMat4 } from './mat4.js';
@@ -109,10 +109,8 @@ export async function readMatrix(source: Contents, options: ReadOptions = {}): P
 
 async function bytesOf(source: unknown): Promise<Uint8Array> {
   if (typeof source === 'string') return new TextEncoder().encode(source);
-  if (ArrayBuffer.isView(source))
-    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-  if (source instanceof ArrayBuffer) return new Uint8Array(source);
-  if (source instanceof Blob) return new Uint8Array(await source.arrayBuffer());
+  const bytes = await binaryOf(source);
+  if (bytes) return bytes;
   throw new ArgumentError(
     `readMatrix takes a file's contents: bytes, a string or a Blob.${awaitHint(source)}`,
   );

@@ -3,23 +3,13 @@ import { Gunzip, Inflate } from 'fflate/browser';
 import { LimitError, type ParseError } from '../errors.js';
 import { ranges } from '../matrix/dense.js';
 import { Pacer } from '../matrix/pacer.js';
+import { crc32 } from '../transfer/saved/checksum.js';
 import { viewOf } from './binary.js';
 import type { Reading } from './reading.js';
 
 const DEFAULT_MAX_BYTES = 2 ** 30;
 /** Deflate expands about a thousandfold at most, so this much never gives more than 16 MiB. */
 const CHUNK_BYTES = 2 ** 14;
-
-const CRC_TABLE = /* @__PURE__ */ new Int32Array(256).map((_, byte) => {
-  for (let bit = 0; bit < 8; bit++) byte = (byte >>> 1) ^ (byte & 1 ? 0xedb88320 : 0);
-  return byte;
-});
-
-export function crc32(bytes: Uint8Array): number {
-  let crc = -1;
-  for (let at = 0; at < bytes.length; at++) crc = CRC_TABLE[(crc ^ bytes[at]) & 255] ^ (crc >>> 8);
-  return ~crc >>> 0;
-}
 
 function adler32(bytes: Uint8Array): number {
   let [low, high] = [1, 0];

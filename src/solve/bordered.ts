@@ -14,22 +14,33 @@ import { Factorization } from '../factor/factorization.js';
 import { resourcesOf } from '../factor/factors.js';
 import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
+import { SAVED_LU } from '../factor/saved/kinds.js';
+import { restoredScaling, savedScaling } from '../factor/saved/parts.js';
+import { partOfMatrix } from '../matrix/arithmetic.js';
 import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
 import { columnData, copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
-import { adjointOf, partsOf } from '../matrix/planes.js';
+import { adjointOf, partsOf, planeOf } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
 import { uploadSketched } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
+import type { Fields } from '../transfer/saved/fields.js';
+import { savedDense, type SavedRecord } from '../transfer/saved/writing.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { copyOf } from '../transfer/upload.js';
 import { attemptsFor, firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import type { Method } from './factoring/methods.js';
 import { withoutMethod } from './factoring/reuse.js';
-import { lastingChoices, Solver, type FactorizeOptions } from './factorize.js';
+import {
+  lastingChoices,
+  restoredChoices,
+  savedChoices,
+  Solver,
+  type FactorizeOptions,
+} from './factorize.js';
 import { REFINEMENT_KEYS, type RefinementChoices } from './refine/solution.js';
 import { loadDense } from './system/dense.js';
 import { denseProblem } from './system/problem.js';
@@ -127,6 +138,23 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
     });
   }
 
+  /** @internal */
+  protected record(job: Job): SavedRecord {
+    const corner = partOfMatrix(this.whole, [0, this.order], [0, this.order]);
+    const factors = [...this.leading].map(
+      ([engine, held]) => [engine.dtype, SAVED_LU.record(job.on(engine), held)] as const,
+    );
+    return {
+      object: 'leading',
+      dtype: job.engine.dtype,
+      answer: this.dtype,
+      defaults: savedChoices(this.defaults),
+      A: savedDense(corner.isComplex && !job.isComplex ? planeOf(corner, 0) : corner),
+      ...savedScaling(this.scaling),
+      factors: Object.fromEntries(factors),
+    };
+  }
+
   /** Writes the border into `whole`, and returns B's scaling extended over it. */
   private surround(c: Dense, d: Dense, e: Dense): Scaling {
     const [n, k] = [this.order, e.rows];
@@ -171,6 +199,29 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
     const right = denseColumns(whole, n, n + k);
     return { rows, cols: Int32Array.from([...this.scaling.cols, ...columnShifts(right, rows)]) };
   }
+}
+
+export async function restoredLeading(job: Job, fields: Fields): Promise<BorderedFactorization> {
+  const order = fields.part('A').integer('cols');
+  const b = await fields.matrix('A', { rows: order, dtype: 'f64', isComplex: job.isComplex });
+  const [factors, leading] = [fields.part('factors'), new Map<Engine, LuFactors>()];
+  for (const engine of job.engine.dtype === 'f64'
+    ? [job.engine]
+    : [job.engine, job.runtime.cpu.f64])
+    if (factors.has(engine.dtype))
+      leading.set(
+        engine,
+        await SAVED_LU.restore(job.on(engine), factors.part(engine.dtype), order, order),
+      );
+  const scaling = restoredScaling(fields, order, order);
+  return new BorderedFactorization(
+    job,
+    copied(b),
+    scaling,
+    leading,
+    fields.choice('answer', ['f32', 'f64']),
+    restoredChoices(fields.part('defaults')),
+  );
 }
 
 function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {

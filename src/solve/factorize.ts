@@ -22,11 +22,14 @@ import type {
   NumberBy,
   SolutionBy,
 } from '../matrix/matrix.js';
+import type { Fields } from '../transfer/saved/fields.js';
+import type { SavedRecord } from '../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { withAdjoint, withExactFactors, withoutDevice } from './factoring/reuse.js';
+import { savedSystem } from './factoring/saved.js';
 import { inverseFrom } from './refine/inverse.js';
 import {
   REFINEMENT_KEYS,
@@ -50,7 +53,8 @@ export class Solver<M = Matrix> extends Factorization {
   /** @internal */
   constructor(
     job: Job,
-    private factored: FactoredSystem,
+    /** @internal */
+    protected factored: FactoredSystem,
     private readonly dtype: Dtype,
     private readonly defaults: FactorizeOptions,
   ) {
@@ -123,6 +127,16 @@ export class Solver<M = Matrix> extends Factorization {
     return this.holding.use(options, () => Promise.resolve(this.factored.prepared.rcond));
   }
 
+  /** @internal */
+  protected record(job: Job): SavedRecord {
+    return {
+      object: 'solver',
+      answer: this.dtype,
+      defaults: savedChoices(this.defaults),
+      ...savedSystem(job, this.factored),
+    };
+  }
+
   private determinant(options: RunOptions): Promise<Determinant> {
     return this.holding.use(options, async (job) => {
       const { system, inverse } = (await this.atFullPrecision(job)).prepared;
@@ -186,4 +200,25 @@ export function lastingChoices(options: FactorizeOptions): FactorizeOptions {
   const { precision, extraPrecise, allowIllConditioned, transpose, adjoint } = options;
   isFlipped(options);
   return { precision, extraPrecise, allowIllConditioned, transpose, adjoint };
+}
+
+export function savedChoices({ precision, ...choices }: FactorizeOptions): SavedRecord {
+  // Any value that is truthy counts.
+  return {
+    precision,
+    ...Object.fromEntries(
+      REFINEMENT_KEYS.map((key) => [key, !!choices[key as keyof RefinementChoices] || undefined]),
+    ),
+  };
+}
+
+export function restoredChoices(fields: Fields): FactorizeOptions {
+  const choices = Object.fromEntries(REFINEMENT_KEYS.map((key) => [key, fields.flag(key)]));
+  fields.check('adjoint', !(choices.transpose && choices.adjoint), 'not be set beside transpose');
+  return {
+    ...choices,
+    precision: fields.has('precision')
+      ? fields.choice('precision', ['single', 'double'])
+      : undefined,
+  };
 }

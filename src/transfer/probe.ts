@@ -231,3 +231,9 @@ export async function uploadSketched(
   else await store(a, 0);
   return [block, sketch];
 }
+
+/** Checks a block against the sketch that came with it from {@link uploadSketched}. */
+export async function confirmUpload(backend: Backend, block: Block, sketch: Sketch): Promise<void> {
+  const found = await backend.audit!.sketch(probeOf(block.rows), { block });
+  confirmFactors(backend, 'copy of the matrix', found, sketch, roundingsOf(block.rows));
+}

@@ -4,6 +4,7 @@ import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
 import { PENCILS } from './pencils.js';
 import { PRODUCTS } from './products.js';
+import { SAVED } from './saved.js';
 import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPECTRA } from './spectra.js';
@@ -24,6 +25,7 @@ const TABLE = {
   ...FUNCTIONS,
   ...BATCHES,
   ...SIGNALS,
+  ...SAVED,
 };
 
 runHostile('hostile input', TABLE);

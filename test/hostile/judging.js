@@ -61,9 +61,12 @@ export function mayRefuse(call, Type = SingularMatrixError) {
   return call.catch((error) => demand(error instanceof Type || error instanceof LimitError, error));
 }
 
+/** While it is set, `holding` hands out what this makes of each factorization. */
+export const standIn = { of: undefined };
+
 /** Runs `use` on a factorization, and frees it. */
 export async function holding(factoring, use) {
-  const f = await factoring;
+  const f = standIn.of?.(await factoring) ?? (await factoring);
   try {
     return await use(f);
   } finally {

@@ -16,7 +16,7 @@ import { reflectorSign } from '../qr/panel.js';
 const STEP_FLOPS = 4e7;
 
 /** The second block has a number for each column: its exchange or its τ, and 0 if it has none. */
-interface BandFactors extends Factors, Bandwidths {
+export interface BandFactors extends Factors, Bandwidths {
   readonly blocks: readonly HostBlock[];
 }
 
@@ -39,7 +39,7 @@ function argumentsOf({
 
 type Arguments = ReturnType<typeof argumentsOf>;
 
-interface BandKind extends Kind {
+export interface BandKind extends Kind {
   /** Does the columns from `first` up to `end`. It gets what it returned for those before. */
   factor(args: Arguments, first: number, end: number, carried: number): number | void;
 }
@@ -106,7 +106,15 @@ export async function factorBand(
     carried = kind.factor(argumentsOf(factors), first, end, carried) ?? 0;
     progress(end / a.cols);
   });
-  const terms = indices(a.cols).map((j) => {
+  return withBandTerms(factors);
+}
+
+export function withBandTerms(factors: Omit<BandFactors, 'terms'>): BandFactors {
+  const {
+    kind,
+    blocks: [packed, numbers],
+  } = factors;
+  const terms = indices(packed.cols).map((j) => {
     const pivot = entryOf(packed.storage, factors.upper, j);
     // The matrix was equilibrated, so the squares are in range.
     return times(

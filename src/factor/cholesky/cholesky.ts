@@ -27,6 +27,7 @@ import { rescaled } from '../../transfer/convert.js';
 import { load } from '../../transfer/load.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
 import { isSafeMagnitude } from '../../transfer/range.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { oneNormOf } from '../../transfer/survey.js';
 import { symmetryTolerance } from '../../transfer/symmetry.js';
@@ -36,8 +37,9 @@ import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
 import type { Factors } from '../factors.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
+import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
-import { judge, type Factored, type Units } from '../verdict.js';
+import { judge, type FactoredMatrix } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
 import { factorDefinite } from './definite.js';
 import { pivotedCholesky, type PivotedCholeskyFactorization } from './pivoted.js';
@@ -74,8 +76,6 @@ type Work = (
  * or is aborted leaves the factor exactly as it was.
  */
 export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
-  /** A's diagonal in the units of the factor, for each state that a change has made. */
-  private readonly diagonals = new WeakMap<Units, Float64Array>();
   /** The lower triangular factor, with A = L·Lᴴ. */
   L(options: RunOptions = {}): Promise<M> {
     return this.matrix(options, ({ backend }) => this.lower(backend));
@@ -152,6 +152,17 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     });
   }
 
+  /** @internal */
+  protected override async product(backend: Backend): Promise<Dense[]> {
+    const lower = await this.lower(backend);
+    return [lower, await pacedAdjoint(backend.scope, lower)];
+  }
+
+  /** @internal */
+  protected record(job: Job): Promise<SavedRecord> {
+    return this.stateRecord(job, SAVED_CHOLESKY);
+  }
+
   private async lower(backend: Backend): Promise<Dense> {
     const scaling = { rows: negated(this.state.scaling.rows) };
     return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', { scaling });
@@ -193,28 +204,21 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   }
 
   private change(options: RunOptions, work: Work): Promise<void> {
-    return this.replaceState(options, async (job) => {
-      const next = await this.after(job.backend, this.state, work, job.progress).catch(
-        async (error) => {
-          if (job.backend.audit && error instanceof NotPositiveDefiniteError)
-            await this.confirmRefusal(job, work);
-          throw error;
-        },
-      );
-      const norm = async (backend: Backend): Promise<Dense[]> => {
-        const lower = await this.lower(backend);
-        return [lower, await pacedAdjoint(backend.scope, lower)];
-      };
-      return { ...next, norm };
-    });
+    return this.replaceState(options, (job) =>
+      this.after(job.backend, this.state, work, job.progress).catch(async (error) => {
+        if (job.backend.audit && error instanceof NotPositiveDefiniteError)
+          await this.confirmRefusal(job, work);
+        throw error;
+      }),
+    );
   }
 
   private async after(
     backend: Backend,
-    old: Factored,
+    old: FactoredMatrix,
     work: Work,
     progress: Progress,
-  ): Promise<Factored> {
+  ): Promise<FactoredMatrix> {
     const [[packed], terms] = [old.factors.blocks, old.factors.terms];
     const {
       triangle,
@@ -230,7 +234,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     // The rotations give the diagonal to the rounding of its whole row, and the host to its own.
     setDiagonal(backend, triangle.l, triangle.diagonal);
 
-    const before = this.diagonals.get(old.units) ?? old.units.sizes;
+    const before = old.diagonal ?? old.units.sizes;
     const sizes = new Float64Array(order.length).map((_, i) => before[order[i]] ?? 0);
     for (const [x, y] of products)
       for (let at = 0; at < Math.min(x.length, y.length); at++)
@@ -243,8 +247,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
       { rows: order, cols: order, products, noise: NOISE * Math.sqrt(products.length || 1) },
       sizes,
     );
-    this.diagonals.set(next.units, sizes);
-    return next;
+    return { ...next, diagonal: sizes };
   }
 
   /** A device's refusal stands if the CPU refuses too, or gets a singular factor. */

@@ -12,18 +12,20 @@ import { negated } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { readBack } from '../../transfer/download.js';
 import type { Loaded } from '../../transfer/load.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import type { Source } from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { unitVector } from '../change.js';
-import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
+import { DirectFactorization } from '../direct-factorization.js';
 import type { Factors } from '../factors.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
+import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
-import { evidence, hasWeakPivot } from '../verdict.js';
+import { evidence, hasWeakPivot, type FactoredMatrix } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
 import { definiteUnits, pivotShares } from './definite.js';
 import { factorSemidefinitePanel } from './panel.js';
@@ -152,6 +154,11 @@ export class PivotedCholeskyFactorization<M = Matrix> extends DirectFactorizatio
   ) {
     super(job, 'pivoted-cholesky', state);
     this.permutation = permutationOf(pivots, pivots.length);
+  }
+
+  /** @internal */
+  protected async record(job: Job): Promise<SavedRecord> {
+    return { ...(await this.stateRecord(job, SAVED_CHOLESKY)), rank: this.rank };
   }
 
   /** The lower triangular factor, n×n, with a descending diagonal. */

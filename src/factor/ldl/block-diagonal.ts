@@ -41,8 +41,8 @@ export class BlockDiagonal {
   private readonly couplings: Float64Array;
 
   constructor(
-    private readonly diagonal: Float64Array,
-    private readonly below: readonly Scalar[],
+    readonly diagonal: Float64Array,
+    readonly below: readonly Scalar[],
   ) {
     this.couplings = termsFrom(below).terms;
   }

@@ -14,6 +14,10 @@ import { factorLdlPanel } from './panel.js';
 export interface LdlFactors extends Factors {
   readonly pivots: { readonly rows: Int32Array; readonly cols: Int32Array };
   readonly d: BlockDiagonal;
+}
+
+/** As they come from the elimination, which alone can tell which pivots are noise. */
+export interface FreshLdl extends LdlFactors {
   readonly blocksOfD: readonly Pivot[];
 }
 
@@ -27,13 +31,17 @@ const LDL: Kind = {
   },
 };
 
+export function ldlFactors(l: Block, pivots: Int32Array, d: BlockDiagonal): LdlFactors {
+  return { kind: LDL, blocks: [l], pivots: { rows: pivots, cols: pivots }, terms: d.terms, d };
+}
+
 /** The matrix is on the CPU: the pivot search may look at any column, which would be a readback each. */
 export async function factorLdl(
   cpu: HostBackend,
   updates: TrailingUpdates,
   a: HostBlock,
   progress: Progress,
-): Promise<LdlFactors> {
+): Promise<FreshLdl> {
   const { scope } = cpu;
   const order = a.rows;
   const host = a.storage;
@@ -52,11 +60,7 @@ export async function factorLdl(
   const d = new BlockDiagonal(diagonalOf(host), scalarsOf(couplings));
 
   return {
-    kind: LDL,
-    blocks: [a],
-    pivots: { rows: pivots, cols: pivots },
-    terms: d.terms,
-    d,
+    ...ldlFactors(a, pivots, d),
     blocksOfD: d.pivots(await pacedPeaks(scope, host)),
   };
 }

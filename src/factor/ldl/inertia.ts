@@ -8,13 +8,13 @@ import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
 import { permutationOf } from '../permutation.js';
 import type { Factored } from '../verdict.js';
 import { inertiaOf, type Inertia, type Pivot } from './block-diagonal.js';
-import type { LdlFactors } from './blocked.js';
+import type { FreshLdl } from './blocked.js';
 
 /** Each pivot over the size of its row and column. */
 export function sharesOf({
   factors: { blocksOfD, pivots },
   units,
-}: Factored<LdlFactors>): Float64Array {
+}: Factored<FreshLdl>): Float64Array {
   const roots = permutationOf(pivots.rows, units.sizes.length).map((i) =>
     Math.sqrt(units.sizes[i]),
   );
@@ -27,7 +27,7 @@ export function sharesOf({
 /** With the small pivots tested against A itself. */
 export async function inertiaAgainst(
   job: Job,
-  factored: Factored<LdlFactors>,
+  factored: Factored<FreshLdl>,
   original: Dense,
 ): Promise<Inertia> {
   const { backend } = job;

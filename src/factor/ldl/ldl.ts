@@ -13,6 +13,7 @@ import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import {
   readMatrixArgument,
   sourceOf,
@@ -22,13 +23,14 @@ import {
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
-import { DirectFactorization, type FactoredMatrix } from '../direct-factorization.js';
+import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
+import { SAVED_LDL } from '../saved/kinds.js';
 import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
 import { trailingUpdates } from '../trailing.js';
-import { evidence, FRESH, hasWeakPivot, type Factored } from '../verdict.js';
+import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../verdict.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
-import { factorLdl, type LdlFactors } from './blocked.js';
+import { factorLdl, type FreshLdl, type LdlFactors } from './blocked.js';
 import { inertiaAgainst, sharesOf } from './inertia.js';
 
 /** The result of {@link ldl}. */
@@ -71,6 +73,11 @@ export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors
         cols: exponents,
       });
     });
+  }
+
+  /** @internal */
+  protected async record(job: Job): Promise<SavedRecord> {
+    return { ...(await this.stateRecord(job, SAVED_LDL)), inertia: { ...this.counts } };
   }
 
   /** A's scaling, in the order of the pivots. */
@@ -132,7 +139,7 @@ async function factorScaled(
   block: HostBlock,
   scaling: Scaling,
   progress: Progress,
-): Promise<Factored<LdlFactors>> {
+): Promise<Factored<FreshLdl>> {
   const cpu = job.cpu(job.engine.dtype);
   const units = { sizes: (await surveyBlock(cpu, block)).maxima, isSymmetric: true, noise: FRESH };
   return {
@@ -146,8 +153,8 @@ async function factorScaled(
 async function naturalTwin(
   job: Job,
   a: Dense,
-  own: Factored<LdlFactors>,
-): Promise<Factored<LdlFactors> | undefined> {
+  own: Factored<FreshLdl>,
+): Promise<Factored<FreshLdl> | undefined> {
   const rows = await symmetricRows(job.scope, a);
   if (
     !rows ||

@@ -22,7 +22,7 @@ interface BorderStep {
 }
 
 /** The block has the matrix's rows, and below them the lower triangles of the steps. */
-interface BorderedFactors extends Factors {
+export interface BorderedFactors extends Factors {
   readonly steps: readonly BorderStep[];
   readonly cornerPivots: Int32Array;
 }
@@ -49,7 +49,7 @@ function replay(backend: Backend, packed: Block, n: number, step: BorderStep, b:
   backend.gemm(-1, multipliers, top, 1, border);
 }
 
-const BORDERED: Kind = {
+export const BORDERED: Kind = {
   substitute(backend, { blocks: [packed], steps, cornerPivots }: BorderedFactors, b, adjoint) {
     const n = packed.cols - cornerPivots.length;
     const u = packed.rowRange(0, packed.cols);

@@ -1,5 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
-import { compute } from '../../context/job.js';
+import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
   resultFormat,
@@ -13,11 +13,13 @@ import type { Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { load } from '../../transfer/load.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { oneNormOf } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { permutationOf } from '../permutation.js';
+import { SAVED_LU } from '../saved/kinds.js';
 import { growthOf, hasBadUnits, hasGrown, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';
@@ -58,16 +60,18 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
       const oldTwin = await this.twin(job);
       const twin =
         oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
-      const norm = async (on: Backend): Promise<Dense[]> => [
-        await this.lower(on),
-        await this.upper(on),
-      ];
-      return {
-        ...(await luWithProduct(job.backend, this.state, ...product, job.progress)),
-        twin,
-        norm,
-      };
+      return { ...(await luWithProduct(job.backend, this.state, ...product, job.progress)), twin };
     });
+  }
+
+  /** @internal */
+  protected override async product(backend: Backend): Promise<Dense[]> {
+    return [await this.lower(backend), await this.upper(backend)];
+  }
+
+  /** @internal */
+  protected record(job: Job): Promise<SavedRecord> {
+    return this.stateRecord(job, SAVED_LU);
   }
 
   private lower(backend: Backend): Promise<Dense> {

@@ -35,6 +35,7 @@ import {
   sketchOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import {
   readOperand,
   readSource,
@@ -45,15 +46,19 @@ import {
 import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
-import {
-  DirectFactorization,
-  type FactoredMatrix,
-  type SubstituteOptions,
-} from '../direct-factorization.js';
+import { DirectFactorization, type SubstituteOptions } from '../direct-factorization.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
+import { SAVED_QR } from '../saved/kinds.js';
 import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
-import { columnUnits, evidence, FRESH, hasWeakPivot, type Candidates } from '../verdict.js';
+import {
+  columnUnits,
+  evidence,
+  FRESH,
+  hasWeakPivot,
+  type Candidates,
+  type FactoredMatrix,
+} from '../verdict.js';
 import { factorQr } from './blocked.js';
 import {
   qrWithColumn,
@@ -237,6 +242,19 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     });
   }
 
+  /** @internal */
+  protected override async product(backend: Backend): Promise<Dense[]> {
+    return [
+      await download(backend, qOf(this.state.factors).thin(backend)),
+      await this.upper(backend),
+    ];
+  }
+
+  /** @internal */
+  protected async record(job: Job): Promise<SavedRecord> {
+    return { ...(await this.stateRecord(job, SAVED_QR)), rank: this.revealedRank };
+  }
+
   private upper(backend: Backend): Promise<Dense> {
     const { cols } = this.state.scaling;
     const scaling = { cols: cols && Int32Array.from(this.permutation, (j) => -cols[j]) };
@@ -270,11 +288,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     return this.replaceState(options, async (job) => {
       const { factors } = this.state;
       const next = await work(job, qOf(factors).rows, factors.blocks[0].cols);
-      const norm = async (on: Backend): Promise<Dense[]> => [
-        await download(on, qOf(this.state.factors).thin(on)),
-        await this.upper(on),
-      ];
-      return { ...next, norm, rows: qOf(next.factors).rows };
+      return { ...next, rows: qOf(next.factors).rows };
     });
   }
 }

@@ -17,7 +17,7 @@ import type { Dtype } from '../../matrix/dtype.js';
 import { mapParts } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { mirrored } from '../../matrix/triangle.js';
-import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../../transfer/probe.js';
+import { confirmUpload, probeOf, sketchSymmetric } from '../../transfer/probe.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { isSymmetricSystem, type Structure } from '../system/structure.js';
 
@@ -89,8 +89,3 @@ export const BY_BAND: readonly Method[] = /* @__PURE__ */ Object.entries({
   factor: ({ backend, a, system, progress }: Factoring & { backend: HostBackend; a: HostBlock }) =>
     factorBand(kind, backend, a, system.matrix.widths!, progress),
 }));
-
-async function confirmUpload(backend: Backend, block: Block, sketch: Sketch): Promise<void> {
-  const found = await backend.audit!.sketch(probeOf(block.rows), { block });
-  confirmFactors(backend, 'copy of the matrix', found, sketch, roundingsOf(block.rows));
-}

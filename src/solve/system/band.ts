@@ -61,6 +61,14 @@ function equilibrating(given: Banded, givenRows?: Int32Array): Required<Scaling>
   return { rows, cols: new Int32Array(order).map((_, j) => -tops[j]) };
 }
 
+/** The band as it was before this scaling. */
+export function unscaledBand(band: Banded, { rows, cols }: Required<Scaling>): Banded {
+  const entry = bandReader(band);
+  return bandFrom(cols.length, band, band.entries, (i, j, part) =>
+    timesPowerOfTwo(entry(i, j, part), -rows[i] - cols[j]),
+  );
+}
+
 /** Scales rows and then columns to about 1, unless a scaling is given. */
 export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): ScaledSystem {
   const { rows: height, cols: order, data: given } = source.entries;
@@ -101,10 +109,7 @@ export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): S
     bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, band, b, y, tail),
     adjoint(into) {
-      const entry = bandReader(band);
-      const original = bandFrom(order, band, band.entries, (i, j, part) =>
-        timesPowerOfTwo(entry(i, j, part), -rows[i] - cols[j]),
-      );
+      const original = unscaledBand(band, { rows, cols });
       return Promise.resolve(
         loadBand(into, transposedBand(original, true), { rows: cols, cols: rows }),
       );

@@ -24,7 +24,7 @@ export const RECORD_WORDS = 6;
 const GROUP = 4;
 
 /** Its first block is a row with an entry for each column, the largest of which is that of U. The second has the records. */
-interface PanelFactors extends Factors {
+export interface PanelFactors extends Factors {
   readonly isLower: boolean;
   /** The fronts at which the steps of a substitution begin, and where the last ends. */
   readonly cuts: number[];

@@ -8,11 +8,13 @@ import {
 } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import { ArgumentError, ShapeError } from '../../errors.js';
+import { restoredScaling } from '../../factor/saved/parts.js';
 import { checkChoice, checkRows, checkSquare, shapeText } from '../../matrix/checks.js';
 import type { HostInput, VectorLike } from '../../matrix/host-input.js';
 import type { ComplexSolutionOf, IfComplex, Matrix, SolutionBy } from '../../matrix/matrix.js';
 import type { FactoredSystem } from '../../solve/factoring/factored-system.js';
-import { lastingChoices, Solver } from '../../solve/factorize.js';
+import { restoredFactoring, savedFactoring } from '../../solve/factoring/saved.js';
+import { lastingChoices, restoredChoices, savedChoices, Solver } from '../../solve/factorize.js';
 import {
   REFINEMENT_KEYS,
   resultFor,
@@ -20,12 +22,15 @@ import {
   type RefinementChoices,
   type SolveResult,
 } from '../../solve/refine/solution.js';
+import type { Fields } from '../../transfer/saved/fields.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { formatOfPlanes, peaks, transposedOf, type Compressed } from '../compressed.js';
 import type { SparseLike } from '../ordering/orderings.js';
 import { entriesOf, SparseMatrix } from '../sparse-matrix.js';
-import { factorSparse, Plans } from './system.js';
+import { restoredCompressed, savedCompressed, sparseSaving } from './saved.js';
+import { factorSparse, loadSparse, Plans, structureOf } from './system.js';
 
 /** The options of the sparse {@link solve} and {@link factorize}. */
 export interface SparseSolveOptions extends ComputeOptions, RefinementChoices {}
@@ -90,7 +95,7 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
     job: Job,
     factored: FactoredSystem,
     private readonly choices: SparseSolveOptions,
-    private readonly pattern: Compressed,
+    private entries: Compressed,
     private readonly plans: Plans,
   ) {
     super(job, factored, resultDtype(choices, { dtype: 'f64' }), choices);
@@ -102,7 +107,7 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
    */
   refactor(A: SparseMatrix<M> | HostInput, options: RunOptions = {}): Promise<void> {
     return this.holding.use(options, async (job) => {
-      const a = inPattern(entriesOf(A), this.pattern);
+      const a = inPattern(entriesOf(A), this.entries);
       const factored = await factorSparse(job, a, stage(job.progress, 0, 0.99), {
         plans: this.plans,
       });
@@ -110,8 +115,36 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
       job.progress(1);
       job.scope.signal?.throwIfAborted();
       this.adopt(job, factored);
+      this.entries = a;
     });
   }
+
+  /** @internal */
+  protected override record(job: Job): SavedRecord {
+    const saving = sparseSaving(this.factored.attempt.method.name);
+    return {
+      object: 'sparse-solver',
+      defaults: savedChoices(this.choices),
+      A: savedCompressed(this.entries),
+      ...savedFactoring(job, this.factored, saving),
+    };
+  }
+}
+
+/** The ordering is not saved, so the first `refactor` finds it again. */
+export async function restoredSparseSolver(job: Job, fields: Fields): Promise<SparseSolver> {
+  const [a, plans] = [restoredCompressed(fields.part('A'), job.isComplex), new Plans()];
+  const name = fields.choice('method', ['sparse-cholesky', 'sparse-lu', 'triangular', 'diagonal']);
+  const saving = sparseSaving(name);
+  const system = loadSparse(job.scope, a, plans, restoredScaling(fields, a.rows, a.cols));
+  const factored = await restoredFactoring(
+    job,
+    fields,
+    { system, structure: saving ? undefined : structureOf(a) },
+    name,
+    saving,
+  );
+  return new SparseSolver(job, factored, restoredChoices(fields.part('defaults')), a, plans);
 }
 
 function inPattern(a: Compressed, pattern: Compressed): Compressed {

@@ -88,7 +88,7 @@ function equilibrating(a: Compressed, givenRows?: Int32Array): Required<Scaling>
   return { rows, cols };
 }
 
-function loadSparse(
+export function loadSparse(
   scope: Scope,
   source: Compressed,
   plans: Plans,
@@ -207,7 +207,7 @@ function attemptsOn(
   ];
 }
 
-function structureOf(a: Compressed): Structure {
+export function structureOf(a: Compressed): Structure {
   const {
     cols,
     starts,

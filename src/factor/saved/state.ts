@@ -1,0 +1,139 @@
+// The saved form of what a direct factorization knows: its factors, their units, its twin and its verdict.
+
+import type { Backend } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import type { Fields } from '../../transfer/saved/fields.js';
+import type { SavedRecord } from '../../transfer/saved/writing.js';
+import type { Factors } from '../factors.js';
+import { LU } from '../lu/blocked.js';
+import { twinFrom, type Twin } from '../twin.js';
+import type { Factored, FactoredMatrix } from '../verdict.js';
+import { SAVED_CHOLESKY, SAVED_LDL, SAVED_LU, SAVED_QR } from './kinds.js';
+import { savedScaling, type Saving } from './parts.js';
+
+function savedFactored<F extends Factors>(
+  backend: Backend,
+  saving: Saving<F>,
+  { factors, scaling, units }: Factored<F>,
+): SavedRecord {
+  return {
+    factors: saving.record(backend, factors),
+    ...savedScaling(scaling),
+    sizes: units.sizes,
+    noise: units.noise,
+  };
+}
+
+async function restoredFactored<F extends Factors>(
+  backend: Backend,
+  saving: Saving<F>,
+  fields: Fields,
+  rows: number,
+  cols: number,
+): Promise<Factored<F>> {
+  const isSymmetric = [SAVED_CHOLESKY, SAVED_LDL].includes(saving);
+  const exponents = (key: string, length: number): Int32Array | undefined =>
+    fields.has(key) ? fields.integers(key, length) : undefined;
+  return {
+    units: { sizes: fields.numbers('sizes', cols), noise: fields.number('noise'), isSymmetric },
+    scaling: { rows: exponents('rowExponents', rows), cols: exponents('columnExponents', cols) },
+    factors: await saving.restore(backend, fields.part('factors'), rows, cols),
+  };
+}
+
+function savedTwin(cpu: Backend, saving: Saving, twin: Factored | Twin): SavedRecord {
+  if (!('inner' in twin)) return savedFactored(cpu, saving, twin);
+  const isLu = twin.inner.factors.kind === LU;
+  return {
+    method: isLu ? 'lu' : 'qr',
+    ...savedFactored<Factors>(cpu, isLu ? SAVED_LU : SAVED_QR, twin.inner),
+    columnOrder: Int32Array.from(twin.order),
+    keepsBlocksApart: twin.keepsBlocksApart,
+    singular: twin.factors.terms.every((term) => term === 0),
+  };
+}
+
+async function restoredTwin(
+  cpu: Backend,
+  saving: Saving,
+  fields: Fields,
+  rows: number,
+  cols: number,
+): Promise<Factored> {
+  if (saving === SAVED_LDL) return restoredFactored(cpu, saving, fields, rows, cols);
+  const isLu = fields.choice('method', rows === cols ? ['lu', 'qr'] : ['qr']) === 'lu';
+  fields.part('columnExponents');
+  const inner = await restoredFactored<Factors>(
+    cpu,
+    isLu ? SAVED_LU : SAVED_QR,
+    fields,
+    rows,
+    cols,
+  );
+  const twin = twinFrom(inner, fields.permutation('columnOrder', cols));
+  if (fields.flag('singular')) twin.factors.terms.fill(0);
+  return { ...twin, keepsBlocksApart: fields.flag('keepsBlocksApart') };
+}
+
+/** The state must have no `original`: a verdict takes its place. */
+export function savedState<F extends Factors>(
+  job: Job,
+  saving: Saving<F>,
+  state: FactoredMatrix<F>,
+): SavedRecord {
+  const {
+    norm,
+    twin,
+    verdict,
+    factors: {
+      blocks: [packed],
+    },
+  } = state;
+  return {
+    dtype: job.engine.dtype,
+    rows: state.rows ?? packed.rows,
+    cols: packed.cols,
+    ...savedFactored(job.backend, saving, state),
+    norm: norm && { ...norm },
+    diagonal: state.diagonal,
+    doubtful: state.isDoubtful,
+    twin: twin && savedTwin(job.cpu(job.engine.dtype), saving, twin),
+    verdict: verdict && {
+      singular: verdict.isSingular,
+      smallest: verdict.smallest,
+      byTwin: !!verdict.twin,
+    },
+  };
+}
+
+export async function restoredState<F extends Factors>(
+  job: Job,
+  saving: Saving<F>,
+  fields: Fields,
+  rows: number,
+  cols: number,
+): Promise<FactoredMatrix<F>> {
+  const [norm, twinFields, verdict] = ['norm', 'twin', 'verdict'].map((key) =>
+    fields.has(key) ? fields.part(key) : undefined,
+  );
+  const own = await restoredFactored(job.backend, saving, fields, rows, cols);
+  fields.check('twin', !twinFields || rows >= cols, 'be left out for a wide matrix');
+  const twin =
+    twinFields && (await restoredTwin(job.cpu(job.engine.dtype), saving, twinFields, rows, cols));
+  return {
+    ...own,
+    rows: rows > own.factors.blocks[0].rows ? rows : undefined,
+    norm: norm && {
+      value: norm.number('value'),
+      exponent: norm.integer('exponent', -(2 ** 20), 2 ** 20),
+    },
+    diagonal: fields.has('diagonal') ? fields.numbers('diagonal', cols) : undefined,
+    isDoubtful: fields.flag('doubtful'),
+    twin,
+    verdict: verdict && {
+      isSingular: !!verdict.flag('singular'),
+      smallest: verdict.number('smallest'),
+      twin: verdict.flag('byTwin') ? twin : undefined,
+    },
+  };
+}
