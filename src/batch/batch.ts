@@ -37,7 +37,7 @@ export function membersOf(batch: Batch<ArrayLike<number>>, name: string): Dense 
     throw new ShapeError(
       `${name} has ${count} matrices of ${rows}×${cols}, but its data ${isList(data) ? `has ${data.length} entries` : 'is no array'}.`,
     );
-  const entries = readHostInput(data, `${name}.data`);
+  const entries = readHostInput(data, `${name}.data, as one column,`);
   if (entries.im ?? entries.cols !== 1)
     throw new ShapeError(`The data of ${name} must be a flat array of real numbers.`);
   return denseOf(rows * cols, count, entries.data);

@@ -79,7 +79,11 @@ export class DeviceBatch implements Disposable {
     keys: string[],
     make: (backend: Backend) => Block | Promise<Block>,
   ): Promise<DeviceBatch> {
-    checkOptions(options, 'DeviceBatch(…) with one batch', keys);
+    checkOptions(
+      options,
+      keys.length > 0 ? 'wrap(buffer, { count, rows, cols, order })' : 'upload(batch, { context })',
+      keys,
+    );
     const runtime = await runtimeOf(options.context);
     const job = new Job(
       runtime,

@@ -14,10 +14,11 @@ import {
 import { cholesky } from '../factor/cholesky/cholesky.js';
 import { matmul } from '../factor/matmul.js';
 import { qr } from '../factor/qr/qr.js';
+import { maxAbs } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { det, inv } from '../solve/inverse.js';
 import { solve } from '../solve/solve.js';
-import { OUT_OF_RANGE } from '../transfer/range.js';
+import { OUT_OF_RANGE, outOfRange } from '../transfer/range.js';
 import type { CallName, Task } from './task.js';
 
 type Results = (Matrix | ArrayLike<number>)[];
@@ -35,7 +36,11 @@ const ORDINARY: Record<
   (a: Matrix, b: Matrix, options: ComputeOptions) => Promise<[Results, Info?]>
 > = {
   matmul: async (a, b, options) => [[await matmul(a, b, options)]],
-  solve: (a, b, options) => solve(a, b, options).then(({ x, info }) => [[x], info]),
+  async solve(a, b, options) {
+    const { x, errorBound, info } = await solve(a, b, options);
+    if (errorBound >= 1 && maxAbs(x.data) < 2 ** -1022) throw outOfRange(x.dtype, 'small');
+    return [[x], info];
+  },
   inv: async (a, _, options) => [[await inv(a, options)]],
   det: async (a, _, options) => [[[await det(a, options)]]],
   cholesky: (a, _, options) => parts(cholesky(a, options), async (f) => [await f.L()]),

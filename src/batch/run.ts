@@ -47,6 +47,8 @@ import {
 /** The CPU works through a buffer that stays in cache. A GPU takes so much at once that one readback nearly always serves. */
 const CHUNK_ENTRIES = { host: 2 ** 19, device: 2 ** 27 };
 
+const LEAST_SINGLE = 2 ** -126;
+
 export type AnyBatch = Batch<ArrayLike<number>> | DeviceBatch;
 
 /** The results of all members, and their flags. */
@@ -79,7 +81,30 @@ class Outcomes {
         key !== 'det' &&
         !Number.isFinite(maxAbs(this.arrays[k].subarray(member * size, (member + 1) * size))),
     );
-    if (hasOverflowed) this.set(member, flags | FLAGS.failed);
+    const hasUnderflowed = (part: ResultPart, k: number): boolean =>
+      this.isFaint(member, k) &&
+      indices(part.size).some((at) => entries?.[start + part.start + at]);
+    if (hasOverflowed || this.parts.some(hasUnderflowed)) this.set(member, flags | FLAGS.failed);
+  }
+
+  /** Whether all of a member's part k is below the normal numbers of f32. */
+  private isFaint(member: number, k: number): boolean {
+    const [entries, { key, size }] = [this.arrays[k], this.parts[k]];
+    if (key === 'det' || entries instanceof Float64Array) return false;
+    for (let at = member * size, end = at + size; at < end; at++)
+      if (!(Math.abs(entries[at]) < LEAST_SINGLE)) return false;
+    return true;
+  }
+
+  /** Asks for f64 where a result may have underflowed, or an entry did on its way from f64. */
+  doubtUnderflow(operands: Dense[]): void {
+    for (let k = 0; k < this.parts.length; k++)
+      for (let member = 0; member < this.flags.length; member++)
+        if (this.isFaint(member, k)) this.flags[member] |= FLAGS.retry;
+    for (const { rows, data } of operands.filter(({ dtype }) => dtype === 'f64'))
+      for (let at = 0; at < data.length; at++)
+        if (Math.abs(data[at]) < LEAST_SINGLE && data[at] !== 0)
+          this.flags[Math.floor(at / rows)] |= FLAGS.retry;
   }
 
   flagged(mask: number): number[] {
@@ -162,6 +187,7 @@ async function onHostBatches(
         outcomes.set(...outcome),
       ),
     });
+  if (isSmall && dtype === 'f32') outcomes.doubtUnderflow(operands);
   const doubtful = dtype === 'f32' ? outcomes.flagged(FLAGS.retry | FLAGS.badUnits) : [];
   if (doubtful.length > 0) {
     const chosen = operands.map((operand) => selectColumns(operand, doubtful));

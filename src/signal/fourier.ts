@@ -52,7 +52,9 @@ export async function signalsOf(
   const needed = pointsOf(dimensions.slice(0, -1)) * stored(dimensions.at(-1)!);
   if (needed !== matrix.rows) {
     const advice = isVector
-      ? ''
+      ? options.shape
+        ? ''
+        : ' One entry is the transform of the shape [1]; pass that.'
       : ' A matrix is transformed column by column; pass a grid as one flat array.';
     throw new ShapeError(
       `The shape [${dimensions.join(', ')}] calls for ${needed} entries, but x has ${matrix.rows}${isVector ? '' : ' rows'}.${advice}`,

@@ -4,7 +4,7 @@ import { realBackend } from '../backend/backend.js';
 import type { HostBlock, HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
-import { addDoubled } from '../factor/doubled.js';
+import { sumError } from '../factor/doubled.js';
 import { absoluteOf, partOfMatrix, placeAt, spanned, timesPower } from '../matrix/arithmetic.js';
 import {
   columnData,
@@ -201,12 +201,13 @@ export class ToeplitzMatrix implements SystemMatrix {
           b.rows,
           b,
         );
-        addDoubled(
-          head,
-          low,
-          sums.data.map((sum) => -timesPowerOfTwo(Math.round(sum), p + q - bits * (k + 2))),
-        );
+        sums.data.forEach((sum, i) => {
+          const term = -timesPowerOfTwo(Math.round(sum), p + q - bits * (k + 2));
+          low[i] += sumError(head[i], term);
+          head[i] += term;
+        });
       }
+      low.forEach((value, i) => (head[i] += value));
     }
     return r;
   }

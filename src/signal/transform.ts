@@ -75,6 +75,7 @@ export function transformSignals(
     const backend = 2 * points * growth <= job.engine.bindingEntries ? job.backend : job.cpu(dtype);
     const most = backend.audit ? backend.engine.bindingEntries / (2 * growth) : GROUP_POINTS;
     const result = { re: allocateEntries(total, 1, dtype), im: allocateEntries(total, 1, dtype) };
+    let [largest, isAllScaled] = [0, true];
     for (const [from, to] of ranges(total, roundDown(most, points || 1))) {
       const [size, count] = [to - from, (to - from) / points];
       const given = [signals.re, signals.im].map(
@@ -104,10 +105,12 @@ export function transformSignals(
       if (backend.audit) confirmTransform(backend, { ...plan, axes }, planes, found);
       for (const plane of shifts ? found : []) {
         await pacedRescale(job.scope, plane, { cols: negated(shifts) }, plane);
-        checkRange(dtype, Number.isFinite(maxAbs(plane.data)) ? 1 : NaN, false);
+        largest = Math.max(largest, maxAbs(plane.data));
       }
+      isAllScaled &&= !!shifts;
       job.progress(to / total);
     }
+    checkRange(dtype, Number.isFinite(largest) ? largest : NaN, isAllScaled && total > 0);
     return result;
   });
 }

@@ -181,3 +181,74 @@ test('empty and bad batches', async () => {
     await expect(batch.inv({ ...none, ...wrong })).rejects.toThrow(ShapeError);
   await expect(batch.solve(none, { ...none, rows: 2 })).rejects.toThrow(ShapeError);
 });
+
+inModes('members that defeat plain elimination', [CPU_DOUBLE, CPU_SINGLE, GPU], (env) => {
+  const one = (rows, cols, entries) => ({
+    count: 1,
+    rows,
+    cols,
+    order: 'row-major',
+    data: (env.dtype === 'f32' ? Float32Array : Float64Array).from(entries),
+  });
+
+  test('growth sends a member to QR, and fails it in a DeviceBatch', async () => {
+    const a = Matrix.fromFunction(60, 60, (i, j) => (j === 59 || i === j ? 1 : -(i > j)));
+    const x = Array.from({ length: 60 }, (_, j) => 1 + (j % 3));
+    const operands = [one(60, 60, a.transpose().data), one(60, 1, a.times(x))];
+    expectClose((await batch.solve(...operands, env.options)).x.data, x, 100 * env.eps);
+    const resident = await Promise.all(
+      operands.map((operand) => DeviceBatch.upload(operand, env.options)),
+    );
+    expect((await batch.solve(...resident)).failed).toEqual([0]);
+  });
+
+  test('rows that span the whole range', async () => {
+    for (const h of env.dtype === 'f32' ? [2 ** 73, 2 ** 100] : [2 ** 515, 2 ** 538, 2 ** 660]) {
+      const a = one(2, 2, [h, 1 / h, h, 2 / h]);
+      expect([...(await batch.det(a, env.options)).det]).toEqual([1]);
+      expect([...(await batch.inv(a, env.options)).inverse.data]).toEqual([2 / h, -1 / h, -h, h]);
+    }
+  });
+
+  test('units that hide behind the maxima', async () => {
+    const lower = one(4, 4, [
+      2 ** 25,
+      0,
+      0,
+      0,
+      83.407,
+      2,
+      0,
+      0,
+      0,
+      -2.4449595e-16,
+      2 ** -60,
+      0,
+      -0.63959116,
+      -0.013484397,
+      0,
+      2 ** -44,
+    ]);
+    expectClose(
+      (await batch.solve(lower, one(4, 1, [0, 0, 1, 0]), env.options)).x.data,
+      [0, 0, 2 ** 60, 0],
+      4 * env.eps,
+    );
+    const hidden = one(3, 3, [2 ** -50, -1.5e-16, -16, 0.5, 2, 0, -4e-18, 0, 1]);
+    expect((await batch.inv(hidden, env.options)).failed).toEqual([]);
+  });
+
+  test('underflow is made up for on the way in, and fails a result', async () => {
+    const plain = (entry) => ({ ...one(1, 1, []), data: [entry] });
+    expectClose(
+      (await batch.solve(plain(1e-30), plain(1e-50), env.options)).x.data,
+      [1e-20],
+      4 * env.eps,
+    );
+    expect((await batch.solve(plain(1e300), plain(1e-300), env.options)).failed).toEqual([0]);
+    expect((await batch.matmul(plain(1e-30), plain(1e-30), env.options)).failed).toEqual(
+      env.dtype === 'f32' ? [0] : [],
+    );
+    expect((await batch.matmul(plain(1e-30), plain(0), env.options)).failed).toEqual([]);
+  });
+});

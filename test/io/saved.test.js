@@ -156,12 +156,17 @@ describe.each(['real', 'complex', 'single'])('files of version 1, %s', (field) =
       precision: field === 'single' ? 'single' : 'double',
     };
     const [f, fresh] = [await load(stored(`${field}/${kind}`)), await kindsOf(4, options)[kind]()];
-    expectAnswers(
-      await answersOf(f, 4),
-      await answersOf(fresh, 4),
-      field === 'single' ? 1e-4 : 1e-12,
-    );
+    const [found, expected] = [await answersOf(f, 4), await answersOf(fresh, 4)];
+    // In such units, rounding decides the last columns of Q.
+    if (kind === 'qr-twin') for (const answers of [found, expected]) answers.Q = answers.applyQ = [];
+    expectAnswers(found, expected, field === 'single' ? 1e-4 : 1e-12);
   });
+});
+
+test.each(['qr', 'band-qr'])('a file of version 1 of a solver by %s', async (method) => {
+  // Of Wilkinson's matrix of order 20, whose entries double at each step of elimination.
+  const f = await load(stored(`real/solver-${method}`));
+  expect([f.info.method, Math.round(await f.det())]).toEqual([method, 2 ** 19]);
 });
 
 describe('bad files', () => {

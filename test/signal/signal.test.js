@@ -208,3 +208,20 @@ test('empty and bad input', async () => {
   await expect(rfft([{ re: 0, im: 1 }])).rejects.toThrow(ArgumentError);
   await expect(convolve([1], [1], { mode: 'wrap' })).rejects.toThrow(ArgumentError);
 });
+
+test('extra precision holds where residuals go by FFT', async () => {
+  const column = Array.from({ length: 129 }, (_, k) => Math.exp((-k * k) / 14));
+  const b = column.map((_, k) => Math.sin(k * k));
+  const { x, errorBound } = await solveToeplitz(column, column, b, { extraPrecise: true });
+  const dense = await solve(
+    Matrix.fromFunction(129, 129, (i, j) => column[Math.abs(i - j)]),
+    b,
+    { extraPrecise: true },
+  );
+  expect(errorBound).toBeLessThan(1e-14);
+  expectClose(x, dense.x, errorBound);
+});
+
+test('a transform that underflows f32 as a whole is a LimitError', async () => {
+  await expect(fft([1e-60, 2e-60], { precision: 'single' })).rejects.toThrow(/too small/);
+});

@@ -70,6 +70,16 @@ export function kindsOf(n, { complex, ...options }) {
         of(n, n, (i, j) => (i + j === n - 1 ? 9 * n : i === j ? 0 : wave(i + j, 0))),
         options,
       ),
+    'ldl-twin': () =>
+      ldl(
+        of(
+          n,
+          n,
+          (i, j) => (i + j === n - 1 ? 9 * n : wave(i + j, 0)) * 2 ** (20 * ((i % 3) + (j % 3))),
+        ),
+        options,
+      ),
+    'qr-twin': () => qr(of(n, n, inBadUnits(general)), options),
     qr: () => qr(of(n + 2, n, general), options),
     'pivoted-qr': () => qr(of(n, n, general), { ...options, pivoting: true }),
     'qr-changed': () => changed(qr(of(n, n, general), options), (f) => f.insertRow(1, vector(n))),

@@ -55,6 +55,10 @@ fn eliminate() {
       let top = entry(row, j);
       keep(cell(row, j), entry(k, j));
       keep(cell(k, j), top);
+      // Only on contrived matrices does U grow this much, and they need QR.
+      if (j < n && abs(top) > 48.0 + 16.0 * sqrt(f32(n))) {
+        raise(FAILED | RETRY | BAD_UNITS);
+      }
       let factor = top / pivot;
       for (var i = k + 1u; i < n; i++) {
         keep(cell(i, j), entry(i, j) - factor * entry(select(i, k, i == row), k));
@@ -85,6 +89,16 @@ fn eliminate() {
   }
   if (growth > 64.0 * f32(n) && spread.y - spread.x + spread.z > 8) {
     raise(BAD_UNITS);
+  }
+  // Scaling back may magnify the error of a solution beside its largest entry.
+  for (var j = lane; j < sides && spread.z > 10; j += TEAM) {
+    var tops = vec2i(NOTHING);
+    for (var i = 0u; i < n; i++) {
+      tops = max(tops, exponentOf(bitcast<u32>(entry(i, n + j) / take(note(3u, i)))) + vec2i(0, whole(1u, i)));
+    }
+    if (tops.x + spread.z - tops.y > 10) {
+      raise(BAD_UNITS);
+    }
   }
   if (CALL == 3u && lane == 0u) {
     results[placeOf(2u, 0u, 0u, vec2u())] = select(shifted(bitcast<u32>(digits), power), 0u, digits == 0.0);

@@ -5,6 +5,7 @@ import {
   BAD_UNITS,
   EPSILON,
   FAILED,
+  LEAST,
   RETRY,
   above,
   absolute,
@@ -28,6 +29,11 @@ import {
 
 /** A solution below this, in the units of the scaled system, may have lost digits. */
 const FAINT: Real = <Real>(SIZE == 4 ? 1e-28 : 1e-280);
+
+/** A column that had to be scaled up by this much may have lost entries to underflow. */
+const STRETCHED: Real = <Real>(SIZE == 4 ? 1e18 : 1e150);
+/** Scaling back may magnify the error of a solution by this much beside its largest entry. */
+const MAGNIFIED: Real = 1024;
 
 export function multiply(m: i32, n: i32, depth: i32, a: usize, b: usize): void {
   gather(0, a, m, n, cell(0, 0), false);
@@ -92,6 +98,26 @@ function powerOfTwo(exponent: i32): f64 {
   return reinterpret<f64>((<u64>(exponent + 1023)) << 52);
 }
 
+/** A second look at A, over its factors: did scaling its rows flush an entry, or leave tiny ones that may hide other units? */
+function judgeUnits(n: i32, a: usize, isSingular: v128, isStretched: v128): void {
+  gather(0, a, n, n, cell(0, 0), false);
+  let least = splat(1);
+  for (let j = 0; j < n; j++) {
+    for (let i = 0; i < n; i++) {
+      const size = absolute(entry(i, j));
+      least = v128.pmin<Real>(
+        least,
+        v128.bitselect(mul(size, v128.load(note(0, i))), splat(1), above(size, splat(0))),
+      );
+    }
+  }
+  raise(
+    v128.and(v128.or(isSingular, isStretched), above(splat(LEAST), least)),
+    FAILED | RETRY | BAD_UNITS,
+  );
+  raise(v128.and(isSingular, above(splat(<Real>1e-6), least)), BAD_UNITS);
+}
+
 /** With `b` a solve. Without, an inverse if there are `sides`, and else a determinant. */
 export function eliminate(n: i32, sides: i32, a: usize, b: usize, isDeterminant: bool): void {
   gather(0, a, n, n, cell(0, 0), false);
@@ -118,7 +144,8 @@ export function eliminate(n: i32, sides: i32, a: usize, b: usize, isDeterminant:
   const last = n + sides;
   let growth = splat(0),
     isSingular = growth,
-    peak = growth;
+    peak = growth,
+    largest = growth;
   memory.fill(cell(0, last), 0, n * 16);
   for (let k = n - 1; k >= 0; k--) {
     v128.store(cell(k, last), add(entry(k, last), withSign(splat(1), entry(k, last))));
@@ -128,6 +155,7 @@ export function eliminate(n: i32, sides: i32, a: usize, b: usize, isDeterminant:
       subtractCells(k, x, cell(0, k), cell(0, j));
       if (j < last) peak = larger(peak, absolute(x));
     }
+    for (let i = 0; i <= k; i++) largest = larger(largest, absolute(entry(i, k)));
     growth = larger(growth, absolute(entry(k, last)));
     isSingular = v128.or(
       isSingular,
@@ -138,11 +166,22 @@ export function eliminate(n: i32, sides: i32, a: usize, b: usize, isDeterminant:
   const isUneven = above(mul(div(most, least), widest), splat(256));
   raise(v128.and(isUneven, above(growth, splat(64 * <Real>n))), BAD_UNITS);
   raise(v128.and(hasSides, above(splat(FAINT), peak)), BAD_UNITS);
+  // Only on contrived matrices does U grow this much, and they need QR.
+  raise(above(largest, splat(48 + 16 * sqrt<Real>(<Real>n))), FAILED | RETRY | BAD_UNITS);
+  const isStretched = above(widest, splat(STRETCHED));
+  if (v128.any_true(v128.or(isSingular, isStretched))) judgeUnits(n, a, isSingular, isStretched);
   if (isDeterminant) return determinant(n);
   for (let j = 0; j < sides; j++) {
     const unit = b ? splat(1) : v128.load(note(0, j));
-    for (let i = 0; i < n; i++)
-      v128.store(cell(i, n + j), mul(mul(entry(i, n + j), v128.load(note(1, i))), unit));
+    let before = splat(0),
+      after = before;
+    for (let i = 0; i < n; i++) {
+      const x = mul(entry(i, n + j), v128.load(note(1, i)));
+      before = larger(before, absolute(entry(i, n + j)));
+      after = larger(after, absolute(x));
+      v128.store(cell(i, n + j), mul(x, unit));
+    }
+    raise(above(mul(before, div(widest, splat(MAGNIFIED))), after), BAD_UNITS);
   }
   scatter(0, n, sides, cell(0, n));
 }

@@ -6,7 +6,7 @@ export const FAILED = 1;
 export const RETRY = 2;
 export const BAD_UNITS = 4;
 export const EPSILON: Real = <Real>(SIZE == 4 ? 1.1920928955078125e-7 : 2.220446049250313e-16);
-const LEAST: Real = <Real>(SIZE == 4 ? 1.1754943508222875e-38 : 2.2250738585072014e-308);
+export const LEAST: Real = <Real>(SIZE == 4 ? 1.1754943508222875e-38 : 2.2250738585072014e-308);
 /** A cell is a vector, and this many bytes lie from one column to the next. */
 export const ACROSS = 65 * 16;
 
