@@ -1,9 +1,19 @@
-import { readFile } from 'node:fs/promises';
+import { cp, readFile } from 'node:fs/promises';
 import path from 'node:path';
-import { defineConfig, type Plugin } from 'vite';
+import { defineConfig, type Connect, type Plugin } from 'vite';
+import { buildManual } from './scripts/manual.js';
 import { sourceAliases } from './scripts/paths.js';
 
-const DEMOS = ['solve', 'drum', 'airflow', 'regression', 'compression', 'inside'];
+const DEMOS = [
+  'solve',
+  'drum',
+  'airflow',
+  'waves',
+  'bracket',
+  'regression',
+  'compression',
+  'inside',
+];
 const PAGES = ['demo', 'bench', ...DEMOS.map((name) => `demo/${name}`)].map(
   (page) => `${page}/index.html`,
 );
@@ -31,22 +41,48 @@ const ISOLATION = {
 const MEDIA_TYPES: Record<string, string> = {
   '.js': 'text/javascript',
   '.wasm': 'application/wasm',
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.svg': 'image/svg+xml',
 };
 
-/** The benchmark's peer webR loads its own files, which have to arrive as they are. */
+/** Serves the files of a folder as they are. */
+function filesOf(folder: () => string | Promise<string>): Connect.NextHandleFunction {
+  return async (request, response, next) => {
+    const { pathname } = new URL(request.url!, 'http://localhost');
+    try {
+      const bytes = await readFile(path.join(await folder(), pathname));
+      const type = MEDIA_TYPES[path.extname(pathname)] ?? 'application/octet-stream';
+      response.writeHead(200, { ...ISOLATION, 'Content-Type': type }).end(bytes);
+    } catch (error) {
+      next((error as NodeJS.ErrnoException).code ? undefined : error);
+    }
+  };
+}
+
+/** The benchmark's peer webR loads its own files. */
 const webrFiles: Plugin = {
   name: 'webr-files',
   configureServer({ middlewares, config }) {
-    middlewares.use('/webr', (request, response, next) => {
-      const { pathname } = new URL(request.url!, 'http://localhost');
-      readFile(path.join(config.root, 'node_modules/webr/dist', pathname)).then(
-        (bytes) => {
-          const type = MEDIA_TYPES[path.extname(pathname)] ?? 'application/octet-stream';
-          response.writeHead(200, { ...ISOLATION, 'Content-Type': type }).end(bytes);
-        },
-        () => next(),
-      );
-    });
+    middlewares.use(
+      '/webr',
+      filesOf(() => path.join(config.root, 'node_modules/webr/dist')),
+    );
+  },
+};
+
+/** The development server builds it when it is first asked for. */
+const manual: Plugin = {
+  name: 'manual',
+  configureServer({ middlewares }) {
+    let built: Promise<string> | undefined;
+    middlewares.use(
+      '/manual',
+      filesOf(() => (built ??= buildManual())),
+    );
+  },
+  async writeBundle({ dir }) {
+    await cp(await buildManual(), path.join(dir!, 'manual'), { recursive: true });
   },
 };
 
@@ -54,7 +90,7 @@ const webrFiles: Plugin = {
 export default defineConfig({
   base: './',
   appType: 'mpa',
-  plugins: [frontDoor, webrFiles],
+  plugins: [frontDoor, webrFiles, manual],
   server: { headers: ISOLATION },
   resolve: { alias: sourceAliases },
   worker: { format: 'es' },

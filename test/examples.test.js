@@ -16,6 +16,7 @@ import { root } from '../scripts/paths.js';
 const API = { ...main, ...blas, ...gallery, ...io };
 /** These reuse names of the main entry, so each has a page of its own. */
 const ENTRIES = { sparse, control, batch, signal };
+const MODULES = { '': main, blas, gallery, io, ...ENTRIES };
 const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
 const apiOf = (file) => ({ ...API, ...ENTRIES[/^\w+.(\w+)/.exec(file)[1]] });
 const AsyncFunction = (async () => {}).constructor;
@@ -52,12 +53,14 @@ function plain(value) {
 }
 
 test.each([...comments, ...pages])('the example of %s', async (_, code, file) => {
-  const api = apiOf(file);
-  const imported = [...code.matchAll(/^import \{(.*)\} from/gm)].flatMap(([, names]) =>
-    names.split(',').map((name) => name.trim()),
+  const imported = [...code.matchAll(/^import \{(.*)\} from 'trilith\/?(.*)'/gm)].flatMap(
+    ([, names, entry]) =>
+      names.split(',').map((name) => [name.trim(), MODULES[entry][name.trim()]]),
   );
+  // A page's example has only what it imports.
+  const api = file.endsWith('.md') ? Object.fromEntries(imported) : apiOf(file);
   const body = code.replace(/^import .*/gm, '').replace(/^(.*); \/\/ => (.*)$/gm, 'check($1, $2);');
-  expect(imported.filter((name) => !(name in api))).toEqual([]);
+  expect(imported.filter(([, value]) => !value)).toEqual([]);
   expect(body).toContain('check(');
   const check = (actual, expected) => expect(plain(actual)).toEqual(plain(expected));
   await new AsyncFunction('check', ...Object.keys(api), `{${body}}`)(check, ...Object.values(api));

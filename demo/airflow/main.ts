@@ -1,25 +1,19 @@
 import { Chart } from '../shared/chart.js';
 import { Demo } from '../shared/demo.js';
 import { choice, element, hint, slider } from '../shared/dom.js';
-import { DIVERGING, legend, pointerAt, themeColour, view } from '../shared/paint.js';
+import { nearest, onGestures } from '../shared/gestures.js';
+import { DIVERGING, legend, themeColour, view } from '../shared/paint.js';
 import { HEIGHT, touches, WIDTH, type Body, type Point } from './bodies.js';
 import { drawFlow } from './picture.js';
 import type { Service } from './worker.js';
 import source from './worker.ts?raw';
-
-const KEY_STEPS: Record<string, Point> = {
-  ArrowLeft: [-0.1, 0],
-  ArrowRight: [0.1, 0],
-  ArrowUp: [0, 0.1],
-  ArrowDown: [0, -0.1],
-};
 
 let bodies: Body[] = [
   { kind: 'wing', centre: [2.7, 3.1], size: 2.8, angle: 8 },
   { kind: 'wing', centre: [4.65, 2.45], size: 1.1, angle: 25 },
   { kind: 'cylinder', centre: [6.2, 3.7], size: 0.9, angle: 0 },
 ];
-let grip: Point | undefined;
+let grip: Point = [0, 0];
 let cylinderError = '';
 
 const demo = await Demo.start<Service>(
@@ -110,33 +104,22 @@ function change(changes: Partial<Body>): void {
   if (isFree) void flow();
 }
 
-function placeOf(event: PointerEvent): Point {
-  const [x, y] = pointerAt(stage, event);
-  return [x * WIDTH, (1 - y) * HEIGHT];
-}
-
-Object.assign(stage.canvas, { tabIndex: 0, role: 'application' });
-stage.canvas.onpointerdown = (event) => {
-  const [x, y] = placeOf(event);
-  const distances = bodies.map(
-    ({ centre, size }) => Math.hypot(x - centre[0], y - centre[1]) / size,
-  );
-  const nearest = distances.indexOf(Math.min(...distances));
-  stage.canvas.setPointerCapture(event.pointerId);
-  grip = [bodies[nearest].centre[0] - x, bodies[nearest].centre[1] - y];
-  choose(nearest);
-};
-stage.canvas.onpointermove = (event) => {
-  const [x, y] = placeOf(event);
-  if (grip) change({ centre: [x + grip[0], y + grip[1]] });
-};
-stage.canvas.onlostpointercapture = () => (grip = undefined);
-stage.canvas.onkeydown = (event) => {
-  const [step, [x, y]] = [KEY_STEPS[event.key], bodies[+chosen.value].centre];
-  if (!step) return;
-  event.preventDefault();
-  change({ centre: [x + step[0], y + step[1]] });
-};
+onGestures(stage, [WIDTH, HEIGHT], {
+  press(at) {
+    const index = nearest(
+      at,
+      bodies.map(({ centre }) => centre),
+      bodies.map(({ size }) => size),
+    );
+    grip = [bodies[index].centre[0] - at[0], bodies[index].centre[1] - at[1]];
+    choose(index);
+  },
+  drag: ([x, y]) => change({ centre: [x + grip[0], y + grip[1]] }),
+  arrow([right, up]) {
+    const [x, y] = bodies[+chosen.value].centre;
+    change({ centre: [x + 0.1 * right, y + 0.1 * up] });
+  },
+});
 
 demo.onBackend = () => void restart();
 demo.mount(

@@ -1,3 +1,4 @@
+import { besselJ } from '../shared/bessel.js';
 import type { Polygon } from './membrane.js';
 
 function traced(count: number, point: (angle: number) => [number, number]): Polygon {
@@ -34,14 +35,6 @@ export const SHAPES = {
   },
 };
 
-/** Jₙ(x), by the trapezoidal rule on Bessel's integral, which converges geometrically. */
-function bessel(n: number, x: number): number {
-  return traced(64, (t) => [Math.cos(n * t - x * Math.sin(t)), 0]).reduce(
-    (sum, [term]) => sum + term / 64,
-    0,
-  );
-}
-
 /**
  * The lowest frequencies of the unit disc: the zeros of the Bessel functions, twice each but for
  * J₀.
@@ -51,10 +44,10 @@ export function discFrequencies(count: number): number[] {
   for (let n = 0; n < count; n++) {
     for (let x = n + 1; x < count + 3; x++) {
       let [low, high] = [x, x + 1];
-      if (bessel(n, low) * bessel(n, high) > 0) continue;
+      if (besselJ(n, low) * besselJ(n, high) > 0) continue;
       while (high - low > 1e-9) {
         const middle = (low + high) / 2;
-        [low, high] = bessel(n, low) * bessel(n, middle) > 0 ? [middle, high] : [low, middle];
+        [low, high] = besselJ(n, low) * besselJ(n, middle) > 0 ? [middle, high] : [low, middle];
       }
       zeros.push(low, ...(n > 0 ? [low] : []));
     }

@@ -26,6 +26,20 @@ export const PAGES = [
     lead: 'Drag and turn bodies in a stream. Each move is a dense solve; a change of wind reuses the factors.',
   },
   {
+    path: 'demo/waves/',
+    short: 'Waves',
+    title: 'Wave scattering',
+    calls: 'complex factorize, solve',
+    lead: 'Drag obstacles into a wave, and change its length. Each move is a dense complex system of boundary elements.',
+  },
+  {
+    path: 'demo/bracket/',
+    short: 'Bracket',
+    title: 'A loaded bracket',
+    calls: 'sparse factorize, eigsh',
+    lead: 'Drill holes and hang loads. Finite elements with over 50,000 unknowns show the stress, and the lowest modes of vibration.',
+  },
+  {
     path: 'demo/regression/',
     short: 'Regression',
     title: 'Live regression',
@@ -70,6 +84,7 @@ export function mountPage(path: string, title: string, lead: string, ...contents
       'nav',
       {},
       element('a', { href: `${root}demo/`, className: 'brand' }, 'Trilith'),
+      element('a', { href: `${root}manual/index.html`, className: 'manual' }, 'Manual'),
       ...links,
     ),
     element(

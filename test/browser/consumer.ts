@@ -12,10 +12,12 @@ import {
   solve,
   svd,
   type RealArray,
+  type Solver,
 } from 'trilith';
 import * as batch from 'trilith/batch';
 import { DeviceMatrix } from 'trilith/blas';
 import { care } from 'trilith/control';
+import { load } from 'trilith/io';
 import { convolve, fft, irfft } from 'trilith/signal';
 import * as sparse from 'trilith/sparse';
 
@@ -45,6 +47,10 @@ const s = sparse.SparseMatrix.from(a);
 export const direct: RealArray = (await sparse.solve(s, [1])).x;
 export const turned: RealArray = (await sparse.solve(s.scale({ re: 0, im: 1 }), [1])).x.im;
 export const iterated: Float64Array = (await sparse.cg(s, [1], { preconditioner: 'ichol' })).x;
+
+const saved = await (await lu(a)).save();
+export const bound: number = (await (await load<Solver>(saved)).solve([1])).errorBound;
+export const method: string = (await load(saved)).info.method;
 
 export const gain: Matrix = (await care(a, a, a, a)).gain;
 

@@ -20,6 +20,21 @@ const program = (from, backend, report) => `import { createContext, solve } from
   const { x, info } = await solve([[4, 1], [2, 3]], [6, 8], { context: createContext({ backend: '${backend}' }) });
   ${report}([...x.map(Math.round), info.backend].join());`;
 
+/** For each entry point: what an example imports, and an expression that comes to 3. */
+const ENTRIES = {
+  '': ['det', 'await det([[2, 1], [1, 2]])'],
+  '/sparse': ['solve, SparseMatrix', '(await solve(SparseMatrix.identity(1), [3])).x[0]'],
+  '/batch': [
+    'det',
+    "(await det({ count: 1, rows: 1, cols: 1, data: [3], order: 'row-major' })).det[0]",
+  ],
+  '/signal': ['fft', '(await fft([1, 2])).re[0]'],
+  '/control': ['care', '(await care([[0]], [[1]], [[9]], [[1]])).X.get(0, 0)'],
+  '/blas': ['DeviceMatrix', '(await (await DeviceMatrix.upload([[3]])).download()).get(0, 0)'],
+  '/io': ['readMatrix', "(await readMatrix('1,2\\n3,4')).get(1, 0)"],
+  '/gallery': ['hilbert', '1 / hilbert(2).get(1, 1)'],
+};
+
 beforeAll(async () => {
   const packed = JSON.parse(run(root, 'npm', 'pack', '--json', '--pack-destination', folder));
   tarball = path.join(folder, packed[0].filename);
@@ -81,6 +96,31 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     expect(JSON.parse(run(app, 'npx', 'trilith', 'svd', 'a.gz', '--json')).s).toEqual([3]);
     fs.symlinkSync(path.join(root, 'node_modules/webgpu'), path.join(app, 'node_modules/webgpu'));
     expect(inNode('gpu')).toBe('1,2,gpu\n');
+  });
+
+  test('an example from each entry point runs in Node and from a bundler', async () => {
+    const { exports } = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'));
+    expect(Object.keys(exports).sort()).toEqual(
+      [...Object.keys(ENTRIES), '/package.json'].map((entry) => `.${entry}`).sort(),
+    );
+    const pages = Object.entries(ENTRIES).map(([entry, [names, value]], k) => {
+      const code = (report) =>
+        `import { ${names} } from 'trilith${entry}'; ${report}(Math.round(${value}));`;
+      expect(
+        run(app, process.execPath, '--input-type=module', '-e', code('console.log')),
+        entry,
+      ).toBe('3\n');
+      write(`entry${k}.html`, `<script type="module">${code('document.title = ')}</script>`);
+      return `entry${k}.html`;
+    });
+    const input = pages.map((name) => path.join(app, name));
+    await build({
+      root: app,
+      configFile: false,
+      logLevel: 'error',
+      build: { outDir: 'entries', rolldownOptions: { input } },
+    });
+    for (const name of pages) expect(await titleOf('entries', name), name).toBe('3');
   });
 
   test('its types compile in a strict project, with and without those of WebGPU', () => {
@@ -149,6 +189,25 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
           : output[0];
       expect(code).toMatch(/import\(/);
       expect(code).not.toMatch(/import\(\s*(\/\*.*?\*\/\s*)*["'`]/s);
+    },
+  );
+
+  test.each(['', '/sparse', '/control', '/blas', '/io'])(
+    'all of trilith%s bundles without batches or transforms',
+    async (entry) => {
+      write('all.js', `export * from 'trilith${entry}';`);
+      const lib = { entry: 'all.js', formats: ['es'] };
+      const [{ output }] = await build({
+        root: app,
+        configFile: false,
+        logLevel: 'error',
+        build: { lib, write: false, minify: false },
+      });
+      expect(
+        output
+          .flatMap(({ moduleIds = [] }) => moduleIds)
+          .filter((id) => /dist.*(batch|signal|fft)/.test(id)),
+      ).toEqual([]);
     },
   );
 

@@ -7,7 +7,16 @@ import { writeMatrix } from 'trilith/io';
 import { launchChromium } from '../../scripts/chromium.js';
 import { root } from '../../scripts/paths.js';
 
-const DEMOS = ['solve', 'drum', 'airflow', 'regression', 'compression', 'inside'];
+const DEMOS = [
+  'solve',
+  'drum',
+  'airflow',
+  'waves',
+  'bracket',
+  'regression',
+  'compression',
+  'inside',
+];
 const config = { root, configFile: path.join(root, 'vite.site.config.ts'), logLevel: 'error' };
 let browser, server, page, base;
 const faults = [];
@@ -75,10 +84,119 @@ async function drag(...points) {
   await page.mouse.up();
 }
 
-test('the root leads to the list of pages', async () => {
+const PHONE = { viewport: { width: 360, height: 700 }, hasTouch: true };
+
+/** As `drag`, with a finger. */
+async function swipe(...points) {
+  const canvas = page.locator('canvas.interactive');
+  await canvas.scrollIntoViewIfNeeded();
+  const [{ x, y, width, height }, session] = [
+    await canvas.boundingBox(),
+    await page.context().newCDPSession(page),
+  ];
+  for (const [k, [across, down]] of points.entries())
+    await session.send('Input.dispatchTouchEvent', {
+      type: k ? 'touchMove' : 'touchStart',
+      touchPoints: [{ x: x + across * width, y: y + down * height }],
+    });
+  await session.send('Input.dispatchTouchEvent', { type: 'touchEnd', touchPoints: [] });
+}
+
+test('the root leads to the home page, which has a picture of each demo', async () => {
   await open('');
+  await page.waitForSelector('a.card img');
+  await expect
+    .poll(() =>
+      page.locator('a.card img').evaluateAll((all) => all.map((image) => image.naturalWidth)),
+    )
+    .toEqual(Array(DEMOS.length + 1).fill(640));
   await page.getByRole('link', { name: /^Drum modes/ }).click();
   await textOf('h1').toBe('Drum modes');
+});
+
+test('the first example runs, takes edits, shows errors and can be stopped', async () => {
+  await open('demo/');
+  await textOf('#output').toMatch(/Trust \d digits/);
+  const run = async (code) => (await page.getByLabel('Code').fill(code), press('Run'));
+  await run((await page.getByLabel('Code').inputValue()).replace('n = 8', 'n = 20'));
+  await textOf('#output').toMatch(/^SingularMatrixError/);
+  await run(
+    "import { fft as f } from 'trilith/signal'\nimport * as t from 'trilith';\nconsole.log(await f([1, 2]), t.Matrix.identity(1), '<b>')",
+  );
+  await textOf('#output').toMatch(/^\{ re: \[3, -1\], im: \[0, 0\] \} Matrix 1×1 f64\s+1 <b>/);
+  await run('for (;;);');
+  await press('Stop');
+  await textOf('#output').toBe('Stopped.');
+});
+
+test('the manual has its recipes, a search, a reference and a way back', async () => {
+  await open('demo/');
+  await page.getByRole('link', { name: 'recipes' }).click();
+  await page.getByRole('heading', { name: 'An LQR controller' }).waitFor();
+  const search = async (words, name) => {
+    await page.getByRole('button', { name: 'Search' }).click();
+    await page.locator('#tsd-search-input').fill(words);
+    await page.locator('#tsd-search-results a', { hasText: name }).first().click();
+  };
+  await search('IndexedDB', 'Saving factors');
+  await textOf('h1').toBe('Saving factors');
+  await search('eighBanded', 'eighBanded');
+  await textOf('.col-content').toMatch(/Example[^]*await eighBanded/);
+  await page.getByRole('link', { name: 'Home and demos' }).click();
+  await textOf('h1').toBe('Linear algebra, in your browser');
+});
+
+test('waves: the circle matches its series, by touch and keyboard on a phone', async () => {
+  await open('demo/waves/', { ...PHONE, reducedMotion: 'reduce' });
+  expect(await figure('Circle off by')).toBeLessThan(1e-9);
+  expect(await figure('Error bound')).toBeLessThan(1e-11);
+  const picture = async () => (
+    await idle(),
+    page.locator('canvas.interactive').evaluate((canvas) => canvas.toDataURL().length)
+  );
+  const pictures = [await picture()];
+  await slide('Heading, degrees', 40);
+  pictures.push(await picture());
+  expect(await fact('Factors')).toBe('reused');
+  await swipe([0.69, 0.38], [0.75, 0.5], [0.8, 0.7]);
+  pictures.push(await picture());
+  expect(await page.getByLabel('Obstacle', { exact: true }).inputValue()).toBe('2');
+  await page.locator('canvas.interactive').press('ArrowUp');
+  pictures.push(await picture());
+  expect([await fact('Factors'), new Set(pictures).size]).toEqual(['new', 4]);
+  const order = await figure('Problem');
+  await slide('Wavelength', 1.5);
+  await pick('Backend', 'gpu');
+  expect([await fact('Backend'), (await figure('Problem')) < order]).toEqual(['GPU, mixed', true]);
+  expect(await figure('Circle off by')).toBeLessThan(1e-9);
+});
+
+test('bracket: the beam matches its formula, by touch and keyboard on a phone', async () => {
+  await open('demo/bracket/', PHONE);
+  const lowest = async () => (
+    await idle(),
+    +/(\d+) Hz/.exec(await page.getByText(/^Mode 1/).innerText())[1]
+  );
+  const [hertz, unknowns, movement] = [
+    await lowest(),
+    await figure('Problem'),
+    await figure('Most movement'),
+  ];
+  expect(unknowns).toBeGreaterThan(50_000);
+  expect(await figure('Beam off by')).toBeLessThan(0.5);
+  expect(await figure('Error bound')).toBeLessThan(1e-7);
+
+  await pick('Tool', 'load');
+  for (const key of ['ArrowRight', 'Enter']) await page.locator('canvas.interactive').press(key);
+  expect([await fact('Factors'), await lowest()]).toEqual(['reused', hertz]);
+  expect(await figure('Most movement')).toBeGreaterThan(1.5 * movement);
+
+  await pick('Tool', 'drill');
+  await swipe([0.2, 0.12], [0.2, 0.2], [0.2, 0.3]);
+  await expect.poll(() => figure('Problem'), { timeout: 60_000 }).toBeLessThan(unknowns);
+  expect(await lowest()).toBeLessThan(hertz / 2);
+  await swipe([0.06, 0.1], [0.06, 0.5], [0.06, 0.98]);
+  await textOf('[role=alert]').toMatch(/^Nothing holds the bracket/);
 });
 
 test('solve: samples, all four tasks, and the GPU', async () => {
