@@ -15,11 +15,11 @@ export async function buildManual() {
     return OUT;
   const app = await Application.bootstrapWithPlugins({ options: path.join(root, 'typedoc.json') });
   const project = await app.convert();
-  for (const page of project.documents) {
-    const [first] = page.content;
-    [, page.name, first.text] = /^# (.*)\n([^]*)/.exec(first.text);
-  }
+  for (const page of project.documents) page.name = /^# (.*)/.exec(page.content[0].text)[1];
   for (const entry of project.children) entry.name = `trilith/${entry.name}`.replace('/index', '');
+  // The compiler has to try the overload for complex input first, but a reader wants the one with the comment.
+  for (const { signatures } of Object.values(project.reflections))
+    signatures?.sort((p, q) => !p.comment - !q.comment);
   app.renderer.hooks.on('sidebar.begin', (page) =>
     JSX.createElement(
       'a',

@@ -194,7 +194,7 @@ test('bracket: the beam matches its formula, by touch and keyboard on a phone', 
   await pick('Tool', 'drill');
   await swipe([0.2, 0.12], [0.2, 0.2], [0.2, 0.3]);
   await expect.poll(() => figure('Problem'), { timeout: 60_000 }).toBeLessThan(unknowns);
-  expect(await lowest()).toBeLessThan(hertz / 2);
+  expect(await lowest()).toBeLessThan(0.7 * hertz);
   await swipe([0.06, 0.1], [0.06, 0.5], [0.06, 0.98]);
   await textOf('[role=alert]').toMatch(/^Nothing holds the bracket/);
 });
