@@ -1,5 +1,6 @@
 // Numbers as binary files hold them. The types have NumPy's names: a letter, and the width in bytes.
 
+import { ArgumentError } from '../errors.js';
 import { checkSize, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import type { Reading } from './reading.js';
@@ -107,8 +108,14 @@ export function storedVector(stored: Stored, reading: Reading): RealArray {
 
 /** The bytes of a view, a buffer or a Blob; undefined for anything else. */
 export async function binaryOf(source: unknown): Promise<Uint8Array | undefined> {
-  if (ArrayBuffer.isView(source))
-    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-  if (source instanceof ArrayBuffer) return new Uint8Array(source);
-  return source instanceof Blob ? new Uint8Array(await source.arrayBuffer()) : undefined;
+  if (source instanceof Blob) return new Uint8Array(await source.arrayBuffer());
+  try {
+    if (ArrayBuffer.isView(source))
+      return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+    return source instanceof ArrayBuffer ? new Uint8Array(source) : undefined;
+  } catch (cause) {
+    throw new ArgumentError('These bytes were transferred away, and their buffer is detached.', {
+      cause,
+    });
+  }
 }

@@ -1,5 +1,5 @@
 import { compute, type Demand } from '../context/job.js';
-import { checkOptions, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { rising, stage } from '../context/progress.js';
 import { panelWork } from '../context/work.js';
 import { ArgumentError } from '../errors.js';
@@ -9,6 +9,7 @@ import type { LdlFactorization } from '../factor/ldl/ldl.js';
 import type { LuFactorization } from '../factor/lu/lu.js';
 import type { QrFactorization } from '../factor/qr/qr.js';
 import { DIRECT_OBJECTS, restoredDirect } from '../factor/saved/objects.js';
+import type { Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix, Matrix } from '../matrix/matrix.js';
 import { awaitHint } from '../matrix/option-checks.js';
 import { Pacer } from '../matrix/pacer.js';
@@ -52,6 +53,16 @@ function demandOf(fields: Fields, object: string): Demand {
   };
 }
 
+/** That of the answers, which the factors of a solver need not have. */
+function precisionOf(fields: Fields, object: string): Dtype {
+  if (object === 'sparse-solver')
+    return resultDtype(restoredChoices(fields.part('defaults')), { dtype: 'f64' });
+  return fields.choice(object === 'solver' || object === 'leading' ? 'answer' : 'dtype', [
+    'f32',
+    'f64',
+  ]);
+}
+
 /**
  * Makes a factorization or a solver again from the bytes of its `save()`, on any backend, in O(n²). It keeps the precision that it had.
  *
@@ -63,7 +74,7 @@ function demandOf(fields: Fields, object: string): Demand {
  */
 export async function load<F extends Loadable | Loadable<ComplexMatrix> = Loadable>(
   bytes: ArrayBufferView | ArrayBuffer | Blob,
-  options: Omit<ComputeOptions, 'precision'> = {},
+  options: ComputeOptions = {},
 ): Promise<F> {
   checkOptions(options, 'load(bytes, { context })');
   const given = await binaryOf(bytes);
@@ -74,6 +85,11 @@ export async function load<F extends Loadable | Loadable<ComplexMatrix> = Loadab
   const progress = rising(options.onProgress);
   const fields = await Fields.of(new Pacer(options.signal), given, stage(progress, 0, 0.5));
   const object = fields.choice('object', [...DIRECT_OBJECTS, 'solver', 'sparse-solver', 'leading']);
+  const dtype = precisionOf(fields, object);
+  if (resultDtype(options, { dtype }) !== dtype)
+    throw new ArgumentError(
+      `These factors were made for answers in ${dtype}, and load cannot change that. Leave out precision.`,
+    );
   return compute(
     { ...options, onProgress: stage(progress, 0.5, 1) },
     demandOf(fields, object),
@@ -81,11 +97,12 @@ export async function load<F extends Loadable | Loadable<ComplexMatrix> = Loadab
       if (object === 'sparse-solver') return restoredSparseSolver(job, fields);
       if (object === 'leading') return restoredLeading(job, fields);
       if (object !== 'solver') return restoredDirect(job, fields, object);
-      const [answer, defaults] = [
-        fields.choice('answer', ['f32', 'f64']),
+      return new Solver(
+        job,
+        await restoredSystem(job, fields),
+        dtype,
         restoredChoices(fields.part('defaults')),
-      ];
-      return new Solver(job, await restoredSystem(job, fields), answer, defaults);
+      );
     },
   ) as Promise<F>;
 }

@@ -158,7 +158,8 @@ describe.each(['real', 'complex', 'single'])('files of version 1, %s', (field) =
     const [f, fresh] = [await load(stored(`${field}/${kind}`)), await kindsOf(4, options)[kind]()];
     const [found, expected] = [await answersOf(f, 4), await answersOf(fresh, 4)];
     // In such units, rounding decides the last columns of Q.
-    if (kind === 'qr-twin') for (const answers of [found, expected]) answers.Q = answers.applyQ = [];
+    if (kind === 'qr-twin')
+      for (const answers of [found, expected]) answers.Q = answers.applyQ = [];
     expectAnswers(found, expected, field === 'single' ? 1e-4 : 1e-12);
   });
 });
@@ -233,6 +234,13 @@ describe('bad files', () => {
       /use readMatrix/,
     );
     await expect(readMatrix(bytes)).rejects.toThrow(/Open it with load/);
+    await expect(load(bytes, { precision: 'single' })).rejects.toThrow(/cannot change/);
+    const moved = new Uint8Array(bytes);
+    structuredClone(moved, { transfer: [moved.buffer] });
+    await expect(load(moved)).rejects.toThrow(ArgumentError);
+    const [header, data] = parts(stored('real/ldl'));
+    data.writeDoubleLE(1, header.factors.subdiagonal.offset + 24);
+    await expect(load(assembled(header, data))).rejects.toThrow(/subdiagonal must make blocks/);
     await expect(load('lu.trilith')).rejects.toThrow(ArgumentError);
     await expect(load(bytes, { signal: AbortSignal.abort() })).rejects.toThrow(/abort/);
     const f = await load(bytes);

@@ -83,6 +83,10 @@ export function kindsOf(n, { complex, ...options }) {
     qr: () => qr(of(n + 2, n, general), options),
     'pivoted-qr': () => qr(of(n, n, general), { ...options, pivoting: true }),
     'qr-changed': () => changed(qr(of(n, n, general), options), (f) => f.insertRow(1, vector(n))),
+    'pivoted-qr-changed': () =>
+      changed(qr(of(n + 1, n + 1, general), { ...options, pivoting: true }), (f) =>
+        f.removeColumn(n),
+      ),
     'solver-lu': () =>
       factorize(of(n, n, inBadUnits(general)), { ...options, transpose: true, extraPrecise: true }),
     'solver-cholesky': () => factorize(of(n, n, definite), options),

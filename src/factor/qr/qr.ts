@@ -252,7 +252,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
 
   /** @internal */
   protected async record(job: Job): Promise<SavedRecord> {
-    return { ...(await this.stateRecord(job, SAVED_QR)), rank: this.revealedRank };
+    return { ...(await this.stateRecord(job, SAVED_QR)), rank: this.rank };
   }
 
   private upper(backend: Backend): Promise<Dense> {

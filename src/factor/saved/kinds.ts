@@ -2,6 +2,7 @@
 
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { indices, ranges } from '../../matrix/dense.js';
+import { peakOf, type Scalar } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
 import { savedBlock } from '../../transfer/saved/writing.js';
 import {
@@ -71,15 +72,17 @@ export const SAVED_LDL: Saving<LdlFactors> = {
     subdiagonal: savedScalars(d.below),
     exchanges: pivots.rows,
   }),
-  restore: async (backend, fields, rows, cols) =>
-    ldlFactors(
+  async restore(backend, fields, rows, cols) {
+    const below = await restoredScalars(backend, fields, 'subdiagonal', rows);
+    const isApart = (entry: Scalar, k: number): boolean =>
+      peakOf(entry) === 0 || peakOf(below[k + 1] ?? 1) === 0;
+    fields.check('subdiagonal', below.every(isApart), 'make blocks of order 1 and 2');
+    return ldlFactors(
       await restoredBlock(backend, fields, 'L', { rows, cols, triangle: 'lower' }),
       restoredExchanges(fields, 'exchanges', rows, rows),
-      new BlockDiagonal(
-        fields.numbers('diagonal', rows),
-        await restoredScalars(backend, fields, 'subdiagonal', rows),
-      ),
-    ),
+      new BlockDiagonal(fields.numbers('diagonal', rows), below),
+    );
+  },
 };
 
 export const SAVED_QR: Saving<QrFactors> = {

@@ -16,7 +16,7 @@ import { LdlFactorization } from '../ldl/ldl.js';
 import { LuFactorization } from '../lu/lu.js';
 import { pivotedColumns, qOf } from '../qr/factors.js';
 import { QrFactorization } from '../qr/qr.js';
-import type { FactoredMatrix } from '../verdict.js';
+import { FRESH, type FactoredMatrix } from '../verdict.js';
 import { SAVED_CHOLESKY, SAVED_LDL, SAVED_LU, SAVED_QR } from './kinds.js';
 import { restoredExchanges, type Saving } from './parts.js';
 import { restoredState } from './state.js';
@@ -78,7 +78,9 @@ export async function restoredDirect(
     default: {
       const state = await stateOf(SAVED_QR);
       const image = job.backend.audit && (await imageOf(job, fields.part('factors'), rows, cols));
-      return new QrFactorization(job, { ...state, image }, object === 'qr' ? undefined : rank());
+      // After a change the rank is unknown, and any number only marks the pivoting.
+      const revealed = object === 'qr' ? undefined : state.units.noise > FRESH ? 0 : rank();
+      return new QrFactorization(job, { ...state, image }, revealed);
     }
   }
 }

@@ -84,7 +84,8 @@ export async function restoredFactoring(
   );
   fields.check('rcond', !(rcond < 0 || rcond > 1), 'be from 0 to 1');
   const names = fields.texts('reserve');
-  const candidates = attemptsFor(job, job.engine, {
+  const first = name === 'bordered-lu' ? job.runtime.cpu.f64 : job.engine;
+  const candidates = attemptsFor(job, first, {
     ...problem,
     structure: 'positive-definite',
   }).filter(({ engine, method }) => engine.dtype === 'f64' && names.includes(method.name));
