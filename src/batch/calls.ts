@@ -2,6 +2,16 @@ import type { ComputeOptions, Info } from '../context/options.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Batch } from './batch.js';
 import type { DeviceBatch } from './device-batch.js';
+import {
+  ordinaryCholesky,
+  ordinaryDet,
+  ordinaryEigh,
+  ordinaryInv,
+  ordinaryMatmul,
+  ordinaryQr,
+  ordinarySolve,
+  ordinarySvd,
+} from './ordinary.js';
 import { callOn, type AnyBatch } from './run.js';
 
 /** What every call gives beside its results. */
@@ -27,7 +37,7 @@ export function matmul<In extends AnyBatch>(
   B: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'product'>> {
-  return callOn('matmul', [A, B], options);
+  return callOn('matmul', ordinaryMatmul, [A, B], options);
 }
 
 /**
@@ -43,7 +53,7 @@ export function solve<In extends AnyBatch>(
   b: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'x'>> {
-  return callOn('solve', [A, b], options);
+  return callOn('solve', ordinarySolve, [A, b], options);
 }
 
 /**
@@ -54,7 +64,7 @@ export function inv<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'inverse'>> {
-  return callOn('inv', [A], options);
+  return callOn('inv', ordinaryInv, [A], options);
 }
 
 /**
@@ -67,7 +77,7 @@ export function det<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, never, 'det'>> {
-  return callOn('det', [A], options);
+  return callOn('det', ordinaryDet, [A], options);
 }
 
 /**
@@ -80,7 +90,7 @@ export function cholesky<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'L'>> {
-  return callOn('cholesky', [A], options);
+  return callOn('cholesky', ordinaryCholesky, [A], options);
 }
 
 /**
@@ -93,7 +103,7 @@ export function qr<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'Q' | 'R'>> {
-  return callOn('qr', [A], options);
+  return callOn('qr', ordinaryQr, [A], options);
 }
 
 /**
@@ -106,7 +116,7 @@ export function eigh<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'vectors', 'values'>> {
-  return callOn('eigh', [A], options);
+  return callOn('eigh', ordinaryEigh, [A], options);
 }
 
 /**
@@ -119,5 +129,5 @@ export function svd<In extends AnyBatch>(
   A: In,
   options: ComputeOptions = {},
 ): Promise<BatchResult<In, 'U' | 'V', 's'>> {
-  return callOn('svd', [A], options);
+  return callOn('svd', ordinarySvd, [A], options);
 }

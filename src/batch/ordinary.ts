@@ -19,7 +19,7 @@ import { Matrix } from '../matrix/matrix.js';
 import { det, inv } from '../solve/inverse.js';
 import { solve } from '../solve/solve.js';
 import { OUT_OF_RANGE, outOfRange } from '../transfer/range.js';
-import type { CallName, Task } from './task.js';
+import type { Task } from './task.js';
 
 type Results = (Matrix | ArrayLike<number>)[];
 
@@ -31,34 +31,46 @@ async function parts<F extends { dispose(): void; info: Info }>(
   return [await fetch(factors).finally(() => factors.dispose()), factors.info];
 }
 
-const ORDINARY: Record<
-  CallName,
-  (a: Matrix, b: Matrix, options: ComputeOptions) => Promise<[Results, Info?]>
-> = {
-  matmul: async (a, b, options) => [[await matmul(a, b, options)]],
-  async solve(a, b, options) {
-    const { x, errorBound, info } = await solve(a, b, options);
-    if (errorBound >= 1 && maxAbs(x.data) < 2 ** -1022) throw outOfRange(x.dtype, 'small');
-    return [[x], info];
-  },
-  inv: async (a, _, options) => [[await inv(a, options)]],
-  det: async (a, _, options) => [[[await det(a, options)]]],
-  cholesky: (a, _, options) => parts(cholesky(a, options), async (f) => [await f.L()]),
-  qr: (a, _, options) => parts(qr(a, options), async (f) => [await f.Q(), await f.R()]),
-  eigh: (a, _, options) =>
-    eigh(a, options).then(({ values, vectors, info }) => [[values, vectors], info]),
-  svd: (a, _, options) => svd(a, options).then(({ U, s, V, info }) => [[U, s, V], info]),
+/** Each is a value of its own, so that a bundle has only those of the calls that it uses. */
+export type Ordinary = (a: Matrix, b: Matrix, options: ComputeOptions) => Promise<[Results, Info?]>;
+
+export const ordinaryMatmul: Ordinary = async (a, b, options) => [[await matmul(a, b, options)]];
+
+export const ordinarySolve: Ordinary = async (a, b, options) => {
+  const { x, errorBound, info } = await solve(a, b, options);
+  if (errorBound >= 1 && maxAbs(x.data) < 2 ** -1022) throw outOfRange(x.dtype, 'small');
+  return [[x], info];
 };
+
+export const ordinaryInv: Ordinary = async (a, _, options) => [[await inv(a, options)]];
+
+export const ordinaryDet: Ordinary = async (a, _, options) => [[[await det(a, options)]]];
+
+export const ordinaryCholesky: Ordinary = (a, _, options) =>
+  parts(cholesky(a, options), async (f) => [await f.L()]);
+
+export const ordinaryQr: Ordinary = (a, _, options) =>
+  parts(qr(a, options), async (f) => [await f.Q(), await f.R()]);
+
+export const ordinaryEigh: Ordinary = (a, _, options) =>
+  eigh(a, options).then(({ values, vectors, info }) => [[values, vectors], info]);
+
+export const ordinarySvd: Ordinary = (a, _, options) =>
+  svd(a, options).then(({ U, s, V, info }) => [[U, s, V], info]);
+
+export interface BackedTask extends Task {
+  readonly ordinary: Ordinary;
+}
 
 /** Its results in the layout of the kernels, or none if the member is to blame. */
 export async function ordinaryResults(
-  task: Task,
+  task: BackedTask,
   operands: Matrix[],
   options: ComputeOptions,
 ): Promise<{ entries?: number[]; info?: Info }> {
   const [a, b] = operands.map((matrix) => Matrix.from(matrix, { dtype: task.given }));
   try {
-    const [results, info] = await ORDINARY[task.name](a, b, options);
+    const [results, info] = await task.ordinary(a, b, options);
     return {
       info,
       entries: results.flatMap((result) =>

@@ -31,7 +31,7 @@ import { upload } from '../transfer/upload.js';
 import { membersOf, operandsAt, type Batch } from './batch.js';
 import { DeviceBatch } from './device-batch.js';
 import { allocatePacked, flagsOf, freshStamp, runBatch } from './operation.js';
-import { ordinaryResults } from './ordinary.js';
+import { ordinaryResults, type BackedTask, type Ordinary } from './ordinary.js';
 import { confirmMember, sampledMembers } from './spot-checks.js';
 import {
   fitsKernels,
@@ -173,7 +173,7 @@ function inKernels(
 
 /** Members that f32 or the kernels' plain scaling cannot judge get a second look. */
 async function onHostBatches(
-  task: Task,
+  task: BackedTask,
   operands: Dense[],
   dtype: Dtype,
   options: ComputeOptions,
@@ -212,7 +212,7 @@ async function onHostBatches(
 }
 
 async function onDeviceBatches(
-  task: Task,
+  task: BackedTask,
   batches: DeviceBatch[],
   options: ComputeOptions,
 ): Promise<object> {
@@ -267,6 +267,7 @@ async function onDeviceBatches(
 
 export async function callOn(
   name: CallName,
+  ordinary: Ordinary,
   batches: AnyBatch[],
   options: ComputeOptions,
 ): Promise<never> {
@@ -285,6 +286,7 @@ export async function callOn(
   const [dtype, given] = [options, {}].map((choice) => resultDtype(choice, ...operands));
   const task = {
     name,
+    ordinary,
     rows,
     cols,
     depth: b?.cols ?? 0,

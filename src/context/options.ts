@@ -39,7 +39,10 @@ export interface Info {
 /** Every public call begins with this. `usage` and `keys` are as for {@link acceptOptions}. */
 export function checkOptions(options: RunOptions, usage: string, keys?: readonly string[]): void {
   acceptOptions(options, usage, keys);
-  options.signal?.throwIfAborted();
+  const { signal, onProgress } = options;
+  if ((signal && !signal.throwIfAborted) || (onProgress && typeof onProgress !== 'function'))
+    throw new ArgumentError('signal must be an AbortSignal, and onProgress a function.');
+  signal?.throwIfAborted();
 }
 
 /** The options that one public call hands on to another. */

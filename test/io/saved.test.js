@@ -235,6 +235,8 @@ describe('bad files', () => {
     );
     await expect(readMatrix(bytes)).rejects.toThrow(/Open it with load/);
     await expect(load(bytes, { precision: 'single' })).rejects.toThrow(/cannot change/);
+    for (const options of [{ signal: new AbortController() }, { onProgress: 5 }])
+      await expect(load(bytes, options)).rejects.toThrow(ArgumentError);
     const moved = new Uint8Array(bytes);
     structuredClone(moved, { transfer: [moved.buffer] });
     await expect(load(moved)).rejects.toThrow(ArgumentError);

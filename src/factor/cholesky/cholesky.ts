@@ -263,7 +263,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
 export interface CholeskyOptions extends SymmetricOptions, RankOptions {
   /**
    * Take the largest diagonal entry first, and stop at `rtol` times the very largest. That serves
-   * semidefinite matrices too, and gives a rank. It runs on the CPU.
+   * semidefinite matrices too, and gives a rank. Its matrix stays on the host.
    */
   pivoting?: boolean;
 }
