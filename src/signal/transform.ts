@@ -21,7 +21,16 @@ import {
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { reshaped } from '../matrix/planes.js';
 import { negated } from '../matrix/powers.js';
-import type { Complex } from '../matrix/scalar.js';
+import {
+  conj,
+  imaginaryPart,
+  over,
+  plus,
+  realPart,
+  times,
+  type Complex,
+  type Scalar,
+} from '../matrix/scalar.js';
 import { rescaled } from '../transfer/convert.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
@@ -29,7 +38,7 @@ import { confirm } from '../transfer/probe.js';
 import { checkRange, normalizing } from '../transfer/range.js';
 import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
 import { paddedLength, transformAxis } from './plan.js';
-import { forEachRoot } from './roots.js';
+import { remembered, rootTable } from './roots.js';
 
 /** Signals one after another. Without `im` they are real. */
 export interface Signals {
@@ -163,7 +172,36 @@ async function inRange(
   };
 }
 
-/** One sample of each signal is a sum over all of its transform, in which every entry counts alike. */
+/** The chirp e^(−πi·k·(k + n mod 2)/n), whose transform is its own conjugate times its sum. */
+function chirpOf(n: number): Float64Array {
+  let power = 0;
+  return remembered(`probe ${n}`, () =>
+    rootTable(2 * n, n, (k) => (power = k && (power + 2 * k - 1 + (n % 2)) % (2 * n))),
+  );
+}
+
+/** Sums along an axis of n points, `inner` apart, with these complex weights. */
+function contracted(
+  [x, y]: ArrayLike<number>[],
+  n: number,
+  inner: number,
+  weightOf: (k: number) => Scalar,
+): Float64Array[] {
+  const [re, im] = [0, 1].map(() => new Float64Array(x.length / n));
+  for (let k = 0; k < n; k++) {
+    const weight = weightOf(k);
+    const [p, q] = [realPart(weight), imaginaryPart(weight)];
+    for (let line = 0; line < re.length; line += inner) {
+      for (let i = 0, at = line * n + k * inner; i < inner; i++, at++) {
+        re[line + i] += p * x[at] - q * y[at];
+        im[line + i] += p * y[at] + q * x[at];
+      }
+    }
+  }
+  return [re, im];
+}
+
+/** A chirp times the result is another chirp times the signal, and in both sums every entry counts alike. */
 function confirmTransform(
   backend: Backend,
   { shape, axes, isInverse }: Required<TransformShape>,
@@ -171,44 +209,31 @@ function confirmTransform(
   found: Dense[],
 ): void {
   const { rows: points, cols: count } = found[0];
-  let [re, im]: ArrayLike<number>[] = found.map(({ data }) => data);
-  const dimensions = [count, ...shape];
-  const samples = shape.map((n) => Math.floor(0.382 * n + 0.5) % n);
+  let [before, after]: ArrayLike<number>[][] = [given, found].map((planes) =>
+    planes.map((plane) => plane?.data ?? new Float32Array(points * count)),
+  );
+  const dimensions = [...shape];
   for (const axis of axes) {
-    const [n, inner] = [shape[axis], pointsOf(dimensions.slice(axis + 2))];
-    const [[x, y], sums] = [[re, im], [0, 1].map(() => new Float64Array(re.length / n))];
-    forEachRoot(n, samples[axis], n, (k, c, s) => {
-      const [p, q] = isInverse ? [c, s] : [c / n, -s / n];
-      for (let line = 0; line < sums[0].length; line += inner) {
-        for (let i = 0, at = line * n + k * inner; i < inner; i++, at++) {
-          sums[0][line + i] += p * x[at] - q * y[at];
-          sums[1][line + i] += p * y[at] + q * x[at];
-        }
-      }
-    });
-    [re, im] = sums;
-    dimensions[axis + 1] = 1;
+    const [n, inner, chirp] = [
+      shape[axis],
+      pointsOf(dimensions.slice(axis + 1)),
+      chirpOf(shape[axis]),
+    ];
+    const chirpAt = (k: number): Scalar => ({ re: chirp[2 * k], im: chirp[2 * k + 1] });
+    let sum: Scalar = 0;
+    for (let k = 0; k < n; k++) sum = plus(sum, chirpAt(k));
+    const gain = over(isInverse ? n : 1, sum);
+    before = contracted(before, n, inner, (k) => conj(chirpAt(isInverse ? (n - k) % n : k)));
+    after = contracted(after, n, inner, (k) => times(gain, chirpAt(k)));
+    dimensions[axis] = 1;
   }
-  const left = re.length / count;
+  const left = pointsOf(dimensions);
   const lengths = indices(count).map((j) =>
     Math.hypot(...given.map((plane) => (plane ? euclidean(columnData(plane, j)) : 0))),
   );
-  const sources = indices(re.length).map((at) => {
-    let [source, rest] = [0, at % left];
-    for (let axis = shape.length - 1, step = 1; axis >= 0; step *= shape[axis--]) {
-      source += step * (axes.includes(axis) ? samples[axis] : rest % shape[axis]);
-      rest = Math.floor(rest / dimensions[axis + 1]);
-    }
-    return source + Math.floor(at / left) * points;
-  });
-  const roundings = 16 * Math.log2(4 * points);
-  [re, im].forEach((sums, part) =>
-    confirm(
-      backend,
-      'transform',
-      sums,
-      sources.map((at) => given[part]?.data[at] ?? 0),
-      (at) => roundings * lengths[Math.floor(at / left)],
-    ),
-  );
+  const allowance = (at: number): number =>
+    16 *
+    Math.log2(4 * points) *
+    (lengths[Math.floor(at / left)] + Math.hypot(before[0][at], before[1][at]));
+  for (const part of [0, 1]) confirm(backend, 'transform', after[part], before[part], allowance);
 }

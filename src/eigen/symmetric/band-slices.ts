@@ -11,7 +11,7 @@ import { substitute, type Factors } from '../../factor/factors.js';
 import { matrixOneNorm, type Span } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
 import { dot, euclidean, heightOf, ranges, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { partsOf } from '../../matrix/planes.js';
 import { Random } from '../../matrix/random.js';
 import { copyOf } from '../../transfer/upload.js';
@@ -181,7 +181,7 @@ export class BandSlices {
     const normalize = async (): Promise<number> => {
       await cpu.finish();
       const { data } = x.storage;
-      const length = euclidean(data);
+      const length = accurateLength(data);
       for (let i = 0; i < data.length; i++) data[i] /= length;
       return length;
     };
@@ -194,6 +194,15 @@ export class BandSlices {
       if ((await normalize()) > Math.SQRT1_2) break;
     }
   }
+}
+
+/** By lengths of pieces: one long sum of a smooth mode's squares would be off by hundreds of roundings. */
+function accurateLength(x: RealArray): number {
+  return euclidean(
+    ranges(x.length, Math.ceil(Math.sqrt(x.length))).map((piece) =>
+      euclidean(x.subarray(...piece)),
+    ),
+  );
 }
 
 /** (A − shift)·x for a band with all its diagonals. */

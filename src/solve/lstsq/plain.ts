@@ -115,6 +115,8 @@ async function solveLeastSquares(
     )
       continue;
     const found = await solveAnyRank(job, engine, { a, scaled, b, rtol, dtype, extraPrecise });
+    // These factors did serve, so only the rank was to blame.
+    if (found && engine.dtype === 'f32' && x === ILL_CONDITIONED) reasons.pop();
     if (found)
       return {
         ...found,

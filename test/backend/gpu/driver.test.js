@@ -4,6 +4,7 @@ import * as trilith from 'trilith';
 import { DeviceMatrix, gemm } from 'trilith/blas';
 import { positiveDefinite, withCondition } from 'trilith/gallery';
 import * as batch from 'trilith/batch';
+import { load } from 'trilith/io';
 import * as signal from 'trilith/signal';
 import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
@@ -172,6 +173,15 @@ const CALLS = {
   ),
   fft: plain(async (options) => (await signal.fft(WIDE, options)).re),
   ldl: using(trilith.ldl, INDEFINITE, async (f) => [await f.L()]),
+  'saved qr': using(
+    async (a, options) => load(await (await qr(a)).save(), options),
+    TALL,
+    async (f) => [
+      await f.applyQ(TALL),
+      await f.solve(TALL),
+      await (await load(await f.save())).R(),
+    ],
+  ),
   'lstsq of low rank': plain((options) =>
     trilith.lstsq(Matrix.blocks([[TALL, TALL]]), TALL.column(0), options),
   ),
@@ -180,9 +190,7 @@ const CALLS = {
 
   'sparse solve': plain((options) => sparse.solve(A, VECTOR, options)),
   'sparse solve by Cholesky': plain((options) => sparse.solve(DEFINITE, VECTOR, options)),
-  cg: plain((options) =>
-    sparse.cg(DEFINITE, VECTOR, { ...options, rtol: 1e-4, maxIterations: 30 }),
-  ),
+  cg: plain((options) => sparse.cg(DEFINITE, VECTOR, { ...options, rtol: 1e-4 })),
 
   ...Object.fromEntries(
     Object.entries({
