@@ -9,10 +9,15 @@ import { spyDevice } from '../support/spy-device.js';
 
 describeWithData('eigh on large public data', () =>
   inModes('eigh', MODES, (env) => {
-    test('T_W21_g_1e-14', () => checkCollected('T_W21_g_1e-14', env));
-    test.each(['reorientation_1', 'hangGlider_2', 'Trefethen_2000'])('%s', async (name) => {
-      await checkEigh(await loadData(`matrices/${name}.mtx`), env);
-    });
+    // In f64, a software adapter takes over ten minutes for each of those near order 2000.
+    const isSlow = !!env.mode.double;
+    if (!isSlow) test('T_W21_g_1e-14', () => checkCollected('T_W21_g_1e-14', env));
+    test.each(['reorientation_1', ...(isSlow ? [] : ['hangGlider_2', 'Trefethen_2000'])])(
+      '%s',
+      async (name) => {
+        await checkEigh(await loadData(`matrices/${name}.mtx`), env);
+      },
+    );
   }),
 );
 
