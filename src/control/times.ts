@@ -166,22 +166,22 @@ function discreteTime(isFast: boolean): Time {
     },
     async evaluate(algebra, { a, b, q, r }, x) {
       const reach = await algebra.product(adjointOf(b), x);
-      const { x: gain, rcond } = await solved(
-        algebra,
+      const [weight, drive] = [
         hermitianPart(weightedSum([1, r], [1, await algebra.product(reach, b)])),
         await algebra.product(reach, a),
+      ];
+      const { x: gain, rcond } = await solved(algebra, weight, drive);
+      // With the gain's own residual, an error in it counts only squared. The closed loop would do that too, but
+      // where the gain is large its square swamps X with rounding.
+      const miss = difference(drive, await algebra.product(weight, gain));
+      const feedback = weightedSum(
+        [-1, await algebra.product(adjointOf(drive), gain)],
+        [-1, await algebra.product(adjointOf(gain), miss)],
       );
-      // In this form, an error in the gain counts only squared.
-      const loop = difference(a, await algebra.product(b, gain));
       return {
         rcond,
         gain,
-        terms: [
-          await algebra.product(adjointOf(loop), x, loop),
-          minusOf(x),
-          await algebra.product(adjointOf(gain), r, gain),
-          q,
-        ],
+        terms: [await algebra.product(adjointOf(a), x, a), minusOf(x), feedback, q],
       };
     },
   };

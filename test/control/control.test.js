@@ -221,3 +221,15 @@ test('empty and bad input', async () => {
   );
   await expect(discreteLyapunov([[{ re: 0, im: 1 }]], [[1]])).rejects.toThrow(ArgumentError);
 });
+
+test('dare keeps its digits where the gain is large', async () => {
+  const a = Matrix.fromFunction(4, 4, (i, j) => (i === j ? 3.5 : j === i + 1 ? -0.5 : 0));
+  const q = [
+    [4, 2, -1, -5],
+    [2, 7, 3, -5],
+    [-1, 3, 7, -1],
+    [-5, -5, -1, 11],
+  ];
+  const { X } = await dare(a, [[2], [0], [-2], [1]], q, [[1]]);
+  expect(Math.abs(X.get(3, 3) / 149489114233.0 - 1)).toBeLessThan(1e-5);
+});

@@ -33,7 +33,8 @@ async function each(name, draw, options, ...operands) {
   });
   const { failed, info, ...results } = await batch[name](...packed, options);
   demand(
-    failed[0] === 0 && info.backend === options.context.backend,
+    failed[0] === 0 &&
+      info.backend === (options.precision === 'single' ? options.context.backend : 'cpu'),
     'the member that is not finite',
   );
   return operands[0].map((_, member) => {

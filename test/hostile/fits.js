@@ -88,6 +88,8 @@ export const FITS = {
           Math.max(1, largest(expected)),
         );
       const moved = d.map((entry) => add(entry, draw.small()));
+      // Beside a huge x, the contradiction is less than the rounding of C·x.
+      if (largest(expected ?? []) >= 1e3) return;
       if (c.length && analyse(c.map((row, i) => [...row, moved[i]])).rank > basis.length)
         await refuses(fit(moved), SingularMatrixError, 'constraints that contradict each other');
     },

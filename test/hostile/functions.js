@@ -139,7 +139,10 @@ function riccati(solver, isDiscrete) {
       const scale =
         largest(terms.map(largest)) + largest(x) * (1 + largest(loop)) ** (1 + isDiscrete);
       atMost(largest(sum(...terms)), 300 * eps * scale, 'residual');
-      if (!states.some(Boolean)) atMost(residual, 1e4 * eps, 'the residual that it reports');
+      // In discrete time, rounding the exact X already leaves a residual that grows with the square of the loop.
+      const floor = isDiscrete ? (largest(loop) / (1 + largest(a))) ** 2 : 0;
+      if (!states.some(Boolean))
+        atMost(residual, (1e4 + floor) * eps, 'the residual that it reports');
       demand(
         listed((await eig(loop)).values).every((value) => margin(value) > 0),
         'the loop is not stable',

@@ -167,7 +167,14 @@ export async function gsvd(
     partOfMatrix(range.q, [m, m + b.rows]),
   );
   const noise = Math.min(0.5, rankTolerance(options, range.q, dtype));
-  for (const sizes of [c, s]) sizes.forEach((size, j) => size <= noise && (sizes[j] = 0));
+  for (const [sizes, { data }] of [
+    [c, top],
+    [s, bottom],
+  ] as const) {
+    // A matrix of zeros has no norm to hide the other's rounding behind.
+    const limit = data.some(Boolean) ? noise : 1;
+    sizes.forEach((size, j) => size <= limit && (sizes[j] = 0));
+  }
 
   const shifts = c.map((_, j) =>
     Math.max(c[j] ? exponentOf(c[j]) + p : -Infinity, s[j] ? exponentOf(s[j]) + q : -Infinity),
