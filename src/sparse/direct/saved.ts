@@ -61,23 +61,25 @@ export function savedFronts(isLower: boolean): Saving<PanelFactors> {
       const [pivots, orders] = [0, 1].map((word) =>
         new Int32Array(count).map((_, f) => records[RECORD_WORDS * f + word]),
       );
-      const saved = sides.flatMap(({ word, entries, labels }) => {
-        const [all, shape] = [
-          new Int32Array(sumOver(orders, (m) => m)),
-          { rows: trapezoids(pivots, orders), cols: 1 },
-        ];
-        for (let f = 0, at = 0; f < count; at += orders[f++])
-          all.set(integersAt(records[RECORD_WORDS * f + word + 1], orders[f]), at);
-        const panels = new SavedMatrix(shape, cpu, (_from, _to, use) => {
-          const list = zeros(shape.rows, 1, cpu);
-          movePanels(records, word, list, 'out');
-          use(list);
-        });
-        return [
-          [labels, all],
-          [entries, panels],
-        ] as const;
-      });
+      const saved = sides.flatMap(
+        ({ word, entries, labels }): [string, Int32Array | SavedMatrix][] => {
+          const [all, shape] = [
+            new Int32Array(sumOver(orders, (m) => m)),
+            { rows: trapezoids(pivots, orders), cols: 1 },
+          ];
+          for (let f = 0, at = 0; f < count; at += orders[f++])
+            all.set(integersAt(records[RECORD_WORDS * f + word + 1], orders[f]), at);
+          const panels = new SavedMatrix(shape, cpu, (_from, _to, use) => {
+            const list = zeros(shape.rows, 1, cpu);
+            movePanels(records, word, list, 'out');
+            use(list);
+          });
+          return [
+            [labels, all],
+            [entries, panels],
+          ];
+        },
+      );
       return { pivots, orders, nonzeros, ...Object.fromEntries(saved) };
     },
 
