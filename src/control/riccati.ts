@@ -35,14 +35,17 @@ import { columnShifts, OUT_OF_RANGE } from '../transfer/range.js';
 import type { MatrixLike } from '../transfer/source.js';
 import { checkSymmetric } from '../transfer/symmetry.js';
 import { realArgument, symmetrized, withoutAdvice } from './arguments.js';
+import { doubledResidual } from './doubled-residual.js';
 import { CONTINUOUS, DISCRETE, type Riccati, type RiccatiUnits, type Time } from './times.js';
 
 const MAX_STEPS = 30;
+const MAX_DOUBLED_ORDER = 256;
 /** By the precision of the data: an X that is uncertain by these shares gets a note, or is refused. */
 const [DOUBTFUL, WORTHLESS] = [
   { f32: 1e-4, f64: 1e-8 },
   { f32: 0.03, f64: 1e-3 },
 ];
+const SETTLED = 2 ** -44;
 /** A mode this much slower than the entries of the loop may owe its stability to rounding. */
 const SLOW = 1e-5;
 
@@ -116,6 +119,39 @@ function newtonStep(algebra: Algebra, time: Time, [loop, residual]: Dense[]): Pr
   );
 }
 
+interface Solution {
+  x: Dense;
+  /** The share of X that is uncertain. */
+  change: number;
+}
+
+function shareOf({ data }: Dense, x: Dense): number {
+  return maxAbs(data) && maxAbs(data) / maxAbs(x.data);
+}
+
+/** Goes on from a doubtful X with residuals in double-double, while the steps shrink. */
+async function polished(
+  algebra: Algebra,
+  time: Time,
+  problem: Riccati,
+  start: Solution,
+): Promise<Solution> {
+  if (start.change <= DOUBTFUL.f64 || start.x.rows > MAX_DOUBLED_ORDER) return start;
+  let [{ x }, best] = [start, { ...start, change: Infinity }];
+  while (best.change > SETTLED) {
+    const { gain } = await time.evaluate(algebra, problem, x);
+    const correction = await newtonStep(algebra, time, [
+      difference(problem.a, await algebra.product(problem.b, gain)),
+      await onHost(algebra.options, (scope) => doubledResidual(scope, time, problem, x, gain)),
+    ]);
+    const change = shareOf(correction, x);
+    if (!(change < best.change / 4)) break;
+    best = { x, change };
+    x = weightedSum([1, x], [1, correction]);
+  }
+  return best.change < start.change ? best : start;
+}
+
 /** The same as if it had been rounded otherwise. */
 function disturbed(problem: Riccati, given: Dtype): Riccati {
   const random = new Random(1);
@@ -131,7 +167,7 @@ function disturbed(problem: Riccati, given: Dtype): Riccati {
 
 /**
  * Where no stabilizing X exists, rounding still offers one, which is huge or barely stable. But then the steps do not
- * settle, or they keep moving the slowest mode, or other roundings would. It gives the share of X that is uncertain.
+ * settle, or they keep moving the slowest mode, or other roundings would.
  */
 async function newton(
   algebra: Algebra,
@@ -139,9 +175,7 @@ async function newton(
   problem: Riccati,
   start: Dense,
   given: Dtype,
-): Promise<{ x: Dense; change: number } | undefined> {
-  const shareOf = ({ data }: Dense, x: Dense): number =>
-    maxAbs(data) && maxAbs(data) / maxAbs(x.data);
+): Promise<Solution | undefined> {
   const isSteady = (was: number, is: number): boolean =>
     is === was || Math.abs(is - was) < was / 16;
   let [x, state] = [start, await closedLoop(algebra, time, problem, start)];
@@ -150,13 +184,14 @@ async function newton(
     x = weightedSum([1, x], [1, correction]);
     state = await closedLoop(algebra, time, problem, x);
     const change = shareOf(correction, x);
-    const isSettled = change <= 2 ** -44 || (change <= WORTHLESS.f64 && change >= previous / 4);
+    const isSettled = change <= SETTLED || (change <= WORTHLESS.f64 && change >= previous / 4);
     previous = change;
     algebra.progress(1 - 0.3 / (step + 1));
     if (!isSettled) continue;
     const margin = await marginOf(algebra, time, state[0]);
     if (!(margin > 0 && isSteady(margin, await marginOf(algebra, time, before)))) continue;
-    if (given === 'f64' && margin > SLOW * maxAbs(state[0].data)) return { x, change };
+    if (given === 'f64' && margin > SLOW * maxAbs(state[0].data))
+      return polished(algebra, time, problem, { x, change });
 
     const other = disturbed(problem, given);
     const shift = await newtonStep(algebra, time, await closedLoop(algebra, time, other, x));
@@ -164,7 +199,9 @@ async function newton(
     const isSound =
       shareOf(shift, x) < WORTHLESS[given] &&
       isSteady(margin, await marginOf(algebra, time, moved));
-    return isSound ? { x, change: Math.max(change, shareOf(shift, x)) } : undefined;
+    if (!isSound) return undefined;
+    const best = await polished(algebra, time, problem, { x, change });
+    return { x: best.x, change: Math.max(best.change, shareOf(shift, x)) };
   }
   return undefined;
 }

@@ -37,6 +37,7 @@ export type RiccatiUnits = readonly [states: Int32Array, inputs: Int32Array];
 
 /** What sets continuous and discrete time apart. */
 export interface Time {
+  readonly isDiscrete: boolean;
   readonly boundary: string;
   readonly equation: EquationKind;
   unitsFor(algebra: Algebra, problem: Riccati): Promise<RiccatiUnits>;
@@ -71,6 +72,7 @@ async function hamiltonianOf(algebra: Algebra, { a, b, q, r }: Riccati): Promise
 }
 
 export const CONTINUOUS: Time = {
+  isDiscrete: false,
   boundary: 'the imaginary axis',
   equation: SYLVESTER,
   margin: (re) => -re,
@@ -122,6 +124,7 @@ function discreteTime(isFast: boolean): Time {
     return isFast ? [difference(left, right), weightedSum([1, left], [1, right])] : [left, right];
   };
   return {
+    isDiscrete: true,
     boundary: 'the unit circle',
     equation: STEIN,
     margin: (re, im) => 1 - Math.hypot(re, im),

@@ -231,5 +231,5 @@ test('dare keeps its digits where the gain is large', async () => {
     [-5, -5, -1, 11],
   ];
   const { X } = await dare(a, [[2], [0], [-2], [1]], q, [[1]]);
-  expect(Math.abs(X.get(3, 3) / 149489114233.0 - 1)).toBeLessThan(1e-5);
+  expect(Math.abs(X.get(3, 3) / 149489114232.9713 - 1)).toBeLessThan(1e-13);
 });

@@ -21,6 +21,7 @@ import { extremeSingularValues } from './extremes.js';
 const TRUSTED_RATIO = 2e-6;
 
 export const ILL_CONDITIONED = 'the matrix is too ill-conditioned for f32 factors';
+export const RANK_DEFICIENT = 'the matrix is rank-deficient, or nearly';
 
 /** A matrix in f64 with columns of about unit length, and the exponents that made them so. */
 export interface Equilibrated {
@@ -80,7 +81,7 @@ export async function solveFullRank(
     ) {
       return ILL_CONDITIONED;
     }
-    if (rtol !== undefined && !(ratio > rtol)) return 'the matrix is rank-deficient, or nearly';
+    if (rtol !== undefined && !(ratio > rtol)) return RANK_DEFICIENT;
 
     const check = sketch && (await correctionCheck(backend, a, sketch));
     let hasConverged = true;

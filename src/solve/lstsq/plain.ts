@@ -16,6 +16,7 @@ import type { Accuracy } from './augmented.js';
 import {
   equilibrateColumns,
   ILL_CONDITIONED,
+  RANK_DEFICIENT,
   solveFullRank,
   type Equilibrated,
 } from './full-rank.js';
@@ -116,7 +117,8 @@ async function solveLeastSquares(
       continue;
     const found = await solveAnyRank(job, engine, { a, scaled, b, rtol, dtype, extraPrecise });
     // These factors did serve, so only the rank was to blame.
-    if (found && engine.dtype === 'f32' && x === ILL_CONDITIONED) reasons.pop();
+    if (found && engine.dtype === 'f32' && x === ILL_CONDITIONED)
+      reasons.splice(-1, 1, RANK_DEFICIENT);
     if (found)
       return {
         ...found,
