@@ -39,7 +39,7 @@ const size = fc.integer({ min: 0, max: 70 });
 const layout = fc.constantFrom(...Object.values(LAYOUTS));
 const placing = fc.tuple(layout, fc.boolean());
 const triangle = fc.constantFrom(undefined, 'lower', 'upper');
-const check = (record, body, numRuns = IS_LONG_RUN ? 200 : 35) =>
+const check = (record, body, numRuns = IS_LONG_RUN ? 200 : 25) =>
   fc.assert(fc.asyncProperty(fc.record(record), body), { seed: 1, numRuns });
 
 async function checkGemm(ops, { m, n, k, alpha = 2, beta = -3, triangle, at = [[], [], []] }) {

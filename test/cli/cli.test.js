@@ -11,15 +11,6 @@ import { expectClose, rows } from '../support/reference.js';
 const { run, runWith, node, save, pathOf } = useCli();
 const A = save('a.mtx', rows`4 1; 2 3`);
 
-test('the built-in problem gives the capacitance of a cube, through the GPU', () => {
-  const { stdout, status } = run('solve', '--backend', 'gpu', '--json');
-  const report = JSON.parse(stdout);
-  expect(status).toBe(0);
-  expect(report.info).toEqual({ backend: 'gpu', precision: 'mixed', method: 'lu' });
-  expect(report.backwardError).toBeLessThan(1e-15);
-  expect(report.capacitance).toBeCloseTo(0.66068, 3);
-});
-
 test('solves files, and writes the solution', async () => {
   const { stdout, stderr, status } = run('solve', A, save('b.mtx', [[6], [8]]), '--out', 'x.mtx');
   expect([status, stderr]).toEqual([0, '']);

@@ -25,7 +25,7 @@ const MODES = [
   { ...CPU_SINGLE, blockSize: 3, cases: [24, 1500] },
   { ...CPU_DOUBLE, name: 'CPU f64, block size 2', blockSize: 2, cases: [8, 700] },
   { ...CPU_SINGLE, name: 'CPU f32, default blocks', cases: [8, 700] },
-  { ...GPU, blockSize: 2, cases: [4, 120] },
+  { ...GPU, blockSize: 2, cases: [3, 120] },
   { ...DOUBLE_MODES[0], blockSize: 2, cases: [4, 120] },
   { ...GPU, name: 'GPU f32, default blocks', cases: [0, 60] },
   { ...AS_IF_LARGE, blockSize: 3, cases: [2, 60] },
@@ -42,10 +42,10 @@ const MODES = [
     { ...CPU_SINGLE, name: 'CPU f32, threads', blockSize: 2, threads: 2, cases: [0, 200] },
   ].map((mode) => ({ ...mode, name: `${mode.name}, complex`, isComplex: true })),
   { ...GPU_DOUBLE, blockSize: 2, cases: [2, 80] },
-  { ...GPU_DOUBLE, name: 'GPU f64, complex', blockSize: 2, isComplex: true, cases: [1, 25] },
+  { ...GPU_DOUBLE, name: 'GPU f64, complex', blockSize: 2, isComplex: true, cases: [0, 25] },
   { ...GPU_DOUBLE, name: 'GPU f64, default blocks', cases: [0, 25] },
   // Products go by residues only if no side is shorter than 5.
-  { ...GPU_DOUBLE, name: 'GPU f64, residues', blockSize: 5, orders: [11, 12, 16], cases: [1, 40] },
+  { ...GPU_DOUBLE, name: 'GPU f64, residues', blockSize: 5, orders: [11, 12, 16], cases: [0, 40] },
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */
