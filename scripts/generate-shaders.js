@@ -7,6 +7,11 @@ import { lastChange, root } from './paths.js';
 
 const OUTPUT = 'src/backend/gpu/shaders.generated.ts';
 const folder = path.join(root, 'shaders');
+const LETTERS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ'];
+const SHORT_NAMES = [
+  ...LETTERS,
+  ...LETTERS.flatMap((letter) => [...'0123456789'].map((digit) => letter + digit)),
+];
 
 /** A shader's text with its `// @include` lines resolved, and no comments or indentation. */
 function readShader(file) {
@@ -26,12 +31,8 @@ function minified(source) {
     /\b(?:let|var|fn|alias|struct|const(?! \w+ = \d+u;)) (\w{3,})|\b([a-z]\w{2,}):/g,
   );
   const names = [...new Set([...declared].map(([, name, typed]) => name ?? typed))];
-  const shortName = (name) => {
-    const index = name === 'main' ? -1 : names.indexOf(name);
-    return index < 0
-      ? name
-      : (10 + (index % 26)).toString(36).toUpperCase() + (Math.floor(index / 26) || '');
-  };
+  if (names.length > SHORT_NAMES.length) throw new Error('A shader has too many names to shorten.');
+  const shortName = (name) => (name !== 'main' && SHORT_NAMES[names.indexOf(name)]) || name;
   return source
     .replace(/ \/\/ @unroll/g, '/*unroll*/')
     .replace(/(?<![@\w])[a-zA-Z]\w+/g, shortName)

@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export { eigHamiltonian, type HamiltonianResult } from './hamiltonian.js';
 export { care, dare, type RiccatiResult } from './riccati.js';
 export { discreteLyapunov } from './stein.js';

@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export { readMatrix } from './read.js';
 export type { ReadOptions } from './reading.js';
 export { writeMatrix, type Format, type WriteOptions } from './write.js';

@@ -1,3 +1,5 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export { lstsq } from './direct/lstsq.js';
 export { factorize, solve, type SparseSolveOptions, type SparseSolver } from './direct/solve.js';
 export { eigs, eigsh, svds, type EigsOptions, type SvdsOptions } from './eigen/eigs.js';

@@ -130,9 +130,13 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
       spawnSync(process.execPath, [tsc, ...flags, ...args], { cwd: app, encoding: 'utf8' });
     fs.copyFileSync(path.join(root, 'test/browser/consumer.ts'), path.join(app, 'use.ts'));
     write('blas.ts', "export * from 'trilith/blas';");
-    write('io.ts', "export * from 'trilith/io'; export * from 'trilith/gallery';");
-    for (const args of [['use.ts'], ['blas.ts', '--lib', 'es2022,webworker'], ['io.ts']])
-      expect(errorsOf(...args)).toMatchObject({ stdout: '', status: 0 });
+    // Each entry by itself, since one may bring the libs that another lacks.
+    const alone = ['io', 'gallery', 'sparse', 'batch', 'signal', 'control'].map((entry) => {
+      write(`${entry}.ts`, `export * from 'trilith/${entry}';`);
+      return [`${entry}.ts`];
+    });
+    for (const args of [['use.ts'], ['blas.ts', '--lib', 'es2022,webworker'], ...alone])
+      expect(errorsOf(...args), args[0]).toMatchObject({ stdout: '', status: 0 });
     // This lib is all that a TypeScript without WebGPU's types is sure to have.
     write('web.d.ts', 'interface AbortSignal {} interface Blob {}');
     expect(errorsOf('use.ts', 'web.d.ts', '--lib', 'es2022')).toMatchObject({
