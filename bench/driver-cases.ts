@@ -96,6 +96,7 @@ export const DRIVER_CASES = {
   /** With Q = I and R = I, and a quarter as many inputs as states. */
   care: {
     flops: (n) => 250 * n ** 3,
+    warmUpMs: 2000,
     inputs: (n, dtype) => ({
       a: random(n, n, { dtype }),
       b: random(n, n >> 2, { dtype, seed: 2 }),

@@ -85,7 +85,7 @@ export function interleavedPlanes(planes: ArrayLike<number>, scale = 1): Float64
 
 /** The chirp of the last length, and the transform of its conjugate; they cost more than a transform. */
 let lastChirp: { n: number; chirp: Float64Array; filter: Float64Array } | undefined;
-const MAX_KEPT = 2 ** 21;
+export const MAX_KEPT = 2 ** 21;
 
 /** As a convolution with a chirp, at a length that has small primes (Bluestein 1970). */
 async function bluestein(

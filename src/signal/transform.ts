@@ -21,23 +21,14 @@ import {
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { reshaped } from '../matrix/planes.js';
 import { negated } from '../matrix/powers.js';
-import {
-  conj,
-  imaginaryPart,
-  over,
-  plus,
-  realPart,
-  times,
-  type Complex,
-  type Scalar,
-} from '../matrix/scalar.js';
+import { imaginaryPart, over, realPart, type Complex, type Scalar } from '../matrix/scalar.js';
 import { rescaled } from '../transfer/convert.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { confirm } from '../transfer/probe.js';
 import { checkRange, normalizing } from '../transfer/range.js';
 import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
-import { paddedLength, transformAxis } from './plan.js';
+import { MAX_KEPT, paddedLength, transformAxis } from './plan.js';
 import { remembered, rootTable } from './roots.js';
 
 /** Signals one after another. Without `im` they are real. */
@@ -56,6 +47,7 @@ export interface TransformShape {
 
 /** The CPU takes signals in groups of about this many points. */
 const GROUP_POINTS = 2 ** 20;
+const SHORT_CHIRP = 2 ** 14;
 
 export function pointsOf(shape: readonly number[]): number {
   return shape.reduce((points, n) => points * n, 1);
@@ -172,26 +164,34 @@ async function inRange(
   };
 }
 
+/** A long one takes more time than the check, and too much memory to keep many. */
+let longChirp: Float64Array | undefined;
+
 /** The chirp e^(−πi·k·(k + n mod 2)/n), whose transform is its own conjugate times its sum. */
 function chirpOf(n: number): Float64Array {
   let power = 0;
-  return remembered(`probe ${n}`, () =>
-    rootTable(2 * n, n, (k) => (power = k && (power + 2 * k - 1 + (n % 2)) % (2 * n))),
-  );
+  const make = (): Float64Array =>
+    rootTable(2 * n, n, (k) => (power = k && (power + 2 * k - 1 + (n % 2)) % (2 * n)));
+  if (n <= SHORT_CHIRP) return remembered(`probe ${n}`, make);
+  if (n > MAX_KEPT) return make();
+  return longChirp?.length === 2 * n ? longChirp : (longChirp = make());
 }
 
-/** Sums along an axis of n points, `inner` apart, with these complex weights. */
+/** Sums along an axis whose points are `inner` apart. Point k is weighted by `gain` times the chirp at ±k. */
 function contracted(
   [x, y]: ArrayLike<number>[],
-  n: number,
   inner: number,
-  weightOf: (k: number) => Scalar,
+  chirp: Float64Array,
+  { gain = 1 as Scalar, isConjugate = false, isReversed = false },
 ): Float64Array[] {
+  const [n, sign] = [chirp.length / 2, isConjugate ? -1 : 1];
   const [re, im] = [0, 1].map(() => new Float64Array(x.length / n));
-  for (let k = 0; k < n; k++) {
-    const weight = weightOf(k);
-    const [p, q] = [realPart(weight), imaginaryPart(weight)];
-    for (let line = 0; line < re.length; line += inner) {
+  const [gainRe, gainIm] = [realPart(gain), imaginaryPart(gain)];
+  for (let line = 0; line < re.length; line += inner) {
+    for (let k = 0; k < n; k++) {
+      const place = 2 * (isReversed && k > 0 ? n - k : k);
+      const p = gainRe * chirp[place] - sign * gainIm * chirp[place + 1];
+      const q = gainIm * chirp[place] + sign * gainRe * chirp[place + 1];
       for (let i = 0, at = line * n + k * inner; i < inner; i++, at++) {
         re[line + i] += p * x[at] - q * y[at];
         im[line + i] += p * y[at] + q * x[at];
@@ -199,6 +199,12 @@ function contracted(
     }
   }
   return [re, im];
+}
+
+/** Of the chirp: a quadratic Gauss sum. */
+function chirpSum(n: number): Scalar {
+  const angle = (Math.PI / 4) * ((n % 2) / n - 1);
+  return { re: Math.sqrt(n) * Math.cos(angle), im: Math.sqrt(n) * Math.sin(angle) };
 }
 
 /** A chirp times the result is another chirp times the signal, and in both sums every entry counts alike. */
@@ -219,12 +225,8 @@ function confirmTransform(
       pointsOf(dimensions.slice(axis + 1)),
       chirpOf(shape[axis]),
     ];
-    const chirpAt = (k: number): Scalar => ({ re: chirp[2 * k], im: chirp[2 * k + 1] });
-    let sum: Scalar = 0;
-    for (let k = 0; k < n; k++) sum = plus(sum, chirpAt(k));
-    const gain = over(isInverse ? n : 1, sum);
-    before = contracted(before, n, inner, (k) => conj(chirpAt(isInverse ? (n - k) % n : k)));
-    after = contracted(after, n, inner, (k) => times(gain, chirpAt(k)));
+    before = contracted(before, inner, chirp, { isConjugate: true, isReversed: isInverse });
+    after = contracted(after, inner, chirp, { gain: over(isInverse ? n : 1, chirpSum(n)) });
     dimensions[axis] = 1;
   }
   const left = pointsOf(dimensions);
