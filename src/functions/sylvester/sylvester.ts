@@ -98,6 +98,21 @@ async function hasSmallResidual(
   );
 }
 
+type Side = { order: readonly number[]; exponents: Int32Array };
+
+/** For each entry of the balanced C, by columns: where it is in the given one, and its scaling. */
+function entryPlaces(left: Side, right: Side): [places: number[], exponents: Int32Array] {
+  const [m, n] = [left.order.length, right.order.length];
+  const [places, exponents] = [new Array<number>(m * n), new Int32Array(m * n)];
+  for (let j = 0, at = 0; j < n; j++) {
+    for (let i = 0; i < m; i++, at++) {
+      places[at] = left.order[i] + right.order[j] * m;
+      exponents[at] = right.exponents[j] - left.exponents[i];
+    }
+  }
+  return [places, exponents];
+}
+
 /** X in f64, unless there is no unique one. */
 async function attempt(
   kind: EquationKind,
@@ -157,13 +172,8 @@ async function attempt(
     return { rcond, isScaled };
 
   // As one long column, C can be scaled and taken in layers like any right-hand side.
-  const places = new Int32Array(m * n).map(
-    (_, at) => left.order[at % m] + right.order[Math.floor(at / m)] * m,
-  );
-  const exponents = places.map(
-    (_, at) => right.exponents[Math.floor(at / m)] - left.exponents[at % m],
-  );
-  const column = selectRows(regrouped(c, m * n, 1), Array.from(places));
+  const [places, exponents] = entryPlaces(left, right);
+  const column = selectRows(regrouped(c, m * n, 1), places);
   const solution = await inLayers(
     column,
     LAYER_BITS[equation.dtype] / 2,
@@ -185,7 +195,7 @@ async function attempt(
     },
   );
   return {
-    x: regrouped(selectRows(solution, inverseOf(Array.from(places))), m, n),
+    x: regrouped(selectRows(solution, inverseOf(places)), m, n),
     rcond,
     isScaled,
   };
