@@ -47,6 +47,8 @@ export interface TransformShape {
 
 /** The CPU takes signals in groups of about this many points. */
 const GROUP_POINTS = 2 ** 20;
+/** The host's check of one point from a device takes as long as moving this many entries. */
+const CHECK_COST = 20;
 const SHORT_CHIRP = 2 ** 14;
 
 export function pointsOf(shape: readonly number[]): number {
@@ -65,7 +67,7 @@ export function transformSignals(
   const [points, total] = [pointsOf(shape), signals.re.length];
   const work = {
     flops: 15 * total * Math.log2(points + 1),
-    entries: 4 * total,
+    entries: (4 + CHECK_COST) * total,
     readbacks: 1,
     dispatches: Math.log2(points + 1),
   };
