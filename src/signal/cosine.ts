@@ -14,8 +14,9 @@ import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import type { AnyInput, MatrixLike } from '../transfer/source.js';
 import { signalsOf, type TransformOptions } from './fourier.js';
+import { pointsOf } from './plan.js';
 import { forEachRoot } from './roots.js';
-import { pointsOf, transformSignals } from './transform.js';
+import { transformSignals } from './transform.js';
 
 /** The options of {@link dct} and {@link idct}. */
 export interface CosineOptions extends TransformOptions {

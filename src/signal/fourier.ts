@@ -8,7 +8,8 @@ import { ComplexMatrix, Matrix, type ComplexSolutionOf } from '../matrix/matrix.
 import { planeOf } from '../matrix/planes.js';
 import type { Complex, Scalar } from '../matrix/scalar.js';
 import { readOperand, type AnyInput, type MatrixLike } from '../transfer/source.js';
-import { pointsOf, transformSignals, type Signals } from './transform.js';
+import { pointsOf } from './plan.js';
+import { transformSignals, type Signals } from './transform.js';
 
 /** The options of the transforms. */
 export interface TransformOptions extends ComputeOptions {

@@ -6,7 +6,19 @@ import type { Job } from '../context/job.js';
 import type { Block } from '../matrix/block.js';
 import { readBack } from '../transfer/download.js';
 import { modulate, radixLimits, runPassOn, type Modulation } from './passes.js';
-import { rootTable } from './roots.js';
+import { recalled, remembered, rootTable } from './roots.js';
+
+export interface TransformShape {
+  /** Of each signal, in row-major order. */
+  readonly shape: readonly number[];
+  readonly isInverse: boolean;
+  /** Those to transform; all by default. */
+  readonly axes?: readonly number[];
+}
+
+export function pointsOf(shape: readonly number[]): number {
+  return shape.reduce((points, n) => points * n, 1);
+}
 
 /** With fewer lines than this, a pass leaves lanes idle, and two shorter ones are faster. */
 const FULL_BUNDLE = 16;
@@ -83,9 +95,19 @@ export function interleavedPlanes(planes: ArrayLike<number>, scale = 1): Float64
   return pairs;
 }
 
-/** The chirp of the last length, and the transform of its conjugate; they cost more than a transform. */
-let lastChirp: { n: number; chirp: Float64Array; filter: Float64Array } | undefined;
-export const MAX_KEPT = 2 ** 21;
+/** The transform of the chirp's conjugate, over its length. */
+async function filterOf(job: Job, chirp: Float64Array, length: number): Promise<Float64Array> {
+  const cpu = realBackend(job.cpu('f64'));
+  const kernel = cpu.allocate(2 * length, 1);
+  const entries = kernel.storage.data.fill(0);
+  for (let k = 0; 2 * k < chirp.length; k++)
+    for (const at of [k, (length - k) % length])
+      [entries[at], entries[length + at]] = [chirp[2 * k], -chirp[2 * k + 1]];
+  const spectrum = await transformAxis(job, cpu, kernel, [length, 1], false);
+  const filter = interleavedPlanes((await readBack(cpu, spectrum)).data, 1 / length);
+  cpu.free(spectrum as HostBlock);
+  return filter;
+}
 
 /** As a convolution with a chirp, at a length that has small primes (Bluestein 1970). */
 async function bluestein(
@@ -97,27 +119,13 @@ async function bluestein(
   scale: number,
 ): Promise<Block> {
   const length = fastLength(2 * n - 1);
-  let known = lastChirp;
-  if (known?.n !== n) {
-    // Each square is reduced from the one before, so that it stays exact.
-    let square = 1;
-    const chirp = rootTable(2 * n, n, (k) => (square = (square + 2 * k - 1) % (2 * n)));
-    const cpu = realBackend(job.cpu('f64'));
-    const kernel = cpu.allocate(2 * length, 1);
-    const entries = kernel.storage.data.fill(0);
-    for (let k = 0; k < n; k++)
-      for (const at of [k, (length - k) % length])
-        [entries[at], entries[length + at]] = [chirp[2 * k], -chirp[2 * k + 1]];
-    const spectrum = await transformAxis(job, cpu, kernel, [length, 1], false);
-    known = {
-      n,
-      chirp,
-      filter: interleavedPlanes((await readBack(cpu, spectrum)).data, 1 / length),
-    };
-    cpu.free(spectrum as HostBlock);
-    if (n <= MAX_KEPT) lastChirp = known;
-  }
-  const { chirp, filter } = known;
+  // Each square is reduced from the one before, so that it stays exact.
+  let square = 1;
+  const chirp = remembered(`chirp ${n}`, () =>
+    rootTable(2 * n, n, (k) => (square = (square + 2 * k - 1) % (2 * n))),
+  );
+  const filter = recalled(`filter ${n}`) ?? (await filterOf(job, chirp, length));
+  remembered(`filter ${n}`, () => filter);
   data = modulated(backend, data, { given: n, wanted: length, inner, isInverse, factors: chirp });
   data = await transformAxis(job, backend, data, [length, inner], isInverse);
   data = modulated(backend, data, {

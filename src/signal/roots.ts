@@ -1,6 +1,6 @@
 // Roots of unity in f64. A shader's own sines would be too coarse.
 
-const MAX_TABLES = 48;
+const [MAX_TABLES, MAX_BYTES] = [48, 2 ** 27];
 const tables = new Map<string, Float64Array>();
 
 /** e^(−2πi·k/n), from the first octant so that it is exact at the quarter turns. */
@@ -18,12 +18,22 @@ export function rootTable(n: number, count: number, powerOf: (k: number) => numb
   return table;
 }
 
-/** Keeps the latest few. */
+export function recalled(key: string): Float64Array | undefined {
+  return tables.get(key);
+}
+
+/** Keeps the latest few, as far as they fit. */
 export function remembered(key: string, make: () => Float64Array): Float64Array {
   const table = tables.get(key) ?? make();
-  tables.delete(key);
-  tables.set(key, table);
-  if (tables.size > MAX_TABLES) tables.delete(tables.keys().next().value!);
+  const isNew = !tables.delete(key);
+  if (table.byteLength <= MAX_BYTES) tables.set(key, table);
+  if (!isNew) return table;
+  let bytes = [...tables.values()].reduce((sum, { byteLength }) => sum + byteLength, 0);
+  for (const [oldest, { byteLength }] of tables) {
+    if (tables.size <= MAX_TABLES && bytes <= MAX_BYTES) break;
+    tables.delete(oldest);
+    bytes -= byteLength;
+  }
   return table;
 }
 

@@ -8,10 +8,8 @@ import type { ComputeOptions } from '../context/options.js';
 import { NonFiniteError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import {
-  columnData,
   copied,
   denseOf,
-  euclidean,
   indices,
   maxAbs,
   ranges,
@@ -21,15 +19,14 @@ import {
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { reshaped } from '../matrix/planes.js';
 import { negated } from '../matrix/powers.js';
-import { imaginaryPart, over, realPart, type Complex, type Scalar } from '../matrix/scalar.js';
+import type { Complex } from '../matrix/scalar.js';
 import { rescaled } from '../transfer/convert.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
-import { confirm } from '../transfer/probe.js';
 import { checkRange, normalizing } from '../transfer/range.js';
 import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
-import { MAX_KEPT, paddedLength, transformAxis } from './plan.js';
-import { remembered, rootTable } from './roots.js';
+import { confirmTransform } from './check.js';
+import { paddedLength, pointsOf, transformAxis, type TransformShape } from './plan.js';
 
 /** Signals one after another. Without `im` they are real. */
 export interface Signals {
@@ -37,23 +34,10 @@ export interface Signals {
   readonly im?: RealArray;
 }
 
-export interface TransformShape {
-  /** Of each signal, in row-major order. */
-  readonly shape: readonly number[];
-  readonly isInverse: boolean;
-  /** Those to transform; all by default. */
-  readonly axes?: readonly number[];
-}
-
 /** The CPU takes signals in groups of about this many points. */
 const GROUP_POINTS = 2 ** 20;
 /** The host's check of one point from a device takes as long as moving this many entries. */
 const CHECK_COST = 20;
-const SHORT_CHIRP = 2 ** 14;
-
-export function pointsOf(shape: readonly number[]): number {
-  return shape.reduce((points, n) => points * n, 1);
-}
 
 /** The inverse divides by the number of points. The results are in `dtype`. */
 export function transformSignals(
@@ -164,80 +148,4 @@ async function inRange(
     planes: scaled.map((plane) => (plane && plane.dtype !== dtype ? copied(plane, dtype) : plane)),
     shifts,
   };
-}
-
-/** A long one takes more time than the check, and too much memory to keep many. */
-let longChirp: Float64Array | undefined;
-
-/** The chirp e^(−πi·k·(k + n mod 2)/n), whose transform is its own conjugate times its sum. */
-function chirpOf(n: number): Float64Array {
-  let power = 0;
-  const make = (): Float64Array =>
-    rootTable(2 * n, n, (k) => (power = k && (power + 2 * k - 1 + (n % 2)) % (2 * n)));
-  if (n <= SHORT_CHIRP) return remembered(`probe ${n}`, make);
-  if (n > MAX_KEPT) return make();
-  return longChirp?.length === 2 * n ? longChirp : (longChirp = make());
-}
-
-/** Sums along an axis whose points are `inner` apart. Point k is weighted by `gain` times the chirp at ±k. */
-function contracted(
-  [x, y]: ArrayLike<number>[],
-  inner: number,
-  chirp: Float64Array,
-  { gain = 1 as Scalar, isConjugate = false, isReversed = false },
-): Float64Array[] {
-  const [n, sign] = [chirp.length / 2, isConjugate ? -1 : 1];
-  const [re, im] = [0, 1].map(() => new Float64Array(x.length / n));
-  const [gainRe, gainIm] = [realPart(gain), imaginaryPart(gain)];
-  for (let line = 0; line < re.length; line += inner) {
-    for (let k = 0; k < n; k++) {
-      const place = 2 * (isReversed && k > 0 ? n - k : k);
-      const p = gainRe * chirp[place] - sign * gainIm * chirp[place + 1];
-      const q = gainIm * chirp[place] + sign * gainRe * chirp[place + 1];
-      for (let i = 0, at = line * n + k * inner; i < inner; i++, at++) {
-        re[line + i] += p * x[at] - q * y[at];
-        im[line + i] += p * y[at] + q * x[at];
-      }
-    }
-  }
-  return [re, im];
-}
-
-/** Of the chirp: a quadratic Gauss sum. */
-function chirpSum(n: number): Scalar {
-  const angle = (Math.PI / 4) * ((n % 2) / n - 1);
-  return { re: Math.sqrt(n) * Math.cos(angle), im: Math.sqrt(n) * Math.sin(angle) };
-}
-
-/** A chirp times the result is another chirp times the signal, and in both sums every entry counts alike. */
-function confirmTransform(
-  backend: Backend,
-  { shape, axes, isInverse }: Required<TransformShape>,
-  given: (Dense | undefined)[],
-  found: Dense[],
-): void {
-  const { rows: points, cols: count } = found[0];
-  let [before, after]: ArrayLike<number>[][] = [given, found].map((planes) =>
-    planes.map((plane) => plane?.data ?? new Float32Array(points * count)),
-  );
-  const dimensions = [...shape];
-  for (const axis of axes) {
-    const [n, inner, chirp] = [
-      shape[axis],
-      pointsOf(dimensions.slice(axis + 1)),
-      chirpOf(shape[axis]),
-    ];
-    before = contracted(before, inner, chirp, { isConjugate: true, isReversed: isInverse });
-    after = contracted(after, inner, chirp, { gain: over(isInverse ? n : 1, chirpSum(n)) });
-    dimensions[axis] = 1;
-  }
-  const left = pointsOf(dimensions);
-  const lengths = indices(count).map((j) =>
-    Math.hypot(...given.map((plane) => (plane ? euclidean(columnData(plane, j)) : 0))),
-  );
-  const allowance = (at: number): number =>
-    16 *
-    Math.log2(4 * points) *
-    (lengths[Math.floor(at / left)] + Math.hypot(before[0][at], before[1][at]));
-  for (const part of [0, 1]) confirm(backend, 'transform', after[part], before[part], allowance);
 }

@@ -390,18 +390,3 @@ function fromJson({ size, ptr, index, values }: SparseJson): SparseMatrix<unknow
     (values as VectorLike | undefined) ?? 1,
   );
 }
-
-/** The entries of a sparse argument; a dense one is converted. */
-export function entriesOf(input: unknown): Compressed {
-  return SparseMatrix.from(input as SparseMatrix).entries;
-}
-
-export function checkReal(a: Compressed, caller: string): void {
-  if (a.planes.length > 1) throw complexRefusal(caller);
-}
-
-export function complexRefusal(caller: string): ArgumentError {
-  return new ArgumentError(
-    `${caller} takes real input only. Of the sparse calls, times, solve, factorize and gmres take complex input.`,
-  );
-}

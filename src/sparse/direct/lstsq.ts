@@ -18,6 +18,7 @@ import { solveFactored } from '../../solve/refine/solution.js';
 import { finished } from '../../transfer/download.js';
 import { readOperand, rightSide, type MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
+import { checkReal, complexRefusal, entriesOf } from '../arguments.js';
 import {
   columnIndices,
   counting,
@@ -29,14 +30,7 @@ import {
   type Compressed,
 } from '../compressed.js';
 import { addProduct, solveTriangular, subtractExactly, subtractMeasured } from '../product.js';
-import {
-  checkReal,
-  complexRefusal,
-  densified,
-  entriesOf,
-  sumOfTriplets,
-  type SparseMatrix,
-} from '../sparse-matrix.js';
+import { densified, sumOfTriplets, type SparseMatrix } from '../sparse-matrix.js';
 import { factorSparseQr, reflect, type SparseQr } from './qr.js';
 import { denseSide } from './solve.js';
 import { factorSparse } from './system.js';

@@ -26,9 +26,10 @@ import type { Fields } from '../../transfer/saved/fields.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
+import { entriesOf } from '../arguments.js';
 import { formatOfPlanes, peaks, transposedOf, type Compressed } from '../compressed.js';
 import type { SparseLike } from '../ordering/orderings.js';
-import { entriesOf, SparseMatrix } from '../sparse-matrix.js';
+import { SparseMatrix } from '../sparse-matrix.js';
 import { restoredCompressed, savedCompressed, sparseSaving } from './saved.js';
 import { factorSparse, loadSparse, Plans, structureOf } from './system.js';
 

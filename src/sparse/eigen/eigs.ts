@@ -15,6 +15,7 @@ import type { HostInput } from '../../matrix/host-input.js';
 import { Matrix } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
 import { probeOf } from '../../transfer/probe.js';
+import { checkReal } from '../arguments.js';
 import {
   checkSymmetricEntries,
   linearOf,
@@ -25,7 +26,7 @@ import {
   type VectorMap,
 } from '../iterative/operator.js';
 import { resident } from '../iterative/resident.js';
-import { checkReal, type SparseMatrix } from '../sparse-matrix.js';
+import type { SparseMatrix } from '../sparse-matrix.js';
 import { balanced } from './balance.js';
 import { basisSizeFor, findSubspace, type Search, type Subspace } from './krylov-schur.js';
 import { wantedSubspace, type Pencil } from './pencil.js';

@@ -11,9 +11,10 @@ import { readHostInput, type HostInput } from '../../matrix/host-input.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { exponentOf } from '../../matrix/powers.js';
 import type { Complex } from '../../matrix/scalar.js';
+import { entriesOf } from '../arguments.js';
 import { firstAsymmetry, transposedOf, type Compressed } from '../compressed.js';
 import { addProduct, multiplyTransposed } from '../product.js';
-import { entriesOf, type SparseMatrix } from '../sparse-matrix.js';
+import type { SparseMatrix } from '../sparse-matrix.js';
 import { shiftedVector } from './vectors.js';
 
 /** A matrix that is known only by its products. Each gets a vector of its own, and may be async. */

@@ -9,6 +9,7 @@ import { readHostInput, type ComplexInput, type VectorLike } from '../../matrix/
 import type { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
 import type { Complex } from '../../matrix/scalar.js';
+import { complexRefusal, entriesOf } from '../arguments.js';
 import {
   assembled,
   columnIndices,
@@ -22,7 +23,7 @@ import { denseSide } from '../direct/solve.js';
 import { denseLimit } from '../ordering/graph.js';
 import type { SparseLike } from '../ordering/orderings.js';
 import { productOfSparse } from '../product.js';
-import { complexRefusal, entriesOf, SparseMatrix } from '../sparse-matrix.js';
+import { SparseMatrix } from '../sparse-matrix.js';
 import { iterateOnDevice, iterationWork } from './device-cg.js';
 import { Iteration, type IterativeOptions, type IterativeResult } from './iterate.js';
 import {
