@@ -3,51 +3,34 @@
 import { onHost } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
 import { similarity } from '../eigen/nonsymmetric/balance.js';
-import { eig } from '../eigen/nonsymmetric/eig.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
 import { Algebra } from '../factor/algebra.js';
-import { solveLyapunov } from '../functions/sylvester/sylvester.js';
 import {
   columnMaxima,
-  difference,
   hermitianPart,
   partOfMatrix,
+  plusIdentity,
   weightedSum,
 } from '../matrix/arithmetic.js';
 import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
-import {
-  copied,
-  denseOf,
-  diagonalOf,
-  euclidean,
-  maxAbs,
-  zeros,
-  type Dense,
-} from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { copied, diagonalOf, euclidean, maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
-import { negated, symmetricScaling } from '../matrix/powers.js';
-import { Random } from '../matrix/random.js';
+import { negated, symmetricScaling, type Scaling } from '../matrix/powers.js';
 import { solve } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { columnShifts, OUT_OF_RANGE } from '../transfer/range.js';
 import type { MatrixLike } from '../transfer/source.js';
 import { checkSymmetric } from '../transfer/symmetry.js';
 import { realArgument, symmetrized, withoutAdvice } from './arguments.js';
-import { doubledResidual } from './doubled-residual.js';
+import { marginOf, newton, type Solution } from './newton.js';
 import { CONTINUOUS, DISCRETE, type Riccati, type RiccatiUnits, type Time } from './times.js';
 
-const MAX_STEPS = 30;
-const MAX_DOUBLED_ORDER = 256;
-/** By the precision of the data: an X that is uncertain by these shares gets a note, or is refused. */
-const [DOUBTFUL, WORTHLESS] = [
-  { f32: 1e-4, f64: 1e-8 },
-  { f32: 0.03, f64: 1e-3 },
-];
-const SETTLED = 2 ** -44;
-/** A mode this much slower than the entries of the loop may owe its stability to rounding. */
-const SLOW = 1e-5;
+/** By the precision of the data: a result that is uncertain by this share gets a note. */
+const DOUBTFUL = { f32: 1e-4, f64: 1e-8 };
+
+const EASINGS = [2 ** -16, 2 ** -32, 2 ** -48, 2 ** -64, 0];
 
 /** The result of {@link care} and {@link dare}. */
 export interface RiccatiResult {
@@ -60,6 +43,12 @@ export interface RiccatiResult {
   info: Info;
 }
 
+interface Attempt {
+  units: RiccatiUnits;
+  guess?: Dense;
+  solution?: Solution;
+}
+
 function inUnits({ a, b, q, r }: Riccati, [states, inputs]: RiccatiUnits): Riccati {
   return {
     a: rescaled(a, similarity(states)),
@@ -67,18 +56,6 @@ function inUnits({ a, b, q, r }: Riccati, [states, inputs]: RiccatiUnits): Ricca
     q: rescaled(q, { rows: states, cols: states }),
     r: rescaled(r, { rows: inputs, cols: inputs }),
   };
-}
-
-function sumOfTerms(terms: Dense[]): Dense {
-  return hermitianPart(weightedSum(...terms.map((term): [number, Dense] => [1, term])));
-}
-
-async function marginOf(algebra: Algebra, time: Time, a: Dense): Promise<number> {
-  const { values } = await eig(wrapped(a), { ...algebra.options, vectors: false });
-  return values.re.reduce(
-    (least, re, k) => Math.min(least, time.margin(re, values.im[k])),
-    Infinity,
-  );
 }
 
 /** X·U₁ = U₂. Undefined if there is no such subspace. */
@@ -100,110 +77,52 @@ async function firstGuess(
   );
 }
 
-async function closedLoop(
-  algebra: Algebra,
-  time: Time,
-  problem: Riccati,
-  x: Dense,
-): Promise<[loop: Dense, residual: Dense]> {
-  const { gain, terms } = await time.evaluate(algebra, problem, x);
-  return [difference(problem.a, await algebra.product(problem.b, gain)), sumOfTerms(terms)];
-}
-
-function newtonStep(algebra: Algebra, time: Time, [loop, residual]: Dense[]): Promise<Dense> {
-  return solveLyapunov(
-    time.equation,
-    adjointOf(loop),
-    weightedSum([-1, residual]),
-    algebra.options,
-  );
-}
-
-interface Solution {
-  x: Dense;
-  /** The share of X that is uncertain. */
-  change: number;
-}
-
-function shareOf({ data }: Dense, x: Dense): number {
-  return maxAbs(data) && maxAbs(data) / maxAbs(x.data);
-}
-
-/** Goes on from a doubtful X with residuals in double-double, while the steps shrink. */
-async function polished(
-  algebra: Algebra,
-  time: Time,
-  problem: Riccati,
-  start: Solution,
-): Promise<Solution> {
-  if (start.change <= DOUBTFUL.f64 || start.x.rows > MAX_DOUBLED_ORDER) return start;
-  let [{ x }, best] = [start, { ...start, change: Infinity }];
-  while (best.change > SETTLED) {
-    const { gain } = await time.evaluate(algebra, problem, x);
-    const correction = await newtonStep(algebra, time, [
-      difference(problem.a, await algebra.product(problem.b, gain)),
-      await onHost(algebra.options, (scope) => doubledResidual(scope, time, problem, x, gain)),
-    ]);
-    const change = shareOf(correction, x);
-    if (!(change < best.change / 4)) break;
-    best = { x, change };
-    x = weightedSum([1, x], [1, correction]);
-  }
-  return best.change < start.change ? best : start;
-}
-
-/** The same as if it had been rounded otherwise. */
-function disturbed(problem: Riccati, given: Dtype): Riccati {
-  const random = new Random(1);
-  const [a, b, q] = [problem.a, problem.b, problem.q].map(({ rows, cols, data }) =>
-    denseOf(
-      rows,
-      cols,
-      Float64Array.from(data, (entry) => entry * (1 + 4 * ROUNDOFF[given] * random.symmetric())),
-    ),
-  );
-  return { a, b, q: hermitianPart(q), r: problem.r };
-}
-
 /**
- * Where no stabilizing X exists, rounding still offers one, which is huge or barely stable. But then the steps do not
- * settle, or they keep moving the slowest mode, or other roundings would.
+ * Control that is very cheap or very dear blurs the stable subspace. This adds to both costs, and takes that away again
+ * by stages. Higher costs give a larger X, from which Newton's steps stay stable.
  */
-async function newton(
+async function byEasing(
   algebra: Algebra,
   time: Time,
   problem: Riccati,
-  start: Dense,
   given: Dtype,
 ): Promise<Solution | undefined> {
-  const isSteady = (was: number, is: number): boolean =>
-    is === was || Math.abs(is - was) < was / 16;
-  let [x, state] = [start, await closedLoop(algebra, time, problem, start)];
-  for (let step = 0, previous = Infinity; step < MAX_STEPS; step++) {
-    const [correction, [before]] = [await newtonStep(algebra, time, state), state];
-    x = weightedSum([1, x], [1, correction]);
-    state = await closedLoop(algebra, time, problem, x);
-    const change = shareOf(correction, x);
-    const isSettled = change <= SETTLED || (change <= WORTHLESS.f64 && change >= previous / 4);
-    previous = change;
-    algebra.progress(1 - 0.3 / (step + 1));
-    if (!isSettled) continue;
-    const margin = await marginOf(algebra, time, state[0]);
-    if (!(margin > 0 && isSteady(margin, await marginOf(algebra, time, before)))) continue;
-    if (given === 'f64' && margin > SLOW * maxAbs(state[0].data))
-      return polished(algebra, time, problem, { x, change });
-
-    const other = disturbed(problem, given);
-    const shift = await newtonStep(algebra, time, await closedLoop(algebra, time, other, x));
-    const [moved] = await closedLoop(algebra, time, other, weightedSum([1, x], [1, shift]));
-    const isSound =
-      shareOf(shift, x) < WORTHLESS[given] &&
-      isSteady(margin, await marginOf(algebra, time, moved));
-    if (!isSound) return undefined;
-    const best = await polished(algebra, time, problem, { x, change });
-    return { x: best.x, change: Math.max(best.change, shareOf(shift, x)) };
+  const { a, b, q, r } = problem;
+  const strength = (maxAbs(b.data) / (time.isDiscrete ? 1 : maxAbs(a.data))) ** 2;
+  let solution: Solution | undefined;
+  for (const share of EASINGS) {
+    const eased = {
+      a,
+      b,
+      q: plusIdentity(q, (share * maxAbs(r.data)) / strength),
+      r: plusIdentity(r, share * maxAbs(q.data) * strength),
+    };
+    const start = solution?.x ?? (await firstGuess(algebra, time, eased));
+    solution = start && (await newton(algebra, time, eased, start, { given, isCareful: true }));
+    if (!solution) break;
   }
-  return undefined;
+  return solution;
+}
+
+/** The Frobenius norm of the left side over those of its terms, in the caller's units. */
+async function residualOf(
+  algebra: Algebra,
+  { isDiscrete }: Time,
+  { a, b, q }: Riccati,
+  x: Dense,
+  gain: Dense,
+  back: Scaling,
+): Promise<number> {
+  const drift = await algebra.product(adjointOf(a), x);
+  const terms: [number, Dense][] = [
+    [1, isDiscrete ? await algebra.product(drift, a) : drift],
+    isDiscrete ? [-1, x] : [1, adjointOf(drift)],
+    [-1, await algebra.product(isDiscrete ? drift : x, b, gain)],
+    [1, q],
+  ];
+  const normOf = (term: Dense): number => euclidean(rescaled(term, back).data);
+  const residual = normOf(weightedSum(...terms));
+  return residual && residual / terms.reduce((sum, [, term]) => sum + normOf(term), 0);
 }
 
 /** The ways of `times` are tried in turn. */
@@ -222,31 +141,33 @@ async function solveRiccati(
   ];
   const algebra = new Algebra(options, dtype);
   const { double } = algebra;
-  const attempt = async (
-    first: Algebra,
-    units: RiccatiUnits,
-    way = time,
-  ): Promise<{ guess?: Dense; x?: Dense; change: number; units: RiccatiUnits }> => {
+  const attempt = async (first: Algebra, units: RiccatiUnits, way = time): Promise<Attempt> => {
     const scaled = inUnits(problem, units);
     const guess = await firstGuess(first, way, scaled).catch(noSolution);
-    return {
-      change: Infinity,
-      units,
-      guess,
-      ...(guess && (await newton(double, time, scaled, guess, rounded).catch(noSolution))),
-    };
+    let solution: Solution | undefined;
+    for (const isCareful of [false, true])
+      solution ??=
+        guess &&
+        (await newton(double, time, scaled, guess, { given: rounded, isCareful }).catch(
+          noSolution,
+        ));
+    return { units, guess, solution };
   };
+  const doubtOf = ({ solution }: Attempt): number => solution?.doubt.x ?? Infinity;
   const natural = await time.unitsFor(double, problem);
   let best = await attempt(algebra, natural);
-  const reasons = !best.x && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
+  const reasons =
+    !best.solution && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
   if (reasons.length > 0) best = await attempt(double, natural);
-  for (const way of best.x ? [] : times.slice(1))
+  for (const way of best.solution ? [] : times.slice(1))
     best = await attempt(double, await way.unitsFor(double, problem), way).then((other) =>
-      other.x ? other : best,
+      other.solution ? other : best,
     );
   // The subspace gives X best in units in which its diagonal is about 1.
   const sizes =
-    best.change > doubtful && best.guess && symmetricScaling(diagonalOf(best.x ?? best.guess)).rows;
+    doubtOf(best) > doubtful &&
+    best.guess &&
+    symmetricScaling(diagonalOf(best.solution?.x ?? best.guess)).rows;
   if (sizes) {
     const states = natural[0].map((exponent, i) => exponent + sizes[i]);
     const other = await attempt(double, [
@@ -255,41 +176,40 @@ async function solveRiccati(
         (shift, j) => natural[1][j] + Math.min(0, shift),
       ),
     ]);
-    if (other.change < best.change) best = other;
+    if (doubtOf(other) < doubtOf(best)) best = other;
   }
-  if (!best.x) {
+  if (!best.solution)
+    best = {
+      units: natural,
+      solution: await byEasing(double, time, inUnits(problem, natural), rounded).catch(noSolution),
+    };
+  if (!best.solution) {
     throw new SingularMatrixError(
       0,
       `There is no stabilizing solution, to working precision: B cannot reach a mode of A that is not stable, or a mode on ${time.boundary} has no cost in Q, or Q and R are too indefinite, or the inputs leave the gain open.`,
     );
   }
-  if (best.change > doubtful)
-    reasons.push(
-      `the equation is ill-conditioned, and X has about ${Math.floor(-Math.log10(best.change))} digits`,
-    );
+  const { x, gain, doubt } = best.solution;
+  for (const [label, share] of Object.entries({ X: doubt.x, 'the gain': doubt.gain }))
+    if (share > doubtful)
+      reasons.push(
+        `the equation is ill-conditioned, and ${label} has about ${Math.max(0, Math.floor(-Math.log10(share)))} digits`,
+      );
   const [states, inputs] = best.units;
   const back = { rows: negated(states), cols: negated(states) };
-  const X = await algebra.result(copied(best.x), back);
-  const scaled = inUnits(problem, best.units);
-  const exact = await time.evaluate(double, scaled, best.x);
-  const { gain, rcond } = exact;
-  if (ROUNDOFF.f64 / rcond > DOUBTFUL[dtype])
-    reasons.push(
-      `the inputs are nearly alike, and the gain has about ${Math.floor(Math.log10(rcond / ROUNDOFF.f64))} digits`,
-    );
-  const { terms } =
-    dtype === 'f64'
-      ? exact
-      : await time.evaluate(double, scaled, rescaled(X, { rows: states, cols: states }));
-  const [residual, ...norms] = [sumOfTerms(terms), ...terms].map((term) =>
-    euclidean(rescaled(term, back).data),
-  );
+  const X = await algebra.result(copied(x), back);
+  const K = await algebra.result(copied(rescaled(gain, { rows: inputs, cols: back.cols }), dtype));
   return {
     X: wrapped(X),
-    gain: wrapped(
-      await algebra.result(copied(rescaled(gain, { rows: inputs, cols: back.cols }), dtype)),
+    gain: wrapped(K),
+    residual: await residualOf(
+      double,
+      time,
+      inUnits(problem, best.units),
+      rescaled(X, { rows: states, cols: states }),
+      rescaled(K, { rows: negated(inputs), cols: states }),
+      back,
     ),
-    residual: residual && residual / norms.reduce((sum, norm) => sum + norm),
     info: algebra.info(name === 'care' ? 'schur-newton' : 'qz-newton', ...reasons),
   };
 }

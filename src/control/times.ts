@@ -9,7 +9,6 @@ import type { Algebra } from '../factor/algebra.js';
 import { multiplied } from '../factor/matmul.js';
 import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import {
-  columnMaxima,
   difference,
   fromBlocks,
   hermitianPart,
@@ -19,9 +18,9 @@ import {
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
-import { symmetricScaling } from '../matrix/powers.js';
 import type { SolveResult } from '../solve/refine/solution.js';
 import { solve } from '../solve/solve.js';
+import { inputUnitsFor } from './closed-loop.js';
 import { symplecticBalancing } from './hamiltonian.js';
 import { STEIN } from './stein.js';
 
@@ -43,12 +42,7 @@ export interface Time {
   unitsFor(algebra: Algebra, problem: Riccati): Promise<RiccatiUnits>;
   /** A basis whose first `selected` columns span the stable subspace. */
   subspace(algebra: Algebra, problem: Riccati): Promise<{ Z: Dense; selected: number }>;
-  /** The gain, the reciprocal condition number of its equation, and the terms whose sum is the residual. */
-  evaluate(
-    algebra: Algebra,
-    problem: Riccati,
-    x: Dense,
-  ): Promise<{ gain: Dense; rcond: number; terms: Dense[] }>;
+
   /** How far an eigenvalue is on the stable side. */
   margin(re: number, im: number): number;
 }
@@ -81,22 +75,13 @@ export const CONTINUOUS: Time = {
       algebra.options,
       await hamiltonianOf(algebra, problem),
     );
-    return [units, symmetricScaling(columnMaxima(problem.r)).cols];
+    return [units, inputUnitsFor(problem.r)];
   },
   async subspace(algebra, problem) {
     const [h] = normalized(await hamiltonianOf(algebra, problem));
     return algebra.noted(
       await schurDecomposition(h, { ...algebra.during(0, 0.7), select: (re) => re < 0 }),
     );
-  },
-  async evaluate(algebra, { a, b, q, r }, x) {
-    const [drift, reach] = [await algebra.product(x, a), await algebra.product(x, b)];
-    const { x: gain, rcond } = await solved(algebra, r, adjointOf(reach));
-    return {
-      rcond,
-      gain,
-      terms: [drift, adjointOf(drift), minusOf(await algebra.product(reach, gain)), q],
-    };
   },
 };
 
@@ -166,26 +151,6 @@ function discreteTime(isFast: boolean): Time {
           select: (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1),
         }),
       );
-    },
-    async evaluate(algebra, { a, b, q, r }, x) {
-      const reach = await algebra.product(adjointOf(b), x);
-      const [weight, drive] = [
-        hermitianPart(weightedSum([1, r], [1, await algebra.product(reach, b)])),
-        await algebra.product(reach, a),
-      ];
-      const { x: gain, rcond } = await solved(algebra, weight, drive);
-      // With the gain's own residual, an error in it counts only squared. The closed loop would do that too, but
-      // where the gain is large its square swamps X with rounding.
-      const miss = difference(drive, await algebra.product(weight, gain));
-      const feedback = weightedSum(
-        [-1, await algebra.product(adjointOf(drive), gain)],
-        [-1, await algebra.product(adjointOf(gain), miss)],
-      );
-      return {
-        rcond,
-        gain,
-        terms: [await algebra.product(adjointOf(a), x, a), minusOf(x), feedback, q],
-      };
     },
   };
 }

@@ -188,9 +188,7 @@ test('dare with very fast sampling, and with parallel inputs', async () => {
     [[1, Math.sqrt(3)]],
     1e-6,
   );
-  expect((await dare([[2]], [[0.1, 0.3]], [[1]], rows`1e-14 0; 0 1e-14`)).info.fallback).toMatch(
-    /the gain has about \d digits/,
-  );
+  expectClose((await dare([[2]], [[0.1, 0.3]], [[1]], rows`1e-20 0; 0 1e-20`)).gain, [2, 6], 1e-11);
 });
 
 test('discreteLyapunov with an eigenvalue near −1', async () => {
@@ -232,4 +230,93 @@ test('dare keeps its digits where the gain is large', async () => {
   ];
   const { X } = await dare(a, [[2], [0], [-2], [1]], q, [[1]]);
   expect(Math.abs(X.get(3, 3) / 149489114232.9713 - 1)).toBeLessThan(1e-13);
+});
+
+const [eye, ones] = [(n, by = 1) => Matrix.identity(n).scale(by), (n) => Array(n).fill([1])];
+const output = Matrix.from([1, 2, 2, 1, 0]);
+
+// The first entries of X and of the gain are from a doubling iteration in 170 digits.
+test.each([
+  [
+    'a companion matrix with entries of 10000',
+    dare,
+    [rows`0 1; 10000 10000`, rows`0; 1`, eye(2), [[1]]],
+    100000000.00027312,
+    9999.999900027313,
+  ],
+  [
+    'a companion matrix with entries of 30000',
+    dare,
+    [rows`0 1; 30000 30000`, rows`0; 1`, eye(2), [[1]]],
+    900000000.0000911,
+    29999.9999666697,
+  ],
+  [
+    'a companion matrix with entries of 100000',
+    dare,
+    [rows`0 1; 100000 100000`, rows`0; 1`, eye(2), [[1]]],
+    10000000000.000027,
+    99999.99999000027,
+  ],
+  [
+    'a pair of nearly parallel inputs',
+    dare,
+    [
+      rows`0 -1 -2 -1; 1 2 2 1; -1 1 1 -1; 1 0 -1 0`,
+      rows`2 2; 1 1; 2 2; 1 1.0000001`,
+      eye(4),
+      eye(2, 1e-12),
+    ],
+    9.579667509999112,
+    -166747.45452085827,
+  ],
+  [
+    'a single output with two cheap inputs',
+    dare,
+    [
+      rows`-4 -3 2 -4 2; -4 1 2 1 4; 2 -3 1 3 -1; -4 0 3 0 2; 4 0 0 0 1`,
+      rows`-1 2; 2 1; -1 -2; -1 0; 1 1`,
+      output.times(output.transpose()),
+      eye(2, 1e-7),
+    ],
+    145.0000127302292,
+    -0.43562613943906003,
+  ],
+  [
+    'very cheap control',
+    care,
+    [rows`1 0; 0 2`, ones(2), eye(2), [[1e-16]]],
+    6.1622777543872145,
+    -365028156.5684273,
+  ],
+  [
+    'very cheap control of a coupled system',
+    care,
+    [rows`1 2; 3 4`, rows`1; 2`, eye(2), [[1e-18]]],
+    0.9442719100240812,
+    236067978.94700328,
+  ],
+  [
+    'very dear control of four integrators',
+    dare,
+    [rows`1 1 0 0; 0 1 1 0; 0 0 1 1; 0 0 0 1`, rows`0; 0; 0; 1`, eye(4), [[1e14]]],
+    148.95848765867447,
+    9.770330030411302e-8,
+  ],
+  [
+    'one input for six close unstable modes',
+    care,
+    [Matrix.diagonal([1, 1.1, 1.2, 1.3, 1.4, 1.5]), ones(6), eye(6), [[1]]],
+    15953803356.191793,
+    -178627.00443489384,
+  ],
+])('%s keeps its digits', async (_, solver, given, x, k) => {
+  const { X, gain, info } = await solver(...given);
+  expectClose([X.get(0, 0) / x, gain.get(0, 0) / k], [1, 1], 1e-13);
+  expect(info.fallback).toBeUndefined();
+});
+
+test('a note says how many digits rounding the data leaves', async () => {
+  const { info } = await dare(rows`1 1e-9; 0 1`, [[0], [1e-9]], eye(2), [[1]]);
+  expect(info.fallback).toMatch(/X has about 6 digits/);
 });

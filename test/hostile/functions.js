@@ -151,6 +151,56 @@ function riccati(solver, isDiscrete) {
   };
 }
 
+/** From a chosen X and a stable loop, A and Q follow without rounding. Cheap inputs make them huge, and the terms cancel. */
+function riccatiBackwards(solver, isDiscrete) {
+  return {
+    orders: [],
+    field: 'real',
+    weight: 0.3,
+    async check(draw, order, { options, eps }) {
+      const [n, m, price] = [Math.min(order, 4), 1 + draw.below(2), draw.pick([8, 0, -4, -8])];
+      const poles = isDiscrete ? [0, 0.5, -0.5, 0.75] : [-1, -1, -2, -0.25];
+      const [loop] = skewed(
+        draw,
+        grid(n, n, (i, j) => (i === j ? draw.pick(poles) : (i < j) * draw.small())),
+      );
+      const [x, b, r] = [
+        sum(draw.gram(n), identity(n)),
+        draw.integers(n, m),
+        rescaled(identity(m), price),
+      ];
+      const k = rescaled(chain(adjoint(b), x, isDiscrete ? loop : identity(n)), -price);
+      const fall = isDiscrete
+        ? sum(chain(adjoint(loop), x, loop), times(-1, x))
+        : sum(product(x, loop), product(adjoint(loop), x));
+      const [a, q] = [sum(loop, product(b, k)), times(-1, sum(fall, chain(adjoint(k), r, k)))];
+      const states = draw.units(n, draw.reach(n) / 4);
+      const call = solver(
+        rescaled(a, negated(states), states),
+        rescaled(b, negated(states)),
+        rescaled(q, states, states),
+        r,
+        options,
+      );
+      // Only a Q this far from definite may leave no stabilizing X after one rounding.
+      if (largest(q) > 1e4 && !(await call.catch(() => false))) return mayRefuse(call);
+      const { X, gain, info } = await call;
+      const digits = (label) => info.fallback?.match(`${label} has about (\\d+) digits`)?.[1];
+      for (const [label, found, exact] of [
+        ['X', rescaled(X, negated(states), negated(states)), x],
+        ['gain', rescaled(gain, 0, negated(states)), k],
+      ])
+        near(
+          found,
+          exact,
+          Math.max(4 * eps, 10 ** -(digits(label) ?? 12)),
+          label,
+          largest(exact) || 1,
+        );
+    },
+  };
+}
+
 export const FUNCTIONS = {
   // A root with chosen eigenvalues is squared. Those of the square are repeated, defective, zero or negative.
   'sqrtm, logm and powm': {
@@ -327,6 +377,8 @@ export const FUNCTIONS = {
 
   care: riccati(care, 0),
   dare: riccati(dare, 1),
+  'care with a known solution': riccatiBackwards(care, 0),
+  'dare with a known solution': riccatiBackwards(dare, 1),
 
   discreteLyapunov: {
     orders: [33],

@@ -2,13 +2,7 @@
 // badly that f64 loses its digits.
 
 import type { Scope } from '../../backend/scope.js';
-import {
-  doubledProduct,
-  exactly,
-  setSum,
-  type DoubledMatrix,
-} from '../../factor/doubled-matrix.js';
-import { productError } from '../../factor/doubled.js';
+import { divideEntry, doubledProduct, exactly, setSum } from '../../factor/doubled-matrix.js';
 import { timesPower } from '../../matrix/arithmetic.js';
 import { heightOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
@@ -35,7 +29,7 @@ export async function doubledExponential(scope: Scope, a: Dense, noise?: Random)
     for (let at = 0; at < a.data.length; at += heightOf(a) + 1)
       setSum(power, at, power[0].data[at], coefficient, power[1].data[at]);
   }
-  divide(power, coefficient);
+  for (let at = 0; at < a.data.length; at++) divideEntry(power, at, coefficient);
   for (let step = 0; step < squarings; step++) {
     const [high, low] = power.map(({ data }) => data);
     if (noise)
@@ -43,12 +37,4 @@ export async function doubledExponential(scope: Scope, a: Dense, noise?: Random)
     power = await doubledProduct(scope, power, power);
   }
   return power[0];
-}
-
-function divide(a: DoubledMatrix, divisor: number): void {
-  a[0].data.forEach((value, at) => {
-    const quotient = value / divisor;
-    const remainder = value - quotient * divisor - productError(quotient, divisor) + a[1].data[at];
-    setSum(a, at, quotient, remainder / divisor);
-  });
 }

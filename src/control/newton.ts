@@ -1,0 +1,159 @@
+// Newton's method for a Riccati equation, which is also the judge of whether there is a stabilizing solution.
+
+import { onHost } from '../context/job.js';
+import { eig } from '../eigen/nonsymmetric/eig.js';
+import type { Algebra } from '../factor/algebra.js';
+import {
+  doubledSum,
+  doubledSymmetric,
+  exactly,
+  type DoubledMatrix,
+} from '../factor/doubled-matrix.js';
+import { solveLyapunov } from '../functions/sylvester/sylvester.js';
+import { difference, hermitianPart } from '../matrix/arithmetic.js';
+import { denseOf, maxAbs, type Dense } from '../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { wrapped } from '../matrix/matrix.js';
+import { adjointOf } from '../matrix/planes.js';
+import { Random } from '../matrix/random.js';
+import {
+  asItStands,
+  closedLoop,
+  inBasisOf,
+  type ClosedLoop,
+  type StepEquation,
+} from './closed-loop.js';
+import type { Riccati, Time } from './times.js';
+
+const MAX_STEPS = 40;
+/** By the precision of the data: an X that is uncertain by this share is refused. */
+const WORTHLESS = { f32: 0.03, f64: 1e-3 };
+const SETTLED = 2 ** -44;
+/** A first step this small is the last, if the residual's fall shows that the next would be below rounding. */
+const NEARLY_SETTLED = 1e-9;
+/** A mode this much slower than the entries of the loop may owe its stability to rounding. */
+const SLOW = 1e-5;
+
+export interface Solution {
+  x: Dense;
+  gain: Dense;
+  /** The shares of each that are uncertain. */
+  doubt: { x: number; gain: number };
+}
+
+interface Iterate extends ClosedLoop {
+  readonly x: DoubledMatrix;
+  readonly equation: StepEquation;
+}
+
+export interface NewtonSettings {
+  /** The precision that the data came in. */
+  given: Dtype;
+  /** Takes each step in a basis that suits it, and never trusts the start. */
+  isCareful: boolean;
+}
+
+export async function marginOf(algebra: Algebra, time: Time, a: Dense): Promise<number> {
+  const { values } = await eig(wrapped(a), { ...algebra.options, vectors: false });
+  return values.re.reduce(
+    (least, re, k) => Math.min(least, time.margin(re, values.im[k])),
+    Infinity,
+  );
+}
+
+function shareOf(part: Dense, whole: Dense, least = 0): number {
+  return maxAbs(part.data) && maxAbs(part.data) / Math.max(maxAbs(whole.data), least);
+}
+
+function distance(from: Iterate, to: Iterate): Solution['doubt'] {
+  return {
+    x: shareOf(doubledSum(to.x, from.x, -1)[0], to.x[0]),
+    gain: shareOf(difference(to.gain, from.gain), to.gain, to.leastGain),
+  };
+}
+
+/** The same as if it had been rounded otherwise. */
+function disturbed(problem: Riccati, given: Dtype): Riccati {
+  const random = new Random(1);
+  const [a, b, q] = [problem.a, problem.b, problem.q].map(({ rows, cols, data }) =>
+    denseOf(
+      rows,
+      cols,
+      Float64Array.from(data, (entry) => entry * (1 + 4 * ROUNDOFF[given] * random.symmetric())),
+    ),
+  );
+  return { a, b, q: hermitianPart(q), r: problem.r };
+}
+
+/**
+ * Where no stabilizing X exists, rounding still offers one, which is huge or barely stable. But then the steps do not
+ * settle, or they keep moving the slowest mode, or other roundings of the data would.
+ */
+export async function newton(
+  algebra: Algebra,
+  time: Time,
+  problem: Riccati,
+  start: Dense,
+  { given, isCareful }: NewtonSettings,
+): Promise<Solution | undefined> {
+  const { options } = algebra;
+  const iterateAt = async (x: DoubledMatrix, data = problem): Promise<Iterate> => {
+    const closed = await onHost(options, (scope) => closedLoop(scope, time, data, x));
+    return {
+      ...closed,
+      x,
+      equation: isCareful ? await inBasisOf(x[0], closed, options) : asItStands(closed),
+    };
+  };
+  const stepFrom = async ({ x, equation }: Iterate, data = problem): Promise<Iterate> => {
+    const excess = await solveLyapunov(
+      time.equation,
+      adjointOf(equation.loop),
+      equation.residual,
+      options,
+    );
+    return iterateAt(doubledSymmetric(doubledSum(x, await equation.restored(excess), -1)), data);
+  };
+  const hasMargin = async (margin: number, { equation }: Iterate): Promise<boolean> => {
+    const other = await marginOf(algebra, time, equation.loop);
+    return other === margin || Math.abs(other - margin) < margin / 16;
+  };
+  const first = await iterateAt(exactly(start));
+  for (let step = 0, now = first, previous = Infinity; step < MAX_STEPS; step++) {
+    const before = now;
+    now = await stepFrom(before);
+    algebra.progress(1 - 0.3 / (step + 1));
+    const moved = distance(before, now);
+    const [change, fall] = [
+      Math.max(moved.x, moved.gain),
+      shareOf(now.residual[0], before.residual[0]),
+    ];
+    const isSettled =
+      change <= SETTLED ||
+      (step === 0 && change <= NEARLY_SETTLED && change * fall <= ROUNDOFF.f64 / 8);
+    const isStuck = moved.x <= WORTHLESS.f64 && change >= previous && fall > 0.5;
+    previous = change;
+    if (!isSettled && !isStuck) continue;
+
+    const margin = await marginOf(algebra, time, now.equation.loop);
+    if (!(margin > 0)) return undefined;
+    const isPlain =
+      !isCareful &&
+      distance(first, now).x <= NEARLY_SETTLED &&
+      margin > SLOW * maxAbs(now.loop[0].data) &&
+      maxAbs(difference(now.loop[0], before.loop[0]).data) <= NEARLY_SETTLED * margin &&
+      now.gainNoise <= SETTLED;
+    if (!isPlain && !(await hasMargin(margin, before))) continue;
+    // Steps that are noise can be several times smaller than the error.
+    const doubt = { x: 4 * moved.x, gain: Math.max(4 * moved.gain, now.gainNoise) };
+    if (!isPlain || given !== 'f64') {
+      const other = disturbed(problem, given);
+      const shifted = await stepFrom(await iterateAt(now.x, other), other);
+      const shift = distance(now, shifted).x;
+      if (!(shift < WORTHLESS[given] && (await hasMargin(margin, shifted)))) return undefined;
+      doubt.x = Math.max(doubt.x, shift);
+    }
+    return { x: now.x[0], gain: now.gain, doubt };
+  }
+  return undefined;
+}
