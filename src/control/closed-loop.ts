@@ -73,21 +73,33 @@ export async function closedLoop(
 ): Promise<ClosedLoop> {
   const adjointTimes = (left: Dense, right: DoubledMatrix): Promise<DoubledMatrix> =>
     doubledProduct(scope, exactly(adjointOf(left)), right);
-  const [drift, reach] = [await adjointTimes(a, x), await adjointTimes(b, x)];
-  const [weight, drive, open] = isDiscrete
+  const reach = await adjointTimes(b, x);
+  const [weight, drive] = isDiscrete
     ? [
         doubledSum(exactly(r), await adjointTimes(b, doubledAdjoint(reach))),
-        await adjointTimes(b, doubledAdjoint(drift)),
-        doubledSum(await adjointTimes(a, doubledAdjoint(drift)), x, -1),
+        doubledAdjoint(await adjointTimes(a, doubledAdjoint(reach))),
       ]
-    : [exactly(r), reach, doubledSum(drift, doubledAdjoint(drift))];
+    : [exactly(r), reach];
   const { gain, gainNoise } = await gainOf(scope, weight, drive);
-  const feedback = await doubledProduct(scope, doubledAdjoint(drive), gain);
+  const loop = doubledSum(exactly(a), await doubledProduct(scope, exactly(b), gain), -1);
   const [ofA, ofB, ofX, ofWeight] = [a, b, x[0], weight[0]].map(({ data }) => maxAbs(data));
+  const form = async (outer: DoubledMatrix, inner: DoubledMatrix): Promise<DoubledMatrix> =>
+    doubledProduct(scope, doubledAdjoint(outer), await doubledProduct(scope, inner, outer));
+  const openTerms = async (): Promise<DoubledMatrix> => {
+    const drift = await adjointTimes(a, x);
+    return isDiscrete
+      ? doubledSum(await adjointTimes(a, doubledAdjoint(drift)), x, -1)
+      : doubledSum(drift, doubledAdjoint(drift));
+  };
+  // In discrete time rounding grows with the square of A, or of the loop in the other form, so the smaller one is taken.
+  const terms =
+    isDiscrete && maxAbs(loop[0].data) < ofA
+      ? doubledSum(doubledSum(await form(loop, x), x, -1), await form(gain, exactly(r)))
+      : doubledSum(await openTerms(), await doubledProduct(scope, doubledAdjoint(drive), gain), -1);
   return {
     gain: gain[0],
-    loop: doubledSum(exactly(a), await doubledProduct(scope, exactly(b), gain), -1),
-    residual: doubledSum(doubledSum(open, feedback, -1), exactly(q)),
+    loop,
+    residual: doubledSum(terms, exactly(q)),
     gainNoise,
     leastGain: ROUNDOFF.f64 * ofB * (ofX / ofWeight) * (isDiscrete ? ofA : 1),
   };
@@ -105,7 +117,7 @@ export function asItStands({ loop, residual }: ClosedLoop): StepEquation {
   return {
     loop: loop[0],
     residual: hermitianPart(residual[0]),
-    restored: async (solution) => exactly(solution),
+    restored: (solution) => Promise.resolve(exactly(solution)),
   };
 }
 

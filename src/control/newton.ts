@@ -11,11 +11,13 @@ import {
 } from '../factor/doubled-matrix.js';
 import { solveLyapunov } from '../functions/sylvester/sylvester.js';
 import { difference, hermitianPart } from '../matrix/arithmetic.js';
-import { denseOf, maxAbs, type Dense } from '../matrix/dense.js';
+import { denseOf, diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { wrapped } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
+import { symmetricScaling } from '../matrix/powers.js';
 import { Random } from '../matrix/random.js';
+import { rescaled } from '../transfer/convert.js';
 import {
   asItStands,
   closedLoop,
@@ -65,9 +67,19 @@ function shareOf(part: Dense, whole: Dense, least = 0): number {
   return maxAbs(part.data) && maxAbs(part.data) / Math.max(maxAbs(whole.data), least);
 }
 
+/** As a share of the largest entry. */
+function roughDistance(from: Iterate, to: Iterate): number {
+  return shareOf(doubledSum(to.x, from.x, -1)[0], to.x[0]);
+}
+
+/** Each entry of X counts against those on the diagonal in its row and column, so that small ones matter too. */
 function distance(from: Iterate, to: Iterate): Solution['doubt'] {
+  const least = ROUNDOFF.f64 * maxAbs(to.x[0].data);
+  const scaling = symmetricScaling(
+    diagonalOf(to.x[0]).map((entry) => Math.max(Math.abs(entry), least)),
+  );
   return {
-    x: shareOf(doubledSum(to.x, from.x, -1)[0], to.x[0]),
+    x: maxAbs(rescaled(doubledSum(to.x, from.x, -1)[0], scaling).data),
     gain: shareOf(difference(to.gain, from.gain), to.gain, to.leastGain),
   };
 }
@@ -131,15 +143,18 @@ export async function newton(
     const isSettled =
       change <= SETTLED ||
       (step === 0 && change <= NEARLY_SETTLED && change * fall <= ROUNDOFF.f64 / 8);
-    const isStuck = moved.x <= WORTHLESS.f64 && change >= previous && fall > 0.5;
+    const isStuck = change >= previous && fall > 0.5 && roughDistance(before, now) <= WORTHLESS.f64;
+    const isRapid = change <= previous / 1024;
     previous = change;
     if (!isSettled && !isStuck) continue;
 
     const margin = await marginOf(algebra, time, now.equation.loop);
-    if (!(margin > 0)) return undefined;
+    // Steps that creep towards a pole on the boundary seem to come to rest once rounding hides it.
+    if (!(margin > (isRapid ? 0 : 64 * ROUNDOFF.f64 * maxAbs(now.equation.loop.data))))
+      return undefined;
     const isPlain =
       !isCareful &&
-      distance(first, now).x <= NEARLY_SETTLED &&
+      roughDistance(first, now) <= NEARLY_SETTLED &&
       margin > SLOW * maxAbs(now.loop[0].data) &&
       maxAbs(difference(now.loop[0], before.loop[0]).data) <= NEARLY_SETTLED * margin &&
       now.gainNoise <= SETTLED;
@@ -149,7 +164,7 @@ export async function newton(
     if (!isPlain || given !== 'f64') {
       const other = disturbed(problem, given);
       const shifted = await stepFrom(await iterateAt(now.x, other), other);
-      const shift = distance(now, shifted).x;
+      const shift = roughDistance(now, shifted);
       if (!(shift < WORTHLESS[given] && (await hasMargin(margin, shifted)))) return undefined;
       doubt.x = Math.max(doubt.x, shift);
     }

@@ -12,7 +12,7 @@ import {
   plusIdentity,
   weightedSum,
 } from '../matrix/arithmetic.js';
-import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
+import { checkFinite, checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
 import { copied, diagonalOf, euclidean, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
@@ -85,23 +85,30 @@ async function byEasing(
   algebra: Algebra,
   time: Time,
   problem: Riccati,
+  natural: RiccatiUnits,
   given: Dtype,
-): Promise<Solution | undefined> {
-  const { a, b, q, r } = problem;
+): Promise<Attempt> {
+  const { a, b, q, r } = inUnits(problem, natural);
   const strength = (maxAbs(b.data) / (time.isDiscrete ? 1 : maxAbs(a.data))) ** 2;
+  const stages = EASINGS.map((share) => ({
+    a,
+    b,
+    q: plusIdentity(q, (share * maxAbs(r.data)) / strength),
+    r: plusIdentity(r, share * maxAbs(q.data) * strength),
+  }));
+  for (const cost of [stages[0].q, stages[0].r]) checkFinite(cost, 'An eased cost');
+  const units = await time.unitsFor(algebra, stages[0]);
   let solution: Solution | undefined;
-  for (const share of EASINGS) {
-    const eased = {
-      a,
-      b,
-      q: plusIdentity(q, (share * maxAbs(r.data)) / strength),
-      r: plusIdentity(r, share * maxAbs(q.data) * strength),
-    };
+  for (const stage of stages) {
+    const eased = inUnits(stage, units);
     const start = solution?.x ?? (await firstGuess(algebra, time, eased));
     solution = start && (await newton(algebra, time, eased, start, { given, isCareful: true }));
     if (!solution) break;
   }
-  return solution;
+  const [states, inputs] = units.map((exponents, side) =>
+    exponents.map((exponent, i) => exponent + natural[side][i]),
+  );
+  return { units: [states, inputs], solution };
 }
 
 /** The Frobenius norm of the left side over those of its terms, in the caller's units. */
@@ -161,7 +168,7 @@ async function solveRiccati(
   if (reasons.length > 0) best = await attempt(double, natural);
   for (const way of best.solution ? [] : times.slice(1))
     best = await attempt(double, await way.unitsFor(double, problem), way).then((other) =>
-      other.solution ? other : best,
+      other.solution || !best.guess ? other : best,
     );
   // The subspace gives X best in units in which its diagonal is about 1.
   const sizes =
@@ -169,20 +176,20 @@ async function solveRiccati(
     best.guess &&
     symmetricScaling(diagonalOf(best.solution?.x ?? best.guess)).rows;
   if (sizes) {
-    const states = natural[0].map((exponent, i) => exponent + sizes[i]);
+    const [states, inputs] = [
+      best.units[0].map((exponent, i) => exponent + sizes[i]),
+      best.units[1],
+    ];
     const other = await attempt(double, [
       states,
-      columnShifts(rescaled(problem.b, { cols: natural[1] }), negated(states)!).map(
-        (shift, j) => natural[1][j] + Math.min(0, shift),
+      columnShifts(rescaled(problem.b, { cols: inputs }), negated(states)!).map(
+        (shift, j) => inputs[j] + Math.min(0, shift),
       ),
     ]);
     if (doubtOf(other) < doubtOf(best)) best = other;
   }
   if (!best.solution)
-    best = {
-      units: natural,
-      solution: await byEasing(double, time, inUnits(problem, natural), rounded).catch(noSolution),
-    };
+    best = (await byEasing(double, time, problem, natural, rounded).catch(noSolution)) ?? best;
   if (!best.solution) {
     throw new SingularMatrixError(
       0,
@@ -190,11 +197,13 @@ async function solveRiccati(
     );
   }
   const { x, gain, doubt } = best.solution;
-  for (const [label, share] of Object.entries({ X: doubt.x, 'the gain': doubt.gain }))
-    if (share > doubtful)
-      reasons.push(
-        `the equation is ill-conditioned, and ${label} has about ${Math.max(0, Math.floor(-Math.log10(share)))} digits`,
-      );
+  const losses = Object.entries({ X: doubt.x, 'the gain': doubt.gain })
+    .filter(([, share]) => share > doubtful)
+    .map(
+      ([label, share]) =>
+        `${label} has about ${Math.max(0, Math.floor(-Math.log10(share)))} digits`,
+    );
+  if (losses.length > 0) reasons.push(`the equation is ill-conditioned: ${losses.join(', and ')}`);
   const [states, inputs] = best.units;
   const back = { rows: negated(states), cols: negated(states) };
   const X = await algebra.result(copied(x), back);

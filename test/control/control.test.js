@@ -320,3 +320,26 @@ test('a note says how many digits rounding the data leaves', async () => {
   const { info } = await dare(rows`1 1e-9; 0 1`, [[0], [1e-9]], eye(2), [[1]]);
   expect(info.fallback).toMatch(/X has about 6 digits/);
 });
+
+test('an integrator that costs nothing and drives nothing has no stabilizing solution', async () => {
+  for (const [solver, a, b, q] of [
+    [care, rows`0 -2; 0 2`, rows`2; 1`, rows`0 0; 0 1`],
+    [care, rows`0 -2; 0 3`, rows`1; 1`, rows`0 0; 0 0`],
+    [care, rows`0 0; 0 0.5`, rows`1 0; 1 1`, rows`0 0; 0 0`],
+    [dare, rows`1 -2; 0 3`, rows`2; 1`, rows`0 0; 0 1`],
+    [dare, rows`1 -1; 0 4`, rows`1; 1`, rows`0 0; 0 0`],
+  ])
+    await expect(solver(a, b, q, eye(Matrix.from(b).cols))).rejects.toThrow(SingularMatrixError);
+});
+
+test('dare of an unstable plant with a weak input', async () => {
+  for (const b of [1e-9, 1e-12, 1e-30]) {
+    const { X, gain } = await dare([[2]], [[b]], [[1]], [[1]]);
+    expectClose([X.get(0, 0) * b * b, gain.get(0, 0) * b], [3, 1.5], 1e-14);
+  }
+});
+
+test('dare keeps a small entry of X beside huge ones', async () => {
+  const { X } = await dare(rows`0 1 0; 0 0 1; 1e8 0 1e9`, rows`0; 0; 1`, eye(3), [[1]]);
+  expectClose([X.get(1, 1)], [2.0403030303030305], 1e-14);
+});

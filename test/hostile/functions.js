@@ -201,6 +201,35 @@ function riccatiBackwards(solver, isDiscrete) {
   };
 }
 
+/** The first state is an integrator that drives nothing and costs nothing, so the best input leaves it on the boundary. */
+function riccatiOnBoundary(solver, isDiscrete) {
+  return {
+    orders: [],
+    field: 'real',
+    weight: 0.05,
+    async check(draw, order, { options }) {
+      const [n, m] = [Math.min(order, 3), 1 + draw.below(2)];
+      const [a, q, states] = [draw.square(n), draw.gram(n), draw.units(n, draw.reach(n) / 4)];
+      const call = solver(
+        draw.inUnits(
+          grid(n, n, (i, j) => (j > 0 ? a[i][j] : i === 0 ? isDiscrete : 0)),
+          negated(states),
+          states,
+        ),
+        draw.inUnits(grid(n, m, draw.nonzero), negated(states)),
+        draw.inUnits(
+          grid(n, n, (i, j) => i * j && q[i][j]),
+          states,
+          states,
+        ),
+        draw.inUnits(identity(m)),
+        options,
+      );
+      return refuses(call, SingularMatrixError, 'a mode on the boundary with no cost');
+    },
+  };
+}
+
 export const FUNCTIONS = {
   // A root with chosen eigenvalues is squared. Those of the square are repeated, defective, zero or negative.
   'sqrtm, logm and powm': {
@@ -379,6 +408,8 @@ export const FUNCTIONS = {
   dare: riccati(dare, 1),
   'care with a known solution': riccatiBackwards(care, 0),
   'dare with a known solution': riccatiBackwards(dare, 1),
+  'care on the boundary': riccatiOnBoundary(care, 0),
+  'dare on the boundary': riccatiOnBoundary(dare, 1),
 
   discreteLyapunov: {
     orders: [33],
