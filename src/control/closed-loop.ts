@@ -14,38 +14,29 @@ import {
   exactly,
   type DoubledMatrix,
 } from '../factor/doubled-matrix.js';
-import { columnMaxima, hermitianPart } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';
 import { maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { wrapped } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
-import { exponentOf, symmetricScaling } from '../matrix/powers.js';
+import { exponentOf } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
-import type { Riccati, Time } from './times.js';
+import { inputUnitsFor, type Riccati, type Time } from './times.js';
 
 /** What rounding may add up to in double-double. */
 const NOISE = 2 ** -98;
 
 export interface ClosedLoop {
-  readonly gain: Dense;
+  readonly x: DoubledMatrix;
+  readonly gain: DoubledMatrix;
   /** A − B·K */
   readonly loop: DoubledMatrix;
-  readonly residual: DoubledMatrix;
+  /** The right-hand side of the gain's equation: Bᵀ·X, or in discrete time Bᵀ·X·A. */
+  readonly drive: DoubledMatrix;
   /** The share of the gain that rounding may have spoilt, which grows as the inputs become alike. */
   readonly gainNoise: number;
   /** A gain below this is what cancellation left of zero. */
   readonly leastGain: number;
-}
-
-/** Units of the inputs in which each row of a symmetric matrix has a largest entry of about 1 (Ruiz 2001). */
-export function inputUnitsFor(weight: Dense): Int32Array {
-  const units = new Int32Array(weight.rows);
-  for (;;) {
-    const { cols } = symmetricScaling(columnMaxima(rescaled(weight, { rows: units, cols: units })));
-    if (!cols.some(Boolean)) return units;
-    cols.forEach((shift, j) => (units[j] += shift));
-  }
 }
 
 /** The K of weight·K = drive. */
@@ -65,71 +56,86 @@ async function gainOf(
   return { gain: scaled(x), gainNoise: NOISE / decay };
 }
 
+function adjointTimes(scope: Scope, left: Dense, right: DoubledMatrix): Promise<DoubledMatrix> {
+  return doubledProduct(scope, exactly(adjointOf(left)), right);
+}
+
+/** Outerᵀ·inner·outer */
+async function congruent(
+  scope: Scope,
+  outer: DoubledMatrix,
+  inner: DoubledMatrix,
+): Promise<DoubledMatrix> {
+  return doubledProduct(scope, doubledAdjoint(outer), await doubledProduct(scope, inner, outer));
+}
+
 export async function closedLoop(
   scope: Scope,
   { isDiscrete }: Time,
-  { a, b, q, r }: Riccati,
+  { a, b, r }: Riccati,
   x: DoubledMatrix,
 ): Promise<ClosedLoop> {
-  const adjointTimes = (left: Dense, right: DoubledMatrix): Promise<DoubledMatrix> =>
-    doubledProduct(scope, exactly(adjointOf(left)), right);
-  const reach = await adjointTimes(b, x);
+  const reach = await adjointTimes(scope, b, x);
   const [weight, drive] = isDiscrete
     ? [
-        doubledSum(exactly(r), await adjointTimes(b, doubledAdjoint(reach))),
-        doubledAdjoint(await adjointTimes(a, doubledAdjoint(reach))),
+        doubledSum(exactly(r), await adjointTimes(scope, b, doubledAdjoint(reach))),
+        doubledAdjoint(await adjointTimes(scope, a, doubledAdjoint(reach))),
       ]
     : [exactly(r), reach];
   const { gain, gainNoise } = await gainOf(scope, weight, drive);
-  const loop = doubledSum(exactly(a), await doubledProduct(scope, exactly(b), gain), -1);
   const [ofA, ofB, ofX, ofWeight] = [a, b, x[0], weight[0]].map(({ data }) => maxAbs(data));
-  const form = async (outer: DoubledMatrix, inner: DoubledMatrix): Promise<DoubledMatrix> =>
-    doubledProduct(scope, doubledAdjoint(outer), await doubledProduct(scope, inner, outer));
-  const openTerms = async (): Promise<DoubledMatrix> => {
-    const drift = await adjointTimes(a, x);
-    return isDiscrete
-      ? doubledSum(await adjointTimes(a, doubledAdjoint(drift)), x, -1)
-      : doubledSum(drift, doubledAdjoint(drift));
-  };
-  // In discrete time rounding grows with the square of A, or of the loop in the other form, so the smaller one is taken.
-  const terms =
-    isDiscrete && maxAbs(loop[0].data) < ofA
-      ? doubledSum(doubledSum(await form(loop, x), x, -1), await form(gain, exactly(r)))
-      : doubledSum(await openTerms(), await doubledProduct(scope, doubledAdjoint(drive), gain), -1);
   return {
-    gain: gain[0],
-    loop,
-    residual: doubledSum(terms, exactly(q)),
+    x,
+    gain,
+    loop: doubledSum(exactly(a), await doubledProduct(scope, exactly(b), gain), -1),
+    drive,
     gainNoise,
     leastGain: ROUNDOFF.f64 * ofB * (ofX / ofWeight) * (isDiscrete ? ofA : 1),
   };
 }
 
-/** The equation of Newton's step, rounded to f64 in some basis. */
-export interface StepEquation {
-  readonly loop: Dense;
-  readonly residual: Dense;
-  /** Brings its solution back to the basis of the problem. */
-  restored(solution: Dense): Promise<DoubledMatrix>;
+export async function doubledResidual(
+  scope: Scope,
+  { isDiscrete }: Time,
+  { a, q, r }: Riccati,
+  { x, gain, loop, drive }: ClosedLoop,
+): Promise<DoubledMatrix> {
+  // In discrete time rounding grows with the square of A, or of the loop in this form, so the smaller one is taken.
+  if (isDiscrete && maxAbs(loop[0].data) < maxAbs(a.data)) {
+    const cost = doubledSum(exactly(q), await congruent(scope, gain, exactly(r)));
+    return doubledSum(doubledSum(await congruent(scope, loop, x), x, -1), cost);
+  }
+  const drift = await adjointTimes(scope, a, x);
+  const open = isDiscrete
+    ? doubledSum(await adjointTimes(scope, a, doubledAdjoint(drift)), x, -1)
+    : doubledSum(drift, doubledAdjoint(drift));
+  return doubledSum(
+    doubledSum(open, await doubledProduct(scope, doubledAdjoint(drive), gain), -1),
+    exactly(q),
+  );
 }
 
-export function asItStands({ loop, residual }: ClosedLoop): StepEquation {
-  return {
-    loop: loop[0],
-    residual: hermitianPart(residual[0]),
-    restored: (solution) => Promise.resolve(exactly(solution)),
-  };
+/** The loop, rounded to f64 in the basis in which Newton's step is solved for. */
+export interface StepBasis {
+  readonly loop: Dense;
+  /** These bring a quadratic form to that basis, and back. */
+  enter(form: DoubledMatrix): Promise<DoubledMatrix>;
+  leave(form: DoubledMatrix): Promise<DoubledMatrix>;
+}
+
+export function asItStands({ loop }: ClosedLoop): StepBasis {
+  const keep = (form: DoubledMatrix): Promise<DoubledMatrix> => Promise.resolve(form);
+  return { loop: loop[0], enter: keep, leave: keep };
 }
 
 /**
  * A large gain makes the loop so far from normal that rounding it moves its poles. In a basis where X is the identity,
  * the length of the state only falls, and rounding does little.
  */
-export async function inBasisOf(
-  x: Dense,
-  { loop, residual }: ClosedLoop,
+export async function suitedBasis(
+  { x: [x], loop }: ClosedLoop,
   options: ComputeOptions,
-): Promise<StepEquation> {
+): Promise<StepBasis> {
   const { values, vectors } = await eigh(wrapped(x), options);
   const largest = maxAbs(values) || 1;
   const cols = Int32Array.from(
@@ -137,20 +143,12 @@ export async function inBasisOf(
     (value) => -exponentOf(Math.max(Math.abs(value) / largest, ROUNDOFF.f64)) >> 1,
   );
   const basis = exactly(rescaled(vectors, { cols }));
-  const { x: inverse } = await onHost(options, (scope) =>
-    doubledSolve(scope, basis, exactly(identityOf(x.rows, x))),
-  );
-  const product = (
-    left: DoubledMatrix,
-    middle: DoubledMatrix,
-    right: DoubledMatrix,
-  ): Promise<DoubledMatrix> =>
-    onHost(options, async (scope) =>
-      doubledProduct(scope, left, await doubledProduct(scope, middle, right)),
-    );
-  return {
-    loop: (await product(inverse, loop, basis))[0],
-    residual: hermitianPart((await product(doubledAdjoint(basis), residual, basis))[0]),
-    restored: (solution) => product(doubledAdjoint(inverse), exactly(solution), inverse),
-  };
+  return onHost(options, async (scope) => {
+    const { x: inverse } = await doubledSolve(scope, basis, exactly(identityOf(x.rows, x)));
+    return {
+      loop: (await doubledProduct(scope, inverse, await doubledProduct(scope, loop, basis)))[0],
+      enter: (form) => onHost(options, (later) => congruent(later, basis, form)),
+      leave: (form) => onHost(options, (later) => congruent(later, inverse, form)),
+    };
+  });
 }

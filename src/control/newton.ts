@@ -21,9 +21,10 @@ import { rescaled } from '../transfer/convert.js';
 import {
   asItStands,
   closedLoop,
-  inBasisOf,
+  doubledResidual,
+  suitedBasis,
   type ClosedLoop,
-  type StepEquation,
+  type StepBasis,
 } from './closed-loop.js';
 import type { Riccati, Time } from './times.js';
 
@@ -31,8 +32,10 @@ const MAX_STEPS = 40;
 /** By the precision of the data: an X that is uncertain by this share is refused. */
 const WORTHLESS = { f32: 0.03, f64: 1e-3 };
 const SETTLED = 2 ** -44;
-/** A first step this small is the last, if the residual's fall shows that the next would be below rounding. */
-const NEARLY_SETTLED = 1e-9;
+/** A start that the first step moves this little is confirmed by two methods, and needs no second step. */
+const CONFIRMED = 2 ** -36;
+/** Where the steps move X and the loop less than this, the problem is plainly well-conditioned. */
+const PLAIN = 1e-9;
 /** A mode this much slower than the entries of the loop may owe its stability to rounding. */
 const SLOW = 1e-5;
 
@@ -44,8 +47,7 @@ export interface Solution {
 }
 
 interface Iterate extends ClosedLoop {
-  readonly x: DoubledMatrix;
-  readonly equation: StepEquation;
+  readonly basis: StepBasis;
 }
 
 export interface NewtonSettings {
@@ -80,7 +82,7 @@ function distance(from: Iterate, to: Iterate): Solution['doubt'] {
   );
   return {
     x: maxAbs(rescaled(doubledSum(to.x, from.x, -1)[0], scaling).data),
-    gain: shareOf(difference(to.gain, from.gain), to.gain, to.leastGain),
+    gain: shareOf(difference(to.gain[0], from.gain[0]), to.gain[0], to.leastGain),
   };
 }
 
@@ -113,62 +115,66 @@ export async function newton(
     const closed = await onHost(options, (scope) => closedLoop(scope, time, data, x));
     return {
       ...closed,
-      x,
-      equation: isCareful ? await inBasisOf(x[0], closed, options) : asItStands(closed),
+      basis: isCareful ? await suitedBasis(closed, options) : asItStands(closed),
     };
   };
-  const stepFrom = async ({ x, equation }: Iterate, data = problem): Promise<Iterate> => {
+  const stepFrom = async (
+    from: Iterate,
+    data = problem,
+  ): Promise<[to: Iterate, residual: number]> => {
+    const { x, basis } = from;
+    const residual = await onHost(options, (scope) => doubledResidual(scope, time, data, from));
     const excess = await solveLyapunov(
       time.equation,
-      adjointOf(equation.loop),
-      equation.residual,
+      adjointOf(basis.loop),
+      hermitianPart((await basis.enter(residual))[0]),
       options,
     );
-    return iterateAt(doubledSymmetric(doubledSum(x, await equation.restored(excess), -1)), data);
+    const next = doubledSymmetric(doubledSum(x, await basis.leave(exactly(excess)), -1));
+    return [await iterateAt(next, data), maxAbs(residual[0].data)];
   };
-  const hasMargin = async (margin: number, { equation }: Iterate): Promise<boolean> => {
-    const other = await marginOf(algebra, time, equation.loop);
+  const hasMargin = async (margin: number, { basis }: Iterate): Promise<boolean> => {
+    const other = await marginOf(algebra, time, basis.loop);
     return other === margin || Math.abs(other - margin) < margin / 16;
   };
   const first = await iterateAt(exactly(start));
-  for (let step = 0, now = first, previous = Infinity; step < MAX_STEPS; step++) {
+  let [now, previous] = [first, { change: Infinity, residual: Infinity }];
+  for (let step = 0, residual; step < MAX_STEPS; step++) {
     const before = now;
-    now = await stepFrom(before);
+    [now, residual] = await stepFrom(before);
     algebra.progress(1 - 0.3 / (step + 1));
     const moved = distance(before, now);
-    const [change, fall] = [
-      Math.max(moved.x, moved.gain),
-      shareOf(now.residual[0], before.residual[0]),
-    ];
-    const isSettled =
-      change <= SETTLED ||
-      (step === 0 && change <= NEARLY_SETTLED && change * fall <= ROUNDOFF.f64 / 8);
-    const isStuck = change >= previous && fall > 0.5 && roughDistance(before, now) <= WORTHLESS.f64;
-    const isRapid = change <= previous / 1024;
-    previous = change;
+    const change = Math.max(moved.x, moved.gain);
+    const isSettled = change <= (step === 0 && !isCareful ? CONFIRMED : SETTLED);
+    const isStuck =
+      change >= previous.change &&
+      residual > previous.residual / 2 &&
+      roughDistance(before, now) <= WORTHLESS.f64;
+    const isRapid = change <= previous.change / 1024;
+    previous = { change, residual };
     if (!isSettled && !isStuck) continue;
 
-    const margin = await marginOf(algebra, time, now.equation.loop);
+    const margin = await marginOf(algebra, time, now.basis.loop);
+    const size = maxAbs(now.basis.loop.data);
     // Steps that creep towards a pole on the boundary seem to come to rest once rounding hides it.
-    if (!(margin > (isRapid ? 0 : 64 * ROUNDOFF.f64 * maxAbs(now.equation.loop.data))))
-      return undefined;
+    if (!(margin > (isRapid ? 0 : 64 * ROUNDOFF.f64 * size))) return undefined;
     const isPlain =
       !isCareful &&
-      roughDistance(first, now) <= NEARLY_SETTLED &&
-      margin > SLOW * maxAbs(now.loop[0].data) &&
-      maxAbs(difference(now.loop[0], before.loop[0]).data) <= NEARLY_SETTLED * margin &&
+      roughDistance(first, now) <= PLAIN &&
+      margin > SLOW * size &&
+      maxAbs(difference(now.loop[0], before.loop[0]).data) <= PLAIN * margin &&
       now.gainNoise <= SETTLED;
     if (!isPlain && !(await hasMargin(margin, before))) continue;
     // Steps that are noise can be several times smaller than the error.
     const doubt = { x: 4 * moved.x, gain: Math.max(4 * moved.gain, now.gainNoise) };
     if (!isPlain || given !== 'f64') {
       const other = disturbed(problem, given);
-      const shifted = await stepFrom(await iterateAt(now.x, other), other);
+      const [shifted] = await stepFrom(await iterateAt(now.x, other), other);
       const shift = roughDistance(now, shifted);
       if (!(shift < WORTHLESS[given] && (await hasMargin(margin, shifted)))) return undefined;
       doubt.x = Math.max(doubt.x, shift);
     }
-    return { x: now.x[0], gain: now.gain, doubt };
+    return { x: now.x[0], gain: now.gain[0], doubt };
   }
   return undefined;
 }

@@ -9,6 +9,7 @@ import type { Algebra } from '../factor/algebra.js';
 import { multiplied } from '../factor/matmul.js';
 import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import {
+  columnMaxima,
   difference,
   fromBlocks,
   hermitianPart,
@@ -18,9 +19,10 @@ import {
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
+import { symmetricScaling } from '../matrix/powers.js';
 import type { SolveResult } from '../solve/refine/solution.js';
 import { solve } from '../solve/solve.js';
-import { inputUnitsFor } from './closed-loop.js';
+import { rescaled } from '../transfer/convert.js';
 import { symplecticBalancing } from './hamiltonian.js';
 import { STEIN } from './stein.js';
 
@@ -45,6 +47,16 @@ export interface Time {
 
   /** How far an eigenvalue is on the stable side. */
   margin(re: number, im: number): number;
+}
+
+/** Units of the inputs in which each row of a symmetric matrix has a largest entry of about 1 (Ruiz 2001). */
+export function inputUnitsFor(weight: Dense): Int32Array {
+  const units = new Int32Array(weight.rows);
+  for (;;) {
+    const { cols } = symmetricScaling(columnMaxima(rescaled(weight, { rows: units, cols: units })));
+    if (!cols.some(Boolean)) return units;
+    cols.forEach((shift, j) => (units[j] += shift));
+  }
 }
 
 function minusOf(a: Dense): Dense {

@@ -31,7 +31,7 @@ export async function blockForm(
     const j = path.at(-1);
     if (j === undefined) return enter((root = places.indexOf(0, root)));
     const { data } = a;
-    let i = nextRow[j];
+    let i = nextRow[j] | 0;
     for (; i < n && (data[rows[i] + j * n] === 0 || places[i] > 0); i++) {
       if (data[rows[i] + j * n] !== 0 && places[i] < Infinity)
         lowest[j] = Math.min(lowest[j], lowest[i]);
