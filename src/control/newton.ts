@@ -171,7 +171,15 @@ export async function newton(
       const other = disturbed(problem, given);
       const [shifted] = await stepFrom(await iterateAt(now.x, other), other);
       const shift = roughDistance(now, shifted);
-      if (!(shift < WORTHLESS[given] && (await hasMargin(margin, shifted)))) return undefined;
+      if (!(shift < WORTHLESS[given])) return undefined;
+      if (!(await hasMargin(margin, shifted))) {
+        // A repeated pole moves by a root of the rounding wherever it is, but only one at the boundary slows the steps.
+        const [again] = await stepFrom(shifted, other);
+        const isRegular =
+          roughDistance(shifted, again) <= shift / 64 &&
+          (await marginOf(algebra, time, again.basis.loop)) > margin / 2;
+        if (!isRegular) return undefined;
+      }
       doubt.x = Math.max(doubt.x, shift);
     }
     return { x: now.x[0], gain: now.gain[0], doubt };

@@ -2,7 +2,7 @@
 
 import { onHost } from '../context/job.js';
 import { schurDecomposition } from '../eigen/nonsymmetric/schur.js';
-import { qz } from '../eigen/pencil/qz.js';
+import { orderedQz, type QzResult } from '../eigen/pencil/qz.js';
 import { entryLogs, envelopeOf, structureOf } from '../eigen/pencil/structure.js';
 import { SingularMatrixError } from '../errors.js';
 import type { Algebra } from '../factor/algebra.js';
@@ -157,12 +157,11 @@ function discreteTime(isFast: boolean): Time {
         await algebra.double.product(complement, denseColumns(pencil[0], 0, size)),
         await algebra.double.product(complement, denseColumns(pencil[1], 0, size)),
       ];
-      return algebra.noted(
-        await qz(wrapped(left), wrapped(right), {
-          ...algebra.during(0, 0.7),
-          select: (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1),
-        }),
-      );
+      const [form] = await orderedQz(wrapped(left), wrapped(right), {
+        ...algebra.during(0, 0.7),
+        select: (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1),
+      });
+      return algebra.noted(form as QzResult);
     },
   };
 }

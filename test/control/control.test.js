@@ -343,3 +343,27 @@ test('dare keeps a small entry of X beside huge ones', async () => {
   const { X } = await dare(rows`0 1 0; 0 0 1; 1e8 0 1e9`, rows`0; 0; 1`, eye(3), [[1]]);
   expectClose([X.get(1, 1)], [2.0403030303030305], 1e-14);
 });
+
+test('a triple pole of the closed loop is not taken for one on the boundary', async () => {
+  const { X, gain } = await care(
+    rows`4605.75 -4606 4605; -2 1.75 -5; 9216 -9216 9215.75`,
+    rows`-3; 0; -6`,
+    rows`-9215 9221 -9220; 9221 -9225.5 9235; -9220 9235 -9215.5`,
+    [[1 / 256]],
+  );
+  expectClose(X, rows`2 -2 0; -2 5 0; 0 0 1`, 1e-14);
+  expectClose(gain, [[-1536, 1536, -1536]], 1e-14);
+});
+
+test('dare finds a deadbeat controller of high order, with nothing to note', async () => {
+  const n = 40;
+  const a = randomMatrix(n, n).map((entry, i, j) => (i === n - 1 ? entry : +(j === i + 1)));
+  const b = ones(n).map((_, i) => +(i === n - 1));
+  const { X, info } = await dare(a, b, eye(n), [[0]]);
+  expectClose(
+    X,
+    eye(n).map((entry, i) => entry * (i + 1)),
+    1e-14,
+  );
+  expect(info.fallback).toBeUndefined();
+});

@@ -1,3 +1,4 @@
+import { withFallback } from '../../context/job.js';
 import {
   checkOptions,
   resultFormat,
@@ -68,6 +69,16 @@ export function qz<A extends AnyInput, B extends AnyInput>(
 export function qz(A: MatrixLike, B: MatrixLike, options?: QzOptions): Promise<QzResult>;
 export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Promise<unknown> {
   checkOptions(options, 'qz(A, B, { select })', ['select']);
+  const [form, doubts] = await orderedQz(A, B, options);
+  return { ...form, info: withFallback(form.info, [form.info.fallback, ...doubts]) };
+}
+
+/** What is doubtful about the eigenvalues comes apart, for callers that judge the result themselves. */
+export async function orderedQz(
+  A: AnyInput,
+  B: AnyInput,
+  options: QzOptions,
+): Promise<[form: QzResult<Matrix | ComplexMatrix>, doubts: (string | undefined)[]]> {
   const [pencil, algebra] = await coefficientsOf({ A, B }, 'qz', options);
   const select = selectionOf(options);
   const balanced = await pencilStructure(algebra, pencil);
@@ -99,7 +110,7 @@ export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Pro
   const [Q, Z] = [q, z].map((basis, k) =>
     copied(selectRows(basis, inverseOf(structure.orders[k])), algebra.dtype),
   );
-  return {
+  const result = {
     S: published(S),
     T: published(T),
     Q: published(Q),
@@ -119,16 +130,19 @@ export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Pro
       exponents[1],
     ),
     selected,
-    info: algebra.info(
-      'qz',
+    info: algebra.info('qz'),
+  };
+  return [
+    result,
+    [
       isIndeterminate
         ? 'in these units some alpha and beta are both rounding error; eig balances'
         : undefined,
       standIns.size > 0
         ? `rounding has made ${standIns.size} infinite eigenvalues the largest finite ones; select got them as infinite`
         : undefined,
-    ),
-  };
+    ],
+  ];
 }
 
 /** Square matrices of one order, all complex if one is. */
