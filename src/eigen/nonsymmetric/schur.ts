@@ -162,22 +162,25 @@ export function triangularForm(T: Dense): Dense {
 /** Overwrites a complex F of the shape of T with Gᴴ·F·G, or in `direction` −1 with G·F·Gᴴ. */
 export function turnedPairs(T: Dense, f: Dense, direction: 1 | -1): Dense {
   const { rows: n, data } = f;
-  pairsOf(T).forEach((im, k) => {
+  const turn = (x: number, y: number, c: number, s: number): void => {
+    const [p, q, u, v] = [data[x], data[x + n], data[y], data[y + n]];
+    data[x] = c * p - s * v;
+    data[x + n] = c * q + s * u;
+    data[y] = c * u - s * q;
+    data[y + n] = c * v + s * p;
+  };
+  // Rows are turned a column at a time, since to walk along them would miss the cache.
+  const earlier: { k: number; c: number; s: number }[] = [];
+  pairsOf(T).forEach((im, j) => {
+    if (im < 0) return;
+    const columns = im > 0 ? [2 * j * n, 2 * (j + 1) * n] : [2 * j * n];
+    for (const at of columns) for (const { k, c, s } of earlier) turn(at + k, at + k + 1, c, -s);
     if (!(im > 0)) return;
     // The block is [a b; c a], and (b, i·im) is an eigenvector.
-    const [c, s] = rotationOf(T.data[k + (k + 1) * n], direction * im);
-    const turn = (x: number, y: number, step: number, count: number, sine: number): void => {
-      for (; count > 0; count--, x += step, y += step) {
-        const [p, q, u, v] = [data[x], data[x + n], data[y], data[y + n]];
-        data[x] = c * p - sine * v;
-        data[x + n] = c * q + sine * u;
-        data[y] = c * u - sine * q;
-        data[y + n] = c * v + sine * p;
-      }
-    };
-    const column = 2 * k * n;
-    turn(column, column + 2 * n, 1, k + 2, s);
-    turn(column + k, column + k + 1, 2 * n, n - k, -s);
+    const [c, s] = rotationOf(T.data[j + (j + 1) * n], direction * im);
+    for (let i = 0; i < j + 2; i++) turn(columns[0] + i, columns[1] + i, c, s);
+    for (const at of columns) turn(at + j, at + j + 1, c, -s);
+    earlier.push({ k: j, c, s });
   });
   return f;
 }
