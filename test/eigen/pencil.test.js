@@ -193,6 +193,24 @@ describe('pencils in double precision', () => {
     await expect(qz(a, b)).rejects.toThrow(/pencil is singular/);
   });
 
+  test('qz swaps nearly defective pairs that lie close together', async () => {
+    for (let seed = 1; seed <= 30; seed++) {
+      const [gap, coupling] = [10 ** -(1 + (seed % 3)), 10 ** -(8 + (seed % 8))];
+      const a = randomMatrix(4, 4, seed).map((entry, i, j) => {
+        if (i === j) return i < 2 ? 1 + gap : 1 - gap;
+        return i < j ? entry + 2 * (j === i + 1) : i === j + 1 && i !== 2 ? -coupling : 0;
+      });
+      const [u, v] = [await randomOrthogonal(4, { seed }), await randomOrthogonal(4, { seed: 99 })];
+      const { alpha, beta, selected } = await checkQz(
+        u.times(a).times(v),
+        u.times(v),
+        env,
+        (re) => re < 1,
+      );
+      expect([selected, ...beta.map((size, k) => +(alpha.re[k] < size))]).toEqual([2, 1, 1, 0, 0]);
+    }
+  });
+
   test('the ends of the range, empty input and bad input', async () => {
     const { values } = await eig(Matrix.diagonal([1e300, 1e-300, 2e-300]), {
       B: Matrix.identity(3),

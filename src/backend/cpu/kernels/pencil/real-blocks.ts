@@ -118,37 +118,42 @@ function largestIn(block: usize, rows: i32, cols: i32 = rows): f64 {
 /** In f64, [−X; I] as 4×2; then a trial window of order 4 at most. */
 const BASIS: usize = AFTER_SYSTEM;
 const TRIAL: usize = BASIS + 64;
+const MAX_REFINEMENTS = 3;
 
-/** Solves H₁₁·R − L·H₂₂ = H₁₂ together with the same in T. R comes first in the solution. */
-function solveCoupling(k: i32, m: i32, n: i32): void {
-  const size = m * n;
+/** Solves H₁₁·R − L·H₂₂ = H₁₂ together with the same in T, for the blocks at rows `one` and `two`. R comes first in the solution. */
+function solveCoupling(one: i32, m: i32, two: i32, n: i32): void {
+  const size = m * n,
+    k = min(one, two);
   for (let row = 0; row < 2 * size; row++) {
     const i = (row % size) % m,
       j = (row % size) / m,
-      left = k + (row < size ? 0 : order);
-    const unit = max(TINY, largestIn(hAt(k, left), m + n));
+      left = row < size ? 0 : order;
+    const unit = max(TINY, largestIn(hAt(k, left + k), m + n));
     for (let col = 0; col < size; col++) {
       const p = col % m,
         q = col / m;
-      setEntry(row, col, q == j ? h(k + i, left + p) / unit : 0);
-      setEntry(row, size + col, p == i ? -h(k + m + q, left + m + j) / unit : 0);
+      setEntry(row, col, q == j ? h(one + i, left + one + p) / unit : 0);
+      setEntry(row, size + col, p == i ? -h(two + q, left + two + j) / unit : 0);
     }
-    setEntry(row, 2 * size, h(k + i, left + m + j) / unit);
+    setEntry(row, 2 * size, h(one + i, left + two + j) / unit);
   }
   solveSystem(2 * size, 1e-32);
 }
 
-/** Turns the spans of [−R; I] and [−L; I] to the front. */
-function applySwap(k: i32, m: i32, n: i32): void {
+/** Turns the spans of [−R; I] and [−L; I] to the front; once the blocks are swapped, those of [I; −R] and [I; −L]. */
+function turnToFront(k: i32, m: i32, n: i32, isSwapped: bool): void {
+  const one = isSwapped ? n : 0,
+    two = isSwapped ? 0 : m;
+  solveCoupling(k + one, m, k + two, n);
   for (let side = 0; side < 2; side++) {
-    for (let j = 0; j < n; j++)
-      for (let i = 0; i < m + n; i++)
-        store<f64>(
-          BASIS + (i + 4 * j) * 8,
-          i < m ? -solutionAt(side * m * n + i + j * m) : i == m + j ? 1 : 0,
-        );
+    memory.fill(BASIS, 0, 64);
     for (let j = 0; j < n; j++) {
-      for (let i = m + j - 1; i >= j; i--) {
+      store<f64>(BASIS + (two + 5 * j) * 8, 1);
+      for (let i = 0; i < m; i++)
+        store<f64>(BASIS + (one + i + 4 * j) * 8, -solutionAt(side * m * n + i + j * m));
+    }
+    for (let j = 0; j < n; j++) {
+      for (let i = isSwapped ? m + n - 2 : m + j - 1; i >= j; i--) {
         makeRotation(load<f64>(BASIS + (i + 4 * j) * 8), load<f64>(BASIS + (i + 4 * j) * 8, 8));
         for (let at = BASIS + i * 8; at < BASIS + n * 32; at += 32) {
           const x = load<f64>(at),
@@ -163,7 +168,10 @@ function applySwap(k: i32, m: i32, n: i32): void {
   }
 }
 
-/** Swaps the block of order m at row k with the next, of order n (Kågström 1993). A swap that is not stable is not made. */
+/**
+ * Swaps the block of order m at row k with the next, of order n (Kågström 1993). Nearly defective blocks need refinement
+ * (Camps, Mastronardi, Vandebril and Van Dooren 2020). A swap that is still not stable is not made.
+ */
 export function swapBlocks(k: i32, m: i32, n: i32): bool {
   const size = m + n,
     whole = order,
@@ -172,7 +180,6 @@ export function swapBlocks(k: i32, m: i32, n: i32): bool {
     tSize = largestIn(tAt(k, k), size);
   const isAboveInfinite = m == 1 && t(k, k) == 0,
     isBelowInfinite = n == 1 && t(k + m, k + m) == 0;
-  solveCoupling(k, m, n);
   memory.fill(TRIAL, 0, 512);
   for (let j = 0; j < 2 * size; j++)
     memory.copy(
@@ -181,13 +188,17 @@ export function swapBlocks(k: i32, m: i32, n: i32): bool {
       size * SIZE,
     );
   openWindow(size, TRIAL);
-  applySwap(0, m, n);
-  const isStable =
-    largestIn(hAt(n, 0), m, n) <= max(TINY, 10 * ULP * hSize) &&
-    largestIn(tAt(n, 0), m, n) <= max(TINY, 10 * ULP * tSize);
+  let turns = 0,
+    isStable = false;
+  while (!isStable && turns <= MAX_REFINEMENTS) {
+    turnToFront(0, m, n, turns++ > 0);
+    isStable =
+      largestIn(hAt(n, 0), m, n) <= max(TINY, 10 * ULP * hSize) &&
+      largestIn(tAt(n, 0), m, n) <= max(TINY, 10 * ULP * tSize);
+  }
   openWindow(whole, address);
   if (!isStable) return false;
-  applySwap(k, m, n);
+  for (let turn = 0; turn < turns; turn++) turnToFront(k, m, n, turn > 0);
   for (let j = k; j < k + n; j++) {
     memory.fill(hAt(k + n, j), 0, m * SIZE);
     memory.fill(tAt(k + n, j), 0, m * SIZE);
