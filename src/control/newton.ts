@@ -12,7 +12,7 @@ import {
 import { solveLyapunov } from '../functions/sylvester/sylvester.js';
 import { difference, hermitianPart } from '../matrix/arithmetic.js';
 import { denseOf, diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
-import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { wrapped } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
@@ -50,6 +50,13 @@ interface Iterate extends ClosedLoop {
   readonly basis: StepBasis;
 }
 
+/** What one step changes, as shares. */
+interface Movement {
+  entries: RealArray;
+  x: number;
+  gain: number;
+}
+
 export interface NewtonSettings {
   /** The precision that the data came in. */
   given: Dtype;
@@ -75,15 +82,23 @@ function roughDistance(from: Iterate, to: Iterate): number {
 }
 
 /** Each entry of X counts against those on the diagonal in its row and column, so that small ones matter too. */
-function distance(from: Iterate, to: Iterate): Solution['doubt'] {
+function movement(from: Iterate, to: Iterate): Movement {
   const least = ROUNDOFF.f64 * maxAbs(to.x[0].data);
   const scaling = symmetricScaling(
     diagonalOf(to.x[0]).map((entry) => Math.max(Math.abs(entry), least)),
   );
+  const { data: entries } = rescaled(doubledSum(to.x, from.x, -1)[0], scaling);
   return {
-    x: maxAbs(rescaled(doubledSum(to.x, from.x, -1)[0], scaling).data),
+    entries,
+    x: maxAbs(entries),
     gain: shareOf(difference(to.gain[0], from.gain[0]), to.gain[0], to.leastGain),
   };
+}
+
+/** True steps after the first all go one way (Kleinman 1968), however slowly, while noise soon turns back. */
+function turnsBack(earlier: Movement, { entries, x }: Movement): boolean {
+  const at = entries.findIndex((entry) => Math.abs(entry) === x);
+  return !(Math.sign(entries[at]) * Math.sign(earlier.entries[at]) > 0);
 }
 
 /** The same as if it had been rounded otherwise. */
@@ -133,25 +148,35 @@ export async function newton(
     const next = doubledSymmetric(doubledSum(x, await basis.leave(exactly(excess)), -1));
     return [await iterateAt(next, data), maxAbs(residual[0].data)];
   };
-  const hasMargin = async (margin: number, { basis }: Iterate): Promise<boolean> => {
+  const hasMargin = async (
+    margin: number,
+    { basis }: Iterate,
+    share = 1 / 16,
+  ): Promise<boolean> => {
     const other = await marginOf(algebra, time, basis.loop);
-    return other === margin || Math.abs(other - margin) < margin / 16;
+    return other === margin || Math.abs(other - margin) < share * margin;
   };
   const first = await iterateAt(exactly(start));
-  let [now, previous] = [first, { change: Infinity, residual: Infinity }];
+  let now = first;
+  let previous: { change: number; residual: number; moved?: Movement } = {
+    change: Infinity,
+    residual: Infinity,
+  };
   for (let step = 0, residual; step < MAX_STEPS; step++) {
     const before = now;
     [now, residual] = await stepFrom(before);
     algebra.progress(1 - 0.3 / (step + 1));
-    const moved = distance(before, now);
+    const moved = movement(before, now);
     const change = Math.max(moved.x, moved.gain);
     const isSettled = change <= (step === 0 && !isCareful ? CONFIRMED : SETTLED);
     const isStuck =
+      step > 1 &&
+      turnsBack(previous.moved!, moved) &&
       change >= previous.change &&
       residual > previous.residual / 2 &&
       roughDistance(before, now) <= WORTHLESS.f64;
     const isRapid = change <= previous.change / 1024;
-    previous = { change, residual };
+    previous = { change, residual, moved };
     if (!isSettled && !isStuck) continue;
 
     const margin = await marginOf(algebra, time, now.basis.loop);
@@ -162,7 +187,7 @@ export async function newton(
       !isCareful &&
       roughDistance(first, now) <= PLAIN &&
       margin > SLOW * size &&
-      maxAbs(difference(now.loop[0], before.loop[0]).data) <= PLAIN * margin &&
+      maxAbs(difference(now.loop[0], first.loop[0]).data) <= PLAIN * margin &&
       now.gainNoise <= SETTLED;
     if (!isPlain && !(await hasMargin(margin, before))) continue;
     // Steps that are noise can be several times smaller than the error.
@@ -176,8 +201,7 @@ export async function newton(
         // A repeated pole moves by a root of the rounding wherever it is, but only one at the boundary slows the steps.
         const [again] = await stepFrom(shifted, other);
         const isRegular =
-          roughDistance(shifted, again) <= shift / 64 &&
-          (await marginOf(algebra, time, again.basis.loop)) > margin / 2;
+          roughDistance(shifted, again) <= shift / 64 && (await hasMargin(margin, again, 1 / 2));
         if (!isRegular) return undefined;
       }
       doubt.x = Math.max(doubt.x, shift);

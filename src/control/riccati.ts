@@ -68,7 +68,7 @@ async function solveRiccati(
   if (!solution) {
     throw new SingularMatrixError(
       0,
-      `There is no stabilizing solution, to working precision: B cannot reach a mode of A that is not stable, or a mode on ${time.boundary} has no cost in Q, or Q and R are too indefinite, or the inputs leave the gain open.`,
+      `There is no stabilizing solution, to working precision: B cannot reach a mode of A that is not stable, or a mode on ${time.boundary} has no cost in Q, or Q and R are too indefinite, or the inputs leave the gain open, or the equation is too ill-conditioned for data in ${rounded}.`,
     );
   }
   const { x, gain, doubt } = solution;

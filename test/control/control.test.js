@@ -367,3 +367,15 @@ test('dare finds a deadbeat controller of high order, with nothing to note', asy
   );
   expect(info.fallback).toBeUndefined();
 });
+
+test('a cheaply controlled part does not hide one with no stabilizing solution', async () => {
+  const [a, b] = [rows`0 1 0 0; 0 0 0 0; 0 0 0 1; 0 0 0 0`, rows`0 0; 1 0; 0 0; 0 1`];
+  const q = rows`1 1 0 0; 1 1 0 0; 0 0 0 0; 0 0 0 0`;
+  for (const price of [1e-10, 1e-12, 1e-14])
+    await expect(care(a, b, q, Matrix.diagonal([price, 1]))).rejects.toThrow(SingularMatrixError);
+});
+
+test('dare mirrors a double pole just outside the unit circle', async () => {
+  const { gain } = await dare(rows`0 1; -1.12890625 2.125`, rows`0; 1`, eye(2, 0), [[1]]);
+  expectClose(gain, [[(16 / 17) ** 2 - (17 / 16) ** 2, 17 / 8 - 32 / 17]], 1e-14);
+});
