@@ -4,7 +4,6 @@ import path from 'node:path';
 import { chromium } from 'playwright-core';
 import { createServer } from 'vite';
 import { root } from './paths.js';
-import { libraryPath, unpack } from './software-adapter.js';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe'];
 const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
@@ -18,30 +17,21 @@ export function findProgram(names) {
     .find(fs.existsSync);
 }
 
-/** CHROMIUM if it is set, else an installed browser, else the one that npm brought. */
 function findBrowser() {
-  const installed = process.env.CHROMIUM ?? findProgram(NAMES) ?? [MAC_CHROME].find(fs.existsSync);
-  if (installed) return { executablePath: installed };
-  const folder = ['swiftshader.tar', 'al2023.tar', 'fonts.tar', 'chromium'].map(unpack)[0];
-  return {
-    executablePath: path.join(folder, 'chromium'),
-    env: {
-      ...process.env,
-      FONTCONFIG_PATH:
-        process.env.FONTCONFIG_PATH ?? (fs.existsSync('/etc/fonts') ? '/etc/fonts' : folder),
-      LD_LIBRARY_PATH: libraryPath(path.join(folder, 'lib')),
-    },
-  };
+  const found = process.env.CHROMIUM ?? findProgram(NAMES) ?? [MAC_CHROME].find(fs.existsSync);
+  if (!found) throw new Error('Chromium was not found. Install it, or name it in CHROMIUM.');
+  return found;
 }
 
 export function launchChromium(flags = ['--enable-unsafe-webgpu']) {
-  return chromium.launch({ ...findBrowser(), args: [...FLAGS, ...flags] });
+  return chromium.launch({ executablePath: findBrowser(), args: [...FLAGS, ...flags] });
 }
 
 /**
  * Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults.
  */
 export async function openPage(pathname) {
+  const browser = await launchChromium();
   const server = await createServer({
     root,
     configFile: path.join(root, 'vite.site.config.ts'),
@@ -49,7 +39,6 @@ export async function openPage(pathname) {
     server: { host: '127.0.0.1', port: 0, hmr: false, watch: null },
   });
   await server.listen();
-  const browser = await launchChromium();
   const page = await browser.newPage();
   const errors = [];
   page.on('pageerror', (error) => errors.push(error.message));

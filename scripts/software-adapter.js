@@ -1,39 +1,36 @@
-// Finds a WebGPU adapter for development: the machine's own, or SwiftShader unpacked from npm.
-import { spawnSync } from 'node:child_process';
+// Finds a WebGPU adapter for development: the machine's own, or the SwiftShader of a Chromium.
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { brotliDecompressSync } from 'node:zlib';
-import { extract } from 'tar';
 import { root } from './paths.js';
 
-const archives = path.join(root, 'node_modules/@sparticuz/chromium/bin');
-const cache = path.join(root, 'node_modules/.cache/trilith/software');
+const MANIFEST = 'vk_swiftshader_icd.json';
+const BROWSER_FOLDERS = ['/usr/lib/chromium', '/usr/lib64/chromium-browser', '/opt/google/chrome'];
+const downloaded = path.join(root, 'node_modules/.cache/trilith/swiftshader');
 
-/** Unpacks one brotli archive of @sparticuz/chromium, once, and returns the folder it is in. */
-export function unpack(archive) {
-  if (process.platform !== 'linux' || process.arch !== 'x64') {
+/** Unpacks Debian's SwiftShader into the clone. With package lists of its own, apt needs no root. */
+function download() {
+  fs.mkdirSync(path.dirname(downloaded), { recursive: true });
+  const cwd = fs.mkdtempSync(`${downloaded}-`);
+  const run = (program, ...words) => execFileSync(program, words, { cwd, stdio: 'pipe' });
+  try {
+    fs.mkdirSync(path.join(cwd, 'lists/partial'), { recursive: true });
+    const options = ['-qq', '-o', `Dir::State::Lists=${cwd}/lists`, '-o', `Dir::Cache=${cwd}`];
+    run('apt-get', ...options, 'update');
+    run('apt-get', ...options, 'download', 'chromium-common');
+    const archive = fs.readdirSync(cwd).find((name) => name.endsWith('.deb'));
+    run('dpkg-deb', '--extract', archive, 'files');
+    fs.renameSync(path.join(cwd, 'files/usr/lib/chromium'), downloaded);
+    return downloaded;
+  } catch (cause) {
     throw new Error(
-      'The bundled SwiftShader and Chromium run on Linux x64 only. Here, use a GPU, or name a ' +
-        'Vulkan driver in VK_ICD_FILENAMES and a browser in CHROMIUM.',
+      "No WebGPU adapter was found, and Debian's SwiftShader could not be fetched. Install " +
+        "Chromium, Chrome or Mesa's Vulkan drivers, or name a Vulkan driver in VK_ICD_FILENAMES.",
+      { cause },
     );
+  } finally {
+    fs.rmSync(cwd, { recursive: true });
   }
-  const stamp = path.join(cache, `${archive}.done`);
-  if (fs.existsSync(stamp)) return cache;
-  fs.mkdirSync(cache, { recursive: true });
-  const file = path.join(cache, archive);
-  const bytes = brotliDecompressSync(fs.readFileSync(path.join(archives, `${archive}.br`)));
-  fs.writeFileSync(file, bytes, { mode: 0o755 });
-  if (archive.endsWith('.tar')) {
-    extract({ file, cwd: cache, sync: true, preserveOwner: false });
-    fs.rmSync(file);
-  }
-  fs.writeFileSync(stamp, '');
-  return cache;
-}
-
-/** LD_LIBRARY_PATH with `folder` in front. */
-export function libraryPath(folder) {
-  return [folder, process.env.LD_LIBRARY_PATH].filter(Boolean).join(':');
 }
 
 // A child process, because the Vulkan loader reads its environment only once.
@@ -47,12 +44,14 @@ function hasAdapter() {
 /** The environment variables that give a Node process an adapter; none if it has one already. */
 export function adapterEnvironment() {
   if (hasAdapter()) return {};
-  const folder = unpack('swiftshader.tar');
   console.error(
     'No GPU found: using SwiftShader, a software adapter that runs shaders on the CPU.',
   );
+  const hasSwiftShader = (folder) => fs.existsSync(path.join(folder, MANIFEST));
+  const folder = [...BROWSER_FOLDERS, downloaded].find(hasSwiftShader) ?? download();
   return {
-    VK_ICD_FILENAMES: path.join(folder, 'vk_swiftshader_icd.json'),
-    LD_LIBRARY_PATH: libraryPath(folder),
+    VK_ICD_FILENAMES: path.join(folder, MANIFEST),
+    // The folder has a Vulkan loader too, which the machine may lack.
+    LD_LIBRARY_PATH: [folder, process.env.LD_LIBRARY_PATH].filter(Boolean).join(':'),
   };
 }
