@@ -51,9 +51,11 @@ export interface Time {
 
 /** Units of the inputs in which each row of a symmetric matrix has a largest entry of about 1 (Ruiz 2001). */
 export function inputUnitsFor(weight: Dense): Int32Array {
+  // Entries that cancel to noise may differ from their mirror images, and then the steps would never end.
+  const even = hermitianPart(weight);
   const units = new Int32Array(weight.rows);
   for (;;) {
-    const { cols } = symmetricScaling(columnMaxima(rescaled(weight, { rows: units, cols: units })));
+    const { cols } = symmetricScaling(columnMaxima(rescaled(even, { rows: units, cols: units })));
     if (!cols.some(Boolean)) return units;
     cols.forEach((shift, j) => (units[j] += shift));
   }

@@ -16,6 +16,8 @@ import {
   symplecticUrv,
 } from 'trilith/control';
 import { randomOrthogonal } from 'trilith/gallery';
+import { inputUnitsFor } from '../../src/control/times.js';
+import { denseOf } from '../../src/matrix/dense.js';
 import { inModes, isBrief, MODES, THREADS } from '../support/modes.js';
 import { expectSpectrum } from '../support/nonsymmetric.js';
 import {
@@ -378,4 +380,12 @@ test('a cheaply controlled part does not hide one with no stabilizing solution',
 test('dare mirrors a double pole just outside the unit circle', async () => {
   const { gain } = await dare(rows`0 1; -1.12890625 2.125`, rows`0; 1`, eye(2, 0), [[1]]);
   expectClose(gain, [[(16 / 17) ** 2 - (17 / 16) ** 2, 17 / 8 - 32 / 17]], 1e-14);
+});
+
+test('inputs get units even where rounding has left their weight lopsided', () => {
+  const noise = 2 ** -100;
+  const weight = denseOf(2, 2, Float64Array.of(1, 15 * noise, noise, 0));
+  const [first, second] = inputUnitsFor(weight);
+  expect(first).toBe(0);
+  expect(8 * noise * 2 ** second).toBe(1);
 });
