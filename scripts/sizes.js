@@ -18,6 +18,7 @@ const APPS = {
 };
 
 const input = path.join(root, 'node_modules/.cache/trilith/app.js');
+fs.mkdirSync(path.dirname(input), { recursive: true });
 
 async function kilobytes(entry, imports) {
   const [bound, used] = imports ? [`{ ${imports} }`, imports] : ['* as all', 'all'];
