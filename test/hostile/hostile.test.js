@@ -2,11 +2,13 @@ import { expect, test } from 'vitest';
 import { FACTORIZATIONS } from './factorizations.js';
 import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
+import { ITERATIVE } from './iterative.js';
 import { PENCILS } from './pencils.js';
 import { PRODUCTS } from './products.js';
 import { SAVED } from './saved.js';
 import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
+import { SPARSE_SPECTRA } from './sparse-spectra.js';
 import { SPECTRA } from './spectra.js';
 import { longRunCases, runHostile } from './suite.js';
 import { BATCHES, SIGNALS } from './batches.js';
@@ -20,6 +22,8 @@ const TABLE = {
   ...PRODUCTS,
   ...COMPLEX,
   ...SPARSE,
+  ...ITERATIVE,
+  ...SPARSE_SPECTRA,
   ...PENCILS,
   ...FITS,
   ...FUNCTIONS,

@@ -5,6 +5,7 @@ import { adjoint, grid, listed, product, size, sub } from './numbers.js';
 const entriesOf = (value) => listed(value).flat();
 export const largest = (values) =>
   entriesOf(values).reduce((max, value) => Math.max(max, size(value)), 0);
+export const euclidean = (values) => Math.hypot(...values.flat().map(size));
 
 export function demand(holds, what) {
   if (!holds) throw new Error(what);
@@ -56,9 +57,24 @@ export const UNREFINED = 500;
 /** Between singular and clearly regular lies a zone where either verdict is fair. */
 export const isClearlyRegular = ({ condition }, eps) => condition * eps < 1e-3;
 
-/** In that zone a call may answer, or refuse with a reason that is true. */
-export function mayRefuse(call, Type = SingularMatrixError) {
-  return call.catch((error) => demand(error instanceof Type || error instanceof LimitError, error));
+/** Every number in a result, however deep it lies. */
+function isFiniteThroughout(value) {
+  if (typeof value === 'number') return Number.isFinite(value);
+  return typeof value !== 'object' || Object.values(value ?? {}).every(isFiniteThroughout);
+}
+
+/**
+ * In that zone a call may refuse with a reason that is true. An answer has to be finite, and to
+ * pass `judge`, which holds it to whatever it claims.
+ */
+export function mayRefuse(call, { Type = SingularMatrixError, judge } = {}) {
+  return call.then(
+    (answer) => {
+      demand(isFiniteThroughout(answer), 'an answer that is not finite');
+      return judge?.(answer);
+    },
+    (error) => demand(error instanceof Type || error instanceof LimitError, error),
+  );
 }
 
 /** While it is set, `holding` hands out what this makes of each factorization. */

@@ -168,7 +168,7 @@ export const SPECTRA = {
         B: draw.inUnits(b, units, units),
       });
       if (exact.isSingular) return refuses(call, NotPositiveDefiniteError, 'a singular B');
-      if (!isClearlyRegular(exact, eps)) return mayRefuse(call, NotPositiveDefiniteError);
+      if (!isClearlyRegular(exact, eps)) return mayRefuse(call, { Type: NotPositiveDefiniteError });
       const { values, vectors } = await call;
       const [x, tolerance] = [rescaled(vectors, units), 30 * n * exact.condition * eps];
       near(product(adjoint(x), product(b, x)), diagonal(values.map(() => 1)), tolerance, 'XᵀBX');
