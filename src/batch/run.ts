@@ -26,6 +26,7 @@ import {
 } from '../matrix/dense.js';
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Pacer } from '../matrix/pacer.js';
+import { isTypedArray } from '../matrix/tags.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
 import { membersOf, operandsAt, type Batch } from './batch.js';
@@ -90,7 +91,7 @@ class Outcomes {
   /** Whether all of a member's part k is below the normal numbers of f32. */
   private isFaint(member: number, k: number): boolean {
     const [entries, { key, size }] = [this.arrays[k], this.parts[k]];
-    if (key === 'det' || entries instanceof Float64Array) return false;
+    if (key === 'det' || isTypedArray(entries, 'Float64Array')) return false;
     for (let at = member * size, end = at + size; at < end; at++)
       if (!(Math.abs(entries[at]) < LEAST_SINGLE)) return false;
     return true;

@@ -1,4 +1,5 @@
 import { LimitError } from '../errors.js';
+import { isTypedArray } from './tags.js';
 
 /** The number format of a matrix: IEEE single or double precision. */
 export type Dtype = 'f32' | 'f64';
@@ -39,7 +40,7 @@ export const ROUNDOFF: Record<Dtype, number> = { f32: 2 ** -24, f64: 2 ** -53 };
 const MAX_ENTRIES = 2 ** 29;
 
 export function dtypeOf(data: unknown): Dtype {
-  return data instanceof Float32Array ? 'f32' : 'f64';
+  return isTypedArray(data, 'Float32Array') ? 'f32' : 'f64';
 }
 
 export function checkSize(rows: number, cols: number, isComplex = false): void {

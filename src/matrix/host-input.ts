@@ -6,6 +6,7 @@ import { isList } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import { awaitHint } from './option-checks.js';
 import { isComplexNumber, type Complex, type Scalar } from './scalar.js';
+import { isRealArray } from './tags.js';
 
 /** A flat array or typed array. */
 export type VectorLike = ArrayLike<number>;
@@ -290,8 +291,7 @@ function* fromStrided(view: StridedData, reading: Reading, dtype?: Dtype): Conve
   if (rows * cols > 0 && !corners.every((index) => index >= 0 && index < source.length)) {
     throw new ShapeError(`The shape, stride and offset of ${name} reach outside its data.`);
   }
-  const isReal = source instanceof Float32Array || source instanceof Float64Array;
-  if (isReal && down === 1 && across === rows)
+  if (isRealArray(source) && down === 1 && across === rows)
     return { rows, cols, data: source.subarray(offset, offset + rows * cols), isVector };
 
   const data = allocateEntries(rows, cols, dtype ?? dtypeOf(source));

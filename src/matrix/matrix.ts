@@ -33,6 +33,7 @@ import {
   type Complex,
   type Scalar,
 } from './scalar.js';
+import { isRealArray } from './tags.js';
 
 /** The number format of a new matrix. */
 export interface DtypeOptions {
@@ -126,7 +127,7 @@ export class Matrix {
     readonly data: RealArray,
   ) {
     checkDimensions(rows, cols);
-    if (!(data instanceof Float32Array || data instanceof Float64Array)) {
+    if (!isRealArray(data)) {
       throw new ShapeError('new Matrix needs a Float32Array or Float64Array; see Matrix.from.');
     }
     if (data.length !== rows * cols) {

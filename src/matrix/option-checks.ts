@@ -2,6 +2,7 @@
 
 import { ArgumentError } from '../errors.js';
 import { indices, isList } from './dense.js';
+import { isPromise } from './tags.js';
 
 /** What the last argument of any call may have. */
 const COMMON_KEYS = ['context', 'precision', 'signal', 'onProgress'];
@@ -10,9 +11,7 @@ const warned = new Set<string>();
 
 /** For a message about something that is no matrix. */
 export function awaitHint(value: unknown): string {
-  return typeof (value as Partial<Promise<unknown>> | null)?.then === 'function'
-    ? ' It is a Promise: an await is missing.'
-    : '';
+  return isPromise(value) ? ' It is a Promise: an await is missing.' : '';
 }
 
 function isMatrixLike(value: object): boolean {

@@ -1,3 +1,5 @@
+import { isPromise } from './tags.js';
+
 /** How long a call may hold the thread before it lets other work run. */
 const SLICE_MS = 25;
 
@@ -14,7 +16,7 @@ export class Pacer {
   async each<T>(items: Iterable<T>, step?: (item: T) => unknown): Promise<void> {
     for (const item of items) {
       const pending = step?.(item);
-      if (pending instanceof Promise) await pending;
+      if (isPromise(pending)) await pending;
       if (performance.now() - this.sliceStart <= SLICE_MS) continue;
       await nextTask();
       this.sliceStart = performance.now();

@@ -4,6 +4,7 @@
 import { columnData, copied, denseColumns, denseOf, heightOf, zeros, type Dense } from './dense.js';
 import { doubleLike, type Dtype, type Format, type RealArray } from './dtype.js';
 import { hypotenuse } from './scalar.js';
+import { isRealArray } from './tags.js';
 
 /** Part 0 of an entry is the real one, and part 1 the imaginary. */
 export type PartReader = (i: number, j: number, part: number) => number;
@@ -36,8 +37,8 @@ export function reshaped(a: Dense, rows: number, cols: number, isComplex = false
 
 /** A column of this many rows, which is complex if it has more numbers than that. */
 export function vectorOf(values: ArrayLike<number>, rows = values.length): Dense {
-  const isTyped = values instanceof Float64Array || values instanceof Float32Array;
-  return denseOf(rows, 1, isTyped ? values : Float64Array.from(values), values.length > rows);
+  const data = isRealArray(values) ? values : Float64Array.from(values);
+  return denseOf(rows, 1, data, values.length > rows);
 }
 
 export function fromPlanes(re: Dense, im?: Dense): Dense {

@@ -1,6 +1,7 @@
 // The one WebAssembly memory that all kernel modules share, and its allocator.
 import { LimitError } from '../../errors.js';
 import { roundUp } from '../../matrix/dense.js';
+import { isSharedArrayBuffer } from '../../matrix/tags.js';
 
 const PAGE = 65536;
 const MAX_BYTES = 2 ** 32;
@@ -35,7 +36,7 @@ class Heap {
   );
   /** `memory.buffer` is a slow getter. */
   buffer = this.memory.buffer;
-  readonly isShared = !(this.buffer instanceof ArrayBuffer);
+  readonly isShared = isSharedArrayBuffer(this.buffer);
   bytesInUse = 0;
   peakBytes = 0;
   /** In address order; the last one is endless. */
