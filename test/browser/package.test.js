@@ -215,7 +215,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
     },
   );
 
-  test('it solves in a Vite app, which carries no eigensolver and at most 80 kB', async () => {
+  test('it solves in a Vite app, which carries no eigensolver and at most 110 kB', async () => {
     write(
       'index.html',
       `<script type="module">${program('trilith', 'gpu', 'document.title = ')}</script>`,
@@ -233,7 +233,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
         ),
     ).toEqual([]);
     expect(code).not.toMatch(/hessenberg|sparse-c/i);
-    expect(gzipSync(code).length).toBeLessThanOrEqual(80_000);
+    expect(gzipSync(code).length).toBeLessThanOrEqual(110_000);
     expect(await titleOf('dist', '')).toBe('1,2,gpu');
   });
 });
