@@ -149,7 +149,7 @@ export class Runtime implements Context {
   adopt(profile: unknown): void {
     const gpu = this.current;
     this.tuning = fits(profile, gpu?.adapter.name ?? null, gpu && traitsOf(gpu.device))
-      ? structuredClone(profile)
+      ? (JSON.parse(JSON.stringify(profile)) as TuningProfile)
       : undefined;
     if (!gpu) return;
     const tuned = {

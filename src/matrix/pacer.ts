@@ -1,3 +1,4 @@
+import { builtIn } from './globals.js';
 import { isPromise } from './tags.js';
 
 /** How long a call may hold the thread before it lets other work run. */
@@ -25,10 +26,12 @@ export class Pacer {
   }
 }
 
-/** Not a timer: those are clamped to 4 ms, and to a second in a background tab. */
+/** A timer is the last resort: those are clamped to 4 ms, and to a second in a background tab. */
 export function nextTask(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') return void setImmediate(resolve);
+    if (typeof MessageChannel !== 'function')
+      return void (builtIn?.('node:timers').setImmediate ?? setTimeout)(resolve);
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {
       port1.close();

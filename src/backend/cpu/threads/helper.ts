@@ -1,16 +1,9 @@
+import { builtIn } from '../../../matrix/globals.js';
 import { heap } from '../heap.js';
 import { compiled } from '../kernel-module.js';
 import { BUSY, type Program } from './tickets.js';
 import { WORKER_SOURCE } from './worker.generated.js';
 import type { Assignment } from './worker.js';
-
-/**
- * Node's own modules, in Node, Deno and Bun. No bundler takes this for an import.
- * @internal
- */
-export const builtIn = /* @__PURE__ */ (() =>
-  globalThis.process?.getBuiltinModule?.bind(process))() as
-  typeof process.getBuiltinModule | undefined;
 
 export function sharedIntegers(length: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(4 * length));

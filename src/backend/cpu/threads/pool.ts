@@ -1,8 +1,9 @@
 // The workers, which all contexts share as they share the memory.
 
+import { builtIn } from '../../../matrix/globals.js';
 import { heap, SCRATCH_BYTES } from '../heap.js';
 import type { Tile } from '../step.js';
-import { builtIn, Helper, sharedIntegers } from './helper.js';
+import { Helper, sharedIntegers } from './helper.js';
 import { Run } from './run.js';
 
 /** More are seldom of use, and each takes scratch space. */
