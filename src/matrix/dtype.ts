@@ -39,6 +39,9 @@ export const ROUNDOFF: Record<Dtype, number> = { f32: 2 ** -24, f64: 2 ** -53 };
 /** The most entries of one matrix: 4 GiB in f64, all that WebAssembly can address. */
 const MAX_ENTRIES = 2 ** 29;
 
+/** V8 ends the process, with no error to catch, once an ordinary array grows a little past this. */
+const MAX_LIST_LENGTH = 1e8;
+
 export function dtypeOf(data: unknown): Dtype {
   return isTypedArray(data, 'Float32Array') ? 'f32' : 'f64';
 }
@@ -48,6 +51,15 @@ export function checkSize(rows: number, cols: number, isComplex = false): void {
   if (Math.max(rows * cols, rows, cols) <= limit) return;
   throw new LimitError(
     `A dense ${rows}×${cols} matrix is too large: the limit is ${limit} entries.`,
+  );
+}
+
+/** Before entries are copied to ordinary arrays of these lengths. */
+export function checkListLength(...lengths: number[]): void {
+  const length = Math.max(...lengths);
+  if (length <= MAX_LIST_LENGTH) return;
+  throw new LimitError(
+    `An ordinary array cannot hold ${length} entries: the limit is ${MAX_LIST_LENGTH}. Use the typed arrays.`,
   );
 }
 

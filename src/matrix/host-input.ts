@@ -146,11 +146,23 @@ function fromAnyForm(input: unknown, reading: Reading): Conversion {
       return fromOrdered(input as OrderedData, reading);
     if (hasOwnWay) return fromLibrary(toRows.call(input), fields, reading);
   }
-  if ((input as { nonzeros?: number } | null)?.nonzeros !== undefined)
-    throw new ShapeError(`${name} is sparse. Use trilith/sparse, or toDense().`);
+  if (isSparse(input)) throw new ShapeError(`${name} is sparse. Use trilith/sparse, or toDense().`);
+  if (isDownloadable(input))
+    throw new ShapeError(
+      `${name} is on a device, and this call cannot wait for it. Pass what its download() gives.`,
+    );
   const advice =
     ' Pass a Matrix, an array of rows, { rows, cols, data, order }, { data, shape, stride } or { re, im }.';
   throw new ShapeError(`${name} is not a matrix.${awaitHint(input) || advice}`);
+}
+
+/** A `SparseMatrix`, or the plain object that `postMessage` makes of one, which has yet to be checked. */
+export function isSparse(input: unknown): boolean {
+  return (input as { entries?: { starts?: unknown } } | null)?.entries?.starts !== undefined;
+}
+
+export function isDownloadable(input: unknown): boolean {
+  return typeof (input as { download?: unknown } | null)?.download === 'function';
 }
 
 export function isTensor(input: unknown): input is Tensor {

@@ -103,6 +103,30 @@ export function assembled(
   return { rows, cols, starts, rowIndices: cut(rowIndices), planes: planes.map(cut) };
 }
 
+/** The nonzeros of a dense matrix, given as the column-major entries of each plane. */
+export function compressedOf(
+  rows: number,
+  cols: number,
+  dense: readonly ArrayLike<number>[],
+): Compressed {
+  const [re, im] = dense;
+  const isNonzero = (at: number): boolean => re[at] !== 0 || (im !== undefined && im[at] !== 0);
+  let count = 0;
+  for (let at = 0; at < re.length; at++) if (isNonzero(at)) count++;
+  checkSparseSize(rows, cols, count);
+  const [starts, rowIndices] = [new Int32Array(cols + 1), new Int32Array(count)];
+  const planes = dense.map(() => new Float64Array(count));
+  for (let j = 0, next = 0; j < cols; starts[++j] = next) {
+    for (let i = 0, at = j * rows; i < rows; i++, at++) {
+      if (!isNonzero(at)) continue;
+      planes[0][next] = re[at];
+      if (im) planes[1][next] = im[at];
+      rowIndices[next++] = i;
+    }
+  }
+  return { rows, cols, starts, rowIndices, planes };
+}
+
 export function transposedOf(a: Compressed, isAdjoint = false): Compressed {
   const starts = startsOf(a.rowIndices, a.rows);
   const order = sortedBy(a.rowIndices, starts);

@@ -1,7 +1,9 @@
 import { ArgumentError, NonFiniteError, ShapeError } from '../errors.js';
 import { checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
 import { denseOf, heightOf, indices, isList, maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import { checkListLength } from '../matrix/dtype.js';
 import {
+  isSparse,
   readHostInput,
   type ComplexInput,
   type HostInput,
@@ -23,6 +25,7 @@ import {
   assembled,
   checkSparseSize,
   columnIndices,
+  compressedOf,
   counting,
   formatOfPlanes,
   transposedOf,
@@ -97,7 +100,7 @@ export class SparseMatrix<M = Matrix> {
     values: SparseValues | number,
   ): SparseMatrix<unknown> {
     checkDimensions(rows, cols);
-    checkSparseSize(rows, cols);
+    checkSparseSize(rows, cols, ...[i, j].map((list) => (isList(list) ? list.length : 0)));
     const [is, js] = [checkedIndices('row', i, rows), checkedIndices('column', j, cols)];
     const planes = valuePlanes(values, is.length);
     if (js.length !== is.length || planes[0].length !== is.length)
@@ -111,28 +114,19 @@ export class SparseMatrix<M = Matrix> {
     input: IfComplex<[A], A>,
   ): SparseMatrix<ComplexMatrix>;
   static from<M>(input: SparseMatrix<M>): SparseMatrix<M>;
-  /** The nonzeros of any host form of a matrix. A sparse one of mathjs is never made dense. */
+  /**
+   * The nonzeros of any host form of a matrix. A sparse one of mathjs is never made dense, and nor is the copy
+   * that `postMessage` makes of a SparseMatrix.
+   */
   static from(input: HostInput | SparseJson | { toJSON(): unknown }): SparseMatrix;
   static from(input: unknown): SparseMatrix<unknown> {
     if (input instanceof SparseMatrix) return input as SparseMatrix<unknown>;
+    if (isSparse(input)) return fromClone(input as SparseMatrix);
     const given = input as { isSparseMatrix?: boolean; toJSON(): unknown } | null;
     const json = (given?.isSparseMatrix ? given.toJSON() : given) as Partial<SparseJson> | null;
     if (json?.ptr && json.index && json.size) return fromJson(json as SparseJson);
     const { rows, cols, data, im } = readHostInput(input, 'The matrix');
-    const places: number[] = [];
-    for (let at = 0; at < data.length; at++)
-      if (data[at] !== 0 || (im && im[at] !== 0)) places.push(at);
-    const listed = (place: (at: number) => number): Int32Array => Int32Array.from(places, place);
-    const planes = (im ? [data, im] : [data]).map((plane) => places.map((at) => plane[at]));
-    return new SparseMatrix(
-      assembled(
-        rows,
-        cols,
-        listed((at) => at % rows),
-        listed((at) => at / rows),
-        planes,
-      ),
-    );
+    return new SparseMatrix(compressedOf(rows, cols, im ? [data, im] : [data]));
   }
 
   /**
@@ -168,10 +162,16 @@ export class SparseMatrix<M = Matrix> {
     const height = rows ?? valuePlanes(values[listed], 0)[0].length + Math.abs(offsets[listed]);
     const width = cols ?? height;
     checkDimensions(height, width);
-    checkSparseSize(height, width);
+    const lengths = Array.from(offsets, (offset) =>
+      Math.max(0, Math.min(height + Math.min(0, offset), width - Math.max(0, offset))),
+    );
+    checkSparseSize(
+      height,
+      width,
+      lengths.reduce((sum, length) => sum + length, 0),
+    );
     const parts = Array.from(offsets, (offset, k): Triplets => {
-      const [top, left] = [Math.max(0, -offset), Math.max(0, offset)];
-      const length = Math.max(0, Math.min(height - top, width - left));
+      const [top, left, length] = [Math.max(0, -offset), Math.max(0, offset), lengths[k]];
       const planes = valuePlanes(values[k], length);
       if (planes[0].length !== length)
         throw new ShapeError(
@@ -225,7 +225,9 @@ export class SparseMatrix<M = Matrix> {
   /** The product with a vector, a dense matrix or a sparse one, which gives the same kind. */
   times<B extends HostInput>(other: B): SolutionBy<M, B>;
   times(other: unknown): unknown {
-    const b = other instanceof SparseMatrix ? other : readHostInput(other, 'The other matrix');
+    const b = isSparse(other)
+      ? SparseMatrix.from(other as SparseMatrix)
+      : readHostInput(other, 'The other matrix');
     if (b.rows !== this.cols)
       throw new ShapeError(`Cannot multiply ${shapeText(this)} by ${shapeText(b)}.`);
     if (b instanceof SparseMatrix)
@@ -251,6 +253,7 @@ export class SparseMatrix<M = Matrix> {
     const b = SparseMatrix.from(other as SparseMatrix);
     if (shapeText(b) !== shapeText(this))
       throw new ShapeError(`Cannot add ${shapeText(b)} to ${shapeText(this)}.`);
+    checkSparseSize(this.nonzeros + b.nonzeros);
     return sumOfTriplets(
       this.rows,
       this.cols,
@@ -299,6 +302,7 @@ export class SparseMatrix<M = Matrix> {
   /** What `SparseMatrix.from` takes back. */
   toJSON(): SparseJson {
     const { starts, rowIndices, planes } = this.entries;
+    checkListLength(starts.length, rowIndices.length);
     const [re, im] = planes.map((plane) => Array.from(plane));
     return {
       size: [this.rows, this.cols],
@@ -372,15 +376,33 @@ export function sumOfTriplets<M>(rows: number, cols: number, parts: Triplets[]):
   return new SparseMatrix(assembled(rows, cols, is, js, planes));
 }
 
+/** It may have been changed on its way, so it gets all the checks of a user's triplets. */
+function fromClone({ entries }: SparseMatrix): SparseMatrix<unknown> {
+  const { rows, cols, starts, rowIndices, planes } = entries;
+  if (!Array.isArray(planes) || ![1, 2].includes(planes.length) || !planes.every(isList))
+    throw new ShapeError('This copy of a sparse matrix has lost its values.');
+  const [re, im] = planes as Float64Array[];
+  return fromJson({
+    size: [rows, cols],
+    ptr: starts,
+    index: rowIndices,
+    values: im ? { re, im } : re,
+  });
+}
+
 function fromJson({ size, ptr, index, values }: SparseJson): SparseMatrix<unknown> {
-  const starts = Int32Array.from(ptr);
+  checkDimensions(size[0], size[1]);
+  checkSparseSize(size[0], size[1], isList(index) ? index.length : 0);
+  const starts = Int32Array.from(isList(ptr) && ptr.length === size[1] + 1 ? ptr : [], Number);
   const isSound =
-    starts.length === size[1] + 1 &&
+    isList(index) &&
     starts[0] === 0 &&
     starts.at(-1) === index.length &&
-    starts.every((start, j) => j === 0 || start >= starts[j - 1]);
+    starts.every((start, j) => start === Number(ptr[j]) && (j === 0 || start >= starts[j - 1]));
   if (!isSound)
-    throw new ShapeError("The sparse matrix's ptr does not fit its size and its index.");
+    throw new ShapeError(
+      "The sparse matrix's ptr, the starts of its columns, does not fit its size and its index.",
+    );
   const js = columnIndices({ rows: size[0], cols: size[1], starts, rowIndices: starts });
   return SparseMatrix.fromTriplets(
     size[0],

@@ -5,6 +5,7 @@ import type { Format, RealArray } from '../matrix/dtype.js';
 import {
   converting,
   fromTensor,
+  isDownloadable,
   isPair,
   isTensor,
   joinedParts,
@@ -64,13 +65,44 @@ export interface Abortable {
 }
 
 function isSource(input: unknown): input is Source<unknown> {
-  return typeof (input as Partial<Source> | null)?.download === 'function';
+  return isDownloadable(input);
+}
+
+/** Lets work begin now and be looked at later, or never: the result gives its value, or throws its error. */
+export async function outcomeOf<T>(work: Promise<T>): Promise<() => T> {
+  try {
+    const value = await work;
+    return () => value;
+  } catch (error) {
+    return () => {
+      throw error;
+    };
+  }
+}
+
+/**
+ * Any argument, with a matrix on a device, or such parts `{ re, im }`, brought to the host. Each download takes
+ * its place in the device's queue before this returns, so it never waits for a later call.
+ */
+export async function downloaded(input: unknown, options?: Abortable): Promise<unknown> {
+  if (isSource(input)) return input.download({ signal: options?.signal });
+  if (!hasSourcePart(input)) return input;
+  const [re, im] = [input.re, input.im].map((part) => outcomeOf(downloaded(part, options)));
+  return { re: (await re)(), im: (await im)() };
+}
+
+function hasSourcePart(input: unknown): input is Complex<unknown> {
+  return (
+    isPair(input) && [input.re, input.im].some((part) => isSource(part) || hasSourcePart(part))
+  );
 }
 
 async function readEntries(input: unknown, name: string, options?: Abortable): Promise<Entries> {
-  if (input instanceof Matrix)
+  // One whose data was transferred to a worker goes on to the checks.
+  if (input instanceof Matrix && input.data.length === input.rows * input.cols)
     return { rows: input.rows, cols: input.cols, data: input.data, isVector: false };
-  if (isSource(input)) return readEntries(await input.download(), name);
+  if (isSource(input) || hasSourcePart(input))
+    return readEntries(await downloaded(input, options), name, options);
   if (isPair(input)) {
     const re = await readEntries(input.re, `${name}.re`, options);
     return joinedParts(re, await readEntries(input.im, `${name}.im`, options), name);
@@ -125,7 +157,7 @@ export async function readSource(
     cols,
     dtype,
     isComplex,
-    download: () => readMatrixArgument(input),
+    download: () => readMatrixArgument(input, name, options),
     [HOME]: input[HOME],
   };
 }
