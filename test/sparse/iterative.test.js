@@ -9,6 +9,12 @@ const { ArgumentError, ConvergenceError, NotPositiveDefiniteError, NotSymmetricE
   dense;
 const [MESH, DRIFTING, X] = [mesh(24), mesh(24, 2, 0.25), wholeVector(576)];
 const residualOf = (a, x, b) => Math.hypot(...a.times(x).map((value, i) => b[i] - value));
+const list = (length, entry) => Array.from({ length }, (_, i) => entry(i));
+/** The Laplacian of a path, which has the flat vector for a null vector. */
+const free = (n) =>
+  SparseMatrix.diagonals([-1, list(n, (i) => (i % (n - 1) ? 2 : 1)), -1], [-1, 0, 1], n);
+const plane = (a) =>
+  a.kron(SparseMatrix.identity(a.rows)).add(SparseMatrix.identity(a.rows).kron(a));
 const operatorOf = (a) => ({
   rows: a.rows,
   cols: a.cols,
@@ -102,6 +108,71 @@ describe('Krylov methods', () => {
       ).rejects.toBe('enough');
     },
   );
+
+  test.each([undefined, 'jacobi', 'ichol'])(
+    'lsqr accepts a nearly exact fit, with %s',
+    async (preconditioner) => {
+      const a = SparseMatrix.from(list(50, (i) => [1, i]));
+      for (const rounded of [Math.fround, (value) => +(value * Math.PI).toFixed(7) / Math.PI]) {
+        const b = list(50, (i) => rounded(0.1 + 0.3 * i));
+        const { x } = await dense.lstsq(a.toDense(), b, { extraPrecise: true });
+        expectClose((await lsqr(a, b, { preconditioner })).x, x, 1e-12);
+        expectClose((await lsqr(operatorOf(a), b)).x, x, 1e-12);
+      }
+    },
+  );
+
+  test('lsqr does not take a residual along a weak direction for rounding', async () => {
+    const a = [
+      [1, 1],
+      [1, 1 + 2 ** -28],
+      [1, 1 - 2 ** -28],
+    ];
+    expectClose((await lsqr(a, [1, 1 + 2 ** -28, 1 - 2 ** -28])).x, [0, 1], 1e-6);
+  });
+
+  // The least residual is the part of b along the flat vector. Only minres and gmres minimize it.
+  test.each([
+    [minres, 1.001],
+    [gmres, 1.001],
+    [bicgstab, 3],
+    [cg, 3],
+  ])('%o has a good x for a slightly inconsistent system, and says why', async (method, slack) => {
+    for (const a of [free(50), plane(free(12))]) {
+      const b = list(a.rows, (i) => (i === 0) - 0.999 * (i === 30));
+      const error = await method(a, b).catch((caught) => caught);
+      expect(error).toBeInstanceOf(ConvergenceError);
+      // The residual of bicgstab need not come near a null vector, which is what shows the cause.
+      if (method !== bicgstab)
+        expect(error.message).toMatch(/singular or nearly so.*outside its range.*lsqr/);
+      expect(residualOf(a, error.x, b)).toBeLessThan((slack * 1e-3) / Math.sqrt(a.rows));
+      if (slack === 1.001) expect(Math.hypot(...error.x)).toBeLessThan(200);
+    }
+  });
+
+  test('a preconditioner that stalls is dropped, or blamed', async () => {
+    const a = plane(SparseMatrix.diagonals([-11, 2, 9], [-1, 0, 1], 40));
+    const b = list(1600, () => 1);
+    const { x, info } = await gmres(a, b, { preconditioner: 'ilu' });
+    expect(residualOf(a, x, b)).toBeLessThan(1.01e-10 * 40);
+    expect(info.fallback).toMatch(/'ilu' stalled, and was dropped/);
+    await expect(bicgstab(a, b, { preconditioner: 'ilu', maxIterations: 200 })).rejects.toThrow(
+      /'ilu' may not suit A. Try another or none/,
+    );
+  });
+
+  test('the advice fits the cause', async () => {
+    const ones = list(3000, () => 1);
+    await expect(cg(line(3000), ones, { maxIterations: 1400 })).rejects.toThrow(
+      /times b. Try a preconditioner, or a larger maxIterations/,
+    );
+    await expect(cg(MESH, X, { preconditioner: 'ichol', maxIterations: 3 })).rejects.toThrow(
+      /'ichol' may not suit A.*maxIterations/,
+    );
+    await expect(cg(MESH, X, { preconditioner: 'ichol', rtol: 1e-20 })).rejects.toThrow(
+      /rounding error of A·x itself, so it takes a larger rtol/,
+    );
+  });
 
   test('a wrong operator or preconditioner is a typed error', async () => {
     await expect(cg({ rows: 2, cols: 2, apply: () => [1] }, [1, 2])).rejects.toThrow(ShapeError);

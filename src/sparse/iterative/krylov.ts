@@ -1,6 +1,7 @@
 // The Krylov methods. Each solves A·x = b from zero for a b of about unit size, until `goesOn` says no or it
 // breaks down. iterate.ts then looks at the true residual, and starts it again from there.
 
+import { euclidean } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { Random } from '../../matrix/random.js';
 import {
@@ -25,28 +26,42 @@ export interface Cycle {
   readonly order: number;
   /** Takes the residual's norm after an iteration. With `isDone` the method has met a test of its own. */
   goesOn(norm: number, isDone?: boolean): Promise<boolean>;
+  /**
+   * Takes an iterate that is the best so far by the method's own measure, to go back to if later ones are
+   * spoilt. On an inconsistent system they are, once the residual can fall no further.
+   */
+  keep?(x: Float64Array): Promise<void>;
+  /** Whether pᵀ·A·p is negative by more than rounding, which a semidefinite A never gives. */
+  curvesDown?(p: Float64Array): Promise<boolean>;
 }
 
 /** It may overwrite b. */
 export type KrylovMethod = (b: Float64Array, cycle: Cycle) => Promise<Float64Array>;
 
+function indefinitePreconditioner(order: number): Error {
+  return notDefinite('The preconditioner', order, "Of the named ones, use 'ichol' or 'jacobi'.");
+}
+
 /** Hestenes and Stiefel 1952. */
 export const conjugateGradients: KrylovMethod = async (r, cycle) => {
   const { a, m, order } = cycle;
   const [x, p, spare] = [0, 1, 2].map(() => new Float64Array(order));
-  for (let previous = Infinity, squares = inner(r, r); ;) {
+  for (let previous = Infinity, squares = inner(r, r), least = squares; ;) {
     const z = m ? await m.apply(r) : r;
     const energy = m ? inner(r, z) : squares;
-    if (energy < 0) throw notDefinite('The preconditioner', order, '');
+    if (energy < 0) throw indefinitePreconditioner(order);
     addToScaled(z, energy / previous, p);
     const image = await a.apply(p, spare);
     const curvature = inner(p, image);
-    if (curvature < -1e-10 * lengthOf(p) * (curvature < 0 ? lengthOf(image) : 0))
+    if (curvature < 0 && (await cycle.curvesDown?.(p)))
       throw notDefinite('A', order, 'Use minres.');
     if (!(curvature > 0)) return x;
-    addScaled(energy / curvature, p, x);
     addScaled(-energy / curvature, image, r);
+    const wasLeast = squares === least;
     [previous, squares] = [energy, inner(r, r)];
+    if (squares < least) least = squares;
+    else if (wasLeast) await cycle.keep?.(x);
+    addScaled(energy / curvature, p, x);
     if (!(await cycle.goesOn(Math.sqrt(squares)))) return x;
   }
 };
@@ -58,7 +73,7 @@ export const minimumResidual: KrylovMethod = async (b, cycle) => {
   const normalized = async (u: Float64Array): Promise<[v: Float64Array, length: number]> => {
     const v = m ? await m.apply(u) : u.slice();
     const squares = inner(u, v);
-    if (squares < 0) throw notDefinite('The preconditioner', order, '');
+    if (squares < 0) throw indefinitePreconditioner(order);
     const length = Math.sqrt(squares);
     for (const vector of [u, v]) scaleVector(vector, length && 1 / length);
     return [v, length];
@@ -67,7 +82,9 @@ export const minimumResidual: KrylovMethod = async (b, cycle) => {
   let [rest, u, before, direction, earlier] = [lengthOf(b), b, zero(), zero(), zero()];
   let [v, weight] = await normalized(u);
   let [beta, c, s, cBefore, sBefore, largest] = [0, 1, 0, 1, 0, 0];
-  for (;;) {
+  // The inner products of the last two directions.
+  let [square, cross, squareBefore] = [0, 0, 0];
+  for (let leastSlope = Infinity; ;) {
     const next = await a.apply(v);
     addScaled(-beta, before, next);
     const alpha = inner(v, next);
@@ -79,8 +96,21 @@ export const minimumResidual: KrylovMethod = async (b, cycle) => {
       c * alpha - s * cBefore * beta,
     ];
     const pivot = Math.hypot(own, betaNext);
-    // Past a singular step the iterates would grow without bound.
-    if (!(pivot > 4 * ROUNDOFF.f64 * (largest = Math.max(largest, pivot)))) return x;
+    // This is ‖A·r‖ / ‖r‖ for the x so far, which is 0 at a least-squares solution (Choi, Paige and Saunders 2011).
+    const slope = Math.hypot(own, c * betaNext);
+    if (slope < leastSlope / 2) {
+      leastSlope = slope;
+      await cycle.keep?.(x);
+    }
+    // The directions are the columns of the inverse of the triangular factor, in an orthonormal basis.
+    [square, cross, squareBefore] = [
+      (1 + near ** 2 * square + 2 * near * far * cross + far ** 2 * squareBefore) / pivot ** 2,
+      -(near * square + far * cross) / pivot,
+      square,
+    ];
+    largest = Math.max(largest, pivot);
+    // Once that factor is singular to working precision, the iterates would grow without bound.
+    if (!(16 * ROUNDOFF.f64 * largest * Math.sqrt(square) < 1)) return x;
     [cBefore, sBefore, c, s] = [c, s, own / pivot, betaNext / pivot];
     for (let i = 0; i < order; i++)
       earlier[i] = (v[i] - near * direction[i] - far * earlier[i]) / pivot;
@@ -116,7 +146,10 @@ export const stabilizedBiconjugates: KrylovMethod = async (r, cycle) => {
     addScaled(omega, second, x);
     addScaled(-omega, t, r);
     const [norm, previous] = [lengthOf(r), rho];
-    if (norm < least) best.set(x);
+    if (norm < least) {
+      best.set(x);
+      await cycle.keep?.(x);
+    }
     least = Math.min(least, norm);
     rho = inner(shadow, r);
     if (!(await cycle.goesOn(norm)) || omega === 0 || rho === 0) return best;
@@ -148,7 +181,9 @@ export function generalizedResidual(restart: number): KrylovMethod {
       [] as Scalar[][],
       [] as Scalar[][],
     ];
-    for (let k = 0, largest = 0; k < Math.min(restart, n); k++) {
+    const norms = [modulus(rest[0])];
+    let largest = 0;
+    for (let k = 0; k < Math.min(restart, n); k++) {
       const w = await a.apply(m ? await m.apply(basis[k]) : basis[k]);
       const column = basis.map((v) => {
         const weight = project(v, w);
@@ -169,16 +204,37 @@ export function generalizedResidual(restart: number): KrylovMethod {
       columns.push(column);
       turns.push([c, s]);
       [rest[k], rest[k + 1]] = [times(conj(c), rest[k]), times(-s, rest[k])];
-      if (!(await cycle.goesOn(modulus(rest[k + 1])))) break;
+      norms.push(modulus(rest[k + 1]));
+      if (!(await cycle.goesOn(norms[k + 1]))) break;
       basis.push(scaleVector(w, 1 / length));
     }
-    const x = new Float64Array(b.length);
-    for (let k = columns.length - 1; k >= 0; k--) {
-      const weight = over(rest[k], columns[k][k]);
-      for (let i = 0; i < k; i++) rest[i] = minus(rest[i], times(weight, columns[k][i]));
-      add(weight, basis[k], x);
-    }
-    return m ? m.apply(x) : x;
+    /** The coordinates in the basis of the iterate after so many steps. */
+    const weightsAfter = (steps: number): Scalar[] => {
+      const weights = rest.slice(0, steps);
+      for (let k = steps - 1; k >= 0; k--) {
+        weights[k] = over(weights[k], columns[k][k]);
+        for (let i = 0; i < k; i++)
+          weights[i] = minus(weights[i], times(weights[k], columns[k][i]));
+      }
+      return weights;
+    };
+    const iterateAfter = async (steps: number): Promise<Float64Array> => {
+      const x = new Float64Array(b.length);
+      weightsAfter(steps).forEach((weight, k) => add(weight, basis[k], x));
+      return m ? m.apply(x) : x;
+    };
+    /** The rounding of the weights adds to the residual, and grows as that falls. So the sum has a least value. */
+    const roundingAfter = (steps: number): number =>
+      16 * ROUNDOFF.f64 * largest * euclidean(weightsAfter(steps).map(modulus));
+    const soundest = (): number => {
+      const all = columns.length;
+      if (roundingAfter(all) < 1e-6 * norms[all]) return all;
+      const sums = norms.map((norm, k) => norm + roundingAfter(k));
+      return sums.reduce((least, sum, k) => (sum < sums[least] ? k : least), 0);
+    };
+    const steps = soundest();
+    if (steps < columns.length) await cycle.keep?.(await iterateAfter(steps));
+    return iterateAfter(columns.length);
   };
 }
 

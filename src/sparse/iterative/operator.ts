@@ -11,6 +11,7 @@ import { readHostInput, type HostInput } from '../../matrix/host-input.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { exponentOf } from '../../matrix/powers.js';
 import type { Complex } from '../../matrix/scalar.js';
+import { downloaded } from '../../transfer/source.js';
 import { entriesOf } from '../arguments.js';
 import { firstAsymmetry, transposedOf, type Compressed } from '../compressed.js';
 import { addProduct, multiplyTransposed } from '../product.js';
@@ -93,7 +94,7 @@ export function linearOf(input: unknown, name: string, isComplex = false): Linea
       if (!input[method])
         throw new ArgumentError(`${name} needs a method ${method} for this call.`);
       return readParts(
-        await input[method](publishedParts(x, from, isComplex)),
+        await downloaded(await input[method](publishedParts(x, from, isComplex))),
         to,
         `The result of ${name}.${method}`,
         isComplex,

@@ -7,8 +7,8 @@ import { checkChoice, checkInteger, checkSquare, shapeText } from '../../matrix/
 import { euclidean } from '../../matrix/dense.js';
 import { readHostInput, type ComplexInput, type VectorLike } from '../../matrix/host-input.js';
 import type { Matrix } from '../../matrix/matrix.js';
-import { Random } from '../../matrix/random.js';
 import type { Complex } from '../../matrix/scalar.js';
+import { downloaded } from '../../transfer/source.js';
 import { complexRefusal, entriesOf } from '../arguments.js';
 import {
   assembled,
@@ -25,6 +25,7 @@ import type { SparseLike } from '../ordering/orderings.js';
 import { productOfSparse } from '../product.js';
 import { SparseMatrix } from '../sparse-matrix.js';
 import { iterateOnDevice, iterationWork } from './device-cg.js';
+import type { Preconditioner } from './diagnosis.js';
 import { Iteration, type IterativeOptions, type IterativeResult } from './iterate.js';
 import {
   conjugateGradients,
@@ -53,7 +54,6 @@ import {
   type PreconditionerName,
 } from './preconditioners.js';
 import { resident } from './resident.js';
-import { lengthOf, scaleVector } from './vectors.js';
 
 /** The options of {@link gmres}. */
 export interface GmresOptions<Vector = VectorLike, Inverse = Operator> extends IterativeOptions<
@@ -69,8 +69,8 @@ type SolverName = 'cg' | 'minres' | 'gmres' | 'bicgstab' | 'lsqr';
 
 async function iterate(
   name: SolverName,
-  A: unknown,
-  b: unknown,
+  givenA: unknown,
+  givenB: unknown,
   options: GmresOptions<unknown, unknown>,
   methodFor: (rtol: number) => KrylovMethod,
 ): Promise<IterativeResult<never>> {
@@ -81,7 +81,8 @@ async function iterate(
     'x0',
     ...(name === 'gmres' ? ['restart'] : []),
   ]);
-  const { preconditioner, x0 } = options;
+  const [A, b] = [await downloaded(givenA, options), await downloaded(givenB, options)];
+  const [{ preconditioner }, x0] = [options, await downloaded(options.x0, options)];
   const entries = isOperator(A) ? undefined : entriesOf(A);
   const isComplex = !!readHostInput(denseSide(b), 'b').im || (entries?.planes.length ?? 1) > 1;
   if (isComplex && name !== 'gmres') throw complexRefusal(name);
@@ -126,16 +127,20 @@ async function iterate(
         (await iterateOnDevice(job.backend, iteration, entries!, !!kind));
       if (reason === undefined && (await iteration.isFinished()))
         return iteration.result(infoOf(job.engine, name, 'f64')) as IterativeResult<never>;
-      let inverse = given;
-      if (kind && name === 'lsqr') inverse = await columnPreconditioner(job.scope, kind, entries!);
+      let inverse: Preconditioner | undefined = given;
+      if (kind && name === 'lsqr')
+        inverse = { ...(await columnPreconditioner(job.scope, kind, entries!)), name: kind };
       else if (kind) {
         const apply = await preconditionerOf(job.scope, kind, entries!, isSymmetric);
-        inverse = { ...a, apply };
+        inverse = { ...a, apply, name: kind };
       }
-      if (name === 'lsqr') iteration.isOptimal = await optimalityTest(iteration.a, iteration.rtol);
       await iteration.run(name, methodFor(iteration.rtol), inverse);
       return iteration.result(
-        withFallback(infoOf(job.runtime.cpu.f64, name), [job.fallback, reason || undefined]),
+        withFallback(infoOf(job.runtime.cpu.f64, name), [
+          job.fallback,
+          reason || undefined,
+          iteration.fallback,
+        ]),
       ) as IterativeResult<never>;
     },
   );
@@ -169,26 +174,6 @@ async function columnPreconditioner(
     apply: inTurn([lower, true, true], [diagonal, true]),
     applyTransposed: inTurn([diagonal, true], [lower, true]),
   };
-}
-
-/** ‖Aᵀ·r‖ ≤ rtol·‖A‖·‖r‖. Where the entries are known, each column is held to its own length. */
-async function optimalityTest(
-  { entries, cols, apply, applyTransposed }: Linear,
-  rtol: number,
-): Promise<Iteration['isOptimal']> {
-  const random = new Random(1);
-  let [x, size] = [new Float64Array(cols).map(() => random.symmetric()) as Float64Array, 0];
-  for (const map of entries ? [] : [apply, applyTransposed, apply, applyTransposed])
-    size = lengthOf((x = await map(scaleVector(x, 1 / (lengthOf(x) || 1)))));
-  const lengths = new Float64Array(cols).map((_, j) =>
-    entries
-      ? euclidean(entries.planes[0].subarray(entries.starts[j], entries.starts[j + 1]))
-      : size,
-  );
-  return async (r, norm) =>
-    (await applyTransposed(r.map((value) => value / norm))).every(
-      (value, j) => Math.abs(value) <= rtol * lengths[j],
-    );
 }
 
 /**
@@ -263,7 +248,7 @@ export function gmres(
 
 /**
  * LSQR, for least squares of any shape and rank. It also stops once the residual is at right angles to the
- * columns, within `rtol`. From zero and with no preconditioner, it finds the shortest solution.
+ * columns, within `rtol` or the rounding of A·x. From zero and with no preconditioner, it finds the shortest solution.
  *
  * @example
  * (await lsqr([[1, 0], [1, 1], [1, 2]], [1, 3, 5])).x; // => [1, 2]
