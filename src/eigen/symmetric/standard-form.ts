@@ -23,8 +23,8 @@ export interface StandardForm {
   typical: number;
   /** The probe times `a`, where the backend's results have to be checked. */
   sketch?: Sketch;
-  /** With B: its Cholesky factor, and the scaling that the rows of the vectors still need. */
-  metric?: { l: Block; scaling: Scaling };
+  /** With B: its Cholesky factor, the least share that a pivot kept, and the scaling that the rows of the vectors still need. */
+  metric?: { l: Block; leastPivot: number; scaling: Scaling };
 }
 
 /** With B = L·Lᵀ, A·x = λ·B·x becomes the eigenproblem of L⁻¹·A·L⁻ᵀ. */
@@ -64,10 +64,15 @@ export async function standardForm(
     symmetric,
     alwaysScale: !!metric.scaling.rows,
   });
-  const l = await factorMetric(job, B, metric, symmetric.uplo);
+  const { l, leastPivot } = await factorMetric(job, B, metric, symmetric.uplo);
   backend.trsm(l, a, { triangle: 'lower' });
   backend.trsm(l.adjoint, a, { side: 'right', triangle: 'upper' });
-  const form = { a, exponent, typical: 0, metric: { l, scaling: { rows: metric.scaling.rows } } };
+  const form = {
+    a,
+    exponent,
+    typical: 0,
+    metric: { l, leastPivot, scaling: { rows: metric.scaling.rows } },
+  };
   if (!given) return form;
 
   const [audit, probe] = [backend.audit!, probeOf(a.rows)];
@@ -81,17 +86,24 @@ export async function standardForm(
   return { ...form, sketch: await sketchSymmetric(audit, probe, a) };
 }
 
-async function factorMetric(job: Job, B: Source, loaded: Loaded, uplo?: Triangle): Promise<Block> {
+async function factorMetric(
+  job: Job,
+  B: Source,
+  loaded: Loaded,
+  uplo?: Triangle,
+): Promise<{ l: Block; leastPivot: number }> {
   const advice = 'eigh needs a positive definite B.';
   const factored = await factorDefinite(job, B, loaded, uplo, NO_PROGRESS).catch((error) => {
     throw error instanceof NotPositiveDefiniteError
       ? new NotPositiveDefiniteError(error.order, 'B', advice)
       : error;
   });
-  if (!(await judge(job, factored)).isSingular) return factored.factors.blocks[0];
   const shares = pivotShares(factored);
+  const leastPivot = shares.toSorted()[0] ?? 1;
+  if (!(await judge(job, factored)).isSingular)
+    return { l: factored.factors.blocks[0], leastPivot };
   throw new NotPositiveDefiniteError(
-    shares.indexOf(shares.toSorted()[0]) + 1,
+    shares.indexOf(leastPivot) + 1,
     'To working precision, B',
     advice,
   );
