@@ -1,6 +1,7 @@
 import type { Backend } from '../backend/backend.js';
-import { layoutOf, wrapBuffer } from '../backend/gpu/foreign.js';
+import { layoutOf } from '../backend/gpu/foreign.js';
 import { gpuOf, homeEngine } from '../blas/device-matrix.js';
+import { wrappedBlock } from '../blas/wrap.js';
 import { CallQueue } from '../context/call-queue.js';
 import { runtimeOf } from '../context/context.js';
 import { DISPOSE } from '../context/dispose.js';
@@ -8,7 +9,7 @@ import { Holding } from '../context/holding.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
-import { Block } from '../matrix/block.js';
+import type { Block } from '../matrix/block.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
 import { checkBatchShape, membersOf, type Batch, type BatchShape } from './batch.js';
@@ -67,9 +68,7 @@ export class DeviceBatch implements Disposable {
     const { count, rows, cols, offset, stride } = options;
     const keys = ['count', 'rows', 'cols', 'order', 'offset', 'stride'];
     return DeviceBatch.create(options, options, keys, ({ engine }) =>
-      Block.of(
-        wrapBuffer(gpuOf(engine), buffer, { rows: rows * cols, cols: count, offset, stride }),
-      ),
+      wrappedBlock(engine, buffer, { rows: rows * cols, cols: count, offset, stride }),
     );
   }
 

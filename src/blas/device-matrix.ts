@@ -1,10 +1,5 @@
 import type { Backend, Engine } from '../backend/backend.js';
-import {
-  layoutOf,
-  wrapBuffer,
-  type BufferLayout,
-  type BufferShape,
-} from '../backend/gpu/foreign.js';
+import { layoutOf, type BufferLayout, type BufferShape } from '../backend/gpu/foreign.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { CallQueue } from '../context/call-queue.js';
 import { runtimeOf, type Runtime } from '../context/context.js';
@@ -14,16 +9,19 @@ import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
 import { ArgumentError, DeviceError, LimitError, ShapeError } from '../errors.js';
-import { Block } from '../matrix/block.js';
+import type { Block } from '../matrix/block.js';
 import { checkChoice, checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
 import { maxAbs, type Dense } from '../matrix/dense.js';
-import { checkSize, type Dtype } from '../matrix/dtype.js';
-import type { ComplexInput, HostInput, VectorLike } from '../matrix/host-input.js';
+import { checkSize, type Dtype, type Format } from '../matrix/dtype.js';
+import { isPair, type OrderedData, type VectorLike } from '../matrix/host-input.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
+import { warnOfOption } from '../matrix/option-checks.js';
 import type { Complex } from '../matrix/scalar.js';
 import { readBack } from '../transfer/download.js';
 import {
+  downloaded,
   HOME,
+  outcomeOf,
   readMatrixArgument,
   readOperand,
   type AnyInput,
@@ -32,11 +30,19 @@ import {
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
+import { joinedPlanes, move } from './blocks.js';
+import { wrappedBlock } from './wrap.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
 export interface DeviceOptions extends Omit<ComputeOptions, 'precision'> {
   /** `'f32'` by default, whatever the input. */
   dtype?: Dtype;
+}
+
+/** The options of {@link DeviceMatrix.wrap}. */
+interface WrapOptions extends BufferShape, DeviceOptions {
+  /** `'column-major'` by default. With `'row-major'`, `stride` is from one row to the next. */
+  order?: OrderedData['order'];
 }
 
 /**
@@ -70,11 +76,21 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     A: IfComplex<[A], A>,
     options?: DeviceOptions,
   ): Promise<DeviceMatrix<ComplexMatrix>>;
+  static upload(
+    A: AnyInput,
+    options: DeviceOptions & { complex: true },
+  ): Promise<DeviceMatrix<ComplexMatrix>>;
   /** Copies a matrix to the device, rounded to f32 unless `dtype` is `'f64'`. */
   static upload(A: MatrixLike | VectorLike, options?: DeviceOptions): Promise<DeviceMatrix>;
-  static async upload(A: AnyInput, options: DeviceOptions = {}): Promise<unknown> {
-    const a = await readMatrixArgument(A);
-    return DeviceMatrix.create(options, a.isComplex, (backend) => checkedUpload(backend, a));
+  static async upload(
+    A: AnyInput,
+    options: DeviceOptions & { complex?: boolean } = {},
+  ): Promise<unknown> {
+    checkDeviceOptions(options, ['complex']);
+    const a = await readMatrixArgument(A, 'A', options);
+    return DeviceMatrix.create(options, a.isComplex || options.complex, (backend) =>
+      checkedUpload(backend, a),
+    );
   }
 
   static zeros(
@@ -89,29 +105,33 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     options: DeviceOptions & { complex?: boolean } = {},
   ): Promise<unknown> {
     checkDimensions(rows, cols);
-    checkSize(rows, cols, options?.complex);
-    return DeviceMatrix.create(
-      options,
-      options?.complex,
-      (backend) => {
-        const block = backend.allocate(rows, cols);
-        backend.fill(block, 0);
-        return block;
-      },
-      ['complex'],
-    );
+    checkDeviceOptions(options, ['complex']);
+    checkSize(rows, cols, options.complex);
+    return DeviceMatrix.create(options, options.complex, (backend) => {
+      const block = backend.allocate(rows, cols);
+      backend.fill(block, 0);
+      return block;
+    });
   }
 
   /**
    * Treats your own buffer as a matrix, without a copy. It needs STORAGE usage and must be of the
    * context's device. It stays yours: `dispose` does not destroy it.
    */
-  static wrap(buffer: GPUBuffer, options: BufferShape & DeviceOptions): Promise<DeviceMatrix> {
-    return DeviceMatrix.create(
-      options,
-      false,
-      ({ engine }) => Block.of(wrapBuffer(gpuOf(engine), buffer, options)),
-      ['rows', 'cols', 'stride', 'offset'],
+  static async wrap(buffer: GPUBuffer, options: WrapOptions): Promise<DeviceMatrix> {
+    checkDeviceOptions(options, ['rows', 'cols', 'stride', 'offset', 'order', 'complex']);
+    const { rows, cols, stride, offset, order, complex } = options as WrapOptions & {
+      complex?: boolean;
+    };
+    checkDimensions(rows, cols);
+    checkChoice('order', order, ['row-major', 'column-major']);
+    if (complex)
+      throw new ArgumentError('A wrapped buffer is real. Wrap each part, and pass { re, im }.');
+    return DeviceMatrix.create(options, false, async ({ engine }) =>
+      order === 'row-major'
+        ? (await wrappedBlock(engine, buffer, { rows: cols, cols: rows, stride, offset }))
+            .transposed
+        : wrappedBlock(engine, buffer, options),
     );
   }
 
@@ -119,10 +139,7 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     options: DeviceOptions,
     isComplex: boolean | undefined,
     make: (backend: Backend) => Block | Promise<Block>,
-    keys: string[] = [],
   ): Promise<DeviceMatrix> {
-    checkOptions(options, 'DeviceMatrix(…) with one matrix', [...keys, 'dtype']);
-    checkChoice('dtype', options.dtype, ['f32', 'f64']);
     const runtime = await runtimeOf(options.context);
     const job = new Job(
       runtime,
@@ -199,23 +216,45 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     ) as M;
   }
 
-  /** Overwrites the entries with those of a host matrix. */
-  write(A: HostInput | ComplexInput, options: RunOptions = {}): Promise<void> {
+  /**
+   * Overwrites the entries with those of any matrix. One of the same context and dtype is copied on the device,
+   * with no check of its entries, and may overlap this one. Any other passes through the host.
+   */
+  async write(A: AnyInput, options: RunOptions = {}): Promise<void> {
+    checkOptions(options, 'write(A)');
+    const parts: unknown[] = isPair(A) ? [A.re, A.im] : [A];
+    const isResident = (part: unknown): part is DeviceMatrix<unknown> =>
+      part instanceof DeviceMatrix && part.holding.engine === this.holding.engine;
+    if (parts.every(isResident)) return this.copyFrom(parts, options);
+    // A download that began inside this call's turn in the queue would wait for that turn to end.
+    const onHost = outcomeOf(downloaded(A, options));
     return this.holding.use(options, async (job) => {
-      const { backend } = job;
       job.isChained = true;
-      const { matrix: a } = await readOperand(A, 'A', options);
-      const { rows, cols } = a;
-      if (rows !== this.rows || cols !== this.cols) {
-        throw new ShapeError(
-          `Cannot write a ${shapeText(a)} matrix into one of ${shapeText(this)}.`,
-        );
-      }
-      if (a.isComplex && !this.isComplex)
-        throw new ArgumentError('Cannot write a complex matrix into a real one.');
-      await checkedUpload(backend, a, this.block);
-      await backend.finish();
+      const { matrix } = await readOperand((await onHost)() as AnyInput, 'A', options);
+      this.checkFit(matrix, matrix);
+      await checkedUpload(job.backend, matrix, this.block);
+      await job.backend.finish();
     });
+  }
+
+  private copyFrom(parts: DeviceMatrix<unknown>[], options: RunOptions): Promise<void> {
+    const others = parts.map(({ holding }) => holding);
+    for (const holding of others) holding.checkAlive();
+    const source = joinedPlanes(parts.map(({ block }) => block));
+    this.checkFit(source, source.storage);
+    const copy = (job: Job): Promise<void> => {
+      job.isChained = true;
+      move(job.backend, source, this.block);
+      return job.backend.finish();
+    };
+    return this.holding.use(options, copy, { others });
+  }
+
+  private checkFit(a: Block | Dense, { isComplex }: Format): void {
+    if (a.rows !== this.rows || a.cols !== this.cols)
+      throw new ShapeError(`Cannot write a ${shapeText(a)} matrix into one of ${shapeText(this)}.`);
+    if (isComplex && !this.isComplex)
+      throw new ArgumentError('Cannot write a complex matrix into a real one.');
   }
 
   /** Frees the memory, which all views of it share, once the calls already made have finished. */
@@ -226,6 +265,16 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
   [DISPOSE](): void {
     this.dispose();
   }
+}
+
+function checkDeviceOptions(options: DeviceOptions, keys: string[]): void {
+  checkOptions(options, 'DeviceMatrix(…) with one matrix', [...keys, 'dtype']);
+  checkChoice('dtype', options.dtype, ['f32', 'f64']);
+  if ((options as ComputeOptions).precision === 'double' && !options.dtype)
+    warnOfOption(
+      'DeviceMatrix has no option "precision"',
+      "For double precision, pass dtype: 'f64'",
+    );
 }
 
 export async function homeEngine(runtime: Runtime, dtype: Dtype = 'f32'): Promise<Engine> {

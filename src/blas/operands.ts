@@ -1,14 +1,13 @@
 import type { Backend } from '../backend/backend.js';
-import { planarStorage } from '../backend/complex/complex-backend.js';
 import type { Holding } from '../context/holding.js';
 import type { Job } from '../context/job.js';
 import { commonOptions, type RunOptions } from '../context/options.js';
-import { ArgumentError, ShapeError } from '../errors.js';
-import { Block } from '../matrix/block.js';
-import { shapeText } from '../matrix/checks.js';
+import { ArgumentError } from '../errors.js';
+import type { Block } from '../matrix/block.js';
 import { isPair } from '../matrix/host-input.js';
 import { awaitHint } from '../matrix/option-checks.js';
 import type { Complex } from '../matrix/scalar.js';
+import { joinedPlanes, overlap } from './blocks.js';
 import { DeviceMatrix } from './device-matrix.js';
 
 /** A real or complex matrix on the device, or two real ones as the parts of a complex one. */
@@ -35,9 +34,7 @@ export class Operands {
       if (holding.engine !== this.holdings[0].engine)
         throw new ArgumentError('The matrices belong to different contexts or devices.');
     }
-    this.blocks = groups.map(([first, second]) =>
-      second ? joinedPlanes(first, second) : first.block,
-    );
+    this.blocks = groups.map((parts) => joinedPlanes(parts.map(({ block }) => block)));
     const [written, ...read] = this.blocks.map(({ planes }) => planes);
     if (read.some(({ length }) => length > written.length))
       throw new ArgumentError(
@@ -62,21 +59,4 @@ export class Operands {
     };
     return result.use(commonOptions(options), work, { others });
   }
-}
-
-function joinedPlanes(re: DeviceMatrix<unknown>, im: DeviceMatrix<unknown>): Block {
-  if (re.isComplex || im.isComplex || shapeText(re) !== shapeText(im))
-    throw new ShapeError('The parts re and im must be real, and alike in shape.');
-  return Block.of(planarStorage([re.block, im.block]));
-}
-
-function overlap(...pair: [Block, Block]): boolean {
-  const [a, b] = pair.map((block) => (block.isTransposed ? block.transposed : block));
-  const meet = (from: number, length: number, otherFrom: number, otherLength: number): boolean =>
-    Math.max(from, otherFrom) < Math.min(from + length, otherFrom + otherLength);
-  return (
-    a.storage === b.storage &&
-    meet(a.storageRow, a.rows, b.storageRow, b.rows) &&
-    meet(a.storageCol, a.cols, b.storageCol, b.cols)
-  );
 }

@@ -1,19 +1,19 @@
 import type { Backend } from '../backend/backend.js';
 import { setDiagonal } from '../backend/ops/diagonal.js';
-import { checkOptions, type RunOptions } from '../context/options.js';
+import { checkOptions, isFlipped, type Orientation, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
 import type { Format } from '../matrix/dtype.js';
 import type { IfComplex } from '../matrix/matrix.js';
 import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/scalar.js';
-import type { Triangle, TrsmShape } from '../matrix/triangle.js';
+import { mirrored, type Triangle, type TrsmShape } from '../matrix/triangle.js';
 import { copyOf } from '../transfer/upload.js';
 import { DeviceMatrix } from './device-matrix.js';
 import { Operands, type DeviceOperand } from './operands.js';
 
 /** The options of {@link gemm}. */
-export interface GemmOptions<Factor = number> extends RunOptions {
+export interface GemmOptions<Factor = number> extends RunOptions, Orientation {
   /** The factor of the product; 1 by default. */
   alpha?: Factor;
   /** The factor of the old C; 0 by default, and then C is not read. */
@@ -24,10 +24,22 @@ export interface GemmOptions<Factor = number> extends RunOptions {
 export interface SyrkOptions extends GemmOptions {
   /** The triangle of C to compute, `'lower'` by default. The other is left as it is. */
   triangle?: Triangle;
+  /** Another name for `triangle`. */
+  uplo?: Triangle;
 }
 
-/** The options of {@link trsm}. */
-export interface TrsmOptions extends RunOptions, TrsmShape {}
+/** The options of {@link trsm}. With `transpose` or `adjoint`, `triangle` is still that of T as it is passed. */
+export interface TrsmOptions<Factor = number> extends RunOptions, TrsmShape, Orientation {
+  /** The factor of B; 1 by default. */
+  alpha?: Factor;
+}
+
+/** `uplo` is another name for `triangle`. */
+type AnyTrsmOptions<Factor = number> =
+  TrsmOptions<Factor> | (Omit<TrsmOptions<Factor>, 'triangle'> & { uplo: Triangle });
+
+/** The options that all three operations take. */
+const SHARED_KEYS = ['alpha', 'transpose', 'adjoint'];
 
 export function gemm<C extends DeviceOperand>(
   A: DeviceOperand,
@@ -36,7 +48,8 @@ export function gemm<C extends DeviceOperand>(
   options?: GemmOptions<Scalar>,
 ): Promise<C>;
 /**
- * C = alpha·A·B + beta·C on the device, with no readback. For a transpose, pass `A.transposed` or `A.adjoint`.
+ * C = alpha·A·B + beta·C on the device, with no readback. `transpose` and `adjoint` apply to A alone;
+ * for B, pass `B.transposed` or `B.adjoint`.
  *
  * @example
  * const a = await DeviceMatrix.upload([[1, 2], [3, 4]]);
@@ -56,8 +69,9 @@ export async function gemm(
   options: GemmOptions<Scalar> = {},
 ): Promise<unknown> {
   const operands = new Operands(C, A, B);
-  const [c, a, b] = operands.blocks;
-  checkOptions(options, 'gemm(A, B, C, { alpha, beta })', ['alpha', 'beta']);
+  const [c, given, b] = operands.blocks;
+  checkOptions(options, 'gemm(A, B, C, { alpha, beta })', [...SHARED_KEYS, 'beta']);
+  const a = oriented(given, options);
   const [alpha, beta] = factorsOf(options, c.storage);
   if (a.cols !== b.rows || c.rows !== a.rows || c.cols !== b.cols) {
     throw new ShapeError(
@@ -82,7 +96,7 @@ export function syrk<C extends DeviceOperand>(
 ): Promise<C>;
 
 /**
- * One triangle of C = alpha·A·Aᴴ + beta·C, for half the work of {@link gemm}.
+ * One triangle of C = alpha·A·Aᴴ + beta·C, for half the work of {@link gemm}. With `adjoint` the product is Aᴴ·A.
  *
  * @example
  * const c = await syrk(await DeviceMatrix.upload([1, 2]), await DeviceMatrix.zeros(2, 2));
@@ -99,15 +113,21 @@ export async function syrk(
   options: SyrkOptions = {},
 ): Promise<unknown> {
   const operands = new Operands(C, A);
-  const [c, a] = operands.blocks;
-  checkOptions(options, 'syrk(A, C, { alpha, beta })', ['alpha', 'beta', 'triangle']);
+  const [c, given] = operands.blocks;
+  checkOptions(options, 'syrk(A, C, { alpha, beta })', [
+    ...SHARED_KEYS,
+    'beta',
+    'triangle',
+    'uplo',
+  ]);
+  const a = oriented(given, options);
   const [alpha, beta] = factorsOf(options, { dtype: c.storage.dtype });
-  checkChoice('triangle', options.triangle, ['lower', 'upper']);
+  const triangle = triangleOf(options);
   if (c.rows !== a.rows || c.cols !== a.rows) {
     throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
   }
   await operands.enqueue(options, (backend) => {
-    backend.syrk(alpha.re, a, beta.re, c, options.triangle);
+    backend.syrk(alpha.re, a, beta.re, c, triangle);
     // Rounding leaves imaginary parts on the diagonal, which a Hermitian matrix does not have.
     if (c.storage.isComplex && !c.isEmpty)
       setDiagonal(backend, c.planes[1], new Float64Array(c.rows));
@@ -118,11 +138,11 @@ export async function syrk(
 export function trsm<B extends DeviceOperand>(
   T: DeviceOperand,
   B: IfComplex<[B], B>,
-  options: TrsmOptions,
+  options: AnyTrsmOptions<Scalar>,
 ): Promise<B>;
 
 /**
- * Overwrites B with the X of T·X = B, or of X·T = B, reading one triangle of T. With no readback
+ * Overwrites B with the X of T·X = alpha·B, or of X·T = alpha·B, reading one triangle of T. With no readback
  * it cannot notice a zero on the diagonal.
  *
  * @example
@@ -130,16 +150,29 @@ export function trsm<B extends DeviceOperand>(
  * const x = await trsm(t, await DeviceMatrix.upload([2, 9]), { triangle: 'lower' });
  * (await x.download()).data; // => [1, 2]
  */
-export function trsm(T: DeviceMatrix, B: DeviceMatrix, options: TrsmOptions): Promise<DeviceMatrix>;
+export function trsm(
+  T: DeviceMatrix,
+  B: DeviceMatrix,
+  options: AnyTrsmOptions,
+): Promise<DeviceMatrix>;
 export async function trsm(
   T: DeviceOperand,
   B: DeviceOperand,
-  options: TrsmOptions,
+  options: AnyTrsmOptions<Scalar>,
 ): Promise<unknown> {
   const operands = new Operands(B, T);
   const [b, t] = operands.blocks;
-  checkOptions(options ?? {}, 'trsm(T, B, { triangle })', ['side', 'triangle', 'unitDiagonal']);
-  checkChoice('triangle', options?.triangle ?? null, ['lower', 'upper']);
+  checkOptions(options ?? {}, 'trsm(T, B, { triangle })', [
+    ...SHARED_KEYS,
+    'side',
+    'triangle',
+    'uplo',
+    'unitDiagonal',
+  ]);
+  const given = triangleOf(options ?? {});
+  checkChoice('triangle', given ?? null, ['lower', 'upper']);
+  const triangle = isFlipped(options) ? mirrored(given!) : given!;
+  const [alpha] = factorsOf({ alpha: options.alpha }, b.storage);
   checkChoice('side', options.side, ['left', 'right']);
   checkSquare(t, 'trsm');
   if (t.rows !== (options.side === 'right' ? b.cols : b.rows)) {
@@ -148,12 +181,29 @@ export async function trsm(
     );
   }
   await operands.enqueue(options, (backend) => {
+    if (alpha.re !== 1 || alpha.im !== 0) addMultiple(backend, alpha, copyOf(backend, b), 0, b);
     // The complex kernels need both planes in one matrix.
     const x = B instanceof DeviceMatrix ? b : copyOf(backend, b);
-    backend.trsm(T instanceof DeviceMatrix ? t : copyOf(backend, t), x, options);
+    const whole = T instanceof DeviceMatrix ? t : copyOf(backend, t);
+    backend.trsm(oriented(whole, options), x, { ...options, triangle });
     if (x !== b) backend.copy(x, b);
   });
   return B;
+}
+
+function oriented(a: Block, options: Orientation): Block {
+  return !isFlipped(options) ? a : options.adjoint ? a.adjoint : a.transposed;
+}
+
+function triangleOf({
+  triangle,
+  uplo,
+}: Pick<SyrkOptions, 'triangle' | 'uplo'>): Triangle | undefined {
+  checkChoice('triangle', triangle, ['lower', 'upper']);
+  checkChoice('uplo', uplo, ['lower', 'upper']);
+  if (triangle && uplo && triangle !== uplo)
+    throw new ArgumentError('triangle and uplo are two names for one option, but differ.');
+  return triangle ?? uplo;
 }
 
 function factorsOf(
@@ -185,6 +235,7 @@ function addMultiple(
 ): void {
   const [[re, im], [toRe, toIm]] = [a.planes, b.planes];
   backend.add(alpha.re, a, beta, b);
+  if (alpha.im === 0) return;
   backend.add(-alpha.im, im, 1, toRe);
   backend.add(b.sign * alpha.im, re, 1, toIm);
 }

@@ -40,14 +40,19 @@ export function acceptOptions(options: object, usage: string, keys: readonly str
     if (keys.includes(key) || COMMON_KEYS.includes(key)) continue;
     const subject = `${usage.split(/\(| with/)[0]} has no option "${key}"`;
     if (warned.has(subject)) continue;
-    warned.add(subject);
     const [nearest] = [...keys, ...COMMON_KEYS].sort((p, q) => distance(key, p) - distance(key, q));
     const advice =
       key === 'backend'
         ? 'Pass it to createContext, and the result as "context"'
         : `The nearest is "${nearest}"`;
-    console.warn(`Trilith: ${subject}, and ignores it. ${advice}.`);
+    warnOfOption(subject, advice);
   }
+}
+
+/** Once for each subject. */
+export function warnOfOption(subject: string, advice: string): void {
+  if (!warned.has(subject)) console.warn(`Trilith: ${subject}, and ignores it. ${advice}.`);
+  warned.add(subject);
 }
 
 /** The edits that turn one word into the other, in any letter case, as a share of the longer. */

@@ -1,0 +1,44 @@
+// How the blocks of users' device matrices fit together, and where they share entries.
+
+import type { Backend } from '../backend/backend.js';
+import { planarStorage } from '../backend/complex/complex-backend.js';
+import { GpuStorage } from '../backend/gpu/storage.js';
+import { ShapeError } from '../errors.js';
+import { Block } from '../matrix/block.js';
+import { shapeText } from '../matrix/checks.js';
+import { copyOf } from '../transfer/upload.js';
+
+/** One block, or two real ones as the parts of a complex one. */
+export function joinedPlanes([re, im]: Block[]): Block {
+  if (!im) return re;
+  if (re.storage.isComplex || im.storage.isComplex || shapeText(re) !== shapeText(im))
+    throw new ShapeError('The parts re and im must be real, and alike in shape.');
+  return Block.of(planarStorage([re, im]));
+}
+
+/** Whether two real blocks have an entry of one storage in common. */
+export function overlap(...pair: [Block, Block]): boolean {
+  const [a, b] = pair.map((block) => (block.isTransposed ? block.transposed : block));
+  const meet = (from: number, length: number, otherFrom: number, otherLength: number): boolean =>
+    Math.max(from, otherFrom) < Math.min(from + length, otherFrom + otherLength);
+  return (
+    a.storage === b.storage &&
+    meet(a.storageRow, a.rows, b.storageRow, b.rows) &&
+    meet(a.storageCol, a.cols, b.storageCol, b.cols)
+  );
+}
+
+/** As `overlap`, but it allows for a buffer that was wrapped twice, in any two layouts. */
+function mayOverlap(a: Block, b: Block): boolean {
+  if (a.storage === b.storage) return overlap(a, b);
+  const [first, second] = [a, b].map(({ storage }) =>
+    storage instanceof GpuStorage ? storage.slabs.map(({ binding }) => binding.buffer) : [],
+  );
+  return first.some((buffer) => second.includes(buffer));
+}
+
+/** A copy between blocks that may overlap, as `memmove` is for bytes. */
+export function move(backend: Backend, source: Block, target: Block): void {
+  const isShared = source.planes.some((from) => target.planes.some((to) => mayOverlap(from, to)));
+  backend.copy(isShared ? copyOf(backend, source) : source, target);
+}
