@@ -52,5 +52,6 @@ export class Scope extends Pacer {
   close(): void {
     this.isHalted = true;
     this.free(...this.resources);
+    if (this.run) this.team!.rest();
   }
 }

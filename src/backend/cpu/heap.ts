@@ -5,6 +5,11 @@ import { isSharedArrayBuffer } from '../../matrix/tags.js';
 
 const PAGE = 65536;
 const MAX_BYTES = 2 ** 32;
+/**
+ * Shared memory has all of its addresses set aside at once, and iOS often refuses 4 GiB of them. Below the last
+ * of these, room is worth more than threads.
+ */
+const SHARED_MAXIMA = [2 ** 32, 2 ** 31, 2 ** 30, 2 ** 29];
 const ALIGNMENT = 64;
 /** What one thread's kernels need. The calling thread's lie at the start of memory. */
 export const SCRATCH_BYTES = 3 * 2 ** 20;
@@ -15,15 +20,23 @@ interface Gap {
 }
 
 /** Shared where threads are allowed, unless the system will not set its addresses aside. */
-function createMemory(shared: boolean): WebAssembly.Memory {
+function createMemory(): [WebAssembly.Memory, maxBytes: number] {
+  const initial = SCRATCH_BYTES / PAGE + 16;
+  const mayShare =
+    typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false;
+  for (const maxBytes of mayShare ? SHARED_MAXIMA : []) {
+    try {
+      return [
+        new WebAssembly.Memory({ initial, maximum: maxBytes / PAGE, shared: true }),
+        maxBytes,
+      ];
+    } catch {
+      // A smaller one may be granted.
+    }
+  }
   try {
-    return new WebAssembly.Memory({
-      initial: SCRATCH_BYTES / PAGE + 16,
-      maximum: shared ? MAX_BYTES / PAGE : undefined,
-      shared,
-    });
+    return [new WebAssembly.Memory({ initial }), MAX_BYTES];
   } catch (cause) {
-    if (shared) return createMemory(false);
     const isOff = typeof WebAssembly === 'undefined';
     const reason = isOff ? 'it is switched off' : 'its memory could not be allocated';
     throw new LimitError(`Trilith needs WebAssembly, but ${reason}.`, { cause });
@@ -31,16 +44,21 @@ function createMemory(shared: boolean): WebAssembly.Memory {
 }
 
 class Heap {
-  readonly memory = createMemory(
-    typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false,
-  );
   /** `memory.buffer` is a slow getter. */
-  buffer = this.memory.buffer;
-  readonly isShared = isSharedArrayBuffer(this.buffer);
+  buffer: ArrayBuffer;
+  readonly isShared: boolean;
   bytesInUse = 0;
   peakBytes = 0;
   /** In address order; the last one is endless. */
   private readonly gaps: Gap[] = [{ start: SCRATCH_BYTES, end: Infinity }];
+
+  constructor(
+    readonly memory: WebAssembly.Memory,
+    readonly maxBytes: number,
+  ) {
+    this.buffer = memory.buffer;
+    this.isShared = isSharedArrayBuffer(this.buffer);
+  }
 
   allocate(bytes: number): number {
     const size = padded(bytes);
@@ -52,13 +70,6 @@ class Heap {
     if (gap.start === gap.end) this.gaps.splice(index, 1);
     this.bytesInUse += size;
     this.peakBytes = Math.max(this.peakBytes, this.bytesInUse);
-    return address;
-  }
-
-  /** Memory that is never freed, and so does not count as in use. */
-  reserve(bytes: number): number {
-    const address = this.allocate(bytes);
-    this.bytesInUse -= bytes;
     return address;
   }
 
@@ -79,7 +90,7 @@ class Heap {
     try {
       this.memory.grow(Math.ceil((end - this.buffer.byteLength) / PAGE));
     } catch (cause) {
-      throw noRoom(requested, cause);
+      throw noRoom(requested, end <= this.maxBytes, cause);
     }
     this.buffer = this.memory.buffer;
   }
@@ -87,13 +98,20 @@ class Heap {
 
 /** Fails now if a call that is going to need this much would fail only after long work. */
 export function checkRoom(bytes: number): void {
-  if (bytes + heap().bytesInUse + SCRATCH_BYTES > MAX_BYTES) throw noRoom(bytes);
+  if (bytes + heap().bytesInUse + SCRATCH_BYTES > heap().maxBytes) throw noRoom(bytes, false);
 }
 
-function noRoom(bytes: number, cause?: unknown): LimitError {
-  const [more, used] = [bytes, heap().bytesInUse].map((count) => Math.ceil(count / 2 ** 20));
+function noRoom(bytes: number, isRefused: boolean, cause?: unknown): LimitError {
+  const { bytesInUse, maxBytes } = heap();
+  const [more, used] = [bytes, bytesInUse].map((count) => Math.ceil(count / 2 ** 20));
+  const isSplit = bytes + bytesInUse + SCRATCH_BYTES <= maxBytes;
+  const why = isRefused
+    ? ': the system gives it no more'
+    : isSplit
+      ? ': those leave the rest in smaller pieces'
+      : '';
   return new LimitError(
-    `WebAssembly memory (4 GiB at most) has no room for ${more} MiB beside the ${used} MiB in use. ` +
+    `WebAssembly memory (${maxBytes / 2 ** 30} GiB at most) has no room for ${more} MiB beside the ${used} MiB in use${why}. ` +
       'Use a smaller matrix or single precision, or dispose of factorizations that are not needed.',
     { cause },
   );
@@ -106,7 +124,7 @@ function padded(bytes: number): number {
 let shared: Heap | undefined;
 
 export function heap(): Heap {
-  return (shared ??= new Heap());
+  return (shared ??= new Heap(...createMemory()));
 }
 
 /** Lends a kernel a list of integers, and copies back what it wrote there. */

@@ -29,3 +29,12 @@ test('more than WebAssembly can address is a LimitError', () => {
   expect(() => heap().allocate(2 ** 32)).toThrow(LimitError);
   expect(heap().bytesInUse).toBe(0);
 });
+
+test('a heap whose room is in pieces says so', () => {
+  const [large, small] = [heap().allocate(2 ** 31), heap().allocate(1)];
+  heap().free(large, 2 ** 31);
+  expect(() => heap().allocate(3 * 2 ** 30)).toThrow(
+    /1 MiB in use: those leave the rest in smaller pieces/,
+  );
+  heap().free(small, 1);
+});

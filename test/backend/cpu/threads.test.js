@@ -6,6 +6,7 @@ import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { heap } from '../../../src/backend/cpu/heap.js';
 import { PULSE } from '../../../src/backend/cpu/threads/tickets.js';
 import { Helper } from '../../../src/backend/cpu/threads/helper.js';
+import { Team } from '../../../src/backend/cpu/threads/pool.js';
 import { PATIENCE } from '../../../src/backend/cpu/threads/run.js';
 import { SHARING } from '../../../src/backend/cpu/work-queue.js';
 import { mapEntries, randomMatrix } from '../../support/reference.js';
@@ -35,6 +36,33 @@ async function withThreads(count, more) {
 const large = randomMatrix(900, 900);
 const bytesOf = (parts) =>
   Buffer.concat(parts.map((part) => new Uint8Array((part.data ?? Float64Array.from(part)).buffer)));
+
+/** For a worker: its kernels trap on any address past the end that the memory had when they were made. */
+function forgetGrowth() {
+  const { Instance } = WebAssembly;
+  WebAssembly.Instance = function (module, imports) {
+    const end = imports.env.memory.buffer.byteLength;
+    const trapping =
+      (kernel) =>
+      (...args) => {
+        if (args.some((arg) => arg >= end && arg < imports.env.memory.buffer.byteLength))
+          throw new WebAssembly.RuntimeError('Out of bounds memory access');
+        return kernel(...args);
+      };
+    const kernels = Object.entries(new Instance(module, imports).exports);
+    return {
+      exports: Object.fromEntries(kernels.map(([name, kernel]) => [name, trapping(kernel)])),
+    };
+  };
+}
+
+/** Until the test ends, any large matrix needs the memory to grow. */
+function takeAllPages() {
+  for (const end = heap().buffer.byteLength; heap().buffer.byteLength === end;) {
+    const address = heap().allocate(2 ** 20);
+    onTestFinished(() => heap().free(address, 2 ** 20));
+  }
+}
 
 afterEach(() => (change = (source) => source));
 
@@ -227,6 +255,35 @@ describe('the pool', () => {
       await expectRight(options);
       expect(pulse()).toBeGreaterThan(steps);
     }, 20_000);
+  });
+
+  test("survives Safari's instances, which never learn that the memory has grown", async () => {
+    await noneLeft();
+    change = (source) => `(${forgetGrowth})(); ${source}`;
+    // The scratch space stays where it is, as it does within one call.
+    const rest = vi.spyOn(Team.prototype, 'rest').mockImplementation(() => undefined);
+    onTestFinished(() => rest.mockRestore());
+    const options = await warmed(2);
+    takeAllPages();
+    const [steps, errors] = [pulse(), []];
+    await vi.waitFor(async () => {
+      await matmul(large, large, options).catch((error) => errors.push(error));
+      expect(pulse() > steps || errors.length > 0).toBe(true);
+    }, 20_000);
+    expect(errors).toEqual([]);
+    rest.mockRestore();
+    await expectRight(options);
+  });
+
+  test('leaves no scratch space in the middle of the heap', async () => {
+    await noneLeft();
+    // No page of these is touched.
+    const [first, second] = [16_000, 17_000].map((order) => 8 * order ** 2);
+    const [before, address] = [heap().bytesInUse, heap().allocate(first)];
+    await warmed(9);
+    heap().free(address, first);
+    heap().free(heap().allocate(second), second);
+    expect(heap().bytesInUse).toBe(before);
   });
 
   test('does not notice the death of an idle worker', async () => {

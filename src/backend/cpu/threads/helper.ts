@@ -14,11 +14,13 @@ let sourceUrl: string | undefined;
 /** One worker, as the calling thread sees it. Between programs it sleeps in its event loop. */
 export class Helper {
   isDead = false;
+  /** The address of its scratch space for the next program. */
+  scratch = 0;
   private readonly state = sharedIntegers(1);
   private readonly worker: Pick<Worker, 'postMessage'> & { terminate(): unknown };
   private modulesSent = 0;
 
-  constructor(private readonly scratch: number) {
+  constructor() {
     const threads = builtIn?.('node:worker_threads');
     const die = (event?: Partial<Event>): void => {
       event?.preventDefault?.();
@@ -54,6 +56,7 @@ export class Helper {
       counters,
       state,
       memory: heap().memory,
+      memoryBytes: heap().buffer.byteLength,
       scratch,
       modules,
     };

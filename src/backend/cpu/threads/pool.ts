@@ -10,7 +10,7 @@ import { Run } from './run.js';
 const DEFAULT_MOST = 16;
 
 const helpers: Helper[] = [];
-/** A place's scratch space outlasts its workers. */
+/** The scratch space of each worker, held only as long as a call, so that it never splits an idle heap. */
 const scratches: number[] = [];
 let counters: Int32Array | undefined;
 let current: Run | undefined;
@@ -46,19 +46,25 @@ export class Team {
   start(operations: readonly (readonly Tile[])[]): Run | undefined {
     const count = this.threads - 1;
     if (current || count === 0) return undefined;
-    for (let place = 0; place < count && place + 1 < mostThreads; place++) {
+    const crew: Helper[] = [];
+    for (let place = 0; place < count && place + 1 < mostThreads && hasScratch(place); place++) {
       try {
-        if (helpers[place]?.isDead === false) continue;
-        helpers[place] = new Helper((scratches[place] ??= heap().reserve(SCRATCH_BYTES)));
+        if (helpers[place]?.isDead !== false) helpers[place] = new Helper();
+        helpers[place].scratch = scratches[place];
+        crew.push(helpers[place]);
       } catch {
         mostThreads = place + 1;
       }
     }
-    const crew = helpers.slice(0, count).filter(({ isDead }) => !isDead);
     return (current = new Run(operations, crew, (counters ??= sharedIntegers(64)), () => {
       current = undefined;
       retire();
     }));
+  }
+
+  /** At the end of a call that used the workers. If another has them now, its own end does this. */
+  rest(): void {
+    if (!current) for (const address of scratches.splice(0)) heap().free(address, SCRATCH_BYTES);
   }
 
   leave(): void {
@@ -66,6 +72,16 @@ export class Team {
     this.hasJoined = false;
     this.wanted = 1;
     retire();
+  }
+}
+
+/** In a full heap, fewer workers take part for now. */
+function hasScratch(place: number): boolean {
+  try {
+    scratches[place] ??= heap().allocate(SCRATCH_BYTES);
+    return true;
+  } catch {
+    return false;
   }
 }
 
