@@ -66,10 +66,19 @@ function withSharedMemory(binary: Bytes): Bytes {
   return binary;
 }
 
+/** Engines tell the causes apart only in the words of their messages. */
 function whyNot(binary: BufferSource, cause: unknown): string {
   if (!WebAssembly.validate(binary)) return 'Trilith needs an engine with WebAssembly SIMD.';
-  if (cause instanceof RangeError) return 'There is not enough memory.';
-  return "A Content-Security-Policy has to allow 'wasm-unsafe-eval' in its script-src.";
+  const message = String((cause as Partial<Error> | undefined)?.message ?? cause);
+  if (/main thread/i.test(message))
+    return 'This browser or WebView compiles only tiny modules on its main thread. Call Trilith from a Worker, or update it.';
+  // Older versions of Chrome have these words for a content policy too.
+  if (/disallowed by embedder/i.test(message) && !('location' in globalThis))
+    return 'This host compiles none at run time, as is the rule in Cloudflare Workers, so Trilith cannot run in it.';
+  if (/disallowed by embedder|unsafe-eval|CSP|Content.Security.Policy/i.test(message))
+    return "A Content-Security-Policy has to allow 'wasm-unsafe-eval' in its script-src.";
+  if (/out of (executable )?memory/i.test(message)) return 'There is not enough memory.';
+  return `The engine says: ${message}`;
 }
 
 /** The codes 35 to 122 stand for 0 to 87, and 123 and 124 add 88 and 176 to the next. */
