@@ -1,8 +1,8 @@
 // The loops behind the everyday methods of a matrix, each on one real plane.
 
-import { ShapeError } from '../errors.js';
+import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, shapeText } from './checks.js';
-import { indices, isList, zeros, type Dense } from './dense.js';
+import { isList, zeros, type Dense } from './dense.js';
 import { dtypeOf, type Format, type RealArray } from './dtype.js';
 import type { Entries } from './host-input.js';
 import { acceptOptions } from './option-checks.js';
@@ -27,10 +27,17 @@ export function widest(...parts: Pick<Entries, 'data' | 'im'>[]): Format {
   };
 }
 
+function widthOf(strip: Plane[] = []): number {
+  return strip.reduce((sum, { cols }) => sum + cols, 0);
+}
+
+export function joinedShape(strips: Plane[][]): [rows: number, cols: number] {
+  return [strips.reduce((sum, [first]) => sum + (first?.rows ?? 0), 0), widthOf(strips[0])];
+}
+
 export function joinedBlocks(strips: Plane[][], format: Format): Dense {
-  const widthOf = (strip: Plane[] = []): number => strip.reduce((sum, { cols }) => sum + cols, 0);
-  const height = strips.reduce((sum, [first]) => sum + (first?.rows ?? 0), 0);
-  const result = zeros(height, widthOf(strips[0]), format);
+  const [height, width] = joinedShape(strips);
+  const result = zeros(height, width, format);
   let top = 0;
   strips.forEach((strip, k) => {
     if (widthOf(strip) !== result.cols || strip.some(({ rows }) => rows !== strip[0].rows)) {
@@ -75,11 +82,21 @@ export function kroneckerProduct(a: Plane, b: Plane, format: Format): Dense {
   );
 }
 
-/** The indices in a range of the `limit` rows or columns of `a`. */
-export function listedRange(a: Plane, range: IndexRange, limit: number): number[] {
+/** A list that is left out stands for all rows or columns. */
+export function selectedShape(
+  a: Pick<Plane, 'rows' | 'cols'>,
+  rows?: ArrayLike<number>,
+  cols?: ArrayLike<number>,
+): [rows: number, cols: number] {
+  if (![rows, cols].every((list) => list === undefined || isList(list)))
+    throw new ArgumentError('select takes a list of rows and a list of columns.');
+  return [rows?.length ?? a.rows, cols?.length ?? a.cols];
+}
+
+/** Lets a range of the `limit` rows or columns of `a` through. */
+export function checkIndexRange(a: Plane, range: IndexRange, limit: number): void {
   const [from, to] = isList(range) ? range : [NaN, NaN];
-  if (from >>> 0 === from && to >>> 0 === to && from <= to && to <= limit)
-    return indices(to - from).map((k) => from + k);
+  if (from >>> 0 === from && to >>> 0 === to && from <= to && to <= limit) return;
   throw new ShapeError(
     `${JSON.stringify(range)} is no range [from, to] within a ${shapeText(a)} matrix.`,
   );

@@ -1,12 +1,21 @@
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, checkDimensions, shapeText } from './checks.js';
 import { diagonalOf, indices, isList, ranges, type Dense } from './dense.js';
-import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import {
+  allocateEntries,
+  checkListLength,
+  checkSize,
+  dtypeOf,
+  type Dtype,
+  type RealArray,
+} from './dtype.js';
+import {
+  checkIndexRange,
   joinedBlocks,
+  joinedShape,
   kroneckerProduct,
-  listedRange,
   plainProduct,
+  selectedShape,
   totalOf,
   widest,
   type AxisOptions,
@@ -95,6 +104,20 @@ function planesOf(entries: Entries): Complex<Matrix> {
     re: wrapped(entries),
     im: new Matrix(rows, cols, im ?? allocateEntries(rows, cols, dtypeOf(data))),
   };
+}
+
+function readBlocks(grid: readonly (readonly AnyHostInput[])[]): Entries[][] {
+  if (!isList(grid) || !grid.every(isList))
+    throw new ShapeError('Matrix.blocks takes rows of blocks, as in [[A, B], [C, D]].');
+  return grid.map((strip) => strip.map((block) => readHostInput(block, 'A block')));
+}
+
+function complexBlocks(strips: Entries[][]): ComplexMatrix {
+  checkSize(...joinedShape(strips), true);
+  const format = widest(...strips.flat());
+  const imaginary = strips.map((strip) => strip.map((block) => planesOf(block).im));
+  const [re, im] = [strips, imaginary].map((plane) => wrapped(joinedBlocks(plane, format)));
+  return new ComplexMatrix(re, im);
 }
 
 export function printsAsText({ prototype }: { prototype: object }): void {
@@ -193,21 +216,10 @@ export class Matrix {
   ): ComplexMatrix;
   static blocks(grid: readonly (readonly HostInput[])[]): Matrix;
   static blocks(grid: readonly (readonly AnyHostInput[])[]): Matrix | ComplexMatrix {
-    if (!isList(grid) || !grid.every(isList))
-      throw new ShapeError('Matrix.blocks takes rows of blocks, as in [[A, B], [C, D]].');
-    const strips = grid.map((strip) => strip.map((block) => readHostInput(block, 'A block')));
-    const format = widest(...strips.flat());
-    const re = wrapped(joinedBlocks(strips, format));
-    if (!strips.flat().some(({ im }) => im)) return re;
-    return new ComplexMatrix(
-      re,
-      wrapped(
-        joinedBlocks(
-          strips.map((strip) => strip.map((block) => planesOf(block).im)),
-          format,
-        ),
-      ),
-    );
+    const strips = readBlocks(grid);
+    return strips.flat().some(({ im }) => im)
+      ? complexBlocks(strips)
+      : wrapped(joinedBlocks(strips, widest(...strips.flat())));
   }
 
   get(row: number, col: number): number {
@@ -298,20 +310,18 @@ export class Matrix {
 
   /** A copy of a block. A range that is left out is the whole. */
   slice(rows: IndexRange = [0, this.rows], cols: IndexRange = [0, this.cols]): Matrix {
-    return this.select(listedRange(this, rows, this.rows), listedRange(this, cols, this.cols));
+    checkIndexRange(this, rows, this.rows);
+    checkIndexRange(this, cols, this.cols);
+    const [[top, bottom], [left, right]] = [rows, cols];
+    const entry = (i: number, j: number): number => this.data[top + i + (left + j) * this.rows];
+    return Matrix.fromFunction(bottom - top, right - left, entry, this);
   }
 
   /** A copy of the listed rows and columns, in that order. A list that is left out is all of them. */
-  select(
-    rows: ArrayLike<number> = indices(this.rows),
-    cols: ArrayLike<number> = indices(this.cols),
-  ): Matrix {
-    if (!isList(rows) || !isList(cols))
-      throw new ArgumentError('select takes a list of rows and a list of columns.');
+  select(rows?: ArrayLike<number>, cols?: ArrayLike<number>): Matrix {
     return Matrix.fromFunction(
-      rows.length,
-      cols.length,
-      (i, j) => this.get(rows[i], cols[j]),
+      ...selectedShape(this, rows, cols),
+      (i, j) => this.get(rows ? rows[i] : i, cols ? cols[j] : j),
       this,
     );
   }
@@ -345,6 +355,7 @@ export class Matrix {
   /** What `Matrix.from` takes back. */
   toJSON(): OrderedData & { data: number[]; dtype: Dtype } {
     const { rows, cols, data, dtype, order } = this;
+    checkListLength(data.length);
     return { rows, cols, data: Array.from(data), dtype, order };
   }
 
@@ -355,6 +366,7 @@ export class Matrix {
   /** The entries as an array of rows. */
   toArray(): number[][] {
     const { rows, cols, data } = this;
+    checkListLength(rows, cols);
     return Array.from({ length: rows }, (_, i) =>
       Array.from({ length: cols }, (_, j) => data[i + j * rows]),
     );
@@ -419,6 +431,7 @@ export class ComplexMatrix {
   /** Copies any host form of a real or complex matrix. A flat array becomes one column. */
   static from(input: AnyHostInput, options: DtypeOptions = {}): ComplexMatrix {
     const entries = readHostInput(input, 'The matrix');
+    checkSize(entries.rows, entries.cols, true);
     const dtype = options.dtype ?? widest(entries).dtype;
     return joined(byPart(planesOf(entries), (plane) => Matrix.from(plane, { dtype })));
   }
@@ -444,11 +457,15 @@ export class ComplexMatrix {
   }
 
   static zeros(rows: number, cols = rows, options?: DtypeOptions): ComplexMatrix {
+    checkDimensions(rows, cols);
+    checkSize(rows, cols, true);
     return new ComplexMatrix(Matrix.zeros(rows, cols, options), Matrix.zeros(rows, cols, options));
   }
 
   static identity(order: number, options?: DtypeOptions): ComplexMatrix {
-    return ComplexMatrix.from(Matrix.identity(order, options));
+    const matrix = ComplexMatrix.zeros(order, order, options);
+    for (let i = 0; i < order; i++) matrix.re.set(i, i, 1);
+    return matrix;
   }
 
   static fromFunction(
@@ -463,11 +480,14 @@ export class ComplexMatrix {
   }
 
   static diagonal(values: AnyHostInput, options?: DtypeOptions): ComplexMatrix {
-    return joined(byPart(ComplexMatrix.from(values, options), (plane) => Matrix.diagonal(plane)));
+    const given = ComplexMatrix.from(values, options);
+    if (Math.min(given.rows, given.cols) === 1)
+      checkSize(given.re.data.length, given.re.data.length, true);
+    return joined(byPart(given, (plane) => Matrix.diagonal(plane)));
   }
 
   static blocks(grid: readonly (readonly AnyHostInput[])[]): ComplexMatrix {
-    return ComplexMatrix.from(Matrix.blocks(grid));
+    return complexBlocks(readBlocks(grid));
   }
 
   get(row: number, col: number): Complex<number> {
@@ -526,12 +546,15 @@ export class ComplexMatrix {
 
   times<B extends AnyHostInput>(other: B): ComplexSolutionOf<B> {
     const b = readHostInput(other, 'The other matrix');
+    if (b.rows === this.cols) checkSize(this.rows, b.cols, true);
     const product = this.bilinear(plainProduct, b);
     return (b.isVector ? byPart(product, ({ data }) => data) : product) as ComplexSolutionOf<B>;
   }
 
   kron(other: AnyHostInput): ComplexMatrix {
-    return this.bilinear(kroneckerProduct, readHostInput(other, 'The other matrix'));
+    const b = readHostInput(other, 'The other matrix');
+    checkSize(this.rows * b.rows, this.cols * b.cols, true);
+    return this.bilinear(kroneckerProduct, b);
   }
 
   row(i: number): Complex<RealArray> {
@@ -547,6 +570,7 @@ export class ComplexMatrix {
   }
 
   select(rows?: ArrayLike<number>, cols?: ArrayLike<number>): ComplexMatrix {
+    checkSize(...selectedShape(this, rows, cols), true);
     return joined(byPart(this, (plane) => plane.select(rows, cols)));
   }
 
@@ -584,6 +608,7 @@ export class ComplexMatrix {
   }
 
   toArray(): Complex<number>[][] {
+    checkListLength(this.rows, this.cols);
     return indices(this.rows).map((i) => indices(this.cols).map((j) => this.get(i, j)));
   }
 

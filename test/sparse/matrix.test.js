@@ -71,8 +71,33 @@ describe('SparseMatrix', () => {
     expect(() => mesh(2).times([1])).toThrow(ShapeError);
   });
 
-  test('a dense call says where to go', () =>
-    expect(dense.solve(mesh(2), [1, 2, 3, 4])).rejects.toThrow(/is sparse/));
+  test('a dense call says where to go', async () => {
+    for (const a of [mesh(2), structuredClone(mesh(2))])
+      await expect(dense.solve(a, [1, 2, 3, 4])).rejects.toThrow(/is sparse/);
+  });
+
+  test('its clone is taken back, and shares nothing with the new matrix', () => {
+    const a = SparseMatrix.from(integerComplex(4, 3, 1));
+    const clone = structuredClone(a);
+    const taken = SparseMatrix.from(clone);
+    clone.entries.planes[0].fill(7);
+    expect(taken).toEqual(a);
+  });
+
+  test.each([
+    ['a row out of range', ({ rowIndices }) => (rowIndices[1] = 4), ShapeError],
+    ['starts that fall', ({ starts }) => (starts[1] = 11), ShapeError],
+    ['a start that is not whole', (a) => (a.starts = [0, 3.5, 6, 9, 12]), ShapeError],
+    ['too few values', (a) => (a.planes = [[1]]), ShapeError],
+    ['no values', (a) => (a.planes = []), ShapeError],
+    ['no rows', (a) => delete a.rowIndices, ShapeError],
+    ['a NaN', ({ planes }) => (planes[0][2] = NaN), NonFiniteError],
+    ['a huge size', (a) => (a.rows = 2 ** 40), LimitError],
+  ])('a clone with %s is refused', (_, damage, Type) => {
+    const clone = structuredClone(mesh(2));
+    damage(clone.entries);
+    expect(() => SparseMatrix.from(clone)).toThrow(Type);
+  });
 });
 
 /** The entries of L, by elimination on sets. */
