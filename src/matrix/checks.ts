@@ -33,7 +33,10 @@ export function checkRows(b: Shape, rows: number, name = 'b'): void {
 export function checkChoice<T>(name: string, value: T | undefined, choices: readonly T[]): void {
   if (value === undefined || choices.includes(value)) return;
   const listed = choices.map((choice) => JSON.stringify(choice)).join(', ');
-  throw new ArgumentError(`${name} must be one of ${listed}, but is ${JSON.stringify(value)}.`);
+  // An object may be a whole matrix, or one that JSON cannot write.
+  const isObject = typeof value === 'object' && value !== null;
+  const shown = isObject ? 'an object' : typeof value === 'string' ? `"${value}"` : String(value);
+  throw new ArgumentError(`${name} must be one of ${listed}, but is ${shown}.`);
 }
 
 /** Lets whole numbers from `min` to `max` through. */

@@ -2,16 +2,16 @@ import type { Scope } from '../../backend/scope.js';
 import { compute } from '../../context/job.js';
 import { checkOptions, type ComputeOptions } from '../../context/options.js';
 import { checkSquare } from '../../matrix/checks.js';
-import type { ComplexInput, HostInput } from '../../matrix/host-input.js';
-import { entriesOf } from '../arguments.js';
+import type { AnyInput } from '../../transfer/source.js';
+import { readSparse } from '../arguments.js';
 import type { Compressed } from '../compressed.js';
 import type { SparseMatrix } from '../sparse-matrix.js';
 import { reverseCuthillMcKee } from './cuthill-mckee.js';
 import { graphOfPattern } from './graph.js';
 import { columnMinimumDegree, minimumDegree } from './minimum-degree.js';
 
-/** A sparse matrix, or anything that {@link SparseMatrix.from} takes. */
-export type SparseLike = SparseMatrix<unknown> | HostInput | ComplexInput;
+/** A sparse matrix, or any form of a dense one. */
+export type SparseLike = SparseMatrix<unknown> | AnyInput;
 
 async function ordering(
   A: SparseLike,
@@ -20,7 +20,7 @@ async function ordering(
   find: (scope: Scope, a: Compressed) => Promise<Int32Array>,
 ): Promise<number[]> {
   checkOptions(options, `${caller}(A)`);
-  const a = entriesOf(A);
+  const a = await readSparse(A, options);
   if (caller !== 'colamd') checkSquare(a, caller, 'For the columns of any shape, use colamd.');
   return Array.from(await compute(options, { dtype: 'f64' }, ({ scope }) => find(scope, a)));
 }
