@@ -11,16 +11,16 @@ import { stage } from './progress.js';
 /** The options that every long-running call takes. */
 export interface RunOptions {
   /** Aborts the call, which then rejects with the signal's reason and frees what it held. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Gets a rising fraction from 0 to 1. */
-  onProgress?: (fraction: number) => void;
+  onProgress?: ((fraction: number) => void) | undefined;
 }
 
 /** The options that every computing function takes. */
 export interface ComputeOptions extends RunOptions {
-  context?: Context | Promise<Context>;
+  context?: Context | Promise<Context> | undefined;
   /** By default that of the input: single if all of it is f32, and double otherwise. */
-  precision?: 'single' | 'double';
+  precision?: 'single' | 'double' | undefined;
 }
 
 /** What produced an answer. */

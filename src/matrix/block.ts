@@ -11,7 +11,7 @@ export interface Storage extends Resource, Format {
   readonly rows: number;
   readonly cols: number;
   /** Of a complex matrix, the real and the imaginary parts. */
-  readonly planes?: readonly Block[];
+  readonly planes?: readonly Block[] | undefined;
 }
 
 /** A rectangle of a stored matrix, possibly seen transposed. Views copy nothing. */

@@ -61,7 +61,7 @@ export interface Operand {
 }
 
 export interface Abortable {
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 function isSource(input: unknown): input is Source<unknown> {

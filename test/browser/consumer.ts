@@ -11,11 +11,12 @@ import {
   Matrix,
   solve,
   svd,
+  type Context,
   type RealArray,
   type Solver,
 } from 'trilith';
 import * as batch from 'trilith/batch';
-import { DeviceMatrix } from 'trilith/blas';
+import { DeviceMatrix, trsm } from 'trilith/blas';
 import { care } from 'trilith/control';
 import { load } from 'trilith/io';
 import { convolve, fft, irfft } from 'trilith/signal';
@@ -63,6 +64,17 @@ export const spectrum: RealArray = (await fft([1])).im;
 export const spectra: ComplexMatrix = await fft(a);
 export const samples: RealArray = await irfft(await fft([1, 2]));
 export const filtered: RealArray = (await convolve([1], { re: [1], im: [1] })).im;
+
+const t = await DeviceMatrix.upload(a);
+await t.write(t.transposed);
+export const divided: DeviceMatrix = await trsm(t, t, { uplo: 'lower', transpose: true, alpha: 2 });
+// @ts-expect-error It needs a triangle.
+await trsm(t, t, { transpose: true });
+export const widened: DeviceMatrix<ComplexMatrix> = await DeviceMatrix.upload(a, { complex: true });
+
+// What a caller got as optional can be handed on, also with exactOptionalPropertyTypes.
+export const handedOn = (signal?: AbortSignal, context?: Context): Promise<number> =>
+  det(a, { signal, context });
 
 // The type of another library's array does not tell a vector from a matrix.
 declare const foreign: { toArray(): unknown[] };

@@ -135,7 +135,8 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
       write(`${entry}.ts`, `export * from 'trilith/${entry}';`);
       return [`${entry}.ts`];
     });
-    for (const args of [['use.ts'], ['blas.ts', '--lib', 'es2022,webworker'], ...alone])
+    const exact = ['use.ts', 'blas.ts', ...alone.flat(), '--exactOptionalPropertyTypes'];
+    for (const args of [['use.ts'], exact, ['blas.ts', '--lib', 'es2022,webworker'], ...alone])
       expect(errorsOf(...args), args[0]).toMatchObject({ stdout: '', status: 0 });
     // This lib is all that a TypeScript without WebGPU's types is sure to have.
     write('web.d.ts', 'interface AbortSignal {} interface Blob {}');
