@@ -40,12 +40,12 @@ export function crc32(bytes: Uint8Array, before = 0): number {
 export async function pacedChecksum(
   pacer: Pacer,
   bytes: Uint8Array,
-  progress: (fraction: number) => void,
+  progress?: (fraction: number) => void,
 ): Promise<number> {
   let crc = 0;
   await pacer.each(ranges(bytes.length, 2 ** 22), ([from, to]) => {
     crc = crc32(bytes.subarray(from, to), crc);
-    progress(from / bytes.length);
+    progress?.(from / bytes.length);
   });
   return crc;
 }

@@ -1,5 +1,6 @@
 // Reads saved factors. A checksum does not make a file sound, so every size and index is checked before it is used.
 
+import { strFromU8 } from 'fflate/browser';
 import { ParseError } from '../../errors.js';
 import {
   columnData,
@@ -27,6 +28,8 @@ import {
 } from './layout.js';
 
 const MAX_INTEGER = 2 ** 31 - 1;
+/** A header has a few thousand bytes. Parsed, a long one could fill the engine's heap. */
+const MAX_HEADER_BYTES = 2 ** 20;
 
 function damaged(cause: string): ParseError {
   return new ParseError(0, `The saved factors are damaged: ${cause}.`);
@@ -71,9 +74,10 @@ export class Fields {
       throw damaged('the checksum is wrong');
 
     const headerEnd = PREAMBLE.end + view.getUint32(PREAMBLE.headerLength, true);
+    if (headerEnd > MAX_HEADER_BYTES) throw damaged('the header is too long');
     let header: unknown;
     try {
-      header = JSON.parse(new TextDecoder().decode(given.slice(PREAMBLE.end, headerEnd)));
+      header = JSON.parse(strFromU8(given.slice(PREAMBLE.end, headerEnd)));
     } catch {
       throw damaged('the header is no JSON');
     }

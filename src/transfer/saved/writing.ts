@@ -5,6 +5,7 @@ import { columnData, columnRanges, denseColumns, roundUp, type Dense } from '../
 import type { Format } from '../../matrix/dtype.js';
 import type { Pacer } from '../../matrix/pacer.js';
 import { negated, type Scaling } from '../../matrix/powers.js';
+import { isTypedArray } from '../../matrix/tags.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { rescaled } from '../convert.js';
 import { readBack } from '../download.js';
@@ -80,7 +81,7 @@ type SavedArray = Int32Array | Float64Array | SavedMatrix;
 
 function shapeOf(array: SavedArray): ArrayShape {
   if (array instanceof SavedMatrix) return array.shape;
-  return { type: array instanceof Int32Array ? 'i32' : 'f64', rows: array.length, cols: 1 };
+  return { type: isTypedArray(array, 'Int32Array') ? 'i32' : 'f64', rows: array.length, cols: 1 };
 }
 
 async function writeArray(
@@ -118,6 +119,16 @@ function allocateFile(length: number): Uint8Array<ArrayBuffer> {
   }
 }
 
+const codesOf = (text: string): number[] => Array.from(text, (letter) => letter.charCodeAt(0));
+
+/** JSON in ASCII, which is UTF-8 as it stands. So saving needs no encoder, which some hosts lack. */
+function escaped(json: string): string {
+  return json.replace(
+    /[^ -~]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
 export async function fileOf(
   pacer: Pacer,
   record: SavedRecord,
@@ -129,8 +140,8 @@ export async function fileOf(
     if (typeof value === 'number') return Number.isFinite(value) ? value : String(value);
     if (!(
       value instanceof SavedMatrix ||
-      value instanceof Int32Array ||
-      value instanceof Float64Array
+      isTypedArray(value, 'Int32Array') ||
+      isTypedArray(value, 'Float64Array')
     ))
       return value;
     const [shape, offset] = [shapeOf(value), dataLength];
@@ -138,15 +149,15 @@ export async function fileOf(
     dataLength += roundUp(storedBytes(shape), ALIGNMENT);
     return { ...shape, offset };
   });
-  const header = new TextEncoder().encode(json);
+  const header = escaped(json);
   const start = roundUp(PREAMBLE.end + header.length, ALIGNMENT);
   const bytes = allocateFile(start + dataLength + CHECKSUM_BYTES);
   const view = new DataView(bytes.buffer);
-  bytes.set(Array.from(MAGIC, (letter) => letter.charCodeAt(0)));
+  bytes.set(codesOf(MAGIC));
   view.setUint32(PREAMBLE.version, VERSION, true);
   view.setUint32(PREAMBLE.headerLength, header.length, true);
   view.setBigUint64(PREAMBLE.fileLength, BigInt(bytes.length), true);
-  bytes.set(header, PREAMBLE.end);
+  bytes.set(codesOf(header), PREAMBLE.end);
   for (const [array, offset] of arrays) {
     progress(offset / bytes.length / 2);
     await writeArray(pacer, array, bytes.buffer, start + offset);
