@@ -28,9 +28,10 @@ ${[...COMMANDS].map(([name, { files, summary }]) => `  ${`${name} ${files}`.padE
 
 ${FLAGS_HELP}
 
-A file is a table, a literal in brackets, Matrix Market, .npy, .npz, a MAT-file
-or one of Octave's saves, packed or not. A dash reads standard input. The
-extension of --out picks its format: .mtx, .npy, .csv, .tsv, .txt or .json.`;
+A file is a table, a literal in brackets, Matrix Market, Harwell-Boeing or
+Rutherford-Boeing, .npy, .npz, a MAT-file or one of Octave's saves, packed or
+not. A dash reads standard input. The extension of --out picks its format:
+.mtx, .npy, .csv, .tsv, .txt or .json.`;
 
 function version(): string {
   return (createRequire(import.meta.url)('../package.json') as { version: string }).version;

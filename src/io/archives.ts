@@ -2,10 +2,12 @@
 
 import type { ParseError } from '../errors.js';
 import { roundUp } from '../matrix/dense.js';
-import { crc32 } from '../transfer/saved/checksum.js';
+import { pacedChecksum } from '../transfer/saved/checksum.js';
 import { latin1, viewOf } from './binary.js';
+import { textOf } from './encoding.js';
+import { checkVariableCount } from './limits.js';
 import type { Reading } from './reading.js';
-import { checkUnpackedSize, damaged, inflate } from './unpack.js';
+import { damaged, inflate } from './unpack.js';
 
 export interface Member {
   readonly path: string;
@@ -13,15 +15,28 @@ export interface Member {
 }
 
 const BLOCK = 512;
-const text = (bytes: Uint8Array): string =>
-  new TextDecoder().decode(bytes.subarray(0, 4096)).split('\0')[0];
+const text = (bytes: Uint8Array): string => textOf(bytes.subarray(0, 1024)).split('\0', 1)[0];
 
 export function isTar(bytes: Uint8Array): boolean {
   return /^ustar[\0 ]/.test(latin1(bytes.subarray(257, 263))) && bytes.subarray(0, 100).includes(0);
 }
 
-export function tarMembers(bytes: Uint8Array, reading: Reading): Member[] {
+/** Lists an archive. Its entries that are no files come as undefined. */
+export async function membersOf(
+  entries: Iterable<Member | undefined>,
+  reading: Reading,
+): Promise<Member[]> {
   const members: Member[] = [];
+  await reading.pass.pacer.each(entries, (member) => {
+    if (member) checkVariableCount(members.push(member), reading.options.name);
+  });
+  return members;
+}
+
+export function* tarEntries(
+  bytes: Uint8Array,
+  reading: Reading,
+): Generator<Member | undefined, void> {
   let longPath: string | undefined;
   for (let at = 0; at < bytes.length && bytes[at] !== 0;) {
     const field = (from: number, length: number): string =>
@@ -39,13 +54,15 @@ export function tarMembers(bytes: Uint8Array, reading: Reading): Member[] {
         : type === 'x'
           ? / path=(.*)/.exec(text(contents))?.[1]
           : undefined;
-    if (type === '0' || type === '') members.push({ path, bytes: () => contents });
+    yield type === '0' || type === '' ? { path, bytes: () => contents } : undefined;
     at = start + roundUp(size, BLOCK);
   }
-  return members;
 }
 
-export function zipMembers(bytes: Uint8Array, reading: Reading): Member[] {
+export function* zipEntries(
+  bytes: Uint8Array,
+  reading: Reading,
+): Generator<Member | undefined, void> {
   const view = viewOf(bytes);
   const fault = (): ParseError => reading.fault('the zip archive is damaged or cut off.');
   const word = (at: number, width: 2 | 4 | 8): number => {
@@ -57,10 +74,10 @@ export function zipMembers(bytes: Uint8Array, reading: Reading): Member[] {
         : Number(view.getBigUint64(at, true));
   };
   let end = bytes.length - 22;
-  while (word(end, 4) !== 0x06054b50) end--;
+  while (word(end, 4) !== 0x06054b50) if (--end % 2 ** 16 === 0) yield undefined;
   const hasWideEnd = end >= 20 && word(end - 20, 4) === 0x07064b50;
 
-  const members: Member[] = [];
+  let count = 0;
   for (
     let at = hasWideEnd ? word(word(end - 12, 8) + 48, 8) : word(end + 16, 4);
     word(at, 4) === 0x02014b50;
@@ -82,15 +99,14 @@ export function zipMembers(bytes: Uint8Array, reading: Reading): Member[] {
         );
       const start = local + 30 + word(local + 26, 2) + word(local + 28, 2);
       const stored = bytes.subarray(start, start + packed);
-      if (method !== 0) checkUnpackedSize(size, reading);
-      const contents = method === 0 ? stored : await inflate(stored, reading, size + 64);
-      if (contents.length !== size || crc32(contents) !== crc)
+      const contents = method === 0 ? stored : await inflate(stored, size, reading);
+      if (contents.length !== size || (await pacedChecksum(reading.pass.pacer, contents)) !== crc)
         throw damaged(reading, 'wrong checksum');
       return contents;
     };
-    members.push({ path: text(bytes.subarray(at + 46, extras)), bytes: unpack });
+    yield { path: text(bytes.subarray(at + 46, extras)), bytes: unpack };
+    count++;
     at = extrasEnd + word(at + 32, 2);
   }
-  if (members.length !== word(end + 10, 2) && !hasWideEnd) throw fault();
-  return members;
+  if (count !== word(end + 10, 2) && !hasWideEnd) throw fault();
 }

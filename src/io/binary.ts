@@ -3,9 +3,14 @@
 import { ArgumentError } from '../errors.js';
 import { checkSize, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import { isArrayBuffer, isBlob, isSharedArrayBuffer } from '../matrix/tags.js';
+import { allocated } from './limits.js';
 import type { Reading } from './reading.js';
 
 type Getter = (view: DataView, at: number, isLittle: boolean) => number | bigint;
+
+/** Entries that are stored by rows are read in strips, so that the scattered reads stay in cache. */
+const STRIP_ROWS = 16;
 
 const GETTERS = new Map<string, Getter>([
   ['f8', (view, at, isLittle) => view.getFloat64(at, isLittle)],
@@ -47,72 +52,105 @@ export function latin1(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.subarray(0, 1024));
 }
 
+export function joined(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  const bytes = allocated<Uint8Array<ArrayBuffer>>(Uint8Array, length);
+  parts.reduce((at, part) => (bytes.set(part, at), at + part.length), 0);
+  return bytes;
+}
+
 export interface Stored {
   readonly bytes: Uint8Array;
   readonly type: string;
   readonly isLittle: boolean;
 }
 
-/** Fills `target`, which has as many entries as are stored. `placeOf` names an entry in a message. */
-function readStored(
+/** Fills `matrix`, which has as many entries as are stored. */
+async function readStored(
   { bytes, type, isLittle }: Stored,
-  target: RealArray,
+  { rows, cols, data }: Matrix,
+  isByRows: boolean,
   reading: Reading,
-  placeOf: (at: number) => string,
-): void {
+): Promise<void> {
   const [view, get, width] = [viewOf(bytes), GETTERS.get(type)!, Number(type.slice(1))];
   const offset = type.startsWith('c') ? (reading.complexPart() * width) / 2 : 0;
   let rounded = 0;
-  for (let at = 0; at < target.length; at++) {
-    const value = get(view, at * width + offset, isLittle);
-    target[at] = Number(value);
-    if (!Number.isFinite(target[at]) && !reading.admitsNonFinite)
-      throw reading.fault(`${placeOf(at)} is not a finite number.`);
-    if (typeof value === 'bigint' && BigInt(target[at]) !== value) rounded++;
-  }
+  const copy = (index: number, at: number): void => {
+    const value = get(view, index * width + offset, isLittle);
+    data[at] = Number(value);
+    if (!Number.isFinite(data[at]) && !reading.admitsNonFinite)
+      throw reading.fault(
+        `the entry at (${at % rows}, ${Math.floor(at / rows)}) is not a finite number.`,
+      );
+    if (typeof value === 'bigint' && BigInt(data[at]) !== value) rounded++;
+  };
+  if (isByRows)
+    await reading.forEach(Math.ceil(rows / STRIP_ROWS) * cols, (step) => {
+      const [top, j] = [Math.floor(step / cols) * STRIP_ROWS, step % cols];
+      for (let i = top; i < Math.min(rows, top + STRIP_ROWS); i++) copy(i * cols + j, i + j * rows);
+    });
+  else
+    await reading.inSlices(data.length, (from, to) => {
+      for (let at = from; at < to; at++) copy(at, at);
+    });
   reading.notifyRounded(rounded);
 }
 
 /** A matrix stored by columns, or with `isByRows` by rows. */
-export function storedMatrix(
+export async function storedMatrix(
   stored: Stored,
   [rows, cols]: number[],
   dtype: Dtype,
   reading: Reading,
   isByRows = false,
-): Matrix {
+): Promise<Matrix> {
   checkSize(rows, cols);
   const needed = rows * cols * Number(stored.type.slice(1));
   if (stored.bytes.length !== needed)
     throw reading.fault(
       `a ${rows}×${cols} array takes ${needed} bytes, but the file holds ${stored.bytes.length}.`,
     );
-  const matrix = isByRows
-    ? Matrix.zeros(cols, rows, { dtype })
-    : Matrix.zeros(rows, cols, { dtype });
-  readStored(stored, matrix.data, reading, (at) => {
-    const place = [at % matrix.rows, Math.floor(at / matrix.rows)];
-    return `the entry at (${(isByRows ? place.reverse() : place).join(', ')})`;
+  const matrix = Matrix.zeros(rows, cols, { dtype });
+  await readStored(stored, matrix, isByRows, reading);
+  return matrix;
+}
+
+function countOf({ bytes, type }: Stored): number {
+  return Math.floor(bytes.length / Number(type.slice(1)));
+}
+
+export async function storedVector(stored: Stored, reading: Reading): Promise<RealArray> {
+  return (await storedMatrix(stored, [countOf(stored), 1], 'f64', reading)).data;
+}
+
+/** The first few numbers, for those of a header. */
+export function leadingNumbers(stored: Stored, most: number): number[] {
+  const { bytes, type, isLittle } = stored;
+  return Array.from({ length: Math.min(most, countOf(stored)) }, (_, k) =>
+    Number(GETTERS.get(type)!(viewOf(bytes), k * Number(type.slice(1)), isLittle)),
+  );
+}
+
+/** The Blobs of jsdom have no `arrayBuffer`. */
+function contentsOf(blob: Blob): Promise<ArrayBuffer> {
+  if (typeof blob.arrayBuffer === 'function') return blob.arrayBuffer();
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result as ArrayBuffer);
+    reader.onerror = () => reject(reader.error!);
+    reader.readAsArrayBuffer(blob);
   });
-  return isByRows ? matrix.transpose() : matrix;
 }
 
-export function storedVector(stored: Stored, reading: Reading): RealArray {
-  return storedMatrix(
-    stored,
-    [Math.floor(stored.bytes.length / Number(stored.type[1])), 1],
-    'f64',
-    reading,
-  ).data;
-}
-
-/** The bytes of a view, a buffer or a Blob; undefined for anything else. */
+/** The bytes of a view, a buffer or a Blob, of any realm; undefined for anything else. */
 export async function binaryOf(source: unknown): Promise<Uint8Array | undefined> {
-  if (source instanceof Blob) return new Uint8Array(await source.arrayBuffer());
+  if (isBlob(source)) return new Uint8Array(await contentsOf(source));
   try {
     if (ArrayBuffer.isView(source))
       return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-    return source instanceof ArrayBuffer ? new Uint8Array(source) : undefined;
+    return isArrayBuffer(source) || isSharedArrayBuffer(source)
+      ? new Uint8Array(source)
+      : undefined;
   } catch (cause) {
     throw new ArgumentError('These bytes were transferred away, and their buffer is detached.', {
       cause,

@@ -2,20 +2,20 @@
 
 import { MAGIC } from '../transfer/saved/layout.js';
 import { latin1 } from './binary.js';
-import { utf16Of } from './text.js';
+import { utf16Of } from './encoding.js';
 
 const SHEET = 'Save the sheet as CSV.';
 const UNPACK = 'Unpack it first; of the packers, gzip, zip and tar are read.';
 const FROM_R = 'Write the matrix with write.csv.';
 const FROM_PANDAS = 'Load it in Python, and write the matrix with numpy.save or to_csv.';
+const MAT_7_3 = "a MAT-file of version 7.3, which is HDF5. Save it again with save(file, '-v7').";
+const HDF5 =
+  "in HDF5 format. Write the matrix with numpy.save, or in Octave with save('-v7', file).";
 
 /** By their first bytes. */
 const FOREIGN: [start: string, what: string][] = [
-  ['MATLAB 7.3', "a MAT-file of version 7.3, which is HDF5. Save it again with save(file, '-v7')."],
-  [
-    '\x89HDF',
-    "in HDF5 format. Write the matrix with numpy.save, or in Octave with save('-v7', file).",
-  ],
+  ['MATLAB 7.3', MAT_7_3],
+  ['\x89HDF', HDF5],
   ['Octave-1-', "in Octave's binary format. Save it again with save('-v7', file) or as text."],
   ['\xd0\xcf\x11\xe0', `an Excel workbook. ${SHEET}`],
   ['BZh9', `compressed with bzip2. ${UNPACK}`],
@@ -41,6 +41,12 @@ const FOREIGN: [start: string, what: string][] = [
 
 export function foreignFormat(bytes: Uint8Array): string | undefined {
   const head = latin1(bytes.subarray(0, 16));
+  // HDF5 may begin after a block of the writer's own, where MATLAB names a version as it likes.
+  const isHdf5 = latin1(bytes.subarray(512, 520)) === '\x89HDF\r\n\x1a\n';
+  const hasVersion2 = ['\0\x02IM', '\x02\0MI'].includes(latin1(bytes.subarray(124, 128)));
+  if (head.startsWith('MATLAB') && (isHdf5 || hasVersion2)) return MAT_7_3;
+  // A tar archive has its first file at that place.
+  if (isHdf5 && latin1(bytes.subarray(257, 262)) !== 'ustar') return HDF5;
   return FOREIGN.find(([start]) => head.startsWith(start))?.[1];
 }
 

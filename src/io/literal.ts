@@ -1,16 +1,13 @@
 // Matrices in brackets, as JSON, Python, NumPy, MATLAB and Julia write them.
 
-import { LimitError } from '../errors.js';
-import { checkFinite } from '../matrix/checks.js';
-import type { Dense } from '../matrix/dense.js';
-import { isPair, readHostInput } from '../matrix/host-input.js';
-import { Matrix } from '../matrix/matrix.js';
-import { planeOf } from '../matrix/planes.js';
-import { isComplexNumber } from '../matrix/scalar.js';
+import type { Matrix } from '../matrix/matrix.js';
 import { closeUpComplex, joinParts } from './complex-text.js';
-import { formatCells, numberFault, parseNumber } from './numbers.js';
-import { readVariable, RowBuffer, type Reading, type Variable } from './reading.js';
-import { quoted, type LineReader } from './text.js';
+import { checkVariableCount, keptStart } from './limits.js';
+import { ANYWHERE, lastGap, masked, type LineReader } from './lines.js';
+import { numberFault, parseNumber } from './numbers.js';
+import { readVariable, type Reading, type Variable } from './reading.js';
+import { RowBuffer } from './row-buffer.js';
+import { quoted } from './text.js';
 
 /** What may stand before the first bracket: a name, and calls such as np.array(. */
 const OPENING =
@@ -22,61 +19,114 @@ const CONSTRUCTOR =
 const TOKEN =
   /\([\d.e+naif-]{1,80}j\)|\{(?:"mathjs": ?"Complex", ?)?"re":[^{}]{1,99}\}|[[\](){},;]|"[^"]*"|(?:#|%|\/\/).*|[^\s[\](){},;"#%]+|"/g;
 
-const isRemark = (text: string): boolean => /^(?:#|%|\/\/|```|import |from )/.test(text);
+/** What a cut through a long line must not part: a text, or a complex number as JSON or Python has it. */
+const UNITS = /"[^"]{0,400}(?:"|$)|\{[^{}]{0,200}(?:\}|$)|\([^(),]{0,200}(?:\)|$)/g;
+
+export const isRemark = (text: string): boolean => /^(?:#|%|\/\/|```|import |from )/.test(text);
 
 /** `head` is the first lines that are no comments. A header such as [m],[s] is no literal. */
 export function isLiteral(head: string): boolean {
   const opening = OPENING.exec(head);
   return (
-    /^\{\s*"/.test(head) ||
-    (!!opening &&
-      /^[[(\s]*(?:[-+−]?\.?\d|[-+]?i[\s,;][-+\d\s]*[-+\d]|"|\]|\{|$|-?(?:nan|inf|null|none|true|false|np\.))/i.test(
-        head.slice(opening[0].length),
-      ))
+    !!opening &&
+    /^[[(\s]*(?:[-+−]?\.?\d|[-+]?i[\s,;][-+\d\s]*[-+\d]|"|\]|\{|$|-?(?:nan|inf|null|none|true|false|np\.))/i.test(
+      head.slice(opening[0].length),
+    )
   );
 }
 
-export function firstCode(reader: LineReader): string {
-  let head = '';
-  for (let text, lines = 0; lines < 3 && (text = reader.next()) !== undefined;) {
-    if (isRemark(text)) continue;
-    head += `${text.slice(0, 200)} `;
-    lines++;
-  }
-  return head.trim();
+/** How the first three lines that are no comments begin. */
+export async function firstCode(reader: LineReader): Promise<string> {
+  const starts: string[] = [];
+  await reader.each((line) => {
+    const text = line.trim();
+    return !reader.isRest && !isRemark(text) && starts.push(text.slice(0, 200)) === 3;
+  }, ANYWHERE);
+  return starts.join(' ').trim();
 }
 
-export function readLiteral(reader: LineReader, reading: Reading): Promise<Matrix> {
-  const variables: Variable[] = [];
-  const rows: Matrix[] = [];
-  for (let text; (text = reader.next()) !== undefined;) {
-    if (isRemark(text)) continue;
-    if (text.startsWith('{') && variables.length + rows.length === 0)
-      return readJsonObject(text, reader, reading);
+function cutBetweenValues(line: string): number {
+  const text = masked(line, UNITS);
+  const at = Math.max(text.lastIndexOf(','), text.lastIndexOf(';'));
+  return at > 0 ? at : lastGap(text);
+}
+
+export async function readLiteral(reader: LineReader, reading: Reading): Promise<Matrix> {
+  const script = new Script(reader, reading);
+  await reader.each((text) => script.take(text.trim()), cutBetweenValues);
+  return script.finish();
+}
+
+/** Matrices with names, or one without, or a list on each line that is a row of one. */
+class Script {
+  private readonly variables: Variable[] = [];
+  /** Those without a name share a buffer. */
+  private readonly unnamed = new RowBuffer();
+  private firstUnnamed?: Brackets;
+  private unnamedCount = 0;
+  /** The last matrix, which may still be open. */
+  private current?: Brackets;
+  private isInRemark = false;
+
+  constructor(
+    private readonly reader: LineReader,
+    private readonly reading: Reading,
+  ) {}
+
+  /** A line, or a part of a long one. */
+  take(text: string): void {
+    const { reader, current } = this;
+    if (reader.isRest) {
+      if (!this.isInRemark) this.feed(text);
+    } else if (current && !current.isClosed) this.feed(text);
+    else if (isRemark(text)) this.isInRemark = true;
+    else this.feed(this.open(text));
+  }
+
+  finish(): Promise<Matrix> {
+    const { reader, reading, variables, firstUnnamed, unnamedCount } = this;
+    if (this.current && !this.current.isClosed)
+      throw reader.error('the file ends before the last bracket is closed.');
+    if (!firstUnnamed) return readVariable(variables, reading);
+    if (variables.length > 0)
+      throw reader.error('some of the matrices have names, and some have none.');
+    return unnamedCount === 1
+      ? firstUnnamed.toMatrix()
+      : this.unnamed.toMatrix(unnamedCount, this.unnamed.count / unnamedCount, reading.pass.pacer);
+  }
+
+  /** Begins a matrix, and gives the text from its first bracket on. */
+  private open(text: string): string {
+    const { reader, reading, variables } = this;
     const opening = OPENING.exec(text);
     if (!opening) throw reader.error(`${quoted(text)} is no matrix in brackets.`);
-    const call = opening[2].split('(').find((name) => name && !CONSTRUCTOR.test(name));
+    const [before, name, calls] = opening;
+    const call = calls.split('(').find((word) => word && !CONSTRUCTOR.test(word));
     if (call)
       throw reader.error(`the function ${quoted(call)} is not evaluated here. Save its result.`);
-    const matrix = new Brackets(reader, reading).read(text.slice(opening[0].length));
-    if (opening[1]) variables.push({ name: opening[1], read: () => matrix });
-    else if (
-      rows.push(matrix) > 1 &&
-      (Math.min(matrix.rows, matrix.cols) !== 1 || matrix.data.length !== rows[0].data.length)
-    ) {
-      throw reader.error('a second matrix begins here. Give each a name, as in A = […].');
-    }
+    const brackets = new Brackets(reader, reading, name ? new RowBuffer() : this.unnamed);
+    if (name) variables.push({ name: keptStart(name), read: () => brackets.toMatrix() });
+    checkVariableCount(variables.length, reading.options.name);
+    this.current = brackets;
+    return text.slice(before.length);
   }
-  if (rows.length === 0) return readVariable(variables, reading);
-  if (variables.length > 0)
-    throw reader.error('some of the matrices have names, and some have none.');
-  // A list on each line is a row.
-  return Promise.resolve(rows.length === 1 ? rows[0] : Matrix.from(rows.map(({ data }) => data)));
+
+  private feed(text: string): void {
+    const brackets = this.current!;
+    const wasClosed = brackets.isClosed;
+    this.isInRemark = brackets.read(text);
+    if (wasClosed || !brackets.isClosed || brackets.buffer !== this.unnamed) return;
+    const first = (this.firstUnnamed ??= brackets);
+    const isRow = ({ shape: [rows, cols] }: Brackets): boolean =>
+      Math.min(rows, cols) === 1 && rows * cols === first.shape[0] * first.shape[1];
+    if (++this.unnamedCount > 1 && !(isRow(first) && isRow(brackets)))
+      throw this.reader.error('a second matrix begins here. Give each a name, as in A = […].');
+  }
 }
 
 /** One matrix, from its first bracket to the end of the line with its last. */
 class Brackets {
-  private readonly buffer = new RowBuffer();
+  isClosed = false;
   private rows = 0;
   private cols?: number;
   private inRow = 0;
@@ -92,25 +142,35 @@ class Brackets {
   constructor(
     private readonly reader: LineReader,
     private readonly reading: Reading,
+    readonly buffer: RowBuffer,
   ) {}
 
-  read(first: string): Matrix {
-    const { reader, closers } = this;
-    for (let text: string | undefined = first; text !== undefined; text = reader.next()) {
-      let isContinued = false;
-      text = this.withoutPadding(closeUpComplex(text));
-      for (const { 0: token, index } of text.matchAll(TOKEN)) {
-        if (/^(?:#|%|\/\/)/.test(token)) break;
-        isContinued =
-          token === '...' && !this.isNested && text.endsWith(token) && index === text.length - 3;
-        if (!isContinued) this.take(token);
-        if (closers.length === 0) return this.finish(text.slice(index + 1).trim());
-      }
-      // In MATLAB a line ends a row. A list goes on after a comma.
-      if (this.isNested === false && !isContinued && !this.awaitsValue && this.inRow > 0)
-        this.pendingEnd = true;
+  get shape(): [rows: number, cols: number] {
+    return [this.rows, this.cols ?? 0];
+  }
+
+  toMatrix(): Promise<Matrix> {
+    return this.buffer.toMatrix(...this.shape, this.reading.pass.pacer);
+  }
+
+  /** Reads a line, or a part of a long one, and says whether a remark begins in it. */
+  read(given: string): boolean {
+    if (this.isClosed) return this.checkRest(given);
+    const text = this.withoutPadding(closeUpComplex(given));
+    let [isContinued, hasRemark] = [false, false];
+    for (const { 0: token, index } of text.matchAll(TOKEN)) {
+      hasRemark = /^(?:#|%|\/\/)/.test(token);
+      if (hasRemark) break;
+      isContinued =
+        token === '...' && !this.isNested && text.endsWith(token) && index === text.length - 3;
+      if (!isContinued) this.take(token);
+      if (this.closers.length === 0) return this.close(text.slice(index + 1).trim());
     }
-    throw reader.error('the file ends before the last bracket is closed.');
+    // In MATLAB a line ends a row. A list goes on after a comma.
+    const endsLine = (hasRemark || !this.reader.isCut) && !isContinued;
+    if (this.isNested === false && endsLine && !this.awaitsValue && this.inRow > 0)
+      this.pendingEnd = true;
+    return hasRemark;
   }
 
   /** NumPy pads a real part, as in 1. +2.5j. To MATLAB that is two entries, but it has no nested brackets. */
@@ -191,73 +251,21 @@ class Brackets {
     [this.rows, this.inRow] = [this.rows + 1, 0];
   }
 
-  private finish(rest: string): Matrix {
-    const bare = rest.slice(0, 200).replace(/(?:dtype|device)=[\w.'":]*|shape=\([\d, ]*/g, '');
-    if (!/^[);,\s]*(?:(?:#|%|\/\/).*)?$/.test(bare))
-      throw this.reader.error(`${quoted(rest)} follows the last bracket.`);
+  private close(rest: string): boolean {
+    const hasRemark = this.checkRest(rest);
+    this.isClosed = true;
     // A flat list is a vector, and so one column. Blanks alone make a row, as in MATLAB.
     if (!this.isNested && !this.hasRowEnds && this.hasCommas)
-      return this.buffer.toMatrix(this.inRow, 1);
-    if (this.inRow > 0) this.endRow();
-    return this.buffer.toMatrix(this.rows, this.cols ?? 0);
+      [this.rows, this.cols] = [this.inRow, 1];
+    else if (this.inRow > 0) this.endRow();
+    return hasRemark;
   }
-}
 
-/** A `Matrix` as `JSON.stringify` writes it, or an object with matrices among its values. */
-function readJsonObject(first: string, reader: LineReader, reading: Reading): Promise<Matrix> {
-  const lines = [first];
-  for (let text; (text = reader.next()) !== undefined;) if (!isRemark(text)) lines.push(text);
-  const matrixOf = (value: unknown, name: string): Matrix => {
-    let planes: Matrix[];
-    try {
-      const { rows, cols, data, im } = readHostInput(value, name);
-      planes = [data, ...(im ? [im] : [])].map((part) => new Matrix(rows, cols, part));
-      for (const plane of planes) checkFinite(plane, name);
-    } catch (error) {
-      throw error instanceof LimitError ? error : reading.fault((error as Error).message);
-    }
-    return planes[planes.length > 1 ? reading.complexPart() : 0];
-  };
-  let parsed: Record<string, unknown>;
-  try {
-    parsed = JSON.parse(lines.join('\n')) as typeof parsed;
-  } catch (error) {
-    throw reading.fault(`this is not valid JSON: ${quoted((error as Error).message)}.`);
-  }
-  const isMatrix = (value: unknown): boolean =>
-    typeof value === 'object' &&
-    value !== null &&
-    (('order' in value && 'data' in value) || (isPair(value) && Object.keys(value).length === 2));
-  if (isMatrix(parsed) && !(isPair(parsed) && reading.options.variable))
-    return Promise.resolve(matrixOf(parsed, 'The matrix'));
-  const variables = Object.entries(parsed).map(([name, value]) => ({
-    name,
-    kind:
-      isMatrix(value) ||
-      (Array.isArray(value) &&
-        (typeof value[0] === 'number' ||
-          typeof value[0] === 'boolean' ||
-          value[0] === null ||
-          isComplexNumber(value[0]) ||
-          Array.isArray(value[0])))
-        ? undefined
-        : 'no list of numbers (from pandas, save with orient="values")',
-    read: () => matrixOf(value, quoted(name)),
-  }));
-  return readVariable(variables, reading);
-}
-
-/** A list of rows; for a complex matrix, one for `re` and one for `im`. */
-export function* writeJson(matrix: Dense): Generator<string, void> {
-  if (matrix.isComplex) {
-    for (const [part, opening] of ['{"re":\n', ', "im":\n'].entries()) {
-      yield opening;
-      yield* writeJson(planeOf(matrix, part));
-    }
-    yield '}\n';
-    return;
-  }
-  for (let i = 0; i < matrix.rows; i++) {
-    yield `${i === 0 ? '[' : ' '}[${formatCells(matrix, i).join(', ')}]${i === matrix.rows - 1 ? ']' : ','}\n`;
+  /** What follows the last bracket must change nothing. Says whether a remark begins in it. */
+  private checkRest(rest: string): boolean {
+    const bare = rest.slice(0, 200).replace(/(?:dtype|device)=[\w.'":]*|shape=\([\d, ]*/g, '');
+    const found = /^[);,\s]*((?:#|%|\/\/).*)?$/.exec(bare);
+    if (!found) throw this.reader.error(`${quoted(rest)} follows the last bracket.`);
+    return found[1] !== undefined;
   }
 }

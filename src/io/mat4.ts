@@ -3,7 +3,8 @@
 import { columnData } from '../matrix/dense.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { latin1, storedMatrix, viewOf, type Stored } from './binary.js';
-import { fromNonzeros } from './nonzeros.js';
+import { checkVariableCount } from './limits.js';
+import { Nonzeros } from './nonzeros.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
 
 const HEADER_BYTES = 20;
@@ -57,16 +58,23 @@ export function isMat4(bytes: Uint8Array): boolean {
   return headerAt(bytes, 0) !== undefined;
 }
 
-export function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
+export async function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
   const variables: Variable[] = [];
+  await reading.pass.pacer.each(variablesOf(bytes, reading), (variable) =>
+    checkVariableCount(variables.push(variable), reading.options.name),
+  );
+  return readVariable(variables, reading);
+}
+
+function* variablesOf(bytes: Uint8Array, reading: Reading): Generator<Variable, void> {
   for (let at = 0; at < bytes.length;) {
     const header = headerAt(bytes, at);
     if (!header) throw reading.fault('the MAT-file is damaged or cut off.');
     const { name, stored, form, sizes, isComplex, start } = header;
     const length = sizes[0] * sizes[1] * Number(stored.type[1]);
-    const read = (): Matrix => {
+    const read = async (): Promise<Matrix> => {
       const from = start + (isComplex ? reading.complexPart() * length : 0);
-      const matrix = storedMatrix(
+      const matrix = await storedMatrix(
         { ...stored, bytes: bytes.subarray(from, from + length) },
         sizes,
         stored.type === 'f4' ? 'f32' : 'f64',
@@ -74,19 +82,18 @@ export function readMat4(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
       );
       return form === 2 ? fromTriplets(matrix, reading) : matrix;
     };
-    variables.push({ name, kind: form === 1 ? 'text' : undefined, read });
+    yield { name, kind: form === 1 ? 'text' : undefined, read };
     at = start + length * (isComplex ? 2 : 1);
   }
-  return readVariable(variables, reading);
 }
 
 /** Rows of (i, j, value) or (i, j, re, im), counting from 1; the last gives the size. */
-function fromTriplets(triplets: Matrix, reading: Reading): Matrix {
+async function fromTriplets(triplets: Matrix, reading: Reading): Promise<Matrix> {
   const [rows, cols, values] = [0, 1, 2 + (triplets.cols === 4 ? reading.complexPart() : 0)].map(
     (j) => columnData(triplets, j),
   );
   const last = triplets.rows - 1;
-  return fromNonzeros([rows[last], cols[last]], last, reading, (add) => {
-    for (let k = 0; k < last; k++) add(rows[k] - 1, cols[k] - 1, values[k]);
-  });
+  const nonzeros = new Nonzeros([rows[last], cols[last]], last, reading);
+  await reading.forEach(last, (k) => nonzeros.add(rows[k] - 1, cols[k] - 1, values[k]));
+  return nonzeros.finish();
 }

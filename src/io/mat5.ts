@@ -4,10 +4,18 @@ import type { ParseError } from '../errors.js';
 import { roundUp } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
-import { latin1, storedMatrix, storedVector, viewOf, type Stored } from './binary.js';
-import { forEachCompressed, fromNonzeros } from './nonzeros.js';
+import {
+  latin1,
+  leadingNumbers,
+  storedMatrix,
+  storedVector,
+  viewOf,
+  type Stored,
+} from './binary.js';
+import { checkVariableCount, keptStart } from './limits.js';
+import { forEachCompressed, Nonzeros } from './nonzeros.js';
 import { readVariable, type Reading, type Variable } from './reading.js';
-import { checkUnpackedSize, inflate, unzlib } from './unpack.js';
+import { inflateStart, unzlib } from './unpack.js';
 
 const HEADER_BYTES = 128;
 const [MATRIX, COMPRESSED] = [14, 15];
@@ -34,6 +42,11 @@ const KINDS = new Map([
 /** Enough of a compressed variable for its class, size and name. */
 const HEAD_BYTES = 512;
 const MAX_DEPTH = 8;
+/** A sparse complex matrix has the most elements: flags, size, name, two indices and two parts. */
+const MAX_ELEMENTS = 7;
+/** A struct's fields follow its flags, size and name, and the width and list of their names. */
+const FIRST_FIELD = 5;
+const MAX_DIMENSIONS = 64;
 
 interface Element {
   code: number;
@@ -47,16 +60,16 @@ export function isMat5(bytes: Uint8Array): boolean {
 
 export async function readMat5(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
   const file = new MatFile(bytes[126] === 0x49, reading);
-  const variables: Variable[] = [];
-  for (const element of file.elements(bytes.subarray(HEADER_BYTES))) {
-    for (const variable of await file.variablesOf(element)) variables.push(variable);
-  }
-  return readVariable(variables, reading);
+  await reading.pass.pacer.each(file.elements(bytes.subarray(HEADER_BYTES)), (element) =>
+    file.list(element),
+  );
+  return readVariable(file.variables, reading);
 }
 
 class MatFile {
-  /** Of the structs, which have to be unpacked to be listed. */
-  private unpacked = 0;
+  readonly variables: Variable[] = [];
+  /** The variables and fields that have been looked at, with a name or without. */
+  private seen = 0;
 
   constructor(
     private readonly isLittle: boolean,
@@ -79,37 +92,40 @@ class MatFile {
     }
   }
 
-  async variablesOf({ code, bytes }: Element): Promise<Variable[]> {
-    if (code === MATRIX) return this.listed(bytes);
+  /** Adds what an element of the file holds to the variables. */
+  async list({ code, bytes }: Element): Promise<void> {
+    if (code === MATRIX) return this.listArray(bytes);
     if (code !== COMPRESSED) throw this.damaged();
-    const head = await inflate(bytes.subarray(2, -4), this.reading, HEAD_BYTES);
+    const head = await inflateStart(bytes.subarray(2, -4), HEAD_BYTES, this.reading);
     if (head.length < 8) throw this.damaged();
     const length = 8 + viewOf(head).getUint32(4, this.isLittle);
     const whole = async (): Promise<Uint8Array> =>
       (await unzlib(bytes, length, this.reading)).subarray(8);
     const { name, kind, classId } = this.describe(head.subarray(8), true);
-    if (classId !== STRUCT)
-      return name ? [{ name, kind, read: async () => this.matrixOf(await whole()) }] : [];
-    checkUnpackedSize((this.unpacked += length), this.reading);
-    return this.listed(await whole());
+    if (classId === STRUCT) return this.listArray(await whole());
+    checkVariableCount(++this.seen, this.reading.options.name);
+    if (name) this.variables.push({ name, kind, read: async () => this.matrixOf(await whole()) });
   }
 
   /** The fields of a struct count as variables, with names such as Problem.A. */
-  private listed(bytes: Uint8Array, path?: string, depth = 0): Variable[] {
-    if (bytes.length === 0) return [];
+  private async listArray(bytes: Uint8Array, path?: string, depth = 0): Promise<void> {
+    checkVariableCount(++this.seen, this.reading.options.name);
+    if (bytes.length === 0) return;
     const { name: own, kind, classId, sizes, rest } = this.describe(bytes);
-    const name = path ?? own;
-    if (classId !== STRUCT || sizes.some((size) => size !== 1) || depth > MAX_DEPTH)
-      return name ? [{ name, kind, read: () => this.matrixOf(bytes) }] : [];
-    const [width, names, ...fields] = rest;
-    const [step] = this.numbers(width);
-    return fields.flatMap((field, k) =>
-      this.listed(
-        field.bytes,
-        `${name}.${latin1(names.bytes.subarray(k * step, (k + 1) * step)).split('\0')[0]}`,
-        depth + 1,
-      ),
-    );
+    const name = keptStart(path ?? own);
+    if (classId !== STRUCT || sizes.some((size) => size !== 1) || depth > MAX_DEPTH) {
+      if (name) this.variables.push({ name, kind, read: () => this.matrixOf(bytes) });
+      return;
+    }
+    const [width, names] = rest;
+    const [step] = this.fewNumbers(width);
+    let k = -FIRST_FIELD;
+    await this.reading.pass.pacer.each(this.elements(bytes), async (field) => {
+      const from = step * k;
+      if (k++ < 0) return;
+      const [key] = latin1(names.bytes.subarray(from, from + step)).split('\0', 1);
+      await this.listArray(field.bytes, `${name}.${key}`, depth + 1);
+    });
   }
 
   private describe(
@@ -123,9 +139,12 @@ class MatFile {
     sizes: number[];
     rest: Element[];
   } {
-    const [first, dimensions, name, ...rest] = this.elements(bytes, isHead);
+    const leading: Element[] = [];
+    for (const element of this.elements(bytes, isHead))
+      if (leading.push(element) === MAX_ELEMENTS) break;
+    const [first, dimensions, name, ...rest] = leading;
     if (!name) throw this.damaged();
-    const [flags] = this.numbers(first);
+    const [flags] = this.fewNumbers(first);
     const classId = flags & 255;
     const kind =
       classId >= SPARSE && classId <= 15
@@ -139,12 +158,12 @@ class MatFile {
       kind,
       classId,
       flags,
-      sizes: [...this.numbers(dimensions)],
+      sizes: this.fewNumbers(dimensions),
       rest,
     };
   }
 
-  private matrixOf(bytes: Uint8Array): Matrix {
+  private async matrixOf(bytes: Uint8Array): Promise<Matrix> {
     const { reading } = this;
     const { classId, flags, sizes, rest } = this.describe(bytes);
     const part = flags & 0x800 ? reading.complexPart() : 0;
@@ -160,16 +179,18 @@ class MatFile {
         reading,
       );
 
-    const [rows, starts] = [this.numbers(rest[0]), this.numbers(rest[1])];
+    const [rows, starts] = [await this.numbers(rest[0]), await this.numbers(rest[1])];
     // MATLAB may tag the single bytes of a logical matrix as doubles.
     const values =
       flags & 0x200 && rest[2]?.bytes.length < 8 * starts.at(-1)!
         ? rest[2].bytes
-        : storedVector(this.stored(rest[2 + part]), reading.unchecked);
+        : await storedVector(this.stored(rest[2 + part]), reading.unchecked);
     if (starts.length !== sizes[1] + 1) throw this.damaged();
-    return fromNonzeros(sizes, starts.at(-1)!, reading, (add) =>
-      forEachCompressed(starts, rows.length, reading, (at, j) => add(rows[at], j, values[at])),
+    const nonzeros = new Nonzeros(sizes, starts.at(-1)!, reading);
+    await forEachCompressed(starts, rows.length, reading, (at, j) =>
+      nonzeros.add(rows[at], j, values[at]),
     );
+    return nonzeros.finish();
   }
 
   private stored(element?: Element): Stored {
@@ -178,7 +199,11 @@ class MatFile {
     return { bytes: element.bytes, type, isLittle: this.isLittle };
   }
 
-  private numbers(element?: Element): RealArray {
+  private fewNumbers(element?: Element): number[] {
+    return leadingNumbers(this.stored(element), MAX_DIMENSIONS);
+  }
+
+  private numbers(element?: Element): Promise<RealArray> {
     return storedVector(this.stored(element), this.reading);
   }
 

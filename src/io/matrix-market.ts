@@ -1,13 +1,11 @@
 // The Matrix Market exchange format, in all its forms.
-import type { ParseError } from '../errors.js';
 import { columnData, indices, type Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
-import { columnIndices, filtered, type Compressed } from '../sparse/compressed.js';
-import { sumOfTriplets } from '../sparse/sparse-matrix.js';
-import { keptSparse, Nonzeros, staysSparse } from './nonzeros.js';
-import { formatNumber, numberFault, parseNumber } from './numbers.js';
+import type { LineReader } from './lines.js';
+import { Nonzeros } from './nonzeros.js';
+import { formatNumber, numberFault, parseNumber, withExponentLetter } from './numbers.js';
 import type { Reading } from './reading.js';
-import { quoted, type LineReader } from './text.js';
+import { quoted } from './text.js';
 
 const BANNER = /^%%?\s*MatrixMarket\b/i;
 /** The factor between an entry and its mirror image; 0 where the file gives both. */
@@ -45,29 +43,22 @@ export function isMatrixMarket(line: string): boolean {
   return BANNER.test(cleaned(line));
 }
 
-export function readMatrixMarket(reader: LineReader, reading: Reading): Matrix {
-  const header = readHeader(reader, reading);
-  const { isVector, isCoordinate, mirror } = header;
-  const sizes = readSizes(reader, header);
-  const [rows, cols] = isVector ? [sizes[0], 1] : sizes;
-  if (mirror !== 0 && rows !== cols)
+export async function readMatrixMarket(reader: LineReader, reading: Reading): Promise<Matrix> {
+  const header = await readHeader(reader, reading);
+  const sizes = await readSizes(reader, header);
+  const [rows, cols] = header.isVector ? [sizes[0], 1] : sizes;
+  if (header.mirror !== 0 && rows !== cols)
     throw reader.error(`a symmetric matrix cannot be ${rows}×${cols}.`);
-  const total = sizes.at(-1)!;
-  const isSparse = isCoordinate && staysSparse(reading, rows, cols, total);
-  const matrix = isSparse
-    ? keptSparse(reading, readSparse(reader, header, reading, rows, cols, total))
-    : Matrix.zeros(rows, cols);
-  if (isCoordinate && !isSparse) readCoordinates(reader, header, matrix, total);
-  if (!isCoordinate) readArray(reader, header, matrix);
-  if (nextFields(reader))
-    throw reader.error('there are more entries than the size line announces.');
+  const matrix = header.isCoordinate
+    ? await readCoordinates(reader, header, [rows, cols], sizes.at(-1)!, reading)
+    : await readArray(reader, header, rows, cols);
   reading.notifyRounded(header.rounded ?? 0);
   return matrix;
 }
 
-function readHeader(reader: LineReader, reading: Reading): Header {
-  let banner = reader.next() ?? '';
-  while (/^(?:[%#]|```)/.test(banner) && !isMatrixMarket(banner)) banner = reader.next() ?? '';
+async function readHeader(reader: LineReader, reading: Reading): Promise<Header> {
+  const banner =
+    (await reader.next((text) => /^(?:[%#]|```)/.test(text) && !isMatrixMarket(text))) ?? '';
   if (!isMatrixMarket(banner)) {
     throw reader.error(
       'a Matrix Market file begins like "%%MatrixMarket matrix array real general".',
@@ -107,19 +98,17 @@ function readHeader(reader: LineReader, reading: Reading): Header {
   };
 }
 
-function nextFields(reader: LineReader): string[] | undefined {
-  let text = reader.next();
-  while (text?.startsWith('%') || text?.startsWith('```')) text = reader.next();
-  if (text === undefined) return undefined;
-  return /\s/.test(text) ? text.split(/\s+/) : [text];
-}
+const isComment = (text: string): boolean => text.startsWith('%') || text.startsWith('```');
 
-function readSizes(reader: LineReader, { isVector, isCoordinate }: Header): number[] {
+async function readSizes(
+  reader: LineReader,
+  { isVector, isCoordinate }: Header,
+): Promise<number[]> {
   const names = [
     ...(isVector ? ['length'] : ['rows', 'columns']),
     ...(isCoordinate ? ['entries'] : []),
   ];
-  const fields = nextFields(reader) ?? [];
+  const fields = (await reader.next(isComment))?.split(/\s+/) ?? [];
   if (fields.length === names.length && fields.every((field) => /^\d{1,30}$/.test(field)))
     return fields.map(Number);
   const found = fields.length > 0 ? quoted(fields.join(' ')) : 'missing';
@@ -129,18 +118,32 @@ function readSizes(reader: LineReader, { isVector, isCoordinate }: Header): numb
 }
 
 export function readValue(reader: LineReader, text: string): number {
-  const value = parseNumber(text);
+  const plain = parseNumber(text);
+  const value = Number.isNaN(plain) ? parseNumber(withExponentLetter(text)) : plain;
   if (!Number.isFinite(value)) throw reader.error(numberFault(text));
   return value;
 }
 
-function readEntry(reader: LineReader, fieldCount: number, index: number, total: number): string[] {
-  const fields = nextFields(reader);
-  if (!fields) throw reader.error(`the file ends after ${index} of its ${total} entries.`);
-  if (fields.length === fieldCount) return fields;
-  throw reader.error(
-    `an entry has ${fieldCount} field(s) in this file, but this one has ${fields.length}.`,
-  );
+/** Visits the rest of the file, which has to be `total` entries of `fieldCount` fields. */
+async function forEachEntry(
+  reader: LineReader,
+  fieldCount: number,
+  total: number,
+  visit: (fields: string[]) => void,
+): Promise<void> {
+  let count = 0;
+  await reader.each((line) => {
+    const text = line.trim();
+    if (isComment(text)) return;
+    if (++count > total) throw reader.error('there are more entries than the size line announces.');
+    const fields = /\s/.test(text) ? text.split(/\s+/) : [text];
+    if (fields.length !== fieldCount)
+      throw reader.error(
+        `an entry has ${fieldCount} field(s) in this file, but this one has ${fields.length}.`,
+      );
+    visit(fields);
+  });
+  if (count < total) throw reader.error(`the file ends after ${count} of its ${total} entries.`);
 }
 
 /** The value among an entry's last fields, which on the diagonal has to suit the symmetry. */
@@ -163,104 +166,56 @@ function valueOf(
   );
 }
 
-function readArray(reader: LineReader, header: Header, { rows, cols, data }: Matrix): void {
-  const { mirror, isSkew, part } = header;
-  const total = mirror === 0 ? rows * cols : (rows * (rows + (isSkew ? -1 : 1))) / 2;
-  for (let j = 0, index = 0; j < cols && index < total; j++) {
-    for (let i = mirror === 0 ? 0 : j + +isSkew; i < rows; i++) {
-      const value = valueOf(
-        reader,
-        header,
-        readEntry(reader, part === undefined ? 1 : 2, index++, total),
-        i === j,
-      );
-      data[i + j * rows] = value;
-      if (mirror !== 0) data[j + i * rows] = mirror * value || 0;
-    }
-  }
-}
-
-function forEachCoordinate(
+async function readArray(
   reader: LineReader,
   header: Header,
   rows: number,
   cols: number,
+): Promise<Matrix> {
+  const { mirror, isSkew, part } = header;
+  const matrix = Matrix.zeros(rows, cols);
+  const { data } = matrix;
+  const total = mirror === 0 ? rows * cols : (rows * (rows + (isSkew ? -1 : 1))) / 2;
+  const firstRow = (column: number): number => (mirror === 0 ? 0 : column + +isSkew);
+  let [i, j] = [firstRow(0), 0];
+  await forEachEntry(reader, part === undefined ? 1 : 2, total, (fields) => {
+    const value = valueOf(reader, header, fields, i === j);
+    data[i + j * rows] = value;
+    if (mirror !== 0) data[j + i * rows] = mirror * value || 0;
+    if (++i === rows) i = firstRow(++j);
+  });
+  return matrix;
+}
+
+async function readCoordinates(
+  reader: LineReader,
+  header: Header,
+  [rows, cols]: number[],
   total: number,
-  visit: (i: number, j: number, value: number) => void,
-): void {
-  const { isVector, isPattern, part } = header;
+  reading: Reading,
+): Promise<Matrix> {
+  const { isVector, isPattern, mirror, part } = header;
+  const nonzeros = new Nonzeros([rows, cols], total, reading, {
+    mirror,
+    isPattern,
+    fault: (cause) => reader.error(cause),
+  });
   const position = (text: string, name: string, limit: number): number => {
     const index = parseNumber(text);
     if (Number.isInteger(index) && index >= 1 && index <= limit) return index - 1;
     throw reader.error(`the ${name} ${quoted(text)} is not a whole number from 1 to ${limit}.`);
   };
-  for (let index = 0; index < total; index++) {
-    const fields = readEntry(
-      reader,
-      3 - +isVector - +isPattern + +(part !== undefined),
-      index,
-      total,
-    );
-    const i = position(fields[0], 'row', rows);
-    const j = isVector ? 0 : position(fields[1], 'column', cols);
-    visit(i, j, isPattern ? 1 : valueOf(reader, header, fields, i === j));
-  }
-}
-
-function readSparse(
-  reader: LineReader,
-  header: Header,
-  reading: Reading,
-  rows: number,
-  cols: number,
-  total: number,
-): Compressed {
-  const { mirror, isPattern } = header;
-  const nonzeros = new Nonzeros(rows, cols);
-  forEachCoordinate(reader, header, rows, cols, total, (i, j, value) => nonzeros.add(i, j, value));
-  const given = nonzeros.assemble(reading);
-  if (isPattern) given.planes[0].fill(1);
-  if (mirror === 0) return given;
-  const strict = filtered(given, (i, j) => i !== j);
-  const sum = sumOfTriplets(rows, cols, [
-    [given.rowIndices, columnIndices(given), given.planes],
-    [
-      columnIndices(strict),
-      strict.rowIndices,
-      [strict.planes[0].map((value) => mirror * value || 0)],
-    ],
-  ]);
-  if (sum.nonzeros === given.rowIndices.length + strict.rowIndices.length) return sum.entries;
-  throw reading.fault('an entry and its mirror image are both given; call the matrix general.');
-}
-
-/** Entries given twice are added, as in a finite-element assembly. */
-function readCoordinates(
-  reader: LineReader,
-  header: Header,
-  { rows, cols, data }: Matrix,
-  total: number,
-): void {
-  const { isPattern, mirror, part } = header;
-  const mirrored: number[] = [];
-  const given = part === 0 ? new Set<number>() : undefined;
-  const twice = (): ParseError =>
-    reader.error('this entry and its mirror image are both given; call the matrix general.');
-  forEachCoordinate(reader, header, rows, cols, total, (i, j, value) => {
-    if (mirror !== 0 && i !== j) {
-      if (data[j + i * rows] !== 0) throw twice();
-      mirrored.push(i, j);
-      // Where one is real and the other imaginary, neither plane alone shows that both are there.
-      if (given?.add(i + j * rows).has(j + i * rows)) throw twice();
-    }
-    data[i + j * rows] = isPattern ? 1 : data[i + j * rows] + value;
-    if (!Number.isFinite(data[i + j * rows]))
-      throw reader.error('the entries at this place add up to more than double precision holds.');
-  });
-  for (let at = 0; at < mirrored.length; at += 2) {
-    const [i, j] = [mirrored[at], mirrored[at + 1]];
-    if (data[i + j * rows] !== 0) data[j + i * rows] = mirror * data[i + j * rows];
-  }
+  await forEachEntry(
+    reader,
+    3 - +isVector - +isPattern + +(part !== undefined),
+    total,
+    (fields) => {
+      const i = position(fields[0], 'row', rows);
+      const j = isVector ? 0 : position(fields[1], 'column', cols);
+      nonzeros.add(i, j, isPattern ? 1 : valueOf(reader, header, fields, i === j));
+    },
+  );
+  return nonzeros.finish();
 }
 
 export function* writeMatrixMarket(matrix: Dense): Generator<string, void> {

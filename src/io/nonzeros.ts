@@ -1,19 +1,29 @@
-// What the readers of sparse files share.
+// What the readers of sparse files share: entries that come one by one, for a dense or a sparse result.
 
-import type { RealArray } from '../matrix/dtype.js';
+import type { ParseError } from '../errors.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
-import {
-  assembled,
-  checkSparseSize,
-  columnIndices,
-  type Compressed,
-} from '../sparse/compressed.js';
-import { RowBuffer, type Reading } from './reading.js';
+import { checkSparseSize, type Compressed } from '../sparse/compressed.js';
+import { allocated } from './limits.js';
+import type { Reading } from './reading.js';
+import { Triplets } from './triplets.js';
 
 const AUTO = { entries: 2 ** 22, share: 1 / 20 };
+const BOTH_GIVEN = 'an entry and its mirror image are both given; call the matrix general.';
+
+export interface NonzerosOptions {
+  /** The factor between an entry and its mirror image, where the file gives only one of them. */
+  readonly mirror?: number;
+  /** An entry that is not zero is 1, however often it is given. */
+  readonly isPattern?: boolean;
+  /** Of a dense result. */
+  readonly dtype?: Dtype;
+  /** Makes an error about the entry that is being added. */
+  readonly fault?: (cause: string) => ParseError;
+}
 
 /** Whether a file of this shape with about `count` entries is to be read as a sparse matrix. */
-export function staysSparse(
+function staysSparse(
   { options: { sparse } }: Reading,
   rows: number,
   cols: number,
@@ -24,80 +34,127 @@ export function staysSparse(
     : !!sparse;
 }
 
-/** Collects entries whose number cannot be trusted beforehand. */
+const overflowAt = (i: number, j: number): string =>
+  `the entries at (${i}, ${j}) add up to more than double precision holds.`;
+
+/** Collects about `count` entries, whose indices count from 0. Repeats add up, as in a finite-element assembly. */
 export class Nonzeros {
-  private readonly buffer = new RowBuffer();
+  private readonly rows: number;
+  private readonly cols: number;
+  private readonly target: Matrix | Triplets;
+  /** A bit for each place of a dense matrix with a symmetry: whether the file has given it. */
+  private given?: Uint8Array;
 
   constructor(
-    private readonly rows: number,
-    private readonly cols: number,
+    sizes: number[],
+    count: number,
+    private readonly reading: Reading,
+    private readonly options: NonzerosOptions = {},
   ) {
-    checkSparseSize(rows, cols);
+    if (sizes.length !== 2 || !sizes.every((size) => Number.isInteger(size) && size >= 0))
+      throw reading.fault('the sparse matrix has no valid size.');
+    const [rows, cols] = ([this.rows, this.cols] = sizes);
+    if (options.mirror && rows !== cols)
+      throw this.fault(`a symmetric matrix cannot be ${rows}×${cols}.`);
+    this.target = staysSparse(reading, rows, cols, count)
+      ? new Triplets(rows, cols)
+      : Matrix.zeros(rows, cols, { dtype: options.dtype });
   }
 
   add(i: number, j: number, value: number): void {
-    this.buffer.push(i);
-    this.buffer.push(j);
-    this.buffer.push(value);
-  }
-
-  /** Repeats add up. */
-  assemble(reading: Reading): Compressed {
-    const { values, count } = this.buffer;
-    const field = (offset: number) => (_: number, k: number) => values[3 * k + offset];
-    const [is, js] = [0, 1].map((offset) => new Int32Array(count / 3).map(field(offset)));
-    const a = assembled(this.rows, this.cols, is, js, [new Float64Array(count / 3).map(field(2))]);
-    const at = a.planes[0].findIndex((value) => !Number.isFinite(value));
-    if (at >= 0) throw overflowAt(a.rowIndices[at], columnIndices(a)[at], reading);
-    return a;
-  }
-}
-
-function overflowAt(i: number, j: number, reading: Reading): Error {
-  return reading.fault(`the entries at (${i}, ${j}) add up to more than double precision holds.`);
-}
-
-/** Hands a sparse plane past the readers, which all deal in dense ones. */
-export function keptSparse(reading: Reading, a: Compressed): Matrix {
-  reading.pass.sparse = a;
-  return Matrix.zeros(0, 0);
-}
-
-/** A matrix from a way to list its `count` nonzeros, which count from 0. Repeats add up. */
-export function fromNonzeros(
-  [rows, cols]: number[],
-  count: number,
-  reading: Reading,
-  list: (add: (i: number, j: number, value: number) => void) => void,
-): Matrix {
-  if (![rows, cols].every((size) => Number.isInteger(size) && size >= 0))
-    throw reading.fault('the sparse matrix has no valid size.');
-  const target = staysSparse(reading, rows, cols, count)
-    ? new Nonzeros(rows, cols)
-    : Matrix.zeros(rows, cols);
-  list((i, j, value) => {
-    if (!(i >>> 0 === i && j >>> 0 === j && i < rows && j < cols))
-      throw reading.fault('the sparse matrix has an entry that is out of range.');
+    const { rows, target } = this;
+    const { mirror, isPattern } = this.options;
+    if (!(i >>> 0 === i && j >>> 0 === j && i < rows && j < this.cols))
+      throw this.fault('the sparse matrix has an entry that is out of range.');
     if (!Number.isFinite(value))
-      throw reading.fault(`the entry at (${i}, ${j}) is not a finite number.`);
-    if (target instanceof Nonzeros) target.add(i, j, value);
-    else if (!Number.isFinite((target.data[i + j * rows] += value)))
-      throw overflowAt(i, j, reading);
-  });
-  return target instanceof Nonzeros ? keptSparse(reading, target.assemble(reading)) : target;
+      throw this.fault(`the entry at (${i}, ${j}) is not a finite number.`);
+    if (target instanceof Triplets) return target.add(i, j, value);
+
+    const { data } = target;
+    const [at, across] = [i + j * rows, j + i * rows];
+    data[at] = isPattern ? Math.sign(data[at] + value) : data[at] + value;
+    if (!Number.isFinite(data[at])) throw this.fault(overflowAt(i, j));
+    if (!mirror || i === j) return;
+    const given = (this.given ??= allocated(Uint8Array, Math.ceil(data.length / 8)));
+    if (given[across >> 3] & (1 << (across & 7))) throw this.fault(BOTH_GIVEN);
+    // A zero in one part of a complex entry does not make it zero.
+    if (value !== 0 || this.reading.pass.isComplex) given[at >> 3] |= 1 << (at & 7);
+    data[across] = mirror * data[at] || 0;
+  }
+
+  /** A sparse plane is handed past the readers, which all deal in dense ones. They get a stand-in. */
+  async finish(): Promise<Matrix> {
+    const { target, reading } = this;
+    if (!(target instanceof Triplets)) return target;
+    const given = await target.compressed(reading);
+    const [values] = given.planes;
+    await forEachCompressed(given.starts, values.length, reading, (at, j) => {
+      if (this.options.isPattern) values[at] = Math.sign(values[at]);
+      if (!Number.isFinite(values[at])) throw reading.fault(overflowAt(given.rowIndices[at], j));
+    });
+    reading.pass.sparse = this.options.mirror
+      ? await this.withMirrorImages(given, this.options.mirror)
+      : given;
+    return Matrix.zeros(0, 0);
+  }
+
+  private async withMirrorImages(given: Compressed, mirror: number): Promise<Compressed> {
+    const { starts, rowIndices, planes } = given;
+    const all = new Triplets(this.rows, this.cols);
+    await forEachCompressed(starts, rowIndices.length, this.reading, (at, j) => {
+      const [i, value] = [rowIndices[at], planes[0][at]];
+      all.add(i, j, value);
+      if (i !== j) all.add(j, i, mirror * value || 0);
+    });
+    const whole = await all.compressed(this.reading);
+    if (whole.rowIndices.length < all.count) throw this.reading.fault(BOTH_GIVEN);
+    return whole;
+  }
+
+  private fault(cause: string): ParseError {
+    return this.options.fault?.(cause) ?? this.reading.fault(cause);
+  }
 }
 
 /** Visits compressed columns: column j has the entries from starts[j] up to starts[j + 1]. */
-export function forEachCompressed(
-  starts: RealArray,
+export async function forEachCompressed(
+  starts: ArrayLike<number>,
   count: number,
   reading: Reading,
   visit: (at: number, j: number) => void,
-): void {
-  const isSound =
-    starts[0] === 0 &&
-    starts.every((start, j) => start <= count && (j === 0 || start >= starts[j - 1]));
+): Promise<void> {
+  let isSound = starts[0] === 0;
+  await reading.forEach(starts.length - 1, (j) => {
+    isSound &&= starts[j] <= starts[j + 1] && starts[j + 1] <= count;
+  });
   if (!isSound) throw reading.fault("the sparse matrix's index of columns or rows is damaged.");
-  for (let j = 0; j + 1 < starts.length; j++)
-    for (let at = starts[j]; at < starts[j + 1]; at++) visit(at, j);
+  // Each step takes an entry or ends a column, so neither full nor empty columns hold the thread.
+  let [at, j] = [0, 0];
+  await reading.forEach(starts[starts.length - 1] + starts.length - 1, () => {
+    if (at < starts[j + 1]) visit(at++, j);
+    else j++;
+  });
+}
+
+/** The nonzeros of a dense matrix, given by its real and perhaps its imaginary part. */
+export async function compressedOf(parts: Matrix[], reading: Reading): Promise<Compressed> {
+  const [{ rows, cols, data: re }, im] = [parts[0], parts.at(1)?.data];
+  const forEachNonzero = (visit: (at: number) => void): Promise<void> =>
+    reading.forEach(re.length, (at) => {
+      if (re[at] !== 0 || (im && im[at] !== 0)) visit(at);
+    });
+  let count = 0;
+  await forEachNonzero(() => count++);
+  checkSparseSize(rows, cols, count);
+  const [starts, rowIndices] = [allocated(Int32Array, cols + 1), allocated(Int32Array, count)];
+  const planes = parts.map(() => allocated(Float64Array, count));
+  let k = 0;
+  await forEachNonzero((at) => {
+    starts[Math.floor(at / rows) + 1]++;
+    planes[0][k] = re[at];
+    if (im) planes[1][k] = im[at];
+    rowIndices[k++] = at % rows;
+  });
+  await reading.forEach(cols, (j) => (starts[j + 1] += starts[j]));
+  return { rows, cols, starts, rowIndices, planes };
 }

@@ -1,10 +1,12 @@
 // NumPy's .npy format, versions 1 to 3.
+import { strToU8 } from 'fflate/browser';
 import type { ParseError } from '../errors.js';
 import type { Dense } from '../matrix/dense.js';
 import { BYTES } from '../matrix/dtype.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { readerOf, tabulated } from '../matrix/planes.js';
 import { isStoredType, storedMatrix, viewOf } from './binary.js';
+import { textOf } from './encoding.js';
 import type { Reading } from './reading.js';
 import { quoted } from './text.js';
 
@@ -15,7 +17,7 @@ export function isNpy(bytes: Uint8Array): boolean {
   return MAGIC.every((byte, at) => bytes[at] === byte);
 }
 
-export function readNpy(bytes: Uint8Array, reading: Reading): Matrix {
+export function readNpy(bytes: Uint8Array, reading: Reading): Promise<Matrix> {
   const fault = (cause: string): ParseError => reading.fault(cause);
   const view = viewOf(bytes);
   if (!isNpy(bytes) || bytes.length < 12) throw fault('this does not begin as a .npy file does.');
@@ -25,7 +27,7 @@ export function readNpy(bytes: Uint8Array, reading: Reading): Matrix {
     bytes[6] === 1 ? [10, view.getUint16(8, true)] : [12, view.getUint32(8, true)];
   const start = headerStart + headerBytes;
   if (start > bytes.length) throw fault('the file ends within its header.');
-  const header = new TextDecoder().decode(bytes.subarray(headerStart, Math.min(start, 4096)));
+  const header = textOf(bytes.subarray(headerStart, Math.min(start, 4096)));
   const valueOf = (key: string, pattern: string): string | undefined =>
     new RegExp(`['"]${key}['"]\\s*:\\s*${pattern}`).exec(header)?.[1];
   const [type, order, shape] = [
@@ -73,7 +75,7 @@ export function writeNpy(matrix: Dense): Uint8Array[] {
 export function npyArray(type: string, shape: string, data: ArrayBufferView): Uint8Array[] {
   const fields = `{'descr': '${type}', 'fortran_order': True, 'shape': (${shape}), }`;
   const length = Math.ceil((fields.length + 11) / HEADER_ALIGNMENT) * HEADER_ALIGNMENT - 10;
-  const header = new TextEncoder().encode(`${fields.padEnd(length - 1)}\n`);
+  const header = strToU8(`${fields.padEnd(length - 1)}\n`);
   return [
     Uint8Array.of(...MAGIC, 1, 0, length, 0),
     header,

@@ -12,6 +12,10 @@ const NOT_FINITE =
 /** Thousands in groups, as in 1,234.5, 1.234,5, 1 234,5 or 1'234.5. */
 const GROUPED = /^[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:([.,])\d*)?$/;
 
+/** Fortran leaves out the E of an exponent that has three digits. */
+const BARE_EXPONENT = /^([+-]?\d?\.\d+)([+-][1-3]\d\d)$/;
+const FRACTION = /^[-+−]?(?:(?:\d+ )?\d+ ?[/⁄] ?-?\d+|\d* ?[¼-¾⅐-⅞])$/;
+
 /** With full-width digits, a Unicode minus or a dash for the sign, and Fortran's D for the exponent. */
 export function inAscii(text: string): string {
   return text
@@ -24,6 +28,15 @@ export function inAscii(text: string): string {
 export function parseNumber(text: string): number {
   if (DECIMAL.test(text)) return Number(text);
   return DECIMAL.test(inAscii(text)) ? Number(inAscii(text)) : NaN;
+}
+
+/** 2.5-120 as 2.5e-120; other text stays as it is. Not for code, where that is a difference. */
+export function withExponentLetter(text: string): string {
+  return text.replace(BARE_EXPONENT, '$1e$2');
+}
+
+export function isFraction(text: string): boolean {
+  return FRACTION.test(text);
 }
 
 export interface Spelling {
@@ -63,6 +76,7 @@ export function numberFault(text: string): string {
   if (parseComplex(text)) return `${quoted(text)} is complex, where a real number belongs.`;
   if (NOT_FINITE.test(text)) return `${quoted(text)} is not a finite number.`;
   if (!Number.isNaN(parseNumber(text))) return `${quoted(text)} is too large for double precision.`;
+  if (isFraction(text)) return `${quoted(text)} is a fraction. Write it as a decimal number.`;
   return `${quoted(text)} is not a number.`;
 }
 

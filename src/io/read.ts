@@ -1,22 +1,28 @@
+import { strToU8 } from 'fflate/browser';
 import { ArgumentError, ParseError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import { ComplexMatrix, type Matrix } from '../matrix/matrix.js';
 import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
+import { Pacer } from '../matrix/pacer.js';
 import { SparseMatrix } from '../sparse/sparse-matrix.js';
-import { isTar, tarMembers, zipMembers, type Member } from './archives.js';
+import { isTar, membersOf, tarEntries, zipEntries, type Member } from './archives.js';
 import { binaryOf, latin1 } from './binary.js';
 import { foreignArchive, foreignFormat, isBinary } from './foreign.js';
+import { isHarwellBoeing, readHarwellBoeing } from './harwell-boeing.js';
+import { isJsonObject, readJsonObject } from './json.js';
+import { ANYWHERE, LineReader } from './lines.js';
 import { firstCode, isLiteral, readLiteral } from './literal.js';
 import { isMat4, readMat4 } from './mat4.js';
 import { isMat5, readMat5 } from './mat5.js';
 import { isMatrixMarket, readMatrixMarket } from './matrix-market.js';
+import { compressedOf } from './nonzeros.js';
 import { isNpy, readNpy } from './npy.js';
 import { isSparseNpz, readSparseNpz } from './npz.js';
 import { isOctave, readOctave } from './octave.js';
 import { Reading, readVariable, type ReadOptions, type Variable } from './reading.js';
 import { DELIMITERS } from './table/dialect.js';
 import { readTable } from './table/read.js';
-import { LineReader, quoted } from './text.js';
+import { quoted } from './text.js';
 import { gunzip } from './unpack.js';
 import { formatOfName } from './write.js';
 
@@ -37,7 +43,7 @@ const KEYS = [
 /** An archive within a compressed file within an archive is as deep as real files go. */
 const MAX_DEPTH = 3;
 /** In an archive, plain text counts only if there is nothing else: it is mostly notes. */
-const MEMBER_KINDS = [/\.(?:mtx|mm|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
+const MEMBER_KINDS = [/\.(?:mtx|mm|[hr]b|[rcip][suhzr]a|npy|npz|mat|csv|tsv|json)(?:\.gz)?$/i, /./];
 
 type Contents = ArrayBufferView | ArrayBuffer | string | Blob;
 
@@ -58,11 +64,11 @@ export function readMatrix(
   options: ReadOptions & { complex: boolean },
 ): Promise<Matrix | ComplexMatrix>;
 /**
- * Reads a matrix from the contents of a file: a table, a literal in brackets, Matrix Market, .npy or
- * .npz, a MAT-file or one of Octave's saves, also packed with gzip, tar or zip. The contents tell which.
+ * Reads a matrix from the contents of a file: a table, a literal in brackets, Matrix Market, Harwell–Boeing,
+ * .npy or .npz, a MAT-file or one of Octave's saves, also packed with gzip, tar or zip. The contents tell which.
  *
  * @throws {ParseError} with the line and the cause.
- * @throws {LimitError} for a size that no matrix can have.
+ * @throws {LimitError} for a size that no matrix can have, or contents too large to hold.
  * @example
  * const a = await readMatrix('x;y\n1,5;2\n3;4\n');
  * a.toArray(); // => [[1.5, 2], [3, 4]]
@@ -81,17 +87,20 @@ export async function readMatrix(source: Contents, options: ReadOptions = {}): P
   if (maxBytes !== undefined) checkInteger('maxBytes', maxBytes, 1);
   if (
     typeof source === 'string' &&
-    /^[^\n,]{1,260}\.(?:csv|tsv|txt|mtx|np[yz]|mat|json|gz)$/i.test(source)
+    /^[^\n,]{1,260}\.(?:csv|tsv|txt|mtx|[hr]b|r[su]a|np[yz]|mat|json|gz)$/i.test(source)
   )
     throw new ParseError(1, `${quoted(source)} is a file's name. Pass its contents.`, name);
   const header =
     options.header === undefined || options.header === null ? undefined : !!options.header;
-  const [bytes, first] = [
-    await bytesOf(source),
-    new Reading({ ...options, name, header }, { part: 0 }),
-  ];
+  options.signal?.throwIfAborted();
+  const pacer = new Pacer(options.signal);
+  const bytes = await bytesOf(source);
+  const first = new Reading({ ...options, name, header }, { part: 0, pacer, unpacked: 0 });
   const re = await readBytes(bytes, first, 0);
-  const second = new Reading({ ...first.options, onNotice: undefined }, { part: 1 });
+  const second = new Reading(
+    { ...first.options, onNotice: undefined },
+    { part: 1, pacer, unpacked: 0 },
+  );
   const im = first.pass.isComplex && (await readBytes(bytes, second, 0));
   const { sparse } = first.pass;
   if (sparse)
@@ -99,16 +108,14 @@ export async function readMatrix(source: Contents, options: ReadOptions = {}): P
       ...sparse,
       planes: [...sparse.planes, ...(second.pass.sparse?.planes ?? [])],
     });
-  const dense = !im
-    ? re
-    : re.dtype === im.dtype
-      ? new ComplexMatrix(re, im)
-      : ComplexMatrix.from({ re, im });
-  return options.sparse === true ? SparseMatrix.from(dense) : dense;
+  if (options.sparse === true)
+    return new SparseMatrix(await compressedOf(im ? [re, im] : [re], first));
+  if (!im) return re;
+  return re.dtype === im.dtype ? new ComplexMatrix(re, im) : ComplexMatrix.from({ re, im });
 }
 
 async function bytesOf(source: unknown): Promise<Uint8Array> {
-  if (typeof source === 'string') return new TextEncoder().encode(source);
+  if (typeof source === 'string') return strToU8(source);
   const bytes = await binaryOf(source);
   if (bytes) return bytes;
   throw new ArgumentError(
@@ -124,9 +131,10 @@ async function readBytes(bytes: Uint8Array, reading: Reading, depth: number): Pr
   if (head.startsWith('\x1f\x8b'))
     return readBytes(await gunzip(bytes, reading), reading, depth + 1);
   if (head === 'PK\x03\x04' || head === 'PK\x05\x06')
-    return readArchive(zipMembers(bytes, reading), reading, depth);
+    return readArchive(await membersOf(zipEntries(bytes, reading), reading), reading, depth);
   if (isNpy(bytes)) return readNpy(bytes, reading);
-  if (isTar(bytes)) return readArchive(tarMembers(bytes, reading), reading, depth);
+  if (isTar(bytes))
+    return readArchive(await membersOf(tarEntries(bytes, reading), reading), reading, depth);
   if (isMat5(bytes)) return readMat5(bytes, reading);
   if (latin1(bytes.subarray(0, 10)) === 'MATLAB 5.0')
     throw reading.fault('the MAT-file is damaged or cut off.');
@@ -138,28 +146,40 @@ async function readBytes(bytes: Uint8Array, reading: Reading, depth: number): Pr
     throw reading.fault(
       'the file is binary, in no format that is known here. Export the matrix as CSV, .npy or a MAT-file.',
     );
-  return readText(new LineReader(bytes, reading.options.name), reading, named === 'mtx');
+  return readText(new LineReader(bytes, reading), reading, named === 'mtx');
 }
 
-function readText(
+/** Matrix Market and Octave's files name themselves in the comments at their top. */
+async function declaredFormat(reader: LineReader): Promise<'mtx' | 'octave' | undefined> {
+  let [before, format] = ['', undefined as 'mtx' | 'octave' | undefined];
+  await reader.each((line) => {
+    if (reader.isRest) return false;
+    const text = line.trim();
+    if (isMatrixMarket(text)) format = 'mtx';
+    else if (isOctave(before, text)) format = 'octave';
+    before = text;
+    return format === 'mtx' || !/^(?:[#%]|```)/.test(text);
+  }, ANYWHERE);
+  return format;
+}
+
+async function readText(
   reader: LineReader,
   reading: Reading,
   isNamedMarket: boolean,
-): Matrix | Promise<Matrix> {
-  const [scout, head] = [reader.fromStart(), [] as string[]];
-  for (let text; (text = scout.next()) !== undefined;) {
-    head.push(text.slice(0, 400));
-    if (!/^(?:[#%]|```)/.test(text)) break;
-  }
+): Promise<Matrix> {
+  const format = await declaredFormat(reader.fromStart());
+  if (format === 'octave') return readOctave(reader, reading);
+  if (!format && (await isHarwellBoeing(reader.fromStart())))
+    return readHarwellBoeing(reader, reading);
   // Without its banner, such a file would pass for a table of three columns.
-  if (isNamedMarket || head.some(isMatrixMarket)) return readMatrixMarket(reader, reading);
-  if (isOctave(head)) return readOctave(reader, reading);
-  return isLiteral(firstCode(reader.fromStart()))
-    ? readLiteral(reader, reading)
-    : readTable(reader, reading);
+  if (format === 'mtx' || isNamedMarket) return readMatrixMarket(reader, reading);
+  const head = await firstCode(reader.fromStart());
+  if (isJsonObject(head)) return readJsonObject(reader, reading);
+  return isLiteral(head) ? readLiteral(reader, reading) : readTable(reader, reading);
 }
 
-function readArchive(members: Member[], reading: Reading, depth: number): Promise<Matrix> {
+async function readArchive(members: Member[], reading: Reading, depth: number): Promise<Matrix> {
   const foreign = foreignArchive(members.map(({ path }) => path));
   if (foreign) throw reading.fault(`the file is ${foreign}`);
   if (isSparseNpz(members)) return readSparseNpz(members, reading);
@@ -177,13 +197,13 @@ function readArchive(members: Member[], reading: Reading, depth: number): Promis
     const name = !isUnique || variable === path ? path : variable === file ? file : stems[k];
     const isAsked = name === variable;
     // If the archive has but one file, the variable may be one within that.
-    const inner = reading.within(path, isAsked ? { variable: undefined } : {});
+    const inner = (): Reading => reading.within(path, isAsked ? { variable: undefined } : {});
     return {
       name,
       kind: isAsked || wanted?.test(path) ? undefined : 'a note',
-      read: async () => readBytes(await bytes(), inner, depth + 1),
+      read: async () => readBytes(await bytes(), inner(), depth + 1),
     };
   });
   const isContainer = variables.length === 1 && /\.(?:mat|npz)$/i.test(files[0].path);
-  return isContainer ? Promise.resolve(variables[0].read()) : readVariable(variables, reading);
+  return isContainer ? variables[0].read() : readVariable(variables, reading);
 }

@@ -1,12 +1,16 @@
 // What every format's reader works with.
 
 import { ParseError } from '../errors.js';
-import { allocateEntries } from '../matrix/dtype.js';
-import { Matrix } from '../matrix/matrix.js';
+import { ranges } from '../matrix/dense.js';
+import type { Matrix } from '../matrix/matrix.js';
+import type { Pacer } from '../matrix/pacer.js';
 import type { Compressed } from '../sparse/compressed.js';
 import { parseComplex } from './complex-text.js';
 import { inAscii } from './numbers.js';
 import { quoted } from './text.js';
+
+/** Between looks at the clock, this many entries or bytes are dealt with. */
+const STEP = 2 ** 14;
 
 /** What a file does not say about itself. Each is worked out if it is left out. */
 export interface ReadOptions {
@@ -16,7 +20,7 @@ export interface ReadOptions {
   onNotice?: (notice: string) => void;
   /** Which of several matrices to read, in a MAT-file, an archive or a script. */
   variable?: string;
-  /** The most that a compressed file may unpack to; 2³⁰ by default. */
+  /** The most that a compressed file may unpack to, in all its layers and members together; 2³⁰ by default. */
   maxBytes?: number;
   /** A table's separator. A blank stands for any run of white space. */
   delimiter?: ',' | ';' | '\t' | '|' | ' ';
@@ -36,11 +40,16 @@ export interface ReadOptions {
    * 2²² entries, of which fewer than one in twenty are stored.
    */
   sparse?: boolean | 'auto';
+  /** Stops the reading, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
 }
 
 /** Every reader gives one real plane. A file that turns out to be complex is read once more, for the other. */
 export interface Pass {
   readonly part: 0 | 1;
+  readonly pacer: Pacer;
+  /** The bytes that have been inflated so far. */
+  unpacked: number;
   isComplex?: boolean;
   /** Set by a reader that kept its matrix sparse. What it returns is then a stand-in. */
   sparse?: Compressed;
@@ -56,6 +65,18 @@ export class Reading {
   /** For the lists of a sparse matrix, whose entries are checked once their places are known. */
   get unchecked(): Reading {
     return new Reading(this.options, this.pass, true);
+  }
+
+  /** Covers the indices below `count` with short ranges, and pauses between them now and then. */
+  inSlices(count: number, visit: (from: number, to: number) => void): Promise<void> {
+    return this.pass.pacer.each(ranges(count, STEP), ([from, to]) => visit(from, to));
+  }
+
+  /** Visits each index below `count`, with pauses. */
+  forEach(count: number, visit: (index: number) => unknown): Promise<void> {
+    return this.inSlices(count, (from, to) => {
+      for (let index = from; index < to; index++) visit(index);
+    });
   }
 
   notifyRounded(count: number): void {
@@ -149,23 +170,4 @@ export async function readVariable(variables: Variable[], reading: Reading): Pro
       `Read ${quoted(matrices[0].name)}, and skipped what is no matrix: ${listOf(others)}.`,
     );
   return matrices[0].read();
-}
-
-/** Values that come row by row, in a number that is not known beforehand. */
-export class RowBuffer {
-  values = new Float64Array(1024);
-  count = 0;
-
-  push(value: number): void {
-    if (this.count === this.values.length) {
-      const larger = allocateEntries(2 * this.count, 1, 'f64') as Float64Array<ArrayBuffer>;
-      larger.set(this.values);
-      this.values = larger;
-    }
-    this.values[this.count++] = value;
-  }
-
-  toMatrix(rows: number, cols: number): Matrix {
-    return new Matrix(cols, rows, this.values.subarray(0, this.count)).transpose();
-  }
 }

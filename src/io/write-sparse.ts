@@ -1,17 +1,15 @@
 // The files that hold a sparse matrix.
+import { strToU8, zipSync } from 'fflate/browser';
 import { ranges } from '../matrix/dense.js';
 import { columnIndices, withoutZeros, type Compressed } from '../sparse/compressed.js';
+import { joined } from './binary.js';
 import { npyArray } from './npy.js';
 import { formatNumber } from './numbers.js';
-import { joined } from './unpack.js';
-
-import { zipSync } from 'fflate/browser';
 
 export const SPARSE_FORMATS = ['mtx', 'npz', 'mat', 'octave'] as const;
 export type SparseFormat = (typeof SPARSE_FORMATS)[number];
 
 const LINES_PER_PIECE = 2 ** 14;
-const ascii = (text: string): Uint8Array => new TextEncoder().encode(text);
 
 /** A line for each entry: its row and column from 1, and its parts. */
 function coordinateLines(a: Compressed, valueOf: (parts: string[]) => string): Uint8Array[] {
@@ -20,7 +18,7 @@ function coordinateLines(a: Compressed, valueOf: (parts: string[]) => string): U
     let text = '';
     for (let at = from; at < to; at++)
       text += `${a.rowIndices[at] + 1} ${js[at] + 1} ${valueOf(a.planes.map((plane) => formatNumber(plane[at])))}\n`;
-    return ascii(text);
+    return strToU8(text);
   });
 }
 
@@ -33,7 +31,7 @@ function npz({ rows, cols, starts, rowIndices, planes }: Compressed): Uint8Array
   const members = {
     indices: npyArray('<i4', `${count},`, rowIndices),
     indptr: npyArray('<i4', `${cols + 1},`, starts),
-    format: npyArray('|S3', '', ascii('csc')),
+    format: npyArray('|S3', '', strToU8('csc')),
     shape: npyArray('<i4', '2,', Int32Array.of(rows, cols)),
     data: npyArray(planes.length > 1 ? '<c16' : '<f8', `${count},`, values),
   };
@@ -61,15 +59,15 @@ function mat({ rows, cols, starts, rowIndices, planes }: Compressed): Uint8Array
       Uint32Array.of(SPARSE_CLASS | (planes.length > 1 ? COMPLEX_FLAG : 0), rowIndices.length || 1),
     ),
     ...element(INT32, Int32Array.of(rows, cols)),
-    ...element(INT8, ascii('A')),
+    ...element(INT8, strToU8('A')),
     ...element(INT32, rowIndices),
     ...element(INT32, starts),
     ...planes.flatMap((plane) => element(DOUBLE, plane)),
   ]);
   return [
-    ascii('MATLAB 5.0 MAT-file, written by Trilith'.padEnd(124)),
+    strToU8('MATLAB 5.0 MAT-file, written by Trilith'.padEnd(124)),
     Uint8Array.of(0, 1),
-    ascii('IM'),
+    strToU8('IM'),
     ...element(MATRIX, variable),
   ];
 }
@@ -81,14 +79,14 @@ export function sparsePieces(a: Compressed, format: SparseFormat): Uint8Array[] 
   if (format === 'mat') return mat(withoutZeros(a));
   if (format === 'mtx')
     return [
-      ascii(
+      strToU8(
         `%%MatrixMarket matrix coordinate ${isComplex ? 'complex' : 'real'} general\n${a.rows} ${a.cols} ${count}\n`,
       ),
       ...coordinateLines(a, (parts) => parts.join(' ')),
     ];
   const kept = withoutZeros(a);
   return [
-    ascii(
+    strToU8(
       `# name: A\n# type: sparse ${isComplex ? 'complex ' : ''}matrix\n# nnz: ${kept.rowIndices.length}\n# rows: ${a.rows}\n# columns: ${a.cols}\n`,
     ),
     ...coordinateLines(kept, (parts) => (isComplex ? `(${parts.join()})` : parts[0])),

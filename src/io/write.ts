@@ -1,14 +1,16 @@
+import { strToU8 } from 'fflate/browser';
 import { ArgumentError } from '../errors.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
+import { isSparse } from '../matrix/host-input.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import { SparseMatrix } from '../sparse/sparse-matrix.js';
 import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
-import { writeJson } from './literal.js';
+import { joined } from './binary.js';
+import { writeJson } from './json.js';
 import { writeMatrixMarket } from './matrix-market.js';
 import { writeNpy } from './npy.js';
 import { writeTable } from './table/read.js';
-import { joined } from './unpack.js';
 import { SPARSE_FORMATS, sparsePieces, type SparseFormat } from './write-sparse.js';
 
 export const FORMATS = ['mtx', 'npy', 'csv', 'tsv', 'txt', 'json'] as const;
@@ -34,14 +36,13 @@ function piecesOf(matrix: Dense, format: Format): Uint8Array[] {
       "A table or list cannot hold an empty matrix; use the format 'mtx' or 'npy'.",
     );
   }
-  const encoder = new TextEncoder();
   const texts =
     format === 'mtx'
       ? writeMatrixMarket(matrix)
       : format === 'json'
         ? writeJson(matrix)
         : writeTable(matrix, ({ csv: ',', tsv: '\t', txt: ' ' } as const)[format]);
-  return Array.from(texts, (text) => encoder.encode(text));
+  return Array.from(texts, (text) => strToU8(text));
 }
 
 /**
@@ -56,15 +57,17 @@ export async function writeMatrix(
   options: WriteOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   acceptOptions(options, 'writeMatrix(A, { format })', ['format', 'name']);
-  if (A instanceof SparseMatrix) {
+  if (isSparse(A)) {
     const named = SPARSE_FORMATS.find((format) =>
       options.name?.toLowerCase().endsWith(`.${format}`),
     );
     const format = options.format ?? named ?? formatOfName(options.name) ?? 'mtx';
     checkChoice('The format of a sparse matrix', format, SPARSE_FORMATS);
-    return joined(sparsePieces(A.entries, format as SparseFormat));
+    return joined(
+      sparsePieces(SparseMatrix.from(A as SparseMatrix).entries, format as SparseFormat),
+    );
   }
-  const matrix = await readMatrixArgument(A);
+  const matrix = await readMatrixArgument(A as AnyInput);
   checkChoice('format', options.format, FORMATS);
   checkFinite(matrix, 'A');
   return joined(

@@ -42,7 +42,7 @@ const HELD = Object.entries({
   'numpy.npz': { A, b, k },
   'collection.tar.gz': { A, A_b: b },
 });
-const SINGLE = ['numpy-packed', 'csr', 'csc', 'coo', 'dia'].map((name) => `${name}.npz`);
+const SINGLE = ['numpy-packed', 'csr', 'csc', 'coo', 'coords', 'dia'].map((name) => `${name}.npz`);
 
 test.each(HELD)('%s gives each of its variables, and lists them', async (name, variables) => {
   for (const [variable, expected] of Object.entries(variables)) {
@@ -69,6 +69,19 @@ test('gzip and zip hold any format', async () => {
   expect(await read(Buffer.concat([gzipSync('1,0,2\n'), gzipSync('0,3,4\n')]))).toEqual(k);
   expect(await read(gzipSync(load('scipy-5.mat')), { variable: 'k' })).toEqual(k);
   expect(await read(zipSync({ 'data/k.csv': table, '__MACOSX/._k.csv': table }))).toEqual(k);
+});
+
+test('zeros may follow the end of gzip', async () => {
+  const packed = gzipSync('1,0,2\n0,3,4\n');
+  for (const members of [[packed], [packed, gzipSync('')]])
+    for (const count of [0, 1, 2, 3, 4, 9, 10_240])
+      expect(await read(Buffer.concat([...members, Buffer.alloc(count)]))).toEqual(k);
+  await expect(read(Buffer.concat([packed, Buffer.of(0, 0, 0, 0, 0, 1)]))).rejects.toThrow(
+    ParseError,
+  );
+  await expect(read(Buffer.concat([packed.subarray(0, -12), Buffer.alloc(99)]))).rejects.toThrow(
+    ParseError,
+  );
 });
 
 test('a packed file that is cut short or changed never reads', async () => {
@@ -100,6 +113,8 @@ test.each([
   ],
   [Buffer.from('MATLAB 7.3 MAT-file'.padEnd(124) + '\0\x02IM', 'latin1'), /7\.3.*-v7/],
   [Buffer.from('\x89HDF\r\n\x1a\n\0\0', 'latin1'), /HDF5/],
+  [Buffer.from('MATLAB 7.0 MAT-file'.padEnd(124) + '\0\x02IM', 'latin1'), /HDF5.*-v7/],
+  [Buffer.from('MATLAB 5.0 MAT-file'.padEnd(512) + '\x89HDF\r\n\x1a\n', 'latin1'), /HDF5.*-v7/],
   [load('bsr.npz'), /"bsr".*tocsr/],
   [Buffer.from('PAR1\x15\x04\0\0', 'latin1'), /Parquet/],
   [Buffer.from(Float64Array.of(1.1, 2, 3).buffer), /binary/],

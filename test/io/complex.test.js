@@ -36,6 +36,8 @@ const SAMPLES = [
   ['i,j,z\n0,1,2+3i\n1,0,4i', rows`0 1 2; 1 0 0`, rows`0 0 3; 0 0 4`],
   ['a;b\n1,5+2,5i;3\n4,5-1,5i;5', rows`1.5 3; 4.5 5`, rows`2.5 0; -1.5 0`],
   ['1+2*i,1+2*I,1+j2\n2i+1,1.0f0 + 2.0f0im,1D0+2D0i', rows`1 1 1; 1 1 1`, rows`2 2 2; 2 2 2`],
+  ['a,b\n(1.5,2),(3,-4)', rows`1.5 3`, rows`2 -4`],
+  [' (  1.00000000    , -2.5D+00 )(3.0,0.4-119)', rows`1 3`, rows`-2.5 4e-120`],
   ['[0 -i; i 0]', rows`0 0; 0 0`, rows`0 -1; 1 0`],
   ['[0 -1j; 1j 0]', rows`0 0; 0 0`, rows`0 -1; 1 0`],
   ['[1 +2j, 3 -4j]', rows`1; 3`, rows`2; -4`],
@@ -62,6 +64,11 @@ test.each(SAMPLES)('%j', async (file, re, im) => {
   await expect(readMatrix(file)).rejects.toThrow(/option complex/);
 });
 
+test('pairs that an accountant could have written are complex with the option', async () => {
+  const expected = { re: rows`1 3; 5 7`, im: rows`2 4; 6 8` };
+  expectNear(await read('(1,2) (3,4)\n(5,6) (7,8)'), expected, 0);
+});
+
 test.each([
   ['1,2\n3,4', rows`1 2; 3 4`],
   ['m,E\n2,5J\n3,6J', rows`2 5; 3 6`],
@@ -78,6 +85,7 @@ test.each([
 test.each([
   ['car,x,y\n320i,1,2\n528i,3,4', /option index/],
   ['1 -2j\n3 -4j', /cells of their own/],
+  ['(1,2) (3,4)', /as complex.*option decimal/],
 ])('%j gets a notice', async (file, notice) => {
   const notices = [];
   await read(file, { onNotice: (text) => notices.push(text) });

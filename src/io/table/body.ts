@@ -5,13 +5,28 @@ import type { Reading } from '../reading.js';
 import { quoted } from '../text.js';
 import { cellOf } from './cell.js';
 import { TOTAL, type Layout, type Role, type Row } from './layout.js';
-import { splitCells, widthOf, type Delimiter, type TextRecord } from './records.js';
+import { cellsOf, widthOf, type Delimiter, type TextRecord } from './records.js';
 import { TableValues } from './values.js';
+import { sampledColumn, tableColumn, type Gap } from './wide.js';
+
+/** A row of data, as far as it has been read. */
+interface OpenRow {
+  readonly line: number;
+  /** For a cell that holds no number. */
+  readonly advice: string;
+  count: number;
+  /** The cells up to the last that is not empty. */
+  width: number;
+}
 
 /** The rows below a table's header. Each is data, or is skipped with a notice, or is an error. */
 export class Body {
   private readonly values: TableValues;
-  private readonly columns: number[];
+  /** How many columns the table has, and which are the first and last with values. */
+  private readonly size: number;
+  private readonly first: number;
+  private readonly last: number;
+  private open?: OpenRow;
   private rows = 0;
   /** The lines of each kind that were skipped or are in doubt: the first, and how many. */
   private readonly seen = new Map<
@@ -24,89 +39,151 @@ export class Body {
 
   constructor(
     private readonly layout: Layout,
-    private readonly model: Row,
+    private readonly gap: Gap,
+    private readonly sample: Row[],
     private readonly delimiter: Delimiter,
     private readonly reading: Reading,
   ) {
-    this.values = new TableValues(reading, delimiter);
-    this.columns = indices(layout.roles.length).filter((j) => layout.roles[j] === 'values');
+    const { roles } = layout;
+    this.values = new TableValues(reading, delimiter, gap);
+    this.size = tableColumn(roles.length, gap);
+    this.first = tableColumn(roles.indexOf('values'), gap);
+    this.last = tableColumn(roles.lastIndexOf('values'), gap);
   }
 
+  /** A record, or a part of a long one. */
   take(record: TextRecord): void {
-    const { columns, reading } = this;
-    const { roles } = this.layout;
-    const { line } = record;
-    const texts = splitCells(record.text, this.delimiter);
-    const width = widthOf(texts);
-    const fits = texts.length > columns.at(-1)! && width <= roles.length;
-    if (record.isMarked && !this.isLabelled(record, texts, fits)) return;
-    // Alone in its row, an empty pair of quotes is how a missing value is written.
-    if (width === 0 && !(roles.length === 1 && record.text.includes('"')))
-      return this.note('empty', record);
-    const mayBeTotal = TOTAL.test(texts[0]) || /^total\b/i.test(texts[0]);
-    if (this.rows > 0 && mayBeTotal && this.isTotal(record, texts[0])) return;
-
-    const advice =
-      this.rows === 0 && !this.layout.names && reading.options.header === undefined
-        ? ' If this row names the columns, set the option header.'
-        : '';
-    if (!fits || (width === 1 && columns.at(-1)! > 0)) {
-      const fault = reading.fault(
-        fits
-          ? `cell ${columns.find((j) => j > 0)! + 1} is empty.`
-          : `this row has ${texts.length} cell(s), but ${this.rows === 0 ? 'most have' : `the one on line ${this.model.line} has`} ${roles.findLastIndex((role) => role !== 'blank') + 1}.${advice}`,
-        line,
-      );
-      if (!this.isFooter(record, texts, fits)) throw this.footer ?? fault;
-      this.footer ??= fault;
-      return this.note('footer', record);
+    const texts = cellsOf(record, this.delimiter);
+    if (!record.isRest) this.open = this.opened(record, texts);
+    const row = this.open;
+    if (!row) return;
+    for (const text of texts) {
+      const j = row.count++;
+      if (text) row.width = row.count;
+      if (j < this.size) this.takeCell(text, j, row);
     }
-    if (this.footer) throw this.footer;
-    if (!TOTAL.test(texts[0])) this.lastAll = undefined;
-    if (record.followsGap && this.rows > 0 && roles.length === 1) this.note('gap', record);
-
-    for (let j = 0; j < roles.length; j++) {
-      if (roles[j] === 'values')
-        this.values.take(
-          texts[j],
-          j,
-          line,
-          TOTAL.test(texts[0]) ? ' To skip a row of totals, set the option totals.' : advice,
-        );
-      else if (
-        texts[j] &&
-        (roles[j] === 'labels' || roles[j] === 'blank') &&
-        ['number', 'complex'].includes(cellOf(texts[j]).kind)
-      ) {
-        const remedy = j === 0 ? ' If it is a label too, set the option index.' : '';
-        throw reading.fault(
-          `${quoted(texts[j])} is a number, in a column that holds labels or nothing in other rows.${remedy}`,
-          line,
-        );
-      }
-    }
+    if (record.isCut) return;
+    if (!this.fits(row.count, row.width)) throw this.misfit(row.count, row.line);
     this.rows++;
   }
 
-  finish(): Matrix {
+  async finish(): Promise<Matrix> {
+    const { reading, layout } = this;
     if (this.lastAll) throw this.totalFault(this.lastAll, 'All');
     if (this.rows === 0)
       throw (
-        this.footer ?? this.reading.fault('no row of numbers has come by here.', this.model.line)
+        this.footer ?? reading.fault('no row of numbers has come by here.', this.sample[0].line)
       );
-    this.values.settle();
-    for (const notice of [...this.notices(), ...this.layout.doubts])
-      if (notice) this.reading.notify(notice);
-    return this.values.buffer.toMatrix(this.rows, this.columns.length);
+    await this.values.settle();
+    for (const notice of [...this.notices(), ...layout.doubts]) if (notice) reading.notify(notice);
+    const { buffer } = this.values;
+    return buffer.toMatrix(this.rows, buffer.count / this.rows, reading.pass.pacer);
+  }
+
+  private roleOf(j: number): Role | undefined {
+    const { at, count } = this.gap;
+    return j >= at && j < at + count ? 'values' : this.layout.roles[sampledColumn(j, this.gap)];
+  }
+
+  private fits(count: number, width: number): boolean {
+    return count > this.last && width <= this.size;
+  }
+
+  /** The row that a record begins; undefined if it is skipped. */
+  private opened(record: TextRecord, texts: string[]): OpenRow | undefined {
+    if (!this.isData(record, texts)) return undefined;
+    if (this.footer) throw this.footer;
+    const isTotal = TOTAL.test(texts[0]);
+    if (!isTotal) this.lastAll = undefined;
+    if (record.followsGap && this.rows > 0 && this.size === 1) this.note('gap', record);
+    const advice = isTotal
+      ? ' To skip a row of totals, set the option totals.'
+      : this.headerAdvice();
+    return { line: record.line, advice, count: 0, width: 0 };
+  }
+
+  private isData(record: TextRecord, texts: string[]): boolean {
+    const width = widthOf(texts);
+    // The length of a line that is cut is judged at its end.
+    const fits = this.fits(record.isCut ? Infinity : texts.length, width);
+    if (record.isMarked && !this.isLabelled(record, texts, fits)) return false;
+    // Alone in its row, an empty pair of quotes is how a missing value is written.
+    if (width === 0 && !record.isCut && !(this.size === 1 && record.text.includes('"'))) {
+      this.note('empty', record);
+      return false;
+    }
+    const mayBeTotal = TOTAL.test(texts[0]) || /^total\b/i.test(texts[0]);
+    if (this.rows > 0 && mayBeTotal && this.isTotal(record, texts[0])) return false;
+    if (record.isCut || (fits && !(width === 1 && this.last > 0))) return true;
+
+    const fault = (): ParseError =>
+      fits
+        ? this.reading.fault(
+            `cell ${this.layout.roles.indexOf('values', 1) + 1} is empty.`,
+            record.line,
+          )
+        : this.misfit(texts.length, record.line);
+    if (!this.isFooter(record, texts, fits)) throw this.footer ?? fault();
+    this.footer ??= fault();
+    this.note('footer', record);
+    return false;
+  }
+
+  private takeCell(text: string, j: number, { line, advice }: OpenRow): void {
+    const role = this.roleOf(j);
+    if (role === 'values') return this.values.take(text, j, line, advice);
+    const mayHoldNumbers = role !== 'labels' && role !== 'blank';
+    if (!text || mayHoldNumbers || !['number', 'complex'].includes(cellOf(text).kind)) return;
+    const remedy = j === 0 ? ' If it is a label too, set the option index.' : '';
+    throw this.reading.fault(
+      `${quoted(text)} is a number, in a column that holds labels or nothing in other rows.${remedy}`,
+      line,
+    );
+  }
+
+  private headerAdvice(): string {
+    return this.rows === 0 && !this.layout.names && this.reading.options.header === undefined
+      ? ' If this row names the columns, set the option header.'
+      : '';
+  }
+
+  /** The error for a row of the wrong length. The first row sets the length, unless more rows have another. */
+  private misfit(count: number, line: number): ParseError {
+    const { sample, gap, reading } = this;
+    const [model] = sample;
+    const columns = tableColumn(
+      this.layout.roles.findLastIndex((role) => role !== 'blank') + 1,
+      gap,
+    );
+    const fault = (own: number, other: number, at: number): ParseError =>
+      reading.fault(
+        `this row has ${own} cell(s), but the one on line ${model.line} has ${other}.${this.headerAdvice()}`,
+        at,
+      );
+    if (this.rows > 0) return fault(count, columns, line);
+    const countOf = ({ texts }: Row): number => tableColumn(texts.length, gap);
+    const alike = sample.filter((row) => countOf(row) === count);
+    const fitting = sample.filter((row) =>
+      this.fits(countOf(row), tableColumn(widthOf(row.texts), gap)),
+    );
+    const odd = sample.find((row) => countOf(row) !== count);
+    return odd && alike[0] === model && alike.length >= fitting.length
+      ? fault(countOf(odd), count, odd.line)
+      : reading.fault(
+          `this row has ${count} cell(s), but most have ${columns}.${this.headerAdvice()}`,
+          line,
+        );
   }
 
   /** A line that begins with # or % is a row if the table has labels and the line fits it. */
   private isLabelled(record: TextRecord, texts: string[], fits: boolean): boolean {
-    const cells = texts.slice(1).map(cellOf);
+    const cells = texts.slice(1, this.gap.at).map(cellOf);
     const hasNumbers = cells.some(({ kind }) => kind === 'number' || kind === 'complex');
     const looksLikeData =
-      fits && hasNumbers && this.columns.every((j) => j === 0 || cells[j - 1].kind !== 'text');
-    const isRow = looksLikeData && this.columns[0] > 0 && this.layout.roles[0] !== 'blank';
+      fits &&
+      hasNumbers &&
+      cells.every(({ kind }, k) => kind !== 'text' || this.roleOf(k + 1) !== 'values');
+    const isRow = looksLikeData && this.first > 0 && this.layout.roles[0] !== 'blank';
     if (isRow) this.note('marked', record);
     else if (
       looksLikeData ||
@@ -121,7 +198,7 @@ export class Body {
   private isTotal(record: TextRecord, label: string): boolean {
     const { totals } = this.reading.options;
     if (totals) this.note('total', record);
-    if (totals !== undefined || this.columns[0] === 0) return !!totals;
+    if (totals !== undefined || this.first === 0) return !!totals;
     if (!TOTAL.test(label)) this.note('subtotal', record);
     else if (/^all/i.test(label)) this.lastAll = record;
     else throw this.totalFault(record, label);
@@ -144,9 +221,7 @@ export class Body {
         : widthOf(texts) === 1);
     const isSentence = /\S\s+\S/.test(text.slice(0, 200)) && !fits;
     return (
-      this.rows > 0 &&
-      isWords &&
-      (this.columns[0] === 0 || isSentence || /^(?:source|note)/i.test(text))
+      this.rows > 0 && isWords && (this.first === 0 || isSentence || /^(?:source|note)/i.test(text))
     );
   }
 
@@ -179,12 +254,12 @@ export class Body {
       blanks.length > 0 &&
         `column ${blanks
           .slice(0, 9)
-          .map((j) => j + 1)
+          .map((j) => tableColumn(j, this.gap) + 1)
           .join(', ')}`,
     ].filter(Boolean);
     return [
       labels.length > 0 &&
-        `Skipped ${labels.length} column(s) of row labels or words, such as ${quoted(this.model.texts[labels.at(-1)!] ?? '')}.`,
+        `Skipped ${labels.length} column(s) of row labels or words, such as ${quoted(this.sample[0].texts[labels.at(-1)!] ?? '')}.`,
       empty.length > 0 && `Skipped the empty cells of ${empty.join(', and of ')}.`,
       total !== undefined && `Skipped the column ${quoted(names![total])}.`,
       lines('total', (where) => `Skipped the totals on ${where}.`),

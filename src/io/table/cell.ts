@@ -1,7 +1,14 @@
 // What one cell of a table holds.
 
 import { beginsAsComplex, parseComplex } from '../complex-text.js';
-import { inAscii, isUnusableNumber, spellingOf, type Spelling } from '../numbers.js';
+import {
+  inAscii,
+  isFraction,
+  isUnusableNumber,
+  spellingOf,
+  withExponentLetter,
+  type Spelling,
+} from '../numbers.js';
 
 /** Longer text is no number, and is not worth the search. */
 const MAX_LENGTH = 400;
@@ -15,7 +22,7 @@ const ACCOUNTANTS_ZERO = new RegExp(String.raw`^(?:(${CURRENCY})\s*-|-\s*(${CURR
 const BOOLEAN = /^(?:(true|wahr|vrai|verdadero)|false|falsch|faux|falso)$/i;
 const WITH_UNIT = /^([-+]?[.,]?\d(?:[\d.,]*\d)?(?:e[-+]?\d+)?)\s?([\p{L}°℃][\p{L}°/²³·]{0,7})$/u;
 
-export type Notation = 'percentages' | 'booleans' | 'brackets';
+export type Notation = 'percentages' | 'booleans' | 'brackets' | 'exponents';
 
 export interface NumberCell extends Spelling {
   /** A measure has a unit after its number, so it may be a label, such as 10mg. */
@@ -53,6 +60,9 @@ export function cellOf(given: string): Cell {
   const text = inAscii(given);
   const number = spellingOf(text) ?? decorated(text);
   if (number) return { kind: 'number', ...number };
+  const plain = withExponentLetter(text);
+  if (plain !== text) return { kind: 'number', plain, mark: '.', conversion: 'exponents' };
+  if (isFraction(text)) return { kind: 'garbled' };
   if (isUnusableNumber(text)) return { kind: 'unusable' };
   // A bare letter is a word, until other cells show that the table is complex.
   const complex =

@@ -5,6 +5,7 @@ import type { Mark } from '../numbers.js';
 import type { Reading } from '../reading.js';
 import { quoted } from '../text.js';
 import { cellOf, isValueCell } from './cell.js';
+import type { Row } from './layout.js';
 import { commonest, splitCells, widthOf, type Delimiter, type TextRecord } from './records.js';
 
 /** In order of preference. */
@@ -18,8 +19,22 @@ interface Trial {
   width: number;
   /** The rows of that width with a number, and no cell that is several numbers. */
   sound: TextRecord[];
+  /** How many such rows there are, of any width. */
+  wholeRows: number;
   /** A line of names above them has that width too. */
   hasHeader: boolean;
+}
+
+/** Whether a cell that is no number by itself is several values, with some delimiter between them. */
+export function holdsSeveral(text: string): boolean {
+  return (
+    /[,;|\s]/.test(text) &&
+    !parseComplex(text) &&
+    text
+      .slice(0, 400)
+      .split(/[,;|\s]+/)
+      .every((part) => !part || isValueCell(cellOf(part)))
+  );
 }
 
 function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): Trial {
@@ -29,14 +44,9 @@ function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): T
       cell.kind === 'number' && !(decimal && cell.mark && cell.mark !== decimal && !cell.isDoubtful)
     );
   };
-  const isSeveral = (text: string): boolean =>
-    /[,;|\s]/.test(text) &&
-    !isNumber(text) &&
-    !parseComplex(text) &&
-    text
-      .slice(0, 400)
-      .split(/[,;|\s]+/)
-      .every((part) => !part || isValueCell(cellOf(part)));
+  const isSeveral = (text: string): boolean => holdsSeveral(text) && !isNumber(text);
+  // The width of a line that is cut is not known yet.
+  const maxWidth = records.some(({ isCut }) => isCut) ? MAX_CELLS : Infinity;
   const rows = records.map((record) => {
     const all = splitCells(record.text, delimiter);
     const cells = all.slice(0, MAX_CELLS);
@@ -49,11 +59,15 @@ function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): T
     const bare = record.text.includes('"')
       ? splitCells(record.text.replace(/"[^"]*"/g, '\x01'), delimiter).slice(0, MAX_CELLS)
       : cells;
+    // One bar stands between the two sides of an augmented matrix.
+    const hasOneBar = record.text.indexOf('|') === record.text.lastIndexOf('|');
+    const isSpoilt = (text: string): boolean =>
+      (isSeveral(text) && !(text === '|' && hasOneBar)) || text.startsWith('\x01 ');
     return {
       record,
-      width: widthOf(all),
+      width: Math.min(widthOf(all), maxWidth),
       hasNumber,
-      isSound: hasNumber && !bare.some((text) => isSeveral(text) || text.startsWith('\x01 ')),
+      isSound: hasNumber && !bare.some(isSpoilt),
     };
   });
   const width = commonest(rows.filter(({ isSound }) => isSound).map((row) => row.width));
@@ -63,6 +77,7 @@ function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): T
     delimiter,
     width,
     sound: sound.map(({ record }) => record),
+    wholeRows: rows.filter(({ isSound }) => isSound).length,
     hasHeader:
       !!above &&
       !/^[-+\d\s.,;|]*$/.test(above.record.text) &&
@@ -71,15 +86,21 @@ function trialOf(records: TextRecord[], delimiter: Delimiter, decimal?: Mark): T
   };
 }
 
-export function findDelimiter(sample: TextRecord[], reading: Reading): Delimiter {
+export async function findDelimiter(sample: TextRecord[], reading: Reading): Promise<Delimiter> {
   const { decimal } = reading.options;
   const records = sample.slice(0, MAX_RECORDS);
   const order = decimal === ',' ? (['\t', ';', '|', ' ', ','] as const) : DELIMITERS;
-  const trials = order.map((delimiter) => trialOf(records, delimiter, decimal));
+  const trials: Trial[] = [];
+  await reading.pass.pacer.each(order, (delimiter) =>
+    trials.push(trialOf(records, delimiter, decimal)),
+  );
   const byRows = (list: Trial[]): Trial[] => list.sort((p, q) => q.sound.length - p.sound.length);
   const [best, ...others] = byRows(trials.filter(({ width }) => width > 1));
   // One column may have commas or blanks within its numbers, and a delimiter after them.
   const [single] = byRows(trials.filter(({ width }) => width === 1));
+  // Where as many rows have several cells as have one, the table is ragged, and they are no titles.
+  const ragged = trials.find(({ wholeRows }) => wholeRows >= 2 * single?.sound.length);
+  if (!best && ragged) return ragged.delimiter;
   if (!best)
     return (
       single?.delimiter ?? DELIMITERS.find((mark) => records.at(-1)?.text.includes(mark)) ?? ','
@@ -126,10 +147,22 @@ export function findDelimiter(sample: TextRecord[], reading: Reading): Delimiter
   );
 }
 
+/** A notice for one column in which a number with a comma or a blank may be a row longer than the others. */
+export function raggedDoubt(data: Row[], delimiter: Delimiter): string | undefined {
+  if (data.some(({ text, texts }) => texts.length > 1 || text.includes(delimiter)))
+    return undefined;
+  const suspect = data.find(({ text }) => /^\s*[-+−]?[\d.]+(?:[, ][\d.]+)+\s*$/.test(text));
+  return (
+    suspect &&
+    `Read ${quoted(suspect.text.trim())} on line ${suspect.line} as one number, but it may be a row with more cells than others have. To settle that, set the option delimiter.`
+  );
+}
+
 /** A whole matrix typed on one line, as in `1 2; 3 4`, as its rows; undefined if this is not one. */
 export function rowsOfOneLine(record: TextRecord, reading: Reading): TextRecord[] | undefined {
   const { delimiter, decimal } = reading.options;
   const parts = splitCells(record.text, ';').filter(Boolean);
+  if (record.isCut) parts.pop();
   if (delimiter === ';' || parts.length < 2 || !parts.every((part) => /\d[,\s]+[-+.\d]/.test(part)))
     return undefined;
   const rows = parts.map((text) => ({ ...record, text }));

@@ -27,10 +27,14 @@ export interface Layout {
 
 export const TOTAL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|all):?$/i;
 
+const NAME_OF_INDEX = /(?:^|[\s_.-])(?:id|idx|index|no\.?|nr\.?|n°|row|key)$/i;
+
 const isNumber = (cell?: Cell): boolean => cell?.kind === 'number' || cell?.kind === 'measure';
 const isWhole = (text: string): boolean => /^\d+$/.test(text);
+/** No more cells than this are compared, since the sample of a wide table has a gap further on. */
+const MAX_COUNTED = 2 ** 12;
 const countsFrom = (start: number, texts: string[]): boolean =>
-  texts.every((text, k) => text === String(start + k));
+  texts.slice(0, MAX_COUNTED).every((text, k) => text === String(start + k));
 const counts = (texts: string[]): boolean => countsFrom(0, texts) || countsFrom(1, texts);
 const isYear = (text: string): boolean => /^(?:1[89]|2[01])\d\d$/.test(text);
 const areYears = (texts: string[]): boolean =>
@@ -133,6 +137,8 @@ export function findLayout(rows: Row[], reading: Reading): Layout {
       `Read ${count} columns, but line ${last.line} has fewer names. A label with blanks needs quotes.`,
     );
   const firstValues = roles.indexOf('values');
+  if (firstValues < 0)
+    throw reading.fault('no row of numbers has come by here.', rows.at(-1)!.line);
   const lastValues = roles.lastIndexOf('values');
   roles.forEach((role, j) => {
     // Between numbers, an empty column is missing values unless the header leaves it empty too.
@@ -268,6 +274,10 @@ function judgeFirstColumn(above: Row[], data: Row[], length: number): boolean | 
     const isOneLine = /^\s|^"/.test(header!.text) || (length > 2 && !header!.text.includes(' '));
     return isOneLine || (length > 2 && counts(firsts)) || 'perhaps';
   }
+  const isNamed = width === length;
+  if (isNamed && (NAME_OF_INDEX.test(header!.texts[0]) || /[a-z]I[dD]$/.test(header!.texts[0])))
+    return 'perhaps';
+  if (isNamed && data.length > 2 && countsFrom(Number(firsts[0]), firsts)) return 'perhaps';
   const hasFractions = data.some(({ texts }) => texts.some((text) => /[.,]/.test(text)));
   return (
     data.length > 2 &&

@@ -3,44 +3,36 @@
 
 import type { Dense } from '../../matrix/dense.js';
 import type { Matrix } from '../../matrix/matrix.js';
+import type { LineReader } from '../lines.js';
 import { formatCells, formatNumber } from '../numbers.js';
 import type { Reading } from '../reading.js';
-import { quoted, type LineReader } from '../text.js';
+import { quoted } from '../text.js';
 import { Body } from './body.js';
-import { cellOf } from './cell.js';
-import { markBareUnits, partJoiner } from './complex.js';
-import { DELIMITERS, findDelimiter, rowsOfOneLine } from './dialect.js';
-import { findLayout, type Row } from './layout.js';
+import { markBareUnits, pairJoiner, partJoiner } from './complex.js';
+import { DELIMITERS, findDelimiter, raggedDoubt, rowsOfOneLine } from './dialect.js';
+import { refuseNumbersAsLabels } from './labels.js';
+import { findLayout } from './layout.js';
 import { refusePrintout } from './printout.js';
-import { recordsOf, splitCells, widthOf, type Delimiter, type TextRecord } from './records.js';
+import { cutterFor, forEachRecord, type Delimiter } from './records.js';
+import { rowsOf, SAMPLE, takeSample, type RecordSource } from './sample.js';
 
-/** The sample ends at this many records, or once it is long enough and has a few. */
-const SAMPLE = { records: 1000, characters: 200_000, leastRecords: 12 };
-
-function takeSample(records: Iterator<TextRecord, void>): TextRecord[] {
-  const sample: TextRecord[] = [];
-  for (
-    let [count, characters] = [0, 0];
-    count < SAMPLE.records && (characters < SAMPLE.characters || count < SAMPLE.leastRecords);
-  ) {
-    const next = records.next();
-    if (next.done) break;
-    sample.push(next.value);
-    if (!next.value.isMarked)
-      [count, characters] = [count + 1, characters + next.value.text.length];
-  }
-  return sample;
-}
-
-export function readTable(reader: LineReader, reading: Reading): Matrix {
-  const records = recordsOf(reader, reading.options);
-  let sample = takeSample(records);
+export async function readTable(reader: LineReader, reading: Reading): Promise<Matrix> {
+  const { options } = reading;
+  let sample = await takeSample(reader, options);
+  const withPairs = pairJoiner(sample, reading);
+  sample = sample.map(withPairs);
   refusePrintout(sample, reading);
-  const joined = partJoiner(sample, reading);
-  sample = sample.map(joined);
+  const withParts = partJoiner(sample, reading);
+  sample = sample.map(withParts);
   const declared = DELIMITERS.find((mark) => sample[0]?.text.toLowerCase() === `sep=${mark}`);
-  if (declared) sample.shift();
-  if (sample.length === 1 && !declared) sample = rowsOfOneLine(sample[0], reading) ?? sample;
+  const declaration = declared && sample.shift();
+  const inline = sample.length === 1 && !declared ? rowsOfOneLine(sample[0], reading) : undefined;
+  if (inline?.[0].isCut)
+    throw reader.limit(
+      'this line is too long to hold several rows. Give each row a line.',
+      inline[0].line,
+    );
+  if (inline) sample = inline.slice(0, SAMPLE.records);
 
   // If only marked lines have digits, the marks belong to labels.
   const hasPlainRows = sample.some(
@@ -49,18 +41,27 @@ export function readTable(reader: LineReader, reading: Reading): Matrix {
   const evidence = sample.filter(
     ({ isMarked, text }) => !isMarked || (!hasPlainRows && /[,;\t|]/.test(text)),
   );
-  const delimiter = reading.options.delimiter ?? declared ?? findDelimiter(evidence, reading);
-  const rows = evidence.flatMap((record): Row[] => {
-    const texts = splitCells(record.text, delimiter);
-    return widthOf(texts) > 0 ? [{ ...record, texts, cells: texts.map(cellOf) }] : [];
-  });
+  const given = options.delimiter ?? declared;
+  const delimiter = given ?? (await findDelimiter(evidence, reading));
+  const source: RecordSource = (visit) =>
+    inline
+      ? reader.pacer.each(inline, visit)
+      : forEachRecord(reader.fromStart(), options, cutterFor(delimiter), (record) =>
+          visit(withParts(withPairs(record))),
+        );
+  const { rows, gap } = await rowsOf(evidence, delimiter, source, reader);
   markBareUnits(rows);
   const layout = findLayout(rows, reading);
+  const data = rows.slice(layout.preamble);
+  refuseNumbersAsLabels(data, layout, delimiter, reading);
+  const doubt = !given && !options.decimal && raggedDoubt(data, delimiter);
+  if (doubt) layout.doubts.push(doubt);
 
-  const body = new Body(layout, rows[layout.preamble], delimiter, reading);
-  const headerEnd = rows[layout.preamble - 1]?.line ?? 0;
-  for (const record of sample) if (record.line > headerEnd) body.take(record);
-  for (const record of records) body.take(joined(record));
+  const body = new Body(layout, gap, data, delimiter, reading);
+  const headerEnd = (rows[layout.preamble - 1] ?? declaration)?.line ?? 0;
+  await source((record) => {
+    if (record.line > headerEnd) body.take(record);
+  });
   for (const { text, line } of rows.slice(0, layout.preamble))
     reading.notify(`Skipped the title or header on line ${line}: ${quoted(text.trim())}.`);
   return body.finish();

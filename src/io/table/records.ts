@@ -1,15 +1,18 @@
 // A table's lines, and their cells.
 
-import { ParseError } from '../../errors.js';
 import { closeUpComplex } from '../complex-text.js';
+import { lastGap, masked, type Cutter, type LineReader } from '../lines.js';
 import type { ReadOptions } from '../reading.js';
-import type { LineReader } from '../text.js';
 
 export type Delimiter = NonNullable<ReadOptions['delimiter']>;
 
 /** A quoted cell may run over this many lines; beyond that its closing quote is taken to be lost. */
 const MAX_CELL_LINES = 20;
+/** So is one that runs over lines for this many characters. */
+const MAX_CELL_TEXT = 2 ** 18;
 const QUOTED = /"[^"]*"/g;
+/** What a cut through a long line must not part: a cell in quotes, or a complex number in parentheses. */
+const UNITS = /"[^"]*(?:"|$)|\([^()]{0,200}(?:\)|$)/g;
 
 export interface TextRecord {
   readonly text: string;
@@ -18,41 +21,68 @@ export interface TextRecord {
   readonly isMarked: boolean;
   /** Blank lines lie between it and the record before. */
   readonly followsGap: boolean;
+  /** A long line comes in parts. This one is not its last. */
+  readonly isCut: boolean;
+  /** This one is not its first. */
+  readonly isRest: boolean;
 }
 
-export function* recordsOf(
+/** Visits the records until `visit` returns true. */
+export async function forEachRecord(
   reader: LineReader,
   { comments }: ReadOptions,
-): Generator<TextRecord, void> {
-  for (
-    let text, previous = 0;
-    (text = reader.nextUntrimmed()) !== undefined;
-    previous = reader.line
-  ) {
-    const { line } = reader;
-    // A spreadsheet's error value, such as #N/A, is no comment.
-    const isMarked = comments !== false && /^\s*(#(?![A-Z]+[/!?]|NV\b)|%)/.test(text);
-    if (/^\s*```/.test(text) || (isMarked && comments)) continue;
-    while (
-      !isMarked &&
-      text.includes('"') &&
-      /(^|[,;\t| ])"/.test(text) &&
-      text.split('"').length % 2 === 0
-    ) {
-      const more = reader.line - line < MAX_CELL_LINES ? reader.nextUntrimmed() : undefined;
-      if (more === undefined)
-        throw new ParseError(line, 'a quote is opened here and never closed.', reader.file);
-      text += ` ${more}`;
+  cutter: Cutter,
+  visit: (record: TextRecord) => boolean | void,
+): Promise<void> {
+  let [line, previous, open] = [0, 0, ''];
+  let [isMarked, isSkipped, followsGap] = [false, false, false];
+  const unclosed = (): Error => reader.error('a quote is opened here and never closed.', line);
+  await reader.each((given) => {
+    const { isCut, isRest } = reader;
+    const text = open ? `${open} ${given}` : given;
+    if (open && (reader.line - line > MAX_CELL_LINES || open.length > MAX_CELL_TEXT))
+      throw unclosed();
+    if (!open && !isRest) {
+      line = reader.line;
+      followsGap = line > previous + 1;
+      // A spreadsheet's error value, such as #N/A, is no comment.
+      isMarked = comments !== false && /^\s*(#(?![A-Z]+[/!?]|NV\b)|%)/.test(text);
+      isSkipped = /^\s*```/.test(text) || (isMarked && !!comments);
     }
-    yield { text: closeUpComplex(text), line, isMarked, followsGap: line > previous + 1 };
-  }
+    previous = reader.line;
+    if (isSkipped) return false;
+    open = !isMarked && !isCut && !isRest && opensQuote(text) ? text : '';
+    return (
+      !open && visit({ text: closeUpComplex(text), line, isMarked, followsGap, isCut, isRest })
+    );
+  }, cutter);
+  if (open) throw unclosed();
+}
+
+function opensQuote(text: string): boolean {
+  return text.includes('"') && /(^|[,;\t| ])"/.test(text) && text.split('"').length % 2 === 0;
+}
+
+/** Cuts a long line before a delimiter. */
+export function cutterFor(delimiter: Delimiter): Cutter {
+  return (line) => {
+    const text = masked(line, UNITS);
+    // A remark stays in one part with its mark.
+    return delimiter === ' ' ? lastGap(text.split(/\s#\s/, 1)[0]) : text.lastIndexOf(delimiter);
+  };
+}
+
+/** The cells of a record, or of a part of one, which begins with the delimiter. */
+export function cellsOf({ text, isRest }: TextRecord, delimiter: Delimiter): string[] {
+  const cells = splitCells(text, delimiter);
+  return isRest && cells[0] === '' ? cells.slice(1) : cells;
 }
 
 /** The cells of one record, trimmed and without their quotes. */
 export function splitCells(given: string, delimiter: Delimiter): string[] {
   if (given.includes('"')) {
     const held: string[] = [];
-    const masked = given
+    const hidden = given
       .replaceAll('\0', '\ufffd')
       .replace(QUOTED, (cell) => `\0${held.push(cell.slice(1, -1)) - 1}\0`)
       .replaceAll('"', '″');
@@ -64,7 +94,7 @@ export function splitCells(given: string, delimiter: Delimiter): string[] {
           k % 2 ? held[+part] : part || (k > 0 && k < all.length - 1 ? '"' : ''),
         )
         .join('');
-    return splitCells(masked, delimiter).map((cell) => restored(cell).trim());
+    return splitCells(hidden, delimiter).map((cell) => restored(cell).trim());
   }
   // MATLAB ends its rows with a semicolon.
   const text =

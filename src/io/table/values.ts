@@ -1,17 +1,21 @@
 // Turns the cells of a table's value columns into numbers. "1,234" is a thousand and more, or one
 // and a bit: the other numbers of the file decide, or nobody does.
 
+import { keptStart } from '../limits.js';
 import { numberFault, type Mark } from '../numbers.js';
-import { RowBuffer, type Reading } from '../reading.js';
+import type { Reading } from '../reading.js';
+import { RowBuffer } from '../row-buffer.js';
 import { quoted } from '../text.js';
 import { cellOf, cellValue, type Notation, type NumberCell } from './cell.js';
 import type { Delimiter } from './records.js';
+import { sampledColumn, type Gap } from './wide.js';
 
 const PLAIN = /^-?(?:\d+|\d+\.\d{4,}|0\.\d+|\d\.\d+e[-+]\d+)$/;
 const NOTICES: Record<Notation, string> = {
   percentages: 'Read percentages as fractions',
   booleans: 'Read true as 1 and false as 0',
   brackets: 'Read numbers in brackets as negative',
+  exponents: "Read Fortran's exponents that lack their E",
 };
 
 interface Sighting {
@@ -24,25 +28,31 @@ export class TableValues {
   private readonly proof: Partial<Record<Mark, Sighting>> = {};
   private readonly firstDoubtful: Partial<Record<Mark, Sighting>> = {};
   /** For each mark: the places where it might group thousands, each with the value that it then has. */
-  private readonly doubtful: Record<Mark, number[]> = { '.': [], ',': [] };
+  private readonly doubtful: Record<Mark, RowBuffer> = {
+    '.': new RowBuffer(),
+    ',': new RowBuffer(),
+  };
+  /** This and the next two go by the columns of the sample. */
   private readonly units = new Map<number, Sighting & { unit?: string; isMeasure: boolean }>();
-  private readonly conversions = new Map<string, string>();
   /** Columns with a whole number, and those with one such as 1.200, which no shortest form has. */
   private readonly whole: boolean[] = [];
   private readonly padded = new Set<number>();
-  private readonly firstLines: number[] = [];
+  private readonly conversions = new Map<string, string>();
+  private firstLine?: number;
 
   constructor(
     private readonly reading: Reading,
     private readonly delimiter: Delimiter,
+    private readonly gap: Gap,
   ) {}
 
   /** `advice` is for a cell that holds no number. */
   take(text: string, column: number, line: number, advice = ''): void {
-    this.firstLines[column] ??= line;
-    if (PLAIN.test(text) && !this.units.get(column)?.isMeasure) {
+    this.firstLine ??= line;
+    const sampled = sampledColumn(column, this.gap);
+    if (PLAIN.test(text) && !this.units.get(sampled)?.isMeasure) {
       if (text.includes('.')) this.prove('.', text, line);
-      else this.whole[column] = true;
+      else this.whole[sampled] = true;
       return this.push(Number(text), text, column, line);
     }
     const cell = cellOf(text);
@@ -67,15 +77,16 @@ export class TableValues {
         `${NOTICES[conversion]}, such as ${quoted(text)} on line ${line}.`,
       );
     if (mark && isDoubtful) {
-      this.doubtful[mark].push(this.buffer.count, cellValue(cell, true));
+      this.doubtful[mark].push(this.buffer.count);
+      this.doubtful[mark].push(cellValue(cell, true));
       this.firstDoubtful[mark] ??= { text, line };
-      if (cell.plain.endsWith('0')) this.padded.add(column);
+      if (cell.plain.endsWith('0')) this.padded.add(sampled);
     } else if (mark) this.prove(mark, text, line);
     this.push(cellValue(cell), text, column, line);
   }
 
   /** Corrects the values in which a mark turned out to group thousands, and tells of conversions. */
-  settle(): void {
+  async settle(): Promise<void> {
     const { reading, proof, firstDoubtful } = this;
     const decimal = reading.options.decimal ?? (proof[','] ? ',' : '.');
     // A lone point is a decimal one, but for where decimal commas are usual or the digits say otherwise.
@@ -90,8 +101,9 @@ export class TableValues {
       );
     }
     const grouped = this.doubtful[decimal === '.' ? ',' : '.'];
-    for (let at = 0; at < grouped.length; at += 2)
-      this.buffer.values[grouped[at]] = reading.realValue(grouped[at + 1]);
+    await reading.forEach(grouped.count / 2, (k) =>
+      this.buffer.set(grouped.get(2 * k), reading.realValue(grouped.get(2 * k + 1))),
+    );
     for (const notice of this.conversions.values()) reading.notify(notice);
   }
 
@@ -126,7 +138,8 @@ export class TableValues {
     line: number,
     advice: string,
   ): void {
-    const known = this.units.get(column);
+    const sampled = sampledColumn(column, this.gap);
+    const known = this.units.get(sampled);
     const isMeasure = kind === 'measure';
     if (known?.isMeasure && !unit)
       throw this.reading.fault(
@@ -140,9 +153,9 @@ export class TableValues {
         line,
       );
     if (known) return;
-    if (isMeasure && this.firstLines[column] !== line)
+    if (isMeasure && this.firstLine !== line)
       throw this.reading.fault(`in cell ${column + 1}, ${numberFault(text)}`, line);
-    this.units.set(column, { text, line, unit, isMeasure });
+    this.units.set(sampled, { text: keptStart(text), line, unit, isMeasure });
     if (isMeasure) this.conversions.set(unit, `Left out the unit of ${quoted(text)} and the like.`);
   }
 }
