@@ -124,6 +124,10 @@ export function ifft<X extends AnyInput>(
 
 const halfOf = (n: number): number => n && (n >> 1) + 1;
 
+function meanOf(x: number, y: number): number {
+  return Number.isFinite(x + y) ? (x + y) / 2 : x / 2 + y / 2;
+}
+
 /**
  * The transform of real input, with only the first ⌊n/2⌋ + 1 entries of the last axis; the rest are their conjugates.
  *
@@ -154,6 +158,7 @@ export async function rfft<X extends MatrixLike | VectorLike>(
 
 /**
  * The inverse of {@link rfft}. From m entries it gives 2·(m − 1), unless `shape` says otherwise, as it must for an odd length.
+ * As in NumPy, it ignores what no real signal can give, such as the imaginary part of the first entry.
  *
  * @example
  * await irfft(await rfft([1, 2, 3]), { shape: [3] }); // => [1, 2, 3]
@@ -169,15 +174,19 @@ export async function irfft<X extends AnyInput>(
   const rows = half * pointsOf(shape.slice(0, -1)) || 1;
   const [middle = 1, first = 1] = shape.slice(0, -1).reverse();
   const [re, im] = [signals.re, signals.im].map((plane, part) => {
-    const whole = allocateEntries(n, lines, plane ? dtypeOf(plane) : dtype);
+    const whole = allocateEntries(n, lines, plane && dtype === 'f32' ? dtypeOf(plane) : dtype);
+    const sign = part ? -1 : 1;
     if (plane) checkFinite(denseOf(rows, plane.length / rows, plane), 'x');
     for (let line = 0; plane && line < lines; line++) {
       const [j, i] = [line % middle, Math.floor(line / middle) % first];
       const opposite =
         line - j - i * middle + ((middle - j) % middle) + ((first - i) % first) * middle;
       whole.set(plane.subarray(line * half, (line + 1) * half), line * n);
-      for (let k = half; k < n; k++)
-        whole[line * n + k] = (part ? -1 : 1) * plane[opposite * half + n - k];
+      for (let k = half; k < n; k++) whole[line * n + k] = sign * plane[opposite * half + n - k];
+      // These two have their conjugates among the given entries. What is not conjugate would only give an
+      // imaginary part, but its rounding errors would reach the real one.
+      for (const k of n % 2 ? [0] : [0, n / 2])
+        whole[line * n + k] = meanOf(plane[line * half + k], sign * plane[opposite * half + k]);
     }
     return whole;
   });

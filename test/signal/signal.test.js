@@ -68,6 +68,28 @@ inModes('transforms', [CPU_DOUBLE, CPU_SINGLE, THREADS, GPU], (env) => {
     },
   );
 
+  test.each([[[6]], [[7]], [[4, 6]], [[3, 2, 5]]])(
+    'irfft of the shape %j ignores what no real signal gives',
+    async (shape) => {
+      const [n, lines] = [shape.at(-1), shape.slice(0, -1).reduce((p, q) => p * q, 1)];
+      const [half, Entries] = [(n >> 1) + 1, env.dtype === 'f32' ? Float32Array : Float64Array];
+      const spectrum = { re: new Entries(lines * half), im: new Entries(lines * half) };
+      spectrum.re[1] = 3;
+      const expected = Array.from(
+        { length: lines * n },
+        (_, at) => (6 * Math.cos((2 * Math.PI * (at % n)) / n)) / (lines * n),
+      );
+      // An imaginary constant in a plane of the grid that is its own conjugate, and there a real odd part.
+      for (const k of n % 2 ? [0] : [0, half - 1]) {
+        for (let line = 0; line < lines; line++) spectrum.im[line * half + k] = 1e30;
+        const step = half * (shape.length === 3 ? shape[1] : 1);
+        if (lines > 1)
+          [spectrum.re[step + k], spectrum.re[lines * half - step + k]] = [1e30, -1e30];
+      }
+      expectClose(await irfft(spectrum, { ...env.options, shape }), expected, 8 * env.eps);
+    },
+  );
+
   test.each(env.backend === 'gpu' ? [2 ** 15] : [2 ** 17, 100_003, 3 ** 10])(
     'two tones among %i points',
     async (n) => {
