@@ -80,6 +80,29 @@ inModes('cholesky', MODES, (env) => {
     });
   });
 
+  test('a matrix that is semidefinite but for rounding gets advice that works', async () => {
+    const matrix = (n, entry) => Matrix.fromFunction(n, n, entry, env);
+    const kernel = (shift) =>
+      matrix(20, (i, j) => Math.exp(-(((i - j) / 10) ** 2) / 2) + (i === j) * shift);
+    await expect(cholesky(kernel(0), env.options)).rejects.toThrow(
+      /pivot is -?\d.*rounding errors.*shift.*pivoting\.$/,
+    );
+    await cholesky(kernel(1000 * env.eps), env.options);
+    const pivoted = { ...env.options, pivoting: true };
+    expect((await cholesky(kernel(0), pivoted)).rank).toBeLessThan(14);
+
+    const share = env.dtype === 'f32' ? 1e-4 : 1e-13;
+    const slight = matrix(2, (i, j) => (i === j) * 1e-3 * (i ? -share : 1));
+    await expect(cholesky(slight, env.options)).rejects.toThrow(/set pivoting/);
+    await expect(cholesky(slight, pivoted)).rejects.toThrow(
+      new RegExp(`up to ${share.toExponential(1)} times.*set rtol above that`),
+    );
+    expect((await cholesky(slight, { ...pivoted, rtol: 2 * share })).rank).toBe(1);
+
+    for (const options of [env.options, pivoted])
+      await expect(cholesky(rows`1 2; 2 1`, options)).rejects.toThrow(/use ldl/i);
+  });
+
   test('solves, inverts and measures, at any scale', async () => {
     const huge = env.dtype === 'f32' ? 1e30 : 1e300;
     const [base, x] = [await positiveDefinite(40, { condition: 10 }), randomMatrix(40, 3)];

@@ -6,18 +6,24 @@ import { productOfTriangles, type Factors, type TriangularPart } from '../factor
 import { factorWithLookAhead } from '../look-ahead.js';
 import { factorCholeskyBlock } from './panel.js';
 
-/** Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. */
+/**
+ * Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. `diagonal` gets that of L,
+ * and after a failure ends with the pivot that is not positive.
+ */
 export async function factorCholesky(
   backend: Backend,
   a: Block,
   progress: Progress,
+  diagonal: Float64Array = new Float64Array(a.rows),
 ): Promise<Factors> {
-  const diagonal = new Float64Array(a.rows);
   await factorWithLookAhead(backend, a, progress, {
     hostBlock: ({ a11 }) => a11,
     factor({ start, a11, a21, a22 }, block) {
-      factorCholeskyBlock(block, start);
-      diagonal.set(diagonalOf(block), start);
+      try {
+        factorCholeskyBlock(block, start);
+      } finally {
+        diagonal.set(diagonalOf(block), start);
+      }
 
       return {
         next(width) {

@@ -20,8 +20,9 @@ export async function checkedCholesky(
   a: Block,
   progress: Progress,
   sketch?: Sketch,
+  diagonal?: Float64Array,
 ): Promise<Factors> {
-  const factors = await factorCholesky(backend, a, progress).catch(async (error) => {
+  const factors = await factorCholesky(backend, a, progress, diagonal).catch(async (error) => {
     if (sketch && error instanceof NotPositiveDefiniteError)
       await confirmBreakdown(backend, a, sketch, error.order);
     throw error;

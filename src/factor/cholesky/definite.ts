@@ -1,6 +1,7 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalSteps } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
@@ -8,6 +9,7 @@ import type { Triangle } from '../../matrix/triangle.js';
 import { readBack } from '../../transfer/download.js';
 import type { Loaded } from '../../transfer/load.js';
 import type { Source } from '../../transfer/source.js';
+import type { Factors } from '../factors.js';
 import {
   evidence,
   FRESH,
@@ -16,6 +18,7 @@ import {
   type Factored,
   type Units,
 } from '../verdict.js';
+import { slightBreakdown } from './breakdown.js';
 import { checkedCholesky } from './checked.js';
 
 /** Blocks this wide carry a diagonal that is on a device to the host. */
@@ -55,7 +58,14 @@ export async function factorDefinite(
 ): Promise<Candidates> {
   const { backend } = job;
   const units = await definiteUnits(backend, loaded);
-  const factors = await checkedCholesky(backend, loaded.block, progress, loaded.sketch);
+  const diagonal = new Float64Array(units.sizes.length);
+  let factors: Factors;
+  try {
+    factors = await checkedCholesky(backend, loaded.block, progress, loaded.sketch, diagonal);
+  } catch (error) {
+    if (!(error instanceof NotPositiveDefiniteError)) throw error;
+    throw slightBreakdown(error.order, diagonal, units.sizes, backend.dtype) ?? error;
+  }
   await backend.finish();
   const isDoubtful = hasWeakPivot(pivotShares({ factors, units }), backend.dtype);
 

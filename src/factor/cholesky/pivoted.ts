@@ -3,7 +3,6 @@ import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
-import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -27,6 +26,7 @@ import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
 import { evidence, hasWeakPivot, type FactoredMatrix } from '../verdict.js';
 import { choleskyFactors } from './blocked.js';
+import { pivotedBreakdown } from './breakdown.js';
 import { definiteUnits, pivotShares } from './definite.js';
 import { factorSemidefinitePanel } from './panel.js';
 
@@ -56,13 +56,8 @@ async function factorSemidefinite(
   const rest = a.view(rank, rank);
   if (rest.cols > 1) cpu.fill(rest.colRange(1), 0, 0, 'upper');
   const allowed = Math.max(4 * rtol, 16 * Math.max(order, 8) * ROUNDOFF[cpu.dtype]) * largest;
-  if (!(maxAbs((await surveyBlock(cpu, rest)).maxima) <= allowed)) {
-    throw new NotPositiveDefiniteError(
-      rank + 1,
-      'The pivoted matrix',
-      'Nor is it semidefinite; use ldl.',
-    );
-  }
+  const remains = maxAbs((await surveyBlock(cpu, rest)).maxima);
+  if (!(remains <= allowed)) throw pivotedBreakdown(rank, remains / largest, cpu.dtype);
   cpu.fill(rest, 0);
   await cpu.finish();
   return { pivots, rank };
