@@ -33,7 +33,7 @@ export function unitVector(length: number, index: number): Float64Array {
   return new Float64Array(length).fill(1, index, index + 1);
 }
 
-/** `sizes` are those of the new columns, where the change alone does not bound them. */
+/** `sizes` are those of the new columns. */
 export async function changed<F extends Factors>(
   backend: Backend,
   old: Factored & { rows?: number },
@@ -54,7 +54,8 @@ export async function changed<F extends Factors>(
   const order = Math.max(change.rows.length, change.cols.length);
   const growth = Math.max(1, (backend.dtype === 'f64' ? order : Math.sqrt(order)) / 8);
   const units = { sizes: peaks, isSymmetric, noise: Math.hypot(noise, growth * change.noise) };
-  if (!backend.audit) return { factors, scaling, units };
+  const next = { factors, scaling, units, currentSizes: sizes };
+  if (!backend.audit) return next;
 
   const probe = probeOf(change.rows.length);
   const oldProbe = new Float64Array(old.rows ?? old.factors.blocks[0].rows);
@@ -69,7 +70,7 @@ export async function changed<F extends Factors>(
       await rootOf(factors, probe),
     ];
     confirmSquares(backend, source, image, probe, change);
-    return { factors, scaling, units, image };
+    return { ...next, image };
   }
   const source = known ?? (await sketchFactors(backend, old.factors, oldProbe));
   const kept = vectorOf(source.values, source.sizes.length);
@@ -90,7 +91,7 @@ export async function changed<F extends Factors>(
     expected,
     roundingsOf(order) + change.noise * (4 + Math.min(order, 4096) / 3),
   );
-  return { factors, scaling, units, image };
+  return { ...next, image };
 }
 
 /** For a Cholesky factor one pass serves, since wᴴ·A·w is the squared length of Lᴴ·w. */

@@ -2,7 +2,7 @@ import { CheckFailure, type Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { Holding } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
-import { isFlipped, type Orientation, type RunOptions } from '../context/options.js';
+import { isFlipped, type Info, type Orientation, type RunOptions } from '../context/options.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -28,6 +28,7 @@ import { Determinant, type LogDeterminant } from './determinant.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
+import { digitsLeft, retainedShare } from './retained.js';
 import type { Saving } from './saved/parts.js';
 import { savedState } from './saved/state.js';
 import {
@@ -40,6 +41,9 @@ import {
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions, Orientation {}
+
+/** With fewer digits left than this, the changes may be why the factors seem singular. */
+const FEW_DIGITS = 4;
 
 function heldBy({ factors, twin, original }: Candidates): Resource[] {
   return [
@@ -77,8 +81,24 @@ export abstract class DirectFactorization<
     this.state = state;
     this.holding.evacuate = async (rescue, reason) => {
       this.adopt(rescue, await movedToCpu(rescue, this.state));
-      this.currentInfo = withFallback({ ...this.info, backend: 'cpu' }, [reason]);
+      this.currentInfo = withFallback({ ...this.currentInfo, backend: 'cpu' }, [reason]);
     };
+  }
+
+  /**
+   * What produced the factors. After a change, `digits` tells how many decimal digits of A they still hold, beside
+   * the length of each column, or for Cholesky its diagonal entry. Fresh ones hold 15, or 6 in f32, and a solution
+   * has about log₁₀ of the condition number fewer.
+   *
+   * @example
+   * const f = await cholesky([[2, 1], [1, 3]]);
+   * await f.update([1e5, 1e5]);
+   * await f.downdate([1e5, 1e5]);
+   * f.info.digits; // => 5
+   */
+  override get info(): Info & { readonly digits?: number } {
+    const digits = digitsLeft(this.state, this.currentInfo.precision === 'single' ? 'f32' : 'f64');
+    return digits === undefined ? this.currentInfo : { ...this.currentInfo, digits };
   }
 
   solve<B extends AnyInput>(
@@ -146,7 +166,10 @@ export abstract class DirectFactorization<
     return (await this.determinant('logDet', options)).logarithm as LogDeterminant<NumberBy<M>>;
   }
 
-  /** An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. */
+  /**
+   * An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. If changes have shrunk A more than a hundredfold, it is lower
+   * by that factor, so that a solution's error is still about ε / `rcond`.
+   */
   rcond(options: RunOptions = {}): Promise<number> {
     return this.useSquare('rcond', options, (job) => this.estimateRcond(job));
   }
@@ -239,9 +262,14 @@ export abstract class DirectFactorization<
     const { isSingular, smallest } = await this.verdict(job);
     if (!isSingular) return this.answering(job);
     const other = job.engine.dtype === 'f32' ? ', or solve, which goes on to double precision' : '';
+    const { digits } = this.info;
+    const worn =
+      digits !== undefined && digits < FEW_DIGITS
+        ? ` Changes have left them ${digits} of its digits, so fresh factors may do better.`
+        : '';
     throw new SingularMatrixError(
       smallest,
-      `The matrix is singular to the precision of these factors. Use lstsq for the least-squares solution of minimum norm${other}.`,
+      `The matrix is singular to the precision of these factors.${worn} Use lstsq for the least-squares solution of minimum norm${other}.`,
     );
   }
 
@@ -269,6 +297,6 @@ export abstract class DirectFactorization<
       const raw = await substituteScaled(backend, factors, { ...scaling, cols }, b, adjoint);
       return rescaled(raw.x, raw.scaling);
     });
-    return Math.min(1, 1 / (norm.value * inverseNorm));
+    return retainedShare(this.state) * Math.min(1, 1 / (norm.value * inverseNorm));
   }
 }

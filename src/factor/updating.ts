@@ -34,9 +34,9 @@ export async function readVector(
   input: AnyInput,
   length: number,
   name: string,
-  factors: Format,
+  backend: Backend,
 ): Promise<Dense> {
-  const given = await readMatrixArgument(input, name);
+  const given = await readMatrixArgument(input, name, backend.scope);
   if (given.rows * given.cols !== length || Math.min(given.rows, given.cols) > 1) {
     throw new ShapeError(
       `${name} must be a vector of ${length} entries, but is ${shapeText(given)}.`,
@@ -46,7 +46,7 @@ export async function readVector(
   const column = tabulated(length, 1, given, (k, _, part) =>
     isRow ? entry(0, k, part) : entry(k, 0, part),
   );
-  return asChange(column, name, factors);
+  return asChange(column, name, backend);
 }
 
 /** row += weight·vᴴ */

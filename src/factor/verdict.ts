@@ -49,6 +49,8 @@ export interface Factored<F extends Factors = Factors> {
   /** What was done to A before it was factored. */
   readonly scaling: Scaling;
   readonly units: Units;
+  /** After a change: the sizes that the columns have now, of which `units.sizes` are the peaks. */
+  readonly currentSizes?: Float64Array;
   /** On a device: the probe times the scaled A, or times L if it is symmetric, if that is known. */
   readonly image?: Sketch;
   /** Of a twin: the zeros split A into blocks, which it does not mix. */
@@ -78,8 +80,6 @@ export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<
   readonly rows?: number;
   /** ‖A‖₁, until the first change. */
   readonly norm?: WideNumber;
-  /** A's diagonal in the units of a Cholesky factor, once a change has made it differ from `units.sizes`. */
-  readonly diagonal?: Float64Array;
   readonly verdict?: Verdict;
 }
 

@@ -87,7 +87,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   }
 
   /**
-   * Becomes the factor of A − U·Uᵀ.
+   * Becomes the factor of A − U·Uᵀ. The rounding errors of the larger matrix stay: see `info.digits`.
    * @throws {NotPositiveDefiniteError} if there is none.
    */
   downdate(U: AnyInput, options: RunOptions = {}): Promise<void> {
@@ -234,20 +234,19 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     // The rotations give the diagonal to the rounding of its whole row, and the host to its own.
     setDiagonal(backend, triangle.l, triangle.diagonal);
 
-    const before = old.diagonal ?? old.units.sizes;
+    const before = old.currentSizes ?? old.units.sizes;
     const sizes = new Float64Array(order.length).map((_, i) => before[order[i]] ?? 0);
     for (const [x, y] of products)
       for (let at = 0; at < Math.min(x.length, y.length); at++)
         sizes[at % sizes.length] += x[at] * y[at];
     const rows = exponents.some(Boolean) ? Int32Array.from(exponents) : undefined;
-    const next = await changed(
+    return changed(
       backend,
       old,
       { factors: choleskyFactors(triangle.l, triangle.diagonal), scaling: { rows, cols: rows } },
       { rows: order, cols: order, products, noise: NOISE * Math.sqrt(products.length || 1) },
       sizes,
     );
-    return { ...next, diagonal: sizes };
   }
 
   /** A device's refusal stands if the CPU refuses too, or gets a singular factor. */

@@ -5,7 +5,7 @@ import { applyChain, type Link } from '../../backend/ops/chain.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import {
   conj,
   modulus,
@@ -28,8 +28,17 @@ export interface LowerFactor {
   diagonal: Float64Array;
 }
 
-function refusal(order: number): NotPositiveDefiniteError {
-  return new NotPositiveDefiniteError(order, 'The changed matrix', 'The factors are as they were.');
+/** `share` is what the change would leave of that minor. */
+function refusal(order: number, share: number, dtype: Dtype): NotPositiveDefiniteError {
+  const doubt =
+    share > -Math.sqrt(ROUNDOFF[dtype])
+      ? 'Nearly all of it cancels, so rounding errors may be to blame: try fresh factors. '
+      : '';
+  return new NotPositiveDefiniteError(
+    order,
+    'The changed matrix',
+    `${doubt}The factors are as they were.`,
+  );
 }
 
 function part({ l, diagonal }: LowerFactor, start: number): LowerFactor {
@@ -80,7 +89,8 @@ export async function withdraw(
   let remaining = 1;
   p.forEach((weight, j) => {
     remaining -= realPart(times(conj(weight), weight));
-    if (!(remaining > 8 * ROUNDOFF[backend.dtype])) throw refusal(offset + j + 1);
+    if (!(remaining > 8 * ROUNDOFF[backend.dtype]))
+      throw refusal(offset + j + 1, remaining, backend.dtype);
   });
   const { links } = gathering(p, Math.sqrt(remaining));
   links.forEach(([c], j) => (diagonal[j] *= realPart(c)));
@@ -122,7 +132,8 @@ export async function inserted(
   const row = given.rowRange(0, j);
   backend.trsm(a11, row, { triangle: 'lower' });
   const pivot = column.data[j] - euclidean((await readBack(backend, row)).data) ** 2;
-  if (!(pivot > 8 * ROUNDOFF[backend.dtype] * Math.abs(column.data[j]))) throw refusal(j + 1);
+  if (!(pivot > 8 * ROUNDOFF[backend.dtype] * Math.abs(column.data[j])))
+    throw refusal(j + 1, pivot / Math.abs(column.data[j]), backend.dtype);
   const root = (result.diagonal[j] = Math.sqrt(pivot));
   const below = given.rowRange(j + 1);
   backend.gemm(-1 / root, a21.rowRange(1), row, 1 / root, below);

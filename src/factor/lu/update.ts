@@ -21,11 +21,12 @@ import {
 import { diagonalScalars, entryOf, fromScalars, scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { outOfRange } from '../../transfer/range.js';
-import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
+import { surveyBlock } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, withRoomFor, withUpperScaled } from '../change.js';
 import { scalarTerms } from '../factors.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
+import { upperLengths } from '../retained.js';
 import { addToRow } from '../updating.js';
 import type { Factored } from '../verdict.js';
 import { factorLu, luFactors, type LuFactors } from './blocked.js';
@@ -116,7 +117,7 @@ export async function luWithProduct(
     products: [[left.data, right.data] as const],
     noise: NOISE,
   };
-  const sizes = lengthsOf(await surveyBlock(backend, factors.blocks[0], 'upper'));
+  const sizes = await upperLengths(backend, factors);
   return changed(backend, old, { factors, scaling: old.scaling }, change, sizes);
 }
 

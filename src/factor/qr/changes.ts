@@ -3,14 +3,14 @@
 
 import type { Backend } from '../../backend/backend.js';
 import { setDiagonal } from '../../backend/ops/diagonal.js';
-import { indices, inverseOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { conjugateOf, selectRows, vectorOf } from '../../matrix/planes.js';
 import { shiftedBy } from '../../matrix/scalar.js';
 import { rescaled } from '../../transfer/convert.js';
 import { normalizing } from '../../transfer/range.js';
-import { lengthsOf, surveyBlock } from '../../transfer/survey.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
 import { scalarTerms, termsFrom } from '../factors.js';
+import { upperLengths } from '../retained.js';
 import { NEW } from '../updating.js';
 import type { Factored } from '../verdict.js';
 import { explicitQrFactors, pivotedColumns, qOf, type QrFactors } from './factors.js';
@@ -52,15 +52,13 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
   });
   // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
   setDiagonal(backend, r, diagonal);
-  const lengths = lengthsOf(await surveyBlock(backend, r));
-  const places = inverseOf(permutation);
   const next = {
     factors: explicitQrFactors(q, r, diagonal, permutation),
     scaling: exponents
       ? { cols: exponents.some(Boolean) ? Int32Array.from(exponents) : undefined }
       : scaling,
   };
-  const sizes = lengths.map((_, j) => lengths[places[j]]);
+  const sizes = await upperLengths(backend, next.factors);
   return changed(
     backend,
     { ...old, rows: oldQ.rows },

@@ -6,6 +6,7 @@ import type { Fields } from '../../transfer/saved/fields.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import type { Factors } from '../factors.js';
 import { LU } from '../lu/blocked.js';
+import { upperLengths } from '../retained.js';
 import { twinFrom, type Twin } from '../twin.js';
 import type { Factored, FactoredMatrix } from '../verdict.js';
 import { SAVED_CHOLESKY, SAVED_LDL, SAVED_LU, SAVED_QR } from './kinds.js';
@@ -30,15 +31,21 @@ async function restoredFactored<F extends Factors>(
   fields: Fields,
   rows: number,
   cols: number,
+  isChanged = false,
 ): Promise<Factored<F>> {
   const isSymmetric = [SAVED_CHOLESKY, SAVED_LDL].includes(saving);
   const exponents = (key: string, length: number): Int32Array | undefined =>
     fields.has(key) ? fields.integers(key, length) : undefined;
-  return {
+  const restored = {
     units: { sizes: fields.numbers('sizes', cols), noise: fields.number('noise'), isSymmetric },
     scaling: { rows: exponents('rowExponents', rows), cols: exponents('columnExponents', cols) },
     factors: await saving.restore(backend, fields.part('factors'), rows, cols),
   };
+  if (fields.has('diagonal'))
+    return { ...restored, currentSizes: fields.numbers('diagonal', cols) };
+  // Those of LU and QR are not saved, since the factors show them.
+  if (isSymmetric || !isChanged) return restored;
+  return { ...restored, currentSizes: await upperLengths(backend, restored.factors) };
 }
 
 function savedTwin(cpu: Backend, saving: Saving, twin: Factored | Twin): SavedRecord {
@@ -59,6 +66,7 @@ async function restoredTwin(
   fields: Fields,
   rows: number,
   cols: number,
+  isChanged: boolean,
 ): Promise<Factored> {
   if (saving === SAVED_LDL) return restoredFactored(cpu, saving, fields, rows, cols);
   const isLu = fields.choice('method', rows === cols ? ['lu', 'qr'] : ['qr']) === 'lu';
@@ -69,6 +77,7 @@ async function restoredTwin(
     fields,
     rows,
     cols,
+    isChanged,
   );
   const twin = twinFrom(inner, fields.permutation('columnOrder', cols));
   if (fields.flag('singular')) twin.factors.terms.fill(0);
@@ -95,7 +104,7 @@ export function savedState<F extends Factors>(
     cols: packed.cols,
     ...savedFactored(job.backend, saving, state),
     norm: norm && { ...norm },
-    diagonal: state.diagonal,
+    diagonal: state.units.isSymmetric ? state.currentSizes : undefined,
     doubtful: state.isDoubtful,
     twin: twin && savedTwin(job.cpu(job.engine.dtype), saving, twin),
     verdict: verdict && {
@@ -116,10 +125,12 @@ export async function restoredState<F extends Factors>(
   const [norm, twinFields, verdict] = ['norm', 'twin', 'verdict'].map((key) =>
     fields.has(key) ? fields.part(key) : undefined,
   );
-  const own = await restoredFactored(job.backend, saving, fields, rows, cols);
+  // The norm goes with the first change.
+  const own = await restoredFactored(job.backend, saving, fields, rows, cols, !norm);
   fields.check('twin', !twinFields || rows >= cols, 'be left out for a wide matrix');
   const twin =
-    twinFields && (await restoredTwin(job.cpu(job.engine.dtype), saving, twinFields, rows, cols));
+    twinFields &&
+    (await restoredTwin(job.cpu(job.engine.dtype), saving, twinFields, rows, cols, !norm));
   return {
     ...own,
     rows: rows > own.factors.blocks[0].rows ? rows : undefined,
@@ -127,7 +138,6 @@ export async function restoredState<F extends Factors>(
       value: norm.number('value'),
       exponent: norm.integer('exponent', -(2 ** 20), 2 ** 20),
     },
-    diagonal: fields.has('diagonal') ? fields.numbers('diagonal', cols) : undefined,
     isDoubtful: fields.flag('doubtful'),
     twin,
     verdict: verdict && {
