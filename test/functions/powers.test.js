@@ -11,6 +11,7 @@ import {
   ShapeError,
   SingularMatrixError,
   sqrtm,
+  svd,
 } from 'trilith';
 import { positiveDefinite, randomOrthogonal } from 'trilith/gallery';
 import { expectNear, randomComplex } from '../support/complex.js';
@@ -89,6 +90,34 @@ test('a covariance that rounds below zero has a real root', async () => {
     expectClose(root.times(root), a, dtype === 'f32' ? 1e-6 : 1e-14);
   }
 });
+
+test.each([
+  [6, 12, 3, 'f64', 150, 1e-7],
+  [6, 12, 1, 'f64', 10, 1e-7],
+  [30, 60, 15, 'f64', 3, 1e-7],
+  [6, 12, 3, 'f32', 20, 1e-3],
+  [6, 12, Infinity, 'f32', 60, 1e-3],
+])(
+  'a product of covariances of %i samples of %i features, a decade in %d, has a real root in %s',
+  async (samples, n, decade, dtype, count, tolerance) => {
+    const total = (values) => values.reduce((sum, value) => sum + value, 0);
+    for (let seed = 1; seed <= count; seed++) {
+      const [p, q] = [seed, 1000 + seed].map((own) =>
+        randomMatrix(samples, n, own).map((entry, _, j) => entry * 10 ** (-j / decade)),
+      );
+      const a = Matrix.from(p.transpose().times(p).times(q.transpose().times(q)), { dtype });
+      const root = await sqrtm(a);
+      expect(root).toBeInstanceOf(Matrix);
+      // The Fréchet distance needs this trace.
+      const { s } = await svd(p.times(q.transpose()));
+      expectClose([total(root.diagonal())], [total(s)], tolerance);
+      expectClose(root.times(root), a, dtype === 'f32' ? 1e-5 : 1e-12);
+      if (seed > 3) continue;
+      const power = await powm(a, 0.75);
+      expectClose(power.times(power), a.times(root), dtype === 'f32' ? 1e-5 : 1e-12);
+    }
+  },
+);
 
 test('a covariance in mixed units is whitened', async () => {
   const [correlation, units] = [

@@ -1,5 +1,5 @@
 // Roots, logarithms and powers, and the calls of trilith/control.
-import { ComplexMatrix, eig, expm, logm, powm, SingularMatrixError, sqrtm } from 'trilith';
+import { ComplexMatrix, eig, expm, logm, powm, SingularMatrixError, sqrtm, svd } from 'trilith';
 import {
   care,
   dare,
@@ -10,9 +10,11 @@ import {
 } from 'trilith/control';
 import { analyse } from './exact.js';
 import { negated, rescaled } from './families.js';
+import { freeBody } from './iterative.js';
 import {
   atMost,
   demand,
+  euclidean,
   isClearlyRegular,
   largest,
   mayRefuse,
@@ -331,6 +333,69 @@ export const FUNCTIONS = {
         sqrtm(draw.inUnits(defective, draw.magnitude()), options),
         SingularMatrixError,
         'a Jordan block at zero',
+      );
+    },
+  },
+
+  // Data of low rank or with two nearly equal features, in the format of the mode. The roots of the eigenvalues are known.
+  'sqrtm of a product of covariances': {
+    orders: [20],
+    field: 'real',
+    weight: 0.3,
+    async check(draw, order, { options, eps }) {
+      const n = order + 1;
+      const [samples, fall] = [1 + draw.below(2 * n), draw.pick([0, 0.5, 1, 3])];
+      const gap = draw.pick([1, 1, 2 ** -12, 2 ** -26]);
+      const data = () =>
+        grid(samples, n, (_, j) => draw.normal() * 2 ** (-fall * j)).map((row) =>
+          row.with(1, (1 - gap) * row[0] + gap * row[1]),
+        );
+      const [p, q] = [data(), data()];
+      const A = draw.inUnits(chain(adjoint(p), p, adjoint(q), q));
+      const [root, { s }] = [await sqrtm(A, options), await svd(product(p, adjoint(q)))];
+      demand(!(root instanceof ComplexMatrix), 'a complex root');
+      // Forming A leaves errors of ε times the square of this, however small A turns out.
+      const scale = euclidean(p) * euclidean(q);
+      near(
+        [total(listed(root.diagonal()))],
+        [total(listed(s))],
+        8 * Math.sqrt(eps),
+        'trace',
+        scale,
+      );
+      near(product(listed(root), listed(root)), A, 16 * eps ** (2 / 3), 'square', scale ** 2);
+    },
+  },
+
+  // A chain of springs that is free, or held by a penalty. Its nodes may have masses, which makes it unsymmetric.
+  'sqrtm and logm of a stiffness matrix': {
+    orders: [20],
+    field: 'real',
+    weight: 0.2,
+    async check(draw, order, { options, eps }) {
+      const n = order + 1;
+      const [free, held] = [freeBody(draw, n), draw.below(n)];
+      const masses = draw.vector(n, () => draw.below(3));
+      const A = draw.inUnits(free, negated(masses));
+      const root = listed(await sqrtm(A, options));
+      near(product(root, root), A, 100 * n * eps, 'square');
+      near(
+        root.map(total),
+        masses.map(() => 0),
+        100 * n * eps,
+        'the rigid mode',
+        1,
+      );
+
+      // Without the held node the chain has the product of its springs for a determinant.
+      const penalty = draw.pick([1e20, 1e30]);
+      const pinned = grid(n, n, (i, j) => (i === held && j === held ? penalty : free[i][j]));
+      const springs = free.slice(1).map((row, i) => -row[i]);
+      near(
+        [total(listed((await logm(draw.inUnits(pinned), options)).diagonal()))],
+        [total([penalty, ...springs].map(Math.log))],
+        20 * n * eps,
+        'the trace of the logarithm',
       );
     },
   },

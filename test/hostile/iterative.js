@@ -47,7 +47,7 @@ function iterative(method, make, preconditioners, field = 'real') {
 const residualOf = (a, x, b) => product(a, rescaled(x)).map(([value], i) => value - b[i]);
 
 /** The Laplacian of a path with springs of any stiffness: a body that is free to move. */
-function freeBody(draw, n) {
+export function freeBody(draw, n) {
   const springs = [0, ...draw.vector(n - 1, () => 1 + draw.below(3)), 0];
   return grid(n, n, (i, j) =>
     i === j ? springs[i] + springs[i + 1] : Math.abs(i - j) === 1 ? -springs[Math.max(i, j)] : 0,

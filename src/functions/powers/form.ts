@@ -31,6 +31,7 @@ import { probeOf } from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 import type { Eigenvalue } from './scalar-functions.js';
+import { reachOf, zerosOf, type Zeros } from './zeros.js';
 
 /** f32 gives way to f64 where it cannot tell a point from an eigenvalue by this many times its rounding. */
 const SINGLE_MARGIN = 256;
@@ -44,6 +45,8 @@ export interface CutForm {
   nullity: number;
   /** Those of the rest. */
   values: Eigenvalue[];
+  /** Set if some of those may be rounding error: the norm of their block. Only the function's size can then tell if they are defective. */
+  blurredNorm?: number;
 }
 
 /** How a singular matrix is refused; `isDefective` tells that it has a Jordan block at zero. */
@@ -67,9 +70,9 @@ export async function cutForm(
   const noise = isSingle
     ? SINGLE_MARGIN * ROUNDOFF.f32
     : (given === 'f32' ? 2 : 16) * ROUNDOFF[given];
-  const near = ROUNDOFF[given] ** 0.75;
-  const flags = Int32Array.from(values, (value) => +(peakOf(value) === 0));
-  let [isDoubtful, isBlurred] = [false, false];
+  const near = reachOf(given);
+  const singular: (Zeros & { norm: number })[] = [];
+  let isDoubtful = false;
 
   for (const span of blocks.filter(([from, to]) => to - from > 1)) {
     const block = blocks.length > 1 ? partOfMatrix(triangular, span, span) : triangular;
@@ -90,15 +93,15 @@ export async function cutForm(
             'The entries of A differ so much in size that rounding errors leave too few digits of its small eigenvalues.',
           );
       } else if (seemsSingular) {
-        const zeros = spanned(span).filter((k) => modulus(values[k]) <= near * norm);
-        [isDoubtful, isBlurred] = [true, true];
-        if (zeros.length === 0 && !isSingle) throw refusal(true)!;
-        for (const k of zeros) flags[k] = 1;
+        isDoubtful = true;
+        if (isSingle) return;
+        singular.push({ ...zerosOf(values, { own: spanned(span), norm, contains }, given), norm });
       }
+      const zeros = new Set(singular.at(-1)?.cluster);
       for (const k of hasExactPair(a, span) ? [] : spanned(span)) {
         const { re: x, im: y } = values[k];
         const isOnCut =
-          !flags[k] &&
+          !zeros.has(k) &&
           modulus(values[k]) > near * norm &&
           y < 0 &&
           -y < -x / 2 &&
@@ -109,24 +112,53 @@ export async function cutForm(
     });
   }
   if (isSingle && isDoubtful) return inDouble();
-  const nullity = flags.reduce((sum, flag) => sum + flag, 0);
-  if (nullity === 0) return { t, z, nullity, values };
+  const exact = indices(n).filter((k) => peakOf(values[k]) === 0);
+  const form = { t, z, nullity: 0, values };
+  if (exact.length + singular.length === 0) return form;
   const error = refusal(false);
   if (error) throw error;
 
-  const [moved, basis] = await algebra.onCpu(a, async (cpu) => {
-    const [h, vectors] = [await upload(cpu, t), await upload(cpu, z ?? identityOf(n, a))];
-    await moveToFront(new SchurForm(cpu, h.storage, { backend: cpu, z: vectors }), flags.slice());
+  const norm = euclidean(t.data);
+  if (singular.every(({ isApart }) => isApart)) {
+    const zeros = [...exact, ...singular.flatMap(({ cluster }) => cluster)];
+    const clean = await withZerosFirst(algebra, form, zeros, 4 * near * norm);
+    if (clean) return clean;
+    if (singular.length === 0) throw refusal(true)!;
+  }
+  // The eigenvalues run down into the rounding, or a small one is nearly defective. A product of covariances
+  // has both. Its root is of modest size even so, and rounding moves such a pair by up to u^(2/3).
+  const blurredNorm = Math.min(...singular.map((block) => block.norm));
+  const zeros = [...exact, ...singular.flatMap(({ fewest }) => fewest)];
+  const blurred = await withZerosFirst(
+    algebra,
+    form,
+    zeros,
+    16 * ROUNDOFF[given] ** (2 / 3) * norm,
+  );
+  if (!blurred) throw refusal(true)!;
+  return { ...blurred, blurredNorm };
+}
+
+/** The form with these eigenvalues first and taken for zero, unless that would drop an entry above `allowed`. */
+async function withZerosFirst(
+  algebra: Algebra,
+  form: CutForm,
+  zeros: number[],
+  allowed: number,
+): Promise<CutForm | undefined> {
+  const { t, z, values } = form;
+  const [n, flags] = [t.rows, new Int32Array(t.rows)];
+  for (const k of zeros) flags[k] = 1;
+  const kept = values.filter((_, k) => !flags[k]);
+  const nullity = n - kept.length;
+  if (nullity === 0) return form;
+  const [moved, basis] = await algebra.onCpu(t, async (cpu) => {
+    const [h, vectors] = [await upload(cpu, t), await upload(cpu, z ?? identityOf(n, t))];
+    await moveToFront(new SchurForm(cpu, h.storage, { backend: cpu, z: vectors }), flags);
     return [copied(h.storage), copied(vectors.storage)];
   });
-  const rest = partOfMatrix(moved, [nullity, n], [nullity, n]);
-  const isStillSingular =
-    isBlurred &&
-    nullity < n &&
-    (await withPseudospectrum(algebra, triangularForm(rest), noise, (contains) => contains(0)));
-  if (isStillSingular || maxAbs(columnData(moved, 0, nullity)) > 4 * near * euclidean(t.data))
-    throw refusal(true)!;
-  const [kept, after] = [values.filter((_, k) => !flags[k]), spectrumOf(rest)];
+  if (maxAbs(columnData(moved, 0, nullity)) > allowed) return undefined;
+  const after = spectrumOf(partOfMatrix(moved, [nullity, n], [nullity, n]));
   // A pair on the cut may have become two real eigenvalues on the way.
   const renewed = kept.map(({ isAcross }, k) => ({
     re: after.re[k],

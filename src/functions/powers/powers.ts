@@ -46,6 +46,8 @@ const EVEN_ENOUGH = 4;
 const [GRADED, NEAR_IDENTITY] = [2 ** 20, 2 ** -6];
 /** A matrix past 2^±this is brought this many bits nearer to 1. */
 const [EXTREME, RETREAT] = [900, 128];
+/** A Jordan block at zero that rounding has split has a root of size u^(−1/4) or more, which is 64 in f32. */
+const MODEST = 8;
 
 /** A^p for a p that is not whole, or with no p the logarithm. */
 async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<Dense> {
@@ -87,6 +89,9 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
   const { z, ...form } = await cutForm(algebra, balanced, blocks, a.dtype, refusal);
   algebra.progress(0.7);
   const triangular = await onSchurForm(algebra, form, fraction);
+  const { blurredNorm } = form;
+  if (blurredNorm && !(maxAbs(triangular.data) <= MODEST * blurredNorm ** fraction!))
+    throw refusal(true)!;
   const f = z ? await algebra.product(z, triangular, adjointOf(z)) : triangular;
   const whole =
     fraction === undefined
@@ -194,13 +199,14 @@ async function onSchurForm(
         ? functions.squareRoot()
         : functions.power(p));
     if (nullity === 0) return readBack(cpu, found);
-    // F commutes with T, which gives its rows for the zero eigenvalues.
+    // F commutes with T, which gives its rows for the zero eigenvalues. For a root F² = T does, and divides by less tiny numbers.
     const [whole, zero] = [cpu.allocate(n, n), cpu.allocate(nullity, nullity)];
     for (const block of [whole, zero]) cpu.fill(block, 0);
     const { a12, a22 } = whole.quadrants(nullity);
     await upload(cpu, partOfMatrix(t, [0, nullity], [nullity, n]), {}, a12);
-    if (nullity < n) await solveTriangularSylvester(cpu, zero, await upload(cpu, regular), a12);
-    cpu.gemm(1, copyOf(cpu, a12), found, 0, a12);
+    const divisor = p === 0.5 ? found : await upload(cpu, regular);
+    if (nullity < n) await solveTriangularSylvester(cpu, zero, divisor, a12);
+    if (p !== 0.5) cpu.gemm(1, copyOf(cpu, a12), found, 0, a12);
     cpu.copy(found, a22);
     return readBack(cpu, whole);
   });
@@ -243,7 +249,7 @@ async function matrixFunction(
  * The principal square root. It is a `ComplexMatrix` if A is complex or has a negative eigenvalue, whose root is then
  * taken above the axis. An eigenvalue that is negative or zero to within rounding counts as such.
  *
- * @throws {SingularMatrixError} if A has a defective eigenvalue at zero.
+ * @throws {SingularMatrixError} if A has a defective eigenvalue at zero, unless a matrix within rounding of A has a root of modest size.
  * @example
  * (await sqrtm([[4, 5], [0, 9]])).toArray(); // => [[2, 1], [0, 3]]
  * (await sqrtm([[-4]])).get(0, 0); // => { re: 0, im: 2 }
