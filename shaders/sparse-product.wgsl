@@ -1,5 +1,8 @@
 // q = A·p for compressed rows, with an invocation for each row.
 
+// The most that a device in compatibility mode has to allow.
+const THREADS = 128u;
+
 struct Params {
   order: u32,
 }
@@ -11,10 +14,10 @@ struct Params {
 // As in sparse-cg.wgsl.
 @group(0) @binding(3) var<storage, read_write> vectors: array<f32>;
 
-@compute @workgroup_size(256)
+@compute @workgroup_size(THREADS)
 fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
   let n = params.order;
-  let row = id.x + id.y * groups.x * 256u;
+  let row = id.x + id.y * groups.x * THREADS;
   if (row >= n) {
     return;
   }

@@ -20,8 +20,12 @@ import { conjugateGradients } from './krylov.js';
 import { linearOfEntries, Steadied } from './operator.js';
 import { inner, shiftedVector } from './vectors.js';
 
+/** As in sparse-cg.wgsl and sparse-product.wgsl. */
+const THREADS = 128;
 /** As in sparse-cg.wgsl. */
-const [THREADS, MAX_GROUPS] = [128, 256];
+const MAX_GROUPS = 256;
+/** Workgroups along one side of a grid; WebGPU allows 65,535. */
+const LAYER_GROUPS = 2 ** 15;
 /** Iterations for each readback. */
 const BATCH = 40;
 /** What f32 is asked to take off a residual in one go. */
@@ -121,13 +125,14 @@ export class DeviceSystem {
     const [starts, entries, vectors] = Object.values(this.blocks).map(
       (block) => regionOf(block).slab,
     );
-    const layers = Math.ceil(cols / 2 ** 23);
+    const groups = Math.ceil(cols / THREADS);
+    const layers = Math.ceil(groups / LAYER_GROUPS);
     this.gpu.work.stream.dispatch(
       PRODUCT,
       { order: cols },
       { starts, entries, vectors },
       {
-        workgroups: [Math.ceil(cols / 256 / layers), layers],
+        workgroups: [Math.ceil(groups / layers), layers],
         flops: 2 * rowIndices.length,
         entries: 2 * rowIndices.length,
       },
