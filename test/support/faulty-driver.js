@@ -1,11 +1,11 @@
-import { requestDevice } from '../../src/backend/gpu/adapter.js';
+import { deviceOf } from './devices.js';
 
 /**
  * A real device whose dispatches pass through `driver.fault`, from outside the library. That gets
- * the shader's label and the grid, and may return another grid.
+ * the shader's label and the grid, and may return another grid. `kind` is as for `deviceOf`.
  */
-export async function faultyDriver() {
-  const device = await requestDevice();
+export async function faultyDriver(kind) {
+  const device = await deviceOf(kind);
   const driver = { device, fault: undefined, compiled: [] };
   const labels = new WeakMap();
   const around = (object, method, wrapper) => {

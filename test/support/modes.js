@@ -2,8 +2,8 @@
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
 import { SHARING } from '../../src/backend/cpu/work-queue.js';
-import { requestDevice } from '../../src/backend/gpu/adapter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backend/gpu/tuning.js';
+import { deviceOf } from './devices.js';
 import { IS_LONG_RUN } from './long.js';
 
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
@@ -16,6 +16,9 @@ export const ALL_MODES = [...new Set([...MODES, GPU_DOUBLE])];
 
 /** Both backends with double-precision input. */
 export const DOUBLE_MODES = [{ ...GPU, name: 'GPU, f64 input', dtype: 'f64' }, CPU_DOUBLE];
+/** The library takes these devices for hardware, and picks its kernels and panel widths to suit. */
+export const AS_HARDWARE = { ...GPU, name: 'GPU f32, as hardware', device: 'hardware' };
+export const COMPATIBILITY = { ...GPU, name: 'GPU f32, compatibility', device: 'compatibility' };
 export const HARDWARE_TILES = { ...GPU, name: 'GPU f32, workgroup tiles', tuning: HARDWARE_TUNING };
 /** Symmetry is checked on the device, as it is for large matrices. */
 export const AS_IF_LARGE = {
@@ -42,14 +45,19 @@ export function inModes(title, modes, suite) {
 
 const USUAL_SHARING = { ...SHARING };
 
-// One device for all modes of a file, so that the driver compiles each shader once.
-let sharedDevice;
+// One device of each kind for all modes of a file, so that the driver compiles each shader once.
+const sharedDevices = new Map();
 const strayErrors = [];
 
-async function watchedDevice() {
-  const device = await requestDevice();
+async function watchedDevice(kind) {
+  const device = await deviceOf(kind);
   device.addEventListener('uncapturederror', ({ error }) => strayErrors.push(error.message));
   return device;
+}
+
+function sharedDevice(kind) {
+  if (!sharedDevices.has(kind)) sharedDevices.set(kind, watchedDevice(kind));
+  return sharedDevices.get(kind);
 }
 
 export function useMode(mode) {
@@ -58,7 +66,7 @@ export function useMode(mode) {
   const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
 
   beforeAll(async () => {
-    const device = backend === 'gpu' ? await (sharedDevice ??= watchedDevice()) : undefined;
+    const device = backend === 'gpu' ? await sharedDevice(mode.device) : undefined;
     env.context = await createContext({
       backend,
       double,

@@ -33,15 +33,15 @@ async function loadNodeGpu(): Promise<GPU> {
   }
 }
 
-async function findGpu(): Promise<GPU> {
+export async function findGpu(): Promise<GPU> {
   if (globalThis.navigator?.gpu) return navigator.gpu;
   if (globalThis.process?.versions?.node) return (nodeGpu ??= loadNodeGpu());
   throw new DeviceError('This browser offers no WebGPU here; it needs HTTPS or localhost.');
 }
 
 /** A device with the largest buffers that the best adapter allows. */
-export async function requestDevice(): Promise<GPUDevice> {
-  const gpu = await findGpu();
+export async function requestDevice(gpu?: GPU): Promise<GPUDevice> {
+  gpu ??= await findGpu();
   try {
     const powerPreference = 'high-performance';
     const adapter =
