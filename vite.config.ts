@@ -4,6 +4,9 @@ import { sourceAliases } from './scripts/paths.js';
 
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
+/** `npm run test:devices` runs these on each kind of device that users have. */
+const KINDS_TEST = 'test/backend/gpu/kinds.test.js';
+const ON_EACH_KIND = [KINDS_TEST, 'test/hostile/hostile.test.js', 'test/sparse/device.test.js'];
 const NEVER = ['test/browser/**', '**/node_modules/**'];
 
 export default defineConfig({
@@ -47,7 +50,7 @@ export default defineConfig({
   },
   test: {
     globalSetup: 'test/support/global-setup.js',
-    setupFiles: 'test/support/patient-polling.js',
+    setupFiles: ['test/support/patient-polling.js', 'test/support/chosen-device.js'],
     maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 120_000,
@@ -57,10 +60,14 @@ export default defineConfig({
         test: {
           name: 'node',
           isolate: false,
-          exclude: [...NEVER, ...ISOLATED, '**/*.long.test.js'],
+          exclude: [...NEVER, ...ISOLATED, KINDS_TEST, '**/*.long.test.js'],
         },
       },
       { extends: true, test: { name: 'node-isolated', include: ISOLATED } },
+      ...['hardware', 'compatibility'].map((name) => ({
+        extends: true as const,
+        test: { name, include: ON_EACH_KIND, isolate: false, env: { TRILITH_DEVICE: name } },
+      })),
       {
         extends: true,
         test: { name: 'browser', include: ['test/browser/*.test.js'], fileParallelism: false },

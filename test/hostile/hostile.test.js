@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { longTest } from '../support/long.js';
+import { CPU_DOUBLE } from '../support/modes.js';
 import { FACTORIZATIONS } from './factorizations.js';
 import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
@@ -10,10 +12,11 @@ import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPARSE_SPECTRA } from './sparse-spectra.js';
 import { SPECTRA } from './spectra.js';
-import { longRunCases, runHostile } from './suite.js';
+import { longRunCases, runHostile, runRow } from './suite.js';
 import { BATCHES, SIGNALS } from './batches.js';
 import { COMPLEX } from './complex.js';
 import { analyse, exponential } from './exact.js';
+import { demand } from './judging.js';
 
 const TABLE = {
   ...SOLVERS,
@@ -32,10 +35,30 @@ const TABLE = {
   ...SAVED,
 };
 
-runHostile('hostile input', TABLE);
+const tally = runHostile('hostile input', TABLE);
 
-test('the long run has 100,000 cases or more', () => {
+longTest('100,000 cases or more were judged', () => {
+  expect(tally.judged).toBeGreaterThanOrEqual(100_000);
+});
+
+test('the long run asks for that many', () => {
   expect(longRunCases(TABLE)).toBeGreaterThanOrEqual(100_000);
+});
+
+test('a case that judges nothing does not count, and a row with too many such fails', async () => {
+  const judgingOneIn = (period) => {
+    const row = {
+      orders: [],
+      draws: 0,
+      async check() {
+        if (++row.draws % period === 0) demand(true, 'nothing');
+      },
+    };
+    return row;
+  };
+  const [env, half] = [{ mode: CPU_DOUBLE }, judgingOneIn(2)];
+  expect([await runRow(half, env, 0, 20), half.draws]).toEqual([20, 40]);
+  await expect(runRow(judgingOneIn(5), env, 0, 20)).rejects.toThrow(/cases judged in 50 draws/);
 });
 
 test('the exact references are right', () => {

@@ -7,7 +7,11 @@ export const largest = (values) =>
   entriesOf(values).reduce((max, value) => Math.max(max, size(value)), 0);
 export const euclidean = (values) => Math.hypot(...values.flat().map(size));
 
+/** Every judgement ends in `demand`, so this shows whether a case made any. */
+export const judgements = { count: 0 };
+
 export function demand(holds, what) {
+  judgements.count++;
   if (!holds) throw new Error(what);
 }
 

@@ -4,11 +4,15 @@
 //   weight                   its share of the usual number of cases, where one case is many calls
 //   takesDouble, onlyIn      whether it uses the GPU for f64 input; its only dtype
 //   field                    'real' or 'complex', if it is not for both; draw.isComplex tells which
+// A case counts only if it reaches `demand`; another is drawn for each that returns before that.
 // A failure names its seed. To run that case alone, set TRILITH_SEED to it.
 import { expect, test, vi } from 'vitest';
+import { CHOSEN_KIND } from '../support/devices.js';
 import { IS_LONG_RUN } from '../support/long.js';
 import {
+  AS_HARDWARE,
   AS_IF_LARGE,
+  COMPATIBILITY,
   CPU_DOUBLE,
   CPU_SINGLE,
   DOUBLE_MODES,
@@ -18,8 +22,40 @@ import {
   THREADS,
 } from '../support/modes.js';
 import { Draw } from './families.js';
+import { judgements } from './judging.js';
 
-/** Panels of two columns bring tiny matrices to the device's kernels, and past every seam. */
+/** The largest orders at which a family is dense and unstructured. */
+const PAST_TINY = [10, 11, 12];
+/** At these orders hardware's panels have 64 columns in f32, and 128 in f64. */
+const PAST_A_PANEL = [65, 67, 70];
+const PAST_TWO_PANELS = [129, 131];
+
+/** The modes of one kind of device. Those with `isLarge` leave out the rows that have only tiny orders. */
+function modesOn({ name, ...device }) {
+  const [narrow, wide] = [
+    { blockSize: 5, orders: PAST_TINY },
+    { isLarge: true, orders: PAST_A_PANEL },
+  ];
+  const wider = { isLarge: true, orders: PAST_TWO_PANELS };
+  const double = { dtype: 'f64', double: 'gpu' };
+  return [
+    ['f32, narrow panels', { ...narrow, cases: [2, 30] }],
+    ['f64 input, narrow panels', { ...narrow, dtype: 'f64', cases: [3, 30] }],
+    ['f32, past a panel', { ...wide, cases: [1, 6] }],
+    ['f64 input, past a panel', { ...wide, dtype: 'f64', cases: [1, 6] }],
+    ['f32, past two panels', { ...wider, cases: [0, 2] }],
+    // The width that hardware gets from order 1024 on.
+    ['f32, past a panel of 128', { ...wider, blockSize: 128, cases: [0, 1] }],
+    ['f32, complex, narrow panels', { ...narrow, isComplex: true, cases: [0, 8] }],
+    ['f32, complex, past a panel', { ...wide, isComplex: true, cases: [0, 1] }],
+    ['f64, narrow panels', { ...narrow, ...double, cases: [0, 4] }],
+  ].map(([title, mode]) => ({ ...device, ...mode, name: name.replace('f32', title) }));
+}
+
+/**
+ * Panels of two columns bring tiny matrices to the device's kernels, and past every seam. `cases` has
+ * the counts of the quick run and the long one. Seeds go by the place in this list, so add at its end.
+ */
 const MODES = [
   { ...CPU_DOUBLE, cases: [24, 1500] },
   { ...CPU_SINGLE, blockSize: 3, cases: [24, 1500] },
@@ -46,18 +82,30 @@ const MODES = [
   { ...GPU_DOUBLE, name: 'GPU f64, default blocks', cases: [0, 25] },
   // Products go by residues only if no side is shorter than 5.
   { ...GPU_DOUBLE, name: 'GPU f64, residues', blockSize: 5, orders: [11, 12, 16], cases: [0, 40] },
+  ...modesOn(AS_HARDWARE),
+  ...modesOn(COMPATIBILITY),
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */
 const LARGE_PERIOD = 25;
 const ONLY_SEED = process.env.TRILITH_SEED;
 
-const takes = ({ takesDouble, onlyIn, field }, { backend, dtype, isComplex, double }) =>
+const takes = (
+  { takesDouble, onlyIn, field, orders },
+  { backend, dtype, isComplex, double, isLarge },
+) =>
+  (!isLarge || orders.length > 0) &&
   field !== (isComplex ? 'real' : 'complex') &&
   (onlyIn ?? dtype) === dtype &&
   (takesDouble || double || backend === 'cpu' || dtype === 'f32');
 const countOf = ({ weight = 1 }, { cases }, isLong) => Math.ceil(weight * cases[+isLong]);
+/** A row fails unless about half of its draws come to a judgement. */
+const mostDraws = (wanted) => 2 * wanted + 10;
+/** A quick run has the modes of the chosen kind of device, or with none chosen, all the others. */
+const isDue = ({ cases, device }) =>
+  cases[+IS_LONG_RUN] > 0 && (IS_LONG_RUN || device === CHOSEN_KIND);
 
+/** How many cases the long run has to judge. */
 export function longRunCases(table) {
   const counts = MODES.flatMap((mode) =>
     Object.values(table)
@@ -74,32 +122,55 @@ function orderOf({ orders }, { backend, blockSize, orders: usual = TINY_ORDERS }
   return draw.pick(isLarge ? allowed : usual);
 }
 
+/** Runs one case. Tells whether it came to a judgement, and what failed, if anything did. */
+async function runCase(row, seed, env, alarms) {
+  const { mode } = env;
+  const draw = new Draw(seed, mode.dtype, mode.isComplex);
+  const order = orderOf(row, mode, seed, draw);
+  const [before, faults] = [judgements.count, []];
+  try {
+    await row.check(draw, order, env);
+  } catch (error) {
+    faults.push(ONLY_SEED ? error.stack : error);
+  }
+  if (alarms?.mock.calls.length) faults.push('a false alarm');
+  alarms?.mockClear();
+  return {
+    isJudged: judgements.count > before || faults.length > 0,
+    failures: faults.map((fault) => `seed ${seed}, order ${order}: ${fault}`),
+  };
+}
+
+/** Draws cases from the seed `first` on, until `wanted` of them are judged. Fails if any does, or if too few are. */
+export async function runRow(row, env, first, wanted) {
+  // Every failed check of a device's result ends in a retest.
+  const alarms = env.gpu && vi.spyOn(env.gpu.kernels, 'retest');
+  const failures = [];
+  let judged = 0;
+  for (let seed = first; seed < first + mostDraws(wanted) && judged < wanted; seed++) {
+    if (ONLY_SEED && seed !== +ONLY_SEED) continue;
+    const outcome = await runCase(row, seed, env, alarms);
+    judged += +outcome.isJudged;
+    failures.push(...outcome.failures);
+  }
+  alarms?.mockRestore();
+  expect(failures.length, failures.slice(0, 5).join('\n')).toBe(0);
+  if (!ONLY_SEED) expect(judged, `cases judged in ${mostDraws(wanted)} draws`).toBe(wanted);
+  return judged;
+}
+
+/** Declares the tests. The count that it returns grows as they pass. */
 export function runHostile(title, table) {
-  const modes = MODES.filter(
-    (mode) => mode.cases[+IS_LONG_RUN] > 0 && Object.values(table).some((row) => takes(row, mode)),
-  );
+  const tally = { judged: 0 };
+  const namesIn = (mode) => Object.keys(table).filter((name) => takes(table[name], mode));
+  const modes = MODES.filter((mode) => isDue(mode) && namesIn(mode).length > 0);
   inModes(title, modes, (env) => {
     const { mode } = env;
-    test.each(Object.keys(table).filter((name) => takes(table[name], mode)))('%s', async (name) => {
+    const first = 100_000 * MODES.indexOf(mode);
+    test.each(namesIn(mode))('%s', async (name) => {
       const row = table[name];
-      // Every failed check of a device's result ends in a retest.
-      const alarms = env.gpu && vi.spyOn(env.gpu.kernels, 'retest');
-      const first = 100_000 * MODES.indexOf(mode);
-      const failures = [];
-      for (let seed = first; seed < first + countOf(row, mode, IS_LONG_RUN); seed++) {
-        if (ONLY_SEED && seed !== +ONLY_SEED) continue;
-        const draw = new Draw(seed, mode.dtype, mode.isComplex);
-        const order = orderOf(row, mode, seed, draw);
-        await row
-          .check(draw, order, env)
-          .catch((error) =>
-            failures.push(`seed ${seed}, order ${order}: ${ONLY_SEED ? error.stack : error}`),
-          );
-        if (alarms?.mock.calls.length) failures.push(`seed ${seed}, order ${order}: a false alarm`);
-        alarms?.mockClear();
-      }
-      alarms?.mockRestore();
-      expect(failures.length, failures.slice(0, 5).join('\n')).toBe(0);
+      tally.judged += await runRow(row, env, first, countOf(row, mode, IS_LONG_RUN));
     });
   });
+  return tally;
 }
