@@ -13,3 +13,7 @@ export interface Case {
   /** A relative residual, in O(n²) work, from products with the random vector `v`. */
   residual: (inputs: Matrices, outputs: Matrices, v: Float64Array) => number;
 }
+
+/** Trilith's `solve` sets `isMixed`, since its f32 factors are half the work of a peer's f64 ones. */
+export const refinementNote: Case['note'] = (_, { isMixed }) =>
+  isMixed?.data[0] ? 'f32 factors, refined' : '';

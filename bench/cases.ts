@@ -3,7 +3,7 @@
 import { Matrix, type Dtype } from 'trilith';
 import { random } from 'trilith/gallery';
 import { distance, length, lengthChange, scaled, times, timesTransposed } from './checks.js';
-import type { Case, Matrices } from './case.js';
+import { refinementNote, type Case, type Matrices } from './case.js';
 import { COMPLEX_CASES } from './complex-cases.js';
 import { DRIVER_CASES } from './driver-cases.js';
 import { SMALL_CASES } from './small-cases.js';
@@ -112,7 +112,10 @@ export const CASES = {
   },
   lu,
   'lu-only': lu,
-  solve: system,
+  /** An x that is accurate in the precision of A, by whatever way a library takes. */
+  solve: { ...system, note: refinementNote },
+  /** The same by LU in the precision of A, with no refinement: what the peers' `solve` does. */
+  'lu-solve': system,
   /** With n right-hand sides: refined and with bounds, and by the factors alone. */
   'solve-many': systems,
   'lu-solve-many': systems,
@@ -134,12 +137,22 @@ export const CASES = {
       );
     },
   },
-  /** With Q formed, as the peers do. */
+  /** Without pivoting, and with Q formed. */
   qr: {
     flops: (n) => (8 / 3) * n ** 3,
     inputs: general,
     residual: ({ a }, { q, r }, v) =>
       Math.max(distance(times(q, times(r, v)), times(a, v)), lengthChange(q, v)),
+  },
+  /** The same with column pivoting: column k of Q·R is column `permutation[k]` of A. */
+  'qr-pivoted': {
+    flops: (n) => (8 / 3) * n ** 3,
+    inputs: general,
+    residual({ a }, { q, r, permutation }, v) {
+      const scattered = new Float64Array(v.length);
+      permutation.data.forEach((column, k) => (scattered[column] = v[k]));
+      return Math.max(distance(times(q, times(r, v)), times(a, scattered)), lengthChange(q, v));
+    },
   },
   'qr-r': upperOfQr,
   'qr-only': upperOfQr,

@@ -1,7 +1,7 @@
 // The complex cases. A matrix `a` travels as the two real ones `aRe` and `aIm`.
 import type { Complex, Dtype, Matrix } from 'trilith';
 import { random } from 'trilith/gallery';
-import type { Case, Matrices } from './case.js';
+import { refinementNote, type Case, type Matrices } from './case.js';
 import { distance, length, times, timesTransposed } from './checks.js';
 
 /** The real parts, and then the imaginary ones. */
@@ -43,6 +43,18 @@ const drawn = (name: string, rows: number, cols: number, dtype: Dtype, seed = 1)
   planesOf(name, random(rows, cols, { dtype, seed, complex: true }));
 const general: Case['inputs'] = (n, dtype) => drawn('a', n, n, dtype);
 
+const system: Case = {
+  flops: (n) => (8 / 3) * n ** 3 + 8 * n ** 2,
+  inputs: (n, dtype) => ({ ...general(n, dtype), ...drawn('b', n, 1, dtype, 2) }),
+  residual(given, found, v) {
+    const [x, b] = [
+      image(found, 'x', Float64Array.of(1, 0)),
+      image(given, 'b', Float64Array.of(1, 0)),
+    ];
+    return distance(image(given, 'a', x), b, Math.sqrt(v.length) * length(x));
+  },
+};
+
 export const COMPLEX_CASES = {
   'complex-matmul': {
     flops: (n) => 8 * n ** 3,
@@ -61,17 +73,8 @@ export const COMPLEX_CASES = {
       return distance(image(found, 'l', image(found, 'u', weighted(v))), permuted);
     },
   },
-  'complex-solve': {
-    flops: (n) => (8 / 3) * n ** 3 + 8 * n ** 2,
-    inputs: (n, dtype) => ({ ...general(n, dtype), ...drawn('b', n, 1, dtype, 2) }),
-    residual(given, found, v) {
-      const [x, b] = [
-        image(found, 'x', Float64Array.of(1, 0)),
-        image(given, 'b', Float64Array.of(1, 0)),
-      ];
-      return distance(image(given, 'a', x), b, Math.sqrt(v.length) * length(x));
-    },
-  },
+  'complex-solve': { ...system, note: refinementNote },
+  'complex-lu-solve': system,
   'complex-eigh': {
     flops: (n) => (56 / 3) * n ** 3,
     inputs(n, dtype) {

@@ -37,7 +37,7 @@ const CPU = [
 ];
 
 const COMPLEX = [
-  ...trialsOf(['complex-matmul', 'complex-solve'], [1024], CPU_RACE),
+  ...trialsOf(['complex-matmul', 'complex-solve', 'complex-lu-solve'], [1024], CPU_RACE),
   ...trialsOf(['complex-eigh', 'complex-svd'], [512], CPU_RACE),
   ...trialsOf(['complex-eig'], [256], CPU_RACE),
   ...trialsOf(['matmul', 'complex-matmul', 'lu', 'complex-lu'], [1024], ['gpu-f32']),
@@ -45,8 +45,9 @@ const COMPLEX = [
 
 const SPARSE = [
   ...trialsOf(['grid-2d'], [200 ** 2], ['cpu-f64', 'cholesky-solve']),
-  ...trialsOf(['grid-2d'], [300 ** 2], ['cpu-f64']),
-  ...trialsOf(['grid-3d'], [30 ** 3], ['cpu-f64']),
+  ...trialsOf(['flow-2d'], [200 ** 2], ['cpu-f64']),
+  ...trialsOf(['grid-2d', 'flow-2d'], [300 ** 2], ['cpu-f64']),
+  ...trialsOf(['grid-3d', 'flow-3d'], [30 ** 3], ['cpu-f64']),
   ...trialsOf(['sparse-product'], [1000 ** 2], ['cpu-f64', 'gpu-f32']),
   ...trialsOf(['memory-copy', 'grid-2d'], [1000 ** 2], ['cpu-f64']),
 ];
@@ -66,6 +67,17 @@ const SMALL = [
   ...trialsOf(['batch-solve', 'looped-solve'], [4, 16], ['cpu-f64']),
   ...trialsOf(['batch-solve', 'batch-cholesky'], [4, 16], ['gpu-f32', 'jax-js']),
   ...trialsOf(['fft'], [2 ** 20], ['cpu-f64', 'cpu-f32', 'gpu-f32', 'fft.js', 'pffft']),
+];
+
+const WEBGPU_RACE: ContenderName[] = ['gpu-f32', 'jax-js'];
+
+/** The rows of the README, each with the peers that come near. */
+const HEADLINES = [
+  ...trialsOf(['matmul', 'solve'], [1024], WEBGPU_RACE),
+  ...trialsOf(['solve', 'lu-solve', 'cholesky'], [2048], [...CPU_RACE, 'numpy-ts']),
+  ...trialsOf(['qr', 'qr-pivoted', 'eigh', 'svd'], [1024], CPU_RACE),
+  // At order 1024, numpy-ts takes minutes for each of these.
+  ...trialsOf(['eigh', 'svd'], [200], [...CPU_RACE, 'numpy-ts', 'ml-matrix']),
 ];
 
 /** Minutes each on a software adapter, so the full run leaves them out. */
@@ -103,6 +115,7 @@ export const PLANS = {
       ...trialsOf(SPECTRA, [128, 256], ['ml-matrix']),
     ],
   },
+  headlines: { limitMs: 45_000, trials: HEADLINES },
   ceilings: { limitMs: 45_000, trials: CEILINGS },
   cpu: { limitMs: 45_000, trials: CPU },
   complex: { limitMs: 45_000, trials: COMPLEX },
@@ -117,6 +130,7 @@ export const PLANS = {
       ...trialsOf([...FACTORIZATIONS, 'qr-r'], [256, 512, 1024, 2048], BACKENDS),
       ...trialsOf(SPECTRA, [256, 512], BACKENDS),
       ...trialsOf(['eigh'], [1024], BACKENDS),
+      ...HEADLINES,
       ...CEILINGS,
       ...CPU,
       ...COMPLEX,

@@ -1,5 +1,5 @@
-// The sparse cases: Laplacians of square and cubic grids, whose order is the number of unknowns. A matrix
-// travels as the three lists `i`, `j` and `values`.
+// The sparse cases: Laplacians of square and cubic grids, with or without a flow, whose order is the
+// number of unknowns. A matrix travels as the three lists `i`, `j` and `values`.
 import { Matrix } from 'trilith';
 import { random } from 'trilith/gallery';
 import type { Case, Matrices } from './case.js';
@@ -7,8 +7,11 @@ import { distance, length } from './checks.js';
 
 /** One timed call makes this many products or copies, so that a device's readback is a small part of it. */
 export const REPEATS = 10;
+/** As in scripts/openblas.py. */
+const FLOW = 0.25;
 
-function laplacian(order: number, dimensions: number): Matrices {
+/** A `flow` along each axis makes it unsymmetric. */
+function laplacian(order: number, dimensions: number, flow = 0): Matrices {
   const side = Math.round(order ** (1 / dimensions));
   const [i, j, values]: number[][] = [[], [], []];
   const add = (row: number, col: number, value: number): void => {
@@ -20,8 +23,8 @@ function laplacian(order: number, dimensions: number): Matrices {
     add(node, node, 2 * dimensions);
     for (let axis = 0, step = 1; axis < dimensions; axis++, step *= side) {
       if (Math.floor(node / step) % side === 0) continue;
-      add(node, node - step, -1);
-      add(node - step, node, -1);
+      add(node, node - step, -1 - flow);
+      add(node - step, node, -1 + flow);
     }
   }
   return { i: Matrix.from(i), j: Matrix.from(j), values: Matrix.from(values), b: random(order, 1) };
@@ -33,14 +36,15 @@ function image({ i, j, values }: Matrices, { data }: Matrix): Float64Array {
   return y;
 }
 
-function grid(dimensions: number, flops: Case['flops']): Case {
+function grid(dimensions: number, flops: Case['flops'], flow = 0): Case {
   return {
     flops,
     warmUpMs: 4000,
-    inputs: (order) => laplacian(order, dimensions),
+    inputs: (order) => laplacian(order, dimensions, flow),
     residual: (given, { x }) =>
       distance(image(given, x), given.b.data, 4 * dimensions * length(x.data)),
-    note: (_, { entries }) => (entries ? `${entries.data[0]} entries in L` : ''),
+    note: (_, { entries }) =>
+      entries ? `${entries.data[0]} entries in ${flow ? 'L and U' : 'L'}` : '',
   };
 }
 
@@ -51,6 +55,9 @@ export const SPARSE_CASES = {
   // The flops are those of nested dissection.
   'grid-2d': grid(2, (n) => 20 * n ** 1.5),
   'grid-3d': grid(3, (n) => 5 * n ** 2),
+  // These need LU, which is all that SuperLU has.
+  'flow-2d': grid(2, (n) => 40 * n ** 1.5, FLOW),
+  'flow-3d': grid(3, (n) => 10 * n ** 2, FLOW),
   'sparse-product': {
     flops: (n) => REPEATS * 10 * n,
     inputs: (order) => laplacian(order, 2),

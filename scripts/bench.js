@@ -7,11 +7,12 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --headlines | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
     quick: { type: 'boolean' },
+    headlines: { type: 'boolean' },
     ceilings: { type: 'boolean' },
     cpu: { type: 'boolean' },
     complex: { type: 'boolean' },

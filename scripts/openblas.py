@@ -9,53 +9,70 @@ import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+# The public logm goes on to check its result with an expm, which Trilith's does not.
+from scipy.linalg._matfuncs_inv_ssq import _logm
 
-def grid(dimensions, n):
-    """SuperLU with the options that suit a symmetric matrix; its defaults are slower."""
+FLOW = 0.25  # As in bench/sparse-cases.ts.
+PIVOT_THRESHOLD = 0.05  # That of Trilith's sparse LU.
+
+
+def flow(dimensions, n):
+    """SuperLU with the options that suit a symmetric pattern; its defaults are slower. It has no Cholesky."""
     side = round(n ** (1 / dimensions))
-    a = line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (side, side))
+    a = line = sp.diags([-1 - FLOW, 2.0, -1 + FLOW], [-1, 0, 1], (side, side))
     for _ in range(dimensions - 1):
         a = sp.kronsum(a, line, "csc")
-    a, b = sp.csc_matrix(a), np.random.default_rng(1).uniform(-1, 1, n)
+    a, b = sp.csc_matrix(a), np.random.default_rng(1).uniform(-1, 1, a.shape[0])
     a.eliminate_zeros()
 
     def call():
-        f = splu(a, "MMD_AT_PLUS_A", 0, options=dict(SymmetricMode=True))
+        f = splu(a, "MMD_AT_PLUS_A", PIVOT_THRESHOLD, options=dict(SymmetricMode=True))
         return f, f.solve(b)
 
-    return call, lambda found: (a @ found[1], b, f"{found[0].L.nnz} entries in L")
+    def sides(found):
+        f, x = found
+        return a @ x, b, f"{f.L.nnz + f.U.nnz - len(b)} entries in L and U"
+
+    return call, sides
 
 
 def lowest_modes(n):
     a = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
+    d, e = a.diagonal(), a.diagonal(1)
     return (
-        lambda: sl.eigh_tridiagonal(a.diagonal(), a.diagonal(1), select="i", select_range=(0, 9)),
+        lambda: sl.eigh_tridiagonal(d, e, select="i", select_range=(0, 9)),
         lambda f: (a @ f[1] - f[1] * f[0] + f[1], f[1]),
     )
 
 
 def problem(name, n):
     """The call, and the two sides of the equation that its result must satisfy."""
-    if name.startswith("grid"):
-        return grid(int(name[-2]), n)
+    if name.startswith("flow"):
+        return flow(int(name[-2]), n)
     if name == "lowest-modes":
         return lowest_modes(max(n, 10))
-    a, b = np.random.default_rng(1).uniform(-1, 1, (2, n, n))
-    a, symmetric = np.asfortranarray(a), np.asfortranarray(a + a.T)
-    definite = symmetric + 4 * np.sqrt(n) * np.eye(n, order="F")
-    off_axis, inputs = a / np.sqrt(n) + np.eye(n), b[:, : n // 4]
+    # All by columns, so that no call has to transpose its input.
+    a, b = (drawn.T for drawn in np.random.default_rng(1).uniform(-1, 1, (2, n, n)))
+    identity = np.eye(n, order="F")
+    symmetric = np.asfortranarray(np.tril(a) + np.tril(a, -1).T)
+    definite = symmetric + 2 * np.sqrt(n) * identity
+    off_axis, inputs, side = a / np.sqrt(n) + identity, b[:, : n // 4], b[:, 0]
+    # Its residual is measured against ‖A‖·‖x‖, as the page does.
+    solve = (lambda: sl.solve(a, side), lambda x: (a @ x - side + np.sqrt(n) * x, np.sqrt(n) * x))
     return {
         "sqrtm": (lambda: sl.sqrtm(off_axis), lambda f: (f @ f, off_axis)),
-        "logm": (lambda: sl.logm(off_axis, disp=False)[0], lambda f: (sl.expm(f), off_axis)),
+        "logm": (lambda: _logm(off_axis), lambda f: (sl.expm(f), off_axis)),
         "care": (
-            lambda: sl.solve_continuous_are(a, inputs, np.eye(n), np.eye(n // 4)),
-            lambda x: (a.T @ x + x @ a + np.eye(n), x @ inputs @ (inputs.T @ x)),
+            lambda: sl.solve_continuous_are(a, inputs, identity, np.eye(n // 4)),
+            lambda x: (a.T @ x + x @ a + identity, x @ inputs @ (inputs.T @ x)),
         ),
         "matmul": (lambda: a @ b, lambda c: (c @ b[0], a @ (b @ b[0]))),
-        "lu": (lambda: sl.lu(a, permute_l=True), lambda f: (f[0] @ f[1], a)),
-        "solve": (lambda: sl.solve(a, a[:, 0]), lambda x: (a @ x, a[:, 0])),
-        "cholesky": (lambda: sl.cholesky(definite), lambda r: (r.T @ r, definite)),
+        "lu": (lambda: sl.lu(a, p_indices=True), lambda f: (f[1][f[0]] @ f[2], a)),
+        "solve": solve,
+        "lu-solve": solve,
+        "cholesky": (lambda: sl.cholesky(definite, lower=True), lambda f: (f @ f.T, definite)),
         "qr": (lambda: sl.qr(a), lambda f: (f[0] @ f[1], a)),
+        "qr-pivoted": (lambda: sl.qr(a, pivoting=True), lambda f: (f[0] @ f[1], a[:, f[2]])),
         "eigh": (lambda: sl.eigh(symmetric, driver="evd"), lambda f: (f[1] * f[0], symmetric @ f[1])),
         "svd": (lambda: sl.svd(a), lambda f: (f[0] * f[1] @ f[2], a)),
         "eig": (lambda: sl.eig(a), lambda f: (f[1] * f[0], a @ f[1])),

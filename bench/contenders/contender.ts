@@ -10,6 +10,11 @@ export type Collect = () => Matrices | Promise<Matrices>;
 
 export type Runners = Partial<Record<CaseName, Runner>>;
 
+/** A peer's `solve` is LU in the precision of A, so it runs in those cases too. */
+export function withLuSolves(runners: Runners): Runners {
+  return { 'lu-solve': runners.solve, 'complex-lu-solve': runners['complex-solve'], ...runners };
+}
+
 export function mapValues<From, To>(
   record: Record<string, From>,
   change: (value: From) => To,

@@ -1,4 +1,5 @@
 import type { Dtype } from 'trilith';
+import type { CaseName } from '../cases.js';
 import type { Runners } from './contender.js';
 
 /** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine, and 'gpu-double' does all else in f64 on the GPU. */
@@ -13,8 +14,10 @@ export const OURS = {
   'auto-f64': { backend: 'auto', dtype: 'f64', threads: undefined },
 } as const;
 
-interface Peer {
+export interface Peer {
   dtype: Dtype;
+  /** Where its iteration ends short of rounding level, the residual that it aims for. */
+  stopsAt?: Partial<Record<CaseName, number>>;
   module: () => Promise<{ load: () => Runners | Promise<Runners> }>;
 }
 
@@ -23,7 +26,7 @@ export const PEERS = {
   'jax-js': { dtype: 'f32', module: () => import('./jax-js.js') },
   tfjs: { dtype: 'f32', module: () => import('./tfjs.js') },
   onnx: { dtype: 'f32', module: () => import('./onnx.js') },
-  'numpy-ts': { dtype: 'f64', module: () => import('./numpy-ts.js') },
+  'numpy-ts': { dtype: 'f64', stopsAt: { eigh: 1e-10 }, module: () => import('./numpy-ts.js') },
   'ml-matrix': { dtype: 'f64', module: () => import('./ml-matrix.js') },
   'cholesky-solve': { dtype: 'f64', module: () => import('./cholesky-solve.js') },
   'fft.js': { dtype: 'f64', module: () => import('./fft-js.js') },

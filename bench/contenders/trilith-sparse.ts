@@ -48,6 +48,8 @@ export function sparseRunners(options: { context: Context }): Runners {
   return {
     'grid-2d': direct,
     'grid-3d': direct,
+    'flow-2d': direct,
+    'flow-3d': direct,
     'sparse-product': product(options.context),
     'memory-copy'({ b }) {
       const y = Matrix.zeros(b.rows, 1);

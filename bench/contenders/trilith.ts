@@ -42,6 +42,10 @@ async function luParts(f: LuFactorization): Promise<Matrices> {
   return { l: await f.L(), u: await f.U(), permutation: Matrix.from(f.permutation) };
 }
 
+function precisionOf({ precision }: { precision: string }): Matrices {
+  return { isMixed: Matrix.from([+(precision === 'mixed')]) };
+}
+
 /** Times an operation on device matrices, to the moment that one entry of its result is back. */
 function onDevice(
   context: Context,
@@ -95,9 +99,14 @@ function complexRunners(options: { context: Context }): Runners {
         permutation: Matrix.from(f.permutation),
       };
     }),
-    'complex-solve': fromHost(async (given) =>
-      planesOf('x', (await solve(pairOf(given, 'a'), pairOf(given, 'b'), options)).x),
-    ),
+    'complex-solve': fromHost(async (given) => {
+      const { x, info } = await solve(pairOf(given, 'a'), pairOf(given, 'b'), options);
+      return { ...planesOf('x', x), ...precisionOf(info) };
+    }),
+    'complex-lu-solve': fromHost(async (given) => {
+      using f = await lu(pairOf(given, 'a'), options);
+      return planesOf('x', await f.solve(pairOf(given, 'b')));
+    }),
     'complex-eigh': fromHost(async (given) => {
       const { values, vectors } = await eigh(pairOf(given, 'a'), options);
       return { values: Matrix.from(values), ...planesOf('vectors', vectors) };
@@ -122,6 +131,14 @@ export function runnersFor(
   dtype: Dtype,
 ): Runners {
   const { context } = options;
+  const refined = fromHost(async ({ a, b }) => {
+    const { x, info } = await solve(a, b, options);
+    return { x, ...precisionOf(info) };
+  });
+  const byFactors = fromHost(async ({ a, b }) => {
+    using f = await lu(a, options);
+    return { x: await f.solve(b, options) };
+  });
   return {
     ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
     ...complexRunners(options),
@@ -134,7 +151,8 @@ export function runnersFor(
       return await luParts(f);
     }),
     'lu-only': leavingFactors((a) => lu(a, options), luParts),
-    solve: fromHost(async ({ a, b }) => ({ x: (await solve(a, b, options)).x })),
+    solve: refined,
+    'lu-solve': byFactors,
     cholesky: fromHost(async ({ a }) => {
       using f = await cholesky(a, options);
       return { l: await f.L() };
@@ -146,6 +164,10 @@ export function runnersFor(
     qr: fromHost(async ({ a }) => {
       using f = await qr(a, options);
       return { q: await f.Q(), r: await f.R() };
+    }),
+    'qr-pivoted': fromHost(async ({ a }) => {
+      using f = await qr(a, { ...options, pivoting: true });
+      return { q: await f.Q(), r: await f.R(), permutation: Matrix.from(f.permutation) };
     }),
     eigh: fromHost(async ({ a }) => {
       const { values, vectors } = await eigh(a, options);
@@ -197,11 +219,8 @@ export function runnersFor(
         return () => (leading.dispose(), { x });
       };
     },
-    'solve-many': fromHost(async ({ a, b }) => ({ x: (await solve(a, b, options)).x })),
-    'lu-solve-many': fromHost(async ({ a, b }) => {
-      using f = await lu(a, options);
-      return { x: await f.solve(b, options) };
-    }),
+    'solve-many': refined,
+    'lu-solve-many': byFactors,
     'qr-only': leavingFactors(
       (a) => qr(a, options),
       async (f) => ({ r: await f.R() }),

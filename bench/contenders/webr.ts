@@ -50,6 +50,10 @@ function parts(name: string, expression: string): Record<string, string> {
   return { [`${name}Re`]: `Re(${expression})`, [`${name}Im`]: `Im(${expression})` };
 }
 
+function withQ(factoring: string): string {
+  return `local({ f <- ${factoring}; list(q = qr.Q(f), r = qr.R(f), pivot = f$pivot) })`;
+}
+
 export async function load(): Promise<Runners> {
   if (!import.meta.env.DEV) return {};
   const baseUrl = new URL(BASE_URL, location.href).href;
@@ -76,14 +80,13 @@ export async function load(): Promise<Runners> {
     }),
     solve: inR(r, 'solve(a, b)', { x: 'result' }),
     cholesky: inR(r, 'chol(a)', { u: 'result' }, ({ u }) => ({ l: u.transpose() })),
-    qr: inR(
-      r,
-      'local({ f <- qr(a, LAPACK = TRUE); list(q = qr.Q(f), r = qr.R(f), order = f$pivot) })',
-      {
-        q: 'result$q',
-        r: 'result$r[, order(result$order)]',
-      },
-    ),
+    // R's LAPACK route always pivots. Its other, LINPACK's, moves no column if `tol` is 0.
+    qr: inR(r, withQ('qr(a, tol = 0)'), { q: 'result$q', r: 'result$r' }),
+    'qr-pivoted': inR(r, withQ('qr(a, LAPACK = TRUE)'), {
+      q: 'result$q',
+      r: 'result$r',
+      permutation: 'result$pivot - 1',
+    }),
     eigh: inR(r, 'eigen(a, symmetric = TRUE)', {
       values: 'result$values',
       vectors: 'result$vectors',
