@@ -1,4 +1,5 @@
 import type { DeviceError } from '../../errors.js';
+import { unwatchAbort, watchAbort } from '../../matrix/abort.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { asDeviceError, captureErrors } from './adapter.js';
 import type { PooledBuffer } from './buffer-pool.js';
@@ -72,7 +73,7 @@ export class CommandStream {
     private readonly signal?: AbortSignal,
   ) {
     engine.watchers.add(this.stop);
-    signal?.addEventListener('abort', this.abort);
+    watchAbort(signal, this.abort);
   }
 
   acquire(bytes: number, usage: number): PooledBuffer {
@@ -227,7 +228,7 @@ export class CommandStream {
     for (const action of this.actions.splice(0)) this.attempt(action);
     for (const release of this.retired.splice(0)) release();
     this.engine.watchers.delete(this.stop);
-    this.signal?.removeEventListener('abort', this.abort);
+    unwatchAbort(this.signal, this.abort);
   }
 
   private readonly abort = (): void => this.stop(this.signal?.reason);

@@ -1,4 +1,5 @@
 import type { RealArray } from '../../matrix/dtype.js';
+import { isSharedArrayBuffer } from '../../matrix/tags.js';
 
 /** Dawn in Node crashes on shared memory. A browser that refuses it throws. */
 let refusesShared = /* @__PURE__ */ (() => 'process' in globalThis)();
@@ -11,7 +12,7 @@ export function writeView(
   offset: number,
   data: RealArray,
 ): void {
-  if (refusesShared && !(data.buffer instanceof ArrayBuffer)) {
+  if (refusesShared && isSharedArrayBuffer(data.buffer)) {
     const { byteOffset, byteLength } = data;
     if (unshared.length < byteLength) unshared = new Uint8Array(byteLength);
     unshared.set(new Uint8Array(data.buffer, byteOffset, byteLength));
@@ -20,7 +21,7 @@ export function writeView(
   try {
     queue.writeBuffer(buffer, offset, data as Float32Array<ArrayBuffer>);
   } catch (error) {
-    if (refusesShared || !(error instanceof TypeError)) throw error;
+    if (refusesShared || (error as Error).name !== 'TypeError') throw error;
     refusesShared = true;
     writeView(queue, buffer, offset, data);
   }
