@@ -33,7 +33,7 @@ test('uploads pass a view, never the whole heap', async () => {
 
 test('without Symbol.dispose, objects use the symbol that compilers fall back on', () => {
   const prelude =
-    'globalThis.Symbol = Object.assign((name) => real(name), { for: (globalThis.real = Symbol).for, iterator: Symbol.iterator })';
+    'globalThis.Symbol = Object.assign((name) => real(name), { for: (globalThis.real = Symbol).for, iterator: Symbol.iterator, toStringTag: Symbol.toStringTag })';
   const program = `const f = await trilith.lu([[2]], { context: trilith.createContext({ backend: 'cpu' }) });
     f[Symbol.dispose]();
     console.log(Symbol.dispose === Symbol.for('Symbol.dispose'), await f.det().catch((error) => error.name))`;
