@@ -1,86 +1,81 @@
-// Estimates ‖B‖₁ from a few products with B and Bᴴ (Hager 1984; Higham 1988). The estimate is
-// never too large, and seldom too small by more than a factor of 3.
+// Estimates ‖B‖₁ from a few products with B and Bᴴ, by climbing from column to column (Hager 1984).
+// For any s with entries of at most 1, entry j of the gradient Bᴴ·s is at most the norm of column j,
+// and equals it where s has that column's signs. So the estimate is never too large.
+//
+// A fixed s is blind to whatever is at right angles to it, such as the difference of two unknowns that
+// are nearly interchangeable. So the climb sets out from several side by side (Higham and Tisseur 2000):
+// the flat vector, which is exact for a matrix of one sign, and random ones. They go to Bᴴ at once, which
+// finds a hidden column as surely as a first product with B would, for half the work. A column that is
+// F times as long as all others stays hidden with odds of about 1/F³ or less.
+//
+// Each step is a narrow product, and then a sum or a maximum over its entries. The random numbers
+// have no state. So a kernel can take the same steps, as kernels/solve/small-estimate.ts does.
 import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import { denseColumns, denseOf, maxAbs, oneNorm, type Dense } from '../matrix/dense.js';
-import type { RealArray } from '../matrix/dtype.js';
-import { moduliOf, weightedRows } from '../matrix/planes.js';
+import { columnData, indices, maxAbs, oneNorm, zeros, type Dense } from '../matrix/dense.js';
+import { columnModuli, moduliOf, weightedRows } from '../matrix/planes.js';
 import { exponentOf, type WideNumber } from '../matrix/powers.js';
 import { readBack } from '../transfer/download.js';
 import { uniformScaling } from '../transfer/range.js';
 import { survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 
+/** The flat vector and three random ones. */
+const STARTS = 4;
+/** The starts only rank the columns roughly, so the first round visits this many. */
+const FIRST_VISITS = 2;
 const MAX_ROUNDS = 4;
+/** Up to this order it is no dearer to visit every column. */
+const EXACT_ORDER = 7;
+/** A later round takes a column that is known to be this much larger than the best so far. */
+const WORTHWHILE_GAIN = 1.05;
+/** Entries below this share of a column's mean hardly count in its norm, so their signs are free. */
+const NEGLIGIBLE_SHARE = 2 ** -8;
 
 /** Gives M·X, or Mᴴ·X, as a fresh matrix in f64. X may be real where M is not. */
 export type LinearMap = (x: Dense, adjoint: boolean) => Promise<Dense>;
 
-/** B = diag(left)·M·diag(right) */
+/** B = diag(left)·M·diag(right), for each right. An absent one stands for ones. */
 export interface Weights {
   left?: Float64Array;
-  right?: Float64Array;
+  rights?: (Float64Array | undefined)[];
 }
 
-/** One estimate for each weighting of M. They advance together, so they share each pass over M. */
+/** One estimate for each right weighting. Those only scale the columns, so they share every product. */
 export async function estimateNorms(
   order: number,
   operator: LinearMap,
-  weightings: Weights[] = [{}],
+  { left, rights = [undefined] }: Weights = {},
 ): Promise<number[]> {
-  const room = new Float64Array(2 * order * weightings.length);
-  const weighted = (all: Dense, k: number, weights?: Float64Array): Dense => {
-    const column = denseColumns(all, k, k + 1);
-    return weightedRows(column, weights, column);
-  };
-  const apply = async (
-    searches: Search[],
-    vectors: RealArray[],
-    adjoint: boolean,
-  ): Promise<Dense[]> => {
-    const [before, after] = adjoint ? (['left', 'right'] as const) : (['right', 'left'] as const);
-    const { length } = vectors[0];
-    const x = denseOf(
-      order,
-      vectors.length,
-      room.subarray(0, length * vectors.length),
-      length > order,
-    );
-    vectors.forEach((vector, k) => {
-      room.set(vector, k * length);
-      weighted(x, k, searches[k].weights[before]);
-    });
-    const y = await operator(x, adjoint);
-    return searches.map(({ weights }, k) => weighted(y, k, weights[after]));
+  const norms = new ColumnNorms(order);
+  const takeGradients = async (signs: Dense): Promise<void> =>
+    norms.raise(await operator(weightedRows(signs, left, signs), true));
+  const visit = async (picks: number[]): Promise<Dense> => {
+    const columns = await operator(unitVectors(order, picks), false);
+    norms.record(picks, weightedRows(columns, left, columns));
+    return columns;
   };
 
-  const searches = weightings.map((weights) => new Search(weights, order));
-  // The second start, of alternating signs, catches the matrices known to fool the search.
-  const flat = new Float64Array(order).fill(1 / order);
-  const ramp = flat.map((_, i) => ((i % 2 ? -1 : 1) * (1 + i / (order - 1 || 1))) / (1.5 * order));
-  const starts = [...searches.map(() => flat), ...searches.map(() => ramp)];
-  const images = await apply([...searches, ...searches], starts, false);
-
-  let active = searches.filter((search, k) => search.takeImage(images[k]));
-  for (let round = 0; round < MAX_ROUNDS && active.length > 0; round++) {
-    const gradients = await apply(
-      active,
-      active.map(({ signs }) => signs),
-      true,
-    );
-    active = active.filter((search, k) => search.takeGradient(gradients[k]));
-    if (active.length === 0) break;
-    const columns = await apply(
-      active,
-      active.map((search) => search.unitVector()),
-      false,
-    );
-    active = active.filter((search, k) => search.takeImage(columns[k]));
+  if (order <= EXACT_ORDER) await visit(indices(order));
+  else {
+    await takeGradients(startingVectors(order));
+    let climbs = rights.map((right) => ({
+      right,
+      picks: norms.mostPromising(right, FIRST_VISITS),
+    }));
+    for (let round = 0; round < MAX_ROUNDS && climbs.length > 0 && norms.isFinite; round++) {
+      const all = distinct(climbs.flatMap(({ picks }) => picks));
+      const columns = await visit(all);
+      if (!norms.isFinite) break;
+      const leaders = climbs.map(({ right, picks }) => norms.bestOf(picks, right));
+      const places = distinct(leaders).map((j) => all.indexOf(j));
+      await takeGradients(signsOf(columns, places, STARTS + round));
+      climbs = climbs
+        .map(({ right }, k) => ({ right, picks: norms.worthwhile(leaders[k], right) }))
+        .filter(({ picks }) => picks.length > 0);
+    }
   }
-  return searches.map(({ estimate, floor }, k) => {
-    const best = Math.max(estimate, floor, oneNorm(moduliOf(images[searches.length + k]).data));
-    return Number.isNaN(best) ? Infinity : best;
-  });
+  return rights.map((right) => norms.largest(right));
 }
 
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
@@ -103,49 +98,110 @@ export async function estimateProductNorm(job: Job, factors: Dense[]): Promise<W
   return { value, exponent };
 }
 
-/** Climbs from one column of B to a larger one. Its steps tell whether to go on. */
-class Search {
-  estimate = 0;
-  floor = 0;
-  signs = new Float64Array();
-  private column = -1;
+/** Entry i of random vector k, uniform on [−1, 1) and exact in f32. As in kernels/solve/random-entry.ts. */
+function randomEntry(i: number, k: number): number {
+  let bits = Math.imul(8 * i + k, 0x9e3779b1);
+  bits = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
+  bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
+  return (bits >> 8) / 0x800000;
+}
 
-  constructor(
-    readonly weights: Weights,
-    private readonly order: number,
-  ) {}
+function startingVectors(order: number): Dense {
+  const starts = zeros(order, STARTS);
+  const entries = starts.data.fill(1, 0, order);
+  for (let k = 1; k < STARTS; k++)
+    for (let i = 0; i < order; i++) entries[i + k * order] = randomEntry(i, k);
+  return starts;
+}
 
-  takeImage(column: Dense): boolean {
-    const [{ data: image, isComplex }, { data: sizes }] = [column, moduliOf(column)];
-    const norm = oneNorm(sizes);
-    const hasGrown = norm > this.estimate;
-    this.estimate = Math.max(this.estimate, norm);
-    if (this.signs.length === 0) this.signs = new Float64Array(image.length);
-    let hasTurned = false;
-    for (let i = 0; i < image.length; i++) {
-      const size = isComplex && sizes[i % this.order];
-      const sign = size ? image[i] / size : image[i] < 0 ? -1 : +(i < this.order);
-      hasTurned ||= sign !== this.signs[i];
-      this.signs[i] = sign;
+function unitVectors(order: number, picks: number[]): Dense {
+  const vectors = zeros(order, picks.length);
+  picks.forEach((j, k) => (vectors.data[j + k * order] = 1));
+  return vectors;
+}
+
+/** Where a column leaves its signs free, they come from a random vector: one more look, for nothing. */
+function signsOf(columns: Dense, chosen: number[], randomVector: number): Dense {
+  const { rows, isComplex } = columns;
+  const signs = zeros(rows, chosen.length, columns);
+  chosen.forEach((j, k) => {
+    const [entries, sizes] = [columnData(columns, j), columnModuli(columns, j)];
+    const [target, negligible] = [columnData(signs, k), (NEGLIGIBLE_SHARE * oneNorm(sizes)) / rows];
+    for (let i = 0; i < rows; i++) {
+      const size = Math.abs(sizes[i]);
+      target[i] = size > negligible ? entries[i] / size : randomEntry(i, randomVector);
+      if (isComplex && size > negligible) target[i + rows] = entries[i + rows] / size;
     }
-    return hasGrown && hasTurned && Number.isFinite(norm);
+  });
+  return signs;
+}
+
+function distinct(values: number[]): number[] {
+  return [...new Set(values)];
+}
+
+/** What is known of the norm of each column: a lower bound, which a visit makes exact. */
+class ColumnNorms {
+  isFinite = true;
+  private readonly bounds: Float64Array;
+
+  constructor(order: number) {
+    this.bounds = new Float64Array(order);
   }
 
-  takeGradient(column: Dense): boolean {
-    const { data: gradient } = moduliOf(column);
-    const previous = this.column;
-    this.column = Math.max(previous, 0);
-    for (let i = 0; i < gradient.length; i++) {
-      if (Math.abs(gradient[i]) > Math.abs(gradient[this.column])) this.column = i;
+  raise(gradients: Dense): void {
+    const [{ bounds }, { data }] = [this, moduliOf(gradients)];
+    let sum = 0;
+    for (let top = 0; top < data.length; top += bounds.length) {
+      for (let j = 0; j < bounds.length; j++) {
+        const size = Math.abs(data[top + j]);
+        bounds[j] = Math.max(bounds[j], size);
+        sum += size;
+      }
     }
-    // No entry of Bᴴ·signs exceeds the norm. This one may be rounding error that hides a larger column.
-    this.floor = Math.max(this.floor, Math.abs(gradient[this.column]));
-    return this.column !== previous;
+    this.isFinite &&= Number.isFinite(sum);
   }
 
-  unitVector(): Float64Array {
-    const vector = new Float64Array(this.order);
-    vector[this.column] = 1;
-    return vector;
+  /** A gradient that was larger still counts, since its rounding error may hide a larger column. */
+  record(picks: number[], columns: Dense): void {
+    picks.forEach((j, k) => {
+      this.bounds[j] = Math.max(this.bounds[j], oneNorm(columnModuli(columns, k)));
+      this.isFinite &&= Number.isFinite(this.bounds[j]);
+    });
+  }
+
+  /** The columns with the largest bounds. */
+  mostPromising(weights: Float64Array | undefined, count: number): number[] {
+    const picks: number[] = [];
+    while (picks.length < count) {
+      let [best, most] = [0, -1];
+      for (let j = 0; j < this.bounds.length; j++) {
+        const size = this.weighted(j, weights);
+        if (size > most && !picks.includes(j)) [best, most] = [j, size];
+      }
+      picks.push(best);
+    }
+    return picks;
+  }
+
+  bestOf(columns: number[], weights?: Float64Array): number {
+    return columns.reduce((best, j) =>
+      this.weighted(j, weights) > this.weighted(best, weights) ? j : best,
+    );
+  }
+
+  /** The column to climb to from this one, if there is any. */
+  worthwhile(from: number, weights?: Float64Array): number[] {
+    const least = WORTHWHILE_GAIN * this.weighted(from, weights);
+    return this.mostPromising(weights, 1).filter((j) => this.weighted(j, weights) > least);
+  }
+
+  largest(weights?: Float64Array): number {
+    if (!this.isFinite) return Infinity;
+    return this.bounds.length && this.weighted(this.mostPromising(weights, 1)[0], weights);
+  }
+
+  private weighted(j: number, weights?: Float64Array): number {
+    return weights ? this.bounds[j] * weights[j] : this.bounds[j];
   }
 }

@@ -22,7 +22,7 @@ export async function solveSmall(
   const structure = await detectStructure(job.scope, a, 'f64');
   const isDefinite = structure === 'positive-definite';
   if (!isDefinite && structure !== 'general') return undefined;
-  const work = job.scope.host(n, 2 * n + 13, 'f64');
+  const work = job.scope.host(n, 2 * n + 16, 'f64');
   const { data, address } = work;
   const results = data.length - 4;
   data.set(a.data);

@@ -17,6 +17,8 @@ export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
 export const ESTIMATE_SLACK = 10;
 /** Solves with f32 factors lose what lies much further below the largest entry of a vector. */
 const SINGLE_REACH = 2 ** -50;
+/** The most that a normwise bound may lose by sharing its estimate with the componentwise one. */
+const SHARED_SPREAD = 2;
 
 /** Bounds on the relative error of x, the worst over its columns. */
 export interface Bounds {
@@ -73,27 +75,34 @@ export async function propagate(
 
   // One pair of estimates serves all columns: it takes the worst of them in each row.
   const [normwise, componentwise, reciprocals] = [0, 1, 2].map(() => new Float64Array(order));
+  const ratios = { least: Infinity, most: 0 };
   for (let j = 0; j < y.cols; j++) {
     const [solution, error] = [columnModuli(y, j), columnData(uncertainty, j)];
     const yNorm = maxAbs(solution);
     const xNorm = wideRatio(system.solutionNorm(solution), system.solutionUnit);
     if (maxAbs(error) === 0) continue;
     if (!(xNorm > 0)) return NO_DIGITS;
+    ratios.least = Math.min(ratios.least, yNorm / xNorm);
+    ratios.most = Math.max(ratios.most, yNorm / xNorm);
     for (let i = 0; i < order; i++) {
       raise(normwise, i, (error[i] + UNDERFLOW) / xNorm);
       raise(componentwise, i, (error[i] + UNDERFLOW) / yNorm);
       raise(reciprocals, i, yNorm / Math.abs(solution[i]));
     }
   }
-  const weightings = [{ left: normwise, right: solutionWeights }];
-  if (reciprocals.every(Number.isFinite))
-    weightings.push({ left: componentwise, right: reciprocals });
-  const estimates = await estimateNorms(
-    order,
-    (x, adjoint) => inverse.apply(job, x, !adjoint),
-    weightings,
-  );
-  const [first, second = 1] = estimates.map((estimate) => estimate / (1 - contraction));
+  const estimate = (left: Float64Array, ...rights: Float64Array[]): Promise<number[]> =>
+    estimateNorms(order, (x, adjoint) => inverse.apply(job, x, !adjoint), { left, rights });
+  const perEntry = reciprocals.every(Number.isFinite) ? [reciprocals] : [];
+  let estimates: number[];
+  // As a rule the two left weightings differ by little more than a factor, so one climb serves both.
+  if (ratios.most / ratios.least <= SHARED_SPREAD) {
+    const rescaledWeights = solutionWeights.map((weight) => weight * ratios.most);
+    estimates = await estimate(componentwise, rescaledWeights, ...perEntry);
+  } else {
+    estimates = await estimate(normwise, solutionWeights);
+    if (perEntry.length > 0) estimates.push(...(await estimate(componentwise, reciprocals)));
+  }
+  const [first, second = 1] = estimates.map((norm) => norm / (1 - contraction));
   return { normwise: first, componentwise: second };
 }
 

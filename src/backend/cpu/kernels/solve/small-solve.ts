@@ -2,13 +2,13 @@
 // general path costs several times the arithmetic. The steps are the same
 // (solve/refine/backward.ts), and whatever is unusual is left to that path.
 import { factorCholesky } from '../factor/cholesky';
-import { addProduct, addTransposedProduct } from '../blas/gemv';
 import { factorLuColumns } from '../factor/lu';
 import { get, put } from '../blas/real';
 import { addMagnitudes, raiseMaxima, scaleEntries, subtractProduct } from './residual';
+import { beginEstimates, estimateNorm } from './small-estimate';
+import { applyInverse, factors, isCholesky, ld, n, pivots, placeFactors } from './small-factors';
 import { normalizer } from './system';
-import { applySwaps } from '../blas/swap';
-import { axpy, indexOfLargest, largest, scale, sumOfMagnitudes } from '../blas/vector';
+import { axpy, largest, scale, sumOfMagnitudes } from '../blas/vector';
 
 const U = 1.1102230246251565e-16;
 const TAME = 1e100;
@@ -16,83 +16,8 @@ const MIN_RCOND = 1e-13;
 const MAX_GROWTH = 1e4;
 const MAX_STEPS = 5;
 
-let n: i32 = 0;
-let ld: i32 = 0;
-let factors: usize = 0;
-let pivots: usize = 0;
-let isCholesky = false;
-
 function isTame(size: f64): bool {
   return size > 1 / TAME && size < TAME;
-}
-
-/** Substitutes with the lower or upper triangle, or its transpose, four unknowns at a time. */
-function substitute(x: usize, isUpper: bool, transpose: bool, unit: bool): void {
-  const isForward = isUpper == transpose;
-  for (let done = 0; done < n; done += 4) {
-    const count = min(4, n - done);
-    const first = isForward ? done : n - done - count;
-    const outer = isUpper ? 0 : first + count;
-    const length = isUpper ? first : n - outer;
-    const strip = factors + first * ld + outer * 8;
-    if (transpose)
-      addTransposedProduct(length, count, -1, strip, ld, x + outer * 8, x + first * 8, 8);
-    for (let step = 0; step < count; step++) {
-      const i = isForward ? first + step : first + count - 1 - step;
-      let value = get(x + i * 8);
-      for (let j = isForward ? first : i + 1, left = step; left > 0; j++, left--) {
-        value -= get(factors + (transpose ? j * 8 + i * ld : i * 8 + j * ld)) * get(x + j * 8);
-      }
-      put(x + i * 8, unit ? value : value / get(factors + i * (8 + ld)));
-    }
-    if (!transpose) addProduct(length, count, -1, strip, ld, x + first * 8, 8, x + outer * 8);
-  }
-}
-
-function applyInverse(x: usize, transpose: bool): void {
-  if (isCholesky) {
-    substitute(x, false, false, false);
-    substitute(x, false, true, false);
-  } else if (transpose) {
-    substitute(x, true, true, false);
-    substitute(x, false, true, true);
-    applySwaps(1, x, 8, ld, pivots, n - 1, -1);
-  } else {
-    applySwaps(1, x, 8, ld, pivots, 0, n);
-    substitute(x, false, false, true);
-    substitute(x, true, false, false);
-  }
-}
-
-function applyWeighted(x: usize, transpose: bool, before: usize, after: usize): f64 {
-  if (before) scaleEntries(n, x, before);
-  applyInverse(x, transpose);
-  if (after) scaleEntries(n, x, after);
-  return sumOfMagnitudes(n, x);
-}
-
-/**
- * Estimates the 1-norm of diag(left)·A⁻¹·diag(right), or with A⁻ᵀ, as factor/norm-estimate.ts does.
- */
-function estimateNorm(transpose: bool, left: usize, right: usize, x: usize): f64 {
-  for (let i = 0; i < n; i++)
-    put(x + i * 8, ((i & 1 ? -1 : 1) * (1 + <f64>i / <f64>(n - 1))) / (1.5 * n));
-  let floor = applyWeighted(x, transpose, right, left);
-  for (let i = 0; i < n; i++) put(x + i * 8, 1 / <f64>n);
-  let estimate = applyWeighted(x, transpose, right, left);
-  for (let round = 0, column = -1; round < 4; round++) {
-    for (let at = x; at < x + ld; at += 8) put(at, copysign(1.0, get(at)));
-    applyWeighted(x, !transpose, left, right);
-    floor = max(floor, largest(n, x));
-    if (column >= 0 && abs(get(x + column * 8)) == largest(n, x)) break;
-    column = indexOfLargest(n, x);
-    memory.fill(x, 0, ld);
-    put(x + column * 8, 1);
-    const norm = applyWeighted(x, transpose, right, left);
-    if (!(norm > estimate)) break;
-    estimate = norm;
-  }
-  return max(estimate, floor);
 }
 
 /**
@@ -140,7 +65,7 @@ function relativeToExact(error: f64): f64 {
 }
 
 /**
- * `a` holds A, then b, then room for n + 9 columns. On success b's place holds x, and `results` has
+ * `a` holds A, then b, then room for n + 11 columns. On success b's place holds x, and `results` has
  * rcond, the backward error, and the normwise and componentwise bounds.
  */
 export function solveSmall(
@@ -150,12 +75,8 @@ export function solveSmall(
   roundings: f64,
   results: usize,
 ): bool {
-  n = order;
-  ld = n * 8;
-  isCholesky = isDefinite;
-  const b = a + n * ld;
-  factors = b + ld;
-  pivots = factors + n * ld;
+  const b = a + order * order * 8;
+  placeFactors(order, b + order * 8, isDefinite);
   const rows = pivots + ld,
     cols = rows + ld,
     sums = cols + ld;
@@ -170,7 +91,8 @@ export function solveSmall(
   memory.copy(factors, a, n * ld);
   if (!isCholesky) factorLuColumns(n, 0, n, factors, pivots);
   else if (factorCholesky(n, factors, ld) != 0) return false;
-  const rcond = 1 / (norm * estimateNorm(false, 0, 0, work));
+  beginEstimates(false, 0, work);
+  const rcond = 1 / (norm * estimateNorm(0));
   if (!(rcond > MIN_RCOND && largest(n * n, factors) < MAX_GROWTH)) return false;
 
   scaleEntries(n, b, rows);
@@ -200,11 +122,11 @@ export function solveSmall(
   scale(n, roundings * U, size);
   addMagnitudes(n, 1, r, size);
   for (let at = 0; at < ld; at += 8) put(y + at, 1 / abs(get(y + at)));
-  const componentwise = relativeToExact(estimateNorm(true, size, y, work));
-  put(
-    results + 16,
-    min(componentwise, relativeToExact(estimateNorm(true, size, cols, work) / xNorm)),
-  );
+  beginEstimates(true, size, work);
+  const normwise = relativeToExact(estimateNorm(cols) / xNorm);
+  // An entry that is zero has no relative bound.
+  const componentwise = largest(n, y) < Infinity ? relativeToExact(estimateNorm(y)) : 1;
+  put(results + 16, min(normwise, componentwise));
   put(results + 24, componentwise);
   return true;
 }
