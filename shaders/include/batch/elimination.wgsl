@@ -1,7 +1,15 @@
 // solve, inv, det and cholesky for one member.
 
-// The columns are those of A, of the right-hand sides, and one that estimates the norm of U⁻¹. Lists: the shifts of the
-// rows, the columns and the right-hand sides, and the pivots.
+// Entry i of random vector k, uniform on [−1, 1). As in factor/norm-estimate.ts.
+fn randomEntry(i: u32, k: u32) -> f32 {
+  var bits = (8u * i + k) * 0x9e3779b1u;
+  bits = (bits ^ (bits >> 16u)) * 0x85ebca6bu;
+  bits = (bits ^ (bits >> 13u)) * 0xc2b2ae35u;
+  return f32(bitcast<i32>(bits) >> 8u) / 8388608.0;
+}
+
+// The columns are those of A, of the right-hand sides, and a random one that estimates the norm of A⁻¹. Lists: the
+// shifts of the rows, the columns and the right-hand sides, and the pivots.
 fn loadSystem(sides: u32) {
   let n = rowCount();
   measureRows();
@@ -16,7 +24,7 @@ fn loadSystem(sides: u32) {
     }
   }
   for (var i = lane; i < n; i += TEAM) {
-    keep(cell(i, n + sides), 0.0);
+    keep(cell(i, n + sides), randomEntry(i, 1u));
   }
   sync();
 }
@@ -51,7 +59,7 @@ fn eliminate() {
     power -= shift + whole(0u, k) + whole(1u, k);
     spread = vec3i(min(spread.x, whole(0u, k)), max(spread.y, whole(0u, k)), max(spread.z, whole(1u, k)));
     // Column k is only read, so it still has the rows as they were.
-    for (var j = k + 1u + lane; j < n + sides; j += TEAM) {
+    for (var j = k + 1u + lane; j <= n + sides; j += TEAM) {
       let top = entry(row, j);
       keep(cell(row, j), entry(k, j));
       keep(cell(k, j), top);

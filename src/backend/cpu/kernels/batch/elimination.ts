@@ -1,5 +1,6 @@
 import { LANES, Real, SIZE, add, get, mul, put, splat, sub } from '../blas/real';
 import { exchange } from '../blas/vector';
+import { randomEntry } from '../solve/random-entry';
 import {
   ACROSS,
   BAD_UNITS,
@@ -138,15 +139,16 @@ export function eliminate(n: i32, sides: i32, a: usize, b: usize, isDeterminant:
     v128.store(note(1, j), normalize(n, cell(0, j), 16));
     widest = larger(widest, v128.load(note(1, j)));
   }
-  factor(n, n + sides);
-
-  // One more column, whose signs are chosen as it goes, estimates the norm of U⁻¹.
+  // One more column estimates the norm of A⁻¹. It is random, so that no pattern in L or U can hide
+  // from it, and the back-substitution adds ±1 to each entry, whichever makes that larger.
   const last = n + sides;
+  for (let i = 0; i < n; i++) v128.store(cell(i, last), splat(<Real>randomEntry(i, 1)));
+  factor(n, last + 1);
+
   let growth = splat(0),
     isSingular = growth,
     peak = growth,
     largest = growth;
-  memory.fill(cell(0, last), 0, n * 16);
   for (let k = n - 1; k >= 0; k--) {
     v128.store(cell(k, last), add(entry(k, last), withSign(splat(1), entry(k, last))));
     for (let j = n; j <= last; j++) {
