@@ -10,7 +10,7 @@ import { stage } from '../../context/progress.js';
 import { ArgumentError, ShapeError } from '../../errors.js';
 import { restoredScaling } from '../../factor/saved/parts.js';
 import { checkChoice, checkRows, checkSquare, shapeText } from '../../matrix/checks.js';
-import type { HostInput, VectorLike } from '../../matrix/host-input.js';
+import { isSparse, type HostInput, type VectorLike } from '../../matrix/host-input.js';
 import type { ComplexSolutionOf, IfComplex, Matrix, SolutionBy } from '../../matrix/matrix.js';
 import type { FactoredSystem } from '../../solve/factoring/factored-system.js';
 import { restoredFactoring, savedFactoring } from '../../solve/factoring/saved.js';
@@ -26,7 +26,7 @@ import type { Fields } from '../../transfer/saved/fields.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { entriesOf } from '../arguments.js';
+import { readSparse } from '../arguments.js';
 import { formatOfPlanes, peaks, transposedOf, type Compressed } from '../compressed.js';
 import type { SparseLike } from '../ordering/orderings.js';
 import { SparseMatrix } from '../sparse-matrix.js';
@@ -38,7 +38,7 @@ export interface SparseSolveOptions extends ComputeOptions, RefinementChoices {}
 
 /** A right-hand side may be sparse too. */
 export function denseSide(b: unknown): AnyInput {
-  return (b instanceof SparseMatrix ? b.toDense() : b) as AnyInput;
+  return (isSparse(b) ? SparseMatrix.from(b as SparseMatrix).toDense() : b) as AnyInput;
 }
 
 export function solve<B extends AnyInput>(
@@ -58,7 +58,7 @@ export function solve<B extends AnyInput>(
  * info.factorNonzeros; // => 5
  */
 export function solve<B extends MatrixLike | VectorLike, M = Matrix>(
-  A: SparseMatrix<M> | HostInput,
+  A: SparseMatrix<M> | HostInput | MatrixLike,
   b: B,
   options?: SparseSolveOptions,
 ): Promise<SolveResult<SolutionBy<M, B>>>;
@@ -68,7 +68,10 @@ export async function solve(
   options: SparseSolveOptions = {},
 ): Promise<unknown> {
   checkOptions(options, 'solve(A, b, { transpose })', REFINEMENT_KEYS);
-  const [given, operand] = [entriesOf(A), await readOperand(denseSide(b), 'b', options)];
+  const [given, operand] = [
+    await readSparse(A, options),
+    await readOperand(denseSide(b), 'b', options),
+  ];
   checkSquare(given, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
   checkRows(operand.matrix, given.rows);
   const a = isFlipped(options) ? transposedOf(given, options.adjoint) : given;
@@ -106,9 +109,9 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
    * Becomes the solver for new values in the same pattern, without ordering it again. Entries may be left
    * out, but not added. A failure or an abort leaves it as it was.
    */
-  refactor(A: SparseMatrix<M> | HostInput, options: RunOptions = {}): Promise<void> {
+  refactor(A: SparseMatrix<M> | HostInput | MatrixLike, options: RunOptions = {}): Promise<void> {
     return this.holding.use(options, async (job) => {
-      const a = inPattern(entriesOf(A), this.entries);
+      const a = inPattern(await readSparse(A, options), this.entries);
       const factored = await factorSparse(job, a, stage(job.progress, 0, 0.99), {
         plans: this.plans,
       });
@@ -186,11 +189,11 @@ function inPattern(a: Compressed, pattern: Compressed): Compressed {
  * f.dispose();
  */
 export async function factorize<M = Matrix>(
-  A: SparseMatrix<M> | HostInput,
+  A: SparseMatrix<M> | HostInput | MatrixLike,
   options: SparseSolveOptions = {},
 ): Promise<SparseSolver<M>> {
   checkOptions(options, 'factorize(A), and then its solve(b)', REFINEMENT_KEYS);
-  const [a, plans, choices] = [entriesOf(A), new Plans(), lastingChoices(options)];
+  const [a, plans, choices] = [await readSparse(A, options), new Plans(), lastingChoices(options)];
   checkSquare(a, 'factorize', 'For least squares, use lstsq.');
   checkChoice('precision', options.precision, ['single', 'double']);
   return compute(options, formatOfPlanes(a), async (job) => {
