@@ -1,8 +1,9 @@
 // Runs the error-bound study and prints its table.
-// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--dtypes f32,f64]
+// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--hidden N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import '../test/support/patient-polling.js';
+import { LARGEST_ORDERS, studyHidden } from '../test/support/hidden-study.js';
 import { brokenGroups, studySystem } from '../test/support/study.js';
 
 const { values } = parseArgs({
@@ -10,6 +11,7 @@ const { values } = parseArgs({
     systems: { type: 'string', default: '20000' },
     spread: { type: 'string', default: '4000' },
     complex: { type: 'string', default: '2000' },
+    hidden: { type: 'string', default: '500' },
     large: { type: 'string', default: '10' },
     dtypes: { type: 'string', default: 'f32,f64' },
   },
@@ -36,6 +38,15 @@ for (let seed = 0; seed < +values.complex; seed++) {
   const family = seed % 4 ? 'complex-paper' : 'complex-spread';
   for (const dtype of values.dtypes.split(','))
     await studySystem(tallies, contexts, dtype, 5 + (seed % 47), seed, family);
+}
+for (const [solver, largest] of Object.entries(LARGEST_ORDERS)) {
+  for (let seed = 0; seed < +values.hidden; seed++) {
+    // The orders are spread evenly on a logarithmic scale, from 8 to the largest.
+    const order = Math.round(8 * (largest / 8) ** ((seed % 50) / 49));
+    const used = solver === 'dense' && order <= 100 ? contexts : contexts.slice(1);
+    for (const dtype of values.dtypes.split(','))
+      await studyHidden(tallies, used, dtype, order, seed, solver);
+  }
 }
 console.table(Object.fromEntries([...tallies].sort()));
 process.exitCode = brokenGroups(tallies).length > 0 ? 1 : 0;

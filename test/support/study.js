@@ -96,38 +96,48 @@ export function conditionsOf({ A, exact, inverse }) {
 export async function studySystem(tallies, contexts, dtype, order, seed, family = 'paper') {
   const system = await SYSTEMS[family](order, { seed, dtype });
   const [{ A, b, exact }, conditions] = [system, conditionsOf(system)];
-
-  const floor = Math.max(10, Math.sqrt(order)) * (dtype === 'f32' ? 2 ** -24 : 2 ** -53);
   for (const context of contexts) {
-    const result = await solve(A, b, { context, extraPrecise: dtype === 'f64' }).catch(
-      unlessSingular,
-    );
-    const errors = result && errorsOf(result.x, exact);
-    for (const kind of ['normwise', 'componentwise']) {
-      // A matrix that is singular as a whole is refused, however tame some solution of it is.
-      const isWithin =
-        conditions[kind] < 1 / floor && (!!result || conditions.normwise < 1 / floor);
-      const group = [family, dtype, context.backend, kind, isWithin ? 'within' : 'beyond'].join(
-        ' ',
-      );
-      const tally = tallies.get(group) ?? {
-        systems: 0,
-        tight: 0,
-        loose: 0,
-        unsure: 0,
-        refused: 0,
-        wrong: 0,
-        f64: 0,
-      };
-      const bound = result?.[kind === 'normwise' ? 'errorBound' : 'componentwiseErrorBound'];
-      tallies.set(group, tally);
-      tally.systems++;
-      tally.f64 += result?.info.precision === 'double';
-      if (!result) tally.refused++;
-      else if (bound === 1) tally.unsure++;
-      else if (!(errors[kind] <= bound)) tally.wrong++;
-      else tally[bound <= 2 * floor ? 'tight' : 'loose']++;
-    }
+    const call = solve(A, b, { context, extraPrecise: dtype === 'f64' });
+    await tally(tallies, `${family} ${dtype} ${context.backend}`, call, {
+      exact,
+      conditions,
+      floor: floorOf(order, dtype),
+    });
+  }
+}
+
+/** γu: half of a tight bound. */
+export const floorOf = (order, dtype) =>
+  Math.max(10, Math.sqrt(order)) * (dtype === 'f32' ? 2 ** -24 : 2 ** -53);
+
+/** Counts the outcome of one call. Without `conditions`, nothing promises that its bounds are tight. */
+export async function tally(tallies, name, call, { exact, conditions, floor }) {
+  const result = await call.catch(unlessSingular);
+  const errors = result && exact && errorsOf(result.x, exact);
+  for (const kind of ['normwise', 'componentwise']) {
+    // A matrix that is singular as a whole is refused, however tame some solution of it is.
+    const isWithin =
+      conditions?.[kind] < 1 / floor && (!!result || conditions.normwise < 1 / floor);
+    const group = `${name} ${kind} ${conditions ? (isWithin ? 'within' : 'beyond') : 'any'}`;
+    const counts = tallies.get(group) ?? {
+      systems: 0,
+      tight: 0,
+      loose: 0,
+      unsure: 0,
+      refused: 0,
+      wrong: 0,
+      f64: 0,
+    };
+    const bound = result?.[kind === 'normwise' ? 'errorBound' : 'componentwiseErrorBound'];
+    tallies.set(group, counts);
+    counts.systems++;
+    counts.f64 += result?.info.precision === 'double';
+    if (!result) counts.refused++;
+    // There is no exact solution, so any answer is wrong.
+    else if (!exact) counts.wrong++;
+    else if (bound === 1) counts.unsure++;
+    else if (!(errors[kind] <= bound)) counts.wrong++;
+    else counts[bound <= 2 * floor ? 'tight' : 'loose']++;
   }
 }
 
