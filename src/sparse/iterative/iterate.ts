@@ -182,12 +182,12 @@ export class Iteration {
 
   private async converges(method: KrylovMethod, preconditioner?: Linear): Promise<boolean> {
     const [a, m] = [new Steadied(this.a), preconditioner && new Steadied(preconditioner)];
-    for (let stalls = 0, ending: Ending = 'open'; ;) {
+    for (let stalls = 0, least = this.best.norm, ending: Ending = 'open'; ;) {
       if (await this.isFinished(ending === 'settled')) return true;
       if (this.remaining <= 0 || stalls === MAX_STALLS) return false;
-      const before = this.best.norm;
       ending = await this.cycle(method, a, m);
-      stalls = this.norm < (ending === 'open' ? 0.9999 : 0.5) * before ? 0 : stalls + 1;
+      stalls = this.norm < (ending === 'open' ? 0.9999 : 0.5) * least ? 0 : stalls + 1;
+      least = Math.min(least, this.norm, this.best.norm);
     }
   }
 
