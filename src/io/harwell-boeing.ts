@@ -36,7 +36,10 @@ interface Header {
 
 export async function isHarwellBoeing(reader: LineReader): Promise<boolean> {
   const lines: string[] = [];
-  await reader.each((text) => lines.push(text.trim()) === OPENING_LINES, ANYWHERE);
+  await reader.each(
+    (text) => !reader.isRest && lines.push(text.trim()) === OPENING_LINES,
+    ANYWHERE,
+  );
   return lines.some(
     (text, k) => k > 0 && text.length < 200 && TYPE.test(text) && LINE_COUNTS.test(lines[k - 1]),
   );

@@ -1,6 +1,7 @@
 // Parses JSON of any size. `JSON.parse` never pauses, and makes objects many times the size of its text.
 // So long lists of numbers are taken out first, and it gets only the outline that remains.
 
+import { LimitError } from '../errors.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { checkVariableCount } from './limits.js';
 import { masked, type LineReader } from './lines.js';
@@ -19,6 +20,9 @@ const PLACEHOLDER = '\0list';
 /** A string may be open at the end of the text. */
 const STRING = /"[^"\\]*(?:\\.?[^"\\]*)*(?:"|$)/g;
 const TOKEN = new RegExp(String.raw`[^\s"[\]{},:]+|[[\]{},:]|${STRING.source}`, 'g');
+/** What looks like many numbers in a row is tried as one token, since `JSON.parse` is far faster with those. */
+const RUN = /-?\d[-+\d.eE, ]{32,4096}(?=,)/;
+const RUN_OR_TOKEN = new RegExp(`(${RUN.source})|${TOKEN.source}`, 'g');
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 
 /** A list of numbers, or of rows of equal length, from after its first bracket. */
@@ -34,18 +38,27 @@ class NumberList {
 
   /** False if the token has no place in such a list. */
   take(token: string): boolean {
-    const { marks, depth, isNested } = this;
-    const followsValue = marks === '' || marks.endsWith(']');
+    const { marks, depth, isNested, followsValue } = this;
     if (token === '[') {
       if (depth > 1 || marks !== (isNested ? '],' : '[')) return false;
       [this.depth, this.isNested, this.inRow] = [2, true, 0];
     } else if (token === ']') {
       if (!followsValue || (depth > 1 && (this.cols ??= this.inRow) !== this.inRow)) return false;
       this.depth--;
-    } else if (token !== ',') return !followsValue && this.takeNumber(token);
+    } else if (token !== ',') return NUMBER.test(token) && this.takeNumbers([Number(token)]);
     else if (!followsValue) return false;
     this.marks += token;
     return true;
+  }
+
+  /** The same for numbers with commas between them. It takes all or none. */
+  takeRun(run: string): boolean {
+    try {
+      return this.takeNumbers(JSON.parse(`[${run}]`) as number[]);
+    } catch (error) {
+      if (error instanceof LimitError) throw error;
+      return false;
+    }
   }
 
   /** The JSON of what it has taken. */
@@ -58,12 +71,16 @@ class NumberList {
     return numbers.join('') + this.marks;
   }
 
-  private takeNumber(token: string): boolean {
-    const value = NUMBER.test(token) ? Number(token) : NaN;
-    const isInRow = this.isNested ? this.depth > 1 && this.inRow !== this.cols : true;
-    if (!Number.isFinite(value) || !isInRow) return false;
-    this.values.push(value);
-    this.inRow++;
+  private get followsValue(): boolean {
+    return this.marks === '' || this.marks.endsWith(']');
+  }
+
+  private takeNumbers(numbers: number[]): boolean {
+    const { isNested, depth, inRow, cols = Infinity } = this;
+    const hasRoom = !isNested || (depth > 1 && inRow + numbers.length <= cols);
+    if (this.followsValue || !hasRoom || !numbers.every(Number.isFinite)) return false;
+    for (const value of numbers) this.values.push(value);
+    this.inRow += numbers.length;
     this.marks = '';
     return true;
   }
@@ -81,7 +98,10 @@ class Outline {
 
   /** A line, or a part of a long one. */
   read(text: string): void {
-    for (const token of text.match(TOKEN) ?? []) this.take(token);
+    for (const [found, run] of text.matchAll(RUN_OR_TOKEN)) {
+      if (!run) this.take(found);
+      else if (!this.list?.takeRun(run)) for (const token of run.match(TOKEN)!) this.take(token);
+    }
     // The line end keeps a string that is not closed from running on.
     if (this.tokens.length > 0) this.parts.push([this.tokens.join(' '), ''].join('\n'));
     this.tokens = [];

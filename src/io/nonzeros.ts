@@ -102,7 +102,8 @@ export class Nonzeros {
     const { starts, rowIndices, planes } = given;
     const all = new Triplets(this.rows, this.cols);
     await forEachCompressed(starts, rowIndices.length, this.reading, (at, j) => {
-      const [i, value] = [rowIndices[at], planes[0][at]];
+      const i = rowIndices[at];
+      const value = planes[0][at];
       all.add(i, j, value);
       if (i !== j) all.add(j, i, mirror * value || 0);
     });

@@ -7,8 +7,10 @@ import type { Reading } from './reading.js';
 import { RowBuffer } from './row-buffer.js';
 
 /** The indices are sorted by digits of this many bits. */
-const DIGIT_BITS = 14;
+const DIGIT_BITS = 20;
 const DIGITS = 2 ** DIGIT_BITS;
+/** This divides the limit on entries, so the count is checked just as it gets there. */
+const CHECK_EVERY = 2 ** 10;
 
 export class Triplets {
   private readonly is = new RowBuffer();
@@ -31,7 +33,7 @@ export class Triplets {
   }
 
   add(i: number, j: number, value: number): void {
-    checkSparseSize(this.count + 1);
+    if (this.count % CHECK_EVERY === 0) checkSparseSize(this.count + 1);
     this.isSorted &&= j > this.lastCol || (j === this.lastCol && i >= this.lastRow);
     this.is.push((this.lastRow = i));
     this.js.push((this.lastCol = j));
@@ -49,7 +51,8 @@ export class Triplets {
     let [kept, column] = [0, -1];
     await reading.forEach(count, (k) => {
       const at = order ? order[k] : k;
-      const [i, j] = [is.get(at), js.get(at)];
+      const i = is.get(at);
+      const j = js.get(at);
       if (j === column && i === rowIndices[kept - 1]) plane[kept - 1] += values.get(at);
       else {
         rowIndices[kept] = i;

@@ -94,20 +94,29 @@ test('a long list in JSON means what a short one does', async () => {
   expect([...(await readMatrix(text, { variable: 'v' })).data]).toEqual(list.flat());
   await expect(readMatrix(text, { variable: 'ragged' })).rejects.toThrow(/row 300 has 1/);
   await expect(readMatrix(text, { variable: 'gap' })).rejects.toThrow(/600.*null|null.*600/);
-  for (const broken of ['[1 2]', '[1,,2]', '[[1],[2],]', '[[1][2]]', '[01]', '[1}', '[1'])
+  for (const broken of [
+    '[1 2]',
+    '[1,,2]',
+    '[[1],[2],]',
+    '[[1][2]]',
+    '[01]',
+    '[1}',
+    '[1',
+    `[${'1,'.repeat(30)}01,,2]`,
+  ])
     await expect(readMatrix(`{"A": ${broken}}`)).rejects.toThrow(/not valid JSON/);
 });
 
 test('entries in any order, with indices of two digits in the sort', async () => {
   const count = 3000;
   const [is, js] = [7919, 104_729].map((step) =>
-    Array.from({ length: count }, (_, k) => ((k % 2900) * step) % 40_009),
+    Array.from({ length: count }, (_, k) => ((k % 2900) * step) % 1_100_009),
   );
   const body = is.map((i, k) => `${i + 1} ${js[k] + 1} ${k + 1}`).join('\n');
-  const text = `%%MatrixMarket matrix coordinate real general\n40009 40009 ${count}\n${body}`;
+  const text = `%%MatrixMarket matrix coordinate real general\n1100009 1100009 ${count}\n${body}`;
   const expected = SparseMatrix.fromTriplets(
-    40_009,
-    40_009,
+    1_100_009,
+    1_100_009,
     is,
     js,
     is.map((_, k) => k + 1),

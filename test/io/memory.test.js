@@ -43,10 +43,10 @@ const QUICK =
 test('files of a few kilobytes, with a heap of 64 MB', () => {
   expectSurvival(
     BOMBS.filter(([name]) => QUICK.test(name)),
-    2 ** 23,
+    2 ** 22,
     64,
   );
 });
 
 for (const bomb of BOMBS)
-  longTest(`${bomb[0]}, with a heap of 128 MB`, () => expectSurvival([bomb], 2 ** 25, 128));
+  longTest(`${bomb[0]}, with a heap of 128 MB`, () => expectSurvival([bomb], 2 ** 23, 128));

@@ -215,6 +215,12 @@ describe('bad files', () => {
       expect(await (await load(form)).det()).toBe(det);
   });
 
+  test('a header that could fill the heap is not parsed', async () => {
+    const [header, data] = parts(stored('real/lu'));
+    const bytes = assembled({ ...header, padding: 'x'.repeat(2 ** 20) }, data);
+    await expect(load(bytes)).rejects.toThrow(/header is too long/);
+  });
+
   test('every cut and every flipped byte is a ParseError', async () => {
     const bytes = stored('real/cholesky');
     for (let at = 0; at < bytes.length; at++) {

@@ -75,6 +75,11 @@ export const BOMBS = [
   ['a long list in JSON', (n) => packed(n, '{"A":[', '0,', '0]}'), /^\d+×1$/],
   ['many rows in JSON', (n) => packed(n, '{"A":[', '[0],', '[0]]}'), /^\d+×1$/],
   ['many objects in JSON', (n) => packed(n, '{"A":[', '{},', '{}]}'), /LimitError.*JSON/],
+  [
+    'JSON at its limit',
+    () => packed(2 ** 21, '{"A":[', '{},', `${'{},'.repeat(690_000)}{}]}`),
+    /ParseError.*no matrix/,
+  ],
   ['deep JSON', (n) => packed(n, '{"A":', '['), /LimitError.*JSON/],
   ['a huge text in JSON', (n) => packed(n, '{"A":"', 'a', '"}'), /LimitError.*one value/],
   [
