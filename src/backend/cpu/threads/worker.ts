@@ -57,7 +57,7 @@ port.onmessage = ({ data }: MessageEvent<Assignment>) => {
   const { starts, steps } = program;
   modules.push(...data.modules);
   // In Safari 26.2 an instance does not learn that another thread has grown its memory, and memory.fill and
-  // memory.copy trap past the old end (WebKit bug 303387). A fresh one costs less than a test for that would.
+  // memory.copy trap past the old end (WebKit bug 303387). A fresh one takes microseconds, so all get one.
   if (data.scratch !== last?.scratch || data.memoryBytes !== last.memoryBytes) instances = [];
   last = data;
   // Before it takes a tile, so that a failure here leaves none half done.
