@@ -1,5 +1,6 @@
+import { getEventListeners } from 'node:events';
 import { expect, test } from 'vitest';
-import { ArgumentError, createContext, solve } from 'trilith';
+import { ArgumentError, createContext, lu, solve } from 'trilith';
 import { heap } from '../../src/backend/cpu/heap.js';
 import { DOUBLE_MODES, inModes } from '../support/modes.js';
 import { backwardError, randomMatrix, rows } from '../support/reference.js';
@@ -28,6 +29,25 @@ inModes('a call', DOUBLE_MODES, (env) => {
     ).rejects.toBe(reason);
     expect(heap().bytesInUse).toBe(before);
     expect((await solve(A, B, env.options)).backwardError).toBeLessThan(env.eps);
+  });
+
+  test('shares one listener with all others on its signal, and still hears it', async () => {
+    const controller = new AbortController();
+    const listeners = () => getEventListeners(controller.signal, 'abort').length;
+    const counts = new Set();
+    const options = {
+      ...env.options,
+      precision: 'single',
+      signal: controller.signal,
+      onProgress: () => counts.add(listeners()),
+    };
+    const many = (call) => Array.from({ length: 20 }, call);
+    const [f] = await Promise.all(many(() => lu(rows`2 1; 1 3`, options)));
+    await Promise.all(many(() => f.solve([3, 4], options)));
+    expect([Math.max(...counts), listeners()]).toEqual([1, 0]);
+    const waiting = many(() => f.solve([3, 4], options).catch(({ name }) => name));
+    controller.abort();
+    expect(new Set(await Promise.all(waiting))).toEqual(new Set(['AbortError']));
   });
 
   test('may overlap with others on one context', async () => {
