@@ -1,7 +1,7 @@
 // Matrices of small whole numbers with the structure that random ones lack, and units to put them in.
 import { ComplexMatrix, Matrix } from 'trilith';
 import { Random } from '../../src/matrix/random.js';
-import { shifted } from './exact.js';
+import { analyse, shifted } from './exact.js';
 import {
   add,
   adjoint,
@@ -181,18 +181,42 @@ export class Draw extends Random {
     ])();
   }
 
-  /** One block if it is tiny, else a few that repeat down the diagonal; perhaps permuted. */
+  /**
+   * One block if it is tiny. Else blocks of many orders down the diagonal, of which some repeat and
+   * at times one is singular. As a rule they are then mixed into one whole, and perhaps permuted.
+   */
   blocks(n, make) {
-    const order = n <= TINY ? n : 3 + this.below(4);
-    const kinds = n <= TINY ? [make(n)] : [make(order), make(order)];
-    const last = n - (n % order);
-    const a = grid(n, n, (i, j) => {
-      if (i >= last || j >= last) return +(i === j);
-      const k = Math.floor(i / order);
-      return k === Math.floor(j / order) ? kinds[k % kinds.length][i % order][j % order] : 0;
-    });
+    const a = n <= TINY ? make(n) : this.diagonalBlocks(n, make);
+    if (n > TINY && this.below(4) > 0) this.mix(a);
     const places = this.below(2) ? this.shuffled([...a.keys()]) : [...a.keys()];
     return grid(n, n, (i, j) => a[places[i]][places[j]]);
+  }
+
+  diagonalBlocks(n, make) {
+    const [a, made, mayBeSingular] = [grid(n, n, () => 0), [], this.below(3) === 0];
+    for (let top = 0; top < n; top += made.at(-1).length) {
+      const order = Math.min(n - top, 2 + this.below(6));
+      let block =
+        (this.below(3) === 0 && made.find(({ length }) => length === order)) || make(order);
+      // Of so many blocks, one would nearly always be singular.
+      while (!(mayBeSingular && made.length < 3) && analyse(block).isSingular) block = make(order);
+      block.forEach((row, i) => row.forEach((entry, j) => (a[top + i][top + j] = entry)));
+      made.push(block);
+    }
+    return a;
+  }
+
+  /**
+   * Overwrites A with E·A·Eᴴ, which keeps its rank, symmetry and inertia. E adds to each odd row an
+   * even one from nearby, so its inverse is as tame, and exact answers stay quick.
+   */
+  mix(a) {
+    for (let i = 1; i < a.length; i += 2) {
+      const [k, sign] = [i + 2 * this.below(8) - 7, this.pick([-1, 1])];
+      if (k < 0 || k >= a.length) continue;
+      a[i] = a[i].map((entry, j) => add(entry, mul(sign, a[k][j])));
+      for (const row of a) row[i] = add(row[i], mul(sign, row[k]));
+    }
   }
 }
 
