@@ -17,6 +17,8 @@ import {
   reproduces,
   UNREFINED,
 } from './judging.js';
+import { onModels } from './models.js';
+import { judgeBounds } from './solvers.js';
 import { adjoint, grid, listed, mul, product, total, transposed } from './numbers.js';
 
 const diagonal = (values) =>
@@ -52,10 +54,10 @@ async function each(name, draw, options, ...operands) {
   });
 }
 
-/** A device compiles a kernel for each shape. */
-const orderOn = ({ backend }, n) => (backend === 'gpu' ? 3 : n);
+/** A device compiles a kernel for each shape. Hardware has a workgroup for each member from order 6 on. */
+const orderOn = ({ backend, mode }, n) => (backend !== 'gpu' ? n : mode.device ? 10 : 3);
 
-export const BATCHES = {
+const BATCH_ROWS = {
   'batch solve, inv, det and matmul': {
     orders: [33, 64],
     field: 'real',
@@ -82,10 +84,15 @@ export const BATCHES = {
           analyse(a),
           found.map((results) => results[k]?.[0]),
         ];
-        near(rescaled(image, negated(rows)), product(a, x), 0, 'product');
+        near(
+          rescaled(image, negated(rows)),
+          product(a, x),
+          draw.isRounded ? 8 * n * eps : 0,
+          'product',
+        );
         if (exact.isSingular) return demand(!solved && !inverse, 'a singular member passed');
-        if (!isClearlyRegular(exact, eps)) return;
-        demand(solved && inverse, 'a regular member failed');
+        if (isClearlyRegular(exact, eps)) demand(solved && inverse, 'a regular member failed');
+        else if (!(solved && inverse)) return;
         const [tolerance, exponent] = [
           UNREFINED * exact.condition * eps,
           total([...rows, ...cols]),
@@ -145,6 +152,64 @@ export const BATCHES = {
   },
 };
 
+export const BATCHES = {
+  ...BATCH_ROWS,
+  ...onModels(BATCH_ROWS, 'batch solve, inv, det and matmul'),
+};
+
+/** The first column and row of a Toeplitz matrix of small whole numbers. */
+function anyToeplitz(draw, n, isCirculant) {
+  const column = draw.vector(n, () => (draw.below(3) ? draw.small() : 0));
+  const row = column.map((_, k) =>
+    isCirculant || k === 0 ? column[(n - k) % n] : draw.pick([column[k], draw.small(), 0]),
+  );
+  return [column, row];
+}
+
+/** Likewise, where pairs of unknowns an even number of places apart are nearly interchangeable. */
+function hiddenToeplitz(draw, order, isCirculant) {
+  const n = 4 * Math.ceil(order / 2);
+  const lag = isCirculant ? n / 2 : n - 2 * (1 + draw.below(n / 4));
+  const lift = draw.below(5) && 2 ** -(4 + draw.below(draw.dtype === 'f32' ? 18 : 47));
+  const column = grid(1, n, (_, k) => (k === 0 ? 3 : k === lag ? 3 - lift : 0))[0];
+  return [column, column];
+}
+
+function toeplitzSolver(make) {
+  return {
+    orders: [24],
+    weight: 0.5,
+    async check(draw, order, { options, dtype }) {
+      const isCirculant = draw.below(3) === 0;
+      const [column, row] = make(draw, order, isCirculant);
+      const n = column.length;
+      const [exact, b, size] = [
+        analyse(
+          grid(n, n, (i, j) => (i >= j ? column[i - j] : row[j - i])),
+          draw.isComplex,
+        ),
+        draw.vector(n),
+        draw.magnitude(),
+      ];
+      const [c, r, side] = [column, row, b].map((vector) => draw.inUnits(vector, size));
+      const choices = { ...options, extraPrecise: draw.below(3) === 0 };
+      const call = isCirculant
+        ? solveCirculant(c, side, choices)
+        : solveToeplitz(c, r, side, choices);
+      if (exact.isSingular) return refuses(call, SingularMatrixError, 'a singular matrix');
+      const judge = (result) => {
+        judgeBounds(result, exact.solve(b, listed(result.x).flat()));
+        atMost(result.rcond * exact.condition, 10, 'rcond over the true one');
+      };
+      if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call, { judge });
+      const result = await call;
+      judge(result);
+      const limit = dtype === 'f32' ? 1e-5 : 1e-13 * n * exact.condition;
+      atMost(result.errorBound, limit, 'how tight it is');
+    },
+  };
+}
+
 export const SIGNALS = {
   'fft, dct and convolve': {
     orders: [67, 97],
@@ -190,34 +255,6 @@ export const SIGNALS = {
     },
   },
 
-  'solveToeplitz and solveCirculant': {
-    orders: [24],
-    weight: 0.5,
-    async check(draw, n, { options, dtype }) {
-      const isCirculant = draw.below(3) === 0;
-      const column = draw.vector(n, () => (draw.below(3) ? draw.small() : 0));
-      const row = column.map((_, k) =>
-        isCirculant || k === 0 ? column[(n - k) % n] : draw.pick([column[k], draw.small(), 0]),
-      );
-      const [exact, b, size] = [
-        analyse(
-          grid(n, n, (i, j) => (i >= j ? column[i - j] : row[j - i])),
-          draw.isComplex,
-        ),
-        draw.vector(n),
-        draw.magnitude(),
-      ];
-      const [c, r, side] = [column, row, b].map((vector) => draw.inUnits(vector, size));
-      const choices = { ...options, extraPrecise: draw.below(3) === 0 };
-      const call = isCirculant
-        ? solveCirculant(c, side, choices)
-        : solveToeplitz(c, r, side, choices);
-      if (exact.isSingular) return refuses(call, SingularMatrixError, 'a singular matrix');
-      if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call);
-      const { x, errorBound } = await call;
-      const { exact: expected, errors } = exact.solve(b, listed(x).flat());
-      atMost(largest(errors), errorBound * largest(expected), 'the bound');
-      atMost(errorBound, dtype === 'f32' ? 1e-5 : 1e-13 * n * exact.condition, 'how tight it is');
-    },
-  },
+  'solveToeplitz and solveCirculant': toeplitzSolver(anyToeplitz),
+  'solveToeplitz and solveCirculant, with a hidden dependence': toeplitzSolver(hiddenToeplitz),
 };

@@ -1,4 +1,4 @@
-// Exact linear algebra on whole numbers, in BigInt. Matrices are arrays of rows.
+// Exact linear algebra in BigInt, which is quick for small whole numbers. Matrices are arrays of rows.
 import { div, eachPart, grid, im, mul, re, size, sub } from './numbers.js';
 
 const abs = (x) => (x < 0n ? -x : x);
@@ -32,6 +32,12 @@ function whole(value) {
   const [exponent, fraction] = [word >> 52n, word & (2n ** 52n - 1n)];
   const size = exponent === 0n ? fraction : (fraction + 2n ** 52n) << (exponent - 1n);
   return value < 0 ? -size : size;
+}
+
+function fractionBits(value) {
+  let count = 0;
+  while (!Number.isInteger(shifted(value, count))) count++;
+  return count;
 }
 
 const isComplex = (a) => a.some((row) => row.some((entry) => typeof entry !== 'number'));
@@ -91,11 +97,15 @@ export function analyse(a, asComplex = isComplex(a)) {
 
 function analyseReal(a) {
   const [m, n] = [a.length, a[0]?.length ?? 0];
-  const rows = a.map((row, i) =>
-    [...row, ...(m === n ? a.map((_, j) => +(i === j)) : [])].map(BigInt),
-  );
   // The determinant of `rows` is that of A times above / below.
   let [rank, above, below] = [0, 1n, 1n];
+  const rows = a.map((row, i) => {
+    const shift = row.reduce((most, entry) => Math.max(most, fractionBits(entry)), 0);
+    above <<= BigInt(shift);
+    return [...row, ...(m === n ? a.map((_, j) => +(i === j)) : [])].map((entry) =>
+      shift ? whole(entry) >> BigInt(UNIT - shift) : BigInt(entry),
+    );
+  });
   for (let j = 0; j < n; j++) {
     const at = rows.findIndex((row, i) => i >= rank && row[j] !== 0n);
     if (at < 0) continue;
@@ -115,7 +125,8 @@ function analyseReal(a) {
   }
   if (m !== n || rank < n) return { rank, isSingular: true };
 
-  const det = rows.reduce((product, row, i) => product * row[i], below) / above;
+  const det = rows.reduce((product, row, i) => product * row[i], below);
+  const power = bits(det) - bits(above);
   const inverse = rows.map((row, i) => row.slice(n).map((entry) => quotient(entry, row[i])));
 
   /** The exact solution for any finite b, and how far x is from it. */
@@ -134,8 +145,8 @@ function analyseReal(a) {
   return {
     rank,
     isSingular: false,
-    sign: det < 0n ? -1 : 1,
-    log2: Math.log2(quotient(abs(det), 1n, -bits(det))) + bits(det),
+    sign: det < 0n === above < 0n ? 1 : -1,
+    log2: Math.log2(quotient(abs(det), abs(above), -power)) + power,
     inverse,
     condition: oneNorm(a) * oneNorm(inverse),
     solve,

@@ -24,6 +24,7 @@ import {
   reproduces,
   UNREFINED,
 } from './judging.js';
+import { onModels } from './models.js';
 import { add, adjoint, conj, grid, isZero, mul, product, sub, transposed } from './numbers.js';
 
 /** What every factorization of a square matrix answers. `slack` allows for its changes. */
@@ -34,15 +35,16 @@ async function judgeAnswers(f, draw, given, eps, slack = 1) {
   const [x, size] = [draw.vector(a.length, draw.nonzero), draw.units(1, 40)[0]];
   const b = exact.isSingular && draw.below(2) ? x : product(flipped(a, flip), rescaled(x));
   const call = f.solve(draw.inUnits(b, transpose ? cols : rows, size).column(0), flip);
-  if (exact.isSingular) await refuses(call, SingularMatrixError, 'solve with a singular matrix');
-  else if (!isClearlyRegular(exact, eps * slack)) await mayRefuse(call);
-  else
+  const judge = (found) =>
     near(
-      rescaled(await call, transpose ? rows : cols, -size),
+      rescaled(found, transpose ? rows : cols, -size),
       x,
       UNREFINED * exact.condition * eps * slack,
       'solve',
     );
+  if (exact.isSingular) await refuses(call, SingularMatrixError, 'solve with a singular matrix');
+  else if (isClearlyRegular(exact, eps * slack)) judge(await call);
+  else await mayRefuse(call, { judge });
   if (slack > 1 && draw.below(3) > 0) return;
   await judgeInverse(f.inverse(), given, eps * slack);
   if (slack === 1 || !exact.isSingular) judgeLogDet(await f.logDet(), given, eps * slack);
@@ -88,7 +90,7 @@ function rankOne(draw, a) {
 
 const STEPS = 12;
 
-export const FACTORIZATIONS = {
+const ROWS = {
   lu: {
     orders: [33, 256, 257],
     async check(draw, n, { options, eps }) {
@@ -365,3 +367,5 @@ export const FACTORIZATIONS = {
     },
   },
 };
+
+export const FACTORIZATIONS = { ...ROWS, ...onModels(ROWS, 'lu', 'qr', 'cholesky', 'ldl') };

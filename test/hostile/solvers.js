@@ -24,7 +24,20 @@ import {
   refuses,
   UNREFINED,
 } from './judging.js';
-import { adjoint, conj, grid, isZero, mul, product, re, size, sub, total } from './numbers.js';
+import { onModels } from './models.js';
+import {
+  adjoint,
+  conj,
+  grid,
+  isZero,
+  mul,
+  product,
+  re,
+  size,
+  sub,
+  total,
+  transposed,
+} from './numbers.js';
 
 /** A tame system in bad units. Its right-hand side may spread as far again. */
 function system(draw, a, flip = {}) {
@@ -50,29 +63,39 @@ function system(draw, a, flip = {}) {
   };
 }
 
+/** Holds the bounds against the errors, given in the tame units of x. */
+export function judgeBounds({ errorBound, componentwiseErrorBound }, { exact, errors }, ofX = 0) {
+  const [normwise, norm] = [errors, exact].map((values) => largest(rescaled(values, negated(ofX))));
+  if (errorBound !== 1) atMost(normwise, errorBound * norm, 'normwise error');
+  if (componentwiseErrorBound !== 1)
+    atMost(
+      largest(errors.map((error, i) => size(error) && size(error) / size(exact[i]))),
+      componentwiseErrorBound,
+      'componentwise error',
+    );
+}
+
 /** The bounds have to hold, and a tame system has to be solved well in its own units. */
 async function judgeSolve(call, { a, b, ofX, isComplex }, { eps }, isPrecise) {
   const exact = analyse(a, isComplex);
   if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
-  if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call);
-  const { x, errorBound, componentwiseErrorBound, backwardError } = await call;
-  const { exact: solution, errors } = exact.solve(b, rescaled(x, ofX).flat());
-  const [normwise, norm] = [errors, solution].map((values) =>
-    largest(rescaled(values, negated(ofX))),
-  );
-  if (errorBound !== 1) atMost(normwise, errorBound * norm, 'normwise error');
-  if (componentwiseErrorBound !== 1)
-    atMost(
-      largest(errors.map((error, i) => size(error) && size(error) / size(solution[i]))),
-      componentwiseErrorBound,
-      'componentwise error',
-    );
+  const judge = (result) => {
+    const truth = exact.solve(b, rescaled(result.x, ofX).flat());
+    judgeBounds(result, truth, ofX);
+    // Scaling by maxima lowers the condition number only so much.
+    if (!result.info.fallback?.includes('another scaling'))
+      atMost(result.rcond * exact.condition, 100 * a.length, 'rcond over the true one');
+    return truth;
+  };
+  if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call, { judge });
+  const result = await call;
+  const { exact: solution, errors } = judge(result);
   atMost(
     largest(errors),
     10 * eps * (isPrecise ? 1 : exact.condition) * largest(solution),
     'error in tame units',
   );
-  atMost(backwardError, 10 * eps, 'backward error');
+  atMost(result.backwardError, 10 * eps, 'backward error');
 }
 
 export function solver(orders, make, run) {
@@ -109,13 +132,14 @@ export function inBadUnits(draw, a, isSymmetric) {
 
 export async function judgeInverse(call, { rows, cols, exact }, eps) {
   if (exact.isSingular) return refuses(call, SingularMatrixError, 'inverse of a singular matrix');
-  if (!isClearlyRegular(exact, eps)) return mayRefuse(call);
-  near(
-    rescaled(await call, cols, rows),
-    exact.inverse,
-    UNREFINED * exact.condition * eps,
-    'inverse',
-  );
+  const judge = (inverse) =>
+    near(
+      rescaled(inverse, cols, rows),
+      exact.inverse,
+      UNREFINED * exact.condition * eps,
+      'inverse',
+    );
+  return isClearlyRegular(exact, eps) ? judge(await call) : mayRefuse(call, { judge });
 }
 
 export function judgeLogDet({ sign, log }, { a, rows, cols, exact }, eps) {
@@ -182,7 +206,7 @@ export function leastSquares(run) {
   };
 }
 
-export const SOLVERS = {
+const ROWS = {
   solve: solver([23, 24, 255, 256], anySquare, solve),
 
   'solve, with any assumption': solver([24], anySquare, (A, b, options, _, draw) =>
@@ -212,7 +236,10 @@ export const SOLVERS = {
     [40],
     (draw, n) => {
       const widths = [draw.below(3), draw.below(3)];
-      return [draw.banded(n, ...widths), widths];
+      const a = draw.banded(n, ...widths);
+      const reach = (sign) =>
+        largest(grid(n, n, (i, j) => (isZero(a[i][j]) ? 0 : Math.max(0, sign * (i - j)))));
+      return [a, [Math.max(widths[0], reach(1)), Math.max(widths[1], reach(-1))]];
     },
     (A, b, options, [lower, upper], draw) => {
       const ab = grid(lower + upper + 1, A.rows, (k, j) =>
@@ -262,15 +289,19 @@ export const SOLVERS = {
       const { a, A, rows, cols, exact } = inBadUnits(draw, draw.square(n));
       const x = grid(n, draw.pick([2, 5, 31, 32]), draw.small);
       const sizes = draw.units(x[0].length);
-      const call = solve(A, draw.inUnits(product(a, x), rows, sizes), env.options);
+      const B = draw.inUnits(product(a, x), rows, sizes);
+      const call = solve(A, B, env.options);
       if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
-      if (!isClearlyRegular(exact, env.eps)) return mayRefuse(call);
-      near(
-        rescaled((await call).x, cols, negated(sizes)),
-        x,
-        10 * exact.condition * env.eps,
-        'solution',
-      );
+      const judge = (result) => {
+        const found = rescaled(result.x, cols, negated(sizes));
+        near(found, x, 10 * exact.condition * env.eps, 'solution');
+        const [sides, solutions] = [rescaled(B, negated(rows), negated(sizes)), found].map(
+          transposed,
+        );
+        for (const j of [0, sides.length - 1])
+          judgeBounds(result, exact.solve(sides[j], solutions[j]), cols);
+      };
+      return isClearlyRegular(exact, env.eps) ? judge(await call) : mayRefuse(call, { judge });
     },
   },
 
@@ -323,4 +354,19 @@ export const SOLVERS = {
   },
 
   lstsq: leastSquares(lstsq),
+};
+
+export const SOLVERS = {
+  ...ROWS,
+  ...onModels(
+    ROWS,
+    'solve',
+    'factorize',
+    'factorizeLeading',
+    'solveBanded',
+    'solve, by the small kernel and in full',
+    'solve, for many right-hand sides',
+    'inv',
+    'det and logDet',
+  ),
 };

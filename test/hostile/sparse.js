@@ -1,6 +1,7 @@
 // The sparse direct solvers, which go through the checks of their dense namesakes.
 import * as sparse from 'trilith/sparse';
 import { holding, isClearlyRegular } from './judging.js';
+import { onModels } from './models.js';
 import { grid } from './numbers.js';
 import { anySquare, inBadUnits, judgeLogDet, leastSquares, solver } from './solvers.js';
 
@@ -13,7 +14,7 @@ function padded(A) {
   return SparseMatrix.fromTriplets(A.rows, A.cols, i, j, 0).add(A);
 }
 
-export const SPARSE = {
+const ROWS = {
   'sparse solve': inDouble(
     solver([24, 70], anySquare, (A, b, options, _, draw) =>
       sparse.solve(draw.below(4) ? A : padded(A), b, options),
@@ -44,3 +45,5 @@ export const SPARSE = {
 
   'sparse lstsq': inDouble({ ...leastSquares(sparse.lstsq), field: 'real' }),
 };
+
+export const SPARSE = { ...ROWS, ...onModels(ROWS, 'sparse solve', 'sparse logDet') };
