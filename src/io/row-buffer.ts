@@ -5,12 +5,15 @@ import { allocated } from './limits.js';
 
 const CHUNK_BITS = 16;
 const CHUNK = 2 ** CHUNK_BITS;
+const MAX_SLAB = 2 ** 25;
 
 /** Values whose number is not known beforehand. They lie in chunks, so that growing copies next to nothing. */
 export class RowBuffer {
   count = 0;
   private last = new Float64Array(8);
   private readonly chunks = [this.last];
+  /** What is left of the slab from which chunks are cut. */
+  private spare?: Float64Array<ArrayBuffer>;
 
   push(value: number): void {
     const at = this.count % CHUNK;
@@ -53,8 +56,16 @@ export class RowBuffer {
   private grow(): void {
     checkSize(this.count + 1, 1);
     const before = this.last;
-    this.last = allocated(Float64Array, Math.min(CHUNK, 2 * before.length));
-    if (before.length < CHUNK) this.last.set(this.chunks.pop()!);
+    if (before.length < CHUNK) {
+      this.last = allocated(Float64Array, 2 * before.length);
+      this.last.set(this.chunks.pop()!);
+    } else {
+      // Small requests would succeed until the engine itself has no memory left, which ends the process.
+      const slab = this.spare?.length
+        ? this.spare
+        : allocated(Float64Array, Math.min(this.count, MAX_SLAB));
+      [this.last, this.spare] = [slab.subarray(0, CHUNK), slab.subarray(CHUNK)];
+    }
     this.chunks.push(this.last);
   }
 }
