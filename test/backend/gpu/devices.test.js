@@ -6,6 +6,7 @@ import { positiveDefinite } from 'trilith/gallery';
 import { root } from '../../../scripts/paths.js';
 import { requestDevice } from '../../../src/backend/gpu/adapter.js';
 import { GEMM_TILES, tileFits } from '../../../src/backend/gpu/tuning.js';
+import { gpuOf } from '../../support/devices.js';
 import { faultyDriver } from '../../support/faulty-driver.js';
 import { expectClose, integerMatrix, multiply, randomMatrix } from '../../support/reference.js';
 
@@ -84,19 +85,7 @@ test('each loss halves the budget, and repeated ones bring a pause', async () =>
 });
 
 test('a compatibility adapter serves where there is no core one, with tiles that fit it', async () => {
-  const device = await requestDevice();
-  const limits = {
-    maxComputeInvocationsPerWorkgroup: 128,
-    maxComputeWorkgroupSizeX: 128,
-    maxComputeWorkgroupSizeY: 128,
-    maxComputeWorkgroupStorageSize: 16384,
-    maxBufferSize: 2 ** 28,
-    maxStorageBufferBindingSize: 2 ** 27,
-  };
-  Object.defineProperty(device, 'limits', { value: limits });
-  const requestAdapter = async ({ featureLevel }) =>
-    featureLevel === 'compatibility' ? { limits, requestDevice: async () => device } : null;
-  vi.stubGlobal('navigator', { gpu: { requestAdapter } });
+  vi.stubGlobal('navigator', { gpu: await gpuOf('compatibility') });
 
   const { name } = (await createContext({ backend: 'gpu' })).adapter;
   const tuning = {
@@ -108,7 +97,7 @@ test('a compatibility adapter serves where there is no core one, with tiles that
   const gpu = await (await createContext({ backend: 'gpu', tuning })).gpu();
   expect(gpu.tuning.blockSize).toBe(128);
   expect(gpu.tuning.tile.threads).not.toEqual([16, 16]);
-  expect(GEMM_TILES.filter((tile) => !tileFits(tile, limits))).toEqual([
+  expect(GEMM_TILES.filter((tile) => !tileFits(tile, gpu.device.limits))).toEqual([
     GEMM_TILES[4],
     GEMM_TILES[5],
   ]);
