@@ -20,7 +20,7 @@ export const GPU_COLUMNS = 32;
 /**
  * Factors as refinement uses them: f64 in and out, whatever their own precision. Factors made on
  * the GPU get a copy on the host, so the dozens of vector solves that follow cost one readback.
- * On the device each would be a round trip and a long chain of dispatches, which is no faster.
+ * On the device each would be a round trip and a long chain of dispatches.
  */
 export class ApproximateInverse {
   static async of(job: Job, engine: Engine, factors: Factors): Promise<ApproximateInverse> {
