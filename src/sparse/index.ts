@@ -2,7 +2,9 @@
 
 export { lstsq } from './direct/lstsq.js';
 export { factorize, solve, type SparseSolveOptions, type SparseSolver } from './direct/solve.js';
-export { eigs, eigsh, svds, type EigsOptions, type SvdsOptions } from './eigen/eigs.js';
+export { eigs, eigsh, type EigsOptions } from './eigen/eigs.js';
+export type { SvdsOptions } from './eigen/options.js';
+export { svds } from './eigen/svds.js';
 export type { IterativeOptions, IterativeResult } from './iterative/iterate.js';
 export type { Operator } from './iterative/operator.js';
 export { bicgstab, cg, gmres, lsqr, minres, type GmresOptions } from './iterative/solvers.js';

@@ -2,7 +2,7 @@
 
 import type { Scope } from '../../backend/scope.js';
 import { indices, maxAbs, spreadOf } from '../../matrix/dense.js';
-import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
+import { exponentOf, negated, symmetricScaling } from '../../matrix/powers.js';
 import {
   diagonalPart,
   scaledBy,
@@ -17,21 +17,8 @@ const SWEEPS = 30;
 export interface Balanced {
   readonly a: Compressed;
   readonly b?: Compressed;
-  /** Entry j of an eigenvector is to be multiplied by 2^units[j], which need not be whole. */
-  readonly units: Float64Array;
-}
-
-export function timesPower(value: number, exponent: number): number {
-  const whole = Math.floor(exponent);
-  return timesPowerOfTwo(value, whole + 1) * 2 ** (exponent - whole - 1);
-}
-
-function similar(a: Compressed, units: Float64Array): Compressed {
-  const values = a.planes[0].slice();
-  for (let j = 0; j < a.cols; j++)
-    for (let at = a.starts[j]; at < a.starts[j + 1]; at++)
-      values[at] = timesPower(values[at], units[j] - units[a.rowIndices[at]]);
-  return { ...a, planes: [values] };
+  /** Entry j of an eigenvector is to be multiplied by 2^units[j]. */
+  readonly units: Int32Array;
 }
 
 /** Along a spanning forest, each entry gets the size of its mirror image. The planes hold logarithms. */
@@ -71,13 +58,13 @@ function logLength(
   return top + Math.log2(sum) / 2;
 }
 
-/** Osborne's sweeps, in place. Gives log₂ of the Frobenius norm. */
+/** Osborne's sweeps, in place. Gives log₂ of the length of each column and its row together. */
 async function sweep(
   scope: Scope,
   logs: Compressed,
   mirror: Compressed,
   units: Float64Array,
-): Promise<number> {
+): Promise<number[]> {
   for (let round = 0, hasMoved = true; round < SWEEPS && hasMoved; round++) {
     hasMoved = false;
     for (let j = 0; j < logs.cols; j++) {
@@ -88,9 +75,29 @@ async function sweep(
     }
     await scope.each([0]);
   }
-  const lengths = indices(logs.cols).map((j) => logLength(logs, j, units, 1));
-  const top = lengths.reduce((most, length) => Math.max(most, length), -Infinity);
-  return top + Math.log2(lengths.reduce((sum, length) => sum + 4 ** (length - top), 0)) / 2;
+  return indices(logs.cols).map((j) => {
+    const [col, row] = [logLength(logs, j, units, 1), logLength(mirror, j, units, -1)];
+    return Math.max(col, row) + Math.log2(1 + 4 ** -Math.abs(col - row)) / 2;
+  });
+}
+
+/** Each column is weighed against itself, so that a few penalties do not decide. */
+function areShorter(lengths: number[], others: number[]): boolean {
+  const gains = lengths.map((length, j) => others[j] - length || 0);
+  return gains.reduce((sum, gain) => sum + Math.sinh(Math.max(-600, Math.min(600, gain))), 0) > 0;
+}
+
+/** The magnitudes, each beside the diagonal entries of its row and column. A penalty or a mass then has no weight. */
+function besideDiagonal(a: Compressed): SparseMatrix {
+  const diagonal = diagonalPart(a).map(Math.abs);
+  const present = diagonal.filter(Boolean).sort();
+  const usual = present[present.length >> 1] ?? maxAbs(a.planes[0]);
+  return magnitudesOf(scaledBy(a, symmetricScaling(diagonal.map((entry) => entry || usual))));
+}
+
+function magnitudesOf(a: Compressed): SparseMatrix {
+  const sizes = a.planes[0].map((entry) => Math.min(Math.abs(entry), 1e300));
+  return new SparseMatrix({ ...a, planes: [sizes] });
 }
 
 /** Undefined if the units serve as they are. */
@@ -107,25 +114,25 @@ export async function balanced(
   const [a, b] = givenB
     ? [givenA, givenB].map((given) => scaledBy(given, { rows: halves, cols: halves }))
     : [givenA];
-  const sizesOf = (given: Compressed): SparseMatrix => {
-    const shift = b ? -exponentOf(maxAbs(diagonalPart(given))) : 0;
-    return new SparseMatrix({
-      ...given,
-      planes: [given.planes[0].map((value) => timesPowerOfTwo(Math.abs(value), shift))],
-    });
-  };
-  const sizes = withoutZeros((b ? sizesOf(a).add(sizesOf(b)) : sizesOf(a)).entries);
+  const sizes = withoutZeros(
+    (b ? besideDiagonal(a).add(besideDiagonal(b)) : magnitudesOf(a)).entries,
+  );
   const logs = { ...sizes, planes: [sizes.planes[0].map(Math.log2)] };
   const mirror = transposedOf(logs);
   const [plain, byForest] = [new Float64Array(a.cols), symmetrizing(logs, mirror)];
-  const units =
-    (await sweep(scope, logs, mirror, byForest)) < (await sweep(scope, logs, mirror, plain))
-      ? byForest
-      : plain;
+  const units = areShorter(
+    await sweep(scope, logs, mirror, byForest),
+    await sweep(scope, logs, mirror, plain),
+  )
+    ? byForest
+    : plain;
   if (spreadOf(units) + (b ? spreadOf(halves) : 0) < 6) return undefined;
+  // Whole exponents change no digit. Where two penalties cancel, the last one matters.
+  const whole = Int32Array.from(units, Math.round);
+  const similarity = { rows: negated(whole), cols: whole };
   return {
-    a: similar(a, units),
-    b: b && similar(b, units),
-    units: units.map((unit, j) => unit + (halves[j] ?? 0)),
+    a: scaledBy(a, similarity),
+    b: b && scaledBy(b, similarity),
+    units: whole.map((unit, j) => unit + (halves[j] ?? 0)),
   };
 }

@@ -1,160 +1,115 @@
-// The operator whose largest eigenvalues are the wanted ones of A·x = λ·B·x.
+// The problem A·x = λ·B·x, and the scales at which its parts are measured.
 
 import type { Job } from '../../context/job.js';
-import { NO_PROGRESS, stage } from '../../context/progress.js';
-import { LimitError, SingularMatrixError } from '../../errors.js';
-import { maxAbs } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
-import { vectorOf } from '../../matrix/planes.js';
-import type { Scaling } from '../../matrix/powers.js';
-import type { ApproximateInverse } from '../../solve/factoring/approximate-inverse.js';
-import { rescaled } from '../../transfer/convert.js';
-import { diagonalPart, type Compressed } from '../compressed.js';
-import { definiteInverse, factorSparse, Plans } from '../direct/system.js';
-import { notDefinite, type Linear, type VectorMap } from '../iterative/operator.js';
-import { inner, scaleVector } from '../iterative/vectors.js';
-import { multiplyTransposed } from '../product.js';
-import { SparseMatrix } from '../sparse-matrix.js';
-import { findSubspace, type Search, type Subspace } from './krylov-schur.js';
+import { euclidean, indices, maxAbs } from '../../matrix/dense.js';
+import { Random } from '../../matrix/random.js';
+import { counting, diagonalPart, transposedOf, type Compressed } from '../compressed.js';
+import type { Linear, VectorMap } from '../iterative/operator.js';
 
-/** Restarts without a factorization, before one is considered. */
-const PLAIN_RESTARTS = 3;
-/** A factorization of more flops is not made unasked. */
-const AFFORDABLE = 1e11;
-
-/** Values that differ by more than this factor are not found well together. */
-const WIDE = 1e3;
+const SAMPLE = 1001;
 
 export interface Pencil {
   readonly a: Linear;
   readonly b?: Linear;
+  /** `eigsh` ranks by value, and `eigs` by magnitude. */
+  readonly caller: 'eigsh' | 'eigs';
+  /** A and B are symmetric, and B is taken to be semidefinite. */
   readonly isSymmetric: boolean;
   readonly count: number;
+  /** The count is the default, so fewer values will do if no more are finite. */
+  readonly takesFewer: boolean;
   readonly isLargest: boolean;
   readonly shift?: number;
   readonly rtol: number;
   readonly maxRestarts: number;
 }
 
-/** Unrefined solves, by f64 factors of the matrix under a scaling. */
-function inverseMap(job: Job, inverse: ApproximateInverse, { rows, cols }: Scaling): VectorMap {
-  return async (x) =>
-    rescaled(await inverse.apply(job, rescaled(vectorOf(x), { rows })), { rows: cols })
-      .data as Float64Array;
+/** With d[i]² = ofA[i] + |λ|·ofB[i], no entry of A − λ·B is much above d[i]·d[j]. */
+export interface Scales {
+  readonly ofA: Float64Array;
+  readonly ofB: Float64Array;
+  /** The positive ratios ofA[i] / ofB[i], ascending: the values that the rows would have alone. Never empty. */
+  readonly ratios: Float64Array;
 }
 
-/** Undefined if the matrix is singular to working precision. */
-async function anyInverse(job: Job, a: Compressed): Promise<VectorMap | undefined> {
-  const found = await factorSparse(job, a, NO_PROGRESS, { isExact: true }).catch((error) => {
-    if (!(error instanceof SingularMatrixError)) throw error;
-  });
-  if (found && !found.isSingular)
-    return inverseMap(job, found.prepared.inverse, found.prepared.system.scaling);
-  if (found) job.scope.free(...found.resources);
-  return undefined;
-}
-
-async function inverseIfDefinite(
-  job: Job,
-  a: Compressed,
-  plans?: Plans,
-): Promise<VectorMap | undefined> {
-  const found = await definiteInverse(job, a, plans);
-  return found && inverseMap(job, found.inverse, found.scaling);
-}
-
-/** factor·(A − shift·B) */
-function shiftedPencil({ a, b }: Pencil, shift: number, factor = 1): Compressed {
-  const mass = b ? new SparseMatrix(b.entries!) : SparseMatrix.identity(a.cols);
-  return new SparseMatrix(a.entries!).add(mass.scale(-shift)).scale(factor).entries;
-}
-
-/** About the size of the eigenvalues, where B is well conditioned. */
-function scaleOf({ a, b }: Pencil): number {
-  return maxAbs(a.entries!.planes[0]) / ((b && maxAbs(b.entries!.planes[0])) ?? 1) || 1;
-}
-
-/** |x|ᵀ·|A|·|x|, or x·x for no matrix. */
-function weightOf(a: Compressed | undefined, x: Float64Array): number {
-  const sizes = scaleVector(x.map(Math.abs), 1 / maxAbs(x));
-  return inner(
-    sizes,
-    a ? multiplyTransposed({ ...a, planes: [a.planes[0].map(Math.abs)] }, sizes) : sizes,
-  );
-}
-
-function inverseSearch(pencil: Pencil, solve: VectorMap): Search {
-  const { a, b, isSymmetric } = pencil;
-  const apply: VectorMap = async (x) => solve(b ? await b.apply(x) : x);
-
-  return {
-    ...pencil,
-    order: a.cols,
-    apply,
-    metric: isSymmetric ? b?.apply : undefined,
-    score: Math.hypot,
-    noise: () => 0,
-    rounding: (x) =>
-      256 *
-      ROUNDOFF.f64 *
-      (weightOf(a.entries, x) / weightOf(b?.entries, x) + Math.abs(pencil.shift ?? 0)),
-  };
-}
-
-/** A shift that is itself an eigenvalue moves aside by a little. */
-async function nearShift(job: Job, pencil: Pencil, shift: number): Promise<VectorMap> {
-  const step = Math.max(scaleOf(pencil), Math.abs(shift));
-  for (const share of [0, 2 ** -42, 2 ** -32, 2 ** -20, 2 ** -8]) {
-    const found = await anyInverse(job, shiftedPencil(pencil, shift - share * step));
-    if (found) return found;
-  }
-  throw new SingularMatrixError(
-    0,
-    `A − σ·B is singular to working precision for every σ near ${shift}. Try another shift.`,
-  );
+export interface ScaledPencil extends Pencil {
+  readonly scales: Scales;
 }
 
 /**
- * The inverse for a shift just beyond the wanted end of a symmetric spectrum, which Cholesky proves it to be.
- * Undefined if it would cost too much.
+ * Sizes with |A[i][j]|² ≤ sizes[i]·sizes[j], none of which could be smaller. For a semidefinite matrix they are its
+ * diagonal, so a penalty or a unit touches only its own row.
  */
-async function beyondEnd(
-  job: Job,
-  pencil: Pencil,
-  { value, residual }: Subspace['best'],
-): Promise<VectorMap | undefined> {
-  const [side, plans] = [pencil.isLargest ? 1 : -1, new Plans()];
-  const plan = await plans.get(job.scope, shiftedPencil(pencil, 0), true).catch((error) => {
-    if (!(error instanceof LimitError)) throw error;
+export function rowSizes(a: Compressed, isSymmetric: boolean): Float64Array {
+  const sides = isSymmetric ? [a] : [a, transposedOf(a)];
+  const sizes = new Float64Array(a.cols);
+  for (const { starts, planes } of sides)
+    for (let j = 0; j < a.cols; j++)
+      for (let at = starts[j]; at < starts[j + 1]; at++)
+        sizes[j] = Math.max(sizes[j], Math.abs(planes[0][at]));
+  diagonalPart(a).forEach((diagonal, j) => {
+    let least = Math.abs(diagonal);
+    for (const { starts, rowIndices, planes } of sides) {
+      for (let at = starts[j]; at < starts[j + 1]; at++) {
+        const entry = planes[0][at];
+        if (entry !== 0 && rowIndices[at] !== j)
+          least = Math.max(least, entry * (entry / sizes[rowIndices[at]]));
+      }
+    }
+    sizes[j] = Math.min(sizes[j], least || Infinity);
   });
-  if (!plan || plan.flops > AFFORDABLE) return undefined;
-  const nudge = 2 ** -42 * scaleOf(pencil);
-  // A few huge entries, such as penalties, say nothing of the scale at the lower end.
-  const [ofA, ofB] = [pencil.a, pencil.b].map((side) =>
-    side ? diagonalPart(side.entries!).map(Math.abs).sort()[side.cols >> 1] : 1,
-  );
-  const nudges = [(2 ** -42 * ofA) / ofB]
-    .filter((step) => step > 0 && step < nudge / 1000)
-    .concat(nudge);
-  const reach = Math.max(residual, nudge);
-  // Many spectra end at zero or at Gershgorin's bound, far nearer than the estimate can tell.
-  const edges = [0, ...(pencil.b ? [] : [gershgorinBound(pencil.a.entries!, side)])].filter(
-    (edge) => side * (edge - value) > -reach && Math.abs(edge - value) < 64 * reach,
-  );
-  const shifts = [
-    ...edges
-      .sort((p, q) => side * (p - q))
-      .flatMap((edge) => nudges.map((step) => edge + side * step)),
-    ...[1, 4, 16, 256].map((times) => value + side * times * reach),
-  ];
-  for (const shift of shifts) {
-    const found = await inverseIfDefinite(job, shiftedPencil(pencil, shift, -side), plans);
-    if (found) return found;
-  }
-  return undefined;
+  return sizes;
 }
 
-function gershgorinBound(a: Compressed, side: number): number {
+/** About the lengths of an operator's rows, from its images of random vectors. */
+export async function probedRowSizes(
+  { scope }: Job,
+  apply: VectorMap,
+  cols: number,
+): Promise<Float64Array> {
+  const [random, images] = [new Random(2), [] as Float64Array[]];
+  await scope.each(indices(4), async () =>
+    images.push(await apply(new Float64Array(cols).map(() => random.symmetric()))),
+  );
+  return images[0].map((_, i) => euclidean(images.map((image) => image[i])));
+}
+
+export async function withScales(job: Job, pencil: Pencil): Promise<ScaledPencil> {
+  const { a, b, isSymmetric } = pencil;
+  const sizes = a.entries
+    ? rowSizes(a.entries, isSymmetric)
+    : await probedRowSizes(job, a.apply, a.cols);
+  const ofB = b ? rowSizes(b.entries!, isSymmetric) : new Float64Array(a.cols).fill(1);
+  const found = sizes
+    .map((size, i) => size / ofB[i])
+    .filter((ratio) => ratio > 0 && ratio < Infinity);
+  const ratios = found.length > 0 ? found.sort() : Float64Array.of(1);
+  // A row of zeros has no scale of its own, and takes the least of the others.
+  const ofA = sizes.map((size, i) => size || ratios[0] * ofB[i]);
+  return { ...pencil, scales: { ofA, ofB, ratios } };
+}
+
+/** The scale of the value of x, real or complex: a relative change of the entries moves it by that share of this. */
+export function scaleAt({ ofA, ofB }: Scales, x: Float64Array): number {
+  const [above, below] = [ofA, ofB].map((sizes) =>
+    euclidean(x.map((entry, at) => entry * Math.sqrt(sizes[at % sizes.length]))),
+  );
+  return (above / below) ** 2;
+}
+
+/** The median value of the rows that hold the mass of x, from a sample if they are many. */
+export function medianScaleAt({ ofA, ofB }: Scales, x: Float64Array): number {
+  const shares = x.map((entry, at) => Math.abs(entry) * Math.sqrt(ofB[at % ofB.length]));
+  const least = 1e-6 * maxAbs(shares);
+  const places = counting(x.length).filter((at) => shares[at] > least);
+  const sample = Float64Array.from({ length: Math.min(places.length, SAMPLE) }, (_, k) => {
+    const i = places[Math.floor(k * Math.max(1, places.length / SAMPLE))] % ofA.length;
+    return ofA[i] / ofB[i];
+  });
+  return sample.sort()[sample.length >> 1];
+}
+
+export function gershgorinBound(a: Compressed, side: number): number {
   let bound = -Infinity;
   for (let j = 0; j < a.cols; j++) {
     let edge = 0;
@@ -163,70 +118,4 @@ function gershgorinBound(a: Compressed, side: number): number {
     bound = Math.max(bound, edge);
   }
   return side * bound;
-}
-
-/** The invariant subspace of the wanted eigenvalues, and the name of the method. */
-export async function wantedSubspace(job: Job, pencil: Pencil): Promise<[Subspace, string]> {
-  const { a, b, isSymmetric } = pencil;
-  // Seen from far away the values crowd together, and the nearest are those at one end.
-  const far =
-    !b &&
-    !!pencil.shift &&
-    Math.abs(pencil.shift) >
-      4 * Math.max(...[1, -1].map((side) => side * gershgorinBound(a.entries!, side))) &&
-    pencil.shift;
-  if (far && isSymmetric)
-    return wantedSubspace(job, { ...pencil, shift: undefined, isLargest: far > 0 });
-  const { isLargest } = pencil;
-  const progress = stage(job.progress, 0, 0.95);
-  const inverted = async (solve: VectorMap): Promise<[Subspace, string]> => [
-    await findSubspace(job, inverseSearch(pencil, solve), progress),
-    'shift-invert',
-  ];
-  const shift = pencil.shift ?? (!isSymmetric && !isLargest && a.entries ? 0 : undefined);
-  if (shift !== undefined && !far) {
-    const [found, name] = await inverted(await nearShift(job, pencil, shift));
-    const least = Math.min(...found.sizes);
-    if (isSymmetric || !(found.top > WIDE * least)) return [found, name];
-    // With skew vectors, the errors of a value that is far larger than the others spread to them.
-    const step = 2 ** -6 / least;
-    const search = inverseSearch(pencil, await nearShift(job, pencil, shift + step));
-    const score: Search['score'] = (re, im) =>
-      -Math.hypot(1 + step * re, step * im) / Math.hypot(re, im);
-    return [await findSubspace(job, { ...search, score }, progress), name];
-  }
-
-  const divide = b && (await (isSymmetric ? inverseIfDefinite : anyInverse)(job, b.entries!));
-  if (b && !divide) {
-    throw isSymmetric
-      ? notDefinite('B', b.cols, 'eigsh needs that.')
-      : new SingularMatrixError(
-          0,
-          'B is singular, so some eigenvalues are infinite. Give a shift.',
-        );
-  }
-  const side = isLargest ? 1 : -1;
-  const plain: Search = {
-    ...pencil,
-    order: a.cols,
-    apply: divide ? async (x) => divide(await a.apply(x)) : a.apply,
-    metric: isSymmetric ? b?.apply : undefined,
-    score: far
-      ? (re, im) =>
-          Math.sign(far) * re - (re * (re / Math.abs(far)) + im * (im / Math.abs(far))) / 2
-      : (re, im) => side * (isSymmetric ? re : Math.hypot(re, im)),
-  };
-  if (isSymmetric && a.entries && pencil.maxRestarts > PLAIN_RESTARTS) {
-    const first = await findSubspace(
-      job,
-      { ...plain, maxRestarts: PLAIN_RESTARTS },
-      stage(job.progress, 0, 0.2),
-    );
-    // Values that are tiny beside the largest have few digits so far.
-    const isDone = first.hasConverged && first.top <= WIDE * maxAbs(first.sizes);
-    const solve = !isDone && (await beyondEnd(job, pencil, first.best));
-    if (solve) return inverted(solve);
-    if (first.hasConverged) return [first, 'krylov-schur'];
-  }
-  return [await findSubspace(job, plain, progress), 'krylov-schur'];
 }

@@ -1,78 +1,93 @@
 // The way back from balanced units, for the vectors of `eigs`.
 
-import type { Job } from '../../context/job.js';
+import { compute, type Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import { columnData, denseOf, euclidean, maxAbs } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
-import type { Matrix } from '../../matrix/matrix.js';
-import { exponentOf } from '../../matrix/powers.js';
+import { denseOf, euclidean, maxAbs } from '../../matrix/dense.js';
+import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import { Random } from '../../matrix/random.js';
-import type { Complex } from '../../matrix/scalar.js';
 import { rescaled } from '../../transfer/convert.js';
+import type { Compressed } from '../compressed.js';
 import { factorSparse } from '../direct/system.js';
 import { lengthOf, scaleVector } from '../iterative/vectors.js';
 import { addProduct } from '../product.js';
 import { SparseMatrix } from '../sparse-matrix.js';
-import { timesPower } from './balance.js';
-import type { Pencil } from './pencil.js';
 
-function unitVector(x: Float64Array): Float64Array {
+import type { Pair } from './pairs.js';
+import { rowSizes, type Pencil } from './pencil.js';
+import { withinJob } from './ritz.js';
+
+type Eigenpair = Omit<Pair, 'round'>;
+
+export function unitVector(x: Float64Array): Float64Array {
   return scaleVector(x, 1 / lengthOf(x));
 }
 
-/** Scales the vectors in place. One whose errors the units magnify is found anew, by inverse iteration. */
-export async function unbalanceVectors(
+/** One step of inverse iteration from a random vector of this size. Undefined if the matrix is singular. */
+async function nullVector(
+  job: Job,
+  a: Compressed,
+  size: number,
+  random: Random,
+): Promise<Float64Array | undefined> {
+  const [n, isComplex] = [a.cols, a.planes.length > 1];
+  try {
+    return await compute(withinJob(job), { dtype: 'f64', isComplex }, async (part) => {
+      const { inverse, system } = (await factorSparse(part, a, NO_PROGRESS, { isExact: true }))
+        .prepared;
+      const entries = new Float64Array(a.planes.length * n).map((_, at) =>
+        at < n ? random.symmetric() * size : 0,
+      );
+      const start = rescaled(denseOf(n, 1, entries, isComplex), { rows: system.scaling.rows });
+      const image = await inverse.apply(part, start);
+      return unitVector(rescaled(image, { rows: system.scaling.cols }).data as Float64Array);
+    });
+  } catch (error) {
+    if (error instanceof SingularMatrixError) return undefined;
+    throw error;
+  }
+}
+
+/** The pairs in the pencil's own units. A vector whose errors the units magnify is found anew, by inverse iteration. */
+export async function unbalanced(
   job: Job,
   { a, b, rtol }: Pencil,
-  units: Float64Array,
-  values: Complex<RealArray>,
-  vectors: Complex<Matrix>,
-): Promise<void> {
-  const [n, random] = [a.cols, new Random(1)];
+  units: Int32Array,
+  pairs: Eigenpair[],
+): Promise<Eigenpair[]> {
+  const [n, random, result] = [a.cols, new Random(1), [] as Eigenpair[]];
   const mass = b ? new SparseMatrix(b.entries!) : SparseMatrix.identity(n);
-  for (let k = 0; k < values.re.length; k++) {
-    const parts = [columnData(vectors.re, k), columnData(vectors.im, k)];
-    let x: Float64Array = new Float64Array(2 * n).map((_, at) => parts[+(at >= n)][at % n]);
-    const top = x.reduce(
+  const [ofA, ofB] = [a.entries!, mass.entries].map((side) => rowSizes(side, false));
+  await job.scope.each(pairs, async ({ re, im, x: given }) => {
+    const top = given.reduce(
       (most, value, at) => (value ? Math.max(most, exponentOf(value) + units[at % n]) : most),
       -Infinity,
     );
-    x = unitVector(x.map((value, at) => timesPower(value, units[at % n] - top)));
-    const value = { re: -values.re[k], im: -values.im[k] };
-    const size =
-      maxAbs(a.entries!.planes[0]) +
-      Math.hypot(value.re, value.im) * maxAbs(mass.entries.planes[0]);
-    const shifted = new SparseMatrix(a.entries!).add(mass.scale(value));
+    let x = unitVector(given.map((value, at) => timesPowerOfTwo(value, units[at % n] - top)));
+    const modulus = Math.hypot(re, im);
+    const size = maxAbs(a.entries!.planes[0]) + modulus * maxAbs(mass.entries.planes[0]);
+    const shifted = new SparseMatrix(a.entries!).add(
+      mass.scale(x.length > n ? { re: -re, im: -im } : -re),
+    );
+    // The pair has passed at its own scale in balanced units, so this only looks for what the way back did.
     const isSound = (): boolean => {
-      const residual = new Float64Array(2 * n);
+      const residual = new Float64Array(x.length);
       addProduct(shifted.entries, 1, x, residual);
       return euclidean(residual) <= 100 * Math.max(rtol, 1e-12) * size;
     };
     for (const share of [2 ** -48, 2 ** -40]) {
       if (isSound()) break;
-      const nudged = shifted.add(SparseMatrix.identity(n).scale(share * size)).entries;
-      const found = await factorSparse(job, nudged, NO_PROGRESS, { isExact: true }).catch(
-        (error) => {
-          if (!(error instanceof SingularMatrixError)) throw error;
-        },
+      const nudge = ofA.map(
+        (entry, i) => share * (Math.min(size, entry + modulus * ofB[i]) || size),
       );
-      if (!found) continue;
-      const { inverse, system } = found.prepared;
-      const start = denseOf(
-        n,
-        1,
-        x.map((_, at) => (at < n ? random.symmetric() * size : 0)),
-        true,
-      );
-      const image = await inverse.apply(job, rescaled(start, { rows: system.scaling.rows }));
-      x = unitVector(rescaled(image, { rows: system.scaling.cols }).data as Float64Array);
-      job.scope.free(...found.resources);
+      const nudged = shifted.add(SparseMatrix.diagonals([nudge], [0]));
+      x = (await nullVector(job, nudged.entries, size, random)) ?? x;
     }
     if (!isSound())
       throw new ConvergenceError(
         'eigs found the values, but their vectors span more than the range of f64.',
       );
-    parts.forEach((part, p) => part.set(x.subarray(p * n, (p + 1) * n)));
-  }
+    result.push({ re, im, x });
+  });
+  return result;
 }
