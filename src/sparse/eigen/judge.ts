@@ -145,19 +145,19 @@ export async function judged(
   else addScaled(-1, await onParts(x, a.cols, a.apply), residual);
 
   const ordinary = ownScale(problem, transform, x);
-  // The zero of a free body is known only as well as the entries.
-  const isZero = size <= ZERO * ordinary;
   const tolerance = toleranceOf(problem);
   let change = { re: 0, im: 0 };
   let doubt: number;
+  // The zero of a free body is known only as well as the entries.
+  const isZero = (): boolean =>
+    Math.min(size, Math.hypot(pair.re + change.re, pair.im + change.im)) <= ZERO * ordinary;
   if (inverse) {
     const distance = { re: pair.re - inverse.shift, im: pair.im };
     const reach = Math.hypot(distance.re, distance.im);
     const { length, along } = await deflatedResidual(problem, transform, basis, pair, residual);
     change = complexOf(over(times(distance, along), { re: -1 - along.re, im: -along.im }));
-
     const allowed = Math.max(CORRECTABLE, tolerance) * Math.max(size, Math.min(reach, ordinary));
-    doubt = (length * reach) / Math.max(allowed, isZero ? (ZERO * ordinary) / GOOD : 0);
+    doubt = (length * reach) / Math.max(allowed, isZero() ? (ZERO * ordinary) / GOOD : 0);
   } else {
     if (problem.isSymmetric) change = { re: -inner(x, residual) / inner(x, mass), im: 0 };
     const hidden =
@@ -165,7 +165,7 @@ export async function judged(
     const error = 8 * ROUNDOFF.f64 * round.norm + round.noise + hidden;
     doubt = error / (tolerance * Math.max(size, ordinary));
   }
-  const level = isZero ? ordinary : size;
+  const level = isZero() ? ordinary : size;
   const before = backwardError(scales, level, x, residual) / tolerance;
   const after = backwardError(scales, level, x, addMultiple(change, mass, residual)) / tolerance;
   // Far from normal, the correction is no better than the value.
