@@ -2,10 +2,11 @@
 // norm is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
 // A_B·z to b; and take the shortest x with [I K]·x = z.
 import type { Backend, Engine } from '../../backend/backend.js';
+import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { Algebra } from '../../factor/algebra.js';
-import { permuteColumns, selectColumns } from '../../factor/permutation.js';
+import { permuteColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
 import { factorPivotedQr, type PivotedQrFactors } from '../../factor/qr/pivoted.js';
@@ -15,23 +16,18 @@ import {
   columnData,
   denseColumns,
   euclidean,
+  indices,
   inverseOf,
   maxAbs,
   zeros,
   type Dense,
 } from '../../matrix/dense.js';
-import { doubleLike } from '../../matrix/dtype.js';
-import {
-  adjointOf,
-  identityOf,
-  moduliOf,
-  readerOf,
-  selectRows,
-  tabulated,
-} from '../../matrix/planes.js';
+import { doubleLike, ROUNDOFF } from '../../matrix/dtype.js';
+import { identityOf, moduliOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { negated } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
+import { pacedAdjoint } from '../../transfer/passes.js';
 import { uploadSketched } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
@@ -39,6 +35,7 @@ import type { Accuracy } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
 import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
 import { residualNorms } from './residual-norms.js';
+import { pacedColumns, pacedPlace } from './slices.js';
 import { shortestMap } from './staircase.js';
 
 /** Each costs a factorization, and matrices that hide even one from pivoting are contrived. */
@@ -52,6 +49,8 @@ interface Basis {
   rank: number;
   /** The other columns in terms of the basis, both equilibrated. */
   coefficients: Dense;
+  /** An estimate for the basis. */
+  condition: number;
 }
 
 export interface AnyRankProblem extends Accuracy {
@@ -83,8 +82,11 @@ export async function solveAnyRank(
   if (rank === 0) return { x: zeros(a.cols, b.cols, doubleLike(a)), rank };
 
   // Refinement brings the coefficients of f32 factors to f64, and shows whether the other columns really depend on the basis.
-  const tall = await equilibrateColumns(job, selectColumns(scaled.a, order.slice(0, rank)));
-  const others = selectColumns(scaled.a, isRough ? order.slice(rank) : []);
+  const tall = await equilibrateColumns(
+    job,
+    await pacedColumns(job.scope, scaled.a, order.slice(0, rank)),
+  );
+  const others = await pacedColumns(job.scope, scaled.a, isRough ? order.slice(rank) : []);
   const both = await solveFullRank(
     job,
     engine,
@@ -118,7 +120,7 @@ export async function solveAnyRank(
   if (rank === a.cols || !Number.isFinite(maxAbs(z.data))) return { x: basic, rank };
 
   const algebra = new Algebra({ context: job.runtime, signal: job.scope.signal }, 'f64');
-  const shortest = await shortestFor(algebra, basis, units, z, rtol);
+  const shortest = await shortestFor(algebra, job.scope, basis, units, z, rtol);
   if (shortest) {
     const x = selectRows(shortest, place);
     const [before, after] = [
@@ -138,11 +140,16 @@ export async function solveAnyRank(
 
 async function chooseBasis(cpu: Backend, pivoted: PivotedQrFactors, rtol: number): Promise<Basis> {
   let { r, permutation: order } = pivoted;
-  let rank = countAbove(pivoted.diagonal, rtol);
+  let [rank, condition] = [countAbove(pivoted.diagonal, rtol), 1];
   // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan
   // 1987).
   for (let hidden = 0; hidden < MAX_HIDDEN && rank > 1; hidden++) {
-    const { smallest, weakest } = await extremeSingularValues(cpu, r.view(0, 0, rank, rank));
+    const {
+      largest: norm,
+      smallest,
+      weakest,
+    } = await extremeSingularValues(cpu, r.view(0, 0, rank, rank));
+    condition = norm / smallest;
     if (smallest * Math.sqrt(rank) > rtol * Math.abs(pivoted.diagonal[0])) break;
     const { data: weights } = moduliOf(weakest);
     const largest = maxAbs(weights);
@@ -158,25 +165,33 @@ async function chooseBasis(cpu: Backend, pivoted: PivotedQrFactors, rtol: number
   }
   const { a11, a12 } = r.rowRange(0, rank).quadrants(rank);
   cpu.trsm(a11, a12, { triangle: 'upper' });
-  return { order, rank, coefficients: await readBack(cpu, a12) };
+  return { order, rank, condition, coefficients: await readBack(cpu, a12) };
+}
+
+/** Below this share of the largest, the weight of a column in a dependence is put down to rounding. */
+export function dependenceNoise(rtol: number, condition: number): number {
+  return Math.min(Math.max(rtol, 16 * ROUNDOFF.f64 * condition), 1e-13);
 }
 
 /** The shortest x with [I K]·x = z, in the order of the basis. Column j of A is of size 2^units[j]. */
 async function shortestFor(
   algebra: Algebra,
-  { rank, coefficients }: Basis,
+  scope: Scope,
+  { rank, condition, coefficients }: Basis,
   units: Int32Array,
   z: Dense,
   rtol: number,
 ): Promise<Dense | undefined> {
   // Rounding dust would tie a large column to a small one, and be magnified by their ratio.
-  for (let j = 0; j < coefficients.cols; j++) {
+  await scope.each(indices(coefficients.cols), (j) => {
     const column = columnData(coefficients, j);
-    const dust = Math.min(rtol, 1e-13) * maxAbs(column);
+    const dust = dependenceNoise(rtol, condition) * maxAbs(column);
     column.forEach((entry, i) => Math.abs(entry) <= dust && (column[i] = 0));
-  }
-  const equations = fromBlocks([identityOf(rank, coefficients), coefficients]);
-  const inverse = await shortestMap(algebra, adjointOf(equations), units);
+  });
+  const equations = zeros(rank, units.length, coefficients);
+  await pacedPlace(scope, equations, 0, 0, identityOf(rank, coefficients));
+  await pacedPlace(scope, equations, 0, rank, coefficients);
+  const inverse = await shortestMap(algebra, scope, await pacedAdjoint(scope, equations), units);
   if (!inverse) return undefined;
   const cols = columnShifts(z, units.subarray(0, rank));
   const target = rescaled(z, { rows: units.subarray(0, rank), cols });

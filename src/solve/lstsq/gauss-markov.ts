@@ -5,7 +5,7 @@ import type { QrFactorization } from '../../factor/qr/qr.js';
 import { columnLengths, difference, partOfMatrix } from '../../matrix/arithmetic.js';
 import { denseColumns, diagonalOf, type Dense } from '../../matrix/dense.js';
 import { published, type Matrix } from '../../matrix/matrix.js';
-import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
+import { adjointOf, identityOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 
 export interface GradedSolution {
   t: Dense;
@@ -19,6 +19,8 @@ export interface GradedSolver {
   /** The degrees of freedom of the residual. */
   readonly freedom: number;
   solve(b: Dense): Promise<GradedSolution>;
+  /** The shortest v in some orthonormal basis. Rounding leaves up to `noise` in each entry of b, and no more than that counts as 0. */
+  whitened(b: Dense, noise: (i: number, j: number) => number): Promise<Dense>;
   /** The F whose F·Fᴴ is the covariance of t. */
   spread(): Promise<Dense>;
 }
@@ -39,9 +41,16 @@ export async function gradedSolver(
     return [partOfMatrix(whole, [0, r.rows]), partOfMatrix(whole, [r.rows, b.rows])];
   };
   const over = (b: Dense): Promise<Dense> => algebra.substitute(r, 'upper', b);
+  const cleanTail: GradedSolver['whitened'] = async (b, noiseOf) => {
+    const entry = readerOf((await turned(b))[1]);
+    return tabulated(b.rows - r.rows, b.cols, b, (i, j, part) =>
+      Math.abs(entry(i, j, part)) > noiseOf(r.rows + i, j) ? entry(i, j, part) : 0,
+    );
+  };
   if (!l) {
     return {
       freedom: rows - r.rows,
+      whitened: cleanTail,
       spread: () => over(identityOf(r.rows, r)),
       async solve(b) {
         const [head, tail] = await turned(b);
@@ -57,16 +66,15 @@ export async function gradedSolver(
     adjointOf(partOfMatrix(steps, [0, freedom], [0, freedom])),
     await algebra.product(upper, basis),
   ];
+  const shortestFor = (tail: Dense): Promise<Dense> =>
+    algebra.substitute(triangle, 'lower', selectRows(tail, order.slice(0, freedom)));
   return {
     freedom,
+    whitened: async (b, noiseOf) => shortestFor(await cleanTail(b, noiseOf)),
     spread: async () => over(difference(upper, await algebra.product(along, adjointOf(basis)))),
     async solve(b) {
       const [head, tail] = await turned(b);
-      const v = await algebra.substitute(
-        triangle,
-        'lower',
-        selectRows(tail, order.slice(0, freedom)),
-      );
+      const v = await shortestFor(tail);
       const misses =
         freedom < tail.rows
           ? columnLengths(

@@ -1,3 +1,4 @@
+import type { Scope } from '../../backend/scope.js';
 import { onHost } from '../../context/job.js';
 import {
   checkOptions,
@@ -20,7 +21,7 @@ import type { ComplexSolutionOf, IfComplex, Matrix, SolutionOf } from '../../mat
 import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
-import { pacedAdjoint } from '../../transfer/passes.js';
+import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import {
   readMatrixArgument,
   readOperand,
@@ -30,9 +31,11 @@ import {
   type Published,
   type RightSide,
 } from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
 import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
 import { supportOf } from './nonnegative.js';
 import { plainFit, type Fit, type FitOptions } from './plain.js';
+import { perColumn } from './slices.js';
 import { standardErrorsFrom, stiffFit } from './stiff.js';
 
 /** The options of {@link lstsq}. `rtol` applies to A with its columns scaled to equal length. */
@@ -103,8 +106,10 @@ export async function lstsq(
   ]);
   let a = await readMatrixArgument(A, 'A', options);
   if (isFlipped(options)) {
-    checkFinite(a, 'A');
-    a = await onHost(options, (scope) => pacedAdjoint(scope, a));
+    a = await onHost(options, async (scope) => {
+      await surveyInput(scope, a, 'A');
+      return pacedAdjoint(scope, a);
+    });
     if (options.transpose) conjugateInPlace(a);
   }
   const operand = await readOperand(b, 'b', options);
@@ -119,15 +124,18 @@ export async function lstsq(
       : fit.residualNorms;
     return resultOf({ ...fit, residualNorms: norms }, side);
   }
-  const [model, format] = await modelOf([a, operand.matrix], options);
-  if (options.nonnegative && format.isComplex)
-    throw new ArgumentError('nonnegative is for real input only.');
-  if (options.nonnegative && model.correlation && model.correlation.cols < model.a.rows)
-    throw new ArgumentError(
-      'nonnegative needs a covariance that is not singular, but for rows without variance.',
-    );
-  const fit = await (options.nonnegative ? nonnegativeFit : modelFit)(model, format.dtype, options);
-  return resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
+  return onHost(options, async (scope) => {
+    const [model, format] = await modelOf(scope, [a, operand.matrix], options);
+    if (options.nonnegative && format.isComplex)
+      throw new ArgumentError('nonnegative is for real input only.');
+    if (options.nonnegative && model.correlation && model.correlation.cols < model.a.rows)
+      throw new ArgumentError(
+        'nonnegative needs a covariance that is not singular, but for rows without variance.',
+      );
+    const solver = options.nonnegative ? nonnegativeFit : modelFit;
+    const fit = await solver(scope, model, format.dtype, options);
+    return resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
+  });
 }
 
 function resultOf(
@@ -144,13 +152,18 @@ function resultOf(
   };
 }
 
-async function modelFit(model: Model, dtype: Dtype, options: FitOptions): Promise<Fit> {
+async function modelFit(
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+  options: FitOptions,
+): Promise<Fit> {
   const algebra = new Algebra({ ...options, onProgress: undefined }, 'f64');
   if (isStiff(model)) {
-    const fit = await stiffFit(model, dtype, options);
+    const fit = await stiffFit(scope, model, dtype, options);
     return { ...fit, x: await algebra.result(copied(fit.x, dtype)) };
   }
-  const [a, b, top] = weightedSides(model);
+  const [a, b, top] = await weightedSides(scope, model);
   const plain = await plainFit(a, b, dtype, options);
   const fit = {
     ...plain,
@@ -159,9 +172,9 @@ async function modelFit(model: Model, dtype: Dtype, options: FitOptions): Promis
   if (!options.standardErrors) return fit;
   const quiet = { ...options, onProgress: undefined };
   if (fit.rank < a.cols)
-    return { ...fit, standardErrors: (await stiffFit(model, dtype, quiet)).standardErrors };
-  const { cols } = columnScaling(columnMaxima(a));
-  const r = await algebra.withQr(rescaled(a, { cols }), false, async (factors) =>
+    return { ...fit, standardErrors: (await stiffFit(scope, model, dtype, quiet)).standardErrors };
+  const { cols } = columnScaling(await perColumn(scope, a, columnMaxima));
+  const r = await algebra.withQr(await pacedRescale(scope, a, { cols }), false, async (factors) =>
     held(await factors.R({ signal: options.signal })),
   );
   const spreads = rowLengths(await algebra.substitute(r, 'upper', identityOf(a.cols, r)));
@@ -174,17 +187,22 @@ async function modelFit(model: Model, dtype: Dtype, options: FitOptions): Promis
 }
 
 /** The search is in f64. The unknowns that it leaves free get an ordinary fit, and the others no standard error. */
-async function nonnegativeFit(model: Model, dtype: Dtype, options: FitOptions): Promise<Fit> {
+async function nonnegativeFit(
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+  options: FitOptions,
+): Promise<Fit> {
   const [n, count] = [model.a.cols, model.b.cols];
-  if (count === 0) return modelFit(model, dtype, options);
+  if (count === 0) return modelFit(scope, model, dtype, options);
   const [x, errors, fits] = [zeros(n, count, { dtype }), zeros(n, count), new Array<Fit>()];
   const progress = rising(options.onProgress);
-  for (let j = 0; j < count; j++) {
-    const free = await supportOf(partOfModel(model, indices(n), [j]), dtype, {
+  await scope.each(indices(count), async (j) => {
+    const free = await supportOf(scope, await partOfModel(scope, model, indices(n), [j]), dtype, {
       ...options,
       onProgress: stage(progress, j / count, (j + 1) / count),
     });
-    const fit = await modelFit(partOfModel(model, free, [j]), dtype, {
+    const fit = await modelFit(scope, await partOfModel(scope, model, free, [j]), dtype, {
       ...options,
       onProgress: undefined,
       rtol: options.rtol ?? rankTolerance({}, model.a, isStiff(model) ? dtype : 'f64'),
@@ -194,7 +212,7 @@ async function nonnegativeFit(model: Model, dtype: Dtype, options: FitOptions): 
       errors.data[i + j * n] = fit.standardErrors?.data[k] ?? 0;
     });
     fits.push(fit);
-  }
+  });
   progress(1);
   return {
     x,

@@ -1,18 +1,17 @@
 // Weights, a covariance and constraints, brought to one form.
 
-import { onHost } from '../../context/job.js';
+import type { Scope } from '../../backend/scope.js';
 import { resultFormat, type ComputeOptions } from '../../context/options.js';
 import { ArgumentError, NotPositiveDefiniteError, ShapeError } from '../../errors.js';
 import { Algebra, finiteArgument, held } from '../../factor/algebra.js';
 import { cholesky } from '../../factor/cholesky/cholesky.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { rankTolerance } from '../../factor/rank.js';
-import { columnMaxima, fromBlocks, hermitianPart } from '../../matrix/arithmetic.js';
+import { columnMaxima } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { checkFinite, checkRows, shapeText } from '../../matrix/checks.js';
 import {
   columnData,
-  copied,
   denseColumns,
   diagonalOf,
   indices,
@@ -21,10 +20,17 @@ import {
   zeros,
   type Dense,
 } from '../../matrix/dense.js';
-import type { Format } from '../../matrix/dtype.js';
+import { doubleLike, type Format } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
 import { published, type Matrix } from '../../matrix/matrix.js';
-import { peaksOf, promoted, readerOf, selectRows, weightedRows } from '../../matrix/planes.js';
+import {
+  adjointReader,
+  peaksOf,
+  promoted,
+  readerOf,
+  selectRows,
+  weightedRows,
+} from '../../matrix/planes.js';
 import {
   columnScaling,
   exponentOf,
@@ -32,9 +38,19 @@ import {
   symmetricScaling,
   timesPowerOfTwo,
 } from '../../matrix/powers.js';
-import { rescaled } from '../../transfer/convert.js';
+import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
 import { readOperand, type Abortable, type AnyInput } from '../../transfer/source.js';
+import { surveyInput } from '../../transfer/survey.js';
 import { checkSymmetric } from '../../transfer/symmetry.js';
+import {
+  byColumns,
+  pacedColumns,
+  pacedIndices,
+  pacedRows,
+  pacedStack,
+  pacedValues,
+  perColumn,
+} from './slices.js';
 
 /** Plain QR serves rows whose weights have roots within this many bits. */
 const MILD_BITS = 4;
@@ -58,24 +74,34 @@ export interface ModelOptions {
 
 /** Also gives the format that the inputs call for. */
 export async function modelOf(
+  scope: Scope,
   given: readonly [a: Dense, b: Dense],
   options: ModelOptions & ComputeOptions,
 ): Promise<[Model, Format]> {
   const { equal, weights, covariance } = options;
   const [{ rows: m, cols: n }, { cols: count }] = given;
-  given.forEach((matrix, k) => checkFinite(matrix, 'Ab'[k]));
+  for (const [k, matrix] of given.entries()) await surveyInput(scope, matrix, 'Ab'[k]);
   if (weights !== undefined && covariance !== undefined)
     throw new ArgumentError('Set weights or covariance, but not both.');
   const constraints = equal === undefined ? [] : await constraintsOf(equal, n, count, options);
   const spread =
     covariance === undefined ? [] : [await finiteArgument(covariance, 'covariance', options)];
   const format = resultFormat(options, ...given, ...constraints, ...spread);
-  const [a, b, c = zeros(0, n, format), d = zeros(0, count, format)] = [
-    ...given,
-    ...constraints,
-  ].map((matrix) => promoted(copied(matrix, 'f64'), format));
+  const parts: Dense[] = [];
+  for (const matrix of [...given, ...constraints])
+    parts.push(
+      await byColumns(
+        scope,
+        matrix,
+        matrix.rows,
+        (part) => promoted(part, format),
+        doubleLike(format),
+      ),
+    );
+  const [a, b, c = zeros(0, n, doubleLike(format)), d = zeros(0, count, doubleLike(format))] =
+    parts;
   const model: Model = { a, b, exponents: new Int32Array(m), c, d };
-  if (spread.length > 0) return [await withCovariance(model, spread[0], options), format];
+  if (spread.length > 0) return [await withCovariance(scope, model, spread[0], options), format];
   if (weights === undefined) return [model, format];
 
   const { matrix } = await readOperand(weights, 'weights', options);
@@ -89,15 +115,9 @@ export async function modelOf(
     throw new ArgumentError(
       `A weight cannot be negative, but weights[${wrong}] is ${matrix.data[wrong]}.`,
     );
-  const rows = indices(m).filter((i) => matrix.data[i] > 0);
-  return [
-    withRoots(
-      model,
-      rows,
-      rows.map((i) => Math.sqrt(matrix.data[i])),
-    ),
-    format,
-  ];
+  const { data } = matrix;
+  const rows = await pacedIndices(scope, m, (i) => data[i] > 0);
+  return [await withRoots(scope, model, rows, (i) => Math.sqrt(data[i])), format];
 }
 
 async function constraintsOf(
@@ -126,6 +146,7 @@ async function constraintsOf(
 
 /** Rows without variance become constraints. The others are weighted to a variance of about 1. */
 async function withCovariance(
+  scope: Scope,
   model: Model,
   covariance: Dense,
   options: ComputeOptions,
@@ -136,10 +157,9 @@ async function withCovariance(
   const algebra = new Algebra({ ...options, onProgress: undefined }, 'f64');
   const variances = diagonalOf(covariance);
   const scaling = symmetricScaling(variances);
-  const correlation = rescaled(covariance, scaling);
-  await onHost(options, (scope) =>
-    checkSymmetric(scope, correlation, 'covariance', columnMaxima(correlation), covariance.dtype),
-  );
+  const correlation = await pacedRescale(scope, covariance, scaling);
+  const maxima = await perColumn(scope, correlation, columnMaxima);
+  await checkSymmetric(scope, correlation, 'covariance', maxima, covariance.dtype);
   const indefinite = (order: number): Error =>
     new NotPositiveDefiniteError(
       order,
@@ -151,20 +171,23 @@ async function withCovariance(
   );
   if (exact.some((i) => columnData(covariance, i).some(Boolean))) throw indefinite(rows.length + 1);
   const [c, d] = [
-    fromBlocks([model.c], [selectRows(model.a, exact)]),
-    fromBlocks([model.d], [selectRows(model.b, exact)]),
+    await pacedStack(scope, model.c, await pacedRows(scope, model.a, exact)),
+    await pacedStack(scope, model.d, await pacedRows(scope, model.b, exact)),
   ];
   const { lower, upper } = bandwidths(covariance);
   if (lower + upper === 0)
-    return withRoots(
-      { ...model, c, d },
-      rows,
-      rows.map((i) => 1 / Math.sqrt(variances[i])),
-    );
+    return withRoots(scope, { ...model, c, d }, rows, (i) => 1 / Math.sqrt(variances[i]));
 
   const rtol = covariance.dtype === 'f32' ? rankTolerance({}, covariance, 'f32') : undefined;
+  const [entry, mirrored] = [readerOf(correlation), adjointReader(correlation)];
   const noisy = published(
-    hermitianPart(selectRows(selectColumns(correlation, rows), rows)),
+    await pacedMatrix(
+      scope,
+      rows.length,
+      rows.length,
+      correlation,
+      (i, j, part) => (entry(rows[i], rows[j], part) + mirrored(rows[i], rows[j], part)) / 2,
+    ),
   ) as Matrix;
   const factors = await cholesky(noisy, { ...algebra.options, pivoting: true, rtol }).catch(
     (error) => {
@@ -173,14 +196,14 @@ async function withCovariance(
   );
   const l = await held(await factors.L().finally(() => factors.dispose()));
   const order = factors.permutation.map((k) => rows[k]);
-  const [a, b] = [model.a, model.b].map((whole) => selectRows(whole, order));
+  const [a, b] = [await pacedRows(scope, model.a, order), await pacedRows(scope, model.b, order)];
   const exponents = Int32Array.from(order, (i) => scaling.rows[i]);
   if (
     factors.rank < rows.length ||
     spreadOf(diagonalOf(l).map((pivot, k) => exponents[k] - exponentOf(pivot))) > MILD_BITS
   )
     return { a, b, exponents, c, d, correlation: promoted(denseColumns(l, 0, factors.rank), a) };
-  const [left, right, top] = weightedSides({ a, b, exponents, c, d });
+  const [left, right, top] = await weightedSides(scope, { a, b, exponents, c, d });
   return {
     a: await algebra.substitute(l, 'lower', left),
     b: await algebra.substitute(l, 'lower', right),
@@ -191,11 +214,21 @@ async function withCovariance(
 }
 
 /** Keeps these rows, with these roots of their weights. */
-function withRoots(model: Model, rows: number[], roots: number[]): Model {
-  const exponents = Int32Array.from(roots, (root) => Math.ceil(Math.log2(root)));
-  const shares = roots.map((root, i) => timesPowerOfTwo(root, -exponents[i]));
-  const [a, b] = [model.a, model.b].map((whole) => weightedRows(selectRows(whole, rows), shares));
-  return { ...model, a, b, exponents };
+async function withRoots(
+  scope: Scope,
+  model: Model,
+  rows: number[],
+  rootOf: (i: number) => number,
+): Promise<Model> {
+  const exponents = new Int32Array(rows.length);
+  const shares = await pacedValues(scope, rows.length, (k) => {
+    const root = rootOf(rows[k]);
+    exponents[k] = Math.ceil(Math.log2(root));
+    return timesPowerOfTwo(root, -exponents[k]);
+  });
+  const weighted = (whole: Dense): Promise<Dense> =>
+    byColumns(scope, whole, rows.length, (part) => weightedRows(selectRows(part, rows), shares));
+  return { ...model, a: await weighted(model.a), b: await weighted(model.b), exponents };
 }
 
 /** Whether it is beyond plain QR. */
@@ -204,23 +237,35 @@ export function isStiff({ c, exponents, correlation }: Model): boolean {
 }
 
 /** For some of the unknowns, and some columns of b. */
-export function partOfModel(model: Model, unknowns: number[], columns: number[]): Model {
-  const [a, c] = [model.a, model.c].map((matrix) => selectColumns(matrix, unknowns));
-  const [b, d] = [model.b, model.d].map((matrix) => selectColumns(matrix, columns));
-  return { ...model, a, b, c, d };
+export async function partOfModel(
+  scope: Scope,
+  model: Model,
+  unknowns: number[],
+  columns: number[],
+): Promise<Model> {
+  return {
+    ...model,
+    a: await pacedColumns(scope, model.a, unknowns),
+    b: await pacedColumns(scope, model.b, columns),
+    c: await pacedColumns(scope, model.c, unknowns),
+    d: await pacedColumns(scope, model.d, columns),
+  };
 }
 
 /** A and b with their rows weighted, but for a common factor 2^top. */
-export function weightedSides({ a, b, exponents }: Model): [a: Dense, b: Dense, top: number] {
+export async function weightedSides(
+  scope: Scope,
+  { a, b, exponents }: Model,
+): Promise<[a: Dense, b: Dense, top: number]> {
   const { top } = relativePowers(exponents);
   const rows = exponents.map((exponent) => exponent - top);
-  return [rescaled(a, { rows }), rescaled(b, { rows }), top];
+  return [await pacedRescale(scope, a, { rows }), await pacedRescale(scope, b, { rows }), top];
 }
 
 /** The exponents that bring the columns of A to about 1. Those that are zero follow the others through the constraints. */
-export function unknownUnits({ a, c: given }: Model): Int32Array {
+export async function unknownUnits(scope: Scope, { a, c: given }: Model): Promise<Int32Array> {
   const c = peaksOf(given);
-  const maxima = columnMaxima(a);
+  const maxima = await perColumn(scope, a, columnMaxima);
   const [{ cols }, entry] = [columnScaling(maxima), readerOf(c)];
   let open = indices(a.cols).filter((j) => maxima[j] === 0 && columnData(c, j).some(Boolean));
   while (open.length > 0) {

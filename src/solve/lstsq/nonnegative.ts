@@ -1,5 +1,6 @@
 // The active-set method of Lawson and Hanson (1974), for one right-hand side.
 
+import type { Scope } from '../../backend/scope.js';
 import type { ComputeOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
@@ -10,14 +11,15 @@ import {
   difference,
   fromBlocks,
   normalized,
-  partOfMatrix,
 } from '../../matrix/arithmetic.js';
 import {
   columnData,
+  denseColumns,
   dot,
   euclidean,
   indices,
   maxAbs,
+  ranges,
   zeros,
   type Dense,
 } from '../../matrix/dense.js';
@@ -26,14 +28,22 @@ import { wrapped } from '../../matrix/matrix.js';
 import { adjointOf, selectRows, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
+import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { columnShifts } from '../../transfer/range.js';
 import { isStiff, partOfModel, unknownUnits, weightedSides, type Model } from './model.js';
 import { plainFit } from './plain.js';
-import { stiffFit } from './stiff.js';
+import { pacedColumns, pacedPlace, perColumn } from './slices.js';
+import { stiffFit, type StiffFit } from './stiff.js';
 
 const EPSILON = 2 * ROUNDOFF.f64;
 /** Steps for each unknown. In exact arithmetic no set of them comes twice, and about one step each is usual. */
 const MAX_STEPS = 30;
+
+/** With no more unknowns left than this for each row, each gets a trial of its own. */
+const TRIALS_PER_ROW = 2;
+const SIFTED_AT_ONCE = 4096;
+/** An inner product within this share of its terms may have either sign. */
+const CANCELLED = 2 ** -20;
 
 /** The best x that is zero outside some unknowns. */
 interface Trial {
@@ -42,6 +52,8 @@ interface Trial {
   readonly x: Float64Array;
   /** The unknowns that are worth a trial, the most promising first. */
   candidates(): Promise<number[]>;
+  /** Those of them that are still worth one after a dearer look, for when the first has failed. */
+  sifted?(candidates: number[]): Promise<number[]>;
 }
 
 /** It gives none where the columns depend on each other. */
@@ -49,11 +61,18 @@ type Fitter = (free: number[]) => Promise<Trial | undefined>;
 
 /** With `keepsZeros` an unknown is freed even if it stays at zero, since it may let the next one move. */
 async function search(
-  fit: Fitter,
+  scope: Scope,
+  fitter: Fitter,
   start: Trial,
   keepsZeros: boolean,
   progress: Progress,
 ): Promise<number[]> {
+  // Each trial is too short a call to give way by itself.
+  const fit: Fitter = async (free) => {
+    let trial: Trial | undefined;
+    await scope.each([free], async () => (trial = await fitter(free)));
+    return trial;
+  };
   const noiseOf = ({ x }: Trial): number => 16 * EPSILON * maxAbs(x);
   const seen = new Set<string>();
   const freed = async (from: Trial, j: number): Promise<Trial | undefined> => {
@@ -74,8 +93,10 @@ async function search(
     return seen.has(key) ? undefined : (seen.add(key), trial);
   };
   for (let [current, n] = [start, start.x.length]; seen.size <= MAX_STEPS * (n + 1);) {
-    let next: Trial | undefined;
-    for (const j of await current.candidates()) if ((next = await freed(current, j))) break;
+    const [first, ...others] = await current.candidates();
+    let next = first === undefined ? undefined : await freed(current, first);
+    for (const j of next ? [] : ((await current.sifted?.(others)) ?? others))
+      if ((next = await freed(current, j))) break;
     if (!next) return current.free.toSorted((p, q) => p - q);
     progress(Math.min(0.9, seen.size / n));
     current = next;
@@ -97,17 +118,28 @@ function bySlope(slopes: ArrayLike<number>, free: number[], least: number): numb
 }
 
 /** Each step is an update of a QR factorization, for O(n²) work. */
-async function plainSupport(algebra: Algebra, given: Dense, side: Dense): Promise<number[]> {
+async function plainSupport(
+  algebra: Algebra,
+  scope: Scope,
+  given: Dense,
+  side: Dense,
+): Promise<number[]> {
   const n = given.cols;
-  const both = fromBlocks([given, side]);
-  const unit = rescaled(both, columnScaling(columnMaxima(both)));
+  const unit = zeros(given.rows, n + 1);
+  await pacedPlace(scope, unit, 0, 0, given);
+  await pacedPlace(scope, unit, 0, n, side);
+  await pacedRescale(scope, unit, columnScaling(await perColumn(scope, unit, columnMaxima)), unit);
   const { signal } = algebra.options;
   const short =
     unit.rows > n + 1
       ? await algebra.withQr(unit, false, async (factors) => held(await factors.R({ signal })))
       : unit;
-  const scaled = rescaled(short, columnScaling(columnLengths(short)));
-  const [a, b] = [wrapped(partOfMatrix(scaled, [0, scaled.rows], [0, n])), columnData(scaled, n)];
+  const scaled = await pacedRescale(
+    scope,
+    short,
+    columnScaling(await perColumn(scope, short, columnLengths)),
+  );
+  const [a, b] = [wrapped(denseColumns(scaled, 0, n)), columnData(scaled, n)];
 
   return algebra.withQr(zeros(a.rows, 0), false, async (factors) => {
     const present: number[] = [];
@@ -130,7 +162,9 @@ async function plainSupport(algebra: Algebra, given: Dense, side: Dense): Promis
         const rough = less(b, x);
         const residual = less(rough, await solved(rough));
         const length = euclidean(residual);
-        const slopes = indices(n).map((j) => dot(columnData(a, j), residual));
+        const slopes = await perColumn(scope, a, (part) =>
+          indices(part.cols).map((j) => dot(columnData(part, j), residual)),
+        );
         const candidates =
           length > EPSILON * (1 + euclidean(x)) ? bySlope(slopes, free, 8 * EPSILON * length) : [];
         return { free, x, candidates: () => Promise.resolve(candidates) };
@@ -139,27 +173,88 @@ async function plainSupport(algebra: Algebra, given: Dense, side: Dense): Promis
         throw error;
       }
     };
-    return search(fit, (await fit([]))!, false, algebra.progress);
+    return search(scope, fit, (await fit([]))!, false, algebra.progress);
   });
 }
 
-/** Here the slopes are of little use beyond an order, so in the end every unknown gets a trial. */
-async function stiffSupport(algebra: Algebra, model: Model, dtype: Dtype): Promise<number[]> {
+/**
+ * The candidates that would lower the cost. Fit the column of each by the free ones: it helps if what is left of it points
+ * along what is left of b. That is one fit for all of them, in place of a trial each.
+ */
+async function helpful(
+  algebra: Algebra,
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+  free: number[],
+  candidates: number[],
+): Promise<number[]> {
+  const base = await partOfModel(scope, model, free, [0]);
+  const [a, c] = [
+    await pacedColumns(scope, model.a, candidates),
+    await pacedColumns(scope, model.c, candidates),
+  ];
+  const kept: number[] = [];
+  await scope.each(ranges(candidates.length, SIFTED_AT_ONCE), async ([from, to]) => {
+    const b = fromBlocks([base.b, denseColumns(a, from, to)]);
+    const d = fromBlocks([base.d, denseColumns(c, from, to)]);
+    const found = await fitIfFeasible(scope, { ...base, b, d }, dtype, {
+      ...algebra.options,
+      directions: true,
+    });
+    for (let k = from; k < to; k++) {
+      // A column that the constraints cannot take has to be freed before any that they can is judged.
+      if (
+        !found?.directions ||
+        mayAgree(columnData(found.directions, 0), columnData(found.directions, 1 + k - from))
+      )
+        kept.push(candidates[k]);
+    }
+  });
+  return kept;
+}
+
+/** Whether the inner product may be positive. The entries can be far too small to multiply. */
+function mayAgree(x: RealArray, y: RealArray): boolean {
+  const sizes = Float64Array.from(
+    x,
+    (entry, i) => Math.sqrt(Math.abs(entry)) * Math.sqrt(Math.abs(y[i])),
+  );
+  const largest = maxAbs(sizes);
+  const signed = (size: number, i: number): number =>
+    Math.sign(x[i]) * Math.sign(y[i]) * (size / largest) ** 2;
+  return largest !== 0 && !(sizes.reduce((sum, size, i) => sum + signed(size, i), 0) < -CANCELLED);
+}
+
+/** Undefined if no x meets the constraints. */
+async function fitIfFeasible(...args: Parameters<typeof stiffFit>): Promise<StiffFit | undefined> {
+  try {
+    return await stiffFit(...args);
+  } catch (error) {
+    if (error instanceof SingularMatrixError) return undefined;
+    throw error;
+  }
+}
+
+/** Here the slopes are of little use beyond an order, so in the end every unknown is looked at more closely. */
+async function stiffSupport(
+  algebra: Algebra,
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+): Promise<number[]> {
   const { c, d } = model;
   const n = c.cols;
-  const [a, b] = weightedSides(model);
-  const cols = unknownUnits(model);
+  const [a, b] = await weightedSides(scope, model);
+  const [across, cols] = [await pacedAdjoint(scope, a), await unknownUnits(scope, model)];
   const fit: Fitter = async (free) => {
-    const found = await stiffFit(partOfModel(model, free, [0]), dtype, algebra.options).catch(
-      (error) => {
-        if (!(error instanceof SingularMatrixError)) throw error;
-      },
-    );
+    const part = await partOfModel(scope, model, free, [0]);
+    const found = await fitIfFeasible(scope, part, dtype, algebra.options);
     if (found?.rank !== free.length) return undefined;
     const x = scatteredTo(n, free, found.x.data);
     const candidates = async (): Promise<number[]> => {
       const gradient = await algebra.product(
-        adjointOf(a),
+        across,
         normalized(difference(b, await algebra.product(a, vectorOf(x))))[0],
       );
       if (!Number.isFinite(maxAbs(gradient.data))) return bySlope(x, free, -1);
@@ -176,12 +271,18 @@ async function stiffSupport(algebra: Algebra, model: Model, dtype: Dtype): Promi
         -Infinity,
       );
     };
-    return { free, x: x.map((entry, j) => timesPowerOfTwo(entry, -cols[j])), candidates };
+    const sifted = async (all: number[]): Promise<number[]> =>
+      all.length > TRIALS_PER_ROW * (a.rows + c.rows)
+        ? await helpful(algebra, scope, model, dtype, free, all)
+        : all;
+    const inUnits = free.map((j) => timesPowerOfTwo(x[j], -cols[j]));
+    return { free, x: scatteredTo(n, free, inUnits), candidates, sifted };
   };
   const rows = columnShifts(adjointOf(c), cols);
   const start = await fit(
     await plainSupport(
       new Algebra(algebra.options, 'f64'),
+      scope,
       rescaled(c, { rows }),
       rescaled(d, { rows }),
     ),
@@ -191,11 +292,18 @@ async function stiffSupport(algebra: Algebra, model: Model, dtype: Dtype): Promi
       0,
       'The constraints contradict each other: no x meets them without a negative entry.',
     );
-  return search(fit, start, true, algebra.progress);
+  return search(scope, fit, start, true, algebra.progress);
 }
 
 /** The unknowns that are not held at zero. */
-export function supportOf(model: Model, dtype: Dtype, options: ComputeOptions): Promise<number[]> {
-  const [algebra, [a, b]] = [new Algebra(options, 'f64'), weightedSides(model)];
-  return isStiff(model) ? stiffSupport(algebra, model, dtype) : plainSupport(algebra, a, b);
+export async function supportOf(
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+  options: ComputeOptions,
+): Promise<number[]> {
+  const algebra = new Algebra(options, 'f64');
+  if (isStiff(model)) return stiffSupport(algebra, scope, model, dtype);
+  const [a, b] = await weightedSides(scope, model);
+  return plainSupport(algebra, scope, a, b);
 }

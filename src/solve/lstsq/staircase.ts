@@ -1,17 +1,19 @@
 // Least squares whose rows differ in size by any amount (Hough and Vavasis 1997). Heavy rows that depend on each other
 // must leave no rounding error in the directions that they do not fix, since that would outweigh the light rows.
 
-import type { Algebra } from '../../factor/algebra.js';
+import type { Scope } from '../../backend/scope.js';
+import { held, type Algebra } from '../../factor/algebra.js';
 import { rankTolerance } from '../../factor/rank.js';
-import { columnLengths, placeAt, rowLengths } from '../../matrix/arithmetic.js';
+import { columnLengths } from '../../matrix/arithmetic.js';
 import {
   columnData,
-  copied,
   denseColumns,
   diagonalOf,
   indices,
   inverseOf,
   maxAbs,
+  ranges,
+  zeros,
   type Dense,
 } from '../../matrix/dense.js';
 import { doubleLike, ROUNDOFF } from '../../matrix/dtype.js';
@@ -21,18 +23,29 @@ import {
   identityOf,
   readerOf,
   selectRows,
-  tabulated,
   weightedRows,
 } from '../../matrix/planes.js';
 import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
+import { pacedAdjoint, pacedMatrix, pacedRescale } from '../../transfer/passes.js';
+import {
+  pacedIndices,
+  pacedPlace,
+  pacedRowLengths,
+  pacedRows,
+  pacedValues,
+  perColumn,
+} from './slices.js';
 
 /** One round takes pivots down to this share of its first. */
 const REACH = 2 ** -20;
 /** Nothing larger is put down to rounding. */
 const MAX_NOISE = 1e-4;
 
-/** A·Z = [L 0] for an orthogonal Z. A row of L that depends on the first pivots is exactly zero past their columns. */
+/** Pivots are chosen among rows with this many entries in all, or among four times as many rows as there are columns. */
+const HEAT_ENTRIES = 2 ** 18;
+
+/** A = L·Zᴴ for a Z with orthonormal columns. A row of L that depends on the first pivots is exactly zero past their columns. */
 export interface Staircase {
   readonly z: Dense;
   readonly l: Dense;
@@ -40,15 +53,32 @@ export interface Staircase {
   readonly pivots: number[];
 }
 
+/** The thin factors. */
+async function thinQr(algebra: Algebra, a: Dense): Promise<{ q: Dense; r: Dense }> {
+  const { signal } = algebra.options;
+  return algebra.withQr(a, false, async (factors) => ({
+    q: await held(await factors.Q({ signal })),
+    r: await held(await factors.R({ signal })),
+  }));
+}
+
 /** The rows of A are no longer than about 1, and row i stands for itself times 2^levels[i], which may be infinite. */
 export async function staircaseOf(
   algebra: Algebra,
+  scope: Scope,
   a: Dense,
   levels: ArrayLike<number>,
   rtol: number,
 ): Promise<Staircase> {
   const n = a.cols;
-  const [z, l] = [identityOf(n, doubleLike(a)), copied(a)];
+  if (a.rows === 0) return { z: zeros(n, 0, a), l: zeros(0, 0, a), pivots: [] };
+  if (n > 2 * a.rows) {
+    // Only the space of the rows matters. QR of Aᴴ finds it with errors that are small beside each row.
+    const { q, r } = await thinQr(algebra, await pacedAdjoint(scope, a));
+    const steps = await staircaseOf(algebra, scope, adjointOf(r), levels, rtol);
+    return { ...steps, z: await algebra.product(q, steps.z) };
+  }
+  const [z, l] = [identityOf(n, doubleLike(a)), await pacedRescale(scope, a, {})];
   const pivots: number[] = [];
   for (;;) {
     const rank = pivots.length;
@@ -57,57 +87,86 @@ export async function staircaseOf(
     const mixes = await algebra.substitute(
       adjointOf(selectRows(known, pivots)),
       'upper',
-      adjointOf(known),
+      await pacedAdjoint(scope, known),
     );
-    const noise = columnLengths(mixes).map(
-      (growth) => 2 * rtol + Math.min(MAX_NOISE, 16 * ROUNDOFF.f64 * (1 + growth) || MAX_NOISE),
+    const growths = await perColumn(scope, mixes, columnLengths);
+    const noise = await pacedValues(
+      scope,
+      a.rows,
+      (i) => 2 * rtol + Math.min(MAX_NOISE, 16 * ROUNDOFF.f64 * (1 + growths[i]) || MAX_NOISE),
     );
-    const rests = trimRows(l, noise, pivots);
-    const open = indices(a.rows).filter((i) => rests[i] > 0);
-    if (open.length === 0) return { z, l: known, pivots };
+    const rests = await trimRows(scope, l, noise, pivots);
+    if (!rests.some(Boolean)) return { z: denseColumns(z, 0, rank), l: known, pivots };
 
-    const forced = open.filter((i) => levels[i] === Infinity);
-    const levelOf = (i: number): number => (forced.length > 0 ? 0 : levels[i]);
-    const sizeOf = (i: number): number => levelOf(i) + exponentOf(rests[i]);
-    const top = (forced.length > 0 ? forced : open).reduce(
-      (most, i) => Math.max(most, sizeOf(i)),
-      -Infinity,
+    const isForced = rests.some((rest, i) => rest > 0 && levels[i] === Infinity);
+    const levelOf = (i: number): number =>
+      isForced ? (levels[i] === Infinity ? 0 : -Infinity) : levels[i];
+    const sizes = await pacedValues(scope, a.rows, (i) =>
+      rests[i] > 0 ? levelOf(i) + exponentOf(rests[i]) : -Infinity,
     );
-    const rows = (forced.length > 0 ? forced : open).filter(
-      (i) => sizeOf(i) > top + Math.log2(REACH) - 2,
-    );
-    const weights = rows.map((i) => timesPowerOfTwo(1, levelOf(i) - top));
+    const top = sizes.reduce((most, size) => Math.max(most, size));
+    const rows = await pacedIndices(scope, a.rows, (i) => sizes[i] > top + Math.log2(REACH) - 2);
+    const weightOf = (i: number): number => timesPowerOfTwo(1, levelOf(i) - top);
     const rest = denseColumns(l, rank, n);
-    const { q, r, order } = await algebra.qr(
-      adjointOf(weightedRows(selectRows(rest, rows), weights)),
-      { pivoting: true, full: true },
-    );
-    const floor = Math.max(REACH, 8 * maxAbs(rows.map((i, k) => noise[i] * weights[k])));
+    const columnsFor = (some: number[]): Dense =>
+      adjointOf(weightedRows(selectRows(rest, some), some.map(weightOf)));
+    const finalists = await tournament(algebra, scope, rows, rest.cols, columnsFor);
+    const { q, r, order } = await algebra.qr(columnsFor(finalists), { pivoting: true, full: true });
+    const floor = rows.reduce((most, i) => Math.max(most, 8 * noise[i] * weightOf(i)), REACH);
     const gained = Math.max(
       1,
       [...diagonalOf(r), 0].findIndex((pivot) => Math.abs(pivot) <= floor),
     );
     for (const whole of [l, z])
-      placeAt(whole, 0, rank, await algebra.product(denseColumns(whole, rank, n), q));
-    for (const k of order.slice(0, gained)) pivots.push(rows[k]);
+      await pacedPlace(
+        scope,
+        whole,
+        0,
+        rank,
+        await algebra.product(denseColumns(whole, rank, n), q),
+      );
+    for (const k of order.slice(0, gained)) pivots.push(finalists[k]);
   }
 }
 
+/** Few enough of the rows for one short step of pivoting: the pivots of each heat go on to the next (Demmel et al. 2015). */
+async function tournament(
+  algebra: Algebra,
+  scope: Scope,
+  rows: number[],
+  width: number,
+  columnsFor: (rows: number[]) => Dense,
+): Promise<number[]> {
+  const size = Math.max(4 * width, Math.ceil(HEAT_ENTRIES / width));
+  if (rows.length <= size) return rows;
+  const winners: number[] = [];
+  await scope.each(ranges(rows.length, size), async ([from, to]) => {
+    const heat = rows.slice(from, to);
+    const { order } = await algebra.qr(columnsFor(heat), { pivoting: true });
+    for (const k of order.slice(0, width)) winners.push(heat[k]);
+  });
+  return tournament(algebra, scope, winners, width, columnsFor);
+}
+
 /** Zeroes the end of each row that is no longer than its noise, and that of each pivot. Gives the lengths that are left past the pivots. */
-function trimRows(l: Dense, noise: Float64Array, pivots: number[]): Float64Array {
+async function trimRows(
+  scope: Scope,
+  l: Dense,
+  noise: Float64Array,
+  pivots: number[],
+): Promise<Float64Array> {
   const [squares, ends] = [new Float64Array(l.rows), new Int32Array(l.rows).fill(-1)];
   pivots.forEach((i, k) => (ends[i] = k));
-  let rests = new Float64Array(l.rows);
-  for (let j = l.cols - 1; j >= 0; j--) {
-    const [column, sizes] = [columnData(l, j), columnModuli(l, j)];
-    for (let i = 0; i < l.rows; i++) {
+  const rests = new Float64Array(l.rows);
+  await scope.each(indices(l.cols).reverse(), (j) => {
+    const [column, sizes, isFirst] = [columnData(l, j), columnModuli(l, j), j === pivots.length];
+    for (let i = 0, { rows } = l; i < rows; i++) {
       squares[i] += sizes[i] ** 2;
-      if (ends[i] < 0 ? squares[i] > noise[i] ** 2 : j <= ends[i]) continue;
-      for (let at = i; at < column.length; at += l.rows) column[at] = 0;
+      if (ends[i] < 0 ? squares[i] > noise[i] ** 2 : j <= ends[i]) {
+        if (isFirst) rests[i] = Math.sqrt(squares[i]);
+      } else for (let at = i; at < column.length; at += rows) column[at] = 0;
     }
-    if (j === pivots.length)
-      rests = squares.map((sum, i) => (ends[i] < 0 && sum > noise[i] ** 2 ? Math.sqrt(sum) : 0));
-  }
+  });
   return rests;
 }
 
@@ -115,17 +174,16 @@ function trimRows(l: Dense, noise: Float64Array, pivots: number[]): Float64Array
  * L from column `first` on, with its rows at their levels and each column at that of its pivot. The pivots come first in
  * `rows`, which makes Householder QR stable row by row. Rows of infinite level are left out.
  */
-export function gradedPart(
+export async function gradedPart(
+  scope: Scope,
   { l, pivots }: Staircase,
   levels: ArrayLike<number>,
   first = 0,
-): { graded: Dense; rows: number[] } {
+): Promise<{ graded: Dense; rows: number[] }> {
   const [taken, entry] = [new Set(pivots), readerOf(l)];
-  const rows = [
-    ...pivots.slice(first),
-    ...indices(l.rows).filter((i) => !taken.has(i) && levels[i] < Infinity),
-  ];
-  const graded = tabulated(rows.length, l.cols - first, l, (i, j, part) =>
+  const others = await pacedIndices(scope, l.rows, (i) => !taken.has(i) && levels[i] < Infinity);
+  const rows = pivots.slice(first).concat(others);
+  const graded = await pacedMatrix(scope, rows.length, l.cols - first, l, (i, j, part) =>
     timesPowerOfTwo(entry(rows[i], first + j, part), levels[rows[i]] - levels[pivots[first + j]]),
   );
   return { graded, rows };
@@ -134,23 +192,30 @@ export function gradedPart(
 /** The P for which P·z is the y with Aᴴ·y = z and the shortest 2^−levels·y. Undefined if the tall A has no full rank, or P overflows. */
 export async function shortestMap(
   algebra: Algebra,
+  scope: Scope,
   a: Dense,
   levels: Int32Array,
 ): Promise<Dense | undefined> {
-  const lengths = Int32Array.from(rowLengths(a), (length) => Math.max(0, exponentOf(length)));
+  const lengths = new Int32Array(
+    (await pacedRowLengths(scope, a)).map((length) => Math.max(0, exponentOf(length))),
+  );
   const own = levels.map((level, i) => level + lengths[i]);
   const steps = await staircaseOf(
     algebra,
-    rescaled(a, { rows: negated(lengths) }),
+    scope,
+    await pacedRescale(scope, a, { rows: negated(lengths) }),
     own,
     rankTolerance({}, a, 'f64'),
   );
   if (steps.pivots.length < a.cols) return undefined;
-  const { graded, rows } = gradedPart(steps, own);
-  const { q, r } = await algebra.qr(graded);
+  const { graded, rows } = await gradedPart(scope, steps, own);
+  const { q, r } = await thinQr(algebra, graded);
   const ofPivots = Int32Array.from(steps.pivots, (i) => own[i]);
   const map = await algebra.product(
-    rescaled(selectRows(q, inverseOf(rows)), { rows: levels, cols: negated(ofPivots) }),
+    await pacedRescale(scope, await pacedRows(scope, q, inverseOf(rows)), {
+      rows: levels,
+      cols: negated(ofPivots),
+    }),
     await algebra.substitute(
       rescaled(adjointOf(r), { rows: ofPivots, cols: negated(ofPivots) }),
       'lower',

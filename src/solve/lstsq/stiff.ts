@@ -1,5 +1,6 @@
 // Fits with constraints, which are rows of infinite weight, or with weights of any spread. It all runs in f64.
 
+import type { Scope } from '../../backend/scope.js';
 import { SingularMatrixError } from '../../errors.js';
 import { Algebra } from '../../factor/algebra.js';
 import { subtractDoubled } from '../../factor/doubled.js';
@@ -7,29 +8,50 @@ import { rankTolerance } from '../../factor/rank.js';
 import {
   absoluteOf,
   columnLengths,
+  columnMaxima,
   difference,
   fromBlocks,
   partOfMatrix,
   rowLengths,
   weightedSum,
 } from '../../matrix/arithmetic.js';
-import { columnData, copied, denseColumns, maxAbs, type Dense } from '../../matrix/dense.js';
+import {
+  columnData,
+  copied,
+  denseColumns,
+  indices,
+  maxAbs,
+  type Dense,
+} from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { adjointOf, selectRows, tabulated } from '../../matrix/planes.js';
+import { adjointOf, moduliOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { modulus } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
+import { pacedRescale } from '../../transfer/passes.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 import { gradedSolver, type GradedSolution } from './gauss-markov.js';
 import { unknownUnits, type Model } from './model.js';
 import type { Fit, FitOptions } from './plain.js';
+import {
+  byColumns,
+  pacedRowLengths,
+  pacedRows,
+  pacedStack,
+  pacedValues,
+  perColumn,
+  perRow,
+} from './slices.js';
 import { gradedPart, shortestMap, staircaseOf, type Staircase } from './staircase.js';
 
 const REFINEMENTS = 2;
 /** With no pivot below this, the units are good enough. */
 const STRONG = 2 ** -8;
+
+/** What rounding may leave in the residual of a row, beside its terms. */
+const NOISE = 64 * ROUNDOFF.f64;
 
 /** Constraints count as met to this multiple of the rank tolerance. */
 const SLACK = { f32: 8, f64: 1024 };
@@ -48,32 +70,48 @@ interface Scaled {
 }
 
 /** Poor units can only make the ranks look lower, so a few are tried. */
-async function bestScaled(algebra: Algebra, model: Model, rtol: number): Promise<Scaled> {
+async function bestScaled(
+  algebra: Algebra,
+  scope: Scope,
+  model: Model,
+  rtol: number,
+): Promise<Scaled> {
   const { a, c, exponents } = model;
-  const rowsFor = (matrix: Dense, cols: Int32Array): Int32Array =>
-    columnShifts(adjointOf(matrix), cols);
-  const colsFor = (matrix: Dense, rows: Int32Array, otherwise: Int32Array): Int32Array =>
-    columnShifts(matrix, rows).map((shift, j) =>
-      columnData(matrix, j).some(Boolean) ? shift : otherwise[j],
-    );
+  const rowsFor = async (matrix: Dense, cols: Int32Array): Promise<Int32Array> =>
+    new Int32Array(await perRow(scope, matrix, (part) => columnShifts(adjointOf(part), cols)));
+  const colsFor = async (
+    matrix: Dense,
+    rows: Int32Array,
+    otherwise: Int32Array,
+  ): Promise<Int32Array> => {
+    const shifts = await perColumn(scope, matrix, (part) => columnShifts(part, rows));
+    const maxima = await perColumn(scope, matrix, columnMaxima);
+    return otherwise.map((shift, j) => (maxima[j] > 0 ? shifts[j] : shift));
+  };
   const none = new Int32Array(a.cols);
-  const ofA = unknownUnits(model);
-  const stacked = fromBlocks([c], [a]);
+  const ofA = await unknownUnits(scope, model);
+  const stacked = await pacedStack(scope, c, a);
   let best: Scaled | undefined;
-  for (const cols of [
-    ofA,
-    colsFor(c, rowsFor(c, ofA), ofA),
-    colsFor(a, exponents, ofA),
-    colsFor(stacked, rowsFor(stacked, none), none),
+  for (const units of [
+    () => ofA,
+    async () => colsFor(c, await rowsFor(c, ofA), ofA),
+    () => colsFor(a, exponents, ofA),
+    async () => colsFor(stacked, await rowsFor(stacked, none), none),
   ]) {
-    const peaks = rowsFor(stacked, cols);
-    const lengths = rowLengths(rescaled(stacked, { rows: peaks, cols }));
-    const rows = peaks.map((peak, i) => peak - exponentOf(lengths[i]));
-    const levels = Float64Array.from(rows, (shift, i) =>
-      i < c.rows ? Infinity : exponents[i - c.rows] - shift,
+    const cols = await units();
+    const rows = new Int32Array(
+      await perRow(scope, stacked, (part) => {
+        const across = adjointOf(part);
+        const peaks = columnShifts(across, cols);
+        const lengths = columnLengths(rescaled(across, { rows: cols, cols: peaks }));
+        return peaks.map((peak, i) => peak - exponentOf(lengths[i]));
+      }),
     );
-    const matrix = rescaled(stacked, { rows, cols });
-    const steps = await staircaseOf(algebra, matrix, levels, rtol);
+    const levels = await pacedValues(scope, rows.length, (i) =>
+      i < c.rows ? Infinity : exponents[i - c.rows] - rows[i],
+    );
+    const matrix = await pacedRescale(scope, stacked, { rows, cols });
+    const steps = await staircaseOf(algebra, scope, matrix, levels, rtol);
     const [rank, fixed] = [steps.pivots.length, steps.pivots.filter((i) => i < c.rows).length];
     const weakest = diagonalScalars(selectRows(steps.l, steps.pivots)).reduce(
       (least: number, pivot) => Math.min(least, modulus(pivot)),
@@ -95,82 +133,106 @@ async function bestScaled(algebra: Algebra, model: Model, rtol: number): Promise
   return best!;
 }
 
+export interface StiffOptions extends FitOptions {
+  /** Also give `directions`. */
+  directions?: boolean;
+}
+
+export interface StiffFit extends Fit {
+  /**
+   * Each weighted residual times a positive number, in some orthonormal basis. What is only rounding error is zero, so the
+   * inner product of two has the right sign however far the weights spread.
+   */
+  directions?: Dense;
+}
+
 /** x is in f64; `dtype` is that of the data, and sets the tolerances. */
-export async function stiffFit(model: Model, dtype: Dtype, options: FitOptions): Promise<Fit> {
+export async function stiffFit(
+  scope: Scope,
+  model: Model,
+  dtype: Dtype,
+  options: StiffOptions,
+): Promise<StiffFit> {
   const algebra = new Algebra(options, 'f64');
   const [{ rows: m, cols: n }, p] = [model.a, model.c.rows];
   const rtol = rankTolerance(options, { rows: m + p, cols: n }, dtype);
-  const scaled = await bestScaled(algebra, model, rtol);
+  const scaled = await bestScaled(algebra, scope, model, rtol);
   algebra.progress(0.6);
   const { matrix, cols, levels, steps, fixed } = scaled;
   const { z, l, pivots } = steps;
   const rank = pivots.length;
-  const basis = denseColumns(z, 0, rank);
-  const shortest = rank < n && (await shortestMap(algebra, basis, negated(cols)!));
-  const [{ graded, rows }, lengths] = [gradedPart(steps, levels, fixed), rowLengths(matrix)];
+  const shortest = rank < n && (await shortestMap(algebra, scope, z, negated(cols)!));
+  const { graded, rows } = await gradedPart(scope, steps, levels, fixed);
+  const lengths = await pacedRowLengths(scope, matrix);
 
   // Each row of the fit is held at its level less that of the heaviest.
-  const present = levels.filter((_, i) => i >= p && lengths[i] > 0);
-  const top = present.reduce((most, level) => Math.max(most, level), present[0] ?? 0);
-  const relative = Int32Array.from(levels, (level, i) => (i < p ? 0 : level - top));
+  const heaviest = levels.reduce(
+    (most, level, i) => (i >= p && lengths[i] > 0 ? Math.max(most, level) : most),
+    -Infinity,
+  );
+  const top = heaviest > -Infinity ? heaviest : 0;
+  const relative = new Int32Array(
+    await pacedValues(scope, p + m, (i) => (i < p ? 0 : levels[i] - top)),
+  );
   const ofRight = scaled.rows.map((shift, i) => shift + relative[i]);
-  const given = fromBlocks([model.d], [model.b]);
-  const shifts = columnShifts(given, ofRight);
-  const target = rescaled(given, { rows: ofRight, cols: shifts });
+  const given = await pacedStack(scope, model.d, model.b);
+  const shifts = new Int32Array(
+    await perColumn(scope, given, (part) => columnShifts(part, ofRight)),
+  );
+  const target = await pacedRescale(scope, given, { rows: ofRight, cols: shifts });
   const ofColumns = Int32Array.from(pivots.slice(fixed), (i) => -relative[i]);
   const correlation =
     model.correlation &&
-    selectRows(
+    (await pacedRows(
+      scope,
       model.correlation,
       rows.map((i) => i - p),
-    );
+    ));
 
   return algebra.withQr(graded, false, async (factors) => {
     const inner = await gradedSolver(algebra, [factors, m], correlation, SLACK[dtype] * rtol);
-    const solved = async (b: Dense): Promise<{ y: Dense } & GradedSolution> => {
-      const heads = pivots.slice(0, fixed);
+    /** The coordinates that the constraints fix, and what that leaves of b for the other rows. */
+    const constrained = async (b: Dense): Promise<[forced: Dense, rest: Dense]> => {
+      const [heads, known] = [pivots.slice(0, fixed), denseColumns(l, 0, fixed)];
       const forced = await algebra.substitute(
-        denseColumns(selectRows(l, heads), 0, fixed),
+        selectRows(known, heads),
         'lower',
         selectRows(b, heads),
       );
-      const rest = difference(
-        b,
-        rescaled(await algebra.product(denseColumns(l, 0, fixed), forced), { rows: relative }),
-      );
-      if (!Number.isFinite(maxAbs(rest.data))) throw outOfRange(dtype, 'large');
-      const found = await inner.solve(selectRows(rest, rows));
-      return {
-        ...found,
-        y: await algebra.product(
-          shortest || basis,
-          fromBlocks([forced], [rescaled(found.t, { rows: ofColumns })]),
-        ),
-      };
+      const image = await algebra.product(known, forced);
+      const rest = await byColumns(scope, b, rows.length, (part, from, to) => {
+        const all = difference(part, rescaled(denseColumns(image, from, to), { rows: relative }));
+        if (!Number.isFinite(maxAbs(all.data))) throw outOfRange(dtype, 'large');
+        return selectRows(all, rows);
+      });
+      return [forced, rest];
+    };
+    const solved = async (b: Dense): Promise<{ y: Dense } & GradedSolution> => {
+      const [forced, rest] = await constrained(b);
+      const found = await inner.solve(rest);
+      const coordinates = fromBlocks([forced], [rescaled(found.t, { rows: ofColumns })]);
+      return { ...found, y: await algebra.product(shortest || z, coordinates) };
     };
     const first = await solved(target);
-    const weighted = rescaled(matrix, { rows: relative });
+    const weighted = await pacedRescale(scope, matrix, { rows: relative });
     let { y } = first;
-    for (let step = 0; step < REFINEMENTS; step++)
-      y = weightedSum(
-        [1, y],
-        [
-          1,
-          (await solved(await residualOf(algebra, weighted, y, target, !!options.extraPrecise))).y,
-        ],
+    await scope.each(indices(REFINEMENTS), async () => {
+      const residual = await residualOf(
+        algebra,
+        scope,
+        weighted,
+        y,
+        target,
+        !!options.extraPrecise,
       );
+      y = weightedSum([1, y], [1, (await solved(residual)).y]);
+    });
     await checkConstraints(algebra, scaled, y, partOfMatrix(target, [0, p]), SLACK[dtype] * rtol);
-    const terms = columnLengths(
-      partOfMatrix(
-        weightedSum(
-          [1, absoluteOf(target)],
-          [1, await algebra.product(absoluteOf(weighted), absoluteOf(y))],
-        ),
-        [p, p + m],
-      ),
-    );
+    const terms =
+      first.misses &&
+      columnLengths(partOfMatrix(await termsOf(algebra, weighted, y, target), [p, p + m]));
     if (
-      first.misses?.some((miss, j) => miss > SLACK[dtype] * rtol * (terms[j] + first.residuals[j]))
+      first.misses?.some((miss, j) => miss > SLACK[dtype] * rtol * (terms![j] + first.residuals[j]))
     )
       throw new SingularMatrixError(
         0,
@@ -182,27 +244,53 @@ export async function stiffFit(model: Model, dtype: Dtype, options: FitOptions):
       shortest === undefined
         ? 'the columns differ too much in scale to find the shortest x; this one fits as well'
         : undefined;
-    const fit = {
+    const fit: StiffFit = {
       x: rescaled(y, units),
       rank,
       residualNorms: first.residuals.map((norm, j) => timesPowerOfTwo(norm, top - shifts[j])),
       info: algebra.info('staircase-qr', caveat),
     };
+    if (options.directions) {
+      const [sizes, entry] = [columnLengths(y), readerOf(moduliOf(target))];
+      const noiseOf = (i: number, j: number): number =>
+        NOISE * (Math.abs(entry(i, j, 0)) + timesPowerOfTwo(lengths[i] * sizes[j], relative[i]));
+      const [, rest] = await constrained(target);
+      fit.directions = await inner.whitened(rest, (k, j) => noiseOf(rows[k], j));
+    }
     if (!options.standardErrors) return fit;
-    const spreads = rowLengths(
+    const spreads = await pacedRowLengths(
+      scope,
       await algebra.product(
-        rescaled(denseColumns(z, fixed, rank), { cols: ofColumns }),
+        await pacedRescale(scope, denseColumns(z, fixed, rank), { cols: ofColumns }),
         await inner.spread(),
       ),
     );
-    rowLengths(denseColumns(z, rank, n)).forEach(
-      (free, i) => free > Math.sqrt(rtol) && (spreads[i] = Infinity),
-    );
+    if (rank < n)
+      (await distancesFromSpan(algebra, scope, z)).forEach(
+        (free, i) => free > Math.sqrt(rtol) && (spreads[i] = Infinity),
+      );
     return {
       ...fit,
       standardErrors: rescaled(standardErrorsFrom(spreads, first.residuals, inner.freedom), units),
     };
   });
+}
+
+/** How far each unit vector is from the span of these orthonormal columns. */
+async function distancesFromSpan(algebra: Algebra, scope: Scope, z: Dense): Promise<Float64Array> {
+  const lengths = await pacedRowLengths(scope, z);
+  const distances = lengths.map((length) => Math.sqrt(1 - length ** 2));
+  // That cancels for long rows. There are fewer of them than twice the columns.
+  const near = indices(z.rows).filter((i) => lengths[i] ** 2 > 0.5);
+  const misses = await algebra.product(z, adjointOf(selectRows(z, near)));
+  near.forEach((i, k) => columnData(misses, k)[i]--);
+  (await perColumn(scope, misses, columnLengths)).forEach((miss, k) => (distances[near[k]] = miss));
+  return distances;
+}
+
+/** |b| + |A|·|x| */
+async function termsOf(algebra: Algebra, a: Dense, x: Dense, b: Dense): Promise<Dense> {
+  return weightedSum([1, absoluteOf(b)], [1, await algebra.product(absoluteOf(a), absoluteOf(x))]);
 }
 
 /** `spreads` are the roots of the diagonal of (Aᴴ·A)⁻¹, and the variance is estimated from the residuals. */
@@ -222,12 +310,18 @@ export function standardErrorsFrom(
 
 async function residualOf(
   algebra: Algebra,
+  scope: Scope,
   a: Dense,
   x: Dense,
   b: Dense,
   isDoubled: boolean,
 ): Promise<Dense> {
-  if (!isDoubled) return difference(b, await algebra.product(a, x));
+  if (!isDoubled) {
+    const image = await algebra.product(a, x);
+    return byColumns(scope, b, b.rows, (part, from, to) =>
+      difference(part, denseColumns(image, from, to)),
+    );
+  }
   return algebra.onCpu(a, async (cpu) => {
     const [{ storage }, residual] = [await upload(cpu, a), copied(b)];
     for (let j = 0; j < b.cols; j++)
@@ -242,7 +336,6 @@ async function checkConstraints(
   { matrix, steps, fixed }: Scaled,
   y: Dense,
   d: Dense,
-
   tolerance: number,
 ): Promise<void> {
   if (fixed === d.rows) return;
@@ -252,10 +345,7 @@ async function checkConstraints(
     adjointOf(await algebra.substitute(adjointOf(selectRows(l, heads)), 'upper', adjointOf(l))),
   );
   const c = partOfMatrix(matrix, [0, d.rows]);
-  const terms = weightedSum(
-    [1, absoluteOf(d)],
-    [1, await algebra.product(absoluteOf(c), absoluteOf(y))],
-  );
+  const terms = await termsOf(algebra, c, y, d);
   const allowed = weightedSum(
     [tolerance, terms],
     [tolerance, await algebra.product(mixes, selectRows(terms, heads))],
