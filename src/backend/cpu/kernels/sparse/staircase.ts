@@ -7,13 +7,13 @@ import { extendT, makeReflector, twoNorm } from '../factor/householder';
 import { reflectLeft } from '../factor/reflect';
 
 /**
- * Reduces `width` of `cols` columns with m rows. Of the first `pivots`, one whose rest is within `dust`
- * depends on those before it, and gets no reflector. `places` gets each column's row of R, or −1, `y` the
- * reflectors, and `t` their T with the stride `width`. `work` has 2·width·cols entries. Returns the reflectors.
+ * Reduces `width` columns with m rows. One whose rest is within its entry of `tolerances` depends on those
+ * before it, and gets no reflector. `places` gets each column's row of R, or −1, `y` the reflectors, and `t`
+ * their T with the stride `width`. `work` has `width` entries. Returns the number of reflectors.
  */
 // prettier-ignore
 export function reducePanel(
-  m: i32, width: i32, cols: i32, pivots: i32, a: usize, ld: i32, dust: f64, places: usize, y: usize, t: usize, work: usize,
+  m: i32, width: i32, a: usize, ld: i32, tolerances: usize, places: usize, y: usize, t: usize, work: usize,
 ): i32 {
   const ldy = m * SIZE, ldt = width * SIZE;
   memory.fill(y, 0, width * ldy);
@@ -21,7 +21,7 @@ export function reducePanel(
   let k = 0;
   for (let j = 0; j < width; j++) {
     const head = a + j * ld + k * SIZE;
-    const isDead = k == m || (j < pivots && twoNorm(m - k, head) <= dust);
+    const isDead = k == m || twoNorm(m - k, head) <= load<f64>(tolerances + j * SIZE);
     store<i32>(places + j * 4, isDead ? -1 : k);
     if (isDead) {
       memory.fill(head, 0, (m - k) * SIZE);
@@ -38,11 +38,16 @@ export function reducePanel(
     extendT(k, tau, work, t, ldt);
     k++;
   }
-  const rest = cols - width;
-  if (k == 0 || rest == 0) return k;
-  const right = a + width * ld, weights = work + rest * ldt;
-  product(k, rest, m, 1, y, ldy, SIZE, right, SIZE, ld, 0, work, ldt);
-  product(k, rest, k, 1, t, ldt, SIZE, work, SIZE, ldt, 0, weights, ldt);
-  product(m, rest, k, -1, y, SIZE, ldy, weights, SIZE, ldt, 1, right, ld);
   return k;
+}
+
+/** Applies the k reflectors of such a panel to `cols` columns on its right. `work` has 2·width·cols entries. */
+// prettier-ignore
+export function applyPanel(
+  m: i32, width: i32, k: i32, cols: i32, right: usize, ld: i32, y: usize, t: usize, work: usize,
+): void {
+  const ldy = m * SIZE, ldt = width * SIZE, weights = work + cols * ldt;
+  product(k, cols, m, 1, y, ldy, SIZE, right, SIZE, ld, 0, work, ldt);
+  product(k, cols, k, 1, t, ldt, SIZE, work, SIZE, ldt, 0, weights, ldt);
+  product(m, cols, k, -1, y, SIZE, ldy, weights, SIZE, ldt, 1, right, ld);
 }
