@@ -68,6 +68,14 @@ test('pivots among very many rows are chosen in heats', async () => {
   expect(maxNorm(found.x.map((value, j) => value - x[j]))).toBeLessThan(1e-13);
 });
 
+test('a very tall matrix of low rank is pivoted once it is a triangle', async () => {
+  const a = Matrix.fromFunction(4200, 6, (i, j) => +(j === 0 || i % 5 === j - 1));
+  const x = [5, 1, 3, -1, 0, 2];
+  const found = await lstsq(a, a.times(x));
+  expectClose(found.x, x, 1e-13);
+  expect([found.rank, found.info.method]).toEqual([5, 'pivoted-qr']);
+});
+
 test('a search of many short steps gives way, and honours its signal', async () => {
   const [a, b, context] = [randomMatrix(200, 100), randomMatrix(200, 1, 2), await onCpu()];
   const controller = new AbortController();

@@ -42,6 +42,10 @@ import { shortestMap } from './staircase.js';
 const MAX_HIDDEN = 16;
 /** In f32, a rank is clear if no pivot lies between rounding error and this share of the first. */
 const CLEAR_GAP = 1e-3;
+/** From here on, plain QR takes a tall panel in short steps. */
+const TALL_ROWS = 4096;
+
+type PivotedTriangle = Pick<PivotedQrFactors, 'r' | 'diagonal' | 'permutation'>;
 
 interface Basis {
   /** The columns, those of the basis first. */
@@ -67,16 +71,12 @@ export async function solveAnyRank(
   problem: AnyRankProblem,
 ): Promise<{ x: Dense; rank: number; caveat?: string } | undefined> {
   const { a, scaled, b, rtol, dtype, extraPrecise } = problem;
-  const [backend, cpu] = [job.on(engine), job.cpu('f64')];
-  const [block, sketch] = await uploadSketched(backend, scaled.a);
-  const pivoted = await factorPivotedQr(backend, block, stage(job.progress, 0, 0.7));
-  if (sketch) await confirmQr(backend, qrFactors(pivoted), sketch);
-  const r = await upload(cpu, await readBack(backend, pivoted.r, { byCopies: true }));
-  backend.free(pivoted.y, pivoted.t, pivoted.r);
+  const cpu = job.cpu('f64');
+  const pivoted = await pivotedTriangle(job, engine, scaled.a);
   const isRough = engine.dtype === 'f32';
   const { diagonal } = pivoted;
   const coarse = isRough ? Math.max(rtol, rankTolerance({}, a, 'f32')) : rtol;
-  const basis = await chooseBasis(cpu, { ...pivoted, r }, coarse);
+  const basis = await chooseBasis(cpu, pivoted, coarse);
   const { order, rank } = basis;
   if (isRough && countAbove(diagonal, Math.max(CLEAR_GAP, 4 * coarse)) !== rank) return undefined;
   if (rank === 0) return { x: zeros(a.cols, b.cols, doubleLike(a)), rank };
@@ -138,7 +138,22 @@ export async function solveAnyRank(
   };
 }
 
-async function chooseBasis(cpu: Backend, pivoted: PivotedQrFactors, rtol: number): Promise<Basis> {
+/** The R of a pivoted QR factorization, on the CPU in f64. */
+async function pivotedTriangle(job: Job, engine: Engine, a: Dense): Promise<PivotedTriangle> {
+  const [backend, cpu] = [job.on(engine), job.cpu('f64')];
+  const [block, sketch] = await uploadSketched(backend, a);
+  // A pivoted panel is one step however tall it is. The plain R has the same pivots.
+  const isTall = a.rows >= Math.max(TALL_ROWS, 16 * a.cols);
+  const progress = stage(job.progress, 0, 0.7);
+  const pivoted = isTall ? undefined : await factorPivotedQr(backend, block, progress);
+  const factors = pivoted ?? (await factorQr(backend, block, progress));
+  if (sketch) await confirmQr(backend, qrFactors(factors), sketch);
+  const r = await upload(cpu, await readBack(backend, factors.r, { byCopies: true }));
+  backend.free(factors.y, factors.t, factors.r);
+  return pivoted ? { ...pivoted, r } : factorPivotedQr(cpu, r, NO_PROGRESS);
+}
+
+async function chooseBasis(cpu: Backend, pivoted: PivotedTriangle, rtol: number): Promise<Basis> {
   let { r, permutation: order } = pivoted;
   let [rank, condition] = [countAbove(pivoted.diagonal, rtol), 1];
   // Pivoting can miss a dependency, as in Kahan's matrix. The column most involved leaves (Chan

@@ -7,19 +7,21 @@ import type { Job } from '../../context/job.js';
 import { addDoubled, subtractAdjointDoubled, subtractDoubled } from '../../factor/doubled.js';
 import type { HouseholderQr } from '../../factor/qr/blocked.js';
 import { applyQ } from '../../factor/qr/reflectors.js';
+import { columnMaxima } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
-import { columnData, copied, euclidean, heightOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { columnData, copied, euclidean, heightOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { columnModuli } from '../../matrix/planes.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
 import { plus } from '../../matrix/scalar.js';
 import { columnOf, innerProduct } from '../../matrix/scalars.js';
-import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
+import { pacedRescale } from '../../transfer/passes.js';
 import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import { MAX_STEPS } from '../refine/bounds.js';
 import type { Extremes } from './extremes.js';
+import { perColumn } from './slices.js';
 
 /** Corrections this far below the rounding of the answer's largest entry end the refinement. */
 const NEGLIGIBLE = 1e-8;
@@ -127,8 +129,10 @@ async function correctionFor(
   { backend, qr, check }: TallFactors,
   [f, g]: Stacked,
 ): Promise<Stacked> {
-  const sizes = new Float64Array(f.cols).map((_, j) =>
-    Math.max(maxAbs(columnData(f, j)), maxAbs(columnData(g, j))),
+  const { scope } = backend;
+  const others = columnMaxima(g);
+  const sizes = (await perColumn(scope, f, columnMaxima)).map((size, j) =>
+    Math.max(size, others[j]),
   );
   const scaling = columnScaling(sizes);
   const [d, h] = [await upload(backend, f, scaling), await upload(backend, g, scaling)];
@@ -142,7 +146,11 @@ async function correctionFor(
   applyQ(backend, qr, d);
   const parts = await Promise.all([d, dx].map((block) => readBack(backend, block)));
   backend.free(d, h, dx);
-  const [upper, lower] = parts.map((part) => rescaled(part, { cols: negated(scaling.cols) }));
+  const back = { cols: negated(scaling.cols) };
+  const [upper, lower] = [
+    await pacedRescale(scope, parts[0], back),
+    await pacedRescale(scope, parts[1], back),
+  ];
   check?.([f, g], [upper, lower]);
   return [upper, lower];
 }

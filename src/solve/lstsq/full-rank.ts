@@ -8,14 +8,15 @@ import { Block } from '../../matrix/block.js';
 import { zeros, type Dense } from '../../matrix/dense.js';
 import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
-import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
+import { pacedRescale } from '../../transfer/passes.js';
 import { uploadSketched } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import { correctionCheck, solveAugmented, type Accuracy, type Stacked } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
+import { perColumn } from './slices.js';
 
 /** Below this ratio of singular values, f32 factors cannot tell a small one from zero. */
 const TRUSTED_RATIO = 2e-6;
@@ -86,8 +87,11 @@ export async function solveFullRank(
     const check = sketch && (await correctionCheck(backend, a, sketch));
     let hasConverged = true;
     const x = await inLayers(b, LAYER_BITS.f64, rowExponents, async (layer) => {
-      const shifts = columnShifts(layer, rowExponents ?? new Int32Array(a.rows));
-      const scaled = rescaled(layer, { rows: rowExponents, cols: shifts });
+      const units = rowExponents ?? new Int32Array(a.rows);
+      const shifts = new Int32Array(
+        await perColumn(job.scope, layer, (part) => columnShifts(part, units)),
+      );
+      const scaled = await pacedRescale(job.scope, layer, { rows: rowExponents, cols: shifts });
       const data: Stacked = isFit
         ? [scaled, zeros(a.cols, b.cols, a)]
         : [zeros(a.rows, b.cols, a), scaled];
@@ -99,7 +103,7 @@ export async function solveFullRank(
         problem,
       );
       hasConverged &&= solved.hasConverged;
-      return rescaled(solved.answer, {
+      return pacedRescale(job.scope, solved.answer, {
         rows: isFit ? exponents : undefined,
         cols: negated(shifts),
       });

@@ -142,7 +142,9 @@ async function tournament(
   const winners: number[] = [];
   await scope.each(ranges(rows.length, size), async ([from, to]) => {
     const heat = rows.slice(from, to);
-    const { order } = await algebra.qr(columnsFor(heat), { pivoting: true });
+    const order = await algebra.withQr(columnsFor(heat), true, ({ permutation }) =>
+      Promise.resolve(permutation),
+    );
     for (const k of order.slice(0, width)) winners.push(heat[k]);
   });
   return tournament(algebra, scope, winners, width, columnsFor);
