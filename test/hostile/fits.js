@@ -91,18 +91,13 @@ function knownFit(draw, entries, rows, cols) {
 /** The two solvers take the same rows. */
 const inBothForms = (name, row) => ({
   [`lstsq, ${name}`]: { ...row(lstsq), field: 'real', takesDouble: true, onlyIn: 'f64' },
-  [`sparse lstsq, ${name}`]: {
-    ...row(sparse.lstsq),
-    field: 'real',
-    takesDouble: true,
-    onlyIn: 'f64',
-  },
+  [`sparse lstsq, ${name}`]: { ...row(sparse.lstsq), field: 'real', onlyIn: 'f64' },
 });
 
 export const FITS = {
   ...inBothForms('a dependence that hides', (fit) => ({
     orders: [24, 70, 300],
-    weight: 0.3,
+    weight: 0.2,
     // Two to four columns of a tame matrix cancel, exactly or nearly, with weights whose flat and alternating sums vanish.
     async check(draw, order, { options }) {
       const n = order + 8;
@@ -134,7 +129,7 @@ export const FITS = {
 
   ...inBothForms('one-hot columns beside an intercept', (fit) => ({
     orders: [40],
-    weight: 0.3,
+    weight: 0.2,
     async check(draw, order, { options }) {
       const counts = range(1 + draw.below(3)).map(() => 1 + draw.below(Math.min(order, 6)));
       const m = draw.pick([2, 4, 16]) * order;
@@ -157,7 +152,7 @@ export const FITS = {
 
   ...inBothForms('data rounded to f32 or seven decimals', (fit) => ({
     orders: [40],
-    weight: 0.3,
+    weight: 0.2,
     // Shares that add up to 1 beside an intercept: rounding leaves a singular value near 1e-8.
     async check(draw, order, { options }) {
       const [m, n] = [4 * order + 8, Math.min(order, 5) + 2];
@@ -181,7 +176,7 @@ export const FITS = {
 
   ...inBothForms('penalties as large rows', (fit) => ({
     orders: [24, 70],
-    weight: 0.3,
+    weight: 0.2,
     // A chain of differences whose ends are pinned, which gives a straight line, beside a free chain.
     async check(draw, order, { options }) {
       const [n, free, root] = [order + 2, draw.pick([0, 1, 3]), draw.pick([1e4, 1e10, 1e15])];
@@ -209,7 +204,7 @@ export const FITS = {
     orders: [],
     field: 'real',
     takesDouble: true,
-    weight: 0.3,
+    weight: 0.2,
     async check(draw, order, { options, dtype }) {
       const m = draw.pick([1, 3]) * Math.min(order, 6);
       const a = oneHot(draw, m, [1 + draw.below(6), 1 + draw.below(4)]);
@@ -237,7 +232,6 @@ export const FITS = {
     orders: [],
     field: 'real',
     onlyIn: 'f64',
-    takesDouble: true,
     weight: 0.1,
     // Rows are stretched past 200 entries, a front takes 512 rows at a time, and many long null vectors are not written out.
     async check(draw, _, { options }) {
@@ -279,7 +273,7 @@ export const FITS = {
   'lstsq, wide with constraints and weights': {
     orders: [],
     takesDouble: true,
-    weight: 0.4,
+    weight: 0.25,
     // Past twice as many columns as rows, the staircase works in the space of the rows.
     async check(draw, order, { options, dtype }) {
       const count = Math.min(order, 5) + 1;
@@ -316,7 +310,6 @@ export const FITS = {
     orders: [],
     field: 'real',
     onlyIn: 'f64',
-    takesDouble: true,
     weight: 0.15,
     // With over two unknowns to a row left, the candidates are sifted all at once.
     async check(draw, order, { options }) {

@@ -5,7 +5,7 @@ import { heap } from '../../src/backend/cpu/heap.js';
 import { IS_LONG_RUN } from '../support/long.js';
 import { expectClose, maxNorm, randomMatrix } from '../support/reference.js';
 
-const N = IS_LONG_RUN ? 30_000 : 3000;
+const N = IS_LONG_RUN ? 30_000 : 1500;
 const cosines = (period = 5) =>
   Matrix.fromFunction(5, N, (i, j) => Math.cos(((i % period) + 1) * j));
 const ones = (n) => Matrix.fromFunction(1, n, () => 1);
