@@ -8,7 +8,6 @@ import { rankTolerance } from '../../factor/rank.js';
 import {
   absoluteOf,
   columnLengths,
-  columnMaxima,
   difference,
   fromBlocks,
   partOfMatrix,
@@ -25,15 +24,13 @@ import {
 } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { adjointOf, moduliOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
-import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { modulus } from '../../matrix/scalar.js';
-import { diagonalScalars } from '../../matrix/scalars.js';
+import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 import { gradedSolver, type GradedSolution } from './gauss-markov.js';
-import { unknownUnits, type Model } from './model.js';
+import { type Model } from './model.js';
 import type { Fit, FitOptions } from './plain.js';
 import {
   byColumns,
@@ -42,96 +39,17 @@ import {
   pacedStack,
   pacedValues,
   perColumn,
-  perRow,
 } from './slices.js';
-import { gradedPart, shortestMap, staircaseOf, type Staircase } from './staircase.js';
+import { gradedPart, shortestMap } from './staircase.js';
+import { bestScaled, type Scaled } from './units.js';
 
 const REFINEMENTS = 2;
-/** With no pivot below this, the units are good enough. */
-const STRONG = 2 ** -8;
 
 /** What rounding may leave in the residual of a row, beside its terms. */
 const NOISE = 64 * ROUNDOFF.f64;
 
 /** Constraints count as met to this multiple of the rank tolerance. */
 const SLACK = { f32: 8, f64: 1024 };
-
-/** C above A, with its columns times 2^cols and its rows times 2^rows. */
-interface Scaled {
-  readonly matrix: Dense;
-  readonly rows: Int32Array;
-  readonly cols: Int32Array;
-  readonly levels: Float64Array;
-  readonly steps: Staircase;
-  /** The rank of C. */
-  readonly fixed: number;
-  /** The smallest pivot. */
-  readonly weakest: number;
-}
-
-/** Poor units can only make the ranks look lower, so a few are tried. */
-async function bestScaled(
-  algebra: Algebra,
-  scope: Scope,
-  model: Model,
-  rtol: number,
-): Promise<Scaled> {
-  const { a, c, exponents } = model;
-  const rowsFor = async (matrix: Dense, cols: Int32Array): Promise<Int32Array> =>
-    new Int32Array(await perRow(scope, matrix, (part) => columnShifts(adjointOf(part), cols)));
-  const colsFor = async (
-    matrix: Dense,
-    rows: Int32Array,
-    otherwise: Int32Array,
-  ): Promise<Int32Array> => {
-    const shifts = await perColumn(scope, matrix, (part) => columnShifts(part, rows));
-    const maxima = await perColumn(scope, matrix, columnMaxima);
-    return otherwise.map((shift, j) => (maxima[j] > 0 ? shifts[j] : shift));
-  };
-  const none = new Int32Array(a.cols);
-  const ofA = await unknownUnits(scope, model);
-  const stacked = await pacedStack(scope, c, a);
-  let best: Scaled | undefined;
-  for (const units of [
-    () => ofA,
-    async () => colsFor(c, await rowsFor(c, ofA), ofA),
-    () => colsFor(a, exponents, ofA),
-    async () => colsFor(stacked, await rowsFor(stacked, none), none),
-  ]) {
-    const cols = await units();
-    const rows = new Int32Array(
-      await perRow(scope, stacked, (part) => {
-        const across = adjointOf(part);
-        const peaks = columnShifts(across, cols);
-        const lengths = columnLengths(rescaled(across, { rows: cols, cols: peaks }));
-        return peaks.map((peak, i) => peak - exponentOf(lengths[i]));
-      }),
-    );
-    const levels = await pacedValues(scope, rows.length, (i) =>
-      i < c.rows ? Infinity : exponents[i - c.rows] - rows[i],
-    );
-    const matrix = await pacedRescale(scope, stacked, { rows, cols });
-    const steps = await staircaseOf(algebra, scope, matrix, levels, rtol);
-    const [rank, fixed] = [steps.pivots.length, steps.pivots.filter((i) => i < c.rows).length];
-    const weakest = diagonalScalars(selectRows(steps.l, steps.pivots)).reduce(
-      (least: number, pivot) => Math.min(least, modulus(pivot)),
-      1,
-    );
-    const gain = best
-      ? fixed - best.fixed ||
-        rank - best.steps.pivots.length ||
-        Math.min(weakest, STRONG) - 4 * best.weakest
-      : 1;
-    // After a very weak pivot, rounding may have made up the next.
-    if (!best || (gain > 0 && weakest > Math.min(Math.sqrt(rtol), best.weakest)))
-      best = { matrix, rows, cols, levels, steps, fixed, weakest };
-    const isFull =
-      best.fixed === Math.min(c.rows, c.cols) &&
-      best.steps.pivots.length === Math.min(matrix.rows, matrix.cols);
-    if (isFull && best.weakest > STRONG) break;
-  }
-  return best!;
-}
 
 export interface StiffOptions extends FitOptions {
   /** Also give `directions`. */
