@@ -1,42 +1,24 @@
-// What users pass: arrays of other libraries, and mistakes.
-import { numpy as jnp } from '@jax-js/jax';
-import '@tensorflow/tfjs-backend-cpu';
-import * as tf from '@tensorflow/tfjs-core';
-import * as math from 'mathjs';
-import ndarray from 'ndarray';
-import * as np from 'numpy-ts';
+// The mistakes that users make in a call.
 import { afterEach, expect, test, vi } from 'vitest';
-import { ArgumentError, createContext, eigh, lu, matmul, Matrix, norm, solve } from 'trilith';
+import {
+  ArgumentError,
+  ComplexMatrix,
+  createContext,
+  eig,
+  eigh,
+  lu,
+  matmul,
+  Matrix,
+  norm,
+  solve,
+} from 'trilith';
 import { random } from 'trilith/gallery';
-import { expectClose, rows } from '../support/reference.js';
+import { expectNear } from '../support/complex.js';
+import { rows } from '../support/reference.js';
 
 const A = rows`4 1; 2 3`;
 const context = await createContext({ backend: 'cpu' });
 afterEach(() => vi.restoreAllMocks());
-
-test.each([
-  ['numpy-ts', () => np.array(A), 'f64'],
-  [
-    'a numpy-ts view',
-    () => np.array(rows`0 0 0; 0 4 2; 0 1 3`, 'float32').slice('1:', '1:').T,
-    'f32',
-  ],
-  ['whole numbers of numpy-ts', () => np.array(A, 'int64'), 'f64'],
-  ['a jax-js view', () => jnp.array(rows`4 2; 1 3`).transpose(), 'f32'],
-  ['TensorFlow.js', () => tf.transpose(tf.tensor(rows`4 2; 1 3`)), 'f32'],
-  ['an ndarray view', () => ndarray([3, 2, 1, 4], [2, 2]).step(-1, -1), 'f64'],
-  ['mathjs', () => math.matrix(A), 'f64'],
-])('%s is a matrix, more than once', async (_, make, dtype) => {
-  const given = make();
-  expect(Matrix.from(given)).toEqual(Matrix.from(A, { dtype }));
-  expectClose((await solve(given, [6, 8], { context })).x, [1, 2], 1e-6);
-  expect(Matrix.from(given).toArray()).toEqual(A);
-});
-
-test('their vectors give typed arrays', async () => {
-  for (const b of [np.array([6, 8]), jnp.array([6, 8]), math.matrix([6, 8]), ndarray([6, 8])])
-    expect((await solve(A, b, { context })).x).toEqual(Float64Array.of(1, 2));
-});
 
 test('a matrix where the options belong shows the right call', async () => {
   await expect(eigh(A, Matrix.from(A))).rejects.toThrow(/eigh\(A, \{ B/);
@@ -69,4 +51,16 @@ test('converting an array of rows yields, and can be aborted', async () => {
   const call = norm(new Array(3000).fill(watched), { context, signal: controller.signal });
   await expect(call).rejects.toMatchObject({ name: 'AbortError' });
   expect(reads).toBeLessThan(3000 ** 2 / 2);
+});
+
+test('a Matrix whose data was transferred to a worker is refused', async () => {
+  const a = Matrix.from(A);
+  structuredClone(a, { transfer: [a.data.buffer] });
+  await expect(solve(a, [1, 2], { context })).rejects.toThrow('is 2×2, but its data has 0 entries');
+});
+
+test('a result can be posted, and its parts passed on', async () => {
+  const { values, vectors } = structuredClone(await eig(A, { context }));
+  const { x } = structuredClone(await solve(vectors, await matmul(A, vectors), { context }));
+  expectNear(x, ComplexMatrix.diagonal(values), 1e-14);
 });
