@@ -170,5 +170,8 @@ export async function judged(
   const after = backwardError(scales, level, x, addMultiple(change, mass, residual)) / tolerance;
   // Far from normal, the correction is no better than the value.
   if (!(after <= Math.max(2 * before, GOOD))) return { ...pair, misfit: before, doubt };
-  return { ...pair, re: pair.re + change.re, im: pair.im + change.im, misfit: after, doubt };
+  // What is left of a value that its correction cancels is the rounding of that correction.
+  const isCancelled = Math.abs(pair.re + change.re) <= 8 * ROUNDOFF.f64 * Math.abs(change.re);
+  const re = isCancelled ? 0 : pair.re + change.re;
+  return { ...pair, re, im: pair.im + change.im, misfit: after, doubt };
 }
