@@ -108,7 +108,7 @@ demo.mount(
     order.node,
     filePicker(
       'Or drop a file: .mtx, .csv, .npy, .mat',
-      '.mtx,.csv,.tsv,.txt,.dat,.json,.npy,.npz,.mat,.gz,.tgz,.tar,.zip',
+      '.mtx,.rb,.hb,.rua,.rsa,.csv,.tsv,.txt,.dat,.json,.npy,.npz,.mat,.gz,.tgz,.tar,.zip',
       (file) => void load(file, file.name),
     ),
     field('Or paste rows', text),
