@@ -5,6 +5,7 @@ import {
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
+import { ConvergenceError } from '../../errors.js';
 import { Algebra, finiteArgument } from '../../factor/algebra.js';
 import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
@@ -61,6 +62,7 @@ export function qz<A extends AnyInput, B extends AnyInput>(
  * The generalized Schur form of the pencil A − λ·B, with chosen eigenvalues first if asked. Q and Z are
  * orthogonal, so it cannot balance; in bad units `eig(A, { B })` gives better eigenvalues.
  *
+ * @throws {ConvergenceError} if the units are so bad that some alpha and its beta are both rounding error.
  * @throws {SingularMatrixError} if A − λ·B is singular for every λ.
  * @example
  * const { alpha, beta } = await qz([[2, 1], [0, 3]], [[1, 0], [0, 0]]);
@@ -69,8 +71,17 @@ export function qz<A extends AnyInput, B extends AnyInput>(
 export function qz(A: MatrixLike, B: MatrixLike, options?: QzOptions): Promise<QzResult>;
 export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Promise<unknown> {
   checkOptions(options, 'qz(A, B, { select })', ['select']);
-  const [form, doubts] = await orderedQz(A, B, options);
-  return { ...form, info: withFallback(form.info, [form.info.fallback, ...doubts]) };
+  const [form, { isIndeterminate, madeFinite }] = await orderedQz(A, B, options);
+  if (isIndeterminate)
+    throw new ConvergenceError(
+      'In these units the alpha and the beta of some eigenvalue are both rounding error. ' +
+        'Scale the rows and columns, or use eig(A, { B }), which does that.',
+    );
+  const note =
+    madeFinite > 0
+      ? `rounding has made ${madeFinite} infinite eigenvalues the largest finite ones; select got them as infinite`
+      : undefined;
+  return { ...form, info: withFallback(form.info, [form.info.fallback, note]) };
 }
 
 /** What is doubtful about the eigenvalues comes apart, for callers that judge the result themselves. */
@@ -78,7 +89,9 @@ export async function orderedQz(
   A: AnyInput,
   B: AnyInput,
   options: QzOptions,
-): Promise<[form: QzResult<Matrix | ComplexMatrix>, doubts: (string | undefined)[]]> {
+): Promise<
+  [form: QzResult<Matrix | ComplexMatrix>, doubts: { isIndeterminate: boolean; madeFinite: number }]
+> {
   const [pencil, algebra] = await coefficientsOf({ A, B }, 'qz', options);
   const select = selectionOf(options);
   const balanced = await pencilStructure(algebra, pencil);
@@ -132,17 +145,7 @@ export async function orderedQz(
     selected,
     info: algebra.info('qz'),
   };
-  return [
-    result,
-    [
-      isIndeterminate
-        ? 'in these units some alpha and beta are both rounding error; eig balances'
-        : undefined,
-      standIns.size > 0
-        ? `rounding has made ${standIns.size} infinite eigenvalues the largest finite ones; select got them as infinite`
-        : undefined,
-    ],
-  ];
+  return [result, { isIndeterminate, madeFinite: standIns.size }];
 }
 
 /** Square matrices of one order, all complex if one is. */
