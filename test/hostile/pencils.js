@@ -26,6 +26,7 @@ import {
   sub,
   total,
 } from './numbers.js';
+import { judgeByDeterminants, judgeByInertia, vibrationModel } from './vibrations.js';
 
 const valueAt = (terms, x) =>
   grid(terms[0].length, terms[0].length, (i, j) =>
@@ -118,7 +119,95 @@ function pencilOf(draw, n) {
   ];
 }
 
+/** The error of a model's values: what a scaling may cost, times the condition of a short beam or a long chain. */
+const modelError = ({ K }, { dtype, eps }) =>
+  (dtype === 'f32' ? 2 ** 12 : 2 ** 20) * Math.max(1, (K.length / 10) ** 2) * eps;
+const STIFF = ['penalty', 'heavy', 'light', 'tie', 'nearlySingular'];
+
 export const PENCILS = {
+  'eigh, of a model': {
+    orders: [33, 41, 161],
+    weight: 0.4,
+    async check(draw, order, { options, eps, dtype }) {
+      const model = vibrationModel(draw, order, STIFF);
+      const [A, B, n] = [model.given(model.K), model.given(model.M), model.K.length];
+      const tolerance = modelError(model, { dtype, eps });
+      const { values, vectors } = await eigh(A, { ...options, B });
+      judgeByInertia(model, values, tolerance);
+      const x = rescaled(vectors, model.units);
+      const [gram, energy] = [model.M, model.K].map((a) =>
+        product(adjoint(x), product(model.phased(a), x)),
+      );
+      // Rounding a vector changes each form by ε times the sum of its terms' sizes, here between two diagonal entries.
+      const terms = (a) =>
+        adjoint(x).map((column) => total(column.map((entry, i) => a[i][i] * size(entry) ** 2)));
+      const scaled = (form, diagonal, sizes) =>
+        largest(
+          grid(
+            n,
+            n,
+            (i, j) =>
+              size(sub(form[i][j], i === j ? diagonal(i) : 0)) / Math.sqrt(sizes[i] * sizes[j]),
+          ),
+        );
+      atMost(
+        scaled(gram, () => 1, terms(model.M)),
+        30 * n * eps,
+        'XᵀBX',
+      );
+      atMost(
+        scaled(energy, (i) => values[i], terms(model.K)),
+        tolerance,
+        'XᵀAX',
+      );
+
+      const index = [draw.below(n), draw.below(n)].sort((p, q) => p - q);
+      const part = await eigh(A, { ...options, B, vectors: false, subset: { index } });
+      demand(part.values.length === index[1] - index[0] + 1, 'the size of the subset');
+      judgeByInertia(model, part.values, tolerance, index[0]);
+    },
+  },
+
+  'eig, of a model': {
+    orders: [33, 61],
+    weight: 0.3,
+    async check(draw, order, { options, eps, dtype }) {
+      const model = vibrationModel(draw, order, [...STIFF, 'massless']);
+      // With −M the roots are negative, as those of a damped model are.
+      const [A, B] = [model.given(model.K), model.given(minus(model.M))];
+      const found = await eig(A, {
+        ...options,
+        B,
+        vectors: draw.below(3) > 0,
+        left: draw.below(3) === 0,
+      });
+      judgeByDeterminants(
+        model,
+        [model.K, model.M],
+        found.values,
+        modelError(model, { dtype, eps }),
+      );
+      judgeVectors([A, B.scale(-1)], found, 4 * eps);
+    },
+  },
+
+  'polyeig, of a model': {
+    orders: [17],
+    weight: 0.3,
+    async check(draw, order, { options, eps, dtype }) {
+      const model = vibrationModel(draw, order, [...STIFF, 'massless', 'damper']);
+      const terms = [model.K, model.C, model.M];
+      const given = terms.map(model.given);
+      const found = await polyeig(given, {
+        ...options,
+        vectors: draw.below(3) > 0,
+        left: draw.below(3) === 0,
+      });
+      judgeByDeterminants(model, terms, found.values, modelError(model, { dtype, eps }));
+      judgeVectors(given, found, 4 * eps);
+    },
+  },
+
   'eig, with B': {
     orders: [33, 61],
     weight: 0.5,
@@ -138,13 +227,12 @@ export const PENCILS = {
       const points = regularPoints(terms);
       if (points.length === 0) return refuses(call, SingularMatrixError, 'a singular pencil');
       const found = await call;
-      if (!found.info.fallback?.includes('spoilt'))
-        judgeRatios(terms, points, rescaled(found.alpha, -level).flat(), found.beta, eps);
+      judgeRatios(terms, points, rescaled(found.alpha, -level).flat(), found.beta, eps);
       demand(
         found.beta.filter((beta) => beta === 0).length >= n - analyse(b).rank,
         'too few infinite eigenvalues',
       );
-      if (!found.info.fallback?.includes('only')) judgeVectors([A, B.scale(-1)], found, eps);
+      judgeVectors([A, B.scale(-1)], found, eps);
     },
   },
 
@@ -212,8 +300,8 @@ export const PENCILS = {
       if (points.length === 0) return refuses(call, SingularMatrixError, 'a singular polynomial');
       const found = await call;
       judgeRatios(terms, points, rescaled(found.alpha, -level).flat(), found.beta, 4 * eps);
-      demand(reach > 0 || !found.info.fallback, found.info.fallback);
-      if (level === 0 && !found.info.fallback) judgeVectors(given, found, 2 * eps);
+      demand(!found.info.fallback, found.info.fallback);
+      if (level === 0) judgeVectors(given, found, 2 * eps);
     },
   },
 

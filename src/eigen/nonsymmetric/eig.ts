@@ -17,7 +17,8 @@ import {
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { isNearlySymmetric } from '../../transfer/symmetry.js';
-import { balancedEigenpairs, publishedPairs, sidesWanted } from '../pencil/eigenpairs.js';
+import { balancedEigenpairs } from '../pencil/balanced.js';
+import { publishedPairs, sidesWanted } from '../pencil/eigenpairs.js';
 import { coefficientsOf } from '../pencil/qz.js';
 import { stagesOf } from '../stages.js';
 import { symmetricSpectrum } from '../symmetric/eigh.js';
@@ -72,8 +73,10 @@ export function eig<A extends AnyInput, B extends AnyInput>(
   options: EigOptions & { B: B; vectors?: true },
 ): Promise<PencilEigResult<ComplexMatrix, ComplexMatrix>>;
 /**
- * The eigenvalues and vectors of A·v = λ·B·v for any square A and B, by balancing and QZ. B may be singular.
+ * The eigenvalues and vectors of A·v = λ·B·v for any square A and B, by balancing and QZ. B may be singular. Each value
+ * is accurate at its own scale, also beside penalties and very light or heavy masses.
  *
+ * @throws {ConvergenceError} if some pair cannot be had to that accuracy.
  * @throws {SingularMatrixError} if A − λ·B is singular for every λ.
  * @example
  * (await eig([[2, 1], [0, 3]], { B: [[1, 0], [0, 0]] })).values.re; // => [2, Infinity]
@@ -124,10 +127,10 @@ export async function eig(
     if (bounds)
       throw new ArgumentError('eig has no bounds for a pencil. Set B or bounds, but not both.');
     const [pencil, algebra] = await coefficientsOf({ A: published(a), B }, 'eig', options);
-    const [pairs, caveat] = await balancedEigenpairs(algebra, pencil, sidesWanted(options));
+    const pairs = await balancedEigenpairs(algebra, pencil, sidesWanted(options));
     return {
       ...publishedPairs(pairs, { dtype: algebra.dtype, isComplex: pencil[0].isComplex }),
-      info: algebra.info('qz', caveat),
+      info: algebra.info('qz'),
     };
   }
   const { values, vectors, leftVectors, info } = await spectrum(

@@ -8,7 +8,7 @@ import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
 import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
-import { modulus, peakOf } from '../../matrix/scalar.js';
+import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { confirmOrthogonal } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
@@ -44,8 +44,6 @@ export interface Decomposed {
   readonly isIndeterminate: boolean;
   /** Eigenvalues that rounding has made finite though the zeros of the pencil forbid it, each with one that stayed infinite. */
   readonly standIns: Map<number, number>;
-  /** For each, by how much its relative error may exceed the rounding. */
-  readonly faintness: number[];
   readonly form?: PencilSchur;
 }
 
@@ -56,11 +54,11 @@ export async function pencilStructure(algebra: Algebra, pencil: Dense[]): Promis
   );
 }
 
-/** Regularity is judged in the `balanced` units, whatever those of `structure` are. */
+/** Regularity is judged in the `balanced` units, whatever those of `structure` are. Without them it is taken for granted. */
 export async function decomposePencil(
   algebra: Algebra,
   pencil: Dense[],
-  [structure, balanced]: PencilStructure[],
+  [structure, balanced]: [PencilStructure, PencilStructure?],
   wantsForm: boolean,
 ): Promise<Decomposed> {
   const n = pencil[0].rows;
@@ -71,7 +69,7 @@ export async function decomposePencil(
   );
   const exponents = wholes.map(([, exponent]) => exponent);
   const ratios: Ratio[] = [];
-  const [standIns, faintness] = [new Map<number, number>(), new Array<number>()];
+  const standIns = new Map<number, number>();
   let isIndeterminate = false;
   for (const span of structure.blocks) {
     const [from, to] = span;
@@ -81,11 +79,13 @@ export async function decomposePencil(
         ? wholes
         : pencil.map((matrix) => balancedBlock(matrix, structure, span));
     const units = blocks.map(([unit]) => unit);
-    const check = (): Promise<void> =>
-      checkRegular(
+    const check = async (): Promise<void> => {
+      if (!balanced) return;
+      await checkRegular(
         algebra,
         pencil.map((matrix) => balancedBlock(matrix, balanced, span)[0]),
       );
+    };
     const progress = algebra.during((0.9 * from) / n, (0.9 * to) / n);
     const own =
       to - from === 1
@@ -106,13 +106,6 @@ export async function decomposePencil(
     // A conjugate pair is not parted.
     if (certain > 0 && widthOf(found[largest.at(-1)!], units[0]) === 2) largest.pop();
     for (const k of largest) if (found[k].beta > 0) standIns.set(from + k, from + largest[0]);
-    found.forEach(({ alpha, beta }, k) =>
-      faintness.push(
-        to - from === 1 || largest.includes(k) || peakOf(alpha) === 0
-          ? 1
-          : 1 / Math.min(modulus(alpha), beta),
-      ),
-    );
     ratios.push(...found);
     if (!a || !b || !own.q || !own.z) continue;
     if (isWhole)
@@ -120,7 +113,6 @@ export async function decomposePencil(
         ratios,
         isIndeterminate,
         standIns,
-        faintness,
         form: { ...(own as Equivalent), structure, exponents },
       };
     placeAt(q, from, from, own.q);
@@ -143,7 +135,7 @@ export async function decomposePencil(
     }
   }
   const form = a && b && { a, b, q, z, structure, exponents };
-  return { ratios, isIndeterminate, standIns, faintness, form };
+  return { ratios, isIndeterminate, standIns, form };
 }
 
 async function decomposeBlock(

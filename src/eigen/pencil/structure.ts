@@ -19,10 +19,13 @@ const WIDEST = 2100;
 /** Rows and columns within this many bits of each other are left as they are. */
 const EVEN_BITS = 4;
 
-export interface PencilStructure {
+export interface Blocks {
   /** The rows and the columns, in the order that shows the blocks. */
   readonly orders: [rows: number[], cols: number[]];
   readonly blocks: Span[];
+}
+
+export interface PencilStructure extends Blocks {
   /** In that order. */
   readonly scaling: Required<Scaling>;
 }
@@ -106,16 +109,25 @@ export function singularPencil(rcond: number): SingularMatrixError {
   );
 }
 
-/** `logs` is the envelope. */
-export async function structureOf(scope: Scope, logs: Float32Array): Promise<PencilStructure> {
+/** Row exponents that suit the entries whatever their units, and a row for each column. */
+async function naturalRows(
+  scope: Scope,
+  logs: Float32Array,
+): Promise<[exponents: Int32Array, matches: Int32Array<ArrayBuffer>]> {
   const graph = graphOfLogs(logs);
-  const n = graph.order;
   const natural = Int32Array.from(
-    (await geometricScaling(scope, graph)).subarray(0, n),
+    (await geometricScaling(scope, graph)).subarray(0, graph.order),
     Math.round,
   );
   const matches = await matchRows(scope, graph, natural);
   if (!matches) throw singularPencil(0);
+  return [natural, matches];
+}
+
+/** `logs` is the envelope. */
+export async function structureOf(scope: Scope, logs: Float32Array): Promise<PencilStructure> {
+  const [natural, matches] = await naturalRows(scope, logs);
+  const n = natural.length;
   const { order, blocks }: BlockForm = matches.includes(-1)
     ? { order: indices(n), blocks: [[0, n]] }
     : await blockForm(
@@ -136,15 +148,34 @@ export async function structureOf(scope: Scope, logs: Float32Array): Promise<Pen
             .map((j) => matches[j])
             .sort((p, q) => p - q),
         );
+  const form: Blocks = { orders: [rows, order], blocks };
+  const scaling = await scalingOf(scope, logs, natural, form);
+  const sides = [scaling.rows, scaling.cols];
+  if (sides.every((side) => spreadOf(side) <= EVEN_BITS)) for (const side of sides) side.fill(0);
+  return { ...form, scaling };
+}
+
+/** The same blocks, balanced for another envelope. */
+export async function rebalanced(
+  scope: Scope,
+  structure: Blocks,
+  logs: Float32Array,
+): Promise<PencilStructure> {
+  const [natural] = await naturalRows(scope, logs);
+  return { ...structure, scaling: await scalingOf(scope, logs, natural, structure) };
+}
+
+async function scalingOf(
+  scope: Scope,
+  logs: Float32Array,
+  natural: Int32Array,
+  { orders, blocks }: Blocks,
+): Promise<Required<Scaling>> {
+  const [n, [rows]] = [natural.length, orders];
   const scaling = { rows: new Int32Array(n), cols: new Int32Array(n) };
   for (const [from, to] of blocks) {
     const m = to - from;
-    const block =
-      m === n
-        ? logs
-        : new Float32Array(m * m).map(
-            (_, at) => logs[rows[from + (at % m)] + n * order[from + Math.floor(at / m)]],
-          );
+    const block = blockLogs(logs, orders, [from, to]);
     const start = Float64Array.from(rows.slice(from, to), (i) => natural[i]);
     const plain = await sinkhorn(scope, block, new Float64Array(m));
     const other = spreadOf(start) > EVEN_BITS ? await sinkhorn(scope, block, start) : plain;
@@ -160,9 +191,25 @@ export async function structureOf(scope: Scope, logs: Float32Array): Promise<Pen
       from,
     );
   }
-  const sides = [scaling.rows, scaling.cols];
-  if (sides.every((side) => spreadOf(side) <= EVEN_BITS)) for (const side of sides) side.fill(0);
-  return { orders: [rows, order], blocks, scaling };
+  return scaling;
+}
+
+/** The logarithms of one diagonal block. */
+export function blockLogs(
+  logs: Float32Array,
+  [rows, cols]: Blocks['orders'],
+  [from, to]: Span,
+): Float32Array {
+  const [n, m] = [rows.length, to - from];
+  if (m === n) return logs;
+  return new Float32Array(m * m).map(
+    (_, at) => logs[rows[from + (at % m)] + n * cols[from + Math.floor(at / m)]],
+  );
+}
+
+/** For each row or column in the order of the structure, the number of its block. */
+export function blockNumbers({ blocks }: PencilStructure): number[] {
+  return blocks.flatMap(([from, to], block) => new Array<number>(to - from).fill(block));
 }
 
 /**

@@ -35,6 +35,9 @@ import type { Side } from '../nonsymmetric/mend-vectors.js';
 import type { PencilSchur } from './decompose.js';
 import { homogeneous, logSizeOf, quotientOf, widthOf, type Ratio } from './form.js';
 
+/** A matrix of about size 1, times 2^exponent. */
+export type Coefficient = [unit: Dense, exponent: number];
+
 /** The form as the right or the left vectors see it. For the left it is the adjoint, read backwards. */
 interface Facing {
   readonly matrices: Dense[];
@@ -191,10 +194,10 @@ export function termWeights(
   );
 }
 
-/** For each vector of length 1, ‖Σ λᵏ·Aₖ·x‖₁ / Σ |λ|ᵏ·‖Aₖ‖₁ in units of ε. Each coefficient is a matrix times 2^exponent. */
+/** For each vector of length 1, ‖Σ λᵏ·Aₖ·x‖₁ / Σ |λ|ᵏ·‖Aₖ‖₁ in units of ε. */
 export async function backwardErrors(
   algebra: Algebra,
-  coefficients: [Dense, exponent: number][],
+  coefficients: Coefficient[],
   ratios: Ratio[],
   { vectors, isLeft }: Side,
 ): Promise<number[]> {

@@ -1,0 +1,124 @@
+// Every eigenvalue of a pencil or a matrix polynomial at its own scale. A run is backward stable beside the largest entry
+// of its scaling. That serves an eigenvalue only if the scaling is near one that balances the terms at that
+// eigenvalue's modulus. Those that it does not serve, as of penalties or tiny masses, come from further runs.
+
+import type { Scope } from '../../backend/scope.js';
+import { onHost } from '../../context/job.js';
+import { ConvergenceError, SingularMatrixError } from '../../errors.js';
+import type { Algebra } from '../../factor/algebra.js';
+import { indices } from '../../matrix/dense.js';
+import { balancedTerms, companionRun } from './companion.js';
+import type { Eigenpairs } from './eigenpairs.js';
+import { logSizeOf } from './form.js';
+import { invertedRuns } from './inverted.js';
+import { TropicalLevels } from './levels.js';
+import { ranked, type Part } from './ranking.js';
+import { TOLERATED } from './residuals.js';
+import {
+  bestRuns,
+  byModulus,
+  picked,
+  type Pick,
+  type Polynomial,
+  type Ranked,
+  type Run,
+} from './runs.js';
+import { blockLogs, envelopeOf, rebalanced } from './structure.js';
+
+const MAX_RUNS = 200;
+/** So many of the best runs may each propose a level for an eigenvalue. */
+const ESTIMATES = 3;
+
+/** `first` itself if it serves all, or else pairs by rising modulus. Further runs are in f64. */
+export async function acrossScales(
+  algebra: Algebra,
+  polynomial: Polynomial,
+  first: Run,
+): Promise<Eigenpairs> {
+  const { orders, blocks } = first.structure;
+  const parts = blocks.map((span): Part => {
+    const logs = polynomial.logs.map((all) => blockLogs(all, orders, span));
+    return { logs, levels: new TropicalLevels(logs) };
+  });
+  const judged = (run: Run): Promise<Ranked> =>
+    onHost(algebra.options, (scope) => ranked(scope, parts, run, run !== first));
+  const [runs, tried] = [[await judged(first)], new Set<number>()];
+  const choose = (): Ranked[][] => parts.map((_, block) => bestRuns(runs, block));
+  let choice = choose();
+  while (tried.size < MAX_RUNS && worstError(choice) > 0) {
+    const level = await onHost(algebra.options, (scope) =>
+      nextLevel(scope, parts, runs, choice, tried),
+    );
+    if (level === undefined) break;
+    tried.add(level);
+    const run = await runAt(algebra.double, polynomial, first, level);
+    if (run) runs.push(await judged(run));
+    choice = choose();
+  }
+  if (worstError(choice) > Math.log2(TOLERATED))
+    throw new ConvergenceError(
+      `None of ${tried.size + 1} scalings gave every eigenvalue a small backward error at its own scale, so some cannot be vouched for.`,
+    );
+  const inverted = await invertedRuns(algebra.double, polynomial, choice);
+  runs.push(...inverted);
+  if (runs.length === 1) return first;
+  return byModulus(
+    picked(
+      choose().flatMap((path, block) =>
+        path.map(({ run, ranks }, rank): Pick => [run, ranks[block][rank]]),
+      ),
+    ),
+  );
+}
+
+function worstError(choice: Ranked[][]): number {
+  return choice
+    .flatMap((path, block) => path.map(({ errors }, rank) => errors[block][rank]))
+    .reduce((worst, error) => Math.max(worst, error), -Infinity);
+}
+
+/** None if so much of the polynomial underflows at this level that the rest is singular. */
+async function runAt(
+  algebra: Algebra,
+  { coefficients, logs, wanted }: Polynomial,
+  first: Run,
+  level: number,
+): Promise<Run | undefined> {
+  const structure = await onHost(algebra.options, (scope) =>
+    rebalanced(scope, first.structure, envelopeOf(logs, level)),
+  );
+  try {
+    return await companionRun(algebra, balancedTerms(coefficients, structure), structure, level, {
+      wanted,
+    });
+  } catch (error) {
+    if (error instanceof SingularMatrixError) return undefined;
+    throw error;
+  }
+}
+
+/** A new level for an eigenvalue in doubt: where the sizes of the entries put it, or else where some run does. */
+async function nextLevel(
+  scope: Scope,
+  parts: Part[],
+  runs: Ranked[],
+  choice: Ranked[][],
+  tried: Set<number>,
+): Promise<number | undefined> {
+  for (const [block, path] of choice.entries()) {
+    const doubtful = indices(path.length).filter((rank) => path[rank].errors[block][rank] > 0);
+    // From the middle on, a run serves others on both sides.
+    const middle = doubtful.length >> 1;
+    for (const rank of [...doubtful.slice(middle), ...doubtful.slice(0, middle)]) {
+      const found = runs
+        .toSorted((p, q) => p.errors[block][rank] - q.errors[block][rank] || 0)
+        .slice(0, ESTIMATES)
+        .map(({ run, ranks }) => Math.round(logSizeOf(run.ratios[ranks[block][rank]])));
+      const level = [await parts[block].levels.near(scope, rank), ...found].find(
+        (level) => Number.isFinite(level) && !tried.has(level!),
+      );
+      if (level !== undefined) return level;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,51 @@
+// The eigenpairs of A − λ·B, for `eig`.
+
+import type { Algebra } from '../../factor/algebra.js';
+import { normalized, weightedSum } from '../../matrix/arithmetic.js';
+import { indices, type Dense } from '../../matrix/dense.js';
+import { MAX_RESIDUAL_RATIO, type Side } from '../nonsymmetric/mend-vectors.js';
+import { acrossScales } from './across-scales.js';
+import { decomposePencil, pencilStructure, type Decomposed } from './decompose.js';
+import { eigenpairsOf, type Eigenpairs } from './eigenpairs.js';
+import { widthOf } from './form.js';
+import { mendResiduals } from './residuals.js';
+import { blockNumbers, entryLogs, hasScaling, withoutScaling } from './structure.js';
+import { backwardErrors, mendPencilVectors } from './vectors.js';
+
+export async function balancedEigenpairs(
+  algebra: Algebra,
+  pencil: Dense[],
+  wanted: boolean[],
+): Promise<Eigenpairs> {
+  const structure = await pencilStructure(algebra, pencil);
+  const found = await decomposePencil(algebra, pencil, [structure, structure], wanted.length > 0);
+  const first = {
+    ...(await eigenpairsOf(algebra, found, wanted)),
+    structure,
+    dtype: algebra.dtype,
+    blocks: blockNumbers(structure),
+  };
+  const coefficients = [pencil[0], weightedSum([-1, pencil[1]])];
+  const logs = pencil.map(entryLogs);
+  const pairs = await acrossScales(algebra, { coefficients, logs, wanted }, first);
+  if (pairs === first && !hasScaling(structure)) return pairs;
+
+  const { ratios, sides } = pairs;
+  const spoilt = async (side: Side): Promise<number[]> => {
+    const errors = await backwardErrors(algebra, coefficients.map(normalized), ratios, side);
+    return indices(ratios.length).filter(
+      (k) => widthOf(ratios[k], pencil[0]) > 0 && errors[k] > MAX_RESIDUAL_RATIO * ratios.length,
+    );
+  };
+  // One form of the pencil as it was given mends any number of vectors, and keeps those of a repeated value apart.
+  const { double } = algebra;
+  let plain: Decomposed | undefined;
+  for (const side of sides) {
+    const columns = await spoilt(side);
+    if (columns.length === 0) continue;
+    plain ??= await decomposePencil(double, pencil, [withoutScaling(structure)], true);
+    await mendPencilVectors(double, plain.form!, ratios, side, columns);
+  }
+  if (plain) await mendResiduals(algebra, coefficients, pairs);
+  return pairs;
+}
