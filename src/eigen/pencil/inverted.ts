@@ -40,6 +40,8 @@ import type { Coefficient } from './vectors.js';
 const GAP = 8;
 /** The bits that a run has to lose to a nearly singular P(σ), and the least that the inverse has to win back. */
 const [LOSS, GAIN]: [Record<Dtype, number>, number] = [{ f32: 7, f64: 16 }, 4];
+/** An inverse that leaves more bits lost met no tie, but defective or far from normal eigenvalues. Those are best left together. */
+const MAX_REMAINING = 12;
 /** Below the middle of a group the loss grows, but by no more bits than these, where another scaling takes over. */
 const WINDOW = 12;
 /** The loss of a value that is rounding error. */
@@ -138,7 +140,7 @@ async function inversionAt(
   return { structure, span, level, terms, inverse, loss };
 }
 
-/** With the bits that it wins at its level. None if those are few, as for a block that is far from normal. */
+/** With the bits that it wins at its level. None if those are too few. */
 async function invertedRun(
   algebra: Algebra,
   { coefficients, wanted }: Polynomial,
@@ -147,7 +149,7 @@ async function invertedRun(
   const { rows, cols } = await productScaling(algebra, inverse, own);
   // Scaled so that the terms are about 1, their sum at σ is this diagonal matrix.
   const gain = loss + rows.reduce((least, row, i) => Math.min(least, row + cols[i]), 0);
-  if (gain < GAIN) return undefined;
+  if (gain < Math.max(GAIN, loss - MAX_REMAINING)) return undefined;
 
   cols.forEach((col, j) => (structure.scaling.cols[span[0] + j] += col));
   const multiplier = identityOf(coefficients[0].rows, inverse);
