@@ -29,6 +29,19 @@ const MAX_RUNS = 200;
 /** So many of the best runs may each propose a level for an eigenvalue. */
 const ESTIMATES = 3;
 
+/** The terms of a stiff model can span more than the iteration resolves in f32. It is then repeated in f64. */
+export async function firstRun(
+  algebra: Algebra,
+  run: (algebra: Algebra) => Promise<Run>,
+): Promise<Run> {
+  try {
+    return await run(algebra);
+  } catch (error) {
+    if (algebra.dtype === 'f32' && error instanceof ConvergenceError) return run(algebra.double);
+    throw error;
+  }
+}
+
 /** `first` itself if it serves all, or else pairs by rising modulus. Further runs are in f64. */
 export async function acrossScales(
   algebra: Algebra,
@@ -77,7 +90,7 @@ function worstError(choice: Ranked[][]): number {
     .reduce((worst, error) => Math.max(worst, error), -Infinity);
 }
 
-/** None if so much of the polynomial underflows at this level that the rest is singular. */
+/** None if so much of the polynomial underflows at this level that the rest is singular, or stalls the iteration. */
 async function runAt(
   algebra: Algebra,
   { coefficients, logs, wanted }: Polynomial,
@@ -92,7 +105,7 @@ async function runAt(
       wanted,
     });
   } catch (error) {
-    if (error instanceof SingularMatrixError) return undefined;
+    if (error instanceof SingularMatrixError || error instanceof ConvergenceError) return undefined;
     throw error;
   }
 }

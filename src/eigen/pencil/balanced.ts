@@ -4,7 +4,7 @@ import type { Algebra } from '../../factor/algebra.js';
 import { normalized, weightedSum } from '../../matrix/arithmetic.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { MAX_RESIDUAL_RATIO, type Side } from '../nonsymmetric/mend-vectors.js';
-import { acrossScales } from './across-scales.js';
+import { acrossScales, firstRun } from './across-scales.js';
 import { decomposePencil, pencilStructure, type Decomposed } from './decompose.js';
 import { eigenpairsOf, type Eigenpairs } from './eigenpairs.js';
 import { widthOf } from './form.js';
@@ -18,13 +18,11 @@ export async function balancedEigenpairs(
   wanted: boolean[],
 ): Promise<Eigenpairs> {
   const structure = await pencilStructure(algebra, pencil);
-  const found = await decomposePencil(algebra, pencil, [structure, structure], wanted.length > 0);
-  const first = {
-    ...(await eigenpairsOf(algebra, found, wanted)),
-    structure,
-    dtype: algebra.dtype,
-    blocks: blockNumbers(structure),
-  };
+  const first = await firstRun(algebra, async (own) => {
+    const found = await decomposePencil(own, pencil, [structure, structure], wanted.length > 0);
+    const pairs = await eigenpairsOf(own, found, wanted);
+    return { ...pairs, structure, dtype: own.dtype, blocks: blockNumbers(structure) };
+  });
   const coefficients = [pencil[0], weightedSum([-1, pencil[1]])];
   const logs = pencil.map(entryLogs);
   const pairs = await acrossScales(algebra, { coefficients, logs, wanted }, first);

@@ -5,7 +5,7 @@ import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
 import type { EigOptions, PencilEigResult } from '../nonsymmetric/eig.js';
-import { acrossScales } from './across-scales.js';
+import { acrossScales, firstRun } from './across-scales.js';
 import { balancedTerms, companionRun, logNormOf } from './companion.js';
 import { publishedPairs, sidesWanted } from './eigenpairs.js';
 import { coefficientsOf } from './qz.js';
@@ -61,7 +61,9 @@ export async function polyeig(
   const [terms, wanted] = [balancedTerms(coefficients, structure), sidesWanted(options)];
   const roots = tropicalRoots(terms);
   const level = roots.length > 0 ? Math.round((roots[0] + roots.at(-1)!) / 2) : 0;
-  const first = await companionRun(algebra, terms, structure, level, { wanted, isFirst: true });
+  const first = await firstRun(algebra, (own) =>
+    companionRun(own, terms, structure, level, { wanted, isFirst: true }),
+  );
   const pairs = await acrossScales(algebra, { coefficients, logs, wanted }, first);
   await mendResiduals(algebra, coefficients, pairs);
   return {

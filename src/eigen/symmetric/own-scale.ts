@@ -93,7 +93,7 @@ export async function losesSmallValues(
   if (!(largest > limit * moduli[0])) return false;
   // Penalties that tie all unknowns make every row large, but leave a gap in the spectrum.
   const noise = NOISE * ROUNDOFF[format.dtype] * largest;
-  if (moduli.some((size, k) => size > noise && moduli[k + 1] > limit * NOISE * size)) return true;
+  if (moduli.some((size, k) => size > noise && moduli[k + 1] > limit * size)) return true;
   const unit = await unitPencil(scope, sources, uplo, format);
   const [smallestRow] = (await rowSizes(scope, unit.a)).sort();
   return largest > limit * timesPowerOfTwo(smallestRow, exponent - unit.exponent);
