@@ -28,6 +28,8 @@ import { blockLogs, envelopeOf, rebalanced } from './structure.js';
 const MAX_RUNS = 200;
 /** So many of the best runs may each propose a level for an eigenvalue. */
 const ESTIMATES = 3;
+/** Where a run fails, one this many bits away serves as well. */
+const OFFSETS = [0, -2, 2, -4];
 
 /** The terms of a stiff model can span more than the iteration resolves in f32. It is then repeated in f64. */
 export async function firstRun(
@@ -64,7 +66,9 @@ export async function acrossScales(
     );
     if (level === undefined) break;
     tried.add(level);
-    const run = await runAt(algebra.double, polynomial, first, level);
+    let run: Run | undefined;
+    for (const offset of OFFSETS)
+      run ??= await runAt(algebra.double, polynomial, first, level + offset);
     if (run) runs.push(await judged(run));
     choice = choose();
   }
