@@ -16,10 +16,12 @@ import {
 } from '../matrix/arithmetic.js';
 import { checkFinite, checkRows, checkSameShape } from '../matrix/checks.js';
 import {
+  columnData,
   copied,
   denseColumns,
   heightOf,
   indices,
+  maxAbs,
   ranges,
   zeros,
   type Dense,
@@ -33,7 +35,14 @@ import {
   type Matrix,
   type SolutionOf,
 } from '../matrix/matrix.js';
-import { conjugateOf, readerOf, selectRows, tabulated } from '../matrix/planes.js';
+import {
+  asColumns,
+  conjugateOf,
+  readerOf,
+  reshaped,
+  selectRows,
+  tabulated,
+} from '../matrix/planes.js';
 import { negative, over, plus } from '../matrix/scalar.js';
 import { entryOf, setEntry } from '../matrix/scalars.js';
 import { ApproximateInverse } from '../solve/factoring/approximate-inverse.js';
@@ -112,6 +121,16 @@ async function levinsonInverse(
   };
 }
 
+/** A real inverse takes two columns as one complex one, at one size so that neither swamps the other. */
+async function appliedToPair(apply: Inverse, x: Dense): Promise<Dense> {
+  const sizes = [0, 1].map((j) => maxAbs(columnData(x, j)));
+  const even = weightedColumns(
+    x,
+    sizes.map((size) => 1 / (size || 1)),
+  );
+  return weightedColumns(asColumns(await apply(reshaped(even, x.rows, 1, true))), sizes);
+}
+
 /** The inverse of a Toeplitz matrix is symmetric about its other diagonal, which gives its adjoint. */
 async function factoredWith(
   job: Job,
@@ -122,14 +141,12 @@ async function factoredWith(
   const [n, engine] = [system.order, job.runtime.cpu.f64];
   const kind: Kind = {
     async substitute(cpu, _, b, adjoint) {
-      for (let j = 0; j < b.cols; j++) {
-        const x = await readBack(cpu, b.colRange(j, j + 1));
-        await upload(
-          cpu,
-          adjoint ? reversedConjugate(await apply(reversedConjugate(x))) : await apply(x),
-          {},
-          b.colRange(j, j + 1),
-        );
+      const oriented: Inverse = async (x) =>
+        adjoint ? reversedConjugate(await apply(reversedConjugate(x))) : apply(x);
+      for (const [from, to] of ranges(b.cols, system.matrix.a.isComplex ? 1 : 2)) {
+        const x = await readBack(cpu, b.colRange(from, to));
+        const image = await (x.cols === 1 ? oriented(x) : appliedToPair(oriented, x));
+        await upload(cpu, image, {}, b.colRange(from, to));
       }
     },
   };
