@@ -22,12 +22,10 @@ import { upload } from '../transfer/upload.js';
 
 /** The flat vector and three random ones. */
 const STARTS = 4;
-/** The starts only rank the columns roughly, so the first round visits this many. */
-const FIRST_VISITS = 2;
 const MAX_ROUNDS = 4;
 /** Up to this order it is no dearer to visit every column. */
 const EXACT_ORDER = 7;
-/** A later round takes a column that is known to be this much larger than the best so far. */
+/** The climb goes on only while a step gains this much. */
 const WORTHWHILE_GAIN = 1.05;
 /** Entries below this share of a column's mean hardly count in its norm, so their signs are free. */
 const NEGLIGIBLE_SHARE = 2 ** -8;
@@ -59,19 +57,25 @@ export async function estimateNorms(
   if (order <= EXACT_ORDER) await visit(indices(order));
   else {
     await takeGradients(startingVectors(order));
+    // The starts rank the columns only roughly, so the first round visits two.
     let climbs = rights.map((right) => ({
       right,
-      picks: norms.mostPromising(right, FIRST_VISITS),
+      picks: norms.twoLargest(right),
     }));
     for (let round = 0; round < MAX_ROUNDS && climbs.length > 0 && norms.isFinite; round++) {
       const all = distinct(climbs.flatMap(({ picks }) => picks));
-      const columns = await visit(all);
-      if (!norms.isFinite) break;
-      const leaders = climbs.map(({ right, picks }) => norms.bestOf(picks, right));
-      const places = distinct(leaders).map((j) => all.indexOf(j));
+      const [foreseen, columns] = [all.map((j) => norms.weighted(j)), await visit(all)];
+      // A column that is as large as was foreseen has signs whose gradient is known already.
+      const leaders = climbs
+        .map(({ right, picks }) => ({ right, column: norms.bestOf(picks, right) }))
+        .filter(
+          ({ column }) => norms.weighted(column) > WORTHWHILE_GAIN * foreseen[all.indexOf(column)],
+        );
+      if (leaders.length === 0 || !norms.isFinite) break;
+      const places = distinct(leaders.map(({ column }) => all.indexOf(column)));
       await takeGradients(signsOf(columns, places, STARTS + round));
-      climbs = climbs
-        .map(({ right }, k) => ({ right, picks: norms.worthwhile(leaders[k], right) }))
+      climbs = leaders
+        .map(({ right, column }) => ({ right, picks: norms.worthwhile(column, right) }))
         .filter(({ picks }) => picks.length > 0);
     }
   }
@@ -155,7 +159,7 @@ class ColumnNorms {
     for (let top = 0; top < data.length; top += bounds.length) {
       for (let j = 0; j < bounds.length; j++) {
         const size = Math.abs(data[top + j]);
-        bounds[j] = Math.max(bounds[j], size);
+        if (size > bounds[j]) bounds[j] = size;
         sum += size;
       }
     }
@@ -170,18 +174,17 @@ class ColumnNorms {
     });
   }
 
-  /** The columns with the largest bounds. */
-  mostPromising(weights: Float64Array | undefined, count: number): number[] {
-    const picks: number[] = [];
-    while (picks.length < count) {
-      let [best, most] = [0, -1];
-      for (let j = 0; j < this.bounds.length; j++) {
-        const size = this.weighted(j, weights);
-        if (size > most && !picks.includes(j)) [best, most] = [j, size];
-      }
-      picks.push(best);
+  /** The columns with the largest bounds, the larger first. */
+  twoLargest(weights?: Float64Array): number[] {
+    const { bounds } = this;
+    let [first, second, most, next] = [0, 0, -1, -1];
+    for (let j = 0; j < bounds.length; j++) {
+      const size = weights ? bounds[j] * weights[j] : bounds[j];
+      if (!(size > next)) continue;
+      if (size > most) [first, second, most, next] = [j, first, size, most];
+      else [second, next] = [j, size];
     }
-    return picks;
+    return [first, second];
   }
 
   bestOf(columns: number[], weights?: Float64Array): number {
@@ -193,15 +196,16 @@ class ColumnNorms {
   /** The column to climb to from this one, if there is any. */
   worthwhile(from: number, weights?: Float64Array): number[] {
     const least = WORTHWHILE_GAIN * this.weighted(from, weights);
-    return this.mostPromising(weights, 1).filter((j) => this.weighted(j, weights) > least);
+    const [best] = this.twoLargest(weights);
+    return this.weighted(best, weights) > least ? [best] : [];
   }
 
   largest(weights?: Float64Array): number {
     if (!this.isFinite) return Infinity;
-    return this.bounds.length && this.weighted(this.mostPromising(weights, 1)[0], weights);
+    return this.bounds.length && this.weighted(this.twoLargest(weights)[0], weights);
   }
 
-  private weighted(j: number, weights?: Float64Array): number {
+  weighted(j: number, weights?: Float64Array): number {
     return weights ? this.bounds[j] * weights[j] : this.bounds[j];
   }
 }

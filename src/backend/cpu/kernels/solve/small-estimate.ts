@@ -30,7 +30,7 @@ function takeGradient(x: usize): void {
   if (!isFinite(sumOfMagnitudes(n, x))) hasOverflowed = true;
 }
 
-/** Puts column j in x, unless it was visited before. */
+/** Puts column j in x, unless it was visited before. Tells whether its signs are worth a gradient. */
 function visit(j: i32, x: usize): bool {
   if (load<u8>(visited + j)) return false;
   store<u8>(visited + j, 1);
@@ -39,9 +39,10 @@ function visit(j: i32, x: usize): bool {
   applyInverse(x, isTransposed);
   if (left) scaleEntries(n, x, left);
   const norm = sumOfMagnitudes(n, x);
+  const foreseen = get(bounds + j * 8);
   if (!isFinite(norm)) hasOverflowed = true;
-  put(bounds + j * 8, max(norm, get(bounds + j * 8)));
-  return true;
+  put(bounds + j * 8, max(norm, foreseen));
+  return norm > WORTHWHILE_GAIN * foreseen;
 }
 
 function takeSigns(x: usize, randomVector: i32): void {
@@ -92,12 +93,12 @@ export function beginEstimates(transpose: bool, leftWeights: usize, work: usize)
 function climb(right: usize): void {
   let column = mostPromising(right, -1);
   const other = mostPromising(right, column);
-  const isFresh = visit(column, first);
-  const isOtherFresh = visit(other, second);
+  const hasGained = visit(column, first);
+  const hasOtherGained = visit(other, second);
   if (weighted(other, right) > weighted(column, right)) {
     column = other;
-    if (isOtherFresh) takeSigns(second, STARTS);
-  } else if (isFresh) takeSigns(first, STARTS);
+    if (hasOtherGained) takeSigns(second, STARTS);
+  } else if (hasGained) takeSigns(first, STARTS);
   for (let round = 1; round < MAX_ROUNDS; round++) {
     const next = mostPromising(right, -1);
     if (!(weighted(next, right) > WORTHWHILE_GAIN * weighted(column, right))) break;
