@@ -98,18 +98,44 @@ export class Nonzeros {
     return Matrix.zeros(0, 0);
   }
 
+  /** The images go to the end of their columns, where they arrive in order, and are then merged with the rest. */
   private async withMirrorImages(given: Compressed, mirror: number): Promise<Compressed> {
-    const { starts, rowIndices, planes } = given;
-    const all = new Triplets(this.rows, this.cols);
-    await forEachCompressed(starts, rowIndices.length, this.reading, (at, j) => {
-      const i = rowIndices[at];
-      const value = planes[0][at];
-      all.add(i, j, value);
-      if (i !== j) all.add(j, i, mirror * value || 0);
+    const { rows, cols, reading } = this;
+    const [givenValues] = given.planes;
+    const forEachOffDiagonal = (visit: (i: number, j: number, at: number) => void): Promise<void> =>
+      forEachCompressed(given.starts, givenValues.length, reading, (at, j) => {
+        if (given.rowIndices[at] !== j) visit(given.rowIndices[at], j, at);
+      });
+
+    // starts[j + 1] counts the images in column j, then points at the next one's place, and so ends up right.
+    const starts = allocated(Int32Array, cols + 1);
+    await forEachOffDiagonal((i) => starts[i + 1]++);
+    let images = 0;
+    await reading.forEach(cols, (j) => {
+      const inColumn = starts[j + 1];
+      starts[j + 1] = given.starts[j + 1] + images;
+      images += inColumn;
     });
-    const whole = await all.compressed(this.reading);
-    if (whole.rowIndices.length < all.count) throw this.reading.fault(BOTH_GIVEN);
-    return whole;
+    const count = givenValues.length + images;
+    checkSparseSize(rows, cols, count);
+    const [rowIndices, values] = [allocated(Int32Array, count), allocated(Float64Array, count)];
+    await forEachOffDiagonal((i, j, at) => {
+      rowIndices[starts[i + 1]] = j;
+      values[starts[i + 1]++] = mirror * givenValues[at] || 0;
+    });
+
+    let next = 0;
+    await forEachCompressed(starts, count, reading, (at, j) => {
+      const left = given.starts[j + 1] - next;
+      if (left === 0) return;
+      const image = at + left;
+      const imageRow = image < starts[j + 1] ? rowIndices[image] : rows;
+      const givenRow = given.rowIndices[next];
+      if (givenRow === imageRow) throw reading.fault(BOTH_GIVEN);
+      rowIndices[at] = Math.min(givenRow, imageRow);
+      values[at] = givenRow < imageRow ? givenValues[next++] : values[image];
+    });
+    return { rows, cols, starts, rowIndices, planes: [values] };
   }
 
   private fault(cause: string): ParseError {

@@ -116,3 +116,22 @@ test.each([
   expect(info.method).toBe(method);
   expectClose(x, range(3600), 1e-13);
 });
+
+test.each([
+  ['symmetric', 1],
+  ['skew-symmetric', -1],
+])('a %s file may give each entry in either triangle', async (symmetry, mirror) => {
+  const places = range(4).flatMap((i) => range(i).map((j) => [i, j]));
+  const diagonal = mirror > 0 ? [[1, 1, 9]] : [];
+  const fileOf = (entries) =>
+    `%%MatrixMarket matrix coordinate real ${symmetry}\n5 5 ${entries.length}\n` +
+    entries.map(([i, j, value]) => `${i + 1} ${j + 1} ${value}\n`).join('');
+  for (const upper of range(2 ** places.length)) {
+    const given = places.map(([i, j], k) => ((upper >> k) & 1 ? [j, i, k + 1] : [i, j, k + 1]));
+    const images = given.map(([i, j, value]) => [j, i, mirror * value]);
+    expect((await read(fileOf([...given, ...diagonal]))).toTriplets()).toEqual(
+      fromEntries(5, 5, [...given, ...images, ...diagonal]).toTriplets(),
+    );
+    await expect(read(fileOf([...given, images[upper % 6]]))).rejects.toThrow(/both given/);
+  }
+});
