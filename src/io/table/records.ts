@@ -86,15 +86,9 @@ export function splitCells(given: string, delimiter: Delimiter): string[] {
       .replaceAll('\0', '\ufffd')
       .replace(QUOTED, (cell) => `\0${held.push(cell.slice(1, -1)) - 1}\0`)
       .replaceAll('"', '″');
-    // Two quotes in a row stand for one, which keeps "1""2" from being 12.
-    const restored = (cell: string): string =>
-      cell
-        .split('\0')
-        .map((part, k, all) =>
-          k % 2 ? held[+part] : part || (k > 0 && k < all.length - 1 ? '"' : ''),
-        )
-        .join('');
-    return splitCells(hidden, delimiter).map((cell) => restored(cell).trim());
+    return splitCells(hidden, delimiter).map((cell) =>
+      cell.includes('\0') ? withQuotedText(cell, held) : cell,
+    );
   }
   // MATLAB ends its rows with a semicolon.
   const text =
@@ -103,6 +97,15 @@ export function splitCells(given: string, delimiter: Delimiter): string[] {
   const cells = text.trim().split(/[ \t]+/);
   const remark = cells.indexOf('#', 1);
   return remark < 0 ? cells : cells.slice(0, remark);
+}
+
+/** Puts back what `splitCells` hid. Two quotes in a row stand for one, which keeps "1""2" from being 12. */
+function withQuotedText(cell: string, held: string[]): string {
+  return cell
+    .split('\0')
+    .map((part, k, all) => (k % 2 ? held[+part] : part || (k > 0 && k < all.length - 1 ? '"' : '')))
+    .join('')
+    .trim();
 }
 
 /** The cells up to the last that is not empty. */

@@ -10,7 +10,8 @@ import { cellOf, cellValue, type Notation, type NumberCell } from './cell.js';
 import type { Delimiter } from './records.js';
 import { sampledColumn, type Gap } from './wide.js';
 
-const PLAIN = /^-?(?:\d+|\d+\.\d{4,}|0\.\d+|\d\.\d+e[-+]\d+)$/;
+/** Numbers that leave no doubt. Three digits after a point may be a group of thousands. */
+const PLAIN = /^-?(?:\d+(?:\.(?:\d{4,}|\d\d?))?|0\.\d+|\d\.\d+[eE][-+]\d+)$/;
 const NOTICES: Record<Notation, string> = {
   percentages: 'Read percentages as fractions',
   booleans: 'Read true as 1 and false as 0',
