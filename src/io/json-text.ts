@@ -1,7 +1,7 @@
 // Parses JSON of any size. `JSON.parse` never pauses, and makes objects many times the size of its text.
 // So long lists of numbers are taken out first, and it gets only the outline that remains.
 
-import { LimitError } from '../errors.js';
+import { LimitError, type ParseError } from '../errors.js';
 import type { Matrix } from '../matrix/matrix.js';
 import { checkVariableCount } from './limits.js';
 import { masked, type LineReader } from './lines.js';
@@ -11,7 +11,16 @@ import type { Reading } from './reading.js';
 import { RowBuffer } from './row-buffer.js';
 import { quoted } from './text.js';
 
-const MAX_OUTLINE = { tokens: 2 ** 22, characters: 2 ** 25 };
+/** `bytes` is of the heap, for the outline's text and what `JSON.parse` makes of it. */
+const MAX_OUTLINE = { bytes: 2 ** 26, characters: 2 ** 24 };
+/** What V8 takes at worst. A key may bring a hidden class of its own, or a whole array if it is a number. */
+const BYTES = { character: 2, scalar: 24, container: 64, key: 192 };
+/** However many objects have only these keys, they share a few hidden classes. */
+const COMPLEX_KEY = /^"(?:re|im)"$/;
+/** Short strings are joined this many at a time, since each takes far more than its characters. */
+const BATCH = 2 ** 10;
+/** The deepest list that can be part of a matrix is one such as A.re.data. */
+const MAX_LIST_DEPTH = 3;
 /** A list of fewer numbers stays in the outline. */
 const LONG_LIST = 256;
 /** In the outline, an object with this key stands for a long list. */
@@ -62,13 +71,13 @@ class NumberList {
   }
 
   /** The JSON of what it has taken. */
-  text(): string {
+  *tokens(): Generator<string, void> {
     const { values, cols = Infinity } = this;
-    const numbers = Array.from({ length: values.count }, (_, k) => {
-      const before = k === 0 ? (this.isNested ? '[[' : '[') : k % cols ? ',' : '],[';
-      return before + formatNumber(values.get(k));
-    });
-    return numbers.join('') + this.marks;
+    for (let k = 0; k < values.count; k++) {
+      yield* k === 0 ? (this.isNested ? '[[' : '[') : k % cols ? ',' : '],[';
+      yield formatNumber(values.get(k));
+    }
+    yield* this.marks;
   }
 
   private get followsValue(): boolean {
@@ -89,10 +98,14 @@ class NumberList {
 class Outline {
   readonly lists: NumberList[] = [];
   private readonly parts: string[] = [];
+  private lines: string[] = [];
   private tokens: string[] = [];
-  private readonly size = { tokens: 0, characters: 0 };
+  private lastToken = '';
+  private readonly size = { bytes: 0, characters: 0 };
   private list?: NumberList;
   private followsColon = false;
+  /** What spoilt a long list. If the outline overflows with its numbers, this is the cause to name. */
+  private misfit?: ParseError;
 
   constructor(private readonly reader: LineReader) {}
 
@@ -102,13 +115,20 @@ class Outline {
       if (!run) this.take(found);
       else if (!this.list?.takeRun(run)) for (const token of run.match(TOKEN)!) this.take(token);
     }
-    // The line end keeps a string that is not closed from running on.
-    if (this.tokens.length > 0) this.parts.push([this.tokens.join(' '), ''].join('\n'));
-    this.tokens = [];
+    this.endLine();
   }
 
-  text(): string {
-    return this.parts.join('') + (this.list ? '[' : '');
+  /** Hands the text over, so that it is not held twice while it is parsed. */
+  finish(): string {
+    return [...this.parts.splice(0), ...this.lines.splice(0), this.list ? '[' : ''].join('');
+  }
+
+  /** The line end keeps a string that is not closed from running on. */
+  private endLine(): void {
+    if (this.tokens.length === 0) return;
+    this.lines.push([this.tokens.join(' '), ''].join('\n'));
+    this.tokens = [];
+    if (this.lines.length === BATCH) this.parts.push(this.lines.splice(0).join(''));
   }
 
   private take(token: string): void {
@@ -119,7 +139,7 @@ class Outline {
     }
     if (list) this.endList(list, token);
     if (token === '[' && this.followsColon) this.list = new NumberList();
-    else this.add(token, 1);
+    else this.add(token);
     this.followsColon = token === ':';
   }
 
@@ -127,23 +147,39 @@ class Outline {
     const { count } = list.values;
     this.list = undefined;
     if (list.depth === 0 && count >= LONG_LIST) {
-      this.add(JSON.stringify({ [PLACEHOLDER]: this.lists.length }), 1);
+      this.add(JSON.stringify({ [PLACEHOLDER]: this.lists.length }));
       checkVariableCount(this.lists.push(list));
-    } else if (2 * count > MAX_OUTLINE.tokens)
-      throw this.reader.error(`${quoted(token)} does not fit the list of numbers before it.`);
-    else this.add(list.text(), (list.isNested ? 4 : 2) * count + 1);
+      return;
+    }
+    if (count >= LONG_LIST)
+      this.misfit ??= this.reader.error(
+        `${quoted(token)} does not fit the list of numbers before it.`,
+      );
+    for (const taken of list.tokens()) this.add(taken);
   }
 
-  private add(text: string, tokens: number): void {
+  private add(token: string): void {
     const { size } = this;
-    size.tokens += tokens;
-    size.characters += text.length;
-    if (size.tokens > MAX_OUTLINE.tokens || size.characters > MAX_OUTLINE.characters)
-      throw this.reader.limit(
-        'the JSON holds too much that is no plain list of numbers. Save the matrix by itself, as a list of rows.',
+    size.bytes += (token.length + 1) * BYTES.character + parsedBytes(token, this.lastToken);
+    size.characters += token.length;
+    if (size.bytes > MAX_OUTLINE.bytes || size.characters > MAX_OUTLINE.characters)
+      throw (
+        this.misfit ??
+        this.reader.limit(
+          'the JSON holds too much that is no plain list of numbers. Save the matrix by itself, as a list of rows.',
+        )
       );
-    this.tokens.push(text);
+    this.lastToken = token;
+    if (this.tokens.push(token) === BATCH) this.endLine();
   }
+}
+
+/** What a token adds to the result of `JSON.parse`. */
+function parsedBytes(token: string, before: string): number {
+  if (token === '[' || token === '{') return BYTES.container;
+  if (token === ',' || token === ']' || token === '}' || COMPLEX_KEY.test(token)) return 0;
+  if (token === ':') return COMPLEX_KEY.test(before) ? 0 : BYTES.key;
+  return BYTES.scalar + (token.startsWith('"') ? token.length * BYTES.character : 0);
 }
 
 function cutAtPunctuation(line: string): number {
@@ -166,15 +202,25 @@ export async function parseJsonObject(
   const matrices: Matrix[] = [];
   for (const { values, cols = 1 } of outline.lists)
     matrices.push(await values.toMatrix(values.count / cols, cols, reading.pass.pacer));
-  function restored(this: { dtype?: unknown }, _key: string, value: unknown): unknown {
-    const index = (value as Record<string, number> | null)?.[PLACEHOLDER];
-    if (index === undefined) return value;
-    if (outline.lists[index].isNested) return matrices[index];
-    return this.dtype === 'f32' ? new Float32Array(matrices[index].data) : matrices[index].data;
+  // A reviver would visit every value, which takes many times as long as the parsing.
+  function restoreLists(holder: Record<string, unknown>, depth: number): void {
+    for (const key of Object.keys(holder)) {
+      const value = holder[key] as Record<string, unknown> | null;
+      if (typeof value !== 'object' || value === null || Array.isArray(value)) continue;
+      const index = value[PLACEHOLDER] as number | undefined;
+      if (index === undefined) {
+        if (depth < MAX_LIST_DEPTH) restoreLists(value, depth + 1);
+      } else if (outline.lists[index].isNested) holder[key] = matrices[index];
+      else {
+        const { data } = matrices[index];
+        holder[key] = holder.dtype === 'f32' ? new Float32Array(data) : data;
+      }
+    }
   }
   try {
-    const text = outline.text();
-    return JSON.parse(text, matrices.length > 0 ? restored : undefined) as Record<string, unknown>;
+    const parsed = JSON.parse(outline.finish()) as Record<string, unknown>;
+    if (matrices.length > 0) restoreLists(parsed, 1);
+    return parsed;
   } catch (error) {
     throw reading.fault(`this is not valid JSON: ${quoted((error as Error).message)}.`);
   }

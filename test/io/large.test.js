@@ -169,3 +169,9 @@ test.each(Object.keys(LONG_FILES))('reading %s pauses, and stops at an abort', a
 test('a signal that is aborted already stops even a small file', async () => {
   await expect(readMatrix('1', { signal: AbortSignal.abort() })).rejects.toThrow(/abort/);
 });
+
+test('long lists are found in each place where JSON may hold a matrix', async () => {
+  const [re, im] = [randomMatrix(20, 20), randomMatrix(20, 20).toArray().reverse()];
+  const found = await readMatrix(JSON.stringify({ Z: { re, im } }, null, 1), { complex: true });
+  expect([found.re.toArray(), found.im.toArray()]).toEqual([re.toArray(), im]);
+});

@@ -47,6 +47,23 @@ const tarHeader = () =>
 const market = (kind) => `%%MatrixMarket matrix ${kind}\n`;
 const octave = (type, keys = '') => `# name: A\n# type: ${type}\n${keys}`;
 
+/** A matrix, and beside it a list of `count` items that `JSON.parse` has to make. */
+function jsonBeside(count, item) {
+  const items = Array.from({ length: count }, (_, k) => item(k));
+  return gzipSync(`{"A":[${Array(256).fill(1)}],"notes":["€",${items}]}`, { level: 1 });
+}
+
+/** What takes most heap for its length: [nearly as many as the reader admits, the kth]. */
+const JSON_FILLINGS = {
+  'empty objects': [870_000, () => '{}'],
+  'short lists': [600_000, () => '[0.5]'],
+  'short lines': [1_750_000, () => '\n0.5\n'],
+  'distinct keys': [180_000, (k) => `{"k${1e6 + k}":0}`],
+  'numbers as keys': [190_000, () => '{"33":0}'],
+  'complex numbers': [380_000, () => '{"re":0.5,"im":0.5}'],
+  'wide texts': [16_000, (k) => `"${String(k).padEnd(1000, '€')}"`],
+};
+
 /** [name, a maker of a file that unpacks to about n bytes, how reading it ends, options] */
 export const BOMBS = [
   ['a long line', (n) => packed(n, '', '0,'), /^1×\d+$/],
@@ -75,10 +92,14 @@ export const BOMBS = [
   ['a long list in JSON', (n) => packed(n, '{"A":[', '0,', '0]}'), /^\d+×1$/],
   ['many rows in JSON', (n) => packed(n, '{"A":[', '[0],', '[0]]}'), /^\d+×1$/],
   ['many objects in JSON', (n) => packed(n, '{"A":[', '{},', '{}]}'), /LimitError.*JSON/],
+  ...Object.entries(JSON_FILLINGS).flatMap(([name, [most, item]]) => [
+    [`JSON at its limit, of ${name}`, () => jsonBeside(most, item), /^256×1$/],
+    [`JSON past its limit, of ${name}`, () => jsonBeside(1.1 * most, item), /LimitError.*JSON/],
+  ]),
   [
-    'JSON at its limit',
-    () => packed(2 ** 21, '{"A":[', '{},', `${'{},'.repeat(690_000)}{}]}`),
-    /ParseError.*no matrix/,
+    'a long list in JSON that ends badly',
+    () => packed(2 ** 22, '{"A":[', '1e20,', 'null]}'),
+    /ParseError.*"null" does not fit/,
   ],
   ['deep JSON', (n) => packed(n, '{"A":', '['), /LimitError.*JSON/],
   ['a huge text in JSON', (n) => packed(n, '{"A":"', 'a', '"}'), /LimitError.*one value/],
