@@ -111,6 +111,19 @@ test('shares that add up to one', async () => {
   ).rejects.toThrow(SingularMatrixError);
 });
 
+// Every set of columns that holds the true three fits as well, so a search that goes on has no end.
+test.each([
+  ['shares that add up to one', { equal: { C: [new Array(100).fill(1)], d: [1] } }],
+  ['stiff weights', { weights: Array.from({ length: 30 }, (_, i) => 10 ** (i % 7)) }],
+])('unmixes an exact mixture of overlapping spectra, with %s', async (_, model) => {
+  const peak = (i, j) => 0.1 + Math.exp(-400 * (i / 30 - j / 100) ** 2);
+  const spectra = Matrix.fromFunction(30, 100, peak);
+  const shares = Object.assign(new Float64Array(100), { 15: 0.5, 50: 0.3, 60: 0.2 });
+  const { x, rank } = await lstsq(spectra, spectra.times(shares), { ...model, nonnegative: true });
+  expectClose(x, shares, 1e-11);
+  expect(rank).toBeLessThan(15);
+});
+
 test('transpose and adjoint', async () => {
   const [a, b] = [randomComplex(3, 7), randomComplex(7, 2, 2)];
   expectNear((await lstsq(a, b, { transpose: true })).x, (await lstsq(a.transpose(), b)).x, 1e-15);

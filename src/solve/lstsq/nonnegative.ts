@@ -32,7 +32,7 @@ import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { columnShifts } from '../../transfer/range.js';
 import { isStiff, partOfModel, unknownUnits, weightedSides, type Model } from './model.js';
 import { plainFit } from './plain.js';
-import { pacedColumns, pacedPlace, perColumn } from './slices.js';
+import { pacedColumns, pacedPlace, pacedStack, perColumn } from './slices.js';
 import { stiffFit, type StiffFit } from './stiff.js';
 
 const EPSILON = 2 * ROUNDOFF.f64;
@@ -44,6 +44,10 @@ const TRIALS_PER_ROW = 2;
 const SIFTED_AT_ONCE = 4096;
 /** An inner product within this share of its terms may have either sign. */
 const CANCELLED = 2 ** -20;
+/** For a first guess, the constraints count as rows that are this many bits larger than the others. */
+const PENALTY_BITS = 14;
+/** A residual within this share of its terms is their rounding. */
+const EXACT = 16 * EPSILON;
 
 /** The best x that is zero outside some unknowns. */
 interface Trial {
@@ -236,6 +240,26 @@ async function fitIfFeasible(...args: Parameters<typeof stiffFit>): Promise<Stif
   }
 }
 
+/** Whether x meets each equation to the rounding of its own terms, so that no weights leave anything to gain. */
+async function isExact(scope: Scope, { a, b }: Model, x: ArrayLike<number>): Promise<boolean> {
+  const residual = Float64Array.from(b.data);
+  const sizes = residual.map(Math.abs);
+  await scope.each(indices(a.cols), (j) =>
+    columnData(a, j).forEach((entry, i) => {
+      residual[i] -= entry * x[j];
+      sizes[i] += Math.abs(entry * x[j]);
+    }),
+  );
+  return sizes.every((size, i) => size < Infinity && Math.abs(residual[i]) <= EXACT * size);
+}
+
+/** The fit by these unknowns, less any that come out negative. */
+async function withoutNegatives(fit: Fitter, free: number[]): Promise<Trial | undefined> {
+  const trial = await fit(free);
+  const kept = free.filter((j) => trial && trial.x[j] >= 0);
+  return trial && kept.length < free.length ? withoutNegatives(fit, kept) : trial;
+}
+
 /** Here the slopes are of little use beyond an order, so in the end every unknown is looked at more closely. */
 async function stiffSupport(
   algebra: Algebra,
@@ -253,6 +277,8 @@ async function stiffSupport(
     if (found?.rank !== free.length) return undefined;
     const x = scatteredTo(n, free, found.x.data);
     const candidates = async (): Promise<number[]> => {
+      // The slopes of an exact fit are rounding errors, which would lead through one set after another.
+      if (await isExact(scope, part, found.x.data)) return [];
       const gradient = await algebra.product(
         across,
         normalized(difference(b, await algebra.product(a, vectorOf(x))))[0],
@@ -279,14 +305,16 @@ async function stiffSupport(
     return { free, x: scatteredTo(n, free, inUnits), candidates, sifted };
   };
   const rows = columnShifts(adjointOf(c), cols);
-  const start = await fit(
-    await plainSupport(
-      new Algebra(algebra.options, 'f64'),
-      scope,
-      rescaled(c, { rows }),
-      rescaled(d, { rows }),
-    ),
+  const [heavy, target] = [rescaled(c, { rows }), rescaled(d, { rows })];
+  const plain = (left: Dense, right: Dense): Promise<number[]> =>
+    plainSupport(new Algebra(algebra.options, 'f64'), scope, left, right);
+  const light = { rows: new Int32Array(a.rows).fill(-PENALTY_BITS) };
+  // A step here factors anew, and a plain one only updates. So plain steps go as far as they can.
+  const guess = await plain(
+    await pacedStack(scope, heavy, await pacedRescale(scope, a, light)),
+    await pacedStack(scope, target, await pacedRescale(scope, b, light)),
   );
+  const start = (await withoutNegatives(fit, guess)) ?? (await fit(await plain(heavy, target)));
   if (!start)
     throw new SingularMatrixError(
       0,
