@@ -10,19 +10,25 @@ export class Pacer {
 
   constructor(readonly signal?: AbortSignal) {}
 
-  /**
-   * Runs a short step for each item, and between them gives way to the event loop now and then.
-   * That is also where an abort takes effect.
-   */
+  /** Runs a short step for each item, with a {@link pause} after each. */
   async each<T>(items: Iterable<T>, step?: (item: T) => unknown): Promise<void> {
     for (const item of items) {
       const pending = step?.(item);
       if (isPromise(pending)) await pending;
-      if (performance.now() - this.sliceStart <= SLICE_MS) continue;
-      await nextTask();
-      this.sliceStart = performance.now();
-      this.signal?.throwIfAborted();
+      if (this.isSliceOver) await this.pause();
     }
+  }
+
+  /** Gives way to the event loop if the call has held the thread for long, and then honours an abort. */
+  async pause(): Promise<void> {
+    if (!this.isSliceOver) return;
+    await nextTask();
+    this.sliceStart = performance.now();
+    this.signal?.throwIfAborted();
+  }
+
+  private get isSliceOver(): boolean {
+    return performance.now() - this.sliceStart > SLICE_MS;
   }
 }
 

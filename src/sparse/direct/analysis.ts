@@ -133,7 +133,7 @@ export async function analyse(
   check: (entries: number, widest: number) => void,
 ): Promise<Tree> {
   const n = given.length;
-  const pause = (): Promise<void> => scope.each([0]);
+  const pause = (): Promise<void> => scope.pause();
   const places = placesOf(given);
   const nodeParents = eliminationTree(graph, given, places);
   await pause();

@@ -50,7 +50,7 @@ export async function planFor(scope: Scope, a: Compressed, isLower: boolean): Pr
   }
   const firstEntries = startsOf(owners, count + 1);
   const sources = sortedBy(owners, firstEntries).subarray(0, firstEntries[count]);
-  await scope.each([0]);
+  await scope.pause();
 
   const keys = parents.map((parent) => parent + 1);
   const firstChildren = startsOf(keys, count + 1);

@@ -125,7 +125,7 @@ export function savedFronts(isLower: boolean): Saving<PanelFactors> {
         fields.check(labels, !isPivot.includes(0), 'have each index once among the pivots');
         movePanels(records, word, list, 'in');
         memory.push(panels, stored);
-        await scope.each([0]);
+        await scope.pause();
       }
       return panelFactors(cpu, {
         records,

@@ -73,7 +73,7 @@ async function sweep(
       units[j] += step;
       hasMoved = true;
     }
-    await scope.each([0]);
+    await scope.pause();
   }
   return indices(logs.cols).map((j) => {
     const [col, row] = [logLength(logs, j, units, 1), logLength(mirror, j, units, -1)];

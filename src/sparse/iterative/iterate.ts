@@ -205,7 +205,7 @@ export class Iteration {
       order: this.a.cols,
       goesOn: async (norm, isDone = false) => {
         this.record(norm / unit);
-        await this.job.scope.each([0]);
+        await this.job.scope.pause();
         least = Math.min(least, norm / unit);
         ending = isDone ? 'settled' : norm <= tolerance * unit ? 'reached' : 'open';
         return ending === 'open' && norm < 1e30 && this.remaining > 0;
