@@ -1,5 +1,5 @@
 import { ArgumentError, NotSymmetricError, ShapeError } from '../errors.js';
-import { finiteArgument } from '../factor/algebra.js';
+import { finiteArgument } from '../factor/composite/arguments.js';
 import { shapeText } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import { readerOf, tabulated } from '../matrix/planes.js';

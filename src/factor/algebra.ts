@@ -3,7 +3,6 @@ import { compute, onHost, withFallback } from '../context/job.js';
 import { resultFormat, type ComputeOptions, type Info } from '../context/options.js';
 import { rising, stage, type Progress } from '../context/progress.js';
 import { normalized, placeAt, timesPower, widened } from '../matrix/arithmetic.js';
-import { checkFinite } from '../matrix/checks.js';
 import { maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import { published, type Matrix } from '../matrix/matrix.js';
@@ -12,12 +11,7 @@ import { exponentOf, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { finished, readBack } from '../transfer/download.js';
 import { isSafeMagnitude } from '../transfer/range.js';
-import {
-  readMatrixArgument,
-  readOperand,
-  type Abortable,
-  type AnyInput,
-} from '../transfer/source.js';
+import { readOperand, type AnyInput } from '../transfer/source.js';
 import { upload } from '../transfer/upload.js';
 import { multiplied } from './matmul.js';
 import { qr, type QrFactorization } from './qr/qr.js';
@@ -148,15 +142,4 @@ export class Algebra {
 /** What a public call gave, in f64. */
 export async function held(result: AnyInput): Promise<Dense> {
   return widened((await readOperand(result, 'A')).matrix);
-}
-
-/** A user's matrix, which has to be finite. */
-export async function finiteArgument(
-  input: AnyInput,
-  name: string,
-  options: Abortable,
-): Promise<Dense> {
-  const matrix = await readMatrixArgument(input, name, options);
-  checkFinite(matrix, name);
-  return matrix;
 }

@@ -1,12 +1,13 @@
 import type { Backend } from '../backend/backend.js';
-import { compute, onHost } from '../context/job.js';
-import { checkOptions, resultFormat, type ComputeOptions } from '../context/options.js';
+import { compute, type Job } from '../context/job.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import type { Progress } from '../context/progress.js';
 import type { Work } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
 import { denseColumns, maxAbs, ranges, roundUp, type Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import { asColumns, asRows, reshaped, zerosApart } from '../matrix/planes.js';
@@ -18,6 +19,7 @@ import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { lengthsOf, survey, surveyInput, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
+import type { Task } from './composite/steps.js';
 
 /** A long product is read back in strips of about this much work, which paces its progress. */
 const STRIP_FLOPS = 4e9;
@@ -61,62 +63,70 @@ export async function matmul(
   return published(await multiplied(a, b, options));
 }
 
-export async function multiplied(a: Dense, b: Dense, options: ComputeOptions): Promise<Dense> {
-  if (!a.isComplex !== !b.isComplex) {
-    // With one real operand, the product of the planes side by side is a single real one.
-    await onHost(options, (scope) =>
-      surveyInput(scope, a.isComplex ? a : b, a.isComplex ? 'A' : 'B'),
-    );
-    return reshaped(await multiplied(asRows(a), asColumns(b), options), a.rows, b.cols, true);
+export function multiplied(a: Dense, b: Dense, options: ComputeOptions): Promise<Dense> {
+  return compute(options, ...productTask(a, b, resultDtype(options, a, b)));
+}
+
+/** A·B in `dtype`. It refuses operands that are not finite, and a result that `dtype` cannot hold. */
+export function productTask(a: Dense, b: Dense, dtype: Dtype): Task<Dense> {
+  if (!a.isComplex === !b.isComplex) {
+    const work = productWork(a.rows, a.cols, b.cols);
+    return [{ dtype, isComplex: a.isComplex, work }, (job) => scaledProduct(job, a, b)];
   }
-  const { dtype, isComplex } = resultFormat(options, a, b);
-  return compute(
-    options,
-    { dtype, isComplex, work: productWork(a.rows, a.cols, b.cols) },
+  // With one real operand, the product of the planes side by side is a single real one.
+  const [demand, ofPlanes] = productTask(asRows(a), asColumns(b), dtype);
+  return [
+    demand,
     async (job) => {
-      // The surveys carry the probe along, so the check costs no pass of its own.
-      const probe = probeFor(job.backend, a.rows);
-      let aFound = await surveyInput(job.scope, a, 'A', probe);
-      let bFound = await surveyInput(job.scope, b, 'B', aFound.products);
-      const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
-      const needsScaling = ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
-      // Scaling would flush the small entries of a matrix that spans most of the range. In f64, it is
-      // the probe that could overflow.
-      const needsDouble =
-        needsScaling && (dtype === 'f64' || isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
-      const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
-      const [aShift, bShift] = [aMax, bMax].map((max) =>
-        needsScaling && !needsDouble ? exponentOf(max) : 0,
-      );
-      const left = await upload(backend, a, uniformScaling(a.cols, -aShift));
-      const right = await upload(backend, b, uniformScaling(b.cols, -bShift));
-      const product = await multiplyInStrips(backend, left, right, job.progress);
-      const found = backend.audit && (await survey(job.scope, product, probe));
-      if (found) {
-        if (needsScaling) {
-          aFound = await survey(
-            job.scope,
-            await pacedRescale(job.scope, a, uniformScaling(a.cols, -aShift)),
-            probe,
-          );
-          bFound = await survey(
-            job.scope,
-            await pacedRescale(job.scope, b, uniformScaling(b.cols, -bShift)),
-            aFound.products,
-          );
-        }
-        confirmProduct(backend, aFound, bFound, found);
-      }
-      return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
+      await surveyInput(job.scope, a.isComplex ? a : b, a.isComplex ? 'A' : 'B');
+      return reshaped(await ofPlanes(job), a.rows, b.cols, true);
     },
+  ];
+}
+
+async function scaledProduct(job: Job, a: Dense, b: Dense): Promise<Dense> {
+  const { scope } = job;
+  const { dtype } = job.engine;
+  // The surveys carry the probe along, so the check costs no pass of its own.
+  const probe = probeFor(job.backend, a.rows);
+  let aFound = await surveyInput(scope, a, 'A', probe);
+  let bFound = await surveyInput(scope, b, 'B', aFound.products);
+  const [aMax, bMax] = [maxAbs(aFound.maxima), maxAbs(bFound.maxima)];
+  const needsScaling = ![aMax, bMax].every((max) => isSafeMagnitude(max, dtype));
+  // The CPU takes over in f64 where scaling would flush the small entries of a matrix that spans most of
+  // the range, and where the probe of an f64 product could overflow.
+  const needsDouble =
+    needsScaling && (dtype === 'f64' || isSpreadOut(a, aMax) || isSpreadOut(b, bMax));
+  const backend: Backend = needsDouble ? job.cpu('f64') : job.backend;
+  const [aShift, bShift] = [aMax, bMax].map((max) =>
+    needsScaling && !needsDouble ? exponentOf(max) : 0,
   );
+  const [ofA, ofB] = [uniformScaling(a.cols, -aShift), uniformScaling(b.cols, -bShift)];
+  const [left, right] = [await upload(backend, a, ofA), await upload(backend, b, ofB)];
+  const product = await multiplyInStrips(backend, left, right, job.progress);
+  const found = backend.audit && (await survey(scope, product, probe));
+  if (found) {
+    if (needsScaling) {
+      aFound = await survey(scope, await pacedRescale(scope, a, ofA), probe);
+      bFound = await survey(scope, await pacedRescale(scope, b, ofB), aFound.products);
+    }
+    verifyProduct(backend, aFound, bFound, found);
+  }
+  return finished(job, product, uniformScaling(b.cols, aShift + bShift), dtype, found);
 }
 
-export function productWork(m: number, k: number, n: number): Work {
-  return { flops: 2 * m * k * n, entries: m * k + k * n + m * n, readbacks: 1, dispatches: 4 };
+/** For a chain of products from left to right, with the rows of the first operand and the columns of each. */
+export function productWork(m: number, ...widths: number[]): Work {
+  let [flops, entries] = [0, m * widths[0]];
+  for (let i = 1; i < widths.length; i++) {
+    flops += 2 * m * widths[i - 1] * widths[i];
+    entries += (m + widths[i - 1]) * widths[i];
+  }
+  return { flops, entries, readbacks: widths.length - 1, dispatches: 4 * (widths.length - 1) };
 }
 
-export function confirmProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
+/** Checks (wᴴ·A)·B = wᴴ·C. A and C were surveyed with the probe w as weights, and B with Aᴴ·w. */
+export function verifyProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
   const terms = a.maxima.length;
   const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
   // Terms of one sign all round alike, but then the result is as large as their sum.

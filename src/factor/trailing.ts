@@ -11,7 +11,7 @@ import { readBack } from '../transfer/download.js';
 import { probeOf } from '../transfer/probe.js';
 import { survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
-import { confirmProduct } from './matmul.js';
+import { verifyProduct } from './matmul.js';
 
 const STRIP = 1024;
 
@@ -61,7 +61,7 @@ export async function trailingUpdates(job: Job, order: number): Promise<Trailing
         const product = await readBack(backend, strip, { toHeap: true });
         const [probe, columns] = [probeOf(strip.rows), denseColumns(right, from, to)];
         const rows = await survey(scope, partOfMatrix(left, [from, left.rows]), probe);
-        confirmProduct(
+        verifyProduct(
           backend,
           rows,
           await survey(scope, columns, rows.products),

@@ -6,7 +6,8 @@ import {
   type Info,
 } from '../../context/options.js';
 import { ConvergenceError } from '../../errors.js';
-import { Algebra, finiteArgument } from '../../factor/algebra.js';
+import { Algebra } from '../../factor/algebra.js';
+import { finiteArgument } from '../../factor/composite/arguments.js';
 import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import { copied, inverseOf, type Dense } from '../../matrix/dense.js';

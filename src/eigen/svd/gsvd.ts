@@ -5,7 +5,8 @@ import {
   type Info,
 } from '../../context/options.js';
 import { LimitError, ShapeError } from '../../errors.js';
-import { Algebra, finiteArgument } from '../../factor/algebra.js';
+import { Algebra } from '../../factor/algebra.js';
+import { finiteArgument } from '../../factor/composite/arguments.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import {

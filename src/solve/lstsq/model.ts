@@ -3,7 +3,8 @@
 import type { Scope } from '../../backend/scope.js';
 import { resultFormat, type ComputeOptions } from '../../context/options.js';
 import { ArgumentError, NotPositiveDefiniteError, ShapeError } from '../../errors.js';
-import { Algebra, finiteArgument, held } from '../../factor/algebra.js';
+import { Algebra, held } from '../../factor/algebra.js';
+import { finiteArgument } from '../../factor/composite/arguments.js';
 import { cholesky } from '../../factor/cholesky/cholesky.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { rankTolerance } from '../../factor/rank.js';

@@ -147,7 +147,7 @@ export class DeviceSystem {
   }
 
   /** Tells a faulty driver from a matrix that is too much for f32. */
-  async confirmProduct(): Promise<void> {
+  async verifyProduct(): Promise<void> {
     const { a } = this;
     const probe = probeOf(a.cols);
     const sizes = multiplyTransposed(
@@ -238,7 +238,7 @@ export async function iterateOnDevice(
     const x = Float64Array.from(await device.solution()).map((value, i) => value * weights[i]);
     await iteration.correct(x, exponent + exponentOf(before), true);
     if (iteration.norm < before / 2 || (await iteration.isFinished())) continue;
-    await device.confirmProduct();
+    await device.verifyProduct();
     return 'refinement stalled with f32 iterations';
   }
   return undefined;

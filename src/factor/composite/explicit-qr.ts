@@ -1,0 +1,86 @@
+// QR factorization and triangular solves as steps, for drivers that look at the factors on the host.
+
+import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import { NO_PROGRESS } from '../../context/progress.js';
+import { panelWork } from '../../context/work.js';
+import { placeAt, widened } from '../../matrix/arithmetic.js';
+import { denseColumns, indices, zeros, type Dense } from '../../matrix/dense.js';
+import { checkSize } from '../../matrix/dtype.js';
+import { promoted } from '../../matrix/planes.js';
+import { columnScaling } from '../../matrix/powers.js';
+import type { Triangle } from '../../matrix/triangle.js';
+import { rescaled } from '../../transfer/convert.js';
+import { readBack } from '../../transfer/download.js';
+import { load } from '../../transfer/load.js';
+import {
+  confirmFactors,
+  confirmOrthogonal,
+  reflectorRoundings,
+  scattered,
+  sketchOf,
+} from '../../transfer/probe.js';
+import { evenScaling } from '../../transfer/range.js';
+import { sourceOf } from '../../transfer/source.js';
+import { upload } from '../../transfer/upload.js';
+import { factorQr } from '../qr/blocked.js';
+import { factorPivotedQr } from '../qr/pivoted.js';
+import { formQ } from '../qr/reflectors.js';
+import { onCpu, step } from './steps.js';
+
+/** Column j of Q·R is column order[j] of A. */
+export interface ExplicitQr {
+  q: Dense;
+  r: Dense;
+  order: number[];
+}
+
+/** It is computed in the job's precision, and given in f64. With `full`, Q is square and R has the shape of A. */
+export function explicitQr(
+  job: Job,
+  a: Dense,
+  { pivoting = false, full = false } = {},
+): Promise<ExplicitQr> {
+  const { rows, cols, isComplex } = a;
+  const width = full ? rows : Math.min(rows, cols);
+  checkSize(rows, width, isComplex);
+  const work = panelWork((4 / 3) * rows * cols * Math.min(rows, cols), a, pivoting ? 32 : 64);
+  return step(job, { dtype: job.engine.dtype, isComplex, work }, async ({ backend }) => {
+    // Scaling each column by itself would change the pivots.
+    const { block, scaling, sketch } = await load(backend, sourceOf(a), {
+      scalingFor: pivoting ? evenScaling : columnScaling,
+      alwaysScale: true,
+    });
+    const pivoted = pivoting ? await factorPivotedQr(backend, block, NO_PROGRESS) : undefined;
+    const factors = pivoted ?? (await factorQr(backend, block, NO_PROGRESS));
+    const order = pivoted?.permutation ?? indices(cols);
+    const [q, r] = await Promise.all([
+      readBack(backend, formQ(backend, factors, backend.allocate(rows, width))),
+      readBack(backend, factors.r),
+    ]);
+    if (sketch) await verifyExplicitQr(backend, sketch, { q, r, order });
+    const top = rescaled(r, { cols: Int32Array.from(order, (j) => -(scaling.cols?.[j] ?? 0)) });
+    return { q: widened(q), r: full ? placeAt(zeros(rows, cols, top), 0, 0, top) : top, order };
+  });
+}
+
+async function verifyExplicitQr(
+  backend: Backend,
+  sketch: Sketch,
+  { q, r, order }: ExplicitQr,
+): Promise<void> {
+  const { scope } = backend;
+  const rotated = await sketchOf(scope, denseColumns(q, 0, r.rows));
+  const found = scattered(await sketchOf(scope, r, rotated.values), order);
+  confirmFactors(backend, 'QR factorization', found, sketch, reflectorRoundings(q.rows));
+  await confirmOrthogonal(backend, 'QR factorization', q);
+}
+
+/** T⁻¹·B, in f64 on the CPU. */
+export function solveTriangular(job: Job, t: Dense, triangle: Triangle, b: Dense): Promise<Dense> {
+  return onCpu(job, { isComplex: t.isComplex || b.isComplex }, async (cpu) => {
+    const x = await upload(cpu, promoted(b, cpu));
+    cpu.trsm(await upload(cpu, promoted(t, cpu)), x, { triangle });
+    return readBack(cpu, x);
+  });
+}

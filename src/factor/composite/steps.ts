@@ -1,0 +1,113 @@
+// A composite driver, such as `gsvd` or `care`, chains several algorithms in one job. Each is a step,
+// which works on the job's backends. A device fault in any step repeats the whole job on the CPU.
+
+import { realBackend, type Backend, type Engine } from '../../backend/backend.js';
+import { ComplexBackend } from '../../backend/complex/complex-backend.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
+import { checkRoom } from '../../backend/cpu/heap.js';
+import { Workspace } from '../../backend/gpu/workspace.js';
+import type { Scope } from '../../backend/scope.js';
+import { abortable } from '../../context/abortable.js';
+import { compute, Job, type Demand } from '../../context/job.js';
+import type { ComputeOptions } from '../../context/options.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { complexWork } from '../../context/work.js';
+import { BYTES, type Dtype, type Format } from '../../matrix/dtype.js';
+
+/** An algorithm with its demand, to be spread into `compute` for a call of its own, or into {@link step}. */
+export type Task<T> = [demand: Demand, work: (job: Job) => Promise<T>];
+
+/** A job seen with another engine, scalar type or progress. It shares the job's scope and queues. */
+class JobView extends Job {
+  override readonly scope: Scope;
+  readonly root: Job;
+  /** The real backends that were asked for through this view. */
+  readonly used = new Set<Backend>();
+
+  constructor(
+    private readonly parent: Job,
+    engine: Engine,
+    isComplex: boolean,
+    progress: Progress,
+  ) {
+    super(parent.runtime, engine, isComplex, progress, parent.scope.signal, parent.fallback);
+    this.scope = parent.scope;
+    this.root = parent instanceof JobView ? parent.root : parent;
+  }
+
+  override on<B extends Backend>(engine: Engine<B>): B {
+    const real: Backend = realBackend(this.parent.on(engine));
+    this.used.add(real);
+    return (this.isComplex ? new ComplexBackend(real) : real) as B;
+  }
+}
+
+/** Opens the job of a driver whose own work is on the host. Its steps go to a device where that pays. */
+export function compose<T>(
+  options: ComputeOptions,
+  dtype: Dtype,
+  work: (job: Job) => Promise<T>,
+): Promise<T> {
+  return compute(options, { dtype, cpuOnly: true }, work);
+}
+
+/** The same job, for work in f64 that reports no progress. */
+export function inDouble(job: Job): Job {
+  return new JobView(job, job.runtime.cpu.f64, job.isComplex, NO_PROGRESS);
+}
+
+/**
+ * Runs `work` as part of `job`, on the backend that the cost model picks for the demand. Matrices that
+ * it allocates are freed when it ends, so the steps of a job may nest but must not overlap.
+ */
+export async function step<T>(
+  job: Job,
+  { dtype, isComplex = false, work: asked, entries = 0, cpuOnly }: Demand,
+  work: (job: Job) => Promise<T>,
+  progress = NO_PROGRESS,
+): Promise<T> {
+  const { runtime, scope } = job;
+  scope.signal?.throwIfAborted();
+  const engine =
+    cpuOnly || job.fallback
+      ? runtime.cpu[dtype]
+      : await abortable(
+          runtime.engineFor(dtype, asked && isComplex ? complexWork(asked) : asked),
+          scope.signal,
+        );
+  const view = new JobView(job, engine, isComplex, progress);
+  if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype] * (isComplex ? 2 : 1));
+  else if (dtype === view.root.engine.dtype) view.root.helper = engine;
+
+  const resources = scope['resources'];
+  const older = new Set(resources);
+  const release = async (): Promise<void> => {
+    // Operations that still wait may use these matrices. A device's workspace serves the later steps too.
+    for (const backend of view.used) await backend.finish();
+    scope.free(...[...resources].filter((it) => !older.has(it) && !(it instanceof Workspace)));
+  };
+  try {
+    const result = await work(view);
+    await release();
+    return result;
+  } catch (error) {
+    // The driver may go on by another method. If a queue has failed too, the job's end frees all.
+    await release().catch(() => undefined);
+    throw error;
+  }
+}
+
+/** A step in f64 for the host's kernels. */
+export function onCpu<T>(
+  job: Job,
+  { isComplex }: Pick<Format, 'isComplex'>,
+  work: (cpu: HostBackend) => Promise<T>,
+): Promise<T> {
+  return step(job, { dtype: 'f64', isComplex, cpuOnly: true }, (own) => work(own.cpu('f64')));
+}
+
+/** For a step that is a whole public driver, such as `solve` with its refinement. */
+export function optionsOf({ runtime, scope, engine }: Job): ComputeOptions {
+  const precision = engine.dtype === 'f32' ? 'single' : 'double';
+  return { context: runtime, signal: scope.signal, precision };
+}
