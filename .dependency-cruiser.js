@@ -2,8 +2,8 @@
 
 /** Each folder may use only those before it. */
 const LAYERS = {
-  src: 'matrix backend transfer context factor solve eigen functions control sparse signal blas batch tune gallery io cli',
-  'src/backend': 'cpu gpu complex ops',
+  src: 'matrix backend routines transfer context factor solve eigen functions control sparse signal blas batch tune gallery io cli',
+  'src/backend': 'cpu gpu complex ops panels',
   'src/solve': 'system factoring refine lstsq',
 };
 

@@ -2,7 +2,6 @@
 // one after another, for as many waves as the device needs to hold all invocations.
 
 import type { ShaderParams } from '../src/backend/gpu/shader.js';
-import { independentRuns } from '../src/backend/gpu/swap-rows.js';
 
 /** Loads whose addresses are known beforehand overlap, this many at a time. */
 export const SERIAL = { stepMs: 0.00025, overlap: 4, resident: 16384 };
@@ -30,6 +29,13 @@ const SHAPES: Record<string, Shape> = {
   'batch-team': ({ rows }) => [rows * (loads(2 * rows) + 4), 64],
   fft: () => [4, 64],
   modulate: () => [2, 64],
+  // A step of a panel has two barriers, and arithmetic that takes about as long as two more.
+  'cholesky-block': ({ cols }) => [loads(cols) + 4 * cols, 64],
+  tournament: ({ cols }) => [loads(cols) + 1 + 4 * cols, 256],
+  multipliers: ({ cols }) => [loads(cols + 16) + 1 + cols, 64],
+  'tsqr-up': ({ cols }) => [loads(32) + 6 * cols, 256],
+  'tsqr-down': ({ cols }) => [loads(32) + 4 * cols, 256],
+  reconstruct: ({ cols }) => [loads(32) + 5 * cols, 32],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
@@ -72,10 +78,9 @@ function substitutionSteps({ order, cols, start }: Params): number {
   return steps * wavesOf(64 * Math.ceil(cols / 16) * (start ? Math.ceil((order - start) / 64) : 1));
 }
 
-function exchangeSteps(pairs: number[], cols: number): number {
-  const runs = independentRuns(pairs.flatMap((row, k) => (k % 2 ? [] : [[row, pairs[k + 1]]])));
-  const longest = Math.max(...runs.map((run) => run.length));
-  return 2 * Math.max(longest, wavesOf((cols * pairs.length) / 2));
+/** Likewise. Tracing a row through eight exchanges takes about as long as a trip to memory. */
+function exchangeSteps({ count, cols }: Params): number {
+  return (Math.ceil(count / 8) + loads(32) + 3) * wavesOf(128 * Math.ceil(cols / 16));
 }
 
 function wavesOf(invocations: number): number {
@@ -91,8 +96,7 @@ export function serialMs(
   if (shader.startsWith('gemm'))
     return SERIAL.stepMs * productSteps(params as Params, isDouble ? 15 : 1);
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
-  if (shader === 'swap-rows')
-    return SERIAL.stepMs * exchangeSteps(params.pairs as number[], params.cols as number);
+  if (shader.startsWith('swap-rows')) return SERIAL.stepMs * exchangeSteps(params as Params);
   const [steps, invocations] = (SHAPES[shader] ?? SHAPES[shader.replace('complex-', '')])(
     params as Params,
   );

@@ -36,7 +36,7 @@ export type { LogDeterminant } from './factor/determinant.js';
 export type { SubstituteOptions } from './factor/direct-factorization.js';
 export type { Inertia } from './factor/ldl/block-diagonal.js';
 export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
-export { lu, type LuFactorization } from './factor/lu/lu.js';
+export { lu, type LuFactorization, type LuOptions } from './factor/lu/lu.js';
 export { matmul } from './factor/matmul.js';
 export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
 export type { RankOptions } from './factor/rank.js';

@@ -1,14 +1,6 @@
 // One column of a Hessenberg panel in f32.
 // @include include/hessenberg-panel.wgsl
 
-fn peakOf(value: Scalar) -> f32 {
-  return max(abs(partsOf(value).x), abs(partsOf(value).y));
-}
-
-fn squared(value: Scalar) -> f32 {
-  return partsOf(times(conj(value), value)).x;
-}
-
 fn joined(first: u32, count: u32, step: u32, isMaximum: bool) -> Scalar {
   var total = Scalar();
   for (var at = first; at < first + count * step; at += step) {

@@ -24,3 +24,12 @@ fn imaginaryOf(value: Scalar) -> Part {
 fn conjIf(value: Scalar, isWanted: bool) -> Scalar {
   return select(value, conj(value), isWanted);
 }
+
+// The larger of the parts, without its sign.
+fn peakOf(value: Scalar) -> f32 {
+  return max(abs(realOf(value)), abs(imaginaryOf(value)));
+}
+
+fn squared(value: Scalar) -> f32 {
+  return realOf(times(conj(value), value));
+}

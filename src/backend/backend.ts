@@ -3,6 +3,7 @@ import type { Block, Storage } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
+import type { Speeds } from './gpu/tuning.js';
 import type { Scope } from './scope.js';
 
 /**
@@ -21,6 +22,11 @@ export interface Backend<S extends Storage = Storage> extends Format {
 
   /** A new matrix with unspecified contents, which the scope frees unless it is kept. */
   allocate(rows: number, cols: number): Block<S>;
+  /**
+   * A new column of row indices, each a 32-bit integer in the place of an entry. Only `swapRows` and the
+   * panels understand it. A view from entry k on belongs with the rows from k on.
+   */
+  allocatePivots(values: Int32Array): Block<S>;
   free(...blocks: Block<S>[]): void;
 
   /** `source` has the backend's dtype, and may be reused as soon as this returns. */
@@ -46,7 +52,7 @@ export interface Backend<S extends Storage = Storage> extends Format {
   /**
    * Exchanges rows i and pivots[i] for each i in turn, or last to first. Not for transposed views.
    */
-  swapRows(a: Block<S>, pivots: Int32Array, reverse?: boolean): void;
+  swapRows(a: Block<S>, pivots: Block<S>, reverse?: boolean): void;
   /** C = alpha·A·B + beta·C */
   gemm(
     alpha: number,
@@ -76,6 +82,9 @@ export interface Engine<B extends Backend = Backend> {
   readonly bindingEntries: number;
   /** From this order on, a pass over a matrix costs the host more than a wait for the backend. */
   readonly largeOrder: number;
+  /** Where the panels of its factorizations may run. With `'auto'` the `speeds` decide. */
+  readonly panels: 'auto' | 'gpu' | 'cpu';
+  readonly speeds?: Speeds;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
   /**

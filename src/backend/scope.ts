@@ -9,11 +9,13 @@ import type { Run } from './cpu/threads/run.js';
 export class Scope extends Pacer {
   /** Set once a device works in f64: probes of f32 input then need that precision too. */
   hasDoubleProbes = false;
+  /** Where the last factorization on a GPU had its panels, and why, if that was not the first choice. */
+  panels?: { ran: 'gpu' | 'cpu'; fallback?: string };
   /** The work that it has given the CPU's kernels, and the last of it that went to the workers. */
   cost = 0;
   run?: Run;
   isHalted = false;
-  private readonly resources = new Set<Resource>();
+  readonly resources = new Set<Resource>();
 
   constructor(
     signal?: AbortSignal,

@@ -4,7 +4,7 @@ import { Team } from '../backend/cpu/threads/pool.js';
 import { traitsOf, type AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Meter } from '../backend/gpu/meter.js';
-import { HARDWARE_TUNING, tileFits } from '../backend/gpu/tuning.js';
+import { HARDWARE_TUNING, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -26,6 +26,11 @@ export interface ContextOptions {
    * default, but for a context with backend `'gpu'` or `'cpu'`, whose default is `'cpu'`.
    */
   double?: 'auto' | 'gpu' | 'cpu';
+  /**
+   * Where a factorization on the GPU factors its panels: `'gpu'` needs no readback for them, and `'cpu'`
+   * needs one for each. `'auto'` (the default) takes the faster. `info.panels` tells which ran.
+   */
+  panels?: 'auto' | 'gpu' | 'cpu';
   /** Your own device. Its limits are respected, and it is never destroyed. */
   device?: GPUDevice;
   /**
@@ -45,6 +50,7 @@ export interface ContextOptions {
 export interface Context extends Disposable {
   readonly backend: 'auto' | 'gpu' | 'cpu';
   readonly double: 'auto' | 'gpu' | 'cpu';
+  readonly panels: 'auto' | 'gpu' | 'cpu';
   /** Undefined if there is no GPU, or the backend is `'cpu'`. */
   readonly adapter: AdapterInfo | undefined;
   /** How many threads a large call uses; 1 where memory cannot be shared or workers are forbidden. */
@@ -64,6 +70,7 @@ const MAX_PAUSE_MS = 60_000;
 export class Runtime implements Context {
   readonly backend: Context['backend'];
   readonly double: Context['backend'];
+  readonly panels: Context['panels'];
   readonly meter = new Meter();
   readonly team: Team;
   /** Operations on device matrices keep their order, since they may share entries. */
@@ -79,9 +86,17 @@ export class Runtime implements Context {
   private isDisposed = false;
 
   constructor(private readonly options: ContextOptions = {}) {
-    const { backend = 'auto', blockSize, maxBindingSize, device, threads } = options;
+    const {
+      backend = 'auto',
+      panels = 'auto',
+      blockSize,
+      maxBindingSize,
+      device,
+      threads,
+    } = options;
     if (threads !== undefined) checkInteger('threads', threads, 1, 256);
     checkChoice('backend', backend, ['auto', 'gpu', 'cpu']);
+    checkChoice('panels', panels, ['auto', 'gpu', 'cpu']);
     if (blockSize !== undefined) checkInteger('blockSize', blockSize, 1);
     if (maxBindingSize !== undefined) checkInteger('maxBindingSize', maxBindingSize, 256);
     if (device !== undefined && typeof device?.createBuffer !== 'function') {
@@ -91,7 +106,10 @@ export class Runtime implements Context {
     checkChoice('double', double, ['auto', 'gpu', 'cpu']);
     if (backend === 'cpu' && double === 'gpu')
       throw new ArgumentError("A context with backend 'cpu' has no GPU for double: 'gpu'.");
+    if (backend === 'cpu' && panels === 'gpu')
+      throw new ArgumentError("A context with backend 'cpu' has no GPU for panels: 'gpu'.");
     this.backend = backend;
+    this.panels = backend === 'cpu' ? 'cpu' : panels;
     this.double = backend === 'cpu' ? 'cpu' : double;
     this.team = new Team(threads);
     const widthFor = (order: number): number => {
@@ -173,10 +191,10 @@ export class Runtime implements Context {
     if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
     if (this.backend === 'gpu') return this.gpu();
     // The default context starts WebGPU only once a problem is large enough for a typical GPU.
-    if (!work || this.isResting || !pays(work, this.current?.tuning ?? HARDWARE_TUNING))
+    if (!work || this.isResting || !this.gains(work, this.current?.tuning ?? HARDWARE_TUNING))
       return this.cpu.f32;
     const gpu = await this.gpu().catch(() => undefined);
-    return gpu && !gpu.loss && pays(work, gpu.tuning) ? gpu : this.cpu.f32;
+    return gpu && !gpu.loss && this.gains(work, gpu.tuning) ? gpu : this.cpu.f32;
   }
 
   /** Likewise in f64, but it starts no device. */
@@ -185,6 +203,16 @@ export class Runtime implements Context {
     return gpu && (!gpu.loss || this.backend === 'gpu') && this.wantsDouble(work)
       ? gpu.double
       : this.cpu.f64;
+  }
+
+  /** Whether f32 work gains from the GPU, with its panels in either place that is allowed. */
+  private gains(work: Work, tuning: GpuTuning): boolean {
+    const ways = {
+      cpu: [work],
+      gpu: [work.withGpuPanels ?? work],
+      auto: [work, work.withGpuPanels],
+    };
+    return ways[this.panels].some((way) => way && pays(way, tuning));
   }
 
   private wantsDouble(work: Work): boolean {
@@ -224,6 +252,7 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
   acceptOptions(options ?? {}, 'createContext({ backend })', [
     'backend',
     'double',
+    'panels',
     'device',
     'threads',
     'blockSize',

@@ -72,7 +72,9 @@ export class Job {
   }
 
   info(method: string): Info {
-    return withFallback(infoOf(this.helper ?? this.engine, method), [this.fallback]);
+    return withPanels(infoOf(this.helper ?? this.engine, method), this.scope.panels, [
+      this.fallback,
+    ]);
   }
 
   /**
@@ -114,6 +116,17 @@ export function infoOf({ kind, dtype }: Engine, method: string, answer = dtype):
 export function withFallback(info: Info, reasons: (string | undefined)[]): Info {
   const fallback = reasons.filter(Boolean).join('; ');
   return fallback ? { ...info, fallback } : info;
+}
+
+/** As {@link withFallback}, and with what the GPU's panels did. */
+export function withPanels(
+  info: Info,
+  panels: Scope['panels'],
+  reasons: (string | undefined)[],
+): Info {
+  return panels && info.backend === 'gpu'
+    ? withFallback({ ...info, panels: panels.ran }, [...reasons, panels.fallback])
+    : withFallback(info, reasons);
 }
 
 /** What a call needs, from which its backend is chosen. */

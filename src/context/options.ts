@@ -30,6 +30,8 @@ export interface Info {
   /** `'mixed'` is a double-precision answer refined from single-precision factors. */
   readonly precision: 'single' | 'mixed' | 'double';
   readonly method: string;
+  /** Of a blocked factorization on the GPU: where its panels were factored. */
+  readonly panels?: 'gpu' | 'cpu';
   /** Why the first choice was left, if it was. */
   readonly fallback?: string;
   /** The entries of sparse factors: of L for Cholesky, of L and U, or of R. */

@@ -4,7 +4,7 @@ import { hostWork } from '../backend/cpu/step.js';
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { panelWork, type Work } from '../context/work.js';
-import type { Reflectors } from '../factor/qr/reflectors.js';
+import type { Reflectors } from '../routines/reflectors.js';
 import { heightOf, indices, type Dense } from '../matrix/dense.js';
 import { BYTES, type Format, type RealArray } from '../matrix/dtype.js';
 import { adjointReader, partsOf, readerOf, vectorOf } from '../matrix/planes.js';

@@ -2,7 +2,7 @@
 // what each allowance goes by.
 
 import type { Backend, Sketch } from '../backend/backend.js';
-import { applyQ, type Reflectors } from '../factor/qr/reflectors.js';
+import { ormqr, type Reflectors } from '../routines/reflectors.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { doubleLike } from '../matrix/dtype.js';
@@ -32,7 +32,7 @@ export async function rotatedBy(
       (i, j, part) => vectors[j][i + part * rows] ?? 0,
     ),
   );
-  applyQ(backend, q, block.rowRange(block.rows - q.y.rows), true);
+  ormqr(backend, q, block.rowRange(block.rows - q.y.rows), true);
   const found = await readBack(backend, block);
   backend.free(block);
   return vectors.map((vector, j) => {

@@ -11,7 +11,7 @@ import { confirmEquation, probeOf, scattered } from '../transfer/probe.js';
 import { columnShifts, normalizing } from '../transfer/range.js';
 import { survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
-import { permutationOf, pivotsOf } from './permutation.js';
+import { exchangeRows, permutationOf, pivotsOf } from './permutation.js';
 
 /** Plain data, whatever the method. A kind may add numbers of its own, but no other memory. */
 export interface Factors {
@@ -70,31 +70,39 @@ export interface Equation {
 
 export type TriangularPart = Part & { readonly triangle: Triangle };
 
-/** The kind whose matrix is a product of triangles, which all lie in the first block. */
-export function productOfTriangles(partsOf: (packed: Block) => TriangularPart[]): Kind {
-  const oriented = ({ blocks }: Factors, adjoint: boolean): TriangularPart[] => {
-    const parts = partsOf(blocks[0]);
-    if (!adjoint) return parts;
-    return parts.reverse().map((part) => ({
-      ...part,
-      block: part.block.adjoint,
-      triangle: mirrored(part.triangle),
-    }));
-  };
+/** The kind whose matrix is a product of triangles, which all lie in the first block. `solve` is its routine. */
+export function productOfTriangles(
+  partsOf: (packed: Block) => TriangularPart[],
+  solve: (backend: Backend, packed: Block, b: Block, adjoint: boolean) => void,
+): Kind {
   return {
-    substitute(backend, factors, b, adjoint) {
-      for (const { block, triangle, diagonal } of oriented(factors, adjoint))
-        backend.trsm(block, b.rowRange(0, block.rows), { triangle, unitDiagonal: diagonal === 1 });
+    substitute: (backend, { blocks: [packed] }, b, adjoint) =>
+      solve(backend, packed, b.rowRange(0, packed.rows), adjoint),
+    sketch({ audit }, { blocks: [packed] }, weights, adjoint) {
+      const parts = partsOf(packed);
+      return audit!.sketch(weights, ...(adjoint ? parts.reverse().map(adjointPart) : parts));
     },
-    sketch: ({ audit }, factors, weights, adjoint) =>
-      audit!.sketch(weights, ...oriented(factors, adjoint)),
   };
+}
+
+function adjointPart({ block, triangle, diagonal }: TriangularPart): TriangularPart {
+  return { block: block.adjoint, triangle: mirrored(triangle), diagonal };
+}
+
+function triangular(triangle: Triangle): Kind {
+  return productOfTriangles(
+    (block) => [{ block, triangle }],
+    (backend, t, b, adjoint) =>
+      backend.trsm(adjoint ? t.adjoint : t, b, {
+        triangle: adjoint ? mirrored(triangle) : triangle,
+      }),
+  );
 }
 
 /** A triangular matrix is its own factor. */
 export const TRIANGULAR: Record<Triangle, Kind> = {
-  lower: /* @__PURE__ */ productOfTriangles((block) => [{ block, triangle: 'lower' }]),
-  upper: /* @__PURE__ */ productOfTriangles((block) => [{ block, triangle: 'upper' }]),
+  lower: /* @__PURE__ */ triangular('lower'),
+  upper: /* @__PURE__ */ triangular('upper'),
 };
 
 /** The exchanges on the side of b, and those on the side of x. */
@@ -112,9 +120,9 @@ export async function substitute(
   adjoint = false,
 ): Promise<void> {
   const [before, after] = exchangesOf(factors, adjoint);
-  if (before) backend.swapRows(b, before);
+  if (before) exchangeRows(backend, b, before);
   await factors.kind.substitute(backend, factors, b, adjoint);
-  if (after) backend.swapRows(b, after, true);
+  if (after) exchangeRows(backend, b, after, true);
 }
 
 /** On a device: the sketch of A or of Aᴴ, for real weights. */

@@ -2,6 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Progress } from '../context/progress.js';
 import { diagonalSteps, type Block, type DiagonalStep } from '../matrix/block.js';
+import { shareBefore, type Update } from '../routines/steps.js';
 import { readBack } from '../transfer/download.js';
 
 /** What one right-looking factorization does at each step. */
@@ -12,16 +13,9 @@ export interface PanelSteps {
   factor(step: DiagonalStep, panel: HostMatrix): Update | Promise<Update>;
 }
 
-export interface Update {
-  /** Brings the next step's host block, `width` columns wide, up to date. */
-  next(width: number): void;
-  /** Does all else. */
-  rest(width: number): void;
-}
-
 /**
- * Runs a blocked factorization with one readback a panel. The next panel is updated and requested
- * before the large update is enqueued, so the CPU factors it while the GPU runs that update.
+ * The hybrid strategy: the calling thread factors each panel, for one readback. The next panel is updated
+ * and requested before the large update is enqueued, so that the GPU or the workers run that meanwhile.
  */
 export async function factorWithLookAhead(
   backend: Backend,
@@ -34,10 +28,10 @@ export async function factorWithLookAhead(
   const steps = diagonalSteps(a, blockSize);
   const request = (step?: DiagonalStep): Promise<HostMatrix> | undefined =>
     step && readBack(backend, method.hostBlock(step), { toHeap: true });
+  if (backend.engine.kind === 'gpu') scope.panels = { ran: 'cpu' };
   let fetched = request(steps[0]);
   for (const [index, step] of steps.entries()) {
     const host = await fetched!;
-
     const update = await method.factor(step, host);
     backend.write(host, method.hostBlock(step));
     scope.free(host);
@@ -47,10 +41,6 @@ export async function factorWithLookAhead(
     fetched = request(following);
     update.rest(width);
     backend.flush();
-    progress(1 - workLeft(a, step.start) / workLeft(a, 0));
+    progress(shareBefore(a, step));
   }
-}
-
-function workLeft({ rows, cols }: Block, start: number): number {
-  return (rows - start) * (cols - start) * (Math.min(rows, cols) - start);
 }

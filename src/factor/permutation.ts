@@ -2,6 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import { copyColumns } from '../backend/ops/copy-columns.js';
 import type { Block } from '../matrix/block.js';
 import { columnData, heightOf, indices, zeros, type Dense } from '../matrix/dense.js';
+import { laswp } from '../routines/lu.js';
 
 /** Where each of `length` rows came from, after rows i and pivots[i] were exchanged in turn. */
 export function permutationOf(pivots: Int32Array | undefined, length: number): number[] {
@@ -20,6 +21,19 @@ export function pivotsOf(order: readonly number[]): Int32Array {
     place[current[at]] = at;
     return at;
   });
+}
+
+/** {@link laswp} for pivots that are on the host. */
+export function exchangeRows(
+  backend: Backend,
+  a: Block,
+  pivots: Int32Array,
+  reverse = false,
+): void {
+  if (a.isEmpty || pivots.every((pivot, i) => pivot === i)) return;
+  const list = backend.allocatePivots(pivots);
+  laswp(backend, a, list, reverse);
+  backend.free(list);
 }
 
 /** Column j becomes the old column order[j]. Only the columns that move are touched. */

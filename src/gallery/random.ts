@@ -3,7 +3,7 @@ import { NO_PROGRESS } from '../context/progress.js';
 import { ArgumentError } from '../errors.js';
 import { multiplied } from '../factor/matmul.js';
 import { factorQr } from '../factor/qr/blocked.js';
-import { formQ } from '../factor/qr/reflectors.js';
+import { orgqr } from '../routines/reflectors.js';
 import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import { ComplexMatrix, Matrix, published, wrapped, type DtypeOptions } from '../matrix/matrix.js';
@@ -84,7 +84,7 @@ export function weightedBasis(
   return compute({}, gaussian, async ({ backend }) => {
     const factors = await factorQr(backend, await upload(backend, gaussian), NO_PROGRESS);
     const q = readerOf(
-      await readBack(backend, formQ(backend, factors, backend.allocate(rows, weights.length))),
+      await readBack(backend, orgqr(backend, factors, backend.allocate(rows, weights.length))),
     );
     // Only with a positive diagonal in R is the distribution uniform.
     const signed = factors.diagonal.map((entry, j) => (entry < 0 ? -weights[j] : weights[j]));

@@ -205,9 +205,8 @@ export async function restoredLeading(job: Job, fields: Fields): Promise<Bordere
   const order = fields.part('A').integer('cols');
   const b = await fields.matrix('A', { rows: order, dtype: 'f64', isComplex: job.isComplex });
   const [factors, leading] = [fields.part('factors'), new Map<Engine, LuFactors>()];
-  for (const engine of job.engine.dtype === 'f64'
-    ? [job.engine]
-    : [job.engine, job.runtime.cpu.f64])
+  const engines: Engine[] = job.engine.dtype === 'f64' ? [] : [job.runtime.cpu.f64];
+  for (const engine of [job.engine, ...engines])
     if (factors.has(engine.dtype))
       leading.set(
         engine,

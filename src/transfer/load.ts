@@ -30,6 +30,8 @@ export interface Loaded<S extends Storage = Storage> {
   sketch?: Sketch;
   /** The entries before their scaling, unless they came from the device. */
   matrix?: Dense;
+  /** Fills `block` from `matrix` once more, if there is that. */
+  reload?: () => Promise<unknown>;
 }
 
 export interface LoadOptions {
@@ -86,7 +88,8 @@ export async function load<S extends Storage>(
       ? await sketchOf(scope, await pacedRescale(scope, matrix, scaling))
       : sketchFrom(found);
   if (rowSizes) allowAsymmetry(sketch, rowSizes, scaling);
-  return { block, scaling, found, matrix, sketch };
+  const reload = (): Promise<unknown> => upload(backend, matrix, scaling, block);
+  return { block, scaling, found, matrix, sketch, reload };
 }
 
 /** The sketch is of both triangles, while the factors are of one. */

@@ -182,9 +182,10 @@ inModes(
       const rows = Array.from({ length: order }, (_, i) => i);
       pivots.forEach((pivot, i) => ([rows[i], rows[pivot]] = [rows[pivot], rows[i]]));
       const { block, expectToHold } = place(env.ops, a);
-      env.ops.swapRows(block, pivots);
+      const list = env.ops.allocatePivots(pivots);
+      env.ops.swapRows(block, list);
       await expectToHold(permuteRows(a, rows));
-      env.ops.swapRows(block, pivots, true);
+      env.ops.swapRows(block, list, true);
       await expectToHold(a);
     });
 

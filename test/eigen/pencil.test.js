@@ -15,7 +15,7 @@ import {
 } from 'trilith';
 import { randomOrthogonal } from 'trilith/gallery';
 import { multiply, randomComplex, ratio, unitarityRatio } from '../support/complex.js';
-import { inModes, isBrief, MODES, THREADS } from '../support/modes.js';
+import { inModes, panelsIn, isBrief, MODES, THREADS } from '../support/modes.js';
 import { expectSpectrum, HARD_MATRICES } from '../support/nonsymmetric.js';
 import {
   expectClose,
@@ -78,7 +78,12 @@ inModes('pencils', [...MODES, THREADS], (env) => {
   test('qz puts the selected eigenvalues first', async () => {
     const { alpha, selected, info } = await checkQz(a, b, env, (re) => re < 0);
     expect([...alpha.re].map((re) => re < 0)).toEqual([...alpha.re].map((_, k) => k < selected));
-    expect(info).toEqual({ backend: env.backend, precision: env.precision, method: 'qz' });
+    expect(info).toEqual({
+      backend: env.backend,
+      precision: env.precision,
+      method: 'qz',
+      panels: panelsIn(env),
+    });
   });
 
   test('eig gives small residuals on both sides, and the same values alone', async () => {

@@ -35,7 +35,8 @@ import { spyDevice } from '../support/spy-device.js';
 async function ratioOf(a, env) {
   const f = await lu(a, env.options);
   const [l, u] = [await f.L(), await f.U()];
-  expect(f.info).toEqual({ backend: env.backend, precision: env.precision, method: 'lu' });
+  const panels = env.backend === 'gpu' ? 'cpu' : undefined;
+  expect(f.info).toEqual({ backend: env.backend, precision: env.precision, method: 'lu', panels });
   expect(maxNorm(l.data)).toBeLessThanOrEqual(1);
   expect([l.dtype, u.dtype]).toEqual([env.dtype, env.dtype]);
   f.dispose();

@@ -86,7 +86,7 @@ inModes(
       ]) {
         const f = await kindsOf(12, { ...from.options, complex })[kind]();
         const g = await load(await f.save(), to.options);
-        expect(g.info).toEqual({ ...f.info, backend: to.backend });
+        expect(g.info).toEqual({ ...f.info, backend: to.backend, panels: undefined });
         expectAnswers(await answersOf(g, 12), await answersOf(f, 12), 300 * env.eps);
       }
     });

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ArgumentError, lstsq, Matrix, NonFiniteError, ShapeError } from 'trilith';
 import { kahan, randomOrthogonal, withSingularValues } from 'trilith/gallery';
-import { DOUBLE_MODES, inModes, isBrief, MODES } from '../support/modes.js';
+import { DOUBLE_MODES, inModes, panelsIn, isBrief, MODES } from '../support/modes.js';
 import {
   expectClose,
   integerMatrix,
@@ -77,6 +77,7 @@ inModes('lstsq', [...MODES, DOUBLE_MODES[0]], (env) => {
       backend: env.backend,
       precision: env.dtype === 'f32' ? 'single' : 'mixed',
       method: 'qr',
+      panels: panelsIn(env),
     };
     if (rank === 270) expect(result.info).toEqual(refined);
     else

@@ -3,7 +3,7 @@ import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { createContext } from 'trilith';
 import { SHARING } from '../../src/backend/cpu/work-queue.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backend/gpu/tuning.js';
-import { deviceOf } from './devices.js';
+import { CHOSEN_KIND, deviceOf } from './devices.js';
 import { IS_LONG_RUN } from './long.js';
 
 export const GPU = { name: 'GPU f32', backend: 'gpu', dtype: 'f32' };
@@ -26,6 +26,7 @@ export const AS_IF_LARGE = {
   name: 'GPU f32, as if large',
   tuning: { ...SOFTWARE_TUNING, largeOrder: 0 },
 };
+export const GPU_PANELS = { ...GPU, name: 'GPU f32, panels on the GPU', panels: 'gpu' };
 export const THREADS = { ...CPU_DOUBLE, name: 'CPU f64, threads', threads: 3 };
 export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
 export const withBlockSize = (size, modes = MODES) =>
@@ -61,7 +62,7 @@ function sharedDevice(kind) {
 }
 
 export function useMode(mode) {
-  const { backend, dtype, blockSize, maxBindingSize, tuning, threads, double } = mode;
+  const { backend, dtype, blockSize, maxBindingSize, tuning, threads, double, panels } = mode;
   const precision = dtype === 'f32' ? 'single' : 'double';
   const env = { mode, backend, dtype, precision, eps: EPSILON[dtype] };
 
@@ -70,6 +71,7 @@ export function useMode(mode) {
     env.context = await createContext({
       backend,
       double,
+      panels,
       device,
       blockSize,
       maxBindingSize,
@@ -106,3 +108,10 @@ export const ordersFor = (env) => [
   ...(isBrief(env) && env.mode !== GPU ? [] : [255, 256]),
   env.mode.double && !IS_LONG_RUN ? 65 : 257,
 ];
+
+/** What `info.panels` says of a factorization in this mode. On a chosen kind of device the cost model decides. */
+export function panelsIn({ backend, mode }) {
+  if (backend !== 'gpu') return undefined;
+  if (mode.double) return 'cpu';
+  return mode.panels ?? ((mode.device ?? CHOSEN_KIND) ? expect.stringMatching(/^[cg]pu$/) : 'cpu');
+}

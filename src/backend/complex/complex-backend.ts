@@ -88,6 +88,10 @@ export class ComplexBackend implements Backend {
     );
   }
 
+  allocatePivots(values: Int32Array): Block {
+    return this.real.allocatePivots(values);
+  }
+
   free(...blocks: Block[]): void {
     this.real.free(...blocks);
   }
@@ -163,7 +167,7 @@ export class ComplexBackend implements Backend {
     );
   }
 
-  swapRows(a: Block, pivots: Int32Array, reverse?: boolean): void {
+  swapRows(a: Block, pivots: Block, reverse?: boolean): void {
     for (const plane of a.planes) this.real.swapRows(plane, pivots, reverse);
   }
 

@@ -30,6 +30,7 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
     dtype,
     bindingEntries: Infinity,
     largeOrder: 640,
+    panels: 'cpu',
     blockSize,
     bandShape,
     open: (scope) => new CpuBackend(engine, scope),
@@ -80,6 +81,12 @@ export class CpuBackend implements HostBackend {
 
   allocate(rows: number, cols: number): HostBlock {
     return Block.of(this.scope.host(rows, cols, this.dtype));
+  }
+
+  allocatePivots(values: Int32Array): HostBlock {
+    const list = this.scope.host(values.length, 1, 'f32');
+    new Int32Array(heap().buffer, list.address, values.length).set(values);
+    return Block.of(list);
   }
 
   free(...blocks: HostBlock[]): void {
@@ -144,17 +151,20 @@ export class CpuBackend implements HostBackend {
     });
   }
 
-  swapRows(a: HostBlock, pivots: Int32Array, reverse = false): void {
+  swapRows(a: HostBlock, pivots: HostBlock, reverse = false): void {
     const { applySwaps } = coreKernels(this.dtype);
-    const [first, end] = reverse ? [pivots.length - 1, -1] : [0, pivots.length];
-    const list = this.scope.host(pivots.length, 1, 'f32');
-    new Int32Array(heap().buffer, list.address, pivots.length).set(pivots);
+    // The kernel counts rows as the pivots do, from that of their storage's first entry.
+    const [top, bottom] = [pivots.storageRow, pivots.storageRow + pivots.rows];
+    const [first, end] = reverse ? [bottom - 1, top - 1] : [top, bottom];
+    const list = pivots.storage.address;
     this.inColumnSteps(
       a,
-      (part) => stepOf(applySwaps, part.cols, ...located(part), list.address, first, end),
-      4 * pivots.length,
+      (part) => {
+        const [address, down, across] = located(part);
+        return stepOf(applySwaps, part.cols, address - top * down, down, across, list, first, end);
+      },
+      4 * pivots.rows,
     );
-    this.free(Block.of(list));
   }
 
   gemm(

@@ -2,6 +2,7 @@ import { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { solveByHalves } from '../../matrix/halving.js';
+import { Matrix } from '../../matrix/matrix.js';
 import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
 import type { Audit, Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
@@ -37,6 +38,15 @@ export class GpuBackend implements Backend {
 
   allocate(rows: number, cols: number): Block {
     return Block.of(this.scope.own(this.work.allocate(rows, cols)));
+  }
+
+  allocatePivots(values: Int32Array): Block {
+    const [list, entries] = [this.allocate(values.length, 1), Matrix.zeros(values.length, 1, this)];
+    // In f64 an index fills the first word of its entry.
+    const [words, step] = [new Int32Array(entries.data.buffer), this.work.entryBytes / 4];
+    values.forEach((value, i) => (words[i * step] = value));
+    this.write(entries, list);
+    return list;
   }
 
   free(...blocks: Block[]): void {
@@ -95,7 +105,7 @@ export class GpuBackend implements Backend {
     );
   }
 
-  swapRows(a: Block, pivots: Int32Array, reverse = false): void {
+  swapRows(a: Block, pivots: Block, reverse = false): void {
     if (!a.isEmpty) swapRows(this.work, a, pivots, reverse);
   }
 

@@ -12,7 +12,7 @@ import { Meter } from './meter.js';
 import { Poller } from './poller.js';
 import type { SharedGpu } from './shared.js';
 import { Submitter } from './submitter.js';
-import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
+import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning, type Speeds } from './tuning.js';
 
 /** Kernels index with signed 32-bit integers, and drivers are shaky past 2 GiB. */
 const MAX_BINDING_BYTES = 2 ** 30;
@@ -24,6 +24,7 @@ export interface GpuSettings {
   device?: GPUDevice;
   blockSize?: number;
   maxBindingSize?: number;
+  panels?: Engine['panels'];
 }
 
 /** Sets a device up, follows its health, and opens a backend on it for each call. */
@@ -93,6 +94,17 @@ export class GpuEngine implements SharedGpu {
     return (
       this.settings.blockSize ?? (order < 8 * blockSize ? roundDown(blockSize / 2, 32) : blockSize)
     );
+  }
+
+  /** The panel kernels are for f32 alone. */
+  get panels(): Engine['panels'] {
+    const { panels = 'auto' } = this.settings;
+    return this.dtype === 'f64' ? 'cpu' : panels;
+  }
+
+  /** Undefined for a software adapter, whose times say nothing of what a step costs a GPU. */
+  get speeds(): Speeds | undefined {
+    return this.adapter.isSoftware ? undefined : (this.tuning.speeds ?? HARDWARE_TUNING.speeds);
   }
 
   get largeOrder(): number {

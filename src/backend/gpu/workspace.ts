@@ -17,7 +17,7 @@ export const INBOX_ENTRIES = 2 ** 18;
 const OUTGROWN_BYTES = 2 ** 19;
 
 type ScratchName =
-  'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle' | 'planes';
+  'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle' | 'planes' | 'panel';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
 export class Workspace {

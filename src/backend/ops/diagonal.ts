@@ -42,15 +42,19 @@ const setInPlane = /* @__PURE__ */ operation({
     cpu.free(row);
   },
   gpu(gpu, target: Block, values: ArrayLike<number>): void {
-    const square = target.isTransposed ? target.transposed : target;
     const entries = (gpu.dtype === 'f32' ? Float32Array : Float64Array).from(values);
-    for (const [from, to] of columnParts(entries.length, square.colRange(0, entries.length))) {
-      // The diagonal as one row, with a longer stride.
-      const { slab, offset, across } = regionOf(square.view(from, from));
-      const row = new GpuStorage(gpu.dtype, 1, to - from, across + 1, to - from, [
-        { ...slab, firstEntry: offset },
-      ]);
-      gpu.write(new Matrix(1, to - from, entries.subarray(from, to)), Block.of(row));
-    }
+    for (const [from, row] of diagonalRuns(target.view(0, 0, entries.length, entries.length)))
+      gpu.write(new Matrix(1, row.cols, entries.subarray(from, from + row.cols)), row);
   },
 });
+
+/** The diagonal of a real square on a GPU as rows with a long stride, one for each slab, and where each begins. */
+export function diagonalRuns(given: Block): [from: number, row: Block][] {
+  const square = given.isTransposed ? given.transposed : given;
+  return columnParts(square.cols, square).map(([from, to]) => {
+    const { slab, offset, across } = regionOf(square.view(from, from));
+    const slabs = [{ ...slab, firstEntry: offset }];
+    const { dtype } = square.storage;
+    return [from, Block.of(new GpuStorage(dtype, 1, to - from, across + 1, to - from, slabs))];
+  });
+}

@@ -25,3 +25,8 @@ export function operation<Args extends unknown[], Result>(
 export function locatedAll(...blocks: Block[]): ReturnType<typeof located>[] {
   return (blocks as HostBlock[]).map(located);
 }
+
+/** A copy between two blocks of one format, for a half, whose backend is real. */
+export function copyPlanes(real: Backend, source: Block, target: Block): void {
+  source.planes.forEach((plane, part) => real.copy(plane, target.planes[part]));
+}

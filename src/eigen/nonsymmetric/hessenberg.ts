@@ -9,7 +9,7 @@ import {
 } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
 import type { Work } from '../../context/work.js';
-import { formQ, Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
+import { orgqr, Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { ranges } from '../../matrix/dense.js';
@@ -119,7 +119,7 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
       const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
       const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
       const H = await readBack(backend, block);
-      const Q = await readBack(backend, formQ(backend, q, block));
+      const Q = await readBack(backend, orgqr(backend, q, block));
       if (sketch) {
         const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
         await confirmHessenberg(

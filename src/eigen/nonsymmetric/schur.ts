@@ -1,7 +1,7 @@
 import { compute, type Job } from '../../context/job.js';
 import { matrixCall, resultFormat, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
-import { formQ } from '../../factor/qr/reflectors.js';
+import { orgqr } from '../../routines/reflectors.js';
 import { placeAt } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
@@ -66,7 +66,7 @@ export async function toSchurForm(
       const rotated = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
       await confirmHessenberg(backend, 'Hessenberg form', h, sketch, rotated);
     }
-    const vectors = wantsVectors ? { backend, z: formQ(backend, q, block), sketch } : undefined;
+    const vectors = wantsVectors ? { backend, z: orgqr(backend, q, block), sketch } : undefined;
     backend.free(q.y, q.t);
     await backend.catchUp();
     return new SchurForm(job.cpu(backend.dtype), h, vectors);

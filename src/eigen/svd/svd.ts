@@ -8,7 +8,8 @@ import {
 } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { applyQInSteps, type Reflectors } from '../../factor/qr/reflectors.js';
+import { takeSteps } from '../../factor/gpu-panels.js';
+import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
@@ -145,7 +146,11 @@ export async function scaledSvd(
             applySweeps(backend, sweeps[side], z, progress),
           );
         await stage('vectors to dense', sweeps ? 0.1 : 0.2, (progress) =>
-          applyQInSteps(backend, reflectors, z.rowRange(z.rows - reflectors.y.rows), progress),
+          takeSteps(
+            backend,
+            ormqrSteps(backend, reflectors, z.rowRange(z.rows - reflectors.y.rows)),
+            progress,
+          ),
         );
       }
       const long = qr
@@ -197,6 +202,6 @@ async function lengthen(
   const result = backend.allocate(q.y.rows, cols);
   backend.fill(result, 0, 1);
   backend.copy(u, result.view(0, 0, u.rows, u.cols));
-  await applyQInSteps(backend, q, result, progress);
+  await takeSteps(backend, ormqrSteps(backend, q, result), progress);
   return result;
 }

@@ -2,7 +2,7 @@ import type { Backend } from '../../backend/backend.js';
 import { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
 import { factorQrPanel } from '../../factor/qr/panel.js';
-import { Reflecting, type Reflectors } from '../../factor/qr/reflectors.js';
+import { Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
 import { readBack } from '../../transfer/download.js';
 import { Band } from '../band.js';

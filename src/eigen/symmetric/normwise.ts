@@ -4,7 +4,8 @@ import { realBackend, type Backend } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
 import { compute } from '../../context/job.js';
 import { resultFormat, type Info, type SymmetricOptions } from '../../context/options.js';
-import { applyQInSteps } from '../../factor/qr/reflectors.js';
+import { takeSteps } from '../../factor/gpu-panels.js';
+import { ormqrSteps } from '../../routines/reflectors.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
@@ -120,7 +121,7 @@ export async function normwiseSpectrum(
           applySweeps(backend, sweeps[0], z, progress),
         );
       await stage('vectors to dense', sweeps ? 0.2 : 0.45, (progress) =>
-        applyQInSteps(backend, q, z.rowRange(z.rows - q.y.rows), progress),
+        takeSteps(backend, ormqrSteps(backend, q, z.rowRange(z.rows - q.y.rows)), progress),
       );
       const standard = sketch && (await readBack(backend, z));
       if (standard) await confirmVectors(backend, sketch, solved.values, standard, standard);

@@ -3,7 +3,7 @@ import { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
 import { factorWithLookAhead, type PanelSteps } from '../../factor/look-ahead.js';
 import { factorQrPanel } from '../../factor/qr/panel.js';
-import type { Reflectors } from '../../factor/qr/reflectors.js';
+import type { Reflectors } from '../../routines/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { denseColumns, ranges } from '../../matrix/dense.js';
 import { readBack } from '../../transfer/download.js';

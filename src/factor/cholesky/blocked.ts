@@ -1,49 +1,74 @@
-import type { Backend } from '../../backend/backend.js';
+import { CheckFailure, type Backend } from '../../backend/backend.js';
+import { allocateStatus } from '../../backend/panels/status.js';
 import type { Progress } from '../../context/progress.js';
+import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
+import { realPart } from '../../matrix/scalar.js';
+import { choleskyUpdate, potrfSteps, potrs } from '../../routines/cholesky.js';
 import { productOfTriangles, type Factors, type TriangularPart } from '../factors.js';
+import { Outcome, takesGpuPanels, takeSteps } from '../gpu-panels.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { factorCholeskyBlock } from './panel.js';
 
+export function hasGpuCholesky(backend: Backend, a: Block): boolean {
+  return takesGpuPanels(backend, 'cholesky', a, backend.engine.blockSize(a.rows));
+}
+
 /**
- * Overwrites the lower triangle of `a` with L. Only the diagonal blocks visit the host. `diagonal` gets that of L,
- * and after a failure ends with the pivot that is not positive.
+ * Overwrites the lower triangle of `a` with L. `diagonal` gets that of L, and after a failure has the
+ * pivot that is not positive.
  */
 export async function factorCholesky(
   backend: Backend,
   a: Block,
   progress: Progress,
   diagonal: Float64Array = new Float64Array(a.rows),
+  isOnGpu = hasGpuCholesky(backend, a),
 ): Promise<Factors> {
-  await factorWithLookAhead(backend, a, progress, {
-    hostBlock: ({ a11 }) => a11,
-    factor({ start, a11, a21, a22 }, block) {
-      try {
-        factorCholeskyBlock(block, start);
-      } finally {
-        diagonal.set(diagonalOf(block), start);
-      }
-
-      return {
-        next(width) {
-          backend.trsm(a11.adjoint, a21, { side: 'right', triangle: 'upper' });
-          backend.syrk(-1, a21.rowRange(0, width), 1, a22.quadrants(width).a11);
-        },
-        rest(width) {
-          const [near, far] = a21.splitRows(width);
-          const trailing = a22.quadrants(width);
-
-          backend.gemm(-1, far, near.adjoint, 1, trailing.a21);
-          backend.syrk(-1, far, 1, trailing.a22);
-        },
-      };
-    },
-  });
+  await (isOnGpu ? withGpuPanels : withHostPanels)(backend, a, progress, diagonal);
   return choleskyFactors(a, diagonal);
 }
 
-/** L and Lᵀ, for an L that may be taller than wide. */
+/** Only the diagonal blocks visit the host. */
+function withHostPanels(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+  diagonal: Float64Array,
+): Promise<void> {
+  return factorWithLookAhead(backend, a, progress, {
+    hostBlock: ({ a11 }) => a11,
+    factor(step, block) {
+      try {
+        factorCholeskyBlock(block, step.start);
+      } finally {
+        diagonal.set(diagonalOf(block), step.start);
+      }
+      return choleskyUpdate(backend, step);
+    },
+  });
+}
+
+async function withGpuPanels(
+  backend: Backend,
+  a: Block,
+  progress: Progress,
+  diagonal: Float64Array,
+): Promise<void> {
+  const [outcome, status] = [new Outcome(backend, a.rows, 2), allocateStatus(backend)];
+  await takeSteps(backend, potrfSteps(backend, a, status), progress);
+  const [reported, roots] = [outcome.add(status), outcome.addDiagonals([a], true)];
+  backend.free(status);
+  await outcome.read();
+  const [failure] = reported();
+  diagonal.set(roots().map(realPart));
+  if (failure > 0) throw new NotPositiveDefiniteError(failure);
+  if (!(failure === 0 && diagonal.every((root) => root > 0)))
+    throw new CheckFailure('The GPU skipped part of its work.');
+}
+
+/** L and Lᴴ, for an L that may be taller than wide. */
 export function choleskyParts(l: Block): TriangularPart[] {
   return [
     { block: l, triangle: 'lower' },
@@ -51,7 +76,7 @@ export function choleskyParts(l: Block): TriangularPart[] {
   ];
 }
 
-const CHOLESKY = /* @__PURE__ */ productOfTriangles(choleskyParts);
+const CHOLESKY = /* @__PURE__ */ productOfTriangles(choleskyParts, potrs);
 
 export function choleskyFactors(l: Block, diagonal: Float64Array, pivots?: Int32Array): Factors {
   const terms = new Float64Array(2 * diagonal.length);

@@ -11,35 +11,50 @@ import {
   sumOf,
 } from '../../transfer/probe.js';
 import { equationOf, type Factors } from '../factors.js';
-import { choleskyParts, factorCholesky } from './blocked.js';
+import { withHybridInReserve, type Reload } from '../gpu-panels.js';
+import { choleskyParts, factorCholesky, hasGpuCholesky } from './blocked.js';
 import { factorCholeskyBlock } from './panel.js';
 
-/** {@link factorCholesky}, whose factor or refusal is checked against the sketch of `a`, if any. */
+export interface CholeskyChoices {
+  /** As for {@link factorCholesky}. */
+  readonly diagonal?: Float64Array;
+  readonly reload?: Reload;
+}
+
+/** {@link factorCholesky}, whose factor or refusal is verified against the sketch of `a`, if there is one. */
 export async function checkedCholesky(
   backend: Backend,
   a: Block,
   progress: Progress,
   sketch?: Sketch,
-  diagonal?: Float64Array,
+  { diagonal, reload }: CholeskyChoices = {},
 ): Promise<Factors> {
-  const factors = await factorCholesky(backend, a, progress, diagonal).catch(async (error) => {
-    if (sketch && error instanceof NotPositiveDefiniteError)
-      await confirmBreakdown(backend, a, sketch, error.order);
-    throw error;
-  });
-  if (sketch)
-    confirmFactors(
-      backend,
-      'Cholesky factorization',
-      (await equationOf(backend, factors)).image,
-      sketch,
-      roundingsOf(a.rows),
-    );
+  const hybrid = (): Promise<Factors> =>
+    factorCholesky(backend, a, progress, diagonal, false).catch(async (error) => {
+      if (sketch && error instanceof NotPositiveDefiniteError)
+        await verifyBreakdown(backend, a, sketch, error.order);
+      throw error;
+    });
+  // The GPU's panels go on past a failure, and so leave nothing by which to verify it.
+  const onGpu = (): Promise<Factors | string> =>
+    factorCholesky(backend, a, progress, diagonal, true).catch((error) => {
+      if (!(error instanceof NotPositiveDefiniteError)) throw error;
+      return "the GPU's panels met a pivot that is not positive";
+    });
+  const factors = await (hasGpuCholesky(backend, a)
+    ? withHybridInReserve(backend, a, reload, { onGpu, hybrid })
+    : hybrid());
+  if (sketch) await verifyCholesky(backend, factors, sketch);
   return factors;
 }
 
+async function verifyCholesky(backend: Backend, factors: Factors, sketch: Sketch): Promise<void> {
+  const [{ image }, [l]] = [await equationOf(backend, factors), factors.blocks];
+  confirmFactors(backend, 'Cholesky factorization', image, sketch, roundingsOf(l.rows));
+}
+
 /** The matrix is to blame only if the columns done, with what remains, still add up to it. */
-async function confirmBreakdown(
+async function verifyBreakdown(
   backend: Backend,
   a: Block,
   sketch: Sketch,

@@ -8,7 +8,7 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
-import { panelWork } from '../../context/work.js';
+import { factorWork } from '../../context/work.js';
 import { NotPositiveDefiniteError, NotSymmetricError } from '../../errors.js';
 import { checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import {
@@ -318,7 +318,13 @@ export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Prom
     symmetricScaling(pivoting ? new Float64Array(a.rows).fill(maxAbs(maxima)) : diagonalOf(matrix));
   return compute(
     options,
-    { dtype, isComplex, work: panelWork(a.rows ** 3 / 3, a), source: a, cpuOnly: pivoting },
+    {
+      dtype,
+      isComplex,
+      work: factorWork('cholesky', a.rows ** 3 / 3, a),
+      source: a,
+      cpuOnly: pivoting,
+    },
     async (job) => {
       const loading = { scalingFor, symmetric: options, isDefinite: !pivoting };
       if (pivoting) return pivotedCholesky(job, a, await load(job.cpu(dtype), a, loading), options);

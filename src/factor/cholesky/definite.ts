@@ -1,8 +1,8 @@
 import type { Backend } from '../../backend/backend.js';
+import { diagonalRuns } from '../../backend/ops/diagonal.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import { diagonalSteps } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
@@ -21,9 +21,6 @@ import {
 import { slightBreakdown } from './breakdown.js';
 import { checkedCholesky } from './checked.js';
 
-/** Blocks this wide carry a diagonal that is on a device to the host. */
-const STRIP = 32;
-
 /** The diagonal of a loaded matrix, before it is factored. */
 export async function definiteUnits(
   backend: Backend,
@@ -37,15 +34,12 @@ export async function definiteUnits(
         timesPowerOfTwo(entry, 2 * (scaling.rows?.[i] ?? 0)),
       ),
     };
-  const strip = backend.allocate(STRIP, block.cols);
-  for (const { start, a11 } of diagonalSteps(block, STRIP))
-    backend.copy(a11, strip.view(0, start, a11.rows, a11.cols));
+  const strip = backend.allocate(1, block.cols);
+  for (const [from, run] of diagonalRuns(block))
+    backend.copy(run, strip.colRange(from, from + run.cols));
   const { data } = await readBack(backend, strip);
   backend.free(strip);
-  return {
-    ...units,
-    sizes: new Float64Array(block.cols).map((_, j) => data[(j % STRIP) + j * STRIP]),
-  };
+  return { ...units, sizes: Float64Array.from(data) };
 }
 
 /** Factors a loaded matrix, and keeps what a verdict on it needs. */
@@ -61,7 +55,8 @@ export async function factorDefinite(
   const diagonal = new Float64Array(units.sizes.length);
   let factors: Factors;
   try {
-    factors = await checkedCholesky(backend, loaded.block, progress, loaded.sketch, diagonal);
+    const { block, sketch, reload } = loaded;
+    factors = await checkedCholesky(backend, block, progress, sketch, { diagonal, reload });
   } catch (error) {
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
     throw slightBreakdown(error.order, diagonal, units.sizes, backend.dtype) ?? error;

@@ -20,7 +20,7 @@ import { unitVector } from '../change.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import type { Factors } from '../factors.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
-import { permutationOf } from '../permutation.js';
+import { exchangeRows, permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
@@ -86,7 +86,7 @@ async function withoutLostPivots(
         backend.trsm(l.view(0, 0, k + 1, k + 1).adjoint, v.rowRange(0, k + 1), {
           triangle: 'upper',
         });
-        backend.swapRows(v, pivots, true);
+        exchangeRows(backend, v, pivots, true);
         return readBack(backend, v);
       },
     }));

@@ -10,6 +10,7 @@ import { checkSize } from '../../matrix/dtype.js';
 import { promoted } from '../../matrix/planes.js';
 import { columnScaling } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
+import { orgqr } from '../../routines/reflectors.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
@@ -25,7 +26,7 @@ import { sourceOf } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
 import { factorQr } from '../qr/blocked.js';
 import { factorPivotedQr } from '../qr/pivoted.js';
-import { formQ } from '../qr/reflectors.js';
+
 import { onCpu, step } from './steps.js';
 
 /** Column j of Q·R is column order[j] of A. */
@@ -55,7 +56,7 @@ export function explicitQr(
     const factors = pivoted ?? (await factorQr(backend, block, NO_PROGRESS));
     const order = pivoted?.permutation ?? indices(cols);
     const [q, r] = await Promise.all([
-      readBack(backend, formQ(backend, factors, backend.allocate(rows, width))),
+      readBack(backend, orgqr(backend, factors, backend.allocate(rows, width))),
       readBack(backend, factors.r),
     ]);
     if (sketch) await verifyExplicitQr(backend, sketch, { q, r, order });

@@ -79,7 +79,7 @@ export async function step<T>(
   if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype] * (isComplex ? 2 : 1));
   else if (dtype === view.root.engine.dtype) view.root.helper = engine;
 
-  const resources = scope['resources'];
+  const resources = scope.resources;
   const older = new Set(resources);
   const release = async (): Promise<void> => {
     // Operations that still wait may use these matrices. A device's workspace serves the later steps too.

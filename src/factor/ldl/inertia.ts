@@ -5,7 +5,7 @@ import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
-import { permutationOf } from '../permutation.js';
+import { exchangeRows, permutationOf } from '../permutation.js';
 import type { Factored } from '../verdict.js';
 import { inertiaOf, type Inertia, type Pivot } from './block-diagonal.js';
 import type { FreshLdl } from './blocked.js';
@@ -45,7 +45,7 @@ export async function inertiaAgainst(
         Matrix.fromFunction(packed.rows, order, (i, j) => +(i === row + j)),
       );
       backend.trsm(packed.adjoint, block, { triangle: 'upper', unitDiagonal: true });
-      backend.swapRows(block, pivots.rows, true);
+      exchangeRows(backend, block, pivots.rows, true);
       return readBack(backend, block);
     },
   });

@@ -9,6 +9,7 @@ import { negative, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { signedTerms, termsFrom, type Factors, type Kind } from '../factors.js';
+import { exchangeRows } from '../permutation.js';
 import { factorLu, type LuFactors } from './blocked.js';
 import { factorLuPanel } from './panel.js';
 
@@ -44,7 +45,7 @@ function partsOf(packed: Block, n: number, { start, end }: BorderStep, b: Block)
 
 function replay(backend: Backend, packed: Block, n: number, step: BorderStep, b: Block): void {
   const [l, multipliers, top, border] = partsOf(packed, n, step, b);
-  backend.swapRows(b.rowRange(step.start), step.pivots);
+  exchangeRows(backend, b.rowRange(step.start), step.pivots);
   backend.trsm(l, top, UNIT_LOWER);
   backend.gemm(-1, multipliers, top, 1, border);
 }
@@ -57,18 +58,18 @@ export const BORDERED: Kind = {
     if (!adjoint) {
       backend.trsm(a11, head, UNIT_LOWER);
       for (const step of steps) replay(backend, packed, n, step, b);
-      backend.swapRows(border, cornerPivots);
+      exchangeRows(backend, border, cornerPivots);
       backend.trsm(a22, border, UNIT_LOWER);
       return backend.trsm(u, b, { triangle: 'upper' });
     }
     backend.trsm(u.adjoint, b, { triangle: 'lower' });
     backend.trsm(a22.adjoint, border, UNIT_UPPER);
-    backend.swapRows(border, cornerPivots, true);
+    exchangeRows(backend, border, cornerPivots, true);
     for (const step of steps.toReversed()) {
       const [l, multipliers, top] = partsOf(packed, n, step, b);
       backend.gemm(-1, multipliers.adjoint, border, 1, top);
       backend.trsm(l.adjoint, top, UNIT_UPPER);
-      backend.swapRows(b.rowRange(step.start), step.pivots, true);
+      exchangeRows(backend, b.rowRange(step.start), step.pivots, true);
     }
     backend.trsm(a11.adjoint, head, UNIT_UPPER);
   },
@@ -99,7 +100,7 @@ export async function factorBordered(
   }));
   const matrix = packed.rowRange(0, order);
   const terms: Scalar[] = [];
-  backend.swapRows(matrix.colRange(n), leading.pivots.rows);
+  exchangeRows(backend, matrix.colRange(n), leading.pivots.rows);
   backend.trsm(matrix.view(0, 0, n, n), matrix.view(0, n, n), UNIT_LOWER);
   for (const step of steps) {
     const { start, end } = step;

@@ -6,9 +6,9 @@ import {
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
-import { panelWork } from '../../context/work.js';
+import { factorWork, panelWork } from '../../context/work.js';
 import { LimitError } from '../../errors.js';
-import { checkSquare } from '../../matrix/checks.js';
+import { checkChoice, checkSquare } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
@@ -25,6 +25,16 @@ import { readVector } from '../updating.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';
 import { checkedLu, type LuFactors } from './blocked.js';
 import { luWithProduct } from './update.js';
+
+/** The options of {@link lu}. */
+export interface LuOptions extends ComputeOptions {
+  /**
+   * `'partial'` (the default) keeps every entry of L within 1. `'tournament'` lets a GPU choose the pivots
+   * with no readback, and entries of L then reach up to 16. Where entries would grow more, or the panels
+   * run on the CPU, it is partial pivoting too.
+   */
+  pivoting?: 'partial' | 'tournament';
+}
 
 /** The result of {@link lu}. */
 export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, M> {
@@ -88,10 +98,10 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
 
 export function lu<A extends AnyInput>(
   A: IfComplex<[A], A>,
-  options?: ComputeOptions,
+  options?: LuOptions,
 ): Promise<LuFactorization<ComplexMatrix>>;
 /**
- * LU factorization with partial pivoting, of any shape. A singular matrix has one too.
+ * LU factorization with row pivoting, of any shape. A singular matrix has one too.
  *
  * @example
  * const f = await lu([[1, 2], [4, 4]]);
@@ -99,10 +109,14 @@ export function lu<A extends AnyInput>(
  * (await f.U()).toArray(); // => [[4, 4], [0, 1]]
  * f.dispose();
  */
-export function lu(A: MatrixLike, options?: ComputeOptions): Promise<LuFactorization>;
-export async function lu(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
-  checkOptions(options, 'lu(A), and then its solve(b)');
-  return luOrOverflow(await readSource(A, 'A', options), options, false);
+export function lu(A: MatrixLike, options?: LuOptions): Promise<LuFactorization>;
+export async function lu(A: AnyInput, options: LuOptions = {}): Promise<unknown> {
+  // A flag, as `qr` and `cholesky` take, is only warned of.
+  const pivoting = typeof options?.pivoting === 'string' ? options.pivoting : undefined;
+  const keys = pivoting === options?.pivoting ? ['pivoting'] : [];
+  checkOptions(options, 'lu(A, { pivoting }), and then its solve(b)', keys);
+  checkChoice('pivoting', pivoting, ['partial', 'tournament']);
+  return luOrOverflow(await readSource(A, 'A', options), options, false, pivoting);
 }
 
 /** With `mayOverflow` U may be of no use, which suits a caller who needs only what a twin can give. */
@@ -110,44 +124,40 @@ export async function luOrOverflow(
   a: Source,
   options: ComputeOptions,
   mayOverflow: boolean,
+  pivoting: LuOptions['pivoting'] = 'partial',
 ): Promise<LuFactorization> {
   const { dtype, isComplex } = resultFormat(options, a);
   const flops = (2 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
-  return compute(
-    options,
-    { dtype, isComplex, work: panelWork(flops, a), source: a },
-    async (job) => {
-      const { backend } = job;
-      // Scaling columns changes neither the pivots nor L.
-      const loaded = await load(backend, a, { scalingFor: columnScaling });
-      const { block, scaling, found, sketch } = loaded;
-      const factors = await checkedLu(backend, block, job.progress, sketch);
-      const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
-      const growth = await growthOf(backend, block, maxima);
-      if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
-        throw new LimitError(
-          `The entries of U overflow ${dtype}. Use solve, or a QR factorization.`,
-        );
-      }
+  const work = pivoting === 'partial' ? panelWork(flops, a) : factorWork('lu', flops, a);
+  return compute(options, { dtype, isComplex, work, source: a }, async (job) => {
+    const { backend } = job;
+    // Scaling columns changes neither the pivots nor L.
+    const loaded = await load(backend, a, { scalingFor: columnScaling });
+    const { block, scaling, found, sketch, reload } = loaded;
+    const factors = await checkedLu(backend, block, job.progress, sketch, { pivoting, reload });
+    const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
+    const growth = await growthOf(backend, block, maxima);
+    if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
+      throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
+    }
 
-      const isGrown = hasGrown(growth, a.rows);
-      const units = { ...columnUnits(found, scaling), noise: isGrown ? growth || Infinity : FRESH };
-      const isDoubtful =
-        isGrown ||
-        hasBadUnits(found) ||
-        hasWeakPivot(
-          factors.terms.map((pivot, j) => pivot / maxima[j]),
-          dtype,
-        );
-      const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
-      return new LuFactorization(job, 'lu', {
-        factors,
-        scaling,
-        units,
-        norm: oneNormOf(found),
-        twinOf,
-        ...kept,
-      });
-    },
-  );
+    const isGrown = hasGrown(growth, a.rows);
+    const units = { ...columnUnits(found, scaling), noise: isGrown ? growth || Infinity : FRESH };
+    const isDoubtful =
+      isGrown ||
+      hasBadUnits(found) ||
+      hasWeakPivot(
+        factors.terms.map((pivot, j) => pivot / maxima[j]),
+        dtype,
+      );
+    const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
+    return new LuFactorization(job, 'lu', {
+      factors,
+      scaling,
+      units,
+      norm: oneNormOf(found),
+      twinOf,
+      ...kept,
+    });
+  });
 }

@@ -25,7 +25,7 @@ import { surveyBlock } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, withRoomFor, withUpperScaled } from '../change.js';
 import { scalarTerms } from '../factors.js';
-import { permutationOf, pivotsOf } from '../permutation.js';
+import { exchangeRows, permutationOf, pivotsOf } from '../permutation.js';
 import { upperLengths } from '../retained.js';
 import { addToRow } from '../updating.js';
 import type { Factored } from '../verdict.js';
@@ -132,7 +132,7 @@ async function updatedLu(
   const a = copyOf(backend, old.blocks[0]);
   const permutation = permutationOf(old.pivots.rows, order);
   const solved = await upload(backend, x);
-  backend.swapRows(solved, old.pivots.rows);
+  exchangeRows(backend, solved, old.pivots.rows);
   backend.trsm(a, solved, { triangle: 'lower', unitDiagonal: true });
   const w = scalarsOf(await readBack(backend, solved));
   const [subdiagonal, diagonal] = [0, 1].map(() => new Array<Scalar>(order).fill(0));
@@ -154,7 +154,7 @@ async function updatedLu(
       diagonal.splice(start, a11.rows, ...diagonalScalars(packed));
       mixColumns(backend, a21, window.lMixes, backwards);
       mixColumns(backend, a12.transposed, window.uMixes, backwards);
-      backend.swapRows(a.view(start, 0, a11.rows, start), pivotsOf(rows));
+      exchangeRows(backend, a.view(start, 0, a11.rows, start), pivotsOf(rows));
       permutation.splice(start, rows.length, ...rows.map((row) => permutation[start + row]));
       progress(backwards ? 0.45 * (1 - start / order) : 0.45 * (1 + last / order));
     }

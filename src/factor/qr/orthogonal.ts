@@ -9,7 +9,7 @@ import { times, type Scalar } from '../../matrix/scalar.js';
 import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { factorQr, type HouseholderQr } from './blocked.js';
-import { applyQ, formQ, type Reflectors } from './reflectors.js';
+import { ormqr, orgqr, type Reflectors } from '../../routines/reflectors.js';
 
 export interface Orthogonal {
   readonly rows: number;
@@ -45,12 +45,12 @@ export async function sketchQr(
 export function fromReflectors(factors: Reflectors & { signs: Scalar[] }): Orthogonal {
   const { y, signs } = factors;
   const apply = (backend: Backend, c: Block, adjoint: boolean): void =>
-    applyQ(backend, factors, c, adjoint);
+    ormqr(backend, factors, c, adjoint);
   return {
     rows: y.rows,
     apply,
     applyForSolve: apply,
-    thin: (backend) => formQ(backend, factors, backend.allocate(y.rows, y.cols)),
+    thin: (backend) => orgqr(backend, factors, backend.allocate(y.rows, y.cols)),
 
     determinant: () => signs.reduce(times, 1),
   };
@@ -94,9 +94,9 @@ export function fromColumns(q: Block): Orthogonal {
         ),
       );
       const top = c.rowRange(0, q.cols);
-      if (adjoint) applyQ(backend, factors, c, true);
+      if (adjoint) ormqr(backend, factors, c, true);
       backend.gemm(1, signs, copyOf(backend, top), 0, top);
-      if (!adjoint) applyQ(backend, factors, c);
+      if (!adjoint) ormqr(backend, factors, c);
     },
     async determinant(backend) {
       const { signs, diagonal } = await completed(backend);

@@ -8,10 +8,12 @@ import { diagonalSteps, type Block } from '../../matrix/block.js';
 import { copied, indices } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { Random } from '../../matrix/random.js';
+import { allocateQr } from '../../routines/qr.js';
+import { applyUpdate } from '../../routines/steps.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { permutationOf, permuteColumns, selectColumns } from '../permutation.js';
-import { QrSteps, type HouseholderQr } from './blocked.js';
+import { HybridQr, type HouseholderQr } from './blocked.js';
 import { choosePivots, factorQrPanel } from './panel.js';
 
 const OVERSAMPLING = 10;
@@ -28,12 +30,12 @@ export async function factorPivotedQr(
   progress: Progress,
 ): Promise<PivotedQrFactors> {
   const { scope } = backend;
-  const steps = new QrSteps(backend, a);
+  const steps = new HybridQr(backend, allocateQr(backend, a));
   const permutation = indices(a.cols);
   const reorder = (start: number, order: number[]): void => {
     const before = permutation.slice(start, start + order.length);
     order.forEach((from, to) => (permutation[start + to] = before[from]));
-    permuteColumns(backend, steps.factors.r.rowRange(0, start).colRange(start), order);
+    permuteColumns(backend, steps.blocks.r.rowRange(0, start).colRange(start), order);
   };
   const sketcher = new Sketcher(backend, steps.blockSize + OVERSAMPLING);
 
@@ -54,11 +56,11 @@ export async function factorPivotedQr(
     const order = permutationOf(choosePivots(scope, r, r.cols), r.cols);
     host.data.set(selectColumns(original, order).data);
     reorder(start, order);
-    steps.factorOnHost(start, host);
+    steps.factorOnHost(steps.leaf(start, panel), host);
     backend.write(host, panel);
     scope.free(host, t, r);
-    steps.update(step, right);
-    progress(1 - (1 - end / steps.factors.y.cols) ** 2);
+    applyUpdate(steps.update(step));
+    progress(1 - (1 - end / steps.blocks.y.cols) ** 2);
   }
   sketcher.free();
   return { ...steps.finish(), permutation };

@@ -7,7 +7,7 @@ import {
   type ComputeOptions,
   type RunOptions,
 } from '../../context/options.js';
-import { panelWork } from '../../context/work.js';
+import { factorWork, panelWork } from '../../context/work.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { checkSize } from '../../matrix/dtype.js';
@@ -312,45 +312,42 @@ export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown>
   const { dtype, isComplex } = resultFormat(options, a);
   const rtol = rankTolerance(options, a, dtype);
   const flops = (4 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols);
-  return compute(
-    options,
-    { dtype, isComplex, work: panelWork(flops, a, options.pivoting ? 32 : 64), source: a },
-    async (job) => {
-      const { backend } = job;
-      const loaded = await load(backend, a, {
-        scalingFor: options.pivoting ? evenScaling : columnScaling,
-      });
-      const { block, scaling, found, sketch } = loaded;
-      const factors = qrFactors(
-        await (options.pivoting ? factorPivotedQr : factorQr)(backend, block, job.progress),
-      );
-      await (sketch ? confirmQr(backend, factors, sketch) : backend.finish());
+  const work = options.pivoting ? panelWork(flops, a, 32) : factorWork('qr', flops, a, 64);
+  return compute(options, { dtype, isComplex, work, source: a }, async (job) => {
+    const { backend } = job;
+    const loaded = await load(backend, a, {
+      scalingFor: options.pivoting ? evenScaling : columnScaling,
+    });
+    const { block, scaling, found, sketch } = loaded;
+    const factors = qrFactors(
+      await (options.pivoting ? factorPivotedQr : factorQr)(backend, block, job.progress),
+    );
+    await (sketch ? confirmQr(backend, factors, sketch) : backend.finish());
 
-      const [diagonal, permutation] = [factors.terms, pivotedColumns(factors)];
-      const units = columnUnits(found, scaling);
-      const isDoubtful =
-        hasWeakPivot(
-          diagonal.map((entry, k) => entry / units.sizes[permutation[k]]),
-          dtype,
-        ) ||
-        (a.rows === a.cols && hasBadUnits(found)) ||
-        !units.sizes.every((size) => isSafeMagnitude(size, dtype));
-      const kept = a.rows >= a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
-      const state = {
-        factors,
-        scaling,
-        units,
-        image: sketch,
-        norm: oneNormOf(found),
-        rows: a.rows,
-        twinOf,
-        ...kept,
-      };
-      return new QrFactorization(
-        job,
-        state,
-        options.pivoting ? countAbove(diagonal, rtol) : undefined,
-      );
-    },
-  );
+    const [diagonal, permutation] = [factors.terms, pivotedColumns(factors)];
+    const units = columnUnits(found, scaling);
+    const isDoubtful =
+      hasWeakPivot(
+        diagonal.map((entry, k) => entry / units.sizes[permutation[k]]),
+        dtype,
+      ) ||
+      (a.rows === a.cols && hasBadUnits(found)) ||
+      !units.sizes.every((size) => isSafeMagnitude(size, dtype));
+    const kept = a.rows >= a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};
+    const state = {
+      factors,
+      scaling,
+      units,
+      image: sketch,
+      norm: oneNormOf(found),
+      rows: a.rows,
+      twinOf,
+      ...kept,
+    };
+    return new QrFactorization(
+      job,
+      state,
+      options.pivoting ? countAbove(diagonal, rtol) : undefined,
+    );
+  });
 }

@@ -4,7 +4,7 @@ import type { Block } from '../../matrix/block.js';
 import { times } from '../../matrix/scalar.js';
 import { TRIANGULAR, type Factors } from '../factors.js';
 import { factorQr } from './blocked.js';
-import { applyQ } from './reflectors.js';
+import { ormqr } from '../../routines/reflectors.js';
 
 /** QR factors of a square matrix on the CPU that can only solve, so that a bundle of `solve` needs no more. */
 export async function qrForSolving(cpu: Backend, a: Block, progress: Progress): Promise<Factors> {
@@ -16,9 +16,9 @@ export async function qrForSolving(cpu: Backend, a: Block, progress: Progress): 
     kind: {
       async substitute(backend, factors, b, adjoint) {
         const [, y, t] = factors.blocks;
-        if (!adjoint) applyQ(backend, { y, t }, b, true);
+        if (!adjoint) ormqr(backend, { y, t }, b, true);
         await TRIANGULAR.upper.substitute(backend, factors, b, adjoint);
-        if (adjoint) applyQ(backend, { y, t }, b);
+        if (adjoint) ormqr(backend, { y, t }, b);
       },
       sign: () => signs.reduce(times, 1),
     },

@@ -8,7 +8,7 @@ import { NO_PROGRESS } from '../../context/progress.js';
 import { pays, type Work } from '../../context/work.js';
 import { choleskyParts, factorCholesky } from '../../factor/cholesky/blocked.js';
 import { factorLu } from '../../factor/lu/blocked.js';
-import { permutationOf } from '../../factor/permutation.js';
+import { exchangeRows, permutationOf } from '../../factor/permutation.js';
 import { Block } from '../../matrix/block.js';
 import { maxAbs } from '../../matrix/dense.js';
 import {
@@ -99,7 +99,7 @@ export async function eliminateOn(
     backend.free(a);
     return void (await backend.finish());
   }
-  backend.swapRows(a12, pivots.rows);
+  exchangeRows(backend, a12, pivots.rows);
   backend.trsm(a11, a12, { triangle: 'lower', unitDiagonal: true });
   backend.gemm(-1, a21, a12, 1, a22);
   if (audit) {

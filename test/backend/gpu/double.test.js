@@ -86,7 +86,11 @@ inModes('double precision', [GPU_DOUBLE], (env) => {
         await trilith.schur(a, options),
       ];
       for (const { info } of [f, g, h, eigh, svd, schur])
-        expect(info).toEqual({ ...IN_DOUBLE, method: info.method });
+        expect({ panels: 'cpu', ...info }).toEqual({
+          ...IN_DOUBLE,
+          method: info.method,
+          panels: 'cpu',
+        });
       const [l, { diagonal }] = [await g.L(), ComplexMatrix];
       const ratios = [
         gives(a.select(f.permutation), await f.L(), await f.U()),
@@ -118,7 +122,11 @@ inModes('double precision', [GPU_DOUBLE], (env) => {
       await trilith.eigh(s, { ...options, B: s }),
       await trilith.svd(a, options),
     ])
-      expect(info).toEqual({ ...IN_DOUBLE, method: info.method });
+      expect({ panels: 'cpu', ...info }).toEqual({
+        ...IN_DOUBLE,
+        method: info.method,
+        panels: 'cpu',
+      });
   });
 
   test.each([1, 5])('alpha brings a product of %i columns back into range', async (n) => {

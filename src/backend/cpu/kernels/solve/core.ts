@@ -5,6 +5,7 @@ export * from '../blas/elementwise';
 export { applySwaps } from '../blas/swap';
 export { factorCholesky } from '../factor/cholesky';
 export { factorLuColumns } from '../factor/lu';
+export * from '../factor/panels';
 export * from '../factor/qr';
 
 // @only f64

@@ -1,11 +1,11 @@
-import type { Backend } from '../../backend/backend.js';
-import type { gemmInGroups } from '../../backend/ops/grouped-product.js';
-import type { Progress } from '../../context/progress.js';
-import type { Block } from '../../matrix/block.js';
-import { ranges } from '../../matrix/dense.js';
+import type { Backend } from '../backend/backend.js';
+import type { gemmInGroups } from '../backend/ops/grouped-product.js';
+import type { Block } from '../matrix/block.js';
+import { ranges } from '../matrix/dense.js';
+import type { Steps } from './steps.js';
 
 /**
- * Q as a product of block reflectors I − Y·T·Yᵀ. Each Y is a panel of `y` from the diagonal down,
+ * Q as a product of block reflectors I − Y·T·Yᴴ. Each Y is a panel of `y` from the diagonal down,
  * with its ones and zeros written out, and its T stands in the same columns of `t`.
  */
 export interface Reflectors {
@@ -30,7 +30,7 @@ export class Reflecting {
     );
   }
 
-  /** T·Yᵀ·C, valid until the next call. */
+  /** T·Yᴴ·C, valid until the next call. */
   weigh(y: Block, t: Block, c: Block, multiply?: typeof gemmInGroups): Block {
     const [products, weights] = [this.products, this.weights].map((work) =>
       work.view(0, 0, y.cols, c.cols),
@@ -41,7 +41,7 @@ export class Reflecting {
     return weights;
   }
 
-  /** C = (I − Y·T·Yᵀ)·C. Pass Tᵀ for the transposed reflector, and Cᵀ for one from the right. */
+  /** C = (I − Y·T·Yᴴ)·C. Pass Tᴴ for the adjoint, and Cᴴ for one from the right. */
   apply(y: Block, t: Block, c: Block): void {
     this.backend.gemm(-1, y, this.weigh(y, t, c), 1, c);
   }
@@ -59,8 +59,8 @@ function panelsOf({ y, t }: Reflectors): { start: number; y: Block; t: Block }[]
   }));
 }
 
-/** C = Q·C, or Qᵀ·C. */
-export function applyQ(backend: Backend, q: Reflectors, c: Block, adjoint = false): void {
+/** C = Q·C, or Qᴴ·C. */
+export function ormqr(backend: Backend, q: Reflectors, c: Block, adjoint = false): void {
   const reflecting = new Reflecting(backend, q.t.rows, c.cols);
   for (const { start, y, t } of adjoint ? panelsOf(q) : panelsOf(q).reverse()) {
     reflecting.apply(y, adjoint ? t.adjoint : t, c.rowRange(start));
@@ -68,24 +68,18 @@ export function applyQ(backend: Backend, q: Reflectors, c: Block, adjoint = fals
   reflecting.free();
 }
 
-/** C = Q·C at the backend's pace, for a C large enough to call for progress. */
-export async function applyQInSteps(
-  backend: Backend,
-  q: Reflectors,
-  c: Block,
-  progress: Progress,
-): Promise<void> {
+/** C = Q·C, a panel at a time. */
+export function* ormqrSteps(backend: Backend, q: Reflectors, c: Block): Steps {
   const reflecting = new Reflecting(backend, q.t.rows, c.cols, c.isTransposed);
   for (const { start, y, t } of panelsOf(q).reverse()) {
     reflecting.apply(y, t, c.rowRange(start));
-    await backend.catchUp();
-    progress((1 - start / q.y.cols) ** 2);
+    yield (1 - start / q.y.cols) ** 2;
   }
   reflecting.free();
 }
 
 /** Fills `target` with the first columns of Q, skipping the part that is still the identity. */
-export function formQ(backend: Backend, q: Reflectors, target: Block): Block {
+export function orgqr(backend: Backend, q: Reflectors, target: Block): Block {
   const reflecting = new Reflecting(backend, q.t.rows, target.cols);
   backend.fill(target, 0, 1);
   for (const { start, y, t } of panelsOf(q).reverse()) {
