@@ -176,12 +176,11 @@ export class ReducedEquation {
     return product(left.Z, y, await adjoint(right.Z));
   }
 
-  /** What one step of refinement adds to X. With `isDoubled` the residual is in double-double. */
-  async correction(c: Dense, x: Dense, isDoubled: boolean): Promise<Dense> {
-    const residual = await this.onCpu(c, [this.a, this.b, x], (cpu, r, [a, b, guess]) =>
+  /** C − L(X). With `isDoubled` it is computed in double-double. */
+  residual(c: Dense, x: Dense, isDoubled: boolean): Promise<Dense> {
+    return this.onCpu(c, [this.a, this.b, x], (cpu, r, [a, b, guess]) =>
       this.kind.subtractImage(cpu, r, [a, b, guess], isDoubled),
     );
-    return this.solve(residual);
   }
 
   private solveReduced(c: Dense): Promise<Dense> {

@@ -26,6 +26,9 @@ import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { adjointOf, promoted, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
+import { refine } from '../../solve/refine/loop.js';
+import { ContractionRule } from '../../solve/refine/rules.js';
+import { addTo, quotient } from '../../solve/refine/vectors.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../../transfer/source.js';
@@ -167,7 +170,9 @@ async function attempt(
   const zero = zeros(m, n, doubleLike(c));
   if (
     isDoubtful &&
-    (await contractionOf(m, n, c, (guess) => equation.correction(zero, guess, true))) >= 1
+    (await contractionOf(m, n, c, async (guess) =>
+      equation.solve(await equation.residual(zero, guess, true)),
+    )) >= 1
   )
     return { rcond, isScaled };
 
@@ -210,20 +215,23 @@ function regrouped(a: Dense, rows: number, cols: number): Dense {
   });
 }
 
+/** All of X counts as one column. With `isDoubled` the residuals are in double-double. */
 async function refined(equation: ReducedEquation, c: Dense, isDoubled: boolean): Promise<Dense> {
   const y = await equation.solve(c);
-  for (
-    let step = 0, previous = Infinity;
-    step < MAX_REFINEMENTS && Number.isFinite(maxAbs(y.data));
-    step++
-  ) {
-    const { data } = await equation.correction(c, y, isDoubled);
-    const size = maxAbs(data);
-    if (!(size < previous / 2)) break;
-    data.forEach((change, at) => (y.data[at] += change));
-    if (size <= 8 * ROUNDOFF.f64 * maxAbs(y.data)) break;
-    previous = size;
-  }
+  await refine(
+    {
+      residual: async () =>
+        Number.isFinite(maxAbs(y.data)) ? await equation.residual(c, y, isDoubled) : undefined,
+      correction: (residual) => equation.solve(residual),
+      measureCorrection({ data }) {
+        const size = maxAbs(data);
+        return { size, normwise: quotient(size, maxAbs(y.data)) };
+      },
+      update: ({ data }) => addTo(y.data, data),
+    },
+    [new ContractionRule({ normwise: 8 * ROUNDOFF.f64 })],
+    MAX_REFINEMENTS,
+  );
   return y;
 }
 

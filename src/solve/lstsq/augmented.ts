@@ -19,11 +19,13 @@ import { readBack } from '../../transfer/download.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import { MAX_STEPS } from '../refine/bounds.js';
+import { refine } from '../refine/loop.js';
+import { ContractionRule } from '../refine/rules.js';
+import { addTo, largestQuotient, quotient } from '../refine/vectors.js';
 import type { Extremes } from './extremes.js';
 import { perColumn } from './slices.js';
 
-/** Corrections this far below the rounding of the answer's largest entry end the refinement. */
+/** Entries that should be zero shrink for ever, so a correction this far below the rounding of the whole answer ends it too. */
 const NEGLIGIBLE = 1e-8;
 
 /** An m×k part above an n×k part. */
@@ -38,7 +40,7 @@ export interface TallFactors {
   readonly check?: (data: Stacked, solution: Stacked) => void;
 }
 
-/** `sketch` is that of `a`, whose columns have about unit length. */
+/** Checks a device's solutions of the augmented system by a random probe. `sketch` is that of `a`, whose columns have about unit length. */
 export async function correctionCheck(
   backend: Backend,
   a: HostMatrix,
@@ -86,45 +88,40 @@ export async function solveAugmented(
   const solution = await correctionFor(factors, data);
   const answer = solution[wanted];
   const residualOf = extraPrecise ? doubledResidual : plainResidual;
-  const sizes = new Float64Array(answer.cols).fill(Infinity);
-  let active = Array.from(sizes.keys());
-  for (let step = 0; step < MAX_STEPS && active.length > 0; step++) {
-    const correction = await correctionFor(
-      factors,
-      await residualOf(job, factors.a, data, solution),
-    );
-    active = active.filter((j) => {
-      const [change, current] = [columnData(correction[wanted], j), columnData(answer, j)];
-      const [before, size] = [sizes[j], (sizes[j] = euclidean(change))];
-      // An error in r reaches x a step later, so the second correction may exceed the first.
-      const isUseful = size <= before / 2 || (step === 1 && size < euclidean(current) / 2);
-      if (!isUseful) return false;
-      const moves = columnModuli(correction[wanted], j);
-      const isFinal = columnModuli(answer, j).every(
-        (entry, i) => Math.abs(moves[i]) <= ROUNDOFF[dtype] * Math.abs(entry),
-      );
-      solution.forEach((part, k) => addColumn(part, correction[k], j));
-      // Entries that should be zero shrink for ever, and never become final.
-      return !isFinal && size > ROUNDOFF[dtype] * NEGLIGIBLE * euclidean(current);
-    });
-  }
+  const roundoff = ROUNDOFF[dtype];
+  // It lags because an error in r reaches x only in the next step.
+  const limits = { normwise: NEGLIGIBLE * roundoff, componentwise: roundoff, isLagging: true };
+  const rules = Array.from({ length: answer.cols }, () => new ContractionRule(limits));
+  await refine(
+    {
+      residual: () => residualOf(job, factors.a, data, solution),
+      correction: (residual) => correctionFor(factors, residual),
+      measureCorrection({ [wanted]: change }, j) {
+        const size = euclidean(columnData(change, j));
+        return {
+          size,
+          normwise: quotient(size, euclidean(columnData(answer, j))),
+          componentwise: largestQuotient(columnModuli(change, j), columnModuli(answer, j)),
+        };
+      },
+      update: (correction, j) =>
+        solution.forEach((part, k) => addTo(columnData(part, j), columnData(correction[k], j))),
+    },
+    rules,
+  );
 
   // Converged means as accurate as factors in f64 could make it.
   const { largest, smallest } = factors.extremes;
   const noise = extraPrecise ? ROUNDOFF.f64 ** 2 : ROUNDOFF.f64;
-  const hasConverged = sizes.every((size, j) => {
+  const hasConverged = rules.every(({ last: { size } }, j) => {
     const [r, x] = solution.map((part) => euclidean(columnData(part, j)));
     const [own, sensitivity] = wanted === 1 ? [x, x + r / smallest] : [r, r];
-    return size <= 16 * (ROUNDOFF[dtype] * own + (noise * sensitivity * largest) / smallest);
+    return size <= 16 * (roundoff * own + (noise * sensitivity * largest) / smallest);
   });
   return { answer, hasConverged };
 }
 
-function addColumn(target: Dense, source: Dense, j: number): void {
-  for (let at = j * heightOf(target), end = at + heightOf(target); at < end; at++)
-    target.data[at] += source.data[at];
-}
-
+/** One solve with the factors. Each column is scaled to about 1 first, since a small residual would underflow in f32. */
 async function correctionFor(
   { backend, qr, check }: TallFactors,
   [f, g]: Stacked,

@@ -29,6 +29,9 @@ import { rescaled } from '../../transfer/convert.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
+import { refine } from '../refine/loop.js';
+import { FIXED_STEPS } from '../refine/rules.js';
+import { addTo } from '../refine/vectors.js';
 import { gradedSolver, type GradedSolution } from './gauss-markov.js';
 import { type Model } from './model.js';
 import type { Fit, FitOptions } from './plain.js';
@@ -43,6 +46,7 @@ import {
 import { gradedPart, shortestMap } from './staircase.js';
 import { bestScaled, type Scaled } from './units.js';
 
+/** Refining x alone cannot converge unless the residual is small, so the corrections are not judged. */
 const REFINEMENTS = 2;
 
 /** What rounding may leave in the residual of a row, beside its terms. */
@@ -133,18 +137,16 @@ export async function stiffFit(
     };
     const first = await solved(target);
     const weighted = await pacedRescale(scope, matrix, { rows: relative });
-    let { y } = first;
-    await scope.each(indices(REFINEMENTS), async () => {
-      const residual = await residualOf(
-        algebra,
-        scope,
-        weighted,
-        y,
-        target,
-        !!options.extraPrecise,
-      );
-      y = weightedSum([1, y], [1, (await solved(residual)).y]);
-    });
+    const { y } = first;
+    await refine(
+      {
+        residual: () => residualOf(algebra, scope, weighted, y, target, !!options.extraPrecise),
+        correction: solved,
+        update: (correction, j) => addTo(columnData(y, j), columnData(correction.y, j)),
+      },
+      indices(y.cols).map(() => FIXED_STEPS),
+      REFINEMENTS,
+    );
     await checkConstraints(algebra, scaled, y, partOfMatrix(target, [0, p]), SLACK[dtype] * rtol);
     const terms =
       first.misses &&

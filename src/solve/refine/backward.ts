@@ -10,63 +10,55 @@ import {
   componentwiseBackwardError,
   ESTIMATE_SLACK,
   isOutOfReach,
-  MAX_STEPS,
   NO_DIGITS,
   propagate,
   type Refined,
 } from './bounds.js';
+import { refine } from './loop.js';
 import { polish, POLISH_NOISE } from './polish.js';
+import { BackwardErrorRule } from './rules.js';
+import { addTo } from './vectors.js';
 
 const U = ROUNDOFF.f64;
-
-interface BackwardErrors {
-  normwise: number;
-  componentwise: number;
-}
 
 export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Promise<Refined> {
   const { system, inverse } = prepared;
   const y = await inverse.apply(job, b);
-  const errors = Array.from({ length: b.cols }, () => ({
-    normwise: Infinity,
-    componentwise: Infinity,
-  }));
-  let active = errors.map((_, j) => j);
   const polished = await polish(job, prepared, b, y);
-  let residual: Residual;
-  for (let step = 0; ; step++) {
-    const { r, size } = (residual =
-      (step === 0 && polished) || (await system.matrix.residual(job, b, y)));
-    active = active.filter((j) => {
-      const before = errors[j];
-      const ofScaled = maxAbs(columnModuli(r, j)) / maxAbs(columnData(size, j));
-      errors[j] = {
-        normwise: Math.max(
-          maxAbs(columnData(size, j)) && ofScaled,
-          system.backwardError(b, y, r, j),
-        ),
-        componentwise: componentwiseBackwardError(residual, j),
-      };
-      return isImproving(before, errors[j]);
-    });
-    if (active.length === 0 || step === MAX_STEPS) break;
-    const correction = await inverse.apply(job, r);
-    for (const j of active) {
-      const [column, change] = [columnData(y, j), columnData(correction, j)];
-      for (let i = 0; i < column.length; i++) column[i] += change[i];
-    }
-  }
+  const rules = Array.from({ length: b.cols }, () => new BackwardErrorRule(2 * U));
+  let residual!: Residual;
+  await refine(
+    {
+      residual: async () =>
+        (residual = polished && !residual ? polished : await system.matrix.residual(job, b, y)),
+      measureResidual({ r, size }, j) {
+        const terms = maxAbs(columnData(size, j));
+        return {
+          // The worse of the scaled system and the caller's.
+          normwise: Math.max(
+            terms && maxAbs(columnModuli(r, j)) / terms,
+            system.backwardError(b, y, r, j),
+          ),
+          componentwise: componentwiseBackwardError(residual, j),
+        };
+      },
+      correction: ({ r }) => inverse.apply(job, r),
+      update: (correction, j) => addTo(columnData(y, j), columnData(correction, j)),
+    },
+    rules,
+  );
 
   const { r, size } = residual;
   const attainable = Math.max(8, Math.sqrt(system.order) / 2) * U;
-  // What f32 factors leave unsolved in the small equations, f64 factors may yet solve.
+  // With f32 factors the small equations have to be solved too, since f64 factors might do that.
   const isSingle = inverse.engine.dtype === 'f32';
   const hasConverged =
-    errors.every(
+    rules.every(
       ({ normwise, componentwise }) =>
-        normwise <= attainable && (!isSingle || componentwise <= 4 * attainable),
+        normwise.last <= attainable && (!isSingle || componentwise.last <= 4 * attainable),
     ) && !isOutOfReach(prepared, y, residual);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
+  // The true residual is within its rounding error of r. That uncertainty overwrites `size`.
   const rounding = system.matrix.roundings * U * (residual === polished ? 1 + POLISH_NOISE : 1);
   const [errorsOfRows, sizes] = [moduliOf(r).data, size.data];
   for (let at = 0; at < sizes.length; at++) {
@@ -82,14 +74,7 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Pr
   return { y, r, bounds, hasConverged };
 }
 
-/** Either measure counts: where x has exact zeros, the componentwise one never falls. */
-function isImproving(before: BackwardErrors, now: BackwardErrors): boolean {
-  return (['normwise', 'componentwise'] as const).some(
-    (kind) => now[kind] > 2 * U && now[kind] <= before[kind] / 2,
-  );
-}
-
-/** From an error relative to the computed solution. */
+/** Turns an error relative to the computed solution into one relative to the exact solution. */
 function relativeToExact(error: number): number {
   return error < 0.5 ? error / (1 - error) : 1;
 }

@@ -1,4 +1,5 @@
-// What the two kinds of iterative refinement share.
+// Error bounds for a refined solution, as backward.ts and forward.ts both need them. They work on the scaled system, whose
+// solution is called y; x is the same in the caller's units.
 import type { Job } from '../../context/job.js';
 import { estimateNorms } from '../../factor/norm-estimate.js';
 import { columnData, indices, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -9,15 +10,13 @@ import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import { weightedMax } from '../system/scaled-system.js';
 
-export const MAX_STEPS = 40;
-
 /** Right-hand sides are scaled to about 1. What underflow can add to a residual is below this. */
 export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
-/** A residual above rounding gives a sharp bound, which must hold even if the estimate is low. */
+/** A residual above its rounding error gives a sharp bound. This factor keeps that true if the norm estimate is low. */
 export const ESTIMATE_SLACK = 10;
 /** Solves with f32 factors lose what lies much further below the largest entry of a vector. */
 const SINGLE_REACH = 2 ** -50;
-/** The most that a normwise bound may lose by sharing its estimate with the componentwise one. */
+/** The two bounds share one norm estimate if that makes the normwise one at most this many times larger. */
 const SHARED_SPREAD = 2;
 
 /** Bounds on the relative error of x, the worst over its columns. */
@@ -63,7 +62,7 @@ export function isOutOfReach({ system, inverse }: Prepared, y: Dense, { size }: 
   });
 }
 
-/** The relative error |A⁻¹|·uncertainty that an uncertain residual leaves in y, by estimate. */
+/** Estimates |A⁻¹|·uncertainty relative to y: the error that is left if the true residual is within `uncertainty` of zero. */
 export async function propagate(
   job: Job,
   prepared: Prepared,
@@ -94,7 +93,7 @@ export async function propagate(
     estimateNorms(order, (x, adjoint) => inverse.apply(job, x, !adjoint), { left, rights });
   const perEntry = reciprocals.every(Number.isFinite) ? [reciprocals] : [];
   let estimates: number[];
-  // As a rule the two left weightings differ by little more than a factor, so one climb serves both.
+  // As a rule the two left weightings differ by little more than a factor, so one run of the estimator serves both.
   if (ratios.most / ratios.least <= SHARED_SPREAD) {
     const rescaledWeights = solutionWeights.map((weight) => weight * ratios.most);
     estimates = await estimate(componentwise, rescaledWeights, ...perEntry);

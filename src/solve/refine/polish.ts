@@ -1,5 +1,5 @@
-// With many right-hand sides, refinement is all matrix products. Factors in f64 leave an error so
-// small that its correction, and what that does to the residual, need only f32: half the time each.
+// A cheaper first step of refinement for many right-hand sides, where it is all matrix products. Factors in f64 leave so small
+// an error that the correction, and its effect on the residual, can be computed in f32, which takes half the time.
 
 import type { Job } from '../../context/job.js';
 import { columnData, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
@@ -8,6 +8,7 @@ import { inColumnSteps } from '../../transfer/passes.js';
 import { upload } from '../../transfer/upload.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
+import { addTo } from './vectors.js';
 
 /** With fewer, the copies in f32 cost more than they save. */
 const MIN_COLUMNS = 32;
@@ -16,10 +17,10 @@ const PRODUCT_ROUNDINGS = 300;
 /** What the products in f32 may add to the rounding error of a residual, as a share of it. */
 export const POLISH_NOISE = 1 / 8;
 
-/** Fresh memory is dear, so the batches of one call keep their residuals in the same. */
+/** Fresh pages are slow to touch, so the batches of one call reuse the same two matrices for their residuals. */
 const rooms = /* @__PURE__ */ new WeakMap<Job, Dense[]>();
 
-/** Corrects `y` once, and gives its residual; or leaves it alone, where f32 is not enough for that. */
+/** Corrects `y` once and returns its new residual. Where f32 is not accurate enough, it leaves `y` alone and returns undefined. */
 export async function polish(
   job: Job,
   { system, inverse, rcond }: Prepared,
@@ -73,21 +74,17 @@ export async function polish(
       if (!((sums[at] = terms[at] + Math.abs(given[at])) >= least)) return false;
     return true;
   });
-  if (isEnough) addMultiple(y.data, 1, steps);
-  if (isEnough) addMultiple(r.data, -1, images);
+  if (isEnough) addTo(y.data, steps);
+  if (isEnough) addTo(r.data, images, -1);
   single.free(a, change, scale, product, sizes);
   return isEnough ? { r, size } : undefined;
 }
 
-/** The change that y can hold. */
+/** Rounds each change to what adding it will really do to y, so that the updated residual is that of the stored y. */
 function keepWhatCounts(change: RealArray, y: RealArray): void {
   for (let at = 0; at < y.length; at++) change[at] = y[at] + change[at] - y[at];
 }
 
 function dropSigns(values: RealArray): void {
   for (let at = 0; at < values.length; at++) values[at] = Math.abs(values[at]);
-}
-
-function addMultiple(target: RealArray, factor: number, values: RealArray): void {
-  for (let at = 0; at < target.length; at++) target[at] += factor * values[at];
 }

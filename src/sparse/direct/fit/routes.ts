@@ -5,22 +5,28 @@ import type { Progress } from '../../../context/progress.js';
 import { euclidean, maxAbs, spreadOf } from '../../../matrix/dense.js';
 import { ROUNDOFF } from '../../../matrix/dtype.js';
 import { negated, normalizingShift } from '../../../matrix/powers.js';
+import { refine } from '../../../solve/refine/loop.js';
+import { ContractionRule } from '../../../solve/refine/rules.js';
+import { addTo, quotient } from '../../../solve/refine/vectors.js';
 import { transposedOf, type Compressed } from '../../compressed.js';
 import { subtractMeasured } from '../../product.js';
 import { basisOf, withUnitColumns, type Basis } from './basis.js';
 import { closest, shifted, shortest } from './full-rank.js';
 import { nullProjection, type Projection } from './null-space.js';
 
-/** Each round restores what the last one lost to cancellation. */
-const MAX_ROUNDS = 6;
-/** An x is the shortest once its null part is down to the first share of it, or stays below the second. */
+/** Each step of refinement restores what the last one lost to cancellation. */
+const MAX_STEPS = 5;
+/** An x is the shortest once its null part is down to the first share of it, or stalls below the second. */
 const [NEGLIGIBLE, TOLERABLE] = [8 * ROUNDOFF.f64, 1e-10];
+/** The equations are met once their residual is down to this share of its terms. */
+const MET = 64 * ROUNDOFF.f64;
 /** Columns whose lengths are within this many bits count as equally long. */
 const EVEN_BITS = 2;
 
 export const RANK_IN_DOUBT = 'the sparse factors leave the rank in doubt';
 export const SHORTEST_IN_DOUBT = 'the sparse factors cannot single out the shortest x';
 
+/** A factored matrix, ready for any b. */
 export interface Fit {
   readonly rank: number;
   readonly factorNonzeros: number;
@@ -47,7 +53,7 @@ function residualOf(a: Compressed, b: Float64Array, x: Float64Array): [Float64Ar
   return [rest, euclidean(b) + euclidean(sizes)];
 }
 
-/** Fits b by the basis, and takes the null part from that x. */
+/** Fits b by a basis among the columns. It then removes the part of x in the null space, and fits again what that changed. */
 export const byColumns: Route = async (scope, a, rtol, progress) => {
   const basis = await basisOf(scope, withUnitColumns(a), rtol, progress);
   if (!basis) return RANK_IN_DOUBT;
@@ -64,25 +70,38 @@ export const byColumns: Route = async (scope, a, rtol, progress) => {
     return maxAbs(x) === 0 ? 0 : Math.max(maxAbs(part) / maxAbs(x), above / below);
   };
   const solve = async (b: Float64Array): Promise<Float64Array | string> => {
-    const x = new Float64Array(a.cols);
-    for (let round = 1, last = Infinity; ; round++) {
-      const change = await closest(scope, basis, residualOf(a, b, x)[0]);
-      if (!change) return RANK_IN_DOUBT;
-      change.forEach((value, j) => (x[j] += value));
-      const idle = await nullPart(x);
-      if (!idle) return SHORTEST_IN_DOUBT;
-      const share = shareOf(idle, x);
-      const isStalled = round === MAX_ROUNDS || share > last / 4;
-      if (share <= (isStalled ? TOLERABLE : NEGLIGIBLE)) return x;
-      if (round === MAX_ROUNDS) return SHORTEST_IN_DOUBT;
-      idle.forEach((value, j) => (x[j] -= value));
-      last = share;
-    }
+    const x = await closest(scope, basis, b);
+    if (!x) return RANK_IN_DOUBT;
+    let doubt = SHORTEST_IN_DOUBT;
+    const rule = new ContractionRule({ normwise: NEGLIGIBLE, stallsBelow: TOLERABLE });
+    const isComputed = await refine(
+      {
+        residual: () => nullPart(x),
+        measureResidual(idle) {
+          const share = shareOf(idle, x);
+          return { size: share, normwise: share };
+        },
+        async correction(idle) {
+          const shorter = x.map((value, j) => value - idle[j]);
+          const change = await closest(scope, basis, residualOf(a, b, shorter)[0]);
+          if (!change) doubt = RANK_IN_DOUBT;
+          return change && { idle, change };
+        },
+        // In this order, since x may be far smaller than the null part that it loses.
+        update({ idle, change }) {
+          addTo(x, idle, -1);
+          addTo(x, change);
+        },
+      },
+      [rule],
+      MAX_STEPS,
+    );
+    return isComputed && rule.last.normwise <= TOLERABLE ? x : doubt;
   };
   return fitBy(basis, solve);
 };
 
-/** Takes from b the part that no x can fit, and solves the equations of the basis. A wide matrix has far less fill that way. */
+/** Removes the part of b that no x can fit, and solves the equations of a basis among the rows. A wide matrix has far less fill that way. */
 export const byRows: Route = async (scope, a, rtol, progress) => {
   const basis = await basisOf(scope, withUnitColumns(transposedOf(a)), rtol, progress);
   if (!basis) return RANK_IN_DOUBT;
@@ -100,18 +119,32 @@ export const byRows: Route = async (scope, a, rtol, progress) => {
 
   const solve = async (b: Float64Array): Promise<Float64Array | string> => {
     const x = new Float64Array(a.cols);
-    for (let round = 0; round < MAX_ROUNDS; round++) {
-      const [rest, terms] = residualOf(a, b, x);
-      const lost = await nullPart?.(rest);
-      if (nullPart && !lost) break;
-      lost?.forEach((value, i) => (rest[i] -= value));
-      // A shortest x can be right beside its own length, and still miss b through its largest columns.
-      if (round > 0 && euclidean(rest) <= 64 * ROUNDOFF.f64 * terms) return x;
-      const change = await shortest(scope, basis, rest);
-      if (!change) break;
-      change.forEach((value, j) => (x[j] += value));
-    }
-    return RANK_IN_DOUBT;
+    let isFirst = true;
+    // The residual is judged: a shortest x can be accurate beside its own length, and still miss b through the largest columns.
+    const rule = new ContractionRule({ normwise: MET, stallsBelow: 0 });
+    await refine(
+      {
+        async residual() {
+          const [rest, terms] = residualOf(a, b, x);
+          const lost = await nullPart?.(rest);
+          if (lost) addTo(rest, lost, -1);
+          return nullPart && !lost ? undefined : { rest, terms };
+        },
+        measureResidual({ rest, terms }) {
+          const size = euclidean(rest);
+          // However little of b can be fitted, x = 0 is only the start.
+          return { size, normwise: isFirst ? Infinity : quotient(size, terms) };
+        },
+        correction: ({ rest }) => shortest(scope, basis, rest),
+        update(change) {
+          addTo(x, change);
+          isFirst = false;
+        },
+      },
+      [rule],
+      MAX_STEPS,
+    );
+    return rule.last.normwise <= MET ? x : RANK_IN_DOUBT;
   };
   return fitBy(basis, solve);
 };

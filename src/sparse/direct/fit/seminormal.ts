@@ -5,11 +5,13 @@ import type { Scope } from '../../../backend/scope.js';
 import { addDoubled, productError, sumError } from '../../../factor/doubled.js';
 import { euclidean, maxAbs, ranges } from '../../../matrix/dense.js';
 import { ROUNDOFF } from '../../../matrix/dtype.js';
+import { refine } from '../../../solve/refine/loop.js';
+import { ContractionRule, type Change } from '../../../solve/refine/rules.js';
+import { quotient } from '../../../solve/refine/vectors.js';
 import type { Compressed } from '../../compressed.js';
 import type { TwoWay } from '../qr.js';
 import type { Trapezoid } from './trapezoid.js';
 
-const MAX_STEPS = 40;
 const STEP_ENTRIES = 2 ** 19;
 
 /** A vector in double-double. */
@@ -48,7 +50,7 @@ export interface Augmented {
   readonly wanted: 'r' | 'x';
 }
 
-/** With x zero outside the basis. Undefined unless the refinement converges. */
+/** Refines from x = 0, and keeps x zero outside the basis. Undefined unless that converges. */
 export async function solveAugmented(
   scope: Scope,
   { byColumns, byRows }: TwoWay,
@@ -56,23 +58,35 @@ export async function solveAugmented(
   { f, g, wanted }: Augmented,
 ): Promise<Float64Array | undefined> {
   const x: Doubled = [new Float64Array(g.length), new Float64Array(g.length)];
-  for (let step = 0, last = Infinity; step < MAX_STEPS; step++) {
-    const residual = await doubledRest(scope, byRows, x, f);
-    const [change] = await doubledRest(scope, byColumns, residual, g);
-    for (let j = 0; j < change.length; j++) change[j] = -change[j];
-    await r.forward(change);
-    // This is how far A·x has yet to move.
-    const size = euclidean(r.clearDependent(change));
-    const length = euclidean(residual[0]);
-    if (wanted === 'r' && size <= (ROUNDOFF.f64 / 64) * length) return residual[0];
-    if (!(size < last / 2)) {
-      const isSettled = size <= 8 * ROUNDOFF.f64 * (length + euclidean(f));
-      return isSettled ? (wanted === 'r' ? residual : x)[0] : undefined;
-    }
-    last = size;
-    await r.backward(change);
-    addDoubled(...x, change);
-    if (wanted === 'x' && maxAbs(change) <= ROUNDOFF.f64 * maxAbs(x[0])) return x[0];
-  }
-  return undefined;
+  // The last f − A·x, its length, and how far A·x had yet to move from there.
+  let [rest, length, size] = [f, 0, 0];
+  const rule = new ContractionRule({ normwise: ROUNDOFF.f64 / (wanted === 'r' ? 64 : 1) });
+  await refine<Float64Array, Float64Array, Change>(
+    {
+      // R⁻ᵀ·(Aᵀ·r − g), whose length is that of A times the correction.
+      async residual() {
+        const doubled = await doubledRest(scope, byRows, x, f);
+        const [change] = await doubledRest(scope, byColumns, doubled, g);
+        for (let j = 0; j < change.length; j++) change[j] = -change[j];
+        await r.forward(change);
+        [rest] = doubled;
+        [length, size] = [rest, r.clearDependent(change)].map(euclidean);
+        return change;
+      },
+      async correction(change) {
+        await r.backward(change);
+        return change;
+      },
+      update: (change) => addDoubled(...x, change),
+      ...(wanted === 'r'
+        ? { measureResidual: () => ({ size, normwise: quotient(size, length) }) }
+        : {
+            measureCorrection: (dx) => ({ size, normwise: quotient(maxAbs(dx), maxAbs(x[0])) }),
+          }),
+    },
+    [rule],
+  );
+  const isSettled =
+    rule.state === 'converged' || size <= 8 * ROUNDOFF.f64 * (length + euclidean(f));
+  return isSettled ? (wanted === 'r' ? rest : x[0]) : undefined;
 }

@@ -5,6 +5,9 @@ import type { Scope } from '../../../backend/scope.js';
 import { euclidean } from '../../../matrix/dense.js';
 import { ROUNDOFF } from '../../../matrix/dtype.js';
 import { normalizingShift, relativePowers } from '../../../matrix/powers.js';
+import { refine } from '../../../solve/refine/loop.js';
+import { ContractionRule } from '../../../solve/refine/rules.js';
+import { quotient } from '../../../solve/refine/vectors.js';
 import { transposedOf, type Compressed } from '../../compressed.js';
 import { multiplyTransposed } from '../../product.js';
 import type { Tree } from '../analysis.js';
@@ -48,25 +51,32 @@ async function countBelow(
   return Math.abs(count - Math.round(count)) <= COUNT_SLACK ? Math.round(count) : NaN;
 }
 
-/** Repeats a step until the change that it measures stops shrinking. Undefined unless that is at rounding level. */
-async function settled(
+/** The fixed point of `step`, whose residual is step(x) − x. Undefined unless that falls to the rounding errors of `scale`. */
+async function fixedPoint(
   start: Float64Array,
   step: (x: Float64Array) => Promise<Float64Array | undefined>,
-  measure: (change: Float64Array) => number,
+  norm: (change: Float64Array) => number,
   scale: (x: Float64Array) => number,
 ): Promise<Float64Array | undefined> {
-  for (let [x, k, last] = [start, 0, Infinity]; k < MAX_STEPS; k++) {
-    const next = await step(x);
-    if (!next) return undefined;
-    const size = measure(next.map((value, j) => value - x[j]));
-    if (size <= 8 * ROUNDOFF.f64 * scale(next)) return next;
-    if (size > last / 4) return size <= 1024 * ROUNDOFF.f64 * scale(next) ? next : undefined;
-    [x, last] = [next, size];
-  }
-  return undefined;
+  let [x, next]: [Float64Array, Float64Array | undefined] = [start, start];
+  const rule = new ContractionRule({ normwise: 8 * ROUNDOFF.f64 });
+  await refine(
+    {
+      residual: async () => (next = await step(x)),
+      measureResidual(image) {
+        const size = norm(image.map((value, j) => value - x[j]));
+        return { size, normwise: quotient(size, scale(image)) };
+      },
+      correction: (image) => Promise.resolve(image),
+      update: (image) => (x = image),
+    },
+    [rule],
+    MAX_STEPS,
+  );
+  return rule.last.normwise <= 1024 * ROUNDOFF.f64 ? next : undefined;
 }
 
-/** Damped fits, each anchored at the last, tend to the solution that is nearest the first anchor. */
+/** Iterated Tikhonov regularization: damped fits, each anchored at the last, tend to the solution nearest the first anchor. */
 export const withoutBasis: Route = async (scope, given, rtol, progress) => {
   const { a: unit, exponents } = withUnitColumns(given);
   const { a, weights, tree } = await planned(scope, unit);
@@ -89,7 +99,7 @@ export const withoutBasis: Route = async (scope, given, rtol, progress) => {
   const solve = async (b: Float64Array): Promise<Float64Array | string> => {
     const shift = normalizingShift(b, weights);
     const f = shifted(b, weights, shift);
-    const x = await settled(
+    const x = await fixedPoint(
       new Float64Array(a.cols),
       (anchor) => factors.fit(f, anchor),
       image,
@@ -99,7 +109,7 @@ export const withoutBasis: Route = async (scope, given, rtol, progress) => {
     const length = (vector: Float64Array): number => euclidean(vector.subarray(0, n));
     const idle =
       x &&
-      (await settled(
+      (await fixedPoint(
         x,
         (anchor) => factors.fit([], anchor),
         length,
