@@ -1,6 +1,6 @@
 import { compute, onHost } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
-import { balancing, similarity, topExponent } from '../eigen/nonsymmetric/balance.js';
+import { balancing, similarity, topExponent } from '../factor/scaling/balance.js';
 import { eig } from '../eigen/nonsymmetric/eig.js';
 import { Algebra } from '../factor/algebra.js';
 import { selectColumns } from '../factor/permutation.js';

@@ -1,6 +1,6 @@
 // The starts for Newton's method on a Riccati equation, from the cheapest to the last resort.
 
-import { similarity } from '../eigen/nonsymmetric/balance.js';
+import { similarity } from '../factor/scaling/balance.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
 import type { Algebra } from '../factor/algebra.js';
 import { hermitianPart, partOfMatrix, plusIdentity } from '../matrix/arithmetic.js';

@@ -15,9 +15,9 @@ import { pacedMatrix } from '../transfer/passes.js';
 import { confirm, confirmFactors, probeOf, roundingsOf } from '../transfer/probe.js';
 import { SAFE_EXPONENT } from '../transfer/range.js';
 import { upload } from '../transfer/upload.js';
+import type { Factored } from './factored.js';
 import { sketchFactors, type Factors } from './factors.js';
 import { NEW } from './updating.js';
-import type { Factored } from './verdict.js';
 
 /** The new matrix is these rows and columns of the old one, plus each x·yᴴ; in the factors' units. */
 export interface Change {

@@ -25,19 +25,14 @@ import type { SavedRecord } from '../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
+import type { Candidates, Factored, FactoredMatrix, Solvability, StandIn } from './factored.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
+import { solvabilityOf } from './ladder/solvability.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
 import { digitsLeft, retainedShare } from './retained.js';
 import type { Saving } from './saved/parts.js';
 import { savedState } from './saved/state.js';
-import {
-  judge,
-  type Candidates,
-  type Factored,
-  type FactoredMatrix,
-  type Verdict,
-} from './verdict.js';
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions, Orientation {}
@@ -45,10 +40,10 @@ export interface SubstituteOptions extends RunOptions, Orientation {}
 /** With fewer digits left than this, the changes may be why the factors seem singular. */
 const FEW_DIGITS = 4;
 
-function heldBy({ factors, twin, original }: Candidates): Resource[] {
+function heldBy({ factors, standIn, original }: Candidates): Resource[] {
   return [
     ...resourcesOf(factors),
-    ...(twin ? resourcesOf(twin.factors) : []),
+    ...(standIn ? resourcesOf(standIn.factors) : []),
     ...(original instanceof HostMatrix ? [original] : []),
   ];
 }
@@ -197,12 +192,12 @@ export abstract class DirectFactorization<
   }
 
   /**
-   * The twin, where there is one. It can be made only while A is known, so before any change.
+   * The stand-in, where there is one. It can be made only while A is known, so before any change.
    * @internal
    */
-  protected async twin(job: Job): Promise<Factored | undefined> {
-    if (this.state.original) await this.verdict(job);
-    return this.state.twin;
+  protected async standIn(job: Job): Promise<StandIn | undefined> {
+    if (this.state.original) await this.solvability(job);
+    return this.state.standIn;
   }
 
   /**
@@ -213,7 +208,7 @@ export abstract class DirectFactorization<
 
   /** @internal */
   protected async stateRecord(job: Job, saving: Saving<F>): Promise<SavedRecord> {
-    if (this.state.original) await this.verdict(job);
+    if (this.state.original) await this.solvability(job);
     return { object: this.info.method, ...savedState(job, saving, this.state) };
   }
 
@@ -238,28 +233,29 @@ export abstract class DirectFactorization<
     });
   }
 
-  private async verdict(job: Job): Promise<Verdict> {
-    if (!this.state.verdict) {
-      const verdict = await judge(job, this.state);
+  private async solvability(job: Job): Promise<Solvability> {
+    if (!this.state.solvability) {
+      const solvability = await solvabilityOf(job, this.state);
       this.adopt(job, {
         ...this.state,
-        verdict,
-        twin: verdict.twin ?? this.state.twin,
+        solvability,
+        standIn: solvability.standIn ?? this.state.standIn,
         original: undefined,
       });
     }
-    return this.state.verdict!;
+    return this.state.solvability!;
   }
 
   /** The factors that answer for A, and where they are. */
   private async answering(job: Job): Promise<[Backend, Factored]> {
-    const { twin, original, twinOf } = this.state;
-    const chosen = (twin ?? (original && twinOf)) ? (await this.verdict(job)).twin : undefined;
+    const { standIn, original, findStandIn } = this.state;
+    const chosen =
+      (standIn ?? (original && findStandIn)) ? (await this.solvability(job)).standIn : undefined;
     return chosen ? [job.cpu(job.engine.dtype), chosen] : [job.backend, this.state];
   }
 
   private async solvable(job: Job): Promise<[Backend, Factored]> {
-    const { isSingular, smallest } = await this.verdict(job);
+    const { isSingular, smallest } = await this.solvability(job);
     if (!isSingular) return this.answering(job);
     const other = job.engine.dtype === 'f32' ? ', or solve, which goes on to double precision' : '';
     const { digits } = this.info;
@@ -275,9 +271,9 @@ export abstract class DirectFactorization<
 
   private determinant(caller: string, options: RunOptions): Promise<Determinant> {
     return this.useSquare(caller, options, async (job) => {
-      const { isDoubtful, twin } = this.state;
+      const { isDoubtful, standIn } = this.state;
       const [backend, { factors, scaling }] =
-        isDoubtful || twin ? await this.answering(job) : [job.backend, this.state];
+        isDoubtful || standIn ? await this.answering(job) : [job.backend, this.state];
       return Determinant.of(backend, factors, scaling);
     });
   }

@@ -5,10 +5,9 @@ import type { Backend } from '../backend/backend.js';
 import { inverseOf } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { lengthsOf, surveyBlock } from '../transfer/survey.js';
+import type { Candidates, Factored } from './factored.js';
 import type { Factors } from './factors.js';
 import { permutationOf } from './permutation.js';
-import type { Twin } from './twin.js';
-import type { Candidates, Factored } from './verdict.js';
 
 /** A matrix that has shrunk by less than this keeps its plain `rcond`. */
 const NOTABLE_SHRINKING = 100;
@@ -35,8 +34,8 @@ function roundoffsIn({ units, currentSizes }: Factored): number {
 /** After a change: the decimal digits that the factors hold of the worst column. */
 export function digitsLeft(state: Candidates, dtype: Dtype): number | undefined {
   if (!state.currentSizes) return undefined;
-  const twin = state.twin as Twin | undefined;
-  const roundoffs = Math.max(roundoffsIn(state), twin ? roundoffsIn(twin.inner) : 0);
+  const other = state.standIn?.reordered?.factored;
+  const roundoffs = Math.max(roundoffsIn(state), other ? roundoffsIn(other) : 0);
   return Math.max(0, Math.floor(-Math.log10(roundoffs * ROUNDOFF[dtype])) || 0);
 }
 

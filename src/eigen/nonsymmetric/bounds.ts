@@ -26,7 +26,7 @@ import {
 import { diagonalScalars, entryOf, innerProduct } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
-import { balancing, similarity, topExponent } from './balance.js';
+import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { flipped } from './eigenvectors.js';
 import { writeEigenvectors } from './quasi-triangular.js';
 import { SchurWindow } from './schur-window.js';

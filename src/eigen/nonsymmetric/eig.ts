@@ -22,7 +22,7 @@ import { publishedPairs, sidesWanted } from '../pencil/eigenpairs.js';
 import { coefficientsOf } from '../pencil/qz.js';
 import { stagesOf } from '../stages.js';
 import { symmetricSpectrum } from '../symmetric/eigh.js';
-import { balance, type Balanced } from './balance.js';
+import { balance, type Balanced } from '../../factor/scaling/balance.js';
 import { conditionsOf, eigenvalueBounds } from './bounds.js';
 import { eigenvectorsOf, publishedPlanes } from './eigenvectors.js';
 import { hessenbergWork } from './hessenberg.js';

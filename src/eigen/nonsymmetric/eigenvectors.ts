@@ -13,7 +13,7 @@ import { readBack } from '../../transfer/download.js';
 import { inColumnSteps, pacedMatrix } from '../../transfer/passes.js';
 import { confirmEquation, probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import type { Balanced } from './balance.js';
+import type { Balanced } from '../../factor/scaling/balance.js';
 import { writeEigenvectors } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
 import { pairsOf } from './schur-window.js';

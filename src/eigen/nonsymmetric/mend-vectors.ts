@@ -14,7 +14,7 @@ import { confirmEquation, probeOf, sketchOf } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { oneNormOf, survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
-import type { Balanced } from './balance.js';
+import type { Balanced } from '../../factor/scaling/balance.js';
 import { flipped, storing } from './eigenvectors.js';
 import { solveShifted } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';

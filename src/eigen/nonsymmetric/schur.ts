@@ -21,7 +21,7 @@ import { surveyInput } from '../../transfer/survey.js';
 import { confirmHessenberg, rotatedBy } from '../checks.js';
 import { stagesOf, type StageRunner } from '../stages.js';
 import { unscaledValues } from '../values.js';
-import { balance } from './balance.js';
+import { balance } from '../../factor/scaling/balance.js';
 import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
 import { iterateToSchurForm } from './multishift.js';
 import { flagsFor, moveToFront, selectionOf } from './reorder.js';

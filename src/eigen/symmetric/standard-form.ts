@@ -4,7 +4,7 @@ import type { SymmetricOptions } from '../../context/options.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { factorDefinite, pivotShares } from '../../factor/cholesky/definite.js';
-import { judge } from '../../factor/verdict.js';
+import { solvabilityOf } from '../../factor/ladder/solvability.js';
 import type { Block } from '../../matrix/block.js';
 import { columnData, diagonalOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
@@ -100,7 +100,7 @@ async function factorMetric(
   });
   const shares = pivotShares(factored);
   const leastPivot = shares.toSorted()[0] ?? 1;
-  if (!(await judge(job, factored)).isSingular)
+  if (!(await solvabilityOf(job, factored)).isSingular)
     return { l: factored.factors.blocks[0], leastPivot };
   throw new NotPositiveDefiniteError(
     shares.indexOf(leastPivot) + 1,

@@ -39,7 +39,8 @@ import type { Factors } from '../factors.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
-import { judge, type FactoredMatrix } from '../verdict.js';
+import type { FactoredMatrix } from '../factored.js';
+import { solvabilityOf } from '../ladder/solvability.js';
 import { choleskyFactors } from './blocked.js';
 import { factorDefinite } from './definite.js';
 import { pivotedCholesky, type PivotedCholeskyFactorization } from './pivoted.js';
@@ -253,7 +254,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   private async confirmRefusal(job: Job, work: Work): Promise<void> {
     const [cpu, old] = [job.cpu(job.engine.dtype), await movedToCpu(job, this.state)];
     const next = await this.after(cpu, old, work, NO_PROGRESS);
-    if (!(await judge(job, next, cpu)).isSingular)
+    if (!(await solvabilityOf(job, next, cpu)).isSingular)
       throw new CheckFailure('The GPU refused a sound change.', false);
   }
 }

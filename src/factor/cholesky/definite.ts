@@ -17,7 +17,7 @@ import {
   type Candidates,
   type Factored,
   type Units,
-} from '../verdict.js';
+} from '../factored.js';
 import { slightBreakdown } from './breakdown.js';
 import { checkedCholesky } from './checked.js';
 
@@ -42,7 +42,7 @@ export async function definiteUnits(
   return { ...units, sizes: Float64Array.from(data) };
 }
 
-/** Factors a loaded matrix, and keeps what a verdict on it needs. */
+/** Factors a loaded matrix, and keeps what a test of its solvability needs. */
 export async function factorDefinite(
   job: Job,
   source: Source,

@@ -24,7 +24,7 @@ import { exchangeRows, permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
-import { evidence, hasWeakPivot, type FactoredMatrix } from '../verdict.js';
+import { evidence, hasWeakPivot, type FactoredMatrix } from '../factored.js';
 import { choleskyFactors } from './blocked.js';
 import { pivotedBreakdown } from './breakdown.js';
 import { definiteUnits, pivotShares } from './definite.js';

@@ -4,9 +4,9 @@ import { Matrix } from '../../matrix/matrix.js';
 import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
+import type { Factored } from '../factored.js';
 import { countLost, suspectShare, type Suspect } from '../lost-pivots.js';
 import { exchangeRows, permutationOf } from '../permutation.js';
-import type { Factored } from '../verdict.js';
 import { inertiaOf, type Inertia, type Pivot } from './block-diagonal.js';
 import type { FreshLdl } from './blocked.js';
 

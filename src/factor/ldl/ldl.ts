@@ -28,7 +28,7 @@ import { permutationOf } from '../permutation.js';
 import { SAVED_LDL } from '../saved/kinds.js';
 import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
 import { trailingUpdates } from '../trailing.js';
-import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../verdict.js';
+import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../factored.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type FreshLdl, type LdlFactors } from './blocked.js';
 import { inertiaAgainst, sharesOf } from './inertia.js';
@@ -117,18 +117,18 @@ export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<
         dtype,
       );
     const kept = await evidence(job.scope, a, loaded, isDoubtful, options.uplo ?? 'lower');
-    const twin = isDoubtful ? await naturalTwin(job, kept.original!, own) : undefined;
-    const best = twin ?? own;
+    const standIn = isDoubtful ? await naturalStandIn(job, kept.original!, own) : undefined;
+    const best = standIn ?? own;
     const inertia = kept.original
       ? await inertiaAgainst(job, best, kept.original)
       : inertiaOf(own.factors.blocksOfD);
-    const verdict = inertia.zero > 0 ? { twin, isSingular: true, smallest: 0 } : undefined;
+    const solvability = inertia.zero > 0 ? { standIn, isSingular: true, smallest: 0 } : undefined;
     const state = {
       ...own,
       norm: oneNormOf(loaded.found),
-      twin,
-      verdict,
-      original: verdict ? undefined : kept.original,
+      standIn,
+      solvability,
+      original: solvability ? undefined : kept.original,
     };
     return new LdlFactorization(job, state, inertia);
   });
@@ -149,8 +149,8 @@ async function factorScaled(
   };
 }
 
-/** Pivots go by size, so in bad units they are badly chosen; see ../twin.ts. */
-async function naturalTwin(
+/** Pivots go by size, so in bad units they are badly chosen; see ../ladder/stand-in.ts. */
+async function naturalStandIn(
   job: Job,
   a: Dense,
   own: Factored<FreshLdl>,

@@ -15,14 +15,15 @@ import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js'
 import { load } from '../../transfer/load.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
-import { oneNormOf } from '../../transfer/survey.js';
+import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
+import { columnUnits, evidence, FRESH, hasWeakPivot } from '../factored.js';
+import { growthOf, hasGrown } from '../ladder/growth.js';
+import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LU } from '../saved/kinds.js';
-import { growthOf, hasBadUnits, hasGrown, twinOf, twinWithProduct } from '../twin.js';
 import { readVector } from '../updating.js';
-import { columnUnits, evidence, FRESH, hasWeakPivot } from '../verdict.js';
 import { checkedLu, type LuFactors } from './blocked.js';
 import { luWithProduct } from './update.js';
 
@@ -67,10 +68,13 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
         await readVector(x, packed.rows, 'x', job.backend),
         await readVector(y, packed.rows, 'y', job.backend),
       ] as const;
-      const oldTwin = await this.twin(job);
-      const twin =
-        oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
-      return { ...(await luWithProduct(job.backend, this.state, ...product, job.progress)), twin };
+      const oldStandIn = await this.standIn(job);
+      const standIn =
+        oldStandIn && (await standInWithProduct(job.cpu(job.engine.dtype), oldStandIn, ...product));
+      return {
+        ...(await luWithProduct(job.backend, this.state, ...product, job.progress)),
+        standIn,
+      };
     });
   }
 
@@ -119,7 +123,7 @@ export async function lu(A: AnyInput, options: LuOptions = {}): Promise<unknown>
   return luOrOverflow(await readSource(A, 'A', options), options, false, pivoting);
 }
 
-/** With `mayOverflow` U may be of no use, which suits a caller who needs only what a twin can give. */
+/** With `mayOverflow` U may be of no use, which suits a caller who needs only what a stand-in can give. */
 export async function luOrOverflow(
   a: Source,
   options: ComputeOptions,
@@ -136,7 +140,7 @@ export async function luOrOverflow(
     const { block, scaling, found, sketch, reload } = loaded;
     const factors = await checkedLu(backend, block, job.progress, sketch, { pivoting, reload });
     const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
-    const growth = await growthOf(backend, block, maxima);
+    const growth = growthOf(await surveyBlock(backend, block, 'upper'), maxima);
     if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
       throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
     }
@@ -156,7 +160,7 @@ export async function luOrOverflow(
       scaling,
       units,
       norm: oneNormOf(found),
-      twinOf,
+      findStandIn,
       ...kept,
     });
   });

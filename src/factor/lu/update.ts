@@ -28,7 +28,7 @@ import { scalarTerms } from '../factors.js';
 import { exchangeRows, permutationOf, pivotsOf } from '../permutation.js';
 import { upperLengths } from '../retained.js';
 import { addToRow } from '../updating.js';
-import type { Factored } from '../verdict.js';
+import type { Factored } from '../factored.js';
 import { factorLu, luFactors, type LuFactors } from './blocked.js';
 
 /** These pivots bound only L's subdiagonal. Once another entry passes this, L is pivoted afresh. */

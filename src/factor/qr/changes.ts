@@ -12,7 +12,7 @@ import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '
 import { scalarTerms, termsFrom } from '../factors.js';
 import { upperLengths } from '../retained.js';
 import { NEW } from '../updating.js';
-import type { Factored } from '../verdict.js';
+import type { Factored } from '../factored.js';
 import { explicitQrFactors, pivotedColumns, qOf, type QrFactors } from './factors.js';
 import {
   withColumn,

@@ -47,10 +47,6 @@ import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type SubstituteOptions } from '../direct-factorization.js';
-import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
-import { SAVED_QR } from '../saved/kinds.js';
-import { hasBadUnits, twinOf, twinWithProduct } from '../twin.js';
-import { readVector } from '../updating.js';
 import {
   columnUnits,
   evidence,
@@ -58,7 +54,11 @@ import {
   hasWeakPivot,
   type Candidates,
   type FactoredMatrix,
-} from '../verdict.js';
+} from '../factored.js';
+import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
+import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
+import { SAVED_QR } from '../saved/kinds.js';
+import { readVector } from '../updating.js';
 import { factorQr } from './blocked.js';
 import {
   qrWithColumn,
@@ -198,10 +198,10 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
         await readVector(u, rows, 'u', job.backend),
         await readVector(v, cols, 'v', job.backend),
       ] as const;
-      const oldTwin = await this.twin(job);
-      const twin =
-        oldTwin && (await twinWithProduct(job.cpu(job.engine.dtype), oldTwin, ...product));
-      return { ...(await qrWithProduct(job.backend, this.state, ...product)), twin };
+      const oldStandIn = await this.standIn(job);
+      const standIn =
+        oldStandIn && (await standInWithProduct(job.cpu(job.engine.dtype), oldStandIn, ...product));
+      return { ...(await qrWithProduct(job.backend, this.state, ...product)), standIn };
     });
   }
 
@@ -341,7 +341,7 @@ export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown>
       image: sketch,
       norm: oneNormOf(found),
       rows: a.rows,
-      twinOf,
+      findStandIn,
       ...kept,
     };
     return new QrFactorization(

@@ -1,14 +1,15 @@
-// The saved form of what a direct factorization knows: its factors, their units, its twin and its verdict.
+// The saved form of what a direct factorization knows: its factors, their units, its stand-in and its
+// solvability. The format calls the last two `twin` and `verdict`.
 
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { Fields } from '../../transfer/saved/fields.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
+import type { Factored, FactoredMatrix, StandIn } from '../factored.js';
 import type { Factors } from '../factors.js';
+import { standInFrom } from '../ladder/stand-in.js';
 import { LU } from '../lu/blocked.js';
 import { upperLengths } from '../retained.js';
-import { twinFrom, type Twin } from '../twin.js';
-import type { Factored, FactoredMatrix } from '../verdict.js';
 import { SAVED_CHOLESKY, SAVED_LDL, SAVED_LU, SAVED_QR } from './kinds.js';
 import { savedScaling, type Saving } from './parts.js';
 
@@ -48,26 +49,27 @@ async function restoredFactored<F extends Factors>(
   return { ...restored, currentSizes: await upperLengths(backend, restored.factors) };
 }
 
-function savedTwin(cpu: Backend, saving: Saving, twin: Factored | Twin): SavedRecord {
-  if (!('inner' in twin)) return savedFactored(cpu, saving, twin);
-  const isLu = twin.inner.factors.kind === LU;
+function savedStandIn(cpu: Backend, saving: Saving, standIn: StandIn): SavedRecord {
+  if (!standIn.reordered) return savedFactored(cpu, saving, standIn);
+  const { factored, order } = standIn.reordered;
+  const isLu = factored.factors.kind === LU;
   return {
     method: isLu ? 'lu' : 'qr',
-    ...savedFactored<Factors>(cpu, isLu ? SAVED_LU : SAVED_QR, twin.inner),
-    columnOrder: Int32Array.from(twin.order),
-    keepsBlocksApart: twin.keepsBlocksApart,
-    singular: twin.factors.terms.every((term) => term === 0),
+    ...savedFactored<Factors>(cpu, isLu ? SAVED_LU : SAVED_QR, factored),
+    columnOrder: Int32Array.from(order),
+    keepsBlocksApart: standIn.keepsBlocksApart,
+    singular: standIn.factors.terms.every((term) => term === 0),
   };
 }
 
-async function restoredTwin(
+async function restoredStandIn(
   cpu: Backend,
   saving: Saving,
   fields: Fields,
   rows: number,
   cols: number,
   isChanged: boolean,
-): Promise<Factored> {
+): Promise<StandIn> {
   if (saving === SAVED_LDL) return restoredFactored(cpu, saving, fields, rows, cols);
   const isLu = fields.choice('method', rows === cols ? ['lu', 'qr'] : ['qr']) === 'lu';
   fields.part('columnExponents');
@@ -79,12 +81,12 @@ async function restoredTwin(
     cols,
     isChanged,
   );
-  const twin = twinFrom(inner, fields.permutation('columnOrder', cols));
-  if (fields.flag('singular')) twin.factors.terms.fill(0);
-  return { ...twin, keepsBlocksApart: fields.flag('keepsBlocksApart') };
+  const standIn = standInFrom(inner, fields.permutation('columnOrder', cols));
+  if (fields.flag('singular')) standIn.factors.terms.fill(0);
+  return { ...standIn, keepsBlocksApart: fields.flag('keepsBlocksApart') };
 }
 
-/** The state must have no `original`: a verdict takes its place. */
+/** The state must have no `original`: its `solvability` takes its place. */
 export function savedState<F extends Factors>(
   job: Job,
   saving: Saving<F>,
@@ -92,8 +94,8 @@ export function savedState<F extends Factors>(
 ): SavedRecord {
   const {
     norm,
-    twin,
-    verdict,
+    standIn,
+    solvability,
     factors: {
       blocks: [packed],
     },
@@ -106,11 +108,11 @@ export function savedState<F extends Factors>(
     norm: norm && { ...norm },
     diagonal: state.units.isSymmetric ? state.currentSizes : undefined,
     doubtful: state.isDoubtful,
-    twin: twin && savedTwin(job.cpu(job.engine.dtype), saving, twin),
-    verdict: verdict && {
-      singular: verdict.isSingular,
-      smallest: verdict.smallest,
-      byTwin: !!verdict.twin,
+    twin: standIn && savedStandIn(job.cpu(job.engine.dtype), saving, standIn),
+    verdict: solvability && {
+      singular: solvability.isSingular,
+      smallest: solvability.smallest,
+      byTwin: !!solvability.standIn,
     },
   };
 }
@@ -122,15 +124,15 @@ export async function restoredState<F extends Factors>(
   rows: number,
   cols: number,
 ): Promise<FactoredMatrix<F>> {
-  const [norm, twinFields, verdict] = ['norm', 'twin', 'verdict'].map((key) =>
+  const [norm, standInFields, solvability] = ['norm', 'twin', 'verdict'].map((key) =>
     fields.has(key) ? fields.part(key) : undefined,
   );
   // The norm goes with the first change.
   const own = await restoredFactored(job.backend, saving, fields, rows, cols, !norm);
-  fields.check('twin', !twinFields || rows >= cols, 'be left out for a wide matrix');
-  const twin =
-    twinFields &&
-    (await restoredTwin(job.cpu(job.engine.dtype), saving, twinFields, rows, cols, !norm));
+  fields.check('twin', !standInFields || rows >= cols, 'be left out for a wide matrix');
+  const standIn =
+    standInFields &&
+    (await restoredStandIn(job.cpu(job.engine.dtype), saving, standInFields, rows, cols, !norm));
   return {
     ...own,
     rows: rows > own.factors.blocks[0].rows ? rows : undefined,
@@ -139,11 +141,11 @@ export async function restoredState<F extends Factors>(
       exponent: norm.integer('exponent', -(2 ** 20), 2 ** 20),
     },
     isDoubtful: fields.flag('doubtful'),
-    twin,
-    verdict: verdict && {
-      isSingular: !!verdict.flag('singular'),
-      smallest: verdict.number('smallest'),
-      twin: verdict.flag('byTwin') ? twin : undefined,
+    standIn,
+    solvability: solvability && {
+      isSingular: !!solvability.flag('singular'),
+      smallest: solvability.number('smallest'),
+      standIn: solvability.flag('byTwin') ? standIn : undefined,
     },
   };
 }

@@ -9,8 +9,10 @@ import { blockForm } from './block-form.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
 
-/** From this spread of its units on, a matrix is put in that order. */
-export const BAD_UNITS = 16;
+/** Whether a scaling that spans this many bits shows rows or columns in units of very different size. */
+export function inBadUnits(spread: number): boolean {
+  return spread >= 16;
+}
 
 /** Undefined if the present order serves; 'singular' if the zeros alone make the matrix so. */
 export async function columnOrder(

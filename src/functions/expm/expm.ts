@@ -7,7 +7,7 @@ import { compute, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
-import { balancing, similarity, topExponent } from '../../eigen/nonsymmetric/balance.js';
+import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { ConvergenceError } from '../../errors.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';

@@ -5,7 +5,7 @@ import {
   similarity,
   topExponent,
   type Balancing,
-} from '../../eigen/nonsymmetric/balance.js';
+} from '../../factor/scaling/balance.js';
 import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
 import { ArgumentError, SingularMatrixError } from '../../errors.js';
 import { Algebra, held } from '../../factor/algebra.js';

@@ -14,9 +14,9 @@ import {
   similarity,
   topExponent,
   type Balancing,
-} from '../../eigen/nonsymmetric/balance.js';
+} from '../../factor/scaling/balance.js';
 import { ShapeError, SingularMatrixError } from '../../errors.js';
-import { contractionOf } from '../../factor/contraction.js';
+import { contractionOf } from '../../factor/ladder/contraction.js';
 import { multiplied } from '../../factor/matmul.js';
 import { difference, hermitianPart, timesPower, weightedSum } from '../../matrix/arithmetic.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';

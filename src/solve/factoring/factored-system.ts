@@ -2,7 +2,7 @@ import { infoOf, withFallback, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { SingularMatrixError } from '../../errors.js';
-import { BAD_UNITS } from '../../factor/scaling/column-order.js';
+import { inBadUnits } from '../../factor/scaling/column-order.js';
 import type { Resource } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
@@ -90,7 +90,7 @@ export class FactoredSystem {
     const { rcond, system } = this.prepared;
     return (
       this.isSingular ||
-      rcond * system.order ** 2 < POOR[system.spread < BAD_UNITS ? 'plain' : 'inBadUnits']
+      rcond * system.order ** 2 < POOR[inBadUnits(system.spread) ? 'inBadUnits' : 'plain']
     );
   }
 

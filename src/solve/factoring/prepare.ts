@@ -4,7 +4,7 @@ import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import { contractionOf } from '../../factor/contraction.js';
+import { contractionOf } from '../../factor/ladder/contraction.js';
 import { inColumnOrder, type Factors } from '../../factor/factors.js';
 import { estimateNorms } from '../../factor/norm-estimate.js';
 import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';

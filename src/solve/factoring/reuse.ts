@@ -1,7 +1,7 @@
 // What is asked of a factored system beyond one solve.
 
 import type { Job } from '../../context/job.js';
-import { hasGrown } from '../../factor/twin.js';
+import { hasGrown } from '../../factor/ladder/growth.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Attempt } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';

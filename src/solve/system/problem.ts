@@ -1,7 +1,7 @@
 // The second step of a solve: the structure of A is found, and A is moved and scaled to suit it.
 
 import type { Scope } from '../../backend/scope.js';
-import { BAD_UNITS, columnOrder } from '../../factor/scaling/column-order.js';
+import { inBadUnits, columnOrder } from '../../factor/scaling/column-order.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
 import type { matchRows } from '../../factor/scaling/matching.js';
 import { naturalRows } from '../../factor/scaling/natural-rows.js';
@@ -59,7 +59,7 @@ export async function denseProblem(
   if (found === 'banded') {
     const problem = await bandProblem(scope, bandFrom(a.rows, bandwidths(a), a, readerOf(a)));
     // A band cannot change the order of its columns, and an inverse is not refined.
-    if (columns < a.rows || problem.system.spread < BAD_UNITS) return problem;
+    if (columns < a.rows || !inBadUnits(problem.system.spread)) return problem;
     scope.free(problem.system.matrix.a);
   }
   let definite = found === 'positive-definite' && (await loadDefinite(scope, a));
@@ -74,7 +74,7 @@ export async function denseProblem(
   const isAssumed = assume !== undefined;
   const mayPivot = isAssumed || !isTriangular(structure);
   const order =
-    mayPivot && system.spread >= BAD_UNITS && (await columnOrder(scope, a, system.scaling.rows));
+    mayPivot && inBadUnits(system.spread) && (await columnOrder(scope, a, system.scaling.rows));
   return {
     system,
     structure,

@@ -1,5 +1,5 @@
 import type { Scope } from '../../backend/scope.js';
-import { BAD_UNITS } from '../../factor/scaling/column-order.js';
+import { inBadUnits } from '../../factor/scaling/column-order.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { diagonalOf, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -72,7 +72,7 @@ export async function hasMatchingEntries(
 ): Promise<boolean> {
   const tolerance = Math.sqrt(symmetryTolerance(a.rows, dtype));
   let isMatched = true;
-  if (spread < BAD_UNITS) return true;
+  if (!inBadUnits(spread)) return true;
   await inColumnSteps(scope, a, (from, to) => {
     const [own, mirrored] = [readerOf(a), adjointReader(a)];
     for (let j = from; j < to; j++) {

@@ -6,7 +6,7 @@ import type { Runtime } from '../../context/context.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import { BAD_UNITS } from '../../factor/scaling/column-order.js';
+import { inBadUnits } from '../../factor/scaling/column-order.js';
 import type { EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { columnData, copied, indices, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
@@ -231,7 +231,7 @@ export function structureOf(a: Compressed): Structure {
     return hasLower ? 'lower-triangular' : hasUpper ? 'upper-triangular' : 'diagonal';
   if (!mayBeDefinite) return 'general';
   // In bad units, entries that are tiny beside the diagonal may be large in others.
-  const slack = a.planes.length === 1 && 2 * spreadOf(roots.map(exponentOf)) < BAD_UNITS ? 8 : 0;
+  const slack = a.planes.length === 1 && !inBadUnits(2 * spreadOf(roots.map(exponentOf))) ? 8 : 0;
   const allowed = (i: number, j: number, size: number): number =>
     ROUNDOFF.f64 * (64 * size + slack * roots[i] * roots[j]);
   return firstAsymmetry(a, allowed) ? 'general' : 'positive-definite';

@@ -2,7 +2,7 @@
 
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { balance } from '../../eigen/nonsymmetric/balance.js';
+import { balance } from '../../factor/scaling/balance.js';
 import { eig, type EigResult } from '../../eigen/nonsymmetric/eig.js';
 import { eigenvectorsOf } from '../../eigen/nonsymmetric/eigenvectors.js';
 import { toSchurForm, valuesOf } from '../../eigen/nonsymmetric/schur.js';

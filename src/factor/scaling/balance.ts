@@ -2,9 +2,6 @@
 // even out rows and columns, first within each block and then between them.
 
 import type { Scope } from '../../backend/scope.js';
-import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
-import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
-import { geometricScaling } from '../../factor/scaling/geometric.js';
 import { columnData, denseColumns, indices, spreadOf, type Dense } from '../../matrix/dense.js';
 import { doubleLike } from '../../matrix/dtype.js';
 import { readerOf } from '../../matrix/planes.js';
@@ -18,12 +15,15 @@ import {
 import { convertColumns } from '../../transfer/convert.js';
 import { inColumnSteps, pacedMatrix, pacedPeaks, pacedRescale } from '../../transfer/passes.js';
 import { survey } from '../../transfer/survey.js';
+import { blockForm, type BlockForm } from './block-form.js';
+import { entryGraph, type EntryGraph } from './entry-graph.js';
+import { geometricScaling } from './geometric.js';
 
 const MAX_SWEEPS = 100;
 /** A scaling is made only if it shrinks a row and its column to less than this. */
 const WORTHWHILE = 0.95;
 /** From this many bits on, an imbalance is put down to bad units. */
-const BAD_UNITS = 8;
+const IMBALANCE_BITS = 8;
 /** With the largest entry at 2^this, there is the most room for the squares of small ones. */
 const TOP = 480;
 
@@ -128,10 +128,10 @@ async function evenOutBlock(scope: Scope, a: Dense, isThorough: boolean): Promis
   const n = a.rows;
   if (n === 1) return { exponents: Int32Array.of(0), level: Math.log2(Math.abs(a.data[0])) };
   const plain = await osborne(scope, a, new Int32Array(n));
-  const isUneven = plain.isBlind || spreadOf(plain.exponents) > BAD_UNITS;
+  const isUneven = plain.isBlind || spreadOf(plain.exponents) > IMBALANCE_BITS;
   const graph = (isUneven || isThorough || isSparseBothWays(a)) && (await entryGraph(scope, a));
   const start = graph && (await geometricSimilarity(scope, graph, true));
-  if (!start || !(isUneven || isThorough || spreadOf(start) > BAD_UNITS)) return plain;
+  if (!start || !(isUneven || isThorough || spreadOf(start) > IMBALANCE_BITS)) return plain;
   const other = await osborne(scope, a, start);
   return plain.isBlind || other.level <= plain.level + (isThorough ? 1 : 0) ? other : plain;
 }
@@ -233,7 +233,7 @@ async function evenOutCouplings(
     }
     starts.push(rows.length);
   });
-  if (!logs.some((log) => (raises ? Math.abs(log) : log) > BAD_UNITS)) return;
+  if (!logs.some((log) => (raises ? Math.abs(log) : log) > IMBALANCE_BITS)) return;
 
   const graph = {
     order: blocks.length,

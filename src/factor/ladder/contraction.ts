@@ -1,7 +1,7 @@
-import { maxAbs, type Dense } from '../matrix/dense.js';
-import { doubleLike, type Format } from '../matrix/dtype.js';
-import { tabulated } from '../matrix/planes.js';
-import { Random } from '../matrix/random.js';
+import { maxAbs, type Dense } from '../../matrix/dense.js';
+import { doubleLike, type Format } from '../../matrix/dtype.js';
+import { tabulated } from '../../matrix/planes.js';
+import { Random } from '../../matrix/random.js';
 
 /** An error has vanished once it is this far below any direction's share of a random vector. */
 const VANISHED = 1e-7;
