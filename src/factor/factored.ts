@@ -51,6 +51,8 @@ export interface StandIn extends Factored {
   readonly reordered?: { readonly factored: Factored; readonly order: number[] };
   /** The zeros split A into blocks, and no pivot or reflector mixes two of them. */
   readonly keepsBlocksApart?: boolean;
+  /** Its estimated smallest singular value, if that is known. */
+  readonly smallest?: number;
 }
 
 /** Factors, with what can settle a doubt about them. */

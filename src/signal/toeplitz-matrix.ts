@@ -1,11 +1,11 @@
-// A Toeplitz matrix of about size 1 as a system for refinement, in O(n) memory.
+// A Toeplitz matrix of about size 1 as a system, in O(n) memory.
 
-import { realBackend } from '../backend/backend.js';
-import type { HostBlock, HostMatrix } from '../backend/cpu/host-matrix.js';
+import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
 import { sumError } from '../factor/doubled.js';
-import { absoluteOf, partOfMatrix, placeAt, spanned, timesPower } from '../matrix/arithmetic.js';
+import type { Attempt } from '../factor/ladder/ladder.js';
+import { absoluteOf, timesPower } from '../matrix/arithmetic.js';
 import {
   columnData,
   copied,
@@ -18,79 +18,18 @@ import {
   type Dense,
 } from '../matrix/dense.js';
 import { doubleLike, type Format } from '../matrix/dtype.js';
-import {
-  columnModuli,
-  conjugateOf,
-  readerOf,
-  reshaped,
-  selectRows,
-  tabulated,
-  vectorOf,
-} from '../matrix/planes.js';
+import { columnModuli, conjugateOf, readerOf, tabulated } from '../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import { loadDense } from '../solve/system/dense.js';
 import { doubledResidualOf, residualOf, type Residual } from '../solve/system/residual.js';
 import { ScaledSystem, type SystemMatrix } from '../solve/system/scaled-system.js';
-import { readBack } from '../transfer/download.js';
-import { fastLength, transformAxis } from './plan.js';
+import { fastLength } from './plan.js';
+import { BY_FFT, BY_LEVINSON } from './toeplitz-inverse.js';
+import { embedded, fromProducts, spectrumAt } from './toeplitz-spectra.js';
 
 /** Up to this order residuals are plain sums, whose errors are small beside each row's own terms. */
 const DIRECT_ORDER = 128;
 const DOUBLED_BITS = 108;
-
-/** The transform of a vector that is padded to `length`, or its inverse, as a complex column in f64. */
-export async function spectrumAt(
-  job: Job,
-  x: Dense,
-  length: number,
-  isInverse = false,
-): Promise<Dense> {
-  const cpu = realBackend(job.cpu('f64'));
-  const block = cpu.allocate(2 * length, 1);
-  block.storage.data.fill(0);
-  placeAt(reshaped(block.storage, length, 1, true), 0, 0, x);
-  const result = await transformAxis(
-    job,
-    cpu,
-    block,
-    [length, 1],
-    isInverse,
-    isInverse ? 1 / length : 1,
-  );
-  const found = await readBack(cpu, result);
-  cpu.free(result as HostBlock);
-  return reshaped(found, length, 1, true);
-}
-
-/** The first n entries of the signal whose transform is the sum of these products, in the given format. */
-export async function fromProducts(
-  job: Job,
-  products: [Dense, Dense][],
-  n: number,
-  { isComplex }: Format,
-): Promise<Dense> {
-  const length = products[0][0].rows;
-  const sums = new Float64Array(2 * length);
-  for (const [{ data: x }, { data: y }] of products) {
-    for (let k = 0, other = length; k < length; k++, other++) {
-      sums[k] += x[k] * y[k] - x[other] * y[other];
-      sums[other] += x[k] * y[other] + x[other] * y[k];
-    }
-  }
-  const whole = await spectrumAt(job, vectorOf(sums, length), length, true);
-  return isComplex ? partOfMatrix(whole, [0, n]) : vectorOf(whole.data.slice(0, n));
-}
-
-/** The first column of a circulant matrix of this order that has the Toeplitz one in its corner. */
-export function embedded(column: Dense, row: Dense, length: number): Dense {
-  const whole = placeAt(zeros(length, 1, doubleLike(column)), 0, 0, column);
-  return placeAt(
-    whole,
-    length - row.rows + 1,
-    0,
-    selectRows(row, spanned([1, row.rows]).reverse()),
-  );
-}
 
 /** Whole numbers of this many bits, for x + tail = 2^exponent·Σ slice·2^(−bits·k), k from 1. */
 function sliced(
@@ -115,21 +54,26 @@ function sliced(
 }
 
 export class ToeplitzMatrix implements SystemMatrix {
+  readonly format: Format;
+  readonly resources = [];
   readonly roundings: number;
+  /** Under another scaling it is dense. */
+  readonly factoringCost: number;
   /** The ∞-norm, which is also the 1-norm. */
   private readonly norm: number;
   private readonly length: number;
   private spectrum?: Dense;
 
-  /** The matrix as it was given is 2^exponent times this. `a` only tells the format. A circulant matrix needs no padding. */
+  /** The matrix as it was given is 2^exponent times this. A circulant matrix needs no padding. */
   constructor(
-    readonly a: HostMatrix,
     readonly column: Dense,
     readonly row: Dense,
     private readonly exponent: number,
     private readonly isCirculant: boolean,
   ) {
     const n = column.rows;
+    this.format = doubleLike(column);
+    this.factoringCost = n ** 3;
     this.length = isCirculant ? n : fastLength(2 * n - 1);
     this.roundings = n <= DIRECT_ORDER ? 2 * n + 1 : 8 * Math.log2(this.length);
     const [down, across] = [column, row].map((vector) => absoluteOf(vector).data);
@@ -151,6 +95,11 @@ export class ToeplitzMatrix implements SystemMatrix {
     return tabulated(this.column.rows, this.column.rows, this.column, (i, j, part) =>
       i >= j ? down(i - j, 0, part) : across(j - i, 0, part),
     );
+  }
+
+  attempts({ runtime }: Job): Attempt[] {
+    const methods = this.isCirculant ? [BY_FFT] : BY_LEVINSON;
+    return methods.map((method) => ({ matrix: this, method, engine: runtime.cpu.f64 }));
   }
 
   /** Past the direct order, the error of each row is small only beside the largest terms. */
@@ -214,16 +163,13 @@ export class ToeplitzMatrix implements SystemMatrix {
 
   get system(): ScaledSystem {
     const { column, row, norm, exponent } = this;
-    const [colMaxima, colSums] = [Math.max(maxAbs(column.data), maxAbs(row.data)), norm].map(
-      (size) => Float64Array.of(size),
-    );
-    const equilibration = {
-      colExponents: new Int32Array(column.rows),
-      colMaxima,
-      colSums,
+    const cols = new Int32Array(column.rows);
+    return new ScaledSystem(this, {
+      scaling: { rows: cols.map(() => -exponent), cols },
+      norm,
+      largestEntry: Math.max(maxAbs(column.data), maxAbs(row.data)),
       originalNorm: { value: norm, exponent },
-    };
-    return new ScaledSystem(this, new Int32Array(column.rows).fill(-exponent), equilibration);
+    });
   }
 
   /** It is then Toeplitz no more. Only residuals up to the direct order can call for that. */
@@ -234,7 +180,6 @@ export class ToeplitzMatrix implements SystemMatrix {
   adjoint(): Promise<ScaledSystem> {
     return Promise.resolve(
       new ToeplitzMatrix(
-        this.a,
         conjugateOf(this.row),
         conjugateOf(this.column),
         this.exponent,
@@ -244,7 +189,7 @@ export class ToeplitzMatrix implements SystemMatrix {
   }
 
   private async directly<T>({ scope }: Job, use: (a: HostMatrix) => Promise<T>): Promise<T> {
-    const a = scope.host(this.column.rows, this.column.rows, this.a);
+    const a = scope.host(this.column.rows, this.column.rows, this.format);
     a.data.set(this.toDense().data);
     return use(a).finally(() => scope.free(a));
   }

@@ -1,31 +1,13 @@
 // Toeplitz and circulant systems: a fast approximate inverse, under the refinement and the bounds of `solve`.
 
 import { checkRoom } from '../backend/cpu/heap.js';
-import { levinsonKernels } from '../backend/cpu/wasm/levinson.generated.js';
-import { compute, withFallback, type Job } from '../context/job.js';
+import { compute, withFallback } from '../context/job.js';
 import { checkOptions, isFlipped, partOf, resultDtype } from '../context/options.js';
-import { stage, type Progress } from '../context/progress.js';
-import type { Kind } from '../factor/factors.js';
+import { stage } from '../context/progress.js';
 import { selectColumns } from '../factor/permutation.js';
-import {
-  fromBlocks,
-  normalized,
-  partOfMatrix,
-  placeAt,
-  weightedColumns,
-} from '../matrix/arithmetic.js';
+import { fromBlocks, normalized } from '../matrix/arithmetic.js';
 import { checkFinite, checkRows, checkSameShape } from '../matrix/checks.js';
-import {
-  columnData,
-  copied,
-  denseColumns,
-  heightOf,
-  indices,
-  maxAbs,
-  ranges,
-  zeros,
-  type Dense,
-} from '../matrix/dense.js';
+import { denseColumns, heightOf, indices, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import {
@@ -35,19 +17,9 @@ import {
   type Matrix,
   type SolutionOf,
 } from '../matrix/matrix.js';
-import {
-  asColumns,
-  conjugateOf,
-  readerOf,
-  reshaped,
-  selectRows,
-  tabulated,
-} from '../matrix/planes.js';
-import { negative, over, plus } from '../matrix/scalar.js';
+import { conjugateOf, readerOf, selectRows, tabulated } from '../matrix/planes.js';
 import { entryOf, setEntry } from '../matrix/scalars.js';
-import { ApproximateInverse } from '../solve/factoring/approximate-inverse.js';
 import { FactoredSystem } from '../solve/factoring/factored-system.js';
-import { contractionWith, estimateRcond, SINGULAR_RCOND } from '../solve/factoring/prepare.js';
 import {
   REFINEMENT_KEYS,
   resultFor,
@@ -56,125 +28,9 @@ import {
 } from '../solve/refine/solution.js';
 import type { SolveBandedOptions } from '../solve/solve-banded.js';
 import { solve } from '../solve/solve.js';
-import type { ScaledSystem } from '../solve/system/scaled-system.js';
-import { readBack } from '../transfer/download.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
-import { upload } from '../transfer/upload.js';
-import { fastLength } from './plan.js';
-import { embedded, fromProducts, spectrumAt, ToeplitzMatrix } from './toeplitz-matrix.js';
-import { reversedConjugate, vectorArgument } from './vectors.js';
-
-/** Levinson's recursion needs every leading minor, so its second try is with the diagonal moved by this. */
-const NUDGE = 2 ** -26;
-const STEP_FLOPS = 2e7;
-
-/** Multiplies one column by an approximate inverse. */
-type Inverse = (x: Dense) => Promise<Dense>;
-
-async function circulantInverse(job: Job, { column }: ToeplitzMatrix): Promise<Inverse> {
-  const n = column.rows;
-  const spectrum = await spectrumAt(job, column, n);
-  for (let k = 0; k < n; k++) setEntry(spectrum, k, 0, over(1, entryOf(spectrum, k)));
-  return async (x) => fromProducts(job, [[spectrum, await spectrumAt(job, x, n)]], n, x);
-}
-
-/** From its first and last column, as a difference of products of triangular Toeplitz matrices (Gohberg and Semencul 1972). */
-async function levinsonInverse(
-  job: Job,
-  { column, row }: ToeplitzMatrix,
-  nudge: number,
-  progress: Progress,
-): Promise<Inverse> {
-  const [n, { scope }] = [column.rows, job];
-  const work = scope.host(n, 5, column);
-  work.data.fill(0);
-  placeAt(placeAt(work, 0, 0, reversedConjugate(column)), 0, 1, conjugateOf(row));
-  const start = over(1, plus(entryOf(column, 0), nudge));
-  setEntry(work, 0, 2, start);
-  setEntry(work, n - 1, 3, start);
-  await scope.each(ranges(n - 1, Math.ceil(STEP_FLOPS / (12 * n))), ([from, to]) => {
-    levinsonKernels(work).extendInverse(n, from + 1, to + 1, work.address);
-    progress((to / n) ** 2);
-  });
-  const [first, last] = [2, 3].map((j) => copied(denseColumns(work, j, j + 1)));
-  scope.free(work);
-  const [length, backwards, none] = [
-    fastLength(2 * n - 1),
-    indices(n).reverse(),
-    zeros(n, 1, column),
-  ];
-  const lowered = (x: Dense): Dense => placeAt(copied(none), 1, 0, partOfMatrix(x, [0, n - 1]));
-  const weight = over(1, entryOf(first, 0));
-  const [lowers, uppers]: Dense[][] = [[], []];
-  for (const [k, x] of [first, lowered(last)].entries())
-    lowers.push(await spectrumAt(job, weightedColumns(x, [k ? negative(weight) : weight]), length));
-  for (const x of [selectRows(last, backwards), lowered(selectRows(first, backwards))])
-    uppers.push(await spectrumAt(job, embedded(partOfMatrix(x, [0, 1]), x, length), length));
-  return async (x) => {
-    const [spectrum, products] = [await spectrumAt(job, x, length), new Array<[Dense, Dense]>()];
-    for (const k of [0, 1])
-      products.push([
-        lowers[k],
-        await spectrumAt(job, await fromProducts(job, [[uppers[k], spectrum]], n, x), length),
-      ]);
-    return fromProducts(job, products, n, x);
-  };
-}
-
-/** A real inverse takes two columns as one complex one, at one size so that neither swamps the other. */
-async function appliedToPair(apply: Inverse, x: Dense): Promise<Dense> {
-  const sizes = [0, 1].map((j) => maxAbs(columnData(x, j)));
-  const even = weightedColumns(
-    x,
-    sizes.map((size) => 1 / (size || 1)),
-  );
-  return weightedColumns(asColumns(await apply(reshaped(even, x.rows, 1, true))), sizes);
-}
-
-/** The inverse of a Toeplitz matrix is symmetric about its other diagonal, which gives its adjoint. */
-async function factoredWith(
-  job: Job,
-  system: ScaledSystem,
-  apply: Inverse,
-  name: string,
-): Promise<FactoredSystem> {
-  const [n, engine] = [system.order, job.runtime.cpu.f64];
-  const kind: Kind = {
-    async substitute(cpu, _, b, adjoint) {
-      const oriented: Inverse = async (x) =>
-        adjoint ? reversedConjugate(await apply(reversedConjugate(x))) : apply(x);
-      for (const [from, to] of ranges(b.cols, system.matrix.a.isComplex ? 1 : 2)) {
-        const x = await readBack(cpu, b.colRange(from, to));
-        const image = await (x.cols === 1 ? oriented(x) : appliedToPair(oriented, x));
-        await upload(cpu, image, {}, b.colRange(from, to));
-      }
-    },
-  };
-  const factors = {
-    kind,
-    blocks: [job.cpu('f64').allocate(0, n)],
-    pivots: {},
-    terms: Float64Array.of(1),
-  };
-  const inverse = await ApproximateInverse.of(job, engine, factors);
-  const estimated = {
-    system,
-    inverse,
-    rcond: (await estimateRcond(job, system, inverse)) || 0,
-    contraction: 0,
-    growth: 1,
-  };
-  const contraction = await contractionWith(job, estimated);
-  const prepared =
-    contraction < 1
-      ? { ...estimated, contraction }
-      : { ...estimated, rcond: Math.min(estimated.rcond, SINGULAR_RCOND / 2) };
-  return new FactoredSystem(
-    prepared,
-    { engine, method: { name, factor: () => Promise.resolve(factors) } },
-    { reserve: [], reasons: [] },
-  );
-}
+import { ToeplitzMatrix } from './toeplitz-matrix.js';
+import { vectorArgument } from './vectors.js';
 
 async function solveStructured(
   vectors: Dense[],
@@ -203,19 +59,13 @@ async function solveStructured(
     { ...format, cpuOnly: true },
     async (job) => {
       if (n === 0) return undefined;
-      const matrix = new ToeplitzMatrix(
-        job.scope.host(0, 0, format),
-        column,
-        row,
-        exponent,
-        isCirculant,
-      );
-      const { system } = matrix;
-      for (const nudge of isCirculant ? [0] : [0, NUDGE]) {
-        const inverse = await (isCirculant
-          ? circulantInverse(job, matrix)
-          : levinsonInverse(job, matrix, nudge, stage(job.progress, 0, 0.7)));
-        const factored = await factoredWith(job, system, inverse, isCirculant ? 'fft' : 'levinson');
+      const { system } = new ToeplitzMatrix(column, row, exponent, isCirculant);
+      const { matrix } = system;
+      // One attempt at a time, since only the refined solution shows whether Levinson's was stable.
+      for (const attempt of matrix.attempts(job, {})) {
+        const factored = await FactoredSystem.create(job, { system }, stage(job.progress, 0, 0.7), [
+          attempt,
+        ]);
         if (factored.isSingular && !isCirculant) continue;
         const { result } = await solveFactored(
           job,

@@ -12,6 +12,7 @@ import { panelWork } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { resourcesOf } from '../factor/factors.js';
+import { denseMethod } from '../factor/ladder/dense-method.js';
 import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import { SAVED_LU } from '../factor/saved/kinds.js';
@@ -30,9 +31,8 @@ import type { Fields } from '../transfer/saved/fields.js';
 import { savedDense, type SavedRecord } from '../transfer/saved/writing.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { copyOf } from '../transfer/upload.js';
-import { attemptsFor, firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
-import type { Method } from './factoring/methods.js';
+import { firstDtype } from './factoring/precision.js';
 import { withoutMethod } from './factoring/reuse.js';
 import {
   lastingChoices,
@@ -105,25 +105,26 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
       const job = this.whole.isComplex ? given.madeComplex() : given;
       const system = await loadDense(job.scope, this.whole, scaling);
       const leading = new Map(this.leading);
-      const incremental: Method = {
-        name: 'bordered-lu',
-        factor: async ({ backend, a, progress }) => {
-          const { engine } = backend;
-          if (!leading.has(engine)) {
-            // A real B keeps real factors, whatever its border is.
-            const corner = a.view(0, 0, this.order, this.order);
-            const [own, b] = this.holding.isComplex
-              ? [backend, corner]
-              : [realBackend(backend), corner.planes[0]];
-            leading.set(engine, await factorLu(own, copyOf(own, b), NO_PROGRESS));
-          }
-          return factorBordered(backend, leading.get(engine)!, a, progress);
-        },
-      };
+      const incremental = denseMethod({ name: 'bordered-lu' }, async ({ backend, a, progress }) => {
+        const { engine } = backend;
+        if (!leading.has(engine)) {
+          // A real B keeps real factors, whatever its border is.
+          const corner = a.view(0, 0, this.order, this.order);
+          const [own, b] = this.holding.isComplex
+            ? [backend, corner]
+            : [realBackend(backend), corner.planes[0]];
+          leading.set(engine, await factorLu(own, copyOf(own, b), NO_PROGRESS));
+        }
+        return factorBordered(backend, leading.get(engine)!, a, progress);
+      });
       const double = job.runtime.cpu.f64;
       let factored = await FactoredSystem.create(job, { system }, job.progress, [
-        ...[...new Set([job.engine, double])].map((engine) => ({ method: incremental, engine })),
-        ...attemptsFor(job, double, { system }),
+        ...[...new Set([job.engine, double])].map((engine) => ({
+          matrix: system.matrix,
+          method: incremental,
+          engine,
+        })),
+        ...system.matrix.attempts(job, { first: double }),
       ]);
       // The scaling was B's; before the whole is called singular, it gets its own.
       if (factored.isSingular)
@@ -134,6 +135,7 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
         );
       factored.checkSolvable(this.defaults.allowIllConditioned);
       this.holding.replace(job, storagesOf((this.leading = leading)));
+      // The solver may outlive this object, and with it the factors of B that the method uses.
       return new Solver(job, withoutMethod(factored, incremental), this.dtype, this.defaults);
     });
   }
@@ -263,7 +265,7 @@ export async function factorizeLeading(
   };
   return compute(options, demand, async (job) => {
     const { matrix, scaling } = await loadDense(job.scope, b);
-    const [block, sketch] = await uploadSketched(job.backend, matrix.a);
+    const [block, sketch] = await uploadSketched(job.backend, matrix.whole);
     const factors = await checkedLu(job.backend, block, job.progress, sketch);
     await job.backend.finish();
     const leading = new Map([[job.engine, factors]]);

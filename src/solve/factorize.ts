@@ -26,8 +26,8 @@ import type { Fields } from '../transfer/saved/fields.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
+import { firstDtype } from './factoring/precision.js';
 import { withAdjoint, withExactFactors, withoutDevice } from './factoring/reuse.js';
 import { savedSystem } from './factoring/saved.js';
 import { inverseFrom } from './refine/inverse.js';
@@ -85,7 +85,7 @@ export class Solver<M = Matrix> extends Factorization {
         const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
         const side = rightSide(
           operand,
-          this.factored.prepared.system.matrix.a,
+          this.factored.prepared.system.matrix.format,
           orientation.transpose,
         );
         if (demands.adjoint) this.adopt(job, await withAdjoint(job, this.factored));

@@ -5,7 +5,7 @@ import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Job } from '../context/job.js';
 import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
-import { MIXED_MIN_ORDER } from './factoring/attempts.js';
+import { MIXED_MIN_ORDER } from './factoring/precision.js';
 import type { SolveResult } from './refine/solution.js';
 import { residualRoundings } from './system/residual.js';
 import { detectStructure } from './system/structure.js';

@@ -17,8 +17,8 @@ import {
   type MatrixLike,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { firstDtype } from './factoring/attempts.js';
 import { FactoredSystem } from './factoring/factored-system.js';
+import { firstDtype } from './factoring/precision.js';
 import {
   REFINEMENT_KEYS,
   resultFor,

@@ -39,7 +39,7 @@ export async function solvabilityOf(
   let isStandInBetter = false;
   if (original) standIn ??= await findStandIn?.(job, original, candidates, smallest);
   if (standIn) {
-    const other = await smallestSingularValue(cpu, standIn);
+    const other = standIn.smallest ?? (await smallestSingularValue(cpu, standIn));
     const [own, margin] = [smallest / units.noise, other / standIn.units.noise];
     isStandInBetter =
       own <= Math.max(roundoff, STAND_IN_BIAS * margin) ||

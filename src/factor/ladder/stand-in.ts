@@ -1,38 +1,49 @@
-// `lu` and `qr` hand out the textbook's factors, with pivots chosen in the caller's units. Where
-// rows differ widely in size, or entries grow, those factors lose what a solve needs. A standIn is a
-// second factorization, scaled and ordered as `solve` would, that answers in their place.
+// `lu` and `qr` hand out the textbook's factors, with pivots chosen in the caller's units. Where rows
+// differ widely in size, or entries grow, those factors lose what a solve needs. A stand-in is a second
+// factorization on the CPU, scaled and ordered as `solve` would, that solves in their place.
 
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { columnData, indices, inverseOf, spreadOf, type Dense } from '../../matrix/dense.js';
+import { indices, inverseOf, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { LAYER_BITS } from '../../matrix/layers.js';
 import { selectRows } from '../../matrix/planes.js';
-import { columnScaling, exponentOf } from '../../matrix/powers.js';
-import { inColumnSteps } from '../../transfer/passes.js';
-import { columnShifts, isSafeMagnitude } from '../../transfer/range.js';
-import { surveyBlock, type Survey } from '../../transfer/survey.js';
-import { upload } from '../../transfer/upload.js';
+import { exponentOf } from '../../matrix/powers.js';
+import { pacedRescale } from '../../transfer/passes.js';
+import { isSafeMagnitude } from '../../transfer/range.js';
+import { survey, surveyBlock, type Survey } from '../../transfer/survey.js';
 import { columnUnits, FRESH, WEAK, type Factored, type StandIn } from '../factored.js';
-import { inColumnOrder, type Factors } from '../factors.js';
-import { factorLu, LU, type LuFactors } from '../lu/blocked.js';
+import { inColumnOrder, resourcesOf } from '../factors.js';
+import { LU, type LuFactors } from '../lu/blocked.js';
 import { luWithProduct } from '../lu/update.js';
 import { selectColumns } from '../permutation.js';
 import { factorQr } from '../qr/blocked.js';
 import { qrWithProduct } from '../qr/changes.js';
 import { qrFactors, type QrFactors } from '../qr/factors.js';
-import { columnOrder, inBadUnits } from '../scaling/column-order.js';
+import { columnOrder } from '../scaling/column-order.js';
+import { denseEntries } from '../scaling/entries.js';
 import { entryGraph } from '../scaling/entry-graph.js';
+import { equilibrating, inBadUnits, spreadOfScaling } from '../scaling/equilibrate.js';
 import { ALIKE, naturalRows } from '../scaling/natural-rows.js';
+import { BY_LU, denseMethod } from './dense-method.js';
 import { growthOf, hasGrown } from './growth.js';
+import { climb, isClearlyBetter, type Ladder } from './ladder.js';
 import { smallestSingularValue } from './solvability.js';
 
-export function standInFrom(inner: Factored, order: number[]): StandIn {
-  const { factors, scaling, units } = inner;
+/** Unlike those of `solve`, these QR factors can be updated, and may be tall. */
+const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, async ({ backend, a, progress }) => {
+  const factors = qrFactors(await factorQr(backend, a, progress));
+  await backend.finish();
+  return factors;
+});
+
+/** From the factors of A's columns in this order. */
+export function standInFrom(factored: Factored, order: number[]): StandIn {
+  const { factors, scaling, units } = factored;
   const places = inverseOf(order);
   return {
-    reordered: { factored: inner, order },
+    reordered: { factored, order },
     factors: { ...inColumnOrder(factors, order), terms: factors.terms.slice() },
     scaling: { ...scaling, cols: Int32Array.from(places, (k) => scaling.cols![k]) },
     units: { ...units, sizes: Float64Array.from(places, (k) => units.sizes[k]) },
@@ -44,87 +55,100 @@ export function hasBadUnits({ maxima }: Survey): boolean {
   return inBadUnits(spreadOf(maxima.filter(Boolean).map(exponentOf)));
 }
 
-/** LU unless that grows, or the matrix is tall. */
-async function factored(
-  cpu: Backend,
+/** LU and then QR, under these row exponents. `blocks` is what `columnOrder` found. */
+async function ladderOf(
+  job: Job,
   a: Dense,
   rows: Int32Array,
-  order: number[],
-): Promise<StandIn> {
-  const columns = selectColumns(a, order);
-  const scaling = { rows, cols: columnShifts(columns, rows) };
-  const block = await upload(cpu, columns, scaling);
-  const found = await surveyBlock(cpu, block);
-  let factors: Factors | false = a.rows === a.cols && (await factorLu(cpu, block, NO_PROGRESS));
-  if (
-    !factors ||
-    hasGrown(growthOf(await surveyBlock(cpu, block, 'upper'), found.maxima), a.rows)
-  ) {
-    factors = qrFactors(
-      await factorQr(cpu, await upload(cpu, columns, scaling, block), NO_PROGRESS),
-    );
-    await cpu.finish();
-  }
-  return standInFrom({ factors, scaling, units: columnUnits(found) }, order);
+  blocks?: number[] | 'singular',
+): Promise<Ladder<StandIn>> {
+  const cpu = job.cpu(job.engine.dtype);
+  const { scope, engine } = cpu;
+  const keepsBlocksApart = Array.isArray(blocks);
+  // The columns are ordered here, and not by the attempts, since updates need the factors in that order.
+  const order = keepsBlocksApart ? blocks : indices(a.cols);
+  const columns = keepsBlocksApart ? selectColumns(a, order) : a;
+  const scaling = await equilibrating(scope, denseEntries(columns), { rows });
+  const matrix = { whole: await pacedRescale(scope, columns, scaling) };
+  const found = await survey(scope, matrix.whole);
+  const methods = a.rows === a.cols ? [BY_LU, BY_QR] : [BY_QR];
+  return {
+    attempts: methods.map((method) => ({ matrix, method, engine })),
+    resources: [],
+    async examine(factors, { method }) {
+      const standIn = standInFrom({ factors, scaling, units: columnUnits(found) }, order);
+      if (blocks === 'singular') standIn.factors.terms.fill(0);
+      const upper = method === BY_LU && (await surveyBlock(cpu, factors.blocks[0], 'upper'));
+      const isGrown = upper && hasGrown(growthOf(upper, found.maxima), a.rows);
+      const smallest = isGrown ? 0 : await smallestSingularValue(cpu, standIn);
+      return {
+        value: { ...standIn, keepsBlocksApart, smallest },
+        flaw: isGrown ? 'the pivots grew' : undefined,
+        margin: smallest,
+        resources: resourcesOf(factors),
+      };
+    },
+  };
 }
 
-/** `smallest` is the estimate for the factors as they are. */
+/** Undefined if the object's `own` factors, whose smallest singular value is given, would do as well. */
 export async function findStandIn(
   job: Job,
   a: Dense,
-  { factors, units }: Factored,
+  own: Factored,
   smallest: number,
 ): Promise<StandIn | undefined> {
-  const cpu = job.cpu(job.engine.dtype);
-  const { scope, dtype } = cpu;
-  const isUnfit = units.noise > FRESH || !units.sizes.every((size) => isSafeMagnitude(size, dtype));
-  if (a.rows > a.cols)
-    return isUnfit ? factored(cpu, a, new Int32Array(a.rows), indices(a.cols)) : undefined;
+  const [{ scope }, { dtype }, { noise, sizes }] = [job, job.engine, own.units];
+  const isUnfit = noise > FRESH || !sizes.every((size) => isSafeMagnitude(size, dtype));
+  if (a.rows > a.cols) {
+    // Scaling the rows would change the least-squares problem.
+    const ladder = isUnfit && (await ladderOf(job, a, new Int32Array(a.rows)));
+    return ladder ? (await climb(job, ladder, NO_PROGRESS)).value : undefined;
+  }
 
-  const maxima = new Float64Array(a.rows);
-  await inColumnSteps(scope, a, (from, to) => {
-    const entries = columnData(a, from, to);
-    for (let at = 0; at < entries.length;)
-      for (let i = 0; i < maxima.length; i++)
-        maxima[i] = Math.max(maxima[i], Math.abs(entries[at++]));
-  });
-  const rows = columnScaling(maxima).cols;
-  const spread = spreadOf(rows) + spreadOf(columnShifts(a, rows));
-  // Reflectors mix blocks in any units.
-  const found =
-    inBadUnits(spread) || factors.kind !== LU ? await columnOrder(scope, a, rows) : undefined;
-  const order = Array.isArray(found) ? found : indices(a.cols);
-  const first =
-    isUnfit || found || spreadOf(rows) > ALIKE ? await factored(cpu, a, rows, order) : undefined;
-  if (found === 'singular') first!.factors.terms.fill(0);
-
-  const best = first ? await smallestSingularValue(cpu, first) : smallest;
-  // Scaling by maxima may also have flushed entries that are large in the caller's units.
+  const byMaxima = await equilibrating(scope, denseEntries(a));
+  const [{ rows }, spread] = [byMaxima, spreadOfScaling(byMaxima)];
+  // Pivots mix blocks only in bad units, but reflectors do so in any.
+  const mayMix = inBadUnits(spread) || own.factors.kind !== LU;
+  const blocks = mayMix ? await columnOrder(scope, a, rows) : undefined;
+  // Scaling by maxima may flush entries that are large in the caller's units.
   const mayFlush = spread > LAYER_BITS[dtype];
-  const natural =
-    (best < (inBadUnits(spread) ? 1 / (8 * a.rows) : WEAK[dtype]) || mayFlush) &&
-    (await naturalRows(scope, await entryGraph(scope, a), first && rows));
-  const keepsBlocksApart = Array.isArray(found);
-  if (!natural) return first && { ...first, keepsBlocksApart };
-  const second = await factored(cpu, a, natural, order);
-  const other = await smallestSingularValue(cpu, second);
-  const isBetter =
-    other > 4 * best || best < 256 * ROUNDOFF[dtype] || (mayFlush && other > WEAK[dtype]);
-  const chosen = isBetter ? second : first;
-  return chosen && { ...chosen, keepsBlocksApart };
+  const poor = inBadUnits(spread) ? 1 / (8 * a.rows) : WEAK[dtype];
+  const natural = async (
+    margin: number,
+    tried?: Int32Array,
+  ): Promise<Ladder<StandIn> | undefined> => {
+    if (margin >= poor && !mayFlush) return undefined;
+    const other = await naturalRows(scope, await entryGraph(scope, denseEntries(a)), tried);
+    return other && ladderOf(job, a, other, blocks);
+  };
+  const prefers = (second: number, first: number): boolean =>
+    isClearlyBetter(second, first) ||
+    first < 256 * ROUNDOFF[dtype] ||
+    (mayFlush && second > WEAK[dtype]);
+
+  if (isUnfit || blocks || spreadOf(rows) > ALIKE) {
+    const ladder = await ladderOf(job, a, rows, blocks);
+    const rescaling = { ladder: (margin: number) => natural(margin, rows), prefers };
+    return (await climb(job, ladder, NO_PROGRESS, [], rescaling)).value;
+  }
+  // The object's own factors are much the same as those under the scaling by maxima.
+  const ladder = await natural(smallest);
+  const rung = ladder && (await climb(job, ladder, NO_PROGRESS));
+  return rung && prefers(rung.margin, smallest) ? rung.value : undefined;
 }
 
-/** The stand-in of A + x·yᴴ. */
+/** The stand-in for A + x·yᴴ. */
 export async function standInWithProduct(
   cpu: Backend,
   standIn: StandIn,
   x: Dense,
   y: Dense,
 ): Promise<StandIn> {
-  const { factored: inner, order } = standIn.reordered!;
+  const { factored, order } = standIn.reordered!;
   const ordered = selectRows(y, order);
-  const changed = await (inner.factors.kind !== LU
-    ? qrWithProduct(cpu, inner as Factored<QrFactors>, x, ordered)
-    : luWithProduct(cpu, inner as Factored<LuFactors>, x, ordered, NO_PROGRESS));
+  const changed = await (factored.factors.kind === LU
+    ? luWithProduct(cpu, factored as Factored<LuFactors>, x, ordered, NO_PROGRESS)
+    : qrWithProduct(cpu, factored as Factored<QrFactors>, x, ordered));
   return standInFrom(changed, order);
 }

@@ -6,13 +6,9 @@ import type { Scope } from '../../backend/scope.js';
 import type { Dense } from '../../matrix/dense.js';
 import { pacedPeaks } from '../../transfer/passes.js';
 import { blockForm } from './block-form.js';
+import { denseEntries } from './entries.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
-
-/** Whether a scaling that spans this many bits shows rows or columns in units of very different size. */
-export function inBadUnits(spread: number): boolean {
-  return spread >= 16;
-}
 
 /** Undefined if the present order serves; 'singular' if the zeros alone make the matrix so. */
 export async function columnOrder(
@@ -21,7 +17,7 @@ export async function columnOrder(
   rowExponents: Int32Array,
 ): Promise<number[] | 'singular' | undefined> {
   const a = await pacedPeaks(scope, given);
-  const graph = a.data.includes(0) && (await entryGraph(scope, a));
+  const graph = a.data.includes(0) && (await entryGraph(scope, denseEntries(a)));
   if (!graph) return undefined;
   const matches = await matchRows(scope, graph, rowExponents.slice());
   if (!matches) return 'singular';

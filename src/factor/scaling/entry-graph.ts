@@ -1,7 +1,5 @@
 import type { Scope } from '../../backend/scope.js';
-import type { Bandwidths } from '../../matrix/banded.js';
-import type { Dense } from '../../matrix/dense.js';
-import { inColumnSteps, pacedPeaks } from '../../transfer/passes.js';
+import { inRanges, peakAt, type Entries } from './entries.js';
 
 /** Past this many nonzeros the lists would take a large share of the memory. */
 const MAX_ENTRIES = 2 ** 25;
@@ -15,22 +13,19 @@ export interface EntryGraph {
   readonly logs: Float32Array;
 }
 
-/** Of a dense matrix, or with `widths` of a band in compact storage. Undefined if it is too large. */
+/** Undefined if there are more than `limit` nonzeros. */
 export async function entryGraph(
   scope: Scope,
-  given: Dense,
-  widths?: Bandwidths,
+  a: Entries,
+  limit = MAX_ENTRIES,
 ): Promise<EntryGraph | undefined> {
-  const a = await pacedPeaks(scope, given);
   const order = a.cols;
-  const forEachNonzero = (visit: (i: number, j: number, value: number) => void): Promise<void> =>
-    inColumnSteps(scope, a, (from, to) => {
-      const { rows, data } = a;
+  const forEachNonzero = (visit: (i: number, j: number, size: number) => void): Promise<void> =>
+    inRanges(scope, a, (from, to, [re, im]) => {
       for (let j = from; j < to; j++) {
-        const top = widths ? j - widths.upper : 0;
-        for (let i = Math.max(0, top), end = Math.min(order, top + rows); i < end; i++) {
-          const value = data[i - top + j * rows];
-          if (value !== 0) visit(i, j, value);
+        for (let at = a.start(j), end = a.end(j); at < end; at++) {
+          const size = peakAt(re, im, at);
+          if (size !== 0) visit(a.rowOf(at, j), j, size);
         }
       }
     });
@@ -38,12 +33,12 @@ export async function entryGraph(
   const starts = new Int32Array(order + 1);
   await forEachNonzero((_, j) => starts[j + 1]++);
   for (let j = 0; j < order; j++) starts[j + 1] += starts[j];
-  if (starts[order] > MAX_ENTRIES) return undefined;
+  if (starts[order] > limit) return undefined;
   const [rows, logs] = [new Int32Array(starts[order]), new Float32Array(starts[order])];
   let at = 0;
-  await forEachNonzero((i, _, value) => {
+  await forEachNonzero((i, _, size) => {
     rows[at] = i;
-    logs[at++] = Math.log2(Math.abs(value));
+    logs[at++] = Math.log2(size);
   });
   return { order, starts, rows, logs };
 }

@@ -1,6 +1,7 @@
 import type { Scope } from '../../backend/scope.js';
 import { columnData, spreadOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift } from '../../matrix/powers.js';
+import { denseEntries } from './entries.js';
 import { entryGraph, type EntryGraph } from './entry-graph.js';
 import { geometricScaling } from './geometric.js';
 import { matchRows } from './matching.js';
@@ -31,7 +32,7 @@ export async function naturalRows(
 
 /** Likewise for both sides of a symmetric matrix, which may be singular. No entry stays above 8. */
 export async function symmetricRows(scope: Scope, a: Dense): Promise<Int32Array | undefined> {
-  const graph = await entryGraph(scope, a);
+  const graph = await entryGraph(scope, denseEntries(a));
   if (!graph) return undefined;
   const rows = await geometricRows(scope, graph);
   await matchRows(scope, graph, rows);

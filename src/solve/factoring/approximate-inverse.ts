@@ -1,6 +1,6 @@
 import type { Engine } from '../../backend/backend.js';
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
-import type { HostBlock } from '../../backend/cpu/host-matrix.js';
+import { HostMatrix, type HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import {
   copiedToCpu,
@@ -13,9 +13,7 @@ import type { Resource } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
-
-/** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
-export const GPU_COLUMNS = 32;
+import { GPU_COLUMNS } from '../system/dense-attempts.js';
 
 /**
  * Factors as refinement uses them: f64 in and out, whatever their own precision. Factors made on
@@ -49,6 +47,13 @@ export class ApproximateInverse {
     return new ApproximateInverse(cpu, this.onHost, this.onHost, this.isAdjoint);
   }
 
+  /** The host's copy of the block that holds the triangular factors. */
+  get packed(): HostMatrix {
+    const { storage } = this.onHost.blocks[0];
+    if (!(storage instanceof HostMatrix)) throw new TypeError('The factors are not on the host.');
+    return storage;
+  }
+
   get resources(): Resource[] {
     return [this.onEngine, this.onHost].flatMap(resourcesOf);
   }
@@ -71,7 +76,7 @@ export class ApproximateInverse {
 
   /** In place, with a copy in f32 of factors that are one block on the CPU. */
   async applyInSingle(single: HostBackend, b: HostBlock): Promise<void> {
-    const copy = await upload(single, (this.onHost.blocks[0] as HostBlock).storage);
+    const copy = await upload(single, this.packed);
     await substitute(single, { ...this.onHost, blocks: [copy] }, b, this.isAdjoint);
     single.free(copy);
     await single.finish();

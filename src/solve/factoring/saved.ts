@@ -15,13 +15,11 @@ import { restoredScaling, savedScaling, type Saving } from '../../factor/saved/p
 import type { Dense } from '../../matrix/dense.js';
 import type { Fields } from '../../transfer/saved/fields.js';
 import { savedDense, savedUnscaled, type SavedRecord } from '../../transfer/saved/writing.js';
-import { loadBand, unscaledBand } from '../system/band.js';
+import { BAND_METHODS, loadBand, unscaledBand } from '../system/band.js';
 import { loadDense } from '../system/dense.js';
 import type { Problem } from '../system/problem.js';
 import { ApproximateInverse } from './approximate-inverse.js';
-import { attemptsFor } from './attempts.js';
 import { FactoredSystem } from './factored-system.js';
-import { BY_BAND, BY_CHOLESKY } from './methods.js';
 
 /** By the name of the method. A triangular matrix is its own factor. */
 function savingOf(method: string): Saving | undefined {
@@ -40,7 +38,7 @@ function savingOf(method: string): Saving | undefined {
 /** All but A. */
 export function savedFactoring(
   job: Job,
-  { prepared, attempt, history }: FactoredSystem,
+  { prepared, rung: { attempt, reserve, reasons } }: FactoredSystem,
   saving?: Saving,
 ): SavedRecord {
   const { system, inverse, rcond, contraction, growth } = prepared;
@@ -53,8 +51,8 @@ export function savedFactoring(
     rcond,
     contraction,
     growth,
-    reserve: history.reserve.map(({ method }) => method.name),
-    reasons: history.reasons.filter((reason) => reason !== undefined),
+    reserve: reserve.map(({ method }) => method.name),
+    reasons: reasons.filter((reason) => reason !== undefined),
   };
 }
 
@@ -69,8 +67,8 @@ export async function restoredFactoring(
   const { system } = problem;
   const reasons = [...fields.texts('reasons'), job.fallback];
   if (!saving) {
-    const { prepared, attempt, history } = await FactoredSystem.create(job, problem, NO_PROGRESS);
-    return new FactoredSystem(prepared, attempt, { ...history, reasons });
+    const { prepared, rung } = await FactoredSystem.create(job, problem, NO_PROGRESS);
+    return new FactoredSystem(prepared, { ...rung, reasons });
   }
   const factors = await saving.restore(
     job.backend,
@@ -85,34 +83,33 @@ export async function restoredFactoring(
   fields.check('rcond', !(rcond < 0 || rcond > 1), 'be from 0 to 1');
   const names = fields.texts('reserve');
   const first = name === 'bordered-lu' ? job.runtime.cpu.f64 : job.engine;
-  const candidates = attemptsFor(job, first, {
-    ...problem,
-    structure: 'positive-definite',
-  }).filter(({ engine, method }) => engine.dtype === 'f64' && names.includes(method.name));
-  const method =
-    name === BY_CHOLESKY.name ? BY_CHOLESKY : { name, factor: () => Promise.resolve(factors) };
+  const all = system.matrix.attempts(job, { ...problem, first, structure: 'positive-definite' });
+  const named = all.filter(
+    ({ engine, method }) => engine.dtype === 'f64' && names.includes(method.name),
+  );
+  const reserve = named.slice(Math.max(0, named.length - names.length));
+  // Bordered LU is not among the matrix's own attempts, and cannot be made again.
+  const { matrix, method } = all.find((attempt) => attempt.method.name === name) ?? {
+    matrix: undefined,
+    method: { name, factor: () => Promise.resolve(factors) },
+  };
   return new FactoredSystem(
     { system, inverse, rcond, contraction, growth },
-    { method, engine: job.engine },
-    { reserve: candidates.slice(Math.max(0, candidates.length - names.length)), reasons },
+    { attempt: { matrix, method, engine: job.engine }, reserve, reasons },
   );
 }
 
 /** Of a dense or a band matrix. */
 export function savedSystem(job: Job, factored: FactoredSystem): SavedRecord {
-  const {
-    prepared: { system, inverse },
-    attempt,
-    history,
-  } = factored;
-  const [{ a, widths }, { reserve }] = [system.matrix, history];
+  const [{ system, inverse }, { attempt, reserve }] = [factored.prepared, factored.rung];
+  const { whole, band } = system.matrix;
   const order = reserve.find((other) => other.order)?.order;
   const saving = savingOf(attempt.method.name);
   return {
-    A: widths
-      ? savedDense(unscaledBand({ ...widths, entries: a }, system.scaling).entries)
-      : savedUnscaled(a, system.scaling),
-    widths: widths && { ...widths },
+    A: band
+      ? savedDense(unscaledBand(band, system.scaling).entries)
+      : savedUnscaled(whole!, system.scaling),
+    widths: band && { lower: band.lower, upper: band.upper },
     triangle: saving ? undefined : inverse.onHost.kind === TRIANGULAR.upper ? 'upper' : 'lower',
     assumed: (saving ? reserve : [attempt]).some(({ isAssumed }) => isAssumed),
     given: reserve.find(({ given }) => given)?.given,
@@ -139,15 +136,15 @@ export async function restoredSystem(job: Job, fields: Fields): Promise<Factored
     const [lower, upper] = ['lower', 'upper'].map((key) => fields.part('widths').integer(key));
     const name = fields.choice(
       'method',
-      BY_BAND.map((method) => method.name),
+      BAND_METHODS.map((method) => method.name),
     );
     fields.choice('dtype', ['f64']);
     fields.check(
       'widths',
-      lower === upper || !fields.texts('reserve').includes(BY_BAND[0].name),
+      lower === upper || !fields.texts('reserve').includes(BAND_METHODS[0].name),
       'be equal',
     );
-    const system = loadBand(
+    const system = await loadBand(
       job.scope,
       { lower, upper, entries: await entriesOf(lower + upper + 1) },
       scaling,

@@ -10,7 +10,7 @@ import { exponentOf } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { firstDtype } from '../factoring/attempts.js';
+import { firstDtype } from '../factoring/precision.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
 import {

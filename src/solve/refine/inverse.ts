@@ -33,11 +33,11 @@ export async function inverseFrom(
   const { system, inverse } = factored.prepared;
   const { order, scaling } = system;
   const unitColumns = (columns: number[]): Dense => {
-    const units = zeros(order, columns.length, system.matrix.a);
+    const units = zeros(order, columns.length, system.matrix.format);
     columns.forEach((j, k) => setEntry(units, j, k, 1));
     return units;
   };
-  const scaled = zeros(order, order, system.matrix.a);
+  const scaled = zeros(order, order, system.matrix.format);
   for (const [from, to] of ranges(order, STRIP)) {
     const strip = await inverse.apply(job, unitColumns(indices(to).slice(from)));
     denseColumns(scaled, from, to).data.set(strip.data);

@@ -29,6 +29,7 @@ export async function polish(
 ): Promise<Residual | undefined> {
   const { matrix, order } = system;
   if (
+    !matrix.whole ||
     b.cols < MIN_COLUMNS ||
     b.isComplex ||
     inverse.engine.dtype === 'f32' ||
@@ -51,7 +52,7 @@ export async function polish(
     single.allocate(order, b.cols),
   ];
   await inverse.applyInSingle(single, change);
-  const a = await upload(single, matrix.a);
+  const a = await upload(single, matrix.whole);
   await single.finish();
   keepWhatCounts(change.storage.data, y.data);
   single.gemm(1, a, change, 0, product);

@@ -10,7 +10,6 @@ import type { RealArray } from '../../matrix/dtype.js';
 import { columnModuli, moduliOf } from '../../matrix/planes.js';
 import { exponentOf, wideRatio } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
-import { attemptsFor } from '../factoring/attempts.js';
 import { FactoredSystem } from '../factoring/factored-system.js';
 import type { Prepared } from '../factoring/prepare.js';
 import { componentwiseBackwardError, UNDERFLOW, type Bounds, type Refined } from './bounds.js';
@@ -37,9 +36,7 @@ export class SpreadSolutions {
     const { system } = prepared;
     if (refined.bounds[this.kind] <= this.tight || !Number.isFinite(maxAbs(refined.y.data)))
       return refined;
-    const { widths } = system.matrix;
-    const cost =
-      1e6 + system.order * (widths ? (widths.lower + widths.upper + 30) ** 2 : system.order ** 2);
+    const cost = 1e6 + system.matrix.factoringCost;
     this.remaining ??= Math.max(BUDGET.flops / cost, BUDGET.factorizations);
 
     const residual = refined.residual ?? (await system.matrix.residual(this.job, b, refined.y));
@@ -95,7 +92,7 @@ export class SpreadSolutions {
       problem.system.measureSolutionsBy(
         cols.map((exponent, j) => exponent + system.scaling.cols[j]),
       );
-      const attempts = attemptsFor(job, job.runtime.cpu.f64, problem);
+      const attempts = problem.system.matrix.attempts(job, { first: job.runtime.cpu.f64 });
       const factored = await FactoredSystem.create(job, problem, NO_PROGRESS, attempts);
       const found =
         factored.prepared.rcond > 0 &&

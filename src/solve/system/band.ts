@@ -1,8 +1,21 @@
-// A band matrix as a system for refinement. Every pass is linear in the size of the band.
+// A band matrix as a system. Every pass is linear in the size of the band.
+
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { NonFiniteError } from '../../errors.js';
+import {
+  BAND_CHOLESKY,
+  BAND_LU,
+  BAND_QR,
+  factorBand,
+  type BandKind,
+} from '../../factor/band/band.js';
 import { productError, sumError } from '../../factor/doubled.js';
+import { freeingOnBreakdown } from '../../factor/ladder/dense-method.js';
+import type { Method } from '../../factor/ladder/ladder.js';
+import { denseEntries } from '../../factor/scaling/entries.js';
+import { equilibrating, scaleEntries } from '../../factor/scaling/equilibrate.js';
 import {
   bandFrom,
   bandReader,
@@ -10,21 +23,33 @@ import {
   transposedBand,
   type Banded,
 } from '../../matrix/banded.js';
-import {
-  columnData,
-  copied,
-  denseOf,
-  heightOf,
-  indices,
-  maxAbs,
-  type Dense,
-} from '../../matrix/dense.js';
+import { columnData, copied, denseOf, heightOf, indices, type Dense } from '../../matrix/dense.js';
 import { doubleLike } from '../../matrix/dtype.js';
-import { moduliOf, partsOf, peaksOf } from '../../matrix/planes.js';
-import { columnScaling, exponentOf, timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
+import { moduliOf, partsOf } from '../../matrix/planes.js';
+import { timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
+import { upload } from '../../transfer/upload.js';
 import type { Residual } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
+
+function bandMethod(name: string, kind: BandKind): Method<Banded> {
+  return {
+    name,
+    isDefinite: kind === BAND_CHOLESKY,
+    async factor(job, { matrix }, progress) {
+      const cpu = job.cpu('f64');
+      const copy = await upload(cpu, matrix.entries);
+      return factorBand(kind, cpu, copy, matrix, progress).catch(freeingOnBreakdown(cpu, copy));
+    },
+  };
+}
+
+/** In the order in which they are tried. */
+export const BAND_METHODS = [
+  /* @__PURE__ */ bandMethod('band-cholesky', BAND_CHOLESKY),
+  /* @__PURE__ */ bandMethod('band-lu', BAND_LU),
+  /* @__PURE__ */ bandMethod('band-qr', BAND_QR),
+];
 
 export function bandDiagonal(band: Banded): Float64Array {
   const entry = bandReader(band);
@@ -46,21 +71,6 @@ export function mayBeDefinite(band: Banded): boolean {
   return isPossible;
 }
 
-function equilibrating(given: Banded, givenRows?: Int32Array): Required<Scaling> {
-  const band = { ...given, entries: peaksOf(given.entries) };
-  const { cols: order, data } = band.entries;
-  const maxima = new Float64Array(order);
-  forEachInBand(band, (i, _, at) => (maxima[i] = Math.max(maxima[i], Math.abs(data[at]))));
-  const rows = givenRows ?? columnScaling(maxima).cols;
-  const tops = new Float64Array(order).fill(-Infinity);
-  forEachInBand(
-    band,
-    (i, j, at) => data[at] !== 0 && (tops[j] = Math.max(tops[j], exponentOf(data[at]) + rows[i])),
-  );
-  // A zero column's infinity becomes the exponent 0.
-  return { rows, cols: new Int32Array(order).map((_, j) => -tops[j]) };
-}
-
 /** The band as it was before this scaling. */
 export function unscaledBand(band: Banded, { rows, cols }: Required<Scaling>): Banded {
   const entry = bandReader(band);
@@ -69,54 +79,60 @@ export function unscaledBand(band: Banded, { rows, cols }: Required<Scaling>): B
   );
 }
 
-/** Scales rows and then columns to about 1, unless a scaling is given. */
-export function loadBand(scope: Scope, source: Banded, scaling: Scaling = {}): ScaledSystem {
-  const { rows: height, cols: order, data: given } = source.entries;
-  let largest = 0;
-  for (const part of partsOf(source.entries)) {
-    forEachInBand(source, (i, j, at) => {
-      const value = given[at + part * height];
+/** Equilibrates a copy of `source`, as far as no scaling is given. */
+export async function loadBand(
+  scope: Scope,
+  source: Banded,
+  given?: Scaling,
+): Promise<ScaledSystem> {
+  const { rows: height, cols: order } = source.entries;
+  const entries = denseEntries(source.entries, source);
+  const scaling = await equilibrating(scope, entries, given);
+  const band = { ...source, entries: scope.host(height, order, doubleLike(source.entries)) };
+  band.entries.data.fill(0);
+  const equilibration = await scaleEntries(
+    scope,
+    entries,
+    scaling,
+    denseEntries(band.entries, band),
+  );
+  if (!Number.isFinite(equilibration.originalNorm.value)) checkFiniteBand(source);
+  return new ScaledSystem(bandMatrix(band, scaling), equilibration);
+}
+
+/** The corners of the compact storage stand for no entry, and may hold anything. */
+function checkFiniteBand(band: Banded): void {
+  const entry = bandReader(band);
+  for (const part of partsOf(band.entries)) {
+    forEachInBand(band, (i, j) => {
+      const value = entry(i, j, part);
       if (!Number.isFinite(value)) throw new NonFiniteError('A', i, j, value);
-      largest = Math.max(largest, Math.abs(value));
     });
   }
-  const { rows, cols } =
-    scaling.rows && scaling.cols
-      ? (scaling as Required<Scaling>)
-      : equilibrating(source, scaling.rows);
-  const exponent = exponentOf(largest);
-  const band = { ...source, entries: scope.host(height, order, doubleLike(source.entries)) };
-  const data = band.entries.data.fill(0);
-  const [colMaxima, colSums, rowSums] = [0, 1, 2].map(() => new Float64Array(order));
-  // The allocation may have moved a source that is in WebAssembly memory.
-  const { data: entries, isComplex } = source.entries;
-  forEachInBand(band, (i, j, at) => {
-    const im = isComplex ? entries[at + height] : 0;
-    data[at] = timesPowerOfTwo(entries[at], rows[i] + cols[j]);
-    if (isComplex) data[at + height] = timesPowerOfTwo(im, rows[i] + cols[j]);
-    const size = isComplex ? hypotenuse(data[at], data[at + height]) : Math.abs(data[at]);
-    colMaxima[j] = Math.max(colMaxima[j], size);
-    colSums[j] += size;
-    const re = timesPowerOfTwo(Math.abs(entries[at]), -exponent);
-    rowSums[i] += isComplex ? hypotenuse(re, timesPowerOfTwo(im, -exponent)) : re;
-  });
-  const matrix: SystemMatrix = {
-    a: band.entries,
-    widths: { lower: band.lower, upper: band.upper },
-    roundings: heightOf(band.entries) + 1,
-    scaledBy: (into, by) => Promise.resolve(loadBand(into, band, by)),
+}
+
+function bandMatrix(band: Banded<HostMatrix>, scaling: Required<Scaling>): SystemMatrix {
+  const { lower, upper, entries } = band;
+  return {
+    band,
+    format: doubleLike(entries),
+    resources: [entries],
+    roundings: heightOf(entries) + 1,
+    factoringCost: entries.cols * (lower + upper + 30) ** 2,
+    attempts: ({ runtime }, { structure }) =>
+      BAND_METHODS.filter(({ isDefinite }) => !isDefinite || structure === 'positive-definite').map(
+        (method) => ({ matrix: band, method, engine: runtime.cpu.f64 }),
+      ),
     residual: (job, b, y) => residualOf(job, band, b, y),
-    bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
+    bareResidual: async (job, b, y) => (await residualOf(job, band, b, y)).r,
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, band, b, y, tail),
-    adjoint(into) {
-      const original = unscaledBand(band, { rows, cols });
-      return Promise.resolve(
-        loadBand(into, transposedBand(original, true), { rows: cols, cols: rows }),
-      );
-    },
+    adjoint: (scope) =>
+      loadBand(scope, transposedBand(unscaledBand(band, scaling), true), {
+        rows: scaling.cols,
+        cols: scaling.rows,
+      }),
+    scaledBy: (scope, by) => loadBand(scope, band, by),
   };
-  const originalNorm = { value: maxAbs(rowSums), exponent };
-  return new ScaledSystem(matrix, rows, { colExponents: cols, colMaxima, colSums, originalNorm });
 }
 
 /** Visits the real terms of A·x, each with its place in the result and that of its factor in x. */

@@ -1,35 +1,44 @@
+// A dense matrix as a system.
+
 import { checkRoom } from '../../backend/cpu/heap.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
-import { nonFiniteEntry } from '../../matrix/checks.js';
-import { diagonalOf, heightOf, maxAbs, type Dense } from '../../matrix/dense.js';
+import { equilibrateDense } from '../../factor/scaling/equilibrate-dense.js';
+import { diagonalOf, heightOf, type Dense } from '../../matrix/dense.js';
 import { doubleLike } from '../../matrix/dtype.js';
-import { columnScaling, negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
-import { copyWithRowMaxima, scaleInPlace } from './passes.js';
+import { denseAttempts } from './dense-attempts.js';
 import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
+import { hasMatchingEntries } from './structure.js';
 
-/** Scales rows and then columns to about 1, unless a scaling is given. */
+export interface DenseSystemMatrix extends SystemMatrix {
+  readonly whole: HostMatrix;
+}
+
+/** Equilibrates a copy of `source`, as far as no scaling is given. */
 export async function loadDense(
   scope: Scope,
   source: Dense,
   given: Scaling = {},
-): Promise<ScaledSystem> {
+): Promise<ScaledSystem<DenseSystemMatrix>> {
   // The matrix, and the f64 factors that may be needed in the end.
   checkRoom(16 * heightOf(source) * source.cols);
   const a = scope.host(source.rows, source.cols, doubleLike(source));
-  const maxima = await copyWithRowMaxima(scope, source, a);
-  if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
-  const rows = given.rows ?? columnScaling(maxima).cols;
-  const equilibration = await scaleInPlace(scope, source, a, maxAbs(maxima), rows, given.cols);
-  return new ScaledSystem(denseMatrix(a, rows, equilibration.colExponents), rows, equilibration);
+  const equilibration = await equilibrateDense(scope, source, given, a);
+  return new ScaledSystem(denseMatrix(a, equilibration.scaling), equilibration);
 }
 
-function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemMatrix {
+function denseMatrix(a: HostMatrix, scaling: Required<Scaling>): DenseSystemMatrix {
+  const { rows, cols } = scaling;
   return {
-    a,
+    whole: a,
+    format: doubleLike(a),
+    resources: [a],
     roundings: residualRoundings(a.asColumns.cols),
+    factoringCost: a.rows ** 3,
+    attempts: (job, hints) => denseAttempts(job, { whole: a, scaling }, hints),
     residual: (job, b, y) => residualOf(job, a, b, y),
     bareResidual: (job, b, y, room) => bareResidualOf(job, a, b, y, room),
     doubledResidual: (job, b, y, tail) => doubledResidualOf(job, a, b, y, tail),
@@ -37,16 +46,19 @@ function denseMatrix(a: HostMatrix, rows: Int32Array, cols: Int32Array): SystemM
       const original = await pacedRescale(scope, a, { rows: negated(rows), cols: negated(cols) });
       return loadDense(scope, await pacedAdjoint(scope, original), { rows: cols, cols: rows });
     },
-    scaledBy: (scope, scaling) => loadDense(scope, a, scaling),
+    scaledBy: (scope, by) => loadDense(scope, a, by),
   };
 }
 
-/** Scales symmetrically; undefined if the result shows that the matrix is not positive definite. */
+/** Scales both sides by the diagonal. Undefined if the result shows that the matrix is not positive definite. */
 export async function loadDefinite(scope: Scope, source: Dense): Promise<ScaledSystem | undefined> {
   const diagonal = diagonalOf(source);
   if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
   const system = await loadDense(scope, source, symmetricScaling(diagonal));
-  if (system.largestEntry < 4) return system;
-  scope.free(system.matrix.a);
+  const scaled = { whole: system.matrix.whole, scaling: system.scaling };
+  // The diagonal is now below 4, and a definite matrix has its largest entry there.
+  if (system.largestEntry < 4 && (await hasMatchingEntries(scope, scaled, source.dtype)))
+    return system;
+  scope.free(scaled.whole);
   return undefined;
 }

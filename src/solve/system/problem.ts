@@ -1,26 +1,21 @@
 // The second step of a solve: the structure of A is found, and A is moved and scaled to suit it.
 
 import type { Scope } from '../../backend/scope.js';
-import { inBadUnits, columnOrder } from '../../factor/scaling/column-order.js';
+import { columnOrder } from '../../factor/scaling/column-order.js';
+import { denseEntries } from '../../factor/scaling/entries.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { inBadUnits } from '../../factor/scaling/equilibrate.js';
 import type { matchRows } from '../../factor/scaling/matching.js';
 import { naturalRows } from '../../factor/scaling/natural-rows.js';
 import { bandFrom, bandwidths, type Banded } from '../../matrix/banded.js';
 import { checkChoice } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
-import type { Dtype } from '../../matrix/dtype.js';
 import { readerOf } from '../../matrix/planes.js';
 import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { bandDiagonal, loadBand, mayBeDefinite } from './band.js';
 import { loadDefinite, loadDense } from './dense.js';
-import type { ScaledSystem } from './scaled-system.js';
-import {
-  detectStructure,
-  hasMatchingEntries,
-  isTriangular,
-  STRUCTURES,
-  type Structure,
-} from './structure.js';
+import type { Hints, ScaledSystem } from './scaled-system.js';
+import { detectStructure, isTriangular, STRUCTURES, type Structure } from './structure.js';
 
 /** Past this spread, scaling by maxima may flush entries that matter in the caller's units. */
 const FLUSHING = 900;
@@ -32,20 +27,10 @@ export interface FactorChoices {
 }
 
 /** A scaled system, with what bears on the way to factor it. */
-export interface Problem {
+export interface Problem extends Hints {
   readonly system: ScaledSystem;
-  /** General by default. A band shows in the system's `widths`, and may be definite besides. */
-  readonly structure?: Structure;
-  /** The structure rests on the caller's word. */
-  readonly isAssumed?: boolean;
-  /** The format that A came in, up to whose rounding it has its structure. */
-  readonly given?: Dtype;
-  /** How many right-hand sides to expect. */
-  readonly columns?: number;
-  /** The order of the columns that keeps blocks in different units apart. */
-  readonly order?: number[];
-  /** A under another scaling, which is worth a try if this one serves poorly; nothing if that is much the same. */
-  readonly spare?: () => Promise<ScaledSystem | undefined>;
+  /** A under a second scaling, for where this one serves poorly. Undefined if the two are much the same. */
+  readonly rescaled?: () => Promise<ScaledSystem | undefined>;
 }
 
 export async function denseProblem(
@@ -60,15 +45,16 @@ export async function denseProblem(
     const problem = await bandProblem(scope, bandFrom(a.rows, bandwidths(a), a, readerOf(a)));
     // A band cannot change the order of its columns, and an inverse is not refined.
     if (columns < a.rows || !inBadUnits(problem.system.spread)) return problem;
-    scope.free(problem.system.matrix.a);
+    scope.free(...problem.system.matrix.resources);
   }
-  let definite = found === 'positive-definite' && (await loadDefinite(scope, a));
-  if (definite && !(await hasMatchingEntries(scope, definite, a.dtype)))
-    definite = void scope.free(definite.matrix.a);
+  const definite = found === 'positive-definite' && (await loadDefinite(scope, a));
   const structure = definite || isTriangular(found) ? found : 'general';
-  const { system, spare } = await scaledProblem(
+  const { system, rescaled } = await scaledProblem(
     scope,
-    { load: (scaling) => loadDense(scope, a, scaling), graph: () => entryGraph(scope, a) },
+    {
+      load: (scaling) => loadDense(scope, a, scaling),
+      graph: () => entryGraph(scope, denseEntries(a)),
+    },
     definite,
   );
   const isAssumed = assume !== undefined;
@@ -82,20 +68,20 @@ export async function denseProblem(
     given: a.dtype,
     columns,
     order: Array.isArray(order) ? order : undefined,
-    spare,
+    rescaled,
   };
 }
 
 export async function bandProblem(scope: Scope, band: Banded): Promise<Problem> {
   const definite =
-    mayBeDefinite(band) && loadBand(scope, band, symmetricScaling(bandDiagonal(band)));
+    mayBeDefinite(band) && (await loadBand(scope, band, symmetricScaling(bandDiagonal(band))));
   return {
     structure: definite ? 'positive-definite' : 'general',
     ...(await scaledProblem(
       scope,
       {
         load: (scaling) => loadBand(scope, band, scaling),
-        graph: () => entryGraph(scope, band.entries, band),
+        graph: () => entryGraph(scope, denseEntries(band.entries, band)),
       },
       definite,
     )),
@@ -104,12 +90,15 @@ export async function bandProblem(scope: Scope, band: Banded): Promise<Problem> 
 
 /** A matrix as it came, in any storage. */
 interface Loader {
-  load(scaling?: Scaling): ScaledSystem | Promise<ScaledSystem>;
-  graph(): EntryGraph | Promise<EntryGraph | undefined>;
+  load(scaling?: Scaling): Promise<ScaledSystem>;
+  graph(): Promise<EntryGraph | undefined>;
   readonly match?: typeof matchRows;
 }
 
-/** Scaling by maxima is cheap and nearly always serves; the natural scaling stands in reserve. */
+/**
+ * Scaling by maxima is cheap and nearly always serves, so it comes first and the natural scaling second.
+ * A `definite` system has been scaled by its diagonal already.
+ */
 export async function scaledProblem(
   scope: Scope,
   source: Loader,
@@ -120,9 +109,9 @@ export async function scaledProblem(
     const rows = await naturalRows(scope, await source.graph(), system.scaling.rows, source.match);
     return rows && source.load({ rows });
   };
-  if (definite || system.spread < FLUSHING) return { system, spare: natural };
+  if (definite || system.spread < FLUSHING) return { system, rescaled: natural };
   const other = await natural();
   if (!other) return { system };
-  scope.free(system.matrix.a);
-  return { system: other, spare: async () => source.load() };
+  scope.free(...system.matrix.resources);
+  return { system: other, rescaled: () => source.load() };
 }

@@ -1,17 +1,25 @@
+// The residuals of a dense system.
+
 import { realBackend } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { stepOf, type Tile } from '../../backend/cpu/step.js';
+import { runPass } from '../../backend/cpu/tiling.js';
+import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
+import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, copied, indices, ranges, zeros, type Dense } from '../../matrix/dense.js';
+import type { RealArray } from '../../matrix/dtype.js';
 import { asColumns, moduliOf, productWeights, reshaped } from '../../matrix/planes.js';
 import { upload } from '../../transfer/upload.js';
-import { subtractProduct, takeMagnitudes } from './passes.js';
 
 /** From this many columns on, GEMM beats one fused pass over A for each. */
 const GEMM_COLUMNS = 5;
 /** Terms summed apart before they join the total, which keeps the residual's own error near u. */
 const GEMM_GROUP = 64;
+/** Rows of a residual go together, in runs long enough to stream. */
+const RESIDUAL_ROWS = 512;
 
 export interface Residual {
   /** b − A·y */
@@ -102,4 +110,42 @@ function magnitudes({ rows, cols, data }: Dense): Dense {
   const sizes = result.data;
   for (let i = 0; i < data.length; i++) sizes[i] = Math.abs(data[i]);
   return result;
+}
+
+/** r −= A·x and size += |A|·|x|, for a real A and one vector each. */
+async function subtractProduct(
+  scope: Scope,
+  a: HostMatrix,
+  x: RealArray,
+  r: RealArray,
+  size: RealArray,
+): Promise<void> {
+  const work = scope.host(Math.max(a.rows, a.cols), 4, 'f64');
+  [x, r, size].forEach((vector, j) => work.data.set(vector, j * work.rows));
+  const tileOf = (top: number, end: number): Tile => {
+    const [rAt, sizeAt, spare] = [1, 2, 3].map((j) => work.addressOf(top, j));
+    return [
+      stepOf(
+        coreKernels('f64').subtractProduct,
+        end - top,
+        a.cols,
+        a.addressOf(top, 0),
+        a.stride,
+        work.address,
+        rAt,
+        sizeAt,
+        spare,
+      ),
+    ];
+  };
+  await runPass(scope, a.rows * a.cols, a.rows, tileOf, RESIDUAL_ROWS);
+  [r, size].forEach((vector, k) => vector.set(columnData(work, 1 + k).subarray(0, a.rows)));
+  scope.free(work);
+}
+
+/** Sets `target` to the magnitudes of as many columns of `a`, from column `from` on. */
+function takeMagnitudes(a: HostMatrix, from: number, target: HostMatrix): void {
+  const count = a.rows * Math.min(target.cols, a.cols - from);
+  target.data.fill(0);
+  coreKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
 }

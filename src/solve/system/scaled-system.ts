@@ -1,9 +1,15 @@
+// The one interface between the refined solver and a matrix: dense, band, sparse or Toeplitz.
+
+import type { Engine } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
-import type { Bandwidths } from '../../matrix/banded.js';
-import { maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import type { Attempt } from '../../factor/ladder/ladder.js';
+import { spreadOfScaling, type Equilibration } from '../../factor/scaling/equilibrate.js';
+import type { Banded } from '../../matrix/banded.js';
+import type { Resource } from '../../matrix/block.js';
+import { maxAbs, type Dense } from '../../matrix/dense.js';
+import type { Dtype, Format, RealArray } from '../../matrix/dtype.js';
 import { columnModuli } from '../../matrix/planes.js';
 import {
   normalizingShift,
@@ -13,23 +19,46 @@ import {
   type Scaling,
   type WideNumber,
 } from '../../matrix/powers.js';
-import type { Equilibration } from './passes.js';
 import type { Residual } from './residual.js';
+import type { Structure } from './structure.js';
 
-/** The scaled matrix, dense or banded, and what refinement asks of it. */
+/** What bears on the way to factor a matrix. Each kind of matrix reads those that concern it. */
+export interface Hints {
+  /** Where the first factors are made; by default, on the job's engine. */
+  readonly first?: Engine;
+  /** General by default. */
+  readonly structure?: Structure;
+  /** The structure rests on the caller's word. */
+  readonly isAssumed?: boolean;
+  /** The format that A came in, up to whose rounding it has its structure. */
+  readonly given?: Dtype;
+  /** How many right-hand sides to expect. */
+  readonly columns?: number;
+  /** The order of the columns that keeps blocks in different units apart. */
+  readonly order?: number[];
+}
+
+/** A scaled matrix in any storage: how to factor it, and what refinement asks of it. */
 export interface SystemMatrix {
-  /** The entries, in the form in which they are factored. A sparse matrix has only its format here. */
-  readonly a: HostMatrix;
-  /** Set where `a` is compact storage. */
-  readonly widths?: Bandwidths;
+  /** Always f64; real or complex. */
+  readonly format: Format;
+  readonly resources: Resource[];
+  /** All its entries, if it is stored dense. */
+  readonly whole?: HostMatrix;
+  /** Its entries, if it is stored as a band. */
+  readonly band?: Banded;
+  /** Roughly the most flops that one more factorization takes. */
+  readonly factoringCost: number;
   /** The most roundings that any term of a residual goes through. */
   readonly roundings: number;
+  /** The ways to factor it, in the order in which they are to be tried. */
+  attempts(job: Job, hints: Hints): Attempt[];
   residual(job: Job, b: Dense, y: Dense): Promise<Residual>;
-  /** The result may be `room`. */
+  /** b − A·y alone. It may be written into `room`. */
   bareResidual(job: Job, b: Dense, y: Dense, room?: Dense): Promise<Dense>;
   /** b − A·(y + tail) in double-double, rounded to f64. */
   doubledResidual(job: Job, b: Dense, y: Dense, tail: Dense): Promise<Dense>;
-
+  /** The system of Aᴴ, with the scalings of rows and columns exchanged. */
   adjoint(scope: Scope): Promise<ScaledSystem>;
   /** A system whose original is this scaled matrix. It may adjust the rows that it is given. */
   scaledBy(scope: Scope, scaling: Scaling): Promise<ScaledSystem>;
@@ -51,9 +80,9 @@ function weightedNorm(exponents: Int32Array): (values: RealArray) => WideNumber 
  * A·x = b as (R·A·C)·y = R·b, with powers of two in the diagonal matrices R and C. The scaled
  * matrix is kept in f64, so it has every digit of the original and none of its range problems.
  */
-export class ScaledSystem {
+export class ScaledSystem<M extends SystemMatrix = SystemMatrix> {
   readonly order: number;
-  readonly scaling: { rows: Int32Array; cols: Int32Array };
+  readonly scaling: Required<Scaling>;
   /** ‖R·A·C‖₁ */
   readonly norm: number;
   readonly largestEntry: number;
@@ -67,16 +96,15 @@ export class ScaledSystem {
   private readonly originalNorm: WideNumber;
 
   constructor(
-    readonly matrix: SystemMatrix,
-    rowExponents: Int32Array,
-    { colExponents, colMaxima, colSums, originalNorm }: Equilibration,
+    readonly matrix: M,
+    { scaling, norm, largestEntry, originalNorm }: Equilibration,
   ) {
-    this.order = colExponents.length;
-    this.scaling = { rows: rowExponents, cols: colExponents };
-    this.norm = maxAbs(colSums);
-    this.largestEntry = maxAbs(colMaxima);
-    this.measureSolutionsBy(colExponents);
-    this.residualNorm = weightedNorm(rowExponents.map((exponent) => -exponent));
+    this.order = scaling.cols.length;
+    this.scaling = scaling;
+    this.norm = norm;
+    this.largestEntry = largestEntry;
+    this.measureSolutionsBy(scaling.cols);
+    this.residualNorm = weightedNorm(scaling.rows.map((exponent) => -exponent));
     this.originalNorm = originalNorm;
   }
 
@@ -91,7 +119,7 @@ export class ScaledSystem {
 
   /** By how many bits the scaling changes the ratio of two entries, at most. */
   get spread(): number {
-    return spreadOf(this.scaling.rows) + spreadOf(this.scaling.cols);
+    return spreadOfScaling(this.scaling);
   }
 
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) of the original system, from column j of the scaled one. */

@@ -1,13 +1,13 @@
 import type { Scope } from '../../backend/scope.js';
-import { inBadUnits } from '../../factor/scaling/column-order.js';
+import { inBadUnits, spreadOfScaling } from '../../factor/scaling/equilibrate.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { diagonalOf, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { adjointReader, readerOf } from '../../matrix/planes.js';
+import type { Scaling } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { isNearlySymmetric, seemsSymmetric, symmetryTolerance } from '../../transfer/symmetry.js';
-import type { ScaledSystem } from './scaled-system.js';
 
 export const STRUCTURES = [
   'general',
@@ -21,6 +21,12 @@ export const STRUCTURES = [
 
 /** What `solve` can make use of in a matrix. */
 export type Structure = (typeof STRUCTURES)[number];
+
+/** A dense matrix, and the scaling that it has had. */
+export interface ScaledDense {
+  readonly whole: Dense;
+  readonly scaling: Required<Scaling>;
+}
 
 /** A band up to this share of the order is faster in compact storage, even unblocked and in f64. */
 const NARROW_BAND = 1 / 8;
@@ -49,30 +55,31 @@ export function transposedStructure(structure: Structure | undefined): Structure
   return structure === 'upper-triangular' ? 'lower-triangular' : structure;
 }
 
-/**
- * Whether one triangle tells all of a system that is scaled by its diagonal. In bad units, entries
- * that are tiny there may be large in others, so each has to match its mirror image by itself.
- */
+/** Whether one triangle tells all of a matrix that is scaled by its diagonal. */
 export async function isSymmetricSystem(
   scope: Scope,
-  system: ScaledSystem,
+  scaled: ScaledDense,
   dtype: Dtype,
 ): Promise<boolean> {
-  const { a } = system.matrix;
+  const a = scaled.whole;
   return (
     (await isNearlySymmetric(scope, a, diagonalOf(a), dtype)) &&
-    (await hasMatchingEntries(scope, system, dtype))
+    (await hasMatchingEntries(scope, scaled, dtype))
   );
 }
 
+/**
+ * In bad units, an entry that is tiny beside the diagonal may be large in the caller's units. So there
+ * each has to match its mirror image relative to its own size.
+ */
 export async function hasMatchingEntries(
   scope: Scope,
-  { matrix: { a }, spread }: ScaledSystem,
+  { whole: a, scaling }: ScaledDense,
   dtype: Dtype,
 ): Promise<boolean> {
   const tolerance = Math.sqrt(symmetryTolerance(a.rows, dtype));
   let isMatched = true;
-  if (!inBadUnits(spread)) return true;
+  if (!inBadUnits(spreadOfScaling(scaling))) return true;
   await inColumnSteps(scope, a, (from, to) => {
     const [own, mirrored] = [readerOf(a), adjointReader(a)];
     for (let j = from; j < to; j++) {

@@ -30,8 +30,9 @@ import { readSparse } from '../arguments.js';
 import { formatOfPlanes, peaks, transposedOf, type Compressed } from '../compressed.js';
 import type { SparseLike } from '../ordering/orderings.js';
 import { SparseMatrix } from '../sparse-matrix.js';
+import { Plans } from './attempts.js';
 import { restoredCompressed, savedCompressed, sparseSaving } from './saved.js';
-import { factorSparse, loadSparse, Plans, structureOf } from './system.js';
+import { factorSparse, loadSparse, structureOf } from './system.js';
 
 /** The options of the sparse {@link solve} and {@link factorize}. */
 export interface SparseSolveOptions extends ComputeOptions, RefinementChoices {}
@@ -125,7 +126,7 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
 
   /** @internal */
   protected override record(job: Job): SavedRecord {
-    const saving = sparseSaving(this.factored.attempt.method.name);
+    const saving = sparseSaving(this.factored.rung.attempt.method.name);
     return {
       object: 'sparse-solver',
       defaults: savedChoices(this.choices),
@@ -140,7 +141,7 @@ export async function restoredSparseSolver(job: Job, fields: Fields): Promise<Sp
   const [a, plans] = [restoredCompressed(fields.part('A'), job.isComplex), new Plans()];
   const name = fields.choice('method', ['sparse-cholesky', 'sparse-lu', 'triangular', 'diagonal']);
   const saving = sparseSaving(name);
-  const system = loadSparse(job.scope, a, plans, restoredScaling(fields, a.rows, a.cols));
+  const system = await loadSparse(job.scope, a, plans, restoredScaling(fields, a.rows, a.cols));
   const factored = await restoredFactoring(
     job,
     fields,

@@ -1,119 +1,60 @@
-// A sparse matrix as a system for the refined solver: its scaling, its residuals and its methods.
+// A sparse matrix as a system: its structure and its residuals.
 
 import type { Engine } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
-import type { Runtime } from '../../context/context.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import { inBadUnits } from '../../factor/scaling/column-order.js';
-import type { EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { entryGraph } from '../../factor/scaling/entry-graph.js';
+import { inBadUnits, scaleEntries } from '../../factor/scaling/equilibrate.js';
 import { columnData, copied, indices, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { moduliOf } from '../../matrix/planes.js';
-import {
-  columnScaling,
-  exponentOf,
-  symmetricScaling,
-  timesPowerOfTwo,
-  type Scaling,
-} from '../../matrix/powers.js';
-import { hypotenuse } from '../../matrix/scalar.js';
+import { exponentOf, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { ApproximateInverse } from '../../solve/factoring/approximate-inverse.js';
-import { attemptsFor, type Attempt, type SelfFactoring } from '../../solve/factoring/attempts.js';
 import { FactoredSystem } from '../../solve/factoring/factored-system.js';
-import type { Method } from '../../solve/factoring/methods.js';
 import { scaledProblem } from '../../solve/system/problem.js';
-import { ScaledSystem } from '../../solve/system/scaled-system.js';
+import { ScaledSystem, type SystemMatrix } from '../../solve/system/scaled-system.js';
 import { isTriangular, type Structure } from '../../solve/system/structure.js';
 import {
   diagonalPart,
   firstAsymmetry,
   formatOfPlanes,
-  peaks,
   scaledBy,
-  startsOf,
   transposedOf,
-  withoutZeros,
   type Compressed,
 } from '../compressed.js';
 import { matchSparseRows, transversalOf } from '../ordering/transversal.js';
 import { subtractExactly, subtractMeasured } from '../product.js';
 import { frontFlops } from './analysis.js';
+import { Plans, sparseAttempts, type ScaledSparse } from './attempts.js';
 import { frontWork, suitsFront } from './large-front.js';
 import { factorFronts } from './multifrontal.js';
-import { triangularFactors } from './panel-factors.js';
-import { planFor, type Plan } from './plan.js';
+import type { Plan } from './plan.js';
+import {
+  LONG_ROW,
+  rowLengths,
+  scaledWithinRange,
+  sparseEntries,
+  sparseScaling,
+} from './scaling.js';
 
-/** Pivots may be this small beside their columns. Where refinement then stalls, they may not. */
-const THRESHOLDS = [0.05, 1];
-/** Longer rows are summed with compensation. */
-const PLAIN_ROW = 48;
-
-/** The plans for one pattern, each made when it is first needed. */
-export class Plans {
-  private readonly known: Plan[] = [];
-
-  async get(scope: Scope, a: Compressed, isLower: boolean): Promise<Plan> {
-    return (this.known[+isLower] ??= await planFor(scope, a, isLower));
-  }
-}
-
-interface SparseSystem extends SelfFactoring {
-  readonly entries: Compressed;
-}
-
-/** An attempt may be made on another scaling than the one that it was listed for. */
-function scaledEntries({ matrix }: ScaledSystem): Compressed {
-  return (matrix as SparseSystem).entries;
-}
-
-/** Rows and then columns to about 1. A long row goes by its sum, or it would make every pivot look small. */
-function equilibrating(a: Compressed, givenRows?: Int32Array): Required<Scaling> {
-  const [sizes, maxima] = [peaks(a), new Float64Array(a.rows)];
-  sizes.forEach(
-    (size, at) => (maxima[a.rowIndices[at]] = Math.max(maxima[a.rowIndices[at]], size)),
-  );
-  const starts = startsOf(a.rowIndices, a.rows);
-  const rows = (givenRows ?? columnScaling(maxima).cols).map((exponent, i) => {
-    const length = starts[i + 1] - starts[i];
-    return length > PLAIN_ROW ? exponent - exponentOf(length) : exponent;
-  });
-  const cols = new Int32Array(a.cols).map((_, j) => {
-    let top = -Infinity;
-    for (let at = a.starts[j]; at < a.starts[j + 1]; at++)
-      if (sizes[at] > 0) top = Math.max(top, exponentOf(sizes[at]) + rows[a.rowIndices[at]]);
-    return -top;
-  });
-  return { rows, cols };
-}
-
-export function loadSparse(
+/** Equilibrates a copy of `source`, as far as no scaling is given. */
+export async function loadSparse(
   scope: Scope,
   source: Compressed,
   plans: Plans,
-  given: Scaling = {},
-): ScaledSystem {
-  const { rows, cols } = given.cols
-    ? (given as Required<Scaling>)
-    : equilibrating(source, given.rows);
-  const a = scaledBy(source, { rows, cols });
-  const [n, [re, im], [givenRe, givenIm]] = [a.cols, a.planes, source.planes];
-  const exponent = Math.max(-1000, exponentOf(Math.max(...source.planes.map(maxAbs))));
-  const unit = timesPowerOfTwo(1, -exponent);
-  const [colMaxima, colSums, rowSums, rowCounts] = [0, 1, 2, 3].map(() => new Float64Array(n));
-  for (let j = 0; j < n; j++) {
-    for (let at = a.starts[j]; at < a.starts[j + 1]; at++) {
-      const size = im ? hypotenuse(re[at], im[at]) : Math.abs(re[at]);
-      colMaxima[j] = Math.max(colMaxima[j], size);
-      colSums[j] += size;
-      rowSums[a.rowIndices[at]] += im
-        ? hypotenuse(unit * givenRe[at], unit * givenIm[at])
-        : Math.abs(unit * givenRe[at]);
-      rowCounts[a.rowIndices[at]] += a.planes.length;
-    }
-  }
-  const longest = maxAbs(rowCounts);
+  given?: Scaling,
+): Promise<ScaledSystem> {
+  const scaling = await sparseScaling(scope, source, given);
+  const a = { ...source, planes: source.planes.map(({ length }) => new Float64Array(length)) };
+  const equilibration = await scaleEntries(scope, sparseEntries(source), scaling, sparseEntries(a));
+  return new ScaledSystem(sparseMatrix({ a, source, plans }, scaling), equilibration);
+}
+
+function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): SystemMatrix {
+  const { a, source, plans } = scaled;
+  const longest = a.planes.length * maxAbs(rowLengths(a));
   const inColumns = async (
     { scope }: Job,
     b: Dense,
@@ -123,10 +64,13 @@ export function loadSparse(
     await scope.each(indices(b.cols), (j) => visit(j, columnData(r, j)));
     return r;
   };
-  const matrix: SparseSystem = {
-    entries: a,
-    a: scope.host(0, 0, formatOfPlanes(a)),
-    roundings: longest > PLAIN_ROW ? 4 : longest + 1,
+  const matrix: SystemMatrix = {
+    format: formatOfPlanes(a),
+    resources: [],
+    roundings: longest > LONG_ROW ? 4 : longest + 1,
+    // The factors may fill in completely.
+    factoringCost: a.cols ** 3,
+    attempts: (job, hints) => sparseAttempts(job, scaled, hints),
     async residual(job, b, y) {
       const size = copied(b);
       for (let at = 0, { data } = size; at < data.length; at++) data[at] = Math.abs(data[at]);
@@ -136,7 +80,7 @@ export function loadSparse(
           columnData(y, j),
           rest,
           columnData(size, j),
-          longest > PLAIN_ROW ? new Float64Array(rest.length) : undefined,
+          longest > LONG_ROW ? new Float64Array(rest.length) : undefined,
         ),
       );
       return { r, size: moduliOf(size) };
@@ -146,65 +90,11 @@ export function loadSparse(
       inColumns(job, b, (j, rest) =>
         subtractExactly(a, columnData(y, j), rest, columnData(tail, j)),
       ),
-    adjoint(into) {
-      const original = transposedOf(source, true);
-      return Promise.resolve(loadSparse(into, original, new Plans(), { rows: cols, cols: rows }));
-    },
-    scaledBy: (into, scaling) => Promise.resolve(loadSparse(into, a, plans, scaling)),
-    attempts: (runtime, first, structure) => attemptsOn(runtime, first, structure, a, plans),
+    adjoint: (scope) =>
+      loadSparse(scope, transposedOf(source, true), new Plans(), { rows: cols, cols: rows }),
+    scaledBy: (scope, by) => loadSparse(scope, a, plans, by),
   };
-  const originalNorm = { value: maxAbs(rowSums), exponent };
-  return new ScaledSystem(matrix, rows, { colExponents: cols, colMaxima, colSums, originalNorm });
-}
-
-/** Everything but the largest fronts runs on the CPU, in the precision of `first`. */
-function attemptsOn(
-  { cpu }: Runtime,
-  first: Engine,
-  structure: Structure,
-  a: Compressed,
-  plans: Plans,
-): Attempt[] {
-  const byFronts = (isLower: boolean, threshold: number): Method => ({
-    name: isLower ? 'sparse-cholesky' : 'sparse-lu',
-    factor: async ({ job, backend, helper, progress, system }) =>
-      factorFronts(await plans.get(job.scope, a, isLower), scaledEntries(system), {
-        job,
-        cpu: backend,
-        helper,
-        threshold,
-        progress,
-      }),
-  });
-  if (isTriangular(structure)) {
-    const isLower = structure === 'lower-triangular';
-    const factor: Method['factor'] = (factoring) => {
-      const t = withoutZeros(scaledEntries(factoring.system));
-      const isWhole = (j: number): boolean =>
-        t.starts[j] < t.starts[j + 1] &&
-        t.rowIndices[isLower ? t.starts[j] : t.starts[j + 1] - 1] === j;
-      // Scaling may have flushed a diagonal entry.
-      return indices(t.cols).every(isWhole)
-        ? Promise.resolve(triangularFactors(factoring.backend, t, isLower))
-        : byFronts(false, 1).factor(factoring);
-    };
-    return [
-      {
-        method: { name: structure === 'diagonal' ? structure : 'triangular', factor },
-        engine: cpu.f64,
-      },
-    ];
-  }
-  const methods = [
-    ...(structure === 'positive-definite' ? [byFronts(true, 0)] : []),
-    byFronts(false, THRESHOLDS[0]),
-  ];
-  const helper = first.kind === 'gpu' ? first : undefined;
-  return [
-    ...methods.map((method) => ({ method, engine: cpu[first.dtype], helper })),
-    ...(first.dtype === 'f32' ? methods : []).map((method) => ({ method, engine: cpu.f64 })),
-    { method: byFronts(false, THRESHOLDS[1]), engine: cpu.f64 },
-  ];
+  return matrix;
 }
 
 export function structureOf(a: Compressed): Structure {
@@ -230,7 +120,7 @@ export function structureOf(a: Compressed): Structure {
   if (!hasLower || !hasUpper)
     return hasLower ? 'lower-triangular' : hasUpper ? 'upper-triangular' : 'diagonal';
   if (!mayBeDefinite) return 'general';
-  // In bad units, entries that are tiny beside the diagonal may be large in others.
+  // In bad units, an entry that is tiny beside the diagonal may be large in the caller's, and has to match.
   const slack = a.planes.length === 1 && !inBadUnits(2 * spreadOf(roots.map(exponentOf))) ? 8 : 0;
   const allowed = (i: number, j: number, size: number): number =>
     ROUNDOFF.f64 * (64 * size + slack * roots[i] * roots[j]);
@@ -265,28 +155,23 @@ export async function factorSparse(
   const structure = structureOf(a);
   const definite =
     structure === 'positive-definite' &&
-    loadSparse(scope, a, plans, symmetricScaling(diagonalPart(a)));
-  // By itself, scaling could flush entries, and so the pattern would be blamed for what the values do.
+    (await loadSparse(scope, a, plans, symmetricScaling(diagonalPart(a))));
+  // The plan must see every nonzero: were one flushed by the scaling, the pattern could seem singular.
   const plan =
     !isTriangular(structure) &&
-    (await plans.get(scope, definite ? a : scaledWithinRange(a), !!definite));
+    (await plans.get(scope, definite ? a : await scaledWithinRange(scope, a), !!definite));
   if (!plan) await transversalOf(scope, a);
   const problem = await scaledProblem(
     scope,
     {
       load: (scaling) => loadSparse(scope, a, plans, scaling),
-      graph: () => entryGraphOf(withoutZeros(a)),
+      graph: () => entryGraph(scope, sparseEntries(a), Infinity),
       match: matchSparseRows,
     },
     definite,
   );
   const first = plan && !isExact ? await firstEngine(job, plan) : job.runtime.cpu.f64;
-  return FactoredSystem.create(
-    job,
-    problem,
-    progress,
-    attemptsFor(job, first, { ...problem, structure }),
-  );
+  return FactoredSystem.create(job, { ...problem, first, structure }, progress);
 }
 
 /** Cholesky alone, in f64 and unrefined; undefined if a symmetric matrix is not positive definite. */
@@ -310,22 +195,4 @@ export async function definiteInverse(
     if (error instanceof NotPositiveDefiniteError) return undefined;
     throw error;
   }
-}
-
-/** Equilibrated, with every nonzero kept one. */
-function scaledWithinRange(a: Compressed): Compressed {
-  const sizes = peaks(a);
-  const scaled = peaks(scaledBy(a, equilibrating(a))).map(
-    (size, at) => size || (sizes[at] && Number.MIN_VALUE),
-  );
-  return { ...a, planes: a.planes.map(() => scaled) };
-}
-
-function entryGraphOf(a: Compressed): EntryGraph {
-  return {
-    order: a.cols,
-    starts: a.starts,
-    rows: a.rowIndices,
-    logs: Float32Array.from(peaks(a), Math.log2),
-  };
 }

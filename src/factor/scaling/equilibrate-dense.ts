@@ -1,9 +1,11 @@
-// The passes over a square f64 matrix in WebAssembly memory that a refined solve makes.
+// The equilibration of equilibrate.ts for a dense matrix, in two passes of SIMD kernels.
+
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
-import { stepOf, type Tile } from '../../backend/cpu/step.js';
+import { stepOf } from '../../backend/cpu/step.js';
 import { evenRanges, runPass } from '../../backend/cpu/tiling.js';
 import { coreKernels } from '../../backend/cpu/wasm/core.generated.js';
 import type { Scope } from '../../backend/scope.js';
+import { nonFiniteEntry } from '../../matrix/checks.js';
 import {
   columnData,
   columnRanges,
@@ -13,26 +15,38 @@ import {
   oneNorm,
   type Dense,
 } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
 import { moduliOf, partsOf } from '../../matrix/planes.js';
 import {
+  columnScaling,
   exponentOf,
   normalizingShift,
   timesPowerOfTwo,
-  type WideNumber,
+  type Scaling,
 } from '../../matrix/powers.js';
 import { convertColumns } from '../../transfer/convert.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { CHUNK_ENTRIES } from '../../transfer/survey.js';
+import { normExponent, type Equilibration } from './equilibrate.js';
 
 /** A column whose rows were scaled to less than this may have lost entries that would be in range. */
 const TINY = 2 ** -60;
 const MAX_PARTS = 64;
-/** Rows of a residual go together, in runs long enough to stream. */
-const RESIDUAL_ROWS = 512;
+
+/** Writes the scaled `source` into `target`, which is in f64. What `given` leaves open goes by the maxima. */
+export async function equilibrateDense(
+  scope: Scope,
+  source: Dense,
+  given: Scaling,
+  target: HostMatrix,
+): Promise<Equilibration> {
+  const maxima = await copyWithRowMaxima(scope, source, target);
+  if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
+  const rows = given.rows ?? columnScaling(maxima).cols;
+  return scaleInPlace(scope, source, target, maxAbs(maxima), rows, given.cols);
+}
 
 /** Copies `source` into `target`, and returns the largest magnitude in each row. */
-export async function copyWithRowMaxima(
+async function copyWithRowMaxima(
   scope: Scope,
   source: Dense,
   target: HostMatrix,
@@ -50,20 +64,11 @@ export async function copyWithRowMaxima(
   return result;
 }
 
-export interface Equilibration {
-  colExponents: Int32Array;
-  /** Each column's largest magnitude and 1-norm, after all scaling. */
-  colMaxima: Float64Array;
-  colSums: Float64Array;
-  /** ‖A‖∞ before any scaling. */
-  originalNorm: WideNumber;
-}
-
 /**
  * Scales the rows of `a`, a copy of `source`, and then its columns: as given, or to about 1. `top`
  * is the largest magnitude in it.
  */
-export async function scaleInPlace(
+async function scaleInPlace(
   scope: Scope,
   source: Dense,
   a: HostMatrix,
@@ -72,15 +77,16 @@ export async function scaleInPlace(
   givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
   const { rows, cols } = a;
-  // Each part has sums of its own, so the parts go by the shape alone.
+  // Each part has row sums of its own. The parts depend on the shape alone, so threads change no bit.
   const parts = evenRanges(cols, Math.min(MAX_PARTS, (rows * cols) / CHUNK_ENTRIES));
   const [work, found] = [scope.host(rows, 1 + parts.length, 'f64'), scope.host(3, cols, 'f64')];
   work.data
     .fill(0)
     .set(Float64Array.from(rowExponents, (exponent) => timesPowerOfTwo(1, exponent)));
+  // For each column: its factor if that is given, then its largest entry and its 1-norm.
   found.data.fill(0);
   givenColExponents?.forEach((exponent, j) => (found.data[3 * j] = timesPowerOfTwo(1, exponent)));
-  const exponent = Math.max(-1000, exponentOf(top));
+  const exponent = normExponent(top);
   const weight = timesPowerOfTwo(1, -exponent);
   const { scaleColumns } = coreKernels(a);
   await runPass(scope, 2 * rows * cols, parts.length, (first, end) =>
@@ -118,6 +124,7 @@ export async function scaleInPlace(
         Math.abs(colExponents[j]) < 1023
       )
         continue;
+      // The kernel's products may have left the range, so this column is done again by exponents.
       colExponents[j] =
         givenColExponents?.[j] ?? normalizingShift(columnData(source, j), rowExponents);
       const column = denseColumns(a, j, j + 1);
@@ -128,43 +135,10 @@ export async function scaleInPlace(
   });
   work.data.subarray(rows).forEach((sum, at) => (rowSums[at % rows] += sum));
   scope.free(work, found);
-  return { colExponents, colMaxima, colSums, originalNorm: { value: maxAbs(rowSums), exponent } };
-}
-
-/** r −= A·x and size += |A|·|x|, for a real A and one vector each. */
-export async function subtractProduct(
-  scope: Scope,
-  a: HostMatrix,
-  x: RealArray,
-  r: RealArray,
-  size: RealArray,
-): Promise<void> {
-  const work = scope.host(Math.max(a.rows, a.cols), 4, 'f64');
-  [x, r, size].forEach((vector, j) => work.data.set(vector, j * work.rows));
-  const tileOf = (top: number, end: number): Tile => {
-    const [rAt, sizeAt, spare] = [1, 2, 3].map((j) => work.addressOf(top, j));
-    return [
-      stepOf(
-        coreKernels('f64').subtractProduct,
-        end - top,
-        a.cols,
-        a.addressOf(top, 0),
-        a.stride,
-        work.address,
-        rAt,
-        sizeAt,
-        spare,
-      ),
-    ];
+  return {
+    scaling: { rows: rowExponents, cols: colExponents },
+    norm: maxAbs(colSums),
+    largestEntry: maxAbs(colMaxima),
+    originalNorm: { value: maxAbs(rowSums), exponent },
   };
-  await runPass(scope, a.rows * a.cols, a.rows, tileOf, RESIDUAL_ROWS);
-  [r, size].forEach((vector, k) => vector.set(columnData(work, 1 + k).subarray(0, a.rows)));
-  scope.free(work);
-}
-
-/** Sets `target` to the magnitudes of as many columns of `a`, from column `from` on. */
-export function takeMagnitudes(a: HostMatrix, from: number, target: HostMatrix): void {
-  const count = a.rows * Math.min(target.cols, a.cols - from);
-  target.data.fill(0);
-  coreKernels('f64').addMagnitudes(count, 1, a.addressOf(0, from), target.address);
 }

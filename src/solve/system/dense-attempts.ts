@@ -1,0 +1,85 @@
+// The ways to factor a dense system, and the order in which they are tried.
+
+import type { Engine } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import { complexWork, panelWork } from '../../context/work.js';
+import { checkedCholesky } from '../../factor/cholesky/checked.js';
+import { termsFrom, TRIANGULAR } from '../../factor/factors.js';
+import { BY_LU, denseMethod } from '../../factor/ladder/dense-method.js';
+import type { Attempt, Method } from '../../factor/ladder/ladder.js';
+import { qrForSolving } from '../../factor/qr/square.js';
+import { bandwidths } from '../../matrix/banded.js';
+import { mapParts } from '../../matrix/scalar.js';
+import { diagonalScalars } from '../../matrix/scalars.js';
+import { mirrored } from '../../matrix/triangle.js';
+import { confirmUpload, probeOf, sketchSymmetric } from '../../transfer/probe.js';
+import type { Hints } from './scaled-system.js';
+import { isSymmetricSystem, isTriangular, type ScaledDense, type Structure } from './structure.js';
+
+/** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
+export const GPU_COLUMNS = 32;
+
+/** Stable also on the matrices that defeat partial pivoting. */
+const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, ({ backend, a, progress }) =>
+  qrForSolving(backend, a, progress),
+);
+
+const BY_CHOLESKY = /* @__PURE__ */ denseMethod<ScaledDense>(
+  { name: 'cholesky', isDefinite: true, readsAll: isSymmetricSystem },
+  async ({ backend, a, progress, sketch }, { isAssumed, given }) => {
+    // Here the two triangles may differ, and the factors have to match the lower one.
+    if (sketch && (isAssumed || given === 'f32')) {
+      await confirmUpload(backend, a, sketch);
+      sketch = await sketchSymmetric(backend.audit!, probeOf(a.rows), a);
+    }
+    return checkedCholesky(backend, a, progress, sketch);
+  },
+);
+
+function bySubstitution(structure: Structure): Method<ScaledDense> {
+  const triangle = structure === 'upper-triangular' ? 'upper' : 'lower';
+  return denseMethod<ScaledDense>(
+    {
+      name: structure === 'diagonal' ? structure : 'triangular',
+      readsAll: (_, { whole }) => bandwidths(whole)[mirrored(triangle)] === 0,
+    },
+    async ({ backend, a, sketch }, { matrix }) => {
+      if (sketch) await confirmUpload(backend, a, sketch);
+      const round = backend.dtype === 'f32' ? Math.fround : Number;
+      const terms = diagonalScalars(matrix.whole).map((term) => mapParts(term, round));
+      return { kind: TRIANGULAR[triangle], blocks: [a], pivots: {}, ...termsFrom(terms) };
+    },
+  );
+}
+
+/** Cholesky if the matrix may be definite, and LU, in f32 and then in f64; last, QR. */
+export function denseAttempts(
+  { runtime, fallback, engine: chosen }: Job,
+  matrix: ScaledDense,
+  { first = chosen, structure = 'general', isAssumed, given, columns = 1, order }: Hints,
+): Attempt<ScaledDense>[] {
+  const [{ whole }, cpu] = [matrix, runtime.cpu.f64];
+  const doubleEngine = (): Engine => {
+    const work = panelWork((2 / 3) * whole.rows ** 3, whole);
+    return fallback ? cpu : runtime.doubleEngine(whole.isComplex ? complexWork(work) : work);
+  };
+  const engines = first.dtype === 'f64' ? [first] : [first, doubleEngine()];
+  const general: Attempt<ScaledDense>[] = [
+    ...engines.flatMap((engine) => [
+      ...(structure === 'positive-definite'
+        ? [{ matrix, method: BY_CHOLESKY, engine, isAssumed, given }]
+        : []),
+      { matrix, method: BY_LU, engine, order },
+    ]),
+    { matrix, method: BY_QR, engine: cpu, order },
+  ];
+  if (!isTriangular(structure)) return general;
+  const method = bySubstitution(structure);
+  const substitutions = (columns >= GPU_COLUMNS ? engines : [cpu]).map((engine) => ({
+    matrix,
+    method,
+    engine,
+    isAssumed,
+  }));
+  return isAssumed ? [...substitutions, ...general.slice(-2)] : substitutions;
+}
