@@ -8,7 +8,7 @@ import {
   type RunOptions,
 } from '../context/options.js';
 import { NO_PROGRESS } from '../context/progress.js';
-import { panelWork } from '../context/work.js';
+import { factorWork } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { resourcesOf } from '../factor/factors.js';
@@ -30,7 +30,7 @@ import { columnShifts } from '../transfer/range.js';
 import type { Fields } from '../transfer/saved/fields.js';
 import { savedDense, type SavedRecord } from '../transfer/saved/writing.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
-import { copyOf } from '../transfer/upload.js';
+import { copyOf, upload } from '../transfer/upload.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { firstDtype } from './factoring/precision.js';
 import { withoutMethod } from './factoring/reuse.js';
@@ -261,12 +261,14 @@ export async function factorizeLeading(
   const demand = {
     dtype: await firstDtype(options, dtype, b.rows, 1),
     isComplex: b.isComplex,
-    work: panelWork((2 / 3) * b.rows ** 3, b),
+    work: factorWork('lu', (2 / 3) * b.rows ** 3, b),
   };
   return compute(options, demand, async (job) => {
     const { matrix, scaling } = await loadDense(job.scope, b);
     const [block, sketch] = await uploadSketched(job.backend, matrix.whole);
-    const factors = await checkedLu(job.backend, block, job.progress, sketch);
+    const factors = await checkedLu(job.backend, block, job.progress, sketch, {
+      reload: () => upload(job.backend, matrix.whole, {}, block),
+    });
     await job.backend.finish();
     const leading = new Map([[job.engine, factors]]);
     return new BorderedFactorization(

@@ -8,7 +8,7 @@ import {
   type RunOptions,
 } from '../context/options.js';
 import { stage } from '../context/progress.js';
-import { panelWork } from '../context/work.js';
+import { factorWork } from '../context/work.js';
 import { Determinant, type LogDeterminant } from '../factor/determinant.js';
 import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -182,7 +182,7 @@ export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Pr
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),
     isComplex: a.isComplex,
-    work: panelWork((2 / 3) * a.rows ** 3, a),
+    work: factorWork('lu', (2 / 3) * a.rows ** 3, a),
   };
   return compute(options, demand, async (job) => {
     const factored = await FactoredSystem.create(

@@ -1,7 +1,7 @@
 import { compute } from '../context/job.js';
 import { checkOptions, matrixCall, resultFormat, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
-import { panelWork } from '../context/work.js';
+import { factorWork } from '../context/work.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
@@ -44,7 +44,7 @@ export function inverted(a: Dense, options: InverseOptions): Promise<Dense> {
   const { dtype, isComplex } = resultFormat(options, a);
   return compute(
     options,
-    { dtype, isComplex, work: panelWork((8 / 3) * a.rows ** 3, a, 64) },
+    { dtype, isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
     async (job) => {
       const problem = await denseProblem(job.scope, a, options, a.rows);
       const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));

@@ -1,7 +1,7 @@
 import { compute, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
-import { panelWork } from '../context/work.js';
+import { factorWork } from '../context/work.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -71,7 +71,7 @@ export async function solve(
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
     isComplex: a.isComplex,
-    work: panelWork((2 / 3) * order ** 3 + 2 * order ** 2 * count, {
+    work: factorWork('lu', (2 / 3) * order ** 3 + 2 * order ** 2 * count, {
       rows: order,
       cols: order + count,
     }),

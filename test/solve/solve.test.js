@@ -10,6 +10,7 @@ import {
   ordersFor,
   SLABS,
   withBlockSize,
+  panelsIn,
 } from '../support/modes.js';
 import {
   backwardError,
@@ -171,7 +172,12 @@ inModes('solve', DOUBLE_MODES, (env) => {
   test('f32 factors reach double accuracy, and the input is left alone', async () => {
     const [a, b] = [randomMatrix(400, 400), randomMatrix(400, 1, 2)];
     const { x, info } = await solve(a, b, env.options);
-    expect(info).toEqual({ backend: env.backend, precision: 'mixed', method: 'lu' });
+    expect(info).toEqual({
+      backend: env.backend,
+      panels: panelsIn(env),
+      precision: 'mixed',
+      method: 'lu',
+    });
     expect(backwardError(a, x.data, b.data)).toBeLessThan(env.eps);
     expect([a, b]).toEqual([randomMatrix(400, 400), randomMatrix(400, 1, 2)]);
   });

@@ -8,6 +8,7 @@ import type { Dense } from '../../matrix/dense.js';
 import { uploadSketched } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import { inColumnOrder, type Factors } from '../factors.js';
+import type { Reload } from '../gpu-panels.js';
 import { checkedLu } from '../lu/blocked.js';
 import { selectColumns } from '../permutation.js';
 import type { Attempt, Method } from './ladder.js';
@@ -25,7 +26,7 @@ export interface Copy {
   readonly sketch?: Sketch;
   readonly progress: Progress;
   /** Puts the scaled matrix back into `a`, for a method that has to start again. */
-  readonly reload: () => Promise<unknown>;
+  readonly reload: Reload;
 }
 
 /** A handler that passes any error on. After a breakdown it frees the block, since the next attempt needs the room. */
@@ -45,7 +46,7 @@ export function denseMethod<M extends Stored>(
     async factor(job, attempt, progress) {
       const [{ order }, { whole }, backend] = [attempt, attempt.matrix, job.on(attempt.engine)];
       const [a, sketch] = await uploadSketched(backend, whole, order);
-      const reload = (): Promise<unknown> =>
+      const reload: Reload = () =>
         upload(backend, order ? selectColumns(whole, order) : whole, {}, a);
       const copy = { backend, a, sketch, progress, reload };
       const factors = await factorCopy(copy, attempt).catch(freeingOnBreakdown(backend, a));
@@ -56,5 +57,5 @@ export function denseMethod<M extends Stored>(
 
 export const BY_LU = /* @__PURE__ */ denseMethod(
   { name: 'lu' },
-  ({ backend, a, progress, sketch }) => checkedLu(backend, a, progress, sketch),
+  ({ backend, a, progress, sketch, reload }) => checkedLu(backend, a, progress, sketch, { reload }),
 );

@@ -71,6 +71,8 @@ export interface Rescaling<T> {
 /** Where a climb stopped. */
 export interface Rung {
   readonly attempt: Attempt;
+  /** Where its panels ran, if it had any on a GPU. */
+  readonly panels?: Scope['panels'];
   /** The later attempts that could still do better. */
   readonly reserve: readonly Attempt[];
   /** Why the earlier ones were given up. */
@@ -129,6 +131,7 @@ async function firstFit<T>(
       `the assumed ${method.name} factors in ${engine.dtype} do not fit the matrix`,
     );
 
+  const earlierPanels = job.scope.panels;
   let factors: Factors;
   try {
     factors = await method.factor(job, attempt, progress);
@@ -137,11 +140,12 @@ async function firstFit<T>(
     await job.on(engine).finish();
     return goOn(later, `the matrix is not positive definite in ${engine.dtype}`);
   }
+  const panels = job.scope.panels === earlierPanels ? undefined : job.scope.panels;
   const found = await ladder.examine(factors, attempt);
   // Once a method has run to its end in f32, f64 is a better bet than another method in f32.
   const doubles = later.filter((next) => next.engine.dtype === 'f64');
   const reserve = doubles.length > 0 ? doubles : later;
-  if (!found.flaw || reserve.length === 0) return { ...found, attempt, reserve, reasons };
+  if (!found.flaw || reserve.length === 0) return { ...found, attempt, panels, reserve, reasons };
   job.scope.free(...found.resources);
   return goOn(reserve, found.flaw);
 }

@@ -12,7 +12,8 @@ import { selectRows } from '../../matrix/planes.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import { isSafeMagnitude } from '../../transfer/range.js';
-import { survey, surveyBlock, type Survey } from '../../transfer/survey.js';
+import { surveyBlock, type Survey } from '../../transfer/survey.js';
+import { upload } from '../../transfer/upload.js';
 import { columnUnits, FRESH, WEAK, type Factored, type StandIn } from '../factored.js';
 import { inColumnOrder, resourcesOf } from '../factors.js';
 import { LU, type LuFactors } from '../lu/blocked.js';
@@ -70,7 +71,9 @@ async function ladderOf(
   const columns = keepsBlocksApart ? selectColumns(a, order) : a;
   const scaling = await equilibrating(scope, denseEntries(columns), { rows });
   const matrix = { whole: await pacedRescale(scope, columns, scaling) };
-  const found = await survey(scope, matrix.whole);
+  const copy = await upload(cpu, matrix.whole);
+  const found = await surveyBlock(cpu, copy);
+  cpu.free(copy);
   const methods = a.rows === a.cols ? [BY_LU, BY_QR] : [BY_QR];
   return {
     attempts: methods.map((method) => ({ matrix, method, engine })),

@@ -1,4 +1,4 @@
-import { infoOf, withFallback, type Job } from '../../context/job.js';
+import { infoOf, withPanels, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { SingularMatrixError } from '../../errors.js';
@@ -41,19 +41,13 @@ export class FactoredSystem {
     attempts = problem.system.matrix.attempts(job, problem),
   ): Promise<FactoredSystem> {
     const ladder = ladderOf(job, problem.system, attempts);
-    const { value, attempt, reserve, reasons } = await climb(
-      job,
-      ladder,
-      progress,
-      [job.fallback],
-      {
-        async ladder(rcond) {
-          const other = isPoor(problem.system, rcond) ? await problem.rescaled?.() : undefined;
-          return other && ladderOf(job, other, other.matrix.attempts(job, problem));
-        },
+    const rung = await climb(job, ladder, progress, [job.fallback], {
+      async ladder(rcond) {
+        const other = isPoor(problem.system, rcond) ? await problem.rescaled?.() : undefined;
+        return other && ladderOf(job, other, other.matrix.attempts(job, problem));
       },
-    );
-    return new FactoredSystem(value, { attempt, reserve, reasons });
+    });
+    return new FactoredSystem(rung.value, rung);
   }
 
   constructor(
@@ -87,11 +81,8 @@ export class FactoredSystem {
   /** The same system with the next fit factors of its reserve. */
   async improved(job: Job, reason: string): Promise<FactoredSystem> {
     const ladder = ladderOf(job, this.prepared.system, this.rung.reserve);
-    const { value, attempt, reserve, reasons } = await climb(job, ladder, NO_PROGRESS, [
-      ...this.rung.reasons,
-      reason,
-    ]);
-    return new FactoredSystem(value, { attempt, reserve, reasons }, this.adjointSystem);
+    const rung = await climb(job, ladder, NO_PROGRESS, [...this.rung.reasons, reason]);
+    return new FactoredSystem(rung.value, rung, this.adjointSystem);
   }
 
   /** Aᴴ with these factors of A. */
@@ -107,9 +98,10 @@ export class FactoredSystem {
   }
 
   info(answer: Dtype): Info {
-    const { engine, helper = engine, method } = this.rung.attempt;
+    const { attempt, panels, reasons } = this.rung;
+    const { engine, helper = engine, method } = attempt;
     const { nonzeros } = this.prepared.inverse.onHost;
-    const info = withFallback(infoOf(helper, method.name, answer), this.rung.reasons);
+    const info = withPanels(infoOf(helper, method.name, answer), panels, reasons);
     return nonzeros === undefined ? info : { ...info, factorNonzeros: nonzeros };
   }
 }

@@ -26,13 +26,13 @@ const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, ({ backend, a, progres
 
 const BY_CHOLESKY = /* @__PURE__ */ denseMethod<ScaledDense>(
   { name: 'cholesky', isDefinite: true, readsAll: isSymmetricSystem },
-  async ({ backend, a, progress, sketch }, { isAssumed, given }) => {
+  async ({ backend, a, progress, sketch, reload }, { isAssumed, given }) => {
     // Here the two triangles may differ, and the factors have to match the lower one.
     if (sketch && (isAssumed || given === 'f32')) {
       await confirmUpload(backend, a, sketch);
       sketch = await sketchSymmetric(backend.audit!, probeOf(a.rows), a);
     }
-    return checkedCholesky(backend, a, progress, sketch);
+    return checkedCholesky(backend, a, progress, sketch, { reload });
   },
 );
 
