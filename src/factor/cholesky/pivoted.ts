@@ -31,7 +31,7 @@ import { definiteUnits, pivotShares } from './definite.js';
 import { factorSemidefinitePanel } from './panel.js';
 
 /** The matrix is on the CPU, since each pivot depends on the column before it. */
-async function factorSemidefinite(
+export async function factorSemidefinite(
   cpu: HostBackend,
   updates: TrailingUpdates,
   a: HostBlock,
@@ -64,7 +64,7 @@ async function factorSemidefinite(
 }
 
 /** Clears the last columns of L where their pivots are rounding error, and gives the rank. */
-async function withoutLostPivots(
+export async function withoutLostPivots(
   job: Job,
   source: Source,
   loaded: Loaded<HostMatrix>,

@@ -2,16 +2,16 @@
 // norm is that of the caller's own x. So: choose a basis among the columns, with A ≈ A_B·[I K]; fit
 // A_B·z to b; and take the shortest x with [I K]·x = z.
 import type { Backend, Engine } from '../../backend/backend.js';
-import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
-import { Algebra } from '../../factor/algebra.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { inDouble } from '../../factor/composite/steps.js';
 import { permuteColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
 import { factorPivotedQr, type PivotedQrFactors } from '../../factor/qr/pivoted.js';
 import { countAbove, rankTolerance } from '../../factor/rank.js';
-import { difference, fromBlocks, weightedSum } from '../../matrix/arithmetic.js';
+import { difference, fromBlocks } from '../../matrix/arithmetic.js';
 import {
   columnData,
   denseColumns,
@@ -31,6 +31,9 @@ import { pacedAdjoint } from '../../transfer/passes.js';
 import { uploadSketched } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
+import { refine } from '../refine/loop.js';
+import { FIXED_STEPS } from '../refine/rules.js';
+import { addTo } from '../refine/vectors.js';
 import type { Accuracy } from './augmented.js';
 import { extremeSingularValues } from './extremes.js';
 import { equilibrateColumns, solveFullRank, type Equilibrated } from './full-rank.js';
@@ -38,7 +41,7 @@ import { residualNorms } from './residual-norms.js';
 import { pacedColumns, pacedPlace } from './slices.js';
 import { shortestMap } from './staircase.js';
 
-/** Each costs a factorization, and matrices that hide even one from pivoting are contrived. */
+/** The most dependencies to look for that pivoting has missed. Each costs a factorization, and even one is rare. */
 const MAX_HIDDEN = 16;
 /** In f32, a rank is clear if no pivot lies between rounding error and this share of the first. */
 const CLEAR_GAP = 1e-3;
@@ -64,7 +67,7 @@ export interface AnyRankProblem extends Accuracy {
   readonly rtol: number;
 }
 
-/** An engine in f32 may give none. */
+/** Undefined if factors in f32 leave the rank or the solution in doubt. */
 export async function solveAnyRank(
   job: Job,
   engine: Engine,
@@ -119,8 +122,7 @@ export async function solveAnyRank(
   );
   if (rank === a.cols || !Number.isFinite(maxAbs(z.data))) return { x: basic, rank };
 
-  const algebra = new Algebra({ context: job.runtime, signal: job.scope.signal }, 'f64');
-  const shortest = await shortestFor(algebra, job.scope, basis, units, z, rtol);
+  const shortest = await shortestFor(inDouble(job), basis, units, z, rtol);
   if (shortest) {
     const x = selectRows(shortest, place);
     const [before, after] = [
@@ -142,7 +144,7 @@ export async function solveAnyRank(
 async function pivotedTriangle(job: Job, engine: Engine, a: Dense): Promise<PivotedTriangle> {
   const [backend, cpu] = [job.on(engine), job.cpu('f64')];
   const [block, sketch] = await uploadSketched(backend, a);
-  // A pivoted panel is one step however tall it is. The plain R has the same pivots.
+  // A pivoted panel is one step however tall it is, and would hold the thread. Pivoting the R of a plain QR gives the same pivots.
   const isTall = a.rows >= Math.max(TALL_ROWS, 16 * a.cols);
   const progress = stage(job.progress, 0, 0.7);
   const pivoted = isTall ? undefined : await factorPivotedQr(backend, block, progress);
@@ -190,14 +192,14 @@ export function dependenceNoise(rtol: number, condition: number): number {
 
 /** The shortest x with [I K]·x = z, in the order of the basis. Column j of A is of size 2^units[j]. */
 async function shortestFor(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   { rank, condition, coefficients }: Basis,
   units: Int32Array,
   z: Dense,
   rtol: number,
 ): Promise<Dense | undefined> {
-  // Rounding dust would tie a large column to a small one, and be magnified by their ratio.
+  const { scope } = job;
+  // A coefficient that is only rounding error would tie a large column to a small one, and be magnified by their ratio.
   await scope.each(indices(coefficients.cols), (j) => {
     const column = columnData(coefficients, j);
     const dust = dependenceNoise(rtol, condition) * maxAbs(column);
@@ -206,17 +208,19 @@ async function shortestFor(
   const equations = zeros(rank, units.length, coefficients);
   await pacedPlace(scope, equations, 0, 0, identityOf(rank, coefficients));
   await pacedPlace(scope, equations, 0, rank, coefficients);
-  const inverse = await shortestMap(algebra, scope, await pacedAdjoint(scope, equations), units);
+  const inverse = await shortestMap(job, await pacedAdjoint(scope, equations), units);
   if (!inverse) return undefined;
   const cols = columnShifts(z, units.subarray(0, rank));
   const target = rescaled(z, { rows: units.subarray(0, rank), cols });
-  const first = await algebra.product(inverse, target);
-  const correction = await algebra.product(
-    inverse,
-    difference(target, await algebra.product(equations, first)),
+  const x = await multiply(job, inverse, target);
+  await refine(
+    {
+      residual: async () => difference(target, await multiply(job, equations, x)),
+      correction: (residual) => multiply(job, inverse, residual),
+      update: (correction, j) => addTo(columnData(x, j), columnData(correction, j)),
+    },
+    indices(x.cols).map(() => FIXED_STEPS),
+    1,
   );
-  return rescaled(weightedSum([1, first], [1, correction]), {
-    rows: negated(units),
-    cols: negated(cols),
-  });
+  return rescaled(x, { rows: negated(units), cols: negated(cols) });
 }

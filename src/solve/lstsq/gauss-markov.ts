@@ -1,11 +1,13 @@
-// The shortest v with G·t + L·v = b, from the QR factors of a G of full rank (Paige 1979). Without L it is least squares.
+// The Gauss–Markov problem, as LAPACK's xGGGLM poses it: the t that allows the shortest v in G·t + L·v = b (Paige 1979).
+// It starts from the QR factors of a G of full rank. Without L it is ordinary least squares.
 
-import { held, type Algebra } from '../../factor/algebra.js';
-import type { QrFactorization } from '../../factor/qr/qr.js';
+import type { Job } from '../../context/job.js';
+import { explicitQr, solveTriangular } from '../../factor/composite/explicit-qr.js';
+import { multiply } from '../../factor/composite/multiply.js';
 import { columnLengths, difference, partOfMatrix } from '../../matrix/arithmetic.js';
 import { denseColumns, diagonalOf, type Dense } from '../../matrix/dense.js';
-import { published, type Matrix } from '../../matrix/matrix.js';
 import { adjointOf, identityOf, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
+import type { ImplicitQr } from './implicit-qr.js';
 
 export interface GradedSolution {
   t: Dense;
@@ -25,22 +27,21 @@ export interface GradedSolver {
   spread(): Promise<Dense>;
 }
 
-/** L has rows of about length 1, and what is left of it below `noise` is rounding error. */
+/** `rows` counts the observations. L has rows of about length 1, and its pivots below `noise` count as zero. */
 export async function gradedSolver(
-  algebra: Algebra,
-  [factors, rows]: [QrFactorization, number],
+  job: Job,
+  qr: ImplicitQr,
+  rows: number,
   l: Dense | undefined,
   noise: number,
 ): Promise<GradedSolver> {
-  const { signal } = algebra.options;
-  const r = await held(await factors.R({ signal }));
+  const { r } = qr;
+  /** Qᴴ·B, cut below the rows of R. */
   const turned = async (b: Dense): Promise<[head: Dense, tail: Dense]> => {
-    const whole = await held(
-      await factors.applyQ(published(b) as Matrix, { adjoint: true, signal }),
-    );
+    const whole = await qr.adjointTimes(b);
     return [partOfMatrix(whole, [0, r.rows]), partOfMatrix(whole, [r.rows, b.rows])];
   };
-  const over = (b: Dense): Promise<Dense> => algebra.substitute(r, 'upper', b);
+  const over = (b: Dense): Promise<Dense> => solveTriangular(job, r, 'upper', b);
   const cleanTail: GradedSolver['whitened'] = async (b, noiseOf) => {
     const entry = readerOf((await turned(b))[1]);
     return tabulated(b.rows - r.rows, b.cols, b, (i, j, part) =>
@@ -59,30 +60,30 @@ export async function gradedSolver(
     };
   }
   const [upper, lower] = await turned(l);
-  const { q, r: steps, order } = await algebra.qr(adjointOf(lower), { pivoting: true });
+  const { q, r: steps, order } = await explicitQr(job, adjointOf(lower), { pivoting: true });
   const freedom = diagonalOf(steps).findLastIndex((pivot) => Math.abs(pivot) > noise) + 1;
   const basis = denseColumns(q, 0, freedom);
   const [triangle, along] = [
     adjointOf(partOfMatrix(steps, [0, freedom], [0, freedom])),
-    await algebra.product(upper, basis),
+    await multiply(job, upper, basis),
   ];
   const shortestFor = (tail: Dense): Promise<Dense> =>
-    algebra.substitute(triangle, 'lower', selectRows(tail, order.slice(0, freedom)));
+    solveTriangular(job, triangle, 'lower', selectRows(tail, order.slice(0, freedom)));
   return {
     freedom,
     whitened: async (b, noiseOf) => shortestFor(await cleanTail(b, noiseOf)),
-    spread: async () => over(difference(upper, await algebra.product(along, adjointOf(basis)))),
+    spread: async () => over(difference(upper, await multiply(job, along, [basis, 'adjoint']))),
     async solve(b) {
       const [head, tail] = await turned(b);
       const v = await shortestFor(tail);
       const misses =
         freedom < tail.rows
           ? columnLengths(
-              difference(tail, await algebra.product(lower, await algebra.product(basis, v))),
+              difference(tail, await multiply(job, lower, await multiply(job, basis, v))),
             )
           : undefined;
       return {
-        t: await over(difference(head, await algebra.product(along, v))),
+        t: await over(difference(head, await multiply(job, along, v))),
         residuals: columnLengths(v),
         misses,
       };

@@ -1,5 +1,4 @@
-import type { Scope } from '../../backend/scope.js';
-import { onHost } from '../../context/job.js';
+import type { Job } from '../../context/job.js';
 import {
   checkOptions,
   isFlipped,
@@ -8,9 +7,10 @@ import {
   type Info,
   type Orientation,
 } from '../../context/options.js';
-import { rising, stage } from '../../context/progress.js';
+import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { ArgumentError } from '../../errors.js';
-import { Algebra, held } from '../../factor/algebra.js';
+import { solveTriangular } from '../../factor/composite/explicit-qr.js';
+import { compose } from '../../factor/composite/steps.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { columnLengths, columnMaxima, rowLengths } from '../../matrix/arithmetic.js';
 import { checkFinite, checkRows } from '../../matrix/checks.js';
@@ -21,6 +21,7 @@ import type { ComplexSolutionOf, IfComplex, Matrix, SolutionOf } from '../../mat
 import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
+import { finished } from '../../transfer/download.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import {
   readMatrixArgument,
@@ -32,6 +33,7 @@ import {
   type RightSide,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
+import { withQr } from './implicit-qr.js';
 import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
 import { supportOf } from './nonnegative.js';
 import { plainFit, type Fit, type FitOptions } from './plain.js';
@@ -104,41 +106,41 @@ export async function lstsq(
     'adjoint',
     ...MODEL_KEYS,
   ]);
-  let a = await readMatrixArgument(A, 'A', options);
-  if (isFlipped(options)) {
-    a = await onHost(options, async (scope) => {
-      await surveyInput(scope, a, 'A');
-      return pacedAdjoint(scope, a);
-    });
-    if (options.transpose) conjugateInPlace(a);
-  }
+  const given = await readMatrixArgument(A, 'A', options);
+  const isAdjoint = isFlipped(options);
   const operand = await readOperand(b, 'b', options);
-  checkRows(operand.matrix, a.rows);
-  if (MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false)) {
-    const side = rightSide(operand, a);
-    // The columns of a split b would name the wrong place.
-    if (side.isSplit) checkFinite(operand.matrix, 'b');
-    const fit = await plainFit(a, side.matrix, resultDtype(options, a, operand.matrix), options);
-    const norms = side.isSplit
-      ? columnLengths(denseOf(2, operand.matrix.cols, fit.residualNorms))
-      : fit.residualNorms;
-    return resultOf({ ...fit, residualNorms: norms }, side);
-  }
-  return onHost(options, async (scope) => {
-    const [model, format] = await modelOf(scope, [a, operand.matrix], options);
+  checkRows(operand.matrix, isAdjoint ? given.cols : given.rows);
+  return compose(options, 'f64', async (job) => {
+    if (isAdjoint) await surveyInput(job.scope, given, 'A');
+    const a = isAdjoint ? await pacedAdjoint(job.scope, given) : given;
+    if (options.transpose) conjugateInPlace(a);
+    if (MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false)) {
+      const side = rightSide(operand, a);
+      // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
+      if (side.isSplit) checkFinite(operand.matrix, 'b');
+      const dtype = resultDtype(options, a, operand.matrix);
+      const fit = await plainFit(job, a, side.matrix, dtype, options, job.progress);
+      const norms = side.isSplit
+        ? columnLengths(denseOf(2, operand.matrix.cols, fit.residualNorms))
+        : fit.residualNorms;
+      return resultOf({ ...fit, residualNorms: norms }, side);
+    }
+    const [model, format] = await modelOf(job, [a, operand.matrix], options);
     if (options.nonnegative && format.isComplex)
       throw new ArgumentError('nonnegative is for real input only.');
     if (options.nonnegative && model.correlation && model.correlation.cols < model.a.rows)
       throw new ArgumentError(
         'nonnegative needs a covariance that is not singular, but for rows without variance.',
       );
-    const solver = options.nonnegative ? nonnegativeFit : modelFit;
-    const fit = await solver(scope, model, format.dtype, options);
+    const fit = options.nonnegative
+      ? await nonnegativeFit(job, model, format.dtype, options)
+      : await modelFit(job, model, format.dtype, options, job.progress);
     return resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
   });
 }
 
-function resultOf(
+/** @internal */
+export function resultOf(
   { x, rank, residualNorms, standardErrors, info }: Fit,
   side: RightSide,
 ): LstsqResult<Published> {
@@ -152,32 +154,31 @@ function resultOf(
   };
 }
 
+/** A fit with weights, a covariance or constraints, and its standard errors if they are asked for. */
 async function modelFit(
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
   options: FitOptions,
+  progress = NO_PROGRESS,
 ): Promise<Fit> {
-  const algebra = new Algebra({ ...options, onProgress: undefined }, 'f64');
+  const { scope } = job;
   if (isStiff(model)) {
-    const fit = await stiffFit(scope, model, dtype, options);
-    return { ...fit, x: await algebra.result(copied(fit.x, dtype)) };
+    const fit = await stiffFit(job, model, dtype, options, progress);
+    return { ...fit, x: await finished(job, copied(fit.x, dtype), {}, 'f64') };
   }
   const [a, b, top] = await weightedSides(scope, model);
-  const plain = await plainFit(a, b, dtype, options);
+  const plain = await plainFit(job, a, b, dtype, options, progress);
   const fit = {
     ...plain,
     residualNorms: plain.residualNorms.map((norm) => timesPowerOfTwo(norm, top)),
   };
   if (!options.standardErrors) return fit;
-  const quiet = { ...options, onProgress: undefined };
   if (fit.rank < a.cols)
-    return { ...fit, standardErrors: (await stiffFit(scope, model, dtype, quiet)).standardErrors };
+    return { ...fit, standardErrors: (await stiffFit(job, model, dtype, options)).standardErrors };
   const { cols } = columnScaling(await perColumn(scope, a, columnMaxima));
-  const r = await algebra.withQr(await pacedRescale(scope, a, { cols }), false, async (factors) =>
-    held(await factors.R({ signal: options.signal })),
-  );
-  const spreads = rowLengths(await algebra.substitute(r, 'upper', identityOf(a.cols, r)));
+  const r = await withQr(job, await pacedRescale(scope, a, { cols }), (qr) => qr.r);
+  const spreads = rowLengths(await solveTriangular(job, r, 'upper', identityOf(a.cols, r)));
   return {
     ...fit,
     standardErrors: rescaled(standardErrorsFrom(spreads, plain.residualNorms, a.rows - a.cols), {
@@ -188,23 +189,20 @@ async function modelFit(
 
 /** The search is in f64. The unknowns that it leaves free get an ordinary fit, and the others no standard error. */
 async function nonnegativeFit(
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
   options: FitOptions,
 ): Promise<Fit> {
-  const [n, count] = [model.a.cols, model.b.cols];
-  if (count === 0) return modelFit(scope, model, dtype, options);
+  const [{ scope }, n, count] = [job, model.a.cols, model.b.cols];
+  if (count === 0) return modelFit(job, model, dtype, options);
   const [x, errors, fits] = [zeros(n, count, { dtype }), zeros(n, count), new Array<Fit>()];
-  const progress = rising(options.onProgress);
   await scope.each(indices(count), async (j) => {
-    const free = await supportOf(scope, await partOfModel(scope, model, indices(n), [j]), dtype, {
+    const progress = stage(job.progress, j / count, (j + 1) / count);
+    const column = await partOfModel(scope, model, indices(n), [j]);
+    const free = await supportOf(job, column, dtype, progress);
+    const fit = await modelFit(job, await partOfModel(scope, model, free, [j]), dtype, {
       ...options,
-      onProgress: stage(progress, j / count, (j + 1) / count),
-    });
-    const fit = await modelFit(scope, await partOfModel(scope, model, free, [j]), dtype, {
-      ...options,
-      onProgress: undefined,
       rtol: options.rtol ?? rankTolerance({}, model.a, isStiff(model) ? dtype : 'f64'),
     });
     free.forEach((i, k) => {
@@ -213,7 +211,6 @@ async function nonnegativeFit(
     });
     fits.push(fit);
   });
-  progress(1);
   return {
     x,
     rank: maxAbs(fits.map(({ rank }) => rank)),

@@ -1,13 +1,17 @@
-// Weights, a covariance and constraints, brought to one form.
+// Reads the weights, the covariance and the constraints of a fit, and brings them to one form.
 
 import type { Scope } from '../../backend/scope.js';
+import type { Job } from '../../context/job.js';
 import { resultFormat, type ComputeOptions } from '../../context/options.js';
+import { NO_PROGRESS } from '../../context/progress.js';
 import { ArgumentError, NotPositiveDefiniteError, ShapeError } from '../../errors.js';
-import { Algebra, held } from '../../factor/algebra.js';
+import { factorSemidefinite, withoutLostPivots } from '../../factor/cholesky/pivoted.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
-import { cholesky } from '../../factor/cholesky/cholesky.js';
-import { selectColumns } from '../../factor/permutation.js';
+import { solveTriangular } from '../../factor/composite/explicit-qr.js';
+import { step } from '../../factor/composite/steps.js';
+import { permutationOf, selectColumns } from '../../factor/permutation.js';
 import { rankTolerance } from '../../factor/rank.js';
+import { trailingUpdates } from '../../factor/trailing.js';
 import { columnMaxima } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { checkFinite, checkRows, shapeText } from '../../matrix/checks.js';
@@ -23,7 +27,6 @@ import {
 } from '../../matrix/dense.js';
 import { doubleLike, type Format } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import { published, type Matrix } from '../../matrix/matrix.js';
 import {
   adjointReader,
   peaksOf,
@@ -39,10 +42,12 @@ import {
   symmetricScaling,
   timesPowerOfTwo,
 } from '../../matrix/powers.js';
+import { load } from '../../transfer/load.js';
 import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
-import { readOperand, type Abortable, type AnyInput } from '../../transfer/source.js';
+import { readOperand, sourceOf, type Abortable, type AnyInput } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { checkSymmetric } from '../../transfer/symmetry.js';
+import { downloadTriangle } from '../../transfer/triangles.js';
 import {
   byColumns,
   pacedColumns,
@@ -56,7 +61,7 @@ import {
 /** Plain QR serves rows whose weights have roots within this many bits. */
 const MILD_BITS = 4;
 
-/** Minimize Σ |2^exponents[i]·(b − A·x)ᵢ|², subject to C·x = d. All of it is in f64, and of one kind. */
+/** Minimize Σ |2^exponents[i]·(b − A·x)ᵢ|², subject to C·x = d. The matrices are in f64, and all real or all complex. */
 export interface Model {
   readonly a: Dense;
   readonly b: Dense;
@@ -75,11 +80,11 @@ export interface ModelOptions {
 
 /** Also gives the format that the inputs call for. */
 export async function modelOf(
-  scope: Scope,
+  job: Job,
   given: readonly [a: Dense, b: Dense],
   options: ModelOptions & ComputeOptions,
 ): Promise<[Model, Format]> {
-  const { equal, weights, covariance } = options;
+  const [{ scope }, { equal, weights, covariance }] = [job, options];
   const [{ rows: m, cols: n }, { cols: count }] = given;
   for (const [k, matrix] of given.entries()) await surveyInput(scope, matrix, 'Ab'[k]);
   if (weights !== undefined && covariance !== undefined)
@@ -102,7 +107,7 @@ export async function modelOf(
   const [a, b, c = zeros(0, n, doubleLike(format)), d = zeros(0, count, doubleLike(format))] =
     parts;
   const model: Model = { a, b, exponents: new Int32Array(m), c, d };
-  if (spread.length > 0) return [await withCovariance(scope, model, spread[0], options), format];
+  if (spread.length > 0) return [await withCovariance(job, model, spread[0]), format];
   if (weights === undefined) return [model, format];
 
   const { matrix } = await readOperand(weights, 'weights', options);
@@ -146,16 +151,10 @@ async function constraintsOf(
 }
 
 /** Rows without variance become constraints. The others are weighted to a variance of about 1. */
-async function withCovariance(
-  scope: Scope,
-  model: Model,
-  covariance: Dense,
-  options: ComputeOptions,
-): Promise<Model> {
-  const m = model.a.rows;
+async function withCovariance(job: Job, model: Model, covariance: Dense): Promise<Model> {
+  const [{ scope }, m] = [job, model.a.rows];
   if (covariance.rows !== m || covariance.cols !== m)
     throw new ShapeError(`covariance is ${shapeText(covariance)}, but b has ${m} rows.`);
-  const algebra = new Algebra({ ...options, onProgress: undefined }, 'f64');
   const variances = diagonalOf(covariance);
   const scaling = symmetricScaling(variances);
   const correlation = await pacedRescale(scope, covariance, scaling);
@@ -181,40 +180,58 @@ async function withCovariance(
 
   const rtol = covariance.dtype === 'f32' ? rankTolerance({}, covariance, 'f32') : undefined;
   const [entry, mirrored] = [readerOf(correlation), adjointReader(correlation)];
-  const noisy = published(
-    await pacedMatrix(
-      scope,
-      rows.length,
-      rows.length,
-      correlation,
-      (i, j, part) => (entry(rows[i], rows[j], part) + mirrored(rows[i], rows[j], part)) / 2,
-    ),
-  ) as Matrix;
-  const factors = await cholesky(noisy, { ...algebra.options, pivoting: true, rtol }).catch(
-    (error) => {
-      throw error instanceof NotPositiveDefiniteError ? indefinite(error.order) : error;
-    },
+  const noisy = await pacedMatrix(
+    scope,
+    rows.length,
+    rows.length,
+    correlation,
+    (i, j, part) => (entry(rows[i], rows[j], part) + mirrored(rows[i], rows[j], part)) / 2,
   );
-  const l = await held(await factors.L().finally(() => factors.dispose()));
-  const order = factors.permutation.map((k) => rows[k]);
+  const { l, pivots, rank } = await semidefiniteRoot(job, noisy, rtol).catch((error) => {
+    throw error instanceof NotPositiveDefiniteError ? indefinite(error.order) : error;
+  });
+  const order = permutationOf(pivots, rows.length).map((k) => rows[k]);
+  // Multiplying by L⁻¹ makes it an ordinary fit. That is safe only if L is regular, and the weights that it implies are mild.
   const [a, b] = [await pacedRows(scope, model.a, order), await pacedRows(scope, model.b, order)];
   const exponents = Int32Array.from(order, (i) => scaling.rows[i]);
   if (
-    factors.rank < rows.length ||
+    rank < rows.length ||
     spreadOf(diagonalOf(l).map((pivot, k) => exponents[k] - exponentOf(pivot))) > MILD_BITS
   )
-    return { a, b, exponents, c, d, correlation: promoted(denseColumns(l, 0, factors.rank), a) };
+    return { a, b, exponents, c, d, correlation: promoted(denseColumns(l, 0, rank), a) };
   const [left, right, top] = await weightedSides(scope, { a, b, exponents, c, d });
   return {
-    a: await algebra.substitute(l, 'lower', left),
-    b: await algebra.substitute(l, 'lower', right),
+    a: await solveTriangular(job, l, 'lower', left),
+    b: await solveTriangular(job, l, 'lower', right),
     exponents: exponents.fill(top),
     c,
     d,
   };
 }
 
-/** Keeps these rows, with these roots of their weights. */
+/** The pivoted Cholesky factorization of a Hermitian matrix. */
+function semidefiniteRoot(
+  job: Job,
+  a: Dense,
+  rtol?: number,
+): Promise<{ l: Dense; pivots: Int32Array; rank: number }> {
+  return step(job, { dtype: 'f64', isComplex: a.isComplex, cpuOnly: true }, async (own) => {
+    const [cpu, source] = [own.cpu('f64'), sourceOf(a)];
+    // The variances are scaled to about 1 already, and another scaling would change the pivots.
+    const loaded = await load(cpu, source, { scalingFor: () => ({}) });
+    const updates = await trailingUpdates(own, a.rows);
+    const limit = rankTolerance({ rtol }, a, 'f64');
+    const found = await factorSemidefinite(cpu, updates, loaded.block, limit, NO_PROGRESS);
+    const { pivots } = found;
+    const rank =
+      rtol === undefined
+        ? await withoutLostPivots(own, source, loaded, pivots, found.rank)
+        : found.rank;
+    return { l: await downloadTriangle(cpu, loaded.block, 'lower'), pivots, rank };
+  });
+}
+
+/** Keeps these rows, and weights them. `rootOf` gives the square root of a weight; its power of two goes to `exponents`. */
 async function withRoots(
   scope: Scope,
   model: Model,
@@ -232,7 +249,7 @@ async function withRoots(
   return { ...model, a: await weighted(model.a), b: await weighted(model.b), exponents };
 }
 
-/** Whether it is beyond plain QR. */
+/** Whether plain QR of the weighted rows would not serve. */
 export function isStiff({ c, exponents, correlation }: Model): boolean {
   return c.rows > 0 || !!correlation || spreadOf(exponents) > MILD_BITS;
 }
@@ -263,7 +280,7 @@ export async function weightedSides(
   return [await pacedRescale(scope, a, { rows }), await pacedRescale(scope, b, { rows }), top];
 }
 
-/** The exponents that bring the columns of A to about 1. Those that are zero follow the others through the constraints. */
+/** The exponents that bring the columns of A to about 1. A zero column takes its scale from the unknowns that the constraints tie it to. */
 export async function unknownUnits(scope: Scope, { a, c: given }: Model): Promise<Int32Array> {
   const c = peaksOf(given);
   const maxima = await perColumn(scope, a, columnMaxima);

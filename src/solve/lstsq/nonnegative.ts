@@ -1,10 +1,11 @@
 // The active-set method of Lawson and Hanson (1974), for one right-hand side.
 
 import type { Scope } from '../../backend/scope.js';
-import type { ComputeOptions } from '../../context/options.js';
-import type { Progress } from '../../context/progress.js';
+import type { Job } from '../../context/job.js';
+import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import { Algebra, held } from '../../factor/algebra.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu } from '../../factor/composite/steps.js';
 import {
   columnLengths,
   columnMaxima,
@@ -30,6 +31,8 @@ import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { columnShifts } from '../../transfer/range.js';
+import { ColumnFits } from './column-fits.js';
+import { withQr } from './implicit-qr.js';
 import { isStiff, partOfModel, unknownUnits, weightedSides, type Model } from './model.js';
 import { plainFit } from './plain.js';
 import { pacedColumns, pacedPlace, pacedStack, perColumn } from './slices.js';
@@ -60,10 +63,10 @@ interface Trial {
   sifted?(candidates: number[]): Promise<number[]>;
 }
 
-/** It gives none where the columns depend on each other. */
+/** Gives undefined where the columns depend on each other. */
 type Fitter = (free: number[]) => Promise<Trial | undefined>;
 
-/** With `keepsZeros` an unknown is freed even if it stays at zero, since it may let the next one move. */
+/** Frees one unknown after another, until none lowers the cost. With `keepsZeros` an unknown is freed even if it stays at zero, since it may let the next one move. */
 async function search(
   scope: Scope,
   fitter: Fitter,
@@ -71,11 +74,10 @@ async function search(
   keepsZeros: boolean,
   progress: Progress,
 ): Promise<number[]> {
-  // Each trial is too short a call to give way by itself.
+  // A trial may be too short to pause by itself.
   const fit: Fitter = async (free) => {
-    let trial: Trial | undefined;
-    await scope.each([free], async () => (trial = await fitter(free)));
-    return trial;
+    await scope.pause();
+    return fitter(free);
   };
   const noiseOf = ({ x }: Trial): number => 16 * EPSILON * maxAbs(x);
   const seen = new Set<string>();
@@ -121,23 +123,19 @@ function bySlope(slopes: ArrayLike<number>, free: number[], least: number): numb
     .sort((p, q) => slopes[q] - slopes[p]);
 }
 
-/** Each step is an update of a QR factorization, for O(n²) work. */
+/** The search for a fit that is not stiff. A tall A is first reduced to its R, and each step then takes O(n²) work. */
 async function plainSupport(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   given: Dense,
   side: Dense,
+  progress = NO_PROGRESS,
 ): Promise<number[]> {
-  const n = given.cols;
+  const [{ scope }, n] = [job, given.cols];
   const unit = zeros(given.rows, n + 1);
   await pacedPlace(scope, unit, 0, 0, given);
   await pacedPlace(scope, unit, 0, n, side);
   await pacedRescale(scope, unit, columnScaling(await perColumn(scope, unit, columnMaxima)), unit);
-  const { signal } = algebra.options;
-  const short =
-    unit.rows > n + 1
-      ? await algebra.withQr(unit, false, async (factors) => held(await factors.R({ signal })))
-      : unit;
+  const short = unit.rows > n + 1 ? await withQr(job, unit, ({ r }) => r) : unit;
   const scaled = await pacedRescale(
     scope,
     short,
@@ -145,39 +143,27 @@ async function plainSupport(
   );
   const [a, b] = [wrapped(denseColumns(scaled, 0, n)), columnData(scaled, n)];
 
-  return algebra.withQr(zeros(a.rows, 0), false, async (factors) => {
-    const present: number[] = [];
+  return onCpu(job, {}, async () => {
+    const fits = new ColumnFits(job, a);
+    const solved = async (target: RealArray): Promise<Float64Array> =>
+      scatteredTo(n, fits.columns, (await fits.solve(vectorOf(target))).data);
+    const less = (target: RealArray, x: Float64Array): RealArray =>
+      a.times(x).map((entry, i) => target[i] - entry);
     const fit: Fitter = async (free) => {
-      if (free.length > a.rows) return undefined;
-      for (let k = present.length - 1; k >= 0; k--) {
-        if (free.includes(present[k])) continue;
-        await factors.removeColumn(k, { signal });
-        present.splice(k, 1);
-      }
-      for (const j of free.filter((column) => !present.includes(column)))
-        await factors.insertColumn(present.push(j) - 1, columnData(a, j), { signal });
-      const solved = async (target: RealArray): Promise<Float64Array> =>
-        scatteredTo(n, present, await factors.solve(target, { signal }));
-      const less = (target: RealArray, x: Float64Array): RealArray =>
-        a.times(x).map((entry, i) => target[i] - entry);
-      try {
-        const x = await solved(b);
-        // A second projection leaves a residual whose errors are small beside itself.
-        const rough = less(b, x);
-        const residual = less(rough, await solved(rough));
-        const length = euclidean(residual);
-        const slopes = await perColumn(scope, a, (part) =>
-          indices(part.cols).map((j) => dot(columnData(part, j), residual)),
-        );
-        const candidates =
-          length > EPSILON * (1 + euclidean(x)) ? bySlope(slopes, free, 8 * EPSILON * length) : [];
-        return { free, x, candidates: () => Promise.resolve(candidates) };
-      } catch (error) {
-        if (error instanceof SingularMatrixError) return undefined;
-        throw error;
-      }
+      if (!(await fits.choose(free))) return undefined;
+      const x = await solved(b);
+      // A second projection leaves a residual whose errors are small relative to itself.
+      const rough = less(b, x);
+      const residual = less(rough, await solved(rough));
+      const length = euclidean(residual);
+      const slopes = await perColumn(scope, a, (part) =>
+        indices(part.cols).map((j) => dot(columnData(part, j), residual)),
+      );
+      const candidates =
+        length > EPSILON * (1 + euclidean(x)) ? bySlope(slopes, free, 8 * EPSILON * length) : [];
+      return { free, x, candidates: () => Promise.resolve(candidates) };
     };
-    return search(scope, fit, (await fit([]))!, false, algebra.progress);
+    return search(scope, fit, (await fit([]))!, false, progress);
   });
 }
 
@@ -186,13 +172,13 @@ async function plainSupport(
  * along what is left of b. That is one fit for all of them, in place of a trial each.
  */
 async function helpful(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
   free: number[],
   candidates: number[],
 ): Promise<number[]> {
+  const { scope } = job;
   const base = await partOfModel(scope, model, free, [0]);
   const [a, c] = [
     await pacedColumns(scope, model.a, candidates),
@@ -202,10 +188,7 @@ async function helpful(
   await scope.each(ranges(candidates.length, SIFTED_AT_ONCE), async ([from, to]) => {
     const b = fromBlocks([base.b, denseColumns(a, from, to)]);
     const d = fromBlocks([base.d, denseColumns(c, from, to)]);
-    const found = await fitIfFeasible(scope, { ...base, b, d }, dtype, {
-      ...algebra.options,
-      directions: true,
-    });
+    const found = await fitIfFeasible(job, { ...base, b, d }, dtype, { directions: true });
     for (let k = from; k < to; k++) {
       // A column that the constraints cannot take has to be freed before any that they can is judged.
       if (
@@ -260,37 +243,39 @@ async function withoutNegatives(fit: Fitter, free: number[]): Promise<Trial | un
   return trial && kept.length < free.length ? withoutNegatives(fit, kept) : trial;
 }
 
-/** Here the slopes are of little use beyond an order, so in the end every unknown is looked at more closely. */
+/** The search for a stiff fit. Its slopes are too inexact to rule an unknown out, so they only order the candidates. */
 async function stiffSupport(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
+  progress: Progress,
 ): Promise<number[]> {
-  const { c, d } = model;
+  const [{ scope }, { c, d }] = [job, model];
   const n = c.cols;
   const [a, b] = await weightedSides(scope, model);
   const [across, cols] = [await pacedAdjoint(scope, a), await unknownUnits(scope, model)];
   const fit: Fitter = async (free) => {
     const part = await partOfModel(scope, model, free, [0]);
-    const found = await fitIfFeasible(scope, part, dtype, algebra.options);
+    const found = await fitIfFeasible(job, part, dtype, {});
     if (found?.rank !== free.length) return undefined;
     const x = scatteredTo(n, free, found.x.data);
     const candidates = async (): Promise<number[]> => {
       // The slopes of an exact fit are rounding errors, which would lead through one set after another.
       if (await isExact(scope, part, found.x.data)) return [];
-      const gradient = await algebra.product(
+      const gradient = await multiply(
+        job,
         across,
-        normalized(difference(b, await algebra.product(a, vectorOf(x))))[0],
+        normalized(difference(b, await multiply(job, a, vectorOf(x))))[0],
       );
       if (!Number.isFinite(maxAbs(gradient.data))) return bySlope(x, free, -1);
       const { x: multipliers } = await plainFit(
+        job,
         selectRows(adjointOf(c), free),
         selectRows(gradient, free),
         'f64',
-        algebra.options,
+        {},
       );
-      const slopes = difference(gradient, await algebra.product(adjointOf(c), multipliers)).data;
+      const slopes = difference(gradient, await multiply(job, [c, 'adjoint'], multipliers)).data;
       return bySlope(
         slopes.map((slope, j) => timesPowerOfTwo(slope, cols[j]) || 0),
         free,
@@ -299,39 +284,38 @@ async function stiffSupport(
     };
     const sifted = async (all: number[]): Promise<number[]> =>
       all.length > TRIALS_PER_ROW * (a.rows + c.rows)
-        ? await helpful(algebra, scope, model, dtype, free, all)
+        ? await helpful(job, model, dtype, free, all)
         : all;
     const inUnits = free.map((j) => timesPowerOfTwo(x[j], -cols[j]));
     return { free, x: scatteredTo(n, free, inUnits), candidates, sifted };
   };
   const rows = columnShifts(adjointOf(c), cols);
   const [heavy, target] = [rescaled(c, { rows }), rescaled(d, { rows })];
-  const plain = (left: Dense, right: Dense): Promise<number[]> =>
-    plainSupport(new Algebra(algebra.options, 'f64'), scope, left, right);
   const light = { rows: new Int32Array(a.rows).fill(-PENALTY_BITS) };
-  // A step here factors anew, and a plain one only updates. So plain steps go as far as they can.
-  const guess = await plain(
+  // A stiff step factors anew, and a plain one only updates. So the search starts from a plain one, with the constraints as penalties.
+  const guess = await plainSupport(
+    job,
     await pacedStack(scope, heavy, await pacedRescale(scope, a, light)),
     await pacedStack(scope, target, await pacedRescale(scope, b, light)),
   );
-  const start = (await withoutNegatives(fit, guess)) ?? (await fit(await plain(heavy, target)));
+  const start =
+    (await withoutNegatives(fit, guess)) ?? (await fit(await plainSupport(job, heavy, target)));
   if (!start)
     throw new SingularMatrixError(
       0,
       'The constraints contradict each other: no x meets them without a negative entry.',
     );
-  return search(scope, fit, start, true, algebra.progress);
+  return search(scope, fit, start, true, progress);
 }
 
 /** The unknowns that are not held at zero. */
 export async function supportOf(
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
-  options: ComputeOptions,
+  progress: Progress,
 ): Promise<number[]> {
-  const algebra = new Algebra(options, 'f64');
-  if (isStiff(model)) return stiffSupport(algebra, scope, model, dtype);
-  const [a, b] = await weightedSides(scope, model);
-  return plainSupport(algebra, scope, a, b);
+  if (isStiff(model)) return stiffSupport(job, model, dtype, progress);
+  const [a, b] = await weightedSides(job.scope, model);
+  return plainSupport(job, a, b, progress);
 }

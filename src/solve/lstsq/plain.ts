@@ -1,7 +1,9 @@
-import { compute, infoOf, withFallback, type Job } from '../../context/job.js';
-import type { ComputeOptions, Info } from '../../context/options.js';
-import { stage } from '../../context/progress.js';
+import type { Engine } from '../../backend/backend.js';
+import { infoOf, withPanels, type Job } from '../../context/job.js';
+import type { Info } from '../../context/options.js';
+import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { panelWork, type Work } from '../../context/work.js';
+import { step } from '../../factor/composite/steps.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { copied, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -31,25 +33,27 @@ export interface Fit {
   info: Info;
 }
 
-export interface FitOptions extends ComputeOptions, RankOptions {
+export interface FitOptions extends RankOptions {
   extraPrecise?: boolean;
   standardErrors?: boolean;
 }
 
-/** With neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
+/** A fit with neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
 export async function plainFit(
+  parent: Job,
   a: Dense,
   b: Dense,
   dtype: Dtype,
   options: FitOptions,
+  progress = NO_PROGRESS,
 ): Promise<Fit> {
   const shorter = Math.min(a.rows, a.cols);
   const demand = {
-    dtype: await firstDtype(options, dtype, shorter, b.cols),
+    dtype: await firstDtype({ context: parent.runtime }, dtype, shorter, b.cols),
     isComplex: a.isComplex,
     work: fitWork(a),
   };
-  return compute(options, demand, async (job) => {
+  const fit = async (job: Job): Promise<Fit> => {
     await surveyInput(job.scope, b, 'b');
     const scaled = await equilibrateColumns(job, a);
     const outcomes: Outcome[] = [];
@@ -61,10 +65,11 @@ export async function plainFit(
     const natural = exponentOf(maxAbs(b.data)) - maxAbs(scaled.exponents);
     const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
     return { ...outcomes[0], x, residualNorms: await residualNorms(job, scaled, b, x) };
-  });
+  };
+  return step(parent, demand, fit, progress);
 }
 
-/** Refinement goes over the panels again. */
+/** Counted with narrow panels, since each step of refinement goes over them again. */
 function fitWork(a: Dense): Work {
   return panelWork(2 * a.rows * a.cols * Math.min(a.rows, a.cols), a, 24);
 }
@@ -86,6 +91,8 @@ async function solveLeastSquares(
   const { dtype, extraPrecise } = demands;
   const rtol = rankTolerance(demands, a, dtype);
   const reasons = [job.fallback];
+  const infoFor = (engine: Engine, method: string, caveat?: string): Info =>
+    withPanels(infoOf(engine, method, dtype), job.scope.panels, [...reasons, caveat]);
   const isWide = a.rows < a.cols;
   // A wide matrix is tried with its rows equilibrated, to which a caller's own rtol does not apply.
   const triesPlain = a.data.length > 0 && !(isWide && demands.rtol !== undefined);
@@ -107,22 +114,17 @@ async function solveLeastSquares(
     if (typeof x === 'string') reasons.push(x);
     else if (x && isWide && !(await fitsExactly(job, scaled, b, x, dtype)))
       reasons.push('the columns differ too much in scale for plain QR');
-    else if (x)
-      return { x, rank: tall.a.cols, info: withFallback(infoOf(engine, 'qr', dtype), reasons) };
-    // Only a device is so much faster in f32 that the chance of a clear rank is worth a try.
+    else if (x) return { x, rank: tall.a.cols, info: infoFor(engine, 'qr') };
+    // Pivoted QR in f32 may leave the rank in doubt. Only on a device is it so much faster that it is worth a try.
     if (
       engine !== last &&
       !(engine.dtype === 'f32' && job.on(engine).audit && (x === ILL_CONDITIONED || !x))
     )
       continue;
     const found = await solveAnyRank(job, engine, { a, scaled, b, rtol, dtype, extraPrecise });
-    // These factors did serve, so only the rank was to blame.
+    // Factors in f32 did give the answer, so the rank was at fault and not their precision.
     if (found && engine.dtype === 'f32' && x === ILL_CONDITIONED)
       reasons.splice(-1, 1, RANK_DEFICIENT);
-    if (found)
-      return {
-        ...found,
-        info: withFallback(infoOf(engine, 'pivoted-qr', dtype), [...reasons, found.caveat]),
-      };
+    if (found) return { ...found, info: infoFor(engine, 'pivoted-qr', found.caveat) };
   }
 }

@@ -2,7 +2,9 @@
 // must leave no rounding error in the directions that they do not fix, since that would outweigh the light rows.
 
 import type { Scope } from '../../backend/scope.js';
-import { held, type Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { explicitQr, solveTriangular } from '../../factor/composite/explicit-qr.js';
+import { multiply } from '../../factor/composite/multiply.js';
 import { rankTolerance } from '../../factor/rank.js';
 import { columnLengths } from '../../matrix/arithmetic.js';
 import {
@@ -37,12 +39,12 @@ import {
   perColumn,
 } from './slices.js';
 
-/** One round takes pivots down to this share of its first. */
+/** One round of pivoted QR accepts pivots down to this share of its first. Lighter rows wait for a later round. */
 const REACH = 2 ** -20;
-/** Nothing larger is put down to rounding. */
+/** No larger part of a row is taken for rounding error. */
 const MAX_NOISE = 1e-4;
 
-/** Pivots are chosen among rows with this many entries in all, or among four times as many rows as there are columns. */
+/** One pivoted QR of the tournament takes rows with this many entries in all, or four times as many rows as there are columns. */
 const HEAT_ENTRIES = 2 ** 18;
 
 /** A = L·Zᴴ for a Z with orthonormal columns. A row of L that depends on the first pivots is exactly zero past their columns. */
@@ -53,38 +55,29 @@ export interface Staircase {
   readonly pivots: number[];
 }
 
-/** The thin factors. */
-async function thinQr(algebra: Algebra, a: Dense): Promise<{ q: Dense; r: Dense }> {
-  const { signal } = algebra.options;
-  return algebra.withQr(a, false, async (factors) => ({
-    q: await held(await factors.Q({ signal })),
-    r: await held(await factors.R({ signal })),
-  }));
-}
-
-/** The rows of A are no longer than about 1, and row i stands for itself times 2^levels[i], which may be infinite. */
+/** Takes pivots among the heaviest rows first. The rows of A are no longer than about 1, and row i has the weight 2^levels[i], which may be infinite. */
 export async function staircaseOf(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   a: Dense,
   levels: ArrayLike<number>,
   rtol: number,
 ): Promise<Staircase> {
-  const n = a.cols;
+  const [{ scope }, n] = [job, a.cols];
   if (a.rows === 0) return { z: zeros(n, 0, a), l: zeros(0, 0, a), pivots: [] };
   if (n > 2 * a.rows) {
     // Only the space of the rows matters. QR of Aᴴ finds it with errors that are small beside each row.
-    const { q, r } = await thinQr(algebra, await pacedAdjoint(scope, a));
-    const steps = await staircaseOf(algebra, scope, adjointOf(r), levels, rtol);
-    return { ...steps, z: await algebra.product(q, steps.z) };
+    const { q, r } = await explicitQr(job, await pacedAdjoint(scope, a));
+    const steps = await staircaseOf(job, adjointOf(r), levels, rtol);
+    return { ...steps, z: await multiply(job, q, steps.z) };
   }
   const [z, l] = [identityOf(n, doubleLike(a)), await pacedRescale(scope, a, {})];
   const pivots: number[] = [];
   for (;;) {
     const rank = pivots.length;
     const known = denseColumns(l, 0, rank);
-    // A row that is a mixture of the pivots has their rounding errors too.
-    const mixes = await algebra.substitute(
+    // A row that is a combination of the pivot rows inherits their rounding errors, times its coefficients.
+    const mixes = await solveTriangular(
+      job,
       adjointOf(selectRows(known, pivots)),
       'upper',
       await pacedAdjoint(scope, known),
@@ -110,29 +103,25 @@ export async function staircaseOf(
     const rest = denseColumns(l, rank, n);
     const columnsFor = (some: number[]): Dense =>
       adjointOf(weightedRows(selectRows(rest, some), some.map(weightOf)));
-    const finalists = await tournament(algebra, scope, rows, rest.cols, columnsFor);
-    const { q, r, order } = await algebra.qr(columnsFor(finalists), { pivoting: true, full: true });
+    const finalists = await tournament(job, rows, rest.cols, columnsFor);
+    const { q, r, order } = await explicitQr(job, columnsFor(finalists), {
+      pivoting: true,
+      full: true,
+    });
     const floor = rows.reduce((most, i) => Math.max(most, 8 * noise[i] * weightOf(i)), REACH);
     const gained = Math.max(
       1,
       [...diagonalOf(r), 0].findIndex((pivot) => Math.abs(pivot) <= floor),
     );
     for (const whole of [l, z])
-      await pacedPlace(
-        scope,
-        whole,
-        0,
-        rank,
-        await algebra.product(denseColumns(whole, rank, n), q),
-      );
+      await pacedPlace(scope, whole, 0, rank, await multiply(job, denseColumns(whole, rank, n), q));
     for (const k of order.slice(0, gained)) pivots.push(finalists[k]);
   }
 }
 
-/** Few enough of the rows for one short step of pivoting: the pivots of each heat go on to the next (Demmel et al. 2015). */
+/** Tournament pivoting (Demmel et al. 2015): the pivots of each group of rows go on to the next round, until few enough are left for one short step. */
 async function tournament(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   rows: number[],
   width: number,
   columnsFor: (rows: number[]) => Dense,
@@ -140,14 +129,12 @@ async function tournament(
   const size = Math.max(4 * width, Math.ceil(HEAT_ENTRIES / width));
   if (rows.length <= size) return rows;
   const winners: number[] = [];
-  await scope.each(ranges(rows.length, size), async ([from, to]) => {
+  await job.scope.each(ranges(rows.length, size), async ([from, to]) => {
     const heat = rows.slice(from, to);
-    const order = await algebra.withQr(columnsFor(heat), true, ({ permutation }) =>
-      Promise.resolve(permutation),
-    );
+    const { order } = await explicitQr(job, columnsFor(heat), { pivoting: true });
     for (const k of order.slice(0, width)) winners.push(heat[k]);
   });
-  return tournament(algebra, scope, winners, width, columnsFor);
+  return tournament(job, winners, width, columnsFor);
 }
 
 /** Zeroes the end of each row that is no longer than its noise, and that of each pivot. Gives the lengths that are left past the pivots. */
@@ -193,32 +180,33 @@ export async function gradedPart(
 
 /** The P for which P·z is the y with Aᴴ·y = z and the shortest 2^−levels·y. Undefined if the tall A has no full rank, or P overflows. */
 export async function shortestMap(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   a: Dense,
   levels: Int32Array,
 ): Promise<Dense | undefined> {
+  const { scope } = job;
   const lengths = new Int32Array(
     (await pacedRowLengths(scope, a)).map((length) => Math.max(0, exponentOf(length))),
   );
   const own = levels.map((level, i) => level + lengths[i]);
   const steps = await staircaseOf(
-    algebra,
-    scope,
+    job,
     await pacedRescale(scope, a, { rows: negated(lengths) }),
     own,
     rankTolerance({}, a, 'f64'),
   );
   if (steps.pivots.length < a.cols) return undefined;
   const { graded, rows } = await gradedPart(scope, steps, own);
-  const { q, r } = await thinQr(algebra, graded);
+  const { q, r } = await explicitQr(job, graded);
   const ofPivots = Int32Array.from(steps.pivots, (i) => own[i]);
-  const map = await algebra.product(
+  const map = await multiply(
+    job,
     await pacedRescale(scope, await pacedRows(scope, q, inverseOf(rows)), {
       rows: levels,
       cols: negated(ofPivots),
     }),
-    await algebra.substitute(
+    await solveTriangular(
+      job,
       rescaled(adjointOf(r), { rows: ofPivots, cols: negated(ofPivots) }),
       'lower',
       adjointOf(steps.z),

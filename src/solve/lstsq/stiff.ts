@@ -1,8 +1,12 @@
-// Fits with constraints, which are rows of infinite weight, or with weights of any spread. It all runs in f64.
+// Stiff fits: those whose weights spread too far for plain QR, or that have constraints, which are rows of infinite weight.
+// They run in f64, on the staircase form of C above A.
 
-import type { Scope } from '../../backend/scope.js';
+import { withFallback, type Job } from '../../context/job.js';
+import { NO_PROGRESS } from '../../context/progress.js';
 import { SingularMatrixError } from '../../errors.js';
-import { Algebra } from '../../factor/algebra.js';
+import { solveTriangular } from '../../factor/composite/explicit-qr.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu } from '../../factor/composite/steps.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { rankTolerance } from '../../factor/rank.js';
 import {
@@ -33,7 +37,8 @@ import { refine } from '../refine/loop.js';
 import { FIXED_STEPS } from '../refine/rules.js';
 import { addTo } from '../refine/vectors.js';
 import { gradedSolver, type GradedSolution } from './gauss-markov.js';
-import { type Model } from './model.js';
+import { withQr } from './implicit-qr.js';
+import type { Model } from './model.js';
 import type { Fit, FitOptions } from './plain.js';
 import {
   byColumns,
@@ -49,7 +54,7 @@ import { bestScaled, type Scaled } from './units.js';
 /** Refining x alone cannot converge unless the residual is small, so the corrections are not judged. */
 const REFINEMENTS = 2;
 
-/** What rounding may leave in the residual of a row, beside its terms. */
+/** The rounding error of a row's residual, as a share of its terms. */
 const NOISE = 64 * ROUNDOFF.f64;
 
 /** Constraints count as met to this multiple of the rank tolerance. */
@@ -70,24 +75,25 @@ export interface StiffFit extends Fit {
 
 /** x is in f64; `dtype` is that of the data, and sets the tolerances. */
 export async function stiffFit(
-  scope: Scope,
+  job: Job,
   model: Model,
   dtype: Dtype,
   options: StiffOptions,
+  progress = NO_PROGRESS,
 ): Promise<StiffFit> {
-  const algebra = new Algebra(options, 'f64');
+  const { scope } = job;
   const [{ rows: m, cols: n }, p] = [model.a, model.c.rows];
   const rtol = rankTolerance(options, { rows: m + p, cols: n }, dtype);
-  const scaled = await bestScaled(algebra, scope, model, rtol);
-  algebra.progress(0.6);
+  const scaled = await bestScaled(job, model, rtol);
+  progress(0.6);
   const { matrix, cols, levels, steps, fixed } = scaled;
   const { z, l, pivots } = steps;
   const rank = pivots.length;
-  const shortest = rank < n && (await shortestMap(algebra, scope, z, negated(cols)!));
+  const shortest = rank < n && (await shortestMap(job, z, negated(cols)!));
   const { graded, rows } = await gradedPart(scope, steps, levels, fixed);
   const lengths = await pacedRowLengths(scope, matrix);
 
-  // Each row of the fit is held at its level less that of the heaviest.
+  // The weights are taken relative to the heaviest, so that none overflows.
   const heaviest = levels.reduce(
     (most, level, i) => (i >= p && lengths[i] > 0 ? Math.max(most, level) : most),
     -Infinity,
@@ -111,17 +117,18 @@ export async function stiffFit(
       rows.map((i) => i - p),
     ));
 
-  return algebra.withQr(graded, false, async (factors) => {
-    const inner = await gradedSolver(algebra, [factors, m], correlation, SLACK[dtype] * rtol);
+  return withQr(job, graded, async (qr) => {
+    const inner = await gradedSolver(job, qr, m, correlation, SLACK[dtype] * rtol);
     /** The coordinates that the constraints fix, and what that leaves of b for the other rows. */
     const constrained = async (b: Dense): Promise<[forced: Dense, rest: Dense]> => {
       const [heads, known] = [pivots.slice(0, fixed), denseColumns(l, 0, fixed)];
-      const forced = await algebra.substitute(
+      const forced = await solveTriangular(
+        job,
         selectRows(known, heads),
         'lower',
         selectRows(b, heads),
       );
-      const image = await algebra.product(known, forced);
+      const image = await multiply(job, known, forced);
       const rest = await byColumns(scope, b, rows.length, (part, from, to) => {
         const all = difference(part, rescaled(denseColumns(image, from, to), { rows: relative }));
         if (!Number.isFinite(maxAbs(all.data))) throw outOfRange(dtype, 'large');
@@ -133,24 +140,24 @@ export async function stiffFit(
       const [forced, rest] = await constrained(b);
       const found = await inner.solve(rest);
       const coordinates = fromBlocks([forced], [rescaled(found.t, { rows: ofColumns })]);
-      return { ...found, y: await algebra.product(shortest || z, coordinates) };
+      return { ...found, y: await multiply(job, shortest || z, coordinates) };
     };
     const first = await solved(target);
     const weighted = await pacedRescale(scope, matrix, { rows: relative });
     const { y } = first;
     await refine(
       {
-        residual: () => residualOf(algebra, scope, weighted, y, target, !!options.extraPrecise),
+        residual: () => residualOf(job, weighted, y, target, !!options.extraPrecise),
         correction: solved,
         update: (correction, j) => addTo(columnData(y, j), columnData(correction.y, j)),
       },
       indices(y.cols).map(() => FIXED_STEPS),
       REFINEMENTS,
     );
-    await checkConstraints(algebra, scaled, y, partOfMatrix(target, [0, p]), SLACK[dtype] * rtol);
+    await checkConstraints(job, scaled, y, partOfMatrix(target, [0, p]), SLACK[dtype] * rtol);
     const terms =
       first.misses &&
-      columnLengths(partOfMatrix(await termsOf(algebra, weighted, y, target), [p, p + m]));
+      columnLengths(partOfMatrix(await termsOf(job, weighted, y, target), [p, p + m]));
     if (
       first.misses?.some((miss, j) => miss > SLACK[dtype] * rtol * (terms![j] + first.residuals[j]))
     )
@@ -168,7 +175,7 @@ export async function stiffFit(
       x: rescaled(y, units),
       rank,
       residualNorms: first.residuals.map((norm, j) => timesPowerOfTwo(norm, top - shifts[j])),
-      info: algebra.info('staircase-qr', caveat),
+      info: withFallback(job.info('staircase-qr'), [job.fallback, caveat]),
     };
     if (options.directions) {
       const [sizes, entry] = [columnLengths(y), readerOf(moduliOf(target))];
@@ -180,13 +187,14 @@ export async function stiffFit(
     if (!options.standardErrors) return fit;
     const spreads = await pacedRowLengths(
       scope,
-      await algebra.product(
+      await multiply(
+        job,
         await pacedRescale(scope, denseColumns(z, fixed, rank), { cols: ofColumns }),
         await inner.spread(),
       ),
     );
     if (rank < n)
-      (await distancesFromSpan(algebra, scope, z)).forEach(
+      (await distancesFromSpan(job, z)).forEach(
         (free, i) => free > Math.sqrt(rtol) && (spreads[i] = Infinity),
       );
     return {
@@ -197,20 +205,21 @@ export async function stiffFit(
 }
 
 /** How far each unit vector is from the span of these orthonormal columns. */
-async function distancesFromSpan(algebra: Algebra, scope: Scope, z: Dense): Promise<Float64Array> {
+async function distancesFromSpan(job: Job, z: Dense): Promise<Float64Array> {
+  const { scope } = job;
   const lengths = await pacedRowLengths(scope, z);
   const distances = lengths.map((length) => Math.sqrt(1 - length ** 2));
-  // That cancels for long rows. There are fewer of them than twice the columns.
+  // That formula cancels for long rows, so those are projected explicitly. There are fewer of them than twice the columns.
   const near = indices(z.rows).filter((i) => lengths[i] ** 2 > 0.5);
-  const misses = await algebra.product(z, adjointOf(selectRows(z, near)));
+  const misses = await multiply(job, z, [selectRows(z, near), 'adjoint']);
   near.forEach((i, k) => columnData(misses, k)[i]--);
   (await perColumn(scope, misses, columnLengths)).forEach((miss, k) => (distances[near[k]] = miss));
   return distances;
 }
 
 /** |b| + |A|·|x| */
-async function termsOf(algebra: Algebra, a: Dense, x: Dense, b: Dense): Promise<Dense> {
-  return weightedSum([1, absoluteOf(b)], [1, await algebra.product(absoluteOf(a), absoluteOf(x))]);
+async function termsOf(job: Job, a: Dense, x: Dense, b: Dense): Promise<Dense> {
+  return weightedSum([1, absoluteOf(b)], [1, await multiply(job, absoluteOf(a), absoluteOf(x))]);
 }
 
 /** `spreads` are the roots of the diagonal of (Aᴴ·A)⁻¹, and the variance is estimated from the residuals. */
@@ -229,20 +238,19 @@ export function standardErrorsFrom(
 }
 
 async function residualOf(
-  algebra: Algebra,
-  scope: Scope,
+  job: Job,
   a: Dense,
   x: Dense,
   b: Dense,
   isDoubled: boolean,
 ): Promise<Dense> {
   if (!isDoubled) {
-    const image = await algebra.product(a, x);
-    return byColumns(scope, b, b.rows, (part, from, to) =>
+    const image = await multiply(job, a, x);
+    return byColumns(job.scope, b, b.rows, (part, from, to) =>
       difference(part, denseColumns(image, from, to)),
     );
   }
-  return algebra.onCpu(a, async (cpu) => {
+  return onCpu(job, a, async (cpu) => {
     const [{ storage }, residual] = [await upload(cpu, a), copied(b)];
     for (let j = 0; j < b.cols; j++)
       await subtractDoubled(cpu.scope, storage, columnData(x, j), columnData(residual, j), {});
@@ -250,9 +258,9 @@ async function residualOf(
   });
 }
 
-/** A constraint that depends on others inherits their rounding errors. */
+/** Throws unless y also meets the constraints that depend on others. Those are allowed the rounding errors of the others too. */
 async function checkConstraints(
-  algebra: Algebra,
+  job: Job,
   { matrix, steps, fixed }: Scaled,
   y: Dense,
   d: Dense,
@@ -262,15 +270,15 @@ async function checkConstraints(
   const heads = steps.pivots.slice(0, fixed);
   const l = partOfMatrix(steps.l, [0, d.rows], [0, fixed]);
   const mixes = absoluteOf(
-    adjointOf(await algebra.substitute(adjointOf(selectRows(l, heads)), 'upper', adjointOf(l))),
+    adjointOf(await solveTriangular(job, adjointOf(selectRows(l, heads)), 'upper', adjointOf(l))),
   );
   const c = partOfMatrix(matrix, [0, d.rows]);
-  const terms = await termsOf(algebra, c, y, d);
+  const terms = await termsOf(job, c, y, d);
   const allowed = weightedSum(
     [tolerance, terms],
-    [tolerance, await algebra.product(mixes, selectRows(terms, heads))],
+    [tolerance, await multiply(job, mixes, selectRows(terms, heads))],
   ).data;
-  const misses = absoluteOf(difference(d, await algebra.product(c, y))).data;
+  const misses = absoluteOf(difference(d, await multiply(job, c, y))).data;
   const [present, floors] = [
     rowLengths(c),
     columnLengths(y).map((length) => length * tolerance * Math.sqrt(ROUNDOFF.f64)),

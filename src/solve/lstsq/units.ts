@@ -1,7 +1,6 @@
-// The units in which a fit with constraints or stiff weights shows its ranks best.
+// Chooses the scaling of a fit with constraints or widely spread weights, so that its rank decisions are reliable.
 
-import type { Scope } from '../../backend/scope.js';
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
 import { columnLengths, columnMaxima } from '../../matrix/arithmetic.js';
 import type { Dense } from '../../matrix/dense.js';
 import { adjointOf, selectRows } from '../../matrix/planes.js';
@@ -15,7 +14,7 @@ import { unknownUnits, type Model } from './model.js';
 import { pacedStack, pacedValues, perColumn, perRow } from './slices.js';
 import { staircaseOf, type Staircase } from './staircase.js';
 
-/** With no pivot below this, the units are good enough. */
+/** A scaling that leaves no pivot below this is good enough. */
 const STRONG = 2 ** -8;
 
 /** C above A, with its columns times 2^cols and its rows times 2^rows. */
@@ -23,6 +22,7 @@ export interface Scaled {
   readonly matrix: Dense;
   readonly rows: Int32Array;
   readonly cols: Int32Array;
+  /** Row i counts with the weight 2^levels[i]. The constraints have level Infinity. */
   readonly levels: Float64Array;
   readonly steps: Staircase;
   /** The rank of C. */
@@ -31,14 +31,9 @@ export interface Scaled {
   readonly weakest: number;
 }
 
-/** Poor units can only make the ranks look lower, so a few are tried. */
-export async function bestScaled(
-  algebra: Algebra,
-  scope: Scope,
-  model: Model,
-  rtol: number,
-): Promise<Scaled> {
-  const { a, c, exponents } = model;
+/** A poor scaling of the columns can only make the ranks look lower. So up to four are tried, and the highest ranks win. */
+export async function bestScaled(job: Job, model: Model, rtol: number): Promise<Scaled> {
+  const [{ scope }, { a, c, exponents }] = [job, model];
   const rowsFor = async (matrix: Dense, cols: Int32Array): Promise<Int32Array> =>
     new Int32Array(await perRow(scope, matrix, (part) => columnShifts(adjointOf(part), cols)));
   const colsFor = async (
@@ -73,7 +68,7 @@ export async function bestScaled(
       i < c.rows ? Infinity : exponents[i - c.rows] - rows[i],
     );
     const matrix = await pacedRescale(scope, stacked, { rows, cols });
-    const steps = await staircaseOf(algebra, scope, matrix, levels, rtol);
+    const steps = await staircaseOf(job, matrix, levels, rtol);
     const [rank, fixed] = [steps.pivots.length, steps.pivots.filter((i) => i < c.rows).length];
     const weakest = diagonalScalars(selectRows(steps.l, steps.pivots)).reduce(
       (least: number, pivot) => Math.min(least, modulus(pivot)),
@@ -84,7 +79,7 @@ export async function bestScaled(
         rank - best.steps.pivots.length ||
         Math.min(weakest, STRONG) - 4 * best.weakest
       : 1;
-    // After a very weak pivot, rounding may have made up the next.
+    // A higher rank is not believed with a very small pivot, which may be rounding error.
     if (!best || (gain > 0 && weakest > Math.min(Math.sqrt(rtol), best.weakest)))
       best = { matrix, rows, cols, levels, steps, fixed, weakest };
     const isFull =

@@ -1,17 +1,15 @@
-import { compute, withFallback, type Job } from '../../context/job.js';
+import { withFallback, type Job } from '../../context/job.js';
 import { checkOptions, resultDtype } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import { LimitError, SingularMatrixError } from '../../errors.js';
+import { compose, step } from '../../factor/composite/steps.js';
 import { rankTolerance } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
-import { columnData, euclidean, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
+import { columnData, euclidean, indices, zeros, type Dense } from '../../matrix/dense.js';
 import type { HostInput, VectorLike } from '../../matrix/host-input.js';
-import { wrapped, type SolutionOf } from '../../matrix/matrix.js';
-import {
-  lstsq as denseLstsq,
-  type LstsqOptions,
-  type LstsqResult,
-} from '../../solve/lstsq/lstsq.js';
+import type { SolutionOf } from '../../matrix/matrix.js';
+import { resultOf, type LstsqOptions, type LstsqResult } from '../../solve/lstsq/lstsq.js';
+import { plainFit, type Fit } from '../../solve/lstsq/plain.js';
 import { finished } from '../../transfer/download.js';
 import { readOperand, rightSide, type MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
@@ -104,10 +102,19 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   if (sides.isComplex) throw complexRefusal('lstsq');
   checkRows(sides, entries.rows);
   const a = withoutZeros(entries);
-  const result = await compute(options, { dtype: 'f64' }, async (job) => {
+  const fit = await compose(options, 'f64', async (job): Promise<Fit> => {
     await surveyInput(job.scope, sides, 'b');
-    const found = await solveSparse(job, a, sides, options);
-    if (typeof found === 'string') return found;
+    const attempt = (own: Job): Promise<Solution | string> => solveSparse(own, a, sides, options);
+    const found = await step(job, { dtype: 'f64' }, attempt, job.progress);
+    if (typeof found === 'string') {
+      if (a.rows * a.cols > DENSE_ENTRIES)
+        throw new SingularMatrixError(
+          0,
+          `The matrix is singular or nearly so, and ${found}. Use lsqr, or a larger rtol, or give the columns units that are more alike.`,
+        );
+      const dense = await plainFit(job, densified(a), sides, dtype, options);
+      return { ...dense, info: withFallback(dense.info, [found, dense.info.fallback]) };
+    }
     const x = await finished(job, found.x, {}, dtype);
     const residualNorms = new Float64Array(sides.cols);
     await job.scope.each(indices(sides.cols), (j) => {
@@ -115,23 +122,8 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
       addProduct(a, -1, columnData(x, j), rest);
       residualNorms[j] = euclidean(rest);
     });
-    return {
-      x: rightSide(operand, sides).shaped(x) as SolutionOf<B>,
-      rank: found.rank,
-      residualNorm: maxAbs(residualNorms),
-      residualNorms,
-      info: { ...job.info('sparse-qr'), factorNonzeros: found.factorNonzeros },
-    };
+    const info = { ...job.info('sparse-qr'), factorNonzeros: found.factorNonzeros };
+    return { x, rank: found.rank, residualNorms, info };
   });
-  if (typeof result !== 'string') return result;
-  if (a.rows * a.cols > DENSE_ENTRIES)
-    throw new SingularMatrixError(
-      0,
-      `The matrix is singular or nearly so, and ${result}. Use lsqr, or a larger rtol, or give the columns units that are more alike.`,
-    );
-  const dense = await denseLstsq(wrapped(densified(a)), denseSide(b) as B, {
-    ...options,
-    onProgress: undefined,
-  });
-  return { ...dense, info: withFallback(dense.info, [result, dense.info.fallback]) };
+  return resultOf(fit, rightSide(operand, sides)) as LstsqResult<SolutionOf<B>>;
 }

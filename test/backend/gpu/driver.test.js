@@ -209,6 +209,13 @@ const CALLS = {
       (options) => call({ ...options, precision: 'double' }),
     ]),
   ),
+  'f64 lstsq with constraints': plain((options) =>
+    trilith.lstsq(TALL.slice([0, 9], [0, 4]), TALL.column(5).slice(0, 9), {
+      ...options,
+      precision: 'double',
+      equal: { C: [[1, 1, 1, 1]], d: [1] },
+    }),
+  ),
   'f64 solve': plain((options) =>
     trilith.solve(ILL_CONDITIONED, VECTOR, { ...options, extraPrecise: true }),
   ),
