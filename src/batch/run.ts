@@ -1,7 +1,7 @@
 // The life of a call on batches.
 
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { compute, type Job } from '../context/job.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { withFallback, type Job } from '../context/job.js';
 import {
   checkOptions,
   commonOptions,
@@ -9,13 +9,13 @@ import {
   type ComputeOptions,
   type Info,
 } from '../context/options.js';
+import { stage, type Progress } from '../context/progress.js';
 import { ArgumentError, ShapeError } from '../errors.js';
-import { Algebra } from '../factor/algebra.js';
+import { compose, inDouble, optionsOf, step } from '../factor/composite/steps.js';
 import { selectColumns } from '../factor/permutation.js';
 import type { Block } from '../matrix/block.js';
 import { checkSquare, shapeText } from '../matrix/checks.js';
 import {
-  columnData,
   denseColumns,
   denseOf,
   indices,
@@ -25,7 +25,6 @@ import {
   type Dense,
 } from '../matrix/dense.js';
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
-import { Pacer } from '../matrix/pacer.js';
 import { isTypedArray } from '../matrix/tags.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
@@ -33,7 +32,7 @@ import { membersOf, operandsAt, type Batch } from './batch.js';
 import { DeviceBatch } from './device-batch.js';
 import { allocatePacked, flagsOf, freshStamp, runBatch } from './operation.js';
 import { ordinaryResults, type BackedTask, type Ordinary } from './ordinary.js';
-import { confirmMember, sampledMembers } from './spot-checks.js';
+import { verifyBatch } from './spot-checks.js';
 import {
   fitsKernels,
   FLAGS,
@@ -117,13 +116,15 @@ class Outcomes {
 
 type Sink = (member: number, flags: number, entries: RealArray, start: number) => void;
 
+/** Runs the kernels on all members, a chunk at a time, and hands each one's results to `sink`. */
 function inKernels(
+  job: Job,
   task: Task,
   operands: Dense[],
   dtype: Dtype,
-  options: ComputeOptions,
   sink: Sink,
-): Promise<Info> {
+  progress?: Progress,
+): Promise<void> {
   const [count, height] = [operands[0].cols, resultCount(task) + 1];
   const entries = operands[0].rows + operands[1].rows + height;
   // The CPU's kernels run at a fraction of the speed of its GEMM.
@@ -133,8 +134,8 @@ function inKernels(
     readbacks: 1,
     dispatches: 1,
   };
-  return compute(options, { dtype, work, cpuOnly: dtype === 'f64' }, async (job) => {
-    const { backend, scope } = job;
+  const run = async (own: Job): Promise<void> => {
+    const { backend, scope } = own;
     const parts = ranges(
       count,
       Math.ceil(CHUNK_ENTRIES[backend.audit ? 'device' : 'host'] / entries),
@@ -147,69 +148,81 @@ function inKernels(
         blocks.map((block) => block.colRange(0, to - from)),
         freshStamp(),
       ];
-      for (const [k, block] of [a, b].entries())
-        await upload(backend, denseColumns(operands[k], from, to), {}, block);
+      const chunk = operands.map((operand) => denseColumns(operand, from, to));
+      for (const [k, block] of [a, b].entries()) await upload(backend, chunk[k], {}, block);
       runBatch(backend, task, [a, b], results, stamp);
-      const found = backend.audit
-        ? await readBack(backend, results)
-        : (await backend.finish(), results.storage as HostMatrix);
+      const { storage } = results;
+      if (storage instanceof HostMatrix) await backend.finish();
+      const found = storage instanceof HostMatrix ? storage : await readBack(backend, results);
       await scope.each(ranges(to - from, 4096), ([first, end]) => {
         for (let k = first, { data } = found; k < end; k++)
           sink(from + k, flagsOf(data[(k + 1) * height - 1], stamp), data, k * height);
       });
-      for (const k of backend.audit ? sampledMembers(to - from) : [])
-        if (found.data[(k + 1) * height - 1] === stamp)
-          await confirmMember(
-            backend,
-            task,
-            operandsAt(task, operands, from + k),
-            columnData(found, k),
-            { context: options.context, precision: 'double' },
-          );
-      job.progress(to / count);
+      if (backend.audit)
+        await verifyBatch(
+          own,
+          task,
+          chunk,
+          found,
+          (k) => found.data[(k + 1) * height - 1] === stamp,
+        );
+      own.progress(to / count);
     }
-    return job.info('batch');
-  });
+  };
+  return step(job, { dtype, work, cpuOnly: dtype === 'f64' }, run, progress);
 }
 
-/** Members that f32 or the kernels' plain scaling cannot judge get a second look. */
+/**
+ * Members that f32 cannot judge go through the kernels again in f64. Those in bad units, and all that are too large for
+ * the kernels, go through the ordinary calls.
+ */
 async function onHostBatches(
+  job: Job,
   task: BackedTask,
   operands: Dense[],
-  dtype: Dtype,
-  options: ComputeOptions,
 ): Promise<[Outcomes, Info]> {
-  const count = operands[0].cols;
-  const [outcomes, algebra] = [new Outcomes(task, count, dtype), new Algebra(options, dtype)];
+  const [count, { dtype }] = [operands[0].cols, job.engine];
+  const outcomes = new Outcomes(task, count, dtype);
   const isSmall = fitsKernels(task);
   if (isSmall)
-    algebra.noted({
-      info: await inKernels(task, operands, dtype, algebra.during(0, 0.95), (...outcome) =>
-        outcomes.set(...outcome),
-      ),
-    });
+    await inKernels(
+      job,
+      task,
+      operands,
+      dtype,
+      (...outcome) => outcomes.set(...outcome),
+      stage(job.progress, 0, 0.95),
+    );
   if (isSmall && dtype === 'f32') outcomes.doubtUnderflow(operands);
   const doubtful = dtype === 'f32' ? outcomes.flagged(FLAGS.retry | FLAGS.badUnits) : [];
   if (doubtful.length > 0) {
     const chosen = operands.map((operand) => selectColumns(operand, doubtful));
-    await inKernels(task, chosen, 'f64', algebra.options, (k, ...outcome) =>
+    await inKernels(job, task, chosen, 'f64', (k, ...outcome) =>
       outcomes.setRounded(doubtful[k], ...outcome),
     );
   }
-  await new Pacer(options.signal).each(
+  const options = optionsOf(isSmall ? inDouble(job) : job);
+  let { backend } = job.info('batch');
+  const reasons = new Set([job.fallback]);
+  await job.scope.each(
     isSmall ? outcomes.flagged(FLAGS.badUnits) : indices(count),
     async (member) => {
       const { entries, info } = await ordinaryResults(
         task,
         operandsAt(task, operands, member),
-        (isSmall ? algebra.double : algebra).options,
+        options,
       );
       outcomes.setRounded(member, entries ? 0 : FLAGS.failed, entries);
-      if (info?.backend === 'gpu' && !isSmall) algebra.noted({ info });
-      if (!isSmall) algebra.progress(member / count);
+      if (isSmall) return;
+      if (info?.backend === 'gpu') {
+        backend = 'gpu';
+        reasons.add(info.fallback);
+      }
+      job.progress(member / count);
     },
   );
-  return [outcomes, algebra.info(isSmall ? 'batch' : task.name)];
+  const info = { ...job.info(isSmall ? 'batch' : task.name), backend };
+  return [outcomes, withFallback(info, [...reasons])];
 }
 
 async function onDeviceBatches(
@@ -240,11 +253,8 @@ async function onDeviceBatches(
         batches.map(({ block }) => readBack(backend, block, { byCopies: true })),
       );
       const quiet = { context: job.runtime, signal: options.signal };
-      const [outcomes, info] = await onHostBatches(
-        task,
-        [...operands, zeros(0, count)],
-        'f32',
-        quiet,
+      const [outcomes, info] = await compose(quiet, 'f32', (host) =>
+        onHostBatches(host, task, [...operands, zeros(0, count)]),
       );
       for (const [k, block] of blocks.entries())
         await upload(backend, denseOf(block.rows, count, outcomes.arrays[k]), {}, block);
@@ -295,11 +305,8 @@ export async function callOn(
     given,
   };
   if (isOnDevice) return (await onDeviceBatches(task, batches, options)) as never;
-  const [outcomes, info] = await onHostBatches(
-    task,
-    [...operands, zeros(0, count, { dtype })],
-    dtype,
-    options,
+  const [outcomes, info] = await compose(options, dtype, (job) =>
+    onHostBatches(job, task, [...operands, zeros(0, count, { dtype })]),
   );
   const results = outcomes.parts.map((part, k) => [
     part.key,

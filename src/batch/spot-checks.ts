@@ -1,31 +1,39 @@
 // A device's results for a few members, against their defining equations.
 
-import type { Backend } from '../backend/backend.js';
-import type { ComputeOptions } from '../context/options.js';
+import type { Job } from '../context/job.js';
+import { inDouble, optionsOf } from '../factor/composite/steps.js';
 import { matrixOneNorm } from '../matrix/arithmetic.js';
-import { indices, maxAbs } from '../matrix/dense.js';
+import { columnData, indices, maxAbs, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { det, inv } from '../solve/inverse.js';
 import { confirm, probeOf } from '../transfer/probe.js';
 import { isSafeMagnitude } from '../transfer/range.js';
-import { memberAt } from './batch.js';
+import { memberAt, operandsAt } from './batch.js';
 import { resultParts, type Task } from './task.js';
 
 const SAMPLES = 16;
 
-/** Members spread evenly, the first and the last among them. */
-export function sampledMembers(count: number): number[] {
-  return [...new Set(indices(SAMPLES).map((k) => Math.round((k * (count - 1)) / (SAMPLES - 1))))];
+/** Checks members spread evenly over a batch, the first and the last among them. `isPlain` tells which have no flags. */
+export async function verifyBatch(
+  job: Job,
+  task: Task,
+  operands: Dense[],
+  results: Dense,
+  isPlain: (member: number) => boolean,
+): Promise<void> {
+  const places = indices(SAMPLES).map((k) => Math.round((k * (results.cols - 1)) / (SAMPLES - 1)));
+  for (const k of new Set(places.filter(isPlain)))
+    await checkMember(job, task, operandsAt(task, operands, k), columnData(results, k));
 }
 
-export async function confirmMember(
-  backend: Backend,
+async function checkMember(
+  job: Job,
   task: Task,
   [a, b]: Matrix[],
   entries: ArrayLike<number>,
-  options: ComputeOptions,
 ): Promise<void> {
+  const [{ backend }, options] = [job, optionsOf(inDouble(job))];
   const results = resultParts(task).map(({ start, rows, cols = 1 }) =>
     memberAt(entries, start, rows, cols, task.byRows[0]),
   );

@@ -1,11 +1,11 @@
-// What an X makes of a Riccati equation, in double-double. Where the gain is large or the inputs are alike, a residual in
+// The gain, closed loop and residual that an X gives, in double-double. Where the gain is large or the inputs are alike, a residual in
 // f64 is mostly rounding, and Newton's steps would settle on a wrong X.
 
 import type { Scope } from '../backend/scope.js';
-import { onHost } from '../context/job.js';
-import type { ComputeOptions } from '../context/options.js';
-import { eigh } from '../eigen/symmetric/eigh.js';
+import type { Job } from '../context/job.js';
+import { symmetricTask } from '../eigen/symmetric/normwise.js';
 import { SingularMatrixError } from '../errors.js';
+import { step } from '../factor/composite/steps.js';
 import {
   doubledAdjoint,
   doubledProduct,
@@ -17,10 +17,10 @@ import {
 import { checkFinite } from '../matrix/checks.js';
 import { maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
-import { wrapped } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { exponentOf } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
+import { sourceOf } from '../transfer/source.js';
 import { inputUnitsFor, type Riccati, type Time } from './times.js';
 
 /** What rounding may add up to in double-double. */
@@ -132,23 +132,19 @@ export function asItStands({ loop }: ClosedLoop): StepBasis {
  * A large gain makes the loop so far from normal that rounding it moves its poles. In a basis where X is the identity,
  * the length of the state only falls, and rounding does little.
  */
-export async function suitedBasis(
-  { x: [x], loop }: ClosedLoop,
-  options: ComputeOptions,
-): Promise<StepBasis> {
-  const { values, vectors } = await eigh(wrapped(x), options);
+export async function suitedBasis(job: Job, { x: [x], loop }: ClosedLoop): Promise<StepBasis> {
+  const { scope } = job;
+  const { values, vectors } = await step(job, ...symmetricTask(sourceOf(x), undefined, 'f64'));
   const largest = maxAbs(values) || 1;
   const cols = Int32Array.from(
     values,
     (value) => -exponentOf(Math.max(Math.abs(value) / largest, ROUNDOFF.f64)) >> 1,
   );
-  const basis = exactly(rescaled(vectors, { cols }));
-  return onHost(options, async (scope) => {
-    const { x: inverse } = await doubledSolve(scope, basis, exactly(identityOf(x.rows, x)));
-    return {
-      loop: (await doubledProduct(scope, inverse, await doubledProduct(scope, loop, basis)))[0],
-      enter: (form) => onHost(options, (later) => congruent(later, basis, form)),
-      leave: (form) => onHost(options, (later) => congruent(later, inverse, form)),
-    };
-  });
+  const basis = exactly(rescaled(vectors!, { cols }));
+  const { x: inverse } = await doubledSolve(scope, basis, exactly(identityOf(x.rows, x)));
+  return {
+    loop: (await doubledProduct(scope, inverse, await doubledProduct(scope, loop, basis)))[0],
+    enter: (form) => congruent(scope, basis, form),
+    leave: (form) => congruent(scope, inverse, form),
+  };
 }

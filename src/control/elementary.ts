@@ -11,7 +11,6 @@ import { selectColumns } from '../factor/permutation.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns, indices, zeros, type Dense } from '../matrix/dense.js';
 import { readerOf, tabulated } from '../matrix/planes.js';
-import { confirmOrthogonal } from '../transfer/probe.js';
 import { upload } from '../transfer/upload.js';
 
 /** The halves of a block, as its real and imaginary parts. */
@@ -148,6 +147,5 @@ export async function formSymplectic(
     for (let i = 0; i < order; i++) data[to + i] = 0 - data[from + order + i];
     data.copyWithin(to + order, from, from + order);
   });
-  if (backend.audit) await confirmOrthogonal(backend, 'symplectic factor', whole);
   return whole;
 }

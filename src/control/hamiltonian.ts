@@ -1,9 +1,11 @@
-import { compute, onHost } from '../context/job.js';
+import type { Scope } from '../backend/scope.js';
+import type { Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
-import { balancing, similarity, topExponent } from '../factor/scaling/balance.js';
-import { eig } from '../eigen/nonsymmetric/eig.js';
-import { Algebra } from '../factor/algebra.js';
+import { stage } from '../context/progress.js';
+import { spectrumOfMatrix } from '../eigen/nonsymmetric/eig.js';
+import { compose, step } from '../factor/composite/steps.js';
 import { selectColumns } from '../factor/permutation.js';
+import { balancing, similarity, topExponent } from '../factor/scaling/balance.js';
 import { squareRootOf } from '../functions/powers/scalar-functions.js';
 import {
   columnLengths,
@@ -15,13 +17,12 @@ import {
 import { checkSquare } from '../matrix/checks.js';
 import { copied, indices, inverseOf, maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../matrix/dtype.js';
-import { wrapped } from '../matrix/matrix.js';
 import { adjointOf, selectRows, vectorOf } from '../matrix/planes.js';
 import { complexOf, imaginaryPart, realPart, shiftedBy, type Complex } from '../matrix/scalar.js';
 import { rescaled } from '../transfer/convert.js';
+import { finished } from '../transfer/download.js';
 import type { MatrixLike } from '../transfer/source.js';
 import { checkSymmetric } from '../transfer/symmetry.js';
-import { upload } from '../transfer/upload.js';
 import { checkEvenRows, realArgument, symmetrized, withoutAdvice } from './arguments.js';
 import { productEigenvalues } from './product-eigenvalues.js';
 import { urvFactors, urvWork } from './symplectic.js';
@@ -35,12 +36,10 @@ export interface HamiltonianResult {
 
 /** The exponents d for which diag(2^−d, 2^d)·H·diag(2^d, 2^−d) is balanced, and the irreducible blocks of H. */
 export async function symplecticBalancing(
-  options: ComputeOptions,
+  scope: Scope,
   h: Dense,
 ): Promise<{ units: Int32Array; blocks: number[][] }> {
-  const { exponents, order, blocks } = await onHost(options, (scope) =>
-    balancing(scope, h, true, { isThorough: true }),
-  );
+  const { exponents, order, blocks } = await balancing(scope, h, true, { isThorough: true });
   const [n, places] = [h.rows / 2, inverseOf(order)];
   return {
     units: Int32Array.from(
@@ -68,39 +67,45 @@ export async function eigHamiltonian(
   const given = await realArgument(H, 'H', options);
   checkSquare(given, 'eigHamiltonian');
   checkEvenRows(given, 'eigHamiltonian');
-  const [n, algebra] = [given.rows / 2, new Algebra(options, resultDtype(options, given))];
+  return compose(options, resultDtype(options, given), async (job) => ({
+    values: await hamiltonianValues(job, given),
+    info: job.info('urv-periodic-qr'),
+  }));
+}
+
+async function hamiltonianValues(job: Job, given: Dense): Promise<Complex<RealArray>> {
+  const [n, { scope }, { dtype }] = [given.rows / 2, job, job.engine];
+  /** sign·[0 I; −I 0]·A, which is symmetric if A is Hamiltonian. */
   const turned = (a: Dense, sign: number): Dense =>
     fromBlocks(
       [weightedSum([sign, partOfMatrix(a, [n, 2 * n])])],
       [weightedSum([-sign, partOfMatrix(a, [0, n])])],
     );
   const symmetric = turned(given, 1);
-  await onHost(options, (scope) =>
-    checkSymmetric(
-      scope,
-      symmetric,
-      'H is not Hamiltonian, since [0 I; −I 0]·H',
-      columnMaxima(symmetric),
-      given.dtype,
-    ),
+  await checkSymmetric(
+    scope,
+    symmetric,
+    'H is not Hamiltonian, since [0 I; −I 0]·H',
+    columnMaxima(symmetric),
+    given.dtype,
   ).catch(withoutAdvice);
   const h = turned(symmetrized(symmetric), -1);
-  const { units, blocks } = await symplecticBalancing(algebra.options, h);
+  const { units, blocks } = await symplecticBalancing(scope, h);
 
   const half: Complex<number>[] = [];
   for (const members of blocks) {
-    // A block is Hamiltonian itself, or has a twin with the opposite eigenvalues.
-    const twins = members.map((i) => (i + n) % (2 * n));
-    if (Math.min(...twins) < members[0]) continue;
+    // A block is Hamiltonian itself, or has a partner with the opposite eigenvalues.
+    const partners = members.map((i) => (i + n) % (2 * n));
+    if (Math.min(...partners) < members[0]) continue;
     const exponents = Int32Array.from(members, (i) => (i < n ? units[i] : -units[i - n]));
     const block = selectRows(selectColumns(h, members), members);
-    const top = (await onHost(options, (scope) => topExponent(scope, block, exponents))) ?? 0;
+    const top = (await topExponent(scope, block, exponents)) ?? 0;
     const unit = rescaled(block, similarity(exponents, -top));
-    const found = members.includes(twins[0])
-      ? await byUrv(algebra, unit)
-      : await plainEigenvalues(algebra, unit);
+    const found = members.includes(partners[0])
+      ? await byUrv(job, unit)
+      : await plainEigenvalues(job, unit);
     // Rounding can part two equal eigenvalues on the axis into a pair beside it.
-    const noise = 16 * ROUNDOFF[algebra.dtype] * maxAbs(columnLengths(unit));
+    const noise = 16 * ROUNDOFF[dtype] * maxAbs(columnLengths(unit));
     for (const { re, im } of found) {
       const isOnAxis = Math.abs(re) <= noise && Math.abs(im) > 16 * noise;
       half.push(complexOf(shiftedBy({ re: isOnAxis ? 0 : 0 - Math.abs(re), im }, top)));
@@ -108,39 +113,33 @@ export async function eigHamiltonian(
   }
   const [re, im] = await Promise.all(
     [realPart, imaginaryPart].map((part) =>
-      algebra.result(
-        copied(
-          vectorOf([...half.map(part), ...half.map((value) => 0 - part(value))]),
-          algebra.dtype,
-        ),
+      finished(
+        job,
+        copied(vectorOf([...half.map(part), ...half.map((value) => 0 - part(value))]), dtype),
       ),
     ),
   );
-  return { values: { re: re.data, im: im.data }, info: algebra.info('urv-periodic-qr') };
+  return { re: re.data, im: im.data };
 }
 
-async function plainEigenvalues(algebra: Algebra, a: Dense): Promise<Complex<number>[]> {
-  const { values } = algebra.noted(await eig(wrapped(a), { ...algebra.options, vectors: false }));
+async function plainEigenvalues(job: Job, a: Dense): Promise<Complex<number>[]> {
+  const { values } = await spectrumOfMatrix(job, a, { vectors: false });
   return Array.from(values.re, (re, k) => ({ re, im: values.im[k] }));
 }
 
-/** One of each pair: they are the roots of the eigenvalues of −R₁₁·R₂₂ᵀ (Benner, Mehrmann and Xu 1998). */
-async function byUrv(algebra: Algebra, h: Dense): Promise<Complex<number>[]> {
+/** One eigenvalue of each ± pair. They are the square roots of those of −R₁₁·R₂₂ᵀ (Benner, Mehrmann and Xu 1998). */
+async function byUrv(job: Job, h: Dense): Promise<Complex<number>[]> {
   const n = h.rows / 2;
-  const { squares } = algebra.noted(
-    await compute(
-      algebra.during(0, 0.99),
-      { dtype: algebra.dtype, work: urvWork(h.rows, 10 / 3) },
-      async (job) => {
-        const [r] = await urvFactors(job, await upload(job.backend, h), () => h, false);
-        const squares = await productEigenvalues(
-          job.scope,
-          adjointOf(partOfMatrix(r, [n, 2 * n], [n, 2 * n])),
-          partOfMatrix(r, [0, n], [0, n]),
-        );
-        return { squares, info: job.info('symplectic-urv') };
-      },
-    ),
+  const [r] = await step(
+    job,
+    { dtype: job.engine.dtype, work: urvWork(h.rows, 10 / 3) },
+    (own) => urvFactors(own, h, {}, false),
+    stage(job.progress, 0, 0.99),
+  );
+  const squares = await productEigenvalues(
+    job.scope,
+    adjointOf(partOfMatrix(r, [n, 2 * n], [n, 2 * n])),
+    partOfMatrix(r, [0, n], [0, n]),
   );
   return squares.map(({ re, im }) =>
     re === 0 && im === 0 ? { re, im } : squareRootOf({ re: -re, im }),

@@ -1,8 +1,8 @@
 // Newton's method for a Riccati equation, which is also the judge of whether there is a stabilizing solution.
 
-import { onHost } from '../context/job.js';
-import { eig } from '../eigen/nonsymmetric/eig.js';
-import type { Algebra } from '../factor/algebra.js';
+import type { Job } from '../context/job.js';
+import { spectrumOfMatrix } from '../eigen/nonsymmetric/eig.js';
+import { optionsOf } from '../factor/composite/steps.js';
 import {
   doubledSum,
   doubledSymmetric,
@@ -13,7 +13,6 @@ import { solveLyapunov } from '../functions/sylvester/sylvester.js';
 import { difference, hermitianPart } from '../matrix/arithmetic.js';
 import { denseOf, diagonalOf, maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
-import { wrapped } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
 import { Random } from '../matrix/random.js';
@@ -64,8 +63,9 @@ export interface NewtonSettings {
   isCareful: boolean;
 }
 
-export async function marginOf(algebra: Algebra, time: Time, a: Dense): Promise<number> {
-  const { values } = await eig(wrapped(a), { ...algebra.options, vectors: false });
+/** How far the least stable eigenvalue of A is on the stable side. */
+export async function marginOf(job: Job, time: Time, a: Dense): Promise<number> {
+  const { values } = await spectrumOfMatrix(job, a, { vectors: false });
   return values.re.reduce(
     (least, re, k) => Math.min(least, time.margin(re, values.im[k])),
     Infinity,
@@ -76,7 +76,7 @@ function shareOf(part: Dense, whole: Dense, least = 0): number {
   return maxAbs(part.data) && maxAbs(part.data) / Math.max(maxAbs(whole.data), least);
 }
 
-/** As a share of the largest entry. */
+/** The largest change in X, as a share of its largest entry. */
 function roughDistance(from: Iterate, to: Iterate): number {
   return shareOf(doubledSum(to.x, from.x, -1)[0], to.x[0]);
 }
@@ -101,7 +101,7 @@ function turnsBack(earlier: Movement, { entries, x }: Movement): boolean {
   return !(Math.sign(entries[at]) * Math.sign(earlier.entries[at]) > 0);
 }
 
-/** The same as if it had been rounded otherwise. */
+/** The problem with its entries changed by a few roundoffs, as another rounding of the data might have. */
 function disturbed(problem: Riccati, given: Dtype): Riccati {
   const random = new Random(1);
   const [a, b, q] = [problem.a, problem.b, problem.q].map(({ rows, cols, data }) =>
@@ -115,22 +115,21 @@ function disturbed(problem: Riccati, given: Dtype): Riccati {
 }
 
 /**
- * Where no stabilizing X exists, rounding still offers one, which is huge or barely stable. But then the steps do not
- * settle, or they keep moving the slowest mode, or other roundings of the data would.
+ * Refines `start` in f64, or gives undefined if there is no stabilizing X. Rounding then still offers one, which is huge
+ * or barely stable. It shows in steps that do not settle, or in a slowest mode that moves with the steps or the data.
  */
 export async function newton(
-  algebra: Algebra,
+  job: Job,
   time: Time,
   problem: Riccati,
   start: Dense,
   { given, isCareful }: NewtonSettings,
 ): Promise<Solution | undefined> {
-  const { options } = algebra;
   const iterateAt = async (x: DoubledMatrix, data = problem): Promise<Iterate> => {
-    const closed = await onHost(options, (scope) => closedLoop(scope, time, data, x));
+    const closed = await closedLoop(job.scope, time, data, x);
     return {
       ...closed,
-      basis: isCareful ? await suitedBasis(closed, options) : asItStands(closed),
+      basis: isCareful ? await suitedBasis(job, closed) : asItStands(closed),
     };
   };
   const stepFrom = async (
@@ -138,12 +137,12 @@ export async function newton(
     data = problem,
   ): Promise<[to: Iterate, residual: number]> => {
     const { x, basis } = from;
-    const residual = await onHost(options, (scope) => doubledResidual(scope, time, data, from));
+    const residual = await doubledResidual(job.scope, time, data, from);
     const excess = await solveLyapunov(
       time.equation,
       adjointOf(basis.loop),
       hermitianPart((await basis.enter(residual))[0]),
-      options,
+      optionsOf(job),
     );
     const next = doubledSymmetric(doubledSum(x, await basis.leave(exactly(excess)), -1));
     return [await iterateAt(next, data), maxAbs(residual[0].data)];
@@ -153,7 +152,7 @@ export async function newton(
     { basis }: Iterate,
     share = 1 / 16,
   ): Promise<boolean> => {
-    const other = await marginOf(algebra, time, basis.loop);
+    const other = await marginOf(job, time, basis.loop);
     return other === margin || Math.abs(other - margin) < share * margin;
   };
   const first = await iterateAt(exactly(start));
@@ -165,7 +164,6 @@ export async function newton(
   for (let step = 0, residual; step < MAX_STEPS; step++) {
     const before = now;
     [now, residual] = await stepFrom(before);
-    algebra.progress(1 - 0.3 / (step + 1));
     const moved = movement(before, now);
     const change = Math.max(moved.x, moved.gain);
     const isSettled = change <= (step === 0 && !isCareful ? CONFIRMED : SETTLED);
@@ -179,7 +177,7 @@ export async function newton(
     previous = { change, residual, moved };
     if (!isSettled && !isStuck) continue;
 
-    const margin = await marginOf(algebra, time, now.basis.loop);
+    const margin = await marginOf(job, time, now.basis.loop);
     const size = maxAbs(now.basis.loop.data);
     // Steps that creep towards a pole on the boundary seem to come to rest once rounding hides it.
     if (!(margin > (isRapid ? 0 : 64 * ROUNDOFF.f64 * size))) return undefined;

@@ -1,17 +1,18 @@
 // Algebraic Riccati equations: a first X from the stable subspace, and then Newton's method, which is also the judge.
 
-import { onHost } from '../context/job.js';
+import { withFallback, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
 import { SingularMatrixError } from '../errors.js';
-import { Algebra } from '../factor/algebra.js';
+import { multiply } from '../factor/composite/multiply.js';
+import { compose, inDouble } from '../factor/composite/steps.js';
 import { columnMaxima, weightedSum } from '../matrix/arithmetic.js';
 import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
 import { copied, euclidean, type Dense } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, type Scaling } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
+import { finished } from '../transfer/download.js';
 import type { MatrixLike } from '../transfer/source.js';
 import { checkSymmetric } from '../transfer/symmetry.js';
 import { realArgument, symmetrized, withoutAdvice } from './arguments.js';
@@ -31,18 +32,18 @@ export interface RiccatiResult {
 
 /** The Frobenius norm of the left side over those of its terms, in the caller's units. */
 async function residualOf(
-  algebra: Algebra,
+  job: Job,
   { isDiscrete }: Time,
   { a, b, q }: Riccati,
   x: Dense,
   gain: Dense,
   back: Scaling,
 ): Promise<number> {
-  const drift = await algebra.product(adjointOf(a), x);
+  const drift = await multiply(job, [a, 'adjoint'], x);
   const terms: [number, Dense][] = [
-    [1, isDiscrete ? await algebra.product(drift, a) : drift],
+    [1, isDiscrete ? await multiply(job, drift, a) : drift],
     isDiscrete ? [-1, x] : [1, adjointOf(drift)],
-    [-1, await algebra.product(isDiscrete ? drift : x, b, gain)],
+    [-1, await multiply(job, isDiscrete ? drift : x, b, gain)],
     [1, q],
   ];
   const normOf = (term: Dense): number => euclidean(rescaled(term, back).data);
@@ -57,14 +58,26 @@ async function solveRiccati(
   options: ComputeOptions,
 ): Promise<RiccatiResult> {
   checkOptions(options, `${name}(A, B, Q, R)`);
-  const [problem, rounded] = await problemOf(name, given, options);
-  const [[time], dtype, doubtful] = [
-    times,
-    resultDtype(options, { dtype: rounded }),
-    DOUBTFUL[rounded],
-  ];
-  const algebra = new Algebra(options, dtype);
-  const { units, solution, reasons } = await searchFor(algebra, times, problem, rounded);
+  const matrices = await matricesOf(name, given, options);
+  const method = name === 'care' ? 'schur-newton' : 'qz-newton';
+  return compose(options, resultDtype(options, ...matrices), (job) =>
+    stabilizingSolution(job, method, times, matrices),
+  );
+}
+
+async function stabilizingSolution(
+  job: Job,
+  method: string,
+  times: Time[],
+  [a, b, q, r]: Dense[],
+): Promise<RiccatiResult> {
+  for (const [label, cost] of Object.entries({ Q: q, R: r }))
+    await checkSymmetric(job.scope, cost, label, columnMaxima(cost), cost.dtype).catch(
+      withoutAdvice,
+    );
+  const problem = { a, b, q: symmetrized(q), r: symmetrized(r) };
+  const [[time], { dtype }, rounded] = [times, job.engine, resultDtype({}, a, b, q, r)];
+  const { units, solution, reasons } = await searchFor(job, times, problem, rounded);
   if (!solution) {
     throw new SingularMatrixError(
       0,
@@ -73,7 +86,7 @@ async function solveRiccati(
   }
   const { x, gain, doubt } = solution;
   const losses = Object.entries({ X: doubt.x, 'the gain': doubt.gain })
-    .filter(([, share]) => share > doubtful)
+    .filter(([, share]) => share > DOUBTFUL[rounded])
     .map(
       ([label, share]) =>
         `${label} has about ${Math.max(0, Math.floor(-Math.log10(share)))} digits`,
@@ -81,28 +94,28 @@ async function solveRiccati(
   if (losses.length > 0) reasons.push(`the equation is ill-conditioned: ${losses.join(', and ')}`);
   const [states, inputs] = units;
   const back = { rows: negated(states), cols: negated(states) };
-  const X = await algebra.result(copied(x), back);
-  const K = await algebra.result(copied(rescaled(gain, { rows: inputs, cols: back.cols }), dtype));
+  const X = await finished(job, copied(x), back, dtype);
+  const K = await finished(job, copied(rescaled(gain, { rows: inputs, cols: back.cols }), dtype));
   return {
     X: wrapped(X),
     gain: wrapped(K),
     residual: await residualOf(
-      algebra.double,
+      inDouble(job),
       time,
       inUnits(problem, units),
       rescaled(X, { rows: states, cols: states }),
       rescaled(K, { rows: negated(inputs), cols: states }),
       back,
     ),
-    info: algebra.info(name === 'care' ? 'schur-newton' : 'qz-newton', ...reasons),
+    info: withFallback(job.info(method), [job.fallback, ...reasons]),
   };
 }
 
-async function problemOf(
+async function matricesOf(
   name: string,
   given: MatrixLike[],
   options: ComputeOptions,
-): Promise<[Riccati, Dtype]> {
+): Promise<Dense[]> {
   const matrices: Dense[] = [];
   for (const [k, input] of given.entries())
     matrices.push(await realArgument(input, 'ABQR'[k], options));
@@ -111,11 +124,7 @@ async function problemOf(
   checkRows(b, a.rows, 'B');
   checkSameShape(q, 'Q', a);
   checkSameShape(r, 'R', { rows: b.cols, cols: b.cols }, 'Bᵀ·B');
-  for (const [label, cost] of Object.entries({ Q: q, R: r }))
-    await onHost(options, (scope) =>
-      checkSymmetric(scope, cost, label, columnMaxima(cost), cost.dtype),
-    ).catch(withoutAdvice);
-  return [{ a, b, q: symmetrized(q), r: symmetrized(r) }, resultDtype({}, ...matrices)];
+  return matrices;
 }
 
 /**

@@ -1,8 +1,9 @@
 // The starts for Newton's method on a Riccati equation, from the cheapest to the last resort.
 
-import { similarity } from '../factor/scaling/balance.js';
+import type { Job } from '../context/job.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
-import type { Algebra } from '../factor/algebra.js';
+import { inDouble, optionsOf } from '../factor/composite/steps.js';
+import { similarity } from '../factor/scaling/balance.js';
 import { hermitianPart, partOfMatrix, plusIdentity } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';
 import { diagonalOf, maxAbs, zeros, type Dense } from '../matrix/dense.js';
@@ -36,22 +37,18 @@ export function inUnits({ a, b, q, r }: Riccati, [states, inputs]: RiccatiUnits)
   };
 }
 
-/** X·U₁ = U₂. Undefined if there is no such subspace. */
-async function firstGuess(
-  algebra: Algebra,
-  time: Time,
-  problem: Riccati,
-): Promise<Dense | undefined> {
+/** The X of X·U₁ = U₂, for a basis [U₁; U₂] of the stable subspace. Undefined if that has the wrong dimension. */
+async function firstGuess(job: Job, time: Time, problem: Riccati): Promise<Dense | undefined> {
   const n = problem.a.rows;
-  if (!problem.q.data.some(Boolean) && (await marginOf(algebra.double, time, problem.a)) > 0)
+  if (!problem.q.data.some(Boolean) && (await marginOf(inDouble(job), time, problem.a)) > 0)
     return zeros(n, n);
-  const { Z, selected } = await time.subspace(algebra, problem);
+  const { Z, selected } = await time.subspace(job, problem);
   if (selected !== n) return undefined;
   const [top, bottom] = [0, n].map((row) =>
     wrapped(adjointOf(partOfMatrix(Z, [row, row + n], [0, n]))),
   );
   return hermitianPart(
-    (await solve(top, bottom, { ...algebra.double.options, allowIllConditioned: true })).x,
+    (await solve(top, bottom, { ...optionsOf(inDouble(job)), allowIllConditioned: true })).x,
   );
 }
 
@@ -60,7 +57,7 @@ async function firstGuess(
  * by stages. Higher costs give a larger X, from which Newton's steps stay stable.
  */
 async function byEasing(
-  algebra: Algebra,
+  job: Job,
   time: Time,
   problem: Riccati,
   natural: RiccatiUnits,
@@ -75,12 +72,12 @@ async function byEasing(
     r: plusIdentity(r, share * maxAbs(q.data) * strength),
   }));
   for (const cost of [stages[0].q, stages[0].r]) checkFinite(cost, 'An eased cost');
-  const units = await time.unitsFor(algebra, stages[0]);
+  const units = await time.unitsFor(job, stages[0]);
   let solution: Solution | undefined;
   for (const stage of stages) {
     const eased = inUnits(stage, units);
-    const start = solution?.x ?? (await firstGuess(algebra, time, eased));
-    solution = start && (await newton(algebra, time, eased, start, { given, isCareful: true }));
+    const start = solution?.x ?? (await firstGuess(job, time, eased));
+    solution = start && (await newton(job, time, eased, start, { given, isCareful: true }));
     if (!solution) break;
   }
   const [states, inputs] = units.map((exponents, side) =>
@@ -102,13 +99,13 @@ function noSolution(error: unknown): undefined {
 
 /** The ways of `times` are tried in turn. `rounded` is the precision that the data came in. */
 export async function searchFor(
-  algebra: Algebra,
+  job: Job,
   times: Time[],
   problem: Riccati,
   rounded: Dtype,
 ): Promise<Attempt & { reasons: string[] }> {
-  const [[time], { double, dtype }] = [times, algebra];
-  const attempt = async (first: Algebra, units: RiccatiUnits, way = time): Promise<Attempt> => {
+  const [[time], double, { dtype }] = [times, inDouble(job), job.engine];
+  const attempt = async (first: Job, units: RiccatiUnits, way = time): Promise<Attempt> => {
     const scaled = inUnits(problem, units);
     const guess = await firstGuess(first, way, scaled).catch(noSolution);
     let solution: Solution | undefined;
@@ -122,7 +119,7 @@ export async function searchFor(
   };
   const doubtOf = ({ solution }: Attempt): number => solution?.doubt.x ?? Infinity;
   const natural = await time.unitsFor(double, problem);
-  let best = await attempt(algebra, natural);
+  let best = await attempt(job, natural);
   const reasons =
     !best.solution && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
   if (reasons.length > 0) best = await attempt(double, natural);

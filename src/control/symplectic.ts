@@ -3,14 +3,14 @@ import { compute, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
 import { stage, type Progress } from '../context/progress.js';
 import { panelWork, type Work } from '../context/work.js';
-import { confirmTwoSided } from '../eigen/checks.js';
+import { verifyTwoSided } from '../eigen/checks.js';
 import { columnMaxima } from '../matrix/arithmetic.js';
 import type { Block } from '../matrix/block.js';
 import { checkSquare } from '../matrix/checks.js';
 import { columnData, copied, ranges, type Dense } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
-import { columnScaling, negated } from '../matrix/powers.js';
+import { columnScaling, negated, type Scaling } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished, readBack } from '../transfer/download.js';
 import { evenScaling } from '../transfer/range.js';
@@ -188,7 +188,13 @@ export async function symplecticQr(
       await readBack(backend, block),
     ];
     if (backend.audit)
-      await confirmTwoSided(backend, 'symplectic QR factorization', rescaled(a, scaling), [q, r]);
+      await verifyTwoSided(
+        backend,
+        'symplectic QR factorization',
+        [rescaled(a, scaling)],
+        [r],
+        [q],
+      );
     return {
       Q: wrapped(q),
       R: wrapped(await finished(job, r, { cols: negated(scaling.cols) })),
@@ -197,21 +203,28 @@ export async function symplecticQr(
   });
 }
 
-/** For a matrix of about size 1, which is consumed as `block`. */
+/** R, U and V of A after a `scaling` that brings it to about 1. Without `wantsBases`, U and V may be missing. */
 export async function urvFactors(
   job: Job,
-  block: Block,
-  checked: () => Dense,
+  a: Dense,
+  scaling: Scaling,
   wantsBases: boolean,
 ): Promise<Dense[]> {
   const { backend, progress } = job;
+  const block = await upload(backend, a, scaling);
   const sides = await factorUrv(backend, block, stage(progress, 0, 0.7));
   const r = await readBack(backend, block);
   if (!wantsBases && !backend.audit) return [r];
   const u = await formSymplectic(backend, r.rows / 2, sides[0], stage(progress, 0.7, 0.85));
   const v = await formSymplectic(backend, r.rows / 2, sides[1], stage(progress, 0.85, 1));
   if (backend.audit)
-    await confirmTwoSided(backend, 'symplectic URV factorization', checked(), [u, r, v]);
+    await verifyTwoSided(
+      backend,
+      'symplectic URV factorization',
+      [rescaled(a, scaling)],
+      [r],
+      [u, v],
+    );
   return [r, u, v];
 }
 
@@ -236,12 +249,7 @@ export async function symplecticUrv(
     { dtype: resultDtype(options, a), work: urvWork(a.rows, 6) },
     async (job) => {
       const scaling = evenScaling(columnMaxima(a));
-      const [r, u, v] = await urvFactors(
-        job,
-        await upload(job.backend, a, scaling),
-        () => rescaled(a, scaling),
-        true,
-      );
+      const [r, u, v] = await urvFactors(job, a, scaling, true);
       return {
         U: wrapped(u),
         R: wrapped(await finished(job, r, { cols: negated(scaling.cols) })),

@@ -1,12 +1,16 @@
 // The Riccati equations of continuous and discrete time.
 
-import { onHost } from '../context/job.js';
-import { schurDecomposition } from '../eigen/nonsymmetric/schur.js';
-import { orderedQz, type QzResult } from '../eigen/pencil/qz.js';
+import type { Job } from '../context/job.js';
+import { stage } from '../context/progress.js';
+import type { Selection } from '../eigen/nonsymmetric/reorder.js';
+import { schurTask } from '../eigen/nonsymmetric/schur.js';
+import { orderedQz } from '../eigen/pencil/qz.js';
 import { entryLogs, envelopeOf, structureOf } from '../eigen/pencil/structure.js';
 import { SingularMatrixError } from '../errors.js';
-import type { Algebra } from '../factor/algebra.js';
-import { multiplied } from '../factor/matmul.js';
+import { explicitQr } from '../factor/composite/explicit-qr.js';
+import { multiply } from '../factor/composite/multiply.js';
+import { inDouble, optionsOf, step } from '../factor/composite/steps.js';
+import { productTask } from '../factor/matmul.js';
 import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import {
   columnMaxima,
@@ -16,11 +20,11 @@ import {
   normalized,
   weightedSum,
 } from '../matrix/arithmetic.js';
+import { checkFinite } from '../matrix/checks.js';
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
-import { wrapped, type Matrix } from '../matrix/matrix.js';
+import { wrapped } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
-import type { SolveResult } from '../solve/refine/solution.js';
 import { solve } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { symplecticBalancing } from './hamiltonian.js';
@@ -41,9 +45,9 @@ export interface Time {
   readonly isDiscrete: boolean;
   readonly boundary: string;
   readonly equation: EquationKind;
-  unitsFor(algebra: Algebra, problem: Riccati): Promise<RiccatiUnits>;
+  unitsFor(job: Job, problem: Riccati): Promise<RiccatiUnits>;
   /** A basis whose first `selected` columns span the stable subspace. */
-  subspace(algebra: Algebra, problem: Riccati): Promise<{ Z: Dense; selected: number }>;
+  subspace(job: Job, problem: Riccati): Promise<{ Z: Dense; selected: number }>;
 
   /** How far an eigenvalue is on the stable side. */
   margin(re: number, im: number): number;
@@ -65,17 +69,17 @@ function minusOf(a: Dense): Dense {
   return weightedSum([-1, a]);
 }
 
-function solved({ double }: Algebra, a: Dense, b: Dense): Promise<SolveResult<Matrix>> {
-  return solve(wrapped(a), wrapped(b), double.options);
-}
-
-async function hamiltonianOf(algebra: Algebra, { a, b, q, r }: Riccati): Promise<Dense> {
-  const { x: weighted } = await solved(algebra, r, adjointOf(b)).catch((error) => {
+async function hamiltonianOf(job: Job, { a, b, q, r }: Riccati): Promise<Dense> {
+  const { x: weighted } = await solve(
+    wrapped(r),
+    wrapped(adjointOf(b)),
+    optionsOf(inDouble(job)),
+  ).catch((error) => {
     throw error instanceof SingularMatrixError
       ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
       : error;
   });
-  const g = hermitianPart(await multiplied(b, weighted, algebra.double.options));
+  const g = hermitianPart(await step(inDouble(job), ...productTask(b, weighted, 'f64')));
   return fromBlocks([a, minusOf(g)], [minusOf(q), minusOf(adjointOf(a))]);
 }
 
@@ -84,18 +88,14 @@ export const CONTINUOUS: Time = {
   boundary: 'the imaginary axis',
   equation: SYLVESTER,
   margin: (re) => -re,
-  async unitsFor(algebra, problem) {
-    const { units } = await symplecticBalancing(
-      algebra.options,
-      await hamiltonianOf(algebra, problem),
-    );
+  async unitsFor(job, problem) {
+    const { units } = await symplecticBalancing(job.scope, await hamiltonianOf(job, problem));
     return [units, inputUnitsFor(problem.r)];
   },
-  async subspace(algebra, problem) {
-    const [h] = normalized(await hamiltonianOf(algebra, problem));
-    return algebra.noted(
-      await schurDecomposition(h, { ...algebra.during(0, 0.7), select: (re) => re < 0 }),
-    );
+  async subspace(job, problem) {
+    const [h] = normalized(await hamiltonianOf(job, problem));
+    const task = schurTask(h, job.engine.dtype, (re) => re < 0);
+    return step(job, ...task, stage(job.progress, 0, 0.7));
   },
 };
 
@@ -127,12 +127,10 @@ function discreteTime(isFast: boolean): Time {
     boundary: 'the unit circle',
     equation: STEIN,
     margin: (re, im) => 1 - Math.hypot(re, im),
-    async unitsFor(algebra, problem) {
+    async unitsFor(job, problem) {
       const { rows: n, cols: m } = problem.b;
       const logs = envelopeOf(pencilOf(problem).map(entryLogs), isFast ? -52 : 0);
-      const { orders, scaling } = await onHost(algebra.options, (scope) =>
-        structureOf(scope, logs),
-      ).catch((error) => {
+      const { orders, scaling } = await structureOf(job.scope, logs).catch((error) => {
         throw error instanceof SingularMatrixError
           ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
           : error;
@@ -143,27 +141,34 @@ function discreteTime(isFast: boolean): Time {
       const common = isFast
         ? Math.round(indices(2 * n).reduce((sum, i) => sum + rows[i] + cols[i], 0) / (2 * n))
         : 0;
-      // The nearest scaling that is a change of units.
+      // Of all changes of units, this one is nearest to the scaling that balances the pencil.
       return [
         Int32Array.from(indices(n), (i) => (cols[i] - cols[n + i] - rows[i] + rows[n + i]) >> 2),
         Int32Array.from(indices(m), (j) => (cols[2 * n + j] + rows[2 * n + j] - common) >> 1),
       ];
     },
-    async subspace(algebra, problem) {
+    async subspace(job, problem) {
       const [pencil, size, m] = [pencilOf(problem), 2 * problem.b.rows, problem.b.cols];
-      const { q } = await algebra.double.qr(denseColumns(pencil[0], size, size + m), {
+      const { q } = await explicitQr(inDouble(job), denseColumns(pencil[0], size, size + m), {
         full: true,
       });
-      const complement = adjointOf(denseColumns(q, m, size + m));
-      const [left, right] = [
-        await algebra.double.product(complement, denseColumns(pencil[0], 0, size)),
-        await algebra.double.product(complement, denseColumns(pencil[1], 0, size)),
-      ];
-      const [form] = await orderedQz(wrapped(left), wrapped(right), {
-        ...algebra.during(0, 0.7),
-        select: (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1),
-      });
-      return algebra.noted(form as QzResult);
+      // The rows that are orthogonal to the inputs' columns leave a pencil in the states and costates alone.
+      const complement = denseColumns(q, m, size + m);
+      const reduced: Dense[] = [];
+      for (const matrix of pencil) {
+        reduced.push(
+          await multiply(inDouble(job), [complement, 'adjoint'], denseColumns(matrix, 0, size)),
+        );
+        checkFinite(reduced.at(-1)!, 'The pencil');
+      }
+      const isStable: Selection = (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1);
+      const [form] = await step(
+        job,
+        { dtype: job.engine.dtype, cpuOnly: true },
+        (own) => orderedQz(own, reduced, isStable),
+        stage(job.progress, 0, 0.7),
+      );
+      return form;
     },
   };
 }

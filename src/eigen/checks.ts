@@ -1,12 +1,12 @@
-// The probes of the spectral routines. Their errors are small beside the whole matrix, so that is
-// what each allowance goes by.
+// Checks of a device's results that several spectral routines share. Orthogonal reductions have errors that
+// are small beside the whole matrix, so each allowance goes by its norm.
 
 import type { Backend, Sketch } from '../backend/backend.js';
-import { ormqr, type Reflectors } from '../routines/reflectors.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { doubleLike } from '../matrix/dtype.js';
 import { tabulated } from '../matrix/planes.js';
+import { ormqr, type Reflectors } from '../routines/reflectors.js';
 import { readBack } from '../transfer/download.js';
 import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../transfer/probe.js';
 import { upload } from '../transfer/upload.js';
@@ -16,7 +16,7 @@ export function normwiseAllowance({ sizes }: Sketch, rows = sizes.length): numbe
   return euclidean(sizes) * (96 + reflectorRoundings(rows) / 4);
 }
 
-/** Qᴴ times each vector of this many rows, for reflectors that act on the last of them. */
+/** Qᴴ times each vector of `rows` entries, for reflectors that act on the last of them. Its length is checked. */
 export async function rotatedBy(
   backend: Backend,
   q: Reflectors,
@@ -37,12 +37,13 @@ export async function rotatedBy(
   backend.free(block);
   return vectors.map((vector, j) => {
     const rotated = Float64Array.from(columnData(found, j));
-    confirmLength(backend, rotated, vector);
+    checkLength(backend, rotated, vector);
     return rotated;
   });
 }
 
-export function confirmLength(backend: Backend, rotated: Float64Array, vector: Float64Array): void {
+/** An orthogonal factor has to keep the length of a vector. */
+export function checkLength(backend: Backend, rotated: Float64Array, vector: Float64Array): void {
   const length = euclidean(vector);
   confirm(
     backend,
@@ -53,8 +54,8 @@ export function confirmLength(backend: Backend, rotated: Float64Array, vector: F
   );
 }
 
-/** Checks that `sketch`, the probe times A, times column j of `right` is values[j] times the probe times that of `left`. */
-export async function confirmVectors(
+/** Checks A·right = left·diag(values) against the sketch of A, and that both bases are orthonormal. */
+export async function verifyVectors(
   backend: Backend,
   sketch: Sketch,
   values: number[],
@@ -76,8 +77,11 @@ export async function confirmVectors(
     await confirmOrthogonal(backend, 'set of vectors', basis);
 }
 
-/** Checks H = Qᵀ·A·Q from Qᵀ times the probe and times the sketch of A. */
-export async function confirmHessenberg(
+/**
+ * Checks that H is Hessenberg and equals Qᴴ·A·Q, in whatever form Q is held.
+ * `probe` and `image` are Qᴴ times the probe and times the sketch of A.
+ */
+export async function checkSimilar(
   backend: Backend,
   what: string,
   h: Dense,
@@ -91,18 +95,28 @@ export async function confirmHessenberg(
   confirm(backend, what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
 }
 
-/** Checks A = Q·R·Zᴴ, or without Z that A = Q·R, but not that Q and Z are orthogonal. */
-export async function confirmTwoSided(
+/** Checks that each given matrix is Q·R·Zᴴ for its reduced R, or Q·R if Q is the only basis, and that the bases are orthogonal. */
+export async function verifyTwoSided(
   backend: Backend,
   what: string,
-  a: Dense,
-  [q, r, z]: Dense[],
+  given: Dense[],
+  reduced: Dense[],
+  bases: Dense[],
 ): Promise<void> {
   const { scope } = backend;
-  const sketch = await sketchOf(scope, a);
-  const [first, second] = [
-    z ? await sketchOf(scope, z, sketch.values) : sketch,
-    await sketchOf(scope, r, (await sketchOf(scope, q)).values),
-  ];
-  confirm(backend, what, first.values, second.values, () => 2 * normwiseAllowance(sketch, a.rows));
+  const [q, z] = bases;
+  const rotated = await sketchOf(scope, q);
+  for (const [k, a] of given.entries()) {
+    const sketch = await sketchOf(scope, a);
+    const expected = z ? await sketchOf(scope, z, sketch.values) : sketch;
+    const found = await sketchOf(scope, reduced[k], rotated.values);
+    confirm(
+      backend,
+      what,
+      expected.values,
+      found.values,
+      () => 2 * normwiseAllowance(sketch, a.rows),
+    );
+  }
+  for (const basis of bases) await confirmOrthogonal(backend, what, basis);
 }

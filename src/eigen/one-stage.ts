@@ -3,7 +3,7 @@
 
 import type { Backend } from '../backend/backend.js';
 import type { HostBackend } from '../backend/cpu/cpu-backend.js';
-import { located, type HostBlock } from '../backend/cpu/host-matrix.js';
+import { HostMatrix, located, type HostBlock } from '../backend/cpu/host-matrix.js';
 import { hostWork, stepOf, type Step } from '../backend/cpu/step.js';
 import { oneStageKernels } from '../backend/cpu/wasm/one-stage.generated.js';
 import { ENTRY_COST } from '../backend/cpu/work-queue.js';
@@ -18,13 +18,13 @@ const MAX_WIDTH = 30;
 const PART_ENTRIES = 2 ** 17;
 const MAX_PARTS = 16;
 
-/** Values alone gain only while the matrix is in cache. */
-export function suitsOneStage(
-  backend: Backend,
-  order: number,
-  wantsVectors: boolean,
-): backend is HostBackend {
-  const { width, oneStageOrder } = backend.engine.bandShape;
+export function isOnHost(block: Block): block is HostBlock {
+  return block.storage instanceof HostMatrix;
+}
+
+/** Without vectors, one stage is faster only while the matrix fits in cache. */
+export function suitsOneStage({ engine }: Backend, order: number, wantsVectors: boolean): boolean {
+  const { width, oneStageOrder } = engine.bandShape;
   return order > 4 * width && order <= oneStageOrder / (wantsVectors ? 1 : 4);
 }
 
@@ -85,11 +85,10 @@ const addressOf = (block: HostBlock): number => located(block)[0];
 /** A = Q·T·Qᵀ from the lower triangle of `a`, which Q's reflectors overwrite. `a` is a whole storage. */
 export async function toTridiagonal(
   cpu: HostBackend,
-  given: Block,
+  a: HostBlock,
   typicalColumn: number,
   progress: Progress,
 ): Promise<Reduction> {
-  const a = given as HostBlock;
   const order = a.rows;
   const { beginSymmetric, multiplySymmetric, endSymmetric } = oneStageKernels(cpu);
   const panels = new Panels(cpu, order);
@@ -148,11 +147,10 @@ export async function toTridiagonal(
 /** A = Q·B·Pᵀ for a square `a`, which Q's reflectors overwrite. */
 export async function toBidiagonal(
   cpu: HostBackend,
-  given: Block,
+  a: HostBlock,
   typicalColumn: number,
   progress: Progress,
 ): Promise<Reduction> {
-  const a = given as HostBlock;
   const order = a.rows;
   const { beginGeneral, multiplyGeneral, endGeneral } = oneStageKernels(cpu);
   const panels = new Panels(cpu, order);

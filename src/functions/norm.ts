@@ -1,9 +1,12 @@
-import { onHost } from '../context/job.js';
-import { commonOptions, matrixCall, type ComputeOptions } from '../context/options.js';
-import { scaledSvd } from '../eigen/svd/svd.js';
+import type { Scope } from '../backend/scope.js';
+import { compute, type Job } from '../context/job.js';
+import { matrixCall, type ComputeOptions } from '../context/options.js';
+import { svdTask } from '../eigen/svd/svd.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
+import { compose, optionsOf, step } from '../factor/composite/steps.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
 import { heightOf, maxAbs, type Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 import { hypotenuse } from '../matrix/scalar.js';
 import { inverted } from '../solve/inverse.js';
@@ -27,33 +30,30 @@ function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
   return order as NormOrder;
 }
 
-async function wideNorm(a: Dense, order: NormOrder, options: ComputeOptions): Promise<WideNumber> {
-  return onHost(options, async (scope) => {
-    const { maxima } = await surveyInput(scope, a, 'A');
-    const exponent = exponentOf(maxAbs(maxima));
-    if (order === 'max' && !a.isComplex) return { value: maxAbs(maxima), exponent: 0 };
-    // Sums run in f64 whatever the dtype, on entries scaled so that they cannot overflow.
-    const [first, second] = [exponent >> 1, exponent - (exponent >> 1)].map((part) =>
-      timesPowerOfTwo(1, -part),
-    );
-    const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
-    const [{ rows, data, isComplex }, height] = [a, heightOf(a)];
-    await inColumnSteps(scope, a, (from, to) => {
-      for (let j = from; j < to; j++) {
-        for (let i = 0, at = j * height; i < rows; i++, at++) {
-          let entry = Math.abs(data[at]) * first * second;
-          if (isComplex) entry = hypotenuse(entry, data[at + rows] * first * second);
-          if (order === 'max') sums[j] = Math.max(sums[j], entry);
-          else sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
-        }
+async function wideNorm(scope: Scope, a: Dense, order: NormOrder): Promise<WideNumber> {
+  const { maxima } = await surveyInput(scope, a, 'A');
+  const exponent = exponentOf(maxAbs(maxima));
+  if (order === 'max' && !a.isComplex) return { value: maxAbs(maxima), exponent: 0 };
+  // Sums run in f64 whatever the dtype, on entries scaled so that they cannot overflow.
+  const [first, second] = [exponent >> 1, exponent - (exponent >> 1)].map((part) =>
+    timesPowerOfTwo(1, -part),
+  );
+  const sums = new Float64Array(order === 'inf' ? a.rows : a.cols);
+  const [{ rows, data, isComplex }, height] = [a, heightOf(a)];
+  await inColumnSteps(scope, a, (from, to) => {
+    for (let j = from; j < to; j++) {
+      for (let i = 0, at = j * height; i < rows; i++, at++) {
+        let entry = Math.abs(data[at]) * first * second;
+        if (isComplex) entry = hypotenuse(entry, data[at + rows] * first * second);
+        if (order === 'max') sums[j] = Math.max(sums[j], entry);
+        else sums[order === 'inf' ? i : j] += order === 'fro' ? entry * entry : entry;
       }
-    });
-    return {
-      value:
-        order === 'fro' ? Math.sqrt(sums.reduce((total, sum) => total + sum, 0)) : maxAbs(sums),
-      exponent,
-    };
+    }
   });
+  return {
+    value: order === 'fro' ? Math.sqrt(sums.reduce((total, sum) => total + sum, 0)) : maxAbs(sums),
+    exponent,
+  };
 }
 
 /**
@@ -64,14 +64,13 @@ async function wideNorm(a: Dense, order: NormOrder, options: ComputeOptions): Pr
  * await norm([[1, -2], [3, 4]], { ord: 1 }); // => 6
  */
 export async function norm(A: AnyInput, options: NormOptions = {}): Promise<number> {
-  const [a] = await matrixCall(A, options, 'norm(A, { ord })', ['ord']);
+  const [a, dtype] = await matrixCall(A, options, 'norm(A, { ord })', ['ord']);
   const order = orderOf(options, 'fro');
   if (order === 2) {
-    const { s, exponent } = await scaledSvd(sourceOf(a), { ...options, vectors: false });
+    const { s, exponent } = await compute(options, ...svdTask(sourceOf(a), dtype, false));
     return timesPowerOfTwo(s[0] ?? 0, -exponent);
   }
-  const { value, exponent } = await wideNorm(a, order, options);
-  options.onProgress?.(1);
+  const { value, exponent } = await compose(options, dtype, (job) => wideNorm(job.scope, a, order));
   return timesPowerOfTwo(value, exponent);
 }
 
@@ -90,21 +89,26 @@ export async function cond(
   const order = orderOf(options, 1);
   if (order !== 2) checkSquare(a, 'cond', 'Any shape has a condition number with ord: 2.');
   if (a.data.length === 0) return 1;
-  if (order === 2) return spectralCondition(a, options);
-  const size = await wideNorm(a, order, options);
+  return compose(options, dtype, (job) =>
+    order === 2 ? spectralCondition(job, a, dtype) : conditionByInverse(job, a, order),
+  );
+}
+
+async function conditionByInverse(job: Job, a: Dense, order: NormOrder): Promise<number> {
+  const { scope, progress } = job;
+  const size = await wideNorm(scope, a, order);
   // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
   const shift = size.exponent + exponentOf(size.value);
-  const scaled = await onHost(options, (scope) =>
-    pacedRescale(scope, a, uniformScaling(a.cols, -shift)),
-  );
+  const scaled = await pacedRescale(scope, a, uniformScaling(a.cols, -shift));
   const invert = async (precision: 'single' | 'double'): Promise<number> => {
     try {
       const inverse = await inverted(scaled, {
-        ...commonOptions(options),
+        ...optionsOf(job),
+        onProgress: progress,
         precision,
         allowIllConditioned: true,
       });
-      const { value, exponent } = await wideNorm(inverse, order, options);
+      const { value, exponent } = await wideNorm(scope, inverse, order);
       return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
     } catch (error) {
       if (error instanceof SingularMatrixError) return Infinity;
@@ -112,14 +116,12 @@ export async function cond(
       return precision === 'single' ? invert('double') : Infinity;
     }
   };
-  return invert(dtype === 'f32' ? 'single' : 'double');
+  return invert(job.engine.dtype === 'f32' ? 'single' : 'double');
 }
 
 /** Where f32 cannot resolve the smallest singular value, f64 takes over. */
-async function spectralCondition(a: Dense, options: ComputeOptions): Promise<number> {
-  const { s, info } = await scaledSvd(sourceOf(a), { ...options, vectors: false });
+async function spectralCondition(job: Job, a: Dense, dtype: Dtype): Promise<number> {
+  const { s } = await step(job, ...svdTask(sourceOf(a), dtype, false), job.progress);
   const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
-  return info.precision === 'single' && ratio > 1e5
-    ? spectralCondition(a, { ...options, precision: 'double' })
-    : ratio;
+  return dtype === 'f32' && ratio > 1e5 ? spectralCondition(job, a, 'f64') : ratio;
 }

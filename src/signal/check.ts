@@ -46,7 +46,7 @@ function chirpSum(n: number): Scalar {
 }
 
 /** A chirp times the result is another chirp times the signal, and in both sums every entry counts alike. */
-export function confirmTransform(
+export function verifyTransform(
   backend: Backend,
   { shape, axes, isInverse }: Required<TransformShape>,
   given: (Dense | undefined)[],

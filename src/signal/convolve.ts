@@ -1,18 +1,21 @@
-import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../context/options.js';
-import { Algebra } from '../factor/algebra.js';
+import type { Job } from '../context/job.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { stage, type Progress } from '../context/progress.js';
+import { compose, step } from '../factor/composite/steps.js';
 import { normalized, widened, type Span } from '../matrix/arithmetic.js';
 import { checkChoice } from '../matrix/checks.js';
 import { ranges, zeros, type Dense } from '../matrix/dense.js';
-import type { Dtype, RealArray } from '../matrix/dtype.js';
+import type { RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import type { IfComplex } from '../matrix/matrix.js';
-import { Pacer } from '../matrix/pacer.js';
+import type { Pacer } from '../matrix/pacer.js';
 import { fromPlanes, partsOf, vectorOf } from '../matrix/planes.js';
 import type { Complex } from '../matrix/scalar.js';
+import { finished } from '../transfer/download.js';
 import { uniformScaling } from '../transfer/range.js';
 import type { AnyInput } from '../transfer/source.js';
 import { fastLength } from './plan.js';
-import { transformSignals } from './transform.js';
+import { transformTask, type Signals } from './transform.js';
 import { publishedVector, reversedConjugate, vectorArgument } from './vectors.js';
 
 /** The options of {@link convolve} and {@link correlate}. */
@@ -53,12 +56,7 @@ function directSum(pacer: Pacer, long: Dense, short: Dense, [from, to]: Span): P
   return steps.then(() => result);
 }
 
-async function byTransforms(
-  pair: Dense[],
-  span: Span,
-  dtype: Dtype,
-  options: ComputeOptions,
-): Promise<Dense> {
+async function byTransforms(job: Job, pair: Dense[], span: Span): Promise<Dense> {
   const length = fastLength(pair[0].rows + pair[1].rows - 1);
   const [re, im] = [0, 1].map((part) => {
     const both = new Float64Array(2 * length);
@@ -67,12 +65,17 @@ async function byTransforms(
     );
     return both;
   });
-  const spectra = await transformSignals(
-    { re, im },
-    { shape: [length], isInverse: false },
-    dtype,
-    partOf(options, 0, 0.6),
-  );
+  const transformed = (
+    signals: Signals,
+    isInverse: boolean,
+    progress: Progress,
+  ): Promise<Complex<RealArray>> =>
+    step(
+      job,
+      ...transformTask(signals, { shape: [length], isInverse }, job.engine.dtype),
+      progress,
+    );
+  const spectra = await transformed({ re, im }, false, stage(job.progress, 0, 0.6));
   for (let k = 0; k < length; k++) {
     const [p, q, u, v] = [
       spectra.re[k],
@@ -82,12 +85,8 @@ async function byTransforms(
     ];
     [re[k], im[k]] = [p * u - q * v, p * v + q * u];
   }
-  const found = await transformSignals(
-    { re: re.subarray(0, length), im: im.subarray(0, length) },
-    { shape: [length], isInverse: true },
-    dtype,
-    partOf(options, 0.6, 1),
-  );
+  const product = { re: re.subarray(0, length), im: im.subarray(0, length) };
+  const found = await transformed(product, true, stage(job.progress, 0.6, 0.99));
   const [real, imaginary] = [found.re, found.im].map((plane) => vectorOf(plane.slice(...span)));
   return pair.some(({ isComplex }) => isComplex) ? fromPlanes(real, imaginary) : real;
 }
@@ -115,17 +114,15 @@ async function overlaps(
       : ({ full: [0, m + n - 1], same: [middle, middle + n], valid: [m - 1, n] } as const)[mode];
   const terms = (span[1] - span[0]) * m * partsOf(a).length * partsOf(v).length;
   const { method = terms <= POINT_COST * (m + n) + LEAST_COST ? 'direct' : 'fft' } = options;
-  const algebra = new Algebra(options, dtype);
   const [[x, p], [y, q]] = [long, short].map((vector): [Dense, number] =>
     method === 'fft' ? normalized(vector) : [widened(vector), 0],
   );
-  const sums =
-    method === 'fft' && m > 0
-      ? await byTransforms([x, y], span, dtype, algebra.during(0, 0.99))
-      : await directSum(new Pacer(options.signal), x, y, span);
-  const result = await algebra.result(sums, uniformScaling(1, p + q));
-  algebra.progress(1);
-  return publishedVector(result);
+  return compose(options, dtype, async (job) => {
+    const sums = await (method === 'fft' && m > 0
+      ? byTransforms(job, [x, y], span)
+      : directSum(job.scope, x, y, span));
+    return publishedVector(await finished(job, sums, uniformScaling(1, p + q), dtype));
+  });
 }
 
 export function convolve<A extends AnyInput, V extends AnyInput>(

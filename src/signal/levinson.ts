@@ -1,6 +1,6 @@
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { rising } from '../context/progress.js';
 import { NotPositiveDefiniteError, NotSymmetricError, ShapeError } from '../errors.js';
-import { Algebra } from '../factor/algebra.js';
 import { normalized, partOfMatrix, spanned } from '../matrix/arithmetic.js';
 import { checkInteger } from '../matrix/checks.js';
 import { copied, dot, zeros } from '../matrix/dense.js';
@@ -53,7 +53,8 @@ export async function levinson(
   if (given.rows === 0) throw new ShapeError('r needs at least the entry r₀.');
   const p = order ?? given.rows - 1;
   checkInteger('order', p, 0, given.rows - 1);
-  const algebra = new Algebra(options, resultDtype(options, given));
+  const [dtype, progress] = [resultDtype(options, given), rising(options.onProgress)];
+  progress(0);
   const [unit, exponent] = normalized(partOfMatrix(given, [0, p + 1]));
   const [re, im] = [0, 1].map((part) => planeOf(unit, part).data);
   if (Math.abs(im[0]) > 32 * ROUNDOFF[given.dtype] * Math.abs(re[0]))
@@ -70,7 +71,7 @@ export async function levinson(
     );
   };
   /** What rounding can do to the error of the model so far. */
-  const noise = (dtype: Dtype): number => 8 * ROUNDOFF[dtype] * re[0] * (dot(x, x) + dot(y, y));
+  const noise = (of: Dtype): number => 8 * ROUNDOFF[of] * re[0] * (dot(x, x) + dot(y, y));
   await new Pacer(options.signal).each(spanned([1, p + 1]), (k) => {
     if (!(error > noise('f64'))) refuse(k);
     let [u, v] = [0, 0];
@@ -90,13 +91,13 @@ export async function levinson(
     }
     setEntry(reflection, k - 1, 0, { re: u + 0, im: v + 0 });
     error *= (1 - hypotenuse(u, v)) * (1 + hypotenuse(u, v));
-    algebra.progress((k / (p + 1)) ** 2);
+    progress((k / (p + 1)) ** 2);
   });
   if (error < -Math.abs(noise(given.dtype))) refuse(p + 1);
-  algebra.progress(1);
+  progress(1);
   const [a, k] = [
     given.isComplex ? fromPlanes(vectorOf(x), vectorOf(y)) : vectorOf(x),
     reflection,
-  ].map((vector) => publishedVector(copied(vector, algebra.dtype)));
+  ].map((vector) => publishedVector(copied(vector, dtype)));
   return { a, error: timesPowerOfTwo(Math.max(0, error), exponent), reflection: k };
 }

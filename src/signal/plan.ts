@@ -1,9 +1,8 @@
 // Transforms of any length on a backend, from passes.
 
 import { realBackend, type Backend } from '../backend/backend.js';
-import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Storage } from '../matrix/block.js';
 import { readBack } from '../transfer/download.js';
 import { modulate, radixLimits, runPassOn, type Modulation } from './passes.js';
 import { recalled, remembered, rootTable } from './roots.js';
@@ -53,14 +52,14 @@ export function paddedLength(backend: Backend, n: number): number {
 }
 
 /** Transforms the middle axis of [outer][n][inner], and multiplies by `scale`. It consumes `data`, and gives the result. */
-export async function transformAxis(
+export async function transformAxis<S extends Storage>(
   job: Job,
-  backend: Backend,
-  data: Block,
+  backend: Backend<S>,
+  data: Block<S>,
   [n, inner]: number[],
   isInverse: boolean,
   scale = 1,
-): Promise<Block> {
+): Promise<Block<S>> {
   const lines = data.rows / 2 / n;
   const radices = radicesOf(backend, n, lines);
   if (!radices) return bluestein(job, backend, data, [n, inner], isInverse, scale);
@@ -80,7 +79,11 @@ export async function transformAxis(
   return data;
 }
 
-export function modulated(backend: Backend, data: Block, modulation: Modulation): Block {
+export function modulated<S extends Storage>(
+  backend: Backend<S>,
+  data: Block<S>,
+  modulation: Modulation,
+): Block<S> {
   const result = backend.allocate((data.rows / modulation.given) * modulation.wanted, 1);
   modulate(backend, modulation, data, result);
   backend.free(data);
@@ -105,19 +108,19 @@ async function filterOf(job: Job, chirp: Float64Array, length: number): Promise<
       [entries[at], entries[length + at]] = [chirp[2 * k], -chirp[2 * k + 1]];
   const spectrum = await transformAxis(job, cpu, kernel, [length, 1], false);
   const filter = interleavedPlanes((await readBack(cpu, spectrum)).data, 1 / length);
-  cpu.free(spectrum as HostBlock);
+  cpu.free(spectrum);
   return filter;
 }
 
 /** As a convolution with a chirp, at a length that has small primes (Bluestein 1970). */
-async function bluestein(
+async function bluestein<S extends Storage>(
   job: Job,
-  backend: Backend,
-  data: Block,
+  backend: Backend<S>,
+  data: Block<S>,
   [n, inner]: number[],
   isInverse: boolean,
   scale: number,
-): Promise<Block> {
+): Promise<Block<S>> {
   const length = fastLength(2 * n - 1);
   // Each square is reduced from the one before, so that it stays exact.
   let square = 1;

@@ -1,11 +1,12 @@
 // A transform from host arrays to host arrays, with its scaling and its check.
 
 import type { Backend } from '../backend/backend.js';
-import type { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
-import { compute } from '../context/job.js';
+import { compute, type Job } from '../context/job.js';
 import type { ComputeOptions } from '../context/options.js';
 import { NonFiniteError } from '../errors.js';
+import type { Task } from '../factor/composite/steps.js';
 import type { Block } from '../matrix/block.js';
 import {
   copied,
@@ -25,7 +26,7 @@ import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { checkRange, normalizing } from '../transfer/range.js';
 import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
-import { confirmTransform } from './check.js';
+import { verifyTransform } from './check.js';
 import { paddedLength, pointsOf, transformAxis, type TransformShape } from './plan.js';
 
 /** Signals one after another. Without `im` they are real. */
@@ -39,7 +40,6 @@ const GROUP_POINTS = 2 ** 20;
 /** The host's check of one point from a device takes as long as moving this many entries. */
 const CHECK_COST = 20;
 
-/** The inverse divides by the number of points. The results are in `dtype`. */
 export function transformSignals(
   signals: Signals,
   plan: TransformShape,
@@ -47,6 +47,16 @@ export function transformSignals(
   options: ComputeOptions,
   name = 'x',
 ): Promise<Complex<RealArray>> {
+  return compute(options, ...transformTask(signals, plan, dtype, name));
+}
+
+/** The inverse divides by the number of points. The results are in `dtype`, and errors call the signals `name`. */
+export function transformTask(
+  signals: Signals,
+  plan: TransformShape,
+  dtype: Dtype,
+  name = 'x',
+): Task<Complex<RealArray>> {
   const { shape, isInverse, axes = indices(shape.length) } = plan;
   const [points, total] = [pointsOf(shape), signals.re.length];
   const work = {
@@ -55,7 +65,7 @@ export function transformSignals(
     readbacks: 1,
     dispatches: Math.log2(points + 1),
   };
-  return compute(options, { dtype, work, cpuOnly: dtype === 'f64' }, async (job) => {
+  const run = async (job: Job): Promise<Complex<RealArray>> => {
     const growth = Math.max(
       ...axes.map((axis) => paddedLength(job.backend, shape[axis] || 1) / (shape[axis] || 1)),
     );
@@ -89,7 +99,7 @@ export function transformSignals(
       );
       await readPlanes(backend, data, found);
       backend.free(data);
-      if (backend.audit) confirmTransform(backend, { ...plan, axes }, planes, found);
+      if (backend.audit) verifyTransform(backend, { ...plan, axes }, planes, found);
       for (const plane of shifts ? found : []) {
         await pacedRescale(job.scope, plane, { cols: negated(shifts) }, plane);
         largest = Math.max(largest, maxAbs(plane.data));
@@ -99,14 +109,15 @@ export function transformSignals(
     }
     checkRange(dtype, Number.isFinite(largest) ? largest : NaN, isAllScaled && total > 0);
     return result;
-  });
+  };
+  return [{ dtype, work, cpuOnly: dtype === 'f64' }, run];
 }
 
-/** From a device in one readback. */
+/** Splits a column into the two planes. From a device, that is one readback. */
 async function readPlanes(backend: Backend, data: Block, planes: Dense[]): Promise<void> {
   const size = data.rows / 2;
   await backend.finish();
-  const whole = backend.audit ? await readBack(backend, data) : (data.storage as HostMatrix);
+  const whole = data.storage instanceof HostMatrix ? data.storage : await readBack(backend, data);
   planes.forEach((plane, part) =>
     plane.data.set(whole.data.subarray(part * size, (part + 1) * size)),
   );

@@ -5,8 +5,10 @@
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
 import type { Scope } from '../../backend/scope.js';
-import { onHost } from '../../context/job.js';
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu, step } from '../../factor/composite/steps.js';
+import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { difference, partOfMatrix } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, dot, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -26,11 +28,10 @@ import {
 import { diagonalScalars, entryOf, innerProduct } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
-import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { flipped } from './eigenvectors.js';
 import { writeEigenvectors } from './quasi-triangular.js';
 import { SchurWindow } from './schur-window.js';
-import { schurDecomposition, triangularForm } from './schur.js';
+import { schurTask, triangularForm } from './schur.js';
 
 /** An eigenvalue of A lies within `radius` of `centre`, a different one for each disc. */
 interface Disc {
@@ -54,13 +55,11 @@ export function conditionsOf(right: Complex<Dense>, left: Complex<Dense>): Float
 
 /** For computed `values`, by a Schur form of its own in f64. */
 export async function eigenvalueBounds(
-  algebra: Algebra,
+  job: Job,
   a: Dense,
   { re, im }: Complex<RealArray>,
 ): Promise<Float64Array> {
-  const { permuted, blocks, exponents } = await onHost(algebra.options, (scope) =>
-    balancing(scope, a, true),
-  );
+  const { permuted, blocks, exponents } = await balancing(job.scope, a, true);
   const discs: Disc[] = [];
   for (const span of blocks) {
     const [block, own] = [partOfMatrix(permuted, span, span), exponents.subarray(...span)];
@@ -68,8 +67,8 @@ export async function eigenvalueBounds(
       discs.push({ centre: entryOf(block, 0), radius: 0 });
       continue;
     }
-    const top = (await onHost(algebra.options, (scope) => topExponent(scope, block, own)))!;
-    for (const { centre, radius } of await discsOf(algebra, rescaled(block, similarity(own, -top))))
+    const top = (await topExponent(job.scope, block, own))!;
+    for (const { centre, radius } of await discsOf(job, rescaled(block, similarity(own, -top))))
       discs.push({
         centre: shiftedBy(centre, top),
         radius: timesPowerOfTwo(radius, top) + 2 * Number.MIN_VALUE,
@@ -95,9 +94,9 @@ export async function eigenvalueBounds(
   return bounds;
 }
 
-async function discsOf(algebra: Algebra, a: Dense): Promise<Disc[]> {
-  const { T, Z } = await schurDecomposition(a, algebra.options);
-  const residual = difference(await algebra.product(a, Z), await algebra.product(Z, T));
+async function discsOf(job: Job, a: Dense): Promise<Disc[]> {
+  const { T, Z } = await step(job, ...schurTask(a, 'f64'));
+  const residual = difference(await multiply(job, a, Z), await multiply(job, Z, T));
   // The second term is for the rounding of the first, and of the rotations that follow.
   const delta = euclidean(residual.data) + 8 * ROUNDOFF.f64 * euclidean(a.data);
   const t = triangularForm(T);
@@ -110,7 +109,7 @@ async function discsOf(algebra: Algebra, a: Dense): Promise<Disc[]> {
       Infinity,
     );
 
-  return algebra.onCpu(t, async (cpu) => {
+  return onCpu(job, t, async (cpu) => {
     const [right, left] = [
       await vectorGrowth(cpu, t),
       (await vectorGrowth(cpu, await flipped(cpu.scope, t))).reverse(),

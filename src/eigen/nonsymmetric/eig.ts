@@ -1,10 +1,12 @@
-import { compute, onHost, withFallback, type Job } from '../../context/job.js';
-import { matrixCall, partOf, type ComputeOptions, type Info } from '../../context/options.js';
+import { withFallback, type Job } from '../../context/job.js';
+import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
+import { stage, type Progress } from '../../context/progress.js';
 import { ArgumentError } from '../../errors.js';
-import { Algebra } from '../../factor/algebra.js';
+import { compose, inDouble, step } from '../../factor/composite/steps.js';
+import { balance, type Balanced } from '../../factor/scaling/balance.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf, type Dense } from '../../matrix/dense.js';
-import type { Dtype, RealArray } from '../../matrix/dtype.js';
+import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { planeOf } from '../../matrix/planes.js';
 import { imaginaryPart, realPart, type Complex } from '../../matrix/scalar.js';
@@ -21,8 +23,7 @@ import { balancedEigenpairs } from '../pencil/balanced.js';
 import { publishedPairs, sidesWanted } from '../pencil/eigenpairs.js';
 import { coefficientsOf } from '../pencil/qz.js';
 import { stagesOf } from '../stages.js';
-import { symmetricSpectrum } from '../symmetric/eigh.js';
-import { balance, type Balanced } from '../../factor/scaling/balance.js';
+import { symmetricTask } from '../symmetric/normwise.js';
 import { conditionsOf, eigenvalueBounds } from './bounds.js';
 import { eigenvectorsOf, publishedPlanes } from './eigenvectors.js';
 import { hessenbergWork } from './hessenberg.js';
@@ -66,6 +67,7 @@ export interface PencilEigResult<Vectors = Complex<Matrix>, Left = Complex<Matri
   beta: RealArray;
 }
 
+type Wanted = Pick<EigOptions, 'vectors' | 'left'>;
 type AnyEigResult = EigResult<Complex<Dense> | undefined, Complex<Dense>>;
 
 export function eig<A extends AnyInput, B extends AnyInput>(
@@ -126,62 +128,58 @@ export async function eig(
   if (B !== undefined) {
     if (bounds)
       throw new ArgumentError('eig has no bounds for a pencil. Set B or bounds, but not both.');
-    const [pencil, algebra] = await coefficientsOf({ A: published(a), B }, 'eig', options);
-    const pairs = await balancedEigenpairs(algebra, pencil, sidesWanted(options));
-    return {
-      ...publishedPairs(pairs, { dtype: algebra.dtype, isComplex: pencil[0].isComplex }),
-      info: algebra.info('qz'),
-    };
+    const [pencil, format] = await coefficientsOf({ A: published(a), B }, 'eig', options);
+    return compose(options, format.dtype, async (job) => ({
+      ...publishedPairs(await balancedEigenpairs(job, pencil, sidesWanted(options)), format),
+      info: job.info('qz'),
+    }));
   }
-  const { values, vectors, leftVectors, info } = await spectrum(
-    a,
-    dtype,
-    bounds ? { ...partOf(options, 0, 0.5), left: true } : options,
-  );
-  const result = {
-    values,
-    vectors: options.vectors === false ? undefined : publishedPlanes(vectors!, a.isComplex),
-    ...(options.left && { leftVectors: publishedPlanes(leftVectors!, a.isComplex) }),
-    info,
-  };
-  if (!bounds) return result;
-  const errorBounds = await eigenvalueBounds(
-    new Algebra({ ...options, onProgress: undefined }, 'f64'),
-    a,
-    values,
-  );
-  options.onProgress?.(1);
-  return { ...result, conditions: conditionsOf(vectors!, leftVectors!), errorBounds };
-}
-
-async function spectrum(a: Dense, dtype: Dtype, options: EigOptions): Promise<AnyEigResult> {
-  const isSymmetric = await onHost(options, async (scope) => {
-    const { maxima } = await surveyInput(scope, a, 'A');
-    return isNearlySymmetric(scope, a, maxima, dtype === 'f32' ? a.dtype : dtype);
+  return compose(options, dtype, async (job) => {
+    // The condition numbers need the vectors of both sides.
+    const { values, vectors, leftVectors, info } = await (bounds
+      ? spectrumOfMatrix(job, a, { left: true }, stage(job.progress, 0, 0.5))
+      : spectrumOfMatrix(job, a, options, job.progress));
+    const result = {
+      values,
+      vectors: options.vectors === false ? undefined : publishedPlanes(vectors!, a.isComplex),
+      ...(options.left && { leftVectors: publishedPlanes(leftVectors!, a.isComplex) }),
+      info,
+    };
+    if (!bounds) return result;
+    const errorBounds = await eigenvalueBounds(inDouble(job), a, values);
+    return { ...result, conditions: conditionsOf(vectors!, leftVectors!), errorBounds };
   });
-  if (isSymmetric) return bySymmetry(a, options);
-  return compute(
-    options,
-    {
-      dtype,
-      isComplex: a.isComplex,
-      work: hessenbergWork(a.rows, options.vectors === false ? 10 / 3 : 11),
-      entries: 4 * a.rows ** 2,
-    },
-    async (job) => {
-      const [result, wasScaled] = await bySchurForm(job, a, options, true);
-      const outcome = wasScaled ? await checkAndMend(job, a, result) : 'sound';
-      if (outcome === 'sound') return result;
-      const [kept] = outcome === 'mended' ? [result] : await bySchurForm(job, a, options, false);
-      return {
-        ...kept,
-        info: withFallback(kept.info, [job.fallback, 'balancing spoilt the eigenvectors']),
-      };
-    },
-  );
 }
 
-/** Where no vector has a small residual, balancing has harmed the eigenvalue itself. */
+/** The eigenvalues of one matrix, and the vectors that are wanted, as a step in the job's precision. */
+export async function spectrumOfMatrix(
+  job: Job,
+  a: Dense,
+  wanted: Wanted,
+  progress?: Progress,
+): Promise<AnyEigResult> {
+  const { dtype } = job.engine;
+  const { maxima } = await surveyInput(job.scope, a, 'A');
+  if (await isNearlySymmetric(job.scope, a, maxima, dtype === 'f32' ? a.dtype : dtype))
+    return bySymmetry(job, a, wanted, progress);
+  const work = hessenbergWork(a.rows, wanted.vectors === false ? 10 / 3 : 11);
+  const demand = { dtype, isComplex: a.isComplex, work, entries: 4 * a.rows ** 2 };
+  return step(job, demand, (own) => withSoundVectors(own, a, wanted), progress);
+}
+
+/** Balances A, unless that turns out to spoil its eigenvectors. */
+async function withSoundVectors(job: Job, a: Dense, wanted: Wanted): Promise<AnyEigResult> {
+  const [result, wasScaled] = await bySchurForm(job, a, wanted, true);
+  const outcome = wasScaled ? await checkAndMend(job, a, result) : 'sound';
+  if (outcome === 'sound') return result;
+  const [kept] = outcome === 'mended' ? [result] : await bySchurForm(job, a, wanted, false);
+  return {
+    ...kept,
+    info: withFallback(kept.info, [job.fallback, 'balancing spoilt the eigenvectors']),
+  };
+}
+
+/** Mends vectors with large residuals. If one stays large, balancing has harmed its eigenvalue too. */
 async function checkAndMend(
   job: Job,
   a: Dense,
@@ -208,12 +206,16 @@ async function checkAndMend(
 }
 
 async function bySymmetry(
+  job: Job,
   a: Dense,
-  { context, precision, signal, onProgress, ...wanted }: EigOptions,
+  wanted: Wanted,
+  progress?: Progress,
 ): Promise<AnyEigResult> {
   const wantsRight = wanted.vectors !== false;
-  const options = { context, precision, signal, onProgress, vectors: wantsRight || !!wanted.left };
-  const { values, vectors, info } = await symmetricSpectrum(sourceOf(a), undefined, options);
+  const task = symmetricTask(sourceOf(a), undefined, job.engine.dtype, {
+    vectors: wantsRight || !!wanted.left,
+  });
+  const { values, vectors, info } = await step(job, ...task, progress);
   const planes = (): Complex<Dense> => ({ re: planeOf(vectors!, 0), im: planeOf(vectors!, 1) });
   return {
     values: { re: values, im: values.map(() => 0) },
@@ -226,15 +228,16 @@ async function bySymmetry(
 async function bySchurForm(
   job: Job,
   a: Dense,
-  { vectors = true, left }: EigOptions,
+  { vectors = true, left }: Wanted,
   mayScale: boolean,
 ): Promise<[AnyEigResult, wasScaled: boolean]> {
-  const stage = stagesOf(job, 0.85 + 0.15 * (+vectors + +!!left));
+  const runStage = stagesOf(job, 0.85 + 0.15 * (+vectors + +!!left));
   const balanced = await balance(job.scope, a, mayScale);
-  const form = await toSchurForm(job, stage, balanced.matrix, vectors || !!left);
+  const form = await toSchurForm(job, runStage, balanced.matrix, vectors || !!left);
+  const image = await form.verify();
   const side = (isLeft: boolean): Promise<Complex<Dense>> =>
-    stage('eigenvectors', 0.15, (progress) =>
-      eigenvectorsOf(job.cpu('f64'), form, balanced, isLeft, progress),
+    runStage('eigenvectors', 0.15, (progress) =>
+      eigenvectorsOf(job.cpu('f64'), form, balanced, isLeft, progress, image),
     );
   const result = {
     values: await valuesOf(form, balanced.shift),
@@ -242,7 +245,7 @@ async function bySchurForm(
     ...(left ? { leftVectors: await side(true) } : {}),
     info: job.info('multishift-qr'),
   };
-  // Beside a huge entry these may have underflowed, but they stand on A's own diagonal.
+  // An eigenvalue that the permutation isolates is an entry of A. Taken from there, it cannot have underflowed.
   for (const [from, to] of balanced.blocks) {
     if (to - from > 1) continue;
     const own = entryOf(a, balanced.order[from], balanced.order[from]);

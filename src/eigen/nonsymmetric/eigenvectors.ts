@@ -1,7 +1,9 @@
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
 import { permuteColumns } from '../../factor/permutation.js';
+import type { Balanced } from '../../factor/scaling/balance.js';
 import { columnData, denseColumns, indices, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { ComplexMatrix, wrapped, type Matrix } from '../../matrix/matrix.js';
@@ -13,7 +15,6 @@ import { readBack } from '../../transfer/download.js';
 import { inColumnSteps, pacedMatrix } from '../../transfer/passes.js';
 import { confirmEquation, probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import type { Balanced } from '../../factor/scaling/balance.js';
 import { writeEigenvectors } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
 import { pairsOf } from './schur-window.js';
@@ -28,13 +29,17 @@ export function flipped(scope: Scope, t: Dense): Promise<Dense> {
   return pacedMatrix(scope, n, n, t, (i, j, part) => entry(n - 1 - i, n - 1 - j, part));
 }
 
-/** Unit eigenvectors of the original matrix. For the left ones it reverses the columns of Z. `cpu` is in f64. */
+/**
+ * Unit eigenvectors of the original matrix. `cpu` is in f64, and `image` is the sketch of a Z on a device.
+ * For the left vectors it reverses the columns of Z and `image` in place, so those have to come last.
+ */
 export async function eigenvectorsOf(
   cpu: HostBackend,
   form: SchurForm,
   balanced: Balanced,
   isLeft: boolean,
   progress: Progress,
+  image?: Sketch,
 ): Promise<Complex<Dense>> {
   const { order: n, h } = form;
   const { backend, z } = form.vectors!;
@@ -44,7 +49,6 @@ export async function eigenvectorsOf(
   await inColumnSteps(scope, t, (from, to) =>
     convertColumns(source, from, to, {}, denseColumns(t, from, to)),
   );
-  const image = await form.confirmed();
   if (isLeft && image)
     for (const part of [image.values.subarray(0, n), image.values.subarray(n), image.sizes])
       part.reverse();
@@ -67,13 +71,7 @@ export async function eigenvectorsOf(
     backend.gemm(1, z.colRange(0, to), x.rowRange(0, to), 0, product.colRange(0, x.cols));
     const packed = await readBack(backend, product.colRange(0, x.cols), { toHeap: true });
     backend.free(x);
-    if (image)
-      await confirmEquation(
-        backend,
-        'set of eigenvectors',
-        [image, denseColumns(strip, 0, x.cols)],
-        [probeOf(n), packed],
-      );
+    if (image) await verifyEigenvectors(backend, image, denseColumns(strip, 0, x.cols), packed);
     await scope.each(leaders, (k) => {
       const size = im[k] > 0 ? 2 : 1;
       // Of a real pair, the adjoint's vector is that of the conjugate eigenvalue.
@@ -91,10 +89,19 @@ export async function eigenvectorsOf(
   return result;
 }
 
+/** Checks that `vectors` is Z·X, for the sketch of Z. */
+function verifyEigenvectors(
+  backend: Backend,
+  image: Sketch,
+  x: Dense,
+  vectors: Dense,
+): Promise<void> {
+  return confirmEquation(backend, 'set of eigenvectors', [image, x], [probeOf(x.rows), vectors]);
+}
+
 /**
- * The way to put a vector, given as one column or as the two of a real pair, into column `col` of `result`, and for a
- * pair its conjugate into the next. It undoes the balancing, and makes the length 1 and the largest
- * entry real.
+ * Gives a function that stores an eigenvector in column `col` of `result`. That undoes the balancing, and makes the
+ * length 1 and the largest entry real. A vector of a real pair comes as two columns, and its conjugate is stored next to it.
  */
 export function storing(
   result: Complex<Dense>,

@@ -1,4 +1,4 @@
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import { hessenbergWidth, reduceColumn } from '../../backend/ops/hessenberg-column.js';
 import { compute } from '../../context/job.js';
 import {
@@ -9,18 +9,18 @@ import {
 } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
 import type { Work } from '../../context/work.js';
-import { orgqr, Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { ranges } from '../../matrix/dense.js';
+import { ranges, type Dense } from '../../matrix/dense.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
+import { orgqr, Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import { readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
-import { confirmHessenberg } from '../checks.js';
+import { checkSimilar } from '../checks.js';
 
 /** `cubes` is the multiple of n³ in the GPU's flops. A column's serial kernel counts as three dispatches. */
 export function hessenbergWork(order: number, cubes: number): Work {
@@ -120,17 +120,7 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
       const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
       const H = await readBack(backend, block);
       const Q = await readBack(backend, orgqr(backend, q, block));
-      if (sketch) {
-        const rotated = [await sketchOf(job.scope, Q), await sketchOf(job.scope, Q, sketch.values)];
-        await confirmHessenberg(
-          backend,
-          'Hessenberg form',
-          H,
-          sketch,
-          rotated.map(({ values }) => values),
-        );
-        await confirmOrthogonal(backend, 'Hessenberg form', Q);
-      }
+      if (sketch) await verifyHessenberg(backend, sketch, H, Q);
       return {
         H: published(await finished(job, H, { cols: negated(scaling.cols) })),
         Q: published(await finished(job, Q)),
@@ -138,4 +128,17 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
       };
     },
   );
+}
+
+/** Checks A = Q·H·Qᴴ, and that Q is orthogonal. */
+async function verifyHessenberg(
+  backend: Backend,
+  sketch: Sketch,
+  h: Dense,
+  q: Dense,
+): Promise<void> {
+  const { scope } = backend;
+  const [probe, image] = [await sketchOf(scope, q), await sketchOf(scope, q, sketch.values)];
+  await checkSimilar(backend, 'Hessenberg form', h, sketch, [probe.values, image.values]);
+  await confirmOrthogonal(backend, 'Hessenberg form', q);
 }

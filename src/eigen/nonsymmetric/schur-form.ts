@@ -4,7 +4,7 @@ import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import { Block } from '../../matrix/block.js';
 import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
-import { confirmHessenberg, confirmLength } from '../checks.js';
+import { checkLength, checkSimilar } from '../checks.js';
 import { multiplyInPlace, type IteratedForm } from './iterated.js';
 import { SchurWindow } from './schur-window.js';
 
@@ -66,8 +66,8 @@ export class SchurForm implements IteratedForm {
     this.discard(window);
   }
 
-  /** Checks a Z that is on a device against the sketch of A, and gives the probe times Z. */
-  async confirmed(): Promise<Sketch | undefined> {
+  /** If Z is on a device, checks A = Z·H·Zᴴ. It gives the sketch of Z, for the check of the eigenvectors. */
+  async verify(): Promise<Sketch | undefined> {
     const { backend, z, sketch } = this.vectors ?? {};
     if (!(backend?.audit && z && sketch)) return undefined;
     const probe = probeOf(this.order);
@@ -75,8 +75,8 @@ export class SchurForm implements IteratedForm {
       await backend.audit.sketch(probe, { block: z }),
       await backend.audit.sketch(sketch.values, { block: z }),
     ];
-    confirmLength(backend, rotated.values, probe);
-    await confirmHessenberg(backend, 'Schur form', this.h, sketch, [rotated.values, image.values]);
+    checkLength(backend, rotated.values, probe);
+    await checkSimilar(backend, 'Schur form', this.h, sketch, [rotated.values, image.values]);
     return rotated;
   }
 

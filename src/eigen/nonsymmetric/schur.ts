@@ -1,30 +1,32 @@
+import type { Backend, Sketch } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { matrixCall, resultFormat, type ComputeOptions, type Info } from '../../context/options.js';
+import { matrixCall, resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
-import { orgqr } from '../../routines/reflectors.js';
+import type { Task } from '../../factor/composite/steps.js';
+import { balance } from '../../factor/scaling/balance.js';
 import { placeAt } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
 import { inverseOf, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { promoted, readerOf } from '../../matrix/planes.js';
 import { rotationOf, type Complex } from '../../matrix/scalar.js';
 import { setEntry } from '../../matrix/scalars.js';
+import { orgqr, type Reflectors } from '../../routines/reflectors.js';
 import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
 import { probeOf, uploadSketched } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { confirmHessenberg, rotatedBy } from '../checks.js';
+import { checkSimilar, rotatedBy } from '../checks.js';
 import { stagesOf, type StageRunner } from '../stages.js';
 import { unscaledValues } from '../values.js';
-import { balance } from '../../factor/scaling/balance.js';
 import { hessenbergWork, reduceToHessenberg } from './hessenberg.js';
 import { iterateToSchurForm } from './multishift.js';
-import { flagsFor, moveToFront, selectionOf } from './reorder.js';
+import { flagsFor, moveToFront, selectionOf, type Selection } from './reorder.js';
 import { SchurForm } from './schur-form.js';
 import { pairsOf, spectrumOf } from './schur-window.js';
 
@@ -48,7 +50,7 @@ export interface SchurResult<M = Matrix> {
   info: Info;
 }
 
-/** Takes the shares 0.25 and 0.6 of the progress. */
+/** Reduces a balanced matrix to Hessenberg form and iterates. The two stages take the shares 0.25 and 0.6 of the progress. */
 export async function toSchurForm(
   job: Job,
   stage: StageRunner,
@@ -61,11 +63,9 @@ export async function toSchurForm(
     const q = await reduceToHessenberg(backend, block, progress);
     const h = await readBack(backend, block, { toHeap: true });
 
-    // Z is checked at the end, and vouches for an H that the iteration can work on.
-    if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))) {
-      const rotated = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
-      await confirmHessenberg(backend, 'Hessenberg form', h, sketch, rotated);
-    }
+    // The check of the Schur form covers this stage, if there is a Z and the iteration can work on H at all.
+    if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data))))
+      await verifyReduction(backend, sketch, h, q);
     const vectors = wantsVectors ? { backend, z: orgqr(backend, q, block), sketch } : undefined;
     backend.free(q.y, q.t);
     await backend.catchUp();
@@ -73,6 +73,17 @@ export async function toSchurForm(
   });
   await stage('QR iteration', 0.6, (progress) => iterateToSchurForm(form, progress));
   return form;
+}
+
+/** Checks H = Qᴴ·A·Q for a Q that is never formed. */
+async function verifyReduction(
+  backend: Backend,
+  sketch: Sketch,
+  h: Dense,
+  q: Reflectors,
+): Promise<void> {
+  const rotated = await rotatedBy(backend, q, h.rows, probeOf(h.rows), sketch.values);
+  await checkSimilar(backend, 'Hessenberg form', h, sketch, rotated);
 }
 
 /** The eigenvalues of a form whose matrix was scaled by 2^shift. */
@@ -112,14 +123,17 @@ export async function schur(A: AnyInput, options: SchurOptions = {}): Promise<un
   return { ...result, T: published(result.T), Z: published(result.Z) };
 }
 
-export async function schurDecomposition(
+export function schurDecomposition(a: Dense, options: SchurOptions): Promise<SchurResult<Dense>> {
+  return compute(options, ...schurTask(a, resultDtype(options, a), selectionOf(options)));
+}
+
+export function schurTask(
   a: Dense,
-  options: SchurOptions,
-): Promise<SchurResult<Dense>> {
-  const select = selectionOf(options);
-  return compute(
-    options,
-    { ...resultFormat(options, a), work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
+  dtype: Dtype,
+  select: Selection = () => false,
+): Task<SchurResult<Dense>> {
+  return [
+    { dtype, isComplex: a.isComplex, work: hessenbergWork(a.rows, 10), entries: 4 * a.rows ** 2 },
     async (job) => {
       await surveyInput(job.scope, a, 'A');
       // Scaling rows and columns would leave Z no longer orthogonal.
@@ -127,7 +141,7 @@ export async function schurDecomposition(
       const form = await toSchurForm(job, stagesOf(job, 0.9), matrix, true);
       const flags = flagsFor(select, await valuesOf(form, shift), pairsOf(form.h));
       await moveToFront(form, flags);
-      await form.confirmed();
+      await form.verify();
       const [entry, places] = [
         readerOf(await download(job.backend, form.vectors!.z)),
         inverseOf(order),
@@ -142,7 +156,7 @@ export async function schurDecomposition(
         info: job.info('multishift-qr'),
       };
     },
-  );
+  ];
 }
 
 /** Gᴴ·T·G in f64, for the rotations G that make the 2×2 blocks of a real Schur form triangular. */

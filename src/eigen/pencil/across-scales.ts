@@ -3,9 +3,9 @@
 // eigenvalue's modulus. Those that it does not serve, as of penalties or tiny masses, come from further runs.
 
 import type { Scope } from '../../backend/scope.js';
-import { onHost } from '../../context/job.js';
+import type { Job } from '../../context/job.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import type { Algebra } from '../../factor/algebra.js';
+import { inDouble } from '../../factor/composite/steps.js';
 import { indices } from '../../matrix/dense.js';
 import { balancedTerms, companionRun } from './companion.js';
 import type { Eigenpairs } from './eigenpairs.js';
@@ -32,21 +32,18 @@ const ESTIMATES = 3;
 const OFFSETS = [0, -2, 2, -4];
 
 /** The terms of a stiff model can span more than the iteration resolves in f32. It is then repeated in f64. */
-export async function firstRun(
-  algebra: Algebra,
-  run: (algebra: Algebra) => Promise<Run>,
-): Promise<Run> {
+export async function firstRun(job: Job, run: (job: Job) => Promise<Run>): Promise<Run> {
   try {
-    return await run(algebra);
+    return await run(job);
   } catch (error) {
-    if (algebra.dtype === 'f32' && error instanceof ConvergenceError) return run(algebra.double);
+    if (job.engine.dtype === 'f32' && error instanceof ConvergenceError) return run(inDouble(job));
     throw error;
   }
 }
 
 /** `first` itself if it serves all, or else pairs by rising modulus. Further runs are in f64. */
 export async function acrossScales(
-  algebra: Algebra,
+  job: Job,
   polynomial: Polynomial,
   first: Run,
 ): Promise<Eigenpairs> {
@@ -55,20 +52,17 @@ export async function acrossScales(
     const logs = polynomial.logs.map((all) => blockLogs(all, orders, span));
     return { logs, levels: new TropicalLevels(logs) };
   });
-  const judged = (run: Run): Promise<Ranked> =>
-    onHost(algebra.options, (scope) => ranked(scope, parts, run, run !== first));
+  const judged = (run: Run): Promise<Ranked> => ranked(job.scope, parts, run, run !== first);
   const [runs, tried] = [[await judged(first)], new Set<number>()];
   const choose = (): Ranked[][] => parts.map((_, block) => bestRuns(runs, block));
   let choice = choose();
   while (tried.size < MAX_RUNS && worstError(choice) > 0) {
-    const level = await onHost(algebra.options, (scope) =>
-      nextLevel(scope, parts, runs, choice, tried),
-    );
+    const level = await nextLevel(job.scope, parts, runs, choice, tried);
     if (level === undefined) break;
     tried.add(level);
     let run: Run | undefined;
     for (const offset of OFFSETS)
-      run ??= await runAt(algebra.double, polynomial, first, level + offset);
+      run ??= await runAt(inDouble(job), polynomial, first, level + offset);
     if (run) runs.push(await judged(run));
     choice = choose();
   }
@@ -76,7 +70,7 @@ export async function acrossScales(
     throw new ConvergenceError(
       `None of ${tried.size + 1} scalings gave every eigenvalue a small backward error at its own scale, so some cannot be vouched for.`,
     );
-  const inverted = await invertedRuns(algebra.double, polynomial, choice);
+  const inverted = await invertedRuns(inDouble(job), polynomial, choice);
   runs.push(...inverted);
   if (runs.length === 1) return first;
   return byModulus(
@@ -96,16 +90,14 @@ function worstError(choice: Ranked[][]): number {
 
 /** None if so much of the polynomial underflows at this level that the rest is singular, or stalls the iteration. */
 async function runAt(
-  algebra: Algebra,
+  job: Job,
   { coefficients, logs, wanted }: Polynomial,
   first: Run,
   level: number,
 ): Promise<Run | undefined> {
-  const structure = await onHost(algebra.options, (scope) =>
-    rebalanced(scope, first.structure, envelopeOf(logs, level)),
-  );
+  const structure = await rebalanced(job.scope, first.structure, envelopeOf(logs, level));
   try {
-    return await companionRun(algebra, balancedTerms(coefficients, structure), structure, level, {
+    return await companionRun(job, balancedTerms(coefficients, structure), structure, level, {
       wanted,
     });
   } catch (error) {

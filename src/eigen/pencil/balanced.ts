@@ -1,6 +1,7 @@
 // The eigenpairs of A − λ·B, for `eig`.
 
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { inDouble } from '../../factor/composite/steps.js';
 import { normalized, weightedSum } from '../../matrix/arithmetic.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { MAX_RESIDUAL_RATIO, type Side } from '../nonsymmetric/mend-vectors.js';
@@ -13,30 +14,30 @@ import { blockNumbers, entryLogs, hasScaling, withoutScaling } from './structure
 import { backwardErrors, mendPencilVectors } from './vectors.js';
 
 export async function balancedEigenpairs(
-  algebra: Algebra,
+  job: Job,
   pencil: Dense[],
   wanted: boolean[],
 ): Promise<Eigenpairs> {
-  const structure = await pencilStructure(algebra, pencil);
-  const first = await firstRun(algebra, async (own) => {
+  const structure = await pencilStructure(job, pencil);
+  const first = await firstRun(job, async (own) => {
     const found = await decomposePencil(own, pencil, [structure, structure], wanted.length > 0);
     const pairs = await eigenpairsOf(own, found, wanted);
-    return { ...pairs, structure, dtype: own.dtype, blocks: blockNumbers(structure) };
+    return { ...pairs, structure, dtype: own.engine.dtype, blocks: blockNumbers(structure) };
   });
   const coefficients = [pencil[0], weightedSum([-1, pencil[1]])];
   const logs = pencil.map(entryLogs);
-  const pairs = await acrossScales(algebra, { coefficients, logs, wanted }, first);
+  const pairs = await acrossScales(job, { coefficients, logs, wanted }, first);
   if (pairs === first && !hasScaling(structure)) return pairs;
 
   const { ratios, sides } = pairs;
   const spoilt = async (side: Side): Promise<number[]> => {
-    const errors = await backwardErrors(algebra, coefficients.map(normalized), ratios, side);
+    const errors = await backwardErrors(job, coefficients.map(normalized), ratios, side);
     return indices(ratios.length).filter(
       (k) => widthOf(ratios[k], pencil[0]) > 0 && errors[k] > MAX_RESIDUAL_RATIO * ratios.length,
     );
   };
   // One form of the pencil as it was given mends any number of vectors, and keeps those of a repeated value apart.
-  const { double } = algebra;
+  const double = inDouble(job);
   let plain: Decomposed | undefined;
   for (const side of sides) {
     const columns = await spoilt(side);
@@ -44,6 +45,6 @@ export async function balancedEigenpairs(
     plain ??= await decomposePencil(double, pencil, [withoutScaling(structure)], true);
     await mendPencilVectors(double, plain.form!, ratios, side, columns);
   }
-  if (plain) await mendResiduals(algebra, coefficients, pairs);
+  if (plain) await mendResiduals(job, coefficients, pairs);
   return pairs;
 }

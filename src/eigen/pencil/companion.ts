@@ -1,6 +1,7 @@
 // A matrix polynomial through its first companion form. The terms are in the order and the scaling of a structure.
 
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { multiply } from '../../factor/composite/multiply.js';
 import {
   columnLengths,
   normalized,
@@ -10,7 +11,7 @@ import {
   weightedSum,
 } from '../../matrix/arithmetic.js';
 import { denseColumns, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
-import { adjointOf, fromPlanes, identityOf } from '../../matrix/planes.js';
+import { fromPlanes, identityOf } from '../../matrix/planes.js';
 import type { Complex } from '../../matrix/scalar.js';
 import { storing } from '../nonsymmetric/eigenvectors.js';
 import type { Side } from '../nonsymmetric/mend-vectors.js';
@@ -47,7 +48,7 @@ interface Request {
 }
 
 export async function companionRun(
-  algebra: Algebra,
+  job: Job,
   terms: Coefficient[],
   structure: PencilStructure,
   level: number,
@@ -62,11 +63,11 @@ export async function companionRun(
   });
   // Above degree 1 only the vectors can tell how good the values are, so there are always some.
   const computed = wanted.length === 0 && degree > 1 ? [false] : wanted;
-  const balanced = await pencilStructure(algebra, [a, b]);
+  const balanced = await pencilStructure(job, [a, b]);
   const found = await eigenpairsOf(
-    algebra,
+    job,
     await decomposePencil(
-      algebra,
+      job,
       [a, b],
       [withoutScaling(balanced), isFirst ? balanced : undefined],
       computed.length > 0,
@@ -77,19 +78,19 @@ export async function companionRun(
   const [residuals, sides] = [ratios.map(() => 0), new Array<Side>()];
   for (const long of found.sides) {
     const side = shortened(long, found.ratios, n);
-    (await backwardErrors(algebra, terms, ratios, side)).forEach(
+    (await backwardErrors(job, terms, ratios, side)).forEach(
       (error, k) => (residuals[k] = Math.max(residuals[k], error / usualError(ratios.length))),
     );
     if (wanted.length === 0) continue;
     const { isLeft, vectors } = side;
     const joined = fromPlanes(vectors.re, vectors.im);
     const own =
-      isLeft && multiplier ? await algebra.product(adjointOf(multiplier), joined) : joined;
+      isLeft && multiplier ? await multiply(job, [multiplier, 'adjoint'], joined) : joined;
     sides.push({ isLeft, vectors: restored(own, structure, isLeft) });
   }
   const numbers = blockNumbers(structure);
   const blocks = balanced.orders[1].map((j) => numbers[j % n]);
-  return { ratios, sides, structure, dtype: algebra.dtype, blocks, level, residuals };
+  return { ratios, sides, structure, dtype: job.engine.dtype, blocks, level, residuals };
 }
 
 /** The polynomial's vectors from those of its companion form. */

@@ -1,18 +1,16 @@
-import type { Backend } from '../../backend/backend.js';
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
-import { compute, onHost } from '../../context/job.js';
-import type { ComputeOptions } from '../../context/options.js';
-import { stage } from '../../context/progress.js';
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { stage, type Progress } from '../../context/progress.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { inDouble, step, type Task } from '../../factor/composite/steps.js';
 import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
 import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
-import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { identityOf, selectRows } from '../../matrix/planes.js';
 import { modulus } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
-import { confirmOrthogonal } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
-import { confirmTwoSided } from '../checks.js';
+import { verifyTwoSided } from '../checks.js';
 import { iterateToSchurForm } from '../nonsymmetric/multishift.js';
 import { logSizeOf, PencilForm, ratiosOf, widthOf, type Ratio } from './form.js';
 import { reduceToHessenbergTriangular } from './hessenberg-triangular.js';
@@ -47,16 +45,15 @@ export interface Decomposed {
   readonly form?: PencilSchur;
 }
 
-export async function pencilStructure(algebra: Algebra, pencil: Dense[]): Promise<PencilStructure> {
+/** The block triangular form and the balancing of a pencil, or of the coefficients of a polynomial. */
+export async function pencilStructure({ scope }: Job, pencil: Dense[]): Promise<PencilStructure> {
   const logs = pencil.map(entryLogs);
-  return onHost(algebra.options, async (scope) =>
-    structureOf(scope, envelopeOf(logs, await typicalLevel(scope, logs))),
-  );
+  return structureOf(scope, envelopeOf(logs, await typicalLevel(scope, logs)));
 }
 
 /** Regularity is judged in the `balanced` units, whatever those of `structure` are. Without them it is taken for granted. */
 export async function decomposePencil(
-  algebra: Algebra,
+  job: Job,
   pencil: Dense[],
   [structure, balanced]: [PencilStructure, PencilStructure?],
   wantsForm: boolean,
@@ -82,24 +79,22 @@ export async function decomposePencil(
     const check = async (): Promise<void> => {
       if (!balanced) return;
       await checkRegular(
-        algebra,
+        job,
         pencil.map((matrix) => balancedBlock(matrix, balanced, span)[0]),
       );
     };
-    const progress = algebra.during((0.9 * from) / n, (0.9 * to) / n);
+    const progress = stage(job.progress, (0.9 * from) / n, (0.9 * to) / n);
     const own =
       to - from === 1
         ? { a: units[0], b: units[1] }
-        : await decomposeBlock(algebra, progress, units, wantsForm, check);
+        : await decomposeBlock(job, progress, units, wantsForm, check);
     const found = ratiosOf(own.a, own.b, blocks[0][1] - blocks[1][1]);
     isIndeterminate ||= found.some(
-      ({ alpha, beta }) => modulus(alpha) + beta <= 8 * ROUNDOFF[algebra.dtype],
+      ({ alpha, beta }) => modulus(alpha) + beta <= 8 * ROUNDOFF[job.engine.dtype],
     );
     const sizes = found.map(logSizeOf);
     const certain =
-      to - from > 1 && sizes.includes(Infinity)
-        ? await onHost(algebra.options, (scope) => structuralInfinities(scope, units))
-        : 0;
+      to - from > 1 && sizes.includes(Infinity) ? await structuralInfinities(job.scope, units) : 0;
     const largest = indices(to - from)
       .sort((j, k) => sizes[k] - sizes[j] || 0)
       .slice(0, certain);
@@ -124,13 +119,13 @@ export async function decomposePencil(
         whole,
         0,
         from,
-        await algebra.double.product(partOfMatrix(whole, [0, from], span), own.z),
+        await multiply(inDouble(job), partOfMatrix(whole, [0, from], span), own.z),
       );
       placeAt(
         whole,
         from,
         to,
-        await algebra.double.product(adjointOf(own.q), partOfMatrix(whole, span, [to, n])),
+        await multiply(inDouble(job), [own.q, 'adjoint'], partOfMatrix(whole, span, [to, n])),
       );
     }
   }
@@ -139,65 +134,62 @@ export async function decomposePencil(
 }
 
 async function decomposeBlock(
-  algebra: Algebra,
-  options: ComputeOptions,
+  job: Job,
+  progress: Progress,
   pencil: Dense[],
   wantsBases: boolean,
   check: () => Promise<void>,
 ): Promise<Pick<Equivalent, 'a' | 'b'> & Partial<Equivalent>> {
-  const start = await splitOffInfinite(algebra, pencil, check);
-  const { rows: n, isComplex } = start.a;
-  // The device gets the products with Q and Z, and a small matrix for each.
-  const work = wantsBases
-    ? {
-        flops: 30 * n ** 3,
-        entries: 40 * n ** 2,
-        readbacks: 2,
-        dispatches: n ** 2 / 30,
-        share: 0.01,
-      }
-    : undefined;
-  const { dtype } = algebra;
-  const { a, b, bases } = algebra.noted(
-    await compute(
-      options,
-      { dtype, isComplex, work, cpuOnly: !wantsBases, entries: 4 * n ** 2 },
-      async (job) => {
-        const { backend } = job;
-        const blocks = (wantsBases ? [0, 1] : []).map(() => backend.allocate(n, n));
-        for (const block of blocks) backend.fill(block, 0, 1);
-        const form = await pencilForm(
-          job.cpu(dtype),
-          start,
-          wantsBases ? { backend, blocks } : undefined,
-        );
-        await reduceToHessenbergTriangular(form, start.count, stage(job.progress, 0, 0.35));
-        await iterateToSchurForm(form, stage(job.progress, 0.35, 1));
-        const found = {
-          a: copied(form.h, 'f64'),
-          b: copied(form.t, 'f64'),
-          bases: await Promise.all(blocks.map((block) => readBack(backend, block))),
-        };
-        if (backend.audit)
-          await confirmEquivalent(backend, start, {
-            ...found,
-            q: found.bases[0],
-            z: found.bases[1],
-          });
-        return { ...found, info: job.info('qz') };
-      },
-    ),
-  );
+  const start = await splitOffInfinite(job, pencil, check);
+  const n = start.a.rows;
+  const { a, b, bases } = await step(job, ...qzTask(start, job.engine.dtype, wantsBases), progress);
   if (!wantsBases) return { a, b };
   // Without infinite eigenvalues, the first Q is a permutation.
   const q =
     start.count > 0
-      ? await algebra.product(start.q, bases[0])
+      ? await multiply(job, start.q, bases[0])
       : copied(
           selectRows(bases[0], inverseOf(indices(n).map((j) => columnData(start.q, j).indexOf(1)))),
           'f64',
         );
-  return { a, b, q, z: await algebra.product(start.z, bases[1]) };
+  return { a, b, q, z: await multiply(job, start.z, bases[1]) };
+}
+
+/** Takes a pencil whose B is triangular to generalized Schur form. The first `count` columns are finished already. */
+function qzTask(
+  start: Equivalent & { count: number },
+  dtype: Dtype,
+  wantsBases: boolean,
+): Task<{ a: Dense; b: Dense; bases: Dense[] }> {
+  const { rows: n, isComplex } = start.a;
+  // The pencil stays on the host. A device gets only the products of Q and Z with small matrices.
+  const work = {
+    flops: 30 * n ** 3,
+    entries: 40 * n ** 2,
+    readbacks: 2,
+    dispatches: n ** 2 / 30,
+    share: 0.01,
+  };
+  return [
+    { dtype, isComplex, work, cpuOnly: !wantsBases, entries: 4 * n ** 2 },
+    async (job) => {
+      const { backend } = job;
+      const blocks = (wantsBases ? [0, 1] : []).map(() => backend.allocate(n, n));
+      for (const block of blocks) backend.fill(block, 0, 1);
+      const form = await pencilForm(
+        job.cpu(dtype),
+        start,
+        wantsBases ? { backend, blocks } : undefined,
+      );
+      await reduceToHessenbergTriangular(form, start.count, stage(job.progress, 0, 0.35));
+      await iterateToSchurForm(form, stage(job.progress, 0.35, 1));
+      const [a, b] = [copied(form.h, 'f64'), copied(form.t, 'f64')];
+      const bases = await Promise.all(blocks.map((block) => readBack(backend, block)));
+      if (backend.audit)
+        await verifyTwoSided(backend, 'generalized Schur form', [start.a, start.b], [a, b], bases);
+      return { a, b, bases };
+    },
+  ];
 }
 
 export async function pencilForm(
@@ -208,19 +200,4 @@ export async function pencilForm(
   const [h, t] = [await upload(cpu, a), await upload(cpu, b)];
   await cpu.finish();
   return new PencilForm(cpu, h.storage, t.storage, bases);
-}
-
-async function confirmEquivalent(
-  backend: Backend,
-  given: Equivalent,
-  found: Equivalent,
-): Promise<void> {
-  for (const key of ['a', 'b'] as const)
-    await confirmTwoSided(backend, 'generalized Schur form', given[key], [
-      found.q,
-      found[key],
-      found.z,
-    ]);
-  for (const basis of [found.q, found.z])
-    await confirmOrthogonal(backend, 'generalized Schur form', basis);
 }

@@ -1,4 +1,4 @@
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
 import { columnData, copied } from '../../matrix/dense.js';
 import type { Format, RealArray } from '../../matrix/dtype.js';
 import { vectorOf } from '../../matrix/planes.js';
@@ -28,13 +28,13 @@ export function sidesWanted({
 }
 
 export async function eigenpairsOf(
-  algebra: Algebra,
+  job: Job,
   { ratios, form, standIns }: Decomposed,
   wanted: boolean[],
 ): Promise<Eigenpairs> {
   const sides: Side[] = [];
   for (const isLeft of wanted) {
-    const vectors = await pencilVectors(algebra, form!, ratios, isLeft);
+    const vectors = await pencilVectors(job, form!, ratios, isLeft);
     for (const [k, other] of standIns)
       for (const plane of [vectors.re, vectors.im])
         columnData(plane, k).set(columnData(plane, other));

@@ -2,9 +2,11 @@
 // decisions before the iteration (Van Dooren 1979).
 
 import type { Scope } from '../../backend/scope.js';
-import { onHost } from '../../context/job.js';
+import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import type { Algebra } from '../../factor/algebra.js';
+import { explicitQr } from '../../factor/composite/explicit-qr.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu } from '../../factor/composite/steps.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { rankTolerance } from '../../factor/rank.js';
@@ -50,7 +52,7 @@ export interface Equivalent {
  * `ifIllConditioned` is called if B might be singular.
  */
 export async function splitOffInfinite(
-  algebra: Algebra,
+  job: Job,
   given: Dense[],
   ifIllConditioned: () => Promise<void>,
 ): Promise<Equivalent & { count: number }> {
@@ -61,36 +63,36 @@ export async function splitOffInfinite(
   for (let count = 0, level = 0; ; level++) {
     const rest: Span = [count, n];
     const turnColumns = async (matrix: Dense, u: Dense): Promise<unknown> =>
-      placeAt(matrix, 0, count, await algebra.product(denseColumns(matrix, ...rest), u));
+      placeAt(matrix, 0, count, await multiply(job, denseColumns(matrix, ...rest), u));
     // Read backwards, the pivoted QR factorization of Bᴴ is an RQ factorization with its small pivots first.
     const {
       q: basis,
       r,
       order,
-    } = await algebra.qr(adjointOf(level === 0 ? b : partOfMatrix(b, rest, rest)), {
+    } = await explicitQr(job, adjointOf(level === 0 ? b : partOfMatrix(b, rest, rest)), {
       pivoting: true,
     });
     const backwards = indices(n - count).reverse();
     const [right, pivots] = [selectColumns(basis, backwards), diagonalOf(r).map(Math.abs)];
     if (level === 0 && !(pivots[n - 1] > 1e-4 * pivots[0])) await ifIllConditioned();
-    tolerance ??= rankTolerance({}, b, algebra.dtype) * pivots[0];
+    tolerance ??= rankTolerance({}, b, job.engine.dtype) * pivots[0];
     await turnColumns(a, right);
     if (level === 0) z = right;
     else for (const matrix of [b, z]) await turnColumns(matrix, right);
     const rows = order.map((i) => count + i).reverse();
     placeAt(a, count, 0, selectRows(a, rows));
     q = selectColumns(q, [...indices(count), ...rows]);
-    placeAt(b, count, count, await onHost(algebra.options, (scope) => flipped(scope, r)));
+    placeAt(b, count, count, await flipped(job.scope, r));
 
     const end = n - 1 - pivots.findLastIndex((pivot) => pivot > tolerance!);
     if (end === count || (level >= MAX_LEVELS && n > SMALL_ORDER)) return { a, b, q, z, count };
-    const left = await algebra.qr(partOfMatrix(a, rest, [count, end]), { full: true });
+    const left = await explicitQr(job, partOfMatrix(a, rest, [count, end]), { full: true });
     for (const matrix of [a, b])
       placeAt(
         matrix,
         count,
         end,
-        await algebra.product(adjointOf(left.q), partOfMatrix(matrix, rest, [end, n])),
+        await multiply(job, [left.q, 'adjoint'], partOfMatrix(matrix, rest, [end, n])),
       );
     placeAt(a, count, count, left.r);
     placeAt(b, count, count, zeros(n - count, end - count));
@@ -100,10 +102,10 @@ export async function splitOffInfinite(
 }
 
 /** For a balanced pencil that cannot be permuted to blocks. */
-export async function checkRegular(algebra: Algebra, [a, b]: Dense[]): Promise<void> {
+export async function checkRegular(job: Job, [a, b]: Dense[]): Promise<void> {
   let best = 0;
   for (const point of TRIAL_POINTS) {
-    const { smallest } = await algebra.onCpu(a, async (cpu) => {
+    const { smallest } = await onCpu(job, a, async (cpu) => {
       const { r } = await factorQr(
         cpu,
         await upload(cpu, weightedSum([1, a], [-point, b])),
@@ -113,7 +115,7 @@ export async function checkRegular(algebra: Algebra, [a, b]: Dense[]): Promise<v
     });
     const size = maxAbs(columnLengths(a)) + Math.abs(point) * maxAbs(columnLengths(b));
     best = Math.max(best, smallest / size || 0);
-    if (best > rankTolerance({}, a, algebra.dtype)) return;
+    if (best > rankTolerance({}, a, job.engine.dtype)) return;
   }
   throw singularPencil(best);
 }

@@ -3,9 +3,10 @@
 // shifted and inverted polynomial W·P(λ), with W about P(σ)⁻¹. That has the same eigenvalues for any W, so only the
 // products need doubled precision.
 
+import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { onHost } from '../../context/job.js';
-import type { Algebra } from '../../factor/algebra.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu } from '../../factor/composite/steps.js';
 import { substitute } from '../../factor/factors.js';
 import { factorLu } from '../../factor/lu/blocked.js';
 import {
@@ -64,7 +65,7 @@ interface Inversion {
 
 /** `choice` has the run for each rank of each block. */
 export async function invertedRuns(
-  algebra: Algebra,
+  job: Job,
   polynomial: Polynomial,
   choice: Ranked[][],
 ): Promise<Ranked[]> {
@@ -80,7 +81,7 @@ export async function invertedRuns(
       const middle = (from + to) >> 1;
       if (!Number.isFinite(sizes[middle])) continue;
       const { run } = path[middle];
-      const inversion = await inversionAt(algebra, polynomial, run, block, ratios[middle]);
+      const inversion = await inversionAt(job, polynomial, run, block, ratios[middle]);
       for (let rank = from; rank < to; rank++) {
         const below = Math.min(degree * (inversion.level - sizes[rank]), WINDOW);
         losses[rank] = Math.min(inversion.loss + below, ALL_BITS);
@@ -90,7 +91,7 @@ export async function invertedRuns(
         worthwhile.push(inversion);
     }
     for (const inversion of worthwhile) {
-      const inverted = await invertedRun(algebra, polynomial, inversion);
+      const inverted = await invertedRun(job, polynomial, inversion);
       if (!inverted) continue;
       const [[run, gain], { level }] = [inverted, inversion];
       const errorOf = (k: number, rank: number): number => {
@@ -114,23 +115,21 @@ function groupsOf(sizes: number[], gap: number): Span[] {
 
 /** With σ as large as this eigenvalue of the run, and across the imaginary axis from it. */
 async function inversionAt(
-  algebra: Algebra,
+  job: Job,
   { coefficients, logs }: Polynomial,
   run: Run,
   block: number,
   ratio: Ratio,
 ): Promise<Inversion> {
   const [span, level] = [run.structure.blocks[block], Math.round(logSizeOf(ratio))];
-  const structure = await onHost(algebra.options, (scope) =>
-    rebalanced(scope, run.structure, envelopeOf(logs, level)),
-  );
+  const structure = await rebalanced(job.scope, run.structure, envelopeOf(logs, level));
   const terms = termsAt(
     coefficients.map((matrix) => balancedBlock(matrix, structure, span)),
     level,
   );
   const shift = ratio.alpha.re > 0 ? -OFFSET : OFFSET;
   const value = weightedSum(...terms.map((term, k): [number, Dense] => [shift ** k, term]));
-  const inverse = await algebra.onCpu(value, async (cpu) => {
+  const inverse = await onCpu(job, value, async (cpu) => {
     const x = await upload(cpu, identityOf(value.rows, value));
     await substitute(cpu, await factorLu(cpu, await upload(cpu, value), NO_PROGRESS), x);
     return readBack(cpu, x);
@@ -142,11 +141,11 @@ async function inversionAt(
 
 /** With the bits that it wins at its level. None if those are too few. */
 async function invertedRun(
-  algebra: Algebra,
+  job: Job,
   { coefficients, wanted }: Polynomial,
   { structure, span, level, terms: own, inverse, loss }: Inversion,
 ): Promise<[Run, gain: number] | undefined> {
-  const { rows, cols } = await productScaling(algebra, inverse, own);
+  const { rows, cols } = await productScaling(job, inverse, own);
   // Scaled so that the terms are about 1, their sum at σ is this diagonal matrix.
   const gain = loss + rows.reduce((least, row, i) => Math.min(least, row + cols[i]), 0);
   if (gain < Math.max(GAIN, loss - MAX_REMAINING)) return undefined;
@@ -156,24 +155,21 @@ async function invertedRun(
   placeAt(multiplier, span[0], span[0], rescaled(inverse, { rows }));
   const terms: Coefficient[] = [];
   for (const [term, exponent] of balancedTerms(coefficients, structure)) {
-    const [unit, more] = normalized(
-      await onHost(algebra.options, (scope) => accurateProduct(scope, multiplier, term)),
-    );
+    const [unit, more] = normalized(await accurateProduct(job.scope, multiplier, term));
     terms.push([unit, exponent + more]);
   }
-  return [await companionRun(algebra, terms, structure, level, { wanted, multiplier }), gain];
+  return [await companionRun(job, terms, structure, level, { wanted, multiplier }), gain];
 }
 
 /** What balances the inverse times the terms. */
 async function productScaling(
-  algebra: Algebra,
+  job: Job,
   inverse: Dense,
   terms: Dense[],
 ): Promise<Required<Scaling>> {
   const logs: Float32Array[] = [];
-  for (const term of terms) logs.push(entryLogs(await algebra.product(inverse, term)));
+  for (const term of terms) logs.push(entryLogs(await multiply(job, inverse, term)));
   const order = indices(inverse.rows);
   const whole: Blocks = { orders: [order, order], blocks: [[0, order.length]] };
-  return (await onHost(algebra.options, (scope) => rebalanced(scope, whole, envelopeOf(logs, 0))))
-    .scaling;
+  return (await rebalanced(job.scope, whole, envelopeOf(logs, 0))).scaling;
 }

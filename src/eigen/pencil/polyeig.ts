@@ -1,17 +1,18 @@
-import { onHost } from '../../context/job.js';
 import { checkOptions } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
+import { compose } from '../../factor/composite/steps.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
 import type { EigOptions, PencilEigResult } from '../nonsymmetric/eig.js';
 import { acrossScales, firstRun } from './across-scales.js';
 import { balancedTerms, companionRun, logNormOf } from './companion.js';
+import { pencilStructure } from './decompose.js';
 import { publishedPairs, sidesWanted } from './eigenpairs.js';
 import { coefficientsOf } from './qz.js';
 import { mendResiduals } from './residuals.js';
 import { byModulus } from './runs.js';
-import { entryLogs, envelopeOf, structureOf, typicalLevel } from './structure.js';
+import { entryLogs } from './structure.js';
 import type { Coefficient } from './vectors.js';
 
 /** The options of {@link polyeig}. */
@@ -49,30 +50,24 @@ export async function polyeig(
     throw new ArgumentError(
       'polyeig takes a list of two or more matrices, the constant term first.',
     );
-  const [coefficients, algebra] = await coefficientsOf(
+  const [coefficients, format] = await coefficientsOf(
     Object.fromEntries(given.map((matrix, k) => [`A${k}`, matrix])),
     'polyeig',
     options,
   );
-  const logs = coefficients.map(entryLogs);
-  const structure = await onHost(options, async (scope) =>
-    structureOf(scope, envelopeOf(logs, await typicalLevel(scope, logs))),
-  );
-  const [terms, wanted] = [balancedTerms(coefficients, structure), sidesWanted(options)];
-  const roots = tropicalRoots(terms);
-  const level = roots.length > 0 ? Math.round((roots[0] + roots.at(-1)!) / 2) : 0;
-  const first = await firstRun(algebra, (own) =>
-    companionRun(own, terms, structure, level, { wanted, isFirst: true }),
-  );
-  const pairs = await acrossScales(algebra, { coefficients, logs, wanted }, first);
-  await mendResiduals(algebra, coefficients, pairs);
-  return {
-    ...publishedPairs(byModulus(pairs), {
-      dtype: algebra.dtype,
-      isComplex: coefficients[0].isComplex,
-    }),
-    info: algebra.info('qz'),
-  };
+  return compose(options, format.dtype, async (job) => {
+    const structure = await pencilStructure(job, coefficients);
+    const [terms, wanted] = [balancedTerms(coefficients, structure), sidesWanted(options)];
+    const roots = tropicalRoots(terms);
+    const level = roots.length > 0 ? Math.round((roots[0] + roots.at(-1)!) / 2) : 0;
+    const first = await firstRun(job, (own) =>
+      companionRun(own, terms, structure, level, { wanted, isFirst: true }),
+    );
+    const logs = coefficients.map(entryLogs);
+    const pairs = await acrossScales(job, { coefficients, logs, wanted }, first);
+    await mendResiduals(job, coefficients, pairs);
+    return { ...publishedPairs(byModulus(pairs), format), info: job.info('qz') };
+  });
 }
 
 /** log₂ of the moduli about which the eigenvalues gather: the slopes of the Newton polygon of the norms (Gaubert and Sharify 2009). */

@@ -1,4 +1,4 @@
-import { withFallback } from '../../context/job.js';
+import { withFallback, type Job } from '../../context/job.js';
 import {
   checkOptions,
   resultFormat,
@@ -6,12 +6,12 @@ import {
   type Info,
 } from '../../context/options.js';
 import { ConvergenceError } from '../../errors.js';
-import { Algebra } from '../../factor/algebra.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
+import { compose, onCpu } from '../../factor/composite/steps.js';
 import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import { copied, inverseOf, type Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import type { Format, RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { promoted, selectRows, vectorOf } from '../../matrix/planes.js';
 import {
@@ -23,10 +23,11 @@ import {
   type Complex,
 } from '../../matrix/scalar.js';
 import { diagonalScalars, setEntry } from '../../matrix/scalars.js';
+import { finished } from '../../transfer/download.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
-import { flagsFor, moveToFront, selectionOf } from '../nonsymmetric/reorder.js';
+import { flagsFor, moveToFront, selectionOf, type Selection } from '../nonsymmetric/reorder.js';
 import { decomposePencil, pencilForm, pencilStructure } from './decompose.js';
 import { quotientOf, ratiosOf } from './form.js';
 import type { Equivalent } from './infinite.js';
@@ -72,32 +73,34 @@ export function qz<A extends AnyInput, B extends AnyInput>(
 export function qz(A: MatrixLike, B: MatrixLike, options?: QzOptions): Promise<QzResult>;
 export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Promise<unknown> {
   checkOptions(options, 'qz(A, B, { select })', ['select']);
-  const [form, { isIndeterminate, madeFinite }] = await orderedQz(A, B, options);
-  if (isIndeterminate)
-    throw new ConvergenceError(
-      'In these units the alpha and the beta of some eigenvalue are both rounding error. ' +
-        'Scale the rows and columns, or use eig(A, { B }), which does that.',
-    );
-  const note =
-    madeFinite > 0
-      ? `rounding has made ${madeFinite} infinite eigenvalues the largest finite ones; select got them as infinite`
-      : undefined;
-  return { ...form, info: withFallback(form.info, [form.info.fallback, note]) };
+  const [pencil, { dtype }] = await coefficientsOf({ A, B }, 'qz', options);
+  const select = selectionOf(options);
+  return compose(options, dtype, async (job) => {
+    const [form, { isIndeterminate, madeFinite }] = await orderedQz(job, pencil, select);
+    if (isIndeterminate)
+      throw new ConvergenceError(
+        'In these units the alpha and the beta of some eigenvalue are both rounding error. ' +
+          'Scale the rows and columns, or use eig(A, { B }), which does that.',
+      );
+    const note =
+      madeFinite > 0
+        ? `rounding has made ${madeFinite} infinite eigenvalues the largest finite ones; select got them as infinite`
+        : undefined;
+    const [S, T, Q, Z] = [form.S, form.T, form.Q, form.Z].map((matrix) => published(matrix));
+    return { ...form, S, T, Q, Z, info: withFallback(form.info, [job.fallback, note]) };
+  });
 }
 
-/** What is doubtful about the eigenvalues comes apart, for callers that judge the result themselves. */
+/** The form in the job's precision. Doubts about its eigenvalues are not thrown, since some callers judge those themselves. */
 export async function orderedQz(
-  A: AnyInput,
-  B: AnyInput,
-  options: QzOptions,
-): Promise<
-  [form: QzResult<Matrix | ComplexMatrix>, doubts: { isIndeterminate: boolean; madeFinite: number }]
-> {
-  const [pencil, algebra] = await coefficientsOf({ A, B }, 'qz', options);
-  const select = selectionOf(options);
-  const balanced = await pencilStructure(algebra, pencil);
+  job: Job,
+  pencil: Dense[],
+  select: Selection,
+): Promise<[form: QzResult<Dense>, doubts: { isIndeterminate: boolean; madeFinite: number }]> {
+  const { dtype } = job.engine;
+  const balanced = await pencilStructure(job, pencil);
   const { ratios, isIndeterminate, standIns, form } = await decomposePencil(
-    algebra,
+    job,
     pencil,
     [withoutScaling(balanced), balanced],
     true,
@@ -111,24 +114,24 @@ export async function orderedQz(
   );
   const selected = flags.reduce((sum, flag) => sum + flag, 0);
   const { a, b, q, z } = withRealDiagonal(
-    flags.includes(1, selected) ? await reordered(algebra, form!, flags) : form!,
+    flags.includes(1, selected) ? await reordered(job, form!, flags) : form!,
   );
   const { exponents, structure } = form!;
 
   const final = ratiosOf(a, b);
   const listed = async (numbers: number[], exponent: number): Promise<RealArray> =>
-    (await algebra.result(copied(timesPower(vectorOf(numbers), exponent), algebra.dtype))).data;
+    (await finished(job, copied(timesPower(vectorOf(numbers), exponent), dtype))).data;
   const [S, T] = await Promise.all(
-    [a, b].map((unit, k) => algebra.result(unit, uniformScaling(unit.cols, exponents[k]))),
+    [a, b].map((unit, k) => finished(job, unit, uniformScaling(unit.cols, exponents[k]), dtype)),
   );
   const [Q, Z] = [q, z].map((basis, k) =>
-    copied(selectRows(basis, inverseOf(structure.orders[k])), algebra.dtype),
+    copied(selectRows(basis, inverseOf(structure.orders[k])), dtype),
   );
   const result = {
-    S: published(S),
-    T: published(T),
-    Q: published(Q),
-    Z: published(Z),
+    S,
+    T,
+    Q,
+    Z,
     alpha: {
       re: await listed(
         final.map(({ alpha }) => alpha.re),
@@ -144,7 +147,7 @@ export async function orderedQz(
       exponents[1],
     ),
     selected,
-    info: algebra.info('qz'),
+    info: job.info('qz'),
   };
   return [result, { isIndeterminate, madeFinite: standIns.size }];
 }
@@ -154,7 +157,7 @@ export async function coefficientsOf(
   named: Record<string, AnyInput>,
   caller: string,
   options: ComputeOptions,
-): Promise<[Dense[], Algebra]> {
+): Promise<[Dense[], Format]> {
   const [names, matrices] = [Object.keys(named), new Array<Dense>()];
   for (const name of names) {
     matrices.push(await finiteArgument(named[name], name, options));
@@ -162,15 +165,11 @@ export async function coefficientsOf(
     checkSameShape(matrices.at(-1)!, name, matrices[0], names[0]);
   }
   const format = resultFormat(options, ...matrices);
-  return [matrices.map((matrix) => promoted(matrix, format)), new Algebra(options, format.dtype)];
+  return [matrices.map((matrix) => promoted(matrix, format)), format];
 }
 
-export function reordered(
-  algebra: Algebra,
-  given: Equivalent,
-  flags: Int32Array,
-): Promise<Equivalent> {
-  return algebra.onCpu(given.a, async (cpu) => {
+function reordered(job: Job, given: Equivalent, flags: Int32Array): Promise<Equivalent> {
+  return onCpu(job, given.a, async (cpu) => {
     const blocks = [await upload(cpu, given.q), await upload(cpu, given.z)];
     const form = await pencilForm(cpu, given, { backend: cpu, blocks });
     await moveToFront(form, flags);

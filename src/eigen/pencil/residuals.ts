@@ -1,8 +1,10 @@
 // A small residual in a balanced problem need not be small in the caller's, so the vectors are checked there, and mended.
 
+import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
-import type { Algebra } from '../../factor/algebra.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { inDouble, onCpu } from '../../factor/composite/steps.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { normalized, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
@@ -34,7 +36,7 @@ export function usualError(count: number): number {
  * poor too, the value has lost some bits to its scaling, and a Newton step wins them back.
  */
 export async function mendResiduals(
-  algebra: Algebra,
+  job: Job,
   coefficients: Dense[],
   pairs: Eigenpairs,
 ): Promise<void> {
@@ -43,7 +45,7 @@ export async function mendResiduals(
   const measured = async (): Promise<number[]> => {
     const errors = ratios.map(() => 0);
     for (const side of sides)
-      (await backwardErrors(algebra, units, ratios, side)).forEach(
+      (await backwardErrors(job, units, ratios, side)).forEach(
         (error, k) => (errors[k] = Math.max(errors[k], error)),
       );
     return errors;
@@ -51,10 +53,10 @@ export async function mendResiduals(
   let errors = await measured();
   for (let round = 0; round <= NEWTON_STEPS && maxAbs(errors) > usual; round++) {
     for (const k of indices(ratios.length).filter((k) => errors[k] > usual)) {
-      if (round > 0) ratios[k] = await newtonStep(algebra, units, ratios[k]);
+      if (round > 0) ratios[k] = await newtonStep(job, units, ratios[k]);
       const value = combined(units, weightsAt(units, ratios[k]));
       for (const { vectors, isLeft } of sides) {
-        const weakest = await weakestVector(algebra, isLeft ? adjointOf(value) : value);
+        const weakest = await weakestVector(job, isLeft ? adjointOf(value) : value);
         const store = storing(vectors, indices(value.rows), new Int32Array(value.rows));
         if (Number.isFinite(maxAbs(weakest.data))) store(normalized(weakest)[0], k, 1);
       }
@@ -63,7 +65,7 @@ export async function mendResiduals(
   }
   if (maxAbs(errors) <= TOLERATED * usual) return;
   throw new ConvergenceError(
-    `In the units given, one eigenpair keeps a backward error of ${(maxAbs(errors) * 2 * ROUNDOFF[algebra.dtype]).toExponential(0)}. ` +
+    `In the units given, one eigenpair keeps a backward error of ${(maxAbs(errors) * 2 * ROUNDOFF[job.engine.dtype]).toExponential(0)}. ` +
       'Scale the rows and columns, or ask for no vectors.',
   );
 }
@@ -86,15 +88,12 @@ function combined(units: Coefficient[], weights: Scalar[]): Dense {
 }
 
 /** λ − yᴴ·P(λ)·x / yᴴ·P′(λ)·x for the least singular vectors, unless that is no small change. */
-async function newtonStep(algebra: Algebra, units: Coefficient[], ratio: Ratio): Promise<Ratio> {
+async function newtonStep(job: Job, units: Coefficient[], ratio: Ratio): Promise<Ratio> {
   const weights = weightsAt(units, ratio);
   const value = combined(units, weights);
-  const [x, y] = [
-    await weakestVector(algebra, value),
-    await weakestVector(algebra, adjointOf(value)),
-  ];
+  const [x, y] = [await weakestVector(job, value), await weakestVector(job, adjointOf(value))];
   const form = async (matrix: Dense): Promise<Scalar> =>
-    entryOf(await algebra.double.product(adjointOf(y), matrix, x), 0, 0);
+    entryOf(await multiply(inDouble(job), [y, 'adjoint'], matrix, x), 0, 0);
   // These weights give λ·P′(λ), so the step is a relative one.
   const slope = combined(
     units,
@@ -105,8 +104,8 @@ async function newtonStep(algebra: Algebra, units: Coefficient[], ratio: Ratio):
   return { ...ratio, alpha: complexOf(times(ratio.alpha, minus(1, step))) };
 }
 
-function weakestVector(algebra: Algebra, matrix: Dense): Promise<Dense> {
-  return algebra.onCpu(matrix, async (cpu) => {
+function weakestVector(job: Job, matrix: Dense): Promise<Dense> {
+  return onCpu(job, matrix, async (cpu) => {
     const factors = await factorQr(cpu, await upload(cpu, matrix), NO_PROGRESS);
     const r = await readBack(cpu, factors.r, { toHeap: true });
     factors.diagonal.forEach(

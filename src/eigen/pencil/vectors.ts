@@ -3,8 +3,9 @@
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { stepOf } from '../../backend/cpu/step.js';
 import { nullVectorsKernels } from '../../backend/cpu/wasm/null-vectors.generated.js';
-import { onHost } from '../../context/job.js';
-import type { Algebra } from '../../factor/algebra.js';
+import type { Job } from '../../context/job.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu } from '../../factor/composite/steps.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { matrixOneNorm, spanned, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
 import { denseColumns, dot, indices, oneNorm, zeros, type Dense } from '../../matrix/dense.js';
@@ -45,28 +46,21 @@ interface Facing {
   readonly isLeft: boolean;
 }
 
-async function facing(
-  algebra: Algebra,
-  { a, b, q, z }: PencilSchur,
-  isLeft: boolean,
-): Promise<Facing> {
+async function facing(job: Job, { a, b, q, z }: PencilSchur, isLeft: boolean): Promise<Facing> {
   if (!isLeft) return { matrices: [a, b], basis: z, isLeft };
-  const matrices = await onHost(algebra.options, async (scope) => [
-    await flipped(scope, a),
-    await flipped(scope, b),
-  ]);
+  const matrices = [await flipped(job.scope, a), await flipped(job.scope, b)];
   return { matrices, basis: selectColumns(q, indices(q.cols).reverse()), isLeft };
 }
 
 /** Runs the kernel `substitute` on each column of the complex `x`, with its eigenvalue and first row. */
 function substituted(
-  algebra: Algebra,
+  job: Job,
   { exponents }: PencilSchur,
   { matrices, isLeft }: Facing,
   tasks: [Ratio, number][],
   x: Dense,
 ): Promise<Dense> {
-  return algebra.onCpu({ isComplex: false }, async (cpu) => {
+  return onCpu(job, { isComplex: false }, async (cpu) => {
     const blocks: HostBlock[] = [];
     for (const matrix of [...matrices, x]) blocks.push(await upload(cpu, asRows(matrix)));
     const [s, t, columns] = blocks.map(({ storage }) => storage);
@@ -74,7 +68,7 @@ function substituted(
     cpu.queue.spread(
       tasks.map(([ratio, row], j) => {
         const [{ re, im }, beta] = homogeneous(ratio, exponents[0] - exponents[1]);
-        const ulp = 2 * ROUNDOFF[algebra.dtype];
+        const ulp = 2 * ROUNDOFF[job.engine.dtype];
         return [
           stepOf(
             substitute,
@@ -98,7 +92,7 @@ function substituted(
 
 /** Puts basis·x into the listed columns of `target`, in the units and order of the caller. */
 async function storeVectors(
-  algebra: Algebra,
+  job: Job,
   form: PencilSchur,
   { basis, isLeft }: Facing,
   ratios: Ratio[],
@@ -112,7 +106,7 @@ async function storeVectors(
         asColumns(x),
         widths.flatMap((width, j) => spanned([2 * j, 2 * j + width])),
       );
-  const product = await algebra.product(basis, packed);
+  const product = await multiply(job, basis, packed);
   const { orders, scaling } = form.structure;
   const store = storing(target, orders[+!isLeft], isLeft ? scaling.rows : scaling.cols);
   columns.reduce(
@@ -123,49 +117,49 @@ async function storeVectors(
 
 /** In f64, each of length 1 with its largest entry real. */
 export async function pencilVectors(
-  algebra: Algebra,
+  job: Job,
   form: PencilSchur,
   ratios: Ratio[],
   isLeft: boolean,
 ): Promise<Complex<Dense>> {
   const n = ratios.length;
-  const side = await facing(algebra, form, isLeft);
+  const side = await facing(job, form, isLeft);
   const leaders = indices(n).filter((k) => widthOf(ratios[k], form.a) > 0);
   const tasks = leaders.map((k): [Ratio, number] => [
     ratios[k],
     isLeft ? n - k - widthOf(ratios[k], form.a) : k,
   ]);
   const x = await substituted(
-    algebra,
+    job,
     form,
     side,
     tasks,
     zeros(n, leaders.length, { dtype: 'f64', isComplex: true }),
   );
   const result = { re: zeros(n, n), im: zeros(n, n) };
-  await storeVectors(algebra, form, side, ratios, [x, leaders], result);
+  await storeVectors(job, form, side, ratios, [x, leaders], result);
   return result;
 }
 
 /** Inverse iteration with the form of the pencil as it was given; see nonsymmetric/mend-vectors.ts. */
 export async function mendPencilVectors(
-  algebra: Algebra,
+  job: Job,
   form: PencilSchur,
   ratios: Ratio[],
   { vectors, isLeft }: Side,
   columns: number[],
 ): Promise<void> {
   const n = ratios.length;
-  const [own, other] = [await facing(algebra, form, isLeft), await facing(algebra, form, !isLeft)];
+  const [own, other] = [await facing(job, form, isLeft), await facing(job, form, !isLeft)];
   const given = selectRows(
     selectColumns(fromPlanes(vectors.re, vectors.im), columns),
     form.structure.orders[+!isLeft],
   );
   const tasks = columns.map((k): [Ratio, number] => [ratios[k], n]);
-  let x = await algebra.product(adjointOf(own.basis), given);
+  let x = await multiply(job, [own.basis, 'adjoint'], given);
   for (const side of [other, own])
-    x = await substituted(algebra, form, side, tasks, selectRows(x, indices(n).reverse()));
-  await storeVectors(algebra, form, own, ratios, [x, columns], vectors);
+    x = await substituted(job, form, side, tasks, selectRows(x, indices(n).reverse()));
+  await storeVectors(job, form, own, ratios, [x, columns], vectors);
 }
 
 /** The powers of λ or its conjugate for coefficients that are 2^exponent times these, all divided by the largest term. */
@@ -196,7 +190,7 @@ export function termWeights(
 
 /** For each vector of length 1, ‖Σ λᵏ·Aₖ·x‖₁ / Σ |λ|ᵏ·‖Aₖ‖₁ in units of ε. */
 export async function backwardErrors(
-  algebra: Algebra,
+  job: Job,
   coefficients: Coefficient[],
   ratios: Ratio[],
   { vectors, isLeft }: Side,
@@ -216,7 +210,7 @@ export async function backwardErrors(
     terms.push([
       1,
       weightedColumns(
-        await algebra.product(unit, x),
+        await multiply(job, unit, x),
         weights.map((list) => list[k]),
       ),
     ]);
@@ -225,6 +219,6 @@ export async function backwardErrors(
     const residual = oneNorm(columnModuli(residuals, j));
     return residual === 0
       ? 0
-      : residual / (dot(list.map(modulus), norms) * 2 * ROUNDOFF[algebra.dtype]) || Infinity;
+      : residual / (dot(list.map(modulus), norms) * 2 * ROUNDOFF[job.engine.dtype]) || Infinity;
   });
 }

@@ -1,12 +1,16 @@
+import type { Job } from '../../context/job.js';
 import {
   checkOptions,
+  resultDtype,
   resultFormat,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
 import { LimitError, ShapeError } from '../../errors.js';
-import { Algebra } from '../../factor/algebra.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
+import { explicitQr } from '../../factor/composite/explicit-qr.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { compose, step } from '../../factor/composite/steps.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import {
@@ -15,29 +19,21 @@ import {
   fromBlocks,
   normalized,
   partOfMatrix,
-  placeAt,
-  spanned,
   weightedColumns,
 } from '../../matrix/arithmetic.js';
 import { shapeText } from '../../matrix/checks.js';
-import {
-  copied,
-  denseColumns,
-  diagonalOf,
-  indices,
-  inverseOf,
-  type Dense,
-} from '../../matrix/dense.js';
+import { copied, denseColumns, diagonalOf, inverseOf, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { Matrix, published, type ComplexMatrix, type IfComplex } from '../../matrix/matrix.js';
-import { adjointOf, promoted, vectorOf, weightedRows } from '../../matrix/planes.js';
+import { promoted, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { modulus, phaseOf, rotationOf } from '../../matrix/scalar.js';
-import { diagonalScalars } from '../../matrix/scalars.js';
+import { rotationOf } from '../../matrix/scalar.js';
 import { rescaled } from '../../transfer/convert.js';
+import { finished } from '../../transfer/download.js';
 import { sourceOf, type AnyInput, type MatrixLike } from '../../transfer/source.js';
+import { cosineSine, inOrder } from './cosine-sine.js';
 import type { SubspaceOptions } from './subspaces.js';
-import { scaledSvd } from './svd.js';
+import { svdTask } from './svd.js';
 
 /** A = U·C·Xᵀ and B = V·S·Xᵀ, laid out as in MATLAB, for r the rank of A above B. */
 export interface GsvdResult<M = Matrix> {
@@ -53,26 +49,15 @@ export interface GsvdResult<M = Matrix> {
   info: Info;
 }
 
-async function fullSvd(algebra: Algebra, a: Dense): Promise<{ u: Dense; s: number[]; v: Dense }> {
-  const { U, s, V, exponent } = algebra.noted(
-    await scaledSvd(sourceOf(a), { ...algebra.options, vectors: 'full' }),
-  );
-  return {
-    u: copied(U!, 'f64'),
-    s: indices(a.cols).map((j) => timesPowerOfTwo(s[j] ?? 0, -exponent)),
-    v: copied(V!, 'f64'),
-  };
-}
-
-/** The columns of A that are independent beyond `rtol`, whatever their units: A·2^cols = Q·R. */
+/** A·2^cols = Q·R, where Q has a column for each of A's that is independent beyond `rtol`, whatever its units. */
 async function rangeOf(
-  algebra: Algebra,
+  job: Job,
   a: Dense,
   options: RankOptions,
 ): Promise<{ q: Dense; r: Dense; cols: Int32Array }> {
   const { cols } = columnScaling(columnMaxima(a));
-  const { q, r, order } = await algebra.qr(rescaled(a, { cols }), { pivoting: true });
-  const rank = countAbove(diagonalOf(r), rankTolerance(options, a, algebra.dtype));
+  const { q, r, order } = await explicitQr(job, rescaled(a, { cols }), { pivoting: true });
+  const rank = countAbove(diagonalOf(r), rankTolerance(options, a, job.engine.dtype));
   return {
     q: denseColumns(q, 0, rank),
     r: selectColumns(partOfMatrix(r, [0, rank]), inverseOf(order)),
@@ -80,59 +65,19 @@ async function rangeOf(
   };
 }
 
-/**
- * For orthonormal columns [Q₁; Q₂]: Q₁ = U·C·Wᴴ and Q₂ = V·S·Wᴴ. The SVD of Q₁ fixes only the directions with large
- * sines; the others come from an SVD of their own (Van Loan 1985).
- */
-async function cosineSine(
-  algebra: Algebra,
-  top: Dense,
-  bottom: Dense,
-): Promise<Record<'u' | 'v' | 'w', Dense> & Record<'c' | 's', number[]>> {
-  const [m, p, r] = [top.rows, bottom.rows, top.cols];
-  const first = await fullSvd(algebra, top);
-  const filled = Math.min(m, r);
-  const u = selectColumns(first.u, [...indices(filled).reverse(), ...spanned([filled, m])]);
-  const [w, c] = [selectColumns(first.v, indices(r).reverse()), first.s.reverse()];
-  const k = c.filter((cosine) => cosine <= Math.SQRT1_2).length;
-  const { q: v, r: triangle } = await algebra.qr(await algebra.product(bottom, w), { full: true });
-  const second = await fullSvd(algebra, partOfMatrix(triangle, [k, p], [k, r]));
-  const third = await algebra.qr(weightedRows(second.v, c.slice(k)));
-  const [sines, cosines] = [diagonalScalars(triangle).slice(0, k), diagonalScalars(third.r)];
-  const turn = async (basis: Dense, from: number, by: Dense): Promise<unknown> =>
-    placeAt(basis, 0, from, await algebra.product(denseColumns(basis, from, from + by.rows), by));
-  placeAt(v, 0, 0, weightedColumns(denseColumns(v, 0, k), sines.map(phaseOf)));
-  await turn(v, k, second.u);
-  await turn(w, k, second.v);
-  await turn(u, k - (r - filled), weightedColumns(third.q, cosines.map(phaseOf)));
-  return {
-    u,
-    v,
-    w,
-    c: inOrder([...c.slice(0, k), ...cosines.map(modulus)], Math.max),
-    s: inOrder([...sines.map(modulus), ...second.s], Math.min),
-  };
-}
-
-/** Rounding may have put equal values out of order. */
-function inOrder(values: number[], further: (x: number, y: number) => number): number[] {
-  let last = values[0];
-  return values.map((value) => (last = further(last, value)));
-}
-
 async function twoMatrices(
   A: AnyInput,
   B: AnyInput,
   options: ComputeOptions,
   shared: 'rows' | 'cols',
-): Promise<[Dense, Dense, Algebra]> {
+): Promise<[Dense, Dense]> {
   const [a, b] = [await finiteArgument(A, 'A', options), await finiteArgument(B, 'B', options)];
   if (a[shared] !== b[shared])
     throw new ShapeError(
       `A is ${shapeText(a)} and B is ${shapeText(b)}, but they need equally many ${shared === 'rows' ? 'rows' : 'columns'}.`,
     );
   const format = resultFormat(options, a, b);
-  return [promoted(a, format), promoted(b, format), new Algebra(options, format.dtype)];
+  return [promoted(a, format), promoted(b, format)];
 }
 
 export function gsvd<A extends AnyInput, B extends AnyInput>(
@@ -155,15 +100,24 @@ export async function gsvd(
   options: SubspaceOptions = {},
 ): Promise<unknown> {
   checkOptions(options, 'gsvd(A, B, { rtol })', ['rtol']);
-  const [a, b, algebra] = await twoMatrices(A, B, options, 'cols');
-  const { dtype } = algebra;
-  // Brought to one size, each is reproduced to within its own norm.
+  const [a, b] = await twoMatrices(A, B, options, 'cols');
+  return compose(options, resultDtype(options, a, b), (job) => generalizedSvd(job, a, b, options));
+}
+
+async function generalizedSvd(
+  job: Job,
+  a: Dense,
+  b: Dense,
+  options: RankOptions,
+): Promise<GsvdResult<Matrix | ComplexMatrix>> {
+  const { dtype } = job.engine;
+  // With both scaled to about 1, the error in each is small beside its own norm.
   const [[top, p], [bottom, q]] = [normalized(a), normalized(b)];
-  const range = await rangeOf(algebra, fromBlocks([top], [bottom]), options);
-  algebra.progress(0.2);
+  const range = await rangeOf(job, fromBlocks([top], [bottom]), options);
+  job.progress(0.2);
   const [m, r] = [a.rows, range.q.cols];
   const { u, v, w, c, s } = await cosineSine(
-    algebra,
+    job,
     partOfMatrix(range.q, [0, m]),
     partOfMatrix(range.q, [m, m + b.rows]),
   );
@@ -172,11 +126,12 @@ export async function gsvd(
     [c, top],
     [s, bottom],
   ] as const) {
-    // A matrix of zeros has no norm to hide the other's rounding behind.
+    // The cosines or sines of a zero matrix have to be exact zeros.
     const limit = data.some(Boolean) ? noise : 1;
     sizes.forEach((size, j) => size <= limit && (sizes[j] = 0));
   }
 
+  // Undo the scalings, and bring each pair back to c² + s² = 1. Its length goes into X.
   const shifts = c.map((_, j) =>
     Math.max(c[j] ? exponentOf(c[j]) + p : -Infinity, s[j] ? exponentOf(s[j]) + q : -Infinity),
   );
@@ -195,20 +150,20 @@ export async function gsvd(
     ),
   );
   const x = weightedColumns(
-    await algebra.product(adjointOf(range.r), w),
+    await multiply(job, [range.r, 'adjoint'], w),
     turns.map(([, , length]) => length),
   );
   return {
     U: published(copied(u, dtype)),
     V: published(copied(v, dtype)),
     X: published(
-      await algebra.result(x, { rows: negated(range.cols), cols: Int32Array.from(shifts) }),
+      await finished(job, x, { rows: negated(range.cols), cols: Int32Array.from(shifts) }, dtype),
     ),
     C: Matrix.fromFunction(m, r, (i, j) => (j - i === Math.max(0, r - m) ? cosines[j] : 0), {
       dtype,
     }),
     S: Matrix.fromFunction(b.rows, r, (i, j) => (i === j ? sines[j] : 0), { dtype }),
-    info: algebra.info('qr-cs'),
+    info: job.info('qr-cs'),
   };
 }
 
@@ -225,23 +180,23 @@ export async function subspaceAngles(
   options: SubspaceOptions = {},
 ): Promise<RealArray> {
   checkOptions(options, 'subspaceAngles(A, B, { rtol })', ['rtol']);
-  const [a, b, algebra] = await twoMatrices(A, B, options, 'rows');
-  const bases = [(await rangeOf(algebra, a, options)).q, (await rangeOf(algebra, b, options)).q];
-  const [wide, narrow] = bases.sort((p, q) => q.cols - p.cols);
-  const along = await algebra.product(adjointOf(wide), narrow);
-  const across = difference(narrow, await algebra.product(wide, along));
-  const valuesOf = async (matrix: Dense): Promise<number[]> => {
-    const { s, exponent } = await scaledSvd(sourceOf(matrix), {
-      ...algebra.options,
-      vectors: false,
-    });
-    return Array.from(s, (value) => timesPowerOfTwo(value, -exponent));
-  };
-  // A second projection takes out what rounding left along the wider basis.
-  const sines = await valuesOf(
-    difference(across, await algebra.product(wide, await algebra.product(adjointOf(wide), across))),
-  );
-  const cosines = (await valuesOf(along)).reverse();
-  algebra.progress(1);
-  return copied(vectorOf(sines.map((sine, k) => Math.atan2(sine, cosines[k]))), algebra.dtype).data;
+  const [a, b] = await twoMatrices(A, B, options, 'rows');
+  const dtype = resultDtype(options, a, b);
+  return compose(options, dtype, async (job) => {
+    const bases = [(await rangeOf(job, a, options)).q, (await rangeOf(job, b, options)).q];
+    const [wide, narrow] = bases.sort((p, q) => q.cols - p.cols);
+    const projected = async (x: Dense): Promise<[along: Dense, across: Dense]> => {
+      const along = await multiply(job, [wide, 'adjoint'], x);
+      return [along, difference(x, await multiply(job, wide, along))];
+    };
+    const valuesOf = async (matrix: Dense): Promise<number[]> => {
+      const { s, exponent } = await step(job, ...svdTask(sourceOf(matrix), dtype, false));
+      return Array.from(s, (value) => timesPowerOfTwo(value, -exponent));
+    };
+    const [along, across] = await projected(narrow);
+    // A second projection takes out what rounding left along the wider basis.
+    const sines = await valuesOf((await projected(across))[1]);
+    const cosines = (await valuesOf(along)).reverse();
+    return copied(vectorOf(sines.map((sine, k) => Math.atan2(sine, cosines[k]))), dtype).data;
+  });
 }

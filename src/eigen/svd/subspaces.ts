@@ -1,6 +1,8 @@
-import { onHost } from '../../context/job.js';
-import { checkOptions, partOf, resultDtype, type ComputeOptions } from '../../context/options.js';
-import { multiplied } from '../../factor/matmul.js';
+import { compute } from '../../context/job.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { step } from '../../factor/composite/steps.js';
+import { productTask } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { denseColumns, type Dense } from '../../matrix/dense.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
@@ -14,7 +16,7 @@ import {
   type ComplexLike,
   type MatrixLike,
 } from '../../transfer/source.js';
-import { scaledSvd, type SvdOptions, type SvdResult } from './svd.js';
+import { svdTask, type ScaledSvd, type SvdOptions } from './svd.js';
 
 /** The options of the functions that decide a rank from singular values. */
 export interface SubspaceOptions extends ComputeOptions, RankOptions {}
@@ -23,10 +25,11 @@ async function decompose(
   A: AnyInput,
   options: SubspaceOptions,
   vectors: (isWide: boolean) => SvdOptions['vectors'],
-): Promise<SvdResult<Dense | undefined> & { rank: number; exponent: number }> {
+): Promise<ScaledSvd & { rank: number }> {
   const a = await readSource(A, 'A', options);
-  const rtol = rankTolerance(options, a, resultDtype(options, a));
-  const result = await scaledSvd(a, { ...options, vectors: vectors(a.rows < a.cols) });
+  const dtype = resultDtype(options, a);
+  const rtol = rankTolerance(options, a, dtype);
+  const result = await compute(options, ...svdTask(a, dtype, vectors(a.rows < a.cols)));
   return { ...result, rank: countAbove(result.s, rtol) };
 }
 
@@ -95,25 +98,31 @@ export function pinv<A extends AnyInput>(
 export function pinv(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
 export async function pinv(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'pinv(A, { rtol })', ['rtol']);
-  const { U, s, V, rank, exponent } = await decompose(
-    A,
-    { ...partOf(options, 0, 0.9), rtol: options.rtol },
-    () => 'thin',
-  );
-  if (
-    !s
-      .subarray(0, rank)
-      .map((value) => 1 / value)
-      .every(Number.isFinite)
-  )
-    throw outOfRange(U!.dtype, 'large');
-  const [{ rows }, entry] = [U!, adjointReader(U!)];
-  const weighted = await onHost(options, (scope) =>
-    pacedMatrix(scope, rank, rows, U!, (i, j, part) => entry(i, j, part) / s[i]),
-  );
-  const product = await multiplied(denseColumns(V!, 0, rank), weighted, partOf(options, 0.9, 1));
-  if (exponent === 0) return published(product);
-  return published(
-    await onHost(options, (scope) => finished({ scope }, product, uniformScaling(rows, exponent))),
-  );
+  const a = await readSource(A, 'A', options);
+  const dtype = resultDtype(options, a);
+  const rtol = rankTolerance(options, a, dtype);
+  return compute(options, { dtype, source: a, cpuOnly: true }, async (job) => {
+    const { scope, progress } = job;
+    const { U, s, V, exponent } = await step(
+      job,
+      ...svdTask(a, dtype, 'thin'),
+      stage(progress, 0, 0.9),
+    );
+    const rank = countAbove(s, rtol);
+    const reciprocals = s.subarray(0, rank).map((value) => 1 / value);
+    if (!reciprocals.every(Number.isFinite)) throw outOfRange(dtype, 'large');
+    const entry = adjointReader(U!);
+    const weighted = await pacedMatrix(
+      scope,
+      rank,
+      a.rows,
+      U!,
+      (i, j, part) => entry(i, j, part) / s[i],
+    );
+    const task = productTask(denseColumns(V!, 0, rank), weighted, dtype);
+    const product = await step(job, ...task, stage(progress, 0.9, 1));
+    return published(
+      exponent ? await finished(job, product, uniformScaling(a.rows, exponent)) : product,
+    );
+  });
 }

@@ -2,20 +2,21 @@ import { realBackend, type Backend, type Sketch } from '../../backend/backend.js
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  resultFormat,
+  resultDtype,
   type ComputeOptions,
   type Info,
 } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
-import { factorQr } from '../../factor/qr/blocked.js';
+import type { Task } from '../../factor/composite/steps.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
-import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
+import { factorQr } from '../../factor/qr/blocked.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
-import { checkSize, type RealArray } from '../../matrix/dtype.js';
+import { checkSize, type Dtype, type RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { selectRows, vectorOf } from '../../matrix/planes.js';
+import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { confirm, probeOf } from '../../transfer/probe.js';
@@ -24,9 +25,9 @@ import { readSource, type AnyInput, type MatrixLike, type Source } from '../../t
 import { copyOf } from '../../transfer/upload.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Band, type Reduction } from '../band.js';
-import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
+import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
-import { suitsOneStage, toBidiagonal } from '../one-stage.js';
+import { isOnHost, suitsOneStage, toBidiagonal } from '../one-stage.js';
 import { stagesOf } from '../stages.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
@@ -68,25 +69,32 @@ export function svd(
 export function svd(A: MatrixLike, options: SvdOptions): Promise<SvdResult<Matrix | undefined>>;
 export async function svd(A: AnyInput, options: SvdOptions = {}): Promise<unknown> {
   checkOptions(options, 'svd(A, { vectors })', ['vectors']);
-  const { U, s, V, info } = await scaledSvd(await readSource(A, 'A', options), options, false);
+  const a = await readSource(A, 'A', options);
+  checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
+  const task = svdTask(a, resultDtype(options, a), options.vectors, false);
+  const { U, s, V, info } = await compute(options, ...task);
   return { U: U && published(U), s, V: V && published(V), info };
 }
 
-/** With `keepsScale`, `s` is that of A·2^exponent, and so is in range whatever A is. */
-export async function scaledSvd(
+/** The SVD of A·2^exponent, whose singular values are in range whatever those of A are. */
+export interface ScaledSvd extends SvdResult<Dense | undefined> {
+  exponent: number;
+}
+
+/** Without `keepsScale`, `s` is scaled back to that of A. */
+export function svdTask(
   a: Source,
-  options: SvdOptions,
+  dtype: Dtype,
+  vectors: SvdOptions['vectors'],
   keepsScale = true,
-): Promise<SvdResult<Dense | undefined> & { exponent: number }> {
-  const { dtype, isComplex } = resultFormat(options, a);
-  checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
-  const wantsVectors = options.vectors !== false;
+): Task<ScaledSvd> {
+  const { isComplex } = a;
+  const wantsVectors = vectors !== false;
   const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
-  const kept = options.vectors === 'full' ? longer : shorter;
+  const kept = vectors === 'full' ? longer : shorter;
   checkSize(longer, kept, isComplex);
 
-  return compute(
-    options,
+  return [
     {
       dtype,
       isComplex,
@@ -109,21 +117,22 @@ export async function scaledSvd(
         longer > shorter
           ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
           : undefined;
+      const square = qr?.r ?? tall;
       const inTwoStages = async (): Promise<Reduction> => {
         const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
-          generalToBand(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
+          generalToBand(backend, square, typicalColumn(loaded), progress),
         );
-        // The vectors are checked at the end, and vouch for all before them.
+        // With vectors, their check at the end covers this stage too.
         if (sketch && !wantsVectors)
-          await confirmBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
+          await verifyBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
         const chased = await stage('band to bidiagonal', 0.05, (progress) =>
           band.chase(wantsVectors, progress),
         );
         return { ...chased, reflectors: [q, p] };
       };
-      const reduced = await (suitsOneStage(backend, shorter, wantsVectors)
+      const reduced = await (isOnHost(square) && suitsOneStage(backend, shorter, wantsVectors)
         ? stage('dense to bidiagonal', wantsVectors ? 0.45 : 0.25, (progress) =>
-            toBidiagonal(backend, qr?.r ?? tall, typicalColumn(loaded), progress),
+            toBidiagonal(job.cpu(dtype), square, typicalColumn(loaded), progress),
           )
         : inTwoStages());
       const { sweeps } = reduced;
@@ -138,7 +147,7 @@ export async function scaledSvd(
       };
       if (!wantsVectors) return { ...result, U: undefined, V: undefined };
 
-      const [right, left] = solved.vectors.map((vectors) => promotedVectors(backend, vectors));
+      const [right, left] = solved.vectors.map((real) => promotedVectors(backend, real));
       for (const [side, z] of [left, right].entries()) {
         const reflectors = reduced.reflectors[side];
         if (sweeps)
@@ -158,14 +167,14 @@ export async function scaledSvd(
         : left;
       const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
-      if (sketch) await confirmVectors(backend, sketch, solved.values, U, V);
+      if (sketch) await verifyVectors(backend, sketch, solved.values, U, V);
       return { ...result, U: await finished(job, U), V: await finished(job, V) };
     },
-  );
+  ];
 }
 
-/** A, or Aᵀ if it is wide, has to be the product of `left`, the band, and the transpose of `p`. */
-async function confirmBand(
+/** Checks that A, or Aᴴ if it is wide, is the product of the `left` factors, the band, and Pᴴ. */
+async function verifyBand(
   backend: Backend,
   sketch: Sketch,
   rows: number,

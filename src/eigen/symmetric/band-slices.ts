@@ -7,7 +7,7 @@ import { inertiaKernels } from '../../backend/cpu/wasm/inertia.generated.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { BAND_LU, factorBand } from '../../factor/band/band.js';
-import { substitute, type Factors } from '../../factor/factors.js';
+import { resourcesOf, substitute, type Factors } from '../../factor/factors.js';
 import { matrixOneNorm, type Span } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
 import { dot, euclidean, heightOf, ranges, type Dense } from '../../matrix/dense.js';
@@ -150,9 +150,9 @@ export class BandSlices {
   ): Promise<[number, number]> {
     const { cpu, band, width } = this;
     if (this.factored?.shift !== shift) {
-      if (this.factored) cpu.free(...(this.factored.factors.blocks as HostBlock[]));
       const shifted = copyOf(cpu, Block.of(band));
       await cpu.finish();
+      if (this.factored) cpu.scope.free(...resourcesOf(this.factored.factors));
       for (let at = width, { data } = shifted.storage; at < data.length; at += heightOf(band))
         data[at] -= shift;
       this.factored = {

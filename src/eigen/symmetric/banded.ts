@@ -21,12 +21,12 @@ import { readOperand, type AnyInput, type MatrixLike } from '../../transfer/sour
 import { upload } from '../../transfer/upload.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
 import { Band, twoStageWork, type Reduction } from '../band.js';
-import { confirmVectors } from '../checks.js';
+import { verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { unscaledValues } from '../values.js';
 import { BandSlices, hermitianBandTimes } from './band-slices.js';
 import type { EighOptions, EighResult } from './eigh.js';
-import { wantedBy } from './subset.js';
+import { wantedBy, type SubsetFields } from './subset.js';
 
 /** The options of {@link eighBanded} and {@link eighTridiagonal}. */
 export type BandEighOptions = Omit<EighOptions, 'B' | 'uplo'>;
@@ -157,7 +157,7 @@ async function bandSpectrum(
     info: job.info(method),
   });
 
-  const { subset } = options;
+  const subset: SubsetFields | undefined = options.subset;
   const isFew = (count: number): boolean =>
     n > (wantsVectors ? 8 * (count + width) : 8 * count * (2 + width));
   const few =
@@ -175,10 +175,10 @@ async function bandSpectrum(
               (1 + side * Math.sign(bound) * 2 * ROUNDOFF[dtype]) +
               side * MARGIN,
           );
-        const [from, to] =
-          'value' in subset && subset.value
-            ? [await placeOf(subset.value[0], -1), await placeOf(subset.value[1], 1)]
-            : (subset as { index: readonly number[] }).index.map((place, k) => place + k);
+        const { index, value } = subset;
+        const [from, to] = value
+          ? [await placeOf(value[0], -1), await placeOf(value[1], 1)]
+          : [index![0], index![1] + 1];
         if (!isFew(to - from)) return undefined;
         const vectors = wantsVectors ? cpu.allocate(n, to - from) : undefined;
         const values = await slices.eigenpairs([from, to], vectors, job.progress);
@@ -222,7 +222,7 @@ async function bandSpectrum(
       await applySweeps(backend, reduced.sweeps[0], z, stage(progress, 0.5, 1));
     const vectors = z && (await readBack(backend, z));
     if (backend.audit)
-      await confirmVectors(
+      await verifyVectors(
         backend,
         { values: hermitianBandTimes(band, probeOf(n)), sizes: columnLengths(band) },
         solved.values,

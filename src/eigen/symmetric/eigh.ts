@@ -1,3 +1,4 @@
+import { compute } from '../../context/job.js';
 import {
   checkOptions,
   partOf,
@@ -10,7 +11,7 @@ import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
-import { normwiseSpectrum } from './normwise.js';
+import { symmetricTask } from './normwise.js';
 import { losesSmallValues } from './own-scale.js';
 import { refinedSpectrum } from './refine.js';
 import type { Subset } from './subset.js';
@@ -64,20 +65,21 @@ export async function eigh(A: AnyInput, options: EighOptions<AnyInput> = {}): Pr
   return { values, info, vectors: vectors && published(vectors) };
 }
 
-export async function symmetricSpectrum(
+async function symmetricSpectrum(
   a: Source,
   b: Source | undefined,
   options: EighOptions<unknown>,
 ): Promise<EighResult<Dense | undefined>> {
   const format = resultFormat(options, a, b ?? a);
   checkSquare(a, 'eigh');
-  if (!b) return normwiseSpectrum(a, b, options);
+  if (!b) return compute(options, ...symmetricTask(a, b, format.dtype, options));
   checkSameShape(b, 'B', a);
-  const first = { ...options, ...partOf(options, 0, 0.9) };
+  const task = symmetricTask(a, b, format.dtype, options, (scope, estimate) =>
+    losesSmallValues(scope, [a, b], options.uplo, format, estimate),
+  );
   const spectrum =
-    (await normwiseSpectrum(a, b, first, (scope, estimate) =>
-      losesSmallValues(scope, [a, b], options.uplo, format, estimate),
-    )) ?? (await refinedSpectrum([a, b], format, options));
+    (await compute(partOf(options, 0, 0.9), ...task)) ??
+    (await refinedSpectrum([a, b], format, options));
   options.onProgress?.(1);
   return spectrum;
 }

@@ -1,22 +1,24 @@
 // The symmetric eigenproblem by orthogonal reduction, whose errors are small beside the largest value.
 
-import { realBackend, type Backend } from '../../backend/backend.js';
+import { realBackend, type Backend, type Sketch } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
-import { compute } from '../../context/job.js';
-import { resultFormat, type Info, type SymmetricOptions } from '../../context/options.js';
+import type { Job } from '../../context/job.js';
+import type { Info, SymmetricOptions } from '../../context/options.js';
+import type { Task } from '../../factor/composite/steps.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
-import { ormqrSteps } from '../../routines/reflectors.js';
+import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
 import type { Source } from '../../transfer/source.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
-import { twoStageWork, type Reduction } from '../band.js';
-import { confirmVectors, normwiseAllowance, rotatedBy } from '../checks.js';
+import { twoStageWork, type Band, type Reduction } from '../band.js';
+import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
-import { suitsOneStage, toTridiagonal } from '../one-stage.js';
+import { isOnHost, suitsOneStage, toTridiagonal } from '../one-stage.js';
 import { stagesOf, type StageRunner } from '../stages.js';
 import { checkReduced, unscaledValues } from '../values.js';
 import { standardForm, type StandardForm } from './standard-form.js';
@@ -45,30 +47,32 @@ export interface Estimate {
 
 type Veto = (scope: Scope, estimate: Estimate) => Promise<boolean>;
 
-export function normwiseSpectrum(
+export function symmetricTask(
   a: Source,
   b: Source | undefined,
-  options: SpectrumOptions,
-): Promise<Spectrum>;
+  dtype: Dtype,
+  options?: SpectrumOptions,
+): Task<Spectrum>;
 /** With a B, it ends with no result if `givesUp` finds that this accuracy will not do. */
-export function normwiseSpectrum(
+export function symmetricTask(
   a: Source,
   b: Source,
+  dtype: Dtype,
   options: SpectrumOptions,
   givesUp: Veto,
-): Promise<Spectrum | undefined>;
-export async function normwiseSpectrum(
+): Task<Spectrum | undefined>;
+export function symmetricTask(
   a: Source,
   b: Source | undefined,
-  options: SpectrumOptions,
+  dtype: Dtype,
+  options: SpectrumOptions = {},
   givesUp?: Veto,
-): Promise<Spectrum | undefined> {
-  const { dtype, isComplex } = resultFormat(options, a, b ?? a);
+): Task<Spectrum | undefined> {
+  const isComplex = a.isComplex || b?.isComplex;
   const isWanted = wantedBy(options.subset, a.rows);
   const wantsVectors = options.vectors !== false;
 
-  return compute(
-    options,
+  return [
     {
       dtype,
       isComplex,
@@ -81,13 +85,7 @@ export async function normwiseSpectrum(
       const stage = stagesOf(job, wantsVectors ? 1 : 0.35);
       const form = await standardForm(job, a, b, options);
       const { exponent, sketch, metric } = form;
-      const reduced = await reduce(
-        backend,
-        stage,
-        form,
-        wantsVectors,
-        wantsVectors && !options.subset,
-      );
+      const reduced = await reduce(job, stage, form, wantsVectors, wantsVectors && !options.subset);
       const {
         sweeps,
         reflectors: [q],
@@ -124,53 +122,66 @@ export async function normwiseSpectrum(
         takeSteps(backend, ormqrSteps(backend, q, z.rowRange(z.rows - q.y.rows)), progress),
       );
       const standard = sketch && (await readBack(backend, z));
-      if (standard) await confirmVectors(backend, sketch, solved.values, standard, standard);
+      if (standard) await verifyVectors(backend, sketch, solved.values, standard, standard);
       if (!metric)
         return {
           ...result,
           vectors: await finished(job, standard ?? (await readBack(backend, z))),
         };
 
-      const upper = { block: metric.l.adjoint, triangle: 'upper' } as const;
-      backend.trsm(upper.block, z, upper);
+      backend.trsm(metric.l.adjoint, z, { triangle: 'upper' });
       const vectors = await readBack(backend, z);
-      if (standard) {
-        const probe = probeOf(a.rows);
-        await confirmEquation(
-          backend,
-          'set of vectors',
-          [await backend.audit!.sketch(probe, upper), vectors],
-          [probe, standard],
-          true,
-        );
-      }
+      if (standard) await verifySubstitution(backend, metric.l, vectors, standard);
       return { ...result, vectors: await finished(job, vectors, metric.scaling) };
     },
-  );
+  ];
 }
 
 async function reduce(
-  backend: Backend,
+  job: Job,
   stage: StageRunner,
   { a, typical, sketch, metric }: StandardForm,
   wantsVectors: boolean,
   wantsAll: boolean,
 ): Promise<Reduction> {
-  if (suitsOneStage(backend, a.rows, wantsAll))
+  const { backend } = job;
+  if (isOnHost(a) && suitsOneStage(backend, a.rows, wantsAll))
     return stage('dense to tridiagonal', wantsVectors ? 0.4 : 0.28, (progress) =>
-      toTridiagonal(backend, a, typical, progress),
+      toTridiagonal(job.cpu(backend.dtype), a, typical, progress),
     );
   const { band, q } = await stage('dense to band', 0.2, (progress) =>
     symmetricToBand(backend, a, typical, progress),
   );
-  // A full set of vectors is checked at the end, and vouches for all before it.
-  if (sketch && !wantsAll) {
-    const [probe, image] = await rotatedBy(backend, q, a.rows, probeOf(a.rows), sketch.values);
-    const allowance = normwiseAllowance(sketch);
-    confirm(backend, 'band form', band.times(probe), image, () => allowance, !!metric);
-  }
+  // With a full set of vectors, their check at the end covers this stage too.
+  if (sketch && !wantsAll) await verifyBand(backend, sketch, band, q, !!metric);
   const chased = await stage('band to tridiagonal', 0.08, (progress) =>
     band.chase(wantsVectors, progress),
   );
   return { ...chased, reflectors: [q] };
+}
+
+/** Checks that the band is Qᴴ·A·Q. */
+async function verifyBand(
+  backend: Backend,
+  sketch: Sketch,
+  band: Band,
+  q: Reflectors,
+  mayOverflow: boolean,
+): Promise<void> {
+  const [probe, image] = await rotatedBy(
+    backend,
+    q,
+    band.order,
+    probeOf(band.order),
+    sketch.values,
+  );
+  const allowance = normwiseAllowance(sketch);
+  confirm(backend, 'band form', band.times(probe), image, () => allowance, mayOverflow);
+}
+
+/** Checks Lᴴ·X = Z. */
+async function verifySubstitution(backend: Backend, l: Block, x: Dense, z: Dense): Promise<void> {
+  const probe = probeOf(l.rows);
+  const image = await backend.audit!.sketch(probe, { block: l.adjoint, triangle: 'upper' });
+  await confirmEquation(backend, 'set of vectors', [image, x], [probe, z], true);
 }

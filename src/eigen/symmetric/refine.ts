@@ -3,11 +3,12 @@
 // go by a first-order correction, and each cluster of strong ones by an eigenproblem that is free of the larger values.
 
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
-import { compute } from '../../context/job.js';
-import type { ComputeOptions } from '../../context/options.js';
+import { compute, type Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { factorCholesky } from '../../factor/cholesky/blocked.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { inDouble, step } from '../../factor/composite/steps.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { hermitianPart } from '../../matrix/arithmetic.js';
 import { columnData, diagonalOf, indices, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -21,7 +22,7 @@ import { sourceOf, type Source } from '../../transfer/source.js';
 import { mirrorTriangle } from '../../transfer/symmetry.js';
 import { upload } from '../../transfer/upload.js';
 import { accurateProduct } from '../accurate-product.js';
-import { normwiseSpectrum, type Spectrum, type SpectrumOptions } from './normwise.js';
+import { symmetricTask, type Spectrum, type SpectrumOptions } from './normwise.js';
 import { rowSizes, unitPencil, type UnitPencil } from './own-scale.js';
 import { wantedBy } from './subset.js';
 
@@ -44,15 +45,15 @@ export function refinedSpectrum(
   { dtype, isComplex }: Format,
   { context, signal, uplo, subset, vectors: wantsVectors = true }: SpectrumOptions,
 ): Promise<Spectrum> {
-  const [n, options] = [sources[0].rows, { context, signal }];
+  const n = sources[0].rows;
   const demand = { dtype: 'f64', isComplex, cpuOnly: true, entries: 5 * n ** 2 } as const;
-  return compute(options, demand, async (job) => {
+  return compute({ context, signal }, demand, async (job) => {
     const unit = await unitPencil(job.scope, sources, uplo, demand);
-    const { values, vectors } = await refinedPairs(
-      job.cpu('f64'),
-      { ...unit, a: hermitianPart(unit.a), b: hermitianPart(unit.b) },
-      options,
-    );
+    const { values, vectors } = await refinedPairs(inDouble(job), {
+      ...unit,
+      a: hermitianPart(unit.a),
+      b: hermitianPart(unit.b),
+    });
     const [isWanted, round] = [wantedBy(subset, n), dtype === 'f32' ? Math.fround : Number];
     const kept = indices(n)
       .sort((p, q) => values[p] - values[q])
@@ -68,23 +69,20 @@ export function refinedSpectrum(
   });
 }
 
-async function refinedPairs(
-  cpu: HostBackend,
-  pencil: UnitPencil,
-  options: ComputeOptions,
-): Promise<Pairs> {
+async function refinedPairs(job: Job, pencil: UnitPencil): Promise<Pairs> {
+  const cpu = job.cpu('f64');
   const sizes = await rowSizes(cpu.scope, pencil.a);
-  const start = await normwiseSpectrum(sourceOf(pencil.a), sourceOf(pencil.b), options);
+  const start = await step(job, ...symmetricTask(sourceOf(pencil.a), sourceOf(pencil.b), 'f64'));
   let pairs: Pairs = { values: Float64Array.from(start.values), vectors: start.vectors! };
   const tolerance = EPSILON * (16 + 4 * sizes.length);
-  for (let step = 0, polishes = 0; step < MAX_STEPS; step++) {
+  for (let round = 0, polishes = 0; round < MAX_STEPS; round++) {
     const [c, basis] = await projected(cpu, pencil, pairs);
     const [values, errors] = [diagonalOf(c), await diagonalErrors(cpu, c)];
     if (!Number.isFinite(maxAbs(values) + maxAbs(errors))) break;
     const scales = values.map((value, j) => ownScale(sizes, value, columnModuli(basis, j)));
     const areWithin = (share: number): boolean =>
       errors.every((error, j) => error <= tolerance * (Math.abs(values[j]) + share * scales[j]));
-    pairs = await decoupled(cpu, c, basis, options);
+    pairs = await decoupled(job, c, basis);
     if (areWithin(EPSILON) || (areWithin(1) && polishes++ === POLISHES)) return pairs;
   }
   throw new ConvergenceError(
@@ -141,12 +139,8 @@ async function diagonalErrors({ scope }: HostBackend, c: Dense): Promise<Float64
 }
 
 /** The pairs after one step towards the diagonal form of `c`. */
-async function decoupled(
-  cpu: HostBackend,
-  c: Dense,
-  basis: Dense,
-  options: ComputeOptions,
-): Promise<Pairs> {
+async function decoupled(job: Job, c: Dense, basis: Dense): Promise<Pairs> {
+  const cpu = job.cpu('f64');
   const [n, values] = [c.cols, diagonalOf(c)];
   const clusters = await clustersOf(cpu, c);
   const rotation = identityOf(n, c);
@@ -160,11 +154,11 @@ async function decoupled(
           setEntry(rotation, i, j, over(entryOf(c, i, j), values[j] - values[i]));
     });
   }
-  const vectors = await product(cpu, basis, rotation);
+  const vectors = await multiply(job, basis, rotation);
   for (const cluster of clusters.filter(({ length }) => length > 1)) {
     const block = selectRows(selectColumns(c, cluster), cluster);
-    const own = await normwiseSpectrum(sourceOf(block), undefined, options);
-    const turned = await product(cpu, selectColumns(vectors, cluster), own.vectors!);
+    const own = await step(job, ...symmetricTask(sourceOf(block), undefined, 'f64'));
+    const turned = await multiply(job, selectColumns(vectors, cluster), own.vectors!);
     cluster.forEach((j, k) => {
       values[j] = own.values[k];
       columnData(vectors, j).set(columnData(turned, k));
@@ -197,12 +191,4 @@ async function clustersOf({ scope }: HostBackend, c: Dense): Promise<number[][]>
     clusters.push(cluster);
   }
   return clusters;
-}
-
-async function product(cpu: HostBackend, a: Dense, b: Dense): Promise<Dense> {
-  const blocks = [await upload(cpu, a), await upload(cpu, b), cpu.allocate(a.rows, b.cols)];
-  cpu.gemm(1, blocks[0], blocks[1], 0, blocks[2]);
-  const result = await readBack(cpu, blocks[2]);
-  cpu.free(...blocks);
-  return result;
 }

@@ -1,4 +1,4 @@
-import type { Sketch } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { SymmetricOptions } from '../../context/options.js';
 import { NO_PROGRESS } from '../../context/progress.js';
@@ -67,14 +67,22 @@ export async function standardForm(
   const { l, leastPivot } = await factorMetric(job, B, metric, symmetric.uplo);
   backend.trsm(l, a, { triangle: 'lower' });
   backend.trsm(l.adjoint, a, { side: 'right', triangle: 'upper' });
-  const form = {
+  return {
     a,
     exponent,
     typical: 0,
     metric: { l, leastPivot, scaling: { rows: metric.scaling.rows } },
+    sketch: given && (await verifyStandardForm(backend, given, l, a)),
   };
-  if (!given) return form;
+}
 
+/** Checks L·a·Lᴴ against the sketch of A, and gives the sketch of `a` for the checks that follow. */
+async function verifyStandardForm(
+  backend: Backend,
+  given: Sketch,
+  l: Block,
+  a: Block,
+): Promise<Sketch> {
   const [audit, probe] = [backend.audit!, probeOf(a.rows)];
   const found = await audit.sketch(
     probe,
@@ -83,7 +91,7 @@ export async function standardForm(
     { block: l.adjoint, triangle: 'upper' },
   );
   confirmFactors(backend, 'standard form', found, given, roundingsOf(a.rows), true);
-  return { ...form, sketch: await sketchSymmetric(audit, probe, a) };
+  return sketchSymmetric(audit, probe, a);
 }
 
 async function factorMetric(

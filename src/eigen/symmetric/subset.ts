@@ -8,12 +8,15 @@ import { checkInteger } from '../../matrix/checks.js';
 export type Subset =
   { index: readonly [lo: number, hi: number] } | { value: readonly [lo: number, hi: number] };
 
+/** A subset as it is read: one of the two is set. */
+export type SubsetFields = Partial<Record<'index' | 'value', readonly number[]>>;
+
 /** Whether the eigenvalue with this value and place in the ascending order is wanted. */
 export type Wanted = (value: number, place: number) => boolean;
 
 export function wantedBy(subset: Subset | undefined, order: number): Wanted {
   if (subset === undefined) return () => true;
-  const { index, value } = (subset ?? {}) as Partial<Record<'index' | 'value', readonly number[]>>;
+  const { index, value }: SubsetFields = subset ?? {};
   const range = index ?? value;
   if (range?.length !== 2 || (index && value)) {
     throw new ArgumentError('subset must be { index: [lo, hi] } or { value: [lo, hi] }.');

@@ -3,7 +3,7 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
-import { panelWork } from '../../context/work.js';
+import { factorWork, panelWork } from '../../context/work.js';
 import { placeAt, widened } from '../../matrix/arithmetic.js';
 import { denseColumns, indices, zeros, type Dense } from '../../matrix/dense.js';
 import { checkSize } from '../../matrix/dtype.js';
@@ -26,7 +26,6 @@ import { sourceOf } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
 import { factorQr } from '../qr/blocked.js';
 import { factorPivotedQr } from '../qr/pivoted.js';
-
 import { onCpu, step } from './steps.js';
 
 /** Column j of Q·R is column order[j] of A. */
@@ -45,7 +44,8 @@ export function explicitQr(
   const { rows, cols, isComplex } = a;
   const width = full ? rows : Math.min(rows, cols);
   checkSize(rows, width, isComplex);
-  const work = panelWork((4 / 3) * rows * cols * Math.min(rows, cols), a, pivoting ? 32 : 64);
+  const flops = (4 / 3) * rows * cols * Math.min(rows, cols);
+  const work = pivoting ? panelWork(flops, a, 32) : factorWork('qr', flops, a, 64);
   return step(job, { dtype: job.engine.dtype, isComplex, work }, async ({ backend }) => {
     // Scaling each column by itself would change the pivots.
     const { block, scaling, sketch } = await load(backend, sourceOf(a), {

@@ -13,6 +13,7 @@ import type { ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { complexWork } from '../../context/work.js';
 import { BYTES, type Dtype, type Format } from '../../matrix/dtype.js';
+import { HOME } from '../../transfer/source.js';
 
 /** An algorithm with its demand, to be spread into `compute` for a call of its own, or into {@link step}. */
 export type Task<T> = [demand: Demand, work: (job: Job) => Promise<T>];
@@ -20,7 +21,8 @@ export type Task<T> = [demand: Demand, work: (job: Job) => Promise<T>];
 /** A job seen with another engine, scalar type or progress. It shares the job's scope and queues. */
 class JobView extends Job {
   override readonly scope: Scope;
-  readonly root: Job;
+  /** The job whose `info` tells where the steps of this one ran. */
+  readonly owner: Job;
   /** The real backends that were asked for through this view. */
   readonly used = new Set<Backend>();
 
@@ -29,10 +31,11 @@ class JobView extends Job {
     engine: Engine,
     isComplex: boolean,
     progress: Progress,
+    owner?: Job,
   ) {
     super(parent.runtime, engine, isComplex, progress, parent.scope.signal, parent.fallback);
     this.scope = parent.scope;
-    this.root = parent instanceof JobView ? parent.root : parent;
+    this.owner = owner ?? this;
   }
 
   override on<B extends Backend>(engine: Engine<B>): B {
@@ -51,7 +54,7 @@ export function compose<T>(
   return compute(options, { dtype, cpuOnly: true }, work);
 }
 
-/** The same job, for work in f64 that reports no progress. */
+/** The same job, for auxiliary work in f64, which shows neither in its progress nor in its `info`. */
 export function inDouble(job: Job): Job {
   return new JobView(job, job.runtime.cpu.f64, job.isComplex, NO_PROGRESS);
 }
@@ -62,22 +65,23 @@ export function inDouble(job: Job): Job {
  */
 export async function step<T>(
   job: Job,
-  { dtype, isComplex = false, work: asked, entries = 0, cpuOnly }: Demand,
+  { dtype, isComplex = false, work: asked, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
   progress = NO_PROGRESS,
 ): Promise<T> {
   const { runtime, scope } = job;
   scope.signal?.throwIfAborted();
-  const engine =
+  const home = source?.[HOME];
+  const settled =
     cpuOnly || job.fallback
       ? runtime.cpu[dtype]
-      : await abortable(
-          runtime.engineFor(dtype, asked && isComplex ? complexWork(asked) : asked),
-          scope.signal,
-        );
-  const view = new JobView(job, engine, isComplex, progress);
+      : home?.context === runtime && home.engine.dtype === dtype && home.engine;
+  const cost = asked && isComplex ? complexWork(asked) : asked;
+  const engine = settled || (await abortable(runtime.engineFor(dtype, cost), scope.signal));
+  const owner = job instanceof JobView ? job.owner : job;
   if (engine.kind === 'cpu') checkRoom(entries * BYTES[dtype] * (isComplex ? 2 : 1));
-  else if (dtype === view.root.engine.dtype) view.root.helper = engine;
+  else if (dtype === owner.engine.dtype) owner.helper = engine;
+  const view = new JobView(job, engine, isComplex, progress, owner);
 
   const resources = scope.resources;
   const older = new Set(resources);

@@ -1,14 +1,14 @@
 // The exponential by balancing, a Padé approximant of the scaled matrix, and squaring.
 
-import type { Sketch } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import { checkRoom } from '../../backend/cpu/heap.js';
 import type { Scope } from '../../backend/scope.js';
 import { compute, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
-import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { ConvergenceError } from '../../errors.js';
+import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { heightOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
@@ -150,15 +150,7 @@ async function inSingle(
   let expected = audit && (await probeOfExponential(scope, a, squarings));
   const cancellation = new Cancellation();
   for (let step = 0; ; step++) {
-    if (expected)
-      confirmFactors(
-        backend,
-        'exponential',
-        await audit!.sketch(probe, { block }),
-        expected,
-        4 * reflectorRoundings(a.rows),
-        true,
-      );
+    if (expected) verifyExponential(backend, await audit!.sketch(probe, { block }), expected);
     if (step === squarings) break;
     const found = await surveyBlock(backend, block);
     cancellation.add(found);
@@ -173,6 +165,18 @@ async function inSingle(
   if (mayCancel && cancellation.bits > CANCELLED_BITS) return undefined;
   restoreFinished(result, a, blocks);
   return result;
+}
+
+/** Checks the sketch of the approximant, or of one of its squares. */
+function verifyExponential(backend: Backend, found: Sketch, expected: Sketch): void {
+  confirmFactors(
+    backend,
+    'exponential',
+    found,
+    expected,
+    4 * reflectorRoundings(found.sizes.length),
+    true,
+  );
 }
 
 /** The probe times exp(2^−squarings·A), by Taylor's series. Its terms give the size of the errors. */
@@ -200,14 +204,7 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
   if (backend.audit) {
     const [found, probe] = [await sketchOf(job.scope, first), probeOf(a.rows)];
     probe.forEach((value, i) => (found.values[i] += value));
-    confirmFactors(
-      backend,
-      'exponential',
-      found,
-      await probeOfExponential(job.scope, a, squarings),
-      4 * reflectorRoundings(a.rows),
-      true,
-    );
+    verifyExponential(backend, found, await probeOfExponential(job.scope, a, squarings));
   }
   const result = await squared(
     backend,

@@ -2,13 +2,15 @@
 // eigenvalues off both, by much if they are defective, so it is the pseudospectrum that tells which lie there.
 
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { Job } from '../../context/job.js';
+import { stage } from '../../context/progress.js';
 import { solveShifted } from '../../eigen/nonsymmetric/quasi-triangular.js';
 import { moveToFront } from '../../eigen/nonsymmetric/reorder.js';
 import { SchurForm } from '../../eigen/nonsymmetric/schur-form.js';
 import { spectrumOf } from '../../eigen/nonsymmetric/schur-window.js';
-import { schurDecomposition, triangularForm } from '../../eigen/nonsymmetric/schur.js';
+import { schurTask, triangularForm } from '../../eigen/nonsymmetric/schur.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import type { Algebra } from '../../factor/algebra.js';
+import { inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
 import { normalized, partOfMatrix, spanned, widened, type Span } from '../../matrix/arithmetic.js';
 import { columnData, copied, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
@@ -54,16 +56,20 @@ export type Refusal = (isDefective: boolean) => Error | undefined;
 
 /** `a` is block triangular. `given` is the format to which its entries were rounded. */
 export async function cutForm(
-  algebra: Algebra,
+  job: Job,
   a: Dense,
   blocks: Span[],
   given: Dtype,
   refusal: Refusal,
 ): Promise<CutForm> {
-  const [n, isSingle] = [a.rows, algebra.dtype === 'f32'];
-  const inDouble = (): Promise<CutForm> => cutForm(algebra.double, a, blocks, given, refusal);
-  if (isSingle && (blocks.length > 1 || !isSafeMagnitude(maxAbs(a.data), 'f32'))) return inDouble();
-  const found = blocks.length < n ? await schurDecomposition(a, algebra.during(0, 0.7)) : undefined;
+  const [n, isSingle] = [a.rows, job.engine.dtype === 'f32'];
+  const againInDouble = (): Promise<CutForm> => cutForm(inDouble(job), a, blocks, given, refusal);
+  if (isSingle && (blocks.length > 1 || !isSafeMagnitude(maxAbs(a.data), 'f32')))
+    return againInDouble();
+  const found =
+    blocks.length < n
+      ? await step(job, ...schurTask(a, job.engine.dtype), stage(job.progress, 0, 0.7))
+      : undefined;
   const [t, z] = [found ? widened(found.T) : a, found && widened(found.Z)];
   const [triangular, { re, im }] = [triangularForm(t), spectrumOf(t)];
   const values = indices(n).map((k): Eigenvalue => ({ re: re[k], im: im[k] }));
@@ -76,11 +82,11 @@ export async function cutForm(
 
   for (const span of blocks.filter(([from, to]) => to - from > 1)) {
     const block = blocks.length > 1 ? partOfMatrix(triangular, span, span) : triangular;
-    await withPseudospectrum(algebra, block, noise, async (contains, norm) => {
+    await withPseudospectrum(job, block, noise, async (contains, norm) => {
       const seemsSingular = contains(0);
       const logSize =
         seemsSingular && !isSingle
-          ? await logDetIfRegular(algebra, partOfMatrix(a, span, span), noise)
+          ? await logDetIfRegular(job, partOfMatrix(a, span, span), noise)
           : undefined;
       if (logSize !== undefined) {
         // It is only graded. The determinant tells whether the small eigenvalues have survived.
@@ -111,7 +117,7 @@ export async function cutForm(
       }
     });
   }
-  if (isSingle && isDoubtful) return inDouble();
+  if (isSingle && isDoubtful) return againInDouble();
   const exact = indices(n).filter((k) => peakOf(values[k]) === 0);
   const form = { t, z, nullity: 0, values };
   if (exact.length + singular.length === 0) return form;
@@ -121,7 +127,7 @@ export async function cutForm(
   const norm = euclidean(t.data);
   if (singular.every(({ isApart }) => isApart)) {
     const zeros = [...exact, ...singular.flatMap(({ cluster }) => cluster)];
-    const clean = await withZerosFirst(algebra, form, zeros, 4 * near * norm);
+    const clean = await withZerosFirst(job, form, zeros, 4 * near * norm);
     if (clean) return clean;
     if (singular.length === 0) throw refusal(true)!;
   }
@@ -129,19 +135,14 @@ export async function cutForm(
   // has both. Its root is of modest size even so, and rounding moves such a pair by up to u^(2/3).
   const blurredNorm = Math.min(...singular.map((block) => block.norm));
   const zeros = [...exact, ...singular.flatMap(({ fewest }) => fewest)];
-  const blurred = await withZerosFirst(
-    algebra,
-    form,
-    zeros,
-    16 * ROUNDOFF[given] ** (2 / 3) * norm,
-  );
+  const blurred = await withZerosFirst(job, form, zeros, 16 * ROUNDOFF[given] ** (2 / 3) * norm);
   if (!blurred) throw refusal(true)!;
   return { ...blurred, blurredNorm };
 }
 
 /** The form with these eigenvalues first and taken for zero, unless that would drop an entry above `allowed`. */
 async function withZerosFirst(
-  algebra: Algebra,
+  job: Job,
   form: CutForm,
   zeros: number[],
   allowed: number,
@@ -152,7 +153,7 @@ async function withZerosFirst(
   const kept = values.filter((_, k) => !flags[k]);
   const nullity = n - kept.length;
   if (nullity === 0) return form;
-  const [moved, basis] = await algebra.onCpu(t, async (cpu) => {
+  const [moved, basis] = await onCpu(job, t, async (cpu) => {
     const [h, vectors] = [await upload(cpu, t), await upload(cpu, z ?? identityOf(n, t))];
     await moveToFront(new SchurForm(cpu, h.storage, { backend: cpu, z: vectors }), flags);
     return [copied(h.storage), copied(vectors.storage)];
@@ -169,12 +170,8 @@ async function withZerosFirst(
 }
 
 /** ln |det A|, unless A is singular to within `noise` in any units. */
-async function logDetIfRegular(
-  { options }: Algebra,
-  a: Dense,
-  noise: number,
-): Promise<number | undefined> {
-  const solver = await factorize(published(a) as Matrix, options).catch((error) => {
+async function logDetIfRegular(job: Job, a: Dense, noise: number): Promise<number | undefined> {
+  const solver = await factorize(published(a) as Matrix, optionsOf(job)).catch((error) => {
     if (!(error instanceof SingularMatrixError)) throw error;
   });
   try {
@@ -195,13 +192,13 @@ export function hasExactPair(a: Dense, span: Span): boolean {
 
 /** `contains` tells whether a change of `noise` times the norm would make a point an eigenvalue of a complex triangular T. */
 function withPseudospectrum<T>(
-  algebra: Algebra,
+  job: Job,
   t: Dense,
   noise: number,
   use: (contains: (point: Scalar) => boolean, norm: number) => T | Promise<T>,
 ): Promise<T> {
   const [n, exponent] = [t.rows, exponentOf(maxAbs(t.data))];
-  return algebra.onCpu(t, async (cpu) => {
+  return onCpu(job, t, async (cpu) => {
     const { storage } = await upload(cpu, t, uniformScaling(n, -exponent));
     const [x, probe, norm] = [cpu.scope.host(n, 1, t), probeOf(n), euclidean(storage.data)];
     let mirror: HostMatrix | undefined;

@@ -1,10 +1,12 @@
 // Functions of Hermitian matrices, from their eigenvalues.
 
 import { jacobiKernels } from '../../backend/cpu/wasm/jacobi.generated.js';
-import { symmetricSpectrum } from '../../eigen/symmetric/eigh.js';
+import type { Job } from '../../context/job.js';
+import { stage } from '../../context/progress.js';
+import { symmetricTask } from '../../eigen/symmetric/normwise.js';
 import { ConvergenceError, NotPositiveDefiniteError } from '../../errors.js';
-import { held, type Algebra } from '../../factor/algebra.js';
 import { cholesky } from '../../factor/cholesky/cholesky.js';
+import { inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
 import {
   columnLengths,
   fromBlocks,
@@ -27,7 +29,7 @@ import { published, type Matrix } from '../../matrix/matrix.js';
 import { selectRows } from '../../matrix/planes.js';
 import { exponentOf, negated, symmetricScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
-import { sourceOf } from '../../transfer/source.js';
+import { readMatrixArgument, sourceOf } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
 
 /** Past this ratio of its diagonal entries, `eigh` would lose too much of the small eigenvalues. */
@@ -44,7 +46,7 @@ export interface HermitianSpectrum {
 }
 
 export async function hermitianSpectrum(
-  algebra: Algebra,
+  job: Job,
   a: Dense,
   mayBeSingular: boolean,
 ): Promise<HermitianSpectrum> {
@@ -52,36 +54,33 @@ export async function hermitianSpectrum(
   const isGraded =
     diagonal.every((entry) => entry >= 0) &&
     diagonal.some((entry) => entry > 0 && entry * GRADED < maxAbs(diagonal));
-  const graded = isGraded && (await gradedSpectrum(algebra.double, a));
+  const graded = isGraded && (await gradedSpectrum(inDouble(job), a));
   if (graded) return graded;
   const [unit, exponent] = normalized(a);
-  const { values, vectors } = await symmetricSpectrum(
-    sourceOf(hermitianPart(unit)),
-    undefined,
-    algebra.during(0, 0.8),
-  );
+  const task = symmetricTask(sourceOf(hermitianPart(unit)), undefined, job.engine.dtype);
+  const { values, vectors } = await step(job, ...task, stage(job.progress, 0, 0.8));
   const noiseOf = (dtype: Dtype): number =>
     2 * ROUNDOFF[dtype] * Math.min(8 * n, Math.max(dtype === 'f64' ? n : 0, 64)) * maxAbs(values);
   if (
-    algebra.dtype === 'f32' &&
+    job.engine.dtype === 'f32' &&
     values.some((value) => Math.abs(value) <= (mayBeSingular ? 1 : 16) * noiseOf('f32'))
   )
-    return hermitianSpectrum(algebra.double, a, mayBeSingular);
+    return hermitianSpectrum(inDouble(job), a, mayBeSingular);
   // The rounding of the entries themselves may have pushed a zero below zero.
   const cleaned = Array.from(values, (value) =>
-    value <= noiseOf(algebra.dtype) / 2 && value >= -noiseOf(a.dtype) ? 0 : value,
+    value <= noiseOf(job.engine.dtype) / 2 && value >= -noiseOf(a.dtype) ? 0 : value,
   );
   return { values: cleaned, exponents: cleaned.map(() => exponent), vectors: vectors! };
 }
 
 /** Each eigenvalue to its own precision, by Jacobi rotations of a Cholesky factor (Demmel and Veselić 1992). None if A is indefinite. */
-async function gradedSpectrum(algebra: Algebra, a: Dense): Promise<HermitianSpectrum | undefined> {
+async function gradedSpectrum(job: Job, a: Dense): Promise<HermitianSpectrum | undefined> {
   const scaling = symmetricScaling(diagonalOf(a));
   const even = rescaled(a, scaling);
   if (!(maxAbs(even.data) < 8)) return undefined;
   const rtol = a.dtype === 'f32' ? 8 * ROUNDOFF.f32 : undefined;
   const factors = await cholesky(published(hermitianPart(even)) as Matrix, {
-    ...algebra.options,
+    ...optionsOf(job),
     pivoting: true,
     rtol,
   }).catch((error) => {
@@ -90,29 +89,34 @@ async function gradedSpectrum(algebra: Algebra, a: Dense): Promise<HermitianSpec
   if (!factors) return undefined;
   const [{ rank, permutation }, n] = [factors, a.rows];
   const l = selectRows(
-    denseColumns(await held(await factors.L().finally(() => factors.dispose())), 0, rank),
+    denseColumns(
+      await readMatrixArgument(await factors.L().finally(() => factors.dispose())),
+      0,
+      rank,
+    ),
     inverseOf(permutation),
   );
-  const columns = await algebra.onCpu(a, async (cpu) => {
+  const columns = await onCpu(job, a, async (cpu) => {
     const [{ storage }, product] = [
       await upload(cpu, l, { rows: negated(scaling.rows) }),
       cpu.scope.host(1, 1, cpu),
     ];
     const tolerance = 4 * ROUNDOFF.f64 * Math.sqrt(n);
     const { orthogonalizeColumn } = jacobiKernels(cpu);
-    for (let sweep = 0, polishes = 0, verdict = 2; verdict > 0 && polishes < POLISHES; sweep++) {
+    // The kernel gives 2 for a rotation that matters, 1 for one that only polishes, and 0 for none.
+    for (let sweep = 0, polishes = 0, motion = 2; motion > 0 && polishes < POLISHES; sweep++) {
       if (sweep === MAX_SWEEPS)
         throw new ConvergenceError('The Jacobi iteration for the eigenvalues did not converge.');
-      verdict = 0;
+      motion = 0;
       await cpu.scope.each(
         indices(rank),
         (p) =>
-          (verdict = Math.max(
-            verdict,
+          (motion = Math.max(
+            motion,
             orthogonalizeColumn(n, rank, p, storage.address, tolerance, product.address),
           )),
       );
-      if (verdict < 2) polishes++;
+      if (motion < 2) polishes++;
     }
     return copied(storage);
   });

@@ -1,16 +1,17 @@
-import { onHost } from '../../context/job.js';
-import { matrixCall, resultFormat, type ComputeOptions } from '../../context/options.js';
+import type { Job } from '../../context/job.js';
+import { matrixCall, type ComputeOptions } from '../../context/options.js';
+import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
+import { ArgumentError, SingularMatrixError } from '../../errors.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { compose, inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
+import { productTask } from '../../factor/matmul.js';
+import { selectColumns } from '../../factor/permutation.js';
 import {
   balancing,
   similarity,
   topExponent,
   type Balancing,
 } from '../../factor/scaling/balance.js';
-import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
-import { ArgumentError, SingularMatrixError } from '../../errors.js';
-import { Algebra, held } from '../../factor/algebra.js';
-import { multiplied } from '../../factor/matmul.js';
-import { selectColumns } from '../../factor/permutation.js';
 import {
   columnMaxima,
   hermitianPart,
@@ -25,13 +26,13 @@ import {
 import { checkFinite, checkSquare } from '../../matrix/checks.js';
 import { copied, diagonalOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { published, type ComplexMatrix, type Matrix } from '../../matrix/matrix.js';
-import { adjointOf, identityOf, selectRows } from '../../matrix/planes.js';
+import { identityOf, selectRows } from '../../matrix/planes.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
-import { inv } from '../../solve/inverse.js';
+import { inverted } from '../../solve/inverse.js';
 import { rescaled } from '../../transfer/convert.js';
-import { readBack } from '../../transfer/download.js';
+import { finished, readBack } from '../../transfer/download.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
 import { isNearlySymmetric } from '../../transfer/symmetry.js';
 import { copyOf, upload } from '../../transfer/upload.js';
@@ -39,6 +40,7 @@ import { solveTriangularSylvester } from '../sylvester/bartels-stewart.js';
 import { cutForm, hasExactPair, type CutForm, type Refusal } from './form.js';
 import { hermitianSpectrum } from './hermitian.js';
 import { logarithmOf, powerOf } from './scalar-functions.js';
+import { logarithmBySeries } from './series.js';
 import { TriangularFunctions } from './triangular.js';
 
 /** An imbalance of up to this many bits is left alone. */
@@ -50,7 +52,7 @@ const [EXTREME, RETREAT] = [900, 128];
 const MODEST = 8;
 
 /** A^p for a p that is not whole, or with no p the logarithm. */
-async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<Dense> {
+async function principalValue(job: Job, a: Dense, p?: number): Promise<Dense> {
   const name = p === undefined ? 'logarithm' : p === 0.5 ? 'square root' : `power ${p}`;
   const mayBeSingular = p !== undefined && p > 0;
   const refusal: Refusal = (isDefective) => {
@@ -63,36 +65,32 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
     return isDefective ? new SingularMatrixError(0, message) : undefined;
   };
   const offset = p === undefined && plusIdentity(a, -1);
-  if (offset && matrixOneNorm(offset) <= NEAR_IDENTITY) return logarithmBySeries(algebra, offset);
-  const { permuted, order, blocks, exponents } = largeFirst(
-    await onHost(algebra.options, (scope) => balancing(scope, a, true)),
-  );
-  // A turn by nearly π is nearly symmetric, but on the other side of the cut.
-  const isTurn = (span: Span): boolean =>
+  if (offset && matrixOneNorm(offset) <= NEAR_IDENTITY)
+    return logarithmBySeries(inDouble(job), offset);
+  const { permuted, order, blocks, exponents } = largeFirst(await balancing(job.scope, a, true));
+  // A rotation by nearly π is nearly symmetric, but one of its eigenvalues lies below the cut and not on it.
+  const isHalfTurn = (span: Span): boolean =>
     hasExactPair(permuted, span) && realPart(entryOf(permuted, span[0], span[0])) < 0;
   const isHermitian =
     blocks.length < a.rows &&
-    !blocks.some(isTurn) &&
-    (await onHost(algebra.options, (scope) =>
-      isNearlySymmetric(scope, a, symmetryScale(a), a.dtype),
-    ));
-  if (isHermitian) return byEigenvalues(algebra, a, p, mayBeSingular, refusal);
+    !blocks.some(isHalfTurn) &&
+    (await isNearlySymmetric(job.scope, a, symmetryScale(a), a.dtype));
+  if (isHermitian) return byEigenvalues(job, a, p, mayBeSingular, refusal);
 
   if (spreadOf(exponents) <= EVEN_ENOUGH) exponents.fill(0);
-  const top =
-    (await onHost(algebra.options, (scope) => topExponent(scope, permuted, exponents))) ?? 0;
+  const top = (await topExponent(job.scope, permuted, exponents)) ?? 0;
   const shift = Math.abs(top) > EXTREME && blocks.length < a.rows ? Math.sign(top) * RETREAT : 0;
   const isPlain = order.every((from, to) => from === to) && !exponents.some(Boolean);
   const balanced =
     isPlain && shift === 0 ? permuted : rescaled(permuted, similarity(exponents, -shift), permuted);
   const fraction = p === undefined ? p : p % 1;
-  const { z, ...form } = await cutForm(algebra, balanced, blocks, a.dtype, refusal);
-  algebra.progress(0.7);
-  const triangular = await onSchurForm(algebra, form, fraction);
+  const { z, ...form } = await cutForm(job, balanced, blocks, a.dtype, refusal);
+  job.progress(0.7);
+  const triangular = await onSchurForm(job, form, fraction);
   const { blurredNorm } = form;
   if (blurredNorm && !(maxAbs(triangular.data) <= MODEST * blurredNorm ** fraction!))
     throw refusal(true)!;
-  const f = z ? await algebra.product(z, triangular, adjointOf(z)) : triangular;
+  const f = z ? await multiply(job, z, triangular, [z, 'adjoint']) : triangular;
   const whole =
     fraction === undefined
       ? plusIdentity(f, shift * Math.LN2)
@@ -104,25 +102,15 @@ async function principalValue(a: Dense, algebra: Algebra, p?: number): Promise<D
     ? whole
     : selectRows(selectColumns(rescaled(whole, similarity(negated(exponents)!)), places), places);
   if (p === undefined || p === fraction) return result;
-  const { options } = algebra.double;
-  return multiplied(
-    await algebra.result(result, {}, 'f64'),
-    await wholePower(a, Math.trunc(p), options),
-    options,
-  );
+  const double = inDouble(job);
+  const factors = [
+    await finished(job, result),
+    await wholePower(double, a, Math.trunc(p)),
+  ] as const;
+  return step(double, ...productTask(...factors, 'f64'));
 }
 
-/** ln(I + X), right beside its own small size. */
-async function logarithmBySeries(algebra: Algebra, x: Dense): Promise<Dense> {
-  let [sum, power] = [x, x];
-  for (let k = 2; k < 12 && maxAbs(power.data) > 0; k++) {
-    power = await algebra.double.product(power, x);
-    sum = weightedSum([1, sum], [(k % 2 ? 1 : -1) / k, power]);
-  }
-  return sum;
-}
-
-/** The Schur form keeps the small eigenvalues of a graded block if that descends. */
+/** Sorts each graded block by its diagonal. With the large entries first, the Schur form keeps the small eigenvalues. */
 function largeFirst(found: Balancing): Balancing {
   const sizes = diagonalScalars(found.permuted).map(peakOf);
   const places = found.blocks.flatMap((span) => {
@@ -146,13 +134,13 @@ function symmetryScale(a: Dense): Float64Array {
 }
 
 async function byEigenvalues(
-  algebra: Algebra,
+  job: Job,
   a: Dense,
   p: number | undefined,
   mayBeSingular: boolean,
   refusal: Refusal,
 ): Promise<Dense> {
-  const { values, exponents, vectors } = await hermitianSpectrum(algebra, a, mayBeSingular);
+  const { values, exponents, vectors } = await hermitianSpectrum(job, a, mayBeSingular);
   if (!mayBeSingular && values.includes(0)) throw refusal(false)!;
   const images = values.map((value, k): Scalar => {
     const beyond = Math.abs(exponents[k]) > EXTREME ? Math.sign(exponents[k]) * RETREAT : 0;
@@ -164,10 +152,12 @@ async function byEigenvalues(
         : times(powerOf(near, p), (2 ** beyond) ** p);
   });
   // In f32, the products would flush what the small eigenvalues add.
-  const products = vectors.dtype === 'f64' ? algebra.double : algebra;
+  const products = vectors.dtype === 'f64' ? inDouble(job) : job;
   const [re, im] = [realPart, imaginaryPart].map((part) => images.map(part));
   const partOf = async (weights: number[]): Promise<Dense> =>
-    hermitianPart(await products.product(weightedColumns(vectors, weights), adjointOf(vectors)));
+    hermitianPart(
+      await multiply(products, weightedColumns(vectors, weights), [vectors, 'adjoint']),
+    );
   if (!im.some(Boolean)) return partOf(re);
   return weightedSum(
     [1, await partOf(re)],
@@ -182,7 +172,7 @@ async function byEigenvalues(
 }
 
 async function onSchurForm(
-  algebra: Algebra,
+  job: Job,
   { t: given, nullity, values }: CutForm,
   p?: number,
 ): Promise<Dense> {
@@ -191,7 +181,7 @@ async function onSchurForm(
     !given.isComplex && values.some(({ re, im, isAcross }) => !!isAcross || (re < 0 && im === 0));
   const t = leavesReals ? triangularForm(given) : given;
   const regular = nullity > 0 ? partOfMatrix(t, [nullity, n], [nullity, n]) : t;
-  const f = await algebra.onCpu(t, async (cpu) => {
+  const f = await onCpu(job, t, async (cpu) => {
     const functions = new TriangularFunctions(cpu, regular, values);
     const found = await (p === undefined
       ? functions.logarithm()
@@ -213,17 +203,16 @@ async function onSchurForm(
   return leavesReals ? turnedPairs(given, f, -1) : f;
 }
 
-/** By repeated squaring. */
-async function wholePower(a: Dense, p: number, options: ComputeOptions): Promise<Dense> {
-  const format = resultFormat(options, a);
-  let [base, result]: [Dense, Dense?] = [
-    p < 0 ? await held(await inv(published(a) as Matrix, options)) : a,
-  ];
+/** By repeated squaring. Each product is scaled anew, since the powers may pass through the whole range. */
+async function wholePower(job: Job, a: Dense, p: number): Promise<Dense> {
+  const { dtype } = job.engine;
+  const product = (x: Dense, y: Dense): Promise<Dense> => step(job, ...productTask(x, y, dtype));
+  let [base, result]: [Dense, Dense?] = [p < 0 ? await inverted(a, optionsOf(job)) : a];
   for (let left = Math.abs(p); left > 0; left = Math.floor(left / 2)) {
-    if (left % 2) result = result ? await multiplied(result, base, options) : copied(base);
-    if (left > 1) base = await multiplied(base, base, options);
+    if (left % 2) result = result ? await product(result, base) : copied(base);
+    if (left > 1) base = await product(base, base);
   }
-  return result ?? identityOf(a.rows, format);
+  return result ?? identityOf(a.rows, { dtype, isComplex: a.isComplex });
 }
 
 async function matrixFunction(
@@ -235,14 +224,10 @@ async function matrixFunction(
   const [a, dtype] = await matrixCall(A, options, name === 'powm' ? 'powm(A, p)' : `${name}(A)`);
   checkSquare(a, name);
   checkFinite(a, 'A');
-  const algebra = new Algebra(options, dtype);
-  const result = await algebra.result(
-    await (Number.isInteger(p)
-      ? wholePower(a, p!, algebra.options)
-      : principalValue(a, algebra, p)),
-  );
-  algebra.progress(1);
-  return published(result);
+  return compose(options, dtype, async (job) => {
+    const result = await (Number.isInteger(p) ? wholePower(job, a, p!) : principalValue(job, a, p));
+    return published(await finished(job, result, {}, dtype));
+  });
 }
 
 /**

@@ -33,6 +33,7 @@ const [WIDE, TALL, VECTOR] = [
 const DEFINITE = await positiveDefinite(N, { dtype: 'f32', condition: 10 });
 const INDEFINITE = mapEntries(DEFINITE, (value, i, j) => (i === N - 1 && j === i ? -1 : value));
 
+const NEAR_IDENTITY = mapEntries(randomMatrix(5, 5), (value, i, j) => value / 500 + (i === j));
 const ILL_CONDITIONED = await withCondition(N, 1e10);
 const COMPLEX = randomComplex(N, N, 1, 'f32').add(Matrix.identity(N, A).scale(6));
 const COMPLEX_VECTOR = randomComplex(N, 1, 4, 'f32');
@@ -150,6 +151,10 @@ const CALLS = {
     ({ values, vectors }) => [values, sizes(vectors)],
   ),
   sqrtm: plain((options) => trilith.sqrtm(A, options)),
+  gsvd: spectral(
+    (options) => trilith.gsvd(A.slice([0, 5], [0, 7]), A.slice([5, 13], [0, 7]), options),
+    ({ U, V, X, C, S }) => [multiply(U, C, X.transpose()), multiply(V, S, X.transpose())],
+  ),
   symplecticQr: spectral(
     (options) => control.symplecticQr(A.slice([0, 20]), options),
     ({ Q, R }) => [Q, R],
@@ -204,6 +209,7 @@ const CALLS = {
         ({ H, Q }) => [H, Q],
       ),
       expm: plain((options) => trilith.expm(A, options)),
+      'logm near I': plain((options) => trilith.logm(NEAR_IDENTITY, options)),
     }).map(([name, call]) => [
       `f64 ${name}`,
       (options) => call({ ...options, precision: 'double' }),
