@@ -7,6 +7,7 @@ import { columnModuli, moduliOf } from '../../matrix/planes.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import {
+  admittingUnsolved,
   componentwiseBackwardError,
   ESTIMATE_SLACK,
   isOutOfReach,
@@ -66,7 +67,11 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Pr
     const noise = rounding * sizes[at];
     sizes[at] = unsolved + noise + ESTIMATE_SLACK * Math.max(0, unsolved - 4 * noise);
   }
-  const { normwise, componentwise } = await propagate(job, prepared, y, size);
+  const { normwise, componentwise } = admittingUnsolved(
+    await propagate(job, prepared, y, size),
+    maxAbs(rules.map((rule) => rule.componentwise.last)),
+    rounding,
+  );
   const bounds = {
     normwise: relativeToExact(normwise),
     componentwise: relativeToExact(componentwise),

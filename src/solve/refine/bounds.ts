@@ -105,6 +105,17 @@ export async function propagate(
   return { normwise: first, componentwise: second };
 }
 
+/**
+ * A solve loses a term that is far below the rest of its vector, so {@link propagate} can overlook a small
+ * equation that is unsolved. No true bound is below the componentwise backward error. If these are, they
+ * speak only for the `noise` of rounding, and are raised as if every equation were that far off.
+ */
+export function admittingUnsolved(bounds: Bounds, backwardError: number, noise: number): Bounds {
+  if (!(bounds.componentwise < backwardError && backwardError > noise)) return bounds;
+  const factor = backwardError / noise;
+  return { normwise: factor * bounds.normwise, componentwise: factor * bounds.componentwise };
+}
+
 function raise(maxima: Float64Array, i: number, value: number): void {
   if (!(value <= maxima[i])) maxima[i] = Math.max(maxima[i], value);
 }

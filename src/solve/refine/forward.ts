@@ -11,6 +11,7 @@ import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import { weightedMax } from '../system/scaled-system.js';
 import {
+  admittingUnsolved,
   componentwiseBackwardError,
   ESTIMATE_SLACK,
   isOutOfReach,
@@ -140,15 +141,17 @@ async function hiddenError(
   const [r, size, unsure] = [moduliOf(residual.r).data, residual.size.data, uncertainty.data];
   const solved = prepared.system.matrix.roundings * ROUNDOFF.f64 + 2 * gammaOf(y.rows) * negligible;
   const isSingle = prepared.inverse.engine.dtype === 'f32';
+  let worst = 0;
   for (const [j, { last }] of rules.entries()) {
     const [share, most] = [Math.min(last.componentwise, 1), last.size * prepared.system.norm];
     for (let at = j * y.rows; at < (j + 1) * y.rows; at++) {
       // A small equation may be unsolved although its correction was lost beside the others.
       const unsolved = Math.abs(r[at]) > solved * size[at] + UNDERFLOW ? Math.abs(r[at]) : 0;
       if (unsolved > 0 && isSingle) return undefined;
+      if (unsolved > 0) worst = Math.max(worst, unsolved / size[at]);
       unsure[at] =
         noise * size[at] + solving * Math.min(share * size[at], most) + ESTIMATE_SLACK * unsolved;
     }
   }
-  return propagate(job, prepared, y, uncertainty);
+  return admittingUnsolved(await propagate(job, prepared, y, uncertainty), worst, noise);
 }
