@@ -23,8 +23,8 @@ import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
 import { columnData, copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
-import { adjointOf, partsOf, planeOf } from '../matrix/planes.js';
-import type { Scaling } from '../matrix/powers.js';
+import { partsOf, planeOf, readerOf } from '../matrix/planes.js';
+import { exponentOf, normalizingShift, type Scaling } from '../matrix/powers.js';
 import { uploadSketched } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
 import type { Fields } from '../transfer/saved/fields.js';
@@ -194,13 +194,42 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
     place(d, k, n, n, 0);
     place(e, k, k, n, n);
     this.whole = whole;
-    const rows = Int32Array.from([
-      ...this.scaling.rows,
-      ...columnShifts(adjointOf(d), this.scaling.cols),
-    ]);
-    const right = denseColumns(whole, n, n + k);
-    return { rows, cols: Int32Array.from([...this.scaling.cols, ...columnShifts(right, rows)]) };
+    return extendedScaling(whole, this.scaling);
   }
+}
+
+/** A diagonal entry this many bits above its row and column is a penalty. */
+const PENALTY_BITS = 16;
+
+/**
+ * Extends the scaling of the leading block, an index at a time: its row and its column are brought to about 1
+ * as far as the earlier ones reach. A penalty on the diagonal may then be the unit of its row or of its
+ * column. Each takes half, which serves both a solve with A and one with its transpose.
+ */
+function extendedScaling(whole: Dense, leading: Required<Scaling>): Required<Scaling> {
+  const [order, entry, lastPart] = [leading.rows.length, readerOf(whole), +!!whole.isComplex];
+  const sizeAt = (i: number, j: number): number =>
+    Math.max(Math.abs(entry(i, j, 0)), Math.abs(entry(i, j, lastPart)));
+  const [rows, cols] = [new Int32Array(whole.rows), new Int32Array(whole.rows)];
+  rows.set(leading.rows);
+  cols.set(leading.cols);
+  for (let i = order; i < whole.rows; i++) {
+    const earlier = new Float64Array(i);
+    rows[i] = normalizingShift(
+      earlier.map((_, j) => sizeAt(i, j)),
+      cols.subarray(0, i),
+    );
+    cols[i] = normalizingShift(
+      earlier.map((_, k) => sizeAt(k, i)),
+      rows.subarray(0, i),
+    );
+    const excess = sizeAt(i, i) && Math.max(0, exponentOf(sizeAt(i, i)) + rows[i] + cols[i]);
+    const half = excess > PENALTY_BITS ? excess >> 1 : 0;
+    rows[i] -= half;
+    cols[i] -= excess - half;
+  }
+  cols.set(columnShifts(denseColumns(whole, order, whole.cols), rows), order);
+  return { rows, cols };
 }
 
 export async function restoredLeading(job: Job, fields: Fields): Promise<BorderedFactorization> {

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import {
   cholesky,
   createContext,
+  factorizeLeading,
   inv,
   lu,
   Matrix,
@@ -14,6 +15,7 @@ import * as batch from 'trilith/batch';
 import * as sparse from 'trilith/sparse';
 import { estimateNorms } from '../../src/factor/norm-estimate.js';
 import { zeros } from '../../src/matrix/dense.js';
+import { admittingUnsolved } from '../../src/solve/refine/bounds.js';
 import { errorsOf, exactSolve } from '../support/exact-solve.js';
 import { LARGEST_ORDERS, studyHidden } from '../support/hidden-study.js';
 import { IS_LONG_RUN } from '../support/long.js';
@@ -52,12 +54,12 @@ test('no pair of unknowns hides a column 30 times the others', async () => {
   expect(missed).toEqual([]);
 });
 
-test('two weightings share three products, with ten vectors in all', async () => {
+test('two weightings share three products, with nine vectors in all', async () => {
   const widths = [];
   const counted = (x) => (widths.push(x.cols), hiding(3, 7, 9)(x));
   const rights = [undefined, ones(50).fill(100, 20, 22)];
   expect(await estimateNorms(50, counted, { left: ones(50).fill(2), rights })).toEqual([20, 200]);
-  expect(widths).toEqual([4, 4, 2]);
+  expect(widths).toEqual([4, 4, 1]);
 });
 
 test.each([5, 40])('an estimate of order %i that overflows is infinite', async (n) => {
@@ -153,3 +155,38 @@ test.each(Object.keys(LARGEST_ORDERS))(
     );
   },
 );
+
+test('a bound below the backward error is raised, since the estimate missed an equation', () => {
+  const bounds = { normwise: 2 ** -50, componentwise: 2 ** -48 };
+  expect(admittingUnsolved(bounds, 2 ** -49, 2 ** -52)).toBe(bounds);
+  expect(admittingUnsolved(bounds, 2 ** -12, 2 ** -52)).toEqual({
+    normwise: 2 ** -10,
+    componentwise: 2 ** -8,
+  });
+});
+
+test('a penalty in the border leaves every entry of a transposed solve right', async () => {
+  const springs = [2, 2, 3, 4, 2, 1, 2, 4, 3, 2, 3];
+  const entry = (i, j) =>
+    i === j
+      ? [0, 4, 5, 11].includes(i)
+        ? 1e30
+        : 10
+      : Math.abs(i - j) === 1
+        ? -springs[Math.min(i, j)]
+        : 0;
+  const [a, b] = [Matrix.fromFunction(12, 12, entry), [-2, 0, 0, 1, -1, 0, 2, -1, 1, 1, -2, -1]];
+  const [head, tail] = [
+    [0, 10],
+    [10, 12],
+  ];
+  const leading = await factorizeLeading(a.slice(head, head));
+  const f = await leading.withBorder({
+    C: a.slice(head, tail),
+    D: a.slice(tail, head),
+    E: a.slice(tail, tail),
+  });
+  const { x, componentwiseErrorBound } = await f.solve(b, { transpose: true });
+  const { componentwise } = errorsOf(x, exactSolve(a, b));
+  expect(componentwise).toBeLessThan(Math.min(componentwiseErrorBound, 1e-14));
+});
