@@ -50,7 +50,8 @@ function hiddenDependence(
   a[u[0][0]][v[0][0]] = add(a[u[0][0]][v[0][0]], lift);
   // Most units would bring the dependence into view.
   const none = new Array(n).fill(0);
-  return { a, units: draw.below(4) ? [none, none] : [] };
+  // Where the zeros make the matrix triangular, the tiny entry is no more than a matter of units.
+  return { a, units: draw.below(4) ? [none, none] : [], mayBeUnits: true };
 }
 
 /** Springs along a chain, with some that skip a node. Long chains fall into several bodies. */
@@ -112,8 +113,8 @@ function onFamily(family, { check, weight = 1, ...row }) {
     check(draw, order, env) {
       const usualUnits = draw.units.bind(draw);
       const drawn = (choices) => (n) => {
-        const { a, units, isRounded } = family(draw, n, choices);
-        draw.isRounded = isRounded;
+        const { a, units, ...traits } = family(draw, n, choices);
+        Object.assign(draw, traits);
         // A row asks for the units of the rows next, and then for those of the columns.
         draw.units = (length, reach) =>
           (length === n && reach === undefined && units.shift()) || usualUnits(length, reach);

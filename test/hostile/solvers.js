@@ -56,6 +56,7 @@ function system(draw, a, flip = {}) {
   return {
     a: flipped(a, flip),
     isComplex: draw.isComplex,
+    mayBeUnits: draw.mayBeUnits,
     A: draw.inUnits(a, rows, cols),
     b,
     B: draw.inUnits(b, ofB).column(0),
@@ -75,16 +76,30 @@ export function judgeBounds({ errorBound, componentwiseErrorBound }, { exact, er
     );
 }
 
+/** The spectral radius of |A⁻¹|·|A|, below which no scaling brings the condition number (Bauer 1963). */
+function conditionInBestUnits(a, inverse) {
+  const apply = (matrix, x) =>
+    matrix.map((row) => total(row.map((entry, j) => size(entry) * x[j])));
+  let [x, radius] = [a.map(() => 1), 1];
+  for (let step = 0; step < 20; step++) {
+    const image = apply(inverse, apply(a, x));
+    radius = largest(image);
+    x = image.map((entry) => entry / radius);
+  }
+  return radius;
+}
+
 /** The bounds have to hold, and a tame system has to be solved well in its own units. */
-async function judgeSolve(call, { a, b, ofX, isComplex }, { eps }, isPrecise) {
+async function judgeSolve(call, { a, b, ofX, isComplex, mayBeUnits }, { eps }, isPrecise) {
   const exact = analyse(a, isComplex);
   if (exact.isSingular) return refuses(call, SingularMatrixError, 'singular');
   const judge = (result) => {
     const truth = exact.solve(b, rescaled(result.x, ofX).flat());
     judgeBounds(result, truth, ofX);
     // Scaling by maxima lowers the condition number only so much.
+    const least = mayBeUnits ? conditionInBestUnits(a, exact.inverse) : exact.condition;
     if (!result.info.fallback?.includes('another scaling'))
-      atMost(result.rcond * exact.condition, 100 * a.length, 'rcond over the true one');
+      atMost(result.rcond * least, 100 * a.length, 'rcond over the true one');
     return truth;
   };
   if (!isClearlyRegular(exact, 2 ** -52)) return mayRefuse(call, { judge });
@@ -286,7 +301,8 @@ const ROWS = {
     orders: [33],
     takesDouble: true,
     async check(draw, n, env) {
-      const { a, A, rows, cols, exact } = inBadUnits(draw, draw.square(n));
+      const { a, A, rows, cols } = inBadUnits(draw, draw.square(n));
+      const exact = analyse(a, draw.isComplex);
       const x = grid(n, draw.pick([2, 5, 31, 32]), draw.small);
       const sizes = draw.units(x[0].length);
       const B = draw.inUnits(product(a, x), rows, sizes);
