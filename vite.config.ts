@@ -5,8 +5,11 @@ import { sourceAliases } from './scripts/paths.js';
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
 /** `npm run test:devices` runs these on each kind of device that users have. */
-const KINDS_TEST = 'test/backend/gpu/kinds.test.js';
-const ON_EACH_KIND = [KINDS_TEST, 'test/hostile/hostile.test.js', 'test/sparse/device.test.js'];
+const ONLY_ON_KINDS = ['test/backend/gpu/kinds.test.js', 'test/factor/{panels,counts}.test.js'];
+const ON_EACH_KIND = [
+  ...ONLY_ON_KINDS,
+  'test/{hostile/hostile,sparse/device,routines/routines}.test.js',
+];
 const NEVER = ['test/browser/**', '**/node_modules/**'];
 
 export default defineConfig({
@@ -60,7 +63,7 @@ export default defineConfig({
         test: {
           name: 'node',
           isolate: false,
-          exclude: [...NEVER, ...ISOLATED, KINDS_TEST, '**/*.long.test.js'],
+          exclude: [...NEVER, ...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'],
         },
       },
       { extends: true, test: { name: 'node-isolated', include: ISOLATED } },

@@ -90,15 +90,16 @@ function rankOne(draw, a) {
 
 const STEPS = 12;
 
-const ROWS = {
-  lu: {
+/** `most` bounds the multipliers. */
+function luRow(pivoting, most) {
+  return {
     orders: [33, 256, 257],
     async check(draw, n, { options, eps }) {
       const given = inBadUnits(draw, draw.square(n));
-      await holding(lu(given.A, options), async (f) => {
+      await holding(lu(given.A, { ...options, pivoting }), async (f) => {
         const l = await f.L();
         // Complex pivots go by |re| + |im|.
-        atMost(largest(l), draw.isComplex ? Math.SQRT2 * (1 + eps) : 1, 'multiplier');
+        atMost(largest(l), most * (draw.isComplex ? Math.SQRT2 * (1 + eps) : 1), 'multiplier');
         reproduces(
           permuted(tamed(given.A, given.A), f.permutation),
           [l.toArray(), tamed(await f.U(), given.A)],
@@ -108,7 +109,13 @@ const ROWS = {
         await judgeAnswers(f, draw, given, eps);
       });
     },
-  },
+  };
+}
+
+const ROWS = {
+  lu: luRow(undefined, 1),
+
+  'lu by tournament': { ...luRow('tournament', 16), needsPanels: true },
 
   qr: {
     orders: [33, 65],
@@ -368,4 +375,7 @@ const ROWS = {
   },
 };
 
-export const FACTORIZATIONS = { ...ROWS, ...onModels(ROWS, 'lu', 'qr', 'cholesky', 'ldl') };
+export const FACTORIZATIONS = {
+  ...ROWS,
+  ...onModels(ROWS, 'lu', 'lu by tournament', 'qr', 'cholesky', 'ldl'),
+};

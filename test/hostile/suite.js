@@ -3,6 +3,7 @@
 //   orders                   those on both sides of its thresholds; tiny ones are always run
 //   weight                   its share of the usual number of cases, where one case is many calls
 //   takesDouble, onlyIn      whether it uses the GPU for f64 input; its only dtype
+//   needsPanels              whether it is only for the modes that can have their panels on the GPU
 //   field                    'real' or 'complex', if it is not for both; draw.isComplex tells which
 // A case counts only if it reaches `demand`; another is drawn for each that returns before that.
 // A failure names its seed. To run that case alone, set TRILITH_SEED to it.
@@ -52,6 +53,20 @@ function modesOn({ name, ...device }) {
   ].map(([title, mode]) => ({ ...device, ...mode, name: name.replace('f32', title) }));
 }
 
+/** The modes above leave the panels to the cost model, which keeps those of tiny matrices on the CPU, and no others. */
+function panelModesOn({ name, ...device }) {
+  const [onGpu, onCpu] = [{ panels: 'gpu' }, { panels: 'cpu' }];
+  return [
+    ['f32, tiny, GPU panels', { ...onGpu, cases: [2, 40] }],
+    ['f64 input, tiny, GPU panels', { ...onGpu, dtype: 'f64', cases: [1, 20] }],
+    ['f32, complex, tiny, GPU panels', { ...onGpu, isComplex: true, cases: [1, 20] }],
+    // A leaf of a panel has 32 columns.
+    ['f32, past a leaf, GPU panels', { ...onGpu, isLarge: true, orders: [32, 33], cases: [0, 3] }],
+    ['f32, narrow CPU panels', { ...onCpu, blockSize: 5, orders: PAST_TINY, cases: [1, 15] }],
+    ['f32, past a CPU panel', { ...onCpu, isLarge: true, orders: PAST_A_PANEL, cases: [0, 3] }],
+  ].map(([title, mode]) => ({ ...device, ...mode, name: name.replace('f32', title) }));
+}
+
 /**
  * Panels of two columns bring tiny matrices to the device's kernels, and past every seam. `cases` has
  * the counts of the quick run and the long one. Seeds go by the place in this list, so add at its end.
@@ -84,6 +99,8 @@ const MODES = [
   { ...GPU_DOUBLE, name: 'GPU f64, residues', blockSize: 5, orders: [11, 12, 16], cases: [0, 40] },
   ...modesOn(AS_HARDWARE),
   ...modesOn(COMPATIBILITY),
+  ...panelModesOn(AS_HARDWARE),
+  ...panelModesOn(COMPATIBILITY),
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */
@@ -91,9 +108,10 @@ const LARGE_PERIOD = 25;
 const ONLY_SEED = process.env.TRILITH_SEED;
 
 const takes = (
-  { takesDouble, onlyIn, field, orders },
-  { backend, dtype, isComplex, double, isLarge },
+  { takesDouble, onlyIn, field, orders, needsPanels },
+  { backend, dtype, isComplex, double, isLarge, device, panels },
 ) =>
+  (!needsPanels || (device && !double && panels !== 'cpu')) &&
   (!isLarge || orders.length > 0) &&
   field !== (isComplex ? 'real' : 'complex') &&
   (onlyIn ?? dtype) === dtype &&

@@ -40,7 +40,7 @@ export const distance = (a, b) => oneNorm(complexOf(a).subtract(complexOf(b)));
 /** ‖found − expected‖ / (n‖A‖ε), with `a` as A. */
 export function ratio(found, expected, eps, a = expected) {
   const error = distance(found, expected);
-  return error && error / (Math.max(a.rows, a.cols) * oneNorm(a) * eps);
+  return error && error / (Math.max(a.rows, a.cols) * oneNorm(complexOf(a)) * eps);
 }
 
 export function unitarityRatio(q, eps) {

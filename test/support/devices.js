@@ -1,6 +1,7 @@
 // Devices like those that users have, made of whatever adapter is here. They differ from it only in
 // what WebGPU tells the library, so the library itself chooses the kernels and panels for them.
 import { findGpu, requestDevice } from '../../src/backend/gpu/adapter.js';
+import { IS_LONG_RUN } from './long.js';
 
 /** Names no software renderer. Figures taken on such a device are counts, never times. */
 const HARDWARE_INFO = Object.freeze({
@@ -20,6 +21,9 @@ export const KINDS = {
 
 /** The kind that TRILITH_DEVICE names. It is then the only GPU that a test can find. */
 export const CHOSEN_KIND = globalThis.process?.env.TRILITH_DEVICE || undefined;
+
+/** A software adapter takes long to compile the GPU's panels, so `npm test` leaves them to the other runs. */
+export const IS_DEVICE_RUN = !!CHOSEN_KIND || IS_LONG_RUN || !globalThis.process?.env.VITEST;
 
 /** What `navigator.gpu` would be on a machine with a GPU of this kind. */
 export async function gpuOf(kind) {

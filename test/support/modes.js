@@ -27,6 +27,7 @@ export const AS_IF_LARGE = {
   tuning: { ...SOFTWARE_TUNING, largeOrder: 0 },
 };
 export const GPU_PANELS = { ...GPU, name: 'GPU f32, panels on the GPU', panels: 'gpu' };
+export const CPU_PANELS = { ...GPU, name: 'GPU f32, panels on the CPU', panels: 'cpu' };
 export const THREADS = { ...CPU_DOUBLE, name: 'CPU f64, threads', threads: 3 };
 export const SLABS = { ...GPU, name: 'GPU f32, several slabs', maxBindingSize: 40_000 };
 export const withBlockSize = (size, modes = MODES) =>
