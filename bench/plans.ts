@@ -20,8 +20,9 @@ const SPECTRA: CaseName[] = ['eigh', 'svd', 'eig'];
 
 const CEILINGS = [
   ...trialsOf(['solve'], [4096], ['gpu-f64', 'cpu-f64']),
-  ...trialsOf(['lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'cpu-f32']),
-  ...trialsOf(['qr-only', 'eigh'], [2048], ['gpu-f32', 'cpu-f32']),
+  ...trialsOf(['lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'gpu-panels', 'cpu-f32']),
+  ...trialsOf(['qr-only'], [2048], ['gpu-f32', 'gpu-panels', 'cpu-f32']),
+  ...trialsOf(['eigh'], [2048], ['gpu-f32', 'cpu-f32']),
   ...trialsOf(['svd', 'eig'], [1024], ['gpu-f32', 'cpu-f32']),
 ];
 

@@ -5,6 +5,8 @@ import type { Runners } from './contender.js';
 /** Trilith's backends. With f64 input, 'gpu' and 'auto' use f32 factors where they can refine, and 'gpu-double' does all else in f64 on the GPU. */
 export const OURS = {
   'gpu-f32': { backend: 'gpu', dtype: 'f32', threads: undefined },
+  /** What hardware gets by default, and a software adapter does not. Its `lu-only` holds a tournament. */
+  'gpu-panels': { backend: 'gpu', dtype: 'f32', threads: undefined, panels: 'gpu' },
   'gpu-f64': { backend: 'gpu', dtype: 'f64', threads: undefined },
   'gpu-double': { backend: 'gpu', dtype: 'f64', threads: undefined, double: 'gpu' },
   'cpu-f32': { backend: 'cpu', dtype: 'f32', threads: 1 },

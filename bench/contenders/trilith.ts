@@ -131,6 +131,7 @@ export function runnersFor(
   dtype: Dtype,
 ): Runners {
   const { context } = options;
+  const pivoting = context.panels === 'gpu' ? 'tournament' : 'partial';
   const refined = fromHost(async ({ a, b }) => {
     const { x, info } = await solve(a, b, options);
     return { x, ...precisionOf(info) };
@@ -150,7 +151,7 @@ export function runnersFor(
       using f = await lu(a, options);
       return await luParts(f);
     }),
-    'lu-only': leavingFactors((a) => lu(a, options), luParts),
+    'lu-only': leavingFactors((a) => lu(a, { ...options, pivoting }), luParts),
     solve: refined,
     'lu-solve': byFactors,
     cholesky: fromHost(async ({ a }) => {
