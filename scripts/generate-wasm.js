@@ -14,7 +14,7 @@ const FLAGS =
 /**
  * A module's first line lists its builds, as in `// @build f32 f64 relaxed`. With `small`, few
  * functions are inlined but those marked `// @inline`. What follows `// @only f64` is left out of f32.
- * With `complex` it is built again over complex/field.ts, and with `complex:path` that twin is.
+ * With `complex` it is built again over complex/field.ts, and with `complex:path` that counterpart is.
  */
 function buildsOf(file) {
   const words = /^\/\/ @build (.*)/.exec(read(file))[1].trim().split(' ');
@@ -24,8 +24,8 @@ function buildsOf(file) {
   const real = dtypes.flatMap((dtype) =>
     flavours.map((relaxed) => ({ file, dtype, relaxed, isSmall })),
   );
-  const [mark, twin] = words.find((word) => word.startsWith('complex'))?.split(':') ?? [];
-  const complexFile = twin ? path.join(file, '..', `${twin}.ts`) : file;
+  const [mark, counterpart] = words.find((word) => word.startsWith('complex'))?.split(':') ?? [];
+  const complexFile = counterpart ? path.join(file, '..', `${counterpart}.ts`) : file;
   return mark
     ? [real, real.map((build) => ({ ...build, file: complexFile, isComplex: true }))]
     : [real];
@@ -158,7 +158,7 @@ async function generate(builds, output) {
     isLinked ||= binary.includes('blas-imports');
   }
   const files = builds.map(([{ file }]) => file);
-  // Where twins differ, the one with more parameters serves both.
+  // Where counterparts differ, the one with more parameters serves both.
   const types = new Map(
     files.flatMap(signatures).sort(([, p], [, q]) => p.split(',').length - q.split(',').length),
   );

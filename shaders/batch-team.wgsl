@@ -10,7 +10,7 @@ const SHARED = 1u;
 var<workgroup> cells: array<f32, 1u + SHARED * CELLS>;
 var<workgroup> raised: atomic<u32>;
 var<workgroup> votes: atomic<u32>;
-var<workgroup> verdict: u32;
+var<workgroup> tally: u32;
 
 fn rowCount() -> u32 { return params.rows; }
 fn colCount() -> u32 { return params.cols; }
@@ -52,9 +52,9 @@ fn anyOf(holds: bool) -> bool {
   }
   workgroupBarrier();
   if (lane == 0u) {
-    verdict = atomicExchange(&votes, 0u);
+    tally = atomicExchange(&votes, 0u);
   }
-  return workgroupUniformLoad(&verdict) != 0u;
+  return workgroupUniformLoad(&tally) != 0u;
 }
 
 @compute @workgroup_size(64)

@@ -1,4 +1,4 @@
-// The twin of accumulate.wgsl.
+// The counterpart of accumulate.wgsl.
 // @include include/double.wgsl
 
 alias Factor = Double;

@@ -1,4 +1,4 @@
-// The twin of sketch.wgsl. Each of the four columns has invocations of its own.
+// The counterpart of sketch.wgsl. Each of the four columns has invocations of its own.
 // @include include/double.wgsl
 // @include include/tally.wgsl
 

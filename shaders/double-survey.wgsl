@@ -1,4 +1,4 @@
-// The twin of survey.wgsl.
+// The counterpart of survey.wgsl.
 // @include include/double.wgsl
 
 const THREADS = 64u;

@@ -1,4 +1,4 @@
-// One pass of a Stockham transform, as in signal/passes.ts. An invocation transforms one line. Its twin is
+// One pass of a Stockham transform, as in signal/passes.ts. An invocation transforms one line. Its counterpart is
 // kernels/signal/fourier.ts.
 
 const RADIX = 4u;

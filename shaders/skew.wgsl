@@ -1,5 +1,5 @@
 // Raises entry j of the result to the largest |a(i, j) − b(j, i)| of column j, in the squares of 4×4
-// that reach the diagonal or lie below it. An invocation takes eight squares. Its twin is
+// that reach the diagonal or lie below it. An invocation takes eight squares. Its counterpart is
 // kernels/blas/skew.ts.
 
 struct Params {

@@ -1,4 +1,4 @@
-// The twin of chain.wgsl for any scalars. The including file defines `Links` and `ofLink`.
+// The counterpart of chain.wgsl for any scalars. The including file defines `Links` and `ofLink`.
 
 struct Params {
   rows: i32,

@@ -1,6 +1,6 @@
 // What all precisions share of one column of a Hessenberg panel, in a single workgroup, so that the panel never leaves the
 // device. It applies the panel's earlier reflectors I − V·T·Vᴴ from both sides, makes the next one,
-// and extends T. `av` holds A·V. Its twin is kernels/eigen/hessenberg.ts.
+// and extends T. `av` holds A·V. Its counterpart is kernels/eigen/hessenberg.ts.
 const MAX_WIDTH = 32u;
 const THREADS = 128u;
 

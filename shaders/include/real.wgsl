@@ -1,4 +1,4 @@
-// What lets one shader serve real and complex entries; complex.wgsl is its twin.
+// What lets one shader serve real and complex entries; complex.wgsl is its counterpart.
 alias Scalar = f32;
 const IS_COMPLEX = false;
 

@@ -1,4 +1,4 @@
-// What the lanes of a team do with one member of a batch. Its twins are in kernels/batch. Entries come and go as bits,
+// What the lanes of a team do with one member of a batch. Its counterparts are in kernels/batch. Entries come and go as bits,
 // and are scaled by their exponents, so that neither flushing nor overflow can touch them.
 
 // The index of the call in batch/operation.ts, and the room that it needs.

@@ -60,8 +60,8 @@ export class CommandStream {
   private readonly bindGroups: BindGroups = new Map();
   private readonly actions: Action[] = [];
   private isWaitingForKernels = false;
-  /** The device's verdicts on what was sent, which come some time later. */
-  private verdicts: Promise<void>[] = [];
+  /** The device's reports on whether it accepted what was sent, which come some time later. */
+  private reports: Promise<void>[] = [];
   private readonly waiters = new Set<(reason: unknown) => void>();
   private stopped?: { reason: unknown };
   /** How many actions were sent, and how many of those the device is known to have finished. */
@@ -146,7 +146,7 @@ export class CommandStream {
     this.flush();
     meter.readbacks++;
     meter.bytesDownloaded += bytes;
-    const [verdicts, sent] = [this.verdictsSoFar(), this.sent];
+    const [reports, sent] = [this.reportsSoFar(), this.sent];
     const map = async (): Promise<void> => {
       try {
         if (this.stopped) return;
@@ -162,14 +162,14 @@ export class CommandStream {
       } catch (cause) {
         staging.isUsable = false;
         // An earlier fault, if there is one, names the cause better.
-        await verdicts;
+        await reports;
         this.stop(asDeviceError(cause, 'The GPU returned no result'));
       } finally {
         pool.release(staging);
       }
     };
     const mapped = new Promise((resolve) => this.inOrder({ run: () => resolve(map()) }));
-    return this.unlessStopped(Promise.all([mapped, verdicts]));
+    return this.unlessStopped(Promise.all([mapped, reports]));
   }
 
   flush(): void {
@@ -198,14 +198,14 @@ export class CommandStream {
   /** Resolves once the device has accepted everything so far. */
   finish(): Promise<void> {
     this.flush();
-    return this.unlessStopped(this.verdictsSoFar());
+    return this.unlessStopped(this.reportsSoFar());
   }
 
   /** Resolves once the device has done all that was sent. */
   async settle(): Promise<void> {
     const { sent } = this;
     if (this.finished === sent) return;
-    await this.unlessStopped(Promise.all([this.workDone(), this.verdictsSoFar()]));
+    await this.unlessStopped(Promise.all([this.workDone(), this.reportsSoFar()]));
     this.finished = Math.max(this.finished, sent);
   }
 
@@ -277,14 +277,14 @@ export class CommandStream {
     }
   }
 
-  private expect(verdict: Promise<DeviceError | undefined>): void {
-    this.verdicts.push(verdict.then((error) => error && this.stop(error)));
+  private expect(report: Promise<DeviceError | undefined>): void {
+    this.reports.push(report.then((error) => error && this.stop(error)));
   }
 
-  private async verdictsSoFar(): Promise<void> {
+  private async reportsSoFar(): Promise<void> {
     await new Promise<void>((run) => this.inOrder({ run }));
-    const all = Promise.all(this.verdicts).then(() => undefined);
-    this.verdicts = [all];
+    const all = Promise.all(this.reports).then(() => undefined);
+    this.reports = [all];
     return all;
   }
 

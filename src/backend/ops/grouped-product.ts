@@ -4,13 +4,12 @@ import { diagonalsOf } from '../../matrix/triangle.js';
 import type { Backend } from '../backend.js';
 import { multiplyPlanes } from '../complex/complex-backend.js';
 import { enqueueProduct } from '../cpu/gemm.js';
-import type { HostBlock } from '../cpu/host-matrix.js';
 import { gemm } from '../gpu/gemm.js';
-import { operation } from './operation.js';
+import { hostBlocks, operation } from './operation.js';
 
 const inGroups = /* @__PURE__ */ operation({
   cpu({ queue }, alpha: number, a: Block, b: Block, beta: number, c: Block): void {
-    const [left, right, sum] = [a, b, c] as HostBlock[];
+    const [left, right, sum] = hostBlocks(a, b, c);
     enqueueProduct(queue, alpha, left, right, beta, sum, undefined, roundUp(Math.sqrt(a.cols), 16));
   },
   gpu(gpu, alpha: number, a: Block, b: Block, beta: number, c: Block): void {

@@ -22,8 +22,13 @@ export function operation<Args extends unknown[], Result>(
 }
 
 /** The blocks of a CPU half, which came from its own backend. */
+export function hostBlocks(...blocks: Block[]): HostBlock[] {
+  return blocks as HostBlock[];
+}
+
+/** The same as the CPU's kernels take them. */
 export function locatedAll(...blocks: Block[]): ReturnType<typeof located>[] {
-  return (blocks as HostBlock[]).map(located);
+  return hostBlocks(...blocks).map(located);
 }
 
 /** A copy between two blocks of one format, for a half, whose backend is real. */

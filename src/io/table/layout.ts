@@ -92,9 +92,9 @@ export function findLayout(rows: Row[], reading: Reading): Layout {
       .slice(0, preamble)
       .some((row) => isFull(row) && (header === undefined || widthOf(row.texts) <= length))
   ) {
-    const verdict = header ?? judgeNumberedRow(first, rest, roles, preamble > 0);
-    if (verdict === true) preamble++;
-    else if (verdict)
+    const finding = header ?? judgeNumberedRow(first, rest, roles, preamble > 0);
+    if (finding === true) preamble++;
+    else if (finding)
       doubts.push(
         `Read line ${first.line}, ${quoted(valuesOf(first.texts).join(' '))}, as data. If it names the columns, set the option header.`,
       );
@@ -104,11 +104,11 @@ export function findLayout(rows: Row[], reading: Reading): Layout {
   const above = rows.slice(0, preamble);
   const data = rows.slice(preamble);
   if (index === undefined && roles[0] === 'values' && length > 1) {
-    const verdict = judgeFirstColumn(above, data, length);
-    if (verdict === true) roles[0] = 'index';
-    else if (verdict)
+    const finding = judgeFirstColumn(above, data, length);
+    if (finding === true) roles[0] = 'index';
+    else if (finding)
       doubts.push('Read the first column as data. If it numbers the rows, set the option index.');
-    if (verdict !== true && data.every(({ cells }) => cells[0].kind === 'measure')) {
+    if (finding !== true && data.every(({ cells }) => cells[0].kind === 'measure')) {
       throw reading.fault(
         `${quoted(data[0].texts[0])} may be a label or a value with its unit. Set the option index.`,
         data[0].line,

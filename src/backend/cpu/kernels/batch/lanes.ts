@@ -1,4 +1,4 @@
-// A group of members of a batch, one in each lane of a vector. The twins of these kernels are in shaders/include/batch.
+// A group of members of a batch, one in each lane of a vector. The counterparts of these kernels are in shaders/include/batch.
 import { LANES, Real, SIZE, get, mul, put, splat, sub } from '../blas/real';
 import { PACKED_A, PACKED_TRIANGLE } from '../blas/workspace';
 

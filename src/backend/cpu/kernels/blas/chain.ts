@@ -1,5 +1,5 @@
 // @build f32 f64 complex:../complex/chain
-// The twin of shaders/chain.wgsl.
+// The counterpart of shaders/chain.wgsl.
 import { Real, SIZE, add, get, mul, put } from './real';
 
 // prettier-ignore

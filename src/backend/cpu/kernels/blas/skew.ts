@@ -1,5 +1,5 @@
 // @build f32 f64
-// The twin of shaders/skew.wgsl.
+// The counterpart of shaders/skew.wgsl.
 
 import { get, put, Real, SIZE } from './real';
 

@@ -1,4 +1,4 @@
-// The twin of blas/chain.ts. With `sign` −1 it works on the conjugate of A.
+// The counterpart of blas/chain.ts. With `sign` −1 it works on the conjugate of A.
 import { SIZE } from '../blas/real';
 import {
   Pointer,

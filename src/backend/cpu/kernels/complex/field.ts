@@ -1,4 +1,4 @@
-// The twin of blas/field.ts.
+// The counterpart of blas/field.ts.
 export * from './householder';
 export * from './products';
 export * from './rotation';

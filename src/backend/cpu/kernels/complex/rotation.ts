@@ -1,4 +1,4 @@
-// The twin of eigen/rotation.ts. A rotation is [c s; −s̄ c] with a real c.
+// The counterpart of eigen/rotation.ts. A rotation is [c s; −s̄ c] with a real c.
 import { LANES, Real, SIZE, add, mul, splat, sub } from '../blas/real';
 import { hypotenuse } from '../factor/householder';
 import { modulus, phaseOf } from './householder';

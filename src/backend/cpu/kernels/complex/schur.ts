@@ -1,4 +1,4 @@
-// The twin of eigen/schur.ts. The complex Schur form is triangular, so each bulge has one shift, and
+// The counterpart of eigen/schur.ts. The complex Schur form is triangular, so each bulge has one shift, and
 // every step is a rotation [c s; −s̄ c] with a real c.
 import { SIZE } from '../blas/real';
 import { TINY, ULP, findSplit } from '../eigen/deflation';

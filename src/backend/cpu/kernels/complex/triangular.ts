@@ -1,4 +1,4 @@
-// The twin of eigen/triangular.ts, for complex triangular matrices. Those have no 2×2 blocks.
+// The counterpart of eigen/triangular.ts, for complex triangular matrices. Those have no 2×2 blocks.
 import { LARGE, MIN_PIVOT, SYLVESTER_FLOOR } from '../eigen/floors';
 import { addProduct } from './products';
 import {

@@ -1,5 +1,5 @@
 // @build f32 f64 complex
-// One column of a Hessenberg panel: the twin of shaders/hessenberg-column.wgsl.
+// One column of a Hessenberg panel: the counterpart of shaders/hessenberg-column.wgsl.
 import {
   Pointer,
   addAdjointProduct,

@@ -34,7 +34,7 @@ export function orthogonalizeColumn(
 ): i32 {
   const ld = strideOf(rows);
   const x = a + p * ld;
-  let verdict = 0;
+  let outcome = 0;
   for (let y = x + ld; y < a + cols * ld; y += ld) {
     const first = twoNorm(rows, x),
       second = twoNorm(rows, y);
@@ -52,7 +52,7 @@ export function orthogonalizeColumn(
     const run = half + copysign(abs(half) > 1e100 ? half : sqrt(half * half + size * size), half);
     makeRotation(scalarOf(abs(run)), run < 0 ? negative(cosine) : cosine);
     turn(rows, x, y, SIZE, false);
-    verdict = max(verdict, sizeOf(cosine) > tolerance ? 2 : 1);
+    outcome = max(outcome, sizeOf(cosine) > tolerance ? 2 : 1);
   }
-  return verdict;
+  return outcome;
 }
