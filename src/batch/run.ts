@@ -1,4 +1,4 @@
-// The life of a call on batches.
+// Runs a call on batches, on the host or on a device: the kernels first, and then the members that they flag.
 
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { withFallback, type Job } from '../context/job.js';

@@ -1,4 +1,4 @@
-// Newton's method for a Riccati equation, which is also the judge of whether there is a stabilizing solution.
+// Newton's method for a Riccati equation. Its convergence also decides whether there is a stabilizing solution.
 
 import type { Job } from '../context/job.js';
 import { spectrumOfMatrix } from '../eigen/nonsymmetric/eig.js';
@@ -31,7 +31,7 @@ const MAX_STEPS = 40;
 /** By the precision of the data: an X that is uncertain by this share is refused. */
 const WORTHLESS = { f32: 0.03, f64: 1e-3 };
 const SETTLED = 2 ** -44;
-/** A start that the first step moves this little is confirmed by two methods, and needs no second step. */
+/** If the first step moves the start this little, two methods agree on X, and no second step is needed. */
 const CONFIRMED = 2 ** -36;
 /** Where the steps move X and the loop less than this, the problem is plainly well-conditioned. */
 const PLAIN = 1e-9;
@@ -95,7 +95,7 @@ function movement(from: Iterate, to: Iterate): Movement {
   };
 }
 
-/** True steps after the first all go one way (Kleinman 1968), however slowly, while noise soon turns back. */
+/** In exact arithmetic the steps after the first are monotone (Kleinman 1968), so one that turns back is rounding error. */
 function turnsBack(earlier: Movement, { entries, x }: Movement): boolean {
   const at = entries.findIndex((entry) => Math.abs(entry) === x);
   return !(Math.sign(entries[at]) * Math.sign(earlier.entries[at]) > 0);

@@ -1,4 +1,4 @@
-// Algebraic Riccati equations: a first X from the stable subspace, and then Newton's method, which is also the judge.
+// Algebraic Riccati equations: a first X from the stable subspace, which Newton's method refines and accepts or refuses.
 
 import { withFallback, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';

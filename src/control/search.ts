@@ -1,4 +1,4 @@
-// The starts for Newton's method on a Riccati equation, from the cheapest to the last resort.
+// Starting guesses for Newton's method on a Riccati equation, from the cheapest to the last resort.
 
 import type { Job } from '../context/job.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
@@ -86,7 +86,7 @@ async function byEasing(
   return { units: [states, inputs], solution };
 }
 
-/** A step that meets a singular, overflowing or inseparable problem ends an attempt. */
+/** A singular matrix, an overflow or eigenvalues that cannot be separated end an attempt, but not the search. */
 function noSolution(error: unknown): undefined {
   const isRange = error instanceof LimitError && error.cause === OUT_OF_RANGE;
   if (
@@ -97,7 +97,7 @@ function noSolution(error: unknown): undefined {
   throw error;
 }
 
-/** The ways of `times` are tried in turn. `rounded` is the precision that the data came in. */
+/** `times` are formulations of one equation, which are tried in turn. `rounded` is the precision that the data came in. */
 export async function searchFor(
   job: Job,
   times: Time[],

@@ -1,12 +1,12 @@
 // The cosine transform of type II, by a Fourier transform of the same length (Makhoul 1980).
 
-import { onHost } from '../context/job.js';
-import { partOf } from '../context/options.js';
-import { rising } from '../context/progress.js';
+import type { Job } from '../context/job.js';
+import { stage } from '../context/progress.js';
+import { compose, step } from '../factor/composite/steps.js';
 import { columnMaxima } from '../matrix/arithmetic.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import { denseOf } from '../matrix/dense.js';
-import type { Dtype, RealArray } from '../matrix/dtype.js';
+import type { RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import { columnScaling, negated } from '../matrix/powers.js';
@@ -16,7 +16,7 @@ import type { AnyInput, MatrixLike } from '../transfer/source.js';
 import { signalsOf, type TransformOptions } from './fourier.js';
 import { pointsOf } from './plan.js';
 import { forEachRoot } from './roots.js';
-import { transformSignals } from './transform.js';
+import { transformTask } from './transform.js';
 
 /** The options of {@link dct} and {@link idct}. */
 export interface CosineOptions extends TransformOptions {
@@ -25,12 +25,12 @@ export interface CosineOptions extends TransformOptions {
 }
 
 async function alongAxis(
+  job: Job,
   x: Float64Array,
   shape: number[],
   axis: number,
   isInverse: boolean,
-  dtype: Dtype,
-  options: CosineOptions,
+  norm: CosineOptions['norm'],
 ): Promise<Float64Array> {
   const [n, inner] = [shape[axis], pointsOf(shape.slice(axis + 1))];
   /** Visits entry k of every line, with the offset of entry `other` from it. */
@@ -44,8 +44,7 @@ async function alongAxis(
   };
   // The even entries come first, and then the odd ones backwards.
   const placeOf = (k: number): number => (k % 2 ? n - 1 - (k >> 1) : k >> 1);
-  const weightOf = (k: number): number =>
-    options.norm === 'ortho' ? Math.sqrt((k ? 2 : 1) / n) : 2;
+  const weightOf = (k: number): number => (norm === 'ortho' ? Math.sqrt((k ? 2 : 1) / n) : 2);
   const [re, im, result] = [0, 1, 2].map(() => new Float64Array(x.length));
   if (isInverse)
     forEachRoot(4 * n, 1, n, (k, c, s) =>
@@ -56,11 +55,14 @@ async function alongAxis(
     );
   else
     for (let k = 0; k < n; k++) forEachLine(k, placeOf(k), (at, apart) => (re[at + apart] = x[at]));
-  const found = await transformSignals(
-    { re, im: isInverse ? im : undefined },
-    { shape, axes: [axis], isInverse },
-    dtype,
-    partOf(options, axis / shape.length, (axis + 1) / shape.length),
+  const found = await step(
+    job,
+    ...transformTask(
+      { re, im: isInverse ? im : undefined },
+      { shape, axes: [axis], isInverse },
+      job.engine.dtype,
+    ),
+    stage(job.progress, axis / shape.length, (axis + 1) / shape.length),
   );
   if (isInverse)
     for (let k = 0; k < n; k++)
@@ -80,25 +82,23 @@ async function cosineTransform(
   const given = await signalsOf(input, name, options, ['norm']);
   checkChoice('norm', options.norm, ['backward', 'ortho']);
   const { signals, shape, dtype } = given;
-  const [points, planes] = [pointsOf(shape), new Array<RealArray>()];
-  const shared = { ...options, onProgress: rising(options.onProgress) };
-  for (const plane of signals.im ? [signals.re, signals.im] : [signals.re]) {
-    const columns = denseOf(points, points && plane.length / points, plane);
-    checkFinite(columns, 'x');
-    const { cols } = columnScaling(columnMaxima(columns));
-    let x = rescaled(columns, { cols }).data as Float64Array;
-    for (let axis = 0; axis < shape.length && points > 0; axis++)
-      x = await alongAxis(x, shape, axis, name === 'idct', dtype, shared);
-    planes.push(
-      (
-        await onHost(options, (scope) =>
-          finished({ scope }, denseOf(points, columns.cols, x), { cols: negated(cols) }, dtype),
-        )
-      ).data,
-    );
-  }
-  shared.onProgress(1);
-  return given.shaped({ re: planes[0], im: planes[1] }) as never;
+  const points = pointsOf(shape);
+  return compose(options, dtype, async (job) => {
+    const planes: RealArray[] = [];
+    for (const plane of signals.im ? [signals.re, signals.im] : [signals.re]) {
+      const columns = denseOf(points, points && plane.length / points, plane);
+      checkFinite(columns, 'x');
+      const { cols } = columnScaling(columnMaxima(columns));
+      let x = rescaled(columns, { cols }).data as Float64Array;
+      for (let axis = 0; axis < shape.length && points > 0; axis++)
+        x = await alongAxis(job, x, shape, axis, name === 'idct', options.norm);
+      planes.push(
+        (await finished(job, denseOf(points, columns.cols, x), { cols: negated(cols) }, dtype))
+          .data,
+      );
+    }
+    return given.shaped({ re: planes[0], im: planes[1] }) as never;
+  });
 }
 
 export function dct<X extends AnyInput>(

@@ -31,7 +31,7 @@ export function fastLength(n: number): number {
   return Math.max(1, n && best);
 }
 
-/** Of about equal size. None if n has too large a prime. */
+/** The radices of the passes, of about equal size. Undefined if n has too large a prime factor. */
 function radicesOf(backend: Backend, n: number, lines: number): number[] | undefined {
   const [most, largestPrime] = radixLimits(backend);
   const primes: number[] = [];
@@ -112,7 +112,7 @@ async function filterOf(job: Job, chirp: Float64Array, length: number): Promise<
   return filter;
 }
 
-/** As a convolution with a chirp, at a length that has small primes (Bluestein 1970). */
+/** The transform as a convolution with a chirp, at a length that has small primes (Bluestein 1970). */
 async function bluestein<S extends Storage>(
   job: Job,
   backend: Backend<S>,

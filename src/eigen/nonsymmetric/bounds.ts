@@ -53,7 +53,7 @@ export function conditionsOf(right: Complex<Dense>, left: Complex<Dense>): Float
   );
 }
 
-/** For computed `values`, by a Schur form of its own in f64. */
+/** A bound on the error of each computed value, from a Schur form of its own. `job` is in f64. */
 export async function eigenvalueBounds(
   job: Job,
   a: Dense,
@@ -97,7 +97,7 @@ export async function eigenvalueBounds(
 async function discsOf(job: Job, a: Dense): Promise<Disc[]> {
   const { T, Z } = await step(job, ...schurTask(a, 'f64'));
   const residual = difference(await multiply(job, a, Z), await multiply(job, Z, T));
-  // The second term is for the rounding of the first, and of the rotations that follow.
+  // δ is the residual of the Schur form, plus the rounding of that residual and of the rotations that follow.
   const delta = euclidean(residual.data) + 8 * ROUNDOFF.f64 * euclidean(a.data);
   const t = triangularForm(T);
   const values = diagonalScalars(t).map(complexOf);
@@ -125,7 +125,7 @@ async function discsOf(job: Job, a: Dense): Promise<Disc[]> {
         0,
       ) < 1;
     while (!clusters.every(isApart)) {
-      // Those that reach furthest towards their nearest neighbour join it.
+      // The clusters whose radius is largest beside the gap to their nearest neighbour merge with it.
       const reaches = clusters.map((own) => {
         const gaps = clusters.map((other) => (other === own ? Infinity : gap(own, other)));
         const least = gaps.reduce((min, x) => Math.min(min, x));

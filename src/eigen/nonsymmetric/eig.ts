@@ -190,7 +190,7 @@ async function checkAndMend(
   );
   let unscaled: [SchurForm, Balanced] | undefined;
   for (const side of sides) {
-    const columns = await spoiltColumns(job.backend, a, values, side);
+    const columns = await spoiltColumns(job, a, values, side);
     if (columns.length === 0) continue;
     if (!unscaled) {
       const plain = await balance(job.scope, a, false);
@@ -200,7 +200,7 @@ async function checkAndMend(
       ];
     }
     await mendVectors(...unscaled, values, side, columns);
-    if ((await spoiltColumns(job.backend, a, values, side)).length > 0) return 'spoilt';
+    if ((await spoiltColumns(job, a, values, side)).length > 0) return 'spoilt';
   }
   return unscaled ? 'mended' : 'sound';
 }

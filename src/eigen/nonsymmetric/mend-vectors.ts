@@ -1,7 +1,9 @@
 // Balancing makes eigenvalues accurate, but a small residual in the balanced matrix need not be
 // small in A. Such vectors are found, and mended by inverse iteration with A itself.
 
-import type { Backend } from '../../backend/backend.js';
+import type { Job } from '../../context/job.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import type { Balanced } from '../../factor/scaling/balance.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, denseColumns, indices, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
@@ -10,11 +12,9 @@ import { timesPowerOfTwo } from '../../matrix/powers.js';
 import type { Complex } from '../../matrix/scalar.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedAdjoint, pacedMatrix, pacedRescale } from '../../transfer/passes.js';
-import { confirmEquation, probeOf, sketchOf } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { oneNormOf, survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
-import type { Balanced } from '../../factor/scaling/balance.js';
 import { flipped, storing } from './eigenvectors.js';
 import { solveShifted } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
@@ -30,12 +30,12 @@ export interface Side {
 
 /** The columns whose residual is too large; of a conjugate pair, the first. */
 export async function spoiltColumns(
-  backend: Backend,
+  job: Job,
   a: Dense,
   values: Complex<RealArray>,
   { vectors, isLeft }: Side,
 ): Promise<number[]> {
-  const { scope } = backend;
+  const { scope } = job;
   const n = a.rows;
   const { value: norm, exponent } = oneNormOf(await survey(scope, a));
   const scaled = await pacedRescale(
@@ -45,21 +45,7 @@ export async function spoiltColumns(
   );
   const both = fromPlanes(vectors.re, vectors.im);
   const given = a.isComplex ? both : asColumns(both);
-  const [block, uploaded, product] = [
-    await upload(backend, scaled),
-    await upload(backend, given),
-    backend.allocate(n, given.cols),
-  ];
-  backend.gemm(1, block, uploaded, 0, product);
-  const result = await readBack(backend, product);
-  backend.free(block, uploaded, product);
-  if (backend.audit)
-    await confirmEquation(
-      backend,
-      'product',
-      [await sketchOf(scope, scaled), given],
-      [probeOf(n), result],
-    );
+  const result = await multiply(job, scaled, given);
   const [[re, im], [x, y]] = [result, both].map(({ data }) => [data, data.subarray(n)]);
   return indices(n).filter((j) => {
     if (!a.isComplex && values.im[j] < 0) return false;
@@ -72,7 +58,7 @@ export async function spoiltColumns(
         (re[at] - p * x[at] + q * y[at]) ** 2 + (im[at] - p * y[at] - q * x[at]) ** 2,
       );
     }
-    return !(residual <= MAX_RESIDUAL_RATIO * n * norm * 2 * ROUNDOFF[backend.dtype]);
+    return !(residual <= MAX_RESIDUAL_RATIO * n * norm * 2 * ROUNDOFF[job.engine.dtype]);
   });
 }
 

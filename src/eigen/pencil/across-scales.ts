@@ -1,6 +1,7 @@
-// Every eigenvalue of a pencil or a matrix polynomial at its own scale. A run is backward stable beside the largest entry
-// of its scaling. That serves an eigenvalue only if the scaling is near one that balances the terms at that
-// eigenvalue's modulus. Those that it does not serve, as of penalties or tiny masses, come from further runs.
+// Every eigenvalue of a pencil or a matrix polynomial, accurate at its own scale. A run is one QZ decomposition under
+// one scaling, and its backward error is small beside the largest scaled entry. That is enough for an eigenvalue only if
+// the scaling balances the terms near that eigenvalue's level, the log₂ of its modulus. Other eigenvalues, such as those
+// of penalties or tiny masses, are taken from further runs at their own levels.
 
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
@@ -26,9 +27,9 @@ import {
 import { blockLogs, envelopeOf, rebalanced } from './structure.js';
 
 const MAX_RUNS = 200;
-/** So many of the best runs may each propose a level for an eigenvalue. */
+/** The estimates of this many of the best runs are tried as the level of an eigenvalue. */
 const ESTIMATES = 3;
-/** Where a run fails, one this many bits away serves as well. */
+/** If a run fails, it is repeated at levels this many bits away. */
 const OFFSETS = [0, -2, 2, -4];
 
 /** The terms of a stiff model can span more than the iteration resolves in f32. It is then repeated in f64. */
@@ -41,7 +42,7 @@ export async function firstRun(job: Job, run: (job: Job) => Promise<Run>): Promi
   }
 }
 
-/** `first` itself if it serves all, or else pairs by rising modulus. Further runs are in f64. */
+/** `first` itself if all its pairs are accurate, or else the best pairs of several runs, by rising modulus. Further runs are in f64. */
 export async function acrossScales(
   job: Job,
   polynomial: Polynomial,
@@ -106,7 +107,7 @@ async function runAt(
   }
 }
 
-/** A new level for an eigenvalue in doubt: where the sizes of the entries put it, or else where some run does. */
+/** An untried level for some inaccurate eigenvalue: predicted from the sizes of the entries, or else estimated by a run. */
 async function nextLevel(
   scope: Scope,
   parts: Part[],
@@ -116,7 +117,7 @@ async function nextLevel(
 ): Promise<number | undefined> {
   for (const [block, path] of choice.entries()) {
     const doubtful = indices(path.length).filter((rank) => path[rank].errors[block][rank] > 0);
-    // From the middle on, a run serves others on both sides.
+    // The middle one goes first, since a run at its level is the likeliest to settle the others too.
     const middle = doubtful.length >> 1;
     for (const rank of [...doubtful.slice(middle), ...doubtful.slice(0, middle)]) {
       const found = runs

@@ -36,7 +36,7 @@ export async function balancedEigenpairs(
       (k) => widthOf(ratios[k], pencil[0]) > 0 && errors[k] > MAX_RESIDUAL_RATIO * ratios.length,
     );
   };
-  // One form of the pencil as it was given mends any number of vectors, and keeps those of a repeated value apart.
+  // One Schur form of the unscaled pencil mends any number of vectors, and keeps those of a repeated value independent.
   const double = inDouble(job);
   let plain: Decomposed | undefined;
   for (const side of sides) {

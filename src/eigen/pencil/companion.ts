@@ -61,7 +61,7 @@ export async function companionRun(
     if (k === degree) placeAt(b, 0, 0, term);
     else placeAt(a, 0, n * (degree - 1 - k), weightedSum([-1, term]));
   });
-  // Above degree 1 only the vectors can tell how good the values are, so there are always some.
+  // Above degree 1, only residuals can tell how good the values are, so vectors are computed even if none are wanted.
   const computed = wanted.length === 0 && degree > 1 ? [false] : wanted;
   const balanced = await pencilStructure(job, [a, b]);
   const found = await eigenpairsOf(

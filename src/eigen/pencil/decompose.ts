@@ -36,11 +36,11 @@ export interface PencilSchur extends Equivalent {
 }
 
 export interface Decomposed {
-  /** From each diagonal block at its own scale. */
+  /** The eigenvalues, each computed from its diagonal block at that block's scale. */
   readonly ratios: Ratio[];
   /** Some eigenvalue is 0/0 to within the rounding of its block. */
   readonly isIndeterminate: boolean;
-  /** Eigenvalues that rounding has made finite though the zeros of the pencil forbid it, each with one that stayed infinite. */
+  /** Maps each eigenvalue that the pattern of zeros makes infinite, but rounding has made finite, to one that stayed infinite. */
   readonly standIns: Map<number, number>;
   readonly form?: PencilSchur;
 }
@@ -51,7 +51,10 @@ export async function pencilStructure({ scope }: Job, pencil: Dense[]): Promise<
   return structureOf(scope, envelopeOf(logs, await typicalLevel(scope, logs)));
 }
 
-/** Regularity is judged in the `balanced` units, whatever those of `structure` are. Without them it is taken for granted. */
+/**
+ * Decomposes each diagonal block of `structure` by itself. Regularity is tested in the scaling of `balanced`, and
+ * without that it is taken for granted.
+ */
 export async function decomposePencil(
   job: Job,
   pencil: Dense[],

@@ -33,7 +33,7 @@ import { upload } from '../../transfer/upload.js';
 import { flipped } from '../nonsymmetric/eigenvectors.js';
 import { entryLogs, graphOfLogs, singularPencil } from './structure.js';
 
-/** Each level costs O(n³), so a large pencil gets no more than this many. */
+/** Each level of the staircase costs O(n³), so a large pencil gets no more than this many. */
 const MAX_LEVELS = 8;
 const SMALL_ORDER = 64;
 /** Where a pencil is tried for regularity: far apart, and unlikely to be eigenvalues. */
@@ -101,7 +101,7 @@ export async function splitOffInfinite(
   }
 }
 
-/** For a balanced pencil that cannot be permuted to blocks. */
+/** Throws if A − λ·B is singular at every trial point. The pencil has to be balanced and irreducible. */
 export async function checkRegular(job: Job, [a, b]: Dense[]): Promise<void> {
   let best = 0;
   for (const point of TRIAL_POINTS) {

@@ -37,15 +37,15 @@ import {
 } from './structure.js';
 import type { Coefficient } from './vectors.js';
 
-/** The bits between two moduli that part the spectrum into groups, for a pencil. */
+/** Neighbouring moduli of a pencil that are this many bits apart belong to different groups. */
 const GAP = 8;
-/** The bits that a run has to lose to a nearly singular P(σ), and the least that the inverse has to win back. */
+/** Inversion is tried if a nearly singular P(σ) costs a run LOSS bits, and is kept if it wins back GAIN of them. */
 const [LOSS, GAIN]: [Record<Dtype, number>, number] = [{ f32: 7, f64: 16 }, 4];
-/** An inverse that leaves more bits lost met no tie, but defective or far from normal eigenvalues. Those are best left together. */
+/** If more bits than these stay lost, the cause was no penalty but defective or far from normal eigenvalues. Those are best taken from one run. */
 const MAX_REMAINING = 12;
-/** Below the middle of a group the loss grows, but by no more bits than these, where another scaling takes over. */
+/** Eigenvalues below the middle of their group lose more bits, but at most this many more: beyond that another scaling takes over. */
 const WINDOW = 12;
-/** The loss of a value that is rounding error. */
+/** The bits lost by a value that is all rounding error. */
 const ALL_BITS = 48;
 /** |σ| over a power of two, unlikely to be an eigenvalue. */
 const OFFSET = 1.1315;
@@ -63,7 +63,7 @@ interface Inversion {
   readonly loss: number;
 }
 
-/** `choice` has the run for each rank of each block. */
+/** Further runs for the groups of eigenvalues that gain by inversion. `choice` has the best run so far for each block and each rank by modulus. */
 export async function invertedRuns(
   job: Job,
   polynomial: Polynomial,
@@ -113,7 +113,7 @@ function groupsOf(sizes: number[], gap: number): Span[] {
   return [...ends, sizes.length].map((end, k) => [ends[k - 1] ?? 0, end]);
 }
 
-/** With σ as large as this eigenvalue of the run, and across the imaginary axis from it. */
+/** Inverts P(σ), for a σ as large as this eigenvalue and on the other side of the imaginary axis. */
 async function inversionAt(
   job: Job,
   { coefficients, logs }: Polynomial,
@@ -139,7 +139,7 @@ async function inversionAt(
   return { structure, span, level, terms, inverse, loss };
 }
 
-/** With the bits that it wins at its level. None if those are too few. */
+/** The run on the inverted polynomial, and the bits that it wins at its level. Undefined if those are too few. */
 async function invertedRun(
   job: Job,
   { coefficients, wanted }: Polynomial,
@@ -161,7 +161,7 @@ async function invertedRun(
   return [await companionRun(job, terms, structure, level, { wanted, multiplier }), gain];
 }
 
-/** What balances the inverse times the terms. */
+/** The scaling that balances the products of the inverse with the terms. */
 async function productScaling(
   job: Job,
   inverse: Dense,

@@ -21,7 +21,7 @@ import type { Eigenpairs } from './eigenpairs.js';
 import type { Ratio } from './form.js';
 import { backwardErrors, termWeights, type Coefficient } from './vectors.js';
 
-/** An error is worth more work above the usual one, and is refused above this multiple of it. */
+/** A backward error above the usual one is mended, and one above this multiple of it is refused. */
 export const TOLERATED = 8;
 const LEAST_PIVOT = 1e-18;
 const [NEWTON_STEPS, MAX_STEP] = [2, 2 ** -10];

@@ -39,7 +39,7 @@ import { homogeneous, logSizeOf, quotientOf, widthOf, type Ratio } from './form.
 /** A matrix of about size 1, times 2^exponent. */
 export type Coefficient = [unit: Dense, exponent: number];
 
-/** The form as the right or the left vectors see it. For the left it is the adjoint, read backwards. */
+/** The triangular pencil whose right eigenvectors are wanted. For left ones, that is the adjoint with its rows and columns reversed. */
 interface Facing {
   readonly matrices: Dense[];
   readonly basis: Dense;
@@ -115,7 +115,7 @@ async function storeVectors(
   );
 }
 
-/** In f64, each of length 1 with its largest entry real. */
+/** The eigenvectors of one side, in f64, each of length 1 with its largest entry real. */
 export async function pencilVectors(
   job: Job,
   form: PencilSchur,
@@ -162,7 +162,7 @@ export async function mendPencilVectors(
   await storeVectors(job, form, own, ratios, [x, columns], vectors);
 }
 
-/** The powers of λ or its conjugate for coefficients that are 2^exponent times these, all divided by the largest term. */
+/** The weight λᵏ·2^exponent of each coefficient, or its conjugate, scaled so that the largest is about 1. */
 export function termWeights(
   ratio: Ratio,
   units: (readonly [norm: number, exponent: number])[],

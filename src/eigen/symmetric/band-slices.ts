@@ -196,7 +196,7 @@ export class BandSlices {
   }
 }
 
-/** By lengths of pieces: one long sum of a smooth mode's squares would be off by hundreds of roundings. */
+/** It sums in pieces: one long sum of a smooth mode's squares would be off by hundreds of roundings. */
 function accurateLength(x: RealArray): number {
   return euclidean(
     ranges(x.length, Math.ceil(Math.sqrt(x.length))).map((piece) =>

@@ -1,9 +1,10 @@
 import { realBackend } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
-import { compute, type Job } from '../../context/job.js';
-import { checkOptions, partOf, resultFormat } from '../../context/options.js';
+import type { Job } from '../../context/job.js';
+import { checkOptions, resultFormat } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { NotSymmetricError, ShapeError } from '../../errors.js';
+import { compose, step } from '../../factor/composite/steps.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { columnLengths, normalized, partOfMatrix } from '../../matrix/arithmetic.js';
 import { bandFrom } from '../../matrix/banded.js';
@@ -32,6 +33,8 @@ import { wantedBy, type SubsetFields } from './subset.js';
 export type BandEighOptions = Omit<EighOptions, 'B' | 'uplo'>;
 
 const KEYS = ['vectors', 'subset'];
+type Result = EighResult<Matrix | ComplexMatrix | undefined>;
+
 /** Counts may err by this much, so a subset by value is first taken wider. */
 const MARGIN = 2 ** -42;
 
@@ -52,11 +55,7 @@ export function eighBanded(
   ab: MatrixLike,
   options?: BandEighOptions & { vectors?: true },
 ): Promise<EighResult>;
-export function eighBanded(
-  lower: number,
-  ab: AnyInput,
-  options: BandEighOptions,
-): Promise<EighResult<Matrix | ComplexMatrix | undefined>>;
+export function eighBanded(lower: number, ab: AnyInput, options: BandEighOptions): Promise<Result>;
 export async function eighBanded(
   lower: number,
   ab: AnyInput,
@@ -92,7 +91,7 @@ export function eighTridiagonal(
   d: AnyInput,
   e: AnyInput,
   options: BandEighOptions,
-): Promise<EighResult<Matrix | ComplexMatrix | undefined>>;
+): Promise<Result>;
 export async function eighTridiagonal(
   d: AnyInput,
   e: AnyInput,
@@ -119,10 +118,7 @@ export async function eighTridiagonal(
   );
 }
 
-async function bandSpectrum(
-  given: Dense,
-  options: BandEighOptions,
-): Promise<EighResult<Matrix | ComplexMatrix | undefined>> {
+async function bandSpectrum(given: Dense, options: BandEighOptions): Promise<Result> {
   const [n, { dtype, isComplex }, wantsVectors] = [
     given.cols,
     resultFormat(options, given),
@@ -151,58 +147,44 @@ async function bandSpectrum(
     values: number[],
     vectors: Dense | undefined,
     method: string,
-  ): Promise<EighResult<Matrix | ComplexMatrix | undefined>> => ({
+  ): Promise<Result> => ({
     values: await unscaledValues(job.cpu(dtype), values, -exponent),
     vectors: vectors && published(vectors.dtype === dtype ? vectors : copied(vectors, dtype)),
     info: job.info(method),
   });
 
-  const subset: SubsetFields | undefined = options.subset;
+  const { subset } = options;
   const isFew = (count: number): boolean =>
     n > (wantsVectors ? 8 * (count + width) : 8 * count * (2 + width));
-  const few =
-    subset &&
-    isFew(1) &&
-    (await compute(
-      partOf(options, 0, 0.99),
-      { dtype: 'f64', isComplex, cpuOnly: true },
-      async (job) => {
-        const cpu = job.cpu('f64');
-        const slices = new BandSlices(cpu, (await upload(cpu, band)).storage, width);
-        const placeOf = (bound: number, side: number): Promise<number> =>
-          slices.countBelow(
-            timesPowerOfTwo(bound, -exponent) *
-              (1 + side * Math.sign(bound) * 2 * ROUNDOFF[dtype]) +
-              side * MARGIN,
-          );
-        const { index, value } = subset;
-        const [from, to] = value
-          ? [await placeOf(value[0], -1), await placeOf(value[1], 1)]
-          : [index![0], index![1] + 1];
-        if (!isFew(to - from)) return undefined;
-        const vectors = wantsVectors ? cpu.allocate(n, to - from) : undefined;
-        const values = await slices.eigenpairs([from, to], vectors, job.progress);
-        const order = indices(to - from)
-          .sort((p, q) => values[p] - values[q])
-          .filter((j, k) => keep(values[j], from + k));
-        return finish(
-          job,
-          order.map((j) => values[j]),
-          vectors && selectColumns(vectors.storage, order),
-          'inverse-iteration',
-        );
-      },
-    ));
-  if (few) return (options.onProgress?.(1), few);
-
-  const demand = {
-    dtype,
-    isComplex,
-    work: twoStageWork({ rows: n, cols: n }, 1, true),
-    cpuOnly: !wantsVectors,
-    entries: wantsVectors ? 3 * n * n : 0,
+  /** Undefined if the subset turns out to be too large for this to pay. */
+  const byInverseIteration = async (
+    job: Job,
+    { index, value }: SubsetFields,
+  ): Promise<Result | undefined> => {
+    const cpu = job.cpu('f64');
+    const slices = new BandSlices(cpu, (await upload(cpu, band)).storage, width);
+    const placeOf = (bound: number, side: number): Promise<number> =>
+      slices.countBelow(
+        timesPowerOfTwo(bound, -exponent) * (1 + side * Math.sign(bound) * 2 * ROUNDOFF[dtype]) +
+          side * MARGIN,
+      );
+    const [from, to] = value
+      ? [await placeOf(value[0], -1), await placeOf(value[1], 1)]
+      : [index![0], index![1] + 1];
+    if (!isFew(to - from)) return undefined;
+    const vectors = wantsVectors ? cpu.allocate(n, to - from) : undefined;
+    const values = await slices.eigenpairs([from, to], vectors, job.progress);
+    const order = indices(to - from)
+      .sort((p, q) => values[p] - values[q])
+      .filter((j, k) => keep(values[j], from + k));
+    return finish(
+      job,
+      order.map((j) => values[j]),
+      vectors && selectColumns(vectors.storage, order),
+      'inverse-iteration',
+    );
   };
-  return compute(options, demand, async (job) => {
+  const byDivideAndConquer = async (job: Job): Promise<Result> => {
     const { backend, scope, progress } = job;
     const reduced = await toTwoDiagonals(
       scope,
@@ -230,6 +212,27 @@ async function bandSpectrum(
         vectors,
       );
     return finish(job, solved.values, vectors, 'divide-and-conquer');
+  };
+
+  return compose(options, dtype, async (job) => {
+    const onHost = { dtype: 'f64', isComplex, cpuOnly: true } as const;
+    const few =
+      subset &&
+      isFew(1) &&
+      (await step(
+        job,
+        onHost,
+        (own) => byInverseIteration(own, subset),
+        stage(job.progress, 0, 0.99),
+      ));
+    const demand = {
+      dtype,
+      isComplex,
+      work: twoStageWork({ rows: n, cols: n }, 1, true),
+      cpuOnly: !wantsVectors,
+      entries: wantsVectors ? 3 * n * n : 0,
+    };
+    return few || step(job, demand, byDivideAndConquer, job.progress);
   });
 }
 

@@ -1,11 +1,12 @@
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
-  partOf,
   resultFormat,
   type Info,
   type SymmetricOptions,
 } from '../../context/options.js';
+import { stage } from '../../context/progress.js';
+import { step } from '../../factor/composite/steps.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
@@ -77,9 +78,11 @@ async function symmetricSpectrum(
   const task = symmetricTask(a, b, format.dtype, options, (scope, estimate) =>
     losesSmallValues(scope, [a, b], options.uplo, format, estimate),
   );
-  const spectrum =
-    (await compute(partOf(options, 0, 0.9), ...task)) ??
-    (await refinedSpectrum([a, b], format, options));
-  options.onProgress?.(1);
-  return spectrum;
+  return compute(
+    options,
+    { dtype: format.dtype, source: a, cpuOnly: true },
+    async (job) =>
+      (await step(job, ...task, stage(job.progress, 0, 0.9))) ??
+      refinedSpectrum(job, [a, b], format, options),
+  );
 }

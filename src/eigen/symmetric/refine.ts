@@ -3,7 +3,7 @@
 // go by a first-order correction, and each cluster of strong ones by an eigenproblem that is free of the larger values.
 
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
-import { compute, type Job } from '../../context/job.js';
+import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { factorCholesky } from '../../factor/cholesky/blocked.js';
@@ -41,13 +41,14 @@ interface Pairs {
 
 /** The work is in f64, whatever the format of the result. */
 export function refinedSpectrum(
+  whole: Job,
   sources: Source[],
   { dtype, isComplex }: Format,
-  { context, signal, uplo, subset, vectors: wantsVectors = true }: SpectrumOptions,
+  { uplo, subset, vectors: wantsVectors = true }: SpectrumOptions,
 ): Promise<Spectrum> {
   const n = sources[0].rows;
   const demand = { dtype: 'f64', isComplex, cpuOnly: true, entries: 5 * n ** 2 } as const;
-  return compute({ context, signal }, demand, async (job) => {
+  return step(whole, demand, async (job) => {
     const unit = await unitPencil(job.scope, sources, uplo, demand);
     const { values, vectors } = await refinedPairs(inDouble(job), {
       ...unit,

@@ -2,7 +2,7 @@
 // its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
 // as it is near 1, and whatever has a closed form is put back after every squaring.
 
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Sketch } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
@@ -139,13 +139,11 @@ async function squareInto(
   if (!sketch) return backend.finish();
   await backend.read(product, square);
   backend.free(block, product);
-  await confirmEquation(
-    backend,
-    'exponential',
-    [sketch, entries],
-    [probeOf(block.rows), square],
-    true,
-  );
+  await verifySquare(backend, sketch, entries, square);
+}
+
+function verifySquare(backend: Backend, sketch: Sketch, x: Dense, square: Dense): Promise<void> {
+  return confirmEquation(backend, 'exponential', [sketch, x], [probeOf(x.rows), square], true);
 }
 
 /** Puts the closed forms into a finished exponential. */

@@ -35,9 +35,9 @@ import { upload } from '../../transfer/upload.js';
 import type { Eigenvalue } from './scalar-functions.js';
 import { reachOf, zerosOf, type Zeros } from './zeros.js';
 
-/** f32 gives way to f64 where it cannot tell a point from an eigenvalue by this many times its rounding. */
+/** The form is computed again in f64 if a change of this many f32 roundoffs would put an eigenvalue at zero or on the cut. */
 const SINGLE_MARGIN = 256;
-/** By how much one step of inverse iteration may miss. */
+/** The factor by which one step of inverse iteration may overestimate the least singular value. */
 const UNLUCKY = 2 ** 12;
 
 /** A = Z·T·Zᴴ. The first `nullity` columns of T are zero. */
@@ -45,7 +45,7 @@ export interface CutForm {
   t: Dense;
   z?: Dense;
   nullity: number;
-  /** Those of the rest. */
+  /** The eigenvalues of the other columns. */
   values: Eigenvalue[];
   /** Set if some of those may be rounding error: the norm of their block. Only the function's size can then tell if they are defective. */
   blurredNorm?: number;
@@ -89,7 +89,7 @@ export async function cutForm(
           ? await logDetIfRegular(job, partOfMatrix(a, span, span), noise)
           : undefined;
       if (logSize !== undefined) {
-        // It is only graded. The determinant tells whether the small eigenvalues have survived.
+        // The block only seems singular, because it is graded. Its determinant tells whether the small eigenvalues have survived.
         const drift = spanned(span).reduce(
           (sum, k) => sum + Math.log(modulus(values[k])),
           -logSize,

@@ -189,7 +189,7 @@ async function onSchurForm(
         ? functions.squareRoot()
         : functions.power(p));
     if (nullity === 0) return readBack(cpu, found);
-    // F commutes with T, which gives its rows for the zero eigenvalues. For a root F² = T does, and divides by less tiny numbers.
+    // The rows of F for the zero eigenvalues follow from F·T = T·F. For a square root they follow from F² = T, whose divisors are larger.
     const [whole, zero] = [cpu.allocate(n, n), cpu.allocate(nullity, nullity)];
     for (const block of [whole, zero]) cpu.fill(block, 0);
     const { a12, a22 } = whole.quadrants(nullity);
