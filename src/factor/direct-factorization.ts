@@ -48,7 +48,7 @@ function heldBy({ factors, standIn, original }: Candidates): Resource[] {
   ];
 }
 
-/** The same on the CPU. */
+/** The same state with its factors copied to the CPU. */
 export async function movedToCpu<State extends Factored>(
   { backend }: Job,
   state: State,
@@ -246,7 +246,7 @@ export abstract class DirectFactorization<
     return this.state.solvability!;
   }
 
-  /** The factors that answer for A, and where they are. */
+  /** The factors to solve with, which may be the stand-in, and the backend that has them. */
   private async answering(job: Job): Promise<[Backend, Factored]> {
     const { standIn, original, findStandIn } = this.state;
     const chosen =

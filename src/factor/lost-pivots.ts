@@ -1,6 +1,6 @@
 // The error in a late pivot of a symmetric factorization can be far above the rounding of its own
-// terms, since it inherits the errors of all before it. But a pivot is wᴴ·A·v for two columns of
-// L⁻ᴴ, and with A itself that product is right to second order.
+// terms, since it inherits the errors of all before it. But a pivot is wᴴ·A·v for two columns v and w of
+// L⁻ᴴ. Computed from A itself, that product has an error of second order, so it can test the pivot.
 
 import type { Job } from '../context/job.js';
 import { columnData, heightOf, type Dense } from '../matrix/dense.js';
@@ -23,7 +23,7 @@ export function suspectShare(order: number, dtype: Dtype): number {
   return 256 * order * ROUNDOFF[dtype];
 }
 
-/** How many of these pivots are noise. They ascend and the lost ones come first, so it bisects. */
+/** How many of these pivots are only rounding error. They are in ascending order, so it bisects. */
 export async function countLost(
   job: Job,
   original: Dense,

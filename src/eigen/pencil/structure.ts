@@ -3,21 +3,19 @@
 import type { Scope } from '../../backend/scope.js';
 import { SingularMatrixError } from '../../errors.js';
 import { selectColumns } from '../../factor/permutation.js';
+import { balancePencil, EVEN_BITS } from '../../factor/scaling/balance-pencil.js';
 import { blockForm, type BlockForm } from '../../factor/scaling/block-form.js';
 import type { EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { geometricScaling } from '../../factor/scaling/geometric.js';
-import { matchRows } from '../../factor/scaling/matching.js';
+import { matchedRows } from '../../factor/scaling/natural-rows.js';
 import type { Span } from '../../matrix/arithmetic.js';
-import { columnData, denseOf, dot, indices, spreadOf, type Dense } from '../../matrix/dense.js';
+import { columnData, denseOf, indices, spreadOf, type Dense } from '../../matrix/dense.js';
 import { peaksOf, selectRows } from '../../matrix/planes.js';
 import { normalizingShift, type Scaling } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 
-const SWEEPS = 40;
 /** No two numbers differ by more bits. */
 const WIDEST = 2100;
-/** Rows and columns within this many bits of each other are left as they are. */
-const EVEN_BITS = 4;
 
 export interface Blocks {
   /** The rows and the columns, in the order that shows the blocks. */
@@ -110,23 +108,18 @@ export function singularPencil(rcond: number): SingularMatrixError {
 }
 
 /** Row exponents that suit the entries whatever their units, and a row for each column. */
-async function naturalRows(
+async function matchedPencil(
   scope: Scope,
   logs: Float32Array,
 ): Promise<[exponents: Int32Array, matches: Int32Array<ArrayBuffer>]> {
-  const graph = graphOfLogs(logs);
-  const natural = Int32Array.from(
-    (await geometricScaling(scope, graph)).subarray(0, graph.order),
-    Math.round,
-  );
-  const matches = await matchRows(scope, graph, natural);
+  const { rows: natural, matches } = await matchedRows(scope, graphOfLogs(logs));
   if (!matches) throw singularPencil(0);
   return [natural, matches];
 }
 
 /** `logs` is the envelope. */
 export async function structureOf(scope: Scope, logs: Float32Array): Promise<PencilStructure> {
-  const [natural, matches] = await naturalRows(scope, logs);
+  const [natural, matches] = await matchedPencil(scope, logs);
   const n = natural.length;
   const { order, blocks }: BlockForm = matches.includes(-1)
     ? { order: indices(n), blocks: [[0, n]] }
@@ -161,7 +154,7 @@ export async function rebalanced(
   structure: Blocks,
   logs: Float32Array,
 ): Promise<PencilStructure> {
-  const [natural] = await naturalRows(scope, logs);
+  const [natural] = await matchedPencil(scope, logs);
   return { ...structure, scaling: await scalingOf(scope, logs, natural, structure) };
 }
 
@@ -174,22 +167,10 @@ async function scalingOf(
   const [n, [rows]] = [natural.length, orders];
   const scaling = { rows: new Int32Array(n), cols: new Int32Array(n) };
   for (const [from, to] of blocks) {
-    const m = to - from;
-    const block = blockLogs(logs, orders, [from, to]);
     const start = Float64Array.from(rows.slice(from, to), (i) => natural[i]);
-    const plain = await sinkhorn(scope, block, new Float64Array(m));
-    const other = spreadOf(start) > EVEN_BITS ? await sinkhorn(scope, block, start) : plain;
-    const best = other.volume > plain.volume + 1 ? other : plain;
-    // The natural units keep the couplings between blocks in bounds.
-    const offset = Math.round(start.reduce((sum, x, i) => sum + x - best.rows[i], 0) / m);
-    scaling.rows.set(
-      best.rows.map((x) => Math.round(x + offset)),
-      from,
-    );
-    scaling.cols.set(
-      best.cols.map((x) => Math.round(x - offset)),
-      from,
-    );
+    const own = await balancePencil(scope, blockLogs(logs, orders, [from, to]), start);
+    scaling.rows.set(own.rows, from);
+    scaling.cols.set(own.cols, from);
   }
   return scaling;
 }
@@ -210,45 +191,6 @@ export function blockLogs(
 /** For each row or column in the order of the structure, the number of its block. */
 export function blockNumbers({ blocks }: PencilStructure): number[] {
   return blocks.flatMap(([from, to], block) => new Array<number>(to - from).fill(block));
-}
-
-/**
- * Exponents under which all rows and columns have about length 1 (Lemonnier and Van Dooren 2006). The iteration is
- * slow along a chain of entries, so its start matters. The larger their sum, the `volume`, the further it has come.
- */
-async function sinkhorn(
-  scope: Scope,
-  logs: Float32Array,
-  start: Float64Array,
-): Promise<{ rows: Float64Array; cols: Float64Array; volume: number }> {
-  const n = start.length;
-  const [cols, rows] = [0, 1].map(() => new Float64Array(n).fill(Infinity));
-  for (let j = 0; j < n; j++)
-    for (let i = 0; i < n; i++) cols[j] = Math.min(cols[j], -logs[i + j * n] - start[i]);
-  for (let j = 0; j < n; j++)
-    for (let i = 0; i < n; i++) rows[i] = Math.min(rows[i], -logs[i + j * n] - cols[j]);
-  const squares = new Float64Array(n * n);
-  for (let j = 0; j < n; j++)
-    for (let i = 0; i < n; i++)
-      squares[i + j * n] = Math.exp(2 * Math.LN2 * (logs[i + j * n] + rows[i] + cols[j]));
-  const [left, right] = [0, 1].map(() => new Float64Array(n).fill(1));
-  let isEven = false;
-  await scope.each(indices(SWEEPS), () => {
-    if (isEven) return;
-    const sums = new Float64Array(n);
-    for (let j = 0; j < n; j++) {
-      const column = squares.subarray(j * n, (j + 1) * n);
-      right[j] = 1 / dot(column, left);
-      for (let i = 0; i < n; i++) sums[i] += column[i] * right[j];
-    }
-    isEven = sums.every((sum, i) => Math.abs(sum * left[i] - 1) < 0.05);
-    left.set(sums.map((sum) => 1 / sum));
-  });
-  left.forEach((_, i) => {
-    rows[i] += Math.log2(left[i]) / 2;
-    cols[i] += Math.log2(right[i]) / 2;
-  });
-  return { rows, cols, volume: rows.reduce((sum, x, i) => sum + x + cols[i], 0) };
 }
 
 /** A diagonal block in that order and scaling, as a matrix whose largest entry is about 1, times 2^exponent. */

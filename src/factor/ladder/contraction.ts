@@ -1,3 +1,5 @@
+// The proof that an approximate inverse serves, for where an estimate of the condition leaves a doubt.
+
 import { maxAbs, type Dense } from '../../matrix/dense.js';
 import { doubleLike, type Format } from '../../matrix/dtype.js';
 import { tabulated } from '../../matrix/planes.js';

@@ -41,6 +41,7 @@ export async function solvabilityOf(
   if (standIn) {
     const other = standIn.smallest ?? (await smallestSingularValue(cpu, standIn));
     const [own, margin] = [smallest / units.noise, other / standIn.units.noise];
+    // The object's own factors may mix blocks, which no estimate shows.
     isStandInBetter =
       own <= Math.max(roundoff, STAND_IN_BIAS * margin) ||
       (!!standIn.keepsBlocksApart && margin > 256 * roundoff);
@@ -91,7 +92,7 @@ export async function smallestSingularValue(
   return 1 / length;
 }
 
-/** The sharp test, for where the estimate is near the noise. */
+/** The proof by contraction, for where the estimate is too near the rounding errors to be trusted. */
 async function shrinksErrors(
   job: Job,
   backend: Backend,

@@ -8,7 +8,7 @@ import {
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { checkSquare } from '../../matrix/checks.js';
-import { maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
+import { maxAbs, type Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
@@ -24,11 +24,11 @@ import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { DirectFactorization } from '../direct-factorization.js';
+import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../factored.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LDL } from '../saved/kinds.js';
-import { ALIKE, symmetricRows } from '../scaling/natural-rows.js';
+import { symmetricRows } from '../scaling/natural-rows.js';
 import { trailingUpdates } from '../trailing.js';
-import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../factored.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type FreshLdl, type LdlFactors } from './blocked.js';
 import { inertiaAgainst, sharesOf } from './inertia.js';
@@ -155,12 +155,8 @@ async function naturalStandIn(
   a: Dense,
   own: Factored<FreshLdl>,
 ): Promise<Factored<FreshLdl> | undefined> {
-  const rows = await symmetricRows(job.scope, a);
-  if (
-    !rows ||
-    spreadOf(rows.map((exponent, i) => exponent - (own.scaling.rows?.[i] ?? 0))) <= ALIKE / 2
-  )
-    return undefined;
+  const rows = await symmetricRows(job.scope, a, own.scaling.rows);
+  if (!rows) return undefined;
   const scaling = { rows, cols: rows };
   return factorScaled(
     job,

@@ -1,5 +1,5 @@
-// Similarities that change no digit: a permutation to block triangular form, and powers of two that
-// even out rows and columns, first within each block and then between them.
+// Balancing for a dense matrix, by similarities that change no digit: a permutation to block triangular
+// form, and powers of two that even out rows and columns, first within each block and then between them.
 
 import type { Scope } from '../../backend/scope.js';
 import { columnData, denseColumns, indices, spreadOf, type Dense } from '../../matrix/dense.js';
@@ -23,7 +23,7 @@ import { geometricScaling } from './geometric.js';
 const MAX_SWEEPS = 100;
 /** A scaling is made only if it shrinks a row and its column to less than this. */
 const WORTHWHILE = 0.95;
-/** From this many bits on, an imbalance is put down to bad units. */
+/** An imbalance of more bits than this is taken to come from the units of the matrix. */
 const IMBALANCE_BITS = 8;
 /** With the largest entry at 2^this, there is the most room for the squares of small ones. */
 const TOP = 480;
@@ -44,9 +44,10 @@ export interface Balanced extends Omit<Balancing, 'permuted'> {
 export interface BalancingOptions {
   /** Blocks smaller than 2^floor are coupled as if they had that size. */
   floor?: number;
-  /** Also undo units that hardly show in the norm: gentle slopes, and couplings that are tiny. */
+  /** Also undo scalings that hardly show in the norm: slow drifts along a chain, and tiny couplings. */
   isThorough?: boolean;
 }
+
 export async function balancing(
   scope: Scope,
   a: Dense,
@@ -117,28 +118,32 @@ interface Evened {
   exponents: Int32Array;
   /** log₂ of the root mean square of the columns' lengths. */
   level: number;
-  /** Some row or column was too small to be seen beside the largest entry. */
-  isBlind?: boolean;
+  /** The squares of some row or column underflowed, so it could not be balanced. */
+  hasUnderflowed?: boolean;
 }
 
 /**
- * Osborne's iteration moves along a chain of entries only slowly, and stalls with a slope that
- * makes eigenvalues exponentially sensitive. So in bad units it also gets a geometric start.
+ * Osborne's iteration is slow along a chain of entries, as in a tridiagonal matrix. It can stall with each
+ * unknown a constant factor from the last, which makes the eigenvalues exponentially sensitive. So a block
+ * that may be uneven also gets a run from the geometric scaling.
  */
 async function evenOutBlock(scope: Scope, a: Dense, isThorough: boolean): Promise<Evened> {
   const n = a.rows;
   if (n === 1) return { exponents: Int32Array.of(0), level: Math.log2(Math.abs(a.data[0])) };
   const plain = await osborne(scope, a, new Int32Array(n));
-  const isUneven = plain.isBlind || spreadOf(plain.exponents) > IMBALANCE_BITS;
+  const isUneven = plain.hasUnderflowed || spreadOf(plain.exponents) > IMBALANCE_BITS;
   const graph =
     (isUneven || isThorough || isSparseBothWays(a)) && (await entryGraph(scope, denseEntries(a)));
   const start = graph && (await geometricSimilarity(scope, graph, true));
   if (!start || !(isUneven || isThorough || spreadOf(start) > IMBALANCE_BITS)) return plain;
   const other = await osborne(scope, a, start);
-  return plain.isBlind || other.level <= plain.level + (isThorough ? 1 : 0) ? other : plain;
+  return plain.hasUnderflowed || other.level <= plain.level + (isThorough ? 1 : 0) ? other : plain;
 }
 
-/** Has zeros, each opposite another. There a gentle slope can go on for long, and is never seen. */
+/**
+ * Whether it has zeros, in a symmetric pattern. Its inner rows and columns can then have equal norms
+ * while the units drift along a chain, so Osborne's iteration finds nothing to do.
+ */
 function isSparseBothWays({ rows: n, data }: Dense): boolean {
   if (!data.includes(0)) return false;
   for (let j = 0; j < n; j++)
@@ -174,7 +179,7 @@ async function osborne(scope: Scope, a: Dense, exponents: Int32Array): Promise<E
   await inColumnSteps(scope, a, (from, to) =>
     convertColumns(a, from, to, similarity(exponents, shift), denseColumns(work, from, to)),
   );
-  let [total, isBlind] = [0, false];
+  let [total, hasUnderflowed] = [0, false];
   for (let sweep = 0, hasChanged = true; hasChanged && sweep < MAX_SWEEPS; sweep++) {
     [hasChanged, total] = [false, 0];
     await scope.each(indices(n), (k) => {
@@ -186,7 +191,7 @@ async function osborne(scope: Scope, a: Dense, exponents: Int32Array): Promise<E
       }
       total += column;
       const exponent = Math.round((Math.log2(row) - Math.log2(column)) / 4);
-      isBlind ||= !Number.isFinite(exponent);
+      hasUnderflowed ||= !Number.isFinite(exponent);
       if (exponent === 0 || !Number.isFinite(exponent)) return;
       const [factor, c, r] = [timesPowerOfTwo(1, exponent), Math.sqrt(column), Math.sqrt(row)];
       if (c * factor + r / factor >= WORTHWHILE * (c + r)) return;
@@ -200,7 +205,7 @@ async function osborne(scope: Scope, a: Dense, exponents: Int32Array): Promise<E
     });
   }
   scope.free(work);
-  return { exponents, level: Math.log2(total / n) / 2 - shift, isBlind };
+  return { exponents, level: Math.log2(total / n) / 2 - shift, hasUnderflowed };
 }
 
 /**

@@ -1,6 +1,6 @@
-// Where zeros split a matrix into blocks, the units of one block beside another are a matter of
-// opinion, and a pivot from the wrong block mixes them. In block upper triangular order there is no
-// such pivot to take.
+// Where zeros split a matrix into blocks, nothing fixes the scale of one block beside another, and a pivot
+// from the wrong block can swamp the smaller one. With the columns in block upper triangular order, there
+// is no such pivot to take.
 
 import type { Scope } from '../../backend/scope.js';
 import type { Dense } from '../../matrix/dense.js';

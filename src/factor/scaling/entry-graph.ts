@@ -1,4 +1,5 @@
 import type { Scope } from '../../backend/scope.js';
+import type { RealArray } from '../../matrix/dtype.js';
 import { inRanges, peakAt, type Entries } from './entries.js';
 
 /** Past this many nonzeros the lists would take a large share of the memory. */
@@ -10,7 +11,7 @@ export interface EntryGraph {
   /** Column j has the entries from starts[j] up to starts[j + 1]. */
   readonly starts: Int32Array;
   readonly rows: Int32Array;
-  readonly logs: Float32Array;
+  readonly logs: RealArray;
 }
 
 /** Undefined if there are more than `limit` nonzeros. */

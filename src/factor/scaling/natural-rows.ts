@@ -1,3 +1,6 @@
+// The natural scaling: one that does not depend on the units in which the rows and columns came.
+// Scaling by maxima does where a matrix has zeros, and can make a well-conditioned one look singular.
+
 import type { Scope } from '../../backend/scope.js';
 import { columnData, spreadOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift } from '../../matrix/powers.js';
@@ -8,13 +11,28 @@ import { matchRows } from './matching.js';
 
 /** Two scalings this many bits apart, or fewer, serve equally well. */
 export const ALIKE = 6;
-/** No two numbers differ by more, nor two units that a matrix can be in. */
+/** A wider scaling than this cannot come from units, since the range of f64 is too narrow for it. */
 const MAX_SPREAD = 4200;
 
+/** By how many bits two lists of exponents differ, apart from a common shift. A missing one stands for zeros. */
+export function bitsApart(exponents: Int32Array, others?: Int32Array): number {
+  return spreadOf(exponents.map((exponent, i) => exponent - (others?.[i] ?? 0)));
+}
+
+/** The row exponents of the geometric scaling, corrected by a matching, and that as `match` gives it. */
+export async function matchedRows(
+  scope: Scope,
+  graph: EntryGraph,
+  match = matchRows,
+): Promise<{ rows: Int32Array; matches?: Int32Array<ArrayBuffer> }> {
+  const exponents = await geometricScaling(scope, graph);
+  const rows = Int32Array.from(exponents.subarray(0, graph.order), Math.round);
+  return { rows, matches: await match(scope, graph, rows) };
+}
+
 /**
- * Row exponents that do not depend on the units of the rows and columns. Scaling by maxima does
- * where a matrix has zeros, and can make a tame one look singular. Undefined if there are none, or
- * if `present` is much the same. Each column is then scaled by its maximum.
+ * The natural row exponents, after which each column is to be scaled by its maximum. Undefined if
+ * there are none, or if `present` is much the same.
  */
 export async function naturalRows(
   scope: Scope,
@@ -23,26 +41,23 @@ export async function naturalRows(
   match = matchRows,
 ): Promise<Int32Array | undefined> {
   if (!graph) return undefined;
-  const rows = await geometricRows(scope, graph);
-  if (!(await match(scope, graph, rows)) || spreadOf(rows) > MAX_SPREAD) return undefined;
-  return spreadOf(rows.map((exponent, i) => exponent - (present?.[i] ?? 0))) > ALIKE
-    ? rows
-    : undefined;
+  const { rows, matches } = await matchedRows(scope, graph, match);
+  const isNew = matches && spreadOf(rows) <= MAX_SPREAD && bitsApart(rows, present) > ALIKE;
+  return isNew ? rows : undefined;
 }
 
 /** Likewise for both sides of a symmetric matrix, which may be singular. No entry stays above 8. */
-export async function symmetricRows(scope: Scope, a: Dense): Promise<Int32Array | undefined> {
+export async function symmetricRows(
+  scope: Scope,
+  a: Dense,
+  present?: Int32Array,
+): Promise<Int32Array | undefined> {
   const graph = await entryGraph(scope, denseEntries(a));
   if (!graph) return undefined;
-  const rows = await geometricRows(scope, graph);
-  await matchRows(scope, graph, rows);
+  const { rows } = await matchedRows(scope, graph);
   if (spreadOf(rows) > MAX_SPREAD) return undefined;
-  return rows.map((exponent, j) => (exponent + normalizingShift(columnData(a, j), rows)) >> 1);
-}
-
-async function geometricRows(scope: Scope, graph: EntryGraph): Promise<Int32Array> {
-  return Int32Array.from(
-    (await geometricScaling(scope, graph)).subarray(0, graph.order),
-    Math.round,
+  const means = rows.map(
+    (exponent, j) => (exponent + normalizingShift(columnData(a, j), rows)) >> 1,
   );
+  return bitsApart(means, present) > ALIKE / 2 ? means : undefined;
 }

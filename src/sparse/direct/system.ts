@@ -14,6 +14,7 @@ import { exponentOf, symmetricScaling, type Scaling } from '../../matrix/powers.
 import { ApproximateInverse } from '../../solve/factoring/approximate-inverse.js';
 import { FactoredSystem } from '../../solve/factoring/factored-system.js';
 import { scaledProblem } from '../../solve/system/problem.js';
+import type { Residual } from '../../solve/system/residual.js';
 import { ScaledSystem, type SystemMatrix } from '../../solve/system/scaled-system.js';
 import { isTriangular, type Structure } from '../../solve/system/structure.js';
 import {
@@ -64,28 +65,29 @@ function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): 
     await scope.each(indices(b.cols), (j) => visit(j, columnData(r, j)));
     return r;
   };
-  const matrix: SystemMatrix = {
+  const residual = async (job: Job, b: Dense, y: Dense): Promise<Residual> => {
+    const size = copied(b);
+    for (let at = 0, { data } = size; at < data.length; at++) data[at] = Math.abs(data[at]);
+    const r = await inColumns(job, b, (j, rest) =>
+      subtractMeasured(
+        a,
+        columnData(y, j),
+        rest,
+        columnData(size, j),
+        longest > LONG_ROW ? new Float64Array(rest.length) : undefined,
+      ),
+    );
+    return { r, size: moduliOf(size) };
+  };
+  return {
     format: formatOfPlanes(a),
     resources: [],
     roundings: longest > LONG_ROW ? 4 : longest + 1,
     // The factors may fill in completely.
     factoringCost: a.cols ** 3,
     attempts: (job, hints) => sparseAttempts(job, scaled, hints),
-    async residual(job, b, y) {
-      const size = copied(b);
-      for (let at = 0, { data } = size; at < data.length; at++) data[at] = Math.abs(data[at]);
-      const r = await inColumns(job, b, (j, rest) =>
-        subtractMeasured(
-          a,
-          columnData(y, j),
-          rest,
-          columnData(size, j),
-          longest > LONG_ROW ? new Float64Array(rest.length) : undefined,
-        ),
-      );
-      return { r, size: moduliOf(size) };
-    },
-    bareResidual: async (job, b, y) => (await matrix.residual(job, b, y)).r,
+    residual,
+    bareResidual: async (job, b, y) => (await residual(job, b, y)).r,
     doubledResidual: (job, b, y, tail) =>
       inColumns(job, b, (j, rest) =>
         subtractExactly(a, columnData(y, j), rest, columnData(tail, j)),
@@ -94,7 +96,6 @@ function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): 
       loadSparse(scope, transposedOf(source, true), new Plans(), { rows: cols, cols: rows }),
     scaledBy: (scope, by) => loadSparse(scope, a, plans, by),
   };
-  return matrix;
 }
 
 export function structureOf(a: Compressed): Structure {

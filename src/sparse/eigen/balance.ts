@@ -1,8 +1,12 @@
-// Units in which an unsymmetric pencil is as nearly normal as a scaling can make it.
+// Balances a sparse nonsymmetric matrix or pencil, to make it as nearly normal as a scaling can.
 
 import type { Scope } from '../../backend/scope.js';
-import { indices, maxAbs, spreadOf } from '../../matrix/dense.js';
-import { exponentOf, negated, symmetricScaling } from '../../matrix/powers.js';
+import { balanceSparse } from '../../factor/scaling/balance-sparse.js';
+import { similarity } from '../../factor/scaling/balance.js';
+import type { EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { ALIKE } from '../../factor/scaling/natural-rows.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { exponentOf, symmetricScaling } from '../../matrix/powers.js';
 import {
   diagonalPart,
   scaledBy,
@@ -12,8 +16,6 @@ import {
 } from '../compressed.js';
 import { SparseMatrix } from '../sparse-matrix.js';
 
-const SWEEPS = 30;
-
 export interface Balanced {
   readonly a: Compressed;
   readonly b?: Compressed;
@@ -21,73 +23,7 @@ export interface Balanced {
   readonly units: Int32Array;
 }
 
-/** Along a spanning forest, each entry gets the size of its mirror image. The planes hold logarithms. */
-function symmetrizing(logs: Compressed, mirror: Compressed): Float64Array {
-  const [units, queue] = [new Float64Array(logs.cols).fill(NaN), [] as number[]];
-  for (let root = 0; root < logs.cols; root++) {
-    if (!Number.isNaN(units[root])) continue;
-    units[root] = 0;
-    for (let next = queue.push(root) - 1; next < queue.length; next++) {
-      const j = queue[next];
-      for (let p = logs.starts[j], q = mirror.starts[j]; p < logs.starts[j + 1]; p++) {
-        const i = logs.rowIndices[p];
-        while (q < mirror.starts[j + 1] && mirror.rowIndices[q] < i) q++;
-        if (q === mirror.starts[j + 1] || mirror.rowIndices[q] !== i || !Number.isNaN(units[i]))
-          continue;
-        units[i] = units[j] + (logs.planes[0][p] - mirror.planes[0][q]) / 2;
-        queue.push(i);
-      }
-    }
-  }
-  return units;
-}
-
-/** log₂ of the length of column j under the units, or with `sign` −1 of a column of the transpose. */
-function logLength(
-  { starts, rowIndices, planes: [logs] }: Compressed,
-  j: number,
-  units: Float64Array,
-  sign: number,
-): number {
-  let [top, sum] = [-Infinity, 0];
-  for (let at = starts[j]; at < starts[j + 1]; at++) {
-    const log = logs[at] + sign * (units[j] - units[rowIndices[at]]);
-    sum = log > top ? sum * 4 ** (top - log) + 1 : sum + 4 ** (log - top);
-    top = Math.max(top, log);
-  }
-  return top + Math.log2(sum) / 2;
-}
-
-/** Osborne's sweeps, in place. Gives log₂ of the length of each column and its row together. */
-async function sweep(
-  scope: Scope,
-  logs: Compressed,
-  mirror: Compressed,
-  units: Float64Array,
-): Promise<number[]> {
-  for (let round = 0, hasMoved = true; round < SWEEPS && hasMoved; round++) {
-    hasMoved = false;
-    for (let j = 0; j < logs.cols; j++) {
-      const step = (logLength(mirror, j, units, -1) - logLength(logs, j, units, 1)) / 2;
-      if (!(Math.abs(step) > 0.75 && Number.isFinite(step))) continue;
-      units[j] += step;
-      hasMoved = true;
-    }
-    await scope.pause();
-  }
-  return indices(logs.cols).map((j) => {
-    const [col, row] = [logLength(logs, j, units, 1), logLength(mirror, j, units, -1)];
-    return Math.max(col, row) + Math.log2(1 + 4 ** -Math.abs(col - row)) / 2;
-  });
-}
-
-/** Each column is weighed against itself, so that a few penalties do not decide. */
-function areShorter(lengths: number[], others: number[]): boolean {
-  const gains = lengths.map((length, j) => others[j] - length || 0);
-  return gains.reduce((sum, gain) => sum + Math.sinh(Math.max(-600, Math.min(600, gain))), 0) > 0;
-}
-
-/** The magnitudes, each beside the diagonal entries of its row and column. A penalty or a mass then has no weight. */
+/** The magnitudes relative to the diagonal entries of their row and column, so that a penalty or a mass has no weight. */
 function besideDiagonal(a: Compressed): SparseMatrix {
   const diagonal = diagonalPart(a).map(Math.abs);
   const present = diagonal.filter(Boolean).sort();
@@ -98,6 +34,10 @@ function besideDiagonal(a: Compressed): SparseMatrix {
 function magnitudesOf(a: Compressed): SparseMatrix {
   const sizes = a.planes[0].map((entry) => Math.min(Math.abs(entry), 1e300));
   return new SparseMatrix({ ...a, planes: [sizes] });
+}
+
+function graphOf({ cols, starts, rowIndices, planes: [logs] }: Compressed): EntryGraph {
+  return { order: cols, starts, rows: rowIndices, logs };
 }
 
 /** Undefined if the units serve as they are. */
@@ -118,21 +58,13 @@ export async function balanced(
     (b ? besideDiagonal(a).add(besideDiagonal(b)) : magnitudesOf(a)).entries,
   );
   const logs = { ...sizes, planes: [sizes.planes[0].map(Math.log2)] };
-  const mirror = transposedOf(logs);
-  const [plain, byForest] = [new Float64Array(a.cols), symmetrizing(logs, mirror)];
-  const units = areShorter(
-    await sweep(scope, logs, mirror, byForest),
-    await sweep(scope, logs, mirror, plain),
-  )
-    ? byForest
-    : plain;
-  if (spreadOf(units) + (b ? spreadOf(halves) : 0) < 6) return undefined;
-  // Whole exponents change no digit. Where two penalties cancel, the last one matters.
+  const units = await balanceSparse(scope, graphOf(logs), graphOf(transposedOf(logs)));
+  if (spreadOf(units) + (b ? spreadOf(halves) : 0) < ALIKE) return undefined;
+  // Whole exponents change no digit, which matters where two large penalty terms nearly cancel.
   const whole = Int32Array.from(units, Math.round);
-  const similarity = { rows: negated(whole), cols: whole };
   return {
-    a: scaledBy(a, similarity),
-    b: b && scaledBy(b, similarity),
+    a: scaledBy(a, similarity(whole)),
+    b: b && scaledBy(b, similarity(whole)),
     units: whole.map((unit, j) => unit + (halves[j] ?? 0)),
   };
 }
