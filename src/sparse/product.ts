@@ -1,6 +1,5 @@
 // Sparse products on the host. A complex vector has its real parts first, and then its imaginary ones.
 
-import { productError, sumError } from '../factor/doubled.js';
 import { columnData, indices, zeros, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { complexOf, over } from '../matrix/scalar.js';
@@ -34,23 +33,18 @@ export function multiplyTransposed(
   return y;
 }
 
-/** Visits the real products that make up A·x, each with the part of x that it reads and where its result begins. */
-export function forEachTerm(
-  a: Compressed,
-  x: RealArray,
-  visit: (values: Float64Array, sign: number, from: number, to: number) => void,
-): void {
-  a.planes.forEach((values, p) => {
-    for (let q = 0; q * a.cols < x.length; q++)
-      visit(values, p & q ? -1 : 1, q * a.cols, (p ^ q) * a.rows);
-  });
-}
-
 /** y += factor·A·x */
 export function addProduct(a: Compressed, factor: number, x: RealArray, y: RealArray): void {
-  forEachTerm(a, x, (values, sign, from, to) =>
-    scatter(a, values, sign * factor, x.subarray(from), y.subarray(to)),
-  );
+  a.planes.forEach((values, p) => {
+    for (let q = 0; q * a.cols < x.length; q++)
+      scatter(
+        a,
+        values,
+        p & q ? -factor : factor,
+        x.subarray(q * a.cols),
+        y.subarray((p ^ q) * a.rows),
+      );
+  });
 }
 
 export function sparseProduct(a: Compressed, x: Dense): Dense {
@@ -60,53 +54,6 @@ export function sparseProduct(a: Compressed, x: Dense): Dense {
   });
   for (let j = 0; j < x.cols; j++) addProduct(a, 1, columnData(x, j), columnData(result, j));
   return result;
-}
-
-/** r −= A·x and size += |A|·|x|. With a `tail`, the sums lose nothing however long a row is. */
-export function subtractMeasured(
-  a: Compressed,
-  x: RealArray,
-  r: RealArray,
-  size: RealArray,
-  tail?: Float64Array,
-): void {
-  const { cols, starts, rowIndices } = a;
-  forEachTerm(a, x, (values, sign, from, to) => {
-    for (let j = 0, at = 0; j < cols; j++) {
-      const weight = -sign * x[from + j];
-      for (const end = starts[j + 1]; at < end; at++) {
-        const i = to + rowIndices[at];
-        const term = values[at] * weight;
-        if (tail) tail[i] += sumError(r[i], term);
-        r[i] += term;
-        size[i] += Math.abs(term);
-      }
-    }
-  });
-  tail?.forEach((value, i) => (r[i] += value));
-}
-
-/** r −= A·(x + xTail) in double-double, rounded once. `tail` is the low half of r. */
-export function subtractExactly(
-  a: Compressed,
-  x: RealArray,
-  r: RealArray,
-  xTail?: RealArray,
-  tail = new Float64Array(r.length),
-): void {
-  const { cols, starts, rowIndices } = a;
-  forEachTerm(a, x, (values, sign, from, to) => {
-    for (let j = 0, at = 0; j < cols; j++) {
-      const [weight, rest] = [-sign * x[from + j], xTail ? -sign * xTail[from + j] : 0];
-      for (const end = starts[j + 1]; at < end; at++) {
-        const i = to + rowIndices[at];
-        const term = values[at] * weight;
-        tail[i] += sumError(r[i], term) + productError(values[at], weight) + values[at] * rest;
-        r[i] += term;
-      }
-    }
-  });
-  tail.forEach((value, i) => (r[i] += value));
 }
 
 /** A·B, column by column (Gustavson 1978). */

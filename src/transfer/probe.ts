@@ -3,7 +3,7 @@
 
 import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
-import type { Block } from '../matrix/block.js';
+import type { Block, Storage } from '../matrix/block.js';
 import {
   columnData,
   denseColumns,
@@ -197,11 +197,11 @@ export function scattered({ values, sizes }: Sketch, places: readonly number[]):
 }
 
 /** A copy on the backend, with its columns in this order, and its sketch where results have to be checked. */
-export async function uploadSketched(
-  backend: Backend,
+export async function uploadSketched<S extends Storage>(
+  backend: Backend<S>,
   a: Dense,
   order?: readonly number[],
-): Promise<[Block, Sketch?]> {
+): Promise<[Block<S>, Sketch?]> {
   const [probe, block] = [probeFor(backend, a.rows), backend.allocate(a.rows, a.cols)];
   const sketch = probe && {
     values: new Float64Array(a.cols * partsOf(a).length),

@@ -23,7 +23,7 @@ import { factorQr } from '../qr/blocked.js';
 import { qrWithProduct } from '../qr/changes.js';
 import { qrFactors, type QrFactors } from '../qr/factors.js';
 import { columnOrder } from '../scaling/column-order.js';
-import { denseEntries } from '../scaling/entries.js';
+import { Entries } from '../scaling/entries.js';
 import { entryGraph } from '../scaling/entry-graph.js';
 import { equilibrating, inBadUnits, spreadOfScaling } from '../scaling/equilibrate.js';
 import { ALIKE, naturalRows } from '../scaling/natural-rows.js';
@@ -69,7 +69,7 @@ async function ladderOf(
   // The columns are ordered here, and not by the attempts, since updates need the factors in that order.
   const order = keepsBlocksApart ? blocks : indices(a.cols);
   const columns = keepsBlocksApart ? selectColumns(a, order) : a;
-  const scaling = await equilibrating(scope, denseEntries(columns), { rows });
+  const scaling = await equilibrating(scope, Entries.dense(columns), { rows });
   const matrix = { whole: await pacedRescale(scope, columns, scaling) };
   const copy = await upload(cpu, matrix.whole);
   const found = await surveyBlock(cpu, copy);
@@ -109,7 +109,7 @@ export async function findStandIn(
     return ladder ? (await climb(job, ladder, NO_PROGRESS)).value : undefined;
   }
 
-  const byMaxima = await equilibrating(scope, denseEntries(a));
+  const byMaxima = await equilibrating(scope, Entries.dense(a));
   const [{ rows }, spread] = [byMaxima, spreadOfScaling(byMaxima)];
   // Pivots mix blocks only in bad units, but reflectors do so in any.
   const mayMix = inBadUnits(spread) || own.factors.kind !== LU;
@@ -122,7 +122,7 @@ export async function findStandIn(
     tried?: Int32Array,
   ): Promise<Ladder<StandIn> | undefined> => {
     if (margin >= poor && !mayFlush) return undefined;
-    const other = await naturalRows(scope, await entryGraph(scope, denseEntries(a)), tried);
+    const other = await naturalRows(scope, await entryGraph(scope, Entries.dense(a)), tried);
     return other && ladderOf(job, a, other, blocks);
   };
   const prefers = (second: number, first: number): boolean =>

@@ -1,6 +1,6 @@
 // The saved forms of dense factors.
 
-import type { HostBlock } from '../../backend/cpu/host-matrix.js';
+import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import { indices, ranges } from '../../matrix/dense.js';
 import { peakOf, type Scalar } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
@@ -165,17 +165,16 @@ export function savedBand(kind: BandKind): Saving<BandFactors> {
       band: savedBlock(cpu, band),
       steps: kind === BAND_CHOLESKY ? undefined : savedBlock(cpu, numbers),
     }),
-    async restore(cpu, fields, order) {
+    async restore(cpu: HostBackend, fields, order) {
       const [lower, upper] = [fields.integer('lower'), fields.integer('upper')];
-      const band = (await restoredBlock(cpu, fields, 'band', {
+      const band = await restoredBlock(cpu, fields, 'band', {
         rows: lower + upper + 1,
         cols: order,
-      })) as HostBlock;
-      const numbers = (
+      });
+      const numbers =
         kind === BAND_CHOLESKY
           ? cpu.allocate(order, 1)
-          : await restoredBlock(cpu, fields, 'steps', { rows: order, cols: 1 })
-      ) as HostBlock;
+          : await restoredBlock(cpu, fields, 'steps', { rows: order, cols: 1 });
       const isWithin = (offset: number, j: number): boolean =>
         offset >= 0 && offset <= Math.min(lower, order - 1 - j);
       fields.check(

@@ -1,7 +1,6 @@
 // Direct factorizations from their saved form.
 
 import type { Sketch } from '../../backend/backend.js';
-import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { readBack } from '../../transfer/download.js';
@@ -35,7 +34,7 @@ async function imageOf(job: Job, fields: Fields, rows: number, cols: number): Pr
   const cpu = job.cpu(job.engine.dtype);
   const factors = await SAVED_QR.restore(cpu, fields, rows, cols);
   const rotated = await upload(cpu, vectorOf(probeOf(rows)));
-  const r = (factors.blocks[0] as HostBlock).storage;
+  const r = await readBack(cpu, factors.blocks[0]);
   qOf(factors).applyForSolve(cpu, rotated, true);
   const { data } = await readBack(cpu, rotated.rowRange(0, r.rows));
   return scattered(await sketchOf(job.scope, r, data), pivotedColumns(factors));

@@ -1,7 +1,7 @@
 // What the saved forms of all kinds of factors are made of.
 
 import type { Backend } from '../../backend/backend.js';
-import type { Block } from '../../matrix/block.js';
+import type { Block, Storage } from '../../matrix/block.js';
 import type { Format } from '../../matrix/dtype.js';
 import type { Scaling } from '../../matrix/powers.js';
 import type { Scalar } from '../../matrix/scalar.js';
@@ -12,12 +12,12 @@ import { savedDense, type SavedMatrix, type SavedRecord } from '../../transfer/s
 import type { Factors } from '../factors.js';
 
 /** Puts a saved matrix on the backend, whose format it has to have. */
-export async function restoredBlock(
-  backend: Backend,
+export async function restoredBlock<S extends Storage>(
+  backend: Backend<S>,
   fields: Fields,
   key: string,
   expected: Expected,
-): Promise<Block> {
+): Promise<Block<S>> {
   const matrix = await fields.matrix(key, {
     ...expected,
     dtype: backend.dtype,

@@ -16,7 +16,7 @@ import { convertColumns } from '../../transfer/convert.js';
 import { inColumnSteps, pacedMatrix, pacedPeaks, pacedRescale } from '../../transfer/passes.js';
 import { survey } from '../../transfer/survey.js';
 import { blockForm, type BlockForm } from './block-form.js';
-import { denseEntries } from './entries.js';
+import { Entries } from './entries.js';
 import { entryGraph, type EntryGraph } from './entry-graph.js';
 import { geometricScaling } from './geometric.js';
 
@@ -133,7 +133,7 @@ async function evenOutBlock(scope: Scope, a: Dense, isThorough: boolean): Promis
   const plain = await osborne(scope, a, new Int32Array(n));
   const isUneven = plain.hasUnderflowed || spreadOf(plain.exponents) > IMBALANCE_BITS;
   const graph =
-    (isUneven || isThorough || isSparseBothWays(a)) && (await entryGraph(scope, denseEntries(a)));
+    (isUneven || isThorough || isSparseBothWays(a)) && (await entryGraph(scope, Entries.dense(a)));
   const start = graph && (await geometricSimilarity(scope, graph, true));
   if (!start || !(isUneven || isThorough || spreadOf(start) > IMBALANCE_BITS)) return plain;
   const other = await osborne(scope, a, start);

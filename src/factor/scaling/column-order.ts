@@ -6,7 +6,7 @@ import type { Scope } from '../../backend/scope.js';
 import type { Dense } from '../../matrix/dense.js';
 import { pacedPeaks } from '../../transfer/passes.js';
 import { blockForm } from './block-form.js';
-import { denseEntries } from './entries.js';
+import { Entries } from './entries.js';
 import { entryGraph } from './entry-graph.js';
 import { matchRows } from './matching.js';
 
@@ -17,7 +17,7 @@ export async function columnOrder(
   rowExponents: Int32Array,
 ): Promise<number[] | 'singular' | undefined> {
   const a = await pacedPeaks(scope, given);
-  const graph = a.data.includes(0) && (await entryGraph(scope, denseEntries(a)));
+  const graph = a.data.includes(0) && (await entryGraph(scope, Entries.dense(a)));
   if (!graph) return undefined;
   const matches = await matchRows(scope, graph, rowExponents.slice());
   if (!matches) return 'singular';

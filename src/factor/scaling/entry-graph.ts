@@ -1,6 +1,6 @@
 import type { Scope } from '../../backend/scope.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import { inRanges, peakAt, type Entries } from './entries.js';
+import { peakAt, type Entries } from './entries.js';
 
 /** Past this many nonzeros the lists would take a large share of the memory. */
 const MAX_ENTRIES = 2 ** 25;
@@ -22,7 +22,7 @@ export async function entryGraph(
 ): Promise<EntryGraph | undefined> {
   const order = a.cols;
   const forEachNonzero = (visit: (i: number, j: number, size: number) => void): Promise<void> =>
-    inRanges(scope, a, (from, to, [re, im]) => {
+    a.inRanges(scope, (from, to, [re, im]) => {
       for (let j = from; j < to; j++) {
         for (let at = a.start(j), end = a.end(j); at < end; at++) {
           const size = peakAt(re, im, at);

@@ -11,7 +11,7 @@ import {
   type WideNumber,
 } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
-import { inRanges, peakAt, type Entries } from './entries.js';
+import { peakAt, type Entries } from './entries.js';
 
 /** What scaling A to R·A·C finds out on the way. */
 export interface Equilibration {
@@ -38,10 +38,9 @@ export function normExponent(largest: number): number {
   return Math.max(-1000, exponentOf(largest));
 }
 
-/** The exponents that bring the largest entry of each row to between 1 and 2. */
-export async function rowExponents(scope: Scope, a: Entries): Promise<Int32Array> {
+async function rowMaxima(scope: Scope, a: Entries): Promise<Float64Array> {
   const maxima = new Float64Array(a.rows);
-  await inRanges(scope, a, (from, to, [re, im]) => {
+  await a.inRanges(scope, (from, to, [re, im]) => {
     for (let j = from; j < to; j++) {
       for (let at = a.start(j), end = a.end(j); at < end; at++) {
         const i = a.rowOf(at, j);
@@ -49,7 +48,12 @@ export async function rowExponents(scope: Scope, a: Entries): Promise<Int32Array
       }
     }
   });
-  return columnScaling(maxima).cols;
+  return maxima;
+}
+
+/** The exponents that bring the largest entry of each row to between 1 and 2. */
+export async function rowExponents(scope: Scope, a: Entries): Promise<Int32Array> {
+  return columnScaling(await rowMaxima(scope, a)).cols;
 }
 
 /** Completes a scaling: the rows by their maxima unless they are given, and then likewise the columns. */
@@ -61,7 +65,7 @@ export async function equilibrating(
   const rows = given.rows ?? (await rowExponents(scope, a));
   if (given.cols) return { rows, cols: given.cols };
   const cols = new Int32Array(a.cols);
-  await inRanges(scope, a, (from, to, [re, im]) => {
+  await a.inRanges(scope, (from, to, [re, im]) => {
     for (let j = from; j < to; j++) {
       // Exponents are added, since the scaled entries themselves could be out of range.
       let top = -Infinity;
@@ -82,19 +86,11 @@ export async function scaleEntries(
   scaling: Required<Scaling>,
   target: Entries,
 ): Promise<Equilibration> {
-  let top = 0;
-  await inRanges(scope, source, (from, to, [re, im]) => {
-    let largest = top;
-    for (let j = from; j < to; j++)
-      for (let at = source.start(j), end = source.end(j); at < end; at++)
-        largest = Math.max(largest, peakAt(re, im, at));
-    top = largest;
-  });
-  const exponent = normExponent(top);
+  const exponent = normExponent(maxAbs(await rowMaxima(scope, source)));
   const [{ rows, cols }, unit] = [scaling, timesPowerOfTwo(1, -exponent)];
   const [colMaxima, colSums] = [0, 1].map(() => new Float64Array(source.cols));
   const rowSums = new Float64Array(source.rows);
-  await inRanges(scope, source, (from, to, [re, im]) => {
+  await source.inRanges(scope, (from, to, [re, im]) => {
     const [newRe, newIm] = target.planes();
     for (let j = from; j < to; j++) {
       for (let at = source.start(j), end = source.end(j); at < end; at++) {

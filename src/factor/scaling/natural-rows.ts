@@ -4,7 +4,7 @@
 import type { Scope } from '../../backend/scope.js';
 import { columnData, spreadOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift } from '../../matrix/powers.js';
-import { denseEntries } from './entries.js';
+import { Entries } from './entries.js';
 import { entryGraph, type EntryGraph } from './entry-graph.js';
 import { geometricScaling } from './geometric.js';
 import { matchRows } from './matching.js';
@@ -52,7 +52,7 @@ export async function symmetricRows(
   a: Dense,
   present?: Int32Array,
 ): Promise<Int32Array | undefined> {
-  const graph = await entryGraph(scope, denseEntries(a));
+  const graph = await entryGraph(scope, Entries.dense(a));
   if (!graph) return undefined;
   const { rows } = await matchedRows(scope, graph);
   if (spreadOf(rows) > MAX_SPREAD) return undefined;

@@ -2,7 +2,6 @@
 
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Scope } from '../../backend/scope.js';
-import type { Job } from '../../context/job.js';
 import { NonFiniteError } from '../../errors.js';
 import {
   BAND_CHOLESKY,
@@ -11,10 +10,9 @@ import {
   factorBand,
   type BandKind,
 } from '../../factor/band/band.js';
-import { productError, sumError } from '../../factor/doubled.js';
 import { freeingOnBreakdown } from '../../factor/ladder/dense-method.js';
 import type { Method } from '../../factor/ladder/ladder.js';
-import { denseEntries } from '../../factor/scaling/entries.js';
+import { Entries } from '../../factor/scaling/entries.js';
 import { equilibrating, scaleEntries } from '../../factor/scaling/equilibrate.js';
 import {
   bandFrom,
@@ -23,13 +21,13 @@ import {
   transposedBand,
   type Banded,
 } from '../../matrix/banded.js';
-import { columnData, copied, denseOf, heightOf, indices, type Dense } from '../../matrix/dense.js';
+import { heightOf } from '../../matrix/dense.js';
 import { doubleLike } from '../../matrix/dtype.js';
-import { moduliOf, partsOf } from '../../matrix/planes.js';
+import { partsOf } from '../../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
 import { upload } from '../../transfer/upload.js';
-import type { Residual } from './residual.js';
+import { entryResiduals } from './entry-residuals.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
 
 function bandMethod(name: string, kind: BandKind): Method<Banded> {
@@ -86,7 +84,7 @@ export async function loadBand(
   given?: Scaling,
 ): Promise<ScaledSystem> {
   const { rows: height, cols: order } = source.entries;
-  const entries = denseEntries(source.entries, source);
+  const entries = Entries.dense(source.entries, source);
   const scaling = await equilibrating(scope, entries, given);
   const band = { ...source, entries: scope.host(height, order, doubleLike(source.entries)) };
   band.entries.data.fill(0);
@@ -94,7 +92,7 @@ export async function loadBand(
     scope,
     entries,
     scaling,
-    denseEntries(band.entries, band),
+    Entries.dense(band.entries, band),
   );
   if (!Number.isFinite(equilibration.originalNorm.value)) checkFiniteBand(source);
   return new ScaledSystem(bandMatrix(band, scaling), equilibration);
@@ -123,9 +121,7 @@ function bandMatrix(band: Banded<HostMatrix>, scaling: Required<Scaling>): Syste
       BAND_METHODS.filter(({ isDefinite }) => !isDefinite || structure === 'positive-definite').map(
         (method) => ({ matrix: band, method, engine: runtime.cpu.f64 }),
       ),
-    residual: (job, b, y) => residualOf(job, band, b, y),
-    bareResidual: async (job, b, y) => (await residualOf(job, band, b, y)).r,
-    doubledResidual: (job, b, y, tail) => doubledResidualOf(job, band, b, y, tail),
+    ...entryResiduals(Entries.dense(entries, band)),
     adjoint: (scope) =>
       loadBand(scope, transposedBand(unscaledBand(band, scaling), true), {
         rows: scaling.cols,
@@ -133,48 +129,4 @@ function bandMatrix(band: Banded<HostMatrix>, scaling: Required<Scaling>): Syste
       }),
     scaledBy: (scope, by) => loadBand(scope, band, by),
   };
-}
-
-/** Visits the real terms of A·x, each with its place in the result and that of its factor in x. */
-function forEachTerm(band: Banded, visit: (entry: number, from: number, to: number) => void): void {
-  const { rows: height, cols: order, data } = band.entries;
-  for (const p of partsOf(band.entries)) {
-    for (const q of partsOf(band.entries)) {
-      const [sign, plane, from, to] = [p & q ? -1 : 1, p * height, q * order, (p ^ q) * order];
-      forEachInBand(band, (i, j, at) => visit(sign * data[at + plane], from + j, to + i));
-    }
-  }
-}
-
-async function residualOf({ scope }: Job, band: Banded, b: Dense, y: Dense): Promise<Residual> {
-  const [r, size] = [copied(b), denseOf(b.rows, b.cols, b.data.map(Math.abs), b.isComplex)];
-  await scope.each(indices(b.cols), (k) => {
-    const [x, rest, sum] = [y, r, size].map((matrix) => columnData(matrix, k));
-    forEachTerm(band, (entry, from, to) => {
-      rest[to] -= entry * x[from];
-      sum[to] += Math.abs(entry * x[from]);
-    });
-  });
-  return { r, size: moduliOf(size) };
-}
-
-async function doubledResidualOf(
-  { scope }: Job,
-  band: Banded,
-  b: Dense,
-  y: Dense,
-  yTail: Dense,
-): Promise<Dense> {
-  const r = copied(b);
-  await scope.each(indices(b.cols), (k) => {
-    const [x, xTail, head] = [y, yTail, r].map((matrix) => columnData(matrix, k));
-    const tail = new Float64Array(head.length);
-    forEachTerm(band, (entry, from, to) => {
-      const product = -entry * x[from];
-      tail[to] += sumError(head[to], product) + productError(-entry, x[from]) - entry * xTail[from];
-      head[to] += product;
-    });
-    tail.forEach((value, i) => (head[i] += value));
-  });
-  return r;
 }

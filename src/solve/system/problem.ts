@@ -2,7 +2,7 @@
 
 import type { Scope } from '../../backend/scope.js';
 import { columnOrder } from '../../factor/scaling/column-order.js';
-import { denseEntries } from '../../factor/scaling/entries.js';
+import { Entries } from '../../factor/scaling/entries.js';
 import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
 import { inBadUnits } from '../../factor/scaling/equilibrate.js';
 import type { matchRows } from '../../factor/scaling/matching.js';
@@ -53,7 +53,7 @@ export async function denseProblem(
     scope,
     {
       load: (scaling) => loadDense(scope, a, scaling),
-      graph: () => entryGraph(scope, denseEntries(a)),
+      graph: () => entryGraph(scope, Entries.dense(a)),
     },
     definite,
   );
@@ -81,7 +81,7 @@ export async function bandProblem(scope: Scope, band: Banded): Promise<Problem> 
       scope,
       {
         load: (scaling) => loadBand(scope, band, scaling),
-        graph: () => entryGraph(scope, denseEntries(band.entries, band)),
+        graph: () => entryGraph(scope, Entries.dense(band.entries, band)),
       },
       definite,
     )),

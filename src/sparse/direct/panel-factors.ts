@@ -25,6 +25,7 @@ const GROUP = 4;
 
 /** Its first block is a row with an entry for each column, the largest of which is that of U. The second has the records. */
 export interface PanelFactors extends Factors {
+  readonly blocks: readonly HostBlock[];
   readonly isLower: boolean;
   /** The fronts at which the steps of a substitution begin, and where the last ends. */
   readonly cuts: number[];
@@ -41,7 +42,7 @@ const PANELS: Kind = {
   ) {
     const { substituteForward, substituteBack } = frontsKernels(cpu);
     const y = cpu.allocate(b.rows, b.cols);
-    const [records, first] = [located(blocks[1] as HostBlock)[0], +adjoint];
+    const [records, first] = [located(blocks[1])[0], +adjoint];
     const runs = cuts
       .slice(1)
       .map((end, k) => [records + 4 * RECORD_WORDS * cuts[k], end - cuts[k]] as const);

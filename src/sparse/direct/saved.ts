@@ -1,7 +1,7 @@
 // The saved form of sparse factors. In memory the fronts refer to each other by addresses, and here they follow each other.
 
 import { heap } from '../../backend/cpu/heap.js';
-import { located, type HostBlock, type HostMatrix } from '../../backend/cpu/host-matrix.js';
+import { located, type HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Saving } from '../../factor/saved/parts.js';
 import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
@@ -55,9 +55,7 @@ export function savedFronts(isLower: boolean): Saving<PanelFactors> {
   return {
     record(cpu, { blocks, cuts, nonzeros }) {
       const count = cuts.at(-1)!;
-      const records = new Uint32Array(
-        integersAt(located(blocks[1] as HostBlock)[0], RECORD_WORDS * count),
-      );
+      const records = new Uint32Array(integersAt(located(blocks[1])[0], RECORD_WORDS * count));
       const [pivots, orders] = [0, 1].map((word) =>
         new Int32Array(count).map((_, f) => records[RECORD_WORDS * f + word]),
       );

@@ -1,25 +1,13 @@
-// Compressed columns for the passes of factor/scaling, and the one way in which their equilibration differs.
+// Where the equilibration of a sparse matrix differs from that of the others.
 
 import type { Scope } from '../../backend/scope.js';
-import type { Entries } from '../../factor/scaling/entries.js';
+import { Entries } from '../../factor/scaling/entries.js';
 import { equilibrating, rowExponents } from '../../factor/scaling/equilibrate.js';
 import { exponentOf, type Scaling } from '../../matrix/powers.js';
 import { peaks, scaledBy, startsOf, type Compressed } from '../compressed.js';
 
 /** A row with more entries is scaled by its length too, and is summed with compensation. */
 export const LONG_ROW = 48;
-
-export function sparseEntries({ rows, cols, starts, rowIndices, planes }: Compressed): Entries {
-  return {
-    rows,
-    cols,
-    count: rowIndices.length,
-    planes: () => planes,
-    start: (j) => starts[j],
-    end: (j) => starts[j + 1],
-    rowOf: (at) => rowIndices[at],
-  };
-}
 
 export function rowLengths({ rows, rowIndices }: Compressed): Int32Array {
   const starts = startsOf(rowIndices, rows);
@@ -32,7 +20,7 @@ export async function sparseScaling(
   a: Compressed,
   given: Scaling = {},
 ): Promise<Required<Scaling>> {
-  const entries = sparseEntries(a);
+  const entries = Entries.sparse(a);
   if (given.cols) return equilibrating(scope, entries, given);
   const lengths = rowLengths(a);
   const rows = (given.rows ?? (await rowExponents(scope, entries))).map((exponent, i) =>

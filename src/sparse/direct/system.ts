@@ -1,20 +1,20 @@
-// A sparse matrix as a system: its structure and its residuals.
+// A sparse matrix as a system: its structure, and how it is loaded.
 
 import type { Engine } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
+import { Entries } from '../../factor/scaling/entries.js';
 import { entryGraph } from '../../factor/scaling/entry-graph.js';
 import { inBadUnits, scaleEntries } from '../../factor/scaling/equilibrate.js';
-import { columnData, copied, indices, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
-import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
-import { moduliOf } from '../../matrix/planes.js';
+import { maxAbs, spreadOf } from '../../matrix/dense.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
 import { exponentOf, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { ApproximateInverse } from '../../solve/factoring/approximate-inverse.js';
 import { FactoredSystem } from '../../solve/factoring/factored-system.js';
+import { entryResiduals } from '../../solve/system/entry-residuals.js';
 import { scaledProblem } from '../../solve/system/problem.js';
-import type { Residual } from '../../solve/system/residual.js';
 import { ScaledSystem, type SystemMatrix } from '../../solve/system/scaled-system.js';
 import { isTriangular, type Structure } from '../../solve/system/structure.js';
 import {
@@ -26,19 +26,12 @@ import {
   type Compressed,
 } from '../compressed.js';
 import { matchSparseRows, transversalOf } from '../ordering/transversal.js';
-import { subtractExactly, subtractMeasured } from '../product.js';
 import { frontFlops } from './analysis.js';
 import { Plans, sparseAttempts, type ScaledSparse } from './attempts.js';
 import { frontWork, suitsFront } from './large-front.js';
 import { factorFronts } from './multifrontal.js';
 import type { Plan } from './plan.js';
-import {
-  LONG_ROW,
-  rowLengths,
-  scaledWithinRange,
-  sparseEntries,
-  sparseScaling,
-} from './scaling.js';
+import { LONG_ROW, rowLengths, scaledWithinRange, sparseScaling } from './scaling.js';
 
 /** Equilibrates a copy of `source`, as far as no scaling is given. */
 export async function loadSparse(
@@ -49,36 +42,18 @@ export async function loadSparse(
 ): Promise<ScaledSystem> {
   const scaling = await sparseScaling(scope, source, given);
   const a = { ...source, planes: source.planes.map(({ length }) => new Float64Array(length)) };
-  const equilibration = await scaleEntries(scope, sparseEntries(source), scaling, sparseEntries(a));
+  const equilibration = await scaleEntries(
+    scope,
+    Entries.sparse(source),
+    scaling,
+    Entries.sparse(a),
+  );
   return new ScaledSystem(sparseMatrix({ a, source, plans }, scaling), equilibration);
 }
 
 function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): SystemMatrix {
   const { a, source, plans } = scaled;
   const longest = a.planes.length * maxAbs(rowLengths(a));
-  const inColumns = async (
-    { scope }: Job,
-    b: Dense,
-    visit: (j: number, r: RealArray) => void,
-  ): Promise<Dense> => {
-    const r = copied(b);
-    await scope.each(indices(b.cols), (j) => visit(j, columnData(r, j)));
-    return r;
-  };
-  const residual = async (job: Job, b: Dense, y: Dense): Promise<Residual> => {
-    const size = copied(b);
-    for (let at = 0, { data } = size; at < data.length; at++) data[at] = Math.abs(data[at]);
-    const r = await inColumns(job, b, (j, rest) =>
-      subtractMeasured(
-        a,
-        columnData(y, j),
-        rest,
-        columnData(size, j),
-        longest > LONG_ROW ? new Float64Array(rest.length) : undefined,
-      ),
-    );
-    return { r, size: moduliOf(size) };
-  };
   return {
     format: formatOfPlanes(a),
     resources: [],
@@ -86,12 +61,7 @@ function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): 
     // The factors may fill in completely.
     factoringCost: a.cols ** 3,
     attempts: (job, hints) => sparseAttempts(job, scaled, hints),
-    residual,
-    bareResidual: async (job, b, y) => (await residual(job, b, y)).r,
-    doubledResidual: (job, b, y, tail) =>
-      inColumns(job, b, (j, rest) =>
-        subtractExactly(a, columnData(y, j), rest, columnData(tail, j)),
-      ),
+    ...entryResiduals(Entries.sparse(a), longest > LONG_ROW),
     adjoint: (scope) =>
       loadSparse(scope, transposedOf(source, true), new Plans(), { rows: cols, cols: rows }),
     scaledBy: (scope, by) => loadSparse(scope, a, plans, by),
@@ -166,7 +136,7 @@ export async function factorSparse(
     scope,
     {
       load: (scaling) => loadSparse(scope, a, plans, scaling),
-      graph: () => entryGraph(scope, sparseEntries(a), Infinity),
+      graph: () => entryGraph(scope, Entries.sparse(a), Infinity),
       match: matchSparseRows,
     },
     definite,

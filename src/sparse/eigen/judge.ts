@@ -1,11 +1,12 @@
 // The judging of eigenpairs against A and B themselves, each at its own scale. The recurrences of a search vouch
 // only for themselves, and beside a penalty of 1e30 any residual is small.
 
+import { Entries } from '../../factor/scaling/entries.js';
 import { euclidean } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { complexOf, over, times, type Complex } from '../../matrix/scalar.js';
+import { subtractExactly } from '../../solve/system/entry-residuals.js';
 import { addScaled, inner, lengthOf, scaleVector } from '../iterative/vectors.js';
-import { subtractExactly } from '../product.js';
 import type { KrylovBasis } from './basis.js';
 import type { Pair } from './pairs.js';
 import { medianScaleAt, scaleAt, type Pencil, type Scales } from './pencil.js';
@@ -141,7 +142,7 @@ export async function judged(
   const mass = b ? exactProduct(b.entries!, x) : x;
   // λ·B·x − A·x
   const residual = addMultiple(pair, mass, new Float64Array(x.length));
-  if (a.entries) subtractExactly(a.entries, x, residual);
+  if (a.entries) subtractExactly(Entries.sparse(a.entries), x, residual);
   else addScaled(-1, await onParts(x, a.cols, a.apply), residual);
 
   const ordinary = ownScale(problem, transform, x);

@@ -1,11 +1,12 @@
 // Spectral transformations: operators whose best values stand for the wanted ones of A·x = λ·B·x.
 
+import { Entries } from '../../factor/scaling/entries.js';
 import { maxAbs } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
+import { subtractExactly } from '../../solve/system/entry-residuals.js';
 import type { Compressed } from '../compressed.js';
 import type { VectorMap } from '../iterative/operator.js';
 import { addScaled, lengthOf, scaleVector } from '../iterative/vectors.js';
-import { subtractExactly } from '../product.js';
 import type { Coordinates } from './coordinates.js';
 import { gershgorinBound, scaleAt, type Pencil, type ScaledPencil } from './pencil.js';
 import type { Search } from './ritz.js';
@@ -34,7 +35,7 @@ export interface Transform {
 /** A·x, rounded once. x may be complex. */
 export function exactProduct(a: Compressed, x: Float64Array): Float64Array {
   const negated = new Float64Array(x.length);
-  subtractExactly(a, x, negated);
+  subtractExactly(Entries.sparse(a), x, negated);
   return scaleVector(negated, -1);
 }
 
@@ -86,7 +87,7 @@ function refined({ a, b }: Pencil, { shift, solve }: Shifted): VectorMap {
     for (let step = 0, last = Infinity; step < MOST_REFINEMENTS; step++) {
       const residual = side.slice();
       addScaled(shift, b ? exactProduct(b.entries!, x) : x, residual);
-      subtractExactly(a.entries!, x, residual);
+      subtractExactly(Entries.sparse(a.entries!), x, residual);
       const change = await solve(residual);
       const size = lengthOf(change);
       if (!(size < last / 2)) break;

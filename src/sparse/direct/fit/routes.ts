@@ -2,14 +2,15 @@
 
 import type { Scope } from '../../../backend/scope.js';
 import type { Progress } from '../../../context/progress.js';
+import { Entries } from '../../../factor/scaling/entries.js';
 import { euclidean, maxAbs, spreadOf } from '../../../matrix/dense.js';
 import { ROUNDOFF } from '../../../matrix/dtype.js';
 import { negated, normalizingShift } from '../../../matrix/powers.js';
 import { refine } from '../../../solve/refine/loop.js';
 import { ContractionRule } from '../../../solve/refine/rules.js';
 import { addTo, quotient } from '../../../solve/refine/vectors.js';
+import { subtractMeasured } from '../../../solve/system/entry-residuals.js';
 import { transposedOf, type Compressed } from '../../compressed.js';
-import { subtractMeasured } from '../../product.js';
 import { basisOf, withUnitColumns, type Basis } from './basis.js';
 import { closest, shifted, shortest } from './full-rank.js';
 import { nullProjection, type Projection } from './null-space.js';
@@ -49,7 +50,7 @@ function fitBy({ rank, r }: Basis, solve: Fit['solve']): Fit {
 /** b − A·x, and the length of the terms that went into it. */
 function residualOf(a: Compressed, b: Float64Array, x: Float64Array): [Float64Array, number] {
   const [rest, sizes] = [b.slice(), new Float64Array(a.rows)];
-  subtractMeasured(a, x, rest, sizes, new Float64Array(a.rows));
+  subtractMeasured(Entries.sparse(a), x, rest, sizes, new Float64Array(a.rows));
   return [rest, euclidean(b) + euclidean(sizes)];
 }
 
