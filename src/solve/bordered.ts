@@ -12,7 +12,6 @@ import { factorWork } from '../context/work.js';
 import { ShapeError } from '../errors.js';
 import { Factorization } from '../factor/factorization.js';
 import { resourcesOf } from '../factor/factors.js';
-import { denseMethod } from '../factor/ladder/dense-method.js';
 import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import { SAVED_LU } from '../factor/saved/kinds.js';
@@ -42,6 +41,7 @@ import {
   type FactorizeOptions,
 } from './factorize.js';
 import { REFINEMENT_KEYS, type RefinementChoices } from './refine/solution.js';
+import { denseMethod } from './system/dense-attempts.js';
 import { loadDense } from './system/dense.js';
 import { denseProblem } from './system/problem.js';
 

@@ -1,12 +1,12 @@
 // The ladder of attempts. The cheapest way to factor a matrix comes first, and each later one is dearer
 // and safer. `solve` and the factorization objects list their own attempts, and have their own test of fitness.
 
-import type { Engine } from '../../backend/backend.js';
+import type { Backend, Engine } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
-import type { Resource } from '../../matrix/block.js';
+import type { Block, Resource } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Factors } from '../factors.js';
 
@@ -77,6 +77,14 @@ export interface Rung {
   readonly reserve: readonly Attempt[];
   /** Why the earlier ones were given up. */
   readonly reasons: (string | undefined)[];
+}
+
+/** A handler that passes any error on. After a breakdown it frees the block, since the next attempt needs the room. */
+export function freeingOnBreakdown(backend: Backend, block: Block): (error: unknown) => never {
+  return (error) => {
+    if (error instanceof NotPositiveDefiniteError) backend.free(block);
+    throw error;
+  };
 }
 
 export function describe({ engine, method }: Attempt): string {

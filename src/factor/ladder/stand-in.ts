@@ -5,18 +5,18 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
+import type { Block } from '../../matrix/block.js';
 import { indices, inverseOf, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { LAYER_BITS } from '../../matrix/layers.js';
 import { selectRows } from '../../matrix/planes.js';
 import { exponentOf } from '../../matrix/powers.js';
-import { pacedRescale } from '../../transfer/passes.js';
-import { isSafeMagnitude } from '../../transfer/range.js';
+import { columnShifts, isSafeMagnitude } from '../../transfer/range.js';
 import { surveyBlock, type Survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import { columnUnits, FRESH, WEAK, type Factored, type StandIn } from '../factored.js';
 import { inColumnOrder, resourcesOf } from '../factors.js';
-import { LU, type LuFactors } from '../lu/blocked.js';
+import { factorLu, LU, type LuFactors } from '../lu/blocked.js';
 import { luWithProduct } from '../lu/update.js';
 import { selectColumns } from '../permutation.js';
 import { factorQr } from '../qr/blocked.js';
@@ -27,17 +27,9 @@ import { Entries } from '../scaling/entries.js';
 import { entryGraph } from '../scaling/entry-graph.js';
 import { equilibrating, inBadUnits, spreadOfScaling } from '../scaling/equilibrate.js';
 import { ALIKE, naturalRows } from '../scaling/natural-rows.js';
-import { BY_LU, denseMethod } from './dense-method.js';
 import { growthOf, hasGrown } from './growth.js';
-import { climb, isClearlyBetter, type Ladder } from './ladder.js';
+import { climb, isClearlyBetter, type Ladder, type Method } from './ladder.js';
 import { smallestSingularValue } from './solvability.js';
-
-/** Unlike those of `solve`, these QR factors can be updated, and may be tall. */
-const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, async ({ backend, a, progress }) => {
-  const factors = qrFactors(await factorQr(backend, a, progress));
-  await backend.finish();
-  return factors;
-});
 
 /** From the factors of A's columns in this order. */
 export function standInFrom(factored: Factored, order: number[]): StandIn {
@@ -57,31 +49,42 @@ export function hasBadUnits({ maxima }: Survey): boolean {
 }
 
 /** LU and then QR, under these row exponents. `blocks` is what `columnOrder` found. */
-async function ladderOf(
+function ladderOf(
   job: Job,
   a: Dense,
   rows: Int32Array,
   blocks?: number[] | 'singular',
-): Promise<Ladder<StandIn>> {
+): Ladder<StandIn> {
   const cpu = job.cpu(job.engine.dtype);
-  const { scope, engine } = cpu;
   const keepsBlocksApart = Array.isArray(blocks);
   // The columns are ordered here, and not by the attempts, since updates need the factors in that order.
   const order = keepsBlocksApart ? blocks : indices(a.cols);
   const columns = keepsBlocksApart ? selectColumns(a, order) : a;
-  const scaling = await equilibrating(scope, Entries.dense(columns), { rows });
-  const matrix = { whole: await pacedRescale(scope, columns, scaling) };
-  const copy = await upload(cpu, matrix.whole);
-  const found = await surveyBlock(cpu, copy);
-  cpu.free(copy);
-  const methods = a.rows === a.cols ? [BY_LU, BY_QR] : [BY_QR];
+  const scaling = { rows, cols: columnShifts(columns, rows) };
+  let found: Survey;
+  const load = async (): Promise<Block> => {
+    const block = await upload(cpu, columns, scaling);
+    found ??= await surveyBlock(cpu, block);
+    return block;
+  };
+  const byLu: Method = { name: 'lu', factor: async () => factorLu(cpu, await load(), NO_PROGRESS) };
+  // Unlike those of `solve`, these QR factors can be updated, and may be tall.
+  const byQr: Method = {
+    name: 'qr',
+    async factor() {
+      const factors = qrFactors(await factorQr(cpu, await load(), NO_PROGRESS));
+      await cpu.finish();
+      return factors;
+    },
+  };
+  const methods = a.rows === a.cols ? [byLu, byQr] : [byQr];
   return {
-    attempts: methods.map((method) => ({ matrix, method, engine })),
+    attempts: methods.map((method) => ({ matrix: columns, method, engine: cpu.engine })),
     resources: [],
     async examine(factors, { method }) {
       const standIn = standInFrom({ factors, scaling, units: columnUnits(found) }, order);
       if (blocks === 'singular') standIn.factors.terms.fill(0);
-      const upper = method === BY_LU && (await surveyBlock(cpu, factors.blocks[0], 'upper'));
+      const upper = method === byLu && (await surveyBlock(cpu, factors.blocks[0], 'upper'));
       const isGrown = upper && hasGrown(growthOf(upper, found.maxima), a.rows);
       const smallest = isGrown ? 0 : await smallestSingularValue(cpu, standIn);
       return {
@@ -105,7 +108,7 @@ export async function findStandIn(
   const isUnfit = noise > FRESH || !sizes.every((size) => isSafeMagnitude(size, dtype));
   if (a.rows > a.cols) {
     // Scaling the rows would change the least-squares problem.
-    const ladder = isUnfit && (await ladderOf(job, a, new Int32Array(a.rows)));
+    const ladder = isUnfit && ladderOf(job, a, new Int32Array(a.rows));
     return ladder ? (await climb(job, ladder, NO_PROGRESS)).value : undefined;
   }
 
@@ -131,7 +134,7 @@ export async function findStandIn(
     (mayFlush && second > WEAK[dtype]);
 
   if (isUnfit || blocks || spreadOf(rows) > ALIKE) {
-    const ladder = await ladderOf(job, a, rows, blocks);
+    const ladder = ladderOf(job, a, rows, blocks);
     const rescaling = { ladder: (margin: number) => natural(margin, rows), prefers };
     return (await climb(job, ladder, NO_PROGRESS, [], rescaling)).value;
   }

@@ -67,13 +67,19 @@ export async function equilibrating(
   const cols = new Int32Array(a.cols);
   await a.inRanges(scope, (from, to, [re, im]) => {
     for (let j = from; j < to; j++) {
-      // Exponents are added, since the scaled entries themselves could be out of range.
+      const [start, end] = [a.start(j), a.end(j)];
+      let largest = 0;
+      for (let at = start; at < end; at++)
+        largest = Math.max(largest, timesPowerOfTwo(peakAt(re, im, at), rows[a.rowOf(at, j)]));
+      cols[j] = -exponentOf(largest);
+      if (largest > 1e-300 && largest < Infinity) continue;
+      // The products may have left the range, so exponents are added instead, which is slower.
       let top = -Infinity;
-      for (let at = a.start(j), end = a.end(j); at < end; at++) {
+      for (let at = start; at < end; at++) {
         const size = peakAt(re, im, at);
         if (size > 0) top = Math.max(top, exponentOf(size) + rows[a.rowOf(at, j)]);
       }
-      if (top > -Infinity) cols[j] = -top;
+      cols[j] = top > -Infinity ? -top : 0;
     }
   });
   return { rows, cols };

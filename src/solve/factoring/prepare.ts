@@ -40,8 +40,9 @@ export async function examine(
   const inverse = await ApproximateInverse.of(job, engine, factors);
   if (job.on(engine).audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
   // Equilibration has given all columns about the same largest entry.
-  const maxima = new Float64Array(system.order).fill(system.largestEntry);
-  const growth = method.isUnstable ? 1 : growthOf(await survey(job.scope, inverse.packed), maxima);
+  const growth = method.isUnstable
+    ? 1
+    : growthOf(await survey(job.scope, inverse.packed), system.largestEntry);
   const rcond = await estimateRcond(job, system, inverse);
   const measured = { system, inverse, rcond, contraction: 0, growth };
   const { flaw, contraction = 0 } = await fitnessOf(job, measured, attempt);

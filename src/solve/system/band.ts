@@ -10,8 +10,7 @@ import {
   factorBand,
   type BandKind,
 } from '../../factor/band/band.js';
-import { freeingOnBreakdown } from '../../factor/ladder/dense-method.js';
-import type { Method } from '../../factor/ladder/ladder.js';
+import { freeingOnBreakdown, type Method } from '../../factor/ladder/ladder.js';
 import { Entries } from '../../factor/scaling/entries.js';
 import { equilibrating, scaleEntries } from '../../factor/scaling/equilibrate.js';
 import {

@@ -1,30 +1,70 @@
 // The ways to factor a dense system, and the order in which they are tried.
 
-import type { Engine } from '../../backend/backend.js';
+import type { Backend, Engine, Sketch } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
+import type { Progress } from '../../context/progress.js';
 import { complexWork, panelWork } from '../../context/work.js';
 import { checkedCholesky } from '../../factor/cholesky/checked.js';
-import { termsFrom, TRIANGULAR } from '../../factor/factors.js';
-import { BY_LU, denseMethod } from '../../factor/ladder/dense-method.js';
-import type { Attempt, Method } from '../../factor/ladder/ladder.js';
+import { inColumnOrder, termsFrom, TRIANGULAR, type Factors } from '../../factor/factors.js';
+import type { Reload } from '../../factor/gpu-panels.js';
+import { freeingOnBreakdown, type Attempt, type Method } from '../../factor/ladder/ladder.js';
+import { checkedLu } from '../../factor/lu/blocked.js';
+import { selectColumns } from '../../factor/permutation.js';
 import { qrForSolving } from '../../factor/qr/square.js';
 import { bandwidths } from '../../matrix/banded.js';
+import type { Block } from '../../matrix/block.js';
 import { mapParts } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { mirrored } from '../../matrix/triangle.js';
-import { confirmUpload, probeOf, sketchSymmetric } from '../../transfer/probe.js';
+import { confirmUpload, probeOf, sketchSymmetric, uploadSketched } from '../../transfer/probe.js';
+import { upload } from '../../transfer/upload.js';
 import type { Hints } from './scaled-system.js';
 import { isSymmetricSystem, isTriangular, type ScaledDense, type Structure } from './structure.js';
 
 /** With fewer right-hand sides, a solve is bound by memory and cannot repay a GPU round trip. */
 export const GPU_COLUMNS = 32;
 
+/** The copy that a dense method overwrites. */
+interface Copy {
+  readonly backend: Backend;
+  readonly a: Block;
+  /** Set where the backend's results have to be checked. */
+  readonly sketch?: Sketch;
+  readonly progress: Progress;
+  /** Puts the scaled matrix back into `a`, for a method that has to start again. */
+  readonly reload: Reload;
+}
+
+/** A method that factors a copy of the matrix in one block of a backend. */
+export function denseMethod(
+  traits: Omit<Method<ScaledDense>, 'factor'>,
+  factorCopy: (copy: Copy, attempt: Attempt<ScaledDense>) => Promise<Factors>,
+): Method<ScaledDense> {
+  return {
+    ...traits,
+    async factor(job, attempt, progress) {
+      const [{ order }, { whole }, backend] = [attempt, attempt.matrix, job.on(attempt.engine)];
+      const [a, sketch] = await uploadSketched(backend, whole, order);
+      const reload: Reload = () =>
+        upload(backend, order ? selectColumns(whole, order) : whole, {}, a);
+      const copy = { backend, a, sketch, progress, reload };
+      const factors = await factorCopy(copy, attempt).catch(freeingOnBreakdown(backend, a));
+      return order ? inColumnOrder(factors, order) : factors;
+    },
+  };
+}
+
+const BY_LU = /* @__PURE__ */ denseMethod(
+  { name: 'lu' },
+  ({ backend, a, progress, sketch, reload }) => checkedLu(backend, a, progress, sketch, { reload }),
+);
+
 /** Stable also on the matrices that defeat partial pivoting. */
 const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, ({ backend, a, progress }) =>
   qrForSolving(backend, a, progress),
 );
 
-const BY_CHOLESKY = /* @__PURE__ */ denseMethod<ScaledDense>(
+const BY_CHOLESKY = /* @__PURE__ */ denseMethod(
   { name: 'cholesky', isDefinite: true, readsAll: isSymmetricSystem },
   async ({ backend, a, progress, sketch, reload }, { isAssumed, given }) => {
     // Here the two triangles may differ, and the factors have to match the lower one.
@@ -38,7 +78,7 @@ const BY_CHOLESKY = /* @__PURE__ */ denseMethod<ScaledDense>(
 
 function bySubstitution(structure: Structure): Method<ScaledDense> {
   const triangle = structure === 'upper-triangular' ? 'upper' : 'lower';
-  return denseMethod<ScaledDense>(
+  return denseMethod(
     {
       name: structure === 'diagonal' ? structure : 'triangular',
       readsAll: (_, { whole }) => bandwidths(whole)[mirrored(triangle)] === 0,

@@ -11,9 +11,9 @@ import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { denseAttempts } from './dense-attempts.js';
 import { bareResidualOf, doubledResidualOf, residualOf, residualRoundings } from './residual.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
-import { hasMatchingEntries } from './structure.js';
+import { hasMatchingEntries, type ScaledDense } from './structure.js';
 
-export interface DenseSystemMatrix extends SystemMatrix {
+export interface DenseSystemMatrix extends SystemMatrix, ScaledDense {
   readonly whole: HostMatrix;
 }
 
@@ -34,6 +34,7 @@ function denseMatrix(a: HostMatrix, scaling: Required<Scaling>): DenseSystemMatr
   const { rows, cols } = scaling;
   return {
     whole: a,
+    scaling,
     format: doubleLike(a),
     resources: [a],
     roundings: residualRoundings(a.asColumns.cols),
@@ -55,10 +56,9 @@ export async function loadDefinite(scope: Scope, source: Dense): Promise<ScaledS
   const diagonal = diagonalOf(source);
   if (!diagonal.every((entry) => entry > 0 && entry < Infinity)) return undefined;
   const system = await loadDense(scope, source, symmetricScaling(diagonal));
-  const scaled = { whole: system.matrix.whole, scaling: system.scaling };
   // The diagonal is now below 4, and a definite matrix has its largest entry there.
-  if (system.largestEntry < 4 && (await hasMatchingEntries(scope, scaled, source.dtype)))
+  if (system.largestEntry < 4 && (await hasMatchingEntries(scope, system.matrix, source.dtype)))
     return system;
-  scope.free(scaled.whole);
+  scope.free(system.matrix.whole);
   return undefined;
 }
