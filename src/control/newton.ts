@@ -2,7 +2,6 @@
 
 import type { Job } from '../context/job.js';
 import { spectrumOfMatrix } from '../eigen/nonsymmetric/eig.js';
-import { optionsOf } from '../factor/composite/steps.js';
 import {
   doubledSum,
   doubledSymmetric,
@@ -139,10 +138,10 @@ export async function newton(
     const { x, basis } = from;
     const residual = await doubledResidual(job.scope, time, data, from);
     const excess = await solveLyapunov(
+      job,
       time.equation,
       adjointOf(basis.loop),
       hermitianPart((await basis.enter(residual))[0]),
-      optionsOf(job),
     );
     const next = doubledSymmetric(doubledSum(x, await basis.leave(exactly(excess)), -1));
     return [await iterateAt(next, data), maxAbs(residual[0].data)];

@@ -3,7 +3,8 @@
 import type { HostBackend } from '../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../backend/cpu/host-matrix.js';
 import { controlKernels } from '../backend/cpu/wasm/control.generated.js';
-import { checkOptions, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import { compose } from '../factor/composite/steps.js';
 import { addDoubled, subtractDoubled } from '../factor/doubled.js';
 import { halvesOf, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import { solveLyapunov } from '../functions/sylvester/sylvester.js';
@@ -98,5 +99,8 @@ export async function discreteLyapunov(
 ): Promise<Matrix> {
   checkOptions(options, 'discreteLyapunov(A, Q)');
   const [a, q] = [await realArgument(A, 'A', options), await realArgument(Q, 'Q', options)];
-  return wrapped(await solveLyapunov(STEIN, a, copied(weightedSum([-1, q]), q.dtype), options));
+  const x = await compose(options, resultDtype(options, a, q), (job) =>
+    solveLyapunov(job, STEIN, a, copied(weightedSum([-1, q]), q.dtype), job.progress),
+  );
+  return wrapped(x);
 }

@@ -168,6 +168,8 @@ export const FITS = {
       const coarse = await fit(a, b, { ...options, rtol: 1e-5 });
       demand(coarse.rank === n, `rank ${coarse.rank} with a coarse rtol`);
       near(coarse.x, x, 1e-5, 'the shortest x', 1 + largest(x));
+      // With few rows, the rounded shares may all add up to 1 still.
+      if (a.every((row) => Math.abs(row.reduce((sum, entry) => sum + entry) - 2) < 1e-12)) return;
       const fine = await fit(a, b, options);
       demand(fine.rank === n + 1, `rank ${fine.rank} of the rounded data`);
       near(fine.x, x, 1e-6, 'x', 1 + largest(x));

@@ -3,26 +3,23 @@
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import { located, type HostBlock, type HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.js';
-import { compute, onHost } from '../../context/job.js';
-import { partOf, type ComputeOptions } from '../../context/options.js';
+import type { Job } from '../../context/job.js';
+import { stage, type Progress } from '../../context/progress.js';
 import { flipped } from '../../eigen/nonsymmetric/eigenvectors.js';
 import { pairsOf } from '../../eigen/nonsymmetric/schur-window.js';
-import { schurDecomposition, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
+import { schurTask, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { onCpu, step } from '../../factor/composite/steps.js';
 import { subtractDoubled } from '../../factor/doubled.js';
-import { multiplied } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { fromBlocks } from '../../matrix/arithmetic.js';
 import type { Quadrants } from '../../matrix/block.js';
 import { columnData, denseOf, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
-import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { exponentOf } from '../../matrix/powers.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { imaginaryPart, negative, realPart, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
-import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
-import { pacedAdjoint } from '../../transfer/passes.js';
 import { probeOf } from '../../transfer/probe.js';
-import { uniformScaling } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 
 const LEAF_ORDER = 48;
@@ -48,7 +45,7 @@ export interface EquationKind {
   ): Promise<void>;
 }
 
-/** The quadrants of a Schur form at about its middle. Its entries must be in place. */
+/** Cuts a Schur form near its middle, but not through a 2×2 block. It reads an entry, so no work on the form may be pending. */
 export function halvesOf(t: HostBlock): Quadrants<HostMatrix> {
   const middle = t.rows >> 1;
   const splitsPair =
@@ -111,43 +108,40 @@ export class ReducedEquation {
   /** Roughly the share of X that rounding errors can spoil: u·‖A‖ over the separation. */
   sensitivity = 0;
 
-  /** With `isLyapunov` B is Aᵀ, and one Schur form serves both. */
+  /** The Schur forms are in the job's precision. With `isLyapunov` B is Aᴴ, and one of them serves both. */
   static async of(
+    job: Job,
     kind: EquationKind,
     a: Dense,
     b: Dense,
     isLyapunov: boolean,
-    options: ComputeOptions,
+    progress: Progress,
   ): Promise<ReducedEquation> {
-    const left = await schurDecomposition(a, partOf(options, 0, isLyapunov ? 1 : 0.5));
+    const formOf = (side: Dense, from: number, to: number): Promise<Form> =>
+      step(job, ...schurTask(side, job.engine.dtype), stage(progress, from, to));
+    const left = await formOf(a, 0, isLyapunov ? 1 : 0.5);
     const right = isLyapunov
-      ? {
-          T: await onHost(options, (scope) => flipped(scope, left.T)),
-          Z: selectColumns(left.Z, indices(a.rows).reverse()),
-        }
-      : await schurDecomposition(b, partOf(options, 0.5, 1));
-    const equation = new ReducedEquation(kind, a, b, left, right, {
-      ...options,
-      onProgress: undefined,
-    });
+      ? { T: await flipped(job.scope, left.T), Z: selectColumns(left.Z, indices(a.rows).reverse()) }
+      : await formOf(b, 0.5, 1);
+    const equation = new ReducedEquation(job, kind, a, b, left, right);
     await equation.estimateSensitivity();
     return equation;
   }
 
   private constructor(
+    private readonly job: Job,
     private readonly kind: EquationKind,
     private readonly a: Dense,
     private readonly b: Dense,
     private readonly left: Form,
     private readonly right: Form,
-    private readonly options: ComputeOptions,
   ) {}
 
   get dtype(): Dtype {
     return this.left.T.dtype;
   }
 
-  /** Two eigenvalues outside any pair cancel exactly, so that `solve` would divide by a stand-in for zero. */
+  /** Whether two eigenvalues in 1×1 blocks cancel exactly, so that `solve` would replace a zero divisor by a tiny one. */
   get hasZeroPivot(): boolean {
     const [ofA, ofB] = [this.left.T, this.right.T].map((t) => {
       const pairs = pairsOf(t);
@@ -160,43 +154,31 @@ export class ReducedEquation {
 
   /** In f64, and not finite if it overflows. */
   async solve(c: Dense): Promise<Dense> {
-    const { left, right, options } = this;
-    const adjoint = (z: Dense): Promise<Dense> =>
-      onHost(options, (scope) => pacedAdjoint(scope, z));
-    const product = async (first: Dense, middle: Dense, last: Dense): Promise<Dense> => {
-      const largest = maxAbs(middle.data);
-      if (!Number.isFinite(largest)) return middle;
-      const scaled = rescaled(middle, uniformScaling(middle.cols, -exponentOf(largest)));
-      return rescaled(
-        await multiplied(await multiplied(first, scaled, options), last, options),
-        uniformScaling(middle.cols, exponentOf(largest)),
-      );
-    };
-    const y = await this.solveReduced(await product(await adjoint(left.Z), c, right.Z));
-    return product(left.Z, y, await adjoint(right.Z));
+    const { job, left, right } = this;
+    const y = await this.solveReduced(await multiply(job, [left.Z, 'adjoint'], c, right.Z));
+    return multiply(job, left.Z, y, [right.Z, 'adjoint']);
   }
 
   /** C − L(X). With `isDoubled` it is computed in double-double. */
   residual(c: Dense, x: Dense, isDoubled: boolean): Promise<Dense> {
-    return this.onCpu(c, [this.a, this.b, x], (cpu, r, [a, b, guess]) =>
+    return this.onCopy(c, [this.a, this.b, x], (cpu, r, [a, b, guess]) =>
       this.kind.subtractImage(cpu, r, [a, b, guess], isDoubled),
     );
   }
 
   private solveReduced(c: Dense): Promise<Dense> {
-    return this.onCpu(c, [this.left.T, this.right.T], (cpu, x, [a, b]) =>
+    return this.onCopy(c, [this.left.T, this.right.T], (cpu, x, [a, b]) =>
       this.kind.solveTriangular(cpu, a, b, x),
     );
   }
 
-  /** Gives what `work` makes of a copy of `c`. */
-  private onCpu(
+  /** Gives what `work` makes of a copy of `c`, in f64 on the CPU. */
+  private onCopy(
     c: Dense,
     operands: Dense[],
     work: (cpu: HostBackend, c: HostBlock, operands: HostBlock[]) => void | Promise<void>,
   ): Promise<Dense> {
-    return compute(this.options, doubleLike(this.a), async (job) => {
-      const backend = job.cpu('f64');
+    return onCpu(this.job, this.a, async (backend) => {
       const blocks: HostBlock[] = [];
       for (const matrix of [c, ...operands]) blocks.push(await upload(backend, matrix));
       await work(backend, blocks[0], blocks.slice(1));

@@ -1,23 +1,22 @@
 // Sylvester and Lyapunov equations: balancing, the test for a unique solution, and refinement.
-import type { Scope } from '../../backend/scope.js';
-import { onHost } from '../../context/job.js';
+import type { Job } from '../../context/job.js';
 import {
   checkOptions,
-  partOf,
   resultDtype,
   resultFormat,
   type ComputeOptions,
 } from '../../context/options.js';
-import { rising } from '../../context/progress.js';
+import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
+import { ShapeError, SingularMatrixError } from '../../errors.js';
+import { multiply } from '../../factor/composite/multiply.js';
+import { compose, inDouble } from '../../factor/composite/steps.js';
+import { contractionOf } from '../../factor/ladder/contraction.js';
 import {
   balancing,
   similarity,
   topExponent,
   type Balancing,
 } from '../../factor/scaling/balance.js';
-import { ShapeError, SingularMatrixError } from '../../errors.js';
-import { contractionOf } from '../../factor/ladder/contraction.js';
-import { multiplied } from '../../factor/matmul.js';
 import { difference, hermitianPart, timesPower, weightedSum } from '../../matrix/arithmetic.js';
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
 import { copied, inverseOf, maxAbs, spreadOf, zeros, type Dense } from '../../matrix/dense.js';
@@ -35,32 +34,33 @@ import { readMatrixArgument, type AnyInput, type MatrixLike } from '../../transf
 import { survey } from '../../transfer/survey.js';
 import { ReducedEquation, SYLVESTER, type EquationKind } from './bartels-stewart.js';
 
-/** An imbalance of up to this many bits is left alone. */
+/** A balancing whose factors span no more bits than this is not applied. */
 const EVEN_ENOUGH = 4;
-/** The share of X that rounding may spoil, by a first estimate, before the equation gets a closer look. */
+/** If rounding may spoil more of X than this share, f32 gives way to f64, and in f64 the equation is tested and refined. */
 const DOUBTFUL: Record<Dtype, number> = { f32: 1e-3, f64: 1e-6 };
 /** From this many bits on, the rows and columns of C count as being in different units. */
 const SPREAD_BITS = 8;
 const MAX_REFINEMENTS = 20;
 
 /**
- * Without `b` it is Lyapunov's equation, where B is Aᵀ. Balancing makes the errors small in its own
- * units; where they are then not small in the caller's, the equation is solved as it stands.
+ * Without `b` it is Lyapunov's equation, where B is Aᴴ. X is in the job's precision. Balancing makes the errors small in its
+ * own units; where they are then not small in the caller's, the equation is solved again without it.
  */
-export async function solveEquation(
+async function solveEquation(
+  job: Job,
   kind: EquationKind,
   a: Dense,
   b: Dense | undefined,
   c: Dense,
-  options: ComputeOptions,
+  progress: Progress,
 ): Promise<Dense> {
-  let outcome = await attempt(kind, a, b, c, options, true);
+  let outcome = await attempt(job, kind, a, b, c, true, progress);
   if (
     outcome.isScaled &&
     outcome.x &&
-    !(await hasSmallResidual(kind, a, b ?? adjointOf(a), c, outcome.x, options))
+    !(await hasSmallResidual(job, kind, a, b ?? adjointOf(a), c, outcome.x))
   ) {
-    const plain = await attempt(kind, a, b, c, { ...options, precision: 'double' }, false);
+    const plain = await attempt(inDouble(job), kind, a, b, c, false, progress);
     if (plain.x) outcome = plain;
   }
   const { x, rcond } = outcome;
@@ -70,18 +70,16 @@ export async function solveEquation(
       `The equation has no unique solution: an eigenvalue of its left factor and one of its right ${kind.failure}, to working precision.`,
     );
   }
-  const result = await onHost(options, (scope) => finished({ scope }, x, {}, resultDtype(options)));
-  options.onProgress?.(1);
-  return result;
+  return finished(job, x, {}, job.engine.dtype);
 }
 
 async function hasSmallResidual(
+  job: Job,
   { degree }: EquationKind,
   a: Dense,
   b: Dense,
   c: Dense,
   x: Dense,
-  options: ComputeOptions,
 ): Promise<boolean> {
   const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
   if (!Number.isFinite(maxAbs(x.data))) return false;
@@ -89,15 +87,13 @@ async function hasSmallResidual(
   const [left, right, y, target] = [a, b, x, c].map((matrix, k) =>
     timesPower(matrix, -[ofTerms / degree, ofTerms / degree, ofX, ofTerms + ofX][k]),
   );
-  const quiet = { ...options, precision: 'double', onProgress: undefined } as const;
-  const first = await multiplied(left, y, quiet);
+  const double = inDouble(job);
   const image =
     degree === 1
-      ? weightedSum([1, first], [1, await multiplied(y, right, quiet)])
-      : difference(await multiplied(first, right, quiet), timesPower(y, -ofTerms));
+      ? weightedSum([1, await multiply(double, left, y)], [1, await multiply(double, y, right)])
+      : difference(await multiply(double, left, y, right), timesPower(y, -ofTerms));
   return (
-    maxAbs(difference(target, image).data) <=
-    32 * (c.rows + c.cols) * ROUNDOFF[resultDtype(options)]
+    maxAbs(difference(target, image).data) <= 32 * (c.rows + c.cols) * ROUNDOFF[job.engine.dtype]
   );
 }
 
@@ -118,24 +114,22 @@ function entryPlaces(left: Side, right: Side): [places: number[], exponents: Int
 
 /** X in f64, unless there is no unique one. */
 async function attempt(
+  job: Job,
   kind: EquationKind,
   a: Dense,
   b: Dense | undefined,
   c: Dense,
-  options: ComputeOptions,
   mayScale: boolean,
+  progress: Progress,
 ): Promise<{ x?: Dense; rcond: number; isScaled: boolean }> {
-  const dtype = resultDtype(options);
-  const host = <T>(work: (scope: Scope) => Promise<T>): Promise<T> => onHost(options, work);
+  const { scope } = job;
   const { rows: m, cols: n } = c;
   const spreadOfColumns = async (matrix: Dense): Promise<number> =>
-    spreadOf((await host((scope) => survey(scope, matrix))).maxima.filter(Boolean).map(exponentOf));
+    spreadOf((await survey(scope, matrix)).maxima.filter(Boolean).map(exponentOf));
   // The small entries of such a C matter, and so do the tiny entries of A and B that reach them.
   const isSpread = (await spreadOfColumns(c)) + (await spreadOfColumns(adjointOf(c))) > SPREAD_BITS;
   const evened = async (matrix: Dense): Promise<Balancing> => {
-    const found = await host((scope) =>
-      balancing(scope, matrix, mayScale, { isThorough: isSpread }),
-    );
+    const found = await balancing(scope, matrix, mayScale, { isThorough: isSpread });
     if (spreadOf(found.exponents) <= EVEN_ENOUGH) found.exponents.fill(0);
     return found;
   };
@@ -144,29 +138,28 @@ async function attempt(
     ? await evened(b)
     : { ...left, permuted: adjointOf(left.permuted), exponents: negated(left.exponents)! };
   const sides = [left, right];
-  const tops = await host(async (scope) => [
+  const tops = [
     await topExponent(scope, left.permuted, left.exponents),
     await topExponent(scope, right.permuted, right.exponents),
-  ]);
+  ];
   const shift = kind.degree > 1 ? 0 : -Math.max(tops[0] ?? tops[1] ?? 0, tops[1] ?? tops[0] ?? 0);
   const [first, second] = sides.map(({ permuted, exponents }) =>
     rescaled(permuted, similarity(exponents, shift)),
   );
 
   const isScaled = sides.some(({ exponents }) => exponents.some(Boolean));
-  const reduce = (precision: 'single' | 'double'): Promise<ReducedEquation> =>
-    ReducedEquation.of(kind, first, second, !b, { ...partOf(options, 0, 0.8), precision });
+  const reduce = (by: Job): Promise<ReducedEquation> =>
+    ReducedEquation.of(by, kind, first, second, !b, stage(progress, 0, 0.8));
   const fitsSingle = tops.every(
     (top) => top === undefined || Math.abs(top + shift) < LAYER_BITS.f32 / kind.degree,
   );
-  let equation = await reduce(
-    dtype === 'f32' && !isScaled && !isSpread && fitsSingle ? 'single' : 'double',
-  );
+  let equation = await reduce(!isScaled && !isSpread && fitsSingle ? job : inDouble(job));
   if (equation.dtype === 'f32' && !(equation.sensitivity < DOUBTFUL.f32))
-    equation = await reduce('double');
+    equation = await reduce(inDouble(job));
   const isDoubtful = !(equation.sensitivity < DOUBTFUL[equation.dtype]);
   const rcond = Math.min(1, ROUNDOFF[equation.dtype] / equation.sensitivity) || 0;
   if (equation.hasZeroPivot) return { rcond: 0, isScaled };
+  // The equation is singular unless refinement drives a random guess at L(X) = 0 to zero.
   const zero = zeros(m, n, doubleLike(c));
   if (
     isDoubtful &&
@@ -235,15 +228,8 @@ async function refined(equation: ReducedEquation, c: Dense, isDoubled: boolean):
   return y;
 }
 
-/** Checks a·X + X·b = c, and fixes the precision for all the steps. */
-function checkEquation(
-  options: ComputeOptions,
-  named: Record<string, Dense>,
-  a: Dense,
-  b: Dense,
-  c: Dense,
-): ComputeOptions {
-  const precision = resultDtype(options, a, b, c) === 'f32' ? 'single' : 'double';
+/** Checks the shapes in a·X + X·b = c, and that the `named` matrices are finite. */
+function checkEquation(named: Record<string, Dense>, a: Dense, b: Dense, c: Dense): void {
   for (const side of [a, b]) checkSquare(side, 'The equation');
   if (c.rows !== a.rows || c.cols !== b.rows) {
     throw new ShapeError(
@@ -251,8 +237,6 @@ function checkEquation(
     );
   }
   for (const [name, matrix] of Object.entries(named)) checkFinite(matrix, name);
-  const { context, signal, onProgress } = options;
-  return { context, signal, onProgress: rising(onProgress), precision };
 }
 
 /** All of them complex, if one is. */
@@ -291,8 +275,11 @@ export async function sylvester(
     await readMatrixArgument(B, 'B', options),
     await readMatrixArgument(C, 'C', options),
   );
-  const shared = checkEquation(options, { A: a, B: b, C: c }, a, b, c);
-  return published(await solveEquation(SYLVESTER, a, b, c, shared));
+  const x = await compose(options, resultDtype(options, a, b, c), (job) => {
+    checkEquation({ A: a, B: b, C: c }, a, b, c);
+    return solveEquation(job, SYLVESTER, a, b, c, job.progress);
+  });
+  return published(x);
 }
 
 export function lyapunov<A extends AnyInput, Q extends AnyInput>(
@@ -319,23 +306,22 @@ export async function lyapunov(
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(Q, 'Q', options),
   );
-  return published(await solveLyapunov(SYLVESTER, a, q, options));
+  const x = await compose(options, resultDtype(options, a, q), (job) =>
+    solveLyapunov(job, SYLVESTER, a, q, job.progress),
+  );
+  return published(x);
 }
 
-/** With Aᴴ as the right factor. A Hermitian Q gives such an X. */
+/** With Aᴴ as the right factor, in the job's precision. A Hermitian Q gives a Hermitian X. */
 export async function solveLyapunov(
+  job: Job,
   kind: EquationKind,
   a: Dense,
   q: Dense,
-  options: ComputeOptions,
+  progress = NO_PROGRESS,
 ): Promise<Dense> {
-  const x = await solveEquation(
-    kind,
-    a,
-    undefined,
-    q,
-    checkEquation(options, { A: a, Q: q }, a, a, q),
-  );
+  checkEquation({ A: a, Q: q }, a, a, q);
+  const x = await solveEquation(job, kind, a, undefined, q, progress);
   const mirror = adjointOf(q).data;
   return q.data.every((value, at) => value === mirror[at]) ? copied(hermitianPart(x), x.dtype) : x;
 }
