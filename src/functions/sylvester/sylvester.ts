@@ -42,25 +42,30 @@ const DOUBTFUL: Record<Dtype, number> = { f32: 1e-3, f64: 1e-6 };
 const SPREAD_BITS = 8;
 const MAX_REFINEMENTS = 20;
 
+interface Equation {
+  readonly kind: EquationKind;
+  readonly a: Dense;
+  /** Without it the equation is Lyapunov's, where B is Aᴴ. */
+  readonly b?: Dense;
+  readonly c: Dense;
+}
+
 /**
- * Without `b` it is Lyapunov's equation, where B is Aᴴ. X is in the job's precision. Balancing makes the errors small in its
- * own units; where they are then not small in the caller's, the equation is solved again without it.
+ * X is in the job's precision. Balancing makes the errors small in its own units; where they are then not small in the
+ * caller's, the equation is solved again without it.
  */
-async function solveEquation(
-  job: Job,
-  kind: EquationKind,
-  a: Dense,
-  b: Dense | undefined,
-  c: Dense,
-  progress: Progress,
-): Promise<Dense> {
-  let outcome = await attempt(job, kind, a, b, c, true, progress);
-  if (
-    outcome.isScaled &&
-    outcome.x &&
-    !(await hasSmallResidual(job, kind, a, b ?? adjointOf(a), c, outcome.x))
-  ) {
-    const plain = await attempt(inDouble(job), kind, a, b, c, false, progress);
+async function solveEquation(job: Job, given: Equation, progress: Progress): Promise<Dense> {
+  const { kind, a, b = a, c } = given;
+  for (const side of [a, b]) checkSquare(side, 'The equation');
+  if (c.rows !== a.rows || c.cols !== b.rows)
+    throw new ShapeError(
+      `The right-hand side is ${shapeText(c)}, but must be ${a.rows}×${b.rows}.`,
+    );
+  for (const [name, matrix] of Object.entries(given.b ? { A: a, B: b, C: c } : { A: a, Q: c }))
+    checkFinite(matrix, name);
+  let outcome = await attempt(job, given, true, progress);
+  if (outcome.isScaled && outcome.x && !(await hasSmallResidual(job, given, outcome.x))) {
+    const plain = await attempt(inDouble(job), given, false, progress);
     if (plain.x) outcome = plain;
   }
   const { x, rcond } = outcome;
@@ -73,14 +78,8 @@ async function solveEquation(
   return finished(job, x, {}, job.engine.dtype);
 }
 
-async function hasSmallResidual(
-  job: Job,
-  { degree }: EquationKind,
-  a: Dense,
-  b: Dense,
-  c: Dense,
-  x: Dense,
-): Promise<boolean> {
+async function hasSmallResidual(job: Job, given: Equation, x: Dense): Promise<boolean> {
+  const [{ degree }, { a, b = adjointOf(a), c }] = [given.kind, given];
   const [ofSides, ofX] = [Math.max(maxAbs(a.data), maxAbs(b.data)), maxAbs(x.data)].map(exponentOf);
   if (!Number.isFinite(maxAbs(x.data))) return false;
   const ofTerms = degree === 1 ? ofSides : 2 * Math.max(0, ofSides);
@@ -115,10 +114,7 @@ function entryPlaces(left: Side, right: Side): [places: number[], exponents: Int
 /** X in f64, unless there is no unique one. */
 async function attempt(
   job: Job,
-  kind: EquationKind,
-  a: Dense,
-  b: Dense | undefined,
-  c: Dense,
+  { kind, a, b, c }: Equation,
   mayScale: boolean,
   progress: Progress,
 ): Promise<{ x?: Dense; rcond: number; isScaled: boolean }> {
@@ -228,17 +224,6 @@ async function refined(equation: ReducedEquation, c: Dense, isDoubled: boolean):
   return y;
 }
 
-/** Checks the shapes in a·X + X·b = c, and that the `named` matrices are finite. */
-function checkEquation(named: Record<string, Dense>, a: Dense, b: Dense, c: Dense): void {
-  for (const side of [a, b]) checkSquare(side, 'The equation');
-  if (c.rows !== a.rows || c.cols !== b.rows) {
-    throw new ShapeError(
-      `The right-hand side is ${shapeText(c)}, but must be ${a.rows}×${b.rows}.`,
-    );
-  }
-  for (const [name, matrix] of Object.entries(named)) checkFinite(matrix, name);
-}
-
 /** All of them complex, if one is. */
 function alike(...matrices: Dense[]): Dense[] {
   return matrices.map((matrix) => promoted(matrix, resultFormat({}, ...matrices)));
@@ -275,10 +260,9 @@ export async function sylvester(
     await readMatrixArgument(B, 'B', options),
     await readMatrixArgument(C, 'C', options),
   );
-  const x = await compose(options, resultDtype(options, a, b, c), (job) => {
-    checkEquation({ A: a, B: b, C: c }, a, b, c);
-    return solveEquation(job, SYLVESTER, a, b, c, job.progress);
-  });
+  const x = await compose(options, resultDtype(options, a, b, c), (job) =>
+    solveEquation(job, { kind: SYLVESTER, a, b, c }, job.progress),
+  );
   return published(x);
 }
 
@@ -320,8 +304,7 @@ export async function solveLyapunov(
   q: Dense,
   progress = NO_PROGRESS,
 ): Promise<Dense> {
-  checkEquation({ A: a, Q: q }, a, a, q);
-  const x = await solveEquation(job, kind, a, undefined, q, progress);
+  const x = await solveEquation(job, { kind, a, c: q }, progress);
   const mirror = adjointOf(q).data;
   return q.data.every((value, at) => value === mirror[at]) ? copied(hermitianPart(x), x.dtype) : x;
 }

@@ -9,6 +9,7 @@ import { wideRatio } from '../../matrix/powers.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import { weightedMax } from '../system/scaled-system.js';
+import type { Errors } from './rules.js';
 
 /** Right-hand sides are scaled to about 1. What underflow can add to a residual is below this. */
 export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
@@ -19,24 +20,19 @@ const SINGLE_REACH = 2 ** -50;
 /** The two bounds share one norm estimate if that makes the normwise one at most this many times larger. */
 const SHARED_SPREAD = 2;
 
-/** Bounds on the relative error of x, the worst over its columns. */
-export interface Bounds {
-  normwise: number;
-  componentwise: number;
-}
-
 export interface Refined {
   y: Dense;
   /** The residual of y, if it is known. */
   r?: Dense;
   /** Likewise, with the sizes of its terms. */
   residual?: Residual;
-  bounds: Bounds;
+  /** On the relative error of x, the worst over its columns. */
+  bounds: Errors;
   /** If not, better factors are worth a try. */
   hasConverged: boolean;
 }
 
-export const NO_DIGITS: Bounds = { normwise: 1, componentwise: 1 };
+export const NO_DIGITS: Errors = { normwise: 1, componentwise: 1 };
 
 /** The least change to each entry of A and b, relative to it, that makes column j of y exact. */
 export function componentwiseBackwardError({ r, size }: Residual, j: number): number {
@@ -68,7 +64,7 @@ export async function propagate(
   prepared: Prepared,
   y: Dense,
   uncertainty: Dense,
-): Promise<Bounds> {
+): Promise<Errors> {
   const { system, inverse, contraction } = prepared;
   const { order, solutionWeights } = system;
 
@@ -110,7 +106,7 @@ export async function propagate(
  * equation that is unsolved. No true bound is below the componentwise backward error. If these are, they
  * speak only for the `noise` of rounding, and are raised as if every equation were that far off.
  */
-export function admittingUnsolved(bounds: Bounds, backwardError: number, noise: number): Bounds {
+export function admittingUnsolved(bounds: Errors, backwardError: number, noise: number): Errors {
   if (!(bounds.componentwise < backwardError && backwardError > noise)) return bounds;
   const factor = backwardError / noise;
   return { normwise: factor * bounds.normwise, componentwise: factor * bounds.componentwise };

@@ -18,11 +18,10 @@ import {
   NO_DIGITS,
   propagate,
   UNDERFLOW,
-  type Bounds,
   type Refined,
 } from './bounds.js';
 import { refine } from './loop.js';
-import { ForwardErrorRule } from './rules.js';
+import { ForwardErrorRule, type Errors } from './rules.js';
 import { largestQuotient, quotient } from './vectors.js';
 
 /** Below this rcond, f64 residuals are too coarse even for an f32 answer. */
@@ -77,7 +76,7 @@ export async function refineForward(
     ? await hiddenError(job, prepared, residual, y, rules, noise, roundoff)
     : { normwise: 0, componentwise: 0 };
   if (!hidden) return { y, bounds: NO_DIGITS, hasConverged: false };
-  const bound = (kind: keyof Bounds): number => {
+  const bound = (kind: keyof Errors): number => {
     const error = hidden[kind] + maxAbs(rules.map((rule) => rule[kind]?.error ?? 1));
     return error <= Math.sqrt(roundoff) ? Math.max(error, gamma * roundoff) : 1;
   };
@@ -134,7 +133,7 @@ async function hiddenError(
   rules: ForwardErrorRule[],
   noise: number,
   negligible: number,
-): Promise<Bounds | undefined> {
+): Promise<Errors | undefined> {
   if (isOutOfReach(prepared, y, residual)) return undefined;
   const solving = 2 * ROUNDOFF[prepared.inverse.engine.dtype];
   const uncertainty = zeros(y.rows, y.cols);

@@ -24,8 +24,9 @@ import type { FactoredSystem } from '../factoring/factored-system.js';
 import { contractionWith, type Prepared } from '../factoring/prepare.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { refineBackward } from './backward.js';
-import { NO_DIGITS, type Bounds, type Refined } from './bounds.js';
+import { NO_DIGITS, type Refined } from './bounds.js';
 import { gammaOf, refineForward } from './forward.js';
+import type { Errors } from './rules.js';
 import { SpreadSolutions } from './spread-solutions.js';
 
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
@@ -192,7 +193,7 @@ async function solveLayer(
     for (let j = 0; j < y.cols; j++) {
       worst.backwardError = Math.max(worst.backwardError, system.backwardError(scaled, y, r, j));
     }
-    const total = (kind: keyof Bounds): number => Math.min(1, refined.bounds[kind] + loss[kind]);
+    const total = (kind: keyof Errors): number => Math.min(1, refined.bounds[kind] + loss[kind]);
     worst.errorBound = Math.max(worst.errorBound, total('normwise'));
     worst.componentwiseErrorBound = Math.max(worst.componentwiseErrorBound, total('componentwise'));
     progress(to / b.cols);
@@ -205,7 +206,7 @@ async function solveLayer(
   };
 }
 
-function roundingLoss(system: ScaledSystem, exact: Dense, rounded: Dense): Bounds {
+function roundingLoss(system: ScaledSystem, exact: Dense, rounded: Dense): Errors {
   const loss = { normwise: 0, componentwise: 0 };
   for (let j = 0; j < exact.cols; j++) {
     const [before, after] = [columnData(exact, j), columnData(rounded, j)];

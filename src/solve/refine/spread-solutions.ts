@@ -12,7 +12,8 @@ import { exponentOf, wideRatio } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { FactoredSystem } from '../factoring/factored-system.js';
 import type { Prepared } from '../factoring/prepare.js';
-import { componentwiseBackwardError, UNDERFLOW, type Bounds, type Refined } from './bounds.js';
+import { componentwiseBackwardError, UNDERFLOW, type Refined } from './bounds.js';
+import type { Errors } from './rules.js';
 
 /** Equations this many bits apart are worth scaling. */
 const SPREAD_BITS = 16;
@@ -28,7 +29,7 @@ export class SpreadSolutions {
   constructor(
     private readonly job: Job,
     private readonly refine: (prepared: Prepared, b: Dense) => Promise<Refined>,
-    private readonly kind: keyof Bounds,
+    private readonly kind: keyof Errors,
     private readonly tight: number,
   ) {}
 
