@@ -16,13 +16,13 @@ import { checkedLu, factorLu, type LuFactors } from '../factor/lu/blocked.js';
 import { factorBordered } from '../factor/lu/bordered.js';
 import { SAVED_LU } from '../factor/saved/kinds.js';
 import { restoredScaling, savedScaling } from '../factor/saved/parts.js';
-import { partOfMatrix } from '../matrix/arithmetic.js';
+import { partOfMatrix, placeAt } from '../matrix/arithmetic.js';
 import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
-import { columnData, copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
+import { copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
-import { partsOf, planeOf, readerOf } from '../matrix/planes.js';
+import { planeOf, readerOf } from '../matrix/planes.js';
 import { exponentOf, normalizingShift, type Scaling } from '../matrix/powers.js';
 import { uploadSketched } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
@@ -142,7 +142,6 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
 
   /** @internal */
   protected record(job: Job): SavedRecord {
-    const corner = partOfMatrix(this.whole, [0, this.order], [0, this.order]);
     const factors = [...this.leading].map(
       ([engine, held]) => [engine.dtype, SAVED_LU.record(job.on(engine), held)] as const,
     );
@@ -151,10 +150,16 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
       dtype: job.engine.dtype,
       answer: this.dtype,
       defaults: savedChoices(this.defaults),
-      A: savedDense(corner.isComplex && !job.isComplex ? planeOf(corner, 0) : corner),
+      A: savedDense(this.leadingBlock),
       ...savedScaling(this.scaling),
       factors: Object.fromEntries(factors),
     };
+  }
+
+  /** B, which may be real where the last border was not. */
+  private get leadingBlock(): Dense {
+    const corner = partOfMatrix(this.whole, [0, this.order], [0, this.order]);
+    return corner.isComplex && !this.holding.isComplex ? planeOf(corner, 0) : corner;
   }
 
   /** Writes the border into `whole`, and returns B's scaling extended over it. */
@@ -173,26 +178,10 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
       old.rows === n + k && !!old.isComplex === isComplex
         ? old
         : zeros(n + k, n + k, { dtype: 'f64', isComplex });
-    const place = (block: Dense, rows: number, cols: number, top: number, left: number): void => {
-      for (const part of partsOf(whole)) {
-        for (let j = 0; j < cols; j++) {
-          const target = columnData(whole, left + j)
-            .subarray(part * whole.rows + top)
-            .subarray(0, rows);
-          if (part && !block.isComplex) target.fill(0);
-          else
-            target.set(
-              columnData(block, j)
-                .subarray(part * block.rows)
-                .subarray(0, rows),
-            );
-        }
-      }
-    };
-    if (whole !== old) place(old, n, n, 0, 0);
-    place(c, n, k, 0, n);
-    place(d, k, n, n, 0);
-    place(e, k, k, n, n);
+    if (whole !== old) placeAt(whole, 0, 0, this.leadingBlock);
+    placeAt(whole, 0, n, c);
+    placeAt(whole, n, 0, d);
+    placeAt(whole, n, n, e);
     this.whole = whole;
     return extendedScaling(whole, this.scaling);
   }

@@ -48,7 +48,7 @@ export class Entries {
     /** Call it again after an allocation or an await: WebAssembly memory may have moved. */
     readonly planes: () => Planes,
     private readonly starts?: Int32Array,
-    private readonly rowIndices?: Int32Array,
+    readonly rowIndices?: Int32Array,
     /** Without those two, column j has this many entries from index j·stride on, the first for row slope·j − upper. */
     private readonly length = 0,
     private readonly stride = 0,

@@ -14,12 +14,8 @@ export interface EntryGraph {
   readonly logs: RealArray;
 }
 
-/** Undefined if there are more than `limit` nonzeros. */
-export async function entryGraph(
-  scope: Scope,
-  a: Entries,
-  limit = MAX_ENTRIES,
-): Promise<EntryGraph | undefined> {
+/** Undefined if a dense or band matrix has too many nonzeros. */
+export async function entryGraph(scope: Scope, a: Entries): Promise<EntryGraph | undefined> {
   const order = a.cols;
   const forEachNonzero = (visit: (i: number, j: number, size: number) => void): Promise<void> =>
     a.inRanges(scope, (from, to, [re, im]) => {
@@ -34,7 +30,7 @@ export async function entryGraph(
   const starts = new Int32Array(order + 1);
   await forEachNonzero((_, j) => starts[j + 1]++);
   for (let j = 0; j < order; j++) starts[j + 1] += starts[j];
-  if (starts[order] > limit) return undefined;
+  if (starts[order] > MAX_ENTRIES && !a.rowIndices) return undefined;
   const [rows, logs] = [new Int32Array(starts[order]), new Float32Array(starts[order])];
   let at = 0;
   await forEachNonzero((i, _, size) => {

@@ -32,19 +32,6 @@ import { normExponent, type Equilibration } from './equilibrate.js';
 const TINY = 2 ** -60;
 const MAX_PARTS = 64;
 
-/** Writes the scaled `source` into `target`, which is in f64. What `given` leaves open goes by the maxima. */
-export async function equilibrateDense(
-  scope: Scope,
-  source: Dense,
-  given: Scaling,
-  target: HostMatrix,
-): Promise<Equilibration> {
-  const maxima = await copyWithRowMaxima(scope, source, target);
-  if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
-  const rows = given.rows ?? columnScaling(maxima).cols;
-  return scaleInPlace(scope, source, target, maxAbs(maxima), rows, given.cols);
-}
-
 /** Copies `source` into `target`, and returns the largest magnitude in each row. */
 async function copyWithRowMaxima(
   scope: Scope,
@@ -64,18 +51,16 @@ async function copyWithRowMaxima(
   return result;
 }
 
-/**
- * Scales the rows of `a`, a copy of `source`, and then its columns: as given, or to about 1. `top`
- * is the largest magnitude in it.
- */
-async function scaleInPlace(
+/** Writes the scaled `source` into `a`, which is in f64. What the scaling leaves open goes by the maxima. */
+export async function equilibrateDense(
   scope: Scope,
   source: Dense,
+  given: Scaling,
   a: HostMatrix,
-  top: number,
-  rowExponents: Int32Array,
-  givenColExponents?: Int32Array,
 ): Promise<Equilibration> {
+  const maxima = await copyWithRowMaxima(scope, source, a);
+  if (!maxima.every(Number.isFinite)) throw nonFiniteEntry(source, 'A');
+  const rowExponents = given.rows ?? columnScaling(maxima).cols;
   const { rows, cols } = a;
   // Each part has row sums of its own. The parts depend on the shape alone, so threads change no bit.
   const parts = evenRanges(cols, Math.min(MAX_PARTS, (rows * cols) / CHUNK_ENTRIES));
@@ -85,8 +70,8 @@ async function scaleInPlace(
     .set(Float64Array.from(rowExponents, (exponent) => timesPowerOfTwo(1, exponent)));
   // For each column: its factor if that is given, then its largest entry and its 1-norm.
   found.data.fill(0);
-  givenColExponents?.forEach((exponent, j) => (found.data[3 * j] = timesPowerOfTwo(1, exponent)));
-  const exponent = normExponent(top);
+  given.cols?.forEach((exponent, j) => (found.data[3 * j] = timesPowerOfTwo(1, exponent)));
+  const exponent = normExponent(maxAbs(maxima));
   const weight = timesPowerOfTwo(1, -exponent);
   const { scaleColumns } = coreKernels(a);
   await runPass(scope, 2 * rows * cols, parts.length, (first, end) =>
@@ -107,14 +92,14 @@ async function scaleInPlace(
   );
 
   const factorsAreExact = rowExponents.every((exponent) => Math.abs(exponent) < 1024);
-  const colExponents = givenColExponents ?? new Int32Array(cols);
+  const colExponents = given.cols ?? new Int32Array(cols);
   const [colMaxima, colSums, rowSums] = [cols, cols, rows].map(
     (length) => new Float64Array(length),
   );
   await inColumnSteps(scope, a, (from, to) => {
     for (let j = from; j < to; j++) {
       const largest = found.data[3 * j + 1];
-      colExponents[j] = givenColExponents?.[j] ?? -exponentOf(largest);
+      colExponents[j] = given.cols?.[j] ?? -exponentOf(largest);
       colMaxima[j] = timesPowerOfTwo(largest, colExponents[j]);
       colSums[j] = found.data[3 * j + 2];
       if (
@@ -125,8 +110,7 @@ async function scaleInPlace(
       )
         continue;
       // The kernel's products may have left the range, so this column is done again by exponents.
-      colExponents[j] =
-        givenColExponents?.[j] ?? normalizingShift(columnData(source, j), rowExponents);
+      colExponents[j] = given.cols?.[j] ?? normalizingShift(columnData(source, j), rowExponents);
       const column = denseColumns(a, j, j + 1);
       convertColumns(source, j, j + 1, { rows: rowExponents, cols: colExponents }, column);
       colMaxima[j] = maxAbs(column.data);

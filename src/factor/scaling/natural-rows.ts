@@ -15,7 +15,7 @@ export const ALIKE = 6;
 const MAX_SPREAD = 4200;
 
 /** By how many bits two lists of exponents differ, apart from a common shift. A missing one stands for zeros. */
-export function bitsApart(exponents: Int32Array, others?: Int32Array): number {
+function bitsApart(exponents: Int32Array, others?: Int32Array): number {
   return spreadOf(exponents.map((exponent, i) => exponent - (others?.[i] ?? 0)));
 }
 

@@ -3,7 +3,7 @@
 import type { Scope } from '../../backend/scope.js';
 import { columnOrder } from '../../factor/scaling/column-order.js';
 import { Entries } from '../../factor/scaling/entries.js';
-import { entryGraph, type EntryGraph } from '../../factor/scaling/entry-graph.js';
+import { entryGraph } from '../../factor/scaling/entry-graph.js';
 import { inBadUnits } from '../../factor/scaling/equilibrate.js';
 import type { matchRows } from '../../factor/scaling/matching.js';
 import { naturalRows } from '../../factor/scaling/natural-rows.js';
@@ -49,50 +49,21 @@ export async function denseProblem(
   }
   const definite = found === 'positive-definite' && (await loadDefinite(scope, a));
   const structure = definite || isTriangular(found) ? found : 'general';
-  const { system, rescaled } = await scaledProblem(
-    scope,
-    {
-      load: (scaling) => loadDense(scope, a, scaling),
-      graph: () => entryGraph(scope, Entries.dense(a)),
-    },
-    definite,
-  );
+  const load = (scaling?: Scaling): Promise<ScaledSystem> => loadDense(scope, a, scaling);
+  const problem = await scaledProblem(scope, Entries.dense(a), load, definite);
+  const { spread, scaling } = problem.system;
   const isAssumed = assume !== undefined;
   const mayPivot = isAssumed || !isTriangular(structure);
-  const order =
-    mayPivot && inBadUnits(system.spread) && (await columnOrder(scope, a, system.scaling.rows));
-  return {
-    system,
-    structure,
-    isAssumed,
-    given: a.dtype,
-    columns,
-    order: Array.isArray(order) ? order : undefined,
-    rescaled,
-  };
+  const blocks = mayPivot && inBadUnits(spread) && (await columnOrder(scope, a, scaling.rows));
+  const order = Array.isArray(blocks) ? blocks : undefined;
+  return { ...problem, structure, isAssumed, given: a.dtype, columns, order };
 }
 
 export async function bandProblem(scope: Scope, band: Banded): Promise<Problem> {
-  const definite =
-    mayBeDefinite(band) && (await loadBand(scope, band, symmetricScaling(bandDiagonal(band))));
-  return {
-    structure: definite ? 'positive-definite' : 'general',
-    ...(await scaledProblem(
-      scope,
-      {
-        load: (scaling) => loadBand(scope, band, scaling),
-        graph: () => entryGraph(scope, Entries.dense(band.entries, band)),
-      },
-      definite,
-    )),
-  };
-}
-
-/** A matrix as it came, in any storage. */
-interface Loader {
-  load(scaling?: Scaling): Promise<ScaledSystem>;
-  graph(): Promise<EntryGraph | undefined>;
-  readonly match?: typeof matchRows;
+  const load = (scaling?: Scaling): Promise<ScaledSystem> => loadBand(scope, band, scaling);
+  const definite = mayBeDefinite(band) && (await load(symmetricScaling(bandDiagonal(band))));
+  const problem = await scaledProblem(scope, Entries.dense(band.entries, band), load, definite);
+  return { ...problem, structure: definite ? 'positive-definite' : 'general' };
 }
 
 /**
@@ -101,17 +72,24 @@ interface Loader {
  */
 export async function scaledProblem(
   scope: Scope,
-  source: Loader,
+  entries: Entries,
+  load: (scaling?: Scaling) => Promise<ScaledSystem>,
   definite?: ScaledSystem | false,
+  match?: typeof matchRows,
 ): Promise<Problem> {
-  const system = definite || (await source.load());
+  const system = definite || (await load());
   const natural = async (): Promise<ScaledSystem | undefined> => {
-    const rows = await naturalRows(scope, await source.graph(), system.scaling.rows, source.match);
-    return rows && source.load({ rows });
+    const rows = await naturalRows(
+      scope,
+      await entryGraph(scope, entries),
+      system.scaling.rows,
+      match,
+    );
+    return rows && load({ rows });
   };
   if (definite || system.spread < FLUSHING) return { system, rescaled: natural };
   const other = await natural();
   if (!other) return { system };
   scope.free(...system.matrix.resources);
-  return { system: other, rescaled: () => source.load() };
+  return { system: other, rescaled: load };
 }

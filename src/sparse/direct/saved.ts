@@ -50,7 +50,7 @@ function movePanels(
   }
 }
 
-export function savedFronts(isLower: boolean): Saving<PanelFactors> {
+function savedFronts(isLower: boolean): Saving<PanelFactors> {
   const sides = SIDES.slice(0, isLower ? 1 : 2);
   return {
     record(cpu, { blocks, cuts, nonzeros }) {

@@ -6,7 +6,6 @@ import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { Entries } from '../../factor/scaling/entries.js';
-import { entryGraph } from '../../factor/scaling/entry-graph.js';
 import { inBadUnits, scaleEntries } from '../../factor/scaling/equilibrate.js';
 import { maxAbs, spreadOf } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
@@ -27,7 +26,7 @@ import {
 } from '../compressed.js';
 import { matchSparseRows, transversalOf } from '../ordering/transversal.js';
 import { frontFlops } from './analysis.js';
-import { Plans, sparseAttempts, type ScaledSparse } from './attempts.js';
+import { Plans, sparseAttempts } from './attempts.js';
 import { frontWork, suitsFront } from './large-front.js';
 import { factorFronts } from './multifrontal.js';
 import type { Plan } from './plan.js';
@@ -42,30 +41,25 @@ export async function loadSparse(
 ): Promise<ScaledSystem> {
   const scaling = await sparseScaling(scope, source, given);
   const a = { ...source, planes: source.planes.map(({ length }) => new Float64Array(length)) };
-  const equilibration = await scaleEntries(
-    scope,
-    Entries.sparse(source),
-    scaling,
-    Entries.sparse(a),
-  );
-  return new ScaledSystem(sparseMatrix({ a, source, plans }, scaling), equilibration);
-}
-
-function sparseMatrix(scaled: ScaledSparse, { rows, cols }: Required<Scaling>): SystemMatrix {
-  const { a, source, plans } = scaled;
+  const [from, to] = [Entries.sparse(source), Entries.sparse(a)];
+  const equilibration = await scaleEntries(scope, from, scaling, to);
   const longest = a.planes.length * maxAbs(rowLengths(a));
-  return {
+  const matrix: SystemMatrix = {
     format: formatOfPlanes(a),
     resources: [],
     roundings: longest > LONG_ROW ? 4 : longest + 1,
     // The factors may fill in completely.
     factoringCost: a.cols ** 3,
-    attempts: (job, hints) => sparseAttempts(job, scaled, hints),
-    ...entryResiduals(Entries.sparse(a), longest > LONG_ROW),
+    attempts: (job, hints) => sparseAttempts(job, { a, source, plans }, hints),
+    ...entryResiduals(to, longest > LONG_ROW),
     adjoint: (scope) =>
-      loadSparse(scope, transposedOf(source, true), new Plans(), { rows: cols, cols: rows }),
+      loadSparse(scope, transposedOf(source, true), new Plans(), {
+        rows: scaling.cols,
+        cols: scaling.rows,
+      }),
     scaledBy: (scope, by) => loadSparse(scope, a, plans, by),
   };
+  return new ScaledSystem(matrix, equilibration);
 }
 
 export function structureOf(a: Compressed): Structure {
@@ -124,23 +118,15 @@ export async function factorSparse(
 ): Promise<FactoredSystem> {
   const { scope } = job;
   const structure = structureOf(a);
+  const load = (scaling?: Scaling): Promise<ScaledSystem> => loadSparse(scope, a, plans, scaling);
   const definite =
-    structure === 'positive-definite' &&
-    (await loadSparse(scope, a, plans, symmetricScaling(diagonalPart(a))));
+    structure === 'positive-definite' && (await load(symmetricScaling(diagonalPart(a))));
   // The plan must see every nonzero: were one flushed by the scaling, the pattern could seem singular.
   const plan =
     !isTriangular(structure) &&
     (await plans.get(scope, definite ? a : await scaledWithinRange(scope, a), !!definite));
   if (!plan) await transversalOf(scope, a);
-  const problem = await scaledProblem(
-    scope,
-    {
-      load: (scaling) => loadSparse(scope, a, plans, scaling),
-      graph: () => entryGraph(scope, Entries.sparse(a), Infinity),
-      match: matchSparseRows,
-    },
-    definite,
-  );
+  const problem = await scaledProblem(scope, Entries.sparse(a), load, definite, matchSparseRows);
   const first = plan && !isExact ? await firstEngine(job, plan) : job.runtime.cpu.f64;
   return FactoredSystem.create(job, { ...problem, first, structure }, progress);
 }
