@@ -2,20 +2,18 @@
 
 import type { Job } from '../context/job.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
-import { inDouble, optionsOf } from '../factor/composite/steps.js';
+import { inDouble } from '../factor/composite/steps.js';
 import { similarity } from '../factor/scaling/balance.js';
 import { hermitianPart, partOfMatrix, plusIdentity } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';
 import { diagonalOf, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import { wrapped } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, symmetricScaling } from '../matrix/powers.js';
-import { solve } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { columnShifts, OUT_OF_RANGE } from '../transfer/range.js';
 import { marginOf, newton, type Solution } from './newton.js';
-import type { Riccati, RiccatiUnits, Time } from './times.js';
+import { solved, type Riccati, type RiccatiUnits, type Time } from './times.js';
 
 /** By the precision of the data: a result that is uncertain by this share gets a note. */
 export const DOUBTFUL = { f32: 1e-4, f64: 1e-8 };
@@ -44,12 +42,8 @@ async function firstGuess(job: Job, time: Time, problem: Riccati): Promise<Dense
     return zeros(n, n);
   const { Z, selected } = await time.subspace(job, problem);
   if (selected !== n) return undefined;
-  const [top, bottom] = [0, n].map((row) =>
-    wrapped(adjointOf(partOfMatrix(Z, [row, row + n], [0, n]))),
-  );
-  return hermitianPart(
-    (await solve(top, bottom, { ...optionsOf(inDouble(job)), allowIllConditioned: true })).x,
-  );
+  const [top, bottom] = [0, n].map((row) => adjointOf(partOfMatrix(Z, [row, row + n], [0, n])));
+  return hermitianPart(await solved(job, top, bottom, true));
 }
 
 /**

@@ -9,7 +9,7 @@ import { entryLogs, envelopeOf, structureOf } from '../eigen/pencil/structure.js
 import { SingularMatrixError } from '../errors.js';
 import { explicitQr } from '../factor/composite/explicit-qr.js';
 import { multiply } from '../factor/composite/multiply.js';
-import { inDouble, optionsOf, step } from '../factor/composite/steps.js';
+import { inDouble, step } from '../factor/composite/steps.js';
 import { productTask } from '../factor/matmul.js';
 import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import {
@@ -22,10 +22,9 @@ import {
 } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
-import { wrapped } from '../matrix/matrix.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
-import { solve } from '../solve/solve.js';
+import { solveTask } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { symplecticBalancing } from './hamiltonian.js';
 import { STEIN } from './stein.js';
@@ -69,12 +68,19 @@ function minusOf(a: Dense): Dense {
   return weightedSum([-1, a]);
 }
 
+/** A⁻¹·B in f64, with refinement. */
+export async function solved(
+  job: Job,
+  a: Dense,
+  b: Dense,
+  allowIllConditioned = false,
+): Promise<Dense> {
+  const task = await solveTask(a, b, 'f64', { context: job.runtime, allowIllConditioned });
+  return (await step(inDouble(job), ...task)).x;
+}
+
 async function hamiltonianOf(job: Job, { a, b, q, r }: Riccati): Promise<Dense> {
-  const { x: weighted } = await solve(
-    wrapped(r),
-    wrapped(adjointOf(b)),
-    optionsOf(inDouble(job)),
-  ).catch((error) => {
+  const weighted = await solved(job, r, adjointOf(b)).catch((error) => {
     throw error instanceof SingularMatrixError
       ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
       : error;

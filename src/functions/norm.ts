@@ -3,13 +3,13 @@ import { compute, type Job } from '../context/job.js';
 import { matrixCall, type ComputeOptions } from '../context/options.js';
 import { svdTask } from '../eigen/svd/svd.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
-import { compose, optionsOf, step } from '../factor/composite/steps.js';
+import { compose, step } from '../factor/composite/steps.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
 import { heightOf, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { exponentOf, timesPowerOfTwo, type WideNumber } from '../matrix/powers.js';
 import { hypotenuse } from '../matrix/scalar.js';
-import { inverted } from '../solve/inverse.js';
+import { inverseTask } from '../solve/inverse.js';
 import { inColumnSteps, pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE, uniformScaling } from '../transfer/range.js';
 import { sourceOf, type AnyInput, type ComplexLike, type MatrixLike } from '../transfer/source.js';
@@ -100,23 +100,19 @@ async function conditionByInverse(job: Job, a: Dense, order: NormOrder): Promise
   // Scaled to about 1, the matrix has an inverse in range unless the answer itself is not.
   const shift = size.exponent + exponentOf(size.value);
   const scaled = await pacedRescale(scope, a, uniformScaling(a.cols, -shift));
-  const invert = async (precision: 'single' | 'double'): Promise<number> => {
+  const invert = async (dtype: Dtype): Promise<number> => {
     try {
-      const inverse = await inverted(scaled, {
-        ...optionsOf(job),
-        onProgress: progress,
-        precision,
-        allowIllConditioned: true,
-      });
+      const task = inverseTask(scaled, dtype, { allowIllConditioned: true });
+      const inverse = await step(job, ...task, progress);
       const { value, exponent } = await wideNorm(scope, inverse, order);
       return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
     } catch (error) {
       if (error instanceof SingularMatrixError) return Infinity;
       if (!(error instanceof LimitError && error.cause === OUT_OF_RANGE)) throw error;
-      return precision === 'single' ? invert('double') : Infinity;
+      return dtype === 'f32' ? invert('f64') : Infinity;
     }
   };
-  return invert(job.engine.dtype === 'f32' ? 'single' : 'double');
+  return invert(job.engine.dtype);
 }
 
 /** Where f32 cannot resolve the smallest singular value, f64 takes over. */

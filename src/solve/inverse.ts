@@ -1,11 +1,13 @@
 import { compute } from '../context/job.js';
-import { checkOptions, matrixCall, resultFormat, type ComputeOptions } from '../context/options.js';
+import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import type { Task } from '../factor/composite/steps.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
 import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
@@ -32,19 +34,17 @@ export function inv<A extends AnyInput>(
  */
 export function inv(A: MatrixLike, options?: InverseOptions): Promise<Matrix>;
 export async function inv(A: AnyInput, options: InverseOptions = {}): Promise<unknown> {
-  const [a] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
+  const [a, dtype] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
     'assume',
     'allowIllConditioned',
   ]);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
-  return published(await inverted(a, options));
+  return published(await compute(options, ...inverseTask(a, dtype, options)));
 }
 
-export function inverted(a: Dense, options: InverseOptions): Promise<Dense> {
-  const { dtype, isComplex } = resultFormat(options, a);
-  return compute(
-    options,
-    { dtype, isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
+export function inverseTask(a: Dense, dtype: Dtype, options: InverseOptions = {}): Task<Dense> {
+  return [
+    { dtype, isComplex: a.isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
     async (job) => {
       const problem = await denseProblem(job.scope, a, options, a.rows);
       const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
@@ -53,7 +53,7 @@ export function inverted(a: Dense, options: InverseOptions): Promise<Dense> {
       factored.checkSolvable(options.allowIllConditioned);
       return inverseFrom(job, factored, dtype, stage(job.progress, 0.3, 1));
     },
-  );
+  ];
 }
 
 async function withLu<T>(

@@ -2,6 +2,7 @@ import { compute, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import type { Task } from '../factor/composite/steps.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -64,10 +65,22 @@ export async function solve(
   const a = await readMatrixArgument(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
   const side = rightSide(operand, a);
-  const { rows: order, cols: count } = side.matrix;
   const dtype = resultDtype(options, a, operand.matrix);
   checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
   checkRows(operand.matrix, a.rows);
+  const task = await solveTask(a, side.matrix, dtype, options, operand.matrix);
+  return resultFor(side, await compute(options, ...task));
+}
+
+/** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `given`. */
+export async function solveTask(
+  a: Dense,
+  b: Dense,
+  dtype: Dtype,
+  options: SolveOptions,
+  given = b,
+): Promise<Task<SolveResult<Dense>>> {
+  const { rows: order, cols: count } = b;
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
     isComplex: a.isComplex,
@@ -78,13 +91,13 @@ export async function solve(
   };
   const isPlain =
     !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
-  const result = await compute(options, demand, async (job) => {
-    const small = isPlain && (await solveSmall(job, a, side.matrix));
+  const work = async (job: Job): Promise<SolveResult<Dense>> => {
+    const small = isPlain && (await solveSmall(job, a, b));
     if (small) return small;
-    await surveyInput(job.scope, operand.matrix, 'b');
-    return solveInFull(job, a, side.matrix, options, dtype);
-  });
-  return resultFor(side, result);
+    await surveyInput(job.scope, given, 'b');
+    return solveInFull(job, a, b, options, dtype);
+  };
+  return [demand, work];
 }
 
 async function solveInFull(

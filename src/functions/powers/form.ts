@@ -3,18 +3,19 @@
 
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
-import { stage } from '../../context/progress.js';
+import { NO_PROGRESS, stage } from '../../context/progress.js';
+import { factorWork } from '../../context/work.js';
 import { solveShifted } from '../../eigen/nonsymmetric/quasi-triangular.js';
 import { moveToFront } from '../../eigen/nonsymmetric/reorder.js';
 import { SchurForm } from '../../eigen/nonsymmetric/schur-form.js';
 import { spectrumOf } from '../../eigen/nonsymmetric/schur-window.js';
 import { schurTask, triangularForm } from '../../eigen/nonsymmetric/schur.js';
-import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import { inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
+import { ConvergenceError } from '../../errors.js';
+import { inDouble, onCpu, step } from '../../factor/composite/steps.js';
+import { Determinant } from '../../factor/determinant.js';
 import { normalized, partOfMatrix, spanned, widened, type Span } from '../../matrix/arithmetic.js';
 import { columnData, copied, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { published, type Matrix } from '../../matrix/matrix.js';
 import { adjointReader, identityOf, tabulated } from '../../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import {
@@ -28,7 +29,9 @@ import {
   type Scalar,
 } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
-import { factorize } from '../../solve/factorize.js';
+import { FactoredSystem } from '../../solve/factoring/factored-system.js';
+import { withExactFactors } from '../../solve/factoring/reuse.js';
+import { denseProblem } from '../../solve/system/problem.js';
 import { probeOf } from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
@@ -171,16 +174,17 @@ async function withZerosFirst(
 
 /** ln |det A|, unless A is singular to within `noise` in any units. */
 async function logDetIfRegular(job: Job, a: Dense, noise: number): Promise<number | undefined> {
-  const solver = await factorize(published(a) as Matrix, optionsOf(job)).catch((error) => {
-    if (!(error instanceof SingularMatrixError)) throw error;
+  const work = factorWork('lu', (2 / 3) * a.rows ** 3, a);
+  return step(job, { dtype: 'f64', isComplex: a.isComplex, work }, async (own) => {
+    const factored = await FactoredSystem.create(
+      own,
+      await denseProblem(own.scope, a, {}, 1),
+      NO_PROGRESS,
+    );
+    if (!(factored.prepared.rcond > 4 * a.rows * noise)) return undefined;
+    const { system, inverse } = (await withExactFactors(own, factored, 'f64')).prepared;
+    return (await Determinant.of(own.cpu('f64'), inverse.onHost, system.scaling)).logarithm.log;
   });
-  try {
-    return solver && (await solver.rcond()) > 4 * a.rows * noise
-      ? (await solver.logDet()).log
-      : undefined;
-  } finally {
-    solver?.dispose();
-  }
 }
 
 /** Whether this is a real 2×2 block whose eigenvalues are certainly not real. */

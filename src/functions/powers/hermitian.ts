@@ -5,8 +5,8 @@ import type { Job } from '../../context/job.js';
 import { stage } from '../../context/progress.js';
 import { symmetricTask } from '../../eigen/symmetric/normwise.js';
 import { ConvergenceError, NotPositiveDefiniteError } from '../../errors.js';
-import { cholesky } from '../../factor/cholesky/cholesky.js';
-import { inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
+import { inDouble, onCpu, step } from '../../factor/composite/steps.js';
+import { permutationOf } from '../../factor/permutation.js';
 import {
   columnLengths,
   fromBlocks,
@@ -25,11 +25,11 @@ import {
   type Dense,
 } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
-import { published, type Matrix } from '../../matrix/matrix.js';
 import { selectRows } from '../../matrix/planes.js';
 import { exponentOf, negated, symmetricScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { semidefiniteRoot } from '../../solve/lstsq/model.js';
 import { rescaled } from '../../transfer/convert.js';
-import { readMatrixArgument, sourceOf } from '../../transfer/source.js';
+import { sourceOf } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
 
 /** Past this ratio of its diagonal entries, `eigh` would lose too much of the small eigenvalues. */
@@ -79,23 +79,12 @@ async function gradedSpectrum(job: Job, a: Dense): Promise<HermitianSpectrum | u
   const even = rescaled(a, scaling);
   if (!(maxAbs(even.data) < 8)) return undefined;
   const rtol = a.dtype === 'f32' ? 8 * ROUNDOFF.f32 : undefined;
-  const factors = await cholesky(published(hermitianPart(even)) as Matrix, {
-    ...optionsOf(job),
-    pivoting: true,
-    rtol,
-  }).catch((error) => {
+  const factors = await semidefiniteRoot(job, hermitianPart(even), rtol).catch((error) => {
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
   });
   if (!factors) return undefined;
-  const [{ rank, permutation }, n] = [factors, a.rows];
-  const l = selectRows(
-    denseColumns(
-      await readMatrixArgument(await factors.L().finally(() => factors.dispose())),
-      0,
-      rank,
-    ),
-    inverseOf(permutation),
-  );
+  const [{ rank, pivots }, n] = [factors, a.rows];
+  const l = selectRows(denseColumns(factors.l, 0, rank), inverseOf(permutationOf(pivots, n)));
   const columns = await onCpu(job, a, async (cpu) => {
     const [{ storage }, product] = [
       await upload(cpu, l, { rows: negated(scaling.rows) }),

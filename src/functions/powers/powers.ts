@@ -3,7 +3,7 @@ import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
 import { ArgumentError, SingularMatrixError } from '../../errors.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { compose, inDouble, onCpu, optionsOf, step } from '../../factor/composite/steps.js';
+import { compose, inDouble, onCpu, step } from '../../factor/composite/steps.js';
 import { productTask } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
 import {
@@ -30,7 +30,7 @@ import { identityOf, selectRows } from '../../matrix/planes.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars, entryOf } from '../../matrix/scalars.js';
-import { inverted } from '../../solve/inverse.js';
+import { inverseTask } from '../../solve/inverse.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished, readBack } from '../../transfer/download.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
@@ -207,7 +207,7 @@ async function onSchurForm(
 async function wholePower(job: Job, a: Dense, p: number): Promise<Dense> {
   const { dtype } = job.engine;
   const product = (x: Dense, y: Dense): Promise<Dense> => step(job, ...productTask(x, y, dtype));
-  let [base, result]: [Dense, Dense?] = [p < 0 ? await inverted(a, optionsOf(job)) : a];
+  let [base, result]: [Dense, Dense?] = [p < 0 ? await step(job, ...inverseTask(a, dtype)) : a];
   for (let left = Math.abs(p); left > 0; left = Math.floor(left / 2)) {
     if (left % 2) result = result ? await product(result, base) : copied(base);
     if (left > 1) base = await product(base, base);

@@ -210,7 +210,7 @@ async function withCovariance(job: Job, model: Model, covariance: Dense): Promis
 }
 
 /** The pivoted Cholesky factorization of a Hermitian matrix. */
-function semidefiniteRoot(
+export function semidefiniteRoot(
   job: Job,
   a: Dense,
   rtol?: number,
