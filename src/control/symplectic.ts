@@ -88,7 +88,7 @@ async function factorSymplecticQr(
  * Overwrites A with R. Within a panel A stays as it was: the column or row that a step needs is the product of A with
  * one vector, between the steps so far on either side.
  */
-export async function factorUrv(
+async function factorUrv(
   backend: Backend,
   a: Block,
   progress: Progress,

@@ -1,3 +1,4 @@
+import { compute } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkFinite } from '../matrix/checks.js';
@@ -9,7 +10,7 @@ import { planeOf } from '../matrix/planes.js';
 import type { Complex, Scalar } from '../matrix/scalar.js';
 import { readOperand, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { pointsOf } from './plan.js';
-import { transformSignals, type Signals } from './transform.js';
+import { transformTask, type Signals } from './transform.js';
 
 /** The options of the transforms. */
 export interface TransformOptions extends ComputeOptions {
@@ -84,14 +85,12 @@ async function complexTransform(
   options: TransformOptions,
 ): Promise<never> {
   const given = await signalsOf(input, name, options);
-  return given.shaped(
-    await transformSignals(
-      given.signals,
-      { shape: given.shape, isInverse: name === 'ifft' },
-      given.dtype,
-      options,
-    ),
-  ) as never;
+  const task = transformTask(
+    given.signals,
+    { shape: given.shape, isInverse: name === 'ifft' },
+    given.dtype,
+  );
+  return given.shaped(await compute(options, ...task)) as never;
 }
 
 /**
@@ -142,7 +141,7 @@ export async function rfft<X extends MatrixLike | VectorLike>(
   const { signals, shape, dtype } = given;
   if (signals.im) throw new ArgumentError('rfft is for real input. Use fft.');
   const [whole, n] = [
-    await transformSignals(signals, { shape, isInverse: false }, dtype, options),
+    await compute(options, ...transformTask(signals, { shape, isInverse: false }, dtype)),
     shape.at(-1)!,
   ];
   const [re, im] = [whole.re, whole.im].map((plane) => {
@@ -191,6 +190,7 @@ export async function irfft<X extends AnyInput>(
     return whole;
   });
   return given.shaped({
-    re: (await transformSignals({ re, im }, { shape, isInverse: true }, dtype, options)).re,
+    re: (await compute(options, ...transformTask({ re, im }, { shape, isInverse: true }, dtype)))
+      .re,
   }) as never;
 }

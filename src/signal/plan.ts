@@ -79,7 +79,7 @@ export async function transformAxis<S extends Storage>(
   return data;
 }
 
-export function modulated<S extends Storage>(
+function modulated<S extends Storage>(
   backend: Backend<S>,
   data: Block<S>,
   modulation: Modulation,
@@ -91,7 +91,7 @@ export function modulated<S extends Storage>(
 }
 
 /** The planes of a column as pairs, times `scale`. */
-export function interleavedPlanes(planes: ArrayLike<number>, scale = 1): Float64Array {
+function interleavedPlanes(planes: ArrayLike<number>, scale = 1): Float64Array {
   const [n, pairs] = [planes.length / 2, new Float64Array(planes.length)];
   for (let k = 0; k < n; k++)
     [pairs[2 * k], pairs[2 * k + 1]] = [scale * planes[k], scale * planes[n + k]];

@@ -4,7 +4,7 @@ const [MAX_TABLES, MAX_BYTES] = [48, 2 ** 27];
 const tables = new Map<string, Float64Array>();
 
 /** e^(−2πi·k/n), from the first octant so that it is exact at the quarter turns. */
-export function rootOfUnity(k: number, n: number): [re: number, im: number] {
+function rootOfUnity(k: number, n: number): [re: number, im: number] {
   const quarters = Math.round((4 * k) / n);
   const angle = (Math.PI / 2) * ((4 * k - quarters * n) / n);
   const [c, s] = [Math.cos(angle), Math.sin(angle)];

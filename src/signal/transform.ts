@@ -3,8 +3,7 @@
 import type { Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
-import { compute, type Job } from '../context/job.js';
-import type { ComputeOptions } from '../context/options.js';
+import type { Job } from '../context/job.js';
 import { NonFiniteError } from '../errors.js';
 import type { Task } from '../factor/composite/steps.js';
 import type { Block } from '../matrix/block.js';
@@ -39,16 +38,6 @@ export interface Signals {
 const GROUP_POINTS = 2 ** 20;
 /** The host's check of one point from a device takes as long as moving this many entries. */
 const CHECK_COST = 20;
-
-export function transformSignals(
-  signals: Signals,
-  plan: TransformShape,
-  dtype: Dtype,
-  options: ComputeOptions,
-  name = 'x',
-): Promise<Complex<RealArray>> {
-  return compute(options, ...transformTask(signals, plan, dtype, name));
-}
 
 /** The inverse divides by the number of points. The results are in `dtype`, and errors call the signals `name`. */
 export function transformTask(

@@ -1,6 +1,6 @@
 import type { Backend, Sketch } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
-import { matrixCall, resultDtype, type ComputeOptions, type Info } from '../../context/options.js';
+import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import type { Task } from '../../factor/composite/steps.js';
 import { balance } from '../../factor/scaling/balance.js';
@@ -111,20 +111,14 @@ export function schur<A extends AnyInput>(
  */
 export function schur(A: MatrixLike, options?: SchurOptions): Promise<SchurResult>;
 export async function schur(A: AnyInput, options: SchurOptions = {}): Promise<unknown> {
-  const [a] = await matrixCall(A, options, 'schur(A, { select })', ['select', 'form']);
+  const [a, dtype] = await matrixCall(A, options, 'schur(A, { select })', ['select', 'form']);
   checkSquare(a, 'schur');
   checkChoice('form', options.form, ['real', 'complex']);
   if (a.isComplex && options.form === 'real')
     throw new ArgumentError('A complex matrix has no real Schur form.');
-  const result = await schurDecomposition(
-    promoted(a, { isComplex: options.form === 'complex' }),
-    options,
-  );
+  const given = promoted(a, { isComplex: options.form === 'complex' });
+  const result = await compute(options, ...schurTask(given, dtype, selectionOf(options)));
   return { ...result, T: published(result.T), Z: published(result.Z) };
-}
-
-export function schurDecomposition(a: Dense, options: SchurOptions): Promise<SchurResult<Dense>> {
-  return compute(options, ...schurTask(a, resultDtype(options, a), selectionOf(options)));
 }
 
 export function schurTask(

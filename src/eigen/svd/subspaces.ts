@@ -4,7 +4,7 @@ import { stage } from '../../context/progress.js';
 import { step } from '../../factor/composite/steps.js';
 import { productTask } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
-import { denseColumns, type Dense } from '../../matrix/dense.js';
+import { denseColumns } from '../../matrix/dense.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { adjointReader } from '../../matrix/planes.js';
 import { finished } from '../../transfer/download.js';
@@ -31,10 +31,6 @@ async function decompose(
   const rtol = rankTolerance(options, a, dtype);
   const result = await compute(options, ...svdTask(a, dtype, vectors(a.rows < a.cols)));
   return { ...result, rank: countAbove(result.s, rtol) };
-}
-
-function columnsOf(a: Dense, from: number, to: number): Matrix | ComplexMatrix {
-  return published(denseColumns(a, from, to));
 }
 
 /**
@@ -65,7 +61,7 @@ export function orth(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
 export async function orth(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'orth(A, { rtol })', ['rtol']);
   const { U, rank } = await decompose(A, options, () => 'thin');
-  return columnsOf(U!, 0, rank);
+  return published(denseColumns(U!, 0, rank));
 }
 
 export function nullSpace<A extends AnyInput>(
@@ -82,7 +78,7 @@ export function nullSpace(A: MatrixLike, options?: SubspaceOptions): Promise<Mat
 export async function nullSpace(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'nullSpace(A, { rtol })', ['rtol']);
   const { V, rank } = await decompose(A, options, (isWide) => (isWide ? 'full' : 'thin'));
-  return columnsOf(V!, rank, V!.cols);
+  return published(denseColumns(V!, rank, V!.cols));
 }
 
 export function pinv<A extends AnyInput>(

@@ -66,7 +66,7 @@ export async function eigh(A: AnyInput, options: EighOptions<AnyInput> = {}): Pr
   return { values, info, vectors: vectors && published(vectors) };
 }
 
-async function symmetricSpectrum(
+function symmetricSpectrum(
   a: Source,
   b: Source | undefined,
   options: EighOptions<unknown>,
