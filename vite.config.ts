@@ -4,12 +4,24 @@ import { sourceAliases } from './scripts/paths.js';
 
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
+/** The second tier: `npm run test:slow` has these, since `npm test` has to stay under five minutes. */
+const SLOW = [
+  'test/hostile/hostile.test.js',
+  'test/backend/gpu/{double,driver}.test.js',
+  'test/backend/double-arithmetic.test.js',
+  'test/cli/cli.test.js',
+];
 /** `npm run test:devices` runs these on each kind of device that users have. */
 const ONLY_ON_KINDS = ['test/backend/gpu/kinds.test.js', 'test/factor/{panels,counts}.test.js'];
 const ON_EACH_KIND = [
   ...ONLY_ON_KINDS,
   'test/{hostile/hostile,sparse/device,routines/routines}.test.js',
 ];
+const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
+const ON_KIND = {
+  hardware: [...ON_EACH_KIND, PANEL_FAULTS, 'test/backend/gpu/driver.test.js'],
+  compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
+};
 const NEVER = ['test/browser/**', '**/node_modules/**'];
 
 export default defineConfig({
@@ -63,13 +75,21 @@ export default defineConfig({
         test: {
           name: 'node',
           isolate: false,
-          exclude: [...NEVER, ...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'],
+          exclude: [
+            ...NEVER,
+            ...ISOLATED,
+            ...SLOW,
+            ...ONLY_ON_KINDS,
+            PANEL_FAULTS,
+            '**/*.long.test.js',
+          ],
         },
       },
       { extends: true, test: { name: 'node-isolated', include: ISOLATED } },
-      ...['hardware', 'compatibility'].map((name) => ({
+      { extends: true, test: { name: 'slow', include: SLOW, isolate: false } },
+      ...Object.entries(ON_KIND).map(([name, include]) => ({
         extends: true as const,
-        test: { name, include: ON_EACH_KIND, isolate: false, env: { TRILITH_DEVICE: name } },
+        test: { name, include, isolate: false, env: { TRILITH_DEVICE: name } },
       })),
       {
         extends: true,

@@ -77,7 +77,10 @@ export class QrSteps {
   *leaves(whole: QrLeaf, cutOf: (leaf: QrLeaf) => number | undefined): Generator<QrLeaf, void> {
     const { backend } = this;
     const cut = cutOf(whole);
-    if (cut === undefined) return yield whole;
+    if (cut === undefined) {
+      yield whole;
+      return;
+    }
     const { start } = whole;
     const [first] = diagonalSteps(whole.y, cut);
     const { a12, a21, a22: y2 } = first;
