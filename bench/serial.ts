@@ -39,7 +39,7 @@ const SHAPES: Record<string, Shape> = {
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
-  sketch: ({ rows }) => [loads(rows / 32) + loads(32), 32],
+  fingerprint: ({ rows }) => [loads(rows / 32) + loads(32), 32],
   // An operation in software takes about as long as a trip to memory.
   'double-accumulate': ({ slices }) => [4 * (slices + 3), 64],
   'double-gemm': ({ terms, depth }) => [4 * Math.min(terms, depth), 64],
@@ -48,7 +48,7 @@ const SHAPES: Record<string, Shape> = {
   'double-trsm': ({ order }) => [order * (6 + order / 2), 32],
   'double-chain': ({ count }) => [5 * count, 64],
   'double-survey': ({ rows }) => [rows / 64 + 64, 64],
-  'double-sketch': ({ rows }) => [rows / 8 + 16, 64],
+  'double-fingerprint': ({ rows }) => [rows / 8 + 16, 64],
   'double-hessenberg-column': ({ rows, column }) => [
     (4 * Math.max(column, 8) + 4) * Math.ceil(rows / 128) + 3 * column + 80,
     128,

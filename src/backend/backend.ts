@@ -99,7 +99,7 @@ export interface Engine<B extends Backend = Backend> {
  * A vector Aᴴ·w, as one real or complex column. `sizes` has a number for each entry: the length of its vector
  * of terms, the scale of its rounding.
  */
-export interface Sketch {
+export interface Fingerprint {
   readonly values: Float64Array;
   readonly sizes: Float64Array;
 }
@@ -114,7 +114,7 @@ export interface Part {
 
 export interface Audit {
   /** The adjoint of each part in turn times w, for one readback. w has entries of about 1, and is one column. */
-  sketch(weights: ArrayLike<number> | Block, ...parts: Part[]): Promise<Sketch>;
+  fingerprint(weights: ArrayLike<number> | Block, ...parts: Part[]): Promise<Fingerprint>;
   /** As the backend's `read`, but by copies alone, so that no kernel can spoil it. */
   read(source: Block, target: Dense): Promise<void>;
   /** Gives every kernel in use its known-answer test again, and returns the first failure. */

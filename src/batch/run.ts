@@ -11,7 +11,7 @@ import {
 } from '../context/options.js';
 import { stage, type Progress } from '../context/progress.js';
 import { ArgumentError, ShapeError } from '../errors.js';
-import { compose, inDouble, optionsOf, step } from '../factor/composite/steps.js';
+import { compose, inDouble, optionsOf, runTask } from '../factor/composite/task.js';
 import { selectColumns } from '../factor/permutation.js';
 import type { Block } from '../matrix/block.js';
 import { checkSquare, shapeText } from '../matrix/checks.js';
@@ -169,7 +169,7 @@ function inKernels(
       own.progress(to / count);
     }
   };
-  return step(job, { dtype, work, cpuOnly: dtype === 'f64' }, run, progress);
+  return runTask(job, { dtype, work, cpuOnly: dtype === 'f64' }, run, progress);
 }
 
 /**

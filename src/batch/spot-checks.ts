@@ -1,13 +1,13 @@
 // A device's results for a few members, against their defining equations.
 
 import type { Job } from '../context/job.js';
-import { inDouble, optionsOf } from '../factor/composite/steps.js';
+import { inDouble, optionsOf } from '../factor/composite/task.js';
 import { matrixOneNorm } from '../matrix/arithmetic.js';
 import { columnData, indices, maxAbs, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { det, inv } from '../solve/inverse.js';
-import { confirm, probeOf } from '../transfer/probe.js';
+import { expectNear, probeOf } from '../transfer/probe.js';
 import { isSafeMagnitude } from '../transfer/range.js';
 import { memberAt, operandsAt } from './batch.js';
 import { resultParts, type Task } from './task.js';
@@ -50,7 +50,7 @@ async function checkMember(
     const inverse = await inv(a, options).catch(() => undefined);
     if (!inverse || first.data[0] === 0) return;
     const exact = await det(a, options);
-    return confirm(
+    return expectNear(
       backend,
       'determinant',
       first.data,
@@ -70,7 +70,7 @@ async function checkMember(
   const [left, ...factors] = equations[task.name]();
   const probe = probeOf(left.cols);
   const size = factors.reduce((product, factor) => product * maxAbs(factor.data), task.cols);
-  confirm(
+  expectNear(
     backend,
     'batch',
     factors.reduceRight((x, factor) => factor.times(x), probe as RealArray),

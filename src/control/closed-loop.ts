@@ -5,7 +5,7 @@ import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
 import { symmetricTask } from '../eigen/symmetric/normwise.js';
 import { SingularMatrixError } from '../errors.js';
-import { step } from '../factor/composite/steps.js';
+import { runTask } from '../factor/composite/task.js';
 import {
   doubledAdjoint,
   doubledProduct,
@@ -115,7 +115,7 @@ export async function doubledResidual(
   );
 }
 
-/** The loop, rounded to f64 in the basis in which Newton's step is solved for. */
+/** The loop, rounded to f64 in the basis in which Newton's runTask is solved for. */
 export interface StepBasis {
   readonly loop: Dense;
   /** These bring a quadratic form to that basis, and back. */
@@ -134,7 +134,7 @@ export function asItStands({ loop }: ClosedLoop): StepBasis {
  */
 export async function suitedBasis(job: Job, { x: [x], loop }: ClosedLoop): Promise<StepBasis> {
   const { scope } = job;
-  const { values, vectors } = await step(job, ...symmetricTask(sourceOf(x), undefined, 'f64'));
+  const { values, vectors } = await runTask(job, ...symmetricTask(sourceOf(x), undefined, 'f64'));
   const largest = maxAbs(values) || 1;
   const cols = Int32Array.from(
     values,

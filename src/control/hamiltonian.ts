@@ -3,7 +3,7 @@ import type { Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { spectrumOfMatrix } from '../eigen/nonsymmetric/eig.js';
-import { compose, step } from '../factor/composite/steps.js';
+import { compose, runTask } from '../factor/composite/task.js';
 import { selectColumns } from '../factor/permutation.js';
 import { balancing, similarity, topExponent } from '../factor/scaling/balance.js';
 import { squareRootOf } from '../functions/powers/scalar-functions.js';
@@ -130,7 +130,7 @@ async function plainEigenvalues(job: Job, a: Dense): Promise<Complex<number>[]> 
 /** One eigenvalue of each ± pair. They are the square roots of those of −R₁₁·R₂₂ᵀ (Benner, Mehrmann and Xu 1998). */
 async function byUrv(job: Job, h: Dense): Promise<Complex<number>[]> {
   const n = h.rows / 2;
-  const [r] = await step(
+  const [r] = await runTask(
     job,
     { dtype: job.engine.dtype, work: urvWork(h.rows, 10 / 3) },
     (own) => urvFactors(own, h, {}, false),

@@ -4,7 +4,7 @@ import { withFallback, type Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions, type Info } from '../context/options.js';
 import { SingularMatrixError } from '../errors.js';
 import { multiply } from '../factor/composite/multiply.js';
-import { compose, inDouble } from '../factor/composite/steps.js';
+import { compose, inDouble } from '../factor/composite/task.js';
 import { columnMaxima, weightedSum } from '../matrix/arithmetic.js';
 import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
 import { copied, euclidean, type Dense } from '../matrix/dense.js';
@@ -25,12 +25,12 @@ export interface RiccatiResult {
   X: Matrix;
   /** The K for which u = −K·x is optimal, and A − B·K is stable. */
   gain: Matrix;
-  /** The Frobenius norm of the equation's left side, over the sum of those of its terms. */
+  /** The Frobenius norm of the equation's left side, over the sum of those of its pivotValues. */
   residual: number;
   info: Info;
 }
 
-/** The Frobenius norm of the left side over those of its terms, in the caller's units. */
+/** The Frobenius norm of the left side over those of its pivotValues, in the caller's units. */
 async function residualOf(
   job: Job,
   { isDiscrete }: Time,

@@ -2,7 +2,7 @@
 
 import type { Job } from '../context/job.js';
 import { ConvergenceError, LimitError, NonFiniteError, SingularMatrixError } from '../errors.js';
-import { inDouble } from '../factor/composite/steps.js';
+import { inDouble } from '../factor/composite/task.js';
 import { similarity } from '../factor/scaling/balance.js';
 import { hermitianPart, partOfMatrix, plusIdentity } from '../matrix/arithmetic.js';
 import { checkFinite } from '../matrix/checks.js';

@@ -4,7 +4,7 @@ import type { HostBackend } from '../backend/cpu/cpu-backend.js';
 import { located, type HostBlock } from '../backend/cpu/host-matrix.js';
 import { controlKernels } from '../backend/cpu/wasm/control.generated.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
-import { compose } from '../factor/composite/steps.js';
+import { compose } from '../factor/composite/task.js';
 import { addDoubled, subtractDoubled } from '../factor/doubled.js';
 import { halvesOf, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import { solveLyapunov } from '../functions/sylvester/sylvester.js';

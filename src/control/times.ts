@@ -9,7 +9,7 @@ import { entryLogs, envelopeOf, structureOf } from '../eigen/pencil/structure.js
 import { SingularMatrixError } from '../errors.js';
 import { explicitQr } from '../factor/composite/explicit-qr.js';
 import { multiply } from '../factor/composite/multiply.js';
-import { inDouble, step } from '../factor/composite/steps.js';
+import { inDouble, runTask } from '../factor/composite/task.js';
 import { productTask } from '../factor/matmul.js';
 import { SYLVESTER, type EquationKind } from '../functions/sylvester/bartels-stewart.js';
 import {
@@ -76,7 +76,7 @@ export async function solved(
   allowIllConditioned = false,
 ): Promise<Dense> {
   const task = await solveTask(a, b, 'f64', { context: job.runtime, allowIllConditioned });
-  return (await step(inDouble(job), ...task)).x;
+  return (await runTask(inDouble(job), ...task)).x;
 }
 
 async function hamiltonianOf(job: Job, { a, b, q, r }: Riccati): Promise<Dense> {
@@ -85,7 +85,7 @@ async function hamiltonianOf(job: Job, { a, b, q, r }: Riccati): Promise<Dense> 
       ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
       : error;
   });
-  const g = hermitianPart(await step(inDouble(job), ...productTask(b, weighted, 'f64')));
+  const g = hermitianPart(await runTask(inDouble(job), ...productTask(b, weighted, 'f64')));
   return fromBlocks([a, minusOf(g)], [minusOf(q), minusOf(adjointOf(a))]);
 }
 
@@ -101,7 +101,7 @@ export const CONTINUOUS: Time = {
   async subspace(job, problem) {
     const [h] = normalized(await hamiltonianOf(job, problem));
     const task = schurTask(h, job.engine.dtype, (re) => re < 0);
-    return step(job, ...task, stage(job.progress, 0, 0.7));
+    return runTask(job, ...task, stage(job.progress, 0, 0.7));
   },
 };
 
@@ -168,7 +168,7 @@ function discreteTime(isFast: boolean): Time {
         checkFinite(reduced.at(-1)!, 'The pencil');
       }
       const isStable: Selection = (re, im) => (isFast ? re < 0 : Math.hypot(re, im) < 1);
-      const [form] = await step(
+      const [form] = await runTask(
         job,
         { dtype: job.engine.dtype, cpuOnly: true },
         (own) => orderedQz(own, reduced, isStable),

@@ -1,18 +1,23 @@
 // Checks of a device's results that several spectral routines share. Orthogonal reductions have errors that
 // are small beside the whole matrix, so each allowance goes by its norm.
 
-import type { Backend, Sketch } from '../backend/backend.js';
+import type { Backend, Fingerprint } from '../backend/backend.js';
 import { bandwidths } from '../matrix/banded.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { doubleLike } from '../matrix/dtype.js';
 import { tabulated } from '../matrix/planes.js';
 import { ormqr, type Reflectors } from '../routines/reflectors.js';
 import { readBack } from '../transfer/download.js';
-import { confirm, confirmOrthogonal, reflectorRoundings, sketchOf } from '../transfer/probe.js';
+import {
+  expectNear,
+  expectOrthogonal,
+  reflectorRoundings,
+  fingerprintOf,
+} from '../transfer/probe.js';
 import { upload } from '../transfer/upload.js';
 
-/** In units of roundoff, for one entry of the probe times a matrix that has this sketch. */
-export function normwiseAllowance({ sizes }: Sketch, rows = sizes.length): number {
+/** In units of roundoff, for one entry of the probe times a matrix that has this fingerprint. */
+export function normwiseAllowance({ sizes }: Fingerprint, rows = sizes.length): number {
   return euclidean(sizes) * (96 + reflectorRoundings(rows) / 4);
 }
 
@@ -45,7 +50,7 @@ export async function rotatedBy(
 /** An orthogonal factor has to keep the length of a vector. */
 export function checkLength(backend: Backend, rotated: Float64Array, vector: Float64Array): void {
   const length = euclidean(vector);
-  confirm(
+  expectNear(
     backend,
     'orthogonal factor',
     [euclidean(rotated)],
@@ -54,45 +59,45 @@ export function checkLength(backend: Backend, rotated: Float64Array, vector: Flo
   );
 }
 
-/** Checks A·right = left·diag(values) against the sketch of A, and that both bases are orthonormal. */
+/** Checks A·right = left·diag(values) against the fingerprint of A, and that both bases are orthonormal. */
 export async function verifyVectors(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   values: number[],
   left: Dense,
   right: Dense,
 ): Promise<void> {
   const { scope } = backend;
   const [found, { values: weights }] = [
-    await sketchOf(scope, right, sketch.values),
-    await sketchOf(scope, left),
+    await fingerprintOf(scope, right, fingerprint.values),
+    await fingerprintOf(scope, left),
   ];
-  const allowance = normwiseAllowance(sketch, left.rows + right.rows);
+  const allowance = normwiseAllowance(fingerprint, left.rows + right.rows);
   const expected = found.values.map((_, at) => {
     const j = at % right.cols;
     return j < values.length ? values[j] * weights[j + (at < right.cols ? 0 : left.cols)] : 0;
   });
-  confirm(backend, 'set of vectors', found.values, expected, () => allowance);
+  expectNear(backend, 'set of vectors', found.values, expected, () => allowance);
   for (const basis of new Set([left, right]))
-    await confirmOrthogonal(backend, 'set of vectors', basis);
+    await expectOrthogonal(backend, 'set of vectors', basis);
 }
 
 /**
  * Checks that H is Hessenberg and equals Qᴴ·A·Q, in whatever form Q is held.
- * `probe` and `image` are Qᴴ times the probe and times the sketch of A.
+ * `probe` and `image` are Qᴴ times the probe and times the fingerprint of A.
  */
 export async function checkSimilar(
   backend: Backend,
   what: string,
   h: Dense,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   [probe, image]: Float64Array[],
 ): Promise<void> {
   const { scope } = backend;
-  const allowance = normwiseAllowance(sketch);
+  const allowance = normwiseAllowance(fingerprint);
   // A matrix that was never reduced is similar to itself too.
-  confirm(backend, what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
-  confirm(backend, what, (await sketchOf(scope, h, probe)).values, image, () => allowance);
+  expectNear(backend, what, [Math.max(0, bandwidths(h).lower - 1)], [0], () => 0);
+  expectNear(backend, what, (await fingerprintOf(scope, h, probe)).values, image, () => allowance);
 }
 
 /** Checks that each given matrix is Q·R·Zᴴ for its reduced R, or Q·R if Q is the only basis, and that the bases are orthogonal. */
@@ -105,18 +110,18 @@ export async function verifyTwoSided(
 ): Promise<void> {
   const { scope } = backend;
   const [q, z] = bases;
-  const rotated = await sketchOf(scope, q);
+  const rotated = await fingerprintOf(scope, q);
   for (const [k, a] of given.entries()) {
-    const sketch = await sketchOf(scope, a);
-    const expected = z ? await sketchOf(scope, z, sketch.values) : sketch;
-    const found = await sketchOf(scope, reduced[k], rotated.values);
-    confirm(
+    const fingerprint = await fingerprintOf(scope, a);
+    const expected = z ? await fingerprintOf(scope, z, fingerprint.values) : fingerprint;
+    const found = await fingerprintOf(scope, reduced[k], rotated.values);
+    expectNear(
       backend,
       what,
       expected.values,
       found.values,
-      () => 2 * normwiseAllowance(sketch, a.rows),
+      () => 2 * normwiseAllowance(fingerprint, a.rows),
     );
   }
-  for (const basis of bases) await confirmOrthogonal(backend, what, basis);
+  for (const basis of bases) await expectOrthogonal(backend, what, basis);
 }

@@ -1,7 +1,7 @@
 // A change to a factored matrix, told in one form for every method. From it follow the check of
 // the new factors, and how much rounding error they now carry.
 
-import type { Backend, Sketch } from '../backend/backend.js';
+import type { Backend, Fingerprint } from '../backend/backend.js';
 import type { Block } from '../matrix/block.js';
 import { dot, euclidean, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -12,11 +12,11 @@ import { columnOf, entryOf, innerProduct } from '../matrix/scalars.js';
 import { rescaled } from '../transfer/convert.js';
 import { readBack } from '../transfer/download.js';
 import { pacedMatrix } from '../transfer/passes.js';
-import { confirm, confirmFactors, probeOf, roundingsOf } from '../transfer/probe.js';
+import { expectNear, expectFingerprint, probeOf, roundingsOf } from '../transfer/probe.js';
 import { SAFE_EXPONENT } from '../transfer/range.js';
 import { upload } from '../transfer/upload.js';
 import type { Factored } from './factored.js';
-import { sketchFactors, type Factors } from './factors.js';
+import { fingerprintFactors, type Factors } from './factors.js';
 import { NEW } from './updating.js';
 
 /** The new matrix is these rows and columns of the old one, plus each x·yᴴ; in the factors' units. */
@@ -63,16 +63,16 @@ export async function changed<F extends Factors>(
   const isSameProbe = oldProbe.length === probe.length && change.rows.every((row, i) => row === i);
   const known = isSameProbe ? old.image : undefined;
   if (isSymmetric) {
-    const rootOf = ({ blocks: [packed] }: Factors, weights: Float64Array): Promise<Sketch> =>
-      backend.audit!.sketch(weights, { block: packed, triangle: 'lower' });
+    const rootOf = ({ blocks: [packed] }: Factors, weights: Float64Array): Promise<Fingerprint> =>
+      backend.audit!.fingerprint(weights, { block: packed, triangle: 'lower' });
     const [source, image] = [
       known ?? (await rootOf(old.factors, oldProbe)),
       await rootOf(factors, probe),
     ];
-    confirmSquares(backend, source, image, probe, change);
+    verifyCholeskyChange(backend, source, image, probe, change);
     return { ...next, image };
   }
-  const source = known ?? (await sketchFactors(backend, old.factors, oldProbe));
+  const source = known ?? (await fingerprintFactors(backend, old.factors, oldProbe));
   const kept = vectorOf(source.values, source.sizes.length);
   let values = change.cols.map((col) => (col === NEW ? 0 : entryOf(kept, col)));
   for (const [x, y] of change.products) {
@@ -83,8 +83,8 @@ export async function changed<F extends Factors>(
     values: columnOf(values).data as Float64Array,
     sizes: added.map((size, j) => size + (source.sizes[change.cols[j]] ?? 0)),
   };
-  const image = await sketchFactors(backend, factors, probe);
-  confirmFactors(
+  const image = await fingerprintFactors(backend, factors, probe);
+  expectFingerprint(
     backend,
     'update',
     image,
@@ -95,10 +95,10 @@ export async function changed<F extends Factors>(
 }
 
 /** For a Cholesky factor one pass serves, since wᴴ·A·w is the squared length of Lᴴ·w. */
-function confirmSquares(
+function verifyCholeskyChange(
   backend: Backend,
-  before: Sketch,
-  after: Sketch,
+  before: Fingerprint,
+  after: Fingerprint,
   probe: Float64Array,
   { products, noise }: Change,
 ): void {
@@ -113,7 +113,7 @@ function confirmSquares(
     (sum, { values, sizes }) => sum + square(values) + square(sizes),
     0,
   );
-  confirm(
+  expectNear(
     backend,
     'update',
     [square(after.values)],

@@ -9,7 +9,7 @@ import {
   times,
   type Scalar,
 } from '../matrix/scalar.js';
-import { signedTerms, type Factors } from './factors.js';
+import { signedPivotValues, type Factors } from './factors.js';
 
 /** A determinant as `sign`·e^`log`. A complex sign has modulus 1. A singular matrix has sign 0 and log −∞. */
 export interface LogDeterminant<Sign = number> {
@@ -25,21 +25,21 @@ export class Determinant {
   static async of(backend: Backend, factors: Factors, scaling: Scaling): Promise<Determinant> {
     const sign = await factors.kind.sign?.(backend, factors);
     return new Determinant(
-      signedTerms(factors),
+      signedPivotValues(factors),
       scaling,
       backend.isComplex ? complexOf(sign ?? 1) : sign,
     );
   }
 
   private constructor(
-    terms: Scalar[],
+    pivotValues: Scalar[],
     { rows = new Int32Array(), cols = new Int32Array() }: Scaling,
     private mantissa: Scalar = 1,
   ) {
     for (const exponent of [...rows, ...cols]) this.exponent -= exponent;
-    for (const term of terms) {
-      const size = exponentOf(peakOf(term));
-      const product = times(this.mantissa, shiftedBy(term, -size));
+    for (const pivot of pivotValues) {
+      const size = exponentOf(peakOf(pivot));
+      const product = times(this.mantissa, shiftedBy(pivot, -size));
       const carry = exponentOf(peakOf(product));
       this.mantissa = shiftedBy(product, -carry);
       this.exponent += size + carry;

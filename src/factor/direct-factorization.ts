@@ -283,7 +283,7 @@ export abstract class DirectFactorization<
 
     const order = factors.blocks[0].rows;
     if (order === 0) return 1;
-    if (factors.terms.includes(0)) return 0;
+    if (factors.pivotValues.includes(0)) return 0;
     const norm =
       this.state.norm ?? (await estimateProductNorm(job, await this.product!(job.backend)));
 

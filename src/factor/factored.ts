@@ -1,7 +1,7 @@
 // What a factorization object knows: its factors, the size of their rounding errors, and what it
 // needs to decide whether they can solve a system.
 
-import type { Sketch } from '../backend/backend.js';
+import type { Fingerprint } from '../backend/backend.js';
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
@@ -42,7 +42,7 @@ export interface Factored<F extends Factors = Factors> {
   /** After a change: the sizes that the columns have now, of which `units.sizes` are the peaks. */
   readonly currentSizes?: Float64Array;
   /** On a device: the probe times the scaled A, or times L if it is symmetric, if that is known. */
-  readonly image?: Sketch;
+  readonly image?: Fingerprint;
 }
 
 /** A second factorization of A on the CPU, which solves where the first is badly scaled or has grown. */

@@ -1,4 +1,4 @@
-import type { Backend, Part, Sketch } from '../backend/backend.js';
+import type { Backend, Part, Fingerprint } from '../backend/backend.js';
 import { Block, type Resource } from '../matrix/block.js';
 import { inverseOf, type Dense } from '../matrix/dense.js';
 import { promoted, selectRows } from '../matrix/planes.js';
@@ -7,7 +7,7 @@ import { modulus, negative, type Scalar } from '../matrix/scalar.js';
 import { mirrored, type Triangle } from '../matrix/triangle.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
-import { confirmEquation, probeOf, scattered } from '../transfer/probe.js';
+import { expectEquation, probeOf, scattered } from '../transfer/probe.js';
 import { columnShifts, normalizing } from '../transfer/range.js';
 import { survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
@@ -21,26 +21,28 @@ export interface Factors {
   /** Row or column i of A was exchanged with the one in entry i, for each i in turn. */
   readonly pivots: { readonly rows?: Int32Array; readonly cols?: Int32Array };
   /** Their product is the determinant, but for its sign. With a zero, no solve is possible. */
-  readonly terms: Float64Array;
-  /** Where some terms are complex, these are they, and `terms` has their moduli. */
-  readonly complexTerms?: readonly Scalar[];
+  readonly pivotValues: Float64Array;
+  /** Where some pivot values are complex, they are here, and `pivotValues` has their moduli. */
+  readonly complexPivotValues?: readonly Scalar[];
   /** Of sparse factors. */
   readonly nonzeros?: number;
 }
 
-export type Terms = Pick<Factors, 'terms' | 'complexTerms'>;
+export type PivotValues = Pick<Factors, 'pivotValues' | 'complexPivotValues'>;
 
-export function termsFrom(values: readonly Scalar[]): Terms {
-  const terms = new Float64Array(values.length);
-  values.forEach((value, i) => (terms[i] = typeof value === 'number' ? value : modulus(value)));
+export function pivotValuesFrom(values: readonly Scalar[]): PivotValues {
+  const pivotValues = new Float64Array(values.length);
+  values.forEach(
+    (value, i) => (pivotValues[i] = typeof value === 'number' ? value : modulus(value)),
+  );
   return {
-    terms,
-    complexTerms: values.some((value) => typeof value !== 'number') ? values : undefined,
+    pivotValues,
+    complexPivotValues: values.some((value) => typeof value !== 'number') ? values : undefined,
   };
 }
 
-export function scalarTerms({ terms, complexTerms }: Terms): Scalar[] {
-  return Array.from(terms, (term, i) => (term && complexTerms?.[i]) || term);
+export function pivotScalars({ pivotValues, complexPivotValues }: PivotValues): Scalar[] {
+  return Array.from(pivotValues, (pivot, i) => (pivot && complexPivotValues?.[i]) || pivot);
 }
 
 /** The methods of one kind of factors. Unless noted they see A as its exchanges left it. */
@@ -49,14 +51,14 @@ export interface Kind {
   substitute(backend: Backend, factors: Factors, b: Block, adjoint: boolean): void | Promise<void>;
   /** A further factor of the determinant, of modulus 1. */
   sign?(backend: Backend, factors: Factors): Scalar | Promise<Scalar>;
-  /** On a device: the sketch of A or of Aᴴ. */
-  sketch?(
+  /** On a device: the fingerprint of A or of Aᴴ. */
+  fingerprint?(
     backend: Backend,
     factors: Factors,
     weights: ArrayLike<number>,
     adjoint: boolean,
-  ): Promise<Sketch>;
-  /** For A in its own order, where a sketch does not give it. */
+  ): Promise<Fingerprint>;
+  /** For A in its own order, where a fingerprint does not give it. */
   equation?(backend: Backend, factors: Factors, adjoint: boolean): Promise<Equation>;
   /** For a tall matrix: square factors with the same singular values. */
   core?(factors: Factors): Factors;
@@ -64,7 +66,7 @@ export interface Kind {
 
 /** What any solution has to satisfy: image·x = weights·b. */
 export interface Equation {
-  readonly image: Sketch;
+  readonly image: Fingerprint;
   readonly weights: ArrayLike<number>;
 }
 
@@ -78,9 +80,9 @@ export function productOfTriangles(
   return {
     substitute: (backend, { blocks: [packed] }, b, adjoint) =>
       solve(backend, packed, b.rowRange(0, packed.rows), adjoint),
-    sketch({ audit }, { blocks: [packed] }, weights, adjoint) {
+    fingerprint({ audit }, { blocks: [packed] }, weights, adjoint) {
       const parts = partsOf(packed);
-      return audit!.sketch(weights, ...(adjoint ? parts.reverse().map(adjointPart) : parts));
+      return audit!.fingerprint(weights, ...(adjoint ? parts.reverse().map(adjointPart) : parts));
     },
   };
 }
@@ -125,16 +127,16 @@ export async function substitute(
   if (after) exchangeRows(backend, b, after, true);
 }
 
-/** On a device: the sketch of A or of Aᴴ, for real weights. */
-export async function sketchFactors(
+/** On a device: the fingerprint of A or of Aᴴ, for real weights. */
+export async function fingerprintFactors(
   backend: Backend,
   factors: Factors,
   weights: Float64Array,
   adjoint = false,
-): Promise<Sketch> {
+): Promise<Fingerprint> {
   const [before, after] = exchangesOf(factors, adjoint);
   const permuted = permutationOf(before, weights.length).map((i) => weights[i]);
-  const found = await factors.kind.sketch!(backend, factors, permuted, adjoint);
+  const found = await factors.kind.fingerprint!(backend, factors, permuted, adjoint);
   return scattered(found, permutationOf(after, found.sizes.length));
 }
 
@@ -150,7 +152,7 @@ export async function equationOf(
   const weights = probeOf(factors.blocks[0].rows);
   equations.set(factors, known);
   return (known[+adjoint] ??= (await factors.kind.equation?.(backend, factors, adjoint)) ?? {
-    image: await sketchFactors(backend, factors, weights, adjoint),
+    image: await fingerprintFactors(backend, factors, weights, adjoint),
     weights,
   });
 }
@@ -160,11 +162,11 @@ export function inColumnOrder<F extends Factors>(factors: F, order: readonly num
   return { ...factors, pivots: { ...factors.pivots, cols: pivotsOf(order) } };
 }
 
-/** The terms with the signs that the exchanges give them. */
-export function signedTerms(factors: Factors): Scalar[] {
+/** The pivot values with the signs that the exchanges give them. */
+export function signedPivotValues(factors: Factors): Scalar[] {
   const { rows, cols } = factors.pivots;
-  return scalarTerms(factors).map((term, i) =>
-    ((rows?.[i] ?? i) === i) === ((cols?.[i] ?? i) === i) ? term : negative(term),
+  return pivotScalars(factors).map((pivot, i) =>
+    ((rows?.[i] ?? i) === i) === ((cols?.[i] ?? i) === i) ? pivot : negative(pivot),
   );
 }
 
@@ -214,7 +216,7 @@ export async function substituteScaled(
   if (backend.audit) {
     const { image, weights } = await equationOf(backend, factors, adjoint);
     const target = shifts ? await pacedRescale(backend.scope, b, scaling) : b;
-    await confirmEquation(backend, 'solution', [image, x], [weights, target], true);
+    await expectEquation(backend, 'solution', [image, x], [weights, target], true);
   }
   return { x, scaling: { rows: after, cols: negated(shifts) } };
 }

@@ -14,12 +14,12 @@ import { asColumns, asRows, reshaped, zerosApart } from '../matrix/planes.js';
 import { exponentOf } from '../matrix/powers.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
-import { confirm, probeFor, roundingsOf } from '../transfer/probe.js';
+import { expectNear, probeFor, roundingsOf } from '../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
 import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { lengthsOf, survey, surveyInput, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
-import type { Task } from './composite/steps.js';
+import type { Task } from './composite/task.js';
 
 /** A long product is read back in strips of about this much work, which paces its progress. */
 const STRIP_FLOPS = 4e9;
@@ -132,7 +132,7 @@ export function verifyProduct(backend: Backend, a: Survey, b: Survey, product: S
   // Terms of one sign all round alike, but then the result is as large as their sum.
   const allowance = (at: number, j = at % own.length): number =>
     roundingsOf(terms) * (longest * lengths[j] + own[j]) + Math.min(terms / 2, 2048) * own[j];
-  confirm(backend, 'product', product.products!, b.products!, allowance);
+  expectNear(backend, 'product', product.products!, b.products!, allowance);
 }
 
 function isSpreadOut({ data }: Dense, largest: number): boolean {

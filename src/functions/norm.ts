@@ -3,7 +3,7 @@ import { compute, type Job } from '../context/job.js';
 import { matrixCall, type ComputeOptions } from '../context/options.js';
 import { svdTask } from '../eigen/svd/svd.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
-import { compose, step } from '../factor/composite/steps.js';
+import { compose, runTask } from '../factor/composite/task.js';
 import { checkChoice, checkSquare } from '../matrix/checks.js';
 import { heightOf, maxAbs, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -103,7 +103,7 @@ async function conditionByInverse(job: Job, a: Dense, order: NormOrder): Promise
   const invert = async (dtype: Dtype): Promise<number> => {
     try {
       const task = inverseTask(scaled, dtype, { allowIllConditioned: true });
-      const inverse = await step(job, ...task, progress);
+      const inverse = await runTask(job, ...task, progress);
       const { value, exponent } = await wideNorm(scope, inverse, order);
       return timesPowerOfTwo(size.value * value, size.exponent - shift + exponent);
     } catch (error) {
@@ -117,7 +117,7 @@ async function conditionByInverse(job: Job, a: Dense, order: NormOrder): Promise
 
 /** Where f32 cannot resolve the smallest singular value, f64 takes over. */
 async function spectralCondition(job: Job, a: Dense, dtype: Dtype): Promise<number> {
-  const { s } = await step(job, ...svdTask(sourceOf(a), dtype, false), job.progress);
+  const { s } = await runTask(job, ...svdTask(sourceOf(a), dtype, false), job.progress);
   const ratio = s[0] === 0 ? Infinity : s[0] / s[s.length - 1];
   return dtype === 'f32' && ratio > 1e5 ? spectralCondition(job, a, 'f64') : ratio;
 }

@@ -3,7 +3,7 @@
 import type { Backend } from '../backend/backend.js';
 import { columnData, euclidean, indices, type Dense } from '../matrix/dense.js';
 import { imaginaryPart, over, realPart, type Scalar } from '../matrix/scalar.js';
-import { confirm } from '../transfer/probe.js';
+import { expectNear } from '../transfer/probe.js';
 import { pointsOf, type TransformShape } from './plan.js';
 import { remembered, rootTable } from './roots.js';
 
@@ -75,5 +75,5 @@ export function verifyTransform(
     16 *
     Math.log2(4 * points) *
     (lengths[Math.floor(at / left)] + Math.hypot(before[0][at], before[1][at]));
-  for (const part of [0, 1]) confirm(backend, 'transform', after[part], before[part], allowance);
+  for (const part of [0, 1]) expectNear(backend, 'transform', after[part], before[part], allowance);
 }

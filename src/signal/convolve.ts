@@ -1,7 +1,7 @@
 import type { Job } from '../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage, type Progress } from '../context/progress.js';
-import { compose, step } from '../factor/composite/steps.js';
+import { compose, runTask } from '../factor/composite/task.js';
 import { normalized, widened, type Span } from '../matrix/arithmetic.js';
 import { checkChoice } from '../matrix/checks.js';
 import { ranges, zeros, type Dense } from '../matrix/dense.js';
@@ -22,11 +22,11 @@ import { publishedVector, reversedConjugate, vectorArgument } from './vectors.js
 export interface ConvolveOptions extends ComputeOptions {
   /** As in NumPy: all overlaps, the middle ones to the length of the longer input, or the complete ones. */
   mode?: 'full' | 'same' | 'valid';
-  /** By default the faster. The direct sum rounds each entry beside its own terms, and the FFT beside the largest. */
+  /** By default the faster. The direct sum rounds each entry beside its own pivotValues, and the FFT beside the largest. */
   method?: 'direct' | 'fft';
 }
 
-/** What a point of the three transforms costs, and what they cost at least, in terms of the direct sum. */
+/** What a point of the three transforms costs, and what they cost at least, in pivotValues of the direct sum. */
 const [POINT_COST, LEAST_COST] = [60, 2e5];
 
 function directSum(pacer: Pacer, long: Dense, short: Dense, [from, to]: Span): Promise<Dense> {
@@ -70,7 +70,7 @@ async function byTransforms(job: Job, pair: Dense[], span: Span): Promise<Dense>
     isInverse: boolean,
     progress: Progress,
   ): Promise<Complex<RealArray>> =>
-    step(
+    runTask(
       job,
       ...transformTask(signals, { shape: [length], isInverse }, job.engine.dtype),
       progress,

@@ -2,7 +2,7 @@
 
 import type { Job } from '../context/job.js';
 import { stage } from '../context/progress.js';
-import { compose, step } from '../factor/composite/steps.js';
+import { compose, runTask } from '../factor/composite/task.js';
 import { columnMaxima } from '../matrix/arithmetic.js';
 import { checkChoice, checkFinite } from '../matrix/checks.js';
 import { denseOf } from '../matrix/dense.js';
@@ -55,7 +55,7 @@ async function alongAxis(
     );
   else
     for (let k = 0; k < n; k++) forEachLine(k, placeOf(k), (at, apart) => (re[at + apart] = x[at]));
-  const found = await step(
+  const found = await runTask(
     job,
     ...transformTask(
       { re, im: isInverse ? im : undefined },

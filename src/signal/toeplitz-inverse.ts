@@ -124,7 +124,7 @@ function byInverse(
         kind,
         blocks: [job.cpu('f64').allocate(0, n)],
         pivots: {},
-        terms: Float64Array.of(1),
+        pivotValues: Float64Array.of(1),
       };
     },
   };

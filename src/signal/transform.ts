@@ -5,7 +5,7 @@ import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import type { Scope } from '../backend/scope.js';
 import type { Job } from '../context/job.js';
 import { NonFiniteError } from '../errors.js';
-import type { Task } from '../factor/composite/steps.js';
+import type { Task } from '../factor/composite/task.js';
 import type { Block } from '../matrix/block.js';
 import {
   copied,

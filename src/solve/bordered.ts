@@ -24,7 +24,7 @@ import type { Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
 import { planeOf, readerOf } from '../matrix/planes.js';
 import { exponentOf, normalizingShift, type Scaling } from '../matrix/powers.js';
-import { uploadSketched } from '../transfer/probe.js';
+import { uploadFingerprinted } from '../transfer/probe.js';
 import { columnShifts } from '../transfer/range.js';
 import type { Fields } from '../transfer/saved/fields.js';
 import { savedDense, type SavedRecord } from '../transfer/saved/writing.js';
@@ -283,8 +283,8 @@ export async function factorizeLeading(
   };
   return compute(options, demand, async (job) => {
     const { matrix, scaling } = await loadDense(job.scope, b);
-    const [block, sketch] = await uploadSketched(job.backend, matrix.whole);
-    const factors = await checkedLu(job.backend, block, job.progress, sketch, {
+    const [block, fingerprint] = await uploadFingerprinted(job.backend, matrix.whole);
+    const factors = await checkedLu(job.backend, block, job.progress, fingerprint, {
       reload: () => upload(job.backend, matrix.whole, {}, block),
     });
     await job.backend.finish();

@@ -2,7 +2,7 @@ import { compute } from '../context/job.js';
 import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
-import type { Task } from '../factor/composite/steps.js';
+import type { Task } from '../factor/composite/task.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';

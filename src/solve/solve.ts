@@ -2,7 +2,7 @@ import { compute, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
-import type { Task } from '../factor/composite/steps.js';
+import type { Task } from '../factor/composite/task.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';

@@ -1,5 +1,5 @@
 // The first step of every factorization: check the matrix, scale it, and put it on the backend.
-import type { Backend, Sketch } from '../backend/backend.js';
+import type { Backend, Fingerprint } from '../backend/backend.js';
 import type { Block, Storage } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
 import { diagonalOf, euclidean, maxAbs, type Dense } from '../matrix/dense.js';
@@ -8,7 +8,13 @@ import { promoted } from '../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { pacedRescale } from './passes.js';
-import { probeFor, probeOf, sketchFrom, sketchOf, sketchSymmetric } from './probe.js';
+import {
+  probeFor,
+  probeOf,
+  fingerprintFrom,
+  fingerprintOf,
+  fingerprintSymmetric,
+} from './probe.js';
 import { isSafeMagnitude } from './range.js';
 import { HOME, type Source } from './source.js';
 import { surveyBlock, surveyInput, type Survey } from './survey.js';
@@ -27,7 +33,7 @@ export interface Loaded<S extends Storage = Storage> {
   /** Of the matrix before its scaling. */
   found: Survey;
   /** The probe times `block`, where the backend's results have to be checked. */
-  sketch?: Sketch;
+  fingerprint?: Fingerprint;
   /** The entries before their scaling, unless they came from the device. */
   matrix?: Dense;
   /** Fills `block` from `matrix` once more, if there is that. */
@@ -83,17 +89,21 @@ export async function load<S extends Storage>(
   block ??= await upload(backend, matrix, scaling);
   if (!probe) return { block, scaling, found, matrix };
   const isScaled = scaling.rows ?? scaling.cols;
-  const sketch =
+  const fingerprint =
     isScaled || (isWidened && rowSizes)
-      ? await sketchOf(scope, await pacedRescale(scope, matrix, scaling))
-      : sketchFrom(found);
-  if (rowSizes) allowAsymmetry(sketch, rowSizes, scaling);
+      ? await fingerprintOf(scope, await pacedRescale(scope, matrix, scaling))
+      : fingerprintFrom(found);
+  if (rowSizes) allowAsymmetry(fingerprint, rowSizes, scaling);
   const reload = (): Promise<unknown> => upload(backend, matrix, scaling, block);
-  return { block, scaling, found, matrix, sketch, reload };
+  return { block, scaling, found, matrix, fingerprint, reload };
 }
 
-/** The sketch is of both triangles, while the factors are of one. */
-function allowAsymmetry({ sizes }: Sketch, rowSizes: Float64Array, { rows, cols }: Scaling): void {
+/** The fingerprint is of both triangles, while the factors are of one. */
+function allowAsymmetry(
+  { sizes }: Fingerprint,
+  rowSizes: Float64Array,
+  { rows, cols }: Scaling,
+): void {
   const roots = rowSizes.map(Math.sqrt);
   const total = euclidean(roots.map((root, i) => timesPowerOfTwo(root, rows?.[i] ?? 0)));
   roots.forEach((root, j) => (sizes[j] += timesPowerOfTwo(root, cols?.[j] ?? 0) * total));
@@ -113,13 +123,13 @@ async function loadResident<S extends Storage>(
 ): Promise<Loaded<S> | undefined> {
   const home = source[HOME];
   if (home?.engine !== backend.engine || backend.isComplex) return undefined;
-  const [block, sketch] = await home.lend(async (entries) => {
+  const [block, fingerprint] = await home.lend(async (entries) => {
     const copy = copyOf(backend, entries as Block<S>);
-    const [sketch] = await Promise.all([
-      sketchResident(backend, entries, symmetric?.uplo),
+    const [fingerprint] = await Promise.all([
+      fingerprintResident(backend, entries, symmetric?.uplo),
       backend.finish(),
     ]);
-    return [copy, sketch] as const;
+    return [copy, fingerprint] as const;
   }, backend.scope.signal);
   if (symmetric?.uplo) mirror(backend, symmetric.uplo === 'lower' ? block : block.adjoint);
   const found = await surveyBlock(backend, block);
@@ -132,15 +142,15 @@ async function loadResident<S extends Storage>(
     areSafe(found.maxima, backend.dtype) &&
     (!symmetric || (await isPlainlySymmetric(backend, block, sizes)));
   if (!isFit) return void backend.free(block);
-  if (sketch && symmetric && !symmetric.uplo) allowAsymmetry(sketch, found.maxima, {});
-  return { block, scaling: {}, found, sketch };
+  if (fingerprint && symmetric && !symmetric.uplo) allowAsymmetry(fingerprint, found.maxima, {});
+  return { block, scaling: {}, found, fingerprint };
 }
 
-async function sketchResident(
+async function fingerprintResident(
   { audit }: Backend,
   block: Block,
   uplo?: Triangle,
-): Promise<Sketch | undefined> {
-  if (!uplo || !audit) return audit?.sketch(probeOf(block.rows), { block });
-  return sketchSymmetric(audit, probeOf(block.rows), uplo === 'lower' ? block : block.adjoint);
+): Promise<Fingerprint | undefined> {
+  if (!uplo || !audit) return audit?.fingerprint(probeOf(block.rows), { block });
+  return fingerprintSymmetric(audit, probeOf(block.rows), uplo === 'lower' ? block : block.adjoint);
 }

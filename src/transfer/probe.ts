@@ -1,7 +1,7 @@
 // The O(n²) check of a device's results (Freivalds 1977): a random vector times the input has to
 // equal the same vector times the factors, to rounding.
 
-import { CheckFailure, type Audit, type Backend, type Sketch } from '../backend/backend.js';
+import { CheckFailure, type Audit, type Backend, type Fingerprint } from '../backend/backend.js';
 import type { Scope } from '../backend/scope.js';
 import type { Block, Storage } from '../matrix/block.js';
 import {
@@ -40,21 +40,21 @@ export function probeFor({ audit }: Backend, length: number): Float64Array | und
 }
 
 /** From a survey that was given weights. */
-export function sketchFrom(found: Survey): Sketch {
+export function fingerprintFrom(found: Survey): Fingerprint {
   return { values: found.products!, sizes: lengthsOf(found) };
 }
 
 /** Aᴴ·w on the host. */
-export async function sketchOf(
+export async function fingerprintOf(
   scope: Scope,
   a: Dense,
   weights: ArrayLike<number> = probeOf(a.rows),
-): Promise<Sketch> {
-  return sketchFrom(await survey(scope, a, weights));
+): Promise<Fingerprint> {
+  return fingerprintFrom(await survey(scope, a, weights));
 }
 
 /** `second` may be the shorter, and then belongs to the last columns. */
-export function sumOf(first: Sketch, second: Sketch): Sketch {
+export function sumOf(first: Fingerprint, second: Fingerprint): Fingerprint {
   const [n, m] = [first.sizes.length, second.sizes.length];
   const added = (target: Float64Array, terms: Float64Array): Float64Array =>
     target.map((value, at) =>
@@ -80,12 +80,12 @@ export async function timesVector(
   return product;
 }
 
-/** The roundings to allow for in a sum of this many terms, against the length of those terms. */
+/** The roundings to allow for in a sum of this many pivotValues, against the length of those pivotValues. */
 export function roundingsOf(terms: number): number {
   return 32 + 4 * Math.sqrt(terms);
 }
 
-/** Likewise for reflectors. On structured input their long sums have equal terms, which all round one way. */
+/** Likewise for reflectors. On structured input their long sums have equal pivotValues, which all round one way. */
 export function reflectorRoundings(rows: number): number {
   return roundingsOf(rows) + 2 * Math.min(rows, 4096);
 }
@@ -94,7 +94,7 @@ export function reflectorRoundings(rows: number): number {
  * `allowance` is in units of the backend's roundoff. With `mayOverflow`, sound arithmetic too can give
  * numbers that are not finite. What is `expected` may be real where what was `found` is complex.
  */
-export function confirm(
+export function expectNear(
   backend: Backend,
   what: string,
   found: ArrayLike<number>,
@@ -116,26 +116,26 @@ export function confirm(
   throw new CheckFailure(`The GPU's ${what} failed a check against the input.`, isCertain);
 }
 
-/** Checks the sketch of a product of factors against that of the matrix. */
-export function confirmFactors(
+/** Checks the fingerprint of a product of factors against that of the matrix. */
+export function expectFingerprint(
   backend: Backend,
   what: string,
-  found: Sketch,
-  expected: Sketch,
+  found: Fingerprint,
+  expected: Fingerprint,
   roundings: number,
   mayOverflow = false,
 ): void {
   const n = found.sizes.length;
   const allowance = (at: number): number =>
     roundings * (found.sizes[at % n] + 2 * expected.sizes[at % n]);
-  confirm(backend, what, found.values, expected.values, allowance, mayOverflow);
+  expectNear(backend, what, found.values, expected.values, allowance, mayOverflow);
 }
 
 /** Checks wᴴ·A·X = vᴴ·B column by column, where `image` is Aᴴ·w and `weights` is v. */
-export async function confirmEquation(
+export async function expectEquation(
   backend: Backend,
   what: string,
-  [image, x]: [Sketch, Dense],
+  [image, x]: [Fingerprint, Dense],
   [weights, b]: [ArrayLike<number>, Dense],
   mayOverflow = false,
 ): Promise<void> {
@@ -156,8 +156,8 @@ export async function confirmEquation(
       scales[j] = 32 * (total > 1e-140 && total < 1e140 ? Math.sqrt(squares) : total) + 2 * total;
     }
   });
-  const { values, sizes } = await sketchOf(scope, b, weights);
-  confirm(
+  const { values, sizes } = await fingerprintOf(scope, b, weights);
+  expectNear(
     backend,
     what,
     found.data,
@@ -167,28 +167,28 @@ export async function confirmEquation(
   );
 }
 
-export async function confirmOrthogonal(backend: Backend, what: string, q: Dense): Promise<void> {
+export async function expectOrthogonal(backend: Backend, what: string, q: Dense): Promise<void> {
   const { scope } = backend;
   const probe = probeOf(q.cols);
-  const { values } = await sketchOf(scope, q, await timesVector(scope, q, probe));
+  const { values } = await fingerprintOf(scope, q, await timesVector(scope, q, probe));
   const allowance = 2 * reflectorRoundings(q.rows + q.cols);
-  confirm(backend, what, values, probe, () => allowance);
+  expectNear(backend, what, values, probe, () => allowance);
 }
 
 /** Of the symmetric matrix that has the lower triangle of `block`. */
-export async function sketchSymmetric(
+export async function fingerprintSymmetric(
   audit: Audit,
   weights: Float64Array,
   block: Block,
-): Promise<Sketch> {
+): Promise<Fingerprint> {
   return sumOf(
-    await audit.sketch(weights, { block, triangle: 'lower' }),
-    await audit.sketch(weights, { block: block.adjoint, triangle: 'upper', diagonal: 0 }),
+    await audit.fingerprint(weights, { block, triangle: 'lower' }),
+    await audit.fingerprint(weights, { block: block.adjoint, triangle: 'upper', diagonal: 0 }),
   );
 }
 
-/** Entry i of the sketch goes to places[i]. */
-export function scattered({ values, sizes }: Sketch, places: readonly number[]): Sketch {
+/** Entry i of the fingerprint goes to places[i]. */
+export function scattered({ values, sizes }: Fingerprint, places: readonly number[]): Fingerprint {
   const sources = inverseOf(places);
   return {
     values: selectRows(vectorOf(values, sizes.length), sources).data as Float64Array,
@@ -196,14 +196,14 @@ export function scattered({ values, sizes }: Sketch, places: readonly number[]):
   };
 }
 
-/** A copy on the backend, with its columns in this order, and its sketch where results have to be checked. */
-export async function uploadSketched<S extends Storage>(
+/** A copy on the backend, with its columns in this order, and its fingerprint where results have to be checked. */
+export async function uploadFingerprinted<S extends Storage>(
   backend: Backend<S>,
   a: Dense,
   order?: readonly number[],
-): Promise<[Block<S>, Sketch?]> {
+): Promise<[Block<S>, Fingerprint?]> {
   const [probe, block] = [probeFor(backend, a.rows), backend.allocate(a.rows, a.cols)];
-  const sketch = probe && {
+  const fingerprint = probe && {
     values: new Float64Array(a.cols * partsOf(a).length),
     sizes: new Float64Array(a.cols),
   };
@@ -214,14 +214,14 @@ export async function uploadSketched<S extends Storage>(
       {},
       block.colRange(first, first + columns.cols),
       async (part, from) => {
-        if (!sketch) return;
-        const { values, sizes } = await sketchOf(backend.scope, part, probe);
+        if (!fingerprint) return;
+        const { values, sizes } = await fingerprintOf(backend.scope, part, probe);
         for (const k of partsOf(a))
-          sketch.values.set(
+          fingerprint.values.set(
             values.subarray(k * part.cols, (k + 1) * part.cols),
             k * a.cols + first + from,
           );
-        sketch.sizes.set(sizes, first + from);
+        fingerprint.sizes.set(sizes, first + from);
       },
     );
   if (order)
@@ -229,11 +229,15 @@ export async function uploadSketched<S extends Storage>(
       store(denseColumns(a, from, from + 1), to),
     );
   else await store(a, 0);
-  return [block, sketch];
+  return [block, fingerprint];
 }
 
-/** Checks a block against the sketch that came with it from {@link uploadSketched}. */
-export async function confirmUpload(backend: Backend, block: Block, sketch: Sketch): Promise<void> {
-  const found = await backend.audit!.sketch(probeOf(block.rows), { block });
-  confirmFactors(backend, 'copy of the matrix', found, sketch, roundingsOf(block.rows));
+/** Checks a block against the fingerprint that came with it from {@link uploadFingerprinted}. */
+export async function verifyUpload(
+  backend: Backend,
+  block: Block,
+  fingerprint: Fingerprint,
+): Promise<void> {
+  const found = await backend.audit!.fingerprint(probeOf(block.rows), { block });
+  expectFingerprint(backend, 'copy of the matrix', found, fingerprint, roundingsOf(block.rows));
 }

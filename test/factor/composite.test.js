@@ -5,7 +5,7 @@ import { heap } from '../../src/backend/cpu/heap.js';
 import { stage } from '../../src/context/progress.js';
 import { explicitQr } from '../../src/factor/composite/explicit-qr.js';
 import { multiply } from '../../src/factor/composite/multiply.js';
-import { compose, inDouble, onCpu, step } from '../../src/factor/composite/steps.js';
+import { compose, inDouble, onCpu, step } from '../../src/factor/composite/task.js';
 import { published } from '../../src/matrix/matrix.js';
 import { fromPlanes } from '../../src/matrix/planes.js';
 import { readBack } from '../../src/transfer/download.js';

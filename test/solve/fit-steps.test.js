@@ -2,7 +2,7 @@
 import { afterAll, expect, test, vi } from 'vitest';
 import { createContext, lstsq, Matrix } from 'trilith';
 import { Job } from '../../src/context/job.js';
-import { compose } from '../../src/factor/composite/steps.js';
+import { compose } from '../../src/factor/composite/task.js';
 import { vectorOf } from '../../src/matrix/planes.js';
 import { ColumnFits } from '../../src/solve/lstsq/column-fits.js';
 import { expectClose, mapEntries, randomMatrix } from '../support/reference.js';

@@ -10,7 +10,7 @@ import { doubleGemm } from './double-gemm.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
-import { sketch } from './sketch.js';
+import { fingerprint } from './fingerprint.js';
 import { substitution } from './substitution.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write } from './transfer.js';
@@ -22,7 +22,7 @@ export class GpuBackend implements Backend {
   readonly dtype: Dtype;
   readonly work: Workspace;
   readonly audit: Audit = {
-    sketch: (weights, ...parts) => sketch(this, this.work, weights, parts),
+    fingerprint: (weights, ...parts) => fingerprint(this, this.work, weights, parts),
     read: (source, target) => readByCopies(this.work, source, target),
     retest: () => this.engine.kernels.retest(),
   };

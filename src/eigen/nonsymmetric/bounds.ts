@@ -7,7 +7,7 @@ import { triangularKernels } from '../../backend/cpu/wasm/triangular.generated.j
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu, step } from '../../factor/composite/steps.js';
+import { onCpu, runTask } from '../../factor/composite/task.js';
 import { balancing, similarity, topExponent } from '../../factor/scaling/balance.js';
 import { difference, partOfMatrix } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
@@ -95,7 +95,7 @@ export async function eigenvalueBounds(
 }
 
 async function discsOf(job: Job, a: Dense): Promise<Disc[]> {
-  const { T, Z } = await step(job, ...schurTask(a, 'f64'));
+  const { T, Z } = await runTask(job, ...schurTask(a, 'f64'));
   const residual = difference(await multiply(job, a, Z), await multiply(job, Z, T));
   // δ is the residual of the Schur form, plus the rounding of that residual and of the rotations that follow.
   const delta = euclidean(residual.data) + 8 * ROUNDOFF.f64 * euclidean(a.data);

@@ -2,7 +2,7 @@ import { withFallback, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { ArgumentError } from '../../errors.js';
-import { compose, inDouble, step } from '../../factor/composite/steps.js';
+import { compose, inDouble, runTask } from '../../factor/composite/task.js';
 import { balance, type Balanced } from '../../factor/scaling/balance.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf, type Dense } from '../../matrix/dense.js';
@@ -151,7 +151,7 @@ export async function eig(
   });
 }
 
-/** The eigenvalues of one matrix, and the vectors that are wanted, as a step in the job's precision. */
+/** The eigenvalues of one matrix, and the vectors that are wanted, as a runTask in the job's precision. */
 export async function spectrumOfMatrix(
   job: Job,
   a: Dense,
@@ -164,7 +164,7 @@ export async function spectrumOfMatrix(
     return bySymmetry(job, a, wanted, progress);
   const work = hessenbergWork(a.rows, wanted.vectors === false ? 10 / 3 : 11);
   const demand = { dtype, isComplex: a.isComplex, work, entries: 4 * a.rows ** 2 };
-  return step(job, demand, (own) => withSoundVectors(own, a, wanted), progress);
+  return runTask(job, demand, (own) => withSoundVectors(own, a, wanted), progress);
 }
 
 /** Balances A, unless that turns out to spoil its eigenvectors. */
@@ -215,7 +215,7 @@ async function bySymmetry(
   const task = symmetricTask(sourceOf(a), undefined, job.engine.dtype, {
     vectors: wantsRight || !!wanted.left,
   });
-  const { values, vectors, info } = await step(job, ...task, progress);
+  const { values, vectors, info } = await runTask(job, ...task, progress);
   const planes = (): Complex<Dense> => ({ re: planeOf(vectors!, 0), im: planeOf(vectors!, 1) });
   return {
     values: { re: values, im: values.map(() => 0) },

@@ -1,4 +1,4 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Progress } from '../../context/progress.js';
@@ -13,7 +13,7 @@ import type { Complex } from '../../matrix/scalar.js';
 import { convertColumns } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { inColumnSteps, pacedMatrix } from '../../transfer/passes.js';
-import { confirmEquation, probeOf } from '../../transfer/probe.js';
+import { expectEquation, probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import { writeEigenvectors } from './quasi-triangular.js';
 import type { SchurForm } from './schur-form.js';
@@ -30,7 +30,7 @@ export function flipped(scope: Scope, t: Dense): Promise<Dense> {
 }
 
 /**
- * Unit eigenvectors of the original matrix. `cpu` is in f64, and `image` is the sketch of a Z on a device.
+ * Unit eigenvectors of the original matrix. `cpu` is in f64, and `image` is the fingerprint of a Z on a device.
  * For the left vectors it reverses the columns of Z and `image` in place, so those have to come last.
  */
 export async function eigenvectorsOf(
@@ -39,7 +39,7 @@ export async function eigenvectorsOf(
   balanced: Balanced,
   isLeft: boolean,
   progress: Progress,
-  image?: Sketch,
+  image?: Fingerprint,
 ): Promise<Complex<Dense>> {
   const { order: n, h } = form;
   const { backend, z } = form.vectors!;
@@ -89,14 +89,14 @@ export async function eigenvectorsOf(
   return result;
 }
 
-/** Checks that `vectors` is Z·X, for the sketch of Z. */
+/** Checks that `vectors` is Z·X, for the fingerprint of Z. */
 function verifyEigenvectors(
   backend: Backend,
-  image: Sketch,
+  image: Fingerprint,
   x: Dense,
   vectors: Dense,
 ): Promise<void> {
-  return confirmEquation(backend, 'set of eigenvectors', [image, x], [probeOf(x.rows), vectors]);
+  return expectEquation(backend, 'set of eigenvectors', [image, x], [probeOf(x.rows), vectors]);
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { hessenbergWidth, reduceColumn } from '../../backend/ops/hessenberg-column.js';
 import { compute } from '../../context/job.js';
 import {
@@ -17,7 +17,7 @@ import { negated } from '../../matrix/powers.js';
 import { orgqr, Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
-import { confirmOrthogonal, sketchOf } from '../../transfer/probe.js';
+import { expectOrthogonal, fingerprintOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import { readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { checkSimilar } from '../checks.js';
@@ -116,11 +116,11 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
     { dtype, isComplex, work: hessenbergWork(a.rows, 14 / 3), source: a },
     async (job) => {
       const { backend } = job;
-      const { block, scaling, sketch } = await load(backend, a, { scalingFor: evenScaling });
+      const { block, scaling, fingerprint } = await load(backend, a, { scalingFor: evenScaling });
       const q = await reduceToHessenberg(backend, block, stage(job.progress, 0, 0.75));
       const H = await readBack(backend, block);
       const Q = await readBack(backend, orgqr(backend, q, block));
-      if (sketch) await verifyHessenberg(backend, sketch, H, Q);
+      if (fingerprint) await verifyHessenberg(backend, fingerprint, H, Q);
       return {
         H: published(await finished(job, H, { cols: negated(scaling.cols) })),
         Q: published(await finished(job, Q)),
@@ -133,12 +133,15 @@ export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Pro
 /** Checks A = Q·H·Qᴴ, and that Q is orthogonal. */
 async function verifyHessenberg(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   h: Dense,
   q: Dense,
 ): Promise<void> {
   const { scope } = backend;
-  const [probe, image] = [await sketchOf(scope, q), await sketchOf(scope, q, sketch.values)];
-  await checkSimilar(backend, 'Hessenberg form', h, sketch, [probe.values, image.values]);
-  await confirmOrthogonal(backend, 'Hessenberg form', q);
+  const [probe, image] = [
+    await fingerprintOf(scope, q),
+    await fingerprintOf(scope, q, fingerprint.values),
+  ];
+  await checkSimilar(backend, 'Hessenberg form', h, fingerprint, [probe.values, image.values]);
+  await expectOrthogonal(backend, 'Hessenberg form', q);
 }

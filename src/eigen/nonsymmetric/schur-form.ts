@@ -1,4 +1,4 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import { Block } from '../../matrix/block.js';
@@ -25,7 +25,7 @@ export class SchurForm implements IteratedForm {
   constructor(
     readonly cpu: Backend,
     readonly h: HostMatrix,
-    readonly vectors?: { backend: Backend; z: Block; sketch?: Sketch },
+    readonly vectors?: { backend: Backend; z: Block; fingerprint?: Fingerprint },
   ) {
     this.order = h.rows;
     const most = Math.min(MAX_WINDOW, h.rows);
@@ -66,17 +66,17 @@ export class SchurForm implements IteratedForm {
     this.discard(window);
   }
 
-  /** If Z is on a device, checks A = Z·H·Zᴴ. It gives the sketch of Z, for the check of the eigenvectors. */
-  async verify(): Promise<Sketch | undefined> {
-    const { backend, z, sketch } = this.vectors ?? {};
-    if (!(backend?.audit && z && sketch)) return undefined;
+  /** If Z is on a device, checks A = Z·H·Zᴴ. It gives the fingerprint of Z, for the check of the eigenvectors. */
+  async verify(): Promise<Fingerprint | undefined> {
+    const { backend, z, fingerprint } = this.vectors ?? {};
+    if (!(backend?.audit && z && fingerprint)) return undefined;
     const probe = probeOf(this.order);
     const [rotated, image] = [
-      await backend.audit.sketch(probe, { block: z }),
-      await backend.audit.sketch(sketch.values, { block: z }),
+      await backend.audit.fingerprint(probe, { block: z }),
+      await backend.audit.fingerprint(fingerprint.values, { block: z }),
     ];
     checkLength(backend, rotated.values, probe);
-    await checkSimilar(backend, 'Schur form', this.h, sketch, [rotated.values, image.values]);
+    await checkSimilar(backend, 'Schur form', this.h, fingerprint, [rotated.values, image.values]);
     return rotated;
   }
 

@@ -1,8 +1,8 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import { matrixCall, type ComputeOptions, type Info } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
-import type { Task } from '../../factor/composite/steps.js';
+import type { Task } from '../../factor/composite/task.js';
 import { balance } from '../../factor/scaling/balance.js';
 import { placeAt } from '../../matrix/arithmetic.js';
 import { bandwidths } from '../../matrix/banded.js';
@@ -17,7 +17,7 @@ import { setEntry } from '../../matrix/scalars.js';
 import { orgqr, type Reflectors } from '../../routines/reflectors.js';
 import { download, readBack } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
-import { probeOf, uploadSketched } from '../../transfer/probe.js';
+import { probeOf, uploadFingerprinted } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
@@ -59,14 +59,19 @@ export async function toSchurForm(
   backend = job.backend,
 ): Promise<SchurForm> {
   const form = await stage('Hessenberg form', 0.25, async (progress) => {
-    const [block, sketch] = await uploadSketched(backend, a);
+    const [block, fingerprint] = await uploadFingerprinted(backend, a);
     const q = await reduceToHessenberg(backend, block, progress);
     const h = await readBack(backend, block, { toHeap: true });
 
     // The check of the Schur form covers this stage, if there is a Z and the iteration can work on H at all.
-    if (sketch && !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data))))
-      await verifyReduction(backend, sketch, h, q);
-    const vectors = wantsVectors ? { backend, z: orgqr(backend, q, block), sketch } : undefined;
+    if (
+      fingerprint &&
+      !(wantsVectors && bandwidths(h).lower <= 1 && Number.isFinite(maxAbs(h.data)))
+    )
+      await verifyReduction(backend, fingerprint, h, q);
+    const vectors = wantsVectors
+      ? { backend, z: orgqr(backend, q, block), fingerprint }
+      : undefined;
     backend.free(q.y, q.t);
     await backend.catchUp();
     return new SchurForm(job.cpu(backend.dtype), h, vectors);
@@ -78,12 +83,12 @@ export async function toSchurForm(
 /** Checks H = Qᴴ·A·Q for a Q that is never formed. */
 async function verifyReduction(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   h: Dense,
   q: Reflectors,
 ): Promise<void> {
-  const rotated = await rotatedBy(backend, q, h.rows, probeOf(h.rows), sketch.values);
-  await checkSimilar(backend, 'Hessenberg form', h, sketch, rotated);
+  const rotated = await rotatedBy(backend, q, h.rows, probeOf(h.rows), fingerprint.values);
+  await checkSimilar(backend, 'Hessenberg form', h, fingerprint, rotated);
 }
 
 /** The eigenvalues of a form whose matrix was scaled by 2^shift. */

@@ -6,7 +6,7 @@
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
-import { inDouble } from '../../factor/composite/steps.js';
+import { inDouble } from '../../factor/composite/task.js';
 import { indices } from '../../matrix/dense.js';
 import { balancedTerms, companionRun } from './companion.js';
 import type { Eigenpairs } from './eigenpairs.js';

@@ -1,7 +1,7 @@
 // The eigenpairs of A − λ·B, for `eig`.
 
 import type { Job } from '../../context/job.js';
-import { inDouble } from '../../factor/composite/steps.js';
+import { inDouble } from '../../factor/composite/task.js';
 import { normalized, weightedSum } from '../../matrix/arithmetic.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { MAX_RESIDUAL_RATIO, type Side } from '../nonsymmetric/mend-vectors.js';

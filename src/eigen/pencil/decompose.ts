@@ -2,7 +2,7 @@ import type { HostBackend } from '../../backend/cpu/cpu-backend.js';
 import type { Job } from '../../context/job.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { inDouble, step, type Task } from '../../factor/composite/steps.js';
+import { inDouble, runTask, type Task } from '../../factor/composite/task.js';
 import { partOfMatrix, placeAt, timesPower } from '../../matrix/arithmetic.js';
 import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
@@ -145,7 +145,11 @@ async function decomposeBlock(
 ): Promise<Pick<Equivalent, 'a' | 'b'> & Partial<Equivalent>> {
   const start = await splitOffInfinite(job, pencil, check);
   const n = start.a.rows;
-  const { a, b, bases } = await step(job, ...qzTask(start, job.engine.dtype, wantsBases), progress);
+  const { a, b, bases } = await runTask(
+    job,
+    ...qzTask(start, job.engine.dtype, wantsBases),
+    progress,
+  );
   if (!wantsBases) return { a, b };
   // Without infinite eigenvalues, the first Q is a permutation.
   const q =

@@ -6,7 +6,7 @@ import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { explicitQr } from '../../factor/composite/explicit-qr.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu } from '../../factor/composite/steps.js';
+import { onCpu } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { rankTolerance } from '../../factor/rank.js';

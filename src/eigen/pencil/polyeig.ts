@@ -1,6 +1,6 @@
 import { checkOptions } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
-import { compose } from '../../factor/composite/steps.js';
+import { compose } from '../../factor/composite/task.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';

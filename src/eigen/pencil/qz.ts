@@ -7,7 +7,7 @@ import {
 } from '../../context/options.js';
 import { ConvergenceError } from '../../errors.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
-import { compose, onCpu } from '../../factor/composite/steps.js';
+import { compose, onCpu } from '../../factor/composite/task.js';
 import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import { copied, inverseOf, type Dense } from '../../matrix/dense.js';

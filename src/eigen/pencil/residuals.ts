@@ -4,7 +4,7 @@ import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { inDouble, onCpu } from '../../factor/composite/steps.js';
+import { inDouble, onCpu } from '../../factor/composite/task.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { normalized, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';

@@ -5,7 +5,7 @@ import { stepOf } from '../../backend/cpu/step.js';
 import { nullVectorsKernels } from '../../backend/cpu/wasm/null-vectors.generated.js';
 import type { Job } from '../../context/job.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu } from '../../factor/composite/steps.js';
+import { onCpu } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { matrixOneNorm, spanned, weightedColumns, weightedSum } from '../../matrix/arithmetic.js';
 import { denseColumns, dot, indices, oneNorm, zeros, type Dense } from '../../matrix/dense.js';

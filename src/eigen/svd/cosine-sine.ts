@@ -1,11 +1,11 @@
 // The CS decomposition of orthonormal columns [Q₁; Q₂]: Q₁ = U·C·Wᴴ and Q₂ = V·S·Wᴴ. The SVD of Q₁ fixes only
 // the directions with large sines. The others come from a second SVD (Van Loan 1985).
 
-import { CheckFailure, type Backend, type Sketch } from '../../backend/backend.js';
+import { CheckFailure, type Backend, type Fingerprint } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import { partOfMatrix, spanned, weightedColumns } from '../../matrix/arithmetic.js';
@@ -18,7 +18,7 @@ import { modulus, phaseOf, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { orgqr } from '../../routines/reflectors.js';
 import { readBack } from '../../transfer/download.js';
-import { sketchOf } from '../../transfer/probe.js';
+import { fingerprintOf } from '../../transfer/probe.js';
 import { sourceOf } from '../../transfer/source.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { verifyVectors } from '../checks.js';
@@ -31,7 +31,7 @@ export function cosineSine(job: Job, top: Dense, bottom: Dense): Promise<CosineS
   const [m, p, r] = [top.rows, bottom.rows, top.cols];
   checkSize(p, p, top.isComplex);
   const work = panelWork(2 * r * (p * p + p * r + m * r + 2 * r * r), { rows: m + p, cols: r }, 32);
-  return step(job, { dtype: job.engine.dtype, isComplex: top.isComplex, work }, async (own) => {
+  return runTask(job, { dtype: job.engine.dtype, isComplex: top.isComplex, work }, async (own) => {
     const { backend } = own;
     /** Replaces the columns of `basis` from `from` on by their product with `by`. */
     const rotate = (basis: Block, from: number, by: Block): void => {
@@ -92,7 +92,10 @@ export function inOrder(values: number[], further: (x: number, y: number) => num
 
 /** With a singular value for each column, of which the last may be zeros. */
 async function fullSvd(job: Job, a: Dense): Promise<{ u: Dense; s: number[]; v: Dense }> {
-  const { U, s, V, exponent } = await step(job, ...svdTask(sourceOf(a), job.engine.dtype, 'full'));
+  const { U, s, V, exponent } = await runTask(
+    job,
+    ...svdTask(sourceOf(a), job.engine.dtype, 'full'),
+  );
   return { u: U!, s: indices(a.cols).map((j) => timesPowerOfTwo(s[j] ?? 0, -exponent)), v: V! };
 }
 
@@ -103,7 +106,7 @@ async function fullQr(backend: Backend, a: Block): Promise<[q: Block, r: Dense]>
   backend.fill(a, 0);
   backend.copy(factors.r, a.rowRange(0, factors.r.rows));
   const r = await readBack(backend, a);
-  // The check at the end would come too late: the next step would blame its input.
+  // The check at the end would come too late: the next runTask would blame its input.
   if (backend.audit && !Number.isFinite(maxAbs(r.data)))
     throw new CheckFailure("The GPU's QR factorization is not finite.");
   return [q, r];
@@ -116,12 +119,12 @@ async function verifyCosineSine(
   { u, v, w, c, s }: CosineSine,
 ): Promise<void> {
   // Errors are small beside the whole columns, which have length 1.
-  const sketch = async (half: Dense): Promise<Sketch> => ({
-    values: (await sketchOf(backend.scope, half)).values,
+  const fingerprint = async (half: Dense): Promise<Fingerprint> => ({
+    values: (await fingerprintOf(backend.scope, half)).values,
     sizes: new Float64Array(w.cols).fill(1),
   });
   const zeros = Math.max(0, w.cols - u.cols);
   const zerosLast = selectColumns(w, [...spanned([zeros, w.cols]), ...indices(zeros)]);
-  await verifyVectors(backend, await sketch(top), c.slice(zeros), u, zerosLast);
-  await verifyVectors(backend, await sketch(bottom), s.slice(0, v.cols), v, w);
+  await verifyVectors(backend, await fingerprint(top), c.slice(zeros), u, zerosLast);
+  await verifyVectors(backend, await fingerprint(bottom), s.slice(0, v.cols), v, w);
 }

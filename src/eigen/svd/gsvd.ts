@@ -10,7 +10,7 @@ import { LimitError, ShapeError } from '../../errors.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
 import { explicitQr } from '../../factor/composite/explicit-qr.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { compose, step } from '../../factor/composite/steps.js';
+import { compose, runTask } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import {
@@ -190,7 +190,7 @@ export async function subspaceAngles(
       return [along, difference(x, await multiply(job, wide, along))];
     };
     const valuesOf = async (matrix: Dense): Promise<number[]> => {
-      const { s, exponent } = await step(job, ...svdTask(sourceOf(matrix), dtype, false));
+      const { s, exponent } = await runTask(job, ...svdTask(sourceOf(matrix), dtype, false));
       return Array.from(s, (value) => timesPowerOfTwo(value, -exponent));
     };
     const [along, across] = await projected(narrow);

@@ -1,7 +1,7 @@
 import { compute } from '../../context/job.js';
 import { checkOptions, resultDtype, type ComputeOptions } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { productTask } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { denseColumns } from '../../matrix/dense.js';
@@ -99,7 +99,7 @@ export async function pinv(A: AnyInput, options: SubspaceOptions = {}): Promise<
   const rtol = rankTolerance(options, a, dtype);
   return compute(options, { dtype, source: a, cpuOnly: true }, async (job) => {
     const { scope, progress } = job;
-    const { U, s, V, exponent } = await step(
+    const { U, s, V, exponent } = await runTask(
       job,
       ...svdTask(a, dtype, 'thin'),
       stage(progress, 0, 0.9),
@@ -116,7 +116,7 @@ export async function pinv(A: AnyInput, options: SubspaceOptions = {}): Promise<
       (i, j, part) => entry(i, j, part) / s[i],
     );
     const task = productTask(denseColumns(V!, 0, rank), weighted, dtype);
-    const product = await step(job, ...task, stage(progress, 0.9, 1));
+    const product = await runTask(job, ...task, stage(progress, 0.9, 1));
     return published(
       exponent ? await finished(job, product, uniformScaling(a.rows, exponent)) : product,
     );

@@ -1,4 +1,4 @@
-import { realBackend, type Backend, type Sketch } from '../../backend/backend.js';
+import { realBackend, type Backend, type Fingerprint } from '../../backend/backend.js';
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
@@ -7,7 +7,7 @@ import {
   type Info,
 } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
-import type { Task } from '../../factor/composite/steps.js';
+import type { Task } from '../../factor/composite/task.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
 import { factorQr } from '../../factor/qr/blocked.js';
 import type { Block } from '../../matrix/block.js';
@@ -19,7 +19,7 @@ import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
-import { confirm, probeOf } from '../../transfer/probe.js';
+import { expectNear, probeOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { copyOf } from '../../transfer/upload.js';
@@ -109,7 +109,7 @@ export function svdTask(
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = stagesOf(job, wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
       const loaded = await load(backend, a, { scalingFor: evenScaling });
-      const { block, scaling, sketch } = loaded;
+      const { block, scaling, fingerprint } = loaded;
       const exponent = scaling.cols?.[0] ?? 0;
       const tall = a.rows >= a.cols ? block : copyOf(backend, block.adjoint);
       if (tall !== block) backend.free(block);
@@ -123,8 +123,8 @@ export function svdTask(
           generalToBand(backend, square, typicalColumn(loaded), progress),
         );
         // With vectors, their check at the end covers this stage too.
-        if (sketch && !wantsVectors)
-          await verifyBand(backend, sketch, a.rows, band, qr ? [qr, q] : [q], p);
+        if (fingerprint && !wantsVectors)
+          await verifyBand(backend, fingerprint, a.rows, band, qr ? [qr, q] : [q], p);
         const chased = await stage('band to bidiagonal', 0.05, (progress) =>
           band.chase(wantsVectors, progress),
         );
@@ -167,7 +167,7 @@ export function svdTask(
         : left;
       const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
-      if (sketch) await verifyVectors(backend, sketch, solved.values, U, V);
+      if (fingerprint) await verifyVectors(backend, fingerprint, solved.values, U, V);
       return { ...result, U: await finished(job, U), V: await finished(job, V) };
     },
   ];
@@ -176,22 +176,24 @@ export function svdTask(
 /** Checks that A, or Aᴴ if it is wide, is the product of the `left` factors, the band, and Pᴴ. */
 async function verifyBand(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   rows: number,
   band: Band,
   left: Reflectors[],
   p: Reflectors,
 ): Promise<void> {
-  const cols = sketch.sizes.length;
+  const cols = fingerprint.sizes.length;
   const isTall = rows >= cols;
-  let [long, short] = isTall ? [probeOf(rows), sketch.values] : [sketch.values, probeOf(rows)];
+  let [long, short] = isTall
+    ? [probeOf(rows), fingerprint.values]
+    : [fingerprint.values, probeOf(rows)];
   for (const q of left) {
     const [rotated] = await rotatedBy(backend, q, q.y.rows, long);
     long = selectRows(vectorOf(rotated, q.y.rows), indices(band.order)).data as Float64Array;
   }
   [short] = await rotatedBy(backend, p, band.order, short);
-  const allowance = normwiseAllowance(sketch, rows + cols);
-  confirm(
+  const allowance = normwiseAllowance(fingerprint, rows + cols);
+  expectNear(
     backend,
     'band form',
     band.times(isTall ? long : short, isTall),

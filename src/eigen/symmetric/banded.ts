@@ -4,7 +4,7 @@ import type { Job } from '../../context/job.js';
 import { checkOptions, resultFormat } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
 import { NotSymmetricError, ShapeError } from '../../errors.js';
-import { compose, step } from '../../factor/composite/steps.js';
+import { compose, runTask } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { columnLengths, normalized, partOfMatrix } from '../../matrix/arithmetic.js';
 import { bandFrom } from '../../matrix/banded.js';
@@ -219,7 +219,7 @@ async function bandSpectrum(given: Dense, options: BandEighOptions): Promise<Res
     const few =
       subset &&
       isFew(1) &&
-      (await step(
+      (await runTask(
         job,
         onHost,
         (own) => byInverseIteration(own, subset),
@@ -232,7 +232,7 @@ async function bandSpectrum(given: Dense, options: BandEighOptions): Promise<Res
       cpuOnly: !wantsVectors,
       entries: wantsVectors ? 3 * n * n : 0,
     };
-    return few || step(job, demand, byDivideAndConquer, job.progress);
+    return few || runTask(job, demand, byDivideAndConquer, job.progress);
   });
 }
 

@@ -6,7 +6,7 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
@@ -82,7 +82,7 @@ function symmetricSpectrum(
     options,
     { dtype: format.dtype, source: a, cpuOnly: true },
     async (job) =>
-      (await step(job, ...task, stage(job.progress, 0, 0.9))) ??
+      (await runTask(job, ...task, stage(job.progress, 0, 0.9))) ??
       refinedSpectrum(job, [a, b], format, options),
   );
 }

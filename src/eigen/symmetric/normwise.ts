@@ -1,10 +1,10 @@
 // The symmetric eigenproblem by orthogonal reduction, whose errors are small beside the largest value.
 
-import { realBackend, type Backend, type Sketch } from '../../backend/backend.js';
+import { realBackend, type Backend, type Fingerprint } from '../../backend/backend.js';
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import type { Info, SymmetricOptions } from '../../context/options.js';
-import type { Task } from '../../factor/composite/steps.js';
+import type { Task } from '../../factor/composite/task.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
@@ -12,7 +12,7 @@ import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
-import { confirm, confirmEquation, probeOf } from '../../transfer/probe.js';
+import { expectNear, expectEquation, probeOf } from '../../transfer/probe.js';
 import type { Source } from '../../transfer/source.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Band, type Reduction } from '../band.js';
@@ -84,7 +84,7 @@ export function symmetricTask(
       const { backend } = job;
       const stage = stagesOf(job, wantsVectors ? 1 : 0.35);
       const form = await standardForm(job, a, b, options);
-      const { exponent, sketch, metric } = form;
+      const { exponent, fingerprint, metric } = form;
       const reduced = await reduce(job, stage, form, wantsVectors, wantsVectors && !options.subset);
       const {
         sweeps,
@@ -121,8 +121,8 @@ export function symmetricTask(
       await stage('vectors to dense', sweeps ? 0.2 : 0.45, (progress) =>
         takeSteps(backend, ormqrSteps(backend, q, z.rowRange(z.rows - q.y.rows)), progress),
       );
-      const standard = sketch && (await readBack(backend, z));
-      if (standard) await verifyVectors(backend, sketch, solved.values, standard, standard);
+      const standard = fingerprint && (await readBack(backend, z));
+      if (standard) await verifyVectors(backend, fingerprint, solved.values, standard, standard);
       if (!metric)
         return {
           ...result,
@@ -140,7 +140,7 @@ export function symmetricTask(
 async function reduce(
   job: Job,
   stage: StageRunner,
-  { a, typical, sketch, metric }: StandardForm,
+  { a, typical, fingerprint, metric }: StandardForm,
   wantsVectors: boolean,
   wantsAll: boolean,
 ): Promise<Reduction> {
@@ -153,7 +153,7 @@ async function reduce(
     symmetricToBand(backend, a, typical, progress),
   );
   // With a full set of vectors, their check at the end covers this stage too.
-  if (sketch && !wantsAll) await verifyBand(backend, sketch, band, q, !!metric);
+  if (fingerprint && !wantsAll) await verifyBand(backend, fingerprint, band, q, !!metric);
   const chased = await stage('band to tridiagonal', 0.08, (progress) =>
     band.chase(wantsVectors, progress),
   );
@@ -163,7 +163,7 @@ async function reduce(
 /** Checks that the band is Qᴴ·A·Q. */
 async function verifyBand(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   band: Band,
   q: Reflectors,
   mayOverflow: boolean,
@@ -173,15 +173,15 @@ async function verifyBand(
     q,
     band.order,
     probeOf(band.order),
-    sketch.values,
+    fingerprint.values,
   );
-  const allowance = normwiseAllowance(sketch);
-  confirm(backend, 'band form', band.times(probe), image, () => allowance, mayOverflow);
+  const allowance = normwiseAllowance(fingerprint);
+  expectNear(backend, 'band form', band.times(probe), image, () => allowance, mayOverflow);
 }
 
 /** Checks Lᴴ·X = Z. */
 async function verifySubstitution(backend: Backend, l: Block, x: Dense, z: Dense): Promise<void> {
   const probe = probeOf(l.rows);
-  const image = await backend.audit!.sketch(probe, { block: l.adjoint, triangle: 'upper' });
-  await confirmEquation(backend, 'set of vectors', [image, x], [probe, z], true);
+  const image = await backend.audit!.fingerprint(probe, { block: l.adjoint, triangle: 'upper' });
+  await expectEquation(backend, 'set of vectors', [image, x], [probe, z], true);
 }

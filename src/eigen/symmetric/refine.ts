@@ -8,7 +8,7 @@ import { NO_PROGRESS } from '../../context/progress.js';
 import { ConvergenceError } from '../../errors.js';
 import { factorCholesky } from '../../factor/cholesky/blocked.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { inDouble, step } from '../../factor/composite/steps.js';
+import { inDouble, runTask } from '../../factor/composite/task.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { hermitianPart } from '../../matrix/arithmetic.js';
 import { columnData, diagonalOf, indices, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -29,7 +29,7 @@ import { wantedBy } from './subset.js';
 const EPSILON = 2 * ROUNDOFF.f64;
 /** The square of a smaller angle is rounding error, so a first-order rotation by it is orthogonal. */
 const SMALL_ANGLE = 2 ** -27;
-/** Each step resolves 20 bits of the spectrum or more. */
+/** Each runTask resolves 20 bits of the spectrum or more. */
 const MAX_STEPS = 100;
 /** Once all values are right at their own scale, so many more steps may go to those that are small by cancellation. */
 const POLISHES = 2;
@@ -48,7 +48,7 @@ export function refinedSpectrum(
 ): Promise<Spectrum> {
   const n = sources[0].rows;
   const demand = { dtype: 'f64', isComplex, cpuOnly: true, entries: 5 * n ** 2 } as const;
-  return step(whole, demand, async (job) => {
+  return runTask(whole, demand, async (job) => {
     const unit = await unitPencil(job.scope, sources, uplo, demand);
     const { values, vectors } = await refinedPairs(inDouble(job), {
       ...unit,
@@ -73,7 +73,7 @@ export function refinedSpectrum(
 async function refinedPairs(job: Job, pencil: UnitPencil): Promise<Pairs> {
   const cpu = job.cpu('f64');
   const sizes = await rowSizes(cpu.scope, pencil.a);
-  const start = await step(job, ...symmetricTask(sourceOf(pencil.a), sourceOf(pencil.b), 'f64'));
+  const start = await runTask(job, ...symmetricTask(sourceOf(pencil.a), sourceOf(pencil.b), 'f64'));
   let pairs: Pairs = { values: Float64Array.from(start.values), vectors: start.vectors! };
   const tolerance = EPSILON * (16 + 4 * sizes.length);
   for (let round = 0, polishes = 0; round < MAX_STEPS; round++) {
@@ -139,7 +139,7 @@ async function diagonalErrors({ scope }: HostBackend, c: Dense): Promise<Float64
   return errors;
 }
 
-/** The pairs after one step towards the diagonal form of `c`. */
+/** The pairs after one runTask towards the diagonal form of `c`. */
 async function decoupled(job: Job, c: Dense, basis: Dense): Promise<Pairs> {
   const cpu = job.cpu('f64');
   const [n, values] = [c.cols, diagonalOf(c)];
@@ -158,7 +158,7 @@ async function decoupled(job: Job, c: Dense, basis: Dense): Promise<Pairs> {
   const vectors = await multiply(job, basis, rotation);
   for (const cluster of clusters.filter(({ length }) => length > 1)) {
     const block = selectRows(selectColumns(c, cluster), cluster);
-    const own = await step(job, ...symmetricTask(sourceOf(block), undefined, 'f64'));
+    const own = await runTask(job, ...symmetricTask(sourceOf(block), undefined, 'f64'));
     const turned = await multiply(job, selectColumns(vectors, cluster), own.vectors!);
     cluster.forEach((j, k) => {
       values[j] = own.values[k];

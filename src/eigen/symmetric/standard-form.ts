@@ -1,4 +1,4 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { SymmetricOptions } from '../../context/options.js';
 import { NO_PROGRESS } from '../../context/progress.js';
@@ -10,7 +10,12 @@ import { columnData, diagonalOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { load, type Loaded } from '../../transfer/load.js';
-import { confirmFactors, probeOf, roundingsOf, sketchSymmetric } from '../../transfer/probe.js';
+import {
+  expectFingerprint,
+  probeOf,
+  roundingsOf,
+  fingerprintSymmetric,
+} from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import type { Source } from '../../transfer/source.js';
 import { typicalColumn } from '../values.js';
@@ -22,7 +27,7 @@ export interface StandardForm {
   /** The size of a typical column, or 0 if it is not known. */
   typical: number;
   /** The probe times `a`, where the backend's results have to be checked. */
-  sketch?: Sketch;
+  fingerprint?: Fingerprint;
   /** With B: its Cholesky factor, the least share that a pivot kept, and the scaling that the rows of the vectors still need. */
   metric?: { l: Block; leastPivot: number; scaling: Scaling };
 }
@@ -41,7 +46,7 @@ export async function standardForm(
       a: loaded.block,
       exponent: loaded.scaling.cols?.[0] ?? 0,
       typical: typicalColumn(loaded),
-      sketch: loaded.sketch,
+      fingerprint: loaded.fingerprint,
     };
   }
   const metric = await load(backend, B, {
@@ -59,7 +64,7 @@ export async function standardForm(
     exponent = shifts.reduce((least, shift) => Math.min(least, shift), shifts[0] ?? 0);
     return { rows, cols: rows.map((value) => value + exponent) };
   };
-  const { block: a, sketch: given } = await load(backend, A, {
+  const { block: a, fingerprint: given } = await load(backend, A, {
     scalingFor,
     symmetric,
     alwaysScale: !!metric.scaling.rows,
@@ -72,26 +77,26 @@ export async function standardForm(
     exponent,
     typical: 0,
     metric: { l, leastPivot, scaling: { rows: metric.scaling.rows } },
-    sketch: given && (await verifyStandardForm(backend, given, l, a)),
+    fingerprint: given && (await verifyStandardForm(backend, given, l, a)),
   };
 }
 
-/** Checks L·a·Lᴴ against the sketch of A, and gives the sketch of `a` for the checks that follow. */
+/** Checks L·a·Lᴴ against the fingerprint of A, and gives the fingerprint of `a` for the checks that follow. */
 async function verifyStandardForm(
   backend: Backend,
-  given: Sketch,
+  given: Fingerprint,
   l: Block,
   a: Block,
-): Promise<Sketch> {
+): Promise<Fingerprint> {
   const [audit, probe] = [backend.audit!, probeOf(a.rows)];
-  const found = await audit.sketch(
+  const found = await audit.fingerprint(
     probe,
     { block: l, triangle: 'lower' },
     { block: a },
     { block: l.adjoint, triangle: 'upper' },
   );
-  confirmFactors(backend, 'standard form', found, given, roundingsOf(a.rows), true);
-  return sketchSymmetric(audit, probe, a);
+  expectFingerprint(backend, 'standard form', found, given, roundingsOf(a.rows), true);
+  return fingerprintSymmetric(audit, probe, a);
 }
 
 async function factorMetric(

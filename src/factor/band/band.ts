@@ -10,7 +10,7 @@ import type { Bandwidths } from '../../matrix/banded.js';
 import { indices, ranges } from '../../matrix/dense.js';
 import { times } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
-import { termsFrom, type Factors, type Kind } from '../factors.js';
+import { pivotValuesFrom, type Factors, type Kind } from '../factors.js';
 import { reflectorSign } from '../qr/panel.js';
 
 const STEP_FLOPS = 4e7;
@@ -25,7 +25,7 @@ function argumentsOf({
   blocks: [{ storage }, numbers],
   lower,
   upper,
-}: Omit<BandFactors, 'terms'>): [
+}: Omit<BandFactors, 'pivotValues'>): [
   kernels: ReturnType<typeof coreKernels>,
   shape: [order: number, lower: number, upper: number],
   at: [address: number, stride: number, numbers: number],
@@ -106,15 +106,15 @@ export async function factorBand(
     carried = kind.factor(argumentsOf(factors), first, end, carried) ?? 0;
     progress(end / a.cols);
   });
-  return withBandTerms(factors);
+  return withPivotValues(factors);
 }
 
-export function withBandTerms(factors: Omit<BandFactors, 'terms'>): BandFactors {
+export function withPivotValues(factors: Omit<BandFactors, 'pivotValues'>): BandFactors {
   const {
     kind,
     blocks: [packed, numbers],
   } = factors;
-  const terms = indices(packed.cols).map((j) => {
+  const pivotValues = indices(packed.cols).map((j) => {
     const pivot = entryOf(packed.storage, factors.upper, j);
     // The matrix was equilibrated, so the squares are in range.
     return times(
@@ -122,5 +122,5 @@ export function withBandTerms(factors: Omit<BandFactors, 'terms'>): BandFactors 
       kind === BAND_CHOLESKY ? pivot : reflectorSign(entryOf(numbers.storage, j)),
     );
   });
-  return { ...factors, ...termsFrom(terms) };
+  return { ...factors, ...pivotValuesFrom(pivotValues) };
 }

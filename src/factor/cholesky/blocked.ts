@@ -79,7 +79,7 @@ export function choleskyParts(l: Block): TriangularPart[] {
 const CHOLESKY = /* @__PURE__ */ productOfTriangles(choleskyParts, potrs);
 
 export function choleskyFactors(l: Block, diagonal: Float64Array, pivots?: Int32Array): Factors {
-  const terms = new Float64Array(2 * diagonal.length);
-  for (const start of [0, diagonal.length]) terms.set(diagonal, start);
-  return { kind: CHOLESKY, blocks: [l], pivots: { rows: pivots, cols: pivots }, terms };
+  const pivotValues = new Float64Array(2 * diagonal.length);
+  for (const start of [0, diagonal.length]) pivotValues.set(diagonal, start);
+  return { kind: CHOLESKY, blocks: [l], pivots: { rows: pivots, cols: pivots }, pivotValues };
 }

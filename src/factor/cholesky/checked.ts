@@ -1,13 +1,13 @@
-import { CheckFailure, type Backend, type Sketch } from '../../backend/backend.js';
+import { CheckFailure, type Backend, type Fingerprint } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
 import { readBack } from '../../transfer/download.js';
 import {
-  confirmFactors,
+  expectFingerprint,
   probeOf,
   roundingsOf,
-  sketchSymmetric,
+  fingerprintSymmetric,
   sumOf,
 } from '../../transfer/probe.js';
 import { equationOf, type Factors } from '../factors.js';
@@ -21,18 +21,18 @@ export interface CholeskyChoices {
   readonly reload?: Reload;
 }
 
-/** {@link factorCholesky}, whose factor or refusal is verified against the sketch of `a`, if there is one. */
+/** {@link factorCholesky}, whose factor or refusal is verified against the fingerprint of `a`, if there is one. */
 export async function checkedCholesky(
   backend: Backend,
   a: Block,
   progress: Progress,
-  sketch?: Sketch,
+  fingerprint?: Fingerprint,
   { diagonal, reload }: CholeskyChoices = {},
 ): Promise<Factors> {
   const hybrid = (): Promise<Factors> =>
     factorCholesky(backend, a, progress, diagonal, false).catch(async (error) => {
-      if (sketch && error instanceof NotPositiveDefiniteError)
-        await verifyBreakdown(backend, a, sketch, error.order);
+      if (fingerprint && error instanceof NotPositiveDefiniteError)
+        await verifyBreakdown(backend, a, fingerprint, error.order);
       throw error;
     });
   // The GPU's panels go on past a failure, and so leave nothing by which to verify it.
@@ -44,20 +44,24 @@ export async function checkedCholesky(
   const factors = await (hasGpuCholesky(backend, a)
     ? withHybridInReserve(backend, a, reload, { onGpu, hybrid })
     : hybrid());
-  if (sketch) await verifyCholesky(backend, factors, sketch);
+  if (fingerprint) await verifyCholesky(backend, factors, fingerprint);
   return factors;
 }
 
-async function verifyCholesky(backend: Backend, factors: Factors, sketch: Sketch): Promise<void> {
+async function verifyCholesky(
+  backend: Backend,
+  factors: Factors,
+  fingerprint: Fingerprint,
+): Promise<void> {
   const [{ image }, [l]] = [await equationOf(backend, factors), factors.blocks];
-  confirmFactors(backend, 'Cholesky factorization', image, sketch, roundingsOf(l.rows));
+  expectFingerprint(backend, 'Cholesky factorization', image, fingerprint, roundingsOf(l.rows));
 }
 
 /** The matrix is to blame only if the columns done, with what remains, still add up to it. */
 async function verifyBreakdown(
   backend: Backend,
   a: Block,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   order: number,
 ): Promise<void> {
   const { start, a11 } = diagonalSteps(a, backend.engine.blockSize(a.rows)).find(
@@ -65,10 +69,17 @@ async function verifyBreakdown(
   )!;
   const probe = probeOf(a.rows);
   const found = sumOf(
-    await backend.audit!.sketch(probe, ...choleskyParts(a.colRange(0, start))),
-    await sketchSymmetric(backend.audit!, probe.subarray(start), a.view(start, start)),
+    await backend.audit!.fingerprint(probe, ...choleskyParts(a.colRange(0, start))),
+    await fingerprintSymmetric(backend.audit!, probe.subarray(start), a.view(start, start)),
   );
-  confirmFactors(backend, 'Cholesky factorization', found, sketch, roundingsOf(a.rows), true);
+  expectFingerprint(
+    backend,
+    'Cholesky factorization',
+    found,
+    fingerprint,
+    roundingsOf(a.rows),
+    true,
+  );
   // The block that failed came through a kernel, so it has to fail again as it lies there.
   factorCholeskyBlock(await readBack(backend, a11, { toHeap: true, byCopies: true }), start);
   throw new CheckFailure('The GPU returned a wrong block of the matrix.');

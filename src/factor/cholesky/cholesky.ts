@@ -208,7 +208,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     return this.replaceState(options, (job) =>
       this.after(job.backend, this.state, work, job.progress).catch(async (error) => {
         if (job.backend.audit && error instanceof NotPositiveDefiniteError)
-          await this.confirmRefusal(job, work);
+          await this.verifyRefusal(job, work);
         throw error;
       }),
     );
@@ -220,7 +220,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     work: Work,
     progress: Progress,
   ): Promise<FactoredMatrix> {
-    const [[packed], terms] = [old.factors.blocks, old.factors.terms];
+    const [[packed], pivotValues] = [old.factors.blocks, old.factors.pivotValues];
     const {
       triangle,
       exponents,
@@ -228,7 +228,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
       products = [],
     } = await work(
       backend,
-      { l: packed, diagonal: terms.subarray(0, packed.rows) },
+      { l: packed, diagonal: pivotValues.subarray(0, packed.rows) },
       Array.from(old.scaling.rows ?? new Int32Array(packed.rows)),
       progress,
     );
@@ -251,7 +251,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   }
 
   /** A device's refusal stands if the CPU refuses too, or gets a singular factor. */
-  private async confirmRefusal(job: Job, work: Work): Promise<void> {
+  private async verifyRefusal(job: Job, work: Work): Promise<void> {
     const [cpu, old] = [job.cpu(job.engine.dtype), await movedToCpu(job, this.state)];
     const next = await this.after(cpu, old, work, NO_PROGRESS);
     if (!(await solvabilityOf(job, next, cpu)).isSingular)

@@ -55,8 +55,8 @@ export async function factorDefinite(
   const diagonal = new Float64Array(units.sizes.length);
   let factors: Factors;
   try {
-    const { block, sketch, reload } = loaded;
-    factors = await checkedCholesky(backend, block, progress, sketch, { diagonal, reload });
+    const { block, fingerprint, reload } = loaded;
+    factors = await checkedCholesky(backend, block, progress, fingerprint, { diagonal, reload });
   } catch (error) {
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
     throw slightBreakdown(error.order, diagonal, units.sizes, backend.dtype) ?? error;
@@ -74,5 +74,5 @@ export async function factorDefinite(
 
 /** How much of each diagonal entry the elimination left. */
 export function pivotShares({ factors, units }: Pick<Factored, 'factors' | 'units'>): Float64Array {
-  return units.sizes.map((size, i) => factors.terms[i] ** 2 / size);
+  return units.sizes.map((size, i) => factors.pivotValues[i] ** 2 / size);
 }

@@ -1,6 +1,6 @@
-// QR factorization and triangular solves as steps, for drivers that look at the factors on the host.
+// QR factorization and triangular solves as tasks, for drivers that look at the factors on the host.
 
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { factorWork, panelWork } from '../../context/work.js';
@@ -15,18 +15,18 @@ import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import {
-  confirmFactors,
-  confirmOrthogonal,
+  expectFingerprint,
+  expectOrthogonal,
   reflectorRoundings,
   scattered,
-  sketchOf,
+  fingerprintOf,
 } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import { sourceOf } from '../../transfer/source.js';
 import { upload } from '../../transfer/upload.js';
 import { factorQr } from '../qr/blocked.js';
 import { factorPivotedQr } from '../qr/pivoted.js';
-import { onCpu, step } from './steps.js';
+import { onCpu, runTask } from './task.js';
 
 /** Column j of Q·R is column order[j] of A. */
 export interface ExplicitQr {
@@ -46,9 +46,9 @@ export function explicitQr(
   checkSize(rows, width, isComplex);
   const flops = (4 / 3) * rows * cols * Math.min(rows, cols);
   const work = pivoting ? panelWork(flops, a, 32) : factorWork('qr', flops, a, 64);
-  return step(job, { dtype: job.engine.dtype, isComplex, work }, async ({ backend }) => {
+  return runTask(job, { dtype: job.engine.dtype, isComplex, work }, async ({ backend }) => {
     // Scaling each column by itself would change the pivots.
-    const { block, scaling, sketch } = await load(backend, sourceOf(a), {
+    const { block, scaling, fingerprint } = await load(backend, sourceOf(a), {
       scalingFor: pivoting ? evenScaling : columnScaling,
       alwaysScale: true,
     });
@@ -59,7 +59,7 @@ export function explicitQr(
       readBack(backend, orgqr(backend, factors, backend.allocate(rows, width))),
       readBack(backend, factors.r),
     ]);
-    if (sketch) await verifyExplicitQr(backend, sketch, { q, r, order });
+    if (fingerprint) await verifyExplicitQr(backend, fingerprint, { q, r, order });
     const top = rescaled(r, { cols: Int32Array.from(order, (j) => -(scaling.cols?.[j] ?? 0)) });
     return { q: widened(q), r: full ? placeAt(zeros(rows, cols, top), 0, 0, top) : top, order };
   });
@@ -67,14 +67,14 @@ export function explicitQr(
 
 async function verifyExplicitQr(
   backend: Backend,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
   { q, r, order }: ExplicitQr,
 ): Promise<void> {
   const { scope } = backend;
-  const rotated = await sketchOf(scope, denseColumns(q, 0, r.rows));
-  const found = scattered(await sketchOf(scope, r, rotated.values), order);
-  confirmFactors(backend, 'QR factorization', found, sketch, reflectorRoundings(q.rows));
-  await confirmOrthogonal(backend, 'QR factorization', q);
+  const rotated = await fingerprintOf(scope, denseColumns(q, 0, r.rows));
+  const found = scattered(await fingerprintOf(scope, r, rotated.values), order);
+  expectFingerprint(backend, 'QR factorization', found, fingerprint, reflectorRoundings(q.rows));
+  await expectOrthogonal(backend, 'QR factorization', q);
 }
 
 /** T⁻¹·B, in f64 on the CPU. */

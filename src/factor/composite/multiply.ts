@@ -1,4 +1,4 @@
-// A chain of products as one step.
+// A chain of products as one runTask.
 
 import { realBackend, type Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
@@ -13,7 +13,7 @@ import { SAFE_EXPONENT } from '../../transfer/range.js';
 import { survey } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import { productWork, verifyProduct } from '../matmul.js';
-import { step } from './steps.js';
+import { runTask } from './task.js';
 
 /** A matrix, or its conjugate transpose. That is taken as a view on the backend. */
 export type Operand = Dense | [matrix: Dense, 'adjoint'];
@@ -46,7 +46,7 @@ export async function multiply(job: Job, ...operands: Operand[]): Promise<Dense>
   );
   const work = productWork(rows, ...factors.map(({ cols }) => cols));
 
-  const product = await step(job, { dtype: job.engine.dtype, isComplex, work }, async (own) => {
+  const product = await runTask(job, { dtype: job.engine.dtype, isComplex, work }, async (own) => {
     const { backend, scope } = own;
     const fieldOf = (isComplex?: boolean): Backend => (isComplex ? backend : realBackend(backend));
     const uploaded = new Map<Dense, Block>();

@@ -69,7 +69,7 @@ export async function smallestSingularValue(
 ): Promise<number> {
   const { sizes, noise } = units;
   if (sizes.length === 0) return 1;
-  const isSpoilt = factors.terms.some((term) => term === 0 || !Number.isFinite(term));
+  const isSpoilt = factors.pivotValues.some((pivot) => pivot === 0 || !Number.isFinite(pivot));
   if (isSpoilt || !(noise * ROUNDOFF[backend.dtype] < 1)) return 0;
 
   const weights = weightsOf(units);

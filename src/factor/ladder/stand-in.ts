@@ -37,7 +37,7 @@ export function standInFrom(factored: Factored, order: number[]): StandIn {
   const places = inverseOf(order);
   return {
     reordered: { factored, order },
-    factors: { ...inColumnOrder(factors, order), terms: factors.terms.slice() },
+    factors: { ...inColumnOrder(factors, order), pivotValues: factors.pivotValues.slice() },
     scaling: { ...scaling, cols: Int32Array.from(places, (k) => scaling.cols![k]) },
     units: { ...units, sizes: Float64Array.from(places, (k) => units.sizes[k]) },
   };
@@ -83,7 +83,7 @@ function ladderOf(
     resources: [],
     async examine(factors, { method }) {
       const standIn = standInFrom({ factors, scaling, units: columnUnits(found) }, order);
-      if (blocks === 'singular') standIn.factors.terms.fill(0);
+      if (blocks === 'singular') standIn.factors.pivotValues.fill(0);
       const upper = method === byLu && (await surveyBlock(cpu, factors.blocks[0], 'upper'));
       const isGrown = upper && hasGrown(growthOf(upper, found.maxima), a.rows);
       const smallest = isGrown ? 0 : await smallestSingularValue(cpu, standIn);

@@ -2,7 +2,7 @@ import { zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Format } from '../../matrix/dtype.js';
 import { conj, phaseOf, realPart, times, type Scalar } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
-import { termsFrom } from '../factors.js';
+import { pivotValuesFrom } from '../factors.js';
 
 /** How many eigenvalues have each sign. */
 export interface Inertia {
@@ -44,17 +44,17 @@ export class BlockDiagonal {
     readonly diagonal: Float64Array,
     readonly below: readonly Scalar[],
   ) {
-    this.couplings = termsFrom(below).terms;
+    this.couplings = pivotValuesFrom(below).pivotValues;
   }
 
-  /** A block's determinant is taken as two terms, since their product may overflow. */
-  get terms(): Float64Array {
+  /** A block's determinant is taken as two values, since their product may overflow. */
+  get pivotValues(): Float64Array {
     const { diagonal, couplings } = this;
-    const terms = diagonal.slice();
+    const pivotValues = diagonal.slice();
     couplings.forEach(
-      (e, k) => e !== 0 && terms.set([e, (diagonal[k] / e) * diagonal[k + 1] - e], k),
+      (e, k) => e !== 0 && pivotValues.set([e, (diagonal[k] / e) * diagonal[k + 1] - e], k),
     );
-    return terms;
+    return pivotValues;
   }
 
   toMatrix(format: Format): Dense {

@@ -32,7 +32,13 @@ const LDL: Kind = {
 };
 
 export function ldlFactors(l: Block, pivots: Int32Array, d: BlockDiagonal): LdlFactors {
-  return { kind: LDL, blocks: [l], pivots: { rows: pivots, cols: pivots }, terms: d.terms, d };
+  return {
+    kind: LDL,
+    blocks: [l],
+    pivots: { rows: pivots, cols: pivots },
+    pivotValues: d.pivotValues,
+    d,
+  };
 }
 
 /** The matrix is on the CPU: the pivot search may look at any column, which would be a readback each. */

@@ -1,4 +1,4 @@
-import { realBackend, type Backend, type Sketch } from '../../backend/backend.js';
+import { realBackend, type Backend, type Fingerprint } from '../../backend/backend.js';
 import { measureColumns } from '../../backend/ops/measure-columns.js';
 import { allocateStatus } from '../../backend/panels/status.js';
 import type { Progress } from '../../context/progress.js';
@@ -7,8 +7,8 @@ import { maxAbs } from '../../matrix/dense.js';
 import { peakOf, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { getrfSteps, getrs, luUpdate } from '../../routines/lu.js';
-import { confirmFactors, roundingsOf } from '../../transfer/probe.js';
-import { equationOf, productOfTriangles, termsFrom, type Factors } from '../factors.js';
+import { expectFingerprint, roundingsOf } from '../../transfer/probe.js';
+import { equationOf, productOfTriangles, pivotValuesFrom, type Factors } from '../factors.js';
 import {
   Outcome,
   takesGpuPanels,
@@ -41,7 +41,7 @@ export const LU = /* @__PURE__ */ productOfTriangles(
 );
 
 export function luFactors(packed: Block, rows: Int32Array, diagonal: readonly Scalar[]): LuFactors {
-  return { kind: LU, blocks: [packed], pivots: { rows }, ...termsFrom(diagonal) };
+  return { kind: LU, blocks: [packed], pivots: { rows }, ...pivotValuesFrom(diagonal) };
 }
 
 /**
@@ -120,12 +120,12 @@ export interface LuChoices {
   readonly reload?: Reload;
 }
 
-/** LU with the panels where they are best, verified against the sketch of `a` if there is one. */
+/** LU with the panels where they are best, verified against the fingerprint of `a` if there is one. */
 export async function checkedLu(
   backend: Backend,
   a: Block,
   progress: Progress,
-  sketch?: Sketch,
+  fingerprint?: Fingerprint,
   { pivoting, reload }: LuChoices = {},
 ): Promise<LuFactors> {
   const order = Math.min(a.rows, a.cols);
@@ -139,12 +139,23 @@ export async function checkedLu(
         hybrid,
       })
     : hybrid());
-  if (sketch) await verifyLu(backend, factors, sketch);
+  if (fingerprint) await verifyLu(backend, factors, fingerprint);
   return factors;
 }
 
-async function verifyLu(backend: Backend, factors: LuFactors, sketch: Sketch): Promise<void> {
-  const [{ image }, order] = [await equationOf(backend, factors), factors.terms.length];
+async function verifyLu(
+  backend: Backend,
+  factors: LuFactors,
+  fingerprint: Fingerprint,
+): Promise<void> {
+  const [{ image }, order] = [await equationOf(backend, factors), factors.pivotValues.length];
   const mayOverflow = order >= OVERFLOWING_ORDER;
-  confirmFactors(backend, 'LU factorization', image, sketch, roundingsOf(order), mayOverflow);
+  expectFingerprint(
+    backend,
+    'LU factorization',
+    image,
+    fingerprint,
+    roundingsOf(order),
+    mayOverflow,
+  );
 }

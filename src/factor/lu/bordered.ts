@@ -8,7 +8,7 @@ import { ranges } from '../../matrix/dense.js';
 import { negative, type Scalar } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
-import { signedTerms, termsFrom, type Factors, type Kind } from '../factors.js';
+import { signedPivotValues, pivotValuesFrom, type Factors, type Kind } from '../factors.js';
 import { exchangeRows } from '../permutation.js';
 import { factorLu, type LuFactors } from './blocked.js';
 import { factorLuPanel } from './panel.js';
@@ -82,7 +82,7 @@ export async function factorBordered(
   a: Block,
   progress: Progress,
 ): Promise<BorderedFactors> {
-  const [n, order] = [leading.terms.length, a.rows];
+  const [n, order] = [leading.pivotValues.length, a.rows];
   const width = Math.min(MAX_STEP, backend.engine.blockSize(n));
   // The steps' own lower triangles go in extra rows, since B's L occupies their places.
   const packed = backend.allocate(order + width, order);
@@ -99,7 +99,7 @@ export async function factorBordered(
     pivots: new Int32Array(),
   }));
   const matrix = packed.rowRange(0, order);
-  const terms: Scalar[] = [];
+  const pivotValues: Scalar[] = [];
   exchangeRows(backend, matrix.colRange(n), leading.pivots.rows);
   backend.trsm(matrix.view(0, 0, n, n), matrix.view(0, n, n), UNIT_LOWER);
   for (const step of steps) {
@@ -112,7 +112,7 @@ export async function factorBordered(
     backend.copy(multipliers, bottom);
     const host = await readBack(backend, panel, { toHeap: true });
     step.pivots = factorLuPanel(host).map((row) => (row < u11.rows ? row : row + n - end));
-    terms.push(
+    pivotValues.push(
       ...diagonalScalars(host).map((pivot, i) => (step.pivots[i] === i ? pivot : negative(pivot))),
     );
     backend.write(host, panel);
@@ -130,7 +130,7 @@ export async function factorBordered(
     kind: BORDERED,
     blocks: [packed],
     pivots: leading.pivots,
-    ...termsFrom([...terms, ...signedTerms(corner)]),
+    ...pivotValuesFrom([...pivotValues, ...signedPivotValues(corner)]),
     steps,
     cornerPivots: corner.pivots.rows,
   };

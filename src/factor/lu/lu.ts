@@ -89,14 +89,18 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
   }
 
   private lower(backend: Backend): Promise<Dense> {
-    const { blocks, terms } = this.state.factors;
-    return downloadTriangle(backend, blocks[0].colRange(0, terms.length), 'lower', { diagonal: 1 });
+    const { blocks, pivotValues } = this.state.factors;
+    return downloadTriangle(backend, blocks[0].colRange(0, pivotValues.length), 'lower', {
+      diagonal: 1,
+    });
   }
 
   private upper(backend: Backend): Promise<Dense> {
-    const { blocks, terms } = this.state.factors;
+    const { blocks, pivotValues } = this.state.factors;
     const scaling = { cols: negated(this.state.scaling.cols) };
-    return downloadTriangle(backend, blocks[0].rowRange(0, terms.length), 'upper', { scaling });
+    return downloadTriangle(backend, blocks[0].rowRange(0, pivotValues.length), 'upper', {
+      scaling,
+    });
   }
 }
 
@@ -137,11 +141,14 @@ export async function luOrOverflow(
     const { backend } = job;
     // Scaling columns changes neither the pivots nor L.
     const loaded = await load(backend, a, { scalingFor: columnScaling });
-    const { block, scaling, found, sketch, reload } = loaded;
-    const factors = await checkedLu(backend, block, job.progress, sketch, { pivoting, reload });
+    const { block, scaling, found, fingerprint, reload } = loaded;
+    const factors = await checkedLu(backend, block, job.progress, fingerprint, {
+      pivoting,
+      reload,
+    });
     const maxima = found.maxima.map((max, j) => timesPowerOfTwo(max, scaling.cols?.[j] ?? 0));
     const growth = growthOf(await surveyBlock(backend, block, 'upper'), maxima);
-    if (!mayOverflow && !factors.terms.every(Number.isFinite)) {
+    if (!mayOverflow && !factors.pivotValues.every(Number.isFinite)) {
       throw new LimitError(`The entries of U overflow ${dtype}. Use solve, or a QR factorization.`);
     }
 
@@ -151,7 +158,7 @@ export async function luOrOverflow(
       isGrown ||
       hasBadUnits(found) ||
       hasWeakPivot(
-        factors.terms.map((pivot, j) => pivot / maxima[j]),
+        factors.pivotValues.map((pivot, j) => pivot / maxima[j]),
         dtype,
       );
     const kept = a.rows === a.cols ? await evidence(job.scope, a, loaded, isDoubtful) : {};

@@ -24,7 +24,7 @@ import { outOfRange } from '../../transfer/range.js';
 import { surveyBlock } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, withRoomFor, withUpperScaled } from '../change.js';
-import { scalarTerms } from '../factors.js';
+import { pivotScalars } from '../factors.js';
 import { exchangeRows, permutationOf, pivotsOf } from '../permutation.js';
 import { upperLengths } from '../retained.js';
 import { addToRow } from '../updating.js';
@@ -106,7 +106,7 @@ export async function luWithProduct(
 ): Promise<Factored<LuFactors>> {
   const [old, left, right] = await withRoomFor(backend.dtype, given, x, y, async (shifts) => {
     const { blocks, pivots } = given.factors;
-    const diagonal = scalarTerms(given.factors).map((term, i) => shiftedBy(term, shifts[i]));
+    const diagonal = pivotScalars(given.factors).map((pivot, i) => shiftedBy(pivot, shifts[i]));
     return luFactors(await withUpperScaled(backend, blocks[0], shifts), pivots.rows, diagonal);
   });
   const factors = await updatedLu(backend, old.factors, left, right, progress);
@@ -128,7 +128,7 @@ async function updatedLu(
   y: Dense,
   progress: Progress,
 ): Promise<LuFactors> {
-  const order = old.terms.length;
+  const order = old.pivotValues.length;
   const a = copyOf(backend, old.blocks[0]);
   const permutation = permutationOf(old.pivots.rows, order);
   const solved = await upload(backend, x);
@@ -185,6 +185,6 @@ async function tamed(
   for (const upper of [u, a]) backend.fill(upper.rowRange(1), 0, 0, 'lower');
   backend.gemm(1, u, a, 0, l, 'upper');
   const rows = permutationOf(again.pivots.rows, order).map((row) => permutation[row]);
-  const pivots = scalarTerms(again).map((pivot, i) => times(diagonal[i], pivot));
+  const pivots = pivotScalars(again).map((pivot, i) => times(diagonal[i], pivot));
   return luFactors(l, pivotsOf(rows), pivots);
 }

@@ -9,7 +9,7 @@ import { shiftedBy } from '../../matrix/scalar.js';
 import { rescaled } from '../../transfer/convert.js';
 import { normalizing } from '../../transfer/range.js';
 import { changed, unitVector, withRoomFor, withUpperScaled, type Change } from '../change.js';
-import { scalarTerms, termsFrom } from '../factors.js';
+import { pivotScalars, pivotValuesFrom } from '../factors.js';
 import { upperLengths } from '../retained.js';
 import { NEW } from '../updating.js';
 import type { Factored } from '../factored.js';
@@ -48,7 +48,7 @@ async function take(backend: Backend, old: FactoredQr, step: Step): Promise<Fact
   const { q, r, diagonal } = await step.work({
     q: oldQ.thin(backend),
     r: oldR,
-    diagonal: scalarTerms(before),
+    diagonal: pivotScalars(before),
   });
   // The host's diagonal has to be R's own. They differ by rounding errors of the whole column.
   setDiagonal(backend, r, diagonal);
@@ -80,7 +80,7 @@ function roomFor(
     return {
       ...factors,
       blocks: factors.blocks.with(0, await withUpperScaled(backend, factors.blocks[0], pivoted)),
-      ...termsFrom(scalarTerms(factors).map((entry, k) => shiftedBy(entry, pivoted[k]))),
+      ...pivotValuesFrom(pivotScalars(factors).map((entry, k) => shiftedBy(entry, pivoted[k]))),
     };
   });
 }

@@ -1,25 +1,25 @@
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { Block } from '../../matrix/block.js';
 import { euclidean } from '../../matrix/dense.js';
 import { vectorOf } from '../../matrix/planes.js';
 import type { Scalar } from '../../matrix/scalar.js';
 import { entryOf, fromScalars } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
-import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
+import { expectFingerprint, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import {
   equationOf,
-  sketchFactors,
-  termsFrom,
+  fingerprintFactors,
+  pivotValuesFrom,
   TRIANGULAR,
   type Factors,
   type Kind,
 } from '../factors.js';
 import { permutationOf, pivotsOf } from '../permutation.js';
 import type { HouseholderQr } from './blocked.js';
-import { fromColumns, fromReflectors, sketchQr, type Orthogonal } from './orthogonal.js';
+import { fromColumns, fromReflectors, fingerprintQr, type Orthogonal } from './orthogonal.js';
 
-/** R is the first block, and its diagonal the terms. The other blocks hold Q. */
+/** R is the first block, and its diagonal the pivotValues. The other blocks hold Q. */
 export interface QrFactors extends Factors {
   readonly kind: QrKind;
   /** As in {@link HouseholderQr}, while Q is reflectors. */
@@ -53,7 +53,7 @@ async function timesQ(
   weights: ArrayLike<number>,
 ): Promise<Float64Array> {
   const q = qOf(factors);
-  const given = vectorOf(weights, factors.terms.length);
+  const given = vectorOf(weights, factors.pivotValues.length);
   const block = await upload(
     backend,
     fromScalars(q.rows, 1, given, (i) => (i < given.rows ? entryOf(given, i) : 0)),
@@ -74,13 +74,13 @@ function qrKind(orthogonal: QrKind['orthogonal']): QrKind {
       if (adjoint) orthogonal(factors).applyForSolve(backend, b, false);
     },
     sign: (backend, factors: QrFactors) => orthogonal(factors).determinant(backend),
-    sketch: (backend, factors: QrFactors, weights) =>
-      sketchQr(backend, orthogonal(factors), factors.blocks[0], weights),
+    fingerprint: (backend, factors: QrFactors, weights) =>
+      fingerprintQr(backend, orthogonal(factors), factors.blocks[0], weights),
     async equation(backend, factors: QrFactors, adjoint) {
       const { image, weights } = await equationOf(backend, core(factors), adjoint);
       if (!adjoint) return { image, weights: await timesQ(backend, factors, weights) };
       // Q spreads each error over all rows, though not evenly.
-      const size = euclidean(image.sizes) / factors.terms.length ** 0.25;
+      const size = euclidean(image.sizes) / factors.pivotValues.length ** 0.25;
       const values = await timesQ(backend, factors, image.values);
       return { image: { values, sizes: image.sizes.map(() => size) }, weights };
     },
@@ -101,7 +101,7 @@ export function qrFactors({
   permutation,
 }: HouseholderQr & { permutation?: number[] }): QrFactors {
   const pivots = { cols: permutation && pivotsOf(permutation) };
-  return { kind: REFLECTED, blocks: [r, y, t], pivots, terms: diagonal, signs };
+  return { kind: REFLECTED, blocks: [r, y, t], pivots, pivotValues: diagonal, signs };
 }
 
 export function explicitQrFactors(
@@ -114,21 +114,21 @@ export function explicitQrFactors(
     kind: EXPLICIT,
     blocks: [r, q],
     pivots: { cols: pivotsOf(permutation) },
-    ...termsFrom(diagonal),
+    ...pivotValuesFrom(diagonal),
   };
 }
 
-export async function confirmQr(
+export async function verifyQr(
   backend: Backend,
   factors: QrFactors,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
 ): Promise<void> {
   const { rows } = qOf(factors);
-  confirmFactors(
+  expectFingerprint(
     backend,
     'QR factorization',
-    await sketchFactors(backend, factors, probeOf(rows)),
-    sketch,
+    await fingerprintFactors(backend, factors, probeOf(rows)),
+    fingerprint,
     reflectorRoundings(rows),
   );
 }

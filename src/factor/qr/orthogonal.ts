@@ -1,12 +1,12 @@
 // The Q of a QR factorization in its two forms: reflectors as first made, and written-out columns
 // once it has been updated. Each form makes the other where it has to.
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { times, type Scalar } from '../../matrix/scalar.js';
-import { confirmFactors, probeOf, reflectorRoundings } from '../../transfer/probe.js';
+import { expectFingerprint, probeOf, reflectorRoundings } from '../../transfer/probe.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { factorQr, type HouseholderQr } from './blocked.js';
 import { ormqr, orgqr, type Reflectors } from '../../routines/reflectors.js';
@@ -25,16 +25,16 @@ export interface Orthogonal {
   determinant(backend: Backend): Scalar | Promise<Scalar>;
 }
 
-/** The sketch of Q·R, on a device. */
-export async function sketchQr(
+/** The fingerprint of Q·R, on a device. */
+export async function fingerprintQr(
   backend: Backend,
   q: Orthogonal,
   r: Block,
   weights: ArrayLike<number>,
-): Promise<Sketch> {
+): Promise<Fingerprint> {
   const rotated = await upload(backend, vectorOf(weights));
   q.applyForSolve(backend, rotated, true);
-  const found = await backend.audit!.sketch(rotated.rowRange(0, r.rows), {
+  const found = await backend.audit!.fingerprint(rotated.rowRange(0, r.rows), {
     block: r,
     triangle: 'upper',
   });
@@ -68,12 +68,12 @@ export function fromColumns(q: Block): Orthogonal {
     const factors = await factorQr(backend, copyOf(backend, q), NO_PROGRESS);
     if (backend.audit) {
       const weights = probeOf(q.rows);
-      const found = await sketchQr(backend, fromReflectors(factors), factors.r, weights);
-      confirmFactors(
+      const found = await fingerprintQr(backend, fromReflectors(factors), factors.r, weights);
+      expectFingerprint(
         backend,
         'QR factorization',
         found,
-        await backend.audit.sketch(weights, { block: q }),
+        await backend.audit.fingerprint(weights, { block: q }),
         reflectorRoundings(q.rows),
       );
     }

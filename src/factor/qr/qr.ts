@@ -26,13 +26,13 @@ import { download, finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import {
-  confirm,
-  confirmFactors,
+  expectNear,
+  expectFingerprint,
   probeFor,
   probeOf,
   reflectorRoundings,
   scattered,
-  sketchOf,
+  fingerprintOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
@@ -67,7 +67,7 @@ import {
   qrWithProduct,
   qrWithRow,
 } from './changes.js';
-import { confirmQr, pivotedColumns, qOf, qrFactors, type QrFactors } from './factors.js';
+import { verifyQr, pivotedColumns, qOf, qrFactors, type QrFactors } from './factors.js';
 import { factorPivotedQr } from './pivoted.js';
 
 /** The options of {@link qr}. `rtol` serves `rank` alone. */
@@ -117,7 +117,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
         const found = await survey(backend.scope, result, probeFor(backend, q.rows));
         if (found.products) {
           const allowance = 2 * reflectorRoundings(q.rows);
-          confirm(
+          expectNear(
             backend,
             'Q',
             found.products,
@@ -167,21 +167,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
             const block = await upload(backend, given);
             await q.apply(backend, block, adjoint);
             const result = await readBack(backend, block);
-            if (backend.audit) {
-              const probes = [probeOf(q.rows), (await this.rotatedProbe(backend, true)).data];
-              if (adjoint) probes.reverse();
-              const [found, expected] = [
-                await sketchOf(scope, result, probes[0]),
-                await sketchOf(scope, given, probes[1]),
-              ];
-              confirmFactors(
-                backend,
-                'product with Q',
-                found,
-                expected,
-                reflectorRoundings(q.rows),
-              );
-            }
+            if (backend.audit) await this.verifyApplied(backend, given, result, adjoint);
             return pacedRescale(scope, result, { cols: negated(shifts) });
           },
         );
@@ -261,6 +247,19 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     return downloadTriangle(backend, this.state.factors.blocks[0], 'upper', { scaling });
   }
 
+  private async verifyApplied(
+    backend: Backend,
+    b: Dense,
+    product: Dense,
+    adjoint: boolean,
+  ): Promise<void> {
+    const probes = [probeOf(b.rows), (await this.rotatedProbe(backend, true)).data];
+    if (adjoint) probes.reverse();
+    const found = await fingerprintOf(backend.scope, product, probes[0]);
+    const expected = await fingerprintOf(backend.scope, b, probes[1]);
+    expectFingerprint(backend, 'product with Q', found, expected, reflectorRoundings(b.rows));
+  }
+
   /** Qᵀ times the probe, checked against what the probe made of A. */
   private async rotatedProbe(backend: Backend, isFull: boolean): Promise<Dense> {
     const { factors, image } = this.state;
@@ -268,10 +267,13 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     const block = await upload(backend, vectorOf(probeOf(q.rows)));
     await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
     const [found, rotated] = await Promise.all([
-      backend.audit!.sketch(block.rowRange(0, packed.rows), { block: packed, triangle: 'upper' }),
+      backend.audit!.fingerprint(block.rowRange(0, packed.rows), {
+        block: packed,
+        triangle: 'upper',
+      }),
       readBack(backend, block),
     ]);
-    confirmFactors(
+    expectFingerprint(
       backend,
       'product with Q',
       scattered(found, this.permutation),
@@ -318,13 +320,13 @@ export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown>
     const loaded = await load(backend, a, {
       scalingFor: options.pivoting ? evenScaling : columnScaling,
     });
-    const { block, scaling, found, sketch } = loaded;
+    const { block, scaling, found, fingerprint } = loaded;
     const factors = qrFactors(
       await (options.pivoting ? factorPivotedQr : factorQr)(backend, block, job.progress),
     );
-    await (sketch ? confirmQr(backend, factors, sketch) : backend.finish());
+    await (fingerprint ? verifyQr(backend, factors, fingerprint) : backend.finish());
 
-    const [diagonal, permutation] = [factors.terms, pivotedColumns(factors)];
+    const [diagonal, permutation] = [factors.pivotValues, pivotedColumns(factors)];
     const units = columnUnits(found, scaling);
     const isDoubtful =
       hasWeakPivot(
@@ -338,7 +340,7 @@ export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown>
       factors,
       scaling,
       units,
-      image: sketch,
+      image: fingerprint,
       norm: oneNormOf(found),
       rows: a.rows,
       findStandIn,

@@ -12,7 +12,7 @@ export async function qrForSolving(cpu: Backend, a: Block, progress: Progress): 
   return {
     blocks: [r, y, t],
     pivots: {},
-    terms: diagonal,
+    pivotValues: diagonal,
     kind: {
       async substitute(backend, factors, b, adjoint) {
         const [, y, t] = factors.blocks;

@@ -20,7 +20,7 @@ import {
 } from '../../matrix/scalar.js';
 import { columnOf, entryOf, scalarsOf } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
-import { confirm, reflectorRoundings } from '../../transfer/probe.js';
+import { expectNear, reflectorRoundings } from '../../transfer/probe.js';
 import { outOfRange } from '../../transfer/range.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { addToRow, gathering, moved, NEW, rearranged } from '../updating.js';
@@ -104,8 +104,8 @@ async function extended(
   }
   if (backend.audit && cols > 0) {
     // A spoiled projection leaves Q·R equal to A, so the check of the change would pass it.
-    const { values } = await backend.audit.sketch(vector, { block: old.q });
-    confirm(backend, 'update', values, new Float64Array(cols), () => reflectorRoundings(rows));
+    const { values } = await backend.audit.fingerprint(vector, { block: old.q });
+    expectNear(backend, 'update', values, new Float64Array(cols), () => reflectorRoundings(rows));
   }
   backend.copy(vector, result.q.colRange(cols));
   return [result, [...coordinates, weight]];

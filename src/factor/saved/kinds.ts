@@ -8,12 +8,12 @@ import { savedBlock } from '../../transfer/saved/writing.js';
 import {
   BAND_CHOLESKY,
   BAND_LU,
-  withBandTerms,
+  withPivotValues,
   type BandFactors,
   type BandKind,
 } from '../band/band.js';
 import { choleskyFactors } from '../cholesky/blocked.js';
-import { scalarTerms, termsFrom, type Factors } from '../factors.js';
+import { pivotScalars, pivotValuesFrom, type Factors } from '../factors.js';
 import { BlockDiagonal } from '../ldl/block-diagonal.js';
 import { ldlFactors, type LdlFactors } from '../ldl/blocked.js';
 import { luFactors, type LuFactors } from '../lu/blocked.js';
@@ -33,7 +33,7 @@ import {
 export const SAVED_LU: Saving<LuFactors> = {
   record: (backend, factors: Factors) => ({
     LU: savedBlock(backend, factors.blocks[0]),
-    diagonal: savedScalars(scalarTerms(factors)),
+    diagonal: savedScalars(pivotScalars(factors)),
     rowExchanges: factors.pivots.rows,
     columnExchanges: factors.pivots.cols,
   }),
@@ -52,9 +52,9 @@ export const SAVED_LU: Saving<LuFactors> = {
 };
 
 export const SAVED_CHOLESKY: Saving = {
-  record: (backend, { blocks: [l], terms, pivots }) => ({
+  record: (backend, { blocks: [l], pivotValues, pivots }) => ({
     L: savedBlock(backend, l, 'lower'),
-    diagonal: terms.subarray(0, l.rows),
+    diagonal: pivotValues.subarray(0, l.rows),
     exchanges: pivots.rows,
   }),
   restore: async (backend, fields, rows, cols) =>
@@ -90,7 +90,7 @@ export const SAVED_QR: Saving<QrFactors> = {
     const [r, second, t] = factors.blocks;
     return {
       R: savedBlock(backend, r, 'upper'),
-      diagonal: savedScalars(scalarTerms(factors)),
+      diagonal: savedScalars(pivotScalars(factors)),
       columnExchanges: factors.pivots.cols,
       ...(t
         ? { Y: savedBlock(backend, second, 'lower'), T: savedBlock(backend, t) }
@@ -131,7 +131,7 @@ export const SAVED_QR: Saving<QrFactors> = {
 export const SAVED_BORDERED: Saving<BorderedFactors> = {
   record: (backend, factors) => ({
     LU: savedBlock(backend, factors.blocks[0]),
-    diagonal: savedScalars(scalarTerms(factors)),
+    diagonal: savedScalars(pivotScalars(factors)),
     rowExchanges: factors.pivots.rows,
     stepExchanges: Int32Array.from(
       factors.steps.flatMap(({ start, pivots }) => Array.from(pivots, (row) => start + row)),
@@ -146,7 +146,7 @@ export const SAVED_BORDERED: Saving<BorderedFactors> = {
       kind: BORDERED,
       blocks: [await restoredBlock(backend, fields, 'LU', { cols: order })],
       pivots: { rows: restoredExchanges(fields, 'rowExchanges', n, n) },
-      ...termsFrom(await restoredScalars(backend, fields, 'diagonal', order)),
+      ...pivotValuesFrom(await restoredScalars(backend, fields, 'diagonal', order)),
       steps: ranges(n, width).map(([start, end]) => ({
         start,
         end,
@@ -182,7 +182,7 @@ export function savedBand(kind: BandKind): Saving<BandFactors> {
         kind !== BAND_LU || numbers.storage.data.subarray(0, order).every(isWithin),
         'exchange rows within the band',
       );
-      return withBandTerms({ kind, blocks: [band, numbers], pivots: {}, lower, upper });
+      return withPivotValues({ kind, blocks: [band, numbers], pivots: {}, lower, upper });
     },
   };
 }

@@ -1,10 +1,10 @@
 // Direct factorizations from their saved form.
 
-import type { Sketch } from '../../backend/backend.js';
+import type { Fingerprint } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { readBack } from '../../transfer/download.js';
-import { probeOf, scattered, sketchOf } from '../../transfer/probe.js';
+import { probeOf, scattered, fingerprintOf } from '../../transfer/probe.js';
 import type { Fields } from '../../transfer/saved/fields.js';
 import { upload } from '../../transfer/upload.js';
 import { CholeskyFactorization } from '../cholesky/cholesky.js';
@@ -30,14 +30,14 @@ export const DIRECT_OBJECTS = [
 ] as const;
 
 /** The probe times Q·R, against which a device's products with Q are checked. So it comes from the CPU. */
-async function imageOf(job: Job, fields: Fields, rows: number, cols: number): Promise<Sketch> {
+async function imageOf(job: Job, fields: Fields, rows: number, cols: number): Promise<Fingerprint> {
   const cpu = job.cpu(job.engine.dtype);
   const factors = await SAVED_QR.restore(cpu, fields, rows, cols);
   const rotated = await upload(cpu, vectorOf(probeOf(rows)));
   const r = await readBack(cpu, factors.blocks[0]);
   qOf(factors).applyForSolve(cpu, rotated, true);
   const { data } = await readBack(cpu, rotated.rowRange(0, r.rows));
-  return scattered(await sketchOf(job.scope, r, data), pivotedColumns(factors));
+  return scattered(await fingerprintOf(job.scope, r, data), pivotedColumns(factors));
 }
 
 export async function restoredDirect(

@@ -6,7 +6,7 @@ import type { Format } from '../../matrix/dtype.js';
 import type { Scaling } from '../../matrix/powers.js';
 import type { Scalar } from '../../matrix/scalar.js';
 import { columnOf, scalarsOf } from '../../matrix/scalars.js';
-import { confirmUpload, uploadSketched } from '../../transfer/probe.js';
+import { verifyUpload, uploadFingerprinted } from '../../transfer/probe.js';
 import type { Expected, Fields } from '../../transfer/saved/fields.js';
 import { savedDense, type SavedMatrix, type SavedRecord } from '../../transfer/saved/writing.js';
 import type { Factors } from '../factors.js';
@@ -24,8 +24,8 @@ export async function restoredBlock<S extends Storage>(
     isComplex: backend.isComplex,
   });
   if (matrix.data.length === 0) return backend.allocate(matrix.rows, matrix.cols);
-  const [block, sketch] = await uploadSketched(backend, matrix);
-  if (sketch?.sizes.every(Number.isFinite)) await confirmUpload(backend, block, sketch);
+  const [block, fingerprint] = await uploadFingerprinted(backend, matrix);
+  if (fingerprint?.sizes.every(Number.isFinite)) await verifyUpload(backend, block, fingerprint);
   await backend.finish();
   return block;
 }

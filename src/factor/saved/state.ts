@@ -58,7 +58,7 @@ function savedStandIn(cpu: Backend, saving: Saving, standIn: StandIn): SavedReco
     ...savedFactored<Factors>(cpu, isLu ? SAVED_LU : SAVED_QR, factored),
     columnOrder: Int32Array.from(order),
     keepsBlocksApart: standIn.keepsBlocksApart,
-    singular: standIn.factors.terms.every((term) => term === 0),
+    singular: standIn.factors.pivotValues.every((pivot) => pivot === 0),
   };
 }
 
@@ -82,7 +82,7 @@ async function restoredStandIn(
     isChanged,
   );
   const standIn = standInFrom(inner, fields.permutation('columnOrder', cols));
-  if (fields.flag('singular')) standIn.factors.terms.fill(0);
+  if (fields.flag('singular')) standIn.factors.pivotValues.fill(0);
   return { ...standIn, keepsBlocksApart: fields.flag('keepsBlocksApart') };
 }
 

@@ -1,6 +1,6 @@
 // The exponential by balancing, a Padé approximant of the scaled matrix, and squaring.
 
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { checkRoom } from '../../backend/cpu/heap.js';
 import type { Scope } from '../../backend/scope.js';
 import { compute, type Job } from '../../context/job.js';
@@ -21,7 +21,12 @@ import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
-import { confirmFactors, probeOf, reflectorRoundings, sketchOf } from '../../transfer/probe.js';
+import {
+  expectFingerprint,
+  probeOf,
+  reflectorRoundings,
+  fingerprintOf,
+} from '../../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { survey, surveyBlock, surveyInput } from '../../transfer/survey.js';
@@ -150,12 +155,12 @@ async function inSingle(
   let expected = audit && (await probeOfExponential(scope, a, squarings));
   const cancellation = new Cancellation();
   for (let step = 0; ; step++) {
-    if (expected) verifyExponential(backend, await audit!.sketch(probe, { block }), expected);
+    if (expected) verifyExponential(backend, await audit!.fingerprint(probe, { block }), expected);
     if (step === squarings) break;
     const found = await surveyBlock(backend, block);
     cancellation.add(found);
     if (!isSafeMagnitude(maxAbs(found.maxima) * a.rows, 'f32')) return undefined;
-    expected = await audit?.sketch(probe, { block }, { block });
+    expected = await audit?.fingerprint(probe, { block }, { block });
     backend.gemm(1, block, block, 0, spare);
     [block, spare] = [spare, block];
     progress(0.6 + (0.4 * step) / squarings);
@@ -167,9 +172,9 @@ async function inSingle(
   return result;
 }
 
-/** Checks the sketch of the approximant, or of one of its squares. */
-function verifyExponential(backend: Backend, found: Sketch, expected: Sketch): void {
-  confirmFactors(
+/** Checks the fingerprint of the approximant, or of one of its squares. */
+function verifyExponential(backend: Backend, found: Fingerprint, expected: Fingerprint): void {
+  expectFingerprint(
     backend,
     'exponential',
     found,
@@ -180,13 +185,13 @@ function verifyExponential(backend: Backend, found: Sketch, expected: Sketch): v
 }
 
 /** The probe times exp(2^−squarings·A), by Taylor's series. Its terms give the size of the errors. */
-async function probeOfExponential(scope: Scope, a: Dense, squarings: number): Promise<Sketch> {
+async function probeOfExponential(scope: Scope, a: Dense, squarings: number): Promise<Fingerprint> {
   let term = probeOf(a.rows);
   const values = new Float64Array(heightOf(a));
   values.set(term);
   let size = 1;
   for (let k = 1; k < MAX_TERMS && maxAbs(term) > 1e-20; k++) {
-    term = (await sketchOf(scope, a, term)).values.map((value) =>
+    term = (await fingerprintOf(scope, a, term)).values.map((value) =>
       timesPowerOfTwo(value / k, -squarings),
     );
     term.forEach((value, j) => (values[j] += value));
@@ -202,7 +207,7 @@ async function inDouble(job: Job, { a, blocks, pathLength, mayCancel }: Problem)
   job.progress(0.3);
   const first = await readBack(backend, await start());
   if (backend.audit) {
-    const [found, probe] = [await sketchOf(job.scope, first), probeOf(a.rows)];
+    const [found, probe] = [await fingerprintOf(job.scope, first), probeOf(a.rows)];
     probe.forEach((value, i) => (found.values[i] += value));
     verifyExponential(backend, found, await probeOfExponential(job.scope, a, squarings));
   }

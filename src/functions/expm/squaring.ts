@@ -2,7 +2,7 @@
 // its slow parts would vanish beside the identity. So a diagonal entry is held less 1 for as long
 // as it is near 1, and whatever has a closed form is put back after every squaring.
 
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Progress } from '../../context/progress.js';
 import type { BlockForm } from '../../factor/scaling/block-form.js';
@@ -15,7 +15,7 @@ import { modulus, peakOf, shiftedBy, times, type Scalar } from '../../matrix/sca
 import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { convertColumns } from '../../transfer/convert.js';
 import { inColumnSteps, pacedRescale } from '../../transfer/passes.js';
-import { confirmEquation, probeOf, uploadSketched } from '../../transfer/probe.js';
+import { expectEquation, probeOf, uploadFingerprinted } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import { lengthsOf, survey, type Survey } from '../../transfer/survey.js';
 import {
@@ -131,19 +131,24 @@ async function squareInto(
   entries: HostMatrix,
   square: HostMatrix,
 ): Promise<void> {
-  const [block, sketch] = backend.audit
-    ? await uploadSketched(backend, entries)
+  const [block, fingerprint] = backend.audit
+    ? await uploadFingerprinted(backend, entries)
     : [Block.of(entries)];
-  const product = sketch ? backend.allocate(block.rows, block.cols) : Block.of(square);
+  const product = fingerprint ? backend.allocate(block.rows, block.cols) : Block.of(square);
   backend.gemm(1, block, block, 0, product);
-  if (!sketch) return backend.finish();
+  if (!fingerprint) return backend.finish();
   await backend.read(product, square);
   backend.free(block, product);
-  await verifySquare(backend, sketch, entries, square);
+  await verifySquare(backend, fingerprint, entries, square);
 }
 
-function verifySquare(backend: Backend, sketch: Sketch, x: Dense, square: Dense): Promise<void> {
-  return confirmEquation(backend, 'exponential', [sketch, x], [probeOf(x.rows), square], true);
+function verifySquare(
+  backend: Backend,
+  fingerprint: Fingerprint,
+  x: Dense,
+  square: Dense,
+): Promise<void> {
+  return expectEquation(backend, 'exponential', [fingerprint, x], [probeOf(x.rows), square], true);
 }
 
 /** Puts the closed forms into a finished exponential. */

@@ -11,7 +11,7 @@ import { SchurForm } from '../../eigen/nonsymmetric/schur-form.js';
 import { spectrumOf } from '../../eigen/nonsymmetric/schur-window.js';
 import { schurTask, triangularForm } from '../../eigen/nonsymmetric/schur.js';
 import { ConvergenceError } from '../../errors.js';
-import { inDouble, onCpu, step } from '../../factor/composite/steps.js';
+import { inDouble, onCpu, runTask } from '../../factor/composite/task.js';
 import { Determinant } from '../../factor/determinant.js';
 import { normalized, partOfMatrix, spanned, widened, type Span } from '../../matrix/arithmetic.js';
 import { columnData, copied, euclidean, indices, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -40,7 +40,7 @@ import { reachOf, zerosOf, type Zeros } from './zeros.js';
 
 /** The form is computed again in f64 if a change of this many f32 roundoffs would put an eigenvalue at zero or on the cut. */
 const SINGLE_MARGIN = 256;
-/** The factor by which one step of inverse iteration may overestimate the least singular value. */
+/** The factor by which one runTask of inverse iteration may overestimate the least singular value. */
 const UNLUCKY = 2 ** 12;
 
 /** A = Z·T·Zᴴ. The first `nullity` columns of T are zero. */
@@ -71,7 +71,7 @@ export async function cutForm(
     return againInDouble();
   const found =
     blocks.length < n
-      ? await step(job, ...schurTask(a, job.engine.dtype), stage(job.progress, 0, 0.7))
+      ? await runTask(job, ...schurTask(a, job.engine.dtype), stage(job.progress, 0, 0.7))
       : undefined;
   const [t, z] = [found ? widened(found.T) : a, found && widened(found.Z)];
   const [triangular, { re, im }] = [triangularForm(t), spectrumOf(t)];
@@ -175,7 +175,7 @@ async function withZerosFirst(
 /** ln |det A|, unless A is singular to within `noise` in any units. */
 async function logDetIfRegular(job: Job, a: Dense, noise: number): Promise<number | undefined> {
   const work = factorWork('lu', (2 / 3) * a.rows ** 3, a);
-  return step(job, { dtype: 'f64', isComplex: a.isComplex, work }, async (own) => {
+  return runTask(job, { dtype: 'f64', isComplex: a.isComplex, work }, async (own) => {
     const factored = await FactoredSystem.create(
       own,
       await denseProblem(own.scope, a, {}, 1),

@@ -5,7 +5,7 @@ import type { Job } from '../../context/job.js';
 import { stage } from '../../context/progress.js';
 import { symmetricTask } from '../../eigen/symmetric/normwise.js';
 import { ConvergenceError, NotPositiveDefiniteError } from '../../errors.js';
-import { inDouble, onCpu, step } from '../../factor/composite/steps.js';
+import { inDouble, onCpu, runTask } from '../../factor/composite/task.js';
 import { permutationOf } from '../../factor/permutation.js';
 import {
   columnLengths,
@@ -58,7 +58,7 @@ export async function hermitianSpectrum(
   if (graded) return graded;
   const [unit, exponent] = normalized(a);
   const task = symmetricTask(sourceOf(hermitianPart(unit)), undefined, job.engine.dtype);
-  const { values, vectors } = await step(job, ...task, stage(job.progress, 0, 0.8));
+  const { values, vectors } = await runTask(job, ...task, stage(job.progress, 0, 0.8));
   const noiseOf = (dtype: Dtype): number =>
     2 * ROUNDOFF[dtype] * Math.min(8 * n, Math.max(dtype === 'f64' ? n : 0, 64)) * maxAbs(values);
   if (

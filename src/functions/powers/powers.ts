@@ -3,7 +3,7 @@ import { matrixCall, type ComputeOptions } from '../../context/options.js';
 import { triangularForm, turnedPairs } from '../../eigen/nonsymmetric/schur.js';
 import { ArgumentError, SingularMatrixError } from '../../errors.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { compose, inDouble, onCpu, step } from '../../factor/composite/steps.js';
+import { compose, inDouble, onCpu, runTask } from '../../factor/composite/task.js';
 import { productTask } from '../../factor/matmul.js';
 import { selectColumns } from '../../factor/permutation.js';
 import {
@@ -107,7 +107,7 @@ async function principalValue(job: Job, a: Dense, p?: number): Promise<Dense> {
     await finished(job, result),
     await wholePower(double, a, Math.trunc(p)),
   ] as const;
-  return step(double, ...productTask(...factors, 'f64'));
+  return runTask(double, ...productTask(...factors, 'f64'));
 }
 
 /** Sorts each graded block by its diagonal. With the large entries first, the Schur form keeps the small eigenvalues. */
@@ -206,8 +206,8 @@ async function onSchurForm(
 /** By repeated squaring. Each product is scaled anew, since the powers may pass through the whole range. */
 async function wholePower(job: Job, a: Dense, p: number): Promise<Dense> {
   const { dtype } = job.engine;
-  const product = (x: Dense, y: Dense): Promise<Dense> => step(job, ...productTask(x, y, dtype));
-  let [base, result]: [Dense, Dense?] = [p < 0 ? await step(job, ...inverseTask(a, dtype)) : a];
+  const product = (x: Dense, y: Dense): Promise<Dense> => runTask(job, ...productTask(x, y, dtype));
+  let [base, result]: [Dense, Dense?] = [p < 0 ? await runTask(job, ...inverseTask(a, dtype)) : a];
   for (let left = Math.abs(p); left > 0; left = Math.floor(left / 2)) {
     if (left % 2) result = result ? await product(result, base) : copied(base);
     if (left > 1) base = await product(base, base);

@@ -1,12 +1,12 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { normwiseAllowance } from '../../eigen/checks.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { productWork } from '../../factor/matmul.js';
 import { matrixOneNorm } from '../../matrix/arithmetic.js';
 import { heightOf, type Dense } from '../../matrix/dense.js';
 import { readBack } from '../../transfer/download.js';
-import { confirm, probeOf, sketchOf } from '../../transfer/probe.js';
+import { expectNear, probeOf, fingerprintOf } from '../../transfer/probe.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 
 /** Enough for f64 while ‖X‖₁ ≤ 2⁻⁶. */
@@ -21,7 +21,7 @@ export function logarithmBySeries(job: Job, x: Dense): Promise<Dense> {
   const terms = Math.min(MAX_TERMS, Math.ceil(-1074 / Math.log2(matrixOneNorm(x))));
   const once = productWork(n, n, n);
   const work = { ...once, flops: terms * once.flops, dispatches: terms * once.dispatches };
-  return step(job, { dtype: 'f64', isComplex, work }, async ({ backend }) => {
+  return runTask(job, { dtype: 'f64', isComplex, work }, async ({ backend }) => {
     const first = await upload(backend, x);
     const sum = copyOf(backend, first);
     let [power, next] = [copyOf(backend, first), backend.allocate(n, n)];
@@ -42,14 +42,14 @@ async function verifySeries(backend: Backend, x: Dense, sum: Dense): Promise<voi
   const expected = new Float64Array(heightOf(x));
   let term = probeOf(x.rows);
   for (let k = 1; k <= MAX_TERMS; k++) {
-    term = (await sketchOf(backend.scope, x, term)).values;
+    term = (await fingerprintOf(backend.scope, x, term)).values;
     term.forEach((value, j) => (expected[j] += coefficient(k) * value));
   }
-  const allowance = normwiseAllowance(await sketchOf(backend.scope, x));
-  confirm(
+  const allowance = normwiseAllowance(await fingerprintOf(backend.scope, x));
+  expectNear(
     backend,
     'logarithm',
-    (await sketchOf(backend.scope, sum)).values,
+    (await fingerprintOf(backend.scope, sum)).values,
     expected,
     () => allowance,
   );

@@ -9,7 +9,7 @@ import { flipped } from '../../eigen/nonsymmetric/eigenvectors.js';
 import { pairsOf } from '../../eigen/nonsymmetric/schur-window.js';
 import { schurTask, type SchurResult } from '../../eigen/nonsymmetric/schur.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu, step } from '../../factor/composite/steps.js';
+import { onCpu, runTask } from '../../factor/composite/task.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { selectColumns } from '../../factor/permutation.js';
 import { fromBlocks } from '../../matrix/arithmetic.js';
@@ -118,7 +118,7 @@ export class ReducedEquation {
     progress: Progress,
   ): Promise<ReducedEquation> {
     const formOf = (side: Dense, from: number, to: number): Promise<Form> =>
-      step(job, ...schurTask(side, job.engine.dtype), stage(progress, from, to));
+      runTask(job, ...schurTask(side, job.engine.dtype), stage(progress, from, to));
     const left = await formOf(a, 0, isLyapunov ? 1 : 0.5);
     const right = isLyapunov
       ? { T: await flipped(job.scope, left.T), Z: selectColumns(left.Z, indices(a.rows).reverse()) }

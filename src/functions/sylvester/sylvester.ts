@@ -9,7 +9,7 @@ import {
 import { NO_PROGRESS, stage, type Progress } from '../../context/progress.js';
 import { ShapeError, SingularMatrixError } from '../../errors.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { compose, inDouble } from '../../factor/composite/steps.js';
+import { compose, inDouble } from '../../factor/composite/task.js';
 import { contractionOf } from '../../factor/ladder/contraction.js';
 import {
   balancing,

@@ -60,7 +60,7 @@ export class ApproximateInverse {
 
   async apply(job: Job, b: Dense, adjoint = false): Promise<Dense> {
     const [backend, factors] =
-      b.cols >= GPU_COLUMNS && this.onEngine.kind.sketch
+      b.cols >= GPU_COLUMNS && this.onEngine.kind.fingerprint
         ? [job.on(this.engine), this.onEngine]
         : [job.cpu(this.engine.dtype), this.onHost];
     const { x, scaling } = await substituteScaled(

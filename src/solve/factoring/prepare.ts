@@ -9,7 +9,7 @@ import { estimateNorms } from '../../factor/norm-estimate.js';
 import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { promoted, vectorOf } from '../../matrix/planes.js';
-import { confirm, probeOf, roundingsOf } from '../../transfer/probe.js';
+import { expectNear, probeOf, roundingsOf } from '../../transfer/probe.js';
 import { survey } from '../../transfer/survey.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { ApproximateInverse } from './approximate-inverse.js';
@@ -38,7 +38,8 @@ export async function examine(
 ): Promise<Examined<Prepared>> {
   const { engine, method } = attempt;
   const inverse = await ApproximateInverse.of(job, engine, factors);
-  if (job.on(engine).audit && !factors.kind.sketch) await confirmBySolving(job, system, inverse);
+  if (job.on(engine).audit && !factors.kind.fingerprint)
+    await verifyBySolving(job, system, inverse);
   // Equilibration has given all columns about the same largest entry.
   const growth = method.isUnstable
     ? 1
@@ -58,7 +59,7 @@ export async function estimateRcond(
   inverse: ApproximateInverse,
 ): Promise<number> {
   if (system.order === 0) return 1;
-  if (inverse.onHost.terms.includes(0)) return 0;
+  if (inverse.onHost.pivotValues.includes(0)) return 0;
   const [norm] = await estimateNorms(system.order, (x, adjoint) => inverse.apply(job, x, adjoint));
   return Math.min(1, 1 / (system.norm * norm)) || 0;
 }
@@ -102,7 +103,7 @@ export async function contractionWith(
 }
 
 /** For factors that the device cannot multiply out: the host's copy has to solve a system. */
-async function confirmBySolving(
+async function verifyBySolving(
   job: Job,
   { order, matrix }: ScaledSystem,
   inverse: ApproximateInverse,
@@ -113,7 +114,7 @@ async function confirmBySolving(
   // Singular factors prove nothing, and are about to be rejected.
   if (!Number.isFinite(maxAbs(x.data))) return;
   const allowance = 4 * roundingsOf(order) * maxAbs(size.data);
-  confirm(
+  expectNear(
     job.on(inverse.engine),
     'factorization',
     r.data,

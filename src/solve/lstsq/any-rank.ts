@@ -5,10 +5,10 @@ import type { Backend, Engine } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { inDouble } from '../../factor/composite/steps.js';
+import { inDouble } from '../../factor/composite/task.js';
 import { permuteColumns } from '../../factor/permutation.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
+import { verifyQr, qrFactors } from '../../factor/qr/factors.js';
 import { factorPivotedQr, type PivotedQrFactors } from '../../factor/qr/pivoted.js';
 import { countAbove, rankTolerance } from '../../factor/rank.js';
 import { difference, fromBlocks } from '../../matrix/arithmetic.js';
@@ -28,7 +28,7 @@ import { negated } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
-import { uploadSketched } from '../../transfer/probe.js';
+import { uploadFingerprinted } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { upload } from '../../transfer/upload.js';
 import { refine } from '../refine/loop.js';
@@ -143,13 +143,13 @@ export async function solveAnyRank(
 /** The R of a pivoted QR factorization, on the CPU in f64. */
 async function pivotedTriangle(job: Job, engine: Engine, a: Dense): Promise<PivotedTriangle> {
   const [backend, cpu] = [job.on(engine), job.cpu('f64')];
-  const [block, sketch] = await uploadSketched(backend, a);
+  const [block, fingerprint] = await uploadFingerprinted(backend, a);
   // A pivoted panel is one step however tall it is, and would hold the thread. Pivoting the R of a plain QR gives the same pivots.
   const isTall = a.rows >= Math.max(TALL_ROWS, 16 * a.cols);
   const progress = stage(job.progress, 0, 0.7);
   const pivoted = isTall ? undefined : await factorPivotedQr(backend, block, progress);
   const factors = pivoted ?? (await factorQr(backend, block, progress));
-  if (sketch) await confirmQr(backend, qrFactors(factors), sketch);
+  if (fingerprint) await verifyQr(backend, qrFactors(factors), fingerprint);
   const r = await upload(cpu, await readBack(backend, factors.r, { byCopies: true }));
   backend.free(factors.y, factors.t, factors.r);
   return pivoted ? { ...pivoted, r } : factorPivotedQr(cpu, r, NO_PROGRESS);

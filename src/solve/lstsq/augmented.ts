@@ -1,7 +1,7 @@
 // Solves [I A; Aᵀ 0]·[r; x] = [top; bottom] for a tall A of full rank by QR, and refines r and x
 // together (Björck 1967). Least squares is bottom = 0. The minimum-norm solution of Aᵀ·r = bottom
 // is top = 0. Refining x alone would not converge when the residual is large.
-import type { Backend, Sketch } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import { addDoubled, subtractAdjointDoubled, subtractDoubled } from '../../factor/doubled.js';
@@ -17,7 +17,7 @@ import { plus } from '../../matrix/scalar.js';
 import { columnOf, innerProduct } from '../../matrix/scalars.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedRescale } from '../../transfer/passes.js';
-import { confirm, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
+import { expectNear, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import { refine } from '../refine/loop.js';
 import { ContractionRule } from '../refine/rules.js';
@@ -40,11 +40,11 @@ export interface TallFactors {
   readonly check?: (data: Stacked, solution: Stacked) => void;
 }
 
-/** Checks a device's solutions of the augmented system by a random probe. `sketch` is that of `a`, whose columns have about unit length. */
+/** Checks a device's solutions of the augmented system by a random probe. `fingerprint` is that of `a`, whose columns have about unit length. */
 export async function correctionCheck(
   backend: Backend,
   a: HostMatrix,
-  sketch: Sketch,
+  fingerprint: Fingerprint,
 ): Promise<TallFactors['check']> {
   const { scope } = backend;
   const [down, across] = [probeOf(a.rows), probeOf(a.cols)];
@@ -56,12 +56,12 @@ export async function correctionCheck(
       const scale = euclidean(f) + euclidean(g) + euclidean(r) + 4 * euclidean(x);
       const [m, n] = [a.rows, a.cols];
       const found = [
-        plus(innerProduct(down, r, m), innerProduct(sketch.values, x, n)),
+        plus(innerProduct(down, r, m), innerProduct(fingerprint.values, x, n)),
         innerProduct(image, r, m),
       ];
       const expected = [innerProduct(down, f, m), innerProduct(across, g, n)];
       const allowance = (k: number): number => roundings * scale * (k % 2 ? 4 : 1);
-      confirm(
+      expectNear(
         backend,
         'least-squares solution',
         columnOf(found).data,

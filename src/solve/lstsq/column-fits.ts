@@ -2,7 +2,7 @@
 
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
-import { onCpu } from '../../factor/composite/steps.js';
+import { onCpu } from '../../factor/composite/task.js';
 import { FRESH } from '../../factor/factored.js';
 import { substituteScaled } from '../../factor/factors.js';
 import { solvabilityOf } from '../../factor/ladder/solvability.js';

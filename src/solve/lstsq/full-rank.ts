@@ -3,14 +3,14 @@ import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { confirmQr, qrFactors } from '../../factor/qr/factors.js';
+import { verifyQr, qrFactors } from '../../factor/qr/factors.js';
 import { Block } from '../../matrix/block.js';
 import { zeros, type Dense } from '../../matrix/dense.js';
 import { inLayers, LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { exponentOf, negated } from '../../matrix/powers.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedRescale } from '../../transfer/passes.js';
-import { uploadSketched } from '../../transfer/probe.js';
+import { uploadFingerprinted } from '../../transfer/probe.js';
 import { columnShifts } from '../../transfer/range.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
@@ -68,9 +68,9 @@ export async function solveFullRank(
   if (engine.dtype === 'f32' && peeled(b, LAYER_BITS.f32, rowExponents).small) {
     return 'b spans too much for f32 factors';
   }
-  const [block, sketch] = await uploadSketched(backend, a);
+  const [block, fingerprint] = await uploadFingerprinted(backend, a);
   const qr = await factorQr(backend, block, progress);
-  if (sketch) await confirmQr(backend, qrFactors(qr), sketch);
+  if (fingerprint) await verifyQr(backend, qrFactors(qr), fingerprint);
   const r = await readBack(backend, qr.r, { toHeap: true, byCopies: true });
   try {
     const extremes = await extremeSingularValues(job.cpu(engine.dtype), Block.of(r));
@@ -84,7 +84,7 @@ export async function solveFullRank(
     }
     if (rtol !== undefined && !(ratio > rtol)) return RANK_DEFICIENT;
 
-    const check = sketch && (await correctionCheck(backend, a, sketch));
+    const check = fingerprint && (await correctionCheck(backend, a, fingerprint));
     let hasConverged = true;
     const x = await inLayers(b, LAYER_BITS.f64, rowExponents, async (layer) => {
       const units = rowExponents ?? new Int32Array(a.rows);

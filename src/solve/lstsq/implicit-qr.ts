@@ -1,12 +1,12 @@
-// A QR factorization in f64 whose Q stays in reflectors, as a step of a fit.
+// A QR factorization in f64 whose Q stays in reflectors, as a runTask of a fit.
 
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';
 import { panelWork } from '../../context/work.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { copiedToCpu } from '../../factor/factors.js';
 import { factorQr } from '../../factor/qr/blocked.js';
-import { confirmQr, qOf, qrFactors } from '../../factor/qr/factors.js';
+import { verifyQr, qOf, qrFactors } from '../../factor/qr/factors.js';
 import type { Dense } from '../../matrix/dense.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
@@ -27,14 +27,14 @@ export interface ImplicitQr {
 /** The factors last until `use` has ended. A device's are checked and then moved to the CPU, so that no product with Q needs a check. */
 export function withQr<T>(job: Job, a: Dense, use: (qr: ImplicitQr) => T | Promise<T>): Promise<T> {
   const work = panelWork((4 / 3) * a.rows * a.cols * Math.min(a.rows, a.cols), a, 64);
-  return step(job, { dtype: 'f64', isComplex: a.isComplex, work }, async (own) => {
+  return runTask(job, { dtype: 'f64', isComplex: a.isComplex, work }, async (own) => {
     const [{ backend, scope }, cpu] = [own, own.cpu('f64')];
-    const { block, scaling, sketch } = await load(backend, sourceOf(a), {
+    const { block, scaling, fingerprint } = await load(backend, sourceOf(a), {
       scalingFor: columnScaling,
     });
     let factors = qrFactors(await factorQr(backend, block, NO_PROGRESS));
-    if (sketch) {
-      await confirmQr(backend, factors, sketch);
+    if (fingerprint) {
+      await verifyQr(backend, factors, fingerprint);
       factors = await copiedToCpu(backend, factors);
     }
     const ofLayer = async (b: Dense): Promise<Dense> => {

@@ -10,7 +10,7 @@ import {
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { ArgumentError } from '../../errors.js';
 import { solveTriangular } from '../../factor/composite/explicit-qr.js';
-import { compose } from '../../factor/composite/steps.js';
+import { compose } from '../../factor/composite/task.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { columnLengths, columnMaxima, rowLengths } from '../../matrix/arithmetic.js';
 import { checkFinite, checkRows } from '../../matrix/checks.js';

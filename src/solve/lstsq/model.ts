@@ -8,7 +8,7 @@ import { ArgumentError, NotPositiveDefiniteError, ShapeError } from '../../error
 import { factorSemidefinite, withoutLostPivots } from '../../factor/cholesky/pivoted.js';
 import { finiteArgument } from '../../factor/composite/arguments.js';
 import { solveTriangular } from '../../factor/composite/explicit-qr.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { permutationOf, selectColumns } from '../../factor/permutation.js';
 import { rankTolerance } from '../../factor/rank.js';
 import { trailingUpdates } from '../../factor/trailing.js';
@@ -215,7 +215,7 @@ export function semidefiniteRoot(
   a: Dense,
   rtol?: number,
 ): Promise<{ l: Dense; pivots: Int32Array; rank: number }> {
-  return step(job, { dtype: 'f64', isComplex: a.isComplex, cpuOnly: true }, async (own) => {
+  return runTask(job, { dtype: 'f64', isComplex: a.isComplex, cpuOnly: true }, async (own) => {
     const [cpu, source] = [own.cpu('f64'), sourceOf(a)];
     // The variances are scaled to about 1 already, and another scaling would change the pivots.
     const loaded = await load(cpu, source, { scalingFor: () => ({}) });

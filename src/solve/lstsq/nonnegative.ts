@@ -5,7 +5,7 @@ import type { Job } from '../../context/job.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { ConvergenceError, SingularMatrixError } from '../../errors.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu } from '../../factor/composite/steps.js';
+import { onCpu } from '../../factor/composite/task.js';
 import {
   columnLengths,
   columnMaxima,

@@ -3,7 +3,7 @@ import { infoOf, withPanels, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
 import { panelWork, type Work } from '../../context/work.js';
-import { step } from '../../factor/composite/steps.js';
+import { runTask } from '../../factor/composite/task.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { copied, maxAbs, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -66,10 +66,10 @@ export async function plainFit(
     const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
     return { ...outcomes[0], x, residualNorms: await residualNorms(job, scaled, b, x) };
   };
-  return step(parent, demand, fit, progress);
+  return runTask(parent, demand, fit, progress);
 }
 
-/** Counted with narrow panels, since each step of refinement goes over them again. */
+/** Counted with narrow panels, since each runTask of refinement goes over them again. */
 function fitWork(a: Dense): Work {
   return panelWork(2 * a.rows * a.cols * Math.min(a.rows, a.cols), a, 24);
 }

@@ -6,7 +6,7 @@ import { NO_PROGRESS } from '../../context/progress.js';
 import { SingularMatrixError } from '../../errors.js';
 import { solveTriangular } from '../../factor/composite/explicit-qr.js';
 import { multiply } from '../../factor/composite/multiply.js';
-import { onCpu } from '../../factor/composite/steps.js';
+import { onCpu } from '../../factor/composite/task.js';
 import { subtractDoubled } from '../../factor/doubled.js';
 import { rankTolerance } from '../../factor/rank.js';
 import {
@@ -54,7 +54,7 @@ import { bestScaled, type Scaled } from './units.js';
 /** Refining x alone cannot converge unless the residual is small, so the corrections are not judged. */
 const REFINEMENTS = 2;
 
-/** The rounding error of a row's residual, as a share of its terms. */
+/** The rounding error of a row's residual, as a share of its pivotValues. */
 const NOISE = 64 * ROUNDOFF.f64;
 
 /** Constraints count as met to this multiple of the rank tolerance. */

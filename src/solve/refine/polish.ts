@@ -33,7 +33,7 @@ export async function polish(
     b.cols < MIN_COLUMNS ||
     b.isComplex ||
     inverse.engine.dtype === 'f32' ||
-    !inverse.onHost.kind.sketch ||
+    !inverse.onHost.kind.fingerprint ||
     inverse.onHost.blocks.length > 1 ||
     rcond < 1e-9
   )
@@ -68,7 +68,7 @@ export async function polish(
     (2 * PRODUCT_ROUNDINGS * ROUNDOFF.f32 * order * system.largestEntry);
   const isEnough = indices(b.cols).every((j) => {
     const [from, to] = [j * order, (j + 1) * order];
-    // Below this, f32 may have flushed terms.
+    // Below this, f32 may have flushed pivotValues.
     const least = Math.max(2 ** -60, maxAbs(steps.subarray(from, to))) / allowed;
     const [sums, given] = [size.data, b.data];
     for (let at = from; at < to; at++)

@@ -1,11 +1,11 @@
 // The ways to factor a dense system, and the order in which they are tried.
 
-import type { Backend, Engine, Sketch } from '../../backend/backend.js';
+import type { Backend, Engine, Fingerprint } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { complexWork, panelWork } from '../../context/work.js';
 import { checkedCholesky } from '../../factor/cholesky/checked.js';
-import { inColumnOrder, termsFrom, TRIANGULAR, type Factors } from '../../factor/factors.js';
+import { inColumnOrder, pivotValuesFrom, TRIANGULAR, type Factors } from '../../factor/factors.js';
 import type { Reload } from '../../factor/gpu-panels.js';
 import { freeingOnBreakdown, type Attempt, type Method } from '../../factor/ladder/ladder.js';
 import { checkedLu } from '../../factor/lu/blocked.js';
@@ -16,7 +16,12 @@ import type { Block } from '../../matrix/block.js';
 import { mapParts } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { mirrored } from '../../matrix/triangle.js';
-import { confirmUpload, probeOf, sketchSymmetric, uploadSketched } from '../../transfer/probe.js';
+import {
+  verifyUpload,
+  probeOf,
+  fingerprintSymmetric,
+  uploadFingerprinted,
+} from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
 import type { Hints } from './scaled-system.js';
 import { isSymmetricSystem, isTriangular, type ScaledDense, type Structure } from './structure.js';
@@ -29,7 +34,7 @@ interface Copy {
   readonly backend: Backend;
   readonly a: Block;
   /** Set where the backend's results have to be checked. */
-  readonly sketch?: Sketch;
+  readonly fingerprint?: Fingerprint;
   readonly progress: Progress;
   /** Puts the scaled matrix back into `a`, for a method that has to start again. */
   readonly reload: Reload;
@@ -44,10 +49,10 @@ export function denseMethod(
     ...traits,
     async factor(job, attempt, progress) {
       const [{ order }, { whole }, backend] = [attempt, attempt.matrix, job.on(attempt.engine)];
-      const [a, sketch] = await uploadSketched(backend, whole, order);
+      const [a, fingerprint] = await uploadFingerprinted(backend, whole, order);
       const reload: Reload = () =>
         upload(backend, order ? selectColumns(whole, order) : whole, {}, a);
-      const copy = { backend, a, sketch, progress, reload };
+      const copy = { backend, a, fingerprint, progress, reload };
       const factors = await factorCopy(copy, attempt).catch(freeingOnBreakdown(backend, a));
       return order ? inColumnOrder(factors, order) : factors;
     },
@@ -56,7 +61,8 @@ export function denseMethod(
 
 const BY_LU = /* @__PURE__ */ denseMethod(
   { name: 'lu' },
-  ({ backend, a, progress, sketch, reload }) => checkedLu(backend, a, progress, sketch, { reload }),
+  ({ backend, a, progress, fingerprint, reload }) =>
+    checkedLu(backend, a, progress, fingerprint, { reload }),
 );
 
 /** Stable also on the matrices that defeat partial pivoting. */
@@ -66,13 +72,13 @@ const BY_QR = /* @__PURE__ */ denseMethod({ name: 'qr' }, ({ backend, a, progres
 
 const BY_CHOLESKY = /* @__PURE__ */ denseMethod(
   { name: 'cholesky', isDefinite: true, readsAll: isSymmetricSystem },
-  async ({ backend, a, progress, sketch, reload }, { isAssumed, given }) => {
+  async ({ backend, a, progress, fingerprint, reload }, { isAssumed, given }) => {
     // Here the two triangles may differ, and the factors have to match the lower one.
-    if (sketch && (isAssumed || given === 'f32')) {
-      await confirmUpload(backend, a, sketch);
-      sketch = await sketchSymmetric(backend.audit!, probeOf(a.rows), a);
+    if (fingerprint && (isAssumed || given === 'f32')) {
+      await verifyUpload(backend, a, fingerprint);
+      fingerprint = await fingerprintSymmetric(backend.audit!, probeOf(a.rows), a);
     }
-    return checkedCholesky(backend, a, progress, sketch, { reload });
+    return checkedCholesky(backend, a, progress, fingerprint, { reload });
   },
 );
 
@@ -83,11 +89,16 @@ function bySubstitution(structure: Structure): Method<ScaledDense> {
       name: structure === 'diagonal' ? structure : 'triangular',
       readsAll: (_, { whole }) => bandwidths(whole)[mirrored(triangle)] === 0,
     },
-    async ({ backend, a, sketch }, { matrix }) => {
-      if (sketch) await confirmUpload(backend, a, sketch);
+    async ({ backend, a, fingerprint }, { matrix }) => {
+      if (fingerprint) await verifyUpload(backend, a, fingerprint);
       const round = backend.dtype === 'f32' ? Math.fround : Number;
-      const terms = diagonalScalars(matrix.whole).map((term) => mapParts(term, round));
-      return { kind: TRIANGULAR[triangle], blocks: [a], pivots: {}, ...termsFrom(terms) };
+      const pivotValues = diagonalScalars(matrix.whole).map((pivot) => mapParts(pivot, round));
+      return {
+        kind: TRIANGULAR[triangle],
+        blocks: [a],
+        pivots: {},
+        ...pivotValuesFrom(pivotValues),
+      };
     },
   );
 }

@@ -12,13 +12,13 @@ import { exchangeRows, permutationOf } from '../../factor/permutation.js';
 import { Block } from '../../matrix/block.js';
 import { maxAbs } from '../../matrix/dense.js';
 import {
-  confirmFactors,
+  expectFingerprint,
   probeFor,
   probeOf,
   roundingsOf,
-  sketchSymmetric,
+  fingerprintSymmetric,
   sumOf,
-  uploadSketched,
+  uploadFingerprinted,
 } from '../../transfer/probe.js';
 import { surveyBlock } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
@@ -64,17 +64,17 @@ export async function eliminateDefiniteOn(
     audit ? await upload(backend, front) : Block.of(front),
     probeFor(backend, front.rows),
   ];
-  const given = audit && (await sketchSymmetric(audit, probe!, a));
+  const given = audit && (await fingerprintSymmetric(audit, probe!, a));
   const { a11, a21, a22 } = a.quadrants(k);
   await factorCholesky(backend, a11, NO_PROGRESS);
   backend.trsm(a11.adjoint, a21, { side: 'right', triangle: 'upper' });
   backend.syrk(-1, a21, 1, a22);
   if (!audit) return backend.finish();
   const found = sumOf(
-    await audit.sketch(probe!, ...choleskyParts(a.colRange(0, k))),
-    await sketchSymmetric(audit, probe!.subarray(k), a22),
+    await audit.fingerprint(probe!, ...choleskyParts(a.colRange(0, k))),
+    await fingerprintSymmetric(audit, probe!.subarray(k), a22),
   );
-  confirmFactors(backend, 'front', found, given!, roundingsOf(a.rows), true);
+  expectFingerprint(backend, 'front', found, given!, roundingsOf(a.rows), true);
   await audit.read(a, front);
   backend.free(a);
 }
@@ -90,10 +90,10 @@ export async function eliminateOn(
   most: number,
 ): Promise<Int32Array | undefined> {
   const { audit } = backend;
-  const [a, given] = await uploadSketched(backend, front);
+  const [a, given] = await uploadFingerprinted(backend, front);
   const { a11, a12, a21, a22 } = a.quadrants(k);
-  const { pivots, terms } = await factorLu(backend, a11, NO_PROGRESS);
-  const isRegular = terms.every((term) => term !== 0 && Number.isFinite(term));
+  const { pivots, pivotValues } = await factorLu(backend, a11, NO_PROGRESS);
+  const isRegular = pivotValues.every((pivot) => pivot !== 0 && Number.isFinite(pivot));
   if (isRegular) backend.trsm(a11, a21, { side: 'right', triangle: 'upper' });
   if (!(isRegular && maxAbs((await surveyBlock(backend, a21)).maxima) <= most)) {
     backend.free(a);
@@ -106,14 +106,14 @@ export async function eliminateOn(
     const probe = probeOf(a.rows);
     const weights = permutationOf(pivots.rows, a.rows).map((i) => probe[i]);
     const found = sumOf(
-      await audit.sketch(
+      await audit.fingerprint(
         weights,
         { block: a.colRange(0, k), triangle: 'lower', diagonal: 1 },
         { block: a.rowRange(0, k), triangle: 'upper' },
       ),
-      await audit.sketch(weights.slice(k), { block: a22 }),
+      await audit.fingerprint(weights.slice(k), { block: a22 }),
     );
-    confirmFactors(backend, 'front', found, given!, roundingsOf(a.rows), true);
+    expectFingerprint(backend, 'front', found, given!, roundingsOf(a.rows), true);
   }
   await (audit ?? backend).read(a, front);
   backend.free(a);

@@ -2,7 +2,7 @@ import { withFallback, type Job } from '../../context/job.js';
 import { checkOptions, resultDtype } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import { LimitError, SingularMatrixError } from '../../errors.js';
-import { compose, step } from '../../factor/composite/steps.js';
+import { compose, runTask } from '../../factor/composite/task.js';
 import { rankTolerance } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
 import { columnData, euclidean, indices, zeros, type Dense } from '../../matrix/dense.js';
@@ -105,7 +105,7 @@ export async function lstsq<B extends MatrixLike | VectorLike>(
   const fit = await compose(options, 'f64', async (job): Promise<Fit> => {
     await surveyInput(job.scope, sides, 'b');
     const attempt = (own: Job): Promise<Solution | string> => solveSparse(own, a, sides, options);
-    const found = await step(job, { dtype: 'f64' }, attempt, job.progress);
+    const found = await runTask(job, { dtype: 'f64' }, attempt, job.progress);
     if (typeof found === 'string') {
       if (a.rows * a.cols > DENSE_ENTRIES)
         throw new SingularMatrixError(

@@ -8,7 +8,7 @@ import { stepOf } from '../../backend/cpu/step.js';
 import { STEP_ENTRIES } from '../../backend/cpu/tiling.js';
 import { frontsKernels } from '../../backend/cpu/wasm/fronts.generated.js';
 import { ENTRY_COST } from '../../backend/cpu/work-queue.js';
-import { termsFrom, type Factors, type Kind } from '../../factor/factors.js';
+import { pivotValuesFrom, type Factors, type Kind } from '../../factor/factors.js';
 import { Block } from '../../matrix/block.js';
 import { columnData, indices, ranges } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
@@ -118,7 +118,7 @@ export function panelFactors(
     kind: PANELS,
     blocks,
     pivots: {},
-    ...termsFrom(pivots),
+    ...pivotValuesFrom(pivots),
     isLower,
     cuts,
     sign: signOf(matches),
@@ -153,7 +153,7 @@ export function triangularFactors(cpu: Backend, t: Compressed, isLower: boolean)
     },
     blocks: [sizesBlock(cpu, t.cols, 1)],
     pivots: {},
-    ...termsFrom(diagonal.map((at) => (im ? { re: re[at], im: im[at] } : re[at]))),
+    ...pivotValuesFrom(diagonal.map((at) => (im ? { re: re[at], im: im[at] } : re[at]))),
     nonzeros: re.length,
   };
 }

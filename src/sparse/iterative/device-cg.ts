@@ -11,7 +11,7 @@ import type { RealArray } from '../../matrix/dtype.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { readBack } from '../../transfer/download.js';
-import { confirm, probeOf } from '../../transfer/probe.js';
+import { expectNear, probeOf } from '../../transfer/probe.js';
 import { columnIndices, diagonalPart, type Compressed } from '../compressed.js';
 import { multiplyTransposed } from '../product.js';
 import { SparseMatrix } from '../sparse-matrix.js';
@@ -157,7 +157,7 @@ export class DeviceSystem {
     this.start(probe, 0);
     this.multiply();
     const allowance = (j: number): number => (8 + a.starts[j + 1] - a.starts[j]) * sizes[j];
-    confirm(
+    expectNear(
       this.gpu,
       'product',
       await this.solution(3),

@@ -4,9 +4,9 @@ import { Matrix } from '../../matrix/matrix.js';
 import { vectorOf } from '../../matrix/planes.js';
 import { hypotenuse } from '../../matrix/scalar.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
-import { CheckFailure, type Backend, type Part, type Sketch } from '../backend.js';
+import { CheckFailure, type Backend, type Part, type Fingerprint } from '../backend.js';
 import type { Kernel } from './kernels.js';
-import { doubleSketchShader, sketchShader } from './shaders.generated.js';
+import { doubleFingerprintShader, fingerprintShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
@@ -15,18 +15,18 @@ const MAX_COLS = 65535;
 const MAX_ROWS = 2 ** 17;
 const NOWHERE = 1 << 30;
 
-const SKETCH: Kernel<typeof sketchShader> = {
-  shader: sketchShader,
-  double: doubleSketchShader,
+const FINGERPRINT: Kernel<typeof fingerprintShader> = {
+  shader: fingerprintShader,
+  double: doubleFingerprintShader,
   async trial(backend, a, b, c) {
     if (!backend.audit) return backend.gemm(1, a.transposed, b.colRange(0, 1), 0, c.colRange(0, 1));
-    const { values } = await backend.audit.sketch(b.colRange(0, 1), { block: a });
+    const { values } = await backend.audit.fingerprint(b.colRange(0, 1), { block: a });
     backend.write(copied(vectorOf(values), backend.dtype), c.colRange(0, 1));
   },
 };
 
 /** Column j of `result` gets a sum and its size. `weights` has those two rows, or the first alone. */
-function sketchPart(
+function fingerprintPart(
   work: Workspace,
   weights: Block,
   { block, triangle, diagonal }: Part,
@@ -44,7 +44,7 @@ function sketchPart(
         result.colRange(left),
       ].map(regionOf);
       work.stream.dispatch(
-        SKETCH,
+        FINGERPRINT,
         {
           rows: bottom - top,
           cols: right - left,
@@ -67,12 +67,12 @@ function sketchPart(
   }
 }
 
-export async function sketch(
+export async function fingerprint(
   backend: Backend,
   work: Workspace,
   weights: ArrayLike<number> | Block,
   parts: Part[],
-): Promise<Sketch> {
+): Promise<Fingerprint> {
   const { cols, storage } = parts.at(-1)!.block;
   const { rows } = parts[0].block;
   const count = storage.isComplex ? 2 : 1;
@@ -102,7 +102,14 @@ export async function sketch(
     inputs.forEach((input, q) =>
       block.planes.forEach((plane, p) => {
         const part = { block: plane, triangle, diagonal: p && diagonal ? (0 as const) : diagonal };
-        sketchPart(work, input, part, sums[p ^ q], p ? (q ? block.sign : -block.sign) : 1, q > 0);
+        fingerprintPart(
+          work,
+          input,
+          part,
+          sums[p ^ q],
+          p ? (q ? block.sign : -block.sign) : 1,
+          q > 0,
+        );
       }),
     );
     inputs = sums.map((sum) => sum.rowRange(0, 2));

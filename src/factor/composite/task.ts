@@ -1,5 +1,5 @@
-// A composite driver, such as `gsvd` or `care`, chains several algorithms in one job. Each is a step,
-// which works on the job's backends. A device fault in any step repeats the whole job on the CPU.
+// A composite driver, such as `gsvd` or `care`, chains several algorithms in one job. Each is a runTask,
+// which works on the job's backends. A device fault in any runTask repeats the whole job on the CPU.
 
 import { realBackend, type Backend, type Engine } from '../../backend/backend.js';
 import { ComplexBackend } from '../../backend/complex/complex-backend.js';
@@ -15,13 +15,13 @@ import { complexWork } from '../../context/work.js';
 import { BYTES, type Dtype, type Format } from '../../matrix/dtype.js';
 import { HOME } from '../../transfer/source.js';
 
-/** An algorithm with its demand, to be spread into `compute` for a call of its own, or into {@link step}. */
+/** An algorithm with its demand, to be spread into `compute` for a call of its own, or into {@link runTask}. */
 export type Task<T> = [demand: Demand, work: (job: Job) => Promise<T>];
 
 /** A job seen with another engine, scalar type or progress. It shares the job's scope and queues. */
 class JobView extends Job {
   override readonly scope: Scope;
-  /** The job whose `info` tells where the steps of this one ran. */
+  /** The job whose `info` tells where the tasks of this one ran. */
   readonly owner: Job;
   /** The real backends that were asked for through this view. */
   readonly used = new Set<Backend>();
@@ -45,7 +45,7 @@ class JobView extends Job {
   }
 }
 
-/** Opens the job of a driver whose own work is on the host. Its steps go to a device where that pays. */
+/** Opens the job of a driver whose own work is on the host. Its tasks go to a device where that pays. */
 export function compose<T>(
   options: ComputeOptions,
   dtype: Dtype,
@@ -61,9 +61,9 @@ export function inDouble(job: Job): Job {
 
 /**
  * Runs `work` as part of `job`, on the backend that the cost model picks for the demand. Matrices that
- * it allocates are freed when it ends, so the steps of a job may nest but must not overlap.
+ * it allocates are freed when it ends, so the tasks of a job may nest but must not overlap.
  */
-export async function step<T>(
+export async function runTask<T>(
   job: Job,
   { dtype, isComplex = false, work: asked, entries = 0, source, cpuOnly }: Demand,
   work: (job: Job) => Promise<T>,
@@ -86,7 +86,7 @@ export async function step<T>(
   const resources = scope.resources;
   const older = new Set(resources);
   const release = async (): Promise<void> => {
-    // Operations that still wait may use these matrices. A device's workspace serves the later steps too.
+    // Operations that still wait may use these matrices. A device's workspace serves the later tasks too.
     for (const backend of view.used) await backend.finish();
     scope.free(...[...resources].filter((it) => !older.has(it) && !(it instanceof Workspace)));
   };
@@ -101,16 +101,16 @@ export async function step<T>(
   }
 }
 
-/** A step in f64 for the host's kernels. */
+/** A runTask in f64 for the host's kernels. */
 export function onCpu<T>(
   job: Job,
   { isComplex }: Pick<Format, 'isComplex'>,
   work: (cpu: HostBackend) => Promise<T>,
 ): Promise<T> {
-  return step(job, { dtype: 'f64', isComplex, cpuOnly: true }, (own) => work(own.cpu('f64')));
+  return runTask(job, { dtype: 'f64', isComplex, cpuOnly: true }, (own) => work(own.cpu('f64')));
 }
 
-/** For a step that is a whole public driver, such as `solve` with its refinement. */
+/** For a runTask that is a whole public driver, such as `solve` with its refinement. */
 export function optionsOf({ runtime, scope, engine }: Job): ComputeOptions {
   const precision = engine.dtype === 'f32' ? 'single' : 'double';
   return { context: runtime, signal: scope.signal, precision };

@@ -1,9 +1,9 @@
-// The counterpart of sketch.wgsl. Each of the four columns has invocations of its own.
+// The counterpart of fingerprint.wgsl. Each of the four columns has invocations of its own.
 // @include include/double.wgsl
 // @include include/tally.wgsl
 
 const THREADS = 16;
-// @include include/sketch-params.wgsl
+// @include include/fingerprint-params.wgsl
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> source: array<Double>;

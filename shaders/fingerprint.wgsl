@@ -5,7 +5,7 @@ const THREADS = 32u;
 // Large terms are squared at this scale, so that no square overflows.
 const SHRINK = 0x1p-66f;
 
-// @include include/sketch-params.wgsl
+// @include include/fingerprint-params.wgsl
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> source: array<f32>;
