@@ -115,7 +115,7 @@ export async function doubledResidual(
   );
 }
 
-/** The loop, rounded to f64 in the basis in which Newton's runTask is solved for. */
+/** The loop, rounded to f64 in the basis in which Newton's step is solved for. */
 export interface StepBasis {
   readonly loop: Dense;
   /** These bring a quadratic form to that basis, and back. */

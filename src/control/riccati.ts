@@ -25,12 +25,12 @@ export interface RiccatiResult {
   X: Matrix;
   /** The K for which u = −K·x is optimal, and A − B·K is stable. */
   gain: Matrix;
-  /** The Frobenius norm of the equation's left side, over the sum of those of its pivotValues. */
+  /** The Frobenius norm of the equation's left side, over the sum of those of its terms. */
   residual: number;
   info: Info;
 }
 
-/** The Frobenius norm of the left side over those of its pivotValues, in the caller's units. */
+/** The Frobenius norm of the left side over those of its terms, in the caller's units. */
 async function residualOf(
   job: Job,
   { isDiscrete }: Time,

@@ -22,11 +22,11 @@ import { publishedVector, reversedConjugate, vectorArgument } from './vectors.js
 export interface ConvolveOptions extends ComputeOptions {
   /** As in NumPy: all overlaps, the middle ones to the length of the longer input, or the complete ones. */
   mode?: 'full' | 'same' | 'valid';
-  /** By default the faster. The direct sum rounds each entry beside its own pivotValues, and the FFT beside the largest. */
+  /** By default the faster. The direct sum rounds each entry beside its own terms, and the FFT beside the largest. */
   method?: 'direct' | 'fft';
 }
 
-/** What a point of the three transforms costs, and what they cost at least, in pivotValues of the direct sum. */
+/** What a point of the three transforms costs, and what they cost at least, in terms of the direct sum. */
 const [POINT_COST, LEAST_COST] = [60, 2e5];
 
 function directSum(pacer: Pacer, long: Dense, short: Dense, [from, to]: Span): Promise<Dense> {

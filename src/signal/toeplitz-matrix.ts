@@ -27,7 +27,7 @@ import { fastLength } from './plan.js';
 import { BY_FFT, BY_LEVINSON } from './toeplitz-inverse.js';
 import { embedded, fromProducts, spectrumAt } from './toeplitz-spectra.js';
 
-/** Up to this order residuals are plain sums, whose errors are small beside each row's own pivotValues. */
+/** Up to this order residuals are plain sums, whose errors are small beside each row's own terms. */
 const DIRECT_ORDER = 128;
 const DOUBLED_BITS = 108;
 
@@ -102,7 +102,7 @@ export class ToeplitzMatrix implements SystemMatrix {
     return methods.map((method) => ({ matrix: this, method, engine: runtime.cpu.f64 }));
   }
 
-  /** Past the direct order, the error of each row is small only beside the largest pivotValues. */
+  /** Past the direct order, the error of each row is small only beside the largest terms. */
   async residual(job: Job, b: Dense, y: Dense): Promise<Residual> {
     if (b.rows <= DIRECT_ORDER) return this.directly(job, (a) => residualOf(job, a, b, y));
     const [r, size] = [copied(b), absoluteOf(b)];

@@ -80,12 +80,12 @@ export async function timesVector(
   return product;
 }
 
-/** The roundings to allow for in a sum of this many pivotValues, against the length of those pivotValues. */
+/** The roundings to allow for in a sum of this many terms, against the length of those terms. */
 export function roundingsOf(terms: number): number {
   return 32 + 4 * Math.sqrt(terms);
 }
 
-/** Likewise for reflectors. On structured input their long sums have equal pivotValues, which all round one way. */
+/** Likewise for reflectors. On structured input their long sums have equal terms, which all round one way. */
 export function reflectorRoundings(rows: number): number {
   return roundingsOf(rows) + 2 * Math.min(rows, 4096);
 }

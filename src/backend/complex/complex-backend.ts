@@ -202,7 +202,7 @@ function stackedRun(block: Block): Block | undefined {
     : undefined;
 }
 
-/** The trial of a complex kernel, in pivotValues of a real one's. It gets two complex squares, and changes the second. */
+/** The trial of a complex kernel, in terms of a real one's. It gets two complex squares, and changes the second. */
 export function complexTrial(
   trial: (backend: Backend, a: Block, c: Block) => void,
 ): Kernel['trial'] {

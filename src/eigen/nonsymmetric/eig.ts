@@ -151,7 +151,7 @@ export async function eig(
   });
 }
 
-/** The eigenvalues of one matrix, and the vectors that are wanted, as a runTask in the job's precision. */
+/** The eigenvalues of one matrix, and the vectors that are wanted, as a task in the job's precision. */
 export async function spectrumOfMatrix(
   job: Job,
   a: Dense,

@@ -1,4 +1,4 @@
-// A matrix polynomial through its first companion form. The pivotValues are in the order and the scaling of a structure.
+// A matrix polynomial through its first companion form. The terms are in the order and the scaling of a structure.
 
 import type { Job } from '../../context/job.js';
 import { multiply } from '../../factor/composite/multiply.js';
@@ -43,7 +43,7 @@ interface Request {
   wanted: boolean[];
   /** Only the first run judges regularity: at the scale of a few eigenvalues, the rest of the polynomial may vanish. */
   isFirst?: boolean;
-  /** What the pivotValues have been multiplied by, from the left. */
+  /** What the terms have been multiplied by, from the left. */
   multiplier?: Dense;
 }
 

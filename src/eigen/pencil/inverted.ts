@@ -146,7 +146,7 @@ async function invertedRun(
   { structure, span, level, terms: own, inverse, loss }: Inversion,
 ): Promise<[Run, gain: number] | undefined> {
   const { rows, cols } = await productScaling(job, inverse, own);
-  // Scaled so that the pivotValues are about 1, their sum at σ is this diagonal matrix.
+  // Scaled so that the terms are about 1, their sum at σ is this diagonal matrix.
   const gain = loss + rows.reduce((least, row, i) => Math.min(least, row + cols[i]), 0);
   if (gain < Math.max(GAIN, loss - MAX_REMAINING)) return undefined;
 
@@ -161,7 +161,7 @@ async function invertedRun(
   return [await companionRun(job, terms, structure, level, { wanted, multiplier }), gain];
 }
 
-/** The scaling that balances the products of the inverse with the pivotValues. */
+/** The scaling that balances the products of the inverse with the terms. */
 async function productScaling(
   job: Job,
   inverse: Dense,

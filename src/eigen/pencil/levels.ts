@@ -1,5 +1,5 @@
 // What the sizes of the entries alone tell of a matrix polynomial: at which levels, log₂|λ|, its eigenvalues lie, and
-// how well a scaling suits each level. All of it is for one diagonal block, given as the logarithms of its pivotValues.
+// how well a scaling suits each level. All of it is for one diagonal block, given as the logarithms of its terms.
 
 import type { Scope } from '../../backend/scope.js';
 import { matchRows } from '../../factor/scaling/matching.js';
@@ -12,7 +12,7 @@ const STRETCH = 4;
 
 /**
  * The levels at which the largest term of the determinant changes its degree: the tropical eigenvalues (Akian, Bapat
- * and Gaubert 2004). Unless pivotValues cancel, each is near the eigenvalue of its rank.
+ * and Gaubert 2004). Unless terms cancel, each is near the eigenvalue of its rank.
  */
 export class TropicalLevels {
   private readonly degrees = new Map<number, number>();

@@ -64,9 +64,9 @@ export function graphOfLogs(all: Float32Array): EntryGraph {
   return { order, starts, rows: rows.subarray(0, count), logs: logs.subarray(0, count) };
 }
 
-/** log₂ of a λ at which the pivotValues are of one size, whatever the units of the rows and columns. */
+/** log₂ of a λ at which the terms are of one size, whatever the units of the rows and columns. */
 export async function typicalLevel(scope: Scope, terms: Float32Array[]): Promise<number> {
-  // The median of the quotients of two pivotValues of one entry, whose degrees are as far apart as can be.
+  // The median of the quotients of two terms of one entry, whose degrees are as far apart as can be.
   for (let apart = terms.length - 1; apart > 0; apart--) {
     const counts = new Int32Array(2 * WIDEST + 1);
     terms.slice(apart).forEach((high, k) => {
@@ -77,7 +77,7 @@ export async function typicalLevel(scope: Scope, terms: Float32Array[]): Promise
     let left = counts.reduce((sum, count) => sum + count) / 2;
     if (left > 0) return counts.findIndex((count) => (left -= count) < 0) - WIDEST;
   }
-  // No entry is in two pivotValues. The slope against the degree that scaling leaves is linear in the level.
+  // No entry is in two terms. The slope against the degree that scaling leaves is linear in the level.
   const n = Math.sqrt(terms[0].length);
   const gap = async (level: number): Promise<number> => {
     const x = await geometricScaling(scope, graphOfLogs(envelopeOf(terms, level)));

@@ -106,7 +106,7 @@ async function fullQr(backend: Backend, a: Block): Promise<[q: Block, r: Dense]>
   backend.fill(a, 0);
   backend.copy(factors.r, a.rowRange(0, factors.r.rows));
   const r = await readBack(backend, a);
-  // The check at the end would come too late: the next runTask would blame its input.
+  // The check at the end would come too late: the next step would blame its input.
   if (backend.audit && !Number.isFinite(maxAbs(r.data)))
     throw new CheckFailure("The GPU's QR factorization is not finite.");
   return [q, r];

@@ -29,7 +29,7 @@ import { wantedBy } from './subset.js';
 const EPSILON = 2 * ROUNDOFF.f64;
 /** The square of a smaller angle is rounding error, so a first-order rotation by it is orthogonal. */
 const SMALL_ANGLE = 2 ** -27;
-/** Each runTask resolves 20 bits of the spectrum or more. */
+/** Each step resolves 20 bits of the spectrum or more. */
 const MAX_STEPS = 100;
 /** Once all values are right at their own scale, so many more steps may go to those that are small by cancellation. */
 const POLISHES = 2;
@@ -139,7 +139,7 @@ async function diagonalErrors({ scope }: HostBackend, c: Dense): Promise<Float64
   return errors;
 }
 
-/** The pairs after one runTask towards the diagonal form of `c`. */
+/** The pairs after one step towards the diagonal form of `c`. */
 async function decoupled(job: Job, c: Dense, basis: Dense): Promise<Pairs> {
   const cpu = job.cpu('f64');
   const [n, values] = [c.cols, diagonalOf(c)];

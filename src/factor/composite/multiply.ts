@@ -1,4 +1,4 @@
-// A chain of products as one runTask.
+// A chain of products as one task.
 
 import { realBackend, type Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';

@@ -1,5 +1,5 @@
-// A composite driver, such as `gsvd` or `care`, chains several algorithms in one job. Each is a runTask,
-// which works on the job's backends. A device fault in any runTask repeats the whole job on the CPU.
+// A composite driver, such as `gsvd` or `care`, chains several algorithms in one job. Each is a task,
+// which works on the job's backends. A device fault in any task repeats the whole job on the CPU.
 
 import { realBackend, type Backend, type Engine } from '../../backend/backend.js';
 import { ComplexBackend } from '../../backend/complex/complex-backend.js';
@@ -101,7 +101,7 @@ export async function runTask<T>(
   }
 }
 
-/** A runTask in f64 for the host's kernels. */
+/** A task in f64 for the host's kernels. */
 export function onCpu<T>(
   job: Job,
   { isComplex }: Pick<Format, 'isComplex'>,
@@ -110,7 +110,7 @@ export function onCpu<T>(
   return runTask(job, { dtype: 'f64', isComplex, cpuOnly: true }, (own) => work(own.cpu('f64')));
 }
 
-/** For a runTask that is a whole public driver, such as `solve` with its refinement. */
+/** For a task that is a whole public driver, such as `solve` with its refinement. */
 export function optionsOf({ runtime, scope, engine }: Job): ComputeOptions {
   const precision = engine.dtype === 'f32' ? 'single' : 'double';
   return { context: runtime, signal: scope.signal, precision };

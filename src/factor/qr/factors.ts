@@ -19,7 +19,7 @@ import { permutationOf, pivotsOf } from '../permutation.js';
 import type { HouseholderQr } from './blocked.js';
 import { fromColumns, fromReflectors, fingerprintQr, type Orthogonal } from './orthogonal.js';
 
-/** R is the first block, and its diagonal the pivotValues. The other blocks hold Q. */
+/** R is the first block, and its diagonal the pivot values. The other blocks hold Q. */
 export interface QrFactors extends Factors {
   readonly kind: QrKind;
   /** As in {@link HouseholderQr}, while Q is reflectors. */

@@ -116,7 +116,7 @@ async function pade(backend: Backend, [a, a2, a4, a6]: Block[], scale: number): 
   const coefficients = [1];
   for (let j = 1; j <= degree; j++)
     coefficients.push((coefficients[j - 1] * (degree - j + 1)) / (j * (2 * degree - j + 1)));
-  /** The pivotValues of degree `from`, + 2, + 4 and + 6, without the factor (scale·A)^from. */
+  /** The terms of degree `from`, + 2, + 4 and + 6, without the factor (scale·A)^from. */
   const terms = (from: number, hasConstant: boolean): Block => {
     const sum = backend.allocate(a.rows, a.cols);
     backend.fill(sum, 0, hasConstant ? coefficients[from] : 0);

@@ -40,7 +40,7 @@ import { reachOf, zerosOf, type Zeros } from './zeros.js';
 
 /** The form is computed again in f64 if a change of this many f32 roundoffs would put an eigenvalue at zero or on the cut. */
 const SINGLE_MARGIN = 256;
-/** The factor by which one runTask of inverse iteration may overestimate the least singular value. */
+/** The factor by which one step of inverse iteration may overestimate the least singular value. */
 const UNLUCKY = 2 ** 12;
 
 /** A = Z·T·Zᴴ. The first `nullity` columns of T are zero. */

@@ -1,4 +1,4 @@
-// A QR factorization in f64 whose Q stays in reflectors, as a runTask of a fit.
+// A QR factorization in f64 whose Q stays in reflectors, as a task of a fit.
 
 import type { Job } from '../../context/job.js';
 import { NO_PROGRESS } from '../../context/progress.js';

@@ -69,7 +69,7 @@ export async function plainFit(
   return runTask(parent, demand, fit, progress);
 }
 
-/** Counted with narrow panels, since each runTask of refinement goes over them again. */
+/** Counted with narrow panels, since each step of refinement goes over them again. */
 function fitWork(a: Dense): Work {
   return panelWork(2 * a.rows * a.cols * Math.min(a.rows, a.cols), a, 24);
 }

@@ -54,7 +54,7 @@ import { bestScaled, type Scaled } from './units.js';
 /** Refining x alone cannot converge unless the residual is small, so the corrections are not judged. */
 const REFINEMENTS = 2;
 
-/** The rounding error of a row's residual, as a share of its pivotValues. */
+/** The rounding error of a row's residual, as a share of its terms. */
 const NOISE = 64 * ROUNDOFF.f64;
 
 /** Constraints count as met to this multiple of the rank tolerance. */

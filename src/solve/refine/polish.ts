@@ -68,7 +68,7 @@ export async function polish(
     (2 * PRODUCT_ROUNDINGS * ROUNDOFF.f32 * order * system.largestEntry);
   const isEnough = indices(b.cols).every((j) => {
     const [from, to] = [j * order, (j + 1) * order];
-    // Below this, f32 may have flushed pivotValues.
+    // Below this, f32 may have flushed terms.
     const least = Math.max(2 ** -60, maxAbs(steps.subarray(from, to))) / allowed;
     const [sums, given] = [size.data, b.data];
     for (let at = from; at < to; at++)

@@ -19,7 +19,7 @@ import { nullProjection, type Projection } from './null-space.js';
 const MAX_STEPS = 5;
 /** An x is the shortest once its null part is down to the first share of it, or stalls below the second. */
 const [NEGLIGIBLE, TOLERABLE] = [8 * ROUNDOFF.f64, 1e-10];
-/** The equations are met once their residual is down to this share of its pivotValues. */
+/** The equations are met once their residual is down to this share of its terms. */
 const MET = 64 * ROUNDOFF.f64;
 /** Columns whose lengths are within this many bits count as equally long. */
 const EVEN_BITS = 2;
@@ -47,7 +47,7 @@ function fitBy({ rank, r }: Basis, solve: Fit['solve']): Fit {
   return { rank, factorNonzeros: r.nonzeros, solve };
 }
 
-/** b − A·x, and the length of the pivotValues that went into it. */
+/** b − A·x, and the length of the terms that went into it. */
 function residualOf(a: Compressed, b: Float64Array, x: Float64Array): [Float64Array, number] {
   const [rest, sizes] = [b.slice(), new Float64Array(a.rows)];
   subtractMeasured(Entries.sparse(a), x, rest, sizes, new Float64Array(a.rows));
