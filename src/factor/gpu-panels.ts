@@ -1,7 +1,7 @@
 // The drivers' side of the routines that only enqueue: when to take them, and how to learn their outcome.
 
 import { realBackend, type Backend } from '../backend/backend.js';
-import { diagonalRuns } from '../backend/ops/diagonal.js';
+import { copyDiagonal } from '../backend/ops/diagonal.js';
 import { MAX_PANEL_ROWS } from '../backend/panels/panel-kernel.js';
 import type { Progress } from '../context/progress.js';
 import { gpuPanelsPay, type PanelMethod } from '../context/work.js';
@@ -91,10 +91,12 @@ export class Outcome {
     const [first, parts] = [this.count, isReal ? 1 : squares[0].planes.length];
     let length = 0;
     for (const { planes, rows } of squares) {
-      for (let part = 0; part < parts; part++) {
-        for (const [from, run] of diagonalRuns(planes[part]))
-          this.real.copy(run.transposed, this.lists.view(length + from, first + part, run.cols, 1));
-      }
+      for (let part = 0; part < parts; part++)
+        copyDiagonal(
+          this.real,
+          planes[part],
+          this.lists.view(length, first + part, rows, 1).transposed,
+        );
       length += rows;
     }
     this.count += parts;

@@ -3,6 +3,7 @@ import { Matrix } from '../../matrix/matrix.js';
 import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
 import type { Backend } from '../backend.js';
+import type { CpuBackend } from '../cpu/cpu-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { coreKernels } from '../cpu/wasm/core.generated.js';
 import { columnParts, GpuStorage, regionOf } from '../gpu/storage.js';
@@ -19,26 +20,8 @@ const setInPlane = /* @__PURE__ */ operation({
   cpu(cpu, target: Block, values: ArrayLike<number>): void {
     const row = cpu.allocate(1, values.length);
     const [[from, , size], [to, down, across]] = locatedAll(row, target);
-    const { lo, hi } = diagonalsOf();
     row.storage.data.set(values);
-    cpu.queue.spread([
-      [
-        stepOf(
-          coreKernels(cpu.dtype).combine,
-          1,
-          row.cols,
-          1,
-          from,
-          0,
-          size,
-          0,
-          to,
-          down + across,
-          lo,
-          hi,
-        ),
-      ],
-    ]);
+    copyStrided(cpu, row.cols, [from, size], [to, down + across]);
     cpu.free(row);
   },
   gpu(gpu, target: Block, values: ArrayLike<number>): void {
@@ -48,8 +31,27 @@ const setInPlane = /* @__PURE__ */ operation({
   },
 });
 
+/** Copies the diagonal of a real square into one row. */
+export const copyDiagonal = /* @__PURE__ */ operation({
+  cpu(cpu, square: Block, row: Block): void {
+    const [[from, down, across], [to, , step]] = locatedAll(square, row);
+    copyStrided(cpu, row.cols, [from, down + across], [to, step]);
+  },
+  gpu(gpu, square: Block, row: Block): void {
+    for (const [from, run] of diagonalRuns(square))
+      gpu.copy(run, row.colRange(from, from + run.cols));
+  },
+});
+
+type Strided = [address: number, step: number];
+
+function copyStrided(cpu: CpuBackend, count: number, source: Strided, target: Strided): void {
+  const [{ combine }, { lo, hi }] = [coreKernels(cpu.dtype), diagonalsOf()];
+  cpu.queue.spread([[stepOf(combine, 1, count, 1, source[0], 0, source[1], 0, ...target, lo, hi)]]);
+}
+
 /** The diagonal of a real square on a GPU as rows with a long stride, one for each slab, and where each begins. */
-export function diagonalRuns(given: Block): [from: number, row: Block][] {
+function diagonalRuns(given: Block): [from: number, row: Block][] {
   const square = given.isTransposed ? given.transposed : given;
   return columnParts(square.cols, square).map(([from, to]) => {
     const { slab, offset, across } = regionOf(square.view(from, from));

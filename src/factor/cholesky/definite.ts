@@ -1,5 +1,5 @@
 import type { Backend } from '../../backend/backend.js';
-import { diagonalRuns } from '../../backend/ops/diagonal.js';
+import { copyDiagonal } from '../../backend/ops/diagonal.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
@@ -35,8 +35,7 @@ export async function definiteUnits(
       ),
     };
   const strip = backend.allocate(1, block.cols);
-  for (const [from, run] of diagonalRuns(block))
-    backend.copy(run, strip.colRange(from, from + run.cols));
+  copyDiagonal(backend, block, strip);
   const { data } = await readBack(backend, strip);
   backend.free(strip);
   return { ...units, sizes: Float64Array.from(data) };
