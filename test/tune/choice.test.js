@@ -76,8 +76,8 @@ describe('each kind of call has a crossover of its own', () => {
   test.each([
     ['matmul', 200, 500],
     ['lu', 900, 1500],
-    ['cholesky', 1300, 2200],
-    ['qr', 700, 1200],
+    ['cholesky', 600, 1300],
+    ['qr', 500, 1000],
     ['eigh', 350, 700],
     ['svd', 350, 700],
     ['eig', 400, 900],
