@@ -148,6 +148,13 @@ describe('a loaded solver', () => {
   });
 });
 
+/** What version 1 reported. A file keeps the scaling of its border, and fresh factors have another. */
+const BORDERED_RCOND = {
+  real: 0.09626177145446824,
+  complex: 0.09298240900692066,
+  single: 0.0962617662995395,
+};
+
 // These files never change: every release has to open them.
 describe.each(['real', 'complex', 'single'])('files of version 1, %s', (field) => {
   test.each(KINDS)('%s', async (kind) => {
@@ -160,6 +167,7 @@ describe.each(['real', 'complex', 'single'])('files of version 1, %s', (field) =
     // In such units, rounding decides the last columns of Q.
     if (kind === 'qr-twin')
       for (const answers of [found, expected]) answers.Q = answers.applyQ = [];
+    if (kind === 'bordered') expected.rcond = [BORDERED_RCOND[field]];
     expectAnswers(found, expected, field === 'single' ? 1e-4 : 1e-12);
   });
 });
