@@ -53,6 +53,7 @@ test.each(Object.keys(FAULTS))(
     expect((await solve(A, B, { context })).info).toEqual({
       backend: 'gpu',
       precision: 'mixed',
+      panels: expect.stringMatching(/^[cg]pu$/),
       method: 'lu',
     });
     context.dispose();

@@ -1,11 +1,11 @@
-// What a faulty device does to these steps is tested in backend/gpu/driver.test.js.
+// What a faulty device does to these tasks is tested in backend/gpu/driver.test.js.
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { heap } from '../../src/backend/cpu/heap.js';
 import { stage } from '../../src/context/progress.js';
 import { explicitQr } from '../../src/factor/composite/explicit-qr.js';
 import { multiply } from '../../src/factor/composite/multiply.js';
-import { compose, inDouble, onCpu, step } from '../../src/factor/composite/task.js';
+import { compose, inDouble, onCpu, runTask } from '../../src/factor/composite/task.js';
 import { published } from '../../src/matrix/matrix.js';
 import { fromPlanes } from '../../src/matrix/planes.js';
 import { readBack } from '../../src/transfer/download.js';
@@ -16,7 +16,7 @@ import { expectClose, integerMatrix, mapEntries, randomMatrix } from '../support
 const [A, B, C] = [integerMatrix(9, 5, 1), integerMatrix(9, 7, 2), integerMatrix(7, 3, 3)];
 const PRODUCT = A.transpose().times(B).times(C);
 
-inModes('the steps of a job', MODES, (env) => {
+inModes('the tasks of a job', MODES, (env) => {
   const run = (work) => compose(env.options, env.dtype, work);
 
   test('a chain takes adjoints, real beside complex operands, and any scale', async () => {
@@ -58,9 +58,9 @@ inModes('the steps of a job', MODES, (env) => {
     expect([full.q.cols, pivoted.q.cols, pivoted.order]).toEqual([9, 4, [3, 2, 1, 0]]);
   });
 
-  test('a step frees what it allocated, also if it fails, and nothing of the step around it', () =>
+  test('a task frees what it allocated, also if it fails, and nothing of the task around it', () =>
     run((job) =>
-      step(job, { dtype: env.dtype }, async (outer) => {
+      runTask(job, { dtype: env.dtype }, async (outer) => {
         const held = await upload(outer.backend, A);
         const before = heap().bytesInUse;
         await multiply(outer, B, C);
@@ -75,14 +75,14 @@ inModes('the steps of a job', MODES, (env) => {
     ));
 });
 
-test('a step reports only the progress that it is given, and honours an abort', async () => {
+test('a task reports only the progress that it is given, and honours an abort', async () => {
   const [seen, controller] = [[], new AbortController()];
   const options = { signal: controller.signal, onProgress: (fraction) => seen.push(fraction) };
   const call = compose(options, 'f64', async (job) => {
-    await step(job, { dtype: 'f64' }, async (own) => own.progress(0.9));
+    await runTask(job, { dtype: 'f64' }, async (own) => own.progress(0.9));
     inDouble(job).progress(0.8);
     const half = stage(job.progress, 0, 0.5);
-    await step(job, { dtype: 'f64' }, async (own) => own.progress(0.5), half);
+    await runTask(job, { dtype: 'f64' }, async (own) => own.progress(0.5), half);
     controller.abort(new RangeError('Enough.'));
     await multiply(job, B, C);
   });

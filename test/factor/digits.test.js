@@ -49,7 +49,11 @@ inModes('the digits that changes leave', [CPU_DOUBLE, CPU_SINGLE, GPU], (env) =>
       expect(error).toBeLessThanOrEqual((4 * env.eps) / rcond);
       expect(rcond).toBeGreaterThan(0.1 / 10 ** lost);
       const loaded = await load(await f.save(), env.options);
-      expect([loaded.info, await loaded.rcond()]).toEqual([f.info, rcond]);
+      // Loading runs no panels.
+      expect([loaded.info, await loaded.rcond()]).toEqual([
+        { ...f.info, panels: undefined },
+        rcond,
+      ]);
     }
   });
 });

@@ -52,7 +52,11 @@ inModes('a single-precision solve', [GPU, CPU_SINGLE], (env) => {
     const halfZeros = mapEntries(randomMatrix(120, 40, 2), (value, i) => value * (i % 2));
     const b = Matrix.from(multiply(a, halfZeros), a);
     const { x, info, errorBound, componentwiseErrorBound } = await solve(a, b, env.options);
-    expect(info).toEqual({ backend: env.backend, precision: 'single', method: 'lu' });
+    expect({ ...info, panels: undefined }).toEqual({
+      backend: env.backend,
+      precision: 'single',
+      method: 'lu',
+    });
     expect(errorBound).toBeLessThan(2 * 11 * 2 ** -24);
     for (const j of [0, 17, 39]) {
       const errors = errorsOf(x.column(j), exactSolve(a, b.column(j)));
