@@ -3,6 +3,9 @@
 
 // @include include/tsqr.wgsl
 
+// A smaller column is left as it is. Beside this size, an entry that may be flushed is below a rounding error.
+const LEAST_REFLECTED = 0x1p-100f;
+
 // Row j of the workgroup's block, and the largest entry below it in each part of column j.
 var<workgroup> heads: array<Scalar, WIDTH>;
 var<workgroup> tailPeaks: array<f32, THREADS / WIDTH>;
@@ -43,14 +46,15 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
       tail = max(tail, tailPeaks[part]);
     }
     let ownHead = heads[col];
-    let isNeeded = max(tail, abs(imaginaryOf(heads[j]))) >= LEAST_DIVISOR;
+    let isNeeded = max(tail, abs(imaginaryOf(heads[j]))) >= LEAST_REFLECTED;
     // A power of two that brings the column to about 1, so that no square leaves the range.
-    let size = max(max(tail, peakOf(heads[j])), LEAST_DIVISOR);
+    let size = max(max(tail, peakOf(heads[j])), LEAST_REFLECTED);
     let scale = bitcast<f32>(0x7f000000u - (bitcast<u32>(size) & 0x7f800000u));
     let head = heads[j] * scale;
     var sum = Scalar();
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      sum += times(conj(reflector[half + top + i] * scale), own[i]);
+      let scaled = reflector[half + top + i] * scale;
+      sum += times(conj(scaled), select(own[i], scaled, col == j));
     }
     partialSums[thread] = sum;
     workgroupBarrier();
@@ -61,7 +65,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     var toReflector = Scalar();
     var weight = Scalar();
     if (isNeeded) {
-      let squares = realOf(sumOfColumn(j)) * scale;
+      let squares = realOf(sumOfColumn(j));
       let norm = sqrt(squares + squared(head));
       beta = select(norm, -norm, realOf(head) >= 0.0);
       let gap = head - scalarOf(beta, 0.0);

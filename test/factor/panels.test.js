@@ -75,6 +75,20 @@ inModes('panels', [GPU_PANELS, CPU_PANELS], (env) => {
     expect(byQr.log).toBeCloseTo(byLu.log, 2);
   });
 
+  test.each([1e-28, 1e-30, 1e-35, 2e-36, 1e-39])(
+    'Q is orthogonal where a stretch of a column is as small as %f',
+    async (size) => {
+      // As in the tails of a Gaussian basis.
+      const a = mapEntries(randomMatrix(300, 8, 1, 'f32'), (value, i, j) =>
+        j === 0 && i < 256 ? value * size : value,
+      );
+      const f = await qr(a, env.options);
+      const q = complexOf(await f.Q());
+      expectNear(multiply(q.adjoint(), q), Matrix.identity(8), 16 * eps);
+      expectNear(multiply(q, await f.R()), a, 16 * eps);
+    },
+  );
+
   test('lu keeps its multipliers within 1 unless a tournament is asked for', async () => {
     const f = await lu(randomMatrix(600, 40, 1, 'f32'), env.options);
     expect([f.info.panels, maxNorm((await f.L()).data)]).toEqual(['cpu', 1]);
