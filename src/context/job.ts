@@ -114,7 +114,7 @@ export function infoOf({ kind, dtype }: Engine, method: string, answer = dtype):
 }
 
 export function withFallback(info: Info, reasons: (string | undefined)[]): Info {
-  const fallback = reasons.filter(Boolean).join('; ');
+  const fallback = reasons.filter(Boolean).join('; ').replaceAll('.; ', '; ');
   return fallback ? { ...info, fallback } : info;
 }
 

@@ -8,6 +8,7 @@ import {
 } from '../../context/options.js';
 import { factorWork, panelWork } from '../../context/work.js';
 import { LimitError } from '../../errors.js';
+import { warnOfOption } from '../../matrix/option-checks.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
@@ -119,10 +120,11 @@ export function lu<A extends AnyInput>(
  */
 export function lu(A: MatrixLike, options?: LuOptions): Promise<LuFactorization>;
 export async function lu(A: AnyInput, options: LuOptions = {}): Promise<unknown> {
+  checkOptions(options, 'lu(A, { pivoting }), and then its solve(b)', ['pivoting']);
   // A flag, as `qr` and `cholesky` take, is only warned of.
-  const pivoting = typeof options?.pivoting === 'string' ? options.pivoting : undefined;
-  const keys = pivoting === options?.pivoting ? ['pivoting'] : [];
-  checkOptions(options, 'lu(A, { pivoting }), and then its solve(b)', keys);
+  const pivoting = typeof options.pivoting === 'string' ? options.pivoting : undefined;
+  if (pivoting !== options.pivoting)
+    warnOfOption('lu takes no flag for "pivoting"', "Pass 'partial' or 'tournament'");
   checkChoice('pivoting', pivoting, ['partial', 'tournament']);
   return luOrOverflow(await readSource(A, 'A', options), options, false, pivoting);
 }
