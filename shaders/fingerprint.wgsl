@@ -60,6 +60,8 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   if (params.continues != 0u) {
     total += result[params.resultOffset + col];
   }
+  // Each square that was flushed may have been this large.
+  total.z += f32(params.rows) * 0x1p-126f;
   total.y = select(sqrt(total.z), sqrt(total.w) / SHRINK, total.w > 0x1p-40f);
   result[params.resultOffset + col] = total;
 }
