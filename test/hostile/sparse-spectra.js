@@ -35,9 +35,7 @@ function judgeValues({ below, finite, softest }, found, { shift, which }) {
   const zeros = below(1e-40);
   const values = [...found]
     .sort((p, q) => p - q)
-    .map((value, k) =>
-      k < zeros && Math.abs(value) < 1e-18 && softest < 1e-9 && !shift ? 0 : value,
-    );
+    .map((value, k) => (k < zeros && Math.abs(value) < 1e-18 && softest < 1e-9 ? 0 : value));
   const slack = (value) => 1e-9 * Math.abs(value) + 1e-14 * (softest + Math.abs(shift ?? 0));
   const last = values.length - 1;
   const holdsFrom = (first) =>
