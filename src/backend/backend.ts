@@ -84,7 +84,7 @@ export interface Engine<B extends Backend = Backend> {
   readonly largeOrder: number;
   /** Where the panels of its factorizations may run. With `'auto'` the `speeds` decide. */
   readonly panels: 'auto' | 'gpu' | 'cpu';
-  readonly speeds?: Speeds;
+  readonly speeds?: Speeds | undefined;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
   /**

@@ -18,7 +18,8 @@ test.each(['gpu', 'cpu'])('the built package solves in Chromium on the %s', asyn
     return { x: Array.from(x), info };
   };
   const { x, info } = await browser.page.evaluate(inPage, [a, b, backend]);
-  expect(info).toEqual({ backend, precision: 'mixed', method: 'lu' });
+  const panels = backend === 'gpu' ? 'cpu' : undefined;
+  expect(info).toEqual({ backend, precision: 'mixed', method: 'lu', panels });
   expect(backwardError(Matrix.from(a), x, b)).toBeLessThan(2 ** -52);
   expect(browser.errors).toEqual([]);
 });

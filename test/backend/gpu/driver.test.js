@@ -368,13 +368,13 @@ describe('a driver that is faulty from the start', () => {
     const { device } = driver;
     const compile = device.createShaderModule;
     device.createShaderModule = ({ label, code }) =>
-      compile.call(device, { label, code: label === 'trsm' ? 'nonsense' : code });
+      compile.call(device, { label, code: label.startsWith('trsm') ? 'nonsense' : code });
     try {
       const context = await eagerContext('auto');
       driver.compiled.length = 0;
       for (let call = 0; call < 3; call++)
-        expect((await lu(A, { context })).info.fallback).toMatch(/trsm did not compile/);
-      expect(driver.compiled.filter((label) => label === 'trsm')).toHaveLength(1);
+        expect((await lu(A, { context })).info.fallback).toMatch(/trsm\S* did not compile/);
+      expect(driver.compiled.filter((label) => label.startsWith('trsm'))).toHaveLength(1);
     } finally {
       device.createShaderModule = compile;
     }
