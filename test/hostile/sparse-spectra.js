@@ -30,12 +30,16 @@ const operatorOf = (a) => ({
 });
 
 /** Each value is within 10⁻⁹ of its own size from the exact one of its place, and none that is wanted more is missing. */
-function judgeValues({ below, finite, softest }, found, { shift, which }) {
+function judgeValues({ below, finite, softest, zeroScale }, found, { shift, which }) {
   // A free body's zero has the scale of that body, which may be far lighter than the others.
   const zeros = below(1e-40);
   const values = [...found]
     .sort((p, q) => p - q)
-    .map((value, k) => (k < zeros && Math.abs(value) < 1e-18 && softest < 1e-9 ? 0 : value));
+    .map((value, k) =>
+      k < zeros && Math.abs(value) < Math.max(1e-18, 1e-15 * zeroScale) && softest < 1e-9
+        ? 0
+        : value,
+    );
   const slack = (value) => 1e-9 * Math.abs(value) + 1e-14 * (softest + Math.abs(shift ?? 0));
   const last = values.length - 1;
   const holdsFrom = (first) =>

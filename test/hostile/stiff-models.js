@@ -96,6 +96,18 @@ function countBelow(k, m, bound) {
   return count;
 }
 
+/** The same ratio as `softest`, for the lightest body that is free. */
+function zeroScaleOf(k, mass, length) {
+  const isBalanced = (i) => k.diagonal[i] + (k.beside[i - 1] ?? 0) + (k.beside[i] ?? 0) === 0;
+  let scale = 0;
+  for (let from = 0; from < k.diagonal.length; from += length) {
+    const masses = mass.diagonal.slice(from, from + length);
+    if (masses.every((_, i) => isBalanced(from + i)))
+      scale = Math.max(scale, 1 / Math.max(...masses));
+  }
+  return scale;
+}
+
 /**
  * A model with penalties, free bodies, light, heavy or massless nodes, and mixed units. With `isSkewed`, a diagonal
  * similarity makes it unsymmetric. `below` counts its values under a bound.
@@ -111,5 +123,6 @@ export function stiffModel(draw, n, isSkewed = false) {
   // A free body's zero is known beside the ratio of its stiffness to its mass.
   const softest = 1 / Math.max(...mass.diagonal);
   const isCoupled = mass.beside.some(Boolean);
-  return { A, B, finite, softest, isCoupled, below: (bound) => countBelow(k, mass, bound) };
+  const below = (bound) => countBelow(k, mass, bound);
+  return { A, B, finite, softest, zeroScale: zeroScaleOf(k, mass, length), isCoupled, below };
 }
