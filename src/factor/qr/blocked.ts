@@ -42,7 +42,7 @@ export class HybridQr extends QrSteps {
     const { backend, blocks, diagonal, signs } = this;
     this.free();
     if (backend.engine.kind === 'gpu') backend.scope.panels = { ran: 'cpu' };
-    return { ...blocks, diagonal, signs };
+    return { y: blocks.y, t: blocks.t, r: blocks.r, diagonal, signs };
   }
 }
 
