@@ -11,7 +11,10 @@ export interface Costs {
   dispatches: number;
   /** What the dispatches' serial steps would take on hardware; see serial.ts. */
   serialMs: number;
+  /** Between the host and the device. */
   bytesMoved: number;
+  /** The bytes read and written within the device's memory. */
+  traffic: number;
   /** In f32, of which a flop in f64 takes many. */
   gpuFlops: number;
   /** Of all flops, on the GPU and in WebAssembly. */
@@ -63,7 +66,7 @@ export async function countCosts(
   const calls = await warmCalls();
   const hostMs = ((await hostClock()) - start) / calls;
   const per = (
-    key: 'readbacks' | 'dispatches' | 'bytesUploaded' | 'bytesDownloaded' | 'gpuFlops',
+    key: 'readbacks' | 'dispatches' | 'bytesUploaded' | 'bytesDownloaded' | 'traffic' | 'gpuFlops',
   ): number => (meter[key] - before[key]) / calls;
   const gpuFlops = per('gpuFlops');
   const costs: Costs = {
@@ -71,6 +74,7 @@ export async function countCosts(
     dispatches: per('dispatches'),
     serialMs,
     bytesMoved: per('bytesUploaded') + per('bytesDownloaded'),
+    traffic: per('traffic'),
     gpuFlops: gpuFlops * ((context as Runtime).double === 'gpu' ? DOUBLE_COST.residues : 1),
     gpuShare: gpuFlops && gpuFlops / (gpuFlops + (hostWork.flops - hostFlops) / calls),
     hostMs,

@@ -30,6 +30,7 @@ const COLUMNS: [heading: string, cell: (result: Result) => string][] = [
   ['dispatches', ({ costs }) => significant(costs?.dispatches || undefined)],
   ['serial ms', ({ costs }) => significant(costs?.serialMs || undefined)],
   ['moved MB', ({ costs }) => megabytes(costs?.bytesMoved)],
+  ['traffic MB', ({ costs }) => megabytes(costs?.traffic)],
   ['GPU MB', ({ costs }) => megabytes(costs?.peakDeviceBytes)],
   ['wasm MB', ({ costs }) => megabytes(costs?.peakWasmBytes)],
   [

@@ -178,6 +178,7 @@ export const runBatch = /* @__PURE__ */ operation<
           workgroups: [Math.ceil(count / (isLone ? 64 : 1)), 1],
           flops: flops * count,
           paddedFlops: 4 * flops * count,
+          traffic: work.entryBytes * count * (a.rows + b.rows + results.rows),
         },
       );
     }

@@ -195,6 +195,7 @@ export const runPassOn = /* @__PURE__ */ operation({
           workgroups: [Math.ceil((end - first) / 64), 1],
           flops: 8 * radix * radix * (end - first),
           entries: 4 * radix * (end - first),
+          traffic: 4 * gpu.work.entryBytes * radix * (end - first),
         },
       );
     gpu.free(roots);
@@ -246,7 +247,11 @@ export const modulate = /* @__PURE__ */ operation({
           factors: regionOf(table).slab,
           result: regionOf(target).slab,
         },
-        { workgroups: [Math.ceil((end - first) / 64), 1], entries: 4 * (end - first) },
+        {
+          workgroups: [Math.ceil((end - first) / 64), 1],
+          entries: 4 * (end - first),
+          traffic: 4 * gpu.work.entryBytes * (end - first),
+        },
       );
     gpu.free(table);
   },

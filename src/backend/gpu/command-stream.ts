@@ -1,6 +1,6 @@
 import type { DeviceError } from '../../errors.js';
 import { unwatchAbort, watchAbort } from '../../matrix/abort.js';
-import type { RealArray } from '../../matrix/dtype.js';
+import { BYTES, type RealArray } from '../../matrix/dtype.js';
 import { asDeviceError, captureErrors } from './adapter.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import type { Kernel } from './kernels.js';
@@ -26,6 +26,11 @@ interface DispatchOptions {
   paddedFlops?: number;
   /** The entries that a kernel which is bound by memory goes through. */
   entries?: number;
+  /**
+   * The bytes that it reads and writes, with each operand read once: what it reads again comes from
+   * a cache. By default each of its `entries` is read and written.
+   */
+  traffic?: number;
 }
 
 /** What moving one entry costs, in flops of GEMM. */
@@ -101,10 +106,10 @@ export class CommandStream {
     kernel: Kernel<Shader<Params, Buffers>>,
     params: NoInfer<Params>,
     buffers: Record<Buffers, Slab>,
-    { workgroups, flops = 0, paddedFlops = flops, entries = 0 }: DispatchOptions,
+    { workgroups, flops = 0, paddedFlops = flops, entries = 0, traffic }: DispatchOptions,
   ): void {
     if (this.stopped) return;
-    const { kernels, onTrial, submissionFlops, meter } = this.engine;
+    const { kernels, onTrial, submissionFlops, meter, dtype } = this.engine;
     const shader = kernels.shaderOf(kernel);
     const launch = kernel === onTrial ? kernels.untested(kernel) : kernels.get(kernel);
     const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
@@ -116,10 +121,13 @@ export class CommandStream {
     this.batchFlops += cost;
     this.flopsSinceFence += cost;
     meter.gpuFlops += flops;
+    meter.traffic += traffic ?? 2 * BYTES[dtype] * entries;
   }
 
   copyBuffer(...copy: BufferCopy['copy']): void {
+    const [, , , , bytes] = copy;
     this.batch.push({ copy });
+    this.engine.meter.traffic += 2 * bytes;
   }
 
   /** This overtakes the commands that are waiting. */

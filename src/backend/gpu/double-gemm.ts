@@ -3,6 +3,7 @@
 
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
+import { BYTES } from '../../matrix/dtype.js';
 import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, gridOver } from './entrywise.js';
 import { gemmKernel, gridOf } from './gemm-kernels.js';
@@ -116,7 +117,12 @@ function multiplyByTerms(work: Workspace, { a, b, c, alpha, beta, wanted }: Tile
     BY_TERMS,
     { ...params, width: c.cols, terms: SLICE_TERMS, depth: a.cols, ofA, ofB, alpha },
     { a: left.slab, b: right.slab, result },
-    { ...grid, flops, paddedFlops: DOUBLE_COST.terms * flops },
+    {
+      ...grid,
+      flops,
+      paddedFlops: DOUBLE_COST.terms * flops,
+      traffic: work.entryBytes * ((c.rows + c.cols) * a.cols + grid.entries),
+    },
   );
   accumulatePart(work, 1, sums, beta, c, wanted, slices);
 }
@@ -135,6 +141,7 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
   const products = scratch('result', PRODUCTS * height * n);
   const [left, right] = [a, b].map(regionOf);
   const splitsA = isNewA || planes.binding.size !== before;
+  const split = plane[0] + +splitsA * plane[1];
   stream.dispatch(
     SPLIT,
     {
@@ -150,7 +157,8 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
     { a: left.slab, b: right.slab, planes },
     {
       workgroups: [Math.ceil(Math.max(n, splitsA ? m : 0) / 8), splitsA ? 2 : 1],
-      entries: PLANES * (plane[0] + +splitsA * plane[1]),
+      entries: PLANES * split,
+      traffic: (work.entryBytes + BYTES.f32 * PLANES) * split,
     },
   );
   const kQuads = paddedDepth / 4;
@@ -178,6 +186,7 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
       workgroups: (chosen) => [...gridOf(chosen, m, n), PRODUCTS],
       flops: 2 * depth * countWanted(wanted, m, n),
       paddedFlops: 2 * depth * m * n * costOfFlop(work),
+      traffic: BYTES.f32 * PRODUCTS * (plane[0] + plane[1] + m * n),
     },
   );
   const { params, result, grid } = gridOver(c, wanted);
@@ -185,6 +194,6 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
     REBUILD,
     { ...params, depth, paddedDepth, start, plane, alpha, beta },
     { planes, products, result },
-    grid,
+    { ...grid, traffic: (BYTES.f32 * PRODUCTS + 2 * work.entryBytes) * m * n },
   );
 }

@@ -74,7 +74,13 @@ export function accumulatePart(
   const { params, result, grid } = gridOver(target, wanted);
   const from = { sourceOffset: offset, sourceDown: down, sourceAcross: across };
   const sum = { slices, sliceStride: target.cols * across, alpha, beta };
-  work.stream.dispatch(ACCUMULATE, { ...params, ...from, ...sum }, { source: slab, result }, grid);
+  const traffic = work.entryBytes * grid.entries * (slices + (beta === 0 ? 1 : 2));
+  work.stream.dispatch(
+    ACCUMULATE,
+    { ...params, ...from, ...sum },
+    { source: slab, result },
+    { ...grid, traffic },
+  );
 }
 
 /** Visits the tiles that hold wanted entries and in which none of the blocks changes slab. */
@@ -125,6 +131,7 @@ export function fill(
   forEachTile([target], wanted, Infinity, ([tile], inTile, row, col) => {
     const { params, result, grid } = gridOver(tile, inTile);
     const values = { diagonalAt: col - row, values: words };
-    work.stream.dispatch(FILL, { ...params, ...values }, { result }, grid);
+    const traffic = work.entryBytes * grid.entries;
+    work.stream.dispatch(FILL, { ...params, ...values }, { result }, { ...grid, traffic });
   });
 }

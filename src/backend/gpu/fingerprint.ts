@@ -61,7 +61,11 @@ function fingerprintPart(
           factor,
         },
         { source: source.slab, weights: input.slab, result: output.slab },
-        { workgroups: [Math.ceil((right - left) / 4)], entries: (bottom - top) * (right - left) },
+        {
+          workgroups: [Math.ceil((right - left) / 4)],
+          entries: (bottom - top) * (right - left),
+          traffic: work.entryBytes * (bottom - top) * (right - left),
+        },
       );
     }
   }

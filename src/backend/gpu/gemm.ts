@@ -141,6 +141,7 @@ function multiplyPart(
   const isDirect = slices === 1 && isQuadAligned(c);
   const result = isDirect ? c : work.scratch('result', m, n * slices);
   const [left, right, target] = [a, b, result].map(regionOf);
+  const results = useful * (isDirect && beta !== 0 ? 2 : slices);
   work.stream.dispatch(
     kernel,
     {
@@ -163,6 +164,7 @@ function multiplyPart(
       workgroups: (chosen) => [...gridOf(chosen, m, n), slices],
       flops: 2 * a.cols * useful,
       paddedFlops: 2 * a.cols * padded,
+      traffic: work.entryBytes * ((m + n) * a.cols + results),
     },
   );
   if (!isDirect) accumulatePart(work, alpha, result, beta, c, wanted, slices);

@@ -8,6 +8,8 @@ export class Meter {
   bytesUploaded = 0;
   bytesDownloaded = 0;
   gpuFlops = 0;
+  /** The bytes that dispatches and copies read and write in the device's memory. */
+  traffic = 0;
   /** Buffers in use and idle ones alike. */
   deviceBytes = 0;
   peakDeviceBytes = 0;

@@ -51,7 +51,11 @@ export function substitution(
             unitDiagonal: +unitDiagonal,
           },
           { triangle: regionOf(packed).slab, b: slab },
-          { workgroups: [Math.ceil((to - from) / 32)], flops: stride * stride * (to - from) },
+          {
+            workgroups: [Math.ceil((to - from) / 32)],
+            flops: stride * stride * (to - from),
+            traffic: work.entryBytes * stride * (order / 2 + 2 * (to - from)),
+          },
         );
       }
     },

@@ -111,6 +111,7 @@ export function gpuLeafSolver(work: Workspace): LeafSolver {
             {
               workgroups,
               flops: (start ? 2 * LEAF_ORDER : rows) * rows * cols,
+              traffic: work.entryBytes * rows * ((start ? LEAF_ORDER : rows / 2) + 2 * cols),
             },
           );
         }

@@ -155,7 +155,11 @@ function chainOnGpu(
           links: values,
         },
         { entries: slab, carried: carried.slab },
-        { workgroups: [Math.ceil(rows / 64)], flops: 6 * planes.length ** 2 * rows * (to - from) },
+        {
+          workgroups: [Math.ceil(rows / 64)],
+          flops: 6 * planes.length ** 2 * rows * (to - from),
+          traffic: 2 * work.entryBytes * planes.length * rows * (to - from + 1),
+        },
       );
     }
   }

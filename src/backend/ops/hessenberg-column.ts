@@ -86,7 +86,11 @@ export const reduceColumn = /* @__PURE__ */ operation({
         tApart: planeGap(t),
       },
       { panel: p.slab, v: vs.slab, av: avs.slab, t: ts.slab },
-      { workgroups: [1], flops: 8 * panel.rows * j },
+      {
+        workgroups: [1],
+        flops: 8 * panel.rows * j,
+        traffic: work.entryBytes * panel.planes.length * panel.rows * (2 * j + 4),
+      },
     );
   },
 });

@@ -55,7 +55,11 @@ function measureOnGpu(
         resultStride: output.across,
       },
       { source: input.slab, result: output.slab },
-      { workgroups: [to - from], entries: source.rows * (to - from) },
+      {
+        workgroups: [to - from],
+        entries: source.rows * (to - from),
+        traffic: work.entryBytes * source.rows * (to - from),
+      },
     );
   }
 }

@@ -43,7 +43,11 @@ export const potf2 = /* @__PURE__ */ operation({
       kernelFor(a, { WIDTH: potf2Width(a) }),
       { ...params, start, statusOffset: report.offset },
       { panel: slab, status: report.slab },
-      { workgroups: [1], flops: (a.planes.length ** 2 * a.rows ** 3) / 3 },
+      {
+        workgroups: [1],
+        flops: (a.planes.length ** 2 * a.rows ** 3) / 3,
+        traffic: work.entryBytes * a.planes.length * a.rows ** 2,
+      },
     );
   },
 });

@@ -135,6 +135,7 @@ export class DeviceSystem {
         workgroups: [Math.ceil(groups / layers), layers],
         flops: 2 * rowIndices.length,
         entries: 2 * rowIndices.length,
+        traffic: 2 * this.gpu.work.entryBytes * (rowIndices.length + cols),
       },
     );
   }
@@ -178,6 +179,7 @@ export class DeviceSystem {
         workgroups: [Math.min(MAX_GROUPS, Math.ceil(a.cols / THREADS))],
         flops: 4 * a.cols,
         entries: 4 * a.cols,
+        traffic: 4 * this.gpu.work.entryBytes * a.cols,
       },
     );
   }
