@@ -5,24 +5,13 @@ import { hostWork } from '../src/backend/cpu/step.js';
 import { DOUBLE_COST } from '../src/backend/gpu/double-gemm.js';
 import type { Runtime } from '../src/context/context.js';
 import type { Probe } from './probe.js';
+import { projectionOf, type Counts, type Projection } from './projection.js';
 
-export interface Costs {
-  readbacks: number;
-  dispatches: number;
-  /** What the dispatches' serial steps would take on hardware; see serial.ts. */
-  serialMs: number;
-  /** Between the host and the device. */
-  bytesMoved: number;
-  /** The bytes read and written within the device's memory. */
-  traffic: number;
-  /** In f32, of which a flop in f64 takes many. */
-  gpuFlops: number;
+export interface Costs extends Counts {
   /** Of all flops, on the GPU and in WebAssembly. */
   gpuShare: number;
   peakDeviceBytes: number;
   peakWasmBytes: number;
-  /** The CPU time of the calling thread: the floor on a real GPU. */
-  hostMs: number;
   /** The sum of the passes, where the adapter has timestamp queries. */
   gpuMs?: number;
   /**
@@ -31,24 +20,7 @@ export interface Costs {
    */
   stages?: Record<string, number>;
   /** A projection, not a measurement. */
-  projectedMs?: { at2Tflops: number; at15Tflops: number };
-}
-
-/**
- * What a projection assumes: GEMM at half of the peak, a PCIe link, and no overlap of host and
- * device.
- */
-export const ASSUMED = { efficiency: 0.5, readbackMs: 1, dispatchMs: 0.005, bytesPerMs: 1e7 };
-
-function projected(
-  { hostMs, serialMs, gpuFlops, readbacks, dispatches, bytesMoved }: Costs,
-  tflops: number,
-): number {
-  const overhead =
-    readbacks * ASSUMED.readbackMs +
-    dispatches * ASSUMED.dispatchMs +
-    bytesMoved / ASSUMED.bytesPerMs;
-  return hostMs + serialMs + overhead + gpuFlops / (ASSUMED.efficiency * tflops * 1e9);
+  projectedMs?: Projection;
 }
 
 /** Averages over the calls that `warmCalls` makes. `hostClock` reads the thread's time. */
@@ -57,6 +29,7 @@ export async function countCosts(
   hostClock: () => Promise<number>,
   warmCalls: () => Promise<number>,
   serialMs: number,
+  order: number,
 ): Promise<Costs> {
   const { meter } = context as Runtime;
   const [before, hostFlops, wasmBytes] = [{ ...meter }, hostWork.flops, heap().bytesInUse];
@@ -81,12 +54,7 @@ export async function countCosts(
     peakDeviceBytes: meter.peakDeviceBytes,
     peakWasmBytes: heap().peakBytes - wasmBytes,
   };
-  return gpuFlops === 0
-    ? costs
-    : {
-        ...costs,
-        projectedMs: { at2Tflops: projected(costs, 2), at15Tflops: projected(costs, 15) },
-      };
+  return gpuFlops === 0 ? costs : { ...costs, projectedMs: projectionOf(costs, order) };
 }
 
 /** One more call, with timestamps on its passes and a wait after each of its stages. */

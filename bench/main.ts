@@ -4,9 +4,8 @@ import { adapterWarning, mountListed, ProgressBar } from '../demo/shared/frame.j
 import { CASES } from './cases.js';
 import { RateCharts, Timeline } from './charts.js';
 import { isOurs, OURS, PEERS } from './contenders/index.js';
-import { ASSUMED } from './costs.js';
-import { SERIAL } from './serial.js';
 import { PLANS, trialsOf } from './plans.js';
+import { PROJECTION_NOTE } from './projection.js';
 import { runSuite, type Report } from './suite.js';
 import { limitsOf, stagesOf, tableOf } from './table.js';
 
@@ -45,9 +44,7 @@ const [status, limits, table, stages] = [
 ];
 const [rates, timeline] = [new RateCharts(), new Timeline()];
 const projection = hint(
-  `The last column is a projection, not a measurement: host time, plus the GPU's flops at ${100 * ASSUMED.efficiency}% of the peak, ` +
-    `${ASSUMED.readbackMs} ms a readback, ${1000 * ASSUMED.dispatchMs} µs a dispatch, and transfers at ${ASSUMED.bytesPerMs / 1e6} GB/s. ` +
-    `"Serial ms" adds ${1000 * SERIAL.stepMs} µs for each step that an invocation must take in turn, on a device that holds ${SERIAL.resident} at once. ` +
+  `${PROJECTION_NOTE} ` +
     'Host time here is the time not spent waiting for the device. The ceiling is the CPU backend’s time over it: the most that any GPU could gain.',
 );
 const details = box(

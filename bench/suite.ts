@@ -145,7 +145,7 @@ async function ourRunner(
     const timing = await measure(trial, dtype, counted, async (warmCalls, oneCall) => {
       meter.onDispatch = undefined;
       const start = performance.now();
-      costs = await countCosts(context, hostClock, warmCalls, serial);
+      costs = await countCosts(context, hostClock, warmCalls, serial, trial.order);
       const isWorthIt =
         (/^(eig|svd)/.test(trial.name) && name !== 'gpu-double') ||
         (backend === 'gpu' && performance.now() - start < INSPECTION_MS);

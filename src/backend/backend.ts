@@ -3,7 +3,7 @@ import type { Block, Storage } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
-import type { Speeds } from './gpu/tuning.js';
+import type { Speeds } from './gpu/speeds.js';
 import type { Scope } from './scope.js';
 
 /**

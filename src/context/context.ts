@@ -212,7 +212,7 @@ export class Runtime implements Context {
       gpu: [work.withGpuPanels ?? work],
       auto: [work, work.withGpuPanels],
     };
-    return ways[this.panels].some((way) => way && pays(way, tuning));
+    return ways[this.panels].some((way) => way && pays(way, tuning, this.threads));
   }
 
   private wantsDouble(work: Work): boolean {

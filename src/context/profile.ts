@@ -1,4 +1,5 @@
-import { GEMM_TILES, HARDWARE_TUNING, type GemmTile, type Speeds } from '../backend/gpu/tuning.js';
+import type { Speeds } from '../backend/gpu/speeds.js';
+import { GEMM_TILES, type GemmTile } from '../backend/gpu/tuning.js';
 
 /** Rises whenever the kernels change enough to outdate what was measured. */
 export const PROFILE_VERSION = 1;
@@ -28,6 +29,13 @@ function isWithin(value: unknown, least: number, most: number): boolean {
   return typeof value === 'number' && value >= least && value <= most;
 }
 
+function areSpeeds(speeds: Speeds): boolean {
+  const { cpuFlop, gpuFlop, entry, readback, dispatch } = speeds;
+  const { smallGpuFlop = 0, access = 0, threads = 1 } = speeds;
+  const times = [cpuFlop, gpuFlop, smallGpuFlop, access, entry, readback, dispatch];
+  return times.every((ms) => isWithin(ms, 0, 1e6)) && isWithin(threads, 1, 256);
+}
+
 /**
  * Whether this is a whole profile of this version for this adapter. Anything else is to be ignored.
  */
@@ -46,15 +54,12 @@ export function fits(
   const isBlockSize = (size: unknown): boolean => Number.isInteger(size) && isWithin(size, 16, 512);
   if (version !== PROFILE_VERSION || name !== adapter || !isBlockSize(cpu?.blockSize)) return false;
   if (!gpu) return adapter === null;
-  const speeds = Object.keys(HARDWARE_TUNING.speeds!) as (keyof Speeds)[];
   const describe = (tile?: GemmTile): string =>
     [tile?.family, tile?.threads, tile?.outputs].map((part) => JSON.stringify(part)).join();
   return (
     GEMM_TILES.some((tile) => describe(tile) === describe(gpu.tile)) &&
     found.every((trait, k) => trait === (traits?.[k] ?? trait)) &&
-    [gpu.speeds, gpu.doubleSpeeds].every(
-      (given) => !given || speeds.every((key) => isWithin(given[key], 0, 1e6)),
-    ) &&
+    [gpu.speeds, gpu.doubleSpeeds].every((given) => !given || areSpeeds(given)) &&
     isBlockSize(gpu.blockSize) &&
     isWithin(gpu.submissionFlops, 1e7, 1e12) &&
     (gpu.crossoverFlops === null || isWithin(gpu.crossoverFlops, 0, Infinity))

@@ -122,7 +122,14 @@ export function productWork(m: number, ...widths: number[]): Work {
     flops += 2 * m * widths[i - 1] * widths[i];
     entries += (m + widths[i - 1]) * widths[i];
   }
-  return { flops, entries, readbacks: widths.length - 1, dispatches: 4 * (widths.length - 1) };
+  const order = Math.min(m, ...widths);
+  return {
+    flops,
+    order,
+    entries,
+    readbacks: widths.length - 1,
+    dispatches: 4 * (widths.length - 1),
+  };
 }
 
 /** Checks (wᴴ·A)·B = wᴴ·C. A and C were surveyed with the probe w as weights, and B with Aᴴ·w. */

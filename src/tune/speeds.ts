@@ -1,7 +1,7 @@
 // What the cost model needs to know of a machine.
 
 import type { Backend } from '../backend/backend.js';
-import type { Speeds } from '../backend/gpu/tuning.js';
+import type { Speeds } from '../backend/gpu/speeds.js';
 import { pays } from '../context/work.js';
 import { productWork } from '../factor/matmul.js';
 import { Matrix } from '../matrix/matrix.js';
@@ -49,7 +49,7 @@ export async function measureSpeeds(
 export function crossoverOf(speeds: Speeds): number | null {
   for (let order = 32; order <= 4 * MAX_ORDER; order = Math.ceil(1.1 * order)) {
     const work = productWork(order, order, order);
-    if (pays(work, { crossoverFlops: 1, speeds })) return work.flops;
+    if (pays(work, { crossoverFlops: 1, speeds }, speeds.threads ?? 1)) return work.flops;
   }
   return null;
 }

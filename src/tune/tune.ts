@@ -3,8 +3,9 @@ import type { Backend, Engine } from '../backend/backend.js';
 import { cpuEngine } from '../backend/cpu/cpu-backend.js';
 import { traitsOf } from '../backend/gpu/adapter.js';
 import type { GpuEngine } from '../backend/gpu/gpu-engine.js';
-import { GEMM_TILES, tileFits, type GpuTuning, type Speeds } from '../backend/gpu/tuning.js';
-import { runtimeOf, type Context } from '../context/context.js';
+import type { Speeds } from '../backend/gpu/speeds.js';
+import { GEMM_TILES, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
+import { runtimeOf, type Context, type Runtime } from '../context/context.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type RunOptions } from '../context/options.js';
 import { PROFILE_VERSION, type TuningProfile } from '../context/profile.js';
@@ -13,7 +14,6 @@ import { DeviceError } from '../errors.js';
 import { substitute } from '../factor/factors.js';
 import { factorLu } from '../factor/lu/blocked.js';
 import type { Dense } from '../matrix/dense.js';
-import type { Dtype } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
 import { readBack } from '../transfer/download.js';
@@ -95,10 +95,11 @@ function tunedBy(gpu: GpuEngine, tuning: GpuTuning, blockSize?: number): GpuEngi
 
 async function tuneGpu(
   gpu: GpuEngine,
-  { f32: cpu, f64: doubleCpu }: Record<Dtype, Engine>,
+  runtime: Runtime,
   bench: Bench,
   progress: Progress,
 ): Promise<TuningProfile['gpu']> {
+  const { f32: cpu, f64: doubleCpu } = runtime.cpu;
   const defaults = gpu.tuning;
   const order = Math.min(MAX_ORDER, await bench(gpu, busyOrder));
   const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) =>
@@ -124,10 +125,10 @@ async function tuneGpu(
 
   const cpuFlop = await bench(cpu, (backend) => timeFlop(backend, 512));
   let speeds: Speeds | undefined;
-  await bench(
-    gpu,
-    async (backend) => (speeds = await measureSpeeds(backend, gpuFlop, cpuFlop)).readback,
-  );
+  await bench(gpu, async (backend) => {
+    speeds = { ...(await measureSpeeds(backend, gpuFlop, cpuFlop)), threads: runtime.threads };
+    return speeds.readback;
+  });
   const crossoverFlops = speeds ? crossoverOf(speeds) : null;
   // A device that gains nothing in f32 cannot in f64.
   const doubleSpeeds = speeds &&
@@ -190,7 +191,7 @@ export async function tune(
       ),
   );
   const engine = await runtime.gpu().catch(() => undefined);
-  const gpu = engine ? await tuneGpu(engine, runtime.cpu, bench, stage(progress, 0.1, 1)) : null;
+  const gpu = engine ? await tuneGpu(engine, runtime, bench, stage(progress, 0.1, 1)) : null;
   const profile = {
     version: PROFILE_VERSION,
     adapter: engine?.adapter.name ?? null,

@@ -19,7 +19,9 @@ const contextWith = (tuning, backend = 'auto') =>
   createContext({ backend, device: env.gpu.device, tuning });
 
 test('tune gives a profile that survives JSON and that a new context takes', async () => {
-  const profile = await tune(await contextWith());
+  const context = await contextWith();
+  const profile = await tune(context);
+  expect(profile.gpu.speeds.threads).toBe(context.threads);
   expect(profile).toMatchObject({ version: 1, adapter: env.context.adapter.name });
   if (env.context.adapter.isSoftware)
     expect(profile.gpu).toMatchObject({ tile: { family: 'register' }, crossoverFlops: null });

@@ -11,8 +11,9 @@ import { Kernels, type Kernel } from './kernels.js';
 import { Meter } from './meter.js';
 import { Poller } from './poller.js';
 import type { SharedGpu } from './shared.js';
+import type { Speeds } from './speeds.js';
 import { Submitter } from './submitter.js';
-import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning, type Speeds } from './tuning.js';
+import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
 
 /** Kernels index with signed 32-bit integers, and drivers are shaky past 2 GiB. */
 const MAX_BINDING_BYTES = 2 ** 30;

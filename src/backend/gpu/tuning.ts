@@ -1,3 +1,5 @@
+import { assumedSpeeds, INTEGRATED_GPU, type Speeds } from './speeds.js';
+
 /** A GEMM kernel and the shape of its tiles. */
 export interface GemmTile {
   readonly family: 'workgroup' | 'register';
@@ -24,16 +26,6 @@ export interface GpuTuning {
   readonly speeds?: Speeds;
   /** The same with the flops timed in double precision. */
   readonly doubleSpeeds?: Speeds;
-}
-
-/** What the parts of a call take on one machine, in milliseconds. */
-export interface Speeds {
-  readonly cpuFlop: number;
-  readonly gpuFlop: number;
-  /** Of moving one entry between the host and the device. */
-  readonly entry: number;
-  readonly readback: number;
-  readonly dispatch: number;
 }
 
 /** For results at most four columns wide, where the speed is that of reading A. */
@@ -75,8 +67,8 @@ export const HARDWARE_TUNING: GpuTuning = {
   submissionFlops: 2e10,
   minWorkgroups: 128,
   crossoverFlops: 1e8,
-  // A SIMD core beside a modest GPU: 40 GFLOP/s, half of 2 TFLOP/s, and 5 GB/s.
-  speeds: { cpuFlop: 2.5e-8, gpuFlop: 1e-9, entry: 8e-7, readback: 1, dispatch: 0.015 },
+  // Chrome on Windows gives a laptop its integrated GPU, whatever a page asks for.
+  speeds: /* @__PURE__ */ assumedSpeeds(INTEGRATED_GPU),
 };
 
 /** Measured on SwiftShader, which the CPU backend beats at every size. */

@@ -8,7 +8,7 @@ import {
   type Info,
 } from '../../context/options.js';
 import { stage, type Progress } from '../../context/progress.js';
-import type { Work } from '../../context/work.js';
+import { updateAccesses, type Work } from '../../context/work.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { ranges, type Dense } from '../../matrix/dense.js';
@@ -26,7 +26,10 @@ import { checkSimilar } from '../checks.js';
 export function hessenbergWork(order: number, cubes: number): Work {
   return {
     flops: cubes * order ** 3,
+    order,
     entries: 4 * order ** 2,
+    // Each column reads all that lies to its right.
+    accesses: order ** 3 / 3 + updateAccesses(cubes * order ** 3),
     readbacks: 4,
     dispatches: 7 * order,
     share: 0.3 / cubes,

@@ -30,7 +30,7 @@ const CPU_FLOPS = 2e7;
 /** Whether an engine should take a front of order m with k pivots. */
 export function suitsFront(
   engine: Engine,
-  { backend, double }: Runtime,
+  { backend, double, threads }: Runtime,
   m: number,
   k: number,
 ): boolean {
@@ -40,13 +40,14 @@ export function suitsFront(
   return (
     2 * k >= engine.blockSize(m) &&
     m >= 2 * engine.blockSize(m) &&
-    (isForced || pays(frontWork(m, k), (engine as GpuEngine).tuning))
+    (isForced || pays(frontWork(m, k), (engine as GpuEngine).tuning, threads))
   );
 }
 
 export function frontWork(m: number, k: number): Work {
   return {
     flops: frontFlops(m, k),
+    order: k,
     entries: 2 * m * m,
     readbacks: 6 + k / 96,
     dispatches: 30 + k / 4,
