@@ -64,9 +64,9 @@ inModes('a call', DOUBLE_MODES, (env) => {
 });
 
 test("'auto' keeps small problems, and all on a software adapter, on the CPU", async () => {
-  const context = await createContext();
+  const context = await createContext({ threads: 1 });
   expect((await solve(rows`1 2; 3 4`, [1, 2], { context })).info.backend).toBe('cpu');
-  const { info } = await solve(randomMatrix(1000, 1000), randomMatrix(1000, 1), { context });
+  const { info } = await solve(randomMatrix(1500, 1500), randomMatrix(1500, 1), { context });
   expect(info.backend).toBe(context.adapter.isSoftware ? 'cpu' : 'gpu');
   context.dispose();
 });

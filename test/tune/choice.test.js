@@ -40,7 +40,7 @@ const profileWith = (gpu, more) => ({
   gpu: { tile: GEMM_TILES[1], blockSize: 64, submissionFlops: 1e9, ...gpu },
   ...more,
 });
-const contextWith = (tuning) => createContext({ device: env.gpu.device, tuning });
+const contextWith = (tuning) => createContext({ device: env.gpu.device, tuning, threads: 1 });
 
 const CALLS = { matmul: (a, options) => matmul(a, a, options), lu, cholesky, qr, eigh, svd, eig };
 
@@ -73,6 +73,11 @@ test.each([1, 30, 100])(
 );
 
 describe('each kind of call has a crossover of its own', () => {
+  async function expectCrossover(gpu, name, small, large) {
+    const choices = [await choice(gpu, name, small), await choice(gpu, name, large)];
+    expect(choices).toEqual(['cpu', 'gpu']);
+  }
+
   test.each([
     ['matmul', 200, 500],
     ['lu', 900, 1500],
@@ -81,13 +86,21 @@ describe('each kind of call has a crossover of its own', () => {
     ['eigh', 350, 700],
     ['svd', 350, 700],
     ['eig', 400, 900],
-  ])('%s, between orders %i and %i on a fast device and by default', async (name, small, large) => {
+  ])('%s, between orders %i and %i on a fast device', async (name, small, large) => {
+    await expectCrossover(await tunedOn({ gflops: 10_000, readback: 1 }), name, small, large);
+  });
+
+  test.each([
+    ['matmul', 300, 500],
+    ['lu', 1500, 2100],
+    ['cholesky', 1100, 1800],
+    ['qr', 750, 1250],
+    ['eigh', 800, 1300],
+    ['svd', 800, 1300],
+    ['eig', 750, 1250],
+  ])('%s, between orders %i and %i by default', async (name, small, large) => {
     const { speeds, crossoverFlops } = HARDWARE_TUNING;
-    for (const gpu of [await tunedOn({ gflops: 10_000, readback: 1 }), { speeds, crossoverFlops }])
-      expect([await choice(gpu, name, small), await choice(gpu, name, large)]).toEqual([
-        'cpu',
-        'gpu',
-      ]);
+    await expectCrossover({ speeds, crossoverFlops }, name, small, large);
   });
 
   test('a device that is slower than the CPU gets nothing', async () => {
