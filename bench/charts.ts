@@ -1,4 +1,4 @@
-import { schemeObservable10 } from 'd3-scale-chromatic';
+import { schemeCategory10, schemeObservable10 } from 'd3-scale-chromatic';
 import { Chart, POWER_LABELS } from '../demo/shared/chart.js';
 import { box, element, hint } from '../demo/shared/dom.js';
 import { themeColour } from '../demo/shared/paint.js';
@@ -8,6 +8,7 @@ import type { Span } from './probe.js';
 import type { Report, Result } from './suite.js';
 
 const CONTENDERS = Object.keys({ ...OURS, ...PEERS });
+const COLOURS = [...schemeObservable10, ...schemeCategory10];
 
 /** One chart for each case: the rate against the order, a line for each library. */
 export class RateCharts {
@@ -37,7 +38,7 @@ export class RateCharts {
           ...contenders.map((contender) => orders.map((order) => rate(contender, order))),
         ],
         series: contenders.map((label) => {
-          const stroke = schemeObservable10[CONTENDERS.indexOf(label)];
+          const stroke = COLOURS[CONTENDERS.indexOf(label)];
           return {
             label,
             stroke,

@@ -18,12 +18,19 @@ const KERNELS: CaseName[] = ['gemm', 'gemm-k32', 'gemm-k64', 'gemm-k128', 'syrk'
 const FACTORIZATIONS: CaseName[] = ['matmul', 'lu', 'solve', 'cholesky', 'qr'];
 const SPECTRA: CaseName[] = ['eigh', 'svd', 'eig'];
 
+/** The large calls, each on the contender that its precision names. */
+function largeCalls(single: ContenderName, double: ContenderName): Trial[] {
+  return [
+    ...trialsOf(['solve'], [4096], [double]),
+    ...trialsOf(['lu-only', 'cholesky-only'], [4096], [single]),
+    ...trialsOf(['qr-only', 'eigh'], [2048], [single]),
+    ...trialsOf(['svd', 'eig'], [1024], [single]),
+  ];
+}
+
 const CEILINGS = [
-  ...trialsOf(['solve'], [4096], ['gpu-f64', 'cpu-f64']),
-  ...trialsOf(['lu-only', 'cholesky-only'], [4096], ['gpu-f32', 'gpu-panels', 'cpu-f32']),
-  ...trialsOf(['qr-only'], [2048], ['gpu-f32', 'gpu-panels', 'cpu-f32']),
-  ...trialsOf(['eigh'], [2048], ['gpu-f32', 'cpu-f32']),
-  ...trialsOf(['svd', 'eig'], [1024], ['gpu-f32', 'cpu-f32']),
+  ...largeCalls('gpu-panels', 'gpu-panels-f64'),
+  ...largeCalls('cpu-f32', 'cpu-f64'),
 ];
 
 const CPU_RACE: ContenderName[] = ['cpu-f64', 'webr'];
@@ -133,6 +140,7 @@ export const PLANS = {
       ...trialsOf(['eigh'], [1024], BACKENDS),
       ...HEADLINES,
       ...CEILINGS,
+      ...largeCalls('gpu-f32', 'gpu-f64'),
       ...CPU,
       ...COMPLEX,
       ...SPARSE,

@@ -199,14 +199,15 @@ function copiesRunner(limitMs: number, signal?: AbortSignal): TrialRunner {
 function addShares({ results, limits }: Report): void {
   for (const result of results) {
     const { contender, timing, costs } = result;
-    if (!timing || !costs) continue;
+    if (!timing || !costs || !isOurs(contender)) continue;
+    const { backend, dtype } = OURS[contender];
     const onCpu = results.find(
       (other) =>
         other.name === result.name &&
         other.order === result.order &&
-        other.contender === contender.replace('gpu', 'cpu').replace('double', 'f64'),
+        other.contender === `cpu-${dtype}`,
     );
-    if (costs.gpuFlops > 0 && onCpu?.timing && onCpu !== result)
+    if (backend === 'gpu' && costs.gpuFlops > 0 && onCpu?.timing)
       result.ceiling = onCpu.timing.medianMs / costs.hostMs;
     const products = results.filter(
       (other) => other.contender === contender && ['gemm', 'matmul'].includes(other.name),

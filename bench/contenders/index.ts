@@ -8,6 +8,7 @@ export const OURS = {
   /** What hardware gets by default, and a software adapter does not. Its `lu-only` holds a tournament. */
   'gpu-panels': { backend: 'gpu', dtype: 'f32', threads: undefined, panels: 'gpu' },
   'gpu-f64': { backend: 'gpu', dtype: 'f64', threads: undefined },
+  'gpu-panels-f64': { backend: 'gpu', dtype: 'f64', threads: undefined, panels: 'gpu' },
   'gpu-double': { backend: 'gpu', dtype: 'f64', threads: undefined, double: 'gpu' },
   'cpu-f32': { backend: 'cpu', dtype: 'f32', threads: 1 },
   'cpu-f64': { backend: 'cpu', dtype: 'f64', threads: 1 },
