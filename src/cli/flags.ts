@@ -8,6 +8,7 @@ import { UsageError } from './errors.js';
 
 const FLAGS = {
   backend: { type: 'string', default: 'auto' },
+  panels: { type: 'string', default: 'auto' },
   precision: { type: 'string' },
   out: { type: 'string' },
   json: { type: 'boolean' },
@@ -33,6 +34,8 @@ const FLAGS = {
 
 export const FLAGS_HELP = `Options:
   --backend auto|gpu|cpu    Where to compute; auto picks the faster
+  --panels auto|gpu|cpu     Where the GPU's factorizations factor their panels;
+                            gpu needs the fewest readbacks
   --precision single|double The accuracy of the result; by default the files'
   --out FILE                Write the result to a file
   --json                    Print the report and the result as JSON
@@ -67,6 +70,7 @@ export interface CommandLine {
   json?: boolean;
   out?: string;
   backend: Context['backend'];
+  panels: Context['panels'];
   settings: Settings;
   reading: ReadOptions;
   variables?: string[];
@@ -111,6 +115,8 @@ export function parseCommandLine(args: string[]): CommandLine {
       throw new UsageError(`--${flag} and --no-${flag} contradict each other`);
     return values[`no-${flag}`] ? false : values[flag];
   };
+  if (values.backend === 'cpu' && values.panels === 'gpu')
+    throw new UsageError('--backend cpu and --panels gpu contradict each other');
   const { help, version, json, out, delimiter } = values;
   return {
     words: positionals,
@@ -120,6 +126,7 @@ export function parseCommandLine(args: string[]): CommandLine {
     out,
     variables: values.variable,
     backend: chosen('backend', values.backend, ['auto', 'gpu', 'cpu'])!,
+    panels: chosen('panels', values.panels, ['auto', 'gpu', 'cpu'])!,
     settings: {
       common: { precision: chosen('precision', values.precision, ['single', 'double']) },
       allowIllConditioned: values['allow-ill-conditioned'],

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { createContext, Runtime } from '../context/context.js';
+import { Runtime } from '../context/context.js';
 import { TrilithError } from '../errors.js';
 import type { Command } from './command.js';
 import { UsageError } from './errors.js';
@@ -39,7 +39,7 @@ function version(): string {
 
 async function main(args: string[]): Promise<string> {
   const line = parseCommandLine(args);
-  const { backend, settings, out, variables } = line;
+  const { backend, panels, settings, out, variables } = line;
   const [name, ...files] = line.words;
   if (line.version) return version();
   if (line.help || name === undefined) return HELP;
@@ -54,9 +54,10 @@ async function main(args: string[]): Promise<string> {
     await checkOutput(out, (settings.vectors && command.vectorNames) || [], files);
 
   const run = await command.load(new Inputs(files, line.reading, variables));
-  // With 'auto' WebGPU starts only if the problem is large enough to gain from it.
-  const context = backend === 'auto' ? new Runtime() : await createContext({ backend });
+  const context = new Runtime({ backend, panels });
   try {
+    // With 'auto' WebGPU starts only if the problem is large enough to gain from it.
+    if (backend === 'gpu') await context.gpu();
     const start = performance.now();
     const outcome = await withProgressBar(name, (onProgress) =>
       run({ ...settings, common: { ...settings.common, context, onProgress } }),
@@ -64,6 +65,7 @@ async function main(args: string[]): Promise<string> {
     const report = {
       ...outcome,
       adapter: context.adapter,
+      meter: context.meter,
       seconds: (performance.now() - start) / 1000,
     };
     if (out !== undefined) await saveOutcome(out, outcome);

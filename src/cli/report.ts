@@ -1,4 +1,5 @@
 import type { AdapterInfo } from '../backend/gpu/adapter.js';
+import type { Meter } from '../backend/gpu/meter.js';
 import type { Scalar } from '../matrix/scalar.js';
 import type { Outcome } from './command.js';
 
@@ -6,6 +7,7 @@ const [SHOWN_ROWS, SHOWN_COLS] = [8, 4];
 
 export interface Report extends Outcome {
   adapter: AdapterInfo | undefined;
+  meter: Meter;
   seconds: number;
 }
 
@@ -23,6 +25,8 @@ export function formatJson(report: Report): string {
     adapter,
     seconds,
     gflops: flops === undefined ? null : flops / seconds / 1e9,
+    readbacks: report.meter.readbacks,
+    dispatches: report.meter.dispatches,
     ...Object.fromEntries(figures.map(({ key, value }) => [key, value])),
     [resultName]: result.cols === 1 ? entries.flat() : entries,
     ...Object.fromEntries(
@@ -37,11 +41,13 @@ export function formatText(report: Report, savedTo?: string): string {
     ['Problem', problem],
     ['Adapter', describeAdapter(report)],
     ['Method', `${info.method} on the ${info.backend.toUpperCase()}, ${info.precision} precision`],
+    ...(info.panels ? [['Panels', `on the ${info.panels.toUpperCase()}`]] : []),
     ...(info.fallback ? [['Fallback', info.fallback]] : []),
     [
       'Time',
       `${seconds.toFixed(3)} s${flops === undefined ? '' : `, ${(flops / seconds / 1e9).toPrecision(3)} GFLOP/s`}`,
     ],
+    ...describeCounts(report),
     ...(info.factorNonzeros ? [['Factors', `${info.factorNonzeros} entries`]] : []),
     ...figures.map(({ label, value }) => [label, formatFigure(value)]),
     ...(savedTo === undefined ? preview(report) : [`written to ${savedTo}`]).map((line, i) => [
@@ -59,6 +65,14 @@ function describeAdapter({ adapter, info }: Report): string {
     ? ' (a software adapter: its speed says nothing about a real GPU)'
     : '';
   return `${adapter.name}${kind}${info.backend === 'cpu' ? ', not used for this answer' : ''}`;
+}
+
+function describeCounts({ meter: { readbacks, bytesDownloaded, dispatches } }: Report): string[][] {
+  if (readbacks + dispatches === 0) return [];
+  return [
+    ['Readbacks', `${readbacks}, of ${+(bytesDownloaded / 1e6).toPrecision(3)} MB in all`],
+    ['Dispatches', String(dispatches)],
+  ];
 }
 
 function formatFigure(value: number): string {

@@ -6,7 +6,7 @@ import { readMatrix } from 'trilith/io';
 import { root } from '../../scripts/paths.js';
 import { progressLine } from '../../src/cli/progress-bar.js';
 import { useCli } from '../support/cli.js';
-import { expectClose, rows } from '../support/reference.js';
+import { expectClose, randomMatrix, rows } from '../support/reference.js';
 
 const { run, runWith, node, save, pathOf } = useCli();
 const A = save('a.mtx', rows`4 1; 2 3`);
@@ -20,6 +20,18 @@ test('solves files, and writes the solution', async () => {
 
 test('without b the solution is all ones', () => {
   expectClose(JSON.parse(run('solve', A, '--json').stdout).x, [1, 1], 1e-15);
+});
+
+test('--panels picks the strategy, and the report counts its readbacks', () => {
+  const file = save('large.mtx', randomMatrix(400, 400).toArray());
+  const onGpu = (...flags) => run('solve', file, '--backend', 'gpu', ...flags).stdout;
+  const hybrid = JSON.parse(onGpu('--panels', 'cpu', '--json'));
+  expect(hybrid).toMatchObject({ info: { panels: 'cpu' }, dispatches: expect.any(Number) });
+  const [, readbacks] = onGpu('--panels', 'gpu').match(
+    /Panels +on the GPU[^]*Readbacks +(\d+), of [\d.]+ MB in all\nDispatches +\d+/,
+  );
+  expect(+readbacks).toSatisfy((count) => count > 0 && count < hybrid.readbacks);
+  expect(run('solve', A).stdout).not.toMatch(/Panels|Readbacks/);
 });
 
 test('lstsq fits a line', () => {
@@ -148,6 +160,8 @@ test.each([
   [['solve', 'singular.mtx', '--out', 'a.mtx/x.mtx'], 1, /Cannot write/],
   [['solve', 'absent.mtx', '--out', 'x.npz'], 2, /cannot write .npz/],
   [['solve', A, '--backend', 'tpu'], 2, /backend must be one of/],
+  [['solve', A, '--panels', 'host'], 2, /panels must be one of/],
+  [['solve', A, '--backend', 'cpu', '--panels', 'gpu'], 2, /contradict each other/],
   [['lstsq', A, A, '--rtol', 'small'], 2, /rtol must be a number/],
   [['solve', A, '--delimiter', ':'], 2, /delimiter must be one of/],
   [['solve', '--fast'], 2, /--fast/],
