@@ -1,9 +1,11 @@
 import { Demo } from '../shared/demo.js';
-import { box, button, choice, element, slider } from '../shared/dom.js';
+import { box, button, choice, element, hint, slider } from '../shared/dom.js';
 import { drawHeatMap, heatMapLegend } from '../shared/heat-map.js';
 import { view } from '../shared/paint.js';
 import type { Method } from './steps.js';
-import source from './steps.ts?raw';
+import stepsSource from './steps.ts?raw';
+import { strategiesOf } from './strategies.js';
+import traceSource from './trace.ts?raw';
 import type { Scene, Service } from './worker.js';
 
 const SIDE = 960;
@@ -37,6 +39,7 @@ const order = slider(
 const step = button('Step', () => void advance(false), 'primary');
 const play = button('Play', () => setPlaying(!isPlaying));
 const finish = button('Finish', () => void advance(true));
+const strategies = box('stack');
 let isPlaying = false;
 let timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -104,17 +107,45 @@ function setPlaying(playing: boolean): void {
   if (playing) void advance(false);
 }
 
+async function compare(): Promise<void> {
+  const traces = await demo.call('compare', { method: method.value, order: order.value });
+  if (traces) strategies.replaceChildren(...strategiesOf(traces));
+  else offerComparison();
+}
+
+/** It waits to be asked for, since it compiles the kernels of both strategies. */
+function offerComparison(): void {
+  strategies.replaceChildren(
+    hint('Above, the CPU factors the panels. The library can also factor them on the GPU.'),
+    box(
+      'row',
+      button('Compare both strategies', () => void compare()),
+    ),
+  );
+}
+
 function start(): void {
   setPlaying(false);
   demo.cancel();
-  void demo.call('start', { method: method.value, order: order.value }).then(show);
+  void demo.call('start', { method: method.value, order: order.value }).then((scene) => {
+    show(scene);
+    if (scene?.stats.info.backend !== 'cpu') offerComparison();
+    else strategies.replaceChildren(hint('Both strategies need a GPU.'));
+  });
 }
 
 demo.onBackend = start;
 demo.mount(
   'demo/inside/',
-  source,
-  [stage.canvas, heatMapLegend(), caption, box('row', step, play, finish, button('Reset', start))],
+  stepsSource + traceSource,
+  [
+    stage.canvas,
+    heatMapLegend(),
+    caption,
+    box('row', step, play, finish, button('Reset', start)),
+    element('h2', {}, 'Two strategies'),
+    strategies,
+  ],
   [method.node, order.node],
 );
 start();

@@ -10,6 +10,7 @@ import {
   type Stats,
 } from '../shared/service.js';
 import { partsOf, STEPS, type Method } from './steps.js';
+import { traceOf, type Strategy, type Trace } from './trace.js';
 
 const PANELS = 8;
 
@@ -110,22 +111,41 @@ class Run {
   }
 }
 
+interface Problem {
+  method: Method;
+  order: number;
+}
+
+function matrixOf({ method, order }: Problem): Matrix {
+  const noise = random(order);
+  const smooth = (i: number, j: number): number =>
+    Math.exp((-5 * Math.abs(i - j)) / order) * Math.cos((25 * (i - j)) / order);
+  const entry = (i: number, j: number): number =>
+    smooth(i, j) + (i === j ? 3 : method === 'cholesky' ? 0 : 0.002 * noise.get(i, j));
+  return Matrix.fromFunction(order, order, entry, { dtype: 'f32' });
+}
+
 let run: Run | undefined;
 
 const service = {
-  async start(
-    { method, order }: { method: Method; order: number },
-    { context }: CallOptions,
-  ): Promise<Scene> {
-    const noise = random(order);
-    const smooth = (i: number, j: number): number =>
-      Math.exp((-5 * Math.abs(i - j)) / order) * Math.cos((25 * (i - j)) / order);
-    const entry = (i: number, j: number): number =>
-      smooth(i, j) + (i === j ? 3 : method === 'cholesky' ? 0 : 0.002 * noise.get(i, j));
-    const original = Matrix.fromFunction(order, order, entry, { dtype: 'f32' });
+  async start(problem: Problem, { context }: CallOptions): Promise<Scene> {
+    const [{ method }, original] = [problem, matrixOf(problem)];
     run?.a.dispose();
     run = new Run(method, original, await DeviceMatrix.upload(original, { context }), { context });
     return run.scene('start');
+  },
+
+  async compare(
+    problem: Problem,
+    { signal, onProgress }: CallOptions,
+  ): Promise<Record<Strategy, Trace>> {
+    const a = matrixOf(problem);
+    const trace = (panels: Strategy, before: number): Promise<Trace> =>
+      traceOf(problem.method, a, panels, {
+        signal,
+        onProgress: (done) => onProgress(before + done / 2),
+      });
+    return { cpu: await trace('cpu', 0), gpu: await trace('gpu', 0.5) };
   },
 
   /** With `toEnd` it goes on until it is finished or aborted; an abort falls between half steps. */

@@ -58,7 +58,7 @@ export const PAGES = [
     short: 'Inside',
     title: 'Inside a factorization',
     calls: 'trilith/blas',
-    lead: 'Step through a real blocked factorization: the CPU factors a narrow panel, and the GPU updates all the rest.',
+    lead: 'Step through a real blocked factorization: the CPU factors a narrow panel, and the GPU updates all the rest. Then see what it saves to factor the panels on the GPU too.',
   },
   {
     path: 'bench/',

@@ -321,6 +321,32 @@ test.each(['lu', 'cholesky', 'qr'])(
   },
 );
 
+test.each(['lu', 'cholesky', 'qr'])(
+  'inside: %s shows what both strategies ask of the GPU',
+  async (method) => {
+    await open('demo/inside/');
+    await pick('Factorization', method);
+    await idle();
+    await press('Compare both strategies');
+    await idle();
+    const shown = async (name) => {
+      const section = page.getByRole('region', { name });
+      const [, readbacks, dispatches] = (await section.innerText())
+        .match(/(\d+) readbacks? .*, (\d+) dispatches/)
+        .map(Number);
+      return { readbacks, dispatches, panelKernels: await section.locator('.panel').count() };
+    };
+    const [hybrid, onGpu] = [await shown('CPU panels'), await shown('GPU panels')];
+    // There are at least four panels.
+    expect(hybrid.readbacks).toBeGreaterThanOrEqual(onGpu.readbacks + 3);
+    expect(onGpu.readbacks).toSatisfy((count) => count > 0 && count <= 3);
+    expect(hybrid.panelKernels).toBe(0);
+    expect(onGpu.panelKernels).toBeGreaterThanOrEqual(4);
+    expect(hybrid.dispatches).toBeGreaterThan(hybrid.readbacks);
+    expect(onGpu.dispatches).toBeGreaterThan(onGpu.panelKernels);
+  },
+);
+
 test('benchmark: measures, charts, cancels and exports', async () => {
   await open('bench/');
   await press('Run');
@@ -339,6 +365,8 @@ test('benchmark: measures, charts, cancels and exports', async () => {
     timing: { isRight: true },
     costs: { readbacks: 1, gpuShare: 1 },
   });
+  // At the least, it reads both operands and writes the result.
+  expect(results[0].costs.traffic).toBeGreaterThanOrEqual(3 * 4 * results[0].order ** 2);
 });
 
 test('without WebGPU, at phone width, every demo says so and runs on the CPU', async () => {

@@ -158,6 +158,7 @@ export class CommandStream {
     const map = async (): Promise<void> => {
       try {
         if (this.stopped) return;
+        meter.onReadback?.();
         await staging.buffer.mapAsync(MAP_READ, 0, bytes);
         this.finished = Math.max(this.finished, sent);
         if (!this.stopped)

@@ -21,6 +21,9 @@ export class Meter {
 
   onDispatch?: (shader: string, params: ShaderParams, workgroups: number) => void;
 
+  /** Told as a readback is requested of the device, in order with the dispatches. */
+  onReadback?: () => void;
+
   addDeviceBytes(bytes: number): void {
     this.deviceBytes += bytes;
     this.peakDeviceBytes = Math.max(this.peakDeviceBytes, this.deviceBytes);
