@@ -46,11 +46,17 @@ export type PanelMethod = keyof typeof PANEL_DISPATCHES;
 
 /** Of a call that is mostly one factorization, whose panels may run in either place. */
 export function factorWork(method: PanelMethod, flops: number, shape: Shape, width?: number): Work {
-  const hybrid = panelWork(flops, shape, width);
-  const dispatches =
-    hybrid.dispatches / 2 + (PANEL_DISPATCHES[method] * Math.min(shape.rows, shape.cols)) / 32;
-  const entries = 2 * shape.rows * shape.cols;
-  return { ...hybrid, withGpuPanels: { ...hybrid, entries, readbacks: 3, dispatches } };
+  // Every small call comes through here, and a spread would take a tenth of its time.
+  const { order = 0, entries, accesses, readbacks, dispatches } = panelWork(flops, shape, width);
+  const withGpuPanels = {
+    flops,
+    order,
+    entries: 2 * shape.rows * shape.cols,
+    accesses,
+    readbacks: 3,
+    dispatches: dispatches / 2 + (PANEL_DISPATCHES[method] * order) / 32,
+  };
+  return { flops, order, entries, accesses, readbacks, dispatches, withGpuPanels };
 }
 
 /**
