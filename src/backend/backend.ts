@@ -117,6 +117,10 @@ export interface Audit {
   fingerprint(weights: ArrayLike<number> | Block, ...parts: Part[]): Promise<Fingerprint>;
   /** As the backend's `read`, but by copies alone, so that no kernel can spoil it. */
   read(source: Block, target: Dense): Promise<void>;
+  /** A copy of a real matrix in f32, made by copies alone. Its columns may not be aligned as the fast kernels need. */
+  write(source: Dense): Promise<Block>;
+  /** The reads that `start` begins at once share one readback, as far as they fit in this many entries. */
+  together<T>(entries: number, start: () => T): T;
   /** Gives every kernel in use its known-answer test again, and returns the first failure. */
   retest(): Promise<DeviceError | undefined>;
 }

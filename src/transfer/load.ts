@@ -21,6 +21,8 @@ import { surveyBlock, surveyInput, type Survey } from './survey.js';
 import {
   checkSymmetric,
   isPlainlySymmetric,
+  isPlainSkew,
+  largestSkew,
   mirror,
   mirrorTriangle,
   symmetricPart,
@@ -65,6 +67,10 @@ export async function load<S extends Storage>(
   const { scope, dtype } = backend;
   const probe = probeFor(backend, source.rows);
   let matrix = promoted(await source.download(), backend);
+  const isLarge = matrix.rows >= backend.engine.largeOrder;
+  const unseen =
+    isLarge && symmetric && !alwaysScale && (await loadUnseen(backend, matrix, options));
+  if (unseen) return unseen;
   if (symmetric?.uplo) matrix = await mirrorTriangle(scope, matrix, symmetric.uplo);
   const found = await surveyInput(scope, matrix, name, probe);
   const diagonal = diagonalOf(matrix);
@@ -72,15 +78,12 @@ export async function load<S extends Storage>(
   // Even one triangle has to have a real diagonal.
   const rowSizes =
     symmetric && (!symmetric.uplo || backend.isComplex)
-      ? found.maxima.map((max, i) =>
-          options.isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
-        )
+      ? rowSizesOf(found, diagonal, options)
       : undefined;
   // What is rounding to f32 input would cost a double answer half of its digits.
   const isWidened = matrix.dtype === 'f32' && dtype === 'f64';
   const isPlain = isSafe && !alwaysScale;
   let block = isPlain && !isWidened ? await upload(backend, matrix) : undefined;
-  const isLarge = matrix.rows >= backend.engine.largeOrder;
   if (rowSizes && !(block && isLarge && (await isPlainlySymmetric(backend, block, rowSizes)))) {
     await checkSymmetric(scope, matrix, name, rowSizes, dtype === 'f32' ? dtype : matrix.dtype);
     if (isWidened) matrix = await symmetricPart(scope, matrix);
@@ -96,6 +99,54 @@ export async function load<S extends Storage>(
   if (rowSizes) allowAsymmetry(fingerprint, rowSizes, scaling);
   const reload = (): Promise<unknown> => upload(backend, matrix, scaling, block);
   return { block, scaling, found, matrix, fingerprint, reload };
+}
+
+/** What the asymmetry of each row is measured against. */
+function rowSizesOf(
+  { maxima }: Survey,
+  diagonal: Float64Array,
+  { isDefinite }: LoadOptions,
+): Float64Array {
+  return maxima.map((max, i) =>
+    isDefinite && diagonal[i] > 0 ? Math.min(max, DIAGONAL_SLACK * diagonal[i]) : max,
+  );
+}
+
+/**
+ * A large symmetric matrix needs a readback for its check in any case. So it goes up before the host has looked at
+ * it, and the same readback brings its survey and its fingerprint. Anything unusual is left to the host.
+ */
+async function loadUnseen<S extends Storage>(
+  backend: Backend<S>,
+  matrix: Dense,
+  options: LoadOptions,
+): Promise<Loaded<S> | undefined> {
+  const [{ audit, dtype }, order] = [backend, matrix.rows];
+  if (
+    !audit ||
+    backend.isComplex ||
+    dtype !== 'f32' ||
+    matrix.dtype !== 'f32' ||
+    options.symmetric?.uplo
+  )
+    return undefined;
+  const written = (await audit.write(matrix)) as Block<S>;
+  const block = order % 4 === 0 ? written : copyOf(backend, written);
+  const [found, fingerprint, skew] = await audit.together(10 * order, () =>
+    Promise.all([
+      surveyBlock(backend, block),
+      audit.fingerprint(probeOf(order), { block: written }),
+      largestSkew(backend, block),
+    ]),
+  );
+  if (written !== block) backend.free(written);
+  const diagonal = diagonalOf(matrix);
+  const rowSizes = rowSizesOf(found, diagonal, options);
+  const isSafe = areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonal, dtype));
+  if (!(isSafe && isPlainSkew(skew, rowSizes, dtype))) return void backend.free(block);
+  allowAsymmetry(fingerprint, rowSizes, {});
+  const reload = (): Promise<unknown> => upload(backend, matrix, {}, block);
+  return { block, scaling: {}, found, matrix, fingerprint, reload };
 }
 
 /** The fingerprint is of both triangles, while the factors are of one. */

@@ -9,7 +9,6 @@ import { adjointReader, partsOf, readerOf } from '../matrix/planes.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { readBack } from './download.js';
 import { pacedMatrix } from './passes.js';
-import { upload } from './upload.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
@@ -154,11 +153,21 @@ export async function isPlainlySymmetric(
   a: Block,
   sizes: Float64Array,
 ): Promise<boolean> {
-  if (backend.isComplex || !fitsSkews(backend, a)) return false;
-  const skews = await upload(backend, zeros(a.rows, 1, backend));
+  return isPlainSkew(await largestSkew(backend, a), sizes, backend.dtype);
+}
+
+export function isPlainSkew(skew: number, sizes: Float64Array, dtype: Dtype): boolean {
+  const least = sizes.reduce((min, size) => Math.min(min, size), Infinity);
+  return skew <= (least * symmetryTolerance(sizes.length, dtype)) / 2;
+}
+
+/** The most by which an entry differs from its mirror image; NaN if the backend cannot tell. Its read begins at once. */
+export async function largestSkew(backend: Backend, a: Block): Promise<number> {
+  if (backend.isComplex || !fitsSkews(backend, a)) return NaN;
+  const skews = backend.allocate(a.rows, 1);
+  backend.write(zeros(a.rows, 1, backend), skews);
   raiseSkews(backend, a, skews);
   const { data } = await readBack(backend, skews);
   backend.free(skews);
-  const least = sizes.reduce((min, size) => Math.min(min, size), Infinity);
-  return maxAbs(data) <= (least * symmetryTolerance(a.rows, backend.dtype)) / 2;
+  return maxAbs(data);
 }

@@ -1,4 +1,5 @@
 import type { Backend } from '../backend/backend.js';
+import { writeRanges } from '../backend/gpu/transfer.js';
 import type { Block, Storage } from '../matrix/block.js';
 import { columnRanges, denseColumns, type Dense } from '../matrix/dense.js';
 import type { Scaling } from '../matrix/powers.js';
@@ -15,8 +16,8 @@ export async function upload<S extends Storage>(
   inspect?: (part: Dense, from: number) => Promise<void>,
 ): Promise<Block<S>> {
   const { scope, dtype } = backend;
-  const parts = columnRanges(source, TRANSFER_ENTRIES);
   const isReady = source.dtype === dtype && !scaling.rows && !scaling.cols && !source.apart;
+  const parts = backend.audit ? writeRanges(source) : columnRanges(source, TRANSFER_ENTRIES);
   const chunk = scope.host(source.rows, isReady ? 0 : (parts[0]?.[1] ?? 0), {
     dtype,
     isComplex: source.isComplex,

@@ -11,9 +11,10 @@ import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entr
 import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
 import { fingerprint } from './fingerprint.js';
+import { Gathering } from './staging.js';
 import { substitution } from './substitution.js';
 import { swapRows } from './swap-rows.js';
-import { copyAsBytes, read, readByCopies, write } from './transfer.js';
+import { copyAsBytes, read, readByCopies, write, writeByCopies } from './transfer.js';
 import { DOUBLE_TRSM, gpuLeafSolver, packedOnce } from './trsm.js';
 import { Workspace } from './workspace.js';
 
@@ -24,6 +25,17 @@ export class GpuBackend implements Backend {
   readonly audit: Audit = {
     fingerprint: (weights, ...parts) => fingerprint(this, this.work, weights, parts),
     read: (source, target) => readByCopies(this.work, source, target),
+    write: (source) => writeByCopies(this.work, this.scope, source),
+    together: (entries, start) => {
+      const { work } = this;
+      const gathering = (work.gathering = new Gathering(work.stream, entries * work.entryBytes));
+      try {
+        return start();
+      } finally {
+        work.gathering = undefined;
+        gathering.send();
+      }
+    },
     retest: () => this.engine.kernels.retest(),
   };
 

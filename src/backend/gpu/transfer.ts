@@ -1,10 +1,21 @@
 // Moves blocks between the host and the device: directly where a block is one run of memory,
 // and otherwise through a scratch buffer and the copy kernel.
-import type { Block } from '../../matrix/block.js';
-import { columnData, columnRanges, heightOf, roundDown, type Dense } from '../../matrix/dense.js';
+import { Block } from '../../matrix/block.js';
+import {
+  columnData,
+  columnRanges,
+  denseOf,
+  heightOf,
+  ranges,
+  roundDown,
+  type Dense,
+} from '../../matrix/dense.js';
+import { BYTES } from '../../matrix/dtype.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
 import { allOf } from '../backend.js';
+import type { Scope } from '../scope.js';
 import { copyPart, forEachTile } from './entrywise.js';
+import { ownStaging } from './staging.js';
 import { columnParts, planeGap, regionOf, shareBuffer, type Region } from './storage.js';
 import { COPY_DST, COPY_SRC, MAP_READ } from './usage.js';
 import { INBOX_ENTRIES, type Workspace } from './workspace.js';
@@ -13,6 +24,31 @@ import { INBOX_ENTRIES, type Workspace } from './workspace.js';
  * One readback brings at most this much, which bounds both staging memory and the copy out of it.
  */
 const READBACK_ENTRIES = 2 ** 23;
+
+/** Chromium copies a shorter write through its command buffer, which takes the thread three times as long. */
+const FAST_WRITE_BYTES = 2 ** 22;
+
+/** The ranges of columns in which a large matrix is best written. */
+export function writeRanges(source: Dense): [number, number][] {
+  return ranges(
+    source.cols,
+    Math.ceil(FAST_WRITE_BYTES / (BYTES[source.dtype] * source.rows || 1)),
+  );
+}
+
+/** A copy of a real matrix as bare words, with no gaps between its columns, so that no kernel takes part. */
+export async function writeByCopies(work: Workspace, scope: Scope, source: Dense): Promise<Block> {
+  const height = (source.rows * BYTES[source.dtype]) / 4;
+  const block = Block.of(scope.own(work.allocate(height, source.cols, height)));
+  await scope.each(writeRanges(source), async ([from, to]) => {
+    const { buffer, byteOffset } = columnData(source, from, to);
+    const words = new Float32Array(buffer, byteOffset, height * (to - from));
+    write(work, denseOf(height, to - from, words), block.colRange(from, to));
+    // Writes that pile up go through fresh memory, which costs twenty times the copy itself.
+    await work.stream.catchUp();
+  });
+  return block;
+}
 
 export function write(work: Workspace, source: Dense, target: Block): void {
   work.checkColumn(target.rows);
@@ -32,7 +68,7 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
   const entries = Math.min(READBACK_ENTRIES, work.engine.bindingEntries);
   const readbacks = columnRanges(source, entries).map(([left, right]) => {
     const bytes = (right - left) * source.rows * work.entryBytes;
-    const staging = work.stream.acquire(bytes, MAP_READ | COPY_DST);
+    const staging = work.gathering?.take(bytes) ?? ownStaging(work.stream, bytes);
     forEachRun(work, source.colRange(left, right), COPY_SRC, (part, from, isDirect) => {
       const departure = isDirect ? part : transferScratch(work, part);
       if (!isDirect) copyAcross(work, part, departure);
@@ -42,13 +78,11 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
         region.slab.binding.buffer,
         byteOffset(work, region),
         staging.buffer,
-        to,
+        staging.offset + to,
         size,
       );
     });
-    return work.stream.readBuffer(staging, bytes, (data) =>
-      target.data.set(data, left * source.rows),
-    );
+    return staging.read((data) => target.data.set(data, left * source.rows));
   });
   return allOf(readbacks);
 }

@@ -5,6 +5,7 @@ import { BYTES } from '../../matrix/dtype.js';
 import type { PooledBuffer } from './buffer-pool.js';
 import { CommandStream } from './command-stream.js';
 import type { SharedGpu } from './shared.js';
+import type { Gathering } from './staging.js';
 import { GpuStorage } from './storage.js';
 import { COPY_DST, COPY_SRC, STORAGE, VERTEX } from './usage.js';
 
@@ -24,6 +25,8 @@ export class Workspace {
   readonly stream: CommandStream;
   readonly scratchEntries: number;
   readonly entryBytes: number;
+  /** While this is set, small reads share one readback. */
+  gathering?: Gathering;
   private readonly scratches = new Map<ScratchName, PooledBuffer>();
   private inboxEnd = 0;
 
