@@ -13,6 +13,11 @@ type Shape = (params: Params) => [steps: number, invocations: number];
 
 const loads = (count: number): number => Math.ceil(count / SERIAL.overlap);
 
+/** Of a sum along each line of a matrix: an invocation's own terms and those of its team, or else the chunks. */
+function termsInTurn({ span, firstTerm, endTerm, teamSize, chunk }: Params): number {
+  return span ? Math.min(span, endTerm - firstTerm) / teamSize + teamSize : chunk;
+}
+
 const SHAPES: Record<string, Shape> = {
   copy: () => [2, 64],
   fill: () => [1, 64],
@@ -40,7 +45,15 @@ const SHAPES: Record<string, Shape> = {
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
   fingerprint: ({ rows }) => [loads(rows / 32) + loads(32), 32],
+  round: () => [4, 64],
+  correct: () => [3, 64],
+  permute: () => [3, 64],
+  'invert-blocks': ({ size }) => [2 * size + 2, 64],
+  'narrow-product': ({ cols, teamSize }) => [loads(cols / teamSize) + loads(teamSize) + 3, 128],
+  climb: ({ rows }) => [2 * loads(rows / 128) + loads(128) + 2, 128],
+  'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],
   // An operation in software takes about as long as a trip to memory.
+  residual: (params) => [termsInTurn(params) + 2, 128],
   'double-accumulate': ({ slices }) => [4 * (slices + 3), 64],
   'double-gemm': ({ terms, depth }) => [4 * Math.min(terms, depth), 64],
   'double-split': ({ depth }) => [3 * Math.ceil(depth / 8) + 4, 64],

@@ -1,0 +1,319 @@
+// A real matrix on the device with the bits and the layout that its caller gave it, and the passes over it.
+
+import type { Block, Resource } from '../../../matrix/block.js';
+import { columnData, denseOf, ranges, type Dense } from '../../../matrix/dense.js';
+import { BYTES } from '../../../matrix/dtype.js';
+import type { Scaling } from '../../../matrix/powers.js';
+import { diagonalsOf } from '../../../matrix/triangle.js';
+import { forEachTile, gridOver } from '../entrywise.js';
+import type { GpuBackend } from '../gpu-backend.js';
+import type { Kernel } from '../kernels.js';
+import type { Shader } from '../shader.js';
+import { lineSurveyShader, residualShader, roundShader } from '../shaders.generated.js';
+import { columnParts, regionOf, type Slab } from '../storage.js';
+import { writeByCopies } from '../transfer.js';
+import { expectUsual } from './needs-host.js';
+import type { Gate, Sheet, Vectors } from './sheet.js';
+import { teamSizeFor, THREADS } from './teams.js';
+import { trialOnSheet } from './trial.js';
+
+/** Beyond this, the device's memory is better spent on the factors alone. */
+const MAX_BYTES = 2 ** 30;
+/** One invocation adds no more terms than this, which bounds its time and its rounding error. */
+const MAX_TERMS = 128;
+/** Keeps a grid within 65,535 workgroups. */
+const MAX_LINES = 2 ** 17;
+/** A product and a sum in double precision take about this many operations on words. */
+const DOUBLE_FLOPS = 120;
+
+/** Where the kernel of {@link GivenMatrix.subtractProduct} puts its results. */
+export interface ResidualVectors {
+  /** In f64. */
+  readonly r: Vectors;
+  /** |A|·|y| + |b| */
+  readonly sizes: Vectors;
+  /** r in f32. */
+  readonly rounded: Vectors;
+}
+
+/** The entries in each row that {@link GivenMatrix.surveyRows} found. */
+export interface RowSurvey {
+  /** That of the largest. It is below −10⁵ in a row of zeros, and above 10⁵ if an entry is not finite. */
+  readonly exponents: Int32Array;
+  /** The largest and the sum of all magnitudes, both in units of that power of two. */
+  readonly maxima: Float64Array;
+  readonly sums: Float64Array;
+}
+
+type LineParams = Omit<
+  NonNullable<typeof lineSurveyShader.params>,
+  'isShifted' | 'setsShifts' | 'result'
+>;
+type LineBuffers = (typeof lineSurveyShader.buffers)[number]['name'];
+
+/** The part of the matrix that lies in one slab. Positions are in entries. */
+interface Part {
+  readonly slab: Slab;
+  readonly rows: readonly [number, number];
+  readonly cols: readonly [number, number];
+}
+
+const SURVEY: Kernel<typeof lineSurveyShader> = {
+  shader: lineSurveyShader,
+  trial: trialOnSheet({
+    expected: (a) => a.map((column) => column.reduce((sum, entry) => sum + Math.abs(entry), 0)),
+    async found(sheet, a) {
+      const survey = (await GivenMatrix.upload(sheet.gpu, a)).transposed.surveyRows(sheet);
+      await sheet.read();
+      const { exponents, sums } = survey();
+      return sums.map((sum, i) => sum * 2 ** exponents[i]);
+    },
+  }),
+};
+
+const ROUND: Kernel<typeof roundShader> = {
+  shader: roundShader,
+  trial: trialOnSheet({
+    expected: (a) => a.flat().map((entry) => 2 * entry),
+    async found(sheet, a) {
+      const [given, result] = [
+        await GivenMatrix.upload(sheet.gpu, a),
+        sheet.result(a.rows, a.cols),
+      ];
+      given.scale(sheet.gpu, { rows: new Int32Array(a.rows).fill(1) });
+      given.roundInto(sheet.gpu, sheet.blockOf(result));
+      await sheet.read();
+      return sheet.valuesOf(result).data;
+    },
+  }),
+};
+
+const RESIDUAL: Kernel<typeof residualShader> = {
+  shader: residualShader,
+  // b is the product but for a term that only double precision can see.
+  trial: trialOnSheet({
+    expected: (a) => a[0].map((_, i) => 1 - a[1][i]),
+    async found(sheet, a) {
+      const [y, tiny] = [new Float64Array(a.cols), 2 ** -40];
+      y.set([1, tiny]);
+      const b = Float64Array.from(columnData(a, 0), (entry) => entry + tiny);
+      const [given, vectors] = [
+        await GivenMatrix.upload(sheet.gpu, a),
+        residualVectors(sheet, a.rows, 1),
+      ];
+      given.scale(sheet.gpu, {});
+      const [onB, onY] = [b, y].map((entries) => sheet.written(denseOf(a.rows, 1, entries)));
+      given.subtractProduct(sheet, onB, onY, vectors);
+      await sheet.read();
+      return sheet.valuesOf(vectors.r).data.map((entry) => entry / tiny);
+    },
+  }),
+};
+
+export function residualVectors(sheet: Sheet, rows: number, cols: number): ResidualVectors {
+  return {
+    r: sheet.result(rows, cols, 'f64'),
+    sizes: sheet.result(rows, cols),
+    rounded: sheet.scratch(rows, cols),
+  };
+}
+
+/** It has a power of two for each row and each column, which its kernels apply to the entries as they read them. */
+export class GivenMatrix {
+  /** Sends the entries straight from their array. */
+  static async upload(gpu: GpuBackend, stored: Dense): Promise<GivenMatrix> {
+    const { rows, cols, dtype } = stored;
+    const words = BYTES[dtype] / 4;
+    const isFit =
+      rows * cols * BYTES[dtype] <= MAX_BYTES && 2 * (rows + cols) <= gpu.engine.bindingEntries;
+    expectUsual(isFit, 'the matrix is too large');
+    const entries = await writeByCopies(gpu.work, gpu.scope, stored);
+    return new GivenMatrix(entries, gpu.allocate(rows + cols, 1), words, false);
+  }
+
+  private constructor(
+    private readonly entries: Block,
+    /** Those of the stored rows come first. */
+    private readonly shifts: Block,
+    private readonly words: number,
+    private readonly isTransposed: boolean,
+  ) {}
+
+  get transposed(): GivenMatrix {
+    return new GivenMatrix(this.entries, this.shifts, this.words, !this.isTransposed);
+  }
+
+  get rows(): number {
+    return this.isTransposed ? this.entries.cols : this.height;
+  }
+
+  get cols(): number {
+    return this.transposed.rows;
+  }
+
+  get resources(): Resource[] {
+    return [this.entries.storage, this.shifts.storage];
+  }
+
+  scale(gpu: GpuBackend, { rows = new Int32Array(), cols = new Int32Array() }: Scaling): void {
+    const exponents = new Int32Array(this.shifts.rows);
+    exponents.set(rows, this.rowShifts);
+    exponents.set(cols, this.transposed.rowShifts);
+    gpu.write(denseOf(exponents.length, 1, new Float32Array(exponents.buffer)), this.shifts);
+  }
+
+  /**
+   * Measures the rows without their own powers of two, and with those of the columns only if `isScaled`. With
+   * `equilibrates`, each row then gets the power that brings its largest entry to between 1 and 2. What it returns
+   * gives the result once the sheet is read.
+   */
+  surveyRows(sheet: Sheet, { isScaled = false, equilibrates = false } = {}): () => RowSurvey {
+    const result = sheet.result(3 * this.rows, 1);
+    const params = { isShifted: +isScaled, setsShifts: +equilibrates, result: result.at };
+    this.sumRows(sheet, SURVEY, params, 1, 0);
+    return () => {
+      const found = denseOf(this.rows, 3, sheet.valuesOf(result).data);
+      const [exponents, sums, tops] = [0, 1, 2].map((j) => Float64Array.from(columnData(found, j)));
+      const maxima = tops.map((top, i) => top - exponents[i]);
+      return { exponents: Int32Array.from(exponents), maxima, sums };
+    };
+  }
+
+  /** Writes the scaled matrix to `target` in f32. */
+  roundInto({ work }: GpuBackend, target: Block): void {
+    const [down, across] = this.steps;
+    for (const { slab, rows, cols } of this.parts) {
+      const part = target.rowRange(...rows).colRange(...cols);
+      forEachTile([part], diagonalsOf(), Infinity, ([tile], _, row, col) => {
+        const { params, result, grid } = gridOver(tile);
+        work.stream.dispatch(
+          ROUND,
+          {
+            ...params,
+            words: this.words,
+            sourceOffset: row * down + col * across,
+            sourceDown: down,
+            sourceAcross: across,
+            rowShifts: this.rowShifts + rows[0] + row,
+            colShifts: this.transposed.rowShifts + cols[0] + col,
+          },
+          { matrix: slab, shifts: regionOf(this.shifts).slab, result },
+          { ...grid, traffic: 4 * (this.words + 1) * grid.entries },
+        );
+      });
+    }
+  }
+
+  /** r = b − A·y for the scaled matrix, in f64. It opens `nextGate` for each vector that a correction could still improve. */
+  subtractProduct(
+    sheet: Sheet,
+    b: Vectors,
+    y: Vectors,
+    { r, sizes, rounded }: ResidualVectors,
+    gate: Gate = sheet.openGate(y.cols),
+    nextGate: Gate = gate,
+  ): void {
+    const places = { b: b.at, y: y.at, r: r.at, sizes: sizes.at, rounded: rounded.at };
+    const params = {
+      ...places,
+      termPitch: y.pitch,
+      linePitch: r.pitch,
+      gate: gate.at,
+      nextGate: nextGate.at,
+    };
+    this.sumRows(sheet, RESIDUAL, params, y.cols, DOUBLE_FLOPS);
+  }
+
+  private get height(): number {
+    return this.entries.rows / this.words;
+  }
+
+  private get rowShifts(): number {
+    return this.isTransposed ? this.height : 0;
+  }
+
+  /** The entries from one row to the next, and from one column to the next. */
+  private get steps(): [number, number] {
+    return this.isTransposed ? [this.height, 1] : [1, this.height];
+  }
+
+  private get parts(): Part[] {
+    return columnParts(this.entries.cols, this.entries).map((range) => {
+      const [{ slab }, whole] = [
+        regionOf(this.entries.colRange(...range)),
+        [0, this.height] as const,
+      ];
+      return this.isTransposed
+        ? { slab, rows: range, cols: whole }
+        : { slab, rows: whole, cols: range };
+    });
+  }
+
+  /** Runs a kernel that is built on include/lines.wgsl. */
+  private sumRows<Own extends Record<string, number>>(
+    sheet: Sheet,
+    kernel: Kernel<Shader<LineParams & NoInfer<Own>, LineBuffers>>,
+    own: Own,
+    vectors: number,
+    flopsPerTerm: number,
+  ): void {
+    const [{ work }, { rows: lines, words, parts }, [lineStep, termStep]] = [
+      sheet.gpu,
+      this,
+      this.steps,
+    ];
+    const teamSize = teamSizeFor(termStep);
+    const span = MAX_TERMS * teamSize;
+    const chunksOf = ({ cols: [from, to] }: Part): number => Math.ceil((to - from) / span);
+    // Slabs of whole rows need no chunks of their own.
+    const chunks = (this.isTransposed ? [parts[0]] : parts).reduce(
+      (sum, part) => sum + chunksOf(part),
+      0,
+    );
+    const room = 4 * lines * vectors * chunks;
+    expectUsual(room <= work.engine.bindingEntries, 'the sums do not fit in one binding');
+    const buffers = {
+      shifts: regionOf(this.shifts).slab,
+      partials: regionOf(work.scratch('result', room, 1)).slab,
+      sheet: sheet.slab,
+    };
+    const shifts = { lineShifts: this.rowShifts, termShifts: this.transposed.rowShifts };
+    const common = { ...own, ...shifts, words, lines, lineStep, termStep, teamSize };
+    let chunk = 0;
+    for (const part of parts) {
+      const [[top, bottom], [firstTerm, endTerm]] = [part.rows, part.cols];
+      for (const [from, to] of ranges(bottom - top, MAX_LINES)) {
+        const terms = (to - from) * (endTerm - firstTerm) * vectors;
+        const place = { firstLine: top + from, endLine: top + to, offset: from * lineStep };
+        work.stream.dispatch(
+          kernel,
+          { ...common, ...place, firstTerm, endTerm, span, chunk },
+          { ...buffers, matrix: part.slab },
+          {
+            workgroups: [Math.ceil(((to - from) * teamSize) / THREADS), chunksOf(part), vectors],
+            flops: flopsPerTerm * terms,
+            entries: words * terms,
+            traffic: 4 * words * terms,
+          },
+        );
+      }
+      if (!this.isTransposed) chunk += chunksOf(part);
+    }
+    for (const [firstLine, endLine] of ranges(lines, 32 * MAX_LINES))
+      work.stream.dispatch(
+        kernel,
+        {
+          ...common,
+          firstLine,
+          endLine,
+          offset: 0,
+          firstTerm: 0,
+          endTerm: 0,
+          span: 0,
+          chunk: chunks,
+        },
+        { ...buffers, matrix: parts[0].slab },
+        { workgroups: [Math.ceil((endLine - firstLine) / THREADS), 1, vectors] },
+      );
+  }
+}

@@ -1,0 +1,92 @@
+import type { Block } from '../../../matrix/block.js';
+import { denseColumns } from '../../../matrix/dense.js';
+import { diagonalsOf, type Triangle } from '../../../matrix/triangle.js';
+import type { Kernel } from '../kernels.js';
+import { narrowProductShader } from '../shaders.generated.js';
+import { columnParts, regionOf, rowParts } from '../storage.js';
+import { rowsOf, type Gate, type Sheet, type Vectors } from './sheet.js';
+import { teamSizeFor, THREADS } from './teams.js';
+import { trialOnSheet } from './trial.js';
+
+const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
+  shader: narrowProductShader,
+  trial: trialOnSheet({
+    // The first five columns of (A − Aᵀ)·A.
+    expected: (a) =>
+      a
+        .slice(0, 5)
+        .flatMap((x) =>
+          x.map((_, i) => x.reduce((sum, entry, k) => sum + (a[k][i] - a[i][k]) * entry, 0)),
+        ),
+    async found(sheet, a) {
+      const block = sheet.gpu.allocate(a.rows, a.cols);
+      const [x, y] = [sheet.written(denseColumns(a, 0, 5)), sheet.result(a.rows, 5)];
+      sheet.gpu.write(a, block);
+      multiply(sheet, block, x, y, sheet.openGate(5));
+      subtractProduct(sheet, block.transposed, x, y, sheet.openGate(5));
+      await sheet.read();
+      return sheet.valuesOf(y).data;
+    },
+  }),
+};
+
+/** y = A·x for an A that lies in one slab, or for one triangle of it. Both vectors have the same pitch. */
+export function multiply(
+  sheet: Sheet,
+  a: Block,
+  x: Vectors,
+  y: Vectors,
+  gate: Gate,
+  triangle?: Triangle,
+): void {
+  dispatch(sheet, a, x, y, gate, false, triangle);
+}
+
+/** y −= A·x */
+export function subtractProduct(sheet: Sheet, a: Block, x: Vectors, y: Vectors, gate: Gate): void {
+  for (const [left, right] of columnParts(a.cols, a)) {
+    for (const [top, bottom] of rowParts(a.rows, a)) {
+      const part = a.view(top, left, bottom - top, right - left);
+      dispatch(sheet, part, rowsOf(x, left, right), rowsOf(y, top, bottom), gate, true);
+    }
+  }
+}
+
+function dispatch(
+  sheet: Sheet,
+  a: Block,
+  x: Vectors,
+  y: Vectors,
+  gate: Gate,
+  isUpdate: boolean,
+  triangle?: Triangle,
+): void {
+  const [{ slab, offset, down, across }, { rows, cols }] = [regionOf(a), a];
+  const [teamSize, quads] = [teamSizeFor(across), Math.ceil(x.cols / 4)];
+  const entries = (rows * cols) / (triangle ? 2 : 1);
+  sheet.gpu.work.stream.dispatch(
+    NARROW_PRODUCT,
+    {
+      rows,
+      cols,
+      offset,
+      down,
+      across,
+      ...diagonalsOf(triangle),
+      teamSize,
+      x: x.at,
+      y: y.at,
+      pitch: x.pitch,
+      vectors: x.cols,
+      isUpdate: +isUpdate,
+      gate: gate.at,
+    },
+    { matrix: slab, sheet: sheet.slab },
+    {
+      workgroups: [Math.ceil((rows * teamSize) / THREADS), quads],
+      flops: 2 * entries * x.cols,
+      entries: entries * quads,
+      traffic: 4 * entries * quads,
+    },
+  );
+}
