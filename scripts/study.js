@@ -1,5 +1,5 @@
 // Runs the error-bound study and prints its table.
-// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--hidden N] [--dtypes f32,f64]
+// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--hidden N] [--gpu-period N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import '../test/support/patient-polling.js';
@@ -13,6 +13,7 @@ const { values } = parseArgs({
     complex: { type: 'string', default: '2000' },
     hidden: { type: 'string', default: '500' },
     large: { type: 'string', default: '10' },
+    'gpu-period': { type: 'string', default: '1' },
     dtypes: { type: 'string', default: 'f32,f64' },
   },
 });
@@ -20,30 +21,32 @@ const orders = Array.from({ length: +values.systems }, (_, index) => 5 + (index 
 orders.push(...new Array(+values.large).fill(1000));
 
 // With its usual panel width, the GPU would leave systems this small wholly to the host.
-const contexts = [
-  await createContext({ backend: 'gpu', blockSize: 16 }),
-  await createContext({ backend: 'cpu' }),
-];
+const [hybrid, noHost] = await Promise.all(
+  ['cpu', 'gpu'].map((panels) => createContext({ backend: 'gpu', panels, blockSize: 16 })),
+);
+const cpu = await createContext({ backend: 'cpu' });
+/** A software adapter is slow, so it may be given only one system in every few. */
+const contextsFor = (seed) => (seed % +values['gpu-period'] ? [cpu] : [hybrid, noHost, cpu]);
 const tallies = new Map();
 for (const [seed, order] of orders.entries()) {
   for (const dtype of values.dtypes.split(','))
-    await studySystem(tallies, contexts, dtype, order, seed);
+    await studySystem(tallies, contextsFor(order > 100 ? 0 : seed), dtype, order, seed);
   if (seed % 1000 === 999) console.error(`${seed + 1} of ${orders.length} systems`);
 }
 for (let seed = 0; seed < +values.spread; seed++) {
   for (const dtype of values.dtypes.split(','))
-    await studySystem(tallies, contexts, dtype, 5 + (seed % 96), seed, 'spread');
+    await studySystem(tallies, contextsFor(seed), dtype, 5 + (seed % 96), seed, 'spread');
 }
 for (let seed = 0; seed < +values.complex; seed++) {
   const family = seed % 4 ? 'complex-paper' : 'complex-spread';
   for (const dtype of values.dtypes.split(','))
-    await studySystem(tallies, contexts, dtype, 5 + (seed % 47), seed, family);
+    await studySystem(tallies, contextsFor(seed), dtype, 5 + (seed % 47), seed, family);
 }
 for (const [solver, largest] of Object.entries(LARGEST_ORDERS)) {
   for (let seed = 0; seed < +values.hidden; seed++) {
     // The orders are spread evenly on a logarithmic scale, from 8 to the largest.
     const order = Math.round(8 * (largest / 8) ** ((seed % 50) / 49));
-    const used = solver === 'dense' && order <= 100 ? contexts : contexts.slice(1);
+    const used = solver === 'dense' && order <= 100 ? contextsFor(0) : [cpu];
     for (const dtype of values.dtypes.split(','))
       await studyHidden(tallies, used, dtype, order, seed, solver);
   }

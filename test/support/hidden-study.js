@@ -5,7 +5,7 @@ import { solveToeplitz } from 'trilith/signal';
 import * as sparse from 'trilith/sparse';
 import { Draw } from '../hostile/families.js';
 import { hiddenVector } from '../hostile/models.js';
-import { floorOf, tally } from './study.js';
+import { floorOf, placeOf, tally } from './study.js';
 
 export const LARGEST_ORDERS = { dense: 1000, band: 10_000, sparse: 10_000, toeplitz: 2000 };
 const HALF_WIDTH = 7;
@@ -105,7 +105,7 @@ export async function studyHidden(tallies, contexts, dtype, order, seed, solver)
   for (const context of contexts) {
     const call = (extraPrecise) =>
       SOLVERS[solver](system, b, { context, precision, extraPrecise }, dtype);
-    const name = (input) => `hidden-${solver} ${input} ${context.backend}`;
+    const name = (input) => `hidden-${solver} ${input} ${placeOf(context)}`;
     const conditions = { normwise: condition, componentwise: condition };
     await tally(tallies, name(dtype), call(dtype === 'f64'), { exact, conditions, floor });
     if (dtype === 'f64') await tally(tallies, name('f64-plain'), call(false), { exact, floor });

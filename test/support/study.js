@@ -97,14 +97,17 @@ export async function studySystem(tallies, contexts, dtype, order, seed, family 
   const system = await SYSTEMS[family](order, { seed, dtype });
   const [{ A, b, exact }, conditions] = [system, conditionsOf(system)];
   for (const context of contexts) {
-    const call = solve(A, b, { context, extraPrecise: dtype === 'f64' });
-    await tally(tallies, `${family} ${dtype} ${context.backend}`, call, {
-      exact,
-      conditions,
-      floor: floorOf(order, dtype),
-    });
+    const call = (extraPrecise) => solve(A, b, { context, extraPrecise });
+    const name = (input) => `${family} ${input} ${placeOf(context)}`;
+    const floor = floorOf(order, dtype);
+    await tally(tallies, name(dtype), call(dtype === 'f64'), { exact, conditions, floor });
+    // Only without extra precision does a double solve stay on the device.
+    if (dtype === 'f64' && context.panels === 'gpu')
+      await tally(tallies, name('f64-plain'), call(false), { exact, floor });
   }
 }
+
+export const placeOf = ({ backend, panels }) => (panels === 'gpu' ? 'gpu-panels' : backend);
 
 /** γu: half of a tight bound. */
 export const floorOf = (order, dtype) =>
