@@ -4,7 +4,7 @@
 const LAYERS = {
   src: 'matrix backend routines transfer context factor solve eigen functions control sparse signal blas batch tune gallery io cli',
   'src/backend': 'cpu gpu complex ops panels',
-  'src/solve': 'system factoring refine lstsq',
+  'src/solve': 'system factoring refine resident lstsq',
 };
 
 const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>

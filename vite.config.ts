@@ -12,7 +12,11 @@ const SLOW = [
   'test/cli/cli.test.js',
 ];
 /** `npm run test:devices` runs these on each kind of device that users have. */
-const ONLY_ON_KINDS = ['test/backend/gpu/kinds.test.js', 'test/factor/{panels,counts}.test.js'];
+const ONLY_ON_KINDS = [
+  'test/backend/gpu/kinds.test.js',
+  'test/factor/{panels,counts}.test.js',
+  'test/solve/{resident,counts}.test.js',
+];
 const ON_EACH_KIND = [
   ...ONLY_ON_KINDS,
   'test/{hostile/hostile,sparse/device,routines/routines}.test.js',

@@ -32,6 +32,8 @@ export class Holding {
    * what is held with memory on the CPU.
    */
   evacuate?: (job: Job, reason: string) => void | Promise<void>;
+  /** Set if `evacuate` needs nothing from the device, and so serves after any fault. */
+  outlivesDevice = false;
   private readonly resources = new Set<Resource>();
 
   private activeCalls = 0;
@@ -75,7 +77,7 @@ export class Holding {
         return await job.run(work);
       } catch (error) {
         const { evacuate } = this;
-        if (!(evacuate && error instanceof CheckFailure)) throw error;
+        if (!(evacuate && (this.outlivesDevice || error instanceof CheckFailure))) throw error;
         const reason = await reasonToLeave(job, error);
         await new Job(this.runtime, this.engine, this.isComplex, NO_PROGRESS, signal).run(
           async (rescue) => {

@@ -106,8 +106,9 @@ export async function matrixCall(
   options: ComputeOptions,
   usage: string,
   keys?: readonly string[],
+  read = readMatrixArgument,
 ): Promise<[Dense, Dtype]> {
   checkOptions(options, usage, keys);
-  const a = await readMatrixArgument(A, 'A', options);
+  const a = await read(A, 'A', options);
   return [a, resultDtype(options, a)];
 }

@@ -1,12 +1,13 @@
 // The drivers' side of the routines that only enqueue: when to take them, and how to learn their outcome.
 
 import { realBackend, type Backend } from '../backend/backend.js';
+import type { Sheet, Vectors } from '../backend/gpu/resident/sheet.js';
 import { copyDiagonal } from '../backend/ops/diagonal.js';
 import { MAX_PANEL_ROWS } from '../backend/panels/panel-kernel.js';
 import type { Progress } from '../context/progress.js';
 import { gpuPanelsPay, type PanelMethod } from '../context/work.js';
 import type { Block } from '../matrix/block.js';
-import { columnData, zeros } from '../matrix/dense.js';
+import { columnData, denseOf, zeros } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Scalar } from '../matrix/scalar.js';
 import type { Steps } from '../routines/steps.js';
@@ -15,11 +16,17 @@ import { copyOf } from '../transfer/upload.js';
 /** Puts a matrix back into the block in which its factorization was begun. */
 export type Reload = () => Promise<unknown>;
 
+/** Work that goes on from factors before the host has seen their outcome. Its results share that readback. */
+export interface Sequel {
+  readonly sheet: Sheet;
+  enqueue(pivots?: Block): Promise<void>;
+}
+
 /** Whether the factorization of `a` has its panels on the GPU. With `isWanted` it does wherever it may. */
 export function takesGpuPanels(
   { engine, isComplex }: Backend,
   method: PanelMethod,
-  { rows, cols }: Block,
+  { rows, cols }: Pick<Block, 'rows' | 'cols'>,
   blockSize: number,
   isWanted = false,
 ): boolean {
@@ -67,16 +74,27 @@ export async function withHybridInReserve<F extends object>(
 export class Outcome {
   private readonly real: Backend;
   private readonly lists: Block;
+  private readonly onSheet?: Vectors;
   private count = 0;
   private found = zeros(0, 0, { dtype: 'f32' });
 
   /** It has room for this many lists of this length. */
-  constructor(backend: Backend, length: number, count: number) {
+  constructor(
+    backend: Backend,
+    length: number,
+    count: number,
+    private readonly sequel?: Sequel,
+  ) {
     this.real = realBackend(backend);
-    this.lists = this.real.allocate(Math.max(length, 2), count);
-    const blank = zeros(this.lists.rows, count, this.real);
+    const blank = zeros(Math.max(length, 2), count, this.real);
     blank.data.fill(NaN);
-    this.real.write(blank, this.lists);
+    if (sequel) {
+      this.onSheet = sequel.sheet.written(blank, sequel.sheet.result(blank.rows, count));
+      this.lists = sequel.sheet.blockOf(this.onSheet);
+    } else {
+      this.lists = this.real.allocate(blank.rows, count);
+      this.real.write(blank, this.lists);
+    }
   }
 
   /** Adds a real column. What it returns gives the entries once they are read, as with `addDiagonals`. */
@@ -106,12 +124,19 @@ export class Outcome {
     };
   }
 
-  async read(): Promise<void> {
-    const { real, lists } = this;
+  /** `pivots` are for the sequel. */
+  async read(pivots?: Block): Promise<void> {
+    const { real, lists, sequel, onSheet } = this;
+    real.scope.panels = { ran: 'gpu' };
+    if (sequel && onSheet) {
+      await sequel.enqueue(pivots);
+      await sequel.sheet.read();
+      this.found = denseOf(onSheet.pitch, onSheet.cols, sequel.sheet.wordsIn(onSheet));
+      return;
+    }
     this.found = zeros(lists.rows, this.count, real);
     const arrived = real.audit!.read(lists.colRange(0, this.count), this.found);
     real.free(lists);
-    real.scope.panels = { ran: 'gpu' };
     await arrived;
   }
 }

@@ -9,7 +9,7 @@
 // F times as long as all others stays hidden with odds of about 1/F³ or less.
 //
 // Each step is a narrow product, and then a sum or a maximum over its entries. The random numbers
-// have no state. So a kernel can take the same steps, as kernels/solve/small-estimate.ts does.
+// have no state. So a kernel can take the same steps, as kernels/solve/small-estimate.ts and climb.wgsl do.
 import type { HostBlock } from '../backend/cpu/host-matrix.js';
 import type { Job } from '../context/job.js';
 import { columnData, indices, maxAbs, oneNorm, zeros, type Dense } from '../matrix/dense.js';
@@ -82,6 +82,24 @@ export async function estimateNorms(
   return rights.map((right) => norms.largest(right));
 }
 
+/** Some columns of M, and which they are. */
+export interface Visit {
+  readonly picks: number[];
+  readonly columns: Dense;
+}
+
+/** The estimates from a climb that was taken elsewhere. `gradients` are Bᴴ times its starts. */
+export function normsFromClimb(
+  gradients: Dense,
+  visits: Visit[],
+  { left, rights = [undefined] }: Weights,
+): number[] {
+  const norms = new ColumnNorms(gradients.rows);
+  norms.raise(gradients);
+  for (const { picks, columns } of visits) norms.record(picks, weightedRows(columns, left));
+  return rights.map((right) => norms.largest(right));
+}
+
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
 export async function estimateProductNorm(job: Job, factors: Dense[]): Promise<WideNumber> {
   const cpu = job.cpu('f64');
@@ -110,10 +128,10 @@ function randomEntry(i: number, k: number): number {
   return (bits >> 8) / 0x800000;
 }
 
-function startingVectors(order: number): Dense {
-  const starts = zeros(order, STARTS);
+export function startingVectors(order: number, count = STARTS): Dense {
+  const starts = zeros(order, count);
   const entries = starts.data.fill(1, 0, order);
-  for (let k = 1; k < STARTS; k++)
+  for (let k = 1; k < count; k++)
     for (let i = 0; i < order; i++) entries[i + k * order] = randomEntry(i, k);
   return starts;
 }

@@ -12,6 +12,8 @@ export interface Dense extends Format {
   readonly data: RealArray;
   /** Set while the two planes are still separate matrices, as users have them. Reading `data` joins them. */
   readonly apart?: readonly Dense[];
+  /** The transpose, where the entries still lie row after row in a user's array. Reading `data` turns them. */
+  readonly byRows?: Dense;
 }
 
 /** How many numbers one column takes. */

@@ -2,7 +2,7 @@
 
 import { NonFiniteError, ShapeError } from '../errors.js';
 import { checkDimensions, shapeText } from './checks.js';
-import { isList } from './dense.js';
+import { denseOf, isList, type Dense } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import { awaitHint } from './option-checks.js';
 import { isComplexNumber, type Complex, type Scalar } from './scalar.js';
@@ -89,6 +89,19 @@ export function readHostInput(input: unknown, name: string): Entries {
     const step = steps.next();
     if (step.done) return step.value;
   }
+}
+
+/** The transpose of a flat typed array that holds exactly the rows of a matrix, with no copy. */
+export function storedByRows(input: unknown): Dense | undefined {
+  const fields = (input ?? {}) as Partial<OrderedData & StridedData>;
+  if (!isRealArray(fields.data) || isPair(input)) return undefined;
+  const { data, order, shape, stride, offset } = fields;
+  const [rows = 0, cols = 0] = isList(shape) ? shape : [fields.rows, fields.cols];
+  const isByRows = isList(shape)
+    ? shape.length === 2 && stride?.length === 2 && stride[0] === cols && stride[1] === 1 && !offset
+    : order === 'row-major';
+  const isWhole = rows > 0 && [rows, cols].every(Number.isInteger) && data.length === rows * cols;
+  return isByRows && isWhole ? denseOf(cols, rows, data) : undefined;
 }
 
 export function isPair(input: unknown): input is Complex<object> {

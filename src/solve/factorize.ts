@@ -24,7 +24,14 @@ import type {
 } from '../matrix/matrix.js';
 import type { Fields } from '../transfer/saved/fields.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
-import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
+import {
+  inColumns,
+  readAsStored,
+  readOperand,
+  rightSide,
+  type AnyInput,
+  type MatrixLike,
+} from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { firstDtype } from './factoring/precision.js';
@@ -38,6 +45,7 @@ import {
   type RefinementChoices,
   type SolveResult,
 } from './refine/solution.js';
+import { withResidentSystem, type ResidentSystem } from './resident/resident-system.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
 /**
@@ -53,14 +61,15 @@ export class Solver<M = Matrix> extends Factorization {
   /** @internal */
   constructor(
     job: Job,
-    /** @internal */
-    protected factored: FactoredSystem,
+    private factored: FactoredSystem | ResidentSystem,
     private readonly dtype: Dtype,
     private readonly defaults: FactorizeOptions,
   ) {
     super(new Holding(job, factored.resources), factored.info(dtype));
-    this.holding.evacuate = (rescue, reason) =>
-      this.adopt(rescue, withoutDevice(rescue, this.factored, reason));
+    this.holding.evacuate = async (rescue, reason) => {
+      this.adopt(rescue, withoutDevice(rescue, await this.onHost(rescue, true), reason));
+    };
+    this.holding.outlivesDevice = !(factored instanceof FactoredSystem);
   }
 
   solve<B extends AnyInput>(
@@ -88,10 +97,14 @@ export class Solver<M = Matrix> extends Factorization {
           this.factored.prepared.system.matrix.format,
           orientation.transpose,
         );
-        if (demands.adjoint) this.adopt(job, await withAdjoint(job, this.factored));
+        const onDevice =
+          !(this.factored instanceof FactoredSystem) &&
+          (await this.factored.solve(job, side.matrix, demands, job.progress));
+        if (onDevice) return resultFor(side, onDevice);
+        if (demands.adjoint) this.adopt(job, await withAdjoint(job, await this.onHost(job)));
         const { result, factored } = await solveFactored(
           job,
-          this.factored,
+          await this.onHost(job),
           side.matrix,
           demands,
           job.progress,
@@ -128,12 +141,12 @@ export class Solver<M = Matrix> extends Factorization {
   }
 
   /** @internal */
-  protected record(job: Job): SavedRecord {
+  protected async record(job: Job): Promise<SavedRecord> {
     return {
       object: 'solver',
       answer: this.dtype,
       defaults: savedChoices(this.defaults),
-      ...savedSystem(job, this.factored),
+      ...savedSystem(job, await this.onHost(job)),
     };
   }
 
@@ -146,15 +159,26 @@ export class Solver<M = Matrix> extends Factorization {
 
   /** Refinement cannot mend a determinant, and costs more than new factors for an inverse. */
   private async atFullPrecision(job: Job): Promise<FactoredSystem> {
-    this.adopt(job, await withExactFactors(job, this.factored, this.dtype));
-    return this.factored;
+    return this.adopt(job, await withExactFactors(job, await this.onHost(job), this.dtype));
+  }
+
+  /**
+   * A system that lives on the device moves to the host's path for good, once it is asked for more than plain solves.
+   * @internal
+   */
+  protected async onHost(job: Job, isFaulty = false): Promise<FactoredSystem> {
+    const { factored } = this;
+    return factored instanceof FactoredSystem
+      ? factored
+      : this.adopt(job, await factored.onHost(job, isFaulty));
   }
 
   /** @internal */
-  protected adopt(job: Job, factored: FactoredSystem): void {
+  protected adopt(job: Job, factored: FactoredSystem): FactoredSystem {
     this.holding.replace(job, factored.resources);
     this.factored = factored;
     this.currentInfo = factored.info(this.dtype);
+    return factored;
   }
 }
 
@@ -174,10 +198,13 @@ export function factorize<A extends AnyInput>(
  */
 export function factorize(A: MatrixLike, options?: FactorizeOptions): Promise<Solver>;
 export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Promise<unknown> {
-  const [a, dtype] = await matrixCall(A, options, 'factorize(A), and then its solve(b)', [
-    ...REFINEMENT_KEYS,
-    'assume',
-  ]);
+  const [a, dtype] = await matrixCall(
+    A,
+    options,
+    'factorize(A), and then its solve(b)',
+    [...REFINEMENT_KEYS, 'assume'],
+    readAsStored,
+  );
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),
@@ -185,13 +212,17 @@ export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Pr
     work: factorWork('lu', (2 / 3) * a.rows ** 3, a),
   };
   return compute(options, demand, async (job) => {
-    const factored = await FactoredSystem.create(
-      job,
-      await denseProblem(job.scope, a, options, 1),
-      stage(job.progress, 0, 0.95),
-    );
+    const [progress, defaults] = [stage(job.progress, 0, 0.95), lastingChoices(options)];
+    const onDevice =
+      !(options.extraPrecise || isFlipped(options)) &&
+      (await withResidentSystem(job, a, { assume: options.assume }, progress, (system) =>
+        system.withCopy(job),
+      ));
+    if (onDevice) return new Solver(job, onDevice, dtype, defaults);
+    const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, 1);
+    const factored = await FactoredSystem.create(job, problem, progress);
     factored.checkSolvable(options.allowIllConditioned);
-    return new Solver(job, factored, dtype, lastingChoices(options));
+    return new Solver(job, factored, dtype, defaults);
   });
 }
 

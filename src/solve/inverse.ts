@@ -10,11 +10,18 @@ import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
-import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
+import {
+  inColumns,
+  readAsStored,
+  readSource,
+  type AnyInput,
+  type MatrixLike,
+} from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { withExactFactors } from './factoring/reuse.js';
 import { inverseFrom } from './refine/inverse.js';
 import type { RefinementChoices } from './refine/solution.js';
+import { withResidentSystem } from './resident/resident-system.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
 /** The options of {@link inv}. */
@@ -34,10 +41,13 @@ export function inv<A extends AnyInput>(
  */
 export function inv(A: MatrixLike, options?: InverseOptions): Promise<Matrix>;
 export async function inv(A: AnyInput, options: InverseOptions = {}): Promise<unknown> {
-  const [a, dtype] = await matrixCall(A, options, 'inv(A), or solve(A, b)', [
-    'assume',
-    'allowIllConditioned',
-  ]);
+  const [a, dtype] = await matrixCall(
+    A,
+    options,
+    'inv(A), or solve(A, b)',
+    ['assume', 'allowIllConditioned'],
+    readAsStored,
+  );
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   return published(await compute(options, ...inverseTask(a, dtype, options)));
 }
@@ -46,12 +56,18 @@ export function inverseTask(a: Dense, dtype: Dtype, options: InverseOptions = {}
   return [
     { dtype, isComplex: a.isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
     async (job) => {
-      const problem = await denseProblem(job.scope, a, options, a.rows);
-      const first = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.3));
+      const [factoring, inverting] = [stage(job.progress, 0, 0.3), stage(job.progress, 0.3, 1)];
+      const choices = { assume: options.assume, isStrict: true };
+      const onDevice = await withResidentSystem(job, a, choices, factoring, (system) =>
+        system.inverse(job, inverting),
+      );
+      if (onDevice) return onDevice;
+      const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, a.rows);
+      const first = await FactoredSystem.create(job, problem, factoring);
       first.checkSolvable(options.allowIllConditioned);
       const factored = await withExactFactors(job, first, dtype);
       factored.checkSolvable(options.allowIllConditioned);
-      return inverseFrom(job, factored, dtype, stage(job.progress, 0.3, 1));
+      return inverseFrom(job, factored, dtype, inverting);
     },
   ];
 }

@@ -11,7 +11,8 @@ import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.
 import { conjugateInPlace } from '../matrix/planes.js';
 import { pacedAdjoint } from '../transfer/passes.js';
 import {
-  readMatrixArgument,
+  inColumns,
+  readAsStored,
   readOperand,
   rightSide,
   type AnyInput,
@@ -27,6 +28,7 @@ import {
   type RefinementChoices,
   type SolveResult,
 } from './refine/solution.js';
+import { suitsDevice, withResidentSystem } from './resident/resident-system.js';
 import { solveSmall } from './small.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 import { transposedStructure } from './system/structure.js';
@@ -62,7 +64,7 @@ export async function solve(
   options: SolveOptions = {},
 ): Promise<unknown> {
   checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume']);
-  const a = await readMatrixArgument(A, 'A', options);
+  const a = await readAsStored(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
   const side = rightSide(operand, a);
   const dtype = resultDtype(options, a, operand.matrix);
@@ -102,27 +104,30 @@ export async function solveTask(
 
 async function solveInFull(
   job: Job,
-  a: Dense,
+  given: Dense,
   b: Dense,
   options: SolveOptions,
   dtype: Dtype,
 ): Promise<SolveResult<Dense>> {
   const { scope, progress } = job;
   const share = b.rows / (b.rows + 100 + 12 * b.cols);
+  const [factoring, refining] = [stage(progress, 0, share), stage(progress, share, 1)];
+  const demands = { ...options, dtype, adjoint: false };
+  const choices = { assume: options.assume, isFlipped: isFlipped(options) };
+  const onDevice =
+    suitsDevice(b, options) &&
+    (await withResidentSystem(job, given, choices, factoring, (system) =>
+      solveFactored(job, system, b, demands, refining),
+    ));
+  if (onDevice) return onDevice.result;
 
   // Equilibration and pivoting work best on the very matrix that is solved with.
-  const [matrix, assume] = isFlipped(options)
+  const a = await inColumns(given, scope);
+  const [matrix, assume] = choices.isFlipped
     ? [await pacedAdjoint(scope, a), transposedStructure(options.assume)]
     : [a, options.assume];
   if (options.transpose) conjugateInPlace(matrix);
   const problem = await denseProblem(scope, matrix, { assume }, b.cols);
-  const factored = await FactoredSystem.create(job, problem, stage(progress, 0, share));
-  const { result } = await solveFactored(
-    job,
-    factored,
-    b,
-    { ...options, dtype, adjoint: false },
-    stage(progress, share, 1),
-  );
-  return result;
+  const factored = await FactoredSystem.create(job, problem, factoring);
+  return (await solveFactored(job, factored, b, demands, refining)).result;
 }

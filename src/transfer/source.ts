@@ -10,9 +10,12 @@ import {
   isTensor,
   joinedParts,
   lent,
+  readHostInput,
+  storedByRows,
   type ComplexInput,
   type Entries,
   type HostMatrixLike,
+  type OrderedData,
   type VectorLike,
 } from '../matrix/host-input.js';
 import { Matrix, published, type ComplexMatrix } from '../matrix/matrix.js';
@@ -26,6 +29,9 @@ import {
   reshaped,
 } from '../matrix/planes.js';
 import type { Complex } from '../matrix/scalar.js';
+
+/** Fewer entries are turned in no time. */
+const LEAST_BY_ROWS = 2 ** 12;
 
 export const HOME = /* @__PURE__ */ Symbol('home');
 
@@ -137,6 +143,37 @@ export async function readMatrixArgument(
 ): Promise<Dense> {
   const { matrix, isVector } = await readOperand(input, name, options);
   return isVector && matrix.rows === 0 ? zeros(0, 0, matrix) : matrix;
+}
+
+/** As {@link readMatrixArgument}, but a large array of rows is turned only once someone needs its columns. */
+export async function readAsStored(
+  input: AnyInput,
+  name = 'A',
+  options?: Abortable,
+): Promise<Dense> {
+  const byRows = storedByRows(input);
+  if (!byRows || byRows.data.length < LEAST_BY_ROWS)
+    return readMatrixArgument(input, name, options);
+  let turned: RealArray | undefined;
+  return {
+    rows: byRows.cols,
+    cols: byRows.rows,
+    dtype: byRows.dtype,
+    isComplex: false,
+    byRows,
+    get data() {
+      return (turned ??= readHostInput(rowMajor(byRows), name).data);
+    },
+  };
+}
+
+/** The same matrix with its columns at hand. Unlike a read of `data`, this gives way to the event loop. */
+export async function inColumns(a: Dense, options?: Abortable): Promise<Dense> {
+  return a.byRows ? readMatrixArgument(rowMajor(a.byRows), 'A', options) : a;
+}
+
+function rowMajor({ rows, cols, data }: Dense): OrderedData {
+  return { rows: cols, cols: rows, data, order: 'row-major' };
 }
 
 export function sourceOf(matrix: Dense): Source {

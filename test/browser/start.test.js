@@ -14,8 +14,8 @@ test('the built-in problem gives the capacitance of a cube, through the GPU', ()
   const report = JSON.parse(stdout);
   expect(status).toBe(0);
   expect(report.info).toEqual({ backend: 'gpu', precision: 'mixed', method: 'lu', panels: 'gpu' });
-  // The host's panels would take one each, and there are at least 11.
-  expect(report.readbacks).toSatisfy((count) => count > 0 && count < 11);
+
+  expect(report.readbacks).toSatisfy((count) => count > 0 && count <= 4);
   expect(report.backwardError).toBeLessThan(1e-15);
   expect(report.capacitance).toBeCloseTo(0.66068, 3);
 });

@@ -67,6 +67,17 @@ function panelModesOn({ name, ...device }) {
   ].map(([title, mode]) => ({ ...device, ...mode, name: name.replace('f32', title) }));
 }
 
+/** From order 8 on, solves then stay on the device. Their inverted blocks are four times as wide as a panel. */
+function residentModesOn({ name, ...device }) {
+  const narrow = { panels: 'gpu', blockSize: 2, orders: [7, 8, ...PAST_TINY] };
+  const wide = { panels: 'gpu', blockSize: 16, isLarge: true, orders: PAST_A_PANEL };
+  return [
+    ['f32, no host', { ...narrow, cases: [0, 20] }],
+    ['f64 input, no host', { ...narrow, dtype: 'f64', cases: [2, 40] }],
+    ['f64 input, past a block, no host', { ...wide, dtype: 'f64', cases: [0, 4] }],
+  ].map(([title, mode]) => ({ ...device, ...mode, name: name.replace('f32', title) }));
+}
+
 /**
  * Panels of two columns bring tiny matrices to the device's kernels, and past every seam. `cases` has
  * the counts of the quick run and the long one. Seeds go by the place in this list, so add at its end.
@@ -101,6 +112,8 @@ const MODES = [
   ...modesOn(COMPATIBILITY),
   ...panelModesOn(AS_HARDWARE),
   ...panelModesOn(COMPATIBILITY),
+  ...residentModesOn(AS_HARDWARE),
+  ...residentModesOn(COMPATIBILITY),
 ];
 const TINY_ORDERS = [1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 9];
 /** In the long run, one case in this many has a larger order. */

@@ -7,7 +7,7 @@ import { diagonalOf } from '../../matrix/dense.js';
 import { realPart } from '../../matrix/scalar.js';
 import { choleskyUpdate, potrfSteps, potrs } from '../../routines/cholesky.js';
 import { productOfTriangles, type Factors, type TriangularPart } from '../factors.js';
-import { Outcome, takesGpuPanels, takeSteps } from '../gpu-panels.js';
+import { Outcome, takesGpuPanels, takeSteps, type Sequel } from '../gpu-panels.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { factorCholeskyBlock } from './panel.js';
 
@@ -26,7 +26,8 @@ export async function factorCholesky(
   diagonal: Float64Array = new Float64Array(a.rows),
   isOnGpu = hasGpuCholesky(backend, a),
 ): Promise<Factors> {
-  await (isOnGpu ? withGpuPanels : withHostPanels)(backend, a, progress, diagonal);
+  if (isOnGpu) return factorCholeskyOnGpu(backend, a, progress, undefined, diagonal);
+  await withHostPanels(backend, a, progress, diagonal);
   return choleskyFactors(a, diagonal);
 }
 
@@ -50,13 +51,14 @@ function withHostPanels(
   });
 }
 
-async function withGpuPanels(
+export async function factorCholeskyOnGpu(
   backend: Backend,
   a: Block,
   progress: Progress,
-  diagonal: Float64Array,
-): Promise<void> {
-  const [outcome, status] = [new Outcome(backend, a.rows, 2), allocateStatus(backend)];
+  sequel?: Sequel,
+  diagonal: Float64Array = new Float64Array(a.rows),
+): Promise<Factors> {
+  const [outcome, status] = [new Outcome(backend, a.rows, 2, sequel), allocateStatus(backend)];
   await takeSteps(backend, potrfSteps(backend, a, status), progress);
   const [reported, roots] = [outcome.add(status), outcome.addDiagonals([a], true)];
   backend.free(status);
@@ -66,6 +68,7 @@ async function withGpuPanels(
   if (failure > 0) throw new NotPositiveDefiniteError(failure);
   if (!(failure === 0 && diagonal.every((root) => root > 0)))
     throw new CheckFailure('The GPU skipped part of its work.');
+  return choleskyFactors(a, diagonal);
 }
 
 /** L and Lᴴ, for an L that may be taller than wide. */

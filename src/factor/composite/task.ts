@@ -12,6 +12,7 @@ import { compute, Job, type Demand } from '../../context/job.js';
 import type { ComputeOptions } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { complexWork } from '../../context/work.js';
+import type { Resource } from '../../matrix/block.js';
 import { BYTES, type Dtype, type Format } from '../../matrix/dtype.js';
 import { HOME } from '../../transfer/source.js';
 
@@ -83,12 +84,11 @@ export async function runTask<T>(
   else if (dtype === owner.engine.dtype) owner.helper = engine;
   const view = new JobView(job, engine, isComplex, progress, owner);
 
-  const resources = scope.resources;
-  const older = new Set(resources);
+  const older = new Set(scope.resources);
   const release = async (): Promise<void> => {
-    // Operations that still wait may use these matrices. A device's workspace serves the later tasks too.
+    // Operations that still wait may use these matrices.
     for (const backend of view.used) await backend.finish();
-    scope.free(...[...resources].filter((it) => !older.has(it) && !(it instanceof Workspace)));
+    freeAllBut(scope, older);
   };
   try {
     const result = await work(view);
@@ -99,6 +99,11 @@ export async function runTask<T>(
     await release().catch(() => undefined);
     throw error;
   }
+}
+
+/** It also spares a device's workspace, which serves the rest of the job. */
+export function freeAllBut(scope: Scope, older: Set<Resource>): void {
+  scope.free(...[...scope.resources].filter((it) => !older.has(it) && !(it instanceof Workspace)));
 }
 
 /** A task in f64 for the host's kernels. */

@@ -6,10 +6,20 @@ import { tabulated } from '../../matrix/planes.js';
 import { Random } from '../../matrix/random.js';
 
 /** An error has vanished once it is this far below any direction's share of a random vector. */
-const VANISHED = 1e-7;
+export const VANISHED = 1e-7;
 /** Past this magnification, rounding may have wiped out the part of a guess that cannot vanish. */
 const SWAMPED = 1e6;
 const MAX_GUESSES = 6;
+const SEED = 1;
+
+/** The guess that {@link contractionOf} begins with, for a real vector. */
+export function firstGuess(rows: number): Dense {
+  return guessFrom(new Random(SEED), rows, 1, { dtype: 'f64' });
+}
+
+function guessFrom(random: Random, rows: number, cols: number, format: Format): Dense {
+  return tabulated(rows, cols, doubleLike(format), () => random.symmetric());
+}
 
 /**
  * Refines a random guess at the solution of a homogeneous system, and returns the worst factor by
@@ -23,10 +33,10 @@ export async function contractionOf(
   format: Format,
   correctionFor: (guess: Dense) => Promise<Dense>,
 ): Promise<number> {
-  const random = new Random(1);
+  const random = new Random(SEED);
   let worst = 0;
   for (let guess = 0, peak = Infinity; guess < MAX_GUESSES && peak > SWAMPED; guess++) {
-    const error = tabulated(rows, cols, doubleLike(format), () => random.symmetric());
+    const error = guessFrom(random, rows, cols, format);
     peak = 0;
     for (let step = 0, size = maxAbs(error.data); size > VANISHED; step++) {
       const { data } = await correctionFor(error);

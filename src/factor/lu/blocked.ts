@@ -15,6 +15,7 @@ import {
   takeSteps,
   withHybridInReserve,
   type Reload,
+  type Sequel,
 } from '../gpu-panels.js';
 import { growthOf, hasGrown } from '../ladder/growth.js';
 import { factorWithLookAhead } from '../look-ahead.js';
@@ -67,21 +68,22 @@ export async function factorLu(backend: Backend, a: Block, progress: Progress): 
 }
 
 /** The same by tournament pivoting on the GPU, or why those factors should not be used. */
-async function factorByTournament(
+export async function factorByTournament(
   backend: Backend,
   a: Block,
   progress: Progress,
+  sequel?: Sequel,
 ): Promise<LuFactors | string> {
   const order = Math.min(a.rows, a.cols);
-  const outcome = new Outcome(backend, a.cols, 2 + 3 * a.planes.length);
+  const outcome = new Outcome(backend, a.cols, 2 + 3 * a.planes.length, sequel);
   const [status, list] = [allocateStatus(backend), backend.allocatePivots(new Int32Array(order))];
   const maximaOfA = addMaxima(backend, outcome, a);
   await takeSteps(backend, getrfSteps(backend, a, list, status), progress);
   const maximaOfU = addMaxima(backend, outcome, a, 'upper');
   const [reported, exchanges] = [outcome.add(status), outcome.add(list)];
   const diagonalOfU = outcome.addDiagonals([a.view(0, 0, order, order)]);
+  await outcome.read(list);
   backend.free(status, list);
-  await outcome.read();
 
   const [[zeroPivot, multiplier], diagonal] = [reported(), diagonalOfU()];
   const pivots = new Int32Array(exchanges().slice().buffer);

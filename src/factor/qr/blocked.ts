@@ -8,7 +8,7 @@ import { diagonalScalars } from '../../matrix/scalars.js';
 import { allocateQr, geqrfSteps, QrSteps, type QrBlocks, type QrLeaf } from '../../routines/qr.js';
 import { applyUpdate } from '../../routines/steps.js';
 import { readBack } from '../../transfer/download.js';
-import { Outcome, takesGpuPanels, takeSteps } from '../gpu-panels.js';
+import { Outcome, takesGpuPanels, takeSteps, type Sequel } from '../gpu-panels.js';
 import { factorWithLookAhead, type PanelSteps } from '../look-ahead.js';
 import { factorQrPanel, reflectorSign } from './panel.js';
 
@@ -54,7 +54,7 @@ export async function factorQr(
 ): Promise<HouseholderQr> {
   const blocks = allocateQr(backend, a);
   if (takesGpuPanels(backend, 'qr', a, blocks.t.rows))
-    return withGpuPanels(backend, a, blocks, progress);
+    return factorQrOnGpu(backend, a, blocks, progress);
   const qr = new HybridQr(backend, blocks);
   if (a.rows >= Math.max(4096, 16 * a.cols)) await inNarrowLeaves(backend, a, qr, progress);
   else {
@@ -91,14 +91,15 @@ async function inNarrowLeaves(
   }
 }
 
-async function withGpuPanels(
+export async function factorQrOnGpu(
   backend: Backend,
   a: Block,
   blocks: QrBlocks,
   progress: Progress,
+  sequel?: Sequel,
 ): Promise<HouseholderQr> {
   const { t, r } = blocks;
-  const outcome = new Outcome(backend, t.cols, 1 + a.planes.length);
+  const outcome = new Outcome(backend, t.cols, 1 + a.planes.length, sequel);
   await takeSteps(backend, geqrfSteps(backend, a, blocks), progress);
   const diagonalOfR = outcome.addDiagonals([r.colRange(0, r.rows)], true);
   const diagonalOfT = outcome.addDiagonals(

@@ -9,18 +9,19 @@ import {
   substituteScaled,
   type Factors,
 } from '../../factor/factors.js';
+import { estimateNorms, type Weights } from '../../factor/norm-estimate.js';
 import type { Resource } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
 import { GPU_COLUMNS } from '../system/dense-attempts.js';
+import type { Inverse } from './inverse.js';
 
 /**
- * Factors as refinement uses them: f64 in and out, whatever their own precision. Factors made on
- * the GPU get a copy on the host, so the dozens of vector solves that follow cost one readback.
- * On the device each would be a round trip and a long chain of dispatches.
+ * The inverse on the host's path, which decides after each solve what to do next. So factors made on the
+ * GPU get a copy on the host, and the dozens of vector solves that follow cost one readback.
  */
-export class ApproximateInverse {
+export class ApproximateInverse implements Inverse {
   static async of(job: Job, engine: Engine, factors: Factors): Promise<ApproximateInverse> {
     const backend = job.on(engine);
     if (engine.kind === 'cpu') await backend.finish();
@@ -72,6 +73,14 @@ export class ApproximateInverse {
     );
     if (x.dtype === 'f32') return rescaled(x, scaling);
     return scaling.cols ? rescaled(x, scaling, x) : x;
+  }
+
+  estimateNorms(job: Job, order: number, weights: Weights, adjoint: boolean): Promise<number[]> {
+    return estimateNorms(
+      order,
+      (x, isFlipped) => this.apply(job, x, isFlipped !== adjoint),
+      weights,
+    );
   }
 
   /** In place, with a copy in f32 of factors that are one block on the CPU. */

@@ -14,17 +14,28 @@ import type { Resource } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
-import { estimateRcond, examine, SINGULAR_RCOND, type Prepared } from './prepare.js';
+import {
+  estimateRcond,
+  examine,
+  SINGULAR_RCOND,
+  type Prepared,
+  type PreparedOnHost,
+  type Refinable,
+} from './prepare.js';
 
 /** Random matrices have an rcond near 1/n². This far below that, the scaling may be to blame. */
 const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
 
-function isPoor(system: ScaledSystem, rcond: number): boolean {
+export function isPoor(system: ScaledSystem, rcond: number): boolean {
   const least = inBadUnits(system.spread) ? POOR.inBadUnits : POOR.plain;
   return rcond < SINGULAR_RCOND || rcond * system.order ** 2 < least;
 }
 
-function ladderOf(job: Job, system: ScaledSystem, attempts: readonly Attempt[]): Ladder<Prepared> {
+function ladderOf(
+  job: Job,
+  system: ScaledSystem,
+  attempts: readonly Attempt[],
+): Ladder<PreparedOnHost> {
   return {
     attempts,
     resources: system.matrix.resources,
@@ -33,7 +44,7 @@ function ladderOf(job: Job, system: ScaledSystem, attempts: readonly Attempt[]):
 }
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
-export class FactoredSystem {
+export class FactoredSystem implements Refinable<FactoredSystem> {
   static async create(
     job: Job,
     problem: Problem,
@@ -51,7 +62,7 @@ export class FactoredSystem {
   }
 
   constructor(
-    readonly prepared: Prepared,
+    readonly prepared: PreparedOnHost,
     readonly rung: Rung,
     /** Aᴴ, once a solve has asked for it. */
     readonly adjointSystem?: ScaledSystem,

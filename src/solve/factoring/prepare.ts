@@ -1,11 +1,11 @@
 // The test of whether the factors of a system are fit for refinement.
 
 import type { Job } from '../../context/job.js';
+import type { Info } from '../../context/options.js';
 import type { Factors } from '../../factor/factors.js';
 import { contractionOf } from '../../factor/ladder/contraction.js';
 import { growthOf, MAX_REFINED_GROWTH } from '../../factor/ladder/growth.js';
 import type { Attempt, Examined } from '../../factor/ladder/ladder.js';
-import { estimateNorms } from '../../factor/norm-estimate.js';
 import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { promoted, vectorOf } from '../../matrix/planes.js';
@@ -13,20 +13,36 @@ import { expectNear, probeOf, roundingsOf } from '../../transfer/probe.js';
 import { survey } from '../../transfer/survey.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { ApproximateInverse } from './approximate-inverse.js';
+import type { Inverse } from './inverse.js';
 
 /** Above this rcond, rounding to this precision cannot have made a singular matrix look regular. */
 const TRUSTED_RCOND: Record<Dtype, number> = { f32: 1e-5, f64: 1e-13 };
 export const SINGULAR_RCOND = 2 * ROUNDOFF.f64;
 
 /** An equilibrated system with factors that were found fit for it. */
-export interface Prepared {
+export interface Prepared<I extends Inverse = Inverse> {
   readonly system: ScaledSystem;
-  readonly inverse: ApproximateInverse;
+  readonly inverse: I;
   readonly rcond: number;
   /** By how much a step of refinement shrinks an error, where that was measured; else 0. */
   readonly contraction: number;
+}
+
+export interface PreparedOnHost extends Prepared<ApproximateInverse> {
   /** The largest entry of the factors over that of the matrix. */
   readonly growth: number;
+}
+
+/** What the refined solver asks of a factored system. */
+export interface Refinable<Self> {
+  readonly prepared: Prepared;
+  readonly isSingular: boolean;
+  readonly description: string;
+  checkSolvable(allowIllConditioned?: boolean): void;
+  mayImprove(errorBound: number): boolean;
+  improved(job: Job, reason: string): Promise<Self>;
+  adjoint(job: Job): Promise<Prepared>;
+  info(answer: Dtype): Info;
 }
 
 /** Measures the factors that an attempt gave, and says what is wrong with them, if anything. */
@@ -35,7 +51,7 @@ export async function examine(
   system: ScaledSystem,
   factors: Factors,
   attempt: Attempt,
-): Promise<Examined<Prepared>> {
+): Promise<Examined<PreparedOnHost>> {
   const { engine, method } = attempt;
   const inverse = await ApproximateInverse.of(job, engine, factors);
   if (job.on(engine).audit && !factors.kind.fingerprint)
@@ -60,14 +76,14 @@ export async function estimateRcond(
 ): Promise<number> {
   if (system.order === 0) return 1;
   if (inverse.onHost.pivotValues.includes(0)) return 0;
-  const [norm] = await estimateNorms(system.order, (x, adjoint) => inverse.apply(job, x, adjoint));
+  const [norm] = await inverse.estimateNorms(job, system.order, {}, false);
   return Math.min(1, 1 / (system.norm * norm)) || 0;
 }
 
 /** Factors are fit if their growth and rcond leave no doubt, or else if they prove to shrink errors. */
 async function fitnessOf(
   job: Job,
-  prepared: Prepared,
+  prepared: PreparedOnHost,
   { method, engine: { dtype }, given = 'f64' }: Attempt,
 ): Promise<{ flaw?: string; contraction?: number }> {
   const { rcond, growth } = prepared;

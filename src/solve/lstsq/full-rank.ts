@@ -21,6 +21,11 @@ import { perColumn } from './slices.js';
 /** Below this ratio of singular values, f32 factors cannot tell a small one from zero. */
 const TRUSTED_RATIO = 2e-6;
 
+/** Above this ratio of singular values, f32 factors show that the rank is full. */
+export function trustedRatio(rtol: number): number {
+  return Math.max(2 * rtol, TRUSTED_RATIO);
+}
+
 export const ILL_CONDITIONED = 'the matrix is too ill-conditioned for f32 factors';
 export const RANK_DEFICIENT = 'the matrix is rank-deficient, or nearly';
 
@@ -75,11 +80,7 @@ export async function solveFullRank(
   try {
     const extremes = await extremeSingularValues(job.cpu(engine.dtype), Block.of(r));
     const ratio = extremes.smallest / extremes.largest;
-    if (
-      rtol !== undefined &&
-      engine.dtype === 'f32' &&
-      !(ratio > Math.max(2 * rtol, TRUSTED_RATIO))
-    ) {
+    if (rtol !== undefined && engine.dtype === 'f32' && !(ratio > trustedRatio(rtol))) {
       return ILL_CONDITIONED;
     }
     if (rtol !== undefined && !(ratio > rtol)) return RANK_DEFICIENT;

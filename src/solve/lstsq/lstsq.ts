@@ -24,6 +24,7 @@ import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import {
+  readAsStored,
   readMatrixArgument,
   readOperand,
   rightSide,
@@ -106,15 +107,16 @@ export async function lstsq(
     'adjoint',
     ...MODEL_KEYS,
   ]);
-  const given = await readMatrixArgument(A, 'A', options);
   const isAdjoint = isFlipped(options);
+  const isPlain = MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false);
+  const given = await (isPlain && !isAdjoint ? readAsStored : readMatrixArgument)(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
   checkRows(operand.matrix, isAdjoint ? given.cols : given.rows);
   return compose(options, 'f64', async (job) => {
     if (isAdjoint) await surveyInput(job.scope, given, 'A');
     const a = isAdjoint ? await pacedAdjoint(job.scope, given) : given;
     if (options.transpose) conjugateInPlace(a);
-    if (MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false)) {
+    if (isPlain) {
       const side = rightSide(operand, a);
       // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
       if (side.isSplit) checkFinite(operand.matrix, 'b');

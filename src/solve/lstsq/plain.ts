@@ -2,7 +2,7 @@ import type { Engine } from '../../backend/backend.js';
 import { infoOf, withPanels, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
-import { panelWork, type Work } from '../../context/work.js';
+import { factorWork, panelWork, type Work } from '../../context/work.js';
 import { runTask } from '../../factor/composite/task.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { copied, maxAbs, type Dense } from '../../matrix/dense.js';
@@ -11,8 +11,10 @@ import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
+import { inColumns } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { firstDtype } from '../factoring/precision.js';
+import { withResidentFit } from '../resident/fit.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
 import {
@@ -20,6 +22,7 @@ import {
   ILL_CONDITIONED,
   RANK_DEFICIENT,
   solveFullRank,
+  trustedRatio,
   type Equilibrated,
 } from './full-rank.js';
 import { fitsExactly, residualNorms } from './residual-norms.js';
@@ -41,29 +44,50 @@ export interface FitOptions extends RankOptions {
 /** A fit with neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
 export async function plainFit(
   parent: Job,
-  a: Dense,
+  given: Dense,
   b: Dense,
   dtype: Dtype,
   options: FitOptions,
   progress = NO_PROGRESS,
 ): Promise<Fit> {
-  const shorter = Math.min(a.rows, a.cols);
+  const [shorter, work] = [Math.min(given.rows, given.cols), fitWork(given)];
   const demand = {
     dtype: await firstDtype({ context: parent.runtime }, dtype, shorter, b.cols),
-    isComplex: a.isComplex,
-    work: fitWork(a),
+    isComplex: given.isComplex,
+    work: { ...work, withGpuPanels: factorWork('qr', work.flops, given).withGpuPanels },
   };
   const fit = async (job: Job): Promise<Fit> => {
     await surveyInput(job.scope, b, 'b');
+    const rounded = (exact: Dense, exponents: Int32Array): Promise<Dense> => {
+      // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
+      const natural = exponentOf(maxAbs(b.data)) - maxAbs(exponents);
+      return finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
+    };
+    const leastRatio = trustedRatio(rankTolerance(options, given, dtype));
+    const onDevice =
+      !options.extraPrecise &&
+      (await withResidentFit(
+        job,
+        given,
+        b,
+        leastRatio,
+        stage(job.progress, 0, 0.85),
+        async (found) => {
+          const x = await rounded(found.x, found.exponents);
+          const info = withPanels(infoOf(job.engine, 'qr', dtype), job.scope.panels, []);
+          return { x, rank: given.cols, residualNorms: await found.residualNorms(x), info };
+        },
+      ));
+    if (onDevice) return onDevice;
+
+    const a = await inColumns(given, job.scope);
     const scaled = await equilibrateColumns(job, a);
     const outcomes: Outcome[] = [];
     const exact = await inLayers(b, LAYER_BITS.f64, undefined, async (layer) => {
       outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
       return outcomes.at(-1)!.x;
     });
-    // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
-    const natural = exponentOf(maxAbs(b.data)) - maxAbs(scaled.exponents);
-    const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
+    const x = await rounded(exact, scaled.exponents);
     return { ...outcomes[0], x, residualNorms: await residualNorms(job, scaled, b, x) };
   };
   return runTask(parent, demand, fit, progress);

@@ -24,14 +24,16 @@ const U = ROUNDOFF.f64;
 
 export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Promise<Refined> {
   const { system, inverse } = prepared;
-  const y = await inverse.apply(job, b);
+  const presolved = await inverse.presolve?.(job, b);
+  const y = presolved?.y ?? (await inverse.apply(job, b));
   const polished = await polish(job, prepared, b, y);
+  const first = presolved?.residual ?? polished;
   const rules = Array.from({ length: b.cols }, () => new BackwardErrorRule(2 * U));
   let residual!: Residual;
   await refine(
     {
       residual: async () =>
-        (residual = polished && !residual ? polished : await system.matrix.residual(job, b, y)),
+        (residual = first && !residual ? first : await system.matrix.residual(job, b, y)),
       measureResidual({ r, size }, j) {
         const terms = maxAbs(columnData(size, j));
         return {

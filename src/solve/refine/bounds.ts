@@ -1,7 +1,6 @@
 // Error bounds for a refined solution, as backward.ts and forward.ts both need them. They work on the scaled system, whose
 // solution is called y; x is the same in the caller's units.
 import type { Job } from '../../context/job.js';
-import { estimateNorms } from '../../factor/norm-estimate.js';
 import { columnData, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { LAYER_BITS } from '../../matrix/layers.js';
 import { columnModuli } from '../../matrix/planes.js';
@@ -86,7 +85,7 @@ export async function propagate(
     }
   }
   const estimate = (left: Float64Array, ...rights: Float64Array[]): Promise<number[]> =>
-    estimateNorms(order, (x, adjoint) => inverse.apply(job, x, !adjoint), { left, rights });
+    inverse.estimateNorms(job, order, { left, rights }, true);
   const perEntry = reciprocals.every(Number.isFinite) ? [reciprocals] : [];
   let estimates: number[];
   // As a rule the two left weightings differ by little more than a factor, so one run of the estimator serves both.

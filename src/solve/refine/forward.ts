@@ -37,7 +37,7 @@ export async function refineForward(
   const { system, inverse } = prepared;
   const roundoff = ROUNDOFF[dtype];
   const isDoubled = extraPrecise || prepared.rcond < PLAIN_RCOND;
-  const y = await inverse.apply(job, b);
+  const y = (await inverse.presolve?.(job, b))?.y ?? (await inverse.apply(job, b));
   // The solution is y + tail in double-double, so that the rounding of y does not stall the corrections.
   const tail = zeros(b.rows, b.cols, b);
   const rules = Array.from({ length: b.cols }, () => new ForwardErrorRule(roundoff));

@@ -16,6 +16,7 @@ import { setEntry } from '../../matrix/scalars.js';
 import { finished } from '../../transfer/download.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import type { FactoredSystem } from '../factoring/factored-system.js';
+import type { Refinable } from '../factoring/prepare.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { solveFactored } from './solution.js';
 
@@ -23,7 +24,12 @@ const STRIP = 512;
 /** An inverse may lose this many bits more than that of the scaled matrix does. */
 const SPARE_BITS = 6;
 
-/** A⁻¹ = C·(R·A·C)⁻¹·R. Only columns whose errors the caller's units would magnify are refined. */
+function unitColumns({ order, matrix }: ScaledSystem, columns: number[]): Dense {
+  const units = zeros(order, columns.length, matrix.format);
+  columns.forEach((j, k) => setEntry(units, j, k, 1));
+  return units;
+}
+
 export async function inverseFrom(
   job: Job,
   factored: FactoredSystem,
@@ -31,18 +37,25 @@ export async function inverseFrom(
   progress = job.progress,
 ): Promise<Dense> {
   const { system, inverse } = factored.prepared;
-  const { order, scaling } = system;
-  const unitColumns = (columns: number[]): Dense => {
-    const units = zeros(order, columns.length, system.matrix.format);
-    columns.forEach((j, k) => setEntry(units, j, k, 1));
-    return units;
-  };
+  const { order } = system;
   const scaled = zeros(order, order, system.matrix.format);
   for (const [from, to] of ranges(order, STRIP)) {
-    const strip = await inverse.apply(job, unitColumns(indices(to).slice(from)));
+    const strip = await inverse.apply(job, unitColumns(system, indices(to).slice(from)));
     denseColumns(scaled, from, to).data.set(strip.data);
     progress(to / order);
   }
+  return unscaledInverse(job, factored, scaled, dtype);
+}
+
+/** A⁻¹ = C·(R·A·C)⁻¹·R. Only columns whose errors the caller's units would magnify are refined. */
+export async function unscaledInverse<F extends Refinable<F>>(
+  job: Job,
+  factored: F,
+  scaled: Dense,
+  dtype: Dtype,
+): Promise<Dense> {
+  const { system } = factored.prepared;
+  const { scaling } = system;
   const doubtful = factored.isSingular ? [] : await magnifiedColumns(job.scope, system, scaled);
   // As they are, they could even overflow.
   for (const j of doubtful) columnData(scaled, j).fill(0);
@@ -53,8 +66,9 @@ export async function inverseFrom(
     doubtful.length > 0 ? 'f64' : dtype,
   );
   if (doubtful.length === 0) return result;
-  const { x } = (await solveFactored(job, factored, unitColumns(doubtful), { dtype }, NO_PROGRESS))
-    .result;
+  const { x } = (
+    await solveFactored(job, factored, unitColumns(system, doubtful), { dtype }, NO_PROGRESS)
+  ).result;
   doubtful.forEach((j, k) => columnData(result, j).set(columnData(x, k)));
   return finished(job, result, {}, dtype);
 }

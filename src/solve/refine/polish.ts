@@ -6,6 +6,7 @@ import { columnData, indices, maxAbs, zeros, type Dense } from '../../matrix/den
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import { upload } from '../../transfer/upload.js';
+import { ApproximateInverse } from '../factoring/approximate-inverse.js';
 import type { Prepared } from '../factoring/prepare.js';
 import type { Residual } from '../system/residual.js';
 import { addTo } from './vectors.js';
@@ -32,6 +33,7 @@ export async function polish(
     !matrix.whole ||
     b.cols < MIN_COLUMNS ||
     b.isComplex ||
+    !(inverse instanceof ApproximateInverse) ||
     inverse.engine.dtype === 'f32' ||
     !inverse.onHost.kind.fingerprint ||
     inverse.onHost.blocks.length > 1 ||

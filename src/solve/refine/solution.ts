@@ -20,8 +20,7 @@ import { negated, wideRatio } from '../../matrix/powers.js';
 import { convertColumns, rescaled } from '../../transfer/convert.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
 import type { RightSide } from '../../transfer/source.js';
-import type { FactoredSystem } from '../factoring/factored-system.js';
-import { contractionWith, type Prepared } from '../factoring/prepare.js';
+import { contractionWith, type Prepared, type Refinable } from '../factoring/prepare.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { refineBackward } from './backward.js';
 import { NO_DIGITS, type Refined } from './bounds.js';
@@ -60,10 +59,10 @@ export interface Demands extends Omit<RefinementChoices, 'transpose'> {
   dtype: Dtype;
 }
 
-interface Solved {
+interface Solved<F> {
   result: SolveResult<Dense>;
   /** The factors that it ended with, which may be better than those it was given. */
-  factored: FactoredSystem;
+  factored: F;
 }
 
 /** The result as the caller gets it. The real and imaginary parts of a split x have had their measures apart. */
@@ -94,13 +93,13 @@ export function resultFor(side: RightSide, result: SolveResult<Dense>): SolveRes
   };
 }
 
-export async function solveFactored(
+export async function solveFactored<F extends Refinable<F>>(
   job: Job,
-  factored: FactoredSystem,
+  factored: F,
   b: Dense,
   demands: Demands,
   progress: Progress,
-): Promise<Solved> {
+): Promise<Solved<F>> {
   const { rows, cols } = factored.prepared.system.scaling;
   const { large, small } = peeled(b, LAYER_BITS.f64, demands.adjoint ? cols : rows);
   const solved = await solveLayer(job, factored, large, demands, progress);
@@ -129,13 +128,13 @@ export async function solveFactored(
   return { result, factored: rest.factored };
 }
 
-async function solveLayer(
+async function solveLayer<F extends Refinable<F>>(
   job: Job,
-  factored: FactoredSystem,
+  factored: F,
   b: Dense,
   { dtype, allowIllConditioned, extraPrecise = false, adjoint }: Demands,
   progress: Progress,
-): Promise<Solved> {
+): Promise<Solved<F>> {
   const oriented = async (): Promise<Prepared> => {
     factored.checkSolvable(allowIllConditioned);
     return adjoint ? factored.adjoint(job) : factored.prepared;

@@ -1,6 +1,6 @@
 import type { Scope } from '../../backend/scope.js';
 import { inBadUnits, spreadOfScaling } from '../../factor/scaling/equilibrate.js';
-import { bandwidths } from '../../matrix/banded.js';
+import { bandwidths, type Bandwidths } from '../../matrix/banded.js';
 import { diagonalOf, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { adjointReader, readerOf } from '../../matrix/planes.js';
@@ -31,16 +31,24 @@ export interface ScaledDense {
 /** A band up to this share of the order is faster in compact storage, even unblocked and in f64. */
 const NARROW_BAND = 1 / 8;
 
+/** Undefined if the band is too wide to be of use. */
+export function structureOfBand(
+  { lower, upper }: Bandwidths,
+  order: number,
+): Structure | undefined {
+  if (upper === 0) return lower === 0 ? 'diagonal' : 'lower-triangular';
+  if (lower === 0) return 'upper-triangular';
+  return lower + upper + 1 <= NARROW_BAND * order ? 'banded' : undefined;
+}
+
 /** 'positive-definite' is a guess: symmetric or Hermitian with a positive diagonal. */
 export async function detectStructure(
   scope: Scope,
   a: Dense,
   rounding = a.dtype,
 ): Promise<Structure> {
-  const { lower, upper } = bandwidths(a);
-  if (upper === 0) return lower === 0 ? 'diagonal' : 'lower-triangular';
-  if (lower === 0) return 'upper-triangular';
-  if (lower + upper + 1 <= NARROW_BAND * a.rows) return 'banded';
+  const byZeros = structureOfBand(bandwidths(a), a.rows);
+  if (byZeros) return byZeros;
   const diagonal = diagonalOf(a);
   if (!diagonal.every((entry) => entry > 0)) return 'general';
   return (await seemsSymmetric(scope, a, diagonal, rounding)) ? 'positive-definite' : 'general';

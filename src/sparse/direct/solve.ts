@@ -125,13 +125,14 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
   }
 
   /** @internal */
-  protected override record(job: Job): SavedRecord {
-    const saving = sparseSaving(this.factored.rung.attempt.method.name);
+  protected override async record(job: Job): Promise<SavedRecord> {
+    const factored = await this.onHost(job);
+    const saving = sparseSaving(factored.rung.attempt.method.name);
     return {
       object: 'sparse-solver',
       defaults: savedChoices(this.choices),
       A: savedCompressed(this.entries),
-      ...savedFactoring(job, this.factored, saving),
+      ...savedFactoring(job, factored, saving),
     };
   }
 }

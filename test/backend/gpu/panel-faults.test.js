@@ -1,9 +1,10 @@
 // Whichever dispatch of a GPU's panels goes wrong, the call ends in a DeviceError or a right answer.
+import { IS_LONG_RUN } from '../../support/long.js';
 import { beforeAll, expect, test } from 'vitest';
-import { cholesky, createContext, DeviceError, lu, qr } from 'trilith';
+import { cholesky, createContext, DeviceError, inv, lstsq, lu, qr, solve } from 'trilith';
 import { randomHermitian } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
-import { expectClose, randomMatrix } from '../../support/reference.js';
+import { expectClose, randomMatrix, relativeError } from '../../support/reference.js';
 
 /** Two levels of a tree and two leaves, on any device. */
 const TALL = randomMatrix(260, 34, 1, 'f32');
@@ -59,6 +60,64 @@ test.each(Object.keys(CALLS))('no dispatch of the panels can spoil %s', async (n
   }
   driver.fault = undefined;
   expect(refusals).toBeGreaterThan(0);
+});
+
+const measured = ({ x, rcond, errorBound }) => ({ x, measures: [rcond, errorBound] });
+const [SYSTEM, SIDE] = [randomMatrix(34, 34, 3), randomMatrix(34, 1, 4).data];
+const WITH_NO_HOST = {
+  solve: [1e-12, async (options) => measured(await solve(SYSTEM, SIDE, options))],
+  inv: [1e-4, async (options) => ({ x: (await inv(SQUARE, options)).data, measures: [] })],
+  lstsq: [
+    1e-13,
+    async (options) => {
+      const { x, rank, residualNorm } = await lstsq(SYSTEM.slice([0, 34], [0, 9]), SIDE, options);
+      return { x: [...x, rank, residualNorm], measures: [] };
+    },
+  ],
+};
+
+test.each(Object.keys(WITH_NO_HOST))(
+  'no dispatch can spoil %s on the device, or its measures',
+  async (name) => {
+    const [tolerance, call] = WITH_NO_HOST[name];
+    const expected = await call(options);
+    const labels = [];
+    driver.fault = (label) => void labels.push(label);
+    await call(options);
+    expect(labels).toContain('residual');
+    // The ordinary run takes every third dispatch.
+    for (let victim = 0; victim < labels.length; victim += IS_LONG_RUN ? 1 : 3) {
+      let count = 0;
+      driver.fault = (label, grid) => (count++ === victim ? skipsLast()(label, grid) : undefined);
+      const found = await call(options).catch((error) => error);
+      if (found instanceof DeviceError) continue;
+      const where = `dispatch ${victim}, ${labels[victim]}`;
+      expect(relativeError(found.x, expected.x), where).toBeLessThan(tolerance);
+      found.measures.forEach((value, k) =>
+        expect(Math.abs(Math.log2(value / expected.measures[k])), where).toBeLessThan(1.5),
+      );
+    }
+    driver.fault = undefined;
+  },
+);
+
+test.each([
+  'line-survey',
+  'round',
+  'residual',
+  'correct',
+  'invert-blocks',
+  'narrow-product',
+  'permute',
+  'climb',
+])('solve refuses a %s that is faulty from the start', async (shader) => {
+  const context = await createContext({ backend: 'gpu', panels: 'gpu', device: driver.device });
+  driver.fault = skipsLast(new RegExp(`^${shader}$`));
+  await expect(solve(SYSTEM, SIDE, { context })).rejects.toThrow(
+    `the shader ${shader} failed its test`,
+  );
+  driver.fault = undefined;
+  context.dispose();
 });
 
 test.each([
