@@ -45,7 +45,8 @@ import {
   type RefinementChoices,
   type SolveResult,
 } from './refine/solution.js';
-import { withResidentSystem, type ResidentSystem } from './resident/resident-system.js';
+import { KeptSystem } from './resident/kept-system.js';
+import { withResidentSystem } from './resident/resident-system.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
 /**
@@ -61,7 +62,7 @@ export class Solver<M = Matrix> extends Factorization {
   /** @internal */
   constructor(
     job: Job,
-    private factored: FactoredSystem | ResidentSystem,
+    private factored: FactoredSystem | KeptSystem,
     private readonly dtype: Dtype,
     private readonly defaults: FactorizeOptions,
   ) {
@@ -213,10 +214,11 @@ export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Pr
   };
   return compute(options, demand, async (job) => {
     const [progress, defaults] = [stage(job.progress, 0, 0.95), lastingChoices(options)];
+    const choices = { assume: options.assume };
     const onDevice =
       !(options.extraPrecise || isFlipped(options)) &&
-      (await withResidentSystem(job, a, { assume: options.assume }, progress, (system) =>
-        system.withCopy(job),
+      (await withResidentSystem(job, a, choices, progress, (system) =>
+        KeptSystem.of(job, system, choices),
       ));
     if (onDevice) return new Solver(job, onDevice, dtype, defaults);
     const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, 1);

@@ -21,6 +21,7 @@ import { FactoredSystem } from './factoring/factored-system.js';
 import { withExactFactors } from './factoring/reuse.js';
 import { inverseFrom } from './refine/inverse.js';
 import type { RefinementChoices } from './refine/solution.js';
+import { residentInverse } from './resident/invert.js';
 import { withResidentSystem } from './resident/resident-system.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 
@@ -59,7 +60,7 @@ export function inverseTask(a: Dense, dtype: Dtype, options: InverseOptions = {}
       const [factoring, inverting] = [stage(job.progress, 0, 0.3), stage(job.progress, 0.3, 1)];
       const choices = { assume: options.assume, isStrict: true };
       const onDevice = await withResidentSystem(job, a, choices, factoring, (system) =>
-        system.inverse(job, inverting),
+        residentInverse(job, system, inverting),
       );
       if (onDevice) return onDevice;
       const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, a.rows);

@@ -32,7 +32,7 @@ export type SheetSolver = (
 const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
   shader: invertBlocksShader,
   // Two blocks that have 1 on the diagonal and −1 below it, and so an inverse of all ones.
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: () => indices(64 * 128).map((at) => +(at % 64 >= (at >> 6) % 64)),
     async found(sheet) {
       const bidiagonal = (at: number): number => [1, -1][(at % 64) - ((at >> 6) % 64)] ?? 0;
@@ -49,7 +49,7 @@ const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
 
 const PERMUTE: Kernel<typeof permuteShader> = {
   shader: permuteShader,
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: ([first]) => [...first.slice(1), first[0]],
     async found(sheet, a) {
       const order = sheet.gpu.allocatePivots(

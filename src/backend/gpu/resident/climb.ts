@@ -11,7 +11,7 @@ export const CLIMBS = 4;
 const CLIMB: Kernel<typeof climbShader> = {
   shader: climbShader,
   // The weights grow so fast that the last column of each class wins.
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => [
       ...a.slice(0, CLIMBS).flat().map(Math.sign),
       ...[3, 2, 1, 0].map((k) => a.length - 1 - k),

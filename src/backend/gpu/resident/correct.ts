@@ -7,7 +7,7 @@ import { trialOnSheet } from './trial.js';
 const CORRECT: Kernel<typeof correctShader> = {
   shader: correctShader,
   // The correction cancels all of y but a term that only double precision can see.
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: ([, second]) => second,
     async found(sheet, a) {
       const [d, small, tiny] = [denseColumns(a, 0, 1), columnData(a, 1), 2 ** -40];

@@ -60,7 +60,7 @@ interface Part {
 
 const SURVEY: Kernel<typeof lineSurveyShader> = {
   shader: lineSurveyShader,
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.map((column) => column.reduce((sum, entry) => sum + Math.abs(entry), 0)),
     async found(sheet, a) {
       const survey = (await GivenMatrix.upload(sheet.gpu, a)).transposed.surveyRows(sheet);
@@ -73,7 +73,7 @@ const SURVEY: Kernel<typeof lineSurveyShader> = {
 
 const ROUND: Kernel<typeof roundShader> = {
   shader: roundShader,
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.flat().map((entry) => 2 * entry),
     async found(sheet, a) {
       const [given, result] = [
@@ -91,7 +91,7 @@ const ROUND: Kernel<typeof roundShader> = {
 const RESIDUAL: Kernel<typeof residualShader> = {
   shader: residualShader,
   // b is the product but for a term that only double precision can see.
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a[0].map((_, i) => 1 - a[1][i]),
     async found(sheet, a) {
       const [y, tiny] = [new Float64Array(a.cols), 2 ** -40];

@@ -10,7 +10,7 @@ import { trialOnSheet } from './trial.js';
 
 const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
   shader: narrowProductShader,
-  trial: trialOnSheet({
+  trial: /* @__PURE__ */ trialOnSheet({
     // The first five columns of (A − Aᵀ)·A.
     expected: (a) =>
       a
