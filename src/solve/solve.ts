@@ -2,8 +2,9 @@ import { compute, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import { NonFiniteError } from '../errors.js';
 import type { Task } from '../factor/composite/task.js';
-import { checkRows, checkSquare } from '../matrix/checks.js';
+import { checkRows, checkSquare, nonFiniteEntry } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
@@ -127,7 +128,10 @@ async function solveInFull(
     ? [await pacedAdjoint(scope, a), transposedStructure(options.assume)]
     : [a, options.assume];
   if (options.transpose) conjugateInPlace(matrix);
-  const problem = await denseProblem(scope, matrix, { assume }, b.cols);
+  const problem = await denseProblem(scope, matrix, { assume }, b.cols).catch((error) => {
+    // An entry is named by its place in the caller's matrix.
+    throw error instanceof NonFiniteError ? nonFiniteEntry(a, 'A') : error;
+  });
   const factored = await FactoredSystem.create(job, problem, factoring);
   return (await solveFactored(job, factored, b, demands, refining)).result;
 }
