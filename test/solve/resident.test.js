@@ -20,6 +20,7 @@ import {
   accurateResidual,
   backwardError,
   expectClose,
+  integerMatrix,
   mapEntries,
   maxNorm,
   multiply,
@@ -208,6 +209,30 @@ describe('on the device', () => {
     }
   });
 
+  test.each([2 ** 19, 2 ** 20])(
+    'rows that are %i times as heavy cost a fit no digits',
+    async (weight) => {
+      const a = mapEntries(integerMatrix(60, 6), (value, i) => (i < 3 ? value * weight : value));
+      const exact = [1, 2, 3, 4, 5, 6];
+      expectClose(
+        (await lstsq(a, multiply(a, Matrix.from(exact)).data, options())).x,
+        exact,
+        4e-15,
+      );
+    },
+  );
+
+  test('a covariance in mixed units stays', async () => {
+    const a = mapEntries(
+      await positiveDefinite(N),
+      (value, i, j) => value * 30 ** ((i % 4) + (j % 4)),
+    );
+    const [{ x, errorBound, info }, isResident] = await stayed(() => solve(a, B, options()), a);
+    expect([isResident, info.method]).toEqual([true, 'cholesky']);
+    expect(relativeError(x, await exactly(a, B))).toBeLessThan(errorBound);
+    expect(errorBound).toBeLessThan(3 * (await solve(a, B, cpu)).errorBound);
+  });
+
   test('an f32 fit gives the residual of its rounded x', async () => {
     const a = randomMatrix(N, 9, 1, 'f32');
     const b = Matrix.from(multiply(a, randomMatrix(9, 1, 2)), a).data;
@@ -252,7 +277,11 @@ describe('on the device', () => {
     for (const value of [NaN, -Infinity]) {
       const a = mapEntries(A, (entry, i, j) => (i === 5 && j === 40 ? value : entry));
       for (const given of [a, byRows(a), Matrix.from(a, { dtype: 'f32' })]) {
-        for (const call of [solve, lstsq]) {
+        for (const call of [
+          solve,
+          lstsq,
+          (m, b, given) => solve(m, b, { ...given, transpose: true }),
+        ]) {
           const error = await call(given, B, options()).catch((thrown) => thrown);
           expect([error instanceof NonFiniteError, error.message]).toEqual([
             true,

@@ -14,7 +14,15 @@ import type { Progress } from '../../context/progress.js';
 import { factorQrOnGpu } from '../../factor/qr/blocked.js';
 import { qrFactors, verifyQr } from '../../factor/qr/factors.js';
 import type { Block } from '../../matrix/block.js';
-import { columnData, dot, euclidean, indices, zeros, type Dense } from '../../matrix/dense.js';
+import {
+  columnData,
+  dot,
+  euclidean,
+  indices,
+  maxAbs,
+  zeros,
+  type Dense,
+} from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { LAYER_BITS, peeled } from '../../matrix/layers.js';
 import { vectorOf } from '../../matrix/planes.js';
@@ -41,6 +49,8 @@ const ROUNDS = 3;
 /** So small a start keeps the iterates of the inverse in range. */
 const START = 2 ** -40;
 const MAX_READBACKS = 3;
+/** How many times as large as another's the terms of a heavy row are. */
+const HEAVY = 2 ** 12;
 
 export interface ResidentFit {
   /** In f64. */
@@ -64,6 +74,8 @@ interface Factored {
 interface Iterate {
   readonly x: Dense;
   readonly r: Dense;
+  /** |A|·|x| + |b| */
+  readonly sizes: Dense;
   /** −Aᵀ·r, and (RᵀR)⁻¹ times that. */
   readonly gradient: Dense;
   readonly step: Dense;
@@ -206,7 +218,22 @@ async function refined(job: Job, factored: Factored, b: Dense): Promise<Iterate>
     rules.every(({ state }) => state === 'converged'),
     'refinement stalled',
   );
+  expectUsual(!hasHeavyRows(last!), 'some rows outweigh the others');
   return last!;
+}
+
+/**
+ * The rounding of x leaves a residual in heavy rows, which each step passes on to the unknowns that only light rows
+ * decide. The steps then stay well above that rounding. The host's refinement of r and x together has no such floor.
+ */
+function hasHeavyRows({ x, step, sizes }: Iterate): boolean {
+  return indices(x.cols).some((j) => {
+    const terms = columnData(sizes, j);
+    const light = maxAbs(terms) / HEAVY;
+    const isNoisy =
+      euclidean(columnData(step, j)) > 16 * ROUNDOFF.f64 * euclidean(columnData(x, j));
+    return isNoisy && terms.some((size) => size > 0 && size < light);
+  });
 }
 
 async function takeSteps(job: Job, factored: Factored, b: Dense, start: Dense): Promise<Iterate> {
@@ -235,5 +262,5 @@ async function takeSteps(job: Job, factored: Factored, b: Dense, start: Dense): 
   ];
   check.verify(b, solution, ofB);
   ofAdjoint.verify(zeros(order, cols), ofB.r, ofR);
-  return { x: solution, r: ofB.r, gradient: ofR.r, step: sheet.valuesOf(step) };
+  return { x: solution, r: ofB.r, sizes: ofB.size, gradient: ofR.r, step: sheet.valuesOf(step) };
 }

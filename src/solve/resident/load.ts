@@ -30,6 +30,8 @@ import { send, usualSurvey, type Stored } from './stored.js';
 
 /** Three surveys, and two products with their operands. */
 const SHEET_ROOM = 9 + 12;
+/** Cholesky has no pivots that units could mislead, so only the range of f32 limits their spread. */
+const DEFINITE_SPREAD = 60;
 
 export interface ResidentMatrix extends Equilibration {
   readonly given: GivenMatrix;
@@ -76,7 +78,9 @@ export async function loadResident(
     rows: negated(rows.exponents)!,
     cols: negated(cols.exponents)!,
   };
-  expectUsual(!inBadUnits(spreadOfScaling(scaling)), 'the matrix is in bad units');
+  const spread = spreadOfScaling(scaling);
+  const isTame = !inBadUnits(spread) || (ofDefinite && !isStrict && spread < DEFINITE_SPREAD);
+  expectUsual(isTame, 'the matrix is in bad units');
   given.scale(gpu, scaling);
 
   const [sums, maxima] = [cols.sums, cols.maxima].map((sizes) =>
