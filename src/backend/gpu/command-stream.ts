@@ -62,6 +62,8 @@ export class CommandStream {
   private retired: (() => void)[] = [];
   private retiredBytes = 0;
   private fence: Promise<unknown> = Promise.resolve();
+  /** Those that the device has not been seen to pass. */
+  private fencesAhead = 0;
   private readonly bindGroups: BindGroups = new Map();
   private readonly actions: Action[] = [];
   private isWaitingForKernels = false;
@@ -221,13 +223,15 @@ export class CommandStream {
   /** Waits for the work up to the previous fence, so the device always has the next lot in hand. */
   catchUp(): Promise<void> {
     const { submissionFlops } = this.engine;
-    if (this.batchFlops > submissionFlops / 16) this.flush();
+    // A small batch is worth a submission only if the device may have run out of work.
+    if (this.batchFlops > submissionFlops / 16 && this.fencesAhead === 0) this.flush();
     if (this.flopsSinceFence < submissionFlops && this.bytesSinceFence < FENCE_BYTES)
       return this.stopped ? this.unlessStopped(Promise.resolve()) : Promise.resolve();
     this.flush();
     const previous = this.fence;
     this.flopsSinceFence = this.bytesSinceFence = 0;
-    this.fence = this.workDone();
+    this.fencesAhead++;
+    this.fence = this.workDone().then(() => this.fencesAhead--);
     return this.unlessStopped(previous);
   }
 
