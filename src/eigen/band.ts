@@ -1,17 +1,16 @@
 // A band matrix on the host, and its reduction to two diagonals.
 import type { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { hostWork } from '../backend/cpu/step.js';
+import { hostWork, stepOf } from '../backend/cpu/step.js';
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import type { Scope } from '../backend/scope.js';
 import { panelWork, type Work } from '../context/work.js';
 import type { Reflectors } from '../routines/reflectors.js';
-import { heightOf, indices, type Dense } from '../matrix/dense.js';
+import { heightOf, type Dense } from '../matrix/dense.js';
 import { BYTES, type Format, type RealArray } from '../matrix/dtype.js';
 import { adjointReader, partsOf, readerOf, vectorOf } from '../matrix/planes.js';
 import { conj, plus, times, type Scalar } from '../matrix/scalar.js';
 import { columnOf, entryOf, scalarsOf } from '../matrix/scalars.js';
-
-const SWEEPS_PER_REPORT = 256;
+import { runChase, type Chase } from './chase.js';
 
 /** The diagonal, and the one beside it. The reflectors make both real, also for a complex matrix. */
 export interface TwoDiagonals {
@@ -19,7 +18,7 @@ export interface TwoDiagonals {
   e: Float64Array;
 }
 
-/** The reflectors of a chase: column s holds those of sweep s. */
+/** The reflectors of a chase, a triangle folded into half as many columns (kernels/eigen/chase.ts). */
 export interface Sweeps {
   readonly stored: HostMatrix;
   readonly width: number;
@@ -50,11 +49,11 @@ export class Band {
     this.storage.data.fill(0);
   }
 
-  /** Sets what lies within the band of a block whose corner is (row, col). */
-  set(row: number, col: number, block: Dense, adjoint = false): void {
+  /** Sets what lies within the band of a block whose corner is (row, col), from its first `length` rows. */
+  set(row: number, col: number, block: Dense, adjoint = false, length = block.rows): void {
     const [{ data, rows: apart }, height] = [this.storage, heightOf(this.storage)];
     const [lowest, highest] = this.kind === 'upper' ? [-this.width, 0] : [0, this.width];
-    const [rows, cols] = adjoint ? [block.cols, block.rows] : [block.rows, block.cols];
+    const [rows, cols] = adjoint ? [block.cols, length] : [length, block.cols];
     const entry = (adjoint ? adjointReader : readerOf)(block);
     for (const part of partsOf(block)) {
       for (let q = 0, j = col; q < cols; q++, j++) {
@@ -92,26 +91,41 @@ export class Band {
     progress: (fraction: number) => void,
   ): Promise<TwoDiagonals & { sweeps: Sweeps[] }> {
     const { scope, order, width, storage, middle } = this;
-    const { dtype } = storage;
-    const { sweepSymmetric, sweepGeneral } = chaseKernels(storage);
-    const stores = (this.kind === 'upper' ? [0, 1] : [0]).map(() =>
-      scope.host(order, keepsReflectors ? order : 1, storage),
+    const isGeneral = this.kind === 'upper';
+    const stores = (isGeneral ? [0, 1] : [0]).map(() =>
+      scope.host(order, keepsReflectors ? order >> 1 : 0, storage),
     );
-    const work = scope.host(2 * width, 1, storage);
-    const dense = [storage.addressOf(middle, 0), storage.stride - BYTES[dtype]] as const;
-    await scope.each(indices(Math.max(0, order - 1)), (sweep) => {
-      const [left, right] = stores.map((store) => store.addressOf(0, keepsReflectors ? sweep : 0));
-      if (this.kind === 'upper')
-        sweepGeneral(order, width, sweep, ...dense, left, right, work.address);
-      else sweepSymmetric(order, width, sweep, ...dense, left, work.address);
-      if (sweep % SWEEPS_PER_REPORT === 0) progress(1 - (1 - sweep / order) ** 2);
-    });
-    hostWork.flops += (this.kind === 'upper' ? 8 : 6) * order * order * width;
+    const [left, right = 0] = stores.map(({ address }) => (keepsReflectors ? address : 0));
+    const dense = [storage.addressOf(middle, 0), storage.stride - BYTES[storage.dtype]] as const;
+    const { chaseTile } = chaseKernels(storage);
+    const stepFlops = (isGeneral ? 16 : 12) * width ** 2;
+    const chase: Chase = {
+      order,
+      width,
+      format: storage,
+      // Products of a matrix and a vector run at about half the speed of GEMM.
+      stepCost: 2 * (storage.isComplex ? 4 : 1) * stepFlops,
+      tile: (sweeps, times, work) =>
+        stepOf(
+          chaseTile,
+          order,
+          width,
+          +isGeneral,
+          ...sweeps,
+          ...times,
+          ...dense,
+          left,
+          right,
+          work,
+        ),
+    };
+    await runChase(scope, chase, progress);
+    hostWork.flops += (stepFlops * order ** 2) / (2 * width);
     const { data, rows } = storage.asRows;
     const d = new Float64Array(order).map((_, j) => data[middle + j * rows]);
     const beside = this.kind === 'upper' ? middle - 1 + rows : 1;
     const e = new Float64Array(Math.max(0, order - 1)).map((_, j) => data[beside + j * rows]);
-    scope.free(storage, work);
+    scope.free(storage);
     return { d, e, sweeps: stores.map((stored) => ({ stored, width })) };
   }
 }
@@ -137,7 +151,8 @@ export function joinSweeps(
       width,
       start,
       count,
-      stored.addressOf(0, sweep),
+      stored.address,
+      sweep,
       ys.rows,
       ys.addressOf(0, index * count),
       yts.addressOf(0, index * ys.rows),
