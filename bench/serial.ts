@@ -41,6 +41,10 @@ const SHAPES: Record<string, Shape> = {
   'tsqr-up': ({ cols }) => [loads(32) + 6 * cols, 256],
   'tsqr-down': ({ cols }) => [loads(32) + 4 * cols, 256],
   reconstruct: ({ cols }) => [loads(32) + 5 * cols, 32],
+  // A reflector waits for one entry. Its staging is 16 loads, and the window's first fill 32.
+  sweeps: () => [loads(16) + 1 + loads(32) + 64 + 1, 128],
+  mixing: () => [loads(5) + 1, 64],
+  'matrix-vector': ({ cols }) => [loads(cols / 32) + 3, 128],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],

@@ -1,16 +1,48 @@
 import type { Backend } from '../backend/backend.js';
+import { applyWave, fitsWaves, wavesOf } from '../backend/ops/sweeps.js';
 import type { Progress } from '../context/progress.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns, ranges, roundUp } from '../matrix/dense.js';
-import { copyOf } from '../transfer/upload.js';
+import { copyOf, upload } from '../transfer/upload.js';
 import { joinSweeps, type Sweeps } from './band.js';
 
 /**
- * Z = Q·Z for the Q of a bulge chase, whose store it frees. The reflectors at the same depth in
- * successive sweeps overlap, so they are joined into blocks and applied by GEMM. Z is a transposed
- * view: the rows that a block touches are then whole columns of the storage, always aligned.
+ * Z = Q·Z for the Q of a bulge chase, whose store it frees. Z is a transposed view: the rows that a
+ * reflector touches are then whole columns of the storage, always aligned.
  */
-export async function applySweeps(
+export function applySweeps(
+  backend: Backend,
+  sweeps: Sweeps,
+  z: Block,
+  isOnGpu: boolean,
+  progress: Progress,
+): Promise<void> {
+  const apply = isOnGpu && fitsWaves(backend, z, sweeps.width) ? inWaves : inBlocks;
+  return apply(backend, sweeps, z, progress);
+}
+
+/** The reflectors go to the device as they are, and the host does no arithmetic. */
+async function inWaves(
+  backend: Backend,
+  { stored, width }: Sweeps,
+  z: Block,
+  progress: Progress,
+): Promise<void> {
+  const store = await upload(backend, stored);
+  backend.scope.free(stored);
+  const waves = wavesOf(z, width);
+  const total = waves.reduce((sum, { tiles }) => sum + tiles, 0);
+  let done = 0;
+  await backend.scope.each(waves, async (wave) => {
+    applyWave(backend, store, z, wave);
+    await backend.catchUp();
+    progress((done += wave.tiles) / total);
+  });
+  backend.free(store);
+}
+
+/** The reflectors at the same depth in successive sweeps overlap, so the host joins them into blocks for GEMM. */
+async function inBlocks(
   backend: Backend,
   sweeps: Sweeps,
   z: Block,

@@ -13,7 +13,9 @@ import {
   expectOrthogonal,
   reflectorRoundings,
   fingerprintOf,
+  probeOf,
 } from '../transfer/probe.js';
+import { survey, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 
 /** In units of roundoff, for one entry of the probe times a matrix that has this fingerprint. */
@@ -59,27 +61,32 @@ export function checkLength(backend: Backend, rotated: Float64Array, vector: Flo
   );
 }
 
-/** Checks A·right = left·diag(values) against the fingerprint of A, and that both bases are orthonormal. */
+/**
+ * Checks A·right = left·diag(values) against the fingerprint of A, and that both bases are orthonormal. It
+ * gives the surveys of `left` and `right`, which it makes on the way.
+ */
 export async function verifyVectors(
   backend: Backend,
   fingerprint: Fingerprint,
   values: number[],
   left: Dense,
   right: Dense,
-): Promise<void> {
+): Promise<Survey[]> {
   const { scope } = backend;
-  const [found, { values: weights }] = [
-    await fingerprintOf(scope, right, fingerprint.values),
-    await fingerprintOf(scope, left),
+  const surveys = [
+    await survey(scope, left, probeOf(left.rows)),
+    await survey(scope, right, fingerprint.values),
   ];
+  const [weights, found] = surveys.map(({ products }) => products!);
   const allowance = normwiseAllowance(fingerprint, left.rows + right.rows);
-  const expected = found.values.map((_, at) => {
+  const expected = found.map((_, at) => {
     const j = at % right.cols;
     return j < values.length ? values[j] * weights[j + (at < right.cols ? 0 : left.cols)] : 0;
   });
-  expectNear(backend, 'set of vectors', found.values, expected, () => allowance);
-  for (const basis of new Set([left, right]))
-    await expectOrthogonal(backend, 'set of vectors', basis);
+  expectNear(backend, 'set of vectors', found, expected, () => allowance);
+  await expectOrthogonal(backend, 'set of vectors', left, weights);
+  if (right !== left) await expectOrthogonal(backend, 'set of vectors', right);
+  return surveys;
 }
 
 /**

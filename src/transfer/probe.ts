@@ -72,7 +72,15 @@ export async function timesVector(
   const product = new Float64Array(heightOf(a));
   await inColumnSteps(scope, a, (from, to) => {
     const { rows, data } = asRows(a);
-    for (let j = from; j < to; j++) {
+    let j = from;
+    // Four columns at a time, so that the sums are read and written a quarter as often.
+    for (; j + 4 <= to; j += 4) {
+      const [p, q, r, s] = [x[j], x[j + 1], x[j + 2], x[j + 3]];
+      for (let i = 0, at = j * rows; i < rows; i++, at++)
+        product[i] +=
+          data[at] * p + data[at + rows] * q + (data[at + 2 * rows] * r + data[at + 3 * rows] * s);
+    }
+    for (; j < to; j++) {
       const factor = x[j];
       for (let i = 0; i < rows; i++) product[i] += data[i + j * rows] * factor;
     }
@@ -167,10 +175,19 @@ export async function expectEquation(
   );
 }
 
-export async function expectOrthogonal(backend: Backend, what: string, q: Dense): Promise<void> {
+/** `image` is Qᴴ times the probe. For a real square it saves a pass, since Q·Qᵀ = I says the same. */
+export async function expectOrthogonal(
+  backend: Backend,
+  what: string,
+  q: Dense,
+  image?: Float64Array,
+): Promise<void> {
   const { scope } = backend;
   const probe = probeOf(q.cols);
-  const { values } = await fingerprintOf(scope, q, await timesVector(scope, q, probe));
+  const values =
+    image && q.rows === q.cols && !q.isComplex
+      ? await timesVector(scope, q, image)
+      : (await fingerprintOf(scope, q, await timesVector(scope, q, probe))).values;
   const allowance = 2 * reflectorRoundings(q.rows + q.cols);
   expectNear(backend, what, values, probe, () => allowance);
 }

@@ -1,30 +1,38 @@
-// The step that joins two solved halves: deflation, the secular equation, and the mixing matrix
-// that takes the halves' vectors to those of the whole.
-import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
+// The step that joins two solved halves: deflation and the secular equation, which tell how the
+// halves' vectors mix into those of the whole.
 import type { Scope } from '../../backend/scope.js';
 import { euclidean, maxAbs } from '../../matrix/dense.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import { deflate, mergeWeights, type Deflation } from './deflation.js';
-import { Secular, undoRotations, type Rotation } from './secular.js';
+import { Secular, type Rotation } from './secular.js';
 
 /** A new vector: that of a root, or an old one as the rotations left it. */
 export type Mixture = { root: number } | { old: number };
-
-/** How one side's vectors (Q, V or U) are mixed. */
-export interface Mixing {
-  /** The old vectors that take part, ascending. */
-  readonly involved: number[];
-  /** Writes coordinates with respect to `involved` into the first columns of `target`. */
-  write(mixtures: Mixture[], target: HostMatrix): void;
-}
 
 /** The new vectors are the untouched ones, then the mixtures. `values` is in that order. */
 export interface Merge {
   values: number[];
   untouched: number[];
   mixtures: Mixture[];
-  mixing(isLeft: boolean): Mixing;
-  free(): void;
+  secular: Secular;
+  /** The old vector that holds each pole of `secular`, after the rotations. */
+  poles: number[];
+  /** Those of U, or else of Q or V, in order. */
+  rotations(isLeft: boolean): Rotation[];
+}
+
+/** Two rows of Q or V after a merge, from the same rows before it. In an SVD they may end with the null vector's entry. */
+export async function mergedRows(merge: Merge, rows: number[][]): Promise<number[][]> {
+  const { values, untouched, mixtures, secular, poles } = merge;
+  const turned = rows.map((row) => [...row]);
+  for (const [x, y, c, s] of merge.rotations(false))
+    for (const row of turned) [row[x], row[y]] = [c * row[x] + s * row[y], c * row[y] - s * row[x]];
+  const ofRoots = await secular.productsWith(turned.map((row) => poles.map((j) => row[j])));
+  return turned.map((row, k) => [
+    ...untouched.map((j) => row[j]),
+    ...mixtures.map((mixture) => ('root' in mixture ? ofRoots[k][mixture.root] : row[mixture.old])),
+    ...row.slice(values.length),
+  ]);
 }
 
 /** Solves diag(d) + ρ·z·zᵀ, with ρ ≥ 0. */
@@ -40,7 +48,7 @@ export function mergeEigen(
   const root = Math.sqrt(timesPowerOfTwo(rho, -exponent));
   const weights = z.map((value) => value * root);
   const deflation = deflate([...d.keys()], poles, weights, 4 * roundoff, euclidean(weights), false);
-  return solveDeflated(scope, poles, weights, exponent, deflation);
+  return solveDeflated(scope, poles, weights, exponent, roundoff, deflation);
 }
 
 /**
@@ -74,7 +82,9 @@ export function mergeSvd(
   const [nearest] = deflation.poles;
   if (nearest !== undefined) poles[nearest] = Math.max(poles[nearest], tolerance / 2);
   deflation.poles.unshift(row);
-  return solveDeflated(scope, poles, weights, Math.max(exponent, -2200), deflation, { extra });
+  return solveDeflated(scope, poles, weights, Math.max(exponent, -2200), roundoff, deflation, {
+    extra,
+  });
 }
 
 async function solveDeflated(
@@ -82,6 +92,7 @@ async function solveDeflated(
   d: Float64Array,
   z: Float64Array,
   exponent: number,
+  roundoff: number,
   { poles, untouched, rotated, rotations }: Deflation,
   svd?: { extra?: Rotation },
 ): Promise<Merge> {
@@ -90,35 +101,15 @@ async function solveDeflated(
     poles.map((j) => d[j]),
     poles.map((j) => z[j]),
     !!svd,
+    roundoff,
   );
   const values = [...untouched.map((j) => d[j]), ...secular.values, ...rotated.map((j) => d[j])];
-  const mixing = (isLeft: boolean): Mixing => {
-    const extra = isLeft ? undefined : svd?.extra;
-    const involved = [...poles, ...rotated, ...(extra ? [d.length] : [])].sort((p, q) => p - q);
-    const rowOf = new Int32Array(d.length + 1);
-    involved.forEach((j, row) => (rowOf[j] = row));
-    const turns = [...(extra ? [extra] : []), ...rotations].map(([x, y, c, s]): Rotation => [
-      rowOf[x],
-      rowOf[y],
-      c,
-      s,
-    ]);
-    const write = (mixtures: Mixture[], target: HostMatrix): void => {
-      secular.setRows(poles.map((j) => rowOf[j]));
-      target.data.fill(0);
-      mixtures.forEach((mixture, col) => {
-        if ('root' in mixture) secular.writeVector(mixture.root, isLeft, target, col);
-        else target.data[rowOf[mixture.old] + col * target.rows] = 1;
-      });
-      undoRotations(scope, turns, target, mixtures.length);
-    };
-    return { involved, write };
-  };
   return {
     values: values.map((value) => timesPowerOfTwo(value, exponent)),
     untouched,
     mixtures: [...poles.map((_, root) => ({ root })), ...rotated.map((old) => ({ old }))],
-    mixing,
-    free: () => secular.free(),
+    secular,
+    poles,
+    rotations: (isLeft) => (svd?.extra && !isLeft ? [svd.extra, ...rotations] : rotations),
   };
 }

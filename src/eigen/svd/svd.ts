@@ -29,6 +29,7 @@ import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toBidiagonal } from '../one-stage.js';
 import { stagesOf } from '../stages.js';
+import { staysOnGpu } from '../strategy.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
 import { generalToBand } from './to-band.js';
 
@@ -118,9 +119,10 @@ export function svdTask(
           ? await stage('QR', qrShare, (progress) => factorQr(backend, tall, progress))
           : undefined;
       const square = qr?.r ?? tall;
+      const isOnGpu = staysOnGpu(backend, shorter);
       const inTwoStages = async (): Promise<Reduction> => {
         const { band, q, p } = await stage('dense to band', 0.2, (progress) =>
-          generalToBand(backend, square, typicalColumn(loaded), progress),
+          generalToBand(backend, square, typicalColumn(loaded), isOnGpu, progress),
         );
         // With vectors, their check at the end covers this stage too.
         if (fingerprint && !wantsVectors)
@@ -138,7 +140,12 @@ export function svdTask(
       const { sweeps } = reduced;
       checkReduced(backend, reduced);
       const solved = await stage('divide and conquer', wantsVectors ? 0.15 : 0.05, (progress) =>
-        divideAndConquer(realBackend(backend), reduced, { isSvd: true, wantsVectors }, progress),
+        divideAndConquer(
+          realBackend(backend),
+          reduced,
+          { isSvd: true, wantsVectors, isOnGpu },
+          progress,
+        ),
       );
       const result = {
         s: await unscaledValues(backend, solved.values, keepsScale ? 0 : exponent),
@@ -152,7 +159,7 @@ export function svdTask(
         const reflectors = reduced.reflectors[side];
         if (sweeps)
           await stage('vectors to band', 0.2, (progress) =>
-            applySweeps(backend, sweeps[side], z, progress),
+            applySweeps(backend, sweeps[side], z, isOnGpu, progress),
           );
         await stage('vectors to dense', sweeps ? 0.1 : 0.2, (progress) =>
           takeSteps(
@@ -167,8 +174,14 @@ export function svdTask(
         : left;
       const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
-      if (fingerprint) await verifyVectors(backend, fingerprint, solved.values, U, V);
-      return { ...result, U: await finished(job, U), V: await finished(job, V) };
+      const [ofU, ofV] = fingerprint
+        ? await verifyVectors(backend, fingerprint, solved.values, U, V)
+        : [];
+      return {
+        ...result,
+        U: await finished(job, U, {}, dtype, ofU),
+        V: await finished(job, V, {}, dtype, ofV),
+      };
     },
   ];
 }

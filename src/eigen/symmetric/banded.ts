@@ -24,6 +24,7 @@ import { applySweeps, promotedVectors } from '../back-transform.js';
 import { Band, twoStageWork, type Reduction } from '../band.js';
 import { verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
+import { staysOnGpu } from '../strategy.js';
 import { unscaledValues } from '../values.js';
 import { BandSlices, hermitianBandTimes } from './band-slices.js';
 import type { EighOptions, EighResult } from './eigh.js';
@@ -193,15 +194,16 @@ async function bandSpectrum(given: Dense, options: BandEighOptions): Promise<Res
       wantsVectors,
       stage(progress, 0, 0.2),
     );
+    const isOnGpu = staysOnGpu(backend, n);
     const solved = await divideAndConquer(
       realBackend(backend),
       reduced,
-      { isSvd: false, wantsVectors, keep },
+      { isSvd: false, wantsVectors, isOnGpu, keep },
       stage(progress, 0.2, 0.5),
     );
     const [z] = solved.vectors.map((vectors) => promotedVectors(backend, vectors));
     if (z && reduced.sweeps)
-      await applySweeps(backend, reduced.sweeps[0], z, stage(progress, 0.5, 1));
+      await applySweeps(backend, reduced.sweeps[0], z, isOnGpu, stage(progress, 0.5, 1));
     const vectors = z && (await readBack(backend, z));
     if (backend.audit)
       await verifyVectors(

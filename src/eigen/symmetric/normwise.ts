@@ -20,6 +20,7 @@ import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toTridiagonal } from '../one-stage.js';
 import { stagesOf, type StageRunner } from '../stages.js';
+import { staysOnGpu } from '../strategy.js';
 import { checkReduced, unscaledValues } from '../values.js';
 import { standardForm, type StandardForm } from './standard-form.js';
 import { wantedBy, type Subset } from './subset.js';
@@ -85,7 +86,9 @@ export function symmetricTask(
       const stage = stagesOf(job, wantsVectors ? 1 : 0.35);
       const form = await standardForm(job, a, b, options);
       const { exponent, fingerprint, metric } = form;
-      const reduced = await reduce(job, stage, form, wantsVectors, wantsVectors && !options.subset);
+      const isOnGpu = staysOnGpu(backend, a.rows);
+      const wantsAll = wantsVectors && !options.subset;
+      const reduced = await reduce(job, stage, form, { wantsVectors, wantsAll, isOnGpu });
       const {
         sweeps,
         reflectors: [q],
@@ -101,7 +104,7 @@ export function symmetricTask(
         divideAndConquer(
           realBackend(backend),
           reduced,
-          { isSvd: false, wantsVectors, keep },
+          { isSvd: false, wantsVectors, isOnGpu, keep },
           progress,
         ),
       );
@@ -116,18 +119,19 @@ export function symmetricTask(
 
       if (sweeps)
         await stage('vectors to band', 0.37, (progress) =>
-          applySweeps(backend, sweeps[0], z, progress),
+          applySweeps(backend, sweeps[0], z, isOnGpu, progress),
         );
       await stage('vectors to dense', sweeps ? 0.2 : 0.45, (progress) =>
         takeSteps(backend, ormqrSteps(backend, q, z.rowRange(z.rows - q.y.rows)), progress),
       );
       const standard = fingerprint && (await readBack(backend, z));
-      if (standard) await verifyVectors(backend, fingerprint, solved.values, standard, standard);
-      if (!metric)
-        return {
-          ...result,
-          vectors: await finished(job, standard ?? (await readBack(backend, z))),
-        };
+      const [found] = standard
+        ? await verifyVectors(backend, fingerprint, solved.values, standard, standard)
+        : [];
+      if (!metric) {
+        const vectors = standard ?? (await readBack(backend, z));
+        return { ...result, vectors: await finished(job, vectors, {}, dtype, found) };
+      }
 
       backend.trsm(metric.l.adjoint, z, { triangle: 'upper' });
       const vectors = await readBack(backend, z);
@@ -141,8 +145,7 @@ async function reduce(
   job: Job,
   stage: StageRunner,
   { a, typical, fingerprint, metric }: StandardForm,
-  wantsVectors: boolean,
-  wantsAll: boolean,
+  { wantsVectors, wantsAll, isOnGpu }: Record<'wantsVectors' | 'wantsAll' | 'isOnGpu', boolean>,
 ): Promise<Reduction> {
   const { backend } = job;
   if (isOnHost(a) && suitsOneStage(backend, a.rows, wantsAll))
@@ -150,7 +153,7 @@ async function reduce(
       toTridiagonal(job.cpu(backend.dtype), a, typical, progress),
     );
   const { band, q } = await stage('dense to band', 0.2, (progress) =>
-    symmetricToBand(backend, a, typical, progress),
+    symmetricToBand(backend, a, typical, isOnGpu, progress),
   );
   // With a full set of vectors, their check at the end covers this stage too.
   if (fingerprint && !wantsAll) await verifyBand(backend, fingerprint, band, q, !!metric);

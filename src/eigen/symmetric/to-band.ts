@@ -1,29 +1,28 @@
 import type { Backend } from '../../backend/backend.js';
 import { gemmInGroups } from '../../backend/ops/grouped-product.js';
 import type { Progress } from '../../context/progress.js';
-import { factorWithLookAhead, type PanelSteps } from '../../factor/look-ahead.js';
-import { factorQrPanel } from '../../factor/qr/panel.js';
 import type { Reflectors } from '../../routines/reflectors.js';
 import type { Block } from '../../matrix/block.js';
-import { denseColumns, ranges } from '../../matrix/dense.js';
-import { readBack } from '../../transfer/download.js';
+import { ranges } from '../../matrix/dense.js';
 import { mirror } from '../../transfer/symmetry.js';
 import { Band } from '../band.js';
+import { bandPanels } from '../band-panels.js';
 
 /**
- * A = Q·B·Qᵀ with B a band, for one readback a panel. The reflectors overwrite `a`, and act on the
- * rows from `band.width` down. Both triangles are kept, so that the symmetric product is one GEMM.
+ * A = Q·B·Qᵀ with B a band. The reflectors overwrite `a`, and act on the rows from `band.width` down.
+ * Both triangles are kept, so that the symmetric product is one GEMM.
  */
 export async function symmetricToBand(
   backend: Backend,
   a: Block,
   typicalColumn: number,
+  isOnGpu: boolean,
   progress: Progress,
 ): Promise<{ band: Band; q: Reflectors }> {
-  const { scope } = backend;
   const order = a.rows;
   const width = Math.min(backend.engine.bandShape.width, order || 1);
-  const band = new Band(scope, order, width, 'symmetric', backend);
+  const band = new Band(backend.scope, order, width, 'symmetric', backend);
+  const panels = bandPanels(backend, band, typicalColumn, isOnGpu);
   const count = Math.max(0, order - width);
   const q = { y: a.view(order - count, 0, count, count), t: backend.allocate(width, count) };
   const [sandwich, scaled, small] = [
@@ -49,49 +48,28 @@ export async function symmetricToBand(
     backend.copy(y, part(2, 3));
     return [part(0, 2), part(1, 3).adjoint];
   };
+  const panelOf = (rest: Block): Block => rest.splitCols(width)[0].splitRows(width)[1];
 
-  const method: PanelSteps = {
-    hostBlock: ({ start }) => a.view(start + width, start, count - start, width),
-    factor({ start, panel }, host) {
-      const { t, r } = factorQrPanel(scope, host, typicalColumn);
-      const tBlock = q.t.view(0, start, t.rows, t.cols);
-      const trailing = a.view(start + width, start + width);
-      const near = Math.min(width, trailing.cols);
-      band.set(start + width, start, r);
-      backend.write(t, tBlock);
-      scope.free(t, r);
-      let [left, right]: Block[] = [];
-      return {
-        next() {
-          [left, right] = prepareUpdate(panel, tBlock, trailing);
-          backend.gemm(-1, left, right.colRange(0, near), 1, trailing.colRange(0, near));
-        },
-        rest() {
-          backend.gemm(
-            -1,
-            left.rowRange(near),
-            right.colRange(near),
-            1,
-            trailing.view(near, near),
-            'lower',
-          );
-          mirror(backend, trailing.view(near, near));
-        },
-      };
-    },
-  };
   mirror(backend, a);
-  await factorWithLookAhead(backend, q.y, progress, method, width);
-
-  const strip = backend.allocate(width, order);
-  const blocks = ranges(order, width);
-  for (const [from, to] of blocks)
-    backend.copy(
-      a.view(from, from, to - from, to - from),
-      strip.view(0, from, to - from, to - from),
-    );
-  const diagonalBlocks = await readBack(backend, strip);
-  for (const [from, to] of blocks) band.set(from, from, denseColumns(diagonalBlocks, from, to));
-  backend.free(sandwich, scaled, small, strip);
+  panels.request(panelOf(a));
+  for (const [start, end] of ranges(count, width)) {
+    const panel = panelOf(a.view(start, start));
+    const t = q.t.view(0, start, end - start, end - start);
+    await panels.factor(panel, t, [start + width, start]);
+    const trailing = a.view(start + width, start + width);
+    const [left, right] = prepareUpdate(panel.colRange(0, t.cols), t, trailing);
+    const near = Math.min(panels.lookAhead, trailing.cols);
+    backend.gemm(-1, left, right.colRange(0, near), 1, trailing.colRange(0, near));
+    panels.request(panelOf(trailing));
+    const far = trailing.view(near, near);
+    backend.gemm(-1, left.rowRange(near), right.colRange(near), 1, far, 'lower');
+    mirror(backend, far);
+    await panels.pace();
+    progress(1 - (1 - end / count) ** 3);
+  }
+  for (const [from, to] of ranges(order, width))
+    panels.take(a.view(from, from, to - from, to - from), [from, from]);
+  backend.free(sandwich, scaled, small);
+  await panels.finish();
   return { band, q };
 }

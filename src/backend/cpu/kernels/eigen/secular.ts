@@ -2,7 +2,7 @@
 // The secular equation 1 + Σ zⱼ² / (pⱼ − λ) = 0 and its eigenvectors. The poles pⱼ are dⱼ for an
 // eigenproblem and dⱼ² for an SVD, ascending. A root is kept as its nearer pole and an offset, so
 // every pⱼ − λ has full relative accuracy. Vectors have room for one more entry than they hold.
-import { add, get, mul, put, splat, sub, sumLanes } from '../blas/real';
+import { add, get, madd, mul, put, splat, sub, sumLanes } from '../blas/real';
 import { dot, scale } from '../blas/vector';
 
 const EPSILON = 2.220446049250313e-16;
@@ -11,13 +11,16 @@ const MAX_STEPS = 300;
 /** What `sumTerms` found beside its result: the derivative. */
 let slope: f64 = 0;
 
+// @inline
+function gapsFrom(origin: v128, poles: v128, isSquared: bool): v128 {
+  return isSquared ? mul(sub(poles, origin), add(poles, origin)) : sub(poles, origin);
+}
+
 /** gaps[j] = pⱼ − p[origin] */
 function measureGaps(k: i32, d: usize, isSquared: bool, origin: i32, gaps: usize): void {
   const from = v128.load64_splat(d + origin * 8);
-  for (let at = 0; at < k * 8; at += 16) {
-    const pole = v128.load(d + at);
-    v128.store(gaps + at, isSquared ? mul(sub(pole, from), add(pole, from)) : sub(pole, from));
-  }
+  for (let at = 0; at < k * 8; at += 16)
+    v128.store(gaps + at, gapsFrom(from, v128.load(d + at), isSquared));
 }
 
 function sumTerms(first: i32, end: i32, z: usize, gaps: usize, offset: f64): f64 {
@@ -38,18 +41,19 @@ function sumTerms(first: i32, end: i32, z: usize, gaps: usize, offset: f64): f64
 
 /**
  * Root i, stored as two f64: origin and offset. Each step solves a model with the two nearest poles
- * (Li 1993), inside a bracket that bisection shrinks if the model is slow. Leaves `gaps` at the
- * origin.
+ * (Li 1993), inside a bracket that bisection shrinks if the model is slow. No pole is nearer than the
+ * offset is long, so a step of `lastStep` times that length leaves a relative error of about its square.
  */
 function findRoot(
   k: i32,
   d: usize,
   z: usize,
   isSquared: bool,
+  lastStep: f64,
   i: i32,
   gaps: usize,
   root: usize,
-): bool {
+): void {
   const isLast = i == k - 1;
   const split = isLast ? i : i + 1;
   let origin = i;
@@ -85,6 +89,10 @@ function findRoot(
     let next =
       linear * spread > 0 ? (2 * free) / (linear + spread) : (linear - spread) / (2 * constant);
     if (abs(next - offset) <= EPSILON * abs(offset)) break;
+    if (abs(next - offset) <= lastStep * abs(offset)) {
+      offset = next;
+      break;
+    }
     if (!(next > low && next < high) || (step % 4 == 3 && abs(value) > previous / 4)) {
       next =
         low * high > 0 ? copysign(sqrt(abs(low)) * sqrt(abs(high)), offset) : (low + high) / 16;
@@ -94,38 +102,38 @@ function findRoot(
     offset = next;
   }
   put(root, origin);
-  put(root + 8, offset);
-  return step < MAX_STEPS;
+  put(root + 8, step < MAX_STEPS ? offset : NaN);
+}
+
+/** Finds roots `first` until `end`. One that does not converge gets the offset NaN. */
+// prettier-ignore
+export function findRoots(
+  k: i32, d: usize, z: usize, isSquared: bool, lastStep: f64, first: i32, end: i32, roots: usize, gaps: usize,
+): void {
+  for (let i = first; i < end; i++) findRoot(k, d, z, isSquared, lastStep, i, gaps, roots + i * 16);
 }
 
 /**
- * Finds roots `first` until `end`, and multiplies their factors into `squares`, which start as ones
- * and end as the z² for which these roots are exact (Gu and Eisenstat 1995). Tells if all
- * converged.
+ * Entries `first` until `end` of `squares` start as ones, and end as the z² for which the roots are exact
+ * (Gu and Eisenstat 1995), but for their signs. `first` is even.
  */
-export function findRoots(
-  k: i32,
-  d: usize,
-  z: usize,
-  isSquared: bool,
-  first: i32,
-  end: i32,
-  roots: usize,
-  squares: usize,
-  gaps: usize,
-  work: usize,
-): bool {
-  for (let i = first; i < end; i++) {
-    if (!findRoot(k, d, z, isSquared, i, gaps, roots + i * 16)) return false;
-    measureGaps(k, d, isSquared, i, work);
-    put(work + i * 8, -1);
+// prettier-ignore
+export function refitWeights(
+  k: i32, d: usize, isSquared: bool, first: i32, end: i32, roots: usize, squares: usize,
+): void {
+  for (let i = 0; i < k; i++) {
+    const own = v128.load64_splat(d + i * 8);
+    const origin = v128.load64_splat(d + <i32>get(roots + i * 16) * 8);
     const offset = v128.load64_splat(roots + i * 16 + 8);
-    for (let at = 0; at < k * 8; at += 16) {
-      const factor = f64x2.div(sub(v128.load(gaps + at), offset), v128.load(work + at));
+    for (let at = first * 8; at < end * 8; at += 16) {
+      const poles = v128.load(d + at);
+      const apart = gapsFrom(own, poles, isSquared);
+      // A root's own pole has no divisor.
+      const divisor = v128.bitselect(splat(1), apart, f64x2.eq(poles, own));
+      const factor = f64x2.div(sub(gapsFrom(origin, poles, isSquared), offset), divisor);
       v128.store(squares + at, mul(v128.load(squares + at), factor));
     }
   }
-  return true;
 }
 
 /**
@@ -155,6 +163,37 @@ export function rootVector(
 }
 
 /**
+ * For the roots from `first` until `end`, four sums over the entries x of the vector as it is before its
+ * scaling: of x², of (d·x)², and of x times each of two rows. An odd k needs a last weight of 0.
+ */
+// prettier-ignore
+export function sumVectors(
+  k: i32, d: usize, z: usize, isSquared: bool, first: i32, end: i32, roots: usize,
+  top: usize, bottom: usize, sums: usize,
+): void {
+  for (let i = first; i < end; i++) {
+    const from = v128.load64_splat(d + <i32>get(roots + i * 16) * 8);
+    const offset = v128.load64_splat(roots + i * 16 + 8);
+    let right = splat(0),
+      left = right,
+      ofTop = right,
+      ofBottom = right;
+    for (let at = 0; at < k * 8; at += 16) {
+      const pole = v128.load(d + at);
+      const x = f64x2.div(v128.load(z + at), sub(gapsFrom(from, pole, isSquared), offset));
+      right = madd(right, x, x);
+      left = madd(left, mul(x, pole), mul(x, pole));
+      ofTop = madd(ofTop, x, v128.load(top + at));
+      ofBottom = madd(ofBottom, x, v128.load(bottom + at));
+    }
+    put(sums + i * 32, sumLanes(right));
+    put(sums + i * 32 + 8, sumLanes(left));
+    put(sums + i * 32 + 16, sumLanes(ofTop));
+    put(sums + i * 32 + 24, sumLanes(ofBottom));
+  }
+}
+
+/**
  * Applies `count` rotations, each four f64 (two rows, cosine, sine), to a column from last to
  * first.
  */
@@ -170,5 +209,3 @@ export function undoRotations(count: i32, rotations: usize, column: usize): void
     put(q, s * x + c * y);
   }
 }
-
-export { dot } from '../blas/vector';

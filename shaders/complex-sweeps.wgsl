@@ -1,0 +1,2 @@
+// @include include/complex.wgsl
+// @include include/sweeps.wgsl

@@ -1,0 +1,2 @@
+// @include include/real.wgsl
+// @include include/sweeps.wgsl
