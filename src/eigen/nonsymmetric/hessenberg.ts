@@ -1,5 +1,6 @@
 import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { hessenbergWidth, reduceColumn } from '../../backend/ops/hessenberg-column.js';
+import { fitsVectorKernel, multiplyVector } from '../../backend/ops/matrix-vector.js';
 import { compute } from '../../context/job.js';
 import {
   checkOptions,
@@ -21,6 +22,7 @@ import { expectOrthogonal, fingerprintOf } from '../../transfer/probe.js';
 import { evenScaling } from '../../transfer/range.js';
 import { readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { checkSimilar } from '../checks.js';
+import { staysOnGpu } from '../strategy.js';
 
 /** `cubes` is the multiple of n³ in the GPU's flops. A column's serial kernel counts as three dispatches. */
 export function hessenbergWork(order: number, cubes: number): Work {
@@ -60,18 +62,15 @@ export async function reduceToHessenberg(
     backend.copy(head, panel);
     backend.fill(v, 0);
     backend.fill(t, 0);
+    const hasKernel = staysOnGpu(backend, order) && fitsVectorKernel(backend, rest);
     for (let j = 0; j < panel.cols; j++) {
       reduceColumn(backend, { panel, v, av, t }, j);
-      // The reflector begins with zeros. Leaving some out makes the sum whole quads, which need no packing.
+      // The reflector begins with zeros. For GEMM, leaving some out makes the sum whole quads, which need no packing.
       const ragged = rest.cols % 4;
-      const skipped = ragged <= j + 1 ? ragged : 0;
-      backend.gemm(
-        1,
-        rest.colRange(skipped),
-        v.view(skipped, j, v.rows - skipped, 1),
-        0,
-        av.colRange(j, j + 1),
-      );
+      const skipped = hasKernel ? j + 1 : ragged <= j + 1 ? ragged : 0;
+      const [reflector, image] = [v.view(skipped, j, v.rows - skipped, 1), av.colRange(j, j + 1)];
+      if (hasKernel) multiplyVector(backend, rest.colRange(skipped), reflector, image);
+      else backend.gemm(1, rest.colRange(skipped), reflector, 0, image);
     }
     backend.gemm(1, av, t, 0, avt);
     backend.gemm(-1, avt, v.rowRange(v.cols).adjoint, 1, trailing);

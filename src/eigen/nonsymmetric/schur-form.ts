@@ -1,15 +1,26 @@
 import type { Backend, Fingerprint } from '../../backend/backend.js';
 import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
+import { placeAt } from '../../matrix/arithmetic.js';
 import { Block } from '../../matrix/block.js';
+import { columnData, indices, roundUp } from '../../matrix/dense.js';
+import { partsOf } from '../../matrix/planes.js';
 import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
 import { checkLength, checkSimilar } from '../checks.js';
 import { multiplyInPlace, type IteratedForm } from './iterated.js';
-import { SchurWindow } from './schur-window.js';
+import { hostIdentity, pairsOf, SchurWindow } from './schur-window.js';
 
 /** The largest window that any step opens. */
 export const MAX_WINDOW = 200;
+
+export interface SchurVectors {
+  readonly backend: Backend;
+  readonly z: Block;
+  readonly fingerprint?: Fingerprint;
+  /** With A itself on the backend, the host keeps only the active block of H right, until `complete`. */
+  readonly a?: Block;
+}
 
 /**
  * A = Z·H·Zᴴ on its way to Schur form. H stays on the host, where every step must look at it; that
@@ -18,21 +29,20 @@ export const MAX_WINDOW = 200;
  */
 export class SchurForm implements IteratedForm {
   readonly order: number;
-  private readonly spare: Block;
-  private readonly vectorWork: Block[];
+  /** For the columns and the rows that a window meets, each laid out as it lies in H. */
+  private readonly spares: Block[];
+  private readonly vectorSpare?: Block;
 
   /** Without `vectors`, only the eigenvalues of H are kept right. */
   constructor(
     readonly cpu: Backend,
     readonly h: HostMatrix,
-    readonly vectors?: { backend: Backend; z: Block; fingerprint?: Fingerprint },
+    readonly vectors?: SchurVectors,
   ) {
     this.order = h.rows;
     const most = Math.min(MAX_WINDOW, h.rows);
-    this.spare = cpu.allocate(h.rows, most);
-    this.vectorWork = vectors
-      ? [h.rows, most].map((rows) => vectors.backend.allocate(rows, most))
-      : [];
+    this.spares = [cpu.allocate(h.rows, most), cpu.allocate(most, h.rows).adjoint];
+    this.vectorSpare = vectors?.backend.allocate(h.rows, most);
   }
 
   split(end: number, stalled: number): number {
@@ -52,18 +62,54 @@ export class SchurForm implements IteratedForm {
     const { cpu, order, vectors } = this;
     const [h, u] = [Block.of(this.h), Block.of(window.u)];
     const to = from + u.rows;
-    const [first, end] = vectors ? [0, order] : active;
+    const [first, end] = vectors && !vectors.a ? [0, order] : active;
     cpu.copy(Block.of(window.h), h.view(from, from, u.rows, u.rows));
-    multiplyInPlace(cpu, h.rowRange(first, from).colRange(from, to), u, this.spare);
-    multiplyInPlace(cpu, h.rowRange(from, to).colRange(to, end).adjoint, u, this.spare);
-    if (vectors) {
-      const [spare, uploaded] = [this.vectorWork[0], this.vectorWork[1].view(0, 0, u.rows, u.rows)];
-      vectors.backend.write(window.u, uploaded);
-      multiplyInPlace(vectors.backend, vectors.z.colRange(from, to), uploaded, spare);
-      await vectors.backend.catchUp();
-    }
+    multiplyInPlace(cpu, h.rowRange(first, from).colRange(from, to), u, this.spares[0]);
+    multiplyInPlace(cpu, h.rowRange(from, to).colRange(to, end).adjoint, u, this.spares[1]);
+    if (vectors) await this.turnVectors(vectors, from, window.u);
     await cpu.finish();
     this.discard(window);
+  }
+
+  /** Z = Z·U in the columns from `from` on. A GPU packs both operands of a ragged sum, so for it U is widened to whole quads. */
+  private async turnVectors(
+    { backend, z }: SchurVectors,
+    from: number,
+    u: HostMatrix,
+  ): Promise<void> {
+    const { order } = this;
+    const size = backend.engine.kind === 'gpu' ? Math.min(order, roundUp(u.rows, 4)) : u.rows;
+    const first = Math.min(from, order - size);
+    const wide = size > u.rows ? hostIdentity(backend.scope, size, u) : u;
+    if (wide !== u) placeAt(wide, from - first, from - first, u);
+    const uploaded = backend.allocate(size, size);
+    backend.write(wide, uploaded);
+    if (wide !== u) backend.scope.free(wide);
+    multiplyInPlace(backend, z.colRange(first, first + size), uploaded, this.vectorSpare!);
+    backend.free(uploaded);
+    await backend.catchUp();
+  }
+
+  /**
+   * After the iteration, fills in what it left out above the diagonal blocks, from Zᴴ·A·Z. Two products on a
+   * device spare the host a third of its own. It frees A.
+   */
+  async complete(): Promise<void> {
+    const { h, order, vectors } = this;
+    if (!vectors?.a) return;
+    const { backend, z, a } = vectors;
+    const az = backend.allocate(order, order);
+    backend.gemm(1, a, z, 0, az);
+    backend.gemm(1, z.adjoint, az, 0, a, 'upper');
+    const t = await readBack(backend, a, { toHeap: true });
+    backend.free(a, az);
+    const pairs = pairsOf(h);
+    await backend.scope.each(indices(order), (j) => {
+      const [from, to] = [columnData(t, j), columnData(h, j)];
+      for (const part of partsOf(h))
+        to.set(from.subarray(part * order, part * order + j - +(pairs[j] < 0)), part * order);
+    });
+    backend.scope.free(t);
   }
 
   /** If Z is on a device, checks A = Z·H·Zᴴ. It gives the fingerprint of Z, for the check of the eigenvectors. */

@@ -6,6 +6,7 @@ import { schurKernels } from '../../backend/cpu/wasm/schur.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
 import { heightOf, type Dense } from '../../matrix/dense.js';
+import type { Format } from '../../matrix/dtype.js';
 import { imaginaryPart, realPart } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { withShifts, type FormWindow, type ShiftPair, type Spectrum } from './iterated.js';
@@ -35,6 +36,13 @@ export function pairsOf(t: Dense): Float64Array {
   return t.isComplex ? new Float64Array(t.rows) : spectrumOf(t).im;
 }
 
+export function hostIdentity(scope: Scope, order: number, format: Format): HostMatrix {
+  const identity = scope.host(order, order, format);
+  const entries = identity.data.fill(0);
+  for (let i = 0; i < order; i++) entries[i * (heightOf(identity) + 1)] = 1;
+  return identity;
+}
+
 export class SchurWindow implements FormWindow {
   /** All that was done to the window: it is now Uᵀ·(what it was)·U. */
   readonly u: HostMatrix;
@@ -45,9 +53,7 @@ export class SchurWindow implements FormWindow {
     private readonly scope: Scope,
     readonly h: HostMatrix,
   ) {
-    this.u = scope.host(h.rows, h.cols, h);
-    const identity = this.u.data.fill(0);
-    for (let i = 0; i < h.rows; i++) identity[i * (heightOf(h) + 1)] = 1;
+    this.u = hostIdentity(scope, h.rows, h);
     this.kernels = schurKernels(h);
     this.matrices = [h.rows, h.address, this.u.address];
   }

@@ -21,6 +21,7 @@ import { probeOf, uploadFingerprinted } from '../../transfer/probe.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
+import { copyOf } from '../../transfer/upload.js';
 import { checkSimilar, rotatedBy } from '../checks.js';
 import { stagesOf, type StageRunner } from '../stages.js';
 import { unscaledValues } from '../values.js';
@@ -60,6 +61,8 @@ export async function toSchurForm(
 ): Promise<SchurForm> {
   const form = await stage('Hessenberg form', 0.25, async (progress) => {
     const [block, fingerprint] = await uploadFingerprinted(backend, a);
+    const original =
+      wantsVectors && completesOnDevice(backend, a) ? copyOf(backend, block) : undefined;
     const q = await reduceToHessenberg(backend, block, progress);
     const h = await readBack(backend, block, { toHeap: true });
 
@@ -70,14 +73,22 @@ export async function toSchurForm(
     )
       await verifyReduction(backend, fingerprint, h, q);
     const vectors = wantsVectors
-      ? { backend, z: orgqr(backend, q, block), fingerprint }
+      ? { backend, z: orgqr(backend, q, block), fingerprint, a: original }
       : undefined;
     backend.free(q.y, q.t);
     await backend.catchUp();
     return new SchurForm(job.cpu(backend.dtype), h, vectors);
   });
-  await stage('QR iteration', 0.6, (progress) => iterateToSchurForm(form, progress));
+  await stage('QR iteration', 0.6, async (progress) => {
+    await iterateToSchurForm(form, progress);
+    await form.complete();
+  });
   return form;
+}
+
+/** Whether two more products and a readback cost less than the host's updates outside the active block. */
+function completesOnDevice({ engine }: Backend, { rows }: Dense): boolean {
+  return engine.kind === 'gpu' && engine.dtype === 'f32' && rows >= engine.largeOrder;
 }
 
 /** Checks H = Qᴴ·A·Q for a Q that is never formed. */
@@ -139,6 +150,8 @@ export function schurTask(
       const { matrix, order, shift } = await balance(job.scope, a, false);
       const form = await toSchurForm(job, stagesOf(job, 0.9), matrix, true);
       const flags = flagsFor(select, await valuesOf(form, shift), pairsOf(form.h));
+      // Entries that came from the device are checked first, so that a fault is not taken for a swap that fails.
+      if (form.vectors!.a && flags.includes(1)) await form.verify();
       await moveToFront(form, flags);
       await form.verify();
       const [entry, places] = [

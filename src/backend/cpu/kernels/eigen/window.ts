@@ -121,7 +121,17 @@ function reflectThree(k: i32, end: i32, uRows: i32, x: f64, y: f64, z: f64): f64
     v1 = <Real>(y / (x - beta)),
     v2 = <Real>(z / (x - beta));
   const third = v2 == 0 ? SIZE : 2 * SIZE;
-  for (let column = at(k, k), stop = at(k, order); column < stop; column += ld) {
+  const stop = at(k, order);
+  let column = at(k, k);
+  if (sizeof<Real>() == 4 && k + 3 < order) {
+    // A column's three entries are one vector, whose last lane goes back as it came.
+    const v = f32x4(1, <f32>v1, <f32>v2, 0);
+    for (; column < stop; column += ld) {
+      const sum = tau * (get(column) + get(column + SIZE) * v1 + get(column + 2 * SIZE) * v2);
+      v128.store(column, sub(v128.load(column), mul(splat(sum), v)));
+    }
+  }
+  for (; column < stop; column += ld) {
     const p = get(column),
       q = get(column + SIZE),
       r = get(column + third);
