@@ -14,7 +14,7 @@ const SLOW = [
 /** `npm run test:devices` runs these on each kind of device that users have. */
 const ONLY_ON_KINDS = [
   'test/backend/gpu/kinds.test.js',
-  'test/factor/{panels,counts}.test.js',
+  'test/{factor,eigen}/{panels,counts}.test.js',
   'test/solve/{resident,counts}.test.js',
 ];
 const ON_EACH_KIND = [
