@@ -171,13 +171,34 @@ export function twoStageWork(
   wantsVectors: boolean,
 ): Work {
   const { rows, cols } = shape;
-  const work = panelWork(sides * (wantsVectors ? 7 : 4 / 3) * rows * cols ** 2, shape, 32 / sides);
-  // Each block of the chase's reflectors goes to the device, and is applied by two products.
+  const cubes = sides * rows * cols ** 2;
+  const hybrid = panelWork((wantsVectors ? 7 : 4 / 3) * cubes, shape, 32 / sides);
+  const { order, accesses } = hybrid;
+  const [isTall, share] = [rows > cols, 0.3];
+  // A goes up, and with vectors half a square of reflectors for each side. The vectors come down.
+  const moved = rows * cols + (wantsVectors ? rows * cols + (1.5 * sides - 1) * cols ** 2 : 0);
+  // The chase and the checks, which the CPU's one stage has no need of, take as long as moving this many entries.
+  const onHost = 24 * sides * cols ** 2;
+  const withGpuPanels = {
+    // Only the flops of that one stage are saved.
+    flops: (wantsVectors ? 5 : 4 / 3) * cubes,
+    order,
+    entries: moved + onHost,
+    accesses,
+    readbacks: 2 + sides + +isTall,
+    dispatches: ((sides * (wantsVectors ? 30 : 18) + (isTall ? 24 : 0)) * cols) / 32,
+    share,
+  };
+  // With the host's panels, each block of the chase's reflectors goes to the device, and is applied by two products.
   const blocks = wantsVectors ? (sides * cols ** 2) / 2048 : 0;
   return {
-    ...work,
-    entries: work.entries + 8192 * blocks,
-    dispatches: work.dispatches + 2 * blocks,
-    share: 0.3,
+    flops: hybrid.flops,
+    order,
+    entries: hybrid.entries + 8192 * blocks,
+    accesses,
+    readbacks: hybrid.readbacks,
+    dispatches: hybrid.dispatches + 2 * blocks,
+    share,
+    withGpuPanels,
   };
 }

@@ -95,8 +95,8 @@ describe('each kind of call has a crossover of its own', () => {
     ['lu', 1500, 2100],
     ['cholesky', 1100, 1800],
     ['qr', 750, 1250],
-    ['eigh', 800, 1300],
-    ['svd', 800, 1300],
+    ['eigh', 650, 950],
+    ['svd', 650, 950],
     ['eig', 750, 1250],
   ])('%s, between orders %i and %i by default', async (name, small, large) => {
     const { speeds, crossoverFlops } = HARDWARE_TUNING;

@@ -39,6 +39,7 @@ export const multiplyVector = /* @__PURE__ */ operation({
         workgroups: [Math.ceil(rows / ROWS_PER_WORKGROUP)],
         flops: 2 * rows * cols,
         entries: rows * cols,
+        traffic: work.entryBytes * rows * cols,
       },
     );
   },

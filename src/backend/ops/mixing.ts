@@ -133,7 +133,7 @@ export const buildMixing = /* @__PURE__ */ operation({
             isLeft: +kind.isLeft,
           },
           { olds: old.slab, news: fresh.slab, result },
-          grid,
+          { ...grid, traffic: work.entryBytes * grid.entries },
         );
       }
     }

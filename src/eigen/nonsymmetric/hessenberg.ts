@@ -29,11 +29,11 @@ export function hessenbergWork(order: number, cubes: number): Work {
   return {
     flops: cubes * order ** 3,
     order,
-    entries: 4 * order ** 2,
+    entries: 5 * order ** 2,
     // Each column reads all that lies to its right.
     accesses: order ** 3 / 3 + updateAccesses(cubes * order ** 3),
     readbacks: 4,
-    dispatches: 7 * order,
+    dispatches: 6 * order,
     share: 0.3 / cubes,
   };
 }
