@@ -61,7 +61,8 @@ test.each([
 test('a column of the Hessenberg form takes two dispatches, and its share of the updates', async () => {
   const [n, labels] = [130, []];
   context.meter.onDispatch = (label) => labels.push(label);
-  await eig(general(n), { context, vectors: false });
+  const { info } = await eig(general(n), { context, vectors: false });
+  expect(info.panels).toBe('gpu');
   context.meter.onDispatch = undefined;
   expect(labels.filter((label) => label === 'matrix-vector')).toHaveLength(n - 2);
   expect(labels.length).toBeLessThan(3.2 * n);

@@ -46,6 +46,7 @@ export async function reduceToHessenberg(
 ): Promise<Reflectors> {
   const order = a.rows;
   const width = hessenbergWidth(backend, order);
+  if (backend.engine.kind === 'gpu') backend.scope.panels = { ran: 'gpu' };
   // One more reflector makes a complex subdiagonal real to its end.
   const count = Math.max(0, order - (backend.isComplex ? 1 : 2));
   const q = { y: backend.allocate(order, count), t: backend.allocate(width, count) };
