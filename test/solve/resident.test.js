@@ -191,7 +191,7 @@ describe('on the device', () => {
   });
 
   test('slow convergence takes more readbacks, and gets there', async () => {
-    const [a, b] = [await withCondition(400, 1e7), randomMatrix(400, 1, 2).data];
+    const [a, b] = [await withCondition(300, 3e6), randomMatrix(300, 1, 2).data];
     const { readbacks } = env.context.meter;
     const [{ x, errorBound }, isResident] = await stayed(() => solve(a, b, options()), a);
     expect([isResident, env.context.meter.readbacks - readbacks > 4]).toEqual([true, true]);

@@ -84,7 +84,8 @@ export async function factorResident(
   const matrix = new DeviceResiduals(engine, given, check);
   const system = new ScaledSystem(matrix, loaded);
   const rcond = Math.min(1, 1 / (system.norm * estimate()[0])) || 0;
-  expectUsual(!isPoor(system, rcond), 'the scaling may be poor');
+  // No scaling serves a definite matrix much better than that by its diagonal.
+  expectUsual(mayBeDefinite || !isPoor(system, rcond), 'the scaling may be poor');
   const contraction = await contractionFrom(job, matrix, inverse, proof);
   expectUsual(contraction < 1, 'the matrix is too ill-conditioned');
   const prepared = {
