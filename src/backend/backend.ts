@@ -87,6 +87,8 @@ export interface Engine<B extends Backend = Backend> {
   readonly speeds?: Speeds | undefined;
   /** The panel width that suits a factorization of this order. */
   blockSize(order: number): number;
+  /** The same for a routine, whose panels cost the host nothing. */
+  routineBlockSize(order: number): number;
   /**
    * The band of the two-stage reductions, how many sweeps of its chase are applied together, and the
    * order up to which one stage is faster. Only the CPU backend can do that.

@@ -36,7 +36,7 @@ export function potrf(backend: Backend, a: Block, status: Block, start = 0): voi
 
 /** The same, a panel at a time. */
 export function potrfSteps(backend: Backend, a: Block, status: Block): Steps {
-  return rightLooking(a, backend.engine.blockSize(a.rows), (step) => {
+  return rightLooking(a, backend.engine.routineBlockSize(a.rows), (step) => {
     potrf(backend, step.a11, status, step.start);
     return choleskyUpdate(backend, step);
   });

@@ -44,7 +44,7 @@ export function getrf(backend: Backend, a: Block, pivots: Block, status: Block):
 
 /** The same, a panel at a time. */
 export function getrfSteps(backend: Backend, a: Block, pivots: Block, status: Block): Steps {
-  return rightLooking(a, backend.engine.blockSize(pivots.rows), (step) => {
+  return rightLooking(a, backend.engine.routineBlockSize(pivots.rows), (step) => {
     const own = pivots.rowRange(step.start, step.end);
     getrf(backend, step.panel, own, status);
     return luUpdate(backend, a, step, own);

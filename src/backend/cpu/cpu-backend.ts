@@ -32,6 +32,7 @@ export function cpuEngine(dtype: Dtype, blockSize: Engine['blockSize']): Engine<
     largeOrder: 640,
     panels: 'cpu',
     blockSize,
+    routineBlockSize: blockSize,
     bandShape,
     open: (scope) => new CpuBackend(engine, scope),
   };

@@ -21,6 +21,8 @@ const MAX_BINDING_BYTES = 2 ** 30;
 /** Below this, submissions cost more than the work in them. */
 const MIN_SUBMISSION_FLOPS = 1e7;
 
+const WIDE_PANEL_ORDER = 4096;
+
 export interface GpuSettings {
   device?: GPUDevice;
   blockSize?: number;
@@ -95,6 +97,11 @@ export class GpuEngine implements SharedGpu {
     return (
       this.settings.blockSize ?? (order < 8 * blockSize ? roundDown(blockSize / 2, 32) : blockSize)
     );
+  }
+
+  /** An update of rank 128 is at the limit of a fast GPU's memory, so a large matrix takes twice the usual rank. */
+  routineBlockSize(order: number): number {
+    return this.settings.blockSize ?? this.blockSize(order) * (order >= WIDE_PANEL_ORDER ? 2 : 1);
   }
 
   /** The panel kernels are for f32 alone. */
