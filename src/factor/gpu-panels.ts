@@ -19,7 +19,7 @@ export type Reload = () => Promise<unknown>;
 /** Work that goes on from factors before the host has seen their outcome. Its results share that readback. */
 export interface Sequel {
   readonly sheet: Sheet;
-  enqueue(pivots?: Block): Promise<void>;
+  enqueue(pivots?: Block): void;
 }
 
 /** Whether the factorization of `a` has its panels on the GPU. With `isWanted` it does wherever it may. */
@@ -129,7 +129,7 @@ export class Outcome {
     const { real, lists, sequel, onSheet } = this;
     real.scope.panels = { ran: 'gpu' };
     if (sequel && onSheet) {
-      await sequel.enqueue(pivots);
+      sequel.enqueue(pivots);
       await sequel.sheet.read();
       this.found = denseOf(onSheet.pitch, onSheet.cols, sequel.sheet.wordsIn(onSheet));
       return;

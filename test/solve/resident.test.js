@@ -332,6 +332,18 @@ describe('on the device', () => {
     f.dispose();
   });
 
+  test('a write that the device drops is noticed', async () => {
+    const { queue } = env.gpu.device;
+    const [write, other] = [queue.writeBuffer, randomMatrix(N, N, 7)];
+    // The buffer then still holds the matrix of the call before.
+    await solve(other, B, options());
+    let dropped = 0;
+    queue.writeBuffer = (buffer, offset, data, ...rest) =>
+      data.buffer === A.data.buffer ? dropped++ : write.call(queue, buffer, offset, data, ...rest);
+    const { x } = await solve(A, B, options()).finally(() => delete queue.writeBuffer);
+    expect([dropped, backwardError(A, x, B) < 2 ** -52]).toEqual([1, true]);
+  });
+
   test('a solver outlives its device', async () => {
     const device = await deviceOf();
     const f = await factorize(A, {

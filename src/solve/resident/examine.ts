@@ -16,11 +16,12 @@ import type { Block, Resource } from '../../matrix/block.js';
 import { isPoor } from '../factoring/factored-system.js';
 import type { Prepared } from '../factoring/prepare.js';
 import { ScaledSystem } from '../system/scaled-system.js';
+import { CHECK_ROOM, ResidualCheck } from './check.js';
 import { enqueueEstimate, ESTIMATE_ROOM } from './estimate.js';
 import type { ResidentMatrix } from './load.js';
 import { DeviceInverse, DeviceResiduals } from './operators.js';
 import { contractionFrom, enqueueProof, PROOF_ROOM, type ProofSteps } from './proof.js';
-import { ResidualCheck, type Stored } from './stored.js';
+import type { Stored } from './stored.js';
 
 /** For the status, the pivots, the diagonal and the growth. */
 const OUTCOME_ROOM = 5;
@@ -37,7 +38,7 @@ interface Examination {
   inverse: BlockInverse;
   estimate: () => number[];
   proof: ProofSteps;
-  check: ResidualCheck;
+  check: () => ResidualCheck;
 }
 
 /** Factors the matrix in f32, and goes on only if those factors are plainly fit. */
@@ -51,22 +52,16 @@ export async function factorResident(
   const [gpu, { given, mayBeDefinite, scaling }] = [job.on(engine), loaded];
   const [order, a] = [given.rows, gpu.allocate(given.rows, given.rows)];
   given.roundInto(gpu, a);
-  const sheet = new Sheet(gpu, order, OUTCOME_ROOM + ESTIMATE_ROOM + PROOF_ROOM);
+  const sheet = new Sheet(gpu, order, OUTCOME_ROOM + ESTIMATE_ROOM + PROOF_ROOM + CHECK_ROOM);
   let examination!: Examination;
   const sequel: Sequel = {
     sheet,
-    async enqueue(pivots?: Block) {
+    enqueue(pivots?: Block) {
       const inverse = pivots ? BlockInverse.ofLu(gpu, a, pivots) : BlockInverse.ofCholesky(gpu, a);
       const estimate = enqueueEstimate(sheet, inverse, order, false);
       const proof = enqueueProof(sheet, given, inverse, firstGuess(order));
-      // The host makes its one pass while the device is busy.
-      gpu.flush();
-      examination = {
-        inverse,
-        estimate,
-        proof,
-        check: await ResidualCheck.of(job.scope, stored, scaling),
-      };
+      const check = ResidualCheck.enqueue(sheet, given, stored, scaling);
+      examination = { inverse, estimate, proof, check };
     },
   };
   const factors = await (mayBeDefinite ? factorCholeskyOnGpu : factorByTournament)(
@@ -80,7 +75,7 @@ export async function factorResident(
   });
   expectUsual(typeof factors !== 'string', 'the factorization broke down');
 
-  const { inverse, estimate, proof, check } = examination;
+  const [{ inverse, estimate, proof }, check] = [examination, examination.check()];
   const matrix = new DeviceResiduals(engine, given, check);
   const system = new ScaledSystem(matrix, loaded);
   const rcond = Math.min(1, 1 / (system.norm * estimate()[0])) || 0;

@@ -35,14 +35,15 @@ import { refine } from '../refine/loop.js';
 import { ContractionRule } from '../refine/rules.js';
 import { quotient } from '../refine/vectors.js';
 import { residentEngine, unlessUnusual } from './attempt.js';
+import { CHECK_ROOM, ResidualCheck } from './check.js';
 import {
   DeviceResiduals,
   MAX_RESIDENT_COLUMNS,
   residualIn,
   RESIDUAL_ROOM,
-  stepsToConverge,
+  stepsToGain,
 } from './operators.js';
-import { ResidualCheck, send, storedOf, transposedOf, usualSurvey } from './stored.js';
+import { send, storedOf, transposedOf, usualSurvey } from './stored.js';
 
 /** Of power iteration with RᵀR, and with its inverse. */
 const ROUNDS = 3;
@@ -106,23 +107,20 @@ export async function withResidentFit<T>(
     const block = gpu.allocate(a.rows, a.cols);
     given.roundInto(gpu, block);
 
-    const [blocks, sheet] = [
-      allocateQr(gpu, block),
-      new Sheet(gpu, a.cols, 4 + SOLVER_ROOM + 5 * ROUNDS),
-    ];
-    let [inverse, extremes, checks]: [BlockInverse?, (() => number[])?, ResidualCheck[]?] = [];
-    const enqueue = async (): Promise<void> => {
+    const blocks = allocateQr(gpu, block);
+    const sheet = sheetFor(gpu, given, CHECK_ROOM, CHECK_ROOM + 4 + SOLVER_ROOM + 5 * ROUNDS);
+    let [inverse, extremes, checks]: [BlockInverse?, (() => number[])?, (() => ResidualCheck)[]?] =
+      [];
+    const enqueue = (): void => {
       inverse = BlockInverse.ofCholesky(gpu, blocks.r.transposed);
       extremes = enqueueExtremes(sheet, blocks.r, inverse);
-      // The host makes its passes while the device is busy.
-      gpu.flush();
       checks = [
-        await ResidualCheck.of(job.scope, stored, { cols: exponents }),
-        await ResidualCheck.of(job.scope, transposedOf(stored), { rows: exponents }),
+        ResidualCheck.enqueue(sheet, given, stored, { cols: exponents }),
+        ResidualCheck.enqueue(sheet, given.transposed, transposedOf(stored), { rows: exponents }),
       ];
     };
     const qr = await factorQrOnGpu(gpu, block, blocks, progress, { sheet, enqueue });
-    const [[check, ofAdjoint], [largest, estimate]] = [checks!, extremes!()];
+    const [[check, ofAdjoint], [largest, estimate]] = [checks!.map((read) => read()), extremes!()];
     const smallest = qr.diagonal.reduce(
       (least, pivot) => Math.min(least, Math.abs(pivot)),
       estimate,
@@ -152,6 +150,16 @@ export async function withResidentFit<T>(
       },
     });
   });
+}
+
+/** With room for so many vectors as long as a column, and so many as long as a row. */
+function sheetFor(
+  gpu: GpuBackend,
+  { rows, cols }: GivenMatrix,
+  long: number,
+  short: number,
+): Sheet {
+  return new Sheet(gpu, rows, long + Math.ceil((short * (cols + 3)) / rows));
 }
 
 /** As on the host. `lengths` are at least those of the scaled columns. */
@@ -239,8 +247,12 @@ function hasHeavyRows({ x, step, sizes }: Iterate): boolean {
 async function takeSteps(job: Job, factored: Factored, b: Dense, start: Dense): Promise<Iterate> {
   const [{ matrix, ofAdjoint, inverse, largest, smallest }, { cols }] = [factored, b];
   const [{ given, check }, order] = [matrix, start.rows];
-  const ofOrder = Math.ceil(((RESIDUAL_ROOM + SOLVER_ROOM + 1) * (order + 3)) / b.rows);
-  const sheet = new Sheet(job.on(matrix.engine), b.rows, (RESIDUAL_ROOM - 2 + ofOrder) * cols);
+  const sheet = sheetFor(
+    job.on(matrix.engine),
+    given,
+    (RESIDUAL_ROOM - 2) * cols,
+    (RESIDUAL_ROOM + SOLVER_ROOM + 1) * cols,
+  );
   const [target, zero] = [sheet.written(b), sheet.scratch(order, cols, 'f64')];
   const [x, step] = [
     sheet.written(start, sheet.result(order, cols, 'f64')),
@@ -248,7 +260,7 @@ async function takeSteps(job: Job, factored: Factored, b: Dense, start: Dense): 
   ];
   const [residual, gradient] = [b.rows, order].map((rows) => residualVectors(sheet, rows, cols));
   const solve = inverse.solver(sheet, cols);
-  for (let left = stepsToConverge((4 * ROUNDOFF.f32 * largest) / smallest); left >= 0; left--) {
+  for (let left = stepsToGain(53, (4 * ROUNDOFF.f32 * largest) / smallest) + 1; left >= 0; left--) {
     given.subtractProduct(sheet, target, x, residual);
     given.transposed.subtractProduct(sheet, zero, residual.r, gradient);
     solve(gradient.rounded, step);

@@ -22,19 +22,21 @@ import { rescaled } from '../../transfer/convert.js';
 import type { Inverse, Presolved } from '../factoring/inverse.js';
 import { residualRoundings, type Residual } from '../system/residual.js';
 import type { SystemMatrix } from '../system/scaled-system.js';
+import type { ResidualCheck } from './check.js';
 import { enqueueEstimate, ESTIMATE_ROOM } from './estimate.js';
-import type { ResidualCheck } from './stored.js';
 
 /** With more right-hand sides, the host's GEMM forms residuals faster than a device's software arithmetic does. */
 export const MAX_RESIDENT_COLUMNS = 16;
 /** On a sheet, for each column: b, y and r in f64, and the sizes and r in f32. */
 export const RESIDUAL_ROOM = 8;
 const MAX_STEPS = 20;
+/** The first solve leaves a backward error of about 2⁻¹⁸ or less, whatever the condition. */
+const REMAINING_BITS = 53 - 18 + 3;
 
-/** The corrections that take an error from 1 to the rounding of f64, if each multiplies it by `contraction`. */
-export function stepsToConverge(contraction: number): number {
-  const bits = -Math.log2(Math.min(0.5, Math.max(contraction, 2 ** -22)));
-  return Math.min(MAX_STEPS, Math.ceil(53 / bits) + 1);
+/** The steps that gain so many bits, if each multiplies the error by `contraction`. */
+export function stepsToGain(bits: number, contraction: number): number {
+  const gain = -Math.log2(Math.min(0.5, Math.max(contraction, 2 ** -22)));
+  return Math.min(MAX_STEPS, Math.ceil(bits / gain));
 }
 
 /** Once the sheet is read. */
@@ -130,7 +132,7 @@ export class DeviceInverse implements Inverse {
     const [vectors, solve] = [residualVectors(sheet, rows, cols), this.blocks.solver(sheet, cols)];
     sheet.written(b, vectors.rounded);
     let gate = sheet.openGate(cols);
-    for (let step = stepsToConverge(this.contraction); step > 0; step--) {
+    for (let step = 1 + stepsToGain(REMAINING_BITS, this.contraction); step > 0; step--) {
       const next = sheet.gate(cols);
       solve(vectors.rounded, correction, { gate });
       correct(sheet, y, correction, { gate });

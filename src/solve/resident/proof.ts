@@ -8,11 +8,11 @@ import { Sheet } from '../../backend/gpu/resident/sheet.js';
 import type { Job } from '../../context/job.js';
 import { contractionOf, VANISHED } from '../../factor/ladder/contraction.js';
 import { copied, indices, zeros, type Dense } from '../../matrix/dense.js';
+import type { ResidualCheck } from './check.js';
 import { residualIn, RESIDUAL_ROOM, type DeviceResiduals } from './operators.js';
-import type { ResidualCheck } from './stored.js';
 
 /** Enough where each step gains two digits. */
-const STEPS = 5;
+const STEPS = 4;
 
 /** The first residual has vectors of its own, so that it can be checked. */
 export const PROOF_ROOM = RESIDUAL_ROOM + 4 + SOLVER_ROOM + STEPS;

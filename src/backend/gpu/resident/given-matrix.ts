@@ -1,7 +1,7 @@
 // A real matrix on the device with the bits and the layout that its caller gave it, and the passes over it.
 
 import type { Block, Resource } from '../../../matrix/block.js';
-import { columnData, denseOf, ranges, type Dense } from '../../../matrix/dense.js';
+import { columnData, copied, denseOf, ranges, type Dense } from '../../../matrix/dense.js';
 import { BYTES } from '../../../matrix/dtype.js';
 import type { Scaling } from '../../../matrix/powers.js';
 import { diagonalsOf } from '../../../matrix/triangle.js';
@@ -77,7 +77,7 @@ const ROUND: Kernel<typeof roundShader> = {
     expected: (a) => a.flat().map((entry) => 2 * entry),
     async found(sheet, a) {
       const [given, result] = [
-        await GivenMatrix.upload(sheet.gpu, a),
+        await GivenMatrix.upload(sheet.gpu, copied(a, 'f64')),
         sheet.result(a.rows, a.cols),
       ];
       given.scale(sheet.gpu, { rows: new Int32Array(a.rows).fill(1) });
@@ -98,7 +98,7 @@ const RESIDUAL: Kernel<typeof residualShader> = {
       y.set([1, tiny]);
       const b = Float64Array.from(columnData(a, 0), (entry) => entry + tiny);
       const [given, vectors] = [
-        await GivenMatrix.upload(sheet.gpu, a),
+        await GivenMatrix.upload(sheet.gpu, copied(a, 'f64')),
         residualVectors(sheet, a.rows, 1),
       ];
       given.scale(sheet.gpu, {});
