@@ -149,3 +149,18 @@ inModes('svd beside subnormal entries', [CPU_DOUBLE], (env) => {
       expectClose(multiply(q.transpose(), q), Matrix.identity(n), 50 * env.eps);
   });
 });
+
+test.each([
+  [200_000, 10, false],
+  [1_000_000, 3, false],
+  [200_000, 10, true],
+])(
+  'equal columns of %i rows and %i columns have rank 1 in f32 (complex: %s)',
+  async (rows, cols, isComplex) => {
+    const ones = new Matrix(rows, cols, new Float32Array(rows * cols).fill(1));
+    const a = isComplex ? { re: ones, im: ones } : ones;
+    const { s } = await svd(a, { vectors: false });
+    expect(s[1] / s[0]).toBeLessThan(Math.sqrt(rows) * 2 ** -23);
+    expect(await rank(a)).toBe(1);
+  },
+);

@@ -10,6 +10,8 @@ import type { WorkQueue } from './work-queue.js';
 export const STEP_FLOPS = 4e8;
 /** The kernel's own blocks, so that cutting a product into steps costs little extra packing. */
 const [GEMM_DEPTH, GEMM_COLS] = [256, 1020];
+/** For up to three columns the kernel takes each sum whole. Equal terms all round one way, so a long sum is cut. */
+const NARROW_DEPTH = 2048;
 
 /** C = alpha·A·B + beta·C for a C that is not transposed. With a `group`, sums go in parts of that length. */
 export function enqueueProduct(
@@ -29,7 +31,8 @@ export function enqueueProduct(
   hostWork.flops += share * rows * cols * a.cols;
   // A narrow product is bound by memory, as if it had 8 columns or more.
   const rowFlops = 2 * Math.min(Math.max(cols, 16), GEMM_COLS);
-  const depth = group ?? roundDown(STEP_FLOPS / (rowFlops * rows), GEMM_DEPTH);
+  const longest = cols <= 3 && a.cols > 4 * NARROW_DEPTH ? NARROW_DEPTH : Infinity;
+  const depth = group ?? Math.min(longest, roundDown(STEP_FLOPS / (rowFlops * rows), GEMM_DEPTH));
   const height = roundDown(STEP_FLOPS / (rowFlops * Math.min(depth, a.cols || 1)), 256);
   const count = queue.sharesOf(share * rows * Math.max(cols, 6) * a.cols) * (triangle ? 2 : 1);
   // Each tile packs its own rows of A and columns of B, so square ones cost least.

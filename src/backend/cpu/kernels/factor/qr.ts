@@ -4,6 +4,7 @@ import {
   Pointer,
   addAdjointProduct,
   addOuterProduct,
+  axpy,
   clear,
   conj,
   copy,
@@ -13,6 +14,7 @@ import {
   negative,
   product,
   putReal,
+  scalarOf,
   strideOf,
   twoNorm,
 } from '../blas/field';
@@ -22,6 +24,8 @@ import { reflectLeft } from './reflect';
 const LEAF_WIDTH: i32 = 8;
 /** Long sums go in groups, since on structured input their terms are alike and all round one way. */
 const GROUP: i32 = 16;
+/** In a tall panel the groups are many, so those of this many rows are summed apart again. */
+const SPAN: i32 = 4096;
 
 /** What is left of a column below the diagonal counts as zero up to this length. */
 let dust: f64 = 0;
@@ -65,9 +69,15 @@ function factorLeaf(
     putReal(v, 1);
     // One pass gives the products with the earlier reflectors and with the later columns.
     clear(n, work);
-    for (let i = j; i < m; i += LANES * GROUP) {
-      const count = min(LANES * GROUP, m - i);
-      addAdjointProduct(count, n, 1, a + i * SIZE, lda, v + (i - j) * SIZE, work, SIZE);
+    for (let top = j; top < m; top += SPAN) {
+      const sums = top == j || n == 1 ? work : work + ld;
+      const end = min(m, top + SPAN);
+      if (sums != work) clear(n, sums);
+      for (let i = top; i < end; i += LANES * GROUP) {
+        const count = min(LANES * GROUP, end - i);
+        addAdjointProduct(count, n, 1, a + i * SIZE, lda, v + (i - j) * SIZE, sums, SIZE);
+      }
+      if (sums != work) axpy(n, scalarOf(1), sums, work);
     }
     extendT(j, tau, work, t, ld);
     addOuterProduct(m - j, n - j - 1, negative(conj(tau)), v, work + (j + 1) * SIZE, v + lda, lda);
