@@ -85,11 +85,12 @@ inModes('double precision', [GPU_DOUBLE], (env) => {
         await trilith.svd(a, options),
         await trilith.schur(a, options),
       ];
+      // Only the Hessenberg panel has a kernel in f64.
       for (const { info } of [f, g, h, eigh, svd, schur])
-        expect({ panels: 'cpu', ...info }).toEqual({
+        expect(info).toEqual({
           ...IN_DOUBLE,
           method: info.method,
-          panels: 'cpu',
+          panels: info === schur.info ? 'gpu' : 'cpu',
         });
       const [l, { diagonal }] = [await g.L(), ComplexMatrix];
       const ratios = [
