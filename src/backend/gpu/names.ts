@@ -3,6 +3,7 @@
 
 /* eslint-disable @typescript-eslint/no-empty-object-type */
 declare global {
+  interface GPU {}
   interface GPUDevice {
     readonly queue: GPUQueue;
   }
