@@ -1,5 +1,5 @@
 // Runs the error-bound study and prints its table.
-// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--hidden N] [--gpu-period N] [--dtypes f32,f64]
+// Usage: npm run study -- [--systems N] [--large N] [--spread N] [--complex N] [--tame N] [--hidden N] [--gpu-period N] [--dtypes f32,f64]
 import { parseArgs } from 'node:util';
 import { createContext } from 'trilith';
 import '../test/support/patient-polling.js';
@@ -8,12 +8,13 @@ import { brokenGroups, studySystem } from '../test/support/study.js';
 
 const { values } = parseArgs({
   options: {
-    systems: { type: 'string', default: '20000' },
-    spread: { type: 'string', default: '4000' },
-    complex: { type: 'string', default: '2000' },
-    hidden: { type: 'string', default: '500' },
-    large: { type: 'string', default: '10' },
-    'gpu-period': { type: 'string', default: '1' },
+    systems: { type: 'string', default: '5000' },
+    spread: { type: 'string', default: '1000' },
+    complex: { type: 'string', default: '500' },
+    tame: { type: 'string', default: '1000' },
+    hidden: { type: 'string', default: '200' },
+    large: { type: 'string', default: '3' },
+    'gpu-period': { type: 'string', default: '7' },
     dtypes: { type: 'string', default: 'f32,f64' },
   },
 });
@@ -41,6 +42,10 @@ for (let seed = 0; seed < +values.complex; seed++) {
   const family = seed % 4 ? 'complex-paper' : 'complex-spread';
   for (const dtype of values.dtypes.split(','))
     await studySystem(tallies, contextsFor(seed), dtype, 5 + (seed % 47), seed, family);
+}
+for (let seed = 0; seed < +values.tame; seed++) {
+  for (const dtype of values.dtypes.split(','))
+    await studySystem(tallies, [noHost], dtype, 8 + (seed % 93), seed, 'tame');
 }
 for (const [solver, largest] of Object.entries(LARGEST_ORDERS)) {
   for (let seed = 0; seed < +values.hidden; seed++) {

@@ -68,13 +68,33 @@ export async function spreadSystem(order, { seed, dtype, complex = false }) {
 
 export async function paperSystem(order, options) {
   const { A, b } = await refinementSystem(order, options);
+  return withReference(A, b);
+}
+
+async function withReference(A, b) {
   const inverse = await inv(A, { precision: 'double', allowIllConditioned: true }).catch(
     unlessSingular,
   );
   return { A, b, exact: exactSolve(A, b), inverse };
 }
 
+/** The paper's system in even units, in which it stays on the device. Powers of two keep it exact. */
+async function tameSystem(order, options) {
+  const { A: given, b: side } = await refinementSystem(order, options);
+  const unitOf = (values) => 2 ** -Math.floor(Math.log2(Math.max(...values.map(Math.abs))));
+  const cols = Array.from({ length: order }, (_, j) => unitOf(given.column(j)));
+  const rows = Array.from({ length: order }, (_, i) =>
+    unitOf(cols.map((unit, j) => unit * given.get(i, j))),
+  );
+  const A = Matrix.fromFunction(order, order, (i, j) => rows[i] * cols[j] * given.get(i, j), given);
+  return withReference(
+    A,
+    side.map((entry, i) => rows[i] * entry),
+  );
+}
+
 export const SYSTEMS = {
+  tame: tameSystem,
   paper: paperSystem,
   spread: spreadSystem,
   'complex-paper': (order, options) => paperSystem(order, { ...options, complex: true }),
