@@ -12,16 +12,23 @@ struct Params {
   result: i32,
 }
 
-const NOTHING = bitcast<vec4u>(NO_TERMS);
+// The bits of NO_TERMS. naga cannot work out a bitcast in a constant.
+const NOTHING = vec4u(0xc9742400u, 0u, 0u, 0xc9742400u);
 
 fn isWanted(vector: i32) -> bool {
   return true;
 }
 
-fn termOf(entry: Wide, line: i32, term: i32, vector: i32) -> vec4u {
-  let exponent = f32(exponentOf(entry) + params.isShifted * shifts[params.termShifts + term]);
-  let size = mantissaOf(entry);
-  return select(bitcast<vec4u>(Tally(exponent, size, 0.0, exponent + size)), NOTHING, entry.z == 0u);
+// One invocation's terms. Term k is the entry at origin + k·termStep.
+fn shareOf(line: i32, vector: i32, origin: i32, start: i32, end: i32) -> vec4u {
+  var tally = NO_TERMS;
+  for (var k = start; k < end; k += params.teamSize) {
+    let entry = entryAt(origin + k * params.termStep);
+    let exponent = f32(exponentOf(entry) + params.isShifted * shifts[params.termShifts + k]);
+    let size = mantissaOf(entry);
+    tally = merged(tally, select(Tally(exponent, size, 0.0, exponent + size), NO_TERMS, entry.z == 0u));
+  }
+  return bitcast<vec4u>(tally);
 }
 
 fn joined(x: vec4u, y: vec4u) -> vec4u {

@@ -1,5 +1,6 @@
 // r = b − A·y in double precision for a given matrix and its shifts, and beside it |A|·|y| + |b| in f32.
 // @include include/given.wgsl
+// @include include/running-sum.wgsl
 
 struct Params {
 // @include include/line-params.wgsl
@@ -26,11 +27,11 @@ fn isWanted(vector: i32) -> bool {
   return sheet[params.gate + vector] != 0u;
 }
 
-fn doubleAt(at: i32) -> Wide {
-  return unpacked(Double(sheet[at], sheet[at + 1]));
+fn doubleAt(at: i32) -> Double {
+  return Double(sheet[at], sheet[at + 1]);
 }
 
-// A tiny term counts as 2⁻¹⁰⁰, so that a size is zero only where all terms are.
+// With its size kept in range, as that of a Running sum is.
 fn sized(x: Wide) -> vec4u {
   let size = clamp(narrowed(Wide(x.xyz, 0u)), 27u << 23u, 227u << 23u);
   return vec4u(x.xyz, x.w | select(size, 0u, x.z == 0u));
@@ -44,9 +45,23 @@ fn sizeOf(x: vec4u) -> f32 {
   return bitcast<f32>(x.w & ~SIGN);
 }
 
-fn termOf(entry: Wide, line: i32, term: i32, vector: i32) -> vec4u {
-  let product = productOf(entry, doubleAt(params.y + 2 * (vector * params.termPitch + term)));
-  return sized(negated(shifted(product, shifts[params.lineShifts + line] + shifts[params.termShifts + term])));
+// One invocation's terms. Term k has the entry at origin + k·termStep.
+fn shareOf(line: i32, vector: i32, origin: i32, start: i32, end: i32) -> vec4u {
+  let lineShift = shifts[params.lineShifts + line];
+  var sum = NO_PRODUCTS;
+  for (var k = start; k < end; k += params.teamSize) {
+    let at = origin + k * params.termStep;
+    var entry: Wide;
+    if (params.words == 1) {
+      entry = widened(matrix[at]);
+    } else {
+      entry = unnormalized(Double(matrix[2 * at], matrix[2 * at + 1]));
+    }
+    let y = unnormalized(doubleAt(params.y + 2 * (vector * params.termPitch + k)));
+    sum = lessProduct(sum, entry, y, lineShift + shifts[params.termShifts + k]);
+  }
+  let total = wideOf(sum);
+  return vec4u(total.xyz, total.w | bitcast<u32>(sum.size));
 }
 
 fn joined(x: vec4u, y: vec4u) -> vec4u {
@@ -56,7 +71,7 @@ fn joined(x: vec4u, y: vec4u) -> vec4u {
 
 fn finish(line: i32, vector: i32, products: vec4u) {
   let at = vector * params.linePitch + line;
-  let total = joined(products, sized(doubleAt(params.b + 2 * at)));
+  let total = joined(products, sized(unpacked(doubleAt(params.b + 2 * at))));
   let exact = packed(numberIn(total));
   let single = narrowed(numberIn(total));
   sheet[params.r + 2 * at] = exact.x;

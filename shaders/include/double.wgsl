@@ -68,7 +68,8 @@ fn sumOf(x: Wide, y: Wide) -> Wide {
   return normalized(negatedIf(total, total.y >= SIGN), i32(top) - BIAS, total.y & SIGN);
 }
 
-fn productOf(x: Wide, y: Wide) -> Wide {
+// The upper half of a product of 64 digits by 64, too low by less than 3.
+fn highProduct(x: vec2u, y: vec2u) -> vec2u {
   // The high words of three products of two words.
   let p = x.yyx;
   let q = y.yxy;
@@ -77,6 +78,9 @@ fn productOf(x: Wide, y: Wide) -> Wide {
   let first = (p >> half) * (q & mask) + (((p & mask) * (q & mask)) >> half);
   let second = (p & mask) * (q >> half) + (first & mask);
   let high = (p >> half) * (q >> half) + (first >> half) + (second >> half);
-  let digits = added(added(vec2u(p.x * q.x, high.x), vec2u(high.y, 0u)), vec2u(high.z, 0u));
-  return normalized(digits, exponentOf(x) + exponentOf(y) + 1, x.w ^ y.w);
+  return added(added(vec2u(p.x * q.x, high.x), vec2u(high.y, 0u)), vec2u(high.z, 0u));
+}
+
+fn productOf(x: Wide, y: Wide) -> Wide {
+  return normalized(highProduct(x.xy, y.xy), exponentOf(x) + exponentOf(y) + 1, x.w ^ y.w);
 }

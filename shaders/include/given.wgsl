@@ -13,7 +13,3 @@ fn entryAt(at: i32) -> Wide {
   }
   return unpacked(Double(matrix[2 * at], matrix[2 * at + 1]));
 }
-
-fn shifted(x: Wide, by: i32) -> Wide {
-  return select(Wide(x.xy, u32(i32(x.z) + by), x.w), x, x.z == 0u);
-}

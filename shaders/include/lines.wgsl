@@ -1,6 +1,6 @@
 // A sum along each line of a given matrix, that is, each row or each column. Teams sum chunks of a
 // line, and a last dispatch joins the chunks. The third dimension of the grid counts the vectors.
-// The including file defines NOTHING, `isWanted`, `termOf`, `joined` and `finish`.
+// The including file defines NOTHING, `isWanted`, `shareOf`, `joined` and `finish`.
 
 // @include include/teams.wgsl
 
@@ -31,10 +31,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) grid: vec3
   let start = params.firstTerm + i32(group.y) * params.span;
   let end = select(0, min(start + params.span, params.endTerm), isLive);
   let origin = params.offset + (line - params.firstLine) * params.lineStep;
-  var sum = NOTHING;
-  for (var k = start + seat.member; k < end; k += params.teamSize) {
-    sum = joined(sum, termOf(entryAt(origin + (k - params.firstTerm) * params.termStep), line, k, vector));
-  }
+  var sum = shareOf(line, vector, origin - params.firstTerm * params.termStep, start + seat.member, end);
   let first = seat.team * params.teamSize;
   shares[first + seat.member] = sum;
   workgroupBarrier();

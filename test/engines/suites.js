@@ -6,6 +6,7 @@ import '../backend/complex.test.js';
 import '../backend/double-arithmetic.test.js';
 import '../backend/kernels.test.js';
 import '../backend/ops.test.js';
+import '../backend/spectral-ops.test.js';
 import '../batch/batch.test.js';
 import '../eigen/complex.test.js';
 import '../eigen/hessenberg.test.js';

@@ -19,12 +19,12 @@ import { trialOnSheet } from './trial.js';
 
 /** Beyond this, the device's memory is better spent on the factors alone. */
 const MAX_BYTES = 2 ** 30;
-/** One invocation adds no more terms than this, which bounds its time and its rounding error. */
+/** One invocation adds no more terms than this, which bounds its time, and is as many as a running sum holds. */
 const MAX_TERMS = 128;
 /** Keeps a grid within 65,535 workgroups. */
 const MAX_LINES = 2 ** 17;
-/** A product and a sum in double precision take about this many operations on words. */
-const DOUBLE_FLOPS = 120;
+/** The vector instructions that each entry takes in AMD's machine code. The cost model counts them as flops. */
+const INSTRUCTIONS = { survey: 95, round: 100, residual: 140 };
 
 /** Where the kernel of {@link GivenMatrix.subtractProduct} puts its results. */
 export interface ResidualVectors {
@@ -170,7 +170,7 @@ export class GivenMatrix {
   surveyRows(sheet: Sheet, { isScaled = false, equilibrates = false } = {}): () => RowSurvey {
     const result = sheet.result(3 * this.rows, 1);
     const params = { isShifted: +isScaled, setsShifts: +equilibrates, result: result.at };
-    this.sumRows(sheet, SURVEY, params, 1, 0);
+    this.sumRows(sheet, SURVEY, params, 1, INSTRUCTIONS.survey);
     return () => {
       const found = denseOf(this.rows, 3, sheet.valuesOf(result).data);
       const [exponents, sums, tops] = [0, 1, 2].map((j) => Float64Array.from(columnData(found, j)));
@@ -198,7 +198,11 @@ export class GivenMatrix {
             colShifts: this.transposed.rowShifts + cols[0] + col,
           },
           { matrix: slab, shifts: regionOf(this.shifts).slab, result },
-          { ...grid, traffic: 4 * (this.words + 1) * grid.entries },
+          {
+            ...grid,
+            flops: INSTRUCTIONS.round * grid.entries,
+            traffic: 4 * (this.words + 1) * grid.entries,
+          },
         );
       });
     }
@@ -221,7 +225,7 @@ export class GivenMatrix {
       gate: gate.at,
       nextGate: nextGate.at,
     };
-    this.sumRows(sheet, RESIDUAL, params, y.cols, DOUBLE_FLOPS);
+    this.sumRows(sheet, RESIDUAL, params, y.cols, INSTRUCTIONS.residual);
   }
 
   private get height(): number {
