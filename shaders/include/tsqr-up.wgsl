@@ -46,7 +46,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
       tail = max(tail, tailPeaks[part]);
     }
     let ownHead = heads[col];
-    let isNeeded = max(tail, abs(imaginaryOf(heads[j]))) >= LEAST_REFLECTED;
+    let isNeeded = max(select(0.0, tail, tail > params.dust), abs(imaginaryOf(heads[j]))) >= LEAST_REFLECTED;
     // A power of two that brings the column to about 1, so that no square leaves the range.
     let size = max(max(tail, peakOf(heads[j])), LEAST_REFLECTED);
     let scale = bitcast<f32>(0x7f000000u - (bitcast<u32>(size) & 0x7f800000u));

@@ -10,6 +10,8 @@ struct Params {
   apart: u32,
   parentOffset: u32,
   parentRows: u32,
+  // On the way up, a column with no larger entry below its diagonal counts as zero there.
+  dust: f32,
 }
 
 // @include include/panel.wgsl

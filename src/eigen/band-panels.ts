@@ -7,6 +7,7 @@ import { panelCut } from '../backend/panels/panel-kernel.js';
 import { factorQrPanel } from '../factor/qr/panel.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns } from '../matrix/dense.js';
+import { ROUNDOFF } from '../matrix/dtype.js';
 import { geqrf } from '../routines/qr.js';
 import { readBack } from '../transfer/download.js';
 import type { Band } from './band.js';
@@ -37,7 +38,9 @@ export function bandPanels(
   isOnGpu: boolean,
 ): BandPanels {
   if (backend.engine.kind === 'gpu') backend.scope.panels = { ran: isOnGpu ? 'gpu' : 'cpu' };
-  return isOnGpu ? gpuPanels(backend, band) : hostPanels(backend, band, typicalColumn);
+  return isOnGpu
+    ? gpuPanels(backend, band, typicalColumn)
+    : hostPanels(backend, band, typicalColumn);
 }
 
 /** The hybrid strategy: the calling thread factors each panel, for a readback, beside the last update. */
@@ -65,7 +68,8 @@ function hostPanels(backend: Backend, band: Band, typicalColumn: number): BandPa
 }
 
 /** Everything is enqueued, and one readback then brings the whole band. */
-function gpuPanels(backend: Backend, band: Band): BandPanels {
+function gpuPanels(backend: Backend, band: Band, typicalColumn: number): BandPanels {
+  const dust = ROUNDOFF[backend.dtype] * typicalColumn;
   const strip = new Strip(backend, band, 2);
   // The kernels take columns, so a panel of rows is turned in here.
   let turned: Block | undefined;
@@ -79,7 +83,8 @@ function gpuPanels(backend: Backend, band: Band): BandPanels {
       const r = strip.reserve(t.rows, y.cols, corner);
       if (y !== panel) backend.copy(panel, y);
       // The whole routine costs more dispatches, but can take a wide panel, or one across two slabs.
-      if (y.rows >= y.cols && panelCut(backend, [y, t, r]) === undefined) geqrt2(backend, y, t, r);
+      if (y.rows >= y.cols && panelCut(backend, [y, t, r]) === undefined)
+        geqrt2(backend, y, t, r, dust);
       else geqrf(backend, y, { y: y.colRange(0, t.cols), t, r });
       if (y !== panel) backend.copy(y, panel);
     },

@@ -163,3 +163,13 @@ test.each([
     context.dispose();
   }
 });
+
+inModes('repeated structure', [GPU_PANELS], (env) => {
+  test('the values of a complete graph are accurate to 50 ε', async () => {
+    const n = 500;
+    const a = Matrix.fromFunction(n, n, (i, j) => (i === j ? n - 1 : -1), { dtype: 'f32' });
+    const { values } = await eigh(a, { ...env.options, vectors: false });
+    const exact = values.map((_, k) => k && n);
+    expectClose(values, exact, 50 * env.eps);
+  });
+});

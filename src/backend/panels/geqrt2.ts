@@ -43,10 +43,11 @@ const reconstructKernel = /* @__PURE__ */ panelKernel(reconstructShader, complex
 /**
  * QR of a tall panel as Q = I − Y·T·Yᴴ. The panel becomes Y, with its ones and zeros written out. The
  * squares `t` and `r` get T and R, whose diagonal is real. Each of the three has a storage of its own.
+ * What is left of a column below the diagonal may count as zero up to the length `dust`.
  */
 export const geqrt2 = /* @__PURE__ */ operation({ cpu: byHouseholder, gpu: byTsqr });
 
-function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block): void {
+function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block, dust = 0): void {
   const { rows, cols, storage } = a;
   const { factorPanel, setDust } = coreKernels(storage);
   // The kernel takes whole matrices.
@@ -57,21 +58,26 @@ function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block): void {
   hostWork.flops += 3 * rows * cols * cols;
   const squares = [ownT.address, ownR.address, ownT.stride, work.address] as const;
   cpu.queue.spread([
-    [stepOf(setDust, 0), stepOf(factorPanel, rows, cols, y.address, y.stride, ...squares)],
+    [stepOf(setDust, dust), stepOf(factorPanel, rows, cols, y.address, y.stride, ...squares)],
   ]);
   [a, t, r].forEach((target, k) => copyPlanes(cpu, Block.of(packed[k]), target));
   cpu.free(...packed.map((matrix) => Block.of(matrix)));
 }
 
 /** TSQR gives R and an explicit Q with few dispatches. Y and T are then reconstructed from that Q. */
-function byTsqr({ work }: GpuBackend, a: Block, t: Block, r: Block): void {
+function byTsqr({ work }: GpuBackend, a: Block, t: Block, r: Block, dust = 0): void {
   const threads = rowsPerWorkgroup(work);
   const levels = treeOver(work, a, threads);
   const pass = (kernel: typeof upKernel, level: number): void => {
     const [{ slab, params }, parent] = [levels[level], levels[level + 1]];
     work.stream.dispatch(
       kernel(a, { THREADS: threads }),
-      { ...params, parentOffset: parent.params.offset, parentRows: parent.params.rows },
+      {
+        ...params,
+        parentOffset: parent.params.offset,
+        parentRows: parent.params.rows,
+        dust: dust / Math.sqrt(a.rows),
+      },
       { panel: slab, parent: parent.slab },
       {
         workgroups: [Math.ceil(params.rows / threads)],
