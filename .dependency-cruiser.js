@@ -2,7 +2,7 @@
 
 /** Each folder may use only those before it. */
 const LAYERS = {
-  src: 'matrix backend routines transfer context factor solve eigen functions control sparse signal blas batch tune gallery io cli',
+  src: 'matrix backend routines transfer context factor solve eigen functions control sparse signal blas batch tune gallery doctor io cli',
   'src/backend': 'cpu gpu complex ops panels',
   'src/solve': 'system factoring refine resident lstsq',
 };

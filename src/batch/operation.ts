@@ -17,7 +17,7 @@ import { readBack } from '../transfer/download.js';
 import { CALL_NAMES, memberFlops, resultCount, type Task } from './task.js';
 
 /** The largest order that one invocation takes, where barriers are cheap and where they are not. */
-const LONE_ORDER = { hardware: 5, software: 24 };
+export const LONE_ORDER = { hardware: 5, software: 24 };
 /** What fits in workgroup memory on any device. */
 const SHARED_CELLS = 4000;
 const MAX_WORKGROUPS = 65535;
@@ -43,7 +43,7 @@ function cellsOf({ name, rows, cols, depth }: Task): number {
   );
 }
 
-function kernelFor(task: Task, isLone: boolean): Kernel<typeof batchTeamShader> {
+export function kernelFor(task: Task, isLone: boolean): Kernel<typeof batchTeamShader> {
   const needed = cellsOf(task);
   const CELLS = isLone
     ? needed

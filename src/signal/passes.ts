@@ -35,10 +35,12 @@ export interface Modulation extends Pick<Pass, 'inner' | 'isInverse'> {
   readonly factors: Float64Array;
 }
 
+export const GPU_RADIX_LIMITS: [number, number] = [8, 13];
+
 /** The largest radix of a pass, and the largest prime in one. */
 export const radixLimits = /* @__PURE__ */ operation({
   cpu: (): [number, number] => [2048, 61],
-  gpu: (): [number, number] => [8, 13],
+  gpu: (): [number, number] => GPU_RADIX_LIMITS,
 });
 
 const MAX_INVOCATIONS = 64 * 65535;
@@ -92,7 +94,7 @@ async function onColumn(
 
 const passKernels = new Map<number, Kernel<typeof fftShader>>();
 
-function passKernel(radix: number): Kernel<typeof fftShader> {
+export function passKernel(radix: number): Kernel<typeof fftShader> {
   const [pass, rows] = [
     { radix, rest: 15, inner: 3, scale: 0.5, isInverse: false },
     2 * 2 * radix * 45,
@@ -109,7 +111,7 @@ function passKernel(radix: number): Kernel<typeof fftShader> {
   return passKernels.get(radix)!;
 }
 
-const MODULATE: Kernel<typeof modulateShader> = {
+export const MODULATE: Kernel<typeof modulateShader> = {
   shader: modulateShader,
   trial(backend, a, _, c) {
     const modulation = {

@@ -221,7 +221,7 @@ export function complexTrial(
   };
 }
 
-const COMPLEX_TRSM: Kernel<typeof complexTrsmShader> = {
+export const COMPLEX_TRSM: Kernel<typeof complexTrsmShader> = {
   shader: complexTrsmShader,
   double: doubleTrsmShader,
   constants: { PARTS: 2 },

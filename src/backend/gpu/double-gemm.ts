@@ -26,9 +26,9 @@ const SLICE_TERMS = 16;
 /** What a flop costs in flops of f32 GEMM: by residues, and term by term. */
 export const DOUBLE_COST = { residues: 20, terms: 150 };
 
-const SPLIT: Kernel<typeof doubleSplitShader> = { shader: doubleSplitShader };
-const REBUILD: Kernel<typeof doubleRebuildShader> = { shader: doubleRebuildShader };
-const BY_TERMS: Kernel<typeof doubleGemmShader> = {
+export const SPLIT: Kernel<typeof doubleSplitShader> = { shader: doubleSplitShader };
+export const REBUILD: Kernel<typeof doubleRebuildShader> = { shader: doubleRebuildShader };
+export const BY_TERMS: Kernel<typeof doubleGemmShader> = {
   shader: doubleGemmShader,
   trial: (backend, a, b, c) =>
     backend.gemm(2, a.transposed, b.colRange(0, 3), -1, c.colRange(0, 3)),

@@ -15,16 +15,16 @@ import type { Workspace } from './workspace.js';
 /** A workgroup covers 16×16 entries, and a grid has at most 65,535 of them each way. */
 const MAX_EXTENT = 2 ** 19;
 
-const COPY: Kernel<typeof copyShader> = {
+export const COPY: Kernel<typeof copyShader> = {
   shader: copyShader,
   trial: (backend, a, _, c) => backend.copy(a.transposed, c, 'lower'),
 };
-const ACCUMULATE: Kernel<typeof accumulateShader> = {
+export const ACCUMULATE: Kernel<typeof accumulateShader> = {
   shader: accumulateShader,
   double: doubleAccumulateShader,
   trial: (backend, a, _, c) => backend.add(2, a.transposed, 8, c),
 };
-const FILL: Kernel<typeof fillShader> = {
+export const FILL: Kernel<typeof fillShader> = {
   shader: fillShader,
   trial: (backend, _a, _b, c) => backend.fill(c, 5, 7, 'upper'),
 };

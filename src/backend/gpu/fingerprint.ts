@@ -15,7 +15,7 @@ const MAX_COLS = 65535;
 const MAX_ROWS = 2 ** 17;
 const NOWHERE = 1 << 30;
 
-const FINGERPRINT: Kernel<typeof fingerprintShader> = {
+export const FINGERPRINT: Kernel<typeof fingerprintShader> = {
   shader: fingerprintShader,
   double: doubleFingerprintShader,
   async trial(backend, a, b, c) {

@@ -10,13 +10,13 @@ const EXCHANGES_PER_DISPATCH = 128;
 const COLS_PER_WORKGROUP = 16;
 const MAX_COLS = 2 ** 17;
 
-const SWAP_ROWS: Kernel<typeof swapRowsShader> = {
+export const SWAP_ROWS: Kernel<typeof swapRowsShader> = {
   shader: swapRowsShader,
   trial: (backend, _a, _b, c) =>
     backend.swapRows(c, backend.allocatePivots(Int32Array.of(3, 70, 3, 99, 135))),
 };
 
-const SHARED_SWAP_ROWS: typeof SWAP_ROWS = {
+export const SHARED_SWAP_ROWS: typeof SWAP_ROWS = {
   ...SWAP_ROWS,
   shader: swapRowsWorkgroupShader,
   constants: { COLS: COLS_PER_WORKGROUP },

@@ -13,7 +13,7 @@ const LEAF_ORDER = 64;
 const COLS_PER_WORKGROUP = 16;
 const MAX_COLS = 2 ** 17;
 
-const TRSM: Kernel<typeof trsmShader> = {
+export const TRSM: Kernel<typeof trsmShader> = {
   shader: trsmShader,
   trial(backend, a, _, c) {
     const t = backend.allocate(a.rows, a.cols);
@@ -24,7 +24,7 @@ const TRSM: Kernel<typeof trsmShader> = {
   },
 };
 
-const SHARED_TRSM: typeof TRSM = { ...TRSM, shader: trsmWorkgroupShader };
+export const SHARED_TRSM: typeof TRSM = { ...TRSM, shader: trsmWorkgroupShader };
 
 export const DOUBLE_TRSM: Kernel<typeof doubleTrsmShader> = {
   shader: doubleTrsmShader,

@@ -24,7 +24,7 @@ const STRIDED_ROWS = 8;
 /** (entry, carry) becomes (x·entry + y·carry, z·entry + w·carry). */
 export type Link = readonly [x: Scalar, y: Scalar, z: Scalar, w: Scalar];
 
-const CHAIN: Kernel<typeof chainShader> = {
+export const CHAIN: Kernel<typeof chainShader> = {
   shader: chainShader,
   double: doubleChainShader,
   trial: (backend, a, _, c) =>
@@ -37,7 +37,7 @@ const CHAIN: Kernel<typeof chainShader> = {
     ),
 };
 
-const COMPLEX_CHAIN: Kernel<typeof complexChainShader> = {
+export const COMPLEX_CHAIN: Kernel<typeof complexChainShader> = {
   shader: complexChainShader,
   double: doubleChainShader,
   constants: { PARTS: 2 },

@@ -16,7 +16,7 @@ import { locatedAll, operation } from './operation.js';
 const OFFSETS_PER_DISPATCH = 256;
 const ROWS_PER_WORKGROUP = 512;
 
-const COPY_COLUMNS: Kernel<typeof copyColumnsShader> = {
+export const COPY_COLUMNS: Kernel<typeof copyColumnsShader> = {
   shader: copyColumnsShader,
   trial: (backend, a, _, c) =>
     copyColumns(

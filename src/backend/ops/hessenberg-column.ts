@@ -24,13 +24,13 @@ export interface HessenbergPanel {
   t: Block;
 }
 
-const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
+export const HESSENBERG_COLUMN: Kernel<typeof hessenbergColumnShader> = {
   shader: hessenbergColumnShader,
   double: doubleHessenbergColumnShader,
   trial: (backend, a, _, c) => reduceFourColumns(backend, a, c),
 };
 
-const COMPLEX_COLUMN: typeof HESSENBERG_COLUMN = {
+export const COMPLEX_COLUMN: typeof HESSENBERG_COLUMN = {
   shader: complexHessenbergColumnShader,
   double: doubleHessenbergColumnShader,
   constants: { PARTS: 2 },

@@ -7,7 +7,7 @@ import { operation } from './operation.js';
 
 const ROWS_PER_WORKGROUP = 16;
 
-const MATRIX_VECTOR: Kernel<typeof matrixVectorShader> = {
+export const MATRIX_VECTOR: Kernel<typeof matrixVectorShader> = {
   shader: matrixVectorShader,
   trial: (backend, a, b, c) =>
     multiplyVector(backend, a.view(4, 1, 131, 133), b.view(3, 1, 133, 1), c.view(1, 2, 131, 1)),

@@ -12,7 +12,7 @@ import { locatedAll, operation } from './operation.js';
 
 const MAX_WORKGROUPS = 65535;
 
-const SURVEY: Kernel<typeof surveyShader> = {
+export const SURVEY: Kernel<typeof surveyShader> = {
   shader: surveyShader,
   double: doubleSurveyShader,
   trial: (backend, a, _, c) => measureColumns(backend, a, c.rowRange(0, 2), 'upper'),

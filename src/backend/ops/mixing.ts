@@ -85,7 +85,7 @@ export function recordsOf(olds: OldVector[], news: NewVector[]): Dense {
   return records;
 }
 
-const MIXING: Kernel<typeof mixingShader> = { shader: mixingShader, trial };
+export const MIXING: Kernel<typeof mixingShader> = { shader: mixingShader, trial };
 
 /** Chains of two, with poles that are nearer to each other than f32 can tell. */
 function trial(backend: Backend, _a: Block, _b: Block, c: Block): void {

@@ -13,7 +13,7 @@ import { locatedAll, operation } from './operation.js';
 const STRIP = 8;
 const STRIP_ENTRIES = 2 ** 20;
 
-const SKEW: Kernel<typeof skewShader> = {
+export const SKEW: Kernel<typeof skewShader> = {
   shader: skewShader,
   trial(backend, a, b, c) {
     backend.add(2 ** -6, b, 1, a);

@@ -39,13 +39,13 @@ function trial(backend: Backend, a: Block, c: Block): void {
     applyWave(backend, store, c.transposed, wave);
 }
 
-const SWEEPS: Kernel<typeof sweepsShader> = {
+export const SWEEPS: Kernel<typeof sweepsShader> = {
   shader: sweepsShader,
   constants: { WIDTH: MAX_WIDTH, GROUP: REAL_GROUP },
   trial: (backend, a, _, c) => trial(backend, a, c),
 };
 
-const COMPLEX_SWEEPS: typeof SWEEPS = {
+export const COMPLEX_SWEEPS: typeof SWEEPS = {
   shader: complexSweepsShader,
   constants: { WIDTH: MAX_WIDTH, GROUP: COMPLEX_GROUP },
   trial: /* @__PURE__ */ complexTrial(trial),

@@ -36,9 +36,12 @@ function trial(backend: Backend, a: Block, c: Block): void {
   });
 }
 
-const upKernel = /* @__PURE__ */ panelKernel(tsqrUpShader, complexTsqrUpShader, trial);
-const downKernel = /* @__PURE__ */ panelKernel(tsqrDownShader, complexTsqrDownShader);
-const reconstructKernel = /* @__PURE__ */ panelKernel(reconstructShader, complexReconstructShader);
+export const upKernel = /* @__PURE__ */ panelKernel(tsqrUpShader, complexTsqrUpShader, trial);
+export const downKernel = /* @__PURE__ */ panelKernel(tsqrDownShader, complexTsqrDownShader);
+export const reconstructKernel = /* @__PURE__ */ panelKernel(
+  reconstructShader,
+  complexReconstructShader,
+);
 
 /**
  * QR of a tall panel as Q = I − Y·T·Yᴴ. The panel becomes Y, with its ones and zeros written out. The

@@ -18,7 +18,11 @@ function trial(backend: Backend, a: Block, c: Block): void {
   });
 }
 
-const kernelFor = /* @__PURE__ */ panelKernel(tournamentShader, complexTournamentShader, trial);
+export const tournamentKernel = /* @__PURE__ */ panelKernel(
+  tournamentShader,
+  complexTournamentShader,
+  trial,
+);
 
 /**
  * Overwrites a tall panel with L and U, and fills a view of pivots with its exchanges. The CPU pivots
@@ -57,7 +61,7 @@ function pivotByTournament(gpu: GpuBackend, a: Block, pivots: Block, status: Blo
     const isFinal = count <= threads;
     const winners = isFinal ? 0 : squareSize + (round % 2) * listSize;
     work.stream.dispatch(
-      kernelFor(a, { THREADS: threads }),
+      tournamentKernel(a, { THREADS: threads }),
       { ...params, count, entrants, winners, pivotOffset: list.offset, start },
       { panel: slab, work: scratch.slab, pivots: list.slab },
       {

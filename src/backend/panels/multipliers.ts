@@ -7,7 +7,10 @@ import { panelKernel, placementOf } from './panel-kernel.js';
 const ROWS_PER_WORKGROUP = 64;
 
 /** The trials of LU and QR cover it. */
-const kernelFor = /* @__PURE__ */ panelKernel(multipliersShader, complexMultipliersShader);
+export const multipliersKernel = /* @__PURE__ */ panelKernel(
+  multipliersShader,
+  complexMultipliersShader,
+);
 
 /**
  * Finishes an LU of the panel, given the factors of its top `square`: rows below that are multiplied by
@@ -23,7 +26,7 @@ export function formMultipliers(
   const rows = panel.rows - first;
   if (rows === 0) return;
   work.stream.dispatch(
-    kernelFor(panel),
+    multipliersKernel(panel),
     { ...params, squareOffset: square.offset, first, start, statusOffset: report.offset },
     { panel: slab, square: square.slab, status: report.slab },
     {

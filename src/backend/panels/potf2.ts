@@ -21,7 +21,7 @@ function trial(backend: Backend, a: Block, c: Block): void {
   potf2(backend, block, 0, allocateStatus(backend));
 }
 
-const kernelFor = /* @__PURE__ */ panelKernel(
+export const choleskyKernel = /* @__PURE__ */ panelKernel(
   choleskyBlockShader,
   complexCholeskyBlockShader,
   trial,
@@ -40,7 +40,7 @@ export const potf2 = /* @__PURE__ */ operation({
   gpu({ work }, a: Block, start: number, status: Block): void {
     const [{ slab, params }, report] = [placementOf(a), regionOf(status)];
     work.stream.dispatch(
-      kernelFor(a, { WIDTH: potf2Width(a) }),
+      choleskyKernel(a, { WIDTH: potf2Width(a) }),
       { ...params, start, statusOffset: report.offset },
       { panel: slab, status: report.slab },
       {

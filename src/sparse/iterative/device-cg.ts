@@ -57,11 +57,11 @@ function trialOf(iterations: number): Kernel['trial'] {
   };
 }
 
-const PRODUCT: Kernel<typeof sparseProductShader> = {
+export const PRODUCT: Kernel<typeof sparseProductShader> = {
   shader: sparseProductShader,
   trial: /* @__PURE__ */ trialOf(0),
 };
-const CONJUGATE_GRADIENTS: Kernel<typeof sparseCgShader> = {
+export const CONJUGATE_GRADIENTS: Kernel<typeof sparseCgShader> = {
   shader: sparseCgShader,
   trial: /* @__PURE__ */ trialOf(3),
 };

@@ -29,7 +29,7 @@ export type SheetSolver = (
   how?: { adjoint?: boolean; gate?: Gate },
 ) => void;
 
-const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
+export const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
   shader: invertBlocksShader,
   // Two blocks that have 1 on the diagonal and −1 below it, and so an inverse of all ones.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -47,7 +47,7 @@ const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
   }),
 };
 
-const PERMUTE: Kernel<typeof permuteShader> = {
+export const PERMUTE: Kernel<typeof permuteShader> = {
   shader: permuteShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: ([first]) => [...first.slice(1), first[0]],

@@ -8,7 +8,7 @@ import { trialOnSheet } from './trial.js';
 
 export const CLIMBS = 4;
 
-const CLIMB: Kernel<typeof climbShader> = {
+export const CLIMB: Kernel<typeof climbShader> = {
   shader: climbShader,
   // The weights grow so fast that the last column of each class wins.
   trial: /* @__PURE__ */ trialOnSheet({

@@ -4,7 +4,7 @@ import { correctShader } from '../shaders.generated.js';
 import type { Gate, Sheet, Vectors } from './sheet.js';
 import { trialOnSheet } from './trial.js';
 
-const CORRECT: Kernel<typeof correctShader> = {
+export const CORRECT: Kernel<typeof correctShader> = {
   shader: correctShader,
   // The correction cancels all of y but a term that only double precision can see.
   trial: /* @__PURE__ */ trialOnSheet({

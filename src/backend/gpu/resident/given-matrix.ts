@@ -58,7 +58,7 @@ interface Part {
   readonly cols: readonly [number, number];
 }
 
-const SURVEY: Kernel<typeof lineSurveyShader> = {
+export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = {
   shader: lineSurveyShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.map((column) => column.reduce((sum, entry) => sum + Math.abs(entry), 0)),
@@ -71,7 +71,7 @@ const SURVEY: Kernel<typeof lineSurveyShader> = {
   }),
 };
 
-const ROUND: Kernel<typeof roundShader> = {
+export const ROUND: Kernel<typeof roundShader> = {
   shader: roundShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.flat().map((entry) => 2 * entry),
@@ -88,7 +88,7 @@ const ROUND: Kernel<typeof roundShader> = {
   }),
 };
 
-const RESIDUAL: Kernel<typeof residualShader> = {
+export const RESIDUAL: Kernel<typeof residualShader> = {
   shader: residualShader,
   // b is the product but for a term that only double precision can see.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -170,7 +170,7 @@ export class GivenMatrix {
   surveyRows(sheet: Sheet, { isScaled = false, equilibrates = false } = {}): () => RowSurvey {
     const result = sheet.result(3 * this.rows, 1);
     const params = { isShifted: +isScaled, setsShifts: +equilibrates, result: result.at };
-    this.sumRows(sheet, SURVEY, params, 1, INSTRUCTIONS.survey);
+    this.sumRows(sheet, LINE_SURVEY, params, 1, INSTRUCTIONS.survey);
     return () => {
       const found = denseOf(this.rows, 3, sheet.valuesOf(result).data);
       const [exponents, sums, tops] = [0, 1, 2].map((j) => Float64Array.from(columnData(found, j)));

@@ -8,7 +8,7 @@ import { rowsOf, type Gate, type Sheet, type Vectors } from './sheet.js';
 import { teamSizeFor, THREADS } from './teams.js';
 import { trialOnSheet } from './trial.js';
 
-const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
+export const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
   shader: narrowProductShader,
   trial: /* @__PURE__ */ trialOnSheet({
     // The first five columns of (A − Aᵀ)·A.

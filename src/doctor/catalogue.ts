@@ -1,0 +1,168 @@
+// Every kernel that a device can get. The library itself never imports this list, so that an app
+// carries only the shaders of the calls that it makes.
+
+import { COMPLEX_TRSM } from '../backend/complex/complex-backend.js';
+import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
+import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
+import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
+import { gemmKernel } from '../backend/gpu/gemm-kernels.js';
+import type { Kernel } from '../backend/gpu/kernels.js';
+import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
+import { CLIMB } from '../backend/gpu/resident/climb.js';
+import { CORRECT } from '../backend/gpu/resident/correct.js';
+import { LINE_SURVEY, RESIDUAL, ROUND } from '../backend/gpu/resident/given-matrix.js';
+import { NARROW_PRODUCT } from '../backend/gpu/resident/narrow-product.js';
+import type { AnyShader, Constants } from '../backend/gpu/shader.js';
+import type { SharedGpu } from '../backend/gpu/shared.js';
+import { SHARED_SWAP_ROWS, SWAP_ROWS } from '../backend/gpu/swap-rows.js';
+import { DOUBLE_TRSM, SHARED_TRSM, TRSM } from '../backend/gpu/trsm.js';
+import { GEMM_TILES, SPARE_TILES, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
+import type { Workspace } from '../backend/gpu/workspace.js';
+import { CHAIN, COMPLEX_CHAIN } from '../backend/ops/chain.js';
+import { COPY_COLUMNS } from '../backend/ops/copy-columns.js';
+import { COMPLEX_COLUMN, HESSENBERG_COLUMN } from '../backend/ops/hessenberg-column.js';
+import { MATRIX_VECTOR } from '../backend/ops/matrix-vector.js';
+import { SURVEY } from '../backend/ops/measure-columns.js';
+import { MIXING } from '../backend/ops/mixing.js';
+import { SKEW } from '../backend/ops/skew.js';
+import { COMPLEX_SWEEPS, SWEEPS } from '../backend/ops/sweeps.js';
+import { downKernel, reconstructKernel, upKernel } from '../backend/panels/geqrt2.js';
+import { tournamentKernel } from '../backend/panels/getf2.js';
+import { multipliersKernel } from '../backend/panels/multipliers.js';
+import { rowsPerWorkgroup } from '../backend/panels/panel-kernel.js';
+import { choleskyKernel, potf2Width } from '../backend/panels/potf2.js';
+import { kernelFor as batchKernel, LONE_ORDER } from '../batch/operation.js';
+import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task.js';
+import type { Block } from '../matrix/block.js';
+import { indices } from '../matrix/dense.js';
+import { BYTES, type Dtype } from '../matrix/dtype.js';
+import { GPU_RADIX_LIMITS, MODULATE, passKernel } from '../signal/passes.js';
+import { CONJUGATE_GRADIENTS, PRODUCT } from '../sparse/iterative/device-cg.js';
+
+/** What the choice of kernels depends on. A `GpuEngine` is one. */
+export interface Target {
+  readonly device: Pick<GPUDevice, 'limits' | 'features'>;
+  readonly tuning: GpuTuning;
+}
+
+export interface Entry {
+  /** The shader, the precision and the constants. No two entries share it. */
+  readonly name: string;
+  readonly dtype: Dtype;
+  readonly kernel: Kernel;
+  /** What is compiled in this precision: `specialize(shader.source, constants)`. */
+  readonly shader: AnyShader;
+  readonly constants: Constants;
+}
+
+export interface Breadth {
+  /** The GEMM tiles that only `tune` can pick. The default is true. */
+  readonly candidates?: boolean;
+  /**
+   * A batch has a kernel for each shape of small members: hundreds on hardware. By default each call has
+   * one for each place where it can keep a member: registers, workgroup memory, and a buffer.
+   */
+  readonly everyShape?: boolean;
+}
+
+export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
+  const { candidates = true, everyShape = false } = breadth;
+  const { hasCheapBarriers } = target.tuning;
+  const inBoth = [
+    ...[COPY, FILL, ACCUMULATE, FINGERPRINT, SURVEY, COPY_COLUMNS],
+    hasCheapBarriers ? SHARED_SWAP_ROWS : SWAP_ROWS,
+    ...[COMPLEX_TRSM, CHAIN, COMPLEX_CHAIN, HESSENBERG_COLUMN, COMPLEX_COLUMN],
+  ];
+  const kernels: Record<Dtype, Kernel[]> = {
+    f32: [
+      ...inBoth,
+      ...products(target, 'f32', candidates),
+      hasCheapBarriers ? SHARED_TRSM : TRSM,
+      ...panels(target),
+      ...[LINE_SURVEY, ROUND, RESIDUAL, CORRECT, INVERT_BLOCKS, PERMUTE, NARROW_PRODUCT, CLIMB],
+      ...[SKEW, MATRIX_VECTOR, MIXING, SWEEPS, COMPLEX_SWEEPS],
+      ...[PRODUCT, CONJUGATE_GRADIENTS],
+      ...[MODULATE, ...radices().map(passKernel)],
+      ...CALL_NAMES.flatMap((name) => batches(name, target, everyShape)),
+    ],
+    f64: [
+      ...inBoth,
+      ...[SPLIT, REBUILD, BY_TERMS, ...products(target, 'f64', candidates)],
+      DOUBLE_TRSM,
+    ],
+  };
+  return (['f32', 'f64'] as const).flatMap((dtype) =>
+    [...new Set(kernels[dtype])].map((kernel) => entryOf(kernel, dtype)),
+  );
+}
+
+function entryOf(kernel: Kernel, dtype: Dtype): Entry {
+  const shader = (dtype === 'f64' && kernel.double) || kernel.shader;
+  const settings = Object.entries(kernel.constants ?? {}).map((pair) => pair.join('='));
+  return {
+    name: [shader.label, dtype, ...settings].join(' '),
+    dtype,
+    kernel,
+    shader,
+    constants: { ...kernel.constants, WORDS: BYTES[dtype] / 4 },
+  };
+}
+
+/** None of them has a spare. The spares are entries of their own. */
+function products({ device, tuning }: Target, dtype: Dtype, candidates: boolean): Kernel[] {
+  const tiles = [tuning.tile, SPARE_TILES[tuning.tile.family], ...(candidates ? GEMM_TILES : [])];
+  return tiles
+    .filter((tile) => tileFits(tile, device.limits))
+    .flatMap((tile) => {
+      const gpu = { device, tuning: { ...tuning, tile }, dtype, takesSpares: false } as SharedGpu;
+      return [1024, 32, 1].map((cols) => gemmKernel(gpu, cols));
+    });
+}
+
+function panels(target: Target): Kernel[] {
+  const THREADS = rowsPerWorkgroup({ engine: target } as Workspace);
+  return [false, true].flatMap((isComplex) => {
+    const panel = { storage: { isComplex } } as Block;
+    return [
+      choleskyKernel(panel, { WIDTH: potf2Width(panel) }),
+      ...[tournamentKernel, upKernel, downKernel].map((kernel) => kernel(panel, { THREADS })),
+      ...[multipliersKernel, reconstructKernel].map((kernel) => kernel(panel)),
+    ];
+  });
+}
+
+function radices(): number[] {
+  const [most, largestPrime] = GPU_RADIX_LIMITS;
+  const isPrime = (n: number): boolean => indices(n).every((k) => k < 2 || n % k !== 0);
+  return indices(largestPrime + 1).filter((n) => n > 1 && (n <= most || isPrime(n)));
+}
+
+/** The order of the members that stand for all small ones. */
+const SAMPLE_ORDER = 4;
+
+function batches(name: CallName, { tuning }: Target, everyShape: boolean): Kernel[] {
+  const loneOrder = LONE_ORDER[tuning.hasCheapBarriers ? 'hardware' : 'software'];
+  const kernels: Kernel[] = [];
+  for (let order = 1; fitsKernels(tasksOf(name, [order])[0]); order++) {
+    const isLone = order <= loneOrder;
+    if (isLone && !everyShape && order !== SAMPLE_ORDER) continue;
+    const sides = !everyShape ? [order] : isLone ? indices(order).map((k) => k + 1) : [1, order];
+    for (const task of tasksOf(name, sides))
+      if (Math.max(task.rows, task.cols, task.depth) === order)
+        kernels.push(batchKernel(task, isLone));
+  }
+  if (everyShape) return kernels;
+  const placeOf = ({ constants }: Kernel): number | undefined => constants?.SHARED;
+  return kernels.filter((kernel, k) => k === 0 || placeOf(kernel) !== placeOf(kernels[k - 1]));
+}
+
+/** All that the call takes of the shapes with these sides. */
+function tasksOf(name: CallName, sides: number[]): Task[] {
+  const takesOblongs = ['matmul', 'qr', 'svd'].includes(name);
+  const depths = ['matmul', 'solve'].includes(name) ? sides : [0];
+  return sides.flatMap((rows) =>
+    (takesOblongs ? sides : [rows]).flatMap((cols) =>
+      depths.map((depth): Task => ({ name, rows, cols, depth, byRows: [], given: 'f32' })),
+    ),
+  );
+}
