@@ -18,7 +18,7 @@ function readShader(file) {
   return fs
     .readFileSync(path.join(folder, file), 'utf8')
     .replace(/^\/\/ @include (\S+)/gm, (_, included) => readShader(included))
-    .replace(/\/\/(?! @unroll).*/g, '')
+    .replace(/\/\/(?! @unroll| @subgroups| @plain).*/g, '')
     .replace(/^\s+|[ \r]+$/gm, '');
 }
 
@@ -35,6 +35,7 @@ function minified(source) {
   const shortName = (name) => (name !== 'main' && SHORT_NAMES[names.indexOf(name)]) || name;
   return source
     .replace(/ \/\/ @unroll/g, '/*unroll*/')
+    .replace(/ \/\/ (@subgroups|@plain)/g, '/*$1*/')
     .replace(/(?<![@\w])[a-zA-Z]\w+/g, shortName)
     .replace(/\s*([^\w\s>-])\s*/g, (spaced, sign, at, text) =>
       text[at - 1] === '>' && sign === '=' ? spaced : sign,

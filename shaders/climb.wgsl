@@ -24,8 +24,11 @@ struct Params {
 const THREADS = 128u;
 const NEGLIGIBLE_SHARE = 0x1p-8f;
 
-var<workgroup> values: array<f32, THREADS>;
-var<workgroup> places: array<u32, THREADS>;
+alias Summand = f32;
+const SEARCHES = 2u;
+
+// @include include/workgroup-sum.wgsl
+// @include include/workgroup-max.wgsl
 
 fn numberAt(at: u32) -> f32 {
   return bitcast<f32>(sheet[at]);
@@ -46,14 +49,13 @@ fn pick(climb: u32, thread: u32) {
       place = j;
     }
   }
-  values[thread] = best;
-  places[thread] = place;
+  // The largest size, and then the first invocation that has it.
+  let bid = select(0u, bitcast<u32>(best) + 1u, best >= 0.0);
+  offerBid(0u, bid);
   workgroupBarrier();
-  if (thread == 0u) {
-    for (var k = 1u; k < THREADS; k++) {
-      place = select(place, places[k], values[k] > best);
-      best = max(best, values[k]);
-    }
+  offerBid(1u, select(0u, THREADS - thread, bid == bestBid(0u)));
+  workgroupBarrier();
+  if (THREADS - thread == bestBid(1u)) {
     sheet[params.picks + climb] = place + 1u;
     sheet[params.result + climb * params.pitch + place] = bitcast<u32>(1.0f);
   }
@@ -65,13 +67,7 @@ fn takeSigns(climb: u32, thread: u32) {
   for (var i = thread; i < params.rows; i += THREADS) {
     sum += abs(numberAt(column + i) * numberAt(params.weights + i));
   }
-  values[thread] = sum;
-  workgroupBarrier();
-  var total = 0.0;
-  for (var k = 0u; k < THREADS; k++) {
-    total += values[k];
-  }
-  let negligible = total * NEGLIGIBLE_SHARE / f32(params.rows);
+  let negligible = workgroupSum(thread, sum) * NEGLIGIBLE_SHARE / f32(params.rows);
   for (var i = thread; i < params.rows; i += THREADS) {
     let weight = numberAt(params.weights + i);
     let entry = numberAt(column + i) * weight;

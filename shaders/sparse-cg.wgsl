@@ -22,25 +22,9 @@ struct Params {
 // Each workgroup's share of r·r in even and in odd iterations, and of p·q. Then the reports.
 @group(0) @binding(2) var<storage, read_write> sums: array<f32>;
 
-var<workgroup> partial: array<vec2f, THREADS>;
+alias Summand = vec2f;
 
-// The sums of two numbers over the workgroup.
-fn total(thread: u32, own: vec2f) -> vec2f {
-  workgroupBarrier();
-  partial[thread] = own;
-  workgroupBarrier();
-  if (thread < 8u) {
-    for (var other = thread + 8u; other < THREADS; other += 8u) {
-      partial[thread] += partial[other];
-    }
-  }
-  workgroupBarrier();
-  var sum = vec2f();
-  for (var other = 0u; other < 8u; other++) {
-    sum += partial[other];
-  }
-  return sum;
-}
+// @include include/workgroup-sum.wgsl
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
@@ -61,7 +45,7 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
       shares += vec2f(sums[current + k], sums[second + k]);
     }
     // r·r so far, and p·q or the new r·r.
-    let known = total(thread, shares);
+    let known = workgroupSum(thread, shares);
     let isLive = known.x > params.enough && known.y > 0.0;
     let factor = select(0.0, select(known.y / known.x, known.x / known.y, params.phase == 1u), isLive);
     for (var row = id.x; row < n; row += stride) {
@@ -81,7 +65,7 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
     }
   }
   if (params.phase < 2u) {
-    let sum = total(thread, vec2f(own, 0.0)).x;
+    let sum = workgroupSum(thread, vec2f(own, 0.0)).x;
     if (thread == 0u) {
       sums[select(following, 2u * MAX_GROUPS, params.phase == 0u) + id.x / THREADS] = sum;
     }

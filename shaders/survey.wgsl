@@ -9,8 +9,11 @@ const THREADS = 64u;
 @group(0) @binding(1) var<storage, read> source: array<u32>;
 @group(0) @binding(2) var<storage, read_write> result: array<u32>;
 
-var<workgroup> maxima: array<u32, THREADS>;
-var<workgroup> sums: array<f32, THREADS>;
+alias Summand = f32;
+const SEARCHES = 1u;
+
+// @include include/workgroup-sum.wgsl
+// @include include/workgroup-max.wgsl
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
@@ -21,16 +24,11 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     largest = max(largest, magnitude);
     sum += bitcast<f32>(magnitude);
   }
-  maxima[thread] = largest;
-  sums[thread] = sum;
-  workgroupBarrier();
+  offerBid(0u, largest);
+  sum = workgroupSum(thread, sum);
   if (thread == 0u) {
-    for (var other = 1u; other < THREADS; other++) {
-      largest = max(largest, maxima[other]);
-      sum += sums[other];
-    }
     let at = params.resultOffset + group.x * params.resultStride;
-    result[at] = largest;
+    result[at] = bestBid(0u);
     result[at + 1u] = bitcast<u32>(sum);
   }
 }

@@ -1,26 +1,11 @@
 // One column of a Hessenberg panel in f32.
 // @include include/hessenberg-panel.wgsl
 
-fn joined(first: u32, count: u32, step: u32, isMaximum: bool) -> Scalar {
-  var total = Scalar();
-  for (var at = first; at < first + count * step; at += step) {
-    total = select(total + partial[at], max(total, partial[at]), isMaximum);
-  }
-  return total;
-}
+alias Summand = f32;
+const SEARCHES = 1u;
 
-// The sum, or the maximum, of every thread's value.
-fn reduce(thread: u32, value: f32, isMaximum: bool) -> f32 {
-  partial[thread] = scalarOf(value, 0.0);
-  synchronize();
-  if (thread < 8u) {
-    partial[thread] = joined(thread, THREADS / 8u, 8u, isMaximum);
-  }
-  synchronize();
-  let total = joined(0u, 8u, 1u, isMaximum);
-  synchronize();
-  return partsOf(total).x;
-}
+// @include include/workgroup-sum.wgsl
+// @include include/workgroup-max.wgsl
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(local_invocation_index) thread: u32) {
@@ -34,13 +19,16 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   for (var i = j + 2u + thread; i < params.rows; i += THREADS) {
     largest = max(largest, peakOf(ofPanel(i)));
   }
-  let tail = reduce(thread, largest, true);
+  offerBid(0u, bitcast<u32>(largest));
+  // Also before the head is overwritten.
+  synchronize();
+  let tail = bitcast<f32>(bestBid(0u));
   let scale = max(max(tail, peakOf(head)), 1e-30);
   var squares = 0.0;
   for (var i = j + 2u + thread; i < params.rows; i += THREADS) {
     squares += squared(ofPanel(i) / scale);
   }
-  let norm = scale * sqrt(reduce(thread, squares, false) + squared(head / scale));
+  let norm = scale * sqrt(workgroupSum(thread, squares) + squared(head / scale));
   let isNeeded = max(tail, abs(partsOf(head).y)) > 1e-30;
   let beta = select(norm, -norm, partsOf(head).x >= 0.0);
   let gap = select(scalarOf(1.0, 0.0), head - scalarOf(beta, 0.0), isNeeded);

@@ -28,8 +28,10 @@ struct Params {
 
 const THREADS = 128u;
 const WIDTH = 32u;
+const SEARCHES = WIDTH;
 
-var<workgroup> bestBids: array<atomic<u32>, WIDTH>;
+// @include include/workgroup-max.wgsl
+
 var<workgroup> pivotRow: array<Scalar, WIDTH>;
 var<workgroup> pivotPlace: u32;
 
@@ -65,11 +67,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   var place = source;
   for (var j = 0u; j < params.cols; j++) {
     let bid = bidOf(row[0], thread);
-    if (isInPlay) {
-      atomicMax(&bestBids[j], bid);
-    }
+    offerBid(j, select(0u, bid, isInPlay));
     workgroupBarrier();
-    if (isInPlay && bid == atomicLoad(&bestBids[j])) {
+    if (isInPlay && bid == bestBid(j)) {
       // Zeros keep the update off the multipliers that have come round to the end.
       for (var k = 0u; k < WIDTH; k++) { // @unroll
         pivotRow[k] = select(Scalar(), row[k], j + k < params.cols);

@@ -16,6 +16,7 @@ let nodeGpu: Promise<GPU> | undefined;
 const adapters = /* @__PURE__ */ new WeakMap<GPUDevice, GPUAdapter>();
 
 export const TIMESTAMPS = 'timestamp-query';
+export const SUBGROUPS = 'subgroups';
 
 async function loadNodeGpu(): Promise<GPU> {
   // Bundlers have to leave the optional package alone. Minifiers fold any constant back into the
@@ -51,7 +52,9 @@ export async function requestDevice(gpu?: GPU): Promise<GPUDevice> {
     const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
     const device = await adapter.requestDevice({
       requiredLimits: { maxBufferSize, maxStorageBufferBindingSize },
-      requiredFeatures: adapter.features?.has(TIMESTAMPS) ? [TIMESTAMPS] : [],
+      requiredFeatures: ([TIMESTAMPS, SUBGROUPS] as const).filter((name) =>
+        adapter.features?.has(name),
+      ),
     });
     adapters.set(device, adapter);
     return device;
@@ -60,19 +63,21 @@ export async function requestDevice(gpu?: GPU): Promise<GPUDevice> {
   }
 }
 
-/** What tells one GPU from another without its name. A caller's own device does not show its adapter. */
+/**
+ * What tells one GPU from another without its name. A caller's own device does not show its adapter. Stored profiles
+ * hold these, so they must not change with the features that `requestDevice` asks for.
+ */
 export function traitsOf(device: GPUDevice): string[] {
-  return [device, adapters.get(device) ?? []]
-    .flat()
-    .map(({ limits, features }) =>
-      [
-        limits.maxBufferSize,
-        limits.maxStorageBufferBindingSize,
-        limits.maxComputeWorkgroupStorageSize,
-        limits.maxComputeInvocationsPerWorkgroup,
-        ...[...(features ?? [])].filter((name) => name !== TIMESTAMPS).sort(),
-      ].join(),
-    );
+  const describe = ({ limits, features }: GPUDevice | GPUAdapter, ignored?: string): string =>
+    [
+      limits.maxBufferSize,
+      limits.maxStorageBufferBindingSize,
+      limits.maxComputeWorkgroupStorageSize,
+      limits.maxComputeInvocationsPerWorkgroup,
+      ...[...(features ?? [])].filter((name) => name !== TIMESTAMPS && name !== ignored).sort(),
+    ].join();
+  const adapter = adapters.get(device);
+  return adapter ? [describe(device, SUBGROUPS), describe(adapter)] : [describe(device)];
 }
 
 export function describeAdapter(device: GPUDevice): AdapterInfo {

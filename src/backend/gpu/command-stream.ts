@@ -113,7 +113,7 @@ export class CommandStream {
     if (this.stopped) return;
     const { kernels, onTrial, submissionFlops, meter, dtype } = this.engine;
     const shader = kernels.shaderOf(kernel);
-    const launch = kernel === onTrial ? kernels.untested(kernel) : kernels.get(kernel);
+    const launch = kernels.get(kernel, onTrial);
     const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
     const isFull = this.batchParamBytes + paramSlot(shader) > PARAM_BYTES;
     if (isFull || this.batchFlops + cost > submissionFlops) this.flush();

@@ -8,9 +8,9 @@ import { Matrix } from '../../matrix/matrix.js';
 import { CheckFailure, type Backend, type Engine } from '../backend.js';
 import { cpuEngine } from '../cpu/cpu-backend.js';
 import { Scope } from '../scope.js';
-import { asDeviceError } from './adapter.js';
+import { asDeviceError, describeAdapter, SUBGROUPS } from './adapter.js';
 import { PipelineCache, type Pipeline } from './pipelines.js';
-import type { AnyShader, Constants } from './shader.js';
+import { hasSubgroupBlocks, type AnyShader, type Constants } from './shader.js';
 
 /** A shader with its constants, and the test that it has to pass. */
 export interface Kernel<S extends AnyShader = AnyShader> {
@@ -26,6 +26,20 @@ export interface Kernel<S extends AnyShader = AnyShader> {
   readonly trial?: (backend: Backend, a: Block, b: Block, c: Block) => void | Promise<void>;
   /** Takes the same parameters, and stands in if this one fails. */
   readonly spare?: Kernel;
+}
+
+const variants = /* @__PURE__ */ new WeakMap<Kernel, Kernel>();
+
+/**
+ * The same kernel with its shader's blocks for subgroups, and with the plain one as its spare. There is none
+ * without a trial, since nothing would tell when to take the spare.
+ */
+export function subgroupVariant(kernel: Kernel, shader = kernel.shader): Kernel | undefined {
+  const { trial, constants } = kernel;
+  if (!trial || constants?.SUBGROUPS || !hasSubgroupBlocks(shader)) return undefined;
+  if (!variants.has(kernel))
+    variants.set(kernel, { ...kernel, constants: { ...constants, SUBGROUPS: 1 }, spare: kernel });
+  return variants.get(kernel);
 }
 
 /** What a dispatch waits for. */
@@ -44,6 +58,8 @@ const TRIAL_UNIT = { f32: 1, f64: Math.LOG2E };
 export class Kernels {
   private readonly pipelines: PipelineCache;
   private readonly launches = new Map<Kernel, Launch>();
+  /** A software adapter keeps the plain kernels. */
+  private readonly usesSubgroups: boolean;
 
   constructor(
     device: GPUDevice,
@@ -51,26 +67,30 @@ export class Kernels {
     private readonly forTrial: (kernel: Kernel) => Engine & Resource,
   ) {
     this.pipelines = new PipelineCache(device);
+    this.usesSubgroups = device.features?.has(SUBGROUPS) && !describeAdapter(device).isSoftware;
   }
 
   shaderOf({ shader, double }: Kernel): AnyShader {
     return (this.dtype === 'f64' && double) || shader;
   }
 
-  get(kernel: Kernel): Launch {
+  /** What this device tries first for a kernel. */
+  preferred(kernel: Kernel): Kernel {
+    return (this.usesSubgroups && subgroupVariant(kernel, this.shaderOf(kernel))) || kernel;
+  }
+
+  /** The kernel `onTrial` runs untested, also where its trial asks for the one that it is a variant of. */
+  get(kernel: Kernel, onTrial?: Kernel): Launch {
+    if (onTrial && (kernel === onTrial || variants.get(kernel) === onTrial))
+      return this.launchOf(() => Promise.resolve(onTrial));
     let launch = this.launches.get(kernel);
     if (!launch) {
-      const made = (launch = this.launchOf(() => this.choose(kernel)));
+      const made = (launch = this.launchOf(() => this.choose(this.preferred(kernel))));
       this.launches.set(kernel, made);
       // A later call may test again. That compiles nothing.
       made.ready.catch(() => this.launches.get(kernel) === made && this.launches.delete(kernel));
     }
     return launch;
-  }
-
-  /** For the kernel's own trial. */
-  untested(kernel: Kernel): Launch {
-    return this.launchOf(() => Promise.resolve(kernel));
   }
 
   /** The kernel that runs in place of this one, as far as that is known. */

@@ -16,8 +16,11 @@ export interface Shader<Params, Buffers extends string> {
 export type ShaderParams = Record<string, number | ArrayLike<number>>;
 export type AnyShader = Shader<ShaderParams, string>;
 
-/** New values for a shader's `const NAME = …u;` lines. */
+/** New values for a shader's `const NAME = …u;` lines. `SUBGROUPS: 1` chooses its blocks for subgroups. */
 export type Constants = Readonly<Record<string, number>>;
+
+const SUBGROUPS_MARK = '/*@subgroups*/';
+const PLAIN_MARK = '/*@plain*/';
 
 export function encodeParams(
   shader: AnyShader,
@@ -39,8 +42,9 @@ export function encodeParams(
  * unroll by themselves, and an array indexed by a variable cannot stay in registers.
  */
 export function specialize(source: string, constants: Constants): string {
-  let text = source.replace(/const (\w+)=\d+u;/g, (line, name: string) =>
-    name in constants ? `const ${name} = ${constants[name]}u;` : line,
+  let text = withBlocksFor(source, !!constants.SUBGROUPS).replace(
+    /const (\w+)=\d+u;/g,
+    (line, name: string) => (name in constants ? `const ${name} = ${constants[name]}u;` : line),
   );
   const marked = /for\(var (\w+)=0u;\w+<(\w+);\w+\+\+\)\{\/\*unroll\*\//;
   for (let loop = marked.exec(text); loop; loop = marked.exec(text)) {
@@ -59,10 +63,24 @@ export function specialize(source: string, constants: Constants): string {
   return text;
 }
 
+/** Whether it has a block marked `// @subgroups`. */
+export function hasSubgroupBlocks({ source }: AnyShader): boolean {
+  return source.includes(SUBGROUPS_MARK);
+}
+
+/** Empties the blocks marked for the other variant. A compiler without subgroups would refuse even dead code that names them. */
+function withBlocksFor(source: string, usesSubgroups: boolean): string {
+  const unwanted = usesSubgroups ? PLAIN_MARK : SUBGROUPS_MARK;
+  let text = usesSubgroups ? `enable subgroups;${source}` : source;
+  for (let at; (at = text.indexOf(unwanted)) >= 0;)
+    text = text.slice(0, at) + text.slice(closingBrace(text, at));
+  return text;
+}
+
 function closingBrace(text: string, from: number): number {
   for (let at = from, depth = 0; at < text.length; at++) {
     if (text[at] === '{') depth++;
     else if (text[at] === '}' && depth-- === 0) return at;
   }
-  throw new SyntaxError('A loop marked @unroll has no end.');
+  throw new SyntaxError('A marked block has no end.');
 }
