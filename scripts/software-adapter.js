@@ -33,6 +33,11 @@ function download() {
   }
 }
 
+export function swiftShaderFolder() {
+  const hasSwiftShader = (folder) => fs.existsSync(path.join(folder, MANIFEST));
+  return [...BROWSER_FOLDERS, downloaded].find(hasSwiftShader) ?? download();
+}
+
 // A child process, because the Vulkan loader reads its environment only once.
 function hasAdapter() {
   const probe = `const gpu = (await import('webgpu')).create([]);
@@ -47,8 +52,7 @@ export function adapterEnvironment() {
   console.error(
     'No GPU found: using SwiftShader, a software adapter that runs shaders on the CPU.',
   );
-  const hasSwiftShader = (folder) => fs.existsSync(path.join(folder, MANIFEST));
-  const folder = [...BROWSER_FOLDERS, downloaded].find(hasSwiftShader) ?? download();
+  const folder = swiftShaderFolder();
   return {
     VK_ICD_FILENAMES: path.join(folder, MANIFEST),
     // The folder has a Vulkan loader too, which the machine may lack.
