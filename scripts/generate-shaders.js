@@ -22,17 +22,39 @@ function readShader(file) {
     .replace(/^\s+|[ \r]+$/gm, '');
 }
 
-/**
- * For the size of bundles: no spaces beside punctuation, and short names. Constants of the form
- * `const NAME = 4u;` keep theirs, which `specialize` needs.
- */
-function minified(source) {
+/** Constants of the form `const NAME = 4u;` keep their names, which `specialize` needs. */
+function namesIn(source) {
   const declared = source.matchAll(
     /\b(?:let|var|fn|alias|struct|const(?! \w+ = \d+u;)) (\w{3,})|\b([a-z]\w{2,}):/g,
   );
-  const names = [...new Set([...declared].map(([, name, typed]) => name ?? typed))];
-  if (names.length > SHORT_NAMES.length) throw new Error('A shader has too many names to shorten.');
-  const shortName = (name) => (name !== 'main' && SHORT_NAMES[names.indexOf(name)]) || name;
+  return new Set([...declared].map(([, name, typed]) => name ?? typed));
+}
+
+const FILES = fs.readdirSync(folder).filter((file) => file.endsWith('.wgsl'));
+
+/**
+ * A name is shortened alike in all shaders, so that what they share compresses to next to nothing. Two
+ * names that no shader has together may get the same one.
+ */
+function chooseShortNames() {
+  const shaders = FILES.map((file) => namesIn(readShader(file)));
+  const homesOf = (name) => shaders.filter((names) => names.has(name));
+  const all = [...new Set(shaders.flatMap((names) => [...names]))];
+  const chosen = new Map([['main', 'main']]);
+  for (const name of all.sort((x, y) => homesOf(y).length - homesOf(x).length)) {
+    const taken = new Set(homesOf(name).flatMap((names) => [...names].map((n) => chosen.get(n))));
+    const free = SHORT_NAMES.find((short) => !taken.has(short));
+    if (!free) throw new Error('A shader has too many names to shorten.');
+    if (!chosen.has(name)) chosen.set(name, free);
+  }
+  return chosen;
+}
+const SHORT = chooseShortNames();
+
+/** For the size of bundles: no spaces beside punctuation, and short names. */
+function minified(source) {
+  const names = namesIn(source);
+  const shortName = (name) => (names.has(name) ? SHORT.get(name) : name);
   return source
     .replace(/ \/\/ @unroll/g, '/*unroll*/')
     .replace(/ \/\/ (@subgroups|@plain)/g, '/*$1*/')
@@ -88,7 +110,6 @@ function describe(file) {
 
 export function generateShaders() {
   if (lastChange(OUTPUT) > lastChange('shaders', 'scripts/generate-shaders.js')) return;
-  const files = fs.readdirSync(folder).filter((file) => file.endsWith('.wgsl'));
   const header = `import type { Shader } from './shader.js';\n\nconst ARITHMETIC = ${JSON.stringify(ARITHMETIC)};\n`;
-  fs.writeFileSync(path.join(root, OUTPUT), [header, ...files.map(describe)].join('\n'));
+  fs.writeFileSync(path.join(root, OUTPUT), [header, ...FILES.map(describe)].join('\n'));
 }
