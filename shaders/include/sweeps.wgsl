@@ -26,6 +26,10 @@ const GROUP = 64u;
 // Each has τ in place of its leading 1, and is padded with zeros.
 var<workgroup> reflectors: array<Scalar, GROUP * WIDTH>;
 
+fn ofReflector(first: u32, i: u32) -> Scalar {
+  return select(reflectors[first + i], scalarOf(1.0, 0.0), i == 0u);
+}
+
 // The later half of the sweeps, which are short, lie above the earlier ones.
 fn ofStore(sweep: u32, row: u32) -> Scalar {
   let place = select(vec2u(row - sweep - 1u, params.order - 2u - sweep), vec2u(row, sweep), sweep < params.order / 2u);
@@ -72,21 +76,18 @@ fn main(@builtin(workgroup_id) tile: vec3u, @builtin(local_invocation_index) thr
     let row = top + left - 1u;
     // The next entry is on its way while this reflector is applied.
     let fetched = ofZ(max(row - 1u, top), vector);
-    var v: array<Scalar, WIDTH>;
-    for (var i = 0u; i < WIDTH; i++) { // @unroll
-      v[i] = reflectors[(left - 1u) * WIDTH + i];
-    }
-    let tau = v[0];
-    v[0] = scalarOf(1.0, 0.0);
+    let first = (left - 1u) * WIDTH;
     // Four sums overlap. Not every compiler clears an array anew on each pass of a loop, so the first terms set them.
     var sums: array<Scalar, 4>;
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      sums[i % 4u] = select(sums[i % 4u], Scalar(), i < 4u) + times(conj(v[i]), own[i]);
+      sums[i % 4u] = select(sums[i % 4u], Scalar(), i < 4u) + times(conj(ofReflector(first, i)), own[i]);
     }
-    let weight = times(tau, (sums[0] + sums[1]) + (sums[2] + sums[3]));
+    let weight = times(reflectors[first], (sums[0] + sums[1]) + (sums[2] + sums[3]));
+    // A complex reflector does not fit in registers beside the window. The `min` changes nothing, but has it read again.
+    let again = select(first, min(first, count * WIDTH), IS_COMPLEX);
     var carried = fetched;
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      let entry = own[i] - times(v[i], weight);
+      let entry = own[i] - times(ofReflector(again, i), weight);
       own[i] = carried;
       carried = entry;
     }
