@@ -26,7 +26,8 @@ const ON_KIND = {
   hardware: [...ON_EACH_KIND, PANEL_FAULTS, 'test/backend/gpu/driver.test.js'],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
-const NEVER = ['test/browser/**', '**/node_modules/**'];
+/** The first two need programs of the system, and have a project each. */
+const NEVER = ['test/browser/**', 'test/isa/**', '**/node_modules/**'];
 
 export default defineConfig({
   resolve: { alias: sourceAliases },
@@ -99,6 +100,7 @@ export default defineConfig({
         extends: true,
         test: { name: 'browser', include: ['test/browser/*.test.js'], fileParallelism: false },
       },
+      { extends: true, test: { name: 'isa', include: ['test/isa/*.test.js'] } },
       {
         extends: true,
         test: {

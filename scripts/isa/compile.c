@@ -15,7 +15,7 @@ enum { MAX_WORDS = 1 << 22, BINDINGS = 12, MAX_RESULTS = 64, HEADER_WORDS = 5, O
 static uint32_t spirv[MAX_WORDS];
 static VkDevice device;
 
-static void open_device(void) {
+static VkPhysicalDevice announce_driver(void) {
   VkInstance instance;
   VkApplicationInfo application = {TYPE(APPLICATION_INFO), .apiVersion = VK_API_VERSION_1_3};
   CHECK(vkCreateInstance(&(VkInstanceCreateInfo){TYPE(INSTANCE_CREATE_INFO), .pApplicationInfo = &application}, 0, &instance));
@@ -25,7 +25,10 @@ static void open_device(void) {
   VkPhysicalDeviceDriverProperties driver = {TYPE(PHYSICAL_DEVICE_DRIVER_PROPERTIES)};
   vkGetPhysicalDeviceProperties2(physical, &(VkPhysicalDeviceProperties2){TYPE(PHYSICAL_DEVICE_PROPERTIES_2), &driver});
   puts(driver.driverInfo);
+  return physical;
+}
 
+static void open_device(VkPhysicalDevice physical) {
   const char *extension = "VK_KHR_pipeline_executable_properties";
   VkPhysicalDevicePipelineExecutablePropertiesFeaturesKHR wanted = {
       TYPE(PHYSICAL_DEVICE_PIPELINE_EXECUTABLE_PROPERTIES_FEATURES_KHR), .pipelineExecutableInfo = 1};
@@ -105,7 +108,9 @@ int main(int argc, char **argv) {
   int wants_code = argc > 1 && !strcmp(argv[1], "--code");
   VkPipelineCreateFlags flags = VK_PIPELINE_CREATE_CAPTURE_STATISTICS_BIT_KHR;
   if (wants_code) flags |= VK_PIPELINE_CREATE_CAPTURE_INTERNAL_REPRESENTATIONS_BIT_KHR;
-  open_device();
+  VkPhysicalDevice physical = announce_driver();
+  if (argc == 1) return 0;
+  open_device(physical);
   VkPipelineLayout layout = make_layout();
   for (int i = 1 + wants_code; i < argc; i++) {
     VkPipelineExecutableInfoKHR executable = {TYPE(PIPELINE_EXECUTABLE_INFO_KHR), .pipeline = compile(argv[i], layout, flags)};

@@ -35,11 +35,11 @@ function hasTile({ shader, constants, kernel }, { family, threads, outputs }) {
 
 function isSmallSolve({ shader, constants: { CALL, ROWS, DEPTH } }, solveCall) {
   return (
-    shader.label === 'batch-lone' && CALL === solveCall && [3, 4].includes(ROWS) && DEPTH === 1
+    shader.label.startsWith('batch-') && CALL === solveCall && [3, 4].includes(ROWS) && DEPTH === 1
   );
 }
 
-function checkComplete(variants) {
+export function checkComplete(variants) {
   const known = [...SOFTWARE_ONLY, ...variants.map(({ label }) => label)];
   const missing = fs
     .readdirSync(path.join(root, 'shaders'))
