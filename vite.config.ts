@@ -22,8 +22,9 @@ const ON_EACH_KIND = [
   'test/{hostile/hostile,sparse/device,routines/routines}.test.js',
 ];
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
+const PRODUCTS = 'test/backend/gpu/product.test.js';
 const ON_KIND = {
-  hardware: [...ON_EACH_KIND, PANEL_FAULTS, 'test/backend/gpu/driver.test.js'],
+  hardware: [...ON_EACH_KIND, PANEL_FAULTS, PRODUCTS, 'test/backend/gpu/driver.test.js'],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
 /** The first two need programs of the system, and have a project each. */
@@ -86,6 +87,7 @@ export default defineConfig({
             ...SLOW,
             ...ONLY_ON_KINDS,
             PANEL_FAULTS,
+            PRODUCTS,
             '**/*.long.test.js',
           ],
         },

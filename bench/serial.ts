@@ -2,6 +2,7 @@
 // one after another, for as many waves as the device needs to hold all invocations.
 
 import type { ShaderParams } from '../src/backend/gpu/shader.js';
+import { HARDWARE_TUNING, SMALL_TILE, tileFor } from '../src/backend/gpu/tuning.js';
 
 /** Loads whose addresses are known beforehand overlap, this many at a time. */
 export const SERIAL = { stepMs: 0.00025, overlap: 4, resident: 16384 };
@@ -44,7 +45,6 @@ const SHAPES: Record<string, Shape> = {
   // A reflector waits for one entry. Its staging is 16 loads, and the window's first fill 32.
   sweeps: () => [loads(16) + 1 + loads(32) + 64 + 1, 128],
   mixing: () => [loads(5) + 1, 64],
-  'matrix-vector': ({ cols }) => [loads(cols / 32) + 3, 128],
   skew: () => [loads(64) + 1, 64],
 
   survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
@@ -53,7 +53,7 @@ const SHAPES: Record<string, Shape> = {
   correct: () => [3, 64],
   permute: () => [3, 64],
   'invert-blocks': ({ size }) => [2 * size + 2, 64],
-  'narrow-product': ({ cols, teamSize }) => [loads(cols / teamSize) + loads(teamSize) + 3, 128],
+  'narrow-product': ({ sliceTerms, teamSize }) => [teamSteps(sliceTerms, teamSize), 128],
   climb: ({ rows }) => [2 * loads(rows / 128) + loads(128) + 2, 128],
   'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],
   // An operation in software takes about as long as a trip to memory.
@@ -80,13 +80,27 @@ const SHAPES: Record<string, Shape> = {
   ],
 };
 
-/** A product is counted as hardware's default tile runs it, whatever this adapter prefers. */
-function productSteps({ m, n, kQuads }: Params, planes: number): number {
-  const isNarrow = n <= 4;
-  const tiles = planes * (isNarrow ? Math.ceil(m / 128) : Math.ceil(m / 64) * Math.ceil(n / 64));
-  const slices = Math.max(1, Math.floor(Math.min(128 / tiles, kQuads / 64)));
-  const steps = isNarrow ? loads(kQuads / slices) : 2 * Math.ceil(kQuads / slices / 4);
-  return (steps + 1) * wavesOf(tiles * slices * (isNarrow ? 32 : 128));
+function teamSteps(terms: number, teamSize: number): number {
+  return loads(terms / teamSize) + loads(teamSize) + 3;
+}
+
+/** A product is counted as hardware's default kernels run it, whatever this adapter prefers. */
+function productSteps({ size, terms, sliceTerms }: ShaderParams, isDouble: boolean): number {
+  const [m, n] = size as number[];
+  const [planes, k] = isDouble ? [15, sliceTerms as number] : [1, terms as number];
+  const slicesFor = (groups: number, team: number): number =>
+    Math.max(1, Math.floor(Math.min(128 / groups, k / (256 * team))));
+  if (Math.min(m, n) <= 4 && k >= 32) {
+    const groups = Math.ceil(Math.max(m, n) / 16);
+    const slices = slicesFor(groups, 8);
+    return teamSteps(k / slices, 8) * wavesOf(groups * slices * 128);
+  }
+  const isSmall = tileFor(HARDWARE_TUNING, m, n, planes) === SMALL_TILE;
+  const [side, invocations] = isSmall ? [32, 64] : [64, 128];
+  const tiles = planes * Math.ceil(m / side) * Math.ceil(n / side);
+  const slices = slicesFor(tiles, 1);
+  // Eight terms take two barriers, behind which the loads of the next eight hide.
+  return (2 * Math.ceil(k / slices / 8) + 2) * wavesOf(tiles * slices * invocations);
 }
 
 /** Likewise, as the kernel for hardware runs it. */
@@ -110,8 +124,7 @@ export function serialMs(
   workgroups: number,
   isDouble: boolean,
 ): number {
-  if (shader.startsWith('gemm'))
-    return SERIAL.stepMs * productSteps(params as Params, isDouble ? 15 : 1);
+  if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params, isDouble);
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
   if (shader.startsWith('swap-rows')) return SERIAL.stepMs * exchangeSteps(params as Params);
   const [steps, invocations] = (SHAPES[shader] ?? SHAPES[shader.replace('complex-', '')])(

@@ -1,60 +1,51 @@
-// Y = A·X or Y −= A·X for a few vectors on a sheet, four at a time. It reads A once, in either layout.
-
-struct Params {
-  rows: i32,
-  cols: i32,
-  offset: i32,
-  down: i32,
-  across: i32,
-  // Only entries with lo <= row - column <= hi are read.
-  lo: i32,
-  hi: i32,
-  teamSize: i32,
-  x: i32,
-  y: i32,
-  pitch: i32,
-  vectors: i32,
-  isUpdate: i32,
-  gate: i32,
-}
-
+// The product of a matrix and a few vectors, which reads the matrix once, in either layout. A team shares each row's
+// sum, and each invocation has four loads in flight.
+// @include include/in-place.wgsl
 // @include include/teams.wgsl
 
-@group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> matrix: array<f32>;
-@group(0) @binding(2) var<storage, read_write> sheet: array<u32>;
+// The vectors that a workgroup takes: 1 or 4.
+const VECTORS = 4u;
+// 1 gives each vector a word in C's buffer, from `gate` on. Four whose words are all zero are left alone.
+const IS_GATED = 0u;
 
 var<workgroup> shares: array<vec4f, THREADS>;
 
-fn gathered(at: vec4i) -> vec4u {
-  return vec4u(sheet[at.x], sheet[at.y], sheet[at.z], sheet[at.w]);
-}
-
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
-  let seat = seatOf(thread, params.teamSize, params.across);
-  let row = i32(group.x * THREADS) / params.teamSize + seat.team;
+  let teamSize = i32(params.teamSize);
+  let seat = seatOf(thread, teamSize, i32(params.ofA.z));
+  let row = i32(group.x * THREADS) / teamSize + seat.team;
+  let wanted = VECTORS * group.y + FOUR;
   // Past the last vector the last one repeats.
-  let vectors = min(4 * i32(group.y) + vec4i(0, 1, 2, 3), vec4i(params.vectors - 1));
-  let starts = vectors * params.pitch;
-  let isLive = row < params.rows && any(gathered(params.gate + vectors) != vec4u());
-  let end = select(0, min(params.cols, row - params.lo + 1), isLive);
-  var sum = vec4f();
-  for (var col = max(0, row - params.hi) + seat.member; col < end; col += params.teamSize) {
-    sum += matrix[params.offset + row * params.down + col * params.across] * bitcast<vec4f>(gathered(params.x + col + starts));
+  let vectors = min(wanted, vec4u(params.size.y - 1u));
+  let isLive = row < i32(params.size.x) && (IS_GATED == 0u || any(inResult(params.gate + vectors) != vec4u()));
+  let end = select(0, min(i32(termsIn(group.z)), row - params.lo + 1), isLive);
+  let line = params.ofA.x + u32(row) * params.ofA.y + group.z * params.ofA.w;
+  let starts = params.ofB.x + vectors * params.ofB.y + group.z * params.ofB.w;
+  var sums = vec4f();
+  for (var first = max(0, row - params.hi) + seat.member; first < end; first += 4 * teamSize) {
+    let terms = first + teamSize * vec4i(FOUR);
+    let loaded = vec4u(min(terms, vec4i(end - 1)));
+    let isTerm = terms < vec4i(end);
+    let entries = fetch(0u, line + loaded * params.ofA.z);
+    var factors: array<vec4f, VECTORS>;
+    for (var v = 0u; v < VECTORS; v++) { // @unroll
+      factors[v] = fetch(1u, starts[v] + loaded * params.ofB.z);
+    }
+    for (var v = 0u; v < VECTORS; v++) { // @unroll
+      sums[v] += dot(select(vec4f(), entries * factors[v], isTerm), vec4f(1.0));
+    }
   }
-  let first = seat.team * params.teamSize;
-  shares[first + seat.member] = sum;
+  let captain = seat.team * teamSize;
+  shares[captain + seat.member] = sums;
   workgroupBarrier();
   if (!isLive || seat.member > 0) {
     return;
   }
-  for (var k = 1; k < params.teamSize; k++) {
-    sum += shares[first + k];
+  for (var k = 1; k < teamSize; k++) {
+    sums += shares[captain + k];
   }
-  let places = params.y + row + starts;
-  let result = bitcast<vec4u>(select(sum, bitcast<vec4f>(gathered(places)) - sum, params.isUpdate != 0));
-  for (var k = 0u; k < 4; k++) { // @unroll
-    sheet[places[k]] = result[k];
-  }
+  let at = params.ofC.x + u32(row) * params.ofC.y + vectors * params.ofC.z + group.z * params.ofC.w;
+  let isWanted = (wanted == vectors) & (FOUR < vec4u(VECTORS));
+  store(at, isWanted, sums, earlier(at, isWanted));
 }

@@ -174,9 +174,7 @@ export class Runtime implements Context {
       ...gpu.tuning,
       ...(this.tuning && { speeds: undefined, doubleSpeeds: undefined, ...this.tuning.gpu }),
     };
-    gpu.tuning = tileFits(tuned.tile, gpu.device.limits)
-      ? tuned
-      : { ...tuned, tile: gpu.tuning.tile };
+    gpu.tuning = tileFits(tuned.tile, gpu) ? tuned : { ...tuned, tile: gpu.tuning.tile };
   }
 
   /** Where to do this much work in this precision. */

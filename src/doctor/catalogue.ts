@@ -5,7 +5,7 @@ import { COMPLEX_TRSM } from '../backend/complex/complex-backend.js';
 import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
 import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
 import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
-import { gemmKernel } from '../backend/gpu/gemm-kernels.js';
+import { kernelOf, MATRIX_VECTOR, MATRIX_VECTORS } from '../backend/gpu/gemm-kernels.js';
 import type { Kernel } from '../backend/gpu/kernels.js';
 import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
 import { CLIMB } from '../backend/gpu/resident/climb.js';
@@ -13,15 +13,19 @@ import { CORRECT } from '../backend/gpu/resident/correct.js';
 import { LINE_SURVEY, RESIDUAL, ROUND } from '../backend/gpu/resident/given-matrix.js';
 import { NARROW_PRODUCT } from '../backend/gpu/resident/narrow-product.js';
 import type { AnyShader, Constants } from '../backend/gpu/shader.js';
-import type { SharedGpu } from '../backend/gpu/shared.js';
 import { SHARED_SWAP_ROWS, SWAP_ROWS } from '../backend/gpu/swap-rows.js';
 import { DOUBLE_TRSM, SHARED_TRSM, TRSM } from '../backend/gpu/trsm.js';
-import { GEMM_TILES, SPARE_TILES, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
+import {
+  GEMM_TILES,
+  NARROW_TILE,
+  SMALL_TILE,
+  tileFits,
+  type GpuTuning,
+} from '../backend/gpu/tuning.js';
 import type { Workspace } from '../backend/gpu/workspace.js';
 import { CHAIN, COMPLEX_CHAIN } from '../backend/ops/chain.js';
 import { COPY_COLUMNS } from '../backend/ops/copy-columns.js';
 import { COMPLEX_COLUMN, HESSENBERG_COLUMN } from '../backend/ops/hessenberg-column.js';
-import { MATRIX_VECTOR } from '../backend/ops/matrix-vector.js';
 import { SURVEY } from '../backend/ops/measure-columns.js';
 import { MIXING } from '../backend/ops/mixing.js';
 import { SKEW } from '../backend/ops/skew.js';
@@ -109,14 +113,18 @@ function entryOf(kernel: Kernel, dtype: Dtype): Entry {
 }
 
 /** None of them has a spare. The spares are entries of their own. */
-function products({ device, tuning }: Target, dtype: Dtype, candidates: boolean): Kernel[] {
-  const tiles = [tuning.tile, SPARE_TILES[tuning.tile.family], ...(candidates ? GEMM_TILES : [])];
+function products(target: Target, dtype: Dtype, candidates: boolean): Kernel[] {
+  const tiles = [target.tuning.tile, ...(candidates ? GEMM_TILES : [])];
   return tiles
-    .filter((tile) => tileFits(tile, device.limits))
-    .flatMap((tile) => {
-      const gpu = { device, tuning: { ...tuning, tile }, dtype, takesSpares: false } as SharedGpu;
-      return [1024, 32, 1].map((cols) => gemmKernel(gpu, cols));
-    });
+    .filter((tile) => tileFits(tile, target))
+    .flatMap((tile) => [
+      kernelOf(tile, dtype, false),
+      kernelOf(tile, dtype, true).spare!,
+      ...(tile.family === 'workgroup' ? [kernelOf(SMALL_TILE, dtype, false)] : []),
+      ...(dtype === 'f64'
+        ? []
+        : [tile.family === 'workgroup' ? MATRIX_VECTORS : kernelOf(NARROW_TILE, dtype, false)]),
+    ]);
 }
 
 function panels(target: Target): Kernel[] {

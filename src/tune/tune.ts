@@ -89,7 +89,8 @@ function tunedBy(gpu: GpuEngine, tuning: GpuTuning, blockSize?: number): GpuEngi
   return Object.assign(Object.create(gpu) as GpuEngine, {
     tuning,
     settings: { blockSize },
-    takesSpares: false,
+    // A tile on trial has to run itself. Panel widths are timed with the kernels that calls will get.
+    takesSpares: blockSize !== undefined,
   });
 }
 
@@ -102,9 +103,7 @@ async function tuneGpu(
   const { f32: cpu, f64: doubleCpu } = runtime.cpu;
   const defaults = gpu.tuning;
   const order = Math.min(MAX_ORDER, await bench(gpu, busyOrder));
-  const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) =>
-    tileFits(tile, gpu.device.limits),
-  );
+  const tiles = [...new Set([defaults.tile, ...GEMM_TILES])].filter((tile) => tileFits(tile, gpu));
   const [tile, gpuFlop] = await fastest(tiles, BUDGET_MS.tiles, stage(progress, 0, 0.6), (tile) =>
     bench(tunedBy(gpu, { ...defaults, tile }), async (backend) =>
       (await isRight(backend, cpu.open(backend.scope))) ? timeFlop(backend, order) : Infinity,

@@ -64,6 +64,7 @@ test('a column of the Hessenberg form takes two dispatches, and its share of the
   const { info } = await eig(general(n), { context, vectors: false });
   expect(info.panels).toBe('gpu');
   context.meter.onDispatch = undefined;
-  expect(labels.filter((label) => label === 'matrix-vector')).toHaveLength(n - 2);
+  const afterColumns = labels.filter((_, at) => labels[at - 1] === 'hessenberg-column');
+  expect(afterColumns).toEqual(Array(n - 2).fill('narrow-product'));
   expect(labels.length).toBeLessThan(3.2 * n);
 });

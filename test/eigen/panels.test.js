@@ -130,7 +130,7 @@ test.each([
   ['eigh', /tsqr|reconstruct|multipliers|mixing|sweeps/, ['mixing', 'sweeps']],
   ['eigh, values alone', /./, []],
   ['svd', /tsqr|reconstruct|multipliers|mixing|sweeps/, []],
-  ['eig', /matrix-vector/, ['matrix-vector']],
+  ['eig', /narrow-product/, ['narrow-product']],
 ])('no dispatch of these kernels can spoil %s', async (name, victims, tested) => {
   const driver = await faultyDriver();
   const open = () => createContext({ backend: 'gpu', panels: 'gpu', device: driver.device });

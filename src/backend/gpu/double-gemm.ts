@@ -6,9 +6,10 @@ import { roundDown, roundUp } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
 import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, gridOver } from './entrywise.js';
-import { gemmKernel, gridOf } from './gemm-kernels.js';
-import { countWanted, even } from './gemm.js';
+import { gridOf, tileKernel } from './gemm-kernels.js';
+import { even } from './gemm.js';
 import type { Kernel } from './kernels.js';
+import { countWanted } from './product.js';
 import { doubleGemmShader, doubleRebuildShader, doubleSplitShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts, type Slab } from './storage.js';
 import type { Workspace } from './workspace.js';
@@ -17,7 +18,7 @@ import type { Workspace } from './workspace.js';
 const [PRODUCTS, PLANES] = [15, 17];
 /** The entries of a tile of A, B or C, which bounds the scratch space at 50 MB. */
 const TILE_ENTRIES = 2 ** 18;
-/** The chunks of include/gemm.wgsl. */
+/** The chunks of gemm-register.wgsl. */
 const MAX_DEPTH = 512;
 const MAX_EXTENT = 2 ** 15;
 /** With a side this short, splitting costs more than the product does term by term. */
@@ -161,25 +162,21 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
       traffic: (work.entryBytes + BYTES.f32 * PLANES) * split,
     },
   );
-  const kQuads = paddedDepth / 4;
   stream.dispatch(
-    gemmKernel(work.engine, Infinity),
+    tileKernel(work.engine, m, n, PRODUCTS),
     {
-      m,
-      n,
-      kQuads,
-      lo: wanted.lo,
-      hi: wanted.hi,
-      aOffset: 0,
-      aStride: height / 4,
-      bOffset: start[0] / 4,
-      bStride: kQuads,
-      cOffset: 0,
-      cStride: height / 4,
-      sliceQuads: kQuads,
-      sliceStride: (n * height) / 4,
+      ofA: [0, 1, height, plane[1]],
+      ofB: [start[0], paddedDepth, 1, plane[0]],
+      ofC: [0, 1, height, height * n],
+      size: [m, n],
+      isInResult: [0, 0],
+      terms: PRODUCTS * paddedDepth,
+      sliceTerms: paddedDepth,
+      ...wanted,
       alpha: 1,
       beta: 0,
+      teamSize: 1,
+      gate: 0,
     },
     { a: planes, b: planes, c: products },
     {

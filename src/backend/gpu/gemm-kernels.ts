@@ -1,15 +1,27 @@
+// Which kernel a product gets.
 import type { Block } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Backend } from '../backend.js';
 import type { Kernel } from './kernels.js';
-import { gemmRegisterShader, gemmWorkgroupShader } from './shaders.generated.js';
+import {
+  gemmDirectShader,
+  gemmRegisterShader,
+  gemmWorkgroupShader,
+  narrowProductShader,
+} from './shaders.generated.js';
 import type { SharedGpu } from './shared.js';
-import { NARROW_TILE, SPARE_TILES, type GemmTile } from './tuning.js';
+import { THREADS } from './teams.js';
+import { LARGE_TILE, tileFor, type GemmTile } from './tuning.js';
 
 export interface GemmKernel extends Kernel<typeof gemmRegisterShader> {
-  /** The rows and columns of the result that one workgroup covers. */
+  /** The rows and columns of the result that one workgroup covers, if each row has one invocation. */
   readonly extent: readonly [number, number];
 }
+
+/** The terms that pass through workgroup memory at once. llama.cpp's sweep chose this too. */
+const DEPTH = 8;
+/** A shorter sum would leave most of a team idle. */
+const MIN_TEAM_TERMS = 32;
 
 const known = new Map<string, GemmKernel>();
 /** Saves each product the making of a key. */
@@ -18,33 +30,59 @@ const byTile = {
   f64: new WeakMap<GemmTile, GemmKernel>(),
 };
 
-function kernelOf(
-  { family, threads, outputs }: GemmTile,
-  dtype: Dtype,
-  takesSpare: boolean,
-): GemmKernel {
+export function kernelOf(tile: GemmTile, dtype: Dtype, takesSpare: boolean): GemmKernel {
+  const { family, threads, outputs } = tile;
   const key = [family, threads, outputs, dtype, takesSpare].join();
   if (!known.has(key)) {
+    const [isRegister, isDouble] = [family === 'register', dtype === 'f64'];
+    const [rowQuads, colQuads] = [outputs[0] / 4, outputs[1] / 4];
+    const depth = Math.max(DEPTH, threads[1] / rowQuads);
     known.set(key, {
-      shader: family === 'register' ? gemmRegisterShader : gemmWorkgroupShader,
+      shader: isRegister ? gemmRegisterShader : gemmWorkgroupShader,
       constants: {
         THREADS_X: threads[0],
         THREADS_Y: threads[1],
-        ROW_QUADS: outputs[0] / 4,
-        COL_QUADS: outputs[1] / 4,
-        ...(dtype === 'f64' ? { ON_RESIDUES: 1 } : { ON_RESIDUES: 0, CHUNKS: 1 }),
+        ROW_QUADS: rowQuads,
+        COL_QUADS: colQuads,
+        ON_RESIDUES: +isDouble,
+        ...(isRegister
+          ? {
+              ...(!isDouble && { CHUNKS: 1 }),
+              ...(rowQuads < 4 && { SQUARES: rowQuads * colQuads }),
+            }
+          : { DEPTH: depth, SHARES: (depth * rowQuads) / threads[1] }),
       },
       extent: [threads[0] * outputs[0], threads[1] * outputs[1]],
-      trial: dtype === 'f32' ? trialInSingle : trialInDouble,
-      spare: takesSpare ? kernelOf(SPARE_TILES[family], dtype, false) : undefined,
+      trial: isDouble ? trialInDouble : isRegister ? trialInSingle : trialInPlace,
+      spare: takesSpare ? spareFor(family, dtype) : undefined,
     });
   }
   return known.get(key)!;
 }
 
+/** Another shader, which takes all operands that one of this family does. */
+function spareFor(family: GemmTile['family'], dtype: Dtype): GemmKernel {
+  const large = kernelOf(LARGE_TILE, dtype, false);
+  if (family === 'register') return large;
+  if (!known.has(dtype)) known.set(dtype, { ...large, shader: gemmDirectShader });
+  return known.get(dtype)!;
+}
+
 function trialInSingle(backend: Backend, a: Block, b: Block, c: Block): void {
   const ragged = c.view(0, 0, c.rows - 1, c.cols - 3);
   backend.gemm(2, a.view(0, 0, ragged.rows, 36), b.view(0, 0, 36, ragged.cols), -1, ragged);
+}
+
+/** Also transposed operands at odd places in the result's own buffer, with a ragged sum. */
+function trialInPlace(backend: Backend, a: Block, b: Block, c: Block): void {
+  trialInSingle(backend, a, b, c);
+  backend.gemm(
+    1,
+    c.view(1, 70, 9, 66).transposed,
+    c.view(21, 80, 65, 9).transposed,
+    1,
+    c.view(3, 1, 66, 65),
+  );
 }
 
 /** Also a sum that is reduced on the way, and one whose terms the residues cannot hold. */
@@ -58,14 +96,41 @@ function trialInDouble(backend: Backend, a: Block, b: Block, c: Block): void {
   backend.gemm(1, b.view(0, 0, 8, 8), a.view(0, 0, 8, 8), 1, c.view(0, 8, 8, 8));
 }
 
-/** The kernel for a result with this many columns. */
-export function gemmKernel(
-  { onTrial, tuning, takesSpares, dtype }: SharedGpu,
-  cols: number,
-): GemmKernel {
-  if (onTrial && 'extent' in onTrial) return onTrial as GemmKernel;
-  const tile = cols <= 4 ? NARROW_TILE : tuning.tile;
-  if (!takesSpares) return kernelOf(tile, dtype, false);
+function narrowKernelFor(vectors: number): GemmKernel {
+  return {
+    shader: narrowProductShader,
+    constants: { VECTORS: vectors, IS_GATED: 0 },
+    extent: [THREADS, vectors],
+    trial(backend, a, b, c) {
+      const cols = Math.min(vectors, 3);
+      backend.gemm(2, a.view(1, 1, 131, 133), b.view(3, 1, 133, cols), -1, c.view(1, 2, 131, cols));
+      backend.gemm(1, c.view(1, 8, cols, 127), a.view(2, 3, 127, 9), 0, c.view(132, 20, cols, 9));
+    },
+  };
+}
+
+export const MATRIX_VECTOR = /* @__PURE__ */ narrowKernelFor(1);
+export const MATRIX_VECTORS = /* @__PURE__ */ narrowKernelFor(4);
+
+/** The kernel for a result of this shape whose sums have so many terms, and of which all entries are wanted. */
+export function gemmKernel(gpu: SharedGpu, rows: number, cols: number, terms: number): GemmKernel {
+  const vectors = Math.min(rows, cols);
+  const isNarrow =
+    gpu.tuning.tile.family === 'workgroup' && vectors <= 4 && terms >= MIN_TEAM_TERMS;
+  if (!isNarrow || isOnTrial(gpu)) return tileKernel(gpu, rows, cols);
+  return vectors === 1 ? MATRIX_VECTOR : MATRIX_VECTORS;
+}
+
+function isOnTrial({ onTrial }: SharedGpu): boolean {
+  return !!onTrial && 'extent' in onTrial;
+}
+
+/** The kernel for so many results of this shape in one dispatch, or for a triangle of one. */
+export function tileKernel(gpu: SharedGpu, rows: number, cols: number, planes = 1): GemmKernel {
+  const { onTrial, tuning, takesSpares, dtype } = gpu;
+  if (isOnTrial(gpu)) return onTrial as GemmKernel;
+  if (!takesSpares) return kernelOf(tuning.tile, dtype, false);
+  const tile = tileFor(tuning, rows, cols, planes);
   if (!byTile[dtype].has(tile)) byTile[dtype].set(tile, kernelOf(tile, dtype, true));
   return byTile[dtype].get(tile)!;
 }

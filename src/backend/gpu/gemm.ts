@@ -1,15 +1,17 @@
 // Cuts a product into dispatches that fit the slabs, the scratch space and one submission.
-// The kernels take only aligned, untransposed operands; packing the others costs O(n²) and saves
-// compiling a variant for each case.
+// Hardware's kernels read their operands in place. The register family takes only aligned, untransposed ones
+// from other buffers than the result's, and the rest are packed for it.
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, copyPart } from './entrywise.js';
-import { gemmKernel, gridOf, type GemmKernel } from './gemm-kernels.js';
+import { gemmKernel, gridOf, tileKernel, type GemmKernel } from './gemm-kernels.js';
+import { dispatchProduct, isNarrow, teamSizeOf, type Product } from './product.js';
+import { gemmRegisterShader } from './shaders.generated.js';
 import {
+  bindTogether,
   columnParts,
   isQuadAligned,
-  regionOf,
   rowParts,
   shareBuffer,
   slabCuts,
@@ -17,13 +19,20 @@ import {
 import type { Workspace } from './workspace.js';
 
 const USUAL_DEPTH = 1024;
-/** No slice of a split sum is shorter than this. */
+/** No invocation gets fewer terms than this of a split sum. */
 const MIN_SLICE = 256;
 /** Keeps every grid within 65,535 workgroups each way. */
 const MAX_EXTENT = 2 ** 17;
 
 /** One invocation sums no more terms than this, which bounds its time and its rounding error. */
 const MAX_SLICE = 4096;
+
+/** How the parts of one product are run. */
+interface Method {
+  kernel: GemmKernel;
+  isInPlace: boolean;
+  maxSlice: number;
+}
 
 /**
  * C = alpha·A·B + beta·C in the wanted entries of a C that is neither empty nor transposed. Sums
@@ -39,7 +48,20 @@ export function gemm(
   wanted: Diagonals,
   maxSlice = MAX_SLICE,
 ): void {
-  const { height, width, depth } = partShape(work, a, c);
+  const isWhole = wanted.lo <= -c.cols && wanted.hi >= c.rows;
+  const kernel = isWhole
+    ? gemmKernel(work.engine, c.rows, c.cols, a.cols)
+    : tileKernel(work.engine, c.rows, c.cols);
+  const isInPlace =
+    kernel.shader !== gemmRegisterShader && bindTogether(a, c) && bindTogether(b, c);
+  const quads = a.cols - (a.cols % 4);
+  // A ragged sum is packed, which for a narrow result costs more than the product. Only its end need be.
+  if (!isInPlace && c.cols <= 4 && quads >= 64 && quads < a.cols && maxSlice === MAX_SLICE) {
+    gemm(work, alpha, a.colRange(0, quads), b.rowRange(0, quads), beta, c, wanted);
+    return gemm(work, alpha, a.colRange(quads), b.rowRange(quads), 1, c, wanted);
+  }
+  const method = { kernel, isInPlace, maxSlice };
+  const { height, width, depth } = partShape(work, method, a, c);
   for (const [near, far] of columnParts(depth, a, b.transposed)) {
     for (const [top, bottom] of rowParts(height, c, a)) {
       const aPart = a.view(top, near, bottom - top, far - near);
@@ -50,36 +72,44 @@ export function gemm(
         const bPart = b.view(near, left, far - near, right - left);
         const cPart = c.view(top, left, bottom - top, right - left);
         const isDirect = (part: Block): boolean =>
-          aPart.cols % 4 === 0 && isQuadAligned(part) && !shareBuffer(part, cPart);
+          isInPlace || (aPart.cols % 4 === 0 && isQuadAligned(part) && !shareBuffer(part, cPart));
         const k = roundUp(aPart.cols, 4);
-        const first = isDirect(aPart)
-          ? aPart
-          : (packedA ??= pack(work, 'left', aPart, aPart.rows, k));
-        const second = isDirect(bPart) ? bPart : pack(work, 'right', bPart, k, bPart.cols);
-        multiplyPart(work, alpha, first, second, near === 0 ? beta : 1, cPart, inPart, maxSlice);
+        multiplyPart(work, method, {
+          alpha,
+          a: isDirect(aPart) ? aPart : (packedA ??= pack(work, 'left', aPart, aPart.rows, k)),
+          b: isDirect(bPart) ? bPart : pack(work, 'right', bPart, k, bPart.cols),
+          beta: near === 0 ? beta : 1,
+          c: cPart,
+          wanted: isWhole ? undefined : inPart,
+        });
       }
     }
   }
 }
 
 function partShape(
-  work: Workspace,
+  { scratchEntries: room, engine }: Workspace,
+  { kernel, isInPlace, maxSlice }: Method,
   a: Block,
   c: Block,
 ): Record<'height' | 'width' | 'depth', number> {
-  const { scratchEntries: room, engine } = work;
   const products = engine.submissionFlops / 2;
-  // The budget goes by what runs, and that is whole tiles.
-  const [tileRows, tileCols] = (engine.kernels.inUse(gemmKernel(engine, c.cols)) as GemmKernel)
-    .extent;
+  // The budget goes by what runs, and that is whole tiles. Reading an entry costs a narrow product as much as eight terms.
+  const [tileRows, tileCols] = isNarrow(kernel)
+    ? [8, 8]
+    : (engine.kernels.inUse(kernel) as GemmKernel).extent;
   const [rows, cols] = [roundUp(c.rows, tileRows), roundUp(c.cols, tileCols)];
   // A small result leaves room for a long sum.
-  const longest = Math.min(room / roundUp(Math.max(c.rows, c.cols), 4), products / (rows * cols));
+  const roomy =
+    isInPlace && isNarrow(kernel) ? Infinity : room / roundUp(Math.max(c.rows, c.cols), 4);
+  const longest = Math.min(roomy, products / (rows * cols));
   const usual = Math.min(USUAL_DEPTH, Math.sqrt(room));
   const depth = Math.min(roundUp(a.cols, 4), aligned(Math.max(usual, longest)));
   const entries = products / depth;
-  const fitting = isAlignedThroughout(a, c) ? Infinity : room;
-  const side = Math.min(room / depth, MAX_EXTENT);
+  const slices = isInPlace && !isNarrow(kernel) ? Math.ceil(depth / maxSlice) : 1;
+  const fitting =
+    slices === 1 && (isInPlace || isAlignedThroughout(a, c)) ? Infinity : room / slices;
+  const side = Math.min(isInPlace ? Infinity : room / depth, MAX_EXTENT);
   const tallest = (limit: number, across: number): number =>
     Math.max(Math.sqrt(limit), limit / across);
   const height = even(c.rows, Math.min(side, tallest(entries, cols), tallest(fitting, c.cols)));
@@ -111,71 +141,32 @@ function pack(
 
 function multiplyPart(
   work: Workspace,
-  alpha: number,
-  a: Block,
-  b: Block,
-  beta: number,
-  c: Block,
-  wanted: Diagonals,
-  maxSlice: number,
+  { kernel, isInPlace, maxSlice }: Method,
+  product: Product,
 ): void {
-  const { tuning, kernels } = work.engine;
-  const [m, n, kQuads] = [c.rows, c.cols, a.cols / 4];
-  const kernel = gemmKernel(work.engine, n);
-  const likely = kernels.inUse(kernel) as GemmKernel;
-  const [[x, y], [tileRows, tileCols]] = [gridOf(likely, m, n), likely.extent];
-  const useful = countWanted(wanted, m, n);
-  const padded = Math.min(
-    x * y * tileRows * tileCols,
-    useful + (tileRows + tileCols) * (m + n + tileRows),
-  );
+  const { alpha, a, beta, c, wanted } = product;
+  const [{ tuning, kernels }, { rows: m, cols: n }] = [work.engine, c];
+  const teamSize = teamSizeOf(kernel, product);
+  const [x, y] = isNarrow(kernel)
+    ? gridOf(kernel, Math.max(m, n) * teamSize, 1)
+    : gridOf(kernels.inUse(kernel), m, n);
+  const terms = a.cols / teamSize;
+  const toFillDevice = Math.min(tuning.minWorkgroups / (x * y), terms / MIN_SLICE);
   const room = work.scratchEntries / (roundUp(m, 4) * n);
-  const toFillDevice = Math.min(tuning.minWorkgroups / (x * y), a.cols / MIN_SLICE);
-  const sliceCount = roundDown(
-    Math.min(Math.max(toFillDevice, Math.ceil(a.cols / maxSlice)), room),
-    1,
-  );
-  const sliceQuads = Math.ceil(kQuads / sliceCount);
-  const slices = Math.ceil(kQuads / sliceQuads);
-
-  const isDirect = slices === 1 && isQuadAligned(c);
-  const result = isDirect ? c : work.scratch('result', m, n * slices);
-  const [left, right, target] = [a, b, result].map(regionOf);
-  const results = useful * (isDirect && beta !== 0 ? 2 : slices);
-  work.stream.dispatch(
-    kernel,
-    {
-      m,
-      n,
-      kQuads,
-      ...wanted,
-      aOffset: left.offset / 4,
-      aStride: left.across / 4,
-      bOffset: right.offset / 4,
-      bStride: right.across / 4,
-      cOffset: target.offset / 4,
-      cStride: target.across / 4,
-      sliceQuads,
-      sliceStride: (n * target.across) / 4,
-      ...(isDirect ? { alpha, beta } : { alpha: 1, beta: 0 }),
-    },
-    { a: left.slab, b: right.slab, c: target.slab },
-    {
-      workgroups: (chosen) => [...gridOf(chosen, m, n), slices],
-      flops: 2 * a.cols * useful,
-      paddedFlops: 2 * a.cols * padded,
-      traffic: work.entryBytes * ((m + n) * a.cols + results),
-    },
-  );
-  if (!isDirect) accumulatePart(work, alpha, result, beta, c, wanted, slices);
-}
-
-export function countWanted({ lo, hi }: Diagonals, rows: number, cols: number): number {
-  if (lo <= -cols && hi >= rows) return rows * cols;
-  let count = 0;
-  for (let j = 0; j < cols; j++)
-    count += Math.max(0, Math.min(rows, hi + j + 1) - Math.max(0, lo + j));
-  return count;
+  const most = roundDown(Math.min(Math.max(toFillDevice, Math.ceil(terms / maxSlice)), room), 1);
+  const sliceTerms = roundUp(a.cols / most, 4);
+  const slices = Math.ceil(a.cols / sliceTerms);
+  if (slices === 1 && (isInPlace || isQuadAligned(c)))
+    return dispatchProduct(work, kernel, product);
+  const sums = work.scratch('result', m, n * slices);
+  dispatchProduct(work, kernel, {
+    ...product,
+    alpha: 1,
+    beta: 0,
+    c: sums.colRange(0, n),
+    sliceTerms,
+  });
+  accumulatePart(work, alpha, sums, beta, c, wanted, slices);
 }
 
 /** Otherwise parts of C go through scratch space, and have to fit there. */

@@ -126,13 +126,6 @@ export class GpuBackend implements Backend {
       return this.gemm(alpha, b.transposed, a.transposed, beta, c.transposed, mirrored(triangle));
     }
     if (c.isEmpty) return;
-    const whole = a.cols - (a.cols % 4);
-    // A ragged sum is packed, which for a narrow result costs more than the product. Only its end
-    // need be.
-    if (this.dtype === 'f32' && c.cols <= 4 && whole >= 64 && whole < a.cols) {
-      this.gemm(alpha, a.colRange(0, whole), b.rowRange(0, whole), beta, c, triangle);
-      return this.gemm(alpha, a.colRange(whole), b.rowRange(whole), 1, c, triangle);
-    }
     if (alpha !== 0 && a.cols > 0)
       return (this.dtype === 'f32' ? gemm : doubleGemm)(
         this.work,
@@ -143,10 +136,9 @@ export class GpuBackend implements Backend {
         c,
         diagonalsOf(triangle),
       );
-    // The sum of no slices reads nothing, but needs some other buffer to be bound.
-    const nothing = this.work.scratch('result', 1, 1);
+    // The sum of no slices.
     forEachTile([c], diagonalsOf(triangle), Infinity, ([tile], wanted) =>
-      accumulatePart(this.work, 0, nothing, beta, tile, wanted, 0),
+      accumulatePart(this.work, 0, this.work.nothing, beta, tile, wanted, 0),
     );
   }
 

@@ -20,7 +20,7 @@ export interface SharedGpu extends Engine {
   readonly kernels: Kernels;
   /** Set in the view of the device through which this kernel is being tested. */
   readonly onTrial?: Kernel;
-  /** Whether a GEMM tile that fails its test gives way to one of the other family. */
+  /** Whether the tuned GEMM tile may give way: to a spare if it fails its test, and to a small tile for a small result. */
   readonly takesSpares: boolean;
   readonly submitter: Submitter;
   readonly poller: Poller;

@@ -1,3 +1,4 @@
+import { roundUp } from '../../matrix/dense.js';
 import { assumedSpeeds, INTEGRATED_GPU, type Speeds } from './speeds.js';
 
 /** A GEMM kernel and the shape of its tiles. */
@@ -28,40 +29,61 @@ export interface GpuTuning {
   readonly doubleSpeeds?: Speeds;
 }
 
-/** For results at most four columns wide, where the speed is that of reading A. */
+/** For the register family's results of at most four columns, where the speed is that of reading A. */
 export const NARROW_TILE: GemmTile = { family: 'register', threads: [32, 1], outputs: [4, 4] };
 
-/** The candidates of `tune`. All fit WebGPU's core limits; the defaults fit any device. */
+/** 32×32, the best on average in llama.cpp's sweep over four GPUs. It gets small and thin results. */
+export const SMALL_TILE: GemmTile = { family: 'workgroup', threads: [8, 8], outputs: [4, 4] };
+
+/**
+ * 64×64. For each multiply-add it loads half as much as the small tile does, and it is the largest whose registers
+ * leave room for four waves on each SIMD of a Vega.
+ */
+export const LARGE_TILE: GemmTile = { family: 'workgroup', threads: [16, 8], outputs: [4, 8] };
+
+/** Its 256 sums would not fit in a GPU's registers. */
+const SOFTWARE_TILE: GemmTile = { family: 'register', threads: [2, 4], outputs: [16, 16] };
+
+/** The candidates of `tune`, and all that a stored profile may name. Those of the workgroup family are square. */
 export const GEMM_TILES: readonly GemmTile[] = [
-  { family: 'workgroup', threads: [8, 16], outputs: [8, 4] },
-  { family: 'register', threads: [2, 4], outputs: [16, 16] },
+  LARGE_TILE,
+  SOFTWARE_TILE,
   { family: 'workgroup', threads: [8, 8], outputs: [8, 8] },
   { family: 'register', threads: [8, 8], outputs: [8, 8] },
   { family: 'workgroup', threads: [16, 16], outputs: [8, 8] },
   { family: 'workgroup', threads: [16, 16], outputs: [4, 4] },
+  SMALL_TILE,
+  { family: 'workgroup', threads: [8, 16], outputs: [8, 4] },
   { family: 'register', threads: [16, 8], outputs: [8, 4] },
 ];
 
-/** What stands in for a tile of each family that fails its test. */
-export const SPARE_TILES = { workgroup: GEMM_TILES[3], register: GEMM_TILES[0] };
-
-/** In compatibility mode a workgroup may have as few as 128 invocations. */
+/** In compatibility mode a workgroup may have as few as 128 invocations. No tile needs more than the least memory. */
 export function tileFits(
-  { family, threads: [x, y], outputs }: GemmTile,
-  limits: GPUSupportedLimits,
+  { threads: [x, y], outputs }: GemmTile,
+  { device: { limits }, tuning }: { device: Pick<GPUDevice, 'limits'>; tuning: GpuTuning },
 ): boolean {
-  const stagedBytes = family === 'workgroup' ? 64 * (x * outputs[0] + y * outputs[1]) : 0;
   return (
     x * y <= limits.maxComputeInvocationsPerWorkgroup &&
-    x <= limits.maxComputeWorkgroupSizeX &&
-    y <= limits.maxComputeWorkgroupSizeY &&
-    stagedBytes <= limits.maxComputeWorkgroupStorageSize
+    !(tuning.hasCheapBarriers && outputs[0] >= SOFTWARE_TILE.outputs[0])
   );
 }
 
-/** 64×64 tiles in workgroup memory, the published winner on hardware. */
+/** The tuned tile, unless so many results of this shape would leave much of it, or of the device, idle. */
+export function tileFor(
+  { tile, minWorkgroups }: GpuTuning,
+  rows: number,
+  cols: number,
+  count: number,
+): GemmTile {
+  if (tile.family === 'register') return cols <= 4 ? NARROW_TILE : tile;
+  const side = tile.threads[0] * tile.outputs[0];
+  const padded = (to: number): number => roundUp(rows, to) * roundUp(cols, to);
+  const isFew = (count * padded(side)) / side ** 2 < minWorkgroups;
+  return isFew || padded(32) <= 0.75 * padded(side) ? SMALL_TILE : tile;
+}
+
 export const HARDWARE_TUNING: GpuTuning = {
-  tile: GEMM_TILES[0],
+  tile: LARGE_TILE,
   hasCheapBarriers: true,
   blockSize: 128,
   submissionFlops: 2e10,
@@ -73,7 +95,7 @@ export const HARDWARE_TUNING: GpuTuning = {
 
 /** Measured on SwiftShader, which the CPU backend beats at every size. */
 export const SOFTWARE_TUNING: GpuTuning = {
-  tile: GEMM_TILES[1],
+  tile: SOFTWARE_TILE,
   hasCheapBarriers: false,
   blockSize: 192,
   submissionFlops: 1e9,

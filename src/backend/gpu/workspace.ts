@@ -18,7 +18,16 @@ export const INBOX_ENTRIES = 2 ** 18;
 const OUTGROWN_BYTES = 2 ** 19;
 
 type ScratchName =
-  'left' | 'right' | 'result' | 'transfer' | 'detour' | 'inbox' | 'triangle' | 'planes' | 'panel';
+  | 'left'
+  | 'right'
+  | 'result'
+  | 'transfer'
+  | 'detour'
+  | 'inbox'
+  | 'triangle'
+  | 'planes'
+  | 'panel'
+  | 'nothing';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
 export class Workspace {
@@ -84,6 +93,11 @@ export class Workspace {
     return Block.of(
       new GpuStorage(this.engine.dtype, rows, cols, stride, cols, [{ binding, firstEntry }]),
     );
+  }
+
+  /** For a binding that a dispatch has to fill, and does not read. */
+  get nothing(): Block {
+    return this.scratch('nothing', 1, 1);
   }
 
   /** While this stays the same, so do the contents. */

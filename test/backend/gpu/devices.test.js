@@ -97,7 +97,8 @@ test('a compatibility adapter serves where there is no core one, with tiles that
   const gpu = await (await createContext({ backend: 'gpu', tuning })).gpu();
   expect(gpu.tuning.blockSize).toBe(128);
   expect(gpu.tuning.tile.threads).not.toEqual([16, 16]);
-  expect(GEMM_TILES.filter((tile) => !tileFits(tile, gpu.device.limits))).toEqual([
+  expect(GEMM_TILES.filter((tile) => !tileFits(tile, gpu))).toEqual([
+    GEMM_TILES[1],
     GEMM_TILES[4],
     GEMM_TILES[5],
   ]);

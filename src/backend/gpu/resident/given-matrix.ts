@@ -14,7 +14,7 @@ import { columnParts, regionOf, type Slab } from '../storage.js';
 import { writeByCopies } from '../transfer.js';
 import { expectUsual } from './needs-host.js';
 import type { Gate, Sheet, Vectors } from './sheet.js';
-import { teamSizeFor, THREADS } from './teams.js';
+import { teamSizeFor, THREADS } from '../teams.js';
 import { trialOnSheet } from './trial.js';
 
 /** Beyond this, the device's memory is better spent on the factors alone. */

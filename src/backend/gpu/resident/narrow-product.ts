@@ -1,15 +1,18 @@
 import type { Block } from '../../../matrix/block.js';
 import { denseColumns } from '../../../matrix/dense.js';
 import { diagonalsOf, type Triangle } from '../../../matrix/triangle.js';
-import type { Kernel } from '../kernels.js';
+import type { GemmKernel } from '../gemm-kernels.js';
+import { dispatchProduct } from '../product.js';
 import { narrowProductShader } from '../shaders.generated.js';
-import { columnParts, regionOf, rowParts } from '../storage.js';
+import { columnParts, rowParts } from '../storage.js';
+import { THREADS } from '../teams.js';
 import { rowsOf, type Gate, type Sheet, type Vectors } from './sheet.js';
-import { teamSizeFor, THREADS } from './teams.js';
 import { trialOnSheet } from './trial.js';
 
-export const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
+export const NARROW_PRODUCT: GemmKernel = {
   shader: narrowProductShader,
+  constants: { VECTORS: 4, IS_GATED: 1 },
+  extent: [THREADS, 4],
   trial: /* @__PURE__ */ trialOnSheet({
     // The first five columns of (A − Aᵀ)·A.
     expected: (a) =>
@@ -30,7 +33,7 @@ export const NARROW_PRODUCT: Kernel<typeof narrowProductShader> = {
   }),
 };
 
-/** y = A·x for an A that lies in one slab, or for one triangle of it. Both vectors have the same pitch. */
+/** y = A·x for an A that lies in one slab, or for one triangle of it. */
 export function multiply(
   sheet: Sheet,
   a: Block,
@@ -61,32 +64,13 @@ function dispatch(
   isUpdate: boolean,
   triangle?: Triangle,
 ): void {
-  const [{ slab, offset, down, across }, { rows, cols }] = [regionOf(a), a];
-  const [teamSize, quads] = [teamSizeFor(across), Math.ceil(x.cols / 4)];
-  const entries = (rows * cols) / (triangle ? 2 : 1);
-  sheet.gpu.work.stream.dispatch(
-    NARROW_PRODUCT,
-    {
-      rows,
-      cols,
-      offset,
-      down,
-      across,
-      ...diagonalsOf(triangle),
-      teamSize,
-      x: x.at,
-      y: y.at,
-      pitch: x.pitch,
-      vectors: x.cols,
-      isUpdate: +isUpdate,
-      gate: gate.at,
-    },
-    { matrix: slab, sheet: sheet.slab },
-    {
-      workgroups: [Math.ceil((rows * teamSize) / THREADS), quads],
-      flops: 2 * entries * x.cols,
-      entries: entries * quads,
-      traffic: 4 * entries * quads,
-    },
-  );
+  dispatchProduct(sheet.gpu.work, NARROW_PRODUCT, {
+    alpha: isUpdate ? -1 : 1,
+    a,
+    b: sheet.blockOf(x),
+    beta: +isUpdate,
+    c: sheet.blockOf(y),
+    wanted: diagonalsOf(triangle),
+    gate: gate.at,
+  });
 }
