@@ -19,6 +19,7 @@ const ONLY_ON_KINDS = [
 ];
 const ON_EACH_KIND = [
   ...ONLY_ON_KINDS,
+  'test/backend/gpu/trsm.test.js',
   'test/{hostile/hostile,sparse/device,routines/routines}.test.js',
 ];
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';

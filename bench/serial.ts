@@ -27,7 +27,6 @@ const SHAPES: Record<string, Shape> = {
   chain: ({ count }) => [count, 64],
 
   'complex-chain': ({ count }) => [count, 64],
-  'complex-trsm': ({ order }) => [order + loads((order * order) / 2), 32],
   'sparse-product': () => [8, 256],
   'sparse-cg': ({ order }) => [2 * Math.ceil(order / 32768) + 12, 128],
   // For a solve; the other calls take up to 20 times as many steps.
@@ -62,7 +61,6 @@ const SHAPES: Record<string, Shape> = {
   'double-gemm': ({ terms, depth }) => [4 * Math.min(terms, depth), 64],
   'double-split': ({ depth }) => [3 * Math.ceil(depth / 8) + 4, 64],
   'double-rebuild': () => [4 * (loads(22) + 4), 64],
-  'double-trsm': ({ order }) => [order * (6 + order / 2), 32],
   'double-chain': ({ count }) => [5 * count, 64],
   'double-survey': ({ rows }) => [rows / 64 + 64, 64],
   'double-fingerprint': ({ rows }) => [rows / 8 + 16, 64],
@@ -105,8 +103,18 @@ function productSteps({ size, terms, sliceTerms }: ShaderParams, isDouble: boole
 
 /** Likewise, as the kernel for hardware runs it. */
 function substitutionSteps({ order, cols, start }: Params): number {
-  const steps = (start ? 16 : 0) + 2 * Math.ceil(Math.min(64, order - start) / 4) + 2;
-  return steps * wavesOf(64 * Math.ceil(cols / 16) * (start ? Math.ceil((order - start) / 64) : 1));
+  // A strip of 16 rows has two barriers. Its loads overlap the strip before, and its sums take about as
+  // long as two trips to memory. Solving it takes four more.
+  const steps = (start ? 4 * 4 : 0) + 8 * Math.ceil(Math.min(64, order - start) / 16) + 2;
+  return (
+    steps * wavesOf(128 * Math.ceil(cols / 32) * (start ? Math.ceil((order - start) / 64) : 1))
+  );
+}
+
+/** The same for complex or f64 entries. A row has a barrier, and in f64 four operations in software. */
+function scalarSubstitutionSteps({ order, cols, apart }: Params, isDouble: boolean): number {
+  const [first, each] = isDouble ? (apart ? [24, 17] : [10, 5]) : [0, 2];
+  return (loads(apart ? 18 : 9) + 2 + first + each * order) * wavesOf(128 * Math.ceil(cols / 4));
 }
 
 /** Likewise. Tracing a row through eight exchanges takes about as long as a trip to memory. */
@@ -126,6 +134,8 @@ export function serialMs(
 ): number {
   if (shader.startsWith('gemm')) return SERIAL.stepMs * productSteps(params, isDouble);
   if (shader.startsWith('trsm')) return SERIAL.stepMs * substitutionSteps(params as Params);
+  if (shader.includes('-trsm'))
+    return SERIAL.stepMs * scalarSubstitutionSteps(params as Params, isDouble);
   if (shader.startsWith('swap-rows')) return SERIAL.stepMs * exchangeSteps(params as Params);
   const [steps, invocations] = (SHAPES[shader] ?? SHAPES[shader.replace('complex-', '')])(
     params as Params,

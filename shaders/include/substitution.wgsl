@@ -1,29 +1,10 @@
-// Forward substitution with a small triangle of any scalars, an invocation to each column of B. An upper
-// triangle is walked backwards from its last entry.
+// Substitution with up to 32 rows of any scalars for software adapters: an invocation to each column of B.
 
-struct Params {
-  order: i32,
-  cols: i32,
-  offset: i32,
-  down: i32,
-  across: i32,
-  apart: i32,
-  // T is packed, each column's imaginary parts after its real ones.
-  stride: i32,
-  corner: i32,
-  way: i32,
-  // −1 to solve with the conjugate of T.
-  factor: f32,
-  unitDiagonal: u32,
-}
-
-@group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> triangle: array<Part>;
-@group(0) @binding(2) var<storage, read_write> b: array<Part>;
+// @include include/substitution-params.wgsl
 
 fn entryOfT(row: i32, col: i32) -> Scalar {
-  let at = params.corner + params.way * (row + params.stride * col);
-  return conjIf(scalarOf(triangle[at], triangle[at + params.order]), params.factor < 0.0);
+  let at = params.tOffset + row * params.tDown + col * params.tAcross;
+  return conjIf(scalarOf(triangle[at], triangle[at + params.tApart]), params.isConjugate != 0u);
 }
 
 @compute @workgroup_size(32)

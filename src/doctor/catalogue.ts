@@ -1,7 +1,7 @@
 // Every kernel that a device can get. The library itself never imports this list, so that an app
 // carries only the shaders of the calls that it makes.
 
-import { COMPLEX_TRSM } from '../backend/complex/complex-backend.js';
+import { COMPLEX_TRSM, SHARED_COMPLEX_TRSM } from '../backend/complex/complex-backend.js';
 import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
 import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
 import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
@@ -14,7 +14,7 @@ import { LINE_SURVEY, RESIDUAL, ROUND } from '../backend/gpu/resident/given-matr
 import { NARROW_PRODUCT } from '../backend/gpu/resident/narrow-product.js';
 import type { AnyShader, Constants } from '../backend/gpu/shader.js';
 import { SHARED_SWAP_ROWS, SWAP_ROWS } from '../backend/gpu/swap-rows.js';
-import { DOUBLE_TRSM, SHARED_TRSM, TRSM } from '../backend/gpu/trsm.js';
+import { DOUBLE_TRSM, SHARED_DOUBLE_TRSM, SHARED_TRSM, TRSM } from '../backend/gpu/trsm.js';
 import {
   GEMM_TILES,
   NARROW_TILE,
@@ -75,7 +75,8 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
   const inBoth = [
     ...[COPY, FILL, ACCUMULATE, FINGERPRINT, SURVEY, COPY_COLUMNS],
     hasCheapBarriers ? SHARED_SWAP_ROWS : SWAP_ROWS,
-    ...[COMPLEX_TRSM, CHAIN, COMPLEX_CHAIN, HESSENBERG_COLUMN, COMPLEX_COLUMN],
+    hasCheapBarriers ? SHARED_COMPLEX_TRSM : COMPLEX_TRSM,
+    ...[CHAIN, COMPLEX_CHAIN, HESSENBERG_COLUMN, COMPLEX_COLUMN],
   ];
   const kernels: Record<Dtype, Kernel[]> = {
     f32: [
@@ -92,7 +93,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
     f64: [
       ...inBoth,
       ...[SPLIT, REBUILD, BY_TERMS, ...products(target, 'f64', candidates)],
-      DOUBLE_TRSM,
+      hasCheapBarriers ? SHARED_DOUBLE_TRSM : DOUBLE_TRSM,
     ],
   };
   return (['f32', 'f64'] as const).flatMap((dtype) =>

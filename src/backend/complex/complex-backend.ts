@@ -14,8 +14,14 @@ import { coreKernels } from '../cpu/wasm/core.generated.js';
 import type { WorkQueue } from '../cpu/work-queue.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
-import { complexTrsmShader, doubleTrsmShader } from '../gpu/shaders.generated.js';
-import { substitution } from '../gpu/substitution.js';
+import {
+  complexTrsmShader,
+  complexTrsmWorkgroupShader,
+  doubleTrsmShader,
+  doubleTrsmWorkgroupShader,
+} from '../gpu/shaders.generated.js';
+import { substitution, type SubstitutionKernel } from '../gpu/substitution.js';
+import { trsmTrial } from '../gpu/trsm.js';
 import type { Scope } from '../scope.js';
 
 /** Two real blocks as the planes of one matrix. Releasing it releases `owned`. */
@@ -182,9 +188,13 @@ export class ComplexBackend implements Backend {
   trsm(t: Block, b: Block, options: TrsmShape): void {
     const { real, queue } = this;
     if (!t.storage.isComplex) return b.planes.forEach((plane) => real.trsm(t, plane, options));
+    const { work } = real as GpuBackend;
     const leaf = queue
       ? cpuLeafSolver(queue, (args, sign) => stepOf(coreKernels(this).trsmWithSign, ...args, sign))
-      : substitution((real as GpuBackend).work, COMPLEX_TRSM);
+      : substitution(
+          work,
+          work.engine.tuning.hasCheapBarriers ? SHARED_COMPLEX_TRSM : COMPLEX_TRSM,
+        );
     solveByHalves(this, leaf, t, b, options);
   }
 }
@@ -221,15 +231,15 @@ export function complexTrial(
   };
 }
 
-export const COMPLEX_TRSM: Kernel<typeof complexTrsmShader> = {
+export const COMPLEX_TRSM: SubstitutionKernel = {
   shader: complexTrsmShader,
   double: doubleTrsmShader,
   constants: { PARTS: 2 },
-  trial: /* @__PURE__ */ complexTrial((backend, a, c) => {
-    const t = backend.allocate(11, 11);
-    backend.fill(t, 0, 32);
-    backend.add(1, a.view(0, 0, 11, 11), 1, t);
-    backend.trsm(t, c.rowRange(0, 11), { triangle: 'lower' });
-    backend.trsm(t.adjoint, c.rowRange(11, 22), { triangle: 'upper' });
-  }),
+  trial: /* @__PURE__ */ complexTrial(trsmTrial),
+};
+
+export const SHARED_COMPLEX_TRSM: SubstitutionKernel = {
+  ...COMPLEX_TRSM,
+  shader: complexTrsmWorkgroupShader,
+  double: doubleTrsmWorkgroupShader,
 };

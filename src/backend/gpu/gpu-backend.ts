@@ -12,10 +12,9 @@ import { gemm } from './gemm.js';
 import type { SharedGpu } from './shared.js';
 import { fingerprint } from './fingerprint.js';
 import { Gathering } from './staging.js';
-import { substitution } from './substitution.js';
 import { swapRows } from './swap-rows.js';
 import { copyAsBytes, read, readByCopies, write, writeByCopies } from './transfer.js';
-import { DOUBLE_TRSM, gpuLeafSolver, packedOnce } from './trsm.js';
+import { gpuLeafSolver, packedOnce } from './trsm.js';
 import { Workspace } from './workspace.js';
 
 /** The backend operations as WGSL dispatches. The kernels write untransposed results only. */
@@ -147,8 +146,6 @@ export class GpuBackend implements Backend {
   }
 
   trsm(t: Block, b: Block, options: TrsmShape): void {
-    if (this.dtype === 'f64')
-      return solveByHalves(this, substitution(this.work, DOUBLE_TRSM), t, b, options);
     solveByHalves(this, gpuLeafSolver(this.work), packedOnce(this.work, t, b), b, options);
   }
 }

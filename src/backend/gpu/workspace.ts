@@ -27,6 +27,7 @@ type ScratchName =
   | 'triangle'
   | 'planes'
   | 'panel'
+  | 'tree'
   | 'nothing';
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */

@@ -108,7 +108,7 @@ function byTsqr({ work }: GpuBackend, a: Block, t: Block, r: Block, dust = 0): v
     { workgroups: [1] },
   );
   // No pivot of this U is below 1, so there is nothing to report.
-  const status = work.scratch('result', 2, 1);
+  const status = work.scratch('nothing', 2, 1);
   formMultipliers(work, a, square, { first: a.cols, start: 0, status });
 }
 
@@ -126,7 +126,7 @@ function treeOver(work: Workspace, panel: Block, threads: number): Placement[] {
     shapes.push({ rows, cols, offset: sizes[side], stride, apart });
     sizes[side] += stride * cols;
   }
-  const slabs = (['panel', 'triangle'] as const).map(
+  const slabs = (['panel', 'tree'] as const).map(
     (name, side) => regionOf(work.scratch(name, 1, sizes[side] || 1, 1)).slab,
   );
   return [placementOf(panel), ...shapes.map((params, k) => ({ slab: slabs[k % 2], params }))];
