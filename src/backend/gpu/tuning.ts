@@ -41,7 +41,6 @@ export const SMALL_TILE: GemmTile = { family: 'workgroup', threads: [8, 8], outp
  */
 export const LARGE_TILE: GemmTile = { family: 'workgroup', threads: [16, 8], outputs: [4, 8] };
 
-/** Its 256 sums would not fit in a GPU's registers. */
 const SOFTWARE_TILE: GemmTile = { family: 'register', threads: [2, 4], outputs: [16, 16] };
 
 /** The candidates of `tune`, and all that a stored profile may name. Those of the workgroup family are square. */
@@ -57,14 +56,17 @@ export const GEMM_TILES: readonly GemmTile[] = [
   { family: 'register', threads: [16, 8], outputs: [8, 4] },
 ];
 
+/** With more sums than this beside its operands, a tile of the register family spills on a GPU. */
+const MOST_REGISTER_SUMS = 32;
+
 /** In compatibility mode a workgroup may have as few as 128 invocations. No tile needs more than the least memory. */
 export function tileFits(
-  { threads: [x, y], outputs }: GemmTile,
+  { family, threads: [x, y], outputs: [rows, cols] }: GemmTile,
   { device: { limits }, tuning }: { device: Pick<GPUDevice, 'limits'>; tuning: GpuTuning },
 ): boolean {
   return (
     x * y <= limits.maxComputeInvocationsPerWorkgroup &&
-    !(tuning.hasCheapBarriers && outputs[0] >= SOFTWARE_TILE.outputs[0])
+    !(tuning.hasCheapBarriers && family === 'register' && rows * cols > MOST_REGISTER_SUMS)
   );
 }
 

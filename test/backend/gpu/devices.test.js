@@ -99,6 +99,7 @@ test('a compatibility adapter serves where there is no core one, with tiles that
   expect(gpu.tuning.tile.threads).not.toEqual([16, 16]);
   expect(GEMM_TILES.filter((tile) => !tileFits(tile, gpu))).toEqual([
     GEMM_TILES[1],
+    GEMM_TILES[3],
     GEMM_TILES[4],
     GEMM_TILES[5],
   ]);
