@@ -31,6 +31,7 @@ const SHAPES: Record<string, Shape> = {
   'sparse-cg': ({ order }) => [2 * Math.ceil(order / 32768) + 12, 128],
   // For a solve; the other calls take up to 20 times as many steps.
   'batch-lone': ({ rows, cols }) => [loads(3 * rows * cols) + rows ** 3 / 100, 64],
+  'batch-tiny': ({ rows, cols }) => [loads(rows * cols) + rows ** 3 / 100, 64],
   'batch-team': ({ rows }) => [rows * (loads(2 * rows) + 4), 64],
   fft: () => [4, 64],
   modulate: () => [2, 64],

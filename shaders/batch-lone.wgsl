@@ -1,29 +1,28 @@
-// A batch with one invocation for each member. The shape is constant, so a tiny matrix can stay in registers.
+// A batch with one invocation for each member. Its cells are indexed by variables, which registers cannot be. So on
+// hardware they lie in workgroup memory, where neighbouring invocations have neighbouring words and share none.
 
-const ROWS = 3u;
-const COLS = 3u;
-const DEPTH = 3u;
-const TEAM = 1u;
+const SHARED = 1u;
 
+// @include include/batch/lone.wgsl
 // @include include/batch/members.wgsl
 
-var<private> cells: array<f32, CELLS>;
-var<private> raised: u32;
+var<workgroup> cells: array<f32, 1u + SHARED * (CELLS * THREADS - 1u)>;
+var<private> ownCells: array<f32, 1u + (1u - SHARED) * (CELLS - 1u)>;
 
-fn rowCount() -> u32 { return ROWS; }
-fn colCount() -> u32 { return COLS; }
-fn depthCount() -> u32 { return DEPTH; }
-fn take(at: u32) -> f32 { return cells[at]; }
-fn keep(at: u32, value: f32) { cells[at] = value; }
-fn sync() {}
-fn raise(flag: u32) { raised |= flag; }
-fn flagsRaised() -> u32 { return raised; }
-fn anyOf(holds: bool) -> bool { return holds; }
+fn take(at: u32) -> f32 {
+  if (SHARED == 1u) {
+    return cells[at * THREADS + member % THREADS];
+  }
+  return ownCells[at];
+}
 
-@compute @workgroup_size(64)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-  member = id.x;
-  if (member < params.count) {
-    runMember();
+fn keep(at: u32, value: f32) {
+  if (SHARED == 1u) {
+    cells[at * THREADS + member % THREADS] = value;
+  } else {
+    ownCells[at] = value;
   }
 }
+
+fn sync() {}
+fn anyOf(holds: bool) -> bool { return holds; }

@@ -6,8 +6,11 @@ import { hostWork, stepOf } from '../backend/cpu/step.js';
 import { evenRanges } from '../backend/cpu/tiling.js';
 import { batchKernels } from '../backend/cpu/wasm/batch.generated.js';
 import type { Kernel } from '../backend/gpu/kernels.js';
-import type { Constants } from '../backend/gpu/shader.js';
-import { batchLoneShader, batchTeamShader } from '../backend/gpu/shaders.generated.js';
+import {
+  batchLoneShader,
+  batchTeamShader,
+  batchTinyShader,
+} from '../backend/gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../backend/gpu/storage.js';
 import { locatedAll, operation } from '../backend/ops/operation.js';
 import { Block } from '../matrix/block.js';
@@ -18,16 +21,21 @@ import { CALL_NAMES, memberFlops, resultCount, type Task } from './task.js';
 
 /** The largest order that one invocation takes, where barriers are cheap and where they are not. */
 export const LONE_ORDER = { hardware: 5, software: 24 };
+/** The calls that have a kernel with no variable index, and the largest order that then fits in registers. */
+const TINY = { calls: ['solve', 'inv', 'det'], order: 5 };
 /** What fits in workgroup memory on any device. */
 const SHARED_CELLS = 4000;
 const MAX_WORKGROUPS = 65535;
 const STEP_FLOPS = 2e7;
 
-const kernels = new Map<string, Kernel<typeof batchTeamShader>>();
+type BatchKernel = Kernel<typeof batchTeamShader>;
 
-function cellsOf({ name, rows, cols, depth }: Task): number {
+const kernels = new Map<string, BatchKernel>();
+
+/** The columns that a call works on. */
+function widthOf({ name, rows, cols, depth }: Task): number {
   const k = Math.min(rows, cols);
-  const width = {
+  return {
     matmul: cols,
     solve: cols + depth + 1,
     inv: 2 * cols + 1,
@@ -37,38 +45,50 @@ function cellsOf({ name, rows, cols, depth }: Task): number {
     eigh: 2 * k,
     svd: 3 * k,
   }[name];
-  return (
-    5 * (Math.max(rows, cols, depth) + 1) +
-    width * ((name === 'svd' ? Math.max(rows, cols) : rows) | 1)
-  );
 }
 
-export function kernelFor(task: Task, isLone: boolean): Kernel<typeof batchTeamShader> {
-  const needed = cellsOf(task);
-  const CELLS = isLone
-    ? needed
-    : ([500, 1500, SHARED_CELLS].find((room) => room >= needed) ?? roundUp(needed, 4400));
-  const constants: Constants = {
-    CALL: CALL_NAMES.indexOf(task.name),
-    CELLS,
-    ...(isLone
-      ? { ROWS: task.rows, COLS: task.cols, DEPTH: task.depth }
-      : { SHARED: +(CELLS <= SHARED_CELLS) }),
-  };
-  const key = Object.values(constants).join();
+/** THREADS is the number of members in a workgroup, where that is more than one. */
+function variantFor(
+  task: Task,
+  hasCheapBarriers: boolean,
+): Pick<BatchKernel, 'shader' | 'constants'> {
+  const { name, rows, cols, depth } = task;
+  const [CALL, order] = [CALL_NAMES.indexOf(name), Math.max(rows, cols, depth)];
+  const shape = { CALL, ROWS: rows, COLS: cols, DEPTH: depth };
+  if (order <= TINY.order && TINY.calls.includes(name))
+    return { shader: batchTinyShader, constants: { ...shape, WIDTH: widthOf(task), THREADS: 64 } };
+  const cells =
+    5 * (order + 1) + widthOf(task) * ((name === 'svd' ? Math.max(rows, cols) : rows) | 1);
+  if (order <= LONE_ORDER[hasCheapBarriers ? 'hardware' : 'software']) {
+    const THREADS = hasCheapBarriers && 64 * cells > SHARED_CELLS ? 32 : 64;
+    const constants = { ...shape, CELLS: cells, THREADS, SHARED: +hasCheapBarriers };
+    return { shader: batchLoneShader, constants };
+  }
+  const CELLS = [500, 1500, SHARED_CELLS].find((room) => room >= cells) ?? roundUp(cells, 4400);
+  return { shader: batchTeamShader, constants: { CALL, CELLS, SHARED: +(CELLS <= SHARED_CELLS) } };
+}
+
+export function kernelFor(task: Task, hasCheapBarriers: boolean): BatchKernel {
+  const { shader, constants } = variantFor(task, hasCheapBarriers);
+  const key = shader.label + Object.values(constants!).join();
   if (!kernels.has(key))
     kernels.set(key, {
-      shader: isLone ? batchLoneShader : batchTeamShader,
+      shader,
       constants,
-      trial: (backend, _, __, c) => trial(backend, task, isLone, c),
+      trial: (backend, _, __, c) => trial(backend, task, kernels.get(key)!, c),
     });
   return kernels.get(key)!;
 }
 
 /** On members whose results are well conditioned, so that both backends give the same. */
-async function trial(backend: Backend, task: Task, isLone: boolean, target: Block): Promise<void> {
+async function trial(
+  backend: Backend,
+  task: Task,
+  kernel: BatchKernel,
+  target: Block,
+): Promise<void> {
   const { name, rows, cols, depth } = task;
-  const count = isLone ? 66 : 2;
+  const count = kernel.constants!.THREADS ? 66 : 2;
   const rise = name === 'eigh' || name === 'svd' ? 1 : 0.01;
   const [a, b] = [
     [rows, cols],
@@ -84,7 +104,7 @@ async function trial(backend: Backend, task: Task, isLone: boolean, target: Bloc
     return block;
   });
   const results = allocatePacked(backend, resultCount(task) + 1, count);
-  runBatch(backend, { ...task, byRows: [] }, [a, b], results, 0, isLone);
+  runBatch(backend, { ...task, byRows: [] }, [a, b], results, 0, kernel);
   const [last, entries] = [
     (await readBack(backend, results)).data.subarray(-target.rows * target.cols),
     zeros(target.rows, target.cols, backend),
@@ -105,7 +125,7 @@ function orderBits({ byRows: [a, b], given }: Task): number {
 }
 
 export const runBatch = /* @__PURE__ */ operation<
-  [task: Task, operands: Block[], results: Block, stamp: number, isLone?: boolean],
+  [task: Task, operands: Block[], results: Block, stamp: number, onTrial?: BatchKernel],
   void
 >({
   cpu({ queue, dtype }, task, [a, b], results, stamp): void {
@@ -138,18 +158,16 @@ export const runBatch = /* @__PURE__ */ operation<
     );
   },
 
-  gpu({ work, engine }, task, [a, b], results, stamp, forced): void {
+  gpu({ work, engine }, task, [a, b], results, stamp, onTrial): void {
     const { rows, cols, depth } = task;
-    const isLone =
-      forced ??
-      Math.max(rows, cols, depth) <=
-        LONE_ORDER[engine.tuning.hasCheapBarriers ? 'hardware' : 'software'];
-    const [kernel, flops] = [kernelFor(task, isLone), memberFlops(task)];
-    const { CELLS, SHARED = 1 } = kernel.constants!;
+    const kernel = onTrial ?? kernelFor(task, engine.tuning.hasCheapBarriers);
+    const flops = memberFlops(task);
+    const { CELLS, THREADS = 1, SHARED } = kernel.constants!;
+    const needsScratch = kernel.shader === batchTeamShader && !SHARED;
     const most = Math.min(
-      MAX_WORKGROUPS * (isLone ? 64 : 1),
+      MAX_WORKGROUPS * THREADS,
       roundUp(engine.submissionFlops / (4 * flops), 64),
-      SHARED ? Infinity : roundDown(Math.min(engine.bindingEntries, 2 ** 24) / CELLS, 1),
+      needsScratch ? roundDown(Math.min(engine.bindingEntries, 2 ** 24) / CELLS, 1) : Infinity,
     );
     const blocks = [a, depth > 0 ? b : a, results];
     for (const [from, to] of columnParts(most, ...blocks)) {
@@ -172,10 +190,10 @@ export const runBatch = /* @__PURE__ */ operation<
           a: regions[0].slab,
           b: regions[1].slab,
           results: regions[2].slab,
-          scratch: regionOf(work.scratch('result', SHARED ? 1 : CELLS * count, 1)).slab,
+          scratch: regionOf(work.scratch('result', needsScratch ? CELLS * count : 1, 1)).slab,
         },
         {
-          workgroups: [Math.ceil(count / (isLone ? 64 : 1)), 1],
+          workgroups: [Math.ceil(count / THREADS), 1],
           flops: flops * count,
           paddedFlops: 4 * flops * count,
           traffic: work.entryBytes * count * (a.rows + b.rows + results.rows),

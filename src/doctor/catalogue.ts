@@ -158,10 +158,11 @@ function batches(name: CallName, { tuning }: Target, everyShape: boolean): Kerne
     const sides = !everyShape ? [order] : isLone ? indices(order).map((k) => k + 1) : [1, order];
     for (const task of tasksOf(name, sides))
       if (Math.max(task.rows, task.cols, task.depth) === order)
-        kernels.push(batchKernel(task, isLone));
+        kernels.push(batchKernel(task, tuning.hasCheapBarriers));
   }
   if (everyShape) return kernels;
-  const placeOf = ({ constants }: Kernel): number | undefined => constants?.SHARED;
+  const placeOf = ({ shader, constants }: Kernel): string =>
+    [shader.label, constants?.SHARED].join();
   return kernels.filter((kernel, k) => k === 0 || placeOf(kernel) !== placeOf(kernels[k - 1]));
 }
 

@@ -1,12 +1,6 @@
 // solve, inv, det and cholesky for one member.
 
-// Entry i of random vector k, uniform on [−1, 1). As in factor/norm-estimate.ts.
-fn randomEntry(i: u32, k: u32) -> f32 {
-  var bits = (8u * i + k) * 0x9e3779b1u;
-  bits = (bits ^ (bits >> 16u)) * 0x85ebca6bu;
-  bits = (bits ^ (bits >> 13u)) * 0xc2b2ae35u;
-  return f32(bitcast<i32>(bits) >> 8u) / 8388608.0;
-}
+// @include include/batch/pivots.wgsl
 
 // The columns are those of A, of the right-hand sides, and a random one that estimates the norm of A⁻¹. Lists: the
 // shifts of the rows, the columns and the right-hand sides, and the pivots.
@@ -29,44 +23,22 @@ fn loadSystem(sides: u32) {
   sync();
 }
 
-fn bitsOfSystem(i: u32, j: u32) -> u32 {
-  if (j < rowCount()) {
-    return bitsOfA(i, j);
-  }
-  if (CALL == 1u) {
-    return bitsOfB(i, j - rowCount());
-  }
-  return select(0u, 0x3f800000u, j - rowCount() == i);
-}
-
 fn eliminate() {
   let n = rowCount();
   let sides = select(select(0u, n, CALL == 2u), depthCount(), CALL == 1u);
   loadSystem(sides);
-  var digits = 1.0;
-  var power = 0;
-  var spread = vec3i(1000, -1000, 0);
   for (var k = 0u; k < n; k++) {
     var row = k;
     for (var i = k + 1u; i < n; i++) {
       row = select(row, i, abs(entry(i, k)) > abs(entry(row, k)));
     }
-    let isZero = abs(entry(row, k)) < 1e-15;
-    let pivot = select(entry(row, k), 1e-15, isZero);
-    digits *= select(select(-pivot, pivot, row == k), 0.0, isZero);
-    let shift = shiftFor(exponentOf(bitcast<u32>(digits)));
-    digits = scaled(bitcast<u32>(digits), shift);
-    power -= shift + whole(0u, k) + whole(1u, k);
-    spread = vec3i(min(spread.x, whole(0u, k)), max(spread.y, whole(0u, k)), max(spread.z, whole(1u, k)));
+    let pivot = takePivot(entry(row, k), row != k, whole(0u, k), whole(1u, k));
     // Column k is only read, so it still has the rows as they were.
     for (var j = k + 1u + lane; j <= n + sides; j += TEAM) {
       let top = entry(row, j);
       keep(cell(row, j), entry(k, j));
       keep(cell(k, j), top);
-      // Only on contrived matrices does U grow this much, and they need QR.
-      if (j < n && abs(top) > 48.0 + 16.0 * sqrt(f32(n))) {
-        raise(FAILED | RETRY | BAD_UNITS);
-      }
+      checkGrowth(select(0.0, top, j < n));
       let factor = top / pivot;
       for (var i = k + 1u; i < n; i++) {
         keep(cell(i, j), entry(i, j) - factor * entry(select(i, k, i == row), k));
@@ -78,38 +50,23 @@ fn eliminate() {
     sync();
   }
 
-  let limit = 1.0 / (4.0 * f32(n) * EPSILON);
-  var growth = 0.0;
   for (var k = n; k > 0u; k--) {
     let pivot = take(note(3u, k - 1u));
-    let last = entry(k - 1u, n + sides);
-    let estimate = (last + select(1.0, -1.0, last < 0.0)) / pivot;
-    growth = max(growth, abs(estimate));
-    for (var at = lane; at < (k - 1u) * (sides + 1u) && growth < limit; at += TEAM) {
+    let estimate = estimateFrom(entry(k - 1u, n + sides), pivot);
+    for (var at = lane; at < (k - 1u) * (sides + 1u) && !isSingular(); at += TEAM) {
       let i = at % (k - 1u);
       let j = n + at / (k - 1u);
       keep(cell(i, j), entry(i, j) - entry(i, k - 1u) * select(entry(k - 1u, j) / pivot, estimate, j == n + sides));
     }
     sync();
   }
-  if (growth >= limit) {
-    raise(select(FAILED | RETRY, RETRY, CALL == 3u));
-  }
-  if (growth > 64.0 * f32(n) && spread.y - spread.x + spread.z > 8) {
-    raise(BAD_UNITS);
-  }
-  // Scaling back may magnify the error of a solution beside its largest entry.
+  concludePivots();
   for (var j = lane; j < sides && spread.z > 10; j += TEAM) {
     var tops = vec2i(NOTHING);
     for (var i = 0u; i < n; i++) {
-      tops = max(tops, exponentOf(bitcast<u32>(entry(i, n + j) / take(note(3u, i)))) + vec2i(0, whole(1u, i)));
+      tops = max(tops, exponentsOf(entry(i, n + j) / take(note(3u, i)), whole(1u, i)));
     }
-    if (tops.x + spread.z - tops.y > 10) {
-      raise(BAD_UNITS);
-    }
-  }
-  if (CALL == 3u && lane == 0u) {
-    results[placeOf(2u, 0u, 0u, vec2u())] = select(shifted(bitcast<u32>(digits), power), 0u, digits == 0.0);
+    checkMagnified(tops);
   }
   for (var at = lane; at < n * sides; at += TEAM) {
     let i = at % n;
