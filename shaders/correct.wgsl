@@ -9,7 +9,7 @@ struct Params {
   d: i32,
   isNegated: u32,
   gate: i32,
-  // Opened for a vector that then has an entry of at least `least`.
+  // Opened for a vector that then has an entry of at least `least`. It is not `gate`, and −1 is none.
   nextGate: i32,
   least: f32,
 }
@@ -30,7 +30,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let bits = packed(sum);
   sheet[place] = bits.x;
   sheet[place + 1] = bits.y;
-  if (abs(bitcast<f32>(narrowed(sum))) >= params.least) {
+  if (abs(bitcast<f32>(narrowed(sum))) >= params.least && params.nextGate >= 0) {
     sheet[params.nextGate + vector] = 1u;
   }
 }

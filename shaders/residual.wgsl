@@ -14,7 +14,7 @@ struct Params {
   termPitch: i32,
   linePitch: i32,
   gate: i32,
-  // Opened for a vector whose residual is more than the rounding of y.
+  // Opened for a vector whose residual is more than the rounding of y. It is not `gate`, and −1 is none.
   nextGate: i32,
 }
 
@@ -78,7 +78,7 @@ fn finish(line: i32, vector: i32, products: vec4u) {
   sheet[params.r + 2 * at + 1] = exact.y;
   sheet[params.sizes + at] = total.w & ~SIGN;
   sheet[params.rounded + at] = single;
-  if (abs(bitcast<f32>(single)) > SOLVED * sizeOf(total)) {
+  if (abs(bitcast<f32>(single)) > SOLVED * sizeOf(total) && params.nextGate >= 0) {
     sheet[params.nextGate + vector] = 1u;
   }
 }

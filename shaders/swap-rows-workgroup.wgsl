@@ -14,10 +14,13 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   exchanges[thread] = select(vec2u(), targets, thread < params.count);
   workgroupBarrier();
   var sources = targets;
+  // Of the exchanges that share a row, only the first writes it.
+  var isTaken = vec2(thread >= params.count);
   for (var left = (params.count + 3u) & ~3u; left > 0u; left -= 4u) {
     for (var k = 0u; k < 4u; k++) { // @unroll
       let pair = exchanges[left - 1u - k];
       sources = select(select(sources, pair.xx, sources == pair.yy), pair.yy, sources == pair.xx);
+      isTaken |= vec2(left - k <= thread) & ((targets == pair.xx) | (targets == pair.yy));
     }
   }
 
@@ -29,13 +32,13 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     lower[k] = entries[at.y];
   }
   storageBarrier();
-  if (thread >= params.count) {
-    return;
-  }
-  // Where two exchanges share a row, both write the same entries to it.
   for (var k = 0u; k < COLS; k++) { // @unroll
     let at = params.offset + min(group.x * COLS + k, params.cols - 1u) * params.stride + targets;
-    entries[at.x] = upper[k];
-    entries[at.y] = lower[k];
+    if (!isTaken.x) {
+      entries[at.x] = upper[k];
+    }
+    if (!isTaken.y) {
+      entries[at.y] = lower[k];
+    }
   }
 }

@@ -47,6 +47,8 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(local_invocation_inde
     upper[at] = select(Scalar(), ofSquare(min(at / WIDTH, last), min(col, last)), col <= last);
   }
   workgroupBarrier();
+  // Invocations past the last row have read that row.
+  storageBarrier();
   if (i >= params.rows) {
     return;
   }

@@ -34,7 +34,7 @@ export function correct(
   sheet: Sheet,
   y: Vectors,
   d: Vectors,
-  { isNegated = false, gate = sheet.openGate(y.cols), nextGate = gate, least = 0 }: Choices = {},
+  { isNegated = false, gate = sheet.openGate(y.cols), nextGate, least = 0 }: Choices = {},
 ): void {
   const { rows, cols, pitch } = y;
   sheet.gpu.work.stream.dispatch(
@@ -46,7 +46,7 @@ export function correct(
       d: d.at,
       isNegated: +isNegated,
       gate: gate.at,
-      nextGate: nextGate.at,
+      nextGate: nextGate?.at ?? -1,
       least,
     },
     { sheet: sheet.slab },

@@ -215,7 +215,7 @@ export class GivenMatrix {
     y: Vectors,
     { r, sizes, rounded }: ResidualVectors,
     gate: Gate = sheet.openGate(y.cols),
-    nextGate: Gate = gate,
+    nextGate?: Gate,
   ): void {
     const places = { b: b.at, y: y.at, r: r.at, sizes: sizes.at, rounded: rounded.at };
     const params = {
@@ -223,7 +223,7 @@ export class GivenMatrix {
       termPitch: y.pitch,
       linePitch: r.pitch,
       gate: gate.at,
-      nextGate: nextGate.at,
+      nextGate: nextGate?.at ?? -1,
     };
     this.sumRows(sheet, RESIDUAL, params, y.cols, INSTRUCTIONS.residual);
   }
