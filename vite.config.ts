@@ -24,8 +24,9 @@ const ON_EACH_KIND = [
 ];
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
 const PRODUCTS = 'test/backend/gpu/product.test.js';
+const RACES = 'test/backend/gpu/races.test.js';
 const ON_KIND = {
-  hardware: [...ON_EACH_KIND, PANEL_FAULTS, PRODUCTS, 'test/backend/gpu/driver.test.js'],
+  hardware: [...ON_EACH_KIND, PANEL_FAULTS, PRODUCTS, RACES, 'test/backend/gpu/driver.test.js'],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
 /** The first two need programs of the system, and have a project each. */
@@ -89,6 +90,7 @@ export default defineConfig({
             ...ONLY_ON_KINDS,
             PANEL_FAULTS,
             PRODUCTS,
+            RACES,
             '**/*.long.test.js',
           ],
         },

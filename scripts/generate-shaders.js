@@ -14,7 +14,7 @@ const SHORT_NAMES = [
 ];
 
 /** A shader's text with its `// @include` lines resolved, and no comments or indentation. */
-function readShader(file) {
+export function readShader(file) {
   return fs
     .readFileSync(path.join(folder, file), 'utf8')
     .replace(/^\/\/ @include (\S+)/gm, (_, included) => readShader(included))
@@ -52,7 +52,7 @@ function chooseShortNames() {
 const SHORT = chooseShortNames();
 
 /** For the size of bundles: no spaces beside punctuation, and short names. */
-function minified(source) {
+export function minified(source) {
   const names = namesIn(source);
   const shortName = (name) => (names.has(name) ? SHORT.get(name) : name);
   return source

@@ -4,7 +4,7 @@ import { findGpu, requestDevice } from '../../src/backend/gpu/adapter.js';
 import { IS_LONG_RUN } from './long.js';
 
 /** Names no software renderer. Figures taken on such a device are counts, never times. */
-const HARDWARE_INFO = Object.freeze({
+export const HARDWARE_INFO = Object.freeze({
   vendor: 'test',
   architecture: '',
   device: '',
