@@ -5,7 +5,7 @@ import { build } from 'esbuild';
 import { root } from '../paths.js';
 
 /** These serve adapters whose barriers are dear. */
-const SOFTWARE_ONLY = ['swap-rows', 'trsm'];
+const SOFTWARE_ONLY = ['swap-rows', 'trsm', 'complex-trsm', 'double-trsm'];
 
 const SOURCES = `
   export { specialize } from './src/backend/gpu/shader.js';
