@@ -62,8 +62,8 @@ export async function load<S extends Storage>(
 ): Promise<Loaded<S>> {
   const { scalingFor, symmetric, name = 'A', alwaysScale } = options;
   checkChoice('uplo', symmetric?.uplo, ['lower', 'upper']);
-  const resident = !alwaysScale && (await loadResident(backend, source, options));
-  if (resident) return resident;
+  const copied = source[HOME] && !alwaysScale && (await loadFromDevice(backend, source, options));
+  if (copied) return copied;
   const { scope, dtype } = backend;
   const probe = probeFor(backend, source.rows);
   let matrix = promoted(await source.download(), backend);
@@ -74,7 +74,6 @@ export async function load<S extends Storage>(
   if (symmetric?.uplo) matrix = await mirrorTriangle(scope, matrix, symmetric.uplo);
   const found = await surveyInput(scope, matrix, name, probe);
   const diagonal = diagonalOf(matrix);
-  const isSafe = areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonal, dtype));
   // Even one triangle has to have a real diagonal.
   const rowSizes =
     symmetric && (!symmetric.uplo || backend.isComplex)
@@ -82,7 +81,7 @@ export async function load<S extends Storage>(
       : undefined;
   // What is rounding to f32 input would cost a double answer half of its digits.
   const isWidened = matrix.dtype === 'f32' && dtype === 'f64';
-  const isPlain = isSafe && !alwaysScale;
+  const isPlain = !alwaysScale && needsNoScaling(found, diagonal, dtype, options);
   let block = isPlain && !isWidened ? await upload(backend, matrix) : undefined;
   if (rowSizes && !(block && isLarge && (await isPlainlySymmetric(backend, block, rowSizes)))) {
     await checkSymmetric(scope, matrix, name, rowSizes, dtype === 'f32' ? dtype : matrix.dtype);
@@ -142,8 +141,8 @@ async function loadUnseen<S extends Storage>(
   if (written !== block) backend.free(written);
   const diagonal = diagonalOf(matrix);
   const rowSizes = rowSizesOf(found, diagonal, options);
-  const isSafe = areSafe(found.maxima, dtype) && (!options.isDefinite || areSafe(diagonal, dtype));
-  if (!(isSafe && isPlainSkew(skew, rowSizes, dtype))) return void backend.free(block);
+  if (!(needsNoScaling(found, diagonal, dtype, options) && isPlainSkew(skew, rowSizes, dtype)))
+    return void backend.free(block);
   allowAsymmetry(fingerprint, rowSizes, {});
   const reload = (): Promise<unknown> => upload(backend, matrix, {}, block);
   return { block, scaling: {}, found, matrix, fingerprint, reload };
@@ -160,6 +159,15 @@ function allowAsymmetry(
   roots.forEach((root, j) => (sizes[j] += timesPowerOfTwo(root, cols?.[j] ?? 0) * total));
 }
 
+function needsNoScaling(
+  { maxima }: Survey,
+  diagonal: Float64Array,
+  dtype: Dtype,
+  { isDefinite }: LoadOptions,
+): boolean {
+  return areSafe(maxima, dtype) && (!isDefinite || areSafe(diagonal, dtype));
+}
+
 function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
   return maxima.every((magnitude) => isSafeMagnitude(magnitude, dtype));
 }
@@ -167,7 +175,7 @@ function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
 /**
  * Checks on the device. Anything unusual is left to the host, which can scale it or name the fault.
  */
-async function loadResident<S extends Storage>(
+async function loadFromDevice<S extends Storage>(
   backend: Backend<S>,
   source: Source,
   { symmetric, isDefinite }: LoadOptions,
