@@ -54,18 +54,34 @@ export function extractColumns(a: Dense, from: number, to: number, target: RealA
   });
 }
 
+/** A class, since an object literal with a getter takes a microsecond to make. */
+class Columns implements Dense {
+  readonly rows: number;
+  readonly cols: number;
+  readonly dtype: Format['dtype'];
+  readonly isComplex?: boolean;
+  readonly apart?: readonly Dense[];
+
+  constructor(
+    private readonly whole: Dense,
+    private readonly from: number,
+    to: number,
+  ) {
+    this.rows = whole.rows;
+    this.cols = to - from;
+    this.dtype = whole.dtype;
+    this.isComplex = whole.isComplex;
+    this.apart = whole.apart?.map((plane) => new Columns(plane, from, to));
+  }
+
+  get data(): RealArray {
+    return columnData(this.whole, this.from, this.from + this.cols);
+  }
+}
+
 /** Columns `from` up to `to` as a matrix that shares the entries. */
 export function denseColumns(whole: Dense, from: number, to: number): Dense {
-  return {
-    rows: whole.rows,
-    cols: to - from,
-    dtype: whole.dtype,
-    isComplex: whole.isComplex,
-    apart: whole.apart?.map((plane) => denseColumns(plane, from, to)),
-    get data() {
-      return columnData(whole, from, to);
-    },
-  };
+  return new Columns(whole, from, to);
 }
 
 /** Of a complex matrix, the real parts. */

@@ -3,12 +3,21 @@ import { fitsSkews, raiseSkews } from '../backend/ops/skew.js';
 import type { Scope } from '../backend/scope.js';
 import { NotSymmetricError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { heightOf, indices, maxAbs, ranges, zeros, type Dense } from '../matrix/dense.js';
+import {
+  columnData,
+  extractColumns,
+  heightOf,
+  indices,
+  maxAbs,
+  ranges,
+  zeros,
+  type Dense,
+} from '../matrix/dense.js';
 import { doubleLike, ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import { adjointReader, partsOf, readerOf } from '../matrix/planes.js';
 import type { Triangle } from '../matrix/triangle.js';
 import { readBack } from './download.js';
-import { pacedMatrix } from './passes.js';
+import { inColumnSteps, pacedMatrix } from './passes.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
@@ -123,11 +132,28 @@ export function isNearlySymmetric(
 }
 
 /** The symmetric or Hermitian matrix that has this triangle of `a`. */
-export function mirrorTriangle(scope: Scope, a: Dense, triangle: Triangle): Promise<Dense> {
-  const [own, mirrored, isLower] = [readerOf(a), adjointReader(a), triangle === 'lower'];
-  return pacedMatrix(scope, a.rows, a.rows, a, (i, j, part) =>
-    i === j || i > j === isLower ? own(i, j, part) : mirrored(i, j, part),
+export async function mirrorTriangle(scope: Scope, a: Dense, triangle: Triangle): Promise<Dense> {
+  const result = zeros(a.rows, a.rows, a);
+  const [{ data, rows: order }, height] = [result, heightOf(result)];
+  const [down, across] = triangle === 'lower' ? [1, height] : [height, 1];
+  await inColumnSteps(scope, a, (from, to) =>
+    extractColumns(a, from, to, columnData(result, from, to)),
   );
+  await inColumnSteps(scope, a, (from, to) => {
+    for (const part of partsOf(a)) {
+      const top = part * order;
+      // In strips, so that the side that goes along rows stays in cache.
+      for (let first = from; first < to; first += TILE) {
+        for (let i = first + 1; i < order; i++) {
+          for (let j = first, end = Math.min(i, to, first + TILE); j < end; j++) {
+            const entry = data[top + i * down + j * across];
+            data[top + j * down + i * across] = part ? 0 - entry : entry;
+          }
+        }
+      }
+    }
+  });
+  return result;
 }
 
 export function symmetricPart(scope: Scope, a: Dense): Promise<Dense> {
