@@ -15,6 +15,7 @@ const SLOW = [
 const ONLY_ON_KINDS = [
   'test/backend/gpu/kinds.test.js',
   'test/{factor,eigen}/{panels,counts}.test.js',
+  'test/factor/packing.test.js',
   'test/solve/{resident,counts}.test.js',
 ];
 const ON_EACH_KIND = [

@@ -6,7 +6,7 @@ import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import type { Kernel } from './kernels.js';
 import type { doubleTrsmShader } from './shaders.generated.js';
-import { columnParts, planeGap, regionOf, shareBuffer, slabCuts } from './storage.js';
+import { bindTogether, columnParts, planeGap, regionOf, shareBuffer, slabCuts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
 /** The order that the kernels for real f32 take. Those for other scalars take half of it. */
@@ -38,16 +38,13 @@ export function isReachable({ engine }: Workspace, t: Block, b: Block): boolean 
   const [[triangle], [columns]] = [t.planes, b.planes];
   return (
     slabCuts(triangle).length + slabCuts(triangle.transposed).length === 0 &&
-    columnParts(MAX_COLS, columns).every(([from, to]) => {
-      const part = columns.colRange(from, to);
-      return (
-        !shareBuffer(triangle, part) ||
-        (engine.tuning.hasCheapBarriers && regionOf(triangle).slab === regionOf(part).slab)
-      );
-    })
+    bindTogether(triangle, columns) &&
+    (engine.tuning.hasCheapBarriers ||
+      (triangle.storage !== columns.storage && !shareBuffer(triangle, columns)))
   );
 }
 
+/** `leafOrder` is the order that the kernel takes. */
 export function substitution(
   work: Workspace,
   kernel: SubstitutionKernel,
@@ -68,7 +65,7 @@ export function substitution(
       const [corner, way] = isUpper ? [order - 1, -1] : [0, 1];
       for (const [from, to] of columnParts(MAX_COLS, re)) {
         const { slab, offset, down, across } = regionOf(re.colRange(from, to));
-        const [cols, isInB] = [to - from, triangle.slab === slab];
+        const [cols, isInB] = [to - from, triangle.slab.binding === slab.binding];
         for (let start = 0; start < order; start += leafOrder) {
           const rows = start ? order - start : Math.min(order, leafOrder);
           work.stream.dispatch(
