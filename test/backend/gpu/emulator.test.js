@@ -36,6 +36,7 @@ test.each([
   ['near[i] = 1u; _ = subgroupAdd(i); _ = near[j];', WITHIN],
   ['near[i] = 1u; _ = select(near[j], 0u, true);', WITHIN],
   ['pair[i] = 1u;', WITHIN],
+  ['let own = &near[i]; *own = 1u; _ = near[j];', WITHIN],
   ['if (i == 0u) { pair.x = 1u; } else { _ = pair.y; }', WITHIN],
   ['atomicMax(&best, i); _ = atomicLoad(&best);', WITHIN],
   ['far[i + 3u] = 1u;', 'out of bounds'],

@@ -29,7 +29,6 @@ import { TARGETS } from '../../support/targets.js';
 const OPENED_GATES = [
   'correct: sheet is written in main, by several with the same value',
   'residual: sheet is written in finish, by several with the same value',
-  'trsm-workgroup: b is read in rowOfB and written in storeSquare, within a workgroup',
 ];
 
 /** The long run takes the barriers out of all shaders. */

@@ -22,6 +22,8 @@ const ATOMICS = {
   Min: 'Math.min(old, value)',
 };
 
+const isPointer = (node) => node?.kind === 'unary' && node.operator === '&';
+
 function literal(text) {
   if (/^[tf]/.test(text)) return { type: SCALARS.bool, code: text };
   const [, whole, fraction, power] = /^0x(\w*)\.?(\w*)p([+-]?\d+)/i.exec(text) ?? [];
@@ -202,6 +204,7 @@ export function compile(source) {
     if (kind === 'call') return call(node, true);
     if (kind === 'binary')
       return math.binary(node.operator, valueOf(node.left), valueOf(node.right));
+    if (kind === 'unary' && '&*'.includes(node.operator)) return placeOf(node.operand);
     if (kind === 'unary') return math.unary(node.operator, valueOf(node.operand));
     if (kind === 'name') return lookUp(name);
     const base = placeOf(node.base);
@@ -246,8 +249,8 @@ export function compile(source) {
   function call(node, isUsed) {
     const { name } = node;
     if (Object.hasOwn(BARRIERS, name)) return { code: meeting({ barrier: BARRIERS[name] }) };
-    if (node.args[0]?.operator === '&' && node.args[0].kind === 'unary') {
-      const place = placeOf(node.args[0].operand);
+    if (isPointer(node.args[0])) {
+      const place = placeOf(node.args[0]);
       if (name.startsWith('atomic'))
         return atomic(name.slice(6), place, node.args[1] && valueOf(node.args[1]), isUsed);
       if (name !== 'workgroupUniformLoad')
@@ -288,6 +291,13 @@ export function compile(source) {
     return code;
   }
 
+  function pointer(name, place) {
+    if (!place.memory) throw new Error('The emulator has pointers only into shared memory.');
+    const at = `v${count++}`;
+    current.scopes.at(-1).set(name, { ...place, at });
+    return `const ${at} = ${place.at}`;
+  }
+
   function scoped(write) {
     current.scopes.push(new Map());
     const code = write();
@@ -321,6 +331,7 @@ export function compile(source) {
         current.scopes.at(-1).set(node.name, constant(node));
         return '';
       default: {
+        if (isPointer(node.value)) return pointer(node.name, placeOf(node.value));
         const { type, code } = initial(node);
         return `let ${local(node.name, type, node.kind === 'var')} = ${code}`;
       }

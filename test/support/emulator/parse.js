@@ -48,7 +48,7 @@ export function parse(source) {
   }
 
   function unary() {
-    if (/^[-!~&]$/.test(tokens[at])) return { kind: 'unary', operator: next(), operand: unary() };
+    if (/^[-!~&*]$/.test(tokens[at])) return { kind: 'unary', operator: next(), operand: unary() };
     for (let base = primary(); ;) {
       if (accept('.')) base = { kind: 'member', base, name: next() };
       else if (accept('[')) base = { kind: 'index', base, index: listUntil(']', expression)[0] };
