@@ -9,7 +9,8 @@ const SLOW = [
   'test/hostile/hostile.test.js',
   'test/backend/gpu/{double,driver,subgroups}.test.js',
   'test/backend/double-arithmetic.test.js',
-  'test/cli/cli.test.js',
+  'test/cli/*.test.js',
+  'test/doctor/doctor.test.js',
 ];
 /** `npm run test:devices` runs these on each kind of device that users have. */
 const ONLY_ON_KINDS = [

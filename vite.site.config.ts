@@ -13,6 +13,7 @@ const DEMOS = [
   'regression',
   'compression',
   'inside',
+  'doctor',
 ];
 const PAGES = ['demo', 'bench', ...DEMOS.map((name) => `demo/${name}`)].map(
   (page) => `${page}/index.html`,

@@ -1,4 +1,4 @@
-// Takes the pictures of the home page from the demos themselves. Usage: npm run pictures
+// Takes the pictures of the home page from the demos themselves. Usage: npm run pictures [-- demo/drum …]
 import fs from 'node:fs';
 import path from 'node:path';
 import { openPage } from './chromium.js';
@@ -19,6 +19,13 @@ const SHOTS = {
     'canvas',
     async (page) => {
       for (let step = 0; step < 6; step++) await press(page, 'Step');
+    },
+  ],
+  'demo/doctor': [
+    '#findings',
+    async (page) => {
+      await press(page, 'Run');
+      await page.waitForSelector('[data-state=sound]');
     },
   ],
   bench: [
@@ -46,10 +53,11 @@ async function framed(png) {
 }
 
 const { page, close } = await openPage('demo/');
-page.setDefaultTimeout(200_000);
+page.setDefaultTimeout(400_000);
 await page.emulateMedia({ colorScheme: 'dark', reducedMotion: 'reduce' });
 const base = new URL('..', page.url());
 for (const [name, [selector, prepare]] of Object.entries(SHOTS)) {
+  if (process.argv.length > 2 && !process.argv.includes(name)) continue;
   await page.goto(new URL(`${name}/`, base).href);
   await page.addStyleTag({
     content: 'canvas { border-radius: 0 !important; background: none !important }',

@@ -67,6 +67,13 @@ export const PAGES = [
     calls: 'everything',
     lead: 'Find out what your GPU does on real linear algebra. Every rate is checked against its residual.',
   },
+  {
+    path: 'demo/doctor/',
+    short: 'Doctor',
+    title: 'Check your GPU',
+    calls: 'npx trilith doctor',
+    lead: 'Find out in about a minute whether your GPU computes correctly, and from which size it beats your CPU. Nothing is sent anywhere.',
+  },
 ] as const;
 
 /** Fills the body. Links are relative, so the site works under any base path. */

@@ -65,6 +65,8 @@ const DELIMITER_NAMES = new Map([
 
 export interface CommandLine {
   words: string[];
+  /** The names of the options that were written out. */
+  given: string[];
   help?: boolean;
   version?: boolean;
   json?: boolean;
@@ -100,16 +102,16 @@ function numeric(
 
 function parsed(
   args: string[],
-): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>> {
+): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true; tokens: true }>> {
   try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
+    return parseArgs({ args, options: FLAGS, allowPositionals: true, tokens: true });
   } catch (error) {
     throw new UsageError((error as Error).message.split(/\.\s/)[0].replace(/\.$/, ''));
   }
 }
 
 export function parseCommandLine(args: string[]): CommandLine {
-  const { values, positionals } = parsed(args);
+  const { values, positionals, tokens } = parsed(args);
   const either = (flag: 'header' | 'index' | 'totals' | 'comments'): boolean | undefined => {
     if (values[flag] && values[`no-${flag}`])
       throw new UsageError(`--${flag} and --no-${flag} contradict each other`);
@@ -120,6 +122,7 @@ export function parseCommandLine(args: string[]): CommandLine {
   const { help, version, json, out, delimiter } = values;
   return {
     words: positionals,
+    given: tokens.flatMap((token) => (token.kind === 'option' ? token.name : [])),
     help,
     version,
     json,

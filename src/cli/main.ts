@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Runtime } from '../context/context.js';
 import { TrilithError } from '../errors.js';
 import type { Command } from './command.js';
+import { DOCTOR_HELP, runDoctor } from './doctor.js';
 import { UsageError } from './errors.js';
 import { FLAGS_HELP, parseCommandLine } from './flags.js';
 import { Inputs } from './inputs.js';
@@ -24,14 +25,17 @@ const COMMANDS = new Map<string, Command>([
 const HELP = `Usage: trilith <command> [files] [options]
 
 Commands:
-${[...COMMANDS].map(([name, { files, summary }]) => `  ${`${name} ${files}`.padEnd(15)}${summary}`).join('\n')}
+${[...COMMANDS, ['doctor', DOCTOR_HELP] as const].map(([name, { files, summary }]) => `  ${`${name} ${files}`.padEnd(16)}${summary}`).join('\n')}
 
 ${FLAGS_HELP}
 
 A file is a table, a literal in brackets, Matrix Market, Harwell-Boeing or
 Rutherford-Boeing, .npy, .npz, a MAT-file or one of Octave's saves, packed or
 not. A dash reads standard input. The extension of --out picks its format:
-.mtx, .npy, .csv, .tsv, .txt or .json.`;
+.mtx, .npy, .csv, .tsv, .txt or .json.
+
+doctor takes only --json. It sends nothing anywhere, and exits with 1 on a wrong
+result. Names pick the checks that begin with them: doctor gemm lu speed.`;
 
 function version(): string {
   return (createRequire(import.meta.url)('../package.json') as { version: string }).version;
@@ -43,6 +47,7 @@ async function main(args: string[]): Promise<string> {
   const [name, ...files] = line.words;
   if (line.version) return version();
   if (line.help || name === undefined) return HELP;
+  if (name === 'doctor') return runDoctor(line, version());
   const command = COMMANDS.get(name);
   if (!command) throw new UsageError(`There is no command "${name}"`);
   const [least, most] = command.fileCount;

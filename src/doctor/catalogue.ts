@@ -2,11 +2,12 @@
 // carries only the shaders of the calls that it makes.
 
 import { COMPLEX_TRSM, SHARED_COMPLEX_TRSM } from '../backend/complex/complex-backend.js';
+import { SUBGROUPS } from '../backend/gpu/adapter.js';
 import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
 import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
 import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
 import { kernelOf, MATRIX_VECTOR, MATRIX_VECTORS } from '../backend/gpu/gemm-kernels.js';
-import type { Kernel } from '../backend/gpu/kernels.js';
+import { subgroupVariant, type Kernel } from '../backend/gpu/kernels.js';
 import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
 import { CLIMB } from '../backend/gpu/resident/climb.js';
 import { CORRECT } from '../backend/gpu/resident/correct.js';
@@ -96,8 +97,13 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       hasCheapBarriers ? SHARED_DOUBLE_TRSM : DOUBLE_TRSM,
     ],
   };
+  const hasSubgroups = hasCheapBarriers && target.device.features.has(SUBGROUPS);
   return (['f32', 'f64'] as const).flatMap((dtype) =>
-    [...new Set(kernels[dtype])].map((kernel) => entryOf(kernel, dtype)),
+    [...new Set(kernels[dtype])].flatMap((kernel) => {
+      const plain = entryOf(kernel, dtype);
+      const variant = hasSubgroups && subgroupVariant(kernel, plain.shader);
+      return variant ? [plain, entryOf(variant, dtype)] : [plain];
+    }),
   );
 }
 

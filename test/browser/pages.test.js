@@ -53,10 +53,11 @@ async function open(pathname, options = {}, from = browser) {
       faults.push(`outside request: ${request.url()}`),
   );
   await page.goto(base + pathname);
-  if (/demo\/./.test(pathname)) await page.waitForSelector('#stats dd');
+  if (DEMOS.some((name) => pathname.startsWith(`demo/${name}/`)))
+    await page.waitForSelector('#stats dd');
 }
 
-const idle = () => page.waitForSelector('body[aria-busy=false]', { timeout: 100_000 });
+const idle = (timeout = 100_000) => page.waitForSelector('body[aria-busy=false]', { timeout });
 const fact = async (term) => (await idle(), page.locator(`dt:text-is("${term}") + dd`).innerText());
 const figure = async (term) => parseFloat(await fact(term));
 const press = (name) => page.getByRole('button', { name, exact: true }).click();
@@ -109,7 +110,7 @@ test('the root leads to the home page, which has a picture of each demo', async 
     .poll(() =>
       page.locator('a.card img').evaluateAll((all) => all.map((image) => image.naturalWidth)),
     )
-    .toEqual(Array(DEMOS.length + 1).fill(640));
+    .toEqual(Array(DEMOS.length + 2).fill(640));
   await page.getByRole('link', { name: /^Drum modes/ }).click();
   await textOf('h1').toBe('Drum modes');
 });
@@ -369,6 +370,58 @@ test('benchmark: measures, charts, cancels and exports', async () => {
   expect(results[0].costs.traffic).toBeGreaterThanOrEqual(3 * 4 * results[0].order ** 2);
 });
 
+const doctorState = (state) => page.waitForSelector(`[data-state=${state}]`, { timeout: 100_000 });
+const focused = () => page.evaluate(() => document.activeElement.textContent);
+
+test('doctor: runs every check by keyboard, and sends nothing', { timeout: 300_000 }, async () => {
+  await open('demo/', PHONE);
+  await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+  await page.getByRole('navigation').getByRole('link', { name: 'Doctor' }).click();
+  await doctorState('idle');
+  const requests = [];
+  page.context().on('request', (request) => requests.push([request.method(), request.url()]));
+  await page.getByRole('button', { name: 'Run' }).focus();
+  for (const next of ['Cancel', 'Run', 'Cancel']) {
+    await page.keyboard.press('Enter');
+    expect(await focused()).toBe(next);
+  }
+  await page.waitForSelector('[data-state=working] >> text=/^Kernels: /', { timeout: 100_000 });
+  await idle(280_000);
+  await textOf('[role=status]').toMatch(/^Sound[^]*all \d+ checks passed[^]*pay/);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+
+  for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
+  await page.getByText('Copied.').waitFor();
+  expect(await page.evaluate(() => navigator.clipboard.readText())).toMatch(
+    /^```\nTrilith \d[^]*Chrome\/[^]*Known answers[^]*Bandwidth[^]*measured +model/,
+  );
+  const { isPartial, kernels, routines, speed } = JSON.parse(await download('Save JSON'));
+  expect([isPartial, kernels.length > 80, routines.length > 40]).toEqual([false, true, true]);
+  const { gemm, bandwidthGBs, dispatchMicroseconds, solves } = speed;
+  const { gpuMs, cpuMs, modelMs } = solves[0];
+  for (const value of [gemm.gflops, bandwidthGBs, dispatchMicroseconds, gpuMs, cpuMs, modelMs])
+    expect(value).toBeGreaterThan(0);
+
+  // Its workers' requests count too. Each fetches a script of the site, and carries no data.
+  const fetched = requests.filter(([, url]) => !url.startsWith('blob:'));
+  expect(fetched.length).toBeGreaterThan(0);
+  for (const [method, url] of fetched)
+    expect(`${method} ${url.replace(base, '')}`).toMatch(/^GET assets\/[\w.-]+\.js$/);
+});
+
+test('doctor: names a faulty kernel', async () => {
+  await open('demo/doctor/?only=fill');
+  await page.route(/worker.*\.js$/, async (route) => {
+    const response = await route.fetch();
+    const fault = 'GPUComputePassEncoder.prototype.dispatchWorkgroups = () => {};';
+    await route.fulfill({ response, body: fault + (await response.text()) });
+  });
+  await press('Run');
+  await doctorState('faulty');
+  await textOf('[role=status]').toMatch(/NOT sound: 2 of 2 checks failed/);
+  await textOf('#report').toMatch(/shader fill failed its test/);
+});
+
 test('without WebGPU, at phone width, every demo says so and runs on the CPU', async () => {
   const plain = await launchChromium(['--disable-gpu']);
   for (const name of DEMOS) {
@@ -384,5 +437,9 @@ test('without WebGPU, at phone width, every demo says so and runs on the CPU', a
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
     await page.close();
   }
+  await open('demo/doctor/', {}, plain);
+  await press('Run');
+  await doctorState('failed');
+  await textOf('[role=status]').toMatch(/could not run[^]*WebGPU[^]*Try a current/);
   await plain.close();
 });

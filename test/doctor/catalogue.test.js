@@ -22,6 +22,8 @@ test.each(Object.keys(TARGETS))('no two kernels of a %s device share a name', (k
 test('the catalogue follows the limits and the tuning', () => {
   expect(names(TARGETS.hardware).join()).toContain('THREADS=256');
   expect(names(TARGETS.compatibility).join()).not.toContain('THREADS=256');
+  expect(names(TARGETS.generous).join()).toContain('SUBGROUPS=1');
+  expect(names(TARGETS.hardware).join()).not.toContain('SUBGROUPS=1');
   const { device } = TARGETS.hardware;
   expect(names({ device, tuning: HARDWARE_TUNING })).not.toEqual(
     names({ device, tuning: SOFTWARE_TUNING }),

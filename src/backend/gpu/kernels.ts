@@ -142,7 +142,8 @@ export class Kernels {
     });
   }
 
-  private async test(kernel: Kernel): Promise<void> {
+  /** Compiles this very kernel and gives it its trial, with no variant or spare in its place. */
+  async test(kernel: Kernel): Promise<void> {
     await this.compiled(kernel);
     if (!kernel.trial) return;
     const gpu = this.forTrial(kernel);

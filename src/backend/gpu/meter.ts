@@ -24,6 +24,9 @@ export class Meter {
   /** Told as a readback is requested of the device, in order with the dispatches. */
   onReadback?: () => void;
 
+  /** Told when a solve that was to stay on the device starts again on the host's path. */
+  onNeedsHost?: (reason: string) => void;
+
   addDeviceBytes(bytes: number): void {
     this.deviceBytes += bytes;
     this.peakDeviceBytes = Math.max(this.peakDeviceBytes, this.deviceBytes);

@@ -27,6 +27,7 @@ export async function unlessUnusual<T>(
     return await work();
   } catch (error) {
     if (!(error instanceof NeedsHost)) throw error;
+    engine.meter.onNeedsHost?.(error.message);
     await job.on(engine).finish();
     freeAllBut(job.scope, older);
     return undefined;
