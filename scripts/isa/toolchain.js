@@ -13,7 +13,9 @@ import { swiftShaderFolder } from '../software-adapter.js';
 const COUNTED_LANES = { navi21: 32, gfx1100: 32, vega10: 64 };
 export const FAMILIES = Object.keys(COUNTED_LANES);
 
-const PACKAGES = 'gcc libc6-dev libvulkan-dev mesa-vulkan-drivers';
+const PACKAGES = 'gcc libc6-dev libvulkan-dev mesa-vulkan-drivers spirv-tools';
+/** RADV inlines the calls in `if (false)` before it drops them, which takes most of its time on a batch's shaders. */
+const PRUNING = ['--eliminate-dead-branches', '--eliminate-dead-functions', '--skip-validation'];
 const MANIFESTS = '/usr/share/vulkan/icd.d';
 const cache = path.join(root, 'node_modules/.cache/trilith/isa');
 const source = (name) => path.join(root, 'scripts/isa', name);
@@ -62,6 +64,7 @@ export class Toolchain {
       tools.radv = manifests.map((name) => path.join(MANIFESTS, name)).join(':');
       tools.compiler = await built('compile.c', '-lvulkan');
       tools.capture = await built('capture.c', '-shared', '-fPIC');
+      await run('spirv-opt', ['--version']);
       tools.mesa = (await tools.#runCompiler(FAMILIES[0], [])).trim();
     } catch (cause) {
       throw new Error(
@@ -73,7 +76,7 @@ export class Toolchain {
     }
     const { version } = JSON.parse(read(path.join(root, 'node_modules/webgpu/package.json')));
     tools.versions = `${tools.mesa}, and Dawn from webgpu ${version}`;
-    tools.identity = hashOf(tools.versions, tools.compiler, tools.capture, read(source('dawn.js')));
+    tools.identity = hashOf(tools.versions, tools.compiler, tools.capture, read(source('dawn.js')), ...PRUNING);
     return tools;
   }
 
@@ -119,9 +122,11 @@ export class Toolchain {
         const named = message.replace(/\S+\/(\d+)\.wgsl/, (_, k) => shaders[k].name);
         throw new Error(named, { cause });
       });
-      files.forEach((file, k) =>
-        fs.renameSync(file.replace(/wgsl$/, 'spv'), this.#file(shaders[k], 'spv')),
-      );
+      for (const [k, file] of files.entries()) {
+        const spirv = file.replace(/wgsl$/, 'spv');
+        await run('spirv-opt', [...PRUNING, spirv, '-o', spirv]);
+        fs.renameSync(spirv, this.#file(shaders[k], 'spv'));
+      }
     });
   }
 
