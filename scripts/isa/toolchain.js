@@ -76,7 +76,13 @@ export class Toolchain {
     }
     const { version } = JSON.parse(read(path.join(root, 'node_modules/webgpu/package.json')));
     tools.versions = `${tools.mesa}, and Dawn from webgpu ${version}`;
-    tools.identity = hashOf(tools.versions, tools.compiler, tools.capture, read(source('dawn.js')), ...PRUNING);
+    tools.identity = hashOf(
+      tools.versions,
+      tools.compiler,
+      tools.capture,
+      read(source('dawn.js')),
+      ...PRUNING,
+    );
     return tools;
   }
 
