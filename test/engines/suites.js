@@ -4,6 +4,7 @@ import { createContext } from 'trilith';
 import { measureLimits } from '../../bench/limits.ts';
 import '../backend/complex.test.js';
 import '../backend/double-arithmetic.test.js';
+import '../backend/gpu/trsm.test.js';
 import '../backend/kernels.test.js';
 import '../backend/ops.test.js';
 import '../backend/spectral-ops.test.js';

@@ -1,10 +1,11 @@
 // The leaves of TRSM for each kind of scalar, with T in the buffer of B or not, and NaN all around both.
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
 import { ComplexBackend, planarStorage } from '../../../src/backend/complex/complex-backend.js';
 import { Block } from '../../../src/matrix/block.js';
 import { inTriangle, read, useBackend } from '../../support/blocks.js';
-import { GPU, GPU_DOUBLE, inModes } from '../../support/modes.js';
+import { CHOSEN_KIND, IS_DEVICE_RUN } from '../../support/devices.js';
+import { GPU, GPU_DOUBLE, HARDWARE_TILES, inModes } from '../../support/modes.js';
 import { randomMatrix } from '../../support/reference.js';
 
 /** The rows of T·X = B are scaled by up to this power of two, either way. */
@@ -89,40 +90,50 @@ async function check(env, shape) {
   expect(changed.length).toBe(parts * (order - unitDiagonal) * cols);
 }
 
-inModes('trsm', [GPU, GPU_DOUBLE], (env) => {
+/** A chosen kind of device gets hardware's kernels by itself. */
+const HARDWARE_KERNELS =
+  IS_DEVICE_RUN && !CHOSEN_KIND
+    ? [HARDWARE_TILES, { ...HARDWARE_TILES, ...GPU_DOUBLE, name: 'GPU f64, workgroup tiles' }]
+    : [];
+
+inModes('trsm', [GPU, GPU_DOUBLE, ...HARDWARE_KERNELS], (env) => {
   useBackend(env);
 
-  describe.each([1, 2])('with %i parts to an entry', (parts) => {
+  for (const [field, parts] of Object.entries({ real: 1, complex: 2 })) {
     const isRealSingle = parts === 1 && env.dtype === 'f32';
     // One leaf, ragged and whole, and several that the kernel joins by itself.
     const shapes = isRealSingle
       ? [
-          { order: 51, cols: 35 },
-          { order: 64, cols: 32 },
-          { order: 150, cols: 3 },
+          [51, 35],
+          [64, 32],
+          [150, 3],
         ]
       : [
-          { order: 19, cols: 35 },
-          { order: 32, cols: 4 },
+          [19, 35],
+          [32, 4],
         ];
 
-    test.each(shapes)('solves $order rows in $cols columns, however they lie', async (size) => {
-      let count = 0;
-      for (const triangle of ['lower', 'upper'])
-        for (const isShared of FLAGS)
-          for (const flipsT of FLAGS)
-            for (const flipsB of FLAGS) {
-              const unitDiagonal = count++ % 3 === 0;
-              await check(env, {
-                ...size,
-                parts,
-                triangle,
-                unitDiagonal,
-                isShared,
-                flipsT,
-                flipsB,
-              });
-            }
-    });
-  });
+    test.each(shapes)(
+      `solves %i ${field} rows in %i columns, however they lie`,
+      async (order, cols) => {
+        let count = 0;
+        for (const triangle of ['lower', 'upper'])
+          for (const isShared of FLAGS)
+            for (const flipsT of FLAGS)
+              for (const flipsB of FLAGS) {
+                const unitDiagonal = count++ % 3 === 0;
+                await check(env, {
+                  order,
+                  cols,
+                  parts,
+                  triangle,
+                  unitDiagonal,
+                  isShared,
+                  flipsT,
+                  flipsB,
+                });
+              }
+      },
+    );
+  }
 });
