@@ -2,8 +2,9 @@
 // of its vector of terms, from which the host knows how much rounding to expect.
 
 const THREADS = 32u;
-// Large terms are squared at this scale, so that no square overflows.
+// Large terms are squared at this scale, so that no square overflows. The second is its step in an exponent's bits.
 const SHRINK = 0x1p-66f;
+const SHRINK_BITS = vec4u(66u << 23u);
 
 // @include include/fingerprint-params.wgsl
 
@@ -19,10 +20,11 @@ fn terms(row: i32, entries: vec4f) -> mat3x4f {
   let at = params.weightOffset + row * params.weightStep;
   var sizes = abs(entries);
   if (params.sizeStep != 0) {
-    sizes *= weights[at + params.sizeStep];
+    sizes = abs(entries * weights[at + params.sizeStep]);
   }
   let small = min(sizes, vec4f(0x1p50f));
-  let large = sizes * SHRINK;
+  // In integers, since WGSL may regroup a product and square first.
+  let large = bitcast<vec4f>(max(bitcast<vec4u>(sizes), SHRINK_BITS) - SHRINK_BITS);
   return mat3x4f(entries * (params.factor * weights[at]), small * small, large * large);
 }
 

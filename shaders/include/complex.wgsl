@@ -20,7 +20,7 @@ fn times(left: Scalar, right: Scalar) -> Scalar {
 
 // By Smith's method, so that no square leaves the range.
 fn over(left: Scalar, right: Scalar) -> Scalar {
-  let scaled = conj(right) / max(abs(right.x), abs(right.y));
+  let scaled = atScale(conj(right) / peakOf(right));
   return times(left, scaled) / times(right, scaled).x;
 }
 

@@ -30,6 +30,12 @@ fn peakOf(value: Scalar) -> f32 {
   return max(abs(realOf(value)), abs(imaginaryOf(value)));
 }
 
+// For a value that was just scaled to parts of at most 2, which it leaves as they are. WGSL may regroup products and
+// quotients, so that the scale comes too late to keep them in range. It cannot do so across this.
+fn atScale(value: Scalar) -> Scalar {
+  return clamp(value, Scalar(-2.0), Scalar(2.0));
+}
+
 fn squared(value: Scalar) -> f32 {
   return realOf(times(conj(value), value));
 }
