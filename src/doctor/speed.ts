@@ -19,7 +19,8 @@ import type { Panels, RoutineCheck, SolveTimes, Speed } from './report.js';
 import { argument, tameSystem, type Attempt } from './routines.js';
 
 const SOLVE_ORDERS = [256, 512, 1024, 2048, 4096];
-const SOLVE_BUDGET_MS = 15_000;
+/** Slow compiling must not leave a fast GPU with no solve large enough to pay. */
+const SOLVE_BUDGET_MS = { least: 5000, most: 15_000 };
 /** The largest dense `solve`. */
 const MAX_ORDER = 16_000;
 /** A small device is not a faulty one. */
@@ -37,7 +38,7 @@ export interface Measurement {
   readonly notRun: string[];
 }
 
-/** It begins no larger solve that would end after `deadline`, a time of `performance.now()`. */
+/** The solves stop at a smaller order as `deadline`, a time of `performance.now()`, draws near. */
 export async function measureSpeed(
   patient: Patient,
   deadline: number,
@@ -56,11 +57,11 @@ export async function measureSpeed(
   onDone('GEMM');
 
   const [solves, checks, notRun]: [SolveTimes[], RoutineCheck[], string[]] = [[], [], []];
-  const end = Math.min(deadline, performance.now() + SOLVE_BUDGET_MS);
+  const [now, { least, most }] = [performance.now(), SOLVE_BUDGET_MS];
+  const end = Math.max(now + least, Math.min(deadline, now + most));
   let expectedMs = -Infinity;
   for (const n of SOLVE_ORDERS) {
-    const start = performance.now();
-    if (start + expectedMs > end) {
+    if (performance.now() + expectedMs > end) {
       notRun.push(`Timed solves from order ${n} on, for want of time.`);
       break;
     }
@@ -73,7 +74,8 @@ export async function measureSpeed(
     if (!times) return { speed: null, checks, notRun };
     solves.push(times);
     onDone(`solve, order ${n}`);
-    expectedMs = 8 * (performance.now() - start);
+    // Twice the order has eight times the work, and each solve runs twice.
+    expectedMs = 16 * (times.gpuMs + times.cpuMs);
   }
 
   const lastLoss = solves.findLastIndex(({ gpuMs, cpuMs }) => gpuMs >= cpuMs);
