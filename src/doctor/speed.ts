@@ -84,6 +84,8 @@ export async function measureSpeed(
     gemm: { order, gflops: 1e-6 / gpuFlop, cpuGflops: 1e-6 / cpuFlop },
     uploadGBs: (1e-6 * BYTES.f32) / speeds.entry,
     readbackMs: speeds.readback,
+    // That of the model, which counts the host's share too.
+    dispatchMicroseconds: 1000 * speeds.dispatch,
     cpuThreads: cpu.threads,
     solves,
     paysFrom: {
