@@ -53,8 +53,17 @@ export async function factorQr(
   progress: Progress,
 ): Promise<HouseholderQr> {
   const blocks = allocateQr(backend, a);
-  if (takesGpuPanels(backend, 'qr', a, blocks.t.rows))
-    return factorQrOnGpu(backend, a, blocks, progress);
+  const factor = takesGpuPanels(backend, 'qr', a, blocks.t.rows) ? factorQrOnGpu : factorQrOnHost;
+  return factor(backend, a, blocks, progress);
+}
+
+/** With the host's panels, and the updates on the backend. */
+export async function factorQrOnHost(
+  backend: Backend,
+  a: Block,
+  blocks: QrBlocks,
+  progress: Progress,
+): Promise<HouseholderQr> {
   const qr = new HybridQr(backend, blocks);
   if (a.rows >= Math.max(4096, 16 * a.cols)) await inNarrowLeaves(backend, a, qr, progress);
   else {
