@@ -14,6 +14,9 @@ type Shape = (params: Params) => [steps: number, invocations: number];
 
 const loads = (count: number): number => Math.ceil(count / SERIAL.overlap);
 
+/** Of a sum over a workgroup, without subgroups. */
+const sumSteps = (invocations: number): number => loads(invocations / 8) + loads(8) + 2;
+
 /** Of a sum along each line of a matrix: an invocation's own terms and those of its team, or else the chunks. */
 function termsInTurn({ span, firstTerm, endTerm, teamSize, chunk }: Params): number {
   return span ? Math.min(span, endTerm - firstTerm) / teamSize + teamSize : chunk;
@@ -47,14 +50,14 @@ const SHAPES: Record<string, Shape> = {
   mixing: () => [loads(5) + 1, 64],
   skew: () => [loads(64) + 1, 64],
 
-  survey: ({ rows }) => [loads(rows / 64) + loads(64), 64],
+  survey: ({ rows }) => [loads(rows / 64) + sumSteps(64), 64],
   fingerprint: ({ rows }) => [loads(rows / 32) + loads(32), 32],
   round: () => [4, 64],
   correct: () => [3, 64],
   permute: () => [3, 64],
   'invert-blocks': ({ size }) => [2 * size + 2, 64],
   'narrow-product': ({ sliceTerms, teamSize }) => [teamSteps(sliceTerms, teamSize), 128],
-  climb: ({ rows }) => [2 * loads(rows / 128) + loads(128) + 2, 128],
+  climb: ({ rows }) => [2 * loads(rows / 128) + sumSteps(128) + 4, 128],
   'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],
   // An operation in software takes about as long as a trip to memory.
   residual: (params) => [termsInTurn(params) + 2, 128],
