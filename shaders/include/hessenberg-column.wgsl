@@ -26,9 +26,9 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   let scale = max(max(tail, peakOf(head)), 1e-30);
   var squares = 0.0;
   for (var i = j + 2u + thread; i < params.rows; i += THREADS) {
-    squares += squared(ofPanel(i) / scale);
+    squares += squared(atScale(ofPanel(i) / scale));
   }
-  let norm = scale * sqrt(workgroupSum(thread, squares) + squared(head / scale));
+  let norm = scale * sqrt(workgroupSum(thread, squares) + squared(atScale(head / scale)));
   let isNeeded = max(tail, abs(partsOf(head).y)) > 1e-30;
   let beta = select(norm, -norm, partsOf(head).x >= 0.0);
   let gap = select(scalarOf(1.0, 0.0), head - scalarOf(beta, 0.0), isNeeded);
@@ -49,7 +49,7 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   multiplyByV(thread, j + 1u, true);
   var weight = scalarOf(2.0, 0.0);
   if (IS_COMPLEX) {
-    let near = gap / peakOf(gap);
+    let near = atScale(gap / peakOf(gap));
     weight = near * (2.0 * partsOf(near).x / squared(near));
   }
   extendT(thread, select(Scalar(), weight / partsOf(products[j]).x, isNeeded));

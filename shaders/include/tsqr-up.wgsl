@@ -50,38 +50,37 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
     // A power of two that brings the column to about 1, so that no square leaves the range.
     let size = max(max(tail, peakOf(heads[j])), LEAST_REFLECTED);
     let scale = bitcast<f32>(0x7f000000u - (bitcast<u32>(size) & 0x7f800000u));
-    let head = heads[j] * scale;
+    let head = atScale(heads[j] * scale);
     var sum = Scalar();
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      let scaled = reflector[half + top + i] * scale;
+      let scaled = atScale(reflector[half + top + i] * scale);
       sum += times(conj(scaled), select(own[i], scaled, col == j));
     }
     partialSums[thread] = sum;
     workgroupBarrier();
 
-    // v is 1 in row j, and below it the column times `toReflector`.
+    // v is 1 in row j, and below it the scaled column times `inverse`.
     var beta = realOf(head);
     var tau = Scalar();
-    var toReflector = Scalar();
+    var inverse = Scalar();
     var weight = Scalar();
     if (isNeeded) {
       let squares = realOf(sumOfColumn(j));
       let norm = sqrt(squares + squared(head));
       beta = select(norm, -norm, realOf(head) >= 0.0);
       let gap = head - scalarOf(beta, 0.0);
-      let inverse = over(scalarOf(1.0, 0.0), gap);
+      inverse = over(scalarOf(1.0, 0.0), gap);
       // τ has the phase of the gap, and the length that makes the reflector unitary however the root was rounded.
       let phase = select(scalarOf(1.0, 0.0), gap * (realOf(gap) / squared(gap)), IS_COMPLEX);
       tau = phase * (2.0 / (1.0 + squares * squared(inverse)));
-      toReflector = inverse * scale;
       weight = times(conj(tau), ownHead + times(conj(inverse), sumOfColumn(col)));
     }
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      own[i] -= times(times(reflector[half + top + i], toReflector), weight);
+      own[i] -= times(atScale(reflector[half + top + i] * scale), times(inverse, weight));
     }
 
     if (thread >= j && corner + thread < params.rows) {
-      setPanel(corner + thread, j, select(times(reflector[half + thread], toReflector), tau, thread == j));
+      setPanel(corner + thread, j, select(times(atScale(reflector[half + thread] * scale), inverse), tau, thread == j));
     }
     if (thread < params.cols) {
       var entry = select(Scalar(), ownHead - weight, col > j);

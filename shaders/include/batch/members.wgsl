@@ -34,7 +34,6 @@ fn measureWhole() -> i32 {
   for (var i = 0u; i < rowCount(); i++) {
     top = max(top, whole(1u, i));
   }
-  sync();
   return shiftFor(top);
 }
 

@@ -34,9 +34,6 @@ const OPENED_GATES = [
 /** The long run takes the barriers out of all shaders. */
 const SAMPLES = ['gemm-workgroup', 'tournament', 'tsqr-up', 'swap-rows-workgroup'];
 
-/** Barriers that order nothing which a later one does not. */
-const NEEDLESS = { 'batch-team': ['sync in measureWhole #1'] };
-
 const REAL = {
   general: randomMatrix,
   definite: (n, dtype) => randomHermitian(n, dtype, n).re,
@@ -179,6 +176,6 @@ describe('the shaders', () => {
 
   for (const label of labels.filter((label) => !SAMPLES.includes(label)))
     longTest(`${label} has one if any barrier is removed`, () =>
-      expect(unnoticed(label)).toEqual(NEEDLESS[label] ?? []),
+      expect(unnoticed(label)).toEqual([]),
     );
 });
