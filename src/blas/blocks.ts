@@ -37,8 +37,8 @@ function mayOverlap(a: Block, b: Block): boolean {
   return first.some((buffer) => second.includes(buffer));
 }
 
-/** A copy between blocks that may overlap, as `memmove` is for bytes. */
-export function move(backend: Backend, source: Block, target: Block): void {
+/** `source`, or a copy of it if writing to `target` might change it. */
+export function apartFrom(backend: Backend, source: Block, target: Block): Block {
   const isShared = source.planes.some((from) => target.planes.some((to) => mayOverlap(from, to)));
-  backend.copy(isShared ? copyOf(backend, source) : source, target);
+  return isShared ? copyOf(backend, source) : source;
 }

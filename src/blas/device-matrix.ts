@@ -30,7 +30,7 @@ import {
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
-import { joinedPlanes, move } from './blocks.js';
+import { apartFrom, joinedPlanes } from './blocks.js';
 import { wrappedBlock } from './wrap.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
@@ -244,7 +244,7 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     this.checkFit(source, source.storage);
     const copy = (job: Job): Promise<void> => {
       job.isChained = true;
-      move(job.backend, source, this.block);
+      job.backend.copy(apartFrom(job.backend, source, this.block), this.block);
       return job.backend.finish();
     };
     return this.holding.use(options, copy, { others });

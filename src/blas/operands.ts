@@ -7,7 +7,7 @@ import type { Block } from '../matrix/block.js';
 import { isPair } from '../matrix/host-input.js';
 import { awaitHint } from '../matrix/option-checks.js';
 import type { Complex } from '../matrix/scalar.js';
-import { joinedPlanes, overlap } from './blocks.js';
+import { apartFrom, joinedPlanes, overlap } from './blocks.js';
 import { DeviceMatrix } from './device-matrix.js';
 
 /** A real or complex matrix on the device, or two real ones as the parts of a complex one. */
@@ -48,13 +48,20 @@ export class Operands {
       throw new ArgumentError('The result overlaps an operand.');
   }
 
-  /** Resolves when the work is on the queue, so that the caller's own next submission follows it. */
-  enqueue(options: RunOptions, operation: (backend: Backend) => void): Promise<void> {
+  /**
+   * Resolves when the work is on the queue, so that the caller's own next submission follows it. `operation` gets the
+   * blocks of `read`, or copies of those that wrap the result's buffer a second time.
+   */
+  enqueue(
+    options: RunOptions,
+    read: Block[],
+    operation: (backend: Backend, ...read: Block[]) => void,
+  ): Promise<void> {
     const [result, ...others] = this.holdings;
     const work = (job: Job): Promise<void> => {
       const { backend } = this.blocks[0].storage.isComplex ? job.madeComplex() : job;
       job.isChained = true;
-      operation(backend);
+      operation(backend, ...read.map((block) => apartFrom(backend, block, this.blocks[0])));
       return backend.finish();
     };
     return result.use(commonOptions(options), work, { others });

@@ -78,12 +78,12 @@ export async function gemm(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)} into ${shapeText(c)}.`,
     );
   }
-  await operands.enqueue(options, (backend) => {
+  await operands.enqueue(options, [a, b], (backend, left, right) => {
     if (beta.im !== 0) addMultiple(backend, beta, copyOf(backend, c), 0, c);
     const kept = beta.im === 0 ? beta.re : 1;
-    if (alpha.im === 0) return backend.gemm(alpha.re, a, b, kept, c);
+    if (alpha.im === 0) return backend.gemm(alpha.re, left, right, kept, c);
     const product = backend.allocate(c.rows, c.cols);
-    backend.gemm(1, a, b, 0, product);
+    backend.gemm(1, left, right, 0, product);
     addMultiple(backend, alpha, product, kept, c);
   });
   return C;
@@ -126,8 +126,8 @@ export async function syrk(
   if (c.rows !== a.rows || c.cols !== a.rows) {
     throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
   }
-  await operands.enqueue(options, (backend) => {
-    backend.syrk(alpha.re, a, beta.re, c, triangle);
+  await operands.enqueue(options, [a], (backend, factor) => {
+    backend.syrk(alpha.re, factor, beta.re, c, triangle);
     // Rounding leaves imaginary parts on the diagonal, which a Hermitian matrix does not have.
     if (c.storage.isComplex && !c.isEmpty)
       setDiagonal(backend, c.planes[1], new Float64Array(c.rows));
@@ -180,11 +180,11 @@ export async function trsm(
       `A ${shapeText(t)} triangle does not fit the ${options.side ?? 'left'} of ${shapeText(b)}.`,
     );
   }
-  await operands.enqueue(options, (backend) => {
+  await operands.enqueue(options, [t], (backend, matrix) => {
     if (alpha.re !== 1 || alpha.im !== 0) addMultiple(backend, alpha, copyOf(backend, b), 0, b);
     // The complex kernels need both planes in one matrix.
     const x = B instanceof DeviceMatrix ? b : copyOf(backend, b);
-    const whole = T instanceof DeviceMatrix ? t : copyOf(backend, t);
+    const whole = T instanceof DeviceMatrix ? matrix : copyOf(backend, matrix);
     backend.trsm(oriented(whole, options), x, { ...options, triangle });
     if (x !== b) backend.copy(x, b);
   });

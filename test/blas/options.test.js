@@ -88,6 +88,26 @@ inModes('wrap', [SLABS], (env) => {
       ).rejects.toThrow(ArgumentError);
   });
 
+  test.each([
+    ['gemm', (x, y) => gemm(x, x.view(0, 1, 101, 1), y.view(0, 1, 101, 1))],
+    ['syrk', (x, y) => syrk(x, y)],
+    ['trsm', (x, y) => trsm(x, y, { triangle: 'lower', unitDiagonal: true })],
+  ])('%s reads an operand as it was, where the result wraps its buffer too', async (_, call) => {
+    const shape = { context: env.context, rows: 101, cols: 101 };
+    const ones = new Float32Array(101 ** 2).fill(1);
+    const [own, other, shared] = [1, 2, 3].map(() => bufferOf(ones));
+    const results = [];
+    for (const buffers of [
+      [own, other],
+      [shared, shared],
+    ]) {
+      const [x, y] = await Promise.all(buffers.map((buffer) => DeviceMatrix.wrap(buffer, shape)));
+      await call(x, y);
+      results.push(await y.download());
+    }
+    expectNear(...results, 0);
+  });
+
   test.each(['gpu', 'cpu'])(
     'names createContext({ device }) in another %s context',
     async (backend) => {
