@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { LimitError, matmul, ShapeError } from 'trilith';
-import { inModes, MODES, SLABS } from '../support/modes.js';
+import { LimitError, matmul, Matrix, ShapeError } from 'trilith';
+import { CPU_SINGLE, inModes, MODES, SLABS } from '../support/modes.js';
 import {
   expectClose,
   integerMatrix,
@@ -61,4 +61,21 @@ test('precision follows the input', async () => {
   const single = [Float32Array.of(1, 2)];
   expect((await matmul(single, Float32Array.of(1, 2))).dtype).toBe('f32');
   expect((await matmul(single, [1, 2])).dtype).toBe('f64');
+});
+
+inModes('matmul', [CPU_SINGLE], (env) => {
+  test.each([1, 3, 21])(
+    'a million like terms in each of %i rows lose no more than in a wide product',
+    async (rows) => {
+      const terms = 1_000_003;
+      const a = new Matrix(rows, terms, new Float32Array(rows * terms).fill(0.1));
+      const { data } = await matmul(
+        a,
+        new Matrix(terms, 1, new Float32Array(terms).fill(1)),
+        env.options,
+      );
+      for (const sum of data)
+        expect(Math.abs(sum / (terms * Math.fround(0.1)) - 1)).toBeLessThan(4e-5);
+    },
+  );
 });

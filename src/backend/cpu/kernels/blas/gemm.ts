@@ -2,7 +2,7 @@
 // one step down and one across, of which one is SIZE.
 import { addProduct, addTransposedProduct } from './gemv';
 import { LANES, Real, SIZE, add, get, madd, mul, put, splat } from './real';
-import { scale } from './vector';
+import { axpy, scale } from './vector';
 import { EDGE_TILE, PACKED_A, PACKED_B } from './workspace';
 
 // The sums, two vectors of A and the entries of B fill the vector registers of x64. Without a fused
@@ -207,6 +207,22 @@ export function macroKernel(
   }
 }
 
+/** Sums with this many terms are long. The host cuts a very long one into a few times as many. */
+const LONG_SUM: i32 = 1024;
+const PARTIAL_ROWS: i32 = 16384;
+
+/** As `addProduct`, but a long sum starts from zero, so that its terms do not each round at the size of y. */
+// prettier-ignore
+function addLongProduct(m: i32, k: i32, alpha: Real, a: usize, lda: i32, x: usize, xStep: i32, y: usize): void {
+  if (k < LONG_SUM) return addProduct(m, k, alpha, a, lda, x, xStep, y);
+  for (let i = 0; i < m; i += PARTIAL_ROWS) {
+    const rows = min(PARTIAL_ROWS, m - i);
+    scale(rows, 0, PACKED_A);
+    addProduct(rows, k, alpha, a + i * SIZE, lda, x, xStep, PACKED_A);
+    axpy(rows, 1, PACKED_A, y + i * SIZE);
+  }
+}
+
 /** C = alpha·A·B + beta·C in the entries with lo ≤ i − j ≤ hi. C is not read if beta is 0. */
 // prettier-ignore
 export function gemm(
@@ -227,7 +243,7 @@ export function gemm(
       const y = c + first * SIZE;
       scale(rows, beta, y);
       if (alpha == 0) continue;
-      if (aDown == SIZE) addProduct(rows, k, alpha, a + first * SIZE, aAcross, b, bDown, y);
+      if (aDown == SIZE) addLongProduct(rows, k, alpha, a + first * SIZE, aAcross, b, bDown, y);
       else addTransposedProduct(k, rows, alpha, a + first * aDown, aDown, b, y, SIZE);
     }
     return;
