@@ -35,7 +35,7 @@ not. A dash reads standard input. The extension of --out picks its format:
 .mtx, .npy, .csv, .tsv, .txt or .json.
 
 doctor takes only --json. It sends nothing anywhere, and exits with 1 on a wrong
-result. Names pick the checks that begin with them: doctor gemm lu speed.`;
+result or with no GPU. Names pick the checks that begin so: doctor gemm lu.`;
 
 function version(): string {
   return (createRequire(import.meta.url)('../package.json') as { version: string }).version;

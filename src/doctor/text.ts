@@ -59,7 +59,7 @@ function kernelLines({ kernels }: Report): string[] {
       : [];
   return [
     ...share(tested, 'kernels gave the right answer'),
-    ...share(others, 'more compiled; these run within the tests of others'),
+    ...share(others, 'more, which only ever run with those, compiled'),
   ];
 }
 
@@ -73,10 +73,12 @@ function accuracyLines(checks: RoutineCheck[]): string[] {
   }
   if (rows.size === 0) return [];
   return [
-    ...table([['routine', 'order', 'ratio', 'with GPU panels'], ...rows.values()]),
     ...(checks.some(({ panels }) => panels)
-      ? ['Of two ratios, the first is with CPU panels.']
+      ? wrapped(
+          'A panel is the few columns that a factorization takes at once. Of two ratios, the first is with panels on the CPU.',
+        )
       : []),
+    ...table([['routine', 'order', 'ratio', 'with GPU panels'], ...rows.values()]),
   ];
 }
 

@@ -38,7 +38,7 @@ function gain({ solves, paysFrom: { measured, model } }: Speed): string {
     const below = before ? `, but not at ${before.order}` : ', the smallest that was timed';
     return `It pays from order ${measured}${below}. At order ${order} it solves ${times(cpuMs / gpuMs)} as fast as the CPU.`;
   }
-  const loss = `It does not pay up to order ${order}, where a solve takes ${times(gpuMs / cpuMs)} as long as on the CPU.`;
+  const loss = `It does not pay up to order ${order}, the largest that was timed: there a solve takes ${times(gpuMs / cpuMs)} as long as on the CPU.`;
   if (model === null) return `${loss} By the model it pays at no order.`;
   return model > order
     ? `${loss} By the model it pays from about order ${model}.`
