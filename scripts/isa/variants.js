@@ -9,6 +9,7 @@ const SOFTWARE_ONLY = ['swap-rows', 'trsm', 'complex-trsm', 'double-trsm'];
 
 const SOURCES = `
   export { specialize } from './src/backend/gpu/shader.js';
+  export { SMALL_TILE } from './src/backend/gpu/tuning.js';
   export { CALL_NAMES } from './src/batch/task.js';
   export { catalogue } from './src/doctor/catalogue.js';
   export { TARGETS } from './test/support/targets.js';`;
@@ -52,7 +53,7 @@ export function checkComplete(variants) {
 }
 
 export async function hardwareVariants() {
-  const { CALL_NAMES, catalogue, specialize, TARGETS } = await importSources();
+  const { CALL_NAMES, catalogue, SMALL_TILE, specialize, TARGETS } = await importSources();
   const variants = new Map();
   for (const target of Object.values(TARGETS).filter((own) => own !== TARGETS.software))
     for (const entry of catalogue(target, { everyShape: true }))
@@ -61,7 +62,9 @@ export async function hardwareVariants() {
           name: entry.name,
           label: entry.shader.label,
           text: specialize(entry.shader.source, entry.constants),
-          isDefaultGemm: entry.dtype === 'f32' && hasTile(entry, target.tuning.tile),
+          isDefaultGemm:
+            entry.dtype === 'f32' &&
+            [target.tuning.tile, SMALL_TILE].some((tile) => hasTile(entry, tile)),
           isSmallSolve: isSmallSolve(entry, CALL_NAMES.indexOf('solve')),
         });
   checkComplete([...variants.values()]);
