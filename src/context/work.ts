@@ -27,7 +27,7 @@ interface Shape {
   readonly cols: number;
 }
 
-/** An update of rank k reads and writes an entry for each 2k flops. With their packing, k is in effect 64. */
+/** An update of rank k reads and writes an entry for each 2k flops. To allow for the operands and for narrower updates, k is taken as 64. */
 export function updateAccesses(flops: number): number {
   return flops / 64;
 }

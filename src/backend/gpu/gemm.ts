@@ -8,14 +8,7 @@ import { accumulatePart, copyPart } from './entrywise.js';
 import { gemmKernel, gridOf, tileKernel, type GemmKernel } from './gemm-kernels.js';
 import { dispatchProduct, isNarrow, teamSizeOf, type Product } from './product.js';
 import { gemmRegisterShader } from './shaders.generated.js';
-import {
-  bindTogether,
-  columnParts,
-  isQuadAligned,
-  rowParts,
-  shareBuffer,
-  slabCuts,
-} from './storage.js';
+import { columnParts, isQuadAligned, rowParts, shareBuffer, slabCuts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
 const USUAL_DEPTH = 1024;
@@ -52,8 +45,7 @@ export function gemm(
   const kernel = isWhole
     ? gemmKernel(work.engine, c.rows, c.cols, a.cols)
     : tileKernel(work.engine, c.rows, c.cols);
-  const isInPlace =
-    kernel.shader !== gemmRegisterShader && bindTogether(a, c) && bindTogether(b, c);
+  const isInPlace = kernel.shader !== gemmRegisterShader;
   const quads = a.cols - (a.cols % 4);
   // A ragged sum is packed, which for a narrow result costs more than the product. Only its end need be.
   if (!isInPlace && c.cols <= 4 && quads >= 64 && quads < a.cols && maxSlice === MAX_SLICE) {
@@ -100,8 +92,7 @@ function partShape(
     : (engine.kernels.inUse(kernel) as GemmKernel).extent;
   const [rows, cols] = [roundUp(c.rows, tileRows), roundUp(c.cols, tileCols)];
   // A small result leaves room for a long sum.
-  const roomy =
-    isInPlace && isNarrow(kernel) ? Infinity : room / roundUp(Math.max(c.rows, c.cols), 4);
+  const roomy = isNarrow(kernel) ? Infinity : room / roundUp(Math.max(c.rows, c.cols), 4);
   const longest = Math.min(roomy, products / (rows * cols));
   const usual = Math.min(USUAL_DEPTH, Math.sqrt(room));
   const depth = Math.min(roundUp(a.cols, 4), aligned(Math.max(usual, longest)));

@@ -56,17 +56,6 @@ export function shareBuffer(a: Block, b: Block): boolean {
   return regionOf(a).slab.binding.buffer === regionOf(b).slab.binding.buffer;
 }
 
-/**
- * Whether a kernel that writes `result` can read `operand` in place: wherever they share a buffer, they share its
- * binding too. Two matrices that wrap one buffer of a caller's do not.
- */
-export function bindTogether(operand: Block, result: Block): boolean {
-  const [read, written] = [operand, result].map(({ storage }) => (storage as GpuStorage).slabs);
-  return read.every(({ binding }) =>
-    written.every((other) => binding === other.binding || binding.buffer !== other.binding.buffer),
-  );
-}
-
 /** Whether a kernel can take the block as an array of vec4. */
 export function isQuadAligned(block: Block): boolean {
   const { slab, offset, across } = regionOf(block);

@@ -6,7 +6,7 @@ import { diagonalsOf } from '../../matrix/triangle.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import type { Kernel } from './kernels.js';
 import type { doubleTrsmShader } from './shaders.generated.js';
-import { bindTogether, columnParts, planeGap, regionOf, shareBuffer, slabCuts } from './storage.js';
+import { columnParts, planeGap, regionOf, shareBuffer, slabCuts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
 /** The order that the kernels for real f32 take. Those for other scalars take half of it. */
@@ -38,7 +38,6 @@ export function isReachable({ engine }: Workspace, t: Block, b: Block): boolean 
   const [[triangle], [columns]] = [t.planes, b.planes];
   return (
     slabCuts(triangle).length + slabCuts(triangle.transposed).length === 0 &&
-    bindTogether(triangle, columns) &&
     (engine.tuning.hasCheapBarriers ||
       (triangle.storage !== columns.storage && !shareBuffer(triangle, columns)))
   );

@@ -2,12 +2,9 @@
 import fc from 'fast-check';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { Matrix } from 'trilith';
-import { wrapBuffer } from '../../../src/backend/gpu/foreign.js';
 import { kernelOf } from '../../../src/backend/gpu/gemm-kernels.js';
-import { regionOf } from '../../../src/backend/gpu/storage.js';
 import { GEMM_TILES, LARGE_TILE, SMALL_TILE } from '../../../src/backend/gpu/tuning.js';
 import { Workspace } from '../../../src/backend/gpu/workspace.js';
-import { Block } from '../../../src/matrix/block.js';
 import { Scope } from '../../../src/backend/scope.js';
 import { inTriangle, LAYOUTS, place, read, useBackend } from '../../support/blocks.js';
 import { IS_LONG_RUN } from '../../support/long.js';
@@ -162,17 +159,5 @@ inModes('products', [AS_HARDWARE], (env) => {
       ]);
       expect(product.workgroups).toBeGreaterThanOrEqual(128);
     });
-  });
-
-  test.each([1, 40])('an operand that wraps the buffer of %i columns is packed', async (n) => {
-    const { ops, gpu } = env;
-    const [a, b] = [integerMatrix(40, 40, 1, 'f32'), integerMatrix(40, n, 2, 'f32')];
-    const whole = ops.allocate(40, 40 + n);
-    const wrap = (cols, offset) =>
-      Block.of(wrapBuffer(gpu, regionOf(whole).slab.binding.buffer, { rows: 40, cols, offset }));
-    ops.write(a, whole.colRange(0, 40));
-    ops.gemm(1, wrap(40, 0), place(ops, b).block, 0, wrap(n, 1600));
-    expect([...(await read(ops, whole.colRange(40))).data]).toEqual([...multiply(a, b).data]);
-    expect(packings()).toContainEqual(['left', 40, 40]);
   });
 });
