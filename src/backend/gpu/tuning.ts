@@ -62,7 +62,7 @@ const MOST_REGISTER_SUMS = 32;
 /** In compatibility mode a workgroup may have as few as 128 invocations. No tile needs more than the least memory. */
 export function tileFits(
   { family, threads: [x, y], outputs: [rows, cols] }: GemmTile,
-  { device: { limits }, tuning }: { device: Pick<GPUDevice, 'limits'>; tuning: GpuTuning },
+  { device: { limits }, tuning }: { device: { limits: GPUSupportedLimits }; tuning: GpuTuning },
 ): boolean {
   return (
     x * y <= limits.maxComputeInvocationsPerWorkgroup &&
