@@ -193,7 +193,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
           ? await terser(output[0].code, { module: true, compress: { passes: 3, unsafe: true } })
           : output[0];
       expect(code).toMatch(/import\(/);
-      expect(code).not.toMatch(/import\(\s*(\/\*.*?\*\/\s*)*["'`]/s);
+      expect(code).not.toMatch(/import\(\s*(\/\*((?!\*\/).)*\*\/\s*)*["'`]/s);
     },
   );
 
