@@ -98,6 +98,9 @@ export function diagonalOf(a: Dense): Float64Array {
 
 /** The largest magnitude, or NaN if there is one. */
 export function maxAbs(values: ArrayLike<number>): number {
+  // Plain arrays come in many kinds, and a loop that has met more than four is ten times slower on all.
+  if (Array.isArray(values))
+    return (values as number[]).reduce((max, value) => Math.max(max, Math.abs(value)), 0);
   let max = 0;
   // A branch that is seldom taken is several times faster than Math.max.
   for (let i = 0; i < values.length; i++)
