@@ -2,10 +2,13 @@
 
 /** Each folder may use only those before it. */
 const LAYERS = {
-  src: 'matrix backend routines transfer context factor solve eigen functions control sparse signal blas batch tune gallery doctor io cli',
+  src: 'matrix backend routines transfer context device factor solve eigen functions control sparse signal blas batch plan tune gallery doctor io cli',
   'src/backend': 'cpu gpu complex ops panels',
   'src/solve': 'system factoring refine resident lstsq',
 };
+
+/** It also exports `record`, whose plans hold the calls of later folders. */
+const ENTRY_OF_BLAS = '^src/blas/index\\.ts$';
 
 const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>
   names
@@ -13,7 +16,7 @@ const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>
     .slice(0, -1)
     .map((layer, index) => ({
       name: `layer-${layer}`,
-      from: { path: `^${parent}/${layer}/` },
+      from: { path: `^${parent}/${layer}/`, pathNot: ENTRY_OF_BLAS },
       to: {
         path: `^${parent}/(${names
           .split(' ')

@@ -1,7 +1,7 @@
 import type { Backend } from '../backend/backend.js';
 import { layoutOf } from '../backend/gpu/foreign.js';
-import { gpuOf, homeEngine } from '../blas/device-matrix.js';
-import { wrappedBlock } from '../blas/wrap.js';
+import { gpuOf, homeEngine } from '../device/device-matrix.js';
+import { wrappedBlock } from '../device/wrap.js';
 import { CallQueue } from '../context/call-queue.js';
 import { runtimeOf } from '../context/context.js';
 import { DISPOSE } from '../context/dispose.js';

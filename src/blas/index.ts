@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
-export { DeviceMatrix, type DeviceOptions } from './device-matrix.js';
+export { DeviceMatrix, type DeviceOptions } from '../device/device-matrix.js';
 export type { DeviceOperand } from './operands.js';
 export {
   gemm,

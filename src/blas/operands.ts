@@ -7,8 +7,8 @@ import type { Block } from '../matrix/block.js';
 import { isPair } from '../matrix/host-input.js';
 import { awaitHint } from '../matrix/option-checks.js';
 import type { Complex } from '../matrix/scalar.js';
-import { apartFrom, joinedPlanes, overlap } from './blocks.js';
-import { DeviceMatrix } from './device-matrix.js';
+import { apartFrom, joinedPlanes, overlap } from '../device/blocks.js';
+import { DeviceMatrix } from '../device/device-matrix.js';
 
 /** A real or complex matrix on the device, or two real ones as the parts of a complex one. */
 export type DeviceOperand = DeviceMatrix<unknown> | Complex<DeviceMatrix>;

@@ -9,7 +9,7 @@ import type { IfComplex } from '../matrix/matrix.js';
 import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/scalar.js';
 import { mirrored, type Triangle, type TrsmShape } from '../matrix/triangle.js';
 import { copyOf } from '../transfer/upload.js';
-import { DeviceMatrix } from './device-matrix.js';
+import { DeviceMatrix } from '../device/device-matrix.js';
 import { Operands, type DeviceOperand } from './operands.js';
 
 /** The options of {@link gemm}. */

@@ -152,11 +152,17 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     return job.run(async ({ backend }) => {
       const block = await make(backend);
       await backend.finish();
-      return new DeviceMatrix(
-        new Holding(job, [block.storage], (runtime.deviceCalls ??= new CallQueue())),
-        block,
-      );
+      return DeviceMatrix.keptFrom(job, block);
     });
+  }
+
+  /**
+   * Takes over a block of the job's own backend, with all of its storage.
+   * @internal
+   */
+  static keptFrom(job: Job, block: Block): DeviceMatrix {
+    const calls = (job.runtime.deviceCalls ??= new CallQueue());
+    return new DeviceMatrix(new Holding(job, [block.storage], calls), block);
   }
 
   /** The same entries with rows and columns exchanged. Nothing is copied. */
