@@ -1,13 +1,10 @@
-import type { Backend } from '../backend/backend.js';
 import type { Holding } from '../context/holding.js';
-import type { Job } from '../context/job.js';
-import { commonOptions, type RunOptions } from '../context/options.js';
 import { ArgumentError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { isPair } from '../matrix/host-input.js';
 import { awaitHint } from '../matrix/option-checks.js';
 import type { Complex } from '../matrix/scalar.js';
-import { apartFrom, joinedPlanes, overlap } from '../device/blocks.js';
+import { joinedPlanes, overlap } from '../device/blocks.js';
 import { DeviceMatrix } from '../device/device-matrix.js';
 
 /** A real or complex matrix on the device, or two real ones as the parts of a complex one. */
@@ -16,7 +13,7 @@ export type DeviceOperand = DeviceMatrix<unknown> | Complex<DeviceMatrix>;
 /** The checked matrices of one operation, its result first. */
 export class Operands {
   readonly blocks: Block[];
-  private readonly holdings: Holding[];
+  readonly holdings: Holding[];
 
   constructor(...given: DeviceOperand[]) {
     const groups = given.map((operand) => (isPair(operand) ? [operand.re, operand.im] : [operand]));
@@ -46,24 +43,5 @@ export class Operands {
       )
     )
       throw new ArgumentError('The result overlaps an operand.');
-  }
-
-  /**
-   * Resolves when the work is on the queue, so that the caller's own next submission follows it. `operation` gets the
-   * blocks of `read`, or copies of those that wrap the result's buffer a second time.
-   */
-  enqueue(
-    options: RunOptions,
-    read: Block[],
-    operation: (backend: Backend, ...read: Block[]) => void,
-  ): Promise<void> {
-    const [result, ...others] = this.holdings;
-    const work = (job: Job): Promise<void> => {
-      const { backend } = this.blocks[0].storage.isComplex ? job.madeComplex() : job;
-      job.isChained = true;
-      operation(backend, ...read.map((block) => apartFrom(backend, block, this.blocks[0])));
-      return backend.finish();
-    };
-    return result.use(commonOptions(options), work, { others });
   }
 }

@@ -1,5 +1,5 @@
 import type { Backend } from '../backend/backend.js';
-import { setDiagonal } from '../backend/ops/diagonal.js';
+import { clearDiagonal } from '../backend/ops/diagonal.js';
 import { checkOptions, isFlipped, type Orientation, type RunOptions } from '../context/options.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
@@ -10,6 +10,7 @@ import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/sc
 import { mirrored, type Triangle, type TrsmShape } from '../matrix/triangle.js';
 import { copyOf } from '../transfer/upload.js';
 import { DeviceMatrix } from '../device/device-matrix.js';
+import { callOf, freeCopies, runCall, type Call } from './call.js';
 import { Operands, type DeviceOperand } from './operands.js';
 
 /** The options of {@link gemm}. */
@@ -35,7 +36,7 @@ export interface TrsmOptions<Factor = number> extends RunOptions, TrsmShape, Ori
 }
 
 /** `uplo` is another name for `triangle`. */
-type AnyTrsmOptions<Factor = number> =
+export type AnyTrsmOptions<Factor = number> =
   TrsmOptions<Factor> | (Omit<TrsmOptions<Factor>, 'triangle'> & { uplo: Triangle });
 
 /** The options that all three operations take. */
@@ -68,6 +69,16 @@ export async function gemm(
   C: DeviceOperand,
   options: GemmOptions<Scalar> = {},
 ): Promise<unknown> {
+  await runCall(gemmCall(A, B, C, options), options);
+  return C;
+}
+
+export function gemmCall(
+  A: DeviceOperand,
+  B: DeviceOperand,
+  C: DeviceOperand,
+  options: GemmOptions<Scalar> = {},
+): Call {
   const operands = new Operands(C, A, B);
   const [c, given, b] = operands.blocks;
   checkOptions(options, 'gemm(A, B, C, { alpha, beta })', [...SHARED_KEYS, 'beta']);
@@ -78,7 +89,7 @@ export async function gemm(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)} into ${shapeText(c)}.`,
     );
   }
-  await operands.enqueue(options, [a, b], (backend, left, right) => {
+  return callOf(operands, [a, b], (backend, left, right) => {
     if (beta.im !== 0) addMultiple(backend, beta, copyOf(backend, c), 0, c);
     const kept = beta.im === 0 ? beta.re : 1;
     if (alpha.im === 0) return backend.gemm(alpha.re, left, right, kept, c);
@@ -86,7 +97,6 @@ export async function gemm(
     backend.gemm(1, left, right, 0, product);
     addMultiple(backend, alpha, product, kept, c);
   });
-  return C;
 }
 
 export function syrk<C extends DeviceOperand>(
@@ -112,6 +122,11 @@ export async function syrk(
   C: DeviceOperand,
   options: SyrkOptions = {},
 ): Promise<unknown> {
+  await runCall(syrkCall(A, C, options), options);
+  return C;
+}
+
+export function syrkCall(A: DeviceOperand, C: DeviceOperand, options: SyrkOptions = {}): Call {
   const operands = new Operands(C, A);
   const [c, given] = operands.blocks;
   checkOptions(options, 'syrk(A, C, { alpha, beta })', [
@@ -126,13 +141,11 @@ export async function syrk(
   if (c.rows !== a.rows || c.cols !== a.rows) {
     throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
   }
-  await operands.enqueue(options, [a], (backend, factor) => {
+  return callOf(operands, [a], (backend, factor) => {
     backend.syrk(alpha.re, factor, beta.re, c, triangle);
     // Rounding leaves imaginary parts on the diagonal, which a Hermitian matrix does not have.
-    if (c.storage.isComplex && !c.isEmpty)
-      setDiagonal(backend, c.planes[1], new Float64Array(c.rows));
+    if (c.storage.isComplex && !c.isEmpty) clearDiagonal(backend, c.planes[1]);
   });
-  return C;
 }
 
 export function trsm<B extends DeviceOperand>(
@@ -160,6 +173,15 @@ export async function trsm(
   B: DeviceOperand,
   options: AnyTrsmOptions<Scalar>,
 ): Promise<unknown> {
+  await runCall(trsmCall(T, B, options), options);
+  return B;
+}
+
+export function trsmCall(
+  T: DeviceOperand,
+  B: DeviceOperand,
+  options: AnyTrsmOptions<Scalar>,
+): Call {
   const operands = new Operands(B, T);
   const [b, t] = operands.blocks;
   checkOptions(options ?? {}, 'trsm(T, B, { triangle })', [
@@ -180,15 +202,16 @@ export async function trsm(
       `A ${shapeText(t)} triangle does not fit the ${options.side ?? 'left'} of ${shapeText(b)}.`,
     );
   }
-  await operands.enqueue(options, [t], (backend, matrix) => {
+  const shape = { triangle, side: options.side, unitDiagonal: options.unitDiagonal };
+  return callOf(operands, [oriented(t, options)], (backend, matrix) => {
     if (alpha.re !== 1 || alpha.im !== 0) addMultiple(backend, alpha, copyOf(backend, b), 0, b);
     // The complex kernels need both planes in one matrix.
     const x = B instanceof DeviceMatrix ? b : copyOf(backend, b);
     const whole = T instanceof DeviceMatrix ? matrix : copyOf(backend, matrix);
-    backend.trsm(oriented(whole, options), x, { ...options, triangle });
+    backend.trsm(whole, x, shape);
     if (x !== b) backend.copy(x, b);
+    freeCopies(backend, [x, whole], [b, matrix]);
   });
-  return B;
 }
 
 function oriented(a: Block, options: Orientation): Block {
@@ -225,7 +248,7 @@ function factorsOf(
   });
 }
 
-/** B = alpha·A + beta·B, for an A of the backend's own. */
+/** B = alpha·A + beta·B, for an A of the backend's own, which it frees. */
 function addMultiple(
   backend: Backend,
   alpha: Complex<number>,
@@ -235,7 +258,9 @@ function addMultiple(
 ): void {
   const [[re, im], [toRe, toIm]] = [a.planes, b.planes];
   backend.add(alpha.re, a, beta, b);
-  if (alpha.im === 0) return;
-  backend.add(-alpha.im, im, 1, toRe);
-  backend.add(b.sign * alpha.im, re, 1, toIm);
+  if (alpha.im !== 0) {
+    backend.add(-alpha.im, im, 1, toRe);
+    backend.add(b.sign * alpha.im, re, 1, toIm);
+  }
+  backend.free(a);
 }

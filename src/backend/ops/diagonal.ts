@@ -31,6 +31,18 @@ const setInPlane = /* @__PURE__ */ operation({
   },
 });
 
+/** Sets the diagonal of a real square to zero. */
+export const clearDiagonal = /* @__PURE__ */ operation({
+  cpu(cpu, square: Block): void {
+    const [[at, down, across]] = locatedAll(square);
+    const [{ fill }, { lo, hi }] = [coreKernels(cpu.dtype), diagonalsOf()];
+    cpu.queue.spread([[stepOf(fill, 1, square.cols, 0, 0, 0, at, down + across, lo, hi)]]);
+  },
+  gpu(gpu, square: Block): void {
+    for (const [, run] of diagonalRuns(square)) gpu.fill(run, 0);
+  },
+});
+
 /** Copies the diagonal of a real square into one row. */
 export const copyDiagonal = /* @__PURE__ */ operation({
   cpu(cpu, square: Block, row: Block): void {
