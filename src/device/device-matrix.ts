@@ -135,7 +135,8 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     );
   }
 
-  private static async create(
+  /** @internal */
+  static async create(
     options: DeviceOptions,
     isComplex: boolean | undefined,
     make: (backend: Backend) => Block | Promise<Block>,

@@ -1,0 +1,125 @@
+// The option `onDevice`: how a call takes in device matrices, and gives its results as such.
+
+import type { Job } from '../context/job.js';
+import type { ComputeOptions } from '../context/options.js';
+import type { Work } from '../context/work.js';
+import type { Block } from '../matrix/block.js';
+import { checkChoice } from '../matrix/checks.js';
+import type { Dense } from '../matrix/dense.js';
+import { isPair } from '../matrix/host-input.js';
+import { outcomeOf, type AnyInput } from '../transfer/source.js';
+import { copyOf, upload } from '../transfer/upload.js';
+import { DeviceMatrix, homeEngine } from './device-matrix.js';
+
+/** The option that leaves a call's results where {@link DeviceMatrix.upload} would put them. */
+export interface OnDevice {
+  /** Gives each matrix or vector of the result as a {@link DeviceMatrix}, which you dispose of. */
+  onDevice: true;
+}
+
+/** Without {@link OnDevice}, results come to the host. */
+export interface OnHost {
+  onDevice?: false | undefined;
+}
+
+export interface Placement {
+  onDevice?: boolean | undefined;
+}
+
+/** A result, wherever it was computed. */
+export type Outcome = Dense | DeviceMatrix;
+
+export function isOnDevice({ onDevice }: Placement): boolean {
+  checkChoice('onDevice', onDevice, [true, false]);
+  return !!onDevice;
+}
+
+/** For a result of this many entries, which the GPU need not send back, and the CPU would have to upload. */
+export function leavingOnDevice(work: Work, entries: number): Work {
+  return {
+    ...work,
+    accesses: work.accesses ?? work.entries,
+    entries: work.entries - 2 * entries,
+    withGpuPanels: work.withGpuPanels && leavingOnDevice(work.withGpuPanels, entries),
+  };
+}
+
+/** The device matrices of one call. Those that it does not give to the caller are freed when it ends. */
+export class Outlet {
+  private readonly made = new Set<DeviceMatrix>();
+  private readonly given = new Set<DeviceMatrix>();
+
+  /** Their `context` is the call's: the one that was given, or else that of the first input on a device. */
+  private constructor(readonly options: ComputeOptions) {}
+
+  /**
+   * Runs a call that has not awaited anything yet. `work` gets the inputs with a copy in place of each device matrix,
+   * made at the call's place in the device's queue, so it may read them at any time, and overwrite them.
+   */
+  static async run<T>(
+    options: ComputeOptions,
+    inputs: AnyInput[],
+    work: (outlet: Outlet, ...inputs: AnyInput[]) => Promise<T>,
+  ): Promise<T> {
+    const outlet = new Outlet({ ...options });
+    const copies = await Promise.all(inputs.map((input) => outcomeOf(outlet.copied(input))));
+    try {
+      const result = await work(outlet, ...copies.map((copy) => copy()[0]));
+      for (const matrix of outlet.given) outlet.made.delete(matrix);
+      return result;
+    } finally {
+      for (const matrix of outlet.made) matrix.dispose();
+    }
+  }
+
+  /** Whether the job runs where a result in this precision belongs. */
+  async isHome({ engine, runtime }: Job, dtype = engine.dtype): Promise<boolean> {
+    return engine === (await homeEngine(runtime, dtype));
+  }
+
+  /** Takes over a block of a job that {@link isHome}, with all of its storage. */
+  async keep(job: Job, block: Block): Promise<DeviceMatrix> {
+    await job.backend.finish();
+    return this.own(DeviceMatrix.keptFrom(job, block));
+  }
+
+  /** What the caller gets. A result on the host is uploaded. */
+  async give(result: Outcome): Promise<DeviceMatrix> {
+    const { context, signal } = this.options;
+    const matrix =
+      result instanceof DeviceMatrix
+        ? result
+        : await DeviceMatrix.create(
+            { context, signal, dtype: result.dtype },
+            result.isComplex,
+            (backend) => upload(backend, result),
+          );
+    this.given.add(this.own(matrix));
+    return matrix;
+  }
+
+  private own(matrix: DeviceMatrix): DeviceMatrix {
+    this.made.add(matrix);
+    return matrix;
+  }
+
+  /** In a list, since an input may have a method `then`. */
+  private async copied(input: AnyInput): Promise<[AnyInput]> {
+    if (isPair(input)) {
+      const [re, im] = await Promise.all(
+        [input.re, input.im].map((part) => outcomeOf(this.copied(part as AnyInput))),
+      );
+      const parts = { re: re()[0], im: im()[0] };
+      return [parts.re === input.re && parts.im === input.im ? input : (parts as AnyInput)];
+    }
+    if (!(input instanceof DeviceMatrix)) return [input];
+    const { holding, block } = input;
+    this.options.context ??= holding.runtime;
+    const copy = await holding.use({ signal: this.options.signal }, (job) => {
+      job.isComplex = input.isComplex;
+      job.isChained = true;
+      return this.keep(job, copyOf(job.backend, block));
+    });
+    return [copy];
+  }
+}
