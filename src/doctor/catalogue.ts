@@ -7,7 +7,7 @@ import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
 import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
 import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
 import { kernelOf, MATRIX_VECTOR, MATRIX_VECTORS } from '../backend/gpu/gemm-kernels.js';
-import { subgroupVariant, type Kernel } from '../backend/gpu/kernels.js';
+import { constantsIn, shaderIn, subgroupVariant, type Kernel } from '../backend/gpu/kernels.js';
 import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
 import { CLIMB } from '../backend/gpu/resident/climb.js';
 import { CORRECT } from '../backend/gpu/resident/correct.js';
@@ -18,9 +18,11 @@ import { SHARED_SWAP_ROWS, SWAP_ROWS } from '../backend/gpu/swap-rows.js';
 import { DOUBLE_TRSM, SHARED_DOUBLE_TRSM, SHARED_TRSM, TRSM } from '../backend/gpu/trsm.js';
 import {
   GEMM_TILES,
+  LARGE_TILE,
   NARROW_TILE,
   SMALL_TILE,
   tileFits,
+  type GemmTile,
   type GpuTuning,
 } from '../backend/gpu/tuning.js';
 import type { Workspace } from '../backend/gpu/workspace.js';
@@ -40,7 +42,7 @@ import { kernelFor as batchKernel, LONE_ORDER } from '../batch/operation.js';
 import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task.js';
 import type { Block } from '../matrix/block.js';
 import { indices } from '../matrix/dense.js';
-import { BYTES, type Dtype } from '../matrix/dtype.js';
+import type { Dtype } from '../matrix/dtype.js';
 import { GPU_RADIX_LIMITS, MODULATE, passKernel } from '../signal/passes.js';
 import { CONJUGATE_GRADIENTS, PRODUCT } from '../sparse/iterative/device-cg.js';
 
@@ -108,30 +110,40 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
 }
 
 function entryOf(kernel: Kernel, dtype: Dtype): Entry {
-  const shader = (dtype === 'f64' && kernel.double) || kernel.shader;
+  const shader = shaderIn(dtype, kernel);
   const settings = Object.entries(kernel.constants ?? {}).map((pair) => pair.join('='));
   return {
     name: [shader.label, dtype, ...settings].join(' '),
     dtype,
     kernel,
     shader,
-    constants: { ...kernel.constants, WORDS: BYTES[dtype] / 4 },
+    constants: constantsIn(dtype, kernel),
   };
 }
 
-/** None of them has a spare. The spares are entries of their own. */
+/** The very kernels that calls get, so that one trial serves both. Their spares are entries too. */
 function products(target: Target, dtype: Dtype, candidates: boolean): Kernel[] {
-  const tiles = [target.tuning.tile, ...(candidates ? GEMM_TILES : [])];
-  return tiles
-    .filter((tile) => tileFits(tile, target))
-    .flatMap((tile) => [
-      kernelOf(tile, dtype, false),
-      kernelOf(tile, dtype, true).spare!,
-      ...(tile.family === 'workgroup' ? [kernelOf(SMALL_TILE, dtype, false)] : []),
-      ...(dtype === 'f64'
-        ? []
-        : [tile.family === 'workgroup' ? MATRIX_VECTORS : kernelOf(NARROW_TILE, dtype, false)]),
-    ]);
+  const tiled = (tile: GemmTile): Kernel => kernelOf(tile, dtype, true);
+  const tiles = [target.tuning.tile, ...(candidates ? GEMM_TILES : [])].filter((tile) =>
+    tileFits(tile, target),
+  );
+  const hasLarge = tiles.map(tiled).includes(tiled(LARGE_TILE));
+  return tiles.flatMap((tile) => {
+    const kernel = tiled(tile);
+    if (tile.family === 'workgroup')
+      return [
+        kernel,
+        kernel.spare!,
+        tiled(SMALL_TILE),
+        ...(dtype === 'f32' ? [MATRIX_VECTORS] : []),
+      ];
+    // This family's spare is the large tile.
+    return [
+      kernel,
+      ...(hasLarge ? [] : [kernel.spare!]),
+      ...(dtype === 'f32' ? [tiled(NARROW_TILE)] : []),
+    ];
+  });
 }
 
 function panels(target: Target): Kernel[] {

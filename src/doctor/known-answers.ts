@@ -34,6 +34,8 @@ async function faultIn(gpu: GpuEngine, { kernel, dtype }: Entry): Promise<string
     // What `get` tests is remembered for the routines, but it never reaches a plain kernel whose variant passes.
     if (kernels.preferred(kernel) !== kernel) return await kernels.test(kernel).then(() => null);
     await kernels.get(kernel).ready;
+    // A spare hides the cause.
+    if (kernels.inUse(kernel) !== kernel) await kernels.test(kernel);
   } catch (error) {
     return faultOf(error);
   }

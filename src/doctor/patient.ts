@@ -32,23 +32,15 @@ export class Patient {
     private readonly ownsDevice: boolean,
     engines: GpuEngine[],
   ) {
-    for (const { kernels } of [engine, engine.double]) this.watch(kernels);
-    // A kernel is compiled and tested once for all contexts.
+    for (const { kernels } of [engine, engine.double]) this.asked.set(kernels, new Set());
+    engine.meter.onKernel = (kernel, kernels) => this.asked.get(kernels)!.add(kernel);
+    // Each kernel has just had its test, and the check that failed reports itself.
+    engine.meter.onFailedCheck = () => undefined;
+    // A kernel is compiled and tested once for all contexts, and tells the one meter.
     for (const other of engines) {
       Object.assign(other, { kernels: engine.kernels });
       Object.assign(other.double, { kernels: engine.double.kernels });
     }
-  }
-
-  private watch(kernels: Kernels): void {
-    const [get, asked] = [kernels.get.bind(kernels), new Set<Kernel>()];
-    this.asked.set(kernels, asked);
-    kernels.get = (kernel, onTrial) => {
-      if (!onTrial) asked.add(kernel);
-      return get(kernel, onTrial);
-    };
-    // After a failed check the library would test every kernel again. Here each has just had its test.
-    kernels.retest = () => Promise.resolve(undefined);
   }
 
   /** Makes a call with these panels, and throws unless the GPU did it all in the way that was asked. */

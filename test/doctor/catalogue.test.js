@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { tileKernel } from '../../src/backend/gpu/gemm-kernels.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backend/gpu/tuning.js';
 import { catalogue } from '../../src/doctor/catalogue.js';
 import { TARGETS } from '../support/targets.js';
@@ -28,6 +29,12 @@ test('the catalogue follows the limits and the tuning', () => {
   expect(names({ device, tuning: HARDWARE_TUNING })).not.toEqual(
     names({ device, tuning: SOFTWARE_TUNING }),
   );
+});
+
+test.each(Object.keys(TARGETS))('it has the very tiles that calls get on a %s device', (kind) => {
+  const gpu = { ...TARGETS[kind], dtype: 'f32', takesSpares: true };
+  const listed = catalogue(gpu).map(({ kernel }) => kernel);
+  for (const side of [4, 1024]) expect(listed).toContain(tileKernel(gpu, side, side));
 });
 
 test('each breadth includes the narrower ones', () => {

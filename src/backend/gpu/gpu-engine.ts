@@ -69,13 +69,13 @@ export class GpuEngine implements SharedGpu {
     this.adapter = describeAdapter(device);
     this.tuning = this.adapter.isSoftware ? SOFTWARE_TUNING : HARDWARE_TUNING;
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
-    this.kernels = new Kernels(device, 'f32', (kernel) => this.forTrial(kernel));
+    this.kernels = new Kernels(device, 'f32', meter, (kernel) => this.forTrial(kernel));
     this.poller = new Poller(device.queue);
     this.submitter = new Submitter(device, meter);
     this.double = Object.assign(Object.create(this) as GpuEngine, {
       dtype: 'f64',
       bindingEntries: roundDown(this.bindingEntries / 2, 4),
-      kernels: new Kernels(device, 'f64', (kernel) => this.double.forTrial(kernel)),
+      kernels: new Kernels(device, 'f64', meter, (kernel) => this.double.forTrial(kernel)),
     });
     void device.lost.then(({ message }) =>
       this.shutDown(`The GPU device was lost, and all that it held (${message.split('\n')[0]}).`),

@@ -28,6 +28,15 @@ export interface Kernel<S extends AnyShader = AnyShader> {
   readonly spare?: Kernel;
 }
 
+export function shaderIn(dtype: Dtype, { shader, double }: Kernel): AnyShader {
+  return (dtype === 'f64' && double) || shader;
+}
+
+/** All that its shader is compiled with. */
+export function constantsIn(dtype: Dtype, { constants }: Kernel): Constants {
+  return { ...constants, WORDS: BYTES[dtype] / 4 };
+}
+
 const variants = /* @__PURE__ */ new WeakMap<Kernel, Kernel>();
 
 /**
@@ -49,6 +58,14 @@ export interface Launch {
   chosen?: { kernel: Kernel; pipeline: Pipeline };
 }
 
+/** The meter's hooks for kernels. */
+export interface KernelHooks {
+  /** Told as a call asks for a kernel. `kernels.inUse` later tells what ran in its place. */
+  onKernel?: (kernel: Kernel, kernels: Kernels) => void;
+  /** Told when a result has failed its check. Setting it keeps the kernels from being tested again. */
+  onFailedCheck?: () => void;
+}
+
 /** Two ragged tiles each way, for the largest tile. */
 const TRIAL_ORDER = 136;
 const TRIAL_TOLERANCE = { f32: 1e-5, f64: 1e-13 };
@@ -64,14 +81,15 @@ export class Kernels {
   constructor(
     device: GPUDevice,
     private readonly dtype: Dtype,
+    private readonly hooks: KernelHooks,
     private readonly forTrial: (kernel: Kernel) => Engine & Resource,
   ) {
     this.pipelines = new PipelineCache(device);
     this.usesSubgroups = device.features?.has(SUBGROUPS) && !describeAdapter(device).isSoftware;
   }
 
-  shaderOf({ shader, double }: Kernel): AnyShader {
-    return (this.dtype === 'f64' && double) || shader;
+  shaderOf(kernel: Kernel): AnyShader {
+    return shaderIn(this.dtype, kernel);
   }
 
   /** What this device tries first for a kernel. */
@@ -83,6 +101,7 @@ export class Kernels {
   get(kernel: Kernel, onTrial?: Kernel): Launch {
     if (onTrial && (kernel === onTrial || variants.get(kernel) === onTrial))
       return this.launchOf(() => Promise.resolve(onTrial));
+    if (!onTrial) this.hooks.onKernel?.(kernel, this);
     let launch = this.launches.get(kernel);
     if (!launch) {
       const made = (launch = this.launchOf(() => this.choose(this.preferred(kernel))));
@@ -99,6 +118,7 @@ export class Kernels {
   }
 
   async retest(): Promise<DeviceError | undefined> {
+    if (this.hooks.onFailedCheck) return void this.hooks.onFailedCheck();
     const before = [...this.launches.keys()].map((kernel) => [kernel, this.inUse(kernel)]);
     this.launches.clear();
     for (const [kernel, used] of before) {
@@ -136,10 +156,7 @@ export class Kernels {
   }
 
   private compiled(kernel: Kernel): Promise<Pipeline> {
-    return this.pipelines.get(this.shaderOf(kernel), {
-      ...kernel.constants,
-      WORDS: BYTES[this.dtype] / 4,
-    });
+    return this.pipelines.get(this.shaderOf(kernel), constantsIn(this.dtype, kernel));
   }
 
   /** Compiles this very kernel and gives it its trial, with no variant or spare in its place. */

@@ -1,7 +1,8 @@
+import type { KernelHooks } from './kernels.js';
 import type { ShaderParams } from './shader.js';
 
 /** Running totals of what costs time on a real GPU. Tests and benchmarks take differences. */
-export class Meter {
+export class Meter implements KernelHooks {
   readbacks = 0;
   dispatches = 0;
   submissions = 0;
@@ -20,6 +21,9 @@ export class Meter {
   onStage?: (name: string) => void;
 
   onDispatch?: (shader: string, params: ShaderParams, workgroups: number) => void;
+
+  onKernel: KernelHooks['onKernel'];
+  onFailedCheck: KernelHooks['onFailedCheck'];
 
   /** Told as a readback is requested of the device, in order with the dispatches. */
   onReadback?: () => void;
