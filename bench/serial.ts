@@ -1,8 +1,12 @@
 // What a dispatch costs on hardware beside its arithmetic: the steps that one invocation has to take
 // one after another, for as many waves as the device needs to hold all invocations.
 
+import { PRODUCTS } from '../src/backend/gpu/double-gemm.js';
+import { gridOf, kernelOf, STAGED_TERMS, suitsTeams } from '../src/backend/gpu/gemm-kernels.js';
+import { slicesToFill } from '../src/backend/gpu/gemm.js';
 import type { ShaderParams } from '../src/backend/gpu/shader.js';
-import { HARDWARE_TUNING, SMALL_TILE, tileFor } from '../src/backend/gpu/tuning.js';
+import { teamSizeFor, THREADS } from '../src/backend/gpu/teams.js';
+import { HARDWARE_TUNING, tileFor } from '../src/backend/gpu/tuning.js';
 
 /** Loads whose addresses are known beforehand overlap, this many at a time. */
 export const SERIAL = { stepMs: 0.00025, overlap: 4, resident: 16384 };
@@ -89,20 +93,22 @@ function teamSteps(terms: number, teamSize: number): number {
 /** A product is counted as hardware's default kernels run it, whatever this adapter prefers. */
 function productSteps({ size, terms, sliceTerms }: ShaderParams, isDouble: boolean): number {
   const [m, n] = size as number[];
-  const [planes, k] = isDouble ? [15, sliceTerms as number] : [1, terms as number];
+  const [planes, k] = isDouble ? [PRODUCTS, sliceTerms as number] : [1, terms as number];
   const slicesFor = (groups: number, team: number): number =>
-    Math.max(1, Math.floor(Math.min(128 / groups, k / (256 * team))));
-  if (Math.min(m, n) <= 4 && k >= 32) {
-    const groups = Math.ceil(Math.max(m, n) / 16);
-    const slices = slicesFor(groups, 8);
-    return teamSteps(k / slices, 8) * wavesOf(groups * slices * 128);
+    Math.max(1, Math.floor(slicesToFill(HARDWARE_TUNING, groups, k / team)));
+  if (suitsTeams(m, n, k)) {
+    // As for an A that is stored by columns.
+    const team = teamSizeFor(Infinity);
+    const groups = Math.ceil((Math.max(m, n) * team) / THREADS);
+    const slices = slicesFor(groups, team);
+    return teamSteps(k / slices, team) * wavesOf(groups * slices * THREADS);
   }
-  const isSmall = tileFor(HARDWARE_TUNING, m, n, planes) === SMALL_TILE;
-  const [side, invocations] = isSmall ? [32, 64] : [64, 128];
-  const tiles = planes * Math.ceil(m / side) * Math.ceil(n / side);
+  const tile = tileFor(HARDWARE_TUNING, m, n, planes);
+  const [down, across] = gridOf(kernelOf(tile, 'f32', false), m, n);
+  const [tiles, invocations] = [planes * down * across, tile.threads[0] * tile.threads[1]];
   const slices = slicesFor(tiles, 1);
-  // Eight terms take two barriers, behind which the loads of the next eight hide.
-  return (2 * Math.ceil(k / slices / 8) + 2) * wavesOf(tiles * slices * invocations);
+  // Each lot of terms takes two barriers, behind which the loads of the next lot hide.
+  return (2 * Math.ceil(k / slices / STAGED_TERMS) + 2) * wavesOf(tiles * slices * invocations);
 }
 
 /** Likewise, as the kernel for hardware runs it. */

@@ -19,6 +19,10 @@ export function misses({ lo, hi }: Diagonals, rows: number, cols: number): boole
   return lo >= rows || hi <= -cols;
 }
 
+export function covers({ lo, hi }: Diagonals, rows: number, cols: number): boolean {
+  return lo <= -cols && hi >= rows;
+}
+
 export function mirrored(triangle: Triangle): Triangle;
 export function mirrored(triangle?: Triangle): Triangle | undefined;
 export function mirrored(triangle?: Triangle): Triangle | undefined {

@@ -6,16 +6,16 @@ import { roundDown, roundUp } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
 import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, gridOver } from './entrywise.js';
-import { gridOf, tileKernel } from './gemm-kernels.js';
+import { tileKernel } from './gemm-kernels.js';
 import { even } from './gemm.js';
 import type { Kernel } from './kernels.js';
-import { countWanted } from './product.js';
+import { countWanted, dispatchLaidOut } from './product.js';
 import { doubleGemmShader, doubleRebuildShader, doubleSplitShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts, type Slab } from './storage.js';
 import type { Workspace } from './workspace.js';
 
 /** The planes of residues with that of magnitudes, and all the planes of an operand (include/moduli.wgsl). */
-const [PRODUCTS, PLANES] = [15, 17];
+export const [PRODUCTS, PLANES] = [15, 17];
 /** The entries of a tile of A, B or C, which bounds the scratch space at 50 MB. */
 const TILE_ENTRIES = 2 ** 18;
 /** The chunks of gemm-register.wgsl. */
@@ -162,25 +162,24 @@ function multiplyByResidues(work: Workspace, { a, b, c, alpha, beta, wanted, isN
       traffic: (work.entryBytes + BYTES.f32 * PLANES) * split,
     },
   );
-  stream.dispatch(
+  dispatchLaidOut(
+    work,
     tileKernel(work.engine, m, n, PRODUCTS),
     {
-      ofA: [0, 1, height, plane[1]],
-      ofB: [start[0], paddedDepth, 1, plane[0]],
-      ofC: [0, 1, height, height * n],
-      size: [m, n],
-      isInResult: [0, 0],
-      terms: PRODUCTS * paddedDepth,
-      sliceTerms: paddedDepth,
-      ...wanted,
       alpha: 1,
       beta: 0,
-      teamSize: 1,
-      gate: 0,
+      wanted,
+      regions: [
+        { slab: planes, offset: 0, down: 1, across: height },
+        { slab: planes, offset: start[0], down: paddedDepth, across: 1 },
+        { slab: products, offset: 0, down: 1, across: height },
+      ],
+      sliceSteps: [plane[1], plane[0], height * n],
+      size: [m, n],
+      terms: PRODUCTS * paddedDepth,
+      sliceTerms: paddedDepth,
     },
-    { a: planes, b: planes, c: products },
     {
-      workgroups: (chosen) => [...gridOf(chosen, m, n), PRODUCTS],
       flops: 2 * depth * countWanted(wanted, m, n),
       paddedFlops: 2 * depth * m * n * costOfFlop(work),
       traffic: BYTES.f32 * PRODUCTS * (plane[0] + plane[1] + m * n),

@@ -16,10 +16,12 @@ import { LARGE_TILE, tileFor, type GemmTile } from './tuning.js';
 export interface GemmKernel extends Kernel<typeof gemmRegisterShader> {
   /** The rows and columns of the result that one workgroup covers, if each row has one invocation. */
   readonly extent: readonly [number, number];
+  /** Whether `gemm` can run it. On trial, it then gets every product. */
+  readonly servesGemm?: boolean;
 }
 
 /** The terms that pass through workgroup memory at once. llama.cpp's sweep chose this too. */
-const DEPTH = 8;
+export const STAGED_TERMS = 8;
 /** A shorter sum would leave most of a team idle. */
 const MIN_TEAM_TERMS = 32;
 
@@ -36,7 +38,7 @@ export function kernelOf(tile: GemmTile, dtype: Dtype, takesSpare: boolean): Gem
   if (!known.has(key)) {
     const [isRegister, isDouble] = [family === 'register', dtype === 'f64'];
     const [rowQuads, colQuads] = [outputs[0] / 4, outputs[1] / 4];
-    const depth = Math.max(DEPTH, threads[1] / rowQuads);
+    const depth = Math.max(STAGED_TERMS, threads[1] / rowQuads);
     known.set(key, {
       shader: isRegister ? gemmRegisterShader : gemmWorkgroupShader,
       constants: {
@@ -53,6 +55,7 @@ export function kernelOf(tile: GemmTile, dtype: Dtype, takesSpare: boolean): Gem
           : { DEPTH: depth, SHARES: (depth * rowQuads) / threads[1] }),
       },
       extent: [threads[0] * outputs[0], threads[1] * outputs[1]],
+      servesGemm: true,
       trial: isDouble ? trialInDouble : isRegister ? trialInSingle : trialInPlace,
       spare: takesSpare ? spareFor(family, dtype) : undefined,
     });
@@ -101,6 +104,7 @@ function narrowKernelFor(vectors: number): GemmKernel {
     shader: narrowProductShader,
     constants: { VECTORS: vectors, IS_GATED: 0 },
     extent: [THREADS, vectors],
+    servesGemm: true,
     trial(backend, a, b, c) {
       const cols = Math.min(vectors, 3);
       backend.gemm(2, a.view(1, 1, 131, 133), b.view(3, 1, 133, cols), -1, c.view(1, 2, 131, cols));
@@ -112,17 +116,29 @@ function narrowKernelFor(vectors: number): GemmKernel {
 export const MATRIX_VECTOR = /* @__PURE__ */ narrowKernelFor(1);
 export const MATRIX_VECTORS = /* @__PURE__ */ narrowKernelFor(4);
 
+export function isNarrow({ shader }: GemmKernel): boolean {
+  return shader === narrowProductShader;
+}
+
+/** Whether it takes any operands as they lie. */
+export function readsInPlace({ shader }: GemmKernel): boolean {
+  return shader !== gemmRegisterShader;
+}
+
+/** Whether hardware gives a product of this shape to a narrow kernel. */
+export function suitsTeams(rows: number, cols: number, terms: number): boolean {
+  return Math.min(rows, cols) <= MATRIX_VECTORS.extent[1] && terms >= MIN_TEAM_TERMS;
+}
+
 /** The kernel for a result of this shape whose sums have so many terms, and of which all entries are wanted. */
 export function gemmKernel(gpu: SharedGpu, rows: number, cols: number, terms: number): GemmKernel {
-  const vectors = Math.min(rows, cols);
-  const isNarrow =
-    gpu.tuning.tile.family === 'workgroup' && vectors <= 4 && terms >= MIN_TEAM_TERMS;
-  if (!isNarrow || isOnTrial(gpu)) return tileKernel(gpu, rows, cols);
-  return vectors === 1 ? MATRIX_VECTOR : MATRIX_VECTORS;
+  if (gpu.tuning.tile.family === 'register' || !suitsTeams(rows, cols, terms) || isOnTrial(gpu))
+    return tileKernel(gpu, rows, cols);
+  return Math.min(rows, cols) === 1 ? MATRIX_VECTOR : MATRIX_VECTORS;
 }
 
 function isOnTrial({ onTrial }: SharedGpu): boolean {
-  return !!onTrial && 'extent' in onTrial;
+  return !!(onTrial as GemmKernel | undefined)?.servesGemm;
 }
 
 /** The kernel for so many results of this shape in one dispatch, or for a triangle of one. */

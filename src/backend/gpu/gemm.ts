@@ -3,12 +3,19 @@
 // from other buffers than the result's, and the rest are packed for it.
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
-import { misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
+import { covers, misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { accumulatePart, copyPart } from './entrywise.js';
-import { gemmKernel, gridOf, tileKernel, type GemmKernel } from './gemm-kernels.js';
-import { dispatchProduct, isNarrow, teamSizeOf, type Product } from './product.js';
-import { gemmRegisterShader } from './shaders.generated.js';
+import {
+  gemmKernel,
+  gridOf,
+  isNarrow,
+  readsInPlace,
+  tileKernel,
+  type GemmKernel,
+} from './gemm-kernels.js';
+import { dispatchProduct, teamSizeOf, type Product } from './product.js';
 import { columnParts, isQuadAligned, rowParts, shareBuffer, slabCuts } from './storage.js';
+import type { GpuTuning } from './tuning.js';
 import type { Workspace } from './workspace.js';
 
 const USUAL_DEPTH = 1024;
@@ -20,12 +27,11 @@ const MAX_EXTENT = 2 ** 17;
 /** One invocation sums no more terms than this, which bounds its time and its rounding error. */
 const MAX_SLICE = 4096;
 
-/** How the parts of one product are run. */
-interface Method {
-  kernel: GemmKernel;
-  isInPlace: boolean;
-  maxSlice: number;
-}
+/** The budget counts whole tiles. Reading an entry costs a narrow product as much as eight terms. */
+const NARROW_COST: Extent = [8, 8];
+
+type Extent = GemmKernel['extent'];
+type Shape = Record<'height' | 'width' | 'depth', number>;
 
 /**
  * C = alpha·A·B + beta·C in the wanted entries of a C that is neither empty nor transposed. Sums
@@ -41,19 +47,18 @@ export function gemm(
   wanted: Diagonals,
   maxSlice = MAX_SLICE,
 ): void {
-  const isWhole = wanted.lo <= -c.cols && wanted.hi >= c.rows;
+  const isWhole = covers(wanted, c.rows, c.cols);
   const kernel = isWhole
     ? gemmKernel(work.engine, c.rows, c.cols, a.cols)
     : tileKernel(work.engine, c.rows, c.cols);
-  const isInPlace = kernel.shader !== gemmRegisterShader;
+  const isInPlace = readsInPlace(kernel);
   const quads = a.cols - (a.cols % 4);
   // A ragged sum is packed, which for a narrow result costs more than the product. Only its end need be.
   if (!isInPlace && c.cols <= 4 && quads >= 64 && quads < a.cols && maxSlice === MAX_SLICE) {
     gemm(work, alpha, a.colRange(0, quads), b.rowRange(0, quads), beta, c, wanted);
     return gemm(work, alpha, a.colRange(quads), b.rowRange(quads), 1, c, wanted);
   }
-  const method = { kernel, isInPlace, maxSlice };
-  const { height, width, depth } = partShape(work, method, a, c);
+  const { height, width, depth } = partShape(work, kernel, maxSlice, a, c);
   for (const [near, far] of columnParts(depth, a, b.transposed)) {
     for (const [top, bottom] of rowParts(height, c, a)) {
       const aPart = a.view(top, near, bottom - top, far - near);
@@ -66,7 +71,7 @@ export function gemm(
         const isDirect = (part: Block): boolean =>
           isInPlace || (aPart.cols % 4 === 0 && isQuadAligned(part) && !shareBuffer(part, cPart));
         const k = roundUp(aPart.cols, 4);
-        multiplyPart(work, method, {
+        multiplyPart(work, kernel, maxSlice, {
           alpha,
           a: isDirect(aPart) ? aPart : (packedA ??= pack(work, 'left', aPart, aPart.rows, k)),
           b: isDirect(bPart) ? bPart : pack(work, 'right', bPart, k, bPart.cols),
@@ -79,30 +84,60 @@ export function gemm(
   }
 }
 
+/** Each kind of kernel asks something else of the scratch space. */
 function partShape(
-  { scratchEntries: room, engine }: Workspace,
-  { kernel, isInPlace, maxSlice }: Method,
+  work: Workspace,
+  kernel: GemmKernel,
+  maxSlice: number,
   a: Block,
   c: Block,
-): Record<'height' | 'width' | 'depth', number> {
-  const products = engine.submissionFlops / 2;
-  // The budget goes by what runs, and that is whole tiles. Reading an entry costs a narrow product as much as eight terms.
-  const [tileRows, tileCols] = isNarrow(kernel)
-    ? [8, 8]
-    : (engine.kernels.inUse(kernel) as GemmKernel).extent;
-  const [rows, cols] = [roundUp(c.rows, tileRows), roundUp(c.cols, tileCols)];
-  // A small result leaves room for a long sum.
-  const roomy = isNarrow(kernel) ? Infinity : room / roundUp(Math.max(c.rows, c.cols), 4);
-  const longest = Math.min(roomy, products / (rows * cols));
-  const usual = Math.min(USUAL_DEPTH, Math.sqrt(room));
-  const depth = Math.min(roundUp(a.cols, 4), aligned(Math.max(usual, longest)));
-  const entries = products / depth;
-  const slices = isInPlace && !isNarrow(kernel) ? Math.ceil(depth / maxSlice) : 1;
-  const fitting =
-    slices === 1 && (isInPlace || isAlignedThroughout(a, c)) ? Infinity : room / slices;
-  const side = Math.min(isInPlace ? Infinity : room / depth, MAX_EXTENT);
+): Shape {
+  if (isNarrow(kernel)) return evenParts(work, NARROW_COST, c, depthOf(work, NARROW_COST, a, c));
+  const room = work.scratchEntries;
+  const { extent } = work.engine.kernels.inUse(kernel) as GemmKernel;
+  const depth = depthOf(work, extent, a, c, room / roundUp(Math.max(c.rows, c.cols), 4));
+  if (readsInPlace(kernel)) {
+    const slices = Math.ceil(depth / maxSlice);
+    return evenParts(work, extent, c, depth, slices === 1 ? Infinity : room / slices);
+  }
+  return evenParts(
+    work,
+    extent,
+    c,
+    depth,
+    isAlignedThroughout(a, c) ? Infinity : room,
+    room / depth,
+  );
+}
+
+/** A small result leaves room for a long sum, of up to `most` terms. */
+function depthOf(
+  { scratchEntries, engine }: Workspace,
+  [tileRows, tileCols]: Extent,
+  a: Block,
+  c: Block,
+  most = Infinity,
+): number {
+  const padded = roundUp(c.rows, tileRows) * roundUp(c.cols, tileCols);
+  const longest = Math.min(most, engine.submissionFlops / 2 / padded);
+  const usual = Math.min(USUAL_DEPTH, Math.sqrt(scratchEntries));
+  return Math.min(roundUp(a.cols, 4), aligned(Math.max(usual, longest)));
+}
+
+/** Parts of C that one submission can sum so deep, with at most `fitting` entries and no side above `longest`. */
+function evenParts(
+  { engine }: Workspace,
+  [tileRows, tileCols]: Extent,
+  c: Block,
+  depth: number,
+  fitting = Infinity,
+  longest = Infinity,
+): Shape {
+  const entries = engine.submissionFlops / 2 / depth;
+  const side = Math.min(longest, MAX_EXTENT);
   const tallest = (limit: number, across: number): number =>
     Math.max(Math.sqrt(limit), limit / across);
+  const cols = roundUp(c.cols, tileCols);
   const height = even(c.rows, Math.min(side, tallest(entries, cols), tallest(fitting, c.cols)));
   const width = even(c.cols, Math.min(side, entries / roundUp(height, tileRows), fitting / height));
   return { height, width, depth };
@@ -130,9 +165,19 @@ function pack(
   return packed;
 }
 
+/** Into how many slices a sum is cut to fill the device, before rounding. `terms` are those of one invocation. */
+export function slicesToFill(
+  { minWorkgroups }: GpuTuning,
+  workgroups: number,
+  terms: number,
+): number {
+  return Math.min(minWorkgroups / workgroups, terms / MIN_SLICE);
+}
+
 function multiplyPart(
   work: Workspace,
-  { kernel, isInPlace, maxSlice }: Method,
+  kernel: GemmKernel,
+  maxSlice: number,
   product: Product,
 ): void {
   const { alpha, a, beta, c, wanted } = product;
@@ -142,12 +187,12 @@ function multiplyPart(
     ? gridOf(kernel, Math.max(m, n) * teamSize, 1)
     : gridOf(kernels.inUse(kernel), m, n);
   const terms = a.cols / teamSize;
-  const toFillDevice = Math.min(tuning.minWorkgroups / (x * y), terms / MIN_SLICE);
+  const toFillDevice = slicesToFill(tuning, x * y, terms);
   const room = work.scratchEntries / (roundUp(m, 4) * n);
   const most = roundDown(Math.min(Math.max(toFillDevice, Math.ceil(terms / maxSlice)), room), 1);
   const sliceTerms = roundUp(a.cols / most, 4);
   const slices = Math.ceil(a.cols / sliceTerms);
-  if (slices === 1 && (isInPlace || isQuadAligned(c)))
+  if (slices === 1 && (readsInPlace(kernel) || isQuadAligned(c)))
     return dispatchProduct(work, kernel, product);
   const sums = work.scratch('result', m, n * slices);
   dispatchProduct(work, kernel, {

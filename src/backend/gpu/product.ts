@@ -1,8 +1,7 @@
 // One dispatch of a product kernel.
 import type { Block } from '../../matrix/block.js';
-import { diagonalsOf, type Diagonals } from '../../matrix/triangle.js';
-import { gridOf, type GemmKernel } from './gemm-kernels.js';
-import { narrowProductShader } from './shaders.generated.js';
+import { covers, diagonalsOf, type Diagonals } from '../../matrix/triangle.js';
+import { gridOf, isNarrow, type GemmKernel } from './gemm-kernels.js';
 import { regionOf, type Region } from './storage.js';
 import { teamSizeFor } from './teams.js';
 import type { Workspace } from './workspace.js';
@@ -22,8 +21,22 @@ export interface Product {
   gate?: number;
 }
 
-export function isNarrow({ shader }: GemmKernel): boolean {
-  return shader === narrowProductShader;
+/** The same in the kernel's terms. The lines of B are its columns, so its region is that of Bᵀ. */
+interface LaidOut extends Omit<Product, 'a' | 'b' | 'c'> {
+  regions: [a: Region, b: Region, c: Region];
+  /** For each region, the entries from one slice to the next. */
+  sliceSteps: [number, number, number];
+  size: [rows: number, cols: number];
+  terms: number;
+  sliceTerms: number;
+  teamSize?: number;
+}
+
+interface Cost {
+  flops: number;
+  paddedFlops?: number;
+  entries?: number;
+  traffic: number;
 }
 
 /** The narrow kernels for plain products take the vectors from the right. */
@@ -39,44 +52,58 @@ export function teamSizeOf(kernel: GemmKernel, { a, b, c }: Product): number {
 }
 
 export function dispatchProduct(work: Workspace, kernel: GemmKernel, product: Product): void {
-  const { alpha, beta, wanted = diagonalsOf(), sliceTerms = product.a.cols, gate = 0 } = product;
+  const { alpha, beta, wanted = diagonalsOf(), sliceTerms = product.a.cols, gate } = product;
   const [a, b, c] = isTurned(kernel, product.c)
     ? [product.b.transposed, product.a, product.c.transposed]
     : [product.a, product.b.transposed, product.c];
-  const [m, n, terms] = [c.rows, c.cols, a.cols];
-  const [teamSize, slices] = [teamSizeOf(kernel, product), Math.ceil(terms / sliceTerms)];
-  const [left, right, result] = [regionOf(a), regionOf(b), regionOf(c)];
-  const stepsOf = ({ offset, down, across }: Region): number[] => [
+  const [left, right] = [regionOf(a), regionOf(b)];
+  dispatchLaidOut(
+    work,
+    kernel,
+    {
+      alpha,
+      beta,
+      wanted,
+      gate,
+      regions: [left, right, regionOf(c)],
+      sliceSteps: [
+        sliceTerms * left.across,
+        sliceTerms * right.across,
+        product.c.cols * regionOf(product.c).across,
+      ],
+      size: [c.rows, c.cols],
+      terms: a.cols,
+      sliceTerms,
+      teamSize: teamSizeOf(kernel, product),
+    },
+    costOf(work, kernel, a, c, wanted, beta === 0 ? Math.ceil(a.cols / sliceTerms) : 2),
+  );
+}
+
+export function dispatchLaidOut(
+  work: Workspace,
+  kernel: GemmKernel,
+  product: LaidOut,
+  cost: Cost,
+): void {
+  const { alpha, beta, regions, sliceSteps, size, terms, sliceTerms } = product;
+  const { wanted = diagonalsOf(), teamSize = 1, gate = 0 } = product;
+  const [ofA, ofB, ofC] = regions.map(({ offset, down, across }, k) => [
     offset,
     down,
     across,
-    sliceTerms * across,
-  ];
-  const [aInResult, bInResult] = [left, right].map(
-    ({ slab }) => slab.binding === result.slab.binding,
-  );
-  const spareSlab = aInResult || bInResult ? regionOf(work.nothing).slab : result.slab;
+    sliceSteps[k],
+  ]);
+  const [a, b, c] = regions.map(({ slab }) => slab);
+  const [aInResult, bInResult] = [a.binding === c.binding, b.binding === c.binding];
+  const spareSlab = aInResult || bInResult ? regionOf(work.nothing).slab : c;
+  const isInResult = [+aInResult, +bInResult];
+  const slices = Math.ceil(terms / sliceTerms);
   work.stream.dispatch(
     kernel,
-    {
-      ofA: stepsOf(left),
-      ofB: stepsOf(right),
-      ofC: [result.offset, result.down, result.across, product.c.cols * regionOf(product.c).across],
-      size: [m, n],
-      isInResult: [+aInResult, +bInResult],
-      terms,
-      sliceTerms,
-      ...wanted,
-      alpha,
-      beta,
-      teamSize,
-      gate,
-    },
-    { a: aInResult ? spareSlab : left.slab, b: bInResult ? spareSlab : right.slab, c: result.slab },
-    {
-      workgroups: (chosen) => [...gridOf(chosen, m * teamSize, n), slices],
-      ...costOf(work, kernel, a, c, wanted, beta === 0 ? slices : 2),
-    },
+    { ofA, ofB, ofC, size, isInResult, terms, sliceTerms, ...wanted, alpha, beta, teamSize, gate },
+    { a: aInResult ? spareSlab : a, b: bInResult ? spareSlab : b, c },
+    { workgroups: (chosen) => [...gridOf(chosen, size[0] * teamSize, size[1]), slices], ...cost },
   );
 }
 
@@ -88,7 +115,7 @@ function costOf(
   { rows: m, cols: n }: Block,
   wanted: Diagonals,
   passes: number,
-): { flops: number; paddedFlops?: number; entries?: number; traffic: number } {
+): Cost {
   const likely = engine.kernels.inUse(kernel) as GemmKernel;
   const [[x, y], [tileRows, tileCols]] = [gridOf(likely, m, n), likely.extent];
   if (isNarrow(kernel)) {
@@ -108,8 +135,9 @@ function costOf(
   };
 }
 
-export function countWanted({ lo, hi }: Diagonals, rows: number, cols: number): number {
-  if (lo <= -cols && hi >= rows) return rows * cols;
+export function countWanted(wanted: Diagonals, rows: number, cols: number): number {
+  if (covers(wanted, rows, cols)) return rows * cols;
+  const { lo, hi } = wanted;
   let count = 0;
   for (let j = 0; j < cols; j++)
     count += Math.max(0, Math.min(rows, hi + j + 1) - Math.max(0, lo + j));
