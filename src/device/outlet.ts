@@ -107,7 +107,7 @@ export class Outlet {
   private async copied(input: AnyInput): Promise<[AnyInput]> {
     if (isPair(input)) {
       const [re, im] = await Promise.all(
-        [input.re, input.im].map((part) => outcomeOf(this.copied(part as AnyInput))),
+        [input.re, input.im].map((part) => outcomeOf(this.copied(part))),
       );
       const parts = { re: re()[0], im: im()[0] };
       return [parts.re === input.re && parts.im === input.im ? input : (parts as AnyInput)];
