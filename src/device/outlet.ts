@@ -6,9 +6,8 @@ import type { Work } from '../context/work.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
-import { isPair } from '../matrix/host-input.js';
-import { outcomeOf, type AnyInput } from '../transfer/source.js';
-import { copyOf, upload } from '../transfer/upload.js';
+import { hasSourcePart, outcomeOf, type AnyInput } from '../transfer/source.js';
+import { duplicateOf, uploadByCopies } from '../transfer/upload.js';
 import { DeviceMatrix, homeEngine } from './device-matrix.js';
 
 /** The option that leaves a call's results where {@link DeviceMatrix.upload} would put them. */
@@ -46,29 +45,41 @@ export function leavingOnDevice(work: Work, entries: number): Work {
 
 /** The device matrices of one call. Those that it does not give to the caller are freed when it ends. */
 export class Outlet {
+  /** Their `context` is the call's: the one that was given, or else that of the first input on a device. */
+  readonly options: ComputeOptions;
   private readonly made = new Set<DeviceMatrix>();
   private readonly given = new Set<DeviceMatrix>();
+  private readonly copies: Promise<(() => AnyInput)[]>;
 
-  /** Their `context` is the call's: the one that was given, or else that of the first input on a device. */
-  private constructor(readonly options: ComputeOptions) {}
+  /** For a call that has not awaited anything yet: it takes the call's place in the device's queue. */
+  constructor(options: ComputeOptions, inputs: AnyInput[]) {
+    this.options = { ...options };
+    this.copies = Promise.all(inputs.map((input) => this.copied(input)));
+  }
 
-  /**
-   * Runs a call that has not awaited anything yet. `work` gets the inputs with a copy in place of each device matrix,
-   * made at the call's place in the device's queue, so it may read them at any time, and overwrite them.
-   */
-  static async run<T>(
+  static run<T>(
     options: ComputeOptions,
     inputs: AnyInput[],
     work: (outlet: Outlet, ...inputs: AnyInput[]) => Promise<T>,
   ): Promise<T> {
-    const outlet = new Outlet({ ...options });
-    const copies = await Promise.all(inputs.map((input) => outcomeOf(outlet.copied(input))));
+    const outlet = new Outlet(options, inputs);
+    return outlet.closing(async () => work(outlet, ...(await outlet.inputs())));
+  }
+
+  /** With a copy in place of each device matrix, which may be read at any time. It is the same kind of view. */
+  async inputs(): Promise<AnyInput[]> {
+    return (await this.copies).map((copy) => copy());
+  }
+
+  /** Starts the whole call at once. */
+  async closing<T>(call: () => Promise<T>): Promise<T> {
     try {
-      const result = await work(outlet, ...copies.map((copy) => copy()[0]));
-      for (const matrix of outlet.given) outlet.made.delete(matrix);
+      const result = await call();
+      for (const matrix of this.given) this.made.delete(matrix);
       return result;
     } finally {
-      for (const matrix of outlet.made) matrix.dispose();
+      await this.copies;
+      for (const matrix of this.made) matrix.dispose();
     }
   }
 
@@ -92,7 +103,7 @@ export class Outlet {
         : await DeviceMatrix.create(
             { context, signal, dtype: result.dtype },
             result.isComplex,
-            (backend) => upload(backend, result),
+            (backend) => uploadByCopies(backend, result),
           );
     this.given.add(this.own(matrix));
     return matrix;
@@ -103,23 +114,20 @@ export class Outlet {
     return matrix;
   }
 
-  /** In a list, since an input may have a method `then`. */
-  private async copied(input: AnyInput): Promise<[AnyInput]> {
-    if (isPair(input)) {
-      const [re, im] = await Promise.all(
-        [input.re, input.im].map((part) => outcomeOf(this.copied(part))),
+  /** As an outcome, so that a failure waits for the other copies. */
+  private async copied(input: AnyInput): Promise<() => AnyInput> {
+    if (input instanceof DeviceMatrix) {
+      this.options.context ??= input.holding.runtime;
+      return outcomeOf(
+        input.holding.use({ signal: this.options.signal }, (job) => {
+          job.isComplex = input.isComplex;
+          job.isChained = true;
+          return this.keep(job, duplicateOf(job.backend, input.block));
+        }),
       );
-      const parts = { re: re()[0], im: im()[0] };
-      return [parts.re === input.re && parts.im === input.im ? input : (parts as AnyInput)];
     }
-    if (!(input instanceof DeviceMatrix)) return [input];
-    const { holding, block } = input;
-    this.options.context ??= holding.runtime;
-    const copy = await holding.use({ signal: this.options.signal }, (job) => {
-      job.isComplex = input.isComplex;
-      job.isChained = true;
-      return this.keep(job, copyOf(job.backend, block));
-    });
-    return [copy];
+    if (!hasSourcePart(input)) return () => input;
+    const [re, im] = await Promise.all([this.copied(input.re), this.copied(input.im)]);
+    return () => ({ re: re(), im: im() }) as AnyInput;
   }
 }

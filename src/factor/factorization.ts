@@ -2,9 +2,12 @@ import { DISPOSE } from '../context/dispose.js';
 import type { Holding, Use } from '../context/holding.js';
 import type { Job } from '../context/job.js';
 import type { Info, RunOptions } from '../context/options.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import { Outlet, type Outcome } from '../device/outlet.js';
 import type { Dense } from '../matrix/dense.js';
 import { published } from '../matrix/matrix.js';
 import { fileOf, type SavedRecord } from '../transfer/saved/writing.js';
+import type { AnyInput } from '../transfer/source.js';
 
 /**
  * Factors that stay where they were made. Calls on one object run in the order they were made in.
@@ -37,6 +40,22 @@ export abstract class Factorization implements Disposable {
     use?: Use,
   ): Promise<M> {
     return published(await this.holding.use(options, work, use)) as M;
+  }
+
+  /**
+   * Likewise for `onDevice`. The call takes its place among those of this object, and among those on its inputs.
+   * @internal
+   */
+  protected placed(
+    options: RunOptions,
+    inputs: AnyInput[],
+    work: (job: Job, outlet: Outlet, ...inputs: AnyInput[]) => Promise<Outcome>,
+    use?: Use,
+  ): Promise<DeviceMatrix> {
+    const outlet = new Outlet({ ...options, context: this.holding.runtime }, inputs);
+    const inTurn = async (job: Job): Promise<Outcome> =>
+      work(job, outlet, ...(await outlet.inputs()));
+    return outlet.closing(async () => outlet.give(await this.holding.use(options, inTurn, use)));
   }
 
   /** All that the object knows, as bytes. `load` from `trilith/io` makes it again, on any backend. */

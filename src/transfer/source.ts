@@ -97,7 +97,7 @@ export async function downloaded(input: unknown, options?: Abortable): Promise<u
   return { re: (await re)(), im: (await im)() };
 }
 
-function hasSourcePart(input: unknown): input is Complex<unknown> {
+export function hasSourcePart(input: unknown): input is Complex<AnyInput> {
   return (
     isPair(input) && [input.re, input.im].some((part) => isSource(part) || hasSourcePart(part))
   );

@@ -12,7 +12,7 @@ import {
 } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
-import { allOf } from '../backend.js';
+import { allOf, type Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import { ownStaging } from './staging.js';
@@ -154,11 +154,25 @@ export function copyAsBytes(work: Workspace, source: Block, target: Block): bool
     shareBuffer(source, target)
   )
     return false;
-  for (const [left, right] of columnParts(source.cols, source, target))
-    copyRun(work, source.colRange(left, right), target.colRange(left, right));
+  copyRuns(work, source, target);
   return true;
 }
 
+/** A copy of whole columns with the gaps between them. Only a user's buffer that forbids copies needs a kernel. */
+export function copiedColumns(backend: Backend & { work: Workspace }, source: Block): Block {
+  const [{ work, scope }, { rows, cols }, { slab, across }] = [backend, source, regionOf(source)];
+  const target = Block.of(scope.own(work.allocate(rows, cols, across)));
+  if (slab.binding.buffer.usage & COPY_SRC) copyRuns(work, source, target);
+  else backend.copy(source, target);
+  return target;
+}
+
+function copyRuns(work: Workspace, source: Block, target: Block): void {
+  for (const [left, right] of columnParts(source.cols, source, target))
+    copyRun(work, source.colRange(left, right), target.colRange(left, right));
+}
+
+/** Both have the same stride, and what lies between their columns is copied too. */
 function copyRun(work: Workspace, source: Block, target: Block): void {
   const [from, to] = [source, target].map(regionOf);
   work.stream.copyBuffer(
@@ -166,7 +180,7 @@ function copyRun(work: Workspace, source: Block, target: Block): void {
     byteOffset(work, from),
     to.slab.binding.buffer,
     byteOffset(work, to),
-    work.entryBytes * source.rows * source.cols,
+    work.entryBytes * (source.rows + from.across * (source.cols - 1)),
   );
 }
 
