@@ -26,7 +26,7 @@ export interface PooledBuffer {
 export class BufferPool {
   /** Oldest first. */
   private idle: PooledBuffer[] = [];
-  private isClosed = false;
+  protected isClosed = false;
 
   constructor(
     private readonly device: GPUDevice,
@@ -89,7 +89,7 @@ export class BufferPool {
     return pooled;
   }
 
-  private evict(shouldGo: (idle: PooledBuffer) => boolean): void {
+  protected evict(shouldGo: (idle: PooledBuffer) => boolean): void {
     this.idle = this.idle.filter((idle) => {
       if (!shouldGo(idle)) return true;
       idle.buffer?.destroy();

@@ -10,6 +10,7 @@ import type { Slab } from './storage.js';
 import {
   PARAM_BYTES,
   paramSlot,
+  submitCommands,
   type BindGroups,
   type BufferCopy,
   type Dispatch,
@@ -76,7 +77,7 @@ export class CommandStream {
   private finished = 0;
 
   constructor(
-    private readonly engine: SharedGpu,
+    protected readonly engine: SharedGpu,
     private readonly signal?: AbortSignal,
   ) {
     engine.watchers.add(this.stop);
@@ -111,25 +112,30 @@ export class CommandStream {
     { workgroups, flops = 0, paddedFlops = flops, entries = 0, traffic }: DispatchOptions,
   ): void {
     if (this.stopped) return;
-    const { kernels, onTrial, submissionFlops, meter, dtype } = this.engine;
+    const { kernels, onTrial, meter, dtype } = this.engine;
     const shader = kernels.shaderOf(kernel);
     const launch = kernels.get(kernel, onTrial);
-    const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
-    const isFull = this.batchParamBytes + paramSlot(shader) > PARAM_BYTES;
-    if (isFull || this.batchFlops + cost > submissionFlops) this.flush();
     const slabs = shader.buffers.map(({ name }) => buffers[name as Buffers]);
-    this.batch.push({ launch, params, slabs, workgroups });
-    this.batchParamBytes += paramSlot(shader);
-    this.batchFlops += cost;
-    this.flopsSinceFence += cost;
+    const cost = paddedFlops + FLOPS_PER_ENTRY * entries;
+    this.add({ launch, params, slabs, workgroups }, cost, paramSlot(shader));
     meter.gpuFlops += flops;
     meter.traffic += traffic ?? 2 * BYTES[dtype] * entries;
   }
 
   copyBuffer(...copy: BufferCopy['copy']): void {
     const [, , , , bytes] = copy;
-    this.batch.push({ copy });
+    this.add({ copy }, 0, 0);
     this.engine.meter.traffic += 2 * bytes;
+  }
+
+  /** `cost` is in flops of GEMM. */
+  protected add(command: GpuCommand, cost: number, paramBytes: number): void {
+    const isFull = this.batchParamBytes + paramBytes > PARAM_BYTES;
+    if (isFull || (cost && this.batchFlops + cost > this.engine.submissionFlops)) this.flush();
+    this.batch.push(command);
+    this.batchParamBytes += paramBytes;
+    this.batchFlops += cost;
+    this.flopsSinceFence += cost;
   }
 
   /** This overtakes the commands that are waiting. */
@@ -185,6 +191,7 @@ export class CommandStream {
 
   flush(): void {
     const { batch, retired } = this;
+    const { device, uniforms, meter } = this.engine;
     if (batch.length === 0) return;
     [this.batch, this.retired] = [[], []];
     this.batchFlops = this.batchParamBytes = this.retiredBytes = 0;
@@ -193,7 +200,7 @@ export class CommandStream {
       if ('launch' in command && !command.launch.chosen) compiling.push(command.launch.ready);
     this.sent++;
     this.inOrder({
-      run: () => this.engine.submitter.submit(batch, this.bindGroups),
+      run: () => submitCommands(device, uniforms.bind(batch, this.bindGroups), meter),
       isSent: true,
       ready: compiling.length > 0 ? Promise.all(compiling).catch(this.stop) : undefined,
     });

@@ -6,6 +6,7 @@ import { Matrix } from '../../matrix/matrix.js';
 import { diagonalsOf, mirrored, type Triangle, type TrsmShape } from '../../matrix/triangle.js';
 import type { Audit, Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
+import { CommandStream } from './command-stream.js';
 import { doubleGemm } from './double-gemm.js';
 import { accumulatePart, copyPart, fill, forEachPair, forEachTile } from './entrywise.js';
 import { gemm } from './gemm.js';
@@ -41,10 +42,11 @@ export class GpuBackend implements Backend {
   constructor(
     readonly engine: SharedGpu,
     readonly scope: Scope,
+    stream = new CommandStream(engine, scope.signal),
   ) {
     this.dtype = engine.dtype;
     scope.hasDoubleProbes ||= engine.dtype === 'f64';
-    this.work = scope.own(new Workspace(engine, scope.signal));
+    this.work = scope.own(new Workspace(engine, stream));
   }
 
   allocate(rows: number, cols: number): Block {

@@ -12,7 +12,7 @@ import { Meter } from './meter.js';
 import { Poller } from './poller.js';
 import type { SharedGpu } from './shared.js';
 import type { Speeds } from './speeds.js';
-import { Submitter } from './submitter.js';
+import { Uniforms } from './submitter.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING, type GpuTuning } from './tuning.js';
 
 /** Kernels index with signed 32-bit integers, and drivers are shaky past 2 GiB. */
@@ -40,7 +40,7 @@ export class GpuEngine implements SharedGpu {
   readonly pool: BufferPool;
   readonly kernels: Kernels;
   readonly takesSpares: boolean = true;
-  readonly submitter: Submitter;
+  readonly uniforms: Uniforms;
   readonly poller: Poller;
 
   readonly watchers = new Set<(error: DeviceError) => void>();
@@ -71,7 +71,7 @@ export class GpuEngine implements SharedGpu {
     this.pool = new BufferPool(device, this.bindingEntries * 4, meter);
     this.kernels = new Kernels(device, 'f32', meter, (kernel) => this.forTrial(kernel));
     this.poller = new Poller(device.queue);
-    this.submitter = new Submitter(device, meter);
+    this.uniforms = new Uniforms(device);
     this.double = Object.assign(Object.create(this) as GpuEngine, {
       dtype: 'f64',
       bindingEntries: roundDown(this.bindingEntries / 2, 4),
@@ -136,7 +136,7 @@ export class GpuEngine implements SharedGpu {
       meter,
       bindingEntries,
       pool: new BufferPool(this.device, BYTES[this.dtype] * bindingEntries, meter),
-      submitter: new Submitter(this.device, meter),
+      uniforms: new Uniforms(this.device),
     });
   }
 
@@ -152,7 +152,7 @@ export class GpuEngine implements SharedGpu {
 
   release(): void {
     this.pool.close();
-    this.submitter.close();
+    this.uniforms.buffer.destroy();
   }
 
   private shutDown(reason: string): void {

@@ -25,6 +25,15 @@ export interface BufferCopy {
 
 export type GpuCommand = Dispatch | BufferCopy;
 
+/** A dispatch whose kernel, uniforms and grid are settled. */
+interface BoundDispatch extends Record<'offset' | 'x' | 'y' | 'z', number> {
+  pipeline: Pipeline;
+  group: GPUBindGroup;
+  params: ShaderParams;
+}
+
+export type BoundCommand = BoundDispatch | BufferCopy;
+
 /**
  * Bind groups as a tree, by shader and then by each binding in turn. A call keeps its own, so none
  * outlives its buffers.
@@ -35,57 +44,40 @@ export function paramSlot(shader: AnyShader): number {
   return roundUp(shader.paramBytes, 256);
 }
 
-/** Encodes a batch of commands as one submission with one upload of parameters. */
-export class Submitter {
-  private readonly bytes = new ArrayBuffer(PARAM_BYTES);
-  private readonly params = {
-    f32: new Float32Array(this.bytes),
-    f64: new Float64Array(this.bytes),
-    i32: new Int32Array(this.bytes),
-  };
-  private readonly offsets = new Uint32Array(1);
-  /** One buffer serves all batches, because the queue orders each write after the last batch. */
-  private readonly paramBuffer: GPUBuffer;
+/** The uniforms of many dispatches, each at a dynamic offset of one buffer. */
+export class Uniforms {
+  private readonly bytes: ArrayBuffer;
+  private readonly views: Parameters<typeof encodeParams>[2];
+  readonly buffer: GPUBuffer;
 
   constructor(
     private readonly device: GPUDevice,
-    private readonly meter: Meter,
+    size = PARAM_BYTES,
   ) {
-    this.paramBuffer = device.createBuffer({ size: PARAM_BYTES, usage: UNIFORM | COPY_DST });
+    const bytes = (this.bytes = new ArrayBuffer(size));
+    this.views = {
+      f32: new Float32Array(bytes),
+      f64: new Float64Array(bytes),
+      i32: new Int32Array(bytes),
+    };
+    this.buffer = device.createBuffer({ size, usage: UNIFORM | COPY_DST });
   }
 
-  submit(commands: GpuCommand[], bindGroups: BindGroups): void {
-    const encoder = this.device.createCommandEncoder();
-    let pass: GPUComputePassEncoder | undefined;
-    let offset = 0;
-    for (const command of commands) {
-      if ('copy' in command) {
-        pass?.end();
-        pass = undefined;
-        encoder.copyBufferToBuffer(...command.copy);
-        continue;
-      }
+  /** Sends the parameters of these commands, whose kernels are ready, and gives the commands as an encoder takes them. */
+  bind(commands: GpuCommand[], bindGroups: BindGroups): BoundCommand[] {
+    let end = 0;
+    const bound = commands.map((command) => {
+      if ('copy' in command) return command;
       const { launch, params, slabs, workgroups } = command;
-      const { kernel, pipeline } = launch.chosen!;
+      const [{ kernel, pipeline }, offset] = [launch.chosen!, end];
       const [x, y = 1, z = 1] = typeof workgroups === 'function' ? workgroups(kernel) : workgroups;
-      encodeParams(pipeline.shader, params, this.params, offset);
-      pass ??= encoder.beginComputePass();
-      pass.setPipeline(pipeline.compiled);
-      this.offsets[0] = offset;
-      pass.setBindGroup(0, this.bindGroup(pipeline, slabs, bindGroups), this.offsets, 0, 1);
-      pass.dispatchWorkgroups(x, y, z);
-      offset += paramSlot(pipeline.shader);
-      this.meter.dispatches++;
-      this.meter.onDispatch?.(pipeline.shader.label, params, x * y * z);
-    }
-    pass?.end();
-    if (offset > 0) this.device.queue.writeBuffer(this.paramBuffer, 0, this.bytes, 0, offset);
-    this.device.queue.submit([encoder.finish()]);
-    this.meter.submissions++;
-  }
-
-  close(): void {
-    this.paramBuffer.destroy();
+      encodeParams(pipeline.shader, params, this.views, offset);
+      end += paramSlot(pipeline.shader);
+      const group = this.bindGroup(pipeline, slabs, bindGroups);
+      return { pipeline, group, offset, params, x, y, z };
+    });
+    if (end > 0) this.device.queue.writeBuffer(this.buffer, 0, this.bytes, 0, end);
+    return bound;
   }
 
   private bindGroup(pipeline: Pipeline, slabs: Slab[], known: BindGroups): GPUBindGroup {
@@ -94,11 +86,45 @@ export class Submitter {
     return (node.group ??= this.device.createBindGroup({
       layout: pipeline.layout,
       entries: [
-        { buffer: this.paramBuffer, size: pipeline.shader.paramBytes },
+        { buffer: this.buffer, size: pipeline.shader.paramBytes },
         ...slabs.map(({ binding }) => binding),
       ].map((resource, binding) => ({ binding, resource })),
     }));
   }
+}
+
+const offsets = /* @__PURE__ */ new Uint32Array(1);
+
+export function encodeCommands(
+  encoder: GPUCommandEncoder,
+  commands: BoundCommand[],
+  meter: Meter,
+): void {
+  let pass: GPUComputePassEncoder | undefined;
+  for (const command of commands) {
+    if ('copy' in command) {
+      pass?.end();
+      pass = undefined;
+      encoder.copyBufferToBuffer(...command.copy);
+      continue;
+    }
+    const { pipeline, x, y, z } = command;
+    pass ??= encoder.beginComputePass();
+    pass.setPipeline(pipeline.compiled);
+    offsets[0] = command.offset;
+    pass.setBindGroup(0, command.group, offsets, 0, 1);
+    pass.dispatchWorkgroups(x, y, z);
+    meter.dispatches++;
+    meter.onDispatch?.(pipeline.shader.label, command.params, x * y * z);
+  }
+  pass?.end();
+}
+
+export function submitCommands(device: GPUDevice, commands: BoundCommand[], meter: Meter): void {
+  const encoder = device.createCommandEncoder();
+  encodeCommands(encoder, commands, meter);
+  device.queue.submit([encoder.finish()]);
+  meter.submissions++;
 }
 
 function branch(node: BindGroups, key: object): BindGroups {

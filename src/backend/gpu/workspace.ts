@@ -3,7 +3,7 @@ import { Block } from '../../matrix/block.js';
 import { ranges, roundDown, roundUp } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
 import type { PooledBuffer } from './buffer-pool.js';
-import { CommandStream } from './command-stream.js';
+import type { CommandStream } from './command-stream.js';
 import type { SharedGpu } from './shared.js';
 import type { Gathering } from './staging.js';
 import { GpuStorage } from './storage.js';
@@ -32,7 +32,6 @@ type ScratchName =
 
 /** What the kernels of one call work with: its commands, and device memory to draw on. */
 export class Workspace {
-  readonly stream: CommandStream;
   readonly scratchEntries: number;
   readonly entryBytes: number;
   /** While this is set, small reads share one readback. */
@@ -42,9 +41,8 @@ export class Workspace {
 
   constructor(
     readonly engine: SharedGpu,
-    signal?: AbortSignal,
+    readonly stream: CommandStream,
   ) {
-    this.stream = new CommandStream(engine, signal);
     this.entryBytes = BYTES[engine.dtype];
     this.scratchEntries = Math.min(SCRATCH_ENTRIES, engine.bindingEntries);
   }
