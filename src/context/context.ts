@@ -5,6 +5,7 @@ import { traitsOf, type AdapterInfo } from '../backend/gpu/adapter.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Meter } from '../backend/gpu/meter.js';
 import { HARDWARE_TUNING, tileFits, type GpuTuning } from '../backend/gpu/tuning.js';
+import { warmUp } from '../backend/gpu/warm-up.js';
 import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
@@ -57,6 +58,11 @@ export interface Context extends Disposable {
   readonly threads: number;
   /** The profile in use, if any. */
   readonly tuning: TuningProfile | undefined;
+  /**
+   * Compiles and tests the GPU's kernels for real products, factorizations and solves in f32, which would otherwise
+   * delay the first call of each. With no GPU it does nothing.
+   */
+  warmUp(): Promise<void>;
   /** Frees the GPU memory, with any factors in it, and ends the workers unless another context uses them. */
   dispose(): void;
 }
@@ -143,6 +149,11 @@ export class Runtime implements Context {
       this.adopt(this.tuning);
     }
     return engine;
+  }
+
+  async warmUp(): Promise<void> {
+    this.checkAlive();
+    if (this.adapter) await warmUp(await this.gpu());
   }
 
   /** Whether the GPU was lost so often that it is being left alone for a while. */

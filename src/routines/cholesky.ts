@@ -26,7 +26,7 @@ export function choleskyUpdate(backend: Backend, { a11, a21, a22 }: Quadrants): 
 /** Recursive Cholesky. `start` is the first row of `a` in the matrix that the status speaks of. */
 export function potrf(backend: Backend, a: Block, status: Block, start = 0): void {
   if (a.isEmpty) return;
-  const cut = panelCut(backend, [a], potf2Width(a));
+  const cut = panelCut(backend, [a], potf2Width(a.storage));
   if (cut === undefined) return potf2(backend, a, start, status);
   const parts = a.quadrants(cut);
   potrf(backend, parts.a11, status, start);

@@ -2,6 +2,7 @@
 import type { Block } from '../../matrix/block.js';
 import { roundDown, roundUp } from '../../matrix/dense.js';
 import { diagonalsOf, misses, seenFrom, type Diagonals } from '../../matrix/triangle.js';
+import { warmed } from './common-kernels.js';
 import type { Kernel } from './kernels.js';
 import {
   accumulateShader,
@@ -15,19 +16,19 @@ import type { Workspace } from './workspace.js';
 /** A workgroup covers 16×16 entries, and a grid has at most 65,535 of them each way. */
 const MAX_EXTENT = 2 ** 19;
 
-export const COPY: Kernel<typeof copyShader> = {
+export const COPY: Kernel<typeof copyShader> = /* @__PURE__ */ warmed({
   shader: copyShader,
   trial: (backend, a, _, c) => backend.copy(a.transposed, c, 'lower'),
-};
-export const ACCUMULATE: Kernel<typeof accumulateShader> = {
+});
+export const ACCUMULATE: Kernel<typeof accumulateShader> = /* @__PURE__ */ warmed({
   shader: accumulateShader,
   double: doubleAccumulateShader,
   trial: (backend, a, _, c) => backend.add(2, a.transposed, 8, c),
-};
-export const FILL: Kernel<typeof fillShader> = {
+});
+export const FILL: Kernel<typeof fillShader> = /* @__PURE__ */ warmed({
   shader: fillShader,
   trial: (backend, _a, _b, c) => backend.fill(c, 5, 7, 'upper'),
-};
+});
 
 interface Grid {
   params: { rows: number; cols: number; offset: number; stride: number; lo: number; hi: number };

@@ -5,6 +5,7 @@ import { vectorOf } from '../../matrix/planes.js';
 import { hypotenuse } from '../../matrix/scalar.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
 import { CheckFailure, type Backend, type Part, type Fingerprint } from '../backend.js';
+import { warmed } from './common-kernels.js';
 import type { Kernel } from './kernels.js';
 import { doubleFingerprintShader, fingerprintShader } from './shaders.generated.js';
 import { columnParts, regionOf, rowParts } from './storage.js';
@@ -15,7 +16,7 @@ const MAX_COLS = 65535;
 const MAX_ROWS = 2 ** 17;
 const NOWHERE = 1 << 30;
 
-export const FINGERPRINT: Kernel<typeof fingerprintShader> = {
+export const FINGERPRINT: Kernel<typeof fingerprintShader> = /* @__PURE__ */ warmed({
   shader: fingerprintShader,
   double: doubleFingerprintShader,
   async trial(backend, a, b, c) {
@@ -23,7 +24,7 @@ export const FINGERPRINT: Kernel<typeof fingerprintShader> = {
     const { values } = await backend.audit.fingerprint(b.colRange(0, 1), { block: a });
     backend.write(copied(vectorOf(values), backend.dtype), c.colRange(0, 1));
   },
-};
+});
 
 /** Column j of `result` gets a sum and its size. `weights` has those two rows, or the first alone. */
 function fingerprintPart(

@@ -4,6 +4,7 @@ import type { CpuBackend } from '../cpu/cpu-backend.js';
 import { stepOf } from '../cpu/step.js';
 import { passTiles } from '../cpu/tiling.js';
 import { measureKernels } from '../cpu/wasm/measure.generated.js';
+import { warmed } from '../gpu/common-kernels.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { doubleSurveyShader, surveyShader } from '../gpu/shaders.generated.js';
@@ -12,11 +13,11 @@ import { locatedAll, operation } from './operation.js';
 
 const MAX_WORKGROUPS = 65535;
 
-export const SURVEY: Kernel<typeof surveyShader> = {
+export const SURVEY: Kernel<typeof surveyShader> = /* @__PURE__ */ warmed({
   shader: surveyShader,
   double: doubleSurveyShader,
   trial: (backend, a, _, c) => measureColumns(backend, a, c.rowRange(0, 2), 'upper'),
-};
+});
 
 /**
  * Column j of the 2×n `result` gets the largest magnitude and the 1-norm of column j of the source. Not

@@ -17,6 +17,7 @@ import type { Workspace } from '../gpu/workspace.js';
 import { copyPlanes, operation } from '../ops/operation.js';
 import { formMultipliers } from './multipliers.js';
 import {
+  byRows,
   panelKernel,
   placementOf,
   rowsPerWorkgroup,
@@ -36,8 +37,17 @@ function trial(backend: Backend, a: Block, c: Block): void {
   });
 }
 
-export const upKernel = /* @__PURE__ */ panelKernel(tsqrUpShader, complexTsqrUpShader, trial);
-export const downKernel = /* @__PURE__ */ panelKernel(tsqrDownShader, complexTsqrDownShader);
+export const upKernel = /* @__PURE__ */ panelKernel(
+  tsqrUpShader,
+  complexTsqrUpShader,
+  byRows,
+  trial,
+);
+export const downKernel = /* @__PURE__ */ panelKernel(
+  tsqrDownShader,
+  complexTsqrDownShader,
+  byRows,
+);
 export const reconstructKernel = /* @__PURE__ */ panelKernel(
   reconstructShader,
   complexReconstructShader,
@@ -69,12 +79,12 @@ function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block, dust = 0):
 
 /** TSQR gives R and an explicit Q with few dispatches. Y and T are then reconstructed from that Q. */
 function byTsqr({ work }: GpuBackend, a: Block, t: Block, r: Block, dust = 0): void {
-  const threads = rowsPerWorkgroup(work);
+  const threads = rowsPerWorkgroup(work.engine);
   const levels = treeOver(work, a, threads);
   const pass = (kernel: typeof upKernel, level: number): void => {
     const [{ slab, params }, parent] = [levels[level], levels[level + 1]];
     work.stream.dispatch(
-      kernel(a, { THREADS: threads }),
+      kernel(work.engine, a.storage),
       {
         ...params,
         parentOffset: parent.params.offset,
@@ -102,7 +112,7 @@ function byTsqr({ work }: GpuBackend, a: Block, t: Block, r: Block, dust = 0): v
     params.apart,
   ]);
   work.stream.dispatch(
-    reconstructKernel(a),
+    reconstructKernel(work.engine, a.storage),
     { ...panel.params, squareOffset: square.offset, tLayout, rLayout },
     { panel: panel.slab, square: square.slab, t: ofT.slab, r: ofR.slab },
     { workgroups: [1] },

@@ -8,7 +8,7 @@ import { complexTournamentShader, tournamentShader } from '../gpu/shaders.genera
 import { regionOf } from '../gpu/storage.js';
 import { copyPlanes, locatedAll, operation } from '../ops/operation.js';
 import { formMultipliers } from './multipliers.js';
-import { panelKernel, placementOf, rowsPerWorkgroup, tallTrial } from './panel-kernel.js';
+import { byRows, panelKernel, placementOf, rowsPerWorkgroup, tallTrial } from './panel-kernel.js';
 import { allocateStatus } from './status.js';
 
 function trial(backend: Backend, a: Block, c: Block): void {
@@ -21,6 +21,7 @@ function trial(backend: Backend, a: Block, c: Block): void {
 export const tournamentKernel = /* @__PURE__ */ panelKernel(
   tournamentShader,
   complexTournamentShader,
+  byRows,
   trial,
 );
 
@@ -48,7 +49,7 @@ function pivotByTournament(gpu: GpuBackend, a: Block, pivots: Block, status: Blo
   const { work } = gpu;
   const { cols, planes } = a;
   const [{ slab, params }, list, start] = [placementOf(a), regionOf(pivots), pivots.storageRow];
-  const threads = rowsPerWorkgroup(work);
+  const threads = rowsPerWorkgroup(work.engine);
   const winnersOf = (count: number): number =>
     Math.floor(count / threads) * cols + Math.min(count % threads, cols);
   // The scratch space has the winners' factors, and then two lists of rows that the rounds use in turn.
@@ -61,7 +62,7 @@ function pivotByTournament(gpu: GpuBackend, a: Block, pivots: Block, status: Blo
     const isFinal = count <= threads;
     const winners = isFinal ? 0 : squareSize + (round % 2) * listSize;
     work.stream.dispatch(
-      tournamentKernel(a, { THREADS: threads }),
+      tournamentKernel(work.engine, a.storage),
       { ...params, count, entrants, winners, pivotOffset: list.offset, start },
       { panel: slab, work: scratch.slab, pivots: list.slab },
       {

@@ -26,7 +26,7 @@ export function formMultipliers(
   const rows = panel.rows - first;
   if (rows === 0) return;
   work.stream.dispatch(
-    multipliersKernel(panel),
+    multipliersKernel(work.engine, panel.storage),
     { ...params, squareOffset: square.offset, first, start, statusOffset: report.offset },
     { panel: slab, square: square.slab, status: report.slab },
     {

@@ -3,12 +3,13 @@
 
 import type { Block } from '../../matrix/block.js';
 import { roundUp } from '../../matrix/dense.js';
+import type { Format } from '../../matrix/dtype.js';
 import type { Backend } from '../backend.js';
 import { complexTrial } from '../complex/complex-backend.js';
+import { COMMON_KERNELS } from '../gpu/common-kernels.js';
 import type { Kernel } from '../gpu/kernels.js';
-import type { AnyShader } from '../gpu/shader.js';
+import type { AnyShader, Constants } from '../gpu/shader.js';
 import { planeGap, regionOf, slabCuts, type Slab } from '../gpu/storage.js';
-import type { Workspace } from '../gpu/workspace.js';
 
 /** The columns that a GPU kernel takes at once, since an invocation holds that many entries in registers. */
 export const GPU_WIDTH = 32;
@@ -34,8 +35,10 @@ export function panelCut(
   return blocks.flatMap(({ planes }) => slabCuts(planes[0]))[0];
 }
 
+type HasLimits = { device: Pick<GPUDevice, 'limits'> };
+
 /** The rows that one workgroup takes of a tall panel. Compatibility mode may allow only the lesser. */
-export function rowsPerWorkgroup({ engine: { device } }: Workspace): number {
+export function rowsPerWorkgroup({ device }: HasLimits): number {
   const { maxComputeInvocationsPerWorkgroup, maxComputeWorkgroupSizeX } = device.limits;
   return Math.min(maxComputeInvocationsPerWorkgroup, maxComputeWorkgroupSizeX) >= 256 ? 256 : 128;
 }
@@ -52,17 +55,26 @@ export function placementOf(panel: Block): Placement {
   return { slab, params: { rows, cols, offset, stride: across, apart: planeGap(panel) } };
 }
 
+type PanelFormat = Pick<Format, 'isComplex'>;
+
+/** The constants of a kernel whose workgroups share out the rows of a tall panel. */
+export function byRows(gpu: HasLimits): Constants {
+  return { THREADS: rowsPerWorkgroup(gpu) };
+}
+
 /**
- * A shader in its real and its complex form. It gives the kernel for a panel and for values of the
- * shader's constants. The `trial` changes `c`, and is as for a {@link Kernel}.
+ * A shader in its real and its complex form. It gives the kernel for a device and a format, and the real one is among
+ * the common kernels. The `trial` changes `c`, and is as for a {@link Kernel}.
  */
 export function panelKernel<S extends AnyShader>(
   real: S,
   complex: S,
+  constantsFor?: (gpu: HasLimits, format: PanelFormat) => Constants,
   trial?: (backend: Backend, a: Block, c: Block) => void,
-): (panel: Block, constants?: { WIDTH?: number; THREADS?: number }) => Kernel<S> {
+): (gpu: HasLimits, format: PanelFormat) => Kernel<S> {
   const kernels = new Map<string, Kernel<S>>();
-  return ({ storage: { isComplex = false } }, constants = {}) => {
+  const kernelFor = (gpu: HasLimits, format: PanelFormat = {}): Kernel<S> => {
+    const [{ isComplex = false }, constants = {}] = [format, constantsFor?.(gpu, format)];
     const key = [isComplex, ...Object.values(constants)].join();
     const kernel = kernels.get(key) ?? {
       shader: isComplex ? complex : real,
@@ -73,6 +85,8 @@ export function panelKernel<S extends AnyShader>(
     kernels.set(key, kernel);
     return kernel;
   };
+  COMMON_KERNELS.push(kernelFor);
+  return kernelFor;
 }
 
 /**

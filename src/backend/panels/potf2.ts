@@ -1,4 +1,5 @@
 import type { Block } from '../../matrix/block.js';
+import type { Format } from '../../matrix/dtype.js';
 import type { Backend } from '../backend.js';
 import { hostWork, stepOf } from '../cpu/step.js';
 import { coreKernels } from '../cpu/wasm/core.generated.js';
@@ -9,12 +10,12 @@ import { GPU_WIDTH, panelKernel, placementOf } from './panel-kernel.js';
 import { allocateStatus } from './status.js';
 
 /** The largest block that the GPU's kernel takes. A real row needs half the registers of a complex one. */
-export function potf2Width({ storage }: Block): number {
-  return storage.isComplex ? GPU_WIDTH : 2 * GPU_WIDTH;
+export function potf2Width({ isComplex }: Pick<Format, 'isComplex'>): number {
+  return isComplex ? GPU_WIDTH : 2 * GPU_WIDTH;
 }
 
 function trial(backend: Backend, a: Block, c: Block): void {
-  const order = potf2Width(c);
+  const order = potf2Width(c.storage);
   const block = c.view(0, 0, order, order);
   backend.fill(block, 0, 128);
   backend.add(1, a.view(0, 0, order, order), 1, block);
@@ -24,6 +25,7 @@ function trial(backend: Backend, a: Block, c: Block): void {
 export const choleskyKernel = /* @__PURE__ */ panelKernel(
   choleskyBlockShader,
   complexCholeskyBlockShader,
+  (_, format) => ({ WIDTH: potf2Width(format) }),
   trial,
 );
 
@@ -40,7 +42,7 @@ export const potf2 = /* @__PURE__ */ operation({
   gpu({ work }, a: Block, start: number, status: Block): void {
     const [{ slab, params }, report] = [placementOf(a), regionOf(status)];
     work.stream.dispatch(
-      choleskyKernel(a, { WIDTH: potf2Width(a) }),
+      choleskyKernel(work.engine, a.storage),
       { ...params, start, statusOffset: report.offset },
       { panel: slab, status: report.slab },
       {

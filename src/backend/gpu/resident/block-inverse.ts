@@ -4,6 +4,7 @@
 
 import type { Block, Resource } from '../../../matrix/block.js';
 import { denseColumns, denseOf, indices, ranges, roundUp } from '../../../matrix/dense.js';
+import { warmed } from '../common-kernels.js';
 import type { GpuBackend } from '../gpu-backend.js';
 import type { Kernel } from '../kernels.js';
 import { invertBlocksShader, permuteShader } from '../shaders.generated.js';
@@ -29,7 +30,7 @@ export type SheetSolver = (
   how?: { adjoint?: boolean; gate?: Gate },
 ) => void;
 
-export const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
+export const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = /* @__PURE__ */ warmed({
   shader: invertBlocksShader,
   // Two blocks that have 1 on the diagonal and −1 below it, and so an inverse of all ones.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -45,9 +46,9 @@ export const INVERT_BLOCKS: Kernel<typeof invertBlocksShader> = {
       return sheet.valuesOf(result).data;
     },
   }),
-};
+});
 
-export const PERMUTE: Kernel<typeof permuteShader> = {
+export const PERMUTE: Kernel<typeof permuteShader> = /* @__PURE__ */ warmed({
   shader: permuteShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: ([first]) => [...first.slice(1), first[0]],
@@ -61,7 +62,7 @@ export const PERMUTE: Kernel<typeof permuteShader> = {
       return sheet.valuesOf(y).data;
     },
   }),
-};
+});
 
 /** The inverse of Pᵀ·L·Mᵀ, for lower triangular L and M. */
 export class BlockInverse {

@@ -1,6 +1,7 @@
 // The steps of the norm estimator between its products, for four climbs side by side.
 
 import { denseColumns, denseOf } from '../../../matrix/dense.js';
+import { warmed } from '../common-kernels.js';
 import type { Kernel } from '../kernels.js';
 import { climbShader } from '../shaders.generated.js';
 import type { Sheet, Vectors } from './sheet.js';
@@ -8,7 +9,7 @@ import { trialOnSheet } from './trial.js';
 
 export const CLIMBS = 4;
 
-export const CLIMB: Kernel<typeof climbShader> = {
+export const CLIMB: Kernel<typeof climbShader> = /* @__PURE__ */ warmed({
   shader: climbShader,
   // The weights grow so fast that the last column of each class wins.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -45,7 +46,7 @@ export const CLIMB: Kernel<typeof climbShader> = {
       return [...sheet.valuesOf(signs).data, ...picksIn(sheet, picks)];
     },
   }),
-};
+});
 
 /**
  * Picks four columns at which the `gradients` times the `weights` are large, and gives their unit vectors. There

@@ -1,10 +1,11 @@
 import { columnData, denseColumns, copied } from '../../../matrix/dense.js';
+import { warmed } from '../common-kernels.js';
 import type { Kernel } from '../kernels.js';
 import { correctShader } from '../shaders.generated.js';
 import type { Gate, Sheet, Vectors } from './sheet.js';
 import { trialOnSheet } from './trial.js';
 
-export const CORRECT: Kernel<typeof correctShader> = {
+export const CORRECT: Kernel<typeof correctShader> = /* @__PURE__ */ warmed({
   shader: correctShader,
   // The correction cancels all of y but a term that only double precision can see.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -19,7 +20,7 @@ export const CORRECT: Kernel<typeof correctShader> = {
       return sheet.valuesOf(y).data.map((entry) => entry / tiny);
     },
   }),
-};
+});
 
 interface Choices {
   readonly isNegated?: boolean;

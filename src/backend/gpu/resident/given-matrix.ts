@@ -5,6 +5,7 @@ import { columnData, copied, denseOf, ranges, type Dense } from '../../../matrix
 import { BYTES } from '../../../matrix/dtype.js';
 import type { Scaling } from '../../../matrix/powers.js';
 import { diagonalsOf } from '../../../matrix/triangle.js';
+import { warmed } from '../common-kernels.js';
 import { forEachTile, gridOver } from '../entrywise.js';
 import type { GpuBackend } from '../gpu-backend.js';
 import type { Kernel } from '../kernels.js';
@@ -58,7 +59,7 @@ interface Part {
   readonly cols: readonly [number, number];
 }
 
-export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = {
+export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = /* @__PURE__ */ warmed({
   shader: lineSurveyShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.map((column) => column.reduce((sum, entry) => sum + Math.abs(entry), 0)),
@@ -69,9 +70,9 @@ export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = {
       return sums.map((sum, i) => sum * 2 ** exponents[i]);
     },
   }),
-};
+});
 
-export const ROUND: Kernel<typeof roundShader> = {
+export const ROUND: Kernel<typeof roundShader> = /* @__PURE__ */ warmed({
   shader: roundShader,
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.flat().map((entry) => 2 * entry),
@@ -86,9 +87,9 @@ export const ROUND: Kernel<typeof roundShader> = {
       return sheet.valuesOf(result).data;
     },
   }),
-};
+});
 
-export const RESIDUAL: Kernel<typeof residualShader> = {
+export const RESIDUAL: Kernel<typeof residualShader> = /* @__PURE__ */ warmed({
   shader: residualShader,
   // b is the product but for a term that only double precision can see.
   trial: /* @__PURE__ */ trialOnSheet({
@@ -108,7 +109,7 @@ export const RESIDUAL: Kernel<typeof residualShader> = {
       return sheet.valuesOf(vectors.r).data.map((entry) => entry / tiny);
     },
   }),
-};
+});
 
 export function residualVectors(sheet: Sheet, rows: number, cols: number): ResidualVectors {
   return {

@@ -1,6 +1,7 @@
 import type { Block } from '../../../matrix/block.js';
 import { denseColumns } from '../../../matrix/dense.js';
 import { diagonalsOf, type Triangle } from '../../../matrix/triangle.js';
+import { warmed } from '../common-kernels.js';
 import type { GemmKernel } from '../gemm-kernels.js';
 import { dispatchProduct } from '../product.js';
 import { narrowProductShader } from '../shaders.generated.js';
@@ -9,7 +10,7 @@ import { THREADS } from '../teams.js';
 import { rowsOf, type Gate, type Sheet, type Vectors } from './sheet.js';
 import { trialOnSheet } from './trial.js';
 
-export const NARROW_PRODUCT: GemmKernel = {
+export const NARROW_PRODUCT: GemmKernel = /* @__PURE__ */ warmed({
   shader: narrowProductShader,
   constants: { VECTORS: 4, IS_GATED: 1 },
   extent: [THREADS, 4],
@@ -31,7 +32,7 @@ export const NARROW_PRODUCT: GemmKernel = {
       return sheet.valuesOf(y).data;
     },
   }),
-};
+});
 
 /** y = A·x for an A that lies in one slab, or for one triangle of it. */
 export function multiply(
