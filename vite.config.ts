@@ -22,13 +22,22 @@ const ONLY_ON_KINDS = [
 const ON_EACH_KIND = [
   ...ONLY_ON_KINDS,
   'test/backend/gpu/trsm.test.js',
+  'test/plan/factors.test.js',
   'test/{hostile/hostile,sparse/device,routines/routines}.test.js',
 ];
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
 const PRODUCTS = 'test/backend/gpu/product.test.js';
+const PLAN_COUNTS = 'test/plan/counts.test.js';
 const RACES = 'test/backend/gpu/races.test.js';
 const ON_KIND = {
-  hardware: [...ON_EACH_KIND, PANEL_FAULTS, PRODUCTS, RACES, 'test/backend/gpu/driver.test.js'],
+  hardware: [
+    ...ON_EACH_KIND,
+    PANEL_FAULTS,
+    PRODUCTS,
+    RACES,
+    PLAN_COUNTS,
+    'test/backend/gpu/driver.test.js',
+  ],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
 /** The first two need programs of the system, and have a project each. */
@@ -93,6 +102,7 @@ export default defineConfig({
             PANEL_FAULTS,
             PRODUCTS,
             RACES,
+            PLAN_COUNTS,
             '**/*.long.test.js',
           ],
         },

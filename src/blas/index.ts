@@ -11,3 +11,7 @@ export {
   type SyrkOptions,
   type TrsmOptions,
 } from './operations.js';
+export type { PlanFactors } from '../plan/factors.js';
+export type { Ops } from '../plan/ops.js';
+export type { Plan } from '../plan/plan.js';
+export { record } from '../plan/record.js';

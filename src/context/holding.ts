@@ -37,7 +37,7 @@ export class Holding {
   private readonly resources = new Set<Resource>();
 
   private activeCalls = 0;
-  private isDisposed = false;
+  isDisposed = false;
 
   constructor(
     job: Job,

@@ -25,7 +25,6 @@ import {
   type GemmTile,
   type GpuTuning,
 } from '../backend/gpu/tuning.js';
-import type { Workspace } from '../backend/gpu/workspace.js';
 import { CHAIN, COMPLEX_CHAIN } from '../backend/ops/chain.js';
 import { COPY_COLUMNS } from '../backend/ops/copy-columns.js';
 import { COMPLEX_COLUMN, HESSENBERG_COLUMN } from '../backend/ops/hessenberg-column.js';
@@ -36,13 +35,15 @@ import { COMPLEX_SWEEPS, SWEEPS } from '../backend/ops/sweeps.js';
 import { downKernel, reconstructKernel, upKernel } from '../backend/panels/geqrt2.js';
 import { tournamentKernel } from '../backend/panels/getf2.js';
 import { multipliersKernel } from '../backend/panels/multipliers.js';
-import { rowsPerWorkgroup } from '../backend/panels/panel-kernel.js';
-import { choleskyKernel, potf2Width } from '../backend/panels/potf2.js';
+import { choleskyKernel } from '../backend/panels/potf2.js';
 import { kernelFor as batchKernel, LONE_ORDER } from '../batch/operation.js';
 import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task.js';
-import type { Block } from '../matrix/block.js';
 import { indices } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { LINE_EXPONENTS } from '../plan/kernels/exponents.js';
+import { LOG_DET } from '../plan/kernels/log-det.js';
+import { PROBE_ERROR } from '../plan/kernels/probe-error.js';
+import { RESCALE } from '../plan/kernels/rescale.js';
 import { GPU_RADIX_LIMITS, MODULATE, passKernel } from '../signal/passes.js';
 import { CONJUGATE_GRADIENTS, PRODUCT } from '../sparse/iterative/device-cg.js';
 
@@ -89,6 +90,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       ...panels(target),
       ...[LINE_SURVEY, ROUND, RESIDUAL, CORRECT, INVERT_BLOCKS, PERMUTE, NARROW_PRODUCT, CLIMB],
       ...[SKEW, MATRIX_VECTOR, MIXING, SWEEPS, COMPLEX_SWEEPS],
+      ...[LINE_EXPONENTS, RESCALE, PROBE_ERROR, LOG_DET],
       ...[PRODUCT, CONJUGATE_GRADIENTS],
       ...[MODULATE, ...radices().map(passKernel)],
       ...CALL_NAMES.flatMap((name) => batches(name, target, everyShape)),
@@ -147,15 +149,17 @@ function products(target: Target, dtype: Dtype, candidates: boolean): Kernel[] {
 }
 
 function panels(target: Target): Kernel[] {
-  const THREADS = rowsPerWorkgroup({ engine: target } as Workspace);
-  return [false, true].flatMap((isComplex) => {
-    const panel = { storage: { isComplex } } as Block;
-    return [
-      choleskyKernel(panel, { WIDTH: potf2Width(panel) }),
-      ...[tournamentKernel, upKernel, downKernel].map((kernel) => kernel(panel, { THREADS })),
-      ...[multipliersKernel, reconstructKernel].map((kernel) => kernel(panel)),
-    ];
-  });
+  const makers = [
+    choleskyKernel,
+    tournamentKernel,
+    upKernel,
+    downKernel,
+    multipliersKernel,
+    reconstructKernel,
+  ];
+  return [false, true].flatMap((isComplex) =>
+    makers.map((kernel) => kernel(target, { isComplex })),
+  );
 }
 
 function radices(): number[] {

@@ -100,6 +100,14 @@ export class WorkQueue {
     });
   }
 
+  /** The same at once, for a scope that has no team and no drain under way. */
+  drainNow(): void {
+    for (const { operations, actions } of this.waiting.splice(0)) {
+      operations.flat(2).forEach(runStep);
+      for (const action of actions) action();
+    }
+  }
+
   private open(): Batch {
     if (this.waiting.at(-1)?.isClosed ?? true)
       this.waiting.push({ operations: [], actions: [], sharedCost: 0, isClosed: false });

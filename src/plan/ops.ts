@@ -1,0 +1,70 @@
+import type { DeviceOperand } from '../blas/operands.js';
+import { gemmCall, syrkCall, trsmCall } from '../blas/operations.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import { checkChoice, checkDimensions } from '../matrix/checks.js';
+import { checkSize, type Dtype } from '../matrix/dtype.js';
+import type { ComplexMatrix } from '../matrix/matrix.js';
+import { acceptOptions } from '../matrix/option-checks.js';
+import { recordFactors, type PlanFactors } from './factors.js';
+import { CHOLESKY, LU, QR } from './methods.js';
+import type { Recording } from './recording.js';
+
+/**
+ * What the callback of {@link record} can put into a plan. Those that are also calls of `trilith/blas` take the same
+ * arguments, and give their result at once, as a matrix that each run fills.
+ */
+export interface Ops {
+  temporary(
+    rows: number,
+    cols: number,
+    options: { dtype?: Dtype; complex: true },
+  ): DeviceMatrix<ComplexMatrix>;
+  /**
+   * A matrix that the plan owns. It starts as zeros, and keeps its entries from one run to the next. By default its dtype is that of the
+   * plan's matrices so far, or else f32.
+   */
+  temporary(
+    rows: number,
+    cols?: number,
+    options?: { dtype?: Dtype; complex?: false },
+  ): DeviceMatrix;
+
+  gemm<C extends DeviceOperand>(
+    A: DeviceOperand,
+    B: DeviceOperand,
+    C: C,
+    options?: Parameters<typeof gemmCall>[3],
+  ): C;
+  syrk<C extends DeviceOperand>(
+    A: DeviceOperand,
+    C: C,
+    options?: Parameters<typeof syrkCall>[2],
+  ): C;
+  trsm<B extends DeviceOperand>(T: DeviceOperand, B: B, options: Parameters<typeof trsmCall>[2]): B;
+
+  /** Reads the lower triangle of a positive definite A, and overwrites A with L, zeros included. */
+  cholesky(A: DeviceOperand): PlanFactors;
+  /** For a square A, which it leaves as it is. */
+  lu(A: DeviceOperand): PlanFactors;
+  /** For an A of full rank with no more columns than rows, which it leaves as it is. */
+  qr(A: DeviceOperand): PlanFactors;
+}
+
+export function opsOf(recording: Recording): Ops {
+  return {
+    temporary(rows: number, cols = rows, options: { dtype?: Dtype; complex?: boolean } = {}) {
+      checkDimensions(rows, cols);
+      acceptOptions(options, 'temporary(rows, cols, { complex })', ['dtype', 'complex']);
+      const { dtype = recording.dtype ?? 'f32', complex } = options;
+      checkChoice('dtype', dtype, ['f32', 'f64']);
+      checkSize(rows, cols, complex);
+      return recording.matrix(rows, cols, { dtype, isComplex: !!complex }) as never;
+    },
+    gemm: (A, B, C, options) => (recording.addCall(gemmCall(A, B, C, options)), C),
+    syrk: (A, C, options) => (recording.addCall(syrkCall(A, C, options)), C),
+    trsm: (T, B, options) => (recording.addCall(trsmCall(T, B, options)), B),
+    cholesky: (A) => recordFactors(recording, CHOLESKY, A),
+    lu: (A) => recordFactors(recording, LU, A),
+    qr: (A) => recordFactors(recording, QR, A),
+  };
+}
