@@ -31,7 +31,7 @@ var<workgroup> products: array<Wide, THREADS>;
 
 fn widened(value: Scalar, exponent: i32) -> Wide {
   let size = clamp(exponentOfBits(bitcast<u32>(peakOf(value))), -126, 126);
-  return Wide(atScale(ldexp(value, vec2i(-size))), exponent + size);
+  return Wide(atScale(value * bitcast<f32>(u32(127 - size) << 23u)), exponent + size);
 }
 
 fn product(left: Wide, right: Wide) -> Wide {
