@@ -19,6 +19,9 @@ export const PROBES = 4;
  */
 const ERROR_LIMIT = 0.25;
 
+/** Where that limit is for a second round, the first still has to get more than one digit right. */
+const RELATIVE_LIMIT = 1 / 16;
+
 /** The words of the ledger for a factorization: what is not finite, the routine's status, and the failure of its test. */
 export type FactorReports = Record<'input' | 'routine' | 'test', Block>;
 
@@ -128,7 +131,8 @@ export class TestedFactors {
     };
     const errors = sides.view(0, 0, probes.rows, PROBES);
     backend.add(1, probes, -1, errors);
-    measure(errors, (PROBES * probes.rows) ** -0.5, scaled ? 2 ** 100 : ERROR_LIMIT);
+    const size = Math.sqrt(PROBES * probes.rows);
+    measure(errors, 1 / size, scaled ? RELATIVE_LIMIT * size : ERROR_LIMIT);
     if (scaled) {
       const again = backend.allocate(sides.rows, PROBES);
       backend.gemm(1, scaled, errors, 0, again);

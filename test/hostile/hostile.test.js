@@ -6,6 +6,7 @@ import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
 import { ITERATIVE } from './iterative.js';
 import { PENCILS } from './pencils.js';
+import { PLANS } from './plans.js';
 import { PRODUCTS } from './products.js';
 import { SAVED } from './saved.js';
 import { SOLVERS } from './solvers.js';
@@ -33,6 +34,7 @@ const TABLE = {
   ...BATCHES,
   ...SIGNALS,
   ...SAVED,
+  ...PLANS,
 };
 
 const tally = runHostile('hostile input', TABLE);
