@@ -8,6 +8,7 @@ import { ITERATIVE } from './iterative.js';
 import { PENCILS } from './pencils.js';
 import { PLANS } from './plans.js';
 import { PRODUCTS } from './products.js';
+import { ROUTES } from './routes.js';
 import { SAVED } from './saved.js';
 import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
@@ -38,6 +39,7 @@ const TABLE = {
 };
 
 const tally = runHostile('hostile input', TABLE);
+for (const suite of ROUTES) runHostile(...suite);
 
 longTest('100,000 cases or more were judged', () => {
   expect(tally.judged).toBeGreaterThanOrEqual(100_000);

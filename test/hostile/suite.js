@@ -192,14 +192,14 @@ export async function runRow(row, env, first, wanted) {
   return judged;
 }
 
-/** Declares the tests. The count that it returns grows as they pass. */
-export function runHostile(title, table) {
+/** Declares the tests, in the usual modes or in a table's own. The count that it returns grows as they pass. */
+export function runHostile(title, table, allModes = MODES) {
   const tally = { judged: 0 };
   const namesIn = (mode) => Object.keys(table).filter((name) => takes(table[name], mode));
-  const modes = MODES.filter((mode) => isDue(mode) && namesIn(mode).length > 0);
+  const modes = allModes.filter((mode) => isDue(mode) && namesIn(mode).length > 0);
   inModes(title, modes, (env) => {
     const { mode } = env;
-    const first = 100_000 * MODES.indexOf(mode);
+    const first = 100_000 * allModes.indexOf(mode);
     test.each(namesIn(mode))('%s', async (name) => {
       const row = table[name];
       tally.judged += await runRow(row, env, first, countOf(row, mode, IS_LONG_RUN));
