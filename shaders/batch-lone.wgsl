@@ -25,4 +25,7 @@ fn keep(at: u32, value: f32) {
 }
 
 fn sync() {}
+fn firstLargest(row: u32, size: f32) -> u32 { return row; }
+fn sumOfShares(own: vec3f) -> vec3f { return own; }
+fn hasSharers() -> bool { return false; }
 fn anyOf(holds: bool) -> bool { return holds; }

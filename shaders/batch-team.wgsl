@@ -57,9 +57,39 @@ fn anyOf(holds: bool) -> bool {
   return workgroupUniformLoad(&tally) != 0u;
 }
 
+// Unlike a test of `sharers`, this is known to be the same in all lanes.
+fn hasSharers() -> bool {
+  var has = false;
+  { // @subgroups
+    has = true;
+  }
+  return has;
+}
+
+// Of the rows that the sharers found.
+fn firstLargest(row: u32, size: f32) -> u32 {
+  var first = row;
+  { // @subgroups
+    first = subgroupMin(select(row, rowCount() - 1u, size < subgroupMax(size)));
+  }
+  return first;
+}
+
+fn sumOfShares(own: vec3f) -> vec3f {
+  var sum = own;
+  { // @subgroups
+    sum = subgroupAdd(own);
+  }
+  return sum;
+}
+
 @compute @workgroup_size(64)
 fn main(@builtin(workgroup_id) place: vec3u, @builtin(local_invocation_index) index: u32) {
   member = place.x;
   lane = index;
+  { // @subgroups
+    sharers = subgroupAdd(1u);
+    firstShare = subgroupExclusiveAdd(1u);
+  }
   runMember();
 }

@@ -21,8 +21,9 @@ import { CALL_NAMES, memberFlops, resultCount, type Task } from './task.js';
 
 /** The largest order that one invocation takes, where barriers are cheap and where they are not. */
 export const LONE_ORDER = { hardware: 5, software: 24 };
-/** The calls that have a kernel with no variable index, and the largest order that then fits in registers. */
-const TINY = { calls: ['solve', 'inv', 'det'], order: 5 };
+const ELIMINATIONS = ['solve', 'inv', 'det'];
+/** Those have a kernel with no variable index. This is the largest order that then fits in registers. */
+const TINY_ORDER = 5;
 /** What fits in workgroup memory on any device. */
 const SHARED_CELLS = 4000;
 const MAX_WORKGROUPS = 65535;
@@ -55,7 +56,7 @@ function variantFor(
   const { name, rows, cols, depth } = task;
   const [CALL, order] = [CALL_NAMES.indexOf(name), Math.max(rows, cols, depth)];
   const shape = { CALL, ROWS: rows, COLS: cols, DEPTH: depth };
-  if (order <= TINY.order && TINY.calls.includes(name))
+  if (order <= TINY_ORDER && ELIMINATIONS.includes(name))
     return { shader: batchTinyShader, constants: { ...shape, WIDTH: widthOf(task), THREADS: 64 } };
   const cells =
     5 * (order + 1) + widthOf(task) * ((name === 'svd' ? Math.max(rows, cols) : rows) | 1);
@@ -90,12 +91,15 @@ async function trial(
   const { name, rows, cols, depth } = task;
   const count = kernel.constants!.THREADS ? 66 : 2;
   const rise = name === 'eigh' || name === 'svd' ? 1 : 0.01;
+  // The pivots lie off the diagonal, so that a search has to find them.
+  const isReversed = ELIMINATIONS.includes(name);
   const [a, b] = [
     [rows, cols],
     [cols, depth],
   ].map(([m, n]) => {
     const entry = (i: number, j: number, member: number): number =>
-      (i === j ? 1 + rise * i : 0) + (1 + ((i * j + i + j + member) % 7)) / 512;
+      ((isReversed ? m - 1 - i : i) === j ? 1 + rise * i : 0) +
+      (1 + ((i * j + i + j + member) % 7)) / 512;
     const block = allocatePacked(backend, m * n, count);
     backend.write(
       tabulated(m * n, count, backend, (at, member) => entry(at % m, Math.floor(at / m), member)),

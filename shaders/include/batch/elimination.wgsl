@@ -29,9 +29,10 @@ fn eliminate() {
   loadSystem(sides);
   for (var k = 0u; k < n; k++) {
     var row = k;
-    for (var i = k + 1u; i < n; i++) {
+    for (var i = k + 1u + firstShare; i < n; i += sharers) {
       row = select(row, i, abs(entry(i, k)) > abs(entry(row, k)));
     }
+    row = firstLargest(row, abs(entry(row, k)));
     let pivot = takePivot(entry(row, k), row != k, whole(0u, k), whole(1u, k));
     // Column k is only read, so it still has the rows as they were.
     for (var j = k + 1u + lane; j <= n + sides; j += TEAM) {

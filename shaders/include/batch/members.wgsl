@@ -5,6 +5,11 @@ const CELLS = 64u;
 
 // @include include/batch/entries.wgsl
 
+// Some searches and sums are for every lane to know. With subgroups, each subgroup divides one among its lanes, which
+// takes no barrier: a lane has every `sharers`-th term, from `firstShare` on.
+var<private> sharers: u32 = 1u;
+var<private> firstShare: u32;
+
 // The cells begin with five lists. The matrices follow, with an odd stride so that lanes fall on different banks.
 fn listLength() -> u32 { return max(max(rowCount(), colCount()), depthCount()) + 1u; }
 fn note(list: u32, k: u32) -> u32 { return list * listLength() + k; }

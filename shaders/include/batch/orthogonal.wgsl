@@ -28,12 +28,15 @@ fn reflectColumn(m: u32, k: u32, j: u32, tau: f32, unit: f32) {
 fn triangulate(m: u32, n: u32, first: u32) {
   for (var k = 0u; k < min(m, n); k++) {
     let head = entry(k, column(k));
-    var tail = 0.0;
-    for (var i = k + 1u; i < m; i++) {
-      tail += entry(i, column(k)) * entry(i, column(k));
+    // The squares, and how many of them count. All lanes agree on that number, however a subgroup rounds the sum.
+    var tail = vec3f();
+    for (var i = k + 1u + firstShare; i < m; i += sharers) {
+      let square = entry(i, column(k)) * entry(i, column(k));
+      tail += vec3f(square, f32(square >= 1e-30), 0.0);
     }
-    let isDone = tail < 1e-30;
-    let beta = select(select(-1.0, 1.0, head < 0.0) * root(head * head + tail), head, isDone);
+    tail = sumOfShares(tail);
+    let isDone = tail.y == 0.0;
+    let beta = select(select(-1.0, 1.0, head < 0.0) * root(head * head + tail.x), head, isDone);
     let tau = select((beta - head) / beta, 0.0, isDone);
     let unit = select(1.0 / (head - beta), 0.0, isDone);
     for (var j = k + 1u + lane; j < n; j += TEAM) {
@@ -211,21 +214,34 @@ fn diagonalize() {
   }
 }
 
+// The squares of two columns and their product, over every `step`-th row.
+fn sumsOfPair(pair: vec2u, m: u32, n: u32, first: u32, step: u32) -> vec3f {
+  var sums = vec3f();
+  for (var i = first; i < m && pair.y < n; i += step) {
+    let x = entry(i, pair.x);
+    let y = entry(i, pair.y);
+    sums += vec3f(x * x, y * y, x * y);
+  }
+  return sums;
+}
+
 // One-sided Jacobi. A QR factorization of its columns then gives a U that is orthogonal whatever the rank.
 fn decompose() {
   let m = max(rowCount(), colCount());
   let n = min(rowCount(), colCount());
   let shift = loadTall(m, n);
+  // Sharers take the pairs in turn, which beats a lane for each only if they are few and long.
+  let isShared = hasSharers() && m >= 4u * n;
   for (var sweep = 0u; sweep < SWEEPS; sweep++) {
     var hasTurned = false;
     for (var turn = 0u; turn < ((n - 1u) | 1u); turn++) {
+      var sums = vec3f();
+      for (var slot = 0u; slot < (n + 1u) / 2u && isShared; slot++) {
+        sums = select(sums, sumOfShares(sumsOfPair(pairOf(turn, slot, n), m, n, firstShare, sharers)), slot == lane);
+      }
       for (var slot = lane; slot < (n + 1u) / 2u; slot += TEAM) {
-        let pair = pairOf(turn, slot, n);
-        var sums = vec3f();
-        for (var i = 0u; i < m && pair.y < n; i++) {
-          let x = entry(i, pair.x);
-          let y = entry(i, pair.y);
-          sums += vec3f(x * x, y * y, x * y);
+        if (!isShared) {
+          sums = sumsOfPair(pairOf(turn, slot, n), m, n, 0u, 1u);
         }
         let longer = sqrt(max(sums.x, sums.y));
         let isActive = longer > EPSILON / 8.0 && abs(sums.z) > EPSILON * longer * max(0.125, sqrt(f32(m) * min(sums.x, sums.y)));
