@@ -2,13 +2,18 @@
 // sum, and each invocation has four loads in flight.
 // @include include/in-place.wgsl
 // @include include/teams.wgsl
+// @include include/team-sum.wgsl
 
 // The vectors that a workgroup takes: 1 or 4.
 const VECTORS = 4u;
 // 1 gives each vector a word in C's buffer, from `gate` on. Four whose words are all zero are left alone.
 const IS_GATED = 0u;
 
-var<workgroup> shares: array<vec4f, THREADS>;
+alias Share = vec4f;
+
+fn joined(x: vec4f, y: vec4f) -> vec4f {
+  return x + y;
+}
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
@@ -36,14 +41,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
       sums[v] += dot(select(vec4f(), entries * factors[v], isTerm), vec4f(1.0));
     }
   }
-  let captain = seat.team * teamSize;
-  shares[captain + seat.member] = sums;
-  workgroupBarrier();
+  sums = teamSum(seat, teamSize, isLive, sums);
   if (!isLive || seat.member > 0) {
     return;
-  }
-  for (var k = 1; k < teamSize; k++) {
-    sums += shares[captain + k];
   }
   let at = params.ofC.x + u32(row) * params.ofC.y + vectors * params.ofC.z + group.z * params.ofC.w;
   let isWanted = (wanted == vectors) & (FOUR < vec4u(VECTORS));

@@ -3,11 +3,12 @@
 // The including file defines NOTHING, `isWanted`, `shareOf`, `joined` and `finish`.
 
 // @include include/teams.wgsl
+// @include include/team-sum.wgsl
 
 @group(0) @binding(3) var<storage, read_write> partials: array<vec4u>;
 @group(0) @binding(4) var<storage, read_write> sheet: array<u32>;
 
-var<workgroup> shares: array<vec4u, THREADS>;
+alias Share = vec4u;
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) grid: vec3u, @builtin(local_invocation_index) thread: u32) {
@@ -31,14 +32,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) grid: vec3
   let start = params.firstTerm + i32(group.y) * params.span;
   let end = select(0, min(start + params.span, params.endTerm), isLive);
   let origin = params.offset + (line - params.firstLine) * params.lineStep;
-  var sum = shareOf(line, vector, origin - params.firstTerm * params.termStep, start + seat.member, end);
-  let first = seat.team * params.teamSize;
-  shares[first + seat.member] = sum;
-  workgroupBarrier();
+  let own = shareOf(line, vector, origin - params.firstTerm * params.termStep, start + seat.member, end);
+  let sum = teamSum(seat, params.teamSize, isLive, own);
   if (isLive && seat.member == 0) {
-    for (var k = 1; k < params.teamSize; k++) {
-      sum = joined(sum, shares[first + k]);
-    }
     partials[(params.chunk + i32(group.y)) * chunkStep + vector * params.lines + line] = sum;
   }
 }
