@@ -7,8 +7,9 @@ var<workgroup> taus: array<Scalar, 2>;
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
-  let col = thread % WIDTH;
-  let top = thread - col;
+  let col = thread / PARTS;
+  let part = thread % PARTS;
+  let top = part * WIDTH;
   let corner = group.x * THREADS;
   let last = params.cols - 1u;
   let isRoot = params.parentRows == params.cols;
@@ -23,24 +24,24 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   var fetched = ofPanel(corner + thread, last);
   for (var left = params.cols; left > 0u; left--) {
     let j = left - 1u;
-    let half = (j % 2u) * THREADS;
+    let half = j % 2u;
     let stored = select(Scalar(), fetched, hasRow && thread >= j);
     // The next reflector is on its way while this one is applied.
     fetched = ofPanel(corner + thread, max(j, 1u) - 1u);
-    reflector[half + thread] = select(stored, scalarOf(1.0, 0.0), thread == j);
+    reflector[half][thread / WIDTH][thread % WIDTH] = select(stored, scalarOf(1.0, 0.0), thread == j);
     if (thread == j) {
-      taus[j % 2u] = stored;
+      taus[half] = stored;
     }
     workgroupBarrier();
     var sum = Scalar();
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      sum += times(conj(reflector[half + top + i]), own[i]);
+      sum += times(conj(reflector[half][part][i]), own[i]);
     }
-    partialSums[thread] = sum;
+    partialSums[col][part] = sum;
     workgroupBarrier();
-    let weight = times(taus[j % 2u], sumOfColumn(col));
+    let weight = times(taus[half], sumOfColumn(col));
     for (var i = 0u; i < WIDTH; i++) { // @unroll
-      own[i] -= times(reflector[half + top + i], weight);
+      own[i] -= times(reflector[half][part][i], weight);
     }
   }
 
