@@ -7,7 +7,7 @@ const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/ban
 /** The second tier: `npm run test:slow` has these, since `npm test` has to stay under five minutes. */
 const SLOW = [
   'test/hostile/hostile.test.js',
-  'test/backend/gpu/{double,driver,subgroups}.test.js',
+  'test/backend/gpu/{double,driver,lanes,subgroups}.test.js',
   'test/backend/double-arithmetic.test.js',
   'test/cli/*.test.js',
   'test/doctor/doctor.test.js',

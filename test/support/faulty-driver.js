@@ -39,3 +39,6 @@ export const skipsLast =
   (shaders = /./) =>
   (label, [x, y, z]) =>
     shaders.test(label) ? [x - 1, y, z] : undefined;
+
+/** A shader whose shuffles give each lane its own value. */
+export const noShuffle = (code) => code.replace(/(subgroupShuffleXor\(\w+,)1u/g, '$1 0u');

@@ -4,12 +4,17 @@ import { createContext, hessenberg, lu, Matrix, solve } from 'trilith';
 import { positiveDefinite } from 'trilith/gallery';
 import { cg } from 'trilith/sparse';
 import { findGpu, requestDevice, traitsOf } from '../../../src/backend/gpu/adapter.js';
+import { MATRIX_VECTOR, MATRIX_VECTORS } from '../../../src/backend/gpu/gemm-kernels.js';
+import { subgroupVariant } from '../../../src/backend/gpu/kernels.js';
+import { LINE_SURVEY } from '../../../src/backend/gpu/resident/given-matrix.js';
+import { NARROW_PRODUCT } from '../../../src/backend/gpu/resident/narrow-product.js';
 import { measureColumns } from '../../../src/backend/ops/measure-columns.js';
 import { Scope } from '../../../src/backend/scope.js';
+import { kernelFor } from '../../../src/batch/operation.js';
 import { fits } from '../../../src/context/profile.js';
 import { SOFTWARE_TUNING } from '../../../src/backend/gpu/tuning.js';
 import { gpuOf } from '../../support/devices.js';
-import { faultyDriver } from '../../support/faulty-driver.js';
+import { faultyDriver, noShuffle } from '../../support/faulty-driver.js';
 import { expectClose, integerMatrix, randomMatrix } from '../../support/reference.js';
 
 const ENABLE = 'enable subgroups;';
@@ -90,47 +95,31 @@ describe('the choice of a variant', () => {
   });
 });
 
-/**
- * The survey with its subgroup operations done in workgroup memory. Invocations are dealt to subgroups out of order, and
- * from a size of 8 on the first and the last subgroup are not full.
- */
-function withEmulatedSubgroups(code, size) {
-  const emulation = `
-    var<private> me: u32;
-    var<workgroup> posted: array<u32, 64>;
-    fn seatOf(thread: u32) -> u32 { return (37u * thread + 11u) % 64u + 4u; }
-    fn isMate(other: u32) -> bool { return seatOf(other) / ${size}u == seatOf(me) / ${size}u; }
-    fn post(bits: u32) { workgroupBarrier(); posted[me] = bits; workgroupBarrier(); }
-    fn matesBefore(seat: u32) -> u32 {
-      var count = 0u;
-      for (var k = 0u; k < 64u; k++) { count += u32(isMate(k) && seatOf(k) < seat); }
-      return count;
-    }
-    fn sumOfMates(own: f32) -> f32 {
-      post(bitcast<u32>(own));
-      var sum = 0.0;
-      for (var k = 0u; k < 64u; k++) { sum += select(0.0, bitcast<f32>(posted[k]), isMate(k)); }
-      return sum;
-    }
-    fn maxOfMates(own: u32) -> u32 {
-      post(own);
-      var most = 0u;
-      for (var k = 0u; k < 64u; k++) { most = max(most, select(0u, posted[k], isMate(k))); }
-      return most;
-    }`;
-  return code
-    .replace(/local_invocation_index\)(\w+):u32\)\{/, '$&me=$1;')
-    .replace('subgroupAdd(1u)', 'matesBefore(999u)')
-    .replace('subgroupExclusiveAdd(1u)', 'matesBefore(seatOf(me))')
-    .replace('subgroupElect()', 'matesBefore(seatOf(me))==0u')
-    .replace('subgroupAdd', 'sumOfMates')
-    .replace('subgroupMax', 'maxOfMates')
-    .replace(ENABLE, emulation);
-}
+describe('the trial of a variant', () => {
+  const inBatch = (name) =>
+    kernelFor({ name, rows: 9, cols: 9, depth: 0, byRows: [], given: 'f32' }, true);
 
-test.each([4, 8, 16, 32, 64, 128])('subgroups of %i, in any order and not full', async (size) => {
-  const device = await watched('hardware', (code) => withEmulatedSubgroups(code, size));
-  expect(await surveyOn(device)).toBe('survey+');
+  test.each([
+    ['one vector', MATRIX_VECTOR, noShuffle],
+    ['four vectors', MATRIX_VECTORS, noShuffle],
+    ['gated vectors', NARROW_PRODUCT, noShuffle],
+    ['the line survey', LINE_SURVEY, noShuffle],
+    ["a batch's pivots", inBatch('inv'), (code) => code.replace('subgroupMax', '0*subgroupMax')],
+    [
+      "a batch's sums",
+      inBatch('qr'),
+      (code) => code.replace(/subgroupAdd\((?!1u)/, 'subgroupMax('),
+    ],
+  ])('for %s passes it only if it is sound', async (_, kernel, spoil) => {
+    const chosenWith = async (edit) => {
+      const { kernels } = await (await watched('hardware', edit)).context.gpu();
+      const failure = await kernels.test(subgroupVariant(kernel)).catch(({ message }) => message);
+      await kernels.get(kernel).ready;
+      return [failure, kernels.inUse(kernel)];
+    };
+    expect(await chosenWith()).toEqual([undefined, subgroupVariant(kernel)]);
+    expect(await chosenWith(spoil)).toEqual([expect.stringContaining('failed its test'), kernel]);
+  });
 });
 
 test('both variants pick the same pivots, also among equals, and give the same answers', async () => {

@@ -12,13 +12,14 @@ export class Program {
   clock = new Clock();
   invocation = { privates: [] };
 
-  constructor(code, subgroupSize) {
+  /** `seatOf(index, count)` reorders the invocations of a workgroup, which then fill one subgroup after another. */
+  constructor(code, subgroupSize, seatOf = (index) => index) {
     const { link, sites, ...layout } = compile(code);
     const report = (kind, site, earlier) => {
       const accesses = [earlier, site].map((k) => `${sites[k].verb} in ${sites[k].within}`).sort();
       this.races.add(`${sites[site].name} is ${[...new Set(accesses)].join(' and ')}, ${kind}`);
     };
-    Object.assign(this, layout, { subgroupSize });
+    Object.assign(this, layout, { subgroupSize, seatOf });
     this.memories = this.variables.map(({ space, isWritable, size }) => {
       const memory = new Memory(space, isWritable, this.clock, report);
       if (space === 'workgroup') memory.bind(new ArrayBuffer(4 * size), 0, size);
@@ -39,6 +40,7 @@ export class Program {
 
   start(index, group, grid) {
     const { size, subgroupSize } = this;
+    const seat = this.seatOf(index, volumeOf(size));
     const local = pointOf(index, size);
     const inputs = {
       workgroup_id: group,
@@ -47,12 +49,13 @@ export class Program {
       local_invocation_id: local,
       global_invocation_id: local.map((x, k) => x + group[k] * size[k]),
       subgroup_size: subgroupSize,
-      subgroup_invocation_id: index % subgroupSize,
-      subgroup_id: Math.floor(index / subgroupSize),
+      subgroup_invocation_id: seat % subgroupSize,
+      subgroup_id: Math.floor(seat / subgroupSize),
       num_subgroups: Math.ceil(volumeOf(size) / subgroupSize),
     };
     const steps = this.main(...this.builtins.map((name) => inputs[name]));
-    return { index, steps, privates: this.newPrivates(), meeting: undefined, args: undefined };
+    const privates = this.newPrivates();
+    return { index, seat, steps, privates, meeting: undefined, args: undefined };
   }
 
   /** Runs an invocation up to its next `meeting`, a barrier or a subgroup operation, or to its end. */
@@ -66,6 +69,7 @@ export class Program {
     this.clock.startGroup();
     for (const memory of this.memories) if (memory.space === 'workgroup') memory.u32.fill(0);
     const all = Array.from({ length: volumeOf(this.size) }, (_, k) => this.start(k, group, grid));
+    all.sort((x, y) => x.seat - y.seat);
     for (;;) {
       for (const invocation of all) this.resume(invocation);
       for (let first = 0; first < all.length; first += this.subgroupSize)
