@@ -13,12 +13,13 @@ import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
 import { root } from '../scripts/paths.js';
 
-const API = { ...main, ...blas, ...gallery, ...io };
+/** Outside its own folder, `norm` is the main entry's. */
+const API = { ...blas, ...main, ...gallery, ...io };
 /** These reuse names of the main entry, so each has a page of its own. */
 const ENTRIES = { sparse, control, batch, signal };
 const MODULES = { '': main, blas, gallery, io, ...ENTRIES };
 const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
-const apiOf = (file) => ({ ...API, ...ENTRIES[/^\w+.(\w+)/.exec(file)[1]] });
+const apiOf = (file) => ({ ...API, ...MODULES[/^\w+.(\w+)/.exec(file)[1]] });
 const AsyncFunction = (async () => {}).constructor;
 
 const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');

@@ -1,49 +1,60 @@
 // An operation whose arguments are checked, for an ordinary call to run once or a plan many times.
 
 import type { Backend } from '../backend/backend.js';
+import type { Term } from '../backend/ops/combine.js';
+import { backendFor } from '../backend/ops/strided.js';
 import type { Job } from '../context/job.js';
 import { commonOptions, type RunOptions } from '../context/options.js';
-import { apartFrom } from '../device/blocks.js';
-import type { Block } from '../matrix/block.js';
-import type { Operands } from './operands.js';
+import { apartFrom, isSameView } from '../device/blocks.js';
+import { Block } from '../matrix/block.js';
+import type { DeviceOperand, Matrices } from './operands.js';
 
 export interface Call {
-  readonly operands: Operands;
-  /** Only enqueues, and frees what it allocates. The backend is complex if the result is. May be run many times. */
+  /** The result is the first. */
+  readonly operands: Matrices;
+  /** Only enqueues, and frees what it allocates. May be run many times. */
   enqueue(backend: Backend): void;
 }
 
-/** `operation` gets the blocks of `read`, or copies of those that wrap the result's buffer a second time. */
-export function callOf(
-  operands: Operands,
-  read: Block[],
-  operation: (backend: Backend, ...read: Block[]) => void,
+/**
+ * `operation` gets a backend that is complex if the result is, and the terms of `read`, with a copy in place of each
+ * block that wraps the result's buffer a second time.
+ */
+export function callOf<const Read extends Term[]>(
+  operands: Matrices,
+  read: Read,
+  operation: (backend: Backend, ...read: Read) => void,
 ): Call {
+  const [result] = operands.blocks;
   return {
     operands,
     enqueue(backend) {
-      const apart = read.map((block) => apartFrom(backend, block, operands.blocks[0]));
-      operation(backend, ...apart);
+      const apart = read.map((term) =>
+        term instanceof Block && !isSameView(term, result)
+          ? apartFrom(backendFor(backend, term.storage), term, result)
+          : term,
+      );
+      operation(backendFor(backend, result.storage), ...(apart as Read));
       freeCopies(backend, apart, read);
     },
   };
 }
 
 /** Frees each block that stands in for the original in its place. */
-export function freeCopies(backend: Backend, blocks: Block[], originals: Block[]): void {
-  const copies = blocks.filter((block, k) => block !== originals[k]);
+export function freeCopies(backend: Backend, terms: Term[], originals: Term[]): void {
+  const copies = terms.filter((term, k): term is Block => term !== originals[k]);
   if (copies.length > 0) backend.free(...copies);
 }
 
-/** Resolves when the work is on the queue, so that the caller's own next submission follows it. */
-export function runCall(call: Call, options: RunOptions): Promise<void> {
-  const { blocks, holdings } = call.operands;
+/** Resolves to the result when the work is on the queue, so that the caller's own next submission follows it. */
+export async function runCall(call: Call, options: RunOptions): Promise<DeviceOperand> {
+  const { given, holdings } = call.operands;
   const [result, ...others] = holdings;
   const work = (job: Job): Promise<void> => {
-    const { backend } = blocks[0].storage.isComplex ? job.madeComplex() : job;
     job.isChained = true;
-    call.enqueue(backend);
-    return backend.finish();
+    call.enqueue(job.backend);
+    return job.backend.finish();
   };
-  return result.use(commonOptions(options), work, { others });
+  await result.use(commonOptions(options), work, { others });
+  return given[0];
 }

@@ -2,6 +2,16 @@
 
 export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
 export { DeviceMatrix, type DeviceOptions } from '../device/device-matrix.js';
+export {
+  add,
+  addDiagonal,
+  copy,
+  divide,
+  fill,
+  multiply,
+  scale,
+  type AddOptions,
+} from './entrywise.js';
 export type { DeviceOperand } from './operands.js';
 export {
   gemm,
@@ -15,3 +25,6 @@ export type { PlanFactors } from '../plan/factors.js';
 export type { Ops } from '../plan/ops.js';
 export type { Plan } from '../plan/plan.js';
 export { record } from '../plan/record.js';
+export { dot, norm, sum, type DeviceNormOptions, type SumOptions } from './reductions.js';
+export type { DeviceScalar } from './scalars.js';
+export { gemv, ger, trsv, type GerOptions, type TrsvOptions } from './vectors.js';

@@ -1,20 +1,22 @@
-import type { Backend } from '../backend/backend.js';
-import { clearDiagonal } from '../backend/ops/diagonal.js';
+// BLAS 3.
+
+import { combine } from '../backend/ops/combine.js';
+import { diagonalRows } from '../backend/ops/diagonal.js';
 import { checkOptions, isFlipped, type Orientation, type RunOptions } from '../context/options.js';
+import { DeviceMatrix } from '../device/device-matrix.js';
 import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
-import type { Format } from '../matrix/dtype.js';
 import type { IfComplex } from '../matrix/matrix.js';
-import { isComplexNumber, peakOf, type Complex, type Scalar } from '../matrix/scalar.js';
 import { mirrored, type Triangle, type TrsmShape } from '../matrix/triangle.js';
 import { copyOf } from '../transfer/upload.js';
-import { DeviceMatrix } from '../device/device-matrix.js';
 import { callOf, freeCopies, runCall, type Call } from './call.js';
+import { scaleBlock } from './entrywise.js';
 import { Operands, type DeviceOperand } from './operands.js';
+import { matricesAmong, scalarOf, type DeviceScalar } from './scalars.js';
 
 /** The options of {@link gemm}. */
-export interface GemmOptions<Factor = number> extends RunOptions, Orientation {
+export interface GemmOptions<Factor = number | DeviceMatrix> extends RunOptions, Orientation {
   /** The factor of the product; 1 by default. */
   alpha?: Factor;
   /** The factor of the old C; 0 by default, and then C is not read. */
@@ -30,23 +32,24 @@ export interface SyrkOptions extends GemmOptions {
 }
 
 /** The options of {@link trsm}. With `transpose` or `adjoint`, `triangle` is still that of T as it is passed. */
-export interface TrsmOptions<Factor = number> extends RunOptions, TrsmShape, Orientation {
+export interface TrsmOptions<Factor = number | DeviceMatrix>
+  extends RunOptions, TrsmShape, Orientation {
   /** The factor of B; 1 by default. */
   alpha?: Factor;
 }
 
 /** `uplo` is another name for `triangle`. */
-export type AnyTrsmOptions<Factor = number> =
-  TrsmOptions<Factor> | (Omit<TrsmOptions<Factor>, 'triangle'> & { uplo: Triangle });
+export type WithUplo<Options> = Options | (Omit<Options, 'triangle'> & { uplo: Triangle });
+type AnyTrsmOptions<Factor = number | DeviceMatrix> = WithUplo<TrsmOptions<Factor>>;
 
-/** The options that all three operations take. */
-const SHARED_KEYS = ['alpha', 'transpose', 'adjoint'];
+export const PRODUCT_KEYS = ['alpha', 'beta', 'transpose', 'adjoint'];
+export const SOLVE_KEYS = ['alpha', 'transpose', 'adjoint', 'triangle', 'uplo', 'unitDiagonal'];
 
 export function gemm<C extends DeviceOperand>(
   A: DeviceOperand,
   B: DeviceOperand,
   C: IfComplex<[C], C>,
-  options?: GemmOptions<Scalar>,
+  options?: GemmOptions<DeviceScalar>,
 ): Promise<C>;
 /**
  * C = alpha·A·B + beta·C on the device, with no readback. `transpose` and `adjoint` apply to A alone;
@@ -67,35 +70,44 @@ export async function gemm(
   A: DeviceOperand,
   B: DeviceOperand,
   C: DeviceOperand,
-  options: GemmOptions<Scalar> = {},
+  options: GemmOptions<DeviceScalar> = {},
 ): Promise<unknown> {
-  await runCall(gemmCall(A, B, C, options), options);
-  return C;
+  return runCall(gemmCall(A, B, C, options), options);
 }
 
 export function gemmCall(
   A: DeviceOperand,
   B: DeviceOperand,
   C: DeviceOperand,
-  options: GemmOptions<Scalar> = {},
+  options: GemmOptions<DeviceScalar> = {},
 ): Call {
-  const operands = new Operands(C, A, B);
-  const [c, given, b] = operands.blocks;
-  checkOptions(options, 'gemm(A, B, C, { alpha, beta })', [...SHARED_KEYS, 'beta']);
-  const a = oriented(given, options);
-  const [alpha, beta] = factorsOf(options, c.storage);
+  checkOptions(options, 'gemm(A, B, C, { alpha, beta })', PRODUCT_KEYS);
+  const operands = new Operands(C, A, B, ...matricesAmong(options.alpha, options.beta));
+  const [c, a, b] = operands.blocks;
+  return productCall(operands, [oriented(a, options), b], c, options);
+}
+
+export function productCall(
+  operands: Operands,
+  [a, b]: Block[],
+  c: Block,
+  { alpha = 1, beta = 0 }: GemmOptions<DeviceScalar>,
+): Call {
+  const scalars = [scalarOf('alpha', alpha, c.storage), scalarOf('beta', beta, c.storage)] as const;
   if (a.cols !== b.rows || c.rows !== a.rows || c.cols !== b.cols) {
     throw new ShapeError(
       `Cannot multiply ${shapeText(a)} by ${shapeText(b)} into ${shapeText(c)}.`,
     );
   }
-  return callOf(operands, [a, b], (backend, left, right) => {
-    if (beta.im !== 0) addMultiple(backend, beta, copyOf(backend, c), 0, c);
-    const kept = beta.im === 0 ? beta.re : 1;
-    if (alpha.im === 0) return backend.gemm(alpha.re, left, right, kept, c);
-    const product = backend.allocate(c.rows, c.cols);
-    backend.gemm(1, left, right, 0, product);
-    addMultiple(backend, alpha, product, kept, c);
+  return callOf(operands, [a, b, ...scalars], (backend, left, right, factor, kept) => {
+    if (typeof factor !== 'number') {
+      const product = backend.allocate(c.rows, c.cols);
+      backend.gemm(1, left, right, 0, product);
+      combine(backend, 'multiple', product, factor, kept, c);
+      return backend.free(product);
+    }
+    if (typeof kept !== 'number') scaleBlock(backend, c, kept);
+    backend.gemm(factor, left, right, typeof kept === 'number' ? kept : 1, c);
   });
 }
 
@@ -122,36 +134,41 @@ export async function syrk(
   C: DeviceOperand,
   options: SyrkOptions = {},
 ): Promise<unknown> {
-  await runCall(syrkCall(A, C, options), options);
-  return C;
+  return runCall(syrkCall(A, C, options), options);
 }
 
 export function syrkCall(A: DeviceOperand, C: DeviceOperand, options: SyrkOptions = {}): Call {
-  const operands = new Operands(C, A);
+  checkOptions(options, 'syrk(A, C, { alpha, beta })', [...PRODUCT_KEYS, 'triangle', 'uplo']);
+  const { alpha = 1, beta = 0 } = options;
+  const operands = new Operands(C, A, ...matricesAmong(alpha, beta));
   const [c, given] = operands.blocks;
-  checkOptions(options, 'syrk(A, C, { alpha, beta })', [
-    ...SHARED_KEYS,
-    'beta',
-    'triangle',
-    'uplo',
-  ]);
   const a = oriented(given, options);
-  const [alpha, beta] = factorsOf(options, { dtype: c.storage.dtype });
-  const triangle = triangleOf(options);
+  const real = { dtype: c.storage.dtype };
+  const scalars = [scalarOf('alpha', alpha, real), scalarOf('beta', beta, real)] as const;
+  const triangle = triangleOf(options) ?? 'lower';
   if (c.rows !== a.rows || c.cols !== a.rows) {
     throw new ShapeError(`A·Aᵀ of a ${shapeText(a)} matrix does not fit ${shapeText(c)}.`);
   }
-  return callOf(operands, [a], (backend, factor) => {
-    backend.syrk(alpha.re, factor, beta.re, c, triangle);
+  return callOf(operands, [a, ...scalars], (backend, matrix, factor, kept) => {
+    if (typeof factor === 'number' && typeof kept === 'number') {
+      backend.syrk(factor, matrix, kept, c, triangle);
+    } else {
+      const sum = backend.allocate(c.rows, c.cols);
+      backend.syrk(1, matrix, 0, sum, triangle);
+      combine(backend, 'multiple', c, kept, factor, sum);
+      backend.copy(sum, c, triangle);
+      backend.free(sum);
+    }
     // Rounding leaves imaginary parts on the diagonal, which a Hermitian matrix does not have.
-    if (c.storage.isComplex && !c.isEmpty) clearDiagonal(backend, c.planes[1]);
+    if (c.storage.isComplex && !c.isEmpty)
+      for (const [, row] of diagonalRows(backend, c.planes[1])) backend.fill(row, 0);
   });
 }
 
 export function trsm<B extends DeviceOperand>(
   T: DeviceOperand,
   B: IfComplex<[B], B>,
-  options: AnyTrsmOptions<Scalar>,
+  options: AnyTrsmOptions<DeviceScalar>,
 ): Promise<B>;
 
 /**
@@ -171,50 +188,52 @@ export function trsm(
 export async function trsm(
   T: DeviceOperand,
   B: DeviceOperand,
-  options: AnyTrsmOptions<Scalar>,
+  options: AnyTrsmOptions<DeviceScalar>,
 ): Promise<unknown> {
-  await runCall(trsmCall(T, B, options), options);
-  return B;
+  return runCall(trsmCall(T, B, options), options);
 }
 
 export function trsmCall(
   T: DeviceOperand,
   B: DeviceOperand,
-  options: AnyTrsmOptions<Scalar>,
+  options: AnyTrsmOptions<DeviceScalar>,
 ): Call {
-  const operands = new Operands(B, T);
-  const [b, t] = operands.blocks;
-  checkOptions(options ?? {}, 'trsm(T, B, { triangle })', [
-    ...SHARED_KEYS,
-    'side',
-    'triangle',
-    'uplo',
-    'unitDiagonal',
-  ]);
-  const given = triangleOf(options ?? {});
+  checkOptions(options ?? {}, 'trsm(T, B, { triangle })', [...SOLVE_KEYS, 'side']);
+  const operands = new Operands(B, T, ...matricesAmong(options?.alpha));
+  return substitutionCall(operands, operands.blocks[0], { ...options });
+}
+
+/** `operands` begins with B and T, and `b` is a view of B. */
+export function substitutionCall(
+  operands: Operands,
+  b: Block,
+  options: AnyTrsmOptions<DeviceScalar>,
+): Call {
+  const [[B, T], [, t]] = [operands.given, operands.blocks];
+  const { alpha = 1, side, unitDiagonal } = options;
+  const given = triangleOf(options);
   checkChoice('triangle', given ?? null, ['lower', 'upper']);
-  const triangle = isFlipped(options) ? mirrored(given!) : given!;
-  const [alpha] = factorsOf({ alpha: options.alpha }, b.storage);
-  checkChoice('side', options.side, ['left', 'right']);
-  checkSquare(t, 'trsm');
-  if (t.rows !== (options.side === 'right' ? b.cols : b.rows)) {
+  const shape = { triangle: isFlipped(options) ? mirrored(given!) : given!, side, unitDiagonal };
+  const scalar = scalarOf('alpha', alpha, b.storage);
+  checkChoice('side', side, ['left', 'right']);
+  checkSquare(t, 'A triangular solve');
+  if (t.rows !== (side === 'right' ? b.cols : b.rows)) {
     throw new ShapeError(
-      `A ${shapeText(t)} triangle does not fit the ${options.side ?? 'left'} of ${shapeText(b)}.`,
+      `A ${shapeText(t)} triangle does not fit the ${side ?? 'left'} of ${shapeText(b)}.`,
     );
   }
-  const shape = { triangle, side: options.side, unitDiagonal: options.unitDiagonal };
-  return callOf(operands, [oriented(t, options)], (backend, matrix) => {
-    if (alpha.re !== 1 || alpha.im !== 0) addMultiple(backend, alpha, copyOf(backend, b), 0, b);
+  return callOf(operands, [oriented(t, options), scalar], (backend, matrix, factor) => {
     // The complex kernels need both planes in one matrix.
     const x = B instanceof DeviceMatrix ? b : copyOf(backend, b);
     const whole = T instanceof DeviceMatrix ? matrix : copyOf(backend, matrix);
+    scaleBlock(backend, x, factor);
     backend.trsm(whole, x, shape);
     if (x !== b) backend.copy(x, b);
     freeCopies(backend, [x, whole], [b, matrix]);
   });
 }
 
-function oriented(a: Block, options: Orientation): Block {
+export function oriented(a: Block, options: Orientation): Block {
   return !isFlipped(options) ? a : options.adjoint ? a.adjoint : a.transposed;
 }
 
@@ -227,40 +246,4 @@ function triangleOf({
   if (triangle && uplo && triangle !== uplo)
     throw new ArgumentError('triangle and uplo are two names for one option, but differ.');
   return triangle ?? uplo;
-}
-
-function factorsOf(
-  { alpha = 1, beta = 0 }: GemmOptions<Scalar>,
-  { dtype, isComplex: mayBeComplex }: Format,
-): Complex<number>[] {
-  return [alpha, beta].map((factor) => {
-    const isPair = isComplexNumber(factor);
-    const parts = isPair ? factor : { re: Number(factor), im: 0 };
-    if (
-      Number.isFinite((dtype === 'f32' ? Math.fround : Number)(peakOf(parts))) &&
-      (mayBeComplex || parts.im === 0)
-    )
-      return parts;
-    const shown = isPair ? JSON.stringify(factor) : parts.re;
-    throw new ArgumentError(
-      `alpha and beta must be ${mayBeComplex ? '' : 'real and '}finite in ${dtype}, but one is ${shown}.`,
-    );
-  });
-}
-
-/** B = alpha·A + beta·B, for an A of the backend's own, which it frees. */
-function addMultiple(
-  backend: Backend,
-  alpha: Complex<number>,
-  a: Block,
-  beta: number,
-  b: Block,
-): void {
-  const [[re, im], [toRe, toIm]] = [a.planes, b.planes];
-  backend.add(alpha.re, a, beta, b);
-  if (alpha.im !== 0) {
-    backend.add(-alpha.im, im, 1, toRe);
-    backend.add(b.sign * alpha.im, re, 1, toIm);
-  }
-  backend.free(a);
 }

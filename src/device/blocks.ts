@@ -28,6 +28,21 @@ export function overlap(...pair: [Block, Block]): boolean {
   );
 }
 
+/** Whether each plane of `a` shows the very entries of that of `b`, in their places. */
+export function isSameView(a: Block, b: Block): boolean {
+  const others = b.planes;
+  return a.planes.every((plane, part) => {
+    const other = others[part] as Block | undefined;
+    return (
+      plane.storage === other?.storage &&
+      plane.storageRow === other.storageRow &&
+      plane.storageCol === other.storageCol &&
+      shapeText(plane) === shapeText(other) &&
+      (plane.isTransposed === other.isTransposed || plane.rows * plane.cols === 1)
+    );
+  });
+}
+
 /** As `overlap`, but it allows for a buffer that was wrapped twice, in any two layouts. */
 function mayOverlap(a: Block, b: Block): boolean {
   if (a.storage === b.storage) return overlap(a, b);

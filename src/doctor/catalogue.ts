@@ -26,10 +26,12 @@ import {
   type GpuTuning,
 } from '../backend/gpu/tuning.js';
 import { CHAIN, COMPLEX_CHAIN } from '../backend/ops/chain.js';
+import { COMBINE } from '../backend/ops/combine.js';
 import { COPY_COLUMNS } from '../backend/ops/copy-columns.js';
 import { COMPLEX_COLUMN, HESSENBERG_COLUMN } from '../backend/ops/hessenberg-column.js';
 import { SURVEY } from '../backend/ops/measure-columns.js';
 import { MIXING } from '../backend/ops/mixing.js';
+import { REDUCE } from '../backend/ops/reduce.js';
 import { SKEW } from '../backend/ops/skew.js';
 import { COMPLEX_SWEEPS, SWEEPS } from '../backend/ops/sweeps.js';
 import { downKernel, reconstructKernel, upKernel } from '../backend/panels/geqrt2.js';
@@ -81,6 +83,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
     hasCheapBarriers ? SHARED_SWAP_ROWS : SWAP_ROWS,
     hasCheapBarriers ? SHARED_COMPLEX_TRSM : COMPLEX_TRSM,
     ...[CHAIN, COMPLEX_CHAIN, HESSENBERG_COLUMN, COMPLEX_COLUMN],
+    ...[COMBINE.usual, REDUCE.usual],
   ];
   const kernels: Record<Dtype, Kernel[]> = {
     f32: [
@@ -99,6 +102,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       ...inBoth,
       ...[SPLIT, REBUILD, BY_TERMS, ...products(target, 'f64', candidates)],
       hasCheapBarriers ? SHARED_DOUBLE_TRSM : DOUBLE_TRSM,
+      ...[COMBINE.doubleComplex, REDUCE.doubleComplex],
     ],
   };
   const hasSubgroups = hasCheapBarriers && target.device.features.has(SUBGROUPS);

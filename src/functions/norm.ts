@@ -24,7 +24,7 @@ export interface NormOptions extends ComputeOptions {
   ord?: Exclude<NormOrder, number> | number;
 }
 
-function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
+export function orderOf({ ord }: NormOptions, fallback: NormOrder): NormOrder {
   const order = ord === Infinity ? 'inf' : (ord ?? fallback);
   checkChoice('ord', order, [1, 2, 'inf', 'fro', 'max']);
   return order as NormOrder;

@@ -1,10 +1,10 @@
 import type { DeviceOperand } from '../blas/operands.js';
-import { gemmCall, syrkCall, trsmCall } from '../blas/operations.js';
 import type { DeviceMatrix } from '../device/device-matrix.js';
 import { checkChoice, checkDimensions } from '../matrix/checks.js';
 import { checkSize, type Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { blasOps, type BlasOps } from './blas-ops.js';
 import { recordFactors, type PlanFactors } from './factors.js';
 import { CHOLESKY, LU, QR } from './methods.js';
 import type { Recording } from './recording.js';
@@ -13,7 +13,7 @@ import type { Recording } from './recording.js';
  * What the callback of {@link record} can put into a plan. Those that are also calls of `trilith/blas` take the same
  * arguments, and give their result at once, as a matrix that each run fills.
  */
-export interface Ops {
+export interface Ops extends BlasOps {
   temporary(
     rows: number,
     cols: number,
@@ -28,19 +28,6 @@ export interface Ops {
     cols?: number,
     options?: { dtype?: Dtype; complex?: false },
   ): DeviceMatrix;
-
-  gemm<C extends DeviceOperand>(
-    A: DeviceOperand,
-    B: DeviceOperand,
-    C: C,
-    options?: Parameters<typeof gemmCall>[3],
-  ): C;
-  syrk<C extends DeviceOperand>(
-    A: DeviceOperand,
-    C: C,
-    options?: Parameters<typeof syrkCall>[2],
-  ): C;
-  trsm<B extends DeviceOperand>(T: DeviceOperand, B: B, options: Parameters<typeof trsmCall>[2]): B;
 
   /** Reads the lower triangle of a positive definite A, and overwrites A with L, zeros included. */
   cholesky(A: DeviceOperand): PlanFactors;
@@ -60,9 +47,7 @@ export function opsOf(recording: Recording): Ops {
       checkSize(rows, cols, complex);
       return recording.matrix(rows, cols, { dtype, isComplex: !!complex }) as never;
     },
-    gemm: (A, B, C, options) => (recording.addCall(gemmCall(A, B, C, options)), C),
-    syrk: (A, C, options) => (recording.addCall(syrkCall(A, C, options)), C),
-    trsm: (T, B, options) => (recording.addCall(trsmCall(T, B, options)), B),
+    ...blasOps(recording),
     cholesky: (A) => recordFactors(recording, CHOLESKY, A),
     lu: (A) => recordFactors(recording, LU, A),
     qr: (A) => recordFactors(recording, QR, A),

@@ -16,7 +16,7 @@ import {
   type Solver,
 } from 'trilith';
 import * as batch from 'trilith/batch';
-import { DeviceMatrix, trsm } from 'trilith/blas';
+import { add, DeviceMatrix, dot, gemm, sum, trsm } from 'trilith/blas';
 import { care } from 'trilith/control';
 import { load } from 'trilith/io';
 import { convolve, fft, irfft } from 'trilith/signal';
@@ -71,6 +71,10 @@ export const divided: DeviceMatrix = await trsm(t, t, { uplo: 'lower', transpose
 // @ts-expect-error It needs a triangle.
 await trsm(t, t, { transpose: true });
 export const widened: DeviceMatrix<ComplexMatrix> = await DeviceMatrix.upload(a, { complex: true });
+export const totals: DeviceMatrix = await sum(t, { axis: 0 });
+export const overlap: DeviceMatrix<ComplexMatrix> = await dot(widened, t);
+await add(t, widened, { alpha: overlap, beta: { re: 0, im: 1 } });
+await gemm(t, t, await sum(t, divided), { alpha: await dot(t, t) });
 
 // What a caller got as optional can be handed on, also with exactOptionalPropertyTypes.
 export const handedOn = (signal?: AbortSignal, context?: Context): Promise<number> =>

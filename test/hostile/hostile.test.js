@@ -14,6 +14,7 @@ import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPARSE_SPECTRA } from './sparse-spectra.js';
 import { SPECTRA } from './spectra.js';
+import { VECTORS } from './vectors.js';
 import { longRunCases, runHostile, runRow } from './suite.js';
 import { BATCHES, SIGNALS } from './batches.js';
 import { COMPLEX } from './complex.js';
@@ -36,6 +37,7 @@ const TABLE = {
   ...SIGNALS,
   ...SAVED,
   ...PLANS,
+  ...VECTORS,
 };
 
 const tally = runHostile('hostile input', TABLE);

@@ -4,10 +4,11 @@ import { imaginaryPart, realPart, type Scalar } from '../../matrix/scalar.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
 import type { Backend } from '../backend.js';
 import type { CpuBackend } from '../cpu/cpu-backend.js';
+import { HostMatrix } from '../cpu/host-matrix.js';
 import { stepOf } from '../cpu/step.js';
 import { coreKernels } from '../cpu/wasm/core.generated.js';
 import { columnParts, GpuStorage, regionOf } from '../gpu/storage.js';
-import { locatedAll, operation } from './operation.js';
+import { hostBlocks, locatedAll, operation } from './operation.js';
 
 /** Writes `values` to the first entries of a block's diagonal. */
 export function setDiagonal(backend: Backend, target: Block, values: ArrayLike<Scalar>): void {
@@ -31,16 +32,15 @@ const setInPlane = /* @__PURE__ */ operation({
   },
 });
 
-/** Sets the diagonal of a real square to zero. */
-export const clearDiagonal = /* @__PURE__ */ operation({
-  cpu(cpu, square: Block): void {
-    const [[at, down, across]] = locatedAll(square);
-    const [{ fill }, { lo, hi }] = [coreKernels(cpu.dtype), diagonalsOf()];
-    cpu.queue.spread([[stepOf(fill, 1, square.cols, 0, 0, 0, at, down + across, lo, hi)]]);
+/** The diagonal of a real square that is not empty, as rows with a long stride, and where each begins. */
+export const diagonalRows = /* @__PURE__ */ operation({
+  cpu(_, square: Block): [from: number, row: Block][] {
+    const [{ storage, storageRow, storageCol }] = hostBlocks(square);
+    const [corner, stride] = [storageRow + storageCol * storage.rows, storage.rows + 1];
+    const skewed = Block.of(new HostMatrix(stride, storage.cols, storage, storage));
+    return [[0, skewed.view(corner % stride, Math.floor(corner / stride), 1, square.cols)]];
   },
-  gpu(gpu, square: Block): void {
-    for (const [, run] of diagonalRuns(square)) gpu.fill(run, 0);
-  },
+  gpu: (_, square: Block) => diagonalRuns(square),
 });
 
 /** Copies the diagonal of a real square into one row. */

@@ -18,7 +18,7 @@ export const NOT_YET = -1;
 export const NONE_LEFT = -2;
 
 /** The numbers of one step: its module, its place among the exports, and its arguments. */
-export const STEP_LENGTH = 20;
+export const STEP_LENGTH = 24;
 
 /** About as long as it takes to wake a thread. */
 const SPINS = 50_000;
