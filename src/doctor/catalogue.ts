@@ -5,6 +5,7 @@ import { COMPLEX_TRSM, SHARED_COMPLEX_TRSM } from '../backend/complex/complex-ba
 import { SUBGROUPS } from '../backend/gpu/adapter.js';
 import { BY_TERMS, REBUILD, SPLIT } from '../backend/gpu/double-gemm.js';
 import { ACCUMULATE, COPY, FILL } from '../backend/gpu/entrywise.js';
+import { EXTREMES } from '../backend/gpu/extremes.js';
 import { FINGERPRINT } from '../backend/gpu/fingerprint.js';
 import { kernelOf, MATRIX_VECTOR, MATRIX_VECTORS } from '../backend/gpu/gemm-kernels.js';
 import { constantsIn, shaderIn, subgroupVariant, type Kernel } from '../backend/gpu/kernels.js';
@@ -79,7 +80,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
   const { candidates = true, everyShape = false } = breadth;
   const { hasCheapBarriers } = target.tuning;
   const inBoth = [
-    ...[COPY, FILL, ACCUMULATE, FINGERPRINT, SURVEY, COPY_COLUMNS],
+    ...[COPY, FILL, ACCUMULATE, FINGERPRINT, EXTREMES, SURVEY, COPY_COLUMNS],
     hasCheapBarriers ? SHARED_SWAP_ROWS : SWAP_ROWS,
     hasCheapBarriers ? SHARED_COMPLEX_TRSM : COMPLEX_TRSM,
     ...[CHAIN, COMPLEX_CHAIN, HESSENBERG_COLUMN, COMPLEX_COLUMN],

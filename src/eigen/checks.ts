@@ -3,6 +3,7 @@
 
 import type { Backend, Fingerprint } from '../backend/backend.js';
 import { bandwidths } from '../matrix/banded.js';
+import type { Block } from '../matrix/block.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { doubleLike } from '../matrix/dtype.js';
 import { tabulated } from '../matrix/planes.js';
@@ -78,15 +79,47 @@ export async function verifyVectors(
     await survey(scope, right, fingerprint.values),
   ];
   const [weights, found] = surveys.map(({ products }) => products!);
+  expectScaled(backend, fingerprint, values, [left, weights], [right, found]);
+  await expectOrthogonal(backend, 'set of vectors', left, weights);
+  if (right !== left) await expectOrthogonal(backend, 'set of vectors', right);
+  return surveys;
+}
+
+/** The same for vectors that stay on the device, which sends back a few numbers for each. */
+export async function verifyKeptVectors(
+  backend: Backend,
+  fingerprint: Fingerprint,
+  values: number[],
+  left: Block,
+  right: Block,
+): Promise<void> {
+  const [audit, bases] = [backend.audit!, [...new Set([left, right])]];
+  const [weights, found, ...returned] = await Promise.all([
+    audit.fingerprint(probeOf(left.rows), { block: left }),
+    audit.fingerprint(fingerprint.values, { block: right }),
+    ...bases.map((q) => audit.fingerprint(probeOf(q.cols), { block: q.adjoint }, { block: q })),
+  ]);
+  expectScaled(backend, fingerprint, values, [left, weights.values], [right, found.values]);
+  bases.forEach(({ rows, cols }, k) => {
+    const allowance = 2 * reflectorRoundings(rows + cols);
+    expectNear(backend, 'set of vectors', returned[k].values, probeOf(cols), () => allowance);
+  });
+}
+
+/** Each basis comes with its product: `left` with the probe, and `right` with the fingerprint. */
+function expectScaled(
+  backend: Backend,
+  fingerprint: Fingerprint,
+  values: number[],
+  [left, weights]: [Dense | Block, Float64Array],
+  [right, found]: [Dense | Block, Float64Array],
+): void {
   const allowance = normwiseAllowance(fingerprint, left.rows + right.rows);
   const expected = found.map((_, at) => {
     const j = at % right.cols;
     return j < values.length ? values[j] * weights[j + (at < right.cols ? 0 : left.cols)] : 0;
   });
   expectNear(backend, 'set of vectors', found, expected, () => allowance);
-  await expectOrthogonal(backend, 'set of vectors', left, weights);
-  if (right !== left) await expectOrthogonal(backend, 'set of vectors', right);
-  return surveys;
 }
 
 /**

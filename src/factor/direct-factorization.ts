@@ -1,15 +1,32 @@
-import { CheckFailure, type Backend } from '../backend/backend.js';
+import { CheckFailure, realBackend, type Backend, type Engine } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
-import { Holding } from '../context/holding.js';
+import { Holding, type Use } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
-import { isFlipped, type Info, type Orientation, type RunOptions } from '../context/options.js';
+import {
+  checkOptions,
+  isFlipped,
+  type Info,
+  type Orientation,
+  type RunOptions,
+} from '../context/options.js';
+import { attempt, residentSource } from '../device/attempt.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import {
+  isOnDevice,
+  type OnDevice,
+  type OnHost,
+  type Outcome,
+  type Outlet,
+  type Placement,
+} from '../device/outlet.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
-import type { Resource } from '../matrix/block.js';
+import type { Block, Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
 import type {
+  ComplexMatrix,
   ComplexSolutionOf,
   IfComplex,
   Matrix,
@@ -17,19 +34,33 @@ import type {
   SolutionBy,
 } from '../matrix/matrix.js';
 import { identityOf } from '../matrix/planes.js';
+import type { Scaling } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
-import { finished } from '../transfer/download.js';
+import { finished, readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE } from '../transfer/range.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
-import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
+import {
+  HOME,
+  readOperand,
+  rightSide,
+  sourceOf,
+  type AnyInput,
+  type MatrixLike,
+  type Operand,
+  type Published,
+  type Source,
+} from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
+import { uploadByCopies } from '../transfer/upload.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import type { Candidates, Factored, FactoredMatrix, Solvability, StandIn } from './factored.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { solvabilityOf } from './ladder/solvability.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
+import { solutionOnDevice } from './on-device/substitution.js';
+import { downloadFactor, triangleOnDevice, type TriangularFactor } from './on-device/triangle.js';
 import { digitsLeft, retainedShare } from './retained.js';
 import type { Saving } from './saved/parts.js';
 import { savedState } from './saved/state.js';
@@ -39,6 +70,10 @@ export interface SubstituteOptions extends RunOptions, Orientation {}
 
 /** With fewer digits left than this, the changes may be why the factors seem singular. */
 const FEW_DIGITS = 4;
+
+function isScaled({ rows, cols }: Scaling = {}): boolean {
+  return !!(rows?.some(Boolean) || cols?.some(Boolean));
+}
 
 function heldBy({ factors, standIn, original }: Candidates): Resource[] {
   return [
@@ -69,6 +104,7 @@ export abstract class DirectFactorization<
 > extends Factorization {
   /** @internal */
   protected state: FactoredMatrix<F>;
+  private gpuCopy?: { of: Factors; engine: Engine; factors: Factors };
 
   /** @internal */
   constructor(job: Job, method: string, state: FactoredMatrix<F>) {
@@ -98,7 +134,15 @@ export abstract class DirectFactorization<
 
   solve<B extends AnyInput>(
     b: IfComplex<[B], B>,
-    options?: SubstituteOptions,
+    options: SubstituteOptions & OnDevice,
+  ): Promise<DeviceMatrix<ComplexMatrix>>;
+  solve(
+    b: MatrixLike | VectorLike,
+    options: SubstituteOptions & OnDevice,
+  ): Promise<DeviceMatrix<M>>;
+  solve<B extends AnyInput>(
+    b: IfComplex<[B], B>,
+    options?: SubstituteOptions & OnHost,
   ): Promise<ComplexSolutionOf<B>>;
   /**
    * Solves A·x = b at the precision of the factors.
@@ -106,32 +150,26 @@ export abstract class DirectFactorization<
    */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
-    options?: SubstituteOptions,
+    options?: SubstituteOptions & OnHost,
   ): Promise<SolutionBy<M, B>>;
-  solve(b: AnyInput, options: SubstituteOptions = {}): Promise<unknown> {
+  async solve(b: AnyInput, options: SubstituteOptions & Placement = {}): Promise<unknown> {
+    const use = { usage: 'solve(b, { transpose })', keys: ['transpose', 'adjoint', 'onDevice'] };
+    checkOptions(options, use.usage, use.keys);
+    if (isOnDevice(options))
+      return this.placed(
+        options,
+        [b],
+        (job, outlet, given) => this.keptSolution(job, outlet, given, options),
+        use,
+      );
     return this.holding.use(
       options,
       async (job) => {
-        const [packed] = this.state.factors.blocks;
-        const adjoint = isFlipped(options);
-        checkSquare(adjoint ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
         const operand = await readOperand(b, 'b');
-        checkRows(operand.matrix, this.shape.rows);
-        await surveyInput(job.scope, operand.matrix, 'b');
-        const side = rightSide(operand, job.backend, options.transpose);
-        const [backend, { factors, scaling }] = await this.solvable(job);
-        const x = await inLayers(
-          side.matrix,
-          LAYER_BITS[backend.dtype],
-          adjoint ? scaling.cols : scaling.rows,
-          async (layer) => {
-            const raw = await substituteScaled(backend, factors, scaling, layer, adjoint);
-            return pacedRescale(job.scope, raw.x, raw.scaling);
-          },
-        );
-        return side.shaped(await finished(job, x, {}, backend.dtype));
+        this.checkSystem(operand.matrix, options);
+        return this.solution(job, operand, options);
       },
-      { usage: 'solve(b, { transpose })', keys: ['transpose', 'adjoint'] },
+      use,
     );
   }
 
@@ -212,8 +250,125 @@ export abstract class DirectFactorization<
     return { object: this.info.method, ...savedState(job, saving, this.state) };
   }
 
+  /**
+   * A triangular factor, on the host or with `onDevice` on the device.
+   * @internal
+   */
+  protected triangle(
+    options: RunOptions & Placement,
+    factor: () => TriangularFactor,
+  ): Promise<unknown> {
+    return this.factor(
+      options,
+      ({ backend }) => downloadFactor(backend, factor()),
+      async ({ backend }) => {
+        const part = factor();
+        return part.block.isEmpty || isScaled(part.scaling)
+          ? undefined
+          : triangleOnDevice(backend, part);
+      },
+    );
+  }
+
+  /**
+   * Likewise any factor. `onGpu` is tried first with `onDevice`, if the factors are there.
+   * @internal
+   */
+  protected async factor(
+    options: RunOptions & Placement,
+    onHost: (job: Job) => Promise<Dense>,
+    onGpu: (job: Job) => Promise<Block | undefined>,
+    { usage = 'this method with fewer arguments', keys = [] }: Use = {},
+  ): Promise<unknown> {
+    const use = { usage, keys: [...keys, 'onDevice'] };
+    checkOptions(options, usage, use.keys);
+    if (!isOnDevice(options)) return this.matrix(options, onHost, use);
+    return this.placed(
+      options,
+      [],
+      async (job, outlet) => (await attempt(job, outlet, {}, onGpu)) ?? onHost(job),
+      use,
+    );
+  }
+
+  /**
+   * For a kind that cannot solve on a GPU as it is. Its blocks are there already.
+   * @internal
+   */
+  protected forGpu?(backend: Backend, factors: F): Promise<Factors>;
+
+  private checkSystem(b: Dense | Source, orientation: Orientation): void {
+    const [packed] = this.state.factors.blocks;
+    checkSquare(isFlipped(orientation) ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
+    checkRows(b, this.shape.rows);
+  }
+
+  private async solution(job: Job, operand: Operand, orientation: Orientation): Promise<Published> {
+    const adjoint = isFlipped(orientation);
+    await surveyInput(job.scope, operand.matrix, 'b');
+    const side = rightSide(operand, job.backend, orientation.transpose);
+    const [backend, { factors, scaling }] = await this.solvable(job);
+    const x = await inLayers(
+      side.matrix,
+      LAYER_BITS[backend.dtype],
+      adjoint ? scaling.cols : scaling.rows,
+      async (layer) => {
+        const raw = await substituteScaled(backend, factors, scaling, layer, adjoint);
+        return pacedRescale(job.scope, raw.x, raw.scaling);
+      },
+    );
+    return side.shaped(await finished(job, x, {}, backend.dtype));
+  }
+
+  /** It is solved for where the factors are, unless those are on the CPU and b is on the GPU. */
+  private async keptSolution(
+    job: Job,
+    outlet: Outlet,
+    given: AnyInput,
+    orientation: Orientation,
+  ): Promise<Outcome> {
+    const b =
+      residentSource(given, 'b', outlet) ??
+      sourceOf((await readOperand(given, 'b', outlet.options)).matrix);
+    this.checkSystem(b, orientation);
+    const { isSingular } = await this.solvability(job);
+    const [{ engine: place }, { factors, scaling }] = await this.answering(job);
+    const engine = (place.kind === 'cpu' && b.dtype === place.dtype && b[HOME]?.engine) || place;
+    const isComplex = job.isComplex || !!b.isComplex;
+    const kept =
+      !(isSingular || isScaled(scaling) || factors.blocks[0].isEmpty || b.cols === 0) &&
+      (await attempt(job, outlet, { engine, isComplex }, async (own) => {
+        const near = engine === place ? factors : await this.copyOnGpu(job, own, factors);
+        return solutionOnDevice(own.backend, near, b, orientation);
+      }));
+    if (kept) return kept;
+    const operand = { matrix: await b.download(), isVector: false };
+    return (await readOperand(await this.solution(job, operand, orientation), 'x')).matrix;
+  }
+
+  /** Of factors on the CPU. It is kept for as long as they are. */
+  private async copyOnGpu(job: Job, onGpu: Job, factors: Factors): Promise<Factors> {
+    const { engine } = onGpu;
+    if (this.gpuCopy?.of === factors && this.gpuCopy.engine === engine) return this.gpuCopy.factors;
+    const backend = job.isComplex ? onGpu.backend : realBackend(onGpu.backend);
+    const blocks: Block[] = [];
+    for (const block of factors.blocks)
+      blocks.push(await uploadByCopies(backend, await readBack(job.cpu(engine.dtype), block)));
+    const moved = { ...factors, blocks } as Factors as F;
+    const copy = (await this.forGpu?.(backend, moved)) ?? moved;
+    await backend.finish();
+    this.gpuCopy = { of: factors, engine, factors: copy };
+    this.adopt(onGpu, this.state);
+    return copy;
+  }
+
   private adopt(job: Job, state: FactoredMatrix<F>): void {
-    this.holding.replace(job, heldBy(state));
+    const { of } = this.gpuCopy ?? {};
+    if (of !== state.factors && of !== state.standIn?.factors) this.gpuCopy = undefined;
+    this.holding.replace(job, [
+      ...heldBy(state),
+      ...(this.gpuCopy ? resourcesOf(this.gpuCopy.factors) : []),
+    ]);
     this.state = state;
   }
 

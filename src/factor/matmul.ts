@@ -1,8 +1,24 @@
 import type { Backend } from '../backend/backend.js';
 import { compute, type Job } from '../context/job.js';
-import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
+import {
+  checkOptions,
+  resultDtype,
+  resultFormat,
+  type ComputeOptions,
+} from '../context/options.js';
 import type { Progress } from '../context/progress.js';
 import type { Work } from '../context/work.js';
+import { attempt, sourceFor } from '../device/attempt.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import {
+  isOnDevice,
+  leavingOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Outcome,
+  type Placement,
+} from '../device/outlet.js';
 import { ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
@@ -16,10 +32,17 @@ import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { expectNear, probeFor, roundingsOf } from '../transfer/probe.js';
 import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
-import { readMatrixArgument, type AnyInput, type MatrixLike } from '../transfer/source.js';
+import {
+  HOME,
+  readMatrixArgument,
+  type AnyInput,
+  type MatrixLike,
+  type Source,
+} from '../transfer/source.js';
 import { lengthsOf, survey, surveyInput, type Survey } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 import type { Task } from './composite/task.js';
+import { productOnDevice } from './on-device/product.js';
 
 /** A long product is read back in strips of about this much work, which paces its progress. */
 const STRIP_FLOPS = 4e9;
@@ -30,7 +53,17 @@ const MAX_SPREAD = 2 ** 60;
 export function matmul<A extends AnyInput, B extends AnyInput>(
   A: IfComplex<[A, B], A>,
   B: B,
-  options?: ComputeOptions,
+  options: ComputeOptions & OnDevice,
+): Promise<DeviceMatrix<ComplexMatrix>>;
+export function matmul(
+  A: MatrixLike | VectorLike,
+  B: MatrixLike | VectorLike,
+  options: ComputeOptions & OnDevice,
+): Promise<DeviceMatrix>;
+export function matmul<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  B: B,
+  options?: ComputeOptions & OnHost,
 ): Promise<ComplexMatrix>;
 /**
  * The product A·B. A flat array is one column.
@@ -42,25 +75,52 @@ export function matmul<A extends AnyInput, B extends AnyInput>(
 export function matmul(
   A: MatrixLike | VectorLike,
   B: MatrixLike | VectorLike,
-  options?: ComputeOptions,
+  options?: ComputeOptions & OnHost,
 ): Promise<Matrix>;
 export async function matmul(
   A: AnyInput,
   B: AnyInput,
-  options: ComputeOptions = {},
+  options: ComputeOptions & Placement = {},
 ): Promise<unknown> {
-  checkOptions(options, 'matmul(await matmul(A, B), C)');
+  checkOptions(options, 'matmul(await matmul(A, B), C)', ['onDevice']);
+  if (isOnDevice(options)) return Outlet.run(options, [A, B], keptProduct);
   const [a, b] = [
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(B, 'B', options),
   ];
-
-  if (a.cols !== b.rows) {
-    throw new ShapeError(
-      `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
-    );
-  }
+  checkFactors(a, b);
   return published(await multiplied(a, b, options));
+}
+
+function checkFactors(a: Dense | Source, b: Dense | Source): void {
+  if (a.cols === b.rows) return;
+  throw new ShapeError(
+    `Cannot multiply ${shapeText(a)} by ${shapeText(b)}: A needs as many columns as B has rows.`,
+  );
+}
+
+async function keptProduct(outlet: Outlet, A: AnyInput, B: AnyInput): Promise<DeviceMatrix> {
+  const { options } = outlet;
+  const [a, b] = [await sourceFor(A, 'A', outlet), await sourceFor(B, 'B', outlet)];
+  checkFactors(a, b);
+  const { dtype, isComplex } = resultFormat(options, a, b);
+  // As in productTask, one real operand makes it a real product of twice the size.
+  const cols = !a.isComplex === !b.isComplex ? b.cols : 2 * b.cols;
+  const demand = {
+    dtype,
+    isComplex: a.isComplex && b.isComplex,
+    work: leavingOnDevice(productWork(a.rows, a.cols, cols), a.rows * cols),
+    source: [a, b].find((source) => source[HOME] && source.dtype === dtype),
+  };
+  const product = await compute(options, demand, async (job): Promise<Outcome> => {
+    const kept =
+      a.rows * a.cols * b.cols > 0 &&
+      (await attempt(job, outlet, { isComplex }, (own) =>
+        productOnDevice(own, [a, b], stripWidth(a, b), alikeRoundings(a.cols)),
+      ));
+    return kept || productTask(await a.download(), await b.download(), dtype)[1](job);
+  });
+  return outlet.give(product);
 }
 
 export function multiplied(a: Dense, b: Dense, options: ComputeOptions): Promise<Dense> {
@@ -136,10 +196,18 @@ export function productWork(m: number, ...widths: number[]): Work {
 export function verifyProduct(backend: Backend, a: Survey, b: Survey, product: Survey): void {
   const terms = a.maxima.length;
   const [longest, lengths, own] = [maxAbs(lengthsOf(a)), lengthsOf(b), lengthsOf(product)];
-  // Terms of one sign all round alike, but then the result is as large as their sum.
   const allowance = (at: number, j = at % own.length): number =>
-    roundingsOf(terms) * (longest * lengths[j] + own[j]) + Math.min(terms / 2, 2048) * own[j];
+    roundingsOf(terms) * (longest * lengths[j] + own[j]) + alikeRoundings(terms) * own[j];
   expectNear(backend, 'product', product.products!, b.products!, allowance);
+}
+
+/** Terms of one sign all round alike, but then the result is as large as their sum. */
+function alikeRoundings(terms: number): number {
+  return Math.min(terms / 2, 2048);
+}
+
+function stripWidth(a: Block | Source, b: Block | Source): number {
+  return Math.min(b.cols, roundUp(STRIP_FLOPS / (2 * a.rows * a.cols), MIN_STRIP_COLS));
 }
 
 function isSpreadOut({ data }: Dense, largest: number): boolean {
@@ -154,7 +222,7 @@ async function multiplyInStrips(
   progress: Progress,
 ): Promise<Dense> {
   const product = zerosApart(a.rows, b.cols, backend);
-  const width = Math.min(b.cols, roundUp(STRIP_FLOPS / (2 * a.rows * a.cols), MIN_STRIP_COLS));
+  const width = stripWidth(a, b);
   const strip = backend.allocate(a.rows, width);
   let arriving: Promise<void> | undefined;
   for (const [from, to] of ranges(b.cols, width)) {

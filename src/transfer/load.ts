@@ -50,6 +50,8 @@ export interface LoadOptions {
   alwaysScale?: boolean;
   /** The matrix is meant to be positive definite, so its diagonal gives the units of its rows. */
   isDefinite?: boolean;
+  /** Lets a complex matrix stay on its device, whose survey gives only a bound on the norm. */
+  needsNoNorm?: boolean;
 }
 
 /** A definite matrix's asymmetry is measured against no more than this multiple of its diagonal. */
@@ -178,10 +180,11 @@ function areSafe(maxima: Float64Array, dtype: Dtype): boolean {
 async function loadFromDevice<S extends Storage>(
   backend: Backend<S>,
   source: Source,
-  { symmetric, isDefinite }: LoadOptions,
+  { symmetric, isDefinite, needsNoNorm }: LoadOptions,
 ): Promise<Loaded<S> | undefined> {
   const home = source[HOME];
-  if (home?.engine !== backend.engine || backend.isComplex) return undefined;
+  if (home?.engine !== backend.engine || (backend.isComplex && !(needsNoNorm && source.isComplex)))
+    return undefined;
   const [block, fingerprint] = await home.lend(async (entries) => {
     const copy = copyOf(backend, entries as Block<S>);
     const [fingerprint] = await Promise.all([
@@ -197,12 +200,25 @@ async function loadFromDevice<S extends Storage>(
   const sizes = found.maxima.map((max) =>
     isDefinite ? max * Math.min(1, (DIAGONAL_SLACK * max) / top) : max,
   );
+  const isMirrored = backend.isComplex ? isPlainlyHermitian : isPlainlySymmetric;
   const isFit =
     areSafe(found.maxima, backend.dtype) &&
-    (!symmetric || (await isPlainlySymmetric(backend, block, sizes)));
+    (!symmetric || (await isMirrored(backend, block, sizes)));
   if (!isFit) return void backend.free(block);
   if (fingerprint && symmetric && !symmetric.uplo) allowAsymmetry(fingerprint, found.maxima, {});
   return { block, scaling: {}, found, fingerprint };
+}
+
+async function isPlainlyHermitian(
+  backend: Backend,
+  a: Block,
+  sizes: Float64Array,
+): Promise<boolean> {
+  const skew = copyOf(backend, a);
+  backend.add(-1, a.adjoint, 1, skew);
+  const { maxima } = await surveyBlock(backend, skew);
+  backend.free(skew);
+  return isPlainSkew(Math.SQRT2 * maxAbs(maxima), sizes, backend.dtype);
 }
 
 async function fingerprintResident(

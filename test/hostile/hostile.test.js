@@ -5,6 +5,7 @@ import { FACTORIZATIONS } from './factorizations.js';
 import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
 import { ITERATIVE } from './iterative.js';
+import { ON_DEVICE } from './on-device.js';
 import { PENCILS } from './pencils.js';
 import { PLANS } from './plans.js';
 import { PRODUCTS } from './products.js';
@@ -38,6 +39,7 @@ const TABLE = {
   ...SAVED,
   ...PLANS,
   ...VECTORS,
+  ...ON_DEVICE,
 };
 
 const tally = runHostile('hostile input', TABLE);

@@ -72,18 +72,15 @@ function fingerprintPart(
   }
 }
 
-export async function fingerprint(
+/** Column j has entry j of the fingerprint above its size, and the imaginary parts follow. No part may be empty. */
+export function residentFingerprint(
   backend: Backend,
   work: Workspace,
   weights: ArrayLike<number> | Block,
   parts: Part[],
-): Promise<Fingerprint> {
-  const { cols, storage } = parts.at(-1)!.block;
+): Block {
   const { rows } = parts[0].block;
-  const count = storage.isComplex ? 2 : 1;
-  const [values, sizes] = [new Float64Array(count * cols), new Float64Array(cols)];
-  if (parts.some(({ block }) => block.isEmpty)) return { values, sizes };
-
+  const count = parts.at(-1)!.block.storage.isComplex ? 2 : 1;
   const held: Block[] = [];
   const uploaded = (height: number, entries: ArrayLike<number>): Block => {
     const source = zeros(height, entries.length / height, { dtype: backend.dtype });
@@ -119,9 +116,23 @@ export async function fingerprint(
     );
     inputs = sums.map((sum) => sum.rowRange(0, 2));
   });
+  backend.free(...held.slice(0, -1));
+  return results.at(-1)!;
+}
+
+export async function fingerprint(
+  backend: Backend,
+  work: Workspace,
+  weights: ArrayLike<number> | Block,
+  parts: Part[],
+): Promise<Fingerprint> {
+  const { cols, planes } = parts.at(-1)!.block;
+  const [values, sizes] = [new Float64Array(planes.length * cols), new Float64Array(cols)];
+  if (parts.some(({ block }) => block.isEmpty)) return { values, sizes };
+  const result = residentFingerprint(backend, work, weights, parts);
   const found = Matrix.zeros(4, values.length, backend);
-  const arrived = backend.read(results.at(-1)!, found);
-  backend.free(...held);
+  const arrived = backend.read(result, found);
+  backend.free(result);
   await arrived;
   for (let j = 0; j < values.length; j++) {
     if (found.data[4 * j + 1] === -1) throw new CheckFailure('The GPU skipped part of its work.');

@@ -7,6 +7,16 @@ import {
   type Info,
 } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
+import { sourceFor } from '../../device/attempt.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import {
+  isOnDevice,
+  leavingOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../../device/outlet.js';
 import type { Task } from '../../factor/composite/task.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
 import { factorQr } from '../../factor/qr/blocked.js';
@@ -25,7 +35,7 @@ import { readSource, type AnyInput, type MatrixLike, type Source } from '../../t
 import { copyOf } from '../../transfer/upload.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Band, type Reduction } from '../band.js';
-import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
+import { normwiseAllowance, rotatedBy, verifyKeptVectors, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toBidiagonal } from '../one-stage.js';
 import { stagesOf } from '../stages.js';
@@ -50,11 +60,27 @@ export interface SvdResult<Vectors = Matrix> {
 
 export function svd<A extends AnyInput>(
   A: IfComplex<[A], A>,
-  options?: SvdOptions & { vectors?: 'thin' | 'full' | true },
+  options: SvdOptions & OnDevice & { vectors?: 'thin' | 'full' | true },
+): Promise<SvdResult<DeviceMatrix<ComplexMatrix>>>;
+export function svd<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options: SvdOptions & OnDevice,
+): Promise<SvdResult<DeviceMatrix<ComplexMatrix> | undefined>>;
+export function svd(
+  A: MatrixLike,
+  options: SvdOptions & OnDevice & { vectors?: 'thin' | 'full' | true },
+): Promise<SvdResult<DeviceMatrix>>;
+export function svd(
+  A: MatrixLike,
+  options: SvdOptions & OnDevice,
+): Promise<SvdResult<DeviceMatrix | undefined>>;
+export function svd<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true },
 ): Promise<SvdResult<ComplexMatrix>>;
 export function svd<A extends AnyInput>(
   A: IfComplex<[A], A>,
-  options: SvdOptions,
+  options: SvdOptions & OnHost,
 ): Promise<SvdResult<ComplexMatrix | undefined>>;
 /**
  * The singular value decomposition of any shape, by reduction to band and bidiagonal form and
@@ -65,41 +91,62 @@ export function svd<A extends AnyInput>(
  */
 export function svd(
   A: MatrixLike,
-  options?: SvdOptions & { vectors?: 'thin' | 'full' | true },
+  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true },
 ): Promise<SvdResult>;
-export function svd(A: MatrixLike, options: SvdOptions): Promise<SvdResult<Matrix | undefined>>;
-export async function svd(A: AnyInput, options: SvdOptions = {}): Promise<unknown> {
-  checkOptions(options, 'svd(A, { vectors })', ['vectors']);
-  const a = await readSource(A, 'A', options);
+export function svd(
+  A: MatrixLike,
+  options: SvdOptions & OnHost,
+): Promise<SvdResult<Matrix | undefined>>;
+export async function svd(A: AnyInput, options: SvdOptions & Placement = {}): Promise<unknown> {
+  checkOptions(options, 'svd(A, { vectors })', ['vectors', 'onDevice']);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
+  if (isOnDevice(options))
+    return Outlet.run(options, [A], (outlet, given) => keptSvd(outlet, given, options.vectors));
+  const a = await readSource(A, 'A', options);
   const task = svdTask(a, resultDtype(options, a), options.vectors, false);
   const { U, s, V, info } = await compute(options, ...task);
   return { U: U && published(U), s, V: V && published(V), info };
 }
 
+async function keptSvd(
+  outlet: Outlet,
+  A: AnyInput,
+  vectors: SvdOptions['vectors'],
+): Promise<SvdResult<DeviceMatrix | undefined>> {
+  const a = await sourceFor(A, 'A', outlet);
+  const task = svdTask(a, resultDtype(outlet.options, a), vectors, false, outlet);
+  const { s, info, kept, ...onHost } = await compute(outlet.options, ...task);
+  const { U, V } = kept ?? onHost;
+  return { U: U && (await outlet.give(U)), s, V: V && (await outlet.give(V)), info };
+}
+
 /** The SVD of A·2^exponent, whose singular values are in range whatever those of A are. */
 export interface ScaledSvd extends SvdResult<Dense | undefined> {
   exponent: number;
+  /** In place of `U` and `V`, if an outlet took them. */
+  kept?: Record<'U' | 'V', DeviceMatrix>;
 }
 
-/** Without `keepsScale`, `s` is scaled back to that of A. */
+/** Without `keepsScale`, `s` is scaled back to that of A. `outlet` takes vectors that are made where its results belong. */
 export function svdTask(
   a: Source,
   dtype: Dtype,
   vectors: SvdOptions['vectors'],
   keepsScale = true,
+  outlet?: Outlet,
 ): Task<ScaledSvd> {
   const { isComplex } = a;
   const wantsVectors = vectors !== false;
   const [shorter, longer] = [a.rows, a.cols].sort((x, y) => x - y);
   const kept = vectors === 'full' ? longer : shorter;
   checkSize(longer, kept, isComplex);
+  const work = twoStageWork({ rows: longer, cols: shorter }, 2, wantsVectors);
 
   return [
     {
       dtype,
       isComplex,
-      work: twoStageWork({ rows: longer, cols: shorter }, 2, wantsVectors),
+      work: outlet && wantsVectors ? leavingOnDevice(work, longer * kept + shorter ** 2) : work,
       entries:
         longer * shorter +
         (wantsVectors ? 6 * shorter ** 2 + (longer > shorter ? longer * kept : 0) : 0),
@@ -109,7 +156,7 @@ export function svdTask(
       const { backend } = job;
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = stagesOf(job, wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);
-      const loaded = await load(backend, a, { scalingFor: evenScaling });
+      const loaded = await load(backend, a, { scalingFor: evenScaling, needsNoNorm: true });
       const { block, scaling, fingerprint } = loaded;
       const exponent = scaling.cols?.[0] ?? 0;
       const tall = a.rows >= a.cols ? block : copyOf(backend, block.adjoint);
@@ -172,6 +219,13 @@ export function svdTask(
       const long = qr
         ? await stage('QR', 2 * qrShare, (progress) => lengthen(backend, qr, left, kept, progress))
         : left;
+      if (fingerprint && outlet && (await outlet.isHome(job))) {
+        const own = [qr ? long : copyOf(backend, long), copyOf(backend, right)];
+        const [u, v] = a.rows >= a.cols ? own : own.reverse();
+        await verifyKeptVectors(backend, fingerprint, solved.values, u, v);
+        const [U, V] = [await outlet.keep(job, u), await outlet.keep(job, v)];
+        return { ...result, U: undefined, V: undefined, kept: { U, V } };
+      }
       const bases = [await readBack(backend, long), await readBack(backend, right)];
       const [U, V] = a.rows >= a.cols ? bases : bases.reverse();
       const [ofU, ofV] = fingerprint

@@ -6,13 +6,21 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
+import { sourceFor } from '../../device/attempt.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import {
+  isOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../../device/outlet.js';
 import { runTask } from '../../factor/composite/task.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
-import type { Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
-import { symmetricTask } from './normwise.js';
+import { symmetricTask, type Spectrum } from './normwise.js';
 import { losesSmallValues } from './own-scale.js';
 import { refinedSpectrum } from './refine.js';
 import type { Subset } from './subset.js';
@@ -37,11 +45,27 @@ export interface EighResult<Vectors = Matrix> {
 
 export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
   A: IfComplex<[A, B], A>,
-  options?: EighOptions<B> & { vectors?: true },
+  options: EighOptions<B> & OnDevice & { vectors?: true },
+): Promise<EighResult<DeviceMatrix<ComplexMatrix>>>;
+export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B], A>,
+  options: EighOptions<B> & OnDevice,
+): Promise<EighResult<DeviceMatrix<ComplexMatrix> | undefined>>;
+export function eigh(
+  A: MatrixLike,
+  options: EighOptions & OnDevice & { vectors?: true },
+): Promise<EighResult<DeviceMatrix>>;
+export function eigh(
+  A: MatrixLike,
+  options: EighOptions & OnDevice,
+): Promise<EighResult<DeviceMatrix | undefined>>;
+export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B], A>,
+  options?: EighOptions<B> & OnHost & { vectors?: true },
 ): Promise<EighResult<ComplexMatrix>>;
 export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
   A: IfComplex<[A, B], A>,
-  options: EighOptions<B>,
+  options: EighOptions<B> & OnHost,
 ): Promise<EighResult<ComplexMatrix | undefined>>;
 /**
  * Eigenvalues and eigenvectors of a symmetric or Hermitian matrix, by reduction to band and tridiagonal form and
@@ -55,22 +79,44 @@ export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
  */
 export function eigh(
   A: MatrixLike,
-  options?: EighOptions & { vectors?: true },
+  options?: EighOptions & OnHost & { vectors?: true },
 ): Promise<EighResult>;
-export function eigh(A: MatrixLike, options: EighOptions): Promise<EighResult<Matrix | undefined>>;
-export async function eigh(A: AnyInput, options: EighOptions<AnyInput> = {}): Promise<unknown> {
-  checkOptions(options, 'eigh(A, { B })', ['B', 'vectors', 'subset', 'uplo']);
+export function eigh(
+  A: MatrixLike,
+  options: EighOptions & OnHost,
+): Promise<EighResult<Matrix | undefined>>;
+export async function eigh(
+  A: AnyInput,
+  options: EighOptions<AnyInput> & Placement = {},
+): Promise<unknown> {
+  checkOptions(options, 'eigh(A, { B })', ['B', 'vectors', 'subset', 'uplo', 'onDevice']);
+  if (isOnDevice(options))
+    return Outlet.run(options, options.B === undefined ? [A] : [A, options.B], keptSpectrum);
   const a = await readSource(A, 'A', options);
   const b = options.B === undefined ? undefined : await readSource(options.B, 'B', options);
   const { values, vectors, info } = await symmetricSpectrum(a, b, options);
   return { values, info, vectors: vectors && published(vectors) };
 }
 
+async function keptSpectrum(
+  outlet: Outlet,
+  A: AnyInput,
+  B?: AnyInput,
+): Promise<EighResult<DeviceMatrix | undefined>> {
+  const a = await sourceFor(A, 'A', outlet);
+  const b = B === undefined ? undefined : await sourceFor(B, 'B', outlet);
+  const { values, vectors, kept, info } = await symmetricSpectrum(a, b, outlet.options, outlet);
+  const found = kept ?? vectors;
+  return { values, info, vectors: found && (await outlet.give(found)) };
+}
+
 function symmetricSpectrum(
   a: Source,
   b: Source | undefined,
-  options: EighOptions<unknown>,
-): Promise<EighResult<Dense | undefined>> {
+  given: EighOptions<unknown>,
+  outlet?: Outlet,
+): Promise<Spectrum> {
+  const options = { ...given, outlet };
   const format = resultFormat(options, a, b ?? a);
   checkSquare(a, 'eigh');
   if (!b) return compute(options, ...symmetricTask(a, b, format.dtype, options));

@@ -4,6 +4,8 @@ import { realBackend, type Backend, type Fingerprint } from '../../backend/backe
 import type { Scope } from '../../backend/scope.js';
 import type { Job } from '../../context/job.js';
 import type { Info, SymmetricOptions } from '../../context/options.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import { leavingOnDevice, type Outlet } from '../../device/outlet.js';
 import type { Task } from '../../factor/composite/task.js';
 import { takeSteps } from '../../factor/gpu-panels.js';
 import type { Block } from '../../matrix/block.js';
@@ -12,11 +14,18 @@ import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
-import { expectNear, expectEquation, probeOf } from '../../transfer/probe.js';
+import {
+  expectNear,
+  expectEquation,
+  expectFingerprint,
+  probeOf,
+  roundingsOf,
+} from '../../transfer/probe.js';
 import type { Source } from '../../transfer/source.js';
+import { copyOf } from '../../transfer/upload.js';
 import { applySweeps, promotedVectors } from '../back-transform.js';
 import { twoStageWork, type Band, type Reduction } from '../band.js';
-import { normwiseAllowance, rotatedBy, verifyVectors } from '../checks.js';
+import { normwiseAllowance, rotatedBy, verifyKeptVectors, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toTridiagonal } from '../one-stage.js';
 import { stagesOf, type StageRunner } from '../stages.js';
@@ -29,11 +38,15 @@ import { symmetricToBand } from './to-band.js';
 export interface SpectrumOptions extends SymmetricOptions {
   vectors?: boolean;
   subset?: Subset;
+  /** Takes the vectors, if they are made where its results belong. */
+  outlet?: Outlet;
 }
 
 export interface Spectrum {
   values: RealArray;
   vectors: Dense | undefined;
+  /** In place of `vectors`, if the outlet took them. */
+  kept?: DeviceMatrix;
   info: Info;
 }
 
@@ -71,13 +84,14 @@ export function symmetricTask(
 ): Task<Spectrum | undefined> {
   const isComplex = a.isComplex || b?.isComplex;
   const isWanted = wantedBy(options.subset, a.rows);
-  const wantsVectors = options.vectors !== false;
+  const [wantsVectors, { outlet }] = [options.vectors !== false, options];
+  const work = twoStageWork(a, 1, wantsVectors);
 
   return [
     {
       dtype,
       isComplex,
-      work: twoStageWork(a, 1, wantsVectors),
+      work: outlet && wantsVectors ? leavingOnDevice(work, a.rows ** 2) : work,
       entries: ((wantsVectors ? 4 : 1) + (b ? 1 : 0)) * a.rows ** 2,
       source: a,
     },
@@ -124,6 +138,10 @@ export function symmetricTask(
       await stage('vectors to dense', sweeps ? 0.2 : 0.45, (progress) =>
         takeSteps(backend, ormqrSteps(backend, q, z.rowRange(z.rows - q.y.rows)), progress),
       );
+      if (fingerprint && !metric?.scaling.rows && (await outlet?.isHome(job))) {
+        const vectors = await checkedOnDevice(backend, fingerprint, solved.values, z, metric?.l);
+        return { ...result, vectors: undefined, kept: await outlet!.keep(job, vectors) };
+      }
       const standard = fingerprint && (await readBack(backend, z));
       const [found] = standard
         ? await verifyVectors(backend, fingerprint, solved.values, standard, standard)
@@ -180,6 +198,28 @@ async function verifyBand(
   );
   const allowance = normwiseAllowance(fingerprint);
   expectNear(backend, 'band form', band.times(probe), image, () => allowance, mayOverflow);
+}
+
+/** The vectors in a matrix of their own. With B's factor L, they are the X of Lᴴ·X = Z. */
+async function checkedOnDevice(
+  backend: Backend,
+  fingerprint: Fingerprint,
+  values: number[],
+  z: Block,
+  l?: Block,
+): Promise<Block> {
+  const x = copyOf(backend, z);
+  const standard = l ? z : x;
+  await verifyKeptVectors(backend, fingerprint, values, standard, standard);
+  if (!l) return x;
+  backend.trsm(l.adjoint, x, { triangle: 'upper' });
+  const [audit, probe] = [backend.audit!, probeOf(l.rows)];
+  const [found, expected] = await Promise.all([
+    audit.fingerprint(probe, { block: l.adjoint, triangle: 'upper' }, { block: x }),
+    audit.fingerprint(probe, { block: z }),
+  ]);
+  expectFingerprint(backend, 'set of vectors', found, expected, roundingsOf(l.rows), true);
+  return x;
 }
 
 /** Checks Lᴴ·X = Z. */

@@ -41,7 +41,11 @@ export async function standardForm(
 ): Promise<StandardForm> {
   const { backend } = job;
   if (!B) {
-    const loaded = await load(backend, A, { scalingFor: evenScaling, symmetric });
+    const loaded = await load(backend, A, {
+      scalingFor: evenScaling,
+      symmetric,
+      needsNoNorm: true,
+    });
     return {
       a: loaded.block,
       exponent: loaded.scaling.cols?.[0] ?? 0,
@@ -54,6 +58,7 @@ export async function standardForm(
     symmetric,
     name: 'B',
     isDefinite: true,
+    needsNoNorm: true,
   });
   const rows = metric.scaling.rows ?? new Int32Array(B.rows);
   let exponent = 0;
@@ -67,6 +72,7 @@ export async function standardForm(
   const { block: a, fingerprint: given } = await load(backend, A, {
     scalingFor,
     symmetric,
+    needsNoNorm: true,
     alwaysScale: !!metric.scaling.rows,
   });
   const { l, leastPivot } = await factorMetric(job, B, metric, symmetric.uplo);

@@ -9,6 +9,8 @@ import {
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { factorWork } from '../../context/work.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { NotPositiveDefiniteError, NotSymmetricError } from '../../errors.js';
 import { checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import {
@@ -31,11 +33,11 @@ import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
 import { oneNormOf } from '../../transfer/survey.js';
 import { symmetryTolerance } from '../../transfer/symmetry.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
 import type { Factors } from '../factors.js';
+import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
@@ -77,9 +79,11 @@ type Work = (
  * or is aborted leaves the factor exactly as it was.
  */
 export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
+  L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The lower triangular factor, with A = L·Lᴴ. */
-  L(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) => this.lower(backend));
+  L(options?: RunOptions & OnHost): Promise<M>;
+  L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => this.lower);
   }
 
   /** Becomes the factor of A + U·Uᵀ, for a vector or several columns. */
@@ -155,7 +159,7 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
 
   /** @internal */
   protected override async product(backend: Backend): Promise<Dense[]> {
-    const lower = await this.lower(backend);
+    const lower = await downloadFactor(backend, this.lower);
     return [lower, await pacedAdjoint(backend.scope, lower)];
   }
 
@@ -164,9 +168,9 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
     return this.stateRecord(job, SAVED_CHOLESKY);
   }
 
-  private async lower(backend: Backend): Promise<Dense> {
+  private get lower(): TriangularFactor {
     const scaling = { rows: negated(this.state.scaling.rows) };
-    return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', { scaling });
+    return { block: this.state.factors.blocks[0], triangle: 'lower', scaling };
   }
 
   private changeBy(

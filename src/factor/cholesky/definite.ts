@@ -1,4 +1,4 @@
-import type { Backend } from '../../backend/backend.js';
+import { realBackend, type Backend } from '../../backend/backend.js';
 import { copyDiagonal } from '../../backend/ops/diagonal.js';
 import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
@@ -34,9 +34,10 @@ export async function definiteUnits(
         timesPowerOfTwo(entry, 2 * (scaling.rows?.[i] ?? 0)),
       ),
     };
-  const strip = backend.allocate(1, block.cols);
-  copyDiagonal(backend, block, strip);
-  const { data } = await readBack(backend, strip);
+  const real = realBackend(backend);
+  const strip = real.allocate(1, block.cols);
+  copyDiagonal(real, block.planes[0], strip);
+  const { data } = await readBack(real, strip);
   backend.free(strip);
   return { ...units, sizes: Float64Array.from(data) };
 }

@@ -3,6 +3,8 @@ import type { HostBlock, HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Job } from '../../context/job.js';
 import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
@@ -14,7 +16,6 @@ import type { Loaded } from '../../transfer/load.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import type { Source } from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { unitVector } from '../change.js';
 import { DirectFactorization } from '../direct-factorization.js';
@@ -156,12 +157,14 @@ export class PivotedCholeskyFactorization<M = Matrix> extends DirectFactorizatio
     return { ...(await this.stateRecord(job, SAVED_CHOLESKY)), rank: this.rank };
   }
 
+  L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The lower triangular factor, n×n, with a descending diagonal. */
-  L(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) =>
-      downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
-        scaling: { rows: negated(this.state.scaling.rows) },
-      }),
-    );
+  L(options?: RunOptions & OnHost): Promise<M>;
+  L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => ({
+      block: this.state.factors.blocks[0],
+      triangle: 'lower',
+      scaling: { rows: negated(this.state.scaling.rows) },
+    }));
   }
 }

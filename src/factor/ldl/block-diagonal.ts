@@ -57,6 +57,10 @@ export class BlockDiagonal {
     return pivotValues;
   }
 
+  beginsPair(k: number): boolean {
+    return this.couplings[k] !== 0;
+  }
+
   toMatrix(format: Format): Dense {
     const order = this.diagonal.length;
     const d = zeros(order, order, format);

@@ -1,3 +1,4 @@
+import type { Backend } from '../../backend/backend.js';
 import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import { compute, type Job } from '../../context/job.js';
 import {
@@ -7,6 +8,8 @@ import {
   type SymmetricOptions,
 } from '../../context/options.js';
 import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, type Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
@@ -21,10 +24,10 @@ import {
   type MatrixLike,
 } from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
 import { upload } from '../../transfer/upload.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { evidence, FRESH, hasWeakPivot, type Factored, type FactoredMatrix } from '../factored.js';
+import type { Factors } from '../factors.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LDL } from '../saved/kinds.js';
 import { symmetricRows } from '../scaling/natural-rows.js';
@@ -32,6 +35,7 @@ import { trailingUpdates } from '../trailing.js';
 import { inertiaOf, type Inertia } from './block-diagonal.js';
 import { factorLdl, type FreshLdl, type LdlFactors } from './blocked.js';
 import { inertiaAgainst, sharesOf } from './inertia.js';
+import { tiledLdl } from './on-device.js';
 
 /** The result of {@link ldl}. */
 export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors, M> {
@@ -53,15 +57,16 @@ export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors
     return this.counts;
   }
 
+  L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The unit lower triangular factor. */
-  L(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) => {
-      const scaling = { rows: negated(this.exponents), cols: this.exponents };
-      return downloadTriangle(backend, this.state.factors.blocks[0], 'lower', {
-        scaling,
-        diagonal: 1,
-      });
-    });
+  L(options?: RunOptions & OnHost): Promise<M>;
+  L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => ({
+      block: this.state.factors.blocks[0],
+      triangle: 'lower',
+      diagonal: 1,
+      scaling: { rows: negated(this.exponents), cols: this.exponents },
+    }));
   }
 
   /** The symmetric block diagonal factor, with blocks of order 1 and 2. */
@@ -78,6 +83,11 @@ export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors
   /** @internal */
   protected async record(job: Job): Promise<SavedRecord> {
     return { ...(await this.stateRecord(job, SAVED_LDL)), inertia: { ...this.counts } };
+  }
+
+  /** @internal */
+  protected override forGpu(backend: Backend, factors: LdlFactors): Promise<Factors> {
+    return tiledLdl(backend, factors);
   }
 
   /** A's scaling, in the order of the pivots. */

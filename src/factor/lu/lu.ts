@@ -7,6 +7,8 @@ import {
   type RunOptions,
 } from '../../context/options.js';
 import { factorWork, panelWork } from '../../context/work.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { LimitError } from '../../errors.js';
 import { warnOfOption } from '../../matrix/option-checks.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
@@ -17,11 +19,11 @@ import { load } from '../../transfer/load.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
 import { DirectFactorization } from '../direct-factorization.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot } from '../factored.js';
 import { growthOf, hasGrown } from '../ladder/growth.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
+import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LU } from '../saved/kinds.js';
 import { readVector } from '../updating.js';
@@ -46,14 +48,18 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
     return permutationOf(pivots.rows, blocks[0].rows);
   }
 
+  L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The unit lower triangular factor, m×min(m, n). */
-  L(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) => this.lower(backend));
+  L(options?: RunOptions & OnHost): Promise<M>;
+  L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => this.lower);
   }
 
+  U(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The upper triangular factor, min(m, n)×n. */
-  U(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) => this.upper(backend));
+  U(options?: RunOptions & OnHost): Promise<M>;
+  U(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => this.upper);
   }
 
   /**
@@ -81,7 +87,7 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
 
   /** @internal */
   protected override async product(backend: Backend): Promise<Dense[]> {
-    return [await this.lower(backend), await this.upper(backend)];
+    return [await downloadFactor(backend, this.lower), await downloadFactor(backend, this.upper)];
   }
 
   /** @internal */
@@ -89,19 +95,15 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
     return this.stateRecord(job, SAVED_LU);
   }
 
-  private lower(backend: Backend): Promise<Dense> {
+  private get lower(): TriangularFactor {
     const { blocks, pivotValues } = this.state.factors;
-    return downloadTriangle(backend, blocks[0].colRange(0, pivotValues.length), 'lower', {
-      diagonal: 1,
-    });
+    return { block: blocks[0].colRange(0, pivotValues.length), triangle: 'lower', diagonal: 1 };
   }
 
-  private upper(backend: Backend): Promise<Dense> {
+  private get upper(): TriangularFactor {
     const { blocks, pivotValues } = this.state.factors;
     const scaling = { cols: negated(this.state.scaling.cols) };
-    return downloadTriangle(backend, blocks[0].rowRange(0, pivotValues.length), 'upper', {
-      scaling,
-    });
+    return { block: blocks[0].rowRange(0, pivotValues.length), triangle: 'upper', scaling };
   }
 }
 

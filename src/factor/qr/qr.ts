@@ -1,4 +1,4 @@
-import type { Backend } from '../../backend/backend.js';
+import type { Backend, Fingerprint } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
@@ -8,6 +8,9 @@ import {
   type RunOptions,
 } from '../../context/options.js';
 import { factorWork, panelWork } from '../../context/work.js';
+import type { DeviceMatrix } from '../../device/device-matrix.js';
+import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
+import type { Block } from '../../matrix/block.js';
 import { checkInteger, checkRows } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { checkSize } from '../../matrix/dtype.js';
@@ -35,6 +38,11 @@ import {
   fingerprintOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
+import {
+  expectAgreement,
+  fingerprintOn,
+  uploadFingerprint,
+} from '../../transfer/resident-probe.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import {
   readOperand,
@@ -44,8 +52,7 @@ import {
   type MatrixLike,
 } from '../../transfer/source.js';
 import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
-import { upload } from '../../transfer/upload.js';
+import { copyOf, upload } from '../../transfer/upload.js';
 import { DirectFactorization, type SubstituteOptions } from '../direct-factorization.js';
 import {
   columnUnits,
@@ -56,6 +63,7 @@ import {
   type FactoredMatrix,
 } from '../factored.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
+import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_QR } from '../saved/kinds.js';
 import { readVector } from '../updating.js';
@@ -100,40 +108,23 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     return this.state.units.noise > FRESH ? undefined : this.revealedRank;
   }
 
+  Q(options: RunOptions & { full?: boolean } & OnDevice): Promise<DeviceMatrix<M>>;
   /** The orthogonal or unitary factor: m×min(m, n), or m×m with `full`. */
-  Q(options: RunOptions & { full?: boolean } = {}): Promise<M> {
-    return this.matrix(
+  Q(options?: RunOptions & { full?: boolean } & OnHost): Promise<M>;
+  Q(options: RunOptions & { full?: boolean } & Placement = {}): Promise<unknown> {
+    return this.factor(
       options,
-      async ({ backend }) => {
-        const q = qOf(this.state.factors);
-        const { full } = options;
-        if (full) checkSize(q.rows, q.rows, backend.isComplex);
-        const block = full ? backend.allocate(q.rows, q.rows) : q.thin(backend);
-        if (full) {
-          backend.fill(block, 0, 1);
-          await q.apply(backend, block, false);
-        }
-        const result = await readBack(backend, block, { byCopies: true });
-        const found = await survey(backend.scope, result, probeFor(backend, q.rows));
-        if (found.products) {
-          const allowance = 2 * reflectorRoundings(q.rows);
-          expectNear(
-            backend,
-            'Q',
-            found.products,
-            selectRows(await this.rotatedProbe(backend, !!full), indices(block.cols)).data,
-            () => allowance,
-          );
-        }
-        return finished(backend, result, {}, backend.dtype, found);
-      },
+      ({ backend }) => this.downloadQ(backend, !!options.full),
+      ({ backend }) => this.keptQ(backend, !!options.full),
       { usage: 'Q({ full }), or applyQ(B)', keys: ['full'] },
     );
   }
 
+  R(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The upper triangular factor, min(m, n)×n. */
-  R(options: RunOptions = {}): Promise<M> {
-    return this.matrix(options, ({ backend }) => this.upper(backend));
+  R(options?: RunOptions & OnHost): Promise<M>;
+  R(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.triangle(options, () => this.upper);
   }
 
   applyQ<B extends AnyInput>(
@@ -232,7 +223,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
   protected override async product(backend: Backend): Promise<Dense[]> {
     return [
       await download(backend, qOf(this.state.factors).thin(backend)),
-      await this.upper(backend),
+      await downloadFactor(backend, this.upper),
     ];
   }
 
@@ -241,10 +232,52 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     return { ...(await this.stateRecord(job, SAVED_QR)), rank: this.rank };
   }
 
-  private upper(backend: Backend): Promise<Dense> {
+  private get upper(): TriangularFactor {
     const { cols } = this.state.scaling;
     const scaling = { cols: cols && Int32Array.from(this.permutation, (j) => -cols[j]) };
-    return downloadTriangle(backend, this.state.factors.blocks[0], 'upper', { scaling });
+    return { block: this.state.factors.blocks[0], triangle: 'upper', scaling };
+  }
+
+  /** It may be one of the factors' own blocks. */
+  private async formQ(backend: Backend, isFull: boolean): Promise<Block> {
+    const q = qOf(this.state.factors);
+    if (!isFull) return q.thin(backend);
+    checkSize(q.rows, q.rows, backend.isComplex);
+    const block = backend.allocate(q.rows, q.rows);
+    backend.fill(block, 0, 1);
+    await q.apply(backend, block, false);
+    return block;
+  }
+
+  private async downloadQ(backend: Backend, isFull: boolean): Promise<Dense> {
+    const block = await this.formQ(backend, isFull);
+    const result = await readBack(backend, block, { byCopies: true });
+    const found = await survey(backend.scope, result, probeFor(backend, block.rows));
+    if (found.products) {
+      const { values, sizes } = await this.fingerprintOfQ(backend, block, isFull);
+      expectNear(backend, 'Q', found.products, values, () => sizes[0]);
+    }
+    return finished(backend, result, {}, backend.dtype, found);
+  }
+
+  private async keptQ(backend: Backend, isFull: boolean): Promise<Block | undefined> {
+    const formed = await this.formQ(backend, isFull);
+    if (formed.isEmpty) return undefined;
+    const block = this.state.factors.blocks.includes(formed) ? copyOf(backend, formed) : formed;
+    const expected = await this.fingerprintOfQ(backend, block, isFull);
+    await expectAgreement(
+      backend,
+      [fingerprintOn(backend, probeOf(block.rows), { block }), 1],
+      [await uploadFingerprint(backend, expected), 1],
+    );
+    return block;
+  }
+
+  /** What it has to be, with the roundings to allow as its sizes. */
+  private async fingerprintOfQ(backend: Backend, q: Block, isFull: boolean): Promise<Fingerprint> {
+    const { data } = selectRows(await this.rotatedProbe(backend, isFull), indices(q.cols));
+    const sizes = new Float64Array(q.cols).fill(2 * reflectorRoundings(q.rows));
+    return { values: Float64Array.from(data), sizes };
   }
 
   private async verifyApplied(

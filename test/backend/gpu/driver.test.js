@@ -58,6 +58,37 @@ const asIfLarge = (call) => async (options) => {
 const spectral = (call, parts) => (options) =>
   call(options).then(async (result) => [await parts(result), result.info]);
 
+/** A call with `onDevice`. `call` also gets a function that uploads, with no kernel where the rows are a multiple of 4. */
+const kept = (call) => async (options) => {
+  const held = [];
+  const upload = async (a) => {
+    const padded = a.constructor.blocks([[a], [a.slice([0, 4 - (a.rows % 4)])]]);
+    held.push(await DeviceMatrix.upload(padded, options));
+    return held.at(-1).view(0, 0, a.rows);
+  };
+  try {
+    const [results, info, form = (part) => part] = await call(
+      { ...options, onDevice: true },
+      upload,
+    );
+    held.push(...results);
+    return [(await Promise.all(results.map((result) => result.download()))).map(form), info];
+  } finally {
+    for (const matrix of held) matrix.dispose();
+  }
+};
+const keptBy = (factor, a, b, ...parts) =>
+  kept(async ({ context, onDevice }, upload) => {
+    const [f, results] = [await factor(a, { context }), []];
+    try {
+      results.push(await f.solve(await upload(b), { onDevice, transpose: a.rows === a.cols }));
+      for (const part of parts) results.push(await f[part]({ onDevice }));
+      return [results, f.info];
+    } finally {
+      f.dispose();
+    }
+  });
+
 /** Each gives its results, in a form that is the same on any backend, and its info. */
 const CALLS = {
   matmul: plain((options) => matmul(A, WIDE, options)),
@@ -192,6 +223,27 @@ const CALLS = {
   ),
   expm: plain((options) => trilith.expm(A, options)),
   lyapunov: plain((options) => trilith.lyapunov(A, DEFINITE, options)),
+
+  'matmul on the device': kept(async (options, upload) => [
+    [await matmul(await upload(A), WIDE, options)],
+  ]),
+  'complex matmul on the device': kept(async (options) => [[await matmul(A, COMPLEX, options)]]),
+  'lu on the device': keptBy(lu, A, WIDE, 'L', 'U'),
+  'complex lu on the device': keptBy(lu, COMPLEX, WIDE, 'L'),
+  'qr on the device': keptBy(qr, TALL, TALL, 'Q'),
+  'eigh on the device': kept(async (options, upload) => {
+    const { vectors, info } = await trilith.eigh(await upload(DEFINITE), options);
+    return [[vectors], info, sizes];
+  }),
+  'eigh with B on the device': kept(async (options) => {
+    const B = mapEntries(DEFINITE, (value, i, j) => value + (i === j) * i);
+    const { vectors, info } = await trilith.eigh(INDEFINITE, { ...options, B });
+    return [[vectors], info, sizes];
+  }),
+  'svd on the device': kept(async (options) => {
+    const { U, V, info } = await trilith.svd(WIDE, options);
+    return [[U, V], info, sizes];
+  }),
 
   'sparse solve': plain((options) => sparse.solve(A, VECTOR, options)),
   'sparse solve by Cholesky': plain((options) => sparse.solve(DEFINITE, VECTOR, options)),
@@ -422,6 +474,19 @@ test('a matrix on the device reaches the CPU unharmed', async () => {
     expected,
     1e-5,
   );
+});
+
+test('factors on the CPU solve there if their copy on the GPU fails its check', async () => {
+  const f = await trilith.ldl(INDEFINITE, { context: contexts.gpu });
+  const [b, expected] = [
+    await DeviceMatrix.upload(WIDE, { context: contexts.gpu }),
+    await f.solve(WIDE),
+  ];
+  await f.solve(b, { onDevice: true });
+  for (const shaders of [/trsm/, /gemm/, /extremes/, /./]) {
+    const x = await withFault(skipsLast(shaders), () => f.solve(b, { onDevice: true }));
+    expectClose(await x.download(), expected, 0);
+  }
 });
 
 test('only a sound device may blame the matrix', async () => {
