@@ -10,6 +10,7 @@ const DEMOS = [
   'airflow',
   'waves',
   'bracket',
+  'warp',
   'regression',
   'compression',
   'inside',

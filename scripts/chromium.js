@@ -8,6 +8,14 @@ import { root } from './paths.js';
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe'];
 const MAC_CHROME = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
 const FLAGS = ['--disable-background-networking', '--disable-component-update', '--disable-quic'];
+/** Headless, Chromium loses a device that draws to a canvas unless it composites on SwiftShader too. */
+export const CANVAS_FLAGS = [
+  '--enable-unsafe-webgpu',
+  '--enable-features=Vulkan',
+  '--use-vulkan=swiftshader',
+  '--use-angle=swiftshader',
+  '--use-webgpu-adapter=swiftshader',
+];
 
 /** The first of these programs that is on the PATH. */
 export function findProgram(names) {
@@ -30,8 +38,8 @@ export function launchChromium(flags = ['--enable-unsafe-webgpu']) {
 /**
  * Serves the project on the loopback address and opens `pathname`; `errors` gathers page faults.
  */
-export async function openPage(pathname) {
-  const browser = await launchChromium();
+export async function openPage(pathname, flags) {
+  const browser = await launchChromium(flags);
   const server = await createServer({
     root,
     configFile: path.join(root, 'vite.site.config.ts'),

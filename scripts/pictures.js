@@ -1,7 +1,7 @@
 // Takes the pictures of the home page from the demos themselves. Usage: npm run pictures [-- demo/drum …]
 import fs from 'node:fs';
 import path from 'node:path';
-import { openPage } from './chromium.js';
+import { CANVAS_FLAGS, openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
@@ -13,6 +13,7 @@ const SHOTS = {
   'demo/airflow': ['canvas'],
   'demo/waves': ['canvas'],
   'demo/bracket': ['canvas', (page) => page.getByText(/^Mode 1/).waitFor()],
+  'demo/warp': ['.layers', (page) => page.getByLabel('Size').selectOption('512 handles')],
   'demo/regression': ['figure'],
   'demo/compression': ['canvas'],
   'demo/inside': [
@@ -52,7 +53,7 @@ async function framed(png) {
   return [...new Uint8Array(await blob.arrayBuffer())];
 }
 
-const { page, close } = await openPage('demo/');
+const { page, close } = await openPage('demo/', CANVAS_FLAGS);
 page.setDefaultTimeout(400_000);
 await page.emulateMedia({ colorScheme: 'dark', reducedMotion: 'reduce' });
 const base = new URL('..', page.url());

@@ -6,6 +6,37 @@ import type { Methods, Reply, Request, Stats } from './service.js';
 
 const BACKENDS = { auto: 'Automatic', gpu: 'GPU', cpu: 'CPU' };
 
+type Path = Parameters<typeof mountListed>[0];
+
+/** Lays a demo out. The lines of `source` between its `#region` marks are shown. */
+export function mountDemo(
+  path: Path,
+  source: string,
+  adapter: AdapterInfo | undefined,
+  { stage, controls, figures }: Record<'stage' | 'controls' | 'figures', Node[]>,
+): void {
+  const regions = [...source.matchAll(/^( *)\/\/ #region\n([^]*?) *\/\/ #endregion/gm)];
+  const code = regions
+    .map(([, indent, lines]) => lines.replaceAll(new RegExp(`^${indent}`, 'gm'), ''))
+    .join('\n');
+  const warning = element('p', { className: 'warning', id: 'adapter' }, adapterWarning(adapter));
+  const areas = {
+    stage: box('card', ...stage),
+    side: box('stack', box('card', ...controls), box('card', ...figures, warning)),
+    code: box(
+      'card',
+      element('h2', {}, 'The code that does it'),
+      element('pre', { tabIndex: 0 }, code.trimEnd()),
+    ),
+  };
+  for (const [name, area] of Object.entries(areas)) area.style.gridArea = name;
+  mountListed(path, box('layout', ...Object.values(areas)));
+}
+
+export function milliseconds(ms: number): string {
+  return `${ms < 10 ? ms.toFixed(1) : Math.round(ms)} ms`;
+}
+
 export class Demo<Service extends Methods> {
   /** Called when the user picks another backend. */
   onBackend = (): void => undefined;
@@ -38,37 +69,13 @@ export class Demo<Service extends Methods> {
     return !!this.adapter && !this.adapter.isSoftware;
   }
 
-  /** `source` is the Worker's own text; the lines between its `#region` marks are shown. */
-  mount(
-    path: Parameters<typeof mountListed>[0],
-    source: string,
-    stage: Node[],
-    controls: Node[],
-  ): void {
-    const regions = [...source.matchAll(/^( *)\/\/ #region\n([^]*?) *\/\/ #endregion/gm)];
-    const code = regions
-      .map(([, indent, lines]) => lines.replaceAll(new RegExp(`^${indent}`, 'gm'), ''))
-      .join('\n');
-    const warning = element(
-      'p',
-      { className: 'warning', id: 'adapter' },
-      adapterWarning(this.adapter),
-    );
-    const areas = {
-      stage: box('card', this.message, ...stage),
-      side: box(
-        'stack',
-        box('card', ...controls, this.backend.node),
-        box('card', this.progress.node, this.facts, warning),
-      ),
-      code: box(
-        'card',
-        element('h2', {}, 'The code that does it'),
-        element('pre', { tabIndex: 0 }, code.trimEnd()),
-      ),
-    };
-    for (const [name, area] of Object.entries(areas)) area.style.gridArea = name;
-    mountListed(path, box('layout', ...Object.values(areas)));
+  /** `source` is the Worker's own text. */
+  mount(path: Path, source: string, stage: Node[], controls: Node[]): void {
+    mountDemo(path, source, this.adapter, {
+      stage: [this.message, ...stage],
+      controls: [...controls, this.backend.node],
+      figures: [this.progress.node, this.facts],
+    });
   }
 
   /**
@@ -107,7 +114,7 @@ export class Demo<Service extends Methods> {
     describe(this.facts, [
       ['Problem', size],
       ['Backend', `${info.backend.toUpperCase()}, ${info.precision}`],
-      ['Time', `${ms < 10 ? ms.toFixed(1) : Math.round(ms)} ms`],
+      ['Time', milliseconds(ms)],
       ['Residual', residual.toExponential(1)],
       ...more,
     ]);

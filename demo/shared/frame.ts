@@ -40,6 +40,13 @@ export const PAGES = [
     lead: 'Drill holes and hang loads. Finite elements with over 50,000 unknowns show the stress, and the lowest modes of vibration.',
   },
   {
+    path: 'demo/warp/',
+    short: 'Deform',
+    title: 'Live deformation',
+    calls: 'record, plan.encode',
+    lead: 'Drag hundreds of handles. Each frame builds a dense matrix, factors it, solves and draws, and nothing comes back from the GPU.',
+  },
+  {
     path: 'demo/regression/',
     short: 'Regression',
     title: 'Live regression',

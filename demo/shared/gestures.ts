@@ -34,13 +34,14 @@ export function onGestures(
   };
   Object.assign(canvas, { tabIndex: 0, role: 'application' });
   canvas.onpointerdown = (event) => {
+    if (!event.isPrimary) return;
     canvas.setPointerCapture(event.pointerId);
     gestures.press(placeOf(event));
   };
   canvas.onpointermove = (event) => {
-    if (canvas.hasPointerCapture(event.pointerId)) gestures.drag(placeOf(event));
+    if (event.isPrimary && canvas.hasPointerCapture(event.pointerId)) gestures.drag(placeOf(event));
   };
-  canvas.onlostpointercapture = () => gestures.release?.();
+  canvas.onlostpointercapture = (event) => event.isPrimary && gestures.release?.();
   canvas.onkeydown = (event) => {
     if (event.key in ARROWS) gestures.arrow(ARROWS[event.key]);
     else if (gestures.enter && ['Enter', ' '].includes(event.key)) gestures.enter();

@@ -13,6 +13,7 @@ const DEMOS = [
   'airflow',
   'waves',
   'bracket',
+  'warp',
   'regression',
   'compression',
   'inside',
