@@ -4,6 +4,7 @@ export type { AdapterInfo } from './backend/gpu/adapter.js';
 export { createContext, type Context, type ContextOptions } from './context/context.js';
 export type { SymmetricOptions } from './context/options.js';
 export type { ComputeOptions, Info, RunOptions } from './context/options.js';
+export type { DeviceMatrix } from './device/device-matrix.js';
 export type { OnDevice, OnHost } from './device/outlet.js';
 export type { TuningProfile } from './context/profile.js';
 export {

@@ -1,7 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 export type { BufferLayout, BufferShape } from '../backend/gpu/foreign.js';
-export { DeviceMatrix, type DeviceOptions } from '../device/device-matrix.js';
+export type { DeviceOptions } from '../device/device-matrix.js';
+export { DeviceMatrix } from '../device/makers.js';
 export {
   add,
   addDiagonal,

@@ -1,5 +1,5 @@
 import type { Backend, Engine } from '../backend/backend.js';
-import { layoutOf, type BufferLayout, type BufferShape } from '../backend/gpu/foreign.js';
+import { layoutOf, type BufferLayout } from '../backend/gpu/foreign.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { CallQueue } from '../context/call-queue.js';
 import { runtimeOf, type Runtime } from '../context/context.js';
@@ -10,28 +10,24 @@ import { checkOptions, type ComputeOptions, type RunOptions } from '../context/o
 import { rising } from '../context/progress.js';
 import { ArgumentError, DeviceError, LimitError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { checkChoice, checkDimensions, checkInteger, shapeText } from '../matrix/checks.js';
+import { checkInteger, shapeText } from '../matrix/checks.js';
 import { maxAbs, type Dense } from '../matrix/dense.js';
-import { checkSize, type Dtype, type Format } from '../matrix/dtype.js';
-import { isPair, type OrderedData, type VectorLike } from '../matrix/host-input.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
-import { warnOfOption } from '../matrix/option-checks.js';
+import type { Dtype, Format } from '../matrix/dtype.js';
+import { isPair } from '../matrix/host-input.js';
+import { published, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
 import { readBack } from '../transfer/download.js';
 import {
   downloaded,
   HOME,
   outcomeOf,
-  readMatrixArgument,
   readOperand,
   type AnyInput,
-  type MatrixLike,
   type Source,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { upload } from '../transfer/upload.js';
 import { apartFrom, joinedPlanes } from './blocks.js';
-import { wrappedBlock } from './wrap.js';
 
 /** The options of the calls that make a {@link DeviceMatrix}. */
 export interface DeviceOptions extends Omit<ComputeOptions, 'precision'> {
@@ -39,15 +35,10 @@ export interface DeviceOptions extends Omit<ComputeOptions, 'precision'> {
   dtype?: Dtype;
 }
 
-/** The options of {@link DeviceMatrix.wrap}. */
-interface WrapOptions extends BufferShape, DeviceOptions {
-  /** `'column-major'` by default. With `'row-major'`, `stride` is from one row to the next. */
-  order?: OrderedData['order'];
-}
-
 /**
  * A matrix on the context's GPU, or in WebAssembly memory if it has none. Operations on the
- * matrices of one context run in the order of the calls, awaited or not. M is what it downloads as.
+ * matrices of one context run in the order of the calls, awaited or not. M is what it downloads as. `DeviceMatrix` from
+ * `trilith/blas` has the ways to make one.
  *
  * @example
  * const a = await DeviceMatrix.upload([[1, 2], [3, 4]]);
@@ -70,69 +61,6 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
     this.dtype = block.storage.dtype;
     this.rows = block.rows;
     this.cols = block.cols;
-  }
-
-  static upload<A extends AnyInput>(
-    A: IfComplex<[A], A>,
-    options?: DeviceOptions,
-  ): Promise<DeviceMatrix<ComplexMatrix>>;
-  static upload(
-    A: AnyInput,
-    options: DeviceOptions & { complex: true },
-  ): Promise<DeviceMatrix<ComplexMatrix>>;
-  /** Copies a matrix to the device, rounded to f32 unless `dtype` is `'f64'`. */
-  static upload(A: MatrixLike | VectorLike, options?: DeviceOptions): Promise<DeviceMatrix>;
-  static async upload(
-    A: AnyInput,
-    options: DeviceOptions & { complex?: boolean } = {},
-  ): Promise<unknown> {
-    checkDeviceOptions(options, ['complex']);
-    const a = await readMatrixArgument(A, 'A', options);
-    return DeviceMatrix.create(options, a.isComplex || options.complex, (backend) =>
-      checkedUpload(backend, a),
-    );
-  }
-
-  static zeros(
-    rows: number,
-    cols: number,
-    options: DeviceOptions & { complex: true },
-  ): Promise<DeviceMatrix<ComplexMatrix>>;
-  static zeros(rows: number, cols?: number, options?: DeviceOptions): Promise<DeviceMatrix>;
-  static async zeros(
-    rows: number,
-    cols = rows,
-    options: DeviceOptions & { complex?: boolean } = {},
-  ): Promise<unknown> {
-    checkDimensions(rows, cols);
-    checkDeviceOptions(options, ['complex']);
-    checkSize(rows, cols, options.complex);
-    return DeviceMatrix.create(options, options.complex, (backend) => {
-      const block = backend.allocate(rows, cols);
-      backend.fill(block, 0);
-      return block;
-    });
-  }
-
-  /**
-   * Treats your own buffer as a matrix, without a copy. It needs STORAGE usage and must be of the
-   * context's device. It stays yours: `dispose` does not destroy it.
-   */
-  static async wrap(buffer: GPUBuffer, options: WrapOptions): Promise<DeviceMatrix> {
-    checkDeviceOptions(options, ['rows', 'cols', 'stride', 'offset', 'order', 'complex']);
-    const { rows, cols, stride, offset, order, complex } = options as WrapOptions & {
-      complex?: boolean;
-    };
-    checkDimensions(rows, cols);
-    checkChoice('order', order, ['row-major', 'column-major']);
-    if (complex)
-      throw new ArgumentError('A wrapped buffer is real. Wrap each part, and pass { re, im }.');
-    return DeviceMatrix.create(options, false, async ({ engine }) =>
-      order === 'row-major'
-        ? (await wrappedBlock(engine, buffer, { rows: cols, cols: rows, stride, offset }))
-            .transposed
-        : wrappedBlock(engine, buffer, options),
-    );
   }
 
   /** @internal */
@@ -274,16 +202,6 @@ export class DeviceMatrix<M = Matrix> implements Disposable {
   }
 }
 
-function checkDeviceOptions(options: DeviceOptions, keys: string[]): void {
-  checkOptions(options, 'DeviceMatrix(…) with one matrix', [...keys, 'dtype']);
-  checkChoice('dtype', options.dtype, ['f32', 'f64']);
-  if ((options as ComputeOptions).precision === 'double' && !options.dtype)
-    warnOfOption(
-      'DeviceMatrix has no option "precision"',
-      "For double precision, pass dtype: 'f64'",
-    );
-}
-
 export async function homeEngine(runtime: Runtime, dtype: Dtype = 'f32'): Promise<Engine> {
   runtime.checkAlive();
   if (runtime.backend === 'cpu') return runtime.cpu[dtype];
@@ -296,7 +214,7 @@ export function gpuOf(engine: Engine): GpuEngine {
   throw new DeviceError('This context has no GPU, so its matrices have no GPUBuffer.');
 }
 
-async function checkedUpload(backend: Backend, a: Dense, target?: Block): Promise<Block> {
+export async function checkedUpload(backend: Backend, a: Dense, target?: Block): Promise<Block> {
   const largest = maxAbs((await surveyInput(backend.scope, a, 'A')).maxima);
   if (
     backend.dtype === 'f32' &&

@@ -10,7 +10,7 @@ import { hasSourcePart, outcomeOf, type AnyInput } from '../transfer/source.js';
 import { duplicateOf, uploadByCopies } from '../transfer/upload.js';
 import { DeviceMatrix, homeEngine } from './device-matrix.js';
 
-/** The option that leaves a call's results where {@link DeviceMatrix.upload} would put them. */
+/** The option that leaves a call's results where `DeviceMatrix.upload` would put them. */
 export interface OnDevice {
   /** Gives each matrix or vector of the result as a {@link DeviceMatrix}, which you dispose of. */
   onDevice: true;

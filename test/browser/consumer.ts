@@ -71,6 +71,21 @@ export const divided: DeviceMatrix = await trsm(t, t, { uplo: 'lower', transpose
 // @ts-expect-error It needs a triangle.
 await trsm(t, t, { transpose: true });
 export const widened: DeviceMatrix<ComplexMatrix> = await DeviceMatrix.upload(a, { complex: true });
+export const kept: DeviceMatrix = await matmul(a, t, { onDevice: true });
+export const keptComplex: DeviceMatrix<ComplexMatrix> = await (
+  await lu(a)
+).solve(widened, { onDevice: true });
+export const keptFactor: DeviceMatrix<ComplexMatrix> = await (
+  await lu(widened)
+).L({ onDevice: true });
+export const keptVectors: DeviceMatrix[] = [
+  (await eigh(t, { onDevice: true })).vectors,
+  (await svd(a, { onDevice: true })).V,
+];
+export const fetched: Matrix = await matmul(a, t, { onDevice: false });
+declare const eitherPlace: { onDevice: boolean };
+// @ts-expect-error The result could be in either place.
+await matmul(a, t, eitherPlace);
 export const totals: DeviceMatrix = await sum(t, { axis: 0 });
 export const overlap: DeviceMatrix<ComplexMatrix> = await dot(widened, t);
 await add(t, widened, { alpha: overlap, beta: { re: 0, im: 1 } });
