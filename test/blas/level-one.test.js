@@ -1,13 +1,33 @@
 // BLAS 1 and 2 on every kind of view, against plain loops over whole numbers.
 import { describe, expect, test } from 'vitest';
 import * as blas from 'trilith/blas';
-import { add, conj, div, grid, mul, product, size, total } from '../hostile/numbers.js';
-import { adjoint, transposed } from '../hostile/numbers.js';
-import { ALL_MODES, inModes, isBrief, SLABS, THREADS } from '../support/modes.js';
+import {
+  add,
+  adjoint,
+  conj,
+  div,
+  grid,
+  mul,
+  product,
+  size,
+  total,
+  transposed,
+} from '../hostile/numbers.js';
+import { IS_LONG_RUN } from '../support/long.js';
+import {
+  CPU_DOUBLE,
+  CPU_SINGLE,
+  GPU,
+  GPU_DOUBLE,
+  inLongRun,
+  inModes,
+  SLABS,
+  THREADS,
+} from '../support/modes.js';
 import { entriesOf, expectEntries, FORMS, Placer } from '../support/placed.js';
 
 const NARROW_SLABS = { ...SLABS, maxBindingSize: 4096 };
-const MODES = [...ALL_MODES, NARROW_SLABS, THREADS];
+const MODES = [GPU, NARROW_SLABS, GPU_DOUBLE, CPU_SINGLE, THREADS, ...inLongRun(CPU_DOUBLE)];
 const FIELDS = [
   ['real', false],
   ['complex', true],
@@ -20,6 +40,7 @@ const oneNorm = (a) => largest(transposed(a).map((column) => total(column.map(si
 
 inModes('an operation', MODES, (env) => {
   const placer = new Placer(env);
+  const isBrief = !IS_LONG_RUN && ![NARROW_SLABS, CPU_SINGLE].includes(env.mode);
   const [m, n] = env.mode === NARROW_SLABS ? [37, 31] : [21, 18];
 
   describe.each(FIELDS)('on %s matrices', (_, isComplex) => {
@@ -32,10 +53,10 @@ inModes('an operation', MODES, (env) => {
         ]
       : [2, -3];
 
-    /** Each form serves once as the result, and once as each operand. */
+    /** Each form serves once as the result, and once as each operand. Brief modes have fewer rounds. */
     function inForms(name, check) {
       test(name, async () => {
-        const count = isBrief(env) && env.mode.double ? 3 : forms.length;
+        const count = isBrief ? 2 : forms.length;
         for (let k = forms.length - count; k < forms.length; k++) {
           let next = k;
           const place = (a, asComplex = isComplex) => {

@@ -1,8 +1,17 @@
 // Long sums, norms at the ends of the range, and what they cost.
 import { expect, test } from 'vitest';
 import { add, DeviceMatrix, dot, fill, multiply, norm, sum } from 'trilith/blas';
-import { IS_LONG_RUN } from '../support/long.js';
-import { ALL_MODES, GPU, inModes, SLABS, THREADS } from '../support/modes.js';
+import { IS_LONG_RUN, longTest } from '../support/long.js';
+import {
+  ALL_MODES,
+  CPU_SINGLE,
+  GPU,
+  GPU_DOUBLE,
+  inLongRun,
+  inModes,
+  SLABS,
+  THREADS,
+} from '../support/modes.js';
 import { Placer } from '../support/placed.js';
 import { integerMatrix } from '../support/reference.js';
 
@@ -57,30 +66,34 @@ inModes('a reduction', [...ALL_MODES, THREADS], (env) => {
   });
 });
 
-inModes('a reduction of several patches', [...ALL_MODES, SLABS, THREADS], (env) => {
-  test.each([
-    [2049, 1],
-    [2100, 5],
-    [3, 4100],
-    [150, 140],
-  ])('%i×%i is exact, either way round', async (rows, cols) => {
-    const given = integerMatrix(rows, cols, 1);
-    const stored = await DeviceMatrix.upload(given, { context: env.context, dtype: env.dtype });
-    for (const [A, a] of [
-      [stored, given],
-      [stored.transposed, given.transpose()],
-    ]) {
-      const sizes = a.map(Math.abs);
-      for (const axis of [0, 1]) {
-        const sums = await sum(A, { axis });
-        expect([...(await sums.download()).data]).toEqual([...a.sum({ axis })]);
+inModes(
+  'a reduction of several patches',
+  [GPU, SLABS, THREADS, ...inLongRun(GPU_DOUBLE, CPU_SINGLE)],
+  (env) => {
+    test.each([
+      [2049, 1],
+      [2100, 5],
+      [3, 4100],
+      [150, 140],
+    ])('%i×%i is exact, either way round', async (rows, cols) => {
+      const given = integerMatrix(rows, cols, 1);
+      const stored = await DeviceMatrix.upload(given, { context: env.context, dtype: env.dtype });
+      for (const [A, a] of [
+        [stored, given],
+        [stored.transposed, given.transpose()],
+      ]) {
+        const sizes = a.map(Math.abs);
+        for (const axis of [0, 1]) {
+          const sums = await sum(A, { axis });
+          expect([...(await sums.download()).data]).toEqual([...a.sum({ axis })]);
+        }
+        expect(await numberIn(sum(A))).toBe(a.sum());
+        expect(await numberIn(dot(A, A))).toBe(a.map((x) => x * x).sum());
+        expect(await numberIn(norm(A, { ord: 1 }))).toBe(Math.max(...sizes.sum({ axis: 0 })));
       }
-      expect(await numberIn(sum(A))).toBe(a.sum());
-      expect(await numberIn(dot(A, A))).toBe(a.map((x) => x * x).sum());
-      expect(await numberIn(norm(A, { ord: 1 }))).toBe(Math.max(...sizes.sum({ axis: 0 })));
-    }
-  });
-});
+    });
+  },
+);
 
 inModes('the cost of an operation', [GPU], (env) => {
   const placer = new Placer(env);
@@ -104,6 +117,14 @@ inModes('the cost of an operation', [GPU], (env) => {
     expect(await dispatchesOf(() => sum(a, result))).toEqual([128, 1]);
     expect(await dispatchesOf(() => sum(a, sums, { axis: 0 }))).toEqual([128]);
     expect(await dispatchesOf(() => sum(a, sums, { axis: 1 }))).toEqual([128, 4]);
+  });
+
+  longTest('a vector that one grid cannot cover is cut, and its sum still takes two', async () => {
+    const [x, result] = [await placer.zeros(2 ** 23 + 1, 1), await placer.zeros(1, 1)];
+    await fill(result, 1);
+    expect(await dispatchesOf(() => add(result, x))).toEqual([65535, 2]);
+    expect(await numberIn(sum(x))).toBe(2 * x.rows);
+    expect(await dispatchesOf(() => sum(x, result))).toHaveLength(2);
   });
 
   test('entrywise arithmetic takes one, also in place and with complex scalars on the device', async () => {

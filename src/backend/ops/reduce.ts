@@ -147,17 +147,13 @@ function reduceOnGpu(
   const groups = bands.at(-1)![3];
   // The largest of the columns' results needs those to be complete.
   const isMerged = how.across === 'alike' || (how.across === 'largest' && groups === 1);
-  const [isWhole, shape] = [groups === 1 && !how.across, [groups, x.cols]];
-  const lines = isMerged
-    ? undefined
-    : isWhole
-      ? result
-      : allocatePartials(gpu, how.down, operands, shape);
+  const partials = (...shape: number[]): Block => allocatePartials(gpu, how.down, operands, shape);
+  const isLast = groups === 1 && !how.across;
+  const lines = isMerged ? undefined : isLast ? result : partials(groups, x.cols);
   const seamed = lines ? [...planes, lines.planes[0]] : planes;
   const strips = numbered(columnParts(MAX_GRID * width, ...seamed), width);
   const patches = groups * strips.at(-1)![3];
-  const target =
-    lines ?? (patches === 1 ? result : allocatePartials(gpu, how.down, operands, [patches, 1]));
+  const target = lines ?? (patches === 1 ? result : partials(patches, 1));
   const shared = {
     mode: FOLDS.indexOf(how.down),
     modeAcross: FOLDS.indexOf(foldAcross(how)),

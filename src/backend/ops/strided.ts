@@ -24,10 +24,6 @@ export function backendFor(backend: Backend, { isComplex }: Format): Backend {
   return isComplex ? new ComplexBackend(real) : real;
 }
 
-export function allocateLike(backend: Backend, block: Block): Block {
-  return backendFor(backend, block.storage).allocate(block.rows, block.cols);
-}
-
 export function isAnyComplex(...blocks: Block[]): boolean {
   return blocks.some(({ storage }) => storage.isComplex);
 }
@@ -68,7 +64,7 @@ export function withStrided(
   const copy = (from: Block, to: Block): void => backendFor(backend, from.storage).copy(from, to);
   const standIns: Block[] = [];
   const standIn = (block: Block, isFilled: boolean): Block => {
-    const made = allocateLike(backend, block);
+    const made = backendFor(backend, block.storage).allocate(block.rows, block.cols);
     if (isFilled) copy(block, made);
     standIns.push(made);
     return made;
