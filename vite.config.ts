@@ -27,7 +27,7 @@ const ON_EACH_KIND = [
 ];
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
 const PRODUCTS = 'test/backend/gpu/product.test.js';
-const PLAN_COUNTS = 'test/plan/counts.test.js';
+const PLANS = 'test/plan/{counts,manual}.test.js';
 const RACES = 'test/backend/gpu/races.test.js';
 const ON_KIND = {
   hardware: [
@@ -35,7 +35,7 @@ const ON_KIND = {
     PANEL_FAULTS,
     PRODUCTS,
     RACES,
-    PLAN_COUNTS,
+    PLANS,
     'test/backend/gpu/driver.test.js',
   ],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
@@ -102,7 +102,7 @@ export default defineConfig({
             PANEL_FAULTS,
             PRODUCTS,
             RACES,
-            PLAN_COUNTS,
+            PLANS,
             '**/*.long.test.js',
           ],
         },

@@ -36,13 +36,17 @@ const comments = filesIn('src', '.ts').flatMap((file) =>
     ),
   ].map(([, code, name]) => [name, code.replace(/^ *\* ?/gm, ''), file]),
 );
-const pages = ['README.md', ...filesIn('docs', '.md')].flatMap((file) =>
-  [...read(file).matchAll(/```js\n([^]*?)```/g)].map(([, code], k) => [
-    `${file} ${k + 1}`,
-    code,
-    file,
-  ]),
-);
+/** Its example draws, so test/plan/manual.test.js runs it. */
+const RENDER_LOOP = path.join('docs', 'render-loop.md');
+const pages = ['README.md', ...filesIn('docs', '.md')]
+  .filter((file) => file !== RENDER_LOOP)
+  .flatMap((file) =>
+    [...read(file).matchAll(/```js\n([^]*?)```/g)].map(([, code], k) => [
+      `${file} ${k + 1}`,
+      code,
+      file,
+    ]),
+  );
 
 /** Arrays of any type alike, and numbers to 12 digits. */
 function plain(value) {
