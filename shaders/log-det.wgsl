@@ -70,7 +70,7 @@ fn main(@builtin(local_invocation_index) thread: u32) {
   // Minus infinity, and no sign.
   var found = vec3u(0xff800000u, 0u, 0u);
   if (peakOf(total.mantissa) > 0.0) {
-    let size = length(total.mantissa);
+    let size = sqrt(squared(total.mantissa));
     let phase = select(total.mantissa / size, sign(total.mantissa), total.mantissa.y == 0.0);
     found = bitcast<vec3u>(vec3f((f32(total.exponent) + log2(size)) * 0.693147180559945, phase));
   }
