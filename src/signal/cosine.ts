@@ -24,6 +24,15 @@ export interface CosineOptions extends TransformOptions {
   norm?: 'backward' | 'ortho';
 }
 
+/** The place of entry k of n, where the even entries come first, and then the odd ones backwards. */
+export function evensFirst(k: number, n: number): number {
+  return k % 2 ? n - 1 - (k >> 1) : k >> 1;
+}
+
+export function cosineWeight(k: number, n: number, norm: CosineOptions['norm']): number {
+  return norm === 'ortho' ? Math.sqrt((k ? 2 : 1) / n) : 2;
+}
+
 async function alongAxis(
   job: Job,
   x: Float64Array,
@@ -42,9 +51,7 @@ async function alongAxis(
     for (let start = k * inner; start < x.length; start += n * inner)
       for (let i = 0; i < inner; i++) visit(start + i, (other - k) * inner);
   };
-  // The even entries come first, and then the odd ones backwards.
-  const placeOf = (k: number): number => (k % 2 ? n - 1 - (k >> 1) : k >> 1);
-  const weightOf = (k: number): number => (norm === 'ortho' ? Math.sqrt((k ? 2 : 1) / n) : 2);
+  const weightOf = (k: number): number => cosineWeight(k, n, norm);
   const [re, im, result] = [0, 1, 2].map(() => new Float64Array(x.length));
   if (isInverse)
     forEachRoot(4 * n, 1, n, (k, c, s) =>
@@ -54,7 +61,8 @@ async function alongAxis(
       }),
     );
   else
-    for (let k = 0; k < n; k++) forEachLine(k, placeOf(k), (at, apart) => (re[at + apart] = x[at]));
+    for (let k = 0; k < n; k++)
+      forEachLine(k, evensFirst(k, n), (at, apart) => (re[at + apart] = x[at]));
   const found = await runTask(
     job,
     ...transformTask(
@@ -66,7 +74,7 @@ async function alongAxis(
   );
   if (isInverse)
     for (let k = 0; k < n; k++)
-      forEachLine(k, placeOf(k), (at, apart) => (result[at] = found.re[at + apart]));
+      forEachLine(k, evensFirst(k, n), (at, apart) => (result[at] = found.re[at + apart]));
   else
     forEachRoot(4 * n, 1, n, (k, c, s) =>
       forEachLine(k, k, (at) => (result[at] = weightOf(k) * (found.re[at] * c - found.im[at] * s))),

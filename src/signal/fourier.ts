@@ -27,22 +27,16 @@ export interface Given {
   shaped(result: Signals): unknown;
 }
 
-/** `stored` tells how many entries of the last axis are given. */
-export async function signalsOf(
-  input: AnyInput,
+export const halfOf = (n: number): number => n && (n >> 1) + 1;
+
+/** That of each signal, for the call `name` on an x with so many rows. */
+export function checkedShape(
   name: string,
   options: TransformOptions,
-  keys: string[] = [],
-  stored = (n: number): number => n,
-): Promise<Given> {
-  checkOptions(options, `${name}(x, { shape })`, ['shape', ...keys]);
-  const { matrix, isVector } = await readOperand(input, 'x', options);
-  const [re, im] = (matrix.apart ?? [matrix]).map(({ data }) => data);
-  const signals =
-    matrix.isComplex && !matrix.apart
-      ? { re: planeOf(matrix, 0).data, im: planeOf(matrix, 1).data }
-      : { re, im };
-  const { shape = [name === 'irfft' ? Math.max(0, 2 * matrix.rows - 2) : matrix.rows] } = options;
+  rows: number,
+  isVector: boolean,
+): number[] {
+  const { shape = [name === 'irfft' ? Math.max(0, 2 * rows - 2) : rows] } = options;
   if (
     !isList(shape) ||
     shape.length < 1 ||
@@ -51,22 +45,40 @@ export async function signalsOf(
   )
     throw new ArgumentError('shape must be a list of one to three whole numbers.');
   const dimensions = Array.from(shape);
-  const needed = pointsOf(dimensions.slice(0, -1)) * stored(dimensions.at(-1)!);
-  if (needed !== matrix.rows) {
+  const last = dimensions.at(-1)!;
+  const needed = pointsOf(dimensions.slice(0, -1)) * (name === 'irfft' ? halfOf(last) : last);
+  if (needed !== rows) {
     const advice = isVector
       ? options.shape
         ? ''
         : ' One entry is the transform of the shape [1]; pass that.'
       : ' A matrix is transformed column by column; pass a grid as one flat array.';
     throw new ShapeError(
-      `The shape [${dimensions.join(', ')}] calls for ${needed} entries, but x has ${matrix.rows}${isVector ? '' : ' rows'}.${advice}`,
+      `The shape [${dimensions.join(', ')}] calls for ${needed} entries, but x has ${rows}${isVector ? '' : ' rows'}.${advice}`,
     );
   }
+  return dimensions;
+}
+
+export async function signalsOf(
+  input: AnyInput,
+  name: string,
+  options: TransformOptions,
+  keys: string[] = [],
+): Promise<Given> {
+  checkOptions(options, `${name}(x, { shape })`, ['shape', ...keys]);
+  const { matrix, isVector } = await readOperand(input, 'x', options);
+  const [re, im] = (matrix.apart ?? [matrix]).map(({ data }) => data);
+  const signals =
+    matrix.isComplex && !matrix.apart
+      ? { re: planeOf(matrix, 0).data, im: planeOf(matrix, 1).data }
+      : { re, im };
+  const shape = checkedShape(name, options, matrix.rows, isVector);
   const asMatrix = (data: RealArray): Matrix =>
     new Matrix(matrix.cols && data.length / matrix.cols, matrix.cols, data);
   return {
     signals,
-    shape: dimensions,
+    shape,
     dtype: resultDtype(options, matrix),
     shaped: (result) =>
       isVector
@@ -121,7 +133,12 @@ export function ifft<X extends AnyInput>(
   return complexTransform(x, 'ifft', options);
 }
 
-const halfOf = (n: number): number => n && (n >> 1) + 1;
+/** The line of a grid whose indices along the `leading` axes are the negatives of this one's. Grids may follow each other. */
+export function oppositeLine(line: number, leading: readonly number[]): number {
+  const [middle, first] = [leading.at(-1) ?? 1, leading.at(-2) ?? 1];
+  const [j, i] = [line % middle, Math.floor(line / middle) % first];
+  return line - j - i * middle + ((middle - j) % middle) + ((first - i) % first) * middle;
+}
 
 function meanOf(x: number, y: number): number {
   return Number.isFinite(x + y) ? (x + y) / 2 : x / 2 + y / 2;
@@ -166,20 +183,18 @@ export async function irfft<X extends AnyInput>(
   x: X,
   options: TransformOptions = {},
 ): Promise<X extends Complex<VectorLike> | readonly Scalar[] | VectorLike ? RealArray : Matrix> {
-  const given = await signalsOf(x, 'irfft', options, [], halfOf);
+  const given = await signalsOf(x, 'irfft', options);
   const { signals, shape, dtype } = given;
   const [n, half] = [shape.at(-1)!, halfOf(shape.at(-1)!)];
   const lines = half && signals.re.length / half;
   const rows = half * pointsOf(shape.slice(0, -1)) || 1;
-  const [middle = 1, first = 1] = shape.slice(0, -1).reverse();
+  const leading = shape.slice(0, -1);
   const [re, im] = [signals.re, signals.im].map((plane, part) => {
     const whole = allocateEntries(n, lines, plane && dtype === 'f32' ? dtypeOf(plane) : dtype);
     const sign = part ? -1 : 1;
     if (plane) checkFinite(denseOf(rows, plane.length / rows, plane), 'x');
     for (let line = 0; plane && line < lines; line++) {
-      const [j, i] = [line % middle, Math.floor(line / middle) % first];
-      const opposite =
-        line - j - i * middle + ((middle - j) % middle) + ((first - i) % first) * middle;
+      const opposite = oppositeLine(line, leading);
       whole.set(plane.subarray(line * half, (line + 1) * half), line * n);
       for (let k = half; k < n; k++) whole[line * n + k] = sign * plane[opposite * half + n - k];
       // These two have their conjugates among the given entries. What is not conjugate would only give an

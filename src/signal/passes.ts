@@ -1,7 +1,7 @@
 // The two operations that transforms are made of. Their data is one column, with a plane of real parts and one of
 // imaginary parts.
 
-import type { Backend } from '../backend/backend.js';
+import type { Backend, Engine } from '../backend/backend.js';
 import { heap } from '../backend/cpu/heap.js';
 import { hostWork, stepOf } from '../backend/cpu/step.js';
 import { evenRanges, passTiles } from '../backend/cpu/tiling.js';
@@ -26,10 +26,12 @@ export interface Pass {
   readonly scale: number;
   /** The planes change places, which makes it an inverse. */
   readonly isInverse: boolean;
+  /** Its table, if the GPU has that already. */
+  readonly table?: Block;
 }
 
 /** Multiplies [outer][given][inner] by `factors` along the middle, and cuts or pads that to `wanted`. */
-export interface Modulation extends Pick<Pass, 'inner' | 'isInverse'> {
+export interface Modulation extends Pick<Pass, 'inner' | 'isInverse' | 'table'> {
   readonly given: number;
   readonly wanted: number;
   readonly factors: Float64Array;
@@ -38,12 +40,11 @@ export interface Modulation extends Pick<Pass, 'inner' | 'isInverse'> {
 export const GPU_RADIX_LIMITS: [number, number] = [8, 13];
 
 /** The largest radix of a pass, and the largest prime in one. */
-export const radixLimits = /* @__PURE__ */ operation({
-  cpu: (): [number, number] => [2048, 61],
-  gpu: (): [number, number] => GPU_RADIX_LIMITS,
-});
+export function radixLimits({ kind }: Engine): [number, number] {
+  return kind === 'gpu' ? GPU_RADIX_LIMITS : [2048, 61];
+}
 
-const MAX_INVOCATIONS = 64 * 65535;
+export const MAX_INVOCATIONS = 64 * 65535;
 const STEP_POINTS = 2 ** 20;
 
 function planeStarts({ rows }: Block, isInverse: boolean): number[] {
@@ -75,7 +76,7 @@ function placeOfOutput(k: number, n: number): number {
 }
 
 /** Runs a step on one column made of the first entries of a square, and writes its result back there. */
-async function onColumn(
+export async function onColumn(
   backend: Backend,
   [a, c]: Block[],
   [rows, resultRows]: number[],
@@ -130,6 +131,11 @@ export const MODULATE: Kernel<typeof modulateShader> = {
 const ownRoots = (radix: number): Float64Array =>
   remembered(`all ${radix}`, () => rootTable(radix, radix, (k) => k));
 
+/** As the shader reads it. */
+export function passTable({ radix, rest }: Pass): Float64Array {
+  return Float64Array.from([...ownRoots(radix), ...splitRoots(radix * rest).table]);
+}
+
 export const runPassOn = /* @__PURE__ */ operation({
   cpu(cpu, { radix, rest, inner, scale, isInverse }: Pass, source: Block, target: Block): void {
     const { scope, queue } = cpu;
@@ -177,13 +183,14 @@ export const runPassOn = /* @__PURE__ */ operation({
     cpu.free(...[roots, split, order].map((matrix) => Block.of(matrix)));
   },
 
-  gpu(gpu, { radix, rest, inner, scale, isInverse }: Pass, source: Block, target: Block): void {
-    const [{ bits, table }, lines, [re, im]] = [
+  gpu(gpu, pass: Pass, source: Block, target: Block): void {
+    const { radix, rest, inner, scale, isInverse } = pass;
+    const [{ bits }, lines, [re, im]] = [
       splitRoots(radix * rest),
       source.rows / 2 / radix,
       planeStarts(source, isInverse),
     ];
-    const roots = tableOn(gpu, Float64Array.from([...ownRoots(radix), ...table]));
+    const roots = pass.table ?? tableOn(gpu, passTable(pass));
     for (const [first, end] of ranges(lines, MAX_INVOCATIONS))
       gpu.work.stream.dispatch(
         passKernel(radix),
@@ -200,7 +207,7 @@ export const runPassOn = /* @__PURE__ */ operation({
           traffic: 4 * gpu.work.entryBytes * radix * (end - first),
         },
       );
-    gpu.free(roots);
+    if (!pass.table) gpu.free(roots);
   },
 });
 
@@ -232,13 +239,9 @@ export const modulate = /* @__PURE__ */ operation({
     cpu.free(Block.of(table));
   },
 
-  gpu(
-    gpu,
-    { given, wanted, inner, isInverse, factors }: Modulation,
-    source: Block,
-    target: Block,
-  ): void {
-    const [table, total] = [tableOn(gpu, factors), target.rows / 2];
+  gpu(gpu, modulation: Modulation, source: Block, target: Block): void {
+    const { given, wanted, inner, isInverse, factors } = modulation;
+    const [table, total] = [modulation.table ?? tableOn(gpu, factors), target.rows / 2];
     const planes = [source, target].flatMap((block) => planeStarts(block, isInverse));
     for (const [first, end] of ranges(total, MAX_INVOCATIONS))
       gpu.work.stream.dispatch(
@@ -255,6 +258,6 @@ export const modulate = /* @__PURE__ */ operation({
           traffic: 4 * gpu.work.entryBytes * (end - first),
         },
       );
-    gpu.free(table);
+    if (!modulation.table) gpu.free(table);
   },
 });

@@ -26,7 +26,7 @@ import { pacedRescale } from '../transfer/passes.js';
 import { checkRange, normalizing } from '../transfer/range.js';
 import { CHUNK_ENTRIES, survey } from '../transfer/survey.js';
 import { verifyTransform } from './check.js';
-import { paddedLength, pointsOf, transformAxis, type TransformShape } from './plan.js';
+import { growthOf, pointsOf, transformAxis, type TransformShape } from './plan.js';
 
 /** Signals one after another. Without `im` they are real. */
 export interface Signals {
@@ -55,8 +55,9 @@ export function transformTask(
     dispatches: Math.log2(points + 1),
   };
   const run = async (job: Job): Promise<Complex<RealArray>> => {
-    const growth = Math.max(
-      ...axes.map((axis) => paddedLength(job.backend, shape[axis] || 1) / (shape[axis] || 1)),
+    const growth = growthOf(
+      job.engine,
+      axes.map((axis) => shape[axis]),
     );
     const backend = 2 * points * growth <= job.engine.bindingEntries ? job.backend : job.cpu(dtype);
     const most = backend.audit ? backend.engine.bindingEntries / (2 * growth) : GROUP_POINTS;
