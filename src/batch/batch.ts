@@ -1,10 +1,11 @@
 import { ShapeError } from '../errors.js';
+import { checkSquare, shapeText } from '../matrix/checks.js';
 import { denseOf, isList, type Dense } from '../matrix/dense.js';
-import type { RealArray } from '../matrix/dtype.js';
+import type { Dtype, RealArray } from '../matrix/dtype.js';
 import { readHostInput } from '../matrix/host-input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { awaitHint } from '../matrix/option-checks.js';
-import type { Task } from './task.js';
+import type { CallName, Task } from './task.js';
 
 /** Matrices of one shape, one after another in `data`. */
 export interface Batch<Data extends ArrayLike<number> = RealArray> {
@@ -27,6 +28,29 @@ export function checkBatchShape({ count, rows, cols, order }: BatchShape, name: 
     throw new ShapeError(
       `${name} needs order: 'row-major' or 'column-major'; it is never guessed.`,
     );
+}
+
+/** That a batch has this shape. The order of a single row or column does not matter. */
+export function checkLike(batch: BatchShape, wanted: BatchShape, name: string): void {
+  const [found, needed] = [batch, wanted].map(
+    (shape) => `${shape.count} matrices of ${shapeText(shape)}`,
+  );
+  if (found !== needed) throw new ShapeError(`${name} needs ${needed}, but has ${found}.`);
+  if (batch.order !== wanted.order && Math.min(batch.rows, batch.cols) > 1)
+    throw new ShapeError(`${name} needs the order '${wanted.order}', but has '${batch.order}'.`);
+}
+
+/** The call on batches of these shapes, if they fit together. */
+export function taskOf(name: CallName, batches: BatchShape[], given: Dtype): Task {
+  const [a, b] = batches;
+  const { count, rows, cols } = a;
+  if (!['matmul', 'qr', 'svd'].includes(name)) checkSquare(a, name);
+  if (b && (b.count !== count || b.rows !== cols))
+    throw new ShapeError(
+      `A has ${count} matrices of ${shapeText(a)}, so B needs ${count} of ${cols} rows, but has ${b.count} of ${shapeText(b)}.`,
+    );
+  const byRows = batches.map(({ order }) => order === 'row-major');
+  return { name, rows, cols, depth: b?.cols ?? 0, byRows, given };
 }
 
 /** With each member as a column. */

@@ -9,10 +9,12 @@ import { Holding } from '../context/holding.js';
 import { Job } from '../context/job.js';
 import { checkOptions, type ComputeOptions, type RunOptions } from '../context/options.js';
 import { rising } from '../context/progress.js';
+import { ArgumentError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
+import { checkSize } from '../matrix/dtype.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
-import { checkBatchShape, membersOf, type Batch, type BatchShape } from './batch.js';
+import { checkBatchShape, checkLike, membersOf, type Batch, type BatchShape } from './batch.js';
 import { allocatePacked } from './operation.js';
 
 /**
@@ -23,8 +25,10 @@ import { allocatePacked } from './operation.js';
  * const a = await DeviceBatch.upload({ count: 2, rows: 1, cols: 1, data: [2, 4], order: 'row-major' });
  * const { inverse } = await inv(a);
  * (await inverse.download()).data; // => [0.5, 0.25]
- * a.dispose();
- * inverse.dispose();
+ * const b = await DeviceBatch.zeros(a);
+ * await b.write({ count: 2, rows: 1, cols: 1, data: [5, 6], order: 'row-major' });
+ * (await b.download()).data; // => [5, 6]
+ * for (const batch of [a, inverse, b]) batch.dispose();
  */
 export class DeviceBatch implements Disposable {
   readonly count: number;
@@ -51,9 +55,25 @@ export class DeviceBatch implements Disposable {
     options: Omit<ComputeOptions, 'precision'> = {},
   ): Promise<DeviceBatch> {
     const members = membersOf(batch, 'The batch');
-    return DeviceBatch.create(batch, options, [], (backend) =>
+    return DeviceBatch.create(batch, options, 'upload(batch, { context })', [], (backend) =>
       upload(backend, members, {}, allocatePacked(backend, members.rows, members.cols)),
     );
+  }
+
+  /** A batch of zeros, such as a plan needs for its results. Any batch can serve as the shape. */
+  static async zeros(
+    shape: BatchShape,
+    options: Omit<ComputeOptions, 'precision'> = {},
+  ): Promise<DeviceBatch> {
+    checkBatchShape(shape ?? {}, 'The shape');
+    if ('context' in shape)
+      throw new ArgumentError('The context goes in the options. Write zeros(shape, { context }).');
+    checkSize(shape.rows * shape.cols, shape.count);
+    return DeviceBatch.create(shape, options, 'zeros(shape, { context })', [], (backend) => {
+      const block = allocatePacked(backend, shape.rows * shape.cols, shape.count);
+      backend.fill(block, 0);
+      return block;
+    });
   }
 
   /**
@@ -67,7 +87,8 @@ export class DeviceBatch implements Disposable {
     checkBatchShape(options ?? {}, 'The options');
     const { count, rows, cols, offset, stride } = options;
     const keys = ['count', 'rows', 'cols', 'order', 'offset', 'stride'];
-    return DeviceBatch.create(options, options, keys, ({ engine }) =>
+    const usage = 'wrap(buffer, { count, rows, cols, order })';
+    return DeviceBatch.create(options, options, usage, keys, ({ engine }) =>
       wrappedBlock(engine, buffer, { rows: rows * cols, cols: count, offset, stride }),
     );
   }
@@ -75,14 +96,11 @@ export class DeviceBatch implements Disposable {
   private static async create(
     shape: BatchShape,
     options: ComputeOptions,
+    usage: string,
     keys: string[],
     make: (backend: Backend) => Block | Promise<Block>,
   ): Promise<DeviceBatch> {
-    checkOptions(
-      options,
-      keys.length > 0 ? 'wrap(buffer, { count, rows, cols, order })' : 'upload(batch, { context })',
-      keys,
-    );
+    checkOptions(options, usage, keys);
     const runtime = await runtimeOf(options.context);
     const job = new Job(
       runtime,
@@ -112,6 +130,18 @@ export class DeviceBatch implements Disposable {
       readBack(backend, this.block, { byCopies: true }),
     );
     return { count, rows, cols, data, order };
+  }
+
+  /** Overwrites the entries with those of a batch from the host, of the same shape and order. The buffer stays the same. */
+  async write(batch: Batch<ArrayLike<number>>, options: RunOptions = {}): Promise<void> {
+    const members = membersOf(batch, 'The batch');
+    checkLike(batch, this, 'The batch');
+    const work = async (job: Job): Promise<void> => {
+      job.isChained = true;
+      await upload(job.backend, members, {}, this.block);
+      await job.backend.finish();
+    };
+    return this.holding.use(options, work, { usage: 'write(batch)' });
   }
 
   /** Frees the memory once the calls already made have finished. A wrapped buffer stays yours. */

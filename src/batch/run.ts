@@ -10,11 +10,10 @@ import {
   type Info,
 } from '../context/options.js';
 import { stage, type Progress } from '../context/progress.js';
-import { ArgumentError, ShapeError } from '../errors.js';
+import { ArgumentError } from '../errors.js';
 import { compose, inDouble, optionsOf, runTask } from '../factor/composite/task.js';
 import { selectColumns } from '../factor/permutation.js';
 import type { Block } from '../matrix/block.js';
-import { checkSquare, shapeText } from '../matrix/checks.js';
 import {
   denseColumns,
   denseOf,
@@ -28,7 +27,7 @@ import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js'
 import { isTypedArray } from '../matrix/tags.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
-import { membersOf, operandsAt, type Batch } from './batch.js';
+import { membersOf, operandsAt, taskOf, type Batch } from './batch.js';
 import { DeviceBatch } from './device-batch.js';
 import { allocatePacked, flagsOf, freshStamp, runBatch } from './operation.js';
 import { ordinaryResults, type BackedTask, type Ordinary } from './ordinary.js';
@@ -287,23 +286,9 @@ export async function callOn(
     throw new ArgumentError('Either both batches are a DeviceBatch, or neither.');
   const operands = isOnDevice ? [] : batches.map((batch, k) => membersOf(batch as Batch, 'AB'[k]));
   checkOptions(options, `${name}(${['A', 'B'].slice(0, batches.length).join(', ')})`);
-  const [a, b] = batches;
-  const { count, rows, cols, order } = a;
-  if (!['matmul', 'qr', 'svd'].includes(name)) checkSquare(a, name);
-  if (b && (b.count !== count || b.rows !== cols))
-    throw new ShapeError(
-      `A has ${count} matrices of ${shapeText(a)}, so B needs ${count} of ${cols} rows, but has ${b.count} of ${shapeText(b)}.`,
-    );
+  const [{ count, order }] = batches;
   const [dtype, given] = [options, {}].map((choice) => resultDtype(choice, ...operands));
-  const task = {
-    name,
-    ordinary,
-    rows,
-    cols,
-    depth: b?.cols ?? 0,
-    byRows: batches.map((batch) => batch.order === 'row-major'),
-    given,
-  };
+  const task = { ...taskOf(name, batches, given), ordinary };
   if (isOnDevice) return (await onDeviceBatches(task, batches, options)) as never;
   const [outcomes, info] = await compose(options, dtype, (job) =>
     onHostBatches(job, task, [...operands, zeros(0, count, { dtype })]),

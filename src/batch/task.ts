@@ -71,10 +71,12 @@ export function memberFlops({ name, rows, cols, depth }: Task): number {
   return flops + 2 * rows * cols * (depth + 10);
 }
 
+export const LARGEST_SIDE = 64;
+
 /** The kernels take no empty or larger members. */
 export function fitsKernels({ name, rows, cols, depth }: Task): boolean {
   return (
-    Math.max(rows, cols, depth) <= 64 &&
+    Math.max(rows, cols, depth) <= LARGEST_SIDE &&
     Math.min(rows, cols, name === 'matmul' || name === 'solve' ? depth : 1) > 0
   );
 }
