@@ -22,9 +22,11 @@ export {
   type SyrkOptions,
   type TrsmOptions,
 } from './operations.js';
+export type { BatchOps } from '../plan/batches.js';
 export type { PlanFactors } from '../plan/factors.js';
 export type { Ops } from '../plan/ops.js';
 export type { Plan } from '../plan/plan.js';
+export type { TransformOps } from '../plan/transforms.js';
 export { record } from '../plan/record.js';
 export { dot, norm, sum, type DeviceNormOptions, type SumOptions } from './reductions.js';
 export type { DeviceScalar } from './scalars.js';

@@ -43,8 +43,10 @@ import { kernelFor as batchKernel, LONE_ORDER } from '../batch/operation.js';
 import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task.js';
 import { indices } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
+import { ARRANGE } from '../plan/kernels/arrange.js';
 import { LINE_EXPONENTS } from '../plan/kernels/exponents.js';
 import { LOG_DET } from '../plan/kernels/log-det.js';
+import { MEMBER_FAILURES } from '../plan/kernels/member-failures.js';
 import { PROBE_ERROR } from '../plan/kernels/probe-error.js';
 import { RESCALE } from '../plan/kernels/rescale.js';
 import { GPU_RADIX_LIMITS, MODULATE, passKernel } from '../signal/passes.js';
@@ -94,7 +96,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       ...panels(target),
       ...[LINE_SURVEY, ROUND, RESIDUAL, CORRECT, INVERT_BLOCKS, PERMUTE, NARROW_PRODUCT, CLIMB],
       ...[SKEW, MATRIX_VECTOR, MIXING, SWEEPS, COMPLEX_SWEEPS],
-      ...[LINE_EXPONENTS, RESCALE, PROBE_ERROR, LOG_DET],
+      ...[LINE_EXPONENTS, RESCALE, PROBE_ERROR, LOG_DET, MEMBER_FAILURES, ARRANGE],
       ...[PRODUCT, CONJUGATE_GRADIENTS],
       ...[MODULATE, ...radices().map(passKernel)],
       ...CALL_NAMES.flatMap((name) => batches(name, target, everyShape)),

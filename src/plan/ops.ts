@@ -4,16 +4,18 @@ import { checkChoice, checkDimensions } from '../matrix/checks.js';
 import { checkSize, type Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { batchOps, type BatchOps } from './batches.js';
 import { blasOps, type BlasOps } from './blas-ops.js';
 import { recordFactors, type PlanFactors } from './factors.js';
 import { CHOLESKY, LU, QR } from './methods.js';
 import type { Recording } from './recording.js';
+import { transformOps, type TransformOps } from './transforms.js';
 
 /**
  * What the callback of {@link record} can put into a plan. Those that are also calls of `trilith/blas` take the same
  * arguments, and give their result at once, as a matrix that each run fills.
  */
-export interface Ops extends BlasOps {
+export interface Ops extends BlasOps, TransformOps {
   temporary(
     rows: number,
     cols: number,
@@ -35,6 +37,8 @@ export interface Ops extends BlasOps {
   lu(A: DeviceOperand): PlanFactors;
   /** For an A of full rank with no more columns than rows, which it leaves as it is. */
   qr(A: DeviceOperand): PlanFactors;
+
+  readonly batch: BatchOps;
 }
 
 export function opsOf(recording: Recording): Ops {
@@ -51,5 +55,7 @@ export function opsOf(recording: Recording): Ops {
     cholesky: (A) => recordFactors(recording, CHOLESKY, A),
     lu: (A) => recordFactors(recording, LU, A),
     qr: (A) => recordFactors(recording, QR, A),
+    batch: batchOps(recording),
+    ...transformOps(recording),
   };
 }

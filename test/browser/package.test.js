@@ -198,9 +198,10 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
   );
 
   test.each(['', '/sparse', '/control', '/blas', '/io'])(
-    'all of trilith%s bundles without batches or transforms',
+    'trilith%s, but for record, bundles without plans, batches or transforms',
     async (entry) => {
-      write('all.js', `export * from 'trilith${entry}';`);
+      const names = entry === '/blas' ? '{ DeviceMatrix, gemm, syrk, trsm }' : '*';
+      write('all.js', `export ${names} from 'trilith${entry}';`);
       const lib = { entry: 'all.js', formats: ['es'] };
       const [{ output }] = await build({
         root: app,
@@ -211,7 +212,7 @@ describe.each(['a tarball', 'a git URL'])('installed from %s', (source) => {
       expect(
         output
           .flatMap(({ moduleIds = [] }) => moduleIds)
-          .filter((id) => /dist.*(batch|signal|fft)/.test(id)),
+          .filter((id) => /dist.*(batch|signal|fft|plan\/)/.test(id)),
       ).toEqual([]);
     },
   );

@@ -55,7 +55,7 @@ async function each(name, draw, options, ...operands) {
 }
 
 /** A device compiles a kernel for each shape. Hardware has a workgroup for each member from order 6 on. */
-const orderOn = ({ backend, mode }, n) => (backend !== 'gpu' ? n : mode.device ? 10 : 3);
+export const orderOn = ({ backend, mode }, n) => (backend !== 'gpu' ? n : mode.device ? 10 : 3);
 
 const BATCH_ROWS = {
   'batch solve, inv, det and matmul': {
@@ -210,19 +210,22 @@ function toeplitzSolver(make) {
   };
 }
 
+/** Dense, constant or sparse. */
+export function anySignal(draw, n) {
+  return draw.pick([
+    () => draw.vector(n),
+    () => new Array(n).fill(draw.small()),
+    () => draw.vector(n, () => (draw.below(9) > 7 ? draw.nonzero() : 0)),
+  ])();
+}
+
 export const SIGNALS = {
   'fft, dct and convolve': {
     orders: [67, 97],
     weight: 0.5,
     async check(draw, order, { options, eps }) {
       const n = order * draw.pick([1, 1, 4, 17]);
-      const signals = draw.vector(2, () =>
-        draw.pick([
-          () => draw.vector(n),
-          () => new Array(n).fill(draw.small()),
-          () => draw.vector(n, () => (draw.below(9) > 7 ? draw.nonzero() : 0)),
-        ])(),
-      );
+      const signals = draw.vector(2, () => anySignal(draw, n));
       const [sizes, tolerance] = [draw.vector(2, draw.magnitude), 3 * Math.log2(2 * n) * eps];
       const x = draw.inUnits(transposed(signals), 0, sizes);
       const spectrum = await fft(x, options);

@@ -8,6 +8,7 @@ import { ITERATIVE } from './iterative.js';
 import { ON_DEVICE } from './on-device.js';
 import { PENCILS } from './pencils.js';
 import { PLANS } from './plans.js';
+import { PLANNED_BATCHES } from './planned-batches.js';
 import { PRODUCTS } from './products.js';
 import { ROUTES } from './routes.js';
 import { SAVED } from './saved.js';
@@ -36,6 +37,7 @@ const TABLE = {
   ...FUNCTIONS,
   ...BATCHES,
   ...SIGNALS,
+  ...PLANNED_BATCHES,
   ...SAVED,
   ...PLANS,
   ...VECTORS,

@@ -14,7 +14,7 @@ import { powersOf } from './exponents.js';
 import { hostEntries } from './host-entries.js';
 
 /** What an entry that is not finite was before it was scaled. Undefined stands for one that overflowed. */
-const FAULTS = [NaN, Infinity, -Infinity, undefined];
+export const FAULTS = [NaN, Infinity, -Infinity, undefined];
 
 /** A word of the ledger has to hold the place of any entry. */
 export const MOST_ENTRIES = 2 ** 30 - 1;
