@@ -61,9 +61,9 @@ export interface Launch {
 /** The meter's hooks for kernels. */
 export interface KernelHooks {
   /** Told as a call asks for a kernel. `kernels.inUse` later tells what ran in its place. */
-  onKernel?: (kernel: Kernel, kernels: Kernels) => void;
+  onKernel?: ((kernel: Kernel, kernels: Kernels) => void) | undefined;
   /** Told when a result has failed its check. Setting it keeps the kernels from being tested again. */
-  onFailedCheck?: () => void;
+  onFailedCheck?: (() => void) | undefined;
 }
 
 /** Two ragged tiles each way, for the largest tile. */

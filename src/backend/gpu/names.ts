@@ -12,6 +12,9 @@ declare global {
   }
   interface GPUBindGroup {}
   interface GPUBindGroupLayout {}
+  interface GPUCommandEncoder {
+    label: string;
+  }
   interface GPUComputePipeline {}
   interface GPUQueue {}
   interface GPUSupportedLimits {}
