@@ -133,10 +133,10 @@ export function ifft<X extends AnyInput>(
   return complexTransform(x, 'ifft', options);
 }
 
-/** The line of a grid whose indices along the `leading` axes are the negatives of this one's. Grids may follow each other. */
-export function oppositeLine(line: number, leading: readonly number[]): number {
-  const [middle, first] = [leading.at(-1) ?? 1, leading.at(-2) ?? 1];
-  const [j, i] = [line % middle, Math.floor(line / middle) % first];
+/** The line of a grid whose indices along the two axes before the last are the negatives of this one's. Grids may follow each other. */
+export function oppositeLine(line: number, first: number, middle: number): number {
+  const j = line % middle;
+  const i = Math.floor(line / middle) % first;
   return line - j - i * middle + ((middle - j) % middle) + ((first - i) % first) * middle;
 }
 
@@ -188,13 +188,13 @@ export async function irfft<X extends AnyInput>(
   const [n, half] = [shape.at(-1)!, halfOf(shape.at(-1)!)];
   const lines = half && signals.re.length / half;
   const rows = half * pointsOf(shape.slice(0, -1)) || 1;
-  const leading = shape.slice(0, -1);
+  const [middle = 1, first = 1] = shape.slice(0, -1).reverse();
   const [re, im] = [signals.re, signals.im].map((plane, part) => {
     const whole = allocateEntries(n, lines, plane && dtype === 'f32' ? dtypeOf(plane) : dtype);
     const sign = part ? -1 : 1;
     if (plane) checkFinite(denseOf(rows, plane.length / rows, plane), 'x');
     for (let line = 0; plane && line < lines; line++) {
-      const opposite = oppositeLine(line, leading);
+      const opposite = oppositeLine(line, first, middle);
       whole.set(plane.subarray(line * half, (line + 1) * half), line * n);
       for (let k = half; k < n; k++) whole[line * n + k] = sign * plane[opposite * half + n - k];
       // These two have their conjugates among the given entries. What is not conjugate would only give an

@@ -49,6 +49,7 @@ export const ARRANGE: Kernel<typeof arrangeShader> = {
 export const arrange = /* @__PURE__ */ operation({
   cpu({ queue }, how: Arrangement, source: Block, target: Block): void {
     const { way, given, wanted, inner, leading = [] } = how;
+    const [middle = 1, slow = 1] = [...leading].reverse();
     queue.join(() => {
       const [[x, y], [re, im]] = [source, target].map((block) => {
         const { values } = hostEntries(block);
@@ -61,7 +62,7 @@ export const arrange = /* @__PURE__ */ operation({
           re.set(x.subarray(from, from + wanted), to);
           im.set(y.subarray(from + 1, from + Math.ceil(given / 2)), to + 1);
         } else if (way === 'whole') {
-          const mirror = oppositeLine(line, leading) * given;
+          const mirror = oppositeLine(line, slow, middle) * given;
           for (let k = 0; k < wanted; k++) {
             const stored = Math.min(k, wanted - k);
             const own = k === 0 || 2 * k === wanted ? 0.5 : +(2 * k < wanted);
