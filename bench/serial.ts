@@ -58,6 +58,7 @@ const SHAPES: Record<string, Shape> = {
   fingerprint: ({ rows }) => [loads(rows / 32) + loads(32), 32],
   round: () => [4, 64],
   correct: () => [3, 64],
+  measure: ({ rows, span, depth }) => [2 * depth * Math.ceil(Math.min(rows, span) / 128) + 15, 128],
   permute: () => [3, 64],
   'invert-blocks': ({ size }) => [2 * size + 2, 64],
   'narrow-product': ({ sliceTerms, teamSize }) => [teamSteps(sliceTerms, teamSize), 128],

@@ -41,7 +41,7 @@ fn finish(line: i32, vector: i32, total: vec4u) {
   sheet[at + params.lines] = total.y;
   sheet[at + 2 * params.lines] = total.w;
   if (params.setsShifts != 0) {
-    shifts[params.lineShifts + line] = -i32(max(bitcast<f32>(total.x), -4000.0));
+    shifts[params.lineShifts + line] = select(-i32(bitcast<f32>(total.x)), 0, total.y == 0u);
   }
 }
 

@@ -88,10 +88,12 @@ export class Outlet {
     return engine === (await homeEngine(runtime, dtype));
   }
 
-  /** Takes over a block of a job that {@link isHome}, with all of its storage. */
-  async keep(job: Job, block: Block): Promise<DeviceMatrix> {
+  /** Takes over a block of a job that {@link isHome}, or of that `engine`, with all of its storage. */
+  async keep(job: Job, block: Block, engine = job.engine): Promise<DeviceMatrix> {
     await job.backend.finish();
-    return this.own(DeviceMatrix.keptFrom(job, block));
+    const matrix = DeviceMatrix.keptFrom(job, block);
+    matrix.holding.engine = engine;
+    return this.own(matrix);
   }
 
   /** What the caller gets. A result on the host is uploaded. */

@@ -12,6 +12,7 @@ import { constantsIn, shaderIn, subgroupVariant, type Kernel } from '../backend/
 import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
 import { CLIMB } from '../backend/gpu/resident/climb.js';
 import { CORRECT } from '../backend/gpu/resident/correct.js';
+import { MEASURE } from '../backend/gpu/resident/measure.js';
 import { LINE_SURVEY, RESIDUAL, ROUND } from '../backend/gpu/resident/given-matrix.js';
 import { NARROW_PRODUCT } from '../backend/gpu/resident/narrow-product.js';
 import type { AnyShader, Constants } from '../backend/gpu/shader.js';
@@ -95,6 +96,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       hasCheapBarriers ? SHARED_TRSM : TRSM,
       ...panels(target),
       ...[LINE_SURVEY, ROUND, RESIDUAL, CORRECT, INVERT_BLOCKS, PERMUTE, NARROW_PRODUCT, CLIMB],
+      MEASURE,
       ...[SKEW, MATRIX_VECTOR, MIXING, SWEEPS, COMPLEX_SWEEPS],
       ...[LINE_EXPONENTS, RESCALE, PROBE_ERROR, LOG_DET, MEMBER_FAILURES, ARRANGE],
       ...[PRODUCT, CONJUGATE_GRADIENTS],

@@ -82,24 +82,6 @@ export async function estimateNorms(
   return rights.map((right) => norms.largest(right));
 }
 
-/** Some columns of M, and which they are. */
-export interface Visit {
-  readonly picks: number[];
-  readonly columns: Dense;
-}
-
-/** The estimates from a climb that was taken elsewhere. `gradients` are Bᴴ times its starts. */
-export function normsFromClimb(
-  gradients: Dense,
-  visits: Visit[],
-  { left, rights = [undefined] }: Weights,
-): number[] {
-  const norms = new ColumnNorms(gradients.rows);
-  norms.raise(gradients);
-  for (const { picks, columns } of visits) norms.record(picks, weightedRows(columns, left));
-  return rights.map((right) => norms.largest(right));
-}
-
 /** ‖F₁·F₂‖₁ for two square matrices, which are not multiplied. */
 export async function estimateProductNorm(job: Job, factors: Dense[]): Promise<WideNumber> {
   const cpu = job.cpu('f64');

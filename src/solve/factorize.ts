@@ -9,6 +9,14 @@ import {
 } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import {
+  isOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../device/outlet.js';
 import { Determinant, type LogDeterminant } from '../factor/determinant.js';
 import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -24,19 +32,12 @@ import type {
 } from '../matrix/matrix.js';
 import type { Fields } from '../transfer/saved/fields.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
-import {
-  inColumns,
-  readAsStored,
-  readOperand,
-  rightSide,
-  type AnyInput,
-  type MatrixLike,
-} from '../transfer/source.js';
-import { surveyInput } from '../transfer/survey.js';
+import { inColumns, readAsStored, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { firstDtype } from './factoring/precision.js';
 import { withAdjoint, withExactFactors, withoutDevice } from './factoring/reuse.js';
 import { savedSystem } from './factoring/saved.js';
+import { checkOnHost, placed, readSide, sideOnHost } from './system/given.js';
 import { inverseFrom } from './refine/inverse.js';
 import {
   REFINEMENT_KEYS,
@@ -75,46 +76,65 @@ export class Solver<M = Matrix> extends Factorization {
 
   solve<B extends AnyInput>(
     b: IfComplex<[B], B>,
-    options?: SolverOptions,
+    options: SolverOptions & OnDevice,
+  ): Promise<SolveResult<DeviceMatrix<ComplexMatrix>>>;
+  solve(
+    b: MatrixLike | VectorLike,
+    options: SolverOptions & OnDevice,
+  ): Promise<SolveResult<DeviceMatrix<M>>>;
+  solve<B extends AnyInput>(
+    b: IfComplex<[B], B>,
+    options?: SolverOptions & OnHost,
   ): Promise<SolveResult<ComplexSolutionOf<B>>>;
   /** Gives what {@link solve} gives, for O(n²) work a column. */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
-    options?: SolverOptions,
+    options?: SolverOptions & OnHost,
   ): Promise<SolveResult<SolutionBy<M, B>>>;
-  solve(b: AnyInput, options: SolverOptions = {}): Promise<unknown> {
-    return this.holding.use(
+  async solve(b: AnyInput, options: SolverOptions & Placement = {}): Promise<unknown> {
+    const { holding } = this;
+    const use = { usage: 'solve(b, { transpose })', keys: [...REFINEMENT_KEYS, 'onDevice'] };
+    if (!options?.onDevice) return holding.use(options, (job) => this.solved(job, b, options), use);
+    const outlet = new Outlet({ ...options, context: holding.runtime }, [b]);
+    const inTurn = async (job: Job): Promise<SolveResult<unknown>> =>
+      this.solved(job, (await outlet.inputs())[0], options, outlet);
+    return outlet.closing(async () => placed(await holding.use(options, inTurn, use), outlet));
+  }
+
+  private async solved(
+    job: Job,
+    b: AnyInput,
+    options: SolverOptions & Placement,
+    outlet?: Outlet,
+  ): Promise<SolveResult<unknown>> {
+    const [{ scope }, { shape }] = [job, this.factored];
+    const orientation = 'transpose' in options || 'adjoint' in options ? options : this.defaults;
+    const side = await readSide(
+      b,
+      shape,
       options,
-      async (job) => {
-        const operand = await readOperand(b, 'b', options);
-        checkRows(operand.matrix, this.factored.prepared.system.order);
-        await surveyInput(job.scope, operand.matrix, 'b');
-        const dtype = resultDtype(this.defaults, { dtype: this.dtype }, operand.matrix);
-        const orientation =
-          'transpose' in options || 'adjoint' in options ? options : this.defaults;
-        const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
-        const side = rightSide(
-          operand,
-          this.factored.prepared.system.matrix.format,
-          orientation.transpose,
-        );
-        const onDevice =
-          !(this.factored instanceof FactoredSystem) &&
-          (await this.factored.solve(job, side.matrix, demands, job.progress));
-        if (onDevice) return resultFor(side, onDevice);
-        if (demands.adjoint) this.adopt(job, await withAdjoint(job, await this.onHost(job)));
-        const { result, factored } = await solveFactored(
-          job,
-          await this.onHost(job),
-          side.matrix,
-          demands,
-          job.progress,
-        );
-        this.adopt(job, factored);
-        return resultFor(side, result);
-      },
-      { usage: 'solve(b, { transpose })', keys: REFINEMENT_KEYS },
+      isOnDevice(options) ? outlet : undefined,
+      orientation.transpose,
     );
+    checkRows(side.original, shape.rows);
+    await checkOnHost(scope, side.original);
+    const dtype = resultDtype(this.defaults, { dtype: this.dtype }, side.original);
+    const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
+    const found =
+      !(this.factored instanceof FactoredSystem) &&
+      (await this.factored.solve(job, side.matrix, demands, side.isSplit ? undefined : outlet));
+    if (found) return resultFor(side, found);
+    const sides = await sideOnHost(scope, side.matrix);
+    if (demands.adjoint) this.adopt(job, await withAdjoint(job, await this.onHost(job)));
+    const { result, factored } = await solveFactored(
+      job,
+      await this.onHost(job),
+      sides,
+      demands,
+      job.progress,
+    );
+    this.adopt(job, factored);
+    return resultFor(side, result);
   }
 
   /** A⁻¹, from factors at the precision of the answer. */
@@ -138,7 +158,7 @@ export class Solver<M = Matrix> extends Factorization {
 
   /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
   rcond(options: RunOptions = {}): Promise<number> {
-    return this.holding.use(options, () => Promise.resolve(this.factored.prepared.rcond));
+    return this.holding.use(options, () => Promise.resolve(this.factored.rcond));
   }
 
   /** @internal */
@@ -215,12 +235,12 @@ export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Pr
   return compute(options, demand, async (job) => {
     const [progress, defaults] = [stage(job.progress, 0, 0.95), lastingChoices(options)];
     const choices = { assume: options.assume };
-    const onDevice =
+    const kept =
       !(options.extraPrecise || isFlipped(options)) &&
       (await withResidentSystem(job, a, choices, progress, (system) =>
         KeptSystem.of(job, system, choices),
       ));
-    if (onDevice) return new Solver(job, onDevice, dtype, defaults);
+    if (kept) return new Solver(job, kept, dtype, defaults);
     const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, 1);
     const factored = await FactoredSystem.create(job, problem, progress);
     factored.checkSolvable(options.allowIllConditioned);

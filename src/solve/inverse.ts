@@ -1,7 +1,15 @@
 import { compute } from '../context/job.js';
-import { checkOptions, matrixCall, type ComputeOptions } from '../context/options.js';
+import { checkOptions, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import type { DeviceMatrix } from '../device/device-matrix.js';
+import {
+  isOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../device/outlet.js';
 import type { Task } from '../factor/composite/task.js';
 import type { LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
@@ -10,15 +18,10 @@ import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
-import {
-  inColumns,
-  readAsStored,
-  readSource,
-  type AnyInput,
-  type MatrixLike,
-} from '../transfer/source.js';
+import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { withExactFactors } from './factoring/reuse.js';
+import { onHost, placedBy, readGiven, type Given, type Keeper } from './system/given.js';
 import { inverseFrom } from './refine/inverse.js';
 import type { RefinementChoices } from './refine/solution.js';
 import { residentInverse } from './resident/invert.js';
@@ -31,7 +34,12 @@ export interface InverseOptions
 
 export function inv<A extends AnyInput>(
   A: IfComplex<[A], A>,
-  options?: InverseOptions,
+  options: InverseOptions & OnDevice,
+): Promise<DeviceMatrix<ComplexMatrix>>;
+export function inv(A: MatrixLike, options: InverseOptions & OnDevice): Promise<DeviceMatrix>;
+export function inv<A extends AnyInput>(
+  A: IfComplex<[A], A>,
+  options?: InverseOptions & OnHost,
 ): Promise<ComplexMatrix>;
 /**
  * The inverse of a square matrix. To solve a system, `solve` is faster and more accurate.
@@ -40,30 +48,40 @@ export function inv<A extends AnyInput>(
  * @example
  * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
  */
-export function inv(A: MatrixLike, options?: InverseOptions): Promise<Matrix>;
-export async function inv(A: AnyInput, options: InverseOptions = {}): Promise<unknown> {
-  const [a, dtype] = await matrixCall(
-    A,
-    options,
-    'inv(A), or solve(A, b)',
-    ['assume', 'allowIllConditioned'],
-    readAsStored,
-  );
-  checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
-  return published(await compute(options, ...inverseTask(a, dtype, options)));
+export function inv(A: MatrixLike, options?: InverseOptions & OnHost): Promise<Matrix>;
+export async function inv(A: AnyInput, options: InverseOptions & Placement = {}): Promise<unknown> {
+  checkOptions(options, 'inv(A), or solve(A, b)', ['assume', 'allowIllConditioned', 'onDevice']);
+  return isOnDevice(options)
+    ? Outlet.run(options, [A], async (outlet, copy) =>
+        outlet.give(await inverseOf(copy, outlet.options, outlet)),
+      )
+    : published((await inverseOf(A, options)) as Dense);
 }
 
-export function inverseTask(a: Dense, dtype: Dtype, options: InverseOptions = {}): Task<Dense> {
+async function inverseOf(A: AnyInput, options: InverseOptions, outlet?: Outlet): Promise<Given> {
+  const a = await readGiven(A, options, outlet);
+  const dtype = resultDtype(options, a);
+  checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
+  const [demand, work] = inverseTask(a, dtype, options, outlet);
+  return compute(options, dtype === 'f32' ? await placedBy(demand, a) : demand, work);
+}
+
+export function inverseTask<X = never>(
+  a: Given,
+  dtype: Dtype,
+  options: InverseOptions = {},
+  keeper?: Keeper<X>,
+): Task<Dense | NoInfer<X>> {
   return [
     { dtype, isComplex: a.isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
     async (job) => {
       const [factoring, inverting] = [stage(job.progress, 0, 0.3), stage(job.progress, 0.3, 1)];
-      const choices = { assume: options.assume, isStrict: true };
-      const onDevice = await withResidentSystem(job, a, choices, factoring, (system) =>
-        residentInverse(job, system, inverting),
+      const choices = { assume: options.assume, isStrict: true, isWanted: !!keeper };
+      const found = await withResidentSystem(job, a, choices, factoring, (system) =>
+        residentInverse(job, system, keeper, inverting),
       );
-      if (onDevice) return onDevice;
-      const problem = await denseProblem(job.scope, await inColumns(a, job.scope), options, a.rows);
+      if (found) return found;
+      const problem = await denseProblem(job.scope, await onHost(a, job.scope), options, a.rows);
       const first = await FactoredSystem.create(job, problem, factoring);
       first.checkSolvable(options.allowIllConditioned);
       const factored = await withExactFactors(job, first, dtype);

@@ -2,34 +2,47 @@ import { compute, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, resultDtype, type ComputeOptions } from '../context/options.js';
 import { stage } from '../context/progress.js';
 import { factorWork } from '../context/work.js';
+import { DeviceMatrix } from '../device/device-matrix.js';
+import {
+  isOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../device/outlet.js';
 import { NonFiniteError } from '../errors.js';
 import type { Task } from '../factor/composite/task.js';
 import { checkRows, checkSquare, nonFiniteEntry } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
+import type { ComplexMatrix, ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import { conjugateInPlace } from '../matrix/planes.js';
 import { pacedAdjoint } from '../transfer/passes.js';
-import {
-  inColumns,
-  readAsStored,
-  readOperand,
-  rightSide,
-  type AnyInput,
-  type MatrixLike,
-} from '../transfer/source.js';
-import { surveyInput } from '../transfer/survey.js';
+import type { AnyInput, MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { firstDtype } from './factoring/precision.js';
+import {
+  checkOnHost,
+  onHost,
+  placed,
+  placedBy,
+  readGiven,
+  readSide,
+  sideOnHost,
+  type Given,
+  type Keeper,
+} from './system/given.js';
 import {
   REFINEMENT_KEYS,
   resultFor,
   solveFactored,
+  type Demands,
   type RefinementChoices,
   type SolveResult,
 } from './refine/solution.js';
 import { suitsDevice, withResidentSystem } from './resident/resident-system.js';
+import { solveResident } from './resident/solution.js';
 import { solveSmall } from './small.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 import { transposedStructure } from './system/structure.js';
@@ -40,7 +53,17 @@ export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementC
 export function solve<A extends AnyInput, B extends AnyInput>(
   A: IfComplex<[A, B], A>,
   b: B,
-  options?: SolveOptions,
+  options: SolveOptions & OnDevice,
+): Promise<SolveResult<DeviceMatrix<ComplexMatrix>>>;
+export function solve(
+  A: MatrixLike,
+  b: MatrixLike | VectorLike,
+  options: SolveOptions & OnDevice,
+): Promise<SolveResult<DeviceMatrix>>;
+export function solve<A extends AnyInput, B extends AnyInput>(
+  A: IfComplex<[A, B], A>,
+  b: B,
+  options?: SolveOptions & OnHost,
 ): Promise<SolveResult<ComplexSolutionOf<B>>>;
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
@@ -57,32 +80,51 @@ export function solve<A extends AnyInput, B extends AnyInput>(
 export function solve<B extends MatrixLike | VectorLike>(
   A: MatrixLike,
   b: B,
-  options?: SolveOptions,
+  options?: SolveOptions & OnHost,
 ): Promise<SolveResult<SolutionOf<B>>>;
 export async function solve(
   A: AnyInput,
   b: AnyInput,
-  options: SolveOptions = {},
+  options: SolveOptions & Placement = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume']);
-  const a = await readAsStored(A, 'A', options);
-  const operand = await readOperand(b, 'b', options);
-  const side = rightSide(operand, a);
-  const dtype = resultDtype(options, a, operand.matrix);
-  checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
-  checkRows(operand.matrix, a.rows);
-  const task = await solveTask(a, side.matrix, dtype, options, operand.matrix);
-  return resultFor(side, await compute(options, ...task));
+  checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume', 'onDevice']);
+  return isOnDevice(options)
+    ? Outlet.run(options, [A, b], (outlet, ...copies) =>
+        solveInputs(copies, outlet.options, outlet),
+      )
+    : solveInputs([A, b], options);
 }
 
-/** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `given`. */
-export async function solveTask(
-  a: Dense,
-  b: Dense,
+async function solveInputs(
+  [A, b]: AnyInput[],
+  options: SolveOptions,
+  outlet?: Outlet,
+): Promise<SolveResult<unknown>> {
+  const a = await readGiven(A, options, outlet);
+  const side = await readSide(b, a, options, outlet);
+  const dtype = resultDtype(options, a, side.original);
+  checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
+  checkRows(side.original, a.rows);
+  const task = await solveTask(
+    a,
+    side.matrix,
+    dtype,
+    options,
+    side.original,
+    side.isSplit ? undefined : outlet,
+  );
+  return placed(resultFor(side, await compute(options, ...task)), outlet);
+}
+
+/** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `original`. */
+export async function solveTask<X = never>(
+  a: Given,
+  b: Given,
   dtype: Dtype,
   options: SolveOptions,
-  given = b,
-): Promise<Task<SolveResult<Dense>>> {
+  original = b,
+  keeper?: Keeper<X>,
+): Promise<Task<SolveResult<Dense | NoInfer<X>>>> {
   const { rows: order, cols: count } = b;
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
@@ -94,36 +136,39 @@ export async function solveTask(
   };
   const isPlain =
     !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
-  const work = async (job: Job): Promise<SolveResult<Dense>> => {
-    const small = isPlain && (await solveSmall(job, a, b));
-    if (small) return small;
-    await surveyInput(job.scope, given, 'b');
-    return solveInFull(job, a, b, options, dtype);
+  const work = async (job: Job): Promise<SolveResult<Dense | X>> => {
+    const small =
+      isPlain &&
+      !(a instanceof DeviceMatrix || b instanceof DeviceMatrix) &&
+      (await solveSmall(job, a, b));
+    return small || solveInFull(job, a, b, original, { ...options, dtype }, keeper);
   };
-  return [demand, work];
+  return [await placedBy(demand, a, b), work];
 }
 
-async function solveInFull(
+async function solveInFull<X>(
   job: Job,
-  given: Dense,
-  b: Dense,
-  options: SolveOptions,
-  dtype: Dtype,
-): Promise<SolveResult<Dense>> {
+  given: Given,
+  side: Given,
+  original: Given,
+  options: SolveOptions & Demands,
+  keeper?: Keeper<X>,
+): Promise<SolveResult<Dense | X>> {
   const { scope, progress } = job;
-  const share = b.rows / (b.rows + 100 + 12 * b.cols);
+  const share = side.rows / (side.rows + 100 + 12 * side.cols);
   const [factoring, refining] = [stage(progress, 0, share), stage(progress, share, 1)];
-  const demands = { ...options, dtype, adjoint: false };
-  const choices = { assume: options.assume, isFlipped: isFlipped(options) };
-  const onDevice =
-    suitsDevice(b, options) &&
+  const choices = { assume: options.assume, isFlipped: isFlipped(options), isWanted: !!keeper };
+  await checkOnHost(scope, original);
+  const found =
+    suitsDevice(side, options, keeper) &&
     (await withResidentSystem(job, given, choices, factoring, (system) =>
-      solveFactored(job, system, b, demands, refining),
+      solveResident(job, system, side, options.dtype, keeper, refining),
     ));
-  if (onDevice) return onDevice.result;
+  if (found) return found;
 
+  const b = await sideOnHost(scope, side);
   // Equilibration and pivoting work best on the very matrix that is solved with.
-  const a = await inColumns(given, scope);
+  const a = await onHost(given, scope);
   const [matrix, assume] = choices.isFlipped
     ? [await pacedAdjoint(scope, a), transposedStructure(options.assume)]
     : [a, options.assume];
@@ -133,5 +178,5 @@ async function solveInFull(
     throw error instanceof NonFiniteError ? nonFiniteEntry(a, 'A') : error;
   });
   const factored = await FactoredSystem.create(job, problem, factoring);
-  return (await solveFactored(job, factored, b, demands, refining)).result;
+  return (await solveFactored(job, factored, b, { ...options, adjoint: false }, refining)).result;
 }

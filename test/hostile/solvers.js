@@ -11,6 +11,7 @@ import {
   solve,
   solveBanded,
 } from 'trilith';
+import { DeviceMatrix } from 'trilith/blas';
 import { analyse, shifted } from './exact.js';
 import { Draw, flipped, negated, rescaled } from './families.js';
 import {
@@ -221,6 +222,104 @@ export function leastSquares(run) {
   };
 }
 
+/** The call with its operands on the device, one of them perhaps as a transposed view. It gives x as a host matrix. */
+function keptOnDevice(call) {
+  return async (A, b, options, _, draw) => {
+    const { context, precision } = options;
+    const put = (matrix) =>
+      DeviceMatrix.upload(matrix, { context, dtype: precision === 'single' ? 'f32' : 'f64' });
+    const operands = [
+      draw?.below(2) ? (await put(A.transpose())).transposed : await put(A),
+      await put(b),
+    ];
+    const result = await call(...operands, { ...options, onDevice: true }).finally(() =>
+      operands.forEach((it) => it.dispose()),
+    );
+    return { ...result, x: await result.x.download().finally(() => result.x.dispose()) };
+  };
+}
+
+const column = async (call) => {
+  const result = await call;
+  return { ...result, x: result.x.column(0) };
+};
+
+/** Units around the spreads and the sizes at which a call leaves the device. */
+function nearTheEdges(draw, n) {
+  const sizes = draw.dtype === 'f32' ? [0, 0, 78, 82, -60] : [0, 0, 440, 890, 903, -890, -903];
+  const [size, reach] = [draw.pick(sizes), draw.pick([0, 0, 1, 2, 3, 4, 5])];
+  return [draw.units(n, reach).map((unit) => unit + size), draw.units(n, reach)];
+}
+
+/** Mostly regular, so that it gets as far as the device's own result. */
+function tameSquare(draw, n) {
+  const a = draw.integers(n);
+  const kinds = [() => draw.square(n), () => product(a, adjoint(a)), () => a];
+  const [kind, shift] = [draw.below(3), draw.pick([1, 3, 2 * n])];
+  return kinds[kind]().map((row, i) =>
+    row.map((entry, j) => (kind && i === j ? sub(entry, -shift) : entry)),
+  );
+}
+
+const ON_DEVICE = {
+  'solve on the device': {
+    ...solver([7, 8, 24], anySquare, (...given) => column(keptOnDevice(solve)(...given))),
+    weight: 1 / 2,
+  },
+
+  'solve on the device, near its edges': {
+    orders: [7, 8, 9, 24],
+    weight: 1 / 2,
+    takesDouble: true,
+    async check(draw, n, env) {
+      const a = tameSquare(draw, draw.pick([n, Math.max(n, 8)]));
+      const [[rows, cols], exact] = [nearTheEdges(draw, a.length), analyse(a, draw.isComplex)];
+      if (!isClearlyRegular(exact, env.eps)) return;
+      const b = grid(a.length, draw.pick([1, 1, 3, 16, 17]), draw.small);
+      const sizes = draw.units(b[0].length, draw.pick([0, 20]));
+      const call = draw.below(4)
+        ? solve
+        : (A, B, { onDevice, ...options }) =>
+            holding(factorize(A, options), (f) => f.solve(B, { onDevice }));
+      const result = await keptOnDevice(call)(
+        draw.inUnits(a, rows, cols),
+        draw.inUnits(b, rows, sizes),
+        env.options,
+        [],
+        draw,
+      );
+      const [sides, solutions] = [b, rescaled(result.x, cols, negated(sizes))].map(transposed);
+      for (const j of [0, sides.length - 1]) {
+        const truth = exact.solve(sides[j], solutions[j]);
+        judgeBounds(result, truth, cols);
+        atMost(
+          largest(truth.errors),
+          10 * env.eps * exact.condition * largest(truth.exact),
+          'error in tame units',
+        );
+      }
+      atMost(result.backwardError, 10 * env.eps, 'backward error');
+    },
+  },
+
+  'inv on the device': {
+    orders: [7, 8, 24],
+    weight: 1 / 2,
+    async check(draw, n, { options, eps }) {
+      const a = tameSquare(draw, draw.pick([n, Math.max(n, 8)]));
+      const [rows, cols] = nearTheEdges(draw, a.length);
+      const call = keptOnDevice(async (A, _, given) => ({ x: await inv(A, given) }));
+      const found = call(draw.inUnits(a, rows, cols), [0], options, [], draw).then(({ x }) => x);
+      await judgeInverse(found, { rows, cols, exact: analyse(a) }, eps);
+    },
+  },
+
+  'lstsq on the device': {
+    ...leastSquares((...given) => column(keptOnDevice(lstsq)(...given))),
+    weight: 1 / 2,
+  },
+};
+
 const ROWS = {
   solve: solver([23, 24, 255, 256], anySquare, solve),
 
@@ -374,6 +473,7 @@ const ROWS = {
 
 export const SOLVERS = {
   ...ROWS,
+  ...ON_DEVICE,
   ...onModels(
     ROWS,
     'solve',

@@ -28,7 +28,7 @@ test.each([
   const used = (key) => context.meter[key] - before[key];
   expect(info).toEqual({ backend: 'gpu', precision: 'mixed', method, panels: 'gpu' });
   expect(used('readbacks')).toBeLessThanOrEqual(readbacks);
-  expect(used('bytesDownloaded')).toBeLessThanOrEqual(500_000);
+  expect(used('bytesDownloaded')).toBeLessThanOrEqual(64_000);
   expect(used('dispatches')).toBeLessThanOrEqual(dispatches);
   // A goes up once.
   expect(used('bytesUploaded')).toBeLessThan(a.data.byteLength + 500_000);

@@ -173,7 +173,7 @@ function copyRuns(work: Workspace, source: Block, target: Block): void {
 }
 
 /** Both have the same stride, and what lies between their columns is copied too. */
-function copyRun(work: Workspace, source: Block, target: Block): void {
+export function copyRun(work: Workspace, source: Block, target: Block): void {
   const [from, to] = [source, target].map(regionOf);
   work.stream.copyBuffer(
     from.slab.binding.buffer,

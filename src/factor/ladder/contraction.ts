@@ -27,11 +27,25 @@ function guessFrom(random: Random, rows: number, cols: number, format: Format): 
  * only ill-conditioned. A caller's own right-hand side cannot: if it is consistent, refinement
  * converges on a singular system too.
  */
-export async function contractionOf(
+export function contractionOf(
   rows: number,
   cols: number,
   format: Format,
   correctionFor: (guess: Dense) => Promise<Dense>,
+): Promise<number> {
+  return contractionOfSizes(rows, cols, format, async (error) => {
+    const { data } = await correctionFor(error);
+    for (let at = 0; at < data.length; at++) error.data[at] += data[at];
+    return maxAbs(error.data);
+  });
+}
+
+/** The same where the steps are taken elsewhere. `sizeAfter` gives the largest entry after each in turn. */
+export async function contractionOfSizes(
+  rows: number,
+  cols: number,
+  format: Format,
+  sizeAfter: (guess: Dense, step: number) => Promise<number>,
 ): Promise<number> {
   const random = new Random(SEED);
   let worst = 0;
@@ -39,9 +53,7 @@ export async function contractionOf(
     const error = guessFrom(random, rows, cols, format);
     peak = 0;
     for (let step = 0, size = maxAbs(error.data); size > VANISHED; step++) {
-      const { data } = await correctionFor(error);
-      for (let at = 0; at < data.length; at++) error.data[at] += data[at];
-      const ratio = maxAbs(error.data) / size;
+      const ratio = (await sizeAfter(error, step)) / size;
       size *= ratio;
       peak = Math.max(peak, size);
       // The first step may magnify an error that all later ones shrink.

@@ -11,7 +11,7 @@ import {
 } from '../../factor/ladder/ladder.js';
 import { inBadUnits } from '../../factor/scaling/equilibrate.js';
 import type { Resource } from '../../matrix/block.js';
-import type { Dtype } from '../../matrix/dtype.js';
+import type { Dtype, Format } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import {
@@ -20,13 +20,12 @@ import {
   SINGULAR_RCOND,
   type Prepared,
   type PreparedOnHost,
-  type Refinable,
 } from './prepare.js';
 
 /** Random matrices have an rcond near 1/n². This far below that, the scaling may be to blame. */
 const POOR = { plain: 2 ** -10, inBadUnits: 2 ** -5 };
 
-export function isPoor(system: ScaledSystem, rcond: number): boolean {
+export function isPoor(system: Pick<ScaledSystem, 'spread' | 'order'>, rcond: number): boolean {
   const least = inBadUnits(system.spread) ? POOR.inBadUnits : POOR.plain;
   return rcond < SINGULAR_RCOND || rcond * system.order ** 2 < least;
 }
@@ -44,7 +43,7 @@ function ladderOf(
 }
 
 /** A system with the cheapest factors that serve it so far, and the attempts still in reserve. */
-export class FactoredSystem implements Refinable<FactoredSystem> {
+export class FactoredSystem {
   static async create(
     job: Job,
     problem: Problem,
@@ -72,6 +71,15 @@ export class FactoredSystem implements Refinable<FactoredSystem> {
     const { system, inverse } = this.prepared;
     const adjoint = this.adjointSystem?.matrix.resources ?? [];
     return [...system.matrix.resources, ...adjoint, ...inverse.resources];
+  }
+
+  get shape(): Format & { rows: number } {
+    const { matrix, order } = this.prepared.system;
+    return { ...matrix.format, rows: order };
+  }
+
+  get rcond(): number {
+    return this.prepared.rcond;
   }
 
   get isSingular(): boolean {

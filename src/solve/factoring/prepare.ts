@@ -1,7 +1,6 @@
 // The test of whether the factors of a system are fit for refinement.
 
 import type { Job } from '../../context/job.js';
-import type { Info } from '../../context/options.js';
 import type { Factors } from '../../factor/factors.js';
 import { contractionOf } from '../../factor/ladder/contraction.js';
 import { growthOf, MAX_REFINED_GROWTH } from '../../factor/ladder/growth.js';
@@ -31,18 +30,6 @@ export interface Prepared<I extends Inverse = Inverse> {
 export interface PreparedOnHost extends Prepared<ApproximateInverse> {
   /** The largest entry of the factors over that of the matrix. */
   readonly growth: number;
-}
-
-/** What the refined solver asks of a factored system. */
-export interface Refinable<Self> {
-  readonly prepared: Prepared;
-  readonly isSingular: boolean;
-  readonly description: string;
-  checkSolvable(allowIllConditioned?: boolean): void;
-  mayImprove(errorBound: number): boolean;
-  improved(job: Job, reason: string): Promise<Self>;
-  adjoint(job: Job): Promise<Prepared>;
-  info(answer: Dtype): Info;
 }
 
 /** Measures the factors that an attempt gave, and says what is wrong with them, if anything. */

@@ -8,32 +8,44 @@ import {
   type Orientation,
 } from '../../context/options.js';
 import { NO_PROGRESS, stage } from '../../context/progress.js';
-import { ArgumentError } from '../../errors.js';
+import { DeviceMatrix } from '../../device/device-matrix.js';
+import {
+  isOnDevice,
+  Outlet,
+  type OnDevice,
+  type OnHost,
+  type Placement,
+} from '../../device/outlet.js';
+import { ArgumentError, NonFiniteError } from '../../errors.js';
 import { solveTriangular } from '../../factor/composite/explicit-qr.js';
 import { compose } from '../../factor/composite/task.js';
 import { rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { columnLengths, columnMaxima, rowLengths } from '../../matrix/arithmetic.js';
 import { checkFinite, checkRows } from '../../matrix/checks.js';
-import { copied, denseOf, indices, maxAbs, zeros } from '../../matrix/dense.js';
+import { copied, denseOf, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import type { ComplexSolutionOf, IfComplex, Matrix, SolutionOf } from '../../matrix/matrix.js';
+import type {
+  ComplexMatrix,
+  ComplexSolutionOf,
+  IfComplex,
+  Matrix,
+  SolutionOf,
+} from '../../matrix/matrix.js';
 import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import {
-  readAsStored,
   readMatrixArgument,
   readOperand,
   rightSide,
   type AnyInput,
   type MatrixLike,
-  type Published,
-  type RightSide,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
+import { onHost, placed, readGiven, readSide } from '../system/given.js';
 import { withQr } from './implicit-qr.js';
 import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
 import { supportOf } from './nonnegative.js';
@@ -77,7 +89,17 @@ const MODEL_KEYS = ['equal', 'nonnegative', 'weights', 'covariance', 'standardEr
 export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput = MatrixLike>(
   A: IfComplex<[A, B, C], A>,
   b: B,
-  options?: LstsqOptions<C | VectorLike>,
+  options: LstsqOptions<C | VectorLike> & OnDevice,
+): Promise<LstsqResult<DeviceMatrix<ComplexMatrix>>>;
+export function lstsq(
+  A: MatrixLike,
+  b: MatrixLike | VectorLike,
+  options: LstsqOptions & OnDevice,
+): Promise<LstsqResult<DeviceMatrix>>;
+export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput = MatrixLike>(
+  A: IfComplex<[A, B, C], A>,
+  b: B,
+  options?: LstsqOptions<C | VectorLike> & OnHost,
 ): Promise<LstsqResult<ComplexSolutionOf<B>>>;
 /**
  * The x that minimizes ‖b − A·x‖₂, and the shortest one if there are many. It serves every shape
@@ -93,40 +115,105 @@ export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput
 export function lstsq<B extends MatrixLike | VectorLike>(
   A: MatrixLike,
   b: B,
-  options?: LstsqOptions,
+  options?: LstsqOptions & OnHost,
 ): Promise<LstsqResult<SolutionOf<B>>>;
 export async function lstsq(
   A: AnyInput,
   b: AnyInput,
-  options: LstsqOptions<AnyInput> = {},
+  options: LstsqOptions<AnyInput> & Placement = {},
 ): Promise<unknown> {
   checkOptions(options, 'lstsq(A, b, { rtol })', [
     'rtol',
     'extraPrecise',
     'transpose',
     'adjoint',
+    'onDevice',
     ...MODEL_KEYS,
   ]);
-  const isAdjoint = isFlipped(options);
+  if (!isOnDevice(options)) return fitOf(A, b, options);
+  const { covariance, weights, equal } = options;
+  const inputs = [A, b, covariance, weights, equal?.C, equal?.d] as AnyInput[];
+  return Outlet.run(options, inputs, async (outlet, ...[a, side, covariance, weights, C, d]) => {
+    const model = {
+      covariance,
+      weights: weights as VectorLike,
+      equal: equal?.C ? { C, d } : equal,
+    };
+    return placed(await fitOf(a, side, { ...outlet.options, ...model }, outlet), outlet);
+  });
+}
+
+function fitOf(
+  A: AnyInput,
+  b: AnyInput,
+  options: LstsqOptions<AnyInput>,
+  outlet?: Outlet,
+): Promise<LstsqResult<unknown>> {
   const isPlain = MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false);
-  const given = await (isPlain && !isAdjoint ? readAsStored : readMatrixArgument)(A, 'A', options);
+  return isPlain ? fitPlainly(A, b, options, outlet) : fitModel(A, b, options);
+}
+
+/** Aᵀ or Aᴴ, if the options ask for one. An entry that is not finite is named by its place in A. */
+async function oriented({ scope }: Job, a: Dense, options: Orientation): Promise<Dense> {
+  if (!isFlipped(options)) return a;
+  const given = await onHost(a, scope);
+  await surveyInput(scope, given, 'A');
+  const adjoint = await pacedAdjoint(scope, given);
+  return options.transpose ? conjugateInPlace(adjoint) : adjoint;
+}
+
+async function fitPlainly(
+  A: AnyInput,
+  b: AnyInput,
+  options: LstsqOptions<AnyInput>,
+  outlet?: Outlet,
+): Promise<LstsqResult<unknown>> {
+  const isAdjoint = isFlipped(options);
+  const given = await readGiven(A, options, outlet);
+  const side = await readSide(b, given, options, outlet);
+  const { original, isSplit } = side;
+  checkRows(original, isAdjoint ? given.cols : given.rows);
+  return compose(options, 'f64', async (job) => {
+    const isThere = given instanceof DeviceMatrix;
+    const a = isThere
+      ? isAdjoint
+        ? given.transposed
+        : given
+      : await oriented(job, given, options);
+    // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
+    if (isSplit) checkFinite(original as Dense, 'b');
+    const dtype = resultDtype(options, a, original);
+    const fit = await plainFit(
+      job,
+      a,
+      side.matrix,
+      dtype,
+      options,
+      job.progress,
+      isSplit ? undefined : outlet,
+    ).catch(async (error) => {
+      if (isThere && error instanceof NonFiniteError)
+        await oriented(job, await onHost(given, options), options);
+      throw error;
+    });
+    const norms = isSplit
+      ? columnLengths(denseOf(2, original.cols, fit.residualNorms))
+      : fit.residualNorms;
+    return resultOf({ ...fit, residualNorms: norms }, side);
+  });
+}
+
+async function fitModel(
+  A: AnyInput,
+  b: AnyInput,
+  options: LstsqOptions<AnyInput>,
+): Promise<LstsqResult<unknown>> {
+  const isAdjoint = isFlipped(options);
+  const given = await readMatrixArgument(A, 'A', options);
   const operand = await readOperand(b, 'b', options);
   checkRows(operand.matrix, isAdjoint ? given.cols : given.rows);
   return compose(options, 'f64', async (job) => {
-    if (isAdjoint) await surveyInput(job.scope, given, 'A');
-    const a = isAdjoint ? await pacedAdjoint(job.scope, given) : given;
-    if (options.transpose) conjugateInPlace(a);
-    if (isPlain) {
-      const side = rightSide(operand, a);
-      // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
-      if (side.isSplit) checkFinite(operand.matrix, 'b');
-      const dtype = resultDtype(options, a, operand.matrix);
-      const fit = await plainFit(job, a, side.matrix, dtype, options, job.progress);
-      const norms = side.isSplit
-        ? columnLengths(denseOf(2, operand.matrix.cols, fit.residualNorms))
-        : fit.residualNorms;
-      return resultOf({ ...fit, residualNorms: norms }, side);
-    }
+    const a = await oriented(job, given, options);
     const [model, format] = await modelOf(job, [a, operand.matrix], options);
     if (options.nonnegative && format.isComplex)
       throw new ArgumentError('nonnegative is for real input only.');
@@ -142,10 +229,10 @@ export async function lstsq(
 }
 
 /** @internal */
-export function resultOf(
-  { x, rank, residualNorms, standardErrors, info }: Fit,
-  side: RightSide,
-): LstsqResult<Published> {
+export function resultOf<X, Shaped>(
+  { x, rank, residualNorms, standardErrors, info }: Fit<X>,
+  side: { shaped(x: X): Shaped },
+): LstsqResult<Shaped> {
   return {
     x: side.shaped(x),
     rank,

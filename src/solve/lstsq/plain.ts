@@ -11,10 +11,16 @@ import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
-import { inColumns } from '../../transfer/source.js';
-import { surveyInput } from '../../transfer/survey.js';
 import { firstDtype } from '../factoring/precision.js';
-import { withResidentFit } from '../resident/fit.js';
+import {
+  checkOnHost,
+  onHost,
+  placedBy,
+  sideOnHost,
+  type Given,
+  type Keeper,
+} from '../system/given.js';
+import { residentFit } from '../resident/fit.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
 import {
@@ -28,8 +34,8 @@ import {
 import { fitsExactly, residualNorms } from './residual-norms.js';
 
 /** A least-squares solution with what is known of it. */
-export interface Fit {
-  x: Dense;
+export interface Fit<X = Dense> {
+  x: X;
   rank: number;
   residualNorms: Float64Array;
   standardErrors?: Dense;
@@ -42,59 +48,51 @@ export interface FitOptions extends RankOptions {
 }
 
 /** A fit with neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
-export async function plainFit(
+export async function plainFit<X = never>(
   parent: Job,
-  given: Dense,
-  b: Dense,
+  given: Given,
+  side: Given,
   dtype: Dtype,
   options: FitOptions,
   progress = NO_PROGRESS,
-): Promise<Fit> {
+  keeper?: Keeper<X>,
+): Promise<Fit<Dense | NoInfer<X>>> {
   const [shorter, work] = [Math.min(given.rows, given.cols), fitWork(given)];
   const demand = {
-    dtype: await firstDtype({ context: parent.runtime }, dtype, shorter, b.cols),
+    dtype: await firstDtype({ context: parent.runtime }, dtype, shorter, side.cols),
     isComplex: given.isComplex,
     work: { ...work, withGpuPanels: factorWork('qr', work.flops, given).withGpuPanels },
   };
-  const fit = async (job: Job): Promise<Fit> => {
-    await surveyInput(job.scope, b, 'b');
-    const rounded = (exact: Dense, exponents: Int32Array): Promise<Dense> => {
-      // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
-      const natural = exponentOf(maxAbs(b.data)) - maxAbs(exponents);
-      return finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
-    };
+  const fit = async (job: Job): Promise<Fit<Dense | X>> => {
+    await checkOnHost(job.scope, side);
     const leastRatio = trustedRatio(rankTolerance(options, given, dtype));
-    const onDevice =
-      !options.extraPrecise &&
-      (await withResidentFit(
-        job,
-        given,
-        b,
-        leastRatio,
-        stage(job.progress, 0, 0.85),
-        async (found) => {
-          const x = await rounded(found.x, found.exponents);
-          const info = withPanels(infoOf(job.engine, 'qr', dtype), job.scope.panels, []);
-          return { x, rank: given.cols, residualNorms: await found.residualNorms(x), info };
-        },
-      ));
-    if (onDevice) return onDevice;
+    const found =
+      !options.extraPrecise && (await residentFit(job, given, side, dtype, leastRatio, keeper));
+    if (found)
+      return {
+        ...found,
+        rank: given.cols,
+        info: withPanels(infoOf(job.engine, 'qr', dtype), job.scope.panels, []),
+      };
 
-    const a = await inColumns(given, job.scope);
+    const b = await sideOnHost(job.scope, side);
+    const a = await onHost(given, job.scope);
     const scaled = await equilibrateColumns(job, a);
     const outcomes: Outcome[] = [];
     const exact = await inLayers(b, LAYER_BITS.f64, undefined, async (layer) => {
       outcomes.push(await solveLeastSquares(job, a, scaled, layer, { ...options, dtype }));
       return outcomes.at(-1)!.x;
     });
-    const x = await rounded(exact, scaled.exponents);
+    // Beside ‖b‖ / ‖A‖, a tiny x may be no more than the rounding error of a zero.
+    const natural = exponentOf(maxAbs(b.data)) - maxAbs(scaled.exponents);
+    const x = await finished(job, natural > -100 ? copied(exact, dtype) : exact, {}, dtype);
     return { ...outcomes[0], x, residualNorms: await residualNorms(job, scaled, b, x) };
   };
-  return runTask(parent, demand, fit, progress);
+  return runTask(parent, await placedBy(demand, given, side), fit, progress);
 }
 
 /** Counted with narrow panels, since each step of refinement goes over them again. */
-function fitWork(a: Dense): Work {
+function fitWork(a: Given): Work {
   return panelWork(2 * a.rows * a.cols * Math.min(a.rows, a.cols), a, 24);
 }
 

@@ -17,23 +17,21 @@ import {
 } from './bounds.js';
 import { refine } from './loop.js';
 import { polish, POLISH_NOISE } from './polish.js';
-import { BackwardErrorRule } from './rules.js';
+import { BackwardErrorRule, type Errors } from './rules.js';
 import { addTo } from './vectors.js';
 
 const U = ROUNDOFF.f64;
 
 export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Promise<Refined> {
   const { system, inverse } = prepared;
-  const presolved = await inverse.presolve?.(job, b);
-  const y = presolved?.y ?? (await inverse.apply(job, b));
+  const y = await inverse.apply(job, b);
   const polished = await polish(job, prepared, b, y);
-  const first = presolved?.residual ?? polished;
-  const rules = Array.from({ length: b.cols }, () => new BackwardErrorRule(2 * U));
+  const rules = backwardRules(b.cols);
   let residual!: Residual;
   await refine(
     {
       residual: async () =>
-        (residual = first && !residual ? first : await system.matrix.residual(job, b, y)),
+        (residual = polished && !residual ? polished : await system.matrix.residual(job, b, y)),
       measureResidual({ r, size }, j) {
         const terms = maxAbs(columnData(size, j));
         return {
@@ -52,14 +50,9 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Pr
   );
 
   const { r, size } = residual;
-  const attainable = Math.max(8, Math.sqrt(system.order) / 2) * U;
-  // With f32 factors the small equations have to be solved too, since f64 factors might do that.
-  const isSingle = inverse.engine.dtype === 'f32';
   const hasConverged =
-    rules.every(
-      ({ normwise, componentwise }) =>
-        normwise.last <= attainable && (!isSingle || componentwise.last <= 4 * attainable),
-    ) && !isOutOfReach(prepared, y, residual);
+    areStable(rules, system.order, inverse.engine.dtype === 'f32') &&
+    !isOutOfReach(prepared, y, residual);
   if (!hasConverged) return { y, r, bounds: NO_DIGITS, hasConverged };
   // The true residual is within its rounding error of r. That uncertainty overwrites `size`.
   const rounding = system.matrix.roundings * U * (residual === polished ? 1 + POLISH_NOISE : 1);
@@ -69,16 +62,32 @@ export async function refineBackward(job: Job, prepared: Prepared, b: Dense): Pr
     const noise = rounding * sizes[at];
     sizes[at] = unsolved + noise + ESTIMATE_SLACK * Math.max(0, unsolved - 4 * noise);
   }
-  const { normwise, componentwise } = admittingUnsolved(
-    await propagate(job, prepared, y, size),
-    maxAbs(rules.map((rule) => rule.componentwise.last)),
-    rounding,
-  );
-  const bounds = {
-    normwise: relativeToExact(normwise),
-    componentwise: relativeToExact(componentwise),
-  };
+  const bounds = backwardBounds(await propagate(job, prepared, y, size), rules, rounding);
   return { y, r, bounds, hasConverged };
+}
+
+export function backwardRules(count: number): BackwardErrorRule[] {
+  return Array.from({ length: count }, () => new BackwardErrorRule(2 * U));
+}
+
+/** With f32 factors the small equations have to be solved too, since f64 factors might do that. */
+export function areStable(rules: BackwardErrorRule[], order: number, isSingle: boolean): boolean {
+  const attainable = Math.max(8, Math.sqrt(order) / 2) * U;
+  return rules.every(
+    ({ normwise, componentwise }) =>
+      normwise.last <= attainable && (!isSingle || componentwise.last <= 4 * attainable),
+  );
+}
+
+/** From the errors that the uncertainty of the last residual leaves room for. */
+export function backwardBounds(
+  errors: Errors,
+  rules: BackwardErrorRule[],
+  rounding: number,
+): Errors {
+  const worst = maxAbs(rules.map((rule) => rule.componentwise.last));
+  const { normwise, componentwise } = admittingUnsolved(errors, worst, rounding);
+  return { normwise: relativeToExact(normwise), componentwise: relativeToExact(componentwise) };
 }
 
 /** Turns an error relative to the computed solution into one relative to the exact solution. */

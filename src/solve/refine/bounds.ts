@@ -15,7 +15,7 @@ export const UNDERFLOW = 2 ** -LAYER_BITS.f64;
 /** A residual above its rounding error gives a sharp bound. This factor keeps that true if the norm estimate is low. */
 export const ESTIMATE_SLACK = 10;
 /** Solves with f32 factors lose what lies much further below the largest entry of a vector. */
-const SINGLE_REACH = 2 ** -50;
+export const SINGLE_REACH = 2 ** -50;
 /** The two bounds share one norm estimate if that makes the normwise one at most this many times larger. */
 const SHARED_SPREAD = 2;
 
@@ -69,32 +69,60 @@ export async function propagate(
 
   // One pair of estimates serves all columns: it takes the worst of them in each row.
   const [normwise, componentwise, reciprocals] = [0, 1, 2].map(() => new Float64Array(order));
-  const ratios = { least: Infinity, most: 0 };
+  const ratios: number[] = [];
   for (let j = 0; j < y.cols; j++) {
     const [solution, error] = [columnModuli(y, j), columnData(uncertainty, j)];
     const yNorm = maxAbs(solution);
     const xNorm = wideRatio(system.solutionNorm(solution), system.solutionUnit);
     if (maxAbs(error) === 0) continue;
     if (!(xNorm > 0)) return NO_DIGITS;
-    ratios.least = Math.min(ratios.least, yNorm / xNorm);
-    ratios.most = Math.max(ratios.most, yNorm / xNorm);
+    ratios.push(yNorm / xNorm);
     for (let i = 0; i < order; i++) {
       raise(normwise, i, (error[i] + UNDERFLOW) / xNorm);
       raise(componentwise, i, (error[i] + UNDERFLOW) / yNorm);
       raise(reciprocals, i, yNorm / Math.abs(solution[i]));
     }
   }
-  const estimate = (left: Float64Array, ...rights: Float64Array[]): Promise<number[]> =>
-    inverse.estimateNorms(job, order, { left, rights }, true);
-  const perEntry = reciprocals.every(Number.isFinite) ? [reciprocals] : [];
+  return estimateErrors(
+    {
+      normwise,
+      componentwise,
+      solution: solutionWeights,
+      perEntry: reciprocals.every(Number.isFinite) ? [reciprocals] : [],
+    },
+    ratios,
+    contraction,
+    (left, ...rights) => inverse.estimateNorms(job, order, { left, rights }, true),
+  );
+}
+
+/** The vectors by which A⁻ᴴ is weighted for the bounds. Each entry is the worst over the columns of y. */
+interface ErrorWeights<W> {
+  /** The uncertainty over the norm of x, and over that of y. */
+  readonly normwise: W;
+  readonly componentwise: W;
+  /** What turns y into x. */
+  readonly solution: W;
+  /** The norm of y over each entry, unless one is zero. */
+  readonly perEntry: W[];
+}
+
+/** The estimates of {@link propagate}, wherever the vectors lie. `ratios` has each column's ‖y‖ / ‖x‖. */
+export async function estimateErrors<W>(
+  { normwise, componentwise, solution, perEntry }: ErrorWeights<W>,
+  ratios: number[],
+  contraction: number,
+  estimate: (left: W, ...rights: W[]) => Promise<number[]>,
+): Promise<Errors> {
+  const most = maxAbs(ratios);
   let estimates: number[];
   // As a rule the two left weightings differ by little more than a factor, so one run of the estimator serves both.
-  if (ratios.most / ratios.least <= SHARED_SPREAD) {
-    const rescaledWeights = solutionWeights.map((weight) => weight * ratios.most);
-    estimates = await estimate(componentwise, rescaledWeights, ...perEntry);
+  if (ratios.every((ratio) => most / ratio <= SHARED_SPREAD)) {
+    estimates = await estimate(componentwise, solution, ...perEntry);
+    estimates[0] *= most;
   } else {
-    estimates = await estimate(normwise, solutionWeights);
-    if (perEntry.length > 0) estimates.push(...(await estimate(componentwise, reciprocals)));
+    estimates = await estimate(normwise, solution);
+    if (perEntry.length > 0) estimates.push(...(await estimate(componentwise, ...perEntry)));
   }
   const [first, second = 1] = estimates.map((norm) => norm / (1 - contraction));
   return { normwise: first, componentwise: second };

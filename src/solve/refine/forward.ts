@@ -37,7 +37,7 @@ export async function refineForward(
   const { system, inverse } = prepared;
   const roundoff = ROUNDOFF[dtype];
   const isDoubled = extraPrecise || prepared.rcond < PLAIN_RCOND;
-  const y = (await inverse.presolve?.(job, b))?.y ?? (await inverse.apply(job, b));
+  const y = await inverse.apply(job, b);
   // The solution is y + tail in double-double, so that the rounding of y does not stall the corrections.
   const tail = zeros(b.rows, b.cols, b);
   const rules = Array.from({ length: b.cols }, () => new ForwardErrorRule(roundoff));
@@ -76,10 +76,12 @@ export async function refineForward(
     ? await hiddenError(job, prepared, residual, y, rules, noise, roundoff)
     : { normwise: 0, componentwise: 0 };
   if (!hidden) return { y, bounds: NO_DIGITS, hasConverged: false };
-  const bound = (kind: keyof Errors): number => {
-    const error = hidden[kind] + maxAbs(rules.map((rule) => rule[kind]?.error ?? 1));
-    return error <= Math.sqrt(roundoff) ? Math.max(error, gamma * roundoff) : 1;
-  };
+  const bound = (kind: keyof Errors): number =>
+    forwardBound(
+      hidden[kind] + maxAbs(rules.map((rule) => rule[kind]?.error ?? 1)),
+      gamma,
+      roundoff,
+    );
   const bounds = { normwise: bound('normwise'), componentwise: bound('componentwise') };
   // If f32 factors leave room for a hidden error, report no convergence: f64 factors may rule it out.
   const open =
@@ -95,6 +97,10 @@ export async function refineForward(
       rule.normwise.state === 'converged' &&
       componentwiseBackwardError(residual, j) <= noise);
   return { y, residual, bounds, hasConverged: !isHeldBack && rules.every(isSettled) };
+}
+
+export function forwardBound(error: number, gamma: number, roundoff: number): number {
+  return error <= Math.sqrt(roundoff) ? Math.max(error, gamma * roundoff) : 1;
 }
 
 /** The γ of Demmel and others: no bound is below γu, and one of at most 2γu is called tight. */

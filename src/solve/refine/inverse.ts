@@ -16,13 +16,12 @@ import { setEntry } from '../../matrix/scalars.js';
 import { finished } from '../../transfer/download.js';
 import { inColumnSteps } from '../../transfer/passes.js';
 import type { FactoredSystem } from '../factoring/factored-system.js';
-import type { Refinable } from '../factoring/prepare.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { solveFactored } from './solution.js';
 
 const STRIP = 512;
 /** An inverse may lose this many bits more than that of the scaled matrix does. */
-const SPARE_BITS = 6;
+export const SPARE_BITS = 6;
 
 function unitColumns({ order, matrix }: ScaledSystem, columns: number[]): Dense {
   const units = zeros(order, columns.length, matrix.format);
@@ -48,9 +47,9 @@ export async function inverseFrom(
 }
 
 /** A⁻¹ = C·(R·A·C)⁻¹·R. Only columns whose errors the caller's units would magnify are refined. */
-export async function unscaledInverse<F extends Refinable<F>>(
+async function unscaledInverse(
   job: Job,
-  factored: F,
+  factored: FactoredSystem,
   scaled: Dense,
   dtype: Dtype,
 ): Promise<Dense> {

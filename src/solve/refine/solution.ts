@@ -19,8 +19,9 @@ import { columnModuli, moduliOf, reshaped, vectorOf } from '../../matrix/planes.
 import { negated, wideRatio } from '../../matrix/powers.js';
 import { convertColumns, rescaled } from '../../transfer/convert.js';
 import { columnShifts, outOfRange } from '../../transfer/range.js';
-import type { RightSide } from '../../transfer/source.js';
-import { contractionWith, type Prepared, type Refinable } from '../factoring/prepare.js';
+import type { FactoredSystem } from '../factoring/factored-system.js';
+import { contractionWith, type Prepared } from '../factoring/prepare.js';
+import type { Given, GivenSide } from '../system/given.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import { refineBackward } from './backward.js';
 import { NO_DIGITS, type Refined } from './bounds.js';
@@ -59,20 +60,23 @@ export interface Demands extends Omit<RefinementChoices, 'transpose'> {
   dtype: Dtype;
 }
 
-interface Solved<F> {
+interface Solved {
   result: SolveResult<Dense>;
   /** The factors that it ended with, which may be better than those it was given. */
-  factored: F;
+  factored: FactoredSystem;
 }
 
 /** The result as the caller gets it. The real and imaginary parts of a split x have had their measures apart. */
-export function resultFor(side: RightSide, result: SolveResult<Dense>): SolveResult<unknown> {
+export function resultFor(
+  side: Pick<GivenSide, 'isSplit' | 'shaped'>,
+  result: SolveResult<Given>,
+): SolveResult<unknown> {
   const { errorBound, componentwiseErrorBound, backwardError } = result;
   if (!side.isSplit) return { ...result, x: side.shaped(result.x) };
   const normwise = Math.min(Math.SQRT2 * errorBound, componentwiseErrorBound);
   // A part that is zero has no bound of its own, but its entry does.
   const { rows, cols } = result.x;
-  const whole = reshaped(result.x, rows, cols / 2, true);
+  const whole = reshaped(result.x as Dense, rows, cols / 2, true);
   const spread = maxAbs(
     indices(whole.cols).map((j) => {
       const sizes = Float64Array.from(columnModuli(whole, j));
@@ -93,13 +97,13 @@ export function resultFor(side: RightSide, result: SolveResult<Dense>): SolveRes
   };
 }
 
-export async function solveFactored<F extends Refinable<F>>(
+export async function solveFactored(
   job: Job,
-  factored: F,
+  factored: FactoredSystem,
   b: Dense,
   demands: Demands,
   progress: Progress,
-): Promise<Solved<F>> {
+): Promise<Solved> {
   const { rows, cols } = factored.prepared.system.scaling;
   const { large, small } = peeled(b, LAYER_BITS.f64, demands.adjoint ? cols : rows);
   const solved = await solveLayer(job, factored, large, demands, progress);
@@ -128,13 +132,13 @@ export async function solveFactored<F extends Refinable<F>>(
   return { result, factored: rest.factored };
 }
 
-async function solveLayer<F extends Refinable<F>>(
+async function solveLayer(
   job: Job,
-  factored: F,
+  factored: FactoredSystem,
   b: Dense,
   { dtype, allowIllConditioned, extraPrecise = false, adjoint }: Demands,
   progress: Progress,
-): Promise<Solved<F>> {
+): Promise<Solved> {
   const oriented = async (): Promise<Prepared> => {
     factored.checkSolvable(allowIllConditioned);
     return adjoint ? factored.adjoint(job) : factored.prepared;
@@ -147,15 +151,11 @@ async function solveLayer<F extends Refinable<F>>(
     isForward
       ? refineForward(job, by, target, dtype, extraPrecise)
       : refineBackward(job, by, target);
-  // A plain answer is promised no more than the condition number leaves, and only as a whole.
-  const spread = isForward
-    ? new SpreadSolutions(job, refine, 'componentwise', 2 * gammaOf(b.rows) * ROUNDOFF[dtype])
-    : new SpreadSolutions(
-        job,
-        refine,
-        'normwise',
-        Math.min(0.5, (1024 * b.rows * ROUNDOFF.f64) / prepared.rcond),
-      );
+  const spread = new SpreadSolutions(
+    job,
+    refine,
+    ...tightBound(isForward, dtype, b.rows, prepared.rcond),
+  );
   const worst = { backwardError: 0, errorBound: 0, componentwiseErrorBound: 0 };
   const batches = b.rows > 0 ? columnRanges(b, BATCH_ENTRIES) : [];
   // Fresh memory is dear, so all batches share theirs.
@@ -203,6 +203,18 @@ async function solveLayer<F extends Refinable<F>>(
     result: { x, rcond: prepared.rcond, ...worst, info: factored.info(dtype) },
     factored,
   };
+}
+
+/** The bound that a solve should reach, and its kind. A plain answer is promised no more than the condition number leaves, and only as a whole. */
+export function tightBound(
+  isForward: boolean,
+  dtype: Dtype,
+  order: number,
+  rcond: number,
+): [keyof Errors, number] {
+  return isForward
+    ? ['componentwise', 2 * gammaOf(order) * ROUNDOFF[dtype]]
+    : ['normwise', Math.min(0.5, (1024 * order * ROUNDOFF.f64) / rcond)];
 }
 
 function roundingLoss(system: ScaledSystem, exact: Dense, rounded: Dense): Errors {

@@ -16,7 +16,7 @@ import { componentwiseBackwardError, UNDERFLOW, type Refined } from './bounds.js
 import type { Errors } from './rules.js';
 
 /** Equations this many bits apart are worth scaling. */
-const SPREAD_BITS = 16;
+export const SPREAD_BITS = 16;
 /** Each round sees about 100 bits further down. */
 const MAX_ROUNDS = 8;
 /** A call may spend this many flops on it, or as many factorizations if that is more. */

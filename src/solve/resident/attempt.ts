@@ -6,14 +6,19 @@ import type { Job } from '../../context/job.js';
 import type { PanelMethod } from '../../context/work.js';
 import { freeAllBut } from '../../factor/composite/task.js';
 import { takesGpuPanels } from '../../factor/gpu-panels.js';
-import type { Dense } from '../../matrix/dense.js';
+import type { Given } from '../system/given.js';
 
 /** The job's engine, if that is a GPU that would factor this real matrix with its own panels. */
-export function residentEngine(job: Job, a: Dense, method: PanelMethod): GpuEngine | undefined {
+export function residentEngine(
+  job: Job,
+  a: Given,
+  method: PanelMethod,
+  isWanted?: boolean,
+): GpuEngine | undefined {
   const { engine } = job;
   if (!(engine instanceof GpuEngine) || job.isComplex) return undefined;
   const blockSize = engine.blockSize(Math.min(a.rows, a.cols));
-  return takesGpuPanels(job.on(engine), method, a, blockSize) ? engine : undefined;
+  return takesGpuPanels(job.on(engine), method, a, blockSize, isWanted) ? engine : undefined;
 }
 
 /** Undefined if `work` met something unusual. All that it allocated is then freed. */

@@ -1,79 +1,130 @@
 // The check of a device's residuals (Freivalds 1977). Aᵀ times a probe sums the same entries the other way round, and the
-// host works out a sample of that product from the caller's own array.
+// host works out a sample of that product from the caller's own array, if there is one.
 
-import { residualVectors, type GivenMatrix } from '../../backend/gpu/resident/given-matrix.js';
+import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
+import {
+  residualVectors,
+  type GivenMatrix,
+  type ResidualVectors,
+} from '../../backend/gpu/resident/given-matrix.js';
+import { measure } from '../../backend/gpu/resident/measure.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import type { Sheet } from '../../backend/gpu/resident/sheet.js';
+import type { Saved, Sheet, Vectors } from '../../backend/gpu/resident/sheet.js';
 import { writeRanges } from '../../backend/gpu/transfer.js';
-import { columnData, oneNorm, type Dense } from '../../matrix/dense.js';
+import { DeviceMatrix } from '../../device/device-matrix.js';
+import type { Resource } from '../../matrix/block.js';
+import type { Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { vectorOf } from '../../matrix/planes.js';
-import { timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
-import type { Residual } from '../system/residual.js';
 import type { Stored } from './stored.js';
 
 /** What two sums of the same terms may differ by, against the sizes of those terms. */
 const TOLERANCE = 8 * ROUNDOFF.f64;
 const SAMPLE_PERIOD = 128;
+/** Keeps the grid of a sample within its limit. */
+const MAX_SAMPLES = 2 ** 15;
 
-/** On a sheet: the probe and a zero in f64, and a residual. */
-export const CHECK_ROOM = 8;
+/** On a sheet: the probe in f64, and a residual. */
+export const CHECK_ROOM = 6;
+/** Likewise for {@link ResidualCheck.on}: the probe and its image. */
+export const VERIFIER_ROOM = 3;
+
+/** Enqueues the check of r = b − A·y, with no b for a zero. The sheet's `read` throws if it fails. */
+export type Verifier = (b: Vectors | undefined, y: Vectors, residual: ResidualVectors) => void;
+
+/** Powers of two that need not be known until the sheet is read. */
+interface LateScaling {
+  readonly rows?: ArrayLike<number>;
+  readonly cols?: ArrayLike<number>;
+}
 
 export class ResidualCheck {
-  /** `given` is `stored` under this scaling. What this returns gives the check once the sheet is read. */
-  static enqueue(
+  readonly probe: Float64Array;
+  /** −Aᵀ times the probe: in f64, in f32, and the sizes of its terms. */
+  private readonly saved: Saved[];
+
+  /** `given` is `stored` under this scaling. */
+  constructor(
     sheet: Sheet,
     given: GivenMatrix,
-    stored: Stored,
-    scaling: Scaling,
-  ): () => ResidualCheck {
-    const [probe, vectors] = [probeOf(given.rows), residualVectors(sheet, given.cols, 1)];
-    const zero = sheet.scratch(given.cols, 1, 'f64');
-    given.transposed.subtractProduct(sheet, zero, sheet.written(vectorOf(probe)), vectors);
-    return () => {
-      const image = Float64Array.from(sheet.valuesOf(vectors.r).data, (entry) => -entry);
-      const check = new ResidualCheck(probe, image);
-      check.verifySample(stored, scaling, sheet.valuesOf(vectors.sizes).data);
-      return check;
+    { entries, isTransposed }: Stored,
+    scaling: LateScaling,
+  ) {
+    this.probe = probeOf(given.rows);
+    const image = residualVectors(sheet, given.cols, 1);
+    given.transposed.subtractProduct(sheet, image.r, sheet.written(vectorOf(this.probe)), image);
+    this.saved = [image.r, image.rounded, image.sizes].map((vectors) => sheet.save(vectors));
+    if (!(entries instanceof DeviceMatrix))
+      this.verifySample(sheet, image, { entries, isTransposed }, scaling);
+  }
+
+  get resources(): Resource[] {
+    return this.saved.map(({ block }) => block.storage);
+  }
+
+  on(sheet: Sheet): Verifier {
+    const [probe, image] = [sheet.listed(this.probe), sheet.restore(this.saved[0])];
+    return (b, y, { r, sizes }) => {
+      const [ofB, ofR] = [b, r].map((side) => side && measure(sheet, 'sum', [side, '*', probe]));
+      const [ofY, size] = [measure(sheet, 'sum', [y, '*', image]), measure(sheet, 'sum', sizes)];
+      sheet.afterRead(() =>
+        size.forEach((terms, j) => expectWithin((ofB?.[j] ?? 0) - ofR![j] + ofY[j], terms)),
+      );
     };
   }
 
-  private constructor(
-    readonly probe: Float64Array,
-    /** Aᵀ times the probe. */
-    readonly image: Float64Array,
-  ) {}
-
-  /** For r = b − A·y. */
-  verify(b: Dense, y: Dense, { r, size }: Residual): void {
-    const { probe, image } = this;
-    for (let j = 0; j < b.cols; j++) {
-      const [target, solution, residual, sizes] = [b, y, r, size].map((vectors) =>
-        columnData(vectors, j),
-      );
-      const gap =
-        compensatedDot(probe, target) -
-        compensatedDot(probe, residual) -
-        compensatedDot(image, solution);
-      expectWithin(gap, oneNorm(sizes));
-    }
+  /** Aᵀ times the probe, to the digits of f32. */
+  async image(gpu: GpuBackend): Promise<Float64Array> {
+    return (await this.read(gpu, 1)).map((entry) => -entry);
   }
 
-  /** The sample has a part in each write that sent the matrix. */
+  /** |A|ᵀ times the magnitudes of the probe. */
+  sizes(gpu: GpuBackend): Promise<Float64Array> {
+    return this.read(gpu, 2);
+  }
+
+  private async read(gpu: GpuBackend, which: number): Promise<Float64Array> {
+    const { block, vectors } = this.saved[which];
+    return Float64Array.from(
+      (await readBack(gpu, block.rowRange(0, vectors.rows), { byCopies: true })).data,
+    );
+  }
+
+  /** Counted from the last column, the sample has a part in each write that sent the matrix. */
   private verifySample(
-    { entries, isTransposed }: Stored,
-    { rows, cols }: Scaling,
-    sizes: RealArray,
+    sheet: Sheet,
+    { r, sizes }: ResidualVectors,
+    { entries, isTransposed }: Stored<Dense>,
+    scaling: LateScaling,
   ): void {
-    const weights = this.probe.map((weight, i) => timesPowerOfTwo(weight, rows?.[i] ?? 0));
-    const [down, across] = isTransposed ? [entries.rows, 1] : [1, entries.rows];
-    for (const [from, to] of isTransposed ? [[0, entries.rows]] : writeRanges(entries)) {
-      for (let j = from; j < to; j += SAMPLE_PERIOD) {
+    const widest = isTransposed
+      ? SAMPLE_PERIOD
+      : Math.min(SAMPLE_PERIOD, writeRanges(entries)[0][1]);
+    const period = Math.max(widest, Math.ceil(r.rows / MAX_SAMPLES));
+    const [first, count] = [(r.rows - 1) % period, Math.ceil(r.rows / period)];
+    const [values, terms] = [r, sizes].map((all) =>
+      measure(sheet, 'sum', {
+        ...all,
+        at: all.at + first * (all === r ? 2 : 1),
+        rows: 1,
+        cols: count,
+        pitch: period,
+      }),
+    );
+    sheet.afterRead(() => {
+      const weights = this.probe.map((weight, i) =>
+        timesPowerOfTwo(weight, scaling.rows?.[i] ?? 0),
+      );
+      const [down, across] = isTransposed ? [entries.rows, 1] : [1, entries.rows];
+      values.forEach((value, k) => {
+        const j = first + k * period;
         const sum = compensatedDot(weights, entries.data.subarray(j * across), down);
-        expectWithin(timesPowerOfTwo(sum, cols?.[j] ?? 0) - this.image[j], sizes[j]);
-      }
-    }
+        expectWithin((sum && timesPowerOfTwo(sum, scaling.cols?.[j] ?? 0)) + value, terms[k]);
+      });
+    });
   }
 }
 

@@ -2,87 +2,72 @@
 // climbs take two rounds side by side, which costs a device no more than one would.
 
 import { SOLVER_ROOM, type BlockInverse } from '../../backend/gpu/resident/block-inverse.js';
-import { CLIMBS, pickColumns, picksIn, takeSigns } from '../../backend/gpu/resident/climb.js';
+import { CLIMBS, pickColumns, takeSigns } from '../../backend/gpu/resident/climb.js';
+import { largest, measure, store, type Measures } from '../../backend/gpu/resident/measure.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import type { Sheet, Vectors } from '../../backend/gpu/resident/sheet.js';
-import {
-  normsFromClimb,
-  startingVectors,
-  type Visit,
-  type Weights,
-} from '../../factor/norm-estimate.js';
-import { columnData, denseColumns, denseOf, dot, maxAbs, type Dense } from '../../matrix/dense.js';
-import { weightedRows } from '../../matrix/planes.js';
+import { colsOf, type Sheet, type Vectors } from '../../backend/gpu/resident/sheet.js';
+import { startingVectors } from '../../factor/norm-estimate.js';
+import { indices, maxAbs } from '../../matrix/dense.js';
 
 const ROUNDS = 2;
 /** The share of the largest gradient by which a solve and its adjoint may disagree. */
 const MISMATCH = 0.25;
 
-/** On a sheet: the solver's own, four sets of vectors for each round, and the weights. */
-export const ESTIMATE_ROOM = CLIMBS * (SOLVER_ROOM + 4 * ROUNDS) + 4;
+/** On a sheet: the solver's own, the starts, four sets of vectors, one more for each round, and the weights. */
+export const ESTIMATE_ROOM = CLIMBS * (SOLVER_ROOM + 5 + ROUNDS) + 4;
 
-/** For M = A⁻¹, or A⁻ᵀ, and at most two right weightings. What it returns gives the estimates once the sheet is read. */
+/**
+ * For M = A⁻¹, or A⁻ᵀ, between the weights `left` and each of one or two `rights`. None is much above 1. What it
+ * returns gives the estimates once the sheet is read.
+ */
 export function enqueueEstimate(
   sheet: Sheet,
   inverse: BlockInverse,
-  order: number,
   adjoint: boolean,
-  { left: given, rights = [undefined] }: Weights = {},
+  left: Vectors,
+  rights = left,
 ): () => number[] {
-  const unit = given ? maxAbs(given) : 1;
-  if (unit === 0) return () => rights.map(() => 0);
-  const left = relativeWeights(given, order);
-  const written = (vectors: Dense): Vectors =>
-    sheet.written(vectors, sheet.scratch(order, vectors.cols));
-  const all = startingVectors(order, CLIMBS + 1);
-  const starts = weightedRows(denseColumns(all, 0, CLIMBS), left);
-  const [onLeft, random] = [denseOf(order, 1, left), denseColumns(all, CLIMBS, CLIMBS + 1)].map(
-    written,
+  const all = sheet.written(
+    startingVectors(left.rows, CLIMBS + 1),
+    sheet.scratch(left.rows, CLIMBS + 1),
   );
-  const ofColumns = new Float64Array(order * rights.length);
-  rights.forEach((right, k) => ofColumns.set(relativeWeights(right, order), k * order));
-  const onRight = written(denseOf(order, rights.length, ofColumns));
-
+  const [starts, random] = [colsOf(all, 0, CLIMBS), colsOf(all, CLIMBS)];
+  const [signs, first, later, columns] = indices(4).map(() => sheet.scratch(left.rows, CLIMBS));
   const solve = inverse.solver(sheet, CLIMBS);
-  const first = sheet.result(order, CLIMBS);
-  const rounds: Record<keyof Visit, Vectors>[] = [];
-  while (rounds.length < ROUNDS) {
-    const last = rounds.at(-1);
-    const [signs, gradients] = last
-      ? [0, 1].map(() => sheet.scratch(order, CLIMBS))
-      : [written(starts), first];
-    if (last) takeSigns(sheet, last.columns, onLeft, random, signs);
-    solve(signs, gradients, { adjoint: !adjoint });
-    const { picks, units } = pickColumns(sheet, gradients, onRight, last?.picks);
-    const columns = sheet.result(order, CLIMBS);
-    solve(units, columns, { adjoint });
-    rounds.push({ picks, columns });
-  }
-  return () => {
-    const gradients = sheet.valuesOf(first);
-    const visits = rounds.map(({ picks, columns }) => ({
-      picks: picksIn(sheet, picks),
-      columns: sheet.valuesOf(columns),
-    }));
-    for (const visit of visits) verifyVisit(visit, starts, gradients);
-    return normsFromClimb(gradients, visits, { left, rights }).map((norm) => norm * unit);
-  };
-}
+  store(sheet, [starts, '*', left], signs);
+  solve(signs, first, { adjoint: !adjoint });
+  const [steepest, foreseen] = [largest(sheet, first), largest(sheet, [first, 'pairs', rights])];
 
-/** With a largest of 1, so that f32 can hold them. */
-function relativeWeights(weights: Float64Array | undefined, order: number): Float64Array {
-  const largest = (weights && maxAbs(weights)) || 1;
-  return weights?.map((weight) => weight / largest) ?? new Float64Array(order).fill(1);
-}
-
-/** Entry j of a gradient is its start times column j. One comes from a solve and the other from its adjoint. */
-function verifyVisit({ picks, columns }: Visit, starts: Dense, gradients: Dense): void {
-  const allowed = MISMATCH * maxAbs(gradients.data);
-  for (let k = 0; k < starts.cols; k++) {
-    const [start, gradient] = [columnData(starts, k), columnData(gradients, k)];
-    const agrees = picks.every(
-      (j, climb) => Math.abs(dot(start, columnData(columns, climb)) - gradient[j]) < allowed,
+  const visits: { weights: Measures; norms: Measures }[] = [];
+  let earlier: Vectors | undefined;
+  while (visits.length < ROUNDS) {
+    if (earlier) {
+      takeSigns(sheet, columns, left, random, signs);
+      solve(signs, later, { adjoint: !adjoint });
+    }
+    const { picks, units } = pickColumns(sheet, earlier ? later : first, rights, earlier);
+    const [weights, gradients] = [rights, first].map((side) =>
+      measure(sheet, 'sum', [units, 'pairs', side]),
     );
-    expectUsual(agrees, 'the solves disagree with their adjoints');
+    solve(units, columns, { adjoint });
+    visits.push({ weights, norms: measure(sheet, 'oneNorm', [columns, '*', left], signs) });
+    // Entry j of a gradient is its start times column j. One comes from a solve and the other from its adjoint.
+    const products = measure(sheet, 'sum', [signs, 'pairs', starts]);
+    sheet.afterRead(() =>
+      expectUsual(
+        maxAbs(products.map((product, k) => product - gradients[k])) < MISMATCH * maxAbs(steepest),
+        'the solves disagree with their adjoints',
+      ),
+    );
+    earlier = picks;
   }
+  return () =>
+    indices(rights.cols).map((right) =>
+      maxAbs(
+        indices(CLIMBS).flatMap((climb) => {
+          const k = right * CLIMBS + climb;
+          return [foreseen[k], ...visits.map(({ weights, norms }) => weights[k] * norms[climb])];
+        }),
+      ),
+    );
 }

@@ -6,44 +6,34 @@ import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
 import { BlockInverse, SOLVER_ROOM } from '../../backend/gpu/resident/block-inverse.js';
 import { correct } from '../../backend/gpu/resident/correct.js';
 import { residualVectors, type GivenMatrix } from '../../backend/gpu/resident/given-matrix.js';
+import { largest, measure, type Measures } from '../../backend/gpu/resident/measure.js';
 import { subtractProduct } from '../../backend/gpu/resident/narrow-product.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import { Sheet, type Vectors } from '../../backend/gpu/resident/sheet.js';
+import { Sheet, type Saved, type Vectors } from '../../backend/gpu/resident/sheet.js';
 import type { Job } from '../../context/job.js';
-import type { Progress } from '../../context/progress.js';
+import { stage } from '../../context/progress.js';
+import { DeviceMatrix } from '../../device/device-matrix.js';
 import { factorQrOnGpu } from '../../factor/qr/blocked.js';
 import { qrFactors, verifyQr } from '../../factor/qr/factors.js';
 import type { Block } from '../../matrix/block.js';
-import {
-  columnData,
-  dot,
-  euclidean,
-  indices,
-  maxAbs,
-  zeros,
-  type Dense,
-} from '../../matrix/dense.js';
-import { ROUNDOFF } from '../../matrix/dtype.js';
+import { indices, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { LAYER_BITS, peeled } from '../../matrix/layers.js';
-import { vectorOf } from '../../matrix/planes.js';
-import { exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
-import { rescaled } from '../../transfer/convert.js';
-import { probeOf } from '../../transfer/probe.js';
-import { columnShifts } from '../../transfer/range.js';
+import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import { allocateQr } from '../../routines/qr.js';
+import { probeOf } from '../../transfer/probe.js';
+import type { Given, Keeper } from '../system/given.js';
 import { refine } from '../refine/loop.js';
 import { ContractionRule } from '../refine/rules.js';
 import { quotient } from '../refine/vectors.js';
 import { residentEngine, unlessUnusual } from './attempt.js';
-import { CHECK_ROOM, ResidualCheck } from './check.js';
-import {
-  DeviceResiduals,
-  MAX_RESIDENT_COLUMNS,
-  residualIn,
-  RESIDUAL_ROOM,
-  stepsToGain,
-} from './operators.js';
-import { send, storedOf, transposedOf, usualSurvey } from './stored.js';
+import { CHECK_ROOM, ResidualCheck, VERIFIER_ROOM } from './check.js';
+import { usual } from './load.js';
+import type { Operators } from './proof.js';
+import { suitsDevice } from './resident-system.js';
+import { inBatches, roomFor, type Delivered, type Sides } from './sides.js';
+import { stepsToGain } from './solution.js';
+import { MAX_EXPONENT, send, storedOf, transposedOf } from './stored.js';
 
 /** Of power iteration with RᵀR, and with its inverse. */
 const ROUNDS = 3;
@@ -53,53 +43,47 @@ const MAX_READBACKS = 3;
 /** How many times as large as another's the terms of a heavy row are. */
 const HEAVY = 2 ** 12;
 
-export interface ResidentFit {
-  /** In f64. */
-  readonly x: Dense;
-  /** The powers of two that give A's columns about unit length. */
-  readonly exponents: Int32Array;
+export interface ResidentFit<X> {
+  readonly x: Dense | X;
   /** ‖b − A·x‖₂ for each column of x, once that is rounded. */
-  residualNorms(x: Dense): Promise<Float64Array>;
+  readonly residualNorms: Float64Array;
 }
 
-interface Factored {
-  readonly matrix: DeviceResiduals;
+interface Factored extends Operators {
   readonly ofAdjoint: ResidualCheck;
-  readonly inverse: BlockInverse;
   /** Estimates of the extreme singular values. */
-  readonly largest: number;
+  readonly greatest: number;
   readonly smallest: number;
 }
 
-/** An x, and the correction that would follow. */
+/** An x, and the correction that would follow, with a number for each column. */
 interface Iterate {
-  readonly x: Dense;
-  readonly r: Dense;
-  /** |A|·|x| + |b| */
-  readonly sizes: Dense;
-  /** −Aᵀ·r, and (RᵀR)⁻¹ times that. */
-  readonly gradient: Dense;
-  readonly step: Dense;
+  readonly y: Saved;
+  readonly x: Delivered;
+  /** The squared lengths of y, of its residual, of the correction, and of A times that. */
+  readonly squares: Record<'y' | 'r' | 'step' | 'change', Measures>;
+  /** Of |A|·|y| + |b|: the largest entry, and the least that is not zero. */
+  readonly sizes: readonly [Measures, Measures];
+  /** Of the x that the caller gets. */
+  residualNorm(j: number): number;
 }
 
 /**
- * What `use` makes of the fit. Undefined if the job does not suit the device alone, if the ratio of the extreme singular
- * values is not above `leastRatio`, or if anything else is unusual.
+ * With x in `dtype`. Undefined if the job does not suit the device alone, if the ratio of the extreme singular values is not
+ * above `leastRatio`, or if anything else is unusual.
  */
-export async function withResidentFit<T>(
+export async function residentFit<X>(
   job: Job,
-  a: Dense,
-  b: Dense,
+  a: Given,
+  b: Given,
+  dtype: Dtype,
   leastRatio: number,
-  progress: Progress,
-  use: (fit: ResidentFit) => Promise<T>,
-): Promise<T | undefined> {
+  keeper?: Keeper<X>,
+): Promise<ResidentFit<X> | undefined> {
   const engine =
-    a.rows >= a.cols &&
-    b.cols > 0 &&
-    b.cols <= MAX_RESIDENT_COLUMNS &&
-    residentEngine(job, a, 'qr');
-  if (!engine || peeled(b, LAYER_BITS.f32).small) return undefined;
+    a.rows >= a.cols && suitsDevice(b, {}, keeper) && residentEngine(job, a, 'qr', !!keeper);
+  if (!engine || (!(b instanceof DeviceMatrix) && peeled(b, LAYER_BITS.f32).small))
+    return undefined;
   return unlessUnusual(job, engine, async () => {
     const [gpu, stored] = [job.on(engine), storedOf(a)];
     const given = await send(gpu, stored);
@@ -108,58 +92,49 @@ export async function withResidentFit<T>(
     given.roundInto(gpu, block);
 
     const blocks = allocateQr(gpu, block);
-    const sheet = sheetFor(gpu, given, CHECK_ROOM, CHECK_ROOM + 4 + SOLVER_ROOM + 5 * ROUNDS);
-    let [inverse, extremes, checks]: [BlockInverse?, (() => number[])?, (() => ResidualCheck)[]?] =
-      [];
+    const sheet = new Sheet(
+      gpu,
+      a.rows,
+      roomFor(a.rows, a.cols, CHECK_ROOM, CHECK_ROOM + 4 + SOLVER_ROOM + 4 * ROUNDS),
+    );
+    let inverse!: BlockInverse,
+      extremes!: () => number[],
+      check!: ResidualCheck,
+      ofAdjoint!: ResidualCheck;
     const enqueue = (): void => {
       inverse = BlockInverse.ofCholesky(gpu, blocks.r.transposed);
       extremes = enqueueExtremes(sheet, blocks.r, inverse);
-      checks = [
-        ResidualCheck.enqueue(sheet, given, stored, { cols: exponents }),
-        ResidualCheck.enqueue(sheet, given.transposed, transposedOf(stored), { rows: exponents }),
-      ];
+      check = new ResidualCheck(sheet, given, stored, { cols: exponents });
+      ofAdjoint = new ResidualCheck(sheet, given.transposed, transposedOf(stored), {
+        rows: exponents,
+      });
     };
-    const qr = await factorQrOnGpu(gpu, block, blocks, progress, { sheet, enqueue });
-    const [[check, ofAdjoint], [largest, estimate]] = [checks!.map((read) => read()), extremes!()];
+    const qr = await factorQrOnGpu(gpu, block, blocks, stage(job.progress, 0, 0.85), {
+      sheet,
+      enqueue,
+    });
+    const [greatest, estimate] = extremes();
     const smallest = qr.diagonal.reduce(
       (least, pivot) => Math.min(least, Math.abs(pivot)),
       estimate,
     );
-    expectUsual(largest > 0 && smallest > leastRatio * largest, 'the rank is in doubt');
-    await verifyQr(gpu, qrFactors(qr), { values: check.image, sizes: lengths });
+    expectUsual(greatest > 0 && smallest > leastRatio * greatest, 'the rank is in doubt');
+    await verifyQr(gpu, qrFactors(qr), { values: await check.image(gpu), sizes: lengths });
     gpu.free(block, blocks.t);
 
-    const matrix = new DeviceResiduals(engine, given, check);
-    const shifts = columnShifts(b, new Int32Array(b.rows));
-    const scaled = rescaled(b, { cols: shifts });
-    const last = await refined(
-      job,
-      { matrix, ofAdjoint, inverse: inverse!, largest, smallest },
-      scaled,
-    );
-    return use({
-      x: rescaled(last.x, { rows: exponents, cols: negated(shifts) }),
-      exponents,
-      async residualNorms(x) {
-        const y = rescaled(x, { rows: negated(exponents), cols: shifts });
-        const isSame = y.data.every((entry, at) => entry === last.x.data[at]);
-        const r = isSame ? last.r : await matrix.bareResidual(job, scaled, y);
-        return Float64Array.from(shifts, (shift, j) =>
-          timesPowerOfTwo(euclidean(columnData(r, j)), -shift),
-        );
-      },
+    const [factored, norms] = [
+      { given, inverse, check, ofAdjoint, greatest, smallest },
+      new Array<number>(),
+    ];
+    // For each column: two residuals, and y, a zero and a step.
+    const room = [roomFor(a.rows, a.cols, 4, 4 + 5 + SOLVER_ROOM), 2 * VERIFIER_ROOM] as const;
+    const batches = { engine, b, scaling: { cols: exponents }, dtype, room, keeper };
+    const x = await inBatches(job, batches, stage(job.progress, 0.85, 1), async (load, count) => {
+      const last = await refined(factored, load, count, dtype);
+      norms.push(...indices(count).map((j) => last.residualNorm(j)));
     });
+    return { x, residualNorms: Float64Array.from(norms) };
   });
-}
-
-/** With room for so many vectors as long as a column, and so many as long as a row. */
-function sheetFor(
-  gpu: GpuBackend,
-  { rows, cols }: GivenMatrix,
-  long: number,
-  short: number,
-): Sheet {
-  return new Sheet(gpu, rows, long + Math.ceil((short * (cols + 3)) / rows));
 }
 
 /** As on the host. `lengths` are at least those of the scaled columns. */
@@ -168,10 +143,17 @@ async function equilibrateColumns(
   given: GivenMatrix,
 ): Promise<{ exponents: Int32Array; lengths: Float64Array }> {
   const sheet = new Sheet(gpu, given.cols, 3);
-  const survey = given.transposed.surveyRows(sheet);
+  const survey = usual(sheet, given.transposed.surveyRows(sheet, { isRead: true }), given.rows);
   await sheet.read();
-  const { exponents: tops, maxima, sums } = usualSurvey(survey(), given.rows);
-  const exponents = tops.map((top, j) => -top - (exponentOf(sums[j] / maxima[j]) >> 1));
+  const [tops, sums, peaks] = [survey.exponents, survey.sums, survey.tops].map(
+    (found) => sheet.valuesOf(found).data as Float64Array,
+  );
+  expectUsual(maxAbs(tops) <= MAX_EXPONENT, 'the matrix is at an end of the range');
+  const maxima = peaks.map((peak, j) => peak - tops[j]);
+  const exponents = Int32Array.from(
+    tops,
+    (top, j) => -top - (exponentOf(sums[j] / maxima[j]) >> 1),
+  );
   given.scale(gpu, { cols: exponents });
   const lengths = sums.map((sum, j) =>
     timesPowerOfTwo(Math.sqrt(sum * maxima[j]), tops[j] + exponents[j]),
@@ -182,40 +164,48 @@ async function equilibrateColumns(
 /** What it returns gives R's largest and smallest singular values, once the sheet is read. */
 function enqueueExtremes(sheet: Sheet, r: Block, inverse: BlockInverse): () => number[] {
   const [order, gate] = [r.rows, sheet.openGate(1)];
-  const start = vectorOf(probeOf(order).map((entry) => entry * START));
-  const [up, down] = [0, 1].map(() => [sheet.written(start, sheet.result(order, 1))]);
+  const start = probeOf(order).map((entry) => entry * START);
+  const [up, down] = [0, 1].map(() => [sheet.listed(start)]);
   const solve = inverse.solver(sheet, 1);
   for (let round = 0; round < ROUNDS; round++) {
     const [product, spare] = [sheet.scratch(order, 1), sheet.scratch(order, 1)];
-    for (const iterates of [up, down]) iterates.push(sheet.result(order, 1));
+    for (const iterates of [up, down]) iterates.push(sheet.scratch(order, 1));
     subtractProduct(sheet, r, up[round], product, gate);
     subtractProduct(sheet, r.transposed, product, up[round + 1], gate);
     sheet.gpu.copy(sheet.blockOf(down[round]), sheet.blockOf(spare));
     solve(spare, down[round + 1]);
   }
-  const growthOf = (iterates: Vectors[]): number => {
-    const lengths = iterates.map((iterate) => euclidean(sheet.valuesOf(iterate).data));
-    return Math.max(...indices(ROUNDS).map((round) => lengths[round + 1] / lengths[round]));
-  };
-  return () => [Math.sqrt(growthOf(up)), 1 / Math.sqrt(growthOf(down))];
+  const squares = [up, down].map((iterates) =>
+    iterates.map((iterate) => squaresOf(sheet, iterate)),
+  );
+  const growthOf = (all: Measures[]): number =>
+    maxAbs(indices(ROUNDS).map((round) => all[round + 1][0] / all[round][0]));
+  return () => [growthOf(squares[0]) ** 0.25, growthOf(squares[1]) ** -0.25];
+}
+
+function squaresOf(sheet: Sheet, vectors: Vectors): Measures {
+  return measure(sheet, 'sum', [vectors, '*', vectors]);
 }
 
 /** Refines until no correction would change A·x by more than the rounding errors of x and r do. */
-async function refined(job: Job, factored: Factored, b: Dense): Promise<Iterate> {
-  const { matrix, largest, smallest } = factored;
-  const rules = indices(b.cols).map(() => new ContractionRule({ normwise: 1 }));
-  let last: Iterate | undefined;
+async function refined(
+  factored: Factored,
+  load: () => Sides,
+  count: number,
+  dtype: Dtype,
+): Promise<Iterate> {
+  const { greatest, smallest } = factored;
+  const rules = indices(count).map(() => new ContractionRule({ normwise: 1 }));
+  let last!: Iterate;
   await refine(
     {
       // The device adds the corrections itself, a run of them for each step of this loop.
-      residual: async () =>
-        (last = await takeSteps(job, factored, b, last?.x ?? zeros(matrix.given.cols, b.cols))),
+      residual: async () => (last = await takeSteps(factored, load(), dtype, last?.y)),
       correction: (iterate) => Promise.resolve(iterate),
       update: () => undefined,
-      measureCorrection({ x, r, gradient, step }, j) {
-        const size = Math.sqrt(Math.abs(dot(columnData(gradient, j), columnData(step, j))));
-        const noise =
-          largest * (euclidean(columnData(x, j)) + euclidean(columnData(r, j)) / smallest);
+      measureCorrection({ squares: { y, r, change } }, j) {
+        const size = Math.sqrt(Math.abs(change[j]));
+        const noise = greatest * (Math.sqrt(y[j]) + Math.sqrt(r[j]) / smallest);
         return { size, normwise: quotient(size, 2 * ROUNDOFF.f64 * noise) };
       },
     },
@@ -226,53 +216,73 @@ async function refined(job: Job, factored: Factored, b: Dense): Promise<Iterate>
     rules.every(({ state }) => state === 'converged'),
     'refinement stalled',
   );
-  expectUsual(!hasHeavyRows(last!), 'some rows outweigh the others');
-  return last!;
+  expectUsual(!hasHeavyRows(last), 'some rows outweigh the others');
+  last.x.loss();
+  return last;
 }
 
 /**
  * The rounding of x leaves a residual in heavy rows, which each step passes on to the unknowns that only light rows
  * decide. The steps then stay well above that rounding. The host's refinement of r and x together has no such floor.
  */
-function hasHeavyRows({ x, step, sizes }: Iterate): boolean {
-  return indices(x.cols).some((j) => {
-    const terms = columnData(sizes, j);
-    const light = maxAbs(terms) / HEAVY;
-    const isNoisy =
-      euclidean(columnData(step, j)) > 16 * ROUNDOFF.f64 * euclidean(columnData(x, j));
-    return isNoisy && terms.some((size) => size > 0 && size < light);
-  });
+function hasHeavyRows({ squares: { y, step }, sizes: [most, least] }: Iterate): boolean {
+  return y.some(
+    (square, j) => step[j] > (16 * ROUNDOFF.f64) ** 2 * square && least[j] < most[j] / HEAVY,
+  );
 }
 
-async function takeSteps(job: Job, factored: Factored, b: Dense, start: Dense): Promise<Iterate> {
-  const [{ matrix, ofAdjoint, inverse, largest, smallest }, { cols }] = [factored, b];
-  const [{ given, check }, order] = [matrix, start.rows];
-  const sheet = sheetFor(
-    job.on(matrix.engine),
-    given,
-    (RESIDUAL_ROOM - 2) * cols,
-    (RESIDUAL_ROOM + SOLVER_ROOM + 1) * cols,
-  );
-  const [target, zero] = [sheet.written(b), sheet.scratch(order, cols, 'f64')];
-  const [x, step] = [
-    sheet.written(start, sheet.result(order, cols, 'f64')),
-    sheet.result(order, cols),
+async function takeSteps(
+  { given, inverse, check, ofAdjoint, greatest, smallest }: Factored,
+  sides: Sides,
+  dtype: Dtype,
+  start?: Saved,
+): Promise<Iterate> {
+  const [{ sheet, r: b, exponents }, order] = [sides, given.cols];
+  const { rows, cols } = b;
+  const leastOfB = measure(sheet, 'least', sides.sizes);
+  const [y, zero, step] = [
+    start ? sheet.restore(start) : sheet.scratch(order, cols, 'f64'),
+    sheet.scratch(order, cols, 'f64'),
+    sheet.scratch(order, cols),
   ];
-  const [residual, gradient] = [b.rows, order].map((rows) => residualVectors(sheet, rows, cols));
-  const solve = inverse.solver(sheet, cols);
-  for (let left = stepsToGain(53, (4 * ROUNDOFF.f32 * largest) / smallest) + 1; left >= 0; left--) {
-    given.subtractProduct(sheet, target, x, residual);
+  const [residual, gradient] = [rows, order].map((length) => residualVectors(sheet, length, cols));
+  const [solve, verify] = [inverse.solver(sheet, cols), check.on(sheet)];
+  for (
+    let left = stepsToGain(53, (4 * ROUNDOFF.f32 * greatest) / smallest) + 1;
+    left >= 0;
+    left--
+  ) {
+    given.subtractProduct(sheet, b, y, residual);
     given.transposed.subtractProduct(sheet, zero, residual.r, gradient);
     solve(gradient.rounded, step);
-    if (left > 0) correct(sheet, x, step, { isNegated: true });
+    if (left > 0) correct(sheet, y, step, { isNegated: true });
   }
-  await sheet.read();
-  const [solution, ofB, ofR] = [
-    sheet.valuesOf(x),
-    residualIn(sheet, residual),
-    residualIn(sheet, gradient),
+  verify(b, y, residual);
+  ofAdjoint.on(sheet)(undefined, residual.r, gradient);
+  const [x, sizes] = [
+    sides.deliver(y),
+    [largest(sheet, residual.sizes), measure(sheet, 'least', residual.sizes)] as const,
   ];
-  check.verify(b, solution, ofB);
-  ofAdjoint.verify(zeros(order, cols), ofB.r, ofR);
-  return { x: solution, r: ofB.r, sizes: ofB.size, gradient: ofR.r, step: sheet.valuesOf(step) };
+  const squares = {
+    y: squaresOf(sheet, y),
+    r: squaresOf(sheet, residual.r),
+    step: squaresOf(sheet, step),
+    change: measure(sheet, 'sum', [gradient.r, '*', step]),
+  };
+  if (dtype === 'f32') {
+    given.subtractProduct(sheet, b, x.y, residual);
+    verify(b, x.y, residual);
+  }
+  const [saved, afterRounding] = [
+    sheet.save(y),
+    dtype === 'f32' ? squaresOf(sheet, residual.r) : squares.r,
+  ];
+  await sheet.read();
+  expectUsual(
+    leastOfB.every((least) => least === 0 || least >= 2 ** -LAYER_BITS.f32),
+    'b spans too wide a range',
+  );
+  const residualNorm = (j: number): number =>
+    afterRounding[j] && timesPowerOfTwo(Math.sqrt(afterRounding[j]), exponents[j]);
+  return { y: saved, x, squares, sizes, residualNorm };
 }

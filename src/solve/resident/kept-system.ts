@@ -1,20 +1,22 @@
 import { CheckFailure } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
-import { NO_PROGRESS, type Progress } from '../../context/progress.js';
+import { NO_PROGRESS } from '../../context/progress.js';
 import { resourcesOf } from '../../factor/factors.js';
 import type { Attempt } from '../../factor/ladder/ladder.js';
 import type { Resource } from '../../matrix/block.js';
 import { zeros, type Dense } from '../../matrix/dense.js';
-import type { Dtype } from '../../matrix/dtype.js';
+import type { Dtype, Format } from '../../matrix/dtype.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { FactoredSystem } from '../factoring/factored-system.js';
-import type { Prepared } from '../factoring/prepare.js';
-import { solveFactored, type Demands, type SolveResult } from '../refine/solution.js';
+import type { Given, Keeper } from '../system/given.js';
+import type { Demands, SolveResult } from '../refine/solution.js';
 import { denseProblem, type FactorChoices, type Problem } from '../system/problem.js';
 import { unlessUnusual } from './attempt.js';
 import { verifyFactors } from './invert.js';
-import { ResidentSystem, suitsDevice } from './resident-system.js';
+import { residentInfo, suitsDevice, type ResidentSystem } from './resident-system.js';
+import { solveResident } from './solution.js';
+import type { Stored } from './stored.js';
 
 /** A system on the device that outlives its call. It has a copy of A, from which the host's path can take over at any time. */
 export class KeptSystem {
@@ -23,7 +25,7 @@ export class KeptSystem {
     system: ResidentSystem,
     choices: FactorChoices,
   ): Promise<KeptSystem> {
-    const { engine, stored, loaded, factored } = system;
+    const stored = system.stored as Stored<Dense>;
     const { rows, cols } = stored.entries;
     const entries = await pacedRescale(
       scope,
@@ -31,49 +33,48 @@ export class KeptSystem {
       {},
       zeros(rows, cols, stored.entries),
     );
-    return new KeptSystem(
-      new ResidentSystem(engine, { ...stored, entries }, loaded, factored),
-      choices,
-    );
+    return new KeptSystem({ ...system, stored: { ...stored, entries } }, choices);
   }
 
   private constructor(
-    private readonly system: ResidentSystem,
+    private readonly system: ResidentSystem & { stored: Stored<Dense> },
     private readonly choices: FactorChoices,
   ) {}
 
-  get prepared(): Prepared {
-    return this.system.prepared;
+  get rcond(): number {
+    return this.system.rcond;
   }
 
   get resources(): Resource[] {
-    const { loaded, factored } = this.system;
-    return [...loaded.given.resources, ...resourcesOf(factored.factors), ...factored.resources];
+    const { given, factors, inverse, check } = this.system;
+    return [...given.resources, ...resourcesOf(factors), ...inverse.resources, ...check.resources];
+  }
+
+  get shape(): Format & { rows: number } {
+    return this.system.stored.entries;
   }
 
   info(answer: Dtype): Info {
-    return this.system.info(answer);
+    return residentInfo(this.system, answer);
   }
 
   /** Undefined if it takes the host's path. */
-  async solve(
+  async solve<X>(
     job: Job,
-    b: Dense,
+    b: Given,
     demands: Demands,
-    progress: Progress,
-  ): Promise<SolveResult<Dense> | undefined> {
+    keeper?: Keeper<X>,
+  ): Promise<SolveResult<Dense | X> | undefined> {
     const { system } = this;
-    if (system.engine.loss || !suitsDevice(b, demands)) return undefined;
-    return (
-      await unlessUnusual(job, system.engine, () =>
-        solveFactored(job, system, b, demands, progress),
-      )
-    )?.result;
+    if (system.engine.loss || demands.adjoint || !suitsDevice(b, demands, keeper)) return undefined;
+    return unlessUnusual(job, system.engine, () =>
+      solveResident(job, system, b, demands.dtype, keeper, job.progress),
+    );
   }
 
   /** The same system on the host's path. That takes these factors over, unless the device is lost or `isFaulty`. */
   async onHost(job: Job, isFaulty: boolean): Promise<FactoredSystem> {
-    const { engine, stored, factored } = this.system;
+    const { engine, stored, factors } = this.system;
     const isUsable = !isFaulty && !engine.loss;
     const a = stored.isTransposed ? await pacedAdjoint(job.scope, stored.entries) : stored.entries;
     const found = await denseProblem(job.scope, a, this.choices, 1);
@@ -83,7 +84,7 @@ export class KeptSystem {
       isUsable && this.isFactoredAs(first, problem) && (await this.hasSoundFactors(job));
     const reuse: Attempt['method']['factor'] = ({ scope }) => {
       scope.panels = { ran: 'gpu' };
-      return Promise.resolve(factored.factors);
+      return Promise.resolve(factors);
     };
     const attempt = isReused ? { ...first, method: { ...first.method, factor: reuse } } : first;
     return FactoredSystem.create(job, problem, NO_PROGRESS, [attempt, ...later]);
@@ -92,14 +93,14 @@ export class KeptSystem {
   private isFactoredAs({ method, order }: Attempt, problem: Problem): boolean {
     const hasSame = (side: 'rows' | 'cols'): boolean =>
       problem.system.scaling[side].every(
-        (exponent, i) => exponent === this.system.loaded.scaling[side][i],
+        (exponent, i) => exponent === this.system.scaling[side][i],
       );
-    return method.name === this.system.method && !order && hasSame('rows') && hasSame('cols');
+    return method.name === this.info('f32').method && !order && hasSame('rows') && hasSame('cols');
   }
 
   private async hasSoundFactors(job: Job): Promise<boolean> {
     try {
-      await verifyFactors(job, this.system);
+      await verifyFactors(job.on(this.system.engine), this.system);
       return true;
     } catch (error) {
       if (error instanceof CheckFailure) return false;

@@ -6,39 +6,37 @@ import {
   type GivenMatrix,
   type RowSurvey,
 } from '../../backend/gpu/resident/given-matrix.js';
+import { largest, store, type Measures } from '../../backend/gpu/resident/measure.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import { Sheet } from '../../backend/gpu/resident/sheet.js';
-import {
-  inBadUnits,
-  spreadOfScaling,
-  type Equilibration,
-} from '../../factor/scaling/equilibrate.js';
+import { Sheet, type Vectors } from '../../backend/gpu/resident/sheet.js';
+import { copyDiagonal } from '../../backend/ops/diagonal.js';
+import { DeviceMatrix } from '../../device/device-matrix.js';
+import { inBadUnits, spreadOfScaling } from '../../factor/scaling/equilibrate.js';
 import { bandwidths } from '../../matrix/banded.js';
 import { diagonalOf, maxAbs, type Dense } from '../../matrix/dense.js';
 import { vectorOf } from '../../matrix/planes.js';
-import {
-  negated,
-  relativePowers,
-  symmetricScaling,
-  timesPowerOfTwo,
-  type Scaling,
-} from '../../matrix/powers.js';
+import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
 import { symmetryTolerance } from '../../transfer/symmetry.js';
 import { structureOfBand, type Structure } from '../system/structure.js';
-import { send, usualSurvey, type Stored } from './stored.js';
+import { MAX_EXPONENT, send, type Stored } from './stored.js';
 
-/** Three surveys, and two products with their operands. */
-const SHEET_ROOM = 9 + 12;
+/** Three surveys with what is made of them, and two products with their operands. */
+const SHEET_ROOM = 3 * 7 + 10;
 /** Cholesky has no pivots that units could mislead, so only the range of f32 limits their spread. */
 const DEFINITE_SPREAD = 60;
 
-export interface ResidentMatrix extends Equilibration {
+export interface ResidentMatrix {
   readonly given: GivenMatrix;
   /** It is symmetric with a dominant positive diagonal, by which it was scaled. */
   readonly mayBeDefinite: boolean;
-  /** The 1-norms of the scaled columns. */
-  readonly sums: Float64Array;
+  readonly scaling: Required<Scaling>;
+  /** The 1-norm and the largest entry of the scaled matrix. */
+  readonly norm: number;
+  readonly largestEntry: number;
+  /** ‖A‖∞ */
+  readonly originalNorm: number;
 }
 
 export interface LoadChoices {
@@ -53,94 +51,133 @@ export async function loadResident(
   { assume, isStrict }: LoadChoices,
 ): Promise<ResidentMatrix> {
   const { entries } = stored;
-  const order = entries.rows;
-  const special = assume ?? structureOfBand(bandwidths(entries), order);
+  const [order, isThere] = [entries.rows, entries instanceof DeviceMatrix];
+  // The zeros of a matrix on the device are not looked for.
+  const special =
+    assume ?? (isThere ? undefined : structureOfBand(bandwidths(entries as Dense), order));
   expectUsual(
     !special || ['general', 'symmetric', 'positive-definite'].includes(special),
     'the matrix has a structure',
   );
+  const given = await send(gpu, stored);
   const tolerance = symmetryTolerance(order, entries.dtype) / (isStrict ? 8 : 1);
   const symmetric =
     (special ?? 'positive-definite') === 'positive-definite' &&
-    scalingIfDefinite(entries, tolerance);
+    (await scalingIfDefinite(gpu, stored, tolerance));
 
-  const given = await send(gpu, stored);
   const sheet = new Sheet(gpu, order, SHEET_ROOM);
-  const rowSurvey = given.surveyRows(sheet, { equilibrates: true });
-  const colSurvey = given.transposed.surveyRows(sheet, { isScaled: true });
-  const definiteSurvey = symmetric && enqueueDefiniteTest(sheet, given, symmetric, tolerance);
+  const ofRows = usual(sheet, given.surveyRows(sheet, { equilibrates: true }));
+  const ofCols = usual(sheet, given.transposed.surveyRows(sheet, { isScaled: true }));
+  const shifts = [ofRows, ofCols].map(({ exponents }) =>
+    store(sheet, [exponents, '*', sheet.one, -1], sheet.result(order, 1)),
+  );
+  const [originalNorm, ofGeneral] = [
+    largest(sheet, [ofRows.sums, '<<', ofRows.exponents]),
+    scaledSizes(sheet, ofCols, shifts[1]),
+  ];
+  const ofDefinite = symmetric && enqueueDefiniteTest(sheet, given, symmetric);
   await sheet.read();
 
-  const rows = usualSurvey(rowSurvey(), order);
-  const ofDefinite = definiteSurvey && definiteSurvey();
-  const cols = usualSurvey(ofDefinite || colSurvey(), order);
-  const scaling = (ofDefinite && symmetric) || {
-    rows: negated(rows.exponents)!,
-    cols: negated(cols.exponents)!,
-  };
+  // A definite matrix has no entry larger than those of its diagonal.
+  const mayBeDefinite =
+    !!ofDefinite && ofDefinite.asymmetry[0] <= tolerance && ofDefinite.largestEntry[0] < 4;
+  const [rows, cols] = shifts.map((vectors) => Int32Array.from(sheet.valuesOf(vectors).data));
+  const scaling = (mayBeDefinite && symmetric) || { rows, cols };
   const spread = spreadOfScaling(scaling);
-  const isTame = !inBadUnits(spread) || (ofDefinite && !isStrict && spread < DEFINITE_SPREAD);
-  expectUsual(isTame, 'the matrix is in bad units');
+  const isTame = !inBadUnits(spread) || (mayBeDefinite && !isStrict && spread < DEFINITE_SPREAD);
+  expectUsual(isTame && maxAbs([...rows, ...cols]) <= MAX_EXPONENT, 'the matrix is in bad units');
   given.scale(gpu, scaling);
+  const { norm, largestEntry } = (mayBeDefinite && ofDefinite) || ofGeneral;
+  return {
+    given,
+    mayBeDefinite,
+    scaling,
+    norm: norm[0],
+    largestEntry: largestEntry[0],
+    originalNorm: originalNorm[0],
+  };
+}
 
-  const [sums, maxima] = [cols.sums, cols.maxima].map((sizes) =>
-    scaledSizes(sizes, cols, scaling.cols),
+/** Leaves a line of zeros to the host, and a survey that went wrong. */
+export function usual(sheet: Sheet, survey: RowSurvey, terms = survey.sums.rows): RowSurvey {
+  const [most, overLeast] = [
+    largest(sheet, survey.sums),
+    largest(sheet, [sheet.one, '/', survey.sums]),
+  ];
+  sheet.afterRead(() =>
+    expectUsual(
+      most[0] <= 3 * terms && overLeast[0] < 2,
+      'the matrix has an unusual row or column',
+    ),
   );
-  const { powers, top } = relativePowers(rows.exponents);
-  const originalNorm = { value: maxAbs(rows.sums.map((sum, i) => sum * powers[i])), exponent: top };
-  const norms = { norm: maxAbs(sums), largestEntry: maxAbs(maxima), originalNorm };
-  return { given, mayBeDefinite: !!ofDefinite, sums, scaling, ...norms };
+  return survey;
 }
 
-function scaledSizes(
-  sizes: Float64Array,
-  { exponents }: RowSurvey,
-  shifts: Int32Array,
-): Float64Array {
-  return sizes.map((size, j) => timesPowerOfTwo(size, exponents[j] + shifts[j]));
+interface Sizes {
+  readonly norm: Measures;
+  readonly largestEntry: Measures;
 }
 
-/** The diagonal and the first row rule out nearly all matrices that are not definite, in O(n). */
-function scalingIfDefinite(a: Dense, tolerance: number): Required<Scaling> | undefined {
-  const [diagonal, { data, rows }] = [diagonalOf(a), a];
+/** Of the columns that were surveyed, once each has its own shift. */
+function scaledSizes(sheet: Sheet, survey: RowSurvey, shifts: Vectors): Sizes {
+  const [sums, maxima] = [survey.sums, maximaOf(sheet, survey)];
+  const units = store(sheet, [survey.exponents, '+', shifts], sheet.scratch(sums.rows, 1));
+  return {
+    norm: largest(sheet, [sums, '<<', units]),
+    largestEntry: largest(sheet, [maxima, '<<', units]),
+  };
+}
+
+/** In the units of the sums. */
+export function maximaOf(sheet: Sheet, { tops, exponents }: RowSurvey): Vectors {
+  return store(sheet, [tops, '+', exponents, -1], sheet.scratch(tops.rows, 1));
+}
+
+/** The diagonal, and the first row where it is at hand, rule out nearly all matrices that are not definite, in O(n). */
+async function scalingIfDefinite(
+  gpu: GpuBackend,
+  { entries: a }: Stored,
+  tolerance: number,
+): Promise<Required<Scaling> | undefined> {
+  const isThere = a instanceof DeviceMatrix;
+  const diagonal = isThere ? await readDiagonal(gpu, a) : diagonalOf(a);
   const mayBe = diagonal.every(
     (entry, i) =>
       entry > 0 &&
       entry < Infinity &&
-      Math.abs(data[i] - data[i * rows]) <= tolerance * Math.sqrt(entry) * Math.sqrt(data[0]),
+      (isThere ||
+        Math.abs(a.data[i] - a.data[i * a.rows]) <=
+          tolerance * Math.sqrt(entry) * Math.sqrt(a.data[0])),
   );
   return mayBe ? symmetricScaling(diagonal) : undefined;
 }
 
-/**
- * A symmetric matrix and its transpose have the same product with a probe. What this returns gives the survey of the
- * columns under the scaling, if A passes that and has no entry too large for a definite matrix.
- */
+async function readDiagonal(
+  { scope }: GpuBackend,
+  { holding, block, rows }: DeviceMatrix,
+): Promise<Float64Array> {
+  const backend = holding.engine.open(scope);
+  const column = backend.allocate(rows, 1);
+  copyDiagonal(backend, block, column.transposed);
+  return Float64Array.from((await readBack(backend, column)).data);
+}
+
+/** A symmetric matrix and its transpose have the same product with a probe. */
 function enqueueDefiniteTest(
   sheet: Sheet,
   given: GivenMatrix,
   scaling: Required<Scaling>,
-  tolerance: number,
-): () => RowSurvey | undefined {
+): Sizes & { asymmetry: Measures } {
   given.scale(sheet.gpu, scaling);
-  const survey = given.transposed.surveyRows(sheet, { isScaled: true });
-  const [zero, probe] = [
-    sheet.scratch(given.rows, 1, 'f64'),
-    sheet.written(vectorOf(probeOf(given.rows))),
-  ];
-  const products = [given, given.transposed].map((side) => {
+  const survey = usual(sheet, given.transposed.surveyRows(sheet, { isScaled: true }));
+  const probe = sheet.written(vectorOf(probeOf(given.rows)));
+  const [own, mirrored] = [given, given.transposed].map((side) => {
     const vectors = residualVectors(sheet, given.rows, 1);
-    side.subtractProduct(sheet, zero, probe, vectors);
+    side.subtractProduct(sheet, vectors.r, probe, vectors);
     return vectors.r;
   });
-  return () => {
-    const [cols, [own, mirrored]] = [
-      survey(),
-      products.map((product) => sheet.valuesOf(product).data),
-    ];
-    const isSymmetric = maxAbs(own.map((entry, i) => entry - mirrored[i])) <= tolerance;
-    return isSymmetric && maxAbs(scaledSizes(cols.maxima, cols, scaling.cols)) < 4
-      ? cols
-      : undefined;
+  return {
+    ...scaledSizes(sheet, survey, sheet.listed(scaling.cols)),
+    asymmetry: largest(sheet, [own, '+', mirrored, -1]),
   };
 }

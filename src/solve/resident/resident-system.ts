@@ -1,19 +1,17 @@
-// A dense real system that lives on the device. The host sends A once, and reads back only vectors: the survey, the
-// examination of the factors, x with its residual, and the estimate for its bounds. Whatever is unusual ends the attempt.
+// A dense real system that lives on the device. The host reads back its scaling and the outcome of its factorization, and
+// otherwise only measures of vectors. Whatever is unusual ends the attempt.
 
 import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
-import { NeedsHost } from '../../backend/gpu/resident/needs-host.js';
 import { infoOf, withPanels, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
-import type { Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Prepared, Refinable } from '../factoring/prepare.js';
-import type { Demands } from '../refine/solution.js';
+import type { Given, Keeper } from '../system/given.js';
+import type { RefinementChoices } from '../refine/solution.js';
 import { residentEngine, unlessUnusual } from './attempt.js';
 import { factorResident, type ResidentFactors } from './examine.js';
 import { loadResident, type LoadChoices, type ResidentMatrix } from './load.js';
-import { MAX_RESIDENT_COLUMNS } from './operators.js';
+import { MAX_RESIDENT_COLUMNS } from './sides.js';
 import { storedOf, transposedOf, type Stored } from './stored.js';
 
 /** Below this, the host's estimate of the condition is exact. */
@@ -22,67 +20,49 @@ const MIN_ORDER = 8;
 export interface ResidentChoices extends LoadChoices {
   /** The system is that of Aᵀ. */
   readonly isFlipped?: boolean;
+  /** The result is to stay on the device, whatever the cost model says. */
+  readonly isWanted?: boolean;
+}
+
+export interface ResidentSystem extends ResidentMatrix, ResidentFactors {
+  readonly engine: GpuEngine;
+  readonly stored: Stored;
 }
 
 /** Whether the device alone may take a solve with these demands. */
 export function suitsDevice(
-  b: Pick<Dense, 'cols'>,
-  { extraPrecise }: Pick<Demands, 'extraPrecise'>,
+  { cols }: Given,
+  { extraPrecise }: RefinementChoices,
+  keeper?: Keeper<unknown>,
 ): boolean {
-  return b.cols > 0 && b.cols <= MAX_RESIDENT_COLUMNS && !extraPrecise;
+  return cols > 0 && (!!keeper || cols <= MAX_RESIDENT_COLUMNS) && !extraPrecise;
 }
 
 /** What `use` makes of A's system on the device. Undefined if the job does not suit that, or if either met something unusual. */
 export async function withResidentSystem<T>(
   job: Job,
-  a: Dense,
+  a: Given,
   choices: ResidentChoices,
   progress: Progress,
   use: (system: ResidentSystem) => Promise<T>,
 ): Promise<T | undefined> {
-  const engine = a.rows >= MIN_ORDER && residentEngine(job, a, 'lu');
+  const { isFlipped, isWanted } = choices;
+  const engine = a.rows >= MIN_ORDER && residentEngine(job, a, 'lu', isWanted);
   // For a small matrix, the host's passes cost less than the dispatches that would replace them.
-  if (!engine || (engine.panels === 'auto' && a.rows < engine.largeOrder)) return undefined;
+  if (!engine || (!isWanted && engine.panels === 'auto' && a.rows < engine.largeOrder))
+    return undefined;
   return unlessUnusual(job, engine, async () => {
-    const stored = choices.isFlipped ? transposedOf(storedOf(a)) : storedOf(a);
-    const loaded = await loadResident(job.on(engine), stored, choices);
-    const factored = await factorResident(job, engine, stored, loaded, progress);
-    return use(new ResidentSystem(engine, stored, loaded, factored));
+    const [gpu, stored] = [job.on(engine), isFlipped ? transposedOf(storedOf(a)) : storedOf(a)];
+    const loaded = await loadResident(gpu, stored, choices);
+    return use({
+      engine,
+      stored,
+      ...loaded,
+      ...(await factorResident(gpu, stored, loaded, progress)),
+    });
   });
 }
 
-export class ResidentSystem implements Refinable<ResidentSystem> {
-  readonly prepared: Prepared;
-  readonly method: string;
-  readonly isSingular = false;
-  readonly description = 'f32 factors';
-
-  constructor(
-    readonly engine: GpuEngine,
-    readonly stored: Stored,
-    readonly loaded: ResidentMatrix,
-    readonly factored: ResidentFactors,
-  ) {
-    this.prepared = factored.prepared;
-    this.method = loaded.mayBeDefinite ? 'cholesky' : 'lu';
-  }
-
-  info(answer: Dtype): Info {
-    return withPanels(infoOf(this.engine, this.method, answer), { ran: 'gpu' }, []);
-  }
-
-  /** It would not be here if it were singular. */
-  checkSolvable(): void {}
-
-  mayImprove(): boolean {
-    return true;
-  }
-
-  improved(): never {
-    throw new NeedsHost('refinement stalled');
-  }
-
-  adjoint(): never {
-    throw new NeedsHost('the solve is with the adjoint');
-  }
+export function residentInfo({ engine, mayBeDefinite }: ResidentSystem, answer: Dtype): Info {
+  return withPanels(infoOf(engine, mayBeDefinite ? 'cholesky' : 'lu', answer), { ran: 'gpu' }, []);
 }

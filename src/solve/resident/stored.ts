@@ -1,41 +1,48 @@
-// The caller's matrix as the host sees it on the way to the device: an array that it does not read.
+// The caller's matrices as the host sees them on the way to the device's kernels: it does not read them.
 
+import type { Engine } from '../../backend/backend.js';
 import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
-import { GivenMatrix, type RowSurvey } from '../../backend/gpu/resident/given-matrix.js';
+import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
+import { GivenMatrix } from '../../backend/gpu/resident/given-matrix.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import type { Dense } from '../../matrix/dense.js';
+import { DeviceMatrix } from '../../device/device-matrix.js';
+import type { Given } from '../system/given.js';
 
-/** With a scaling within this many bits, the host's check cannot leave the range. */
-const MAX_EXPONENT = 900;
+/** With a scaling within this many bits, no measure or check can leave the range. */
+export const MAX_EXPONENT = 900;
 
-/** A real matrix whose array has its columns, or else its rows, one after another. */
-export interface Stored {
-  readonly entries: Dense;
+/** A real matrix that has its columns, or else its rows, one after another. */
+export interface Stored<Entries extends Given = Given> {
+  readonly entries: Entries;
   readonly isTransposed: boolean;
 }
 
-export function storedOf(a: Dense): Stored {
-  return { entries: a.byRows ?? a, isTransposed: !!a.byRows };
+export function storedOf(a: Given): Stored {
+  const byRows: Given | false | undefined =
+    a instanceof DeviceMatrix ? a.block.isTransposed && a.transposed : a.byRows;
+  return { entries: byRows || a, isTransposed: !!byRows };
 }
 
 export function transposedOf({ entries, isTransposed }: Stored): Stored {
   return { entries, isTransposed: !isTransposed };
 }
 
+/** A matrix that is on the device already is read where it lies. */
 export async function send(
   gpu: GpuBackend,
   { entries, isTransposed }: Stored,
 ): Promise<GivenMatrix> {
-  const given = await GivenMatrix.upload(gpu, entries);
+  const isThere = entries instanceof DeviceMatrix;
+  expectUsual(
+    !isThere || deviceOf(entries.holding.engine) === gpu.engine.device,
+    'a matrix is on another device',
+  );
+  const given = isThere
+    ? GivenMatrix.of(gpu, entries.block)
+    : await GivenMatrix.upload(gpu, entries);
   return isTransposed ? given.transposed : given;
 }
 
-/** Leaves a line of zeros, an entry that is not finite, and the ends of the range to the host. */
-export function usualSurvey(survey: RowSurvey, terms: number): RowSurvey {
-  const { exponents, sums } = survey;
-  const isUsual = sums.every(
-    (sum, i) => sum >= 1 && sum <= 3 * terms && Math.abs(exponents[i]) <= MAX_EXPONENT,
-  );
-  expectUsual(isUsual, 'the matrix has an unusual row or column');
-  return survey;
+function deviceOf(engine: Engine): GPUDevice | undefined {
+  return (engine as Partial<GpuEngine>).device;
 }

@@ -2,6 +2,7 @@
 import { IS_LONG_RUN } from '../../support/long.js';
 import { beforeAll, expect, test } from 'vitest';
 import { cholesky, createContext, DeviceError, inv, lstsq, lu, qr, solve } from 'trilith';
+import { DeviceMatrix } from 'trilith/blas';
 import { randomHermitian } from '../../support/complex.js';
 import { faultyDriver, skipsLast } from '../../support/faulty-driver.js';
 import { expectClose, randomMatrix, relativeError } from '../../support/reference.js';
@@ -66,6 +67,19 @@ const measured = ({ x, rcond, errorBound }) => ({ x, measures: [rcond, errorBoun
 const [SYSTEM, SIDE] = [randomMatrix(34, 34, 3), randomMatrix(34, 1, 4).data];
 const WITH_NO_HOST = {
   solve: [1e-12, async (options) => measured(await solve(SYSTEM, SIDE, options))],
+  'solve with onDevice': [
+    1e-6,
+    async (options) => {
+      const [a, b] = [
+        await DeviceMatrix.upload(SQUARE, options),
+        await DeviceMatrix.upload(SIDE, options),
+      ];
+      const result = await solve(a, b, { ...options, onDevice: true });
+      const x = (await result.x.download()).data;
+      for (const matrix of [a, b, result.x]) matrix.dispose();
+      return measured({ ...result, x });
+    },
+  ],
   inv: [1e-4, async (options) => ({ x: (await inv(SQUARE, options)).data, measures: [] })],
   lstsq: [
     1e-13,
@@ -110,6 +124,7 @@ test.each([
   'narrow-product',
   'permute',
   'climb',
+  'measure',
 ])('solve refuses a %s that is faulty from the start', async (shader) => {
   const context = await createContext({ backend: 'gpu', panels: 'gpu', device: driver.device });
   driver.fault = skipsLast(new RegExp(`^${shader}$`));

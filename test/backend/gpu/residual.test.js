@@ -1,7 +1,7 @@
 // The device's residual in double precision, against exact arithmetic.
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
-import { GivenMatrix, residualVectors } from '../../../src/backend/gpu/resident/given-matrix.js';
+import { GivenMatrix } from '../../../src/backend/gpu/resident/given-matrix.js';
 import { Sheet } from '../../../src/backend/gpu/resident/sheet.js';
 import { Scope } from '../../../src/backend/scope.js';
 import { GPU, useMode } from '../../support/modes.js';
@@ -15,7 +15,11 @@ async function onDevice(a, y, b, isByRows) {
   const gpu = env.gpu.open(scope);
   const stored = await GivenMatrix.upload(gpu, isByRows ? a.transpose() : a);
   const [given, sheet] = [isByRows ? stored.transposed : stored, new Sheet(gpu, COLS, 8)];
-  const vectors = residualVectors(sheet, ROWS, 1);
+  const vectors = {
+    r: sheet.result(ROWS, 1, 'f64'),
+    sizes: sheet.result(ROWS, 1),
+    rounded: sheet.scratch(ROWS, 1),
+  };
   given.scale(gpu, {});
   given.subtractProduct(sheet, sheet.written(b), sheet.written(y), vectors);
   await sheet.read().finally(() => scope.close());

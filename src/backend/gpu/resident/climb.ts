@@ -1,6 +1,6 @@
 // The steps of the norm estimator between its products, for four climbs side by side.
 
-import { denseColumns, denseOf } from '../../../matrix/dense.js';
+import { denseColumns, indices } from '../../../matrix/dense.js';
 import { warmed } from '../common-kernels.js';
 import type { Kernel } from '../kernels.js';
 import { climbShader } from '../shaders.generated.js';
@@ -15,17 +15,11 @@ export const CLIMB: Kernel<typeof climbShader> = /* @__PURE__ */ warmed({
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => [
       ...a.slice(0, CLIMBS).flat().map(Math.sign),
-      ...[3, 2, 1, 0].map((k) => a.length - 1 - k),
+      ...[3, 2, 1, 0].map((k) => a.length - k),
     ],
     async found(sheet, a) {
       const vector = (entry: (i: number) => number): Vectors =>
-        sheet.written(
-          denseOf(
-            a.rows,
-            1,
-            new Float32Array(a.rows).map((_, i) => entry(i)),
-          ),
-        );
+        sheet.listed(indices(a.rows).map(entry));
       const [columns, signs] = [
         sheet.written(denseColumns(a, 0, CLIMBS)),
         sheet.result(a.rows, CLIMBS),
@@ -43,7 +37,10 @@ export const CLIMB: Kernel<typeof climbShader> = /* @__PURE__ */ warmed({
         vector((i) => 1.5 ** i),
       );
       await sheet.read();
-      return [...sheet.valuesOf(signs).data, ...picksIn(sheet, picks)];
+      return [
+        ...sheet.valuesOf(signs).data,
+        ...new Int32Array(sheet.wordsIn(picks).slice().buffer),
+      ];
     },
   }),
 });
@@ -62,11 +59,6 @@ export function pickColumns(
   const own = { classes: CLIMBS / weights.cols, picks: picks.at, earlier: earlier.at, random: 0 };
   dispatch(sheet, gradients, weights, units, own);
   return { picks, units };
-}
-
-/** The columns that were picked, once the sheet is read. A climb that was skipped gives −1. */
-export function picksIn(sheet: Sheet, picks: Vectors): number[] {
-  return Array.from(new Int32Array(sheet.wordsIn(picks).slice().buffer), (pick) => pick - 1);
 }
 
 /** `result` gets the `weights` times the signs of the `columns`, or where those are free the entries of `random`. */

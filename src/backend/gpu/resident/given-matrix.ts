@@ -1,6 +1,6 @@
 // A real matrix on the device with the bits and the layout that its caller gave it, and the passes over it.
 
-import type { Block, Resource } from '../../../matrix/block.js';
+import { Block, type Resource } from '../../../matrix/block.js';
 import { columnData, copied, denseOf, ranges, type Dense } from '../../../matrix/dense.js';
 import { BYTES } from '../../../matrix/dtype.js';
 import type { Scaling } from '../../../matrix/powers.js';
@@ -11,7 +11,7 @@ import type { GpuBackend } from '../gpu-backend.js';
 import type { Kernel } from '../kernels.js';
 import type { Shader } from '../shader.js';
 import { lineSurveyShader, residualShader, roundShader } from '../shaders.generated.js';
-import { columnParts, regionOf, type Slab } from '../storage.js';
+import { columnParts, GpuStorage, regionOf, type Slab } from '../storage.js';
 import { writeByCopies } from '../transfer.js';
 import { expectUsual } from './needs-host.js';
 import type { Gate, Sheet, Vectors } from './sheet.js';
@@ -37,13 +37,14 @@ export interface ResidualVectors {
   readonly rounded: Vectors;
 }
 
-/** The entries in each row that {@link GivenMatrix.surveyRows} found. */
+/** Where {@link GivenMatrix.surveyRows} puts what it finds in each row. */
 export interface RowSurvey {
-  /** That of the largest. It is below −10⁵ in a row of zeros, and above 10⁵ if an entry is not finite. */
-  readonly exponents: Int32Array;
-  /** The largest and the sum of all magnitudes, both in units of that power of two. */
-  readonly maxima: Float64Array;
-  readonly sums: Float64Array;
+  /** That of the largest entry. It is below −10⁵ in a row of zeros, and above 10⁵ if an entry is not finite. */
+  readonly exponents: Vectors;
+  /** The sum of all magnitudes, in units of that power of two. */
+  readonly sums: Vectors;
+  /** The largest entry in those units, plus the exponent. */
+  readonly tops: Vectors;
 }
 
 type LineParams = Omit<
@@ -55,6 +56,7 @@ type LineBuffers = (typeof lineSurveyShader.buffers)[number]['name'];
 /** The part of the matrix that lies in one slab. Positions are in entries. */
 interface Part {
   readonly slab: Slab;
+  readonly offset: number;
   readonly rows: readonly [number, number];
   readonly cols: readonly [number, number];
 }
@@ -64,10 +66,10 @@ export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = /* @__PURE__ */ warm
   trial: /* @__PURE__ */ trialOnSheet({
     expected: (a) => a.map((column) => column.reduce((sum, entry) => sum + Math.abs(entry), 0)),
     async found(sheet, a) {
-      const survey = (await GivenMatrix.upload(sheet.gpu, a)).transposed.surveyRows(sheet);
+      const { transposed } = await GivenMatrix.upload(sheet.gpu, a);
+      const { exponents, sums } = transposed.surveyRows(sheet, { isRead: true });
       await sheet.read();
-      const { exponents, sums } = survey();
-      return sums.map((sum, i) => sum * 2 ** exponents[i]);
+      return sheet.valuesOf(sums).data.map((sum, i) => sum * 2 ** sheet.wordsIn(exponents)[i]);
     },
   }),
 });
@@ -91,20 +93,20 @@ export const ROUND: Kernel<typeof roundShader> = /* @__PURE__ */ warmed({
 
 export const RESIDUAL: Kernel<typeof residualShader> = /* @__PURE__ */ warmed({
   shader: residualShader,
-  // b is the product but for a term that only double precision can see.
+  // b is the product but for terms that only double precision can see. Each member of a team has some.
   trial: /* @__PURE__ */ trialOnSheet({
-    expected: (a) => a[0].map((_, i) => 1 - a[1][i]),
+    expected: (a) => a.map((column) => column.reduce((sum, entry) => sum - entry, 1)),
     async found(sheet, a) {
-      const [y, tiny] = [new Float64Array(a.cols), 2 ** -40];
-      y.set([1, tiny]);
-      const b = Float64Array.from(columnData(a, 0), (entry) => entry + tiny);
+      const tiny = 2 ** -40;
+      const y = new Float64Array(a.rows).map((_, k) => +!k + tiny);
+      const b = y.map((_, j) => columnData(a, j)[0] + tiny);
       const [given, vectors] = [
         await GivenMatrix.upload(sheet.gpu, copied(a, 'f64')),
-        residualVectors(sheet, a.rows, 1),
+        { ...residualVectors(sheet, a.rows, 1), r: sheet.result(a.rows, 1, 'f64') },
       ];
       given.scale(sheet.gpu, {});
       const [onB, onY] = [b, y].map((entries) => sheet.written(denseOf(a.rows, 1, entries)));
-      given.subtractProduct(sheet, onB, onY, vectors);
+      given.transposed.subtractProduct(sheet, onB, onY, vectors);
       await sheet.read();
       return sheet.valuesOf(vectors.r).data.map((entry) => entry / tiny);
     },
@@ -113,8 +115,8 @@ export const RESIDUAL: Kernel<typeof residualShader> = /* @__PURE__ */ warmed({
 
 export function residualVectors(sheet: Sheet, rows: number, cols: number): ResidualVectors {
   return {
-    r: sheet.result(rows, cols, 'f64'),
-    sizes: sheet.result(rows, cols),
+    r: sheet.scratch(rows, cols, 'f64'),
+    sizes: sheet.scratch(rows, cols),
     rounded: sheet.scratch(rows, cols),
   };
 }
@@ -124,36 +126,38 @@ export class GivenMatrix {
   /** Sends the entries straight from their array. */
   static async upload(gpu: GpuBackend, stored: Dense): Promise<GivenMatrix> {
     const { rows, cols, dtype } = stored;
-    const words = BYTES[dtype] / 4;
-    const isFit =
-      rows * cols * BYTES[dtype] <= MAX_BYTES && 2 * (rows + cols) <= gpu.engine.bindingEntries;
-    expectUsual(isFit, 'the matrix is too large');
-    const entries = await writeByCopies(gpu.work, gpu.scope, stored);
-    return new GivenMatrix(entries, gpu.allocate(rows + cols, 1), words, false);
+    expectUsual(rows * cols * BYTES[dtype] <= MAX_BYTES, 'the matrix is too large');
+    const words = (await writeByCopies(gpu.work, gpu.scope, stored)).storage as GpuStorage;
+    const entries = new GpuStorage(dtype, rows, cols, rows, words.slabCols, words.slabs);
+    return GivenMatrix.of(gpu, Block.of(entries), words);
+  }
+
+  /** Reads a block in either precision where it lies. It is not transposed. */
+  static of(gpu: GpuBackend, entries: Block, ...memory: Resource[]): GivenMatrix {
+    const lines = entries.rows + entries.cols;
+    expectUsual(2 * lines <= gpu.engine.bindingEntries, 'the matrix is too large');
+    const shifts = gpu.allocate(lines, 1);
+    return new GivenMatrix(entries, shifts, [...memory, shifts.storage], false);
   }
 
   private constructor(
     private readonly entries: Block,
     /** Those of the stored rows come first. */
     private readonly shifts: Block,
-    private readonly words: number,
+    readonly resources: Resource[],
     private readonly isTransposed: boolean,
   ) {}
 
   get transposed(): GivenMatrix {
-    return new GivenMatrix(this.entries, this.shifts, this.words, !this.isTransposed);
+    return new GivenMatrix(this.entries, this.shifts, this.resources, !this.isTransposed);
   }
 
   get rows(): number {
-    return this.isTransposed ? this.entries.cols : this.height;
+    return this.isTransposed ? this.entries.cols : this.entries.rows;
   }
 
   get cols(): number {
     return this.transposed.rows;
-  }
-
-  get resources(): Resource[] {
-    return [this.entries.storage, this.shifts.storage];
   }
 
   scale(gpu: GpuBackend, { rows = new Int32Array(), cols = new Int32Array() }: Scaling): void {
@@ -165,25 +169,30 @@ export class GivenMatrix {
 
   /**
    * Measures the rows without their own powers of two, and with those of the columns only if `isScaled`. With
-   * `equilibrates`, each row then gets the power that brings its largest entry to between 1 and 2. What it returns
-   * gives the result once the sheet is read.
+   * `equilibrates`, each row then gets the power that brings its largest entry to between 1 and 2.
    */
-  surveyRows(sheet: Sheet, { isScaled = false, equilibrates = false } = {}): () => RowSurvey {
-    const result = sheet.result(3 * this.rows, 1);
-    const params = { isShifted: +isScaled, setsShifts: +equilibrates, result: result.at };
+  surveyRows(
+    sheet: Sheet,
+    { isScaled = false, equilibrates = false, isRead = false } = {},
+  ): RowSurvey {
+    const { rows } = this;
+    const { at } = sheet[isRead ? 'result' : 'scratch'](3 * rows, 1);
+    const params = { isShifted: +isScaled, setsShifts: +equilibrates, result: at };
     this.sumRows(sheet, LINE_SURVEY, params, 1, INSTRUCTIONS.survey);
-    return () => {
-      const found = denseOf(this.rows, 3, sheet.valuesOf(result).data);
-      const [exponents, sums, tops] = [0, 1, 2].map((j) => Float64Array.from(columnData(found, j)));
-      const maxima = tops.map((top, i) => top - exponents[i]);
-      return { exponents: Int32Array.from(exponents), maxima, sums };
-    };
+    const [exponents, sums, tops] = [0, 1, 2].map((k): Vectors => ({
+      at: at + k * rows,
+      rows,
+      cols: 1,
+      pitch: rows,
+      dtype: 'f32',
+    }));
+    return { exponents, sums, tops };
   }
 
   /** Writes the scaled matrix to `target` in f32. */
   roundInto({ work }: GpuBackend, target: Block): void {
     const [down, across] = this.steps;
-    for (const { slab, rows, cols } of this.parts) {
+    for (const { slab, offset, rows, cols } of this.parts) {
       const part = target.rowRange(...rows).colRange(...cols);
       forEachTile([part], diagonalsOf(), Infinity, ([tile], _, row, col) => {
         const { params, result, grid } = gridOver(tile);
@@ -192,7 +201,7 @@ export class GivenMatrix {
           {
             ...params,
             words: this.words,
-            sourceOffset: row * down + col * across,
+            sourceOffset: offset + row * down + col * across,
             sourceDown: down,
             sourceAcross: across,
             rowShifts: this.rowShifts + rows[0] + row,
@@ -229,28 +238,29 @@ export class GivenMatrix {
     this.sumRows(sheet, RESIDUAL, params, y.cols, INSTRUCTIONS.residual);
   }
 
-  private get height(): number {
-    return this.entries.rows / this.words;
+  private get words(): number {
+    return BYTES[this.entries.storage.dtype] / 4;
   }
 
   private get rowShifts(): number {
-    return this.isTransposed ? this.height : 0;
+    return this.isTransposed ? this.entries.rows : 0;
   }
 
   /** The entries from one row to the next, and from one column to the next. */
   private get steps(): [number, number] {
-    return this.isTransposed ? [this.height, 1] : [1, this.height];
+    const { down, across } = regionOf(this.isTransposed ? this.entries.transposed : this.entries);
+    return [down, across];
   }
 
   private get parts(): Part[] {
     return columnParts(this.entries.cols, this.entries).map((range) => {
-      const [{ slab }, whole] = [
+      const [{ slab, offset }, whole] = [
         regionOf(this.entries.colRange(...range)),
-        [0, this.height] as const,
+        [0, this.entries.rows] as const,
       ];
       return this.isTransposed
-        ? { slab, rows: range, cols: whole }
-        : { slab, rows: whole, cols: range };
+        ? { slab, offset, rows: range, cols: whole }
+        : { slab, offset, rows: whole, cols: range };
     });
   }
 
@@ -289,7 +299,11 @@ export class GivenMatrix {
       const [[top, bottom], [firstTerm, endTerm]] = [part.rows, part.cols];
       for (const [from, to] of ranges(bottom - top, MAX_LINES)) {
         const terms = (to - from) * (endTerm - firstTerm) * vectors;
-        const place = { firstLine: top + from, endLine: top + to, offset: from * lineStep };
+        const place = {
+          firstLine: top + from,
+          endLine: top + to,
+          offset: part.offset + from * lineStep,
+        };
         work.stream.dispatch(
           kernel,
           { ...common, ...place, firstTerm, endTerm, span, chunk },

@@ -3,10 +3,15 @@ import { columnData, denseOf, roundUp, zeros, type Dense } from '../../../matrix
 import { BYTES, type Dtype } from '../../../matrix/dtype.js';
 import type { GpuBackend } from '../gpu-backend.js';
 import { GpuStorage, regionOf, type Slab } from '../storage.js';
+import { copyRun } from '../transfer.js';
 import { expectUsual } from './needs-host.js';
 
 /** The sheet is allocated as columns of this many words, so that one small grid clears it. */
 const LINE = 256;
+/** The rows of a vector that one workgroup measures. */
+export const CHUNK = 4096;
+/** The words for the gates, and for the measures of each chunk. */
+const SPARE = 12 * LINE;
 
 /** Equally long vectors on a sheet. */
 export interface Vectors {
@@ -25,6 +30,12 @@ export interface Vectors {
  */
 export type Gate = Vectors;
 
+/** Vectors that outlast their sheet. */
+export interface Saved {
+  readonly vectors: Vectors;
+  readonly block: Block;
+}
+
 /**
  * One buffer for all the vectors of a run of small kernels. They take a single binding, and the results among
  * them come back in one readback. All start as zeros.
@@ -37,14 +48,20 @@ export class Sheet {
   private back: number;
   private found = new Float32Array();
   private opened?: Gate;
+  private readonly readers: (() => void)[] = [];
 
-  /** It has room for `count` vectors of f32 that are this long, and for some gates. */
+  /** How many vectors of f32 that are this long a sheet can have room for. */
+  static capacity({ engine }: GpuBackend, rows: number): number {
+    return (engine.bindingEntries - spareFor(rows) - LINE) / roundUp(rows, 4);
+  }
+
+  /** It has room for `count` vectors of f32 that are this long, and for its gates and measures. */
   constructor(
     readonly gpu: GpuBackend,
     rows: number,
     count: number,
   ) {
-    this.back = roundUp(roundUp(rows, 4) * count + 2 * LINE, LINE);
+    this.back = roundUp(roundUp(rows, 4) * count + spareFor(rows), LINE);
     expectUsual(this.back <= gpu.engine.bindingEntries, 'the vectors do not fit in one binding');
     this.whole = gpu.allocate(LINE, this.back / LINE);
     this.slab = regionOf(this.whole).slab;
@@ -71,8 +88,47 @@ export class Sheet {
   /** A gate that is open for at least this many vectors. */
   openGate(count: number): Gate {
     if (!this.opened || this.opened.rows < count)
-      this.opened = this.written(denseOf(count, 1, new Float32Array(count).fill(1)));
+      this.opened = this.listed(new Float32Array(count).fill(1));
     return this.opened;
+  }
+
+  get one(): Vectors {
+    return rowsOf(this.openGate(1), 0, 1);
+  }
+
+  /** A vector of numbers that f32 can hold. */
+  listed(values: ArrayLike<number>, target?: Vectors): Vectors {
+    return this.written(denseOf(values.length, 1, Float32Array.from(values)), target);
+  }
+
+  /** A copy as they are at this point, which the caller's scope frees. */
+  save(vectors: Vectors): Saved {
+    const saved = { vectors, block: this.gpu.allocate(wordsOf(vectors), 1) };
+    copyRun(this.gpu.work, this.run(vectors.at, saved.block.rows), saved.block);
+    return saved;
+  }
+
+  restore(
+    { vectors: { rows, cols, dtype }, block }: Saved,
+    target = this.scratch(rows, cols, dtype),
+  ): Vectors {
+    copyRun(this.gpu.work, block, this.run(target.at, block.rows));
+    return target;
+  }
+
+  /** Copies them to a matrix of their precision, with no kernel on the way. */
+  send({ at, rows, cols, pitch, dtype }: Vectors, target: Block): void {
+    const [{ buffer }, bytes] = [this.slab.binding, BYTES[dtype]];
+    for (let j = 0; j < cols; j++) {
+      const { slab, offset } = regionOf(target.colRange(j));
+      this.gpu.work.stream.copyBuffer(
+        buffer,
+        4 * at + bytes * j * pitch,
+        slab.binding.buffer,
+        bytes * offset,
+        bytes * rows,
+      );
+    }
   }
 
   /** Stores `source`, rounded to the precision of `target`. */
@@ -90,6 +146,11 @@ export class Sheet {
     return Block.of(new GpuStorage('f32', rows, cols, pitch, cols, slabs));
   }
 
+  /** They run in turn as the last part of {@link read}. */
+  afterRead(reader: () => void): void {
+    this.readers.push(reader);
+  }
+
   /** Brings the results to the host, and frees the sheet. */
   async read(): Promise<void> {
     this.found = new Float32Array(this.front);
@@ -99,6 +160,7 @@ export class Sheet {
     );
     this.gpu.free(this.whole);
     await arrived;
+    for (const reader of this.readers) reader();
   }
 
   /** A result that has been read, in f64. */
@@ -128,6 +190,10 @@ export class Sheet {
   }
 }
 
+function spareFor(rows: number): number {
+  return SPARE * Math.ceil(rows / CHUNK);
+}
+
 function wordsOf({ cols, pitch, dtype }: Omit<Vectors, 'at'>): number {
   return (cols * pitch * BYTES[dtype]) / 4;
 }
@@ -135,4 +201,9 @@ function wordsOf({ cols, pitch, dtype }: Omit<Vectors, 'at'>): number {
 /** Entries `from` up to `to` of vectors of f32. */
 export function rowsOf(vectors: Vectors, from: number, to = vectors.rows): Vectors {
   return { ...vectors, at: vectors.at + from, rows: to - from };
+}
+
+/** Vectors `from` up to `to`, in f32. */
+export function colsOf(vectors: Vectors, from: number, to = vectors.cols): Vectors {
+  return { ...vectors, at: vectors.at + from * vectors.pitch, cols: to - from };
 }

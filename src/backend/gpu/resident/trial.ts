@@ -18,7 +18,7 @@ export function trialOnSheet(exercise: Exercise): Kernel['trial'] {
     await (backend.audit ?? backend).read(given, a);
     answer.data.set(
       backend instanceof GpuBackend
-        ? await exercise.found(new Sheet(backend, a.rows, 2 * a.cols), a)
+        ? await exercise.found(new Sheet(backend, a.rows, 3 * a.cols), a)
         : exercise.expected(indices(a.cols).map((j) => Array.from(columnData(a, j)))),
     );
     backend.write(answer, c);

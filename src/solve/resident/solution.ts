@@ -1,0 +1,272 @@
+// The last two readbacks of a solve on the device: refinement, and the estimates for its bounds. The vectors stay there,
+// and their measures go to the rules of refine/backward.ts.
+
+import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
+import { SOLVER_ROOM } from '../../backend/gpu/resident/block-inverse.js';
+import { correct } from '../../backend/gpu/resident/correct.js';
+import { residualVectors } from '../../backend/gpu/resident/given-matrix.js';
+import {
+  across,
+  largest,
+  measure,
+  store,
+  type Measures,
+} from '../../backend/gpu/resident/measure.js';
+import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
+import { colsOf, Sheet, type Saved, type Vectors } from '../../backend/gpu/resident/sheet.js';
+import type { Job } from '../../context/job.js';
+import type { Progress } from '../../context/progress.js';
+import { indices, maxAbs, type Dense } from '../../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { exponentOf, relativePowers } from '../../matrix/powers.js';
+import type { Given, Keeper } from '../system/given.js';
+import { areStable, backwardBounds, backwardRules } from '../refine/backward.js';
+import { estimateErrors, SINGLE_REACH } from '../refine/bounds.js';
+import { forwardBound, gammaOf } from '../refine/forward.js';
+import { refine } from '../refine/loop.js';
+import type { Errors } from '../refine/rules.js';
+import { tightBound, type SolveResult } from '../refine/solution.js';
+import { SPREAD_BITS } from '../refine/spread-solutions.js';
+import { quotient } from '../refine/vectors.js';
+import { residualRoundings } from '../system/residual.js';
+import { VERIFIER_ROOM } from './check.js';
+import { enqueueEstimate, ESTIMATE_ROOM } from './estimate.js';
+import { residentInfo, type ResidentSystem } from './resident-system.js';
+import { inBatches, type Delivered, type Sides } from './sides.js';
+
+const MAX_STEPS = 20;
+/** The first solve leaves a backward error of about 2⁻¹⁸ or less, whatever the condition. */
+const REMAINING_BITS = 53 - 18 + 3;
+/** For each column: y in f64, a residual and a correction. For all: the check, and the scaling of the rows. */
+const ROOM = [7 + SOLVER_ROOM, VERIFIER_ROOM + 1] as const;
+
+/** What a run of steps leaves, with a number for each column. */
+interface Iterate {
+  readonly y: Saved;
+  /** |A|·|y| + |b|, with its largest entries, and the least that are not zero. */
+  readonly sizes: Saved;
+  readonly largestSizes: Measures;
+  readonly leastSizes: Measures;
+  /** Infinite if an entry of b was too small to count in its equation. */
+  readonly shareOfB: Measures;
+  /** One over the least entry of y. */
+  readonly reciprocals: Measures;
+  readonly x: Delivered;
+  errors(j: number): Errors;
+  /** Of the x that the caller gets. */
+  backwardError(j: number): number;
+}
+
+/** The steps that gain so many bits, if each multiplies the error by `contraction`. */
+export function stepsToGain(bits: number, contraction: number): number {
+  const gain = -Math.log2(Math.min(0.5, Math.max(contraction, 2 ** -22)));
+  return Math.min(MAX_STEPS, Math.ceil(bits / gain));
+}
+
+export async function solveResident<X>(
+  job: Job,
+  system: ResidentSystem,
+  b: Given,
+  dtype: Dtype,
+  keeper: Keeper<X> | undefined,
+  progress: Progress,
+): Promise<SolveResult<Dense | X>> {
+  const { engine, scaling, rcond } = system;
+  let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
+  const x = await inBatches(
+    job,
+    { engine, b, scaling, dtype, room: ROOM, keeper },
+    progress,
+    async (load, count) => {
+      const [last, bounds] = await refined(job.on(engine), system, load, count, dtype);
+      backwardError = maxAbs([backwardError, ...indices(count).map((j) => last.backwardError(j))]);
+      errorBound = Math.max(errorBound, bounds.normwise);
+      componentwiseErrorBound = Math.max(componentwiseErrorBound, bounds.componentwise);
+    },
+  );
+  // A componentwise bound is a normwise one too.
+  errorBound = Math.min(errorBound, componentwiseErrorBound);
+  return {
+    x,
+    rcond,
+    backwardError,
+    errorBound,
+    componentwiseErrorBound,
+    info: residentInfo(system, dtype),
+  };
+}
+
+/** An answer in f32 is that in f64, rounded. Wherever the host's path would go on to other factors, this leaves it to that. */
+async function refined(
+  gpu: GpuBackend,
+  system: ResidentSystem,
+  load: () => Sides,
+  count: number,
+  dtype: Dtype,
+): Promise<[Iterate, Errors]> {
+  const [order, isSingle, rules] = [system.given.rows, dtype === 'f32', backwardRules(count)];
+  let last!: Iterate;
+  await refine(
+    {
+      // The device adds the corrections itself, a run of them for each step of this loop.
+      residual: async () => (last = await takeSteps(system, load(), isSingle, last?.y)),
+      measureResidual: (iterate, j) => iterate.errors(j),
+      correction: (iterate) => Promise.resolve(iterate),
+      update: () => undefined,
+    },
+    rules,
+  );
+  const { x, largestSizes, leastSizes, shareOfB } = last;
+  const unit = 2 ** relativePowers(system.scaling.cols).top;
+  const isInReach = indices(count).every(
+    (j) =>
+      leastSizes[j] >= SINGLE_REACH * largestSizes[j] &&
+      x.norms[j] / unit >= SINGLE_REACH * x.scaledNorms[j] &&
+      shareOfB[j] < Infinity,
+  );
+  expectUsual(areStable(rules, order, true) && isInReach, 'refinement stalled');
+
+  // The device's sums have more digits than the host's, so these hold with room to spare.
+  const gamma = gammaOf(order);
+  const rounding = (isSingle ? gamma : residualRoundings(order)) * ROUNDOFF.f64;
+  const uncertainties = indices(count).map((j) => last.errors(j).componentwise + rounding);
+  const found = backwardBounds(await propagated(gpu, system, last, uncertainties), rules, rounding);
+  const loss = x.loss();
+  const total = (kind: keyof Errors): number =>
+    Math.min(
+      1,
+      loss[kind] + (isSingle ? forwardBound(found[kind], gamma, ROUNDOFF.f32) : found[kind]),
+    );
+  const [kind, tight] = tightBound(isSingle, dtype, order, system.rcond);
+  const isEven = largestSizes.every(
+    (size, j) => exponentOf(size) - exponentOf(leastSizes[j]) <= SPREAD_BITS,
+  );
+  expectUsual(isEven || found[kind] <= tight, 'the solution is widely spread');
+  expectUsual(
+    !isSingle || found.normwise <= gamma * ROUNDOFF.f32,
+    'f32 factors leave room for an error',
+  );
+  expectUsual(
+    loss.componentwise <= 2 * ROUNDOFF.f32 || found.componentwise >= 1,
+    'an entry of x is too small',
+  );
+  return [last, { normwise: total('normwise'), componentwise: total('componentwise') }];
+}
+
+/** All the steps that should be needed. A column that is solved closes its gate, and takes no more. */
+async function takeSteps(
+  { given, inverse, check, contraction, scaling, originalNorm }: ResidentSystem,
+  sides: Sides,
+  isSingle: boolean,
+  start?: Saved,
+): Promise<Iterate> {
+  const { sheet, r: b } = sides;
+  const { rows, cols } = b;
+  const [y, correction] = [
+    start ? sheet.restore(start) : sheet.scratch(rows, cols, 'f64'),
+    sheet.scratch(rows, cols),
+  ];
+  const residual = { ...residualVectors(sheet, rows, cols), rounded: sides.rounded };
+  const [{ r, sizes }, solve, verify] = [residual, inverse.solver(sheet, cols), check.on(sheet)];
+  if (start) given.subtractProduct(sheet, b, y, residual);
+  let gate = sheet.openGate(cols);
+  for (let step = 1 + stepsToGain(REMAINING_BITS, contraction); step > 0; step--) {
+    const next = sheet.gate(cols);
+    solve(residual.rounded, correction, { gate });
+    correct(sheet, y, correction, { gate });
+    given.subtractProduct(sheet, b, y, residual, gate, next);
+    gate = next;
+  }
+  verify(b, y, residual);
+
+  const [x, rowShifts] = [sides.deliver(y), sheet.listed(scaling.rows)];
+  const inOwnUnits = (vectors: Vectors): Measures => largest(sheet, [vectors, '<<', rowShifts, -1]);
+  const [scaled, unsolved, shares, targets] = [
+    largest(sheet, r),
+    inOwnUnits(r),
+    largest(sheet, [r, '/', sizes]),
+    inOwnUnits(b),
+  ];
+  const iterate = {
+    x,
+    y: sheet.save(y),
+    sizes: sheet.save(sizes),
+    largestSizes: largest(sheet, sizes),
+    leastSizes: measure(sheet, 'least', sizes),
+    shareOfB: largest(sheet, [sides.sizes, '/', sizes]),
+    reciprocals: largest(sheet, [sheet.one, '/', y]),
+  };
+  if (isSingle) {
+    given.subtractProduct(sheet, b, x.y, residual);
+    verify(b, x.y, residual);
+  }
+  const afterRounding = isSingle ? inOwnUnits(r) : unsolved;
+  await sheet.read();
+  const backwardError = (residuals: Measures, j: number): number =>
+    quotient(residuals[j], originalNorm * x.norms[j] + targets[j]);
+  return {
+    ...iterate,
+    errors: (j) => ({
+      // The worse of the scaled system and the caller's.
+      normwise: Math.max(quotient(scaled[j], iterate.largestSizes[j]), backwardError(unsolved, j)),
+      componentwise: shares[j],
+    }),
+    backwardError: (j) => backwardError(afterRounding, j),
+  };
+}
+
+/** Writes weights of at most 1 to a sheet, and tells their unit. */
+type Weights = (sheet: Sheet, into: Vectors) => number;
+
+/** As `propagate`, where the true residual of each column is within this share of its sizes. */
+async function propagated(
+  gpu: GpuBackend,
+  { inverse, scaling, contraction }: ResidentSystem,
+  { x, y, sizes, largestSizes, reciprocals }: Iterate,
+  uncertainties: number[],
+): Promise<Errors> {
+  const [{ rows, cols }, { powers, top }] = [y.vectors, relativePowers(scaling.cols)];
+  const live = indices(cols).filter((j) => largestSizes[j] > 0);
+  if (live.length === 0) return { normwise: 0, componentwise: 0 };
+  const xNorms = x.norms.map((norm) => norm / 2 ** top);
+  /** In each row, the worst over the columns of a factor times `vectors`, or over them. That is at most `most` times the factor. */
+  const worst =
+    (
+      vectors: Saved,
+      operation: '*' | '/',
+      most: Measures,
+      factorOf: (j: number) => number,
+    ): Weights =>
+    (sheet, into) => {
+      const unit = maxAbs(live.map((j) => factorOf(j) * most[j]));
+      const factors = sheet.listed(most.map((_, j) => (live.includes(j) ? factorOf(j) / unit : 0)));
+      store(sheet, [across(factors), operation, sheet.restore(vectors)], into);
+      return unit;
+    };
+  return estimateErrors<Weights>(
+    {
+      normwise: worst(sizes, '*', largestSizes, (j) => uncertainties[j] / xNorms[j]),
+      componentwise: worst(sizes, '*', largestSizes, (j) => uncertainties[j] / x.scaledNorms[j]),
+      solution: (sheet, into) => (sheet.listed(powers, into), 1),
+      perEntry: live.every((j) => reciprocals[j] < Infinity)
+        ? [worst(y, '/', reciprocals, (j) => x.scaledNorms[j])]
+        : [],
+    },
+    live.map((j) => x.scaledNorms[j] / xNorms[j]),
+    contraction,
+    async (...all) => {
+      const sheet = new Sheet(gpu, rows, ESTIMATE_ROOM + 3 * cols);
+      const vectors = sheet.scratch(rows, all.length);
+      const [left, ...rights] = all.map((weights, k) => weights(sheet, colsOf(vectors, k, k + 1)));
+      const estimates = enqueueEstimate(
+        sheet,
+        inverse,
+        true,
+        colsOf(vectors, 0, 1),
+        colsOf(vectors, 1),
+      );
+      await sheet.read();
+      return estimates().map((estimate, k) => estimate * left * rights[k]);
+    },
+  );
+}
