@@ -1,4 +1,4 @@
-// For each column of a view, the exponent of its largest finite entry. A team shares a column.
+// For each column of a view, the exponent of its largest finite entry. A team shares a span of a column.
 // @include include/single-bits.wgsl
 // @include include/teams.wgsl
 
@@ -17,29 +17,29 @@ struct Params {
   result: i32,
   // 1 gives half of each exponent.
   halvings: u32,
-  // Otherwise the result has the exponents of other rows of these columns.
-  isFirst: i32,
+  // The rows of a column that one team takes.
+  span: i32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> source: array<u32>;
-@group(0) @binding(2) var<storage, read_write> exponents: array<f32>;
+@group(0) @binding(2) var<storage, read_write> exponents: array<atomic<u32>>;
 
-// Counted from NO_EXPONENT, since workgroup memory starts as zeros.
 var<workgroup> largest: array<atomic<i32>, THREADS>;
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
   let seat = seatOf(thread, params.teamSize, params.down);
   let col = i32(group.x * THREADS) / params.teamSize + seat.team;
-  let end = select(0, min(params.rows, col + params.hi + 1), col < params.cols);
+  let top = i32(group.y) * params.span;
+  let end = select(0, min(min(params.rows, top + params.span), col + params.hi + 1), col < params.cols);
   var own = NO_EXPONENT;
-  for (var row = max(0, col + params.lo) + seat.member; row < end; row += params.teamSize) {
+  for (var row = max(top, col + params.lo) + seat.member; row < end; row += params.teamSize) {
     let bits = source[params.offset + row * params.down + col * params.across];
     var exponent = exponentOfBits(bits);
     if (isFinite(bits) && exponent != NO_EXPONENT) {
       if (params.ofRows >= 0) {
-        exponent -= shiftOf(exponents[params.ofRows + row]);
+        exponent -= shiftOf(bitcast<f32>(atomicLoad(&exponents[params.ofRows + row])));
       }
       own = max(own, exponent >> params.halvings);
     }
@@ -47,10 +47,6 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) th
   atomicMax(&largest[seat.team], own - NO_EXPONENT);
   workgroupBarrier();
   if (col < params.cols && seat.member == 0) {
-    var found = f32(atomicLoad(&largest[seat.team]) + NO_EXPONENT);
-    if (params.isFirst == 0) {
-      found = max(found, exponents[params.result + col]);
-    }
-    exponents[params.result + col] = found;
+    atomicMax(&exponents[params.result + col], bitcast<u32>(f32(atomicLoad(&largest[seat.team]))));
   }
 }

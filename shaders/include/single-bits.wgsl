@@ -13,7 +13,7 @@ fn exponentOfBits(bits: u32) -> i32 {
   return select(exponent, NO_EXPONENT, size == 0u);
 }
 
-// A line's exponent as it is stored. A line of zeros is not scaled.
+// A line's exponent is stored as an f32 that counts from NO_EXPONENT, so its bits rank as it does. A line of zeros is not scaled.
 fn shiftOf(stored: f32) -> i32 {
-  return select(i32(stored), 0, i32(stored) == NO_EXPONENT);
+  return select(i32(stored) + NO_EXPONENT, 0, stored == 0.0);
 }

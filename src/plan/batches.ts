@@ -83,7 +83,7 @@ function recordBatch<Results>(
       `In a plan, members have up to ${LARGEST_SIDE} rows and columns, and a batch up to about 2³⁰ entries. ` +
         `But batch.${name} got ${a.cols} of ${inputs.map(shapeText).join(' and ')}.`,
     );
-  const place = `batch.${name} (operation ${recording.steps.length + 1} of the plan)`;
+  const place = recording.nextStep(`batch.${name}`);
   const word = recording.ledger.reserve((bits) =>
     errorOf(memberFailureIn(bits, a, b), task, inputs, place),
   );

@@ -40,8 +40,8 @@ export function recordFactors(recording: Recording, method: Method, A: DeviceOpe
   const [[a], { ledger }] = [ofMatrix.blocks, recording];
   const { dtype, isComplex = false } = a.storage;
   checkFactorable(a, method);
-  const place = `(operation ${recording.steps.length + 1} of the plan)`;
-  const subject = `The matrix of ${method.name} ${place}`;
+  const place = recording.nextStep(method.name);
+  const subject = `The matrix of ${place}`;
   let [factors, widest, lastUse]: [TestedFactors?, number?, object?] = [];
 
   /** Adds a step. The last of them ends the factors' life. */
@@ -87,14 +87,9 @@ export function recordFactors(recording: Recording, method: Method, A: DeviceOpe
     const words = [
       (word: number): Error => {
         const { row, col, value } = faultIn(word, b.rows);
-        return new NonFiniteError(
-          `The right-hand side for ${method.name} ${place}`,
-          row,
-          col,
-          value,
-        );
+        return new NonFiniteError(`The right-hand side for ${place}`, row, col, value);
       },
-      () => new LimitError(`A solution by ${method.name} ${place} is beyond the range of f32.`),
+      () => new LimitError(`A solution by ${place} is beyond the range of f32.`),
     ].map((explanation) => ledger.reserve(explanation));
     widest = Math.max(widest ?? 0, b.cols);
     use(operands, (backend, word) => {

@@ -20,7 +20,7 @@ import type { PlanStep } from './replay.js';
 
 export class Recording {
   readonly ledger = new Ledger();
-  readonly steps: PlanStep[] = [];
+  private readonly steps: PlanStep[] = [];
   /** That of the first matrix that a step touches. */
   dtype?: Dtype;
   private readonly operands = new Set<Holding>();
@@ -39,6 +39,11 @@ export class Recording {
       throw new ArgumentError(
         'ops and its factors serve only while the callback of record runs, which may not await.',
       );
+  }
+
+  /** How an error names the step that is added next. */
+  nextStep(name: string): string {
+    return `${name} (operation ${this.steps.length + 1} of the plan)`;
   }
 
   add(holdings: Holding[], step: PlanStep): void {

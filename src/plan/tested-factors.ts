@@ -52,6 +52,7 @@ export class TestedFactors {
     const [{ rows, cols }, isSymmetric] = [a, method === CHOLESKY];
     this.real = realBackend(backend);
     this.exponents = this.real.allocate(rows + cols + widest, 1);
+    this.real.fill(this.exponents, 0);
     const ofCols = (this.ofCols = this.exponents.rowRange(rows, rows + cols));
     // To scale the rows of a tall matrix would weight the fit.
     const ofRows = (this.ofRows = isSymmetric
@@ -83,6 +84,7 @@ export class TestedFactors {
     const sides = test?.sides.colRange(0, PROBES + b.cols) ?? backend.allocate(rows, b.cols);
     const x = sides.colRange(sides.cols - b.cols);
     const ofSides = exponents.rowRange(rows + cols, rows + cols + b.cols);
+    if (!test) this.real.fill(ofSides, 0);
     findExponents(backend, b, ofSides, { ofRows });
     rescale(backend, b, x, { rows: ofRows && [ofRows, -1], cols: [ofSides, -1], report: input });
     this.factored.solve(sides);

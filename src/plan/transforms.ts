@@ -17,6 +17,7 @@ import { checkedShape, halfOf } from '../signal/fourier.js';
 import { passTable } from '../signal/passes.js';
 import { growthOf, pointsOf, runStage, type Stage } from '../signal/plan.js';
 import { arrange, type Arrangement } from './kernels/arrange.js';
+import { findExponents } from './kernels/exponents.js';
 import { faultIn, MOST_ENTRIES, rescale } from './kernels/rescale.js';
 import type { Recording } from './recording.js';
 import { stagesOf, type Transform, type TransformName } from './transform-stages.js';
@@ -135,10 +136,8 @@ function recordTransform(
   const width = Math.min(x.cols, Math.floor(room / entries));
   const listed = stagesOf(transform, signalsPerColumn * width, engine, runtime.cpu.f64);
   const stages = engine.kind === 'gpu' ? withTables(recording, listed) : listed;
-  // Exponents of zero, since `rescale` serves here only to copy and to report.
-  const unscaled = { cols: [recording.matrix(width, 1, { dtype: 'f32' }).block, 1] } as const;
 
-  const place = `${name} (operation ${recording.steps.length + 1} of the plan)`;
+  const place = recording.nextStep(name);
   const groups = ranges(x.cols, width).map(([from, to]) => ({
     from,
     to,
@@ -148,28 +147,33 @@ function recordTransform(
     }),
   }));
   const output = ledger.reserve(
-    () =>
-      new LimitError(
-        `The result of ${place}, or a term of it, is too large for f32. Scale the input.`,
-      ),
+    () => new LimitError(`The result of ${place} is too large for f32. Scale the input.`),
   );
   recording.add(holdings, {
     isComplex: !!x.storage.isComplex,
     enqueue(either, words) {
       const backend = realBackend(either);
-      const checkedCopy = (source: Block, target: Block, word: number): void =>
-        rescale(backend, source, target, { ...unscaled, report: words.rowRange(word, word + 1) });
+      const word = (at: number): Block => words.rowRange(at, at + 1);
       // One group is read whole before any of it is written.
       const source = groups.length > 1 ? apartFrom(either, x, result) : x;
       for (const { from, to, input } of groups) {
         const [given, wanted] = [source, result].map((block) => block.colRange(from, to));
         const size = given.rows * given.cols;
         let data = backend.allocate(2 * signalsPerColumn * size, 1);
-        checkedCopy(given, seenAs(backend, data, given), input);
+        const sizes = backend.allocate(given.cols, 1);
+        backend.fill(sizes, 0);
+        findExponents(backend, given, sizes, {});
+        rescale(backend, given, seenAs(backend, data, given), {
+          cols: [sizes, -1],
+          report: word(input),
+        });
         backend.fill(data.rowRange(given.planes.length * size), 0);
         for (const stage of stages) data = runAnyStage(backend, stage, data);
-        checkedCopy(seenAs(backend, data, wanted), wanted, output);
-        backend.free(data);
+        rescale(backend, seenAs(backend, data, wanted), wanted, {
+          cols: [sizes, 1],
+          report: word(output),
+        });
+        backend.free(data, sizes);
       }
       freeCopies(backend, [source], [x]);
     },

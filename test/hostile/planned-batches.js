@@ -96,7 +96,7 @@ export const PLANNED_BATCHES = {
     async check(draw, order, { context, eps }) {
       const [n, { isComplex }] = [order * draw.pick([1, 1, 4, 17]), draw];
       const signals = draw.vector(2, () => anySignal(draw, n));
-      const sizes = draw.vector(2, () => draw.pick([0, 0, -80, 88]));
+      const sizes = draw.vector(2, () => draw.pick([0, 0, -120, 110]));
       const x = await DeviceMatrix.upload(draw.inUnits(transposed(signals), 0, sizes), { context });
       const results = await Promise.all(
         [true, isComplex, isComplex, true, false].map((complex) =>

@@ -213,6 +213,16 @@ inModes('the factors of a plan', FACTORING_MODES, (env) => {
     expect(await failureOf(await planOf((ops) => ops.qr(A)))).toBeUndefined();
   });
 
+  test.each([4096, 4097])(
+    'a column of %i rows is scaled by its largest entry, be that the last',
+    async (m) => {
+      const a = Matrix.fromFunction(m, 1, (i) => (i === m - 1 ? 1e37 : 1e-30));
+      const [A, B] = [await upload(a), await upload(a.scale(3))];
+      expect(await failureOf(await planOf((ops) => ops.qr(A).solve(B)))).toBeUndefined();
+      expect((await B.download()).get(0, 0)).toBeCloseTo(3, 5);
+    },
+  );
+
   test('the determinant of a singular matrix is 0', async () => {
     const A = await upload(rows`1 2; 2 4`);
     let det;

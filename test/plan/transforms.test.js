@@ -89,7 +89,7 @@ inModes('transforms in a plan', [GPU, CPU_SINGLE], (env) => {
     [[3, 4, 5]],
     ...inLongRun([[67, 2, 17]], [[2 ** 14]], [[4099]]),
   ])('of the shape %j are those of the ordinary calls', (shape) =>
-    expectAllCalls(tools, shape, 2, [2 ** -80, 2 ** 90]),
+    expectAllCalls(tools, shape, 2, [2 ** -120, 2 ** 110]),
   );
 
   test('take views, adjoints and pairs, and touch nothing beside them', async () => {

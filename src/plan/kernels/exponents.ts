@@ -1,5 +1,7 @@
 // The powers of two that equilibrate a matrix, found and kept on its backend.
 
+import type { Backend } from '../../backend/backend.js';
+import { warmed } from '../../backend/gpu/common-kernels.js';
 import { forEachTile } from '../../backend/gpu/entrywise.js';
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { lineExponentsShader } from '../../backend/gpu/shaders.generated.js';
@@ -9,11 +11,13 @@ import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
-import { warmed } from '../../backend/gpu/common-kernels.js';
 import { hostEntries } from './host-entries.js';
 
-/** That of a line of zeros, as in include/single-bits.wgsl. */
-const NO_EXPONENT = -1000;
+/** Exponents are stored with this added, and 0 stands for a line of zeros, as in include/single-bits.wgsl. */
+const BIAS = 1000;
+
+/** The entries for each invocation. A longer column is shared among teams. */
+const SHARE = 32;
 
 /** A grid has at most 65,535 workgroups. */
 const MOST_COLS = 2 ** 15;
@@ -29,6 +33,7 @@ export const LINE_EXPONENTS: Kernel<typeof lineExponentsShader> = /* @__PURE__ *
   shader: lineExponentsShader,
   trial(backend, a, b, c) {
     const [ofRows, ofCols] = c.colRange(0, 1).splitRows(60);
+    backend.fill(c.colRange(0, 1), 0);
     backend.gemm(1, a.rowRange(0, 60), b.colRange(0, 76), 0, c.view(0, 1, 60, 76));
     backend.copy(c.view(0, 1, 60, 76), a.view(0, 0, 60, 76));
     findExponents(backend, a.view(0, 0, 60, 76).transposed, ofRows, {});
@@ -40,11 +45,19 @@ export const LINE_EXPONENTS: Kernel<typeof lineExponentsShader> = /* @__PURE__ *
 export function powersOf(exponents: Block, way: number): Float64Array {
   const { values, offset } = hostEntries(exponents);
   return Float64Array.from(values.subarray(offset, offset + exponents.rows), (exponent) =>
-    exponent === NO_EXPONENT ? 1 : 2 ** (way * exponent),
+    exponent === 0 ? 1 : 2 ** (way * (exponent - BIAS)),
   );
 }
 
-/** Entry j of the real column `result` gets the exponent of the largest finite part in column j of `source`. */
+/** For a trial: a column of its own, with these small whole numbers as exponents. */
+export function asExponents(backend: Backend, numbers: Block): Block {
+  const exponents = backend.allocate(numbers.rows, 1);
+  backend.fill(exponents, BIAS);
+  backend.add(1, numbers, 1, exponents);
+  return exponents;
+}
+
+/** Entry j of the real column `result`, which has to be 0, gets the exponent of the largest finite part in column j of `source`. */
 export const findExponents = /* @__PURE__ */ operation({
   cpu({ queue }, source: Block, result: Block, { ofRows, isSymmetric }: Measure): void {
     queue.join(() => {
@@ -62,7 +75,7 @@ export const findExponents = /* @__PURE__ */ operation({
             if (size > largest && size < Infinity) largest = size;
           }
         target.values[target.offset + j] =
-          largest > 0 ? exponentOf(largest) >> +!!isSymmetric : NO_EXPONENT;
+          largest > 0 ? BIAS + (exponentOf(largest) >> +!!isSymmetric) : 0;
       }
     });
   },
@@ -70,10 +83,11 @@ export const findExponents = /* @__PURE__ */ operation({
   gpu({ work }, source: Block, result: Block, { ofRows, isSymmetric }: Measure): void {
     const target = regionOf(result);
     const wanted = isSymmetric ? { lo: 0, hi: 0 } : diagonalsOf();
-    planesOf(source, isSymmetric).forEach((plane, part) =>
+    planesOf(source, isSymmetric).forEach((plane) =>
       forEachTile([plane], diagonalsOf(), MOST_COLS * plane.rows, ([tile], _, row, col) => {
         const [{ rows, cols }, { slab, offset, down, across }] = [tile, regionOf(tile)];
         const teamSize = down === 1 && cols < THREADS ? THREADS : teamSizeFor(down);
+        const span = isSymmetric ? rows : SHARE * teamSize;
         const entries = isSymmetric ? cols : rows * cols;
         work.stream.dispatch(
           LINE_EXPONENTS,
@@ -88,10 +102,14 @@ export const findExponents = /* @__PURE__ */ operation({
             ofRows: ofRows ? regionOf(ofRows).offset + row : -1,
             result: target.offset + col,
             halvings: +!!isSymmetric,
-            isFirst: +(part === 0 && row === 0),
+            span,
           },
           { source: slab, exponents: target.slab },
-          { workgroups: [Math.ceil((cols * teamSize) / THREADS)], entries, traffic: 4 * entries },
+          {
+            workgroups: [Math.ceil((cols * teamSize) / THREADS), Math.ceil(rows / span)],
+            entries,
+            traffic: 4 * entries,
+          },
         );
       }),
     );

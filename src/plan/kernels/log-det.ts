@@ -3,7 +3,7 @@ import { logDetShader } from '../../backend/gpu/shaders.generated.js';
 import { regionOf } from '../../backend/gpu/storage.js';
 import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
-import { powersOf } from './exponents.js';
+import { asExponents, powersOf } from './exponents.js';
 import { hostEntries } from './host-entries.js';
 
 /** What a determinant is the product of. */
@@ -26,7 +26,8 @@ export const LOG_DET: Kernel<typeof logDetShader> = {
     backend.fill(lists, 0.5);
     for (let k = 0; k < 4; k++)
       backend.add(0.25, a.view(0, k, order, 1), 1.25, lists.rowRange(k * order, (k + 1) * order));
-    const [ofRows, ofCols] = [0, 1].map((k) => b.view(k, 0, order, 1));
+    const exponents = asExponents(backend, b.colRange(0, 1));
+    const [ofRows, ofCols] = [0, 1].map((k) => exponents.rowRange(k, k + order));
     const pivots = backend.allocatePivots(Int32Array.from({ length: order }, (_, k) => k + +!k));
     logDeterminant(backend, { lists, power: 1, ofRows, ofCols, pivots }, result);
     backend.copy(result, c.view(0, 0, 3, 1));

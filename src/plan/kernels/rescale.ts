@@ -10,7 +10,7 @@ import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalsOf, seenFrom, type Diagonals } from '../../matrix/triangle.js';
 import { noteFailure } from '../ledger.js';
-import { powersOf } from './exponents.js';
+import { asExponents, powersOf } from './exponents.js';
 import { hostEntries } from './host-entries.js';
 
 /** What an entry that is not finite was before it was scaled. Undefined stands for one that overflowed. */
@@ -40,7 +40,7 @@ interface PlaneCopy extends Omit<Rescaling, 'shape'> {
 export const RESCALE: Kernel<typeof rescaleShader> = /* @__PURE__ */ warmed({
   shader: rescaleShader,
   trial(backend, a, b, c) {
-    const [rows, cols] = b.colRange(0, 1).splitRows(68);
+    const [rows, cols] = asExponents(backend, b.colRange(0, 1)).splitRows(68);
     const ledger = backend.allocate(4, 1);
     backend.fill(ledger, 0);
     const [source, report] = [a.view(1, 2, 68, 68), ledger.rowRange(2, 3)];
