@@ -8,6 +8,8 @@ export interface Case {
   inputs: (n: number, dtype: Dtype) => Matrices;
   /** Calls go untimed for this long, where most of one is JavaScript that the engine has yet to optimize. */
   warmUpMs?: number;
+  /** For a loop's steady state: after the first, calls go untimed for this long, and then timed for as long. */
+  steadyMs?: number;
   /** What else a result tells, beside its time. */
   note?: (inputs: Matrices, outputs: Matrices, ms: number) => string;
   /** A relative residual, in O(n²) work, from products with the random vector `v`. */

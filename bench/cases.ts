@@ -76,6 +76,19 @@ const cholesky: Case = {
   residual: ({ a }, { l }, v) => distance(times(l, timesTransposed(l, v)), times(a, v)),
 };
 
+export const FRAME_SIDES = 3;
+
+/** What a render loop might do in each frame: a Cholesky factorization and its solve. */
+const frame: Case = {
+  flops: (n) => n ** 3 / 3 + 2 * FRAME_SIDES * n ** 2,
+  inputs: (n, dtype) => ({
+    ...cholesky.inputs(n, dtype),
+    b: random(n, FRAME_SIDES, { dtype, seed: 2 }),
+  }),
+  steadyMs: 2500,
+  residual: ({ a, b }, { x }, v) => distance(times(a, times(x, v)), times(b, v)),
+};
+
 /** The width of the border in the case `bordered`. */
 export const BORDER = 100;
 
@@ -123,6 +136,10 @@ export const CASES = {
   bordered: system,
   cholesky,
   'cholesky-only': cholesky,
+  /** By a plan; by awaited calls on host arrays; and by those on device matrices, with `onDevice`. */
+  replay: frame,
+  awaited: frame,
+  'awaited-on-device': frame,
   'cholesky-update': {
     flops: (n) => 4 * n ** 2,
     inputs: (n, dtype) => ({

@@ -7,7 +7,7 @@ import { isOurs, OURS, PEERS } from './contenders/index.js';
 import { PLANS, trialsOf } from './plans.js';
 import { PROJECTION_NOTE } from './projection.js';
 import { runSuite, type Report } from './suite.js';
-import { limitsOf, stagesOf, tableOf } from './table.js';
+import { limitsOf, notesOf, tableOf } from './table.js';
 
 const context = await createContext();
 const { adapter } = context;
@@ -21,6 +21,7 @@ const plan = choice(
     quick: 'Quick: about a minute',
     ceilings: 'Large calls: what a GPU could gain',
     cpu: 'Large calls on the CPU: one thread and all',
+    replay: 'Plans: what a replay saves, and what fits in a frame',
     full: 'Full: several minutes',
   },
   () => undefined,
@@ -36,7 +37,7 @@ const exporter = Object.assign(
   { disabled: true },
 );
 const progress = new ProgressBar(() => controller.abort());
-const [status, limits, table, stages] = [
+const [status, limits, table, notes] = [
   element('p', { className: 'hint', role: 'status' }),
   element('dl', { id: 'limits' }),
   element('table'),
@@ -52,7 +53,7 @@ const details = box(
   element('h2', {}, 'All figures'),
   element('div', { className: 'scroll', tabIndex: 0 }, table),
   projection,
-  stages,
+  notes,
 );
 
 function show(latest: Report): void {
@@ -67,7 +68,7 @@ function show(latest: Report): void {
     element('tr', {}, ...cells.map((cell) => element(k ? 'td' : 'th', {}, cell))),
   );
   table.replaceChildren(...rows);
-  stages.replaceChildren(...stagesOf(report.results).map(hint));
+  notes.replaceChildren(...notesOf(report).map(hint));
 }
 
 async function start(): Promise<void> {
@@ -128,4 +129,4 @@ status.textContent = 'Close other busy tabs, then press Run.';
 
 // What scripts/bench.js drives.
 const names = { cases: Object.keys(CASES), contenders: Object.keys({ ...OURS, ...PEERS }) };
-Object.assign(window, { bench: { names, PLANS, trialsOf, runSuite, tableOf, stagesOf, limitsOf } });
+Object.assign(window, { bench: { names, PLANS, trialsOf, runSuite, tableOf, notesOf, limitsOf } });

@@ -56,8 +56,9 @@ export async function measure(
   };
 
   const [firstMs] = await sample(0);
-  const { warmUpMs = 0, note }: Case = CASES[name];
+  const { warmUpMs = 0, steadyMs, note }: Case = CASES[name];
   if (firstMs < warmUpMs) await sample(warmUpMs - firstMs);
+  if (steadyMs) await sample(steadyMs);
   const times: number[] = [];
   await observe(async () => {
     const start = performance.now();
@@ -68,7 +69,7 @@ export async function measure(
       total += count;
     } while (
       times[0] < SLOW_MS &&
-      (times.length < MIN_CALLS || performance.now() - start < TARGET_MS)
+      (times.length < MIN_CALLS || performance.now() - start < (steadyMs ?? TARGET_MS))
     );
     return total;
   }, oneCall);

@@ -77,6 +77,12 @@ const SMALL = [
   ...trialsOf(['fft'], [2 ** 20], ['cpu-f64', 'cpu-f32', 'gpu-f32', 'fft.js', 'pffft']),
 ];
 
+/** The awaited calls get their panels in both places. */
+const REPLAY = [
+  ...trialsOf(['replay'], [512], ['gpu-panels']),
+  ...trialsOf(['awaited', 'awaited-on-device'], [512], ['gpu-panels', 'gpu-f32']),
+];
+
 const WEBGPU_RACE: ContenderName[] = ['gpu-f32', 'jax-js'];
 
 /** The rows of the README, each with the peers that come near. */
@@ -131,6 +137,7 @@ export const PLANS = {
   drivers: { limitMs: 45_000, trials: DRIVERS },
   small: { limitMs: 45_000, trials: SMALL },
   double: { limitMs: 45_000, trials: DOUBLE },
+  replay: { limitMs: 45_000, trials: REPLAY },
   full: {
     limitMs: 45_000,
     trials: distinct([
@@ -146,6 +153,7 @@ export const PLANS = {
       ...SPARSE,
       ...DRIVERS,
       ...SMALL,
+      ...REPLAY,
       ...trialsOf(['matmul', 'solve', 'cholesky', 'qr'], [1024], ['webr']),
       ...trialsOf(['solve-many', 'lu-solve-many'], [1024], BACKENDS),
       ...trialsOf(['cholesky-update'], [2048], BACKENDS),

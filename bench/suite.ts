@@ -10,6 +10,7 @@ import { CASES } from './cases.js';
 import { projectScaling, type Scaling } from './scaling.js';
 import { serialMs } from './serial.js';
 import { countCosts, inspect, type Costs } from './costs.js';
+import { projectFrame, type FrameFit } from './frame.js';
 import { measureLimits, type Limits } from './limits.js';
 import { measure, type Timing, type Trial } from './measure.js';
 import type { Plan } from './plans.js';
@@ -44,6 +45,8 @@ export interface Report {
   /** When the CPU and the GPU worked during one LU. */
   timeline?: { order: number; cpu: Span[]; gpu: Span[] };
   results: Result[];
+  /** A projection, not a measurement. */
+  frame?: FrameFit;
 }
 
 export interface SuiteOptions {
@@ -84,6 +87,9 @@ export async function runSuite(
         addShares(report);
       }
     }
+    const replay = report.results.find(({ name }) => name === 'replay')?.costs;
+    if (replay?.dispatches)
+      report.frame = await projectFrame(replay.hostMs / replay.dispatches, signal);
     return report;
   } finally {
     probe?.device.destroy();
@@ -140,10 +146,13 @@ async function ourRunner(
     const counted: Runner = async (inputs) => {
       const call = await runner(inputs);
       meter.onDispatch = (...dispatch) => (serial += serialMs(...dispatch, name === 'gpu-double'));
-      return call;
+      return async () => {
+        const collect = await call();
+        meter.onDispatch = undefined;
+        return collect;
+      };
     };
     const timing = await measure(trial, dtype, counted, async (warmCalls, oneCall) => {
-      meter.onDispatch = undefined;
       const start = performance.now();
       costs = await countCosts(context, hostClock, warmCalls, serial, trial.order);
       const isWorthIt =

@@ -1,4 +1,5 @@
 // The results as rows of text, for the page and the command line alike.
+import { FRAME_MS, type FrameFit } from './frame.js';
 import type { Report, Result } from './suite.js';
 
 const significant = (value?: number): string =>
@@ -55,7 +56,40 @@ export function tableOf(results: Result[]): string[][] {
   ];
 }
 
-export function stagesOf(results: Result[]): string[] {
+/** The lines below the table. */
+export function notesOf({ results, frame }: Pick<Report, 'results' | 'frame'>): string[] {
+  return [...stagesOf(results), ...replayShares(results), ...(frame ? frameFits(frame) : [])];
+}
+
+/** Each replay on the GPU against the form of the awaited calls that took the least host time. */
+function replayShares(results: Result[]): string[] {
+  const onGpu = results.filter(({ costs }) => costs?.gpuFlops);
+  return onGpu.flatMap(({ name, order, costs }) => {
+    const [best] = onGpu
+      .filter((other) => other.name.startsWith('awaited') && other.order === order)
+      .sort((x, y) => x.costs!.hostMs - y.costs!.hostMs);
+    if (name !== 'replay' || !best) return [];
+    const [own, theirs] = [costs!.hostMs, best.costs!.hostMs];
+    return [
+      `replay ${order}: ${significant(own)} ms of host time, ${percent(own / theirs)} of the ${significant(theirs)} ms ` +
+        `of the fastest awaited calls (${best.name}, ${best.contender})`,
+    ];
+  });
+}
+
+function frameFits(largest: FrameFit): string[] {
+  return (['at2Tflops', 'at15Tflops'] as const).map((gpu) => {
+    const start = `A projection, not a measurement: at ${/\d+/.exec(gpu)![0]} TFLOP/s, a frame of ${FRAME_MS} ms fits`;
+    if (!largest[gpu]) return `${start} no replay`;
+    const { order, costs } = largest[gpu];
+    return (
+      `${start} a replay of order ${order} (${significant(costs.projectedMs![gpu])} ms; host ${significant(costs.hostMs)} ms, ` +
+      `${costs.dispatches} dispatches, serial ${significant(costs.serialMs)} ms, traffic ${megabytes(costs.traffic)} MB)`
+    );
+  });
+}
+
+function stagesOf(results: Result[]): string[] {
   return results.flatMap(({ name, order, contender, costs, scaling }) => {
     if (scaling) {
       const projections = scaling.map(

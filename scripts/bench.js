@@ -7,7 +7,7 @@ import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --headlines | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --headlines | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double | --replay] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
@@ -20,6 +20,7 @@ const { values } = parseArgs({
     drivers: { type: 'boolean' },
     small: { type: 'boolean' },
     double: { type: 'boolean' },
+    replay: { type: 'boolean' },
     json: { type: 'boolean' },
     cases: list,
     orders: list,
@@ -77,7 +78,7 @@ function runOpenBlas(results) {
   return JSON.parse(spawnSync(python, [script, JSON.stringify(trials)], options).stdout);
 }
 
-function print({ machine, adapter }, { table, stages, limits }) {
+function print({ machine, adapter }, { table, notes, limits }) {
   console.log(`${machine}; adapter: ${adapter?.name ?? 'none'}`);
   if (adapter?.isSoftware)
     console.log('A software adapter: its figures say nothing about a real GPU.');
@@ -90,7 +91,7 @@ function print({ machine, adapter }, { table, stages, limits }) {
         .join(' ')
         .trimEnd(),
     );
-  for (const line of stages) console.log(line);
+  for (const line of notes) console.log(line);
 }
 
 const { page, close } = await openPage('bench/index.html');
@@ -120,10 +121,10 @@ try {
   report.machine = `${os.cpus().length} × ${os.cpus()[0].model}`;
   report.results.push(...runOpenBlas(report.results));
   const format = (whole) => {
-    const { tableOf, stagesOf, limitsOf } = window.bench;
+    const { tableOf, notesOf, limitsOf } = window.bench;
     return {
       table: tableOf(whole.results),
-      stages: stagesOf(whole.results),
+      notes: notesOf(whole),
       limits: limitsOf(whole),
     };
   };

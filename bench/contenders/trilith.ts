@@ -19,6 +19,7 @@ import { fromHost, type Runner, type Runners } from './contender.js';
 
 import { pairOf, planesOf } from '../complex-cases.js';
 import { driverRunners } from './trilith-drivers.js';
+import { replayRunners } from './trilith-replay.js';
 import { smallRunners } from './trilith-small.js';
 import { sparseRunners } from './trilith-sparse.js';
 
@@ -142,6 +143,7 @@ export function runnersFor(
   });
   return {
     ...(dtype === 'f32' && context.backend !== 'auto' ? deviceRunners(context) : {}),
+    ...(dtype === 'f32' ? replayRunners(options) : {}),
     ...complexRunners(options),
     ...sparseRunners(options),
     ...driverRunners(options),

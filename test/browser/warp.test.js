@@ -216,6 +216,17 @@ test('a lost device is replaced once, and then the CPU takes over', async () => 
   }
 });
 
+test('Play draws frame after frame, until Pause', async () => {
+  const [frames, before] = [+(await fact('Frames')), await pixels()];
+  await page.getByRole('button', { name: 'Play' }).click();
+  const shown = page.locator('dt:text-is("Frames") + dd');
+  await expect
+    .poll(async () => +(await shown.innerText()), { timeout: 30_000 })
+    .toBeGreaterThan(frames + 4);
+  await page.getByRole('button', { name: 'Pause' }).click();
+  expect((await pixels()).data.equals(before.data)).toBe(false);
+});
+
 test('without WebGPU it draws the same, by touch on a phone', async () => {
   const url = page.url();
   const browser = page.context().browser();
