@@ -42,7 +42,6 @@ inModes('onDevice', [GPU, ...(CHOSEN_KIND ? [] : inLongRun(AS_HARDWARE))], (env)
 
   test.each(WIDTHS)('matmul by %i columns reads back three summaries', async (width) => {
     const [as, bs] = [await inBothPlaces(A), await inBothPlaces(randomMatrix(N, width, 2, 'f32'))];
-    // The trials of the kernels are not counted.
     for (const k of [0, 1])
       await expectLittle(() => matmul(as[k], bs[k], { ...env.options, onDevice }), 49);
   });
@@ -66,12 +65,13 @@ inModes('onDevice', [GPU, ...(CHOSEN_KIND ? [] : inLongRun(AS_HARDWARE))], (env)
     f.dispose();
   });
 
-  longTest.each?.([eigh, svd])('%o leaves out the download of its vectors', async (decompose) => {
-    const [n, { meter }] = [256, env.context];
-    const [, a] = await inBothPlaces(definite(n));
-    const before = meter.bytesDownloaded;
-    await decompose(a);
-    const saved = (decompose === svd ? 2 : 1) * 4 * n * (n - 16);
-    await expectLittle(() => decompose(a, { onDevice }), meter.bytesDownloaded - before - saved);
-  });
+  for (const decompose of [eigh, svd])
+    longTest(`${decompose.name} leaves out the download of its vectors`, async () => {
+      const [n, { meter }] = [256, env.context];
+      const [, a] = await inBothPlaces(definite(n));
+      const before = meter.bytesDownloaded;
+      await decompose(a);
+      const saved = (decompose === svd ? 2 : 1) * 4 * n * (n - 16);
+      await expectLittle(() => decompose(a, { onDevice }), meter.bytesDownloaded - before - saved);
+    });
 });

@@ -248,6 +248,19 @@ describe('onDevice on a GPU', () => {
     await expectKept(V, (await svd(b)).V, double);
   });
 
+  test("with 'auto', the download that is saved counts for the GPU", async () => {
+    const context = await createContext({ device: env.gpu.device });
+    const gpu = await context.gpu();
+    const speeds = { cpuFlop: 1, gpuFlop: 0, entry: 10, readback: 0, dispatch: 0 };
+    gpu.tuning = { ...gpu.tuning, crossoverFlops: 1, speeds };
+    const [a, b] = [random(16, 2), random(2, 16)];
+    const product = await matmul(a, b, { context });
+    expect(context.meter.dispatches).toBe(0);
+    const kept = await staying(env, () => matmul(a, b, { context, onDevice }));
+    await expectKept(kept, product, { ...env, context });
+    context.dispose();
+  });
+
   test('no small entry is lost', async () => {
     const a = Matrix.from(
       [
