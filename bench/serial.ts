@@ -63,7 +63,10 @@ const SHAPES: Record<string, Shape> = {
   'invert-blocks': ({ size }) => [2 * size + 2, 64],
   'narrow-product': ({ sliceTerms, teamSize }) => [teamSteps(sliceTerms, teamSize), 128],
   rescale: () => [3, 64],
-  'line-exponents': ({ rows, teamSize }) => [loads(rows / teamSize) + 4, 128],
+  'line-exponents': ({ rows, span, teamSize, halvings }) => [
+    loads(halvings ? 1 : Math.min(rows, span) / teamSize) + 4,
+    128,
+  ],
   'probe-error': ({ rows, cols }) => [loads((rows * cols) / 128) + sumSteps(128) + 2, 128],
   climb: ({ rows }) => [2 * loads(rows / 128) + sumSteps(128) + 4, 128],
   'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],

@@ -21,6 +21,10 @@ export class Matrices {
   constructor(...given: DeviceOperand[]) {
     const groups = given.map((operand) => (isPair(operand) ? [operand.re, operand.im] : [operand]));
     const all = groups.flat();
+    if (all.includes(undefined!))
+      throw new ArgumentError(
+        'A matrix is missing. The operands come first, and then the matrix for the result.',
+      );
     if (!all.every((matrix) => matrix instanceof DeviceMatrix)) {
       throw new ArgumentError(
         `Every matrix here must be a DeviceMatrix; see DeviceMatrix.upload.${all.map(awaitHint).find(Boolean) ?? ''}`,

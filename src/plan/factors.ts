@@ -3,6 +3,7 @@
 import { realBackend, type Backend } from '../backend/backend.js';
 import { MAX_PANEL_ROWS } from '../backend/panels/panel-kernel.js';
 import { Operands, type DeviceOperand } from '../blas/operands.js';
+import { isFlipped, type Orientation, type SymmetricOptions } from '../context/options.js';
 import type { DeviceMatrix } from '../device/device-matrix.js';
 import {
   ArgumentError,
@@ -12,20 +13,21 @@ import {
   SingularMatrixError,
 } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { checkSquare, shapeText } from '../matrix/checks.js';
+import { checkChoice, checkSquare, shapeText } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Format } from '../matrix/dtype.js';
+import { acceptOptions } from '../matrix/option-checks.js';
 import { tabulated } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
 import { faultIn, MOST_ENTRIES } from './kernels/rescale.js';
-import { QR, type Method } from './methods.js';
+import { CHOLESKY, QR, type Method } from './methods.js';
 import type { Recording } from './recording.js';
 import { PROBES, TestedFactors } from './tested-factors.js';
 
 /** The factors of one matrix within the callback of {@link record}. Each method adds an operation to the plan. */
 export interface PlanFactors {
   /** Overwrites B with the X of A·X = B. For a tall A its top rows get the least-squares solution, and the rest have the norms of the residuals. */
-  solve<B extends DeviceOperand>(B: B): B;
+  solve<B extends DeviceOperand>(B: B, options?: Orientation): B;
   /** Writes A⁻¹ to `result`, or to a new temporary. */
   inverse<X extends DeviceOperand = DeviceMatrix>(result?: X): X;
   /** The determinant as sign·e^log, in two 1×1 matrices. Those that you do not give are new temporaries. */
@@ -35,9 +37,18 @@ export interface PlanFactors {
   ): { log: DeviceMatrix; sign: Sign };
 }
 
-export function recordFactors(recording: Recording, method: Method, A: DeviceOperand): PlanFactors {
+export function recordFactors(
+  recording: Recording,
+  method: Method,
+  A: DeviceOperand,
+  options: Pick<SymmetricOptions, 'uplo'> = {},
+): PlanFactors {
   const ofMatrix = new Operands(A);
-  const [[a], { ledger }] = [ofMatrix.blocks, recording];
+  const [[given], { ledger }] = [ofMatrix.blocks, recording];
+  acceptOptions(options, `${method.name}(A)`, method === CHOLESKY ? ['uplo'] : []);
+  const uplo = method === CHOLESKY ? options.uplo : undefined;
+  checkChoice('uplo', uplo, ['lower', 'upper']);
+  const a = uplo === 'upper' ? given.adjoint : given;
   const { dtype, isComplex = false } = a.storage;
   checkFactorable(a, method);
   const place = recording.nextStep(method.name);
@@ -65,10 +76,12 @@ export function recordFactors(recording: Recording, method: Method, A: DeviceOpe
     // Only an entry far larger than its diagonal can overflow.
     return value === undefined
       ? method.breakdown(subject, row + 1)
-      : new NonFiniteError(subject, row, col, value);
+      : a === given
+        ? new NonFiniteError(subject, row, col, value)
+        : new NonFiniteError(subject, col, row, value);
   });
   const routine = ledger.reserve((_, column) => method.breakdown(subject, column), 1);
-  const test = ledger.reserve(() => failedTest(subject, method));
+  const test = ledger.reserve(() => failedTest(subject, method, isComplex));
   use(ofMatrix, (backend, word) => {
     if (a.isEmpty) return;
     const reports = { input: word(input), routine: word(routine, 2), test: word(test) };
@@ -76,9 +89,12 @@ export function recordFactors(recording: Recording, method: Method, A: DeviceOpe
   });
   const probes = recording.matrix(a.cols, PROBES, a.storage, probesFor(a.cols, a.storage));
 
-  const solveInto = (B: DeviceOperand, isInverse = false): void => {
+  const solveInto = (B: DeviceOperand, orientation: Orientation, isInverse = false): void => {
     const operands = new Operands(B, A);
-    const [b] = operands.blocks;
+    const adjoint = isFlipped(orientation);
+    if (adjoint) checkSquare(a, 'solve with transpose or adjoint');
+    // An equation in Aᵀ is one in Aᴴ for the conjugates.
+    const b = orientation.transpose ? operands.blocks[0].conjugate : operands.blocks[0];
     if (b.rows !== a.rows || (isInverse && b.cols !== a.rows))
       throw new ShapeError(
         `A is ${shapeText(a)}, so its ${isInverse ? 'inverse' : 'right-hand side'} cannot be ${shapeText(b)}.`,
@@ -97,19 +113,20 @@ export function recordFactors(recording: Recording, method: Method, A: DeviceOpe
       if (isInverse) b.planes.forEach((plane, part) => realBackend(backend).fill(plane, 0, +!part));
       // Real factors solve for each part by itself.
       for (const side of isComplex ? [b] : b.planes)
-        factors.solve({ b: side, input: word(words[0]), output: word(words[1]) });
+        factors.solve({ b: side, input: word(words[0]), output: word(words[1]) }, adjoint);
     });
   };
 
   return {
-    solve(B) {
-      solveInto(B);
+    solve(B, orientation = {}) {
+      acceptOptions(orientation, 'solve(B), which overwrites B', ['transpose', 'adjoint']);
+      solveInto(B, orientation);
       return B;
     },
-    inverse<X extends DeviceOperand>(given?: X) {
+    inverse<X extends DeviceOperand>(target?: X) {
       checkSquare(a, 'inverse');
-      const result = given ?? (recording.matrix(a.rows, a.rows, a.storage) as X);
-      solveInto(result, true);
+      const result = target ?? (recording.matrix(a.rows, a.rows, a.storage) as X);
+      solveInto(result, {}, true);
       return result;
     },
     logDet<Sign extends DeviceOperand>(givenLog?: DeviceMatrix, givenSign?: Sign) {
@@ -151,11 +168,11 @@ function probesFor(rows: number, format: Format): Dense {
   return tabulated(rows, PROBES, format, () => random.normal());
 }
 
-function failedTest(subject: string, { name }: Method): Error {
+function failedTest(subject: string, { name }: Method, isComplex: boolean): Error {
   const causes = {
-    cholesky: 'singular to the precision of f32',
-    lu: 'singular to the precision of f32, or its factors grew too much',
-    qr: 'rank-deficient to the precision of f32',
+    cholesky: `singular to the precision of f32${isComplex ? ', or its diagonal is not real' : ''}`,
+    lu: 'singular to the precision of f32, or is in very mixed units, or its factors grew too much',
+    qr: 'rank-deficient to the precision of f32, or is in very mixed units',
   };
   return new SingularMatrixError(
     0,

@@ -12,8 +12,8 @@ import type { Steps } from '../routines/steps.js';
 
 /** Factors that a routine has enqueued. */
 export interface Factored {
-  /** Overwrites the top rows of B with the solution. */
-  solve(b: Block): void;
+  /** Overwrites the top rows of B with the solution. Only a square matrix has one for its `adjoint`. */
+  solve(b: Block, adjoint?: boolean): void;
   /** The square whose diagonal gives the determinant. */
   readonly triangle: Block;
   readonly pivots?: Block;
@@ -64,7 +64,12 @@ export const LU: Method = {
   factor(backend, a, status) {
     const pivots = backend.allocatePivots(new Int32Array(a.rows));
     enqueueAll(getrfSteps(backend, a, pivots, status));
-    return { solve: (b) => getrs(backend, a, pivots, b), triangle: a, pivots, blocks: [pivots] };
+    return {
+      solve: (b, adjoint) => getrs(backend, a, pivots, b, adjoint),
+      triangle: a,
+      pivots,
+      blocks: [pivots],
+    };
   },
   breakdown: zeroPivot,
 };
@@ -75,9 +80,10 @@ export const QR: Method = {
   factor(backend, a) {
     const { y, t, r } = geqrf(backend, a);
     return {
-      solve(b) {
-        ormqr(backend, { y, t }, b, true);
-        backend.trsm(r, b.rowRange(0, r.rows), { triangle: 'upper' });
+      solve(b, adjoint) {
+        if (adjoint) backend.trsm(r.adjoint, b, { triangle: 'lower' });
+        ormqr(backend, { y, t }, b, !adjoint);
+        if (!adjoint) backend.trsm(r, b.rowRange(0, r.rows), { triangle: 'upper' });
       },
       triangle: r,
       reflectors: ranges(t.cols, t.rows).map(([from, to]) => t.view(0, from, to - from, to - from)),

@@ -4,6 +4,7 @@ import { checkChoice, checkDimensions } from '../matrix/checks.js';
 import { checkSize, type Dtype } from '../matrix/dtype.js';
 import type { ComplexMatrix } from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import type { Triangle } from '../matrix/triangle.js';
 import { batchOps, type BatchOps } from './batches.js';
 import { blasOps, type BlasOps } from './blas-ops.js';
 import { recordFactors, type PlanFactors } from './factors.js';
@@ -31,8 +32,8 @@ export interface Ops extends BlasOps, TransformOps {
     options?: { dtype?: Dtype; complex?: false },
   ): DeviceMatrix;
 
-  /** Reads the lower triangle of a positive definite A, and overwrites A with L, zeros included. */
-  cholesky(A: DeviceOperand): PlanFactors;
+  /** Reads the lower triangle of a positive definite A, and overwrites A with L, zeros included. With `uplo: 'upper'` it reads that one, and leaves Lᴴ. */
+  cholesky(A: DeviceOperand, options?: { uplo?: Triangle }): PlanFactors;
   /** For a square A, which it leaves as it is. */
   lu(A: DeviceOperand): PlanFactors;
   /** For an A of full rank with no more columns than rows, which it leaves as it is. */
@@ -52,9 +53,9 @@ export function opsOf(recording: Recording): Ops {
       return recording.matrix(rows, cols, { dtype, isComplex: !!complex }) as never;
     },
     ...blasOps(recording),
-    cholesky: (A) => recordFactors(recording, CHOLESKY, A),
-    lu: (A) => recordFactors(recording, LU, A),
-    qr: (A) => recordFactors(recording, QR, A),
+    cholesky: (...args) => recordFactors(recording, CHOLESKY, ...args),
+    lu: (...args) => recordFactors(recording, LU, ...args),
+    qr: (...args) => recordFactors(recording, QR, ...args),
     batch: batchOps(recording),
     ...transformOps(recording),
   };

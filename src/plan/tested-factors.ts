@@ -39,6 +39,7 @@ export class TestedFactors {
   private readonly ofCols: Block;
   /** The test, until a solve takes it along. */
   private test?: { sides: Block; scaled?: Block };
+  private hasSolved = false;
 
   /** No right-hand side will have more than `widest` columns. */
   constructor(
@@ -77,17 +78,19 @@ export class TestedFactors {
     if (isSymmetric) rescale(backend, work, a, { rows: [ofCols, 1], shape: 'lower' });
   }
 
-  /** Overwrites B. The first solve also runs the test, which then takes few dispatches of its own. */
-  solve({ b, input, output }: RightSide): void {
-    const { backend, ofRows, ofCols, exponents } = this;
-    const [{ rows, cols }, { test }] = [this.work, this];
+  /** Overwrites B. The first solve with A itself also runs the test, which then takes few dispatches of its own. */
+  solve({ b, input, output }: RightSide, adjoint: boolean): void {
+    const { backend, exponents } = this;
+    const [ofRows, ofCols] = adjoint ? [this.ofCols, this.ofRows!] : [this.ofRows, this.ofCols];
+    const [{ rows, cols }, test] = [this.work, adjoint ? undefined : this.test];
     const sides = test?.sides.colRange(0, PROBES + b.cols) ?? backend.allocate(rows, b.cols);
     const x = sides.colRange(sides.cols - b.cols);
     const ofSides = exponents.rowRange(rows + cols, rows + cols + b.cols);
-    if (!test) this.real.fill(ofSides, 0);
+    if (this.hasSolved) this.real.fill(ofSides, 0);
+    this.hasSolved = true;
     findExponents(backend, b, ofSides, { ofRows });
     rescale(backend, b, x, { rows: ofRows && [ofRows, -1], cols: [ofSides, -1], report: input });
-    this.factored.solve(sides);
+    this.factored.solve(sides, adjoint);
     const [[top, rest], [toTop, toRest]] = [x, b].map((block) => block.splitRows(cols));
     rescale(backend, top, toTop, { rows: [ofCols, -1], cols: [ofSides, 1], report: output });
     rescale(backend, rest, toRest, { cols: [ofSides, 1] });

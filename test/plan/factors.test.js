@@ -117,6 +117,34 @@ inModes('the factors of a plan', FACTORING_MODES, (env) => {
       expect(errorOf(multiply(a, await B.download()), b)).toBeLessThan(1e-5);
     });
 
+    test.each(FIELDS)(
+      'solves with the transpose and the adjoint of a %s matrix in mixed units',
+      async (field) => {
+        const units = Matrix.diagonal([1, 64, 2 ** -9, 8, 1]);
+        const own = multiply(
+          units,
+          matrixFor(method, field, 5),
+          method === 'cholesky' ? units : Matrix.identity(5),
+        );
+        const [a, x] = [field === 'real' ? own.re : own, random(field, 5, 2, 3)];
+        const matrices = [own.transpose(), own, own.adjoint()];
+        const sides = [];
+        for (const b of matrices.map((matrix) => multiply(matrix, x)))
+          sides.push(await upload(field === 'real' ? b.re : b));
+        const A = await upload(a);
+        const plan = await planOf((ops) => {
+          const factors = ops[method](A);
+          [{ transpose: true }, {}, { adjoint: true }].forEach((options, k) =>
+            factors.solve(sides[k], options),
+          );
+        });
+        expect(await failureOf(plan)).toBeUndefined();
+        // The smallest unit weighs 2⁻¹⁵ of the largest, and the right-hand sides are rounded.
+        for (const side of sides)
+          expect(errorOf(await side.download(), x)).toBeLessThan(2 ** 16 * env.eps);
+      },
+    );
+
     test('takes empty matrices', async () => {
       const [A, B, C] = [await zeros(0, 0), await zeros(0, 2), await zeros(1, 0)];
       const one = await upload([[2]]);
@@ -203,6 +231,20 @@ inModes('the factors of a plan', FACTORING_MODES, (env) => {
     expect((await A.download()).toArray()).toEqual(rows`2 0 0; 1 2 0; 0 0 1`);
     await A.write(rows`1 0 0; 2 1 0; 0 0 -1`);
     expect(await failureOf(plan)).toMatchObject({ name: 'NotPositiveDefiniteError', order: 2 });
+  });
+
+  test('cholesky reads the upper triangle if told, and notices a diagonal that is not real', async () => {
+    const A = await upload(rows`4 2; 99 5`);
+    const plan = await planOf((ops) => ops.cholesky(A, { uplo: 'upper' }));
+    expect(await failureOf(plan)).toBeUndefined();
+    expect((await A.download()).toArray()).toEqual(rows`2 1; 0 2`);
+    await put(A.view(0, 1, 1, 1), NaN);
+    expect(await failureOf(plan)).toMatchObject({ row: 0, column: 1 });
+    if (!FIELDS.includes('complex')) return;
+    const damped = await upload({ re: rows`4 2; 2 5`, im: rows`0 0; 0 2` });
+    expect((await failureOf(await planOf((ops) => ops.cholesky(damped)))).message).toMatch(
+      /not real/,
+    );
   });
 
   test('lu notices growth that ruins its factors, where qr is right', async () => {

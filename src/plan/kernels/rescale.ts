@@ -25,7 +25,7 @@ export type Shifts = readonly [exponents: Block, way: 1 | -1];
 export interface Rescaling {
   rows?: Shifts;
   cols?: Shifts;
-  /** Read the lower triangle alone, and take the diagonal as real. Above it go zeros, or the conjugates. */
+  /** Read the lower triangle alone. Above it go zeros, or the conjugates. */
   shape?: 'lower' | 'hermitian';
   /** The word of the ledger that gets the first entry that is not finite. */
   report?: Block;
@@ -59,7 +59,7 @@ export function rescale(backend: Backend, source: Block, target: Block, how: Res
   const [all, lower] = [diagonalsOf(), diagonalsOf('lower')];
   source.planes.forEach((plane, part) => {
     const [to, sign] = [target.planes[part], part ? source.sign * target.sign : 1];
-    const read = shape ? { ...lower, lo: part } : all;
+    const read = shape ? lower : all;
     const written = shape === 'hermitian' ? lower : all;
     rescalePlane(backend, plane, to, { ...scaling, sign, read, written });
     if (shape !== 'hermitian') return;
