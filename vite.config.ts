@@ -77,6 +77,13 @@ export default defineConfig({
       output: {
         preserveModules: true,
         preserveModulesRoot: 'src',
+        // An app then has its kernels side by side, ahead of the code, which saves 1 kB after gzip.
+        banner: ({ name }) =>
+          name === 'context/context'
+            ? ['gpu/shaders', 'cpu/wasm/measure']
+                .map((path) => `import '../backend/${path}.generated.js';`)
+                .join('\n')
+            : '',
         // npm packs no folder called node_modules.
         entryFileNames: ({ name }) => `${name.replace(/^.*node_modules\//, 'vendor/')}.js`,
       },

@@ -138,35 +138,31 @@ function describe(file) {
   // WGSL has no f64, so the shaders for it take numbers as pairs of words.
   const holdsDoubles = ({ name }) =>
     file.startsWith('double-') && new RegExp(`\\b${name}: (Double|Factor|Links),`).test(source);
-  const fields = params.members.map((member, k, all) => [
-    member.name,
-    member.offset - (all[k - 1]?.offset ?? -4),
-    holdsDoubles(member) ? 'f64' : scalarType(member.type).replace('u', 'i'),
-  ]);
+  const fields = params.members.map((member, k, all) =>
+    [
+      member.name,
+      member.offset - (all[k - 1]?.offset ?? -4),
+      holdsDoubles(member) ? 'f64' : scalarType(member.type).replace('u', 'i'),
+    ]
+      .join()
+      .replace(/(,4)?,i32$/, ''),
+  );
   const paramTypes = params.members.map(
     (member) =>
       `${member.name}: ${member.isArray || (member.size > 4 && !holdsDoubles(member)) ? 'ArrayLike<number>' : 'number'}`,
   );
   const label = path.basename(file, '.wgsl');
-  const shader = {
-    label,
-    source: '',
-    paramBytes: params.size,
-    fields,
-    buffers: buffers.map(({ name, access }) => ({ name, writable: access === 'read_write' })),
-  };
   const name = label.replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
   const bufferNames = buffers.map((buffer) => `'${buffer.name}'`).join(' | ');
   const type = `Shader<{ ${paramTypes.join('; ')} }, ${bufferNames}>`;
-  // A bundler would keep a sum of strings that nothing uses.
-  const joined = `/* @__PURE__ */ ''.concat(${piecesOf(file).map(expressionFor)})`;
-  const text = JSON.stringify(shader).replace('""', () => joined);
-  return `export const ${name}Shader: ${type} = ${text};\n`;
+  const lists = [fields, buffers.map(({ name }) => name)].map((list) => list.join(' '));
+  const given = [label, params.size, ...lists].map((value) => JSON.stringify(value));
+  return `export const ${name}Shader: ${type} = /* @__PURE__ */ shaderOf(${[...given, ...piecesOf(file).map(expressionFor)]});\n`;
 }
 
 export function generateShaders() {
   if (lastChange(OUTPUT) > lastChange('shaders', 'scripts/generate-shaders.js')) return;
-  const header = "import type { Shader } from './shader.js';\n";
+  const header = "import { shaderOf, type Shader } from './shader.js';\n";
   const shared = SHARED.map((piece) => `const ${expressionFor(piece)} = ${JSON.stringify(piece)};`);
   fs.writeFileSync(path.join(root, OUTPUT), [header, ...shared, ...FILES.map(describe)].join('\n'));
 }

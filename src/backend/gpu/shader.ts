@@ -22,6 +22,30 @@ export type Constants = Readonly<Record<string, number>>;
 const SUBGROUPS_MARK = '/*@subgroups*/';
 const PLAIN_MARK = '/*@plain*/';
 
+/** From the text in which scripts/generate-shaders.js stores it. A field leaves out a step of 4 and the type i32. */
+export function shaderOf<Params, Buffers extends string>(
+  label: string,
+  paramBytes: number,
+  fields: string,
+  buffers: string,
+  ...pieces: string[]
+): Shader<Params, Buffers> {
+  const source = pieces.join('');
+  return {
+    label,
+    source,
+    paramBytes,
+    fields: fields.split(' ').map((field) => {
+      const [name, step = 4, type = 'i32'] = field.split(',');
+      return [name, +step, type as Dtype];
+    }),
+    buffers: buffers.split(' ').map((name, k) => ({
+      name: name as Buffers,
+      writable: source.includes(`(${k + 1})var<storage,read_write`),
+    })),
+  };
+}
+
 export function encodeParams(
   shader: AnyShader,
   params: ShaderParams,
