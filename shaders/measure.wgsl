@@ -99,16 +99,19 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) grid: vec3
     }
     total = joined(total, Wide(entry.xyz, select(0u, entry.w, params.reduction == 0)));
   }
-  for (var width = THREADS / 2u; width > 0u; width /= 2u) {
-    if (thread >= width && thread < 2u * width) {
-      shares[thread] = total;
+  shares[thread] = total;
+  workgroupBarrier();
+  if (thread < 8u) {
+    for (var at = thread + 8u; at < THREADS; at += 8u) {
+      total = joined(total, shares[at]);
     }
-    workgroupBarrier();
-    if (thread < width) {
-      total = joined(total, shares[thread + width]);
-    }
+    shares[thread] = total;
   }
+  workgroupBarrier();
   if (thread == 0u) {
+    for (var at = 1u; at < 8u; at++) {
+      total = joined(total, shares[at]);
+    }
     let at = params.totals + 2 * i32(group.y * grid.x + group.x);
     let bits = ~packed(total);
     sheet[at] = bits.x;

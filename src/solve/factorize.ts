@@ -107,16 +107,16 @@ export class Solver<M = Matrix> extends Factorization {
     options: SolverOptions & Placement,
     outlet?: Outlet,
   ): Promise<SolveResult<unknown>> {
-    const [{ scope }, { shape }] = [job, this.factored];
+    const [{ scope }, { order, matrix }] = [job, this.factored.prepared.system];
     const orientation = 'transpose' in options || 'adjoint' in options ? options : this.defaults;
     const side = await readSide(
       b,
-      shape,
+      matrix.format,
       options,
       isOnDevice(options) ? outlet : undefined,
       orientation.transpose,
     );
-    checkRows(side.original, shape.rows);
+    checkRows(side.original, order);
     await checkOnHost(scope, side.original);
     const dtype = resultDtype(this.defaults, { dtype: this.dtype }, side.original);
     const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
@@ -158,7 +158,7 @@ export class Solver<M = Matrix> extends Factorization {
 
   /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
   rcond(options: RunOptions = {}): Promise<number> {
-    return this.holding.use(options, () => Promise.resolve(this.factored.rcond));
+    return this.holding.use(options, () => Promise.resolve(this.factored.prepared.rcond));
   }
 
   /** @internal */

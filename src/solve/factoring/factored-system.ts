@@ -11,7 +11,7 @@ import {
 } from '../../factor/ladder/ladder.js';
 import { inBadUnits } from '../../factor/scaling/equilibrate.js';
 import type { Resource } from '../../matrix/block.js';
-import type { Dtype, Format } from '../../matrix/dtype.js';
+import type { Dtype } from '../../matrix/dtype.js';
 import type { Problem } from '../system/problem.js';
 import type { ScaledSystem } from '../system/scaled-system.js';
 import {
@@ -71,15 +71,6 @@ export class FactoredSystem {
     const { system, inverse } = this.prepared;
     const adjoint = this.adjointSystem?.matrix.resources ?? [];
     return [...system.matrix.resources, ...adjoint, ...inverse.resources];
-  }
-
-  get shape(): Format & { rows: number } {
-    const { matrix, order } = this.prepared.system;
-    return { ...matrix.format, rows: order };
-  }
-
-  get rcond(): number {
-    return this.prepared.rcond;
   }
 
   get isSingular(): boolean {

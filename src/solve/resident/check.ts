@@ -12,7 +12,6 @@ import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
 import type { Saved, Sheet, Vectors } from '../../backend/gpu/resident/sheet.js';
 import { writeRanges } from '../../backend/gpu/transfer.js';
 import { DeviceMatrix } from '../../device/device-matrix.js';
-import type { Resource } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
 import { vectorOf } from '../../matrix/planes.js';
@@ -44,7 +43,7 @@ interface LateScaling {
 export class ResidualCheck {
   readonly probe: Float64Array;
   /** −Aᵀ times the probe: in f64, in f32, and the sizes of its terms. */
-  private readonly saved: Saved[];
+  readonly saved: readonly Saved[];
 
   /** `given` is `stored` under this scaling. */
   constructor(
@@ -61,10 +60,6 @@ export class ResidualCheck {
       this.verifySample(sheet, image, { entries, isTransposed }, scaling);
   }
 
-  get resources(): Resource[] {
-    return this.saved.map(({ block }) => block.storage);
-  }
-
   on(sheet: Sheet): Verifier {
     const [probe, image] = [sheet.listed(this.probe), sheet.restore(this.saved[0])];
     return (b, y, { r, sizes }) => {
@@ -74,23 +69,6 @@ export class ResidualCheck {
         size.forEach((terms, j) => expectWithin((ofB?.[j] ?? 0) - ofR![j] + ofY[j], terms)),
       );
     };
-  }
-
-  /** Aᵀ times the probe, to the digits of f32. */
-  async image(gpu: GpuBackend): Promise<Float64Array> {
-    return (await this.read(gpu, 1)).map((entry) => -entry);
-  }
-
-  /** |A|ᵀ times the magnitudes of the probe. */
-  sizes(gpu: GpuBackend): Promise<Float64Array> {
-    return this.read(gpu, 2);
-  }
-
-  private async read(gpu: GpuBackend, which: number): Promise<Float64Array> {
-    const { block, vectors } = this.saved[which];
-    return Float64Array.from(
-      (await readBack(gpu, block.rowRange(0, vectors.rows), { byCopies: true })).data,
-    );
   }
 
   /** Counted from the last column, the sample has a part in each write that sent the matrix. */
@@ -126,6 +104,22 @@ export class ResidualCheck {
       });
     });
   }
+}
+
+/** Aᵀ times the probe, to the digits of f32. */
+export async function imageOf(gpu: GpuBackend, { saved }: ResidualCheck): Promise<Float64Array> {
+  return (await entriesOf(gpu, saved[1])).map((entry) => -entry);
+}
+
+/** |A|ᵀ times the magnitudes of the probe. */
+export function sizesOf(gpu: GpuBackend, { saved }: ResidualCheck): Promise<Float64Array> {
+  return entriesOf(gpu, saved[2]);
+}
+
+async function entriesOf(gpu: GpuBackend, { block, vectors }: Saved): Promise<Float64Array> {
+  return Float64Array.from(
+    (await readBack(gpu, block.rowRange(0, vectors.rows), { byCopies: true })).data,
+  );
 }
 
 function expectWithin(gap: number, size: number): void {

@@ -27,7 +27,7 @@ import { refine } from '../refine/loop.js';
 import { ContractionRule } from '../refine/rules.js';
 import { quotient } from '../refine/vectors.js';
 import { residentEngine, unlessUnusual } from './attempt.js';
-import { CHECK_ROOM, ResidualCheck, VERIFIER_ROOM } from './check.js';
+import { CHECK_ROOM, imageOf, ResidualCheck, VERIFIER_ROOM } from './check.js';
 import { usual } from './load.js';
 import type { Operators } from './proof.js';
 import { suitsDevice } from './resident-system.js';
@@ -119,7 +119,7 @@ export async function residentFit<X>(
       estimate,
     );
     expectUsual(greatest > 0 && smallest > leastRatio * greatest, 'the rank is in doubt');
-    await verifyQr(gpu, qrFactors(qr), { values: await check.image(gpu), sizes: lengths });
+    await verifyQr(gpu, qrFactors(qr), { values: await imageOf(gpu, check), sizes: lengths });
     gpu.free(block, blocks.t);
 
     const [factored, norms] = [

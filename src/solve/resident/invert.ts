@@ -22,6 +22,7 @@ import {
 } from '../../transfer/probe.js';
 import type { Keeper } from '../system/given.js';
 import { SPARE_BITS } from '../refine/inverse.js';
+import { imageOf, sizesOf } from './check.js';
 import { maximaOf, usual } from './load.js';
 import type { ResidentSystem } from './resident-system.js';
 
@@ -39,8 +40,8 @@ export async function verifyFactors(
 ): Promise<Fingerprint> {
   const [{ image }, values, sums] = await Promise.all([
     equationOf(gpu, factors),
-    check.image(gpu),
-    check.sizes(gpu),
+    imageOf(gpu, check),
+    sizesOf(gpu, check),
   ]);
   const sizes = sums.map((sum) => Math.sqrt(sum * largestEntry));
   expectFingerprint(gpu, 'factorization', image, { values, sizes }, roundingsOf(sums.length));

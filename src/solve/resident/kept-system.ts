@@ -41,17 +41,20 @@ export class KeptSystem {
     private readonly choices: FactorChoices,
   ) {}
 
-  get rcond(): number {
-    return this.system.rcond;
+  /** What a solver asks of a `FactoredSystem`'s. */
+  get prepared(): { rcond: number; system: { order: number; matrix: { format: Format } } } {
+    const { rcond, given, stored } = this.system;
+    return { rcond, system: { order: given.rows, matrix: { format: stored.entries } } };
   }
 
   get resources(): Resource[] {
     const { given, factors, inverse, check } = this.system;
-    return [...given.resources, ...resourcesOf(factors), ...inverse.resources, ...check.resources];
-  }
-
-  get shape(): Format & { rows: number } {
-    return this.system.stored.entries;
+    return [
+      ...given.resources,
+      ...resourcesOf(factors),
+      ...inverse.resources,
+      ...check.saved.map(({ block }) => block.storage),
+    ];
   }
 
   info(answer: Dtype): Info {

@@ -109,8 +109,9 @@ async function loaderOf(
   const [{ rows, cols }, stored] = [b, storedOf(b)];
   const [given, negatedIdentity] = [await send(gpu, stored), zeros(cols, cols)];
   for (let j = 0; j < cols; j++) negatedIdentity.data[j * (cols + 1)] = -1;
-  given.scale(gpu, { rows: scaling.rows });
   return () => {
+    // This also clears the columns' powers, so that they agree with the sheet even if the survey is skipped.
+    given.scale(gpu, { rows: scaling.rows });
     const sheet = new Sheet(gpu, rows, room);
     const tops = across(
       given.transposed.surveyRows(sheet, { isScaled: true, equilibrates: true }).exponents,

@@ -18,6 +18,7 @@ import type { Job } from '../../context/job.js';
 import type { Progress } from '../../context/progress.js';
 import { indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import { vectorOf } from '../../matrix/planes.js';
 import { exponentOf, relativePowers } from '../../matrix/powers.js';
 import type { Given, Keeper } from '../system/given.js';
 import { areStable, backwardBounds, backwardRules } from '../refine/backward.js';
@@ -37,7 +38,7 @@ import { inBatches, type Delivered, type Sides } from './sides.js';
 const MAX_STEPS = 20;
 /** The first solve leaves a backward error of about 2⁻¹⁸ or less, whatever the condition. */
 const REMAINING_BITS = 53 - 18 + 3;
-/** For each column: y in f64, a residual and a correction. For all: the check, and the scaling of the rows. */
+/** For each column: y in f64, a residual, a correction and the solver's own. For all: the check, and the scaling of the rows. */
 const ROOM = [7 + SOLVER_ROOM, VERIFIER_ROOM + 1] as const;
 
 /** What a run of steps leaves, with a number for each column. */
@@ -141,15 +142,12 @@ async function refined(
   const isEven = largestSizes.every(
     (size, j) => exponentOf(size) - exponentOf(leastSizes[j]) <= SPREAD_BITS,
   );
-  expectUsual(isEven || found[kind] <= tight, 'the solution is widely spread');
-  expectUsual(
-    !isSingle || found.normwise <= gamma * ROUNDOFF.f32,
-    'f32 factors leave room for an error',
-  );
-  expectUsual(
-    loss.componentwise <= 2 * ROUNDOFF.f32 || found.componentwise >= 1,
-    'an entry of x is too small',
-  );
+  // Another scaling might mend a spread solution, and the host keeps entries that f32 flushes here.
+  const isFinal =
+    (isEven || found[kind] <= tight) &&
+    (!isSingle || found.normwise <= gamma * ROUNDOFF.f32) &&
+    (loss.componentwise <= 2 * ROUNDOFF.f32 || found.componentwise >= 1);
+  expectUsual(isFinal, 'the bounds may be poor');
   return [last, { normwise: total('normwise'), componentwise: total('componentwise') }];
 }
 
@@ -239,7 +237,9 @@ async function propagated(
     ): Weights =>
     (sheet, into) => {
       const unit = maxAbs(live.map((j) => factorOf(j) * most[j]));
-      const factors = sheet.listed(most.map((_, j) => (live.includes(j) ? factorOf(j) / unit : 0)));
+      const factors = sheet.written(
+        vectorOf(Float64Array.from(most, (_, j) => (live.includes(j) ? factorOf(j) / unit : 0))),
+      );
       store(sheet, [across(factors), operation, sheet.restore(vectors)], into);
       return unit;
     };

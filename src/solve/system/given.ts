@@ -13,13 +13,13 @@ import {
   inColumns,
   readAsStored,
   readOperand,
-  readSource,
   rightSide,
   type Abortable,
   type AnyInput,
   type Operand,
   type Published,
   type RightSide,
+  type Source,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 
@@ -42,9 +42,8 @@ function staysThere(input: AnyInput, outlet?: Outlet): input is DeviceMatrix {
   return !!outlet && input instanceof DeviceMatrix && !input.isComplex;
 }
 
-/** `mayStay` is the call's outlet, unless it has to have the matrix on the host. */
-export async function readGiven(A: AnyInput, options: Abortable, mayStay?: Outlet): Promise<Given> {
-  return staysThere(A, mayStay) ? A : readAsStored(A, 'A', options);
+export async function readGiven(A: AnyInput, options: Abortable, outlet?: Outlet): Promise<Given> {
+  return staysThere(A, outlet) ? A : readAsStored(A, 'A', options);
 }
 
 export async function readSide(
@@ -89,7 +88,7 @@ export async function placedBy(demand: Demand, ...operands: Given[]): Promise<De
   );
   if (!there) return demand;
   const home = { ...there[HOME]!, engine: await homeEngine(there.holding.runtime) };
-  return { ...demand, dtype: 'f32', source: { ...(await readSource(there)), [HOME]: home } };
+  return { ...demand, dtype: 'f32', source: { [HOME]: home } as Source };
 }
 
 /** The result with its x on the device, if the call has an outlet. */

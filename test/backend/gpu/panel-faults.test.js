@@ -90,7 +90,7 @@ const WITH_NO_HOST = {
   ],
 };
 
-test.each(Object.keys(WITH_NO_HOST))(
+test.each(Object.keys(WITH_NO_HOST).filter((name) => IS_LONG_RUN || !name.includes('onDevice')))(
   'no dispatch can spoil %s on the device, or its measures',
   async (name) => {
     const [tolerance, call] = WITH_NO_HOST[name];
@@ -99,8 +99,9 @@ test.each(Object.keys(WITH_NO_HOST))(
     driver.fault = (label) => void labels.push(label);
     await call(options);
     expect(labels).toContain('residual');
-    // The ordinary run takes every third dispatch.
+    // The ordinary run takes every third dispatch, and fewer of the measures, which all show alike.
     for (let victim = 0; victim < labels.length; victim += IS_LONG_RUN ? 1 : 3) {
+      if (!IS_LONG_RUN && labels[victim] === 'measure' && victim % 5) continue;
       let count = 0;
       driver.fault = (label, grid) => (count++ === victim ? skipsLast()(label, grid) : undefined);
       const found = await call(options).catch((error) => error);

@@ -6,7 +6,7 @@ import { cg } from 'trilith/sparse';
 import { findGpu, requestDevice, traitsOf } from '../../../src/backend/gpu/adapter.js';
 import { MATRIX_VECTOR, MATRIX_VECTORS } from '../../../src/backend/gpu/gemm-kernels.js';
 import { subgroupVariant } from '../../../src/backend/gpu/kernels.js';
-import { LINE_SURVEY } from '../../../src/backend/gpu/resident/given-matrix.js';
+import { LINE_SURVEY, RESIDUAL } from '../../../src/backend/gpu/resident/given-matrix.js';
 import { NARROW_PRODUCT } from '../../../src/backend/gpu/resident/narrow-product.js';
 import { measureColumns } from '../../../src/backend/ops/measure-columns.js';
 import { Scope } from '../../../src/backend/scope.js';
@@ -104,6 +104,7 @@ describe('the trial of a variant', () => {
     ['four vectors', MATRIX_VECTORS, noShuffle],
     ['gated vectors', NARROW_PRODUCT, noShuffle],
     ['the line survey', LINE_SURVEY, noShuffle],
+    ['the residual', RESIDUAL, noShuffle],
     ["a batch's pivots", inBatch('inv'), (code) => code.replace('subgroupMax', '0*subgroupMax')],
     [
       "a batch's sums",

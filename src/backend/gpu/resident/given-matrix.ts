@@ -287,9 +287,12 @@ export class GivenMatrix {
     );
     const room = 4 * lines * vectors * chunks;
     expectUsual(room <= work.engine.bindingEntries, 'the sums do not fit in one binding');
+    const partials = work.scratch('result', room, 1);
+    // No probe covers a survey, so a part that is skipped must not leave plausible numbers.
+    if ('setsShifts' in own) sheet.gpu.fill(partials, 0);
     const buffers = {
       shifts: regionOf(this.shifts).slab,
-      partials: regionOf(work.scratch('result', room, 1)).slab,
+      partials: regionOf(partials).slab,
       sheet: sheet.slab,
     };
     const shifts = { lineShifts: this.rowShifts, termShifts: this.transposed.rowShifts };

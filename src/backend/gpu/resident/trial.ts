@@ -3,6 +3,7 @@ import { columnData, indices, zeros, type Dense } from '../../../matrix/dense.js
 import type { Backend } from '../../backend.js';
 import { GpuBackend } from '../gpu-backend.js';
 import type { Kernel } from '../kernels.js';
+import { NeedsHost } from './needs-host.js';
 import { Sheet } from './sheet.js';
 
 interface Exercise {
@@ -16,9 +17,15 @@ export function trialOnSheet(exercise: Exercise): Kernel['trial'] {
   return async (backend: Backend, given: Block, _: Block, c: Block) => {
     const [a, answer] = [0, 1].map(() => zeros(c.rows, c.cols, backend));
     await (backend.audit ?? backend).read(given, a);
+    const found = (gpu: GpuBackend): Promise<ArrayLike<number>> =>
+      exercise.found(new Sheet(gpu, a.rows, 3 * a.cols), a).catch((error) => {
+        // A result that is missing is a wrong one.
+        if (error instanceof NeedsHost) return [NaN];
+        throw error;
+      });
     answer.data.set(
       backend instanceof GpuBackend
-        ? await exercise.found(new Sheet(backend, a.rows, 3 * a.cols), a)
+        ? await found(backend)
         : exercise.expected(indices(a.cols).map((j) => Array.from(columnData(a, j)))),
     );
     backend.write(answer, c);
