@@ -22,7 +22,10 @@ test('the example of docs/render-loop.md draws a loop that it smooths more and l
     getCurrentTexture: () => texture,
   };
   const globals = {
-    ...{ createContext, Matrix, DeviceMatrix, record },
+    createContext,
+    Matrix,
+    DeviceMatrix,
+    record,
     navigator: {
       gpu: {
         requestAdapter: () => gpu.requestAdapter(),
