@@ -67,6 +67,7 @@ const SHAPES: Record<string, Shape> = {
     loads(halvings ? 1 : Math.min(rows, span) / teamSize) + 4,
     128,
   ],
+  'least-list': ({ count }) => [2 * loads(count / 128) + 3, 128],
   'probe-error': ({ rows, cols }) => [loads((rows * cols) / 128) + sumSteps(128) + 2, 128],
   climb: ({ rows }) => [2 * loads(rows / 128) + sumSteps(128) + 4, 128],
   'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],

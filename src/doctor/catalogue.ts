@@ -45,6 +45,7 @@ import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task
 import { indices } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { ARRANGE } from '../plan/kernels/arrange.js';
+import { LEAST_LIST } from '../plan/kernels/equilibrate.js';
 import { LINE_EXPONENTS } from '../plan/kernels/exponents.js';
 import { LOG_DET } from '../plan/kernels/log-det.js';
 import { MEMBER_FAILURES } from '../plan/kernels/member-failures.js';
@@ -98,7 +99,7 @@ export function catalogue(target: Target, breadth: Breadth = {}): Entry[] {
       ...[LINE_SURVEY, ROUND, RESIDUAL, CORRECT, INVERT_BLOCKS, PERMUTE, NARROW_PRODUCT, CLIMB],
       MEASURE,
       ...[SKEW, MATRIX_VECTOR, MIXING, SWEEPS, COMPLEX_SWEEPS],
-      ...[LINE_EXPONENTS, RESCALE, PROBE_ERROR, LOG_DET, MEMBER_FAILURES, ARRANGE],
+      ...[LINE_EXPONENTS, LEAST_LIST, RESCALE, PROBE_ERROR, LOG_DET, MEMBER_FAILURES, ARRANGE],
       ...[PRODUCT, CONJUGATE_GRADIENTS],
       ...[MODULATE, ...radices().map(passKernel)],
       ...CALL_NAMES.flatMap((name) => batches(name, target, everyShape)),

@@ -172,7 +172,7 @@ function failedTest(subject: string, { name }: Method, isComplex: boolean): Erro
   const causes = {
     cholesky: `singular to the precision of f32${isComplex ? ', or its diagonal is not real' : ''}`,
     lu: 'singular to the precision of f32, or is in very mixed units, or its factors grew too much',
-    qr: 'rank-deficient to the precision of f32, or is in very mixed units',
+    qr: 'rank-deficient to the precision of f32, or has rows of very different sizes',
   };
   return new SingularMatrixError(
     0,

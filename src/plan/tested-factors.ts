@@ -4,11 +4,12 @@ import { realBackend, type Backend } from '../backend/backend.js';
 import { copyDiagonal } from '../backend/ops/diagonal.js';
 import type { Block } from '../matrix/block.js';
 import { copyOf } from '../transfer/upload.js';
+import { equilibrate } from './kernels/equilibrate.js';
 import { findExponents } from './kernels/exponents.js';
 import { logDeterminant } from './kernels/log-det.js';
 import { judgeErrors } from './kernels/probe-error.js';
 import { rescale } from './kernels/rescale.js';
-import { CHOLESKY, type Factored, type Method } from './methods.js';
+import { CHOLESKY, LU, type Factored, type Method } from './methods.js';
 
 /** The test has this many solutions, of standard normal entries. */
 export const PROBES = 4;
@@ -35,7 +36,7 @@ export class TestedFactors {
   private readonly factored: Factored;
   /** One column: the exponents of A's rows, of its columns, and of those of a right-hand side. */
   private readonly exponents: Block;
-  private readonly ofRows?: Block;
+  private readonly ofRows: Block;
   private readonly ofCols: Block;
   /** The test, until a solve takes it along. */
   private test?: { sides: Block; scaled?: Block };
@@ -55,18 +56,14 @@ export class TestedFactors {
     this.exponents = this.real.allocate(rows + cols + widest, 1);
     this.real.fill(this.exponents, 0);
     const ofCols = (this.ofCols = this.exponents.rowRange(rows, rows + cols));
-    // To scale the rows of a tall matrix would weight the fit.
-    const ofRows = (this.ofRows = isSymmetric
-      ? ofCols
-      : rows === cols
-        ? this.exponents.rowRange(0, rows)
-        : undefined);
-    if (ofRows && !isSymmetric) findExponents(backend, a.transposed, ofRows, {});
-    findExponents(backend, a, ofCols, isSymmetric ? { isSymmetric } : { ofRows });
+    const ofRows = (this.ofRows = isSymmetric ? ofCols : this.exponents.rowRange(0, rows));
+    // QR leaves the rows alone: to scale them would weight a fit, and could spoil the columns.
+    if (method === LU) equilibrate(backend, a, this.exponents.rowRange(0, rows + cols));
+    else findExponents(backend, a, ofCols, { isSymmetric });
 
     const work = (this.work = backend.allocate(rows, cols));
     rescale(backend, a, work, {
-      rows: ofRows && [ofRows, -1],
+      rows: [ofRows, -1],
       cols: [ofCols, -1],
       shape: isSymmetric ? 'hermitian' : undefined,
       report: reports.input,
@@ -81,7 +78,7 @@ export class TestedFactors {
   /** Overwrites B. The first solve with A itself also runs the test, which then takes few dispatches of its own. */
   solve({ b, input, output }: RightSide, adjoint: boolean): void {
     const { backend, exponents } = this;
-    const [ofRows, ofCols] = adjoint ? [this.ofCols, this.ofRows!] : [this.ofRows, this.ofCols];
+    const [ofRows, ofCols] = adjoint ? [this.ofCols, this.ofRows] : [this.ofRows, this.ofCols];
     const [{ rows, cols }, test] = [this.work, adjoint ? undefined : this.test];
     const sides = test?.sides.colRange(0, PROBES + b.cols) ?? backend.allocate(rows, b.cols);
     const x = sides.colRange(sides.cols - b.cols);
@@ -89,7 +86,7 @@ export class TestedFactors {
     if (this.hasSolved) this.real.fill(ofSides, 0);
     this.hasSolved = true;
     findExponents(backend, b, ofSides, { ofRows });
-    rescale(backend, b, x, { rows: ofRows && [ofRows, -1], cols: [ofSides, -1], report: input });
+    rescale(backend, b, x, { rows: [ofRows, -1], cols: [ofSides, -1], report: input });
     this.factored.solve(sides, adjoint);
     const [[top, rest], [toTop, toRest]] = [x, b].map((block) => block.splitRows(cols));
     rescale(backend, top, toTop, { rows: [ofCols, -1], cols: [ofSides, 1], report: output });
@@ -114,7 +111,7 @@ export class TestedFactors {
       }
     });
     const power = this.method === CHOLESKY ? 2 : 1;
-    logDeterminant(real, { lists, power, ofRows: this.ofRows!, ofCols, pivots }, result);
+    logDeterminant(real, { lists, power, ofRows: this.ofRows, ofCols, pivots }, result);
     real.free(lists);
     return result;
   }

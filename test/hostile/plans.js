@@ -2,9 +2,11 @@
 import { NotPositiveDefiniteError, SingularMatrixError } from 'trilith';
 import { DeviceMatrix, record } from 'trilith/blas';
 import { analyse } from './exact.js';
-import { negated, rescaled } from './families.js';
+import { rescaled } from './families.js';
 import { atMost, demand, isClearlyRegular, largest, near, UNREFINED } from './judging.js';
-import { adjoint, grid, isZero, product, total } from './numbers.js';
+import { grid, product, size, total } from './numbers.js';
+
+const moduli = (a) => a.map((row) => row.map(size));
 
 /** Factors A in a plan. Gives the error of its check, or else all its results. */
 async function planned(method, a, b, { context }) {
@@ -41,7 +43,7 @@ async function judgeSystem(method, draw, env, { a, rows, cols, exact, isScalable
   if (exact.isSingular) return demand(found.error, 'a singular matrix passed');
   if (isScalable && isClearlyRegular(exact, env.eps)) demand(!found.error, found.error);
   if (found.error) return;
-  if (!isScalable) return judgeInOwnUnits(A, found, rescaled(x, negated(cols)), env.eps);
+  if (!isScalable) return judgeResidual(A, B, found, env.eps);
   const tolerance = UNREFINED * exact.condition * env.eps;
   near(rescaled(found.x, cols), x, tolerance, 'x');
   if (!found.log) return;
@@ -50,21 +52,15 @@ async function judgeSystem(method, draw, env, { a, rows, cols, exact, isScalable
   near(found.sign, [exact.sign], tolerance, 'sign');
 }
 
-/** Where one pass over the rows and one over the columns find no natural units, the status has to admit the error in those that they do find. */
-function judgeInOwnUnits(A, { x, estimate }, expected, eps) {
-  const exponents = (lines) => lines.map((line) => Math.floor(Math.log2(largest([line]))));
-  const cols = exponents(adjoint(rescaled(A, negated(exponents(A.toArray())))));
+/** Where the plan may find no natural units, its solution still has to fit the equations as well as the status says. */
+function judgeResidual(A, B, { x, estimate }, eps) {
+  const [a, b, found] = [A, B, x].map((matrix) => matrix.toArray());
+  const [image, terms] = [product(a, found), product(...[a, found].map(moduli))];
   atMost(estimate, 1 / 16, 'the estimate');
-  near(rescaled(x, cols), rescaled(expected, cols), UNREFINED * Math.max(estimate, eps), 'x');
-}
-
-function squareRow(method) {
-  return async (draw, n, env) => {
-    const a = draw.square(n);
-    const [rows, cols] = [draw.units(n), draw.units(n, draw.pick([0, undefined]))];
-    const isScalable = cols.every((unit) => unit === 0) || !a.flat().some(isZero);
-    await judgeSystem(method, draw, env, { a, rows, cols, exact: analyse(a), isScalable });
-  };
+  // By rows, each in its own units.
+  a.forEach((_, i) =>
+    near(image[i], b[i], UNREFINED * Math.max(estimate, eps), `row ${i}`, largest(terms[i])),
+  );
 }
 
 const CHECKS = {
@@ -72,12 +68,20 @@ const CHECKS = {
     const [a, units] = [draw.semidefinite(n), draw.units(n)];
     await judgeSystem('cholesky', draw, env, { a, rows: units, cols: units, exact: analyse(a) });
   },
-  'lu in a plan': squareRow('lu'),
+  'lu in a plan': async (draw, n, env) => {
+    const [units, others, none] = [draw.units(n), draw.units(n), draw.units(n, 0)];
+    const [a, rows, cols, isScalable] = draw.pick([
+      () => [draw.square(n), units, none],
+      () => [draw.square(n), none, units],
+      () => [draw.semidefinite(n), units, units],
+      () => [draw.square(n), units, others, false],
+    ])();
+    await judgeSystem('lu', draw, env, { a, rows, cols, exact: analyse(a), isScalable });
+  },
   'qr in a plan': async (draw, n, env) => {
-    if (draw.below(2)) return squareRow('qr')(draw, n, env);
     const top = draw.square(n);
-    const a = [...top, ...draw.vector(1 + draw.below(4), () => draw.pick(top))];
-    const [rows, cols] = [draw.pick([0, 40, -40]), draw.units(n)];
+    const a = [...top, ...draw.vector(draw.pick([0, 0, 1, 4]), () => draw.pick(top))];
+    const [rows, cols] = [Array(a.length).fill(draw.pick([0, 40, -40])), draw.units(n)];
     await judgeSystem('qr', draw, env, { a, rows, cols, exact: analyse(top) });
   },
 };

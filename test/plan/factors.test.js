@@ -247,6 +247,21 @@ inModes('the factors of a plan', FACTORING_MODES, (env) => {
     );
   });
 
+  test.each(['lu', 'qr'])(
+    '%s solves a band matrix whose columns are in very different units',
+    async (method) => {
+      const units = [20, 10, 1, 13, 11, -5, 3, -6, -9, -13, -13, -14].map(
+        (exponent) => 2 ** exponent,
+      );
+      const band = Matrix.fromFunction(12, 12, (i, j) => [4, -1][Math.abs(i - j)] ?? 0);
+      const A = await upload(mapEntries(band, (value, _, j) => value * units[j]));
+      const B = await upload(band.toArray().map((row) => row.reduce((p, q) => p + q)));
+      expect(await failureOf(await planOf((ops) => ops[method](A).solve(B)))).toBeUndefined();
+      const x = mapEntries(await B.download(), (value, i) => value * units[i]);
+      expect(errorOf(x, Array(12).fill(1))).toBeLessThan(1e-6);
+    },
+  );
+
   test('lu notices growth that ruins its factors, where qr is right', async () => {
     const n = 60;
     const a = Matrix.fromFunction(n, n, (i, j) => (i === j || j === n - 1 ? 1 : i > j ? -1 : 0));

@@ -62,10 +62,7 @@ export const findExponents = /* @__PURE__ */ operation({
   cpu({ queue }, source: Block, result: Block, { ofRows, isSymmetric }: Measure): void {
     queue.join(() => {
       const powers = ofRows && powersOf(ofRows, -1);
-      const [planes, target] = [
-        planesOf(source, isSymmetric).map(hostEntries),
-        hostEntries(result),
-      ];
+      const [planes, target] = [source.planes.map(hostEntries), hostEntries(result)];
       for (let j = 0; j < source.cols; j++) {
         const [top, bottom] = isSymmetric ? [j, j + 1] : [0, source.rows];
         let largest = 0;
@@ -83,7 +80,7 @@ export const findExponents = /* @__PURE__ */ operation({
   gpu({ work }, source: Block, result: Block, { ofRows, isSymmetric }: Measure): void {
     const target = regionOf(result);
     const wanted = isSymmetric ? { lo: 0, hi: 0 } : diagonalsOf();
-    planesOf(source, isSymmetric).forEach((plane) =>
+    source.planes.forEach((plane) =>
       forEachTile([plane], diagonalsOf(), MOST_COLS * plane.rows, ([tile], _, row, col) => {
         const [{ rows, cols }, { slab, offset, down, across }] = [tile, regionOf(tile)];
         const teamSize = down === 1 && cols < THREADS ? THREADS : teamSizeFor(down);
@@ -115,8 +112,3 @@ export const findExponents = /* @__PURE__ */ operation({
     );
   },
 });
-
-/** A Hermitian diagonal is real. */
-function planesOf({ planes }: Block, isSymmetric = false): Block[] {
-  return isSymmetric ? planes.slice(0, 1) : planes;
-}
