@@ -222,7 +222,7 @@ export async function checkedUpload(backend: Backend, a: Dense, target?: Block):
     (Math.fround(largest) === Infinity || largest < 2 ** -126)
   ) {
     throw new LimitError(
-      `The largest entry, ${largest}, is outside the range of f32. Scale the matrix.`,
+      `The largest entry, ${largest}, is outside the range of f32's normal numbers. Scale the matrix.`,
     );
   }
   return upload(backend, a, {}, target);

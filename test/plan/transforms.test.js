@@ -181,7 +181,7 @@ inModes('transforms in a plan', [GPU, CPU_SINGLE], (env) => {
     expect(await failureOf(empty)).toBeUndefined();
     for (const [bad, kind, message] of [
       [(ops) => ops.fft([1, 2], z), ArgumentError, /must be a DeviceMatrix/],
-      [(ops) => ops.fft(x), ArgumentError, /must be a DeviceMatrix/],
+      [(ops) => ops.fft(x), ArgumentError, /matrix is missing/],
       [(ops) => ops.fft(x, y), ArgumentError, /is complex/],
       [(ops) => ops.dct(z, y), ArgumentError, /is complex/],
       [(ops) => ops.irfft(z, w), ArgumentError, /is real/],
