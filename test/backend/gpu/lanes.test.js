@@ -97,8 +97,8 @@ test.each([
   ['fails its trial if they are faulty', 32, reversed, noShuffle, false],
   ['takes none if one subgroup is out of order', 16, withOneSwap, noShuffle, true],
 ])('TSQR %s', async (_, size, seatOf, edit, passes) => {
-  const { kernels } = await emulated({ size, seatOf }, edit);
-  const trial = kernels.test(subgroupVariant(upKernel({ storage: {} }, { THREADS: 256 })));
+  const gpu = await emulated({ size, seatOf }, edit);
+  const trial = gpu.kernels.test(subgroupVariant(upKernel(gpu, {})));
   await (passes
     ? expect(trial).resolves.toBeUndefined()
     : expect(trial).rejects.toThrow('failed its test'));
