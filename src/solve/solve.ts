@@ -92,7 +92,7 @@ export async function solve(
     ? Outlet.run(options, [A, b], (outlet, ...copies) =>
         solveInputs(copies, outlet.options, outlet),
       )
-    : solveInputs([A, b], options);
+    : await solveInputs([A, b], options);
 }
 
 async function solveInputs(
@@ -113,7 +113,8 @@ async function solveInputs(
     side.original,
     side.isSplit ? undefined : outlet,
   );
-  return placed(resultFor(side, await compute(options, ...task)), outlet);
+  const result = resultFor(side, await compute(options, ...task));
+  return outlet ? placed(result, outlet) : result;
 }
 
 /** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `original`. */
@@ -134,16 +135,14 @@ export async function solveTask<X = never>(
       cols: order + count,
     }),
   };
+  const isOnHost = !(a instanceof DeviceMatrix || b instanceof DeviceMatrix);
   const isPlain =
     !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
   const work = async (job: Job): Promise<SolveResult<Dense | X>> => {
-    const small =
-      isPlain &&
-      !(a instanceof DeviceMatrix || b instanceof DeviceMatrix) &&
-      (await solveSmall(job, a, b));
+    const small = isPlain && isOnHost && (await solveSmall(job, a, b));
     return small || solveInFull(job, a, b, original, { ...options, dtype }, keeper);
   };
-  return [await placedBy(demand, a, b), work];
+  return [isOnHost ? demand : await placedBy(demand, a, b), work];
 }
 
 async function solveInFull<X>(

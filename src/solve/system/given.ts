@@ -60,7 +60,8 @@ export async function readSide(
   // Of a real b for a real A, nothing is read.
   const side = rightSide(operand as Operand, a, isConjugate);
   return {
-    ...side,
+    matrix: side.matrix,
+    isSplit: side.isSplit,
     original: operand.matrix,
     shaped: (x) => (x instanceof DeviceMatrix ? x : side.shaped(x)),
   };
