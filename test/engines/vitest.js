@@ -45,6 +45,10 @@ export function describe(title, declare) {
   current = parent;
 }
 
+/** Only within a suite, whose own tests these become. */
+describe.each = (cases) => (_, declare) =>
+  cases.forEach((item) => declare(...(Array.isArray(item) ? item : [item])));
+
 export function test(title, body) {
   current.children.push({ title, body });
 }
