@@ -3,6 +3,7 @@ import type { Block, Storage } from '../matrix/block.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import type { Triangle, TrsmShape } from '../matrix/triangle.js';
+import { allOf, andThen, mayBeDropped } from '../matrix/waiting.js';
 import type { Speeds } from './gpu/speeds.js';
 import type { Scope } from './scope.js';
 
@@ -138,9 +139,6 @@ export class CheckFailure extends DeviceError {
   }
 }
 
-/** Several reads as one. A caller that fails for another reason never awaits it. */
-export function allOf(reads: Promise<void>[]): Promise<void> {
-  const all = Promise.all(reads).then(() => undefined);
-  all.catch(() => undefined);
-  return all;
+export function asOneRead(reads: Promise<void>[]): Promise<void> {
+  return mayBeDropped(andThen(allOf(reads), () => undefined));
 }

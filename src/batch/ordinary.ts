@@ -16,6 +16,7 @@ import { matmul } from '../factor/matmul.js';
 import { qr } from '../factor/qr/qr.js';
 import { maxAbs } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
+import { andThen } from '../matrix/waiting.js';
 import { det, inv } from '../solve/inverse.js';
 import { solve } from '../solve/solve.js';
 import { OUT_OF_RANGE, outOfRange } from '../transfer/range.js';
@@ -28,7 +29,11 @@ async function parts<F extends { dispose(): void; info: Info }>(
   fetch: (f: F) => Promise<Results>,
 ): Promise<[Results, Info]> {
   const factors = await made;
-  return [await fetch(factors).finally(() => factors.dispose()), factors.info];
+  try {
+    return [await fetch(factors), factors.info];
+  } finally {
+    factors.dispose();
+  }
 }
 
 /** Each is a value of its own, so that a bundle has only those of the calls that it uses. */
@@ -53,10 +58,10 @@ export const ordinaryQr: Ordinary = (a, _, options) =>
   parts(qr(a, options), async (f) => [await f.Q(), await f.R()]);
 
 export const ordinaryEigh: Ordinary = (a, _, options) =>
-  eigh(a, options).then(({ values, vectors, info }) => [[values, vectors], info]);
+  andThen(eigh(a, options), ({ values, vectors, info }) => [[values, vectors], info]);
 
 export const ordinarySvd: Ordinary = (a, _, options) =>
-  svd(a, options).then(({ U, s, V, info }) => [[U, s, V], info]);
+  andThen(svd(a, options), ({ U, s, V, info }) => [[U, s, V], info]);
 
 export interface BackedTask extends Task {
   readonly ordinary: Ordinary;

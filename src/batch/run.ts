@@ -25,6 +25,7 @@ import {
 } from '../matrix/dense.js';
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { isTypedArray } from '../matrix/tags.js';
+import { allOf } from '../matrix/waiting.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
 import { membersOf, operandsAt, taskOf, type Batch } from './batch.js';
@@ -248,7 +249,7 @@ async function onDeviceBatches(
     job.isChained = true;
     const blocks = parts.map(({ size }) => allocatePacked(backend, size, count));
     if (!fitsKernels(task)) {
-      const operands = await Promise.all(
+      const operands = await allOf(
         batches.map(({ block }) => readBack(backend, block, { byCopies: true })),
       );
       const quiet = { context: job.runtime, signal: options.signal };

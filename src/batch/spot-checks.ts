@@ -6,6 +6,7 @@ import { matrixOneNorm } from '../matrix/arithmetic.js';
 import { columnData, indices, maxAbs, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
+import { orElse } from '../matrix/waiting.js';
 import { det, inv } from '../solve/inverse.js';
 import { expectNear, probeOf } from '../transfer/probe.js';
 import { isSafeMagnitude } from '../transfer/range.js';
@@ -47,7 +48,10 @@ async function checkMember(
   const [first, second, third] = results;
   const roundings = 64 * (8 + Math.max(task.rows, task.cols));
   if (task.name === 'det') {
-    const inverse = await inv(a, options).catch(() => undefined);
+    const inverse = await orElse(
+      () => inv(a, options),
+      () => undefined,
+    );
     if (!inverse || first.data[0] === 0) return;
     const exact = await det(a, options);
     return expectNear(

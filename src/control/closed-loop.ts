@@ -19,6 +19,7 @@ import { maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { exponentOf } from '../matrix/powers.js';
+import { resolved } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
 import { sourceOf } from '../transfer/source.js';
 import { inputUnitsFor, type Riccati, type Time } from './times.js';
@@ -124,7 +125,7 @@ export interface StepBasis {
 }
 
 export function asItStands({ loop }: ClosedLoop): StepBasis {
-  const keep = (form: DoubledMatrix): Promise<DoubledMatrix> => Promise.resolve(form);
+  const keep = (form: DoubledMatrix): Promise<DoubledMatrix> => resolved(form);
   return { loop: loop[0], enter: keep, leave: keep };
 }
 

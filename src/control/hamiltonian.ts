@@ -19,6 +19,7 @@ import { copied, indices, inverseOf, maxAbs, type Dense } from '../matrix/dense.
 import { ROUNDOFF, type RealArray } from '../matrix/dtype.js';
 import { adjointOf, selectRows, vectorOf } from '../matrix/planes.js';
 import { complexOf, imaginaryPart, realPart, shiftedBy, type Complex } from '../matrix/scalar.js';
+import { allOf, orElse } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import type { MatrixLike } from '../transfer/source.js';
@@ -82,13 +83,17 @@ async function hamiltonianValues(job: Job, given: Dense): Promise<Complex<RealAr
       [weightedSum([-sign, partOfMatrix(a, [0, n])])],
     );
   const symmetric = turned(given, 1);
-  await checkSymmetric(
-    scope,
-    symmetric,
-    'H is not Hamiltonian, since [0 I; −I 0]·H',
-    columnMaxima(symmetric),
-    given.dtype,
-  ).catch(withoutAdvice);
+  await orElse(
+    () =>
+      checkSymmetric(
+        scope,
+        symmetric,
+        'H is not Hamiltonian, since [0 I; −I 0]·H',
+        columnMaxima(symmetric),
+        given.dtype,
+      ),
+    withoutAdvice,
+  );
   const h = turned(symmetrized(symmetric), -1);
   const { units, blocks } = await symplecticBalancing(scope, h);
 
@@ -111,7 +116,7 @@ async function hamiltonianValues(job: Job, given: Dense): Promise<Complex<RealAr
       half.push(complexOf(shiftedBy({ re: isOnAxis ? 0 : 0 - Math.abs(re), im }, top)));
     }
   }
-  const [re, im] = await Promise.all(
+  const [re, im] = await allOf(
     [realPart, imaginaryPart].map((part) =>
       finished(
         job,

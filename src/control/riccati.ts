@@ -11,6 +11,7 @@ import { copied, euclidean, type Dense } from '../matrix/dense.js';
 import { wrapped, type Matrix } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, type Scaling } from '../matrix/powers.js';
+import { orElse } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import type { MatrixLike } from '../transfer/source.js';
@@ -72,7 +73,8 @@ async function stabilizingSolution(
   [a, b, q, r]: Dense[],
 ): Promise<RiccatiResult> {
   for (const [label, cost] of Object.entries({ Q: q, R: r }))
-    await checkSymmetric(job.scope, cost, label, columnMaxima(cost), cost.dtype).catch(
+    await orElse(
+      () => checkSymmetric(job.scope, cost, label, columnMaxima(cost), cost.dtype),
       withoutAdvice,
     );
   const problem = { a, b, q: symmetrized(q), r: symmetrized(r) };

@@ -10,6 +10,7 @@ import { diagonalOf, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, symmetricScaling } from '../matrix/powers.js';
+import { andThen, orElse } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
 import { columnShifts, OUT_OF_RANGE } from '../transfer/range.js';
 import { marginOf, newton, type Solution } from './newton.js';
@@ -101,12 +102,13 @@ export async function searchFor(
   const [[time], double, { dtype }] = [times, inDouble(job), job.engine];
   const attempt = async (first: Job, units: RiccatiUnits, way = time): Promise<Attempt> => {
     const scaled = inUnits(problem, units);
-    const guess = await firstGuess(first, way, scaled).catch(noSolution);
+    const guess = await orElse(() => firstGuess(first, way, scaled), noSolution);
     let solution: Solution | undefined;
     for (const isCareful of [false, true])
       solution ??=
         guess &&
-        (await newton(double, time, scaled, guess, { given: rounded, isCareful }).catch(
+        (await orElse(
+          () => newton(double, time, scaled, guess, { given: rounded, isCareful }),
           noSolution,
         ));
     return { units, guess, solution };
@@ -118,7 +120,7 @@ export async function searchFor(
     !best.solution && dtype === 'f32' ? ['f32 could not find the stable subspace'] : [];
   if (reasons.length > 0) best = await attempt(double, natural);
   for (const way of best.solution ? [] : times.slice(1))
-    best = await attempt(double, await way.unitsFor(double, problem), way).then((other) =>
+    best = await andThen(attempt(double, await way.unitsFor(double, problem), way), (other) =>
       other.solution || !best.guess ? other : best,
     );
   // The subspace gives X best in units in which its diagonal is about 1.
@@ -140,6 +142,7 @@ export async function searchFor(
     if (doubtOf(other) < doubtOf(best)) best = other;
   }
   if (!best.solution)
-    best = (await byEasing(double, time, problem, natural, rounded).catch(noSolution)) ?? best;
+    best =
+      (await orElse(() => byEasing(double, time, problem, natural, rounded), noSolution)) ?? best;
   return { ...best, reasons };
 }

@@ -24,6 +24,7 @@ import { checkFinite } from '../matrix/checks.js';
 import { denseColumns, indices, inverseOf, zeros, type Dense } from '../matrix/dense.js';
 import { adjointOf, identityOf } from '../matrix/planes.js';
 import { symmetricScaling } from '../matrix/powers.js';
+import { orElse } from '../matrix/waiting.js';
 import { solveTask } from '../solve/solve.js';
 import { rescaled } from '../transfer/convert.js';
 import { symplecticBalancing } from './hamiltonian.js';
@@ -80,11 +81,14 @@ export async function solved(
 }
 
 async function hamiltonianOf(job: Job, { a, b, q, r }: Riccati): Promise<Dense> {
-  const weighted = await solved(job, r, adjointOf(b)).catch((error) => {
-    throw error instanceof SingularMatrixError
-      ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
-      : error;
-  });
+  const weighted = await orElse(
+    () => solved(job, r, adjointOf(b)),
+    (error) => {
+      throw error instanceof SingularMatrixError
+        ? new SingularMatrixError(error.rcond, 'R is singular, but care needs its inverse.')
+        : error;
+    },
+  );
   const g = hermitianPart(await runTask(inDouble(job), ...productTask(b, weighted, 'f64')));
   return fromBlocks([a, minusOf(g)], [minusOf(q), minusOf(adjointOf(a))]);
 }
@@ -136,11 +140,14 @@ function discreteTime(isFast: boolean): Time {
     async unitsFor(job, problem) {
       const { rows: n, cols: m } = problem.b;
       const logs = envelopeOf(pencilOf(problem).map(entryLogs), isFast ? -52 : 0);
-      const { orders, scaling } = await structureOf(job.scope, logs).catch((error) => {
-        throw error instanceof SingularMatrixError
-          ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
-          : error;
-      });
+      const { orders, scaling } = await orElse(
+        () => structureOf(job.scope, logs),
+        (error) => {
+          throw error instanceof SingularMatrixError
+            ? new SingularMatrixError(0, 'R + Bᵀ·X·B is singular for every X, so there is no gain.')
+            : error;
+        },
+      );
       const [rows, cols] = [scaling.rows, scaling.cols].map((exponents, side) =>
         inverseOf(orders[side]).map((place) => exponents[place]),
       );

@@ -8,6 +8,7 @@ import { factorQrPanel } from '../factor/qr/panel.js';
 import type { Block } from '../matrix/block.js';
 import { denseColumns } from '../matrix/dense.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
+import { andThen } from '../matrix/waiting.js';
 import { geqrf } from '../routines/qr.js';
 import { readBack } from '../transfer/download.js';
 import type { Band } from './band.js';
@@ -89,7 +90,7 @@ function gpuPanels(backend: Backend, band: Band, typicalColumn: number): BandPan
       if (y !== panel) backend.copy(y, panel);
     },
     take: (block, corner) => strip.take(block, corner),
-    pace: () => backend.catchUp().then(() => backend.scope.pause()),
+    pace: () => andThen(backend.catchUp(), () => backend.scope.pause()),
     finish() {
       if (turned) backend.free(turned);
       return strip.read();

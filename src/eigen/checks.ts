@@ -7,6 +7,7 @@ import type { Block } from '../matrix/block.js';
 import { columnData, euclidean, type Dense } from '../matrix/dense.js';
 import { doubleLike } from '../matrix/dtype.js';
 import { tabulated } from '../matrix/planes.js';
+import { allOf } from '../matrix/waiting.js';
 import { ormqr, type Reflectors } from '../routines/reflectors.js';
 import { readBack } from '../transfer/download.js';
 import {
@@ -94,7 +95,7 @@ export async function verifyKeptVectors(
   right: Block,
 ): Promise<void> {
   const [audit, bases] = [backend.audit!, [...new Set([left, right])]];
-  const [weights, found, ...returned] = await Promise.all([
+  const [weights, found, ...returned] = await allOf([
     audit.fingerprint(probeOf(left.rows), { block: left }),
     audit.fingerprint(fingerprint.values, { block: right }),
     ...bases.map((q) => audit.fingerprint(probeOf(q.cols), { block: q.adjoint }, { block: q })),

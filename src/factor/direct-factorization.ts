@@ -35,6 +35,7 @@ import type {
 } from '../matrix/matrix.js';
 import { identityOf } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
+import { allOf, orElse } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished, readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
@@ -216,12 +217,15 @@ export abstract class DirectFactorization<
     work: (job: Job) => Promise<FactoredMatrix<F>>,
   ): Promise<void> {
     return this.holding.use(options, async (job) => {
-      const state = await work(job).catch((error) => {
-        if (!(job.backend.audit && error instanceof LimitError && error.cause === OUT_OF_RANGE))
-          throw error;
-        throw new CheckFailure('An update overflowed on the GPU.', false);
-      });
-      await Promise.all([job.backend.finish(), job.cpu(job.engine.dtype).finish()]);
+      const state = await orElse(
+        () => work(job),
+        (error) => {
+          if (!(job.backend.audit && error instanceof LimitError && error.cause === OUT_OF_RANGE))
+            throw error;
+          throw new CheckFailure('An update overflowed on the GPU.', false);
+        },
+      );
+      await allOf([job.backend.finish(), job.cpu(job.engine.dtype).finish()]);
       await job.backend.settle?.();
       job.progress(1);
       job.scope.signal?.throwIfAborted();

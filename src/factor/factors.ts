@@ -5,6 +5,7 @@ import { promoted, selectRows } from '../matrix/planes.js';
 import { negated, type Scaling } from '../matrix/powers.js';
 import { modulus, negative, type Scalar } from '../matrix/scalar.js';
 import { mirrored, type Triangle } from '../matrix/triangle.js';
+import { allOf } from '../matrix/waiting.js';
 import { readBack } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { expectEquation, probeOf, scattered } from '../transfer/probe.js';
@@ -175,7 +176,7 @@ export async function copiedToCpu<F extends Factors>(backend: Backend, factors: 
   const copies = factors.blocks.map((block) =>
     readBack(backend, block, { toHeap: true, byCopies: true }),
   );
-  return { ...factors, blocks: (await Promise.all(copies)).map((copy) => Block.of(copy)) };
+  return { ...factors, blocks: (await allOf(copies)).map((copy) => Block.of(copy)) };
 }
 
 export function resourcesOf({ blocks }: Factors): Resource[] {

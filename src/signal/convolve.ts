@@ -29,14 +29,19 @@ export interface ConvolveOptions extends ComputeOptions {
 /** What a point of the three transforms costs, and what they cost at least, in terms of the direct sum. */
 const [POINT_COST, LEAST_COST] = [60, 2e5];
 
-function directSum(pacer: Pacer, long: Dense, short: Dense, [from, to]: Span): Promise<Dense> {
+async function directSum(
+  pacer: Pacer,
+  long: Dense,
+  short: Dense,
+  [from, to]: Span,
+): Promise<Dense> {
   const result = zeros(to - from, 1, {
     dtype: 'f64',
     isComplex: long.isComplex || short.isComplex,
   });
   const plane = ({ data, rows }: Dense, part: number): RealArray =>
     data.subarray(part * rows, (part + 1) * rows);
-  const steps = pacer.each(ranges(to - from, Math.ceil(2 ** 20 / short.rows)), ([first, end]) => {
+  await pacer.each(ranges(to - from, Math.ceil(2 ** 20 / short.rows)), ([first, end]) => {
     for (const p of partsOf(long)) {
       for (const q of partsOf(short)) {
         const [x, y, sums] = [plane(long, p), plane(short, q), plane(result, p ^ q)];
@@ -53,7 +58,7 @@ function directSum(pacer: Pacer, long: Dense, short: Dense, [from, to]: Span): P
       }
     }
   });
-  return steps.then(() => result);
+  return result;
 }
 
 async function byTransforms(job: Job, pair: Dense[], span: Span): Promise<Dense> {

@@ -20,6 +20,7 @@ import {
 import { doubleLike, type Format } from '../matrix/dtype.js';
 import { columnModuli, conjugateOf, readerOf, tabulated } from '../matrix/planes.js';
 import { exponentOf, timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
+import { resolved } from '../matrix/waiting.js';
 import { loadDense } from '../solve/system/dense.js';
 import { doubledResidualOf, residualOf, type Residual } from '../solve/system/residual.js';
 import { ScaledSystem, type SystemMatrix } from '../solve/system/scaled-system.js';
@@ -178,7 +179,7 @@ export class ToeplitzMatrix implements SystemMatrix {
   }
 
   adjoint(): Promise<ScaledSystem> {
-    return Promise.resolve(
+    return resolved(
       new ToeplitzMatrix(
         conjugateOf(this.row),
         conjugateOf(this.column),
@@ -191,6 +192,10 @@ export class ToeplitzMatrix implements SystemMatrix {
   private async directly<T>({ scope }: Job, use: (a: HostMatrix) => Promise<T>): Promise<T> {
     const a = scope.host(this.column.rows, this.column.rows, this.format);
     a.data.set(this.toDense().data);
-    return use(a).finally(() => scope.free(a));
+    try {
+      return await use(a);
+    } finally {
+      scope.free(a);
+    }
   }
 }

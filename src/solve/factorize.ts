@@ -30,6 +30,7 @@ import type {
   NumberBy,
   SolutionBy,
 } from '../matrix/matrix.js';
+import { resolved } from '../matrix/waiting.js';
 import type { Fields } from '../transfer/saved/fields.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
 import { inColumns, readAsStored, type AnyInput, type MatrixLike } from '../transfer/source.js';
@@ -158,7 +159,7 @@ export class Solver<M = Matrix> extends Factorization {
 
   /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
   rcond(options: RunOptions = {}): Promise<number> {
-    return this.holding.use(options, () => Promise.resolve(this.factored.prepared.rcond));
+    return this.holding.use(options, () => resolved(this.factored.prepared.rcond));
   }
 
   /** @internal */

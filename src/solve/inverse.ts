@@ -100,7 +100,11 @@ async function withLu<T>(
   const a = await readSource(A, 'A', options);
   checkSquare(a, caller);
   const f = await luOrOverflow(a, options, true);
-  return use(f).finally(() => f.dispose());
+  try {
+    return await use(f);
+  } finally {
+    f.dispose();
+  }
 }
 
 export function det<A extends AnyInput>(

@@ -18,6 +18,7 @@ import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import type { ComplexMatrix, ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import { conjugateInPlace } from '../matrix/planes.js';
+import { orElse } from '../matrix/waiting.js';
 import { pacedAdjoint } from '../transfer/passes.js';
 import type { AnyInput, MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
@@ -172,10 +173,13 @@ async function solveInFull<X>(
     ? [await pacedAdjoint(scope, a), transposedStructure(options.assume)]
     : [a, options.assume];
   if (options.transpose) conjugateInPlace(matrix);
-  const problem = await denseProblem(scope, matrix, { assume }, b.cols).catch((error) => {
-    // An entry is named by its place in the caller's matrix.
-    throw error instanceof NonFiniteError ? nonFiniteEntry(a, 'A') : error;
-  });
+  const problem = await orElse(
+    () => denseProblem(scope, matrix, { assume }, b.cols),
+    (error) => {
+      // An entry is named by its place in the caller's matrix.
+      throw error instanceof NonFiniteError ? nonFiniteEntry(a, 'A') : error;
+    },
+  );
   const factored = await FactoredSystem.create(job, problem, factoring);
   return (await solveFactored(job, factored, b, { ...options, adjoint: false }, refining)).result;
 }

@@ -4,6 +4,7 @@ import type { Block } from '../matrix/block.js';
 import { maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import { zerosApart } from '../matrix/planes.js';
 import type { Scaling } from '../matrix/powers.js';
+import { andThen, mayBeDropped } from '../matrix/waiting.js';
 import { pacedRescale } from './passes.js';
 import { checkRange } from './range.js';
 import { survey, type Survey } from './survey.js';
@@ -32,10 +33,8 @@ export function readBack(
   const target = toHeap
     ? backend.scope.host(rows, cols, storage)
     : (backend.engine.kind === 'cpu' ? zerosApart : zeros)(rows, cols, storage);
-  const arrived = ((byCopies && backend.audit) || backend).read(block, target).then(() => target);
-  // A caller that fails for another reason never awaits this.
-  arrived.catch(() => undefined);
-  return arrived;
+  const arrival = ((byCopies && backend.audit) || backend).read(block, target);
+  return mayBeDropped(andThen(arrival, () => target));
 }
 
 /** Reads a result, scales it back, and makes sure that its number format can hold it. */

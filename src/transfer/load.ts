@@ -7,6 +7,7 @@ import type { Dtype } from '../matrix/dtype.js';
 import { promoted } from '../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../matrix/powers.js';
 import type { Triangle } from '../matrix/triangle.js';
+import { allOf } from '../matrix/waiting.js';
 import { pacedRescale } from './passes.js';
 import {
   probeFor,
@@ -134,7 +135,7 @@ async function loadUnseen<S extends Storage>(
   const written = (await audit.write(matrix)) as Block<S>;
   const block = order % 4 === 0 ? written : copyOf(backend, written);
   const [found, fingerprint, skew] = await audit.together(10 * order, () =>
-    Promise.all([
+    allOf([
       surveyBlock(backend, block),
       audit.fingerprint(probeOf(order), { block: written }),
       largestSkew(backend, block),
@@ -187,7 +188,7 @@ async function loadFromDevice<S extends Storage>(
     return undefined;
   const [block, fingerprint] = await home.lend(async (entries) => {
     const copy = copyOf(backend, entries as Block<S>);
-    const [fingerprint] = await Promise.all([
+    const [fingerprint] = await allOf([
       fingerprintResident(backend, entries, symmetric?.uplo),
       backend.finish(),
     ]);

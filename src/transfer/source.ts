@@ -29,6 +29,7 @@ import {
   reshaped,
 } from '../matrix/planes.js';
 import type { Complex } from '../matrix/scalar.js';
+import { resolved } from '../matrix/waiting.js';
 
 /** Fewer entries are turned in no time. */
 const LEAST_BY_ROWS = 2 ** 12;
@@ -178,7 +179,7 @@ function rowMajor({ rows, cols, data }: Dense): OrderedData {
 
 export function sourceOf(matrix: Dense): Source {
   const { rows, cols, dtype, isComplex } = matrix;
-  return { rows, cols, dtype, isComplex, download: () => Promise.resolve(matrix) };
+  return { rows, cols, dtype, isComplex, download: () => resolved(matrix) };
 }
 
 export async function readSource(

@@ -6,7 +6,7 @@ import type { Dtype } from '../../matrix/dtype.js';
 import { solveByHalves } from '../../matrix/halving.js';
 import { asRows } from '../../matrix/planes.js';
 import type { Triangle, TrsmShape } from '../../matrix/triangle.js';
-import { allOf, type Audit, type Backend, type Engine } from '../backend.js';
+import { asOneRead, type Audit, type Backend, type Engine } from '../backend.js';
 import { cpuLeafSolver, type HostBackend } from '../cpu/cpu-backend.js';
 import { HostMatrix } from '../cpu/host-matrix.js';
 import { stepOf } from '../cpu/step.js';
@@ -122,7 +122,7 @@ export class ComplexBackend implements Backend {
     if (!target.isComplex) return real.read(source, target);
     const { apart } = target;
     if (apart && source.sign > 0)
-      return allOf(source.planes.map((plane, part) => real.read(plane, apart[part])));
+      return asOneRead(source.planes.map((plane, part) => real.read(plane, apart[part])));
     const direct = stackedRun(source);
     const departure = direct ?? real.allocate(2 * source.rows, source.cols);
     if (!direct) this.copy(source, Block.of(planarStorage(departure.splitRows(source.rows))));

@@ -12,7 +12,7 @@ import {
 } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
 import { diagonalsOf } from '../../matrix/triangle.js';
-import { allOf, type Backend } from '../backend.js';
+import { asOneRead, type Backend } from '../backend.js';
 import type { Scope } from '../scope.js';
 import { copyPart, forEachTile } from './entrywise.js';
 import { ownStaging } from './staging.js';
@@ -84,7 +84,7 @@ export function read(work: Workspace, source: Block, target: Dense): Promise<voi
     });
     return staging.read((data) => target.data.set(data, left * source.rows));
   });
-  return allOf(readbacks);
+  return asOneRead(readbacks);
 }
 
 /**
@@ -136,7 +136,7 @@ export function readByCopies(work: Workspace, source: Block, target: Dense): Pro
       });
     });
   });
-  return allOf(readbacks);
+  return asOneRead(readbacks);
 }
 
 /** Between two large runs of whole columns, a plain copy beats the kernel. Tells whether it was made. */

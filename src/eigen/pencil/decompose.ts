@@ -8,6 +8,7 @@ import { columnData, copied, indices, inverseOf, type Dense } from '../../matrix
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { identityOf, selectRows } from '../../matrix/planes.js';
 import { modulus } from '../../matrix/scalar.js';
+import { allOf } from '../../matrix/waiting.js';
 import { readBack } from '../../transfer/download.js';
 import { upload } from '../../transfer/upload.js';
 import { verifyTwoSided } from '../checks.js';
@@ -191,7 +192,7 @@ function qzTask(
       await reduceToHessenbergTriangular(form, start.count, stage(job.progress, 0, 0.35));
       await iterateToSchurForm(form, stage(job.progress, 0.35, 1));
       const [a, b] = [copied(form.h, 'f64'), copied(form.t, 'f64')];
-      const bases = await Promise.all(blocks.map((block) => readBack(backend, block)));
+      const bases = await allOf(blocks.map((block) => readBack(backend, block)));
       if (backend.audit)
         await verifyTwoSided(backend, 'generalized Schur form', [start.a, start.b], [a, b], bases);
       return { a, b, bases };

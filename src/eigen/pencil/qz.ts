@@ -23,6 +23,7 @@ import {
   type Complex,
 } from '../../matrix/scalar.js';
 import { diagonalScalars, setEntry } from '../../matrix/scalars.js';
+import { allOf } from '../../matrix/waiting.js';
 import { finished } from '../../transfer/download.js';
 import { uniformScaling } from '../../transfer/range.js';
 import type { AnyInput, MatrixLike } from '../../transfer/source.js';
@@ -121,7 +122,7 @@ export async function orderedQz(
   const final = ratiosOf(a, b);
   const listed = async (numbers: number[], exponent: number): Promise<RealArray> =>
     (await finished(job, copied(timesPower(vectorOf(numbers), exponent), dtype))).data;
-  const [S, T] = await Promise.all(
+  const [S, T] = await allOf(
     [a, b].map((unit, k) => finished(job, unit, uniformScaling(unit.cols, exponents[k]), dtype)),
   );
   const [Q, Z] = [q, z].map((basis, k) =>

@@ -12,6 +12,7 @@ import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
+import { allOf } from '../../matrix/waiting.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
 import {
@@ -214,7 +215,7 @@ async function checkedOnDevice(
   if (!l) return x;
   backend.trsm(l.adjoint, x, { triangle: 'upper' });
   const [audit, probe] = [backend.audit!, probeOf(l.rows)];
-  const [found, expected] = await Promise.all([
+  const [found, expected] = await allOf([
     audit.fingerprint(probe, { block: l.adjoint, triangle: 'upper' }, { block: x }),
     audit.fingerprint(probe, { block: z }),
   ]);

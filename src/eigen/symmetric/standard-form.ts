@@ -9,6 +9,7 @@ import type { Block } from '../../matrix/block.js';
 import { columnData, diagonalOf, type Dense } from '../../matrix/dense.js';
 import { normalizingShift, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
+import { orElse } from '../../matrix/waiting.js';
 import { load, type Loaded } from '../../transfer/load.js';
 import {
   expectFingerprint,
@@ -112,11 +113,14 @@ async function factorMetric(
   uplo?: Triangle,
 ): Promise<{ l: Block; leastPivot: number }> {
   const advice = 'eigh needs a positive definite B.';
-  const factored = await factorDefinite(job, B, loaded, uplo, NO_PROGRESS).catch((error) => {
-    throw error instanceof NotPositiveDefiniteError
-      ? new NotPositiveDefiniteError(error.order, 'B', advice)
-      : error;
-  });
+  const factored = await orElse(
+    () => factorDefinite(job, B, loaded, uplo, NO_PROGRESS),
+    (error) => {
+      throw error instanceof NotPositiveDefiniteError
+        ? new NotPositiveDefiniteError(error.order, 'B', advice)
+        : error;
+    },
+  );
   const shares = pivotShares(factored);
   const leastPivot = shares.toSorted()[0] ?? 1;
   if (!(await solvabilityOf(job, factored)).isSingular)

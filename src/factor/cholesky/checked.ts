@@ -2,6 +2,7 @@ import { CheckFailure, type Backend, type Fingerprint } from '../../backend/back
 import type { Progress } from '../../context/progress.js';
 import { NotPositiveDefiniteError } from '../../errors.js';
 import { diagonalSteps, type Block } from '../../matrix/block.js';
+import { orElse } from '../../matrix/waiting.js';
 import { readBack } from '../../transfer/download.js';
 import {
   expectFingerprint,
@@ -30,17 +31,23 @@ export async function checkedCholesky(
   { diagonal, reload }: CholeskyChoices = {},
 ): Promise<Factors> {
   const hybrid = (): Promise<Factors> =>
-    factorCholesky(backend, a, progress, diagonal, false).catch(async (error) => {
-      if (fingerprint && error instanceof NotPositiveDefiniteError)
-        await verifyBreakdown(backend, a, fingerprint, error.order);
-      throw error;
-    });
+    orElse(
+      () => factorCholesky(backend, a, progress, diagonal, false),
+      async (error) => {
+        if (fingerprint && error instanceof NotPositiveDefiniteError)
+          await verifyBreakdown(backend, a, fingerprint, error.order);
+        throw error;
+      },
+    );
   // The GPU's panels go on past a failure, and so leave nothing by which to verify it.
   const onGpu = (): Promise<Factors | string> =>
-    factorCholesky(backend, a, progress, diagonal, true).catch((error) => {
-      if (!(error instanceof NotPositiveDefiniteError)) throw error;
-      return "the GPU's panels met a pivot that is not positive";
-    });
+    orElse(
+      () => factorCholesky(backend, a, progress, diagonal, true),
+      (error) => {
+        if (!(error instanceof NotPositiveDefiniteError)) throw error;
+        return "the GPU's panels met a pivot that is not positive";
+      },
+    );
   const factors = await (hasGpuCholesky(backend, a)
     ? withHybridInReserve(backend, a, reload, { onGpu, hybrid })
     : hybrid());

@@ -25,6 +25,7 @@ import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
+import { orElse } from '../../matrix/waiting.js';
 import { rescaled } from '../../transfer/convert.js';
 import { load } from '../../transfer/load.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
@@ -210,11 +211,14 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
 
   private change(options: RunOptions, work: Work): Promise<void> {
     return this.replaceState(options, (job) =>
-      this.after(job.backend, this.state, work, job.progress).catch(async (error) => {
-        if (job.backend.audit && error instanceof NotPositiveDefiniteError)
-          await this.verifyRefusal(job, work);
-        throw error;
-      }),
+      orElse(
+        () => this.after(job.backend, this.state, work, job.progress),
+        async (error) => {
+          if (job.backend.audit && error instanceof NotPositiveDefiniteError)
+            await this.verifyRefusal(job, work);
+          throw error;
+        },
+      ),
     );
   }
 

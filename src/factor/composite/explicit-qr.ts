@@ -10,6 +10,7 @@ import { checkSize } from '../../matrix/dtype.js';
 import { promoted } from '../../matrix/planes.js';
 import { columnScaling } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
+import { allOf } from '../../matrix/waiting.js';
 import { orgqr } from '../../routines/reflectors.js';
 import { rescaled } from '../../transfer/convert.js';
 import { readBack } from '../../transfer/download.js';
@@ -55,7 +56,7 @@ export function explicitQr(
     const pivoted = pivoting ? await factorPivotedQr(backend, block, NO_PROGRESS) : undefined;
     const factors = pivoted ?? (await factorQr(backend, block, NO_PROGRESS));
     const order = pivoted?.permutation ?? indices(cols);
-    const [q, r] = await Promise.all([
+    const [q, r] = await allOf([
       readBack(backend, orgqr(backend, factors, backend.allocate(rows, width))),
       readBack(backend, factors.r),
     ]);

@@ -14,6 +14,7 @@ import { NO_PROGRESS, type Progress } from '../../context/progress.js';
 import { complexWork } from '../../context/work.js';
 import type { Resource } from '../../matrix/block.js';
 import { BYTES, type Dtype, type Format } from '../../matrix/dtype.js';
+import { orElse } from '../../matrix/waiting.js';
 import { HOME } from '../../transfer/source.js';
 
 /** An algorithm with its demand, to be spread into `compute` for a call of its own, or into {@link runTask}. */
@@ -96,7 +97,10 @@ export async function runTask<T>(
     return result;
   } catch (error) {
     // The driver may go on by another method. If a queue has failed too, the job's end frees all.
-    await release().catch(() => undefined);
+    await orElse(
+      () => release(),
+      () => undefined,
+    );
     throw error;
   }
 }

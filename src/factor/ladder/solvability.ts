@@ -7,6 +7,7 @@ import type { Job } from '../../context/job.js';
 import { euclidean, zeros, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import { vectorOf, weightedRows } from '../../matrix/planes.js';
+import { orElse } from '../../matrix/waiting.js';
 import { rescaled } from '../../transfer/convert.js';
 import { probeOf } from '../../transfer/probe.js';
 import { upload } from '../../transfer/upload.js';
@@ -26,15 +27,18 @@ export async function solvabilityOf(
 ): Promise<Solvability> {
   const { original, findStandIn, units } = candidates;
   const [cpu, roundoff] = [job.cpu(backend.dtype), ROUNDOFF[backend.dtype]];
-  let smallest = await smallestSingularValue(backend, candidates).catch(async (error) => {
-    // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
-    const { factors, isDoubtful } = candidates;
-    if (!(error instanceof CheckFailure && !error.isCertain && isDoubtful)) throw error;
-    const moved = await copiedToCpu(backend, factors);
-    const found = await smallestSingularValue(cpu, { ...candidates, factors: moved });
-    if (found > roundoff) throw error;
-    return found;
-  });
+  let smallest = await orElse(
+    () => smallestSingularValue(backend, candidates),
+    async (error) => {
+      // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
+      const { factors, isDoubtful } = candidates;
+      if (!(error instanceof CheckFailure && !error.isCertain && isDoubtful)) throw error;
+      const moved = await copiedToCpu(backend, factors);
+      const found = await smallestSingularValue(cpu, { ...candidates, factors: moved });
+      if (found > roundoff) throw error;
+      return found;
+    },
+  );
   let { standIn } = candidates;
   let isStandInBetter = false;
   if (original) standIn ??= await findStandIn?.(job, original, candidates, smallest);

@@ -25,6 +25,7 @@ import type {
 } from '../../matrix/matrix.js';
 import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
+import { allOf } from '../../matrix/waiting.js';
 import { download, finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { pacedRescale } from '../../transfer/passes.js';
@@ -299,7 +300,7 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     const [q, [packed]] = [qOf(factors), factors.blocks];
     const block = await upload(backend, vectorOf(probeOf(q.rows)));
     await (isFull ? q.apply(backend, block, true) : q.applyForSolve(backend, block, true));
-    const [found, rotated] = await Promise.all([
+    const [found, rotated] = await allOf([
       backend.audit!.fingerprint(block.rowRange(0, packed.rows), {
         block: packed,
         triangle: 'upper',

@@ -19,6 +19,7 @@ import {
   type Scalar,
 } from '../../matrix/scalar.js';
 import { columnOf, entryOf, scalarsOf } from '../../matrix/scalars.js';
+import { allOf } from '../../matrix/waiting.js';
 import { readBack } from '../../transfer/download.js';
 import { expectNear, reflectorRoundings } from '../../transfer/probe.js';
 import { outOfRange } from '../../transfer/range.js';
@@ -92,10 +93,7 @@ async function extended(
 
     backend.gemm(1, old.q.adjoint, vector, 0, part);
     backend.gemm(-1, old.q, part, 1, vector);
-    const [inside, outside] = await Promise.all([
-      readBack(backend, part),
-      readBack(backend, vector),
-    ]);
+    const [inside, outside] = await allOf([readBack(backend, part), readBack(backend, vector)]);
     scalarsOf(inside).forEach(
       (entry, k) => (coordinates[k] = plus(coordinates[k], times(weight, entry))),
     );
@@ -157,7 +155,7 @@ async function eliminate(
   await withCarries(backend, factors, async (qCarry, rCarry) => {
     for (const [offset, stop] of ranges(last - start, backend.engine.blockSize(last))) {
       const [from, to] = [start + offset, start + stop];
-      const [window, spike] = await Promise.all(
+      const [window, spike] = await allOf(
         [r.view(from, from, to - from, to - from), rCarry.rowRange(from, to).conjugate].map(
           (block) => readBack(backend, block),
         ),

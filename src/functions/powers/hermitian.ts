@@ -27,6 +27,7 @@ import {
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
 import { selectRows } from '../../matrix/planes.js';
 import { exponentOf, negated, symmetricScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { orElse } from '../../matrix/waiting.js';
 import { semidefiniteRoot } from '../../solve/lstsq/model.js';
 import { rescaled } from '../../transfer/convert.js';
 import { sourceOf } from '../../transfer/source.js';
@@ -79,9 +80,12 @@ async function gradedSpectrum(job: Job, a: Dense): Promise<HermitianSpectrum | u
   const even = rescaled(a, scaling);
   if (!(maxAbs(even.data) < 8)) return undefined;
   const rtol = a.dtype === 'f32' ? 8 * ROUNDOFF.f32 : undefined;
-  const factors = await semidefiniteRoot(job, hermitianPart(even), rtol).catch((error) => {
-    if (!(error instanceof NotPositiveDefiniteError)) throw error;
-  });
+  const factors = await orElse(
+    () => semidefiniteRoot(job, hermitianPart(even), rtol),
+    (error) => {
+      if (!(error instanceof NotPositiveDefiniteError)) throw error;
+    },
+  );
   if (!factors) return undefined;
   const [{ rank, pivots }, n] = [factors, a.rows];
   const l = selectRows(denseColumns(factors.l, 0, rank), inverseOf(permutationOf(pivots, n)));

@@ -13,6 +13,7 @@ import {
 } from '../../factor/saved/kinds.js';
 import { restoredScaling, savedScaling, type Saving } from '../../factor/saved/parts.js';
 import type { Dense } from '../../matrix/dense.js';
+import { resolved } from '../../matrix/waiting.js';
 import type { Fields } from '../../transfer/saved/fields.js';
 import { savedDense, savedUnscaled, type SavedRecord } from '../../transfer/saved/writing.js';
 import { BAND_METHODS, loadBand, unscaledBand } from '../system/band.js';
@@ -91,7 +92,7 @@ export async function restoredFactoring(
   // Bordered LU is not among the matrix's own attempts, and cannot be made again.
   const { matrix, method } = all.find((attempt) => attempt.method.name === name) ?? {
     matrix: undefined,
-    method: { name, factor: () => Promise.resolve(factors) },
+    method: { name, factor: () => resolved(factors) },
   };
   return new FactoredSystem(
     { system, inverse, rcond, contraction, growth },

@@ -15,6 +15,7 @@ import { columnModuli } from '../../matrix/planes.js';
 import { columnScaling, negated } from '../../matrix/powers.js';
 import { plus } from '../../matrix/scalar.js';
 import { columnOf, innerProduct } from '../../matrix/scalars.js';
+import { allOf } from '../../matrix/waiting.js';
 import { readBack } from '../../transfer/download.js';
 import { pacedRescale } from '../../transfer/passes.js';
 import { expectNear, probeOf, reflectorRoundings, timesVector } from '../../transfer/probe.js';
@@ -141,7 +142,7 @@ async function correctionFor(
   backend.trsm(qr.r, dx, { triangle: 'upper' });
   backend.copy(h, head);
   ormqr(backend, qr, d);
-  const parts = await Promise.all([d, dx].map((block) => readBack(backend, block)));
+  const parts = await allOf([d, dx].map((block) => readBack(backend, block)));
   backend.free(d, h, dx);
   const back = { cols: negated(scaling.cols) };
   const [upper, lower] = [

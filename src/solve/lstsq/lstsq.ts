@@ -34,6 +34,7 @@ import type {
 } from '../../matrix/matrix.js';
 import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { orElse } from '../../matrix/waiting.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
@@ -183,19 +184,15 @@ async function fitPlainly(
     // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
     if (isSplit) checkFinite(original as Dense, 'b');
     const dtype = resultDtype(options, a, original);
-    const fit = await plainFit(
-      job,
-      a,
-      side.matrix,
-      dtype,
-      options,
-      job.progress,
-      isSplit ? undefined : outlet,
-    ).catch(async (error) => {
-      if (isThere && error instanceof NonFiniteError)
-        await oriented(job, await onHost(given, options), options);
-      throw error;
-    });
+    const fit = await orElse(
+      () =>
+        plainFit(job, a, side.matrix, dtype, options, job.progress, isSplit ? undefined : outlet),
+      async (error) => {
+        if (isThere && error instanceof NonFiniteError)
+          await oriented(job, await onHost(given, options), options);
+        throw error;
+      },
+    );
     const norms = isSplit
       ? columnLengths(denseOf(2, original.cols, fit.residualNorms))
       : fit.residualNorms;

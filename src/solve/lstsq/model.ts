@@ -42,6 +42,7 @@ import {
   symmetricScaling,
   timesPowerOfTwo,
 } from '../../matrix/powers.js';
+import { orElse } from '../../matrix/waiting.js';
 import { load } from '../../transfer/load.js';
 import { pacedMatrix, pacedRescale } from '../../transfer/passes.js';
 import { readOperand, sourceOf, type Abortable, type AnyInput } from '../../transfer/source.js';
@@ -187,9 +188,12 @@ async function withCovariance(job: Job, model: Model, covariance: Dense): Promis
     correlation,
     (i, j, part) => (entry(rows[i], rows[j], part) + mirrored(rows[i], rows[j], part)) / 2,
   );
-  const { l, pivots, rank } = await semidefiniteRoot(job, noisy, rtol).catch((error) => {
-    throw error instanceof NotPositiveDefiniteError ? indefinite(error.order) : error;
-  });
+  const { l, pivots, rank } = await orElse(
+    () => semidefiniteRoot(job, noisy, rtol),
+    (error) => {
+      throw error instanceof NotPositiveDefiniteError ? indefinite(error.order) : error;
+    },
+  );
   const order = permutationOf(pivots, rows.length).map((k) => rows[k]);
   // Multiplying by L⁻¹ makes it an ordinary fit. That is safe only if L is regular, and the weights that it implies are mild.
   const [a, b] = [await pacedRows(scope, model.a, order), await pacedRows(scope, model.b, order)];

@@ -28,6 +28,7 @@ import { ROUNDOFF, type Dtype, type RealArray } from '../../matrix/dtype.js';
 import { wrapped } from '../../matrix/matrix.js';
 import { adjointOf, selectRows, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import { resolved } from '../../matrix/waiting.js';
 import { rescaled } from '../../transfer/convert.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { columnShifts } from '../../transfer/range.js';
@@ -161,7 +162,7 @@ async function plainSupport(
       );
       const candidates =
         length > EPSILON * (1 + euclidean(x)) ? bySlope(slopes, free, 8 * EPSILON * length) : [];
-      return { free, x, candidates: () => Promise.resolve(candidates) };
+      return { free, x, candidates: () => resolved(candidates) };
     };
     return search(scope, fit, (await fit([]))!, false, progress);
   });

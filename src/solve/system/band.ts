@@ -25,6 +25,7 @@ import { doubleLike } from '../../matrix/dtype.js';
 import { partsOf } from '../../matrix/planes.js';
 import { timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
+import { orElse } from '../../matrix/waiting.js';
 import { upload } from '../../transfer/upload.js';
 import { entryResiduals } from './entry-residuals.js';
 import { ScaledSystem, type SystemMatrix } from './scaled-system.js';
@@ -36,7 +37,10 @@ function bandMethod(name: string, kind: BandKind): Method<Banded> {
     async factor(job, { matrix }, progress) {
       const cpu = job.cpu('f64');
       const copy = await upload(cpu, matrix.entries);
-      return factorBand(kind, cpu, copy, matrix, progress).catch(freeingOnBreakdown(cpu, copy));
+      return orElse(
+        () => factorBand(kind, cpu, copy, matrix, progress),
+        freeingOnBreakdown(cpu, copy),
+      );
     },
   };
 }

@@ -16,6 +16,7 @@ import type { Block } from '../../matrix/block.js';
 import { mapParts } from '../../matrix/scalar.js';
 import { diagonalScalars } from '../../matrix/scalars.js';
 import { mirrored } from '../../matrix/triangle.js';
+import { orElse } from '../../matrix/waiting.js';
 import {
   verifyUpload,
   probeOf,
@@ -53,7 +54,7 @@ export function denseMethod(
       const reload: Reload = () =>
         upload(backend, order ? selectColumns(whole, order) : whole, {}, a);
       const copy = { backend, a, fingerprint, progress, reload };
-      const factors = await factorCopy(copy, attempt).catch(freeingOnBreakdown(backend, a));
+      const factors = await orElse(() => factorCopy(copy, attempt), freeingOnBreakdown(backend, a));
       return order ? inColumnOrder(factors, order) : factors;
     },
   };

@@ -14,6 +14,7 @@ import type { Progress } from '../../context/progress.js';
 import { LimitError, NotPositiveDefiniteError } from '../../errors.js';
 import type { Factors } from '../../factor/factors.js';
 import { BYTES } from '../../matrix/dtype.js';
+import { andThen, orElse } from '../../matrix/waiting.js';
 import type { Compressed } from '../compressed.js';
 import { frontFlops } from './analysis.js';
 import { eliminateDefiniteOn, eliminateOn, suitsFront } from './large-front.js';
@@ -109,7 +110,8 @@ class Fronts {
       const helper = how.helper && suitsFront(how.helper, runtime, m, summed) && how.helper;
       let k = 0;
       if (helper || suitsFront(how.cpu.engine, runtime, m, summed))
-        yield this.eliminateLarge(helper ? how.job.on(helper) : how.cpu).then(
+        yield andThen(
+          this.eliminateLarge(helper ? how.job.on(helper) : how.cpu),
           (count) => (k = count),
         );
       else if (plan.isLower && !this.kernels.eliminateDefinite(m, (k = summed), this.address))
@@ -197,7 +199,8 @@ class Fronts {
   private async eliminateLarge(backend: Backend): Promise<number> {
     const { m, summed } = this;
     const front = new HostMatrix(m, m, backend, this.front.memory);
-    if (this.plan.isLower) return eliminateDefiniteOn(backend, front, summed).then(() => summed);
+    if (this.plan.isLower)
+      return andThen(eliminateDefiniteOn(backend, front, summed), () => summed);
     const exchanges = await eliminateOn(backend, front, summed, 1 / this.how.threshold);
     const labels = integersAt(this.rows, m);
     exchanges?.forEach((row, i) => ([labels[i], labels[row]] = [labels[row], labels[i]]));
@@ -275,9 +278,9 @@ export async function factorFronts(plan: Plan, a: Compressed, how: Elimination):
   const { scope } = how.cpu;
 
   const fronts = new Fronts(plan, a, how);
-  await scope
-    .each(fronts.steps(), (step) => step)
-    .catch(async (error) => {
+  await orElse(
+    () => scope.each(fronts.steps(), (step) => step),
+    async (error) => {
       // The next method needs the memory.
       if (error instanceof NotPositiveDefiniteError) {
         await how.cpu.finish();
@@ -288,7 +291,8 @@ export async function factorFronts(plan: Plan, a: Compressed, how: Elimination):
         'Pivoting has filled the sparse factors beyond what memory holds. Use an iterative method such as minres or gmres.',
         { cause: error },
       );
-    });
+    },
+  );
   hostWork.flops += plan.flops;
   return fronts.finish();
 }

@@ -5,6 +5,7 @@ import type { Scope } from '../../../backend/scope.js';
 import { euclidean } from '../../../matrix/dense.js';
 import { ROUNDOFF } from '../../../matrix/dtype.js';
 import { normalizingShift, relativePowers } from '../../../matrix/powers.js';
+import { resolved } from '../../../matrix/waiting.js';
 import { refine } from '../../../solve/refine/loop.js';
 import { ContractionRule } from '../../../solve/refine/rules.js';
 import { quotient } from '../../../solve/refine/vectors.js';
@@ -67,7 +68,7 @@ async function fixedPoint(
         const size = norm(image.map((value, j) => value - x[j]));
         return { size, normwise: quotient(size, scale(image)) };
       },
-      correction: (image) => Promise.resolve(image),
+      correction: (image) => resolved(image),
       update: (image) => (x = image),
     },
     [rule],

@@ -1,0 +1,36 @@
+// What stands for the methods of a promise, which `trilith/sync` could not call on a plain value.
+// That library has waiting.sync.ts in place of this file.
+
+/** For a callback that has nothing to wait for. */
+export function resolved<T>(value: T): Promise<T> {
+  return Promise.resolve(value);
+}
+
+/** The results of work that is under way side by side. */
+export function allOf<T extends readonly unknown[] | []>(
+  works: T,
+): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
+  return Promise.all(works);
+}
+
+export function andThen<T, U>(work: Promise<T>, next: (value: T) => U | Promise<U>): Promise<U> {
+  return work.then(next);
+}
+
+/** The result of `work`, or else what `recover` makes of its error. */
+export async function orElse<T, U>(
+  work: () => Promise<T>,
+  recover: (error: unknown) => U | Promise<U>,
+): Promise<T | U> {
+  try {
+    return await work();
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+/** Marks work that a caller who fails for another reason never awaits. */
+export function mayBeDropped<T>(work: Promise<T>): Promise<T> {
+  work.catch(() => undefined);
+  return work;
+}
