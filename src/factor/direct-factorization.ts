@@ -1,4 +1,4 @@
-import { CheckFailure, realBackend, type Backend, type Engine } from '../backend/backend.js';
+import { CheckFailure, type Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { Holding, type Use } from '../context/holding.js';
 import { withFallback, type Job } from '../context/job.js';
@@ -9,16 +9,9 @@ import {
   type Orientation,
   type RunOptions,
 } from '../context/options.js';
-import { attempt, residentSource } from '../device/attempt.js';
+import { attempt } from '../device/attempt.js';
 import type { DeviceMatrix } from '../device/device-matrix.js';
-import {
-  isOnDevice,
-  type OnDevice,
-  type OnHost,
-  type Outcome,
-  type Outlet,
-  type Placement,
-} from '../device/outlet.js';
+import { isOnDevice, type OnDevice, type OnHost, type Placement } from '../device/outlet.js';
 import { LimitError, SingularMatrixError } from '../errors.js';
 import type { Block, Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
@@ -34,18 +27,15 @@ import type {
   SolutionBy,
 } from '../matrix/matrix.js';
 import { identityOf } from '../matrix/planes.js';
-import type { Scaling } from '../matrix/powers.js';
 import { allOf, orElse } from '../matrix/waiting.js';
 import { rescaled } from '../transfer/convert.js';
-import { finished, readBack } from '../transfer/download.js';
+import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { OUT_OF_RANGE } from '../transfer/range.js';
 import type { SavedRecord } from '../transfer/saved/writing.js';
 import {
-  HOME,
   readOperand,
   rightSide,
-  sourceOf,
   type AnyInput,
   type MatrixLike,
   type Operand,
@@ -53,14 +43,14 @@ import {
   type Source,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { uploadByCopies } from '../transfer/upload.js';
 import { Determinant, type LogDeterminant } from './determinant.js';
 import type { Candidates, Factored, FactoredMatrix, Solvability, StandIn } from './factored.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { solvabilityOf } from './ladder/solvability.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
-import { solutionOnDevice } from './on-device/substitution.js';
+import { resourcesOfCopy } from './on-device/gpu-copy.js';
+import { keptSolution, type Solver } from './on-device/solution.js';
 import { downloadFactor, triangleOnDevice, type TriangularFactor } from './on-device/triangle.js';
 import { digitsLeft, retainedShare } from './retained.js';
 import type { Saving } from './saved/parts.js';
@@ -72,14 +62,11 @@ export interface SubstituteOptions extends RunOptions, Orientation {}
 /** With fewer digits left than this, the changes may be why the factors seem singular. */
 const FEW_DIGITS = 4;
 
-function isScaled({ rows, cols }: Scaling = {}): boolean {
-  return !!(rows?.some(Boolean) || cols?.some(Boolean));
-}
-
 function heldBy({ factors, standIn, original }: Candidates): Resource[] {
+  const all = standIn ? [factors, standIn.factors] : [factors];
   return [
-    ...resourcesOf(factors),
-    ...(standIn ? resourcesOf(standIn.factors) : []),
+    ...all.flatMap(resourcesOf),
+    ...all.flatMap(resourcesOfCopy),
     ...(original instanceof HostMatrix ? [original] : []),
   ];
 }
@@ -105,7 +92,6 @@ export abstract class DirectFactorization<
 > extends Factorization {
   /** @internal */
   protected state: FactoredMatrix<F>;
-  private gpuCopy?: { of: Factors; engine: Engine; factors: Factors };
 
   /** @internal */
   constructor(job: Job, method: string, state: FactoredMatrix<F>) {
@@ -160,7 +146,8 @@ export abstract class DirectFactorization<
       return this.placed(
         options,
         [b],
-        (job, outlet, given) => this.keptSolution(job, outlet, given, options),
+        (job, outlet, given) =>
+          keptSolution(job, outlet, given, options, this.solver(job, options)),
         use,
       );
     return this.holding.use(
@@ -265,12 +252,7 @@ export abstract class DirectFactorization<
     return this.factor(
       options,
       ({ backend }) => downloadFactor(backend, factor()),
-      async ({ backend }) => {
-        const part = factor();
-        return part.block.isEmpty || isScaled(part.scaling)
-          ? undefined
-          : triangleOnDevice(backend, part);
-      },
+      ({ backend }) => triangleOnDevice(backend, factor()),
     );
   }
 
@@ -324,55 +306,20 @@ export abstract class DirectFactorization<
     return side.shaped(await finished(job, x, {}, backend.dtype));
   }
 
-  /** It is solved for where the factors are, unless those are on the CPU and b is on the GPU. */
-  private async keptSolution(
-    job: Job,
-    outlet: Outlet,
-    given: AnyInput,
-    orientation: Orientation,
-  ): Promise<Outcome> {
-    const b =
-      residentSource(given, 'b', outlet) ??
-      sourceOf((await readOperand(given, 'b', outlet.options)).matrix);
-    this.checkSystem(b, orientation);
-    const { isSingular } = await this.solvability(job);
-    const [{ engine: place }, { factors, scaling }] = await this.answering(job);
-    const engine = (place.kind === 'cpu' && b.dtype === place.dtype && b[HOME]?.engine) || place;
-    const isComplex = job.isComplex || !!b.isComplex;
-    const kept =
-      !(isSingular || isScaled(scaling) || factors.blocks[0].isEmpty || b.cols === 0) &&
-      (await attempt(job, outlet, { engine, isComplex }, async (own) => {
-        const near = engine === place ? factors : await this.copyOnGpu(job, own, factors);
-        return solutionOnDevice(own.backend, near, b, orientation);
-      }));
-    if (kept) return kept;
-    const operand = { matrix: await b.download(), isVector: false };
-    return (await readOperand(await this.solution(job, operand, orientation), 'x')).matrix;
-  }
-
-  /** Of factors on the CPU. It is kept for as long as they are. */
-  private async copyOnGpu(job: Job, onGpu: Job, factors: Factors): Promise<Factors> {
-    const { engine } = onGpu;
-    if (this.gpuCopy?.of === factors && this.gpuCopy.engine === engine) return this.gpuCopy.factors;
-    const backend = job.isComplex ? onGpu.backend : realBackend(onGpu.backend);
-    const blocks: Block[] = [];
-    for (const block of factors.blocks)
-      blocks.push(await uploadByCopies(backend, await readBack(job.cpu(engine.dtype), block)));
-    const moved = { ...factors, blocks } as Factors as F;
-    const copy = (await this.forGpu?.(backend, moved)) ?? moved;
-    await backend.finish();
-    this.gpuCopy = { of: factors, engine, factors: copy };
-    this.adopt(onGpu, this.state);
-    return copy;
+  private solver(job: Job, orientation: Orientation): Solver {
+    return {
+      factorsFor: async (b) => {
+        this.checkSystem(b, orientation);
+        return (await this.solvability(job)).isSingular ? undefined : this.answering(job);
+      },
+      onHost: (b) => this.solution(job, b, orientation),
+      forGpu: (backend, factors) => this.forGpu?.(backend, factors as F),
+      hold: (onGpu) => this.adopt(onGpu, this.state),
+    };
   }
 
   private adopt(job: Job, state: FactoredMatrix<F>): void {
-    const { of } = this.gpuCopy ?? {};
-    if (of !== state.factors && of !== state.standIn?.factors) this.gpuCopy = undefined;
-    this.holding.replace(job, [
-      ...heldBy(state),
-      ...(this.gpuCopy ? resourcesOf(this.gpuCopy.factors) : []),
-    ]);
+    this.holding.replace(job, heldBy(state));
     this.state = state;
   }
 

@@ -3,6 +3,7 @@ import { isFlipped, type Orientation } from '../../context/options.js';
 import { entriesOn } from '../../device/attempt.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dtype } from '../../matrix/dtype.js';
+import type { Scaling } from '../../matrix/powers.js';
 import { reflectorRoundings } from '../../transfer/probe.js';
 import { SAFE_EXPONENT } from '../../transfer/range.js';
 import { asWeights, expectAgreement, fingerprintOn } from '../../transfer/resident-probe.js';
@@ -12,6 +13,10 @@ import { equationOf, substitute, type Factors } from '../factors.js';
 
 /** An entry of B below 2^this may lose digits on its way, unless the host solves for it apart. */
 const LEAST_EXPONENT: Record<Dtype, number> = { f32: -60, f64: -500 };
+
+export function isScaled({ rows, cols }: Scaling = {}): boolean {
+  return !!(rows?.some(Boolean) || cols?.some(Boolean));
+}
 
 /** Solves with the factors of a matrix that was not scaled. Undefined if B needs scaling, or is not finite. */
 export async function solutionOnDevice(

@@ -7,6 +7,7 @@ import { probeOf, roundingsOf } from '../../transfer/probe.js';
 import { expectAgreement, fingerprintOn } from '../../transfer/resident-probe.js';
 import { downloadTriangle } from '../../transfer/triangles.js';
 import type { TriangularPart } from '../factors.js';
+import { isScaled } from './substitution.js';
 
 /** One factor out of the block that it shares with another, and the scaling that it still needs. */
 export interface TriangularFactor extends TriangularPart {
@@ -17,8 +18,12 @@ export function downloadFactor(backend: Backend, factor: TriangularFactor): Prom
   return downloadTriangle(backend, factor.block, factor.triangle, factor);
 }
 
-export async function triangleOnDevice(backend: Backend, part: TriangularPart): Promise<Block> {
-  const { block, triangle, diagonal } = part;
+export async function triangleOnDevice(
+  backend: Backend,
+  part: TriangularFactor,
+): Promise<Block | undefined> {
+  const { block, triangle, diagonal, scaling } = part;
+  if (block.isEmpty || isScaled(scaling)) return;
   const result = backend.allocate(block.rows, block.cols);
   backend.fill(result, 0);
   backend.copy(block, result, triangle);
