@@ -2,7 +2,7 @@
 
 /** Each folder may use only those before it. */
 const LAYERS = {
-  src: 'matrix backend routines transfer context device factor solve eigen functions control sparse signal blas batch plan tune gallery doctor io cli',
+  src: 'matrix backend small routines transfer context device factor solve eigen functions control sparse signal blas batch plan tune gallery doctor io cli',
   'src/backend': 'cpu gpu complex ops panels',
   'src/solve': 'system factoring refine resident lstsq',
 };

@@ -129,6 +129,12 @@ export class Runtime implements Context {
     return this.team.threads;
   }
 
+  /** Whether small calls in f64 may go to src/small: nothing sends them to a GPU, or sets their panels. */
+  get takesShortWay(): boolean {
+    const isPlain = this.backend !== 'gpu' && this.double !== 'gpu' && !this.options.blockSize;
+    return isPlain && !this.isDisposed;
+  }
+
   get adapter(): AdapterInfo | undefined {
     return this.current?.adapter;
   }

@@ -1,5 +1,5 @@
 // Scratch areas. Each instance is told where its own begin, so that several can share one memory.
-// Together they take SCRATCH_BYTES (heap.ts).
+// Together they take SCRATCH_BYTES (heap.ts). Between large products, src/small computes in the last 1.25 MiB.
 
 export declare const SCRATCH: usize;
 
