@@ -1,4 +1,5 @@
 import { CheckFailure, type Engine } from '../backend/backend.js';
+import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { ArgumentError } from '../errors.js';
 import type { Resource } from '../matrix/block.js';
 import { CallQueue } from './call-queue.js';
@@ -7,12 +8,22 @@ import { Job, reasonToLeave } from './job.js';
 import { checkOptions, type RunOptions } from './options.js';
 import { NO_PROGRESS, rising } from './progress.js';
 
-/** The backstop for objects that are dropped without `dispose`. */
+/** Factors up to this size in all are parked between calls. Moving more would show in the time of a solve. */
+const SMALL_BYTES = 2 ** 17;
+
+/** The backstop for objects that are dropped without `dispose`. It never acts within a synchronous loop. */
 const forgotten = /* @__PURE__ */ new FinalizationRegistry(releaseAll);
 
 function releaseAll(resources: Set<Resource>): void {
   for (const resource of resources) resource.release();
   resources.clear();
+}
+
+function areSmall(resources: Iterable<Resource>): boolean {
+  let bytes = 0;
+  for (const resource of resources)
+    bytes += resource instanceof HostMatrix ? resource.bytes : Infinity;
+  return bytes <= SMALL_BYTES;
 }
 
 export interface Use {
@@ -22,7 +33,10 @@ export interface Use {
   others?: Holding[];
 }
 
-/** Memory that outlives the call that filled it, and the queue of calls that use it. */
+/**
+ * Memory that outlives the call that filled it, and the queue of calls that use it. Small factors on the CPU
+ * leave the heap between calls, so the garbage collector frees them like any array, with no finalizer.
+ */
 export class Holding {
   readonly runtime: Runtime;
   engine: Engine;
@@ -35,20 +49,26 @@ export class Holding {
   /** Set if `evacuate` needs nothing from the device, and so serves after any fault. */
   outlivesDevice = false;
   private readonly resources = new Set<Resource>();
+  private readonly calls: CallQueue;
+  /** All of `resources`, if they are to be parked. */
+  private movable?: HostMatrix[];
 
   private activeCalls = 0;
   isDisposed = false;
 
+  /** What is on the `shared` queue of device matrices never moves, since plans reach it outside `use`. */
   constructor(
     job: Job,
     resources: Resource[],
-    private readonly calls = new CallQueue(),
+    private readonly shared?: CallQueue,
   ) {
+    this.calls = shared ?? new CallQueue();
     this.runtime = job.runtime;
     this.engine = job.engine;
     this.isComplex = job.isComplex;
     this.replace(job, resources);
-    forgotten.register(this, this.resources);
+    // Steps of the job may use the memory until it ends.
+    if (!shared) job.scope.own({ release: () => this.rest() });
   }
 
   /** Holds these from now on; what was held before is freed when the job ends. */
@@ -56,6 +76,10 @@ export class Holding {
     for (const resource of this.resources) scope.own(resource);
     this.resources.clear();
     for (const resource of resources) this.resources.add(scope.keep(resource));
+    const isSmall = !this.shared && areSmall(this.resources);
+    if (!this.movable) forgotten.unregister(this);
+    this.movable = isSmall ? (resources as HostMatrix[]) : undefined;
+    if (!isSmall) forgotten.register(this, this.resources, this);
   }
 
   /**
@@ -71,7 +95,9 @@ export class Holding {
     const { signal, onProgress } = options;
     const progress = rising(onProgress);
     const newJob = (): Job => new Job(this.runtime, this.engine, this.isComplex, progress, signal);
+    const holdings = [this, ...others];
     const start = async (): Promise<T> => {
+      for (const { movable = [] } of holdings) for (const matrix of movable) matrix.unpark();
       const job = newJob();
       try {
         return await job.run(work);
@@ -88,12 +114,13 @@ export class Holding {
         return newJob().run(work);
       }
     };
-    for (const holding of [this, ...others]) holding.activeCalls++;
+    for (const holding of holdings) holding.activeCalls++;
     try {
       return await this.calls.run(start, signal);
     } finally {
-      for (const holding of [this, ...others]) {
-        if (--holding.activeCalls === 0 && holding.isDisposed) releaseAll(holding.resources);
+      for (const holding of holdings) {
+        holding.activeCalls--;
+        holding.rest();
       }
     }
   }
@@ -105,6 +132,15 @@ export class Holding {
   /** Calls that were made before still finish. */
   dispose(): void {
     this.isDisposed = true;
-    if (this.activeCalls === 0) releaseAll(this.resources);
+    this.rest();
+  }
+
+  /** Once no call needs the memory, frees it or parks it, if either is due. */
+  private rest(): void {
+    if (this.activeCalls > 0) return;
+    if (this.isDisposed) {
+      if (!this.movable) forgotten.unregister(this);
+      releaseAll(this.resources);
+    } else for (const matrix of this.movable ?? []) matrix.park();
   }
 }

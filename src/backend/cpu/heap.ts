@@ -112,7 +112,7 @@ function noRoom(bytes: number, isRefused: boolean, cause?: unknown): LimitError 
       : '';
   return new LimitError(
     `WebAssembly memory (${maxBytes / 2 ** 30} GiB at most) has no room for ${more} MiB beside the ${used} MiB in use${why}. ` +
-      'Use a smaller matrix or single precision, or dispose of factorizations that are not needed.',
+      'Use a smaller matrix or single precision, or call dispose() on factorizations that are not needed.',
     { cause },
   );
 }

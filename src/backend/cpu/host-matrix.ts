@@ -8,18 +8,23 @@ import { heap } from './heap.js';
 const ROW_UNIT = 2 ** -21;
 const MAX_COMPLEX_ROWS = 2 ** 23 - 1;
 
+/** Where entries lie: at `start` in the heap, or in a buffer of their own while they are parked. */
+interface Place {
+  start: number;
+  parked?: ArrayBuffer;
+}
+
 /** A matrix in WebAssembly memory: the CPU backend's storage, and what panel steps work on. */
 export class HostMatrix implements Storage, Dense {
   readonly dtype: Dtype;
   readonly isComplex: boolean;
-  /** As the kernels of its own format take it. */
-  readonly address: number;
   /** Bytes from one column to the next. */
   readonly stride: number;
-  private readonly start: number;
+  private readonly place: Place;
   private parts?: HostBlock[];
   private view?: RealArray;
   private viewed?: ArrayBuffer;
+  private viewedAt = 0;
   private isReleased: boolean;
 
   /** With `borrowed` it lies in that matrix's memory, and frees nothing. */
@@ -36,18 +41,27 @@ export class HostMatrix implements Storage, Dense {
     this.dtype = dtype;
     this.isComplex = isComplex;
     this.stride = heightOf(this) * BYTES[dtype];
-    this.start = borrowed?.start ?? heap().allocate(this.stride * cols);
-    this.address = isComplex ? this.start + rows * ROW_UNIT : this.start;
+    this.place = borrowed?.place ?? { start: heap().allocate(this.bytes) };
     this.isReleased = !!borrowed;
+  }
+
+  get bytes(): number {
+    return this.stride * this.cols;
+  }
+
+  /** As the kernels of its own format take it. It changes when the matrix is parked. */
+  get address(): number {
+    return this.place.start + (this.isComplex ? this.rows * ROW_UNIT : 0);
   }
 
   get data(): RealArray {
     // Growing the memory gives it a new buffer.
-    if (this.viewed === heap().buffer) return this.view!;
+    const { start, parked: buffer = heap().buffer } = this.place;
+    if (this.viewed === buffer && this.viewedAt === start) return this.view!;
     const View = this.dtype === 'f32' ? Float32Array : Float64Array;
     return (this.view = new View(
-      (this.viewed = heap().buffer),
-      this.start,
+      (this.viewed = buffer),
+      (this.viewedAt = start),
       heightOf(this) * this.cols,
     ));
   }
@@ -73,8 +87,27 @@ export class HostMatrix implements Storage, Dense {
     return this.address + row * BYTES[this.dtype] + col * this.stride;
   }
 
+  /** Leaves the heap for ordinary memory. `data` still serves, but no kernel can reach it. */
+  park(): void {
+    const { place, bytes } = this;
+    if (this.isReleased || place.parked) return;
+    place.parked = this.data.slice().buffer;
+    heap().free(place.start, bytes);
+    place.start = 0;
+  }
+
+  /** Comes back to the heap, as a rule at another address. */
+  unpark(): void {
+    const { place } = this;
+    if (!place.parked) return;
+    const entries = this.data;
+    place.start = heap().allocate(this.bytes);
+    place.parked = undefined;
+    this.data.set(entries);
+  }
+
   release(): void {
-    if (!this.isReleased) heap().free(this.start, this.stride * this.cols);
+    if (!(this.isReleased || this.place.parked)) heap().free(this.place.start, this.bytes);
     this.isReleased = true;
   }
 }

@@ -20,6 +20,7 @@ import { storedIntegers } from './memory.js';
 
 /** As in kernels/sparse/fronts.ts. */
 export const RECORD_WORDS = 6;
+const FIRST_ADDRESS = 2;
 /** Right-hand sides share each panel while it is in cache, in groups that threads can take. */
 const GROUP = 4;
 
@@ -31,18 +32,34 @@ export interface PanelFactors extends Factors {
   readonly cuts: number[];
   /** Of the permutations together. */
   readonly sign: number;
+  /** Where the blocks after the second lay when the records were last written. */
+  readonly origins: number[];
+}
+
+/** The address of the records. They hold addresses too, which first follow any block that has moved. */
+export function recordsOf({ blocks: [, records, ...memory], origins }: PanelFactors): number {
+  const { address, bytes } = records.storage;
+  const chunks = memory.map(({ storage }) => storage);
+  if (chunks.every((chunk, k) => chunk.address === origins[k])) return address;
+  const words = new Uint32Array(heap().buffer, address, bytes / 4);
+  for (let at = 0; at < words.length; at++) {
+    if (at % RECORD_WORDS < FIRST_ADDRESS) continue;
+    const k = origins.findIndex(
+      (from, k) => words[at] >= from && words[at] < from + chunks[k].bytes,
+    );
+    // An empty panel may lie in no block, and is never read.
+    if (k >= 0) words[at] += chunks[k].address - origins[k];
+  }
+  chunks.forEach((chunk, k) => (origins[k] = chunk.address));
+  return address;
 }
 
 const PANELS: Kind = {
-  substitute(
-    cpu: HostBackend,
-    { blocks, isLower, cuts, nonzeros }: PanelFactors,
-    b: HostBlock,
-    adjoint,
-  ) {
+  substitute(cpu: HostBackend, factors: PanelFactors, b: HostBlock, adjoint) {
+    const { isLower, cuts, nonzeros } = factors;
     const { substituteForward, substituteBack } = frontsKernels(cpu);
     const y = cpu.allocate(b.rows, b.cols);
-    const [records, first] = [located(blocks[1])[0], +adjoint];
+    const [records, first] = [recordsOf(factors), +adjoint];
     const runs = cuts
       .slice(1)
       .map((end, k) => [records + 4 * RECORD_WORDS * cuts[k], end - cuts[k]] as const);
@@ -122,6 +139,7 @@ export function panelFactors(
     isLower,
     cuts,
     sign: signOf(matches),
+    origins: memory.map(({ address }) => address),
     nonzeros,
   };
 }

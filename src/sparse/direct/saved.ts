@@ -1,7 +1,7 @@
 // The saved form of sparse factors. In memory the fronts refer to each other by addresses, and here they follow each other.
 
 import { heap } from '../../backend/cpu/heap.js';
-import { located, type HostMatrix } from '../../backend/cpu/host-matrix.js';
+import type { HostMatrix } from '../../backend/cpu/host-matrix.js';
 import type { Saving } from '../../factor/saved/parts.js';
 import { maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import { BYTES } from '../../matrix/dtype.js';
@@ -10,7 +10,7 @@ import type { Fields } from '../../transfer/saved/fields.js';
 import { SavedMatrix, type SavedRecord } from '../../transfer/saved/writing.js';
 import type { Compressed } from '../compressed.js';
 import { bytesIn, integersAt, storedIntegers } from './memory.js';
-import { panelFactors, RECORD_WORDS, type PanelFactors } from './panel-factors.js';
+import { panelFactors, RECORD_WORDS, recordsOf, type PanelFactors } from './panel-factors.js';
 
 /** The kernels' work space holds one column of a front. */
 const MAX_FRONT = 65536;
@@ -53,9 +53,10 @@ function movePanels(
 function savedFronts(isLower: boolean): Saving<PanelFactors> {
   const sides = SIDES.slice(0, isLower ? 1 : 2);
   return {
-    record(cpu, { blocks, cuts, nonzeros }) {
+    record(cpu, factors) {
+      const { cuts, nonzeros } = factors;
       const count = cuts.at(-1)!;
-      const records = new Uint32Array(integersAt(located(blocks[1])[0], RECORD_WORDS * count));
+      const records = new Uint32Array(integersAt(recordsOf(factors), RECORD_WORDS * count));
       const [pivots, orders] = [0, 1].map((word) =>
         new Int32Array(count).map((_, f) => records[RECORD_WORDS * f + word]),
       );
