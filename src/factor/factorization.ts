@@ -11,7 +11,8 @@ import type { AnyInput } from '../transfer/source.js';
 
 /**
  * Factors that stay where they were made. Calls on one object run in the order they were made in.
- * Free the memory with `dispose()` or `using`; the garbage collector does it only late.
+ * Free the memory with `dispose()` or `using`; the garbage collector does it only late. Small factors on the
+ * CPU, up to about order 64, are ordinary arrays and need neither.
  */
 export abstract class Factorization implements Disposable {
   /** @internal */
