@@ -64,6 +64,6 @@ export {
 } from './solve/factorize.js';
 export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
 export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
-export type { SolveResult } from './solve/refine/solution.js';
+export type { SolveResult, UnrefinedResult } from './solve/refine/solution.js';
 export { solve, type SolveOptions } from './solve/solve.js';
 export type { Structure } from './solve/system/structure.js';

@@ -1,14 +1,15 @@
 // Toeplitz and circulant systems: a fast approximate inverse, under the refinement and the bounds of `solve`.
 
 import { checkRoom } from '../backend/cpu/heap.js';
-import { compute, withFallback } from '../context/job.js';
+import { compute, withFallback, type Job } from '../context/job.js';
 import { checkOptions, isFlipped, partOf, resultDtype } from '../context/options.js';
 import { stage } from '../context/progress.js';
+import { firstGuess } from '../factor/ladder/contraction.js';
 import { selectColumns } from '../factor/permutation.js';
 import { fromBlocks, normalized } from '../matrix/arithmetic.js';
 import { checkFinite, checkRows, checkSameShape } from '../matrix/checks.js';
-import { denseColumns, heightOf, indices, type Dense } from '../matrix/dense.js';
-import { ROUNDOFF } from '../matrix/dtype.js';
+import { denseColumns, heightOf, indices, maxAbs, zeros, type Dense } from '../matrix/dense.js';
+import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
 import {
   published,
@@ -17,27 +18,39 @@ import {
   type Matrix,
   type SolutionOf,
 } from '../matrix/matrix.js';
-import { conjugateOf, readerOf, selectRows, tabulated } from '../matrix/planes.js';
+import { conjugateOf, promoted, readerOf, selectRows, tabulated } from '../matrix/planes.js';
 import { entryOf, setEntry } from '../matrix/scalars.js';
 import { FactoredSystem } from '../solve/factoring/factored-system.js';
-import {
-  REFINEMENT_KEYS,
-  resultFor,
-  solveFactored,
-  type SolveResult,
-} from '../solve/refine/solution.js';
+import type { Prepared } from '../solve/factoring/prepare.js';
+import { resultFor, solveFactored, type SolveResultBy } from '../solve/refine/solution.js';
+import { checkRefinement, solveAsAsked, SOLVER_KEYS } from '../solve/refine/unrefined.js';
 import type { SolveBandedOptions } from '../solve/solve-banded.js';
 import { solve } from '../solve/solve.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { ToeplitzMatrix } from './toeplitz-matrix.js';
 import { vectorArgument } from './vectors.js';
 
+const NEEDS_REFINEMENT = "Levinson's recursion needs refinement for this matrix";
+
+/** Whether the inverse recovers a random x as well as stable factors would. */
+async function isAccurate(
+  job: Job,
+  { system: { order, matrix }, inverse, rcond }: Prepared,
+  dtype: Dtype,
+): Promise<boolean> {
+  const x = promoted(firstGuess(order), matrix.format);
+  const negated = await inverse.apply(job, await matrix.bareResidual(job, zeros(order, 1, x), x));
+  const error = maxAbs(x.data.map((entry, i) => entry + negated.data[i]));
+  return error <= Math.min(0.5, Math.max(ROUNDOFF[dtype], (32 * ROUNDOFF.f64) / rcond));
+}
+
 async function solveStructured(
   vectors: Dense[],
   B: AnyInput,
   isCirculant: boolean,
-  options: SolveBandedOptions,
+  options: SolveBandedOptions<boolean>,
 ): Promise<unknown> {
+  const { refine, transpose, adjoint, extraPrecise, allowIllConditioned } = options;
   const operand = await readOperand(B, 'b', options);
   const [n, format] = [
     vectors[0].rows,
@@ -67,18 +80,16 @@ async function solveStructured(
           attempt,
         ]);
         if (factored.isSingular && !isCirculant) continue;
-        const { result } = await solveFactored(
-          job,
-          factored,
-          side.matrix,
+        const [demands, progress] = [
           { ...options, dtype, adjoint: false },
           stage(job.progress, 0.7, 1),
-        );
-        if (
-          isCirculant ||
-          (result.errorBound < 1 && result.backwardError <= matrix.roundings * ROUNDOFF[dtype])
-        )
-          return result;
+        ];
+        if (isCirculant || (refine === false && (await isAccurate(job, factored.prepared, dtype))))
+          return (await solveAsAsked(job, factored, side.matrix, demands, progress)).result;
+        const { result } = await solveFactored(job, factored, side.matrix, demands, progress);
+        const { x, errorBound, backwardError, info } = result;
+        if (errorBound < 1 && backwardError <= matrix.roundings * ROUNDOFF[dtype])
+          return refine === false ? { x, info: withFallback(info, [NEEDS_REFINEMENT]) } : result;
       }
       return undefined;
     },
@@ -88,8 +99,8 @@ async function solveStructured(
   checkRoom(16 * heightOf(unit) * n);
   const entry = readerOf(both);
   const dense = tabulated(n, n, format, (i, j, part) => entry(Math.abs(i - j), +(i < j), part));
-  const { transpose, adjoint, extraPrecise, allowIllConditioned } = options;
   const choices = {
+    refine,
     transpose,
     adjoint,
     extraPrecise,
@@ -109,12 +120,17 @@ async function solveStructured(
   };
 }
 
-export function solveToeplitz<C extends AnyInput, R extends AnyInput, B extends AnyInput>(
-  column: IfComplex<[C, R, B], C>,
-  row: R,
+export function solveToeplitz<
+  C extends AnyInput,
+  Row extends AnyInput,
+  B extends AnyInput,
+  const R = true,
+>(
+  column: IfComplex<[C, Row, B], C>,
+  row: Row,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
 /**
  * As `solve`, for the matrix with constant diagonals that has this first column and first row; `row[0]` is not used. It takes
  * O(n²) time and O(n) memory. Where that is not stable it forms the matrix, and `info.fallback` says so.
@@ -123,19 +139,20 @@ export function solveToeplitz<C extends AnyInput, R extends AnyInput, B extends 
  * @example
  * (await solveToeplitz([0, 1], [0, 2], [4, 3])).x; // => [3, 2]
  */
-export function solveToeplitz<B extends MatrixLike | VectorLike>(
+export function solveToeplitz<B extends MatrixLike | VectorLike, const R = true>(
   column: VectorLike,
   row: VectorLike,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<SolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, SolutionOf<B>>>;
 export async function solveToeplitz(
   column: AnyInput,
   row: AnyInput,
   b: AnyInput,
-  options: SolveBandedOptions = {},
+  options: SolveBandedOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solveToeplitz(column, row, b)', REFINEMENT_KEYS);
+  checkOptions(options, 'solveToeplitz(column, row, b)', SOLVER_KEYS);
+  checkRefinement(options);
   const vectors = [
     await vectorArgument(column, 'column', options),
     await vectorArgument(row, 'row', options),
@@ -144,11 +161,11 @@ export async function solveToeplitz(
   return solveStructured(vectors, b, false, options);
 }
 
-export function solveCirculant<C extends AnyInput, B extends AnyInput>(
+export function solveCirculant<C extends AnyInput, B extends AnyInput, const R = true>(
   column: IfComplex<[C, B], C>,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
 /**
  * As `solve`, in O(n log n), for the matrix whose columns are this one shifted down and around.
  *
@@ -156,17 +173,18 @@ export function solveCirculant<C extends AnyInput, B extends AnyInput>(
  * @example
  * (await solveCirculant([2, 1, 0], [2, 1, 0])).x; // => [1, 0, 0]
  */
-export function solveCirculant<B extends MatrixLike | VectorLike>(
+export function solveCirculant<B extends MatrixLike | VectorLike, const R = true>(
   column: VectorLike,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<SolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, SolutionOf<B>>>;
 export async function solveCirculant(
   column: AnyInput,
   b: AnyInput,
-  options: SolveBandedOptions = {},
+  options: SolveBandedOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solveCirculant(column, b)', REFINEMENT_KEYS);
+  checkOptions(options, 'solveCirculant(column, b)', SOLVER_KEYS);
+  checkRefinement(options);
   const first = await vectorArgument(column, 'column', options);
   return solveStructured(
     [

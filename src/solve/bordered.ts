@@ -40,13 +40,14 @@ import {
   Solver,
   type FactorizeOptions,
 } from './factorize.js';
-import { REFINEMENT_KEYS, type RefinementChoices } from './refine/solution.js';
+import type { RefinementChoices } from './refine/solution.js';
+import { checkRefinement, SOLVER_KEYS } from './refine/unrefined.js';
 import { denseMethod } from './system/dense-attempts.js';
 import { loadDense } from './system/dense.js';
 import { denseProblem } from './system/problem.js';
 
 /** The options of {@link factorizeLeading}. */
-export interface BorderedOptions extends ComputeOptions, RefinementChoices {}
+export interface BorderedOptions<Refine = true> extends ComputeOptions, RefinementChoices<Refine> {}
 
 /** The rest of A = [B C; D E]. */
 export interface Border<Part = MatrixLike> {
@@ -59,7 +60,7 @@ export interface Border<Part = MatrixLike> {
 }
 
 /** The result of {@link factorizeLeading}. */
-export class BorderedFactorization<M = Matrix> extends Factorization {
+export class BorderedFactorization<M = Matrix, Refine = true> extends Factorization {
   private readonly order: number;
 
   /** @internal */
@@ -70,7 +71,7 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
     private readonly scaling: Required<Scaling>,
     private leading: Map<Engine, LuFactors>,
     private readonly dtype: Dtype,
-    private readonly defaults: FactorizeOptions,
+    private readonly defaults: FactorizeOptions<boolean>,
   ) {
     super(
       new Holding(job, storagesOf(leading)),
@@ -88,13 +89,13 @@ export class BorderedFactorization<M = Matrix> extends Factorization {
   withBorder<P extends Border<AnyInput>>(
     border: IfComplex<[P['C'], P['D'], P['E']], P>,
     options?: RunOptions,
-  ): Promise<Solver<ComplexMatrix>>;
+  ): Promise<Solver<ComplexMatrix, Refine>>;
   /**
    * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker
    * than partial pivoting; refinement makes up for that, and where it cannot the whole is factored
    * afresh.
    */
-  withBorder(border: Border, options?: RunOptions): Promise<Solver<M>>;
+  withBorder(border: Border, options?: RunOptions): Promise<Solver<M, Refine>>;
   withBorder({ C, D, E }: Border<AnyInput>, options: RunOptions = {}): Promise<unknown> {
     return this.holding.use(options, async (given) => {
       const scaling = this.surround(
@@ -247,10 +248,10 @@ function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
   return [...factors.values()].flatMap(resourcesOf);
 }
 
-export function factorizeLeading<B extends AnyInput>(
+export function factorizeLeading<B extends AnyInput, const R = true>(
   B: IfComplex<[B], B>,
-  options?: BorderedOptions,
-): Promise<BorderedFactorization<ComplexMatrix>>;
+  options?: BorderedOptions<R>,
+): Promise<BorderedFactorization<ComplexMatrix, R>>;
 /**
  * Factors the fixed leading block B of systems [B C; D E] whose border changes. B may be singular.
  *
@@ -259,19 +260,16 @@ export function factorizeLeading<B extends AnyInput>(
  * const f = await leading.withBorder({ C: [[0], [1]], D: [[0, 1]], E: [[0]] });
  * (await f.solve([2, 3, 4])).x; // => [1, 4, 3]
  */
-export function factorizeLeading(
+export function factorizeLeading<const R = true>(
   B: MatrixLike,
-  options?: BorderedOptions,
-): Promise<BorderedFactorization>;
+  options?: BorderedOptions<R>,
+): Promise<BorderedFactorization<Matrix, R>>;
 export async function factorizeLeading(
   B: AnyInput,
-  options: BorderedOptions = {},
+  options: BorderedOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(
-    options,
-    'factorizeLeading(B), and then its withBorder({ C, D, E })',
-    REFINEMENT_KEYS,
-  );
+  checkOptions(options, 'factorizeLeading(B), and then its withBorder({ C, D, E })', SOLVER_KEYS);
+  checkRefinement(options);
   const b = await readMatrixArgument(B, 'B', options);
   const dtype = resultDtype(options, b);
   checkSquare(b, 'factorizeLeading');

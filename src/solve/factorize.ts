@@ -43,10 +43,11 @@ import { inverseFrom } from './refine/inverse.js';
 import {
   REFINEMENT_KEYS,
   resultFor,
-  solveFactored,
   type RefinementChoices,
-  type SolveResult,
+  type SolveResultBy,
+  type UnrefinedResult,
 } from './refine/solution.js';
+import { checkRefinement, solveAsAsked, SOLVER_KEYS } from './refine/unrefined.js';
 import { KeptSystem } from './resident/kept-system.js';
 import { withResidentSystem } from './resident/resident-system.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
@@ -54,19 +55,20 @@ import { denseProblem, type FactorChoices } from './system/problem.js';
 /**
  * The options of {@link factorize}. The choices of refinement become the defaults of its solves.
  */
-export interface FactorizeOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
+export interface FactorizeOptions<Refine = true>
+  extends ComputeOptions, FactorChoices, RefinementChoices<Refine> {}
 
 /** The options of a {@link Solver}'s `solve`. */
-export interface SolverOptions extends RunOptions, RefinementChoices {}
+export interface SolverOptions<Refine = true> extends RunOptions, RefinementChoices<Refine> {}
 
 /** The result of {@link factorize}. It keeps its own copy of A, against which it refines. */
-export class Solver<M = Matrix> extends Factorization {
+export class Solver<M = Matrix, Refine = true> extends Factorization {
   /** @internal */
   constructor(
     job: Job,
     private factored: FactoredSystem | KeptSystem,
     private readonly dtype: Dtype,
-    private readonly defaults: FactorizeOptions,
+    private readonly defaults: FactorizeOptions<boolean>,
   ) {
     super(new Holding(job, factored.resources), factored.info(dtype));
     this.holding.evacuate = async (rescue, reason) => {
@@ -75,29 +77,29 @@ export class Solver<M = Matrix> extends Factorization {
     this.holding.outlivesDevice = !(factored instanceof FactoredSystem);
   }
 
-  solve<B extends AnyInput>(
+  solve<B extends AnyInput, const R = Refine>(
     b: IfComplex<[B], B>,
-    options: SolverOptions & OnDevice,
-  ): Promise<SolveResult<DeviceMatrix<ComplexMatrix>>>;
-  solve(
+    options: SolverOptions<R> & OnDevice,
+  ): Promise<SolveResultBy<R, DeviceMatrix<ComplexMatrix>>>;
+  solve<const R = Refine>(
     b: MatrixLike | VectorLike,
-    options: SolverOptions & OnDevice,
-  ): Promise<SolveResult<DeviceMatrix<M>>>;
-  solve<B extends AnyInput>(
+    options: SolverOptions<R> & OnDevice,
+  ): Promise<SolveResultBy<R, DeviceMatrix<M>>>;
+  solve<B extends AnyInput, const R = Refine>(
     b: IfComplex<[B], B>,
-    options?: SolverOptions & OnHost,
-  ): Promise<SolveResult<ComplexSolutionOf<B>>>;
+    options?: SolverOptions<R> & OnHost,
+  ): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
   /** Gives what {@link solve} gives, for O(n²) work a column. */
-  solve<B extends MatrixLike | VectorLike>(
+  solve<B extends MatrixLike | VectorLike, const R = Refine>(
     b: B,
-    options?: SolverOptions & OnHost,
-  ): Promise<SolveResult<SolutionBy<M, B>>>;
-  async solve(b: AnyInput, options: SolverOptions & Placement = {}): Promise<unknown> {
+    options?: SolverOptions<R> & OnHost,
+  ): Promise<SolveResultBy<R, SolutionBy<M, B>>>;
+  async solve(b: AnyInput, options: SolverOptions<boolean> & Placement = {}): Promise<unknown> {
     const { holding } = this;
-    const use = { usage: 'solve(b, { transpose })', keys: [...REFINEMENT_KEYS, 'onDevice'] };
+    const use = { usage: 'solve(b, { transpose })', keys: [...SOLVER_KEYS, 'onDevice'] };
     if (!options?.onDevice) return holding.use(options, (job) => this.solved(job, b, options), use);
     const outlet = new Outlet({ ...options, context: holding.runtime }, [b]);
-    const inTurn = async (job: Job): Promise<SolveResult<unknown>> =>
+    const inTurn = async (job: Job): Promise<UnrefinedResult<unknown>> =>
       this.solved(job, (await outlet.inputs())[0], options, outlet);
     return outlet.closing(async () => placed(await holding.use(options, inTurn, use), outlet));
   }
@@ -105,9 +107,11 @@ export class Solver<M = Matrix> extends Factorization {
   private async solved(
     job: Job,
     b: AnyInput,
-    options: SolverOptions & Placement,
+    options: SolverOptions<boolean> & Placement,
     outlet?: Outlet,
-  ): Promise<SolveResult<unknown>> {
+  ): Promise<UnrefinedResult<unknown>> {
+    const refine = options.refine ?? this.defaults.refine;
+    checkRefinement({ ...options, refine });
     const [{ scope }, { order, matrix }] = [job, this.factored.prepared.system];
     const orientation = 'transpose' in options || 'adjoint' in options ? options : this.defaults;
     const side = await readSide(
@@ -120,14 +124,21 @@ export class Solver<M = Matrix> extends Factorization {
     checkRows(side.original, order);
     await checkOnHost(scope, side.original);
     const dtype = resultDtype(this.defaults, { dtype: this.dtype }, side.original);
-    const demands = { ...this.defaults, ...options, dtype, adjoint: isFlipped(orientation) };
+    const demands = {
+      ...this.defaults,
+      ...options,
+      refine,
+      dtype,
+      adjoint: isFlipped(orientation),
+    };
     const found =
       !(this.factored instanceof FactoredSystem) &&
       (await this.factored.solve(job, side.matrix, demands, side.isSplit ? undefined : outlet));
     if (found) return resultFor(side, found);
     const sides = await sideOnHost(scope, side.matrix);
-    if (demands.adjoint) this.adopt(job, await withAdjoint(job, await this.onHost(job)));
-    const { result, factored } = await solveFactored(
+    if (demands.adjoint && refine !== false)
+      this.adopt(job, await withAdjoint(job, await this.onHost(job)));
+    const { result, factored } = await solveAsAsked(
       job,
       await this.onHost(job),
       sides,
@@ -204,10 +215,10 @@ export class Solver<M = Matrix> extends Factorization {
   }
 }
 
-export function factorize<A extends AnyInput>(
+export function factorize<A extends AnyInput, const R = true>(
   A: IfComplex<[A], A>,
-  options?: FactorizeOptions,
-): Promise<Solver<ComplexMatrix>>;
+  options?: FactorizeOptions<R>,
+): Promise<Solver<ComplexMatrix, R>>;
 /**
  * Factors A once, by the method that {@link solve} would pick, for any number of later solves.
  *
@@ -218,15 +229,22 @@ export function factorize<A extends AnyInput>(
  * (await f.solve([2, 1])).x; // => [1, 0]
  * f.dispose();
  */
-export function factorize(A: MatrixLike, options?: FactorizeOptions): Promise<Solver>;
-export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Promise<unknown> {
+export function factorize<const R = true>(
+  A: MatrixLike,
+  options?: FactorizeOptions<R>,
+): Promise<Solver<Matrix, R>>;
+export async function factorize(
+  A: AnyInput,
+  options: FactorizeOptions<boolean> = {},
+): Promise<unknown> {
   const [a, dtype] = await matrixCall(
     A,
     options,
     'factorize(A), and then its solve(b)',
-    [...REFINEMENT_KEYS, 'assume'],
+    [...SOLVER_KEYS, 'assume'],
     readAsStored,
   );
+  checkRefinement(options);
   checkSquare(a, 'factorize', 'For least squares, use qr or lstsq.');
   const demand = {
     dtype: await firstDtype(options, dtype, a.rows, 1),
@@ -250,13 +268,14 @@ export async function factorize(A: AnyInput, options: FactorizeOptions = {}): Pr
 }
 
 /** The options that outlast the call which made a solver. */
-export function lastingChoices(options: FactorizeOptions): FactorizeOptions {
-  const { precision, extraPrecise, allowIllConditioned, transpose, adjoint } = options;
+export function lastingChoices(options: FactorizeOptions<boolean>): FactorizeOptions<boolean> {
+  const { precision, refine, extraPrecise, allowIllConditioned, transpose, adjoint } = options;
   isFlipped(options);
-  return { precision, extraPrecise, allowIllConditioned, transpose, adjoint };
+  return { precision, refine, extraPrecise, allowIllConditioned, transpose, adjoint };
 }
 
-export function savedChoices({ precision, ...choices }: FactorizeOptions): SavedRecord {
+/** `refine` is left out, so that a loaded solver gives the results that its type promises. */
+export function savedChoices({ precision, ...choices }: FactorizeOptions<boolean>): SavedRecord {
   // Any value that is truthy counts.
   return {
     precision,

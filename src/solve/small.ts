@@ -6,7 +6,7 @@ import type { Job } from '../context/job.js';
 import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { MIXED_MIN_ORDER } from './factoring/precision.js';
-import type { SolveResult } from './refine/solution.js';
+import type { SolveResultBy } from './refine/solution.js';
 import { residualRoundings } from './system/residual.js';
 import { detectStructure } from './system/structure.js';
 
@@ -15,7 +15,8 @@ export async function solveSmall(
   job: Job,
   a: Dense,
   b: Dense,
-): Promise<SolveResult<Dense> | undefined> {
+  isRefined: boolean,
+): Promise<SolveResultBy<boolean, Dense> | undefined> {
   const n = a.rows;
   if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine !== job.runtime.cpu.f64)
     return undefined;
@@ -32,19 +33,15 @@ export async function solveSmall(
       n,
       address,
       +isDefinite,
-      residualRoundings(n),
+      isRefined ? residualRoundings(n) : 0,
       address + 8 * results,
     )
   )
     return void job.scope.free(work);
   const [rcond, backwardError, errorBound, componentwiseErrorBound] = data.subarray(results);
   const x = new Matrix(n, 1, data.slice(n * n, n * n + n));
-  return {
-    x,
-    rcond,
-    backwardError,
-    errorBound,
-    componentwiseErrorBound,
-    info: job.info(isDefinite ? 'cholesky' : 'lu'),
-  };
+  const info = job.info(isDefinite ? 'cholesky' : 'lu');
+  return isRefined
+    ? { x, rcond, backwardError, errorBound, componentwiseErrorBound, info }
+    : { x, info };
 }

@@ -5,7 +5,13 @@ import { ArgumentError, ShapeError } from '../errors.js';
 import { transposedBand, type Banded } from '../matrix/banded.js';
 import { checkInteger, checkRows } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import type { ComplexMatrix, ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
+import type {
+  ComplexMatrix,
+  ComplexSolutionOf,
+  IfComplex,
+  Matrix,
+  SolutionOf,
+} from '../matrix/matrix.js';
 import {
   readMatrixArgument,
   readOperand,
@@ -17,24 +23,20 @@ import {
 import { surveyInput } from '../transfer/survey.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { lastingChoices, Solver } from './factorize.js';
-import {
-  REFINEMENT_KEYS,
-  resultFor,
-  solveFactored,
-  type RefinementChoices,
-  type SolveResult,
-} from './refine/solution.js';
+import { resultFor, type RefinementChoices, type SolveResultBy } from './refine/solution.js';
+import { checkRefinement, solveAsAsked, SOLVER_KEYS } from './refine/unrefined.js';
 import { bandProblem } from './system/problem.js';
 
 /** The options of {@link solveBanded}. */
-export interface SolveBandedOptions extends ComputeOptions, RefinementChoices {}
+export interface SolveBandedOptions<Refine = true>
+  extends ComputeOptions, RefinementChoices<Refine> {}
 
-export function solveBanded<A extends AnyInput, B extends AnyInput>(
+export function solveBanded<A extends AnyInput, B extends AnyInput, const R = true>(
   widths: readonly [lower: number, upper: number],
   ab: IfComplex<[A, B], A>,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
 /**
  * Solves a band system in time and memory linear in its order, with the bounds of `solve`. As in
  * SciPy's `solve_banded`, `ab[upper + i − j][j]` is A[i][j]; the unused corners are never read.
@@ -43,19 +45,20 @@ export function solveBanded<A extends AnyInput, B extends AnyInput>(
  * const { x } = await solveBanded([1, 1], [[0, -1, -1], [2, 2, 2], [-1, -1, 0]], [1, 0, 1]);
  * x; // => [1, 1, 1]
  */
-export function solveBanded<B extends MatrixLike | VectorLike>(
+export function solveBanded<B extends MatrixLike | VectorLike, const R = true>(
   widths: readonly [lower: number, upper: number],
   ab: MatrixLike,
   b: B,
-  options?: SolveBandedOptions,
-): Promise<SolveResult<SolutionOf<B>>>;
+  options?: SolveBandedOptions<R>,
+): Promise<SolveResultBy<R, SolutionOf<B>>>;
 export async function solveBanded(
   widths: readonly [lower: number, upper: number],
   ab: AnyInput,
   b: AnyInput,
-  options: SolveBandedOptions = {},
+  options: SolveBandedOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solveBanded([lower, upper], ab, b)', REFINEMENT_KEYS);
+  checkOptions(options, 'solveBanded([lower, upper], ab, b)', SOLVER_KEYS);
+  checkRefinement(options);
   const band = await bandArgument(widths, ab, options);
   const [{ entries }, operand] = [band, await readOperand(b, 'b', options)];
   const dtype = resultDtype(options, entries, operand.matrix);
@@ -69,7 +72,7 @@ export async function solveBanded(
     );
     const factored = await FactoredSystem.create(job, problem, stage(job.progress, 0, 0.5));
     const demands = { ...options, dtype, adjoint: false };
-    const { result } = await solveFactored(
+    const { result } = await solveAsAsked(
       job,
       factored,
       side.matrix,
@@ -80,11 +83,11 @@ export async function solveBanded(
   });
 }
 
-export function factorizeBanded<A extends AnyInput>(
+export function factorizeBanded<A extends AnyInput, const R = true>(
   widths: readonly [lower: number, upper: number],
   ab: IfComplex<[A], A>,
-  options?: SolveBandedOptions,
-): Promise<Solver<ComplexMatrix>>;
+  options?: SolveBandedOptions<R>,
+): Promise<Solver<ComplexMatrix, R>>;
 /**
  * Factors a band once, for any number of solves. It is given as for {@link solveBanded}.
  *
@@ -94,21 +97,18 @@ export function factorizeBanded<A extends AnyInput>(
  * (await f.solve([1, 0, 1])).x; // => [1, 1, 1]
  * f.dispose();
  */
-export function factorizeBanded(
+export function factorizeBanded<const R = true>(
   widths: readonly [lower: number, upper: number],
   ab: MatrixLike,
-  options?: SolveBandedOptions,
-): Promise<Solver>;
+  options?: SolveBandedOptions<R>,
+): Promise<Solver<Matrix, R>>;
 export async function factorizeBanded(
   widths: readonly [lower: number, upper: number],
   ab: AnyInput,
-  options: SolveBandedOptions = {},
+  options: SolveBandedOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(
-    options,
-    'factorizeBanded([lower, upper], ab), and then its solve(b)',
-    REFINEMENT_KEYS,
-  );
+  checkOptions(options, 'factorizeBanded([lower, upper], ab), and then its solve(b)', SOLVER_KEYS);
+  checkRefinement(options);
   const band = await bandArgument(widths, ab, options);
   const dtype = resultDtype(options, band.entries);
   return compute(options, { dtype: 'f64', isComplex: band.entries.isComplex }, async (job) => {

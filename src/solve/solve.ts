@@ -35,13 +35,13 @@ import {
   type Keeper,
 } from './system/given.js';
 import {
-  REFINEMENT_KEYS,
   resultFor,
-  solveFactored,
   type Demands,
   type RefinementChoices,
-  type SolveResult,
+  type SolveResultBy,
+  type UnrefinedResult,
 } from './refine/solution.js';
+import { checkRefinement, solveAsAsked, SOLVER_KEYS } from './refine/unrefined.js';
 import { suitsDevice, withResidentSystem } from './resident/resident-system.js';
 import { solveResident } from './resident/solution.js';
 import { solveSmall } from './small.js';
@@ -49,23 +49,24 @@ import { denseProblem, type FactorChoices } from './system/problem.js';
 import { transposedStructure } from './system/structure.js';
 
 /** The options of {@link solve}. */
-export interface SolveOptions extends ComputeOptions, FactorChoices, RefinementChoices {}
+export interface SolveOptions<Refine = true>
+  extends ComputeOptions, FactorChoices, RefinementChoices<Refine> {}
 
-export function solve<A extends AnyInput, B extends AnyInput>(
+export function solve<A extends AnyInput, B extends AnyInput, const R = true>(
   A: IfComplex<[A, B], A>,
   b: B,
-  options: SolveOptions & OnDevice,
-): Promise<SolveResult<DeviceMatrix<ComplexMatrix>>>;
-export function solve(
+  options: SolveOptions<R> & OnDevice,
+): Promise<SolveResultBy<R, DeviceMatrix<ComplexMatrix>>>;
+export function solve<const R = true>(
   A: MatrixLike,
   b: MatrixLike | VectorLike,
-  options: SolveOptions & OnDevice,
-): Promise<SolveResult<DeviceMatrix>>;
-export function solve<A extends AnyInput, B extends AnyInput>(
+  options: SolveOptions<R> & OnDevice,
+): Promise<SolveResultBy<R, DeviceMatrix>>;
+export function solve<A extends AnyInput, B extends AnyInput, const R = true>(
   A: IfComplex<[A, B], A>,
   b: B,
-  options?: SolveOptions & OnHost,
-): Promise<SolveResult<ComplexSolutionOf<B>>>;
+  options?: SolveOptions<R> & OnHost,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
  * It picks substitution, Cholesky or LU by the structure of A. It factors in f32,
@@ -78,17 +79,18 @@ export function solve<A extends AnyInput, B extends AnyInput>(
  * x; // => [1, 2]
  * errorBound < 1e-14; // => true
  */
-export function solve<B extends MatrixLike | VectorLike>(
+export function solve<B extends MatrixLike | VectorLike, const R = true>(
   A: MatrixLike,
   b: B,
-  options?: SolveOptions & OnHost,
-): Promise<SolveResult<SolutionOf<B>>>;
+  options?: SolveOptions<R> & OnHost,
+): Promise<SolveResultBy<R, SolutionOf<B>>>;
 export async function solve(
   A: AnyInput,
   b: AnyInput,
-  options: SolveOptions & Placement = {},
+  options: SolveOptions<boolean> & Placement = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solve(A, b, { transpose })', [...REFINEMENT_KEYS, 'assume', 'onDevice']);
+  checkOptions(options, 'solve(A, b, { transpose })', [...SOLVER_KEYS, 'assume', 'onDevice']);
+  checkRefinement(options);
   return isOnDevice(options)
     ? Outlet.run(options, [A, b], (outlet, ...copies) =>
         solveInputs(copies, outlet.options, outlet),
@@ -98,9 +100,9 @@ export async function solve(
 
 async function solveInputs(
   [A, b]: AnyInput[],
-  options: SolveOptions,
+  options: SolveOptions<boolean>,
   outlet?: Outlet,
-): Promise<SolveResult<unknown>> {
+): Promise<UnrefinedResult<unknown>> {
   const a = await readGiven(A, options, outlet);
   const side = await readSide(b, a, options, outlet);
   const dtype = resultDtype(options, a, side.original);
@@ -119,14 +121,14 @@ async function solveInputs(
 }
 
 /** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `original`. */
-export async function solveTask<X = never>(
+export async function solveTask<X = never, R = true>(
   a: Given,
   b: Given,
   dtype: Dtype,
-  options: SolveOptions,
+  options: SolveOptions<R>,
   original = b,
   keeper?: Keeper<X>,
-): Promise<Task<SolveResult<Dense | NoInfer<X>>>> {
+): Promise<Task<SolveResultBy<R, Dense | NoInfer<X>>>> {
   const { rows: order, cols: count } = b;
   const demand = {
     dtype: await firstDtype(options, dtype, order, count),
@@ -139,11 +141,14 @@ export async function solveTask<X = never>(
   const isOnHost = !(a instanceof DeviceMatrix || b instanceof DeviceMatrix);
   const isPlain =
     !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
-  const work = async (job: Job): Promise<SolveResult<Dense | X>> => {
-    const small = isPlain && isOnHost && (await solveSmall(job, a, b));
-    return small || solveInFull(job, a, b, original, { ...options, dtype }, keeper);
+  const isRefined = options.refine !== false;
+  const work = async (job: Job): Promise<SolveResultBy<R, Dense | X>> => {
+    const small = isPlain && isOnHost && (await solveSmall(job, a, b, isRefined));
+    const found = small || (await solveInFull(job, a, b, original, { ...options, dtype }, keeper));
+    return found as SolveResultBy<R, Dense | X>;
   };
-  return [isOnHost ? demand : await placedBy(demand, a, b), work];
+  const mayBeSingle = isRefined || dtype === 'f32';
+  return [!isOnHost && mayBeSingle ? await placedBy(demand, a, b) : demand, work];
 }
 
 async function solveInFull<X>(
@@ -151,9 +156,9 @@ async function solveInFull<X>(
   given: Given,
   side: Given,
   original: Given,
-  options: SolveOptions & Demands,
+  options: SolveOptions<boolean> & Demands,
   keeper?: Keeper<X>,
-): Promise<SolveResult<Dense | X>> {
+): Promise<UnrefinedResult<Dense | X>> {
   const { scope, progress } = job;
   const share = side.rows / (side.rows + 100 + 12 * side.cols);
   const [factoring, refining] = [stage(progress, 0, share), stage(progress, share, 1)];
@@ -162,7 +167,7 @@ async function solveInFull<X>(
   const found =
     suitsDevice(side, options, keeper) &&
     (await withResidentSystem(job, given, choices, factoring, (system) =>
-      solveResident(job, system, side, options.dtype, keeper, refining),
+      solveResident(job, system, side, options, keeper, refining),
     ));
   if (found) return found;
 
@@ -174,12 +179,12 @@ async function solveInFull<X>(
     : [a, options.assume];
   if (options.transpose) conjugateInPlace(matrix);
   const problem = await orElse(
-    () => denseProblem(scope, matrix, { assume }, b.cols),
+    () => denseProblem(scope, matrix, { ...options, assume }, b.cols),
     (error) => {
       // An entry is named by its place in the caller's matrix.
       throw error instanceof NonFiniteError ? nonFiniteEntry(a, 'A') : error;
     },
   );
   const factored = await FactoredSystem.create(job, problem, factoring);
-  return (await solveFactored(job, factored, b, { ...options, adjoint: false }, refining)).result;
+  return (await solveAsAsked(job, factored, b, { ...options, adjoint: false }, refining)).result;
 }

@@ -12,6 +12,7 @@ import {
 import { estimateNorms, type Weights } from '../../factor/norm-estimate.js';
 import type { Resource } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
+import type { Scaling } from '../../matrix/powers.js';
 import { rescaled } from '../../transfer/convert.js';
 import { upload } from '../../transfer/upload.js';
 import { GPU_COLUMNS } from '../system/dense-attempts.js';
@@ -59,7 +60,8 @@ export class ApproximateInverse implements Inverse {
     return [this.onEngine, this.onHost].flatMap(resourcesOf);
   }
 
-  async apply(job: Job, b: Dense, adjoint = false): Promise<Dense> {
+  /** With `ofA`, it is the inverse of the matrix as it was before that scaling. */
+  async apply(job: Job, b: Dense, adjoint = false, ofA: Scaling = {}): Promise<Dense> {
     const [backend, factors] =
       b.cols >= GPU_COLUMNS && this.onEngine.kind.fingerprint
         ? [job.on(this.engine), this.onEngine]
@@ -67,7 +69,7 @@ export class ApproximateInverse implements Inverse {
     const { x, scaling } = await substituteScaled(
       backend,
       factors,
-      {},
+      ofA,
       b,
       adjoint !== this.isAdjoint,
     );

@@ -11,11 +11,12 @@ export const MIXED_MIN_ORDER = 256;
 
 /** For an answer in the format `answer`, with `count` right-hand sides. */
 export async function firstDtype(
-  { context }: ComputeOptions,
+  { context, refine }: ComputeOptions & { refine?: boolean | undefined },
   answer: Dtype,
   order: number,
   count: number,
 ): Promise<Dtype> {
-  if (answer === 'f32' || (await runtimeOf(context)).backend === 'gpu') return 'f32';
+  if (answer === 'f32' || refine === false) return answer;
+  if ((await runtimeOf(context)).backend === 'gpu') return 'f32';
   return order >= Math.max(MIXED_MIN_ORDER, MIXED_ORDER_PER_COLUMN * count) ? 'f32' : 'f64';
 }

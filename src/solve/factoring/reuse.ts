@@ -14,6 +14,7 @@ export async function withExactFactors(
   job: Job,
   factored: FactoredSystem,
   answer: Dtype,
+  askers = 'det and inverse',
 ): Promise<FactoredSystem> {
   const { system, growth } = factored.prepared;
   const { matrix, engine, method } = factored.rung.attempt;
@@ -24,8 +25,8 @@ export async function withExactFactors(
     !hasGrown(growth, system.order) &&
     (await method.readsAll?.(job.scope, matrix, engine.dtype)) !== false;
   if (isFit) return factored;
-  const reason = `det and inverse need ${isCoarse ? 'f64' : 'other'} factors`;
-  return withExactFactors(job, await factored.improved(job, reason), answer);
+  const reason = `${askers} need ${isCoarse ? 'f64' : 'other'} factors`;
+  return withExactFactors(job, await factored.improved(job, reason), answer, askers);
 }
 
 /** The same with the host's copy of the factors alone. */

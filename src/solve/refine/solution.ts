@@ -32,9 +32,14 @@ import { SpreadSolutions } from './spread-solutions.js';
 /** Right-hand sides are refined in batches of this many entries, which bounds the work space. */
 const BATCH_ENTRIES = 2 ** 18;
 
-/** A solution with the measures of its accuracy, each the worst over the columns of b. */
-export interface SolveResult<X = RealArray | Matrix> {
+/** What a solver gives with `refine: false`. */
+export interface UnrefinedResult<X = RealArray | Matrix> {
   x: X;
+  info: Info;
+}
+
+/** A solution with the measures of its accuracy, each the worst over the columns of b. */
+export interface SolveResult<X = RealArray | Matrix> extends UnrefinedResult<X> {
   /** An estimate of the reciprocal condition number (1-norm) of the equilibrated matrix. */
   rcond: number;
   /** ‖b − Ax‖∞ / (‖A‖∞‖x‖∞ + ‖b‖∞) */
@@ -43,11 +48,21 @@ export interface SolveResult<X = RealArray | Matrix> {
   errorBound: number;
   /** The same for max |xᵢ − xᵢ*| / |xᵢ*|: it holds for every entry, however small. */
   componentwiseErrorBound: number;
-  info: Info;
 }
 
+/** The result for this value of the option `refine`. */
+export type SolveResultBy<Refine, X> = Refine extends false ? UnrefinedResult<X> : SolveResult<X>;
+
 /** How a solution is refined. */
-export interface RefinementChoices extends Orientation {
+export interface RefinementChoices<Refine = true> extends Orientation {
+  /**
+   * With `false` the result is `{ x, info }` by the factors alone, which are then f64 for an f64 answer.
+   * A singular matrix is still an error.
+   *
+   * @example
+   * (await solve([[2, 0], [1, 4]], [2, 9], { refine: false })).x; // => [1, 2]
+   */
+  refine?: (Refine & boolean) | undefined;
   /** Use double-double residuals, which make x exact to rounding unless A is nearly singular. */
   extraPrecise?: boolean;
   /** Return an answer, with its honest bound, even if rcond is below the epsilon of f64. */
@@ -56,7 +71,7 @@ export interface RefinementChoices extends Orientation {
 
 export const REFINEMENT_KEYS = ['extraPrecise', 'allowIllConditioned', 'transpose', 'adjoint'];
 
-export interface Demands extends Omit<RefinementChoices, 'transpose'> {
+export interface Demands extends Omit<RefinementChoices<boolean>, 'transpose'> {
   dtype: Dtype;
 }
 
@@ -69,10 +84,10 @@ interface Solved {
 /** The result as the caller gets it. The real and imaginary parts of a split x have had their measures apart. */
 export function resultFor(
   side: Pick<GivenSide, 'isSplit' | 'shaped'>,
-  result: SolveResult<Given>,
-): SolveResult<unknown> {
+  result: SolveResultBy<boolean, Given>,
+): SolveResultBy<boolean, unknown> {
+  if (!(side.isSplit && 'errorBound' in result)) return { ...result, x: side.shaped(result.x) };
   const { errorBound, componentwiseErrorBound, backwardError } = result;
-  if (!side.isSplit) return { ...result, x: side.shaped(result.x) };
   const normwise = Math.min(Math.SQRT2 * errorBound, componentwiseErrorBound);
   // A part that is zero has no bound of its own, but its entry does.
   const { rows, cols } = result.x;

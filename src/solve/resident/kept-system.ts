@@ -10,7 +10,7 @@ import type { Dtype, Format } from '../../matrix/dtype.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { FactoredSystem } from '../factoring/factored-system.js';
 import type { Given, Keeper } from '../system/given.js';
-import type { Demands, SolveResult } from '../refine/solution.js';
+import type { Demands, UnrefinedResult } from '../refine/solution.js';
 import { denseProblem, type FactorChoices, type Problem } from '../system/problem.js';
 import { unlessUnusual } from './attempt.js';
 import { verifyFactors } from './invert.js';
@@ -67,11 +67,11 @@ export class KeptSystem {
     b: Given,
     demands: Demands,
     keeper?: Keeper<X>,
-  ): Promise<SolveResult<Dense | X> | undefined> {
+  ): Promise<UnrefinedResult<Dense | X> | undefined> {
     const { system } = this;
     if (system.engine.loss || demands.adjoint || !suitsDevice(b, demands, keeper)) return undefined;
     return unlessUnusual(job, system.engine, () =>
-      solveResident(job, system, b, demands.dtype, keeper, job.progress),
+      solveResident(job, system, b, demands, keeper, job.progress),
     );
   }
 

@@ -7,7 +7,7 @@ import type { Info } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import type { Given, Keeper } from '../system/given.js';
-import type { RefinementChoices } from '../refine/solution.js';
+import type { Demands } from '../refine/solution.js';
 import { residentEngine, unlessUnusual } from './attempt.js';
 import { factorResident, type ResidentFactors } from './examine.js';
 import { loadResident, type LoadChoices, type ResidentMatrix } from './load.js';
@@ -32,10 +32,11 @@ export interface ResidentSystem extends ResidentMatrix, ResidentFactors {
 /** Whether the device alone may take a solve with these demands. */
 export function suitsDevice(
   { cols }: Given,
-  { extraPrecise }: RefinementChoices,
+  { extraPrecise, refine, dtype }: Partial<Demands>,
   keeper?: Keeper<unknown>,
 ): boolean {
-  return cols > 0 && (!!keeper || cols <= MAX_RESIDENT_COLUMNS) && !extraPrecise;
+  const isInReach = refine === false ? dtype === 'f32' : !extraPrecise;
+  return cols > 0 && (!!keeper || cols <= MAX_RESIDENT_COLUMNS) && isInReach;
 }
 
 /** What `use` makes of A's system on the device. Undefined if the job does not suit that, or if either met something unusual. */

@@ -26,7 +26,7 @@ import { estimateErrors, SINGLE_REACH } from '../refine/bounds.js';
 import { forwardBound, gammaOf } from '../refine/forward.js';
 import { refine } from '../refine/loop.js';
 import type { Errors } from '../refine/rules.js';
-import { tightBound, type SolveResult } from '../refine/solution.js';
+import { tightBound, type Demands, type SolveResultBy } from '../refine/solution.js';
 import { SPREAD_BITS } from '../refine/spread-solutions.js';
 import { quotient } from '../refine/vectors.js';
 import { residualRoundings } from '../system/residual.js';
@@ -68,10 +68,10 @@ export async function solveResident<X>(
   job: Job,
   system: ResidentSystem,
   b: Given,
-  dtype: Dtype,
+  { dtype, refine }: Demands,
   keeper: Keeper<X> | undefined,
   progress: Progress,
-): Promise<SolveResult<Dense | X>> {
+): Promise<SolveResultBy<boolean, Dense | X>> {
   const { engine, scaling, rcond } = system;
   let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
   const x = await inBatches(
@@ -79,22 +79,42 @@ export async function solveResident<X>(
     { engine, b, scaling, dtype, room: ROOM, keeper },
     progress,
     async (load, count) => {
+      if (refine === false) return unrefined(system, load(), count);
       const [last, bounds] = await refined(job.on(engine), system, load, count, dtype);
       backwardError = maxAbs([backwardError, ...indices(count).map((j) => last.backwardError(j))]);
       errorBound = Math.max(errorBound, bounds.normwise);
       componentwiseErrorBound = Math.max(componentwiseErrorBound, bounds.componentwise);
     },
   );
+  const info = residentInfo(system, dtype);
+  if (refine === false) return { x, info };
   // A componentwise bound is a normwise one too.
   errorBound = Math.min(errorBound, componentwiseErrorBound);
-  return {
-    x,
-    rcond,
-    backwardError,
-    errorBound,
-    componentwiseErrorBound,
-    info: residentInfo(system, dtype),
-  };
+  return { x, rcond, backwardError, errorBound, componentwiseErrorBound, info };
+}
+
+/** One step, in f32. Its residual, which the check of the device needs anyway, has to be that of stable factors. */
+async function unrefined(system: ResidentSystem, sides: Sides, count: number): Promise<void> {
+  const last = await takeSteps(system, sides, true, 1);
+  const allowed = Math.max(32, system.given.rows) * ROUNDOFF.f32;
+  const isStable = indices(count).every((j) => last.errors(j).normwise <= allowed);
+  expectUsual(isStable && isInReach(system, last, count), 'one step is not enough');
+  last.x.loss();
+}
+
+/** Whether f32 factors see all of b, of the equations and of x. */
+function isInReach(
+  { scaling }: ResidentSystem,
+  { x, largestSizes, leastSizes, shareOfB }: Iterate,
+  count: number,
+): boolean {
+  const unit = 2 ** relativePowers(scaling.cols).top;
+  return indices(count).every(
+    (j) =>
+      leastSizes[j] >= SINGLE_REACH * largestSizes[j] &&
+      x.norms[j] / unit >= SINGLE_REACH * x.scaledNorms[j] &&
+      shareOfB[j] < Infinity,
+  );
 }
 
 /** An answer in f32 is that in f64, rounded. Wherever the host's path would go on to other factors, this leaves it to that. */
@@ -106,26 +126,23 @@ async function refined(
   dtype: Dtype,
 ): Promise<[Iterate, Errors]> {
   const [order, isSingle, rules] = [system.given.rows, dtype === 'f32', backwardRules(count)];
+  const steps = 1 + stepsToGain(REMAINING_BITS, system.contraction);
   let last!: Iterate;
   await refine(
     {
       // The device adds the corrections itself, a run of them for each step of this loop.
-      residual: async () => (last = await takeSteps(system, load(), isSingle, last?.y)),
+      residual: async () => (last = await takeSteps(system, load(), isSingle, steps, last?.y)),
       measureResidual: (iterate, j) => iterate.errors(j),
       correction: (iterate) => Promise.resolve(iterate),
       update: () => undefined,
     },
     rules,
   );
-  const { x, largestSizes, leastSizes, shareOfB } = last;
-  const unit = 2 ** relativePowers(system.scaling.cols).top;
-  const isInReach = indices(count).every(
-    (j) =>
-      leastSizes[j] >= SINGLE_REACH * largestSizes[j] &&
-      x.norms[j] / unit >= SINGLE_REACH * x.scaledNorms[j] &&
-      shareOfB[j] < Infinity,
+  const { x, largestSizes, leastSizes } = last;
+  expectUsual(
+    areStable(rules, order, true) && isInReach(system, last, count),
+    'refinement stalled',
   );
-  expectUsual(areStable(rules, order, true) && isInReach, 'refinement stalled');
 
   // The device's sums have more digits than the host's, so these hold with room to spare.
   const gamma = gammaOf(order);
@@ -151,11 +168,12 @@ async function refined(
   return [last, { normwise: total('normwise'), componentwise: total('componentwise') }];
 }
 
-/** All the steps that should be needed. A column that is solved closes its gate, and takes no more. */
+/** A run of steps. A column that is solved closes its gate, and takes no more. */
 async function takeSteps(
-  { given, inverse, check, contraction, scaling, originalNorm }: ResidentSystem,
+  { given, inverse, check, scaling, originalNorm }: ResidentSystem,
   sides: Sides,
   isSingle: boolean,
+  steps: number,
   start?: Saved,
 ): Promise<Iterate> {
   const { sheet, r: b } = sides;
@@ -168,7 +186,7 @@ async function takeSteps(
   const [{ r, sizes }, solve, verify] = [residual, inverse.solver(sheet, cols), check.on(sheet)];
   if (start) given.subtractProduct(sheet, b, y, residual);
   let gate = sheet.openGate(cols);
-  for (let step = 1 + stepsToGain(REMAINING_BITS, contraction); step > 0; step--) {
+  for (let step = 0; step < steps; step++) {
     const next = sheet.gate(cols);
     solve(residual.rounded, correction, { gate });
     correct(sheet, y, correction, { gate });

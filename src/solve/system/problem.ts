@@ -36,15 +36,16 @@ export interface Problem extends Hints {
 export async function denseProblem(
   scope: Scope,
   a: Dense,
-  { assume }: FactorChoices,
+  { assume, refine }: FactorChoices & { refine?: boolean | undefined },
   columns: number,
 ): Promise<Problem> {
   checkChoice('assume', assume, STRUCTURES);
   const found = assume ?? (await detectStructure(scope, a));
   if (found === 'banded') {
     const problem = await bandProblem(scope, bandFrom(a.rows, bandwidths(a), a, readerOf(a)));
-    // A band cannot change the order of its columns, and an inverse is not refined.
-    if (columns < a.rows || !inBadUnits(problem.system.spread)) return problem;
+    // A band cannot change the order of its columns, which only refinement makes up for. An inverse has none.
+    const isRefined = refine !== false && columns < a.rows;
+    if (isRefined || !inBadUnits(problem.system.spread)) return problem;
     scope.free(...problem.system.matrix.resources);
   }
   const definite = found === 'positive-definite' && (await loadDefinite(scope, a));

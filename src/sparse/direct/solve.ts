@@ -16,12 +16,11 @@ import type { FactoredSystem } from '../../solve/factoring/factored-system.js';
 import { restoredFactoring, savedFactoring } from '../../solve/factoring/saved.js';
 import { lastingChoices, restoredChoices, savedChoices, Solver } from '../../solve/factorize.js';
 import {
-  REFINEMENT_KEYS,
   resultFor,
-  solveFactored,
   type RefinementChoices,
-  type SolveResult,
+  type SolveResultBy,
 } from '../../solve/refine/solution.js';
+import { checkRefinement, solveAsAsked, SOLVER_KEYS } from '../../solve/refine/unrefined.js';
 import type { Fields } from '../../transfer/saved/fields.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, rightSide, type AnyInput, type MatrixLike } from '../../transfer/source.js';
@@ -35,18 +34,19 @@ import { restoredCompressed, savedCompressed, sparseSaving } from './saved.js';
 import { factorSparse, loadSparse, structureOf } from './system.js';
 
 /** The options of the sparse {@link solve} and {@link factorize}. */
-export interface SparseSolveOptions extends ComputeOptions, RefinementChoices {}
+export interface SparseSolveOptions<Refine = true>
+  extends ComputeOptions, RefinementChoices<Refine> {}
 
 /** A right-hand side may be sparse too. */
 export function denseSide(b: unknown): AnyInput {
   return (isSparse(b) ? SparseMatrix.from(b as SparseMatrix).toDense() : b) as AnyInput;
 }
 
-export function solve<B extends AnyInput>(
+export function solve<B extends AnyInput, const R = true>(
   A: SparseMatrix<unknown>,
   b: IfComplex<[B], B>,
-  options?: SparseSolveOptions,
-): Promise<SolveResult<ComplexSolutionOf<B>>>;
+  options?: SparseSolveOptions<R>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
 /**
  * Solves A·x = b for a square sparse A, by substitution, Cholesky or LU as its structure allows. It
  * refines and bounds x as the dense `solve` does.
@@ -58,17 +58,18 @@ export function solve<B extends AnyInput>(
  * x; // => [1, 1, 1]
  * info.factorNonzeros; // => 5
  */
-export function solve<B extends MatrixLike | VectorLike, M = Matrix>(
+export function solve<B extends MatrixLike | VectorLike, M = Matrix, const R = true>(
   A: SparseMatrix<M> | HostInput | MatrixLike,
   b: B,
-  options?: SparseSolveOptions,
-): Promise<SolveResult<SolutionBy<M, B>>>;
+  options?: SparseSolveOptions<R>,
+): Promise<SolveResultBy<R, SolutionBy<M, B>>>;
 export async function solve(
   A: SparseLike,
   b: AnyInput,
-  options: SparseSolveOptions = {},
+  options: SparseSolveOptions<boolean> = {},
 ): Promise<unknown> {
-  checkOptions(options, 'solve(A, b, { transpose })', REFINEMENT_KEYS);
+  checkOptions(options, 'solve(A, b, { transpose })', SOLVER_KEYS);
+  checkRefinement(options);
   const [given, operand] = [
     await readSparse(A, options),
     await readOperand(denseSide(b), 'b', options),
@@ -80,9 +81,11 @@ export async function solve(
   const [side, dtype] = [rightSide(operand, format), resultDtype(options, format)];
   return compute(options, format, async (job) => {
     await surveyInput(job.scope, operand.matrix, 'b');
-    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.7));
+    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.7), {
+      isExact: options.refine === false,
+    });
     const demands = { ...options, dtype, adjoint: false };
-    const { result } = await solveFactored(
+    const { result } = await solveAsAsked(
       job,
       factored,
       side.matrix,
@@ -94,12 +97,12 @@ export async function solve(
 }
 
 /** The result of the sparse {@link factorize}. */
-export class SparseSolver<M = Matrix> extends Solver<M> {
+export class SparseSolver<M = Matrix, Refine = true> extends Solver<M, Refine> {
   /** @internal */
   constructor(
     job: Job,
     factored: FactoredSystem,
-    private readonly choices: SparseSolveOptions,
+    private readonly choices: SparseSolveOptions<boolean>,
     private entries: Compressed,
     private readonly plans: Plans,
   ) {
@@ -115,6 +118,7 @@ export class SparseSolver<M = Matrix> extends Solver<M> {
       const a = inPattern(await readSparse(A, options), this.entries);
       const factored = await factorSparse(job, a, stage(job.progress, 0, 0.99), {
         plans: this.plans,
+        isExact: this.choices.refine === false,
       });
       factored.checkSolvable(this.choices.allowIllConditioned);
       job.progress(1);
@@ -190,17 +194,21 @@ function inPattern(a: Compressed, pattern: Compressed): Compressed {
  * (await f.solve([6, 8])).x; // => [1, 1]
  * f.dispose();
  */
-export async function factorize<M = Matrix>(
+export async function factorize<M = Matrix, const R = true>(
   A: SparseMatrix<M> | HostInput | MatrixLike,
-  options: SparseSolveOptions = {},
-): Promise<SparseSolver<M>> {
-  checkOptions(options, 'factorize(A), and then its solve(b)', REFINEMENT_KEYS);
+  options: SparseSolveOptions<R> = {},
+): Promise<SparseSolver<M, R>> {
+  checkOptions(options, 'factorize(A), and then its solve(b)', SOLVER_KEYS);
+  checkRefinement(options);
   const [a, plans, choices] = [await readSparse(A, options), new Plans(), lastingChoices(options)];
   checkSquare(a, 'factorize', 'For least squares, use lstsq.');
   checkChoice('precision', options.precision, ['single', 'double']);
   return compute(options, formatOfPlanes(a), async (job) => {
-    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.95), { plans });
+    const factored = await factorSparse(job, a, stage(job.progress, 0, 0.95), {
+      plans,
+      isExact: options.refine === false,
+    });
     factored.checkSolvable(options.allowIllConditioned);
-    return new SparseSolver<M>(job, factored, choices, a, plans);
+    return new SparseSolver<M, R>(job, factored, choices, a, plans);
   });
 }

@@ -66,7 +66,8 @@ function relativeToExact(error: f64): f64 {
 
 /**
  * `a` holds A, then b, then room for n + 11 columns. On success b's place holds x, and `results` has
- * rcond, the backward error, and the normwise and componentwise bounds.
+ * rcond, the backward error, and the normwise and componentwise bounds. With no `roundings`, x is
+ * neither refined nor measured.
  */
 export function solveSmall(
   order: i32,
@@ -93,12 +94,15 @@ export function solveSmall(
   else if (factorCholesky(n, factors, ld) != 0) return false;
   beginEstimates(false, 0, work);
   const rcond = 1 / (norm * estimateNorm(0));
-  if (!(rcond > MIN_RCOND && largest(n * n, factors) < MAX_GROWTH)) return false;
+  const isRefined = roundings > 0;
+  // The second is the limit of `hasGrown`.
+  const maxGrowth = isRefined ? MAX_GROWTH : 24 + 8 * sqrt(n as f64);
+  if (!(rcond > MIN_RCOND && largest(n * n, factors) < maxGrowth)) return false;
 
   scaleEntries(n, b, rows);
   memory.copy(y, b, ld);
   applyInverse(y, false);
-  for (let step = 0, previous = Infinity; ; step++) {
+  for (let step = 0, previous = Infinity; isRefined; step++) {
     memory.copy(r, b, ld);
     memory.fill(size, 0, ld);
     addMagnitudes(n, 1, b, size);
@@ -117,6 +121,7 @@ export function solveSmall(
   scaleEntries(n, b, cols);
   const xNorm = largest(n, b);
   if (!isTame(xNorm) || hasTinyEntry(y)) return false;
+  if (!isRefined) return true;
   put(results, min(1.0, rcond));
   put(results + 8, quotientMax(r, rows) / (largest(n, sums) * xNorm + bNorm));
   scale(n, roundings * U, size);
