@@ -11,7 +11,7 @@ import {
   batchTeamShader,
   batchTinyShader,
 } from '../backend/gpu/shaders.generated.js';
-import { columnParts, regionOf } from '../backend/gpu/storage.js';
+import { columnParts, MAX_GRID, regionOf } from '../backend/gpu/storage.js';
 import { locatedAll, operation } from '../backend/ops/operation.js';
 import { Block } from '../matrix/block.js';
 import { roundDown, roundUp, zeros } from '../matrix/dense.js';
@@ -26,7 +26,6 @@ const ELIMINATIONS = ['solve', 'inv', 'det'];
 const TINY_ORDER = 5;
 /** What fits in workgroup memory on any device. */
 const SHARED_CELLS = 4000;
-const MAX_WORKGROUPS = 65535;
 const STEP_FLOPS = 2e7;
 
 type BatchKernel = Kernel<typeof batchTeamShader>;
@@ -169,7 +168,7 @@ export const runBatch = /* @__PURE__ */ operation<
     const { CELLS, THREADS = 1, SHARED } = kernel.constants!;
     const needsScratch = kernel.shader === batchTeamShader && !SHARED;
     const most = Math.min(
-      MAX_WORKGROUPS * THREADS,
+      MAX_GRID * THREADS,
       roundUp(engine.submissionFlops / (4 * flops), 64),
       needsScratch ? roundDown(Math.min(engine.bindingEntries, 2 ** 24) / CELLS, 1) : Infinity,
     );

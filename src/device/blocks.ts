@@ -2,7 +2,7 @@
 
 import type { Backend } from '../backend/backend.js';
 import { planarStorage } from '../backend/complex/complex-backend.js';
-import { GpuStorage } from '../backend/gpu/storage.js';
+import { isBoundTwice } from '../backend/gpu/storage.js';
 import { ShapeError } from '../errors.js';
 import { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
@@ -45,11 +45,7 @@ export function isSameView(a: Block, b: Block): boolean {
 
 /** As `overlap`, but it allows for a buffer that was wrapped twice, in any two layouts. */
 function mayOverlap(a: Block, b: Block): boolean {
-  if (a.storage === b.storage) return overlap(a, b);
-  const [first, second] = [a, b].map(({ storage }) =>
-    storage instanceof GpuStorage ? storage.slabs.map(({ binding }) => binding.buffer) : [],
-  );
-  return first.some((buffer) => second.includes(buffer));
+  return a.storage === b.storage ? overlap(a, b) : isBoundTwice(a, b);
 }
 
 /** `source`, or a copy of it if writing to `target` might change it. */

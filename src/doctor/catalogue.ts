@@ -12,8 +12,8 @@ import { constantsIn, shaderIn, subgroupVariant, type Kernel } from '../backend/
 import { INVERT_BLOCKS, PERMUTE } from '../backend/gpu/resident/block-inverse.js';
 import { CLIMB } from '../backend/gpu/resident/climb.js';
 import { CORRECT } from '../backend/gpu/resident/correct.js';
-import { MEASURE } from '../backend/gpu/resident/measure.js';
 import { LINE_SURVEY, RESIDUAL, ROUND } from '../backend/gpu/resident/given-matrix.js';
+import { MEASURE } from '../backend/gpu/resident/measure.js';
 import { NARROW_PRODUCT } from '../backend/gpu/resident/narrow-product.js';
 import type { AnyShader, Constants } from '../backend/gpu/shader.js';
 import { SHARED_SWAP_ROWS, SWAP_ROWS } from '../backend/gpu/swap-rows.js';
@@ -30,10 +30,12 @@ import {
 import { CHAIN, COMPLEX_CHAIN } from '../backend/ops/chain.js';
 import { COMBINE } from '../backend/ops/combine.js';
 import { COPY_COLUMNS } from '../backend/ops/copy-columns.js';
+import { LINE_EXPONENTS } from '../backend/ops/exponents.js';
 import { COMPLEX_COLUMN, HESSENBERG_COLUMN } from '../backend/ops/hessenberg-column.js';
 import { SURVEY } from '../backend/ops/measure-columns.js';
 import { MIXING } from '../backend/ops/mixing.js';
 import { REDUCE } from '../backend/ops/reduce.js';
+import { RESCALE } from '../backend/ops/rescale.js';
 import { SKEW } from '../backend/ops/skew.js';
 import { COMPLEX_SWEEPS, SWEEPS } from '../backend/ops/sweeps.js';
 import { downKernel, reconstructKernel, upKernel } from '../backend/panels/geqrt2.js';
@@ -46,11 +48,9 @@ import { indices } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { ARRANGE } from '../plan/kernels/arrange.js';
 import { LEAST_LIST } from '../plan/kernels/equilibrate.js';
-import { LINE_EXPONENTS } from '../plan/kernels/exponents.js';
 import { LOG_DET } from '../plan/kernels/log-det.js';
 import { MEMBER_FAILURES } from '../plan/kernels/member-failures.js';
 import { PROBE_ERROR } from '../plan/kernels/probe-error.js';
-import { RESCALE } from '../plan/kernels/rescale.js';
 import { GPU_RADIX_LIMITS, MODULATE, passKernel } from '../signal/passes.js';
 import { CONJUGATE_GRADIENTS, PRODUCT } from '../sparse/iterative/device-cg.js';
 

@@ -91,7 +91,6 @@ function recordBatch<Results>(
   recording.add(
     [...inputs, ...results].map(({ holding }) => holding),
     {
-      isComplex: false,
       enqueue(backend, ledger) {
         if (fitsKernels(task) && a.cols > 0)
           enqueueBatch(backend, task, [a, b], targets, ledger.rowRange(word, word + 1));

@@ -1,10 +1,10 @@
 import type { Engine } from '../backend/backend.js';
 import type { CpuBackend } from '../backend/cpu/cpu-backend.js';
+import { hostEntries } from '../backend/ops/host-entries.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { hostEntries } from './kernels/host-entries.js';
-import { enqueueStep, type PlanStep, type Replay } from './replay.js';
+import type { PlanStep, Replay } from './replay.js';
 
 /** Takes the steps anew for each run, on the calling thread. */
 export class CpuReplay implements Replay {
@@ -19,7 +19,7 @@ export class CpuReplay implements Replay {
     const backend = this.engine.open(scope);
     try {
       for (const step of this.steps) {
-        enqueueStep(backend, step, this.ledger);
+        step.enqueue(backend, this.ledger);
         backend.queue.drainNow();
       }
     } finally {

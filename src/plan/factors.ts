@@ -1,6 +1,8 @@
 // The steps that `ops.cholesky`, `ops.lu` and `ops.qr` and their factors add to a plan, and the errors that they can report.
 
 import { realBackend, type Backend } from '../backend/backend.js';
+import { faultIn, MOST_ENTRIES } from '../backend/ops/rescale.js';
+import { backendFor } from '../backend/ops/strided.js';
 import { MAX_PANEL_ROWS } from '../backend/panels/panel-kernel.js';
 import { Operands, type DeviceOperand } from '../blas/operands.js';
 import { isFlipped, type Orientation, type SymmetricOptions } from '../context/options.js';
@@ -19,8 +21,7 @@ import type { Format } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import { tabulated } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
-import { faultIn, MOST_ENTRIES } from './kernels/rescale.js';
-import { CHOLESKY, QR, type Method } from './methods.js';
+import { QR, type Method } from './methods.js';
 import type { Recording } from './recording.js';
 import { PROBES, TestedFactors } from './tested-factors.js';
 
@@ -45,8 +46,8 @@ export function recordFactors(
 ): PlanFactors {
   const ofMatrix = new Operands(A);
   const [[given], { ledger }] = [ofMatrix.blocks, recording];
-  acceptOptions(options, `${method.name}(A)`, method === CHOLESKY ? ['uplo'] : []);
-  const uplo = method === CHOLESKY ? options.uplo : undefined;
+  acceptOptions(options, `${method.name}(A)`, method.isSymmetric ? ['uplo'] : []);
+  const uplo = method.isSymmetric ? options.uplo : undefined;
   checkChoice('uplo', uplo, ['lower', 'upper']);
   const a = uplo === 'upper' ? given.adjoint : given;
   const { dtype, isComplex = false } = a.storage;
@@ -61,9 +62,8 @@ export function recordFactors(
     enqueue: (backend: Backend, word: (at: number, count?: number) => Block) => void,
   ): void => {
     const step = {
-      isComplex,
-      enqueue(backend: Backend, entries: Block) {
-        enqueue(backend, (at, count = 1) => entries.rowRange(at, at + count));
+      enqueue(real: Backend, entries: Block) {
+        enqueue(backendFor(real, a.storage), (at, count = 1) => entries.rowRange(at, at + count));
         if (step === lastUse) factors?.finish();
       },
     };

@@ -13,7 +13,7 @@ import { ArgumentError, type DeviceError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { zeros } from '../matrix/dense.js';
 import { Recorder } from './recorder.js';
-import { enqueueStep, type PlanStep, type Replay } from './replay.js';
+import type { PlanStep, Replay } from './replay.js';
 
 /** Commands whose uniforms, bind groups and memory are all their own, so that nothing else can disturb them. */
 export class GpuReplay implements Replay {
@@ -41,7 +41,7 @@ export class GpuReplay implements Replay {
   ): Promise<GpuReplay> {
     const replay = new GpuReplay(engine, single, ledger);
     try {
-      for (const step of steps) enqueueStep(replay.recorder.backend, step, ledger);
+      for (const step of steps) step.enqueue(replay.recorder.backend, ledger);
       await replay.recorder.ready();
       const fault = await captureErrors(engine.device, () => replay.bind(), true);
       if (fault) throw fault;

@@ -1,14 +1,11 @@
 // A plan's kernels cannot throw, so they report to its ledger: one real column in f32. Its first two entries are the
 // plan's status. The rest are words, one for each way in which a step can fail, in the order of the steps.
 
+import { hostEntries } from '../backend/ops/host-entries.js';
 import type { Block } from '../matrix/block.js';
-import { hostEntries } from './kernels/host-entries.js';
 
 /** Whether anything failed, and the largest relative error of the test solutions. */
 export const STATUS_ENTRIES = 2;
-
-/** The bits of 1.0. */
-export const ONE = 0x3f800000;
 
 /** Makes the error for a word that is not 0. It gets the word's bits, and the same as an f32. */
 export type Explanation = (word: number, value: number) => Error;
@@ -36,13 +33,6 @@ export class Ledger {
     const at = this.explanations.findIndex((explanation, k) => explanation && words[k] !== 0);
     return this.explanations[at]?.(words[at], entries[at]);
   }
-}
-
-/** The CPU's half of include/ledger.wgsl. `report` is a word of the ledger. */
-export function noteFailure(report: Block, word: number): void {
-  const { words, offset } = hostEntries(report);
-  words[offset] = Math.max(words[offset], word);
-  words[0] = ONE;
 }
 
 export function noteError(report: Block, error: number): void {

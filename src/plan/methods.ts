@@ -1,6 +1,7 @@
 // The three factorizations of a plan, each as the routines that it is made of.
 
 import type { Backend } from '../backend/backend.js';
+import { findExponents } from '../backend/ops/exponents.js';
 import { NotPositiveDefiniteError, SingularMatrixError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { ranges } from '../matrix/dense.js';
@@ -8,7 +9,8 @@ import { potrfSteps, potrs } from '../routines/cholesky.js';
 import { getrfSteps, getrs } from '../routines/lu.js';
 import { geqrf } from '../routines/qr.js';
 import { ormqr } from '../routines/reflectors.js';
-import type { Steps } from '../routines/steps.js';
+import { enqueueAll } from '../routines/steps.js';
+import { equilibrate } from './kernels/equilibrate.js';
 
 /** Factors that a routine has enqueued. */
 export interface Factored {
@@ -30,13 +32,13 @@ export interface Method {
    * its size. Cholesky's first error is too small to be mistaken, since nothing grows.
    */
   readonly rounds: 1 | 2;
+  /** It reads the lower triangle alone, scales rows as it does columns, and leaves its one factor in A. */
+  readonly isSymmetric?: boolean;
+  /** `exponents` is zeros, and gets those of the rows and then those of the columns. */
+  findScaling(backend: Backend, a: Block, exponents: Block): void;
   factor(backend: Backend, a: Block, status: Block): Factored;
   /** For the column, counted from 1, that the routine reports. */
   breakdown(subject: string, column: number): Error;
-}
-
-function enqueueAll(steps: Steps): void {
-  while (!steps.next().done);
 }
 
 function zeroPivot(subject: string, column: number): Error {
@@ -46,6 +48,9 @@ function zeroPivot(subject: string, column: number): Error {
 export const CHOLESKY: Method = {
   name: 'cholesky',
   rounds: 1,
+  isSymmetric: true,
+  findScaling: (backend, a, exponents) =>
+    findExponents(backend, a, exponents.rowRange(a.rows), { isSymmetric: true }),
   factor(backend, a, status) {
     enqueueAll(potrfSteps(backend, a, status));
     return { solve: (b) => potrs(backend, a, b), triangle: a, blocks: [] };
@@ -61,6 +66,7 @@ export const CHOLESKY: Method = {
 export const LU: Method = {
   name: 'lu',
   rounds: 2,
+  findScaling: equilibrate,
   factor(backend, a, status) {
     const pivots = backend.allocatePivots(new Int32Array(a.rows));
     enqueueAll(getrfSteps(backend, a, pivots, status));
@@ -77,6 +83,8 @@ export const LU: Method = {
 export const QR: Method = {
   name: 'qr',
   rounds: 2,
+  // To scale the rows would weight a fit, and could spoil the columns.
+  findScaling: (backend, a, exponents) => findExponents(backend, a, exponents.rowRange(a.rows), {}),
   factor(backend, a) {
     const { y, t, r } = geqrf(backend, a);
     return {

@@ -1,3 +1,4 @@
+import type { Engine } from '../backend/backend.js';
 import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { DISPOSE } from '../context/dispose.js';
 import type { Holding } from '../context/holding.js';
@@ -6,6 +7,10 @@ import { ArgumentError } from '../errors.js';
 import { outcomeOf } from '../transfer/source.js';
 import type { Ledger } from './ledger.js';
 import type { Replay } from './replay.js';
+
+export function checkNotLost(engine: Engine): void {
+  if (engine instanceof GpuEngine && engine.loss) throw engine.loss;
+}
 
 /** What a plan is made of. */
 export interface PlanParts {
@@ -107,7 +112,7 @@ export class Plan implements Disposable {
     if (this.status.holding.isDisposed)
       throw new ArgumentError("This plan's status was disposed of; record the plan again.");
     holding.runtime.checkAlive();
-    if (holding.engine instanceof GpuEngine && holding.engine.loss) throw holding.engine.loss;
+    checkNotLost(holding.engine);
   }
 
   private checkUsable(): void {

@@ -15,7 +15,7 @@ import type { Dtype, Format } from '../matrix/dtype.js';
 import { CpuReplay } from './cpu-replay.js';
 import { GpuReplay } from './gpu-replay.js';
 import { Ledger, STATUS_ENTRIES } from './ledger.js';
-import { Plan } from './plan.js';
+import { checkNotLost, Plan } from './plan.js';
 import type { PlanStep } from './replay.js';
 
 export class Recording {
@@ -55,7 +55,7 @@ export class Recording {
         throw new ArgumentError(
           "A matrix belongs to another context than the plan. Pass the matrices' context to record.",
         );
-      if (holding.engine instanceof GpuEngine && holding.engine.loss) throw holding.engine.loss;
+      checkNotLost(holding.engine);
       if (holding.engine !== this.engines[dtype])
         throw new ArgumentError('A matrix belongs to another device than the plan.');
       if (dtype !== (this.dtype ??= dtype))
@@ -66,9 +66,7 @@ export class Recording {
   }
 
   addCall(call: Call): void {
-    const { holdings, blocks } = call.operands;
-    const isComplex = !!blocks[0].storage.isComplex;
-    this.add(holdings, { isComplex, enqueue: (backend) => call.enqueue(backend) });
+    this.add(call.operands.holdings, call);
   }
 
   /** A matrix that lasts as long as the plan. It starts as zeros, or as `entries`. */
@@ -132,6 +130,5 @@ export class Recording {
 }
 
 const RESET: PlanStep = {
-  isComplex: false,
   enqueue: (backend, ledger: Block) => backend.fill(ledger, 0),
 };

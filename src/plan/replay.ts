@@ -1,10 +1,8 @@
 import type { Backend } from '../backend/backend.js';
-import { ComplexBackend } from '../backend/complex/complex-backend.js';
 import type { Block, Resource } from '../matrix/block.js';
 
-/** One operation of a plan. It only enqueues, and gets a complex backend if it asks for one. */
+/** One operation of a plan. It only enqueues, and gets a real backend. */
 export interface PlanStep {
-  readonly isComplex: boolean;
   enqueue(backend: Backend, ledger: Block): void;
 }
 
@@ -14,8 +12,4 @@ export interface Replay extends Resource {
   encode(encoder: GPUCommandEncoder): void;
   /** The ledger as the runs so far leave it. It takes its place in the device's queue at once. */
   readLedger(): Promise<Float32Array>;
-}
-
-export function enqueueStep(real: Backend, step: PlanStep, ledger: Block): void {
-  step.enqueue(step.isComplex ? new ComplexBackend(real) : real, ledger);
 }

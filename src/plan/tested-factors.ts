@@ -2,14 +2,13 @@
 
 import { realBackend, type Backend } from '../backend/backend.js';
 import { copyDiagonal } from '../backend/ops/diagonal.js';
+import { findExponents } from '../backend/ops/exponents.js';
+import { rescale } from '../backend/ops/rescale.js';
 import type { Block } from '../matrix/block.js';
 import { copyOf } from '../transfer/upload.js';
-import { equilibrate } from './kernels/equilibrate.js';
-import { findExponents } from './kernels/exponents.js';
 import { logDeterminant } from './kernels/log-det.js';
 import { judgeErrors } from './kernels/probe-error.js';
-import { rescale } from './kernels/rescale.js';
-import { CHOLESKY, LU, type Factored, type Method } from './methods.js';
+import type { Factored, Method } from './methods.js';
 
 /** The test has this many solutions, of standard normal entries. */
 export const PROBES = 4;
@@ -40,7 +39,6 @@ export class TestedFactors {
   private readonly ofCols: Block;
   /** The test, until a solve takes it along. */
   private test?: { sides: Block; scaled?: Block };
-  private hasSolved = false;
 
   /** No right-hand side will have more than `widest` columns. */
   constructor(
@@ -51,15 +49,13 @@ export class TestedFactors {
     private readonly reports: FactorReports,
     widest: number,
   ) {
-    const [{ rows, cols }, isSymmetric] = [a, method === CHOLESKY];
+    const [{ rows, cols }, { isSymmetric }] = [a, method];
     this.real = realBackend(backend);
     this.exponents = this.real.allocate(rows + cols + widest, 1);
     this.real.fill(this.exponents, 0);
     const ofCols = (this.ofCols = this.exponents.rowRange(rows, rows + cols));
     const ofRows = (this.ofRows = isSymmetric ? ofCols : this.exponents.rowRange(0, rows));
-    // QR leaves the rows alone: to scale them would weight a fit, and could spoil the columns.
-    if (method === LU) equilibrate(backend, a, this.exponents.rowRange(0, rows + cols));
-    else findExponents(backend, a, ofCols, { isSymmetric });
+    method.findScaling(backend, a, this.exponents.rowRange(0, rows + cols));
 
     const work = (this.work = backend.allocate(rows, cols));
     rescale(backend, a, work, {
@@ -83,8 +79,7 @@ export class TestedFactors {
     const sides = test?.sides.colRange(0, PROBES + b.cols) ?? backend.allocate(rows, b.cols);
     const x = sides.colRange(sides.cols - b.cols);
     const ofSides = exponents.rowRange(rows + cols, rows + cols + b.cols);
-    if (this.hasSolved) this.real.fill(ofSides, 0);
-    this.hasSolved = true;
+    this.real.fill(ofSides, 0);
     findExponents(backend, b, ofSides, { ofRows });
     rescale(backend, b, x, { rows: [ofRows, -1], cols: [ofSides, -1], report: input });
     this.factored.solve(sides, adjoint);
@@ -110,7 +105,7 @@ export class TestedFactors {
         start += rows;
       }
     });
-    const power = this.method === CHOLESKY ? 2 : 1;
+    const power = this.method.isSymmetric ? 2 : 1;
     logDeterminant(real, { lists, power, ofRows: this.ofRows, ofCols, pivots }, result);
     real.free(lists);
     return result;

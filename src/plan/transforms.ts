@@ -1,9 +1,12 @@
 // The steps that `ops.fft` and the other transforms add to a plan, and the errors that they can report.
 
-import { realBackend, type Backend } from '../backend/backend.js';
+import type { Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
 import { GpuStorage } from '../backend/gpu/storage.js';
+import { findExponents } from '../backend/ops/exponents.js';
 import { operation } from '../backend/ops/operation.js';
+import { faultIn, MOST_ENTRIES, rescale } from '../backend/ops/rescale.js';
+import { backendFor } from '../backend/ops/strided.js';
 import { freeCopies } from '../blas/call.js';
 import { Matrices, type DeviceOperand } from '../blas/operands.js';
 import { apartFrom, joinedPlanes } from '../device/blocks.js';
@@ -17,8 +20,6 @@ import { checkedShape, halfOf } from '../signal/fourier.js';
 import { passTable } from '../signal/passes.js';
 import { growthOf, pointsOf, runStage, type Stage } from '../signal/plan.js';
 import { arrange, type Arrangement } from './kernels/arrange.js';
-import { findExponents } from './kernels/exponents.js';
-import { faultIn, MOST_ENTRIES, rescale } from './kernels/rescale.js';
 import type { Recording } from './recording.js';
 import { stagesOf, type Transform, type TransformName } from './transform-stages.js';
 
@@ -121,7 +122,7 @@ function recordTransform(
 ): void {
   const [[result, x], [{ engine, runtime }], { ledger }] = [blocks, holdings, recording];
   const transform = checkedTransform(name, blocks, options);
-  if (x.isEmpty) return recording.add(holdings, { isComplex: false, enqueue() {} });
+  if (x.isEmpty) return recording.add(holdings, { enqueue() {} });
 
   // The cosine transform takes the two parts of a complex column as two real signals.
   const signalsPerColumn = isCosine(name) ? x.planes.length : 1;
@@ -150,12 +151,10 @@ function recordTransform(
     () => new LimitError(`The result of ${place} is too large for f32. Scale the input.`),
   );
   recording.add(holdings, {
-    isComplex: !!x.storage.isComplex,
-    enqueue(either, words) {
-      const backend = realBackend(either);
+    enqueue(backend, words) {
       const word = (at: number): Block => words.rowRange(at, at + 1);
       // One group is read whole before any of it is written.
-      const source = groups.length > 1 ? apartFrom(either, x, result) : x;
+      const source = groups.length > 1 ? apartFrom(backendFor(backend, x.storage), x, result) : x;
       for (const { from, to, input } of groups) {
         const [given, wanted] = [source, result].map((block) => block.colRange(from, to));
         const size = given.rows * given.cols;

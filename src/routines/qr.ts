@@ -5,7 +5,7 @@ import { geqrt2 } from '../backend/panels/geqrt2.js';
 import { panelCut } from '../backend/panels/panel-kernel.js';
 import { diagonalSteps, type Block, type DiagonalStep } from '../matrix/block.js';
 import { Reflecting, type Reflectors } from './reflectors.js';
-import { rightLooking, type Steps, type Update } from './steps.js';
+import { enqueueAll, rightLooking, type Steps, type Update } from './steps.js';
 
 /** Building T costs more the wider a panel is, so QR takes narrower ones than LU. */
 const MAX_PANEL = 64;
@@ -112,7 +112,6 @@ export function* geqrfSteps(backend: Backend, a: Block, blocks: QrBlocks): Steps
 
 /** Overwrites `a` with the reflectors. */
 export function geqrf(backend: Backend, a: Block, blocks = allocateQr(backend, a)): QrBlocks {
-  const steps = geqrfSteps(backend, a, blocks);
-  while (!steps.next().done);
+  enqueueAll(geqrfSteps(backend, a, blocks));
   return blocks;
 }

@@ -8,6 +8,10 @@ import { diagonalSteps, type Block, type DiagonalStep } from '../matrix/block.js
  */
 export type Steps = Generator<number, void>;
 
+export function enqueueAll(steps: Steps): void {
+  while (!steps.next().done);
+}
+
 /** What follows a panel, in two parts, so that a driver can fetch the next panel between them. */
 export interface Update {
   /** Brings the next panel, `width` columns wide, up to date. */

@@ -8,7 +8,7 @@ import { evenRanges, passTiles } from '../backend/cpu/tiling.js';
 import { fourierKernels } from '../backend/cpu/wasm/fourier.generated.js';
 import type { Kernel } from '../backend/gpu/kernels.js';
 import { fftShader, modulateShader } from '../backend/gpu/shaders.generated.js';
-import { regionOf } from '../backend/gpu/storage.js';
+import { MAX_GRID, regionOf } from '../backend/gpu/storage.js';
 import { locatedAll, operation } from '../backend/ops/operation.js';
 import { Block } from '../matrix/block.js';
 import { denseOf, indices, ranges } from '../matrix/dense.js';
@@ -44,7 +44,7 @@ export function radixLimits({ kind }: Engine): [number, number] {
   return kind === 'gpu' ? GPU_RADIX_LIMITS : [2048, 61];
 }
 
-export const MAX_INVOCATIONS = 64 * 65535;
+export const MAX_INVOCATIONS = 64 * MAX_GRID;
 const STEP_POINTS = 2 ** 20;
 
 function planeStarts({ rows }: Block, isInverse: boolean): number[] {

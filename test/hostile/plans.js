@@ -87,9 +87,29 @@ const CHECKS = {
 };
 
 /** A leaf of a panel has 32 columns, or 64 in Cholesky. */
-export const PLANS = Object.fromEntries(
+const OF_ANY_ORDER = Object.fromEntries(
   Object.entries(CHECKS).map(([name, check]) => [
     name,
     { check, orders: [32, 33, 64, 65], onlyIn: 'f32', weight: 0.5, compilesPanels: true },
   ]),
 );
+
+export const PLANS = {
+  ...OF_ANY_ORDER,
+  // One team measures up to 4,096 rows of a column. If its largest entry were missed, that would overflow.
+  'a long column in a plan': {
+    orders: [],
+    onlyIn: 'f32',
+    weight: 1 / 20,
+    compilesPanels: true,
+    async check(draw, _, env) {
+      const [top, cols] = [[[draw.nonzero()]], [draw.pick([0, 30, -30])]];
+      for (const m of [4096, 4097]) {
+        const peak = draw.pick([0, m - 2, m - 1, m - 1]);
+        const a = grid(m, 1, (i) => (i === peak ? top[0][0] : draw.small()));
+        const rows = a.map((_, i) => (i === peak ? 80 : -80));
+        await judgeSystem('qr', draw, env, { a, rows, cols, exact: analyse(top) });
+      }
+    },
+  },
+};

@@ -8,10 +8,9 @@ import { CheckFailure, type Backend, type Part, type Fingerprint } from '../back
 import { warmed } from './common-kernels.js';
 import type { Kernel } from './kernels.js';
 import { doubleFingerprintShader, fingerprintShader } from './shaders.generated.js';
-import { columnParts, regionOf, rowParts } from './storage.js';
+import { columnParts, MAX_GRID, regionOf, rowParts } from './storage.js';
 import type { Workspace } from './workspace.js';
 
-const MAX_COLS = 65535;
 /** Keeps each invocation's loop short. */
 const MAX_ROWS = 2 ** 17;
 const NOWHERE = 1 << 30;
@@ -37,7 +36,7 @@ function fingerprintPart(
 ): void {
   const { lo, hi } = diagonalsOf(triangle);
   const gap = +(diagonal !== undefined);
-  for (const [left, right] of columnParts(MAX_COLS, block, result)) {
+  for (const [left, right] of columnParts(MAX_GRID, block, result)) {
     for (const [top, bottom] of rowParts(MAX_ROWS, block, weights.transposed)) {
       const [source, input, output] = [
         block.view(top, left),

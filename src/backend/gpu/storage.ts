@@ -3,6 +3,9 @@ import type { Block, Storage } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 
+/** The most workgroups along one side of a grid. */
+export const MAX_GRID = 65535;
+
 /** Whole columns of a matrix in one binding. */
 export interface Slab {
   /** This very object names the binding in the cache of bind groups. */
@@ -54,6 +57,14 @@ export function planeGap({ storage: { planes } }: Block): number {
 
 export function shareBuffer(a: Block, b: Block): boolean {
   return regionOf(a).slab.binding.buffer === regionOf(b).slab.binding.buffer;
+}
+
+/** Whether one buffer has a binding in each of two real blocks, as it does once it was wrapped twice. */
+export function isBoundTwice(a: Block, b: Block): boolean {
+  const [first, second] = [a, b].map(({ storage }) =>
+    storage instanceof GpuStorage ? storage.slabs.map(({ binding }) => binding) : [],
+  );
+  return first.some((p) => second.some((q) => p !== q && p.buffer === q.buffer));
 }
 
 /** Whether a kernel can take the block as an array of vec4. */

@@ -8,13 +8,12 @@ import { passTiles } from '../cpu/tiling.js';
 import { stridedKernels } from '../cpu/wasm/strided.generated.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import { combineShader, doubleCombineShader } from '../gpu/shaders.generated.js';
-import { columnParts, rowParts } from '../gpu/storage.js';
+import { columnParts, MAX_GRID, rowParts } from '../gpu/storage.js';
 import { operation } from './operation.js';
 import {
   isByRows,
   kernelFor,
   kernelPair,
-  MAX_GRID,
   onDevice,
   onHost,
   partOf,

@@ -8,10 +8,8 @@ import { warmed } from '../gpu/common-kernels.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import type { Kernel } from '../gpu/kernels.js';
 import { doubleSurveyShader, surveyShader } from '../gpu/shaders.generated.js';
-import { columnParts, regionOf } from '../gpu/storage.js';
+import { columnParts, MAX_GRID, regionOf } from '../gpu/storage.js';
 import { locatedAll, operation } from './operation.js';
-
-const MAX_WORKGROUPS = 65535;
 
 export const SURVEY: Kernel<typeof surveyShader> = /* @__PURE__ */ warmed({
   shader: surveyShader,
@@ -43,7 +41,7 @@ function measureOnGpu(
   result: Block,
   triangle?: 'upper',
 ): void {
-  for (const [from, to] of columnParts(MAX_WORKGROUPS, source, result)) {
+  for (const [from, to] of columnParts(MAX_GRID, source, result)) {
     const [input, output] = [source, result].map((block) => regionOf(block.colRange(from, to)));
     work.stream.dispatch(
       SURVEY,

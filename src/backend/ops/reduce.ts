@@ -7,7 +7,7 @@ import { passTiles } from '../cpu/tiling.js';
 import { stridedKernels } from '../cpu/wasm/strided.generated.js';
 import type { GpuBackend } from '../gpu/gpu-backend.js';
 import { doubleReduceShader, reduceShader } from '../gpu/shaders.generated.js';
-import { columnParts, rowParts } from '../gpu/storage.js';
+import { columnParts, MAX_GRID, rowParts } from '../gpu/storage.js';
 import { hostBlocks, operation } from './operation.js';
 import {
   backendFor,
@@ -15,7 +15,6 @@ import {
   isByRows,
   kernelFor,
   kernelPair,
-  MAX_GRID,
   onDevice,
   onHost,
   powerOfTwoFrom,

@@ -6,14 +6,12 @@ import { ComplexBackend, complexTrial } from '../complex/complex-backend.js';
 import { warmed } from '../gpu/common-kernels.js';
 import type { Kernel } from '../gpu/kernels.js';
 import type { AnyShader } from '../gpu/shader.js';
-import { GpuStorage, regionOf, type Slab } from '../gpu/storage.js';
+import { isBoundTwice, regionOf, type Slab } from '../gpu/storage.js';
 import type { Workspace } from '../gpu/workspace.js';
 import { locatedAll } from './operation.js';
 
 /** The invocations in a workgroup of either shader. */
 export const THREADS = 128;
-/** The most workgroups along one side of a grid. */
-export const MAX_GRID = 65535;
 
 /** A step is 0 along a side of length 1, which broadcasts it. The sign is that of the imaginary part, or 0. */
 type Strided = [start: number, down: number, across: number, gap: number, sign: number];
@@ -46,14 +44,6 @@ function isJoined({ planes: [re, im = re] }: Block): boolean {
   );
 }
 
-/** No dispatch may read one binding of a buffer and write another. */
-function clash(a: Block, b: Block): boolean {
-  const [first, second] = [a, b].map(({ planes: [{ storage }] }) =>
-    storage instanceof GpuStorage ? storage.slabs.map(({ binding }) => binding) : [],
-  );
-  return first.some((p) => second.some((q) => p !== q && p.buffer === q.buffer));
-}
-
 /** Gives `run` the blocks, with a stand-in for each that the kernels cannot take where it lies. */
 export function withStrided(
   backend: Backend,
@@ -70,10 +60,13 @@ export function withStrided(
     return made;
   };
   const target = isJoined(result) ? result : standIn(result, isRead);
+  // No dispatch may read one binding of a buffer and write another.
   run(
     target,
     operands.map((block) =>
-      isJoined(block) && !clash(block, target) ? block : standIn(block, true),
+      isJoined(block) && !isBoundTwice(block.planes[0], target.planes[0])
+        ? block
+        : standIn(block, true),
     ),
   );
   if (target !== result) copy(target, result);

@@ -9,15 +9,15 @@ import { complexTrial } from '../complex/complex-backend.js';
 import { COMMON_KERNELS } from '../gpu/common-kernels.js';
 import type { Kernel } from '../gpu/kernels.js';
 import type { AnyShader, Constants } from '../gpu/shader.js';
-import { planeGap, regionOf, slabCuts, type Slab } from '../gpu/storage.js';
+import { MAX_GRID, planeGap, regionOf, slabCuts, type Slab } from '../gpu/storage.js';
 
 /** The columns that a GPU kernel takes at once, since an invocation holds that many entries in registers. */
 export const GPU_WIDTH = 32;
 /** The CPU's kernels take a few milliseconds for this many. */
 const CPU_WIDTH = 256;
 
-/** A grid has at most 65,535 workgroups, and the smallest of these kernels has 64 rows to each. */
-export const MAX_PANEL_ROWS = 65535 * 64;
+/** The smallest of these kernels has 64 rows to each workgroup. */
+export const MAX_PANEL_ROWS = MAX_GRID * 64;
 
 /**
  * The column at which to cut a panel that its kernel cannot take whole: near the middle if it is too

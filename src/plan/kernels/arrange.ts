@@ -3,13 +3,13 @@
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { arrangeShader } from '../../backend/gpu/shaders.generated.js';
 import { regionOf } from '../../backend/gpu/storage.js';
+import { hostEntries } from '../../backend/ops/host-entries.js';
 import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
 import { ranges } from '../../matrix/dense.js';
 import { evensFirst } from '../../signal/cosine.js';
 import { oppositeLine } from '../../signal/fourier.js';
 import { MAX_INVOCATIONS, onColumn } from '../../signal/passes.js';
-import { hostEntries } from './host-entries.js';
 
 /**
  * `half` cuts the transform of a real line, and `whole` restores that of a real grid; both work on the last axis. The

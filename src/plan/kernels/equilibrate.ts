@@ -5,10 +5,10 @@ import { warmed } from '../../backend/gpu/common-kernels.js';
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { leastListShader } from '../../backend/gpu/shaders.generated.js';
 import { regionOf } from '../../backend/gpu/storage.js';
+import { findExponents } from '../../backend/ops/exponents.js';
+import { hostEntries } from '../../backend/ops/host-entries.js';
 import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
-import { findExponents } from './exponents.js';
-import { hostEntries } from './host-entries.js';
 
 export const LEAST_LIST: Kernel<typeof leastListShader> = /* @__PURE__ */ warmed({
   shader: leastListShader,

@@ -1,10 +1,10 @@
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { logDetShader } from '../../backend/gpu/shaders.generated.js';
 import { regionOf } from '../../backend/gpu/storage.js';
+import { asExponents, powersOf } from '../../backend/ops/exponents.js';
+import { hostEntries } from '../../backend/ops/host-entries.js';
 import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
-import { asExponents, powersOf } from './exponents.js';
-import { hostEntries } from './host-entries.js';
 
 /** What a determinant is the product of. */
 export interface DeterminantTerms {

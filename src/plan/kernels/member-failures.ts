@@ -3,16 +3,15 @@
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { memberFailuresShader } from '../../backend/gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../../backend/gpu/storage.js';
+import { hostEntries, noteFailure } from '../../backend/ops/host-entries.js';
 import { operation } from '../../backend/ops/operation.js';
+import { faultIn, FAULTS, MOST_ENTRIES } from '../../backend/ops/rescale.js';
 import { flagsOf } from '../../batch/operation.js';
 import { FLAGS } from '../../batch/task.js';
 import type { Block } from '../../matrix/block.js';
 import { denseOf } from '../../matrix/dense.js';
 import { MAX_INVOCATIONS } from '../../signal/passes.js';
 import { readBack } from '../../transfer/download.js';
-import { noteFailure } from '../ledger.js';
-import { hostEntries } from './host-entries.js';
-import { faultIn, FAULTS, MOST_ENTRIES } from './rescale.js';
 
 /**
  * The word is one of `rescale`, for a matrix with a column for each member. That has a row for each of these causes, and

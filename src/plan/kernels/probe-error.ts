@@ -4,10 +4,10 @@ import { warmed } from '../../backend/gpu/common-kernels.js';
 import type { Kernel } from '../../backend/gpu/kernels.js';
 import { probeErrorShader } from '../../backend/gpu/shaders.generated.js';
 import { columnParts, regionOf } from '../../backend/gpu/storage.js';
+import { hostEntries, noteFailure, ONE } from '../../backend/ops/host-entries.js';
 import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
-import { noteError, noteFailure, ONE } from '../ledger.js';
-import { hostEntries } from './host-entries.js';
+import { noteError } from '../ledger.js';
 
 /** No error counts for more, nor does a NaN. */
 const LARGEST_ERROR = 2 ** 32;

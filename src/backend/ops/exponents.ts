@@ -1,20 +1,20 @@
 // The powers of two that equilibrate a matrix, found and kept on its backend.
 
-import type { Backend } from '../../backend/backend.js';
-import { warmed } from '../../backend/gpu/common-kernels.js';
-import { forEachTile } from '../../backend/gpu/entrywise.js';
-import type { Kernel } from '../../backend/gpu/kernels.js';
-import { lineExponentsShader } from '../../backend/gpu/shaders.generated.js';
-import { regionOf } from '../../backend/gpu/storage.js';
-import { teamSizeFor, THREADS } from '../../backend/gpu/teams.js';
-import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
 import { exponentOf } from '../../matrix/powers.js';
 import { diagonalsOf, seenFrom } from '../../matrix/triangle.js';
+import type { Backend } from '../backend.js';
+import { warmed } from '../gpu/common-kernels.js';
+import { forEachTile } from '../gpu/entrywise.js';
+import type { Kernel } from '../gpu/kernels.js';
+import { lineExponentsShader } from '../gpu/shaders.generated.js';
+import { regionOf } from '../gpu/storage.js';
+import { teamSizeFor, THREADS } from '../gpu/teams.js';
 import { hostEntries } from './host-entries.js';
+import { operation } from './operation.js';
 
 /** Exponents are stored with this added, and 0 stands for a line of zeros, as in include/single-bits.wgsl. */
-const BIAS = 1000;
+export const BIAS = 1000;
 
 /** The entries for each invocation. A longer column is shared among teams. */
 const SHARE = 32;

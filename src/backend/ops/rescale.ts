@@ -1,17 +1,16 @@
-// Scaled copies into and out of a plan's factors, which also find what is not finite.
+// Copies in f32 that are scaled by powers of two, subnormal entries too. For a plan they also find what is not finite.
 
-import type { Backend } from '../../backend/backend.js';
-import { warmed } from '../../backend/gpu/common-kernels.js';
-import { forEachTile, gridOver } from '../../backend/gpu/entrywise.js';
-import type { Kernel } from '../../backend/gpu/kernels.js';
-import { rescaleShader } from '../../backend/gpu/shaders.generated.js';
-import { regionOf } from '../../backend/gpu/storage.js';
-import { operation } from '../../backend/ops/operation.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalsOf, seenFrom, type Diagonals } from '../../matrix/triangle.js';
-import { noteFailure } from '../ledger.js';
+import type { Backend } from '../backend.js';
+import { warmed } from '../gpu/common-kernels.js';
+import { forEachTile, gridOver } from '../gpu/entrywise.js';
+import type { Kernel } from '../gpu/kernels.js';
+import { rescaleShader } from '../gpu/shaders.generated.js';
+import { regionOf } from '../gpu/storage.js';
 import { asExponents, powersOf } from './exponents.js';
-import { hostEntries } from './host-entries.js';
+import { hostEntries, noteFailure } from './host-entries.js';
+import { operation } from './operation.js';
 
 /** What an entry that is not finite was before it was scaled. Undefined stands for one that overflowed. */
 export const FAULTS = [NaN, Infinity, -Infinity, undefined];

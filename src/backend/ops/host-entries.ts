@@ -1,5 +1,8 @@
-import type { HostBlock } from '../../backend/cpu/host-matrix.js';
 import type { Block } from '../../matrix/block.js';
+import type { HostBlock } from '../cpu/host-matrix.js';
+
+/** The bits of 1.0. */
+export const ONE = 0x3f800000;
 
 /** Entry (i, j) is at offset + i·down + j·across of both arrays. They last until the memory grows. */
 export interface HostEntries {
@@ -10,7 +13,7 @@ export interface HostEntries {
   readonly across: number;
 }
 
-/** For the CPU's halves of these kernels, which take O(n²) and so need no WebAssembly. The block is real, in f32. */
+/** For the CPU's halves of kernels that take O(n²) and so need no WebAssembly. The block is real, in f32. */
 export function hostEntries(block: Block): HostEntries {
   const { storage, storageRow, storageCol, isTransposed } = block as HostBlock;
   const values = storage.data as Float32Array;
@@ -21,4 +24,11 @@ export function hostEntries(block: Block): HostEntries {
     down: isTransposed ? storage.rows : 1,
     across: isTransposed ? 1 : storage.rows,
   };
+}
+
+/** The CPU's half of include/ledger.wgsl. `report` is a word of a plan's ledger. */
+export function noteFailure(report: Block, word: number): void {
+  const { words, offset } = hostEntries(report);
+  words[offset] = Math.max(words[offset], word);
+  words[0] = ONE;
 }
