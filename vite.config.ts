@@ -77,11 +77,19 @@ export default defineConfig({
       output: {
         preserveModules: true,
         preserveModulesRoot: 'src',
+        // With its constants folded here, an app is 0.5 kB smaller. Names and comments stay.
+        topLevelVar: false,
+        minify: { compress: true, mangle: false, codegen: { removeWhitespace: false } },
         // An app then has its kernels side by side, ahead of the code, which saves 1 kB after gzip.
         banner: ({ name }) =>
           name === 'context/context'
-            ? ['gpu/shaders', 'cpu/wasm/measure']
-                .map((path) => `import '../backend/${path}.generated.js';`)
+            ? [
+                'cpu/kernel-module',
+                'gpu/shaders.generated',
+                'cpu/wasm/measure.generated',
+                'cpu/wasm/core.generated',
+              ]
+                .map((path) => `import '../backend/${path}.js';`)
                 .join('\n')
             : '',
         // npm packs no folder called node_modules.

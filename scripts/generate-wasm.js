@@ -1,11 +1,19 @@
 // Compiles each AssemblyScript module in kernels/ once per precision, and writes a TypeScript
 // module that holds the binaries and the types of their exports.
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { editsBetween, encode } from './kernel-text.js';
 import { lastChange, root } from './paths.js';
 
 const KERNELS = 'src/backend/cpu/kernels';
 const OUTPUT = 'src/backend/cpu/wasm';
+const CACHE = path.join(root, 'node_modules/.cache/trilith/wasm');
+const TOOLS = [
+  'scripts/generate-wasm.js',
+  'scripts/kernel-text.js',
+  'node_modules/assemblyscript/package.json',
+];
 const FLAGS =
   '-O3 --noAssert --runtime stub --importMemory --maximumMemory 65536 --use abort= --enable simd'.split(
     ' ',
@@ -18,7 +26,8 @@ const FLAGS =
  */
 function buildsOf(file) {
   const words = /^\/\/ @build (.*)/.exec(read(file))[1].trim().split(' ');
-  const dtypes = words.filter((word) => /^f\d/.test(word));
+  // In this order the edits are fewer, and f64 needs none of those for f32.
+  const dtypes = ['f64', 'f32'].filter((dtype) => words.includes(dtype));
   const isSmall = words.includes('small');
   const flavours = words.includes('relaxed') ? [false, true] : [false];
   const real = dtypes.flatMap((dtype) =>
@@ -70,47 +79,6 @@ function withPaddedLimits(binary) {
   return binary;
 }
 
-/**
- * Printable text that kernel-module.ts decodes. A byte always becomes the same one or two
- * characters, so this compresses a third better than base64.
- */
-function encode(binary) {
-  const codes = [...binary].flatMap((byte) => [
-    ...(byte < 88 ? [] : [122 + Math.floor(byte / 88)]),
-    35 + (byte % 88),
-  ]);
-  return Buffer.from(codes).toString('latin1');
-}
-
-/**
- * Builds differ in many scattered opcodes, which gzip handles badly. Each edit here is three counts,
- * of bytes to keep, to drop and to insert, and then those to insert.
- */
-async function editsBetween(before, after) {
-  const { diffArrays } = await import('diff');
-  const edits = [{ keep: 0, drop: 0, insert: [] }];
-  const runs = diffArrays([...before], [...after]).flatMap((run) =>
-    // A match this short costs more than it saves.
-    run.added || run.removed || run.value.length > 2
-      ? [run]
-      : [
-          { ...run, removed: true },
-          { ...run, added: true },
-        ],
-  );
-  for (const { added, removed, value } of runs) {
-    for (const byte of value) {
-      const { keep, drop, insert } = edits.at(-1);
-      const isKept = !added && !removed;
-      if (Math.max(keep, drop, insert.length) === 255 || (isKept && drop + insert.length > 0))
-        edits.push({ keep: 0, drop: 0, insert: [] });
-      if (added) edits.at(-1).insert.push(byte);
-      else edits.at(-1)[removed ? 'drop' : 'keep']++;
-    }
-  }
-  return edits.flatMap(({ keep, drop, insert }) => [keep, drop, insert.length, ...insert]);
-}
-
 /** The name and type of each function that a file exports, its own or another file's. */
 function signatures(file) {
   const own = [...read(file).matchAll(/^export function (\w+)\(([^)]*)\): (\w+)/gm)].map(
@@ -140,7 +108,7 @@ function sourcesOf(files) {
   return [...found].map((file) => path.join(KERNELS, file));
 }
 
-async function generate(builds, output) {
+async function generate(builds) {
   const lists = [];
   let isLinked = false;
   for (const family of builds) {
@@ -148,14 +116,11 @@ async function generate(builds, output) {
     let binary;
     for (const build of family) {
       const compiled = await compile(build);
-      binaries.push([
-        build.dtype,
-        encode(binary ? await editsBetween(binary, compiled) : compiled),
-      ]);
+      binaries.push([build.dtype, encode(binary ? editsBetween(binary, compiled) : compiled)]);
       binary = compiled;
+      isLinked ||= binary.includes('blas-imports');
     }
     lists.push(binaries);
-    isLinked ||= binary.includes('blas-imports');
   }
   const files = builds.map(([{ file }]) => file);
   // Where counterparts differ, the one with more parameters serves both.
@@ -177,11 +142,18 @@ async function generate(builds, output) {
   if (isLinked) {
     lines.unshift("import { blasKernels } from './blas.generated.js';");
   }
-  fs.writeFileSync(output, lines.join('\n'));
+  return lines.join('\n');
+}
+
+/** A checkout changes the dates of files whose text was compiled before. */
+function cacheFileFor(sources) {
+  const hash = createHash('sha256');
+  for (const file of sources) hash.update(file).update(fs.readFileSync(path.join(root, file)));
+  return path.join(CACHE, hash.digest('hex'));
 }
 
 export async function generateWasm() {
-  fs.mkdirSync(path.join(root, OUTPUT), { recursive: true });
+  for (const folder of [path.join(root, OUTPUT), CACHE]) fs.mkdirSync(folder, { recursive: true });
   const files = fs.readdirSync(path.join(root, KERNELS), { recursive: true });
   for (const file of files.filter((name) => name.endsWith('.ts'))) {
     if (!read(file).startsWith('// @build')) continue;
@@ -191,9 +163,15 @@ export async function generateWasm() {
       ...builds.map(([build]) => build.file),
       ...(builds[1] ? ['complex/field.ts'] : []),
     ];
-    if (lastChange(output) > lastChange('scripts/generate-wasm.js', ...sourcesOf(entries)))
-      continue;
-    console.error(`Compiling ${file} to WebAssembly`);
-    await generate(builds, output);
+    const sources = [...TOOLS, ...sourcesOf(entries)];
+    if (lastChange(output) > lastChange(...sources)) continue;
+    const cached = cacheFileFor(sources);
+    if (!fs.existsSync(cached)) {
+      console.error(`Compiling ${file} to WebAssembly`);
+      // Renamed when whole, so that an interrupted run leaves no half of it.
+      fs.writeFileSync(`${cached}.${process.pid}`, await generate(builds));
+      fs.renameSync(`${cached}.${process.pid}`, cached);
+    }
+    fs.writeFileSync(output, fs.readFileSync(cached));
   }
 }

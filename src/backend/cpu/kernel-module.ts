@@ -1,8 +1,7 @@
 import { LimitError } from '../../errors.js';
 import { formatOf, type Dtype, type Format } from '../../matrix/dtype.js';
 import { heap } from './heap.js';
-
-type Bytes = Uint8Array<ArrayBuffer>;
+import { decode, edited, type Bytes } from './kernel-text.js';
 
 /** Gives a module's kernels for one format, compiling them on first use. */
 export type KernelModule<Kernels> = (format: Dtype | Format) => Kernels;
@@ -28,6 +27,7 @@ export function kernelModule<Kernels>(
     const candidates: Bytes[] = [];
     let latest: Bytes | undefined;
     for (const [built, text] of builds[family]) {
+      if (built !== dtype && candidates.length > 0) break;
       latest = latest ? edited(latest, decode(text)) : decode(text);
       if (built === dtype) candidates.unshift(latest);
     }
@@ -79,28 +79,4 @@ function whyNot(binary: BufferSource, cause: unknown): string {
     return "A Content-Security-Policy has to allow 'wasm-unsafe-eval' in its script-src.";
   if (/out of (executable )?memory/i.test(message)) return 'There is not enough memory.';
   return `The engine says: ${message}`;
-}
-
-/** The codes 35 to 122 stand for 0 to 87, and 123 and 124 add 88 and 176 to the next. */
-function decode(text: string): Bytes {
-  const bytes = new Uint8Array(text.length);
-  let length = 0;
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code > 122) bytes[length] = 88 * (code - 122);
-    else bytes[length++] += code - 35;
-  }
-  return bytes.subarray(0, length);
-}
-
-/** An edit is the counts of bytes to keep, to drop and to insert, and then those to insert. */
-function edited(before: Bytes, edits: Bytes): Bytes {
-  const bytes = new Uint8Array(before.length + edits.length);
-  let length = 0;
-  for (let at = 0, from = 0; at < edits.length;) {
-    for (let keep = edits[at++]; keep > 0; keep--) bytes[length++] = before[from++];
-    from += edits[at++];
-    for (let insert = edits[at++]; insert > 0; insert--) bytes[length++] = edits[at++];
-  }
-  return bytes.subarray(0, length);
 }
