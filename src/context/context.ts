@@ -284,7 +284,12 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
 let shared: Runtime | undefined;
 
 export async function runtimeOf(context: unknown): Promise<Runtime> {
-  const given = (await context) ?? (shared ??= new Runtime());
+  return runtimeNow(await context);
+}
+
+/** For a context that is no promise. */
+export function runtimeNow(context: unknown): Runtime {
+  const given = context ?? (shared ??= new Runtime());
   if (given instanceof Runtime) return given;
   throw new ArgumentError('context must come from createContext.');
 }

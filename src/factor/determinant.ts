@@ -17,6 +17,11 @@ export interface LogDeterminant<Sign = number> {
   log: number;
 }
 
+/** Of a determinant that is in range, if there is one. */
+export function logarithmOf(value: number | undefined): LogDeterminant | undefined {
+  return value ? { sign: Math.sign(value), log: Math.log(Math.abs(value)) } : undefined;
+}
+
 /** A product kept as a mantissa and an exponent, so that it cannot overflow on the way. */
 export class Determinant {
   private exponent = 0;

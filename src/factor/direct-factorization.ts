@@ -1,7 +1,8 @@
 import { CheckFailure, type Backend } from '../backend/backend.js';
 import { HostMatrix } from '../backend/cpu/host-matrix.js';
+import { runtimeNow } from '../context/context.js';
 import { Holding, type Use } from '../context/holding.js';
-import { withFallback, type Job } from '../context/job.js';
+import { Job, withFallback } from '../context/job.js';
 import {
   checkOptions,
   isFlipped,
@@ -9,6 +10,7 @@ import {
   type Orientation,
   type RunOptions,
 } from '../context/options.js';
+import { NO_PROGRESS } from '../context/progress.js';
 import { attempt } from '../device/attempt.js';
 import type { DeviceMatrix } from '../device/device-matrix.js';
 import { isOnDevice, type OnDevice, type OnHost, type Placement } from '../device/outlet.js';
@@ -28,6 +30,8 @@ import type {
 } from '../matrix/matrix.js';
 import { identityOf } from '../matrix/planes.js';
 import { allOf, orElse } from '../matrix/waiting.js';
+import { isPlainCall, shortInfo } from '../small/door.js';
+import { SmallFactors } from '../small/factors.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
@@ -43,7 +47,7 @@ import {
   type Source,
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
-import { Determinant, type LogDeterminant } from './determinant.js';
+import { Determinant, logarithmOf, type LogDeterminant } from './determinant.js';
 import type { Candidates, Factored, FactoredMatrix, Solvability, StandIn } from './factored.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
@@ -90,17 +94,26 @@ export abstract class DirectFactorization<
   F extends Factors = Factors,
   M = Matrix,
 > extends Factorization {
-  /** @internal */
-  protected state: FactoredMatrix<F>;
+  /**
+   * The factors, if they came the short way, until a call needs the `holding` or the `state`.
+   * @internal
+   */
+  protected small: SmallFactors | undefined;
+  private currentState?: FactoredMatrix<F>;
 
   /** @internal */
-  constructor(job: Job, method: string, state: FactoredMatrix<F>) {
-    super(new Holding(job, heldBy(state)), job.info(method));
-    this.state = state;
-    this.holding.evacuate = async (rescue, reason) => {
-      this.adopt(rescue, await movedToCpu(rescue, this.state));
-      this.currentInfo = withFallback({ ...this.currentInfo, backend: 'cpu' }, [reason]);
-    };
+  constructor(small: SmallFactors);
+  /** @internal */
+  constructor(job: Job, method: string, state: FactoredMatrix<F>);
+  constructor(origin: Job | SmallFactors, method?: string, state?: FactoredMatrix<F>) {
+    if (origin instanceof SmallFactors) {
+      super(undefined, shortInfo(origin.method));
+      this.small = origin;
+      return;
+    }
+    super(new Holding(origin, heldBy(state!)), origin.info(method!));
+    this.currentState = state;
+    this.allowEvacuation(this.holding);
   }
 
   /**
@@ -115,6 +128,7 @@ export abstract class DirectFactorization<
    * f.info.digits; // => 5
    */
   override get info(): Info & { readonly digits?: number } {
+    if (this.small) return this.currentInfo;
     const digits = digitsLeft(this.state, this.currentInfo.precision === 'single' ? 'f32' : 'f64');
     return digits === undefined ? this.currentInfo : { ...this.currentInfo, digits };
   }
@@ -140,6 +154,8 @@ export abstract class DirectFactorization<
     options?: SubstituteOptions & OnHost,
   ): Promise<SolutionBy<M, B>>;
   async solve(b: AnyInput, options: SubstituteOptions & Placement = {}): Promise<unknown> {
+    const x = this.shortWay(options, 'transpose')?.solve(b, !!options.transpose);
+    if (x) return x;
     const use = { usage: 'solve(b, { transpose })', keys: ['transpose', 'adjoint', 'onDevice'] };
     checkOptions(options, use.usage, use.keys);
     if (isOnDevice(options))
@@ -162,7 +178,9 @@ export abstract class DirectFactorization<
   }
 
   /** A⁻¹. To solve a system, `solve` is faster and more accurate. */
-  inverse(options: RunOptions = {}): Promise<M> {
+  async inverse(options: RunOptions = {}): Promise<M> {
+    const inverse = this.shortWay(options)?.inverse();
+    if (inverse) return inverse as M;
     return this.matrix(options, async (job) => {
       checkSquare(this.shape, 'inverse');
       const [backend, { factors, scaling }] = await this.solvable(job);
@@ -179,12 +197,15 @@ export abstract class DirectFactorization<
 
   /** The determinant, which is ±Infinity or 0 outside the range of f64; see `logDet`. */
   async det(options: RunOptions = {}): Promise<NumberBy<M>> {
-    return (await this.determinant('det', options)).value as NumberBy<M>;
+    const value = this.shortWay(options)?.determinant();
+    return (value ?? (await this.determinant('det', options)).value) as NumberBy<M>;
   }
 
   /** The sign and natural logarithm of the determinant. It cannot overflow. */
   async logDet(options: RunOptions = {}): Promise<LogDeterminant<NumberBy<M>>> {
-    return (await this.determinant('logDet', options)).logarithm as LogDeterminant<NumberBy<M>>;
+    const short = logarithmOf(this.shortWay(options)?.determinant());
+    const logarithm = short ?? (await this.determinant('logDet', options)).logarithm;
+    return logarithm as LogDeterminant<NumberBy<M>>;
   }
 
   /**
@@ -193,6 +214,54 @@ export abstract class DirectFactorization<
    */
   rcond(options: RunOptions = {}): Promise<number> {
     return this.useSquare('rcond', options, (job) => this.estimateRcond(job));
+  }
+
+  /** Frees the factors, once the calls already made have finished. */
+  override dispose(): void {
+    if (this.small) this.small.isDisposed = true;
+    else super.dispose();
+  }
+
+  /** @internal */
+  protected get state(): FactoredMatrix<F> {
+    return this.holding && this.currentState!;
+  }
+
+  /**
+   * The small factors, if they may answer a call with these options. No call can be waiting then.
+   * @internal
+   */
+  protected shortWay(options: RunOptions, own?: string): SmallFactors | undefined {
+    const { small } = this;
+    return small && !small.isDisposed && isPlainCall(options, own) ? small : undefined;
+  }
+
+  /**
+   * What the general path knows of these factors, for a kind that has small ones.
+   * @internal
+   */
+  protected stateOf?(small: SmallFactors, packed: Block): FactoredMatrix<F>;
+
+  /**
+   * Turns small factors into general ones, with every bit kept.
+   * @internal
+   */
+  protected override hold(): Holding {
+    const small = this.small!;
+    const runtime = runtimeNow(small.context);
+    const job = new Job(runtime, runtime.cpu.f64, false, NO_PROGRESS);
+    try {
+      const packed = job.cpu('f64').allocate(small.order, small.order);
+      packed.storage.data.set(small.packed.data);
+      this.currentState = this.stateOf!(small, packed);
+      const holding = new Holding(job, heldBy(this.currentState));
+      this.allowEvacuation(holding);
+      if (small.isDisposed) holding.dispose();
+      this.small = undefined;
+      return holding;
+    } finally {
+      job.scope.close();
+    }
   }
 
   /**
@@ -283,6 +352,13 @@ export abstract class DirectFactorization<
    */
   protected forGpu?(backend: Backend, factors: F): Promise<Factors>;
 
+  private allowEvacuation(holding: Holding): void {
+    holding.evacuate = async (rescue, reason) => {
+      this.adopt(rescue, await movedToCpu(rescue, this.state));
+      this.currentInfo = withFallback({ ...this.currentInfo, backend: 'cpu' }, [reason]);
+    };
+  }
+
   private checkSystem(b: Dense | Source, orientation: Orientation): void {
     const [packed] = this.state.factors.blocks;
     checkSquare(isFlipped(orientation) ? this.shape : packed, 'solve', 'Use lstsq for any shape.');
@@ -320,7 +396,7 @@ export abstract class DirectFactorization<
 
   private adopt(job: Job, state: FactoredMatrix<F>): void {
     this.holding.replace(job, heldBy(state));
-    this.state = state;
+    this.currentState = state;
   }
 
   private get shape(): { rows: number; cols: number } {

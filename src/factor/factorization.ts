@@ -15,16 +15,26 @@ import type { AnyInput } from '../transfer/source.js';
  * CPU, up to about order 64, are ordinary arrays and need neither.
  */
 export abstract class Factorization implements Disposable {
-  /** @internal */
-  protected readonly holding: Holding;
+  private held: Holding | undefined;
   /** @internal */
   protected currentInfo: Info;
 
   /** @internal */
-  constructor(holding: Holding, info: Info) {
-    this.holding = holding;
+  constructor(holding: Holding | undefined, info: Info) {
+    this.held = holding;
     this.currentInfo = info;
   }
+
+  /** @internal */
+  protected get holding(): Holding {
+    return (this.held ??= this.hold!());
+  }
+
+  /**
+   * For an object that began without a holding, once a call needs one.
+   * @internal
+   */
+  protected hold?(): Holding;
 
   /** What produced the factors. */
   get info(): Info {

@@ -1,3 +1,5 @@
+import { ROUNDOFF, type Dtype } from './dtype.js';
+
 /** The entries (i, j) with lo ≤ i − j ≤ hi: the one form of a triangle that survives tiling. */
 export interface Diagonals {
   readonly lo: number;
@@ -38,4 +40,9 @@ export interface TrsmShape {
   triangle: Triangle;
   /** Take the diagonal as ones, and never read it. */
   unitDiagonal?: boolean;
+}
+
+/** The asymmetry that a product such as Q·D·Qᵀ leaves, relative to its rows' largest entries. */
+export function symmetryTolerance(order: number, dtype: Dtype): number {
+  return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtype];
 }

@@ -11,13 +11,14 @@ import {
   type Placement,
 } from '../device/outlet.js';
 import type { Task } from '../factor/composite/task.js';
-import type { LogDeterminant } from '../factor/determinant.js';
+import { logarithmOf, type LogDeterminant } from '../factor/determinant.js';
 import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
+import { smallDeterminant, smallInverse } from '../small/inverse.js';
 import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { withExactFactors } from './factoring/reuse.js';
@@ -50,6 +51,8 @@ export function inv<A extends AnyInput>(
  */
 export function inv(A: MatrixLike, options?: InverseOptions & OnHost): Promise<Matrix>;
 export async function inv(A: AnyInput, options: InverseOptions & Placement = {}): Promise<unknown> {
+  const small = smallInverse(A, options);
+  if (small) return small;
   checkOptions(options, 'inv(A), or solve(A, b)', ['assume', 'allowIllConditioned', 'onDevice']);
   return isOnDevice(options)
     ? Outlet.run(options, [A], async (outlet, copy) =>
@@ -97,6 +100,7 @@ async function withLu<T>(
   caller: string,
   use: (f: LuFactorization) => Promise<T>,
 ): Promise<T> {
+  checkOptions(options, `${caller}(A)`);
   const a = await readSource(A, 'A', options);
   checkSquare(a, caller);
   const f = await luOrOverflow(a, options, true);
@@ -119,8 +123,7 @@ export function det<A extends AnyInput>(
  */
 export function det(A: MatrixLike, options?: ComputeOptions): Promise<number>;
 export async function det(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
-  checkOptions(options, 'det(A)');
-  return withLu(A, options, 'det', (f) => f.det());
+  return smallDeterminant(A, options) ?? withLu(A, options, 'det', (f) => f.det());
 }
 
 export function logDet<A extends AnyInput>(
@@ -135,6 +138,7 @@ export function logDet<A extends AnyInput>(
  */
 export function logDet(A: MatrixLike, options?: ComputeOptions): Promise<LogDeterminant>;
 export async function logDet(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
-  checkOptions(options, 'logDet(A)');
-  return withLu(A, options, 'logDet', (f) => f.logDet());
+  return (
+    logarithmOf(smallDeterminant(A, options)) ?? withLu(A, options, 'logDet', (f) => f.logDet())
+  );
 }

@@ -14,6 +14,7 @@ import {
   heightOf,
   indices,
   maxAbs,
+  oneNorm,
   zeros,
   type Dense,
 } from '../matrix/dense.js';
@@ -89,6 +90,13 @@ export async function survey(
   );
   scope.free(chunk, found, held);
   return { maxima, sums, products: weights && products };
+}
+
+/** The same at once, for a small real matrix that is finite and has no column of zeros. */
+export function surveyNow(matrix: Dense): Survey {
+  const columns = indices(matrix.cols).map((j) => columnData(matrix, j));
+  const maxima = Float64Array.from(columns, maxAbs);
+  return { maxima, sums: maxima.map((max, j) => oneNorm(columns[j]) / max) };
 }
 
 /** Surveys a user's matrix, and names its first entry that is not finite. */

@@ -13,19 +13,14 @@ import {
   zeros,
   type Dense,
 } from '../matrix/dense.js';
-import { doubleLike, ROUNDOFF, type Dtype } from '../matrix/dtype.js';
+import { doubleLike, type Dtype } from '../matrix/dtype.js';
 import { adjointReader, partsOf, readerOf } from '../matrix/planes.js';
-import type { Triangle } from '../matrix/triangle.js';
+import { symmetryTolerance, type Triangle } from '../matrix/triangle.js';
 import { readBack } from './download.js';
 import { inColumnSteps, pacedMatrix } from './passes.js';
 
 /** Both triangles of a tile this wide stay in cache. */
 const TILE = 32;
-
-/** The asymmetry that a product such as Q·D·Qᵀ leaves, relative to its rows' largest entries. */
-export function symmetryTolerance(order: number, dtype: Dtype): number {
-  return (32 + 4 * Math.sqrt(order)) * ROUNDOFF[dtype];
-}
 
 /**
  * The first (row, column) in a strip that differs from its mirror image by over

@@ -12,6 +12,7 @@ import { factorWork } from '../../context/work.js';
 import type { DeviceMatrix } from '../../device/device-matrix.js';
 import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { NotPositiveDefiniteError, NotSymmetricError } from '../../errors.js';
+import type { Block } from '../../matrix/block.js';
 import { checkInteger, checkRows, checkSquare } from '../../matrix/checks.js';
 import {
   columnData,
@@ -26,14 +27,15 @@ import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js'
 import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { orElse } from '../../matrix/waiting.js';
+import { symmetryTolerance } from '../../matrix/triangle.js';
+import { smallCholesky, type SmallFactors } from '../../small/factors.js';
 import { rescaled } from '../../transfer/convert.js';
 import { load } from '../../transfer/load.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
 import { isSafeMagnitude } from '../../transfer/range.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readOperand, readSource, type AnyInput, type MatrixLike } from '../../transfer/source.js';
-import { oneNormOf } from '../../transfer/survey.js';
-import { symmetryTolerance } from '../../transfer/symmetry.js';
+import { oneNormOf, surveyNow } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
@@ -42,7 +44,7 @@ import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js'
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
-import type { FactoredMatrix } from '../factored.js';
+import { FRESH, type FactoredMatrix } from '../factored.js';
 import { solvabilityOf } from '../ladder/solvability.js';
 import { choleskyFactors } from './blocked.js';
 import { factorDefinite } from './definite.js';
@@ -83,8 +85,8 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The lower triangular factor, with A = L·Lᴴ. */
   L(options?: RunOptions & OnHost): Promise<M>;
-  L(options: RunOptions & Placement = {}): Promise<unknown> {
-    return this.triangle(options, () => this.lower);
+  async L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.shortWay(options)?.triangle('lower') ?? this.triangle(options, () => this.lower);
   }
 
   /** Becomes the factor of A + U·Uᵀ, for a vector or several columns. */
@@ -162,6 +164,17 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   protected override async product(backend: Backend): Promise<Dense[]> {
     const lower = await downloadFactor(backend, this.lower);
     return [lower, await pacedAdjoint(backend.scope, lower)];
+  }
+
+  /** @internal */
+  protected override stateOf(small: SmallFactors, packed: Block): FactoredMatrix {
+    const { original } = small;
+    return {
+      factors: choleskyFactors(packed, diagonalOf(small.packed)),
+      scaling: {},
+      units: { sizes: diagonalOf(original), isSymmetric: true, noise: FRESH },
+      norm: oneNormOf(surveyNow(original)),
+    };
   }
 
   /** @internal */
@@ -312,6 +325,8 @@ export function cholesky(
   options: CholeskyOptions,
 ): Promise<CholeskyFactorization | PivotedCholeskyFactorization>;
 export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Promise<unknown> {
+  const small = smallCholesky(A, options);
+  if (small) return new CholeskyFactorization(small);
   checkOptions(options, 'cholesky(A, { uplo }), and then its solve(b)', [
     'uplo',
     'pivoting',

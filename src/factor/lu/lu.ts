@@ -11,23 +11,25 @@ import type { DeviceMatrix } from '../../device/device-matrix.js';
 import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { LimitError } from '../../errors.js';
 import { warnOfOption } from '../../matrix/option-checks.js';
+import type { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
-import type { Dense } from '../../matrix/dense.js';
+import { diagonalOf, type Dense } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
+import { smallLu, type SmallFactors } from '../../small/factors.js';
 import { load } from '../../transfer/load.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
-import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
+import { oneNormOf, surveyBlock, surveyNow } from '../../transfer/survey.js';
 import { DirectFactorization } from '../direct-factorization.js';
-import { columnUnits, evidence, FRESH, hasWeakPivot } from '../factored.js';
+import { columnUnits, evidence, FRESH, hasWeakPivot, type FactoredMatrix } from '../factored.js';
 import { growthOf, hasGrown } from '../ladder/growth.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
 import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LU } from '../saved/kinds.js';
 import { readVector } from '../updating.js';
-import { checkedLu, type LuFactors } from './blocked.js';
+import { checkedLu, luFactors, type LuFactors } from './blocked.js';
 import { luWithProduct } from './update.js';
 
 /** The options of {@link lu}. */
@@ -44,6 +46,7 @@ export interface LuOptions extends ComputeOptions {
 export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, M> {
   /** Row i of L·U is row `permutation[i]` of A. */
   get permutation(): number[] {
+    if (this.small) return permutationOf(this.small.pivots, this.small.order);
     const { pivots, blocks } = this.state.factors;
     return permutationOf(pivots.rows, blocks[0].rows);
   }
@@ -51,15 +54,15 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
   L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The unit lower triangular factor, m×min(m, n). */
   L(options?: RunOptions & OnHost): Promise<M>;
-  L(options: RunOptions & Placement = {}): Promise<unknown> {
-    return this.triangle(options, () => this.lower);
+  async L(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.shortWay(options)?.triangle('lower') ?? this.triangle(options, () => this.lower);
   }
 
   U(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The upper triangular factor, min(m, n)×n. */
   U(options?: RunOptions & OnHost): Promise<M>;
-  U(options: RunOptions & Placement = {}): Promise<unknown> {
-    return this.triangle(options, () => this.upper);
+  async U(options: RunOptions & Placement = {}): Promise<unknown> {
+    return this.shortWay(options)?.triangle('upper') ?? this.triangle(options, () => this.upper);
   }
 
   /**
@@ -88,6 +91,20 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
   /** @internal */
   protected override async product(backend: Backend): Promise<Dense[]> {
     return [await downloadFactor(backend, this.lower), await downloadFactor(backend, this.upper)];
+  }
+
+  /** @internal */
+  protected override stateOf(small: SmallFactors, packed: Block): FactoredMatrix<LuFactors> {
+    const { original } = small;
+    const found = surveyNow(original);
+    return {
+      factors: luFactors(packed, small.pivots, [...diagonalOf(small.packed)]),
+      scaling: {},
+      units: columnUnits(found),
+      norm: oneNormOf(found),
+      findStandIn,
+      original,
+    };
   }
 
   /** @internal */
@@ -122,6 +139,8 @@ export function lu<A extends AnyInput>(
  */
 export function lu(A: MatrixLike, options?: LuOptions): Promise<LuFactorization>;
 export async function lu(A: AnyInput, options: LuOptions = {}): Promise<unknown> {
+  const small = smallLu(A, options);
+  if (small) return new LuFactorization(small);
   checkOptions(options, 'lu(A, { pivoting }), and then its solve(b)', ['pivoting']);
   // A flag, as `qr` and `cholesky` take, is only warned of.
   const pivoting = typeof options.pivoting === 'string' ? options.pivoting : undefined;

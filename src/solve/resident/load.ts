@@ -18,7 +18,7 @@ import { vectorOf } from '../../matrix/planes.js';
 import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { readBack } from '../../transfer/download.js';
 import { probeOf } from '../../transfer/probe.js';
-import { symmetryTolerance } from '../../transfer/symmetry.js';
+import { symmetryTolerance } from '../../matrix/triangle.js';
 import { structureOfBand, type Structure } from '../system/structure.js';
 import { MAX_EXPONENT, send, type Stored } from './stored.js';
 

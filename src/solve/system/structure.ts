@@ -6,8 +6,9 @@ import type { Dtype } from '../../matrix/dtype.js';
 import { adjointReader, readerOf } from '../../matrix/planes.js';
 import type { Scaling } from '../../matrix/powers.js';
 import { hypotenuse } from '../../matrix/scalar.js';
+import { symmetryTolerance } from '../../matrix/triangle.js';
 import { inColumnSteps } from '../../transfer/passes.js';
-import { isNearlySymmetric, seemsSymmetric, symmetryTolerance } from '../../transfer/symmetry.js';
+import { isNearlySymmetric, seemsSymmetric } from '../../transfer/symmetry.js';
 
 export const STRUCTURES = [
   'general',

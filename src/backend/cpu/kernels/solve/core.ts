@@ -12,5 +12,5 @@ export * from '../factor/qr';
 export * from '../factor/band';
 export * from './doubled';
 export { addMagnitudes, raiseMaxima, subtractProduct } from './residual';
-export * from './small-solve';
+export { solveSmall } from './small-solve';
 export { scaleColumns } from './system';

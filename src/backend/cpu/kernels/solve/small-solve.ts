@@ -16,7 +16,7 @@ const MIN_RCOND = 1e-13;
 const MAX_GROWTH = 1e4;
 const MAX_STEPS = 5;
 
-function isTame(size: f64): bool {
+export function isTame(size: f64): bool {
   return size > 1 / TAME && size < TAME;
 }
 
@@ -24,7 +24,7 @@ function isTame(size: f64): bool {
  * Scales A in place and returns its 1-norm, or NaN if it is not tame. `sums` gets ‖row‖₁ of the
  * original.
  */
-function equilibrate(a: usize, rows: usize, cols: usize, sums: usize): f64 {
+export function equilibrate(a: usize, rows: usize, cols: usize, sums: usize): f64 {
   memory.fill(rows, 0, ld);
   memory.fill(sums, 0, ld);
   raiseMaxima(n, n, a, rows);
@@ -47,7 +47,7 @@ function equilibrate(a: usize, rows: usize, cols: usize, sums: usize): f64 {
 }
 
 /** Whether some entry is so small that underflow could take its digits. */
-function hasTinyEntry(x: usize): bool {
+export function hasTinyEntry(x: usize): bool {
   for (let at = x; at < x + ld; at += 8)
     if (get(at) != 0 && abs(get(at)) < 1 / (TAME * TAME)) return true;
   return false;

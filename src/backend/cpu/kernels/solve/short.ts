@@ -1,0 +1,201 @@
+// @build f64
+// The factorizations and the inverse of src/small, each with its checks in a single call. The factors come
+// from the kernels of the general path. `a` holds A, and is followed by the factors, the pivots, and room
+// for n + 8 more columns. Each check fails on a NaN.
+import { trsm } from '../blas/blas-imports';
+import { get, put } from '../blas/real';
+import { applySwaps } from '../blas/swap';
+import { exchange, largest, sumOfMagnitudes } from '../blas/vector';
+import { factorCholesky } from '../factor/cholesky';
+import { factorLuColumns } from '../factor/lu';
+import { beginEstimates, estimateNorm } from './small-estimate';
+import { factors, isCholesky, ld, n, pivots, placeFactors } from './small-factors';
+import { equilibrate, hasTinyEntry, isTame } from './small-solve';
+
+/** `WEAK` in factor/factored.ts. */
+const WEAK_PIVOT = 1.0 / 16384;
+/** The spread of a scaling from which `inBadUnits` holds, as a ratio. */
+const BAD_UNITS = 65536.0;
+/** `ALIKE` and `SPARE_BITS`, as a ratio. */
+const ALIKE = 64.0;
+/** Below this over n², an rcond `isPoor`, and the general path tries another scaling. */
+const POOR_RCOND = 1.0 / 1024;
+/** A definite matrix has no better scaling, so it only has to be far from singular. */
+const DEFINITE_RCOND = 1e-10;
+
+/** The methods of `invert`. */
+const BY_LU = 0;
+const BY_CHOLESKY = 1;
+const AS_UPPER = 3;
+
+/** The powers of two by which the rows and the columns are equilibrated, and what follows them. */
+let rows: usize = 0;
+let cols: usize = 0;
+let work: usize = 0;
+
+function place(order: i32, a: usize, isDefinite: bool): void {
+  placeFactors(order, a + order * order * 8, isDefinite);
+  rows = pivots + ld;
+  cols = rows + ld;
+  work = cols + ld;
+}
+
+/** For so few entries, `memory.copy` takes longer to start than this takes. */
+function copySquare(from: usize, to: usize): void {
+  for (let at = 0; at < n * ld; at += 8) put(to + at, get(from + at));
+}
+
+function spreadOf(scales: usize): f64 {
+  let least = Infinity;
+  for (let at = 0; at < ld; at += 8) least = min(least, get(scales + at));
+  return largest(n, scales) / least;
+}
+
+function hasBadUnits(): bool {
+  return !(spreadOf(rows) * spreadOf(cols) < BAD_UNITS);
+}
+
+/** As in `hasGrown`. */
+function growthLimit(): f64 {
+  return 24 + 8 * sqrt(<f64>n);
+}
+
+/**
+ * The pivots were chosen in the caller's units. Tells whether the factors are sound in the equilibrated
+ * ones too, so that a stand-in would do no better.
+ */
+function areSound(a: usize): bool {
+  const limit = growthLimit();
+  for (let at = 0; at < ld; at += 8) put(work + at, get(rows + at));
+  for (let i = 0; i < n; i++) exchange(work + i * 8, work + load<i32>(pivots + i * 4) * 8);
+  for (let j = 0; j < n; j++) {
+    const column = factors + j * ld;
+    const unit = get(cols + j * 8);
+    const own = get(work + j * 8);
+    if (!(abs(get(column + j * 8)) * own * unit > WEAK_PIVOT)) return false;
+    if (!(largest(j + 1, column) <= limit * largest(n, a + j * ld))) return false;
+    for (let i = 0; i < n; i++) {
+      const size = abs(get(column + i * 8)) * get(work + i * 8);
+      if (!(i > j ? size <= ALIKE * own : size * unit <= limit)) return false;
+    }
+  }
+  return true;
+}
+
+function isPoor(rcond: f64): bool {
+  return !(rcond >= (isCholesky ? DEFINITE_RCOND : POOR_RCOND / (n * n)));
+}
+
+/** Of diag(left)·A⁻¹·diag(right). */
+function estimateInverseNorm(left: usize, right: usize): f64 {
+  beginEstimates(false, left, work);
+  return estimateNorm(right);
+}
+
+/** Leaves the pivots as f64. With `mustSolve`, it also makes sure that the factors can. */
+export function factorLu(order: i32, a: usize, mustSolve: bool): bool {
+  place(order, a, false);
+  copySquare(a, factors);
+  const norm = equilibrate(factors, rows, cols, work);
+  if (!isTame(norm) || hasBadUnits()) return false;
+  copySquare(a, factors);
+  factorLuColumns(n, 0, n, factors, pivots);
+  if (!areSound(a)) return false;
+  if (mustSolve) {
+    for (let at = rows; at < work; at += 8) put(at, 1 / get(at));
+    if (isPoor(1 / (norm * estimateInverseNorm(cols, rows)))) return false;
+  }
+  for (let i = n - 1; i >= 0; i--) put(pivots + i * 8, <f64>load<i32>(pivots + i * 4));
+  return true;
+}
+
+/** It reads the lower triangle, and makes sure that the factor can solve. */
+export function factorDefinite(order: i32, a: usize): bool {
+  place(order, a, true);
+  copySquare(a, factors);
+  if (factorCholesky(n, factors, ld) != 0) return false;
+  // With a diagonal of ones, the least eigenvalue is above the determinant over e.
+  let determinant: f64 = 1;
+  for (let at = 0; at < n * ld; at += ld + 8) {
+    if (!isTame(get(a + at))) return false;
+    determinant *= (get(factors + at) * get(factors + at)) / get(a + at);
+  }
+  if (!isPoor(determinant / 3)) return true;
+  for (let at = 0; at < ld; at += 8) put(rows + at, sqrt(get(a + at * (n + 1))));
+  return !isPoor(1 / estimateInverseNorm(rows, rows));
+}
+
+function solveTriangle(x: usize, count: i32, isUpper: bool, transpose: bool, unit: bool): void {
+  const down = transpose ? ld : 8;
+  trsm(n, count, factors, down, ld + 8 - down, isUpper != transpose, unit, x, 8, ld);
+}
+
+function solveWithFactors(x: usize, count: i32, transpose: bool): void {
+  if (isCholesky) {
+    solveTriangle(x, count, false, false, false);
+    solveTriangle(x, count, false, true, false);
+  } else if (transpose) {
+    solveTriangle(x, count, true, true, false);
+    solveTriangle(x, count, false, true, true);
+    applySwaps(count, x, 8, ld, pivots, n - 1, -1);
+  } else {
+    applySwaps(count, x, 8, ld, pivots, 0, n);
+    solveTriangle(x, count, false, false, true);
+    solveTriangle(x, count, true, false, false);
+  }
+}
+
+/** Overwrites the `count` columns that follow the pivots, given what one of the factorizations above left. */
+export function substitute(
+  order: i32,
+  a: usize,
+  isDefinite: bool,
+  count: i32,
+  transpose: bool,
+): bool {
+  place(order, a, isDefinite);
+  const b = pivots + ld;
+  for (let j = 0; j < count; j++) if (hasTinyEntry(b + j * ld)) return false;
+  if (!isDefinite) for (let i = 0; i < n; i++) store<i32>(pivots + i * 4, <i32>get(pivots + i * 8));
+  solveWithFactors(b, count, transpose);
+  return true;
+}
+
+/**
+ * Writes diag(cols)·X·diag(rows) to `target`. Fails if that would magnify the errors of a column, which the
+ * general path then refines (solve/refine/inverse.ts).
+ */
+function unscale(x: usize, target: usize): bool {
+  let top: f64 = 0;
+  let reach: f64 = 0;
+  for (let j = 0; j < ld; j += 8, x += ld, target += ld) {
+    const most = largest(n, x);
+    reach = max(reach, most * get(rows + j));
+    for (let i = 0; i < ld; i += 8) {
+      const entry = get(x + i) * (get(cols + i) * get(rows + j));
+      if (abs(get(x + i)) * 256 >= most) top = max(top, abs(entry));
+      put(target + i, entry);
+    }
+  }
+  return reach * largest(n, cols) <= ALIKE * top;
+}
+
+/** Overwrites A with its inverse. The other methods are substitution with a lower and an upper triangle. */
+export function invert(order: i32, a: usize, method: i32): bool {
+  place(order, a, method == BY_CHOLESKY);
+  copySquare(a, factors);
+  const norm = equilibrate(factors, rows, cols, work);
+  if (!isTame(norm)) return false;
+  if (method == BY_CHOLESKY && factorCholesky(n, factors, ld) != 0) return false;
+  if (method == BY_LU) {
+    factorLuColumns(n, 0, n, factors, pivots);
+    if (hasBadUnits() || !(largest(n * n, factors) <= growthLimit())) return false;
+  }
+  for (let at = 0; at < n * ld; at += 8) put(work + at, 0);
+  for (let at = 0; at < n * ld; at += ld + 8) put(work + at, 1);
+  if (method <= BY_CHOLESKY) solveWithFactors(work, n, false);
+  else solveTriangle(work, n, method == AS_UPPER, false, false);
+  let inverseNorm: f64 = 0;
+  for (let j = 0; j < n; j++) inverseNorm = max(inverseNorm, sumOfMagnitudes(n, work + j * ld));
+  return !isPoor(1 / (norm * inverseNorm)) && unscale(work, a);
+}
