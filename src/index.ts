@@ -39,7 +39,7 @@ export type { SubstituteOptions } from './factor/direct-factorization.js';
 export type { Inertia } from './factor/ldl/block-diagonal.js';
 export { ldl, type LdlFactorization } from './factor/ldl/ldl.js';
 export { lu, type LuFactorization, type LuOptions } from './factor/lu/lu.js';
-export { matmul } from './factor/matmul.js';
+export { matmul, type MatmulOptions } from './factor/matmul.js';
 export { qr, type QrFactorization, type QrOptions } from './factor/qr/qr.js';
 export type { RankOptions } from './factor/rank.js';
 export { tune } from './tune/tune.js';
@@ -48,6 +48,8 @@ export type { VectorLike } from './matrix/host-input.js';
 export type { ComplexLike, MatrixLike } from './transfer/source.js';
 export type { AxisOptions } from './matrix/everyday.js';
 export { ComplexMatrix, Matrix, type DtypeOptions } from './matrix/matrix.js';
+export type { OutOptions } from './matrix/out.js';
+export { cross, dot, outer } from './matrix/vectors.js';
 export type { Complex } from './matrix/scalar.js';
 export { factorizeBanded, solveBanded, type SolveBandedOptions } from './solve/solve-banded.js';
 export {

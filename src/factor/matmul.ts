@@ -2,9 +2,11 @@ import type { Backend } from '../backend/backend.js';
 import { compute, type Job } from '../context/job.js';
 import {
   checkOptions,
+  isFlipped,
   resultDtype,
   resultFormat,
   type ComputeOptions,
+  type Orientation,
 } from '../context/options.js';
 import type { Progress } from '../context/progress.js';
 import type { Work } from '../context/work.js';
@@ -19,15 +21,27 @@ import {
   type Outcome,
   type Placement,
 } from '../device/outlet.js';
-import { ShapeError } from '../errors.js';
+import { ArgumentError, ShapeError } from '../errors.js';
 import type { Block } from '../matrix/block.js';
-import { shapeText } from '../matrix/checks.js';
+import { checkFinite, shapeText } from '../matrix/checks.js';
 import { denseColumns, maxAbs, ranges, roundUp, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
-import { asColumns, asRows, reshaped, zerosApart } from '../matrix/planes.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import {
+  delivered,
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../matrix/matrix.js';
+import { checkedParts, type OutOptions } from '../matrix/out.js';
+import { asColumns, asRows, conjugateOf, reshaped, zerosApart } from '../matrix/planes.js';
 import { exponentOf } from '../matrix/powers.js';
+import { isPlainCall } from '../small/door.js';
+import { shortProduct } from '../small/product.js';
 import { finished } from '../transfer/download.js';
 import { pacedRescale } from '../transfer/passes.js';
 import { expectNear, probeFor, roundingsOf } from '../transfer/probe.js';
@@ -35,6 +49,8 @@ import { isSafeMagnitude, uniformScaling } from '../transfer/range.js';
 import {
   HOME,
   readMatrixArgument,
+  rowMajor,
+  type Abortable,
   type AnyInput,
   type MatrixLike,
   type Source,
@@ -50,46 +66,115 @@ const MIN_STRIP_COLS = 512;
 /** Two entries this far below the largest of their matrices still have a product in f32. */
 const MAX_SPREAD = 2 ** 60;
 
+/** The options of {@link matmul}. */
+export interface MatmulOptions extends ComputeOptions {
+  /** Take Aᵀ, without conjugation. */
+  transposeA?: boolean | undefined;
+  transposeB?: boolean | undefined;
+  /** Take Aᴴ, the conjugate transpose. */
+  adjointA?: boolean | undefined;
+  adjointB?: boolean | undefined;
+}
+
+const KEYS = ['transposeA', 'transposeB', 'adjointA', 'adjointB', 'out'];
+
 export function matmul<A extends AnyInput, B extends AnyInput>(
   A: IfComplex<[A, B], A>,
   B: B,
-  options: ComputeOptions & OnDevice,
+  options: MatmulOptions & OnDevice,
 ): Promise<DeviceMatrix<ComplexMatrix>>;
 export function matmul(
   A: MatrixLike | VectorLike,
   B: MatrixLike | VectorLike,
-  options: ComputeOptions & OnDevice,
+  options: MatmulOptions & OnDevice,
 ): Promise<DeviceMatrix>;
-export function matmul<A extends AnyInput, B extends AnyInput>(
+export function matmul<A extends AnyInput, B extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A, B], A>,
   B: B,
-  options?: ComputeOptions & OnHost,
-): Promise<ComplexMatrix>;
+  options?: MatmulOptions & OutOptions<ComplexMatrix> & OnHost & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A, B], P>>;
 /**
- * The product A·B. A flat array is one column.
+ * The product A·B. A flat array is one column. `out` is a matrix on the host, and may be A or B. It changes
+ * only if the call succeeds.
  *
  * @example
  * const c = await matmul([[1, 2], [3, 4]], [[5], [6]]);
  * c.toArray(); // => [[17], [39]]
+ * await matmul([[1, 2], [3, 4]], c, { transposeA: true, out: c });
+ * c.toArray(); // => [[134], [190]]
  */
-export function matmul(
-  A: MatrixLike | VectorLike,
-  B: MatrixLike | VectorLike,
-  options?: ComputeOptions & OnHost,
-): Promise<Matrix>;
+export function matmul<
+  A extends MatrixLike | VectorLike,
+  B extends MatrixLike | VectorLike,
+  P extends Precision = undefined,
+>(
+  A: A,
+  B: B,
+  options?: MatmulOptions & OutOptions<Matrix> & OnHost & WithPrecision<P>,
+): Promise<MatrixFor<[A, B], P>>;
 export async function matmul(
   A: AnyInput,
   B: AnyInput,
-  options: ComputeOptions & Placement = {},
+  options: MatmulOptions & OutOptions<unknown> & Placement = {},
 ): Promise<unknown> {
-  checkOptions(options, 'matmul(await matmul(A, B), C)', ['onDevice']);
-  if (isOnDevice(options)) return Outlet.run(options, [A, B], keptProduct);
-  const [a, b] = [
+  const isPlain = isPlainCall(options, ...KEYS);
+  if (!isPlain) checkOptions(options, 'matmul(await matmul(A, B), C)', [...KEYS, 'onDevice']);
+  const { out } = options;
+  const ofA = { transpose: options.transposeA, adjoint: options.adjointA };
+  const ofB = { transpose: options.transposeB, adjoint: options.adjointB };
+  const [isAFlipped, isBFlipped] = [isFlipped(ofA), isFlipped(ofB)];
+  const short = isPlain && shortProduct(A, B, isAFlipped, isBFlipped, out);
+  if (short) return short;
+  if (isOnDevice(options)) {
+    if (out === undefined)
+      return Outlet.run(options, [A, B], (outlet, a, b) => keptProduct(outlet, a, ofA, b, ofB));
+    throw new ArgumentError(
+      'out is a matrix on the host, so it does not go with onDevice. To fill a DeviceMatrix, use gemm of trilith/blas.',
+    );
+  }
+  const [left, right] = [
     await readMatrixArgument(A, 'A', options),
     await readMatrixArgument(B, 'B', options),
   ];
+  const [a, b] = [await turned(left, 'A', ofA, options), await turned(right, 'B', ofB, options)];
   checkFactors(a, b);
-  return published(await multiplied(a, b, options));
+  // A wrong one is refused before the long work.
+  if (out !== undefined)
+    checkedParts(out, { ...resultFormat(options, a, b), rows: a.rows, cols: b.cols });
+  return delivered(published(await multiplied(a, b, options)), out);
+}
+
+/** A copy, if it is flipped. Reading it as rows gives way to the event loop. */
+async function turned(
+  a: Dense,
+  name: string,
+  how: Orientation,
+  options: Abortable,
+): Promise<Dense> {
+  if (!isFlipped(how)) return a;
+  // Afterwards an error would name the mirrored place.
+  checkFinite(a, name);
+  const given = published(how.adjoint ? conjugateOf(a) : a);
+  const byRows =
+    're' in given ? { re: rowMajor(given.re), im: rowMajor(given.im) } : rowMajor(given);
+  return readMatrixArgument(byRows, name, options);
+}
+
+/** What lies on a device is flipped as a view. */
+function turnedSource(a: Source, name: string, how: Orientation, options: Abortable): Source {
+  if (!isFlipped(how)) return a;
+  const home = a[HOME];
+  return {
+    ...a,
+    rows: a.cols,
+    cols: a.rows,
+    download: async () => turned(await a.download(), name, how, options),
+    [HOME]: home && {
+      ...home,
+      lend: (read, signal) =>
+        home.lend((block) => read(how.adjoint ? block.adjoint : block.transposed), signal),
+    },
+  };
 }
 
 function checkFactors(a: Dense | Source, b: Dense | Source): void {
@@ -99,9 +184,18 @@ function checkFactors(a: Dense | Source, b: Dense | Source): void {
   );
 }
 
-async function keptProduct(outlet: Outlet, A: AnyInput, B: AnyInput): Promise<DeviceMatrix> {
+async function keptProduct(
+  outlet: Outlet,
+  A: AnyInput,
+  ofA: Orientation,
+  B: AnyInput,
+  ofB: Orientation,
+): Promise<DeviceMatrix> {
   const { options } = outlet;
-  const [a, b] = [await sourceFor(A, 'A', outlet), await sourceFor(B, 'B', outlet)];
+  const [a, b] = [
+    turnedSource(await sourceFor(A, 'A', outlet), 'A', ofA, options),
+    turnedSource(await sourceFor(B, 'B', outlet), 'B', ofB, options),
+  ];
   checkFactors(a, b);
   const { dtype, isComplex } = resultFormat(options, a, b);
   // As in productTask, one real operand makes it a real product of twice the size.

@@ -10,8 +10,12 @@ export function shapeText({ rows, cols }: Shape): string {
   return `${rows}×${cols}`;
 }
 
+export function isCount(size: unknown): size is number {
+  return Number.isInteger(size) && (size as number) >= 0;
+}
+
 export function checkDimensions(rows: unknown, cols: unknown): void {
-  if ([rows, cols].every((size) => Number.isInteger(size) && (size as number) >= 0)) return;
+  if (isCount(rows) && isCount(cols)) return;
   throw new ShapeError(
     `A matrix cannot be ${String(rows)}×${String(cols)}: dimensions are whole numbers from 0 up.`,
   );

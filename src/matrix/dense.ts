@@ -16,6 +16,9 @@ export interface Dense extends Format {
   readonly byRows?: Dense;
 }
 
+/** A real matrix, or one part of a complex one. */
+export type Plane = Pick<Dense, 'rows' | 'cols' | 'data'>;
+
 /** How many numbers one column takes. */
 export function heightOf({ rows, isComplex }: Pick<Dense, 'rows' | 'isComplex'>): number {
   return isComplex ? 2 * rows : rows;

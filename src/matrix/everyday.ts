@@ -2,13 +2,11 @@
 
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, shapeText } from './checks.js';
-import { isList, zeros, type Dense } from './dense.js';
+import { isList, zeros, type Dense, type Plane } from './dense.js';
 import { dtypeOf, type Format, type RealArray } from './dtype.js';
 import type { Entries } from './host-input.js';
 import { acceptOptions } from './option-checks.js';
 import { tabulated } from './planes.js';
-
-type Plane = Pick<Dense, 'rows' | 'cols' | 'data'>;
 
 /** As in NumPy: 0 goes down each column, and 1 along each row. */
 export interface AxisOptions {
@@ -55,31 +53,55 @@ export function joinedBlocks(strips: Plane[][], format: Format): Dense {
   return result;
 }
 
-/** Summed in f64. */
-export function plainProduct(a: Plane, b: Plane, format: Format): Dense {
-  const { rows, cols, data } = a;
-  if (b.rows !== cols) throw new ShapeError(`Cannot multiply ${shapeText(a)} by ${shapeText(b)}.`);
-  const [result, sums] = [zeros(rows, b.cols, format), new Float64Array(rows)];
-  for (let j = 0; j < b.cols; j++) {
-    sums.fill(0);
-    for (let k = 0; k < cols; k++) {
-      const factor = b.data[k + j * cols];
-      for (let i = 0; i < rows; i++) sums[i] += data[i + k * rows] * factor;
-    }
-    result.data.set(sums, j * rows);
-  }
-  return result;
+export function checkFactors(a: Plane, b: Plane): void {
+  if (a.cols !== b.rows)
+    throw new ShapeError(`Cannot multiply ${shapeText(a)} by ${shapeText(b)}.`);
 }
 
-export function kroneckerProduct(a: Plane, b: Plane, format: Format): Dense {
-  return tabulated(
-    a.rows * b.rows,
-    a.cols * b.cols,
-    format,
-    (i, j) =>
-      a.data[Math.floor(i / b.rows) + Math.floor(j / b.cols) * a.rows] *
-      b.data[(i % b.rows) + (j % b.cols) * b.rows],
+export function kroneckerInto(target: RealArray, a: Plane, b: Plane): void {
+  for (let j = 0, at = 0; j < a.cols; j++)
+    for (let q = 0; q < b.cols; q++)
+      for (let i = 0; i < a.rows; i++)
+        for (let p = 0; p < b.rows; p++)
+          target[at++] = a.data[i + j * a.rows] * b.data[p + q * b.rows];
+}
+
+export function transposeInto(target: RealArray, { rows, cols, data }: Plane): void {
+  // In strips, so that the scattered reads stay in cache.
+  for (let from = 0; from < cols; from += 16) {
+    const to = Math.min(cols, from + 16);
+    for (let i = 0; i < rows; i++)
+      for (let j = from; j < to; j++) target[j + i * cols] = data[i + j * rows];
+  }
+}
+
+export type Entrywise = 'add' | 'subtract' | 'multiply' | 'divide';
+
+/** Lets a matrix of the shape of `a` through, or one of its rows or columns. */
+export function checkBroadcast(a: Omit<Plane, 'data'>, b: Entries, caller: string): void {
+  const { rows, cols } = a;
+  if (b.rows === rows ? b.cols === cols || b.cols === 1 : b.rows === 1 && b.cols === cols) return;
+  const hint =
+    b.isVector && b.rows === cols ? ' A flat array is a column: write [v] for a row.' : '';
+  throw new ShapeError(
+    `Cannot ${caller} ${shapeText(a)} and ${shapeText(b)}. It takes that shape, 1×${cols}, ${rows}×1 or a number.${hint}`,
   );
+}
+
+/** A single row or column of `b` serves for all. */
+export function combineInto(target: RealArray, a: Plane, how: Entrywise, b: Plane): void {
+  const { rows, cols, data } = a;
+  const other = b.data;
+  const down = b.rows > 1 ? 1 : 0;
+  const across = b.cols > 1 ? b.rows : 0;
+  for (let j = 0, at = 0; j < cols; j++) {
+    const end = at + rows;
+    let k = j * across;
+    if (how === 'add') for (; at < end; at++, k += down) target[at] = data[at] + other[k];
+    else if (how === 'subtract') for (; at < end; at++, k += down) target[at] = data[at] - other[k];
+    else if (how === 'multiply') for (; at < end; at++, k += down) target[at] = data[at] * other[k];
+    else for (; at < end; at++, k += down) target[at] = data[at] / other[k];
+  }
 }
 
 /** A list that is left out stands for all rows or columns. */

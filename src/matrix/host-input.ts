@@ -1,7 +1,7 @@
 // Recognizes the forms in which users pass matrices, and brings them to column-major order.
 
 import { NonFiniteError, ShapeError } from '../errors.js';
-import { checkDimensions, shapeText } from './checks.js';
+import { checkDimensions, isCount, shapeText } from './checks.js';
 import { denseOf, isList, type Dense } from './dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from './dtype.js';
 import { awaitHint } from './option-checks.js';
@@ -83,12 +83,48 @@ export type Conversion = Generator<void, Entries>;
 /** Rows are converted in groups, so that the scattered writes stay in cache. */
 const ROW_GROUP = 32;
 const STEP_ENTRIES = 2 ** 16;
+/** Up to here the generators below take longer than the copy. */
+const FEW_ENTRIES = 1024;
 
 export function readHostInput(input: unknown, name: string): Entries {
+  const entries = Array.isArray(input) ? fromShortList(input) : asStored(input);
+  if (entries) return entries;
   for (const steps = converting(input, name); ;) {
     const step = steps.next();
     if (step.done) return step.value;
   }
+}
+
+/** A typed array, or a sound `Matrix`. */
+function asStored(input: unknown): Entries | undefined {
+  const { rows, cols, data, order, shape } = (input ?? {}) as Partial<OrderedData & StridedData>;
+  if (order !== 'column-major' || shape)
+    return isRealArray(input)
+      ? { rows: input.length, cols: 1, data: input, isVector: true }
+      : undefined;
+  return isRealArray(data) && isCount(rows) && isCount(cols) && data.length === rows * cols
+    ? { rows, cols, data, isVector: false }
+    : undefined;
+}
+
+/** A few numbers, flat or in equal rows. Anything else is left to `converting`, which tells what is wrong. */
+function fromShortList(list: unknown[]): Entries | undefined {
+  const first = list[0];
+  const isVector = !isList(first);
+  const rows = list.length;
+  const cols = isVector ? 1 : first.length;
+  if (rows * cols > FEW_ENTRIES || dtypeOf(first) === 'f32') return undefined;
+  const data = new Float64Array(rows * cols);
+  for (let i = 0; i < rows; i++) {
+    const line = list[i] as unknown[];
+    if (!isVector && !(isList(line) && line.length === cols)) return undefined;
+    for (let j = 0; j < cols; j++) {
+      const value = isVector ? line : line[j];
+      if (typeof value !== 'number') return undefined;
+      data[i + j * rows] = value;
+    }
+  }
+  return { rows, cols, data, isVector };
 }
 
 /** The transpose of a flat typed array that holds exactly the rows of a matrix, with no copy. */

@@ -1,6 +1,6 @@
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, checkDimensions, shapeText } from './checks.js';
-import { diagonalOf, indices, isList, ranges, type Dense } from './dense.js';
+import { diagonalOf, indices, isList, type Dense, type Plane } from './dense.js';
 import {
   allocateEntries,
   checkListLength,
@@ -10,15 +10,19 @@ import {
   type RealArray,
 } from './dtype.js';
 import {
+  checkBroadcast,
+  checkFactors,
   checkIndexRange,
+  combineInto,
   joinedBlocks,
   joinedShape,
-  kroneckerProduct,
-  plainProduct,
+  kroneckerInto,
   selectedShape,
   totalOf,
+  transposeInto,
   widest,
   type AxisOptions,
+  type Entrywise,
   type IndexRange,
 } from './everyday.js';
 import { formatRows } from './format.js';
@@ -31,12 +35,23 @@ import {
   type TwoDimensional,
   type VectorLike,
 } from './host-input.js';
+import type {
+  ArrayOf,
+  DtypeChoice,
+  DtypeName,
+  Either,
+  ResultDtype,
+  WithDtype,
+} from './known-dtype.js';
 import { awaitHint } from './option-checks.js';
+import { checkedOut, checkedParts, outOf, overlap, type OutOptions } from './out.js';
 import { planeOf, tabulated } from './planes.js';
+import { multiplyInto } from './product.js';
 import {
   complexOf,
   imaginaryPart,
   isComplexNumber,
+  over,
   realPart,
   times,
   type Complex,
@@ -49,28 +64,43 @@ export interface DtypeOptions {
   dtype?: Dtype;
 }
 
+type Into = OutOptions<Matrix>;
+type IntoComplex = OutOptions<ComplexMatrix>;
+
+/** The options of a static method that makes an M. C is the `dtype` among them. */
+type Making<M, C = unknown> = DtypeOptions & OutOptions<M> & WithDtype<C>;
+
+/** The matrix that these inputs give, with that option `precision` or `dtype`. */
+export type MatrixFor<Inputs, Choice = undefined> = Matrix<ResultDtype<Inputs, Choice>>;
+export type ComplexMatrixFor<Inputs, Choice = undefined> = ComplexMatrix<
+  ResultDtype<Inputs, Choice>
+>;
+
 /** A vector gives a typed array, and a matrix gives a `Matrix`. Some types do not tell which they are. */
-export type SolutionOf<B> = B extends VectorLike | { readonly shape: readonly [number] }
-  ? RealArray
+export type SolutionOf<B, D extends Dtype = Either> = B extends
+  VectorLike | { readonly shape: readonly [number] }
+  ? ArrayOf<D>
   : B extends
         TwoDimensional | { download(): unknown } | { readonly shape: readonly [number, number] }
-    ? Matrix
-    : RealArray | Matrix;
+    ? Matrix<D>
+    : ArrayOf<D> | Matrix<D>;
 
-type ComplexForm<X> = X extends Matrix ? ComplexMatrix : Complex<RealArray>;
+type ComplexForm<X, D extends Dtype> = X extends Matrix ? ComplexMatrix<D> : Complex<ArrayOf<D>>;
 
 /** Likewise where the result is complex. */
-export type ComplexSolutionOf<B> =
+export type ComplexSolutionOf<B, D extends Dtype = Either> =
   B extends Complex<infer Part>
-    ? ComplexForm<SolutionOf<Part>>
+    ? ComplexForm<SolutionOf<Part>, D>
     : B extends readonly Scalar[]
-      ? Complex<RealArray>
+      ? Complex<ArrayOf<D>>
       : B extends readonly ArrayLike<Scalar>[] | { uplo: string } | { order: string }
-        ? ComplexMatrix
-        : ComplexForm<SolutionOf<B>>;
+        ? ComplexMatrix<D>
+        : ComplexForm<SolutionOf<B>, D>;
 
 /** What an object whose matrices are M gives for a real right-hand side, and as a number. */
-export type SolutionBy<M, B> = M extends ComplexMatrix ? ComplexSolutionOf<B> : SolutionOf<B>;
+export type SolutionBy<M, B, D extends Dtype = Either> = M extends ComplexMatrix
+  ? ComplexSolutionOf<B, D>
+  : SolutionOf<B, D>;
 export type NumberBy<M> = M extends ComplexMatrix ? Complex<number> : number;
 
 /**
@@ -84,7 +114,13 @@ export type IfComplex<Inputs, T> = [Inputs] extends [
   : T;
 
 /** Real or complex, on the host. */
-type AnyHostInput = HostInput | ComplexInput;
+export type AnyHostInput = HostInput | ComplexInput;
+
+type Operand = AnyHostInput | Scalar;
+type Grid<Block> = readonly (readonly Block[])[];
+
+/** The dtype of a result from a matrix in D and an operand B. */
+type With<D, B> = ResultDtype<[{ dtype: DtypeName<D> }, B]>;
 
 /** A matrix as users get it. A real one keeps its entries. */
 export function published(a: Dense): Matrix | ComplexMatrix {
@@ -93,9 +129,50 @@ export function published(a: Dense): Matrix | ComplexMatrix {
   return new ComplexMatrix(wrapped(re), wrapped(im));
 }
 
-export function wrapped({ rows, cols, data }: Pick<Dense, 'rows' | 'cols' | 'data'>): Matrix {
+export function wrapped({ rows, cols, data }: Plane): Matrix {
   return new Matrix(rows, cols, data);
 }
+
+/** A result that was computed apart, as the caller gets it. So `out` may overlap its operands. */
+export function delivered<T>(result: Matrix | ComplexMatrix, out?: T, isVector = false): T {
+  const { rows, cols, dtype } = result;
+  const isComplex = result instanceof ComplexMatrix;
+  const planes = isComplex ? [result.re.data, result.im.data] : [result.data];
+  if (out === undefined)
+    return (!isVector ? result : isComplex ? { re: planes[0], im: planes[1] } : planes[0]) as T;
+  const parts = checkedParts(out, { rows, cols, dtype, isComplex, isVector });
+  parts.forEach((part, k) => part.set(planes[k]));
+  return out;
+}
+
+/** A new matrix of zeros, or `out` as it is. */
+function targetOf(rows: number, cols: number, dtype: Dtype, out?: unknown): Matrix {
+  if (out === undefined) return new Matrix(rows, cols, allocateEntries(rows, cols, dtype));
+  checkedOut(out, { rows, cols, dtype });
+  return out as Matrix;
+}
+
+/** As {@link targetOf}, for the arguments of a static method. */
+function made(rows: number, cols: number, { dtype = 'f64', out }: Making<Matrix> = {}): Matrix {
+  checkDimensions(rows, cols);
+  checkChoice('dtype', dtype, ['f32', 'f64']);
+  return targetOf(rows, cols, dtype, out);
+}
+
+function filled(matrix: Matrix, entry: (row: number, col: number) => number): Matrix {
+  const { rows, cols, data } = matrix;
+  for (let j = 0; j < cols; j++)
+    for (let i = 0; i < rows; i++) data[i + j * rows] = realEntry(entry(i, j));
+  return matrix;
+}
+
+/** Where a number stands in as an operand, for the length of one loop. */
+const NUMBER: Entries = {
+  rows: 1,
+  cols: 1,
+  data: /* @__PURE__ */ new Float64Array(1),
+  isVector: true,
+};
 
 /** The two planes of what was read; the second is zeros for real input. */
 function planesOf(entries: Entries): Complex<Matrix> {
@@ -106,7 +183,7 @@ function planesOf(entries: Entries): Complex<Matrix> {
   };
 }
 
-function readBlocks(grid: readonly (readonly AnyHostInput[])[]): Entries[][] {
+function readBlocks(grid: Grid<AnyHostInput>): Entries[][] {
   if (!isList(grid) || !grid.every(isList))
     throw new ShapeError('Matrix.blocks takes rows of blocks, as in [[A, B], [C, D]].');
   return grid.map((strip) => strip.map((block) => readHostInput(block, 'A block')));
@@ -131,15 +208,21 @@ export function printsAsText({ prototype }: { prototype: object }): void {
 }
 
 /**
- * A dense real matrix on the JavaScript heap. There is nothing to free.
+ * A dense real matrix on the JavaScript heap. There is nothing to free. `Matrix<'f64'>` and `Matrix<'f32'>`
+ * are those whose dtype the compiler knows, and a bare `Matrix` is either.
+ *
+ * A method that gives a matrix makes a new one, or fills the option `out`. Those that go entry by entry
+ * also work in place, with an operand as `out`. An overlap that would spoil the result is an error.
  *
  * @example
  * const a = Matrix.from([[1, 2], [3, 4]]);
  * a.get(1, 0); // => 3
  * a.data; // => [1, 3, 2, 4]
+ * a.subtract([[1, 2]]).toArray(); // => [[0, 0], [2, 2]]
+ * a.addDiagonal(10, { out: a }).lower().toArray(); // => [[11, 0], [3, 14]]
  */
-export class Matrix {
-  readonly dtype: Dtype;
+export class Matrix<out D extends Dtype = Either> {
+  readonly dtype: DtypeName<D>;
   /** With this field a copy made by `postMessage` is still accepted as a matrix. */
   readonly order = 'column-major';
 
@@ -147,7 +230,7 @@ export class Matrix {
   constructor(
     readonly rows: number,
     readonly cols: number,
-    readonly data: RealArray,
+    readonly data: ArrayOf<D>,
   ) {
     checkDimensions(rows, cols);
     if (!isRealArray(data)) {
@@ -156,70 +239,85 @@ export class Matrix {
     if (data.length !== rows * cols) {
       throw new ShapeError(`A ${shapeText(this)} matrix cannot hold ${data.length} entries.`);
     }
-    this.dtype = dtypeOf(data);
+    this.dtype = dtypeOf(data) as DtypeName<D>;
   }
 
   /** Copies any host form of a matrix. A flat array becomes one column. */
-  static from(input: HostInput, options: DtypeOptions = {}): Matrix {
+  static from<A extends HostInput, C extends DtypeChoice = undefined>(
+    input: A,
+    options?: Making<Matrix, C>,
+  ): MatrixFor<[A], C> {
     const { rows, cols, data, im } = readHostInput(input, 'The matrix');
     if (im)
       throw new ShapeError('The matrix is complex, and a Matrix is real. Use ComplexMatrix.from.');
-    const matrix = Matrix.zeros(rows, cols, { dtype: options.dtype ?? dtypeOf(data) });
+    // Reading a list has made the copy already.
+    if (Array.isArray(input) && !options) return new Matrix(rows, cols, data) as Matrix;
+    const matrix = made(rows, cols, { dtype: options?.dtype ?? dtypeOf(data), out: options?.out });
     matrix.data.set(data);
     return matrix;
   }
 
-  static zeros(rows: number, cols = rows, { dtype = 'f64' }: DtypeOptions = {}): Matrix {
-    checkDimensions(rows, cols);
-    checkChoice('dtype', dtype, ['f32', 'f64']);
-    return new Matrix(rows, cols, allocateEntries(rows, cols, dtype));
+  static zeros<C extends DtypeChoice = undefined>(
+    rows: number,
+    cols = rows,
+    options?: Making<Matrix, C>,
+  ): MatrixFor<[], C> {
+    const matrix = made(rows, cols, options);
+    options?.out?.data.fill(0);
+    return matrix;
   }
 
-  static identity(order: number, options?: DtypeOptions): Matrix {
-    const matrix = Matrix.zeros(order, order, options);
+  static identity<C extends DtypeChoice = undefined>(
+    order: number,
+    options?: Making<Matrix, C>,
+  ): MatrixFor<[], C> {
+    const matrix: Matrix = Matrix.zeros(order, order, options);
     for (let i = 0; i < order; i++) matrix.data[i * (order + 1)] = 1;
     return matrix;
   }
 
   /** Calls `entry` for each position, column by column. */
-  static fromFunction(
+  static fromFunction<C extends DtypeChoice = undefined>(
     rows: number,
     cols: number,
     entry: (row: number, col: number) => number,
-    options?: DtypeOptions,
-  ): Matrix {
-    const matrix = Matrix.zeros(rows, cols, options);
-    const { data } = matrix;
-    for (let j = 0; j < cols; j++)
-      for (let i = 0; i < rows; i++) data[i + j * rows] = realEntry(entry(i, j));
-    return matrix;
+    options?: Making<Matrix, C>,
+  ): MatrixFor<[], C> {
+    return filled(made(rows, cols, options), entry);
   }
 
   /** The square matrix with these values on its diagonal. */
-  static diagonal<V extends AnyHostInput>(
+  static diagonal<V extends AnyHostInput, C extends DtypeChoice = undefined>(
     values: IfComplex<[V], V>,
-    options?: DtypeOptions,
-  ): ComplexMatrix;
-  static diagonal(values: HostInput, options?: DtypeOptions): Matrix;
-  static diagonal(values: HostInput, options?: DtypeOptions): Matrix | ComplexMatrix {
-    if (readHostInput(values, 'The matrix').im) return ComplexMatrix.diagonal(values, options);
-    const given = Matrix.from(values, options);
-    const { data } = given;
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[V], C>;
+  static diagonal<V extends HostInput, C extends DtypeChoice = undefined>(
+    values: V,
+    options?: Making<Matrix, C>,
+  ): MatrixFor<[V], C>;
+  static diagonal(values: HostInput, options?: Making<unknown>): Matrix | ComplexMatrix {
+    if (readHostInput(values, 'The matrix').im)
+      return ComplexMatrix.diagonal(values, options as IntoComplex);
+    const given: Matrix = Matrix.from(values, { dtype: options?.dtype });
+    const { data, dtype } = given;
     if (Math.min(given.rows, given.cols) > 1)
       throw new ShapeError(`A diagonal is a vector, but this is ${shapeText(given)}.`);
-    return Matrix.fromFunction(data.length, data.length, (i, j) => (i === j ? data[i] : 0), given);
+    const result = targetOf(data.length, data.length, dtype, options?.out);
+    return filled(result, (i, j) => (i === j ? data[i] : 0));
   }
 
   /** Joins rows of blocks, as in `[[A, B], [C, D]]`. A flat array is one column. */
-  static blocks<const G extends readonly (readonly AnyHostInput[])[]>(
+  static blocks<const G extends Grid<AnyHostInput>>(
     grid: IfComplex<G[number][number][], G>,
-  ): ComplexMatrix;
-  static blocks(grid: readonly (readonly HostInput[])[]): Matrix;
-  static blocks(grid: readonly (readonly AnyHostInput[])[]): Matrix | ComplexMatrix {
+    options?: IntoComplex,
+  ): ComplexMatrixFor<[G[number][number]]>;
+  static blocks<G extends Grid<HostInput>>(grid: G, options?: Into): MatrixFor<[G[number][number]]>;
+  static blocks(grid: Grid<AnyHostInput>, options?: OutOptions<unknown>): unknown {
     const strips = readBlocks(grid);
-    return strips.flat().some(({ im }) => im)
+    const result = strips.flat().some(({ im }) => im)
       ? complexBlocks(strips)
       : wrapped(joinedBlocks(strips, widest(...strips.flat())));
+    return delivered(result, outOf(options, 'blocks'));
   }
 
   get(row: number, col: number): number {
@@ -230,104 +328,179 @@ export class Matrix {
     this.data[this.index(row, col)] = realEntry(value);
   }
 
-  /** A new matrix with rows and columns exchanged. */
-  transpose(): Matrix {
-    const { rows, cols, data } = this;
-    const result = Matrix.zeros(cols, rows, this);
-    const target = result.data;
-    // In strips, so that the scattered reads stay in cache.
-    for (const [from, to] of ranges(cols, 16)) {
-      for (let i = 0; i < rows; i++)
-        for (let j = from; j < to; j++) target[j + i * cols] = data[i + j * rows];
-    }
+  /** With rows and columns exchanged. */
+  transpose(options?: Into): Matrix<D> {
+    const result = this.target('transpose', options, this.cols, this.rows);
+    transposeInto(result.data, this);
     return result;
   }
 
   /** The same as `transpose`, so that code can serve a ComplexMatrix too. */
-  adjoint(): Matrix {
-    return this.transpose();
+  adjoint(options?: Into): Matrix<D> {
+    return this.transpose(options);
   }
 
-  /** The sum with a matrix of the same shape, or with a number in each entry. */
-  add<B extends AnyHostInput | Scalar>(other: IfComplex<[B], B>): ComplexMatrix;
-  add(other: HostInput | number): Matrix;
-  add(other: AnyHostInput | Scalar): Matrix | ComplexMatrix {
-    return this.plus(other, 'add');
+  /**
+   * The sum with a matrix of the same shape, with a number, or with one row or column that serves for all.
+   * A flat array is a column, and `[v]` a row.
+   */
+  add<B extends Operand>(
+    other: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  add<B extends HostInput | number>(other: B, options?: Into): Matrix<With<D, B>>;
+  add(other: Operand, options?: OutOptions<unknown>): unknown {
+    return this.entrywise('add', other, options);
   }
 
-  subtract<B extends AnyHostInput | Scalar>(other: IfComplex<[B], B>): ComplexMatrix;
-  subtract(other: HostInput | number): Matrix;
-  subtract(other: AnyHostInput | Scalar): Matrix | ComplexMatrix {
-    return this.plus(other, 'subtract');
+  /** It takes what `add` does. */
+  subtract<B extends Operand>(
+    other: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  subtract<B extends HostInput | number>(other: B, options?: Into): Matrix<With<D, B>>;
+  subtract(other: Operand, options?: OutOptions<unknown>): unknown {
+    return this.entrywise('subtract', other, options);
   }
 
-  scale<S extends Scalar>(factor: IfComplex<[S], S>): ComplexMatrix;
-  scale(factor: number): Matrix;
-  scale(factor: Scalar): Matrix | ComplexMatrix {
-    if (isComplexNumber(factor))
-      return new ComplexMatrix(this.scale(factor.re), this.scale(factor.im));
+  /** Entry by entry, with what `add` takes. The matrix product is `times`. */
+  multiply<B extends Operand>(
+    other: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  multiply<B extends HostInput | number>(other: B, options?: Into): Matrix<With<D, B>>;
+  multiply(other: Operand, options?: OutOptions<unknown>): unknown {
+    return this.entrywise('multiply', other, options);
+  }
+
+  /** Entry by entry, with what `add` takes. */
+  divide<B extends Operand>(
+    other: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  divide<B extends HostInput | number>(other: B, options?: Into): Matrix<With<D, B>>;
+  divide(other: Operand, options?: OutOptions<unknown>): unknown {
+    return this.entrywise('divide', other, options);
+  }
+
+  scale<S extends Scalar>(factor: IfComplex<[S], S>, options?: IntoComplex): ComplexMatrix<D>;
+  scale(factor: number, options?: Into): Matrix<D>;
+  scale(factor: Scalar, options?: OutOptions<unknown>): unknown {
+    if (isComplexNumber(factor)) {
+      const result = new ComplexMatrix(this.scale(factor.re), this.scale(factor.im));
+      return delivered(result, outOf(options, 'scale'));
+    }
     if (typeof factor !== 'number')
       throw new ArgumentError(
         `scale takes a number; for a product, use times.${awaitHint(factor)}`,
       );
-    return this.map((value) => value * factor);
+    return this.entrywise('multiply', factor, options);
   }
 
-  map(entry: (value: number, row: number, col: number) => number): Matrix {
+  /** With a number, or the entries of a vector, added to the diagonal. */
+  addDiagonal<B extends Operand>(
+    values: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  addDiagonal<B extends HostInput | number>(values: B, options?: Into): Matrix<With<D, B>>;
+  addDiagonal(values: Operand, options?: OutOptions<unknown>): unknown {
+    const { rows, cols, data } = this;
+    const b = realOperand(values);
+    if (!b) return ComplexMatrix.from(this).addDiagonal(values, options as IntoComplex);
+    const count = Math.min(rows, cols);
+    if (b !== NUMBER && (b.data.length !== count || Math.min(b.rows, b.cols) > 1))
+      throw new ShapeError(`The diagonal has ${count} entries, but got ${shapeText(b)}.`);
+    const result = this.target('addDiagonal', options, rows, cols, true, b);
+    // The terms are read first, since a 1×1 `out` may be them.
+    const first = b.data[0];
+    result.data.set(data);
+    for (let i = 0; i < count; i++)
+      result.data[i * (rows + 1)] += i && b !== NUMBER ? b.data[i] : first;
+    return result;
+  }
+
+  /** With zeros above diagonal k. The main one is 0, and those above it count upwards. */
+  lower(k = 0, options?: Into): Matrix<D> {
+    return this.triangle('lower', k, options);
+  }
+
+  /** With zeros below diagonal k. */
+  upper(k = 0, options?: Into): Matrix<D> {
+    return this.triangle('upper', k, options);
+  }
+
+  map(entry: (value: number, row: number, col: number) => number, options?: Into): Matrix<D> {
     if (typeof entry !== 'function')
       throw new ArgumentError('map takes a function of a value, its row and its column.');
     const { rows, cols, data } = this;
-    return Matrix.fromFunction(rows, cols, (i, j) => entry(data[i + j * rows], i, j), this);
+    const result = this.target('map', options, rows, cols, true);
+    return filled(result, (i, j) => entry(data[i + j * rows], i, j));
   }
 
-  /** The matrix product, on the calling thread. For large matrices, `matmul` is many times faster. */
-  times<B extends AnyHostInput>(other: IfComplex<[B], B>): ComplexSolutionOf<B>;
-  times<B extends HostInput>(other: B): SolutionOf<B>;
-  times(other: AnyHostInput): unknown {
+  /** The matrix product, on the calling thread. `matmul` shares a large one among threads, or uses the GPU. */
+  times<B extends AnyHostInput>(
+    other: IfComplex<[B], B>,
+    options?: OutOptions<ComplexSolutionOf<B>>,
+  ): ComplexSolutionOf<B, With<D, B>>;
+  times<B extends HostInput>(
+    other: B,
+    options?: OutOptions<SolutionOf<B>>,
+  ): SolutionOf<B, With<D, B>>;
+  times(other: AnyHostInput, options?: OutOptions<unknown>): unknown {
     const b = readHostInput(other, 'The other matrix');
-    if (b.im) return ComplexMatrix.from(this).times(other);
-    const product = plainProduct(this, b, widest(this, b));
-    return b.isVector ? product.data : wrapped(product);
+    if (b.im) return ComplexMatrix.from(this).times(other, options as IntoComplex);
+    checkFactors(this, b);
+    const result = this.target('times', options, this.rows, b.cols, false, b, b.isVector);
+    multiplyInto(result.data, this, b);
+    return b.isVector ? result.data : result;
   }
 
   /** The Kronecker product. */
-  kron<B extends AnyHostInput>(other: IfComplex<[B], B>): ComplexMatrix;
-  kron(other: HostInput): Matrix;
-  kron(other: AnyHostInput): Matrix | ComplexMatrix {
+  kron<B extends AnyHostInput>(
+    other: IfComplex<[B], B>,
+    options?: IntoComplex,
+  ): ComplexMatrix<With<D, B>>;
+  kron<B extends HostInput>(other: B, options?: Into): Matrix<With<D, B>>;
+  kron(other: AnyHostInput, options?: OutOptions<unknown>): unknown {
     const b = readHostInput(other, 'The other matrix');
-    return b.im
-      ? ComplexMatrix.from(this).kron(other)
-      : wrapped(kroneckerProduct(this, b, widest(this, b)));
+    if (b.im) return ComplexMatrix.from(this).kron(other, options as IntoComplex);
+    const result = this.target('kron', options, this.rows * b.rows, this.cols * b.cols, false, b);
+    kroneckerInto(result.data, this, b);
+    return result;
   }
 
-  row(i: number): RealArray {
+  row(i: number): ArrayOf<D> {
     return this.select([i]).data;
   }
 
-  column(j: number): RealArray {
+  column(j: number): ArrayOf<D> {
     return this.select(undefined, [j]).data;
   }
 
   /** A copy of a block. A range that is left out is the whole. */
-  slice(rows: IndexRange = [0, this.rows], cols: IndexRange = [0, this.cols]): Matrix {
+  slice(
+    rows: IndexRange = [0, this.rows],
+    cols: IndexRange = [0, this.cols],
+    options?: Into,
+  ): Matrix<D> {
     checkIndexRange(this, rows, this.rows);
     checkIndexRange(this, cols, this.cols);
     const [[top, bottom], [left, right]] = [rows, cols];
-    const entry = (i: number, j: number): number => this.data[top + i + (left + j) * this.rows];
-    return Matrix.fromFunction(bottom - top, right - left, entry, this);
+    const result = this.target('slice', options, bottom - top, right - left);
+    return filled(result, (i, j) => this.data[top + i + (left + j) * this.rows]);
   }
 
   /** A copy of the listed rows and columns, in that order. A list that is left out is all of them. */
-  select(rows?: ArrayLike<number>, cols?: ArrayLike<number>): Matrix {
-    return Matrix.fromFunction(
-      ...selectedShape(this, rows, cols),
-      (i, j) => this.get(rows ? rows[i] : i, cols ? cols[j] : j),
-      this,
+  select(rows?: ArrayLike<number>, cols?: ArrayLike<number>, options?: Into): Matrix<D> {
+    // Apart, since a wrong index shows only on the way.
+    const result = filled(made(...selectedShape(this, rows, cols), this), (i, j) =>
+      this.get(rows ? rows[i] : i, cols ? cols[j] : j),
     );
+    return delivered(result, outOf(options, 'select'));
   }
 
-  diagonal(): RealArray {
-    return Matrix.from(diagonalOf(this), this).data;
+  diagonal(): ArrayOf<D> {
+    return (Matrix.from(diagonalOf(this), this) as Matrix).data as ArrayOf<D>;
   }
 
   trace(): number {
@@ -336,13 +509,13 @@ export class Matrix {
 
   /** Of all entries, or along an axis. The sum is compensated, so its order does not matter. */
   sum(): number;
-  sum(options: AxisOptions): RealArray;
+  sum(options: AxisOptions): ArrayOf<D>;
   sum(options?: AxisOptions): number | RealArray {
     return totalOf(this, options, 'sum');
   }
 
   mean(): number;
-  mean(options: AxisOptions): RealArray;
+  mean(options: AxisOptions): ArrayOf<D>;
   mean(options?: AxisOptions): number | RealArray {
     return totalOf(this, options, 'mean');
   }
@@ -353,7 +526,7 @@ export class Matrix {
   }
 
   /** What `Matrix.from` takes back. */
-  toJSON(): OrderedData & { data: number[]; dtype: Dtype } {
+  toJSON(): OrderedData & { data: number[]; dtype: DtypeName<D> } {
     const { rows, cols, data, dtype, order } = this;
     checkListLength(data.length);
     return { rows, cols, data: Array.from(data), dtype, order };
@@ -372,20 +545,45 @@ export class Matrix {
     );
   }
 
-  private plus(other: AnyHostInput | Scalar, method: 'add' | 'subtract'): Matrix | ComplexMatrix {
-    const sign = method === 'add' ? 1 : -1;
-    if (typeof other === 'number') return this.map((value) => value + sign * other);
-    const { rows, cols, data } = this;
-    const b = isComplexNumber(other) ? undefined : readHostInput(other, 'The other matrix');
-    if (!b || b.im) return ComplexMatrix.from(this)[method](other);
-    if (b.rows !== rows || b.cols !== cols)
-      throw new ShapeError(`Cannot add or subtract ${shapeText(this)} and ${shapeText(b)}.`);
-    return Matrix.fromFunction(
-      rows,
-      cols,
-      (i, j) => data[i + j * rows] + sign * b.data[i + j * rows],
-      widest(this, b),
-    );
+  /** Where a method puts its result. `inPlace` allows an operand, this or `b`, to be `out` itself. */
+  // prettier-ignore
+  private target(
+    caller: string, options: OutOptions<unknown> | undefined, rows: number, cols: number,
+    inPlace = false, b: Plane = NUMBER, isVector = false,
+  ): Matrix {
+    const dtype = b === NUMBER || this.dtype === 'f64' ? this.dtype : dtypeOf(b.data);
+    const out = outOf(options, caller);
+    if (out === undefined) return targetOf(rows, cols, dtype);
+    const data = checkedOut(out, { rows, cols, dtype, isVector });
+    if (overlap(data, this.data, inPlace) || overlap(data, b.data, inPlace))
+      throw new ArgumentError(`out overlaps an operand, which ${caller} would overwrite too early.`);
+    return isVector ? new Matrix(rows, 1, data) : (out as Matrix);
+  }
+
+  private entrywise(how: Entrywise, other: Operand, options?: OutOptions<unknown>): unknown {
+    const b = realOperand(other);
+    if (!b) return ComplexMatrix.from(this)[how](other, options as IntoComplex);
+    if (b !== NUMBER) checkBroadcast(this, b, how);
+    const result = this.target(how, options, this.rows, this.cols, true, b);
+    combineInto(result.data, this, how, b);
+    return result;
+  }
+
+  private triangle(which: 'lower' | 'upper', k: number, options?: Into): Matrix {
+    if (!Number.isInteger(k))
+      throw new ArgumentError(
+        `${which}(k, { out }) takes a whole number k, the diagonal to end at.`,
+      );
+    const { rows, cols } = this;
+    const result = this.target(which, options, rows, cols, true);
+    const { data } = result;
+    data.set(this.data);
+    for (let j = 0; j < cols; j++) {
+      const end = which === 'lower' ? Math.min(rows, j - k) : rows;
+      for (let i = which === 'lower' ? 0 : Math.max(0, j - k + 1); i < end; i++)
+        data[i + j * rows] = 0;
+    }
+    return result;
   }
 
   private index(row: number, col: number): number {
@@ -399,20 +597,21 @@ export class Matrix {
 /**
  * A dense complex matrix as two real ones. It has the methods of a {@link Matrix}, and shares its file
  * since each gives the other. A vector is `{ re, im }` of typed arrays, and a number is `{ re, im }`.
+ * A result is computed apart and then copied to `out`, which so may overlap any operand.
  *
  * @example
  * const a = ComplexMatrix.from([[1, { re: 2, im: 3 }]]);
  * a.adjoint().get(1, 0); // => { re: 2, im: -3 }
  */
-export class ComplexMatrix {
+export class ComplexMatrix<out D extends Dtype = Either> {
   readonly rows: number;
   readonly cols: number;
-  readonly dtype: Dtype;
+  readonly dtype: DtypeName<D>;
 
   /** Wraps two matrices of one shape and format without copying them. */
   constructor(
-    readonly re: Matrix,
-    readonly im: Matrix,
+    readonly re: Matrix<D>,
+    readonly im: Matrix<D>,
   ) {
     if (!(
       re instanceof Matrix &&
@@ -429,20 +628,26 @@ export class ComplexMatrix {
   }
 
   /** Copies any host form of a real or complex matrix. A flat array becomes one column. */
-  static from(input: AnyHostInput, options: DtypeOptions = {}): ComplexMatrix {
+  static from<A extends AnyHostInput, C extends DtypeChoice = undefined>(
+    input: A,
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[A], C> {
     const entries = readHostInput(input, 'The matrix');
     checkSize(entries.rows, entries.cols, true);
-    const dtype = options.dtype ?? widest(entries).dtype;
-    return joined(byPart(planesOf(entries), (plane) => Matrix.from(plane, { dtype })));
+    const dtype = options?.dtype ?? widest(entries).dtype;
+    return joined(
+      byPart(planesOf(entries), (plane) => Matrix.from(plane, { dtype })),
+      options?.out,
+    );
   }
 
   /** From re, im, re, im, … for the entries column by column, or with `order: 'row-major'` row by row. */
-  static fromInterleaved(
+  static fromInterleaved<V extends VectorLike, C extends DtypeChoice = undefined>(
     rows: number,
     cols: number,
-    data: VectorLike,
-    options: DtypeOptions & OrderOptions = {},
-  ): ComplexMatrix {
+    data: V,
+    options: Making<ComplexMatrix, C> & OrderOptions = {},
+  ): ComplexMatrixFor<[V], C> {
     checkDimensions(rows, cols);
     if (data?.length !== 2 * rows * cols)
       throw new ShapeError(
@@ -453,41 +658,58 @@ export class ComplexMatrix {
       shape: [rows, cols],
       stride: isRowMajor(options) ? [2 * cols, 2] : [2, 2 * rows],
     };
-    return ComplexMatrix.from({ re: view, im: { ...view, offset: 1 } }, options);
+    return ComplexMatrix.from({ re: view, im: { ...view, offset: 1 } }, options) as ComplexMatrix;
   }
 
-  static zeros(rows: number, cols = rows, options?: DtypeOptions): ComplexMatrix {
+  static zeros<C extends DtypeChoice = undefined>(
+    rows: number,
+    cols = rows,
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[], C> {
     checkDimensions(rows, cols);
     checkSize(rows, cols, true);
-    return new ComplexMatrix(Matrix.zeros(rows, cols, options), Matrix.zeros(rows, cols, options));
+    const format = { dtype: options?.dtype };
+    return joined({ re: made(rows, cols, format), im: made(rows, cols, format) }, options?.out);
   }
 
-  static identity(order: number, options?: DtypeOptions): ComplexMatrix {
+  static identity<C extends DtypeChoice = undefined>(
+    order: number,
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[], C> {
     const matrix = ComplexMatrix.zeros(order, order, options);
     for (let i = 0; i < order; i++) matrix.re.set(i, i, 1);
     return matrix;
   }
 
-  static fromFunction(
+  static fromFunction<C extends DtypeChoice = undefined>(
     rows: number,
     cols: number,
     entry: (row: number, col: number) => Scalar,
-    options?: DtypeOptions,
-  ): ComplexMatrix {
-    const matrix = ComplexMatrix.zeros(rows, cols, options);
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[], C> {
+    const matrix = ComplexMatrix.zeros(rows, cols, { dtype: options?.dtype });
     for (let j = 0; j < cols; j++) for (let i = 0; i < rows; i++) matrix.set(i, j, entry(i, j));
-    return matrix;
+    return delivered(matrix, options?.out);
   }
 
-  static diagonal(values: AnyHostInput, options?: DtypeOptions): ComplexMatrix {
-    const given = ComplexMatrix.from(values, options);
+  static diagonal<V extends AnyHostInput, C extends DtypeChoice = undefined>(
+    values: V,
+    options?: Making<ComplexMatrix, C>,
+  ): ComplexMatrixFor<[V], C> {
+    const given: ComplexMatrix = ComplexMatrix.from(values, { dtype: options?.dtype });
     if (Math.min(given.rows, given.cols) === 1)
       checkSize(given.re.data.length, given.re.data.length, true);
-    return joined(byPart(given, (plane) => Matrix.diagonal(plane)));
+    return joined(
+      byPart(given, (plane) => Matrix.diagonal(plane)),
+      options?.out,
+    );
   }
 
-  static blocks(grid: readonly (readonly AnyHostInput[])[]): ComplexMatrix {
-    return complexBlocks(readBlocks(grid));
+  static blocks<G extends Grid<AnyHostInput>>(
+    grid: G,
+    options?: IntoComplex,
+  ): ComplexMatrixFor<[G[number][number]]> {
+    return delivered(complexBlocks(readBlocks(grid)), outOf(options, 'blocks'));
   }
 
   get(row: number, col: number): Complex<number> {
@@ -502,79 +724,107 @@ export class ComplexMatrix {
   }
 
   /** Without conjugation; see `adjoint`. */
-  transpose(): ComplexMatrix {
-    return joined(byPart(this, (plane) => plane.transpose()));
+  transpose(options?: IntoComplex): ComplexMatrix<D> {
+    return this.planewise('transpose', options, (plane) => plane.transpose());
   }
 
-  conjugate(): ComplexMatrix {
-    return new ComplexMatrix(
-      Matrix.from(this.re),
-      this.im.map((value) => 0 - value),
-    );
+  conjugate(options?: IntoComplex): ComplexMatrix<D> {
+    const im = this.im.map((value) => 0 - value);
+    return joined({ re: Matrix.from(this.re), im }, outOf(options, 'conjugate'));
   }
 
   /** The conjugate transpose. */
-  adjoint(): ComplexMatrix {
-    return this.transpose().conjugate();
+  adjoint(options?: IntoComplex): ComplexMatrix<D> {
+    return this.transpose().conjugate(options);
   }
 
-  add(other: AnyHostInput | Scalar): ComplexMatrix {
-    const { re, im } = termOf(other);
-    return new ComplexMatrix(this.re.add(re), this.im.add(im));
+  add<B extends Operand>(other: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
+    return this.summed('add', other, options);
   }
 
-  subtract(other: AnyHostInput | Scalar): ComplexMatrix {
-    const { re, im } = termOf(other);
-    return new ComplexMatrix(this.re.subtract(re), this.im.subtract(im));
+  subtract<B extends Operand>(other: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
+    return this.summed('subtract', other, options);
   }
 
-  scale(factor: Scalar): ComplexMatrix {
-    if (isComplexNumber(factor)) return this.map((value) => times(value, factor));
-    return joined(byPart(this, (plane) => plane.scale(factor)));
+  multiply<B extends Operand>(other: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
+    return this.entrywise('multiply', other, options);
   }
 
-  map(entry: (value: Complex<number>, row: number, col: number) => Scalar): ComplexMatrix {
+  divide<B extends Operand>(other: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
+    return this.entrywise('divide', other, options);
+  }
+
+  scale(factor: Scalar, options?: IntoComplex): ComplexMatrix<D> {
+    if (isComplexNumber(factor)) return this.entrywise('multiply', factor, options);
+    return this.planewise('scale', options, (plane) => plane.scale(factor));
+  }
+
+  addDiagonal<B extends Operand>(values: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
+    return this.summed('addDiagonal', values, options);
+  }
+
+  lower(k?: number, options?: IntoComplex): ComplexMatrix<D> {
+    return this.planewise('lower', options, (plane) => plane.lower(k));
+  }
+
+  upper(k?: number, options?: IntoComplex): ComplexMatrix<D> {
+    return this.planewise('upper', options, (plane) => plane.upper(k));
+  }
+
+  map(
+    entry: (value: Complex<number>, row: number, col: number) => Scalar,
+    options?: IntoComplex,
+  ): ComplexMatrix<D> {
     if (typeof entry !== 'function')
       throw new ArgumentError('map takes a function of a value, its row and its column.');
-    return ComplexMatrix.fromFunction(
-      this.rows,
-      this.cols,
+    const { rows, cols } = this;
+    const result = ComplexMatrix.fromFunction(
+      rows,
+      cols,
       (i, j) => entry(this.get(i, j), i, j),
       this,
     );
+    return delivered(result, outOf(options, 'map'));
   }
 
-  times<B extends AnyHostInput>(other: B): ComplexSolutionOf<B> {
+  times<B extends AnyHostInput>(
+    other: B,
+    options?: OutOptions<ComplexMatrix | Complex<RealArray>>,
+  ): ComplexSolutionOf<B, With<D, B>> {
     const b = readHostInput(other, 'The other matrix');
-    if (b.rows === this.cols) checkSize(this.rows, b.cols, true);
-    const product = this.bilinear(plainProduct, b);
-    return (b.isVector ? byPart(product, ({ data }) => data) : product) as ComplexSolutionOf<B>;
+    checkFactors(this.re, b);
+    const product = this.bilinear(multiplyInto, b, this.rows, b.cols);
+    return delivered(product, outOf(options, 'times') as never, b.isVector);
   }
 
-  kron(other: AnyHostInput): ComplexMatrix {
+  kron<B extends AnyHostInput>(other: B, options?: IntoComplex): ComplexMatrix<With<D, B>> {
     const b = readHostInput(other, 'The other matrix');
-    checkSize(this.rows * b.rows, this.cols * b.cols, true);
-    return this.bilinear(kroneckerProduct, b);
+    const product = this.bilinear(kroneckerInto, b, this.rows * b.rows, this.cols * b.cols);
+    return delivered(product, outOf(options, 'kron'));
   }
 
-  row(i: number): Complex<RealArray> {
+  row(i: number): Complex<ArrayOf<D>> {
     return byPart(this, (plane) => plane.row(i));
   }
 
-  column(j: number): Complex<RealArray> {
+  column(j: number): Complex<ArrayOf<D>> {
     return byPart(this, (plane) => plane.column(j));
   }
 
-  slice(rows?: IndexRange, cols?: IndexRange): ComplexMatrix {
-    return joined(byPart(this, (plane) => plane.slice(rows, cols)));
+  slice(rows?: IndexRange, cols?: IndexRange, options?: IntoComplex): ComplexMatrix<D> {
+    return this.planewise('slice', options, (plane) => plane.slice(rows, cols));
   }
 
-  select(rows?: ArrayLike<number>, cols?: ArrayLike<number>): ComplexMatrix {
+  select(
+    rows?: ArrayLike<number>,
+    cols?: ArrayLike<number>,
+    options?: IntoComplex,
+  ): ComplexMatrix<D> {
     checkSize(...selectedShape(this, rows, cols), true);
-    return joined(byPart(this, (plane) => plane.select(rows, cols)));
+    return this.planewise('select', options, (plane) => plane.select(rows, cols));
   }
 
-  diagonal(): Complex<RealArray> {
+  diagonal(): Complex<ArrayOf<D>> {
     return byPart(this, (plane) => plane.diagonal());
   }
 
@@ -583,13 +833,13 @@ export class ComplexMatrix {
   }
 
   sum(): Complex<number>;
-  sum(options: AxisOptions): Complex<RealArray>;
+  sum(options: AxisOptions): Complex<ArrayOf<D>>;
   sum(options?: AxisOptions): Complex<number | RealArray> {
     return byPart(this, (plane) => totalOf(plane, options, 'sum'));
   }
 
   mean(): Complex<number>;
-  mean(options: AxisOptions): Complex<RealArray>;
+  mean(options: AxisOptions): Complex<ArrayOf<D>>;
   mean(options?: AxisOptions): Complex<number | RealArray> {
     return byPart(this, (plane) => totalOf(plane, options, 'mean'));
   }
@@ -603,7 +853,7 @@ export class ComplexMatrix {
   }
 
   /** What `ComplexMatrix.from` takes back. */
-  toJSON(): Complex<ReturnType<Matrix['toJSON']>> {
+  toJSON(): Complex<ReturnType<Matrix<D>['toJSON']>> {
     return byPart(this, (plane) => plane.toJSON());
   }
 
@@ -613,15 +863,66 @@ export class ComplexMatrix {
   }
 
   /** What `fromInterleaved` takes back. */
-  toInterleaved(options: OrderOptions = {}): RealArray {
+  toInterleaved(options: OrderOptions = {}): ArrayOf<D> {
     const { re, im } = isRowMajor(options) ? this.transpose() : this;
-    return tabulated(2, re.data.length, re, (part, at) => (part ? im : re).data[at]).data;
+    return tabulated(2, re.data.length, re, (part, at) => (part ? im : re).data[at])
+      .data as ArrayOf<D>;
+  }
+
+  private planewise(
+    caller: string,
+    options: IntoComplex | undefined,
+    map: (plane: Matrix) => Matrix,
+  ): ComplexMatrix {
+    return joined(byPart(this, map), outOf(options, caller));
+  }
+
+  private summed(
+    how: 'add' | 'subtract' | 'addDiagonal',
+    other: Operand,
+    options?: IntoComplex,
+  ): ComplexMatrix {
+    const { re, im } = termOf(other);
+    return joined({ re: this.re[how](re), im: this.im[how](im) }, outOf(options, how));
+  }
+
+  private entrywise(
+    how: 'multiply' | 'divide',
+    other: Operand,
+    options?: IntoComplex,
+  ): ComplexMatrix {
+    const b = termOf(other);
+    // Arithmetic with an imaginary part of zero would turn infinities into NaN.
+    if (realOperand(other)) return this.planewise(how, options, (plane) => plane[how](b.re));
+    // Ones times the operand have its entries in this shape, and in f64.
+    const { rows, cols, re, im } = this;
+    const ones = Matrix.zeros(rows, cols).add(1);
+    const result = byPart(b, (part) => ones.multiply(part));
+    const [x, y] = [result.re.data, result.im.data];
+    for (let k = 0; k < x.length; k++) {
+      const value = { re: re.data[k], im: im.data[k] };
+      const entry = (how === 'divide' ? over : times)(value, { re: x[k], im: y[k] });
+      x[k] = realPart(entry);
+      y[k] = imaginaryPart(entry);
+    }
+    const { dtype } = typeof b.re === 'number' ? this : widest(re, b.re);
+    return ComplexMatrix.from(result, { dtype, out: outOf(options, how) });
   }
 
   /** Four real products in f64, rounded once. */
-  private bilinear(product: typeof plainProduct, b: Entries): ComplexMatrix {
+  private bilinear(
+    product: typeof multiplyInto,
+    b: Entries,
+    rows: number,
+    cols: number,
+  ): ComplexMatrix {
+    checkSize(rows, cols, true);
     const { re, im } = planesOf(b);
-    const term = (x: Matrix, y: Matrix): Matrix => wrapped(product(x, y, { dtype: 'f64' }));
+    const term = (x: Matrix, y: Matrix): Matrix => {
+      const result = Matrix.zeros(rows, cols);
+      product(result.data, x, y);
+      return result;
+    };
     return ComplexMatrix.from(
       {
         re: term(this.re, re).subtract(term(this.im, im)),
@@ -630,6 +931,16 @@ export class ComplexMatrix {
       widest(this.re, b),
     );
   }
+}
+
+/** Undefined for a complex one. */
+function realOperand(other: Operand): Entries | undefined {
+  if (typeof other === 'number') {
+    NUMBER.data[0] = other;
+    return NUMBER;
+  }
+  const b = isComplexNumber(other) ? undefined : readHostInput(other, 'The other matrix');
+  return b?.im ? undefined : b;
 }
 
 function realEntry(value: number): number {
@@ -647,15 +958,15 @@ function isRowMajor({ order }: OrderOptions): boolean {
   return order === 'row-major';
 }
 
-function byPart<T>({ re, im }: Complex<Matrix>, map: (plane: Matrix) => T): Complex<T> {
+function byPart<Part, T>({ re, im }: Complex<Part>, map: (part: Part) => T): Complex<T> {
   return { re: map(re), im: map(im) };
 }
 
-function joined({ re, im }: Complex<Matrix>): ComplexMatrix {
-  return new ComplexMatrix(re, im);
+function joined({ re, im }: Complex<Matrix>, out?: ComplexMatrix): ComplexMatrix {
+  return delivered(new ComplexMatrix(re, im), out);
 }
 
-function termOf(other: AnyHostInput | Scalar): Complex<Matrix | number> {
+function termOf(other: Operand): Complex<Matrix | number> {
   return typeof other === 'number' || isComplexNumber(other)
     ? complexOf(other)
     : ComplexMatrix.from(other);

@@ -11,12 +11,12 @@ export function isTame(size: number): boolean {
   return size > 1 / TAME && size < TAME;
 }
 
-/** Whether the options ask for nothing but double precision on the CPU. The caller judges its `own` option. */
-export function isPlainCall(options: object, own?: string): boolean {
+/** Whether the options ask for nothing but double precision on the CPU. The caller judges its `own` options. */
+export function isPlainCall(options: object, ...own: string[]): boolean {
   if (options?.constructor !== Object) return false;
   for (const key in options) {
     const value = (options as Record<string, unknown>)[key];
-    if (key !== own && !isPlainOption(key, value)) return false;
+    if (!own.includes(key) && !isPlainOption(key, value)) return false;
   }
   return true;
 }

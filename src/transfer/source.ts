@@ -173,7 +173,8 @@ export async function inColumns(a: Dense, options?: Abortable): Promise<Dense> {
   return a.byRows ? readMatrixArgument(rowMajor(a.byRows), 'A', options) : a;
 }
 
-function rowMajor({ rows, cols, data }: Dense): OrderedData {
+/** The transpose, with the same entries. */
+export function rowMajor({ rows, cols, data }: Dense): OrderedData {
   return { rows: cols, cols: rows, data, order: 'row-major' };
 }
 

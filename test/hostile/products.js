@@ -1,5 +1,5 @@
 // Products of whole numbers and powers of two are exact, so these allow no error at all.
-import { matmul, qr } from 'trilith';
+import { ComplexMatrix, dot, matmul, Matrix, outer, qr } from 'trilith';
 import { DeviceMatrix, gemm, syrk, trsm } from 'trilith/blas';
 import { negated, rescaled } from './families.js';
 import { holding, near } from './judging.js';
@@ -17,6 +17,33 @@ export const PRODUCTS = {
         options,
       );
       near(rescaled(found, negated(rows), negated(cols)), product(a, b), 0, 'product');
+    },
+  },
+
+  'matmul of adjoints, times, dot and outer': {
+    // On both sides of the SIMD kernel's threshold in `times`, and of the short way's in `matmul`.
+    orders: [9, 10, 64, 65],
+    weight: 1 / 4,
+    async check(draw, n, { options }) {
+      const [a, b] = [draw.integers(n), draw.integers(n)];
+      const [rows, inner, cols] = [draw.units(n), draw.units(n), draw.units(n)];
+      const from = (x) => (draw.isComplex ? ComplexMatrix : Matrix).from(x);
+      const [A, B] = [draw.inUnits(a, rows, inner), draw.inUnits(b, negated(inner), cols)].map(
+        from,
+      );
+      const [adjointA, adjointB] = [draw.below(2) > 0, draw.below(2) > 0];
+      const operands = [adjointA ? A.adjoint() : A, adjointB ? B.adjoint() : B];
+      const exact = product(a, b);
+      const expectProduct = (found, name) =>
+        near(rescaled(found, negated(rows), negated(cols)), exact, 0, name);
+      expectProduct(await matmul(...operands, { ...options, adjointA, adjointB }), 'matmul');
+      expectProduct(A.times(B), 'times');
+      const [left, right] = [A.adjoint(), B.adjoint()];
+      const entry = (i, j) => dot(left.column(i), B.column(j));
+      expectProduct(A.constructor.fromFunction(n, n, entry), 'dot');
+      const sum = A.constructor.zeros(n);
+      for (let k = 0; k < n; k++) sum.add(outer(A.column(k), right.column(k)), { out: sum });
+      expectProduct(sum, 'outer');
     },
   },
 

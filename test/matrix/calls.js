@@ -189,11 +189,17 @@ const synchronous = (name, target, names, args, traits) =>
 const METHODS = [
   ...synchronous('Matrix', Matrix, 'from', { A }, REAL),
   ...synchronous('Matrix', Matrix, 'diagonal', { values: b }),
-  ...synchronous('Matrix', matrix, 'add subtract times kron', { other: MASS }),
+  ...synchronous('Matrix', matrix, 'add subtract multiply divide times kron', { other: MASS }),
+  ...synchronous('Matrix', matrix, 'addDiagonal', { values: b }),
+  ...['dot', 'cross', 'outer'].map((name) =>
+    call(name, { x: b, y: [2, 5, 1] }, (x, y) => main[name](x, y), ON_HOST),
+  ),
   call('Matrix.blocks', { block: TALL }, (block) => Matrix.blocks([[A, block]]), ON_HOST),
   ...synchronous('ComplexMatrix', ComplexMatrix, 'from', { A }),
   ...synchronous('ComplexMatrix', ComplexMatrix, 'diagonal', { values: b }),
-  ...synchronous('ComplexMatrix', complex, 'add subtract times kron', { other: MASS }),
+  ...synchronous('ComplexMatrix', complex, 'add subtract multiply divide times kron', {
+    other: MASS,
+  }),
   ...synchronous('SparseMatrix', SparseMatrix, 'from', { A }, { sparseArguments: ['A'] }),
   ...synchronous(
     'SparseMatrix',
