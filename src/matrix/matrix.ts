@@ -1,3 +1,5 @@
+/* eslint-disable @typescript-eslint/no-unsafe-return -- Within the classes a matrix is bare, and each signature tells its dtype. */
+
 import { ArgumentError, ShapeError } from '../errors.js';
 import { checkChoice, checkDimensions, shapeText } from './checks.js';
 import { diagonalOf, indices, isList, type Dense, type Plane } from './dense.js';
@@ -251,7 +253,7 @@ export class Matrix<out D extends Dtype = Either> {
     if (im)
       throw new ShapeError('The matrix is complex, and a Matrix is real. Use ComplexMatrix.from.');
     // Reading a list has made the copy already.
-    if (Array.isArray(input) && !options) return new Matrix(rows, cols, data) as Matrix;
+    if (Array.isArray(input) && !options) return wrapped({ rows, cols, data });
     const matrix = made(rows, cols, { dtype: options?.dtype ?? dtypeOf(data), out: options?.out });
     matrix.data.set(data);
     return matrix;
@@ -658,7 +660,7 @@ export class ComplexMatrix<out D extends Dtype = Either> {
       shape: [rows, cols],
       stride: isRowMajor(options) ? [2 * cols, 2] : [2, 2 * rows],
     };
-    return ComplexMatrix.from({ re: view, im: { ...view, offset: 1 } }, options) as ComplexMatrix;
+    return ComplexMatrix.from({ re: view, im: { ...view, offset: 1 } }, options);
   }
 
   static zeros<C extends DtypeChoice = undefined>(
