@@ -77,6 +77,7 @@ export interface MatmulOptions extends ComputeOptions {
 }
 
 const KEYS = ['transposeA', 'transposeB', 'adjointA', 'adjointB', 'out'];
+const NO_OPTIONS = {};
 
 export function matmul<A extends AnyInput, B extends AnyInput>(
   A: IfComplex<[A, B], A>,
@@ -115,16 +116,24 @@ export function matmul<
 export async function matmul(
   A: AnyInput,
   B: AnyInput,
-  options: MatmulOptions & OutOptions<unknown> & Placement = {},
+  options: MatmulOptions & OutOptions<unknown> & Placement = NO_OPTIONS,
 ): Promise<unknown> {
-  const isPlain = isPlainCall(options, ...KEYS);
+  const isPlain = options === NO_OPTIONS || isPlainCall(options, ...KEYS);
   if (!isPlain) checkOptions(options, 'matmul(await matmul(A, B), C)', [...KEYS, 'onDevice']);
-  const { out } = options;
   const ofA = { transpose: options.transposeA, adjoint: options.adjointA };
   const ofB = { transpose: options.transposeB, adjoint: options.adjointB };
-  const [isAFlipped, isBFlipped] = [isFlipped(ofA), isFlipped(ofB)];
-  const short = isPlain && shortProduct(A, B, isAFlipped, isBFlipped, out);
-  if (short) return short;
+  const short = isPlain && shortProduct(A, B, isFlipped(ofA), isFlipped(ofB), options.out);
+  return short || generalProduct(A, ofA, B, ofB, options);
+}
+
+async function generalProduct(
+  A: AnyInput,
+  ofA: Orientation,
+  B: AnyInput,
+  ofB: Orientation,
+  options: MatmulOptions & OutOptions<unknown> & Placement,
+): Promise<unknown> {
+  const { out } = options;
   if (isOnDevice(options)) {
     if (out === undefined)
       return Outlet.run(options, [A, B], (outlet, a, b) => keptProduct(outlet, a, ofA, b, ofB));
