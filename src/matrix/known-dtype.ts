@@ -58,6 +58,9 @@ export type ResultDtype<Inputs, Choice = undefined> = Known<Chosen<Choice, Wides
 /** The typed array of such a result. */
 export type VectorFor<Inputs, Choice = undefined> = ArrayOf<ResultDtype<Inputs, Choice>>;
 
+/** The typed array that a result has beside its matrices M, which may be left out. */
+export type VectorBeside<M> = VectorFor<[[M] extends [undefined] ? unknown : NonNullable<M>]>;
+
 export type Precision = 'single' | 'double' | undefined;
 export type DtypeChoice = Dtype | undefined;
 
