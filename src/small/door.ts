@@ -12,7 +12,7 @@ export function isTame(size: number): boolean {
 }
 
 /** Whether the options ask for nothing but double precision on the CPU. The caller judges its `own` options. */
-export function isPlainCall(options: object, ...own: string[]): boolean {
+export function isPlainCall(options: object, ...own: (string | undefined)[]): boolean {
   if (options?.constructor !== Object) return false;
   for (const key in options) {
     const value = (options as Record<string, unknown>)[key];
