@@ -58,8 +58,11 @@ fn combined(x: Wide, y: Wide) -> Wide {
   if (params.operation == 3) {
     return roughly(f32(x.y) / f32(y.y | SIGN), exponentOf(x) - exponentOf(y));
   }
-  let product = productOf(x, y);
-  if (params.operation == 4) {
+  var product = productOf(x, y);
+  if (params.operation == 6) {
+    product = sumOf(productOf(x, x), productOf(y, y));
+  }
+  if (params.operation > 4) {
     return roughly(sqrt(f32(product.y) * f32(1u + (product.z & 1u)) * 0x1p-31f), exponentOf(product) >> 1u);
   }
   return product;

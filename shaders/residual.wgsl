@@ -61,7 +61,7 @@ fn shareOf(line: i32, vector: i32, origin: i32, start: i32, end: i32) -> vec4u {
     sum = lessProduct(sum, entry, y, lineShift + shifts[params.termShifts + k]);
   }
   let total = wideOf(sum);
-  return vec4u(total.xyz, total.w | bitcast<u32>(sum.size));
+  return vec4u(total.xyz, (total.w ^ (bitcast<u32>(params.sign) & SIGN)) | bitcast<u32>(sum.size));
 }
 
 fn joined(x: vec4u, y: vec4u) -> vec4u {

@@ -8,6 +8,8 @@
   lineStep: i32,
   termStep: i32,
   teamSize: i32,
+  // The entries of this dispatch count as negated if this is negative.
+  sign: i32,
   // The terms of one chunk, or 0 in the dispatch that joins the chunks.
   span: i32,
   // The first chunk of this dispatch, or in that last one the number of all.

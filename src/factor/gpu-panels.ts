@@ -1,13 +1,13 @@
 // The drivers' side of the routines that only enqueue: when to take them, and how to learn their outcome.
 
 import { realBackend, type Backend } from '../backend/backend.js';
-import type { Sheet, Vectors } from '../backend/gpu/resident/sheet.js';
+import type { Sheet } from '../backend/gpu/resident/sheet.js';
 import { copyDiagonal } from '../backend/ops/diagonal.js';
 import { MAX_PANEL_ROWS } from '../backend/panels/panel-kernel.js';
 import type { Progress } from '../context/progress.js';
 import { gpuPanelsPay, type PanelMethod } from '../context/work.js';
 import type { Block } from '../matrix/block.js';
-import { columnData, denseOf, zeros } from '../matrix/dense.js';
+import { columnData, zeros } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Scalar } from '../matrix/scalar.js';
 import type { Steps } from '../routines/steps.js';
@@ -69,12 +69,11 @@ export async function withHybridInReserve<F extends object>(
 
 /**
  * What a driver has to know of a factorization on the GPU, gathered there for one readback. Each list
- * is a column of one block. An entry that no kernel reached stays NaN.
+ * is a column of one block, or a vector on the sequel's sheet. An entry that no kernel reached stays NaN.
  */
 export class Outcome {
   private readonly real: Backend;
-  private readonly lists: Block;
-  private readonly onSheet?: Vectors;
+  private readonly lists?: Block;
   private count = 0;
   private found = zeros(0, 0, { dtype: 'f32' });
 
@@ -86,53 +85,55 @@ export class Outcome {
     private readonly sequel?: Sequel,
   ) {
     this.real = realBackend(backend);
+    if (sequel) return;
     const blank = zeros(Math.max(length, 2), count, this.real);
     blank.data.fill(NaN);
-    if (sequel) {
-      this.onSheet = sequel.sheet.written(blank, sequel.sheet.result(blank.rows, count));
-      this.lists = sequel.sheet.blockOf(this.onSheet);
-    } else {
-      this.lists = this.real.allocate(blank.rows, count);
-      this.real.write(blank, this.lists);
-    }
+    this.lists = this.real.allocate(blank.rows, count);
+    this.real.write(blank, this.lists);
+  }
+
+  /** The next list, and what gives its entries once they are read. */
+  private list(length: number): [Block, () => RealArray] {
+    const [j, sheet] = [this.count++, this.sequel?.sheet];
+    if (!sheet)
+      return [
+        this.lists!.view(0, j, length, 1),
+        () => columnData(this.found, j).subarray(0, length),
+      ];
+    const list = sheet.listed(new Float32Array(length).fill(NaN), sheet.result(length, 1));
+    return [sheet.blockOf(list), () => sheet.wordsIn(list).subarray(0, length)];
   }
 
   /** Adds a real column. What it returns gives the entries once they are read, as with `addDiagonals`. */
   add(column: Block): () => RealArray {
-    const j = this.count++;
-    this.real.copy(column, this.lists.view(0, j, column.rows, 1));
-    return () => columnData(this.found, j).subarray(0, column.rows);
+    const [list, entries] = this.list(column.rows);
+    this.real.copy(column, list);
+    return entries;
   }
 
   /** Adds the diagonals of these squares, one after another. It takes a list for each part of a complex one. */
   addDiagonals(squares: Block[], isReal = false): () => Scalar[] {
-    const [first, parts] = [this.count, isReal ? 1 : squares[0].planes.length];
-    let length = 0;
-    for (const { planes, rows } of squares) {
-      for (let part = 0; part < parts; part++)
-        copyDiagonal(
-          this.real,
-          planes[part],
-          this.lists.view(length, first + part, rows, 1).transposed,
-        );
-      length += rows;
-    }
-    this.count += parts;
+    const length = squares.reduce((sum, { rows }) => sum + rows, 0);
+    const parts = squares[0].planes.slice(0, isReal ? 1 : 2).map((_, part) => {
+      const [list, entries] = this.list(length);
+      let at = 0;
+      for (const { planes, rows } of squares)
+        copyDiagonal(this.real, planes[part], list.rowRange(at, (at += rows)).transposed);
+      return entries;
+    });
     return () => {
-      const [re, im] = [first, first + parts - 1].map((j) => columnData(this.found, j));
-      return Array.from({ length }, (_, i) => (parts > 1 ? { re: re[i], im: im[i] } : re[i]));
+      const [re, im] = parts.map((entries) => entries());
+      return Array.from({ length }, (_, i) => (im ? { re: re[i], im: im[i] } : re[i]));
     };
   }
 
   /** `pivots` are for the sequel. */
   async read(pivots?: Block): Promise<void> {
-    const { real, lists, sequel, onSheet } = this;
+    const { real, lists, sequel } = this;
     real.scope.panels = { ran: 'gpu' };
-    if (sequel && onSheet) {
-      sequel.enqueue(pivots);
-      await sequel.sheet.read();
-      this.found = denseOf(onSheet.pitch, onSheet.cols, sequel.sheet.wordsIn(onSheet));
-      return;
+    if (!lists) {
+      sequel!.enqueue(pivots);
+      return sequel!.sheet.read();
     }
     this.found = zeros(lists.rows, this.count, real);
     const arrived = real.audit!.read(lists.colRange(0, this.count), this.found);

@@ -38,7 +38,7 @@ import { FactoredSystem } from './factoring/factored-system.js';
 import { firstDtype } from './factoring/precision.js';
 import { withAdjoint, withExactFactors, withoutDevice } from './factoring/reuse.js';
 import { savedSystem } from './factoring/saved.js';
-import { checkOnHost, placed, readSide, sideOnHost } from './system/given.js';
+import { checkOnHost, noteDetour, placed, readSide, sideOnHost } from './system/given.js';
 import { inverseFrom } from './refine/inverse.js';
 import {
   REFINEMENT_KEYS,
@@ -133,9 +133,10 @@ export class Solver<M = Matrix, Refine = true> extends Factorization {
     };
     const found =
       !(this.factored instanceof FactoredSystem) &&
-      (await this.factored.solve(job, side.matrix, demands, side.isSplit ? undefined : outlet));
+      (await this.factored.solve(job, side.matrix, demands, outlet));
     if (found) return resultFor(side, found);
-    const sides = await sideOnHost(scope, side.matrix);
+    noteDetour(outlet, 'the solver refines there');
+    const sides = await sideOnHost(scope, side.matrix, matrix.format);
     if (demands.adjoint && refine !== false)
       this.adopt(job, await withAdjoint(job, await this.onHost(job)));
     const { result, factored } = await solveAsAsked(

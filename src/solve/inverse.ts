@@ -66,7 +66,7 @@ async function inverseOf(A: AnyInput, options: InverseOptions, outlet?: Outlet):
   const dtype = resultDtype(options, a);
   checkSquare(a, 'inv', 'For a pseudoinverse, use pinv.');
   const [demand, work] = inverseTask(a, dtype, options, outlet);
-  return compute(options, dtype === 'f32' ? await placedBy(demand, a) : demand, work);
+  return compute(options, await placedBy(demand, a), work);
 }
 
 export function inverseTask<X = never>(
@@ -79,10 +79,12 @@ export function inverseTask<X = never>(
     { dtype, isComplex: a.isComplex, work: factorWork('lu', (8 / 3) * a.rows ** 3, a, 64) },
     async (job) => {
       const [factoring, inverting] = [stage(job.progress, 0, 0.3), stage(job.progress, 0.3, 1)];
-      const choices = { assume: options.assume, isStrict: true, isWanted: !!keeper };
-      const found = await withResidentSystem(job, a, choices, factoring, (system) =>
-        residentInverse(job, system, keeper, inverting),
-      );
+      const choices = { assume: options.assume, isStrict: true, keeper };
+      const found =
+        (keeper || dtype === 'f32') &&
+        (await withResidentSystem(job, a, choices, factoring, (system) =>
+          residentInverse(job, system, dtype, keeper, inverting),
+        ));
       if (found) return found;
       const problem = await denseProblem(job.scope, await onHost(a, job.scope), options, a.rows);
       const first = await FactoredSystem.create(job, problem, factoring);

@@ -108,19 +108,12 @@ async function solveInputs(
   const dtype = resultDtype(options, a, side.original);
   checkSquare(a, 'solve', 'For a least-squares or minimum-norm solution, use lstsq.');
   checkRows(side.original, a.rows);
-  const task = await solveTask(
-    a,
-    side.matrix,
-    dtype,
-    options,
-    side.original,
-    side.isSplit ? undefined : outlet,
-  );
+  const task = await solveTask(a, side.matrix, dtype, options, side.original, outlet);
   const result = resultFor(side, await compute(options, ...task));
   return outlet ? placed(result, outlet) : result;
 }
 
-/** For a `b` of A's scalar type, and an answer in `dtype`. An entry that is not finite is named in `original`. */
+/** For a `b` of A's scalar type, or any with a `keeper`, and an answer in `dtype`. An entry that is not finite is named in `original`. */
 export async function solveTask<X = never, R = true>(
   a: Given,
   b: Given,
@@ -143,7 +136,11 @@ export async function solveTask<X = never, R = true>(
     !isFlipped(options) && dtype === 'f64' && !(options.extraPrecise || options.assume);
   const isRefined = options.refine !== false;
   const work = async (job: Job): Promise<SolveResultBy<R, Dense | X>> => {
-    const small = isPlain && isOnHost && (await solveSmall(job, a, b, isRefined));
+    const small =
+      isPlain &&
+      isOnHost &&
+      !a.isComplex === !b.isComplex &&
+      (await solveSmall(job, a, b, isRefined));
     const found = small || (await solveInFull(job, a, b, original, { ...options, dtype }, keeper));
     return found as SolveResultBy<R, Dense | X>;
   };
@@ -162,7 +159,7 @@ async function solveInFull<X>(
   const { scope, progress } = job;
   const share = side.rows / (side.rows + 100 + 12 * side.cols);
   const [factoring, refining] = [stage(progress, 0, share), stage(progress, share, 1)];
-  const choices = { assume: options.assume, isFlipped: isFlipped(options), isWanted: !!keeper };
+  const choices = { ...options, isFlipped: isFlipped(options), keeper };
   await checkOnHost(scope, original);
   const found =
     suitsDevice(side, options, keeper) &&
@@ -171,7 +168,7 @@ async function solveInFull<X>(
     ));
   if (found) return found;
 
-  const b = await sideOnHost(scope, side);
+  const b = await sideOnHost(scope, side, given);
   // Equilibration and pivoting work best on the very matrix that is solved with.
   const a = await onHost(given, scope);
   const [matrix, assume] = choices.isFlipped

@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { factorize, inv, lstsq, Matrix, solve } from 'trilith';
 import { DeviceMatrix } from 'trilith/blas';
 import { IS_LONG_RUN } from '../support/long.js';
-import { AS_HARDWARE, GPU, inLongRun, inModes } from '../support/modes.js';
+import { AS_HARDWARE, GPU, GPU_PANELS, inLongRun, inModes } from '../support/modes.js';
 import { backwardError, randomMatrix } from '../support/reference.js';
+import { bytesReadBy, MANY_COLUMNS, ORDINARY } from './ordinary.js';
 
 const N = 1024;
 
@@ -70,7 +71,7 @@ inModes('a solver with onDevice', [GPU, ...inLongRun(AS_HARDWARE)], (env) => {
     },
   );
 
-  // A column costs the same at any order up to 4096, so with the counts above, 64 fit.
+  // A column costs the same at any order up to 4096.
   test.each(['solve', 'lstsq'])(
     'each further column of a %s reads under 300 bytes',
     async (name) => {
@@ -90,4 +91,12 @@ inModes('a solver with onDevice', [GPU, ...inLongRun(AS_HARDWARE)], (env) => {
       expect(each).toBeLessThan(300);
     },
   );
+});
+
+inModes('an ordinary problem with onDevice', inLongRun(GPU_PANELS), (env) => {
+  test.each([...ORDINARY, ...MANY_COLUMNS])('$name reads under 64 kB', async (problem) => {
+    // The trials of the kernels are not counted.
+    await bytesReadBy({ ...problem, count: 1 }, env.context, 72);
+    expect(await bytesReadBy(problem, env.context, N)).toBeLessThan(64_000);
+  });
 });

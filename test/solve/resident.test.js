@@ -14,7 +14,7 @@ import { positiveDefinite, withCondition } from 'trilith/gallery';
 import { load } from 'trilith/io';
 import { GivenMatrix } from '../../src/backend/gpu/resident/given-matrix.js';
 import { Scope } from '../../src/backend/scope.js';
-import { deviceOf } from '../support/devices.js';
+import { CHOSEN_KIND, deviceOf } from '../support/devices.js';
 import { GPU_PANELS, inModes, useMode } from '../support/modes.js';
 import {
   accurateResidual,
@@ -28,6 +28,7 @@ import {
   randomMatrix,
   relativeError,
 } from '../support/reference.js';
+import { bytesReadBy, ORDINARY } from './ordinary.js';
 
 const cpu = { context: await createContext({ backend: 'cpu' }) };
 const exactly = async (a, b) =>
@@ -189,6 +190,18 @@ describe('on the device', () => {
       errorBound: 0,
     });
   });
+
+  // The long run has order 1024 itself. One kind of device is enough for a count.
+  test.each(CHOSEN_KIND === 'compatibility' ? [] : ORDINARY)(
+    'with onDevice, $name reads back a few bytes a row',
+    async (problem) => {
+      const bytesAt = (order) => bytesReadBy(problem, env.context, order);
+      // The trials of the kernels are not counted.
+      await bytesAt(16);
+      const [small, large] = [await bytesAt(16), await bytesAt(32)];
+      expect(small + ((1024 - 16) * (large - small)) / 16).toBeLessThan(64_000);
+    },
+  );
 
   test('slow convergence takes more readbacks, and gets there', async () => {
     const [a, b] = [await withCondition(300, 3e6), randomMatrix(300, 1, 2).data];

@@ -46,7 +46,7 @@ import {
   type MatrixLike,
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
-import { onHost, placed, readGiven, readSide } from '../system/given.js';
+import { noteDetour, onHost, placed, readGiven, readSide } from '../system/given.js';
 import { withQr } from './implicit-qr.js';
 import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
 import { supportOf } from './nonnegative.js';
@@ -151,6 +151,7 @@ function fitOf(
   outlet?: Outlet,
 ): Promise<LstsqResult<unknown>> {
   const isPlain = MODEL_KEYS.every((key) => options[key] === undefined || options[key] === false);
+  if (!isPlain) noteDetour(outlet, 'it has weights, a covariance, constraints or standard errors');
   return isPlain ? fitPlainly(A, b, options, outlet) : fitModel(A, b, options);
 }
 
@@ -178,15 +179,14 @@ async function fitPlainly(
     const isThere = given instanceof DeviceMatrix;
     const a = isThere
       ? isAdjoint
-        ? given.transposed
+        ? given[options.transpose ? 'transposed' : 'adjoint']
         : given
       : await oriented(job, given, options);
     // A complex b for a real A is split into real columns, whose numbers would mislead in an error.
-    if (isSplit) checkFinite(original as Dense, 'b');
+    if (isSplit && !outlet) checkFinite(original as Dense, 'b');
     const dtype = resultDtype(options, a, original);
     const fit = await orElse(
-      () =>
-        plainFit(job, a, side.matrix, dtype, options, job.progress, isSplit ? undefined : outlet),
+      () => plainFit(job, a, side.matrix, dtype, options, job.progress, outlet),
       async (error) => {
         if (isThere && error instanceof NonFiniteError)
           await oriented(job, await onHost(given, options), options);

@@ -47,7 +47,7 @@ export interface FitOptions extends RankOptions {
   standardErrors?: boolean;
 }
 
-/** A fit with neither weights nor constraints. A and b are both real or both complex; x is in `dtype`. */
+/** A fit with neither weights nor constraints. Without a `keeper`, A and b are both real or both complex; x is in `dtype`. */
 export async function plainFit<X = never>(
   parent: Job,
   given: Given,
@@ -66,16 +66,15 @@ export async function plainFit<X = never>(
   const fit = async (job: Job): Promise<Fit<Dense | X>> => {
     await checkOnHost(job.scope, side);
     const leastRatio = trustedRatio(rankTolerance(options, given, dtype));
-    const found =
-      !options.extraPrecise && (await residentFit(job, given, side, dtype, leastRatio, keeper));
+    const found = await residentFit(job, given, side, { ...options, dtype, leastRatio }, keeper);
     if (found)
       return {
         ...found,
-        rank: given.cols,
+        rank: shorter,
         info: withPanels(infoOf(job.engine, 'qr', dtype), job.scope.panels, []),
       };
 
-    const b = await sideOnHost(job.scope, side);
+    const b = await sideOnHost(job.scope, side, given);
     const a = await onHost(given, job.scope);
     const scaled = await equilibrateColumns(job, a);
     const outcomes: Outcome[] = [];

@@ -89,9 +89,14 @@ export function resultFor(
   if (!(side.isSplit && 'errorBound' in result)) return { ...result, x: side.shaped(result.x) };
   const { errorBound, componentwiseErrorBound, backwardError } = result;
   const normwise = Math.min(Math.SQRT2 * errorBound, componentwiseErrorBound);
+  const measures = {
+    errorBound: normwise,
+    backwardError: Math.min(1, Math.SQRT2 * backwardError),
+  };
+  if (!('data' in result.x)) return { ...result, ...measures };
   // A part that is zero has no bound of its own, but its entry does.
   const { rows, cols } = result.x;
-  const whole = reshaped(result.x as Dense, rows, cols / 2, true);
+  const whole = reshaped(result.x, rows, cols / 2, true);
   const spread = maxAbs(
     indices(whole.cols).map((j) => {
       const sizes = Float64Array.from(columnModuli(whole, j));
@@ -102,12 +107,11 @@ export function resultFor(
   const share = (spread * normwise) / (1 - normwise);
   return {
     ...result,
-    errorBound: normwise,
+    ...measures,
     componentwiseErrorBound: Math.min(
       componentwiseErrorBound,
       share < 0.5 ? share / (1 - share) : 1,
     ),
-    backwardError: Math.min(1, Math.SQRT2 * backwardError),
     x: side.shaped(result.x),
   };
 }

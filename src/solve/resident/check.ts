@@ -7,17 +7,17 @@ import {
   type GivenMatrix,
   type ResidualVectors,
 } from '../../backend/gpu/resident/given-matrix.js';
-import { measure } from '../../backend/gpu/resident/measure.js';
+import { largest, measure, store } from '../../backend/gpu/resident/measure.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
-import type { Saved, Sheet, Vectors } from '../../backend/gpu/resident/sheet.js';
+import { colsOf, Sheet, type Saved, type Vectors } from '../../backend/gpu/resident/sheet.js';
 import { writeRanges } from '../../backend/gpu/transfer.js';
 import { DeviceMatrix } from '../../device/device-matrix.js';
+import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
-import { ROUNDOFF, type RealArray } from '../../matrix/dtype.js';
-import { vectorOf } from '../../matrix/planes.js';
+import { ROUNDOFF } from '../../matrix/dtype.js';
+import { asRows, readerOf, vectorOf } from '../../matrix/planes.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
-import { readBack } from '../../transfer/download.js';
-import { probeOf } from '../../transfer/probe.js';
+import { expectNear, probeOf } from '../../transfer/probe.js';
 import type { Stored } from './stored.js';
 
 /** What two sums of the same terms may differ by, against the sizes of those terms. */
@@ -42,7 +42,7 @@ interface LateScaling {
 
 export class ResidualCheck {
   readonly probe: Float64Array;
-  /** −Aᵀ times the probe: in f64, in f32, and the sizes of its terms. */
+  /** −Aᵀ times the probe, and the sizes of its terms. */
   readonly saved: readonly Saved[];
 
   /** `given` is `stored` under this scaling. */
@@ -55,7 +55,7 @@ export class ResidualCheck {
     this.probe = probeOf(given.rows);
     const image = residualVectors(sheet, given.cols, 1);
     given.transposed.subtractProduct(sheet, image.r, sheet.written(vectorOf(this.probe)), image);
-    this.saved = [image.r, image.rounded, image.sizes].map((vectors) => sheet.save(vectors));
+    this.saved = [image.r, image.sizes].map((vectors) => sheet.save(vectors));
     if (!(entries instanceof DeviceMatrix))
       this.verifySample(sheet, image, { entries, isTransposed }, scaling);
   }
@@ -80,7 +80,7 @@ export class ResidualCheck {
   ): void {
     const widest = isTransposed
       ? SAMPLE_PERIOD
-      : Math.min(SAMPLE_PERIOD, writeRanges(entries)[0][1]);
+      : Math.min(SAMPLE_PERIOD, writeRanges(asRows(entries))[0][1]);
     const period = Math.max(widest, Math.ceil(r.rows / MAX_SAMPLES));
     const [first, count] = [(r.rows - 1) % period, Math.ceil(r.rows / period)];
     const [values, terms] = [r, sizes].map((all) =>
@@ -96,42 +96,60 @@ export class ResidualCheck {
       const weights = this.probe.map((weight, i) =>
         timesPowerOfTwo(weight, scaling.rows?.[i] ?? 0),
       );
-      const [down, across] = isTransposed ? [entries.rows, 1] : [1, entries.rows];
+      const entry = realFormOf(entries);
       values.forEach((value, k) => {
         const j = first + k * period;
-        const sum = compensatedDot(weights, entries.data.subarray(j * across), down);
+        const sum = compensatedDot(weights, (i) => (isTransposed ? entry(j, i) : entry(i, j)));
         expectWithin((sum && timesPowerOfTwo(sum, scaling.cols?.[j] ?? 0)) + value, terms[k]);
       });
     });
   }
 }
 
-/** Aᵀ times the probe, to the digits of f32. */
-export async function imageOf(gpu: GpuBackend, { saved }: ResidualCheck): Promise<Float64Array> {
-  return (await entriesOf(gpu, saved[1])).map((entry) => -entry);
+/**
+ * As `expectFingerprint`, for a fingerprint of the factors that lies on the device. `sizesOfA` are the sizes of the
+ * matrix's own. Gives the largest size of the factors' terms.
+ */
+export async function verifyFingerprint(
+  gpu: GpuBackend,
+  { saved }: ResidualCheck,
+  fingerprint: Block,
+  sizesOfA: (sheet: Sheet) => Vectors,
+  roundings: number,
+): Promise<number> {
+  const sheet = new Sheet(gpu, fingerprint.cols, 8);
+  const found = sheet.scratch(fingerprint.cols, 2);
+  gpu.copy(fingerprint.rowRange(0, 2).transposed, sheet.blockOf(found));
+  const [values, sizes] = [colsOf(found, 0, 1), colsOf(found, 1)];
+  const most = largest(sheet, sizes);
+  store(sheet, [values, '+', sheet.restore(saved[0])], values);
+  store(sheet, [sizes, '+', sizesOfA(sheet), 2], sizes);
+  const worst = largest(sheet, [values, '/', sizes]);
+  await sheet.read();
+  expectNear(gpu, 'factorization', worst, [0], () => roundings);
+  return most[0];
 }
 
-/** |A|ᵀ times the magnitudes of the probe. */
-export function sizesOf(gpu: GpuBackend, { saved }: ResidualCheck): Promise<Float64Array> {
-  return entriesOf(gpu, saved[2]);
-}
-
-async function entriesOf(gpu: GpuBackend, { block, vectors }: Saved): Promise<Float64Array> {
-  return Float64Array.from(
-    (await readBack(gpu, block.rowRange(0, vectors.rows), { byCopies: true })).data,
-  );
+/** Reads [Re −Im; Im Re], whose first block is all of a real matrix. */
+function realFormOf(a: Dense): (i: number, j: number) => number {
+  const [{ rows, cols }, entry] = [a, readerOf(a)];
+  return (i, j) => {
+    const sign = +(i >= rows) - +(j >= cols);
+    if (!sign) return entry(i % rows, j % cols, 0);
+    return a.isComplex ? sign * entry(i % rows, j % cols, 1) : 0;
+  };
 }
 
 function expectWithin(gap: number, size: number): void {
   expectUsual(Math.abs(gap) <= TOLERANCE * size && size < Infinity, 'a product failed its check');
 }
 
-/** Kahan's sum, whose error does not grow with its length. The entries of y lie `step` apart. */
-function compensatedDot(x: RealArray, y: RealArray, step = 1): number {
+/** Kahan's sum, whose error does not grow with its length. */
+function compensatedDot(x: Float64Array, y: (i: number) => number): number {
   let sum = 0;
   let lost = 0;
   for (let i = 0; i < x.length; i++) {
-    const term = x[i] * y[i * step] - lost;
+    const term = x[i] * y(i) - lost;
     const next = sum + term;
     lost = next - sum - term;
     sum = next;

@@ -12,7 +12,6 @@ import type { Factors } from '../../factor/factors.js';
 import type { Sequel } from '../../factor/gpu-panels.js';
 import { firstGuess } from '../../factor/ladder/contraction.js';
 import { factorByTournament } from '../../factor/lu/blocked.js';
-import { spreadOfScaling } from '../../factor/scaling/equilibrate.js';
 import type { Block } from '../../matrix/block.js';
 import { isPoor } from '../factoring/factored-system.js';
 import { CHECK_ROOM, ResidualCheck } from './check.js';
@@ -23,6 +22,7 @@ import type { Stored } from './stored.js';
 
 /** For the status, the pivots, the diagonal and the growth. */
 const OUTCOME_ROOM = 5;
+const ILL_CONDITIONED = 'the matrix is too ill-conditioned, or badly scaled, for f32 factors';
 
 export interface ResidentFactors extends Operators {
   readonly factors: Factors;
@@ -35,7 +35,7 @@ export interface ResidentFactors extends Operators {
 export async function factorResident(
   gpu: GpuBackend,
   stored: Stored,
-  { given, mayBeDefinite, scaling, norm }: ResidentMatrix,
+  { given, mayBeDefinite, scaling, spread, norm }: ResidentMatrix,
   progress: Progress,
 ): Promise<ResidentFactors> {
   const [order, a] = [given.rows, gpu.allocate(given.rows, given.rows)];
@@ -65,15 +65,12 @@ export async function factorResident(
     if (!(error instanceof NotPositiveDefiniteError)) throw error;
     return error.message;
   });
-  expectUsual(typeof factors !== 'string', 'the factorization broke down');
+  expectUsual(typeof factors !== 'string', factors as string);
 
   const rcond = Math.min(1, 1 / (norm * estimate()[0])) || 0;
   // No scaling serves a definite matrix much better than that by its diagonal.
-  expectUsual(
-    mayBeDefinite || !isPoor({ order, spread: spreadOfScaling(scaling) }, rcond),
-    'the scaling may be poor',
-  );
+  expectUsual(mayBeDefinite || !isPoor({ order, spread }, rcond), ILL_CONDITIONED);
   const contraction = await contractionFrom(gpu, operators, proof);
-  expectUsual(contraction < 1, 'the matrix is too ill-conditioned');
+  expectUsual(contraction < 1, ILL_CONDITIONED);
   return { ...operators, factors, rcond, contraction };
 }

@@ -1,4 +1,5 @@
 import { CheckFailure } from '../../backend/backend.js';
+import { NeedsHost } from '../../backend/gpu/resident/needs-host.js';
 import type { Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import { NO_PROGRESS } from '../../context/progress.js';
@@ -9,10 +10,10 @@ import { zeros, type Dense } from '../../matrix/dense.js';
 import type { Dtype, Format } from '../../matrix/dtype.js';
 import { pacedAdjoint, pacedRescale } from '../../transfer/passes.js';
 import { FactoredSystem } from '../factoring/factored-system.js';
-import type { Given, Keeper } from '../system/given.js';
+import { noteDetour, type Given, type Keeper } from '../system/given.js';
 import type { Demands, UnrefinedResult } from '../refine/solution.js';
 import { denseProblem, type FactorChoices, type Problem } from '../system/problem.js';
-import { unlessUnusual } from './attempt.js';
+import { realOn, unlessUnusual } from './attempt.js';
 import { verifyFactors } from './invert.js';
 import { residentInfo, suitsDevice, type ResidentSystem } from './resident-system.js';
 import { solveResident } from './solution.js';
@@ -69,8 +70,9 @@ export class KeptSystem {
     keeper?: Keeper<X>,
   ): Promise<UnrefinedResult<Dense | X> | undefined> {
     const { system } = this;
-    if (system.engine.loss || demands.adjoint || !suitsDevice(b, demands, keeper)) return undefined;
-    return unlessUnusual(job, system.engine, () =>
+    if (demands.adjoint) return noteDetour(keeper, 'the system is transposed');
+    if (system.engine.loss || !suitsDevice(b, demands, keeper)) return undefined;
+    return unlessUnusual(job, system.engine, keeper, () =>
       solveResident(job, system, b, demands, keeper, job.progress),
     );
   }
@@ -103,10 +105,10 @@ export class KeptSystem {
 
   private async hasSoundFactors(job: Job): Promise<boolean> {
     try {
-      await verifyFactors(job.on(this.system.engine), this.system);
+      await verifyFactors(realOn(job, this.system.engine), this.system);
       return true;
     } catch (error) {
-      if (error instanceof CheckFailure) return false;
+      if (error instanceof CheckFailure || error instanceof NeedsHost) return false;
       throw error;
     }
   }

@@ -1,14 +1,16 @@
-// A dense real system that lives on the device. The host reads back its scaling and the outcome of its factorization, and
+// A dense system that lives on the device. The host reads back its scaling and the outcome of its factorization, and
 // otherwise only measures of vectors. Whatever is unusual ends the attempt.
 
 import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
+import { NeedsHost } from '../../backend/gpu/resident/needs-host.js';
 import { infoOf, withPanels, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import type { Dtype } from '../../matrix/dtype.js';
-import type { Given, Keeper } from '../system/given.js';
+import { conjugateOf } from '../../matrix/planes.js';
+import { noteDetour, type Given, type Keeper } from '../system/given.js';
 import type { Demands } from '../refine/solution.js';
-import { residentEngine, unlessUnusual } from './attempt.js';
+import { realOn, residentEngine, unlessUnusual } from './attempt.js';
 import { factorResident, type ResidentFactors } from './examine.js';
 import { loadResident, type LoadChoices, type ResidentMatrix } from './load.js';
 import { MAX_RESIDENT_COLUMNS } from './sides.js';
@@ -18,10 +20,9 @@ import { storedOf, transposedOf, type Stored } from './stored.js';
 const MIN_ORDER = 8;
 
 export interface ResidentChoices extends LoadChoices {
-  /** The system is that of Aᵀ. */
+  /** The system is that of Aᴴ, or with `transpose`, of Aᵀ. */
   readonly isFlipped?: boolean;
-  /** The result is to stay on the device, whatever the cost model says. */
-  readonly isWanted?: boolean;
+  readonly transpose?: boolean;
 }
 
 export interface ResidentSystem extends ResidentMatrix, ResidentFactors {
@@ -36,6 +37,7 @@ export function suitsDevice(
   keeper?: Keeper<unknown>,
 ): boolean {
   const isInReach = refine === false ? dtype === 'f32' : !extraPrecise;
+  if (!isInReach) noteDetour(keeper, extraPrecise ? 'extraPrecise is set' : 'it needs f64 factors');
   return cols > 0 && (!!keeper || cols <= MAX_RESIDENT_COLUMNS) && isInReach;
 }
 
@@ -47,20 +49,32 @@ export async function withResidentSystem<T>(
   progress: Progress,
   use: (system: ResidentSystem) => Promise<T>,
 ): Promise<T | undefined> {
-  const { isFlipped, isWanted } = choices;
-  const engine = a.rows >= MIN_ORDER && residentEngine(job, a, 'lu', isWanted);
+  const { isFlipped, transpose, keeper } = choices;
+  const engine =
+    a.rows >= MIN_ORDER
+      ? await residentEngine(job, a, 'lu', keeper)
+      : noteDetour(keeper, `the order is below ${MIN_ORDER}`);
   // For a small matrix, the host's passes cost less than the dispatches that would replace them.
-  if (!engine || (!isWanted && engine.panels === 'auto' && a.rows < engine.largeOrder))
+  if (!engine || (!keeper && engine.panels === 'auto' && a.rows < engine.largeOrder))
     return undefined;
-  return unlessUnusual(job, engine, async () => {
-    const [gpu, stored] = [job.on(engine), isFlipped ? transposedOf(storedOf(a)) : storedOf(a)];
-    const loaded = await loadResident(gpu, stored, choices);
-    return use({
+  return unlessUnusual(job, engine, keeper, async () => {
+    const gpu = realOn(job, engine);
+    const own = storedOf(!transpose ? a : 'data' in a ? conjugateOf(a) : a.adjoint.transposed);
+    const stored = isFlipped ? transposedOf(own) : own;
+    const factored = async (loaded: ResidentMatrix): Promise<ResidentSystem> => ({
       engine,
       stored,
       ...loaded,
       ...(await factorResident(gpu, stored, loaded, progress)),
     });
+    const [loaded, asGeneral] = await loadResident(gpu, stored, choices);
+    return use(
+      await factored(loaded).catch((error) => {
+        // Only Cholesky can tell that a matrix is not definite.
+        if (!(error instanceof NeedsHost && loaded.mayBeDefinite && keeper)) throw error;
+        return factored(asGeneral());
+      }),
+    );
   });
 }
 

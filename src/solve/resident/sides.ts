@@ -1,9 +1,14 @@
 // How right-hand sides get onto a sheet, and their solutions off it. Each column has its own power of two, which the
 // device finds and applies, so neither has to pass through the host.
 
+import { ComplexBackend } from '../../backend/complex/complex-backend.js';
 import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
 import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
-import { residualVectors, type ResidualVectors } from '../../backend/gpu/resident/given-matrix.js';
+import {
+  residualVectors,
+  type Blocks,
+  type ResidualVectors,
+} from '../../backend/gpu/resident/given-matrix.js';
 import {
   across,
   largest,
@@ -24,6 +29,7 @@ import type { Scaling } from '../../matrix/powers.js';
 import type { Given, Keeper } from '../system/given.js';
 import type { Errors } from '../refine/rules.js';
 import { quotient } from '../refine/vectors.js';
+import { realOn } from './attempt.js';
 import { ResidualCheck } from './check.js';
 import { send, storedOf } from './stored.js';
 
@@ -31,8 +37,8 @@ import { send, storedOf } from './stored.js';
 export const MAX_RESIDENT_COLUMNS = 16;
 /** On a sheet, for each column: b as a residual; and x with its powers of two, its rounding and the change by that. */
 const [SIDE_ROOM, SOLUTION_ROOM] = [4, 7];
-/** For all columns: the two probes of the check of b, and the scaling of x. */
-const COMMON_ROOM = 4;
+/** For all columns: the two probes of the check of b. */
+const COMMON_ROOM = 3;
 
 /** A batch of scaled right-hand sides on a sheet of its own. `r` has them in f64. */
 export interface Sides extends ResidualVectors {
@@ -56,6 +62,8 @@ export interface Delivered {
 export interface Batches<X> {
   readonly engine: GpuEngine;
   readonly b: Given;
+  /** Whether A is. If so, each column of b has its imaginary parts below the real ones; if not, those of a batch follow it. */
+  readonly isComplex?: boolean;
   /** That of A. It has a power of two for each row of x. */
   readonly scaling: Scaling & { cols: Int32Array };
   readonly dtype: Dtype;
@@ -76,39 +84,56 @@ export async function inBatches<X>(
   progress: Progress,
   work: (load: () => Sides, count: number) => Promise<void>,
 ): Promise<Dense | X> {
-  const { engine, b, scaling, dtype, room, keeper } = batches;
-  const [gpu, home] = [job.on(engine), dtype === 'f32' ? engine : engine.double];
+  const { engine, b, isComplex, scaling, dtype, room, keeper } = batches;
+  const [gpu, home] = [realOn(job, engine), dtype === 'f32' ? engine : engine.double];
+  const blocks: Blocks = isComplex ? [2, 1] : [1, b.isComplex ? 2 : 1];
+  const [rows, unknowns] = [blocks[0] * b.rows, scaling.cols.length];
   const x = keeper
-    ? job.on(home).allocate(scaling.cols.length, b.cols)
-    : zeros(scaling.cols.length, b.cols, { dtype });
+    ? allocateResult(job, home, unknowns / blocks[0], b.cols, isComplex || b.isComplex)
+    : zeros(unknowns, b.cols, { dtype });
   const [each, all] = [
-    room[0] + roomFor(b.rows, scaling.cols.length, SIDE_ROOM, SOLUTION_ROOM),
-    room[1] + COMMON_ROOM,
+    room[0] + roomFor(rows, unknowns, SIDE_ROOM, SOLUTION_ROOM),
+    room[1] + roomFor(rows, unknowns, COMMON_ROOM, 1),
   ];
-  const fitting = Math.floor((Sheet.capacity(gpu, b.rows) - all) / each);
+  const fitting = Math.min((Sheet.capacity(gpu, rows) - all) / each, MAX_RESIDENT_COLUMNS);
   const older = new Set(job.scope.resources);
-  for (const [from, to] of ranges(b.cols, Math.max(1, Math.min(fitting, MAX_RESIDENT_COLUMNS)))) {
+  for (const [from, to] of ranges(b.cols, Math.max(1, Math.floor(fitting / blocks[1])))) {
     const part =
       b instanceof DeviceMatrix ? b.view(0, from, b.rows, to - from) : denseColumns(b, from, to);
     const target = x instanceof Block ? x.colRange(from, to) : denseColumns(x, from, to);
-    await work(await loaderOf(gpu, batches, part, target, each * part.cols + all), part.cols);
+    const count = blocks[1] * part.cols;
+    await work(await loaderOf(gpu, batches, part, blocks, target, each * count + all), count);
     await gpu.finish();
     freeAllBut(job.scope, older);
     progress(to / b.cols);
   }
-  return x instanceof Block ? keeper!.keep(job, x, home) : x;
+  return x instanceof Block ? keeper!.keep(b.isComplex ? job.madeComplex() : job, x, home) : x;
+}
+
+export function allocateResult(
+  job: Job,
+  home: GpuEngine,
+  rows: number,
+  cols: number,
+  isComplex?: boolean,
+): Block {
+  const real = realOn(job, home);
+  return (isComplex ? new ComplexBackend(real) : real).allocate(rows, cols);
 }
 
 async function loaderOf(
   gpu: GpuBackend,
   { scaling, dtype }: Batches<unknown>,
   b: Given,
+  blocks: Blocks,
   target: Block | Dense,
   room: number,
 ): Promise<() => Sides> {
-  const [{ rows, cols }, stored] = [b, storedOf(b)];
-  const [given, negatedIdentity] = [await send(gpu, stored), zeros(cols, cols)];
-  for (let j = 0; j < cols; j++) negatedIdentity.data[j * (cols + 1)] = -1;
+  const stored = storedOf(b);
+  const given = await send(gpu, stored, blocks);
+  const [{ rows, cols }, negatedIdentity] = [given, zeros(given.cols, given.cols)];
+  // Imaginary parts that follow the real ones are seen negated.
+  for (let j = 0; j < cols; j++) negatedIdentity.data[j * (cols + 1)] = j < b.cols ? -1 : 1;
   return () => {
     // This also clears the columns' powers, so that they agree with the sheet even if the survey is skipped.
     given.scale(gpu, { rows: scaling.rows });
@@ -173,7 +198,7 @@ function deliver(
       const allowed = dtype === 'f32' ? 2 * ROUNDOFF.f32 : 0;
       expectUsual(
         Math.max(normwise, worst(change.largest, scaledNorms)) <= allowed,
-        'x is at an end of the range',
+        'x is at an end of its range',
       );
       return { normwise, componentwise: maxAbs(shares) };
     },

@@ -3,7 +3,7 @@
 import type { Engine } from '../../backend/backend.js';
 import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
 import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
-import { GivenMatrix } from '../../backend/gpu/resident/given-matrix.js';
+import { GivenMatrix, type Blocks } from '../../backend/gpu/resident/given-matrix.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
 import { DeviceMatrix } from '../../device/device-matrix.js';
 import type { Given } from '../system/given.js';
@@ -11,7 +11,7 @@ import type { Given } from '../system/given.js';
 /** With a scaling within this many bits, no measure or check can leave the range. */
 export const MAX_EXPONENT = 900;
 
-/** A real matrix that has its columns, or else its rows, one after another. */
+/** A matrix that has its columns, or else its rows, one after another. Complex entries are conjugated as they are transposed. */
 export interface Stored<Entries extends Given = Given> {
   readonly entries: Entries;
   readonly isTransposed: boolean;
@@ -19,7 +19,7 @@ export interface Stored<Entries extends Given = Given> {
 
 export function storedOf(a: Given): Stored {
   const byRows: Given | false | undefined =
-    a instanceof DeviceMatrix ? a.block.isTransposed && a.transposed : a.byRows;
+    a instanceof DeviceMatrix ? a.block.isTransposed && a.adjoint : a.byRows;
   return { entries: byRows || a, isTransposed: !!byRows };
 }
 
@@ -31,15 +31,17 @@ export function transposedOf({ entries, isTransposed }: Stored): Stored {
 export async function send(
   gpu: GpuBackend,
   { entries, isTransposed }: Stored,
+  seen?: Blocks,
 ): Promise<GivenMatrix> {
+  const blocks: Blocks | undefined = seen && isTransposed ? [seen[1], seen[0]] : seen;
   const isThere = entries instanceof DeviceMatrix;
   expectUsual(
     !isThere || deviceOf(entries.holding.engine) === gpu.engine.device,
     'a matrix is on another device',
   );
   const given = isThere
-    ? GivenMatrix.of(gpu, entries.block)
-    : await GivenMatrix.upload(gpu, entries);
+    ? GivenMatrix.of(gpu, entries.block, blocks)
+    : await GivenMatrix.upload(gpu, entries, blocks);
   return isTransposed ? given.transposed : given;
 }
 

@@ -1,10 +1,13 @@
-// A real matrix on the device with the bits and the layout that its caller gave it, and the passes over it.
+// A matrix on the device with the bits and the layout that its caller gave it, and the passes over it. They see a complex one
+// as the real matrix [Re −Im; Im Re], which is never formed.
 
 import { Block, type Resource } from '../../../matrix/block.js';
-import { columnData, copied, denseOf, ranges, type Dense } from '../../../matrix/dense.js';
+import { columnData, copied, denseOf, indices, ranges, type Dense } from '../../../matrix/dense.js';
 import { BYTES } from '../../../matrix/dtype.js';
+import { asRows } from '../../../matrix/planes.js';
 import type { Scaling } from '../../../matrix/powers.js';
 import { diagonalsOf } from '../../../matrix/triangle.js';
+import { planarStorage } from '../../complex/complex-backend.js';
 import { warmed } from '../common-kernels.js';
 import { forEachTile, gridOver } from '../entrywise.js';
 import type { GpuBackend } from '../gpu-backend.js';
@@ -53,12 +56,17 @@ type LineParams = Omit<
 >;
 type LineBuffers = (typeof lineSurveyShader.buffers)[number]['name'];
 
-/** The part of the matrix that lies in one slab. Positions are in entries. */
+/** How many blocks of [Re −Im; Im Re] are seen, downwards and across. */
+export type Blocks = readonly [down: number, across: number];
+
+/** The part of one such block that lies in one slab. Positions are in entries. */
 interface Part {
   readonly slab: Slab;
   readonly offset: number;
   readonly rows: readonly [number, number];
   readonly cols: readonly [number, number];
+  /** 0 for the imaginary parts of a real matrix. */
+  readonly sign: number;
 }
 
 export const LINE_SURVEY: Kernel<typeof lineSurveyShader> = /* @__PURE__ */ warmed({
@@ -124,24 +132,32 @@ export function residualVectors(sheet: Sheet, rows: number, cols: number): Resid
 /** It has a power of two for each row and each column, which its kernels apply to the entries as they read them. */
 export class GivenMatrix {
   /** Sends the entries straight from their array. */
-  static async upload(gpu: GpuBackend, stored: Dense): Promise<GivenMatrix> {
-    const { rows, cols, dtype } = stored;
+  static async upload(gpu: GpuBackend, stored: Dense, blocks?: Blocks): Promise<GivenMatrix> {
+    const real = asRows(stored);
+    const { rows, cols, dtype } = real;
     expectUsual(rows * cols * BYTES[dtype] <= MAX_BYTES, 'the matrix is too large');
-    const words = (await writeByCopies(gpu.work, gpu.scope, stored)).storage as GpuStorage;
-    const entries = new GpuStorage(dtype, rows, cols, rows, words.slabCols, words.slabs);
-    return GivenMatrix.of(gpu, Block.of(entries), words);
+    const words = (await writeByCopies(gpu.work, gpu.scope, real)).storage as GpuStorage;
+    const all = Block.of(new GpuStorage(dtype, rows, cols, rows, words.slabCols, words.slabs));
+    const entries = stored.isComplex ? Block.of(planarStorage(all.splitRows(stored.rows))) : all;
+    return GivenMatrix.of(gpu, entries, blocks, words);
   }
 
   /** Reads a block in either precision where it lies. It is not transposed. */
-  static of(gpu: GpuBackend, entries: Block, ...memory: Resource[]): GivenMatrix {
-    const lines = entries.rows + entries.cols;
+  static of(
+    gpu: GpuBackend,
+    entries: Block,
+    blocks: Blocks = entries.storage.isComplex ? [2, 2] : [1, 1],
+    ...memory: Resource[]
+  ): GivenMatrix {
+    const lines = blocks[0] * entries.rows + blocks[1] * entries.cols;
     expectUsual(2 * lines <= gpu.engine.bindingEntries, 'the matrix is too large');
     const shifts = gpu.allocate(lines, 1);
-    return new GivenMatrix(entries, shifts, [...memory, shifts.storage], false);
+    return new GivenMatrix(entries, blocks, shifts, [...memory, shifts.storage], false);
   }
 
   private constructor(
     private readonly entries: Block,
+    private readonly blocks: Blocks,
     /** Those of the stored rows come first. */
     private readonly shifts: Block,
     readonly resources: Resource[],
@@ -149,11 +165,12 @@ export class GivenMatrix {
   ) {}
 
   get transposed(): GivenMatrix {
-    return new GivenMatrix(this.entries, this.shifts, this.resources, !this.isTransposed);
+    const { entries, blocks, shifts, resources, isTransposed } = this;
+    return new GivenMatrix(entries, blocks, shifts, resources, !isTransposed);
   }
 
   get rows(): number {
-    return this.isTransposed ? this.entries.cols : this.entries.rows;
+    return this.blocks[+this.isTransposed] * this.entries[this.isTransposed ? 'cols' : 'rows'];
   }
 
   get cols(): number {
@@ -189,10 +206,10 @@ export class GivenMatrix {
     return { exponents, sums, tops };
   }
 
-  /** Writes the scaled matrix to `target` in f32. */
+  /** Writes the scaled matrix to `target`, in the precision of that. */
   roundInto({ work }: GpuBackend, target: Block): void {
-    const [down, across] = this.steps;
-    for (const { slab, offset, rows, cols } of this.parts) {
+    const [[down, across], resultWords] = [this.steps, BYTES[target.storage.dtype] / 4];
+    for (const { slab, offset, rows, cols, sign } of this.parts) {
       const part = target.rowRange(...rows).colRange(...cols);
       forEachTile([part], diagonalsOf(), Infinity, ([tile], _, row, col) => {
         const { params, result, grid } = gridOver(tile);
@@ -200,6 +217,8 @@ export class GivenMatrix {
           ROUND,
           {
             ...params,
+            sign,
+            resultWords,
             words: this.words,
             sourceOffset: offset + row * down + col * across,
             sourceDown: down,
@@ -211,7 +230,7 @@ export class GivenMatrix {
           {
             ...grid,
             flops: INSTRUCTIONS.round * grid.entries,
-            traffic: 4 * (this.words + 1) * grid.entries,
+            traffic: 4 * (this.words + resultWords) * grid.entries,
           },
         );
       });
@@ -243,24 +262,33 @@ export class GivenMatrix {
   }
 
   private get rowShifts(): number {
-    return this.isTransposed ? this.entries.rows : 0;
+    return this.isTransposed ? this.cols : 0;
   }
 
   /** The entries from one row to the next, and from one column to the next. */
   private get steps(): [number, number] {
-    const { down, across } = regionOf(this.isTransposed ? this.entries.transposed : this.entries);
+    const [plane] = this.entries.planes;
+    const { down, across } = regionOf(this.isTransposed ? plane.transposed : plane);
     return [down, across];
   }
 
   private get parts(): Part[] {
-    return columnParts(this.entries.cols, this.entries).map((range) => {
-      const [{ slab, offset }, whole] = [
-        regionOf(this.entries.colRange(...range)),
-        [0, this.entries.rows] as const,
-      ];
-      return this.isTransposed
-        ? { slab, offset, rows: range, cols: whole }
-        : { slab, offset, rows: whole, cols: range };
+    const [{ rows, cols, planes, sign: ofImaginary }, [down, across]] = [this.entries, this.blocks];
+    return indices(down * across).flatMap((k) => {
+      const [p, q] = [k % down, Math.floor(k / down)];
+      const [plane, sign] = [planes[p ^ q] ?? planes[0], planes[1] ? (p - q) * ofImaginary : 0];
+      return columnParts(cols, plane).map(([from, to]) => {
+        const spans = [
+          [p * rows, (p + 1) * rows],
+          [q * cols + from, q * cols + to],
+        ] as const;
+        return {
+          ...regionOf(plane.colRange(from, to)),
+          rows: spans[+this.isTransposed],
+          cols: spans[+!this.isTransposed],
+          sign: p === q ? 1 : sign,
+        };
+      });
     });
   }
 
@@ -280,11 +308,14 @@ export class GivenMatrix {
     const teamSize = teamSizeFor(termStep);
     const span = MAX_TERMS * teamSize;
     const chunksOf = ({ cols: [from, to] }: Part): number => Math.ceil((to - from) / span);
-    // Slabs of whole rows need no chunks of their own.
-    const chunks = (this.isTransposed ? [parts[0]] : parts).reduce(
-      (sum, part) => sum + chunksOf(part),
-      0,
-    );
+    // Parts with the same terms share their chunks.
+    const firstChunks = new Map<number, number>();
+    let chunks = 0;
+    for (const part of parts) {
+      if (firstChunks.has(part.cols[0])) continue;
+      firstChunks.set(part.cols[0], chunks);
+      chunks += chunksOf(part);
+    }
     const room = 4 * lines * vectors * chunks;
     expectUsual(room <= work.engine.bindingEntries, 'the sums do not fit in one binding');
     const partials = work.scratch('result', room, 1);
@@ -297,9 +328,9 @@ export class GivenMatrix {
     };
     const shifts = { lineShifts: this.rowShifts, termShifts: this.transposed.rowShifts };
     const common = { ...own, ...shifts, words, lines, lineStep, termStep, teamSize };
-    let chunk = 0;
     for (const part of parts) {
-      const [[top, bottom], [firstTerm, endTerm]] = [part.rows, part.cols];
+      const [[top, bottom], [firstTerm, end], { sign }] = [part.rows, part.cols, part];
+      const [endTerm, chunk] = [sign ? end : firstTerm, firstChunks.get(firstTerm)!];
       for (const [from, to] of ranges(bottom - top, MAX_LINES)) {
         const terms = (to - from) * (endTerm - firstTerm) * vectors;
         const place = {
@@ -309,7 +340,7 @@ export class GivenMatrix {
         };
         work.stream.dispatch(
           kernel,
-          { ...common, ...place, firstTerm, endTerm, span, chunk },
+          { ...common, ...place, firstTerm, endTerm, span, chunk, sign },
           { ...buffers, matrix: part.slab },
           {
             workgroups: [Math.ceil(((to - from) * teamSize) / THREADS), chunksOf(part), vectors],
@@ -319,7 +350,6 @@ export class GivenMatrix {
           },
         );
       }
-      if (!this.isTransposed) chunk += chunksOf(part);
     }
     for (const [firstLine, endLine] of ranges(lines, 32 * MAX_LINES))
       work.stream.dispatch(
@@ -332,6 +362,7 @@ export class GivenMatrix {
           firstTerm: 0,
           endTerm: 0,
           span: 0,
+          sign: 0,
           chunk: chunks,
         },
         { ...buffers, matrix: parts[0].slab },

@@ -10,10 +10,10 @@ import { CHUNK, type Sheet, type Vectors } from './sheet.js';
 import { trialOnSheet } from './trial.js';
 
 /**
- * `<<` multiplies by a power of two. `/` and `mean`, the geometric one, give a magnitude with the digits of f32; 0 / 0 is 0.
+ * `<<` multiplies by a power of two. `/`, `hypot` and `mean`, the geometric one, give a magnitude with the digits of f32; 0 / 0 is 0.
  * `pairs` multiplies each left vector by each right one, the left ones changing first.
  */
-const OPERATIONS = ['*', '+', '<<', '/', 'mean', 'pairs'] as const;
+const OPERATIONS = ['*', '+', '<<', '/', 'pairs', 'mean', 'hypot'] as const;
 /** `least` passes over zeros. */
 const REDUCTIONS = ['sum', 'oneNorm', 'largest', 'least'] as const;
 

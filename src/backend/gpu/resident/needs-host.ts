@@ -1,6 +1,7 @@
 /**
  * Ends an attempt to solve on the device alone, at whatever is unusual: a matrix in bad units, a stall, a failed check.
- * The driver then takes the host's path, which deals with it or names the fault. Users never see this.
+ * The driver then takes the host's path, which deals with it or names the fault. Its message completes
+ * “the call passed through the host, since …”.
  */
 export class NeedsHost extends Error {}
 

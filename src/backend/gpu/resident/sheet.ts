@@ -116,19 +116,25 @@ export class Sheet {
     return target;
   }
 
-  /** Copies them to a matrix of their precision, with no kernel on the way. */
-  send({ at, rows, cols, pitch, dtype }: Vectors, target: Block): void {
+  /**
+   * Copies them to a matrix of their precision, with no kernel on the way. If that is complex, the imaginary parts lie below
+   * the real ones or after them.
+   */
+  send({ at, rows, pitch, dtype }: Vectors, target: Block): void {
     const [{ buffer }, bytes] = [this.slab.binding, BYTES[dtype]];
-    for (let j = 0; j < cols; j++) {
-      const { slab, offset } = regionOf(target.colRange(j));
-      this.gpu.work.stream.copyBuffer(
-        buffer,
-        4 * at + bytes * j * pitch,
-        slab.binding.buffer,
-        bytes * offset,
-        bytes * rows,
-      );
-    }
+    const gap = rows > target.rows ? target.rows : target.cols * pitch;
+    target.planes.forEach((plane, part) => {
+      for (let j = 0; j < plane.cols; j++) {
+        const { slab, offset } = regionOf(plane.colRange(j));
+        this.gpu.work.stream.copyBuffer(
+          buffer,
+          4 * at + bytes * (j * pitch + part * gap),
+          slab.binding.buffer,
+          bytes * offset,
+          bytes * plane.rows,
+        );
+      }
+    });
   }
 
   /** Stores `source`, rounded to the precision of `target`. */
@@ -198,9 +204,9 @@ function wordsOf({ cols, pitch, dtype }: Omit<Vectors, 'at'>): number {
   return (cols * pitch * BYTES[dtype]) / 4;
 }
 
-/** Entries `from` up to `to` of vectors of f32. */
+/** Entries `from` up to `to`. */
 export function rowsOf(vectors: Vectors, from: number, to = vectors.rows): Vectors {
-  return { ...vectors, at: vectors.at + from, rows: to - from };
+  return { ...vectors, at: vectors.at + (from * BYTES[vectors.dtype]) / 4, rows: to - from };
 }
 
 /** Vectors `from` up to `to`, in f32. */
