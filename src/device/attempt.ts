@@ -57,7 +57,8 @@ export function residentSource(input: AnyInput, name: string, outlet: Outlet): S
     (second.holding.engine !== engine ||
       shapeText(second) !== shapeText(first) ||
       parts.some(({ isComplex }) => isComplex));
-  if (isOdd) return undefined;
+  const noteDownload = (): unknown => engine.kind === 'gpu' && outlet.downloaded.add(name);
+  if (isOdd) return void noteDownload();
   const block = joinedPlanes(parts.map((part) => part.block));
   let onHost: Promise<Dense> | undefined;
   return {
@@ -65,7 +66,10 @@ export function residentSource(input: AnyInput, name: string, outlet: Outlet): S
     cols: block.cols,
     dtype: engine.dtype,
     isComplex: block.storage.isComplex,
-    download: () => (onHost ??= readMatrixArgument(input, name, outlet.options)),
+    download() {
+      noteDownload();
+      return (onHost ??= readMatrixArgument(input, name, outlet.options));
+    },
     // They are the outlet's copies, which no other call can change.
     [HOME]: { context, engine, lend: (read) => read(block) },
   };

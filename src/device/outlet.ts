@@ -1,7 +1,7 @@
 // The option `onDevice`: how a call takes in device matrices, and gives its results as such.
 
-import type { Job } from '../context/job.js';
-import type { ComputeOptions } from '../context/options.js';
+import { withFallback, type Job } from '../context/job.js';
+import type { ComputeOptions, Info } from '../context/options.js';
 import type { Work } from '../context/work.js';
 import type { Block } from '../matrix/block.js';
 import { checkChoice } from '../matrix/checks.js';
@@ -47,6 +47,8 @@ export function leavingOnDevice(work: Work, entries: number): Work {
 export class Outlet {
   /** Their `context` is the call's: the one that was given, or else that of the first input on a device. */
   readonly options: ComputeOptions;
+  /** The names of the inputs that had to leave a GPU. */
+  readonly downloaded = new Set<string>();
   private readonly made = new Set<DeviceMatrix>();
   private readonly given = new Set<DeviceMatrix>();
   private readonly copies: Promise<(() => AnyInput)[]>;
@@ -109,6 +111,19 @@ export class Outlet {
           );
     this.given.add(this.own(matrix));
     return matrix;
+  }
+
+  /** With what passed through the host. `vectors` is a result that is there, and no detour unless a GPU made it. */
+  reported(info: Info, vectors?: Dense): Info {
+    const names = [
+      ...this.downloaded,
+      ...(vectors && info.backend === 'gpu' ? ['the vectors'] : []),
+    ];
+    if (names.length === 0) return info;
+    return withFallback(info, [
+      info.fallback,
+      `${names.join(', ')} passed through the host despite onDevice`,
+    ]);
   }
 
   private own(matrix: DeviceMatrix): DeviceMatrix {

@@ -53,7 +53,7 @@ import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { solvabilityOf } from './ladder/solvability.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
-import { resourcesOfCopy } from './on-device/gpu-copy.js';
+import { resourcesOnGpu } from './on-device/near-factors.js';
 import { keptSolution, type Solver } from './on-device/solution.js';
 import { downloadFactor, triangleOnDevice, type TriangularFactor } from './on-device/triangle.js';
 import { digitsLeft, retainedShare } from './retained.js';
@@ -70,7 +70,7 @@ function heldBy({ factors, standIn, original }: Candidates): Resource[] {
   const all = standIn ? [factors, standIn.factors] : [factors];
   return [
     ...all.flatMap(resourcesOf),
-    ...all.flatMap(resourcesOfCopy),
+    ...all.flatMap(resourcesOnGpu),
     ...(original instanceof HostMatrix ? [original] : []),
   ];
 }
@@ -384,9 +384,11 @@ export abstract class DirectFactorization<
 
   private solver(job: Job, orientation: Orientation): Solver {
     return {
-      factorsFor: async (b) => {
+      factorsFor: async (b, substitution) => {
         this.checkSystem(b, orientation);
-        return (await this.solvability(job)).isSingular ? undefined : this.answering(job);
+        return (await this.solvability(job, substitution)).isSingular
+          ? undefined
+          : this.answering(job);
       },
       onHost: (b) => this.solution(job, b, orientation),
       forGpu: (backend, factors) => this.forGpu?.(backend, factors as F),
@@ -415,9 +417,12 @@ export abstract class DirectFactorization<
     });
   }
 
-  private async solvability(job: Job): Promise<Solvability> {
+  private async solvability(
+    job: Job,
+    substitution?: typeof substituteScaled,
+  ): Promise<Solvability> {
     if (!this.state.solvability) {
-      const solvability = await solvabilityOf(job, this.state);
+      const solvability = await solvabilityOf(job, this.state, job.backend, substitution);
       this.adopt(job, {
         ...this.state,
         solvability,

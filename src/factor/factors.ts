@@ -59,6 +59,8 @@ export interface Kind {
     weights: ArrayLike<number>,
     adjoint: boolean,
   ): Promise<Fingerprint>;
+  /** On a device: blocks whose product is A or Aᴴ. */
+  parts?(backend: Backend, factors: Factors, adjoint: boolean): Part[] | Promise<Part[]>;
   /** For A in its own order, where a fingerprint does not give it. */
   equation?(backend: Backend, factors: Factors, adjoint: boolean): Promise<Equation>;
   /** For a tall matrix: square factors with the same singular values. */
@@ -78,13 +80,14 @@ export function productOfTriangles(
   partsOf: (packed: Block) => TriangularPart[],
   solve: (backend: Backend, packed: Block, b: Block, adjoint: boolean) => void,
 ): Kind {
+  const parts = (_: Backend, { blocks: [packed] }: Factors, adjoint: boolean): Part[] =>
+    adjoint ? partsOf(packed).reverse().map(adjointPart) : partsOf(packed);
   return {
+    parts,
     substitute: (backend, { blocks: [packed] }, b, adjoint) =>
       solve(backend, packed, b.rowRange(0, packed.rows), adjoint),
-    fingerprint({ audit }, { blocks: [packed] }, weights, adjoint) {
-      const parts = partsOf(packed);
-      return audit!.fingerprint(weights, ...(adjoint ? parts.reverse().map(adjointPart) : parts));
-    },
+    fingerprint: (backend, factors, weights, adjoint) =>
+      backend.audit!.fingerprint(weights, ...parts(backend, factors, adjoint)),
   };
 }
 
@@ -109,7 +112,7 @@ export const TRIANGULAR: Record<Triangle, Kind> = {
 };
 
 /** The exchanges on the side of b, and those on the side of x. */
-function exchangesOf(
+export function exchangesOf(
   { pivots: { rows, cols } }: Factors,
   adjoint: boolean,
 ): (Int32Array | undefined)[] {

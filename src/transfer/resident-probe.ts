@@ -47,13 +47,6 @@ export function uploadFingerprint(
   return upload(realBackend(backend), rows);
 }
 
-/** A fingerprint from the host as the weights of another, whose sizes then take account of its own. */
-export async function asWeights(backend: Backend, fingerprint: Fingerprint): Promise<Block> {
-  const both = await uploadFingerprint(backend, fingerprint);
-  const planes = both.splitCols(fingerprint.sizes.length);
-  return (planes[1].isEmpty ? both : Block.of(planarStorage(planes))).transposed;
-}
-
 /** Checks that two fingerprints agree, and overwrites the first. The same readback brings the extremes of `inputs`. */
 export async function expectAgreement(
   backend: Backend,

@@ -271,14 +271,50 @@ describe('onDevice on a GPU', () => {
       { dtype: 'f32' },
     );
     const f = await lu(a, env.options);
+    const solved = async (b) => [
+      ...(await (await staying(b.holding ? env : {}, () => f.solve(b, { onDevice }))).download())
+        .data,
+    ];
     for (const b of [[1, 2 ** -125, 0], await upload([1, 2 ** -125, 0])])
-      expect([...(await (await f.solve(b, { onDevice })).download()).data]).toEqual([
-        1,
-        2 ** -125,
-        -(2 ** -120),
-      ]);
+      expect(await solved(b)).toEqual([1, 2 ** -125, -(2 ** -120)]);
+    expect(await solved(await upload([1, 2 ** -149, 0]))).toEqual([1, 2 ** -149, -(2 ** -144)]);
+    // Neither of these two is an f32, but its solution is.
+    for (const [pivot, entry] of [
+      [2 ** -15, 2 ** -160],
+      [2 ** -90, 2 ** -230],
+    ]) {
+      const g = await lu(
+        [
+          [1, 0],
+          [0, pivot],
+        ],
+        env.options,
+      );
+      const x = await g.solve([1, entry], { onDevice });
+      expect([...(await x.download()).data]).toEqual([1, entry / pivot]);
+      await expect(g.solve([0, 1e-300], { onDevice })).rejects.toThrow(LimitError);
+    }
+    // The lift would take this solution past the range.
+    const large = await f.solve(await upload([2 ** -149, 0, 2 ** 39]), { onDevice });
+    expect([...(await large.download()).data]).toEqual([2 ** -149, 0, 2 ** 74]);
+    const wide = await matmul(await upload([[2 ** 70, 0]]), await upload([2 ** -140, 1]), {
+      onDevice,
+    });
+    expect((await wide.download()).data[0]).toBe(2 ** -70);
     const product = await matmul([[1e-60]], [[1e30]], { ...env.options, onDevice });
     expect((await product.download()).data[0]).toBe(Math.fround(1e-30));
+  });
+
+  test('eigh and svd tell what passed through the host', async () => {
+    const [tame, huge] = [await upload(symmetric(4, 9)), await upload(symmetric(4, 9).scale(1e20))];
+    for (const decompose of [eigh, svd]) {
+      expect((await decompose(tame, { onDevice })).info.fallback).toBeUndefined();
+      expect((await decompose(huge, { onDevice })).info.fallback).toMatch(
+        /^A passed through the host/,
+      );
+    }
+    const { info } = await eigh(tame, { B: huge, onDevice });
+    expect(info.fallback).toMatch(/^B, A, the vectors passed through the host/);
   });
 
   test('bad input gets the usual errors', async () => {

@@ -20,6 +20,11 @@ import { adjoint, grid, product } from './numbers.js';
 const onDevice = true;
 /** Around the ends of what needs no scaling, and of what a check can see. */
 const EDGES = { f32: [-62, -59, -42, -39, -26, 38, 41], f64: [-502, -499, -402, -399, 398, 401] };
+/** Around the least entry of B that needs no lift, and the least normal number. Small whole numbers are exact at each. */
+const TINY = {
+  f32: [-58, -63, -100, -124, -128, -135],
+  f64: [-498, -503, -900, -1020, -1024, -1031],
+};
 const edge = (draw) => (draw.below(2) ? draw.pick(EDGES[draw.dtype]) : 0);
 
 const fetched = (kept) => kept.download().finally(() => kept.dispose());
@@ -89,7 +94,7 @@ export const ON_DEVICE = {
       const [exact, flip, x] = [analyse(a), draw.flip(3), grid(n, 3, draw.nonzero)];
       if (!exact.isSingular && !isClearlyRegular(exact, env.eps)) return;
       const [size, sizes] = [
-        draw.pick([0, 0, -36, 36]),
+        draw.pick([0, 0, -36, 36, -44, 44]),
         draw.vector(3, () => (draw.below(2) ? edge(draw) : 0)),
       ];
       await holding(factor(draw.inUnits(a, size), env.options), (f) =>
@@ -106,6 +111,40 @@ export const ON_DEVICE = {
             UNREFINED * exact.condition * env.eps,
             'x',
           );
+        }),
+      );
+    },
+  },
+
+  // Each block of A has a right-hand side of its own size, so each part of x has to be right at that size.
+  'tiny entries on the device': {
+    orders: [],
+    weight: 1 / 2,
+    async check(draw, n, env) {
+      const isGeneral = draw.below(2);
+      const tame = (order) => {
+        const block = isGeneral ? draw.square(order) : draw.semidefinite(order);
+        const { isSingular, condition } = analyse(block);
+        return isSingular || condition > 300 ? tame(order) : block;
+      };
+      const blocks = [n, 2].map(tame);
+      const a = grid(n + 2, n + 2, (i, j) =>
+        i < n !== j < n ? 0 : i < n ? blocks[0][i][j] : blocks[1][i - n][j - n],
+      );
+      const [x, flip, tiny] = [
+        grid(n + 2, 2, draw.nonzero),
+        draw.flip(3),
+        draw.pick(TINY[draw.dtype]),
+      ];
+      const [size, sizes] = [draw.pick([0, 0, -20, -44]), a.map((_, i) => (i < n ? 0 : tiny))];
+      const B = draw.inUnits(product(flipped(a, flip), x), sizes);
+      await holding((isGeneral ? lu : cholesky)(draw.inUnits(a, size), env.options), (f) =>
+        placed(draw, B, env, async (b) => {
+          const call = () => f.solve(b, { ...flip, onDevice });
+          const found = rescaled(await fetched(await call()), negated(sizes), size);
+          if (!f.state.standIn) (await withNoUpload(env, call)).dispose();
+          const condition = Math.max(...blocks.map((block) => analyse(block).condition));
+          near(found, x, UNREFINED * condition * env.eps, 'x');
         }),
       );
     },

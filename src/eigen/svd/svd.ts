@@ -117,7 +117,12 @@ async function keptSvd(
   const task = svdTask(a, resultDtype(outlet.options, a), vectors, false, outlet);
   const { s, info, kept, ...onHost } = await compute(outlet.options, ...task);
   const { U, V } = kept ?? onHost;
-  return { U: U && (await outlet.give(U)), s, V: V && (await outlet.give(V)), info };
+  return {
+    U: U && (await outlet.give(U)),
+    s,
+    V: V && (await outlet.give(V)),
+    info: outlet.reported(info, onHost.U),
+  };
 }
 
 /** The SVD of A·2^exponent, whose singular values are in range whatever those of A are. */

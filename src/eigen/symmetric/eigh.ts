@@ -107,7 +107,11 @@ async function keptSpectrum(
   const b = B === undefined ? undefined : await sourceFor(B, 'B', outlet);
   const { values, vectors, kept, info } = await symmetricSpectrum(a, b, outlet.options, outlet);
   const found = kept ?? vectors;
-  return { values, info, vectors: found && (await outlet.give(found)) };
+  return {
+    values,
+    info: outlet.reported(info, vectors),
+    vectors: found && (await outlet.give(found)),
+  };
 }
 
 function symmetricSpectrum(

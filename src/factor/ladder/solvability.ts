@@ -19,16 +19,17 @@ import { contractionOf } from './contraction.js';
 /** Badly scaled factors can look better than they are, so a stand-in may look this much worse and still win. */
 const STAND_IN_BIAS = 64;
 
-/** `backend` is where the object's own factors are. */
+/** `backend` is where the object's own factors are, and `substitution` solves with them. */
 export async function solvabilityOf(
   job: Job,
   candidates: Candidates,
   backend = job.backend,
+  substitution = substituteScaled,
 ): Promise<Solvability> {
   const { original, findStandIn, units } = candidates;
   const [cpu, roundoff] = [job.cpu(backend.dtype), ROUNDOFF[backend.dtype]];
   let smallest = await orElse(
-    () => smallestSingularValue(backend, candidates),
+    () => smallestSingularValue(backend, candidates, substitution),
     async (error) => {
       // Weak pivots can make the estimate overflow. If it does so on the host too, the device is sound.
       const { factors, isDoubtful } = candidates;
@@ -57,7 +58,8 @@ export async function solvabilityOf(
   const isUnsure = !isLost && original && smallest < 256 * original.cols * roundoff;
   const isSingular =
     isLost ||
-    (!!isUnsure && !(await shrinksErrors(job, isStandInBetter ? cpu : backend, chosen, original)));
+    (!!isUnsure &&
+      !(await shrinksErrors(job, isStandInBetter ? cpu : backend, chosen, original, substitution)));
   return { standIn: isStandInBetter || isSingular ? standIn : undefined, isSingular, smallest };
 }
 
@@ -70,6 +72,7 @@ function weightsOf({ sizes, isSymmetric }: Units): { rows?: Float64Array; cols: 
 export async function smallestSingularValue(
   backend: Backend,
   { factors, units }: Factored,
+  substitution = substituteScaled,
 ): Promise<number> {
   const { sizes, noise } = units;
   if (sizes.length === 0) return 1;
@@ -81,7 +84,7 @@ export async function smallestSingularValue(
   for (const adjoint of [true, false]) {
     const [before, after] = adjoint ? [weights.cols, weights.rows] : [weights.rows, weights.cols];
     const b = weightedRows(vectorOf(vector, sizes.length), before);
-    const { x, scaling } = await substituteScaled(
+    const { x, scaling } = await substitution(
       backend,
       factors.kind.core?.(factors) ?? factors,
       {},
@@ -102,6 +105,7 @@ async function shrinksErrors(
   backend: Backend,
   { factors, scaling, units }: Factored,
   original: Dense,
+  substitution: typeof substituteScaled,
 ): Promise<boolean> {
   const cpu = job.cpu('f64');
   const a = (await upload(cpu, original, scaling)).storage;
@@ -116,7 +120,7 @@ async function shrinksErrors(
       r.data,
       {},
     );
-    const raw = await substituteScaled(backend, factors, {}, r, false);
+    const raw = await substitution(backend, factors, {}, r, false);
     return weightedRows(rescaled(raw.x, raw.scaling), weights);
   });
   job.scope.free(a);

@@ -32,13 +32,11 @@ const TILED_LDL: Kind = {
     backend.free(middle);
     backend.trsm(l.adjoint, b, { triangle: 'upper', unitDiagonal: true });
   },
-  fingerprint: async (backend, { blocks: [l], d }: LdlFactors, weights) =>
-    backend.audit!.fingerprint(
-      weights,
-      { block: l, triangle: 'lower', diagonal: 1 },
-      { block: await upload(backend, d.toMatrix(backend)) },
-      { block: l.adjoint, triangle: 'upper', diagonal: 1 },
-    ),
+  parts: async (backend, { blocks: [l], d }: LdlFactors) => [
+    { block: l, triangle: 'lower', diagonal: 1 },
+    { block: await upload(backend, d.toMatrix(backend)) },
+    { block: l.adjoint, triangle: 'upper', diagonal: 1 },
+  ],
 };
 
 /** For factors whose L is on the backend already. */

@@ -7,6 +7,7 @@ import { probeOf, roundingsOf } from '../../transfer/probe.js';
 import { SAFE_EXPONENT } from '../../transfer/range.js';
 import { expectAgreement, fingerprintOn } from '../../transfer/resident-probe.js';
 import type { Source } from '../../transfer/source.js';
+import { isCheckable, LEAST_NORMAL } from './shifted.js';
 
 /** A fingerprint allows much rounding in terms whose squares underflow, so it would miss a fault in products below 2^this. */
 const LEAST_CHECKED: Record<Dtype, number> = { f32: -50, f64: -800 };
@@ -40,8 +41,17 @@ export async function productOnDevice(
     if (source.dtype !== engine.dtype && (await source.download()).data.some(Boolean)) return;
     exponents[k] = 0;
   }
+  const [{ dtype }, sum] = [engine, exponents[0] + exponents[1]];
+  // A larger operand would magnify what the device flushes, and a smaller one would hide from the check.
+  const mayStayUnscaled =
+    exponents.every((exponent) => Math.abs(exponent) <= SAFE_EXPONENT[dtype]) ||
+    (sources.every((source) => source.dtype === dtype) &&
+      exponents.every(
+        (exponent) => exponent >= LEAST_CHECKED[dtype] && isCheckable(exponent, dtype),
+      ) &&
+      extremes.every(({ least }) => least >= LEAST_NORMAL[dtype]) &&
+      extremes[0].least + extremes[1].least >= LEAST_NORMAL[dtype]);
   const isInRange =
-    exponents.every((exponent) => Math.abs(exponent) <= SAFE_EXPONENT[engine.dtype]) &&
-    exponents[0] + exponents[1] >= LEAST_CHECKED[engine.dtype];
+    mayStayUnscaled && sum >= LEAST_CHECKED[dtype] && sum <= 2 * SAFE_EXPONENT[dtype];
   return isInRange ? product : undefined;
 }

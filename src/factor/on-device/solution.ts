@@ -2,7 +2,7 @@
 
 import type { Backend } from '../../backend/backend.js';
 import type { Job } from '../../context/job.js';
-import type { Orientation } from '../../context/options.js';
+import { isFlipped, type Orientation } from '../../context/options.js';
 import { attempt, residentSource } from '../../device/attempt.js';
 import type { Outcome, Outlet } from '../../device/outlet.js';
 import {
@@ -15,13 +15,18 @@ import {
   type Source,
 } from '../../transfer/source.js';
 import type { Factored } from '../factored.js';
-import { copyOnGpu, type Owner } from './gpu-copy.js';
-import { isScaled, solutionOnDevice } from './substitution.js';
+import type { substituteScaled } from '../factors.js';
+import { withNearFactors, type Owner } from './near-factors.js';
+import { isTooScaled } from './shifted.js';
+import { solutionOnDevice, substituteSparingly } from './substitution.js';
 
 /** What the factorization object does for one call. */
 export interface Solver extends Owner {
-  /** The factors to solve for b with, and the backend that has them. Undefined if they are singular. */
-  factorsFor(b: Source): Promise<[Backend, Factored] | undefined>;
+  /** The factors to solve for b with, and the backend that has them. Undefined if a test with `substitution` finds them singular. */
+  factorsFor(
+    b: Source,
+    substitution: typeof substituteScaled,
+  ): Promise<[Backend, Factored] | undefined>;
   /** The call without the option, which also names every fault. */
   onHost(b: Operand): Promise<Published>;
 }
@@ -37,17 +42,19 @@ export async function keptSolution(
   const b =
     residentSource(given, 'b', outlet) ??
     sourceOf((await readOperand(given, 'b', outlet.options)).matrix);
-  const found = await solver.factorsFor(b);
+  const found = await solver.factorsFor(b, substituteSparingly);
   if (found) {
-    const [{ engine: place }, { factors, scaling }] = found;
-    const engine = (place.kind === 'cpu' && b.dtype === place.dtype && b[HOME]?.engine) || place;
+    const [place, factored] = found;
+    const [{ kind, dtype }, { factors, scaling }] = [place.engine, factored];
+    const engine = (kind === 'cpu' && b.dtype === dtype && b[HOME]?.engine) || place.engine;
     const isComplex = job.isComplex || !!b.isComplex;
     const kept =
-      !(isScaled(scaling) || factors.blocks[0].isEmpty || b.cols === 0) &&
-      (await attempt(job, outlet, { engine, isComplex }, async (own) => {
-        const near = engine === place ? factors : await copyOnGpu(job, own, factors, solver);
-        return solutionOnDevice(own.backend, near, b, orientation);
-      }));
+      !(isTooScaled(scaling, dtype) || factors.blocks[0].isEmpty || b.cols === 0) &&
+      (await attempt(job, outlet, { engine, isComplex }, (own) =>
+        withNearFactors(own, [place, factors], isFlipped(orientation), solver, (near, equation) =>
+          solutionOnDevice(own.backend, { ...factored, factors: near }, equation, b, orientation),
+        ),
+      ));
     if (kept) return kept;
   }
   const x = await solver.onHost({ matrix: await b.download(), isVector: false });

@@ -1,4 +1,4 @@
-import type { Backend, Fingerprint } from '../../backend/backend.js';
+import type { Backend } from '../../backend/backend.js';
 import { compute, type Job } from '../../context/job.js';
 import {
   checkOptions,
@@ -39,11 +39,6 @@ import {
   fingerprintOf,
 } from '../../transfer/probe.js';
 import { evenScaling, isSafeMagnitude, normalizing } from '../../transfer/range.js';
-import {
-  expectAgreement,
-  fingerprintOn,
-  uploadFingerprint,
-} from '../../transfer/resident-probe.js';
 import type { SavedRecord } from '../../transfer/saved/writing.js';
 import {
   readOperand,
@@ -53,7 +48,7 @@ import {
   type MatrixLike,
 } from '../../transfer/source.js';
 import { oneNormOf, survey, surveyInput } from '../../transfer/survey.js';
-import { copyOf, upload } from '../../transfer/upload.js';
+import { upload } from '../../transfer/upload.js';
 import { DirectFactorization, type SubstituteOptions } from '../direct-factorization.js';
 import {
   columnUnits,
@@ -64,6 +59,7 @@ import {
   type FactoredMatrix,
 } from '../factored.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
+import { qOnDevice } from '../on-device/orthogonal.js';
 import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_QR } from '../saved/kinds.js';
@@ -116,7 +112,8 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     return this.factor(
       options,
       ({ backend }) => this.downloadQ(backend, !!options.full),
-      ({ backend }) => this.keptQ(backend, !!options.full),
+      async ({ backend }) =>
+        qOnDevice(backend, this.state, await this.formQ(backend, !!options.full), !!options.full),
       { usage: 'Q({ full }), or applyQ(B)', keys: ['full'] },
     );
   }
@@ -255,30 +252,10 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
     const result = await readBack(backend, block, { byCopies: true });
     const found = await survey(backend.scope, result, probeFor(backend, block.rows));
     if (found.products) {
-      const { values, sizes } = await this.fingerprintOfQ(backend, block, isFull);
-      expectNear(backend, 'Q', found.products, values, () => sizes[0]);
+      const { data } = selectRows(await this.rotatedProbe(backend, isFull), indices(block.cols));
+      expectNear(backend, 'Q', found.products, data, () => 2 * reflectorRoundings(block.rows));
     }
     return finished(backend, result, {}, backend.dtype, found);
-  }
-
-  private async keptQ(backend: Backend, isFull: boolean): Promise<Block | undefined> {
-    const formed = await this.formQ(backend, isFull);
-    if (formed.isEmpty) return undefined;
-    const block = this.state.factors.blocks.includes(formed) ? copyOf(backend, formed) : formed;
-    const expected = await this.fingerprintOfQ(backend, block, isFull);
-    await expectAgreement(
-      backend,
-      [fingerprintOn(backend, probeOf(block.rows), { block }), 1],
-      [await uploadFingerprint(backend, expected), 1],
-    );
-    return block;
-  }
-
-  /** What it has to be, with the roundings to allow as its sizes. */
-  private async fingerprintOfQ(backend: Backend, q: Block, isFull: boolean): Promise<Fingerprint> {
-    const { data } = selectRows(await this.rotatedProbe(backend, isFull), indices(q.cols));
-    const sizes = new Float64Array(q.cols).fill(2 * reflectorRoundings(q.rows));
-    return { values: Float64Array.from(data), sizes };
   }
 
   private async verifyApplied(

@@ -231,6 +231,7 @@ const CALLS = {
   'lu on the device': keptBy(lu, A, WIDE, 'L', 'U'),
   'complex lu on the device': keptBy(lu, COMPLEX, WIDE, 'L'),
   'qr on the device': keptBy(qr, TALL, TALL, 'Q'),
+  'scaled lu on the device': keptBy(lu, A.scale(2 ** 50), WIDE.scale(2 ** -20), 'U'),
   'eigh on the device': kept(async (options, upload) => {
     const { vectors, info } = await trilith.eigh(await upload(DEFINITE), options);
     return [[vectors], info, sizes];
