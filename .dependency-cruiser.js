@@ -44,5 +44,5 @@ const rules = [
 
 export default {
   forbidden: rules.map((rule) => ({ ...rule, severity: 'error' })),
-  options: { tsPreCompilationDeps: true, doNotFollow: 'node_modules' },
+  options: { tsPreCompilationDeps: true, doNotFollow: 'node_modules', exclude: '^src/sync/' },
 };

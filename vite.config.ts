@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
-import { sourceAliases } from './scripts/paths.js';
+import { sourceAliases, SYNC_ENTRIES } from './scripts/paths.js';
 
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
@@ -40,6 +40,11 @@ const ON_KIND = {
   ],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
+/** `npm run test:sync` repeats each call of these on the CPU through `trilith/sync`, and demands the same bits. */
+const SAME_BITS = [
+  'test/{batch,control,eigen,factor,functions,gallery,hostile,io,signal,solve,sparse}/**/*.test.js',
+];
+const NOT_SAME_BITS = [...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'];
 /** The first two need programs of the system, and have a project each. */
 const NEVER = ['test/browser/**', 'test/isa/**', '**/node_modules/**'];
 
@@ -68,6 +73,9 @@ export default defineConfig({
         signal: 'src/signal/index.ts',
         control: 'src/control/index.ts',
         cli: 'src/cli/main.ts',
+        ...Object.fromEntries(
+          Object.entries(SYNC_ENTRIES).map(([entry, source]) => [entry, `src/sync/${source}`]),
+        ),
       },
       formats: ['es'],
     },
@@ -123,6 +131,17 @@ export default defineConfig({
         },
       },
       { extends: true, test: { name: 'node-isolated', include: ISOLATED } },
+      {
+        extends: true,
+        test: {
+          name: 'sync',
+          include: SAME_BITS,
+          exclude: NOT_SAME_BITS,
+          isolate: false,
+          setupFiles: ['test/support/same-bits.js'],
+          env: { TRILITH_SYNC: '1' },
+        },
+      },
       { extends: true, test: { name: 'slow', include: SLOW, isolate: false } },
       ...Object.entries(ON_KIND).map(([name, include]) => ({
         extends: true as const,

@@ -15,8 +15,19 @@ export function lastChange(...names) {
   return Math.max(0, ...times);
 }
 
+/** The entries of `trilith/sync`, each with the module under src from which it is generated. */
+export const SYNC_ENTRIES = {
+  sync: 'index.ts',
+  ...Object.fromEntries(
+    ['batch', 'control', 'gallery', 'io', 'signal', 'sparse'].map((name) => [
+      `sync/${name}`,
+      `${name}/index.ts`,
+    ]),
+  ),
+};
+
 /** Lets tests and pages import the package by name and get its sources. */
 export const sourceAliases = [
   { find: /^trilith$/, replacement: path.join(root, 'src/index.ts') },
-  { find: /^trilith\/(\w+)$/, replacement: path.join(root, 'src/$1/index.ts') },
+  { find: /^trilith\/([\w/]+)$/, replacement: path.join(root, 'src/$1/index.ts') },
 ];

@@ -13,6 +13,7 @@ if (lastChange('package-lock.json') > lastChange('node_modules/.package-lock.jso
 await (await import('./generate-shaders.js')).generateShaders();
 await (await import('./generate-wasm.js')).generateWasm();
 await (await import('./generate-worker.js')).generateWorker();
+await (await import('./generate-sync.js')).generateSync();
 
 if (process.argv.includes('--build')) {
   if (lastChange('src', 'vite.config.ts', 'package.json') > lastChange('dist/types/index.d.ts')) {

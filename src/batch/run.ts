@@ -24,8 +24,10 @@ import {
   type Dense,
 } from '../matrix/dense.js';
 import { allocateEntries, type Dtype, type RealArray } from '../matrix/dtype.js';
+import { isDownloadable } from '../matrix/host-input.js';
+import { refuseToWait } from '../matrix/refusals.js';
 import { isTypedArray } from '../matrix/tags.js';
-import { allOf } from '../matrix/waiting.js';
+import { allOf, CAN_WAIT } from '../matrix/waiting.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
 import { membersOf, operandsAt, taskOf, type Batch } from './batch.js';
@@ -282,7 +284,8 @@ export async function callOn(
   batches: AnyBatch[],
   options: ComputeOptions,
 ): Promise<never> {
-  const isOnDevice = batches.every((batch) => batch instanceof DeviceBatch);
+  if (!CAN_WAIT && batches.some(isDownloadable)) refuseToWait('A DeviceBatch', 'trilith/batch');
+  const isOnDevice = CAN_WAIT && batches.every((batch) => batch instanceof DeviceBatch);
   if (!isOnDevice && batches.some((batch) => batch instanceof DeviceBatch))
     throw new ArgumentError('Either both batches are a DeviceBatch, or neither.');
   const operands = isOnDevice ? [] : batches.map((batch, k) => membersOf(batch as Batch, 'AB'[k]));

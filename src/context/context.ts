@@ -10,6 +10,9 @@ import { ArgumentError, DeviceError } from '../errors.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { refuseToWait } from '../matrix/refusals.js';
+import { isPromise } from '../matrix/tags.js';
+import { CAN_WAIT, orElse, sleep } from '../matrix/waiting.js';
 import type { CallQueue } from './call-queue.js';
 import { DISPOSE } from './dispose.js';
 import { fits, type TuningProfile } from './profile.js';
@@ -77,8 +80,9 @@ export class Runtime implements Context {
   readonly backend: Context['backend'];
   readonly double: Context['backend'];
   readonly panels: Context['panels'];
+  // @awaited
   readonly meter = new Meter();
-  readonly team: Team;
+  readonly team?: Team;
   /** Operations on device matrices keep their order, since they may share entries. */
   deviceCalls?: CallQueue;
   readonly cpu: Record<Dtype, Engine<CpuBackend>>;
@@ -91,7 +95,7 @@ export class Runtime implements Context {
   private resumeAt = 0;
   private isDisposed = false;
 
-  constructor(private readonly options: ContextOptions = {}) {
+  constructor(readonly options: ContextOptions = {}) {
     const {
       backend = 'auto',
       panels = 'auto',
@@ -110,14 +114,16 @@ export class Runtime implements Context {
     }
     const { double = backend === 'auto' ? 'auto' : 'cpu' } = options;
     checkChoice('double', double, ['auto', 'gpu', 'cpu']);
+    if (!CAN_WAIT && (device || [backend, double, panels].includes('gpu')))
+      refuseToWait('Work on a GPU');
     if (backend === 'cpu' && double === 'gpu')
       throw new ArgumentError("A context with backend 'cpu' has no GPU for double: 'gpu'.");
     if (backend === 'cpu' && panels === 'gpu')
       throw new ArgumentError("A context with backend 'cpu' has no GPU for panels: 'gpu'.");
-    this.backend = backend;
-    this.panels = backend === 'cpu' ? 'cpu' : panels;
-    this.double = backend === 'cpu' ? 'cpu' : double;
-    this.team = new Team(threads);
+    this.backend = CAN_WAIT ? backend : 'cpu';
+    this.panels = this.backend === 'cpu' ? 'cpu' : panels;
+    this.double = this.backend === 'cpu' ? 'cpu' : double;
+    if (CAN_WAIT) this.team = new Team(threads);
     const widthFor = (order: number): number => {
       const widest = this.tuning?.cpu.blockSize ?? CPU_BLOCK_SIZE;
       return blockSize ?? (order > 1500 ? widest : Math.min(widest, CPU_BLOCK_SIZE / 2));
@@ -126,7 +132,7 @@ export class Runtime implements Context {
   }
 
   get threads(): number {
-    return this.team.threads;
+    return this.team?.threads ?? 1;
   }
 
   /** Whether small calls in f64 may go to src/small: nothing sends them to a GPU, or sets their panels. */
@@ -140,12 +146,13 @@ export class Runtime implements Context {
   }
 
   /** The GPU; after a loss, a fresh one if the context may ask for its own. */
+  // @awaited
   async gpu(): Promise<GpuEngine> {
     this.checkAlive();
     if (this.backend === 'cpu') throw new DeviceError("A context with backend 'cpu' has no GPU.");
     if (this.current?.loss && !this.options.device && !this.isReplacing) {
       this.isReplacing = true;
-      this.request = this.replacement().finally(() => (this.isReplacing = false));
+      this.request = this.replacement();
     }
     const engine = await (this.request ??= GpuEngine.create(this.options, this.meter));
     if (this.isDisposed) engine.dispose();
@@ -157,32 +164,46 @@ export class Runtime implements Context {
     return engine;
   }
 
+  // @awaited
+  gpuIfAny(): Promise<GpuEngine | undefined> {
+    return orElse(
+      () => this.gpu(),
+      () => undefined,
+    );
+  }
+
   async warmUp(): Promise<void> {
     this.checkAlive();
-    if (this.adapter) await warmUp(await this.gpu());
+    if (CAN_WAIT && this.adapter) await warmUp(await this.gpu());
   }
 
   /** Whether the GPU was lost so often that it is being left alone for a while. */
+  // @awaited
   get isResting(): boolean {
     return performance.now() < this.resumeAt;
   }
 
   /** Browsers take WebGPU away from a site that keeps losing devices, so repeats get a pause. */
+  // @awaited
   private backOff(): void {
     const pause = this.losses++ === 0 ? 0 : Math.min(MAX_PAUSE_MS, 250 * 2 ** this.losses);
     this.resumeAt = performance.now() + pause;
   }
 
+  // @awaited
   private async replacement(): Promise<GpuEngine> {
-    if (this.isResting)
-      await new Promise((resolve) => setTimeout(resolve, this.resumeAt - performance.now()));
-    this.checkAlive();
-    return GpuEngine.create(this.options, this.meter, this.losses);
+    try {
+      if (this.isResting) await sleep(this.resumeAt - performance.now());
+      this.checkAlive();
+      return await GpuEngine.create(this.options, this.meter, this.losses);
+    } finally {
+      this.isReplacing = false;
+    }
   }
 
   /** Uses a profile if it fits the present adapter, and the defaults if not. */
   adopt(profile: unknown): void {
-    const gpu = this.current;
+    const gpu = CAN_WAIT ? this.current : undefined;
     this.tuning = fits(profile, gpu?.adapter.name ?? null, gpu && traitsOf(gpu.device))
       ? (JSON.parse(JSON.stringify(profile)) as TuningProfile)
       : undefined;
@@ -197,10 +218,9 @@ export class Runtime implements Context {
   /** Where to do this much work in this precision. */
   async engineFor(dtype: Dtype, work?: Work): Promise<Engine> {
     this.checkAlive();
+    if (!CAN_WAIT) return this.cpu[dtype];
     if (dtype === 'f64' && work && this.wantsDouble(work)) {
-      await this.gpu().catch((error) => {
-        if (this.backend === 'gpu') throw error;
-      });
+      await (this.backend === 'gpu' ? this.gpu() : this.gpuIfAny());
       return this.doubleEngine(work);
     }
     if (dtype === 'f64' || this.backend === 'cpu') return this.cpu[dtype];
@@ -208,19 +228,20 @@ export class Runtime implements Context {
     // The default context starts WebGPU only once a problem is large enough for a typical GPU.
     if (!work || this.isResting || !this.gains(work, this.current?.tuning ?? HARDWARE_TUNING))
       return this.cpu.f32;
-    const gpu = await this.gpu().catch(() => undefined);
+    const gpu = await this.gpuIfAny();
     return gpu && !gpu.loss && this.gains(work, gpu.tuning) ? gpu : this.cpu.f32;
   }
 
   /** Likewise in f64, but it starts no device. */
   doubleEngine(work: Work): Engine {
     const gpu = this.current;
-    return gpu && (!gpu.loss || this.backend === 'gpu') && this.wantsDouble(work)
+    return CAN_WAIT && gpu && (!gpu.loss || this.backend === 'gpu') && this.wantsDouble(work)
       ? gpu.double
       : this.cpu.f64;
   }
 
   /** Whether f32 work gains from the GPU, with its panels in either place that is allowed. */
+  // @awaited
   private gains(work: Work, tuning: GpuTuning): boolean {
     const ways = {
       cpu: [work],
@@ -230,6 +251,7 @@ export class Runtime implements Context {
     return ways[this.panels].some((way) => way && pays(way, tuning, this.threads));
   }
 
+  // @awaited
   private wantsDouble(work: Work): boolean {
     if (this.double === 'cpu' || (this.backend === 'auto' && this.isResting)) return false;
     return (
@@ -242,7 +264,7 @@ export class Runtime implements Context {
   dispose(): void {
     this.isDisposed = true;
     this.current?.dispose();
-    this.team.leave();
+    this.team?.leave();
   }
 
   [DISPOSE](): void {
@@ -275,8 +297,8 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
     'tuning',
   ]);
   const runtime = new Runtime({ ...options });
-  if (runtime.backend === 'gpu') await runtime.gpu();
-  if (runtime.backend === 'auto') await runtime.gpu().catch(() => undefined);
+  if (CAN_WAIT && runtime.backend === 'gpu') await runtime.gpu();
+  if (CAN_WAIT && runtime.backend === 'auto') await runtime.gpuIfAny();
   runtime.adopt(options.tuning);
   return runtime;
 }
@@ -291,5 +313,17 @@ export async function runtimeOf(context: unknown): Promise<Runtime> {
 export function runtimeNow(context: unknown): Runtime {
   const given = context ?? (shared ??= new Runtime());
   if (given instanceof Runtime) return given;
-  throw new ArgumentError('context must come from createContext.');
+  if (!CAN_WAIT && isPromise(given)) refuseToWait('A Promise of a context');
+  if (!(given as Partial<Runtime>).checkAlive)
+    throw new ArgumentError('context must come from createContext.');
+  return withSettingsOf(given as Runtime);
+}
+
+/** For a context of the other library, the awaited or the synchronous. It computes on the calling thread. */
+function withSettingsOf(other: Runtime): Runtime {
+  other.checkAlive();
+  if (!CAN_WAIT && [other.backend, other.double].includes('gpu')) refuseToWait('Work on a GPU');
+  const runtime = new Runtime({ backend: 'cpu', threads: 1, blockSize: other.options.blockSize });
+  runtime.tuning = other.tuning;
+  return runtime;
 }

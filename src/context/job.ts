@@ -6,6 +6,7 @@ import { GpuEngine } from '../backend/gpu/gpu-engine.js';
 import { Scope } from '../backend/scope.js';
 import { DeviceError } from '../errors.js';
 import { BYTES, type Dtype, type Format } from '../matrix/dtype.js';
+import { allOf, CAN_WAIT, orElse } from '../matrix/waiting.js';
 import { HOME, type Source } from '../transfer/source.js';
 import { abortable } from './abortable.js';
 import { runtimeOf, type Runtime } from './context.js';
@@ -59,6 +60,7 @@ export class Job {
   }
 
   /** The engines on a device that it was given or has used. */
+  // @awaited
   get devices(): GpuEngine[] {
     return [...new Set([this.engine, ...this.backends.keys()])].filter(
       (engine) => engine instanceof GpuEngine,
@@ -82,26 +84,30 @@ export class Job {
    * a process that exits while one is busy may crash.
    */
   async run<T>(work: (job: Job) => Promise<T>): Promise<T> {
-    const settled = (): Promise<unknown> | undefined => {
-      const busy = this.isChained ? [] : [...this.backends].filter(([{ kind }]) => kind === 'gpu');
-      return busy.length > 0
-        ? Promise.all(busy.map(([, backend]) => backend.settle!()))
-        : undefined;
-    };
     try {
       this.scope.signal?.throwIfAborted();
       this.progress(0);
       const result = await work(this);
-      await settled();
+      if (CAN_WAIT) await this.settled();
       this.progress(1);
       return result;
     } catch (error) {
-      await settled()?.catch(() => undefined);
+      if (CAN_WAIT)
+        await orElse(
+          async () => this.settled(),
+          () => undefined,
+        );
       throw error;
     } finally {
       if (this.scope.run) await this.scope.halt();
       this.scope.close();
     }
+  }
+
+  // @awaited
+  private settled(): Promise<unknown> | undefined {
+    const busy = this.isChained ? [] : [...this.backends].filter(([{ kind }]) => kind === 'gpu');
+    return busy.length > 0 ? allOf(busy.map(([, backend]) => backend.settle!())) : undefined;
   }
 }
 
@@ -145,11 +151,11 @@ export async function reasonToLeave(
   { runtime, devices, scope }: Job,
   error: unknown,
 ): Promise<string> {
-  if (!(devices.length > 0 && error instanceof DeviceError)) throw error;
+  if (!(CAN_WAIT && devices.length > 0 && error instanceof DeviceError)) throw error;
   // This also takes a kernel that has gone bad out of use.
   const retests =
     error instanceof CheckFailure ? devices.map(({ kernels }) => kernels.retest()) : [];
-  const fault = (await abortable(Promise.all(retests), scope.signal)).some(Boolean);
+  const fault = (await abortable(allOf(retests), scope.signal)).some(Boolean);
   const mayBeRounding = error instanceof CheckFailure && !error.isCertain && !fault;
   if (runtime.backend !== 'auto' && !mayBeRounding) throw error;
   runtime.checkAlive();
@@ -180,6 +186,7 @@ export async function compute<T>(
   try {
     return await job.run(work);
   } catch (error) {
+    if (!CAN_WAIT) throw error;
     const reason = await reasonToLeave(job, error);
     return new Job(runtime, runtime.cpu[dtype], isComplex, progress, signal, reason).run(work);
   }

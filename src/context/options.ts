@@ -3,7 +3,9 @@ import { checkChoice } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype, Format } from '../matrix/dtype.js';
 import { acceptOptions } from '../matrix/option-checks.js';
+import { refuseToWait } from '../matrix/refusals.js';
 import type { Triangle } from '../matrix/triangle.js';
+import { CAN_WAIT } from '../matrix/waiting.js';
 import { readMatrixArgument, type AnyInput } from '../transfer/source.js';
 import type { Context } from './context.js';
 import { stage } from './progress.js';
@@ -41,6 +43,7 @@ export interface Info {
 /** Every public call begins with this. `usage` and `keys` are as for {@link acceptOptions}. */
 export function checkOptions(options: RunOptions, usage: string, keys?: readonly string[]): void {
   acceptOptions(options, usage, keys);
+  if (!CAN_WAIT && (options as { onDevice?: unknown }).onDevice) refuseToWait('onDevice');
   const { signal, onProgress } = options;
   if ((signal && !signal.throwIfAborted) || (onProgress && typeof onProgress !== 'function'))
     throw new ArgumentError('signal must be an AbortSignal, and onProgress a function.');

@@ -1,5 +1,6 @@
 import type { Speeds } from '../backend/gpu/speeds.js';
 import { GEMM_TILES, type GemmTile } from '../backend/gpu/tuning.js';
+import { CAN_WAIT } from '../matrix/waiting.js';
 
 /** Rises whenever the kernels change enough to outdate what was measured. */
 export const PROFILE_VERSION = 1;
@@ -53,7 +54,7 @@ export function fits(
   } = (candidate ?? {}) as Partial<TuningProfile>;
   const isBlockSize = (size: unknown): boolean => Number.isInteger(size) && isWithin(size, 16, 512);
   if (version !== PROFILE_VERSION || name !== adapter || !isBlockSize(cpu?.blockSize)) return false;
-  if (!gpu) return adapter === null;
+  if (!gpu || !CAN_WAIT) return !gpu && adapter === null;
   const describe = (tile?: GemmTile): string =>
     [tile?.family, tile?.threads, tile?.outputs].map((part) => JSON.stringify(part)).join();
   return (

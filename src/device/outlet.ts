@@ -28,6 +28,7 @@ export interface Placement {
 /** A result, wherever it was computed. */
 export type Outcome = Dense | DeviceMatrix;
 
+// @sync false
 export function isOnDevice({ onDevice }: Placement): boolean {
   checkChoice('onDevice', onDevice, [true, false]);
   return !!onDevice;

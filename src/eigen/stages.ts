@@ -1,5 +1,6 @@
 import type { Job } from '../context/job.js';
 import { stage, type Progress } from '../context/progress.js';
+import { CAN_WAIT } from '../matrix/waiting.js';
 import { readBack } from '../transfer/download.js';
 
 export type StageRunner = <T>(
@@ -13,7 +14,7 @@ export function stagesOf(job: Job, total: number): StageRunner {
   let done = 0;
   return async (name, share, work) => {
     const result = await work(stage(job.progress, done / total, (done += share) / total));
-    const { onStage } = job.runtime.meter;
+    const onStage = CAN_WAIT ? job.runtime.meter.onStage : undefined;
     if (onStage) await readBack(job.backend, job.backend.allocate(1, 1));
     onStage?.(name);
     return result;

@@ -55,10 +55,11 @@ import { solvabilityOf } from './ladder/solvability.js';
 import { estimateNorms, estimateProductNorm } from './norm-estimate.js';
 import { resourcesOnGpu } from './on-device/near-factors.js';
 import { keptSolution, type Solver } from './on-device/solution.js';
-import { downloadFactor, triangleOnDevice, type TriangularFactor } from './on-device/triangle.js';
+import { triangleOnDevice } from './on-device/triangle.js';
 import { digitsLeft, retainedShare } from './retained.js';
 import type { Saving } from './saved/parts.js';
 import { savedState } from './saved/state.js';
+import { downloadFactor, type TriangularFactor } from './triangular-factor.js';
 
 /** The options of a factorization's own `solve`. */
 export interface SubstituteOptions extends RunOptions, Orientation {}

@@ -23,6 +23,7 @@ export interface Sequel {
 }
 
 /** Whether the factorization of `a` has its panels on the GPU. With `isWanted` it does wherever it may. */
+// @sync false
 export function takesGpuPanels(
   { engine, isComplex }: Backend,
   method: PanelMethod,

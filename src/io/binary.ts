@@ -4,6 +4,7 @@ import { ArgumentError } from '../errors.js';
 import { checkSize, type Dtype, type RealArray } from '../matrix/dtype.js';
 import { Matrix } from '../matrix/matrix.js';
 import { isArrayBuffer, isBlob, isSharedArrayBuffer } from '../matrix/tags.js';
+import { contentsOf } from './blob.js';
 import { allocated } from './limits.js';
 import type { Reading } from './reading.js';
 
@@ -129,17 +130,6 @@ export function leadingNumbers(stored: Stored, most: number): number[] {
   return Array.from({ length: Math.min(most, countOf(stored)) }, (_, k) =>
     Number(GETTERS.get(type)!(viewOf(bytes), k * Number(type.slice(1)), isLittle)),
   );
-}
-
-/** The Blobs of jsdom have no `arrayBuffer`. */
-function contentsOf(blob: Blob): Promise<ArrayBuffer> {
-  if (typeof blob.arrayBuffer === 'function') return blob.arrayBuffer();
-  return new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(reader.result as ArrayBuffer);
-    reader.onerror = () => reject(reader.error!);
-    reader.readAsArrayBuffer(blob);
-  });
 }
 
 /** The bytes of a view, a buffer or a Blob, of any realm; undefined for anything else. */

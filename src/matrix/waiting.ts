@@ -1,6 +1,9 @@
 // What stands for the methods of a promise, which `trilith/sync` could not call on a plain value.
 // That library has waiting.sync.ts in place of this file.
 
+/** False in `trilith/sync`, whose build then drops the code behind it. */
+export const CAN_WAIT: boolean = true;
+
 /** For a callback that has nothing to wait for. */
 export function resolved<T>(value: T): Promise<T> {
   return Promise.resolve(value);
@@ -33,4 +36,17 @@ export async function orElse<T, U>(
 export function mayBeDropped<T>(work: Promise<T>): Promise<T> {
   work.catch(() => undefined);
   return work;
+}
+
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+/** Runs work in the order in which it was given. After a failure, all that follows fails too. */
+export class Turns {
+  private last: Promise<void> = Promise.resolve();
+
+  take(work: () => void | Promise<void>): Promise<void> {
+    return (this.last = mayBeDropped(this.last.then(work)));
+  }
 }

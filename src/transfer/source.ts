@@ -28,8 +28,10 @@ import {
   promoted,
   reshaped,
 } from '../matrix/planes.js';
+import { refuseToWait } from '../matrix/refusals.js';
 import type { Complex } from '../matrix/scalar.js';
-import { resolved } from '../matrix/waiting.js';
+import { isPromise } from '../matrix/tags.js';
+import { CAN_WAIT, resolved } from '../matrix/waiting.js';
 
 /** Fewer entries are turned in no time. */
 const LEAST_BY_ROWS = 2 ** 12;
@@ -92,10 +94,19 @@ export async function outcomeOf<T>(work: Promise<T>): Promise<() => T> {
  * its place in the device's queue before this returns, so it never waits for a later call.
  */
 export async function downloaded(input: unknown, options?: Abortable): Promise<unknown> {
+  if (!CAN_WAIT) return refusingToWait(input);
   if (isSource(input)) return input.download({ signal: options?.signal });
   if (!hasSourcePart(input)) return input;
   const [re, im] = [input.re, input.im].map((part) => outcomeOf(downloaded(part, options)));
   return { re: (await re)(), im: (await im)() };
+}
+
+/** In `trilith/sync`, refuses an argument whose entries come only later. */
+function refusingToWait<T>(input: T): T {
+  if (isSource(input) || hasSourcePart(input)) refuseToWait('A matrix on a device');
+  if (isTensor(input)) refuseToWait('A tensor');
+  if (isPromise(input)) refuseToWait('A Promise');
+  return input;
 }
 
 export function hasSourcePart(input: unknown): input is Complex<AnyInput> {
@@ -108,15 +119,17 @@ async function readEntries(input: unknown, name: string, options?: Abortable): P
   // One whose data was transferred to a worker goes on to the checks.
   if (input instanceof Matrix && input.data.length === input.rows * input.cols)
     return { rows: input.rows, cols: input.cols, data: input.data, isVector: false };
-  if (isSource(input) || hasSourcePart(input))
+  if (!CAN_WAIT) refusingToWait(input);
+  else if (isSource(input) || hasSourcePart(input))
     return readEntries(await downloaded(input, options), name, options);
   if (isPair(input)) {
     const re = await readEntries(input.re, `${name}.re`, options);
     return joinedParts(re, await readEntries(input.im, `${name}.im`, options), name);
   }
-  const steps = isTensor(input)
-    ? fromTensor(input, await lent(input).data(), name)
-    : converting(input, name);
+  const steps =
+    CAN_WAIT && isTensor(input)
+      ? fromTensor(input, await lent(input).data(), name)
+      : converting(input, name);
   let entries!: Entries;
   await new Pacer(options?.signal).each(
     (function* () {
@@ -188,7 +201,7 @@ export async function readSource(
   name = 'A',
   options?: Abortable,
 ): Promise<Source> {
-  if (!isSource(input) || !input[HOME])
+  if (!(CAN_WAIT && isSource(input) && input[HOME]))
     return sourceOf(await readMatrixArgument(input, name, options));
   const { rows, cols, dtype, isComplex } = input;
   return {

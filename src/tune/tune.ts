@@ -16,6 +16,7 @@ import { factorLu } from '../factor/lu/blocked.js';
 import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
 import { Random } from '../matrix/random.js';
+import { CAN_WAIT, orElse } from '../matrix/waiting.js';
 import { readBack } from '../transfer/download.js';
 import { upload } from '../transfer/upload.js';
 import { busyOrder, crossoverOf, MAX_ORDER, measureSpeeds, timeFlop } from './speeds.js';
@@ -170,13 +171,17 @@ export async function tune(
   runtime.checkAlive();
   const progress = rising(options.onProgress);
   const bench: Bench = (engine, trial) =>
-    new Job(runtime, engine, false, NO_PROGRESS, options.signal)
-      .run(({ backend }) => trial(backend))
-      .catch((error) => {
+    orElse(
+      () =>
+        new Job(runtime, engine, false, NO_PROGRESS, options.signal).run(({ backend }) =>
+          trial(backend),
+        ),
+      (error) => {
         // A candidate that this device cannot compile or run simply loses.
         if (error instanceof DeviceError) return Infinity;
         throw error;
-      });
+      },
+    );
   // The engine needs a few calls to optimize the kernels.
   await bench(runtime.cpu.f32, (backend) => timeLu(backend, 640));
   const [blockSize] = await fastest(
@@ -189,7 +194,7 @@ export async function tune(
         (backend) => timeLu(backend, 1536),
       ),
   );
-  const engine = await runtime.gpu().catch(() => undefined);
+  const engine = CAN_WAIT ? await runtime.gpuIfAny() : undefined;
   const gpu = engine ? await tuneGpu(engine, runtime, bench, stage(progress, 0.1, 1)) : null;
   const profile = {
     version: PROFILE_VERSION,

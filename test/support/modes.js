@@ -38,9 +38,13 @@ export const withBlockSize = (size, modes = MODES) =>
 
 export const EPSILON = { f32: 2 ** -23, f64: 2 ** -52 };
 
+/** `npm run test:sync` is about the CPU alone. */
+const IS_SYNC_RUN = Boolean(globalThis.process?.env.TRILITH_SYNC);
+
 /** Declares a suite for each mode. `env.options` is ready when its tests run. */
 export function inModes(title, modes, suite) {
   for (const mode of modes) {
+    if (IS_SYNC_RUN && mode.backend === 'gpu') continue;
     describe(`${title} (${mode.name})`, () => suite(useMode(mode)));
   }
 }

@@ -1,3 +1,4 @@
+import { CAN_WAIT, Turns } from '../../matrix/waiting.js';
 import type { Scope } from '../scope.js';
 import { runStep, type Tile } from './step.js';
 import type { Run } from './threads/run.js';
@@ -34,7 +35,7 @@ interface Batch {
 export class WorkQueue {
   private waiting: Batch[] = [];
   private running = 0;
-  private previous: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
 
   constructor(private readonly scope: Scope) {}
 
@@ -44,6 +45,7 @@ export class WorkQueue {
 
   /** Into how many tiles the next operation should be cut. No bit of its result may depend on that. */
   sharesOf(cost: number): number {
+    if (!CAN_WAIT) return 1;
     const { team } = this.scope;
     const isLarge = (this.scope.cost += cost) >= SHARING.start;
     const threads =
@@ -70,9 +72,9 @@ export class WorkQueue {
   /** Lets the workers begin as soon as the last drain ends, while the calling thread does other work. */
   flush(): void {
     const [batch] = this.waiting;
-    if (!batch?.sharedCost) return;
+    if (!(CAN_WAIT && batch?.sharedCost)) return;
     batch.isClosed = true;
-    void this.inTurn(() => this.start(batch));
+    void this.turns.take(() => void this.start(batch));
   }
 
   /** As `drain`, but what the workers can go on with is left to them. */
@@ -86,13 +88,12 @@ export class WorkQueue {
   drain(but = 0): Promise<void> {
     const batches = this.waiting.splice(0, this.waiting.length - but);
     this.running++;
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const { scope } = this;
       scope.signal?.throwIfAborted();
       for (const batch of batches) {
-        this.start(batch);
-        const { run, operations, actions } = batch;
-        if (run) await scope.each(run.share(), (pause) => pause).finally(() => run.end());
+        const { operations, actions } = batch;
+        if (CAN_WAIT && this.start(batch)) await this.takePart(batch.run!);
         else await scope.each(operations.flat(2), (step) => scope.isHalted || runStep(step));
         if (actions.length > 0) await scope.each(actions, (action) => scope.isHalted || action());
       }
@@ -114,18 +115,21 @@ export class WorkQueue {
     return this.waiting.at(-1)!;
   }
 
-  private start(batch: Batch): void {
+  // @awaited
+  private start(batch: Batch): Run | undefined {
     const { scope } = this;
-    if (batch.run || scope.isHalted || !(batch.sharedCost > SHARING.batch)) return;
+    if (batch.run || scope.isHalted || !(batch.sharedCost > SHARING.batch)) return batch.run;
     batch.run = scope.team!.start(batch.operations);
     scope.run = batch.run ?? scope.run;
+    return batch.run;
   }
 
-  private inTurn(work: () => void | Promise<void>): Promise<void> {
-    const done = this.previous.then(work);
-    this.previous = done;
-    // A caller that fails for another reason never awaits this.
-    done.catch(() => undefined);
-    return done;
+  // @awaited
+  private async takePart(run: Run): Promise<void> {
+    try {
+      await this.scope.each(run.share(), (pause) => pause);
+    } finally {
+      await run.end();
+    }
   }
 }

@@ -66,6 +66,7 @@ export function byRows(gpu: HasLimits): Constants {
  * A shader in its real and its complex form. It gives the kernel for a device and a format, and the real one is among
  * the common kernels. The `trial` changes `c`, and is as for a {@link Kernel}.
  */
+// @sync undefined
 export function panelKernel<S extends AnyShader>(
   real: S,
   complex: S,

@@ -40,7 +40,7 @@ import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
 import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
 import type { Factors } from '../factors.js';
-import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
+import { downloadFactor, type TriangularFactor } from '../triangular-factor.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';

@@ -25,7 +25,7 @@ import { DirectFactorization } from '../direct-factorization.js';
 import { columnUnits, evidence, FRESH, hasWeakPivot, type FactoredMatrix } from '../factored.js';
 import { growthOf, hasGrown } from '../ladder/growth.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
-import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
+import { downloadFactor, type TriangularFactor } from '../triangular-factor.js';
 import { permutationOf } from '../permutation.js';
 import { SAVED_LU } from '../saved/kinds.js';
 import { readVector } from '../updating.js';

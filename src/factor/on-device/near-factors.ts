@@ -28,6 +28,7 @@ interface Near {
 
 const known = /* @__PURE__ */ new WeakMap<Factors, Near>();
 
+// @sync []
 export function resourcesOnGpu(factors: Factors): Resource[] {
   const { factors: copy = factors, equations = [] } = known.get(factors) ?? {};
   return [

@@ -1,22 +1,11 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Block } from '../../matrix/block.js';
-import type { Dense } from '../../matrix/dense.js';
-import { timesPowerOfTwo, type Scaling } from '../../matrix/powers.js';
+import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { mirrored } from '../../matrix/triangle.js';
 import { probeOf, roundingsOf } from '../../transfer/probe.js';
 import { expectAgreement, fingerprintOn } from '../../transfer/resident-probe.js';
-import { downloadTriangle } from '../../transfer/triangles.js';
-import type { TriangularPart } from '../factors.js';
+import type { TriangularFactor } from '../triangular-factor.js';
 import { isCheckable, isScaled, isTooScaled, shiftRows } from './shifted.js';
-
-/** One factor out of the block that it shares with another, and the scaling that it still needs. */
-export interface TriangularFactor extends TriangularPart {
-  readonly scaling?: Scaling;
-}
-
-export function downloadFactor(backend: Backend, factor: TriangularFactor): Promise<Dense> {
-  return downloadTriangle(backend, factor.block, factor.triangle, factor);
-}
 
 /** Undefined if it is empty, near an end of the range, or scaled from both sides. */
 export async function triangleOnDevice(

@@ -60,9 +60,9 @@ import {
 } from '../factored.js';
 import { findStandIn, hasBadUnits, standInWithProduct } from '../ladder/stand-in.js';
 import { qOnDevice } from '../on-device/orthogonal.js';
-import { downloadFactor, type TriangularFactor } from '../on-device/triangle.js';
 import { countAbove, rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_QR } from '../saved/kinds.js';
+import { downloadFactor, type TriangularFactor } from '../triangular-factor.js';
 import { readVector } from '../updating.js';
 import { factorQr } from './blocked.js';
 import {

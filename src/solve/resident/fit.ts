@@ -54,6 +54,7 @@ interface FitDemands extends RankOptions {
  * With x in `dtype`. Undefined if the job does not suit the device alone, if the ratio of the extreme singular values is not
  * above `leastRatio`, or if anything else is unusual.
  */
+// @sync undefined
 export async function residentFit<X>(
   job: Job,
   a: Given,

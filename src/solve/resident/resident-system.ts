@@ -31,6 +31,7 @@ export interface ResidentSystem extends ResidentMatrix, ResidentFactors {
 }
 
 /** Whether the device alone may take a solve with these demands. */
+// @sync false
 export function suitsDevice(
   { cols }: Given,
   { extraPrecise, refine, dtype }: Partial<Demands>,
@@ -42,6 +43,7 @@ export function suitsDevice(
 }
 
 /** What `use` makes of A's system on the device. Undefined if the job does not suit that, or if either met something unusual. */
+// @sync undefined
 export async function withResidentSystem<T>(
   job: Job,
   a: Given,

@@ -186,6 +186,7 @@ export class DeviceSystem {
 }
 
 /** For the cost model, with as many iterations as a mesh takes. A flop that waits for memory counts as twenty. */
+// @sync undefined
 export function iterationWork({ cols, rowIndices }: Compressed): Work {
   const iterations = Math.sqrt(cols);
   return {
