@@ -251,7 +251,7 @@ async function modelFit(
   const { scope } = job;
   if (isStiff(model)) {
     const fit = await stiffFit(job, model, dtype, options, progress);
-    return { ...fit, x: await finished(job, copied(fit.x, dtype), {}, 'f64') };
+    return { ...fit, x: await finished(job, copied(fit.x, dtype)) };
   }
   const [a, b, top] = await weightedSides(scope, model);
   const plain = await plainFit(job, a, b, dtype, options, progress);
