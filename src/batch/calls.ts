@@ -1,5 +1,6 @@
 import type { ComputeOptions, Info } from '../context/options.js';
 import type { RealArray } from '../matrix/dtype.js';
+import type { Precision, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
 import type { Batch } from './batch.js';
 import type { DeviceBatch } from './device-batch.js';
 import {
@@ -22,8 +23,13 @@ export interface BatchOutcome {
 }
 
 /** Matrices under the names M and lists of numbers under the names L, where the input was. On a device, a list is a batch of columns. */
-export type BatchResult<In, M extends string, L extends string = never> = BatchOutcome &
-  (In extends DeviceBatch ? Record<M | L, DeviceBatch> : Record<M, Batch> & Record<L, RealArray>);
+export type BatchResult<
+  In,
+  M extends string,
+  L extends string = never,
+  Data extends ArrayLike<number> = RealArray,
+> = BatchOutcome &
+  (In extends DeviceBatch ? Record<M | L, DeviceBatch> : Record<M, Batch<Data>> & Record<L, Data>);
 
 /**
  * The product of each pair.
@@ -32,11 +38,15 @@ export type BatchResult<In, M extends string, L extends string = never> = BatchO
  * const a = { count: 2, rows: 1, cols: 2, data: [1, 2, 3, 4], order: 'row-major' };
  * (await matmul(a, { ...a, rows: 2, cols: 1 })).product.data; // => [5, 25]
  */
-export function matmul<In extends AnyBatch>(
+export function matmul<
+  In extends AnyBatch,
+  B extends AnyBatch = In,
+  P extends Precision = undefined,
+>(
   A: In,
-  B: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'product'>> {
+  B: B,
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'product', never, VectorFor<[In, B], P>>> {
   return callOn('matmul', ordinaryMatmul, [A, B], options);
 }
 
@@ -48,11 +58,15 @@ export function matmul<In extends AnyBatch>(
  * const { x, failed } = await solve(a, { ...a, cols: 1, data: [5, 8, 1, 1] });
  * [x.data, failed]; // => [[1, 2, NaN, NaN], [1]]
  */
-export function solve<In extends AnyBatch>(
+export function solve<
+  In extends AnyBatch,
+  B extends AnyBatch = In,
+  P extends Precision = undefined,
+>(
   A: In,
-  b: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'x'>> {
+  b: B,
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'x', never, VectorFor<[In, B], P>>> {
   return callOn('solve', ordinarySolve, [A, b], options);
 }
 
@@ -60,10 +74,10 @@ export function solve<In extends AnyBatch>(
  * @example
  * (await inv({ count: 1, rows: 2, cols: 2, data: [1, 2, 0, 4], order: 'row-major' })).inverse.data; // => [1, -0.5, 0, 0.25]
  */
-export function inv<In extends AnyBatch>(
+export function inv<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'inverse'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'inverse', never, VectorFor<[In], P>>> {
   return callOn('inv', ordinaryInv, [A], options);
 }
 
@@ -73,10 +87,10 @@ export function inv<In extends AnyBatch>(
  * @example
  * (await det({ count: 2, rows: 2, cols: 2, data: [1, 2, 3, 4, 1, 2, 2, 4], order: 'row-major' })).det; // => [-2, 0]
  */
-export function det<In extends AnyBatch>(
+export function det<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, never, 'det'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, never, 'det', VectorFor<[In], P>>> {
   return callOn('det', ordinaryDet, [A], options);
 }
 
@@ -86,10 +100,10 @@ export function det<In extends AnyBatch>(
  * @example
  * (await cholesky({ count: 1, rows: 2, cols: 2, data: [4, 2, 2, 10], order: 'row-major' })).L.data; // => [2, 0, 1, 3]
  */
-export function cholesky<In extends AnyBatch>(
+export function cholesky<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'L'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'L', never, VectorFor<[In], P>>> {
   return callOn('cholesky', ordinaryCholesky, [A], options);
 }
 
@@ -99,10 +113,10 @@ export function cholesky<In extends AnyBatch>(
  * @example
  * (await qr({ count: 1, rows: 2, cols: 1, data: [3, 4], order: 'row-major' })).Q.data; // => [-0.6, -0.8]
  */
-export function qr<In extends AnyBatch>(
+export function qr<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'Q' | 'R'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'Q' | 'R', never, VectorFor<[In], P>>> {
   return callOn('qr', ordinaryQr, [A], options);
 }
 
@@ -112,10 +126,10 @@ export function qr<In extends AnyBatch>(
  * @example
  * (await eigh({ count: 1, rows: 2, cols: 2, data: [2, 1, 1, 2], order: 'row-major' })).values; // => [1, 3]
  */
-export function eigh<In extends AnyBatch>(
+export function eigh<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'vectors', 'values'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'vectors', 'values', VectorFor<[In], P>>> {
   return callOn('eigh', ordinaryEigh, [A], options);
 }
 
@@ -125,9 +139,9 @@ export function eigh<In extends AnyBatch>(
  * @example
  * (await svd({ count: 1, rows: 2, cols: 2, data: [3, 0, 0, -4], order: 'row-major' })).s; // => [4, 3]
  */
-export function svd<In extends AnyBatch>(
+export function svd<In extends AnyBatch, P extends Precision = undefined>(
   A: In,
-  options: ComputeOptions = {},
-): Promise<BatchResult<In, 'U' | 'V', 's'>> {
+  options: ComputeOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'U' | 'V', 's', VectorFor<[In], P>>> {
   return callOn('svd', ordinarySvd, [A], options);
 }

@@ -17,6 +17,7 @@ import {
 import { checkSquare } from '../matrix/checks.js';
 import { copied, indices, inverseOf, maxAbs, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type RealArray } from '../matrix/dtype.js';
+import type { Precision, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
 import { adjointOf, selectRows, vectorOf } from '../matrix/planes.js';
 import { complexOf, imaginaryPart, realPart, shiftedBy, type Complex } from '../matrix/scalar.js';
 import { allOf, orElse } from '../matrix/waiting.js';
@@ -29,9 +30,9 @@ import { productEigenvalues } from './product-eigenvalues.js';
 import { urvFactors, urvWork } from './symplectic.js';
 
 /** The result of {@link eigHamiltonian}. */
-export interface HamiltonianResult {
+export interface HamiltonianResult<Vector = RealArray> {
   /** No real part in the first half is positive, and the second half is exactly its negative. */
-  values: Complex<RealArray>;
+  values: Complex<Vector>;
   info: Info;
 }
 
@@ -60,6 +61,10 @@ export async function symplecticBalancing(
  * const { values } = await eigHamiltonian([[1, 5], [-1, -1]]);
  * [...values.re, ...values.im]; // => [0, 0, 2, -2]
  */
+export function eigHamiltonian<H extends MatrixLike, P extends Precision = undefined>(
+  H: H,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<HamiltonianResult<VectorFor<[H], P>>>;
 export async function eigHamiltonian(
   H: MatrixLike,
   options: ComputeOptions = {},

@@ -8,7 +8,8 @@ import { compose, inDouble } from '../factor/composite/task.js';
 import { columnMaxima, weightedSum } from '../matrix/arithmetic.js';
 import { checkRows, checkSameShape, checkSquare } from '../matrix/checks.js';
 import { copied, euclidean, type Dense } from '../matrix/dense.js';
-import { wrapped, type Matrix } from '../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import { wrapped, type Matrix, type MatrixFor } from '../matrix/matrix.js';
 import { adjointOf } from '../matrix/planes.js';
 import { negated, type Scaling } from '../matrix/powers.js';
 import { orElse } from '../matrix/waiting.js';
@@ -21,11 +22,11 @@ import { DOUBTFUL, inUnits, searchFor } from './search.js';
 import { CONTINUOUS, DISCRETE, type Riccati, type Time } from './times.js';
 
 /** The result of {@link care} and {@link dare}. */
-export interface RiccatiResult {
+export interface RiccatiResult<M = Matrix> {
   /** The stabilizing solution, exactly symmetric. */
-  X: Matrix;
+  X: M;
   /** The K for which u = −K·x is optimal, and A − B·K is stable. */
-  gain: Matrix;
+  gain: M;
   /** The Frobenius norm of the equation's left side, over the sum of those of its terms. */
   residual: number;
   info: Info;
@@ -57,7 +58,7 @@ async function solveRiccati(
   times: Time[],
   given: MatrixLike[],
   options: ComputeOptions,
-): Promise<RiccatiResult> {
+): Promise<unknown> {
   checkOptions(options, `${name}(A, B, Q, R)`);
   const matrices = await matricesOf(name, given, options);
   const method = name === 'care' ? 'schur-newton' : 'qz-newton';
@@ -137,13 +138,26 @@ async function matricesOf(
  * const { gain } = await care([[0, 1], [0, 0]], [[0], [1]], [[1, 0], [0, 2]], [[1]]);
  * gain.toArray(); // => [[1, 2]]
  */
+export function care<
+  A extends MatrixLike,
+  B extends MatrixLike,
+  Q extends MatrixLike,
+  R extends MatrixLike,
+  P extends Precision = undefined,
+>(
+  A: A,
+  B: B,
+  Q: Q,
+  R: R,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<RiccatiResult<MatrixFor<[A, B, Q, R], P>>>;
 export function care(
   A: MatrixLike,
   B: MatrixLike,
   Q: MatrixLike,
   R: MatrixLike,
   options: ComputeOptions = {},
-): Promise<RiccatiResult> {
+): Promise<unknown> {
   return solveRiccati('care', [CONTINUOUS], [A, B, Q, R], options);
 }
 
@@ -155,12 +169,25 @@ export function care(
  * const { X, gain } = await dare([[2]], [[1]], [[0]], [[1]]);
  * [X.get(0, 0), gain.get(0, 0)]; // => [3, 1.5]
  */
+export function dare<
+  A extends MatrixLike,
+  B extends MatrixLike,
+  Q extends MatrixLike,
+  R extends MatrixLike,
+  P extends Precision = undefined,
+>(
+  A: A,
+  B: B,
+  Q: Q,
+  R: R,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<RiccatiResult<MatrixFor<[A, B, Q, R], P>>>;
 export function dare(
   A: MatrixLike,
   B: MatrixLike,
   Q: MatrixLike,
   R: MatrixLike,
   options: ComputeOptions = {},
-): Promise<RiccatiResult> {
+): Promise<unknown> {
   return solveRiccati('dare', DISCRETE, [A, B, Q, R], options);
 }

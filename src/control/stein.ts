@@ -10,7 +10,8 @@ import { halvesOf, type EquationKind } from '../functions/sylvester/bartels-stew
 import { solveLyapunov } from '../functions/sylvester/sylvester.js';
 import { weightedSum } from '../matrix/arithmetic.js';
 import { columnData, copied } from '../matrix/dense.js';
-import { wrapped, type Matrix } from '../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import { wrapped, type Matrix, type MatrixFor } from '../matrix/matrix.js';
 import { over } from '../matrix/scalar.js';
 import { readBack } from '../transfer/download.js';
 import type { MatrixLike } from '../transfer/source.js';
@@ -92,6 +93,11 @@ export const STEIN: EquationKind = {
  * @example
  * (await discreteLyapunov([[0.5]], [[3]])).toArray(); // => [[4]]
  */
+export function discreteLyapunov<
+  A extends MatrixLike,
+  Q extends MatrixLike,
+  P extends Precision = undefined,
+>(A: A, Q: Q, options?: ComputeOptions & WithPrecision<P>): Promise<MatrixFor<[A, Q], P>>;
 export async function discreteLyapunov(
   A: MatrixLike,
   Q: MatrixLike,

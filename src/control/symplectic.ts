@@ -9,7 +9,8 @@ import type { Block } from '../matrix/block.js';
 import { checkSquare } from '../matrix/checks.js';
 import { columnData, copied, ranges, type Dense } from '../matrix/dense.js';
 import { checkSize } from '../matrix/dtype.js';
-import { wrapped, type Matrix } from '../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import { wrapped, type Matrix, type MatrixFor } from '../matrix/matrix.js';
 import { columnScaling, negated, type Scaling } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
 import { finished, readBack } from '../transfer/download.js';
@@ -29,21 +30,21 @@ import {
 const MAX_PANEL = 20;
 
 /** A = Q·R */
-export interface SymplecticQrResult {
+export interface SymplecticQrResult<M = Matrix> {
   /** Orthogonal and symplectic: [Q₁ Q₂; −Q₂ Q₁]. */
-  Q: Matrix;
+  Q: M;
   /** Its top half is upper triangular, and its bottom half strictly so. */
-  R: Matrix;
+  R: M;
   info: Info;
 }
 
 /** A = U·R·Vᵀ */
-export interface SymplecticUrvResult {
+export interface SymplecticUrvResult<M = Matrix> {
   /** Orthogonal and symplectic, as is V. */
-  U: Matrix;
+  U: M;
   /** [R₁₁ R₁₂; 0 R₂₂], with R₁₁ upper triangular and R₂₂ lower Hessenberg. */
-  R: Matrix;
-  V: Matrix;
+  R: M;
+  V: M;
   info: Info;
 }
 
@@ -165,6 +166,10 @@ export function urvWork(order: number, cubes: number): Work {
  * const { Q, R } = await symplecticQr([[3], [4]]);
  * [Q.toArray(), R.toArray()]; // => [[[0.6, -0.8], [0.8, 0.6]], [[5], [0]]]
  */
+export function symplecticQr<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<SymplecticQrResult<MatrixFor<[A], P>>>;
 export async function symplecticQr(
   A: MatrixLike,
   options: ComputeOptions = {},
@@ -236,6 +241,10 @@ export async function urvFactors(
  * U.times(R).times(V.transpose()).toArray(); // => [[3, 1], [4, 2]]
  * R.get(1, 0); // => 0
  */
+export function symplecticUrv<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<SymplecticUrvResult<MatrixFor<[A], P>>>;
 export async function symplecticUrv(
   A: MatrixLike,
   options: ComputeOptions = {},

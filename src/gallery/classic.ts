@@ -1,4 +1,5 @@
-import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
+import type { DtypeChoice, WithDtype } from '../matrix/known-dtype.js';
+import { Matrix, type DtypeOptions, type MatrixFor } from '../matrix/matrix.js';
 
 /**
  * The Hilbert matrix, 1 / (i + j + 1): positive definite and very ill-conditioned.
@@ -6,8 +7,11 @@ import { Matrix, type DtypeOptions } from '../matrix/matrix.js';
  * @example
  * hilbert(2).toArray(); // => [[1, 1 / 2], [1 / 2, 1 / 3]]
  */
-export function hilbert(order: number, options?: DtypeOptions): Matrix {
-  return Matrix.fromFunction(order, order, (i, j) => 1 / (i + j + 1), options);
+export function hilbert<C extends DtypeChoice = undefined>(
+  order: number,
+  options?: DtypeOptions & WithDtype<C>,
+): MatrixFor<[], C> {
+  return Matrix.fromFunction<C>(order, order, (i, j) => 1 / (i + j + 1), options);
 }
 
 /**
@@ -16,10 +20,13 @@ export function hilbert(order: number, options?: DtypeOptions): Matrix {
  * @example
  * wilkinson(3).toArray(); // => [[1, 1, 0], [1, 0, 1], [0, 1, 1]]
  */
-export function wilkinson(order: number, options?: DtypeOptions): Matrix {
+export function wilkinson<C extends DtypeChoice = undefined>(
+  order: number,
+  options?: DtypeOptions & WithDtype<C>,
+): MatrixFor<[], C> {
   const entry = (i: number, j: number): number =>
     i === j ? Math.abs(i - (order - 1) / 2) : +(Math.abs(i - j) === 1);
-  return Matrix.fromFunction(order, order, entry, options);
+  return Matrix.fromFunction<C>(order, order, entry, options);
 }
 
 /**
@@ -28,11 +35,12 @@ export function wilkinson(order: number, options?: DtypeOptions): Matrix {
  * @example
  * kahan(2, { angle: Math.acos(0.6) }).toArray(); // => [[1, -0.6], [0, 0.8]]
  */
-export function kahan(
+export function kahan<C extends DtypeChoice = undefined>(
   order: number,
-  { angle = 1.2, dtype }: DtypeOptions & { angle?: number } = {},
-): Matrix {
+  options?: DtypeOptions & { angle?: number } & WithDtype<C>,
+): MatrixFor<[], C> {
+  const { angle = 1.2 } = options ?? {};
   const entry = (i: number, j: number): number =>
     i > j ? 0 : Math.sin(angle) ** i * (i === j ? 1 : -Math.cos(angle));
-  return Matrix.fromFunction(order, order, entry, { dtype });
+  return Matrix.fromFunction<C>(order, order, entry, options);
 }

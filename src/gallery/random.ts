@@ -3,10 +3,19 @@ import { NO_PROGRESS } from '../context/progress.js';
 import { ArgumentError } from '../errors.js';
 import { multiplied } from '../factor/matmul.js';
 import { factorQr } from '../factor/qr/blocked.js';
+import type { DtypeChoice, WithDtype } from '../matrix/known-dtype.js';
 import { orgqr } from '../routines/reflectors.js';
 import { checkChoice, checkDimensions, checkInteger } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
-import { ComplexMatrix, Matrix, published, wrapped, type DtypeOptions } from '../matrix/matrix.js';
+import {
+  ComplexMatrix,
+  Matrix,
+  published,
+  wrapped,
+  type ComplexMatrixFor,
+  type DtypeOptions,
+  type MatrixFor,
+} from '../matrix/matrix.js';
 import { acceptOptions } from '../matrix/option-checks.js';
 import { adjointOf, adjointReader, readerOf, tabulated, weightedRows } from '../matrix/planes.js';
 import { Random } from '../matrix/random.js';
@@ -104,18 +113,22 @@ interface RandomOptions extends GalleryOptions {
   distribution?: 'uniform' | 'normal';
 }
 
-export function random(
+export function random<C extends DtypeChoice = undefined>(
   rows: number,
   cols: number,
-  options: RandomOptions & ComplexChoice,
-): ComplexMatrix;
+  options: RandomOptions & ComplexChoice & WithDtype<C>,
+): ComplexMatrixFor<[], C>;
 /**
  * Entries, or both parts of complex ones, uniform on [−1, 1) or standard normal.
  *
  * @example
  * random(2, 3, { seed: 7 }).data; // => random(2, 3, { seed: 7 }).data
  */
-export function random(rows: number, cols?: number, options?: RandomOptions): Matrix;
+export function random<C extends DtypeChoice = undefined>(
+  rows: number,
+  cols?: number,
+  options?: RandomOptions & WithDtype<C>,
+): MatrixFor<[], C>;
 export function random(
   rows: number,
   cols = rows,
@@ -128,17 +141,20 @@ export function random(
   return options.complex ? new ComplexMatrix(plane(), plane()) : plane();
 }
 
-export function randomOrthogonal(
+export function randomOrthogonal<C extends DtypeChoice = undefined>(
   order: number,
-  options: GalleryOptions & ComplexChoice,
-): Promise<ComplexMatrix>;
+  options: GalleryOptions & ComplexChoice & WithDtype<C>,
+): Promise<ComplexMatrixFor<[], C>>;
 /**
  * An orthogonal matrix drawn uniformly.
  *
  * @example
  * Math.abs(await det(await randomOrthogonal(5))); // => 1
  */
-export function randomOrthogonal(order: number, options?: GalleryOptions): Promise<Matrix>;
+export function randomOrthogonal<C extends DtypeChoice = undefined>(
+  order: number,
+  options?: GalleryOptions & WithDtype<C>,
+): Promise<MatrixFor<[], C>>;
 export async function randomOrthogonal(order: number, options: AnyOptions = {}): Promise<unknown> {
   checkDimensions(order, order);
   return inDtype(
@@ -157,20 +173,20 @@ interface ShapeOptions extends GalleryOptions {
   cols?: number;
 }
 
-export function withSingularValues(
+export function withSingularValues<C extends DtypeChoice = undefined>(
   values: ArrayLike<number>,
-  options: ShapeOptions & ComplexChoice,
-): Promise<ComplexMatrix>;
+  options: ShapeOptions & ComplexChoice & WithDtype<C>,
+): Promise<ComplexMatrixFor<[], C>>;
 /**
  * A matrix with these singular values and random singular vectors; square unless told otherwise.
  *
  * @example
  * await norm(await withSingularValues([4, 3], { rows: 5 })); // => 5
  */
-export function withSingularValues(
+export function withSingularValues<C extends DtypeChoice = undefined>(
   values: ArrayLike<number>,
-  options?: ShapeOptions,
-): Promise<Matrix>;
+  options?: ShapeOptions & WithDtype<C>,
+): Promise<MatrixFor<[], C>>;
 export async function withSingularValues(
   values: ArrayLike<number>,
   options: ShapeOptions & AnyOptions = {},
@@ -185,20 +201,20 @@ export async function withSingularValues(
   return inDtype(await multiplied(left, adjointOf(right), {}), options);
 }
 
-export function withEigenvalues(
+export function withEigenvalues<C extends DtypeChoice = undefined>(
   values: ArrayLike<number>,
-  options: GalleryOptions & ComplexChoice,
-): Promise<ComplexMatrix>;
+  options: GalleryOptions & ComplexChoice & WithDtype<C>,
+): Promise<ComplexMatrixFor<[], C>>;
 /**
  * A symmetric matrix with these eigenvalues and random eigenvectors.
  *
  * @example
  * await det(await withEigenvalues([2, -3])); // => -6
  */
-export function withEigenvalues(
+export function withEigenvalues<C extends DtypeChoice = undefined>(
   values: ArrayLike<number>,
-  options?: GalleryOptions,
-): Promise<Matrix>;
+  options?: GalleryOptions & WithDtype<C>,
+): Promise<MatrixFor<[], C>>;
 export async function withEigenvalues(
   values: ArrayLike<number>,
   options: AnyOptions = {},
@@ -221,22 +237,22 @@ export async function withEigenvalues(
   );
 }
 
-export function withCondition(
+export function withCondition<C extends DtypeChoice = undefined>(
   order: number,
   condition: number,
-  options: ConditionOptions & ComplexChoice,
-): Promise<ComplexMatrix>;
+  options: ConditionOptions & ComplexChoice & WithDtype<C>,
+): Promise<ComplexMatrixFor<[], C>>;
 /**
  * A square matrix with this condition number in the 2-norm.
  *
  * @example
  * Math.abs(await det(await withCondition(2, 100))); // => 0.01
  */
-export function withCondition(
+export function withCondition<C extends DtypeChoice = undefined>(
   order: number,
   condition: number,
-  options?: ConditionOptions,
-): Promise<Matrix>;
+  options?: ConditionOptions & WithDtype<C>,
+): Promise<MatrixFor<[], C>>;
 export async function withCondition(
   order: number,
   condition: number,
@@ -249,17 +265,20 @@ interface DefiniteOptions extends ConditionOptions {
   condition?: number;
 }
 
-export function positiveDefinite(
+export function positiveDefinite<C extends DtypeChoice = undefined>(
   order: number,
-  options: DefiniteOptions & ComplexChoice,
-): Promise<ComplexMatrix>;
+  options: DefiniteOptions & ComplexChoice & WithDtype<C>,
+): Promise<ComplexMatrixFor<[], C>>;
 /**
  * A symmetric positive definite matrix whose condition number is 100, or as given.
  *
  * @example
  * (await ldl(await positiveDefinite(6))).inertia.positive; // => 6
  */
-export function positiveDefinite(order: number, options?: DefiniteOptions): Promise<Matrix>;
+export function positiveDefinite<C extends DtypeChoice = undefined>(
+  order: number,
+  options?: DefiniteOptions & WithDtype<C>,
+): Promise<MatrixFor<[], C>>;
 export async function positiveDefinite(
   order: number,
   options: DefiniteOptions = {},

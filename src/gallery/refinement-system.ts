@@ -1,7 +1,8 @@
 import { multiplied } from '../factor/matmul.js';
 import { checkChoice, checkInteger } from '../matrix/checks.js';
 import type { RealArray } from '../matrix/dtype.js';
-import { published, type ComplexMatrix, type Matrix } from '../matrix/matrix.js';
+import type { DtypeChoice, VectorFor, WithDtype } from '../matrix/known-dtype.js';
+import { published, type ComplexMatrixFor, type Matrix, type MatrixFor } from '../matrix/matrix.js';
 import { readerOf, tabulated, type PartReader } from '../matrix/planes.js';
 import type { Random } from '../matrix/random.js';
 import type { Complex } from '../matrix/scalar.js';
@@ -23,10 +24,10 @@ export interface TestSystem<M = Matrix, V = RealArray> {
   b: V;
 }
 
-export function refinementSystem(
+export function refinementSystem<C extends DtypeChoice = undefined>(
   order: number,
-  options: GalleryOptions & ComplexChoice,
-): Promise<TestSystem<ComplexMatrix, Complex<RealArray>>>;
+  options: GalleryOptions & ComplexChoice & WithDtype<C>,
+): Promise<TestSystem<ComplexMatrixFor<[Float32Array], C>, Complex<VectorFor<[Float32Array], C>>>>;
 
 /**
  * A system of the kind on which Demmel, Hida, Kahan, Li, Mukherjee and Riedy (2006) tested
@@ -38,7 +39,10 @@ export function refinementSystem(
  * const { A, b } = await refinementSystem(10, { seed: 3 });
  * [A.rows, A.dtype, b.length]; // => [10, 'f32', 10]
  */
-export function refinementSystem(order: number, options?: GalleryOptions): Promise<TestSystem>;
+export function refinementSystem<C extends DtypeChoice = undefined>(
+  order: number,
+  options?: GalleryOptions & WithDtype<C>,
+): Promise<TestSystem<MatrixFor<[Float32Array], C>, VectorFor<[Float32Array], C>>>;
 export async function refinementSystem(order: number, options: AnyOptions = {}): Promise<unknown> {
   checkInteger('order', order, 3);
   const { dtype = 'f32', complex: isComplex } = options;

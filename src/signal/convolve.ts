@@ -7,6 +7,7 @@ import { checkChoice } from '../matrix/checks.js';
 import { ranges, zeros, type Dense } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
 import type { IfComplex } from '../matrix/matrix.js';
 import type { Pacer } from '../matrix/pacer.js';
 import { fromPlanes, partsOf, vectorOf } from '../matrix/planes.js';
@@ -130,22 +131,22 @@ async function overlaps(
   });
 }
 
-export function convolve<A extends AnyInput, V extends AnyInput>(
+export function convolve<A extends AnyInput, V extends AnyInput, P extends Precision = undefined>(
   a: IfComplex<[A, V], A>,
   v: V,
-  options?: ConvolveOptions,
-): Promise<Complex<RealArray>>;
+  options?: ConvolveOptions & WithPrecision<P>,
+): Promise<Complex<VectorFor<[A, V], P>>>;
 /**
  * The convolution cₖ = Σ aₖ₋ⱼ·vⱼ of two vectors. The default mode is `'full'`.
  *
  * @example
  * await convolve([1, 2, 3], [0, 1, 0.5]); // => [0, 1, 2.5, 4, 1.5]
  */
-export function convolve(
-  a: VectorLike,
-  v: VectorLike,
-  options?: ConvolveOptions,
-): Promise<RealArray>;
+export function convolve<
+  A extends VectorLike,
+  V extends VectorLike,
+  P extends Precision = undefined,
+>(a: A, v: V, options?: ConvolveOptions & WithPrecision<P>): Promise<VectorFor<[A, V], P>>;
 export function convolve(
   a: AnyInput,
   v: AnyInput,
@@ -154,22 +155,22 @@ export function convolve(
   return overlaps(a, v, 'convolve', options);
 }
 
-export function correlate<A extends AnyInput, V extends AnyInput>(
+export function correlate<A extends AnyInput, V extends AnyInput, P extends Precision = undefined>(
   a: IfComplex<[A, V], A>,
   v: V,
-  options?: ConvolveOptions,
-): Promise<Complex<RealArray>>;
+  options?: ConvolveOptions & WithPrecision<P>,
+): Promise<Complex<VectorFor<[A, V], P>>>;
 /**
  * The correlation cₖ = Σ aⱼ₊ₖ·v̄ⱼ of two vectors. The default mode is `'valid'`.
  *
  * @example
  * await correlate([1, 2, 3], [0, 1, 0.5], { mode: 'same' }); // => [2, 3.5, 3]
  */
-export function correlate(
-  a: VectorLike,
-  v: VectorLike,
-  options?: ConvolveOptions,
-): Promise<RealArray>;
+export function correlate<
+  A extends VectorLike,
+  V extends VectorLike,
+  P extends Precision = undefined,
+>(a: A, v: V, options?: ConvolveOptions & WithPrecision<P>): Promise<VectorFor<[A, V], P>>;
 export function correlate(
   a: AnyInput,
   v: AnyInput,

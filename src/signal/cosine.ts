@@ -8,6 +8,7 @@ import { checkChoice, checkFinite } from '../matrix/checks.js';
 import { denseOf } from '../matrix/dense.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../matrix/known-dtype.js';
 import type { ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import { columnScaling, negated } from '../matrix/powers.js';
 import { rescaled } from '../transfer/convert.js';
@@ -109,10 +110,10 @@ async function cosineTransform(
   });
 }
 
-export function dct<X extends AnyInput>(
+export function dct<X extends AnyInput, P extends Precision = undefined>(
   x: IfComplex<[X], X>,
-  options?: CosineOptions,
-): Promise<ComplexSolutionOf<X>>;
+  options?: CosineOptions & WithPrecision<P>,
+): Promise<ComplexSolutionOf<X, ResultDtype<[X], P>>>;
 /**
  * The cosine transform of type II, Xₖ = 2·Σ xⱼ·cos(πk·(2j + 1)/2n), as in SciPy.
  *
@@ -120,28 +121,28 @@ export function dct<X extends AnyInput>(
  * await dct([1, 1, 1]); // => [6, 0, 0]
  * await dct([1, 1, 1, 1], { norm: 'ortho' }); // => [2, 0, 0, 0]
  */
-export function dct<X extends MatrixLike | VectorLike>(
+export function dct<X extends MatrixLike | VectorLike, P extends Precision = undefined>(
   x: X,
-  options?: CosineOptions,
-): Promise<SolutionOf<X>>;
+  options?: CosineOptions & WithPrecision<P>,
+): Promise<SolutionOf<X, ResultDtype<[X], P>>>;
 export function dct(x: AnyInput, options: CosineOptions = {}): Promise<unknown> {
   return cosineTransform(x, 'dct', options);
 }
 
-export function idct<X extends AnyInput>(
+export function idct<X extends AnyInput, P extends Precision = undefined>(
   x: IfComplex<[X], X>,
-  options?: CosineOptions,
-): Promise<ComplexSolutionOf<X>>;
+  options?: CosineOptions & WithPrecision<P>,
+): Promise<ComplexSolutionOf<X, ResultDtype<[X], P>>>;
 /**
  * The inverse of {@link dct} with the same options.
  *
  * @example
  * await idct([6, 0, 0]); // => [1, 1, 1]
  */
-export function idct<X extends MatrixLike | VectorLike>(
+export function idct<X extends MatrixLike | VectorLike, P extends Precision = undefined>(
   x: X,
-  options?: CosineOptions,
-): Promise<SolutionOf<X>>;
+  options?: CosineOptions & WithPrecision<P>,
+): Promise<SolutionOf<X, ResultDtype<[X], P>>>;
 export function idct(x: AnyInput, options: CosineOptions = {}): Promise<unknown> {
   return cosineTransform(x, 'idct', options);
 }

@@ -5,7 +5,8 @@ import { checkFinite } from '../matrix/checks.js';
 import { denseOf, isList } from '../matrix/dense.js';
 import { allocateEntries, dtypeOf, type Dtype, type RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
-import { ComplexMatrix, Matrix, type ComplexSolutionOf } from '../matrix/matrix.js';
+import type { Precision, ResultDtype, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
+import { ComplexMatrix, Matrix, type ComplexSolutionOf, type MatrixFor } from '../matrix/matrix.js';
 import { planeOf } from '../matrix/planes.js';
 import type { Complex, Scalar } from '../matrix/scalar.js';
 import { readOperand, type AnyInput, type MatrixLike } from '../transfer/source.js';
@@ -113,6 +114,10 @@ async function complexTransform(
  * [re, im]; // => [[10, -2, -2, -2], [0, 2, 0, -2]]
  * (await fft([1, 2, 3, 4], { shape: [2, 2] })).re; // => [10, -2, -4, 0]
  */
+export function fft<X extends AnyInput, P extends Precision = undefined>(
+  x: X,
+  options?: TransformOptions & WithPrecision<P>,
+): Promise<ComplexSolutionOf<X, ResultDtype<[X], P>>>;
 export function fft<X extends AnyInput>(
   x: X,
   options: TransformOptions = {},
@@ -126,6 +131,10 @@ export function fft<X extends AnyInput>(
  * @example
  * (await ifft({ re: [10, -2, -2, -2], im: [0, 2, 0, -2] })).re; // => [1, 2, 3, 4]
  */
+export function ifft<X extends AnyInput, P extends Precision = undefined>(
+  x: X,
+  options?: TransformOptions & WithPrecision<P>,
+): Promise<ComplexSolutionOf<X, ResultDtype<[X], P>>>;
 export function ifft<X extends AnyInput>(
   x: X,
   options: TransformOptions = {},
@@ -150,6 +159,10 @@ function meanOf(x: number, y: number): number {
  * @example
  * (await rfft([1, 2, 3, 4])).re; // => [10, -2, -2]
  */
+export function rfft<X extends MatrixLike | VectorLike, P extends Precision = undefined>(
+  x: X,
+  options?: TransformOptions & WithPrecision<P>,
+): Promise<ComplexSolutionOf<X, ResultDtype<[X], P>>>;
 export async function rfft<X extends MatrixLike | VectorLike>(
   x: X,
   options: TransformOptions = {},
@@ -179,6 +192,14 @@ export async function rfft<X extends MatrixLike | VectorLike>(
  * @example
  * await irfft(await rfft([1, 2, 3]), { shape: [3] }); // => [1, 2, 3]
  */
+export function irfft<X extends AnyInput, P extends Precision = undefined>(
+  x: X,
+  options?: TransformOptions & WithPrecision<P>,
+): Promise<
+  X extends Complex<VectorLike> | readonly Scalar[] | VectorLike
+    ? VectorFor<[X], P>
+    : MatrixFor<[X], P>
+>;
 export async function irfft<X extends AnyInput>(
   x: X,
   options: TransformOptions = {},

@@ -6,6 +6,7 @@ import { checkInteger } from '../matrix/checks.js';
 import { copied, dot, zeros } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype, type RealArray } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
 import type { IfComplex } from '../matrix/matrix.js';
 import { Pacer } from '../matrix/pacer.js';
 import { fromPlanes, planeOf, vectorOf } from '../matrix/planes.js';
@@ -25,11 +26,11 @@ export interface LevinsonResult<Vector = RealArray> {
   reflection: Vector;
 }
 
-export function levinson<R extends AnyInput>(
+export function levinson<R extends AnyInput, P extends Precision = undefined>(
   r: IfComplex<[R], R>,
   order?: number,
-  options?: ComputeOptions,
-): Promise<LevinsonResult<Complex<RealArray>>>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<LevinsonResult<Complex<VectorFor<[R], P>>>>;
 /**
  * The autoregressive model with the autocorrelations r₀, r₁ and so on, with MATLAB's signs. By default it uses them all.
  *
@@ -38,11 +39,11 @@ export function levinson<R extends AnyInput>(
  * const { a, error } = await levinson([4, 2, 1], 2);
  * [a, error]; // => [[1, -0.5, 0], 3]
  */
-export function levinson(
-  r: VectorLike,
+export function levinson<R extends VectorLike, P extends Precision = undefined>(
+  r: R,
   order?: number,
-  options?: ComputeOptions,
-): Promise<LevinsonResult>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<LevinsonResult<VectorFor<[R], P>>>;
 export async function levinson(
   R: AnyInput,
   order?: number,

@@ -11,6 +11,7 @@ import { checkFinite, checkRows, checkSameShape } from '../matrix/checks.js';
 import { denseColumns, heightOf, indices, maxAbs, zeros, type Dense } from '../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../matrix/known-dtype.js';
 import {
   published,
   type ComplexSolutionOf,
@@ -125,12 +126,13 @@ export function solveToeplitz<
   Row extends AnyInput,
   B extends AnyInput,
   const R = true,
+  P extends Precision = undefined,
 >(
   column: IfComplex<[C, Row, B], C>,
   row: Row,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B, ResultDtype<[C, Row, B], P>>>>;
 /**
  * As `solve`, for the matrix with constant diagonals that has this first column and first row; `row[0]` is not used. It takes
  * O(n²) time and O(n) memory. Where that is not stable it forms the matrix, and `info.fallback` says so.
@@ -139,12 +141,18 @@ export function solveToeplitz<
  * @example
  * (await solveToeplitz([0, 1], [0, 2], [4, 3])).x; // => [3, 2]
  */
-export function solveToeplitz<B extends MatrixLike | VectorLike, const R = true>(
-  column: VectorLike,
-  row: VectorLike,
+export function solveToeplitz<
+  B extends MatrixLike | VectorLike,
+  const R = true,
+  C extends VectorLike = VectorLike,
+  Row extends VectorLike = VectorLike,
+  P extends Precision = undefined,
+>(
+  column: C,
+  row: Row,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, SolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, SolutionOf<B, ResultDtype<[C, Row, B], P>>>>;
 export async function solveToeplitz(
   column: AnyInput,
   row: AnyInput,
@@ -161,11 +169,16 @@ export async function solveToeplitz(
   return solveStructured(vectors, b, false, options);
 }
 
-export function solveCirculant<C extends AnyInput, B extends AnyInput, const R = true>(
+export function solveCirculant<
+  C extends AnyInput,
+  B extends AnyInput,
+  const R = true,
+  P extends Precision = undefined,
+>(
   column: IfComplex<[C, B], C>,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B, ResultDtype<[C, B], P>>>>;
 /**
  * As `solve`, in O(n log n), for the matrix whose columns are this one shifted down and around.
  *
@@ -173,11 +186,16 @@ export function solveCirculant<C extends AnyInput, B extends AnyInput, const R =
  * @example
  * (await solveCirculant([2, 1, 0], [2, 1, 0])).x; // => [1, 0, 0]
  */
-export function solveCirculant<B extends MatrixLike | VectorLike, const R = true>(
-  column: VectorLike,
+export function solveCirculant<
+  B extends MatrixLike | VectorLike,
+  const R = true,
+  C extends VectorLike = VectorLike,
+  P extends Precision = undefined,
+>(
+  column: C,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, SolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, SolutionOf<B, ResultDtype<[C, B], P>>>>;
 export async function solveCirculant(
   column: AnyInput,
   b: AnyInput,

@@ -21,7 +21,8 @@ import type { Resource } from '../matrix/block.js';
 import { checkFinite, checkSquare, shapeText } from '../matrix/checks.js';
 import { copied, denseColumns, zeros, type Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import type { ComplexMatrix, IfComplex, Matrix } from '../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import type { ComplexMatrixFor, IfComplex, Matrix, MatrixFor } from '../matrix/matrix.js';
 import { planeOf, readerOf } from '../matrix/planes.js';
 import { exponentOf, normalizingShift, type Scaling } from '../matrix/powers.js';
 import { uploadFingerprinted } from '../transfer/probe.js';
@@ -89,7 +90,7 @@ export class BorderedFactorization<M = Matrix, Refine = true> extends Factorizat
   withBorder<P extends Border<AnyInput>>(
     border: IfComplex<[P['C'], P['D'], P['E']], P>,
     options?: RunOptions,
-  ): Promise<Solver<ComplexMatrix, Refine>>;
+  ): Promise<Solver<ComplexMatrixFor<[M]>, Refine>>;
   /**
    * A solver for [B C; D E], as `factorize` would give, for O(n²·k) work. Its pivoting is weaker
    * than partial pivoting; refinement makes up for that, and where it cannot the whole is factored
@@ -248,10 +249,14 @@ function storagesOf(factors: Map<Engine, LuFactors>): Resource[] {
   return [...factors.values()].flatMap(resourcesOf);
 }
 
-export function factorizeLeading<B extends AnyInput, const R = true>(
+export function factorizeLeading<
+  B extends AnyInput,
+  const R = true,
+  P extends Precision = undefined,
+>(
   B: IfComplex<[B], B>,
-  options?: BorderedOptions<R>,
-): Promise<BorderedFactorization<ComplexMatrix, R>>;
+  options?: BorderedOptions<R> & WithPrecision<P>,
+): Promise<BorderedFactorization<ComplexMatrixFor<[B], P>, R>>;
 /**
  * Factors the fixed leading block B of systems [B C; D E] whose border changes. B may be singular.
  *
@@ -260,10 +265,14 @@ export function factorizeLeading<B extends AnyInput, const R = true>(
  * const f = await leading.withBorder({ C: [[0], [1]], D: [[0, 1]], E: [[0]] });
  * (await f.solve([2, 3, 4])).x; // => [1, 4, 3]
  */
-export function factorizeLeading<const R = true>(
-  B: MatrixLike,
-  options?: BorderedOptions<R>,
-): Promise<BorderedFactorization<Matrix, R>>;
+export function factorizeLeading<
+  const R = true,
+  B extends MatrixLike = MatrixLike,
+  P extends Precision = undefined,
+>(
+  B: B,
+  options?: BorderedOptions<R> & WithPrecision<P>,
+): Promise<BorderedFactorization<MatrixFor<[B], P>, R>>;
 export async function factorizeLeading(
   B: AnyInput,
   options: BorderedOptions<boolean> = {},

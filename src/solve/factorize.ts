@@ -22,11 +22,14 @@ import { Factorization } from '../factor/factorization.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../matrix/known-dtype.js';
 import type {
   ComplexMatrix,
+  ComplexMatrixFor,
   ComplexSolutionOf,
   IfComplex,
   Matrix,
+  MatrixFor,
   NumberBy,
   SolutionBy,
 } from '../matrix/matrix.js';
@@ -61,6 +64,9 @@ export interface FactorizeOptions<Refine = true>
 /** The options of a {@link Solver}'s `solve`. */
 export interface SolverOptions<Refine = true> extends RunOptions, RefinementChoices<Refine> {}
 
+/** Factors in f32 follow b, unless `precision` asked for single. Their type does not tell which. */
+type AnswerDtype<M, B> = ResultDtype<[M] | [M, B]>;
+
 /** The result of {@link factorize}. It keeps its own copy of A, against which it refines. */
 export class Solver<M = Matrix, Refine = true> extends Factorization {
   /** @internal */
@@ -88,12 +94,12 @@ export class Solver<M = Matrix, Refine = true> extends Factorization {
   solve<B extends AnyInput, const R = Refine>(
     b: IfComplex<[B], B>,
     options?: SolverOptions<R> & OnHost,
-  ): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  ): Promise<SolveResultBy<R, ComplexSolutionOf<B, AnswerDtype<M, B>>>>;
   /** Gives what {@link solve} gives, for O(n²) work a column. */
   solve<B extends MatrixLike | VectorLike, const R = Refine>(
     b: B,
     options?: SolverOptions<R> & OnHost,
-  ): Promise<SolveResultBy<R, SolutionBy<M, B>>>;
+  ): Promise<SolveResultBy<R, SolutionBy<M, B, AnswerDtype<M, B>>>>;
   async solve(b: AnyInput, options: SolverOptions<boolean> & Placement = {}): Promise<unknown> {
     const { holding } = this;
     const use = { usage: 'solve(b, { transpose })', keys: [...SOLVER_KEYS, 'onDevice'] };
@@ -216,10 +222,10 @@ export class Solver<M = Matrix, Refine = true> extends Factorization {
   }
 }
 
-export function factorize<A extends AnyInput, const R = true>(
+export function factorize<A extends AnyInput, const R = true, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: FactorizeOptions<R>,
-): Promise<Solver<ComplexMatrix, R>>;
+  options?: FactorizeOptions<R> & WithPrecision<P>,
+): Promise<Solver<ComplexMatrixFor<[A], P>, R>>;
 /**
  * Factors A once, by the method that {@link solve} would pick, for any number of later solves.
  *
@@ -230,10 +236,11 @@ export function factorize<A extends AnyInput, const R = true>(
  * (await f.solve([2, 1])).x; // => [1, 0]
  * f.dispose();
  */
-export function factorize<const R = true>(
-  A: MatrixLike,
-  options?: FactorizeOptions<R>,
-): Promise<Solver<Matrix, R>>;
+export function factorize<
+  const R = true,
+  A extends MatrixLike = MatrixLike,
+  P extends Precision = undefined,
+>(A: A, options?: FactorizeOptions<R> & WithPrecision<P>): Promise<Solver<MatrixFor<[A], P>, R>>;
 export async function factorize(
   A: AnyInput,
   options: FactorizeOptions<boolean> = {},

@@ -16,7 +16,14 @@ import { luOrOverflow, type LuFactorization } from '../factor/lu/lu.js';
 import { checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type MatrixFor,
+} from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
 import { smallDeterminant, smallInverse } from '../small/inverse.js';
 import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
@@ -38,10 +45,10 @@ export function inv<A extends AnyInput>(
   options: InverseOptions & OnDevice,
 ): Promise<DeviceMatrix<ComplexMatrix>>;
 export function inv(A: MatrixLike, options: InverseOptions & OnDevice): Promise<DeviceMatrix>;
-export function inv<A extends AnyInput>(
+export function inv<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: InverseOptions & OnHost,
-): Promise<ComplexMatrix>;
+  options?: InverseOptions & OnHost & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A], P>>;
 /**
  * The inverse of a square matrix. To solve a system, `solve` is faster and more accurate.
  *
@@ -49,7 +56,10 @@ export function inv<A extends AnyInput>(
  * @example
  * (await inv([[2, 0], [2, 4]])).toArray(); // => [[0.5, 0], [-0.25, 0.25]]
  */
-export function inv(A: MatrixLike, options?: InverseOptions & OnHost): Promise<Matrix>;
+export function inv<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: InverseOptions & OnHost & WithPrecision<P>,
+): Promise<MatrixFor<[A], P>>;
 export async function inv(A: AnyInput, options: InverseOptions & Placement = {}): Promise<unknown> {
   const small = smallInverse(A, options);
   if (small) return small;

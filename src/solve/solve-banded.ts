@@ -5,11 +5,12 @@ import { ArgumentError, ShapeError } from '../errors.js';
 import { transposedBand, type Banded } from '../matrix/banded.js';
 import { checkInteger, checkRows } from '../matrix/checks.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../matrix/known-dtype.js';
 import type {
-  ComplexMatrix,
+  ComplexMatrixFor,
   ComplexSolutionOf,
   IfComplex,
-  Matrix,
+  MatrixFor,
   SolutionOf,
 } from '../matrix/matrix.js';
 import {
@@ -31,12 +32,17 @@ import { bandProblem } from './system/problem.js';
 export interface SolveBandedOptions<Refine = true>
   extends ComputeOptions, RefinementChoices<Refine> {}
 
-export function solveBanded<A extends AnyInput, B extends AnyInput, const R = true>(
+export function solveBanded<
+  A extends AnyInput,
+  B extends AnyInput,
+  const R = true,
+  P extends Precision = undefined,
+>(
   widths: readonly [lower: number, upper: number],
   ab: IfComplex<[A, B], A>,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B, ResultDtype<[A, B], P>>>>;
 /**
  * Solves a band system in time and memory linear in its order, with the bounds of `solve`. As in
  * SciPy's `solve_banded`, `ab[upper + i − j][j]` is A[i][j]; the unused corners are never read.
@@ -45,12 +51,17 @@ export function solveBanded<A extends AnyInput, B extends AnyInput, const R = tr
  * const { x } = await solveBanded([1, 1], [[0, -1, -1], [2, 2, 2], [-1, -1, 0]], [1, 0, 1]);
  * x; // => [1, 1, 1]
  */
-export function solveBanded<B extends MatrixLike | VectorLike, const R = true>(
+export function solveBanded<
+  B extends MatrixLike | VectorLike,
+  const R = true,
+  A extends MatrixLike = MatrixLike,
+  P extends Precision = undefined,
+>(
   widths: readonly [lower: number, upper: number],
-  ab: MatrixLike,
+  ab: A,
   b: B,
-  options?: SolveBandedOptions<R>,
-): Promise<SolveResultBy<R, SolutionOf<B>>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, SolutionOf<B, ResultDtype<[A, B], P>>>>;
 export async function solveBanded(
   widths: readonly [lower: number, upper: number],
   ab: AnyInput,
@@ -83,11 +94,15 @@ export async function solveBanded(
   });
 }
 
-export function factorizeBanded<A extends AnyInput, const R = true>(
+export function factorizeBanded<
+  A extends AnyInput,
+  const R = true,
+  P extends Precision = undefined,
+>(
   widths: readonly [lower: number, upper: number],
   ab: IfComplex<[A], A>,
-  options?: SolveBandedOptions<R>,
-): Promise<Solver<ComplexMatrix, R>>;
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<Solver<ComplexMatrixFor<[A], P>, R>>;
 /**
  * Factors a band once, for any number of solves. It is given as for {@link solveBanded}.
  *
@@ -97,11 +112,15 @@ export function factorizeBanded<A extends AnyInput, const R = true>(
  * (await f.solve([1, 0, 1])).x; // => [1, 1, 1]
  * f.dispose();
  */
-export function factorizeBanded<const R = true>(
+export function factorizeBanded<
+  const R = true,
+  A extends MatrixLike = MatrixLike,
+  P extends Precision = undefined,
+>(
   widths: readonly [lower: number, upper: number],
-  ab: MatrixLike,
-  options?: SolveBandedOptions<R>,
-): Promise<Solver<Matrix, R>>;
+  ab: A,
+  options?: SolveBandedOptions<R> & WithPrecision<P>,
+): Promise<Solver<MatrixFor<[A], P>, R>>;
 export async function factorizeBanded(
   widths: readonly [lower: number, upper: number],
   ab: AnyInput,

@@ -16,6 +16,7 @@ import { checkRows, checkSquare, nonFiniteEntry } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../matrix/known-dtype.js';
 import type { ComplexMatrix, ComplexSolutionOf, IfComplex, SolutionOf } from '../matrix/matrix.js';
 import { conjugateInPlace } from '../matrix/planes.js';
 import { orElse } from '../matrix/waiting.js';
@@ -62,11 +63,16 @@ export function solve<const R = true>(
   b: MatrixLike | VectorLike,
   options: SolveOptions<R> & OnDevice,
 ): Promise<SolveResultBy<R, DeviceMatrix>>;
-export function solve<A extends AnyInput, B extends AnyInput, const R = true>(
+export function solve<
+  A extends AnyInput,
+  B extends AnyInput,
+  const R = true,
+  P extends Precision = undefined,
+>(
   A: IfComplex<[A, B], A>,
   b: B,
-  options?: SolveOptions<R> & OnHost,
-): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  options?: SolveOptions<R> & OnHost & WithPrecision<P>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B, ResultDtype<[A, B], P>>>>;
 /**
  * Solves A·x = b for a square A and one or many right-hand sides, and says how far to trust x.
  * It picks substitution, Cholesky or LU by the structure of A. It factors in f32,
@@ -79,11 +85,16 @@ export function solve<A extends AnyInput, B extends AnyInput, const R = true>(
  * x; // => [1, 2]
  * errorBound < 1e-14; // => true
  */
-export function solve<B extends MatrixLike | VectorLike, const R = true>(
-  A: MatrixLike,
+export function solve<
+  B extends MatrixLike | VectorLike,
+  const R = true,
+  A extends MatrixLike = MatrixLike,
+  P extends Precision = undefined,
+>(
+  A: A,
   b: B,
-  options?: SolveOptions<R> & OnHost,
-): Promise<SolveResultBy<R, SolutionOf<B>>>;
+  options?: SolveOptions<R> & OnHost & WithPrecision<P>,
+): Promise<SolveResultBy<R, SolutionOf<B, ResultDtype<[A, B], P>>>>;
 export async function solve(
   A: AnyInput,
   b: AnyInput,

@@ -53,7 +53,7 @@ interface SparseJson {
  * a.nonzeros; // => 2
  * a.times([1, 1]); // => [5, 3]
  */
-export class SparseMatrix<M = Matrix> {
+export class SparseMatrix<M = Matrix<'f64'>> {
   readonly rows: number;
   readonly cols: number;
   readonly isComplex: boolean;
@@ -83,7 +83,7 @@ export class SparseMatrix<M = Matrix> {
     i: ArrayLike<number>,
     j: ArrayLike<number>,
     values: IfComplex<[V], V>,
-  ): SparseMatrix<ComplexMatrix>;
+  ): SparseMatrix<ComplexMatrix<'f64'>>;
   /** Entry (i[k], j[k]) is values[k], or with one number that. Indices count from 0, and repeats add up. */
   static fromTriplets(
     rows: number,
@@ -112,7 +112,7 @@ export class SparseMatrix<M = Matrix> {
 
   static from<A extends HostInput | ComplexInput>(
     input: IfComplex<[A], A>,
-  ): SparseMatrix<ComplexMatrix>;
+  ): SparseMatrix<ComplexMatrix<'f64'>>;
   static from<M>(input: SparseMatrix<M>): SparseMatrix<M>;
   /**
    * The nonzeros of any host form of a matrix. A sparse one of mathjs is never made dense, and nor is the copy
@@ -144,7 +144,7 @@ export class SparseMatrix<M = Matrix> {
     offsets: readonly number[],
     rows?: number,
     cols?: number,
-  ): SparseMatrix<ComplexMatrix>;
+  ): SparseMatrix<ComplexMatrix<'f64'>>;
   static diagonals(
     values: readonly (Scalar | SparseValues)[],
     offsets: readonly number[],
@@ -221,9 +221,9 @@ export class SparseMatrix<M = Matrix> {
   }
 
   times<N>(other: SparseMatrix<N>): SparseMatrix<Joint<M, N>>;
-  times<B extends HostInput | ComplexInput>(other: IfComplex<[B], B>): ComplexSolutionOf<B>;
+  times<B extends HostInput | ComplexInput>(other: IfComplex<[B], B>): ComplexSolutionOf<B, 'f64'>;
   /** The product with a vector, a dense matrix or a sparse one, which gives the same kind. */
-  times<B extends HostInput>(other: B): SolutionBy<M, B>;
+  times<B extends HostInput>(other: B): SolutionBy<M, B, 'f64'>;
   times(other: unknown): unknown {
     const b = isSparse(other)
       ? SparseMatrix.from(other as SparseMatrix)
@@ -249,7 +249,7 @@ export class SparseMatrix<M = Matrix> {
     return new SparseMatrix(transposedOf(this.entries, true));
   }
 
-  add<N = Matrix>(other: SparseMatrix<N> | HostInput): SparseMatrix<Joint<M, N>> {
+  add<N = Matrix<'f64'>>(other: SparseMatrix<N> | HostInput): SparseMatrix<Joint<M, N>> {
     const b = SparseMatrix.from(other as SparseMatrix);
     if (shapeText(b) !== shapeText(this))
       throw new ShapeError(`Cannot add ${shapeText(b)} to ${shapeText(this)}.`);
@@ -262,14 +262,14 @@ export class SparseMatrix<M = Matrix> {
   }
 
   scale(factor: number): SparseMatrix<M>;
-  scale(factor: Scalar): SparseMatrix<ComplexMatrix>;
+  scale(factor: Scalar): SparseMatrix<ComplexMatrix<'f64'>>;
   scale(factor: Scalar): SparseMatrix<unknown> {
     if (!(typeof factor === 'number' || isComplexNumber(factor)))
       throw new ArgumentError('The factor is a number or { re, im }.');
     return this.kron(SparseMatrix.diagonals([factor], [0], 1));
   }
 
-  kron<N = Matrix>(other: SparseMatrix<N> | HostInput): SparseMatrix<Joint<M, N>> {
+  kron<N = Matrix<'f64'>>(other: SparseMatrix<N> | HostInput): SparseMatrix<Joint<M, N>> {
     const [a, b] = [this.entries, SparseMatrix.from(other as SparseMatrix).entries];
     const [rows, cols, count] = [
       a.rows * b.rows,

@@ -6,8 +6,14 @@ import { compose, inDouble, runTask } from '../../factor/composite/task.js';
 import { balance, type Balanced } from '../../factor/scaling/balance.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { spreadOf, type Dense } from '../../matrix/dense.js';
-import type { RealArray } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { planeOf } from '../../matrix/planes.js';
 import { imaginaryPart, realPart, type Complex } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
@@ -42,9 +48,9 @@ export interface EigOptions extends ComputeOptions {
 }
 
 /** The result of {@link eig}. Every vector has length 1, and its largest entry is real. */
-export interface EigResult<Vectors = Complex<Matrix>, Left = Complex<Matrix>> {
+export interface EigResult<out Vectors = Complex<Matrix>, Left = Complex<Matrix>> {
   /** In no order, but that a real matrix's conjugates are adjacent, the positive imaginary part first. */
-  values: Complex<RealArray>;
+  values: Complex<VectorBeside<Vectors>>;
   /** Columns v with A·v = λ·v. */
   vectors: Vectors;
   /** With `left`: columns y with yᴴ·A = λ·yᴴ. */
@@ -57,23 +63,23 @@ export interface EigResult<Vectors = Complex<Matrix>, Left = Complex<Matrix>> {
 }
 
 /** The result of {@link eig} with B, where A·v = λ·B·v, and of `polyeig`. An infinite value is `Infinity`. */
-export interface PencilEigResult<Vectors = Complex<Matrix>, Left = Complex<Matrix>> extends Omit<
-  EigResult<Vectors, Left>,
-  'conditions' | 'errorBounds'
-> {
+export interface PencilEigResult<
+  out Vectors = Complex<Matrix>,
+  Left = Complex<Matrix>,
+> extends Omit<EigResult<Vectors, Left>, 'conditions' | 'errorBounds'> {
   /** The values are alpha / beta, where the larger of the two is about 1. */
-  alpha: Complex<RealArray>;
+  alpha: Complex<VectorBeside<Vectors>>;
   /** Never negative. */
-  beta: RealArray;
+  beta: VectorBeside<Vectors>;
 }
 
 type Wanted = Pick<EigOptions, 'vectors' | 'left'>;
 type AnyEigResult = EigResult<Complex<Dense> | undefined, Complex<Dense>>;
 
-export function eig<A extends AnyInput, B extends AnyInput>(
+export function eig<A extends AnyInput, B extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A, B], A>,
-  options: EigOptions & { B: B; vectors?: true },
-): Promise<PencilEigResult<ComplexMatrix, ComplexMatrix>>;
+  options: EigOptions & { B: B; vectors?: true } & WithPrecision<P>,
+): Promise<PencilEigResult<ComplexMatrixFor<[A, B], P>, ComplexMatrixFor<[A, B], P>>>;
 /**
  * The eigenvalues and vectors of A·v = λ·B·v for any square A and B, by balancing and QZ. B may be singular. Each value
  * is accurate at its own scale, also beside penalties and very light or heavy masses.
@@ -83,22 +89,28 @@ export function eig<A extends AnyInput, B extends AnyInput>(
  * @example
  * (await eig([[2, 1], [0, 3]], { B: [[1, 0], [0, 0]] })).values.re; // => [2, Infinity]
  */
-export function eig(
-  A: MatrixLike,
-  options: EigOptions & { B: MatrixLike; vectors?: true },
-): Promise<PencilEigResult>;
-export function eig(
-  A: MatrixLike | ComplexLike,
-  options: EigOptions & { B: MatrixLike | ComplexLike },
-): Promise<PencilEigResult<Complex<Matrix> | undefined>>;
-export function eig<A extends AnyInput>(
+export function eig<A extends MatrixLike, B extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options: EigOptions & { B: B; vectors?: true } & WithPrecision<P>,
+): Promise<PencilEigResult<Complex<MatrixFor<[A, B], P>>, Complex<MatrixFor<[A, B], P>>>>;
+export function eig<
+  A extends MatrixLike | ComplexLike,
+  B extends MatrixLike | ComplexLike,
+  P extends Precision = undefined,
+>(
+  A: A,
+  options: EigOptions & { B: B } & WithPrecision<P>,
+): Promise<
+  PencilEigResult<Complex<MatrixFor<[A, B], P>> | undefined, Complex<MatrixFor<[A, B], P>>>
+>;
+export function eig<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: EigOptions & { vectors?: true },
-): Promise<EigResult<ComplexMatrix, ComplexMatrix>>;
-export function eig<A extends AnyInput>(
+  options?: EigOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EigResult<ComplexMatrixFor<[A], P>, ComplexMatrixFor<[A], P>>>;
+export function eig<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options: EigOptions,
-): Promise<EigResult<ComplexMatrix | undefined, ComplexMatrix>>;
+  options: EigOptions & WithPrecision<P>,
+): Promise<EigResult<ComplexMatrixFor<[A], P> | undefined, ComplexMatrixFor<[A], P>>>;
 
 /**
  * Eigenvalues and eigenvectors of any square matrix. A defective one gets nearly parallel vectors
@@ -108,11 +120,14 @@ export function eig<A extends AnyInput>(
  * const { values } = await eig([[0, -2], [2, 0]]);
  * [...values.re, ...values.im]; // => [0, 0, 2, -2]
  */
-export function eig(A: MatrixLike, options?: EigOptions & { vectors?: true }): Promise<EigResult>;
-export function eig(
-  A: MatrixLike,
-  options: EigOptions,
-): Promise<EigResult<Complex<Matrix> | undefined>>;
+export function eig<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: EigOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EigResult<Complex<MatrixFor<[A], P>>, Complex<MatrixFor<[A], P>>>>;
+export function eig<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options: EigOptions & WithPrecision<P>,
+): Promise<EigResult<Complex<MatrixFor<[A], P>> | undefined, Complex<MatrixFor<[A], P>>>>;
 export async function eig(
   A: AnyInput,
   options: EigOptions & { B?: AnyInput } = {},

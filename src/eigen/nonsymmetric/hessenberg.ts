@@ -13,7 +13,14 @@ import { updateAccesses, type Work } from '../../context/work.js';
 import type { Block } from '../../matrix/block.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { ranges, type Dense } from '../../matrix/dense.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { negated } from '../../matrix/powers.js';
 import { orgqr, Reflecting, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
@@ -97,10 +104,10 @@ export interface HessenbergResult<M = Matrix> {
   info: Info;
 }
 
-export function hessenberg<A extends AnyInput>(
+export function hessenberg<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: ComputeOptions,
-): Promise<HessenbergResult<ComplexMatrix>>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<HessenbergResult<ComplexMatrixFor<[A], P>>>;
 /**
  * Reduces a square matrix to upper Hessenberg form by an orthogonal or unitary similarity.
  *
@@ -108,7 +115,10 @@ export function hessenberg<A extends AnyInput>(
  * const { H } = await hessenberg([[1, 2, 3], [3, 5, 6], [4, 8, 9]]);
  * [H.get(1, 0), H.get(2, 0)]; // => [-5, 0]
  */
-export function hessenberg(A: MatrixLike, options?: ComputeOptions): Promise<HessenbergResult>;
+export function hessenberg<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<HessenbergResult<MatrixFor<[A], P>>>;
 export async function hessenberg(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   checkOptions(options, 'hessenberg(A)');
   const a = await readSource(A, 'A', options);

@@ -10,7 +10,14 @@ import { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
 import { inverseOf, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { promoted, readerOf } from '../../matrix/planes.js';
 import { rotationOf, type Complex } from '../../matrix/scalar.js';
 import { setEntry } from '../../matrix/scalars.js';
@@ -40,12 +47,12 @@ export interface SchurOptions extends ComputeOptions {
 }
 
 /** A = Z·T·Zᵀ */
-export interface SchurResult<M = Matrix> {
+export interface SchurResult<out M = Matrix> {
   /** Upper triangular; in the real form, but for a 2×2 block for each conjugate pair. */
   T: M;
   Z: M;
   /** In the order of T's diagonal. */
-  values: Complex<RealArray>;
+  values: Complex<VectorBeside<M>>;
   /** How many eigenvalues were selected; the same columns of Z span their invariant subspace. */
   selected: number;
   info: Info;
@@ -109,14 +116,14 @@ export async function valuesOf({ cpu, h }: SchurForm, shift: number): Promise<Co
   return { re: both.slice(0, re.length), im: both.slice(re.length) };
 }
 
-export function schur(
-  A: AnyInput,
-  options: SchurOptions & { form: 'complex' },
-): Promise<SchurResult<ComplexMatrix>>;
-export function schur<A extends AnyInput>(
+export function schur<A extends AnyInput, P extends Precision = undefined>(
+  A: A,
+  options: SchurOptions & { form: 'complex' } & WithPrecision<P>,
+): Promise<SchurResult<ComplexMatrixFor<[A], P>>>;
+export function schur<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SchurOptions,
-): Promise<SchurResult<ComplexMatrix>>;
+  options?: SchurOptions & WithPrecision<P>,
+): Promise<SchurResult<ComplexMatrixFor<[A], P>>>;
 /**
  * The Schur form, with chosen eigenvalues first if asked.
  *
@@ -125,7 +132,10 @@ export function schur<A extends AnyInput>(
  * const { values, selected } = await schur([[2, 1], [0, -3]], { select: (re) => re < 0 });
  * [...values.re, selected]; // => [-3, 2, 1]
  */
-export function schur(A: MatrixLike, options?: SchurOptions): Promise<SchurResult>;
+export function schur<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SchurOptions & WithPrecision<P>,
+): Promise<SchurResult<MatrixFor<[A], P>>>;
 export async function schur(A: AnyInput, options: SchurOptions = {}): Promise<unknown> {
   const [a, dtype] = await matrixCall(A, options, 'schur(A, { select })', ['select', 'form']);
   checkSquare(a, 'schur');

@@ -1,7 +1,8 @@
 import { checkOptions } from '../../context/options.js';
 import { ArgumentError } from '../../errors.js';
 import { compose } from '../../factor/composite/task.js';
-import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import type { ComplexMatrixFor, IfComplex, MatrixFor } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
 import type { AnyInput, ComplexLike, MatrixLike } from '../../transfer/source.js';
 import type { EigOptions, PencilEigResult } from '../nonsymmetric/eig.js';
@@ -18,10 +19,10 @@ import type { Coefficient } from './vectors.js';
 /** The options of {@link polyeig}. */
 export type PolyeigOptions = Omit<EigOptions, 'bounds'>;
 
-export function polyeig<A extends AnyInput>(
+export function polyeig<A extends AnyInput, P extends Precision = undefined>(
   coefficients: readonly IfComplex<[A], A>[],
-  options?: PolyeigOptions & { vectors?: true },
-): Promise<PencilEigResult<ComplexMatrix, ComplexMatrix>>;
+  options?: PolyeigOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<PencilEigResult<ComplexMatrixFor<[A], P>, ComplexMatrixFor<[A], P>>>;
 /**
  * The λ and x with (A₀ + λ·A₁ + … + λᵈ·A_d)·x = 0, by rising modulus. Each pair is exact for coefficients that
  * differ by a few ε of their own norms, and each value is accurate at its own scale, also beside penalties, stiff
@@ -33,14 +34,14 @@ export function polyeig<A extends AnyInput>(
  * const { values } = await polyeig([[[2]], [[-3]], [[1]]]);
  * values.re; // => [1, 2]
  */
-export function polyeig(
-  coefficients: readonly (MatrixLike | ComplexLike)[],
-  options?: PolyeigOptions & { vectors?: true },
-): Promise<PencilEigResult>;
-export function polyeig(
-  coefficients: readonly (MatrixLike | ComplexLike)[],
-  options: PolyeigOptions,
-): Promise<PencilEigResult<Complex<Matrix> | undefined>>;
+export function polyeig<A extends MatrixLike | ComplexLike, P extends Precision = undefined>(
+  coefficients: readonly A[],
+  options?: PolyeigOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<PencilEigResult<Complex<MatrixFor<[A], P>>, Complex<MatrixFor<[A], P>>>>;
+export function polyeig<A extends MatrixLike | ComplexLike, P extends Precision = undefined>(
+  coefficients: readonly A[],
+  options: PolyeigOptions & WithPrecision<P>,
+): Promise<PencilEigResult<Complex<MatrixFor<[A], P>> | undefined, Complex<MatrixFor<[A], P>>>>;
 export async function polyeig(
   given: readonly AnyInput[],
   options: PolyeigOptions = {},

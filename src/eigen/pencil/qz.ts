@@ -12,7 +12,14 @@ import { timesPower, weightedColumns } from '../../matrix/arithmetic.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
 import { copied, inverseOf, type Dense } from '../../matrix/dense.js';
 import type { Format, RealArray } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { promoted, selectRows, vectorOf } from '../../matrix/planes.js';
 import {
   conj,
@@ -41,7 +48,7 @@ export interface QzOptions extends ComputeOptions {
 }
 
 /** A = Q·S·Zᵀ and B = Q·T·Zᵀ */
-export interface QzResult<M = Matrix> {
+export interface QzResult<out M = Matrix> {
   /** Upper triangular; if it is real, but for a 2×2 block for each conjugate pair. */
   S: M;
   /** Upper triangular, with a real diagonal that is not negative. */
@@ -49,18 +56,18 @@ export interface QzResult<M = Matrix> {
   Q: M;
   Z: M;
   /** The eigenvalues are alpha / beta, in the order of the diagonals. */
-  alpha: Complex<RealArray>;
-  beta: RealArray;
+  alpha: Complex<VectorBeside<M>>;
+  beta: VectorBeside<M>;
   /** How many eigenvalues were selected; the same columns of Z span their deflating subspace. */
   selected: number;
   info: Info;
 }
 
-export function qz<A extends AnyInput, B extends AnyInput>(
+export function qz<A extends AnyInput, B extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A, B], A>,
   B: B,
-  options?: QzOptions,
-): Promise<QzResult<ComplexMatrix>>;
+  options?: QzOptions & WithPrecision<P>,
+): Promise<QzResult<ComplexMatrixFor<[A, B], P>>>;
 /**
  * The generalized Schur form of the pencil A − λ·B, with chosen eigenvalues first if asked. Q and Z are
  * orthogonal, so it cannot balance; in bad units `eig(A, { B })` gives better eigenvalues.
@@ -71,7 +78,11 @@ export function qz<A extends AnyInput, B extends AnyInput>(
  * const { alpha, beta } = await qz([[2, 1], [0, 3]], [[1, 0], [0, 0]]);
  * [...alpha.re, ...beta]; // => [2, 3, 1, 0]
  */
-export function qz(A: MatrixLike, B: MatrixLike, options?: QzOptions): Promise<QzResult>;
+export function qz<A extends MatrixLike, B extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  B: B,
+  options?: QzOptions & WithPrecision<P>,
+): Promise<QzResult<MatrixFor<[A, B], P>>>;
 export async function qz(A: AnyInput, B: AnyInput, options: QzOptions = {}): Promise<unknown> {
   checkOptions(options, 'qz(A, B, { select })', ['select']);
   const [pencil, { dtype }] = await coefficientsOf({ A, B }, 'qz', options);

@@ -24,7 +24,15 @@ import {
 import { shapeText } from '../../matrix/checks.js';
 import { copied, denseColumns, diagonalOf, inverseOf, type Dense } from '../../matrix/dense.js';
 import type { RealArray } from '../../matrix/dtype.js';
-import { Matrix, published, type ComplexMatrix, type IfComplex } from '../../matrix/matrix.js';
+import type { Precision, VectorFor, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  Matrix,
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { promoted, vectorOf } from '../../matrix/planes.js';
 import { columnScaling, exponentOf, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { rotationOf } from '../../matrix/scalar.js';
@@ -36,16 +44,16 @@ import type { SubspaceOptions } from './subspaces.js';
 import { svdTask } from './svd.js';
 
 /** A = U·C·Xᵀ and B = V·S·Xᵀ, laid out as in MATLAB, for r the rank of A above B. */
-export interface GsvdResult<M = Matrix> {
+export interface GsvdResult<out M = Matrix> {
   /** Square and orthogonal, as is V. */
   U: M;
   V: M;
   /** It has r independent columns. */
   X: M;
   /** Its cosines ascend along the diagonal that ends in the last column, or along the main one if it has r rows or more. */
-  C: Matrix;
+  C: MatrixFor<[M]>;
   /** Its sines descend along the main diagonal. CᵀC + SᵀS = I. */
-  S: Matrix;
+  S: MatrixFor<[M]>;
   info: Info;
 }
 
@@ -80,11 +88,11 @@ async function twoMatrices(
   return [promoted(a, format), promoted(b, format)];
 }
 
-export function gsvd<A extends AnyInput, B extends AnyInput>(
+export function gsvd<A extends AnyInput, B extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A, B], A>,
   B: B,
-  options?: SubspaceOptions,
-): Promise<GsvdResult<ComplexMatrix>>;
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<GsvdResult<ComplexMatrixFor<[A, B], P>>>;
 /**
  * The generalized SVD of two matrices with equally many columns, of any shapes and ranks. The generalized
  * singular values are the quotients of the cosines and sines.
@@ -93,7 +101,11 @@ export function gsvd<A extends AnyInput, B extends AnyInput>(
  * const { C, S } = await gsvd([[3]], [[4]]);
  * [C.get(0, 0), S.get(0, 0)]; // => [0.6, 0.8]
  */
-export function gsvd(A: MatrixLike, B: MatrixLike, options?: SubspaceOptions): Promise<GsvdResult>;
+export function gsvd<A extends MatrixLike, B extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  B: B,
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<GsvdResult<MatrixFor<[A, B], P>>>;
 export async function gsvd(
   A: AnyInput,
   B: AnyInput,
@@ -174,6 +186,11 @@ async function generalizedSvd(
  * @example
  * (await subspaceAngles([[1], [0]], [[1], [1e-12]]))[0] * 1e12; // => 1
  */
+export function subspaceAngles<
+  A extends AnyInput,
+  B extends AnyInput,
+  P extends Precision = undefined,
+>(A: A, B: B, options?: SubspaceOptions & WithPrecision<P>): Promise<VectorFor<[A, B], P>>;
 export async function subspaceAngles(
   A: AnyInput,
   B: AnyInput,

@@ -5,7 +5,13 @@ import { runTask } from '../../factor/composite/task.js';
 import { productTask } from '../../factor/matmul.js';
 import { countAbove, rankTolerance, type RankOptions } from '../../factor/rank.js';
 import { denseColumns } from '../../matrix/dense.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { adjointReader } from '../../matrix/planes.js';
 import { finished } from '../../transfer/download.js';
 import { pacedMatrix } from '../../transfer/passes.js';
@@ -47,51 +53,60 @@ export async function rank(
   return (await decompose(A, options, () => false)).rank;
 }
 
-export function orth<A extends AnyInput>(
+export function orth<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SubspaceOptions,
-): Promise<ComplexMatrix>;
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A], P>>;
 /**
  * An orthonormal basis of the range of A, in columns.
  *
  * @example
  * (await orth([[3, 6], [4, 8]])).data.map(Math.abs); // => [0.6, 0.8]
  */
-export function orth(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export function orth<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P>>;
 export async function orth(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'orth(A, { rtol })', ['rtol']);
   const { U, rank } = await decompose(A, options, () => 'thin');
   return published(denseColumns(U!, 0, rank));
 }
 
-export function nullSpace<A extends AnyInput>(
+export function nullSpace<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SubspaceOptions,
-): Promise<ComplexMatrix>;
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A], P>>;
 /**
  * An orthonormal basis of the x with A·x = 0, in columns.
  *
  * @example
  * (await nullSpace([[3, 4]])).data.map(Math.abs); // => [0.8, 0.6]
  */
-export function nullSpace(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export function nullSpace<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P>>;
 export async function nullSpace(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'nullSpace(A, { rtol })', ['rtol']);
   const { V, rank } = await decompose(A, options, (isWide) => (isWide ? 'full' : 'thin'));
   return published(denseColumns(V!, rank, V!.cols));
 }
 
-export function pinv<A extends AnyInput>(
+export function pinv<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SubspaceOptions,
-): Promise<ComplexMatrix>;
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A], P>>;
 /**
  * The Moore-Penrose pseudoinverse. To fit a model, `lstsq` is faster and more accurate.
  *
  * @example
  * (await pinv([[3, 4]])).toArray(); // => [[0.12], [0.16]]
  */
-export function pinv(A: MatrixLike, options?: SubspaceOptions): Promise<Matrix>;
+export function pinv<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SubspaceOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P>>;
 export async function pinv(A: AnyInput, options: SubspaceOptions = {}): Promise<unknown> {
   checkOptions(options, 'pinv(A, { rtol })', ['rtol']);
   const a = await readSource(A, 'A', options);

@@ -12,7 +12,15 @@ import { checkFinite, shapeText } from '../../matrix/checks.js';
 import { columnData, copied, indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Format } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { promoted, readerOf, tabulated } from '../../matrix/planes.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { bandArgument } from '../../solve/solve-banded.js';
@@ -39,11 +47,11 @@ type Result = EighResult<Matrix | ComplexMatrix | undefined>;
 /** Counts may err by this much, so a subset by value is first taken wider. */
 const MARGIN = 2 ** -42;
 
-export function eighBanded<A extends AnyInput>(
+export function eighBanded<A extends AnyInput, P extends Precision = undefined>(
   lower: number,
   ab: IfComplex<[A], A>,
-  options?: BandEighOptions & { vectors?: true },
-): Promise<EighResult<ComplexMatrix>>;
+  options?: BandEighOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<ComplexMatrixFor<[A], P>>>;
 /**
  * As `eigh`, for a symmetric or Hermitian band with `lower` diagonals below the main one. `ab[i − j][j]` is
  * A[i][j], and the unused corner is never read. It needs O(n·lower) memory beside the vectors asked for.
@@ -51,12 +59,16 @@ export function eighBanded<A extends AnyInput>(
  * @example
  * (await eighBanded(1, [[2, 2], [1, 0]])).values; // => [1, 3]
  */
-export function eighBanded(
+export function eighBanded<A extends MatrixLike, P extends Precision = undefined>(
   lower: number,
-  ab: MatrixLike,
-  options?: BandEighOptions & { vectors?: true },
-): Promise<EighResult>;
-export function eighBanded(lower: number, ab: AnyInput, options: BandEighOptions): Promise<Result>;
+  ab: A,
+  options?: BandEighOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[A], P>>>;
+export function eighBanded<A extends AnyInput, P extends Precision = undefined>(
+  lower: number,
+  ab: A,
+  options: BandEighOptions & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[A], P> | ComplexMatrixFor<[A], P> | undefined>>;
 export async function eighBanded(
   lower: number,
   ab: AnyInput,
@@ -72,27 +84,39 @@ export async function eighBanded(
   return bandSpectrum(inside, options);
 }
 
-export function eighTridiagonal<E extends AnyInput>(
-  d: VectorLike,
+export function eighTridiagonal<
+  E extends AnyInput,
+  D extends VectorLike = VectorLike,
+  P extends Precision = undefined,
+>(
+  d: D,
   e: IfComplex<[E], E>,
-  options?: BandEighOptions & { vectors?: true },
-): Promise<EighResult<ComplexMatrix>>;
+  options?: BandEighOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<ComplexMatrixFor<[D, E], P>>>;
 /**
  * As {@link eighBanded}, for the diagonal `d` and the n − 1 entries `e` below it.
  *
  * @example
  * (await eighTridiagonal([2, 2, 2], [1, 1], { subset: { index: [1, 1] } })).values; // => [2]
  */
-export function eighTridiagonal(
-  d: VectorLike,
-  e: VectorLike,
-  options?: BandEighOptions & { vectors?: true },
-): Promise<EighResult>;
-export function eighTridiagonal(
-  d: AnyInput,
-  e: AnyInput,
-  options: BandEighOptions,
-): Promise<Result>;
+export function eighTridiagonal<
+  D extends VectorLike,
+  E extends VectorLike,
+  P extends Precision = undefined,
+>(
+  d: D,
+  e: E,
+  options?: BandEighOptions & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[D, E], P>>>;
+export function eighTridiagonal<
+  D extends AnyInput,
+  E extends AnyInput,
+  P extends Precision = undefined,
+>(
+  d: D,
+  e: E,
+  options: BandEighOptions & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[D, E], P> | ComplexMatrixFor<[D, E], P> | undefined>>;
 export async function eighTridiagonal(
   d: AnyInput,
   e: AnyInput,

@@ -12,7 +12,8 @@ import type { DeviceMatrix } from '../../device/device-matrix.js';
 import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { maxAbs, type Dense } from '../../matrix/dense.js';
-import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import type { ComplexMatrixFor, IfComplex, Matrix, MatrixFor } from '../../matrix/matrix.js';
 import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { finished } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
@@ -97,10 +98,10 @@ export class LdlFactorization<M = Matrix> extends DirectFactorization<LdlFactors
   }
 }
 
-export function ldl<A extends AnyInput>(
+export function ldl<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SymmetricOptions,
-): Promise<LdlFactorization<ComplexMatrix>>;
+  options?: SymmetricOptions & WithPrecision<P>,
+): Promise<LdlFactorization<ComplexMatrixFor<[A], P>>>;
 /**
  * Factors a symmetric or Hermitian, possibly indefinite matrix as P·A·Pᵀ = L·D·Lᴴ, with rook pivoting.
  *
@@ -108,7 +109,10 @@ export function ldl<A extends AnyInput>(
  * const f = await ldl([[0, 1], [1, 0]]);
  * f.inertia; // => { positive: 1, negative: 1, zero: 0 }
  */
-export function ldl(A: MatrixLike, options?: SymmetricOptions): Promise<LdlFactorization>;
+export function ldl<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SymmetricOptions & WithPrecision<P>,
+): Promise<LdlFactorization<MatrixFor<[A], P>>>;
 export async function ldl(A: AnyInput, options: SymmetricOptions = {}): Promise<unknown> {
   checkOptions(options, 'ldl(A, { uplo }), and then its solve(b)', ['uplo']);
   const a = sourceOf(await readMatrixArgument(A, 'A', options));

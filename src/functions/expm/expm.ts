@@ -13,7 +13,13 @@ import type { BlockForm } from '../../factor/scaling/block-form.js';
 import { checkSquare } from '../../matrix/checks.js';
 import { heightOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { peaksOf, readerOf } from '../../matrix/planes.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { Random } from '../../matrix/random.js';
@@ -52,10 +58,10 @@ const SMALL_ORDER = 64;
 const MAX_TERMS = 100;
 const [NO_DIGIT, HALF_THE_DIGITS] = [0.05, 1e-8];
 
-export function expm<A extends AnyInput>(
+export function expm<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: ComputeOptions,
-): Promise<ComplexMatrix>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A], P>>;
 /**
  * The matrix exponential.
  *
@@ -64,7 +70,10 @@ export function expm<A extends AnyInput>(
  * @example
  * (await expm([[0, 1], [0, 0]])).toArray(); // => [[1, 1], [0, 1]]
  */
-export function expm(A: MatrixLike, options?: ComputeOptions): Promise<Matrix>;
+export function expm<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P>>;
 export async function expm(A: AnyInput, options: ComputeOptions = {}): Promise<unknown> {
   const [a, dtype] = await matrixCall(A, options, 'expm(A)');
   const { rows: n, isComplex } = a;

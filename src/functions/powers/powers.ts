@@ -25,7 +25,14 @@ import {
 } from '../../matrix/arithmetic.js';
 import { checkFinite, checkSquare } from '../../matrix/checks.js';
 import { copied, diagonalOf, inverseOf, maxAbs, spreadOf, type Dense } from '../../matrix/dense.js';
-import { published, type ComplexMatrix, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { identityOf, selectRows } from '../../matrix/planes.js';
 import { negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, plus, realPart, times, type Scalar } from '../../matrix/scalar.js';
@@ -239,6 +246,10 @@ async function matrixFunction(
  * (await sqrtm([[4, 5], [0, 9]])).toArray(); // => [[2, 1], [0, 3]]
  * (await sqrtm([[-4]])).get(0, 0); // => { re: 0, im: 2 }
  */
+export function sqrtm<A extends MatrixLike | ComplexLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P> | ComplexMatrixFor<[A], P>>;
 export function sqrtm(
   A: MatrixLike | ComplexLike,
   options: ComputeOptions = {},
@@ -253,6 +264,10 @@ export function sqrtm(
  * @example
  * (await logm([[1, 3], [0, 1]])).toArray(); // => [[0, 3], [0, 0]]
  */
+export function logm<A extends MatrixLike | ComplexLike, P extends Precision = undefined>(
+  A: A,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P> | ComplexMatrixFor<[A], P>>;
 export function logm(
   A: MatrixLike | ComplexLike,
   options: ComputeOptions = {},
@@ -268,6 +283,11 @@ export function logm(
  * (await powm([[1, 1], [1, 0]], 10)).toArray(); // => [[89, 55], [55, 34]]
  * (await powm([[1, 3], [0, 1]], 1 / 3)).toArray(); // => [[1, 1], [0, 1]]
  */
+export function powm<A extends MatrixLike | ComplexLike, P extends Precision = undefined>(
+  A: A,
+  p: number,
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<MatrixFor<[A], P> | ComplexMatrixFor<[A], P>>;
 export async function powm(
   A: MatrixLike | ComplexLike,
   p: number,

@@ -21,8 +21,14 @@ import { difference, hermitianPart, timesPower, weightedSum } from '../../matrix
 import { checkFinite, checkSquare, shapeText } from '../../matrix/checks.js';
 import { copied, inverseOf, maxAbs, spreadOf, zeros, type Dense } from '../../matrix/dense.js';
 import { doubleLike, ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import {
+  published,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { adjointOf, promoted, readerOf, selectRows, tabulated } from '../../matrix/planes.js';
 import { exponentOf, negated, normalizingShift } from '../../matrix/powers.js';
 import { refine } from '../../solve/refine/loop.js';
@@ -229,12 +235,17 @@ function alike(...matrices: Dense[]): Dense[] {
   return matrices.map((matrix) => promoted(matrix, resultFormat({}, ...matrices)));
 }
 
-export function sylvester<A extends AnyInput, B extends AnyInput, C extends AnyInput>(
+export function sylvester<
+  A extends AnyInput,
+  B extends AnyInput,
+  C extends AnyInput,
+  P extends Precision = undefined,
+>(
   A: IfComplex<[A, B, C], A>,
   B: B,
   C: C,
-  options?: ComputeOptions,
-): Promise<ComplexMatrix>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A, B, C], P>>;
 /**
  * Solves A·X + X·B = C, as SciPy's `solve_sylvester` does.
  *
@@ -242,12 +253,12 @@ export function sylvester<A extends AnyInput, B extends AnyInput, C extends AnyI
  * @example
  * (await sylvester([[1, 0], [0, 3]], [[1]], [[4], [4]])).toArray(); // => [[2], [1]]
  */
-export function sylvester(
-  A: MatrixLike,
-  B: MatrixLike,
-  C: MatrixLike,
-  options?: ComputeOptions,
-): Promise<Matrix>;
+export function sylvester<
+  A extends MatrixLike,
+  B extends MatrixLike,
+  C extends MatrixLike,
+  P extends Precision = undefined,
+>(A: A, B: B, C: C, options?: ComputeOptions & WithPrecision<P>): Promise<MatrixFor<[A, B, C], P>>;
 export async function sylvester(
   A: AnyInput,
   B: AnyInput,
@@ -266,11 +277,11 @@ export async function sylvester(
   return published(x);
 }
 
-export function lyapunov<A extends AnyInput, Q extends AnyInput>(
+export function lyapunov<A extends AnyInput, Q extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A, Q], A>,
   Q: Q,
-  options?: ComputeOptions,
-): Promise<ComplexMatrix>;
+  options?: ComputeOptions & WithPrecision<P>,
+): Promise<ComplexMatrixFor<[A, Q], P>>;
 /**
  * Solves A·X + X·Aᴴ = Q, as SciPy's `solve_continuous_lyapunov` does. A symmetric or Hermitian Q
  * gives such an X.
@@ -279,7 +290,11 @@ export function lyapunov<A extends AnyInput, Q extends AnyInput>(
  * @example
  * (await lyapunov([[-1, 0], [0, -2]], [[-2, 0], [0, -2]])).toArray(); // => [[1, 0], [0, 0.5]]
  */
-export function lyapunov(A: MatrixLike, Q: MatrixLike, options?: ComputeOptions): Promise<Matrix>;
+export function lyapunov<
+  A extends MatrixLike,
+  Q extends MatrixLike,
+  P extends Precision = undefined,
+>(A: A, Q: Q, options?: ComputeOptions & WithPrecision<P>): Promise<MatrixFor<[A, Q], P>>;
 export async function lyapunov(
   A: AnyInput,
   Q: AnyInput,

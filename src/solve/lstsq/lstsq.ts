@@ -25,6 +25,7 @@ import { checkFinite, checkRows } from '../../matrix/checks.js';
 import { copied, denseOf, indices, maxAbs, zeros, type Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../../matrix/known-dtype.js';
 import type {
   ComplexMatrix,
   ComplexSolutionOf,
@@ -71,6 +72,9 @@ export interface LstsqOptions<Input = MatrixLike | VectorLike>
   standardErrors?: boolean;
 }
 
+/** Constraints and a covariance count towards the dtype of x too. It works as `WithPrecision` does. */
+type WithModel<Model> = { equal: Model } | { covariance: Model } | { equal?: unknown };
+
 /** The result of {@link lstsq}. */
 export interface LstsqResult<X = RealArray | Matrix> {
   x: X;
@@ -97,11 +101,17 @@ export function lstsq(
   b: MatrixLike | VectorLike,
   options: LstsqOptions & OnDevice,
 ): Promise<LstsqResult<DeviceMatrix>>;
-export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput = MatrixLike>(
+export function lstsq<
+  A extends AnyInput,
+  B extends AnyInput,
+  C extends AnyInput = MatrixLike,
+  Model = B,
+  P extends Precision = undefined,
+>(
   A: IfComplex<[A, B, C], A>,
   b: B,
-  options?: LstsqOptions<C | VectorLike> & OnHost,
-): Promise<LstsqResult<ComplexSolutionOf<B>>>;
+  options?: LstsqOptions<C | VectorLike> & OnHost & WithModel<Model> & WithPrecision<P>,
+): Promise<LstsqResult<ComplexSolutionOf<B, ResultDtype<[A, B, Model], P>>>>;
 /**
  * The x that minimizes ‖b − A·x‖₂, and the shortest one if there are many. It serves every shape
  * and rank, by QR with refinement, and never forms AᵀA.
@@ -113,11 +123,16 @@ export function lstsq<A extends AnyInput, B extends AnyInput, C extends AnyInput
  * (await lstsq([[1, 0], [0, 1]], [2, -1], { nonnegative: true })).x; // => [2, 0]
  * (await lstsq([[1, 0], [0, 1]], [3, 2], { equal: { C: [[1, 1]], d: [3] } })).x; // => [2, 1]
  */
-export function lstsq<B extends MatrixLike | VectorLike>(
-  A: MatrixLike,
+export function lstsq<
+  B extends MatrixLike | VectorLike,
+  A extends MatrixLike = MatrixLike,
+  Model = B,
+  P extends Precision = undefined,
+>(
+  A: A,
   b: B,
-  options?: LstsqOptions & OnHost,
-): Promise<LstsqResult<SolutionOf<B>>>;
+  options?: LstsqOptions & OnHost & WithModel<Model> & WithPrecision<P>,
+): Promise<LstsqResult<SolutionOf<B, ResultDtype<[A, B, Model], P>>>>;
 export async function lstsq(
   A: AnyInput,
   b: AnyInput,

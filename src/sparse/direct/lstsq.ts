@@ -7,6 +7,7 @@ import { rankTolerance } from '../../factor/rank.js';
 import { checkRows } from '../../matrix/checks.js';
 import { columnData, euclidean, indices, zeros, type Dense } from '../../matrix/dense.js';
 import type { HostInput, VectorLike } from '../../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../../matrix/known-dtype.js';
 import type { SolutionOf } from '../../matrix/matrix.js';
 import { resultOf, type LstsqOptions, type LstsqResult } from '../../solve/lstsq/lstsq.js';
 import { plainFit, type Fit } from '../../solve/lstsq/plain.js';
@@ -87,6 +88,11 @@ async function solveSparse(
  * const { x, rank } = await lstsq(SparseMatrix.from([[1, 0], [1, 1], [1, 2]]), [1, 3, 5]);
  * [...x, rank]; // => [1, 2, 2]
  */
+export function lstsq<B extends MatrixLike | VectorLike, P extends Precision = undefined>(
+  A: SparseMatrix | HostInput,
+  b: B,
+  options?: LstsqOptions & WithPrecision<P>,
+): Promise<LstsqResult<SolutionOf<B, ResultDtype<[], P>>>>;
 export async function lstsq<B extends MatrixLike | VectorLike>(
   A: SparseMatrix | HostInput,
   b: B,

@@ -11,6 +11,7 @@ import { ArgumentError, ShapeError } from '../../errors.js';
 import { restoredScaling } from '../../factor/saved/parts.js';
 import { checkChoice, checkRows, checkSquare, shapeText } from '../../matrix/checks.js';
 import { isSparse, type HostInput, type VectorLike } from '../../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../../matrix/known-dtype.js';
 import type { ComplexSolutionOf, IfComplex, Matrix, SolutionBy } from '../../matrix/matrix.js';
 import type { FactoredSystem } from '../../solve/factoring/factored-system.js';
 import { restoredFactoring, savedFactoring } from '../../solve/factoring/saved.js';
@@ -42,11 +43,11 @@ export function denseSide(b: unknown): AnyInput {
   return (isSparse(b) ? SparseMatrix.from(b as SparseMatrix).toDense() : b) as AnyInput;
 }
 
-export function solve<B extends AnyInput, const R = true>(
+export function solve<B extends AnyInput, const R = true, P extends Precision = undefined>(
   A: SparseMatrix<unknown>,
   b: IfComplex<[B], B>,
-  options?: SparseSolveOptions<R>,
-): Promise<SolveResultBy<R, ComplexSolutionOf<B>>>;
+  options?: SparseSolveOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, ComplexSolutionOf<B, ResultDtype<[], P>>>>;
 /**
  * Solves A·x = b for a square sparse A, by substitution, Cholesky or LU as its structure allows. It
  * refines and bounds x as the dense `solve` does.
@@ -58,11 +59,16 @@ export function solve<B extends AnyInput, const R = true>(
  * x; // => [1, 1, 1]
  * info.factorNonzeros; // => 5
  */
-export function solve<B extends MatrixLike | VectorLike, M = Matrix, const R = true>(
+export function solve<
+  B extends MatrixLike | VectorLike,
+  M = Matrix,
+  const R = true,
+  P extends Precision = undefined,
+>(
   A: SparseMatrix<M> | HostInput | MatrixLike,
   b: B,
-  options?: SparseSolveOptions<R>,
-): Promise<SolveResultBy<R, SolutionBy<M, B>>>;
+  options?: SparseSolveOptions<R> & WithPrecision<P>,
+): Promise<SolveResultBy<R, SolutionBy<M, B, ResultDtype<[], P>>>>;
 export async function solve(
   A: SparseLike,
   b: AnyInput,
@@ -96,6 +102,9 @@ export async function solve(
   });
 }
 
+/** The matrices of a solver for a `SparseMatrix<M>`, whose entries are always f64. */
+type Answer<M, P> = 'single' extends P ? SolutionBy<M, Matrix, ResultDtype<[], P>> : M;
+
 /** The result of the sparse {@link factorize}. */
 export class SparseSolver<M = Matrix, Refine = true> extends Solver<M, Refine> {
   /** @internal */
@@ -113,7 +122,10 @@ export class SparseSolver<M = Matrix, Refine = true> extends Solver<M, Refine> {
    * Becomes the solver for new values in the same pattern, without ordering it again. Entries may be left
    * out, but not added. A failure or an abort leaves it as it was.
    */
-  refactor(A: SparseMatrix<M> | HostInput | MatrixLike, options: RunOptions = {}): Promise<void> {
+  refactor(
+    A: SparseMatrix<M> | SparseMatrix<SolutionBy<M, Matrix>> | HostInput | MatrixLike,
+    options: RunOptions = {},
+  ): Promise<void> {
     return this.holding.use(options, async (job) => {
       const a = inPattern(await readSparse(A, options), this.entries);
       const factored = await factorSparse(job, a, stage(job.progress, 0, 0.99), {
@@ -194,10 +206,10 @@ function inPattern(a: Compressed, pattern: Compressed): Compressed {
  * (await f.solve([6, 8])).x; // => [1, 1]
  * f.dispose();
  */
-export async function factorize<M = Matrix, const R = true>(
+export async function factorize<M = Matrix<'f64'>, const R = true, P extends Precision = undefined>(
   A: SparseMatrix<M> | HostInput | MatrixLike,
-  options: SparseSolveOptions<R> = {},
-): Promise<SparseSolver<M, R>> {
+  options: SparseSolveOptions<R> & WithPrecision<P> = {},
+): Promise<SparseSolver<Answer<M, P>, R>> {
   checkOptions(options, 'factorize(A), and then its solve(b)', SOLVER_KEYS);
   checkRefinement(options);
   const [a, plans, choices] = [await readSparse(A, options), new Plans(), lastingChoices(options)];
@@ -209,6 +221,6 @@ export async function factorize<M = Matrix, const R = true>(
       isExact: options.refine === false,
     });
     factored.checkSolvable(options.allowIllConditioned);
-    return new SparseSolver<M, R>(job, factored, choices, a, plans);
+    return new SparseSolver<Answer<M, P>, R>(job, factored, choices, a, plans);
   });
 }

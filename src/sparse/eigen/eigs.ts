@@ -3,7 +3,6 @@ import { checkOptions, type Info } from '../../context/options.js';
 import type { EighResult } from '../../eigen/symmetric/eigh.js';
 import { ArgumentError, ShapeError } from '../../errors.js';
 import { checkChoice, checkSquare, shapeText } from '../../matrix/checks.js';
-import type { RealArray } from '../../matrix/dtype.js';
 import type { HostInput } from '../../matrix/host-input.js';
 import { Matrix } from '../../matrix/matrix.js';
 import type { Complex } from '../../matrix/scalar.js';
@@ -58,7 +57,7 @@ async function pencilOf(
 }
 
 /** The matrix with these columns. An empty one stands for zeros. */
-function matrixOf(rows: number, columns: Float64Array[]): Matrix {
+function matrixOf(rows: number, columns: Float64Array[]): Matrix<'f64'> {
   const matrix = Matrix.zeros(rows, columns.length);
   columns.forEach((column, j) => matrix.data.set(column, j * rows));
   return matrix;
@@ -74,7 +73,10 @@ function matrixOf(rows: number, columns: Float64Array[]): Matrix {
  * const a = SparseMatrix.diagonals([Array.from({ length: 500 }, (_, i) => i % 250)], [0]);
  * (await eigsh(a, { count: 3, which: 'smallest' })).values; // => [0, 0, 1]
  */
-export async function eigsh(A: OperatorLike, options: EigsOptions = {}): Promise<EighResult> {
+export async function eigsh(
+  A: OperatorLike,
+  options: EigsOptions = {},
+): Promise<EighResult<Matrix<'f64'>>> {
   const pencil = await pencilOf(A, options, 'eigsh');
   return compute(options, { dtype: 'f64' }, async (job) => {
     const { pairs, method } = await eigenpairs(job, pencil, options.maxIterations === undefined);
@@ -102,7 +104,7 @@ export async function eigsh(A: OperatorLike, options: EigsOptions = {}): Promise
 export async function eigs(
   A: OperatorLike,
   options: EigsOptions = {},
-): Promise<{ values: Complex<RealArray>; vectors: Complex<Matrix>; info: Info }> {
+): Promise<{ values: Complex<Float64Array>; vectors: Complex<Matrix<'f64'>>; info: Info }> {
   const pencil = await pencilOf(A, options, 'eigs');
   return compute(options, { dtype: 'f64' }, async (job) => {
     const { pairs, method } = await eigenpairs(job, pencil, options.maxIterations === undefined);

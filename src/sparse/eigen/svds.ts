@@ -156,7 +156,7 @@ async function triplets(
 export async function svds(
   A: OperatorLike,
   options: SvdsOptions = {},
-): Promise<{ U: Matrix; s: RealArray; V: Matrix; info: Info }> {
+): Promise<{ U: Matrix<'f64'>; s: Float64Array; V: Matrix<'f64'>; info: Info }> {
   checkOptions(options, 'svds(A, { count })', SEARCH_KEYS);
   const given = await realLinear(A, 'A', 'svds', options);
   const { rows, cols, apply, applyTransposed } = given;
