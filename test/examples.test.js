@@ -11,15 +11,24 @@ import * as batch from 'trilith/batch';
 import * as signal from 'trilith/signal';
 import * as control from 'trilith/control';
 import * as sparse from 'trilith/sparse';
-import { root } from '../scripts/paths.js';
+import { root, SYNC_ENTRIES } from '../scripts/paths.js';
 
 /** Outside its own folder, `norm` is the main entry's. */
 const API = { ...blas, ...main, ...gallery, ...io };
 /** These reuse names of the main entry, so each has a page of its own. */
 const ENTRIES = { sparse, control, batch, signal };
 const MODULES = { '': main, blas, gallery, io, ...ENTRIES };
+for (const entry of Object.keys(SYNC_ENTRIES))
+  MODULES[entry] = await import(`${root}/src/${entry}/index.ts`);
+const SYNC_API = { ...MODULES.sync, ...MODULES['sync/gallery'], ...MODULES['sync/io'] };
 const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
-const apiOf = (file) => ({ ...API, ...MODULES[/^\w+.(\w+)/.exec(file)[1]] });
+/** The comments of the generated source have examples with no `await`. */
+function apiOf(file) {
+  const [, folder, inner] = file.split(path.sep);
+  return folder === 'sync'
+    ? { ...SYNC_API, ...MODULES[`sync/${inner}`] }
+    : { ...API, ...MODULES[folder] };
+}
 const AsyncFunction = (async () => {}).constructor;
 
 const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
