@@ -28,6 +28,7 @@ const ON_EACH_KIND = [
 const PANEL_FAULTS = 'test/backend/gpu/panel-faults.test.js';
 const PRODUCTS = 'test/backend/gpu/product.test.js';
 const PLANS = 'test/plan/{counts,manual}.test.js';
+const READBACKS = 'test/device/method-counts.test.js';
 const RACES = 'test/backend/gpu/races.test.js';
 const ON_KIND = {
   hardware: [
@@ -36,6 +37,7 @@ const ON_KIND = {
     PRODUCTS,
     RACES,
     PLANS,
+    READBACKS,
     'test/backend/gpu/driver.test.js',
   ],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
@@ -126,6 +128,7 @@ export default defineConfig({
             PRODUCTS,
             RACES,
             PLANS,
+            READBACKS,
             '**/*.long.test.js',
           ],
         },
