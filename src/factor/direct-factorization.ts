@@ -19,6 +19,7 @@ import type { Block, Resource } from '../matrix/block.js';
 import { checkRows, checkSquare } from '../matrix/checks.js';
 import type { Dense } from '../matrix/dense.js';
 import type { VectorLike } from '../matrix/host-input.js';
+import type { ResultDtype } from '../matrix/known-dtype.js';
 import { inLayers, LAYER_BITS } from '../matrix/layers.js';
 import type {
   ComplexMatrix,
@@ -145,7 +146,7 @@ export abstract class DirectFactorization<
   solve<B extends AnyInput>(
     b: IfComplex<[B], B>,
     options?: SubstituteOptions & OnHost,
-  ): Promise<ComplexSolutionOf<B>>;
+  ): Promise<ComplexSolutionOf<B, ResultDtype<[M]>>>;
   /**
    * Solves A·x = b at the precision of the factors.
    * @throws {SingularMatrixError} if A is singular to that precision.
@@ -153,7 +154,7 @@ export abstract class DirectFactorization<
   solve<B extends MatrixLike | VectorLike>(
     b: B,
     options?: SubstituteOptions & OnHost,
-  ): Promise<SolutionBy<M, B>>;
+  ): Promise<SolutionBy<M, B, ResultDtype<[M]>>>;
   async solve(b: AnyInput, options: SubstituteOptions & Placement = {}): Promise<unknown> {
     const x = this.shortWay(options, 'transpose')?.solve(b, !!options.transpose);
     if (x) return x;

@@ -23,8 +23,16 @@ import { factorQr } from '../../factor/qr/blocked.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
-import { checkSize, type Dtype, type RealArray } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import { checkSize, type Dtype } from '../../matrix/dtype.js';
+import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
 import { finished, readBack } from '../../transfer/download.js';
@@ -50,10 +58,10 @@ export interface SvdOptions extends ComputeOptions {
 }
 
 /** A = U·diag(s)·Vᴴ. Note that it holds V, not Vᴴ. */
-export interface SvdResult<Vectors = Matrix> {
+export interface SvdResult<out Vectors = Matrix> {
   U: Vectors;
   /** Descending. */
-  s: RealArray;
+  s: VectorBeside<Vectors>;
   V: Vectors;
   info: Info;
 }
@@ -74,14 +82,14 @@ export function svd(
   A: MatrixLike,
   options: SvdOptions & OnDevice,
 ): Promise<SvdResult<DeviceMatrix | undefined>>;
-export function svd<A extends AnyInput>(
+export function svd<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true },
-): Promise<SvdResult<ComplexMatrix>>;
-export function svd<A extends AnyInput>(
+  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true } & WithPrecision<P>,
+): Promise<SvdResult<ComplexMatrixFor<[A], P>>>;
+export function svd<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options: SvdOptions & OnHost,
-): Promise<SvdResult<ComplexMatrix | undefined>>;
+  options: SvdOptions & OnHost & WithPrecision<P>,
+): Promise<SvdResult<ComplexMatrixFor<[A], P> | undefined>>;
 /**
  * The singular value decomposition of any shape, by reduction to band and bidiagonal form and
  * divide and conquer. Each singular value is accurate to a few ε times the largest.
@@ -89,14 +97,14 @@ export function svd<A extends AnyInput>(
  * @example
  * (await svd([[3, 0], [0, -4], [0, 0]])).s; // => [4, 3]
  */
-export function svd(
-  A: MatrixLike,
-  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true },
-): Promise<SvdResult>;
-export function svd(
-  A: MatrixLike,
-  options: SvdOptions & OnHost,
-): Promise<SvdResult<Matrix | undefined>>;
+export function svd<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: SvdOptions & OnHost & { vectors?: 'thin' | 'full' | true } & WithPrecision<P>,
+): Promise<SvdResult<MatrixFor<[A], P>>>;
+export function svd<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options: SvdOptions & OnHost & WithPrecision<P>,
+): Promise<SvdResult<MatrixFor<[A], P> | undefined>>;
 export async function svd(A: AnyInput, options: SvdOptions & Placement = {}): Promise<unknown> {
   checkOptions(options, 'svd(A, { vectors })', ['vectors', 'onDevice']);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);

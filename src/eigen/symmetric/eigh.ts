@@ -17,8 +17,15 @@ import {
 } from '../../device/outlet.js';
 import { runTask } from '../../factor/composite/task.js';
 import { checkSameShape, checkSquare } from '../../matrix/checks.js';
-import type { RealArray } from '../../matrix/dtype.js';
-import { published, type ComplexMatrix, type IfComplex, type Matrix } from '../../matrix/matrix.js';
+import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
+import {
+  published,
+  type ComplexMatrix,
+  type ComplexMatrixFor,
+  type IfComplex,
+  type Matrix,
+  type MatrixFor,
+} from '../../matrix/matrix.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { symmetricTask, type Spectrum } from './normwise.js';
 import { losesSmallValues } from './own-scale.js';
@@ -35,9 +42,9 @@ export interface EighOptions<Metric = MatrixLike> extends SymmetricOptions {
 }
 
 /** The result of {@link eigh}. */
-export interface EighResult<Vectors = Matrix> {
+export interface EighResult<out Vectors = Matrix> {
   /** Ascending. */
-  values: RealArray;
+  values: VectorBeside<Vectors>;
   /** One orthonormal column for each value. */
   vectors: Vectors;
   info: Info;
@@ -59,14 +66,22 @@ export function eigh(
   A: MatrixLike,
   options: EighOptions & OnDevice,
 ): Promise<EighResult<DeviceMatrix | undefined>>;
-export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+export function eigh<
+  A extends AnyInput,
+  B extends AnyInput = MatrixLike,
+  P extends Precision = undefined,
+>(
   A: IfComplex<[A, B], A>,
-  options?: EighOptions<B> & OnHost & { vectors?: true },
-): Promise<EighResult<ComplexMatrix>>;
-export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
+  options?: EighOptions<B> & OnHost & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<ComplexMatrixFor<[A, B], P>>>;
+export function eigh<
+  A extends AnyInput,
+  B extends AnyInput = MatrixLike,
+  P extends Precision = undefined,
+>(
   A: IfComplex<[A, B], A>,
-  options: EighOptions<B> & OnHost,
-): Promise<EighResult<ComplexMatrix | undefined>>;
+  options: EighOptions<B> & OnHost & WithPrecision<P>,
+): Promise<EighResult<ComplexMatrixFor<[A, B], P> | undefined>>;
 /**
  * Eigenvalues and eigenvectors of a symmetric or Hermitian matrix, by reduction to band and tridiagonal form and
  * divide and conquer. Each eigenvalue is accurate to a few ε times the largest. With B, even the identity, each is
@@ -77,14 +92,22 @@ export function eigh<A extends AnyInput, B extends AnyInput = MatrixLike>(
  * (await eigh([[2, 1], [1, 2]])).values; // => [1, 3]
  * (await eigh([[2, 1], [1, 2]], { subset: { index: [1, 1] }, vectors: false })).values; // => [3]
  */
-export function eigh(
-  A: MatrixLike,
-  options?: EighOptions & OnHost & { vectors?: true },
-): Promise<EighResult>;
-export function eigh(
-  A: MatrixLike,
-  options: EighOptions & OnHost,
-): Promise<EighResult<Matrix | undefined>>;
+export function eigh<
+  A extends MatrixLike,
+  B extends MatrixLike = A,
+  P extends Precision = undefined,
+>(
+  A: A,
+  options?: EighOptions<B> & OnHost & { vectors?: true } & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[A, B], P>>>;
+export function eigh<
+  A extends MatrixLike,
+  B extends MatrixLike = A,
+  P extends Precision = undefined,
+>(
+  A: A,
+  options: EighOptions<B> & OnHost & WithPrecision<P>,
+): Promise<EighResult<MatrixFor<[A, B], P> | undefined>>;
 export async function eigh(
   A: AnyInput,
   options: EighOptions<AnyInput> & Placement = {},

@@ -10,11 +10,12 @@ import { factorWork, panelWork } from '../../context/work.js';
 import type { DeviceMatrix } from '../../device/device-matrix.js';
 import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
 import { LimitError } from '../../errors.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
 import { warnOfOption } from '../../matrix/option-checks.js';
 import type { Block } from '../../matrix/block.js';
 import { checkChoice, checkSquare } from '../../matrix/checks.js';
 import { diagonalOf, type Dense } from '../../matrix/dense.js';
-import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
+import type { ComplexMatrixFor, IfComplex, Matrix, MatrixFor } from '../../matrix/matrix.js';
 import { columnScaling, negated, timesPowerOfTwo } from '../../matrix/powers.js';
 import { smallLu, type SmallFactors } from '../../small/factors.js';
 import { load } from '../../transfer/load.js';
@@ -124,10 +125,10 @@ export class LuFactorization<M = Matrix> extends DirectFactorization<LuFactors, 
   }
 }
 
-export function lu<A extends AnyInput>(
+export function lu<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: LuOptions,
-): Promise<LuFactorization<ComplexMatrix>>;
+  options?: LuOptions & WithPrecision<P>,
+): Promise<LuFactorization<ComplexMatrixFor<[A], P>>>;
 /**
  * LU factorization with row pivoting, of any shape. A singular matrix has one too.
  *
@@ -137,7 +138,10 @@ export function lu<A extends AnyInput>(
  * (await f.U()).toArray(); // => [[4, 4], [0, 1]]
  * f.dispose();
  */
-export function lu(A: MatrixLike, options?: LuOptions): Promise<LuFactorization>;
+export function lu<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: LuOptions & WithPrecision<P>,
+): Promise<LuFactorization<MatrixFor<[A], P>>>;
 export async function lu(A: AnyInput, options: LuOptions = {}): Promise<unknown> {
   const small = smallLu(A, options);
   if (small) return new LuFactorization(small);

@@ -15,12 +15,14 @@ import { checkInteger, checkRows } from '../../matrix/checks.js';
 import { indices, type Dense } from '../../matrix/dense.js';
 import { checkSize } from '../../matrix/dtype.js';
 import type { VectorLike } from '../../matrix/host-input.js';
+import type { Precision, ResultDtype, WithPrecision } from '../../matrix/known-dtype.js';
 import { inLayers, LAYER_BITS } from '../../matrix/layers.js';
 import type {
-  ComplexMatrix,
+  ComplexMatrixFor,
   ComplexSolutionOf,
   IfComplex,
   Matrix,
+  MatrixFor,
   SolutionBy,
 } from '../../matrix/matrix.js';
 import { selectRows, vectorOf } from '../../matrix/planes.js';
@@ -128,12 +130,12 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
   applyQ<B extends AnyInput>(
     B: IfComplex<[B], B>,
     options?: SubstituteOptions,
-  ): Promise<ComplexSolutionOf<B>>;
+  ): Promise<ComplexSolutionOf<B, ResultDtype<[M]>>>;
   /** Q·B, Qᵀ·B or Qᴴ·B with the full Q, which is never formed. */
   applyQ<B extends MatrixLike | VectorLike>(
     B: B,
     options?: SubstituteOptions,
-  ): Promise<SolutionBy<M, B>>;
+  ): Promise<SolutionBy<M, B, ResultDtype<[M]>>>;
   applyQ(B: AnyInput, options: SubstituteOptions = {}): Promise<unknown> {
     return this.holding.use(
       options,
@@ -306,10 +308,10 @@ export class QrFactorization<M = Matrix> extends DirectFactorization<QrFactors, 
   }
 }
 
-export function qr<A extends AnyInput>(
+export function qr<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: QrOptions,
-): Promise<QrFactorization<ComplexMatrix>>;
+  options?: QrOptions & WithPrecision<P>,
+): Promise<QrFactorization<ComplexMatrixFor<[A], P>>>;
 /**
  * Householder QR factorization of any shape, with column pivoting if asked.
  *
@@ -318,7 +320,10 @@ export function qr<A extends AnyInput>(
  * (await f.R()).toArray(); // => [[-5, -3], [0, 1]]
  * (await qr([[1, 2], [2, 4]], { pivoting: true })).rank; // => 1
  */
-export function qr(A: MatrixLike, options?: QrOptions): Promise<QrFactorization>;
+export function qr<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: QrOptions & WithPrecision<P>,
+): Promise<QrFactorization<MatrixFor<[A], P>>>;
 export async function qr(A: AnyInput, options: QrOptions = {}): Promise<unknown> {
   checkOptions(options, 'qr(A, { pivoting }), and then its solve(b)', ['pivoting', 'rtol']);
   const a = await readSource(A, 'A', options);
