@@ -10,13 +10,17 @@ const LAYERS = {
 /** It also exports `record`, whose plans hold the calls of later folders. */
 const ENTRY_OF_BLAS = '^src/blas/index\\.ts$';
 
+/** `Matrix.times` borrows the CPU's product kernel, and the scratch space to run it in. */
+const PRODUCT = '^src/matrix/product\\.ts$';
+const BORROWED = '^src/(backend/cpu/wasm/blas\\.generated|small/workspace)\\.ts$';
+
 const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>
   names
     .split(' ')
     .slice(0, -1)
     .map((layer, index) => ({
       name: `layer-${layer}`,
-      from: { path: `^${parent}/${layer}/`, pathNot: ENTRY_OF_BLAS },
+      from: { path: `^${parent}/${layer}/`, pathNot: [ENTRY_OF_BLAS, PRODUCT] },
       to: {
         path: `^${parent}/(${names
           .split(' ')
@@ -28,6 +32,11 @@ const layering = Object.entries(LAYERS).flatMap(([parent, names]) =>
 
 const rules = [
   ...layering,
+  {
+    name: 'product-borrows-only-its-kernel',
+    from: { path: PRODUCT },
+    to: { pathNot: ['^src/matrix/', BORROWED] },
+  },
   {
     name: 'folder-without-a-layer',
     from: {},
