@@ -2,7 +2,7 @@
 import path from 'node:path';
 import ts from 'typescript';
 import { contains, isPromiseType, needsDevice, targetOf } from './modules.js';
-import { WORDING } from './rules.js';
+import { DEVICE_NAMES, WORDING } from './rules.js';
 
 /** What follows the mark in a comment line above `node`. */
 function markOn(node, mark) {
@@ -33,13 +33,22 @@ function chainFrom(node) {
   return continues && parent.expression === node ? chainFrom(parent) : node;
 }
 
-const isAssigned = (node) =>
-  node.parent.left === node && node.parent.operatorToken.kind === ts.SyntaxKind.EqualsToken;
+function isCondition(node) {
+  const { parent } = node;
+  return (
+    (ts.isIfStatement(parent) && parent.expression === node) ||
+    parent.condition === node ||
+    parent.operator === ts.SyntaxKind.ExclamationToken ||
+    parent.operatorToken?.kind === ts.SyntaxKind.AmpersandAmpersandToken
+  );
+}
 
-/** With no device, no backend has an audit, and every engine is the CPU's. */
+/** The outcome of a test for what only a device has, or of an engine's kind. */
 function knownValue(node) {
-  if (ts.isPropertyAccessExpression(node) && node.name.text === 'audit' && !isAssigned(node))
-    return 'undefined';
+  const isForDevice = ts.isIdentifier(node)
+    ? DEVICE_NAMES.includes(node.text)
+    : ts.isPropertyAccessExpression(node) && node.name.text === 'audit';
+  if (isForDevice && isCondition(node)) return 'undefined';
   if (!ts.isBinaryExpression(node)) return undefined;
   const [, sign, kind] = /^[\w.]*\bkind ([=!])== '([cg]pu)'$/.exec(node.getText()) ?? [];
   return kind && String((sign === '=') === (kind === 'cpu'));

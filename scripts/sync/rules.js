@@ -15,6 +15,9 @@ export const DEVICE_MODULES = [
   'cli/',
 ];
 
+/** Variables with these names are set only where there is a device. */
+export const DEVICE_NAMES = ['audit', 'fingerprint', 'keeper', 'outlet', 'sequel'];
+
 /** Both libraries must have the very same of these, and so of all that they import. */
 export const SHARED_MODULES = [
   'errors.ts',

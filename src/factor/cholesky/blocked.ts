@@ -5,12 +5,14 @@ import { NotPositiveDefiniteError } from '../../errors.js';
 import type { Block } from '../../matrix/block.js';
 import { diagonalOf } from '../../matrix/dense.js';
 import { realPart } from '../../matrix/scalar.js';
+import { CAN_WAIT } from '../../matrix/waiting.js';
 import { choleskyUpdate, potrfSteps, potrs } from '../../routines/cholesky.js';
 import { productOfTriangles, type Factors, type TriangularPart } from '../factors.js';
 import { Outcome, takesGpuPanels, takeSteps, type Sequel } from '../gpu-panels.js';
 import { factorWithLookAhead } from '../look-ahead.js';
 import { factorCholeskyBlock } from './panel.js';
 
+// @sync false
 export function hasGpuCholesky(backend: Backend, a: Block): boolean {
   return takesGpuPanels(backend, 'cholesky', a, backend.engine.blockSize(a.rows));
 }
@@ -26,7 +28,7 @@ export async function factorCholesky(
   diagonal: Float64Array = new Float64Array(a.rows),
   isOnGpu = hasGpuCholesky(backend, a),
 ): Promise<Factors> {
-  if (isOnGpu) return factorCholeskyOnGpu(backend, a, progress, undefined, diagonal);
+  if (CAN_WAIT && isOnGpu) return factorCholeskyOnGpu(backend, a, progress, undefined, diagonal);
   await withHostPanels(backend, a, progress, diagonal);
   return choleskyFactors(a, diagonal);
 }
