@@ -6,7 +6,7 @@ export interface Diagonals {
   readonly hi: number;
 }
 
-const UNBOUNDED = 1 << 30;
+export const UNBOUNDED = 1 << 30;
 
 export function diagonalsOf(triangle?: Triangle): Diagonals {
   return { lo: triangle === 'lower' ? 0 : -UNBOUNDED, hi: triangle === 'upper' ? 0 : UNBOUNDED };

@@ -110,7 +110,13 @@ export function matrixOut(source: Float64Array, at: number, rows: number, cols: 
   return new Matrix(rows, cols, copyOut(source, at, rows * cols));
 }
 
+export interface ShortInfo {
+  backend: 'cpu';
+  precision: 'double';
+  method: string;
+}
+
 /** The `info` of a result. */
-export function shortInfo(method: string): { backend: 'cpu'; precision: 'double'; method: string } {
+export function shortInfo(method: string): ShortInfo {
   return { backend: 'cpu', precision: 'double', method };
 }

@@ -2,6 +2,7 @@
 import {
   ComplexMatrix,
   cond,
+  createContext,
   eig,
   eigh,
   expm,
@@ -50,12 +51,15 @@ import {
   total,
 } from './numbers.js';
 
+/** A block size keeps a call from the short way, and this one is the default. */
+export const GENERAL_PATH = await createContext({ backend: 'cpu', blockSize: 120, threads: 1 });
+
 const diagonal = (values) =>
   grid(values.length, values.length, (i, j) => (i === j ? values[i] : 0));
 const frobenius = (a) => Math.sqrt(a.flat().reduce((sum, entry) => sum + magnitude(entry) ** 2, 0));
 const rowNorm = (a) =>
   largest(a.map((row) => row.reduce((sum, entry) => sum + magnitude(entry), 0)));
-const anyShape = (draw, n) =>
+export const anyShape = (draw, n) =>
   n > 12 || draw.below(2)
     ? draw.square(n)
     : draw.integers(Math.max(1, n + draw.pick([-3, -1, 1, 4])), n);
@@ -185,6 +189,36 @@ export const SPECTRA = {
       for (const basis of [U, V]) orthonormal(basis, eps, 'singular vectors');
       reproduces(a, [U.toArray(), diagonal(values), V.adjoint().toArray()], eps, 'U·Σ·Vᵀ');
       atMost(largest(values.slice(analyse(a).rank)), 50 * eps * values[0], 'zero singular values');
+    },
+  },
+
+  'eigh and svd by the short way': {
+    orders: [32, 33],
+    field: 'real',
+    onlyIn: 'f64',
+    needsShortWay: true,
+    async check(draw, n, { options, eps }) {
+      // The short way ends near 2^±199.
+      const [size, vectors] = [draw.pick([0, 0, 190, -190, 200, -204]), draw.below(3) > 0];
+      for (const [call, a] of [
+        [eigh, draw.anySymmetric(n)],
+        [svd, anyShape(draw, n)],
+      ]) {
+        const [A, chosen] = [draw.inUnits(a, size), { ...options, vectors }];
+        const [found, general] = [
+          await call(A, chosen),
+          await call(A, { ...chosen, context: GENERAL_PATH }),
+        ];
+        const [values, expected] = [found, general].map(({ values, s }) =>
+          rescaled(values ?? s, -size).flat(),
+        );
+        near(values, expected, 0, 'the values of the general path');
+        if (!vectors) continue;
+        const { U = found.vectors, V = U } = found;
+        near(U, general.U ?? general.vectors, 10 * U.rows * eps, 'the vectors of the general path');
+        for (const basis of [U, V]) orthonormal(basis, eps, 'vectors');
+        reproduces(a, [listed(U), diagonal(values), adjoint(listed(V))], eps, 'the product');
+      }
     },
   },
 

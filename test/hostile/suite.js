@@ -5,6 +5,7 @@
 //   takesDouble, onlyIn      whether it uses the GPU for f64 input; its only dtype
 //   needsPanels              whether it is only for the modes that can have their panels on the GPU
 //   compilesPanels           whether it always has them there, which a quick run leaves to the kinds of device
+//   needsShortWay            whether it is only for the modes whose small calls take the short way
 //   field                    'real' or 'complex', if it is not for both; draw.isComplex tells which
 // A case counts only if it reaches `demand`; another is drawn for each that returns before that.
 // A failure names its seed. To run that case alone, set TRILITH_SEED to it.
@@ -122,9 +123,10 @@ const LARGE_PERIOD = 25;
 const ONLY_SEED = process.env.TRILITH_SEED;
 
 const takes = (
-  { takesDouble, onlyIn, field, orders, needsPanels, compilesPanels },
-  { backend, dtype, isComplex, double, isLarge, device, panels },
+  { takesDouble, onlyIn, field, orders, needsPanels, compilesPanels, needsShortWay },
+  { backend, dtype, isComplex, double, isLarge, device, panels, blockSize },
 ) =>
+  (!needsShortWay || (backend === 'cpu' && !blockSize)) &&
   (!needsPanels || (device && !double && panels !== 'cpu')) &&
   (!compilesPanels || backend === 'cpu' || (device && panels !== 'cpu') || IS_LONG_RUN) &&
   (!isLarge || orders.length > 0) &&

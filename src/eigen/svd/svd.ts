@@ -27,6 +27,7 @@ import { checkSize, type Dtype } from '../../matrix/dtype.js';
 import type { Precision, VectorBeside, WithPrecision } from '../../matrix/known-dtype.js';
 import {
   published,
+  wrapped,
   type ComplexMatrix,
   type ComplexMatrixFor,
   type IfComplex,
@@ -35,6 +36,7 @@ import {
 } from '../../matrix/matrix.js';
 import { selectRows, vectorOf } from '../../matrix/planes.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
+import { smallSvd } from '../../small/spectra.js';
 import { finished, readBack } from '../../transfer/download.js';
 import { load } from '../../transfer/load.js';
 import { expectNear, probeOf } from '../../transfer/probe.js';
@@ -46,6 +48,7 @@ import { twoStageWork, type Band, type Reduction } from '../band.js';
 import { normwiseAllowance, rotatedBy, verifyKeptVectors, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toBidiagonal } from '../one-stage.js';
+import { suitsShortWay } from '../short-way.js';
 import { stagesOf } from '../stages.js';
 import { staysOnGpu } from '../strategy.js';
 import { checkReduced, typicalColumn, unscaledValues } from '../values.js';
@@ -106,6 +109,8 @@ export function svd<A extends MatrixLike, P extends Precision = undefined>(
   options: SvdOptions & OnHost & WithPrecision<P>,
 ): Promise<SvdResult<MatrixFor<[A], P> | undefined>>;
 export async function svd(A: AnyInput, options: SvdOptions & Placement = {}): Promise<unknown> {
+  const small = smallSvd(A, options);
+  if (small) return small;
   checkOptions(options, 'svd(A, { vectors })', ['vectors', 'onDevice']);
   checkChoice('vectors', options.vectors, ['thin', 'full', true, false]);
   if (isOnDevice(options))
@@ -166,6 +171,11 @@ export function svdTask(
       source: a,
     },
     async (job) => {
+      const small =
+        dtype === 'f64' &&
+        suitsShortWay(job, a) &&
+        smallSvd(wrapped(await a.download()), { vectors });
+      if (small) return { ...small, exponent: 0, info: job.info(small.info.method) };
       const { backend } = job;
       const qrShare = longer > shorter ? (0.1 * longer) / (shorter || 1) : 0;
       const stage = stagesOf(job, wantsVectors ? 1 + 3 * qrShare : 0.3 + qrShare);

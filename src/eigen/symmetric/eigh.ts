@@ -26,6 +26,7 @@ import {
   type Matrix,
   type MatrixFor,
 } from '../../matrix/matrix.js';
+import { smallEigh } from '../../small/spectra.js';
 import { readSource, type AnyInput, type MatrixLike, type Source } from '../../transfer/source.js';
 import { symmetricTask, type Spectrum } from './normwise.js';
 import { losesSmallValues } from './own-scale.js';
@@ -112,6 +113,8 @@ export async function eigh(
   A: AnyInput,
   options: EighOptions<AnyInput> & Placement = {},
 ): Promise<unknown> {
+  const small = smallEigh(A, options);
+  if (small) return small;
   checkOptions(options, 'eigh(A, { B })', ['B', 'vectors', 'subset', 'uplo', 'onDevice']);
   if (isOnDevice(options))
     return Outlet.run(options, options.B === undefined ? [A] : [A, options.B], keptSpectrum);

@@ -11,9 +11,11 @@ import { takeSteps } from '../../factor/gpu-panels.js';
 import type { Block } from '../../matrix/block.js';
 import type { Dense } from '../../matrix/dense.js';
 import type { Dtype, RealArray } from '../../matrix/dtype.js';
+import { wrapped } from '../../matrix/matrix.js';
 import { timesPowerOfTwo } from '../../matrix/powers.js';
 import { allOf } from '../../matrix/waiting.js';
 import { ormqrSteps, type Reflectors } from '../../routines/reflectors.js';
+import { smallEigh } from '../../small/spectra.js';
 import { finished, readBack } from '../../transfer/download.js';
 import {
   expectNear,
@@ -29,6 +31,7 @@ import { twoStageWork, type Band, type Reduction } from '../band.js';
 import { normwiseAllowance, rotatedBy, verifyKeptVectors, verifyVectors } from '../checks.js';
 import { divideAndConquer } from '../divide/divide-and-conquer.js';
 import { isOnHost, suitsOneStage, toTridiagonal } from '../one-stage.js';
+import { suitsShortWay } from '../short-way.js';
 import { stagesOf, type StageRunner } from '../stages.js';
 import { staysOnGpu } from '../strategy.js';
 import { checkReduced, unscaledValues } from '../values.js';
@@ -97,6 +100,11 @@ export function symmetricTask(
       source: a,
     },
     async (job) => {
+      const isPlain = dtype === 'f64' && !b && !options.subset && suitsShortWay(job, a);
+      const small =
+        isPlain &&
+        smallEigh(wrapped(await a.download()), { vectors: wantsVectors, uplo: options.uplo });
+      if (small) return { ...small, info: job.info(small.info.method) };
       const { backend } = job;
       const stage = stagesOf(job, wantsVectors ? 1 : 0.35);
       const form = await standardForm(job, a, b, options);

@@ -1,6 +1,6 @@
 // @build f64
 // The small problems at the bottom of divide and conquer, by implicitly shifted QR. The vectors
-// come in as identities. Both functions return whether they converged.
+// come in as the basis so far, or as the address 0 if none are wanted. Both functions return whether they converged.
 import { hypotenuse } from '../factor/householder';
 import { get, put } from '../blas/real';
 import { cosine, makeRotation, rotate, sine } from './rotation';
@@ -12,7 +12,7 @@ const EPSILON = 2.220446049250313e-16;
 const SWEEPS_PER_VALUE = 40;
 
 function rotateColumns(rows: i32, q: usize, first: i32, second: i32): void {
-  rotate(rows, q + first * rows * 8, q + second * rows * 8, 8, cosine, sine);
+  if (q != 0) rotate(rows, q + first * rows * 8, q + second * rows * 8, 8, cosine, sine);
 }
 
 /** The first row of the unreduced block that ends at `last`. */
@@ -147,7 +147,7 @@ export function bidiagonalLeaf(n: i32, cols: i32, d: usize, e: usize, u: usize, 
     else golubKahanSweep(first, last, d, e, n, u, cols, v);
   }
   for (let k = 0; k < n; k++) {
-    if (get(d + k * 8) < 0) scale(n, -1, u + k * n * 8);
+    if (u != 0 && get(d + k * 8) < 0) scale(n, -1, u + k * n * 8);
     put(d + k * 8, abs(get(d + k * 8)));
   }
   return true;
