@@ -24,6 +24,13 @@ export { schur, type SchurOptions, type SchurResult } from './eigen/nonsymmetric
 export { lyapunov, sylvester } from './functions/sylvester/sylvester.js';
 export { cond, norm, type NormOptions, type NormOrder } from './functions/norm.js';
 export { nullSpace, orth, pinv, rank, type SubspaceOptions } from './eigen/svd/subspaces.js';
+export {
+  polar,
+  procrustes,
+  type PolarOptions,
+  type PolarResult,
+  type ProcrustesResult,
+} from './eigen/svd/polar.js';
 export { svd, type SvdOptions, type SvdResult } from './eigen/svd/svd.js';
 export { eigh, type EighOptions, type EighResult } from './eigen/symmetric/eigh.js';
 export type { Subset } from './eigen/symmetric/subset.js';

@@ -1,3 +1,4 @@
+import { wantsRotation, type PolarOptions } from '../eigen/svd/polar.js';
 import { ShapeError } from '../errors.js';
 import { checkSquare, shapeText } from '../matrix/checks.js';
 import { denseOf, isList, type Dense } from '../matrix/dense.js';
@@ -5,7 +6,7 @@ import type { Dtype, RealArray } from '../matrix/dtype.js';
 import { readHostInput } from '../matrix/host-input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { awaitHint } from '../matrix/option-checks.js';
-import type { CallName, Task } from './task.js';
+import { OBLONG_CALLS, type CallName, type Task } from './task.js';
 
 /** Matrices of one shape, one after another in `data`. */
 export interface Batch<Data extends ArrayLike<number> = RealArray> {
@@ -41,16 +42,22 @@ export function checkLike(batch: BatchShape, wanted: BatchShape, name: string): 
 }
 
 /** The call on batches of these shapes, if they fit together. */
-export function taskOf(name: CallName, batches: BatchShape[], given: Dtype): Task {
+export function taskOf(
+  name: CallName,
+  batches: BatchShape[],
+  given: Dtype,
+  options: PolarOptions,
+): Task {
   const [a, b] = batches;
   const { count, rows, cols } = a;
-  if (!['matmul', 'qr', 'svd'].includes(name)) checkSquare(a, name);
+  if (!OBLONG_CALLS.includes(name)) checkSquare(a, name);
   if (b && (b.count !== count || b.rows !== cols))
     throw new ShapeError(
       `A has ${count} matrices of ${shapeText(a)}, so B needs ${count} of ${cols} rows, but has ${b.count} of ${shapeText(b)}.`,
     );
   const byRows = batches.map(({ order }) => order === 'row-major');
-  return { name, rows, cols, depth: b?.cols ?? 0, byRows, given };
+  const isProper = name === 'polar' && wantsRotation(options, a);
+  return { name, rows, cols, depth: b?.cols ?? 0, byRows, given, isProper };
 }
 
 /** With each member as a column. */

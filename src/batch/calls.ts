@@ -1,4 +1,5 @@
 import type { ComputeOptions, Info } from '../context/options.js';
+import type { PolarOptions } from '../eigen/svd/polar.js';
 import type { RealArray } from '../matrix/dtype.js';
 import type { Precision, VectorFor, WithPrecision } from '../matrix/known-dtype.js';
 import type { Batch } from './batch.js';
@@ -9,6 +10,7 @@ import {
   ordinaryEigh,
   ordinaryInv,
   ordinaryMatmul,
+  ordinaryPolar,
   ordinaryQr,
   ordinarySolve,
   ordinarySvd,
@@ -144,4 +146,20 @@ export function svd<In extends AnyBatch, P extends Precision = undefined>(
   options: ComputeOptions & WithPrecision<P> = {},
 ): Promise<BatchResult<In, 'U' | 'V', 's', VectorFor<[In], P>>> {
   return callOn('svd', ordinarySvd, [A], options);
+}
+
+/**
+ * Polar decompositions A = U·P of any shape, with U orthogonal and P symmetric. With `proper`, each U is a rotation,
+ * and the P of a member that is turned inside out has one negative eigenvalue.
+ *
+ * @example
+ * const a = { count: 1, rows: 2, cols: 2, data: [0, -3, 2, 0], order: 'row-major' };
+ * const { U, P } = await polar(a, { proper: true });
+ * [U.data, P.data]; // => [[0, -1, 1, 0], [2, 0, 0, 3]]
+ */
+export function polar<In extends AnyBatch, P extends Precision = undefined>(
+  A: In,
+  options: PolarOptions & WithPrecision<P> = {},
+): Promise<BatchResult<In, 'U' | 'P', never, VectorFor<[In], P>>> {
+  return callOn('polar', ordinaryPolar(options?.proper), [A], options);
 }

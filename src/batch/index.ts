@@ -6,6 +6,7 @@ export {
   eigh,
   inv,
   matmul,
+  polar,
   qr,
   solve,
   svd,

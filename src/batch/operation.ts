@@ -21,6 +21,8 @@ import { CALL_NAMES, memberFlops, resultCount, type Task } from './task.js';
 
 /** The largest order that one invocation takes, where barriers are cheap and where they are not. */
 export const LONE_ORDER = { hardware: 5, software: 24 };
+/** These work on A or its transpose, whichever is tall. */
+const SINGULAR_CALLS = ['svd', 'polar'];
 const ELIMINATIONS = ['solve', 'inv', 'det'];
 /** Those have a kernel with no variable index. This is the largest order that then fits in registers. */
 const TINY_ORDER = 5;
@@ -44,6 +46,7 @@ function widthOf({ name, rows, cols, depth }: Task): number {
     qr: cols + k,
     eigh: 2 * k,
     svd: 3 * k,
+    polar: 3 * k,
   }[name];
 }
 
@@ -58,7 +61,8 @@ function variantFor(
   if (order <= TINY_ORDER && ELIMINATIONS.includes(name))
     return { shader: batchTinyShader, constants: { ...shape, WIDTH: widthOf(task), THREADS: 64 } };
   const cells =
-    5 * (order + 1) + widthOf(task) * ((name === 'svd' ? Math.max(rows, cols) : rows) | 1);
+    5 * (order + 1) +
+    widthOf(task) * ((SINGULAR_CALLS.includes(name) ? Math.max(rows, cols) : rows) | 1);
   if (order <= LONE_ORDER[hasCheapBarriers ? 'hardware' : 'software']) {
     const THREADS = hasCheapBarriers && 64 * cells > SHARED_CELLS ? 32 : 64;
     const constants = { ...shape, CELLS: cells, THREADS, SHARED: +hasCheapBarriers };
@@ -89,15 +93,19 @@ async function trial(
 ): Promise<void> {
   const { name, rows, cols, depth } = task;
   const count = kernel.constants!.THREADS ? 66 : 2;
-  const rise = name === 'eigh' || name === 'svd' ? 1 : 0.01;
+  const rise = name === 'eigh' || SINGULAR_CALLS.includes(name) ? 1 : 0.01;
   // The pivots lie off the diagonal, so that a search has to find them.
   const isReversed = ELIMINATIONS.includes(name);
+  // These members are reflections, which the kernel has to notice.
+  const isProper = name === 'polar' && rows === cols;
   const [a, b] = [
     [rows, cols],
     [cols, depth],
   ].map(([m, n]) => {
     const entry = (i: number, j: number, member: number): number =>
-      ((isReversed ? m - 1 - i : i) === j ? 1 + rise * i : 0) +
+      ((isReversed ? m - 1 - i : i) === j
+        ? (isProper && i === m - 1 ? -1 : 1) * (1 + rise * i)
+        : 0) +
       (1 + ((i * j + i + j + member) % 7)) / 512;
     const block = allocatePacked(backend, m * n, count);
     backend.write(
@@ -107,7 +115,7 @@ async function trial(
     return block;
   });
   const results = allocatePacked(backend, resultCount(task) + 1, count);
-  runBatch(backend, { ...task, byRows: [] }, [a, b], results, 0, kernel);
+  runBatch(backend, { ...task, byRows: [], isProper }, [a, b], results, 0, kernel);
   const [last, entries] = [
     (await readBack(backend, results)).data.subarray(-target.rows * target.cols),
     zeros(target.rows, target.cols, backend),
@@ -123,8 +131,8 @@ export const allocatePacked = /* @__PURE__ */ operation({
     Block.of(gpu.scope.own(gpu.work.allocate(rows, cols, rows || 1))),
 });
 
-function orderBits({ byRows: [a, b], given }: Task): number {
-  return (a ? 5 : 0) + (b ? 2 : 0) + (given === 'f32' ? 8 : 0);
+function orderBits({ byRows: [a, b], given, isProper }: Task): number {
+  return (a ? 5 : 0) + (b ? 2 : 0) + (given === 'f32' ? 8 : 0) + (isProper ? 16 : 0);
 }
 
 export const runBatch = /* @__PURE__ */ operation<

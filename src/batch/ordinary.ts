@@ -1,6 +1,7 @@
 // One member by the library's ordinary calls.
 
 import type { ComputeOptions, Info } from '../context/options.js';
+import { polar } from '../eigen/svd/polar.js';
 import { svd } from '../eigen/svd/svd.js';
 import { eigh } from '../eigen/symmetric/eigh.js';
 import {
@@ -62,6 +63,13 @@ export const ordinaryEigh: Ordinary = (a, _, options) =>
 
 export const ordinarySvd: Ordinary = (a, _, options) =>
   andThen(svd(a, options), ({ U, s, V, info }) => [[U, s, V], info]);
+
+export function ordinaryPolar(proper: boolean | undefined): Ordinary {
+  return async (a, _, options) => {
+    const { U, P, info } = await polar(a, { ...options, proper });
+    return [[U, P], info];
+  };
+}
 
 export interface BackedTask extends Task {
   readonly ordinary: Ordinary;

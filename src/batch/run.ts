@@ -10,6 +10,7 @@ import {
   type Info,
 } from '../context/options.js';
 import { stage, type Progress } from '../context/progress.js';
+import type { PolarOptions } from '../eigen/svd/polar.js';
 import { ArgumentError } from '../errors.js';
 import { compose, inDouble, optionsOf, runTask } from '../factor/composite/task.js';
 import { selectColumns } from '../factor/permutation.js';
@@ -282,17 +283,18 @@ export async function callOn(
   name: CallName,
   ordinary: Ordinary,
   batches: AnyBatch[],
-  options: ComputeOptions,
+  options: PolarOptions,
 ): Promise<never> {
   if (!CAN_WAIT && batches.some(isDownloadable)) refuseToWait('A DeviceBatch', 'trilith/batch');
   const isOnDevice = CAN_WAIT && batches.every((batch) => batch instanceof DeviceBatch);
   if (!isOnDevice && batches.some((batch) => batch instanceof DeviceBatch))
     throw new ArgumentError('Either both batches are a DeviceBatch, or neither.');
   const operands = isOnDevice ? [] : batches.map((batch, k) => membersOf(batch as Batch, 'AB'[k]));
-  checkOptions(options, `${name}(${['A', 'B'].slice(0, batches.length).join(', ')})`);
+  const usage = `${name}(${['A', 'B'].slice(0, batches.length).join(', ')})`;
+  checkOptions(options, usage, name === 'polar' ? ['proper'] : []);
   const [{ count, order }] = batches;
   const [dtype, given] = [options, {}].map((choice) => resultDtype(choice, ...operands));
-  const task = { ...taskOf(name, batches, given), ordinary };
+  const task = { ...taskOf(name, batches, given, options), ordinary };
   if (isOnDevice) return (await onDeviceBatches(task, batches, options)) as never;
   const [outcomes, info] = await compose(options, dtype, (job) =>
     onHostBatches(job, task, [...operands, zeros(0, count, { dtype })]),

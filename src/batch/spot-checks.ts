@@ -70,6 +70,7 @@ async function checkMember(
     qr: () => [a, first, second],
     eigh: () => [a, second, Matrix.diagonal(first.data), second.transpose()],
     svd: () => [a, first, Matrix.diagonal(second.data), third.transpose()],
+    polar: () => [a, first, second],
   };
   const [left, ...factors] = equations[task.name]();
   const probe = probeOf(left.cols);

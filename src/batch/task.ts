@@ -12,8 +12,11 @@ export const CALL_NAMES = [
   'qr',
   'eigh',
   'svd',
+  'polar',
 ] as const;
 export type CallName = (typeof CALL_NAMES)[number];
+
+export const OBLONG_CALLS: readonly CallName[] = ['matmul', 'qr', 'svd', 'polar'];
 
 /** The flags of a member: its results are NaN; f64 may do better; the ordinary path, with its choice of scalings, may. */
 export const FLAGS = { failed: 1, retry: 2, badUnits: 4 };
@@ -28,6 +31,8 @@ export interface Task {
   readonly byRows: readonly boolean[];
   /** The precision that the entries came in. */
   readonly given: Dtype;
+  /** Whether the U of `polar` has to be a rotation. */
+  readonly isProper?: boolean;
 }
 
 /** One with no `cols` is a list of numbers. */
@@ -51,6 +56,7 @@ export function resultParts({ name, rows: m, cols: n, depth }: Task): ResultPart
     qr: { Q: [m, k], R: [k, n] },
     eigh: { values: [n], vectors: [m, n] },
     svd: { U: [m, k], s: [k], V: [n, k] },
+    polar: { U: [m, n], P: [n, n] },
   };
   let end = 0;
   return Object.entries(shapes[name]).map(([key, [rows, cols]]) => {
@@ -65,9 +71,8 @@ export function resultCount(task: Task): number {
 
 export function memberFlops({ name, rows, cols, depth }: Task): number {
   const cube = rows * cols * Math.min(rows, cols);
-  const flops =
-    { matmul: 0, solve: 0.7, inv: 2.7, det: 0.7, cholesky: 0.4, qr: 3, eigh: 50, svd: 60 }[name] *
-    cube;
+  const factorizations = { solve: 0.7, inv: 2.7, det: 0.7, cholesky: 0.4, qr: 3 };
+  const flops = { matmul: 0, ...factorizations, eigh: 50, svd: 60, polar: 64 }[name] * cube;
   return flops + 2 * rows * cols * (depth + 10);
 }
 

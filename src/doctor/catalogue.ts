@@ -43,7 +43,7 @@ import { tournamentKernel } from '../backend/panels/getf2.js';
 import { multipliersKernel } from '../backend/panels/multipliers.js';
 import { choleskyKernel } from '../backend/panels/potf2.js';
 import { kernelFor as batchKernel, LONE_ORDER } from '../batch/operation.js';
-import { CALL_NAMES, fitsKernels, type CallName, type Task } from '../batch/task.js';
+import { CALL_NAMES, fitsKernels, OBLONG_CALLS, type CallName, type Task } from '../batch/task.js';
 import { indices } from '../matrix/dense.js';
 import type { Dtype } from '../matrix/dtype.js';
 import { ARRANGE } from '../plan/kernels/arrange.js';
@@ -200,7 +200,7 @@ function batches(name: CallName, { tuning }: Target, everyShape: boolean): Kerne
 
 /** All that the call takes of the shapes with these sides. */
 function tasksOf(name: CallName, sides: number[]): Task[] {
-  const takesOblongs = ['matmul', 'qr', 'svd'].includes(name);
+  const takesOblongs = OBLONG_CALLS.includes(name);
   const depths = ['matmul', 'solve'].includes(name) ? sides : [0];
   return sides.flatMap((rows) =>
     (takesOblongs ? sides : [rows]).flatMap((cols) =>

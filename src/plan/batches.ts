@@ -13,6 +13,7 @@ import {
   type Task,
 } from '../batch/task.js';
 import { overlap } from '../device/blocks.js';
+import type { PolarOptions } from '../eigen/svd/polar.js';
 import {
   ArgumentError,
   ConvergenceError,
@@ -25,7 +26,7 @@ import {
 } from '../errors.js';
 import type { Block } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
-import { awaitHint } from '../matrix/option-checks.js';
+import { acceptOptions, awaitHint } from '../matrix/option-checks.js';
 import {
   memberFailureIn,
   mostMembers,
@@ -53,6 +54,11 @@ export interface BatchOps {
     A: DeviceBatch,
     results: Results,
   ): Results;
+  polar<Results extends Record<'U' | 'P', DeviceBatch>>(
+    A: DeviceBatch,
+    results: Results,
+    options?: Pick<PolarOptions, 'proper'>,
+  ): Results;
 }
 
 export function batchOps(recording: Recording): BatchOps {
@@ -65,6 +71,10 @@ export function batchOps(recording: Recording): BatchOps {
     qr: (A, results) => recordBatch(recording, 'qr', [A], results),
     eigh: (A, results) => recordBatch(recording, 'eigh', [A], results),
     svd: (A, results) => recordBatch(recording, 'svd', [A], results),
+    polar(A, results, options = {}) {
+      acceptOptions(options, 'batch.polar(A, { U, P }, { proper })', ['proper']);
+      return recordBatch(recording, 'polar', [A], results, options);
+    },
   };
 }
 
@@ -73,9 +83,10 @@ function recordBatch<Results>(
   name: CallName,
   inputs: DeviceBatch[],
   given: Results,
+  options: PolarOptions = {},
 ): Results {
   inputs.forEach((input, k) => checkOnDevice(input, `${'AB'[k]} of batch.${name}`));
-  const task = taskOf(name, inputs, 'f32');
+  const task = taskOf(name, inputs, 'f32', options);
   const results = checkedResults(task, inputs, given);
   const [a, b = a.rowRange(0, 0)] = inputs.map(({ block }) => block);
   if (Math.max(task.rows, task.cols, task.depth) > LARGEST_SIDE || a.cols > mostMembers(a, b))
@@ -181,6 +192,7 @@ function errorOf(
       return new ConvergenceError(saying('has factors that grew too much for f32'));
     case 'eigh':
     case 'svd':
+    case 'polar':
       return new LimitError(saying('has a value beyond the range of f32, or did not converge'));
     default:
       return new LimitError(saying('has a result, or a term of one, beyond the range of f32'));

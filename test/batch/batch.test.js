@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { ArgumentError, Matrix, ShapeError } from 'trilith';
 import * as batch from 'trilith/batch';
+import { judgePolar } from '../hostile/polar.js';
 import { IS_LONG_RUN } from '../support/long.js';
 import {
   CPU_DOUBLE,
@@ -66,6 +67,10 @@ const CALLS = {
     [make(m, n, 1, 'column-major')],
     (a, _, { U, s, V }) => [a, [U, Matrix.diagonal(s), V.transpose()], [U, V]],
   ],
+  polar: (make, m, n) => [
+    [make(m, n)],
+    (a, _, { U, P }) => [a, [U, P.transpose()], [m < n ? U.transpose() : U]],
+  ],
 };
 
 inModes('batches', [CPU_DOUBLE, CPU_SINGLE, THREADS, GPU, HARDWARE_TILES], (env) => {
@@ -114,6 +119,25 @@ inModes('batches', [CPU_DOUBLE, CPU_SINGLE, THREADS, GPU, HARDWARE_TILES], (env)
       expect(factorizationRatio(a, found, env.eps) / growth).toBeLessThan(10);
       for (const basis of bases) expect(orthogonalityRatio(basis, env.eps)).toBeLessThan(10);
     }
+  });
+
+  const orders = env.backend === 'cpu' ? [1, 2, 3, 8, 65] : env.mode === GPU ? [3] : [7];
+
+  test.each(orders)('rotations of order %i, also in a DeviceBatch', async (n) => {
+    const given = randomBatch(n > 9 ? 4 : 20, n, n, env.dtype);
+    const options = { ...env.options, proper: true };
+    const outcomes = [await batch.polar(given, options)];
+    if (env.dtype === 'f32') {
+      const resident = await DeviceBatch.upload(given, env.options);
+      const { U, P } = await batch.polar(resident, options);
+      outcomes.push({ U: await U.download(), P: await P.download() });
+      for (const held of [resident, U, P]) held.dispose();
+    }
+    for (const { U, P } of outcomes)
+      for (let k = 0; k < given.count; k++) {
+        const own = { U: memberOf(U, k), P: memberOf(P, k) };
+        await judgePolar(memberOf(given, k).toArray(), own, 0, true, env.eps);
+      }
   });
 });
 

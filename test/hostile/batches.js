@@ -18,6 +18,7 @@ import {
   UNREFINED,
 } from './judging.js';
 import { onModels } from './models.js';
+import { judgePolar } from './polar.js';
 import { judgeBounds } from './solvers.js';
 import { adjoint, grid, listed, mul, product, total, transposed } from './numbers.js';
 
@@ -148,6 +149,25 @@ const BATCH_ROWS = {
           'the order',
         );
       });
+    },
+  },
+
+  'batch polar': {
+    orders: [33, 64],
+    field: 'real',
+    weight: 0.4,
+    async check(draw, order, env) {
+      const n = orderOn(env, order);
+      const m = n > 12 || env.backend === 'gpu' ? n : Math.max(1, n + draw.pick([-2, 0, 0, 3]));
+      const proper = m === n && draw.below(3) > 0;
+      const members = draw.vector(n > 12 ? 1 : 5, () => ({
+        a: m === n ? draw.square(n) : draw.integers(m, n),
+        size: draw.magnitude(),
+      }));
+      const given = members.map(({ a, size }) => draw.inUnits(a, size));
+      const found = await each('polar', draw, { ...env.options, proper }, given);
+      for (const [k, { a, size }] of members.entries())
+        await judgePolar(a, { U: found[k][0], P: found[k][1] }, size, proper, env.eps);
     },
   },
 };

@@ -58,8 +58,8 @@ const changes = (...calls) => calls.map((change) => ({ ...change, ...REAL }));
 const DENSE = [
   ...named(main, '', 'solve lstsq', { A, b }),
   call('solve for several columns', { A, B: TALL }, main.solve),
-  ...named(main, '', 'matmul gsvd qz', { A, B: MASS }),
-  ...named(main, '', 'inv det logDet norm cond rank pinv orth svd', { A }),
+  ...named(main, '', 'matmul gsvd qz procrustes', { A, B: MASS }),
+  ...named(main, '', 'inv det logDet norm cond rank pinv orth svd polar', { A }),
   ...named(main, '', 'eig schur hessenberg expm sqrtm logm', { A }),
   call('nullSpace', { A: rows`1 2 3; 0 1 1` }, main.nullSpace),
   call('powm', { A }, (a, o) => main.powm(a, 0.25, o)),
@@ -177,7 +177,13 @@ const DEVICE = [
     }),
   ),
   // A batch is a form of its own.
-  ...named(batch, 'batch.', 'det inv cholesky qr eigh svd', { A: DEFINITE }, { takes: 'none' }),
+  ...named(
+    batch,
+    'batch.',
+    'det inv cholesky qr eigh svd polar',
+    { A: DEFINITE },
+    { takes: 'none' },
+  ),
 ];
 
 const [matrix, complex, compressed] = [Matrix, ComplexMatrix, SparseMatrix].map((T) => T.from(A));

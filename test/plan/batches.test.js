@@ -4,7 +4,7 @@ import * as batch from 'trilith/batch';
 import { DeviceBatch } from 'trilith/batch';
 import { STORAGE } from '../../src/backend/gpu/usage.js';
 import { CPU_SINGLE, GPU, inLongRun, inModes, SLABS } from '../support/modes.js';
-import { randomMatrix } from '../support/reference.js';
+import { expectClose, randomMatrix } from '../support/reference.js';
 import { failureOf, spied, toolsFor } from './support.js';
 
 const entriesOf = async (onDevice) => [...(await onDevice.download()).data];
@@ -44,6 +44,7 @@ inModes('batches in a plan', [GPU, CPU_SINGLE, ...inLongRun(SLABS)], (env) => {
     ['qr', 'column-major', [3, 2]],
     ['eigh', 'row-major', [2, 2]],
     ['svd', 'row-major', [2, 3]],
+    ['polar', 'row-major', [2, 2]],
     ...inLongRun(['solve', 'row-major', [64, 64], [64, 3]], ['svd', 'column-major', [30, 26]]),
   ])('%s, %s, of %j, gives what the ordinary call does', async (name, order, ...sizes) => {
     const count = sizes[0][0] > 9 ? 20 : env.mode === SLABS ? 3000 : 70;
@@ -70,6 +71,18 @@ inModes('batches in a plan', [GPU, CPU_SINGLE, ...inLongRun(SLABS)], (env) => {
         expect(found.some(Boolean) && String(found) === String(expected), key).toBe(true);
       }
     }
+  });
+
+  test('polar gives rotations if asked', async () => {
+    const [A, U, P] = await Promise.all([0, 1, 2].map(() => zeros(pairs(GOOD))));
+    const plan = await planOf((ops) => ops.batch.polar(A, { U, P }, { proper: true }));
+    await A.write(pairs([3, 0, 0, -2]));
+    expect(await failureOf(plan)).toBeUndefined();
+    expectClose(
+      [...(await entriesOf(U)), ...(await entriesOf(P))],
+      [1, 0, 0, 1, 3, 0, 0, -2],
+      env.eps,
+    );
   });
 
   test('names the first member that fails, and recovers', async () => {

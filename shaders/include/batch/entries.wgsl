@@ -20,7 +20,7 @@ struct Params {
   // Of A, B and the results: the first entry, and the entries from one member to the next.
   firsts: vec4<u32>,
   strides: vec4<u32>,
-  // Bits 0 to 2 tell which of the three go by rows.
+  // Bits 0 to 2 tell which of the three go by rows. Bit 4 asks `polar` for a rotation.
   byRows: u32,
   // The last result is this plus the flags.
   stamp: u32,

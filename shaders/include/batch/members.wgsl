@@ -15,7 +15,7 @@ fn listLength() -> u32 { return max(max(rowCount(), colCount()), depthCount()) +
 fn note(list: u32, k: u32) -> u32 { return list * listLength() + k; }
 fn whole(list: u32, k: u32) -> i32 { return i32(take(note(list, k))); }
 fn cell(i: u32, j: u32) -> u32 {
-  return 5u * listLength() + i + j * (select(rowCount(), max(rowCount(), colCount()), CALL == 7u) | 1u);
+  return 5u * listLength() + i + j * (select(rowCount(), max(rowCount(), colCount()), CALL >= 7u) | 1u);
 }
 fn entry(i: u32, j: u32) -> f32 { return take(cell(i, j)); }
 
@@ -88,8 +88,10 @@ fn runMember() {
     factorQr();
   } else if (CALL == 6u) {
     diagonalize();
-  } else {
+  } else if (CALL == 7u) {
     decompose();
+  } else {
+    factorPolar();
   }
   finishMember();
 }

@@ -1,4 +1,4 @@
-// qr, eigh and svd for one member.
+// qr, eigh, svd and polar for one member.
 
 const SWEEPS = 40u;
 
@@ -225,10 +225,8 @@ fn sumsOfPair(pair: vec2u, m: u32, n: u32, first: u32, step: u32) -> vec3f {
   return sums;
 }
 
-// One-sided Jacobi. A QR factorization of its columns then gives a U that is orthogonal whatever the rank.
-fn decompose() {
-  let m = max(rowCount(), colCount());
-  let n = min(rowCount(), colCount());
+// One-sided Jacobi. A QR factorization of its columns then gives a U that is orthogonal whatever the rank. It gives the shift.
+fn findTriplets(m: u32, n: u32) -> i32 {
   let shift = loadTall(m, n);
   // Sharers take the pairs in turn, which beats a lane for each only if they are few and long.
   let isShared = hasSharers() && m >= 4u * n;
@@ -267,15 +265,76 @@ fn decompose() {
   }
   sortValues(n);
   triangulate(m, n, 2u * n);
+  return shift;
+}
+
+fn singularValue(k: u32) -> f32 { return abs(take(note(4u, column(k)))); }
+fn longVector(i: u32, k: u32, n: u32) -> f32 { return entry(i, 2u * n + k) * select(1.0, -1.0, take(note(3u, k)) < 0.0); }
+fn shortVector(i: u32, k: u32, n: u32) -> f32 { return entry(i, n + column(k)); }
+
+fn decompose() {
+  let m = max(rowCount(), colCount());
+  let n = min(rowCount(), colCount());
+  let shift = findTriplets(m, n);
   let isWide = rowCount() < colCount();
   let afterU = rowCount() * n;
   for (var j = lane; j < n; j += TEAM) {
-    emit(afterU, j, 0u, vec2u(n, 1u), abs(take(note(4u, column(j)))), -shift);
+    emit(afterU, j, 0u, vec2u(n, 1u), singularValue(j), -shift);
     for (var i = 0u; i < m; i++) {
-      emit(select(0u, afterU + n, isWide), i, j, vec2u(m, n), entry(i, 2u * n + j) * select(1.0, -1.0, take(note(3u, j)) < 0.0), 0);
+      emit(select(0u, afterU + n, isWide), i, j, vec2u(m, n), longVector(i, j, n), 0);
     }
     for (var i = 0u; i < n; i++) {
-      emit(select(afterU + n, 0u, isWide), i, j, vec2u(n), entry(i, n + column(j)), 0);
+      emit(select(afterU + n, 0u, isWide), i, j, vec2u(n), shortVector(i, j, n), 0);
     }
+  }
+}
+
+// Whether the determinant of U·Vᵀ is −1. Each reflector turns its sign, as does each negated vector and each pair that the sort exchanged.
+fn isReflection(n: u32) -> bool {
+  var turns = 0u;
+  for (var j = 0u; j < n; j++) {
+    turns += u32(take(note(1u, j)) != 0.0) + u32(take(note(3u, j)) < 0.0);
+    for (var k = 0u; k < j; k++) {
+      turns += u32(column(k) > column(j));
+    }
+  }
+  return turns % 2u == 1u;
+}
+
+// Entry i of column k of U, or of V.
+fn singularVector(isLeft: bool, i: u32, k: u32, n: u32) -> f32 {
+  if (isLeft == (rowCount() < colCount())) {
+    return shortVector(i, k, n);
+  }
+  return longVector(i, k, n);
+}
+
+fn factorPolar() {
+  let shape = vec2u(rowCount(), colCount());
+  let n = min(shape.x, shape.y);
+  let shift = findTriplets(max(shape.x, shape.y), n);
+  // The triplet whose left vector and value are negated, or n for none.
+  let turned = n - u32((params.byRows & 16u) != 0u && isReflection(n));
+  for (var at = lane; at < shape.x * shape.y; at += TEAM) {
+    let i = at % shape.x;
+    let j = at / shape.x;
+    var sum = 0.0;
+    for (var k = 0u; k < n; k++) {
+      sum += select(1.0, -1.0, k == turned) * singularVector(true, i, k, n) * singularVector(false, j, k, n);
+    }
+    emit(0u, i, j, shape, sum, 0);
+  }
+  for (var at = lane; at < shape.y * shape.y; at += TEAM) {
+    let i = at % shape.y;
+    let j = at / shape.y;
+    if (i < j) {
+      continue;
+    }
+    var sum = 0.0;
+    for (var k = 0u; k < n; k++) {
+      sum += select(1.0, -1.0, k == turned) * singularValue(k) * singularVector(false, i, k, n) * singularVector(false, j, k, n);
+    }
+    emit(shape.x * shape.y, i, j, shape.yy, sum, -shift);
+    emit(shape.x * shape.y, j, i, shape.yy, sum, -shift);
   }
 }

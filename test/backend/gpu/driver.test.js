@@ -182,6 +182,10 @@ const CALLS = {
     ({ values, vectors }) => [values, sizes(vectors)],
   ),
   sqrtm: plain((options) => trilith.sqrtm(A, options)),
+  polar: spectral(
+    (options) => trilith.polar(A.slice([0, 7], [0, 7]), { ...options, proper: true }),
+    ({ U, P }) => [U, P],
+  ),
   gsvd: spectral(
     (options) => trilith.gsvd(A.slice([0, 5], [0, 7]), A.slice([5, 13], [0, 7]), options),
     ({ U, V, X, C, S }) => [multiply(U, C, X.transpose()), multiply(V, S, X.transpose())],

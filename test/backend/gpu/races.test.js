@@ -70,7 +70,8 @@ function batchCall(name, order) {
   const data = Float32Array.from([...member.data, ...member.data.with(0, NaN)]);
   const members = { count: 2, rows, cols, order: 'column-major', data };
   const operands = ['matmul', 'solve'].includes(name) ? [members, members] : [members];
-  return (options) => batch[name](...operands, options);
+  return (options) =>
+    batch[name](...operands, { ...options, ...(name === 'polar' && { proper: true }) });
 }
 
 const named = (suffix, calls, more) =>

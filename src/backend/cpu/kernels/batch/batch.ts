@@ -2,9 +2,9 @@
 import { LANES, SIZE } from '../blas/real';
 import { eliminate, factorCholesky, multiply } from './elimination';
 import { allowAsymmetry, beginGroup, endGroup } from './lanes';
-import { decompose, diagonalize, factorQr } from './orthogonal';
+import { decompose, diagonalize, factorPolar, factorQr } from './orthogonal';
 
-/** The arguments are as in shaders/include/batch/members.wgsl. Bit 3 of `byRows` tells that the entries came in f32. */
+/** The arguments are as in shaders/include/batch/members.wgsl. Bit 3 of `byRows` tells that the entries came in f32, and bit 4 asks for a rotation. */
 // prettier-ignore
 export function runMembers(call: i32, count: i32, rows: i32, cols: i32, depth: i32, byRows: i32, stamp: i32, a: usize, b: usize, results: usize, stride: i32): void {
   allowAsymmetry(SIZE == 4 || (byRows & 8) != 0);
@@ -15,7 +15,8 @@ export function runMembers(call: i32, count: i32, rows: i32, cols: i32, depth: i
     else if (call == 4) factorCholesky(rows, a);
     else if (call == 5) factorQr(rows, cols, a);
     else if (call == 6) diagonalize(rows, a);
-    else decompose(rows, cols, a);
+    else if (call == 7) decompose(rows, cols, a);
+    else factorPolar(rows, cols, a, (byRows & 16) != 0);
     endGroup(stamp);
   }
 }

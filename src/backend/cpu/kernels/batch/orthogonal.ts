@@ -1,4 +1,4 @@
-import { LANES, Real, SIZE, add, get, mul, splat, sub } from '../blas/real';
+import { LANES, Real, SIZE, add, get, mul, put, splat, sub } from '../blas/real';
 import { exchange } from '../blas/vector';
 import {
   EPSILON,
@@ -181,20 +181,24 @@ function jacobi(rows: i32, cols: i32, a: usize, isSymmetric: bool): v128 {
   return div(div(splat(1), rest), unit);
 }
 
-/** Sorts list 0 upwards in each lane, with the columns of both matrices. */
-function sortValues(m: i32, n: i32): void {
+/** Sorts list 0 upwards in each lane, with the columns of both matrices. Gives the sign of that permutation. */
+function sortValues(m: i32, n: i32): v128 {
+  const signs = note(2, 0);
+  v128.store(signs, splat(1));
   for (let lane = 0; lane < LANES * SIZE; lane += SIZE) {
     for (let j = 0; j < n; j++) {
       let least = j;
       for (let k = j + 1; k < n; k++)
         if (get(note(0, k) + lane) < get(note(0, least) + lane)) least = k;
       exchange(note(0, j) + lane, note(0, least) + lane);
+      if (least != j) put(signs + lane, -get(signs + lane));
       for (let i = 0; i < m && least != j; i++) {
         exchange(cell(i, j) + lane, cell(i, least) + lane);
         exchange(cell(i, n + j) + lane, cell(i, n + least) + lane);
       }
     }
   }
+  return v128.load(signs);
 }
 
 export function diagonalize(n: i32, a: usize): void {
@@ -206,18 +210,65 @@ export function diagonalize(n: i32, a: usize): void {
   scatter(n, n, n, cell(0, n));
 }
 
-export function decompose(rows: i32, cols: i32, a: usize): void {
+/** The determinant of U·Vᵀ for the square members last decomposed. */
+let handedness: v128 = i32x4(0, 0, 0, 0);
+
+/**
+ * Leaves the short singular vectors from column n on, the long ones from 2n on, and the values in list 0. Gives the factor
+ * that undoes their scaling.
+ */
+function findTriplets(rows: i32, cols: i32, a: usize): v128 {
   const m = max(rows, cols),
     n = min(rows, cols);
   const size = jacobi(rows, cols, a, false);
   for (let j = 0; j < n; j++)
     v128.store(note(0, j), v128.neg<Real>(root(dotCells(m, cell(0, j), cell(0, j)))));
-  sortValues(m, n);
-  scaleCells(n, note(0, 0), 16, v128.neg<Real>(size));
+  handedness = sortValues(m, n);
+  scaleCells(n, note(0, 0), 16, splat(-1));
   triangulate(m, n, 2 * n);
-  for (let j = 0; j < n; j++)
-    scaleCells(m, cell(0, 2 * n + j), 16, withSign(splat(1), entry(j, j)));
+  for (let j = 0; j < n; j++) {
+    const sign = withSign(splat(1), entry(j, j));
+    scaleCells(m, cell(0, 2 * n + j), 16, sign);
+    // Each reflector that was needed has a positive τ.
+    handedness = withSign(mul(handedness, sign), v128.neg<Real>(v128.load(note(1, j))));
+  }
+  return size;
+}
+
+export function decompose(rows: i32, cols: i32, a: usize): void {
+  const n = min(rows, cols);
+  scaleCells(n, note(0, 0), 16, findTriplets(rows, cols, a));
   scatter(0, rows, n, cell(0, rows < cols ? n : 2 * n));
   scatter(rows * n, n, 1, note(0, 0));
   scatter(rows * n + n, cols, n, cell(0, rows < cols ? 2 * n : n));
+}
+
+export function factorPolar(rows: i32, cols: i32, a: usize, isProper: bool): void {
+  const n = min(rows, cols),
+    size = findTriplets(rows, cols, a);
+  const left = rows < cols ? n : 2 * n,
+    right = 3 * n - left,
+    result = 3 * n;
+  if (isProper) {
+    scaleCells(rows, cell(0, left + n - 1), 16, handedness);
+    scaleCells(1, note(0, n - 1), 16, handedness);
+  }
+  for (let j = 0; j < cols; j++) {
+    for (let i = 0; i < rows; i++) {
+      let sum = splat(0);
+      for (let k = 0; k < n; k++) sum = add(sum, mul(entry(i, left + k), entry(j, right + k)));
+      v128.store(cell(i, result + j), sum);
+    }
+  }
+  scatter(0, rows, cols, cell(0, result));
+  for (let j = 0; j < cols; j++) {
+    for (let i = j; i < cols; i++) {
+      let sum = splat(0);
+      for (let k = 0; k < n; k++)
+        sum = add(sum, mul(v128.load(note(0, k)), mul(entry(i, right + k), entry(j, right + k))));
+      v128.store(cell(i, result + j), mul(sum, size));
+      v128.store(cell(j, result + i), mul(sum, size));
+    }
+  }
+  scatter(rows * cols, cols, cols, cell(0, result));
 }
