@@ -110,7 +110,7 @@ export type NumberBy<M> = M extends ComplexMatrix ? Complex<number> : number;
  * so keeps its types for `any`, for `[]` and in `ReturnType`.
  */
 export type IfComplex<Inputs, T> = [Inputs] extends [
-  (HostInput | number | { download(): Promise<Matrix> })[],
+  (HostInput | number | { download(): Promise<Matrix> | Matrix })[],
 ]
   ? never
   : T;
