@@ -3,7 +3,7 @@
 import { shortKernels } from '../backend/cpu/wasm/short.generated.js';
 import { Matrix } from '../matrix/matrix.js';
 import { isPlainCall, isTame, matrixOut } from './door.js';
-import { determinantOfFactors } from './factors.js';
+import { determinantOf } from './factors.js';
 import { bandOfSquare, loadSquare, skewOfSquare } from './square.js';
 import { addressOf, workspace } from './workspace.js';
 
@@ -38,7 +38,7 @@ export function smallDeterminant(A: unknown, options: object): number | undefine
   const n = loadSquare(A);
   if (n === 2) return ofOrderTwo(workspace());
   return n && shortKernels('f64').factorLu(n, addressOf(0), 0)
-    ? determinantOfFactors(n, false)
+    ? determinantOf(workspace(), n, false)
     : undefined;
 }
 

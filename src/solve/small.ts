@@ -5,43 +5,84 @@ import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Job } from '../context/job.js';
 import type { Dense } from '../matrix/dense.js';
 import { Matrix } from '../matrix/matrix.js';
+import { symmetryTolerance } from '../matrix/triangle.js';
+import {
+  colsOf,
+  copyIn,
+  copyOut,
+  isFlat,
+  isPlainCall,
+  isTame,
+  rowsOf,
+  shortInfo,
+} from '../small/door.js';
+import { bandOfSquare, loadSquare, MAX_ORDER, skewOfSquare } from '../small/square.js';
+import { addressOf, workspace } from '../small/workspace.js';
 import { MIXED_MIN_ORDER } from './factoring/precision.js';
 import type { SolveResultBy } from './refine/solution.js';
 import { residualRoundings } from './system/residual.js';
-import { detectStructure } from './system/structure.js';
+import { structureOfBand } from './system/structure.js';
 
-/** Undefined if the system is in any way unusual. */
-export async function solveSmall(
+/** Where b lies in the workspace: after A, and the room that the kernel needs. */
+function sideAt(order: number): number {
+  return order * (2 * order + 16);
+}
+
+/** The short way, from the caller's own arguments. Undefined if they are in any way unusual. */
+export function solveShort(A: unknown, b: unknown, options: { refine?: unknown }): unknown {
+  const n = isPlainCall(options, 'refine') ? loadSquare(A) : 0;
+  const count = n && rowsOf(b) === n ? colsOf(b) : 0;
+  if (count === 0 || n * count > MAX_ORDER) return undefined;
+  const { refine = true } = options;
+  if (typeof refine !== 'boolean' || !isTame(copyIn(b, n, count, workspace(), sideAt(n))))
+    return undefined;
+  return solveLoaded(n, count, refine, isFlat(b));
+}
+
+/** The same within a job, for one right-hand side. */
+export function solveSmall(
   job: Job,
   a: Dense,
   b: Dense,
   isRefined: boolean,
-): Promise<SolveResultBy<boolean, Dense> | undefined> {
+): SolveResultBy<boolean, Dense> | undefined {
   const n = a.rows;
   if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine !== job.runtime.cpu.f64)
     return undefined;
-  const structure = await detectStructure(job.scope, a, 'f64');
-  const isDefinite = structure === 'positive-definite';
-  if (!isDefinite && structure !== 'general') return undefined;
-  const work = job.scope.host(n, 2 * n + 16, 'f64');
-  const { data, address } = work;
-  const results = data.length - 4;
-  data.set(a.data);
-  data.set(b.data, n * n);
-  if (
-    !coreKernels('f64').solveSmall(
-      n,
-      address,
-      +isDefinite,
-      isRefined ? residualRoundings(n) : 0,
-      address + 8 * results,
-    )
-  )
-    return void job.scope.free(work);
-  const [rcond, backwardError, errorBound, componentwiseErrorBound] = data.subarray(results);
-  const x = new Matrix(n, 1, data.slice(n * n, n * n + n));
-  const info = job.info(isDefinite ? 'cholesky' : 'lu');
+  workspace().set(a.data);
+  workspace().set(b.data, sideAt(n));
+  const found = solveLoaded(n, 1, isRefined, false);
+  return found && { ...found, x: found.x as Matrix, info: job.info(found.info.method) };
+}
+
+/** The kernel takes one column of b, and overwrites A. So several columns need a spare copy of it. */
+function solveLoaded(
+  n: number,
+  count: number,
+  isRefined: boolean,
+  isVector: boolean,
+): SolveResultBy<boolean, Matrix | Float64Array> | undefined {
+  if (structureOfBand(bandOfSquare(n), n)) return undefined;
+  const isDefinite = skewOfSquare(n) <= symmetryTolerance(n, 'f64');
+  const roundings = isRefined ? residualRoundings(n) : 0;
+  const [work, kernels, size, side] = [workspace(), coreKernels('f64'), n * n, sideAt(n)];
+  const [results, spare] = [side - 4, side + n * count];
+  let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
+  if (count > 1) work.copyWithin(spare, 0, size);
+  for (let column = side; column < spare; column += n) {
+    if (column > side) work.copyWithin(0, spare, spare + size);
+    for (let i = 0; i < n; i++) work[size + i] = work[column + i];
+    if (!kernels.solveSmall(n, addressOf(0), +isDefinite, roundings, addressOf(results)))
+      return undefined;
+    for (let i = 0; i < n; i++) work[column + i] = work[size + i];
+    backwardError = Math.max(backwardError, work[results + 1]);
+    errorBound = Math.max(errorBound, work[results + 2]);
+    componentwiseErrorBound = Math.max(componentwiseErrorBound, work[results + 3]);
+  }
+  const data = copyOut(work, side, n * count);
+  const x = isVector ? data : new Matrix(n, count, data);
+  const info = shortInfo(isDefinite ? 'cholesky' : 'lu');
   return isRefined
-    ? { x, rcond, backwardError, errorBound, componentwiseErrorBound, info }
+    ? { x, rcond: work[results], backwardError, errorBound, componentwiseErrorBound, info }
     : { x, info };
 }

@@ -45,7 +45,7 @@ import {
 import { checkRefinement, solveAsAsked, SOLVER_KEYS } from './refine/unrefined.js';
 import { suitsDevice, withResidentSystem } from './resident/resident-system.js';
 import { solveResident } from './resident/solution.js';
-import { solveSmall } from './small.js';
+import { solveShort, solveSmall } from './small.js';
 import { denseProblem, type FactorChoices } from './system/problem.js';
 import { transposedStructure } from './system/structure.js';
 
@@ -100,6 +100,8 @@ export async function solve(
   b: AnyInput,
   options: SolveOptions<boolean> & Placement = {},
 ): Promise<unknown> {
+  const short = solveShort(A, b, options);
+  if (short) return short;
   checkOptions(options, 'solve(A, b, { transpose })', [...SOLVER_KEYS, 'assume', 'onDevice']);
   checkRefinement(options);
   return isOnDevice(options)
@@ -148,10 +150,7 @@ export async function solveTask<X = never, R = true>(
   const isRefined = options.refine !== false;
   const work = async (job: Job): Promise<SolveResultBy<R, Dense | X>> => {
     const small =
-      isPlain &&
-      isOnHost &&
-      !a.isComplex === !b.isComplex &&
-      (await solveSmall(job, a, b, isRefined));
+      isPlain && isOnHost && !a.isComplex === !b.isComplex && solveSmall(job, a, b, isRefined);
     const found = small || (await solveInFull(job, a, b, original, { ...options, dtype }, keeper));
     return found as SolveResultBy<R, Dense | X>;
   };

@@ -91,10 +91,15 @@ test.each([
   const trilith = loadedIn({ ...globals, performance: hurriedClock() });
   let hasYielded = false;
   setImmediate(() => (hasYielded = true));
-  const f = await trilith.lu([
-    [2, 1],
-    [1, 3],
-  ]);
+  // With a block size, even a tiny call takes the general path.
+  const context = await trilith.createContext({ backend: 'cpu', blockSize: 8 });
+  const f = await trilith.lu(
+    [
+      [2, 1],
+      [1, 3],
+    ],
+    { context },
+  );
   expect([hasYielded, await f.det()]).toEqual([true, 5]);
 });
 

@@ -28,7 +28,8 @@ import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { orElse } from '../../matrix/waiting.js';
 import { symmetryTolerance } from '../../matrix/triangle.js';
-import { smallCholesky, type SmallFactors } from '../../small/factors.js';
+import { smallCholesky } from '../../small/cholesky.js';
+import type { SmallFactors } from '../../small/factors.js';
 import { rescaled } from '../../transfer/convert.js';
 import { load } from '../../transfer/load.js';
 import { pacedAdjoint } from '../../transfer/passes.js';
@@ -168,9 +169,10 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
 
   /** @internal */
   protected override stateOf(small: SmallFactors, packed: Block): FactoredMatrix {
-    const { original } = small;
+    const l = small.triangle('lower');
+    const original = l.times(l.transpose());
     return {
-      factors: choleskyFactors(packed, diagonalOf(small.packed)),
+      factors: choleskyFactors(packed, diagonalOf(l)),
       scaling: {},
       units: { sizes: diagonalOf(original), isSymmetric: true, noise: FRESH },
       norm: oneNormOf(surveyNow(original)),

@@ -1,7 +1,7 @@
 // @build f64
 // The factorizations and the inverse of src/small, each with its checks in a single call. The factors come
-// from the kernels of the general path. `a` holds A, and is followed by the factors, the pivots, and room
-// for n + 8 more columns. Each check fails on a NaN.
+// from the kernels of the general path. They overwrite A, and are followed by the pivots, a spare square, and
+// room for 6 more columns. Each check fails on a NaN.
 import { trsm } from '../blas/blas-imports';
 import { get, put } from '../blas/real';
 import { applySwaps } from '../blas/swap';
@@ -28,14 +28,16 @@ const BY_LU = 0;
 const BY_CHOLESKY = 1;
 const AS_UPPER = 3;
 
-/** The powers of two by which the rows and the columns are equilibrated, and what follows them. */
+let spare: usize = 0;
+/** The powers of two by which the rows and the columns are equilibrated. */
 let rows: usize = 0;
 let cols: usize = 0;
 let work: usize = 0;
 
 function place(order: i32, a: usize, isDefinite: bool): void {
-  placeFactors(order, a + order * order * 8, isDefinite);
-  rows = pivots + ld;
+  placeFactors(order, a, isDefinite);
+  spare = pivots + ld;
+  rows = spare + n * ld;
   cols = rows + ld;
   work = cols + ld;
 }
@@ -64,7 +66,7 @@ function growthLimit(): f64 {
  * The pivots were chosen in the caller's units. Tells whether the factors are sound in the equilibrated
  * ones too, so that a stand-in would do no better.
  */
-function areSound(a: usize): bool {
+function areSound(): bool {
   const limit = growthLimit();
   for (let at = 0; at < ld; at += 8) put(work + at, get(rows + at));
   for (let i = 0; i < n; i++) exchange(work + i * 8, work + load<i32>(pivots + i * 4) * 8);
@@ -73,7 +75,7 @@ function areSound(a: usize): bool {
     const unit = get(cols + j * 8);
     const own = get(work + j * 8);
     if (!(abs(get(column + j * 8)) * own * unit > WEAK_PIVOT)) return false;
-    if (!(largest(j + 1, column) <= limit * largest(n, a + j * ld))) return false;
+    if (!(largest(j + 1, column) <= limit * largest(n, spare + j * ld))) return false;
     for (let i = 0; i < n; i++) {
       const size = abs(get(column + i * 8)) * get(work + i * 8);
       if (!(i > j ? size <= ALIKE * own : size * unit <= limit)) return false;
@@ -92,16 +94,25 @@ function estimateInverseNorm(left: usize, right: usize): f64 {
   return estimateNorm(right);
 }
 
-/** Leaves the pivots as f64. With `mustSolve`, it also makes sure that the factors can. */
+/** Hadamard's inequality bounds the cofactors of the equilibrated matrix, whose entries are below 2. */
+function inverseNormBound(): f64 {
+  const length = 2 * sqrt(<f64>(n - 1));
+  let bound = <f64>n;
+  for (let at = 0; at < ld; at += 8)
+    bound *= (at ? length : 1) / (get(factors + at * (n + 1)) * get(rows + at) * get(cols + at));
+  return abs(bound);
+}
+
+/** Leaves the pivots as f64, and A in the spare square. With `mustSolve`, it makes sure that the factors can. */
 export function factorLu(order: i32, a: usize, mustSolve: bool): bool {
   place(order, a, false);
-  copySquare(a, factors);
-  const norm = equilibrate(factors, rows, cols, work);
+  copySquare(a, spare);
+  const norm = equilibrate(a, rows, cols, work);
   if (!isTame(norm) || hasBadUnits()) return false;
-  copySquare(a, factors);
-  factorLuColumns(n, 0, n, factors, pivots);
-  if (!areSound(a)) return false;
-  if (mustSolve) {
+  copySquare(spare, a);
+  factorLuColumns(n, 0, n, a, pivots);
+  if (!areSound()) return false;
+  if (mustSolve && isPoor(1 / (norm * inverseNormBound()))) {
     for (let at = rows; at < work; at += 8) put(at, 1 / get(at));
     if (isPoor(1 / (norm * estimateInverseNorm(cols, rows)))) return false;
   }
@@ -112,17 +123,15 @@ export function factorLu(order: i32, a: usize, mustSolve: bool): bool {
 /** It reads the lower triangle, and makes sure that the factor can solve. */
 export function factorDefinite(order: i32, a: usize): bool {
   place(order, a, true);
-  copySquare(a, factors);
-  if (factorCholesky(n, factors, ld) != 0) return false;
-  // With a diagonal of ones, the least eigenvalue is above the determinant over e.
-  let determinant: f64 = 1;
-  for (let at = 0; at < n * ld; at += ld + 8) {
-    if (!isTame(get(a + at))) return false;
-    determinant *= (get(factors + at) * get(factors + at)) / get(a + at);
+  for (let at = 0; at < ld; at += 8) {
+    if (!isTame(get(a + at * (n + 1)))) return false;
+    put(rows + at, sqrt(get(a + at * (n + 1))));
   }
-  if (!isPoor(determinant / 3)) return true;
-  for (let at = 0; at < ld; at += 8) put(rows + at, sqrt(get(a + at * (n + 1))));
-  return !isPoor(1 / estimateInverseNorm(rows, rows));
+  if (factorCholesky(n, a, ld) != 0) return false;
+  // Once the diagonal is scaled to ones, the least eigenvalue is above the determinant over e.
+  let root: f64 = 1;
+  for (let at = 0; at < ld; at += 8) root *= get(a + at * (n + 1)) / get(rows + at);
+  return !(isPoor((root * root) / 3) && isPoor(1 / estimateInverseNorm(rows, rows)));
 }
 
 function solveTriangle(x: usize, count: i32, isUpper: bool, transpose: bool, unit: bool): void {
@@ -145,7 +154,7 @@ function solveWithFactors(x: usize, count: i32, transpose: bool): void {
   }
 }
 
-/** Overwrites the `count` columns that follow the pivots, given what one of the factorizations above left. */
+/** Overwrites the `count` columns from the spare square on, given what one of the factorizations above left. */
 export function substitute(
   order: i32,
   a: usize,
@@ -154,10 +163,9 @@ export function substitute(
   transpose: bool,
 ): bool {
   place(order, a, isDefinite);
-  const b = pivots + ld;
-  for (let j = 0; j < count; j++) if (hasTinyEntry(b + j * ld)) return false;
+  for (let j = 0; j < count; j++) if (hasTinyEntry(spare + j * ld)) return false;
   if (!isDefinite) for (let i = 0; i < n; i++) store<i32>(pivots + i * 4, <i32>get(pivots + i * 8));
-  solveWithFactors(b, count, transpose);
+  solveWithFactors(spare, count, transpose);
   return true;
 }
 
@@ -183,19 +191,18 @@ function unscale(x: usize, target: usize): bool {
 /** Overwrites A with its inverse. The other methods are substitution with a lower and an upper triangle. */
 export function invert(order: i32, a: usize, method: i32): bool {
   place(order, a, method == BY_CHOLESKY);
-  copySquare(a, factors);
-  const norm = equilibrate(factors, rows, cols, work);
+  const norm = equilibrate(a, rows, cols, work);
   if (!isTame(norm)) return false;
   if (method == BY_CHOLESKY && factorCholesky(n, factors, ld) != 0) return false;
   if (method == BY_LU) {
     factorLuColumns(n, 0, n, factors, pivots);
     if (hasBadUnits() || !(largest(n * n, factors) <= growthLimit())) return false;
   }
-  for (let at = 0; at < n * ld; at += 8) put(work + at, 0);
-  for (let at = 0; at < n * ld; at += ld + 8) put(work + at, 1);
-  if (method <= BY_CHOLESKY) solveWithFactors(work, n, false);
-  else solveTriangle(work, n, method == AS_UPPER, false, false);
+  for (let at = 0; at < n * ld; at += 8) put(spare + at, 0);
+  for (let at = 0; at < n * ld; at += ld + 8) put(spare + at, 1);
+  if (method <= BY_CHOLESKY) solveWithFactors(spare, n, false);
+  else solveTriangle(spare, n, method == AS_UPPER, false, false);
   let inverseNorm: f64 = 0;
-  for (let j = 0; j < n; j++) inverseNorm = max(inverseNorm, sumOfMagnitudes(n, work + j * ld));
-  return !isPoor(1 / (norm * inverseNorm)) && unscale(work, a);
+  for (let j = 0; j < n; j++) inverseNorm = max(inverseNorm, sumOfMagnitudes(n, spare + j * ld));
+  return !isPoor(1 / (norm * inverseNorm)) && unscale(spare, a);
 }
