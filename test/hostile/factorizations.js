@@ -28,7 +28,7 @@ import { onModels } from './models.js';
 import { add, adjoint, conj, grid, isZero, mul, product, sub, transposed } from './numbers.js';
 
 /** What every factorization of a square matrix answers. `slack` allows for its changes. */
-async function judgeAnswers(f, draw, given, eps, slack = 1) {
+export async function judgeAnswers(f, draw, given, eps, slack = 1) {
   const { a, rows, cols, exact } = given;
   const flip = draw.flip(3);
   const transpose = flip.transpose || flip.adjoint;

@@ -12,6 +12,7 @@ import { PLANNED_BATCHES } from './planned-batches.js';
 import { PRODUCTS } from './products.js';
 import { ROUTES } from './routes.js';
 import { SAVED } from './saved.js';
+import { SHORT_WAY } from './short-way.js';
 import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPARSE_SPECTRA } from './sparse-spectra.js';
@@ -45,7 +46,7 @@ const TABLE = {
 };
 
 const tally = runHostile('hostile input', TABLE);
-for (const suite of ROUTES) runHostile(...suite);
+for (const suite of [...ROUTES, ...SHORT_WAY]) runHostile(...suite);
 
 longTest('100,000 cases or more were judged', () => {
   expect(tally.judged).toBeGreaterThanOrEqual(100_000);

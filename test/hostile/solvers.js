@@ -363,7 +363,7 @@ const ROWS = {
     },
   ),
 
-  // A second column sends a system down the general path.
+  // A second column, in a call with progress, sends a system down the general path.
   'solve, by the small kernel and in full': {
     orders: [23, 24, 255],
     onlyIn: 'f64',
@@ -371,14 +371,18 @@ const ROWS = {
     async check(draw, n, { options, eps }) {
       const { a, A, B } = system(draw, draw.square(n));
       const twice = Array.from(B, (entry) => [entry, entry]);
+      const inFull = { ...options, onProgress() {} };
       const exact = analyse(a);
       if (exact.isSingular) {
-        for (const b of [B, twice])
-          await refuses(solve(A, b, options), SingularMatrixError, 'singular');
+        for (const [b, given] of [
+          [B, options],
+          [twice, inFull],
+        ])
+          await refuses(solve(A, b, given), SingularMatrixError, 'singular');
         return;
       }
       if (!isClearlyRegular(exact, eps)) return;
-      const [small, full] = [await solve(A, B, options), await solve(A, twice, options)];
+      const [small, full] = [await solve(A, B, options), await solve(A, twice, inFull)];
       demand(small.info.method === full.info.method, `${small.info.method}, ${full.info.method}`);
       near(
         small.x,
