@@ -3,11 +3,12 @@ import { spawnSync } from 'node:child_process';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { smallCallsTable, timeSmallCalls } from './bench-small.js';
 import { openPage } from './chromium.js';
 import { root } from './paths.js';
 
 const USAGE =
-  'npm run bench -- [--quick | --headlines | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double | --replay] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y]';
+  'npm run bench -- [--quick | --headlines | --ceilings | --cpu | --complex | --sparse | --drivers | --small | --double | --replay] [--json] [--cases a,b] [--orders 512,1024] [--contenders x,y] [--calls inv,det]';
 const list = { type: 'string' };
 const { values } = parseArgs({
   options: {
@@ -25,6 +26,7 @@ const { values } = parseArgs({
     cases: list,
     orders: list,
     contenders: list,
+    calls: list,
   },
 });
 
@@ -33,6 +35,7 @@ async function choosePlan(page) {
     names: window.bench.names,
     PLANS: window.bench.PLANS,
   }));
+  if (values.calls) return { ...PLANS.small, trials: [] };
   if (!(values.cases ?? values.orders ?? values.contenders))
     return PLANS[Object.keys(PLANS).find((name) => values[name]) ?? 'full'];
   const [cases, contenders] = ['cases', 'contenders'].map((key) => {
@@ -78,11 +81,7 @@ function runOpenBlas(results) {
   return JSON.parse(spawnSync(python, [script, JSON.stringify(trials)], options).stdout);
 }
 
-function print({ machine, adapter }, { table, notes, limits }) {
-  console.log(`${machine}; adapter: ${adapter?.name ?? 'none'}`);
-  if (adapter?.isSoftware)
-    console.log('A software adapter: its figures say nothing about a real GPU.');
-  console.log(limits.map((limit) => limit.join(' ')).join('; '));
+function printTable(table) {
   const widths = table[0].map((_, k) => Math.max(...table.map((row) => row[k].length)));
   for (const row of table)
     console.log(
@@ -91,6 +90,14 @@ function print({ machine, adapter }, { table, notes, limits }) {
         .join(' ')
         .trimEnd(),
     );
+}
+
+function print({ machine, adapter }, { table, notes, limits }) {
+  console.log(`${machine}; adapter: ${adapter?.name ?? 'none'}`);
+  if (adapter?.isSoftware)
+    console.log('A software adapter: its figures say nothing about a real GPU.');
+  console.log(limits.map((limit) => limit.join(' ')).join('; '));
+  printTable(table);
   for (const line of notes) console.log(line);
 }
 
@@ -128,8 +135,21 @@ try {
       limits: limitsOf(whole),
     };
   };
+  if (values.small || values.calls) {
+    const orders = values.orders?.split(',').map(Number);
+    report.smallCalls = await timeSmallCalls(page, values.calls?.split(','), orders);
+  }
+  const smallCalls = Object.entries(report.smallCalls ?? {});
   if (values.json) console.log(JSON.stringify(report));
-  else print(report, await page.evaluate(format, report));
+  else {
+    print(report, await page.evaluate(format, report));
+    for (const [engine, timings] of smallCalls) {
+      console.log(`\nSmall calls in ${engine}`);
+      printTable(smallCallsTable(timings));
+    }
+  }
+  if (smallCalls.some(([, timings]) => timings.some(({ isRight }) => !isRight)))
+    process.exitCode = 1;
   if (report.results.some(({ timing }) => timing && !timing.isRight)) process.exitCode = 1;
 } finally {
   await close();
