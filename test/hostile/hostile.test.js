@@ -9,6 +9,7 @@ import { ON_DEVICE } from './on-device.js';
 import { PENCILS } from './pencils.js';
 import { PLANS } from './plans.js';
 import { PLANNED_BATCHES } from './planned-batches.js';
+import { POLAR } from './polar.js';
 import { PRODUCTS } from './products.js';
 import { ROUTES } from './routes.js';
 import { SAVED } from './saved.js';
@@ -28,6 +29,7 @@ const TABLE = {
   ...SOLVERS,
   ...FACTORIZATIONS,
   ...SPECTRA,
+  ...POLAR,
   ...PRODUCTS,
   ...COMPLEX,
   ...SPARSE,
