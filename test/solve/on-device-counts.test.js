@@ -94,9 +94,14 @@ inModes('a solver with onDevice', [GPU, ...inLongRun(AS_HARDWARE)], (env) => {
 });
 
 inModes('an ordinary problem with onDevice', inLongRun(GPU_PANELS), (env) => {
-  test.each([...ORDINARY, ...MANY_COLUMNS])('$name reads under 64 kB', async (problem) => {
-    // The trials of the kernels are not counted.
-    await bytesReadBy({ ...problem, count: 1 }, env.context, 72);
-    expect(await bytesReadBy(problem, env.context, N)).toBeLessThan(64_000);
-  });
+  // A software adapter would take many minutes over the products of a complex inverse in f64.
+  const isQuick = ({ call, a, dtype }) => call !== 'inv' || dtype === 'f32' || a.name === 'general';
+  test.each([...MANY_COLUMNS, ...ORDINARY.filter(isQuick)])(
+    '$name reads under 64 kB',
+    async (problem) => {
+      // The trials of the kernels are not counted.
+      await bytesReadBy({ ...problem, count: 1 }, env.context, 72);
+      expect(await bytesReadBy(problem, env.context, N)).toBeLessThan(64_000);
+    },
+  );
 });

@@ -56,6 +56,7 @@ async function expectSame({ context }, call, a, b, options, inputs) {
       dtype === 'f32' ? 1e-5 : 1e-13,
     );
   x.dispose();
+  if (reasons.length > 0 && measures.info) expect(measures.info.fallback).toContain(reasons[0]);
   expect(Object.keys(measures).sort()).toEqual(
     Object.keys(expected)
       .filter((key) => key !== 'x')
@@ -81,21 +82,22 @@ const USUAL = {
   lstsq: [lstsq, TALL, B],
   'lstsq in f64, with the transpose': [lstsq, randomMatrix(5, N), B, { transpose: true }],
   'a solver': [bySolver, DOUBLE, B],
-};
-const UNUSUAL = {
   'a complex solve': [solve, COMPLEX, B, { adjoint: true }],
   'a complex b': [solve, A, randomComplex(N, 1, 2, 'f32')],
+  'inv in f64': [inverse, DOUBLE, B],
+  'a complex inv': [inverse, COMPLEX, B],
+  'a wide lstsq': [lstsq, TALL.transpose(), B.slice([0, 5])],
+  'a complex lstsq': [lstsq, COMPLEX.slice([0, N], [0, 4]), B],
+  'lstsq for a complex b': [lstsq, TALL, COMPLEX.slice([0, N], [0, 9])],
+};
+const UNUSUAL = {
   'an empty solve': [solve, Matrix.zeros(0, 0), Matrix.zeros(0, 1)],
   'no right-hand side': [solve, A, Matrix.zeros(N, 0)],
   'order 1': [solve, Matrix.from([[4]]), Matrix.from([[3]])],
   'extra precision': [solve, DOUBLE, B, { extraPrecise: true }],
   'a subnormal x': [solve, A.scale(2 ** 100), B.scale(2 ** -22)],
-  'inv in f64': [inverse, DOUBLE, B],
-  'a complex inv': [inverse, COMPLEX, B],
   'an empty inv': [inverse, Matrix.zeros(0, 0), B],
   'a tiny inverse': [inverse, A.scale(2 ** 100), B],
-  'a wide lstsq': [lstsq, TALL.transpose(), B.slice([0, 5])],
-  'a complex lstsq': [lstsq, COMPLEX.slice([0, N], [0, 4]), B],
   'lstsq with weights': [lstsq, TALL, B, { weights: B.column(0).map(Math.abs) }],
   'a solver with the transpose': [bySolver, COMPLEX, B, { transpose: true }],
 };
@@ -190,6 +192,41 @@ describe('with onDevice on a GPU', () => {
         x.dispose();
       }
     }
+  });
+
+  test('complex views are read where they lie', async () => {
+    const whole = await put(env, COMPLEX);
+    const [a, b] = [COMPLEX.slice([1, N], [1, N]), COMPLEX.slice([2, 4], [1, N]).adjoint()];
+    const [ofA, ofB] = [whole.view(1, 1), whole.view(2, 1, 2).adjoint];
+    for (const [given, view] of [
+      [a.transpose(), ofA.transposed],
+      [a.re, ofA.parts().re],
+      [a, a],
+    ])
+      expect(await expectSame(env, solve, given, b, { transpose: true }, [view, ofB])).toEqual([]);
+    whole.dispose();
+  });
+
+  const repeated = (a) => mapEntries(a, (value, i, j) => (j === 3 ? a.get(i, 2) : value));
+  const nearlySingular = repeated(DOUBLE).add(DOUBLE.scale(1e-11));
+  test.each([
+    ['too ill-conditioned', solve, nearlySingular],
+    ['bad units', solve, mapEntries(A, (value, _, j) => value * 2 ** (3 * j))],
+    ['extraPrecise is set', solve, A, { extraPrecise: true }],
+    ['extraPrecise is set', lstsq, TALL, { extraPrecise: true }],
+    ['the order is below 8', solve, A.slice([0, 7], [0, 7])],
+    ['rank-deficient', lstsq, repeated(TALL)],
+    ['weights', lstsq, TALL, { weights: B.column(0).map(Math.abs) }],
+    ['constraints', lstsq, TALL, { nonnegative: true }],
+    ['the panels are on the CPU', solve, A, {}, hybrid],
+    ['the solver refines there', bySolver, COMPLEX],
+  ])('info.fallback tells of a detour: %s', async (reason, call, a, options, mode = env) => {
+    const inputs = [await put(mode, a), await put(mode, B.slice([0, a.rows]))];
+    const { x, info } = await call(...inputs, { ...options, context: mode.context, onDevice });
+    expect(info.fallback).toMatch(
+      RegExp(`^the call passed through the host, since [^;]*${reason}`),
+    );
+    for (const matrix of [x, ...inputs]) matrix.dispose();
   });
 
   test('bad input gets its usual error, and leaves no memory behind', async () => {

@@ -67,12 +67,7 @@ export async function plainFit<X = never>(
     await checkOnHost(job.scope, side);
     const leastRatio = trustedRatio(rankTolerance(options, given, dtype));
     const found = await residentFit(job, given, side, { ...options, dtype, leastRatio }, keeper);
-    if (found)
-      return {
-        ...found,
-        rank: shorter,
-        info: withPanels(infoOf(job.engine, 'qr', dtype), job.scope.panels, []),
-      };
+    if (found) return { ...found, rank: shorter };
 
     const b = await sideOnHost(job.scope, side, given);
     const a = await onHost(given, job.scope);

@@ -21,7 +21,7 @@ import { stepsToGain } from './solution.js';
 
 const MAX_READBACKS = 3;
 /** How many times as large as another's the terms of a heavy row are. */
-const HEAVY = 2 ** 12;
+export const HEAVY = 2 ** 12;
 /** An x that is this large beside b loses nothing by the entries of b that f32 cannot hold. */
 const LEAST_X = 2 ** -30;
 
@@ -30,6 +30,8 @@ interface Factored extends Operators {
   readonly ofAdjoint: ResidualCheck;
   readonly exponents: Int32Array;
   readonly isWide: boolean;
+  /** If so, terms of very different sizes come only from an x that decays. */
+  readonly hasEvenRows: boolean;
   /** Estimates of the extreme singular values. */
   readonly greatest: number;
   readonly smallest: number;
@@ -108,7 +110,7 @@ export async function refinedFit(
 }
 
 function tallSteps(
-  { given, inverse, check, ofAdjoint, greatest, smallest }: Factored,
+  { given, inverse, check, ofAdjoint, greatest, smallest, hasEvenRows }: Factored,
   sides: Sides,
   steps: number,
   dtype: Dtype,
@@ -148,6 +150,7 @@ function tallSteps(
     // The rounding of x leaves a residual in heavy rows, which each step passes on to the unknowns that only light rows
     // decide. The steps then stay well above that rounding. The host's refinement of r and x together has no such floor.
     doubt: (j) =>
+      !hasEvenRows &&
       ofStep[j] > (16 * ROUNDOFF.f64) ** 2 * ofY[j] &&
       least[j] < most[j] / HEAVY &&
       'some rows outweigh the others',

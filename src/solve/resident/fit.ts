@@ -5,11 +5,12 @@ import { residentFingerprint } from '../../backend/gpu/fingerprint.js';
 import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
 import { BlockInverse, SOLVER_ROOM } from '../../backend/gpu/resident/block-inverse.js';
 import type { GivenMatrix } from '../../backend/gpu/resident/given-matrix.js';
-import type { Measures } from '../../backend/gpu/resident/measure.js';
+import { largest, measure, type Measures } from '../../backend/gpu/resident/measure.js';
 import { subtractProduct } from '../../backend/gpu/resident/narrow-product.js';
 import { expectUsual } from '../../backend/gpu/resident/needs-host.js';
 import { Sheet } from '../../backend/gpu/resident/sheet.js';
 import type { Job } from '../../context/job.js';
+import type { Info } from '../../context/options.js';
 import { stage } from '../../context/progress.js';
 import { DeviceMatrix } from '../../device/device-matrix.js';
 import { factorQrOnGpu } from '../../factor/qr/blocked.js';
@@ -27,9 +28,9 @@ import { upload } from '../../transfer/upload.js';
 import { noteDetour, type Given, type Keeper } from '../system/given.js';
 import { realOn, residentEngine, unlessUnusual } from './attempt.js';
 import { CHECK_ROOM, ResidualCheck, VERIFIER_ROOM, verifyFingerprint } from './check.js';
-import { refinedFit, squaresOf } from './fit-steps.js';
+import { HEAVY, refinedFit, squaresOf } from './fit-steps.js';
 import { usual } from './load.js';
-import { suitsDevice } from './resident-system.js';
+import { residentInfo, suitsDevice } from './resident-system.js';
 import { inBatches, roomFor } from './sides.js';
 import { MAX_EXPONENT, send, storedOf, transposedOf } from './stored.js';
 
@@ -42,6 +43,7 @@ export interface ResidentFit<X> {
   readonly x: Dense | X;
   /** ‖b − A·x‖₂ for each column of x, once that is rounded. */
   readonly residualNorms: Float64Array;
+  readonly info: Info;
 }
 
 interface FitDemands extends RankOptions {
@@ -83,8 +85,9 @@ export async function residentFit<X>(
     const sheet = new Sheet(
       gpu,
       rows,
-      roomFor(rows, cols, CHECK_ROOM, CHECK_ROOM + 4 + SOLVER_ROOM + 4 * ROUNDS),
+      roomFor(rows, cols, CHECK_ROOM + 3, CHECK_ROOM + 4 + SOLVER_ROOM + 4 * ROUNDS),
     );
+    const hasEvenRows = keeper && !isWide ? enqueueRowTest(sheet, given) : () => false;
     let inverse!: BlockInverse,
       extremes!: () => number[],
       check!: ResidualCheck,
@@ -123,7 +126,8 @@ export async function residentFit<X>(
     );
     gpu.free(block, blocks.t, rotated);
 
-    const factored = { given, inverse, check, ofAdjoint, greatest, smallest, exponents, isWide };
+    const shape = { exponents, isWide, hasEvenRows: hasEvenRows() };
+    const factored = { given, inverse, check, ofAdjoint, greatest, smallest, ...shape };
     const [ofB, ofX] = isWide ? [cols, rows] : [rows, cols];
     const batches = {
       engine,
@@ -147,7 +151,7 @@ export async function residentFit<X>(
         ...indices(count).map((j) => norm(isSplit ? (j >> 1) + ((j & 1) * count) / 2 : j)),
       );
     });
-    return { x, residualNorms: Float64Array.from(norms) };
+    return { x, residualNorms: Float64Array.from(norms), info: residentInfo(engine, 'qr', dtype) };
   });
 }
 
@@ -173,6 +177,14 @@ async function equilibrateColumns(
     timesPowerOfTwo(Math.sqrt(sum * maxima[j]), tops[j] + exponents[j]),
   );
   return { exponents, lengths };
+}
+
+/** What it returns tells whether no row is heavy beside another, once the sheet is read. */
+function enqueueRowTest(sheet: Sheet, given: GivenMatrix): () => boolean {
+  const { sums, exponents } = given.surveyRows(sheet, { isScaled: true });
+  const term = [sums, '<<', exponents] as const;
+  const [most, least] = [largest(sheet, term), measure(sheet, 'least', term)];
+  return () => HEAVY * least[0] >= most[0];
 }
 
 /** What it returns gives R's largest and smallest singular values, once the sheet is read. */

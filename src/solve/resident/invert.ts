@@ -32,8 +32,11 @@ import { allocateResult } from './sides.js';
 const STRIP = 1024;
 /** Two surveys, a residual with its operands, and the steps to its allowance. */
 const SHEET_ROOM = 6 + 8 + 10;
-/** With no entry's unit below the first power of two, and no entry above the second, a format loses nothing of an inverse that counts. */
-const RANGE = { f32: [-104, 126], f64: [-970, 1022] };
+/** With its largest entry between these powers of two, a format loses nothing of an inverse that counts. */
+const RANGE = { f32: [-80, 126], f64: [-940, 1022] };
+/** The unit of any other entry may lie this many bits below that range. */
+const BELOW_RANGE = 24;
+const OUT_OF_RANGE = 'the inverse is at an end of its range';
 /** A residual is raised by so many bits on its way to f32, so that small entries survive. */
 const RAISE = 64;
 
@@ -73,7 +76,7 @@ export async function residentInverse<X>(
   ];
   const least =
     -relativePowers(negated(scaling.rows)!).top - relativePowers(negated(scaling.cols)!).top;
-  expectUsual(least >= RANGE[dtype][0], 'the inverse is at an end of its range');
+  expectUsual(least >= RANGE[dtype][0] - BELOW_RANGE, OUT_OF_RANGE);
   const gpu = realOn(job, engine);
   const size = await verifyFactors(gpu, system);
   const first = gpu.allocate(given.rows, order);
@@ -189,7 +192,8 @@ async function verifyInverse(
   const worst = largest(sheet, [residual.r, '/', allowances]);
   await sheet.read();
 
-  expectUsual(top[0] < 2 ** RANGE[dtype][1], 'the inverse is at an end of its range');
+  const [low, high] = RANGE[dtype];
+  expectUsual(top[0] > 2 ** low && top[0] < 2 ** high, OUT_OF_RANGE);
   expectNear(dtype === 'f32' ? gpu : job.on(engine.double), 'inverse', worst, [0], () => 1);
   // As in `magnifiedColumns`.
   expectUsual(

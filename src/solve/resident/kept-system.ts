@@ -59,7 +59,7 @@ export class KeptSystem {
   }
 
   info(answer: Dtype): Info {
-    return residentInfo(this.system, answer);
+    return residentInfo(this.system.engine, this.system.method, answer);
   }
 
   /** Undefined if it takes the host's path. */
@@ -100,7 +100,7 @@ export class KeptSystem {
       problem.system.scaling[side].every(
         (exponent, i) => exponent === this.system.scaling[side][i],
       );
-    return method.name === this.info('f32').method && !order && hasSame('rows') && hasSame('cols');
+    return method.name === this.system.method && !order && hasSame('rows') && hasSame('cols');
   }
 
   private async hasSoundFactors(job: Job): Promise<boolean> {

@@ -3,7 +3,7 @@
 
 import type { GpuEngine } from '../../backend/gpu/gpu-engine.js';
 import { NeedsHost } from '../../backend/gpu/resident/needs-host.js';
-import { infoOf, withPanels, type Job } from '../../context/job.js';
+import { infoOf, type Job } from '../../context/job.js';
 import type { Info } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import type { Dtype } from '../../matrix/dtype.js';
@@ -27,6 +27,7 @@ export interface ResidentChoices extends LoadChoices {
 
 export interface ResidentSystem extends ResidentMatrix, ResidentFactors {
   readonly engine: GpuEngine;
+  readonly method: 'cholesky' | 'lu';
   readonly stored: Stored;
 }
 
@@ -66,6 +67,7 @@ export async function withResidentSystem<T>(
     const factored = async (loaded: ResidentMatrix): Promise<ResidentSystem> => ({
       engine,
       stored,
+      method: loaded.mayBeDefinite ? 'cholesky' : 'lu',
       ...loaded,
       ...(await factorResident(gpu, stored, loaded, progress)),
     });
@@ -80,6 +82,6 @@ export async function withResidentSystem<T>(
   });
 }
 
-export function residentInfo({ engine, mayBeDefinite }: ResidentSystem, answer: Dtype): Info {
-  return withPanels(infoOf(engine, mayBeDefinite ? 'cholesky' : 'lu', answer), { ran: 'gpu' }, []);
+export function residentInfo(engine: GpuEngine, method: string, answer: Dtype): Info {
+  return { ...infoOf(engine, method, answer), panels: 'gpu' };
 }

@@ -108,7 +108,7 @@ export async function solveResident<X>(
       componentwiseErrorBound = Math.max(componentwiseErrorBound, bounds.componentwise);
     },
   );
-  const info = residentInfo(system, dtype);
+  const info = residentInfo(engine, system.method, dtype);
   if (refine === false) return { x, info };
   // A componentwise bound is a normwise one too.
   errorBound = Math.min(errorBound, componentwiseErrorBound);
@@ -184,7 +184,8 @@ async function refined(
   );
   const { x, largestSizes, leastSizes } = last;
   const isInReach = checkReach(system, last, maySpread);
-  expectUsual(areStable(rules, order, !maySpread), 'refinement stalled');
+  const areAllSolved = areStable(rules, order, true);
+  expectUsual(areAllSolved || (maySpread && areStable(rules, order, false)), 'refinement stalled');
 
   const [gamma, rounding] = [gammaOf(order), roundingOf(order, isSingle)];
   // Each part of a complex entry may be off by as much.
@@ -204,7 +205,7 @@ async function refined(
   );
   // Another scaling might mend a spread solution, and the host keeps entries that f32 flushes here.
   const isFinal = maySpread
-    ? isEven || isSingle || found.normwise <= tight
+    ? (isEven && areAllSolved) || isSingle || found.normwise <= tight
     : (isEven || found[kind] <= tight) &&
       (loss.componentwise <= 2 * ROUNDOFF.f32 || found.componentwise >= 1);
   expectUsual(
