@@ -18,6 +18,7 @@ import { SOLVERS } from './solvers.js';
 import { SPARSE } from './sparse.js';
 import { SPARSE_SPECTRA } from './sparse-spectra.js';
 import { SPECTRA } from './spectra.js';
+import { STAYING } from './staying.js';
 import { VECTORS } from './vectors.js';
 import { longRunCases, runHostile, runRow } from './suite.js';
 import { BATCHES, SIGNALS } from './batches.js';
@@ -45,6 +46,7 @@ const TABLE = {
   ...PLANS,
   ...VECTORS,
   ...ON_DEVICE,
+  ...STAYING,
 };
 
 const tally = runHostile('hostile input', TABLE);

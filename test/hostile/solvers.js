@@ -223,7 +223,7 @@ export function leastSquares(run) {
 }
 
 /** The call with its operands on the device, one of them perhaps as a transposed view. It gives x as a host matrix. */
-function keptOnDevice(call) {
+export function keptOnDevice(call) {
   return async (A, b, options, _, draw) => {
     const { context, precision } = options;
     const put = (matrix) =>
