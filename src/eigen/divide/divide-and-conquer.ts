@@ -4,7 +4,7 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
-import { roundUp } from '../../matrix/dense.js';
+import { indices, roundUp } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { TwoDiagonals } from '../band.js';
 import { gpuBasis } from './gpu-basis.js';
@@ -63,8 +63,8 @@ export async function divideAndConquer(
       );
       for (const [side, basis] of bases.entries()) await basis.setLeaf(block, leaf.vectors[side]);
       const rowOf = (i: number): number[] =>
-        Array.from({ length: cols }, (_, j) => leaf.vectors[0].data[i + j * cols]);
-      return { values: [...leaf.values], first: rowOf(0), last: rowOf(cols - 1) };
+        indices(cols).map((j) => leaf.vectors[0].data[i + j * cols]);
+      return { values: leaf.values, first: rowOf(0), last: rowOf(cols - 1) };
     }
     const split = roundUp(rows / 2 - 2, 4);
     const seam = start + split - 1;
@@ -117,7 +117,7 @@ function restricted(merge: Merge, chosen: number[]): Merge {
 }
 
 function sortedIndices(values: number[], isDescending: boolean): number[] {
-  return [...values.keys()].sort((p, q) =>
+  return indices(values.length).sort((p, q) =>
     isDescending ? values[q] - values[p] : values[p] - values[q],
   );
 }

@@ -1,7 +1,7 @@
 import { leavesKernels } from '../../backend/cpu/wasm/leaves.generated.js';
 import type { Scope } from '../../backend/scope.js';
 import { ConvergenceError } from '../../errors.js';
-import { columnData, maxAbs, type Dense } from '../../matrix/dense.js';
+import { indices, maxAbs, type Dense } from '../../matrix/dense.js';
 import { Matrix } from '../../matrix/matrix.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import type { TwoDiagonals } from '../band.js';
@@ -14,7 +14,7 @@ export function solveLeaf(
   scope: Scope,
   { d, e }: TwoDiagonals,
   isSvd: boolean,
-): { values: Float64Array; vectors: Dense[] } {
+): { values: number[]; vectors: Dense[] } {
   const [rows, cols] = [d.length, e.length + 1];
   const diagonals = scope.host(rows, 2, 'f64');
   const bases = (isSvd ? [cols, rows] : [rows]).map((order) => scope.host(order, order, 'f64'));
@@ -25,7 +25,10 @@ export function solveLeaf(
     e.map((entry) => timesPowerOfTwo(entry, -exponent)),
     rows,
   );
-  for (const basis of bases) basis.data.set(Matrix.identity(basis.rows).data);
+  for (const { rows: order, data } of bases) {
+    data.fill(0);
+    for (let at = 0; at < data.length; at += order + 1) data[at] = 1;
+  }
   const { tridiagonalLeaf, bidiagonalLeaf } = leavesKernels('f64');
   const at = [diagonals.address, diagonals.addressOf(0, 1)] as const;
   const hasConverged = isSvd
@@ -33,9 +36,7 @@ export function solveLeaf(
     : tridiagonalLeaf(rows, ...at, bases[0].address);
   if (!hasConverged)
     throw new ConvergenceError(`The QR iteration on a block of order ${rows} did not converge.`);
-  const values = Float64Array.from(columnData(diagonals, 0), (value) =>
-    timesPowerOfTwo(value, exponent),
-  );
+  const values = indices(rows).map((j) => timesPowerOfTwo(diagonals.data[j], exponent));
   const vectors = bases.map(({ rows, cols, data }) => new Matrix(rows, cols, data.slice()));
   scope.free(diagonals, ...bases);
   return { values, vectors };

@@ -1,7 +1,7 @@
 // The step that joins two solved halves: deflation and the secular equation, which tell how the
 // halves' vectors mix into those of the whole.
 import type { Scope } from '../../backend/scope.js';
-import { euclidean, maxAbs } from '../../matrix/dense.js';
+import { euclidean, indices, maxAbs } from '../../matrix/dense.js';
 import { exponentOf, timesPowerOfTwo } from '../../matrix/powers.js';
 import { deflate, mergeWeights, type Deflation } from './deflation.js';
 import { Secular, type Rotation } from './secular.js';
@@ -47,7 +47,14 @@ export function mergeEigen(
   const poles = d.map((value) => timesPowerOfTwo(value, -exponent));
   const root = Math.sqrt(timesPowerOfTwo(rho, -exponent));
   const weights = z.map((value) => value * root);
-  const deflation = deflate([...d.keys()], poles, weights, 4 * roundoff, euclidean(weights), false);
+  const deflation = deflate(
+    indices(d.length),
+    poles,
+    weights,
+    4 * roundoff,
+    euclidean(weights),
+    false,
+  );
   return solveDeflated(scope, poles, weights, exponent, roundoff, deflation);
 }
 
@@ -70,7 +77,7 @@ export function mergeSvd(
   const tolerance = 4 * roundoff;
   const extra = z.length > d.length ? mergeWeights(weights, row, d.length) : undefined;
   const deflation = deflate(
-    [...d.keys()].filter((j) => j !== row),
+    indices(d.length).filter((j) => j !== row),
     poles,
     weights,
     tolerance,
