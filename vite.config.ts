@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
-import { sourceAliases, SYNC_ENTRIES } from './scripts/paths.js';
+import { sourceAliases } from './scripts/paths.js';
 
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
@@ -52,61 +51,6 @@ const NEVER = ['test/browser/**', 'test/isa/**', '**/node_modules/**'];
 
 export default defineConfig({
   resolve: { alias: sourceAliases },
-  plugins: [
-    {
-      name: 'vendor-licence',
-      generateBundle() {
-        const source = readFileSync('node_modules/fflate/LICENSE');
-        this.emitFile({ type: 'asset', fileName: 'vendor/fflate/LICENSE', source });
-      },
-    },
-  ],
-  build: {
-    target: 'es2022',
-    minify: false,
-    lib: {
-      entry: {
-        index: 'src/index.ts',
-        blas: 'src/blas/index.ts',
-        gallery: 'src/gallery/index.ts',
-        io: 'src/io/index.ts',
-        sparse: 'src/sparse/index.ts',
-        batch: 'src/batch/index.ts',
-        signal: 'src/signal/index.ts',
-        control: 'src/control/index.ts',
-        cli: 'src/cli/main.ts',
-        ...Object.fromEntries(
-          Object.entries(SYNC_ENTRIES).map(([entry, source]) => [entry, `src/sync/${source}`]),
-        ),
-      },
-      formats: ['es'],
-    },
-    rolldownOptions: {
-      external: [/^node:/],
-      // One file per module lets users' bundlers drop whole algorithms with their kernels.
-      output: {
-        preserveModules: true,
-        preserveModulesRoot: 'src',
-        // With its constants folded here, an app is 0.5 kB smaller. Names and comments stay.
-        topLevelVar: false,
-        minify: { compress: true, mangle: false, codegen: { removeWhitespace: false } },
-        // An app then has its kernels side by side, ahead of the code, which saves 1 kB after gzip.
-        banner: ({ name }) =>
-          name === 'context/context'
-            ? [
-                'cpu/kernel-module',
-                'gpu/shaders.generated',
-                'cpu/wasm/measure.generated',
-                'cpu/wasm/core.generated',
-              ]
-                .map((path) => `import '../backend/${path}.js';`)
-                .join('\n')
-            : '',
-        // npm packs no folder called node_modules.
-        entryFileNames: ({ name }) => `${name.replace(/^.*node_modules\//, 'vendor/')}.js`,
-      },
-    },
-  },
   test: {
     globalSetup: 'test/support/global-setup.js',
     setupFiles: ['test/support/patient-polling.js', 'test/support/chosen-device.js'],

@@ -26,6 +26,13 @@ export const SYNC_ENTRIES = {
   ),
 };
 
+/** The name of each entry of the package, with its source. */
+export const ENTRIES = Object.fromEntries(
+  Object.keys(JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8')).exports)
+    .filter((entry) => entry !== './package.json')
+    .map((entry) => [entry.slice(2) || 'index', `src${entry.slice(1)}/index.ts`]),
+);
+
 /** Lets tests and pages import the package by name and get its sources. */
 export const sourceAliases = [
   { find: /^trilith$/, replacement: path.join(root, 'src/index.ts') },

@@ -16,8 +16,7 @@ await (await import('./generate-worker.js')).generateWorker();
 await (await import('./generate-sync.js')).generateSync();
 
 if (process.argv.includes('--build')) {
-  if (lastChange('src', 'vite.config.ts', 'package.json') > lastChange('dist/types/index.d.ts')) {
-    run('npx vite build --logLevel warn');
-    run('npx tsc -p tsconfig.build.json');
-  }
+  // The licence is the last file that a build writes.
+  if (lastChange('src', 'scripts/build.js', 'package.json') > lastChange('dist/fflate.LICENSE'))
+    await (await import('./build.js')).buildPackage();
 }

@@ -8,6 +8,7 @@ import { root } from './paths.js';
 /** For each entry, the imports of some typical apps. */
 const APPS = {
   index: ['Matrix', 'solve', 'eigh'],
+  sync: ['solve', 'eigh'],
   sparse: ['solve', 'cg'],
   batch: ['solve'],
   signal: ['fft'],
@@ -24,7 +25,7 @@ async function kilobytes(entry, imports) {
   const [bound, used] = imports ? [`{ ${imports} }`, imports] : ['* as all', 'all'];
   fs.writeFileSync(
     input,
-    `import ${bound} from '../../../dist/${entry}.js'; console.log(${used});`,
+    `import ${bound} from '../../../dist/modules/${entry}.js'; console.log(${used});`,
   );
   const { output } = await build({
     root,

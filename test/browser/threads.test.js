@@ -66,6 +66,7 @@ async function outcomeOf(script, headers = ISOLATION) {
 beforeAll(async () => {
   fs.cpSync(path.join(root, 'dist'), path.join(app, 'dist'), { recursive: true });
   write('main.js', PROGRAM);
+  write('source.js', PROGRAM.replace('/dist/', '/dist/modules/'));
   browser = await launchChromium();
 });
 afterAll(async () => {
@@ -73,7 +74,7 @@ afterAll(async () => {
   fs.rmSync(app, { recursive: true });
 });
 
-const entry = path.join(app, 'main.js');
+const entry = path.join(app, 'source.js');
 const ROUTES = {
   'a bare module script': () => 'main.js',
   'a Worker'() {

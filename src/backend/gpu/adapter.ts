@@ -1,6 +1,7 @@
 // Finds WebGPU in a browser, in Deno or in Node, and gets a device from it.
 import './names.js';
 import { DeviceError } from '../../errors.js';
+import { loadDawn } from './dawn.js';
 
 /** The GPU behind a context. */
 export interface AdapterInfo {
@@ -19,14 +20,8 @@ export const TIMESTAMPS = 'timestamp-query';
 export const SUBGROUPS = 'subgroups';
 
 async function loadNodeGpu(): Promise<GPU> {
-  // Bundlers have to leave the optional package alone. Minifiers fold any constant back into the
-  // import, so the name depends on what is known only at run time.
-  const name = ['webgpu'].find(() => globalThis.process)!;
   try {
-    const dawn = (await import(/* @vite-ignore */ /* webpackIgnore: true */ name)) as {
-      create(flags: string[]): GPU;
-    };
-    return dawn.create([]);
+    return (await loadDawn()).create([]);
   } catch (cause) {
     throw new DeviceError('In Node, WebGPU needs the package webgpu: npm install webgpu.', {
       cause,
