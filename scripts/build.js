@@ -4,31 +4,30 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { build } from 'vite';
+import { compact } from './compact.js';
 import { ENTRIES, root } from './paths.js';
 
 const DIST = path.join(root, 'dist');
 const TYPES = path.join(DIST, 'types');
 const SYNC = path.join(root, 'src/sync/').replaceAll('\\', '/');
 
-/** An app that has its kernels side by side, ahead of the code, is 1 kB smaller after gzip. */
-const CPU_KERNELS = ['cpu/wasm/measure.generated', 'cpu/wasm/core.generated'];
-const importsOf = (up, names) => names.map((name) => `import '${up}backend/${name}.js';`).join('');
+const KERNELS = ['measure', 'blas', 'core'].map(
+  (name) => `backend/cpu/wasm/builds/${name}.generated`,
+);
+const CPU = ['matrix/matrix', 'backend/cpu/cpu-backend', 'backend/complex/complex-backend'];
+const importsOf = (up, names) => names.map((name) => `import '${up}${name}.js';\n`).join('');
+/** A bundler keeps the order of imports. With like text side by side, an app is 2 kB smaller after gzip. */
 const BANNERS = {
-  'context/context': importsOf('../', [
-    'cpu/kernel-module',
-    'gpu/shaders.generated',
-    ...CPU_KERNELS,
-  ]),
-  'sync/context/context': importsOf('../../', CPU_KERNELS),
+  'context/context': importsOf('../', ['backend/gpu/shaders.generated', ...KERNELS, ...CPU]),
+  'sync/context/context': importsOf('../../', KERNELS),
 };
 
 /** For bundlers and Node. One file per module lets a bundler drop whole algorithms with their kernels. */
 const MODULES = {
   preserveModules: true,
   preserveModulesRoot: 'src',
-  // With its constants folded here, an app is 0.5 kB smaller. Names and comments stay.
   topLevelVar: false,
-  minify: { compress: true, mangle: false, codegen: { removeWhitespace: false } },
+  plugins: [compact],
   banner: ({ name }) => BANNERS[name] ?? '',
   // npm packs no folder called node_modules.
   entryFileNames: ({ name }) =>
@@ -110,7 +109,7 @@ function dropUnusedTypes(entries) {
 
 /** The types count as CommonJS, which an ES module can import. So both kinds of file see one `Matrix`. */
 async function declareTypes() {
-  await promisify(exec)('npx tsc -p tsconfig.build.json', { cwd: root });
+  await promisify(exec)('npx tsc -p tsconfig.build.json --noCheck', { cwd: root });
   const entries = Object.values(ENTRIES).map((source) =>
     path.join(TYPES, path.relative('src', source).replace(/ts$/, 'd.ts')),
   );

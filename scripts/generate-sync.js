@@ -40,5 +40,8 @@ export async function generateSync() {
     fs.mkdirSync(path.dirname(file), { recursive: true });
     fs.writeFileSync(file, synchronousCopy(all.get(name), survey));
   }
+  // The root's settings leave this folder out, but its class fields have to compile alike.
+  const settings = { extends: '../../tsconfig.json', include: ['.'], exclude: [] };
+  fs.writeFileSync(path.join(OUTPUT, 'tsconfig.json'), JSON.stringify(settings));
   fs.writeFileSync(STAMP, '');
 }

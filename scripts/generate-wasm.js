@@ -108,7 +108,8 @@ function sourcesOf(files) {
   return [...found].map((file) => path.join(KERNELS, file));
 }
 
-async function generate(builds) {
+/** The text of the binaries, and of the module that loads them. Apart, the first can lie anywhere in an app. */
+async function generate(builds, fileName) {
   const lists = [];
   let isLinked = false;
   for (const family of builds) {
@@ -127,22 +128,20 @@ async function generate(builds) {
   const types = new Map(
     files.flatMap(signatures).sort(([, p], [, q]) => p.split(',').length - q.split(',').length),
   );
-  const name = path
-    .basename(files[0], '.ts')
-    .replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
+  const name = fileName.replace(/-(\w)/g, (_, letter) => letter.toUpperCase());
   const lines = [
     "import { kernelModule } from '../kernel-module.js';",
+    `import { BUILDS } from './builds/${fileName}.generated.js';`,
     'interface Kernels {',
     ...[...types].map(([name, type]) => `  ${name}: ${type};`),
     '}',
-    `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(${JSON.stringify(lists)}${
-      isLinked ? ', blasKernels' : ''
-    });`,
+    `export const ${name}Kernels = /* @__PURE__ */ kernelModule<Kernels>(BUILDS${isLinked ? ', blasKernels' : ''});`,
   ];
   if (isLinked) {
     lines.unshift("import { blasKernels } from './blas.generated.js';");
   }
-  return lines.join('\n');
+  const data = `export const BUILDS: ['f32' | 'f64', string][][] = ${JSON.stringify(lists)};`;
+  return [data, lines.join('\n')];
 }
 
 /** A checkout changes the dates of files whose text was compiled before. */
@@ -153,25 +152,31 @@ function cacheFileFor(sources) {
 }
 
 export async function generateWasm() {
-  for (const folder of [path.join(root, OUTPUT), CACHE]) fs.mkdirSync(folder, { recursive: true });
+  for (const folder of [path.join(root, OUTPUT, 'builds'), CACHE])
+    fs.mkdirSync(folder, { recursive: true });
   const files = fs.readdirSync(path.join(root, KERNELS), { recursive: true });
   for (const file of files.filter((name) => name.endsWith('.ts'))) {
     if (!read(file).startsWith('// @build')) continue;
-    const output = path.join(root, OUTPUT, `${path.basename(file, '.ts')}.generated.ts`);
+    const name = path.basename(file, '.ts');
+    const outputs = ['builds', ''].map((folder) =>
+      path.join(root, OUTPUT, folder, `${name}.generated.ts`),
+    );
     const builds = buildsOf(file);
     const entries = [
       ...builds.map(([build]) => build.file),
       ...(builds[1] ? ['complex/field.ts'] : []),
     ];
     const sources = [...TOOLS, ...sourcesOf(entries)];
-    if (lastChange(output) > lastChange(...sources)) continue;
+    if (lastChange(outputs[1]) > lastChange(...sources)) continue;
     const cached = cacheFileFor(sources);
     if (!fs.existsSync(cached)) {
       console.error(`Compiling ${file} to WebAssembly`);
       // Renamed when whole, so that an interrupted run leaves no half of it.
-      fs.writeFileSync(`${cached}.${process.pid}`, await generate(builds));
+      fs.writeFileSync(`${cached}.${process.pid}`, JSON.stringify(await generate(builds, name)));
       fs.renameSync(`${cached}.${process.pid}`, cached);
     }
-    fs.writeFileSync(output, fs.readFileSync(cached));
+    JSON.parse(fs.readFileSync(cached, 'utf8')).forEach((text, k) =>
+      fs.writeFileSync(outputs[k], text),
+    );
   }
 }

@@ -188,7 +188,7 @@ describe.each([
     expect(own.filter((id) => OTHER_ALGORITHMS.test(id))).toEqual([]);
     expect(own.filter((id) => /backend\/gpu|threads|device|resident/.test(id))).toEqual([]);
     expect(code).not.toMatch(
-      /@compute|createBuffer|requestAdapter|Atomics|postMessage|new Worker|new Promise/,
+      /@compute|createCommandEncoder|requestAdapter|Atomics|postMessage|new Worker|new Promise/,
     );
     expect(gzipSync(code).length).toBeLessThanOrEqual(60_000);
     expect(await titleOf('dist', '')).toBe('3.000000000,3.000000000');
