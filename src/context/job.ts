@@ -146,7 +146,10 @@ export interface Demand extends Format {
   cpuOnly?: boolean;
 }
 
-/** Why work that failed on a device goes on on the CPU. Throws where it must not. */
+/**
+ * Why work that failed on a device goes on on the CPU. Throws where it must not.
+ * @internal
+ */
 export async function reasonToLeave(
   { runtime, devices, scope }: Job,
   error: unknown,
