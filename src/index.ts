@@ -40,6 +40,7 @@ export {
   type CholeskyFactorization,
   type CholeskyOptions,
 } from './factor/cholesky/cholesky.js';
+export type { CholeskySolveOptions } from './factor/cholesky/factorization.js';
 export type { PivotedCholeskyFactorization } from './factor/cholesky/pivoted.js';
 export type { LogDeterminant } from './factor/determinant.js';
 export type { SubstituteOptions } from './factor/direct-factorization.js';

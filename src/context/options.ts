@@ -38,6 +38,8 @@ export interface Info {
   readonly fallback?: string;
   /** The entries of sparse factors: of L for Cholesky, of L and U, or of R. */
   readonly factorNonzeros?: number;
+  /** What `cholesky` added to the diagonal, if it had the option `shift`. */
+  readonly shift?: number;
 }
 
 /** Every public call begins with this. `usage` and `keys` are as for {@link acceptOptions}. */

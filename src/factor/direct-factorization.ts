@@ -49,7 +49,14 @@ import {
 } from '../transfer/source.js';
 import { surveyInput } from '../transfer/survey.js';
 import { Determinant, logarithmOf, type LogDeterminant } from './determinant.js';
-import type { Candidates, Factored, FactoredMatrix, Solvability, StandIn } from './factored.js';
+import type {
+  Candidates,
+  Factored,
+  FactoredMatrix,
+  Solvability,
+  StandIn,
+  View,
+} from './factored.js';
 import { Factorization } from './factorization.js';
 import { copiedToCpu, resourcesOf, substituteScaled, type Factors } from './factors.js';
 import { solvabilityOf } from './ladder/solvability.js';
@@ -90,11 +97,12 @@ export async function movedToCpu<State extends Factored>(
 
 /**
  * What LU, Cholesky, LDLᵀ and QR have in common. Nothing here is refined; for that, see
- * `factorize`. M is the class of the factors: `Matrix` or `ComplexMatrix`.
+ * `factorize`. M is the class of the factors: `Matrix` or `ComplexMatrix`. O has the options of `solve`.
  */
 export abstract class DirectFactorization<
   F extends Factors = Factors,
   M = Matrix,
+  O extends SubstituteOptions = SubstituteOptions,
 > extends Factorization {
   /**
    * The factors, if they came the short way, until a call needs the `holding` or the `state`.
@@ -114,6 +122,7 @@ export abstract class DirectFactorization<
       return;
     }
     super(new Holding(origin, heldBy(state!)), origin.info(method!));
+    if (state!.shift !== undefined) this.currentInfo = { ...this.currentInfo, shift: state!.shift };
     this.currentState = state;
     this.allowEvacuation(this.holding);
   }
@@ -137,15 +146,12 @@ export abstract class DirectFactorization<
 
   solve<B extends AnyInput>(
     b: IfComplex<[B], B>,
-    options: SubstituteOptions & OnDevice,
+    options: O & OnDevice,
   ): Promise<DeviceMatrix<ComplexMatrix>>;
-  solve(
-    b: MatrixLike | VectorLike,
-    options: SubstituteOptions & OnDevice,
-  ): Promise<DeviceMatrix<M>>;
+  solve(b: MatrixLike | VectorLike, options: O & OnDevice): Promise<DeviceMatrix<M>>;
   solve<B extends AnyInput>(
     b: IfComplex<[B], B>,
-    options?: SubstituteOptions & OnHost,
+    options?: O & OnHost,
   ): Promise<ComplexSolutionOf<B, ResultDtype<[M]>>>;
   /**
    * Solves A·x = b at the precision of the factors.
@@ -153,19 +159,21 @@ export abstract class DirectFactorization<
    */
   solve<B extends MatrixLike | VectorLike>(
     b: B,
-    options?: SubstituteOptions & OnHost,
+    options?: O & OnHost,
   ): Promise<SolutionBy<M, B, ResultDtype<[M]>>>;
   async solve(b: AnyInput, options: SubstituteOptions & Placement = {}): Promise<unknown> {
     const x = this.shortWay(options, 'transpose')?.solve(b, !!options.transpose);
     if (x) return x;
-    const use = { usage: 'solve(b, { transpose })', keys: ['transpose', 'adjoint', 'onDevice'] };
-    checkOptions(options, use.usage, use.keys);
+    const keys = ['transpose', 'adjoint', 'onDevice', ...(this.viewFor ? ['factor'] : [])];
+    const use = { usage: 'solve(b, { transpose })', keys };
+    checkOptions(options, use.usage, keys);
+    const view = this.viewFor?.(options);
     if (isOnDevice(options))
       return this.placed(
         options,
         [b],
         (job, outlet, given) =>
-          keptSolution(job, outlet, given, options, this.solver(job, options)),
+          keptSolution(job, outlet, given, options, this.solver(job, options, view)),
         use,
       );
     return this.holding.use(
@@ -173,7 +181,7 @@ export abstract class DirectFactorization<
       async (job) => {
         const operand = await readOperand(b, 'b');
         this.checkSystem(operand.matrix, options);
-        return this.solution(job, operand, options);
+        return this.solution(job, operand, options, view);
       },
       use,
     );
@@ -309,7 +317,11 @@ export abstract class DirectFactorization<
   /** @internal */
   protected async stateRecord(job: Job, saving: Saving<F>): Promise<SavedRecord> {
     if (this.state.original) await this.solvability(job);
-    return { object: this.info.method, ...savedState(job, saving, this.state) };
+    return {
+      object: this.info.method,
+      shift: this.info.shift,
+      ...savedState(job, saving, this.state),
+    };
   }
 
   /**
@@ -319,11 +331,13 @@ export abstract class DirectFactorization<
   protected triangle(
     options: RunOptions & Placement,
     factor: () => TriangularFactor,
+    use?: Use,
   ): Promise<unknown> {
     return this.factor(
       options,
       ({ backend }) => downloadFactor(backend, factor()),
       ({ backend }) => triangleOnDevice(backend, factor()),
+      use,
     );
   }
 
@@ -354,6 +368,12 @@ export abstract class DirectFactorization<
    */
   protected forGpu?(backend: Backend, factors: F): Promise<Factors>;
 
+  /**
+   * For a kind whose `solve` takes the option `factor`.
+   * @internal
+   */
+  protected viewFor?(options: SubstituteOptions): View | undefined;
+
   private allowEvacuation(holding: Holding): void {
     holding.evacuate = async (rescue, reason) => {
       this.adopt(rescue, await movedToCpu(rescue, this.state));
@@ -367,11 +387,17 @@ export abstract class DirectFactorization<
     checkRows(b, this.shape.rows);
   }
 
-  private async solution(job: Job, operand: Operand, orientation: Orientation): Promise<Published> {
+  private async solution(
+    job: Job,
+    operand: Operand,
+    orientation: Orientation,
+    view?: View,
+  ): Promise<Published> {
     const adjoint = isFlipped(orientation);
     await surveyInput(job.scope, operand.matrix, 'b');
     const side = rightSide(operand, job.backend, orientation.transpose);
-    const [backend, { factors, scaling }] = await this.solvable(job);
+    const [backend, whole] = await this.solvable(job);
+    const { factors, scaling } = view?.(whole) ?? whole;
     const x = await inLayers(
       side.matrix,
       LAYER_BITS[backend.dtype],
@@ -384,15 +410,16 @@ export abstract class DirectFactorization<
     return side.shaped(await finished(job, x, {}, backend.dtype));
   }
 
-  private solver(job: Job, orientation: Orientation): Solver {
+  private solver(job: Job, orientation: Orientation, view?: View): Solver {
     return {
+      view,
       factorsFor: async (b, substitution) => {
         this.checkSystem(b, orientation);
         return (await this.solvability(job, substitution)).isSingular
           ? undefined
           : this.answering(job);
       },
-      onHost: (b) => this.solution(job, b, orientation),
+      onHost: (b) => this.solution(job, b, orientation, view),
       forGpu: (backend, factors) => this.forGpu?.(backend, factors as F),
       hold: (onGpu) => this.adopt(onGpu, this.state),
     };
@@ -443,7 +470,8 @@ export abstract class DirectFactorization<
     return chosen ? [job.cpu(job.engine.dtype), chosen] : [job.backend, this.state];
   }
 
-  private async solvable(job: Job): Promise<[Backend, Factored]> {
+  /** @internal */
+  protected async solvable(job: Job): Promise<[Backend, Factored]> {
     const { isSingular, smallest } = await this.solvability(job);
     if (!isSingular) return this.answering(job);
     const other = job.engine.dtype === 'f32' ? ', or solve, which goes on to double precision' : '';

@@ -45,6 +45,9 @@ export interface Factored<F extends Factors = Factors> {
   readonly image?: Fingerprint;
 }
 
+/** Turns the factors of A into those of another matrix, such as one of the factors alone. */
+export type View = (factored: Factored) => Factored;
+
 /** A second factorization of A on the CPU, which solves where the first is badly scaled or has grown. */
 export interface StandIn extends Factored {
   /** For LU and QR: the same as factors of A's columns in this order. Updates work on these. */
@@ -78,6 +81,8 @@ export interface FactoredMatrix<F extends Factors = Factors> extends Candidates<
   /** ‖A‖₁, until the first change. */
   readonly norm?: WideNumber;
   readonly solvability?: Solvability;
+  /** For `info`, of factors that are new. */
+  readonly shift?: number;
 }
 
 /** Whether a factorization can solve a system, and with which factors. */

@@ -178,6 +178,30 @@ test.each(['qr', 'band-qr'])('a file of version 1 of a solver by %s', async (met
   expect([f.info.method, Math.round(await f.det())]).toEqual([method, 2 ** 19]);
 });
 
+test('only factors with a shift need version 2', async () => {
+  const [a, bytes] = [
+    [
+      [1, 2],
+      [2, 7],
+    ],
+    stored('real/cholesky-shifted'),
+  ];
+  const f = await load(bytes);
+  expect([bytes[8], f.info.shift, (await f.L()).toArray()]).toEqual([
+    2,
+    3,
+    [
+      [2, 0],
+      [1, 3],
+    ],
+  ]);
+  for (const [shift, version] of [
+    [3, 2],
+    [undefined, 1],
+  ])
+    expect((await (await cholesky(a, { shift })).save())[8]).toBe(version);
+});
+
 describe('bad files', () => {
   const crc32 = (bytes) => zlib.gzipSync(bytes).subarray(-8, -4);
 
@@ -239,7 +263,7 @@ describe('bad files', () => {
 
   test('the errors name their cause', async () => {
     const bytes = stored('real/lu');
-    await expect(load(bytes.with(8, 2))).rejects.toThrow(/format version 2.*Upgrade/);
+    await expect(load(bytes.with(8, 3))).rejects.toThrow(/format version 3.*Upgrade/);
     await expect(load(bytes.subarray(0, 100))).rejects.toThrow(
       `should have ${bytes.length} bytes, but have 100`,
     );

@@ -23,7 +23,7 @@ import {
   type Dense,
 } from '../../matrix/dense.js';
 import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
-import { negated, symmetricScaling, type Scaling } from '../../matrix/powers.js';
+import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
 import { orElse } from '../../matrix/waiting.js';
@@ -39,9 +39,8 @@ import { readOperand, readSource, type AnyInput, type MatrixLike } from '../../t
 import { oneNormOf, surveyNow } from '../../transfer/survey.js';
 import { copyOf, upload } from '../../transfer/upload.js';
 import { changed, unitVector, type Change } from '../change.js';
-import { DirectFactorization, movedToCpu } from '../direct-factorization.js';
-import type { Factors } from '../factors.js';
-import { downloadFactor, type TriangularFactor } from '../triangular-factor.js';
+import { movedToCpu } from '../direct-factorization.js';
+import { downloadFactor } from '../triangular-factor.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { asChange, inFactorUnits, moved, NEW, readVector } from '../updating.js';
@@ -49,7 +48,9 @@ import { FRESH, type FactoredMatrix } from '../factored.js';
 import { solvabilityOf } from '../ladder/solvability.js';
 import { choleskyFactors } from './blocked.js';
 import { factorDefinite } from './definite.js';
+import { DefiniteFactorization } from './factorization.js';
 import { pivotedCholesky, type PivotedCholeskyFactorization } from './pivoted.js';
+import { checkShift, factorWithLeastShift, shiftedSource } from './shift.js';
 import {
   absorb,
   inserted,
@@ -82,7 +83,7 @@ type Work = (
  * The result of {@link cholesky}. Its changes take O(n²) work where the factor is. One that fails
  * or is aborted leaves the factor exactly as it was.
  */
-export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
+export class CholeskyFactorization<M = Matrix> extends DefiniteFactorization<M> {
   L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
   /** The lower triangular factor, with A = L·Lᴴ. */
   L(options?: RunOptions & OnHost): Promise<M>;
@@ -182,11 +183,6 @@ export class CholeskyFactorization<M = Matrix> extends DirectFactorization<Facto
   /** @internal */
   protected record(job: Job): Promise<SavedRecord> {
     return this.stateRecord(job, SAVED_CHOLESKY);
-  }
-
-  private get lower(): TriangularFactor {
-    const scaling = { rows: negated(this.state.scaling.rows) };
-    return { block: this.state.factors.blocks[0], triangle: 'lower', scaling };
   }
 
   private changeBy(
@@ -289,6 +285,11 @@ export interface CholeskyOptions extends SymmetricOptions, RankOptions {
    * semidefinite matrices too, and gives a rank. Its matrix stays on the host.
    */
   pivoting?: boolean;
+  /**
+   * Factor A + shift·I. With `'auto'` that is 0 if the factors of A can solve a system, and otherwise a power of two
+   * near the least that serves. `info.shift` tells what it was.
+   */
+  shift?: number | 'auto';
 }
 
 export function cholesky<A extends AnyInput>(
@@ -313,6 +314,7 @@ export function cholesky<A extends AnyInput>(
  * (await f.L()).toArray(); // => [[2, 0], [1, 3]]
  * await f.update([0, 4]);
  * (await f.L()).toArray(); // => [[2, 0], [1, 5]]
+ * (await cholesky([[1, 4], [4, 1]], { shift: 'auto' })).info.shift; // => 8
  */
 export function cholesky(
   A: MatrixLike,
@@ -333,10 +335,12 @@ export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Prom
     'uplo',
     'pivoting',
     'rtol',
+    'shift',
   ]);
+  const { pivoting, shift } = options;
+  checkShift(shift, pivoting);
   const a = await readSource(A, 'A', options);
   const { dtype, isComplex } = resultFormat(options, a);
-  const { pivoting } = options;
   checkSquare(a, 'cholesky');
   rankTolerance(options, a, dtype);
   // Pivots go by size, so there every row has to get the same exponent.
@@ -353,12 +357,24 @@ export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Prom
     },
     async (job) => {
       const loading = { scalingFor, symmetric: options, isDefinite: !pivoting };
-      if (pivoting) return pivotedCholesky(job, a, await load(job.cpu(dtype), a, loading), options);
-      const loaded = await load(job.backend, a, loading);
-      const factored = await factorDefinite(job, a, loaded, options.uplo, job.progress);
+      if (shift === 'auto')
+        return new CholeskyFactorization(
+          job,
+          'cholesky',
+          await factorWithLeastShift(job, a, loading),
+        );
+      const sum = await shiftedSource(job, a, shift, loading);
+      if (pivoting)
+        return pivotedCholesky(job, sum, await load(job.cpu(dtype), sum, loading), {
+          ...options,
+          shift,
+        });
+      const loaded = await load(job.backend, sum, loading);
+      const factored = await factorDefinite(job, sum, loaded, options.uplo, job.progress);
       return new CholeskyFactorization(job, 'cholesky', {
         ...factored,
         norm: oneNormOf(loaded.found),
+        shift,
       });
     },
   );

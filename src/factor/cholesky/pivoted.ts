@@ -5,11 +5,11 @@ import type { RunOptions } from '../../context/options.js';
 import type { Progress } from '../../context/progress.js';
 import type { DeviceMatrix } from '../../device/device-matrix.js';
 import type { OnDevice, OnHost, Placement } from '../../device/outlet.js';
+import { checkChoice } from '../../matrix/checks.js';
 import { diagonalOf, indices, maxAbs, ranges } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
 import type { Matrix } from '../../matrix/matrix.js';
 import { vectorOf } from '../../matrix/planes.js';
-import { negated } from '../../matrix/powers.js';
 import type { Triangle } from '../../matrix/triangle.js';
 import { readBack } from '../../transfer/download.js';
 import type { Loaded } from '../../transfer/load.js';
@@ -18,17 +18,17 @@ import type { Source } from '../../transfer/source.js';
 import { oneNormOf, surveyBlock } from '../../transfer/survey.js';
 import { upload } from '../../transfer/upload.js';
 import { unitVector } from '../change.js';
-import { DirectFactorization } from '../direct-factorization.js';
-import type { Factors } from '../factors.js';
 import { countLost, suspectShare } from '../lost-pivots.js';
 import { exchangeRows, permutationOf } from '../permutation.js';
 import { rankTolerance, type RankOptions } from '../rank.js';
 import { SAVED_CHOLESKY } from '../saved/kinds.js';
 import { trailingUpdates, type TrailingUpdates } from '../trailing.js';
+import type { TriangularFactor } from '../triangular-factor.js';
 import { evidence, hasWeakPivot, type FactoredMatrix } from '../factored.js';
 import { choleskyFactors } from './blocked.js';
 import { pivotedBreakdown } from './breakdown.js';
 import { definiteUnits, pivotShares } from './definite.js';
+import { DefiniteFactorization } from './factorization.js';
 import { factorSemidefinitePanel } from './panel.js';
 
 /** The matrix is on the CPU, since each pivot depends on the column before it. */
@@ -103,7 +103,7 @@ export async function pivotedCholesky(
   job: Job,
   source: Source,
   loaded: Loaded<HostMatrix>,
-  options: RankOptions & { uplo?: Triangle },
+  options: RankOptions & { uplo?: Triangle; shift?: number },
 ): Promise<PivotedCholeskyFactorization> {
   const { block, scaling, found } = loaded;
   const units = await definiteUnits(job.backend, loaded);
@@ -130,13 +130,14 @@ export async function pivotedCholesky(
     scaling,
     units,
     norm: oneNormOf(found),
+    shift: options.shift,
     ...kept,
   };
   return new PivotedCholeskyFactorization(job, state, pivots, rank);
 }
 
 /** The result of `cholesky` with `pivoting`. */
-export class PivotedCholeskyFactorization<M = Matrix> extends DirectFactorization<Factors, M> {
+export class PivotedCholeskyFactorization<M = Matrix> extends DefiniteFactorization<M> {
   /** Entry (i, j) of L·Lᵀ is entry (permutation[i], permutation[j]) of A. */
   readonly permutation: number[];
 
@@ -157,14 +158,21 @@ export class PivotedCholeskyFactorization<M = Matrix> extends DirectFactorizatio
     return { ...(await this.stateRecord(job, SAVED_CHOLESKY)), rank: this.rank };
   }
 
-  L(options: RunOptions & OnDevice): Promise<DeviceMatrix<M>>;
-  /** The lower triangular factor, n×n, with a descending diagonal. */
-  L(options?: RunOptions & OnHost): Promise<M>;
-  L(options: RunOptions & Placement = {}): Promise<unknown> {
-    return this.triangle(options, () => ({
-      block: this.state.factors.blocks[0],
-      triangle: 'lower',
-      scaling: { rows: negated(this.state.scaling.rows) },
-    }));
+  L(options: RunOptions & { thin?: boolean } & OnDevice): Promise<DeviceMatrix<M>>;
+  /**
+   * The lower triangular factor, with a descending diagonal: n×n, or with `thin` its first `rank` columns.
+   *
+   * @example
+   * const f = await cholesky([[1, 2], [2, 4]], { pivoting: true });
+   * (await f.L({ thin: true })).toArray(); // => [[2], [1]]
+   */
+  L(options?: RunOptions & { thin?: boolean } & OnHost): Promise<M>;
+  L(options: RunOptions & { thin?: boolean } & Placement = {}): Promise<unknown> {
+    const factor = (): TriangularFactor => {
+      const [{ lower }, { thin }] = [this, options];
+      checkChoice('thin', thin, [true, false]);
+      return thin ? { ...lower, block: lower.block.colRange(0, this.rank) } : lower;
+    };
+    return this.triangle(options, factor, { usage: 'L({ thin })', keys: ['thin'] });
   }
 }

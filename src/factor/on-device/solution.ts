@@ -44,15 +44,15 @@ export async function keptSolution(
     sourceOf((await readOperand(given, 'b', outlet.options)).matrix);
   const found = await solver.factorsFor(b, substituteSparingly);
   if (found) {
-    const [place, factored] = found;
-    const [{ kind, dtype }, { factors, scaling }] = [place.engine, factored];
+    const [place, { factors, scaling }] = found;
+    const { kind, dtype } = place.engine;
     const engine = (kind === 'cpu' && b.dtype === dtype && b[HOME]?.engine) || place.engine;
     const isComplex = job.isComplex || !!b.isComplex;
     const kept =
       !(isTooScaled(scaling, dtype) || factors.blocks[0].isEmpty || b.cols === 0) &&
       (await attempt(job, outlet, { engine, isComplex }, (own) =>
-        withNearFactors(own, [place, factors], isFlipped(orientation), solver, (near, equation) =>
-          solutionOnDevice(own.backend, { ...factored, factors: near }, equation, b, orientation),
+        withNearFactors(own, found, isFlipped(orientation), solver, (near, equation) =>
+          solutionOnDevice(own.backend, near, equation, b, orientation),
         ),
       ));
     if (kept) return kept;

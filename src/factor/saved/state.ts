@@ -141,6 +141,7 @@ export async function restoredState<F extends Factors>(
       exponent: norm.integer('exponent', -(2 ** 20), 2 ** 20),
     },
     isDoubtful: fields.flag('doubtful'),
+    shift: fields.has('shift') ? fields.number('shift') : undefined,
     standIn,
     solvability: solvability && {
       isSingular: !!solvability.flag('singular'),

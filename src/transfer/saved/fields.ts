@@ -59,10 +59,10 @@ export class Fields {
     if (given.length < PREAMBLE.end) throw damaged(`they end after ${given.length} bytes`);
     const view = new DataView(given.buffer, given.byteOffset, given.length);
     const version = view.getUint32(PREAMBLE.version, true);
-    if (version !== VERSION)
+    if (version < 1 || version > VERSION)
       throw new ParseError(
         0,
-        `The saved factors have format version ${version}, but this Trilith reads only version ${VERSION}. Upgrade it, or factor the matrix again.`,
+        `The saved factors have format version ${version}, but this Trilith reads only versions 1 to ${VERSION}. Upgrade it, or factor the matrix again.`,
       );
     const length = view.getBigUint64(PREAMBLE.fileLength, true);
     if (length !== BigInt(given.length))

@@ -3,7 +3,8 @@
 import type { Triangle } from '../../matrix/triangle.js';
 
 export const MAGIC = '\x89TRILITH';
-export const VERSION = 1;
+/** The latest. It adds `shift`, and a file without that is written as version 1, which older releases open. */
+export const VERSION = 2;
 
 /** Where the fields before the header are, and where that begins. */
 export const PREAMBLE = { version: 8, headerLength: 12, fileLength: 16, end: 24 };

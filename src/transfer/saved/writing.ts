@@ -154,7 +154,7 @@ export async function fileOf(
   const bytes = allocateFile(start + dataLength + CHECKSUM_BYTES);
   const view = new DataView(bytes.buffer);
   bytes.set(codesOf(MAGIC));
-  view.setUint32(PREAMBLE.version, VERSION, true);
+  view.setUint32(PREAMBLE.version, record.shift === undefined ? 1 : VERSION, true);
   view.setUint32(PREAMBLE.headerLength, header.length, true);
   view.setBigUint64(PREAMBLE.fileLength, BigInt(bytes.length), true);
   bytes.set(codesOf(header), PREAMBLE.end);
