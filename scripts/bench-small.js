@@ -1,4 +1,5 @@
 // Runs bench/small-calls in Node and in a page, from one bundle, as an app would have it.
+import { execFileSync } from 'node:child_process';
 import { build } from 'esbuild';
 import { root } from './paths.js';
 
@@ -16,7 +17,7 @@ export async function timeSmallCalls(page, names, orders) {
   const bundle = `data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`;
   const given = { bundle, names, orders };
   return {
-    [`Node ${process.versions.node}`]: await run(given),
+    [`Node ${process.versions.node}`]: runInNewProcess(given),
     [`Chromium ${page.context().browser().version()}`]: await page.evaluate(run, given),
   };
 }
@@ -27,6 +28,12 @@ async function run({ bundle, names, orders }) {
   for (const name of names ?? (await import(bundle)).NAMES)
     timings.push(...(await (await import(`${bundle}#${name}`)).timeOrders(name, orders)));
   return timings;
+}
+
+/** In this one, Playwright has set hooks on promises, which add a microsecond to each `await`. */
+function runInNewProcess(given) {
+  const input = `console.log(JSON.stringify(await (${run})(${JSON.stringify(given)})))`;
+  return JSON.parse(execFileSync(process.execPath, ['--input-type=module'], { input }));
 }
 
 /** A row for each call and order, under a heading. */

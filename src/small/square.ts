@@ -4,8 +4,8 @@ import { bandwidths, type Bandwidths } from '../matrix/banded.js';
 import { copyIn, isTame, orderOf } from './door.js';
 import { workspace } from './workspace.js';
 
-/** A call of this order takes under a millisecond. Past it, the general path is well ahead of plain JavaScript. */
-export const MAX_ORDER = 96;
+/** One panel of the general path, whose bits the factors therefore have. A call of this order takes about a millisecond at most. */
+export const MAX_ORDER = 120;
 
 /** Copies A there and gives its order; or 0, unless it is small, square and tame as a whole. */
 export function loadSquare(A: unknown): number {

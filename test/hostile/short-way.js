@@ -73,9 +73,12 @@ const CALLS = {
 };
 
 function tame(draw, n, isDefinite) {
-  const dense = () => shiftedBy(draw.integers(n), draw.pick([0, 3, 2 * n]));
-  if (isDefinite) return shiftedBy(draw.semidefinite(n), 1);
-  return n > 12 || draw.below(2) ? shiftedBy(draw.square(n), n > 12 ? 40 : 0) : dense();
+  if (n <= 12 && !isDefinite && draw.below(2)) return draw.square(n);
+  return draw.blocks(n, (order) =>
+    isDefinite
+      ? shiftedBy(draw.semidefinite(order), 1)
+      : shiftedBy(draw.integers(order), draw.pick([3, 2 * order])),
+  );
 }
 
 /** A tame matrix whose units are `shares` of the knob. Those of a definite one are the same on both sides. */
@@ -96,7 +99,7 @@ const PIVOTING = ['lu', 'inv', 'det'];
 
 /** For each knob: the calls that it bears on, its settings, and what draws the problems. */
 const KNOBS = {
-  order: [ALL, [96, 97], (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) })],
+  order: [ALL, [120, 121], (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) })],
   'large size': [ALL, range(0, 210), inUnits(even)],
   'small size': [ALL, range(0, -210), inUnits(even)],
   'units of the rows': [
@@ -127,7 +130,7 @@ const KNOBS = {
   ],
   'count of right-hand sides': [
     ['solve'],
-    range(1, 49),
+    range(1, 61),
     (draw, n, isDefinite) => {
       const a = tame(draw, n, isDefinite);
       return (count) => ({ a, count });

@@ -55,17 +55,17 @@ describe('the route', () => {
   };
 
   test.each(Object.entries(CALLS))(
-    '%s is short for plain calls up to order 96',
+    '%s is short for plain calls up to order 120',
     async (_, call) => {
       const context = await createContext({ backend: 'cpu' });
-      for (const n of [2, 3, 9, 96]) {
+      for (const n of [2, 3, 9, 120]) {
         const A = definite(n);
         const rows = A.toArray();
         for (const form of [A, rows, rows.map((row) => Float64Array.from(row))])
           for (const options of [undefined, { context, precision: 'double', signal: undefined }])
             expect(await jobsOf(() => call(form, options))).toBe(0);
       }
-      expect(await jobsOf(() => call(definite(97)))).toBeGreaterThan(0);
+      expect(await jobsOf(() => call(definite(121)))).toBeGreaterThan(0);
       context.dispose();
       await expect(call(definite(3), { context })).rejects.toThrow(/disposed/);
     },
@@ -123,7 +123,7 @@ describe.each(FACTORIZATIONS)('a small %s', (name, factor, make) => {
     await f.logDet(),
   ];
 
-  test.each([1, 2, 3, 5, 8, 9, 17, 33, 96])(
+  test.each([1, 2, 3, 5, 8, 9, 17, 33, 120])(
     'of order %i has the bits of a general one',
     async (n) => {
       const [A, B] = [make(n), random(n, 5)];
