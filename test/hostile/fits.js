@@ -4,7 +4,7 @@ import * as sparse from 'trilith/sparse';
 import { analyse } from './exact.js';
 import { flipped, rescaled } from './families.js';
 import { atMost, demand, largest, near, refuses } from './judging.js';
-import { add, adjoint, grid, joined, listed, product } from './numbers.js';
+import { add, adjoint, grid, joined, listed, mul, product } from './numbers.js';
 
 const blank = (rows, cols) => grid(rows, cols, () => 0);
 const diagonal = (values) =>
@@ -17,11 +17,10 @@ const independent = (rows) =>
     [],
   );
 
-/** The x of the Gauss-Markov model with C·x = d, if it is unique. */
-function exactFit(a, b, covariance, c, d, isComplex) {
+function augmentedSystem(a, covariance, c, isComplex) {
   const [m, n, p] = [a.length, a[0].length, c.length];
   const across = p ? adjoint(c) : blank(n, 0);
-  const system = analyse(
+  return analyse(
     joined(
       [covariance, a, blank(m, p)],
       [adjoint(a), blank(n, n), across],
@@ -29,6 +28,11 @@ function exactFit(a, b, covariance, c, d, isComplex) {
     ),
     isComplex,
   );
+}
+
+/** The x of the Gauss-Markov model with C·x = d, if it is unique. */
+function exactFit(a, b, covariance, c, d, isComplex) {
+  const [m, n, system] = [a.length, a[0].length, augmentedSystem(a, covariance, c, isComplex)];
   return system.isSingular
     ? undefined
     : listed(system.solve([...b, ...new Array(n).fill(0), ...d]).exact).slice(m, m + n);
@@ -305,6 +309,42 @@ export const FITS = {
       for (const j of draw.shuffled(range(n)).slice(0, 3))
         if (analyse([...rows, unit(j)]).rank > rows.length)
           demand(found.standardErrors[j] === Infinity, `the data leave x[${j}] open`);
+    },
+  },
+
+  'lstsq, the covariance of x': {
+    orders: [],
+    takesDouble: true,
+    weight: 0.25,
+    // But for the variance, it is the negated block of x in the inverse of the augmented system.
+    async check(draw, n, { options, dtype }) {
+      const m = n + 1 + draw.below(4);
+      const [a, b] = [grid(m, n, draw.small), draw.vector(m)];
+      const c = independent(grid(draw.below(Math.min(n, 3)), n, draw.small));
+      const variances = draw.vector(m, () => 4 ** draw.pick([0, 0, 1, 6]));
+      const noise = draw.below(3)
+        ? diagonal(variances)
+        : grid(m, m, (i, j) => 1 + (i === j) * variances[i]);
+      const exact = augmentedSystem(a, noise, c, draw.isComplex);
+      if (exact.isSingular) return;
+      const units = draw.units(n, draw.pick([0, 20]));
+      const { covariance, residualNorm, standardErrors } = await lstsq(
+        draw.inUnits(a, 0, units),
+        draw.inUnits(b),
+        {
+          ...options,
+          covariance: draw.inUnits(noise),
+          equal: c.length
+            ? { C: draw.inUnits(c, 0, units), d: draw.inUnits(c.map(() => 1)) }
+            : undefined,
+          standardErrors: true,
+        },
+      );
+      const variance = residualNorm ** 2 / (m - n + c.length);
+      const expected = grid(n, n, (i, j) => mul(-variance, exact.inverse[m + i][m + j]));
+      near(rescaled(covariance, units, units), expected, TOLERANCE[dtype], 'covariance');
+      for (const [i, error] of standardErrors.entries())
+        near([covariance.get(i, i)], [error ** 2], 0, 'its diagonal');
     },
   },
 

@@ -35,6 +35,7 @@ import type {
 } from '../../matrix/matrix.js';
 import { conjugateInPlace, identityOf } from '../../matrix/planes.js';
 import { columnScaling, timesPowerOfTwo } from '../../matrix/powers.js';
+import type { Complex } from '../../matrix/scalar.js';
 import { orElse } from '../../matrix/waiting.js';
 import { rescaled } from '../../transfer/convert.js';
 import { finished } from '../../transfer/download.js';
@@ -48,6 +49,7 @@ import {
 } from '../../transfer/source.js';
 import { surveyInput } from '../../transfer/survey.js';
 import { noteDetour, onHost, placed, readGiven, readSide } from '../system/given.js';
+import { addCovariance, correlationsOf } from './covariance.js';
 import { withQr } from './implicit-qr.js';
 import { isStiff, modelOf, partOfModel, weightedSides, type Model } from './model.js';
 import { supportOf } from './nonnegative.js';
@@ -68,7 +70,7 @@ export interface LstsqOptions<Input = MatrixLike | VectorLike>
   weights?: VectorLike;
   /** Of the errors in b, up to a factor. Where it is singular, the equations have to hold exactly. */
   covariance?: Input;
-  /** Also give `standardErrors`, for the work of one more QR factorization. */
+  /** Also give `standardErrors` and the `covariance` of x, for the work of one more QR factorization. */
   standardErrors?: boolean;
 }
 
@@ -86,6 +88,17 @@ export interface LstsqResult<X = RealArray | Matrix> {
   residualNorms: Float64Array;
   /** If asked for: one for each entry of x, column after column, with the variance estimated from the residual. Infinity where the data leave it open. */
   standardErrors?: Float64Array;
+  /**
+   * With `standardErrors`, whose squares are on its diagonal: the covariance of x, in f64. For several
+   * columns of b, their n×n matrices stand side by side.
+   *
+   * @example
+   * const { covariance } = await lstsq([[1, 0], [1, 1], [1, 2]], [0, 3, 0], { standardErrors: true });
+   * covariance.toArray(); // => [[5, -3], [-3, 3]]
+   */
+  covariance?: X extends Complex<unknown> | DeviceMatrix<ComplexMatrix>
+    ? ComplexMatrix<'f64'>
+    : Matrix<'f64'>;
   info: Info;
 }
 
@@ -155,7 +168,9 @@ export async function lstsq(
       weights: weights as VectorLike,
       equal: equal?.C ? { C, d } : equal,
     };
-    return placed(await fitOf(a, side, { ...outlet.options, ...model }, outlet), outlet);
+    const result = await fitOf(a, side, { ...outlet.options, ...model }, outlet);
+    // A copy of the result would lack a covariance that is yet to be formed.
+    return Object.assign(result, await placed(result, outlet));
   });
 }
 
@@ -236,7 +251,10 @@ async function fitModel(
     const fit = options.nonnegative
       ? await nonnegativeFit(job, model, format.dtype, options)
       : await modelFit(job, model, format.dtype, options, job.progress);
-    return resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
+    const result = resultOf(fit, rightSide({ ...operand, matrix: model.b }, format));
+    if (fit.standardErrors)
+      addCovariance(result, fit.standardErrors, fit.correlations!, format.isComplex);
+    return result;
   });
 }
 
@@ -275,16 +293,20 @@ async function modelFit(
     residualNorms: plain.residualNorms.map((norm) => timesPowerOfTwo(norm, top)),
   };
   if (!options.standardErrors) return fit;
-  if (fit.rank < a.cols)
-    return { ...fit, standardErrors: (await stiffFit(job, model, dtype, options)).standardErrors };
+  if (fit.rank < a.cols) {
+    const { standardErrors, correlations } = await stiffFit(job, model, dtype, options);
+    return { ...fit, standardErrors, correlations };
+  }
   const { cols } = columnScaling(await perColumn(scope, a, columnMaxima));
   const r = await withQr(job, await pacedRescale(scope, a, { cols }), (qr) => qr.r);
-  const spreads = rowLengths(await solveTriangular(job, r, 'upper', identityOf(a.cols, r)));
+  const root = await solveTriangular(job, r, 'upper', identityOf(a.cols, r));
+  const spreads = rowLengths(root);
   return {
     ...fit,
     standardErrors: rescaled(standardErrorsFrom(spreads, plain.residualNorms, a.rows - a.cols), {
       rows: cols,
     }),
+    correlations: await correlationsOf(job, root, spreads, b.cols),
   };
 }
 
@@ -310,13 +332,18 @@ async function nonnegativeFit(
       x.data[i + j * n] = Math.max(0, fit.x.data[k]);
       errors.data[i + j * n] = fit.standardErrors?.data[k] ?? 0;
     });
-    fits.push(fit);
+    const correlations = fit.correlations?.map(({ unknowns, gram }) => ({
+      unknowns: unknowns.map((k) => free[k]),
+      gram,
+    }));
+    fits.push({ ...fit, correlations });
   });
   return {
     x,
     rank: maxAbs(fits.map(({ rank }) => rank)),
     residualNorms: Float64Array.from(fits, ({ residualNorms }) => residualNorms[0]),
     standardErrors: options.standardErrors ? errors : undefined,
+    correlations: fits.flatMap(({ correlations = [] }) => correlations),
     info: { ...fits[0].info, method: 'active-set' },
   };
 }

@@ -23,6 +23,7 @@ import {
 import { residentFit } from '../resident/fit.js';
 import { solveAnyRank } from './any-rank.js';
 import type { Accuracy } from './augmented.js';
+import type { Correlations } from './covariance.js';
 import {
   equilibrateColumns,
   ILL_CONDITIONED,
@@ -39,6 +40,8 @@ export interface Fit<X = Dense> {
   rank: number;
   residualNorms: Float64Array;
   standardErrors?: Dense;
+  /** Beside those, for each column of b. */
+  correlations?: Correlations[];
   info: Info;
 }
 

@@ -36,6 +36,7 @@ import { upload } from '../../transfer/upload.js';
 import { refine } from '../refine/loop.js';
 import { FIXED_STEPS } from '../refine/rules.js';
 import { addTo } from '../refine/vectors.js';
+import { correlationsOf } from './covariance.js';
 import { gradedSolver, type GradedSolution } from './gauss-markov.js';
 import { withQr } from './implicit-qr.js';
 import type { Model } from './model.js';
@@ -185,14 +186,12 @@ export async function stiffFit(
       fit.directions = await inner.whitened(rest, (k, j) => noiseOf(rows[k], j));
     }
     if (!options.standardErrors) return fit;
-    const spreads = await pacedRowLengths(
-      scope,
-      await multiply(
-        job,
-        await pacedRescale(scope, denseColumns(z, fixed, rank), { cols: ofColumns }),
-        await inner.spread(),
-      ),
+    const root = await multiply(
+      job,
+      await pacedRescale(scope, denseColumns(z, fixed, rank), { cols: ofColumns }),
+      await inner.spread(),
     );
+    const spreads = await pacedRowLengths(scope, root);
     if (rank < n)
       (await distancesFromSpan(job, z)).forEach(
         (free, i) => free > Math.sqrt(rtol) && (spreads[i] = Infinity),
@@ -200,6 +199,7 @@ export async function stiffFit(
     return {
       ...fit,
       standardErrors: rescaled(standardErrorsFrom(spreads, first.residuals, inner.freedom), units),
+      correlations: await correlationsOf(job, root, spreads, y.cols),
     };
   });
 }
