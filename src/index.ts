@@ -76,4 +76,5 @@ export { det, inv, logDet, type InverseOptions } from './solve/inverse.js';
 export { lstsq, type LstsqOptions, type LstsqResult } from './solve/lstsq/lstsq.js';
 export type { SolveResult, UnrefinedResult } from './solve/refine/solution.js';
 export { solve, type SolveOptions } from './solve/solve.js';
+export { solveTriangular, type TriangularOptions } from './solve/triangular.js';
 export type { Structure } from './solve/system/structure.js';
