@@ -178,7 +178,7 @@ export const BATCHES = {
 };
 
 /** The first column and row of a Toeplitz matrix of small whole numbers. */
-function anyToeplitz(draw, n, isCirculant) {
+export function anyToeplitz(draw, n, isCirculant) {
   const column = draw.vector(n, () => (draw.below(3) ? draw.small() : 0));
   const row = column.map((_, k) =>
     isCirculant || k === 0 ? column[(n - k) % n] : draw.pick([column[k], draw.small(), 0]),
@@ -187,7 +187,7 @@ function anyToeplitz(draw, n, isCirculant) {
 }
 
 /** Likewise, where pairs of unknowns an even number of places apart are nearly interchangeable. */
-function hiddenToeplitz(draw, order, isCirculant) {
+export function hiddenToeplitz(draw, order, isCirculant) {
   const n = 4 * Math.ceil(order / 2);
   const lag = isCirculant ? n / 2 : n - 2 * (1 + draw.below(n / 4));
   const lift = draw.below(5) && 2 ** -(4 + draw.below(draw.dtype === 'f32' ? 18 : 47));

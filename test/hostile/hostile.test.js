@@ -19,6 +19,7 @@ import { SPARSE } from './sparse.js';
 import { SPARSE_SPECTRA } from './sparse-spectra.js';
 import { SPECTRA } from './spectra.js';
 import { STAYING } from './staying.js';
+import { UNREFINED_SOLVERS } from './unrefined.js';
 import { VECTORS } from './vectors.js';
 import { longRunCases, runHostile, runRow } from './suite.js';
 import { BATCHES, SIGNALS } from './batches.js';
@@ -47,6 +48,7 @@ const TABLE = {
   ...VECTORS,
   ...ON_DEVICE,
   ...STAYING,
+  ...UNREFINED_SOLVERS,
 };
 
 const tally = runHostile('hostile input', TABLE);

@@ -41,7 +41,7 @@ import {
 } from './numbers.js';
 
 /** A tame system in bad units. Its right-hand side may spread as far again. */
-function system(draw, a, flip = {}) {
+export function system(draw, a, flip = {}) {
   const n = a.length;
   const isDefinite = a.every(
     (row, i) => re(row[i]) > 0 && row.every((entry, j) => isZero(sub(entry, conj(a[j][i])))),
@@ -118,6 +118,8 @@ export function solver(orders, make, run) {
   return {
     orders,
     takesDouble: true,
+    make,
+    run,
     async check(draw, n, env) {
       const choices = { extraPrecise: draw.below(3) === 0, ...draw.flip(4) };
       const [a, extra] = make(draw, n);
