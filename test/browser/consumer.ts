@@ -5,11 +5,13 @@ import {
   det,
   eig,
   eigh,
+  factorize,
   lstsq,
   lu,
   matmul,
   Matrix,
   solve,
+  solveTriangular,
   svd,
   type Context,
   type RealArray,
@@ -104,3 +106,22 @@ either.toArray();
 await eigh(a, Matrix.from(a));
 // @ts-expect-error This is no device.
 await createContext({ device: {} });
+
+// Without refinement there are no bounds.
+export const unrefined: Float64Array = (await solve(a, [1], { refine: false })).x;
+// @ts-expect-error It has no bound.
+export const noBound: number = (await sparse.solve(s, [1], { refine: false })).errorBound;
+const unrefining = await factorize(a, { refine: false });
+// @ts-expect-error Nor has this, by default.
+export const noDefaultBound: number = (await unrefining.solve([1])).errorBound;
+export const askedBound: number = (await unrefining.solve([1], { refine: true })).errorBound;
+declare const eitherWay: { refine: boolean };
+// @ts-expect-error It may have none.
+export const unsureBound: number = (await solve(a, [1], eitherWay)).errorBound;
+export const usualBound = ({ errorBound }: Awaited<ReturnType<typeof solve>>): number => errorBound;
+export const unrefinedThere: DeviceMatrix = (await solve(t, t, { refine: false, onDevice: true }))
+  .x;
+export const substituted: Float64Array = await solveTriangular(a, [1], { uplo: 'lower' });
+export const substitutedPart: Float64Array = (await solveTriangular(z, [1])).im;
+export const ofFit: Matrix<'f64'> | undefined = (await lstsq(a, [1])).covariance;
+export const ofComplexFit: ComplexMatrix | undefined = (await lstsq(z, [1])).covariance;
