@@ -22,7 +22,8 @@ import {
   maxAbs,
   type Dense,
 } from '../../matrix/dense.js';
-import type { ComplexMatrix, IfComplex, Matrix } from '../../matrix/matrix.js';
+import type { Precision, WithPrecision } from '../../matrix/known-dtype.js';
+import type { ComplexMatrixFor, IfComplex, Matrix, MatrixFor } from '../../matrix/matrix.js';
 import { symmetricScaling, type Scaling } from '../../matrix/powers.js';
 import { imaginaryPart, peakOf, realPart } from '../../matrix/scalar.js';
 import { entryOf, setEntry } from '../../matrix/scalars.js';
@@ -292,18 +293,21 @@ export interface CholeskyOptions extends SymmetricOptions, RankOptions {
   shift?: number | 'auto';
 }
 
-export function cholesky<A extends AnyInput>(
+export function cholesky<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options?: CholeskyOptions & { pivoting?: false },
-): Promise<CholeskyFactorization<ComplexMatrix>>;
-export function cholesky<A extends AnyInput>(
+  options?: CholeskyOptions & { pivoting?: false } & WithPrecision<P>,
+): Promise<CholeskyFactorization<ComplexMatrixFor<[A], P>>>;
+export function cholesky<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options: CholeskyOptions & { pivoting: true },
-): Promise<PivotedCholeskyFactorization<ComplexMatrix>>;
-export function cholesky<A extends AnyInput>(
+  options: CholeskyOptions & { pivoting: true } & WithPrecision<P>,
+): Promise<PivotedCholeskyFactorization<ComplexMatrixFor<[A], P>>>;
+export function cholesky<A extends AnyInput, P extends Precision = undefined>(
   A: IfComplex<[A], A>,
-  options: CholeskyOptions,
-): Promise<CholeskyFactorization<ComplexMatrix> | PivotedCholeskyFactorization<ComplexMatrix>>;
+  options: CholeskyOptions & WithPrecision<P>,
+): Promise<
+  | CholeskyFactorization<ComplexMatrixFor<[A], P>>
+  | PivotedCholeskyFactorization<ComplexMatrixFor<[A], P>>
+>;
 /**
  * Cholesky factorization of a symmetric or Hermitian positive definite matrix.
  *
@@ -316,18 +320,20 @@ export function cholesky<A extends AnyInput>(
  * (await f.L()).toArray(); // => [[2, 0], [1, 5]]
  * (await cholesky([[1, 4], [4, 1]], { shift: 'auto' })).info.shift; // => 8
  */
-export function cholesky(
-  A: MatrixLike,
-  options?: CholeskyOptions & { pivoting?: false },
-): Promise<CholeskyFactorization>;
-export function cholesky(
-  A: MatrixLike,
-  options: CholeskyOptions & { pivoting: true },
-): Promise<PivotedCholeskyFactorization>;
-export function cholesky(
-  A: MatrixLike,
-  options: CholeskyOptions,
-): Promise<CholeskyFactorization | PivotedCholeskyFactorization>;
+export function cholesky<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options?: CholeskyOptions & { pivoting?: false } & WithPrecision<P>,
+): Promise<CholeskyFactorization<MatrixFor<[A], P>>>;
+export function cholesky<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options: CholeskyOptions & { pivoting: true } & WithPrecision<P>,
+): Promise<PivotedCholeskyFactorization<MatrixFor<[A], P>>>;
+export function cholesky<A extends MatrixLike, P extends Precision = undefined>(
+  A: A,
+  options: CholeskyOptions & WithPrecision<P>,
+): Promise<
+  CholeskyFactorization<MatrixFor<[A], P>> | PivotedCholeskyFactorization<MatrixFor<[A], P>>
+>;
 export async function cholesky(A: AnyInput, options: CholeskyOptions = {}): Promise<unknown> {
   const small = smallCholesky(A, options);
   if (small) return new CholeskyFactorization(small);
