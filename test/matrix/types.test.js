@@ -56,6 +56,7 @@ const CALLS = [
     ...each('solve lstsq', '#(A, b, o)'),
     ...each('solve matmul', '#(A, B, o)'),
     'sylvester(A, B, B, o)',
+    "solveTriangular(A, b, { ...o, uplo: 'lower' })",
     ...each('lyapunov qz gsvd subspaceAngles procrustes', '#(A, B, o)'),
     ...each('inv pinv orth nullSpace svd eigh eig schur hessenberg expm polar', '#(A, o)'),
     ...each('svd eig', '#(A, { ...o, vectors: false })'),
