@@ -39,19 +39,22 @@ export function solveShort(A: unknown, b: unknown, options: { refine?: unknown }
   return solveLoaded(n, count, refine, isFlat(b));
 }
 
-/** The same within a job, for one right-hand side. */
+/** The same within a job, so that the form of the input changes no result. One column may also be longer. */
 export function solveSmall(
   job: Job,
   a: Dense,
   b: Dense,
   isRefined: boolean,
 ): SolveResultBy<boolean, Dense> | undefined {
-  const n = a.rows;
-  if (n >= MIXED_MIN_ORDER || a.isComplex || b.cols !== 1 || job.engine !== job.runtime.cpu.f64)
-    return undefined;
+  const [{ rows: n, cols: count }, { runtime }] = [b, job];
+  const isSmall =
+    count === 1
+      ? n < MIXED_MIN_ORDER
+      : count > 1 && n * count <= MAX_ORDER && runtime.takesShortWay;
+  if (!isSmall || a.isComplex || job.engine !== runtime.cpu.f64) return undefined;
   workspace().set(a.data);
   workspace().set(b.data, sideAt(n));
-  const found = solveLoaded(n, 1, isRefined, false);
+  const found = solveLoaded(n, count, isRefined, false);
   return found && { ...found, x: found.x as Matrix, info: job.info(found.info.method) };
 }
 

@@ -365,26 +365,22 @@ const ROWS = {
     },
   ),
 
-  // A second column, in a call with progress, sends a system down the general path.
+  // So many columns send a system down the general path.
   'solve, by the small kernel and in full': {
     orders: [23, 24, 255],
     onlyIn: 'f64',
     field: 'real',
     async check(draw, n, { options, eps }) {
       const { a, A, B } = system(draw, draw.square(n));
-      const twice = Array.from(B, (entry) => [entry, entry]);
-      const inFull = { ...options, onProgress() {} };
+      const repeated = Array.from(B, (entry) => new Array(2 + Math.floor(120 / n)).fill(entry));
       const exact = analyse(a);
       if (exact.isSingular) {
-        for (const [b, given] of [
-          [B, options],
-          [twice, inFull],
-        ])
-          await refuses(solve(A, b, given), SingularMatrixError, 'singular');
+        for (const b of [B, repeated])
+          await refuses(solve(A, b, options), SingularMatrixError, 'singular');
         return;
       }
       if (!isClearlyRegular(exact, eps)) return;
-      const [small, full] = [await solve(A, B, options), await solve(A, twice, inFull)];
+      const [small, full] = [await solve(A, B, options), await solve(A, repeated, options)];
       demand(small.info.method === full.info.method, `${small.info.method}, ${full.info.method}`);
       near(
         small.x,

@@ -233,6 +233,6 @@ test('solve gives the worst measures of its columns', async () => {
   expect([...whole.x.data]).toEqual(parts.flatMap(({ x }) => [...x]));
   for (const key of ['rcond', 'backwardError', 'errorBound', 'componentwiseErrorBound'])
     expect(whole[key]).toBe(Math.max(...parts.map((part) => part[key])));
-  expect(parts[0]).toEqual(await solve(A, B.column(0), GENERAL));
+  expect(whole).toEqual(await solve(A.toJSON(), B));
   expect(Object.keys(await solve(A, B, { refine: false }))).toEqual(['x', 'info']);
 });
