@@ -4,8 +4,8 @@ import { sourceAliases } from './scripts/paths.js';
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
 /** The second tier: `npm run test:slow` has these, since `npm test` has to stay under five minutes. */
+const HOSTILE = 'test/hostile/hostile.test.js';
 const SLOW = [
-  'test/hostile/hostile.test.js',
   'test/backend/gpu/{double,driver,lanes,subgroups}.test.js',
   'test/backend/double-arithmetic.test.js',
   'test/cli/*.test.js',
@@ -41,11 +41,13 @@ const ON_KIND = {
   ],
   compatibility: [...ON_EACH_KIND, PANEL_FAULTS],
 };
-/** `npm run test:sync` repeats each call of these on the CPU through `trilith/sync`, and demands the same bits. */
+/** Repeats each call on the CPU through `trilith/sync`, and demands the same bits. */
+const IN_BOTH_LIBRARIES = 'test/support/same-bits.js';
+/** `npm run test:sync` does that to these. */
 const SAME_BITS = [
   'test/{batch,control,eigen,factor,functions,gallery,hostile,io,signal,solve,sparse}/**/*.test.js',
 ];
-const NOT_SAME_BITS = [...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'];
+const NOT_SAME_BITS = [HOSTILE, ...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'];
 /** The first two need programs of the system, and have a project each. */
 const NEVER = ['test/browser/**', 'test/isa/**', '**/node_modules/**'];
 
@@ -66,6 +68,7 @@ export default defineConfig({
           exclude: [
             ...NEVER,
             ...ISOLATED,
+            HOSTILE,
             ...SLOW,
             ...ONLY_ON_KINDS,
             PANEL_FAULTS,
@@ -85,9 +88,13 @@ export default defineConfig({
           include: SAME_BITS,
           exclude: NOT_SAME_BITS,
           isolate: false,
-          setupFiles: ['test/support/same-bits.js'],
+          setupFiles: [IN_BOTH_LIBRARIES],
           env: { TRILITH_SYNC: '1' },
         },
+      },
+      {
+        extends: true,
+        test: { name: 'hostile', include: [HOSTILE], setupFiles: [IN_BOTH_LIBRARIES] },
       },
       { extends: true, test: { name: 'slow', include: SLOW, isolate: false } },
       ...Object.entries(ON_KIND).map(([name, include]) => ({

@@ -1,5 +1,6 @@
 // Repeats awaited calls in `trilith/sync`, and notes where the two outcomes differ in any bit.
 import { isDeepStrictEqual } from 'node:util';
+import { isBlob } from '../../src/matrix/tags.js';
 
 export const shadowing = { compared: 0, differences: [] };
 
@@ -15,7 +16,7 @@ function isForBoth(value) {
   if (pairs.has(value)) return !!pairs.get(value).sync;
   if (typeof value === 'function') return false;
   if (value?.checkAlive) return value.backend !== 'gpu' && value.double !== 'gpu';
-  if (hasMethods(value) || value?.then || value?.download || value instanceof Blob) return false;
+  if (hasMethods(value) || value?.then || value?.download || isBlob(value)) return false;
   if (!isPlain(value))
     return !(Array.isArray(value) && value.slice(0, 4).some((it) => !isForBoth(it)));
   const { onDevice, signal, out, ...rest } = value;
@@ -57,7 +58,7 @@ function compared(name, awaited, sync) {
 
 /** `onMiss` is told of a call that only the awaited library got. */
 function shadow(name, awaitedCall, syncCall, onMiss) {
-  return (...args) => {
+  const both = (...args) => {
     const result = awaitedCall(...args.map((arg) => pairs.get(arg)?.awaited ?? arg));
     if (!result?.then) return result;
     if (!args.every(isForBoth)) {
@@ -70,6 +71,7 @@ function shadow(name, awaitedCall, syncCall, onMiss) {
       (error) => compared(name, { error }, sync),
     );
   };
+  return Object.defineProperty(both, 'name', { value: name });
 }
 
 function paired(name, awaited, sync) {
