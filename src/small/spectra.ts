@@ -1,5 +1,5 @@
 // The short way of `eigh` and `svd`. It runs the kernels that the general path runs at these orders, where
-// the band is the whole matrix and divide and conquer has one leaf. So the vectors have the same signs.
+// the band is the whole matrix, and leaves all of the two diagonals to one leaf. The vectors have the same signs.
 
 import { chaseKernels } from '../backend/cpu/wasm/chase.generated.js';
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
@@ -18,10 +18,11 @@ import {
   type ShortInfo,
 } from './door.js';
 import { gemmAt } from './gemm.js';
+import { LEAF_ORDER, splitOf } from './halves.js';
 import { addressOf, workspace } from './workspace.js';
 
-/** That of a leaf of divide and conquer. */
-export const SPECTRAL_ORDER = 32;
+/** The width of the general path's band. */
+export const SPECTRAL_ORDER = 40;
 /** Of an oblong matrix. */
 export const SPECTRAL_ENTRIES = 2 ** 15;
 
@@ -30,7 +31,8 @@ const LINE = SPECTRAL_ORDER;
 const SQUARE = LINE * LINE;
 const D = 0;
 const E = D + LINE;
-const WORK = E + LINE;
+const SEAM = E + LINE;
+const WORK = SEAM + LINE;
 const REDUCED = WORK + 4 * LINE;
 const T = REDUCED + SQUARE;
 const LEFT = T + SQUARE;
@@ -64,7 +66,10 @@ export function smallEigh(
     return undefined;
   reduce(space, n, false, wantsVectors);
   const basis = wantsVectors ? formBasis(space, n, LEFT_STORE, LEFT) : 0;
+  const hasSeam = wantsVectors && n > LEAF_ORDER;
+  if (hasSeam) noteSeam(space, n, false);
   if (!leavesKernels('f64').tridiagonalLeaf(n, addressOf(D), addressOf(E), basis)) return undefined;
+  if (hasSeam) signAsMerged(space, n, false);
   return {
     values: sortedValues(space, n, 1),
     info: shortInfo('two-stage'),
@@ -96,8 +101,11 @@ export function smallSvd(
   reduce(space, n, true, wantsVectors);
   const left = wantsVectors ? formBasis(space, n, LEFT_STORE, LEFT) : 0;
   const right = wantsVectors ? formBasis(space, n, RIGHT_STORE, RIGHT) : 0;
+  const hasSeam = wantsVectors && n > LEAF_ORDER;
+  if (hasSeam) noteSeam(space, n, true);
   if (!leavesKernels('f64').bidiagonalLeaf(n, n, addressOf(D), addressOf(E), left, right))
     return undefined;
+  if (hasSeam) signAsMerged(space, n, true);
   const s = sortedValues(space, n, -1);
   const long = wantsVectors ? longVectors(space, m, n) : undefined;
   const short = wantsVectors ? sortedVectors(space, n, RIGHT) : undefined;
@@ -179,6 +187,26 @@ function formBasis(space: Float64Array, n: number, store: number, at: number): n
     transpose(space, n, at);
   }
   return addressOf(at);
+}
+
+/** The direction in which divide and conquer would join its halves, from the basis before the iteration. */
+function noteSeam(space: Float64Array, n: number, isSvd: boolean): void {
+  const seam = splitOf(n) - 1;
+  const next = isSvd ? 0 : Math.sign(space[E + seam]);
+  for (let i = 0, at = LEFT + seam * n; i < n; i++)
+    space[SEAM + i] = space[at + i] + next * space[at + n + i];
+}
+
+/** By the secular equation, each vector that a merge makes has a negative product with that direction. */
+function signAsMerged(space: Float64Array, n: number, isSvd: boolean): void {
+  for (let column = 0; column < n * n; column += n) {
+    let product = 0;
+    for (let i = 0; i < n; i++) product += space[SEAM + i] * space[LEFT + column + i];
+    for (let at = column; product > 0 && at < column + n; at++) {
+      space[LEFT + at] = -space[LEFT + at];
+      if (isSvd) space[RIGHT + at] = -space[RIGHT + at];
+    }
+  }
 }
 
 function transpose(space: Float64Array, n: number, at: number): void {

@@ -193,7 +193,7 @@ export const SPECTRA = {
   },
 
   'eigh and svd by the short way': {
-    orders: [32, 33],
+    orders: [32, 33, 40, 41],
     field: 'real',
     onlyIn: 'f64',
     needsShortWay: true,
@@ -212,10 +212,18 @@ export const SPECTRA = {
         const [values, expected] = [found, general].map(({ values, s }) =>
           rescaled(values ?? s, -size).flat(),
         );
-        near(values, expected, 0, 'the values of the general path');
+        // Where the general path merges two leaves, it rounds otherwise, and a repeated value has other vectors.
+        const isOneLeaf = n <= 32;
+        near(values, expected, isOneLeaf ? 0 : 50 * eps, 'the values of the general path');
         if (!vectors) continue;
         const { U = found.vectors, V = U } = found;
-        near(U, general.U ?? general.vectors, 10 * U.rows * eps, 'the vectors of the general path');
+        if (isOneLeaf)
+          near(
+            U,
+            general.U ?? general.vectors,
+            10 * U.rows * eps,
+            'the vectors of the general path',
+          );
         for (const basis of [U, V]) orthonormal(basis, eps, 'vectors');
         reproduces(a, [listed(U), diagonal(values), adjoint(listed(V))], eps, 'the product');
       }

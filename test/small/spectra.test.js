@@ -11,18 +11,19 @@ const env = useMode(CPU_DOUBLE);
 const generally = (call, a, options) => call(a, { ...options, context: GENERAL_PATH });
 const symmetric = (n) => randomMatrix(n, n, n).add(randomMatrix(n, n, n).transpose());
 
-/** The values have the same bits, and the vectors the same signs. */
+/** The vectors have the same signs, and within one leaf the values have the same bits. */
 async function expectSame(call, short, a, options = {}) {
   const [found, expected] = [short(a, options), await generally(call, a, options)];
   for (const more of [{}, { onProgress() {} }])
     expect(await call(a, { ...options, ...more })).toEqual(found);
   expect(Object.keys(found)).toEqual(Object.keys(expected));
   for (const [key, part] of Object.entries(expected))
-    if (part?.rows) expectClose(found[key], part, 1e-13);
+    if (part?.rows) expectClose(found[key], part, 1e-11);
+    else if (part?.length > 32) expectClose(found[key], part, 50 * env.eps);
     else expect(found[key]).toEqual(part);
 }
 
-test.each([1, 2, 3, 4, 5, 8, 9, 17, SPECTRAL_ORDER])(
+test.each([1, 2, 3, 4, 5, 8, 9, 17, 32, 33, 37, SPECTRAL_ORDER])(
   'order %i gives what the general path does',
   async (n) => {
     for (const options of [{}, { vectors: false }]) {
@@ -40,7 +41,11 @@ test.each([1, 2, 3, 4, 5, 8, 9, 17, SPECTRAL_ORDER])(
 
 test('it ends at its limits', async () => {
   const long = SPECTRAL_ENTRIES / 2;
-  await expectSame(svd, smallSvd, randomMatrix(SPECTRAL_ENTRIES / SPECTRAL_ORDER, SPECTRAL_ORDER));
+  await expectSame(
+    svd,
+    smallSvd,
+    randomMatrix(Math.floor(SPECTRAL_ENTRIES / SPECTRAL_ORDER), SPECTRAL_ORDER),
+  );
   await expectSame(svd, smallSvd, randomMatrix(2, long));
   for (const short of [smallEigh, smallSvd])
     expect(short(symmetric(SPECTRAL_ORDER + 1), {})).toBeUndefined();

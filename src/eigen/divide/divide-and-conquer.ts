@@ -4,15 +4,14 @@
 import type { Backend } from '../../backend/backend.js';
 import type { Progress } from '../../context/progress.js';
 import type { Block } from '../../matrix/block.js';
-import { indices, roundUp } from '../../matrix/dense.js';
+import { indices } from '../../matrix/dense.js';
 import { ROUNDOFF } from '../../matrix/dtype.js';
+import { LEAF_ORDER, splitOf } from '../../small/halves.js';
 import type { TwoDiagonals } from '../band.js';
 import { gpuBasis } from './gpu-basis.js';
 import { hostBasis } from './host-basis.js';
 import { solveLeaf } from './leaves.js';
 import { mergedRows, mergeEigen, mergeSvd, type Merge } from './merge.js';
-
-const LEAF_ORDER = 32;
 
 /** A solved subproblem: its values, and the edge rows of Q or V. */
 interface Solved {
@@ -66,7 +65,7 @@ export async function divideAndConquer(
         indices(cols).map((j) => leaf.vectors[0].data[i + j * cols]);
       return { values: leaf.values, first: rowOf(0), last: rowOf(cols - 1) };
     }
-    const split = roundUp(rows / 2 - 2, 4);
+    const split = splitOf(rows);
     const seam = start + split - 1;
     const coupling = e[seam];
     if (!isSvd) for (const i of [seam, seam + 1]) d[i] -= Math.abs(coupling);
