@@ -55,7 +55,12 @@ const CALLS = {
 const casesOf = (rows) =>
   rows.map(([call, a, b, dtype, method, count = 1]) => ({
     name: `${call} of ${a.name} and ${count} ${b.name} in ${dtype}`,
-    ...{ call, a, b, dtype, method, count },
+    call,
+    a,
+    b,
+    dtype,
+    method,
+    count,
   }));
 
 export const ORDINARY = casesOf([
