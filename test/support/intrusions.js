@@ -34,6 +34,12 @@ const [A, B, Z] = [randomMatrix(N, N), randomMatrix(N, N, 2), randomComplex(N, N
 const [DEFINITE, TALL] = [randomHermitian(N, 'f64', 3 * N).re, randomMatrix(2 * N, N)];
 const [b, long] = [N, 2 * N].map((rows) => randomMatrix(rows, 1, 3).data);
 const [GRID, DRIFT] = [mesh(4), mesh(4, 2, 0.5)];
+/** Too large for the dense route, and with one value that a search soon finds. */
+const PEAKED = sparse.SparseMatrix.diagonals(
+  [Array.from({ length: 210 }, (_, i) => 1 / (1 + i) ** 2)],
+  [0],
+  210,
+);
 const ones = new Float64Array(GRID.rows).fill(1);
 const SMALL = A.slice([0, 4], [0, 4]);
 const MANY = { count: 3, rows: 4, cols: 4, data: TALL.data.slice(0, 48), order: 'row-major' };
@@ -88,6 +94,14 @@ const selecting =
   (name, ...given) =>
   (library, options, callback) =>
     library[name](...given, { ...options, select: (re) => (callback(), re < 0) });
+
+const spectrum =
+  (name, a, method) =>
+  async ({ sparse }, options, callback) => {
+    const found = await sparse[name](operatorOf(a, callback), { ...options, count: 1 });
+    expect(found.info.method).toBe(method);
+    return found;
+  };
 
 /** A call with its arguments, and options of its own. */
 const calling = (path, given, own) => (library, options) =>
@@ -151,24 +165,22 @@ export const CALLS = {
   gmres: iterative('gmres', DRIFT),
   bicgstab: iterative('bicgstab', DRIFT),
   lsqr: iterative('lsqr', DRIFT),
-  'eigsh with a shift': calling('sparse.eigsh', [mesh(8)], { count: 1, shift: 0 }),
-  ...Object.fromEntries(
-    ['eigsh', 'eigs', 'svds'].map((name) => [
-      name,
-      ({ sparse }, options, callback) =>
-        sparse[name](operatorOf(mesh(7), callback), { ...options, count: 1, rtol: 1e-3 }),
-    ]),
-  ),
+  'eigsh with a shift': calling('sparse.eigsh', [PEAKED], { count: 1, shift: 2 }),
+  'eigsh, by the dense route': spectrum('eigsh', GRID, 'dense'),
+  eigsh: spectrum('eigsh', PEAKED, 'krylov-schur'),
+  eigs: spectrum('eigs', PEAKED, 'krylov-schur'),
+  svds: spectrum('svds', PEAKED, 'krylov-schur'),
 };
 
 /** Only iterations make more, and from the same places. */
-const MOST_CALLBACKS = 60;
+const MOST_CALLBACKS = 100;
 const PASSES_ON = /context\/progress\.|Job\.progress|JobView\.progress/;
 
-/** The line of the library that a callback comes from. */
+/** The lines of the library that a callback comes from. */
 function placeOfCall() {
   const { stack } = new Error();
-  return stack.split('\n').find((line) => /\/src\//.test(line) && !PASSES_ON.test(line));
+  const lines = stack.split('\n').filter((line) => /\/src\//.test(line) && !PASSES_ON.test(line));
+  return lines.slice(0, 3).join();
 }
 
 /**
