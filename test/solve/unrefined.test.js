@@ -128,7 +128,8 @@ inModes('an unrefined solve', DOUBLE_MODES, (env) => {
       [a, b].map((matrix) => DeviceMatrix.upload(matrix, { context: env.context, dtype: 'f64' })),
     );
     const found = await solve(A, B, { ...UNREFINED, onDevice: true });
-    expect(found.info).not.toHaveProperty('fallback');
+    const detour = 'the call passed through the host, since it needs f64 factors';
+    expect(found.info.fallback).toBe(env.backend === 'gpu' ? detour : undefined);
     expect(relativeError((await found.x.download()).data, x.data)).toBeLessThan(1e-11);
     for (const matrix of [A, B, found.x]) matrix.dispose();
   });
