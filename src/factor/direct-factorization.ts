@@ -162,7 +162,7 @@ export abstract class DirectFactorization<
     options?: O & OnHost,
   ): Promise<SolutionBy<M, B, ResultDtype<[M]>>>;
   async solve(b: AnyInput, options: SubstituteOptions & Placement = {}): Promise<unknown> {
-    const x = this.shortWay(options, 'transpose')?.solve(b, !!options.transpose);
+    const x = this.shortWay(options, 'transpose', this.viewFor && 'factor')?.solve(b, options);
     if (x) return x;
     const keys = ['transpose', 'adjoint', 'onDevice', ...(this.viewFor ? ['factor'] : [])];
     const use = { usage: 'solve(b, { transpose })', keys };
@@ -241,9 +241,12 @@ export abstract class DirectFactorization<
    * The small factors, if they may answer a call with these options. No call can be waiting then.
    * @internal
    */
-  protected shortWay(options: RunOptions, own?: string): SmallFactors | undefined {
+  protected shortWay(
+    options: RunOptions,
+    ...own: (string | undefined)[]
+  ): SmallFactors | undefined {
     const { small } = this;
-    return small && !small.isDisposed && isPlainCall(options, own) ? small : undefined;
+    return small && !small.isDisposed && isPlainCall(options, ...own) ? small : undefined;
   }
 
   /**

@@ -86,8 +86,13 @@ const STEP_ENTRIES = 2 ** 16;
 /** Up to here the generators below take longer than the copy. */
 const FEW_ENTRIES = 1024;
 
+/** Real input that needs no long conversion, and otherwise undefined. It never throws. */
+export function readAtOnce(input: unknown): Entries | undefined {
+  return Array.isArray(input) ? fromShortList(input) : asStored(input);
+}
+
 export function readHostInput(input: unknown, name: string): Entries {
-  const entries = Array.isArray(input) ? fromShortList(input) : asStored(input);
+  const entries = readAtOnce(input);
   if (entries) return entries;
   for (const steps = converting(input, name); ;) {
     const step = steps.next();

@@ -61,7 +61,11 @@ export class SmallFactors {
     return new Matrix(n, n, data);
   }
 
-  solve(b: unknown, transpose = false): Matrix | Float64Array | undefined {
+  solve(
+    b: unknown,
+    { transpose, factor }: { transpose?: unknown; factor?: unknown } = {},
+  ): Matrix | Float64Array | undefined {
+    if (factor !== undefined && factor !== 'L') return undefined;
     const n = this.order;
     const count = rowsOf(b) === n ? colsOf(b) : 0;
     if (count === 0 || n * count > MAX_ORDER * MAX_ORDER) return undefined;
@@ -71,7 +75,7 @@ export class SmallFactors {
     const size = copyIn(b, n, count, work, at);
     const isSolved =
       (size === 0 || isTame(size)) &&
-      shortKernels('f64').substitute(n, addressOf(0), +isDefinite, count, +transpose);
+      shortKernels('f64').substitute(n, addressOf(0), +isDefinite, count, +!!transpose, +!!factor);
     if (!isSolved) return undefined;
     return isFlat(b) ? copyOut(work, at, n) : matrixOut(work, at, n, count);
   }

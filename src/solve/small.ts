@@ -3,40 +3,26 @@
 
 import { coreKernels } from '../backend/cpu/wasm/core.generated.js';
 import type { Job } from '../context/job.js';
-import type { Dense } from '../matrix/dense.js';
+import type { Dense, Plane } from '../matrix/dense.js';
+import { dtypeOf } from '../matrix/dtype.js';
+import { readAtOnce } from '../matrix/host-input.js';
 import { Matrix } from '../matrix/matrix.js';
 import { symmetryTolerance } from '../matrix/triangle.js';
-import {
-  colsOf,
-  copyIn,
-  copyOut,
-  isFlat,
-  isPlainCall,
-  isTame,
-  rowsOf,
-  shortInfo,
-} from '../small/door.js';
-import { bandOfSquare, loadSquare, MAX_ORDER, skewOfSquare } from '../small/square.js';
+import { copyOut, isPlainCall, shortInfo } from '../small/door.js';
+import { bandOfSquare, MAX_ORDER, skewOfSquare } from '../small/square.js';
 import { addressOf, workspace } from '../small/workspace.js';
 import { MIXED_MIN_ORDER } from './factoring/precision.js';
 import type { SolveResultBy } from './refine/solution.js';
 import { residualRoundings } from './system/residual.js';
 import { structureOfBand } from './system/structure.js';
 
-/** Where b lies in the workspace: after A, and the room that the kernel needs. */
-function sideAt(order: number): number {
-  return order * (2 * order + 16);
-}
-
 /** The short way, from the caller's own arguments. Undefined if they are in any way unusual. */
-export function solveShort(A: unknown, b: unknown, options: { refine?: unknown }): unknown {
-  const n = isPlainCall(options, 'refine') ? loadSquare(A) : 0;
-  const count = n && rowsOf(b) === n ? colsOf(b) : 0;
-  if (count === 0 || n * count > MAX_ORDER) return undefined;
+export function solveShort(A: unknown, B: unknown, options: { refine?: unknown }): unknown {
+  const a = isPlainCall(options, 'refine') && readAtOnce(A);
+  const b = a && a.rows === a.cols && dtypeOf(a.data) === 'f64' && readAtOnce(B);
+  if (!b || b.rows !== a.rows || b.data.length > MAX_ORDER) return undefined;
   const { refine = true } = options;
-  if (typeof refine !== 'boolean' || !isTame(copyIn(b, n, count, workspace(), sideAt(n))))
-    return undefined;
-  return solveLoaded(n, count, refine, isFlat(b));
+  return typeof refine === 'boolean' ? solveByKernel(a, b, refine, b.isVector) : undefined;
 }
 
 /** The same within a job, so that the form of the input changes no result. One column may also be longer. */
@@ -46,43 +32,40 @@ export function solveSmall(
   b: Dense,
   isRefined: boolean,
 ): SolveResultBy<boolean, Dense> | undefined {
-  const [{ rows: n, cols: count }, { runtime }] = [b, job];
+  const [{ rows, cols }, { runtime }] = [b, job];
   const isSmall =
-    count === 1
-      ? n < MIXED_MIN_ORDER
-      : count > 1 && n * count <= MAX_ORDER && runtime.takesShortWay;
+    cols === 1 ? rows < MIXED_MIN_ORDER : rows * cols <= MAX_ORDER && runtime.takesShortWay;
   if (!isSmall || a.isComplex || job.engine !== runtime.cpu.f64) return undefined;
-  workspace().set(a.data);
-  workspace().set(b.data, sideAt(n));
-  const found = solveLoaded(n, count, isRefined, false);
+  const found = solveByKernel(a, b, isRefined);
   return found && { ...found, x: found.x as Matrix, info: job.info(found.info.method) };
 }
 
-/** The kernel takes one column of b, and overwrites A. So several columns need a spare copy of it. */
-function solveLoaded(
-  n: number,
-  count: number,
+/** The kernel takes one column of b at a time, and overwrites A. Its room is followed by its measures, and by x. */
+function solveByKernel(
+  a: Plane,
+  b: Plane,
   isRefined: boolean,
-  isVector: boolean,
+  isVector = false,
 ): SolveResultBy<boolean, Matrix | Float64Array> | undefined {
+  const [{ rows: n, cols: count, data: sides }, work] = [b, workspace()];
+  if (count === 0) return undefined;
+  work.set(a.data);
   if (structureOfBand(bandOfSquare(n), n)) return undefined;
   const isDefinite = skewOfSquare(n) <= symmetryTolerance(n, 'f64');
   const roundings = isRefined ? residualRoundings(n) : 0;
-  const [work, kernels, size, side] = [workspace(), coreKernels('f64'), n * n, sideAt(n)];
-  const [results, spare] = [side - 4, side + n * count];
+  const [kernels, results] = [coreKernels('f64'), n * (2 * n + 16)];
   let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
-  if (count > 1) work.copyWithin(spare, 0, size);
-  for (let column = side; column < spare; column += n) {
-    if (column > side) work.copyWithin(0, spare, spare + size);
-    for (let i = 0; i < n; i++) work[size + i] = work[column + i];
+  for (let top = 0; top < n * count; top += n) {
+    if (top > 0) work.set(a.data);
+    for (let i = 0; i < n; i++) work[n * n + i] = sides[top + i];
     if (!kernels.solveSmall(n, addressOf(0), +isDefinite, roundings, addressOf(results)))
       return undefined;
-    for (let i = 0; i < n; i++) work[column + i] = work[size + i];
+    for (let i = 0; i < n; i++) work[results + 4 + top + i] = work[n * n + i];
     backwardError = Math.max(backwardError, work[results + 1]);
     errorBound = Math.max(errorBound, work[results + 2]);
     componentwiseErrorBound = Math.max(componentwiseErrorBound, work[results + 3]);
   }
-  const data = copyOut(work, side, n * count);
+  const data = copyOut(work, results + 4, n * count);
   const x = isVector ? data : new Matrix(n, count, data);
   const info = shortInfo(isDefinite ? 'cholesky' : 'lu');
   return isRefined

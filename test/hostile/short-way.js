@@ -100,8 +100,8 @@ const PIVOTING = ['lu', 'inv', 'det'];
 /** For each knob: the calls that it bears on, its settings, and what draws the problems. */
 const KNOBS = {
   order: [ALL, [120, 121], (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) })],
-  'large size': [ALL, range(0, 210), inUnits(even)],
-  'small size': [ALL, range(0, -210), inUnits(even)],
+  'large size': [ALL, range(0, 340), inUnits(even)],
+  'small size': [ALL, range(0, -340), inUnits(even)],
   'units of the rows': [
     [...PIVOTING, 'cholesky'],
     range(0, -180),

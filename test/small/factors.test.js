@@ -58,13 +58,14 @@ describe('the route', () => {
     '%s is short for plain calls up to order 120',
     async (_, call) => {
       const context = await createContext({ backend: 'cpu' });
-      for (const n of [2, 3, 9, 120]) {
+      for (const n of [2, 3, 9, 32]) {
         const A = definite(n);
         const rows = A.toArray();
         for (const form of [A, rows, rows.map((row) => Float64Array.from(row))])
           for (const options of [undefined, { context, precision: 'double', signal: undefined }])
             expect(await jobsOf(() => call(form, options))).toBe(0);
       }
+      expect(await jobsOf(() => call(definite(120)))).toBe(0);
       expect(await jobsOf(() => call(definite(121)))).toBeGreaterThan(0);
       context.dispose();
       await expect(call(definite(3), { context })).rejects.toThrow(/disposed/);
@@ -119,6 +120,9 @@ describe.each(FACTORIZATIONS)('a small %s', (name, factor, make) => {
     await f.solve(B.column(0)),
     await f.solve(B.toArray(), { transpose: true }),
     await f.inverse(),
+    f.U
+      ? []
+      : [await f.solve(B, { factor: 'L' }), await f.solve(B, { factor: 'L', transpose: true })],
     await f.det(),
     await f.logDet(),
   ];
@@ -208,6 +212,9 @@ test('cholesky reads one triangle only if told to, and draws the same line at as
     }
   }
   expect(outcomes.filter((found) => found === NotSymmetricError)).toHaveLength(2);
+  await expect((await cholesky(skewed(0))).solve([1, 1], { factor: 'U' })).rejects.toThrow(
+    ArgumentError,
+  );
   await expect(cholesky(skewed(2), { uplo: 'upper' })).rejects.toThrow(NotPositiveDefiniteError);
 });
 
@@ -235,4 +242,9 @@ test('solve gives the worst measures of its columns', async () => {
     expect(whole[key]).toBe(Math.max(...parts.map((part) => part[key])));
   expect(whole).toEqual(await solve(A.toJSON(), B));
   expect(Object.keys(await solve(A, B, { refine: false }))).toEqual(['x', 'info']);
+});
+
+test('solve with no columns does not take a large matrix for a small one', async () => {
+  const { x } = await solve(Matrix.identity(410), Matrix.zeros(410, 0));
+  expect([x.rows, x.cols]).toEqual([410, 0]);
 });

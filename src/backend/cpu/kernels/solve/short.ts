@@ -161,11 +161,13 @@ export function substitute(
   isDefinite: bool,
   count: i32,
   transpose: bool,
+  isLowerAlone: bool,
 ): bool {
   place(order, a, isDefinite);
   for (let j = 0; j < count; j++) if (hasTinyEntry(spare + j * ld)) return false;
   if (!isDefinite) for (let i = 0; i < n; i++) store<i32>(pivots + i * 4, <i32>get(pivots + i * 8));
-  solveWithFactors(spare, count, transpose);
+  if (isLowerAlone) solveTriangle(spare, count, false, transpose, false);
+  else solveWithFactors(spare, count, transpose);
   return true;
 }
 
