@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { longTest } from '../support/long.js';
 import { CPU_DOUBLE } from '../support/modes.js';
+import { CHOLESKY } from './cholesky.js';
 import { FACTORIZATIONS } from './factorizations.js';
 import { FITS } from './fits.js';
 import { FUNCTIONS } from './functions.js';
@@ -30,6 +31,7 @@ import { demand } from './judging.js';
 const TABLE = {
   ...SOLVERS,
   ...FACTORIZATIONS,
+  ...CHOLESKY,
   ...SPECTRA,
   ...POLAR,
   ...PRODUCTS,
