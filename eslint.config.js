@@ -46,6 +46,7 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { rules: { 'no-restricted-syntax': ['error', SPREAD_LITERAL] } },
   {
     files: ['src/**/*.ts'],

@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { sourceAliases } from './scripts/paths.js';
+import { builtAliases, sourceAliases } from './scripts/paths.js';
 
 /** These count memory or warnings, so each needs a process to itself. All others share a device. */
 const ISOLATED = ['test/{backend/cpu,context,matrix}/*.test.js', 'test/solve/band.test.js'];
@@ -48,6 +48,8 @@ const SAME_BITS = [
   'test/{batch,control,eigen,factor,functions,gallery,hostile,io,signal,solve,sparse}/**/*.test.js',
 ];
 const NOT_SAME_BITS = [HOSTILE, ...ISOLATED, ...ONLY_ON_KINDS, '**/*.long.test.js'];
+/** `npm test` runs these on the built modules too, since the build rewrites those. */
+const ON_BUILD = ['test/examples.test.js'];
 /** The first two need programs of the system, and have a project each. */
 const NEVER = ['test/browser/**', 'test/isa/**', '**/node_modules/**'];
 
@@ -95,6 +97,16 @@ export default defineConfig({
       {
         extends: true,
         test: { name: 'hostile', include: [HOSTILE], setupFiles: [IN_BOTH_LIBRARIES] },
+      },
+      {
+        extends: true,
+        resolve: { alias: builtAliases },
+        test: {
+          name: 'built',
+          include: ON_BUILD,
+          isolate: false,
+          server: { deps: { external: [/dist\/modules/] } },
+        },
       },
       { extends: true, test: { name: 'slow', include: SLOW, isolate: false } },
       ...Object.entries(ON_KIND).map(([name, include]) => ({

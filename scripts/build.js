@@ -5,6 +5,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { build } from 'vite';
 import { compact } from './compact.js';
+import { innerNames } from './inner-names.js';
 import { ENTRIES, root } from './paths.js';
 
 const DIST = path.join(root, 'dist');
@@ -27,7 +28,6 @@ const MODULES = {
   preserveModules: true,
   preserveModulesRoot: 'src',
   topLevelVar: false,
-  plugins: [compact],
   banner: ({ name }) => BANNERS[name] ?? '',
   // npm packs no folder called node_modules.
   entryFileNames: ({ name }) =>
@@ -121,9 +121,11 @@ async function declareTypes() {
 
 export async function buildPackage() {
   fs.rmSync(DIST, { recursive: true, force: true });
+  const types = declareTypes();
+  const plugins = [compact, innerNames(types)];
   await Promise.all([
-    declareTypes(),
-    bundle({ ...ENTRIES, cli: 'src/cli/main.ts' }, 'es', MODULES),
+    types,
+    bundle({ ...ENTRIES, cli: 'src/cli/main.ts' }, 'es', { ...MODULES, plugins }),
     bundle(ENTRIES, 'es', BUNDLES),
     bundle(ENTRIES, 'cjs', COMMON_JS, { './dawn.js': './dawn.cjs.js' }),
   ]);

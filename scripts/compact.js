@@ -1,20 +1,9 @@
 // Rewrites of a built module that make an app smaller, and that the app's own minifier does not make.
 import fs from 'node:fs';
 import MagicString from 'magic-string';
-
-const LETTERS = 'etnriaosclufdpmhgvybxwzkjqETNRIAOSCLUFDPMHGVYBXWZKJQ';
-
-/** Every node of a tree, each with its parent. */
-function parentsIn(node, parent, found = new Map()) {
-  if (node.type) found.set(node, parent);
-  for (const child of Object.values(node))
-    if (child && typeof child === 'object') parentsIn(child, node.type ? node : parent, found);
-  return found;
-}
+import { isProperty, LETTERS, parentsIn, renameProperty } from './syntax.js';
 
 const nodesIn = (node) => [...parentsIn(node).keys()];
-const isProperty = (node, { property, key, computed }) =>
-  !computed && (node === property || node === key);
 const constantsOf = ({ body }) =>
   body.flatMap(({ kind, declarations }) => (kind === 'const' ? declarations : []));
 
@@ -109,8 +98,7 @@ function shortenPrivates({ body }, text, source) {
       if (!uses.every(isOfThis) || named.some(([{ type }]) => type === 'Literal')) continue;
       if (letters.length === 0) break;
       const short = `$${letters.shift()}`;
-      for (const [{ start, end }, { shorthand }] of uses)
-        text.update(start, end, shorthand ? `${short}: ${name}` : short);
+      for (const use of uses) renameProperty(text, use, short);
     }
   }
 }

@@ -38,3 +38,9 @@ export const sourceAliases = [
   { find: /^trilith$/, replacement: path.join(root, 'src/index.ts') },
   { find: /^trilith\/([\w/]+)$/, replacement: path.join(root, 'src/$1/index.ts') },
 ];
+
+/** Gives tests the modules that users get, whose inner names differ from the sources'. */
+export const builtAliases = [
+  { find: /^trilith$/, replacement: path.join(root, 'dist/modules/index.js') },
+  { find: /^trilith\/([\w/]+)$/, replacement: path.join(root, 'dist/modules/$1.js') },
+];

@@ -17,9 +17,6 @@ await (await import('./generate-sync.js')).generateSync();
 
 if (process.argv.includes('--build')) {
   // The licence is the last file that a build writes.
-  if (
-    lastChange('src', 'scripts/build.js', 'scripts/compact.js', 'package.json') >
-    lastChange('dist/fflate.LICENSE')
-  )
+  if (lastChange('src', 'scripts', 'package.json') > lastChange('dist/fflate.LICENSE'))
     await (await import('./build.js')).buildPackage();
 }
