@@ -19,7 +19,7 @@ const API = { ...blas, ...main, ...gallery, ...io };
 const ENTRIES = { sparse, control, batch, signal };
 const MODULES = { '': main, blas, gallery, io, ...ENTRIES };
 for (const entry of Object.keys(SYNC_ENTRIES))
-  MODULES[entry] = await import(`${root}/src/${entry}/index.ts`);
+  MODULES[entry] = await import(/* @vite-ignore */ `trilith/${entry}`);
 const SYNC_API = { ...MODULES.sync, ...MODULES['sync/gallery'], ...MODULES['sync/io'] };
 const namesOf = (entry) => Object.keys(ENTRIES[entry] ?? API);
 /** The comments of the generated source have examples with no `await`. */
