@@ -138,13 +138,11 @@ function isPlainlySymmetric(space: Float64Array, n: number): boolean {
 
 /** The QR factorization of the tall matrix, which becomes Y. R is the matrix to be reduced. */
 function triangulate(space: Float64Array, m: number, n: number): void {
-  const { factorPanel, setDust } = coreKernels('f64');
-  setDust(m === n ? dustOf(space, n) : 0);
+  const { factorPanel } = coreKernels('f64');
+  const dust = m === n ? dustOf(space, n) : 0;
   for (let k = 0; k < n * n; k++) space[T + k] = space[REDUCED + k] = 0;
   // prettier-ignore
-  factorPanel(m, n, addressOf(TALL), 8 * m, addressOf(T), addressOf(REDUCED), 8 * n, addressOf(LEFT));
-  // A call in flight may have paused between its own setDust and its panel.
-  setDust(0);
+  factorPanel(m, n, addressOf(TALL), 8 * m, addressOf(T), addressOf(REDUCED), 8 * n, addressOf(LEFT), dust);
 }
 
 /** What `factorQrPanel` drops in the reduction of this square matrix. */

@@ -62,7 +62,7 @@ export const geqrt2 = /* @__PURE__ */ operation({ cpu: byHouseholder, gpu: byTsq
 
 function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block, dust = 0): void {
   const { rows, cols, storage } = a;
-  const { factorPanel, setDust } = coreKernels(storage);
+  const { factorPanel } = coreKernels(storage);
   // The kernel takes whole matrices.
   const packed = [rows, cols, cols, cols].map((height) => cpu.scope.host(height, cols, storage));
   const [y, ownT, ownR, work] = packed;
@@ -70,9 +70,7 @@ function byHouseholder(cpu: CpuBackend, a: Block, t: Block, r: Block, dust = 0):
   copyPlanes(cpu, a, Block.of(y));
   hostWork.flops += 3 * rows * cols * cols;
   const squares = [ownT.address, ownR.address, ownT.stride, work.address] as const;
-  cpu.queue.spread([
-    [stepOf(setDust, dust), stepOf(factorPanel, rows, cols, y.address, y.stride, ...squares)],
-  ]);
+  cpu.queue.spread([[stepOf(factorPanel, rows, cols, y.address, y.stride, ...squares, dust)]]);
   [a, t, r].forEach((target, k) => copyPlanes(cpu, Block.of(packed[k]), target));
   cpu.free(...packed.map((matrix) => Block.of(matrix)));
 }

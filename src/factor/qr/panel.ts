@@ -29,13 +29,12 @@ export function factorQrPanel(
   const { rows, cols, dtype, address, stride } = panel;
   const width = Math.min(rows, cols);
   const [t, r, work] = [width, cols, cols].map((columns) => scope.host(width, columns, panel));
-  const { factorPanel, finishWide, setDust } = coreKernels(panel);
-  setDust(
-    typicalColumn && ROUNDOFF[dtype] * Math.max(typicalColumn, euclidean(columnData(panel, 0))),
-  );
+  const { factorPanel, finishWide } = coreKernels(panel);
+  const dust =
+    typicalColumn && ROUNDOFF[dtype] * Math.max(typicalColumn, euclidean(columnData(panel, 0)));
   t.data.fill(0);
   r.data.fill(0);
-  factorPanel(rows, width, address, stride, t.address, r.address, t.stride, work.address);
+  factorPanel(rows, width, address, stride, t.address, r.address, t.stride, work.address, dust);
   if (cols > rows) {
     const products = scope.host(cols, 1, panel);
     finishWide(rows, cols, address, t.address, r.address, products.address);

@@ -27,13 +27,6 @@ const GROUP: i32 = 16;
 /** In a tall panel the groups are many, so those of this many rows are summed apart again. */
 const SPAN: i32 = 4096;
 
-/** What is left of a column below the diagonal counts as zero up to this length. */
-let dust: f64 = 0;
-
-export function setDust(length: f64): void {
-  dust = length;
-}
-
 /** Moves the first `rows` entries of each of `cols` columns into R, and leaves zeros. */
 function moveToR(rows: i32, cols: i32, a: Pointer, lda: i32, r: Pointer, ldr: i32): void {
   for (let j = 0; j < cols; j++, a += lda, r += ldr) {
@@ -60,6 +53,7 @@ function factorLeaf(
   r: Pointer,
   ld: i32,
   work: Pointer,
+  dust: f64,
 ): void {
   for (let j = 0; j < n; j++) {
     const v = a + j * (lda + SIZE);
@@ -84,7 +78,10 @@ function factorLeaf(
   }
 }
 
-/** T and R start as zeros. They and `work` have the stride `ld` and at least n columns. */
+/**
+ * T and R start as zeros. They and `work` have the stride `ld` and at least n columns. What is left of a
+ * column below the diagonal counts as zero up to the length `dust`.
+ */
 export function factorPanel(
   m: i32,
   n: i32,
@@ -94,9 +91,10 @@ export function factorPanel(
   r: Pointer,
   ld: i32,
   work: Pointer,
+  dust: f64,
 ): void {
   if (n <= LEAF_WIDTH) {
-    factorLeaf(m, n, a, lda, t, r, ld, work);
+    factorLeaf(m, n, a, lda, t, r, ld, work, dust);
     return;
   }
   const half = ((n >> 1) + 7) & ~7;
@@ -105,12 +103,12 @@ export function factorPanel(
   const y2 = right + half * SIZE;
   const t12 = t + half * ld;
   const corner = half * (ld + SIZE);
-  factorPanel(m, half, a, lda, t, r, ld, work);
+  factorPanel(m, half, a, lda, t, r, ld, work, dust);
   innerProducts(half, rest, m, a, right, lda, t12, ld);
   product(half, rest, half, 1, t, ld, SIZE, t12, SIZE, ld, 0, work, ld);
   product(m, rest, half, -1, a, SIZE, lda, work, SIZE, ld, 1, right, lda);
   moveToR(half, rest, right, lda, r + half * ld, ld);
-  factorPanel(m - half, rest, y2, lda, t + corner, r + corner, ld, work);
+  factorPanel(m - half, rest, y2, lda, t + corner, r + corner, ld, work, dust);
   innerProducts(half, rest, m - half, a + half * SIZE, y2, lda, t12, ld);
   product(half, rest, half, 1, t, SIZE, ld, t12, SIZE, ld, 0, work, ld);
   product(half, rest, rest, -1, work, SIZE, ld, t + corner, SIZE, ld, 0, t12, ld);
