@@ -1,6 +1,6 @@
 import { CAN_WAIT, Turns } from '../../matrix/waiting.js';
 import type { Scope } from '../scope.js';
-import { runStep, type Tile } from './step.js';
+import { runStep, type Step, type Tile } from './step.js';
 import type { Run } from './threads/run.js';
 
 /** What repays threads, in flops of GEMM. */
@@ -26,6 +26,14 @@ interface Batch {
   sharedCost: number;
   isClosed: boolean;
   run?: Run;
+}
+
+/** `flat` would take longer than a small call's kernels do. */
+function stepsOf(operations: Batch['operations']): Step[] {
+  const steps: Step[] = [];
+  for (const tiles of operations)
+    for (const tile of tiles) for (const step of tile) steps.push(step);
+  return steps;
 }
 
 /**
@@ -94,7 +102,7 @@ export class WorkQueue {
       for (const batch of batches) {
         const { operations, actions } = batch;
         if (CAN_WAIT && this.start(batch)) await this.takePart(batch.run!);
-        else await scope.each(operations.flat(2), (step) => scope.isHalted || runStep(step));
+        else await scope.each(stepsOf(operations), (step) => scope.isHalted || runStep(step));
         if (actions.length > 0) await scope.each(actions, (action) => scope.isHalted || action());
       }
       this.running--;
@@ -104,7 +112,7 @@ export class WorkQueue {
   /** The same at once, for a scope that has no team and no drain under way. */
   drainNow(): void {
     for (const { operations, actions } of this.waiting.splice(0)) {
-      operations.flat(2).forEach(runStep);
+      stepsOf(operations).forEach(runStep);
       for (const action of actions) action();
     }
   }
