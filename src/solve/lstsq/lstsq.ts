@@ -82,7 +82,7 @@ export interface LstsqResult<X = RealArray | Matrix> {
   x: X;
   /** The rank that was used: with `equal` that of C above A, and with `nonnegative` the count of the unknowns left free. */
   rank: number;
-  /** The root of the sum that was minimized, such as ‖b − A·x‖₂; the largest over the columns of b. */
+  /** The root of the sum to be minimized, such as ‖b − A·x‖₂, at the rounded x; the largest over the columns of b. */
   residualNorm: number;
   /** The same for each column. */
   residualNorms: Float64Array;
