@@ -1,6 +1,6 @@
 // The short way of `polar` and `procrustes`: the CPU's kernel for batches, on one member.
 
-import { batchKernels } from '../backend/cpu/wasm/batch.generated.js';
+import { polarKernels } from '../backend/cpu/wasm/polar.generated.js';
 import type { Matrix } from '../matrix/matrix.js';
 import {
   colsOf,
@@ -19,10 +19,6 @@ import { addressOf, workspace } from './workspace.js';
 export const POLAR_ORDER = 24;
 /** Of each operand of `procrustes`. */
 export const PROCRUSTES_ENTRIES = 2 ** 15;
-
-/** The kernel's number for the call, and its bit that asks for a rotation. */
-const POLAR = 8;
-const PROPER = 16;
 
 // Places in the workspace. The results are U, P and a status.
 const MEMBER = 0;
@@ -75,8 +71,6 @@ export function smallProcrustes(
 /** Tells whether it has left the results. */
 function decompose(space: Float64Array, rows: number, cols: number, { proper }: Options): boolean {
   if (proper === true ? rows !== cols : proper !== undefined && proper !== false) return false;
-  const count = (rows + cols) * cols;
-  // prettier-ignore
-  batchKernels('f64').runMembers(POLAR, 1, rows, cols, 0, proper ? PROPER : 0, 0, addressOf(MEMBER), 0, addressOf(RESULTS), 8 * (count + 1));
-  return space[RESULTS + count] === 0;
+  polarKernels('f64').factorOne(rows, cols, addressOf(MEMBER), proper ? 1 : 0, addressOf(RESULTS));
+  return space[RESULTS + (rows + cols) * cols] === 0;
 }
