@@ -23,10 +23,8 @@ fs.mkdirSync(path.dirname(input), { recursive: true });
 
 async function kilobytes(entry, imports) {
   const [bound, used] = imports ? [`{ ${imports} }`, imports] : ['* as all', 'all'];
-  fs.writeFileSync(
-    input,
-    `import ${bound} from '../../../dist/modules/${entry}.js'; console.log(${used});`,
-  );
+  const from = JSON.stringify(path.join(root, `dist/modules/${entry}.js`));
+  fs.writeFileSync(input, `import ${bound} from ${from}; console.log(${used});`);
   const { output } = await build({
     root,
     configFile: false,

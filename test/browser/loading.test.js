@@ -125,7 +125,7 @@ test.each(['node16', 'nodenext'])('a .cts file compiles under %s, and runs', (mo
     console.log(same instanceof Matrix, same.get(0, 0));`,
   );
   write('manual.cts', TYPED);
-  const flags = `--ignoreConfig --strict --module ${module} --target es2022 --outDir out`;
+  const flags = `--ignoreConfig --strict --skipDefaultLibCheck --module ${module} --target es2022 --outDir out`;
   expect(tool('typescript/bin/tsc', ...flags.split(' '), 'main.mts', 'manual.cts')).toMatchObject({
     stdout: '',
     status: 0,

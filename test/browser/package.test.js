@@ -70,7 +70,11 @@ describe.each([
 
   test('its types compile in a strict project, with and without those of WebGPU', () => {
     const tsc = path.join(root, 'node_modules/typescript/bin/tsc');
-    const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2022'.split(' ');
+    // The package's declarations are checked. TypeScript's own would take most of the time.
+    const flags =
+      '--ignoreConfig --noEmit --strict --skipDefaultLibCheck --module nodenext --target es2022'.split(
+        ' ',
+      );
     const errorsOf = (...args) =>
       spawnSync(process.execPath, [tsc, ...flags, ...args], { cwd: app, encoding: 'utf8' });
     fs.copyFileSync(path.join(root, 'test/browser/consumer.ts'), path.join(app, 'use.ts'));
