@@ -6,7 +6,7 @@ import { mapValues } from '../contenders/contender.js';
 import { CALLS, type Answer, type Call } from './calls.js';
 
 /** They lie on both sides of where each short way ends. */
-const ORDERS = [2, 3, 4, 6, 9, 12, 16, 24, 32, 40, 41, 48, 64, 65, 96, 120, 121];
+const ORDERS = [2, 3, 4, 6, 9, 12, 16, 24, 32, 40, 41, 48, 64, 65, 96, 120, 121, 160, 161];
 /** A sample goes round this many inputs, so that no single matrix decides, nor a branch that has been learnt. */
 const INPUTS = 16;
 /** A browser's clock steps by 0.1 ms. */

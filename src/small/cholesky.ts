@@ -10,6 +10,8 @@ import { addressOf, workspace } from './workspace.js';
 
 /** Up to this order, a loop is done before the kernel has its copy of A. */
 const MAX_LOOP_ORDER = 8;
+/** It has half the arithmetic of LU, so the cost of the general path shows for longer. */
+const MAX_KERNEL_ORDER = 160;
 /** Once the diagonal is scaled to ones, the least eigenvalue is above the determinant over e. */
 const CLEAR_DETERMINANT = 1e-9;
 
@@ -61,7 +63,7 @@ function isRounding(gap: number, diagonals: number, n: number): boolean {
 }
 
 function factorByKernel(A: unknown, uplo?: Triangle): ArrayLike<number> | undefined {
-  const [n, a] = [loadSquare(A), workspace()];
+  const [n, a] = [loadSquare(A, MAX_KERNEL_ORDER), workspace()];
   if (n === 0 || (!uplo && !(skewOfSquare(n) <= symmetryTolerance(n, 'f64')))) return undefined;
   if (uplo === 'upper')
     for (let j = 0; j < n; j++) for (let i = j + 1; i < n; i++) a[i + j * n] = a[j + i * n];

@@ -8,9 +8,9 @@ import { workspace } from './workspace.js';
 export const MAX_ORDER = 120;
 
 /** Copies A there and gives its order; or 0, unless it is small, square and tame as a whole. */
-export function loadSquare(A: unknown): number {
+export function loadSquare(A: unknown, maxOrder = MAX_ORDER): number {
   const n = orderOf(A);
-  return n > 0 && n <= MAX_ORDER && isTame(copyIn(A, n, n, workspace(), 0)) ? n : 0;
+  return n > 0 && n <= maxOrder && isTame(copyIn(A, n, n, workspace(), 0)) ? n : 0;
 }
 
 export function bandOfSquare(n: number): Bandwidths {

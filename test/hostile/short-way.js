@@ -91,6 +91,7 @@ const inUnits = (shares) => (draw, n, isDefinite) => {
     return { a, rows, cols };
   };
 };
+const ofOrder = (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) });
 const even = (draw, n) => [draw.vector(n, () => 1), draw.vector(n, () => 0)];
 const uneven = (draw, n) => draw.vector(n, () => draw.pick([0, 0.5, 1]));
 
@@ -99,7 +100,8 @@ const PIVOTING = ['lu', 'inv', 'det'];
 
 /** For each knob: the calls that it bears on, its settings, and what draws the problems. */
 const KNOBS = {
-  order: [ALL, [120, 121], (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) })],
+  order: [[...PIVOTING, 'solve'], [120, 121], ofOrder],
+  'last order': [['cholesky'], [160, 161], ofOrder],
   'large size': [ALL, range(0, 340), inUnits(even)],
   'small size': [ALL, range(0, -340), inUnits(even)],
   'units of the rows': [
@@ -144,7 +146,7 @@ function acrossEdge(name, settings, family) {
   return {
     orders: [],
     // Exact answers are slow at the last order of the short way.
-    weight: settings === KNOBS.order[1] ? 1 / 6 : 1,
+    weight: family === ofOrder ? 1 / 6 : 1,
     async check(draw, order, env) {
       const isDefinite = name === 'cholesky' || (mayBeDefinite && draw.below(3) === 0);
       const problemAt = family(draw, order + 2, isDefinite);

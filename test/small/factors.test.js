@@ -55,8 +55,9 @@ describe('the route', () => {
   };
 
   test.each(Object.entries(CALLS))(
-    '%s is short for plain calls up to order 120',
-    async (_, call) => {
+    '%s is short for plain calls up to its last order',
+    async (name, call) => {
+      const last = name === 'cholesky' ? 160 : 120;
       const context = await createContext({ backend: 'cpu' });
       for (const n of [2, 3, 9, 32]) {
         const A = definite(n);
@@ -65,8 +66,8 @@ describe('the route', () => {
           for (const options of [undefined, { context, precision: 'double', signal: undefined }])
             expect(await jobsOf(() => call(form, options))).toBe(0);
       }
-      expect(await jobsOf(() => call(definite(120)))).toBe(0);
-      expect(await jobsOf(() => call(definite(121)))).toBeGreaterThan(0);
+      expect(await jobsOf(() => call(definite(last)))).toBe(0);
+      expect(await jobsOf(() => call(definite(last + 1)))).toBeGreaterThan(0);
       context.dispose();
       await expect(call(definite(3), { context })).rejects.toThrow(/disposed/);
     },
