@@ -558,7 +558,7 @@ export class Matrix<out D extends Dtype = Either> {
     if (out === undefined) return targetOf(rows, cols, dtype);
     const data = checkedOut(out, { rows, cols, dtype, isVector });
     if (overlap(data, this.data, inPlace) || (b !== NUMBER && overlap(data, b.data, inPlace)))
-      throw new ArgumentError(`out overlaps an operand, which ${caller} would overwrite too early.`);
+      throw new ArgumentError('out overlaps an operand, which would be overwritten too early.');
     return isVector ? new Matrix(rows, 1, data) : (out as Matrix);
   }
 

@@ -72,6 +72,13 @@ inModes('Cholesky factors', ALL, (env) => {
       expect((await factor(hermitian(n, 20), { shift: 'auto' })).info.shift).toBe(0);
   });
 
+  test('an inserted row gets the shift too', async () => {
+    const a = hermitian(9, 0);
+    const f = await factor(a.slice([0, 8], [0, 8]), { shift: 16 });
+    await f.insert(8, a.slice(undefined, [8, 9]));
+    expectNear(await f.L(), await (await factor(a, { shift: 16 })).L());
+  });
+
   test("'auto' gives a Gaussian kernel a shift at the level of rounding", async () => {
     const kernel = Matrix.fromFunction(40, 40, (i, j) => Math.exp(-((i - j) ** 2) / 200), {
       dtype,

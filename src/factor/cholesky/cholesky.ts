@@ -106,7 +106,8 @@ export class CholeskyFactorization<M = Matrix> extends DefiniteFactorization<M> 
   }
 
   /**
-   * Inserts a row and column at index j. `column` is column j of the larger matrix, n + 1 entries.
+   * Inserts a row and column at index j. `column` is column j of the larger matrix, n + 1 entries. Its diagonal
+   * entry gets `info.shift` too.
    * @throws {NotPositiveDefiniteError} if that matrix has no factor.
    */
   insert(j: number, column: AnyInput, options: RunOptions = {}): Promise<void> {
@@ -119,7 +120,7 @@ export class CholeskyFactorization<M = Matrix> extends DefiniteFactorization<M> 
         symmetryTolerance(length, backend.dtype) * peakOf(corner)
       )
         throw new NotSymmetricError('The larger matrix', j, j, 'complex');
-      setEntry(given, j, 0, realPart(corner));
+      setEntry(given, j, 0, realPart(corner) + (this.info.shift ?? 0));
       const own = isSafeMagnitude(given.data[j], backend.dtype)
         ? 0
         : symmetricScaling(Float64Array.of(given.data[j])).rows[0];
