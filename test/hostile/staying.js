@@ -105,6 +105,22 @@ export const STAYING = {
     near([x.get(at, at)], [exact[at][at]], 30 * env.eps, 'its smallest diagonal entry');
   }),
 
+  'inv that stays, with each column at its own size': row(
+    async (draw, n, env) => {
+      const a = tame(draw, n, 'definite');
+      const bits = draw.pick([9, 12, 20]);
+      const units = a.map((_, i) => -Math.round((bits * i) / (a.length - 1)));
+      const { x } = await staying(inverse, draw.inUnits(a, units, units), [0], env, draw);
+      const exact = analyse(a, draw.isComplex).inverse;
+      for (let j = 0; j < a.length; j++) {
+        const column = exact.map((entries, i) => shifted(entries[j], -units[i] - units[j]));
+        const found = a.map((_, i) => x.get(i, j));
+        near(found, column, 2 * env.eps, `column ${j}`);
+      }
+    },
+    { onlyIn: 'f32' },
+  ),
+
   'inv that stays or leaves, by its units': row(async (draw, n, { options, eps }) => {
     const a = tame(draw, n);
     const rows = draw.units(a.length, draw.pick([6, 24, 50, 54]));

@@ -1,4 +1,4 @@
-// The inverse of a system on the device. In f32 it takes the factors as they are, and in f64 it is refined by matrix products.
+// The inverse of a system on the device. In f32 it takes the factors as they are. In f64, or in bad units, it is refined by matrix products.
 
 import { residentFingerprint } from '../../backend/gpu/fingerprint.js';
 import type { GpuBackend } from '../../backend/gpu/gpu-backend.js';
@@ -11,6 +11,7 @@ import { stage, type Progress } from '../../context/progress.js';
 import { choleskyParts } from '../../factor/cholesky/blocked.js';
 import { substitute } from '../../factor/factors.js';
 import { permutationOf } from '../../factor/permutation.js';
+import { inBadUnits, spreadOfScaling } from '../../factor/scaling/equilibrate.js';
 import type { Block } from '../../matrix/block.js';
 import { ranges, type Dense } from '../../matrix/dense.js';
 import { ROUNDOFF, type Dtype } from '../../matrix/dtype.js';
@@ -81,14 +82,15 @@ export async function residentInverse<X>(
   const size = await verifyFactors(gpu, system);
   const first = gpu.allocate(given.rows, order);
   gpu.fill(first, 0, 1);
-  const share = dtype === 'f32' ? 1 : 0.1;
+  // Bad units would magnify the errors of f32 in a small column beyond its own size.
+  const isRefined = dtype === 'f64' || inBadUnits(spreadOfScaling(scaling));
+  const share = isRefined ? 0.1 : 1;
   for (const [from, to] of ranges(order, STRIP)) {
     await substitute(gpu, factors, first.colRange(from, to));
     await gpu.catchUp();
     progress((share * to) / order);
   }
-  const block =
-    dtype === 'f32' ? first : await inDouble(job, system, first, stage(progress, share, 1));
+  const block = isRefined ? await inDouble(job, system, first, stage(progress, share, 1)) : first;
   // A⁻¹ = C·(R·A·C)⁻¹·R, in the place of the factors if it fits there.
   const result =
     isComplex || dtype === 'f64'
