@@ -138,6 +138,12 @@ describe('what has to be awaited is refused', () => {
     expectRefusal(() => eigsh(operator, { count: 1 }));
   });
 
+  test('an async select, which would pick every value, in both libraries', async () => {
+    const select = async (re) => re > 3;
+    expect(() => sync.schur(A, { select })).toThrow(/select must answer at once/);
+    await expect(awaited.qz(A, A, { select })).rejects.toThrow(ArgumentError);
+  });
+
   test('a Blob and a DeviceBatch', async () => {
     expectRefusal(() => readMatrix(new Blob(['1,2'])), 'trilith/io');
     expectRefusal(() => load(new Blob(['1,2'])), 'trilith/io');

@@ -1,6 +1,7 @@
 import { ArgumentError, ConvergenceError } from '../../errors.js';
 import { peakOf, type Complex } from '../../matrix/scalar.js';
 import { entryOf } from '../../matrix/scalars.js';
+import { isPromise } from '../../matrix/tags.js';
 import type { IteratedForm } from './iterated.js';
 
 /** This many selected rows travel up together, through windows of twice as many and a few more. */
@@ -47,6 +48,8 @@ export function flagsFor(
   pairs: ArrayLike<number>,
 ): Int32Array {
   const picks = Array.from(re, (real, k) => select(real, im[k]));
+  if (picks.some(isPromise))
+    throw new ArgumentError('select must answer at once, but gave a Promise.');
   return Int32Array.from(picks, (pick, k) => +!!(pick || picks[k + Math.sign(pairs[k])]));
 }
 
