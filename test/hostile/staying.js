@@ -117,6 +117,16 @@ export const STAYING = {
         const found = a.map((_, i) => x.get(i, j));
         near(found, column, 2 * env.eps, `column ${j}`);
       }
+      const [first, unrefined] = [grid(a.length, 1, (i) => +(i === 0)), { refine: false }];
+      const A = draw.inUnits(a, units, units);
+      const solved = await staying(solve, A, draw.inUnits(first), env, draw, unrefined);
+      const column = a.map((_, i) => x.get(i, 0));
+      near(
+        rescaled(solved.x),
+        column.map((entry) => [entry]),
+        4 * env.eps,
+        'an unrefined solve',
+      );
     },
     { onlyIn: 'f32' },
   ),

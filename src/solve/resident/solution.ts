@@ -86,15 +86,16 @@ export async function solveResident<X>(
 ): Promise<SolveResultBy<boolean, Dense | X>> {
   const { engine, scaling, rcond, mayBeDefinite } = system;
   const { isComplex } = system.stored.entries;
-  // In bad units, a tiny equation may be as important as any.
-  const maySpread = !!keeper && (mayBeDefinite || !inBadUnits(spreadOfScaling(scaling)));
+  // In bad units, a tiny equation may be as important as any, and one step's errors may be magnified past x.
+  const isTame = !inBadUnits(spreadOfScaling(scaling));
+  const maySpread = !!keeper && (mayBeDefinite || isTame);
   let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
   const x = await inBatches(
     job,
     { engine, b, isComplex, scaling, dtype, room: ROOM, keeper },
     progress,
     async (load, count) => {
-      if (refine === false) return unrefined(system, load(), count, maySpread);
+      if (refine === false && isTame) return unrefined(system, load(), count, maySpread);
       const [last, bounds] = await refined(
         realOn(job, engine),
         system,
