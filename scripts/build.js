@@ -88,7 +88,13 @@ function bundle(entry, format, output, alias = {}) {
       minify: false,
       emptyOutDir: false,
       lib: { entry, formats: [format] },
-      rolldownOptions: { external: [/^node:/], preserveEntrySignatures: 'allow-extension', output },
+      rolldownOptions: {
+        external: [/^node:/],
+        preserveEntrySignatures: 'allow-extension',
+        // A plugin waits for tsc, which is no cause for a warning.
+        checks: { bundlerTimings: false },
+        output,
+      },
     },
   });
 }
