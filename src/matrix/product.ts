@@ -20,7 +20,13 @@ let gemm: ReturnType<typeof blasKernels>['gemm'] | null | undefined;
 export function multiplyInto(target: RealArray, a: Plane, b: Plane): void {
   const { rows: m, cols: depth, data: left } = a;
   const { cols: n, data: right } = b;
-  if (m > 2 && m * n * depth >= LEAST_TERMS && hasKernel()) return multiplyInTiles(target, a, b);
+  if (m > 2 && m * n * depth >= LEAST_TERMS && hasKernel())
+    // A getter of an operand must not run while the workspace is in use.
+    return multiplyInTiles(
+      target,
+      { rows: m, cols: depth, data: left },
+      { rows: depth, cols: n, data: right },
+    );
   // Two rows by two columns at a time. An odd last one is computed twice.
   for (let j = 0; j < n; j += 2) {
     const j1 = j + 1 < n ? j + 1 : j;

@@ -1,6 +1,7 @@
 // The way in and out for the short way. Nothing here throws or warns: whatever is unusual is left to
 // the general path, which owns every error.
 
+import { heapVisits } from '../backend/cpu/heap.js';
 import { Matrix } from '../matrix/matrix.js';
 import { isTypedArray } from '../matrix/tags.js';
 
@@ -57,7 +58,8 @@ export function orderOf(input: unknown): number {
 
 /**
  * Copies input of this shape to `target`, column by column from `at` on. It gives the sum of the
- * magnitudes, which is NaN if the rows are ragged or an entry is no number.
+ * magnitudes. That is NaN if the rows are ragged or an entry is no number, and if a getter or a Proxy has
+ * called the library meanwhile, which may have overwritten the workspace.
  */
 export function copyIn(
   input: unknown,
@@ -66,16 +68,16 @@ export function copyIn(
   target: Float64Array,
   at: number,
 ): number {
+  const visits = heapVisits;
   let sum = 0;
   if (input instanceof Matrix) {
     const { data } = input;
     for (let k = 0; k < data.length; k++) sum += Math.abs((target[at + k] = data[k]));
-    return sum;
-  }
-  if (isFlat(input)) return copyList(input, rows, target, at, 1);
-  for (let i = 0; i < rows; i++)
-    sum += copyList((input as unknown[])[i], cols, target, at + i, rows);
-  return sum;
+  } else if (isFlat(input)) sum = copyList(input, rows, target, at, 1);
+  else
+    for (let i = 0; i < rows; i++)
+      sum += copyList((input as unknown[])[i], cols, target, at + i, rows);
+  return visits === heapVisits ? sum : NaN;
 }
 
 function copyList(

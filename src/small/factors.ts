@@ -69,6 +69,7 @@ export class SmallFactors {
     const n = this.order;
     const count = rowsOf(b) === n ? colsOf(b) : 0;
     if (count === 0 || n * count > MAX_ORDER * MAX_ORDER) return undefined;
+    const isVector = isFlat(b);
     const work = this.loaded();
     const at = n * (n + 1);
     const isDefinite = this.method === 'cholesky';
@@ -77,7 +78,7 @@ export class SmallFactors {
       (size === 0 || isTame(size)) &&
       shortKernels('f64').substitute(n, addressOf(0), +isDefinite, count, +!!transpose, +!!factor);
     if (!isSolved) return undefined;
-    return isFlat(b) ? copyOut(work, at, n) : matrixOut(work, at, n, count);
+    return isVector ? copyOut(work, at, n) : matrixOut(work, at, n, count);
   }
 
   inverse(): Matrix | undefined {

@@ -35,11 +35,12 @@ export function smallPolar(
   options: Options,
 ): { U: Matrix; P: Matrix; info: ShortInfo } | undefined {
   if (!isPlainCall(options, 'proper')) return undefined;
+  const { proper } = options;
   const rows = rowsOf(A);
   const cols = rows && colsOf(A);
   if (cols === 0 || Math.max(rows, cols) > POLAR_ORDER) return undefined;
   const space = workspace();
-  if (!isTame(copyIn(A, rows, cols, space, MEMBER)) || !decompose(space, rows, cols, options))
+  if (!isTame(copyIn(A, rows, cols, space, MEMBER)) || !decompose(space, rows, cols, proper))
     return undefined;
   return {
     U: matrixOut(space, RESULTS, rows, cols),
@@ -55,6 +56,7 @@ export function smallProcrustes(
   options: Options,
 ): { R: Matrix; info: ShortInfo } | undefined {
   if (!isPlainCall(options, 'proper')) return undefined;
+  const { proper } = options;
   const m = rowsOf(A);
   const n = m && colsOf(A);
   if (n === 0 || n > POLAR_ORDER || m * n > PROCRUSTES_ENTRIES) return undefined;
@@ -64,12 +66,12 @@ export function smallProcrustes(
   if (!isTame(copyIn(A, m, n, space, POINTS)) || !isTame(copyIn(B, m, n, space, targets)))
     return undefined;
   gemmAt(n, n, m, 1, POINTS, m, true, targets, m, 0, MEMBER);
-  if (!decompose(space, n, n, options)) return undefined;
+  if (!decompose(space, n, n, proper)) return undefined;
   return { R: matrixOut(space, RESULTS, n, n), info: shortInfo('jacobi') };
 }
 
 /** Tells whether it has left the results. */
-function decompose(space: Float64Array, rows: number, cols: number, { proper }: Options): boolean {
+function decompose(space: Float64Array, rows: number, cols: number, proper: unknown): boolean {
   if (proper === true ? rows !== cols : proper !== undefined && proper !== false) return false;
   polarKernels('f64').factorOne(rows, cols, addressOf(MEMBER), proper ? 1 : 0, addressOf(RESULTS));
   return space[RESULTS + (rows + cols) * cols] === 0;

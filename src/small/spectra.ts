@@ -58,12 +58,12 @@ export function smallEigh(
   options: Options,
 ): { values: Float64Array; vectors: Vectors; info: ShortInfo } | undefined {
   if (!isPlainCall(options, 'vectors', 'uplo')) return undefined;
+  const { uplo } = options;
   const wantsVectors = options.vectors !== false;
   const n = orderOf(A);
   if (n === 0 || n > SPECTRAL_ORDER) return undefined;
   const space = workspace();
-  if (!isTame(copyIn(A, n, n, space, REDUCED)) || !takeLower(space, n, options.uplo))
-    return undefined;
+  if (!isTame(copyIn(A, n, n, space, REDUCED)) || !takeLower(space, n, uplo)) return undefined;
   reduce(space, n, false, wantsVectors);
   const basis = wantsVectors ? formBasis(space, n, LEFT_STORE, LEFT) : 0;
   const hasSeam = wantsVectors && n > LEAF_ORDER;

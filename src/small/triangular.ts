@@ -18,9 +18,10 @@ export function shortSubstitution(
   isFlipped: boolean,
   unitDiagonal: boolean,
 ): Matrix | Float64Array | undefined {
-  const n = loadSquare(T);
-  const count = n > 0 && rowsOf(B) === n ? colsOf(B) : 0;
-  if (count === 0 || count > MAX_COLUMNS) return undefined;
+  const n = rowsOf(B);
+  const count = n && colsOf(B);
+  const isVector = count === 1 && isFlat(B);
+  if (count === 0 || count > MAX_COLUMNS || loadSquare(T) !== n) return undefined;
   const [entries, x] = [workspace(), n * n];
   if (!uplo) {
     const { lower, upper } = bandOfSquare(n);
@@ -40,5 +41,5 @@ export function shortSubstitution(
     for (let at = top; at < top + n; at++) size += Math.abs(entries[at]);
     if (!isTame(size)) return undefined;
   }
-  return isFlat(B) ? copyOut(entries, x, n) : matrixOut(entries, x, n, count);
+  return isVector ? copyOut(entries, x, n) : matrixOut(entries, x, n, count);
 }

@@ -7,10 +7,14 @@ export const WORKSPACE_ENTRIES = 5 * 2 ** 15;
 
 let view: Float64Array | undefined;
 
-/** What it holds is good until the caller returns. */
+/**
+ * What it holds is good until the caller returns. A getter may call the library, so from here on the
+ * user's input and options are read by `copyIn` alone.
+ */
 export function workspace(): Float64Array {
+  const { buffer } = heap();
   // Growing the memory may empty the views of it.
-  if (!view?.length) view = new Float64Array(heap().buffer, addressOf(0), WORKSPACE_ENTRIES);
+  if (!view?.length) view = new Float64Array(buffer, addressOf(0), WORKSPACE_ENTRIES);
   return view;
 }
 

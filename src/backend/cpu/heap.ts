@@ -122,8 +122,11 @@ function padded(bytes: number): number {
 }
 
 let shared: Heap | undefined;
+/** Whatever writes to the memory asks for the heap first. So while this count stands still, nothing else has. */
+export let heapVisits = 0;
 
 export function heap(): Heap {
+  heapVisits = (heapVisits + 1) | 0;
   return (shared ??= new Heap(...createMemory()));
 }
 
