@@ -19,7 +19,7 @@ export interface LogDeterminant<Sign = number> {
 
 /** Of a determinant that is in range, if there is one. */
 export function logarithmOf(value: number | undefined): LogDeterminant | undefined {
-  return value ? { sign: Math.sign(value), log: Math.log(Math.abs(value)) } : undefined;
+  return value === undefined ? value : { sign: Math.sign(value), log: Math.log(Math.abs(value)) };
 }
 
 /** A product kept as a mantissa and an exponent, so that it cannot overflow on the way. */

@@ -222,8 +222,17 @@ export abstract class DirectFactorization<
    * An estimate of 1 / (‖A‖₁·‖A⁻¹‖₁), for O(n²) work. If changes have shrunk A more than a hundredfold, it is lower
    * by that factor, so that a solution's error is still about ε / `rcond`.
    */
-  rcond(options: RunOptions = {}): Promise<number> {
-    return this.useSquare('rcond', options, (job) => this.estimateRcond(job));
+  async rcond(options: RunOptions = {}): Promise<number> {
+    const small = this.shortWay(options);
+    if (!small) return this.useSquare('rcond', options, (job) => this.estimateRcond(job));
+    // A twin becomes general, so that later calls on this object stay short.
+    const twin = new (this.constructor as new (small: SmallFactors) => this)(small);
+    const { holding } = twin;
+    try {
+      return await twin.rcond(options);
+    } finally {
+      holding.dispose();
+    }
   }
 
   /** Frees the factors, once the calls already made have finished. */

@@ -25,7 +25,8 @@ import {
   type MatrixFor,
 } from '../matrix/matrix.js';
 import type { Complex } from '../matrix/scalar.js';
-import { smallDeterminant, smallInverse } from '../small/inverse.js';
+import { smallDeterminant } from '../small/determinant.js';
+import { smallInverse } from '../small/inverse.js';
 import { readSource, type AnyInput, type MatrixLike } from '../transfer/source.js';
 import { FactoredSystem } from './factoring/factored-system.js';
 import { withExactFactors } from './factoring/reuse.js';

@@ -16,6 +16,9 @@ import type { SolveResultBy } from './refine/solution.js';
 import { residualRoundings } from './system/residual.js';
 import { structureOfBand } from './system/structure.js';
 
+/** Past this order, the general path makes better use of zeros. No band up to it counts as narrow. */
+const MAX_TRIANGLE_ORDER = 20;
+
 /** The short way, from the caller's own arguments. Undefined if they are in any way unusual. */
 export function solveShort(A: unknown, B: unknown, options: { refine?: unknown }): unknown {
   const a = isPlainCall(options, 'refine') && readAtOnce(A);
@@ -50,24 +53,37 @@ function solveByKernel(
   const [{ rows: n, cols: count, data: sides }, work] = [b, workspace()];
   if (count === 0) return undefined;
   work.set(a.data);
-  if (structureOfBand(bandOfSquare(n), n)) return undefined;
-  const isDefinite = skewOfSquare(n) <= symmetryTolerance(n, 'f64');
+  const structure = structureOfBand(bandOfSquare(n), n);
+  if (structure && n > MAX_TRIANGLE_ORDER) return undefined;
+  // LU leaves an upper triangle as it is. A lower one becomes that when all is in reverse order.
+  const isReversed = structure === 'lower-triangular';
+  const entries = isReversed ? a.data.map((_, at, all) => all[n * n - 1 - at]) : a.data;
+  const placeOf = (i: number): number => n * n + (isReversed ? n - 1 - i : i);
+  const isDefinite = !structure && skewOfSquare(n) <= symmetryTolerance(n, 'f64');
   const roundings = isRefined ? residualRoundings(n) : 0;
   const [kernels, results] = [coreKernels('f64'), n * (2 * n + 16)];
   let [backwardError, errorBound, componentwiseErrorBound] = [0, 0, 0];
   for (let top = 0; top < n * count; top += n) {
-    if (top > 0) work.set(a.data);
-    for (let i = 0; i < n; i++) work[n * n + i] = sides[top + i];
+    if (top > 0 || isReversed) work.set(entries);
+    for (let i = 0; i < n; i++) work[placeOf(i)] = sides[top + i];
     if (!kernels.solveSmall(n, addressOf(0), +isDefinite, roundings, addressOf(results)))
       return undefined;
-    for (let i = 0; i < n; i++) work[results + 4 + top + i] = work[n * n + i];
+    for (let i = 0; i < n; i++) work[results + 4 + top + i] = work[placeOf(i)];
     backwardError = Math.max(backwardError, work[results + 1]);
     errorBound = Math.max(errorBound, work[results + 2]);
     componentwiseErrorBound = Math.max(componentwiseErrorBound, work[results + 3]);
   }
   const data = copyOut(work, results + 4, n * count);
   const x = isVector ? data : new Matrix(n, count, data);
-  const info = shortInfo(isDefinite ? 'cholesky' : 'lu');
+  const info = shortInfo(
+    structure === 'diagonal'
+      ? structure
+      : structure
+        ? 'triangular'
+        : isDefinite
+          ? 'cholesky'
+          : 'lu',
+  );
   return isRefined
     ? { x, rcond: work[results], backwardError, errorBound, componentwiseErrorBound, info }
     : { x, info };

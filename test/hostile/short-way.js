@@ -2,8 +2,9 @@
 // A case turns one knob until the route changes, and holds the two neighbours to exact answers.
 import { cholesky, inv, logDet, lu, NotPositiveDefiniteError, solve } from 'trilith';
 import { smallCholesky } from '../../src/small/cholesky.js';
+import { smallDeterminant } from '../../src/small/determinant.js';
 import { smallLu } from '../../src/small/factors.js';
-import { smallDeterminant, smallInverse } from '../../src/small/inverse.js';
+import { smallInverse } from '../../src/small/inverse.js';
 import { solveShort } from '../../src/solve/small.js';
 import { CPU_DOUBLE } from '../support/modes.js';
 import { analyse } from './exact.js';
@@ -50,7 +51,7 @@ const CALLS = {
     judge: (given, _, { options, eps }) => judgeInverse(inv(given.A, options), given, eps),
   },
   det: {
-    isShort: (A) => smallDeterminant(A, {}),
+    isShort: (A) => smallDeterminant(A, {}) !== undefined,
     judge: async (given, _, { options, eps }) =>
       judgeLogDet(await logDet(given.A, options), given, eps),
   },
@@ -95,6 +96,24 @@ const ofOrder = (draw, _, isDefinite) => (n) => ({ a: tame(draw, n, isDefinite) 
 const even = (draw, n) => [draw.vector(n, () => 1), draw.vector(n, () => 0)];
 const uneven = (draw, n) => draw.vector(n, () => draw.pick([0, 0.5, 1]));
 
+/** Which entries of a pose, a triangle and the like are not zero. */
+const TRIANGLES = [(i, j) => i <= j, (i, j) => i >= j, (i, j) => i === j];
+const PATTERNS = [
+  ...TRIANGLES,
+  (i, j) => i > 0 || j === 0,
+  (i, j) => j > 0 || i === 0,
+  (i, j, n) => i < n - 1 || j === i,
+  (i, j, n) => j < n - 1 || j === i,
+  (i, j) => i === j || (i + 2 * j) % 3 > 0,
+  () => true,
+];
+
+function patterned(draw, n, pattern) {
+  const a = shiftedBy(draw.integers(n), draw.pick([0.5, 3.25, 2 * n + 0.5]));
+  return grid(n, n, (i, j) => (pattern(i, j, n) ? a[i][j] : 0));
+}
+const anyUnits = (draw, n, most) => draw.vector(n, () => draw.below(2 * most + 1) - most);
+
 const ALL = Object.keys(CALLS);
 const PIVOTING = ['lu', 'inv', 'det'];
 
@@ -130,6 +149,29 @@ const KNOBS = {
       a: grid(n, n, (i, j) => (j === n - 1 ? 1 + draw.below(4) / 8 : i > j ? -1 : +(i === j))),
     }),
   ],
+  'order of a triangle': [
+    ['solve'],
+    [20, 21],
+    (draw) => {
+      const pattern = draw.pick(TRIANGLES);
+      return (n) => ({ a: shiftedBy(patterned(draw, n, pattern), 4 * n) });
+    },
+  ],
+  'order in bad units': [
+    ['det'],
+    [6, 7],
+    (draw) => (n) => ({ a: tame(draw, n), rows: anyUnits(draw, n, 20) }),
+  ],
+  'size of singular integers': [
+    ['det'],
+    range(0, 30),
+    (draw, order) => {
+      const n = 3 + (order % 4);
+      const [left, right] = [draw.integers(n, n - 1), draw.integers(n - 1, n)];
+      const enlarged = (bits) => left.map((row, i) => row.map((entry) => entry * 2 ** bits + i));
+      return (bits) => ({ a: product(enlarged(bits), right) });
+    },
+  ],
   'count of right-hand sides': [
     ['solve'],
     range(1, 61),
@@ -150,18 +192,22 @@ function acrossEdge(name, settings, family) {
     async check(draw, order, env) {
       const isDefinite = name === 'cholesky' || (mayBeDefinite && draw.below(3) === 0);
       const problemAt = family(draw, order + 2, isDefinite);
+      const judgeAll = async (...sides) => {
+        for (const side of sides) await judge({ ...side, exact: analyse(side.a) }, draw, env);
+      };
       let last;
       for (const setting of settings) {
         const { a, rows = a.map(() => 0), cols = rows, count = 1 } = problemAt(setting);
         const given = { a, rows, cols, count, A: draw.inUnits(a, rows, cols) };
         if (isShort(given.A, count)) {
+          // Where LU hands over, these two turn to the tests that hold in any units.
+          given.hasLu = (name === 'inv' || name === 'det') && CALLS.lu.isShort(given.A);
+          if (last?.hasLu && !given.hasLu) await judgeAll(last, given);
           last = given;
           continue;
         }
-        // A case that is never short, or always, does not count.
-        if (!last) return;
-        for (const side of [last, given])
-          await judge({ ...side, exact: analyse(side.a) }, draw, env);
+        // A case whose route never changes does not count.
+        if (last) await judgeAll(last, given);
         return;
       }
     },
@@ -173,6 +219,21 @@ const EDGES = Object.fromEntries(
     names.map((name) => [`${name}, across the ${knob}`, acrossEdge(name, settings, family)]),
   ),
 );
+
+/** Zeros and units, of which the route depends on no single knob. Only a case that stays short counts. */
+const withZeros = (name) => ({
+  orders: [],
+  weight: 4,
+  async check(draw, order, env) {
+    const [n, most] = [2 + (order % 6), draw.pick([4, 12, 30])];
+    const a = patterned(draw, n, draw.pick(name === 'solve' ? TRIANGLES : PATTERNS));
+    // The judge of `solve` has a right-hand side of ones, which suits even rows.
+    const [rows, cols] = [anyUnits(draw, n, name === 'solve' ? 0 : most), anyUnits(draw, n, most)];
+    const given = { a, rows, cols, count: 2, A: draw.inUnits(a, rows, cols) };
+    if (CALLS[name].isShort(given.A, given.count))
+      await CALLS[name].judge({ ...given, exact: analyse(a) }, draw, env);
+  },
+});
 
 /** One entry of b, or all of them, on either side of the sizes that small factors take. */
 const SIZES_OF_B = {
@@ -208,7 +269,13 @@ const DRIVERS = Object.fromEntries(
 export const SHORT_WAY = [
   [
     'hostile input at the edges of the short way',
-    { ...EDGES, 'lu and cholesky, across the sizes of b': SIZES_OF_B },
+    {
+      ...EDGES,
+      'lu and cholesky, across the sizes of b': SIZES_OF_B,
+      'inv, with zeros in bad units': withZeros('inv'),
+      'det, with zeros in bad units': withZeros('det'),
+      'solve, with a triangle in bad units': withZeros('solve'),
+    },
     [{ ...CPU_DOUBLE, cases: [6, 200] }],
   ],
   // A context with a block size takes no short way. This one is the default at these orders.

@@ -137,6 +137,9 @@ describe.each(FACTORIZATIONS)('a small %s', (name, factor, make) => {
       expect(await jobsOf(async () => expect(await answersOf(small, B)).toEqual(expected))).toBe(0);
       expect(small.constructor).toBe(usual.constructor);
       expect(await small.rcond()).toBeCloseTo(await usual.rcond(), 14);
+      expect(await jobsOf(() => answersOf(small, B))).toBe(0);
+      await small.save();
+      expect(await jobsOf(() => small.det())).toBe(1);
       expect(await answersOf(small, B)).toEqual(expected);
       expect(await answersOf(await load(await (await factor(A)).save()), B)).toEqual(expected);
     },
@@ -231,6 +234,73 @@ test('inv keeps the zeros of a triangle, and takes a symmetric matrix that is no
     );
   }
   await expect(inv(Matrix.diagonal([1, 0]))).rejects.toThrow(SingularMatrixError);
+});
+
+describe('everyday input stays short', () => {
+  const POSE = Matrix.from([
+    [0.36, 0.48, -0.8, 1200],
+    [-0.8, 0.6, 0.1, -600],
+    [0.48, 0.64, 0.6, 300],
+    [0, 0, 0, 1],
+  ]);
+  const HOMOGRAPHY = Matrix.from([
+    [1.1, 0.02, 640],
+    [-0.03, 0.9, 360],
+    [1e-5, 2e-5, 1],
+  ]);
+
+  async function shortly(call) {
+    let found;
+    expect(await jobsOf(async () => (found = await call()))).toBe(0);
+    return found;
+  }
+  const expectClose = (found, expected) =>
+    expected.forEach((entry, at) =>
+      expect(Math.abs(found[at] - entry)).toBeLessThanOrEqual(1e-13 * Math.abs(entry)),
+    );
+
+  test('inv and det of a pose and of a homography', async () => {
+    for (const A of [POSE, HOMOGRAPHY].flatMap((a) => [a, a.transpose()])) {
+      expectClose((await shortly(() => inv(A))).data, (await inv(A, GENERAL)).data);
+      expectClose([await shortly(() => det(A))], [await det(A, GENERAL)]);
+    }
+  });
+
+  test('det of singular integers is exactly 0', async () => {
+    for (const n of [3, 4, 6]) {
+      const A = general(n).map((_, i, j) => i * n + j + 1);
+      expect(await shortly(() => det(A))).toBe(0);
+      expect(await shortly(() => logDet(A))).toEqual({ sign: 0, log: -Infinity });
+    }
+    for (const row of [
+      [2, 4],
+      [0, 0],
+    ])
+      expect(await shortly(() => det(Matrix.from([[1, 2], row])))).toBe(0);
+  });
+
+  test.each([1, 3, 20])('solve with a triangle or a diagonal of order %i', async (n) => {
+    const lower = definite(n).map((entry, i, j) => (i < j ? 0 : entry));
+    const B = general(n)
+      .map((entry, i) => (i === 0 && n > 1 ? 0 : entry))
+      .column(0);
+    for (const A of [lower, lower.transpose(), lower.map((entry, i, j) => (i === j ? entry : 0))])
+      for (const refine of [true, false]) {
+        const { x, info } = await shortly(() => solve(A, B, { refine }));
+        const expected = await solve(A, B, { refine, assume: 'general' });
+        x.forEach((entry, i) => expect(entry).toBeCloseTo(expected.x[i], 14));
+        expect(info).toEqual((await solve(A, Matrix.zeros(n, 121))).info);
+      }
+    await expect(
+      solve(
+        [
+          [1, 0],
+          [1, 0],
+        ],
+        [1, 1],
+      ),
+    ).rejects.toThrow(SingularMatrixError);
+  });
 });
 
 test('solve gives the worst measures of its columns', async () => {

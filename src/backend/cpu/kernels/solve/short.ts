@@ -1,13 +1,14 @@
 // @build f64
 // The factorizations and the inverse of src/small, each with its checks in a single call. The factors come
 // from the kernels of the general path. They overwrite A, and are followed by the pivots, a spare square, and
-// room for 6 more columns. Each check fails on a NaN.
+// room for 6 more columns. The inverse keeps a copy of A after those. Each check fails on a NaN.
 import { trsm } from '../blas/blas-imports';
 import { get, put } from '../blas/real';
 import { applySwaps } from '../blas/swap';
 import { exchange, largest, sumOfMagnitudes } from '../blas/vector';
 import { factorCholesky } from '../factor/cholesky';
 import { factorLuColumns } from '../factor/lu';
+import { subtractProduct } from './residual';
 import { beginEstimates, estimateNorm } from './small-estimate';
 import { factors, isCholesky, ld, n, pivots, placeFactors } from './small-factors';
 import { equilibrate, hasTinyEntry, isTame } from './small-solve';
@@ -20,8 +21,9 @@ const BAD_UNITS = 65536.0;
 const ALIKE = 64.0;
 /** Below this over n², an rcond `isPoor`, and the general path tries another scaling. */
 const POOR_RCOND = 1.0 / 1024;
-/** A definite matrix has no better scaling, so it only has to be far from singular. */
-const DEFINITE_RCOND = 1e-10;
+/** Where no other scaling could do better, as for a definite matrix, it only has to be far from singular. */
+const CLEAR_RCOND = 1e-10;
+const ROUNDOFF = 1.1102230246251565e-16;
 
 /** The methods of `invert`. */
 const BY_LU = 0;
@@ -33,6 +35,7 @@ let spare: usize = 0;
 let rows: usize = 0;
 let cols: usize = 0;
 let work: usize = 0;
+let original: usize = 0;
 
 function place(order: i32, a: usize, isDefinite: bool): void {
   placeFactors(order, a, isDefinite);
@@ -40,6 +43,7 @@ function place(order: i32, a: usize, isDefinite: bool): void {
   rows = spare + n * ld;
   cols = rows + ld;
   work = cols + ld;
+  original = work + 4 * ld;
 }
 
 /** For so few entries, `memory.copy` takes longer to start than this takes. */
@@ -85,7 +89,7 @@ function areSound(): bool {
 }
 
 function isPoor(rcond: f64): bool {
-  return !(rcond >= (isCholesky ? DEFINITE_RCOND : POOR_RCOND / (n * n)));
+  return !(rcond >= (isCholesky ? CLEAR_RCOND : POOR_RCOND / (n * n)));
 }
 
 /** Of diag(left)·A⁻¹·diag(right). */
@@ -103,7 +107,7 @@ function inverseNormBound(): f64 {
   return abs(bound);
 }
 
-/** Leaves the pivots as f64, and A in the spare square. With `mustSolve`, it makes sure that the factors can. */
+/** Leaves the pivots as f64, and A in the spare square even if it fails. With `mustSolve`, it makes sure that the factors can. */
 export function factorLu(order: i32, a: usize, mustSolve: bool): bool {
   place(order, a, false);
   copySquare(a, spare);
@@ -190,21 +194,66 @@ function unscale(x: usize, target: usize): bool {
   return reach * largest(n, cols) <= ALIKE * top;
 }
 
-/** Overwrites A with its inverse. The other methods are substitution with a lower and an upper triangle. */
-export function invert(order: i32, a: usize, method: i32): bool {
-  place(order, a, method == BY_CHOLESKY);
-  const norm = equilibrate(a, rows, cols, work);
-  if (!isTame(norm)) return false;
-  if (method == BY_CHOLESKY && factorCholesky(n, factors, ld) != 0) return false;
-  if (method == BY_LU) {
-    factorLuColumns(n, 0, n, factors, pivots);
-    if (hasBadUnits() || !(largest(n * n, factors) <= growthLimit())) return false;
-  }
+/** Leaves the inverse of the equilibrated matrix in the spare square, and gives its rcond; or else 0 or NaN. */
+function invertScaled(method: i32): f64 {
+  const norm = equilibrate(factors, rows, cols, work);
+  if (!isTame(norm)) return 0;
+  if (method == BY_CHOLESKY && factorCholesky(n, factors, ld) != 0) return 0;
+  if (method == BY_LU) factorLuColumns(n, 0, n, factors, pivots);
   for (let at = 0; at < n * ld; at += 8) put(spare + at, 0);
   for (let at = 0; at < n * ld; at += ld + 8) put(spare + at, 1);
   if (method <= BY_CHOLESKY) solveWithFactors(spare, n, false);
   else solveTriangle(spare, n, method == AS_UPPER, false, false);
   let inverseNorm: f64 = 0;
   for (let j = 0; j < n; j++) inverseNorm = max(inverseNorm, sumOfMagnitudes(n, spare + j * ld));
-  return !isPoor(1 / (norm * inverseNorm)) && unscale(spare, a);
+  return 1 / (norm * inverseNorm);
+}
+
+function hasTameEntries(square: usize): bool {
+  for (let at = square; at < square + n * ld; at += 8)
+    if (get(at) != 0 && !isTame(abs(get(at)))) return false;
+  return true;
+}
+
+/**
+ * Whether each entry of I − A·X is a few roundings of that of |A|·|X|. Scaling changes both alike, so X
+ * is then as accurate as the best units allow, and neither other pivots nor refinement are needed.
+ */
+function invertsOriginal(x: usize): bool {
+  if (!(hasTameEntries(original) && hasTameEntries(x))) return false;
+  const size = work + ld;
+  const tolerance = (8 + 2 * n) * ROUNDOFF;
+  for (let j = 0; j < n; j++) {
+    for (let at = 0; at < 2 * ld; at += 8) put(work + at, 0);
+    put(work + j * 8, 1);
+    subtractProduct(n, n, original, ld, x + j * ld, work, size, size + ld);
+    for (let at = 0; at < ld; at += 8)
+      if (!(abs(get(work + at)) <= tolerance * get(size + at))) return false;
+  }
+  return true;
+}
+
+function transposeSquare(a: usize): void {
+  for (let j = 1; j < n; j++)
+    for (let i = 0; i < j; i++) exchange(a + i * 8 + j * ld, a + j * 8 + i * ld);
+}
+
+/** Overwrites A with its inverse. The other methods are substitution with a lower and an upper triangle. */
+export function invert(order: i32, a: usize, method: i32): bool {
+  place(order, a, method == BY_CHOLESKY);
+  copySquare(a, original);
+  const rcond = invertScaled(method);
+  if (!(rcond > 0)) return false;
+  const isSound = method != BY_LU || (!hasBadUnits() && largest(n * n, factors) <= growthLimit());
+  if (unscale(spare, a) && isSound && !isPoor(rcond)) return true;
+  if (rcond >= CLEAR_RCOND && invertsOriginal(a)) return true;
+  if (method != BY_LU || !hasBadUnits()) return false;
+  // Pivoting keeps a block of zeros exact only below the diagonal, so a pose may have to be turned over.
+  transposeSquare(original);
+  copySquare(original, a);
+  if (!(invertScaled(BY_LU) >= CLEAR_RCOND)) return false;
+  unscale(spare, a);
+  if (!invertsOriginal(a)) return false;
+  transposeSquare(a);
+  return true;
 }
