@@ -25,7 +25,7 @@ export function isPlainCall(options: object, ...own: (string | undefined)[]): bo
 function isPlainOption(key: string, value: unknown): boolean {
   if (value === undefined) return ['context', 'precision', 'signal', 'onProgress'].includes(key);
   if (key === 'precision') return value === 'double';
-  return key === 'context' && !!(value as { takesShortWay?: boolean } | null)?.takesShortWay;
+  return key === 'context' && !!(value as Record<string, unknown> | null)?.takesShortWay;
 }
 
 function isDoubles(list: unknown): list is ArrayLike<unknown> {
