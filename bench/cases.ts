@@ -217,5 +217,5 @@ export const MAX_RATIO = 10;
 
 export function residualOf(name: CaseName, inputs: Matrices, outputs: Matrices, n: number): number {
   const benchCase: Case = CASES[name];
-  return benchCase.residual(inputs, outputs, random(n, 1, { seed: 3 }).data as Float64Array);
+  return benchCase.residual(inputs, outputs, random(n, 1, { seed: 3 }).data);
 }

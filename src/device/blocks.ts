@@ -1,10 +1,9 @@
 // How the blocks of users' device matrices fit together, and where they share entries.
 
 import type { Backend } from '../backend/backend.js';
-import { planarStorage } from '../backend/complex/complex-backend.js';
 import { isBoundTwice } from '../backend/gpu/storage.js';
 import { ShapeError } from '../errors.js';
-import { Block } from '../matrix/block.js';
+import { Block, planarStorage } from '../matrix/block.js';
 import { shapeText } from '../matrix/checks.js';
 import { copyOf } from '../transfer/upload.js';
 

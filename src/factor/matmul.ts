@@ -123,7 +123,7 @@ export async function matmul(
   const ofA = { transpose: options.transposeA, adjoint: options.adjointA };
   const ofB = { transpose: options.transposeB, adjoint: options.adjointB };
   const short = isPlain && shortProduct(A, B, isFlipped(ofA), isFlipped(ofB), options.out);
-  return short || generalProduct(A, ofA, B, ofB, options);
+  return short || (await generalProduct(A, ofA, B, ofB, options));
 }
 
 async function generalProduct(

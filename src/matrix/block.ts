@@ -14,6 +14,19 @@ export interface Storage extends Resource, Format {
   readonly planes?: readonly Block[] | undefined;
 }
 
+/** Two real blocks as the planes of one matrix. Releasing it releases `owned`. */
+export function planarStorage(planes: readonly Block[], owned?: Storage): Storage {
+  const [{ rows, cols, storage }] = planes;
+  return {
+    rows,
+    cols,
+    dtype: storage.dtype,
+    isComplex: true,
+    planes,
+    release: () => owned?.release(),
+  };
+}
+
 /** A rectangle of a stored matrix, possibly seen transposed. Views copy nothing. */
 export class Block<S extends Storage = Storage> {
   private constructor(

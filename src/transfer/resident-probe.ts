@@ -7,11 +7,10 @@ import {
   type Fingerprint,
   type Part,
 } from '../backend/backend.js';
-import { planarStorage } from '../backend/complex/complex-backend.js';
 import { EXTREMES_ENTRIES, extremesOf, type Extremes } from '../backend/gpu/extremes.js';
 import { residentFingerprint } from '../backend/gpu/fingerprint.js';
 import type { GpuBackend } from '../backend/gpu/gpu-backend.js';
-import { Block } from '../matrix/block.js';
+import { Block, planarStorage } from '../matrix/block.js';
 import { ROUNDOFF } from '../matrix/dtype.js';
 import { tabulated } from '../matrix/planes.js';
 import { upload } from './upload.js';

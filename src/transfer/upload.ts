@@ -1,8 +1,7 @@
 import { realBackend, type Backend } from '../backend/backend.js';
-import { planarStorage } from '../backend/complex/complex-backend.js';
 import type { GpuBackend } from '../backend/gpu/gpu-backend.js';
 import { copiedColumns, writeRanges } from '../backend/gpu/transfer.js';
-import { Block, type Storage } from '../matrix/block.js';
+import { Block, planarStorage, type Storage } from '../matrix/block.js';
 import {
   columnData,
   columnRanges,

@@ -1,6 +1,6 @@
 // Complex arithmetic on any real backend, by way of the two planes of each matrix.
 
-import { Block, type Storage } from '../../matrix/block.js';
+import { Block, planarStorage } from '../../matrix/block.js';
 import { roundUp, type Dense } from '../../matrix/dense.js';
 import type { Dtype } from '../../matrix/dtype.js';
 import { solveByHalves } from '../../matrix/halving.js';
@@ -23,19 +23,6 @@ import {
 import { substitution, type SubstitutionKernel } from '../gpu/substitution.js';
 import { trsmTrial } from '../gpu/trsm.js';
 import type { Scope } from '../scope.js';
-
-/** Two real blocks as the planes of one matrix. Releasing it releases `owned`. */
-export function planarStorage(planes: readonly Block[], owned?: Storage): Storage {
-  const [{ rows, cols, storage }] = planes;
-  return {
-    rows,
-    cols,
-    dtype: storage.dtype,
-    isComplex: true,
-    planes,
-    release: () => owned?.release(),
-  };
-}
 
 /**
  * C = alpha·A·B + beta·C as real products of planes. There are four, since three would lose small imaginary

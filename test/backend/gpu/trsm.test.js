@@ -1,8 +1,8 @@
 // The leaves of TRSM for each kind of scalar, with T in the buffer of B or not, and NaN all around both.
 import { expect, test } from 'vitest';
 import { Matrix } from 'trilith';
-import { ComplexBackend, planarStorage } from '../../../src/backend/complex/complex-backend.js';
-import { Block } from '../../../src/matrix/block.js';
+import { ComplexBackend } from '../../../src/backend/complex/complex-backend.js';
+import { Block, planarStorage } from '../../../src/matrix/block.js';
 import { inTriangle, read, useBackend } from '../../support/blocks.js';
 import { CHOSEN_KIND, IS_DEVICE_RUN } from '../../support/devices.js';
 import { GPU, GPU_DOUBLE, HARDWARE_TILES, inModes } from '../../support/modes.js';

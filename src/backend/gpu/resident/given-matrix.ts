@@ -1,13 +1,12 @@
 // A matrix on the device with the bits and the layout that its caller gave it, and the passes over it. They see a complex one
 // as the real matrix [Re −Im; Im Re], which is never formed.
 
-import { Block, type Resource } from '../../../matrix/block.js';
+import { Block, planarStorage, type Resource } from '../../../matrix/block.js';
 import { columnData, copied, denseOf, indices, ranges, type Dense } from '../../../matrix/dense.js';
 import { BYTES } from '../../../matrix/dtype.js';
 import { asRows } from '../../../matrix/planes.js';
 import type { Scaling } from '../../../matrix/powers.js';
 import { diagonalsOf } from '../../../matrix/triangle.js';
-import { planarStorage } from '../../complex/complex-backend.js';
 import { warmed } from '../common-kernels.js';
 import { forEachTile, gridOver } from '../entrywise.js';
 import type { GpuBackend } from '../gpu-backend.js';
