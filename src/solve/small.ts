@@ -51,7 +51,7 @@ function solveByKernel(
   isVector = false,
 ): SolveResultBy<boolean, Matrix | Float64Array> | undefined {
   const [{ rows: n, cols: count, data: sides }, work] = [b, workspace()];
-  if (count === 0) return undefined;
+  if (n * count === 0) return undefined;
   work.set(a.data);
   const structure = structureOfBand(bandOfSquare(n), n);
   if (structure && n > MAX_TRIANGLE_ORDER) return undefined;
