@@ -247,14 +247,15 @@ async function takeSteps(
   const [x, rowShifts] = [sides.deliver(y), sheet.listed(scaling.rows)];
   const inOwnUnits = (vectors: Vectors): Measures => largest(sheet, [vectors, '<<', rowShifts, -1]);
   const spare = sheet.scratch(rows, cols);
-  const floored = maySpread ? store(sheet, [sizes, '+', sheet.one, SINGLE_REACH], spare) : sizes;
-  const [scaled, unsolved, shares, targets] = [
-    largest(sheet, r),
+  // Each measure is read back, so the largest sizes and residuals are taken from these two stores.
+  const [floor, unit] = [maySpread ? SINGLE_REACH : 0, roundingOf(rows, isSingle) / ESTIMATE_SLACK];
+  const floored = store(sheet, [sizes, '+', sheet.one, floor], spare);
+  const [unsolved, shares, targets] = [
     inOwnUnits(r),
     largest(sheet, [r, '/', floored]),
     inOwnUnits(b),
   ];
-  store(sheet, [r, '/', sheet.one, roundingOf(rows, isSingle) / ESTIMATE_SLACK], spare);
+  const inUnits = store(sheet, [r, '/', sheet.one, unit], spare).largest;
   const uncertainty = store(sheet, [spare, '+', sizes], spare);
   const [saved, moduli] = [sheet.save(y), stored.entries.isComplex ? moduliOf(sheet, y) : y];
   const iterate = {
@@ -263,7 +264,6 @@ async function takeSteps(
     moduli: moduli === y ? saved : sheet.save(moduli),
     uncertainty: sheet.save(uncertainty),
     largestUncertainties: uncertainty.largest,
-    largestSizes: largest(sheet, sizes),
     leastSizes: measure(sheet, 'least', sizes),
     shareOfB: largest(sheet, [sides.sizes, '/', sizes]),
     reciprocals: largest(sheet, [sheet.one, '/', moduli]),
@@ -274,13 +274,15 @@ async function takeSteps(
   }
   const afterRounding = isSingle ? inOwnUnits(r) : unsolved;
   await sheet.read();
+  const largestSizes = floored.largest.map((size) => size - floor);
   const backwardError = (residuals: Measures, j: number): number =>
     quotient(residuals[j], originalNorm * x.norms[j] + targets[j]);
   return {
     ...iterate,
+    largestSizes,
     errors: (j) => ({
       // The worse of the scaled system and the caller's.
-      normwise: Math.max(quotient(scaled[j], iterate.largestSizes[j]), backwardError(unsolved, j)),
+      normwise: Math.max(quotient(unit * inUnits[j], largestSizes[j]), backwardError(unsolved, j)),
       componentwise: Math.min(1, shares[j]),
     }),
     backwardError: (j) => backwardError(afterRounding, j),
