@@ -167,7 +167,7 @@ describe('the option double', () => {
   const backendOf = async (options, prepare) => {
     const context = await createContext(options);
     prepare?.(await context.gpu(), context);
-    return (await lu(a, { context }).finally(() => context.dispose())).info.backend;
+    return (await trilith.qr(a, { context }).finally(() => context.dispose())).info.backend;
   };
   const asFastHardware = (gpu) => {
     const doubleSpeeds = { cpuFlop: 1, gpuFlop: 0, entry: 0, readback: 0, dispatch: 0 };
