@@ -194,3 +194,14 @@ describe('without refinement', () => {
     expect(await (await load(await plain.save())).solve(b)).toHaveProperty('errorBound');
   });
 });
+
+test('a definite band with penalties keeps its Cholesky factors, and so its held unknowns', async () => {
+  const diagonal = (i) => (i % 7 ? 4 : 1e20);
+  const a = Matrix.fromFunction(70, 70, (i, j) =>
+    i === j ? diagonal(i) : -(Math.abs(i - j) === 1),
+  );
+  const b = new Float64Array(70).fill(1);
+  const [{ x, info }, refined] = [await solve(a, b, { refine: false }), await solve(a, b)];
+  expect(info.method).toBe('band-cholesky');
+  x.forEach((entry, i) => expect(entry / refined.x[i]).toBeCloseTo(1, 13));
+});

@@ -43,9 +43,10 @@ export async function denseProblem(
   const found = assume ?? (await detectStructure(scope, a));
   if (found === 'banded') {
     const problem = await bandProblem(scope, bandFrom(a.rows, bandwidths(a), a, readerOf(a)));
-    // A band cannot change the order of its columns, which only refinement makes up for. An inverse has none.
-    const isRefined = refine !== false && columns < a.rows;
-    if (isRefined || !inBadUnits(problem.system.spread)) return problem;
+    // A band cannot change the order of its columns, which only refinement makes up for, and Cholesky does not need.
+    // An inverse has no refinement, and gains little from the band.
+    const isSafe = columns < a.rows && (refine !== false || problem.structure !== 'general');
+    if (isSafe || !inBadUnits(problem.system.spread)) return problem;
     scope.free(...problem.system.matrix.resources);
   }
   const definite = found === 'positive-definite' && (await loadDefinite(scope, a));
