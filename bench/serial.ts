@@ -63,6 +63,12 @@ const SHAPES: Record<string, Shape> = {
   'invert-blocks': ({ size }) => [2 * size + 2, 64],
   'narrow-product': ({ sliceTerms, teamSize }) => [teamSteps(sliceTerms, teamSize), 128],
   rescale: () => [3, 64],
+  combine: () => [2, 128],
+  reduce: ({ rows, span, height }) => [loads(Math.min(rows, span) / height) + 9, 128],
+  extremes: () => [loads(32) + 3, 64],
+  arrange: () => [2, 64],
+  'log-det': ({ order }) => [loads(order / 64) + sumSteps(64), 64],
+  'member-failures': () => [3, 64],
   'line-exponents': ({ rows, span, teamSize, halvings }) => [
     loads(halvings ? 1 : Math.min(rows, span) / teamSize) + 4,
     128,
@@ -73,6 +79,8 @@ const SHAPES: Record<string, Shape> = {
   'line-survey': (params) => [loads(termsInTurn(params)) + 2, 128],
   // An operation in software takes about as long as a trip to memory.
   residual: (params) => [termsInTurn(params) + 2, 128],
+  'double-combine': () => [4, 128],
+  'double-reduce': ({ rows, span, height }) => [(2 * Math.min(rows, span)) / height + 16, 128],
   'double-accumulate': ({ slices }) => [4 * (slices + 3), 64],
   'double-gemm': ({ terms, depth }) => [4 * Math.min(terms, depth), 64],
   'double-split': ({ depth }) => [3 * Math.ceil(depth / 8) + 4, 64],

@@ -1,8 +1,11 @@
 // The cost model: its constants, the threads, and stored profiles.
 
+import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { createContext } from 'trilith';
 import { projectionOf } from '../../bench/projection.ts';
+import { serialMs } from '../../bench/serial.ts';
+import { root } from '../../scripts/paths.js';
 import { traitsOf } from '../../src/backend/gpu/adapter.js';
 import { HARDWARE_TUNING } from '../../src/backend/gpu/tuning.js';
 import { gpuPanelsPay, panelWork, timeOnGpu } from '../../src/context/work.js';
@@ -47,6 +50,16 @@ describe('the library and the benchmark', () => {
     const work = { ...counts, flops, order, entries: bytesMoved / 4, accesses: traffic / 4 };
     expect(timeOnGpu(work, HARDWARE_TUNING.speeds)).toBeCloseTo(slow, 9);
   });
+});
+
+test('the model of serial steps knows every shader', () => {
+  const files = fs.readdirSync(`${root}/shaders`).filter((file) => file.endsWith('.wgsl'));
+  expect(files.length).toBeGreaterThan(50);
+  for (const file of files)
+    expect(
+      () => serialMs(file.replace('.wgsl', ''), { size: [64, 64] }, 1, false),
+      file,
+    ).not.toThrow();
 });
 
 test('more threads keep larger calls on the CPU, but not all', async () => {
